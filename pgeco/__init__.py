@@ -1,0 +1,1 @@
+"""Least-CO2 truck routes and speeds on real hills."""

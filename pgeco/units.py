@@ -1,0 +1,67 @@
+"""Points, payloads and percentages as users type them."""
+
+import math
+import re
+from dataclasses import dataclass
+
+from pgeco.errors import InputError
+
+_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(%|t|kg)\s*", re.IGNORECASE)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Point:
+    """A position in WGS 84 degrees. The arguments are keywords so that they cannot be swapped."""
+
+    lat: float
+    lon: float
+
+    def __post_init__(self) -> None:
+        if not (abs(self.lat) <= 90 and abs(self.lon) <= 180):
+            swapped = abs(self.lon) <= 90 and abs(self.lat) <= 180
+            raise InputError(
+                f"{self} is not a position: latitude runs from -90 to 90 and longitude from -180 to 180. "
+                + (f"They may be swapped: try {self.lon},{self.lat}." if swapped else "Give LAT,LON in degrees.")
+            )
+
+    @classmethod
+    def parse(cls, text: "str | Point") -> "Point":
+        """Read `LAT,LON`. A Point passes through."""
+        if isinstance(text, Point):
+            return text
+        if not isinstance(text, str):
+            raise InputError(f"{text!r} does not say which is latitude. Use pgeco.Point(lat=..., lon=...).")
+        try:
+            lat, lon = (float(part) for part in text.replace("−", "-").split(","))
+        except ValueError:
+            raise InputError(f"{text!r} is not a point. Write LAT,LON in degrees, such as 41.1496,-8.6109.") from None
+        return cls(lat=lat, lon=lon)
+
+    @property
+    def ewkt(self) -> str:
+        """The point as PostGIS reads it."""
+        return f"SRID=4326;POINT({float(self.lon)!r} {float(self.lat)!r})"
+
+    def __str__(self) -> str:
+        return f"{self.lat},{self.lon}"
+
+
+def payload_kg(payload: str, capacity_kg: float) -> float:
+    """Read `60%`, `15.6t` or `15600kg`. The database checks the result against the capacity."""
+    match = _QUANTITY.fullmatch(str(payload))
+    if not match:
+        raise InputError(f"The payload {payload!r} needs a number and a unit. Write it as 60%, 15.6t or 15600kg.")
+    amount, unit = float(match[1]), match[2].lower()
+    if amount < 0 or not math.isfinite(amount):
+        raise InputError(f"The payload {payload!r} is not a weight. Use 0% for an empty truck, or more.")
+    if unit == "%":
+        return capacity_kg if amount == 100 else amount * capacity_kg / 100
+    return round(amount * 1000, 6) if unit == "t" else amount
+
+
+def percent(text: str, what: str) -> float:
+    """Read `10%` as 10. `what` names the value in the message."""
+    match = _QUANTITY.fullmatch(str(text))
+    if not match or match[2] != "%" or float(match[1]) < 0:
+        raise InputError(f"{what} is {text!r}. Write a percentage of zero or more with its sign, such as 10%.")
+    return float(match[1])
