@@ -1,1 +1,58 @@
-"""Least-CO2 truck routes and speeds on real hills."""
+"""Least-CO2 truck routes and speeds on real hills. Start with `pgeco.connect()`."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from pgeco.errors import (
+    CoverageError,
+    InputError,
+    NoRouteError,
+    OffNetworkError,
+    OverloadError,
+    PgecoError,
+    SamePlaceError,
+    SetupError,
+    UnknownNameError,
+)
+from pgeco.units import Point
+
+if TYPE_CHECKING:
+    from pgeco.api import Database, Network, connect, stop
+    from pgeco.store.health import doctor
+
+# These load on first use, so that `pgeco --help` need not import the database driver.
+_LAZY = {
+    "Database": "pgeco.api",
+    "Network": "pgeco.api",
+    "connect": "pgeco.api",
+    "doctor": "pgeco.store.health",
+    "stop": "pgeco.api",
+}
+
+__all__ = [
+    "CoverageError",
+    "Database",
+    "InputError",
+    "Network",
+    "NoRouteError",
+    "OffNetworkError",
+    "OverloadError",
+    "PgecoError",
+    "Point",
+    "SamePlaceError",
+    "SetupError",
+    "UnknownNameError",
+    "connect",
+    "doctor",
+    "stop",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _LAZY:
+        return getattr(importlib.import_module(_LAZY[name]), name)
+    raise AttributeError(f"module 'pgeco' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

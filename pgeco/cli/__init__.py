@@ -1,0 +1,53 @@
+"""The command line: a thin shell over the Python interface. Its modules import nothing heavy until a command runs."""
+
+import logging
+import os
+import signal
+import sys
+from typing import Any
+
+import click
+
+from pgeco.cli import server
+from pgeco.cli.options import db_option
+from pgeco.errors import PgecoError
+from pgeco.progress import log
+
+
+class _Group(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except PgecoError as error:
+            raise click.ClickException(str(error)) from None
+        except OSError as error:
+            if isinstance(error, BrokenPipeError) or not error.strerror:
+                raise
+            name = f"{os.fsdecode(error.filename)}: " if error.filename else ""
+            raise click.ClickException(f"{name}{error.strerror}. Check the path, its rights and the disk.") from None
+
+
+class _StandardError(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        click.echo(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage(), err=True)
+
+
+@click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(package_name="pgeco")
+@db_option
+@click.pass_context
+def main(ctx: click.Context) -> None:
+    """Find the route and the speeds at which a truck emits the least CO2. Start with `pgeco demo`."""
+    handler = _StandardError()
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    # Unwinding stops osm2pgsql and removes half-written files.
+    before = signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    ctx.call_on_close(lambda: (log.removeHandler(handler), signal.signal(signal.SIGTERM, before)))
+
+
+for _command in (
+    server.db,
+    server.doctor,
+):
+    main.add_command(_command)

@@ -1,0 +1,89 @@
+"""Options that several commands share."""
+
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+import pgeco
+
+Command = Callable[..., Any]
+FILE = click.Path(path_type=Path)
+
+
+def _remember_url(ctx: click.Context, parameter: click.Parameter, url: str | None) -> None:
+    if url == "":
+        raise click.BadParameter("it is empty. Give a URL, or leave it out to use the private database.")
+    if url:
+        ctx.meta["pgeco.db"] = url
+
+
+db_option = click.option(
+    "--db",
+    metavar="URL",
+    expose_value=False,
+    callback=_remember_url,
+    help="Your own PostgreSQL server. Default: PGECO_DB, or else the private database.",
+)
+
+
+def db_url() -> str | None:
+    """The value of --db, whether it came before or after the command."""
+    return click.get_current_context().meta.get("pgeco.db")
+
+
+def with_database(command: Command) -> Command:
+    """Add --db, and pass the open `Database` as the first argument."""
+
+    @db_option
+    @functools.wraps(command)
+    def connected(**arguments: Any) -> Any:
+        with pgeco.connect(db_url()) as database:
+            return command(database, **arguments)
+
+    return connected
+
+
+def with_network(command: Command) -> Command:
+    """Add NETWORK and --db, and pass the `Network` as the first argument. Put it before any other argument."""
+
+    @click.argument("network")
+    @with_database
+    @functools.wraps(command)
+    def opened(database: "pgeco.Database", network: str, **arguments: Any) -> Any:
+        return command(database.network(network), **arguments)
+
+    return opened
+
+
+def point_option(flag: str, name: str, help: str, *, required: bool = True) -> Callable[[Command], Command]:
+    """An option that takes LAT,LON."""
+    return click.option(
+        flag,
+        name,
+        metavar="LAT,LON",
+        required=required,
+        callback=lambda ctx, parameter, text: None if text is None else pgeco.Point.parse(text),
+        help=help,
+    )
+
+
+def _choice_option(flag: str, choices: list[str], help: str) -> Callable[[Command], Command]:
+    kind = click.Choice(choices, case_sensitive=False)
+    return click.option(flag, type=kind, default=choices[0], show_default=True, help=help)
+
+
+truck = click.option("--truck", metavar="NAME", default="hdd", show_default=True, help="See `pgeco truck list`.")
+payload = click.option("--payload", metavar="LOAD", default="60%", show_default=True, help="60%, 15.6t or 15600kg.")
+path = _choice_option(
+    "--path", ["greenest", "shortest", "fastest", "asymptotic", "cheapest"], "What the path is to minimise."
+)
+speed = _choice_option(
+    "--speed", ["dynamic", "static", "limit"], "The best speed for each slope, one best speed, or the highest allowed."
+)
+traffic = click.option("--traffic", metavar="NAME", help="Drive no faster than this set of traffic speeds.")
+hourly_cost = click.option("--hourly-cost", type=float, metavar="X", help="Cost of an hour, for --path cheapest.")
+fuel_price = click.option("--fuel-price", type=float, metavar="Y", help="Cost of a litre, in the same currency.")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")

@@ -1,0 +1,1 @@
+"""Building a network: from OSM roads and rasters to stored vertices and arcs."""

@@ -1,0 +1,1 @@
+"""Asking the database for routes, and writing them to files."""

@@ -1,0 +1,1 @@
+"""The database: the private cluster, connections, the stored structure and its upgrades."""

@@ -1,0 +1,179 @@
+"""Connections, and the translation of the database's errors into pgeco's."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+from urllib.parse import quote, urlencode
+
+import psycopg
+import sqlalchemy
+from psycopg.conninfo import conninfo_to_dict, make_conninfo
+from sqlalchemy import Connection, RowMapping
+
+from pgeco.errors import BY_SQLSTATE, InputError, PgecoError, SetupError
+
+if TYPE_CHECKING:
+    import geopandas
+    import pandas
+
+    from pgeco.store.cluster import Cluster
+
+
+class Transaction:
+    """One transaction. Statements name their parameters as `:name`."""
+
+    def __init__(self, connection: Connection) -> None:
+        self.connection = connection
+
+    @property
+    def driver(self) -> psycopg.Connection[Any]:
+        """The psycopg connection beneath, for COPY and for statements composed with `psycopg.sql`."""
+        driver = self.connection.connection.driver_connection
+        assert isinstance(driver, psycopg.Connection)
+        return driver
+
+    def run(self, statement: str, /, **values: Any) -> sqlalchemy.CursorResult[Any]:
+        """Run a statement."""
+        return self.connection.execute(sqlalchemy.text(statement), values)
+
+    def value(self, statement: str, /, **values: Any) -> Any:
+        """The first column of the first row, or None."""
+        return self.run(statement, **values).scalar()
+
+    def rows(self, statement: str, /, **values: Any) -> Sequence[RowMapping]:
+        """Every row, as mappings."""
+        return self.run(statement, **values).mappings().all()
+
+    def frame(self, statement: str, /, **values: Any) -> "pandas.DataFrame":
+        """Every row, as a frame."""
+        import pandas
+
+        result = self.run(statement, **values)
+        return pandas.DataFrame(result.all(), columns=list(result.keys()))
+
+    def geoframe(self, statement: str, /, **values: Any) -> "geopandas.GeoDataFrame":
+        """Every row of a query whose column `geom` is in EPSG:4326; it becomes `geometry`."""
+        import geopandas
+
+        frame = self.frame(statement, **values)
+        geometry = geopandas.GeoSeries.from_wkb(frame.pop("geom").to_numpy(dtype=object, na_value=None), crs=4326)
+        return geopandas.GeoDataFrame(frame, geometry=geometry)
+
+
+class Store:
+    """A database: the user's own if `url` or PGECO_DB names one, else the private cluster."""
+
+    def __init__(self, url: str | None = None) -> None:
+        url = url or os.environ.get("PGECO_DB")
+        self.cluster: Cluster | None = None
+        if not url:
+            from pgeco.store import cluster
+
+            self.cluster = cluster.Cluster()
+            url = self.cluster.url
+        try:
+            self._parameters: dict[str, Any] = conninfo_to_dict(
+                url.replace("postgresql+psycopg://", "postgresql://", 1)
+            )
+        except psycopg.ProgrammingError:
+            # libpq's own message would quote the URL, password and all.
+            raise InputError(
+                "The database URL is not valid. Write postgresql://USER@HOST:PORT/DATABASE, "
+                "and percent-encode special characters."
+            ) from None
+        if "@" in self._parameters.get("host", "")[1:] or "@" in self._parameters.get("dbname", ""):
+            raise InputError("The database URL has a stray @ or /. In a password, write them as %40 and %2F.")
+        self.engine = sqlalchemy.create_engine(
+            "postgresql+psycopg://", creator=self._connect, pool_pre_ping=True, max_overflow=-1, hide_parameters=True
+        )
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """libpq's connection parameters, without secrets."""
+        return {key: value for key, value in self._parameters.items() if "password" not in key}
+
+    @property
+    def url(self) -> str:
+        """A URL that psql accepts, without secrets."""
+        if self.cluster:
+            return self.cluster.url
+        return "postgresql://?" + urlencode(self.parameters, quote_via=quote)
+
+    @property
+    def conninfo(self) -> str:
+        """A connection string for another program. It has no password: pass `environment` as well."""
+        return make_conninfo(**self.parameters)
+
+    @property
+    def environment(self) -> dict[str, str]:
+        """The environment for another program, which carries the password out of the process list."""
+        password = self._parameters.get("password")
+        return {**os.environ, "PGPASSWORD": password} if password else dict(os.environ)
+
+    def _connect(self) -> psycopg.Connection[Any]:
+        if self.cluster:
+            self.cluster.start()
+        try:
+            connection = psycopg.connect(**{"fallback_application_name": "pgeco", **self._parameters})
+        except psycopg.OperationalError as error:
+            reason = str(error).strip().splitlines()[0]
+            raise SetupError(f"Cannot connect to the database: {reason}. Check --db or PGECO_DB.") from None
+        # PostGIS may be in a schema that is not on the user's path. Routes rely on READ COMMITTED, see _open_network.
+        connection.execute(
+            """SELECT set_config('search_path', concat_ws(', ', nullif(current_setting('search_path'), '""'), (
+                          SELECT string_agg(extnamespace::regnamespace::text, ', ')
+                          FROM pg_extension WHERE extname IN ('postgis', 'pgrouting'))), false),
+                      set_config('default_transaction_isolation', 'read committed', false),
+                      set_config('client_encoding', 'UTF8', false),
+                      set_config('jit', 'off', false)"""
+        )
+        connection.commit()
+        try:
+            # Without this, the server would finish a killed command's statement while holding its locks.
+            connection.execute("SET client_connection_check_interval = '1s'")
+            connection.commit()
+        except psycopg.Error:
+            connection.rollback()  # A server on Windows has no such check.
+        return connection
+
+    @contextmanager
+    def transaction(self) -> Iterator[Transaction]:
+        """A transaction that commits if the block succeeds."""
+        with _translated(), self.engine.begin() as connection:
+            yield Transaction(connection)
+
+    @contextmanager
+    def autocommit(self) -> Iterator[Transaction]:
+        """A connection on which each statement commits, as VACUUM needs."""
+        with _translated(), self.engine.connect() as connection:
+            yield Transaction(connection.execution_options(isolation_level="AUTOCOMMIT"))
+
+    def close(self) -> None:
+        """Close every connection. The private cluster keeps running."""
+        self.engine.dispose()
+
+
+@contextmanager
+def _translated() -> Iterator[None]:
+    try:
+        yield
+    except (sqlalchemy.exc.DBAPIError, psycopg.Error) as error:
+        cause = error.orig if isinstance(error, sqlalchemy.exc.DBAPIError) else error
+        if isinstance(cause, psycopg.Error) and (known := _explain(cause)):
+            raise known from None
+        raise
+
+
+def _explain(error: psycopg.Error) -> PgecoError | None:
+    """The errors that a user can mend. Any other is a fault in pgeco, and keeps its traceback."""
+    message = error.diag.message_primary or str(error).strip().splitlines()[0]
+    if kind := BY_SQLSTATE.get(error.sqlstate or ""):
+        return kind(" ".join(filter(None, [message, error.diag.message_hint])))
+    if isinstance(error, psycopg.errors.DependentObjectsStillExist):
+        return InputError(f"Other objects depend on it; drop or change them first:\n{error.diag.message_detail}")
+    if isinstance(error, psycopg.errors.InsufficientPrivilege | psycopg.errors.ReadOnlySqlTransaction):
+        return SetupError(f"The database refused: {message}. Connect as the role that owns pgeco's schemas.")
+    if isinstance(error, psycopg.OperationalError):
+        return SetupError(f"The database broke off: {message}. The unfinished step changed nothing; run it again.")
+    return None

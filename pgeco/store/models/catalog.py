@@ -1,0 +1,96 @@
+"""The tables that all networks share."""
+
+from sqlalchemy import Boolean, CheckConstraint, DateTime, Double, ForeignKey, Integer, Table, Text, false, func
+from sqlalchemy.dialects.postgresql import JSONB
+
+from pgeco.store.models.base import column, geometry, metadata
+
+installation = Table(
+    "installation",
+    metadata,
+    column("release", Text, "Version of pgeco that last upgraded this database", primary_key=True),
+    column("fingerprint", Text, "Hash of that release's migrations, functions and reference tables"),
+    comment="One row: which pgeco wrote this schema",
+)
+
+_TRUCK_QUANTITIES = {
+    "curb_weight_kg": "Weight of the empty truck, kg (the paper's w)",
+    "capacity_kg": "Greatest payload, kg (L)",
+    "engine_friction_kj_per_rev_l": "Engine friction factor, kJ per revolution and litre (k)",
+    "engine_speed_rps": "Engine speed, revolutions per second (N)",
+    "displacement_l": "Engine displacement, litres (D)",
+    "engine_efficiency": "Engine efficiency, a ratio (eta)",
+    "drivetrain_efficiency": "Drivetrain efficiency, a ratio (eta_tf)",
+    "fuel_air_ratio": "Fuel-to-air mass ratio (xi)",
+    "heating_value_kj_per_g": "Heating value of the fuel, kJ/g (kappa)",
+    "fuel_density_g_per_l": "Density of the fuel, g/L (psi)",
+    "drag_coefficient": "Coefficient of aerodynamic drag, a ratio (C_d)",
+    "air_density_kg_per_m3": "Density of air, kg/m3 (rho)",
+    "frontal_area_m2": "Frontal area, m2 (S)",
+    "gravity_m_per_s2": "Gravitational acceleration, m/s2 (g)",
+    "rolling_resistance": "Coefficient of rolling resistance, a ratio (C_r)",
+    "co2_kg_per_l": "CO2 from burning the fuel, kg/L (c_e)",
+    "max_speed_kmh": "The truck's own top speed under road rules, km/h",
+    "height_m": "Height, m",
+    "width_m": "Width, m",
+    "length_m": "Length, m",
+}
+
+trucks = Table(
+    "trucks",
+    metadata,
+    column("name", Text, "Name of the truck, in lower case", primary_key=True),
+    column("origin", Text, "paper (fixed), preset (shipped with pgeco) or user", server_default="user"),
+    column("description", Text, "What the truck is, and what it is good for", server_default=""),
+    *(column(name, Double, comment) for name, comment in _TRUCK_QUANTITIES.items()),
+    CheckConstraint("name ~ '^[a-z0-9_]{1,20}$'", name="truck_name_is_up_to_20_of_a_z_0_9_underscore"),
+    CheckConstraint("origin IN ('paper', 'preset', 'user')", name="truck_origin_is_known"),
+    CheckConstraint(
+        f"least({', '.join(_TRUCK_QUANTITIES)}) > 0 AND greatest({', '.join(_TRUCK_QUANTITIES)}) < 'Infinity'",
+        name="truck_quantities_are_positive_and_finite",
+    ),
+    comment="The trucks, with every parameter of the emission model",
+)
+
+networks = Table(
+    "networks",
+    metadata,
+    column("name", Text, "Name of the network; its tables are in the schema pgeco_<name>", primary_key=True),
+    column("rules", Text, "road or paper"),
+    column("vertex_count", Integer, "Number of vertices"),
+    column("arc_count", Integer, "Number of arcs"),
+    column("road_length_m", Double, "Length of road, m, counting a two-way road once"),
+    column("imported_at", DateTime(timezone=True), "When the import finished", server_default=func.now()),
+    column("release", Text, "Version of pgeco that imported it"),
+    column("fingerprint", Text, "Hash of the vertices and arcs; it changes when they do"),
+    column("sources", JSONB, "The OSM file and the rasters: name, size in bytes and SHA-256"),
+    column("settings", JSONB, "The settings of the import; each key carries its unit"),
+    column("summary", JSONB, "Counts of what the import kept, dropped, assumed and did not apply"),
+    column("geom", geometry("POLYGON"), "Bounding box of the roads"),
+    comment="The imported road networks, with their provenance",
+)
+
+traffic_sets = Table(
+    "traffic_sets",
+    metadata,
+    column("network", Text, "The network", ForeignKey(networks.c.name, ondelete="CASCADE"), primary_key=True),
+    column("name", Text, "Name of the set of speeds", primary_key=True),
+    column("stale", Boolean, "True if the network was replaced after the speeds were matched", server_default=false()),
+    column("loaded_at", DateTime(timezone=True), "When the speeds were last changed", server_default=func.now()),
+    column("details", JSONB, "Sources and coverage; each key carries its unit", server_default="{}"),
+    CheckConstraint("name ~ '^[a-z0-9_]{1,20}$'", name="traffic_name_is_up_to_20_of_a_z_0_9_underscore"),
+    comment="Named sets of traffic speeds; the speeds are in pgeco_<network>.traffic",
+)
+
+cost_columns = Table(
+    "cost_columns",
+    metadata,
+    column("network", Text, "The network", ForeignKey(networks.c.name, ondelete="CASCADE"), primary_key=True),
+    column("name", Text, "Name of the column in pgeco_<network>.costs", primary_key=True),
+    column("truck", Text, "The truck", ForeignKey(trucks.c.name)),
+    column("payload_pct", Integer, "Payload, % of capacity, if that is a whole number", nullable=True),
+    column("payload_kg", Double, "Payload, kg, where payload_pct is NULL", nullable=True),
+    column("speed", Text, "Speed policy: dynamic, static or limit"),
+    column("traffic", Text, "Traffic set, or NULL for none", nullable=True),
+    comment="What each stored cost column holds",
+)

@@ -1,0 +1,101 @@
+"""The tables of one network. Each is an empty template that an import copies into `pgeco_<network>`."""
+
+from sqlalchemy import REAL, BigInteger, Boolean, CheckConstraint, Column, Double, Index, Integer, Table, Text, text
+from sqlalchemy.dialects.postgresql import ARRAY
+
+from pgeco.store.models.base import column, geometry, metadata
+
+
+def _id(comment: str) -> Column:
+    return column("id", Integer, comment, primary_key=True, autoincrement=False)
+
+
+def _ends() -> list[Column]:
+    return [
+        column("source", Integer, "Id of the vertex where the arc starts"),
+        column("target", Integer, "Id of the vertex where the arc ends"),
+    ]
+
+
+vertices = Table(
+    "template_vertices",
+    metadata,
+    _id("Id of the vertex, from 1"),
+    column("osm_node_id", BigInteger, "Id of the OSM node here; NULL where pgeco made the vertex", nullable=True),
+    column("elevation_m", Double, "Height of the road, m"),
+    column("place_id", Integer, "Id of the main vertex here; turn restrictions make several vertices of one place"),
+    column("is_junction", Boolean, "True for the main vertex of a junction or dead end"),
+    column("zone_id", Integer, "The zone, if only its arcs reach this place", nullable=True),
+    column("geom", geometry("POINT"), "Position"),
+    Index("template_vertices_place", "place_id"),
+    Index("template_vertices_geom", "geom", postgresql_using="gist"),
+    comment="Junctions, dead ends, and points where a road's grade or rules change",
+)
+
+arcs = Table(
+    "template_arcs",
+    metadata,
+    _id("Id of the arc, from 1"),
+    *_ends(),
+    column("length_m", Double, "Length along the slope, m"),
+    column("grade", Double, "Rise over horizontal run, a ratio; negative downhill"),
+    column("vmin_kmh", Double, "Lowest speed that is advised, km/h"),
+    column("vmax_kmh", Double, "Speed limit, km/h; under road rules the truck's own top speed also applies"),
+    column("destination_only", Boolean, "True if the arc serves only to leave an origin or reach a destination"),
+    column("zone_id", Integer, "Group of destination-only arcs and the roads behind them", nullable=True),
+    column("maxweight_kg", Double, "Limit on curb weight plus payload, kg", nullable=True),
+    column("maxheight_m", Double, "Limit on height, m", nullable=True),
+    column("maxwidth_m", Double, "Limit on width, m", nullable=True),
+    column("maxlength_m", Double, "Limit on length, m", nullable=True),
+    column("copy_of", Integer, "Id of the arc that this one repeats to enforce a turn restriction", nullable=True),
+    column("osm_way_id", BigInteger, "Id of the OSM way; the longest part, where the arc runs over several"),
+    column("name", Text, "The road's name or number", nullable=True),
+    column("highway", Text, "The road's OSM class"),
+    column("structure", Text, "bridge, tunnel, or NULL on the ground", nullable=True),
+    column("geom", geometry("LINESTRING"), "The road, drawn in driving order"),
+    Index("template_arcs_source", "source"),
+    Index("template_arcs_zone", "zone_id", postgresql_where=text("zone_id IS NOT NULL")),
+    Index("template_arcs_geom", "geom", postgresql_using="gist"),
+    comment="One row for each direction of each stretch of road with one grade and one set of rules",
+)
+
+costs = Table(
+    "template_costs",
+    metadata,
+    _id("Id of the arc"),
+    *_ends(),
+    comment="CO2 of each arc, kg, for pgr_dijkstra; -1 where that truck at that load may not drive through",
+)
+
+segments = Table(
+    "template_segments",
+    metadata,
+    column("arc_id", Integer, "Id of the arc"),
+    column("osm_way_id", BigInteger, "Id of the OSM way"),
+    column("from_node_id", BigInteger, "Id of the OSM node that comes first in driving order"),
+    column("to_node_id", BigInteger, "Id of the next OSM node"),
+    column("length_m", Double, "How much of the arc's length lies between the two nodes, m"),
+    comment="The pairs of neighbouring OSM nodes that each arc covers",
+)
+
+traffic = Table(
+    "template_traffic",
+    metadata,
+    column("traffic", Text, "Name of the traffic set", primary_key=True),
+    column("arc_id", Integer, "Id of the arc", primary_key=True),
+    column("speed_kmh", Double, "Traffic speed, km/h; 0 closes the arc"),
+    CheckConstraint("speed_kmh >= 0 AND speed_kmh < 'Infinity'", name="traffic_speed_is_finite_and_not_negative"),
+    comment="Traffic speeds; an arc without a row keeps its limit",
+)
+
+bounds = Table(
+    "template_bounds",
+    metadata,
+    column("metric", Text, "What is bounded: run (m), time (s), or a truck's fuel (L)", primary_key=True),
+    column("level", Integer, "Level in the tree; 0 for the smallest groups", primary_key=True),
+    column("first_arc_id", Integer, "Id of the group's first arc", primary_key=True),
+    column("last_arc_id", Integer, "Id of the group's last arc"),
+    column("low", ARRAY(REAL), "Least value of each potential over the arcs' sources, in the metric's unit"),
+    column("high", ARRAY(REAL), "Greatest value of each potential, in the metric's unit"),
+    comment="Internal: a tree of lower bounds that tells a search which arcs cannot matter",
+)

@@ -1,0 +1,139 @@
+"""Installing and upgrading pgeco's objects in a database."""
+
+import csv
+import hashlib
+import json
+from importlib.metadata import version
+
+from pgeco.errors import SetupError
+from pgeco.progress import log
+from pgeco.resources import bundled
+from pgeco.store.connection import Store, Transaction
+from pgeco.store.programs import install_remedy
+
+RELEASE = version("pgeco")
+EXTENSIONS = {"postgis": (3, 3), "pgrouting": (3, 4)}
+
+
+def fingerprint() -> str:
+    """A hash of everything that an upgrade installs."""
+    files = [*bundled("migrations").glob("versions/*.py"), *bundled("sql").glob("*.sql"), *bundled("db").glob("*.csv")]
+    return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(files))).hexdigest()
+
+
+def installed(tx: Transaction) -> tuple[str, str] | None:
+    """The release and the fingerprint in the database, or None if pgeco is not there yet."""
+    if not tx.value("SELECT to_regclass('pgeco.installation') IS NOT NULL"):
+        return None
+    release, found = tx.run("SELECT release, fingerprint FROM pgeco.installation").one()
+    if version_numbers(release) > version_numbers(RELEASE):
+        raise _newer(f"pgeco {release}")
+    return release, found
+
+
+def ensure_current(store: Store) -> None:
+    """Install pgeco where it is missing. Upgrade only the private database unasked, since others may be shared."""
+    with store.transaction() as tx:
+        found = installed(tx)
+        if found and found[1] == fingerprint():
+            return
+        if found and not store.cluster:
+            _refuse_unknown_revision(tx)
+            raise SetupError(f"The database was set up by another build of pgeco ({found[0]}). Run `pgeco db upgrade`.")
+    upgrade(store)
+
+
+def upgrade(store: Store) -> None:
+    """Bring the structure, the functions and the reference tables up to date, all or nothing."""
+    from alembic import command, config
+
+    with store.transaction() as tx:
+        tx.run("SELECT pg_advisory_xact_lock(hashtext('pgeco upgrade'), 0)")
+        if installed(tx):
+            _refuse_unknown_revision(tx)
+        else:
+            log.info("Installing pgeco's tables and functions in the database")
+            _prepare(tx)
+        # The functions take this path with them, so they work under any caller's search_path.
+        tx.run(
+            """SELECT set_config('search_path', format('pg_catalog, %s, pg_temp', string_agg(schema, ', ')), true)
+               FROM (SELECT DISTINCT extnamespace::regnamespace::text FROM pg_extension
+                     WHERE extname IN ('postgis', 'pgrouting')) extensions (schema)"""
+        )
+        settings = config.Config(attributes={"connection": tx.connection})
+        settings.set_main_option("script_location", str(bundled("migrations")).replace("%", "%%"))
+        command.upgrade(settings, "head")
+        for file in sorted(bundled("sql").glob("*.sql")):
+            tx.driver.execute(file.read_bytes())
+        _add_trucks(tx)
+        tx.run("DELETE FROM pgeco.installation")
+        tx.run("INSERT INTO pgeco.installation VALUES (:release, :hash)", release=RELEASE, hash=fingerprint())
+    store.close()  # New connections find the extensions' schemas.
+
+
+def check_server(tx: Transaction) -> str:
+    """The server's version, if it is new enough."""
+    found = tx.value("SELECT split_part(current_setting('server_version'), ' ', 1)")
+    if int(tx.value("SHOW server_version_num")) < 150000:
+        raise SetupError(f"The server is PostgreSQL {found}. Use 15 or later.")
+    return str(found)
+
+
+def check_extension(tx: Transaction, name: str) -> str:
+    """The version of an extension that the server has or could create, if it is new enough."""
+    found = tx.value(
+        "SELECT coalesce(installed_version, default_version) FROM pg_available_extensions WHERE name = :name", name=name
+    )
+    if not found:
+        raise SetupError(f"The server lacks the {name} extension. On the server's machine: {install_remedy()}")
+    if version_numbers(found) < EXTENSIONS[name]:
+        oldest = ".".join(map(str, EXTENSIONS[name]))
+        raise SetupError(
+            f"The server has {name} {found}. Install {oldest} or later, then ALTER EXTENSION {name} UPDATE."
+        )
+    return str(found)
+
+
+def version_numbers(text: str) -> tuple[int, ...]:
+    """The leading numbers of a version such as 3.4.0dev."""
+    return tuple(int(part) for part in text.split(".") if part.isdigit())
+
+
+def _prepare(tx: Transaction) -> None:
+    check_server(tx)
+    if tx.value("SELECT count(*) FROM pg_class WHERE relnamespace = to_regnamespace('pgeco')"):
+        raise SetupError("The database has a schema named pgeco that pgeco did not make. Rename that schema.")
+    for name in EXTENSIONS:
+        check_extension(tx, name)
+        if tx.value("SELECT count(*) FROM pg_extension WHERE extname = :name", name=name):
+            continue
+        try:
+            tx.run(f"CREATE EXTENSION {name} SCHEMA public")
+        except Exception as error:
+            reason = str(getattr(error, "orig", error)).splitlines()[0]
+            raise SetupError(
+                f"Cannot create the {name} extension: {reason}. Have a superuser run, in this database: "
+                "CREATE EXTENSION pgrouting CASCADE;"
+            ) from None
+    tx.run("CREATE SCHEMA IF NOT EXISTS pgeco")
+
+
+def _refuse_unknown_revision(tx: Transaction) -> None:
+    revision = tx.value("SELECT version_num FROM pgeco.alembic_version")
+    if revision not in {file.name.split("_")[0] for file in bundled("migrations").glob("versions/*.py")}:
+        raise _newer(f"a newer pgeco (revision {revision})")
+
+
+def _newer(writer: str) -> SetupError:
+    return SetupError(f"The database was written by {writer}, and this is {RELEASE}. Install the newer pgeco.")
+
+
+def _add_trucks(tx: Transaction) -> None:
+    """Add the shipped trucks that are missing. One that is there stays as it is, and so do its costs."""
+    with (bundled("db") / "trucks.csv").open(encoding="utf-8") as file:
+        trucks = json.dumps(list(csv.DictReader(file)))
+    tx.run(
+        """INSERT INTO pgeco.trucks SELECT * FROM jsonb_populate_recordset(NULL::pgeco.trucks, CAST(:trucks AS jsonb))
+           ON CONFLICT (name) DO NOTHING""",
+        trucks=trucks,
+    )

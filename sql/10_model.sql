@@ -1,0 +1,81 @@
+-- The emission model (the paper's section 3), written once.
+--
+-- A truck at a load comes down to four numbers:
+--   friction  P             litres per second that the engine burns just by running
+--   lift      Q g (w + l)   litres to raise the loaded truck by one metre
+--   drag      R             litres per metre, for each (m/s)^2 of speed
+--   rolling   C_r
+-- The formulas are single IMMUTABLE expressions with no SET clause, so that the planner inlines them.
+-- With grade = tan(theta): sin(theta) + C_r cos(theta) = (grade + C_r) / sqrt(1 + grade^2).
+
+CREATE OR REPLACE FUNCTION pgeco._resistance(rolling float8, grade float8) RETURNS float8
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN (grade + rolling) / sqrt(1 + grade * grade);
+
+CREATE OR REPLACE FUNCTION pgeco._free_speed_kmh(friction float8, drag float8) RETURNS float8
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN 3.6 * cbrt(friction / (2 * drag));
+
+CREATE OR REPLACE FUNCTION pgeco._terminal_speed_kmh(lift float8, drag float8, rolling float8, grade float8)
+RETURNS float8 LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN CASE WHEN grade < -rolling THEN 3.6 * sqrt(-lift / drag * pgeco._resistance(rolling, grade)) ELSE 0 END;
+
+-- A price on time, in litres per second, is added to `friction` by the caller.
+CREATE OR REPLACE FUNCTION pgeco._speed_kmh(
+    policy text, friction float8, lift float8, drag float8, rolling float8, grade float8, vmin_kmh float8, vmax_kmh float8)
+RETURNS float8 LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN CASE policy
+    WHEN 'limit' THEN vmax_kmh
+    ELSE least(vmax_kmh, greatest(
+        vmin_kmh,
+        pgeco._free_speed_kmh(friction, drag),
+        CASE policy WHEN 'dynamic' THEN pgeco._terminal_speed_kmh(lift, drag, rolling, grade) END))
+END;
+
+CREATE OR REPLACE FUNCTION pgeco._time_s(length_m float8, speed_kmh float8) RETURNS float8
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN 3.6 * length_m / speed_kmh;
+
+CREATE OR REPLACE FUNCTION pgeco._fuel_l(
+    model text, friction float8, lift float8, drag float8, rolling float8, length_m float8, grade float8, speed_kmh float8)
+RETURNS float8 LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN friction * pgeco._time_s(length_m, speed_kmh) + greatest(
+    CASE model WHEN 'improved' THEN 0::float8 END,
+    length_m * (lift * pgeco._resistance(rolling, grade) + drag / (3.6 * 3.6) * speed_kmh * speed_kmh));
+
+CREATE OR REPLACE FUNCTION pgeco._ascent_m(rolling float8, length_m float8, grade float8) RETURNS float8
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN length_m * greatest(0, pgeco._resistance(rolling, grade)) / sqrt(1 + rolling * rolling);
+
+-- One number orders paths first by augmented ascent, then by the CO2 that does not grow with load. A
+-- kilogram weighs as much as 0.1 micrometres of ascent: above rounding noise, below any real difference.
+CREATE OR REPLACE FUNCTION pgeco._ascent_weight() RETURNS float8
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN 1e7;
+
+CREATE OR REPLACE FUNCTION pgeco._asymptotic_cost(
+    policy text, friction float8, drag float8, rolling float8, co2_kg_per_l float8,
+    length_m float8, grade float8, vmin_kmh float8, vmax_kmh float8)
+RETURNS float8 LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN CASE
+    -- An endless load coasts down any slope that beats rolling resistance, as fast as the policy lets it.
+    WHEN grade < -rolling THEN co2_kg_per_l * friction * pgeco._time_s(length_m, CASE policy
+        WHEN 'static' THEN pgeco._speed_kmh('static', friction, 0, drag, rolling, grade, vmin_kmh, vmax_kmh)
+        ELSE vmax_kmh END)
+    ELSE pgeco._ascent_weight() * pgeco._ascent_m(rolling, length_m, grade) + co2_kg_per_l * length_m * (
+        3.6 * friction / pgeco._speed_kmh(policy, friction, 0, drag, rolling, 0, vmin_kmh, vmax_kmh)
+        + drag * (pgeco._speed_kmh(policy, friction, 0, drag, rolling, 0, vmin_kmh, vmax_kmh) / 3.6) ^ 2)
+END;
+
+CREATE OR REPLACE FUNCTION pgeco._vehicle_of(t pgeco.trucks, payload_kg float8) RETURNS pgeco._vehicle
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN ROW(
+    t.name, payload_kg, t.curb_weight_kg + payload_kg,
+    t.fuel_air_ratio * t.engine_friction_kj_per_rev_l * t.engine_speed_rps * t.displacement_l
+        / (t.heating_value_kj_per_g * t.fuel_density_g_per_l),
+    t.fuel_air_ratio * t.gravity_m_per_s2 * (t.curb_weight_kg + payload_kg)
+        / (1000 * t.engine_efficiency * t.drivetrain_efficiency * t.heating_value_kj_per_g * t.fuel_density_g_per_l),
+    t.fuel_air_ratio * t.drag_coefficient * t.air_density_kg_per_m3 * t.frontal_area_m2
+        / (2000 * t.engine_efficiency * t.drivetrain_efficiency * t.heating_value_kj_per_g * t.fuel_density_g_per_l),
+    t.rolling_resistance, t.co2_kg_per_l, t.max_speed_kmh, t.height_m, t.width_m, t.length_m
+)::pgeco._vehicle;

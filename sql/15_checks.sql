@@ -1,0 +1,99 @@
+-- Checks of arguments. pgeco/errors.py maps the SQLSTATEs to exceptions.
+
+CREATE OR REPLACE FUNCTION pgeco._choice(what text, given text, choices text[]) RETURNS text
+LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE AS $$
+BEGIN
+    IF lower(given) = ANY (choices) THEN
+        RETURN lower(given);
+    END IF;
+    RAISE EXCEPTION 'Unknown % %.', what, quote_nullable(given)
+        USING ERRCODE = 'EC001', HINT = format('Use one of: %s.', array_to_string(choices, ', '));
+END $$;
+
+-- NULL passes through, as in any SQL arithmetic. NaN sorts above infinity, so it fails too.
+CREATE OR REPLACE FUNCTION pgeco._finite(what text, given float8, sign text DEFAULT 'any') RETURNS float8
+LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE AS $$
+BEGIN
+    IF abs(given) < 'Infinity' AND (sign = 'any' OR given > 0 OR given = 0 AND sign = 'zero or more') THEN
+        RETURN given;
+    END IF;
+    RAISE EXCEPTION '% is %.', what, given
+        USING ERRCODE = 'EC001', HINT = 'Give a finite number' || coalesce(', ' || nullif(sign, 'any'), '') || '.';
+END $$;
+
+CREATE OR REPLACE FUNCTION pgeco._truck(truck text) RETURNS pgeco.trucks
+LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
+DECLARE
+    found_truck pgeco.trucks;
+BEGIN
+    SELECT * INTO found_truck FROM pgeco.trucks t WHERE t.name = lower(truck);
+    IF NOT FOUND THEN
+        RAISE EXCEPTION 'There is no truck named %.', quote_nullable(truck) USING ERRCODE = 'EC002',
+            HINT = format('The trucks are: %s.', (SELECT string_agg(name, ', ' ORDER BY name) FROM pgeco.trucks));
+    END IF;
+    RETURN found_truck;
+END $$;
+
+-- A truck at any load, also beyond its capacity, which the bare formulas allow for studying limits.
+CREATE OR REPLACE FUNCTION pgeco._any_load(truck text, payload_kg float8) RETURNS pgeco._vehicle
+LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
+DECLARE
+    t pgeco.trucks := pgeco._truck(truck);
+    load_kg float8 := coalesce(pgeco._finite('payload_kg', payload_kg, 'zero or more'), 60 * t.capacity_kg / 100);
+BEGIN
+    RETURN pgeco._vehicle_of(t, load_kg);
+END $$;
+
+CREATE OR REPLACE FUNCTION pgeco._loaded(truck text, payload_kg float8) RETURNS pgeco._vehicle
+LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
+DECLARE
+    t pgeco.trucks := pgeco._truck(truck);
+    v pgeco._vehicle := pgeco._any_load(truck, payload_kg);
+BEGIN
+    IF v.payload_kg > t.capacity_kg THEN
+        RAISE EXCEPTION 'A payload of % kg overloads %, which carries at most % kg.', payload_kg, t.name, t.capacity_kg
+            USING ERRCODE = 'EC003', HINT = 'Lighten the load or choose a larger truck.';
+    END IF;
+    RETURN v;
+END $$;
+
+CREATE OR REPLACE FUNCTION pgeco._network(network text) RETURNS pgeco.networks
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    found_network pgeco.networks;
+BEGIN
+    SELECT * INTO found_network FROM pgeco.networks n WHERE n.name = network;
+    IF NOT FOUND THEN
+        RAISE EXCEPTION 'There is no network named %.', quote_nullable(network) USING ERRCODE = 'EC002',
+            HINT = coalesce('The networks are: ' || (SELECT string_agg(name, ', ' ORDER BY name) FROM pgeco.networks) || '.',
+                            'Make one with `pgeco import` or `pgeco demo`.');
+    END IF;
+    RETURN found_network;
+END $$;
+
+CREATE OR REPLACE FUNCTION pgeco._traffic(network text, traffic text) RETURNS text
+LANGUAGE plpgsql STABLE STRICT AS $$
+DECLARE
+    is_stale boolean := (SELECT s.stale FROM pgeco.traffic_sets s WHERE (s.network, s.name) = ($1, $2));
+BEGIN
+    IF is_stale IS NULL THEN
+        RAISE EXCEPTION 'The network % has no traffic set named %.', network, quote_literal(traffic) USING ERRCODE = 'EC002',
+            HINT = coalesce(
+                'Its sets are: ' || (SELECT string_agg(s.name, ', ' ORDER BY s.name) FROM pgeco.traffic_sets s WHERE s.network = $1) || '.',
+                'Add one with `pgeco traffic load`.');
+    ELSIF is_stale THEN
+        RAISE EXCEPTION 'The traffic set % is stale: % was replaced after it was matched.', quote_literal(traffic), network
+            USING ERRCODE = 'EC001', HINT = 'Load it again with `pgeco traffic load`.';
+    END IF;
+    RETURN traffic;
+END $$;
+
+CREATE OR REPLACE FUNCTION pgeco._number_option(options jsonb, key text, sign text) RETURNS float8
+LANGUAGE plpgsql IMMUTABLE AS $$
+BEGIN
+    IF jsonb_typeof(options -> key) NOT IN ('number', 'null') THEN
+        RAISE EXCEPTION 'The option % is %.', key, options -> key
+            USING ERRCODE = 'EC001', HINT = 'Give a JSON number, without quotes or a unit.';
+    END IF;
+    RETURN pgeco._finite(key, (options ->> key)::float8, sign);
+END $$;

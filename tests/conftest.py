@@ -1,0 +1,96 @@
+"""Fixtures that the whole suite shares. Each pytest process has a private PostgreSQL of its own."""
+
+import itertools
+import os
+from pathlib import Path
+
+import psycopg
+import pytest
+from click.testing import CliRunner
+from psycopg.conninfo import make_conninfo
+
+import pgeco
+from pgeco.cli import main
+from pgeco.store.cluster import Cluster
+
+_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+_serial = itertools.count(1)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_home(tmp_path_factory):
+    """Keep the tests away from the user's own database, and from any outside host."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith("PG")]:
+            patch.delenv(name)
+        patch.setenv("PGECO_HOME", str(tmp_path_factory.mktemp("home")))
+        patch.setenv("PGECO_SRTM_URL", "http://127.0.0.1:9")
+        cluster = Cluster()
+        yield cluster
+        cluster.stop()
+
+
+@pytest.fixture(scope="session")
+def db(private_home):
+    """The private database. Tests share it, so they name their networks with `name`."""
+    with pgeco.connect() as database:
+        yield database
+
+
+@pytest.fixture(scope="session")
+def sql(db):
+    """A psycopg connection to `db` in autocommit, as an analyst would have."""
+    with psycopg.connect(db.url, autocommit=True) as connection:
+        yield connection
+
+
+@pytest.fixture
+def name():
+    """A name that no other test uses."""
+    return f"n{next(_serial)}"
+
+
+@pytest.fixture
+def empty_database(sql, db):
+    """Make empty databases on the private server, and return each one's connection string."""
+    made = []
+
+    def make():
+        made.append(f"d{next(_serial)}")
+        sql.execute(f"CREATE DATABASE {made[-1]}")
+        return make_conninfo(db.url, dbname=made[-1])
+
+    yield make
+    for database in made:
+        sql.execute(f"DROP DATABASE {database} WITH (FORCE)")
+
+
+@pytest.fixture
+def cli(db):
+    """Run a command in this process. It must succeed, or with `fails=True` end in a message and no traceback."""
+
+    def run(*arguments, fails=False):
+        result = CliRunner().invoke(main, [str(argument) for argument in arguments], catch_exceptions=False)
+        assert (result.exit_code != 0) == fails, result.output
+        return result
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real extracts, which is not part of the repository."""
+    if not _DATA.is_dir():
+        pytest.skip("needs the real extracts in ../shared/data")
+    return _DATA
+
+
+@pytest.fixture(scope="session")
+def load(db, tmp_path_factory):
+    """Import a `tests.support.maps.Map` under a new name, and return the `Network`."""
+
+    def run(town, raster=None, **settings):
+        files = town.write(tmp_path_factory.mktemp("map"), **(raster or {}))
+        return db.import_network(f"n{next(_serial)}", **files, **settings)
+
+    return run
