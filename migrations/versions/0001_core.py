@@ -101,6 +101,12 @@ _PUBLIC_TYPES = {
     ),
 }
 
+_TRUCK_QUANTITIES = """
+    curb_weight_kg, capacity_kg, engine_friction_kj_per_rev_l, engine_speed_rps, displacement_l, engine_efficiency,
+    drivetrain_efficiency, fuel_air_ratio, heating_value_kj_per_g, fuel_density_g_per_l, drag_coefficient,
+    air_density_kg_per_m3, frontal_area_m2, gravity_m_per_s2, rolling_resistance, co2_kg_per_l, max_speed_kmh,
+    height_m, width_m, length_m"""
+
 _INTERNAL_TYPES = """
 CREATE TYPE pgeco._vehicle AS (
     truck text, payload_kg float8, gross_kg float8,
@@ -406,7 +412,7 @@ def _create_tables() -> None:
         sa.Column("width_m", sa.Double(), nullable=False, comment="Width, m"),
         sa.Column("length_m", sa.Double(), nullable=False, comment="Length, m"),
         sa.CheckConstraint(
-            "least(curb_weight_kg, capacity_kg, engine_friction_kj_per_rev_l, engine_speed_rps, displacement_l, engine_efficiency, drivetrain_efficiency, fuel_air_ratio, heating_value_kj_per_g, fuel_density_g_per_l, drag_coefficient, air_density_kg_per_m3, frontal_area_m2, gravity_m_per_s2, rolling_resistance, co2_kg_per_l, max_speed_kmh, height_m, width_m, length_m) > 0 AND greatest(curb_weight_kg, capacity_kg, engine_friction_kj_per_rev_l, engine_speed_rps, displacement_l, engine_efficiency, drivetrain_efficiency, fuel_air_ratio, heating_value_kj_per_g, fuel_density_g_per_l, drag_coefficient, air_density_kg_per_m3, frontal_area_m2, gravity_m_per_s2, rolling_resistance, co2_kg_per_l, max_speed_kmh, height_m, width_m, length_m) < 'Infinity'",
+            f"least({_TRUCK_QUANTITIES}) > 0 AND greatest({_TRUCK_QUANTITIES}) < 'Infinity'",
             name="truck_quantities_are_positive_and_finite",
         ),
         sa.CheckConstraint("name ~ '^[a-z0-9_]{1,20}$'", name="truck_name_is_up_to_20_of_a_z_0_9_underscore"),

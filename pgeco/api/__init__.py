@@ -2,14 +2,15 @@
 
 from typing import Self
 
-from pgeco.api.base import DatabaseTopic, NetworkTopic
+from pgeco.api.study import Studies
+from pgeco.api.traffic import Traffic
 from pgeco.store import schema
 from pgeco.store.cluster import Cluster
 from pgeco.store.connection import Store
 
 
 class Network(
-    NetworkTopic,
+    Traffic,
 ):
     """One imported road network. Get it from `Database.network`."""
 
@@ -18,7 +19,7 @@ class Network(
 
 
 class Database(
-    DatabaseTopic,
+    Studies,
 ):
     """A database with pgeco in it. Get it from `pgeco.connect`."""
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from pgeco.cli import server
+from pgeco.cli import server, study, traffic
 from pgeco.cli.options import db_option
 from pgeco.errors import PgecoError
 from pgeco.progress import log
@@ -49,5 +49,7 @@ def main(ctx: click.Context) -> None:
 for _command in (
     server.db,
     server.doctor,
+    study.study,
+    traffic.traffic,
 ):
     main.add_command(_command)

@@ -1,0 +1,7 @@
+"""Studies."""
+
+from pgeco.api.base import DatabaseTopic
+
+
+class Studies(DatabaseTopic):
+    """Running studies."""
