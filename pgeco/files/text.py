@@ -1,0 +1,58 @@
+"""Text in whatever encoding an editor or a spreadsheet saved it."""
+
+import codecs
+import re
+
+from pgeco.errors import InputError
+from pgeco.progress import log
+
+# UTF-32's mark begins with UTF-16's, so it comes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1259), 874, 932, 936, 949, 950)]
+# What other code pages look like when read as Western: words made of accents, or a symbol inside a word.
+_NOT_WESTERN = re.compile(r"[À-ÿ]{4}|[^\W\d][£¥¯³¹¼½¾¿][^\W\d]|[^\x00-\x7f]{6}")
+
+
+def as_utf8(data: bytes, name: str) -> bytes:
+    """The bytes of the file `name` as UTF-8, without a byte-order mark."""
+    encoding = next((encoding for mark, encoding in _MARKS.items() if data.startswith(mark)), None)
+    if not encoding and b"\0" in data[:200]:
+        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
+        if b"\n" not in data:
+            encoding = "utf-8"
+    try:
+        if encoding:
+            data = data.decode(encoding).encode()
+        elif not data.isascii():
+            data.decode()
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise InputError(f"{name} is cut short, or is not text. Save it again as UTF-8.") from None
+        data = _from_code_page(data, error.start, name).encode()
+    if b"\0" in data:
+        raise InputError(f"{name} is not text. Save it again as UTF-8.")
+    return data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
+
+
+def _from_code_page(data: bytes, first_bad: int, name: str) -> str:
+    """A file does not say which code page it is in. Digits are the same in all, so only names hang on the choice."""
+    import charset_normalizer
+
+    line = data.count(b"\n", 0, first_bad) + 1
+    text, encoding = data.decode("cp1252", errors="replace"), "cp1252"
+    if "\ufffd" in text or _NOT_WESTERN.search(text):
+        best = charset_normalizer.from_bytes(data, cp_isolation=_CODE_PAGES).best()
+        if best is None:
+            raise InputError(f"{name}, line {line}: the text is in an unknown encoding. Save the file as UTF-8.")
+        text, encoding = str(best), best.encoding
+    sample = text.split("\n", line)[line - 1].strip()[:80]
+    log.warning(
+        f"{name} is not UTF-8, so it was read as {encoding}: line {line} is {sample!r}. "
+        "If that looks wrong, save the file as UTF-8."
+    )
+    return text
