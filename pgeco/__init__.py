@@ -18,12 +18,16 @@ from pgeco.units import Point
 
 if TYPE_CHECKING:
     from pgeco.api import Database, Network, connect, stop
+    from pgeco.routes.reach import Reach
+    from pgeco.routes.route import Route
     from pgeco.store.health import doctor
 
 # These load on first use, so that `pgeco --help` need not import the database driver.
 _LAZY = {
     "Database": "pgeco.api",
     "Network": "pgeco.api",
+    "Reach": "pgeco.routes.reach",
+    "Route": "pgeco.routes.route",
     "connect": "pgeco.api",
     "doctor": "pgeco.store.health",
     "stop": "pgeco.api",
@@ -39,6 +43,8 @@ __all__ = [
     "OverloadError",
     "PgecoError",
     "Point",
+    "Reach",
+    "Route",
     "SamePlaceError",
     "SetupError",
     "UnknownNameError",

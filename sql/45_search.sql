@@ -55,6 +55,31 @@ BEGIN
     FROM pgr_dijkstra(edges_sql, pgeco._origin_vertex(1), pgeco._destination_vertex(1)) d;
 END $$;
 
+-- The query that gives pgeco/network/bounds.py each arc's metrics. Limits are left out: they only raise costs.
+CREATE OR REPLACE FUNCTION pgeco._metrics_sql(network text) RETURNS text
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    trip pgeco._trip;
+    truck text;
+    speeds text := '';
+    fuels text := '';
+BEGIN
+    trip.rules := (pgeco._network(network)).rules;
+    trip.speed := 'dynamic';
+    trip.time_price_l_per_s := 0;
+    FOREACH truck IN ARRAY '{hdd,mdd,ldd}'::text[] LOOP
+        trip.vehicle := pgeco._loaded(truck, NULL);
+        speeds := speeds || format(', %s AS %I', pgeco._speed_sql(trip), truck);
+        fuels := fuels || format(', %s - %s * grade * run AS %I',
+            pgeco._fuel_sql(trip.vehicle, truck), pgeco._float_sql((trip.vehicle).lift_l_per_m), truck);
+    END LOOP;
+    RETURN format(
+        $sql$ SELECT run, pgeco._time_s(length_m, vmax_kmh) AS time %s
+              FROM (SELECT id, length_m, grade, length_m / sqrt(1 + grade * grade) AS run, %s AS vmax_kmh %s
+                    FROM %I.arcs a ORDER BY id OFFSET 0) driven $sql$,
+        fuels, pgeco._vmax_sql(trip), speeds, 'pgeco_' || network);
+END $$;
+
 -- The stored metrics that bound this trip's cost. On every arc, cost >= scale * metric + lift * rise.
 CREATE OR REPLACE FUNCTION pgeco._metrics(trip pgeco._trip) RETURNS TABLE (metric text, scale float8, lift float8)
 LANGUAGE plpgsql STABLE AS $$

@@ -1,26 +1,32 @@
 """The Python interface. Each topic has a module, whose methods import the heavy work only when called."""
 
-from typing import Self
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
 
+from pgeco.api.contents import Contents, several
+from pgeco.api.fleet import Fleet, Trucks
+from pgeco.api.maps import Maps
+from pgeco.api.routes import Routes
 from pgeco.api.study import Studies
 from pgeco.api.traffic import Traffic
 from pgeco.store import schema
 from pgeco.store.cluster import Cluster
 from pgeco.store.connection import Store
+from pgeco.units import Point
+
+if TYPE_CHECKING:
+    import geopandas
 
 
-class Network(
-    Traffic,
-):
+class Network(Contents, Routes, Traffic, Fleet, Maps):
     """One imported road network. Get it from `Database.network`."""
 
     def __repr__(self) -> str:
         return f"<pgeco network {self.name}>"
 
 
-class Database(
-    Studies,
-):
+class Database(Trucks, Studies):
     """A database with pgeco in it. Get it from `pgeco.connect`."""
 
     @property
@@ -33,6 +39,43 @@ class Database(
         with self._store.transaction() as tx:
             tx.run("SELECT pgeco._network(:name)", name=name)
         return Network(self._store, name)
+
+    def networks(self) -> "geopandas.GeoDataFrame":
+        """The relation `pgeco.networks`."""
+        with self._store.transaction() as tx:
+            return tx.geoframe("SELECT * FROM pgeco.networks ORDER BY name")
+
+    def import_network(
+        self,
+        name: str,
+        *,
+        osm: str | Path,
+        dem: str | Path | Iterable[str | Path] | None = None,
+        rules: str = "road",
+        around: Point | str | None = None,
+        radius_km: float | None = None,
+        smoothing_m: float | None = None,
+        covered_only: bool = False,
+        srtm_url: str | None = None,
+        replace: bool = False,
+    ) -> Network:
+        """Make a network from an OSM file or URL and rasters, all or nothing. Without `dem`, SRTM is fetched.
+
+        `around` and `radius_km` cut a circle. `smoothing_m` is the scale over which heights are smoothed, by default
+        from the raster's cell size. `covered_only` leaves out the roads that the rasters miss.
+        """
+        from pgeco.network.importer import import_network
+        from pgeco.network.settings import Settings
+
+        centre = None if around is None else Point.parse(around)
+        settings = Settings(rules, centre, radius_km, smoothing_m, covered_only)
+        import_network(self._store, name, osm, several(dem), settings, replace=replace, srtm_url=srtm_url)
+        return Network(self._store, name)
+
+    def drop_network(self, name: str) -> None:
+        """Remove a network. If objects of yours depend on it, they are named and nothing is removed."""
+        with self._store.transaction() as tx:
+            tx.run("SELECT pgeco._drop_network(:name)", name=name)
 
     def close(self) -> None:
         """Close the connections. The private database keeps running."""

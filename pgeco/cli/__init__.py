@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from pgeco.cli import server, study, traffic
+from pgeco.cli import fleet, many, maps, networks, routes, server, study, traffic
 from pgeco.cli.options import db_option
 from pgeco.errors import PgecoError
 from pgeco.progress import log
@@ -47,9 +47,19 @@ def main(ctx: click.Context) -> None:
 
 
 for _command in (
+    networks.import_,
+    networks.networks,
+    networks.drop,
+    networks.costs,
+    routes.route,
+    routes.tradeoff,
+    many.matrix,
+    many.reach,
     server.db,
     server.doctor,
     study.study,
     traffic.traffic,
+    *fleet.COMMANDS,
+    *maps.COMMANDS,
 ):
     main.add_command(_command)

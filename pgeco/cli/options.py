@@ -70,6 +70,21 @@ def point_option(flag: str, name: str, help: str, *, required: bool = True) -> C
     )
 
 
+def output(*suffixes: str) -> Callable[[Command], Command]:
+    """-o, which may be repeated, as `outputs`. A name that cannot be written is refused before the work starts."""
+
+    def checked(ctx: click.Context, parameter: click.Parameter, paths: tuple[Path, ...]) -> list[Path]:
+        for file in paths:
+            if file.suffix.lower() not in suffixes:
+                raise click.BadParameter(f"{file} must end in {' or '.join(suffixes)}.")
+            if not file.parent.is_dir():
+                raise click.BadParameter(f"the folder {file.parent} does not exist. Create it first.")
+        return list(paths)
+
+    words = f"Write a file: {', '.join(suffixes)}."
+    return click.option("-o", "--output", "outputs", type=FILE, multiple=True, callback=checked, help=words)
+
+
 def _choice_option(flag: str, choices: list[str], help: str) -> Callable[[Command], Command]:
     kind = click.Choice(choices, case_sensitive=False)
     return click.option(flag, type=kind, default=choices[0], show_default=True, help=help)

@@ -126,6 +126,7 @@ class Store:
                           FROM pg_extension WHERE extname IN ('postgis', 'pgrouting'))), false),
                       set_config('default_transaction_isolation', 'read committed', false),
                       set_config('client_encoding', 'UTF8', false),
+                      set_config('extra_float_digits', '3', false),
                       set_config('jit', 'off', false)"""
         )
         connection.commit()

@@ -1,0 +1,81 @@
+-- The osm2pgsql flex style. It only decodes; pgeco/network/rules.py says what the tags mean.
+--
+-- A way's line omits missing and coincident nodes, so it cannot be paired with the node ids. Hence two passes:
+-- the first stores the roads as lists of ids, and the second stores the nodes listed in the file PGECO_NODE_IDS.
+
+local schema = os.getenv('PGECO_SCHEMA')
+local node_ids = os.getenv('PGECO_NODE_IDS')
+
+local function set(words)
+    local members = {}
+    for word in words:gmatch('%S+') do members[word] = true end
+    return members
+end
+
+-- A key is kept if its part before any colon is one of these.
+local stems = set([[
+    highway service area junction oneway bridge tunnel barrier locked access vehicle motor_vehicle motorcar hgv
+    maxspeed maxweight maxweightrating maxgcweight maxaxleload maxheight maxwidth maxlength type restriction except
+    day_on hour_on
+]])
+local never_driven = set('footway path cycleway steps bridleway corridor elevator escalator platform')
+
+local function kept_tags(object)
+    local tags = {}
+    for key, value in pairs(object.tags) do
+        if stems[key:match('^[^:]*')] then tags[key] = value end
+    end
+    return next(tags) and tags or nil
+end
+
+local function define(name, kind, columns)
+    columns[#columns + 1] = { column = 'tags', type = 'jsonb' }
+    return osm2pgsql.define_table({
+        name = name, schema = schema, ids = { type = kind, id_column = 'id' }, columns = columns,
+    })
+end
+
+if node_ids then
+    local nodes = define('nodes', 'node', { { column = 'lon_e7', type = 'int8' }, { column = 'lat_e7', type = 'int8' } })
+    local wanted = {}
+    for line in io.lines(node_ids) do wanted[tonumber(line)] = true end
+
+    function osm2pgsql.process_node(object)
+        if not wanted[object.id] then return end
+        local lon, lat = object:get_bbox()
+        if lon then
+            nodes:insert({
+                lon_e7 = math.floor(lon * 1e7 + 0.5), lat_e7 = math.floor(lat * 1e7 + 0.5), tags = kept_tags(object),
+            })
+        end
+    end
+    -- osm2pgsql 2 sends untagged nodes here; version 1 sends them to process_node when run with -x.
+    osm2pgsql.process_untagged_node = osm2pgsql.process_node
+    return
+end
+
+local ways = define('ways', 'way', { { column = 'name', type = 'text' }, { column = 'nodes', type = 'text' } })
+local restrictions = define('restrictions', 'relation', { { column = 'members', type = 'jsonb' } })
+local box = {}
+for number in (os.getenv('PGECO_BOX') or ''):gmatch('%S+') do box[#box + 1] = tonumber(number) end
+
+local function is_near(way)
+    if #box == 0 then return true end
+    local west, south, east, north = way:get_bbox()
+    return west and west <= box[3] and east >= box[1] and south <= box[4] and north >= box[2]
+end
+
+function osm2pgsql.process_way(object)
+    if not object.tags.highway or never_driven[object.tags.highway] or #object.nodes < 2 or not is_near(object) then
+        return
+    end
+    local ids = {}
+    for position, id in ipairs(object.nodes) do ids[position] = string.format('%.0f', id) end
+    ways:insert({ name = object.tags.name or object.tags.ref, nodes = table.concat(ids, ' '), tags = kept_tags(object) })
+end
+
+function osm2pgsql.process_relation(object)
+    if (object.tags.type or ''):match('^restriction') and #object.members > 0 then
+        restrictions:insert({ members = object.members, tags = kept_tags(object) })
+    end
+end

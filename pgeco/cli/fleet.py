@@ -1,0 +1,5 @@
+"""The commands for fleet."""
+
+import click
+
+COMMANDS: list[click.Command] = []

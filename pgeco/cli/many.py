@@ -1,0 +1,69 @@
+"""`pgeco matrix` and `pgeco reach`."""
+
+import contextlib
+from pathlib import Path
+from typing import Any
+
+import click
+
+import pgeco
+from pgeco.cli import options
+from pgeco.cli.text import print_json
+from pgeco.progress import log
+
+
+@click.command()
+@options.with_network
+@click.argument("origins", metavar="POINTS.csv", type=options.FILE)
+@click.option("--to", "destinations", metavar="POINTS.csv", type=options.FILE, help="Destinations, if they differ.")
+@options.truck
+@options.payload
+@options.path
+@options.speed
+@options.traffic
+@options.hourly_cost
+@options.fuel_price
+@options.output(".csv")
+def matrix(network: "pgeco.Network", outputs: list[Path], **trip: Any) -> None:
+    """Write CO2, fuel, time and distance between many points, as CSV."""
+    from pgeco.files.atomic import replacing
+    from pgeco.files.tables_out import csv_text
+
+    unreachable = 0
+    with contextlib.ExitStack() as stack:
+        drafts = [stack.enter_context(replacing(output)) for output in outputs]
+        files = [stack.enter_context(draft.open("w", encoding="utf-8-sig", newline="")) for draft in drafts]
+        for number, frame in enumerate(network.matrix_batches(**trip)):
+            unreachable += (~frame.reachable).sum()
+            for file in files or [click.get_text_stream("stdout")]:
+                file.write(csv_text(frame).partition("\n")[2] if number else csv_text(frame))
+    for output in outputs:
+        log.info("Wrote %s", output)
+    if unreachable:
+        log.warning("%d pairs have no route. `pgeco route` on one of them says what is in the way.", unreachable)
+
+
+@click.command()
+@options.with_network
+@options.point_option("--from", "origin", "Where the trips start.")
+@click.option("--co2-kg", type=float, required=True, metavar="X", help="The budget for one way.")
+@options.truck
+@options.payload
+@options.speed
+@options.traffic
+@options.as_json
+@options.output(".geojson", ".gpkg")
+def reach(network: "pgeco.Network", as_json: bool, outputs: list[Path], **trip: Any) -> None:
+    """Find the roads and the area within a CO2 budget."""
+    found = network.reach(**trip)
+    for output in outputs:
+        found.to_file(output)
+        log.info("Wrote %s", output)
+    if as_json:
+        figures = {key: getattr(found, key) for key in ("road_length_m", "area_km2", "origin_snap_m")}
+        print_json({"co2_kg": trip["co2_kg"], **figures, "arcs": found.roads.arc_id.tolist()})
+    else:
+        click.echo(
+            f"Within {trip['co2_kg']:g} kg of CO2: {found.road_length_m / 1000:,.1f} km of road, in an area of "
+            f"{found.area_km2:,.1f} km². The trips start {found.origin_snap_m:.0f} m from your point."
+        )

@@ -1,0 +1,5 @@
+"""The commands for maps."""
+
+import click
+
+COMMANDS: list[click.Command] = []

@@ -1,0 +1,94 @@
+"""`pgeco import`, `networks`, `drop` and `costs`."""
+
+from typing import Any
+
+import click
+
+import pgeco
+from pgeco.cli import options
+from pgeco.cli.text import print_json, print_table
+from pgeco.progress import log
+
+
+def _print_summary(record: dict[str, Any]) -> None:
+    click.echo(f"{record['name']}: {record['rules']} rules, from {record['sources']['osm']['name']}")
+    for section in ("kept", "dropped", "assumed", "not_applied"):
+        if figures := record["summary"][section]:
+            click.echo(section.replace("_", " ").capitalize())
+        for key, amount in sorted(figures.items()):
+            words, _, unit = key.rpartition("_")
+            label = f"{unit} of {words}" if unit in ("km", "m") else key
+            number = f"{amount:,.1f}" if unit in ("km", "m") else f"{amount:,}"
+            click.echo(f"{number:>11} {label.replace('_pct', '%').replace('_', ' ')}")
+
+
+@click.command("import")
+@click.argument("name", metavar="NETWORK")
+@click.option("--osm", required=True, metavar="FILE|URL", help="Roads: .osm.pbf, .osm, .osm.gz or .osm.bz2.")
+@click.option("--dem", multiple=True, metavar="FILE|DIR", help="Heights: GeoTIFF or SRTM tiles. Default: fetch SRTM.")
+@click.option(
+    "--rules",
+    type=click.Choice(["road", "paper"], case_sensitive=False),
+    default="road",
+    show_default=True,
+    help="What a real truck may do, or the paper's test-bed.",
+)
+@options.point_option("--around", "around", "Keep only a circle with this centre.", required=False)
+@click.option("--radius-km", type=float, metavar="KM", help="The circle's radius.")
+@click.option("--smoothing-m", type=float, metavar="M", help="Scale of smoothing. Default: from the raster's cells.")
+@click.option("--covered-only", is_flag=True, help="Leave out the roads that the rasters miss.")
+@click.option("--srtm-url", metavar="URL", help="Where to fetch SRTM tiles. Default: PGECO_SRTM_URL, or AWS.")
+@click.option("--replace", is_flag=True, help="Replace a network of this name. Views and grants on it stay.")
+@options.with_database
+def import_(database: "pgeco.Database", name: str, **settings: Any) -> None:
+    """Make a network from OSM roads and heights. All or nothing."""
+    _print_summary(database.import_network(name, **settings).describe())
+
+
+@click.command()
+@click.argument("name", metavar="[NETWORK]", required=False)
+@options.as_json
+@options.with_database
+def networks(database: "pgeco.Database", name: str | None, as_json: bool) -> None:
+    """List the networks, or show the summary of one's import."""
+    records = [database.network(each).describe() for each in ([name] if name else database.networks().name)]
+    if as_json:
+        print_json(records[0] if name else records)
+    elif name:
+        _print_summary(records[0])
+    elif not records:
+        log.info("There are no networks yet. Make one with `pgeco import` or `pgeco demo`.")
+    else:
+        rows = [
+            (
+                r["name"],
+                r["rules"],
+                f"{r['vertex_count']:,}",
+                f"{r['arc_count']:,}",
+                f"{r['road_length_m'] / 1000:,.1f}",
+                r["imported_at"][:16].replace("T", " "),
+                r["sources"]["osm"]["name"],
+            )
+            for r in records
+        ]
+        print_table(["network", "rules", "vertices", "arcs", "road km", "imported", "from"], rows, left=(0, 1, 5, 6))
+
+
+@click.command()
+@click.argument("name", metavar="NETWORK")
+@options.with_database
+def drop(database: "pgeco.Database", name: str) -> None:
+    """Remove a network. Refuses if your own objects depend on it."""
+    database.drop_network(name)
+    log.info("Dropped %s.", name)
+
+
+@click.command()
+@options.with_network
+@click.option("--truck", "trucks", multiple=True, metavar="NAME", help="May be repeated. Default: hdd, mdd and ldd.")
+@click.option("--payload", "payloads", multiple=True, metavar="LOAD", help="May be repeated. Default: 30% to 80%.")
+@click.option("--speed", "speeds", multiple=True, metavar="POLICY", help="May be repeated. Default: static, dynamic.")
+@options.traffic
+def costs(network: "pgeco.Network", **wanted: Any) -> None:
+    """Store more cost columns for pgr_dijkstra, and print their names."""
+    click.echo("\n".join(network.add_costs(**wanted)))

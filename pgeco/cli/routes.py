@@ -1,0 +1,67 @@
+"""`pgeco route` and `pgeco tradeoff`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import pgeco
+from pgeco.cli import options, route_output
+from pgeco.cli.text import print_json, print_table
+from pgeco.progress import log
+
+
+@click.command()
+@options.with_network
+@options.point_option("--from", "origin", "Where the trip starts.")
+@options.point_option("--to", "destination", "Where it ends.")
+@options.truck
+@options.payload
+@options.path
+@options.speed
+@options.traffic
+@click.option("--within", metavar="PERCENT", help="At most this much slower than the fastest trip, such as 10%.")
+@options.hourly_cost
+@options.fuel_price
+@options.as_json
+@options.output(*route_output.SUFFIXES)
+def route(network: "pgeco.Network", as_json: bool, outputs: list[Path], **trip: Any) -> None:
+    """Find a route, and compare it with the shortest and the fastest."""
+    found = network.route(**trip)
+    route_output.write_files(network, found, outputs)
+    if as_json:
+        print_json(found.to_dict())
+    else:
+        route_output.print_route(found)
+
+
+@click.command()
+@options.with_network
+@options.point_option("--from", "origin", "Where the trip starts.")
+@options.point_option("--to", "destination", "Where it ends.")
+@options.truck
+@options.payload
+@options.traffic
+@options.as_json
+@options.output(".csv", ".geojson")
+def tradeoff(network: "pgeco.Network", as_json: bool, outputs: list[Path], **trip: Any) -> None:
+    """Show how much CO2 each extra minute saves on one trip."""
+    from pgeco.files.atomic import replacing
+    from pgeco.files.tables_out import write_csv
+
+    curve = network.tradeoff(**trip)
+    table = curve.drop(columns="geometry")
+    for output in outputs:
+        if output.suffix.lower() == ".csv":
+            write_csv(table, output)
+        else:
+            with replacing(output) as draft:
+                draft.write_text(curve.to_json(drop_id=True), encoding="utf-8")
+        log.info("Wrote %s", output)
+    if as_json:
+        print_json(table.to_dict("records"))
+        return
+    rows = [
+        (f"{r.slower_pct:.1f}%", f"{r.saved_pct:.1f}%", *route_output.totals(r)) for r in table.itertuples(index=False)
+    ]
+    print_table(["slower", "CO2 saved", *route_output.TOTALS_HEADER], rows, left=())

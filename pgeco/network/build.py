@@ -1,0 +1,86 @@
+"""From drivable segments and terrain to a graph. Nothing here touches the database."""
+
+import numpy as np
+
+from pgeco.errors import CoverageError
+from pgeco.files.rasters import Samples, Terrain
+from pgeco.network import heights, rules, spans, turns
+from pgeco.network.graph import Graph, finish
+from pgeco.network.segments import Segments, paper_vertices
+from pgeco.network.settings import Settings
+from pgeco.network.stations import Stations, lay_out
+from pgeco.network.summary import Summary
+from pgeco.progress import log
+
+_PAPER_MAX_GRADE = 0.10
+
+
+def build_graph(segments: Segments, terrain: Terrain, settings: Settings, summary: Summary) -> Graph:
+    """Apply the paper's rules or the road rules."""
+    graph = (_paper_graph if settings.rules == "paper" else _road_graph)(segments, terrain, settings, summary)
+    kept_km = graph.arcs.drop_duplicates("span").run_m.sum() / 1000
+    others_km = sum(amount for key, amount in summary.as_dict()["dropped"].items() if key.endswith("_km"))
+    lost_km = segments.table.run_m.sum() / 1000 - kept_km - others_km
+    summary.add("dropped", "road_cut_off_from_the_rest_km", lost_km if lost_km > 0.002 else 0)
+    summary.add("kept", "road_km", kept_km)
+    summary.add("kept", "junctions_and_dead_ends", graph.vertices.is_junction.sum())
+    summary.add("kept", "arcs", len(graph.arcs))
+    if lost_km > kept_km / 2:
+        log.warning("%.1f km of road do not connect to the %.1f km that are kept.", lost_km, kept_km)
+    return graph
+
+
+def _paper_graph(segments: Segments, terrain: Terrain, settings: Settings, summary: Summary) -> Graph:
+    segments, stations, samples = _covered(segments, terrain, settings, summary)
+    height_m = heights.paper_heights(stations, samples, summary)
+    pairs, known = spans.piece_rules(segments, stations)
+    arcs = spans.directed_arcs(stations, stations.is_first | stations.is_last, pairs, height_m)
+    arcs = arcs.assign(source=stations.point[arcs.start], target=stations.point[arcs.end])
+    is_steep = arcs.rise_m.abs() > _PAPER_MAX_GRADE * arcs.run_m
+    summary.add("dropped", "road_steeper_than_10_pct_km", arcs[is_steep].drop_duplicates("span").run_m.sum() / 1000)
+    return finish(arcs[~is_steep], known, stations, segments, height_m)
+
+
+def _road_graph(segments: Segments, terrain: Terrain, settings: Settings, summary: Summary) -> Graph:
+    segments, stations, samples = _covered(segments, terrain, settings, summary)
+    on_structure = _on_structure(segments, stations)
+    height_m = heights.road_heights(stations, samples, on_structure, settings.smoothing_m, summary)
+    restrictions = turns.read_restrictions(segments, summary)
+    pairs, known = spans.piece_rules(segments, stations)
+    is_cut = spans.road_cuts(stations, pairs, height_m, np.isin(stations.node, [rule.via for rule in restrictions]))
+    arcs = spans.directed_arcs(stations, is_cut, pairs, height_m)
+    arcs = turns.apply_restrictions(arcs, stations, segments.extract.way_id, restrictions)
+    return finish(arcs, known, stations, segments, height_m)
+
+
+def _covered(
+    segments: Segments, terrain: Terrain, settings: Settings, summary: Summary
+) -> tuple[Segments, Stations, Samples]:
+    """The connected roads that the rasters cover, sampled."""
+    is_paper = settings.rules == "paper"
+    # OSMnx finds its vertices before anything is dropped.
+    is_end = paper_vertices(segments) if is_paper else np.zeros(len(segments.osm_node), bool)
+    while True:
+        segments = segments.connected()
+        stations = lay_out(segments, is_end, np.inf if is_paper else heights.STEP_M)
+        samples = terrain.sample(stations.lon, stations.lat, nearest=is_paper)
+        missing = heights.uncovered(stations, samples, _on_structure(segments, stations) & (not is_paper))
+        if not missing.any():
+            return segments, stations, samples
+        area = heights.describe_area(stations, missing)
+        if missing.all() or not settings.covered_only:
+            remedy = "" if missing.all() else ", or import the covered part with --covered-only"
+            raise CoverageError(f"The rasters give no height for {area}. Add rasters for that area with --dem{remedy}.")
+        log.warning("Leaving out what the rasters miss: %s.", area)
+        touched = ~stations.is_last & (missing | np.roll(missing, -1))
+        lost = np.isin(np.arange(len(segments.table)), stations.segments.row.to_numpy()[stations.segment[touched]])
+        summary.add("dropped", "road_without_heights_km", segments.table.run_m[lost].sum() / 1000)
+        segments = segments.where(~lost)
+
+
+def _on_structure(segments: Segments, stations: Stations) -> np.ndarray:
+    """Whether each station is on a bridge or in a tunnel, its ends included."""
+    extract = segments.extract
+    by_tags = np.array([rules.structure(tags) is not None for tags in extract.tag_sets])
+    piece = by_tags[extract.way_tags[stations.segments.way]][stations.segment] & ~stations.is_last
+    return stations.everywhere(piece | np.roll(piece, 1))

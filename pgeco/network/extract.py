@@ -1,0 +1,139 @@
+"""Decoding an OSM file with osm2pgsql, through a schema that lasts only as long as that takes."""
+
+import json
+import secrets
+import subprocess
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from psycopg import sql
+
+from pgeco.errors import InputError, SetupError
+from pgeco.files import osm_xml
+from pgeco.resources import bundled
+from pgeco.store import bulk, programs
+from pgeco.store.connection import Store, Transaction
+
+Tags = dict[str, str]
+_STAGING = "pgecoload_"  # No network's schema can begin like this.
+
+
+class DamagedExtractError(InputError):
+    """The file is not a whole OSM extract."""
+
+
+@dataclass(frozen=True)
+class Extract:
+    """The roads of an OSM file, with their tags still uninterpreted."""
+
+    node_id: np.ndarray
+    lon: np.ndarray
+    lat: np.ndarray
+    node_tags: dict[int, Tags]  # by position in node_id
+    way_id: np.ndarray
+    way_name: np.ndarray
+    way_tags: np.ndarray  # position in tag_sets
+    tag_sets: list[Tags]
+    # Every way's nodes, in order: the way's position, and the node's or -1 where the file lacks it.
+    member_way: np.ndarray
+    member_node: np.ndarray
+    restrictions: list[tuple[Tags, list[dict[str, Any]]]]
+
+
+def read_extract(store: Store, path: Path, scratch: Path, box: tuple[float, ...] = ()) -> Extract:
+    """Read the roads, or only those that touch `box` (west, south, east, north)."""
+    with path.open("rb") as file:
+        is_pbf = b"OSMHeader" in file.read(32)
+    # osm2pgsql tells the format by the name, and would fetch a name that looks like a URL.
+    readable = scratch / ("roads.osm.pbf" if is_pbf else "roads.osm")
+    if is_pbf:
+        readable.symlink_to(path.resolve())
+    else:
+        try:
+            osm_xml.rewrite(path, readable)
+        except InputError as error:
+            raise DamagedExtractError(str(error)) from None
+
+    with _staging(store) as (tx, schema):
+        _osm2pgsql(store, schema, path, readable, [], PGECO_BOX=" ".join(map(str, box)))
+        ways = tx.run(f"SELECT id, name, tags::text, nodes FROM {schema}.ways ORDER BY id").all()
+        if not ways:
+            where = "there. Check --around, which is LAT,LON" if box else "at all. Give an extract with highway ways"
+            raise (InputError if box else DamagedExtractError)(f"{path} has no roads {where}.")
+        way_id, name, tags, lists = zip(*ways, strict=True)
+        references = np.fromstring(" ".join(lists), dtype=np.int64, sep=" ")
+        (scratch / "nodes.txt").write_text("\n".join(map(str, np.unique(references).tolist())))
+        _osm2pgsql(store, schema, path, readable, ["-x"], PGECO_NODE_IDS=str(scratch / "nodes.txt"))
+        query = sql.SQL("SELECT id, lon_e7, lat_e7 FROM {} ORDER BY id").format(sql.Identifier(schema, "nodes"))
+        nodes = bulk.copy_out(tx, query, dict.fromkeys(("id", "lon_e7", "lat_e7"), "int64"))
+        if not len(nodes["id"]):
+            raise InputError(f"{path} lists roads but none of their nodes. In Overpass, add (._;>;); before out.")
+        tagged = tx.run(f"SELECT id, tags FROM {schema}.nodes WHERE tags IS NOT NULL ORDER BY id").all()
+        restrictions = tx.run(f"SELECT tags, members FROM {schema}.restrictions ORDER BY id").all()
+
+    position = np.searchsorted(nodes["id"], references).clip(max=len(nodes["id"]) - 1)
+    distinct = {text: number for number, text in enumerate(dict.fromkeys(tags))}
+    return Extract(
+        node_id=nodes["id"],
+        lon=nodes["lon_e7"] / 1e7,
+        lat=nodes["lat_e7"] / 1e7,
+        node_tags={int(np.searchsorted(nodes["id"], key)): value for key, value in tagged},
+        way_id=np.array(way_id),
+        way_name=np.array(name, dtype=object),
+        way_tags=np.array([distinct[text] for text in tags]),
+        tag_sets=[json.loads(text) for text in distinct],
+        member_way=np.repeat(np.arange(len(lists), dtype=np.int32), [text.count(" ") + 1 for text in lists]),
+        member_node=np.where(nodes["id"][position] == references, position, -1).astype(np.int32),
+        restrictions=[(tags, members) for tags, members in restrictions],
+    )
+
+
+@contextmanager
+def _staging(store: Store) -> Iterator[tuple[Transaction, str]]:
+    """A schema that is locked while its import lives. So one that is not locked is a killed import's, and can go."""
+    schema = _STAGING + secrets.token_hex(8)
+    lock = "(hashtext('pgeco load'), hashtext(:schema))"
+    with store.autocommit() as tx:
+        orphans = tx.run(
+            "SELECT nspname FROM pg_namespace WHERE nspname ~ :pattern AND pg_has_role(nspowner, 'USAGE')",
+            pattern=f"^{_STAGING}[0-9a-f]{{16}}$",
+        )
+        for orphan in orphans.scalars().all():
+            if tx.value(f"SELECT pg_try_advisory_lock{lock}", schema=orphan):
+                tx.run(f"DROP SCHEMA IF EXISTS {orphan} CASCADE")
+                tx.run(f"SELECT pg_advisory_unlock{lock}", schema=orphan)
+        tx.run(f"SELECT pg_advisory_lock{lock}", schema=schema)
+        tx.run(f"CREATE SCHEMA {schema}")
+        try:
+            yield tx, schema
+        finally:
+            if not tx.connection.invalidated and not tx.driver.closed:
+                tx.run(f"DROP SCHEMA {schema} CASCADE")
+                tx.run(f"SELECT pg_advisory_unlock{lock}", schema=schema)
+
+
+def _osm2pgsql(store: Store, schema: str, path: Path, readable: Path, flags: list[str], **settings: str) -> None:
+    program = programs.osm2pgsql()
+    if programs.version(program) >= (1, 9):
+        flags = [*flags, f"--schema={schema}"]  # Else its table of properties would land in public.
+    style = bundled("db") / "roads.lua"
+    done = subprocess.run(
+        [program, "--output=flex", f"--style={style}", f"--database={store.conninfo}", *flags, readable],
+        env={**store.environment, "PGECO_SCHEMA": schema, "PGCLIENTENCODING": "UTF8", **settings},
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        errors="replace",
+        check=False,
+    )
+    if done.returncode:
+        reason = done.stderr.partition("ERROR: ")[2].strip().partition("\n")[0] or f"exit status {done.returncode}"
+        if "not ordered" in reason or "Negative" in reason:
+            raise InputError(f"{path}: {reason} Convert it to XML, which may be in any order: osmium cat -o roads.osm")
+        if any(word in reason.lower() for word in ("pbf", "uncompress", "end of buffer", "exception", "utf-8")):
+            raise DamagedExtractError(f"{path} is cut short or damaged ({reason}). Get it again.")
+        raise SetupError(f"osm2pgsql failed on {path}: {reason}. Nothing was changed; try `pgeco doctor`.")

@@ -1,0 +1,94 @@
+"""The finished graph: connected, numbered along a space-filling curve, and with its destination-only zones."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pgeco.errors import InputError
+from pgeco.network import topology
+from pgeco.network.rules import Passage, Rule
+from pgeco.network.segments import Segments
+from pgeco.network.stations import Stations
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Vertices and arcs, each indexed by its id less one, with what they were made from."""
+
+    vertices: pd.DataFrame
+    arcs: pd.DataFrame
+    stations: Stations
+    segments: Segments
+
+
+def finish(
+    arcs: pd.DataFrame, rules: list[Rule], stations: Stations, segments: Segments, height_m: np.ndarray
+) -> Graph:
+    """Keep the largest strongly connected part of `arcs`, and number it."""
+    if len(arcs):
+        ends = np.unique(arcs[["source", "target"]], return_inverse=True)[1].reshape(-1, 2)
+        core = topology.core(ends[:, 0], ends[:, 1], ends.max() + 1)
+        arcs = arcs[core[ends].all(axis=1)]
+    if not len(arcs):
+        raise InputError("No roads are left on which a truck could drive there and back. Import a larger area.")
+
+    # Neighbours get neighbouring ids, so that a search can read a district as a few ranges of ids.
+    keys, first = np.unique(arcs.source, return_index=True)
+    point = stations.point[arcs.start.to_numpy()[first]]
+    order = np.lexsort((keys, point, _hilbert(stations.lon[point], stations.lat[point])))
+    vertex_id = np.argsort(order) + 1
+    point = point[order]
+    is_main = np.diff(point, prepend=-1) != 0
+    place_id = (np.flatnonzero(is_main) + 1)[is_main.cumsum() - 1]
+    arcs = arcs.assign(**{end: vertex_id[np.searchsorted(keys, arcs[end])] for end in ("source", "target")})
+    arcs = arcs.sort_values(["source", "start", "end"], ignore_index=True)
+
+    arc_id = pd.Series(np.arange(1, len(arcs) + 1))
+    original = arc_id.groupby([arcs.start, arcs.end]).transform("min")
+    columns = ["vmin_kmh", "vmax_kmh", *Passage._fields]
+    by_rule = pd.DataFrame([(*rule[:2], *rule.passage) for rule in rules], columns=columns).replace(np.inf, np.nan)
+    arcs = arcs.join(by_rule, on="rule").assign(
+        id=arc_id,
+        copy_of=original.astype("Int32").mask(original == arc_id),
+        length_m=np.hypot(arcs.run_m, arcs.rise_m),
+        grade=arcs.rise_m / arcs.run_m,
+    )
+    arcs["zone_id"], place_zone = _zones(arcs, place_id)
+    vertices = pd.DataFrame(
+        {
+            "id": np.arange(1, len(point) + 1),
+            "station": point,
+            "elevation_m": height_m[point],
+            "place_id": place_id,
+            "is_junction": is_main & (stations.is_first | stations.is_last)[point],
+            "zone_id": place_zone,
+        }
+    )
+    return Graph(vertices, arcs, stations, segments)
+
+
+def _zones(arcs: pd.DataFrame, place_id: np.ndarray) -> tuple[pd.Series, pd.Series]:
+    """A zone is a connected group of destination-only arcs, with the arcs that only they lead to or from."""
+    source, target = arcs.source.to_numpy() - 1, arcs.target.to_numpy() - 1
+    is_through = ~arcs.destination_only.to_numpy()
+    core = topology.core(source[is_through], target[is_through], len(place_id))
+    in_zone = ~(is_through & core[source] & core[target])
+    place = place_id - 1
+    group = topology.components(place[source[in_zone]], place[target[in_zone]], len(place))[place]
+    zone = pd.Series(np.searchsorted(np.unique(group[source[in_zone]]), group) + 1, dtype="Int32")
+    return zone.iloc[source].reset_index(drop=True).where(in_zone), zone.mask(np.isin(place, place[core]))
+
+
+def _hilbert(lon: np.ndarray, lat: np.ndarray, bits: int = 16) -> np.ndarray:
+    """Each point's position along a Hilbert curve over their bounding square."""
+    east, north = (lon - lon.min()) * np.cos(np.radians(lat.mean())), lat - lat.min()
+    scale = (2**bits - 1) / max(east.max(), north.max(), 1e-9)
+    x, y = (east * scale).astype(np.int64), (north * scale).astype(np.int64)
+    position = np.zeros(len(x), np.int64)
+    for bit in reversed(range(bits)):
+        right, up = x >> bit & 1, y >> bit & 1
+        position = position << 2 | (3 * right) ^ up
+        mirror = -(right & (1 - up))
+        x, y = np.where(up, x, y ^ mirror), np.where(up, y, x ^ mirror)
+    return position

@@ -1,0 +1,50 @@
+"""The settings of an import."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from pgeco.errors import InputError
+from pgeco.units import Point
+
+
+@dataclass(frozen=True)
+class Settings:
+    """See `Database.import_network`."""
+
+    rules: str
+    around: Point | None
+    radius_km: float | None
+    smoothing_m: float | None
+    covered_only: bool
+
+    def __post_init__(self) -> None:
+        if self.rules not in ("road", "paper"):
+            raise InputError(f"Unknown rules {self.rules!r}. Use road or paper.")
+        if (self.around is None) != (self.radius_km is None):
+            raise InputError("A circle takes both --around LAT,LON and --radius-km KM.")
+        if self.radius_km is not None and not 0 < self.radius_km <= 2000:
+            raise InputError(f"The radius is {self.radius_km} km. Give more than 0 and at most 2000.")
+        if self.smoothing_m is not None and not 0 <= self.smoothing_m <= 1000:
+            raise InputError(f"The smoothing is {self.smoothing_m} m. Give 0 to 1000; SRTM needs about 60.")
+        if self.smoothing_m is not None and self.rules == "paper":
+            raise InputError("The paper's rules take heights unsmoothed. Leave out --smoothing-m, or use road rules.")
+
+    @property
+    def circle(self) -> tuple[Point, float] | None:
+        """The centre and the radius in metres."""
+        return (self.around, 1000 * self.radius_km) if self.around and self.radius_km else None
+
+    @property
+    def box(self) -> tuple[float, ...]:
+        """West, south, east and north of a box that holds the circle; empty without one."""
+        if not self.circle:
+            return ()
+        centre, radius_m = self.circle
+        high = radius_m / 110_000
+        wide = high / max(math.cos(math.radians(abs(centre.lat) + high)), 1e-6)
+        return centre.lon - wide, centre.lat - high, centre.lon + wide, centre.lat + high
+
+    def as_dict(self) -> dict[str, Any]:
+        """For the record of the import."""
+        return vars(self) | {"around": self.around and vars(self.around)}

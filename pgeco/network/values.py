@@ -1,0 +1,64 @@
+"""Speeds, weights and sizes as mappers write them. Each reader returns None for what it cannot read."""
+
+import math
+import re
+from collections.abc import Callable
+
+_NUMBER = r"(\d+(?:\.\d+)?|\.\d+)"
+_KMH = {"": 1, "km/h": 1, "kmh": 1, "kph": 1, "mph": 1.609344, "knots": 1.852}
+# A bare "tons" is on signs in the United States, and the short ton is the safer reading anywhere.
+_KG = {"": 1000, "t": 1000, "to": 1000, "tonnes": 1000, "kg": 1, "lb": 0.45359237, "lbs": 0.45359237}
+_KG |= {"st": 907.18474, "ton": 907.18474, "tons": 907.18474, "lt": 1016.0469}
+_METRES = {"": 1, "m": 1, "cm": 0.01, "ft": 0.3048, "feet": 0.3048, "'": 0.3048}
+# Zones differ a little between countries. These are the usual values, at the low end.
+_ZONE_KMH = {"urban": 50, "rural": 80, "trunk": 80, "motorway": 100, "living_street": 7, "walk": 7, "bicycle_road": 30}
+_ZONE_KMH |= {"nsl_single": 80, "nsl_dual": 96}
+NO_SPEED_LIMIT_KMH = 130.0
+
+
+def speed_kmh(text: str) -> float | None:
+    """A speed limit; the lowest, if there is one for each lane."""
+    return _lowest(text, _one_speed_kmh)
+
+
+def weight_kg(text: str) -> float | None:
+    """A weight limit; infinite for `none`."""
+    return _lowest(text, lambda part: math.inf if part == "none" else _quantity(part, _KG, 100, 500_000))
+
+
+def size_m(text: str) -> float | None:
+    """A limit on height, width or length; infinite for `none`."""
+    return _lowest(text, _one_size_m)
+
+
+def _lowest(text: str, read: Callable[[str], float | None]) -> float | None:
+    values = [read(part.strip()) for part in re.split("[;|]", text.lower()) if part.strip()]
+    return min((value for value in values if value is not None), default=None)
+
+
+def _quantity(text: str, units: dict[str, float], low: float, high: float) -> float | None:
+    text = re.sub(r"(?<=\d),(?=\d{3}\s*(kg|lb))", "", text).replace(",", ".")
+    match = re.fullmatch(_NUMBER + r"\s*(\D*)", text)
+    if not match or match[2] not in units:
+        return None
+    value = round(float(match[1]) * units[match[2]], 6)
+    return value if low <= value <= high else None
+
+
+def _one_speed_kmh(text: str) -> float | None:
+    if text == "none":
+        return NO_SPEED_LIMIT_KMH
+    if zone := re.fullmatch(r"([a-z-]+):zone:?(\d+)", text):
+        return _quantity(zone[2] + ("mph" if zone[1] in ("gb", "uk", "us") else ""), _KMH, 1, 200)
+    if text in ("gb:urban", "uk:urban", "gb:nsl_restricted"):
+        return 30 * _KMH["mph"]
+    return _ZONE_KMH.get(text.rpartition(":")[2]) or _quantity(text, _KMH, 1, 200)
+
+
+def _one_size_m(text: str) -> float | None:
+    if text == "none":
+        return math.inf
+    text = text.translate(str.maketrans("′’″”", "''\"\""))
+    if imperial := re.fullmatch(_NUMBER + r"\s*(?:'|ft)[\s-]*" + _NUMBER + r"\s*(?:\"|''|in)?", text):
+        return round(0.3048 * float(imperial[1]) + 0.0254 * float(imperial[2]), 6)
+    return _quantity(text, _METRES, 0.1, 100)

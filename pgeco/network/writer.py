@@ -1,0 +1,99 @@
+"""Copying a graph into a network's tables."""
+
+import hashlib
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from pgeco.files.osm_xml import restore_ids
+from pgeco.network import rules, topology
+from pgeco.network.graph import Graph
+from pgeco.store import bulk
+from pgeco.store.connection import Transaction
+
+_BATCH_ROWS = 50_000
+_VERTEX_COLUMNS = ["id", "elevation_m", "place_id", "is_junction", "zone_id"]
+_ARC_COLUMNS = ["id", "source", "target", "length_m", "grade", "vmin_kmh", "vmax_kmh", "zone_id", "copy_of"]
+_ARC_COLUMNS += rules.Passage._fields
+
+
+def fingerprint(graph: Graph) -> str:
+    """A hash that changes when the vertices or arcs do."""
+    station = graph.vertices.station
+    positions = pd.DataFrame({"lon": graph.stations.lon[station], "lat": graph.stations.lat[station]})
+    ways = pd.Series(graph.segments.extract.way_id[graph.arcs.way])
+    digest = hashlib.sha256()
+    for table in (graph.vertices[_VERTEX_COLUMNS], graph.arcs[_ARC_COLUMNS], positions, ways):
+        digest.update(pd.util.hash_pandas_object(table, index=False).to_numpy().tobytes())
+    return digest.hexdigest()
+
+
+def write_graph(tx: Transaction, schema: str, graph: Graph) -> None:
+    """Fill `vertices`, `arcs` and `segments`."""
+    for first in range(0, len(graph.vertices), _BATCH_ROWS):
+        bulk.copy_in(tx, schema, "vertices", _vertices(graph, graph.vertices[first : first + _BATCH_ROWS]))
+    tag_sets = graph.segments.extract.tag_sets
+    described = np.array([(tags["highway"], rules.structure(tags)) for tags in tag_sets], dtype=object)
+    for first in range(0, len(graph.arcs), _BATCH_ROWS):
+        arcs = graph.arcs[first : first + _BATCH_ROWS]
+        bulk.copy_in(tx, schema, "arcs", _arcs(graph, arcs, described))
+        bulk.copy_in(tx, schema, "segments", _segments(graph, arcs))
+
+
+def _ewkb(geometries: np.ndarray) -> list[str]:
+    # Python's own hex is many times faster than that of GEOS.
+    return [wkb.hex() for wkb in shapely.to_wkb(shapely.set_srid(geometries, 4326), include_srid=True)]
+
+
+def _node_ids(graph: Graph, node: np.ndarray) -> np.ndarray:
+    return restore_ids(graph.segments.extract.node_id[graph.segments.osm_node[node]])
+
+
+def _vertices(graph: Graph, vertices: pd.DataFrame) -> dict[str, Any]:
+    stations, station = graph.stations, vertices.station.to_numpy()
+    node = stations.node[station]
+    return dict(vertices[_VERTEX_COLUMNS].items()) | {
+        "osm_node_id": np.ma.masked_array(_node_ids(graph, node), node < 0),
+        "geom": _ewkb(shapely.points(stations.lon[station], stations.lat[station])),
+    }
+
+
+def _walk(arcs: pd.DataFrame, extra: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The stations along each arc in driving order, less the last if `extra` is 0; each one's arc and direction."""
+    start, end = arcs.start.to_numpy(), arcs.end.to_numpy()
+    step, arc = topology.ranges(np.zeros_like(start), np.abs(end - start) + extra)
+    sign = np.sign(end - start)[arc]
+    return start[arc] + sign * step, arc, sign
+
+
+def _arcs(graph: Graph, arcs: pd.DataFrame, described: np.ndarray) -> dict[str, Any]:
+    stations, extract = graph.stations, graph.segments.extract
+    station, arc, _ = _walk(arcs, 1)
+    is_drawn = (stations.node[station] >= 0) | (np.diff(arc, prepend=-1) != 0) | (np.diff(arc, append=-1) != 0)
+    station = station[is_drawn]
+    highway, structure = described[extract.way_tags[arcs.way]].T
+    return dict(arcs[_ARC_COLUMNS].items()) | {
+        "osm_way_id": restore_ids(extract.way_id[arcs.way]),
+        "name": extract.way_name[arcs.way],
+        "highway": highway,
+        "structure": structure,
+        "geom": _ewkb(shapely.linestrings(stations.lon[station], stations.lat[station], indices=arc[is_drawn])),
+    }
+
+
+def _segments(graph: Graph, arcs: pd.DataFrame) -> dict[str, Any]:
+    stations = graph.stations
+    station, arc, sign = _walk(arcs, 0)
+    piece = station - (sign < 0)
+    segment = stations.segment[piece]
+    first = np.flatnonzero(np.diff(arc, prepend=-1) | np.diff(segment, prepend=-1))
+    rows, arc, is_forward = stations.segments.iloc[segment[first]], arc[first], sign[first] > 0
+    return {
+        "arc_id": arcs.id.to_numpy()[arc],
+        "osm_way_id": restore_ids(graph.segments.extract.way_id[rows.way]),
+        "from_node_id": _node_ids(graph, np.where(is_forward, rows.a, rows.b)),
+        "to_node_id": _node_ids(graph, np.where(is_forward, rows.b, rows.a)),
+        "length_m": np.add.reduceat(stations.run_m[piece], first) * (arcs.length_m / arcs.run_m).to_numpy()[arc],
+    }

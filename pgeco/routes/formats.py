@@ -1,0 +1,87 @@
+"""A route as GeoJSON, GPX or CSV."""
+
+import itertools
+import json
+import math
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+from pgeco.errors import InputError
+from pgeco.files.atomic import replacing
+
+Step = dict[str, Any]
+CREDIT = "Roads © OpenStreetMap contributors (ODbL)"
+SUFFIXES = (".geojson", ".gpx", ".csv")
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+
+
+def features(steps: Sequence[Step]) -> list[dict[str, Any]]:
+    """A GeoJSON feature for each arc."""
+    return [
+        {
+            "type": "Feature",
+            "geometry": {"type": "LineString", "coordinates": step["coordinates"]},
+            "properties": {key: value for key, value in step.items() if key != "coordinates"},
+        }
+        for step in steps
+    ]
+
+
+def write(path: Path, steps: Sequence[Step], summary: dict[str, Any]) -> None:
+    """Write the format that the suffix names."""
+    suffix = path.suffix.lower()
+    if suffix not in SUFFIXES:
+        raise InputError(f"Cannot write a route as {path.name}. Use {', '.join(SUFFIXES)}, or write_page for .html.")
+    with replacing(path) as draft:
+        if suffix == ".geojson":
+            collection = {"type": "FeatureCollection", "attribution": CREDIT, "summary": summary}
+            draft.write_text(json.dumps(collection | {"features": features(steps)}), encoding="utf-8")
+        elif suffix == ".gpx":
+            _gpx(steps, summary).write(draft, encoding="utf-8", xml_declaration=True)
+        else:
+            _csv(steps, draft)
+
+
+def _csv(steps: Sequence[Step], path: Path) -> None:
+    import pandas
+
+    from pgeco.files.tables_out import write_csv
+
+    frame = pandas.DataFrame(steps)
+    lines = frame.pop("coordinates")
+    for end, position in (("start", 0), ("end", -1)):
+        frame[[f"{end}_lat", f"{end}_lon"]] = [line[position][::-1] for line in lines]
+    write_csv(frame, path)
+
+
+def _add(parent: ElementTree.Element, tag: str, text: str | None = None, **attributes: str) -> ElementTree.Element:
+    element = ElementTree.SubElement(parent, tag, attributes)
+    element.text = text and _NOT_IN_XML.sub(" ", text)
+    return element
+
+
+def _gpx(steps: Sequence[Step], summary: dict[str, Any]) -> ElementTree.ElementTree:
+    """One track. The first point of each arc carries the road's name and the advised speed."""
+    root = ElementTree.Element("gpx", version="1.1", creator="pgeco", xmlns="http://www.topografix.com/GPX/1/1")
+    _add(_add(root, "metadata"), "desc", CREDIT)
+    track = _add(root, "trk")
+    _add(track, "name", f"{summary['path'].capitalize()} route on {summary['network']} for {summary['truck']}")
+    _add(
+        track, "desc", f"{summary['length_m'] / 1000:.1f} km, {summary['fuel_l']:.2f} L, {summary['co2_kg']:.2f} kg CO2"
+    )
+    segment = _add(track, "trkseg")
+    for step in steps:
+        line = step["coordinates"]
+        squeeze = math.cos(math.radians(line[0][1]))
+        gaps = (math.hypot((b[0] - a[0]) * squeeze, b[1] - a[1]) for a, b in itertools.pairwise(line))
+        along = list(itertools.accumulate(gaps, initial=0.0))
+        rise_m = step["end_elevation_m"] - step["start_elevation_m"]
+        for at, (lon, lat) in enumerate(line if step is steps[-1] else line[:-1]):
+            point = _add(segment, "trkpt", lat=f"{lat:.7f}", lon=f"{lon:.7f}")
+            _add(point, "ele", f"{step['start_elevation_m'] + rise_m * along[at] / (along[-1] or 1):.1f}")
+            if at == 0:
+                _add(point, "desc", ", ".join(filter(None, [step["name"], f"{step['speed_kmh']:.0f} km/h"])))
+    return ElementTree.ElementTree(root)

@@ -1,0 +1,68 @@
+"""The roads and the area within a CO2 budget."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pgeco.errors import InputError
+from pgeco.files.atomic import replacing
+from pgeco.routes.formats import CREDIT
+from pgeco.store.connection import Transaction
+from pgeco.units import Point
+
+if TYPE_CHECKING:
+    import geopandas
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reach:
+    """`roads` has the rows of pgeco.reach, and `area` one row with the polygon, or none if no road is in reach."""
+
+    roads: "geopandas.GeoDataFrame"
+    area: "geopandas.GeoDataFrame"
+    road_length_m: float  # A two-way road counts once.
+    area_km2: float
+    origin_snap_m: float
+
+    def to_file(self, path: str | Path) -> None:
+        """Write a .gpkg with the layers `area` and `roads`, or a .geojson with the area first."""
+        suffix = Path(path).suffix.lower()
+        if suffix not in (".gpkg", ".geojson"):
+            raise InputError(f"Cannot write a reach as {Path(path).name}. Use .gpkg or .geojson.")
+        with replacing(path) as draft:
+            if suffix == ".gpkg":
+                self.area.to_file(draft, layer="area", driver="GPKG")
+                self.roads.to_file(draft, layer="roads", driver="GPKG")
+            else:
+                features = [f for frame in (self.area, self.roads) for f in frame.iterfeatures(drop_id=True)]
+                collection = {"type": "FeatureCollection", "attribution": CREDIT, "features": features}
+                draft.write_text(json.dumps(collection), encoding="utf-8")
+
+
+def find_reach(tx: Transaction, origin: Point, co2_kg: float, trip: dict[str, Any]) -> Reach:
+    """Ask for a reach. `trip` comes from `request.trip_values`."""
+    values = trip | {"origin": origin.ewkt, "co2_kg": float(co2_kg)}
+    roads = tx.geoframe(
+        """SELECT * FROM pgeco.reach(:network, CAST(:origin AS geometry), :co2_kg, :truck, :payload_kg, :speed,
+                                     CAST(:options AS jsonb))""",
+        **values,
+    )
+    area = tx.geoframe(
+        f"""WITH roads AS (SELECT DISTINCT ON (ST_Normalize(geom)) length_m, ST_Normalize(geom) AS geom
+                           FROM pgeco_{trip["network"]}.arcs WHERE id = ANY (CAST(:arcs AS integer[]))),
+                 whole AS MATERIALIZED (
+                     SELECT sum(length_m) AS road_length_m, pgeco._area_around(ST_Collect(geom)) AS geom
+                     FROM roads HAVING count(*) > 0)
+            SELECT CAST(:co2_kg AS float8) AS co2_kg, road_length_m, ST_Area(geom::geography) / 1e6 AS area_km2, geom
+            FROM whole""",
+        arcs=roads.arc_id.tolist(),
+        co2_kg=values["co2_kg"],
+    )
+    snap_m = tx.value(
+        """SELECT distance_m
+           FROM pgeco.snap(:network, CAST(:origin AS geometry), :truck, :payload_kg, CAST(:options AS jsonb))""",
+        **values,
+    )
+    totals = {key: float(area[key].sum()) for key in ("road_length_m", "area_km2")}
+    return Reach(roads=roads, area=area, origin_snap_m=snap_m, **totals)

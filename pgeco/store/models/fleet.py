@@ -1,0 +1,1 @@
+"""Saved results of a fleet's questions."""
