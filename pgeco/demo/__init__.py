@@ -1,0 +1,1 @@
+"""A made-up hill town, for trying pgeco without any download."""
