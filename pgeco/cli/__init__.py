@@ -43,7 +43,8 @@ def main(ctx: click.Context) -> None:
     log.setLevel(logging.INFO)
     # Unwinding stops osm2pgsql and removes half-written files.
     before = signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
-    ctx.call_on_close(lambda: (log.removeHandler(handler), signal.signal(signal.SIGTERM, before)))
+    ctx.call_on_close(lambda: log.removeHandler(handler))
+    ctx.call_on_close(lambda: signal.signal(signal.SIGTERM, before))
 
 
 for _command in (

@@ -1,6 +1,7 @@
 """`pgeco matrix` and `pgeco reach`."""
 
 import contextlib
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +36,7 @@ def matrix(network: "pgeco.Network", outputs: list[Path], **trip: Any) -> None:
         files = [stack.enter_context(draft.open("w", encoding="utf-8-sig", newline="")) for draft in drafts]
         for number, frame in enumerate(network.matrix_batches(**trip)):
             unreachable += (~frame.reachable).sum()
-            for file in files or [click.get_text_stream("stdout")]:
+            for file in files or [sys.stdout]:
                 file.write(csv_text(frame).partition("\n")[2] if number else csv_text(frame))
     for output in outputs:
         log.info("Wrote %s", output)

@@ -60,10 +60,8 @@ def download(url: str, target: Path, check: Callable[[Path], object] = lambda dr
             kind = NotOnServerError if error.code == 404 else InputError
             raise kind(f"Cannot download {shown}: the server answered {error.code}. Check the address.") from None
     except (urllib.error.URLError, http.client.HTTPException, ConnectionError, TimeoutError) as error:
-        # Only the kind of an HTTPException is shown, since its text may quote the whole URL.
-        reason = (
-            type(error).__name__ if isinstance(error, http.client.HTTPException) else getattr(error, "reason", error)
-        )
+        # An error's own text is not shown, since it may quote the whole URL.
+        reason = getattr(error, "reason", type(error).__name__)
         raise InputError(f"Cannot download {shown}: {reason}. Check the connection, or give a local file.") from None
 
 

@@ -39,10 +39,4 @@ def vacuum(store: Store, network: str, tables: Iterable[str]) -> None:
     """Free the rows that a rewrite left behind, without blocking readers."""
     with store.autocommit() as tx:
         for table in tables:
-            name = tx.value(
-                "SELECT to_regclass(format('%I.%I', CAST(:s AS text), CAST(:t AS text)))::text",
-                s=f"pgeco_{network}",
-                t=table,
-            )
-            if name:
-                tx.run(f"VACUUM (SKIP_LOCKED, TRUNCATE false) {name}")
+            tx.run(f"VACUUM (SKIP_LOCKED, TRUNCATE false) pgeco_{network}.{table}")

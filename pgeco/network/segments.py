@@ -76,8 +76,8 @@ def drivable(extract: Extract, rule_set: str, circle: tuple[Point, float] | None
     summary.add("dropped", "stretches_with_a_node_missing_from_the_file", (keep & ~present).sum())
     keep &= present & (a != b)
     if circle:
-        centre = (np.full(len(extract.lon), degrees) for degrees in (circle[0].lon, circle[0].lat))
-        inside = GEOD.inv(*centre, extract.lon, extract.lat)[2] <= circle[1]
+        lon, lat = (np.full(len(extract.lon), degrees) for degrees in (circle[0].lon, circle[0].lat))
+        inside = GEOD.inv(lon, lat, extract.lon, extract.lat)[2] <= circle[1]
         keep &= inside[a] & inside[b]
     table = pd.DataFrame({"a": a, "b": b, "way": way, "forward": forward, "backward": backward})[keep]
     ends = (axis[table[end]] for end in "ab" for axis in (extract.lon, extract.lat))

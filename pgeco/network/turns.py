@@ -90,26 +90,21 @@ def apply_restrictions(
     source, target = (stations.point[at] + len(stations) * (is_apart[at] & (start > end)) for at in (start, end))
 
     arriving, leaving = defaultdict(list), defaultdict(list)
-    for arc in np.flatnonzero(at_via[end]):
+    for arc in np.flatnonzero(at_via[end]).tolist():
         arriving[stations.node[end[arc]]].append(arc)
-    for arc in np.flatnonzero(at_via[start]):
+    for arc in np.flatnonzero(at_via[start]).tolist():
         leaving[source[arc]].append(arc)
     way, span = way_id[arcs.way], arcs.span.to_numpy()
     allowed: dict[int, list[int]] = {}
     for rule in restrictions:
         for arc in (arc for arc in arriving[rule.via] if way[arc] in rule.from_ways):
             exits = allowed.get(arc, leaving[target[arc]])
+            named = {out for out in leaving[target[arc]] if way[out] in rule.to_ways}
             # From a way onto itself, the kind tells turning round from going on.
-            named = [
-                way[out] in rule.to_ways
-                and (
-                    way[out] != way[arc]
-                    or (span[out] == span[arc]) == rule.u_turn
-                    or all(span[o] == span[arc] for o in leaving[target[arc]] if way[o] == way[arc])
-                )
-                for out in exits
-            ]
-            allowed[arc] = [out for out, is_named in zip(exits, named, strict=True) if is_named == rule.only]
+            same_way = {out for out in named if way[out] == way[arc]}
+            if rule.u_turn or len(same_way) > 1:
+                named -= {out for out in same_way if (span[out] == span[arc]) != rule.u_turn}
+            allowed[arc] = [out for out in exits if (out in named) == rule.only]
 
     copied, copy_source = [], []
     for number, (arc, exits) in enumerate(allowed.items()):

@@ -33,8 +33,8 @@ class Transaction:
         assert isinstance(driver, psycopg.Connection)
         return driver
 
-    def run(self, statement: str, /, **values: Any) -> sqlalchemy.CursorResult[Any]:
-        """Run a statement."""
+    def run(self, statement: str, /, **values: Any) -> Any:
+        """Run a statement, and return SQLAlchemy's result."""
         return self.connection.execute(sqlalchemy.text(statement), values)
 
     def value(self, statement: str, /, **values: Any) -> Any:
@@ -82,7 +82,7 @@ class Store:
                 "The database URL is not valid. Write postgresql://USER@HOST:PORT/DATABASE, "
                 "and percent-encode special characters."
             ) from None
-        if "@" in self._parameters.get("host", "")[1:] or "@" in self._parameters.get("dbname", ""):
+        if "@" in str(self._parameters.get("host"))[1:] or "@" in str(self._parameters.get("dbname")):
             raise InputError("The database URL has a stray @ or /. In a password, write them as %40 and %2F.")
         self.engine = sqlalchemy.create_engine(
             "postgresql+psycopg://", creator=self._connect, pool_pre_ping=True, max_overflow=-1, hide_parameters=True
