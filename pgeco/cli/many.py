@@ -33,7 +33,7 @@ def matrix(network: "pgeco.Network", outputs: list[Path], **trip: Any) -> None:
     unreachable = 0
     with contextlib.ExitStack() as stack:
         drafts = [stack.enter_context(replacing(output)) for output in outputs]
-        files = [stack.enter_context(draft.open("w", encoding="utf-8-sig", newline="")) for draft in drafts]
+        files: list[Any] = [stack.enter_context(draft.open("w", encoding="utf-8", newline="")) for draft in drafts]
         for number, frame in enumerate(network.matrix_batches(**trip)):
             unreachable += (~frame.reachable).sum()
             for file in files or [sys.stdout]:
