@@ -35,7 +35,7 @@ _MAIN_ROADS: list[tuple[str, str, int, list[Position]]] = [
         30,
         [(-980, 900), _UPPER, (-960, 380), CROSS, (-1120, -120), _MILL, (-1180, -760), (-1020, -1200)],
     ),
-    ("Old Bridge Street", "tertiary", 30, [_FORK, (-1400, -190), _MILL, (-750, -370), _QUAY, (260, -560)]),
+    ("Old Bridge Street", "tertiary", 30, [_FORK, (-1400, -190), _MILL, (-750, -370), _QUAY, (-40, -200)]),
     (
         "Quay Road",
         "tertiary",
@@ -78,7 +78,7 @@ class Streets:
         self.ways: list[Way] = []
         self.node_at: dict[Position, int] = {}
         self._no_junction: set[int] = set()
-        self._random = random.Random(8)
+        self._random = random.Random(4)
         for name, highway, limit_kmh, points in _MAIN_ROADS:
             self._draw(points, {"highway": highway, "name": name, "maxspeed": str(limit_kmh)})
         names = [" ".join(words) for words in itertools.product(_NAMES.split(), _KINDS.split())]
