@@ -1,0 +1,81 @@
+"""The part of the search structure that depends on the roads alone, and not on any cost."""
+
+import numpy as np
+import pymetis
+from scipy import sparse
+
+from pgeco.study.engine.compiler import compiled
+
+
+class Hierarchy:
+    """Vertices ranked by nested dissection, with every shortcut that contracting them in that order adds.
+
+    An *edge* joins a vertex to a higher one. Its two directions are the *slots* `2 * edge` (up) and `2 * edge + 1`.
+    The edges of the vertex ranked `v` are `first[v]:first[v + 1]`, in the order of their `head`. The lowest head is
+    the vertex's parent in the elimination tree, and all the others are its ancestors.
+    """
+
+    def __init__(self, tails: np.ndarray, heads: np.ndarray, vertex_count: int) -> None:
+        self.rank = _nested_dissection(_neighbours(tails, heads, vertex_count))
+        tails, heads = self.rank[tails], self.rank[heads]
+        ranked = _neighbours(tails, heads, vertex_count)
+        starts, neighbours = ranked.indptr.astype(np.int64), ranked.indices.astype(np.int64)
+
+        self.parent = np.full(vertex_count, -1)
+        self.depth = np.zeros(vertex_count, np.int64)
+        counts = np.zeros(vertex_count, np.int64)
+        _contract(starts, neighbours, self.parent, self.depth, counts, np.empty(0, np.int64))
+        self.first = np.concatenate([[0], np.cumsum(counts)])
+        self.head = np.empty(self.first[-1], np.int64)
+        _contract(starts, neighbours, self.parent, self.depth, self.first[:-1].copy(), self.head)
+
+        keys = self.tail * vertex_count + self.head
+        edges = np.searchsorted(keys, np.minimum(tails, heads) * vertex_count + np.maximum(tails, heads))
+        # A loop is on no least-cost path.
+        self.arc_slot = np.where(tails == heads, -1, 2 * edges + (tails > heads))
+
+    @property
+    def tail(self) -> np.ndarray:
+        """The lower vertex of each edge."""
+        return np.repeat(np.arange(len(self.rank)), np.diff(self.first))
+
+
+def _neighbours(tails: np.ndarray, heads: np.ndarray, vertex_count: int) -> sparse.csr_array:
+    proper = tails != heads
+    ends = np.concatenate([tails[proper], heads[proper]]), np.concatenate([heads[proper], tails[proper]])
+    return sparse.csr_array((np.ones(len(ends[0]), bool), ends), shape=(vertex_count, vertex_count))
+
+
+def _nested_dissection(graph: sparse.csr_array) -> np.ndarray:
+    if graph.nnz == 0:
+        return np.arange(graph.shape[0])
+    # METIS seeds itself with a constant, so the order, and with it the choice between tied paths, is repeatable.
+    _, rank = pymetis.nested_dissection(pymetis.CSRAdjacency(graph.indptr, graph.indices))
+    return np.asarray(rank, np.int64)
+
+
+@compiled
+def _contract(
+    starts: np.ndarray,
+    neighbours: np.ndarray,
+    parent: np.ndarray,
+    depth: np.ndarray,
+    cursor: np.ndarray,
+    head: np.ndarray,
+) -> None:
+    """Symbolic elimination. With an empty `head` it only counts each vertex's edges into `cursor`."""
+    seen = np.empty(len(parent), np.int64)
+    for high in range(len(parent)):
+        seen[high] = high
+        for position in range(starts[high], starts[high + 1]):
+            low = neighbours[position]
+            while low < high and seen[low] != high:
+                seen[low] = high
+                if parent[low] < 0:
+                    parent[low] = high
+                if len(head):
+                    head[cursor[low]] = high
+                cursor[low] += 1
+                low = parent[low]
+    for vertex in range(len(parent) - 1, -1, -1):
+        depth[vertex] = 0 if parent[vertex] < 0 else depth[parent[vertex]] + 1

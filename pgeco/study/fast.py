@@ -1,0 +1,87 @@
+"""The default engine: a batch's arc costs, laid out as lanes of the in-memory search."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from pgeco.study.batch import Batch, Job
+from pgeco.study.engine import Hierarchy, Router
+from pgeco.study.pairs import Roads
+from pgeco.study.ratios import PATH_COSTS, paths_needed
+
+# A column of pgeco.arc_costs, by position of the payload, speed policy and name: a value for each real arc, with
+# infinity where the arc is closed.
+ArcCosts = Mapping[tuple[int, str, str], np.ndarray]
+
+
+class _Columns:
+    """Distinct arrays. Most paths are the same at every payload, and then need only one lane."""
+
+    def __init__(self) -> None:
+        self.arrays: list[np.ndarray] = []
+
+    def add(self, array: np.ndarray) -> int:
+        for position, known in enumerate(self.arrays):
+            if known is array or np.array_equal(known, array):
+                return position
+        self.arrays.append(array)
+        return len(self.arrays) - 1
+
+    def matrix(self, rows: int) -> np.ndarray:
+        """The arrays side by side, with zeros for the free arcs that begin and end a trip."""
+        matrix = np.zeros((rows, len(self.arrays)))
+        matrix[: len(self.arrays[0])] = np.array(self.arrays).T
+        return matrix
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A batch as plain arrays, which is all that a worker on another machine is sent."""
+
+    batch: Batch
+    roads: Roads
+    hierarchy: Hierarchy
+    costs: np.ndarray
+    values: np.ndarray
+    sums: list[tuple[int, int | None, int]]
+
+    @classmethod
+    def build(cls, batch: Batch, roads: Roads, hierarchy: Hierarchy, arc_costs: ArcCosts) -> "Problem":
+        """Give each distinct path a lane, and each distinct quantity a column."""
+        lanes, columns = _Columns(), _Columns()
+        fixed = {"arc_count": np.ones_like(roads.grade), "grade": roads.grade, "grade_squared": roads.grade**2}
+        sums = []
+        for payload in range(len(batch.payloads_kg)):
+            lane = {path: lanes.add(arc_costs[payload, *PATH_COSTS[path]]) for path in paths_needed(batch.sums)}
+            column = {
+                (speed, name): columns.add(fixed[name] if name in fixed else arc_costs[payload, speed, name])
+                for speed, name in dict.fromkeys((total.speed, total.column) for total in batch.sums)
+            }
+            for total in batch.sums:
+                without = lane[total.without] if total.without else None
+                sums.append((lane[total.path], without, column[total.speed, total.column]))
+        values = columns.matrix(len(roads.tails))
+        values[np.isinf(values)] = 0
+        return cls(batch, roads, hierarchy, lanes.matrix(len(roads.tails)), values, sums)
+
+    def prepare(self) -> Job:
+        """Build the search structure."""
+        router = Router(self.hierarchy, self.costs, self.roads.road)
+        return Job(self.batch, self.roads, FastEngine(router, self.values, self.sums, len(self.batch.payloads_kg)))
+
+
+@dataclass(frozen=True)
+class FastEngine:
+    """Answers pairs from memory. It releases the GIL, so threads can share one."""
+
+    router: Router
+    values: np.ndarray
+    sums: list[tuple[int, int | None, int]]
+    payload_count: int
+
+    def totals(self, departures: np.ndarray, arrivals: np.ndarray) -> np.ndarray:
+        """See `Engine`."""
+        distinct = list(dict.fromkeys(self.sums))
+        totals = self.router.totals(departures, arrivals, self.values, distinct)
+        return totals.T[[distinct.index(total) for total in self.sums]].reshape(self.payload_count, -1, len(arrivals))

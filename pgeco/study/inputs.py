@@ -1,0 +1,155 @@
+"""What a study reads from the database."""
+
+import json
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+from psycopg import sql
+
+from pgeco.errors import InputError
+from pgeco.store import trucks
+from pgeco.store.connection import Store, Transaction
+from pgeco.store.schema import RELEASE
+from pgeco.study.batch import Batch
+from pgeco.study.fast import ArcCosts
+from pgeco.study.folder import FORMAT
+from pgeco.study.pairs import Roads
+from pgeco.study.ratios import columns_needed
+from pgeco.study.settings import Settings
+
+# A part is what a killed run can lose, so it takes about a second in memory and a minute in the database.
+PAIRS_PER_PART = {"fast": 5000, "pgrouting": 200}
+# Payloads that are searched together share most of the work, but each takes memory in step with the network.
+_MOST_PAYLOADS = 6
+_ARCS_TIMES_PAYLOADS = 2_000_000
+_MOST_CONNECTIONS = 4
+_WIRE_TYPES = {"int4": ">i4", "float8": ">f8", "bool": "?"}
+
+
+def plan(store: Store, settings: Settings, engine: str) -> dict[str, Any]:
+    """Check that the whole study can run, and return its record."""
+    record: dict[str, Any] = {"format": FORMAT, "pgeco": RELEASE, "engine": engine, "settings": settings.as_dict()}
+    record |= {"pairs_per_part": PAIRS_PER_PART[engine], "trucks": {}, "networks": {}}
+    with store.transaction() as tx:
+        for truck in settings.trucks:
+            record["trucks"][truck] = _truck(tx, truck)
+            loads: dict[float, str] = {}
+            for payload in settings.payloads:
+                same = loads.setdefault(round(trucks.payload_kg(tx, truck, payload), 3), payload)
+                if same != payload:
+                    raise InputError(f"The payloads {same!r} and {payload!r} are one load for {truck}. Remove one.")
+        for network in settings.networks:
+            tx.run("SELECT pgeco._network(:name), pgeco._traffic(:name, :set)", name=network, set=settings.traffic)
+    for network in settings.networks:
+        with store.transaction() as tx:
+            record["networks"][network] = _network(tx, network, settings)
+    return record
+
+
+def _truck(tx: Transaction, name: str) -> dict[str, Any]:
+    return tx.value("SELECT to_jsonb(pgeco._truck(:name)) - '{name,origin,description}'::text[]", name=name)
+
+
+def _network(tx: Transaction, name: str, settings: Settings) -> dict[str, Any]:
+    found = _fingerprints(tx, name, settings.traffic)
+    query = "SELECT rules, vertex_count, arc_count, sources, settings FROM pgeco.networks WHERE name = :name"
+    found |= {str(key): value for key, value in tx.rows(query, name=name)[0].items()}
+    roads = read_roads(tx, name)
+    ends = len(roads.endpoints)
+    if settings.pairs[name] > ends * (ends - 1):
+        raise InputError(
+            f"The study asks for {settings.pairs[name]} pairs on {name}, whose {ends} connected junctions and dead "
+            f"ends make only {ends * (ends - 1)}. Lower `pairs`, or import a larger area."
+        )
+    if settings.traffic:
+        covered = sql.SQL(
+            """SELECT 100 * coalesce(sum(length_m) FILTER (WHERE t.arc_id IS NOT NULL) / nullif(sum(length_m), 0), 0)
+               FROM {0}.arcs a LEFT JOIN {0}.traffic t ON t.arc_id = a.id AND t.traffic = %s WHERE copy_of IS NULL"""
+        )
+        found["traffic_covered_pct"] = _row(tx, covered.format(schema_of(name)), [settings.traffic])[0]
+    room = _ARCS_TIMES_PAYLOADS // len(roads.tails) // (2 if settings.traffic else 1)
+    batch_count = -(-len(settings.payloads) // min(max(room, 1), _MOST_PAYLOADS))
+    size = -(-len(settings.payloads) // batch_count)
+    return found | {"junction_count": roads.junction_count, "endpoint_count": ends, "payloads_per_batch": size}
+
+
+def _fingerprints(tx: Transaction, network: str, traffic: str | None) -> dict[str, Any]:
+    """These hold to the end of the transaction, since opening a network makes its writers wait."""
+    found = tx.value("SELECT (pgeco._open_network(:name)).fingerprint", name=network)
+    speeds = sql.SQL(
+        """SELECT encode(sha256(string_agg(int4send(arc_id) || float8send(speed_kmh), '' ORDER BY arc_id)), 'hex')
+           FROM {}.traffic WHERE traffic = %s"""
+    )
+    return {"fingerprint": found, "traffic_fingerprint": _row(tx, speeds.format(schema_of(network)), [traffic])[0]}
+
+
+def check_unchanged(tx: Transaction, record: dict[str, Any], batch: Batch) -> None:
+    """Refuse what this transaction has read for a batch, unless the study began with the same."""
+    network = _fingerprints(tx, batch.network, batch.traffic).items() <= record["networks"][batch.network].items()
+    if not (network and record["trucks"][batch.truck].items() <= _truck(tx, batch.truck).items()):
+        what = f"truck {batch.truck!r}" if network else f"network {batch.network!r}, or its traffic,"
+        raise InputError(
+            f"The {what} was changed while the study ran. Restore it and run again to resume, "
+            "or run the study into another folder."
+        )
+
+
+def schema_of(network: str) -> sql.Identifier:
+    """The schema that holds a network."""
+    return sql.Identifier(f"pgeco_{network}")
+
+
+def read_roads(tx: Transaction, network: str) -> Roads:
+    """The vertices, and the arcs that are not for access only."""
+    tx.run("SELECT pgeco._open_network(:name)", name=network)
+    vertices = sql.SQL("(SELECT *, zone_id IS NOT NULL AS in_zone FROM {}.vertices) v")
+    arcs = sql.SQL("(SELECT *, coalesce(copy_of, id) AS original_id FROM {}.arcs WHERE NOT destination_only) a")
+    of_vertices = {"place_id": "int4", "is_junction": "bool", "in_zone": "bool", "elevation_m": "float8"}
+    of_arcs = {"source": "int4", "target": "int4", "original_id": "int4", "grade": "float8"}
+    return Roads.build(
+        _columns(tx, vertices.format(schema_of(network)), of_vertices),
+        _columns(tx, arcs.format(schema_of(network)), of_arcs),
+    )
+
+
+def priced_arcs(batch: Batch, payload: int, speed: str) -> sql.Composable:
+    """The call of pgeco.arc_costs for the batch's payload at this position."""
+    options = json.dumps({"traffic": batch.traffic})
+    arguments = batch.network, batch.truck, repr(float(batch.payloads_kg[payload])), speed, options
+    return sql.SQL("pgeco.arc_costs({})").format(sql.SQL(", ").join(map(sql.Literal, arguments)))
+
+
+def read_costs(store: Store, record: dict[str, Any], batch: Batch, roads: Roads, threads: int) -> ArcCosts:
+    """Every column that a batch needs, over several connections."""
+    needed = columns_needed(batch.sums)
+
+    def read(payload: int, speed: str) -> ArcCosts:
+        with store.transaction() as tx:
+            found = _columns(tx, priced_arcs(batch, payload, speed), dict.fromkeys(needed[speed], "float8"))
+            check_unchanged(tx, record, batch)
+        costs = np.full((len(needed[speed]), len(roads.arc_ids)), np.inf)
+        costs[:, np.searchsorted(roads.arc_ids, found["id"])] = [found[name] for name in needed[speed]]
+        return {(payload, speed, name): column for name, column in zip(needed[speed], costs, strict=True)}
+
+    calls = [(payload, speed) for payload in range(len(batch.payloads_kg)) for speed in needed]
+    with ThreadPoolExecutor(min(threads, _MOST_CONNECTIONS)) as pool:
+        return {key: column for some in pool.map(read, *zip(*calls, strict=True)) for key, column in some.items()}
+
+
+def _columns(tx: Transaction, rows: sql.Composable, types: Mapping[str, str]) -> dict[str, np.ndarray]:
+    """`id` and other columns without NULLs, sorted by id. Each travels as one string of bytes: exact, and quick."""
+    types = {"id": "int4", **types}
+    packed = sql.SQL(", ").join(
+        sql.SQL("string_agg({}({}), '')").format(sql.Identifier(f"{kind}send"), sql.Identifier(name))
+        for name, kind in types.items()
+    )
+    row = _row(tx, sql.SQL("SELECT {} FROM {}").format(packed, rows))
+    arrays = [np.frombuffer(raw or b"", _WIRE_TYPES[kind]) for raw, kind in zip(row, types.values(), strict=True)]
+    order = np.argsort(arrays[0], kind="stable")
+    return {name: array[order].astype(array.dtype.newbyteorder("=")) for name, array in zip(types, arrays, strict=True)}
+
+
+def _row(tx: Transaction, query: sql.Composed, values: list[Any] | None = None) -> tuple[Any, ...]:
+    return tx.driver.execute(query, values, binary=True).fetchall()[0]

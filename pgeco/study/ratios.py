@@ -1,0 +1,171 @@
+"""The ratios of the paper's two tables, and the sums along paths that they are made of."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+# What each path minimises: a speed policy, and a column of pgeco.arc_costs under it.
+PATH_COSTS = {
+    "shortest": ("static", "length_m"),
+    "fastest": ("limit", "time_s"),
+    "greenest_dynamic": ("dynamic", "co2_kg"),
+    "greenest_static": ("static", "co2_kg"),
+    "greenest_limit": ("limit", "co2_kg"),
+    "asymptotic_dynamic": ("dynamic", "asymptotic_cost"),
+    "asymptotic_static": ("static", "asymptotic_cost"),
+}
+
+
+class Sum(NamedTuple):
+    """The total of `column` at `speed` over the arcs of `path`, leaving out those of the path `without`.
+
+    Besides the columns of pgeco.arc_costs there are `arc_count` and `grade_squared`.
+    """
+
+    path: str
+    column: str
+    speed: str = "static"
+    without: str | None = None
+
+
+class Trip(NamedTuple):
+    """A path, and the speed policy that it is driven at."""
+
+    path: str
+    speed: str
+
+    @property
+    def name(self) -> str:
+        """A path that is planned and driven under one policy names it once."""
+        return self.path if self.path.endswith(self.speed) else f"{self.path}_{self.speed}"
+
+    @property
+    def path_words(self) -> str:
+        """The path in a few words."""
+        kind, _, planned = self.path.partition("_")
+        return f"greenest for {_speed_word(planned)} speed" if kind == "greenest" else kind
+
+    @property
+    def words(self) -> str:
+        """The path and the speed in a few words."""
+        path = self.path.partition("_")[0] if self.path.endswith(self.speed) else self.path_words
+        return f"{path}, {_speed_word(self.speed)}"
+
+
+def _speed_word(speed: str) -> str:
+    return "traffic" if speed == "limit" else speed
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """`co2`: percent saved. `time`: percent added. `unshared`: percent of the baseline's length left."""
+
+    kind: str
+    baseline: Trip
+    alternative: Trip
+
+    @property
+    def name(self) -> str:
+        """The column of the results."""
+        ends = self.baseline, self.alternative
+        if self.kind != "unshared":
+            return f"{self.kind}_{ends[0].name}_to_{ends[1].name}"
+        baseline, alternative = ("asymptotic" if end.path.startswith("asymptotic") else end.path for end in ends)
+        return f"unshared_{baseline}_to_{alternative}"
+
+    @property
+    def measure(self) -> str:
+        """What is measured, in words."""
+        return {"co2": "CO₂ saved", "time": "Time added", "unshared": "Length not shared"}[self.kind]
+
+    @property
+    def change(self) -> str:
+        """From what to what, in words."""
+        ends = self.baseline, self.alternative
+        return " → ".join(end.path_words if self.kind == "unshared" else end.words for end in ends)
+
+    @property
+    def sums(self) -> tuple[Sum, Sum]:
+        """The baseline's total, and the total that it is compared with."""
+        if self.kind == "unshared":
+            whole = Sum(self.baseline.path, "length_m")
+            return whole, whole._replace(without=self.alternative.path)
+        column = "co2_kg" if self.kind == "co2" else "time_s"
+        return (
+            Sum(self.baseline.path, column, self.baseline.speed),
+            Sum(self.alternative.path, column, self.alternative.speed),
+        )
+
+    def percent(self, total: Callable[[Sum], np.ndarray]) -> np.ndarray:
+        """The ratio for each pair. It is 0 for a trip of no length, between two vertices at one position."""
+        baseline, other = map(total, self.sums)
+        part = other if self.kind == "unshared" else baseline - other if self.kind == "co2" else other - baseline
+        return 100 * np.divide(part, baseline, out=np.zeros_like(part), where=baseline > 0)
+
+
+_SHORT_S, _SHORT_D = Trip("shortest", "static"), Trip("shortest", "dynamic")
+_GREEN_S, _GREEN_D = Trip("greenest_static", "static"), Trip("greenest_dynamic", "dynamic")
+_ASYMP_S, _ASYMP_D = Trip("asymptotic_static", "static"), Trip("asymptotic_dynamic", "dynamic")
+_FAST_S, _FAST_D, _FAST_F = Trip("fastest", "static"), Trip("fastest", "dynamic"), Trip("fastest", "limit")
+_GREEN_F_D = Trip("greenest_limit", "dynamic")
+
+BASIC = (
+    Ratio("co2", _SHORT_S, _GREEN_D),
+    Ratio("co2", _SHORT_S, _GREEN_S),
+    Ratio("co2", _SHORT_D, _GREEN_D),
+    Ratio("co2", _GREEN_S, _GREEN_D),
+    Ratio("co2", _SHORT_D, _ASYMP_D),
+    Ratio("co2", _SHORT_S, _ASYMP_S),
+    Ratio("co2", _GREEN_D, _ASYMP_D),
+    Ratio("co2", _GREEN_S, _ASYMP_S),
+    Ratio("unshared", _SHORT_D, _GREEN_D),
+    Ratio("unshared", _SHORT_S, _GREEN_S),
+    Ratio("unshared", _GREEN_D, _GREEN_S),
+    Ratio("unshared", _GREEN_D, _ASYMP_D),
+    Ratio("unshared", _GREEN_S, _ASYMP_S),
+)
+TRAFFIC = (
+    Ratio("co2", _FAST_F, _GREEN_D),
+    Ratio("co2", _FAST_F, _GREEN_S),
+    Ratio("co2", _FAST_D, _GREEN_D),
+    Ratio("co2", _FAST_S, _GREEN_S),
+    Ratio("co2", _FAST_D, _GREEN_F_D),
+    Ratio("co2", _GREEN_F_D, _GREEN_D),
+    Ratio("co2", _FAST_D, _ASYMP_D),
+    Ratio("unshared", _FAST_D, _GREEN_D),
+    Ratio("unshared", _FAST_S, _GREEN_S),
+    Ratio("time", _FAST_F, _GREEN_D),
+    Ratio("time", _FAST_D, _GREEN_D),
+    Ratio("time", _FAST_F, _GREEN_S),
+    Ratio("time", _FAST_S, _GREEN_S),
+)
+BY_NAME = {ratio.name: ratio for ratio in BASIC + TRAFFIC}
+
+# The sums behind the regression's features.
+LENGTH, ARC_COUNT = Sum("shortest", "length_m"), Sum("shortest", "arc_count")
+GRADE, GRADE_SQUARED = Sum("shortest", "grade"), Sum("shortest", "grade_squared")
+
+
+def ratios(with_traffic: bool) -> tuple[Ratio, ...]:
+    """The ratios of a study, in the paper's order."""
+    return BASIC + TRAFFIC if with_traffic else BASIC
+
+
+def sums_needed(with_traffic: bool) -> list[Sum]:
+    """Every sum that one pair, truck and payload needs, once."""
+    of_ratios = [total for ratio in ratios(with_traffic) for total in ratio.sums]
+    return list(dict.fromkeys([LENGTH, ARC_COUNT, GRADE, GRADE_SQUARED, *of_ratios]))
+
+
+def paths_needed(sums: Iterable[Sum]) -> list[str]:
+    """The paths that these sums follow or leave out, once."""
+    return list(dict.fromkeys(path for total in sums for path in (total.path, total.without) if path))
+
+
+def columns_needed(sums: Sequence[Sum]) -> dict[str, list[str]]:
+    """For each speed policy, the columns of pgeco.arc_costs that these sums and their paths read."""
+    read = {PATH_COSTS[path] for path in paths_needed(sums)}
+    read |= {(total.speed, total.column) for total in sums if total not in (ARC_COUNT, GRADE, GRADE_SQUARED)}
+    return {speed: sorted(column for of, column in read if of == speed) for speed in sorted(dict(read))}

@@ -1,0 +1,111 @@
+"""The reference engine: pgr_dijkstra finds the paths, and SQL adds up along them."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from psycopg import sql
+
+from pgeco.store.bulk import copy_in
+from pgeco.store.connection import Store, Transaction
+from pgeco.study import inputs
+from pgeco.study.batch import Batch, Job
+from pgeco.study.pairs import Roads
+from pgeco.study.ratios import PATH_COSTS, Sum, columns_needed, paths_needed
+
+# A free arc has no id and no price, so they add nothing to any sum.
+_TABLES = {
+    "study_arcs": "(arc int, id int, source int, target int, road int)",
+    "study_pairs": "(pair int, source int, target int)",
+    "study_steps": "(cost text, pair int, id int, road int)",
+}
+_FEATURES = {"arc_count": "1::float8", "grade": "grade", "grade_squared": "grade * grade"}
+
+
+@contextmanager
+def job(store: Store, record: dict[str, Any], batch: Batch, roads: Roads) -> Iterator[Job]:
+    """Copy a batch's costs into temporary tables, so that the network is not kept locked while it is searched."""
+    with store.autocommit() as tx:
+        try:
+            with tx.driver.transaction():
+                _copy_costs(tx, batch, roads)
+                inputs.check_unchanged(tx, record, batch)
+            yield Job(batch, roads, _Engine(tx, batch, _first_alike(tx, batch)))
+        finally:
+            tx.connection.invalidate()  # The tables go with the connection.
+
+
+def _copy_costs(tx: Transaction, batch: Batch, roads: Roads) -> None:
+    for name, columns in _TABLES.items():
+        tx.run(f"CREATE TEMP TABLE {name} {columns}")
+    ids = np.ma.masked_all(len(roads.tails), np.int64)
+    ids[: len(roads.arc_ids)] = roads.arc_ids
+    arcs = {"arc": np.arange(len(ids)), "id": ids, "source": roads.tails, "target": roads.heads, "road": roads.road}
+    copy_in(tx, "pg_temp", "study_arcs", arcs)
+    for payload in range(len(batch.payloads_kg)):
+        for speed, needed in columns_needed(batch.sums).items():
+            table = f"CREATE TEMP TABLE study_{speed}_{payload} AS SELECT id, grade, {', '.join(needed)} FROM {{}}"
+            tx.driver.execute(sql.SQL(table).format(inputs.priced_arcs(batch, payload, speed)))
+            tx.run(f"ANALYZE study_{speed}_{payload}")
+    tx.run("ANALYZE study_arcs")
+
+
+def _edges_sql(payload: int, path: str) -> str:
+    speed, column = PATH_COSTS[path]
+    return f"""SELECT arc AS id, source, target, coalesce({column}, 0) AS cost
+               FROM study_arcs a LEFT JOIN study_{speed}_{payload} priced USING (id)
+               WHERE a.id IS NULL OR priced.id IS NOT NULL ORDER BY arc"""
+
+
+def _first_alike(tx: Transaction, batch: Batch) -> dict[tuple[int, str], tuple[int, str]]:
+    """For each payload and path, the first with the same arc costs. Most paths are the same at every payload."""
+    first: dict[bytes, tuple[int, str]] = {}
+    digest = "SELECT sha256(string_agg(int4send(id) || float8send(cost), '' ORDER BY id)) FROM ({}) edges"
+    return {
+        (payload, path): first.setdefault(tx.value(digest.format(_edges_sql(payload, path))), (payload, path))
+        for payload in range(len(batch.payloads_kg))
+        for path in paths_needed(batch.sums)
+    }
+
+
+@dataclass(frozen=True)
+class _Engine:
+    tx: Transaction
+    batch: Batch
+    first_alike: dict[tuple[int, str], tuple[int, str]]
+
+    def totals(self, departures: np.ndarray, arrivals: np.ndarray) -> np.ndarray:
+        tx, count = self.tx, len(arrivals)
+        tx.run("TRUNCATE study_pairs, study_steps")
+        copy_in(tx, "pg_temp", "study_pairs", {"pair": np.arange(count), "source": departures, "target": arrivals})
+        for key in dict.fromkeys(self.first_alike.values()):
+            tx.run(
+                """INSERT INTO study_steps
+                   SELECT :cost, pair, a.id, a.road
+                   FROM pgr_dijkstra(CAST(:edges AS text), 'SELECT source, target FROM study_pairs', directed => true) d
+                   JOIN study_pairs p ON (p.source, p.target) = (d.start_vid, d.end_vid)
+                   JOIN study_arcs a ON a.arc = d.edge""",
+                cost=str(key),
+                edges=_edges_sql(*key),
+            )
+        tx.run("ANALYZE study_steps")
+        payloads = range(len(self.batch.payloads_kg))
+        return np.array([[self._total(payload, total, count) for total in self.batch.sums] for payload in payloads])
+
+    def _total(self, payload: int, total: Sum, count: int) -> np.ndarray:
+        column = _FEATURES.get(total.column, total.column)
+        rows = self.tx.run(
+            f"""SELECT pair, coalesce(sum({column}) FILTER (WHERE other IS NULL), 0) AS total
+                FROM study_steps JOIN study_{total.speed}_{payload} priced USING (id)
+                LEFT JOIN (SELECT DISTINCT pair, road, true AS other FROM study_steps WHERE cost = :without) others
+                    USING (pair, road)
+                WHERE cost = :cost GROUP BY pair""",
+            cost=str(self.first_alike[payload, total.path]),
+            without=str(self.first_alike[payload, total.without]) if total.without else "",
+        )
+        found = np.full(count, np.nan)
+        for row in rows.mappings():
+            found[row["pair"]] = row["total"]
+        return found

@@ -1,0 +1,35 @@
+"""A study's summary in the database, for SQL users."""
+
+import itertools
+import json
+
+from pgeco.store.bulk import copy_in
+from pgeco.store.connection import Store
+from pgeco.study.analysis import Analysis
+from pgeco.study.folder import Folder
+
+
+def save(store: Store, folder: Folder, analysis: Analysis) -> str:
+    """Store a summary, in place of any earlier one from this folder, and return the study's name.
+
+    That is the folder's name, with a number if a study from another folder has it.
+    """
+    path, record = folder.path.resolve(), analysis.record
+    place, stem = (text.encode(errors="replace").decode() for text in (str(path), path.name))
+    with store.transaction() as tx:
+        tx.run("LOCK pgeco.studies IN EXCLUSIVE MODE")
+        name = tx.value("DELETE FROM pgeco.studies WHERE folder = :folder RETURNING name", folder=place)
+        taken = set(tx.run("SELECT name FROM pgeco.studies").scalars())
+        choices = itertools.chain([name or stem], (f"{stem}_{number}" for number in itertools.count(2)))
+        name = next(choice for choice in choices if choice not in taken)
+        tx.run(
+            """INSERT INTO pgeco.studies (name, folder, release, engine, settings)
+               VALUES (:name, :folder, :release, :engine, CAST(:settings AS jsonb))""",
+            name=name,
+            folder=place,
+            release=record["pgeco"],
+            engine=record["engine"],
+            settings=json.dumps(record["settings"]),
+        )
+        copy_in(tx, "pgeco", "study_summaries", dict(analysis.summary.assign(study=name).items()))
+    return name

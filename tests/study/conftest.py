@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+
+from pgeco.study import inputs, run
+from pgeco.study.folder import Folder
+from pgeco.study.settings import Settings
+from tests.support.maps import hilly_grid
+
+
+@pytest.fixture(scope="session")
+def add_traffic(sql):
+    """Give most arcs of a network a speed in the set `rush`, and close a few."""
+
+    def add(network, closed=0.03):
+        arcs = [row[0] for row in sql.execute(f"SELECT coalesce(copy_of, id) FROM pgeco_{network}.arcs ORDER BY id")]
+        random = np.random.default_rng(0)
+        speeds = random.uniform(8, 70, max(arcs) + 1) * (random.random(max(arcs) + 1) >= closed)
+        sql.execute("INSERT INTO pgeco.traffic_sets (network, name) VALUES (%s, 'rush')", [network])
+        sql.execute(
+            f"""INSERT INTO pgeco_{network}.traffic SELECT 'rush', id, (%s::float8[])[coalesce(copy_of, id) + 1]
+                FROM pgeco_{network}.arcs WHERE coalesce(copy_of, id) %% 5 > 0""",
+            [speeds.tolist()],
+        )
+        return network
+
+    return add
+
+
+@pytest.fixture(scope="session")
+def town(load, add_traffic):
+    """The name of a hilly grid under the paper's rules."""
+    return add_traffic(load(hilly_grid(1), rules="paper").name, closed=0)
+
+
+@pytest.fixture
+def search(db, tmp_path):
+    """Run a study without its report, which takes longer than a small search."""
+    from pgeco.api.study import open_study
+
+    def compute(settings, output="study", engine="fast", **options):
+        folder = Folder(tmp_path / output)
+        record = inputs.plan(db._store, Settings.parse(settings), engine)
+        with folder.locked():
+            run.compute(db._store, folder, folder.start(record), **options)
+        return open_study(folder.path)
+
+    return compute

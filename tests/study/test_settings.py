@@ -1,0 +1,91 @@
+import csv
+import os
+import subprocess
+import tomllib
+
+import pytest
+
+import pgeco
+from pgeco.study.settings import Settings
+
+LEAST = {"networks": ["porto"], "pairs": 10}
+
+
+def test_the_defaults_are_the_papers():
+    settings = Settings.parse(LEAST)
+    assert (settings.seed, settings.trucks, settings.traffic) == (1, ("hdd", "mdd", "ldd"), None)
+    assert settings.payloads == ("30%", "40%", "50%", "60%", "70%", "80%")
+
+
+@pytest.mark.parametrize(
+    "given",
+    [LEAST, {"networks": ["a", "b"], "pairs": {"a": 1, "b": 2, "c": 3}, "trucks": ["HDD"], "traffic": "rush"}],
+)
+def test_written_settings_read_back(given):
+    settings = Settings.parse(given)
+    assert Settings.parse(tomllib.loads(settings.as_toml())) == settings == Settings.parse(settings.as_dict())
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"payload": ["60%"]}, "Did you mean 'payloads'"),
+        ({"networks": "porto"}, "must be a list"),
+        ({"networks": []}, "must be a list"),
+        ({"pairs": 0}, "pairs is 0"),
+        ({"pairs": 125.0}, "whole number"),
+        ({"pairs": True}, "whole number"),
+        ({"pairs": {"faro": 5}}, "no count for 'porto'"),
+        ({"pairs": {"porto": 5, "seed": 2}}, "Move it above"),
+        ({"seed": -1}, "seed is -1"),
+        ({"trucks": ["hdd", "HDD"]}, "twice"),
+        ({"payloads": [60]}, "amounts with units"),
+        ({"payloads": ["60"]}, "needs a number and a unit"),
+        ({"traffic": True}, "name of a traffic set"),
+    ],
+)
+def test_a_mistake_is_named(change, message):
+    with pytest.raises(pgeco.InputError, match=message):
+        Settings.parse(LEAST | change)
+
+
+def test_a_file_saved_on_windows_is_read_and_named_in_errors(tmp_path):
+    path = tmp_path / "study.toml"
+    path.write_bytes('networks = ["porto"]\r\npairs = 10\r\n'.encode("utf-16"))
+    assert Settings.read(path) == Settings.parse(LEAST)
+    path.write_text('networks = ["porto"]')
+    with pytest.raises(pgeco.InputError, match=r"study\.toml.*does not set pairs"):
+        Settings.read(path)
+
+
+def test_the_shipped_study_is_the_size_of_the_papers(cli, tmp_path):
+    cli("study", "paper", "-o", tmp_path)
+    settings = Settings.read(tmp_path / "paper.toml")
+    assert len(settings.networks) == 25
+    # The paper's ANOVA has 55,415,417 residual degrees of freedom, and 31 weights.
+    assert sum(settings.pairs.values()) * len(settings.trucks) * len(settings.payloads) == 55_415_417 + 31
+    for city in csv.DictReader((tmp_path / "cities.csv").read_text().splitlines()):
+        assert -56 < pgeco.Point.parse(f"{city['lat']},{city['lon']}").lat < 60  # Where SRTM has heights.
+
+    (tmp_path / "paper.toml").write_text("# edited")
+    assert "other content" in cli("study", "paper", "-o", tmp_path, fails=True).output
+    assert (tmp_path / "paper.toml").read_text() == "# edited"
+
+
+def test_the_import_script_runs_the_cities_that_it_is_given(cli, tmp_path):
+    cli("study", "paper", "-o", tmp_path)
+    (tmp_path / "osm").mkdir()
+    (tmp_path / "osm/chile.osm.pbf").touch()
+    for program, line in {"pgeco": 'echo "$@"', "curl": "exit 9"}.items():
+        (tmp_path / program).write_text(f"#!/bin/sh\n{line}\n")
+        (tmp_path / program).chmod(0o755)
+
+    def run(city):
+        path = {"PATH": f"{tmp_path}:{os.environ['PATH']}"}
+        return subprocess.run(["sh", "import.sh", city], cwd=tmp_path, env=path, capture_output=True, text=True)
+
+    assert run("santiago").stdout == (
+        "import santiago --osm osm/chile.osm.pbf --rules paper --around=-33.438,-70.650 --radius-km 20 --replace\n"
+    )
+    assert run("rome").returncode == 9
+    assert "no city 'atlantis'" in run("atlantis").stderr
