@@ -1,7 +1,7 @@
 """Heights at points, from any number of rasters in any CRS."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -20,9 +20,15 @@ MAX_CELLS = 20_000_000_000
 _MAX_BLOCK_CELLS = 250_000_000
 _SUFFIXES = (".tif", ".tiff", *srtm.SUFFIXES)
 _BLOCK = 1024
+# The cells read around a block, so that a filter gives the same heights wherever the blocks fall.
+_HALO = 32
 _METRES_PER_UNIT = {"ft": 0.3048, "foot": 0.3048, "feet": 0.3048, "us survey foot": 1200 / 3937, "cm": 0.01}
 # A cell below this, beside one above sea level, is taken for a sea depth.
 SEA_M = -3.0
+
+
+# Takes a window of heights and the height and width of a cell in metres.
+Filter = Callable[[np.ndarray, tuple[float, float]], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -64,7 +70,7 @@ class _Grid:
 
     crs: pyproj.CRS
     transform: Affine
-    cell_m: float
+    cell_m: tuple[float, float]
     tiles: list[_Tile] = field(default_factory=list)
 
     def offset(self, crs: pyproj.CRS, transform: Affine, shape: tuple[int, int]) -> tuple[int, int] | None:
@@ -107,10 +113,12 @@ class Terrain:
         tile = _Tile(source, readable, 0, 0, shape)
         self._grids.append(_Grid(crs, transform, _cell_m(crs, transform, lon, lat), [tile]))
 
-    def sample(self, lon: np.ndarray, lat: np.ndarray, *, nearest: bool = False) -> Samples:
+    def sample(
+        self, lon: np.ndarray, lat: np.ndarray, *, nearest: bool = False, prepare: Filter | None = None
+    ) -> Samples:
         """Heights from the nearest cell, or else bilinear between the valid cells around each point."""
         samples = Samples(np.full(len(lon), np.nan), np.zeros(len(lon), bool), np.full(len(lon), np.nan))
-        for grid in sorted(self._grids, key=lambda grid: round(grid.cell_m, 2)):
+        for grid in sorted(self._grids, key=lambda grid: round(max(grid.cell_m), 2)):
             todo = np.flatnonzero(np.isnan(samples.height_m))
             x, y = pyproj.Transformer.from_crs(4326, grid.crs, always_xy=True).transform(lon[todo], lat[todo])
             with np.errstate(invalid="ignore"):
@@ -121,11 +129,11 @@ class Terrain:
                 inside |= (within[0] <= tile.shape[0] / 2) & (within[1] <= tile.shape[1] / 2)
             todo, row, column = todo[inside], row[inside], column[inside]
             samples.inside[todo] = True
-            samples.cell_m[todo] = grid.cell_m
+            samples.cell_m[todo] = max(grid.cell_m)
             block = (row // _BLOCK) * 1e7 + column // _BLOCK
             order = np.argsort(block, kind="stable")
             for part in np.split(order, np.flatnonzero(np.diff(block[order])) + 1) if len(order) else []:
-                samples.height_m[todo[part]] = _interpolate(grid, row[part], column[part], nearest)
+                samples.height_m[todo[part]] = _interpolate(grid, row[part], column[part], nearest, prepare)
         return samples
 
 
@@ -157,14 +165,13 @@ def _check(source: Path, raster: rasterio.DatasetReader) -> None:
         raise InputError(f"{source} has {raster.count} bands, like a picture. Give a raster with one band of heights.")
 
 
-def _cell_m(crs: pyproj.CRS, transform: Affine, lon: float, lat: float) -> float:
-    """The longer side of a cell, on the ground."""
+def _cell_m(crs: pyproj.CRS, transform: Affine, lon: float, lat: float) -> tuple[float, float]:
+    """The height and width of a cell, on the ground."""
     to_crs = pyproj.Transformer.from_crs(4326, crs, always_xy=True)
     x, y = to_crs.transform(lon, lat)
-    lons, lats = to_crs.transform(
-        [x + transform.a, x + transform.b], [y + transform.d, y + transform.e], direction="INVERSE"
-    )
-    return max(pyproj.Geod(ellps="WGS84").inv([lon, lon], [lat, lat], lons, lats)[2])
+    ends = to_crs.transform([x + transform.b, x + transform.a], [y + transform.e, y + transform.d], direction="INVERSE")
+    high_m, wide_m = pyproj.Geod(ellps="WGS84").inv([lon, lon], [lat, lat], *ends)[2]
+    return high_m, wide_m
 
 
 def _read(grid: _Grid, top: int, left: int, shape: tuple[int, int]) -> np.ndarray:
@@ -189,9 +196,11 @@ def _read(grid: _Grid, top: int, left: int, shape: tuple[int, int]) -> np.ndarra
     return cells
 
 
-def _interpolate(grid: _Grid, row: np.ndarray, column: np.ndarray, nearest: bool) -> np.ndarray:
-    top, left = int(row.min()) - 2, int(column.min()) - 2
-    cells = _read(grid, top, left, (int(row.max()) + 3 - top, int(column.max()) + 3 - left))
+def _interpolate(grid: _Grid, row: np.ndarray, column: np.ndarray, nearest: bool, prepare: Filter | None) -> np.ndarray:
+    top, left = int(row.min()) - _HALO, int(column.min()) - _HALO
+    cells = _read(grid, top, left, (int(row.max()) + 1 + _HALO - top, int(column.max()) + 1 + _HALO - left))
+    if prepare:
+        cells = prepare(cells, grid.cell_m)
     row, column = row - top, column - left
     if nearest:
         return cells[row.astype(int), column.astype(int)]

@@ -63,7 +63,10 @@ def _covered(
     while True:
         segments = segments.connected()
         stations = lay_out(segments, is_end, np.inf if is_paper else heights.STEP_M)
-        samples = terrain.sample(stations.lon, stations.lat, nearest=is_paper)
+        if is_paper:
+            samples = terrain.sample(stations.lon, stations.lat, nearest=True)
+        else:
+            samples = heights.sample(terrain, stations, settings.smoothing_m)
         missing = heights.uncovered(stations, samples, _on_structure(segments, stations) & (not is_paper))
         if not missing.any():
             return segments, stations, samples

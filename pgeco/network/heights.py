@@ -1,10 +1,12 @@
 """From raster samples to the height of the road at each station. docs/heights.md gives the reasons."""
 
+from functools import partial
+
 import numpy as np
 
 from pgeco.files import srtm
-from pgeco.files.rasters import SEA_M, Samples
-from pgeco.network import surface
+from pgeco.files.rasters import SEA_M, Samples, Terrain
+from pgeco.network import ground, surface
 from pgeco.network.stations import Stations
 from pgeco.network.summary import Summary
 
@@ -13,11 +15,13 @@ _VOID_REACH_M = 1000.0
 _SEA_PLUNGE = 0.15
 _ABUTMENT_CELLS = 1.5
 _MIN_SMOOTHING_M = 0.1
+_RADAR_SMOOTHING_M = 60.0
 
 
-def default_smoothing_m(cell_m: np.ndarray) -> np.ndarray:
-    """Rasters of 30 m and coarser are radar that sees roofs and trees. Finer ones are mostly surveyed ground."""
-    return 60 * np.minimum(cell_m / 30, 1) ** 2
+def sample(terrain: Terrain, stations: Stations, smoothing_m: float | None) -> Samples:
+    """Heights along the roads, from the filtered rasters."""
+    prepare = partial(ground.bare_ground, smoothing_m=_RADAR_SMOOTHING_M if smoothing_m is None else smoothing_m)
+    return terrain.sample(stations.lon, stations.lat, prepare=prepare)
 
 
 def uncovered(stations: Stations, samples: Samples, on_structure: np.ndarray) -> np.ndarray:
@@ -68,8 +72,13 @@ def road_heights(
     weight = ~(void | sea | on_structure) * np.where(abutment, 1e-3, 1.0)
     if not weight.any():
         weight = 1.0 * ~void
-    scale_m = default_smoothing_m(cell_m) if smoothing_m is None else np.full(len(stations), float(smoothing_m))
+    is_radar = cell_m >= ground.RADAR_CELL_M
+    scale_m = np.where(is_radar, _RADAR_SMOOTHING_M, cell_m / 2)
+    if smoothing_m is not None:
+        scale_m[:] = smoothing_m
     summary.add("assumed", "smoothing_m", np.median(scale_m[weight > 0]))
+    # The finer a radar raster is, the more of the smoothing its filter has done already.
+    scale_m -= is_radar * np.minimum(scale_m, 3 * cell_m) * (1 - cell_m / 90).clip(min=0)
     trust = weight / scale_m.clip(min=_MIN_SMOOTHING_M) ** 2
     return surface.fit(stations, height_m, trust)
 

@@ -1,0 +1,1 @@
+"""One script for each published figure. Run them from the top of the checkout: python -m benchmarks.NAME"""
