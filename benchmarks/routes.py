@@ -54,7 +54,9 @@ def compare(network: "pgeco.Network", connection: psycopg.Connection, trips: int
         print(f"{network.name}, {label}: plain {plain_ms:.0f} ms, pgeco {ours_ms:.1f} ms, {ratio:.1f} times faster")
 
     chosen = [points[at].ewkt for at in np.random.default_rng(1).choice(len(points), matrix_points, replace=False)]
-    matrix_s, _ = timed(connection, "SELECT count(*) FROM pgeco.matrix(%s, %s::geometry[])", network.name, chosen)
+    matrix_s, _ = timed(
+        connection, "SELECT count(*) FROM pgeco.matrix(%s, %s::text[]::geometry[])", network.name, chosen
+    )
     calls_s = matrix_points * np.mean(times_s, axis=0)[0]
     print(
         f"{network.name}, {matrix_points} by {matrix_points}: {matrix_s:.1f} s, "

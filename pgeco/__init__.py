@@ -18,6 +18,7 @@ from pgeco.units import Point
 
 if TYPE_CHECKING:
     from pgeco.api import Database, Network, connect, stop
+    from pgeco.api.study import Study, open_study, write_paper_study
     from pgeco.routes.reach import Reach
     from pgeco.routes.route import Route
     from pgeco.store.health import doctor
@@ -28,6 +29,9 @@ _LAZY = {
     "Network": "pgeco.api",
     "Reach": "pgeco.routes.reach",
     "Route": "pgeco.routes.route",
+    "Study": "pgeco.api.study",
+    "open_study": "pgeco.api.study",
+    "write_paper_study": "pgeco.api.study",
     "connect": "pgeco.api",
     "doctor": "pgeco.store.health",
     "stop": "pgeco.api",
@@ -47,10 +51,13 @@ __all__ = [
     "Route",
     "SamePlaceError",
     "SetupError",
+    "Study",
     "UnknownNameError",
     "connect",
     "doctor",
+    "open_study",
     "stop",
+    "write_paper_study",
 ]
 
 

@@ -305,6 +305,9 @@ def _create_tables() -> None:
         ),
         sa.Column("to_node_id", sa.BigInteger(), nullable=False, comment="Id of the next OSM node"),
         sa.Column(
+            "along_way", sa.Boolean(), nullable=False, comment="True if driving order is the order of the way's nodes"
+        ),
+        sa.Column(
             "length_m",
             sa.Double(),
             nullable=False,

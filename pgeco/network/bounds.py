@@ -66,7 +66,7 @@ def _landmarks(source: np.ndarray, target: np.ndarray, run_m: np.ndarray, plane:
     graph = topology.adjacency(source, target, len(plane), run_m)
     landmarks = [int(np.hypot(*plane.T).argmax())]
     while len(landmarks) < _LANDMARKS:
-        landmarks.append(int(csgraph.dijkstra(graph, indices=landmarks, min_only=True).argmax()))
+        landmarks.append(int(csgraph.dijkstra(graph, directed=False, indices=landmarks, min_only=True).argmax()))
     return landmarks
 
 

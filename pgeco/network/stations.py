@@ -118,4 +118,4 @@ def _chained(segments: Segments, is_end: np.ndarray) -> tuple[pd.DataFrame, np.n
     half = half[np.lexsort((rank[half], first[half]))]
     rule = table[["forward", "backward"]].to_numpy().ravel()
     turned = table.iloc[half // 2].assign(a=tail[half], b=tail[half ^ 1], forward=rule[half], backward=rule[half ^ 1])
-    return turned.rename_axis("row").reset_index(), is_end
+    return turned.assign(along_way=half % 2 == 0).rename_axis("row").reset_index(), is_end

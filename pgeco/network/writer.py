@@ -95,5 +95,6 @@ def _segments(graph: Graph, arcs: pd.DataFrame) -> dict[str, Any]:
         "osm_way_id": restore_ids(graph.segments.extract.way_id[rows.way]),
         "from_node_id": _node_ids(graph, np.where(is_forward, rows.a, rows.b)),
         "to_node_id": _node_ids(graph, np.where(is_forward, rows.b, rows.a)),
+        "along_way": is_forward == rows.along_way.to_numpy(),
         "length_m": np.add.reduceat(stations.run_m[piece], first) * (arcs.length_m / arcs.run_m).to_numpy()[arc],
     }

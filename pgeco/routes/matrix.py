@@ -23,7 +23,8 @@ def batches(
     """The rows of pgeco.matrix, some at a time, with the points' labels for their positions."""
     sides = {"origin": origins, "destination": origins if destinations is None else destinations}
     statement = sqlalchemy.text(
-        """SELECT * FROM pgeco.matrix(:network, CAST(:origins AS geometry[]), CAST(:destinations AS geometry[]),
+        """SELECT * FROM pgeco.matrix(:network, CAST(:origins AS text[])::geometry[],
+                                      CAST(:destinations AS text[])::geometry[],
                                       :truck, :payload_kg, :path, :speed, CAST(:options AS jsonb))"""
     ).execution_options(yield_per=_BATCH_ROWS)
     try:

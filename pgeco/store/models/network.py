@@ -74,6 +74,7 @@ segments = Table(
     column("osm_way_id", BigInteger, "Id of the OSM way"),
     column("from_node_id", BigInteger, "Id of the OSM node that comes first in driving order"),
     column("to_node_id", BigInteger, "Id of the next OSM node"),
+    column("along_way", Boolean, "True if driving order is the order of the way's nodes"),
     column("length_m", Double, "How much of the arc's length lies between the two nodes, m"),
     comment="The pairs of neighbouring OSM nodes that each arc covers",
 )
