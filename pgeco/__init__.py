@@ -22,16 +22,20 @@ if TYPE_CHECKING:
     from pgeco.routes.reach import Reach
     from pgeco.routes.route import Route
     from pgeco.store.health import doctor
+    from pgeco.traffic.fetching import FetchPlan
+    from pgeco.traffic.sets import TrafficSummary
 
 # These load on first use, so that `pgeco --help` need not import the database driver.
 _LAZY = {
     "Database": "pgeco.api",
+    "FetchPlan": "pgeco.traffic.fetching",
     "Network": "pgeco.api",
     "Reach": "pgeco.routes.reach",
     "Route": "pgeco.routes.route",
     "Study": "pgeco.api.study",
     "open_study": "pgeco.api.study",
     "write_paper_study": "pgeco.api.study",
+    "TrafficSummary": "pgeco.traffic.sets",
     "connect": "pgeco.api",
     "doctor": "pgeco.store.health",
     "stop": "pgeco.api",
@@ -40,6 +44,7 @@ _LAZY = {
 __all__ = [
     "CoverageError",
     "Database",
+    "FetchPlan",
     "InputError",
     "Network",
     "NoRouteError",
@@ -52,6 +57,7 @@ __all__ = [
     "SamePlaceError",
     "SetupError",
     "Study",
+    "TrafficSummary",
     "UnknownNameError",
     "connect",
     "doctor",

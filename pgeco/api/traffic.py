@@ -1,7 +1,99 @@
 """Traffic sets."""
 
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from typing import TYPE_CHECKING
+
 from pgeco.api.base import NetworkTopic
+from pgeco.units import Point
+
+if TYPE_CHECKING:
+    import pandas
+
+    from pgeco.files.tables import TableSource
+    from pgeco.traffic.fetching import FetchPlan
+    from pgeco.traffic.sets import TrafficSummary
 
 
 class Traffic(NetworkTopic):
     """Loading, fetching, listing and dropping sets of speeds."""
+
+    def load_traffic(
+        self,
+        source: "TableSource",
+        *,
+        name: str,
+        columns: Mapping[str, str] | None = None,
+        unit: str | None = None,
+        hour: int | None = None,
+        replace: bool = False,
+        merge: bool = False,
+    ) -> "TrafficSummary":
+        """Store a file's or a frame's speeds, given by OSM node pair, arc id or OSM way, as the set `name`.
+
+        `columns` maps from_node, to_node, arc, way, speed or hour to the table's own header. `unit` is kmh or mph,
+        for a header that names neither. Changing a set that exists takes `replace` or `merge`.
+        """
+        from pgeco.traffic.loading import load
+
+        return load(
+            self._store,
+            self.name,
+            source,
+            name,
+            columns=columns or {},
+            unit=unit,
+            hour=hour,
+            replace=replace,
+            merge=merge,
+        )
+
+    def plan_traffic_fetch(
+        self,
+        *,
+        name: str,
+        departure: str | datetime,
+        highways: Sequence[str] = (),
+        around: Point | str | None = None,
+        radius_km: float | None = None,
+    ) -> "FetchPlan":
+        """Count what `fetch_traffic` would have Google bill. Nothing is sent."""
+        from pgeco.traffic.fetching import Fetch
+
+        return Fetch(self._store, self.name, name, departure, highways, around, radius_km).plan()
+
+    def fetch_traffic(
+        self,
+        *,
+        name: str,
+        departure: str | datetime,
+        max_elements: int,
+        highways: Sequence[str] = (),
+        around: Point | str | None = None,
+        radius_km: float | None = None,
+        key: str | None = None,
+        replace: bool = False,
+        merge: bool = False,
+    ) -> "TrafficSummary":
+        """Buy speeds for a future departure from Google's Routes API, sending at most `max_elements`.
+
+        The same call resumes. `highways` and the circle narrow the roads. `key` defaults to GOOGLE_MAPS_API_KEY.
+        """
+        from pgeco.traffic.fetching import Fetch
+
+        fetch = Fetch(self._store, self.name, name, departure, highways, around, radius_km)
+        return fetch.run(max_elements=max_elements, key=key, replace=replace, merge=merge)
+
+    def traffic_sets(self) -> "pandas.DataFrame":
+        """A row for each set: name, stale, loaded_at, arc_count, closed_arc_count, covered_pct and sources."""
+        from pgeco.traffic.sets import list_sets
+
+        with self._store.transaction() as tx:
+            return list_sets(tx, self.name)
+
+    def drop_traffic(self, name: str) -> None:
+        """Remove a set, with its stored cost columns and the answers fetched for it."""
+        from pgeco.traffic.sets import TrafficSet
+
+        with self._store.transaction() as tx:
+            TrafficSet(tx, self.name, name).drop()

@@ -1,11 +1,130 @@
 """`pgeco traffic`."""
 
+import dataclasses
+from pathlib import Path
+from typing import Any
+
 import click
 
-from pgeco.cli.options import db_option
+import pgeco
+from pgeco.cli import options
+from pgeco.cli.text import print_json, print_table
+from pgeco.progress import log
+
+_as_name = click.option("--as", "name", required=True, metavar="NAME", help="The name of the set.")
+_replace = click.option("--replace", is_flag=True, help="Start a set that exists afresh.")
+_merge = click.option("--merge", is_flag=True, help="Change only these roads in a set that exists.")
 
 
 @click.group()
-@db_option
+@options.db_option
 def traffic() -> None:
     """Load, fetch, list or drop sets of traffic speeds."""
+
+
+def _report(summary: "pgeco.TrafficSummary", rows: str, as_json: bool) -> None:
+    if as_json:
+        print_json(dataclasses.asdict(summary))
+        return
+    click.echo(f"{summary.matched_rows:,} of {summary.rows:,} {rows} matched a road.")
+    click.echo(
+        f"{summary.name} covers {summary.covered_pct:.3g}% of the road length: {summary.arc_count:,} arcs, "
+        f"{summary.closed_arc_count:,} of them closed. Any others keep their limits."
+    )
+
+
+@traffic.command()
+@options.with_network
+@click.argument("file", type=options.FILE)
+@_as_name
+@click.option("--hour", type=click.IntRange(0, 24), metavar="H", help="The hour to take, where the file has several.")
+@click.option("--unit", type=click.Choice(["kmh", "mph"], case_sensitive=False), help="If the header names none.")
+@click.option("--speed-column", "speed", metavar="HEADER", help="The speed. Zero closes the road.")
+@click.option("--from-column", "from_node", metavar="HEADER", help="The OSM node where a stretch starts.")
+@click.option("--to-column", "to_node", metavar="HEADER", help="The OSM node where it ends.")
+@click.option("--way-column", "way", metavar="HEADER", help="The OSM way. Alone, it means both directions.")
+@click.option("--arc-column", "arc", metavar="HEADER", help="The id in pgeco_NETWORK.arcs.")
+@click.option("--hour-column", metavar="HEADER", help="The hour of the day.")
+@_replace
+@_merge
+@options.as_json
+def load(network: "pgeco.Network", file: Path, hour_column: str | None, as_json: bool, **settings: Any) -> None:
+    """Load speeds: OSRM's or Uber Movement's CSV, or a table by node pair, arc or way."""
+    named = {key: settings.pop(key) for key in ("speed", "from_node", "to_node", "way", "arc")} | {"hour": hour_column}
+    columns = {key: header for key, header in named.items() if header is not None}
+    _report(network.load_traffic(file, columns=columns, **settings), "rows", as_json)
+
+
+@traffic.command()
+@options.with_network
+@_as_name
+@click.option("--departure", required=True, metavar="TIME", help="In the future, such as 2030-10-09T07:00-04:00.")
+@click.option("--max-elements", type=click.IntRange(0), metavar="N", help="The cap. Without it, nothing is sent.")
+@click.option("--highway", "highways", multiple=True, metavar="CLASS", help="Only these OSM classes. Repeatable.")
+@options.point_option("--around", "around", "Only a circle with this centre.", required=False)
+@click.option("--radius-km", type=float, metavar="KM", help="The circle's radius.")
+@_replace
+@_merge
+@options.as_json
+def fetch(
+    network: "pgeco.Network", max_elements: int | None, replace: bool, merge: bool, as_json: bool, **scope: Any
+) -> None:
+    """Buy speeds from Google's Routes API, with the key in GOOGLE_MAPS_API_KEY.
+
+    Google's terms restrict storing and using its results. Read them first.
+    """
+    if max_elements is not None:
+        summary = network.fetch_traffic(max_elements=max_elements, replace=replace, merge=merge, **scope)
+        _report(summary, "answers", as_json)
+        return
+    plan = network.plan_traffic_fetch(**scope)
+    if as_json:
+        print_json(dataclasses.asdict(plan))
+    else:
+        click.echo(
+            f"This takes {plan.billable_elements:,} billable elements in {plan.requests:,} requests; "
+            f"{plan.answered_elements:,} elements are answered already."
+        )
+    raise pgeco.InputError(
+        f"Nothing was sent, since there is no cap. Give --max-elements {plan.billable_elements}, or fewer for a part."
+    )
+
+
+@traffic.command("list")
+@click.argument("network", required=False)
+@options.as_json
+@options.with_database
+def list_(database: "pgeco.Database", network: str | None, as_json: bool) -> None:
+    """List the sets of one network, or of all."""
+    sets = [
+        {"network": name, **row}
+        for name in ([network] if network else database.networks().name)
+        for row in database.network(name).traffic_sets().to_dict("records")
+    ]
+    if as_json:
+        print_json(sets)
+    elif not sets:
+        log.info("There are no traffic sets yet. Add one with `pgeco traffic load`.")
+    else:
+        rows = [
+            (
+                each["network"],
+                each["name"],
+                "stale" if each["stale"] else f"{each['covered_pct']:.3g}%",
+                f"{each['arc_count']:,}",
+                f"{each['closed_arc_count']:,}",
+                f"{each['loaded_at']:%Y-%m-%d %H:%M}",
+                ", ".join(each["sources"]),
+            )
+            for each in sets
+        ]
+        print_table(("network", "name", "covered", "arcs", "closed", "loaded", "from"), rows, left=(0, 1, 5, 6))
+
+
+@traffic.command()
+@options.with_network
+@click.argument("name")
+def drop(network: "pgeco.Network", name: str) -> None:
+    """Remove a set, with its cost columns and the answers fetched for it."""
+    network.drop_traffic(name)
+    log.info(f"Dropped the traffic set {name}.")

@@ -51,6 +51,7 @@ class Table:
     _whole: Callable[[], pandas.DataFrame]
     _line_word: str = "row"
     _delimiter: str | None = None
+    has_header: bool = True
     _keep_going: bool = False
     errors: dict[int, str] = field(default_factory=dict)
 
@@ -274,5 +275,5 @@ def _from_file(
 
     titles = {name: headers[at] for name, at in found.items()}
     wanted = {name: cells[at] for name, at in found.items()}
-    table = Table(str(path), body.lines[kept], titles, wanted, whole, word, grid.delimiter)
+    table = Table(str(path), body.lines[kept], titles, wanted, whole, word, grid.delimiter, layout.has_header)
     return table, np.flatnonzero(overlong[kept])

@@ -1,7 +1,7 @@
 """The tables of one network. Each is an empty template that an import copies into `pgeco_<network>`."""
 
 from sqlalchemy import REAL, BigInteger, Boolean, CheckConstraint, Column, Double, Index, Integer, Table, Text, text
-from sqlalchemy.dialects.postgresql import ARRAY
+from sqlalchemy.dialects.postgresql import ARRAY, JSONB
 
 from pgeco.store.models.base import column, geometry, metadata
 
@@ -85,6 +85,12 @@ traffic = Table(
     column("traffic", Text, "Name of the traffic set", primary_key=True),
     column("arc_id", Integer, "Id of the arc", primary_key=True),
     column("speed_kmh", Double, "Traffic speed, km/h; 0 closes the arc"),
+    column(
+        "pair_speeds_kmh",
+        JSONB,
+        "Speed, km/h, of each node pair 'from,to' that has one; NULL if one speed covers the whole arc",
+        nullable=True,
+    ),
     CheckConstraint("speed_kmh >= 0 AND speed_kmh < 'Infinity'", name="traffic_speed_is_finite_and_not_negative"),
     comment="Traffic speeds; an arc without a row keeps its limit",
 )

@@ -1,0 +1,1 @@
+"""Named sets of traffic speeds: from a table, or from Google."""

@@ -1,0 +1,196 @@
+"""`traffic fetch`: speeds for a departure time from Google, without paying for any answer twice."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from tqdm import tqdm
+
+from pgeco.errors import InputError, SetupError, suggest
+from pgeco.progress import log
+from pgeco.store.connection import Store, Transaction
+from pgeco.traffic import google
+from pgeco.traffic.rows import MAX_SPEED
+from pgeco.traffic.sets import TrafficSet, TrafficSummary, check_request
+from pgeco.traffic.stretches import Stretch, read_stretches
+from pgeco.units import Point
+
+# An answer is for another road if its length is off by more than both of these.
+TOLERANCE_M, TOLERANCE_RATIO = 10, 0.1
+_THREADS = 8
+
+
+@dataclass(frozen=True)
+class FetchPlan:
+    """What a fetch has yet to send. Google bills each element: one direction of a road between two junctions."""
+
+    billable_elements: int
+    requests: int
+    answered_elements: int
+
+
+def _departure(given: str | datetime) -> datetime:
+    try:
+        moment = given if isinstance(given, datetime) else datetime.fromisoformat(given)
+    except (TypeError, ValueError):
+        moment = None
+    if moment is None or moment.utcoffset() is None:
+        raise InputError(
+            f"The departure {str(given)!r} needs a date, a time and a UTC offset, such as 2030-10-09T07:00-04:00."
+        )
+    return moment.astimezone(UTC).replace(microsecond=0)
+
+
+class Fetch:
+    """One set's fetch for one departure time."""
+
+    def __init__(
+        self,
+        store: Store,
+        network: str,
+        name: str,
+        departure: str | datetime,
+        highways: str | Sequence[str],
+        around: Point | str | None,
+        radius_km: float | None,
+    ) -> None:
+        check_request(name, replace=False, merge=False)
+        if (around is None) != (radius_km is None) or not (radius_km is None or 0 < radius_km < math.inf):
+            raise InputError("A circle takes both --around LAT,LON and a --radius-km above zero.")
+        self._store, self._network, self._name = store, network, name
+        self._departure = _departure(departure)
+        self._highways = {highways} if isinstance(highways, str) else set(highways)
+        self._circle = (None if around is None else Point.parse(around), radius_km)
+        self._key = {"network": network, "name": name, "departure": self._departure}
+        self._label = f"Google for {self._departure:%Y-%m-%d %H:%M:%S} UTC"
+
+    def plan(self) -> FetchPlan:
+        """Count, and send nothing."""
+        return self._requests()[1]
+
+    def run(self, *, max_elements: int, key: str | None, replace: bool, merge: bool) -> TrafficSummary:
+        """Ask for what is missing, up to the cap, then store every answer so far."""
+        check_request(self._name, replace=replace, merge=merge)
+        if isinstance(max_elements, bool) or not isinstance(max_elements, int) or max_elements < 0:
+            raise InputError(f"The cap is {max_elements!r}. Give the most elements to pay for, as a whole number.")
+        with self._alone():
+            with self._store.transaction() as tx:
+                self._open(tx, replace, merge)
+            requests, plan = self._requests()
+            log.info(f"{plan.billable_elements:,} billable elements are needed; the cap is {max_elements:,}.")
+            if requests and max_elements:
+                if self._departure <= datetime.now(UTC):
+                    raise InputError(
+                        f"The departure {self._departure:%Y-%m-%d %H:%M} UTC has passed, and Google only looks ahead. "
+                        "Give a later one, or --max-elements 0 to store the answers that you have."
+                    )
+                self._send(requests, google.Client(key, self._departure, max_elements))
+            return self._finish(replace, merge)
+
+    @contextmanager
+    def _alone(self) -> Iterator[None]:
+        """Two commands at once would pay for everything twice."""
+        lock = "(hashtext('pgeco fetch'), hashtext(:set))"
+        which = f"{self._network} {self._name}"
+        with self._store.autocommit() as session:
+            if not session.value(f"SELECT pg_try_advisory_lock{lock}", set=which):
+                raise InputError(f"Another command is fetching {self._name} for {self._network}. Wait for it to end.")
+            try:
+                yield
+            finally:
+                session.run(f"SELECT pg_advisory_unlock{lock}", set=which)
+
+    def _open(self, tx: Transaction, replace: bool, merge: bool) -> tuple[TrafficSet, bool]:
+        """The set, and whether to merge into it. A fetch that resumes needs no leave to change its own set."""
+        traffic = TrafficSet(tx, self._network, self._name)
+        resumes = not traffic.is_stale and [source["name"] for source in traffic.sources] == [self._label]
+        merge = merge or (resumes and not replace)
+        traffic.check_writable(replace=replace, merge=merge)
+        return traffic, merge
+
+    def _read(self, tx: Transaction) -> tuple[list[Stretch], dict[tuple[str, str], google.Answer]]:
+        """The stretches that the user chose, and the answers so far."""
+        stretches = read_stretches(tx, self._network, *self._circle)
+        classes = set().union(*(stretch.highways for stretch in stretches))
+        for highway in sorted(self._highways - classes):
+            raise InputError(f"{self._network} has no road of the class {highway!r}. {suggest(highway, classes)}")
+        chosen = [each for each in stretches if each.is_inside and each.highways & (self._highways or classes)]
+        if not chosen:
+            raise InputError(f"{self._network} has no such road to ask about. Widen --radius-km or --highway.")
+        rows = tx.run(
+            """SELECT origin, destination, length_m, time_s FROM pgeco.traffic_answers
+               WHERE (network, traffic, departure) = (:network, :name, :departure)""",
+            **self._key,
+        )
+        return chosen, {(row[0], row[1]): google.Answer(*row[2:]) for row in rows}
+
+    def _requests(self) -> tuple[list[tuple[str, list[str]]], FetchPlan]:
+        """One origin a request, since Google bills every origin against every destination."""
+        with self._store.transaction() as tx:
+            tx.run("SELECT pgeco._open_network(:network)", network=self._network)
+            stretches, answers = self._read(tx)
+        ends = dict.fromkeys((stretch.origin, stretch.destination) for stretch in stretches)
+        missing = defaultdict(list)
+        for origin, destination in ends:
+            if (origin, destination) not in answers:
+                missing[origin].append(destination)
+        size = google.MAX_ELEMENTS_PER_REQUEST
+        requests = [(start, to[at : at + size]) for start, to in missing.items() for at in range(0, len(to), size)]
+        billable = sum(map(len, missing.values()))
+        return requests, FetchPlan(billable, len(requests), len(ends) - billable)
+
+    def _keep(self, origin: str, answers: dict[str, google.Answer]) -> None:
+        with self._store.transaction() as tx:
+            for destination, answer in answers.items():
+                tx.run(
+                    """INSERT INTO pgeco.traffic_answers
+                           (network, traffic, departure, origin, destination, length_m, time_s)
+                       VALUES (:network, :name, :departure, :origin, :destination, :length_m, :time_s)""",
+                    **self._key | answer._asdict() | {"origin": origin, "destination": destination},
+                )
+
+    def _send(self, requests: list[tuple[str, list[str]]], client: google.Client) -> None:
+        pool = ThreadPoolExecutor(_THREADS)
+        try:
+            client.ask(*requests[0], self._keep)  # Alone, so that a wrong key costs one request.
+            jobs = [pool.submit(client.ask, *request, self._keep) for request in requests[1:]]
+            for job in tqdm(as_completed(jobs), "Fetching", len(jobs), leave=False, unit=" requests", disable=None):
+                job.result()
+        except SetupError as error:
+            raise SetupError(f"{error} The answers so far are kept, and the same command goes on from there.") from None
+        finally:
+            client.stopped.set()
+            pool.shutdown(cancel_futures=True)
+            log.info(f"{client.sent_elements:,} elements were sent.")
+
+    def _finish(self, replace: bool, merge: bool) -> TrafficSummary:
+        with self._store.transaction() as tx:
+            traffic, merge = self._open(tx, replace, merge)
+            stretches, answers = self._read(tx)
+            answered = [(each, answers[each[:2]]) for each in stretches if each[:2] in answers]
+            usable = [(each, speed_kmh) for each, answer in answered if (speed_kmh := _speed_kmh(each, answer))]
+            if not usable:
+                raise InputError(
+                    f"None of the {len(answered):,} answers so far fits a road of {self._network}. "
+                    "Raise --max-elements, or check that the map is up to date."
+                )
+            by_arc = {arc: speed_kmh for stretch, speed_kmh in usable for arc in stretch.arcs}
+            segments = traffic.segments()
+            source = {"name": self._label, "rows": len(answered), "matched_rows": len(usable)}
+            summary = traffic.store(segments, segments.arc.map(by_arc).to_numpy(float), source, merge=merge)
+        if missing := {stretch[:2] for stretch in stretches} - answers.keys():
+            log.warning(f"{len(missing):,} elements have no answer yet. The same command fetches only those.")
+        return summary
+
+
+def _speed_kmh(stretch: Stretch, answer: google.Answer) -> float | None:
+    """The stretch's own length over Google's time, as in the paper; None if Google drove another road."""
+    if answer.length_m is None or not answer.time_s:
+        return None
+    is_same_road = abs(answer.length_m - stretch.length_m) <= max(TOLERANCE_M, TOLERANCE_RATIO * stretch.length_m)
+    speed_kmh = 3.6 * stretch.length_m / answer.time_s
+    return speed_kmh if is_same_road and 0 < speed_kmh <= MAX_SPEED else None

@@ -1,0 +1,179 @@
+"""Storing, listing and dropping sets of speeds."""
+
+import json
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas
+from psycopg import sql
+
+from pgeco.errors import InputError
+from pgeco.progress import log
+from pgeco.store import bulk
+from pgeco.store.connection import Transaction
+
+
+@dataclass(frozen=True)
+class TrafficSummary:
+    """What a load or a fetch did. The rows are the table's, or the stretches fetched; the rest is of the whole set."""
+
+    name: str
+    rows: int
+    matched_rows: int
+    arc_count: int
+    closed_arc_count: int
+    covered_pct: float
+
+
+class TrafficSet:
+    """One set, which need not exist yet, with its network locked against other writers until the transaction ends."""
+
+    def __init__(self, tx: Transaction, network: str, name: str) -> None:
+        self._tx, self.network, self.name = tx, network, name
+        self._schema = f"pgeco_{network}"
+        self._table = sql.Identifier(self._schema, "traffic")
+        self._key = {"network": network, "name": name}
+        tx.run("SELECT pgeco._lock_for_writing(:network)", network=network)
+        self._rules = tx.value("SELECT (pgeco._network(:network)).rules", network=network)
+        found = tx.rows("SELECT * FROM pgeco.traffic_sets WHERE (network, name) = (:network, :name)", **self._key)
+        self.exists = bool(found)
+        self.is_stale = self.exists and found[0]["stale"]
+        self.sources: list[dict[str, Any]] = found[0]["details"].get("sources", []) if found else []
+
+    def check_writable(self, *, replace: bool, merge: bool) -> None:
+        """Refuse to change a set unless the user said how."""
+        if self.is_stale and merge:
+            raise InputError(
+                f"The traffic set {self.name} is stale and holds no speeds to merge with. "
+                "Load its first file again without --merge."
+            )
+        if self.exists and not (self.is_stale or replace or merge):
+            raise InputError(
+                f"{self.network} already has a traffic set named {self.name}. Give --replace to start it afresh, "
+                "--merge to change only the roads given now, or another name."
+            )
+
+    def segments(self) -> pandas.DataFrame:
+        """Each arc's node pairs. `arc` is the arc's own id, or its original's if it is a copy."""
+        query = sql.SQL(
+            """SELECT arc_id, coalesce(copy_of, id) AS arc, s.osm_way_id AS way, from_node_id AS from_node,
+                      to_node_id AS to_node, s.length_m, vmax_kmh
+               FROM {0}.segments s JOIN {0}.arcs a ON a.id = s.arc_id"""
+        ).format(sql.Identifier(self._schema))
+        types = dict.fromkeys(["arc_id", "arc", "way", "from_node", "to_node"], "int64")
+        return pandas.DataFrame(bulk.copy_out(self._tx, query, types | {"length_m": "float64", "vmax_kmh": "float64"}))
+
+    def store(
+        self, segments: pandas.DataFrame, speeds_kmh: np.ndarray, source: dict[str, Any], *, merge: bool
+    ) -> TrafficSummary:
+        """Write a speed, or NaN, for each of the `segments`. `source` has at least name, rows and matched_rows."""
+        if merge:
+            speeds_kmh = np.where(np.isnan(speeds_kmh), self._stored_speeds(segments), speeds_kmh)
+        segments = segments.assign(speed_kmh=speeds_kmh)
+        arcs = _combine(segments, keep_to_limit=self._rules == "road")
+        self._delete_speeds()
+        columns = {"traffic": [self.name] * len(arcs), "arc_id": arcs.index, **arcs}
+        bulk.copy_in(self._tx, self._schema, "traffic", columns)
+
+        roads = segments[segments.arc == segments.arc_id]
+        originals = arcs[arcs.index.isin(roads.arc)]
+        figures: dict[str, Any] = {
+            "arc_count": len(originals),
+            "closed_arc_count": int((originals.speed_kmh == 0).sum()),
+            "covered_pct": float(100 * (roads.length_m[roads.speed_kmh.notna()].sum() / roads.length_m.sum())),
+        }
+        earlier = [other for other in self.sources if merge and other["name"] != source["name"]]
+        self._tx.run(
+            """INSERT INTO pgeco.traffic_sets (network, name, details) VALUES (:network, :name, CAST(:details AS jsonb))
+               ON CONFLICT (network, name) DO UPDATE
+               SET stale = false, loaded_at = now(), details = excluded.details""",
+            details=json.dumps(figures | {"sources": [*earlier, source]}),
+            **self._key,
+        )
+        self._tx.driver.execute(sql.SQL("ANALYZE {}").format(self._table))
+        if self._cost_columns():
+            log.info("Pricing the stored columns again")
+            self._tx.run("SELECT pgeco._refresh_costs(:network)", network=self.network)
+        self._tx.run("SELECT pgeco._publish(:network)", network=self.network)
+        return TrafficSummary(self.name, source["rows"], source["matched_rows"], **figures)
+
+    def drop(self) -> None:
+        """Remove the set, its cost columns and Google's answers for it."""
+        mine = "(network, traffic) = (:network, :name)"
+        had_answers = self._tx.run(f"DELETE FROM pgeco.traffic_answers WHERE {mine}", **self._key).rowcount
+        if not (self.exists or had_answers):
+            self._tx.run("SELECT pgeco._traffic(:network, :name)", **self._key)  # Raises, naming the sets there are.
+        # Before the table's lock: a reader takes the two in this order too.
+        self._tx.run("SELECT pgeco._publish(:network)", network=self.network)
+        costs = sql.Identifier(self._schema, "costs")
+        for column in self._cost_columns():
+            self._tx.driver.execute(sql.SQL("ALTER TABLE {} DROP COLUMN {}").format(costs, sql.Identifier(column)))
+        self._tx.run(f"DELETE FROM pgeco.cost_columns WHERE {mine}", **self._key)
+        self._delete_speeds()
+        self._tx.run("DELETE FROM pgeco.traffic_sets WHERE (network, name) = (:network, :name)", **self._key)
+
+    def _cost_columns(self) -> list[str]:
+        query = "SELECT name FROM pgeco.cost_columns WHERE (network, traffic) = (:network, :name)"
+        return list(self._tx.run(query, **self._key).scalars())
+
+    def _delete_speeds(self) -> None:
+        self._tx.driver.execute(sql.SQL("DELETE FROM {} WHERE traffic = %s").format(self._table), [self.name])
+
+    def _stored_speeds(self, segments: pandas.DataFrame) -> np.ndarray:
+        query = sql.SQL("SELECT arc_id, speed_kmh, pair_speeds_kmh FROM {} WHERE traffic = %s").format(self._table)
+        stored = {row[0]: row[1:] for row in self._tx.driver.execute(query, [self.name])}
+        speeds_kmh = []
+        for arc_id, pair in zip(segments.arc_id, _pair_names(segments), strict=True):
+            whole, pairs = stored.get(arc_id, (np.nan, None))
+            speeds_kmh.append(whole if pairs is None else pairs.get(pair, np.nan))
+        return np.array(speeds_kmh)
+
+
+def _pair_names(segments: pandas.DataFrame) -> list[str]:
+    return [f"{start},{end}" for start, end in zip(segments.from_node, segments.to_node, strict=True)]
+
+
+def _combine(segments: pandas.DataFrame, *, keep_to_limit: bool) -> pandas.DataFrame:
+    """The speed that gives each arc the travel time of its parts. A part without a speed keeps the limit."""
+    parts = segments[segments.arc_id.isin(segments.arc_id[segments.speed_kmh.notna()])]
+    driven_kmh = parts.speed_kmh.fillna(parts.vmax_kmh)
+    if keep_to_limit:
+        # Otherwise speeding on one part would make up for a queue on another.
+        driven_kmh = driven_kmh.clip(upper=parts.vmax_kmh)
+    length_m = parts.length_m.clip(lower=1e-6)
+    parts = parts.assign(driven=driven_kmh, length_m=length_m, time=length_m / driven_kmh, gap=parts.speed_kmh.isna())
+    by_arc = parts.groupby("arc_id")
+    low, high = by_arc.driven.min(), by_arc.driven.max()
+    speed_kmh = low.where((low == high) | (low == 0), by_arc.length_m.sum() / by_arc.time.sum())
+
+    mixed = parts[parts.arc_id.map((low != high) | by_arc.gap.any()) & ~parts.gap]
+    pairs: dict[int, dict[str, float]] = {}
+    for arc_id, pair, pair_kmh in zip(mixed.arc_id, _pair_names(mixed), mixed.speed_kmh, strict=True):
+        pairs.setdefault(arc_id, {})[pair] = pair_kmh
+    texts = [json.dumps(pairs[arc_id]) if arc_id in pairs else None for arc_id in speed_kmh.index]
+    return pandas.DataFrame({"speed_kmh": speed_kmh, "pair_speeds_kmh": texts})
+
+
+def check_request(name: str, *, replace: bool, merge: bool) -> None:
+    """Refuse a bad name or clashing options before any work is done."""
+    if not (isinstance(name, str) and re.fullmatch(r"[a-z0-9_]{1,20}", name)):
+        raise InputError(f"{name!r} cannot name a traffic set. Use up to 20 lower-case letters, digits and _.")
+    if replace and merge:
+        raise InputError("--replace and --merge exclude each other. Give one.")
+
+
+def list_sets(tx: Transaction, network: str) -> pandas.DataFrame:
+    """A row for each set. A stale one covers nothing."""
+    tx.run("SELECT pgeco._network(:network)", network=network)
+    return tx.frame(
+        """SELECT name, stale, loaded_at,
+                  coalesce(d.arc_count, 0) AS arc_count, coalesce(d.closed_arc_count, 0) AS closed_arc_count,
+                  coalesce(d.covered_pct, 0) AS covered_pct,
+                  jsonb_path_query_array(details, '$.sources.name') AS sources
+           FROM pgeco.traffic_sets, jsonb_to_record(CASE WHEN stale THEN '{}' ELSE details END)
+                AS d (arc_count int, closed_arc_count int, covered_pct float8)
+           WHERE network = :network ORDER BY name""",
+        network=network,
+    )
