@@ -1,7 +1,33 @@
 """Maps and layers."""
 
+from pathlib import Path
+from typing import TYPE_CHECKING
+
 from pgeco.api.base import NetworkTopic
+from pgeco.errors import InputError
+
+if TYPE_CHECKING:
+    from pgeco.routes.route import Route
+
+
+def _file(path: str | Path, *suffixes: str) -> Path:
+    if Path(path).suffix.lower() not in suffixes:
+        raise InputError(f"Cannot write {path}. Give a name that ends in {' or '.join(suffixes)}.")
+    return Path(path)
 
 
 class Maps(NetworkTopic):
     """QGIS projects, exports, saved routes and the page of a trip."""
+
+    def write_page(self, route: "Route", path: str | Path) -> None:
+        """Write a route or a tour, with its baselines, as one .html file that works offline."""
+        from pgeco.maps.page import write_page
+
+        with self._store.transaction() as tx:
+            tx.run("SELECT pgeco._open_network(:name)", name=self.name)
+            write_page(tx, self._own(route), _file(path, ".html"))
+
+    def _own(self, route: "Route") -> "Route":
+        if route.network != self.name:
+            raise InputError(f"The route is on {route.network}, not {self.name}. Use db.network({route.network!r}).")
+        return route

@@ -1,0 +1,163 @@
+"""What the page says about a trip: its words, tables and the numbers that its script draws."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from pgeco.maps.page.backdrop import Plane
+from pgeco.routes.route import Route
+
+_SPEEDS = {"dynamic": "best speed for each slope", "static": "one best speed", "limit": "highest speed allowed"}
+
+
+class Trip(NamedTuple):
+    """A route on the page. `key` is main, or the name of a baseline."""
+
+    key: str
+    label: str
+    pace: str
+    route: Route
+
+
+class _Quantity(NamedTuple):
+    label: str
+    attribute: str
+    unit: str
+    per_unit: float
+    decimals: int
+
+    def of(self, route: Route) -> float:
+        return getattr(route, self.attribute) / self.per_unit
+
+    def text(self, amount: float, sign: str = "") -> str:
+        rounded = round(amount, self.decimals)
+        return f"{rounded or 0:{sign if rounded else ''},.{self.decimals}f}".replace("-", "−")
+
+
+_CO2 = _Quantity("CO₂", "co2_kg", "kg", 1, 2)
+_TIME = _Quantity("Time", "time_s", "min", 60, 1)
+_LENGTH = _Quantity("Distance", "length_m", "km", 1000, 2)
+_QUANTITIES = (_CO2, _Quantity("Fuel", "fuel_l", "L", 1, 2), _TIME, _LENGTH, _Quantity("Climb", "ascent_m", "m", 1, 0))
+_COST = _Quantity("Cost", "cost", "", 1, 2)
+_SHARE = _Quantity("", "", "%", 1, 1)
+
+
+def trips(route: Route) -> list[Trip]:
+    """The route, then each baseline that is not the very same request."""
+    is_tuned = route.within_pct is not None or (route.path == "cheapest" and route.speed != "limit")
+    main = Trip("main", route.path.capitalize(), "speeds that value time" if is_tuned else _SPEEDS[route.speed], route)
+    others = [Trip(name, name.capitalize(), _SPEEDS[other.speed], other) for name, other in route.baselines.items()]
+    return [main, *(other for other in others if (other.label, other.pace) != (main.label, main.pace))]
+
+
+def stops(route: Route) -> list[dict[str, Any]]:
+    """A tour's stops, each with the distance at which it is reached. Leg n leads from the nth stop to the next."""
+    return [
+        {
+            "mark": str(at) if at and (stop["lat"], stop["lon"]) != (visits[0]["lat"], visits[0]["lon"]) else "S",
+            "name": str(stop["name"]),
+            "lat": stop["lat"],
+            "lon": stop["lon"],
+            "load_t": stop["payload_kg"] / 1000,
+            "km": sum(step["length_m"] for step in route.steps if step["leg"] <= at) / 1000,
+        }
+        for visits in [getattr(route, "stops", [])]
+        for at, stop in enumerate(visits)
+    ]
+
+
+def words(shown: Sequence[Trip], visits: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """The values of the template."""
+    main, *others = shown
+    route = main.route
+    quantities = [*_QUANTITIES, *([] if route.cost is None else [_COST])]
+    noun = "tour" if visits else "route"
+    limit = "" if route.within_pct is None else f" within {route.within_pct:g}% of the least time"
+    load = f"{'leaving with' if visits else 'carrying'} {round(route.payload_kg / 1000, 3):g} t"
+    return {
+        "title": _title(route, visits),
+        "kind": f"{main.label} {noun}{limit}",
+        "facts": [f"Truck {route.truck} {load}", f"network {route.network}"]
+        + ([f"traffic {route.traffic}"] if route.traffic else []),
+        "figures": [(q.label, q.text(q.of(route)), q.unit) for q in (_CO2, _TIME, _LENGTH)],
+        "verdicts": [_verdict(route, other, noun) for other in others],
+        "rows": [
+            {
+                "label": q.label,
+                "unit": q.unit,
+                "totals": [q.text(q.of(trip.route)) for trip in shown],
+                "changes": [_change(q, route, other.route) for other in others],
+            }
+            for q in quantities
+        ],
+        "stops": visits,
+        "stretches": _stretches(route),
+        "snaps_m": (round(route.origin_snap_m), round(route.destination_snap_m)),
+    }
+
+
+def _title(route: Route, visits: Sequence[dict[str, Any]]) -> str:
+    if visits:
+        count = sum(stop["mark"] != "S" for stop in visits)
+        return f"{count} stop{'' if count == 1 else 's'} from {visits[0]['name']}"
+    first, last = route.steps[0], route.steps[-1]
+    ends = ((first["name"], first["coordinates"][0]), (last["name"], last["coordinates"][-1]))
+    return " to ".join(name or f"{lat:.4f}, {lon:.4f}" for name, (lon, lat) in ends)
+
+
+def _verdict(route: Route, other: Trip, noun: str) -> dict[str, str]:
+    more_pct = round(100 * (route.co2_kg / other.route.co2_kg - 1), 1)
+    later_min = round((route.time_s - other.route.time_s) / 60, 1)
+    co2 = f"{abs(more_pct):.1f}% {'more' if more_pct > 0 else 'less'} CO₂ than" if more_pct else "The same CO₂ as"
+    time = (
+        f"{abs(later_min):.1f}\N{NO-BREAK SPACE}min {'slower' if later_min > 0 else 'quicker'}"
+        if later_min
+        else "just as quick"
+    )
+    strong, _, link = co2.rpartition(" ")
+    roads = ", on the same roads" if route.arcs == other.route.arcs else ""
+    return {"key": other.key, "strong": strong, "rest": f"{link} the {other.key} {noun}, and {time}{roads}"}
+
+
+def _change(quantity: _Quantity, route: Route, other: Route) -> tuple[str, str]:
+    ours, theirs = quantity.of(route), quantity.of(other)
+    has_share = round(theirs, quantity.decimals) > 0
+    return quantity.text(ours - theirs, "+"), f"{_SHARE.text(100 * (ours / theirs - 1), '+')}%" if has_share else ""
+
+
+def _stretches(route: Route) -> list[dict[str, str]]:
+    """The route road by road."""
+    rows, done_m = [], 0.0
+    for (_, name), group in itertools.groupby(route.steps, lambda step: (step.get("leg"), step["name"])):
+        steps = list(group)
+        length_m = sum(step["length_m"] for step in steps)
+        speeds = sorted({round(step["speed_kmh"]) for step in steps})
+        rows.append(
+            {
+                "name": name or "Unnamed road",
+                "from_km": f"{done_m / 1000:.2f}",
+                "rise_m": _QUANTITIES[-1].text(steps[-1]["end_elevation_m"] - steps[0]["start_elevation_m"], "+"),
+                "speed_kmh": f"{speeds[0]}–{speeds[-1]}" if speeds[1:] else str(speeds[0]),
+                "co2_kg": _CO2.text(sum(step["co2_kg"] for step in steps)),
+            }
+        )
+        done_m += length_m
+    return rows
+
+
+def drawing(trip: Trip, plane: Plane) -> dict[str, Any]:
+    """For each arc: its line, and each profile's value at its start and end."""
+    arcs, km, co2_kg = [], 0.0, 0.0
+    for step in trip.route.steps:
+        spans = {
+            "km": (km, km := km + step["length_m"] / 1000),
+            "co2_kg": (co2_kg, co2_kg := co2_kg + step["co2_kg"]),
+            "height_m": (step["start_elevation_m"], step["end_elevation_m"]),
+            "speed_kmh": (step["speed_kmh"],) * 2,
+        } | ({"load_t": (step["payload_kg"] / 1000,) * 2} if "payload_kg" in step else {})
+        arcs.append(
+            {key: [round(value, 4) for value in span] for key, span in spans.items()}
+            | {"name": step["name"], "grade": round(step["grade"], 4)}
+            | {"line": plane.project(step["coordinates"]).tolist()}
+        )
+    return {"key": trip.key, "label": trip.label, "arcs": arcs}

@@ -1,0 +1,37 @@
+// Ties the map, the profiles and the legend together.
+const readout = document.getElementById("readout");
+const hint = readout.textContent;
+const profiles = createProfiles(point);
+const map = createMap(point);
+
+function point(km, trip = shownTrips().findLast((each) => km <= lengthKm(each))) {
+  map.mark(km);
+  profiles.mark(km);
+  readout.textContent = hint;
+  if (!trip) return;
+  const { arc } = placeAt(trip, km);
+  const slope = `${Math.abs(100 * arc.grade).toFixed(1)}% ${arc.grade < 0 ? "down" : "up"}`;
+  readout.textContent = `${trip.label} at ${km.toFixed(2)} km · ${slope} · ${arc.name ?? "unnamed road"}`;
+}
+
+for (const button of document.querySelectorAll(".legend button")) {
+  button.addEventListener("click", () => {
+    const isShown = hidden.delete(button.dataset.key);
+    if (!isShown) hidden.add(button.dataset.key);
+    button.setAttribute("aria-pressed", isShown);
+    map.draw();
+    profiles.draw();
+    point();
+  });
+}
+for (const card of document.querySelectorAll("#map, #profiles")) {
+  card.addEventListener("pointerleave", (event) => event.pointerType === "mouse" && point());
+}
+
+function layOut() {
+  profiles.draw();
+  map.fit();
+}
+layOut();
+new ResizeObserver(layOut).observe(document.getElementById("map"));
+matchMedia("print").addEventListener("change", layOut);

@@ -1,0 +1,1 @@
+"""Tests of pages, layers and projects, with the real programs that open them."""

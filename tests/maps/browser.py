@@ -1,0 +1,96 @@
+"""Headless Chromium, driven through the DevTools protocol on a pipe."""
+
+import base64
+import itertools
+import json
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+_FLAGS = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+_FLAGS += "--disable-component-update --disable-sync --hide-scrollbars --remote-debugging-pipe"
+
+
+class Browser:
+    """One tab. `events` holds what the browser has reported since the page was opened."""
+
+    def __init__(self, profile):
+        flags = [*_FLAGS.split(), f"--user-data-dir={profile}", *(["--no-sandbox"] if os.geteuid() == 0 else [])]
+        # Chromium reads commands from descriptor 3 and answers on 4.
+        self._process = subprocess.Popen(
+            ["sh", "-c", 'exec "$@" 3<&0 4>&1 </dev/null >/dev/null 2>&1', "sh", CHROMIUM, *flags],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+        )
+        self._ids, self._unread, self._session, self.events = itertools.count(1), b"", {}, []
+        tab = self.call("Target.createTarget", url="about:blank")
+        self._session = self.call("Target.attachToTarget", **tab, flatten=True)
+        for domain in ("Page", "Runtime", "Log", "Network"):
+            self.call(f"{domain}.enable")
+
+    def _receive(self):
+        while b"\0" not in self._unread:
+            chunk = self._process.stdout.read1()
+            assert chunk, "Chromium has stopped"
+            self._unread += chunk
+        message, self._unread = self._unread.split(b"\0", 1)
+        self.events.append(json.loads(message))
+        return self.events[-1]
+
+    def call(self, method, **params):
+        number = next(self._ids)
+        message = {"id": number, "method": method, "params": params, **self._session}
+        self._process.stdin.write(json.dumps(message).encode() + b"\0")
+        self._process.stdin.flush()
+        while (answer := self._receive()).get("id") != number:
+            pass
+        assert "error" not in answer, answer
+        return answer["result"]
+
+    def reported(self, method):
+        return [event["params"] for event in self.events if event.get("method") == method]
+
+    def open(self, path, width=1280, height=900, scale=1):
+        size = {"width": width, "height": height, "deviceScaleFactor": scale}
+        self.call("Emulation.setDeviceMetricsOverride", **size, mobile=width < 600)
+        self.events.clear()
+        self.call("Page.navigate", url=Path(path).resolve().as_uri())
+        while not self.reported("Page.loadEventFired"):
+            self._receive()
+        return self
+
+    def value(self, script):
+        """The value of a script, once the page has been drawn again."""
+        drawn = "new Promise((done) => requestAnimationFrame(() => setTimeout(done)))"
+        answer = self.call(
+            "Runtime.evaluate", expression=f"{drawn}.then(() => {script})", awaitPromise=True, returnByValue=True
+        )
+        assert "exceptionDetails" not in answer, answer
+        return answer["result"].get("value")
+
+    def each(self, selector, script="e.textContent"):
+        return self.value(f"[...document.querySelectorAll({json.dumps(selector)})].map((e) => {script})")
+
+    def box(self, selector):
+        return self.each(selector, "e.getBoundingClientRect().toJSON()")[0]
+
+    def mouse(self, kind, x, y, **params):
+        self.call("Input.dispatchMouseEvent", type=f"mouse{kind}", x=x, y=y, **params)
+
+    def click(self, selector):
+        box = self.box(selector)
+        for kind in ("Pressed", "Released"):
+            self.mouse(kind, box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, button="left", clickCount=1)
+
+    def screenshot(self, path):
+        self.value("0")
+        Path(path).write_bytes(base64.b64decode(self.call("Page.captureScreenshot")["data"]))
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *error):
+        self._process.terminate()
+        self._process.communicate()

@@ -1,0 +1,53 @@
+import dataclasses
+import itertools
+
+import pytest
+
+from pgeco.routes.route import Route
+from tests.maps.hostile import HOSTILE
+from tests.support.maps import hilly_grid, point
+
+
+@pytest.fixture(scope="session")
+def grid():
+    """A hilly grid with a turn restriction, every kind of limit, and a hostile name on each street."""
+    town = hilly_grid(3, size=5, relief_m=25, tags=lambda random: {"name": HOSTILE})
+    town.ways[-1][1]["maxweight"] = "7.5"
+    town.ways[-2][1]["maxheight"] = "2.1"
+    town.ways[-3][1]["maxwidth"] = "2.0"
+    town.ways[-4][1]["hgv"] = "destination"
+    crossing = [number for number, (nodes, _) in enumerate(town.ways, 1) if (1, 1) in nodes]
+    return town.restrict(crossing[0], (1, 1), crossing[2], restriction="no_right_turn")
+
+
+@pytest.fixture(scope="session")
+def town(load, grid):
+    """`grid`, imported. Tests leave it as it is."""
+    return load(grid)
+
+
+@pytest.fixture(scope="session")
+def route(town):
+    return town.route(point(0, 0), point(750, 750), hourly_cost=30, fuel_price=1.5)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
+class _Tour(Route):
+    stops: list
+
+
+@pytest.fixture(scope="session")
+def tour(town, grid):
+    """A round trip with two drops, in the shape that the maps ask of a tour."""
+    visits = [("Depot", (0, 0), 9000), (HOSTILE, (3, 0), 4000), ("Mill", (2, 3), 0), ("Depot", (0, 0), 0)]
+    stops = [{"name": name, **vars(grid.at(node)), "payload_kg": kg} for name, node, kg in visits]
+
+    def drive(path):
+        legs = [
+            town.route(grid.at(a), grid.at(b), payload=f"{kg}kg", path=path, baselines=False)
+            for (_, a, kg), (_, b, _) in itertools.pairwise(visits)
+        ]
+        steps = [s | {"leg": n, "payload_kg": leg.payload_kg} for n, leg in enumerate(legs, 1) for s in leg.steps]
+        return _Tour(**vars(legs[0]) | {"steps": steps}, stops=stops)
+
+    return dataclasses.replace(drive("greenest"), baselines={"shortest": drive("shortest")})

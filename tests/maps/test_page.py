@@ -1,0 +1,163 @@
+"""The page of a trip, in a real browser."""
+
+import dataclasses
+import re
+
+import pytest
+
+import pgeco
+from pgeco.maps.page import backdrop
+from tests.maps.browser import CHROMIUM, Browser
+from tests.maps.hostile import HOSTILE
+from tests.support.maps import Map
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    if not CHROMIUM:
+        pytest.skip("needs Chromium")
+    with Browser(tmp_path_factory.mktemp("chromium")) as running:
+        yield running
+
+
+@pytest.fixture
+def show(browser, town, tmp_path):
+    """Write a page and open it. It may raise no error, open no dialog and ask for no other file."""
+
+    def run(route, network=town, **size):
+        network.write_page(route, tmp_path / "trip.html")
+        return browser.open(tmp_path / "trip.html", **size)
+
+    yield run
+    assert not any("NaN" in text for text in browser.each("main", "e.innerHTML.replace(/base64,[^\"]*/, '')"))
+    for trouble in ("Runtime.exceptionThrown", "Log.entryAdded", "Page.javascriptDialogOpening"):
+        assert browser.reported(trouble) == []
+    asked = {event["request"]["url"] for event in browser.reported("Network.requestWillBeSent")}
+    assert {url for url in asked if not url.startswith("data:")} == {(tmp_path / "trip.html").as_uri()}
+
+
+def table(page, name):
+    rows = page.each(f"#{name} tbody tr", "[...e.cells].map((cell) => cell.textContent.trim().replaceAll('−', '-'))")
+    return {label: cells for label, *cells in rows}
+
+
+def test_tables_hold_the_routes_figures(show, route):
+    page = show(route)
+    trips = [route, *route.baselines.values()]
+    totals, differences = table(page, "totals"), table(page, "differences")
+    assert page.each(".legend button") == ["Greenest", "Shortest", "Fastest"]
+    assert totals["CO₂ kg"] == [f"{trip.co2_kg:.2f}" for trip in trips]
+    assert totals["Time min"] == [f"{trip.time_s / 60:.1f}" for trip in trips]
+    assert totals["Distance km"] == [f"{trip.length_m / 1000:.2f}" for trip in trips]
+    assert totals["Cost"] == [f"{trip.cost:.2f}" for trip in trips]
+    saved = route.to_dict()["baselines"]["fastest"]
+    assert differences["CO₂ kg"][1] == f"-{saved['co2_saved_kg']:.2f} -{saved['co2_saved_pct']:.1f}%"
+    assert page.each(".verdicts .fastest strong") == [f"{saved['co2_saved_pct']:.1f}% less CO₂"]
+
+
+def test_a_route_that_emits_more_says_so(show, town, grid):
+    page = show(town.route(grid.at((0, 0)), grid.at((3, 3)), path="fastest", speed="limit"))
+    assert page.each(".legend button") == ["Fastest", "Shortest"]
+    assert re.fullmatch(
+        r"[\d.]+% more CO₂ than the shortest route, and [\d.]+\smin quicker", *page.each(".verdicts li")
+    )
+
+
+def test_names_stay_text(show, route):
+    page = show(route)
+    assert page.each("h1") == [f"{HOSTILE} to {HOSTILE}"]
+    assert list(table(page, "stretches")) == [HOSTILE]
+    box = page.box("#height_m svg")
+    page.mouse("Moved", box["x"] + 60, box["y"] + 50)
+    assert page.each("#readout")[0].endswith(HOSTILE)
+    assert page.each("img") == []
+    assert len(page.each("script")) == 2
+
+
+def test_profiles_end_at_the_totals(show, route):
+    page = show(route)
+    box = page.box("#co2_kg svg")
+    page.mouse("Moved", box["right"] - 0.01, box["y"] + 50)
+    read = [float(text) for text in page.each("#co2_kg output")]
+    assert read == pytest.approx([trip.co2_kg for trip in (route, *route.baselines.values())], abs=0.03)
+    page.mouse("Moved", box["x"] + 1, box["y"] + 50)
+    assert page.each("#height_m output.main") == [f"{route.steps[0]['start_elevation_m']:.0f}"]
+    assert page.each("#speed_kmh output.main") == [f"{route.steps[0]['speed_kmh']:.0f}"]
+
+
+@pytest.mark.parametrize("width", [320, 390, 1280])
+def test_everything_fits_the_window(show, route, width):
+    page = show(route, width=width)
+    assert page.value("document.documentElement.scrollWidth") <= width
+    assert not any(page.each(".card", "e.scrollWidth > e.clientWidth"))
+    frame, line = page.box("#map"), page.box("#routes")
+    assert frame["left"] < line["left"] < line["right"] < frame["right"]
+    assert frame["top"] < line["top"] < line["bottom"] < frame["bottom"]
+    assert max(line["width"] / frame["width"], line["height"] / frame["height"]) > 0.55
+
+
+def test_routes_lie_on_the_roads_with_north_up(show, route):
+    page = show(route)
+    start, end = page.each("#places .pin circle", "e.getBoundingClientRect().toJSON()")
+    assert end["x"] > start["x"] and end["y"] < start["y"]
+    on_road = """data.trips.flatMap((trip) => trip.arcs.flatMap((arc) => arc.line)).every(([x, y]) => {
+        const road = document.querySelector(".road.middle");
+        road.style = "vector-effect: none; stroke-width: 4";
+        return road.isPointInStroke(new DOMPoint(x, y)) && !road.isPointInStroke(new DOMPoint(x + 5000, y)) })"""
+    assert page.value(on_road)
+    assert len(page.each(".band")) > 2
+
+
+def test_the_map_zooms_pans_and_hides_routes(show, route):
+    page = show(route)
+    whole = page.box("#routes")
+    page.click("#zoom-in")
+    near = page.box("#routes")
+    assert near["width"] == pytest.approx(2 * whole["width"], rel=0.05)
+    frame = page.box("#map")
+    for kind, x in (("Pressed", 200), ("Moved", 240), ("Released", 240)):
+        page.mouse(kind, frame["x"] + x, frame["y"] + 200, button="left", clickCount=1)
+    assert page.box("#routes")["x"] == pytest.approx(near["x"] + 40, abs=1)
+    page.click("#zoom-fit")
+    assert page.box("#routes") == whole
+    page.click(".legend .fastest")
+    assert page.each("#routes > g", "e.getAttribute('class')") == ["shortest", "main"]
+    assert page.each("figure .fastest") == []
+
+
+def test_a_tour_shows_its_stops_and_load(show, tour):
+    page = show(tour)
+    assert page.each("h1") == ["2 stops from Depot"]
+    assert sorted(page.each("#places .pin text")) == ["1", "2", "S", "S"]
+    assert page.each("#load_t .pin title") == ["Depot", HOSTILE, "Mill", "Depot"]
+    first_leg_km = sum(step["length_m"] for step in tour.steps if step["leg"] == 1) / 1000
+    stops = table(page, "stops")
+    assert stops[f"1 {HOSTILE}"] == [f"{first_leg_km:.2f}", "4.00"]
+    assert stops["S Depot"] == [f"{tour.length_m / 1000:.2f}", "0.00"]
+
+
+def test_one_flat_unnamed_road_without_baselines(show, load):
+    lane = Map(a=(0, 0), b=(0, 40)).way("ab")
+    network = load(lane)
+    page = show(network.route(lane.at("a"), lane.at("b"), baselines=False), network)
+    assert page.each("h1") == ["45.5000, 7.5000 to 45.5004, 7.5000"]
+    assert page.each("#differences, .band") == []
+    assert len(page.each("figure .line")) == 3
+
+
+def test_only_so_many_roads_are_drawn(town, route, tmp_path, monkeypatch):
+    def road_data():
+        town.write_page(route, tmp_path / "trip.html")
+        return re.search('class="road middle" d="(.*?)"', (tmp_path / "trip.html").read_text(encoding="utf-8"))[1]
+
+    every = road_data()
+    monkeypatch.setattr(backdrop, "MAX_ROADS", 5)
+    assert 0 < len(road_data()) < len(every) / 3
+
+
+def test_mistakes_are_refused(town, route, tmp_path):
+    with pytest.raises(pgeco.InputError, match=r"trip\.txt.*\.html"):
+        town.write_page(route, tmp_path / "trip.txt")
+    with pytest.raises(pgeco.InputError, match="is on elsewhere"):
+        town.write_page(dataclasses.replace(route, network="elsewhere"), tmp_path / "trip.html")
+    assert list(tmp_path.iterdir()) == []
