@@ -7,6 +7,8 @@ from pgeco.api.base import NetworkTopic
 from pgeco.errors import InputError
 
 if TYPE_CHECKING:
+    import geopandas
+
     from pgeco.routes.route import Route
 
 
@@ -26,6 +28,27 @@ class Maps(NetworkTopic):
         with self._store.transaction() as tx:
             tx.run("SELECT pgeco._open_network(:name)", name=self.name)
             write_page(tx, self._own(route), _file(path, ".html"))
+
+    def save_route(self, route: "Route", name: str, *, replace: bool = False) -> None:
+        """Keep a route or a tour in the tables `saved_routes`, `saved_route_arcs` and `saved_stops`."""
+        from pgeco.maps import saved
+
+        with self._store.transaction() as tx:
+            saved.save(tx, self._own(route), name, replace=replace)
+
+    def saved_routes(self) -> "geopandas.GeoDataFrame":
+        """A row for each saved route. `stale` is true if the network's arcs have changed since it was saved."""
+        from pgeco.maps import saved
+
+        with self._store.transaction() as tx:
+            return saved.listing(tx, self.name)
+
+    def drop_route(self, name: str) -> None:
+        """Remove a saved route."""
+        from pgeco.maps import saved
+
+        with self._store.transaction() as tx:
+            saved.drop(tx, self.name, name)
 
     def _own(self, route: "Route") -> "Route":
         if route.network != self.name:

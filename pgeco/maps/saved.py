@@ -1,0 +1,93 @@
+"""Routes kept in the database, where SQL and QGIS can read them."""
+
+import json
+import unicodedata
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from pgeco.errors import InputError, UnknownNameError, suggest
+from pgeco.routes.route import TOTALS, Route
+from pgeco.store.connection import Transaction
+
+if TYPE_CHECKING:
+    import geopandas
+
+_MAX_NAME_LENGTH = 100
+_SETTINGS = ("truck", "payload_kg", "path", "speed", "traffic", "within_pct", "hourly_cost", "fuel_price")
+
+
+def save(tx: Transaction, route: Route, name: str, *, replace: bool) -> None:
+    """Store the route, its arcs and, for a tour, its stops."""
+    _check_name(name)
+    fingerprint = _lock(tx, route.network)
+    if name in _names(tx, route.network) and not replace:
+        raise InputError(
+            f"There is already a saved route named {name!r}. Add --replace (replace=True), or choose another name."
+        )
+    _delete(tx, route.network, name)
+    points = [route.steps[0]["coordinates"][0], *(point for step in route.steps for point in step["coordinates"][1:])]
+    whole = {key: getattr(route, key) for key in (*_SETTINGS, *TOTALS, "ascent_m")}
+    whole |= {"name": name, "fingerprint": fingerprint, "geom": _ewkt("LINESTRING", points)}
+    arcs = [
+        {key: step[key] for key in ("arc_id", "name", "grade", "speed_kmh", *TOTALS)}
+        | {"route": name, "seq": seq, "leg": step.get("leg", 1), "payload_kg": step.get("payload_kg", route.payload_kg)}
+        | {"geom": _ewkt("LINESTRING", step["coordinates"])}
+        for seq, step in enumerate(route.steps, 1)
+    ]
+    stops = [
+        {"route": name, "seq": seq, "name": stop["name"], "payload_kg": stop["payload_kg"]}
+        | {"geom": _ewkt("POINT", [(stop["lon"], stop["lat"])])}
+        for seq, stop in enumerate(getattr(route, "stops", []))
+    ]
+    for table, rows in (("saved_routes", [whole]), ("saved_route_arcs", arcs), ("saved_stops", stops)):
+        if rows:
+            target, columns = f"pgeco_{route.network}.{table}", ", ".join(rows[0])
+            tx.run(
+                f"""INSERT INTO {target} ({columns})
+                    SELECT {columns} FROM jsonb_populate_recordset(NULL::{target}, CAST(:rows AS jsonb))""",
+                rows=json.dumps(rows),
+            )
+
+
+def listing(tx: Transaction, network: str) -> "geopandas.GeoDataFrame":
+    """The saved routes by name. `stale` marks those saved before the network's arcs changed."""
+    fingerprint = tx.value("SELECT (pgeco._open_network(:name)).fingerprint", name=network)
+    routes = tx.geoframe(
+        f"SELECT *, fingerprint <> :now AS stale FROM pgeco_{network}.saved_routes ORDER BY name", now=fingerprint
+    )
+    return routes.drop(columns=["id", "fingerprint"])
+
+
+def drop(tx: Transaction, network: str, name: str) -> None:
+    """Remove one saved route."""
+    _lock(tx, network)
+    names = _names(tx, network)
+    if name not in names:
+        remedy = suggest(name, names) if names else "Save one with `pgeco route --save NAME`."
+        raise UnknownNameError(f"The network {network} has no saved route named {name!r}. {remedy}")
+    _delete(tx, network, name)
+
+
+def _check_name(name: str) -> None:
+    is_text = isinstance(name, str) and not any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name)
+    if not (is_text and name.strip() and len(name) <= _MAX_NAME_LENGTH):
+        raise InputError(f"{name!r} cannot name a route. Use one line of 1 to {_MAX_NAME_LENGTH} characters.")
+
+
+def _lock(tx: Transaction, network: str) -> str:
+    """Keep out other savers and a drop of the network, and return its fingerprint."""
+    tx.run("SELECT pg_advisory_xact_lock(hashtext('pgeco saved routes'), hashtext(:name))", name=network)
+    return str(tx.value("SELECT (pgeco._open_network(:name)).fingerprint", name=network))
+
+
+def _names(tx: Transaction, network: str) -> list[str]:
+    return list(tx.run(f"SELECT name FROM pgeco_{network}.saved_routes").scalars())
+
+
+def _delete(tx: Transaction, network: str, name: str) -> None:
+    for table, key in (("saved_routes", "name"), ("saved_route_arcs", "route"), ("saved_stops", "route")):
+        tx.run(f"DELETE FROM pgeco_{network}.{table} WHERE {key} = :name", name=name)
+
+
+def _ewkt(kind: str, points: Sequence[Any]) -> str:
+    return f"SRID=4326;{kind}({', '.join(f'{lon:.7f} {lat:.7f}' for lon, lat in points)})"
