@@ -80,37 +80,44 @@ BEGIN
         fuels, pgeco._vmax_sql(trip), speeds, 'pgeco_' || network);
 END $$;
 
--- The stored metrics that bound this trip's cost. On every arc, cost >= scale * metric + lift * rise.
-CREATE OR REPLACE FUNCTION pgeco._metrics(trip pgeco._trip) RETURNS TABLE (metric text, scale float8, lift float8)
+-- The stored metric that best bounds this trip's cost, or NULL. On every arc, cost >= scale * metric + lift * rise.
+CREATE OR REPLACE FUNCTION pgeco._metric(trip pgeco._trip, OUT metric text, OUT scale float8, OUT lift float8)
 LANGUAGE plpgsql STABLE AS $$
 DECLARE
     v pgeco._vehicle := trip.vehicle;
     friction float8 := v.friction_l_per_s + trip.time_price_l_per_s;
-    free_kmh float8 := pgeco._free_speed_kmh(friction, v.drag_l_s2_per_m3);
-    reference pgeco._vehicle := pgeco._loaded('hdd', NULL);
-    -- The time and fuel metrics were stored for the speeds that the paper's trucks may drive.
-    no_faster boolean := CASE trip.rules WHEN 'paper' THEN trip.traffic IS NULL ELSE v.max_speed_kmh <= reference.max_speed_kmh END;
+    -- The time and fuel metrics were stored for the speeds that the paper's trucks may drive: from the road's
+    -- lowest, which is at most 60 km/h, to their top speed.
+    no_faster boolean := CASE trip.rules
+        WHEN 'paper' THEN trip.traffic IS NULL ELSE v.max_speed_kmh <= (pgeco._truck('hdd')).max_speed_kmh END;
     no_slower boolean := trip.traffic IS NULL AND (trip.rules = 'paper' OR v.max_speed_kmh >= 60);
 BEGIN
-    IF trip.path = 'shortest' THEN
-        RETURN QUERY VALUES ('run', 1::float8, 0::float8);
-    ELSIF trip.path = 'fastest' THEN
-        RETURN QUERY SELECT 'time', 1::float8, 0::float8 WHERE no_faster;
+    IF trip.path = 'shortest' OR trip.path = 'fastest' AND no_faster THEN
+        SELECT CASE trip.path WHEN 'shortest' THEN 'run' ELSE 'time' END, 1, 0 INTO metric, scale, lift;
     ELSIF trip.path = 'asymptotic' THEN
         lift := pgeco._ascent_weight() / sqrt(1 + v.rolling_resistance ^ 2);
-        RETURN QUERY VALUES ('run', lift * v.rolling_resistance, lift);
-    ELSE
-        RETURN QUERY
-        SELECT 'run', pgeco._fuel_l('improved', friction, v.lift_l_per_m, v.drag_l_s2_per_m3, v.rolling_resistance, 1, 0, free_kmh),
-               v.lift_l_per_m
-        UNION ALL
-        -- Each term of this truck's cost is at least `scale` times the same term of the stored truck's.
-        SELECT r.truck, least(friction / r.friction_l_per_s, v.drag_l_s2_per_m3 / r.drag_l_s2_per_m3, v.lift_l_per_m / r.lift_l_per_m,
-                              v.lift_l_per_m * v.rolling_resistance / (r.lift_l_per_m * r.rolling_resistance)),
-               v.lift_l_per_m
-        FROM unnest('{hdd,mdd,ldd}'::text[]) name, pgeco._loaded(name, NULL) r
-        WHERE no_faster AND no_slower;
+        SELECT 'run', lift * v.rolling_resistance INTO metric, scale;
+    ELSIF trip.path <> 'fastest' THEN
+        lift := v.lift_l_per_m;
+        SELECT m.metric, m.scale INTO metric, scale FROM (
+            SELECT 'run', pgeco._flat_l_per_m(v, friction), 1
+            UNION ALL
+            -- Each term of this truck's cost is at least `scale` times the same term of the stored truck's.
+            -- Such a metric knows the hills, which makes it about a quarter larger than on the flat.
+            SELECT r.truck, least(friction / r.friction_l_per_s, v.drag_l_s2_per_m3 / r.drag_l_s2_per_m3, lift / r.lift_l_per_m,
+                                  lift * v.rolling_resistance / (r.lift_l_per_m * r.rolling_resistance)),
+                   1.25 * pgeco._flat_l_per_m(r, r.friction_l_per_s)
+            FROM pgeco.trucks t, pgeco._vehicle_of(t, 60 * t.capacity_kg / 100) r
+            WHERE t.origin = 'paper' AND t.name IN ('hdd', 'mdd', 'ldd') AND no_faster AND no_slower
+        ) m (metric, scale, usual_per_m) ORDER BY m.scale * m.usual_per_m DESC LIMIT 1;
     END IF;
+END $$;
+
+CREATE OR REPLACE FUNCTION pgeco._flat_l_per_m(v pgeco._vehicle, friction float8) RETURNS float8
+LANGUAGE plpgsql IMMUTABLE AS $$
+BEGIN
+    RETURN pgeco._fuel_l('improved', friction, v.lift_l_per_m, v.drag_l_s2_per_m3, v.rolling_resistance, 1, 0,
+                         pgeco._free_speed_kmh(friction, v.drag_l_s2_per_m3));
 END $$;
 
 -- The range of each potential at a place, from the smallest groups that hold its vertices' arcs.
@@ -131,7 +138,7 @@ END $$;
 
 -- The ids of all arcs that a path of at most `budget`, in the metric, could use.
 CREATE OR REPLACE FUNCTION pgeco._corridor(
-    trip pgeco._trip, metric text, origin_high real[], destination_low real[], budget float8, OUT ranges int4multirange)
+    trip pgeco._trip, metric text, origin_high float8[], destination_low float8[], budget float8, OUT ranges int4multirange)
 LANGUAGE plpgsql STABLE AS $$
 BEGIN
     EXECUTE format(
@@ -145,9 +152,9 @@ BEGIN
                   WHERE kept.level > 0)
               SELECT coalesce(range_agg(int4range(first_arc_id, last_arc_id + 1)), '{}') FROM kept WHERE level = 0 $sql$,
         trip.schema,
-        (SELECT string_agg(format('low[%s] - %s', k, pgeco._float_sql(p)), ', ') FROM unnest(origin_high) WITH ORDINALITY u (p, k)),
-        (SELECT string_agg(format('%s - high[%s]', pgeco._float_sql(p), k), ', ') FROM unnest(destination_low) WITH ORDINALITY u (p, k)))
-    INTO ranges USING metric, budget;
+        (SELECT string_agg(format('low[%1$s] - $3[%1$s]', k), ', ') FROM generate_subscripts(origin_high, 1) k),
+        (SELECT string_agg(format('$4[%1$s] - high[%1$s]', k), ', ') FROM generate_subscripts(destination_low, 1) k))
+    INTO ranges USING metric, budget, origin_high, destination_low;
 END $$;
 
 -- The best path between two places, or NULL. A path that is found within its corridor's budget is optimal, as
@@ -155,25 +162,21 @@ END $$;
 CREATE OR REPLACE FUNCTION pgeco._search(trip pgeco._trip, origin pgeco.snapped, destination pgeco.snapped)
 RETURNS integer[] LANGUAGE plpgsql AS $$
 DECLARE
-    bound record;
+    bound record := pgeco._metric(trip);
+    leaving record := pgeco._potentials(trip, bound.metric, origin.place_id);
+    arriving record := pgeco._potentials(trip, bound.metric, destination.place_id);
     path record;
     budget float8;
     spent float8;
     ranges int4multirange;
     searched int4multirange;
 BEGIN
-    -- The guess only steers the first try: from the middle of one end's range to the middle of the other's.
-    SELECT m.*, o.high AS origin_high, d.low AS destination_low, g.guess INTO bound
-    FROM pgeco._metrics(trip) m,
-         pgeco._potentials(trip, m.metric, origin.place_id) o,
-         pgeco._potentials(trip, m.metric, destination.place_id) d,
-         LATERAL (SELECT max((dl + dh - ol - oh) / 2) AS guess FROM unnest(o.low, o.high, d.low, d.high) u (ol, oh, dl, dh)) g
-    ORDER BY m.scale * g.guess DESC LIMIT 1;
-    budget := bound.guess * 1.03;
+    -- The first budget is a guess, which affects only the speed.
+    SELECT 1.02 * max(high - low) INTO budget FROM unnest(leaving.low, arriving.high) potential (low, high);
 
     FOR attempt IN 1 .. 5 LOOP
         EXIT WHEN budget IS NULL;
-        ranges := pgeco._corridor(trip, bound.metric, bound.origin_high, bound.destination_low, budget);
+        ranges := pgeco._corridor(trip, bound.metric, leaving.high, arriving.low, budget);
         IF ranges IS DISTINCT FROM searched THEN
             path := pgeco._dijkstra(pgeco._edges_sql(trip, ARRAY[origin], ARRAY[destination], ranges));
             searched := ranges;

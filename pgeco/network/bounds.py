@@ -16,8 +16,8 @@ from pgeco.store.connection import Transaction
 
 _LEAF_ARCS = 32
 _FAN_OUT = 8
-_LANDMARKS = 10
-_DIRECTIONS = 12
+_LANDMARKS = 14
+_DIRECTIONS = 8
 _METRICS = ("run", "time", "hdd", "mdd", "ldd")
 
 
