@@ -19,6 +19,7 @@ BEGIN
         EXECUTE format('CREATE TABLE %I.%I (LIKE %s INCLUDING ALL EXCLUDING INDEXES)', schema, t.name, t.template);
         EXECUTE format('COMMENT ON TABLE %I.%I IS %L', schema, t.name, obj_description(t.template, 'pg_class'));
     END LOOP;
+    PERFORM pgeco._create_layers(network);
 END $$;
 
 CREATE OR REPLACE FUNCTION pgeco._index_tables(network text) RETURNS void
@@ -46,6 +47,7 @@ LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
 BEGIN
     PERFORM pgeco._lock_for_writing(network);
     PERFORM pgeco._network(network), pgeco._publish(network);
+    PERFORM pgeco._drop_layers(network);
     EXECUTE (SELECT 'DROP TABLE IF EXISTS ' || string_agg(format('%I.%I', 'pgeco_' || network, name), ', ') FROM pgeco._templates());
     EXECUTE format('DROP SCHEMA IF EXISTS %I', 'pgeco_' || network);
     DELETE FROM pgeco.networks n WHERE n.name = network;

@@ -22,7 +22,10 @@ def totals(trip: Any) -> list[str]:
 def write_files(network: "pgeco.Network", route: "pgeco.Route", outputs: Iterable[Path]) -> None:
     """Write each file in the format that its suffix names."""
     for output in outputs:
-        route.to_file(output)
+        if output.suffix.lower() == ".html":
+            network.write_page(route, output)
+        else:
+            route.to_file(output)
         log.info("Wrote %s", output)
 
 

@@ -25,9 +25,16 @@ from pgeco.progress import log
 @options.fuel_price
 @options.as_json
 @options.output(*route_output.SUFFIXES)
-def route(network: "pgeco.Network", as_json: bool, outputs: list[Path], **trip: Any) -> None:
+@click.option("--save", metavar="NAME", help="Keep the route in the database, as a layer for SQL and QGIS.")
+@click.option("--replace", is_flag=True, help="With --save, replace a saved route of that name.")
+def route(
+    network: "pgeco.Network", as_json: bool, outputs: list[Path], save: str | None, replace: bool, **trip: Any
+) -> None:
     """Find a route, and compare it with the shortest and the fastest."""
     found = network.route(**trip)
+    if save is not None:
+        network.save_route(found, save, replace=replace)
+        log.info("Saved the route as %s", save)
     route_output.write_files(network, found, outputs)
     if as_json:
         print_json(found.to_dict())

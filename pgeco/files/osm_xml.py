@@ -126,3 +126,14 @@ def rewrite(path: Path, target: Path) -> None:
             ) from None
     with target.open("w", encoding="utf-8") as file:
         roads.write(file)
+
+
+def from_pbf(path: Path, target: Path, shown: Path) -> None:
+    """Write a PBF file's contents as XML, for `rewrite`."""
+    import osmium
+
+    try:
+        with osmium.SimpleWriter(osmium.io.File(str(target), "osm,add_metadata=false")) as writer:
+            osmium.apply(str(path), writer)
+    except RuntimeError as error:
+        raise InputError(f"{shown} is cut short or damaged ({error}). Get it again.") from None

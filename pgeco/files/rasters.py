@@ -116,7 +116,7 @@ class Terrain:
     def sample(
         self, lon: np.ndarray, lat: np.ndarray, *, nearest: bool = False, prepare: Filter | None = None
     ) -> Samples:
-        """Heights from the nearest cell, or else bilinear between the valid cells around each point."""
+        """Heights from the nearest cell, or else bilinear between the valid cells around. On a void, NaN."""
         samples = Samples(np.full(len(lon), np.nan), np.zeros(len(lon), bool), np.full(len(lon), np.nan))
         for grid in sorted(self._grids, key=lambda grid: round(max(grid.cell_m), 2)):
             todo = np.flatnonzero(np.isnan(samples.height_m))
@@ -202,11 +202,12 @@ def _interpolate(grid: _Grid, row: np.ndarray, column: np.ndarray, nearest: bool
     if prepare:
         cells = prepare(cells, grid.cell_m)
     row, column = row - top, column - left
+    under = cells[row.astype(int), column.astype(int)]
     if nearest:
-        return cells[row.astype(int), column.astype(int)]
+        return under
     (down, i), (right, j) = np.modf(row - 0.5), np.modf(column - 0.5)
     corners = np.stack([cells[i.astype(int) + di, j.astype(int) + dj] for di in (0, 1) for dj in (0, 1)])
     weights = np.stack([a * b for a in (1 - down, down) for b in (1 - right, right)])
-    weights[np.isnan(corners) | (corners < SEA_M) & (corners >= 0).any(axis=0)] = 0
+    weights[np.isnan(corners) | (corners < SEA_M) & (corners >= 0).any(axis=0) | np.isnan(under)] = 0
     with np.errstate(invalid="ignore"):
         return (weights * np.nan_to_num(corners)).sum(axis=0) / weights.sum(axis=0)

@@ -14,6 +14,7 @@ from psycopg import sql
 
 from pgeco.errors import InputError, SetupError
 from pgeco.files import osm_xml
+from pgeco.progress import log
 from pgeco.resources import bundled
 from pgeco.store import bulk, programs
 from pgeco.store.connection import Store, Transaction
@@ -24,6 +25,10 @@ _STAGING = "pgecoload_"  # No network's schema can begin like this.
 
 class DamagedExtractError(InputError):
     """The file is not a whole OSM extract."""
+
+
+class _DisorderError(InputError):
+    """The file is unsorted, or has negative ids."""
 
 
 @dataclass(frozen=True)
@@ -48,16 +53,25 @@ def read_extract(store: Store, path: Path, scratch: Path, box: tuple[float, ...]
     """Read the roads, or only those that touch `box` (west, south, east, north)."""
     with path.open("rb") as file:
         is_pbf = b"OSMHeader" in file.read(32)
-    # osm2pgsql tells the format by the name, and would fetch a name that looks like a URL.
-    readable = scratch / ("roads.osm.pbf" if is_pbf else "roads.osm")
+    xml = path
     if is_pbf:
-        readable.symlink_to(path.resolve())
-    else:
+        # osm2pgsql tells the format by the name, and would fetch a name that looks like a URL.
+        (readable := scratch / "roads.osm.pbf").symlink_to(path.resolve())
         try:
-            osm_xml.rewrite(path, readable)
-        except InputError as error:
-            raise DamagedExtractError(str(error)) from None
+            return _read(store, path, readable, scratch, box)
+        except _DisorderError:
+            log.info("Sorting the file, which osm2pgsql cannot read as it is")
+            xml = scratch / "unsorted.osm"
+    try:
+        if is_pbf:
+            osm_xml.from_pbf(readable, xml, path)
+        osm_xml.rewrite(xml, scratch / "roads.osm")
+    except InputError as error:
+        raise DamagedExtractError(str(error)) from None
+    return _read(store, path, scratch / "roads.osm", scratch, box)
 
+
+def _read(store: Store, path: Path, readable: Path, scratch: Path, box: tuple[float, ...]) -> Extract:
     with _staging(store) as (tx, schema):
         _osm2pgsql(store, schema, path, readable, [], PGECO_BOX=" ".join(map(str, box)))
         ways = tx.run(f"SELECT id, name, tags::text, nodes FROM {schema}.ways ORDER BY id").all()
@@ -133,7 +147,7 @@ def _osm2pgsql(store: Store, schema: str, path: Path, readable: Path, flags: lis
     if done.returncode:
         reason = done.stderr.partition("ERROR: ")[2].strip().partition("\n")[0] or f"exit status {done.returncode}"
         if "not ordered" in reason or "Negative" in reason:
-            raise InputError(f"{path}: {reason} Convert it to XML, which may be in any order: osmium cat -o roads.osm")
+            raise _DisorderError(f"{path}: {reason}")
         if any(word in reason.lower() for word in ("pbf", "uncompress", "end of buffer", "exception", "utf-8")):
             raise DamagedExtractError(f"{path} is cut short or damaged ({reason}). Get it again.")
         raise SetupError(f"osm2pgsql failed on {path}: {reason}. Nothing was changed; try `pgeco doctor`.")
