@@ -1,5 +1,151 @@
-"""The commands for fleet."""
+"""`pgeco loads`, `pgeco tour`, and `pgeco route` for a table of trips."""
+
+import itertools
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
-COMMANDS: list[click.Command] = []
+import pgeco
+from pgeco.cli import options, route_output, trucks
+from pgeco.cli.text import plain, print_json, print_table
+from pgeco.progress import log
+
+if TYPE_CHECKING:
+    from pgeco.fleet.loads import Loads
+    from pgeco.fleet.tour import Tour
+
+
+@click.command()
+@options.with_network
+@options.point_option("--from", "origin", "Where the trip starts.")
+@options.point_option("--to", "destination", "Where it ends.")
+@options.truck
+@options.speed
+@options.traffic
+@options.as_json
+@options.output(".png", ".svg", ".pdf", ".csv", ".geojson")
+def loads(network: "pgeco.Network", as_json: bool, outputs: list[Path], **trip: Any) -> None:
+    """List the payloads over which each path is the greenest. -o FILE.png draws them."""
+    found = network.loads(**trip)
+    for output in outputs:
+        found.to_file(output)
+        log.info("Wrote %s", output)
+    if as_json:
+        print_json(found.to_dict())
+    else:
+        _print_loads(found)
+
+
+def _print_loads(found: "Loads") -> None:
+    spans = found.to_dict()["ranges"]
+    traffic = f" in the traffic {found.traffic}" if found.traffic else ""
+    click.echo(f"{found.truck} on {found.network} at {found.speed} speed{traffic}\n")
+    rows = []
+    for s in spans:
+        load = [f"{s['from_pct']} to {s['to_pct']}%", f"{s['from_kg'] / 1000:.2f} to {s['to_kg'] / 1000:.2f}"]
+        if s["path_id"] is None:
+            rows.append([*load, "none", "", "", ""])
+        else:
+            co2 = f"{s['from_co2_kg']:.2f} to {s['to_co2_kg']:.2f}"
+            rows.append([*load, s["path_id"], f"{s['length_m'] / 1000:.2f}", co2, "asymptotic" * s["is_asymptotic"]])
+    print_table(["payload", "t", "path", "km", "CO2 kg", ""], rows, left=(5,))
+    click.echo()
+    for before, s in itertools.pairwise(spans):
+        if s["path_id"] is None:
+            click.echo(plain(f"From {s['from_pct']}%: {s['obstacle']}"))
+            continue
+        if s["obstacle"]:
+            click.echo(plain(f"At {s['from_pct']}%, path {before['path_id']} is closed by {s['obstacle']}."))
+        if any(s[key] != before[key] for key in ("origin_snap_m", "destination_snap_m")):
+            click.echo(f"From {s['from_pct']}%, the trip {_snaps(s)}.")
+    if found.asymptotic_from_kg is None:
+        click.echo("Even at the heaviest load, the greenest path is not yet the asymptotic path.")
+    else:
+        start = f"{found.asymptotic_from_pct}% ({found.asymptotic_from_kg / 1000:g} t)"
+        click.echo(f"From {start} on, the greenest path is the asymptotic path.")
+    click.echo(f"Empty, the trip {_snaps(spans[0])}.")
+
+
+def _snaps(span: dict[str, Any]) -> str:
+    return f"starts {span['origin_snap_m']:.0f} m and ends {span['destination_snap_m']:.0f} m from your points"
+
+
+@click.command()
+@options.with_network
+@click.argument("stops", metavar="STOPS.csv", type=options.FILE)
+@options.truck
+@click.option("--payload", metavar="LOAD", help="On board before the first stop, such as 15.6t. Default: nothing.")
+@options.path
+@options.speed
+@options.traffic
+@click.option("--within", metavar="PERCENT", help="Each leg at most this much slower than its fastest, such as 10%.")
+@options.hourly_cost
+@options.fuel_price
+@options.as_json
+@options.output(*route_output.SUFFIXES)
+def tour(network: "pgeco.Network", as_json: bool, outputs: list[Path], **trip: Any) -> None:
+    """Route a round, each leg at the load then on board. STOPS.csv lists the stops in order:
+
+    \b
+    name,lat,lon,drop,pickup
+    Depot,41.1496,-8.6109,,12t
+    Bakery,41.1621,-8.5830,4.5t,
+    """
+    found = network.tour(**trip)
+    route_output.write_files(network, found, outputs)
+    if as_json:
+        print_json(found.to_dict())
+    else:
+        _print_tour(found)
+
+
+def _print_tour(found: "Tour") -> None:
+    shortest = found.baselines["shortest"]
+    traffic = f" in the traffic {found.traffic}" if found.traffic else ""
+    within = "" if found.within_pct is None else f" within {found.within_pct:g}%"
+    click.echo(f"{found.truck} on {found.network}{traffic}, by the {found.path} path{within}\n")
+
+    def figures(trip: Any, shortest_kg: float) -> list[str]:
+        saved_pct = 100 * (1 - trip.co2_kg / shortest_kg) if shortest_kg else 0
+        return [*route_output.totals(trip), f"{shortest_kg:.2f}", f"{saved_pct:z.1f}%"]
+
+    rows = [
+        [leg.leg, leg.origin, leg.destination, f"{leg.payload_kg / 1000:.2f}", *figures(leg, leg.shortest_co2_kg)]
+        for leg in found.legs.itertuples()
+    ]
+    rows.append(["total", "", "", "", *figures(found, shortest.co2_kg)])
+    header = ["leg", "from", "to", "load t", *route_output.TOTALS_HEADER, "shortest CO2 kg", "saved"]
+    print_table(header, rows, left=(0, 1, 2))
+    click.echo(
+        f"\nThe shortest paths at {shortest.speed} speed take {shortest.length_m / 1000:.2f} km, "
+        f"{shortest.time_s / 60:.1f} min and {shortest.fuel_l:.2f} L."
+    )
+    if found.cost is not None:
+        click.echo(f"The round costs {found.cost:.2f}, against {shortest.cost:.2f}.")
+    farthest = max(found.stops, key=lambda stop: stop["snap_m"])
+    click.echo(plain(f"The truck stops at most {farthest['snap_m']:.0f} m from your points, at {farthest['name']}."))
+
+
+def route_trips(network: "pgeco.Network", file: Path, outputs: list[Path], as_json: bool, **defaults: Any) -> None:
+    """Write a row for each trip of a table. If any row was bad, end with an error once all are written."""
+    from pgeco.files.tables_out import csv_text
+    from pgeco.fleet import frames
+
+    for output in outputs:
+        if output.suffix.lower() not in (".csv", ".geojson"):
+            raise click.UsageError(f"A table of trips cannot be written as {output}. Use .csv or .geojson.")
+    trips = network.route_trips(file, **defaults)
+    for output in outputs:
+        frames.write(trips, output)
+        log.info("Wrote %s", output)
+    if as_json:
+        print_json(frames.records(trips))
+    elif not outputs:
+        sys.stdout.write(csv_text(frames.attributes(trips)))
+    if failed := trips.attrs["failed"]:
+        raise click.ClickException(f"{failed} of {len(trips)} trips were not routed. Their rows say why.")
+
+
+COMMANDS: list[click.Command] = [trucks.truck, loads, tour]

@@ -1,0 +1,155 @@
+"""`pgeco truck`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import pgeco
+from pgeco.cli import options
+from pgeco.cli.text import print_json, print_table
+from pgeco.progress import log
+
+if TYPE_CHECKING:
+    from pgeco.fleet.calibration import Calibration
+
+_USES = {"paper": "reproducing the paper", "preset": "real litres", "user": "your own fleet"}
+_replace = click.option("--replace", is_flag=True, help="Change a truck of this name, and reprice its stored costs.")
+
+
+@click.group()
+def truck() -> None:
+    """List, add and calibrate trucks."""
+
+
+@truck.command("list")
+@options.as_json
+@options.with_database
+def list_(database: "pgeco.Database", as_json: bool) -> None:
+    """List the trucks, and what each is good for."""
+    trucks = database.trucks()
+    if as_json:
+        print_json(trucks.to_dict("records"))
+        return
+    rows = [
+        (
+            t.name,
+            _USES[t.origin],
+            f"{t.curb_weight_kg / 1000:.1f}",
+            f"{t.capacity_kg / 1000:.1f}",
+            f"{t.l_per_100km:.1f}",
+            t.description if t.origin == "user" else t.description.partition(". ")[0],
+        )
+        for t in trucks.itertuples()
+    ]
+    print_table(["truck", "use it for", "empty t", "capacity t", "L/100 km", "description"], rows, left=(0, 1, 5))
+    click.echo(
+        "\nL/100 km is with 60% of capacity, at a steady 80 km/h on the flat.\n"
+        "The paper's trucks burn far more than modern ones. For real litres use a preset, or `pgeco truck calibrate`."
+    )
+
+
+@truck.command()
+@click.argument("name", metavar="TRUCK")
+@options.as_json
+@options.output(".toml")
+@options.with_database
+def show(database: "pgeco.Database", name: str, as_json: bool, outputs: list[Path]) -> None:
+    """Print every parameter of a truck, as a file that `truck add` reads."""
+    from pgeco.fleet.truck_files import as_toml
+
+    for output in outputs:
+        database.write_truck(name, output)
+        log.info("Wrote %s", output)
+    if as_json:
+        print_json(database.truck(name))
+    elif not outputs:
+        click.echo(as_toml(database.truck(name)), nl=False)
+
+
+@truck.command()
+@click.argument("file", metavar="FILE.toml", type=options.FILE)
+@_replace
+@options.with_database
+def add(database: "pgeco.Database", file: Path, replace: bool) -> None:
+    """Add a truck from a file such as this. `pgeco truck show hdd` lists the other keys.
+
+    \b
+    name = "my_truck"
+    base = "tractor40"
+    curb_weight_kg = 14200
+    height_m = "3.8 m"
+    """
+    name = database.add_truck(file, replace=replace)["name"]
+    litres = database.trucks().set_index("name").l_per_100km[name]
+    click.echo(f"Stored {name}. It burns {litres:.1f} L/100 km with 60% of capacity, at 80 km/h on the flat.")
+
+
+@truck.command()
+@click.argument("name", metavar="TRUCK")
+@options.with_database
+def drop(database: "pgeco.Database", name: str) -> None:
+    """Remove a truck of your own, with its stored cost columns."""
+    log.info("Dropped %s.", ", ".join([name.lower(), *database.drop_truck(name)]))
+
+
+@truck.command()
+@click.argument("name", metavar="NAME")
+@click.option("--base", required=True, metavar="TRUCK", help="The truck to start from, such as tractor40 or rigid12.")
+@click.option("--l-per-100km", type=float, metavar="X", help="One figure: litres per 100 km.")
+@click.option("--payload", metavar="LOAD", help="The load of that figure: 60%, 15.6t or 15600kg.")
+@click.option("--speed-kmh", type=float, metavar="V", help="The speed of that figure.")
+@click.option("--trips", type=options.FILE, metavar="LOG.csv", help="Or trips: from, to, payload and litres.")
+@click.option("--network", metavar="NETWORK", help="Where the trips were driven.")
+@click.option("--path", metavar="PATH", help="What the trips drove: fastest (default), shortest or greenest.")
+@click.option("--speed", metavar="POLICY", help="How they drove: limit (default), static or dynamic.")
+@options.traffic
+@_replace
+@options.as_json
+@options.output(".toml", ".csv")
+@options.with_database
+def calibrate(database: "pgeco.Database", name: str, as_json: bool, outputs: list[Path], **known: Any) -> None:
+    """Fit a truck to one figure or to logged trips, and store it as NAME.
+
+    -o writes the truck as .toml, or each trip with its fitted litres as .csv.
+    """
+    from pgeco.files.tables_out import write_csv
+
+    if known["trips"] is None and any(output.suffix.lower() == ".csv" for output in outputs):
+        raise click.UsageError("A .csv output lists the trips, so it needs --trips.")
+    found = database.calibrate_truck(name, **known)
+    for output in outputs:
+        if output.suffix.lower() == ".csv":
+            write_csv(found.trips, output)
+        else:
+            database.write_truck(name, output)
+        log.info("Wrote %s", output)
+    if as_json:
+        print_json(found.to_dict())
+    else:
+        _print_calibration(found)
+
+
+def _print_calibration(found: "Calibration") -> None:
+    from pgeco.fleet.fitting import PHYSICAL
+
+    truck, base = found.truck, found.base
+    click.echo(f"Stored {truck['name']}. {truck['description']}\n")
+    rows = [
+        (
+            key,
+            f"{base[key]:.4g}",
+            f"{truck[key]:.4g}",
+            "fitted" if key in found.fitted else "kept" if truck[key] == base[key] else "follows the level",
+        )
+        for key in PHYSICAL
+    ]
+    print_table(["parameter", base["name"], truck["name"], ""], rows, left=(0, 3))
+    others = len(found.fitted) - 1
+    more = f" and {others} parameter{'s' * (others > 1)} on top" if others else " only"
+    click.echo(f"\nThe data supports the overall level of fuel use{more}.")
+    if found.held_out_error_pct is not None:
+        click.echo(
+            f"On the {found.held_out_trips} held out, the mean error of a trip is {found.held_out_error_pct:.1f}% "
+            f"({base['name']}: {found.base_error_pct:.1f}%), and of their total {found.held_out_bias_pct:+.1f}%."
+        )

@@ -1,0 +1,46 @@
+"""A frame of results as JSON, CSV or GeoJSON."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import geopandas
+import pandas
+
+from pgeco.files.atomic import replacing
+from pgeco.files.tables_out import write_csv
+from pgeco.routes.formats import CREDIT
+
+
+def attributes(frame: pandas.DataFrame) -> pandas.DataFrame:
+    """The frame without its geometry."""
+    is_spatial = isinstance(frame, geopandas.GeoDataFrame)
+    return pandas.DataFrame(frame.drop(columns=frame.geometry.name) if is_spatial else frame)
+
+
+def records(frame: pandas.DataFrame) -> list[dict[str, Any]]:
+    """A dict for each row, with None for a gap. A header that repeats is numbered."""
+    table = attributes(frame)
+    keys: list[str] = []
+    for header in table.columns:
+        key, number = header, 1
+        while key in keys or (number > 1 and key in table.columns):
+            number += 1
+            key = f"{header}_{number}"
+        keys.append(key)
+    table = table.set_axis(keys, axis=1)
+    return table.astype(object).where(table.notna(), None).to_dict("records")
+
+
+def write(frame: geopandas.GeoDataFrame, path: Path) -> None:
+    """Write CSV if the suffix says so, or else GeoJSON."""
+    if path.suffix.lower() == ".csv":
+        write_csv(attributes(frame), path)
+        return
+    features = [
+        {"type": "Feature", "geometry": None if line is None else line.__geo_interface__, "properties": properties}
+        for line, properties in zip(frame.geometry, records(frame), strict=True)
+    ]
+    with replacing(path) as draft:
+        collection = {"type": "FeatureCollection", "attribution": CREDIT, "features": features}
+        draft.write_text(json.dumps(collection, default=str), encoding="utf-8")

@@ -1,0 +1,108 @@
+"""Logged trips, held in the database as the arcs that they are taken to have driven."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas
+
+from pgeco import units
+from pgeco.errors import InputError
+from pgeco.files.tables import Column, TableSource, read_table
+from pgeco.fleet.columns import ENDS, PAYLOAD, read_ends
+from pgeco.fleet.trips import beside, each_row
+from pgeco.fleet.trucks import Truck
+from pgeco.store.connection import Transaction
+
+MAX_TRIPS = 20_000
+LITRES = Column("fuel_l", ["litres", "liters", "fuel_litres", "fuel_liters", "diesel_l", "fuel_used_l"])
+_CANDIDATE = "jsonb_populate_record(NULL::pgeco.trucks, CAST(:candidate AS jsonb))"
+
+
+class Logbook:
+    """The trips of a table, for the length of one transaction. `rows` are those that could be routed."""
+
+    def __init__(self, tx: Transaction, source: TableSource, base: Truck, trip: dict[str, Any]) -> None:
+        self._tx, self.base, self.trip = tx, base, trip
+        if trip["path"] not in ("fastest", "shortest", "greenest"):
+            raise InputError(f"Logged trips cannot take the path {trip['path']!r}. Use fastest, shortest or greenest.")
+        tx.run("SELECT pgeco._trip_of(:network, :truck, 0, :path, :speed, CAST(:options AS jsonb))", **trip)
+        self.path_depends_on_truck = trip["path"] == "greenest"
+
+        self.table = table = read_table(source, [*ENDS, *PAYLOAD.columns, LITRES], keep_going=True, max_rows=MAX_TRIPS)
+        if PAYLOAD.unit_in(table) is None:
+            raise InputError(f"{table.name} has no payloads. Add a column payload, with cells such as 15.6t.")
+        self._ends, self._payloads = read_ends(table), PAYLOAD.read(table)
+        self._logged_l = table.numbers(LITRES.name, low=0)
+        for row in range(len(table)):
+            if self._logged_l[row] == 0:
+                table.reject(row, f"{table.headers[LITRES.name]} is 0. Give the litres that the trip burnt.")
+            if not self._payloads[row]:
+                table.reject(row, "the payload is empty. Give it, as 0t for an empty truck.")
+        tx.run(
+            """CREATE TEMPORARY TABLE pgeco_logbook (
+                   trip integer, payload_kg float8, lengths float8[], grades float8[], vmins float8[], vmaxs float8[],
+                   refusal text) ON COMMIT DROP"""
+        )
+
+    @property
+    def rows(self) -> list[int]:
+        """The usable rows of the table."""
+        return [row for row in range(len(self.table)) if row not in self.table.errors]
+
+    @property
+    def logged_l(self) -> np.ndarray:
+        """The litres of `rows`."""
+        return self._logged_l[self.rows]
+
+    def route(self, truck: Truck) -> None:
+        """Find each trip's path for this truck, and reject the rows that have none."""
+        self._tx.run("TRUNCATE pg_temp.pgeco_logbook")
+        for row in each_row(self.table):
+            origin, destination = self._ends[row]
+            try:
+                payload_kg = units.payload_kg(self._payloads[row], truck["capacity_kg"])
+            except InputError as error:
+                self.table.reject(row, str(error))
+                continue
+            refusal = self._tx.value(
+                f"""INSERT INTO pg_temp.pgeco_logbook
+                    SELECT :row, :payload_kg, * FROM pgeco._logged_trip(
+                        :network, CAST(:origin AS geometry), CAST(:destination AS geometry), :truck,
+                        {_CANDIDATE}, :payload_kg, :path, :speed, CAST(:options AS jsonb))
+                    RETURNING refusal""",
+                **self.trip | {"payload_kg": payload_kg},
+                row=row,
+                origin=origin.ewkt,
+                destination=destination.ewkt,
+                candidate=json.dumps(truck),
+            )
+            if refusal:
+                self.table.reject(row, refusal)
+        self._tx.run("DELETE FROM pg_temp.pgeco_logbook WHERE refusal IS NOT NULL")
+
+    def litres(self, truck: Truck) -> np.ndarray:
+        """What this truck would burn on each of `rows`."""
+        numbers = "v.friction_l_per_s, v.lift_l_per_m, v.drag_l_s2_per_m3, v.rolling_resistance"
+        found = self._tx.run(
+            f"""SELECT (SELECT sum(pgeco._fuel_l('improved', {numbers}, length_m, grade, speed_kmh))
+                        FROM (SELECT length_m, grade,
+                                     pgeco._speed_kmh(:speed, {numbers}, grade, vmin, vmax) AS speed_kmh
+                              FROM unnest(lengths, grades, vmins, vmaxs) a (length_m, grade, vmin, vmax)
+                              OFFSET 0) driven)
+                FROM pg_temp.pgeco_logbook b, pgeco._vehicle_of((SELECT {_CANDIDATE}), b.payload_kg) v
+                ORDER BY b.trip""",
+            candidate=json.dumps(truck),
+            speed=self.trip["speed"],
+        )
+        return np.array(found.scalars().all())
+
+    def with_figures(self, figures: dict[str, np.ndarray], reasons: list[str | None]) -> pandas.DataFrame:
+        """The user's table, with these figures for `rows` and the reason why each other row was left out."""
+        lengths_m = self._tx.run(
+            "SELECT (SELECT sum(m) FROM unnest(lengths) m) FROM pg_temp.pgeco_logbook ORDER BY trip"
+        ).scalars()
+        results = pandas.DataFrame({"routed_length_m": list(lengths_m)} | figures, index=self.rows)
+        results = results.astype({"held_out": "boolean"}).reindex(range(len(self.table)))
+        results.insert(0, "line", self.table.lines)
+        return beside(self.table, results.assign(error=reasons))

@@ -1,0 +1,159 @@
+"""A round: stops in order, with each leg routed at the load then on board."""
+
+import json
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas
+
+from pgeco import units
+from pgeco.errors import InputError, SamePlaceError
+from pgeco.files.points import LABEL, with_degrees
+from pgeco.files.tables import LAT, LON, Table, read_table
+from pgeco.fleet import trucks
+from pgeco.fleet.columns import Weight
+from pgeco.progress import log
+from pgeco.routes.route import TOTALS, Route
+from pgeco.store.connection import Transaction
+from pgeco.units import Point
+
+MAX_STOPS = 2000
+DROP = Weight("drop", "dropped", "drop_off", "deliver", "delivery", "delivered", "unload", "unloaded")
+PICKUP = Weight("pickup", "picked_up", "collect", "collection", "collected", "loaded")
+CHANGE = Weight("change", "load_change", "weight_change", "payload_change")
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Tour(Route):
+    """A route through stops. Its steps also have `leg` and `payload_kg`; its own `payload_kg` is the first leg's."""
+
+    # For each stop: name, lat, lon, drop_kg, pickup_kg, snap_m, and payload_kg, the load on leaving it.
+    stops: list[dict[str, Any]] = field(repr=False)
+
+    def _leg_totals(self) -> list[dict[str, float]]:
+        by_leg: list[list[dict[str, Any]]] = [[] for _ in self.stops[1:]]
+        for step in self.steps:
+            by_leg[step["leg"] - 1].append(step)
+        return [{key: math.fsum(step[key] for step in steps) for key in TOTALS} for steps in by_leg]
+
+    def _legs(self) -> list[dict[str, Any]]:
+        legs = [
+            {"leg": leg, "origin": start["name"], "destination": end["name"], "payload_kg": start["payload_kg"]} | sums
+            for leg, (start, end, sums) in enumerate(
+                zip(self.stops, self.stops[1:], self._leg_totals(), strict=False), 1
+            )
+        ]
+        if isinstance(shortest := self.baselines.get("shortest"), Tour):
+            for leg, other in zip(legs, shortest._leg_totals(), strict=True):
+                leg |= {f"shortest_{key}": amount for key, amount in other.items()}
+                leg["co2_saved_kg"] = other["co2_kg"] - leg["co2_kg"]
+                leg["co2_saved_pct"] = 100 * leg["co2_saved_kg"] / (other["co2_kg"] or 1)
+        return legs
+
+    @property
+    def legs(self) -> pandas.DataFrame:
+        """A row for each leg: its load, its totals, and those of the shortest path."""
+        return pandas.DataFrame(self._legs())
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `pgeco tour --json` prints."""
+        return super().to_dict() | {"legs": self._legs()}
+
+
+def _kilograms(table: Table, weight: Weight, capacity_kg: float, *, signed: bool = False) -> list[float]:
+    amounts = []
+    for row, cell in enumerate(weight.read(table)):
+        try:
+            amount = units.payload_kg(cell.lstrip("-"), capacity_kg) if cell else 0.0
+        except InputError as error:
+            raise InputError(f"{table.where(row)}: {error}") from None
+        if cell.startswith("-") and amount:
+            if not signed:
+                table.reject(row, f"the {weight.name} is {cell}. Give it without a sign, or call the column change.")
+            amount = -amount
+        amounts.append(amount)
+    return amounts
+
+
+def _read_stops(source: Any, capacity_kg: float, *, has_payload: bool) -> tuple[list[dict[str, Any]], list[str]]:
+    """The stops, and what to call each in a message."""
+    if isinstance(source, list | tuple):
+        source = pandas.DataFrame(source)
+    weights = (DROP, PICKUP, CHANGE)
+    columns = [LAT, LON, LABEL, *(column for weight in weights for column in weight.columns)]
+    table = read_table(with_degrees(source), columns, max_rows=MAX_STOPS)
+    has_drop, has_pickup, has_change = (weight.unit_in(table) is not None for weight in weights)
+    if has_change and (has_drop or has_pickup):
+        raise InputError(f"{table.name} gives both a change of load and a drop or pickup. Keep one or the other.")
+    if not (has_drop or has_pickup or has_change):
+        if not has_payload:
+            raise InputError(
+                f"{table.name} has no weights. Add the columns drop and pickup, with cells such as 4.5t, "
+                "or give a payload for the whole round."
+            )
+        log.warning("%s has no column drop or pickup, so the load stays the same.", table.name)
+
+    drops, pickups = _kilograms(table, DROP, capacity_kg), _kilograms(table, PICKUP, capacity_kg)
+    changes = _kilograms(table, CHANGE, capacity_kg, signed=True)
+    stops, labels = [], []
+    for row, (name, point) in enumerate(zip(table.text("name"), table.points(), strict=True)):
+        moved = {"drop_kg": drops[row] + max(0, -changes[row]), "pickup_kg": pickups[row] + max(0, changes[row])}
+        stops.append({"name": name or str(row + 1), "lat": point.lat, "lon": point.lon} | moved)
+        labels.append(f"{table.where(row)}, stop {repr(name) if name else row + 1}")
+    return stops, labels
+
+
+def find_tour(tx: Transaction, source: Any, trip: dict[str, Any], *, has_payload: bool) -> Tour:
+    """Ask for a round and its baseline. `trip` comes from `request.trip_values`, with the load before the start."""
+    stops, labels = _read_stops(source, trucks.find(tx, trip["truck"])["capacity_kg"], has_payload=has_payload)
+    values = {
+        "stops": [Point(lat=stop["lat"], lon=stop["lon"]).ewkt for stop in stops],
+        "drops": [float(stop["drop_kg"]) for stop in stops],
+        "pickups": [float(stop["pickup_kg"]) for stop in stops],
+        "labels": labels,
+    }
+    loads = tx.value("SELECT pgeco._tour_loads(:truck, :payload_kg, :drops, :pickups, :labels)", **trip, **values)
+    stops = [stop | {"payload_kg": load_kg} for stop, load_kg in zip(stops, loads, strict=True)]
+    tx.run("SELECT pgeco._open_network(:network)", network=trip["network"])
+
+    tour = _drive(tx, stops, trip, values)
+    unhurried = json.dumps({key: value for key, value in json.loads(trip["options"]).items() if key != "within_pct"})
+    tour.baselines["shortest"] = _drive(tx, stops, trip | {"path": "shortest", "options": unhurried}, values)
+    return tour
+
+
+def _drive(tx: Transaction, stops: list[dict[str, Any]], trip: dict[str, Any], values: dict[str, Any]) -> Tour:
+    schema = f"pgeco_{trip['network']}"
+    rows = tx.rows(
+        f"""SELECT ((plan).origin).distance_m AS origin_snap_m, ((plan).destination).distance_m AS destination_snap_m,
+                   d.seq, p.leg, (((plan).trip).vehicle).payload_kg,
+                   d.arc_id, d.name, d.length_m, d.grade, d.speed_kmh, d.time_s, d.fuel_l, d.co2_kg,
+                   s.elevation_m AS start_elevation_m, t.elevation_m AS end_elevation_m,
+                   ST_AsGeoJSON(d.geom, 7)::json -> 'coordinates' AS coordinates
+            FROM pgeco._tour_plans(:network, CAST(:stops AS text[])::geometry[], :drops, :pickups, :truck,
+                                   :payload_kg, :path, :speed, CAST(:options AS jsonb), :labels) p
+            LEFT JOIN LATERAL pgeco._driven((plan).trip, (plan).arcs) d ON true
+            LEFT JOIN {schema}.arcs a ON a.id = d.arc_id
+            LEFT JOIN {schema}.vertices s ON s.id = a.source
+            LEFT JOIN {schema}.vertices t ON t.id = a.target
+            ORDER BY p.leg, d.seq""",
+        **trip,
+        **values,
+    )
+    snaps_m = [rows[0]["origin_snap_m"], *{row["leg"]: row["destination_snap_m"] for row in rows}.values()]
+    driven = [row for row in rows if row["arc_id"] is not None]
+    if not driven:
+        raise SamePlaceError("All the stops snap to one place, so there is nothing to drive. Check their positions.")
+    return Tour(
+        **{key: trip[key] for key in ("network", "truck", "path", "speed")},
+        **json.loads(trip["options"]),
+        payload_kg=stops[0]["payload_kg"],
+        origin_snap_m=snaps_m[0],
+        destination_snap_m=snaps_m[-1],
+        stops=[stop | {"snap_m": snap_m} for stop, snap_m in zip(stops, snaps_m, strict=True)],
+        steps=[
+            {key: value for key, value in row.items() if not key.endswith("_snap_m")} | {"seq": seq}
+            for seq, row in enumerate(driven, 1)
+        ],
+    )

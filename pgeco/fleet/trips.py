@@ -1,0 +1,147 @@
+"""A table of trips, routed row by row."""
+
+import json
+import math
+import time
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import geopandas
+import pandas
+
+from pgeco import units
+from pgeco.errors import InputError, NoRouteError, SamePlaceError
+from pgeco.files.tables import Column, Table, TableSource, read_table
+from pgeco.fleet.columns import ENDS, PAYLOAD, read_ends
+from pgeco.progress import log
+from pgeco.routes.request import trip_values
+from pgeco.routes.route import TOTALS
+from pgeco.store.connection import Store
+from pgeco.units import Point
+
+MAX_TRIPS = 1_000_000
+_WORDS = ("truck", "path", "speed", "traffic")
+_PRICES = ("hourly_cost", "fuel_price")
+_SNAPS = ("origin_snap_m", "destination_snap_m")
+_FIGURES = (*TOTALS, "cost", *(f"shortest_{key}" for key in TOTALS), "co2_saved_kg", "co2_saved_pct", *_SNAPS)
+_SUMMARY = """SELECT * FROM pgeco.route_summary(:network, CAST(:origin AS geometry), CAST(:destination AS geometry),
+                                                :truck, :payload_kg, :path, :speed, CAST(:options AS jsonb))"""
+_SNAP = """SELECT distance_m FROM pgeco.snap(:network, CAST(:point AS geometry), :truck, :payload_kg,
+                                             CAST(:options AS jsonb))"""
+
+
+def each_row(table: Table) -> Iterator[int]:
+    """The rows that are not rejected, with word of progress in a long run."""
+    told = time.monotonic()
+    for row in range(len(table)):
+        if time.monotonic() > told + 10:
+            log.info("Routed %d of %d trips", row, len(table))
+            told = time.monotonic()
+        if row not in table.errors:
+            yield row
+
+
+def _own_settings(table: Table) -> list[dict[str, Any]]:
+    """What each row says for itself."""
+    columns: dict[str, list[Any]] = {key: table.text(key) for key in _WORDS}
+    columns |= {"payload": PAYLOAD.read(table), "within": table.quantities("within")}
+    for key in _PRICES:
+        columns[key] = ["" if math.isnan(price) else price for price in table.numbers(key, low=0, allow_blank=True)]
+    return [{key: cells[row] for key, cells in columns.items() if cells[row] != ""} for row in range(len(table))]
+
+
+def _check_defaults(store: Store, network: str, defaults: Mapping[str, Any]) -> None:
+    """A mistake here is not a row's, and would be reported for every one."""
+    units.payload_kg(defaults["payload"], 1)
+    with store.transaction() as tx:
+        trip = trip_values(tx, network, **{**defaults, "payload": "0%"})
+        tx.run("SELECT pgeco._traffic(:network, :traffic)", network=network, traffic=defaults["traffic"])
+        for alone in ({"speed": "dynamic"}, {"path": "greenest"}):
+            tx.run(
+                """SELECT pgeco._trip_of(:network, :truck, 0, :path, :speed, '{"hourly_cost": 1, "fuel_price": 1}')""",
+                **trip | alone,
+            )
+
+
+def _route(store: Store, network: str, origin: Point, destination: Point, settings: dict[str, Any]) -> dict[str, Any]:
+    ends = {"origin": origin.ewkt, "destination": destination.ewkt}
+    with store.transaction() as tx:
+        trip = trip_values(tx, network, **settings)
+        options = json.loads(trip["options"])
+        unhurried = json.dumps({key: value for key, value in options.items() if key != "within_pct"})
+        found = dict(tx.rows(_SUMMARY, **ends, **trip)[0])
+        shortest = tx.rows(_SUMMARY, **ends, **trip | {"path": "shortest", "options": unhurried})[0]
+    return _compared(trip, found, shortest)
+
+
+def _stay(store: Store, network: str, origin: Point, destination: Point, settings: dict[str, Any]) -> dict[str, Any]:
+    with store.transaction() as tx:
+        trip = trip_values(tx, network, **settings)
+        snaps_m = [tx.value(_SNAP, point=point.ewkt, **trip) for point in (origin, destination)]
+    nothing = dict.fromkeys(TOTALS, 0.0)
+    return _compared(trip, nothing | dict(zip(_SNAPS, snaps_m, strict=True)), nothing)
+
+
+def _compared(trip: dict[str, Any], found: dict[str, Any], shortest: Mapping[Any, Any]) -> dict[str, Any]:
+    options = json.loads(trip["options"])
+    if "fuel_price" in options:
+        found["cost"] = options["fuel_price"] * found["fuel_l"] + options["hourly_cost"] * found["time_s"] / 3600
+    saved_kg = shortest["co2_kg"] - found["co2_kg"]
+    return {
+        "used_truck": trip["truck"],
+        "used_payload_kg": trip["payload_kg"],
+        **found,
+        **{f"shortest_{key}": shortest[key] for key in TOTALS},
+        "co2_saved_kg": saved_kg,
+        "co2_saved_pct": 100 * saved_kg / (shortest["co2_kg"] or 1),
+    }
+
+
+def beside(table: Table, results: pandas.DataFrame) -> pandas.DataFrame:
+    """The user's columns as they were, then the results. The results are always last, whatever they are called."""
+    names = {}
+    for column in results.columns:
+        names[column] = column
+        while names[column] in table.frame.columns:
+            names[column] = f"pgeco_{names[column]}"
+    if renamed := [name for column, name in names.items() if name != column]:
+        log.warning("%s has columns of the same names as the results, so see %s.", table.name, ", ".join(renamed))
+    return pandas.concat([pandas.DataFrame(table.frame), results.rename(columns=names)], axis=1)
+
+
+def report_errors(table: Table) -> list[str | None]:
+    """Warn of each rejected row, and return every row's reason or None."""
+    for row, reason in sorted(table.errors.items()):
+        log.warning("%s: %s", table.where(row), reason)
+    return [table.errors.get(row) for row in range(len(table))]
+
+
+def route_trips(store: Store, network: str, source: TableSource, defaults: dict[str, Any]) -> geopandas.GeoDataFrame:
+    """A row for each trip. A bad one has no figures, and its reason in `error`. `attrs` has the count of those."""
+    _check_defaults(store, network, defaults)
+    settings = [Column(key, required=False) for key in (*_WORDS, "within", *_PRICES)]
+    table = read_table(source, [*ENDS, *PAYLOAD.columns, *settings], keep_going=True, max_rows=MAX_TRIPS)
+    ends, own = read_ends(table), _own_settings(table)
+    if PAYLOAD.unit_in(table) is None:
+        log.info("%s has no payload column, so every trip carries %s.", table.name, defaults["payload"])
+
+    rows: list[dict[str, Any]] = [{} for _ in range(len(table))]
+    for row in each_row(table):
+        try:
+            try:
+                rows[row] = _route(store, network, *ends[row], defaults | own[row])
+            except SamePlaceError:
+                rows[row] = _stay(store, network, *ends[row], defaults | own[row])
+        except (InputError, NoRouteError) as error:
+            table.reject(row, str(error))
+
+    is_priced = defaults["fuel_price"] is not None or "fuel_price" in table
+    figures = ["used_payload_kg", *(key for key in _FIGURES if key != "cost" or is_priced)]
+    results = pandas.DataFrame(rows, columns=["used_truck", *figures]).astype(dict.fromkeys(figures, float))
+    results.insert(0, "line", table.lines)
+    results["error"] = report_errors(table)
+    results["geometry"] = geopandas.GeoSeries.from_wkb([row.get("geom") for row in rows], crs=4326)
+    joined = beside(table, results)
+    trips = geopandas.GeoDataFrame(joined, geometry=joined.columns[-1])
+    trips.attrs["failed"] = len(table.errors)
+    return trips

@@ -1,0 +1,95 @@
+"""Truck files. The keys are the columns of pgeco.trucks, and every later release must read what this one reads."""
+
+import json
+import numbers
+import os
+import re
+import unicodedata
+from collections.abc import Mapping
+from typing import Any
+
+from pgeco.errors import InputError
+from pgeco.files.atomic import replacing
+from pgeco.files.tables_numbers import plain_number
+from pgeco.files.toml import check_keys
+from pgeco.store.models.catalog import trucks
+
+_WEIGHT = {"kg": 1, "t": 1000, "lb": 0.45359237}
+_LENGTH = {"m": 1, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
+_RATIO = {"%": 0.01}
+
+# For each parameter, the units that it may be typed in, as multiples of the unit in its name.
+UNITS: dict[str, Mapping[str, float]] = {
+    "curb_weight_kg": _WEIGHT,
+    "capacity_kg": _WEIGHT,
+    "engine_friction_kj_per_rev_l": {"kJ/rev/L": 1},
+    "engine_speed_rps": {"rps": 1, "rev/s": 1, "rpm": 1 / 60},
+    "displacement_l": {"L": 1, "cc": 0.001, "cm3": 0.001},
+    "engine_efficiency": _RATIO,
+    "drivetrain_efficiency": _RATIO,
+    "fuel_air_ratio": _RATIO,
+    "heating_value_kj_per_g": {"kJ/g": 1, "MJ/kg": 1},
+    "fuel_density_g_per_l": {"g/L": 1, "kg/m3": 1, "kg/L": 1000},
+    "drag_coefficient": _RATIO,
+    "air_density_kg_per_m3": {"kg/m3": 1},
+    "frontal_area_m2": {"m2": 1, "ft2": 0.3048**2},
+    "gravity_m_per_s2": {"m/s2": 1},
+    "rolling_resistance": {"%": 0.01, "kg/t": 0.001, "N/kN": 0.001},
+    "co2_kg_per_l": {"kg/L": 1, "g/L": 0.001},
+    "max_speed_kmh": {"km/h": 1, "kmh": 1, "mph": 1.609344},
+    "height_m": _LENGTH,
+    "width_m": _LENGTH,
+    "length_m": _LENGTH,
+}
+_WORDS = ("name", "base", "description")
+
+
+def checked(settings: Mapping[str, Any], where: str) -> dict[str, Any]:
+    """The settings with each parameter as a number in its own unit. The database checks the ranges."""
+    check_keys(settings, [*_WORDS, *UNITS], where)
+    if "name" not in settings:
+        raise InputError(f'{where} gives the truck no name. Add one, such as name = "my_truck".')
+    if "base" not in settings and (missing := [key for key in UNITS if key not in settings]):
+        raise InputError(
+            f'{where} lacks {", ".join(missing)}. Give them, or take them from a truck with base = "tractor40".'
+        )
+    for key in _WORDS:
+        if not isinstance(text := settings.get(key, ""), str) or "\0" in text:
+            raise InputError(f"{where}: {key} is {text!r}. Give plain text in quotes.")
+    return {key: value if key in _WORDS else _number(key, value, where) for key, value in settings.items()}
+
+
+def _number(key: str, given: Any, where: str) -> float:
+    try:
+        if isinstance(given, numbers.Real) and not isinstance(given, bool):
+            return float(given)
+        if isinstance(given, str):
+            match = re.fullmatch(r"([-+\d.,\s'’]+)(.*)", unicodedata.normalize("NFKC", given).strip())
+            factors = {"": 1} | {unit.lower(): factor for unit, factor in UNITS[key].items()}
+            if match and (unit := match[2].lower().replace(" ", "")) in factors:
+                return float(f"{float(plain_number(match[1], '.')) * factors[unit]:.12g}")
+    except (ValueError, OverflowError):
+        pass
+    raise InputError(
+        f"{where}: {key} is {given!r}. Give a number, or in quotes a number and one of: {', '.join(UNITS[key])}."
+    )
+
+
+def as_toml(truck: Mapping[str, Any]) -> str:
+    """A file that needs no base, and gives this truck exactly."""
+    lines = [f"{key} = {_quoted(truck[key])}" for key in ("name", "description")] + [""]
+    for key in UNITS:
+        setting = f"{key} = {float(truck[key])!r}".removesuffix(".0")
+        lines.append(f"{setting:<40}  # {trucks.c[key].comment}")
+    return "\n".join(lines) + "\n"
+
+
+def _quoted(text: str) -> str:
+    # JSON's escapes are also TOML's, but it leaves these control characters bare.
+    return re.sub("[\x7f-\x9f]", lambda found: f"\\u{ord(found[0]):04x}", json.dumps(text, ensure_ascii=False))
+
+
+def write(truck: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
+    """Write `as_toml`."""
+    with replacing(path) as draft:
+        draft.write_text(as_toml(truck), encoding="utf-8")

@@ -1,0 +1,73 @@
+"""Storing and removing a fleet's own trucks."""
+
+import os
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from pgeco.errors import InputError
+from pgeco.files.toml import read_toml
+from pgeco.fleet import truck_files
+from pgeco.store.connection import Store, Transaction
+
+Truck = dict[str, Any]
+_COLUMNS = ["description", *truck_files.UNITS]
+
+
+def find(tx: Transaction, name: str) -> Truck:
+    """The truck's row."""
+    return dict(tx.rows("SELECT * FROM pgeco._truck(:name)", name=name)[0])
+
+
+def free_name(tx: Transaction, name: str, *, replace: bool) -> str:
+    """The name in lower case, if a truck may be stored under it."""
+    if not re.fullmatch(r"[A-Za-z0-9_]{1,20}", name):
+        raise InputError(f"{name!r} cannot name a truck. Use up to 20 letters, digits and _, such as volvo_fh.")
+    name = name.lower()
+    origin = tx.value("SELECT origin FROM pgeco.trucks WHERE name = :name", name=name)
+    if origin not in (None, "user"):
+        owner = "is the paper's" if origin == "paper" else "comes with pgeco"
+        raise InputError(f"The truck {name} {owner} and cannot be changed. Use another name, with {name} as its base.")
+    if origin and not replace:
+        raise InputError(f"There is already a truck named {name}. Use another name, or --replace to change it.")
+    return name
+
+
+def save(tx: Transaction, truck: Truck, *, replace: bool) -> Truck:
+    """Store a truck. Triggers check its ranges, and reprice the stored columns of one that changes."""
+    tx.run("SELECT pg_advisory_xact_lock(hashtext('pgeco truck'), hashtext(lower(:name)))", name=truck["name"])
+    name = free_name(tx, truck["name"], replace=replace)
+    tx.run(
+        f"""INSERT INTO pgeco.trucks (name, {", ".join(_COLUMNS)})
+            VALUES (:name, {", ".join(f":{key}" for key in _COLUMNS)})
+            ON CONFLICT (name) DO UPDATE SET {", ".join(f"{key} = EXCLUDED.{key}" for key in _COLUMNS)}""",
+        **truck | {"name": name},
+    )
+    return find(tx, name)
+
+
+def add(store: Store, source: str | os.PathLike[str] | Mapping[str, Any], *, replace: bool) -> Truck:
+    """Store the truck of a file, or of a mapping with the same keys."""
+    if isinstance(source, Mapping):
+        # A row from `find` may come back changed. Where it came from is no setting.
+        where, given = "The truck", {key: value for key, value in source.items() if key != "origin"}
+    else:
+        where, given = str(source), read_toml(source)
+    settings = truck_files.checked(given, where)
+    try:
+        with store.transaction() as tx:
+            base = find(tx, settings.pop("base")) if "base" in settings else {}
+            description = f"Based on {base['name']}." if base else ""
+            return save(tx, base | {"description": description} | settings, replace=replace)
+    except InputError as error:
+        if isinstance(source, Mapping):
+            raise
+        raise type(error)(f"{where}: {error}") from None
+
+
+def drop(tx: Transaction, name: str) -> list[str]:
+    """Remove a truck of the user's, and return the stored columns that went with it."""
+    truck = find(tx, name)
+    if truck["origin"] != "user":
+        raise InputError(f"The truck {truck['name']} comes with pgeco and cannot be dropped. Drop only your own.")
+    return sorted(tx.run("SELECT pgeco._drop_truck(:name)", name=name).scalars())

@@ -1,0 +1,90 @@
+-- A fleet's own trucks.
+
+-- Wide enough for any road vehicle, and narrow enough to catch a number in the wrong unit. Users keep truck
+-- files, so a later release may widen a range but never narrow it.
+CREATE OR REPLACE FUNCTION pgeco._truck_ranges() RETURNS TABLE (parameter text, low float8, high float8, unit text)
+LANGUAGE sql IMMUTABLE AS $$
+    VALUES ('curb_weight_kg', 500::float8, 100000::float8, 'kg'),
+           ('capacity_kg', 100, 200000, 'kg'),
+           ('engine_friction_kj_per_rev_l', 0.01, 1, 'kJ/rev/L'),
+           ('engine_speed_rps', 5, 100, 'rev/s'),
+           ('displacement_l', 0.5, 40, 'L'),
+           ('engine_efficiency', 0.1, 0.9, NULL),
+           ('drivetrain_efficiency', 0.2, 1, NULL),
+           ('fuel_air_ratio', 0.5, 2, NULL),
+           ('heating_value_kj_per_g', 10, 150, 'kJ/g'),
+           ('fuel_density_g_per_l', 20, 1200, 'g/L'),
+           ('drag_coefficient', 0.1, 2, NULL),
+           ('air_density_kg_per_m3', 0.6, 1.6, 'kg/m3'),
+           ('frontal_area_m2', 1.5, 20, 'm2'),
+           ('gravity_m_per_s2', 9.7, 10, 'm/s2'),
+           ('rolling_resistance', 0.002, 0.05, NULL),
+           ('co2_kg_per_l', 0.01, 5, 'kg/L'),
+           ('max_speed_kmh', 20, 160, 'km/h'),
+           ('height_m', 1, 6, 'm'),
+           ('width_m', 1, 5, 'm'),
+           ('length_m', 2, 60, 'm')
+$$;
+
+CREATE OR REPLACE FUNCTION pgeco._check_truck() RETURNS trigger
+LANGUAGE plpgsql AS $$
+DECLARE
+    wrong record;
+BEGIN
+    SELECT r.*, given INTO wrong
+    FROM pgeco._truck_ranges() r, CAST(to_jsonb(NEW) ->> r.parameter AS float8) given
+    WHERE given NOT BETWEEN r.low AND r.high LIMIT 1;
+    IF FOUND THEN
+        RAISE EXCEPTION '% is %.', wrong.parameter, wrong.given USING ERRCODE = 'EC001', HINT = format(
+            'Give %s from %s to %s%s.', CASE WHEN wrong.unit IS NULL THEN 'a ratio' ELSE 'a value' END,
+            wrong.low, wrong.high, ' ' || wrong.unit);
+    END IF;
+    RETURN NEW;
+END $$;
+-- Triggers fire in the order of their names, and guard_paper_trucks has the better message.
+CREATE OR REPLACE TRIGGER keep_truck_physical BEFORE INSERT OR UPDATE ON pgeco.trucks
+FOR EACH ROW EXECUTE FUNCTION pgeco._check_truck();
+
+-- Its stored columns go with it. Never CASCADE: a user's view on one must stop the drop.
+CREATE OR REPLACE FUNCTION pgeco._drop_truck(truck text) RETURNS SETOF text
+LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+DECLARE
+    c record;
+BEGIN
+    PERFORM pgeco._lock_for_writing(name) FROM (SELECT name FROM pgeco.networks ORDER BY name) n;
+    truck := (pgeco._truck(truck)).name;
+    FOR c IN DELETE FROM pgeco.cost_columns cc WHERE cc.truck = $1 RETURNING cc.network, cc.name LOOP
+        PERFORM pgeco._publish(c.network);  -- Before the table's lock, as a reader takes the two.
+        EXECUTE format('ALTER TABLE %I.costs DROP COLUMN IF EXISTS %I', 'pgeco_' || c.network, c.name);
+        RETURN NEXT format('pgeco_%s.costs.%s', c.network, c.name);
+    END LOOP;
+    DELETE FROM pgeco.trucks t WHERE t.name = truck;
+END $$;
+
+-- The arcs of a logged trip, as a truck that is not stored yet would drive it, or else why there are none.
+-- `base` is a stored truck of the same size and weight.
+CREATE OR REPLACE FUNCTION pgeco._logged_trip(
+    network text, origin geometry, destination geometry, base text, candidate pgeco.trucks, payload_kg float8,
+    path text, speed text, options jsonb,
+    OUT lengths float8[], OUT grades float8[], OUT vmins float8[], OUT vmaxs float8[], OUT refusal text)
+LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off AS $$
+DECLARE
+    plan pgeco._plan;
+    trip pgeco._trip;
+    hint text;
+BEGIN
+    plan := pgeco._plan_of(network, origin, destination, base, payload_kg, path, speed, options);
+    trip := plan.trip;
+    trip.vehicle := pgeco._vehicle_of(candidate, payload_kg);
+    IF trip.vehicle IS DISTINCT FROM (plan.trip).vehicle THEN
+        plan.arcs := pgeco._search(trip, plan.origin, plan.destination);
+    END IF;
+    EXECUTE format(
+        $sql$ SELECT array_agg(length_m), array_agg(grade), array_agg(vmin_kmh), array_agg(vmax_kmh)
+              FROM unnest($1) path (id) JOIN (%s) priced USING (id) $sql$,
+        pgeco._priced_sql(trip, 'a.id = ANY ($1)'))
+    INTO lengths, grades, vmins, vmaxs USING plan.arcs;
+EXCEPTION WHEN SQLSTATE 'EC003' OR SQLSTATE 'EC004' OR SQLSTATE 'EC005' OR SQLSTATE 'EC006' THEN
+    GET STACKED DIAGNOSTICS hint = PG_EXCEPTION_HINT;
+    refusal := SQLERRM || ' ' || hint;
+END $$;

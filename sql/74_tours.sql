@@ -1,0 +1,122 @@
+-- Rounds: stops in a given order, with each leg routed at the load then on board.
+
+-- The load on leaving each stop. The truck drops first, then picks up. `labels` name the stops in messages.
+CREATE OR REPLACE FUNCTION pgeco._tour_loads(truck text, payload_kg float8, drops_kg float8[], pickups_kg float8[], labels text[])
+RETURNS float8[] LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    t pgeco.trucks := pgeco._truck(truck);
+    slack_kg CONSTANT float8 := 1e-4;  -- Sums of decimal weights are not exact.
+    on_board float8 := (pgeco._loaded(truck, coalesce(payload_kg, 0))).payload_kg;
+    loads float8[];
+    stop record;
+BEGIN
+    IF cardinality(drops_kg) <> cardinality(labels) OR cardinality(pickups_kg) <> cardinality(labels) THEN
+        RAISE EXCEPTION 'There are % stops, but % drops and % pickups.',
+            cardinality(labels), coalesce(cardinality(drops_kg), 0), coalesce(cardinality(pickups_kg), 0)
+            USING ERRCODE = 'EC001', HINT = 'Give one weight for each stop, with 0 or NULL for none.';
+    END IF;
+    FOR stop IN SELECT * FROM unnest(labels, drops_kg, pickups_kg) s (label, drop_kg, pickup_kg) LOOP
+        IF pgeco._finite(stop.label || ': the drop', stop.drop_kg, 'zero or more') > on_board + slack_kg THEN
+            RAISE EXCEPTION '%: dropping % kg would leave a negative load, as only % kg are on board.',
+                stop.label, round(stop.drop_kg::numeric, 3)::float8, round(on_board::numeric, 3)::float8
+                USING ERRCODE = 'EC001',
+                      HINT = 'Check the weights. The truck starts empty unless you give a payload, or a pickup at the first stop.';
+        END IF;
+        on_board := on_board - coalesce(stop.drop_kg, 0)
+                  + coalesce(pgeco._finite(stop.label || ': the pickup', stop.pickup_kg, 'zero or more'), 0);
+        IF on_board > t.capacity_kg + slack_kg THEN
+            RAISE EXCEPTION '%: the load would be % kg, which overloads %. It carries at most % kg.',
+                stop.label, round(on_board::numeric, 3)::float8, t.name, t.capacity_kg
+                USING ERRCODE = 'EC003', HINT = 'Pick up less, change the order of the stops or choose a larger truck.';
+        END IF;
+        loads := loads || least(greatest(round(on_board::numeric, 6)::float8, 0), t.capacity_kg);
+    END LOOP;
+    RETURN loads;
+END $$;
+
+CREATE OR REPLACE FUNCTION pgeco._stop_labels(stops geometry[], names text[]) RETURNS text[]
+LANGUAGE plpgsql IMMUTABLE AS $$
+BEGIN
+    IF cardinality(names) <> cardinality(stops) THEN
+        RAISE EXCEPTION 'There are % stops, but % names.', cardinality(stops), cardinality(names)
+            USING ERRCODE = 'EC001', HINT = 'Give one name for each stop, or none.';
+    END IF;
+    RETURN ARRAY(SELECT concat('Stop ', n, ' (' || name || ')') FROM unnest(stops, names) WITH ORDINALITY s (point, name, n) ORDER BY n);
+END $$;
+
+-- A plan for each leg. Between two stops that snap to one place it has no arcs.
+CREATE OR REPLACE FUNCTION pgeco._tour_plans(
+    network text, stops geometry[], drops_kg float8[], pickups_kg float8[], truck text, payload_kg float8,
+    path text, speed text, options jsonb, labels text[])
+RETURNS TABLE (leg integer, plan pgeco._plan) LANGUAGE plpgsql ROWS 10 SET search_path FROM CURRENT SET jit = off AS $$
+DECLARE
+    trip pgeco._trip := pgeco._trip_of(network, truck, 0, path, speed, options);
+    loads float8[];
+    point geometry;
+    places pgeco.snapped[] := '{}';
+    hint text;
+BEGIN
+    IF coalesce(cardinality(stops), 0) < 2 THEN
+        RAISE EXCEPTION 'A round takes at least two stops, not %.', coalesce(cardinality(stops), 0)
+            USING ERRCODE = 'EC001', HINT = 'List the start, then each stop in driving order.';
+    END IF;
+    loads := (pgeco._tour_loads(truck, payload_kg, drops_kg, pickups_kg, labels))[:cardinality(stops) - 1];
+
+    -- Snapped for the heavier of its two legs, a stop is one place for both. Otherwise an emptied truck could
+    -- leave from a street that it was too heavy to enter.
+    FOREACH point IN ARRAY stops LOOP
+        leg := cardinality(places) + 1;
+        trip.vehicle := pgeco._loaded(truck, greatest(loads[leg - 1], loads[leg]));
+        places := places || pgeco._snap(trip, point, labels[leg] || ' at');
+    END LOOP;
+
+    FOR n IN 1 .. cardinality(loads) LOOP
+        trip.vehicle := pgeco._loaded(truck, loads[n]);
+        leg := n;
+        plan := ROW(trip, places[n], places[n + 1], '{}', NULL);
+        IF (plan.origin).place_id <> (plan.destination).place_id THEN
+            plan.arcs := pgeco._search(trip, plan.origin, plan.destination);
+            IF plan.arcs IS NULL THEN
+                BEGIN
+                    PERFORM pgeco._refuse_route(trip, plan.origin, plan.destination);
+                EXCEPTION WHEN SQLSTATE 'EC006' THEN
+                    GET STACKED DIAGNOSTICS hint = PG_EXCEPTION_HINT;
+                    RAISE EXCEPTION '% cannot be reached from the stop before. %', labels[n + 1], SQLERRM USING ERRCODE = 'EC006', HINT = hint;
+                END;
+            ELSIF trip.within_pct IS NOT NULL THEN
+                plan := pgeco._within_limit(plan);
+            END IF;
+        END IF;
+        RETURN NEXT;
+    END LOOP;
+END $$;
+
+CREATE OR REPLACE FUNCTION pgeco.tour(
+    network text, stops geometry[], drops_kg float8[] DEFAULT NULL, pickups_kg float8[] DEFAULT NULL,
+    truck text DEFAULT 'hdd', payload_kg float8 DEFAULT 0, path text DEFAULT 'greenest', speed text DEFAULT 'dynamic',
+    options jsonb DEFAULT '{}', names text[] DEFAULT NULL)
+RETURNS SETOF pgeco.tour_arc LANGUAGE sql ROWS 1000 SET search_path FROM CURRENT SET jit = off AS $$
+    SELECT row_number() OVER (ORDER BY p.leg, d.seq)::integer, p.leg, (((p.plan).trip).vehicle).payload_kg,
+           d.arc_id, d.name, d.length_m, d.grade, d.speed_kmh, d.time_s, d.fuel_l, d.co2_kg, d.geom
+    FROM pgeco._tour_plans($1, $2, $3, $4, $5, $6, $7, $8, $9, pgeco._stop_labels($2, $10)) p,
+         pgeco._driven((p.plan).trip, (p.plan).arcs) d
+    ORDER BY 1
+$$;
+COMMENT ON FUNCTION pgeco.tour IS
+    'A row for each arc of a round, with its leg, load (kg), speed (km/h), time (s), fuel (L) and CO2 (kg). The arrays have an element '
+    'for each stop, in driving order. payload_kg is on board before the first stop. The other arguments are those of pgeco.route.';
+
+CREATE OR REPLACE FUNCTION pgeco.tour_summary(
+    network text, stops geometry[], drops_kg float8[] DEFAULT NULL, pickups_kg float8[] DEFAULT NULL,
+    truck text DEFAULT 'hdd', payload_kg float8 DEFAULT 0, path text DEFAULT 'greenest', speed text DEFAULT 'dynamic',
+    options jsonb DEFAULT '{}', names text[] DEFAULT NULL)
+RETURNS SETOF pgeco.tour_leg LANGUAGE sql ROWS 10 SET search_path FROM CURRENT SET jit = off AS $$
+    SELECT p.leg, (((p.plan).trip).vehicle).payload_kg,
+           coalesce(t.length_m, 0), coalesce(t.time_s, 0), coalesce(t.fuel_l, 0), coalesce(t.co2_kg, 0),
+           ((p.plan).origin).distance_m, ((p.plan).destination).distance_m, (p.plan).arcs, t.geom::geometry(LineString, 4326)
+    FROM pgeco._tour_plans($1, $2, $3, $4, $5, $6, $7, $8, $9, pgeco._stop_labels($2, $10)) p,
+         pgeco._totals((p.plan).trip, (p.plan).arcs) t
+    ORDER BY 1
+$$;
+COMMENT ON FUNCTION pgeco.tour_summary IS
+    'The round of pgeco.tour as a row for each leg: its load (kg), its totals (m, s, L, kg), the distances of snapping (m), and its line.';

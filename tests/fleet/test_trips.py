@@ -1,0 +1,99 @@
+import io
+import json
+
+import click
+import geopandas
+import pandas
+import pytest
+
+import pgeco
+from pgeco.cli.fleet import route_trips
+
+
+@pytest.fixture
+def day(grid, tmp_path):
+    a, b = grid[0].at((0, 0)), grid[0].at((6, 5))
+    (tmp_path / "day.csv").write_text(
+        "Order,From Lat,From Lon,To Lat,To Lon,Payload,Truck,path,within,note\n"
+        f"007,{a},{b},,,,,=1+1\n"
+        f"008,{b},{a},2.5t,RIGID12,fastest,,\n"
+        "\n"
+        f"009,{a},{b},40t,,,,heavy\n"
+        f"010,{a},10,10,,,,,\n"
+        f"011,north,7.5,{b},,,,,\n"
+        f"012,{a},{b},12,,,,\n"
+        f"013,{a},{b},,bus,,,\n"
+        f"014,{a},{a},0,,,,\n"
+        f"015,{a},{b},100%,,,5%,\n"
+    )
+    return tmp_path / "day.csv", a, b
+
+
+def test_each_row_is_its_own_route_and_bad_rows_stop_nothing(grid, day, caplog):
+    network, (file, a, b) = grid[1], day
+    trips = network.route_trips(file, truck="tractor40", payload="10t")
+    assert trips.Order.tolist() == [f"{n:03}" for n in range(7, 16)]
+    assert list(trips.columns[:3]) == ["Order", "From Lat", "From Lon"]
+    for row, route in {
+        0: network.route(a, b, truck="tractor40", payload="10t"),
+        1: network.route(b, a, truck="rigid12", payload="2.5t", path="fastest"),
+        8: network.route(a, b, truck="tractor40", payload="100%", within="5%"),
+    }.items():
+        trip = trips.iloc[row]
+        assert (trip.used_truck, trip.used_payload_kg) == (route.truck, route.payload_kg)
+        assert (trip.co2_kg, trip.time_s) == pytest.approx((route.co2_kg, route.time_s))
+        assert trip.co2_saved_pct == pytest.approx(route.to_dict()["baselines"]["shortest"]["co2_saved_pct"], abs=1e-9)
+    assert trips.loc[7, ["length_m", "co2_kg", "co2_saved_pct"]].tolist() == [0, 0, 0]
+
+    bad = trips[trips.error.notna()]
+    assert bad.line.tolist() == [5, 6, 7, 8, 9]
+    assert bad.co2_kg.isna().all() and bad.geometry.isna().all()
+    for trip, words in zip(bad.itertuples(), ["overloads", "any road", "'north'", "a unit", "'bus'"], strict=True):
+        assert words in trip.error
+        assert f"day.csv, line {trip.line}: {trip.error}" in caplog.text
+
+
+def test_the_command_writes_every_row_and_then_fails(grid, day, tmp_path, capsys):
+    outputs = [tmp_path / "out.csv", tmp_path / "out.geojson"]
+    for files, as_json in ((outputs, True), ([], False)):
+        with pytest.raises(click.ClickException, match="5 of 9 trips"):
+            route_trips(grid[1], day[0], files, as_json)
+    as_json, _, as_csv = capsys.readouterr().out.partition("\n")
+    assert as_csv == outputs[0].read_text(encoding="utf-8-sig")
+    written = pandas.read_csv(io.StringIO(as_csv), dtype={"Order": str})
+    assert (written.Order[0], written.note[0]) == ("007", "'=1+1")
+    assert [row["co2_kg"] is None for row in json.loads(as_json)] == written.co2_kg.isna().tolist()
+    assert geopandas.read_file(outputs[1]).geometry.notna().sum() == 3
+    with pytest.raises(click.UsageError, match=r"out\.gpx"):
+        route_trips(grid[1], day[0], [tmp_path / "out.gpx"], False)
+
+
+def test_the_users_columns_survive_a_clash_of_names(grid, day):
+    _, a, b = day
+    table = pandas.DataFrame(
+        {"from": [str(a)], "to": [str(b)], "Load (t)": [5], "fuel_l": [99], "geometry": ["x"], "hourly_cost": [40]}
+    )
+    trips = grid[1].route_trips(table, path="cheapest", fuel_price=1.5)
+    route = grid[1].route(a, b, payload="5t", path="cheapest", hourly_cost=40, fuel_price=1.5)
+    assert pandas.DataFrame(trips[table.columns]).equals(table)
+    assert (trips.pgeco_fuel_l[0], trips.cost[0]) == pytest.approx((route.fuel_l, route.cost))
+    assert trips.geometry.name == "pgeco_geometry" and trips.crs == 4326
+
+
+def test_a_trip_without_a_route_says_what_is_in_the_way(bridges):
+    town, network = bridges
+    trips = network.route_trips(pandas.DataFrame({"origin": [str(town.at("f"))], "destination": [str(town.at("e"))]}))
+    assert "weight limit of 20 t" in trips.error[0]
+
+
+@pytest.mark.parametrize(
+    "default", [{"truck": "bus"}, {"payload": "12"}, {"traffic": "rush"}, {"path": "best"}, {"speed": "x"}]
+)
+def test_a_bad_default_is_refused_once(grid, day, default):
+    with pytest.raises(pgeco.InputError, match=next(iter(default.values()))):
+        grid[1].route_trips(day[0], **default)
+
+
+def test_a_table_without_ends_is_refused(grid):
+    with pytest.raises(pgeco.InputError, match="no destination among 'from_lat'"):
+        grid[1].route_trips(pandas.DataFrame({"from_lat": [45.5], "from_lon": [7.5], "to_lat": [45.5]}))

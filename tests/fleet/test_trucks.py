@@ -1,0 +1,134 @@
+import json
+import tomllib
+from pathlib import Path
+
+import psycopg
+import pytest
+
+import pgeco
+from pgeco.fleet.truck_files import UNITS
+from tests.support.maps import Map
+
+KEPT = Path(__file__).parent / "format_1"
+
+
+def test_files_of_the_first_release_open(db):
+    short, hdd = db.add_truck(KEPT / "short.toml"), db.truck("hdd")
+    assert {key: value for key, value in short.items() if value != hdd[key]} == {
+        "name": "kept_short",
+        "origin": "user",
+        "description": "Based on hdd.",
+        "curb_weight_kg": 14200,
+        "capacity_kg": 25800,
+        "engine_speed_rps": 20,
+        "drivetrain_efficiency": 0.9,
+        "fuel_density_g_per_l": 835,
+        "rolling_resistance": 0.0065,
+        "frontal_area_m2": 9.5,
+        "max_speed_kmh": 80.4672,
+        "height_m": 3.9624,
+    }
+    stated = tomllib.loads((KEPT / "whole.toml").read_text())
+    assert db.add_truck(KEPT / "whole.toml") == stated | {"origin": "user"}
+    db.drop_truck("kept_short")
+    db.drop_truck("kept_whole")
+
+
+def test_every_parameter_can_be_set_and_is_checked_on_both_sides(db, sql, name):
+    ranges = sql.execute("SELECT parameter, low, high FROM pgeco._truck_ranges()").fetchall()
+    assert [key for key, *_ in ranges] == list(UNITS) == list(db.truck("hdd"))[3:]
+    for key, low, high in ranges:
+        for value in (low, high):
+            assert db.add_truck({"name": name, "base": "mdd", key: value}, replace=True)[key] == value
+        for value in (0.99 * low, 1.01 * high, float("nan"), "3 parsec", True, [1], 10**400):
+            with pytest.raises(pgeco.InputError, match=f"{key} is"):
+                db.add_truck({"name": name, "base": "mdd", key: value}, replace=True)
+    with pytest.raises(psycopg.Error, match="curb_weight_kg is 14"):
+        sql.execute("UPDATE pgeco.trucks SET curb_weight_kg = 14 WHERE name = %s", [name])
+    db.drop_truck(name)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ('name="t"\nbase="hdd"\ncurb_weight_kg=14', "t.toml: curb_weight_kg is 14. Give a value from 500 to 100000 kg"),
+        ('name="t"\nbase="hdd"\nheight_m="4 t"', "height_m is '4 t'"),
+        ('name="t"\nbase="hdd"\nengine_efficiency=45', "Give a ratio from 0.1 to 0.9"),
+        ('name="t"\nbase="hdd"\ncurb_weight_t=14', "Did you mean 'curb_weight_kg'"),
+        ('name="t"\nbase="hd"', "no truck named 'hd'"),
+        ('name="t"\nheight_m=4', "lacks curb_weight_kg"),
+        ('base="hdd"', "no name"),
+        ('name=7\nbase="hdd"', "name is 7"),
+        ('name="a;b"\nbase="hdd"', "'a;b' cannot name a truck"),
+        ('name="HDD"\nbase="mdd"', "hdd is the paper's"),
+        ('name="rigid12"\nbase="mdd"', "rigid12 comes with pgeco"),
+    ],
+)
+def test_a_bad_file_is_refused_and_changes_nothing(cli, db, tmp_path, text, words):
+    before = db.trucks()
+    (tmp_path / "t.toml").write_text(text)
+    assert words in cli("truck", "add", tmp_path / "t.toml", "--replace", fails=True).stderr
+    assert db.trucks().equals(before)
+
+
+def test_show_writes_a_file_that_gives_the_same_truck(cli, db, name, tmp_path):
+    words = 'Zoë\'s "big" one\\\n\x1b\x7f 🚚'
+    truck = db.add_truck({"name": name, "base": "ldd", "description": words, "drag_coefficient": 1 / 3})
+    file = tmp_path / "t.toml"
+    cli("truck", "show", name.upper(), "-o", file)
+    assert cli("truck", "show", name).stdout == file.read_text()
+    assert "--replace" in cli("truck", "add", file, fails=True).stderr
+    assert "\x1b" not in cli("truck", "list").stdout
+    cli("truck", "drop", name)
+    cli("truck", "add", file)
+    assert json.loads(cli("truck", "show", name, "--json").stdout) == truck
+    assert db.add_truck(truck | {"height_m": 3}, replace=True)["height_m"] == 3
+    db.drop_truck(name)
+
+
+def test_stored_columns_follow_a_truck_and_go_with_it(db, sql, load, name):
+    network = load(Map(a=(0, 0), b=(900, 0)).way("ab"))
+    db.add_truck({"name": name, "base": "tractor40"})
+    [column] = network.add_costs(trucks=name, payloads="60%", speeds="dynamic")
+    costs = f"pgeco_{network.name}.costs"
+
+    def stored_kg():
+        return sql.execute(f"SELECT sum({column}) FROM {costs}").fetchone()[0]
+
+    before = stored_kg()
+    db.add_truck({"name": name, "base": name, "co2_kg_per_l": 2.67 / 2}, replace=True)
+    assert stored_kg() == pytest.approx(before / 2)
+    db.calibrate_truck(name, base=name, l_per_100km=31.06 * 1.2, payload="19.3t", speed_kmh=80, replace=True)
+    assert stored_kg() == pytest.approx(1.2 * before / 2, rel=1e-3)
+
+    sql.execute(f"CREATE VIEW public.{name} AS SELECT {column} FROM {costs}")
+    with pytest.raises(pgeco.InputError, match=f"view {name}"):
+        db.drop_truck(name)
+    assert stored_kg() > 0
+    sql.execute(f"DROP VIEW public.{name}")
+    assert db.drop_truck(name) == [f"{costs}.{column}"]
+    assert column not in [c.name for c in sql.execute(f"SELECT * FROM {costs}").description]
+    assert name not in set(db.trucks().name) | set(network.cost_columns().truck)
+
+
+@pytest.mark.parametrize("truck", ["hdd", "tractor40"])
+def test_shipped_trucks_stay(db, truck):
+    with pytest.raises(pgeco.InputError, match="cannot be dropped"):
+        db.drop_truck(truck)
+
+
+@pytest.mark.parametrize(
+    ("truck", "gross_kg", "payload_kg", "speed_kmh", "published"),
+    [("tractor40", 40000, 19300, 80, 32.6), ("rigid12", 12000, 3000, 30, 21.4)],
+)
+def test_presets_are_near_the_published_figures(db, sql, truck, gross_kg, payload_kg, speed_kmh, published):
+    [litres] = sql.execute("SELECT pgeco.fuel_l(%s, %s, 1e5, 0, %s)", [truck, payload_kg, speed_kmh]).fetchone()
+    assert litres == pytest.approx(published, rel=0.1)
+    assert db.truck(truck)["curb_weight_kg"] + db.truck(truck)["capacity_kg"] == gross_kg
+
+
+def test_the_list_says_which_truck_is_for_what(cli):
+    lines = {line.split()[0]: line for line in cli("truck", "list").stdout.splitlines() if line}
+    assert all("reproducing the paper" in lines[truck] for truck in ("hdd", "mdd", "ldd"))
+    assert all("real litres" in lines[truck] for truck in ("tractor40", "rigid12"))
+    assert {"hdd", "rigid12"} <= {truck["name"] for truck in json.loads(cli("truck", "list", "--json").stdout)}
