@@ -31,8 +31,8 @@ class Traffic(NetworkTopic):
     ) -> "TrafficSummary":
         """Store a file's or a frame's speeds, given by OSM node pair, arc id or OSM way, as the set `name`.
 
-        `columns` maps from_node, to_node, arc, way, speed or hour to the table's own header. `unit` is kmh or mph,
-        for a header that names neither. Changing a set that exists takes `replace` or `merge`.
+        `columns` maps from_node, to_node, arc, way, direction, speed or hour to the table's own header. `unit` is
+        kmh or mph, for a header that names neither. Changing a set that exists takes `replace` or `merge`.
         """
         from pgeco.traffic.loading import load
 

@@ -42,7 +42,8 @@ def _report(summary: "pgeco.TrafficSummary", rows: str, as_json: bool) -> None:
 @click.option("--speed-column", "speed", metavar="HEADER", help="The speed. Zero closes the road.")
 @click.option("--from-column", "from_node", metavar="HEADER", help="The OSM node where a stretch starts.")
 @click.option("--to-column", "to_node", metavar="HEADER", help="The OSM node where it ends.")
-@click.option("--way-column", "way", metavar="HEADER", help="The OSM way. Alone, it means both directions.")
+@click.option("--way-column", "way", metavar="HEADER", help="The OSM way.")
+@click.option("--direction-column", "direction", metavar="HEADER", help="For ways: forward, backward or both.")
 @click.option("--arc-column", "arc", metavar="HEADER", help="The id in pgeco_NETWORK.arcs.")
 @click.option("--hour-column", metavar="HEADER", help="The hour of the day.")
 @_replace
@@ -50,7 +51,8 @@ def _report(summary: "pgeco.TrafficSummary", rows: str, as_json: bool) -> None:
 @options.as_json
 def load(network: "pgeco.Network", file: Path, hour_column: str | None, as_json: bool, **settings: Any) -> None:
     """Load speeds: OSRM's or Uber Movement's CSV, or a table by node pair, arc or way."""
-    named = {key: settings.pop(key) for key in ("speed", "from_node", "to_node", "way", "arc")} | {"hour": hour_column}
+    keys = ("speed", "from_node", "to_node", "way", "direction", "arc")
+    named = {key: settings.pop(key) for key in keys} | {"hour": hour_column}
     columns = {key: header for key, header in named.items() if header is not None}
     _report(network.load_traffic(file, columns=columns, **settings), "rows", as_json)
 

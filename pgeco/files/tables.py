@@ -97,13 +97,13 @@ class Table:
             self.reject(row, f"{self.headers[column]} is {cells[row].as_py()!r}. Give a number {span}.")
         return np.where(outside, np.nan, values)
 
-    def integers(self, column: str) -> np.ndarray:
-        """Whole numbers such as ids, exactly."""
+    def integers(self, column: str, *, allow_blank: bool = False) -> np.ndarray:
+        """Whole numbers such as ids, exactly, with 0 for a blank."""
         values = _cast(self._trimmed(column), "int64")
         if values is not None:
             return values
         mark = self._decimal_mark(column)
-        return self._parse(column, lambda text: _whole_number(plain_number(text, mark)), 0, allow_blank=False)
+        return self._parse(column, lambda text: _whole_number(plain_number(text, mark)), 0, allow_blank)
 
     def quantities(self, column: str) -> list[str]:
         """The cells with their numbers in plain form and their units kept: `15,6 t` becomes `15.6 t`."""

@@ -44,6 +44,9 @@ def _from_code_page(data: bytes, first_bad: int, name: str) -> str:
     import charset_normalizer
 
     line = data.count(b"\n", 0, first_bad) + 1
+    salvaged = data.decode(errors="ignore")
+    if len(salvaged.encode()) - len(salvaged) > len(data) - len(salvaged.encode()):
+        raise InputError(f"{name}, line {line}: a character is not UTF-8, as the others are. Type it again.")
     text, encoding = data.decode("cp1252", errors="replace"), "cp1252"
     if "\ufffd" in text or _NOT_WESTERN.search(text):
         best = charset_normalizer.from_bytes(data, cp_isolation=_CODE_PAGES).best()

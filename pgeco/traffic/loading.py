@@ -15,7 +15,7 @@ from pgeco.traffic.sets import TrafficSet, TrafficSummary, check_request
 
 _REMEDIES = {
     "nodes": "The ids must be those of OSM nodes on one way, in driving order, from a map of about the same date.",
-    "way": "The ids must be those of OSM ways, from a map of about the same date.",
+    "way": "The ids must be those of OSM ways, open in the direction given, from a map of about the same date.",
     "arc": "The ids must be those of the network's table of arcs.",
 }
 
@@ -47,7 +47,7 @@ def load(
         segments = traffic.segments()
         speeds_kmh, matched_rows = match(rows, segments)
         if not matched_rows:
-            first = ", ".join(f"{key} {ids.iloc[0]}" for key, ids in rows.frame.drop(columns="speed_kmh").items())
+            first = ", ".join(f"{key} {ids.iloc[0]}" for key, ids in rows.frame.filter(regex="node|arc|way").items())
             raise InputError(
                 f"{rows.name}: no row of {len(rows.frame):,} matches a road of {network}; the first has {first}. "
                 + _REMEDIES[rows.by]

@@ -68,7 +68,9 @@ def match(rows: Rows, segments: pandas.DataFrame) -> tuple[np.ndarray, int]:
 
     on = _PAIR if rows.by == "nodes" else [rows.by]
     hits = keys[["key", *on]].merge(segments[["segment", *on]])[["key", "segment"]]
-    if rows.by == "nodes":
+    if rows.by == "way":
+        hits = hits[keys.direction.to_numpy()[hits.key] != -segments.direction.to_numpy()[hits.segment]]
+    elif rows.by == "nodes":
         rest = keys.loc[~keys.key.isin(hits.key), keys.columns.intersection(["key", "way", *_PAIR])]
         hits = pandas.concat([hits, _along_ways(rest, segments)])
     by_segment = hits.merge(keys).groupby("segment")

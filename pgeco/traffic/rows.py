@@ -14,6 +14,7 @@ from pgeco.progress import log
 KMH_PER_UNIT = {"kmh": 1.0, "mph": 1.609344}
 MAX_SPEED = 300
 
+_DIRECTIONS = {"forward": 1, "backward": -1, "both": 0, "": 0}
 _UNIT_WORDS = {"kmh": r"km\W?_?h|kph|kmph", "mph": r"(?<!k)mph"}
 _SPEEDS = [
     name.format(unit)
@@ -40,7 +41,10 @@ _COLUMNS = [
 
 @dataclass
 class Rows:
-    """The rows to match. `frame` has speed_kmh and the columns of `by`: nodes (and perhaps the way), arc or way."""
+    """The rows to match. `frame` has speed_kmh and the columns that go with `by`.
+
+    nodes: from_node, to_node and perhaps way. arc: arc. way: way, and direction as 1, -1, or 0 for both.
+    """
 
     name: str
     by: str
@@ -74,6 +78,14 @@ def _in_hour(table: Table, hour: int | None) -> np.ndarray:
     return hours == (present[0] if hour is None else hour)
 
 
+def _directions(table: Table) -> np.ndarray:
+    words = pandas.Series(table.text("direction"))
+    directions = words.str.lower().map(_DIRECTIONS)
+    for row in directions.index[directions.isna()]:
+        table.reject(row, f"the direction is {words[row]!r}. Use forward (the way's node order), backward or both.")
+    return directions.to_numpy("int64")
+
+
 def _key(table: Table, named: Mapping[str, str]) -> str:
     """The columns that the user named decide; otherwise the most exact ones."""
     kinds = {"nodes": ("from_node", "to_node"), "arc": ("arc",), "way": ("way",)}
@@ -93,7 +105,7 @@ def _key(table: Table, named: Mapping[str, str]) -> str:
 
 def read_rows(source: TableSource, named: Mapping[str, str], unit: str | None, hour: int | None) -> Rows:
     """The rows of one hour that have a speed."""
-    known = [column.name for column in _COLUMNS if column.name != "direction"]
+    known = [column.name for column in _COLUMNS]
     for key in named.keys() - set(known):
         raise InputError(f"columns has the unknown key {key!r}. {suggest(key, known)}")
     try:
@@ -103,16 +115,13 @@ def read_rows(source: TableSource, named: Mapping[str, str], unit: str | None, h
             raise InputError(f"{error} Or choose one with --speed-column.") from None
         raise
     by = _key(table, named)
-    if by == "way" and "direction" in table:
-        raise InputError(
-            f"{table.name} has the column {table.headers['direction']!r}, but a row by way holds for both directions. "
-            "Give each direction's first and last node as from_node_id and to_node_id, or remove that column."
-        )
     frame = pandas.DataFrame(
         {key: table.integers(key) for key in (["from_node", "to_node"] if by == "nodes" else [by])}
     )
     if by == "nodes" and "way" in table:
-        frame["way"] = pandas.to_numeric(pandas.Series(table.text("way")), errors="coerce").fillna(0).astype("int64")
+        frame["way"] = table.integers("way", allow_blank=True)
+    elif by == "way":
+        frame["direction"] = _directions(table)
     factor = KMH_PER_UNIT[_unit(table, unit)]
     frame["speed_kmh"] = factor * table.numbers("speed", low=0, high=MAX_SPEED, allow_blank=True)
     frame = frame[_in_hour(table, hour)]

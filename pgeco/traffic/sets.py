@@ -59,10 +59,10 @@ class TrafficSet:
         """Each arc's node pairs. `arc` is the arc's own id, or its original's if it is a copy."""
         query = sql.SQL(
             """SELECT arc_id, coalesce(copy_of, id) AS arc, s.osm_way_id AS way, from_node_id AS from_node,
-                      to_node_id AS to_node, s.length_m, vmax_kmh
+                      to_node_id AS to_node, s.length_m, vmax_kmh, CASE WHEN along_way THEN 1 ELSE -1 END AS direction
                FROM {0}.segments s JOIN {0}.arcs a ON a.id = s.arc_id"""
         ).format(sql.Identifier(self._schema))
-        types = dict.fromkeys(["arc_id", "arc", "way", "from_node", "to_node"], "int64")
+        types = dict.fromkeys(["arc_id", "arc", "way", "from_node", "to_node", "direction"], "int64")
         return pandas.DataFrame(bulk.copy_out(self._tx, query, types | {"length_m": "float64", "vmax_kmh": "float64"}))
 
     def store(

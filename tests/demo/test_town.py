@@ -33,3 +33,16 @@ def test_the_town_is_a_sound_map(tmp_path):
     assert len(shapely.extract_unique_points(shapely.node(drawn)).geoms) == len(roads), "roads cross without a node"
     with rasterio.open(town.dem) as raster:
         assert shapely.box(*raster.bounds).contains(drawn)
+
+
+def test_the_three_routes_differ_and_only_light_trucks_take_the_old_bridge(tmp_path, db, name):
+    town = write_town(tmp_path)
+    network = db.import_network(name, osm=town.osm, dem=town.dem)
+    trips = {
+        path: network.route(town.origin, town.destination, path=path) for path in ("greenest", "shortest", "fastest")
+    }
+    for trip, road in zip(trips.values(), ("Valley Road", "Ridge Road", "Northern Bypass"), strict=True):
+        assert trip.to_geodataframe().groupby("name").length_m.sum().idxmax() == road
+    assert trips["greenest"].co2_kg < 0.85 * min(trips["shortest"].co2_kg, trips["fastest"].co2_kg)
+    mill, quay = "30.4966,-40.5118", "30.4970,-40.5034"
+    assert network.route(mill, quay, truck="ldd").length_m < 900 < 1400 < network.route(mill, quay).length_m

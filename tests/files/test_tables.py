@@ -98,6 +98,7 @@ def test_a_code_page_is_read_and_named(save, caplog, code, label):
         ("lat,lon\n41,15,-8,61\n", "line 2: the row has more cells"),
         ("lat,lon\n-122.4,37.7\n", "line 2: .* swapped"),
         ('name,lat,lon\n"a,1,2\nb,3,4\n', "line 2: a quotation mark"),
+        (CLEAN.encode() + b"caf\xe9,1,2", "line 4: a character is not UTF-8"),
         (b"\xd0\xcf\x11\xe0abc", "Save it as .xlsx"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\0\0", "not text"),
         (SAVED["xlsx"][:900], "cut short"),
