@@ -38,7 +38,7 @@ class Survey:
         x, y = self._to_plane.transform(*np.concatenate([step["coordinates"] for step in route.steps]).T)
         along_m = np.append(0, np.hypot(np.diff(x), np.diff(y)).cumsum())
         at_m = np.linspace(0, along_m[-1], max(1, round(along_m[-1] / 25)) + 1)
-        column, row = self._to_cell * (np.interp(at_m, along_m, x), np.interp(at_m, along_m, y))
+        column, row = self._to_cell @ (np.interp(at_m, along_m, x), np.interp(at_m, along_m, y))
         height_m = ndimage.map_coordinates(self._cells, [row - 0.5, column - 0.5], order=1, mode="nearest")
         values = {"run_m": float(at_m[1]), "grades": (np.diff(height_m) / at_m[1]).tolist()}
         return self._connection.execute(_PRICE, values).fetchall()[0][0]

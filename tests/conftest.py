@@ -33,6 +33,11 @@ def private_home(tmp_path_factory):
 @pytest.fixture(scope="session")
 def db(private_home):
     """The private database. Tests share it, so they name their networks with `name`."""
+    private_home.start()
+    with psycopg.connect(private_home.url, autocommit=True) as connection:
+        # Only a loss of power needs fsync; a killed server does not.
+        connection.execute("ALTER SYSTEM SET fsync = off")
+        connection.execute("SELECT pg_reload_conf()")
     with pgeco.connect() as database:
         yield database
 

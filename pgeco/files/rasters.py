@@ -33,9 +33,10 @@ Filter = Callable[[np.ndarray, tuple[float, float]], np.ndarray]
 
 @dataclass(frozen=True)
 class Samples:
-    """For each point: its height or NaN, whether any raster reaches it, and that raster's cell size."""
+    """For each point: its height or NaN, the ground's slope, whether any raster reaches it, and that raster's cell."""
 
     height_m: np.ndarray
+    slope: np.ndarray
     inside: np.ndarray
     cell_m: np.ndarray
 
@@ -75,7 +76,7 @@ class _Grid:
 
     def offset(self, crs: pyproj.CRS, transform: Affine, shape: tuple[int, int]) -> tuple[int, int] | None:
         corners = np.array([[0, shape[1], 0], [0, 0, shape[0]]])
-        shift = np.array(~self.transform * (transform * tuple(corners))) - corners
+        shift = np.array(~self.transform @ (transform @ tuple(corners))) - corners
         column, row = shift[:, 0].round().astype(int)
         return (row, column) if crs == self.crs and np.abs(shift - [[column], [row]]).max() < 0.01 else None
 
@@ -117,12 +118,13 @@ class Terrain:
         self, lon: np.ndarray, lat: np.ndarray, *, nearest: bool = False, prepare: Filter | None = None
     ) -> Samples:
         """Heights from the nearest cell, or else bilinear between the valid cells around. On a void, NaN."""
-        samples = Samples(np.full(len(lon), np.nan), np.zeros(len(lon), bool), np.full(len(lon), np.nan))
+        count = len(lon)
+        samples = Samples(np.full(count, np.nan), np.zeros(count), np.zeros(count, bool), np.full(count, np.nan))
         for grid in sorted(self._grids, key=lambda grid: round(max(grid.cell_m), 2)):
             todo = np.flatnonzero(np.isnan(samples.height_m))
             x, y = pyproj.Transformer.from_crs(4326, grid.crs, always_xy=True).transform(lon[todo], lat[todo])
             with np.errstate(invalid="ignore"):
-                column, row = ~grid.transform * (x, y)
+                column, row = ~grid.transform @ (x, y)
             inside = np.zeros(len(todo), bool)
             for tile in grid.tiles:
                 within = [np.abs(row - tile.row - tile.shape[0] / 2), np.abs(column - tile.column - tile.shape[1] / 2)]
@@ -133,7 +135,8 @@ class Terrain:
             block = (row // _BLOCK) * 1e7 + column // _BLOCK
             order = np.argsort(block, kind="stable")
             for part in np.split(order, np.flatnonzero(np.diff(block[order])) + 1) if len(order) else []:
-                samples.height_m[todo[part]] = _interpolate(grid, row[part], column[part], nearest, prepare)
+                found = _interpolate(grid, row[part], column[part], nearest, prepare)
+                samples.height_m[todo[part]], samples.slope[todo[part]] = found
         return samples
 
 
@@ -196,7 +199,10 @@ def _read(grid: _Grid, top: int, left: int, shape: tuple[int, int]) -> np.ndarra
     return cells
 
 
-def _interpolate(grid: _Grid, row: np.ndarray, column: np.ndarray, nearest: bool, prepare: Filter | None) -> np.ndarray:
+def _interpolate(
+    grid: _Grid, row: np.ndarray, column: np.ndarray, nearest: bool, prepare: Filter | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Heights and slopes."""
     top, left = int(row.min()) - _HALO, int(column.min()) - _HALO
     cells = _read(grid, top, left, (int(row.max()) + 1 + _HALO - top, int(column.max()) + 1 + _HALO - left))
     if prepare:
@@ -204,10 +210,12 @@ def _interpolate(grid: _Grid, row: np.ndarray, column: np.ndarray, nearest: bool
     row, column = row - top, column - left
     under = cells[row.astype(int), column.astype(int)]
     if nearest:
-        return under
+        return under, np.zeros_like(under)
     (down, i), (right, j) = np.modf(row - 0.5), np.modf(column - 0.5)
     corners = np.stack([cells[i.astype(int) + di, j.astype(int) + dj] for di in (0, 1) for dj in (0, 1)])
     weights = np.stack([a * b for a in (1 - down, down) for b in (1 - right, right)])
     weights[np.isnan(corners) | (corners < SEA_M) & (corners >= 0).any(axis=0) | np.isnan(under)] = 0
+    rises = np.array([[-1, -1, 1, 1], [-1, 1, -1, 1]]) @ corners / 2
+    slope = np.nan_to_num(np.hypot(rises[0] / grid.cell_m[0], rises[1] / grid.cell_m[1]))
     with np.errstate(invalid="ignore"):
-        return (weights * np.nan_to_num(corners)).sum(axis=0) / weights.sum(axis=0)
+        return (weights * np.nan_to_num(corners)).sum(axis=0) / weights.sum(axis=0), slope

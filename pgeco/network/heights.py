@@ -13,6 +13,7 @@ from pgeco.network.summary import Summary
 STEP_M = 20.0
 _VOID_REACH_M = 1000.0
 _SEA_PLUNGE = 0.15
+_STEEP_SLOPE = 0.3
 _ABUTMENT_CELLS = 1.5
 _MIN_SMOOTHING_M = 0.1
 _RADAR_SMOOTHING_M = 60.0
@@ -79,7 +80,8 @@ def road_heights(
     summary.add("assumed", "smoothing_m", np.median(scale_m[weight > 0]))
     # The finer a radar raster is, the more of the smoothing its filter has done already.
     scale_m -= is_radar * np.minimum(scale_m, 3 * cell_m) * (1 - cell_m / 90).clip(min=0)
-    trust = weight / scale_m.clip(min=_MIN_SMOOTHING_M) ** 2
+    # On a steep hillside, a small error in position is a large one in height.
+    trust = weight / (1 + (samples.slope / _STEEP_SLOPE) ** 2) / scale_m.clip(min=_MIN_SMOOTHING_M) ** 2
     return surface.fit(stations, height_m, trust)
 
 

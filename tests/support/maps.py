@@ -1,5 +1,6 @@
 """Tiny maps as real OSM files and real rasters. Positions are metres east and north of a fixed origin."""
 
+import itertools
 import math
 from xml.sax.saxutils import quoteattr
 
@@ -112,3 +113,14 @@ def hilly_grid(seed, size=6, step_m=250, relief_m=12, tags=lambda random: {}):
                 town.way([(column, row), neighbour], **(speed | tags(random)))
     a, b, c = random.uniform(0, 2 * np.pi, 3)
     return town.ground(lambda x, y: 200 + relief_m * (np.sin(x / 310 + a) * np.cos(y / 270 + b) + np.sin(y / 500 + c)))
+
+
+def ways_of(network, route):
+    """The ids of the OSM ways that a route drives, in order."""
+    way = network.arcs().set_index("id").osm_way_id
+    return [int(key) for key, _ in itertools.groupby(way[route.arcs])]
+
+
+def position(vertex):
+    """A row of `Network.vertices` as a point."""
+    return pgeco.Point(lat=vertex.geometry.y, lon=vertex.geometry.x)

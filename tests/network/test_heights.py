@@ -1,0 +1,86 @@
+"""The road's surface, on ground whose true shape is known."""
+
+import numpy as np
+import pytest
+
+import pgeco
+from tests.support.maps import LON, METRES_PER_LON, Map
+
+
+def profile(network):
+    vertices = network.vertices()
+    return vertices.assign(x_m=(vertices.geometry.x - LON) * METRES_PER_LON).sort_values("x_m")
+
+
+def street(length_m=3000):
+    return Map(a=(0, 0), b=(length_m, 0)).way("ab")
+
+
+@pytest.mark.parametrize(("tags", "relief_m"), [({"tunnel": "yes"}, 300), ({"bridge": "viaduct"}, -60)])
+@pytest.mark.parametrize("cell_m", [10, 30, 90])
+def test_a_structure_of_several_ways_runs_straight_between_its_ends(load, tags, relief_m, cell_m):
+    town = Map(a=(0, 0), b=(1000, 0), m=(1400, 0), c=(2000, 0), d=(3000, 0), r=(1400, 500), s=(1400, 1200))
+    town.way("ab").way("bm", **tags).way("mc", **tags).way("cd").way("mr", **tags).way("rs")
+    # The relief reaches a little past the end nodes, so these sample the river bed or the mountain.
+    town.ground(lambda x, y: 100 + 0.02 * x + relief_m * (abs(x - 1500) < 500 + cell_m / 2) * (y < 500))
+    vertices = profile(load(town, raster={"cell_m": cell_m, "margin_m": 400}))
+    assert (vertices.elevation_m - 100 - 0.02 * vertices.x_m).abs().max() < 2.5
+
+
+def test_a_hill_between_level_ends_is_paid_for(load):
+    town = street().ground(lambda x, y: 100 + 40 * np.exp(-(((x - 1500) / 500) ** 2)))
+    network = load(town, raster={"cell_m": 30})
+    assert network.route(town.at("a"), town.at("b")).ascent_m == pytest.approx(40, abs=2)
+    assert network.vertices().osm_node_id.count() == 2
+
+
+def test_buildings_do_not_become_hills_unless_smoothing_is_off(load):
+    random = np.random.default_rng(1)
+    town = street().ground(lambda x, y: 100 + 12 * (random.random(x.shape) < 0.3))
+    smooth, raw = (load(town, raster={"cell_m": 30}, smoothing_m=scale_m) for scale_m in (None, 0))
+    assert smooth.route(town.at("a"), town.at("b")).ascent_m < 3
+    assert raw.route(town.at("a"), town.at("b")).ascent_m > 60
+
+
+def test_a_road_along_a_cliff_does_not_fall_down_it(load):
+    town = Map(**{f"n{at}": (40 * at, 12 * (at % 2)) for at in range(50)})
+    town.way(town.nodes).ground(lambda x, y: 100 + 30 * (y > 6))
+    smooth, raw = (load(town, raster={"cell_m": 30}, smoothing_m=scale_m).arcs() for scale_m in (None, 0))
+    assert np.average(smooth.grade.abs(), weights=smooth.length_m) < 0.05 < raw.grade.abs().median() / 4
+
+
+@pytest.mark.parametrize(("void", "nodata"), [(-32768, None), (-32767, None), (np.nan, None), (-1, -1)])
+@pytest.mark.parametrize("rules", ["road", "paper"])
+def test_small_voids_are_bridged_and_counted(load, void, nodata, rules):
+    town = Map(a=(0, 0), m=(1000, 0), b=(2000, 0), s=(1000, 500)).way("amb").way("ms")
+    town.ground(lambda x, y: np.where((np.hypot(x - 1000, y) < 120) | (y < -20), void, 100 + 0.03 * x))
+    network = load(town, raster={"cell_m": 30, "nodata": nodata}, rules=rules)
+    vertices = profile(network)
+    assert (vertices.elevation_m - 100 - 0.03 * vertices.x_m).abs().max() < 1
+    assert [key for key in network.describe()["summary"]["assumed"] if "bridged_voids" in key]
+
+
+@pytest.mark.parametrize("rules", ["road", "paper"])
+def test_a_wide_void_is_named_and_can_be_left_out(load, rules):
+    town = Map(a=(0, 0), b=(900, 0), c=(5000, 0)).way("abc").ground(lambda x, y: np.where(x > 1000, np.nan, 100))
+    with pytest.raises(pgeco.CoverageError, match=r"km of road, between 45.5000,.*N45E007.*--covered-only"):
+        load(town, rules=rules)
+    town.nodes["s"] = (900, 300)
+    network = load(town.way("bs"), rules=rules, covered_only=True)
+    assert network.describe()["summary"]["dropped"] == pytest.approx({"road_without_heights_km": 4.1})
+
+
+def test_a_raster_of_another_place_is_refused_even_when_asked_for_the_covered_part(db, name, tmp_path):
+    elsewhere = Map(a=(50_000, 0)).write_raster(tmp_path / "elsewhere.tif")
+    with pytest.raises(pgeco.CoverageError, match="3.0 of 3.0 km"):
+        db.import_network(name, osm=street().write(tmp_path)["osm"], dem=elsewhere, covered_only=True)
+
+
+def test_sea_depths_do_not_dent_a_coast_road(load):
+    town = street().ground(lambda x, y: np.where((y < -5) | (abs(x - 1500) < 100) & (y < 80), -40, 3))
+    assert profile(load(town, raster={"cell_m": 30})).elevation_m.tolist() == pytest.approx([3] * 17, abs=0.1)
+
+
+def test_land_below_sea_level_is_kept(load):
+    town = street().ground(lambda x, y: 10 - 50 * np.exp(-(((x - 1500) / 600) ** 2)))
+    assert profile(load(town, raster={"cell_m": 30})).elevation_m.min() == pytest.approx(-40, abs=1)

@@ -1,0 +1,95 @@
+"""Tags and their values."""
+
+import math
+
+import pytest
+
+from pgeco.network import rules, values
+
+
+@pytest.mark.parametrize(
+    ("read", "cases"),
+    [
+        (values.speed_kmh, {"50": 50, "30 mph": 48.28, "30mph": 48.28, "70|100": 70, "80; 50": 50, "|60": 60}),
+        (values.speed_kmh, {"RO:urban": 50, "DE:zone30": 30, "GB:zone20": 32.19, "walk": 7, "none": 130}),
+        (values.speed_kmh, dict.fromkeys(["signals", "", "0", "-30", "fast", "5000", "nan", "inf"])),
+        (values.weight_kg, {"3.5 t": 3500, "3,5": 3500, "7500 kg": 7500, "7,500 kg": 7500, "none": math.inf}),
+        (values.weight_kg, {"10,000 lbs": 4535.92, "10 st": 9071.85, "12;7.5": 7500, "default": None, "7500": None}),
+        (values.size_m, {"3,8": 3.8, "4 m": 4, "12'6\"": 3.81, "12 ft 6 in": 3.81, "64'": 19.51, "380 cm": 3.8}),
+        (values.size_m, dict.fromkeys(["default", "below_default", "0", "low"])),
+    ],
+)
+def test_values_are_understood_or_left_unread(read, cases):
+    assert {text: read(text) for text in cases} == pytest.approx(cases, abs=0.01)
+
+
+def interpret(text, rule_set=rules.road_rules):
+    notes = set()
+    return rule_set({"highway": "tertiary"} | dict(tag.split("=") for tag in text.split()), notes), notes
+
+
+def state(rule):
+    return "-" if rule is None else "d" if rule.passage.destination_only else "o"
+
+
+@pytest.mark.parametrize(
+    ("tags", "road", "paper"),
+    [
+        ("", "oo", "oo"),
+        ("oneway=yes", "o-", "o-"),
+        ("oneway=-1", "-o", "-o"),
+        ("oneway=reversible", "--", "oo"),
+        ("oneway=yes oneway:hgv=no", "oo", "o-"),
+        ("junction=roundabout", "o-", "o-"),
+        ("junction=roundabout oneway=no", "oo", "o-"),
+        ("highway=motorway", "o-", "oo"),
+        ("highway=motorway oneway=no", "oo", "oo"),
+        ("highway=trunk", "oo", "oo"),
+        ("access=no", "--", "oo"),
+        ("access=no hgv=yes", "oo", "oo"),
+        ("access=private", "--", "--"),
+        ("access=yes vehicle=no", "--", "oo"),
+        ("vehicle=no motor_vehicle=destination", "dd", "oo"),
+        ("access=no motorcar=yes", "--", "oo"),
+        ("motorcar=no", "--", "--"),
+        ("motorcar=no hgv=designated", "oo", "--"),
+        ("hgv=no", "--", "oo"),
+        ("hgv:backward=no", "o-", "oo"),
+        ("hgv=agricultural;delivery", "dd", "oo"),
+        ("access=no hgv=maybe", "--", "oo"),
+        ("highway=bus_guideway", "--", "--"),
+        ("highway=bus_guideway access=yes", "--", "--"),
+        ("highway=pedestrian hgv=delivery", "dd", "--"),
+        ("highway=track motor_vehicle=yes", "dd", "--"),
+        ("highway=service", "dd", "--"),
+        ("highway=service hgv=yes", "oo", "--"),
+        ("highway=service service=parking_aisle", "--", "--"),
+        ("highway=construction hgv=yes", "--", "--"),
+        ("area=yes", "--", "--"),
+    ],
+)
+def test_who_may_drive_which_way(tags, road, paper):
+    """Forward and backward: open, destination only, or closed."""
+    found = ["".join(map(state, interpret(tags, rule_set)[0])) for rule_set in (rules.road_rules, rules.paper_rules)]
+    assert found == [road, paper]
+
+
+def test_the_lowest_limit_holds_in_each_direction():
+    (forward, backward), notes = interpret("maxspeed=90 maxspeed:backward=50 maxspeed:hgv=70 maxweight:forward=12")
+    assert (forward.vmax_kmh, backward.vmax_kmh, notes) == (70, 50, set())
+    assert (forward.passage.maxweight_kg, backward.passage.maxweight_kg) == (12000, math.inf)
+
+
+def test_the_lowest_speed_suits_the_class_and_yields_to_the_limit():
+    tags = ("highway=motorway", "highway=motorway maxspeed=40", "highway=residential")
+    assert [interpret(text)[0][0][:2] for text in tags] == [(60, 100), (40, 40), (20, 30)]
+
+
+def test_what_is_not_understood_is_counted():
+    (forward, _), notes = interpret("maxspeed=signals maxheight=default hgv:conditional=no@(22:00-06:00)")
+    assert forward == rules.Rule(20, 50)
+    assert {key for section, key in notes if section == "not_applied"} == {
+        "ways_with_an_unreadable_maxspeed",
+        "ways_with_an_unreadable_weight_or_size_limit",
+        "ways_with_conditional_tags",
+    }

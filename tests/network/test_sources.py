@@ -1,0 +1,140 @@
+"""OSM files as people save them, and downloads."""
+
+import bz2
+import gzip
+import json
+import re
+
+import osmium
+import pytest
+
+import pgeco
+from pgeco import resources
+from tests.support.maps import Map
+from tests.support.web import hgt, serving
+
+TOWN = Map(a=(0, 0), b=(200, 0), c=(200, 200), d=(400, 0)).way("ab", name="Rua d'Água").way("bc").way("bd").way("cd")
+TOWN.restrict(1, "b", 2, restriction="no_left_turn").tag("c", barrier="toll_booth", maxheight="4.2")
+XML = TOWN.xml()
+
+
+def pbf(xml, folder):
+    (folder / "source.osm").write_text(xml, encoding="utf-8")
+    with osmium.SimpleWriter(folder / "source.pbf", overwrite=True) as writer:
+        osmium.apply(str(folder / "source.osm"), writer)
+    return (folder / "source.pbf").read_bytes()
+
+
+def josm(xml):
+    """Backwards, with negative ids and a deleted way."""
+    head, root, *lines, end = re.sub(r'\b(id|ref)="', r'\1="-', xml).splitlines()
+    deleted = '<way id="9" action="delete"><nd ref="-1"/><nd ref="-3"/><tag k="highway" v="primary"/></way>'
+    return "\n".join([head, root, deleted, *reversed(lines), end])
+
+
+def overpass(xml):
+    """Ways first, then the tagged nodes, then every node again without tags."""
+    head, root, *lines, end = xml.splitlines()
+    bare = [re.sub("<tag.*/>", "", line) for line in lines[:4]]
+    return "\n".join([head, root, "<note>ODbL</note>", *lines[4:], lines[2], *bare, end])
+
+
+@pytest.fixture(scope="module")
+def expected(load):
+    return shape(load(TOWN))
+
+
+def shape(network):
+    arcs = network.arcs().fillna({"name": "", "maxheight_m": 0})
+    return sorted((abs(arc.osm_way_id), arc.name, arc.maxheight_m, arc.geometry.wkt) for arc in arcs.itertuples())
+
+
+@pytest.mark.parametrize(
+    ("file_name", "make"),
+    [
+        ("roads.osm.pbf", lambda folder: pbf(XML, folder)),
+        ("roads.osm.gz", lambda folder: gzip.compress(XML.encode())),
+        ("-my roads; 1.osm.bz2", lambda folder: bz2.compress(XML.encode())),
+        ("josm.osm", lambda folder: josm(XML).encode("utf-8-sig")),
+        ("unsorted.pbf", lambda folder: pbf(re.sub('<way id="9".*', "", josm(XML)), folder)),
+        ("interpreter", lambda folder: overpass(XML).encode()),
+    ],
+)
+def test_every_way_of_saving_gives_the_same_network(db, name, tmp_path, expected, file_name, make):
+    (tmp_path / file_name).write_bytes(make(tmp_path))
+    assert shape(db.import_network(name, osm=tmp_path / file_name, dem=TOWN.write(tmp_path)["dem"])) == expected
+
+
+@pytest.mark.parametrize(
+    ("make", "words"),
+    [
+        (lambda folder: pbf(XML, folder)[:-20], "cut short"),
+        (lambda folder: XML.encode()[:-3], "cut short"),
+        (lambda folder: gzip.compress(XML.encode())[:-4], "cut short"),
+        (lambda folder: bz2.compress(XML.encode())[:-20], "cut short"),
+        (lambda folder: b"", "cut short"),
+        (lambda folder: b"<html><p>Not found</p></html>", "holds <html>"),
+        (lambda folder: b"<osm><remark>runtime error: timeout</remark></osm>", "is incomplete"),
+        (lambda folder: b"<osm/>", "has no roads"),
+        (lambda folder: re.sub("<node.*", "", XML).encode(), "none of their nodes"),
+        (lambda folder: gzip.compress(b"<osm>" + b" " * 20_000_000), "expands past the limit"),
+    ],
+)
+def test_a_bad_extract_is_refused_by_name_and_leaves_nothing(db, sql, name, tmp_path, make, words):
+    (tmp_path / "bad.osm").write_bytes(make(tmp_path))
+    with pytest.raises(pgeco.InputError, match=f"bad.osm.*{words}"):
+        db.import_network(name, osm=tmp_path / "bad.osm", dem=TOWN.write(tmp_path)["dem"])
+    left = "SELECT nspname FROM pg_namespace WHERE nspname = %s OR starts_with(nspname, 'pgecoload')"
+    assert sql.execute(left, [f"pgeco_{name}"]).fetchall() == []
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (["São Paulo"], "such as s_o_paulo"),
+        (["x", "--radius-km", "5"], "both --around"),
+        (["x", "--around", "7.5,45.5", "--radius-km", "5"], "no roads there"),
+        (["x", "--smoothing-m", "-1"], "Give 0 to 1000"),
+        (["x", "--smoothing-m", "5", "--rules", "paper"], "unsmoothed"),
+    ],
+)
+def test_bad_settings_are_refused(cli, tmp_path, options, words):
+    files = TOWN.write(tmp_path)
+    assert words in cli("import", *options, "--osm", files["osm"], "--dem", files["dem"], fails=True).stderr
+
+
+def test_one_command_downloads_roads_and_heights_once(cli, db, name, tmp_path):
+    with serving({"/town.pbf": pbf(XML, tmp_path), "/N45/N45E007.hgt.gz": gzip.compress(hgt(45, 7), 1)}) as server:
+        url = server.url.replace("//", "//me:s3cret@") + "/town.pbf?key=s3cret"
+        command = ["import", name, "--osm", url, "--srtm-url", server.url]
+        printed = cli(*command).output
+        assert "already a network" in cli(*command, fails=True).stderr
+        cli(*command, "--replace")
+    assert [status for _, status, _ in server.seen] == [200, 200, 304]
+    assert server.seen[0][2].startswith("Basic ")
+    network = db.network(name)
+    assert network.vertices().elevation_m.mean() == pytest.approx(3204, abs=2)
+    assert "s3cret" not in printed + json.dumps(network.describe()) + str(list(resources.home().glob("osm/*")))
+
+
+def test_a_broken_download_is_never_kept(db, name, tmp_path):
+    whole = {"/t.pbf": pbf(XML, tmp_path), "/N45/N45E007.hgt.gz": gzip.compress(hgt(45, 7), 1)}
+    with serving({path: body[:-30] for path, body in whole.items()}) as server:
+
+        def run():
+            return db.import_network(name, osm=server.url + "/t.pbf", srtm_url=server.url)
+
+        server.missing_bytes = 30
+        with pytest.raises(pgeco.InputError, match=r"t\.pbf broke off"):
+            run()
+        server.missing_bytes = 0
+        with pytest.raises(pgeco.InputError, match=r"t\.pbf is cut short"):
+            run()
+        server.files["/t.pbf"] = whole["/t.pbf"]
+        with pytest.raises(pgeco.InputError, match=r"N45E007\.hgt\.gz is cut short"):
+            run()
+        del server.files["/N45/N45E007.hgt.gz"]
+        with pytest.raises(pgeco.CoverageError, match="N45E007"):
+            run()
+        server.files = whole
+        assert run().describe()["sources"]["dem"][0]["name"] == "N45E007.hgt.gz"

@@ -1,0 +1,91 @@
+"""Turn restrictions."""
+
+import itertools
+import random
+
+import networkx
+import pytest
+
+import pgeco
+from tests.support.maps import Map, hilly_grid, ways_of
+
+
+def crossing():
+    """Ways 1 to 4 lead from the south, west, north and east to x. Way 5 goes round from the north to the west."""
+    town = Map(x=(0, 0), s=(0, -400), w=(-400, 0), n=(0, 900), e=(2000, 0), k=(-900, 900))
+    town.nodes |= {"v": (-500, -100), "o": (100, 1000)}
+    return town.way("sx").way("wx").way("nx").way("ex").way("nkw").way("wv").way("no")
+
+
+@pytest.mark.parametrize(
+    ("tags", "to_way", "binds"),
+    [
+        ({"restriction": "no_left_turn"}, 2, True),
+        ({"restriction": "only_straight_on"}, 3, True),
+        ({"restriction:hgv": "no_left_turn"}, 2, True),
+        ({"type": "restriction:hgv", "restriction": "no_left_turn"}, 2, True),
+        ({"restriction": "no_left_turn", "except": "psv;bicycle"}, 2, True),
+        ({"restriction": "no_left_turn", "except": "psv; hgv"}, 2, False),
+        ({"restriction:bus": "no_left_turn"}, 2, False),
+    ],
+)
+def test_a_left_turn(load, sql, tags, to_way, binds):
+    town = crossing().restrict(1, "x", to_way, **tags)
+    network = load(town)
+    route = network.route(town.at("s"), town.at("v"))
+    # Turning round is possible only at the junction n, not at the vertices on the way there.
+    assert route.length_m == pytest.approx(941 + 1800 * binds, abs=2)
+    assert ways_of(network, network.route(town.at("v"), town.at("s"))) == [6, 2, 1]
+    assert network.route(town.at("s"), town.at("x")).length_m == pytest.approx(400, abs=1)
+    vertex = network.vertices().groupby("osm_node_id").id.min()
+    edges = f"SELECT id, source, target, co2_hdd_60_dynamic AS cost FROM pgeco_{network.name}.costs"
+    ends = [int(vertex[town.node_id(node)]) for node in "sv"]
+    plain = sql.execute("SELECT max(agg_cost) FROM pgr_dijkstra(%s::text, %s::bigint, %s::bigint)", [edges, *ends])
+    assert plain.fetchone()[0] == pytest.approx(route.co2_kg)
+
+
+def test_what_is_not_applied_is_counted(load):
+    town = crossing().restrict(1, 3, 5, restriction="no_u_turn").restrict(1, "x", 6, restriction="no_left_turn")
+    town.restrict(1, "x", 2, restriction__conditional="no_left_turn @ (07:00-09:00)")
+    assert load(town).describe()["summary"]["not_applied"] == {
+        "turn_restrictions_via_a_way": 1,
+        "turn_restrictions_that_are_malformed": 1,
+        "conditions_on_turn_restrictions": 1,
+    }
+
+
+def test_no_u_turn_on_a_way_that_runs_through_leaves_going_on(load):
+    town = Map(a=(0, 0), x=(200, 0), b=(400, 0), c=(200, 200)).way("axb").way("xc")
+    network = load(town.restrict(1, "x", 1, restriction="no_u_turn"))
+    assert network.route(town.at("a"), town.at("b")).length_m == pytest.approx(400, abs=1)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_many_restrictions_give_the_routes_of_a_search_over_turns(load, seed):
+    town, draw = hilly_grid(seed, size=5, step_m=300, relief_m=0), random.Random(seed)
+    # A stub makes each corner a junction, where turning round is allowed.
+    for corner in itertools.product((0, 4), repeat=2):
+        town.nodes["stub", corner] = tuple(axis + 20 for axis in town.nodes[corner])
+        town.way([corner, ("stub", corner)])
+    links = {(a, b): way for way, (nodes, _) in enumerate(town.ways, 1) for a, b in (nodes, nodes[::-1])}
+    turns = networkx.DiGraph((a, b) for a in links for b in links if a[1] == b[0])
+    for a, b in draw.sample(sorted(turns.edges, key=str), 30):
+        only, kind = draw.random() < 0.25, "u_turn" if links[a] == links[b] else "left_turn"
+        town.restrict(links[a], a[1], links[b], restriction=("only_" if only else "no_") + kind)
+        turns.remove_edges_from([(a, other) for other in links if (other == b) != only])
+    turns = turns.subgraph(max(networkx.strongly_connected_components(turns), key=len))
+    length_m = {(a, b): abs(complex(*town.nodes[a]) - complex(*town.nodes[b])) for a, b in links}
+    network, places = load(town), sorted({link[0] for link in turns}, key=str)
+    matrix = network.matrix([town.at(place) for place in places], path="shortest").astype(
+        {"origin": int, "destination": int}
+    )
+    reached = {link: networkx.shortest_path_length(turns, link, weight=lambda a, b, _: length_m[b]) for link in turns}
+    for cell in matrix[matrix.origin != matrix.destination].itertuples():
+        origin, destination = places[cell.origin - 1], places[cell.destination - 1]
+        best_m = min(length_m[a] + reached[a][b] for a in turns if a[0] == origin for b in turns if b[1] == destination)
+        assert cell.length_m == pytest.approx(best_m, rel=1e-3)
+
+
+def test_a_network_with_nothing_to_drive_is_refused(load):
+    with pytest.raises(pgeco.InputError, match="No roads are left"):
+        load(Map(a=(0, 0), b=(100, 0)).way("ab", oneway="yes"))
