@@ -50,6 +50,28 @@ class Maps(NetworkTopic):
         with self._store.transaction() as tx:
             saved.drop(tx, self.name, name)
 
+    def write_qgis(self, path: str | Path) -> None:
+        """Write a QGIS project, .qgz or .qgs, whose layers read this database. It holds no password."""
+        from pgeco.maps.project import write_project
+
+        with self._store.transaction() as tx:
+            write_project(tx, self.name, self._store.parameters, _file(path, ".qgz", ".qgs"))
+
+    def install_styles(self) -> bool:
+        """Install the styles for QGIS's browser, as an import does. Warns and returns False if that is not allowed."""
+        from pgeco.maps.styles import install_styles
+
+        with self._store.transaction() as tx:
+            tx.run("SELECT pgeco._open_network(:name)", name=self.name)
+            return install_styles(tx, self.name)
+
+    def export(self, path: str | Path) -> None:
+        """Write the layers, with their styles, and the stored costs as a .gpkg file."""
+        from pgeco.maps.geopackage import export
+
+        with self._store.transaction() as tx:
+            export(tx, self.name, _file(path, ".gpkg"))
+
     def _own(self, route: "Route") -> "Route":
         if route.network != self.name:
             raise InputError(f"The route is on {route.network}, not {self.name}. Use db.network({route.network!r}).")

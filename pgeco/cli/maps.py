@@ -1,5 +1,77 @@
-"""The commands for maps."""
+"""`pgeco qgis`, `export` and `saved`."""
+
+from pathlib import Path
 
 import click
 
-COMMANDS: list[click.Command] = []
+import pgeco
+from pgeco.cli import options, route_output
+from pgeco.cli.text import print_json, print_table
+from pgeco.progress import log
+
+
+@click.command()
+@options.with_network
+@options.output(".qgz", ".qgs")
+@click.option("--styles", is_flag=True, help="Install the browser's styles again, as after a restore.")
+def qgis(network: "pgeco.Network", outputs: list[Path], styles: bool) -> None:
+    """Write a QGIS project: CO2, speeds, grades, restrictions, heights and saved routes."""
+    if not (outputs or styles):
+        raise click.UsageError(f"Name the project, such as -o {network.name}.qgz.")
+    for output in outputs:
+        network.write_qgis(output)
+        log.info("Wrote %s", output)
+    if styles:
+        if not network.install_styles():
+            raise click.ClickException("No styles were installed. Connect as a role that may write that table.")
+        log.info("Installed the styles of %s.", network.name)
+
+
+@click.command()
+@options.with_network
+@options.output(".gpkg")
+def export(network: "pgeco.Network", outputs: list[Path]) -> None:
+    """Write a network, its costs and its saved routes as a styled GeoPackage."""
+    if not outputs:
+        raise click.UsageError(f"Name the file, such as -o {network.name}.gpkg.")
+    for output in outputs:
+        network.export(output)
+        log.info("Wrote %s", output)
+
+
+@click.group()
+def saved() -> None:
+    """List and drop the routes kept by `pgeco route --save`."""
+
+
+@saved.command("list")
+@options.with_network
+@options.as_json
+def list_(network: "pgeco.Network", as_json: bool) -> None:
+    """List a network's saved routes."""
+    routes = network.saved_routes().drop(columns="geometry")
+    if as_json:
+        print_json(routes.astype(object).where(routes.notna(), None).to_dict("records"))
+    elif routes.empty:
+        log.info("%s has no saved routes. Keep one with `pgeco route --save NAME`.", network.name)
+    else:
+        rows = [
+            [
+                *(r.name, r.truck, r.path, f"{r.payload_kg / 1000:.1f}", *route_output.totals(r)),
+                f"{r.saved_at:%Y-%m-%d %H:%M}" + (", before the roads changed" if r.stale else ""),
+            ]
+            for r in routes.itertuples()
+        ]
+        print_table(["route", "truck", "path", "load t", *route_output.TOTALS_HEADER, "saved"], rows, left=(0, 1, 2, 8))
+
+
+@saved.command()
+@options.with_network
+@click.argument("name")
+def drop(network: "pgeco.Network", name: str) -> None:
+    """Remove a saved route."""
+    network.drop_route(name)
+    log.info("Dropped %s.", name)
+
+
+COMMANDS: list[click.Command] = [qgis, export, saved]

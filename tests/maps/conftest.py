@@ -2,9 +2,11 @@ import dataclasses
 import itertools
 
 import pytest
+from psycopg.conninfo import make_conninfo
 
 from pgeco.routes.route import Route
 from tests.maps.hostile import HOSTILE
+from tests.maps.qgis import IS_INSTALLED, Qgis
 from tests.support.maps import hilly_grid, point
 
 
@@ -51,3 +53,31 @@ def tour(town, grid):
         return _Tour(**vars(legs[0]) | {"steps": steps}, stops=stops)
 
     return dataclasses.replace(drive("greenest"), baselines={"shortest": drive("shortest")})
+
+
+@pytest.fixture(scope="session")
+def qgis(tmp_path_factory):
+    if not IS_INSTALLED:
+        pytest.skip("needs Debian's python3-qgis")
+    with Qgis(tmp_path_factory.mktemp("qgis")) as running:
+        yield running
+
+
+@pytest.fixture
+def with_saved(town, route, tour):
+    """`town` with a route and a tour saved."""
+    town.save_route(route, HOSTILE)
+    town.save_route(tour, "round")
+    yield town
+    town.drop_route(HOSTILE)
+    town.drop_route("round")
+
+
+@pytest.fixture
+def visitor(db, sql, town, name):
+    """The connection string of a role that may only read `town`."""
+    schemas = f"pgeco, pgeco_{town.name}"
+    sql.execute(f"CREATE ROLE {name} LOGIN")
+    sql.execute(f"GRANT USAGE ON SCHEMA {schemas} TO {name}; GRANT SELECT ON ALL TABLES IN SCHEMA {schemas} TO {name}")
+    yield make_conninfo(db.url, user=name)
+    sql.execute(f"DROP OWNED BY {name}; DROP ROLE {name}")

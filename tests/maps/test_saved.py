@@ -1,5 +1,6 @@
 """Saved routes."""
 
+import json
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -71,3 +72,13 @@ def test_routes_outlive_a_replace_and_are_marked_once_the_arcs_change(db, load, 
     assert network.saved_routes().stale.tolist() == [False]
     db.import_network(network.name, **lane.way("bc").write(tmp_path), replace=True)
     assert network.saved_routes().stale.tolist() == [True]
+
+
+def test_the_commands_list_and_drop(cli, town, route):
+    assert cli("saved", "list", town.name, "--json").stdout == "[]\n"
+    town.save_route(route, HOSTILE)
+    assert f"{route.co2_kg:.2f}" in cli("saved", "list", town.name).stdout.splitlines()[1]
+    (record,) = json.loads(cli("saved", "list", town.name, "--json").stdout)
+    assert (record["name"], record["co2_kg"], record["traffic"]) == (HOSTILE, route.co2_kg, None)
+    cli("saved", "drop", town.name, HOSTILE)
+    assert "no saved routes" in cli("saved", "list", town.name).stderr

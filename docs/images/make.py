@@ -1,0 +1,46 @@
+"""Remake trip.png and qgis.png from the demo town. Run `python -m docs.images.make`; it needs Chromium and QGIS."""
+
+import os
+import tempfile
+from pathlib import Path
+
+from PIL import Image
+
+import pgeco
+from pgeco.demo.town import write_town
+from tests.maps.browser import Browser
+from tests.maps.qgis import Qgis
+
+HERE = Path(__file__).parent
+
+
+def draw(db: pgeco.Database, folder: Path) -> None:
+    town = write_town(folder)
+    network = db.import_network("demo", osm=town.osm, dem=town.dem)
+    route = network.route(town.origin, town.destination)
+    network.write_page(route, folder / "trip.html")
+    with Browser(folder / "chromium") as browser:
+        height = round(browser.open(folder / "trip.html", width=1200).box("details")["top"]) - 1
+        browser.open(folder / "trip.html", width=1200, height=height, scale=1.5).screenshot(folder / "trip.png")
+
+    network.save_route(route, "greenest")
+    network.write_qgis(folder / "demo.qgz")
+    with Qgis(folder) as qgis:
+        qgis("open_project", path=folder / "demo.qgz")
+        layers = ["saved_routes", "restrictions", "co2_hdd", "roads"]
+        qgis("render", path=folder / "qgis.png", layers=layers, size=(1800, 860), dpi=120, legend_px=310)
+
+    for name in ("trip.png", "qgis.png"):
+        picture = Image.open(folder / name).convert("RGB")
+        picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=8).save(HERE / name, optimize=True)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        os.environ.pop("PGECO_DB", None)
+        os.environ["PGECO_HOME"] = str(Path(scratch, "home"))
+        try:
+            with pgeco.connect() as database:
+                draw(database, Path(scratch))
+        finally:
+            pgeco.stop()

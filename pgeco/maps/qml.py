@@ -1,0 +1,152 @@
+"""The parts of a QGIS style, as XML that QGIS 3.22 and later read. Sizes are in millimetres."""
+
+import copy
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+VERSION = "3.22.0"
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+# The flags put a name above its line, whichever way that runs.
+_PLACEMENTS: dict[str, dict[str, Any]] = {
+    "above": {"placement": 1, "quadOffset": 1, "yOffset": -2, "offsetUnits": "MM", "geometryGeneratorEnabled": 1}
+    | {"geometryGenerator": "centroid($geometry)", "geometryGeneratorType": "PointGeometry"},
+    "beside": {"placement": 2, "placementFlags": 10, "dist": 2.5, "distUnits": "MM"},
+    "along": {"placement": 3, "placementFlags": 10, "dist": 2, "distUnits": "MM"}
+    | {"maxCurvedCharAngleIn": 25, "maxCurvedCharAngleOut": -25},
+}
+
+
+class Style(NamedTuple):
+    """How a layer is drawn."""
+
+    title: str
+    renderer: Element
+    labels: Element | None = None
+
+    def on(self, parent: Element) -> Element:
+        """Add the style to a project's layer, or to the root of a style file."""
+        parent.set("labelsEnabled", str(int(self.labels is not None)))
+        parent.extend(part for part in (self.renderer, self.labels) if part is not None)
+        return parent
+
+    @property
+    def qml(self) -> str:
+        """The style as a document of its own."""
+        return text(self.on(node("qgis", version=VERSION, styleCategories="Symbology|Labeling")))
+
+
+def node(tag: str, /, *content: Element | str, **attributes: Any) -> Element:
+    """An element with children or text."""
+    element = Element(tag, {key: str(value) for key, value in attributes.items()})
+    for part in content:
+        if isinstance(part, str):
+            element.text = part
+        else:
+            element.append(part)
+    return element
+
+
+def text(root: Element) -> str:
+    """The document, without the characters that XML cannot hold."""
+    return _NOT_IN_XML.sub(" ", ElementTree.tostring(root, encoding="unicode"))
+
+
+def _rgba(colour: str) -> str:
+    return ",".join(map(str, bytes.fromhex(colour[1:].ljust(8, "f"))))
+
+
+def _option(value: Any, **name: str) -> Element:
+    if isinstance(value, Mapping):
+        return node("Option", *(_option(inner, name=key) for key, inner in value.items()), type="Map", **name)
+    return node("Option", value=value, type="QString", **name)
+
+
+def _layer(kind: str, options: Mapping[str, Any], expressions: Mapping[str, str], *inner: Element) -> Element:
+    """A symbol's layer. An expression overrides an option on the map, but not in the legend."""
+    defined = {key: {"active": "true", "type": 3, "expression": value} for key, value in expressions.items()}
+    overrides = node("data_defined_properties", _option({"type": "collection", "properties": defined}))
+    return node("layer", _option(options), overrides, *inner, enabled=1, **{"class": kind})
+
+
+def stroke(colour: str, width: float, *, dashed: bool = False, **expressions: str) -> Element:
+    """A line. QGIS's names for the expressions are outlineWidth and offset."""
+    options = {"line_color": _rgba(colour), "line_width": width, "line_style": "dot" if dashed else "solid"}
+    return _layer("SimpleLine", options | {"capstyle": "round", "joinstyle": "round"}, expressions)
+
+
+def marker(colour: str, size: float, /, *, shape: str = "circle", rim: float = 0, **expressions: str) -> Element:
+    """A dot or another of QGIS's shapes, with a white rim of this width."""
+    outline = {"outline_color": _rgba("#ffffff"), "outline_width": rim, "outline_style": "solid" if rim else "no"}
+    return _layer("SimpleMarker", {"name": shape, "color": _rgba(colour), "size": size} | outline, expressions)
+
+
+def along(mark: Element, *, every: float = 0, **expressions: str) -> Element:
+    """A marker that turns with a line: every so far, or else once in the middle."""
+    options = {"placement": "interval" if every else "centralpoint", "interval": every, "offset_along_line": every / 2}
+    return _layer("MarkerLine", options | {"rotate": 1}, expressions, symbol("marker", mark))
+
+
+def symbol(kind: str, *layers: Element) -> Element:
+    """A line or marker symbol, from its lowest layer up."""
+    return node("symbol", *layers, type=kind, name="", alpha=1, clip_to_extent=1)
+
+
+def _symbols(symbols: Sequence[Element]) -> Element:
+    numbered = [copy.deepcopy(each) for each in symbols]
+    for number, each in enumerate(numbered):
+        each.set("name", str(number))
+        for at, layer in enumerate(each):
+            layer.set("pass", str(at))
+            for inner in layer.iterfind("symbol"):
+                inner.set("name", f"@{number}@{at}")
+    return node("symbols", *numbered)
+
+
+def single(only: Element) -> Element:
+    """A renderer with one symbol."""
+    return node("renderer-v2", _symbols([only]), type="singleSymbol")
+
+
+def graduated(expression: str, classes: Sequence[tuple[float, float, str, Element]]) -> Element:
+    """A renderer of (low, high, label, symbol). A value on a border takes the first class; NULL is not drawn."""
+    ranges = [
+        node("range", lower=low, upper=high, label=label, symbol=number, render="true")
+        for number, (low, high, label, _) in enumerate(classes)
+    ]
+    symbols = _symbols([each[-1] for each in classes])
+    return node("renderer-v2", node("ranges", *ranges), symbols, type="graduatedSymbol", attr=expression)
+
+
+def categorized(expression: str, classes: Sequence[tuple[str, str, Element]], *, levels: bool = False) -> Element:
+    """A renderer of (value, label, symbol); an empty value takes all others. `levels` draws casings first."""
+    categories = [
+        node("category", value=value, label=label, symbol=number, render="true")
+        for number, (value, label, _) in enumerate(classes)
+    ]
+    parts = node("categories", *categories), _symbols([each[-1] for each in classes])
+    return node("renderer-v2", *parts, type="categorizedSymbol", attr=expression, symbollevels=int(levels))
+
+
+def labels(expression: str, placement: str, *, colour: str, bold: bool = False, up_to_scale: int = 0) -> Element:
+    """Plain text with a white halo, level `above` a feature, straight `beside` a line, or bent `along` it."""
+    style = node(
+        "text-style",
+        node(
+            "text-buffer", bufferDraw=1, bufferSize=1.3 if bold else 0.8, bufferColor=_rgba("#ffffff"), bufferOpacity=1
+        ),
+        fieldName=expression,
+        isExpression=1,
+        allowHtml=0,
+        fontFamily="Sans Serif",
+        fontSize=9 if bold else 8,
+        fontWeight=75 if bold else 50,
+        textColor=_rgba(colour),
+        textOpacity=1,
+    )
+    where = node("placement", **_PLACEMENTS[placement], priority=8 if bold else 3)
+    scales = {"scaleVisibility": int(up_to_scale > 0), "scaleMin": 0, "scaleMax": up_to_scale}
+    rendering = node("rendering", drawLabels=1, mergeLines=1, obstacle=0, **scales)
+    return node("labeling", node("settings", style, node("text-format"), where, rendering), type="simple")

@@ -1,0 +1,42 @@
+"""A network as a GeoPackage."""
+
+import geopandas
+import pandas
+import pyogrio
+
+from pgeco.maps import geopackage
+from tests.maps.hostile import HOSTILE
+
+
+def test_the_file_holds_what_the_database_does(cli, with_saved, route, sql, tmp_path, monkeypatch):
+    monkeypatch.setattr(geopackage, "_BATCH_ROWS", 80)
+    town, path = with_saved, tmp_path / "town.gpkg"
+    cli("export", town.name, "-o", path)
+    assert list(tmp_path.iterdir()) == [path]
+
+    def read(layer):
+        return geopandas.read_file(path, layer=layer).set_index("id")
+
+    for layer, stored in (("arcs", town.arcs()), ("vertices", town.vertices())):
+        written, stored = read(layer), stored.set_index("id")
+        assert written.crs == "EPSG:4326"
+        assert written.geometry.geom_equals_exact(stored.geometry, 0).all()
+        for column in stored.columns.drop("geometry"):
+            assert written[column].dropna().to_dict() == stored[column].dropna().to_dict(), column
+    assert len(read("arcs")) > 80
+    costs = sql.execute(f"SELECT id, co2_hdd_60_dynamic FROM pgeco_{town.name}.costs")
+    assert read("costs").co2_hdd_60_dynamic.to_dict() == dict(costs.fetchall())
+    saved = read("saved_routes").set_index("name")
+    assert saved.co2_kg[HOSTILE] == route.co2_kg
+    assert abs(saved.saved_at[HOSTILE] - town.saved_routes().saved_at[0]) < pandas.Timedelta("1s")
+
+
+def test_layers_open_styled_in_qgis(qgis, town, tmp_path):
+    path = tmp_path / "town.gpkg"
+    path.write_text("an older file")
+    town.export(path)
+    names = [name for name, shape in pyogrio.list_layers(path) if shape]
+    assert sorted(names) == ["arcs", "emissions_hdd", "emissions_ldd", "emissions_mdd", "vertices"]
+    for layer in qgis("open_file", path=path, names=names).values():
+        assert layer["renderer"] == "graduatedSymbol"
+        assert sum(count > 0 for count in layer["drawn"].values()) > 3
