@@ -7,7 +7,9 @@ from pgeco.files.tables import Column, Table
 from pgeco.files.tables_numbers import plain_number
 from pgeco.units import Point
 
-_UNITS = {"": [""], "kg": ["kg", "kgs"], "t": ["t", "tonnes"], "%": ["pct", "percent"]}
+_UNITS = {"": [""], "kg": ["kg", "kgs"], "t": ["t", "tonne", "tonnes"], "%": ["pct", "percent"]}
+# Recognised only to be refused: overlooking such a column would leave the truck at another load.
+_FOREIGN = {"foreign": ["lb", "lbs", "pounds", "ton", "tons"]}
 _ENDS = {"from": ["from", "origin", "start", "orig"], "to": ["to", "destination", "end", "dest"]}
 _AXES = {"lat": ["lat", "latitude"], "lon": ["lon", "longitude", "lng", "long"]}
 
@@ -18,7 +20,7 @@ class Weight:
     def __init__(self, *words: str) -> None:
         self.name = words[0]
         self._by_unit = {}
-        for unit, spellings in _UNITS.items():
+        for unit, spellings in (_UNITS | _FOREIGN).items():
             first, *others = (f"{word}_{spelling}".rstrip("_") for word in words for spelling in spellings)
             # A bare synonym, such as `load`, may well be a reference number. So it is the last resort.
             self._by_unit[unit] = Column(first, required=False, fallbacks=others)
@@ -31,6 +33,11 @@ class Weight:
     def unit_in(self, table: Table) -> str | None:
         """The unit in the table's header: empty if it is in the cells, None if there is no such column."""
         found = {unit: table.headers[column.name] for unit, column in self._by_unit.items() if column.name in table}
+        if (foreign := found.pop("foreign", None)) and not found:
+            raise InputError(
+                f"{table.name}: {foreign!r} is not in a metric unit. "
+                f"Give kilograms under the header {self.name}_kg, or metric tonnes under {self.name}_t."
+            )
         if len(found) > 1 and "" in found and not self._by_unit[""].accepts(found[""]):
             del found[""]
         if len(found) > 1:

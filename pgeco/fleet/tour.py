@@ -19,8 +19,8 @@ from pgeco.store.connection import Transaction
 from pgeco.units import Point
 
 MAX_STOPS = 2000
-DROP = Weight("drop", "dropped", "drop_off", "deliver", "delivery", "delivered", "unload", "unloaded")
-PICKUP = Weight("pickup", "picked_up", "collect", "collection", "collected", "loaded")
+DROP = Weight("drop", "drops", "dropped", "drop_off", "deliver", "delivery", "deliveries", "delivered", "unload")
+PICKUP = Weight("pickup", "pickups", "picked_up", "collect", "collection", "collections", "collected")
 CHANGE = Weight("change", "load_change", "weight_change", "payload_change")
 
 

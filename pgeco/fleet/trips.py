@@ -119,7 +119,8 @@ def report_errors(table: Table) -> list[str | None]:
 def route_trips(store: Store, network: str, source: TableSource, defaults: dict[str, Any]) -> geopandas.GeoDataFrame:
     """A row for each trip. A bad one has no figures, and its reason in `error`. `attrs` has the count of those."""
     _check_defaults(store, network, defaults)
-    settings = [Column(key, required=False) for key in (*_WORDS, "within", *_PRICES)]
+    settings = [Column(key, required=False) for key in (*_WORDS, *_PRICES)]
+    settings.append(Column("within", required=False, fallbacks=["within_pct"]))
     table = read_table(source, [*ENDS, *PAYLOAD.columns, *settings], keep_going=True, max_rows=MAX_TRIPS)
     ends, own = read_ends(table), _own_settings(table)
     if PAYLOAD.unit_in(table) is None:

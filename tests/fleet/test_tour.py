@@ -94,6 +94,7 @@ def test_the_command_prints_and_writes_like_a_route(grid, table, cli, tmp_path):
         ({"drop": ["", "-4t", ""]}, pgeco.InputError, "without a sign"),
         ({"drop_kg": [0, 0, 0], "drop_t": [0, 0, 0]}, pgeco.InputError, "both 'drop_kg' and 'drop_t'"),
         ({"drop": ["", "", ""], "change": ["1t", "", ""]}, pgeco.InputError, "Keep one"),
+        ({"drop": [0, 0, 0], "Pickup (lbs)": [9, 0, 0]}, pgeco.InputError, "not in a metric unit"),
         ({"boxes": [1, 2, 3]}, pgeco.InputError, "no weights"),
         ({"drop": [0, 0, 0], "lat": [45.5, 45.5, 10]}, pgeco.OffNetworkError, "row 3, stop 'C' at 10,"),
         ({"drop": [0, 0, 0], "lat": [45.5] * 3, "lon": [7.5] * 3}, pgeco.SamePlaceError, "nothing to drive"),
