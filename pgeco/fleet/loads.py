@@ -10,6 +10,7 @@ import pandas
 from pgeco.errors import InputError
 from pgeco.files.atomic import replacing
 from pgeco.fleet import frames
+from pgeco.progress import log
 from pgeco.store.connection import Transaction
 from pgeco.units import Point
 
@@ -77,6 +78,7 @@ class Loads:
 
 def find_loads(tx: Transaction, origin: Point, destination: Point, trip: dict[str, Any], traffic: str | None) -> Loads:
     """Ask for the ranges, then price each path at every load. `trip` comes from `request.trip_values`."""
+    log.info("Routing the trip at 101 loads")
     ranges = tx.geoframe(
         """SELECT * FROM pgeco.loads(:network, CAST(:origin AS geometry), CAST(:destination AS geometry),
                                      :truck, :speed, CAST(:options AS jsonb))""",
