@@ -64,7 +64,8 @@ def _print_loads(found: "Loads") -> None:
         click.echo("Even at the heaviest load, the greenest path is not yet the asymptotic path.")
     else:
         start = f"{found.asymptotic_from_pct}% ({found.asymptotic_from_kg / 1000:g} t)"
-        click.echo(f"From {start} on, the greenest path is the asymptotic path.")
+        among = " among the roads still open" if any(s["obstacle"] for s in spans) else ""
+        click.echo(f"From {start} on, the greenest path is the asymptotic path{among}.")
     click.echo(f"Empty, the trip {_snaps(spans[0])}.")
 
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#F0E442")
 _KM_PER_DEGREE = 111.2
+_BACKING = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
 
 
 def _colour(path_id: int) -> str:
@@ -48,9 +49,11 @@ def _draw_paths(axes: Axes, loads: "Loads") -> None:
         if path_id == 1:
             for word, end in (("from", line[0]), ("to", line[-1])):
                 axes.plot(*end, "o", color="white", markeredgecolor="black", markersize=8, zorder=5)
-                axes.annotate(word, end, xytext=(0, 9), textcoords="offset points", ha="center", zorder=6)
+                axes.annotate(
+                    word, end, xytext=(0, 9), textcoords="offset points", ha="center", zorder=6, bbox=_BACKING
+                )
     axes.set_aspect("equal", adjustable="datalim")
-    axes.margins(0.08)
+    axes.margins(0.12)
     axes.set(xlabel="km east of the start", ylabel="km north of the start")
     axes.text(0.99, 0.01, CREDIT, transform=axes.transAxes, ha="right", va="bottom", fontsize=7, color="grey")
 
@@ -83,10 +86,11 @@ def _draw_curves(axes: Axes, loads: "Loads") -> None:
         axes.axvline(max(0, start - 0.5), color="black", linestyle=":", linewidth=1)
         axes.annotate(
             f"asymptotic from {start}%",
-            (start, 0.9),
+            (start if start < 92 else start - 6, 0.9),
             xycoords=axes.get_xaxis_transform(),
-            xytext=(3 if start < 92 else -16, 0),
+            xytext=(3, 0),
             textcoords="offset points",
             rotation=90,
             va="top",
+            bbox=_BACKING,
         )
