@@ -19,6 +19,9 @@ from pgeco.units import Point
 if TYPE_CHECKING:
     from pgeco.api import Database, Network, connect, stop
     from pgeco.api.study import Study, open_study, write_paper_study
+    from pgeco.fleet.calibration import Calibration
+    from pgeco.fleet.loads import Loads
+    from pgeco.fleet.tour import Tour
     from pgeco.routes.reach import Reach
     from pgeco.routes.route import Route
     from pgeco.store.health import doctor
@@ -27,25 +30,30 @@ if TYPE_CHECKING:
 
 # These load on first use, so that `pgeco --help` need not import the database driver.
 _LAZY = {
+    "Calibration": "pgeco.fleet.calibration",
     "Database": "pgeco.api",
     "FetchPlan": "pgeco.traffic.fetching",
+    "Loads": "pgeco.fleet.loads",
     "Network": "pgeco.api",
     "Reach": "pgeco.routes.reach",
     "Route": "pgeco.routes.route",
     "Study": "pgeco.api.study",
-    "open_study": "pgeco.api.study",
-    "write_paper_study": "pgeco.api.study",
+    "Tour": "pgeco.fleet.tour",
     "TrafficSummary": "pgeco.traffic.sets",
     "connect": "pgeco.api",
     "doctor": "pgeco.store.health",
+    "open_study": "pgeco.api.study",
     "stop": "pgeco.api",
+    "write_paper_study": "pgeco.api.study",
 }
 
 __all__ = [
+    "Calibration",
     "CoverageError",
     "Database",
     "FetchPlan",
     "InputError",
+    "Loads",
     "Network",
     "NoRouteError",
     "OffNetworkError",
@@ -57,6 +65,7 @@ __all__ = [
     "SamePlaceError",
     "SetupError",
     "Study",
+    "Tour",
     "TrafficSummary",
     "UnknownNameError",
     "connect",

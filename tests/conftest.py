@@ -11,6 +11,7 @@ from psycopg.conninfo import make_conninfo
 
 import pgeco
 from pgeco.cli import main
+from pgeco.demo.town import write_town
 from pgeco.store.cluster import Cluster
 
 _DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
@@ -99,3 +100,10 @@ def load(db, tmp_path_factory):
         return db.import_network(f"n{next(_serial)}", **files, **settings)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def demo(db, tmp_path_factory):
+    """The demo town, as the network `demo`."""
+    town = write_town(tmp_path_factory.mktemp("demo"))
+    return db.import_network("demo", osm=town.osm, dem=town.dem, replace=True)

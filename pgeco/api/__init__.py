@@ -10,6 +10,7 @@ from pgeco.api.maps import Maps
 from pgeco.api.routes import Routes
 from pgeco.api.study import Studies
 from pgeco.api.traffic import Traffic
+from pgeco.errors import InputError
 from pgeco.store import schema
 from pgeco.store.cluster import Cluster
 from pgeco.store.connection import Store
@@ -17,6 +18,8 @@ from pgeco.units import Point
 
 if TYPE_CHECKING:
     import geopandas
+
+    from pgeco.routes.route import Route
 
 
 class Network(Contents, Routes, Traffic, Fleet, Maps):
@@ -71,6 +74,24 @@ class Database(Trucks, Studies):
         settings = Settings(rules, centre, radius_km, smoothing_m, covered_only)
         import_network(self._store, name, osm, several(dem), settings, replace=replace, srtm_url=srtm_url)
         return Network(self._store, name)
+
+    def demo(self, folder: str | Path = "pgeco-demo") -> "Route":
+        """Make up a hill town, import it as `demo`, and return a trip across it. Its files go into `folder`."""
+        from pgeco.demo.town import write_town
+
+        folder = Path(folder)
+        folder.mkdir(parents=True, exist_ok=True)
+        town = write_town(folder)
+        with self._store.transaction() as tx:
+            source = tx.value("SELECT sources #>> '{osm,name}' FROM pgeco.networks WHERE name = 'demo'")
+        if source not in (None, town.osm.name):
+            raise InputError(f"The network demo is your own, from {source}. Drop it, or set another PGECO_HOME.")
+        network = self.import_network("demo", osm=town.osm, dem=town.dem, replace=True)
+        route = network.route(town.origin, town.destination)
+        network.write_page(route, folder / "trip.html")
+        for each in (route, *route.baselines.values()):
+            network.save_route(each, each.path, replace=True)
+        return route
 
     def drop_network(self, name: str) -> None:
         """Remove a network. If objects of yours depend on it, they are named and nothing is removed."""

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from pgeco.cli import fleet, many, maps, networks, routes, server, study, traffic
+from pgeco.cli import demo, fleet, many, maps, networks, routes, server, study, traffic
 from pgeco.cli.options import db_option
 from pgeco.errors import PgecoError
 from pgeco.progress import log
@@ -48,6 +48,7 @@ def main(ctx: click.Context) -> None:
 
 
 for _command in (
+    demo.demo,
     networks.import_,
     networks.networks,
     networks.drop,

@@ -6,15 +6,16 @@ from typing import Any
 import click
 
 import pgeco
-from pgeco.cli import options, route_output
+from pgeco.cli import fleet, options, route_output
 from pgeco.cli.text import print_json, print_table
 from pgeco.progress import log
 
 
 @click.command()
 @options.with_network
-@options.point_option("--from", "origin", "Where the trip starts.")
-@options.point_option("--to", "destination", "Where it ends.")
+@click.argument("table", metavar="[TRIPS.csv]", type=options.FILE, required=False)
+@options.point_option("--from", "origin", "Where the trip starts.", required=False)
+@options.point_option("--to", "destination", "Where it ends.", required=False)
 @options.truck
 @options.payload
 @options.path
@@ -28,10 +29,24 @@ from pgeco.progress import log
 @click.option("--save", metavar="NAME", help="Keep the route in the database, as a layer for SQL and QGIS.")
 @click.option("--replace", is_flag=True, help="With --save, replace a saved route of that name.")
 def route(
-    network: "pgeco.Network", as_json: bool, outputs: list[Path], save: str | None, replace: bool, **trip: Any
+    network: "pgeco.Network",
+    table: Path | None,
+    as_json: bool,
+    outputs: list[Path],
+    save: str | None,
+    replace: bool,
+    **trip: Any,
 ) -> None:
-    """Find a route, and compare it with the shortest and the fastest."""
-    found = network.route(**trip)
+    """Find a route, and compare it with the shortest and the fastest. With a table of trips, write a row for each."""
+    origin, destination = trip.pop("origin"), trip.pop("destination")
+    if table and (origin or destination or save is not None):
+        raise click.UsageError(f"{table} gives the trips, so leave out --from, --to and --save.")
+    if table:
+        fleet.route_trips(network, table, outputs, as_json, **trip)
+        return
+    if not (origin and destination):
+        raise click.UsageError("Give --from LAT,LON and --to LAT,LON, or a table of trips.")
+    found = network.route(origin, destination, **trip)
     if save is not None:
         network.save_route(found, save, replace=replace)
         log.info("Saved the route as %s", save)

@@ -67,6 +67,8 @@ def _gpx(steps: Sequence[Step], summary: dict[str, Any]) -> ElementTree.ElementT
     """One track. The first point of each arc carries the road's name and the advised speed."""
     root = ElementTree.Element("gpx", version="1.1", creator="pgeco", xmlns="http://www.topografix.com/GPX/1/1")
     _add(_add(root, "metadata"), "desc", CREDIT)
+    for stop in summary.get("stops", []):
+        _add(_add(root, "wpt", lat=f"{stop['lat']:.7f}", lon=f"{stop['lon']:.7f}"), "name", stop["name"])
     track = _add(root, "trk")
     _add(track, "name", f"{summary['path'].capitalize()} route on {summary['network']} for {summary['truck']}")
     _add(

@@ -28,7 +28,7 @@ def test_the_greenest_route_goes_round_the_hill(cli, command):
     text = cli(*command).stdout
     assert f"shortest path at dynamic speed, it saves {shortest['co2_saved_kg']:.2f} kg" in text
     assert "fastest path at limit speed" in text
-    assert "more CO2" in cli(*command, "--path", "fastest", "--speed", "limit", "--payload", "0%").stdout
+    assert "more CO2" in cli(*command, "--path", "cheapest", "--hourly-cost", 900, "--fuel-price", 1).stdout
     assert "from the best" in cli(*command, "--within", "20%").stdout
 
 

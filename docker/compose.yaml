@@ -1,0 +1,34 @@
+# Untried: it has never been run. docs/database.md shows its use.
+services:
+  db:
+    image: pgrouting/pgrouting:17-3.5-3.8
+    environment:
+      POSTGRES_USER: pgeco
+      POSTGRES_DB: pgeco
+      POSTGRES_PASSWORD: ${PGECO_PASSWORD:?put PGECO_PASSWORD=... in docker/.env}
+    ports:
+      - 127.0.0.1:5433:5432 # for QGIS and psql on this machine only
+    volumes:
+      - database:/var/lib/postgresql/data # /var/lib/postgresql from PostgreSQL 18
+    shm_size: 1gb
+    healthcheck:
+      test: [CMD, pg_isready, --host=127.0.0.1, --username=pgeco]
+      interval: 2s
+      retries: 60
+
+  pgeco:
+    build:
+      context: ..
+      dockerfile: docker/Dockerfile
+    profiles: [command]
+    environment:
+      PGECO_DB: postgresql://pgeco@db/pgeco
+      PGPASSWORD: ${PGECO_PASSWORD}
+    volumes:
+      - ./data:/data
+    depends_on:
+      db:
+        condition: service_healthy
+
+volumes:
+  database:

@@ -1,1 +1,0 @@
-"""Saved results of a fleet's questions."""

@@ -1,0 +1,65 @@
+"""What an analyst meets in the catalog, and with few rights."""
+
+import psycopg
+import pytest
+
+
+def test_everything_public_has_a_comment(sql, demo):
+    assert (
+        sql.execute(
+            r"""WITH relations AS (
+                    SELECT oid, relname, relkind, reltype FROM pg_class WHERE relkind IN ('r', 'v', 'c')
+                    AND relnamespace::regnamespace::text IN ('pgeco', 'pgeco_demo') AND relname !~ '^_|^alembic')
+                SELECT relname FROM relations
+                WHERE coalesce(obj_description(oid, 'pg_class'), obj_description(reltype, 'pg_type')) IS NULL
+                UNION ALL
+                SELECT relname || '.' || attname FROM relations JOIN pg_attribute ON attrelid = oid
+                WHERE attnum > 0 AND NOT attisdropped AND col_description(oid, attnum) IS NULL
+                UNION ALL
+                SELECT proname FROM pg_proc
+                WHERE pronamespace = 'pgeco'::regnamespace AND proname !~ '^_' AND obj_description(oid, 'pg_proc') IS NULL"""
+        ).fetchall()
+        == []
+    )
+
+
+@pytest.fixture(scope="module")
+def reader(db, sql, demo):
+    sql.execute(
+        """CREATE ROLE reader LOGIN;
+           GRANT USAGE ON SCHEMA pgeco, pgeco_demo TO reader;
+           GRANT SELECT ON ALL TABLES IN SCHEMA pgeco, pgeco_demo TO reader"""
+    )
+    settings = "-c search_path=pg_temp -c default_transaction_read_only=on -c extra_float_digits=-5"
+    with psycopg.connect(db.url, user="reader", options=settings, autocommit=True) as connection:
+        yield connection
+    sql.execute("DROP OWNED BY reader; DROP ROLE reader")
+
+
+A, B = "public.ST_Point(-40.5214, 30.5021, 4326)", "public.ST_Point(-40.4786, 30.5014, 4326)"
+CALLS = {
+    "arc_costs": "'demo'",
+    "augmented_ascent_m": "'hdd', 100, 0.02",
+    "co2_kg": "'hdd', 1000, 100, 0.02, 50",
+    "fuel_l": "'hdd', 1000, 100, 0.02, 50",
+    "loads": f"'demo', {A}, {B}",
+    "matrix": f"'demo', ARRAY[{A}, {B}]",
+    "reach": f"'demo', {A}, 2",
+    "reach_area": f"'demo', {A}, 2",
+    "route": f"'demo', {A}, {B}, options => '{{\"within_pct\": 10}}'",
+    "route_summary": f"'demo', {A}, {B}",
+    "snap": f"'demo', {A}",
+    "speed_kmh": "'hdd', 1000, -0.02",
+    "terminal_speed_kmh": "'hdd', 1000, -0.02",
+    "tradeoff": f"'demo', {A}, {B}",
+}
+
+
+def test_every_public_function_works_read_only_under_any_search_path(sql, reader):
+    public = "SELECT proname FROM pg_proc WHERE pronamespace = 'pgeco'::regnamespace AND proname !~ '^_'"
+    assert {name for (name,) in sql.execute(public)} == set(CALLS)
+    for name, arguments in CALLS.items():
+        query = f"SELECT * FROM pgeco.{name}({arguments})"
+        rows = reader.execute(query, binary=True).fetchall()
+        assert rows
+        assert rows == sql.execute(query, binary=True).fetchall(), name
