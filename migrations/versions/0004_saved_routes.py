@@ -82,7 +82,7 @@ def upgrade() -> None:
         "template_saved_stops",
         _id(),
         _column("route", sa.Text, "Name of the saved route"),
-        _column("seq", sa.Integer, "Position in the tour, from 0 for the start; leg n ends at stop n"),
+        _column("seq", sa.Integer, "Position in the tour, from 1; leg n starts at stop n"),
         _column("name", sa.Text, "Name of the stop"),
         _column("payload_kg", sa.Double, "Payload on leaving the stop, kg"),
         _geom("POINT", "Position"),

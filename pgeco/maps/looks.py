@@ -165,3 +165,9 @@ def stops() -> Style:
     """The stops of tours, by name."""
     dot = qml.single(qml.symbol("marker", qml.marker(palette.INK, 3.4, rim=0.5)))
     return Style("Stops of tours", dot, qml.labels('"name"', "above", colour=palette.INK, bold=True))
+
+
+def outlines() -> Style:
+    """The box of each network, with its name."""
+    box = qml.single(qml.symbol("fill", qml.stroke(palette.INK, 0.4, dashed=True)))
+    return Style("Outlines", box, qml.labels('"name"', "above", colour=palette.INK, bold=True))

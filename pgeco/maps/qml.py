@@ -90,7 +90,7 @@ def along(mark: Element, *, every: float = 0, **expressions: str) -> Element:
 
 
 def symbol(kind: str, *layers: Element) -> Element:
-    """A line or marker symbol, from its lowest layer up."""
+    """A line, marker or fill symbol, from its lowest layer up."""
     return node("symbol", *layers, type=kind, name="", alpha=1, clip_to_extent=1)
 
 

@@ -37,7 +37,7 @@ def save(tx: Transaction, route: Route, name: str, *, replace: bool) -> None:
     stops = [
         {"route": name, "seq": seq, "name": stop["name"], "payload_kg": stop["payload_kg"]}
         | {"geom": _ewkt("POINT", [(stop["lon"], stop["lat"])])}
-        for seq, stop in enumerate(getattr(route, "stops", []))
+        for seq, stop in enumerate(getattr(route, "stops", []), 1)
     ]
     for table, rows in (("saved_routes", [whole]), ("saved_route_arcs", arcs), ("saved_stops", stops)):
         if rows:

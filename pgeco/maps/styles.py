@@ -13,7 +13,8 @@ from pgeco.progress import log
 from pgeco.store.connection import Transaction
 
 _MARK = "Installed by pgeco; save over it to make it yours. "
-_OURS = "f_table_schema = :schema AND description = :mark || md5(CAST(styleqml AS text))"
+_DELETE = """
+    DELETE FROM public.layer_styles WHERE f_table_schema = :schema AND description = :mark || md5(styleqml::text)"""
 _CREATE = """
     CREATE TABLE public.layer_styles (
         id serial PRIMARY KEY, f_table_catalog varchar, f_table_schema varchar, f_table_name varchar,
@@ -36,15 +37,16 @@ _INSERT = """
 
 def install_styles(tx: Transaction, network: str) -> bool:
     """Give the network's layers their styles, and tell whether that was allowed. A user's default stays the default."""
-    styles = looks.of_tables(tx, network)
-    values = {"schema": f"pgeco_{network}", "mark": _MARK}
+    schemas = {f"pgeco_{network}": looks.of_tables(tx, network), "pgeco": {"networks": [looks.outlines()]}}
     with _or_warning(tx, "Layers from QGIS's browser will have no style, but `pgeco qgis` writes a styled project."):
         if not _has_table(tx):
             tx.run(_CREATE)
-        tx.run(f"DELETE FROM public.layer_styles WHERE {_OURS}", **values)
-        for table, choices in styles.items():
-            for style in choices:
-                tx.run(_INSERT, **values, table=table, title=style.title, qml=style.qml, default=style is choices[0])
+        for schema, tables in schemas.items():
+            tx.run(_DELETE, schema=schema, mark=_MARK)
+            for table, choices in tables.items():
+                for style in choices:
+                    row = {"schema": schema, "table": table, "title": style.title, "qml": style.qml}
+                    tx.run(_INSERT, **row, mark=_MARK, default=style is choices[0])
         return True
     return False
 
@@ -53,7 +55,9 @@ def remove_styles(tx: Transaction, network: str) -> None:
     """Remove the styles that pgeco installed for a network. Those that users saved stay."""
     with _or_warning(tx, "Any styles of the network stay there, and do no harm."):
         if _has_table(tx):
-            tx.run(f"DELETE FROM public.layer_styles WHERE {_OURS}", schema=f"pgeco_{network}", mark=_MARK)
+            tx.run(_DELETE, schema=f"pgeco_{network}", mark=_MARK)
+            if not tx.value("SELECT count(*) FROM pgeco.networks WHERE name <> :name", name=network):
+                tx.run(_DELETE, schema="pgeco", mark=_MARK)
 
 
 def _has_table(tx: Transaction) -> bool:

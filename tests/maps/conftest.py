@@ -1,10 +1,6 @@
-import dataclasses
-import itertools
-
 import pytest
 from psycopg.conninfo import make_conninfo
 
-from pgeco.routes.route import Route
 from tests.maps.hostile import HOSTILE
 from tests.maps.qgis import IS_INSTALLED, Qgis
 from tests.support.maps import hilly_grid, point
@@ -33,26 +29,11 @@ def route(town):
     return town.route(point(0, 0), point(750, 750), hourly_cost=30, fuel_price=1.5)
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
-class _Tour(Route):
-    stops: list
-
-
 @pytest.fixture(scope="session")
 def tour(town, grid):
-    """A round trip with two drops, in the shape that the maps ask of a tour."""
-    visits = [("Depot", (0, 0), 9000), (HOSTILE, (3, 0), 4000), ("Mill", (2, 3), 0), ("Depot", (0, 0), 0)]
-    stops = [{"name": name, **vars(grid.at(node)), "payload_kg": kg} for name, node, kg in visits]
-
-    def drive(path):
-        legs = [
-            town.route(grid.at(a), grid.at(b), payload=f"{kg}kg", path=path, baselines=False)
-            for (_, a, kg), (_, b, _) in itertools.pairwise(visits)
-        ]
-        steps = [s | {"leg": n, "payload_kg": leg.payload_kg} for n, leg in enumerate(legs, 1) for s in leg.steps]
-        return _Tour(**vars(legs[0]) | {"steps": steps}, stops=stops)
-
-    return dataclasses.replace(drive("greenest"), baselines={"shortest": drive("shortest")})
+    """A round trip with two drops."""
+    visits = [("Depot", (0, 0), "0t"), (HOSTILE, (3, 0), "5t"), ("Mill", (2, 3), "4t"), ("Depot", (0, 0), "0t")]
+    return town.tour([{"name": name, **vars(grid.at(node)), "drop": drop} for name, node, drop in visits], payload="9t")
 
 
 @pytest.fixture(scope="session")

@@ -127,13 +127,13 @@ def test_the_map_zooms_pans_and_hides_routes(show, route):
 
 def test_a_tour_shows_its_stops_and_load(show, tour):
     page = show(tour)
-    assert page.each("h1") == ["2 stops from Depot"]
-    assert sorted(page.each("#places .pin text")) == ["1", "2", "S", "S"]
+    assert page.each("h1") == ["From Depot and back, in 3 legs"]
+    assert sorted(page.each("#places .pin text")) == ["1", "2", "3"]
     assert page.each("#load_t .pin title") == ["Depot", HOSTILE, "Mill", "Depot"]
     first_leg_km = sum(step["length_m"] for step in tour.steps if step["leg"] == 1) / 1000
     stops = table(page, "stops")
-    assert stops[f"1 {HOSTILE}"] == [f"{first_leg_km:.2f}", "4.00"]
-    assert stops["S Depot"] == [f"{tour.length_m / 1000:.2f}", "0.00"]
+    assert stops[f"2 {HOSTILE}"] == [f"{first_leg_km:.2f}", "4.00"]
+    assert stops["1 Depot"] == [f"{tour.length_m / 1000:.2f}", "0.00"]
 
 
 def test_one_flat_unnamed_road_without_baselines(show, load):

@@ -74,6 +74,17 @@ def test_no_password_is_written_and_a_reader_can_open_it(qgis, town, visitor, tm
     assert len(pixels(tmp_path / "town.png", palette.CO2[0])[0]) > 100
 
 
+def test_a_service_is_named_and_its_secrets_are_not(town, sql, tmp_path, monkeypatch):
+    entry = f"[fleet]\nhost={sql.info.host}\ndbname=pgeco\nuser=pgeco\npassword=hunter2\n"
+    (tmp_path / "services").write_text(entry)
+    monkeypatch.setenv("PGSERVICEFILE", str(tmp_path / "services"))
+    with pgeco.connect("service=fleet") as db:
+        db.network(town.name).write_qgis(tmp_path / "town.qgs")
+    document = (tmp_path / "town.qgs").read_text(encoding="utf-8")
+    assert "<datasource>service='fleet' sslmode=" in document
+    assert "hunter2" not in document and sql.info.host not in document
+
+
 def test_porto_shows_every_class_of_co2(qgis, db, data, name, tmp_path):
     porto = data / "porto-city"
     network = db.import_network(

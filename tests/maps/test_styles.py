@@ -36,6 +36,9 @@ def test_every_layer_arrives_typed_and_styled(qgis, with_saved, uri):
     for layer in layers.values():
         assert (layer["crs"], layer["key"]) == ("EPSG:4326", ["id"])
         assert any(layer["drawn"].values())
+    networks = qgis("browse", uri=uri, schema="pgeco")["networks"]
+    assert (networks["shape"], networks["key"]) == ("Polygon", ["name"])
+    assert with_saved.name in networks["labels"]
 
 
 def test_styles_that_the_user_saved_are_left_alone(qgis, db, sql, load, uri):
@@ -79,9 +82,8 @@ def test_the_table_of_an_older_qgis_is_used_as_it_is(cli, sql, town):
         sql.execute("UPDATE public.layer_styles SET f_table_catalog = 'old'")
         cli("qgis", town.name, "--styles")
         assert styles(sql, town) == before
-        assert sql.execute("SELECT count(*) FROM public.layer_styles WHERE f_table_catalog = 'pgeco'").fetchone() == (
-            len(before),
-        )
+        names = "SELECT DISTINCT f_table_catalog FROM public.layer_styles WHERE f_table_schema = %s"
+        assert sql.execute(names, [f"pgeco_{town.name}"]).fetchall() == [("pgeco",)]
     finally:
         sql.execute("ALTER TABLE public.layer_styles RENAME hidden TO type")
         sql.execute("UPDATE public.layer_styles SET f_table_catalog = 'pgeco'")

@@ -136,5 +136,5 @@ def relief(tx: Transaction, network: str, plane: Plane) -> dict[str, Any] | None
         "bands": bands,
         "veil": base64.b64encode(png.getvalue()).decode(),
         "box": {"x": x, "y": y, "width": width, "height": height},
-        "range_m": (levels_m[0], levels_m[-1] + step_m),
+        "range_m": (round(heights_m.min()), round(heights_m.max())),
     }

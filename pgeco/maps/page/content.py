@@ -1,5 +1,6 @@
 """What the page says about a trip: its words, tables and the numbers that its script draws."""
 
+import collections
 import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -51,19 +52,18 @@ def trips(route: Route) -> list[Trip]:
 
 
 def stops(route: Route) -> list[dict[str, Any]]:
-    """A tour's stops, each with the distance at which it is reached. Leg n leads from the nth stop to the next."""
-    return [
-        {
-            "mark": str(at) if at and (stop["lat"], stop["lon"]) != (visits[0]["lat"], visits[0]["lon"]) else "S",
-            "name": str(stop["name"]),
-            "lat": stop["lat"],
-            "lon": stop["lon"],
-            "load_t": stop["payload_kg"] / 1000,
-            "km": sum(step["length_m"] for step in route.steps if step["leg"] <= at) / 1000,
-        }
-        for visits in [getattr(route, "stops", [])]
-        for at, stop in enumerate(visits)
-    ]
+    """A tour's stops, each with the distance at which it is reached. A place visited again keeps its first number."""
+    legs_m: dict[int, float] = collections.defaultdict(float)
+    for step in route.steps:
+        legs_m[step.get("leg", 1)] += step["length_m"]
+    found, done_m = [], 0.0
+    marks: dict[tuple[str, float, float], int] = {}
+    for number, stop in enumerate(getattr(route, "stops", []), 1):
+        mark = marks.setdefault((stop["name"], stop["lat"], stop["lon"]), number)
+        place = {key: stop[key] for key in ("name", "lat", "lon")}
+        found.append(place | {"mark": str(mark), "load_t": stop["payload_kg"] / 1000, "km": done_m / 1000})
+        done_m += legs_m[number]
+    return found
 
 
 def words(shown: Sequence[Trip], visits: Sequence[dict[str, Any]]) -> dict[str, Any]:
@@ -98,8 +98,11 @@ def words(shown: Sequence[Trip], visits: Sequence[dict[str, Any]]) -> dict[str, 
 
 def _title(route: Route, visits: Sequence[dict[str, Any]]) -> str:
     if visits:
-        count = sum(stop["mark"] != "S" for stop in visits)
-        return f"{count} stop{'' if count == 1 else 's'} from {visits[0]['name']}"
+        start, end = (f"stop {s['name']}" if s["name"].isdigit() else s["name"] for s in (visits[0], visits[-1]))
+        is_round = all(visits[0][key] == visits[-1][key] for key in ("lat", "lon"))
+        return (
+            f"From {start} {'and back' if is_round else f'to {end}'}, in {len(visits) - 1} leg{'s' * (len(visits) > 2)}"
+        )
     first, last = route.steps[0], route.steps[-1]
     ends = ((first["name"], first["coordinates"][0]), (last["name"], last["coordinates"][-1]))
     return " to ".join(name or f"{lat:.4f}, {lon:.4f}" for name, (lon, lat) in ends)
@@ -116,7 +119,8 @@ def _verdict(route: Route, other: Trip, noun: str) -> dict[str, str]:
     )
     strong, _, link = co2.rpartition(" ")
     roads = ", on the same roads" if route.arcs == other.route.arcs else ""
-    return {"key": other.key, "strong": strong, "rest": f"{link} the {other.key} {noun}, and {time}{roads}"}
+    pace = " at full speed" if other.route.speed == "limit" != route.speed else ""
+    return {"key": other.key, "strong": strong, "rest": f"{link} the {other.key} {noun}{pace}, and {time}{roads}"}
 
 
 def _change(quantity: _Quantity, route: Route, other: Route) -> tuple[str, str]:

@@ -4,7 +4,7 @@ function createMap(onPoint) {
   const [ground, routes, places, scaleBar] = ["ground", "routes", "places", "scale"].map((id) => document.getElementById(id));
   const dots = add(svg, "g");
   // Pixels to the right of the road, so that routes which share it run side by side.
-  const lanes = data.stops.length ? { main: 3, shortest: 8.5 } : { main: 0, shortest: 5.5, fastest: -5.5 };
+  const lanes = data.stops.length ? { main: 3.7, shortest: 9.2 } : { main: 0, shortest: 5.5, fastest: -5.5 };
   const road = (arc) => [arc.line[0], arc.line.at(-1)].map(String).sort().join();
   const uses = new Map();
   const allArcs = data.trips.flatMap((trip) => trip.arcs);
@@ -57,9 +57,10 @@ function createMap(onPoint) {
   function drawPlaces() {
     const { arcs } = data.trips[0];
     const ends = [{ mark: "A", name: "Start", at: arcs[0].line[0] }, { mark: "B", name: "End", at: arcs.at(-1).line.at(-1) }];
-    for (const stop of data.stops.length ? [...data.stops].reverse() : ends) addPin(places, toScreen(stop.at), 11, stop.mark, stop.name);
+    const stops = [...new Map(data.stops.map((stop) => [stop.mark, stop])).values()];
+    for (const stop of stops.length ? [...stops].reverse() : ends) addPin(places, toScreen(stop.at), 11, stop.mark, stop.name);
     const taken = [...places.children, ...document.querySelectorAll("#map > div")].map((each) => each.getBoundingClientRect());
-    for (const stop of data.stops.filter((each, at) => !at || each.mark !== "S")) {
+    for (const stop of stops.filter((each) => each.name !== each.mark && isInside(toScreen(each.at), 0)).slice(0, 60)) {
       const [x, y] = toScreen(stop.at);
       [-22, 22].some((shift) => addName(taken, stop.name, "stop", `translate(${x} ${y + shift})`));
     }

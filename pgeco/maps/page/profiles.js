@@ -8,7 +8,7 @@ function createProfiles(onPoint) {
     { key: "load_t", title: "Load", unit: "t", decimals: 1, leastSpan: 1, fromZero: true, isFilled: true },
   ].filter((kind) => kind.key in data.trips[0].arcs[0]);
   const longestKm = Math.max(...data.trips.map(lengthKm));
-  const [left, top, bottom] = [34, 12, 20];
+  const [left, top, bottom] = [34, data.stops.length ? 26 : 12, 20];
   const tidy = (value) => String(Number(value.toPrecision(10)));
 
   function createProfile(kind) {
@@ -44,9 +44,9 @@ function createProfiles(onPoint) {
       }
       let freeFrom = 0;
       for (const stop of hidden.has("main") ? [] : data.stops) {
-        add(svg, "path", { class: "visit", d: `M${x(stop.km)} ${top}V${y(low)}` });
+        add(svg, "path", { class: "visit", d: `M${x(stop.km)} 18V${y(low)}` });
         if (x(stop.km) < freeFrom) continue;
-        addPin(svg, [x(stop.km), top - 3], 8, stop.mark, stop.name);
+        addPin(svg, [x(stop.km), 11], 8, stop.mark, stop.name);
         freeFrom = x(stop.km) + 13;
       }
       cursor = add(svg, "g");

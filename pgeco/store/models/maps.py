@@ -68,7 +68,7 @@ saved_stops = Table(
     metadata,
     _id(),
     _route(),
-    column("seq", Integer, "Position in the tour, from 0 for the start; leg n ends at stop n"),
+    column("seq", Integer, "Position in the tour, from 1; leg n starts at stop n"),
     column("name", Text, "Name of the stop"),
     column("payload_kg", Double, "Payload on leaving the stop, kg"),
     column("geom", geometry("POINT"), "Position"),
