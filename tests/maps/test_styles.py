@@ -87,3 +87,12 @@ def test_the_table_of_an_older_qgis_is_used_as_it_is(cli, sql, town):
     finally:
         sql.execute("ALTER TABLE public.layer_styles RENAME hidden TO type")
         sql.execute("UPDATE public.layer_styles SET f_table_catalog = 'pgeco'")
+
+
+def test_removing_the_last_networks_styles_leaves_no_row(empty_database, tmp_path):
+    with pgeco.connect(empty_database()) as db:
+        db.import_network("only", **LANE.write(tmp_path)).install_styles()
+        with db._store.transaction() as tx:
+            assert tx.value("SELECT count(DISTINCT f_table_schema) FROM public.layer_styles") == 2
+            remove_styles(tx, "only")
+            assert tx.value("SELECT count(*) FROM public.layer_styles") == 0
