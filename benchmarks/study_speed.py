@@ -5,9 +5,7 @@ the same pairs, finding each path and summing one cost along it, and is scaled t
 its reading of costs are left out. Run `make benchmark-tools` first.
 """
 
-import argparse
 import os
-import subprocess
 import sys
 import tempfile
 import time
@@ -23,22 +21,17 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 import pgeco
-from pgeco.api.study import open_study
+from benchmarks.common import arguments, fresh_database, measure
 
 NETWORK = "benchmark_study"
 
 
 def run_study(folder, pairs, cores):
-    """Seconds and peak megabytes of the command, held to these cores."""
+    """Seconds and peak GB of the command, held to these cores."""
     file = folder.with_suffix(".toml")
     file.write_text(f'networks = ["{NETWORK}"]\npairs = {pairs}')
-    command = [sys.executable, "-m", "pgeco", "study", "run", file, "-o", folder]
-    began = time.perf_counter()
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, preexec_fn=lambda: os.sched_setaffinity(0, cores))
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit("The study failed.")
-    return time.perf_counter() - began, usage.ru_maxrss / 1024
+    held = ["taskset", "--cpu-list", ",".join(map(str, cores))]
+    return measure([*held, sys.executable, "-m", "pgeco", "study", "run", file, "-o", folder])
 
 
 def read_costs(sql):
@@ -114,7 +107,7 @@ def compare(sql, scratch, pairs):
     cores = sorted(os.sched_getaffinity(0))
     run_study(scratch / "compile", 10, cores)
     runs = {len(some): run_study(scratch / f"on_{len(some)}", pairs, some) for some in (cores, cores[:1])}
-    trips = open_study(scratch / "on_1").results(
+    trips = pgeco.open_study(scratch / "on_1").results(
         columns=["source", "target", "shortest_m"], truck="hdd", payload_pct=60
     )
 
@@ -133,8 +126,8 @@ def compare(sql, scratch, pairs):
         "pgr_dijkstra": (partial(with_pgrouting, sql, tails, heads), 3),
     }
     print(f"{pairs:,} pairs, {len(costs)} paths each, on {len(places):,} vertices and {len(tails):,} arcs")
-    for count, (seconds, megabytes) in runs.items():
-        print(f"{f'pgeco, {count} core(s)':18}{seconds:10,.1f} s   peak {megabytes:,.0f} MB")
+    for count, (seconds, peak_gb) in runs.items():
+        print(f"{f'pgeco, {count} core(s)':18}{seconds:10,.1f} s   peak {peak_gb:.2f} GB with the database")
     for name, (prepare, sample) in peers.items():
         seconds = pairs * seconds_per_pair(prepare, costs, trips, sample)
         times = ", ".join(f"{seconds / ours:,.1f} times pgeco on {count}" for count, (ours, _) in runs.items())
@@ -142,20 +135,15 @@ def compare(sql, scratch, pairs):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", nargs="?", type=Path, default=Path("../shared/data"))
-    parser.add_argument("--pairs", type=int, default=125_000)
-    arguments = parser.parse_args()
-    porto = arguments.data / "porto"
-    with tempfile.TemporaryDirectory() as scratch:
-        os.environ.pop("PGECO_DB", None)
-        os.environ["PGECO_HOME"] = scratch
-        try:
-            with pgeco.connect() as db, psycopg.connect(db.url, autocommit=True) as sql:
-                db.import_network(NETWORK, osm=porto / "porto.osm.pbf", dem=porto / "srtm.tif", rules="paper")
-                compare(sql, Path(scratch), arguments.pairs)
-        finally:
-            pgeco.stop()
+    options = arguments(__doc__, pairs=125_000)
+    porto = options.data / "porto"
+    with (
+        fresh_database() as db,
+        psycopg.connect(db.url, autocommit=True) as sql,
+        tempfile.TemporaryDirectory() as scratch,
+    ):
+        db.import_network(NETWORK, osm=porto / "porto.osm.pbf", dem=porto / "srtm.tif", rules="paper")
+        compare(sql, Path(scratch), options.pairs)
 
 
 if __name__ == "__main__":

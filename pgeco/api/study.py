@@ -69,6 +69,13 @@ class Study:
 
         return findings(self._analysis)
 
+    @property
+    def cautions(self) -> list[str]:
+        """What to bear in mind before acting on the findings, or comparing them with the paper's."""
+        from pgeco.study.report.words import cautions
+
+        return cautions(self._analysis)
+
     def results(
         self,
         *,

@@ -2,15 +2,11 @@
 
 import textwrap
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 import pgeco
 from pgeco.cli.options import FILE, db_option, with_database
-
-if TYPE_CHECKING:
-    from pgeco.api.study import Study
 
 
 @click.group()
@@ -50,9 +46,7 @@ def run(
 @db_option
 def report(folder: Path) -> None:
     """Write a finished study's tables, figures and report again. It needs no database."""
-    from pgeco.api.study import open_study
-
-    finished = open_study(folder)
+    finished = pgeco.open_study(folder)
     finished.write_report()
     _print_findings(finished, folder)
 
@@ -61,14 +55,14 @@ def report(folder: Path) -> None:
 @click.option("-o", "--output", type=FILE, metavar="DIR", required=True, help="The folder for the three files.")
 def paper(output: Path) -> None:
     """Write the study of the paper's 25 cities, with a script that imports them."""
-    from pgeco.api.study import write_paper_study
-
-    for path in write_paper_study(output):
+    for path in pgeco.write_paper_study(output):
         click.echo(path)
 
 
-def _print_findings(finished: "Study", folder: Path) -> None:
+def _print_findings(finished: "pgeco.Study", folder: Path) -> None:
     for sentence in finished.findings:
         # Not every terminal's encoding has a subscript.
         click.echo(textwrap.fill(sentence.replace("₂", "2"), 100, initial_indent="- ", subsequent_indent="  "))
+    for sentence in finished.cautions:
+        click.echo(textwrap.fill(f"Note: {sentence}", 100), err=True)
     click.echo(f"Report: {click.format_filename(folder / 'report.html')}")

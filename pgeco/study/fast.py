@@ -1,18 +1,41 @@
 """The default engine: a batch's arc costs, laid out as lanes of the in-memory search."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from pgeco.study.batch import Batch, Job
-from pgeco.study.engine import Hierarchy, Router
+from pgeco.study.engine import WIDTH, Hierarchy, Router
 from pgeco.study.pairs import Roads
-from pgeco.study.ratios import PATH_COSTS, paths_needed
+from pgeco.study.ratios import PATH_COSTS, paths_needed, sums_needed
 
 # A column of pgeco.arc_costs, by position of the payload, speed policy and name: a value for each real arc, with
 # infinity where the arc is closed.
 ArcCosts = Mapping[tuple[int, str, str], np.ndarray]
+
+# The search structure is kept within this, which leaves room under 2 GB for the libraries and the threads.
+_BUDGET_BYTES = 1_200_000_000
+_BYTES_PER_LANE = 40  # Measured at the peak, for each arc and for each edge of the hierarchy.
+_MOST_EDGES_PER_ARC = 5  # A full street grid has about 4, and Porto 1.5.
+_MOST_PAYLOADS = 6
+
+
+def payloads_per_batch(roads: Roads, payload_count: int, with_traffic: bool, has_weight_limits: bool) -> int:
+    """How many payloads to search together. They share most of the work, but each takes memory."""
+    paths = paths_needed(sums_needed(with_traffic))
+    varying = sum(has_weight_limits or path.startswith("greenest") for path in paths)
+
+    def fits(size: int, edges: int) -> bool:
+        lanes = -(-(len(paths) + (size - 1) * varying) // WIDTH) * WIDTH
+        return lanes == WIDTH or lanes * (edges + len(roads.tails)) * _BYTES_PER_LANE <= _BUDGET_BYTES
+
+    most, edges = min(payload_count, _MOST_PAYLOADS), _MOST_EDGES_PER_ARC * len(roads.tails)
+    if not fits(most, edges):
+        edges = len(Hierarchy(roads.tails, roads.heads, roads.vertex_count).head)
+    size = max(size for size in range(1, most + 1) if fits(size, edges))
+    return math.ceil(payload_count / math.ceil(payload_count / size))  # Batches of like size.
 
 
 class _Columns:

@@ -13,7 +13,7 @@ from pgeco.store import trucks
 from pgeco.store.connection import Store, Transaction
 from pgeco.store.schema import RELEASE
 from pgeco.study.batch import Batch
-from pgeco.study.fast import ArcCosts
+from pgeco.study.fast import ArcCosts, payloads_per_batch
 from pgeco.study.folder import FORMAT
 from pgeco.study.pairs import Roads
 from pgeco.study.ratios import columns_needed
@@ -21,9 +21,6 @@ from pgeco.study.settings import Settings
 
 # A part is what a killed run can lose, so it takes about a second in memory and a minute in the database.
 PAIRS_PER_PART = {"fast": 5000, "pgrouting": 200}
-# Payloads that are searched together share most of the work, but each takes memory in step with the network.
-_MOST_PAYLOADS = 6
-_ARCS_TIMES_PAYLOADS = 2_000_000
 _MOST_CONNECTIONS = 4
 _WIRE_TYPES = {"int4": ">i4", "float8": ">f8", "bool": "?"}
 
@@ -63,15 +60,10 @@ def _network(tx: Transaction, name: str, settings: Settings) -> dict[str, Any]:
             f"The study asks for {settings.pairs[name]} pairs on {name}, whose {ends} connected junctions and dead "
             f"ends make only {ends * (ends - 1)}. Lower `pairs`, or import a larger area."
         )
-    if settings.traffic:
-        covered = sql.SQL(
-            """SELECT 100 * coalesce(sum(length_m) FILTER (WHERE t.arc_id IS NOT NULL) / nullif(sum(length_m), 0), 0)
-               FROM {0}.arcs a LEFT JOIN {0}.traffic t ON t.arc_id = a.id AND t.traffic = %s WHERE copy_of IS NULL"""
-        )
-        found["traffic_covered_pct"] = _row(tx, covered.format(schema_of(name)), [settings.traffic])[0]
-    room = _ARCS_TIMES_PAYLOADS // len(roads.tails) // (2 if settings.traffic else 1)
-    batch_count = -(-len(settings.payloads) // min(max(room, 1), _MOST_PAYLOADS))
-    size = -(-len(settings.payloads) // batch_count)
+    found["traffic_details"] = tx.value(
+        "SELECT details FROM pgeco.traffic_sets WHERE network = :name AND name = :set", name=name, set=settings.traffic
+    )
+    size = payloads_per_batch(roads, len(settings.payloads), bool(settings.traffic), found["rules"] == "road")
     return found | {"junction_count": roads.junction_count, "endpoint_count": ends, "payloads_per_batch": size}
 
 

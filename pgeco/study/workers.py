@@ -1,11 +1,12 @@
 """Where parts are computed: on this machine's cores, or on a Dask cluster."""
 
 import itertools
+import logging
 import os
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent import futures
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from importlib import metadata
 from typing import Any
 
@@ -33,27 +34,22 @@ def thread_count(workers: int | None) -> int:
 
 def on_threads(job: Job, parts: Iterable[int], threads: int) -> Parts:
     """Yield each part's number and file as it is finished."""
-
-    def any_done(running: Iterable[futures.Future[bytes]]) -> Iterable[futures.Future[bytes]]:
-        return futures.wait(running, return_when=futures.FIRST_COMPLETED).done
-
     pool = futures.ThreadPoolExecutor(threads)
     try:
-        yield from _in_turn(lambda part: pool.submit(job.parquet, part), any_done, parts, lambda: threads + 1)
+        yield from _in_turn(pool, job, parts, lambda: threads + 1)
     finally:
         pool.shutdown(cancel_futures=True)
 
 
-def _in_turn(
-    submit: Callable[[int], Any], any_done: Callable[[Any], Any], parts: Iterable[int], window: Callable[[], int]
-) -> Parts:
+def _in_turn(pool: futures.Executor, job: Job, parts: Iterable[int], window: Callable[[], int]) -> Parts:
     """Keep only `window` parts under way, so that finished files cannot pile up in memory."""
-    waiting, running = iter(parts), dict[Any, int]()
+    waiting, running = iter(parts), dict[futures.Future[bytes], int]()
     while True:
-        running |= {submit(part): part for part in itertools.islice(waiting, max(window() - len(running), 0))}
+        for part in itertools.islice(waiting, max(window() - len(running), 0)):
+            running[pool.submit(Job.parquet, job, part)] = part
         if not running:
             return
-        for future in any_done(list(running)):
+        for future in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
             yield running.pop(future), future.result()
 
 
@@ -68,21 +64,20 @@ class Cluster:
         import distributed
 
         client = self._client
-        with warnings.catch_warnings():
-            # Scattered data dies with its worker. As a task's argument it stays on the scheduler, to be sent again.
-            warnings.filterwarnings("ignore", "Sending large graph")
-            job = client.submit(_prepare, problem, metadata.version("pgeco"), pure=False)
         try:
-            yield from _in_turn(
-                lambda part: client.submit(Job.parquet, job, part, pure=False),
-                lambda running: distributed.wait(running, return_when="FIRST_COMPLETED").done,
-                parts,
-                lambda: 2 * sum(client.nthreads().values()) + 1,
-            )
-        except (distributed.KilledWorker, futures.CancelledError, OSError, ImportError) as error:
+            with warnings.catch_warnings():
+                # Scattered data dies with its worker. As a task's argument it stays on the scheduler, to be sent again.
+                warnings.filterwarnings("ignore", "Sending large graph")
+                job = client.submit(_prepare, problem, metadata.version("pgeco"), pure=False)
+            pool = client.get_executor(pure=False)
+            yield from _in_turn(pool, job, parts, lambda: 2 * sum(client.nthreads().values()) + 1)
+        except Exception as error:
+            lost = isinstance(error, distributed.KilledWorker | futures.CancelledError | OSError | ImportError)
+            if not lost and client.status == "running":
+                raise
             raise SetupError(
-                f"The Dask cluster failed: {error or type(error).__name__}. Check that the scheduler and its workers "
-                "are up and have pgeco installed, then run again to resume."
+                f"The Dask cluster failed: {str(error).rstrip('.') or 'the scheduler is gone'}. Check that the scheduler "
+                "and its workers are up and have pgeco installed, then run again to resume."
             ) from None
 
 
@@ -106,7 +101,11 @@ def cluster(address: str) -> Iterator[Cluster]:
             f"No Dask scheduler answers at {address!r} ({error}). Start one with `dask scheduler`, and give the "
             "address that it prints, such as tcp://127.0.0.1:8786."
         ) from None
-    with closing(client):
+    try:
         if not client.nthreads():
             log.warning(f"The scheduler has no workers yet. The study will wait for one: dask worker {address}")
         yield Cluster(client)
+    finally:
+        # A client that has lost its scheduler logs a traceback as it closes.
+        with distributed.utils.silence_logging_cmgr(logging.CRITICAL):
+            client.close()

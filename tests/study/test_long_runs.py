@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import pgeco
-from pgeco.study import inputs, run, workers
+from pgeco.study import fast, inputs, run, workers
 from pgeco.study.folder import Folder
 from tests.support.maps import hilly_grid
 
@@ -41,11 +41,14 @@ def contents(study):
 
 
 def test_results_do_not_depend_on_the_workers_or_on_how_the_work_is_cut(search, settings, monkeypatch):
+    settings["payloads"] = ["0%", "30%", "80%"]
     alone = search(settings, "alone", threads=1)
     assert contents(search(settings, "many", threads=5)) == contents(alone)
     monkeypatch.setitem(inputs.PAIRS_PER_PART, "fast", 1000)
-    monkeypatch.setattr(inputs, "_ARCS_TIMES_PAYLOADS", 1)
-    pd.testing.assert_frame_equal(search(settings, "recut").summary, alone.summary)
+    monkeypatch.setattr(fast, "_BUDGET_BYTES", 0)
+    recut = search(settings, "recut")
+    assert len(contents(recut)) == 4
+    pd.testing.assert_frame_equal(recut.summary, alone.summary)
 
 
 def test_a_killed_run_resumes_without_losing_or_repeating_a_row(search, settings, tmp_path, cli, caplog):
@@ -161,7 +164,10 @@ def test_a_dask_cluster_gives_the_same_files_though_a_worker_is_killed(search, s
     (away := tmp_path / "workers").mkdir()
     environment = os.environ | {"PGECO_HOME": str(away / "home")}
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(n_workers=0, **loopback) as cluster, distributed.Client(cluster) as client:
+    with (
+        distributed.LocalCluster(n_workers=0, **loopback) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
         address = cluster.scheduler_address
         command = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--no-nanny", "--nthreads=1"]
         command += ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]

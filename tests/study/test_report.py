@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import pgeco
-from pgeco.api.study import open_study
+from pgeco import open_study
 from pgeco.study import stored
 from pgeco.study.paper import published
 from pgeco.study.ratios import BY_NAME
@@ -45,6 +45,7 @@ def test_a_study_from_the_command_line(cli, sql, town, tmp_path, name):
     assert saving in page
     assert saving in " ".join(printed.split())
     assert "19.40 to 26.02" in page
+    assert re.search(r"It covers [78]\d\.\d% of the road length\. Roads without", page)
     assert all(ratio in page for ratio in BY_NAME)
     assert not re.search(r"\bnan\b|href=|<script|@import", re.sub(r'src="data:[^"]*"', "", page))
     embedded = {base64.b64decode(url.split(",")[1]) for url in re.findall(r'src="([^"]*)"', page)}

@@ -5,6 +5,7 @@ of 64-bit floats, so one search serves them all, and lanes that follow the same 
 """
 
 from pgeco.study.engine.hierarchy import Hierarchy
+from pgeco.study.engine.lanes import WIDTH
 from pgeco.study.engine.router import MAX_LANES, Router
 
-__all__ = ["MAX_LANES", "Hierarchy", "Router"]
+__all__ = ["MAX_LANES", "WIDTH", "Hierarchy", "Router"]

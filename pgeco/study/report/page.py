@@ -114,7 +114,7 @@ def _beside_the_paper(analysis: Analysis) -> Iterator[dict[str, object]]:
         trucks: Sequence[str] = [known.truck] if known.truck else published.TRUCKS
         some = rows[(rows.ratio == known.ratio) & rows.truck.isin(trucks) & (rows.n > 0)]
         if len(some):
-            paper = f"up to {known.high:g}" if known.low is None else words.span([known.low, known.high], 2)
+            paper = f"up to {known.high:.2f}" if known.low is None else words.span([known.low, known.high], 2)
             yield {
                 "ratio": BY_NAME[known.ratio],
                 "truck": (known.truck or "").upper() or "all",

@@ -61,6 +61,7 @@ def findings(analysis: Analysis) -> list[str]:
     trucks = {name.upper(): rows for name, rows in base.groupby("truck", sort=False)}
     networks, both = base.network.unique(), first[first.ratio == BOTH].set_index("network")
     where = f"On {listed(networks)}" if len(networks) <= 3 else f"On {len(networks)} networks"
+    where += " in traffic" if analysis.settings.traffic else ""
     found = [
         f"{where}, at {base_payload(base)}, the greenest path at dynamic speed emits less CO₂ than the shortest path "
         f"at static speed by a mean of {listed(f'{mean(BOTH, rows)} for {name}' for name, rows in trucks.items())}. "
@@ -132,9 +133,9 @@ def cautions(analysis: Analysis) -> list[str]:
     by_rules = {rules: [name for name in networks if networks[name]["rules"] == rules] for rules in ("paper", "road")}
     if names := by_rules["paper"]:
         found.append(
-            f"Under the paper's rules ({_some(names)}), heights are taken as the raster gives them and every road "
-            "allows 20 to 90 km/h. SRTM takes roofs and trees for hills, so savings planned on it repeat the paper's "
-            "experiment, and overstate what a real truck would save."
+            f"Under the paper's rules ({_some(names)}), heights are taken as the raster gives them and legal speeds "
+            "are ignored. SRTM takes roofs and trees for hills, so savings planned on it overstate what a real truck "
+            "would save."
         )
     if names := by_rules["road"]:
         found.append(
@@ -144,12 +145,17 @@ def cautions(analysis: Analysis) -> list[str]:
     if others := [truck.upper() for truck in analysis.settings.trucks if truck not in published.TRUCKS]:
         found.append(f"The paper has no figures for {listed(others)}.")
     if traffic := analysis.settings.traffic:
-        covered = [network["traffic_covered_pct"] for network in networks.values()]
-        found.append(
-            f"Every figure here is under the traffic set “{traffic}”, which covers {span(covered)}% of the road length."
-            + " The other roads keep their speed limit, which draws the fastest path to them; the paper had a traffic "
-            "speed for every road." * (min(covered) < 99)
-        )
+        # A set that was made in SQL may not say how much it covers.
+        covered = [(network["traffic_details"] or {}).get("covered_pct") for network in networks.values()]
+        sentence = f"Every figure is under the traffic set {traffic!r}."
+        if known := [pct for pct in covered if pct is not None]:
+            sentence += f" It covers {span(known)}% of the road length."
+        if min(known, default=0) < 99:
+            sentence += (
+                " Roads without a traffic speed keep their limit, which draws the fastest path to them and widens "
+                "the gaps to it. The paper had a speed for every road."
+            )
+        found.append(sentence)
     return found
 
 
