@@ -3,7 +3,7 @@ services:
   db:
     image: pgrouting/pgrouting:17-3.5-3.8
     environment:
-      POSTGRES_USER: pgeco
+      POSTGRES_USER: gis
       POSTGRES_DB: pgeco
       POSTGRES_PASSWORD: ${PGECO_PASSWORD:?put PGECO_PASSWORD=... in docker/.env}
     ports:
@@ -12,7 +12,7 @@ services:
       - database:/var/lib/postgresql/data # /var/lib/postgresql from PostgreSQL 18
     shm_size: 1gb
     healthcheck:
-      test: [CMD, pg_isready, --host=127.0.0.1, --username=pgeco]
+      test: [CMD, pg_isready, --host=127.0.0.1, --username=gis]
       interval: 2s
       retries: 60
 
@@ -22,7 +22,7 @@ services:
       dockerfile: docker/Dockerfile
     profiles: [command]
     environment:
-      PGECO_DB: postgresql://pgeco@db/pgeco
+      PGECO_DB: postgresql://gis@db/pgeco
       PGPASSWORD: ${PGECO_PASSWORD}
     volumes:
       - ./data:/data

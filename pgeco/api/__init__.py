@@ -67,36 +67,42 @@ class Database(Trucks, Studies):
         `around` and `radius_km` cut a circle. `smoothing_m` is the scale over which heights are smoothed, by default
         from the raster's cell size. `covered_only` leaves out the roads that the rasters miss.
         """
+        from pgeco.maps import styles
         from pgeco.network.importer import import_network
         from pgeco.network.settings import Settings
 
         centre = None if around is None else Point.parse(around)
         settings = Settings(rules, centre, radius_km, smoothing_m, covered_only)
         import_network(self._store, name, osm, several(dem), settings, replace=replace, srtm_url=srtm_url)
+        with self._store.transaction() as tx:
+            # QGIS's table of styles is not pgeco's own, so an import does not add it to somebody else's server.
+            if self._store.cluster or styles.has_table(tx):
+                styles.install_styles(tx, name)
         return Network(self._store, name)
 
     def demo(self, folder: str | Path = "pgeco-demo") -> "Route":
         """Make up a hill town, import it as `demo`, and return a trip across it. Its files go into `folder`."""
         from pgeco.demo.town import write_town
 
-        folder = Path(folder)
-        folder.mkdir(parents=True, exist_ok=True)
         town = write_town(folder)
         with self._store.transaction() as tx:
-            source = tx.value("SELECT sources #>> '{osm,name}' FROM pgeco.networks WHERE name = 'demo'")
-        if source not in (None, town.osm.name):
-            raise InputError(f"The network demo is your own, from {source}. Drop it, or set another PGECO_HOME.")
+            query = "SELECT NOT geom && CAST(:origin AS geometry) FROM pgeco.networks WHERE name = 'demo'"
+            if tx.value(query, origin=town.origin.ewkt):
+                raise InputError("You have a network of your own named demo. Drop it, or set another PGECO_HOME.")
         network = self.import_network("demo", osm=town.osm, dem=town.dem, replace=True)
         route = network.route(town.origin, town.destination)
-        network.write_page(route, folder / "trip.html")
-        for each in (route, *route.baselines.values()):
-            network.save_route(each, each.path, replace=True)
+        network.save_route(route, "greenest", replace=True)
+        network.write_page(route, Path(folder, "trip.html"))
+        network.write_qgis(Path(folder, "demo.qgz"))
         return route
 
     def drop_network(self, name: str) -> None:
         """Remove a network. If objects of yours depend on it, they are named and nothing is removed."""
+        from pgeco.maps.styles import remove_styles
+
         with self._store.transaction() as tx:
             tx.run("SELECT pgeco._drop_network(:name)", name=name)
+            remove_styles(tx, name)
 
     def close(self) -> None:
         """Close the connections. The private database keeps running."""

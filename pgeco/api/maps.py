@@ -51,11 +51,17 @@ class Maps(NetworkTopic):
             saved.drop(tx, self.name, name)
 
     def write_qgis(self, path: str | Path) -> None:
-        """Write a QGIS project, .qgz or .qgs, whose layers read this database. It holds no password."""
+        """Write a QGIS project, .qgz or .qgs, whose layers read this database. It holds no password.
+
+        If the database has no styles for QGIS's browser yet, they are installed too.
+        """
+        from pgeco.maps import styles
         from pgeco.maps.project import write_project
 
         with self._store.transaction() as tx:
             write_project(tx, self.name, self._store.parameters, _file(path, ".qgz", ".qgs"))
+            if not styles.has_table(tx):
+                styles.install_styles(tx, self.name)
 
     def install_styles(self) -> bool:
         """Install the styles for QGIS's browser, as an import does. Warns and returns False if that is not allowed."""

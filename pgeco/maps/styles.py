@@ -39,7 +39,7 @@ def install_styles(tx: Transaction, network: str) -> bool:
     """Give the network's layers their styles, and tell whether that was allowed. A user's default stays the default."""
     schemas = {f"pgeco_{network}": looks.of_tables(tx, network), "pgeco": {"networks": [looks.outlines()]}}
     with _or_warning(tx, "Layers from QGIS's browser will have no style, but `pgeco qgis` writes a styled project."):
-        if not _has_table(tx):
+        if not has_table(tx):
             tx.run(_CREATE)
         for schema, tables in schemas.items():
             tx.run(_DELETE, schema=schema, mark=_MARK)
@@ -54,13 +54,14 @@ def install_styles(tx: Transaction, network: str) -> bool:
 def remove_styles(tx: Transaction, network: str) -> None:
     """Remove the styles that pgeco installed for a network. Those that users saved stay."""
     with _or_warning(tx, "Any styles of the network stay there, and do no harm."):
-        if _has_table(tx):
+        if has_table(tx):
             tx.run(_DELETE, schema=f"pgeco_{network}", mark=_MARK)
             if not tx.value("SELECT count(*) FROM pgeco.networks WHERE name <> :name", name=network):
                 tx.run(_DELETE, schema="pgeco", mark=_MARK)
 
 
-def _has_table(tx: Transaction) -> bool:
+def has_table(tx: Transaction) -> bool:
+    """Whether the database has QGIS's table of styles."""
     return bool(tx.value("SELECT to_regclass('public.layer_styles') IS NOT NULL"))
 
 

@@ -72,7 +72,7 @@ def test_a_wide_void_is_named_and_can_be_left_out(load, rules):
 
 def test_a_raster_of_another_place_is_refused_even_when_asked_for_the_covered_part(db, name, tmp_path):
     elsewhere = Map(a=(50_000, 0)).write_raster(tmp_path / "elsewhere.tif")
-    with pytest.raises(pgeco.CoverageError, match="3.0 of 3.0 km"):
+    with pytest.raises(pgeco.CoverageError, match=r"3\.0 of 3\.0 km"):
         db.import_network(name, osm=street().write(tmp_path)["osm"], dem=elsewhere, covered_only=True)
 
 

@@ -57,7 +57,7 @@ def test_each_format_holds_the_route_and_keeps_names_as_text(cli, command, hill,
 def test_sql_takes_any_srid_and_agrees_with_python(sql, hill, hill_network):
     route = hill_network.route(hill.at("a"), hill.at("b"))
     rows = sql.execute(
-        """SELECT seq, arc_id, co2_kg FROM pgeco.route(%s, ST_Transform(%s::geometry, 32632), ST_Multi(%s::geometry))""",
+        "SELECT seq, arc_id, co2_kg FROM pgeco.route(%s, ST_Transform(%s::geometry, 32632), ST_Multi(%s::geometry))",
         [hill_network.name, hill.at("a").ewkt, hill.at("b").ewkt],
     ).fetchall()
     assert rows == list(route.to_geodataframe()[["seq", "arc_id", "co2_kg"]].itertuples(index=False, name=None))

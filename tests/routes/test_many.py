@@ -59,7 +59,7 @@ def test_the_matrix_command_keeps_labels_and_names_a_lost_point(cli, hill, hill_
 
 
 def test_too_many_points_are_refused(hill_network):
-    with pytest.raises(pgeco.InputError, match="3,?000"):
+    with pytest.raises(pgeco.InputError, match=r"3,?000"):
         hill_network.matrix([point(0, 0)] * 3001)
 
 

@@ -72,8 +72,9 @@ def test_a_narrowed_search_equals_a_whole_one_for_odd_trucks_and_in_traffic(city
         network.load_traffic(speeds.assign(speed_kmh=[draw.uniform(3, 130) for _ in speeds.index]), name="odd")
         for draw, _, origin, destination in trips(network, 40, seed=2):
             narrowed, whole = sql.execute(
-                """SELECT (p).arcs, (pgeco._dijkstra(pgeco._edges_sql((p).trip, ARRAY[(p).origin], ARRAY[(p).destination]))).arcs
-                   FROM (SELECT pgeco._plan_of(%s, %s::geometry, %s::geometry, %s, 0, %s, 'dynamic', %s::jsonb) p OFFSET 0) planned""",
+                """SELECT p.arcs, whole.arcs
+                   FROM pgeco._plan_of(%s, %s::geometry, %s::geometry, %s, 0, %s, 'dynamic', %s::jsonb) p,
+                        pgeco._dijkstra(pgeco._edges_sql(p.trip, ARRAY[p.origin], ARRAY[p.destination])) whole""",
                 [
                     network.name,
                     position(origin).ewkt,

@@ -17,7 +17,8 @@ def test_everything_public_has_a_comment(sql, demo):
                 WHERE attnum > 0 AND NOT attisdropped AND col_description(oid, attnum) IS NULL
                 UNION ALL
                 SELECT proname FROM pg_proc
-                WHERE pronamespace = 'pgeco'::regnamespace AND proname !~ '^_' AND obj_description(oid, 'pg_proc') IS NULL"""
+                WHERE pronamespace = 'pgeco'::regnamespace AND proname !~ '^_'
+                  AND obj_description(oid, 'pg_proc') IS NULL"""
         ).fetchall()
         == []
     )
@@ -51,6 +52,8 @@ CALLS = {
     "snap": f"'demo', {A}",
     "speed_kmh": "'hdd', 1000, -0.02",
     "terminal_speed_kmh": "'hdd', 1000, -0.02",
+    "tour": f"'demo', ARRAY[{A}, {B}, {A}], pickups_kg => '{{0, 900, 0}}'",
+    "tour_summary": f"'demo', ARRAY[{A}, {B}]",
     "tradeoff": f"'demo', {A}, {B}",
 }
 

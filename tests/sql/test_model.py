@@ -16,7 +16,8 @@ def test_the_formulas_match_the_papers_values(sql):
     assert len(cases) == 378
     for case in cases:
         found = sql.execute(
-            """SELECT speed, pgeco.fuel_l(t, kg, 1000, grade, speed), pgeco.fuel_l(t, kg, 1000, grade, speed, 'standard'),
+            """SELECT speed, pgeco.fuel_l(t, kg, 1000, grade, speed),
+                      pgeco.fuel_l(t, kg, 1000, grade, speed, 'standard'),
                       pgeco.co2_kg(t, kg, 1000, grade, speed) / 2.67
                FROM (SELECT %(truck)s::text t, %(payload_kg)s::float8 kg, %(grade)s::float8 grade) given,
                     pgeco.speed_kmh(t, kg, grade, %(policy)s, %(vmin_kmh)s::float8, %(vmax_kmh)s::float8) speed""",
@@ -34,7 +35,8 @@ def test_no_speed_beats_the_dynamic_one(sql):
         case = [draw.choice(["hdd", "mdd", "ldd"]), draw.uniform(0, 4000), draw.gauss(-0.015, 0.03), vmin_kmh]
         speed_kmh, chosen, best = sql.execute(
             """SELECT speed, pgeco.fuel_l(t, kg, 100, grade, speed),
-                      (SELECT min(pgeco.fuel_l(t, kg, 100, grade, low + span * step / 200)) FROM generate_series(0, 200) step)
+                      (SELECT min(pgeco.fuel_l(t, kg, 100, grade, low + span * step / 200))
+                       FROM generate_series(0, 200) step)
                FROM (VALUES (%s, %s, %s, %s, %s)) given (t, kg, grade, low, span),
                     pgeco.speed_kmh(t, kg, grade, 'dynamic', low, low + span) speed""",
             [*case, span_kmh := draw.uniform(0, 70)],
@@ -70,7 +72,8 @@ def test_bad_arguments_are_named(sql, call, words):
 
 
 def test_an_unknown_grade_gives_null_rather_than_a_figure(sql):
-    query = "SELECT pgeco.speed_kmh('hdd', 0, NULL), pgeco.co2_kg('hdd', 0, 1, NULL, 50), pgeco.terminal_speed_kmh('hdd', 0, NULL)"
+    query = """SELECT pgeco.speed_kmh('hdd', 0, NULL), pgeco.co2_kg('hdd', 0, 1, NULL, 50),
+                      pgeco.terminal_speed_kmh('hdd', 0, NULL)"""
     assert sql.execute(query).fetchone() == (None, None, None)
 
 
