@@ -76,8 +76,8 @@ class Cluster:
             if not lost and client.status == "running":
                 raise
             raise SetupError(
-                f"The Dask cluster failed: {str(error).rstrip('.') or 'the scheduler is gone'}. Check that the scheduler "
-                "and its workers are up and have pgeco installed, then run again to resume."
+                f"The Dask cluster failed: {str(error).rstrip('.') or 'the scheduler is gone'}. Check that the "
+                "scheduler and its workers are up and have pgeco installed, then run again to resume."
             ) from None
 
 

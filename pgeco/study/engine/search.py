@@ -176,7 +176,7 @@ def search(
             if least[0, lane] < np.inf:
                 routed[pair] |= 1 << lane
 
-        size = 0
+        size = np.int64(0)  # For a literal, the callees would be compiled twice.
         for end, came_by in ((source, forward_by), (target, backward_by)):
             size = _retrace(depth[end], meeting, least, came_by, waiting, stack, size)
         count = _unpack(stack, size, expansions, used_by, arcs)
