@@ -1,5 +1,7 @@
 """Networks, trucks, traffic sets, cost columns, and the types that the functions share."""
 
+from typing import Any
+
 import sqlalchemy as sa
 from alembic import op
 from geoalchemy2 import Geometry
@@ -132,195 +134,116 @@ def upgrade() -> None:
     op.execute(_INTERNAL_TYPES)
 
 
+def _column(name: str, kind: Any, comment: str, nullable: bool = False, **options: Any) -> sa.Column:
+    return sa.Column(name, kind, comment=comment, nullable=nullable, **options)
+
+
 def _create_tables() -> None:
     op.create_table(
         "installation",
-        sa.Column("release", sa.Text(), nullable=False, comment="Version of pgeco that last upgraded this database"),
-        sa.Column(
-            "fingerprint",
-            sa.Text(),
-            nullable=False,
-            comment="Hash of that release's migrations, functions and reference tables",
-        ),
+        _column("release", sa.Text, "Version of pgeco that last upgraded this database"),
+        _column("fingerprint", sa.Text, "Hash of that release's migrations, functions and reference tables"),
         sa.PrimaryKeyConstraint("release"),
         schema="pgeco",
         comment="One row: which pgeco wrote this schema",
     )
     op.create_table(
         "networks",
-        sa.Column(
-            "name", sa.Text(), nullable=False, comment="Name of the network; its tables are in the schema pgeco_<name>"
-        ),
-        sa.Column("rules", sa.Text(), nullable=False, comment="road or paper"),
-        sa.Column("vertex_count", sa.Integer(), nullable=False, comment="Number of vertices"),
-        sa.Column("arc_count", sa.Integer(), nullable=False, comment="Number of arcs"),
-        sa.Column(
-            "road_length_m", sa.Double(), nullable=False, comment="Length of road, m, counting a two-way road once"
-        ),
-        sa.Column(
-            "imported_at",
-            sa.DateTime(timezone=True),
-            server_default=sa.text("now()"),
-            nullable=False,
-            comment="When the import finished",
-        ),
-        sa.Column("release", sa.Text(), nullable=False, comment="Version of pgeco that imported it"),
-        sa.Column(
-            "fingerprint", sa.Text(), nullable=False, comment="Hash of the vertices and arcs; it changes when they do"
-        ),
-        sa.Column(
-            "sources",
-            postgresql.JSONB(),
-            nullable=False,
-            comment="The OSM file and the rasters: name, size in bytes and SHA-256",
-        ),
-        sa.Column(
-            "settings",
-            postgresql.JSONB(),
-            nullable=False,
-            comment="The settings of the import; each key carries its unit",
-        ),
-        sa.Column(
-            "summary",
-            postgresql.JSONB(),
-            nullable=False,
-            comment="Counts of what the import kept, dropped, assumed and did not apply",
-        ),
-        sa.Column(
-            "geom",
-            Geometry("POLYGON", srid=4326, spatial_index=False),
-            nullable=False,
-            comment="Bounding box of the roads",
-        ),
+        _column("name", sa.Text, "Name of the network; its tables are in the schema pgeco_<name>"),
+        _column("rules", sa.Text, "road or paper"),
+        _column("vertex_count", sa.Integer, "Number of vertices"),
+        _column("arc_count", sa.Integer, "Number of arcs"),
+        _column("road_length_m", sa.Double, "Length of road, m, counting a two-way road once"),
+        _column("imported_at", sa.DateTime(timezone=True), "When the import finished", server_default=sa.text("now()")),
+        _column("release", sa.Text, "Version of pgeco that imported it"),
+        _column("fingerprint", sa.Text, "Hash of the vertices and arcs; it changes when they do"),
+        _column("sources", postgresql.JSONB, "The OSM file and the rasters: name, size in bytes and SHA-256"),
+        _column("settings", postgresql.JSONB, "The settings of the import; each key carries its unit"),
+        _column("summary", postgresql.JSONB, "Counts of what the import kept, dropped, assumed and did not apply"),
+        _column("geom", Geometry("POLYGON", srid=4326, spatial_index=False), "Bounding box of the roads"),
         sa.PrimaryKeyConstraint("name"),
         schema="pgeco",
         comment="The imported road networks, with their provenance",
     )
     op.create_table(
         "template_arcs",
-        sa.Column("id", sa.Integer(), autoincrement=False, nullable=False, comment="Id of the arc, from 1"),
-        sa.Column("source", sa.Integer(), nullable=False, comment="Id of the vertex where the arc starts"),
-        sa.Column("target", sa.Integer(), nullable=False, comment="Id of the vertex where the arc ends"),
-        sa.Column("length_m", sa.Double(), nullable=False, comment="Length along the slope, m"),
-        sa.Column("grade", sa.Double(), nullable=False, comment="Rise over horizontal run, a ratio; negative downhill"),
-        sa.Column("vmin_kmh", sa.Double(), nullable=False, comment="Lowest speed that is advised, km/h"),
-        sa.Column(
-            "vmax_kmh",
-            sa.Double(),
-            nullable=False,
-            comment="Speed limit, km/h; under road rules the truck's own top speed also applies",
+        _column("id", sa.Integer, "Id of the arc, from 1", autoincrement=False),
+        _column("source", sa.Integer, "Id of the vertex where the arc starts"),
+        _column("target", sa.Integer, "Id of the vertex where the arc ends"),
+        _column("length_m", sa.Double, "Length along the slope, m"),
+        _column("grade", sa.Double, "Rise over horizontal run, a ratio; negative downhill"),
+        _column("vmin_kmh", sa.Double, "Lowest speed that is advised, km/h"),
+        _column("vmax_kmh", sa.Double, "Speed limit, km/h; under road rules the truck's own top speed also applies"),
+        _column(
+            "destination_only", sa.Boolean, "True if the arc serves only to leave an origin or reach a destination"
         ),
-        sa.Column(
-            "destination_only",
-            sa.Boolean(),
-            nullable=False,
-            comment="True if the arc serves only to leave an origin or reach a destination",
+        _column("zone_id", sa.Integer, "Group of destination-only arcs and the roads behind them", nullable=True),
+        _column("maxweight_kg", sa.Double, "Limit on curb weight plus payload, kg", nullable=True),
+        _column("maxheight_m", sa.Double, "Limit on height, m", nullable=True),
+        _column("maxwidth_m", sa.Double, "Limit on width, m", nullable=True),
+        _column("maxlength_m", sa.Double, "Limit on length, m", nullable=True),
+        _column(
+            "copy_of", sa.Integer, "Id of the arc that this one repeats to enforce a turn restriction", nullable=True
         ),
-        sa.Column(
-            "zone_id", sa.Integer(), nullable=True, comment="Group of destination-only arcs and the roads behind them"
-        ),
-        sa.Column("maxweight_kg", sa.Double(), nullable=True, comment="Limit on curb weight plus payload, kg"),
-        sa.Column("maxheight_m", sa.Double(), nullable=True, comment="Limit on height, m"),
-        sa.Column("maxwidth_m", sa.Double(), nullable=True, comment="Limit on width, m"),
-        sa.Column("maxlength_m", sa.Double(), nullable=True, comment="Limit on length, m"),
-        sa.Column(
-            "copy_of",
-            sa.Integer(),
-            nullable=True,
-            comment="Id of the arc that this one repeats to enforce a turn restriction",
-        ),
-        sa.Column(
-            "osm_way_id",
-            sa.BigInteger(),
-            nullable=False,
-            comment="Id of the OSM way; the longest part, where the arc runs over several",
-        ),
-        sa.Column("name", sa.Text(), nullable=True, comment="The road's name or number"),
-        sa.Column("highway", sa.Text(), nullable=False, comment="The road's OSM class"),
-        sa.Column("structure", sa.Text(), nullable=True, comment="bridge, tunnel, or NULL on the ground"),
-        sa.Column(
-            "geom",
-            Geometry("LINESTRING", srid=4326, spatial_index=False),
-            nullable=False,
-            comment="The road, drawn in driving order",
-        ),
+        _column("osm_way_id", sa.BigInteger, "Id of the OSM way; the longest part, where the arc runs over several"),
+        _column("name", sa.Text, "The road's name or number", nullable=True),
+        _column("highway", sa.Text, "The road's OSM class"),
+        _column("structure", sa.Text, "bridge, tunnel, or NULL on the ground", nullable=True),
+        _column("geom", Geometry("LINESTRING", srid=4326, spatial_index=False), "The road, drawn in driving order"),
         sa.PrimaryKeyConstraint("id"),
         schema="pgeco",
         comment="One row for each direction of each stretch of road with one grade and one set of rules",
     )
-    op.create_index(
-        "template_arcs_geom", "template_arcs", ["geom"], unique=False, schema="pgeco", postgresql_using="gist"
-    )
-    op.create_index("template_arcs_source", "template_arcs", ["source"], unique=False, schema="pgeco")
+    op.create_index("template_arcs_geom", "template_arcs", ["geom"], schema="pgeco", postgresql_using="gist")
+    op.create_index("template_arcs_source", "template_arcs", ["source"], schema="pgeco")
     op.create_index(
         "template_arcs_zone",
         "template_arcs",
         ["zone_id"],
-        unique=False,
         schema="pgeco",
         postgresql_where=sa.text("zone_id IS NOT NULL"),
     )
     op.create_table(
         "template_bounds",
-        sa.Column(
-            "metric", sa.Text(), nullable=False, comment="What is bounded: run (m), time (s), or a truck's fuel (L)"
-        ),
-        sa.Column("level", sa.Integer(), nullable=False, comment="Level in the tree; 0 for the smallest groups"),
-        sa.Column("first_arc_id", sa.Integer(), nullable=False, comment="Id of the group's first arc"),
-        sa.Column("last_arc_id", sa.Integer(), nullable=False, comment="Id of the group's last arc"),
-        sa.Column(
+        _column("metric", sa.Text, "What is bounded: run (m), time (s), or a truck's fuel (L)"),
+        _column("level", sa.Integer, "Level in the tree; 0 for the smallest groups"),
+        _column("first_arc_id", sa.Integer, "Id of the group's first arc"),
+        _column("last_arc_id", sa.Integer, "Id of the group's last arc"),
+        _column(
             "low",
             postgresql.ARRAY(sa.REAL()),
-            nullable=False,
-            comment="Least value of each potential over the arcs' sources, in the metric's unit",
+            "Least value of each potential over the arcs' sources, in the metric's unit",
         ),
-        sa.Column(
-            "high",
-            postgresql.ARRAY(sa.REAL()),
-            nullable=False,
-            comment="Greatest value of each potential, in the metric's unit",
-        ),
+        _column("high", postgresql.ARRAY(sa.REAL()), "Greatest value of each potential, in the metric's unit"),
         sa.PrimaryKeyConstraint("metric", "level", "first_arc_id"),
         schema="pgeco",
         comment="Internal: a tree of lower bounds that tells a search which arcs cannot matter",
     )
     op.create_table(
         "template_costs",
-        sa.Column("id", sa.Integer(), autoincrement=False, nullable=False, comment="Id of the arc"),
-        sa.Column("source", sa.Integer(), nullable=False, comment="Id of the vertex where the arc starts"),
-        sa.Column("target", sa.Integer(), nullable=False, comment="Id of the vertex where the arc ends"),
+        _column("id", sa.Integer, "Id of the arc", autoincrement=False),
+        _column("source", sa.Integer, "Id of the vertex where the arc starts"),
+        _column("target", sa.Integer, "Id of the vertex where the arc ends"),
         sa.PrimaryKeyConstraint("id"),
         schema="pgeco",
         comment="CO2 of each arc, kg, for pgr_dijkstra; -1 where that truck at that load may not drive through",
     )
     op.create_table(
         "template_segments",
-        sa.Column("arc_id", sa.Integer(), nullable=False, comment="Id of the arc"),
-        sa.Column("osm_way_id", sa.BigInteger(), nullable=False, comment="Id of the OSM way"),
-        sa.Column(
-            "from_node_id",
-            sa.BigInteger(),
-            nullable=False,
-            comment="Id of the OSM node that comes first in driving order",
-        ),
-        sa.Column("to_node_id", sa.BigInteger(), nullable=False, comment="Id of the next OSM node"),
-        sa.Column(
-            "along_way", sa.Boolean(), nullable=False, comment="True if driving order is the order of the way's nodes"
-        ),
-        sa.Column(
-            "length_m",
-            sa.Double(),
-            nullable=False,
-            comment="How much of the arc's length lies between the two nodes, m",
-        ),
+        _column("arc_id", sa.Integer, "Id of the arc"),
+        _column("osm_way_id", sa.BigInteger, "Id of the OSM way"),
+        _column("from_node_id", sa.BigInteger, "Id of the OSM node that comes first in driving order"),
+        _column("to_node_id", sa.BigInteger, "Id of the next OSM node"),
+        _column("along_way", sa.Boolean, "True if driving order is the order of the way's nodes"),
+        _column("length_m", sa.Double, "How much of the arc's length lies between the two nodes, m"),
         schema="pgeco",
         comment="The pairs of neighbouring OSM nodes that each arc covers",
     )
     op.create_table(
         "template_traffic",
-        sa.Column("traffic", sa.Text(), nullable=False, comment="Name of the traffic set"),
-        sa.Column("arc_id", sa.Integer(), nullable=False, comment="Id of the arc"),
-        sa.Column("speed_kmh", sa.Double(), nullable=False, comment="Traffic speed, km/h; 0 closes the arc"),
+        _column("traffic", sa.Text, "Name of the traffic set"),
+        _column("arc_id", sa.Integer, "Id of the arc"),
+        _column("speed_kmh", sa.Double, "Traffic speed, km/h; 0 closes the arc"),
         sa.CheckConstraint(
             "speed_kmh >= 0 AND speed_kmh < 'Infinity'", name="traffic_speed_is_finite_and_not_negative"
         ),
@@ -330,90 +253,48 @@ def _create_tables() -> None:
     )
     op.create_table(
         "template_vertices",
-        sa.Column("id", sa.Integer(), autoincrement=False, nullable=False, comment="Id of the vertex, from 1"),
-        sa.Column(
-            "osm_node_id",
-            sa.BigInteger(),
-            nullable=True,
-            comment="Id of the OSM node here; NULL where pgeco made the vertex",
+        _column("id", sa.Integer, "Id of the vertex, from 1", autoincrement=False),
+        _column(
+            "osm_node_id", sa.BigInteger, "Id of the OSM node here; NULL where pgeco made the vertex", nullable=True
         ),
-        sa.Column("elevation_m", sa.Double(), nullable=False, comment="Height of the road, m"),
-        sa.Column(
-            "place_id",
-            sa.Integer(),
-            nullable=False,
-            comment="Id of the main vertex here; turn restrictions make several vertices of one place",
+        _column("elevation_m", sa.Double, "Height of the road, m"),
+        _column(
+            "place_id", sa.Integer, "Id of the main vertex here; turn restrictions make several vertices of one place"
         ),
-        sa.Column(
-            "is_junction", sa.Boolean(), nullable=False, comment="True for the main vertex of a junction or dead end"
-        ),
-        sa.Column("zone_id", sa.Integer(), nullable=True, comment="The zone, if only its arcs reach this place"),
-        sa.Column("geom", Geometry("POINT", srid=4326, spatial_index=False), nullable=False, comment="Position"),
+        _column("is_junction", sa.Boolean, "True for the main vertex of a junction or dead end"),
+        _column("zone_id", sa.Integer, "The zone, if only its arcs reach this place", nullable=True),
+        _column("geom", Geometry("POINT", srid=4326, spatial_index=False), "Position"),
         sa.PrimaryKeyConstraint("id"),
         schema="pgeco",
         comment="Junctions, dead ends, and points where a road's grade or rules change",
     )
-    op.create_index(
-        "template_vertices_geom", "template_vertices", ["geom"], unique=False, schema="pgeco", postgresql_using="gist"
-    )
-    op.create_index("template_vertices_place", "template_vertices", ["place_id"], unique=False, schema="pgeco")
+    op.create_index("template_vertices_geom", "template_vertices", ["geom"], schema="pgeco", postgresql_using="gist")
+    op.create_index("template_vertices_place", "template_vertices", ["place_id"], schema="pgeco")
     op.create_table(
         "trucks",
-        sa.Column("name", sa.Text(), nullable=False, comment="Name of the truck, in lower case"),
-        sa.Column(
-            "origin",
-            sa.Text(),
-            server_default="user",
-            nullable=False,
-            comment="paper (fixed), preset (shipped with pgeco) or user",
-        ),
-        sa.Column(
-            "description",
-            sa.Text(),
-            server_default="",
-            nullable=False,
-            comment="What the truck is, and what it is good for",
-        ),
-        sa.Column(
-            "curb_weight_kg", sa.Double(), nullable=False, comment="Weight of the empty truck, kg (the paper's w)"
-        ),
-        sa.Column("capacity_kg", sa.Double(), nullable=False, comment="Greatest payload, kg (L)"),
-        sa.Column(
-            "engine_friction_kj_per_rev_l",
-            sa.Double(),
-            nullable=False,
-            comment="Engine friction factor, kJ per revolution and litre (k)",
-        ),
-        sa.Column("engine_speed_rps", sa.Double(), nullable=False, comment="Engine speed, revolutions per second (N)"),
-        sa.Column("displacement_l", sa.Double(), nullable=False, comment="Engine displacement, litres (D)"),
-        sa.Column("engine_efficiency", sa.Double(), nullable=False, comment="Engine efficiency, a ratio (eta)"),
-        sa.Column(
-            "drivetrain_efficiency", sa.Double(), nullable=False, comment="Drivetrain efficiency, a ratio (eta_tf)"
-        ),
-        sa.Column("fuel_air_ratio", sa.Double(), nullable=False, comment="Fuel-to-air mass ratio (xi)"),
-        sa.Column(
-            "heating_value_kj_per_g", sa.Double(), nullable=False, comment="Heating value of the fuel, kJ/g (kappa)"
-        ),
-        sa.Column("fuel_density_g_per_l", sa.Double(), nullable=False, comment="Density of the fuel, g/L (psi)"),
-        sa.Column(
-            "drag_coefficient", sa.Double(), nullable=False, comment="Coefficient of aerodynamic drag, a ratio (C_d)"
-        ),
-        sa.Column("air_density_kg_per_m3", sa.Double(), nullable=False, comment="Density of air, kg/m3 (rho)"),
-        sa.Column("frontal_area_m2", sa.Double(), nullable=False, comment="Frontal area, m2 (S)"),
-        sa.Column("gravity_m_per_s2", sa.Double(), nullable=False, comment="Gravitational acceleration, m/s2 (g)"),
-        sa.Column(
-            "rolling_resistance",
-            sa.Double(),
-            nullable=False,
-            comment="Coefficient of rolling resistance, a ratio (C_r)",
-        ),
-        sa.Column("co2_kg_per_l", sa.Double(), nullable=False, comment="CO2 from burning the fuel, kg/L (c_e)"),
-        sa.Column(
-            "max_speed_kmh", sa.Double(), nullable=False, comment="The truck's own top speed under road rules, km/h"
-        ),
-        sa.Column("height_m", sa.Double(), nullable=False, comment="Height, m"),
-        sa.Column("width_m", sa.Double(), nullable=False, comment="Width, m"),
-        sa.Column("length_m", sa.Double(), nullable=False, comment="Length, m"),
+        _column("name", sa.Text, "Name of the truck, in lower case"),
+        _column("origin", sa.Text, "paper (fixed), preset (shipped with pgeco) or user", server_default="user"),
+        _column("description", sa.Text, "What the truck is, and what it is good for", server_default=""),
+        _column("curb_weight_kg", sa.Double, "Weight of the empty truck, kg (the paper's w)"),
+        _column("capacity_kg", sa.Double, "Greatest payload, kg (L)"),
+        _column("engine_friction_kj_per_rev_l", sa.Double, "Engine friction factor, kJ per revolution and litre (k)"),
+        _column("engine_speed_rps", sa.Double, "Engine speed, revolutions per second (N)"),
+        _column("displacement_l", sa.Double, "Engine displacement, litres (D)"),
+        _column("engine_efficiency", sa.Double, "Engine efficiency, a ratio (eta)"),
+        _column("drivetrain_efficiency", sa.Double, "Drivetrain efficiency, a ratio (eta_tf)"),
+        _column("fuel_air_ratio", sa.Double, "Fuel-to-air mass ratio (xi)"),
+        _column("heating_value_kj_per_g", sa.Double, "Heating value of the fuel, kJ/g (kappa)"),
+        _column("fuel_density_g_per_l", sa.Double, "Density of the fuel, g/L (psi)"),
+        _column("drag_coefficient", sa.Double, "Coefficient of aerodynamic drag, a ratio (C_d)"),
+        _column("air_density_kg_per_m3", sa.Double, "Density of air, kg/m3 (rho)"),
+        _column("frontal_area_m2", sa.Double, "Frontal area, m2 (S)"),
+        _column("gravity_m_per_s2", sa.Double, "Gravitational acceleration, m/s2 (g)"),
+        _column("rolling_resistance", sa.Double, "Coefficient of rolling resistance, a ratio (C_r)"),
+        _column("co2_kg_per_l", sa.Double, "CO2 from burning the fuel, kg/L (c_e)"),
+        _column("max_speed_kmh", sa.Double, "The truck's own top speed under road rules, km/h"),
+        _column("height_m", sa.Double, "Height, m"),
+        _column("width_m", sa.Double, "Width, m"),
+        _column("length_m", sa.Double, "Length, m"),
         sa.CheckConstraint(
             f"least({_TRUCK_QUANTITIES}) > 0 AND greatest({_TRUCK_QUANTITIES}) < 'Infinity'",
             name="truck_quantities_are_positive_and_finite",
@@ -426,15 +307,13 @@ def _create_tables() -> None:
     )
     op.create_table(
         "cost_columns",
-        sa.Column("network", sa.Text(), nullable=False, comment="The network"),
-        sa.Column("name", sa.Text(), nullable=False, comment="Name of the column in pgeco_<network>.costs"),
-        sa.Column("truck", sa.Text(), nullable=False, comment="The truck"),
-        sa.Column(
-            "payload_pct", sa.Integer(), nullable=True, comment="Payload, % of capacity, if that is a whole number"
-        ),
-        sa.Column("payload_kg", sa.Double(), nullable=True, comment="Payload, kg, where payload_pct is NULL"),
-        sa.Column("speed", sa.Text(), nullable=False, comment="Speed policy: dynamic, static or limit"),
-        sa.Column("traffic", sa.Text(), nullable=True, comment="Traffic set, or NULL for none"),
+        _column("network", sa.Text, "The network"),
+        _column("name", sa.Text, "Name of the column in pgeco_<network>.costs"),
+        _column("truck", sa.Text, "The truck"),
+        _column("payload_pct", sa.Integer, "Payload, % of capacity, if that is a whole number", nullable=True),
+        _column("payload_kg", sa.Double, "Payload, kg, where payload_pct is NULL", nullable=True),
+        _column("speed", sa.Text, "Speed policy: dynamic, static or limit"),
+        _column("traffic", sa.Text, "Traffic set, or NULL for none", nullable=True),
         sa.ForeignKeyConstraint(["network"], ["pgeco.networks.name"], ondelete="CASCADE"),
         sa.ForeignKeyConstraint(
             ["truck"],
@@ -446,29 +325,21 @@ def _create_tables() -> None:
     )
     op.create_table(
         "traffic_sets",
-        sa.Column("network", sa.Text(), nullable=False, comment="The network"),
-        sa.Column("name", sa.Text(), nullable=False, comment="Name of the set of speeds"),
-        sa.Column(
+        _column("network", sa.Text, "The network"),
+        _column("name", sa.Text, "Name of the set of speeds"),
+        _column(
             "stale",
-            sa.Boolean(),
+            sa.Boolean,
+            "True if the network was replaced after the speeds were matched",
             server_default=sa.false(),
-            nullable=False,
-            comment="True if the network was replaced after the speeds were matched",
         ),
-        sa.Column(
+        _column(
             "loaded_at",
             sa.DateTime(timezone=True),
+            "When the speeds were last changed",
             server_default=sa.text("now()"),
-            nullable=False,
-            comment="When the speeds were last changed",
         ),
-        sa.Column(
-            "details",
-            postgresql.JSONB(),
-            server_default="{}",
-            nullable=False,
-            comment="Sources and coverage; each key carries its unit",
-        ),
+        _column("details", postgresql.JSONB, "Sources and coverage; each key carries its unit", server_default="{}"),
         sa.CheckConstraint("name ~ '^[a-z0-9_]{1,20}$'", name="traffic_name_is_up_to_20_of_a_z_0_9_underscore"),
         sa.ForeignKeyConstraint(["network"], ["pgeco.networks.name"], ondelete="CASCADE"),
         sa.PrimaryKeyConstraint("network", "name"),

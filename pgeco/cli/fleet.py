@@ -132,7 +132,7 @@ def _print_tour(found: "Tour") -> None:
 def route_trips(network: "pgeco.Network", file: Path, outputs: list[Path], as_json: bool, **defaults: Any) -> None:
     """Write a row for each trip of a table. If any row was bad, end with an error once all are written."""
     from pgeco.files.tables_out import csv_text
-    from pgeco.fleet import frames
+    from pgeco.routes import frames
 
     for output in outputs:
         if output.suffix.lower() not in (".csv", ".geojson"):

@@ -68,22 +68,16 @@ def route(
 @options.output(".csv", ".geojson")
 def tradeoff(network: "pgeco.Network", as_json: bool, outputs: list[Path], **trip: Any) -> None:
     """Show how much CO2 each extra minute saves on one trip."""
-    from pgeco.files.atomic import replacing
-    from pgeco.files.tables_out import write_csv
+    from pgeco.routes import frames
 
     curve = network.tradeoff(**trip)
-    table = curve.drop(columns="geometry")
     for output in outputs:
-        if output.suffix.lower() == ".csv":
-            write_csv(table, output)
-        else:
-            with replacing(output) as draft:
-                draft.write_text(curve.to_json(drop_id=True), encoding="utf-8")
+        frames.write(curve, output)
         log.info("Wrote %s", output)
     if as_json:
-        print_json(table.to_dict("records"))
+        print_json(frames.records(curve))
         return
     rows = [
-        (f"{r.slower_pct:.1f}%", f"{r.saved_pct:.1f}%", *route_output.totals(r)) for r in table.itertuples(index=False)
+        (f"{r.slower_pct:.1f}%", f"{r.saved_pct:.1f}%", *route_output.totals(r)) for r in curve.itertuples(index=False)
     ]
     print_table(["slower", "CO2 saved", *route_output.TOTALS_HEADER], rows, left=())

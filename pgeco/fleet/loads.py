@@ -9,8 +9,8 @@ import pandas
 
 from pgeco.errors import InputError
 from pgeco.files.atomic import replacing
-from pgeco.fleet import frames
 from pgeco.progress import log
+from pgeco.routes import frames
 from pgeco.store.connection import Transaction
 from pgeco.units import Point
 

@@ -35,14 +35,20 @@ def write(path: Path, steps: Sequence[Step], summary: dict[str, Any]) -> None:
     suffix = path.suffix.lower()
     if suffix not in SUFFIXES:
         raise InputError(f"Cannot write a route as {path.name}. Use {', '.join(SUFFIXES)}, or write_page for .html.")
-    with replacing(path) as draft:
-        if suffix == ".geojson":
-            collection = {"type": "FeatureCollection", "attribution": CREDIT, "summary": summary}
-            draft.write_text(json.dumps(collection | {"features": features(steps)}), encoding="utf-8")
-        elif suffix == ".gpx":
+    if suffix == ".geojson":
+        write_geojson(path, features(steps), summary=summary)
+    elif suffix == ".csv":
+        _csv(steps, path)
+    else:
+        with replacing(path) as draft:
             _gpx(steps, summary).write(draft, encoding="utf-8", xml_declaration=True)
-        else:
-            _csv(steps, draft)
+
+
+def write_geojson(path: str | Path, features: list[dict[str, Any]], **members: Any) -> None:
+    """Write features, with the roads' credit and any further members."""
+    collection = {"type": "FeatureCollection", "attribution": CREDIT, **members, "features": features}
+    with replacing(path) as draft:
+        draft.write_text(json.dumps(collection, default=str), encoding="utf-8")
 
 
 def _csv(steps: Sequence[Step], path: Path) -> None:

@@ -1,13 +1,12 @@
 """The roads and the area within a CO2 budget."""
 
-import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pgeco.errors import InputError
 from pgeco.files.atomic import replacing
-from pgeco.routes.formats import CREDIT
+from pgeco.routes.formats import write_geojson
 from pgeco.store.connection import Transaction
 from pgeco.units import Point
 
@@ -30,14 +29,12 @@ class Reach:
         suffix = Path(path).suffix.lower()
         if suffix not in (".gpkg", ".geojson"):
             raise InputError(f"Cannot write a reach as {Path(path).name}. Use .gpkg or .geojson.")
+        if suffix == ".geojson":
+            write_geojson(path, [f for frame in (self.area, self.roads) for f in frame.iterfeatures(drop_id=True)])
+            return
         with replacing(path) as draft:
-            if suffix == ".gpkg":
-                self.area.to_file(draft, layer="area", driver="GPKG")
-                self.roads.to_file(draft, layer="roads", driver="GPKG")
-            else:
-                features = [f for frame in (self.area, self.roads) for f in frame.iterfeatures(drop_id=True)]
-                collection = {"type": "FeatureCollection", "attribution": CREDIT, "features": features}
-                draft.write_text(json.dumps(collection), encoding="utf-8")
+            self.area.to_file(draft, layer="area", driver="GPKG")
+            self.roads.to_file(draft, layer="roads", driver="GPKG")
 
 
 def find_reach(tx: Transaction, origin: Point, co2_kg: float, trip: dict[str, Any]) -> Reach:

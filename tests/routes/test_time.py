@@ -1,7 +1,9 @@
 """The price of time, against brute force over every path and a grid of speeds."""
 
 import itertools
+import json
 
+import geopandas
 import networkx
 import numpy as np
 import pytest
@@ -81,3 +83,15 @@ def test_the_curve_runs_from_the_fastest_trip_to_the_greenest(small):
 def test_half_given_prices_and_limits_are_refused(hill, hill_network, trip, words):
     with pytest.raises(pgeco.InputError, match=words):
         hill_network.route(hill.at("a"), hill.at("b"), **trip)
+
+
+def test_the_tradeoff_command(cli, hill, hill_network, tmp_path):
+    command = ["tradeoff", hill_network.name, "--from", hill.at("a"), "--to", hill.at("b")]
+    rows = json.loads(cli(*command, "--json", "-o", tmp_path / "t.csv", "-o", tmp_path / "t.geojson").stdout)
+    assert (rows[0]["slower_pct"], rows[0]["saved_pct"]) == (0, 0)
+    assert f"{rows[-1]['saved_pct']:.1f}%" in cli(*command).stdout
+    assert (
+        len(rows)
+        == len(geopandas.read_file(tmp_path / "t.geojson"))
+        == (tmp_path / "t.csv").read_text().count("\n") - 1
+    )

@@ -96,6 +96,8 @@ CREATE OR REPLACE FUNCTION pgeco.tour(
     truck text DEFAULT 'hdd', payload_kg float8 DEFAULT 0, path text DEFAULT 'greenest', speed text DEFAULT 'dynamic',
     options jsonb DEFAULT '{}', names text[] DEFAULT NULL)
 RETURNS SETOF pgeco.tour_arc LANGUAGE sql ROWS 1000 SET search_path FROM CURRENT SET jit = off AS $$
+    -- A statement of its own, so that the next one sees the network that is locked.
+    SELECT pgeco._open_network($1);
     SELECT row_number() OVER (ORDER BY p.leg, d.seq)::integer, p.leg, (((p.plan).trip).vehicle).payload_kg,
            d.arc_id, d.name, d.length_m, d.grade, d.speed_kmh, d.time_s, d.fuel_l, d.co2_kg, d.geom
     FROM pgeco._tour_plans($1, $2, $3, $4, $5, $6, $7, $8, $9, pgeco._stop_labels($2, $10)) p,
@@ -111,6 +113,7 @@ CREATE OR REPLACE FUNCTION pgeco.tour_summary(
     truck text DEFAULT 'hdd', payload_kg float8 DEFAULT 0, path text DEFAULT 'greenest', speed text DEFAULT 'dynamic',
     options jsonb DEFAULT '{}', names text[] DEFAULT NULL)
 RETURNS SETOF pgeco.tour_leg LANGUAGE sql ROWS 10 SET search_path FROM CURRENT SET jit = off AS $$
+    SELECT pgeco._open_network($1);
     SELECT p.leg, (((p.plan).trip).vehicle).payload_kg,
            coalesce(t.length_m, 0), coalesce(t.time_s, 0), coalesce(t.fuel_l, 0), coalesce(t.co2_kg, 0),
            ((p.plan).origin).distance_m, ((p.plan).destination).distance_m, (p.plan).arcs, t.geom::geometry(LineString, 4326)

@@ -1,15 +1,13 @@
 """A frame of results as JSON, CSV or GeoJSON."""
 
-import json
 from pathlib import Path
 from typing import Any
 
 import geopandas
 import pandas
 
-from pgeco.files.atomic import replacing
 from pgeco.files.tables_out import write_csv
-from pgeco.routes.formats import CREDIT
+from pgeco.routes.formats import write_geojson
 
 
 def attributes(frame: pandas.DataFrame) -> pandas.DataFrame:
@@ -41,6 +39,4 @@ def write(frame: geopandas.GeoDataFrame, path: Path) -> None:
         {"type": "Feature", "geometry": None if line is None else line.__geo_interface__, "properties": properties}
         for line, properties in zip(frame.geometry, records(frame), strict=True)
     ]
-    with replacing(path) as draft:
-        collection = {"type": "FeatureCollection", "attribution": CREDIT, "features": features}
-        draft.write_text(json.dumps(collection, default=str), encoding="utf-8")
+    write_geojson(path, features)
