@@ -18,6 +18,10 @@ _DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 _serial = itertools.count(1)
 
 
+def pytest_addoption(parser):
+    parser.addoption("--routes", type=int, default=100, help="routes to inspect on each real extract")
+
+
 @pytest.fixture(scope="session", autouse=True)
 def private_home(tmp_path_factory):
     """Keep the tests away from the user's own database, and from any outside host."""

@@ -1,13 +1,11 @@
 import io
 import json
 
-import click
 import geopandas
 import pandas
 import pytest
 
 import pgeco
-from pgeco.cli.fleet import route_trips
 
 
 @pytest.fixture
@@ -53,19 +51,18 @@ def test_each_row_is_its_own_route_and_bad_rows_stop_nothing(grid, day, caplog):
         assert f"day.csv, line {trip.line}: {trip.error}" in caplog.text
 
 
-def test_the_command_writes_every_row_and_then_fails(grid, day, tmp_path, capsys):
-    outputs = [tmp_path / "out.csv", tmp_path / "out.geojson"]
-    for files, as_json in ((outputs, True), ([], False)):
-        with pytest.raises(click.ClickException, match="5 of 9 trips"):
-            route_trips(grid[1], day[0], files, as_json)
-    as_json, _, as_csv = capsys.readouterr().out.partition("\n")
+def test_the_command_writes_every_row_and_then_fails(cli, grid, day, tmp_path):
+    outputs, command = [tmp_path / "out.csv", tmp_path / "out.geojson"], ["route", grid[1].name, day[0]]
+    as_json = cli(*command, "--json", "-o", outputs[0], "-o", outputs[1], fails=True).stdout
+    as_csv = (plain := cli(*command, fails=True)).stdout
+    assert "5 of 9 trips" in plain.stderr
     assert as_csv == outputs[0].read_text(encoding="utf-8-sig")
     written = pandas.read_csv(io.StringIO(as_csv), dtype={"Order": str})
     assert (written.Order[0], written.note[0]) == ("007", "'=1+1")
     assert [row["co2_kg"] is None for row in json.loads(as_json)] == written.co2_kg.isna().tolist()
     assert geopandas.read_file(outputs[1]).geometry.notna().sum() == 3
-    with pytest.raises(click.UsageError, match=r"out\.gpx"):
-        route_trips(grid[1], day[0], [tmp_path / "out.gpx"], False)
+    assert "out.gpx" in cli(*command, "-o", tmp_path / "out.gpx", fails=True).stderr
+    assert "leave out --from" in cli(*command, "--from", "1,1", fails=True).stderr
 
 
 def test_the_users_columns_survive_a_clash_of_names(grid, day):

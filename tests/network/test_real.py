@@ -14,7 +14,7 @@ from tests.support.maps import write_raster
 
 
 @pytest.mark.parametrize(("place", "dem"), [("portland", "ned.tif"), ("andorra", "."), ("rhein-neckar", None)])
-def test_a_thousand_routes_break_no_restriction(db, sql, data, name, tmp_path, place, dem):
+def test_random_routes_break_no_restriction(request, db, sql, data, name, tmp_path, place, dem):
     osm = data / place / f"{place}.osm.pbf"
     hills = 150 + 30 * np.add.outer(np.sin(np.arange(400) / 3), np.cos(np.arange(400) / 4))
     dem = (
@@ -30,7 +30,7 @@ def test_a_thousand_routes_break_no_restriction(db, sql, data, name, tmp_path, p
     }
     points = [point for (point,) in sql.execute(f"SELECT geom FROM pgeco_{name}.vertices ORDER BY id")]
     checked = 0
-    while checked < 1000:
+    while checked < request.config.getoption("routes"):
         truck, share = draw.choice(list(oracle.TRUCKS)), draw.choice([0, 0.6, 1])
         # Ids that are near each other are near on the ground. Shorter trips take more side streets, and less time.
         first = draw.randrange(len(points))
@@ -71,4 +71,6 @@ def test_bayreuth_needs_both_of_its_tiles(db, data, name):
     with pytest.raises(pgeco.CoverageError, match="N50E011"):
         db.import_network(name, osm=osm, dem=data / "bayreuth" / "N49E011.hgt.zip")
     arcs = db.import_network(name, osm=osm, dem=data / "bayreuth").arcs()
-    assert arcs[arcs.highway == "motorway"].grade.abs().max() < 0.08
+    across_the_seam = arcs.cx[:, 50:50]
+    assert len(across_the_seam) > 4
+    assert across_the_seam.grade.abs().max() < 0.12

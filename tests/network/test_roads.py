@@ -161,3 +161,11 @@ def test_costs_adds_columns_that_agree_with_routes(cli, load, sql):
     assert network.name in cli("networks").stdout
     cli("drop", network.name)
     assert "no network named" in cli("costs", network.name, fails=True).stderr
+
+
+def test_a_network_holds_500_cost_columns(load):
+    network = load(Map(a=(0, 0), b=(100, 0)).way("ab"))
+    network.add_costs(trucks="hdd", payloads=[f"{kg}kg" for kg in range(1, 465)], speeds="static")
+    assert len(network.cost_columns()) == 500
+    with pytest.raises(pgeco.InputError, match="limit of 500"):
+        network.add_costs(payloads="0%")
