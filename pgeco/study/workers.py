@@ -95,6 +95,7 @@ def cluster(address: str) -> Iterator[Cluster]:
     except ImportError:
         raise SetupError("A scheduler needs Dask. Install it with: pip install 'pgeco[dask]'") from None
     try:
+        distributed.comm.get_address_host_port(address)  # A Client with a malformed address hangs as it is deleted.
         client = distributed.Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise SetupError(

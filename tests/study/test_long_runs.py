@@ -193,5 +193,6 @@ def test_a_dask_cluster_gives_the_same_files_though_a_worker_is_killed(search, s
     assert not list(away.iterdir())
 
     monkeypatch.setattr(workers, "_CONNECT_TIMEOUT_S", 0.2)
-    with pytest.raises(pgeco.SetupError, match="No Dask scheduler answers"):
-        search(settings, "unanswered", scheduler=address)
+    for wrong in (address, "", "foo://127.0.0.1:9"):
+        with pytest.raises(pgeco.SetupError, match="No Dask scheduler answers"):
+            search(settings, "unanswered", scheduler=wrong)

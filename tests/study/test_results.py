@@ -90,6 +90,20 @@ def ratio(name, best, cost, length_m):
     return 100 * (total(other) / total(baseline) - 1) * (-1 if kind == "co2" else 1)
 
 
+@pytest.mark.parametrize("engine", ["fast", "pgrouting"])
+def test_paths_that_tie_in_ascent_are_told_apart_by_the_rest_of_their_cost(load, search, engine):
+    # One climb to a summit, and then a grid whose every one-way street runs steeply down from it.
+    town = hilly_grid(4, size=4, tags=lambda random: {"oneway": "yes"})
+    town.nodes |= {"foot": (-600, -600), "bend": (-600, 900)}
+    town.way(["foot", (0, 0)], oneway="yes").way([(3, 3), "bend", "foot"], oneway="yes").way(["foot", "bend"])
+    network = load(town.ground(lambda x, y: 300 - 0.05 * abs(x + y)), rules="paper").name
+    rows = search(
+        {"networks": [network], "pairs": 200, "trucks": ["hdd"], "payloads": ["100%"]}, engine=engine
+    ).results()
+    # A full truck already coasts down each of them, so the greenest path is the one that heavier loads converge to.
+    assert rows.unshared_greenest_static_to_asymptotic.max() == 0
+
+
 def awkward_town():
     """One-way streets, weight limits, access roads, banned turns, a parallel road, and a link of no length."""
     kinds = [{}] * 8 + [{"oneway": "yes"}, {"maxweight": "25"}, {"hgv": "destination"}]
