@@ -17,6 +17,8 @@ class Point:
     lon: float
 
     def __post_init__(self) -> None:
+        if isinstance(self.lat, str | None) or isinstance(self.lon, str | None):
+            raise InputError(f"lat={self.lat!r} and lon={self.lon!r} must be numbers. For text, use Point.parse.")
         if not (abs(self.lat) <= 90 and abs(self.lon) <= 180):
             swapped = abs(self.lon) <= 90 and abs(self.lat) <= 180
             raise InputError(
@@ -50,7 +52,12 @@ def payload_kg(payload: str, capacity_kg: float) -> float:
     """Read `60%`, `15.6t` or `15600kg`. The database checks the result against the capacity."""
     match = _QUANTITY.fullmatch(str(payload))
     if not match:
-        raise InputError(f"The payload {payload!r} needs a number and a unit. Write it as 60%, 15.6t or 15600kg.")
+        lack = "needs a number and a unit: %, t or kg"
+        if "," in str(payload):
+            lack = "has a comma, which could mark decimals or thousands"
+        raise InputError(f"The payload {payload!r} {lack}. Write it as 60%, 15.6t or 15600kg.")
+    if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}kg", match[1] + match[2].lower()):
+        raise InputError(f"In the payload {payload!r} the point could mark thousands. Write it as 15.6t or 15600kg.")
     amount, unit = float(match[1]), match[2].lower()
     if amount < 0 or not math.isfinite(amount):
         raise InputError(f"The payload {payload!r} is not a weight. Use 0% for an empty truck, or more.")
@@ -62,6 +69,6 @@ def payload_kg(payload: str, capacity_kg: float) -> float:
 def percent(text: str, what: str) -> float:
     """Read `10%` as 10. `what` names the value in the message."""
     match = _QUANTITY.fullmatch(str(text))
-    if not match or match[2] != "%" or float(match[1]) < 0:
+    if not match or match[2] != "%" or not 0 <= float(match[1]) < math.inf:
         raise InputError(f"{what} is {text!r}. Write a percentage of zero or more with its sign, such as 10%.")
     return float(match[1])

@@ -94,6 +94,8 @@ BEGIN
     IF jsonb_typeof(options -> key) NOT IN ('number', 'null') THEN
         RAISE EXCEPTION 'The option % is %.', key, options -> key
             USING ERRCODE = 'EC001', HINT = 'Give a JSON number, without quotes or a unit.';
+    ELSIF (options ->> key)::numeric > 1e12 THEN
+        RAISE EXCEPTION 'The option % is over 1e12.', key USING ERRCODE = 'EC001', HINT = 'Give a smaller number.';
     END IF;
     RETURN pgeco._finite(key, (options ->> key)::float8, sign);
 END $$;

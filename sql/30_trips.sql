@@ -14,8 +14,28 @@ END $$;
 CREATE OR REPLACE FUNCTION pgeco._lock_for_writing(network text) RETURNS void
 LANGUAGE sql RETURN pg_advisory_xact_lock(hashtext('pgeco write'), hashtext(network));
 
+-- New readers queue behind a waiting writer. So it waits in short spells, and lets them through in between.
 CREATE OR REPLACE FUNCTION pgeco._publish(network text) RETURNS void
-LANGUAGE sql RETURN pg_advisory_xact_lock(hashtext('pgeco read'), hashtext(network));
+LANGUAGE plpgsql SET lock_timeout = '1s' AS $$
+DECLARE
+    spells integer := 0;
+BEGIN
+    LOOP
+        BEGIN
+            PERFORM pg_advisory_xact_lock(hashtext('pgeco read'), hashtext(network));
+            RETURN;
+        EXCEPTION WHEN lock_not_available THEN
+            spells := spells + 1;
+        END;
+        IF spells % 30 = 2 THEN
+            RAISE WARNING 'Waiting for a transaction that is reading % to end (server process %). Commit it or close its connection.',
+                network, (SELECT string_agg(pid::text, ', ') FROM pg_catalog.pg_locks WHERE locktype = 'advisory' AND granted
+                          AND (classid, objid) = (hashtext('pgeco read')::oid, hashtext(network)::oid))
+                USING ERRCODE = 'EC100';
+        END IF;
+        PERFORM pg_sleep(1);
+    END LOOP;
+END $$;
 
 CREATE OR REPLACE FUNCTION pgeco._trip_of(network text, truck text, payload_kg float8, path text, speed text, options jsonb)
 RETURNS pgeco._trip LANGUAGE plpgsql AS $$
@@ -46,6 +66,9 @@ BEGIN
     IF num_nulls(hourly_cost, fuel_price) = 1 OR trip.path = 'cheapest' AND hourly_cost IS NULL THEN
         RAISE EXCEPTION 'Pricing a trip takes both an hourly cost and a fuel price.'
             USING ERRCODE = 'EC001', HINT = 'Give hourly_cost and fuel_price (per litre) in one currency.';
+    ELSIF hourly_cost > 1e5 * fuel_price THEN
+        RAISE EXCEPTION 'At % an hour and % a litre, an hour is worth over 100,000 litres.', hourly_cost, fuel_price
+            USING ERRCODE = 'EC001', HINT = 'Give both in one currency, or ask for the fastest path.';
     ELSIF trip.within_pct IS NOT NULL AND (trip.path, trip.speed) <> ('greenest', 'dynamic') THEN
         RAISE EXCEPTION 'A time limit chooses path and speeds itself, so it does not go with path % at % speed.', trip.path, trip.speed
             USING ERRCODE = 'EC001', HINT = 'Leave path and speed at their defaults.';

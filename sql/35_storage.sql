@@ -41,12 +41,30 @@ BEGIN
     END LOOP;
 END $$;
 
--- Never CASCADE: a user's view or table must stop the drop.
+-- Never CASCADE: a user's view or table must stop the drop. All are named at once, which DROP itself would not do.
 CREATE OR REPLACE FUNCTION pgeco._drop_network(network text) RETURNS void
 LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+DECLARE
+    schema oid := to_regnamespace(quote_ident('pgeco_' || network));
+    own oid[] := ARRAY(SELECT oid FROM pg_class WHERE relnamespace = schema AND relname IN (
+        SELECT name FROM pgeco._templates() UNION ALL SELECT 'emissions_' || name FROM pgeco.trucks WHERE origin = 'paper'));
+    others text;
 BEGIN
     PERFORM pgeco._lock_for_writing(network);
-    PERFORM pgeco._network(network), pgeco._publish(network);
+    PERFORM pgeco._network(network);
+    SELECT string_agg(DISTINCT CASE WHEN r.oid IS NULL THEN pg_describe_object(d.classid, d.objid, 0)
+                                    ELSE pg_describe_object('pg_class'::regclass, r.ev_class, 0) END, ', ')
+    INTO others FROM pg_depend d
+    LEFT JOIN pg_rewrite r ON (d.classid, d.objid) = ('pg_rewrite'::regclass, r.oid)
+    LEFT JOIN pg_constraint c ON (d.classid, d.objid) = ('pg_constraint'::regclass, c.oid)
+    WHERE d.deptype = 'n' AND coalesce(r.ev_class, c.conrelid, d.objid) <> ALL (own)
+      AND (d.refclassid = 'pg_class'::regclass AND d.refobjid = ANY (own) OR (d.refclassid, d.refobjid) = ('pg_namespace'::regclass, schema))
+      AND d.classid NOT IN ('pg_trigger'::regclass, 'pg_policy'::regclass, 'pg_statistic_ext'::regclass);
+    IF others IS NOT NULL THEN
+        RAISE EXCEPTION 'These depend on the network %: %.', network, others
+            USING ERRCODE = 'EC001', HINT = 'Drop or move them first. To change its roads and keep them, use `pgeco import --replace`.';
+    END IF;
+    PERFORM pgeco._publish(network);
     PERFORM pgeco._drop_layers(network);
     EXECUTE (SELECT 'DROP TABLE IF EXISTS ' || string_agg(format('%I.%I', 'pgeco_' || network, name), ', ') FROM pgeco._templates());
     EXECUTE format('DROP SCHEMA IF EXISTS %I', 'pgeco_' || network);

@@ -1,4 +1,4 @@
--- Joining a point to the network: the nearest arc that the truck may use, then that arc's nearer end.
+-- Joining a point to the network: the nearest arc that the truck may use, then one of that arc's ends.
 
 CREATE OR REPLACE FUNCTION pgeco._lat_lon(point geometry) RETURNS text
 LANGUAGE sql IMMUTABLE
@@ -14,7 +14,15 @@ BEGIN
         RAISE EXCEPTION '%, %, has no SRID.', what, ST_AsText(point)
             USING ERRCODE = 'EC001', HINT = 'Use ST_Point(lon, lat, 4326) or ST_SetSRID.';
     END IF;
-    point := ST_Transform(ST_Force2D(ST_GeometryN(point, 1)), 4326);
+    point := ST_Force2D(ST_GeometryN(point, 1));
+    IF ST_SRID(point) <> 4326 THEN
+        BEGIN
+            point := ST_Transform(point, 4326);
+        EXCEPTION WHEN internal_error THEN
+            RAISE EXCEPTION '%, %, cannot be transformed: %.', what, ST_AsEWKT(point), SQLERRM
+                USING ERRCODE = 'EC001', HINT = 'Check the SRID.';
+        END;
+    END IF;
     IF NOT (abs(ST_X(point)) <= 180 AND abs(ST_Y(point)) <= 90) THEN
         RAISE EXCEPTION '%, %, is not a position.', what, ST_AsText(point)
             USING ERRCODE = 'EC001', HINT = 'Check the SRID, and that x is longitude and y latitude.';
@@ -23,26 +31,31 @@ BEGIN
 END $$;
 
 -- The index orders by degrees, which is not the order in metres. So its first arc only sets the radius of a second
--- look. Of arcs that are equally near, as at a junction, a through road wins.
+-- look. Of arcs that are equally near, as at a junction, a through road wins. A tunnel counts as 200 m farther,
+-- unless the point is right on it.
 CREATE OR REPLACE FUNCTION pgeco._nearest_arc(
-    trip pgeco._trip, open_sql text, point geometry, OUT distance_m float8, OUT zone_id integer, OUT vertex_id integer)
+    trip pgeco._trip, open_sql text, point geometry, OUT distance_m float8, OUT zone_id integer, OUT arc_id integer)
 LANGUAGE plpgsql STABLE AS $$
 BEGIN
     EXECUTE format(
-        $sql$ SELECT ST_Distance(a.geom::geography, $1::geography, false), a.zone_id,
-                     CASE WHEN ST_Distance(ST_StartPoint(a.geom)::geography, $1::geography, false)
-                            <= ST_Distance(ST_EndPoint(a.geom)::geography, $1::geography, false) THEN a.source ELSE a.target END
-              FROM %1$I.arcs a %2$s
+        $sql$ SELECT distance_m, a.zone_id, a.id
+              FROM %1$I.arcs a %2$s CROSS JOIN ST_Distance(a.geom::geography, $1::geography, false) distance_m
               WHERE %3$s AND a.geom && (
                   SELECT ST_Expand($1, radius / greatest(cosd(abs(ST_Y($1)) + radius), 0.01), radius)
-                  FROM (SELECT least(ST_Distance(a.geom, $1), 0.1) + 1e-7 AS radius FROM %1$I.arcs a %2$s
-                        WHERE %3$s ORDER BY a.geom <-> $1 LIMIT 1) first_guess)
-              ORDER BY round(ST_Distance(a.geom::geography, $1::geography, false) * 100), a.zone_id NULLS FIRST, a.id
+                  FROM (SELECT least(ST_Distance(a.geom, $1), 0.1) + CASE a.structure WHEN 'tunnel' THEN 0.002 ELSE 1e-7 END AS radius
+                        FROM %1$I.arcs a %2$s WHERE %3$s ORDER BY a.geom <-> $1 LIMIT 1) first_guess)
+              ORDER BY round(100 * distance_m) + CASE WHEN a.structure = 'tunnel' AND distance_m > 2 THEN 100 * 200 ELSE 0 END,
+                       a.destination_only, a.zone_id NULLS FIRST, a.id
               LIMIT 1 $sql$,
         trip.schema, pgeco._traffic_join_sql(trip), open_sql)
-    INTO distance_m, zone_id, vertex_id USING point;
+    INTO distance_m, zone_id, arc_id USING point;
     distance_m := coalesce(distance_m, 'Infinity');
 END $$;
+
+CREATE OR REPLACE FUNCTION pgeco._way_round(trip pgeco._trip) RETURNS text
+LANGUAGE sql IMMUTABLE
+RETURN CASE WHEN trip.traffic IS NULL THEN 'Try a smaller truck, a lighter load or another point.'
+            ELSE 'Try another point. For a closure, try another traffic set; for a limit, a smaller truck or load.' END;
 
 CREATE OR REPLACE FUNCTION pgeco._snap(trip pgeco._trip, point geometry, what text) RETURNS pgeco.snapped
 LANGUAGE plpgsql STABLE AS $$
@@ -51,21 +64,31 @@ DECLARE
     nearest record;
     place pgeco.snapped;
 BEGIN
-    point := pgeco._wgs84_point(point, what);
+    point := pgeco._wgs84_point(point, regexp_replace(what, ' at$', ''));
     nearest := pgeco._nearest_arc(trip, pgeco._open_sql(trip), point);
     IF nearest.distance_m <= limit_m THEN
+        -- The nearer end, but for one case. Where the arc has no plain way back, as on a one-way road or at a
+        -- turn restriction, moving the point into a junction would open turns that it does not have.
         EXECUTE format(
-            'SELECT place_id, $2, ST_Distance(geom::geography, $3::geography), elevation_m, geom FROM %I.vertices WHERE id = $1',
-            trip.schema)
-        INTO place USING nearest.vertex_id, nearest.zone_id, point;
+            $sql$ SELECT v.place_id, a.zone_id, distance_m, v.elevation_m, v.geom
+                  FROM %1$I.arcs a CROSS JOIN ST_LineLocatePoint(a.geom, $2) share
+                  CROSS JOIN LATERAL (VALUES (a.source, share), (a.target, 1 - share)) ends (id, away)
+                  JOIN %1$I.vertices v ON v.id = (SELECT place_id FROM %1$I.vertices WHERE id = ends.id)
+                  CROSS JOIN ST_Distance(v.geom::geography, $2::geography) distance_m
+                  WHERE a.id = $1
+                  ORDER BY v.is_junction AND away * a.length_m > 20
+                           AND NOT EXISTS (SELECT FROM %1$I.arcs back WHERE back.source = a.target AND back.target = a.source),
+                           distance_m
+                  LIMIT 1 $sql$, trip.schema)
+        INTO place USING nearest.arc_id, point;
         RETURN place;
     END IF;
 
     nearest := pgeco._nearest_arc(trip, 'true', point);
     IF nearest.distance_m <= limit_m THEN
         RAISE EXCEPTION '% % is over 1 km from any road that this truck may use. In the way: %.', what, pgeco._lat_lon(point),
-            pgeco._obstacles(trip, pgeco._arcs_at(trip, nearest.vertex_id), '{}')
-            USING ERRCODE = 'EC004', HINT = 'Try a smaller truck, a lighter load or another point.';
+            pgeco._obstacles(trip, ARRAY[nearest.arc_id])
+            USING ERRCODE = 'EC004', HINT = pgeco._way_round(trip);
     END IF;
     RAISE EXCEPTION '% % is % from any road of %, and the limit is 1 km.', what, pgeco._lat_lon(point),
         CASE WHEN nearest.distance_m < 5000 THEN round(nearest.distance_m) || ' m' ELSE 'over 5 km' END, trip.network
@@ -78,25 +101,18 @@ BEGIN
         END;
 END $$;
 
-CREATE OR REPLACE FUNCTION pgeco._arcs_at(trip pgeco._trip, vertex_id integer, OUT arcs integer[])
-LANGUAGE plpgsql STABLE AS $$
-BEGIN
-    EXECUTE format('SELECT array_agg(id) FROM %I.arcs WHERE $1 IN (source, target)', trip.schema) INTO arcs USING vertex_id;
-END $$;
-
--- What closes any of these arcs, in words. Destination-only arcs are open within `zones`.
-CREATE OR REPLACE FUNCTION pgeco._obstacles(trip pgeco._trip, arcs integer[], zones integer[], OUT words text)
+-- What closes any of these arcs, in words.
+CREATE OR REPLACE FUNCTION pgeco._obstacles(trip pgeco._trip, arcs integer[], OUT words text)
 LANGUAGE plpgsql STABLE AS $$
 BEGIN
     EXECUTE format(
         $sql$ SELECT string_agg(words || ' on ' || road, '; ' ORDER BY words) FROM (
                   SELECT words, min(concat(a.name || ', ', 'way ', a.osm_way_id)) AS road
-                  FROM %I.arcs a %s,
-                       LATERAL (VALUES (a.destination_only AND a.zone_id <> ALL ($2), 'destination-only access') %s) c (closes, words)
+                  FROM %I.arcs a %s, LATERAL (VALUES (false, '') %s) c (closes, words)
                   WHERE a.id = ANY ($1) AND closes GROUP BY words) kinds $sql$,
         trip.schema, pgeco._traffic_join_sql(trip),
         (SELECT string_agg(format(', (%s, %s)', test_sql, words_sql), '') FROM pgeco._closures(trip)))
-    INTO words USING arcs, array_remove(zones, NULL);
+    INTO words USING arcs;
 END $$;
 
 CREATE OR REPLACE FUNCTION pgeco.snap(

@@ -89,8 +89,7 @@ BEGIN
             span.from_kg := (trip.vehicle).payload_kg;
             span.from_co2_kg := co2_kg;
             span.is_asymptotic := plan.arcs = asymptotic;
-            span.obstacle := coalesce(
-                refusal, pgeco._obstacles(trip, span.arcs, ARRAY[(before.origin).zone_id, (before.destination).zone_id]));
+            span.obstacle := coalesce(refusal, pgeco._obstacles(trip, span.arcs));
             span.origin_snap_m := (plan.origin).distance_m;
             span.destination_snap_m := (plan.destination).distance_m;
             span.arcs := plan.arcs;

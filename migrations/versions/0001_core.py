@@ -153,7 +153,7 @@ def _create_tables() -> None:
         _column("rules", sa.Text, "road or paper"),
         _column("vertex_count", sa.Integer, "Number of vertices"),
         _column("arc_count", sa.Integer, "Number of arcs"),
-        _column("road_length_m", sa.Double, "Length of road, m, counting a two-way road once"),
+        _column("road_length_m", sa.Double, "Length of road on the map, m, counting a two-way road once"),
         _column("imported_at", sa.DateTime(timezone=True), "When the import finished", server_default=sa.text("now()")),
         _column("release", sa.Text, "Version of pgeco that imported it"),
         _column("fingerprint", sa.Text, "Hash of the vertices and arcs; it changes when they do"),

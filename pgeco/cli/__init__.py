@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import signal
 import sys
 from typing import Any
@@ -14,12 +15,22 @@ from pgeco.errors import PgecoError
 from pgeco.progress import log
 
 
+# Messages from the database name these as SQL and Python do.
+_KEYWORDS = re.compile(r"(?<![\w'\"/-])(hourly_cost|fuel_price|^co2_kg)(?= )")
+
+
 class _Group(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
         except PgecoError as error:
-            raise click.ClickException(str(error)) from None
+            raise click.ClickException(
+                _KEYWORDS.sub(lambda word: "--" + word[0].replace("_", "-"), str(error))
+            ) from None
+        except click.NoSuchOption as error:
+            if error.option_name[1:].isdigit():
+                raise click.UsageError("A negative number stands by itself. Write LAT,LON with no space.") from None
+            raise
         except OSError as error:
             if isinstance(error, BrokenPipeError) or not error.strerror:
                 raise

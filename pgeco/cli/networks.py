@@ -17,9 +17,11 @@ def _print_summary(record: dict[str, Any]) -> None:
             click.echo(section.replace("_", " ").capitalize())
         for key, amount in sorted(figures.items()):
             words, _, unit = key.rpartition("_")
-            label = f"{unit} of {words}" if unit in ("km", "m") else key
-            number = f"{amount:,.1f}" if unit in ("km", "m") else f"{amount:,}"
-            click.echo(f"{number:>11} {label.replace('_pct', '%').replace('_', ' ')}")
+            if unit in ("km", "m", "pct"):
+                label, figure = words, f"{amount:,.1f} {unit.replace('pct', '%')}"
+            else:
+                label, figure = key, f"{amount:,}"
+            click.echo(f"  {label.replace('_pct', '%').replace('_', ' ')}: {figure}")
 
 
 @click.command("import")

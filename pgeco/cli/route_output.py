@@ -36,7 +36,8 @@ def print_route(route: "pgeco.Route") -> None:
     label = route.path if route.within_pct is None else f"greenest within {route.within_pct:g}%"
     is_tuned = route.within_pct is not None or (route.path == "cheapest" and route.speed != "limit")
     trips = [(label, "tuned" if is_tuned else route.speed, route)]
-    trips += [(name, other.speed, other) for name, other in route.baselines.items()]
+    others = {name: other for name, other in route.baselines.items() if (name, other.speed) != trips[0][:2]}
+    trips += [(name, other.speed, other) for name, other in others.items()]
     rows = [
         [name, speed, *totals(trip), f"{trip.ascent_m:.0f}", *([] if trip.cost is None else [f"{trip.cost:.2f}"])]
         for name, speed, trip in trips
@@ -45,7 +46,7 @@ def print_route(route: "pgeco.Route") -> None:
         ["path", "speed", *TOTALS_HEADER, "climb m", *([] if route.cost is None else ["cost"])], rows, left=(0, 1)
     )
     click.echo()
-    for name, other in route.baselines.items():
+    for name, other in others.items():
         saved_kg, later_min = other.co2_kg - route.co2_kg, (route.time_s - other.time_s) / 60
         amount = f"{abs(saved_kg):.2f} kg ({100 * abs(saved_kg) / other.co2_kg:.1f}%)"
         co2 = f"saves {amount} of CO2" if saved_kg >= 0 else f"emits {amount} more CO2"
@@ -56,5 +57,9 @@ def print_route(route: "pgeco.Route") -> None:
         click.echo(
             f"No trip within the time limit emits under {route.co2_lower_bound_kg:.2f} kg, "
             f"so this one is at most {gap_pct:.2f}% from the best."
+        )
+    if restricted_m := sum(step["length_m"] for step in route.steps if step["destination_only"]):
+        click.echo(
+            f"{restricted_m:.0f} m of it are on destination-only roads, to leave the origin or reach the destination."
         )
     click.echo(f"It starts {route.origin_snap_m:.0f} m and ends {route.destination_snap_m:.0f} m from your points.")

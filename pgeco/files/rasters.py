@@ -14,6 +14,7 @@ from rasterio.windows import Window
 
 from pgeco.errors import InputError
 from pgeco.files import srtm
+from pgeco.files.kinds import refuse_kinds
 from pgeco.progress import log
 
 MAX_CELLS = 20_000_000_000
@@ -23,8 +24,9 @@ _BLOCK = 1024
 # The cells read around a block, so that a filter gives the same heights wherever the blocks fall.
 _HALO = 32
 _METRES_PER_UNIT = {"ft": 0.3048, "foot": 0.3048, "feet": 0.3048, "us survey foot": 1200 / 3937, "cm": 0.01}
-# A cell below this, beside one above sea level, is taken for a sea depth.
+# A cell below this, and this steeply below one above sea level, is taken for a sea depth.
 SEA_M = -3.0
+SEA_PLUNGE = 0.15
 
 
 # Takes a window of heights and the height and width of a cell in metres.
@@ -98,6 +100,8 @@ class Terrain:
                 readable = scratch / f"tile-{number}" / f"{srtm.tile_of(source)}.hgt"
                 readable.parent.mkdir()
                 readable.write_bytes(srtm.read_tile(source))
+            else:
+                refuse_kinds(source, "zip", "osm")
             self._add(source, readable, float(lon.mean()), float(lat.mean()))
             self.files.append(source)
 
@@ -107,6 +111,8 @@ class Terrain:
             crs, transform, shape = pyproj.CRS(raster.crs), raster.transform, raster.shape
             if crs.is_projected and "metre" not in crs.axis_info[0].unit_name and not raster.units[0]:
                 log.warning("%s does not state the unit of its heights. They are read as metres.", source)
+            if raster.dtypes[0] == "uint8" and raster.scales[0] == 1:
+                log.warning("%s holds only values from 0 to 255, like a hillshade. They are read as heights.", source)
         for grid in self._grids:
             if offset := grid.offset(crs, transform, shape):
                 grid.tiles.append(_Tile(source, readable, *offset, shape))
@@ -214,7 +220,9 @@ def _interpolate(
     (down, i), (right, j) = np.modf(row - 0.5), np.modf(column - 0.5)
     corners = np.stack([cells[i.astype(int) + di, j.astype(int) + dj] for di in (0, 1) for dj in (0, 1)])
     weights = np.stack([a * b for a in (1 - down, down) for b in (1 - right, right)])
-    weights[np.isnan(corners) | (corners < SEA_M) & (corners >= 0).any(axis=0) | np.isnan(under)] = 0
+    highest = np.fmax.reduce(corners)
+    is_sea = (corners < SEA_M) & (highest >= 0) & (highest - corners > SEA_PLUNGE * max(grid.cell_m))
+    weights[np.isnan(corners) | is_sea | np.isnan(under)] = 0
     rises = np.array([[-1, -1, 1, 1], [-1, 1, -1, 1]]) @ corners / 2
     slope = np.nan_to_num(np.hypot(rises[0] / grid.cell_m[0], rises[1] / grid.cell_m[1]))
     with np.errstate(invalid="ignore"):

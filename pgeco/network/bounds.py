@@ -1,4 +1,4 @@
-"""The tree of lower bounds with which sql/45_search.sql narrows a search. docs/architecture.md has the argument."""
+"""The tree of lower bounds with which sql/44_bounds.sql narrows a search. docs/architecture.md has the argument."""
 
 from collections.abc import Iterator
 

@@ -1,10 +1,13 @@
 """From drivable segments and terrain to a graph. Nothing here touches the database."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pgeco.errors import CoverageError
 from pgeco.files.rasters import Samples, Terrain
 from pgeco.network import heights, rules, spans, turns
+from pgeco.network.extract import Tags
 from pgeco.network.graph import Graph, finish
 from pgeco.network.segments import Segments, paper_vertices
 from pgeco.network.settings import Settings
@@ -25,6 +28,14 @@ def build_graph(segments: Segments, terrain: Terrain, settings: Settings, summar
     summary.add("kept", "road_km", kept_km)
     summary.add("kept", "junctions_and_dead_ends", graph.vertices.is_junction.sum())
     summary.add("kept", "arcs", len(graph.arcs))
+    lowest_m, highest_m = graph.vertices.elevation_m.agg(["min", "max"])
+    summary.add("kept", "lowest_height_m", lowest_m)
+    summary.add("kept", "highest_height_m", highest_m)
+    summary.add("kept", "steepest_grade_pct", steepest_pct := 100 * graph.arcs.grade.abs().max())
+    if highest_m - lowest_m < 0.01:
+        log.warning("Every road lies at %.0f m, so there are no hills. Check that the rasters hold heights.", lowest_m)
+    elif steepest_pct > 100:
+        log.warning("A road has a grade of %.0f%%. Check the rasters' unit, and that voids are declared.", steepest_pct)
     if lost_km > kept_km / 2:
         log.warning("%.1f km of road do not connect to the %.1f km that are kept.", lost_km, kept_km)
     return graph
@@ -44,10 +55,11 @@ def _paper_graph(segments: Segments, terrain: Terrain, settings: Settings, summa
 def _road_graph(segments: Segments, terrain: Terrain, settings: Settings, summary: Summary) -> Graph:
     segments, stations, samples = _covered(segments, terrain, settings, summary)
     on_structure = _on_structure(segments, stations)
-    height_m = heights.road_heights(stations, samples, on_structure, settings.smoothing_m, summary)
+    steepest = _by_station(segments, stations, rules.steepest_grade)
+    height_m = heights.road_heights(stations, samples, on_structure, steepest, settings.smoothing_m, summary)
     restrictions = turns.read_restrictions(segments, summary)
     pairs, known = spans.piece_rules(segments, stations)
-    is_cut = spans.road_cuts(stations, pairs, height_m, np.isin(stations.node, [rule.via for rule in restrictions]))
+    is_cut = spans.road_cuts(stations, pairs, height_m, turns.needed_cuts(stations, restrictions))
     arcs = spans.directed_arcs(stations, is_cut, pairs, height_m)
     arcs = turns.apply_restrictions(arcs, stations, segments.extract.way_id, restrictions)
     return finish(arcs, known, stations, segments, height_m)
@@ -73,8 +85,11 @@ def _covered(
         area = heights.describe_area(stations, missing)
         if missing.all() or not settings.covered_only:
             remedy = "" if missing.all() else ", or import the covered part with --covered-only"
-            raise CoverageError(f"The rasters give no height for {area}. Add rasters for that area with --dem{remedy}.")
-        log.warning("Leaving out what the rasters miss: %s.", area)
+            doubt = " Cells are there, but empty or not from -450 to 9000 m." * bool(samples.inside[missing].all())
+            raise CoverageError(
+                f"The rasters give no height for {area}.{doubt} Add rasters for that area with --dem{remedy}."
+            )
+        log.warning("The rasters miss %s. The stretches that touch it are left out.", area)
         touched = ~stations.is_last & (missing | np.roll(missing, -1))
         lost = np.isin(np.arange(len(segments.table)), stations.segments.row.to_numpy()[stations.segment[touched]])
         summary.add("dropped", "road_without_heights_km", segments.table.run_m[lost].sum() / 1000)
@@ -83,7 +98,11 @@ def _covered(
 
 def _on_structure(segments: Segments, stations: Stations) -> np.ndarray:
     """Whether each station is on a bridge or in a tunnel, its ends included."""
-    extract = segments.extract
-    by_tags = np.array([rules.structure(tags) is not None for tags in extract.tag_sets])
-    piece = by_tags[extract.way_tags[stations.segments.way]][stations.segment] & ~stations.is_last
+    piece = _by_station(segments, stations, lambda tags: rules.structure(tags) is not None) & ~stations.is_last
     return stations.everywhere(piece | np.roll(piece, 1))
+
+
+def _by_station(segments: Segments, stations: Stations, read: Callable[[Tags], float]) -> np.ndarray:
+    """What `read` makes of the tags of each station's piece."""
+    by_tags = np.array([read(tags) for tags in segments.extract.tag_sets])
+    return by_tags[segments.extract.way_tags[stations.segments.way]][stations.segment]

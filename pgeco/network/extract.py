@@ -14,6 +14,7 @@ from psycopg import sql
 
 from pgeco.errors import InputError, SetupError
 from pgeco.files import osm_xml
+from pgeco.files.kinds import refuse_kinds
 from pgeco.progress import log
 from pgeco.resources import bundled
 from pgeco.store import bulk, programs
@@ -51,6 +52,7 @@ class Extract:
 
 def read_extract(store: Store, path: Path, scratch: Path, box: tuple[float, ...] = ()) -> Extract:
     """Read the roads, or only those that touch `box` (west, south, east, north)."""
+    refuse_kinds(path, "zip", "raster")
     with path.open("rb") as file:
         is_pbf = b"OSMHeader" in file.read(32)
     xml = path
@@ -76,8 +78,12 @@ def _read(store: Store, path: Path, readable: Path, scratch: Path, box: tuple[fl
         _osm2pgsql(store, schema, path, readable, [], PGECO_BOX=" ".join(map(str, box)))
         ways = tx.run(f"SELECT id, name, tags::text, nodes FROM {schema}.ways ORDER BY id").all()
         if not ways:
-            where = "there. Check --around, which is LAT,LON" if box else "at all. Give an extract with highway ways"
-            raise (InputError if box else DamagedExtractError)(f"{path} has no roads {where}.")
+            where = (
+                "there. Check --around, which is LAT,LON: are the two swapped?"
+                if box
+                else "at all. Give an extract with highway ways."
+            )
+            raise (InputError if box else DamagedExtractError)(f"{path} has no roads {where}")
         way_id, name, tags, lists = zip(*ways, strict=True)
         references = np.fromstring(" ".join(lists), dtype=np.int64, sep=" ")
         (scratch / "nodes.txt").write_text("\n".join(map(str, np.unique(references).tolist())))

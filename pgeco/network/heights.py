@@ -5,16 +5,19 @@ from functools import partial
 import numpy as np
 
 from pgeco.files import srtm
-from pgeco.files.rasters import SEA_M, Samples, Terrain
+from pgeco.files.rasters import SEA_M, SEA_PLUNGE, Samples, Terrain
 from pgeco.network import ground, surface
 from pgeco.network.stations import Stations
 from pgeco.network.summary import Summary
 
 STEP_M = 20.0
 _VOID_REACH_M = 1000.0
-_SEA_PLUNGE = 0.15
+_POLDER_M = -10.0
 _STEEP_SLOPE = 0.3
 _ABUTMENT_CELLS = 1.5
+_APPROACH_M, _STEEPEST_APPROACH = 120.0, 0.2
+# Enough to hold up a road that has no other sample, and too little to bend one that has.
+_DOUBTED = 1 / 2000**2
 _MIN_SMOOTHING_M = 0.1
 _RADAR_SMOOTHING_M = 60.0
 
@@ -61,28 +64,52 @@ def paper_heights(stations: Stations, samples: Samples, summary: Summary) -> np.
 
 
 def road_heights(
-    stations: Stations, samples: Samples, on_structure: np.ndarray, smoothing_m: float | None, summary: Summary
+    stations: Stations,
+    samples: Samples,
+    on_structure: np.ndarray,
+    steepest: np.ndarray,
+    smoothing_m: float | None,
+    summary: Summary,
 ) -> np.ndarray:
-    """One surface that follows the samples on the ground, and runs straight over structures, voids and the sea."""
+    """One surface that follows the samples on the ground, and runs straight over structures, voids and the sea.
+
+    `steepest` is the greatest grade that is believable at each station.
+    """
     height_m, cell_m = samples.height_m, np.nan_to_num(samples.cell_m)
     void, sea = np.isnan(height_m), _at_sea(stations, height_m)
     summary.add("assumed", "road_over_bridged_voids_km", stations.share_m[void & ~on_structure].sum() / 1000)
     summary.add("assumed", "road_lifted_from_sea_depths_km", stations.share_m[sea & ~on_structure].sum() / 1000)
-    # Beside a bridge's end the raster already mixes in the river bed, and at a portal the mountain.
-    abutment = stations.distance_m(on_structure, _ABUTMENT_CELLS * cell_m.max()) <= _ABUTMENT_CELLS * cell_m
-    weight = ~(void | sea | on_structure) * np.where(abutment, 1e-3, 1.0)
-    if not weight.any():
-        weight = 1.0 * ~void
+    is_ground = ~(void | sea | on_structure)
+    weight = is_ground if is_ground.any() else ~void
     is_radar = cell_m >= ground.RADAR_CELL_M
     scale_m = np.where(is_radar, _RADAR_SMOOTHING_M, cell_m / 2)
     if smoothing_m is not None:
         scale_m[:] = smoothing_m
-    summary.add("assumed", "smoothing_m", np.median(scale_m[weight > 0]))
+    summary.add("assumed", "smoothing_m", np.median(scale_m[weight]))
     # The finer a radar raster is, the more of the smoothing its filter has done already.
     scale_m -= is_radar * np.minimum(scale_m, 3 * cell_m) * (1 - cell_m / 90).clip(min=0)
     # On a steep hillside, a small error in position is a large one in height.
     trust = weight / (1 + (samples.slope / _STEEP_SLOPE) ** 2) / scale_m.clip(min=_MIN_SMOOTHING_M) ** 2
-    return surface.fit(stations, height_m, trust)
+    # Beside a bridge's end the raster already mixes in the river bed, and at a portal the mountain.
+    from_structure_m = stations.distance_m(on_structure, max(_APPROACH_M, _ABUTMENT_CELLS * cell_m.max()))
+    trust = np.where(from_structure_m <= _ABUTMENT_CELLS * cell_m, trust.clip(max=_DOUBTED), trust)
+    steepest = np.where(from_structure_m <= _APPROACH_M, steepest.clip(max=_STEEPEST_APPROACH), steepest)
+    return _drivable(stations, height_m, trust, steepest, summary)
+
+
+def _drivable(
+    stations: Stations, height_m: np.ndarray, trust: np.ndarray, steepest: np.ndarray, summary: Summary
+) -> np.ndarray:
+    """Fit, and wherever no road could be so steep, doubt ever more of the samples around and fit again."""
+    fitted_m, doubted = surface.fit(stations, height_m, trust), np.zeros(len(stations), bool)
+    for radius_m in (20, 50, 120):
+        too_steep = ~stations.is_last & (np.abs(np.roll(fitted_m, -1) - fitted_m) > steepest * stations.run_m)
+        if not too_steep.any():
+            break
+        doubted |= np.isfinite(stations.distance_m(stations.everywhere(too_steep | np.roll(too_steep, 1)), radius_m))
+        fitted_m = surface.fit(stations, height_m, np.where(doubted, trust.clip(max=_DOUBTED), trust))
+    summary.add("assumed", "road_evened_out_as_too_steep_to_be_true_km", stations.share_m[doubted].sum() / 1000)
+    return fitted_m
 
 
 def _at_sea(stations: Stations, height_m: np.ndarray) -> np.ndarray:
@@ -93,7 +120,9 @@ def _at_sea(stations: Stations, height_m: np.ndarray) -> np.ndarray:
     a, b, run_m = stations.pieces(deep)
     shore = deep[a] != deep[b]
     below = np.where(deep[a], a, b)
-    is_gentle = np.abs(height_m[a] - height_m[b]) < _SEA_PLUNGE * run_m
+    is_gentle = np.abs(height_m[a] - height_m[b]) < SEA_PLUNGE * run_m
     patch = stations.patches(deep)
-    is_wide = np.isinf(stations.distance_m(~deep, _VOID_REACH_M))
-    return deep & ~np.isin(patch, np.concatenate([patch[below[shore & is_gentle]], patch[is_wide]]))
+    # A patch is land after all if it is as shallow as a polder, or if roads meet or end far inside it.
+    is_inland = np.isinf(stations.distance_m(~deep, _VOID_REACH_M)) & (stations.is_first | stations.is_last)
+    is_land = np.isin(patch, np.concatenate([patch[below[shore & is_gentle]], patch[is_inland]]))
+    return deep & ~is_land & np.isin(patch, patch[height_m < _POLDER_M])

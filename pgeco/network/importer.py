@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -40,7 +41,8 @@ def import_network(
 ) -> None:
     """Build the graph in memory, then store it in one transaction."""
     if not re.fullmatch("[a-z0-9_]{1,50}", name):
-        mended = re.sub("[^a-z0-9]+", "_", name.lower()).strip("_")[:50] or "my_city"
+        unaccented = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+        mended = re.sub("[^a-z0-9]+", "_", unaccented.lower()).strip("_")[:50] or "my_city"
         raise InputError(f"{name!r} cannot name a network. Use up to 50 of a-z, 0-9 and _, such as {mended}.")
     with store.transaction() as tx:
         _exists(tx, name, replace)
@@ -152,7 +154,7 @@ def _record(tx: Transaction, name: str, graph: Graph, fingerprint: str, record: 
         "rules": record["settings"]["rules"],
         "vertex_count": len(graph.vertices),
         "arc_count": len(graph.arcs),
-        "road_length_m": graph.arcs.drop_duplicates("span").length_m.sum(),
+        "road_length_m": graph.arcs.drop_duplicates("span").run_m.sum(),
         "release": RELEASE,
         "fingerprint": fingerprint,
     }

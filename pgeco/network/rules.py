@@ -74,7 +74,7 @@ _LIMITS: list[tuple[tuple[str, ...], Callable[[str], float | None]]] = [
     (("maxwidth", "maxwidth:physical"), values.size_m),
     (("maxlength",), values.size_m),
 ]
-_OPEN_BARRIERS = {"no", "toll_booth", "border_control", "checkpoint", "cattle_grid", "entrance", "height_restrictor"}
+_OPEN_BARRIERS = {"no", "toll_booth", "border_control", "checkpoint", "cattle_grid", "entrance"}
 _OPEN_BARRIERS |= {"kerb", "sally_port", "arch", "bump_gate"}
 _GATES = {"gate", "lift_gate", "swing_gate", "sliding_gate"}
 _FORWARD, _BACKWARD, _BOTH = (True, False), (False, True), (True, True)
@@ -121,13 +121,20 @@ def road_rules(tags: Tags, notes: set[Note]) -> tuple[Rule | None, ...]:
 def node_passage(tags: Tags, notes: set[Note]) -> Passage | None:
     """Who may pass through a node; None if it cuts the road."""
     barrier = tags.get("barrier", "no")
-    access = _access(tags, "", notes, "nodes")[0] if barrier != "no" else _Access.OPEN
-    if access is None and barrier in _GATES and tags.get("locked") != "yes":
-        notes.add(("assumed", "gates_open_for_destination_only"))
-        access = _Access.DESTINATION
-    elif access is None:
-        access = _Access.OPEN if barrier in _OPEN_BARRIERS else _Access.CLOSED
+    if barrier == "no":
+        # On a crossing or an entrance, `access` is about something other than this road.
+        tags = {key: value for key, value in tags.items() if key != "access"}
+    access, key = _access(tags, "", notes, "nodes")
+    if key == "motorcar":  # No tag speaks for trucks, so the kind of barrier does.
+        if barrier in _GATES and tags.get("locked") != "yes":
+            notes.add(("assumed", "gates_open_for_destination_only"))
+            usual = _Access.DESTINATION
+        else:
+            is_measured = barrier == "height_restrictor" and values.size_m(tags.get("maxheight", ""))
+            usual = _Access.OPEN if barrier in _OPEN_BARRIERS or is_measured else _Access.CLOSED
+        access = usual if access is None else min(access, usual)
     if access == _Access.CLOSED:
+        notes.clear()
         notes.add(("kept", "barriers_that_cut_a_road"))
         return None
     _note_unapplied(tags, notes, "nodes")
@@ -139,6 +146,11 @@ def structure(tags: Tags) -> str | None:
     if tags.get("bridge", "no") != "no":
         return "bridge"
     return "tunnel" if tags.get("tunnel", "no") not in ("no", "culvert") else None
+
+
+def steepest_grade(tags: Tags) -> float:
+    """Well above what any road of this class has, so that a steeper one must be the raster's fault."""
+    return {"motorway": 0.1, "motorway_link": 0.2, "trunk": 0.2, "trunk_link": 0.2}.get(tags["highway"], 0.45)
 
 
 def _directions(tags: Tags, notes: set[Note]) -> tuple[bool, bool]:

@@ -27,6 +27,6 @@ class Summary:
         """The figures that are not zero."""
         sections: dict[str, dict[str, float]] = {section: {} for section in SECTIONS}
         for (section, key), amount in sorted(self._amounts.items()):
-            if amount:
-                sections[section][key] = round(float(amount), 3) if key.endswith(("_km", "_m")) else int(amount)
+            if amount or key.endswith("_height_m"):
+                sections[section][key] = round(float(amount), 3) if key.endswith(("_km", "_m", "_pct")) else int(amount)
         return sections

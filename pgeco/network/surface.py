@@ -35,4 +35,6 @@ def fit(stations: Stations, height_m: np.ndarray, trust: np.ndarray) -> np.ndarr
     system = sparse.csc_array((entries, (np.tile(junction, 3), columns)))
     solver = splu(system, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
     junction_m = solver.solve(np.bincount(junction, pulled[ends] + stiffness * own[beside]))
-    return own + of_first * junction_m[at_first][stations.chain] + of_last * junction_m[at_last][stations.chain]
+    fitted_m = own + of_first * junction_m[at_first][stations.chain] + of_last * junction_m[at_last][stations.chain]
+    # Beside a hill, heights decay towards zero for ever, and PostgreSQL refuses to square so small a grade.
+    return fitted_m.round(6)

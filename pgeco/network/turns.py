@@ -79,6 +79,14 @@ def _kind(tags: Tags) -> str | None:
     return None if tags[keys[0]].endswith("_on_red") else tags[keys[0]]
 
 
+def needed_cuts(stations: Stations, restrictions: list[Restriction]) -> np.ndarray:
+    """The via nodes, and the middle of each road that meets one, so that a point on it need not snap past the turn."""
+    at_via = np.isin(stations.node, [restriction.via for restriction in restrictions])
+    middle = (np.flatnonzero(stations.is_first) + np.flatnonzero(stations.is_last)) // 2
+    at_via[middle[stations.chain[at_via]]] = True
+    return at_via
+
+
 def apply_restrictions(
     arcs: pd.DataFrame, stations: Stations, way_id: np.ndarray, restrictions: list[Restriction]
 ) -> pd.DataFrame:

@@ -35,9 +35,9 @@ def trip_values(
         options["within_pct"] = units.percent(within, "The time limit")
     return {
         "network": network,
-        "truck": truck.lower(),
+        "truck": str(truck).lower(),
         "payload_kg": float(trucks.payload_kg(tx, truck, payload)),
-        "path": path.lower(),
-        "speed": speed.lower(),
+        "path": str(path).lower(),
+        "speed": str(speed).lower(),
         "options": json.dumps(options),
     }

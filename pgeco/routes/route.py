@@ -32,7 +32,7 @@ class Route:
     origin_snap_m: float
     destination_snap_m: float
     co2_lower_bound_kg: float | None = None
-    # For each arc: the columns of pgeco.route, the heights at its ends, and `coordinates` as [lon, lat] pairs.
+    # For each arc: pgeco.route's columns, `destination_only`, its ends' heights, and `coordinates` as [lon, lat].
     steps: list[dict[str, Any]] = field(repr=False)
     baselines: dict[str, "Route"] = field(default_factory=dict, repr=False)
 
@@ -110,7 +110,7 @@ def find_route(tx: Transaction, origin: Point, destination: Point, trip: dict[st
                 SELECT pgeco._plan_of(:network, CAST(:origin AS geometry), CAST(:destination AS geometry),
                                       :truck, :payload_kg, :path, :speed, CAST(:options AS jsonb)) AS plan)
             SELECT d.seq, d.arc_id, d.name, d.length_m, d.grade, d.speed_kmh, d.time_s, d.fuel_l, d.co2_kg,
-                   s.elevation_m AS start_elevation_m, t.elevation_m AS end_elevation_m,
+                   a.destination_only, s.elevation_m AS start_elevation_m, t.elevation_m AS end_elevation_m,
                    ST_AsGeoJSON(d.geom, 7)::json -> 'coordinates' AS coordinates,
                    ((plan).origin).distance_m AS origin_snap_m, ((plan).destination).distance_m AS destination_snap_m,
                    (plan).co2_lower_bound_kg

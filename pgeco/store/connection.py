@@ -12,6 +12,7 @@ from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from sqlalchemy import Connection, RowMapping
 
 from pgeco.errors import BY_SQLSTATE, InputError, PgecoError, SetupError
+from pgeco.progress import log
 
 if TYPE_CHECKING:
     import geopandas
@@ -119,6 +120,7 @@ class Store:
         except psycopg.OperationalError as error:
             reason = str(error).strip().splitlines()[0]
             raise SetupError(f"Cannot connect to the database: {reason}. Check --db or PGECO_DB.") from None
+        connection.add_notice_handler(_pass_on)
         # PostGIS may be in a schema that is not on the user's path. Routes rely on READ COMMITTED, see _open_network.
         connection.execute(
             """SELECT set_config('search_path', concat_ws(', ', nullif(current_setting('search_path'), '""'), (
@@ -153,6 +155,11 @@ class Store:
     def close(self) -> None:
         """Close every connection. The private cluster keeps running."""
         self.engine.dispose()
+
+
+def _pass_on(notice: psycopg.errors.Diagnostic) -> None:
+    if notice.sqlstate == "EC100":
+        log.warning("%s", notice.message_primary)
 
 
 @contextmanager

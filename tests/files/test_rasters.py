@@ -82,6 +82,8 @@ def huge_tiff(path):
         ("N45E007.hgt.gz", lambda path: path.write_bytes(gzip.compress(bytes(40_000_000), 1)), "not an SRTM tile"),
         ("N45E007.hgt.zip", lambda path: path.write_text("<html>Log in</html>"), "cut short"),
         ("heights.hgt", lambda path: path.write_bytes(hgt(45, 7)), "south-west corner"),
+        ("dem.zip", lambda path: path.write_bytes(b"PK\x03\x04"), "Unzip it"),
+        ("roads.osm", lambda path: path.write_text('<osm version="0.6"/>'), "Give it to --osm"),
         ("missing.tif", lambda path: None, "does not exist"),
     ],
 )

@@ -84,3 +84,37 @@ def test_sea_depths_do_not_dent_a_coast_road(load):
 def test_land_below_sea_level_is_kept(load):
     town = street().ground(lambda x, y: 10 - 50 * np.exp(-(((x - 1500) / 600) ** 2)))
     assert profile(load(town, raster={"cell_m": 30})).elevation_m.min() == pytest.approx(-40, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("length_m", "cell_m", "ground", "lowest_m"),
+    [
+        pytest.param(4000, 10, lambda x, y: np.clip(20 - x / 10, 0, None), 0, id="a plain at exactly zero"),
+        pytest.param(1200, 90, lambda x, y: np.clip(25 - 0.05 * x, -25, 20), -25, id="a descent in coarse cells"),
+        pytest.param(2000, 30, lambda x, y: np.where(x > 1200, -5, 2), -5, id="a polder behind a dike"),
+        pytest.param(4000, 30, lambda x, y: np.where(abs(x - 2000) < 1400, -40, 3), 3, id="a long causeway"),
+    ],
+)
+def test_ground_near_sea_level(load, length_m, cell_m, ground, lowest_m):
+    network = load(street(length_m).ground(ground), raster={"cell_m": cell_m})
+    assert network.vertices().elevation_m.min() == pytest.approx(lowest_m, abs=1)
+
+
+@pytest.mark.parametrize(("cell_m", "overhang_m", "smoothing_m"), [(10, 30, None), (30, 90, None), (30, 30, 0)])
+def test_a_bridge_stays_up_where_the_raster_makes_its_valley_wider(load, cell_m, overhang_m, smoothing_m):
+    town = Map(a=(0, 0), b=(400, 0), c=(800, 0), d=(1200, 0)).way("ab").way("bc", bridge="yes").way("cd")
+    town.ground(lambda x, y: np.where(abs(x - 600) < 200 + overhang_m, 60, 100))
+    assert load(town, raster={"cell_m": cell_m}, smoothing_m=smoothing_m).vertices().elevation_m.min() > 97
+
+
+def test_a_motorway_does_not_climb_over_the_deck_above_it(load):
+    town = Map(a=(0, 0), b=(1000, 0)).way("ab", highway="motorway", oneway="no")
+    network = load(town.ground(lambda x, y: 100 + 8 * (abs(x - 500) < 15)))
+    assert network.arcs().grade.abs().max() < 0.01
+    assert network.describe()["summary"]["assumed"]["road_evened_out_as_too_steep_to_be_true_km"] < 0.2
+
+
+def test_the_summary_shows_the_heights_and_a_blank_raster_is_doubted(load, caplog):
+    kept = load(street().ground(lambda x, y: 0 * x)).describe()["summary"]["kept"]
+    assert (kept["lowest_height_m"], kept["highest_height_m"]) == (0, 0)
+    assert "Every road lies at 0 m" in caplog.text

@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pytest
 
 import pgeco
@@ -31,12 +32,12 @@ def oddities(load):
     return town, load(town.ground(lambda x, y: 100 + 0.3 * y))
 
 
-def test_a_reversed_oneway_gives_one_arc_drawn_in_driving_order(oddities):
+def test_a_reversed_oneway_gives_one_direction_drawn_in_driving_order(oddities):
     town, network = oddities
-    (arc,) = network.arcs().query("osm_way_id == 2").itertuples()
-    assert list(arc.geometry.coords) == [(town.at(node).lon, town.at(node).lat) for node in "cb"]
-    assert arc.grade == pytest.approx(-0.3, abs=0.02)  # No street is too steep.
-    assert arc.length_m == pytest.approx(200 * (1 + arc.grade**2) ** 0.5, abs=0.1)
+    arcs = network.arcs().query("osm_way_id == 2")
+    assert all(line.coords[0][1] > line.coords[-1][1] for line in arcs.geometry)
+    assert arcs.grade.min() == pytest.approx(-0.3, abs=0.02)  # No street is too steep.
+    assert (arcs.length_m / np.hypot(1, arcs.grade)).sum() == pytest.approx(200, abs=0.1)
 
 
 def test_parallel_ways_loops_and_coincident_nodes_are_kept_but_gaps_are_not_joined(oddities):
@@ -94,6 +95,8 @@ def test_when_limits_leave_no_route_the_message_names_each_kind(load):
         ({"barrier": "gate", "access": "private"}, 2),
         ({"barrier": "gate"}, 2),
         ({"barrier": "toll_booth"}, 1),
+        ({"barrier": "height_restrictor"}, 2),
+        ({"hgv": "no"}, 2),
         ({"barrier": "height_restrictor", "maxheight": "2"}, 2),
     ],
 )
@@ -169,3 +172,31 @@ def test_a_network_holds_500_cost_columns(load):
     assert len(network.cost_columns()) == 500
     with pytest.raises(pgeco.InputError, match="limit of 500"):
         network.add_costs(payloads="0%")
+
+
+def test_a_destination_only_road_is_no_short_cut_behind_a_gate_either(load):
+    town = Map(z=(-3000, 0), y=(-300, 0), g=(-150, 0), o=(0, 0), a=(200, 0), b=(700, 0), d=(900, 0), c=(450, 400))
+    town.way("zy").way("ygo").way("oa").way("ab", hgv="destination").way("acb").way("bd")
+    network = load(town.tag("g", barrier="lift_gate"))
+    driven = {ends: ways_of(network, network.route(*map(town.at, ends))) for ends in ("od", "zd", "dz")}
+    assert driven == {"od": [3, 5, 6], "zd": [1, 2, 3, 5, 6], "dz": [6, 5, 3, 2, 1]}
+    to_z_kg = network.route(town.at("d"), town.at("z")).co2_kg
+    assert network.reach(town.at("d"), co2_kg=to_z_kg + 1e-3).roads.co2_kg.max() == pytest.approx(to_z_kg)
+
+
+def test_a_destination_only_road_serves_when_a_limit_leaves_no_other_way_in(cli, load):
+    town = Map(z=(-3000, 0), a=(0, 0), b=(1500, 0), d=(3000, 0), c=(750, 800))
+    network = load(town.way("za").way("ab", maxweight="7.5").way("acb", hgv="destination").way("bd"))
+    ends = town.at("z"), town.at("d")
+    assert [ways_of(network, network.route(*ends, truck=truck)) for truck in ("ldd", "hdd")] == [[1, 2, 4], [1, 3, 4]]
+    assert network.matrix(ends).co2_kg[1] == pytest.approx(network.route(*ends).co2_kg)
+    printed = cli("route", network.name, "--from", ends[0], "--to", ends[1]).stdout
+    assert "2193 m of it are on destination-only roads" in printed
+
+
+def test_snapping_goes_neither_back_along_a_motorway_nor_down_into_a_tunnel(load):
+    town = Map(a=(0, 0), c=(3000, 0), d=(3000, 500), e=(0, 500), t=(1000, 500), u=(1500, 560), v=(2000, 500))
+    town.way("ac", highway="motorway").way("cdv").way("vt", tunnel="yes").way("tea").way("tuv")
+    network = load(town.way("ae"))
+    assert network.route(point(60, 0), town.at("e")).length_m > 6000
+    assert ways_of(network, network.route(point(1500, 510), town.at("e"))) == [5, 4]

@@ -75,6 +75,7 @@ def test_every_way_of_saving_gives_the_same_network(db, name, tmp_path, expected
         (lambda folder: b"", "cut short"),
         (lambda folder: b"<html><p>Not found</p></html>", "holds <html>"),
         (lambda folder: b"<osm><remark>runtime error: timeout</remark></osm>", "is incomplete"),
+        (lambda folder: b"II*\0", "Give it to --dem"),
         (lambda folder: b"<osm/>", "has no roads"),
         (lambda folder: re.sub("<node.*", "", XML).encode(), "none of their nodes"),
         (lambda folder: gzip.compress(b"<osm>" + b" " * 20_000_000), "expands past the limit"),
@@ -91,7 +92,7 @@ def test_a_bad_extract_is_refused_by_name_and_leaves_nothing(db, sql, name, tmp_
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        (["São Paulo"], "such as s_o_paulo"),
+        (["São Paulo"], "such as sao_paulo"),
         (["x", "--radius-km", "5"], "both --around"),
         (["x", "--around", "7.5,45.5", "--radius-km", "5"], "no roads there"),
         (["x", "--smoothing-m", "-1"], "Give 0 to 1000"),

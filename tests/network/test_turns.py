@@ -7,7 +7,7 @@ import networkx
 import pytest
 
 import pgeco
-from tests.support.maps import Map, hilly_grid, ways_of
+from tests.support.maps import Map, hilly_grid, point, ways_of
 
 
 def crossing():
@@ -89,3 +89,11 @@ def test_many_restrictions_give_the_routes_of_a_search_over_turns(load, seed):
 def test_a_network_with_nothing_to_drive_is_refused(load):
     with pytest.raises(pgeco.InputError, match="No roads are left"):
         load(Map(a=(0, 0), b=(100, 0)).way("ab", oneway="yes"))
+
+
+def test_a_point_on_the_approach_does_not_snap_past_the_turn(load):
+    town = Map(s=(0, -200), x=(0, 0), n=(0, 1500), w=(-200, 0), q=(-200, 1500))
+    network = load(town.way("sx").way("xw").way("xnqw").restrict(1, "x", 2, restriction="no_left_turn"))
+    assert network.route(point(0, -60), town.at("w")).length_m > 3000
+    assert network.route(town.at("s"), point(-60, 0)).length_m > 3000
+    assert network.route(point(0, -5), town.at("w")).length_m < 300

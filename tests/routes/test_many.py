@@ -85,4 +85,4 @@ def test_the_reach_command(cli, sql, hill, hill_network, tmp_path):
     area_km2 = sql.execute(query, [hill_network.name, hill.at("a").ewkt]).fetchone()[0]
     assert area_km2 == pytest.approx(answer["area_km2"], rel=0.02)
     assert "0.0 km of road" in cli(*command, 0.001, "-o", tmp_path / "none.gpkg").stdout
-    assert "co2_kg is -1" in cli(*command, -1, fails=True).stderr
+    assert "--co2-kg is -1" in cli(*command, -1, fails=True).stderr

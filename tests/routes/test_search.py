@@ -129,3 +129,20 @@ def test_all_downhill_the_asymptotic_path_is_the_quickest_descent(load):
     route = network.route(*ends, path="asymptotic")
     assert max(step["grade"] for step in route.steps) < -0.01
     assert route.arcs == route.baselines["fastest"].arcs != route.baselines["shortest"].arcs
+
+
+def test_with_many_destination_only_roads_a_narrowed_search_equals_a_matrix(load):
+    def tags(random):
+        return random.choice(
+            [{}, {"hgv": "destination"}, {"maxweight": 9}, {"oneway": "yes"}], p=[0.45, 0.4, 0.08, 0.07]
+        )
+
+    network = load(hilly_grid(seed=8, size=12, tags=tags))
+    points = [position(vertex) for vertex in network.vertices().sample(9, random_state=1).itertuples()]
+    crossings = 0
+    for cell in network.matrix(points).query("length_m > 0").itertuples():
+        route = network.route(points[int(cell.origin) - 1], points[int(cell.destination) - 1], baselines=False)
+        assert route.co2_kg == pytest.approx(cell.co2_kg)
+        kinds = [key for key, _ in itertools.groupby(step["destination_only"] for step in route.steps)]
+        crossings += any(kinds[1:-1])
+    assert crossings > 5

@@ -76,6 +76,8 @@ def test_the_curve_runs_from_the_fastest_trip_to_the_greenest(small):
         ({"path": "cheapest"}, "hourly cost and a fuel price"),
         ({"path": "cheapest", "hourly_cost": 40, "fuel_price": 0}, "fuel_price is 0"),
         ({"path": "cheapest", "hourly_cost": float("nan"), "fuel_price": 1}, "hourly_cost is nan"),
+        ({"path": "cheapest", "hourly_cost": 40, "fuel_price": 1e-9}, "over 100,000 litres"),
+        ({"within": "1e308%"}, "over 1e12"),
         ({"within": "10"}, "such as 10%"),
         ({"within": "10%", "path": "shortest"}, "does not go with path shortest"),
     ],

@@ -137,3 +137,14 @@ def test_eight_clients_get_the_old_route_or_the_new_during_a_replace(db, name, t
             seen = [allowed.index(answer) for answer in answers]
             assert seen == sorted(seen)
             assert set(seen) == {0, 1}
+
+
+def test_an_idle_reader_holds_up_a_replace_but_no_other_reader(db, name, tmp_path, caplog):
+    network = db.import_network(name, **OLD.write(tmp_path))
+    old = network.route(*TRIP)
+    with ThreadPoolExecutor(1) as pool, psycopg.connect(db.url) as idle:
+        idle.execute("SELECT pgeco.snap(%s, %s::geometry)", [name, TRIP[0].ewkt])
+        replacing = pool.submit(db.import_network, name, **NEW.write(tmp_path), replace=True)
+        wait_for(lambda: f"server process {idle.info.backend_pid}" in caplog.text)
+        assert network.route(*TRIP) == old
+    assert replacing.result().route(*TRIP) != old

@@ -112,12 +112,12 @@ def test_views_and_grants_survive_everything_and_stop_a_drop(empty_database, nam
             network.route(*TRIP).co2_kg
         )
         assert analyst.execute("SELECT has_table_privilege(%s, 'pgeco_town.costs', 'SELECT')", [name]).fetchone()[0]
-        with pytest.raises(pgeco.InputError, match="view mine"):
-            database.drop_network("town")
-        analyst.execute("DROP VIEW mine; CREATE TABLE pgeco_town.notes ()")
-        with pytest.raises(pgeco.InputError, match=r"pgeco_town\.notes"):
+        analyst.execute("CREATE VIEW glow AS TABLE pgeco_town.emissions_hdd; CREATE TABLE pgeco_town.notes ()")
+        with pytest.raises(
+            pgeco.InputError, match=r"town: table pgeco_town\.notes, view public\.glow, view public\.mine\."
+        ):
             database.drop_network("town")
         assert network.route(*TRIP).co2_kg > 0
-        analyst.execute("DROP TABLE pgeco_town.notes")
+        analyst.execute("DROP VIEW mine, glow; DROP TABLE pgeco_town.notes")
         database.drop_network("town")
         assert database.networks().empty

@@ -59,7 +59,7 @@ networks = Table(
     column("rules", Text, "road or paper"),
     column("vertex_count", Integer, "Number of vertices"),
     column("arc_count", Integer, "Number of arcs"),
-    column("road_length_m", Double, "Length of road, m, counting a two-way road once"),
+    column("road_length_m", Double, "Length of road on the map, m, counting a two-way road once"),
     column("imported_at", DateTime(timezone=True), "When the import finished", server_default=func.now()),
     column("release", Text, "Version of pgeco that imported it"),
     column("fingerprint", Text, "Hash of the vertices and arcs; it changes when they do"),
