@@ -56,10 +56,11 @@ BEGIN
                                     ELSE pg_describe_object('pg_class'::regclass, r.ev_class, 0) END, ', ')
     INTO others FROM pg_depend d
     LEFT JOIN pg_rewrite r ON (d.classid, d.objid) = ('pg_rewrite'::regclass, r.oid)
-    LEFT JOIN pg_constraint c ON (d.classid, d.objid) = ('pg_constraint'::regclass, c.oid)
-    WHERE d.deptype = 'n' AND coalesce(r.ev_class, c.conrelid, d.objid) <> ALL (own)
+    WHERE d.deptype = 'n' AND d.objid <> ALL (own)
       AND (d.refclassid = 'pg_class'::regclass AND d.refobjid = ANY (own) OR (d.refclassid, d.refobjid) = ('pg_namespace'::regclass, schema))
-      AND d.classid NOT IN ('pg_trigger'::regclass, 'pg_policy'::regclass, 'pg_statistic_ext'::regclass);
+      -- Parts of our tables, such as sequences and triggers, go with them.
+      AND NOT EXISTS (SELECT FROM pg_depend part WHERE (part.classid, part.objid) = (d.classid, d.objid)
+                      AND part.deptype IN ('a', 'i') AND part.refclassid = 'pg_class'::regclass AND part.refobjid = ANY (own));
     IF others IS NOT NULL THEN
         RAISE EXCEPTION 'These depend on the network %: %.', network, others
             USING ERRCODE = 'EC001', HINT = 'Drop or move them first. To change its roads and keep them, use `pgeco import --replace`.';

@@ -14,7 +14,6 @@ from pgeco.cli.options import db_option
 from pgeco.errors import PgecoError
 from pgeco.progress import log
 
-
 # Messages from the database name these as SQL and Python do.
 _KEYWORDS = re.compile(r"(?<![\w'\"/-])(hourly_cost|fuel_price|^co2_kg)(?= )")
 

@@ -33,8 +33,7 @@ def oddities(load):
 
 
 def test_a_reversed_oneway_gives_one_direction_drawn_in_driving_order(oddities):
-    town, network = oddities
-    arcs = network.arcs().query("osm_way_id == 2")
+    arcs = oddities[1].arcs().query("osm_way_id == 2")
     assert all(line.coords[0][1] > line.coords[-1][1] for line in arcs.geometry)
     assert arcs.grade.min() == pytest.approx(-0.3, abs=0.02)  # No street is too steep.
     assert (arcs.length_m / np.hypot(1, arcs.grade)).sum() == pytest.approx(200, abs=0.1)

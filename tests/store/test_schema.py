@@ -113,9 +113,7 @@ def test_views_and_grants_survive_everything_and_stop_a_drop(empty_database, nam
         )
         assert analyst.execute("SELECT has_table_privilege(%s, 'pgeco_town.costs', 'SELECT')", [name]).fetchone()[0]
         analyst.execute("CREATE VIEW glow AS TABLE pgeco_town.emissions_hdd; CREATE TABLE pgeco_town.notes ()")
-        with pytest.raises(
-            pgeco.InputError, match=r"town: table pgeco_town\.notes, view public\.glow, view public\.mine\."
-        ):
+        with pytest.raises(pgeco.InputError, match=r"town: table pgeco_town\.notes, view glow, view mine\."):
             database.drop_network("town")
         assert network.route(*TRIP).co2_kg > 0
         analyst.execute("DROP VIEW mine, glow; DROP TABLE pgeco_town.notes")

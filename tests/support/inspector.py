@@ -53,14 +53,14 @@ class Inspector:
                     self.turns[ends[0], ends[1]].append((kind, ends[2]))
         self.uses = Counter(node for nodes, _ in self.ways.values() for node in nodes)
         through = networkx.DiGraph(
-            pair[::step]
+            (*pair[::step], {"tags": tags})
             for nodes, tags in self.ways.values()
             if re.match(_CLASSES, tags["highway"]) and _access(tags) not in _CLOSED | _DESTINATION
             for pair in itertools.pairwise(nodes)
             for step in _directions(tags)
             if not any("barrier" in self.node_tags.get(node, ()) for node in pair)
         )
-        self.through = through.subgraph(max(networkx.strongly_connected_components(through), key=len))
+        self.through = through.subgraph(max(networkx.strongly_connected_components(through), key=len)).copy()
 
     def moves(self, arcs):
         """(way, node, next node) along a list of (way id, coordinates)."""
@@ -73,6 +73,12 @@ class Inspector:
                     yield way, last, node
                 last = last if node is None else node
 
+    def _connected(self, a, b, truck):
+        def fits(start, end):
+            return not any(_too_big(self.through.edges[start, end]["tags"], truck))
+
+        return networkx.has_path(networkx.subgraph_view(self.through, filter_edge=fits), a, b)
+
     def faults(self, arcs, truck):
         moves = list(self.moves(arcs))
         on_through = [at for at, (_, a, b) in enumerate(moves) if self.through.has_edge(a, b)] or [0]
@@ -83,7 +89,12 @@ class Inspector:
                 (self.position[a], self.position[b])[::step] in itertools.pairwise(line) for step in _directions(tags)
             ):
                 yield f"wrong direction on way {way}"
-            if _access(tags) in _CLOSED or (_access(tags) in _DESTINATION and on_through[0] < at < on_through[-1]):
+            is_short_cut = (
+                _access(tags) in _DESTINATION
+                and on_through[0] < at < on_through[-1]
+                and self._connected(moves[on_through[0]][2], moves[on_through[-1]][1], truck)
+            )
+            if _access(tags) in _CLOSED or is_short_cut:
                 yield f"{_access(tags)} access on way {way}"
             yield from (f"{limit} on way {way}" for limit in _too_big(tags, truck))
         for (way, a, node), (onward, _, b) in itertools.pairwise(moves):
