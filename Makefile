@@ -28,7 +28,7 @@ $(BIN)/uv:
 	$(BIN)/pip install --quiet --disable-pip-version-check uv
 
 # The system's certificates let uv through a company's proxy.
-INSTALL := UV_NATIVE_TLS=1 $(BIN)/uv pip install --quiet --python .venv --editable
+INSTALL := UV_NATIVE_TLS=1 $(BIN)/uv pip install --quiet --compile-bytecode --python .venv --editable
 
 .venv/installed: pyproject.toml | $(BIN)/uv
 	$(INSTALL) .
