@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint benchmark-tools
+.PHONY: install demo test lint test-tools benchmark-tools
 
 install: .venv/installed
 	@sh db/install.sh
@@ -10,14 +10,16 @@ install: .venv/installed
 demo: install
 	$(BIN)/pgeco demo -o pgeco-demo
 
-test: .venv/installed-dev
-	@sh db/install.sh --tests
+test: test-tools .venv/installed-dev
 	$(BIN)/pytest -n auto --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+test-tools: | $(BIN)/uv
+	@sh db/install.sh --tests
 
 benchmark-tools: .venv/installed-benchmarks
 	@sh db/install.sh --benchmarks
