@@ -86,7 +86,11 @@ def _snaps(span: dict[str, Any]) -> str:
 @options.fuel_price
 @options.as_json
 @options.output(*route_output.SUFFIXES)
-def tour(network: "pgeco.Network", as_json: bool, outputs: list[Path], **trip: Any) -> None:
+@options.save
+@options.replace_saved
+def tour(
+    network: "pgeco.Network", as_json: bool, outputs: list[Path], save: str | None, replace: bool, **trip: Any
+) -> None:
     """Route a round, each leg at the load then on board. STOPS.csv lists the stops in order:
 
     \b
@@ -95,6 +99,9 @@ def tour(network: "pgeco.Network", as_json: bool, outputs: list[Path], **trip: A
     Bakery,41.1621,-8.5830,4.5t,
     """
     found = network.tour(**trip)
+    if save is not None:
+        network.save_route(found, save, replace=replace)
+        log.info("Saved the round as %s", save)
     route_output.write_files(network, found, outputs)
     if as_json:
         print_json(found.to_dict())

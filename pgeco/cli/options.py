@@ -82,7 +82,22 @@ def output(*suffixes: str) -> Callable[[Command], Command]:
         return list(paths)
 
     words = f"Write a file: {', '.join(suffixes)}."
-    return click.option("-o", "--output", "outputs", type=FILE, multiple=True, callback=checked, help=words)
+    option = click.option("-o", "--output", "outputs", type=FILE, multiple=True, callback=checked, help=words)
+    return lambda command: option(_sparing_inputs(command))
+
+
+def _sparing_inputs(command: Command) -> Command:
+    """Refuse an output that is a file the command reads. A callback would not see the arguments that follow -o."""
+
+    @functools.wraps(command)
+    def spared(*first: Any, **arguments: Any) -> Any:
+        inputs = [value for value in arguments.values() if isinstance(value, Path) and value.exists()]
+        for file in arguments["outputs"]:
+            if file.exists() and any(map(file.samefile, inputs)):
+                raise click.UsageError(f"-o {file} would overwrite a file that this command reads. Give another name.")
+        return command(*first, **arguments)
+
+    return spared
 
 
 def _choice_option(flag: str, choices: list[str], help: str) -> Callable[[Command], Command]:
@@ -101,4 +116,6 @@ speed = _choice_option(
 traffic = click.option("--traffic", metavar="NAME", help="Drive no faster than this set of traffic speeds.")
 hourly_cost = click.option("--hourly-cost", type=float, metavar="X", help="Cost of an hour, for --path cheapest.")
 fuel_price = click.option("--fuel-price", type=float, metavar="Y", help="Cost of a litre, in the same currency.")
+save = click.option("--save", metavar="NAME", help="Keep the route in the database, as a layer for SQL and QGIS.")
+replace_saved = click.option("--replace", is_flag=True, help="With --save, replace a saved route of that name.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")

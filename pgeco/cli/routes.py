@@ -26,8 +26,8 @@ from pgeco.progress import log
 @options.fuel_price
 @options.as_json
 @options.output(*route_output.SUFFIXES)
-@click.option("--save", metavar="NAME", help="Keep the route in the database, as a layer for SQL and QGIS.")
-@click.option("--replace", is_flag=True, help="With --save, replace a saved route of that name.")
+@options.save
+@options.replace_saved
 def route(
     network: "pgeco.Network",
     table: Path | None,

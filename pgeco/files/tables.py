@@ -7,7 +7,7 @@ table.points(), table.quantities("payload")
 import math
 import os
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
@@ -31,7 +31,9 @@ LON = Column("lon", ["longitude", "lng", "long", "lon_deg", "longitude_deg", "lo
 
 TableSource: TypeAlias = str | os.PathLike[str] | pandas.DataFrame
 
-_BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", r"\n"}
+# What may count as blank. Only an empty cell may take a default: the other gaps are often a look-up that failed.
+EMPTY = {""}
+GAPS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", r"\n"}
 _QUANTITY = re.compile(r"([-+−]?[\d.,][\d.,\s'’]*?)(\s*[^\d.,\s]*)")
 _SAMPLE_ROWS = 5000
 
@@ -63,8 +65,17 @@ class Table:
 
     @cached_property
     def frame(self) -> pandas.DataFrame:
-        """All the user's columns under their own headers: a file's as text, a frame's as they were."""
+        """All the user's columns under their own headers: a file's as text, a frame's as they were, with its index."""
         return self._whole()
+
+    @cached_property
+    def unused(self) -> dict[str, list[str]]:
+        """The columns that were not asked for, each with some of its cells that are not empty."""
+        return {
+            str(header): [text for cell in cells.dropna()[:_SAMPLE_ROWS] if (text := str(cell).strip())]
+            for header, cells in self.frame.items()
+            if str(header) not in self.headers.values()
+        }
 
     def where(self, row: int) -> str:
         """Such as `stops.csv, line 7`."""
@@ -81,29 +92,29 @@ class Table:
         return self._trimmed(column).to_pylist()
 
     def numbers(
-        self, column: str, *, low: float = -math.inf, high: float = math.inf, allow_blank: bool = False
+        self, column: str, *, low: float = -math.inf, high: float = math.inf, blanks: Collection[str] = ()
     ) -> np.ndarray:
-        """Finite numbers, with NaN for a blank. Give the range: it also tells that 41,150 is not in the thousands."""
+        """Finite numbers, with NaN for `blanks`. Give the range: it also tells that 41,150 is not in the thousands."""
         cells = self._trimmed(column)
         mark = ".," if low > -1000 and high < 1000 else self._decimal_mark(column)
         values = None
         if mark and "." in mark:
             values = _cast(pc.replace_substring(cells, ",", ".") if "," in mark else cells, "float64")
         if values is None or not np.isfinite(values).all():
-            values = self._parse(column, lambda text: float(plain_number(text, mark)), math.nan, allow_blank)
+            values = self._parse(column, lambda text: float(plain_number(text, mark)), math.nan, blanks)
         outside = (values < low) | (values > high) | np.isinf(values)
         span = f"from {low:g} to {high:g}" if high < math.inf else f"of {low:g} or more"
         for row in np.flatnonzero(outside).tolist():
             self.reject(row, f"{self.headers[column]} is {cells[row].as_py()!r}. Give a number {span}.")
         return np.where(outside, np.nan, values)
 
-    def integers(self, column: str, *, allow_blank: bool = False) -> np.ndarray:
-        """Whole numbers such as ids, exactly, with 0 for a blank."""
+    def integers(self, column: str, *, blanks: Collection[str] = ()) -> np.ndarray:
+        """Whole numbers such as ids, exactly, with 0 for `blanks`."""
         values = _cast(self._trimmed(column), "int64")
         if values is not None:
             return values
         mark = self._decimal_mark(column)
-        return self._parse(column, lambda text: _whole_number(plain_number(text, mark)), 0, allow_blank)
+        return self._parse(column, lambda text: _whole_number(plain_number(text, mark)), 0, blanks)
 
     def quantities(self, column: str) -> list[str]:
         """The cells with their numbers in plain form and their units kept: `15,6 t` becomes `15.6 t`."""
@@ -113,12 +124,12 @@ class Table:
             match = _QUANTITY.fullmatch(text)
             return plain_number(match[1], mark) + match[2] if match else text
 
-        return self._parse(column, plain, "", allow_blank=True).tolist()
+        return self._parse(column, plain, "", blanks=EMPTY).tolist()
 
     def points(self, lat: str = "lat", lon: str = "lon") -> list[Any]:
         """A Point for each row."""
         points: list[Point | None] = [None] * len(self)
-        degrees = [self._parse(name, _degrees, math.nan, allow_blank=False).tolist() for name in (lat, lon)]
+        degrees = [self._parse(name, _degrees, math.nan).tolist() for name in (lat, lon)]
         for row, (north, east) in enumerate(zip(*degrees, strict=True)):
             try:
                 points[row] = None if row in self.errors else Point(lat=north, lon=east)
@@ -131,14 +142,16 @@ class Table:
             return pyarrow.chunked_array([pyarrow.repeat("", len(self))])
         return pc.utf8_trim_whitespace(self._cells[column])
 
-    def _parse(self, column: str, parse: Callable[[str], Any], missing: Any, allow_blank: bool) -> np.ndarray:
+    def _parse(
+        self, column: str, parse: Callable[[str], Any], missing: Any, blanks: Collection[str] = ()
+    ) -> np.ndarray:
         """Parse each distinct cell once."""
         coded = self._trimmed(column).combine_chunks().dictionary_encode()
         header, codes = self.headers.get(column, column), coded.indices.to_numpy()
         values, reasons = [], {}
         for code, text in enumerate(coded.dictionary.to_pylist()):
             values.append(missing)
-            if allow_blank and text.lower() in _BLANKS:
+            if text.lower() in blanks:
                 continue
             try:
                 values[code] = parse(text)
@@ -211,14 +224,14 @@ def _as_text(values: pandas.Series) -> pyarrow.ChunkedArray:
     return cells if isinstance(cells, pyarrow.ChunkedArray) else pyarrow.chunked_array([cells])
 
 
-def _from_frame(frame: pandas.DataFrame, columns: Sequence[Column], named: Mapping[str, str]) -> Table:
+def _from_frame(frame: pandas.DataFrame, columns: Sequence[Column], named: Mapping[str, str], title: str) -> Table:
     headers = [str(header) for header in frame.columns]
-    found = locate(columns, headers, named, "The table")
+    found = locate(columns, headers, named, title)
     kept = np.flatnonzero(frame.notna().any(axis=1))
     rows = frame.iloc[kept]
     cells = {name: _as_text(rows.iloc[:, at]) for name, at in found.items()}
     titles = {name: headers[at] for name, at in found.items()}
-    return Table("The table", kept + 1, titles, cells, lambda: rows.reset_index(drop=True))
+    return Table(title, kept + 1, titles, cells, lambda: rows)
 
 
 def read_table(
@@ -229,16 +242,18 @@ def read_table(
     headerless: Sequence[str] = (),
     keep_going: bool = False,
     max_rows: int = MAX_ROWS,
+    title: str = "The table",
 ) -> Table:
     """Read a table that has at least one row.
 
     `named` maps a column's name to the header that the user chose for it. `headerless` gives the names of the first
     columns of a file without a header, if that is allowed. `keep_going` collects bad rows in `Table.errors`.
+    `title` is what messages call a frame.
     """
     named = named or {}
     overlong = np.array([], int)
     if isinstance(source, pandas.DataFrame):
-        table = _from_frame(source, columns, named)
+        table = _from_frame(source, columns, named, title)
     elif isinstance(source, str | os.PathLike):
         table, overlong = _from_file(Path(source), columns, named, headerless, max_rows)
     else:

@@ -1,5 +1,6 @@
 """Opening a table's file as a grid of text cells: delimited text, bare or compressed, or a workbook."""
 
+import codecs
 import csv
 import datetime
 import gzip
@@ -19,6 +20,7 @@ import pyarrow
 import pyarrow.csv
 
 from pgeco.errors import InputError
+from pgeco.files.layers import layer_kind
 from pgeco.files.text import as_utf8
 
 MAX_BYTES = 2_000_000_000
@@ -26,6 +28,12 @@ MAX_WORKBOOK_BYTES = 500_000_000
 MAX_COLUMNS = 1000
 _HEAD_ROWS = 50
 _BATCH_ROWS = 50_000
+_UNSAVED = "#FORMULA WITH NO SAVED VALUE"
+_NO_TABLES = {
+    "XML (such as KML or GPX) or a web page": rb"\s*<(\?xml|!doctype|html|kml|gpx|osm)",
+    "JSON": rb'\s*(\[\s*)?\{\s*"',
+    "a PDF": rb"%PDF-",
+}
 
 Row = tuple[int, list[str]]  # The line on which it starts, and its cells.
 
@@ -123,15 +131,26 @@ class _Delimited(Grid):
 
 
 class _Sheet(Grid):
-    def __init__(self, name: str, sheet: Any) -> None:
+    def __init__(self, name: str, sheet: Any, formulas: Any) -> None:
         super().__init__(name)
-        self.sheet, self._cells = sheet.title, sheet
-        sheet.reset_dimensions()  # Some programs write a wrong size, which would hide rows.
+        self.sheet, self._cells, self._formulas = sheet.title, sheet, formulas
+        for view in (sheet, formulas):
+            view.reset_dimensions()  # Some programs write a wrong size, which would hide rows.
 
     def rows(self) -> Iterator[Row]:
+        from openpyxl.cell.read_only import EMPTY_CELL
+
         try:
+            # Among the values, a formula that was never worked out looks empty. The formulas are read only on need.
+            formulas = enumerate(self._formulas.iter_rows(values_only=True), 1)
             for line, cells in enumerate(self._cells.iter_rows(), 1):
-                yield line, [_shown(cell) for cell in cells[: MAX_COLUMNS + 1]]
+                texts = [_shown(cell) for cell in cells[: MAX_COLUMNS + 1]]
+                gaps = [at for at, text in enumerate(texts) if not text and cells[at] is not EMPTY_CELL]
+                if gaps := [at for at in gaps if cells[at].data_type == "n"]:
+                    written = next(row for number, row in formulas if number == line)
+                    for at in gaps:
+                        texts[at] = _UNSAVED if written[at] else ""
+                yield line, texts
         except Exception as error:  # openpyxl passes on whatever its parsers raise.
             raise _damaged(self.name) from error
 
@@ -179,15 +198,20 @@ def _sheets(data: bytes, name: str) -> Iterable[Grid]:
 
     try:
         with warnings.catch_warnings(action="ignore"):  # They concern styles and extensions.
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+            book, formulas = (
+                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values, keep_links=False)
+                for values in (True, False)
+            )
     except Exception as error:
         raise _damaged(name) from error
-    return [_Sheet(name, sheet) for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    return [_Sheet(name, sheet, formulas[sheet.title]) for sheet in book.worksheets if sheet.sheet_state == "visible"]
 
 
 def open_grids(path: Path) -> list[Grid]:
     """Every way to read the file. Its content decides the format, since names often mislead."""
     name = str(path)
+    if kind := layer_kind(path):
+        raise InputError(f"{name} is {kind}, which serves only for points and stops. Export its table as CSV.")
     try:
         _check_size(name, path.stat().st_size, MAX_BYTES)
         with path.open("rb") as file:
@@ -211,5 +235,8 @@ def open_grids(path: Path) -> list[Grid]:
         raise _damaged(name) from None
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an old or password-protected Excel file. Save it as .xlsx or CSV.")
-    data = as_utf8(data, name)
+    for kind, sign in _NO_TABLES.items():
+        if re.match(sign, data[:200].removeprefix(codecs.BOM_UTF8), re.IGNORECASE):
+            raise InputError(f"{name} is {kind}, not a table. Export it as CSV or .xlsx.")
+    data = as_utf8(data, name, remedy="Export it as CSV or .xlsx.")
     return [_Delimited(name, data, delimiter) for delimiter in ",;\t|"]

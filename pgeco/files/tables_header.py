@@ -1,6 +1,7 @@
 """Finding a table's header, and the columns in it."""
 
 import difflib
+import functools
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
@@ -38,6 +39,7 @@ class Layout:
     has_header: bool = True
 
 
+@functools.lru_cache(maxsize=8192)
 def header_key(header: str) -> str:
     """What is left of a header when its spelling is set aside."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", header.replace("%", "pct")).casefold())

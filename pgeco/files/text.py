@@ -16,26 +16,33 @@ _MARKS = {
 _CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1259), 874, 932, 936, 949, 950)]
 # What other code pages look like when read as Western: words made of accents, or a symbol inside a word.
 _NOT_WESTERN = re.compile(r"[À-ÿ]{4}|[^\W\d][£¥¯³¹¼½¾¿][^\W\d]|[^\x00-\x7f]{6}")
+_CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19]")
 
 
-def as_utf8(data: bytes, name: str) -> bytes:
-    """The bytes of the file `name` as UTF-8, without a byte-order mark."""
+def as_utf8(data: bytes, name: str, remedy: str = "Save it again as UTF-8.") -> bytes:
+    """The bytes of the file `name` as UTF-8, without a byte-order mark. `remedy` is for a binary file."""
     encoding = next((encoding for mark, encoding in _MARKS.items() if data.startswith(mark)), None)
+    is_marked = encoding is not None
+    binary = InputError(f"{name} is not text, but a binary file of a kind that is not read here. {remedy}")
     if not encoding and b"\0" in data[:200]:
         encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
-        if b"\n" not in data:
-            encoding = "utf-8"
+        if "\n".encode(encoding) not in data:
+            raise binary
+    if not encoding and len(_CONTROLS.findall(data[:1000])) > 3:
+        raise binary
     try:
         if encoding:
             data = data.decode(encoding).encode()
         elif not data.isascii():
             data.decode()
     except UnicodeDecodeError as error:
-        if encoding:
+        if is_marked:
             raise InputError(f"{name} is cut short, or is not text. Save it again as UTF-8.") from None
+        if encoding:
+            raise binary from None
         data = _from_code_page(data, error.start, name).encode()
     if b"\0" in data:
-        raise InputError(f"{name} is not text. Save it again as UTF-8.")
+        raise binary
     return data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
 
 

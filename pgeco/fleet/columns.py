@@ -1,15 +1,22 @@
-"""The columns that a fleet's tables share: weights, and the two ends of a trip."""
+"""The columns that a fleet's tables share: weights, the truck, and the two ends of a trip."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Collection, Sequence
 
 from pgeco.errors import InputError
 from pgeco.files.tables import Column, Table
 from pgeco.files.tables_numbers import plain_number
+from pgeco.fleet.overlooked import check_overlooked
+from pgeco.store.connection import Transaction
 from pgeco.units import Point
 
 _UNITS = {"": [""], "kg": ["kg", "kgs"], "t": ["t", "tonne", "tonnes"], "%": ["pct", "percent"]}
 # Recognised only to be refused: overlooking such a column would leave the truck at another load.
 _FOREIGN = {"foreign": ["lb", "lbs", "pounds", "ton", "tons"]}
+_HEADER_UNIT = re.compile(r"[\W_](kgs?|t|tonnes?|tons?|lbs?)\W*$", re.IGNORECASE)
+_WEIGHT = re.compile(r"[-+]?\d[\d.,\s]*(kgs?|t|tonnes?|tons?|lbs?)", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?\d[\d.,\s]*%?")
+_GRAMS_OR_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
 _ENDS = {"from": ["from", "origin", "start", "orig"], "to": ["to", "destination", "end", "dest"]}
 _AXES = {"lat": ["lat", "latitude"], "lon": ["lon", "longitude", "lng", "long"]}
 
@@ -18,7 +25,8 @@ class Weight:
     """A weight with its unit in each cell (`payload`), or in the header (`payload_kg`, `payload_t`, `payload_pct`)."""
 
     def __init__(self, *words: str) -> None:
-        self.name = words[0]
+        self.name, self._words = words[0], words
+        words += tuple(f"{word}_weight" for word in words if "weight" not in word)
         self._by_unit = {}
         for unit, spellings in (_UNITS | _FOREIGN).items():
             first, *others = (f"{word}_{spelling}".rstrip("_") for word in words for spelling in spellings)
@@ -45,6 +53,24 @@ class Weight:
             raise InputError(f"{table.name}: both {listed} could be the {self.name}. Rename or remove one.")
         return next(iter(found), None)
 
+    def header_in(self, table: Table) -> str | None:
+        """What the table calls the column that `read` takes."""
+        unit = self.unit_in(table)
+        return None if unit is None else table.headers[self._by_unit[unit].name]
+
+    def check_absent(self, table: Table) -> None:
+        """The table has no such column. Object to any that may have been meant for it."""
+        words = [*self._words, *(f"{self.name}_{unit}" for unit in ("kg", "t", "pct"))]
+        check_overlooked(table, words, self._holds_weights)
+
+    def _holds_weights(self, header: str, cells: list[str]) -> bool:
+        has_unit = _HEADER_UNIT.search(header) and not re.search("co[2₂]", header, re.IGNORECASE)
+        has_word = any(word in header.lower() for word in self._words)
+        return any(
+            _WEIGHT.fullmatch(cell) or (_NUMBER.fullmatch(cell) and (has_unit or (has_word and "%" in header + cell)))
+            for cell in cells
+        )
+
     def read(self, table: Table) -> list[str]:
         """Each cell as a number and a unit, such as `15.6t`. A blank is empty."""
         unit = self.unit_in(table)
@@ -52,6 +78,12 @@ class Weight:
             return [""] * len(table)
         column = self._by_unit[unit].name
         header, cells = table.headers[column], table.quantities(column)
+        if unit == "%" and 0 < max((abs(float(cell)) for cell in cells if _is_number(cell)), default=0) <= 1:
+            raise InputError(
+                f"{table.name}: no number under {header!r} is above 1, so they look like fractions. "
+                "Write 60 for 60%, or put the sign in each cell, as in 0.6%, if that is meant."
+            )
+        typed = table.text(column)
         for row, cell in enumerate(cells):
             number = cell.rstrip(" \u00a0\u202f%kgtKGT")
             own_unit = cell.removeprefix(number).strip().lower()
@@ -62,6 +94,13 @@ class Weight:
                     row,
                     f"{header} is {cell[:40]!r}. Give a number and a unit, as in 4.5t, 4500kg or 20%, "
                     f"or bare numbers under the header {self.name}_kg or {self.name}_t.",
+                )
+                cells[row] = ""
+            elif (own_unit or unit) == "kg" and _GRAMS_OR_THOUSANDS.fullmatch(number):
+                table.reject(
+                    row,
+                    f"{header} is {typed[row]!r}, where the mark may stand for thousands or for decimals. "
+                    f"Write {number.replace('.', '')}, or give it more or fewer than three decimals.",
                 )
                 cells[row] = ""
             else:
@@ -77,6 +116,30 @@ def _is_number(text: str) -> bool:
 
 
 PAYLOAD = Weight("payload", "load", "weight", "cargo_weight")
+_TRUCK_WORDS = ("truck", "vehicle", "lorry")
+TRUCK = Column(
+    "truck",
+    required=False,
+    fallbacks=[f"{word}_{more}" for more in ("type", "model", "class", "name", "") for word in _TRUCK_WORDS],
+)
+
+
+def truck_names(tx: Transaction) -> set[str]:
+    """The trucks that a cell may name."""
+    return set(tx.run("SELECT name FROM pgeco.trucks").scalars())
+
+
+def read_trucks(table: Table, known: Collection[str]) -> list[str] | None:
+    """Each row's truck, or None if no column names any. Under a synonym there may be number plates instead."""
+
+    def holds_trucks(header: str, cells: list[str]) -> bool:
+        return any(cell.lower() in known for cell in cells)
+
+    header, cells = table.headers.get("truck", ""), table.text("truck")
+    if TRUCK.accepts(header) or holds_trucks(header, cells):
+        return cells
+    check_overlooked(table, _TRUCK_WORDS, holds_trucks)
+    return None
 
 
 def _axis(end: str, axis: str) -> Column:

@@ -8,15 +8,28 @@ import pandas
 
 from pgeco import units
 from pgeco.errors import InputError
-from pgeco.files.tables import Column, TableSource, read_table
-from pgeco.fleet.columns import ENDS, PAYLOAD, read_ends
+from pgeco.files.tables import Column, Table, TableSource, read_table
+from pgeco.fleet.columns import ENDS, PAYLOAD, TRUCK, read_ends, truck_names
 from pgeco.fleet.trips import beside, each_row
 from pgeco.fleet.trucks import Truck
+from pgeco.progress import log
 from pgeco.store.connection import Transaction
 
 MAX_TRIPS = 20_000
 LITRES = Column("fuel_l", ["litres", "liters", "fuel_litres", "fuel_liters", "diesel_l", "fuel_used_l"])
 _CANDIDATE = "jsonb_populate_record(NULL::pgeco.trucks, CAST(:candidate AS jsonb))"
+
+
+def _check_one_truck(table: Table, known: set[str]) -> None:
+    """Several of pgeco's trucks are refused. Other names may be the number plates of one model."""
+    own = {table.headers["truck"]: table.text("truck")} if "truck" in table else {}
+    for header, cells in (own | table.unused).items():
+        names = sorted({cell.lower() for cell in cells} - {""})
+        mixed = f"{table.name}: {header!r} names {len(names)} trucks, such as {' and '.join(map(repr, names[:2]))}"
+        if len(known.intersection(names)) > 1:
+            raise InputError(f"{mixed}, and a fit is of one. Give each truck's trips in a table of their own.")
+        if header in own and len(names) > 1:
+            log.warning("%s. They are fitted as one, so split the table unless they are of one model.", mixed)
 
 
 class Logbook:
@@ -29,7 +42,9 @@ class Logbook:
         tx.run("SELECT pgeco._trip_of(:network, :truck, 0, :path, :speed, CAST(:options AS jsonb))", **trip)
         self.path_depends_on_truck = trip["path"] == "greenest"
 
-        self.table = table = read_table(source, [*ENDS, *PAYLOAD.columns, LITRES], keep_going=True, max_rows=MAX_TRIPS)
+        columns = [*ENDS, *PAYLOAD.columns, TRUCK, LITRES]
+        self.table = table = read_table(source, columns, keep_going=True, max_rows=MAX_TRIPS)
+        _check_one_truck(table, truck_names(tx))
         if PAYLOAD.unit_in(table) is None:
             raise InputError(f"{table.name} has no payloads. Add a column payload, with cells such as 15.6t.")
         self._ends, self._payloads = read_ends(table), PAYLOAD.read(table)

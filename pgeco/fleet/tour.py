@@ -9,8 +9,8 @@ import pandas
 
 from pgeco import units
 from pgeco.errors import InputError, SamePlaceError
-from pgeco.files.points import LABEL, with_degrees
-from pgeco.files.tables import LAT, LON, Table, read_table
+from pgeco.files.points import read_places
+from pgeco.files.tables import Table
 from pgeco.fleet import trucks
 from pgeco.fleet.columns import Weight
 from pgeco.progress import log
@@ -19,8 +19,13 @@ from pgeco.store.connection import Transaction
 from pgeco.units import Point
 
 MAX_STOPS = 2000
-DROP = Weight("drop", "drops", "dropped", "drop_off", "deliver", "delivery", "deliveries", "delivered", "unload")
+DROP = Weight(
+    *("drop", "drops", "dropped", "drop_off", "deliver", "delivery", "deliveries", "delivered"),
+    *("unload", "unloaded", "unloading"),
+)
 PICKUP = Weight("pickup", "pickups", "picked_up", "collect", "collection", "collections", "collected")
+# A pickup only beside `unload`. Elsewhere it may as well be what is on board, or what is to be delivered.
+LOAD = Weight("load", "loaded", "loading")
 CHANGE = Weight("change", "load_change", "weight_change", "payload_change")
 
 
@@ -76,25 +81,47 @@ def _kilograms(table: Table, weight: Weight, capacity_kg: float, *, signed: bool
     return amounts
 
 
-def _read_stops(source: Any, capacity_kg: float, *, has_payload: bool) -> tuple[list[dict[str, Any]], list[str]]:
-    """The stops, and what to call each in a message."""
-    if isinstance(source, list | tuple):
-        source = pandas.DataFrame(source)
-    weights = (DROP, PICKUP, CHANGE)
-    columns = [LAT, LON, LABEL, *(column for weight in weights for column in weight.columns)]
-    table = read_table(with_degrees(source), columns, max_rows=MAX_STOPS)
-    has_drop, has_pickup, has_change = (weight.unit_in(table) is not None for weight in weights)
-    if has_change and (has_drop or has_pickup):
+def _choose_pickup(table: Table, *, has_payload: bool) -> Weight:
+    """Settle which columns change the load, and say so. Returns the weight that stands for pickups."""
+    is_paired = (DROP.header_in(table) or "").lower().startswith("unload")
+    pickup = LOAD if is_paired and not PICKUP.header_in(table) else PICKUP
+    found = {"drop": DROP.header_in(table), "pickup": pickup.header_in(table), "change": CHANGE.header_in(table)}
+    if found["change"] and (found["drop"] or found["pickup"]):
         raise InputError(f"{table.name} gives both a change of load and a drop or pickup. Keep one or the other.")
-    if not (has_drop or has_pickup or has_change):
+    if not found["change"]:
+        del found["change"]
+        if not found["pickup"] and (load := LOAD.header_in(table)):
+            raise InputError(
+                f"{table.name}: {load!r} could be what is picked up, dropped or on board. "
+                "Call it pickup or drop, or add an empty column pickup if it is neither."
+            )
+        for key, weight in (("drop", DROP), ("pickup", PICKUP)):
+            if not found[key]:
+                weight.check_absent(table)
+    taken = {key: header for key, header in found.items() if header}
+    if not taken:
         if not has_payload:
             raise InputError(
                 f"{table.name} has no weights. Add the columns drop and pickup, with cells such as 4.5t, "
                 "or give a payload for the whole round."
             )
         log.warning("%s has no column drop or pickup, so the load stays the same.", table.name)
+    used = {*taken.values(), *(table.headers.get(key) for key in ("lat", "lon", "name"))}
+    ignored = [repr(header) for header in map(str, table.frame.columns) if header not in used]
+    keys = ["change"] if "change" in taken else ["drop", "pickup"]
+    said = [f"{key} is {taken[key]!r}" if key in taken else f"no {key}" for key in keys]
+    log.info("%s: %s; ignored: %s.", table.name, ", ".join(said), ", ".join(ignored) or "no column")
+    return pickup
 
-    drops, pickups = _kilograms(table, DROP, capacity_kg), _kilograms(table, PICKUP, capacity_kg)
+
+def _read_stops(source: Any, capacity_kg: float, *, has_payload: bool) -> tuple[list[dict[str, Any]], list[str]]:
+    """The stops, and what to call each in a message."""
+    if isinstance(source, list | tuple):
+        source = pandas.DataFrame(source)
+    columns = [column for weight in (DROP, PICKUP, LOAD, CHANGE) for column in weight.columns]
+    table = read_places(source, columns, max_rows=MAX_STOPS)
+    pickup = _choose_pickup(table, has_payload=has_payload)
+    drops, pickups = _kilograms(table, DROP, capacity_kg), _kilograms(table, pickup, capacity_kg)
     changes = _kilograms(table, CHANGE, capacity_kg, signed=True)
     stops, labels = [], []
     for row, (name, point) in enumerate(zip(table.text("name"), table.points(), strict=True)):
@@ -129,7 +156,7 @@ def _drive(tx: Transaction, stops: list[dict[str, Any]], trip: dict[str, Any], v
         f"""SELECT ((plan).origin).distance_m AS origin_snap_m, ((plan).destination).distance_m AS destination_snap_m,
                    d.seq, p.leg, (((plan).trip).vehicle).payload_kg,
                    d.arc_id, d.name, d.length_m, d.grade, d.speed_kmh, d.time_s, d.fuel_l, d.co2_kg,
-                   s.elevation_m AS start_elevation_m, t.elevation_m AS end_elevation_m,
+                   a.destination_only, s.elevation_m AS start_elevation_m, t.elevation_m AS end_elevation_m,
                    ST_AsGeoJSON(d.geom, 7)::json -> 'coordinates' AS coordinates
             FROM pgeco._tour_plans(:network, CAST(:stops AS text[])::geometry[], :drops, :pickups, :truck,
                                    :payload_kg, :path, :speed, CAST(:options AS jsonb), :labels) p

@@ -11,8 +11,9 @@ import pandas
 
 from pgeco import units
 from pgeco.errors import InputError, NoRouteError, SamePlaceError
-from pgeco.files.tables import Column, Table, TableSource, read_table
-from pgeco.fleet.columns import ENDS, PAYLOAD, read_ends
+from pgeco.files.tables import EMPTY, Column, Table, TableSource, read_table
+from pgeco.fleet.columns import ENDS, PAYLOAD, TRUCK, read_ends, read_trucks, truck_names
+from pgeco.fleet.overlooked import check_overlooked
 from pgeco.progress import log
 from pgeco.routes.request import trip_values
 from pgeco.routes.route import TOTALS
@@ -20,7 +21,7 @@ from pgeco.store.connection import Store
 from pgeco.units import Point
 
 MAX_TRIPS = 1_000_000
-_WORDS = ("truck", "path", "speed", "traffic")
+_WORDS = ("path", "speed", "traffic")
 _PRICES = ("hourly_cost", "fuel_price")
 _SNAPS = ("origin_snap_m", "destination_snap_m")
 _FIGURES = (*TOTALS, "cost", *(f"shortest_{key}" for key in TOTALS), "co2_saved_kg", "co2_saved_pct", *_SNAPS)
@@ -41,12 +42,25 @@ def each_row(table: Table) -> Iterator[int]:
             yield row
 
 
-def _own_settings(table: Table) -> list[dict[str, Any]]:
+def _own_settings(table: Table, known_trucks: set[str], defaults: Mapping[str, Any]) -> list[dict[str, Any]]:
     """What each row says for itself."""
+    for key in (*_WORDS, *_PRICES, "within"):
+        if key not in table:
+            check_overlooked(table, [key])
+    if PAYLOAD.unit_in(table) is None:
+        PAYLOAD.check_absent(table)
+        log.info("%s has no payload column, so every trip carries %s.", table.name, defaults["payload"])
     columns: dict[str, list[Any]] = {key: table.text(key) for key in _WORDS}
+    if trucks := read_trucks(table, known_trucks):
+        columns["truck"] = trucks
+    elif any(table.text("truck")):
+        log.warning(
+            "%s: %r names no truck of `pgeco truck list`, so every trip takes %s.",
+            *(table.name, table.headers["truck"], defaults["truck"]),
+        )
     columns |= {"payload": PAYLOAD.read(table), "within": table.quantities("within")}
     for key in _PRICES:
-        columns[key] = ["" if math.isnan(price) else price for price in table.numbers(key, low=0, allow_blank=True)]
+        columns[key] = ["" if math.isnan(price) else price for price in table.numbers(key, low=0, blanks=EMPTY)]
     return [{key: cells[row] for key, cells in columns.items() if cells[row] != ""} for row in range(len(table))]
 
 
@@ -106,7 +120,9 @@ def beside(table: Table, results: pandas.DataFrame) -> pandas.DataFrame:
             names[column] = f"pgeco_{names[column]}"
     if renamed := [name for column, name in names.items() if name != column]:
         log.warning("%s has columns of the same names as the results, so see %s.", table.name, ", ".join(renamed))
-    return pandas.concat([pandas.DataFrame(table.frame), results.rename(columns=names)], axis=1)
+    return pandas.concat(
+        [pandas.DataFrame(table.frame), results.rename(columns=names).set_axis(table.frame.index)], axis=1
+    )
 
 
 def report_errors(table: Table) -> list[str | None]:
@@ -121,10 +137,10 @@ def route_trips(store: Store, network: str, source: TableSource, defaults: dict[
     _check_defaults(store, network, defaults)
     settings = [Column(key, required=False) for key in (*_WORDS, *_PRICES)]
     settings.append(Column("within", required=False, fallbacks=["within_pct"]))
-    table = read_table(source, [*ENDS, *PAYLOAD.columns, *settings], keep_going=True, max_rows=MAX_TRIPS)
-    ends, own = read_ends(table), _own_settings(table)
-    if PAYLOAD.unit_in(table) is None:
-        log.info("%s has no payload column, so every trip carries %s.", table.name, defaults["payload"])
+    table = read_table(source, [*ENDS, *PAYLOAD.columns, TRUCK, *settings], keep_going=True, max_rows=MAX_TRIPS)
+    with store.transaction() as tx:
+        known_trucks = truck_names(tx)
+    ends, own = read_ends(table), _own_settings(table, known_trucks, defaults)
 
     rows: list[dict[str, Any]] = [{} for _ in range(len(table))]
     for row in each_row(table):

@@ -6,6 +6,7 @@ import pyarrow
 import pyogrio
 
 from pgeco.files.atomic import replacing
+from pgeco.files.layers import refuse_other_layers
 from pgeco.maps import looks
 from pgeco.maps.qml import Style
 from pgeco.progress import log
@@ -31,6 +32,7 @@ def export(tx: Transaction, network: str, path: Path) -> None:
     """Write every layer that has rows, and the stored costs."""
     tx.run("SELECT pgeco._open_network(:name)", name=network)
     styles = looks.of_tables(tx, network)
+    refuse_other_layers(path, [*styles, "costs", "layer_styles"], CREDIT)
     with replacing(path) as draft:
         written = [table for table in (*styles, "costs") if _copy(tx, f"pgeco_{network}", table, draft)]
         _write_styles({table: styles[table] for table in written if table in styles}, draft)

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from pgeco.errors import InputError
 from pgeco.files.atomic import replacing
-from pgeco.routes.formats import write_geojson
+from pgeco.files.layers import refuse_other_layers
+from pgeco.routes.formats import CREDIT, write_geojson
 from pgeco.store.connection import Transaction
 from pgeco.units import Point
 
@@ -32,9 +33,11 @@ class Reach:
         if suffix == ".geojson":
             write_geojson(path, [f for frame in (self.area, self.roads) for f in frame.iterfeatures(drop_id=True)])
             return
+        layers = {"area": self.area, "roads": self.roads}
+        refuse_other_layers(path, layers, CREDIT)
         with replacing(path) as draft:
-            self.area.to_file(draft, layer="area", driver="GPKG")
-            self.roads.to_file(draft, layer="roads", driver="GPKG")
+            for name, frame in layers.items():
+                frame.to_file(draft, layer=name, driver="GPKG", layer_options={"DESCRIPTION": CREDIT})
 
 
 def find_reach(tx: Transaction, origin: Point, co2_kg: float, trip: dict[str, Any]) -> Reach:

@@ -160,6 +160,10 @@ class Fetch:
             jobs = [pool.submit(client.ask, *request, self._keep) for request in requests[1:]]
             for job in tqdm(as_completed(jobs), "Fetching", len(jobs), leave=False, unit=" requests", disable=None):
                 job.result()
+            if not self.plan().answered_elements:
+                raise SetupError(
+                    f"Google's Routes API gave no answer: {client.last_fault}. Check the connection and the quota."
+                )
         except SetupError as error:
             raise SetupError(f"{error} The answers so far are kept, and the same command goes on from there.") from None
         finally:
@@ -173,10 +177,15 @@ class Fetch:
             stretches, answers = self._read(tx)
             answered = [(each, answers[each[:2]]) for each in stretches if each[:2] in answers]
             usable = [(each, speed_kmh) for each, answer in answered if (speed_kmh := _speed_kmh(each, answer))]
+            if not answered:
+                raise InputError(
+                    f"There are no answers for {self._name} at this departure, so there is nothing to store. "
+                    "Check the name and the departure."
+                )
             if not usable:
                 raise InputError(
                     f"None of the {len(answered):,} answers so far fits a road of {self._network}. "
-                    "Raise --max-elements, or check that the map is up to date."
+                    "Check that the map is up to date."
                 )
             by_arc = {arc: speed_kmh for stretch, speed_kmh in usable for arc in stretch.arcs}
             segments = traffic.segments()

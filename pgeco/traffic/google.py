@@ -84,6 +84,7 @@ class Client:
         self._lock = threading.Lock()
         self._free_at_s = 0.0
         self.sent_elements = 0
+        self.last_fault = "its replies held no route that reckons with traffic"
         self.stopped = threading.Event()
 
     def ask(self, origin: str, destinations: Sequence[str], keep: Callable[[str, dict[str, Answer]], None]) -> None:
@@ -100,7 +101,7 @@ class Client:
             try:
                 answers, failure = self._request(origin, allowed), None
             except _PassingError as error:
-                failure = error
+                failure, self.last_fault = error, str(error)
                 continue
             keep(origin, answers)
             todo = [place for place in todo if place not in answers]
@@ -131,7 +132,15 @@ class Client:
         request = urllib.request.Request(self._url, json.dumps(body).encode(), headers)
         try:
             with self._opener.open(request, timeout=_TIMEOUT_S) as response:
-                elements = json.load(response)
+                reply = response.read()
+            if reply.lstrip().startswith(b"<"):  # Trying again would only use up the cap.
+                raise SetupError(
+                    "The reply from Google's Routes API is a web page, not a route matrix. "
+                    "Check for a proxy or a sign-in page on the way, and PGECO_GOOGLE_URL if it is set."
+                )
+            elements = json.loads(reply)
+            if not isinstance(elements, list):
+                raise TypeError
             answers = {}
             for element in elements:  # They come in any order, and a stream that breaks off ends with an error.
                 if "error" not in element and (answer := _answer(element)):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas
 
 from pgeco.errors import InputError, suggest
-from pgeco.files.tables import Column, Table, TableSource, read_table
+from pgeco.files.tables import GAPS, Column, Table, TableSource, read_table
 from pgeco.progress import log
 
 KMH_PER_UNIT = {"kmh": 1.0, "mph": 1.609344}
@@ -119,11 +119,11 @@ def read_rows(source: TableSource, named: Mapping[str, str], unit: str | None, h
         {key: table.integers(key) for key in (["from_node", "to_node"] if by == "nodes" else [by])}
     )
     if by == "nodes" and "way" in table:
-        frame["way"] = table.integers("way", allow_blank=True)
+        frame["way"] = table.integers("way", blanks=GAPS)
     elif by == "way":
         frame["direction"] = _directions(table)
     factor = KMH_PER_UNIT[_unit(table, unit)]
-    frame["speed_kmh"] = factor * table.numbers("speed", low=0, high=MAX_SPEED, allow_blank=True)
+    frame["speed_kmh"] = factor * table.numbers("speed", low=0, high=MAX_SPEED, blanks=GAPS)
     frame = frame[_in_hour(table, hour)]
     blank = frame.index[frame.speed_kmh.isna()]
     if len(blank) == len(frame):

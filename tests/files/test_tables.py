@@ -101,6 +101,11 @@ def test_a_code_page_is_read_and_named(save, caplog, code, label):
         (CLEAN.encode() + b"caf\xe9,1,2", "line 4: a character is not UTF-8"),
         (b"\xd0\xcf\x11\xe0abc", "Save it as .xlsx"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\0\0", "not text"),
+        (random.Random(1).randbytes(5000), "a binary file"),
+        (b"II*\0\x08\0\0\0\n\0" * 50, "a binary file"),
+        ('<?xml version="1.0"?><kml/>', "is XML"),
+        ('[{"lat": 1, "lon": 2}]', "is JSON"),
+        ('{"type": "FeatureCollection", "features": [{', "is GeoJSON, but no geometry"),
         (SAVED["xlsx"][:900], "cut short"),
         (SAVED["gzip"][:-9], "cut short"),
         (zipped(a=CLEAN, b=CLEAN), "nor one zipped table"),
@@ -219,6 +224,45 @@ def test_points_from_python():
         read_points(places.buffer(1))
     with pytest.raises(InputError, match="which is latitude"):
         read_points([(1, 2)])
+
+
+@pytest.mark.parametrize("name", ["p.gpkg", "p.geojson", "p.shp", "p.shp.zip"])
+def test_a_layer_of_points_is_read_and_any_other_is_named(tmp_path, name):
+    frame, path = pandas.read_csv(io.StringIO(CLEAN)), tmp_path / name
+    places = geopandas.GeoDataFrame(frame[["name"]], geometry=geopandas.points_from_xy(frame.lon, frame.lat), crs=4326)
+    for layer in (places.to_crs(3763), places.dissolve("name", sort=False).reset_index()):
+        layer.to_file(path, driver="ESRI Shapefile" if "shp" in name else None, promote_to_multi=layer.crs == 4326)
+        labels, points = zip(*read_points(path), strict=True)
+        assert labels == ("São João", "007")
+        assert np.allclose([(point.lat, point.lon) for point in points], frame[["lat", "lon"]], rtol=0, atol=1e-7)
+        with pytest.raises(InputError, match="only for points and stops"):
+            read_table(path, [LAT])
+        path.unlink()
+    places.to_crs(3763).buffer(1).to_file(path, driver="ESRI Shapefile" if "shp" in name else None)
+    with pytest.raises(InputError, match=f"{name}, row 1: the geometry is a Polygon"):
+        read_points(path)
+
+
+def test_a_geopackage_must_have_one_layer_of_points(tmp_path):
+    path, places = tmp_path / "p.gpkg", geopandas.GeoSeries.from_xy([0], [0], crs=3857)
+    places.buffer(1).to_file(path, layer="zones")
+    places.to_file(path, layer="shops")
+    assert read_points(path) == [("1", Point(lat=0, lon=0))]
+    places.to_file(path, layer="depots")
+    with pytest.raises(InputError, match="several layers of points: 'shops', 'depots'"):
+        read_points(path)
+
+
+def test_a_repeated_label_is_named(save, caplog):
+    read_points(save(CLEAN))
+    assert not caplog.text
+    read_points(save(CLEAN + "007,1,2\n"))
+    assert "share a label" in caplog.text and "'007'" in caplog.text
+
+
+def test_a_formula_without_a_value_is_not_empty(save):
+    path = save(workbook([["id", "kg"], [1, None], [2, 5], [3, "=B3*2"]], formats={"B2": "0.0"}))
+    assert read_table(path, [Column("kg")]).text("kg") == ["", "5", "#FORMULA WITH NO SAVED VALUE"]
 
 
 def test_exported_text_is_never_a_formula(tmp_path):

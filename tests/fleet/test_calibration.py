@@ -156,3 +156,12 @@ def test_trips_that_cannot_calibrate_are_refused(db, grid, exact, name):
         with pytest.raises(pgeco.InputError, match=words):
             db.calibrate_truck(name, base="tractor40", trips=trips, network=grid[1])
     assert name not in set(db.trucks().name)
+
+
+def test_trips_of_several_trucks_are_not_fitted_as_one_unawares(db, grid, exact, name, caplog):
+    how = {"base": "tractor40", "network": grid[1]}
+    with pytest.raises(pgeco.InputError, match="'rigid12' and 'tractor40'"):
+        db.calibrate_truck(name, trips=exact[:8].assign(truck=["tractor40", "rigid12"] * 4), **how)
+    found = db.calibrate_truck(name, trips=exact[8:16].assign(Vehicle=["AB-1", "AB-2"] * 4), **how)
+    assert "'Vehicle' names 2 trucks" in caplog.text
+    assert found.trips.fitted_fuel_l.dropna().index.tolist() == list(range(8, 16))

@@ -35,6 +35,7 @@ def test_each_leg_is_the_route_at_its_load(grid, table, how):
         assert (leg.co2_kg, leg.shortest_co2_kg) == pytest.approx((route.co2_kg, route.baselines["shortest"].co2_kg))
         assert {step["payload_kg"] for step in tour.steps if step["leg"] == leg.leg} == {leg.payload_kg}
     assert isinstance(tour, pgeco.Route)
+    assert set(tour.steps[0]) == {*routes[0].steps[0], "leg", "payload_kg"}
     assert tour.arcs == [arc for route in routes for arc in route.arcs]
     assert [step["seq"] for step in tour.steps] == list(range(1, len(tour.steps) + 1))
     assert tour.co2_kg == pytest.approx(tour.legs.co2_kg.sum())
@@ -95,6 +96,10 @@ def test_the_command_prints_and_writes_like_a_route(grid, table, cli, tmp_path):
         ({"drop_kg": [0, 0, 0], "drop_t": [0, 0, 0]}, pgeco.InputError, "both 'drop_kg' and 'drop_t'"),
         ({"drop": ["", "", ""], "change": ["1t", "", ""]}, pgeco.InputError, "Keep one"),
         ({"drop": [0, 0, 0], "Pickup (lbs)": [9, 0, 0]}, pgeco.InputError, "not in a metric unit"),
+        ({"pickup": ["5t", "", ""], "dorp": ["", "4t", ""]}, pgeco.InputError, "'dorp' looks like"),
+        ({"drop": [0, 0, 0], "Pickup amount (kg)": [9, 0, 0]}, pgeco.InputError, "amount .kg.' looks like"),
+        ({"drop": [0, 0, 0], "load": ["5t", "", ""]}, pgeco.InputError, "'load' could be"),
+        ({"drop": ["", "#N/A", ""]}, pgeco.InputError, "row 2: drop is '#N/A'"),
         ({"boxes": [1, 2, 3]}, pgeco.InputError, "no weights"),
         ({"drop": [0, 0, 0], "lat": [45.5, 45.5, 10]}, pgeco.OffNetworkError, "row 3, stop 'C' at 10,"),
         ({"drop": [0, 0, 0], "lat": [45.5] * 3, "lon": [7.5] * 3}, pgeco.SamePlaceError, "nothing to drive"),
@@ -134,3 +139,28 @@ def test_the_truck_leaves_a_stop_from_where_it_arrived(bridges):
     tour = network.tour(stops(town, "aca", drop_t=[0, 10, 0]), payload="10t")
     assert tour.stops[1]["snap_m"] == pytest.approx(400, abs=1)
     assert all(a["coordinates"][-1] == b["coordinates"][0] for a, b in itertools.pairwise(tour.steps))
+
+
+@pytest.mark.parametrize(
+    ("drop", "pickup"), [("unload", "load"), ("Drop weight (kg)", "Pickup (kg)"), ("drop", "pick up weight")]
+)
+def test_the_command_says_which_columns_it_took(grid, cli, tmp_path, drop, pickup):
+    town, network = grid
+    columns = {drop: ["", "2t", ""], pickup: ["5t", "", ""], "Delivery date": "Monday"}
+    stops(town, [(0, 0), (1, 1), (2, 2)], **columns).to_csv(tmp_path / "s.csv", index=False)
+    result = cli("tour", network.name, tmp_path / "s.csv", "--json")
+    assert [leg["payload_kg"] for leg in json.loads(result.stdout)["legs"]] == [5000, 3000]
+    assert f"drop is {drop!r}, pickup is {pickup!r}; ignored: 'Delivery date'." in result.stderr
+
+
+def test_the_command_saves_a_round_from_a_layer(bridges, cli, tmp_path):
+    town, network = bridges
+    table = stops(town, "wa", pickup_t=[3, None])
+    geopandas.GeoDataFrame(
+        table[["pickup_t"]], geometry=geopandas.points_from_xy(table.lon, table.lat), crs=4326
+    ).to_file(tmp_path / "s.gpkg")
+    command = ["tour", network.name, tmp_path / "s.gpkg", "--save", "monday"]
+    cli(*command)
+    assert "--replace" in cli(*command, fails=True).stderr
+    cli(*command, "--replace", "--payload", "1t")
+    assert network.saved_routes().payload_kg.tolist() == [4000]

@@ -94,3 +94,68 @@ def test_a_bad_default_is_refused_once(grid, day, default):
 def test_a_table_without_ends_is_refused(grid):
     with pytest.raises(pgeco.InputError, match="no destination among 'from_lat'"):
         grid[1].route_trips(pandas.DataFrame({"from_lat": [45.5], "from_lon": [7.5], "to_lat": [45.5]}))
+
+
+def two_trips(day, **columns):
+    return pandas.DataFrame({"from": [str(day[1])] * 2, "to": str(day[2])} | columns)
+
+
+@pytest.mark.parametrize("column", ["payload", "payload_kg", "truck", "path", "traffic", "within", "fuel_price"])
+def test_only_an_empty_cell_takes_the_default(grid, day, column):
+    cells = ["#N/A", "-", "null", " "]
+    trips = grid[1].route_trips(pandas.DataFrame({"from": str(day[1]), "to": str(day[2]), column: cells}))
+    assert trips.error.notna().tolist() == [True, True, True, False]
+
+
+@pytest.mark.parametrize("header", ["Vehicle", "Truck type"])
+def test_the_truck_has_other_headers(grid, day, header, caplog):
+    assert grid[1].route_trips(two_trips(day, **{header: ["Rigid12", ""]})).used_truck.tolist() == ["rigid12", "hdd"]
+    assert not grid[1].route_trips(two_trips(day, **{header: "AB-12-CD"})).error.any()
+    assert f"{header!r} names no truck" in caplog.text
+
+
+@pytest.mark.parametrize(("header", "cell"), [("Camion", "rigid12"), ("Fracht", "2t"), ("trafic", "rush")])
+def test_a_column_that_may_be_a_setting_is_named(grid, day, header, cell, caplog):
+    grid[1].route_trips(two_trips(day, note="fragile", co2_kg=3, **{header: cell}))
+    [warning] = [record.getMessage() for record in caplog.records if record.levelname == "WARNING"][:-1]
+    assert f"{header!r} is ignored" in warning
+
+
+@pytest.mark.parametrize(
+    ("columns", "words"),
+    [
+        ({"truk": "rigid12"}, "'truk' looks like"),
+        ({"paylaod_kg": 900}, "'paylaod_kg' looks like"),
+        ({"payload_pct": [0.6, 1]}, "fractions"),
+    ],
+)
+def test_a_column_that_would_be_misread_is_refused(grid, day, columns, words):
+    with pytest.raises(pgeco.InputError, match=words):
+        grid[1].route_trips(two_trips(day, **columns))
+
+
+def test_kilograms_with_three_decimals_must_be_shown_to_be_thousands(grid, day, tmp_path):
+    trips = grid[1].route_trips(two_trips(day, payload_kg=["15.600", "12.5"]))
+    assert "payload_kg is '15.600', where the mark" in trips.error[0] and trips.used_payload_kg[1] == 12.5
+    two_trips(day, payload_kg=["15.600", "12,5"]).to_csv(tmp_path / "t.csv", sep=";", index=False)
+    assert grid[1].route_trips(tmp_path / "t.csv").used_payload_kg.tolist() == [15600, 12.5]
+
+
+@pytest.mark.parametrize("index", [[7, 0], ["a", "a"]])
+def test_the_result_has_the_callers_index(grid, day, index):
+    table = two_trips(day, payload_t=[1, 2]).set_axis(index)
+    table["kg"] = grid[1].route_trips(table).used_payload_kg
+    assert table.kg.tolist() == [1000, 2000]
+
+
+def test_no_command_overwrites_its_input(cli, grid, day, tmp_path):
+    name, file, before = grid[1].name, day[0], day[0].read_bytes()
+    (link := tmp_path / "link.csv").symlink_to(file)
+    for command in (
+        ["route", name, file, "-o", file],
+        ["tour", "-o", file, name, link],
+        ["matrix", name, "other.csv", "-o", file, "--to", file],
+        ["truck", "calibrate", "mine", "-o", file, "--base", "hdd", "--network", name, "--trips", file],
+    ):
+        assert "would overwrite" in cli(*command, fails=True).stderr
+    assert file.read_bytes() == before

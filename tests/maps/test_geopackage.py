@@ -3,7 +3,9 @@
 import geopandas
 import pandas
 import pyogrio
+import pytest
 
+from pgeco import InputError
 from pgeco.maps import geopackage
 from tests.maps.hostile import HOSTILE
 
@@ -40,3 +42,16 @@ def test_layers_open_styled_in_qgis(qgis, town, tmp_path):
     for layer in qgis("open_file", path=path, names=names).values():
         assert layer["renderer"] == "graduatedSymbol"
         assert sum(count > 0 for count in layer["drawn"].values()) > 3
+
+
+@pytest.mark.parametrize("layer", ["customers", "roads", "arcs"])
+def test_only_pgecos_own_layers_are_replaced(town, route, tmp_path, layer):
+    lon, lat = route.steps[0]["coordinates"][0]
+    for number, write in enumerate([town.export, town.reach(f"{lat},{lon}", co2_kg=1).to_file]):
+        write(path := tmp_path / f"{number}.gpkg")
+        write(path)
+        geopandas.GeoSeries.from_xy([1], [2], crs=4326).to_file(path, layer=layer)
+        before = path.read_bytes()
+        with pytest.raises(InputError, match=f"would be lost: '{layer}'\\."):
+            write(path)
+        assert path.read_bytes() == before

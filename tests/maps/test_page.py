@@ -6,7 +6,7 @@ import re
 import pytest
 
 import pgeco
-from pgeco.maps.page import backdrop
+from pgeco.maps.page import backdrop, content
 from tests.maps.browser import CHROMIUM, Browser
 from tests.maps.hostile import HOSTILE
 from tests.support.maps import Map
@@ -161,3 +161,13 @@ def test_mistakes_are_refused(town, route, tmp_path):
     with pytest.raises(pgeco.InputError, match="is on elsewhere"):
         town.write_page(dataclasses.replace(route, network="elsewhere"), tmp_path / "trip.html")
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_difference_is_that_of_the_figures_shown(route):
+    def lasting(minutes, **more):
+        return dataclasses.replace(route, steps=[route.steps[0] | {"time_s": 60 * minutes}], **more)
+
+    words = content.words(content.trips(lasting(9.36, baselines={"shortest": lasting(8.34)})), [])
+    [row] = [row for row in words["rows"] if row["label"] == "Time"]
+    assert (row["totals"], row["changes"][0][0]) == (["9.4", "8.3"], "+1.1")
+    assert "1.1\N{NO-BREAK SPACE}min slower" in words["verdicts"][0]["rest"]

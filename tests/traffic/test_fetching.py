@@ -42,7 +42,7 @@ class StandIn(BaseHTTPRequestHandler):
         self.send_response(fault if isinstance(fault, int) else 200)
         self.send_header("Location", "/elsewhere")
         self.end_headers()
-        self.wfile.write(json.dumps(reply).encode())
+        self.wfile.write(fault if isinstance(fault, bytes) else json.dumps(reply).encode())
 
     def log_message(self, *arguments):
         pass
@@ -131,6 +131,19 @@ def test_a_refusal_stops_the_fetch_and_hides_the_key(fetch, server, caplog, faul
     assert len(server.seen) == requests and KEY not in str(raised.value) + caplog.text
 
 
+@pytest.mark.parametrize("cap", [1, 99])
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [(b"<html>Sign in</html>", "a web page"), (b"{}", "not a route matrix"), (b"[]", "no route"), (503, "503 No luck")],
+)
+def test_a_faulty_reply_is_named_and_no_more_spending_is_advised(fetch, server, cap, fault, words):
+    server.faults = [fault] * 99
+    with pytest.raises(SetupError, match=words) as raised:
+        fetch(max_elements=cap)
+    assert "max-elements" not in str(raised.value)
+    assert words != "a web page" or len(server.seen) == 1
+
+
 def test_answers_outlast_a_failure_and_a_new_import(load, db, server, tmp_path):
     town, options = load(TOWN), {"name": "g", "departure": WHEN}
     server.faults = [{}, 403, 403, 403]
@@ -157,7 +170,7 @@ def test_classes_and_circles_narrow_the_roads(town, name):
         ({"departure": "2090-10-09T07:00"}, "UTC offset"),
         ({"departure": "2024-10-09T07:00Z"}, "has passed"),
         ({"max_elements": None}, "The cap is None"),
-        ({"max_elements": 0}, "None of the 0 answers"),
+        ({"max_elements": 0}, "nothing to store"),
         ({"highways": ["primry"]}, "Did you mean 'primary'"),
         ({"radius_km": 2}, "takes both"),
     ],

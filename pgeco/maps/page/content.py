@@ -30,6 +30,10 @@ class _Quantity(NamedTuple):
     def of(self, route: Route) -> float:
         return getattr(route, self.attribute) / self.per_unit
 
+    def excess(self, route: Route, other: Route) -> float:
+        """The difference of the two as they are shown, so that a reader's own subtraction agrees."""
+        return round(self.of(route), self.decimals) - round(self.of(other), self.decimals)
+
     def text(self, amount: float, sign: str = "") -> str:
         rounded = round(amount, self.decimals)
         return f"{rounded or 0:{sign if rounded else ''},.{self.decimals}f}".replace("-", "−")
@@ -110,7 +114,7 @@ def _title(route: Route, visits: Sequence[dict[str, Any]]) -> str:
 
 def _verdict(route: Route, other: Trip, noun: str) -> dict[str, str]:
     more_pct = round(100 * (route.co2_kg / other.route.co2_kg - 1), 1)
-    later_min = round((route.time_s - other.route.time_s) / 60, 1)
+    later_min = _TIME.excess(route, other.route)
     co2 = f"{abs(more_pct):.1f}% {'more' if more_pct > 0 else 'less'} CO₂ than" if more_pct else "The same CO₂ as"
     time = (
         f"{abs(later_min):.1f}\N{NO-BREAK SPACE}min {'slower' if later_min > 0 else 'quicker'}"
@@ -126,7 +130,8 @@ def _verdict(route: Route, other: Trip, noun: str) -> dict[str, str]:
 def _change(quantity: _Quantity, route: Route, other: Route) -> tuple[str, str]:
     ours, theirs = quantity.of(route), quantity.of(other)
     has_share = round(theirs, quantity.decimals) > 0
-    return quantity.text(ours - theirs, "+"), f"{_SHARE.text(100 * (ours / theirs - 1), '+')}%" if has_share else ""
+    share = f"{_SHARE.text(100 * (ours / theirs - 1), '+')}%" if has_share else ""
+    return quantity.text(quantity.excess(route, other), "+"), share
 
 
 def _stretches(route: Route) -> list[dict[str, str]]:

@@ -1,0 +1,85 @@
+"""GIS files: knowing one, reading its layer of points, and sparing a GeoPackage's other layers."""
+
+import re
+import sqlite3
+import zipfile
+from collections.abc import Collection
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from pgeco.errors import InputError
+
+_SQLITE = b"SQLite format 3\0"
+_SIGNS = {
+    "a GeoPackage": _SQLITE + rb".{52}GP",
+    "a shapefile": rb"\0\0\x27\x0a\0\0\0\0",
+    "GeoJSON": rb'(\xef\xbb\xbf)?\s*\{.*"type"\s*:\s*"Feature',
+}
+
+
+def layer_kind(path: Path) -> str | None:
+    """Such as `a GeoPackage`, by the file's content. None for any other file, whose reader says what is wrong."""
+    try:
+        if not path.is_file():  # A pipe can be read only once.
+            return None
+        with path.open("rb") as file:
+            head = file.read(4096)
+        if head.startswith(b"PK\x03\x04"):
+            with zipfile.ZipFile(path) as archive:
+                return "a zipped shapefile" if any(n.lower().endswith(".shp") for n in archive.namelist()) else None
+    except (OSError, zipfile.BadZipFile):
+        return None
+    return next((kind for kind, sign in _SIGNS.items() if re.match(sign, head, re.DOTALL)), None)
+
+
+def read_point_layer(path: Path, max_rows: int) -> Any:
+    """The file's only layer of points as a GeoDataFrame, cut off one row past the limit."""
+    import pyogrio
+    from pyogrio.errors import DataLayerError, DataSourceError
+
+    try:
+        shapes = {name: shape for name, shape in pyogrio.list_layers(path.absolute()) if shape}
+        if not shapes:
+            raise InputError(f"{path} is {layer_kind(path)}, but no geometry can be read from it. Export it again.")
+        points = [name for name, shape in shapes.items() if "Point" in shape or len(shapes) == 1]
+        if len(points) != 1:
+            lack = "several layers of points" if points else "no layer of points"
+            listed = ", ".join(map(repr, points or shapes))
+            raise InputError(f"{path} has {lack}: {listed}. Export the points that you want to a file of their own.")
+        layer = pyogrio.read_dataframe(path.absolute(), layer=points[0], max_features=max_rows + 1)
+    except (DataSourceError, DataLayerError):
+        raise InputError(
+            f"{path} is {layer_kind(path)}, but damaged or incomplete. Export it again. "
+            "A shapefile needs its .shx, .dbf and .prj beside it, at the top of a zip if it is in one."
+        ) from None
+    if layer.crs is None:
+        raise InputError(f"{path} names no coordinate system. Export it with one; a shapefile has it in its .prj.")
+    return layer
+
+
+def refuse_other_layers(path: str | Path, own: Collection[str], credit: str) -> None:
+    """Refuse a GeoPackage that holds anything but the layers `own`, as pgeco wrote them: described with `credit`."""
+    target = Path(path)
+    if layer_kind(target) != "a GeoPackage":
+        return
+    try:
+        with closing(sqlite3.connect(f"{target.absolute().as_uri()}?mode=ro", uri=True)) as file:
+            # Rasters and QGIS's projects count too, which a list of vector layers would miss.
+            tables = file.execute(
+                """SELECT name, coalesce(description, '')
+                   FROM sqlite_master LEFT JOIN gpkg_contents ON table_name = name
+                   WHERE type IN ('table', 'view') ORDER BY name"""
+            ).fetchall()
+    except sqlite3.Error as error:
+        raise InputError(f"Cannot tell what {target} holds: {error}. Give another name, or remove it.") from None
+    others = [
+        name
+        for name, description in tables
+        if not name.startswith(("gpkg_", "rtree_", "sqlite_"))
+        and not (name in own and (credit in description or name == "layer_styles"))
+    ]
+    if others:
+        raise InputError(
+            f"{target} holds other layers, which would be lost: {', '.join(map(repr, others))}. Give another file name."
+        )
