@@ -47,8 +47,10 @@ def print_route(route: "pgeco.Route") -> None:
     )
     click.echo()
     for name, other in others.items():
-        saved_kg, later_min = other.co2_kg - route.co2_kg, (route.time_s - other.time_s) / 60
-        amount = f"{abs(saved_kg):.2f} kg ({100 * abs(saved_kg) / other.co2_kg:.1f}%)"
+        # Differences of the figures as shown, so that they add up for the reader.
+        saved_kg = round(other.co2_kg, 2) - round(route.co2_kg, 2)
+        later_min = round(route.time_s / 60, 1) - round(other.time_s / 60, 1)
+        amount = f"{abs(saved_kg):.2f} kg ({100 * abs(1 - route.co2_kg / other.co2_kg):.1f}%)"
         co2 = f"saves {amount} of CO2" if saved_kg >= 0 else f"emits {amount} more CO2"
         time = f"{abs(later_min):.1f} min {'longer' if later_min >= 0 else 'less'}"
         click.echo(f"Against the {name} path at {other.speed} speed, it {co2} and takes {time}.")

@@ -93,7 +93,7 @@ def cluster(address: str) -> Iterator[Cluster]:
     try:
         import distributed
     except ImportError:
-        raise SetupError("A scheduler needs Dask. Install it with: pip install 'pgeco[dask]'") from None
+        raise SetupError("A scheduler needs Dask. Install it with: pip install distributed") from None
     try:
         distributed.comm.get_address_host_port(address)  # A Client with a malformed address hangs as it is deleted.
         client = distributed.Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)

@@ -26,7 +26,8 @@ def test_the_greenest_route_goes_round_the_hill(cli, command):
     assert answer["co2_kg"] < shortest["co2_kg"] < fastest["co2_kg"]
     assert fastest["time_s"] == pytest.approx(3.6 * fastest["length_m"] / 70)
     text = cli(*command).stdout
-    assert f"shortest path at dynamic speed, it saves {shortest['co2_saved_kg']:.2f} kg" in text
+    assert "shortest path at dynamic speed, it saves" in text
+    assert f"({shortest['co2_saved_pct']:.1f}%)" in text
     assert "fastest path at limit speed" in text
     assert "more CO2" in cli(*command, "--path", "cheapest", "--hourly-cost", 900, "--fuel-price", 1).stdout
     assert "from the best" in cli(*command, "--within", "20%").stdout
