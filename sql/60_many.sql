@@ -58,11 +58,13 @@ DECLARE
     budget_l float8 := pgeco._finite('co2_kg', coalesce(co2_kg, 'NaN'), 'above zero') / (trip.vehicle).co2_kg_per_l;
     start pgeco.snapped := pgeco._snap(trip, origin, 'The origin');
     ends pgeco.snapped[];
+    edges text;
 BEGIN
     PERFORM pgeco._refuse_time_limit(trip, 'reach');
     -- Any zone may be the destination. The search cannot stop at the budget, as a cheap road may lie behind a toll.
     EXECUTE format('SELECT array_agg(ROW(NULL, zone_id, NULL, NULL, NULL)::pgeco.snapped) '
                    'FROM (SELECT DISTINCT zone_id FROM %I.arcs WHERE zone_id IS NOT NULL) zones', trip.schema) INTO ends;
+    edges := pgeco._edges_sql(trip, ARRAY[start], ends);
     RETURN QUERY EXECUTE format(
         $sql$ SELECT a.id, a.name, a.length_m, $3 * fuel_l, a.geom
               FROM (SELECT DISTINCT ON (coalesce(arc.copy_of, arc.id)) coalesce(arc.copy_of, arc.id) AS id, d.agg_cost + e.cost AS total
@@ -71,8 +73,8 @@ BEGIN
                     ORDER BY 1, 2) reached
               JOIN %1$I.arcs a USING (id), LATERAL (SELECT total - $4 * floor(total / $4)) untolled (fuel_l)
               WHERE fuel_l <= $2 ORDER BY fuel_l, a.id $sql$,
-        trip.schema, pgeco._edges_sql(trip, ARRAY[start], ends))
-    USING pgeco._edges_sql(trip, ARRAY[start], ends), budget_l, (trip.vehicle).co2_kg_per_l, pgeco._toll(trip);
+        trip.schema, edges)
+    USING edges, budget_l, (trip.vehicle).co2_kg_per_l, pgeco._toll(trip);
 END $$;
 COMMENT ON FUNCTION pgeco.reach IS
     'The arcs that can be driven to their end from the origin within co2_kg, with the CO2 (kg) spent on the way. Option: traffic.';

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from pgeco.cli import demo, fleet, many, maps, networks, routes, server, study, traffic
+from pgeco.cli import demo, fleet, many, maps, networks, routes, server, study, traffic, trucks
 from pgeco.cli.options import db_option
 from pgeco.errors import PgecoError
 from pgeco.progress import log
@@ -71,7 +71,11 @@ for _command in (
     server.doctor,
     study.study,
     traffic.traffic,
-    *fleet.COMMANDS,
-    *maps.COMMANDS,
+    trucks.truck,
+    fleet.loads,
+    fleet.tour,
+    maps.qgis,
+    maps.export,
+    maps.saved,
 ):
     main.add_command(_command)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import pgeco
-from pgeco.cli import options, route_output, trucks
+from pgeco.cli import options, route_output
 from pgeco.cli.text import plain, print_json, print_table
 from pgeco.progress import log
 
@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 
 @click.command()
 @options.with_network
-@options.point_option("--from", "origin", "Where the trip starts.")
-@options.point_option("--to", "destination", "Where it ends.")
+@options.origin
+@options.destination
 @options.truck
 @options.speed
 @options.traffic
@@ -154,6 +154,3 @@ def route_trips(network: "pgeco.Network", file: Path, outputs: list[Path], as_js
         sys.stdout.write(csv_text(frames.attributes(trips)))
     if failed := trips.attrs["failed"]:
         raise click.ClickException(f"{failed} of {len(trips)} trips were not routed. Their rows say why.")
-
-
-COMMANDS: list[click.Command] = [trucks.truck, loads, tour]

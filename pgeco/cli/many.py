@@ -36,8 +36,9 @@ def matrix(network: "pgeco.Network", outputs: list[Path], **trip: Any) -> None:
         files: list[Any] = [stack.enter_context(draft.open("w", encoding="utf-8", newline="")) for draft in drafts]
         for number, frame in enumerate(network.matrix_batches(**trip)):
             unreachable += (~frame.reachable).sum()
+            text = csv_text(frame)
             for file in files or [sys.stdout]:
-                file.write(csv_text(frame).partition("\n")[2] if number else csv_text(frame))
+                file.write(text.partition("\n")[2] if number else text)
     for output in outputs:
         log.info("Wrote %s", output)
     if unreachable:

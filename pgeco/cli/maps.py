@@ -49,9 +49,11 @@ def saved() -> None:
 @options.as_json
 def list_(network: "pgeco.Network", as_json: bool) -> None:
     """List a network's saved routes."""
-    routes = network.saved_routes().drop(columns="geometry")
+    from pgeco.routes import frames
+
+    routes = network.saved_routes()
     if as_json:
-        print_json(routes.astype(object).where(routes.notna(), None).to_dict("records"))
+        print_json(frames.records(routes))
     elif routes.empty:
         log.info("%s has no saved routes. Keep one with `pgeco route --save NAME`.", network.name)
     else:
@@ -72,6 +74,3 @@ def drop(network: "pgeco.Network", name: str) -> None:
     """Remove a saved route."""
     network.drop_route(name)
     log.info("Dropped %s.", name)
-
-
-COMMANDS: list[click.Command] = [qgis, export, saved]

@@ -105,6 +105,8 @@ def _choice_option(flag: str, choices: list[str], help: str) -> Callable[[Comman
     return click.option(flag, type=kind, default=choices[0], show_default=True, help=help)
 
 
+origin = point_option("--from", "origin", "Where the trip starts.")
+destination = point_option("--to", "destination", "Where it ends.")
 truck = click.option("--truck", metavar="NAME", default="hdd", show_default=True, help="See `pgeco truck list`.")
 payload = click.option("--payload", metavar="LOAD", default="60%", show_default=True, help="60%, 15.6t or 15600kg.")
 path = _choice_option(

@@ -59,8 +59,8 @@ def route(
 
 @click.command()
 @options.with_network
-@options.point_option("--from", "origin", "Where the trip starts.")
-@options.point_option("--to", "destination", "Where it ends.")
+@options.origin
+@options.destination
 @options.truck
 @options.payload
 @options.traffic

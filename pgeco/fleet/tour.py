@@ -14,7 +14,8 @@ from pgeco.files.tables import Table
 from pgeco.fleet import trucks
 from pgeco.fleet.columns import Weight
 from pgeco.progress import log
-from pgeco.routes.route import TOTALS, Route
+from pgeco.routes.request import baseline_values
+from pgeco.routes.route import STEP_COLUMNS, TOTALS, Route, against_shortest, step_joins
 from pgeco.store.connection import Transaction
 from pgeco.units import Point
 
@@ -51,9 +52,7 @@ class Tour(Route):
         ]
         if isinstance(shortest := self.baselines.get("shortest"), Tour):
             for leg, other in zip(legs, shortest._leg_totals(), strict=True):
-                leg |= {f"shortest_{key}": amount for key, amount in other.items()}
-                leg["co2_saved_kg"] = other["co2_kg"] - leg["co2_kg"]
-                leg["co2_saved_pct"] = 100 * leg["co2_saved_kg"] / (other["co2_kg"] or 1)
+                leg |= against_shortest(leg["co2_kg"], other)
         return legs
 
     @property
@@ -145,25 +144,17 @@ def find_tour(tx: Transaction, source: Any, trip: dict[str, Any], *, has_payload
     tx.run("SELECT pgeco._open_network(:network)", network=trip["network"])
 
     tour = _drive(tx, stops, trip, values)
-    unhurried = json.dumps({key: value for key, value in json.loads(trip["options"]).items() if key != "within_pct"})
-    tour.baselines["shortest"] = _drive(tx, stops, trip | {"path": "shortest", "options": unhurried}, values)
+    tour.baselines["shortest"] = _drive(tx, stops, baseline_values(trip, "shortest", trip["speed"]), values)
     return tour
 
 
 def _drive(tx: Transaction, stops: list[dict[str, Any]], trip: dict[str, Any], values: dict[str, Any]) -> Tour:
-    schema = f"pgeco_{trip['network']}"
     rows = tx.rows(
         f"""SELECT ((plan).origin).distance_m AS origin_snap_m, ((plan).destination).distance_m AS destination_snap_m,
-                   d.seq, p.leg, (((plan).trip).vehicle).payload_kg,
-                   d.arc_id, d.name, d.length_m, d.grade, d.speed_kmh, d.time_s, d.fuel_l, d.co2_kg,
-                   a.destination_only, s.elevation_m AS start_elevation_m, t.elevation_m AS end_elevation_m,
-                   ST_AsGeoJSON(d.geom, 7)::json -> 'coordinates' AS coordinates
+                   d.seq, p.leg, (((plan).trip).vehicle).payload_kg, {STEP_COLUMNS}
             FROM pgeco._tour_plans(:network, CAST(:stops AS text[])::geometry[], :drops, :pickups, :truck,
                                    :payload_kg, :path, :speed, CAST(:options AS jsonb), :labels) p
-            LEFT JOIN LATERAL pgeco._driven((plan).trip, (plan).arcs) d ON true
-            LEFT JOIN {schema}.arcs a ON a.id = d.arc_id
-            LEFT JOIN {schema}.vertices s ON s.id = a.source
-            LEFT JOIN {schema}.vertices t ON t.id = a.target
+            LEFT JOIN LATERAL pgeco._driven((plan).trip, (plan).arcs) d ON true {step_joins(trip["network"])}
             ORDER BY p.leg, d.seq""",
         **trip,
         **values,

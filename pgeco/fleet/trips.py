@@ -15,8 +15,8 @@ from pgeco.files.tables import EMPTY, Column, Table, TableSource, read_table
 from pgeco.fleet.columns import ENDS, PAYLOAD, TRUCK, read_ends, read_trucks, truck_names
 from pgeco.fleet.overlooked import check_overlooked
 from pgeco.progress import log
-from pgeco.routes.request import trip_values
-from pgeco.routes.route import TOTALS
+from pgeco.routes.request import baseline_values, trip_values
+from pgeco.routes.route import TOTALS, against_shortest
 from pgeco.store.connection import Store
 from pgeco.units import Point
 
@@ -81,10 +81,8 @@ def _route(store: Store, network: str, origin: Point, destination: Point, settin
     ends = {"origin": origin.ewkt, "destination": destination.ewkt}
     with store.transaction() as tx:
         trip = trip_values(tx, network, **settings)
-        options = json.loads(trip["options"])
-        unhurried = json.dumps({key: value for key, value in options.items() if key != "within_pct"})
         found = dict(tx.rows(_SUMMARY, **ends, **trip)[0])
-        shortest = tx.rows(_SUMMARY, **ends, **trip | {"path": "shortest", "options": unhurried})[0]
+        shortest = tx.rows(_SUMMARY, **ends, **baseline_values(trip, "shortest", trip["speed"]))[0]
     return _compared(trip, found, shortest)
 
 
@@ -100,14 +98,11 @@ def _compared(trip: dict[str, Any], found: dict[str, Any], shortest: Mapping[Any
     options = json.loads(trip["options"])
     if "fuel_price" in options:
         found["cost"] = options["fuel_price"] * found["fuel_l"] + options["hourly_cost"] * found["time_s"] / 3600
-    saved_kg = shortest["co2_kg"] - found["co2_kg"]
     return {
         "used_truck": trip["truck"],
         "used_payload_kg": trip["payload_kg"],
         **found,
-        **{f"shortest_{key}": shortest[key] for key in TOTALS},
-        "co2_saved_kg": saved_kg,
-        "co2_saved_pct": 100 * saved_kg / (shortest["co2_kg"] or 1),
+        **against_shortest(found["co2_kg"], shortest),
     }
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from pgeco.store import trucks
 from pgeco.store.connection import Store, Transaction
 
+# The paper's grid, which an import stores and a study runs by default.
 TRUCKS = ("hdd", "mdd", "ldd")
 PAYLOADS = ("30%", "40%", "50%", "60%", "70%", "80%")
 SPEEDS = ("static", "dynamic")

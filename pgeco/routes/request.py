@@ -41,3 +41,9 @@ def trip_values(
         "speed": str(speed).lower(),
         "options": json.dumps(options),
     }
+
+
+def baseline_values(trip: dict[str, Any], path: str, speed: str) -> dict[str, Any]:
+    """The same trip by another path, with no time limit."""
+    options = {key: value for key, value in json.loads(trip["options"]).items() if key != "within_pct"}
+    return trip | {"path": path, "speed": speed, "options": json.dumps(options)}

@@ -2,11 +2,13 @@
 
 import json
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pgeco.routes import formats
+from pgeco.routes.request import baseline_values
 from pgeco.store.connection import Transaction
 from pgeco.units import Point
 
@@ -102,6 +104,26 @@ class Route:
         return f"<{self.path} route on {self.network} for {self.truck}: {totals}>"
 
 
+def against_shortest(co2_kg: float, shortest: Mapping[Any, Any]) -> dict[str, float]:
+    """The columns that set a row of a table beside its shortest path."""
+    saved_kg = shortest["co2_kg"] - co2_kg
+    saved = {"co2_saved_kg": saved_kg, "co2_saved_pct": 100 * saved_kg / (shortest["co2_kg"] or 1)}
+    return {f"shortest_{key}": shortest[key] for key in TOTALS} | saved
+
+
+# A step's columns, from a row `d` of pgeco._driven and `step_joins`.
+STEP_COLUMNS = """d.arc_id, d.name, d.length_m, d.grade, d.speed_kmh, d.time_s, d.fuel_l, d.co2_kg, a.destination_only,
+                  s.elevation_m AS start_elevation_m, t.elevation_m AS end_elevation_m,
+                  ST_AsGeoJSON(d.geom, 7)::json -> 'coordinates' AS coordinates"""
+
+
+def step_joins(network: str) -> str:
+    """The joins that `STEP_COLUMNS` needs. They keep a row that has no arc, as a round's leg of zero is."""
+    return f"""LEFT JOIN pgeco_{network}.arcs a ON a.id = d.arc_id
+               LEFT JOIN pgeco_{network}.vertices s ON s.id = a.source
+               LEFT JOIN pgeco_{network}.vertices t ON t.id = a.target"""
+
+
 def find_route(tx: Transaction, origin: Point, destination: Point, trip: dict[str, Any], *, baselines: bool) -> Route:
     """Ask for a route. `trip` comes from `request.trip_values`."""
     tx.run("SELECT pgeco._open_network(:network)", network=trip["network"])
@@ -109,33 +131,24 @@ def find_route(tx: Transaction, origin: Point, destination: Point, trip: dict[st
         f"""WITH planned AS MATERIALIZED (
                 SELECT pgeco._plan_of(:network, CAST(:origin AS geometry), CAST(:destination AS geometry),
                                       :truck, :payload_kg, :path, :speed, CAST(:options AS jsonb)) AS plan)
-            SELECT d.seq, d.arc_id, d.name, d.length_m, d.grade, d.speed_kmh, d.time_s, d.fuel_l, d.co2_kg,
-                   a.destination_only, s.elevation_m AS start_elevation_m, t.elevation_m AS end_elevation_m,
-                   ST_AsGeoJSON(d.geom, 7)::json -> 'coordinates' AS coordinates,
+            SELECT d.seq, {STEP_COLUMNS},
                    ((plan).origin).distance_m AS origin_snap_m, ((plan).destination).distance_m AS destination_snap_m,
                    (plan).co2_lower_bound_kg
-            FROM planned, pgeco._driven((plan).trip, (plan).arcs) d
-            JOIN pgeco_{trip["network"]}.arcs a ON a.id = d.arc_id
-            JOIN pgeco_{trip["network"]}.vertices s ON s.id = a.source
-            JOIN pgeco_{trip["network"]}.vertices t ON t.id = a.target
+            FROM planned, pgeco._driven((plan).trip, (plan).arcs) d {step_joins(trip["network"])}
             ORDER BY d.seq""",
         origin=origin.ewkt,
         destination=destination.ewkt,
         **trip,
     )
     shared = {key: rows[0][key] for key in ("origin_snap_m", "destination_snap_m", "co2_lower_bound_kg")}
-    options = json.loads(trip["options"])
-    unhurried = json.dumps({key: value for key, value in options.items() if key != "within_pct"})
     others = {"shortest": trip["speed"], "fastest": "limit"} if baselines else {}
     return Route(
         **{key: value for key, value in trip.items() if key != "options"},
-        **options,
+        **json.loads(trip["options"]),
         **shared,
         steps=[{key: value for key, value in row.items() if key not in shared} for row in rows],
         baselines={
-            path: find_route(
-                tx, origin, destination, trip | {"path": path, "speed": speed, "options": unhurried}, baselines=False
-            )
+            path: find_route(tx, origin, destination, baseline_values(trip, path, speed), baselines=False)
             for path, speed in others.items()
         },
     )

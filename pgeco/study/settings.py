@@ -9,9 +9,8 @@ from typing import Any
 from pgeco import units
 from pgeco.errors import InputError
 from pgeco.files.toml import check_keys, read_toml
+from pgeco.network.costs import PAYLOADS, TRUCKS
 
-DEFAULT_TRUCKS = ("hdd", "mdd", "ldd")
-DEFAULT_PAYLOADS = ("30%", "40%", "50%", "60%", "70%", "80%")
 _EXAMPLES = {
     "networks": '["porto"]',
     "pairs": "10000",
@@ -50,7 +49,7 @@ class Settings:
             if key not in given:
                 raise InputError(f"The study does not set {key}. Add a line such as: {key} = {_EXAMPLES[key]}")
         networks = _words("networks", given["networks"])
-        payloads = _words("payloads", given.get("payloads", DEFAULT_PAYLOADS))
+        payloads = _words("payloads", given.get("payloads", PAYLOADS))
         for payload in payloads:
             units.payload_kg(payload, 1)
         traffic = given.get("traffic")
@@ -60,7 +59,7 @@ class Settings:
             networks=networks,
             pairs=_pairs(given["pairs"], networks),
             seed=_whole("seed", given.get("seed", 1), least=0),
-            trucks=_words("trucks", given.get("trucks", DEFAULT_TRUCKS), fold_case=True),
+            trucks=_words("trucks", given.get("trucks", TRUCKS), fold_case=True),
             payloads=payloads,
             traffic=traffic,
         )
