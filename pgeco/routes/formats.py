@@ -15,7 +15,7 @@ from pgeco.files.atomic import replacing
 Step = dict[str, Any]
 CREDIT = "Roads © OpenStreetMap contributors (ODbL)"
 SUFFIXES = (".geojson", ".gpx", ".csv")
-_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 def features(steps: Sequence[Step]) -> list[dict[str, Any]]:
@@ -65,7 +65,7 @@ def _csv(steps: Sequence[Step], path: Path) -> None:
 
 def _add(parent: ElementTree.Element, tag: str, text: str | None = None, **attributes: str) -> ElementTree.Element:
     element = ElementTree.SubElement(parent, tag, attributes)
-    element.text = text and _NOT_IN_XML.sub(" ", text)
+    element.text = text and NOT_IN_XML.sub(" ", text)
     return element
 
 
