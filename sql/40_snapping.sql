@@ -70,7 +70,7 @@ BEGIN
         -- The nearer end, but for one case. Where the arc has no plain way back, as on a one-way road or at a
         -- turn restriction, moving the point into a junction would open turns that it does not have.
         EXECUTE format(
-            $sql$ SELECT v.place_id, a.zone_id, distance_m, v.elevation_m, v.geom
+            $sql$ SELECT v.place_id, a.zone_id, distance_m, v.elevation_m, v.geom, NULL::integer, NULL::float8
                   FROM %1$I.arcs a CROSS JOIN ST_LineLocatePoint(a.geom, $2) share
                   CROSS JOIN LATERAL (VALUES (a.source, share), (a.target, 1 - share)) ends (id, away)
                   JOIN %1$I.vertices v ON v.id = (SELECT place_id FROM %1$I.vertices WHERE id = ends.id)

@@ -5,7 +5,7 @@ CREATE OR REPLACE FUNCTION pgeco._driven(trip pgeco._trip, arcs integer[]) RETUR
 LANGUAGE plpgsql STABLE AS $$
 BEGIN
     RETURN QUERY EXECUTE format(
-        $sql$ SELECT seq::integer, id, name, length_m, grade, speed_kmh, time_s, fuel_l, co2_kg, geom
+        $sql$ SELECT seq::integer, id, name, length_m, grade, speed_kmh, time_s, fuel_l, co2_kg, geom, NULL::text, NULL::text, NULL::text
               FROM unnest($1) WITH ORDINALITY path (id, seq) JOIN (%s) priced USING (id) ORDER BY seq $sql$,
         pgeco._priced_sql(trip, 'a.id = ANY ($1)'))
     USING arcs;

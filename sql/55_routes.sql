@@ -45,7 +45,7 @@ DECLARE
     t record := pgeco._totals(plan.trip, plan.arcs);
 BEGIN
     RETURN ROW(t.length_m, t.time_s, t.fuel_l, t.co2_kg, (plan.origin).distance_m, (plan.destination).distance_m,
-               plan.co2_lower_bound_kg, plan.arcs, t.geom)::pgeco.route_total;
+               plan.co2_lower_bound_kg, plan.arcs, t.geom, NULL, NULL, NULL, NULL, NULL)::pgeco.route_total;
 END $$;
 COMMENT ON FUNCTION pgeco.route_summary IS
     'The route of pgeco.route as one row: its totals (m, s, L, kg), the distances of snapping (m), and its line.';

@@ -62,7 +62,7 @@ DECLARE
 BEGIN
     PERFORM pgeco._refuse_time_limit(trip, 'reach');
     -- Any zone may be the destination. The search cannot stop at the budget, as a cheap road may lie behind a toll.
-    EXECUTE format('SELECT array_agg(ROW(NULL, zone_id, NULL, NULL, NULL)::pgeco.snapped) '
+    EXECUTE format('SELECT array_agg(ROW(NULL, zone_id, NULL, NULL, NULL, NULL, NULL)::pgeco.snapped) '
                    'FROM (SELECT DISTINCT zone_id FROM %I.arcs WHERE zone_id IS NOT NULL) zones', trip.schema) INTO ends;
     edges := pgeco._edges_sql(trip, ARRAY[start], ends);
     RETURN QUERY EXECUTE format(

@@ -99,7 +99,7 @@ RETURNS SETOF pgeco.tour_arc LANGUAGE sql ROWS 1000 SET search_path FROM CURRENT
     -- A statement of its own, so that the next one sees the network that is locked.
     SELECT pgeco._open_network($1);
     SELECT row_number() OVER (ORDER BY p.leg, d.seq)::integer, p.leg, (((p.plan).trip).vehicle).payload_kg,
-           d.arc_id, d.name, d.length_m, d.grade, d.speed_kmh, d.time_s, d.fuel_l, d.co2_kg, d.geom
+           d.arc_id, d.name, d.length_m, d.grade, d.speed_kmh, d.time_s, d.fuel_l, d.co2_kg, d.geom, d.advice, d.turn, d.control
     FROM pgeco._tour_plans($1, $2, $3, $4, $5, $6, $7, $8, $9, pgeco._stop_labels($2, $10)) p,
          pgeco._driven((p.plan).trip, (p.plan).arcs) d
     ORDER BY 1

@@ -23,7 +23,11 @@ LANGUAGE sql IMMUTABLE AS $$
            ('max_speed_kmh', 20, 160, 'km/h'),
            ('height_m', 1, 6, 'm'),
            ('width_m', 1, 5, 'm'),
-           ('length_m', 2, 60, 'm')
+           ('length_m', 2, 60, 'm'),
+           ('power_kw', 10, 2000, 'kW'),
+           ('sideways_m_per_s2', 0.5, 4, 'm/s2'),
+           ('signal_stop_share', 0, 1, NULL),
+           ('signal_wait_s', 0, 180, 's')
 $$;
 
 CREATE OR REPLACE FUNCTION pgeco._check_truck() RETURNS trigger
@@ -31,6 +35,8 @@ LANGUAGE plpgsql AS $$
 DECLARE
     wrong record;
 BEGIN
+    -- A truck that states no power gets that of a 325 kW engine of 12.8 litres, and at least 5 kW for each tonne.
+    NEW.power_kw := coalesce(NEW.power_kw, round(greatest(25.4 * NEW.displacement_l, 0.005 * (NEW.curb_weight_kg + NEW.capacity_kg))));
     SELECT r.*, given INTO wrong
     FROM pgeco._truck_ranges() r, CAST(to_jsonb(NEW) ->> r.parameter AS float8) given
     WHERE given NOT BETWEEN r.low AND r.high LIMIT 1;

@@ -131,9 +131,11 @@ def _newer(writer: str) -> SetupError:
 def _add_trucks(tx: Transaction) -> None:
     """Add the shipped trucks that are missing. One that is there stays as it is, and so do its costs."""
     with (bundled("db") / "trucks.csv").open(encoding="utf-8") as file:
-        trucks = json.dumps(list(csv.DictReader(file)))
+        trucks = list(csv.DictReader(file))
+    columns = ", ".join(trucks[0])
     tx.run(
-        """INSERT INTO pgeco.trucks SELECT * FROM jsonb_populate_recordset(NULL::pgeco.trucks, CAST(:trucks AS jsonb))
-           ON CONFLICT (name) DO NOTHING""",
-        trucks=trucks,
+        f"""INSERT INTO pgeco.trucks ({columns})
+            SELECT {columns} FROM jsonb_populate_recordset(NULL::pgeco.trucks, CAST(:trucks AS jsonb))
+            ON CONFLICT (name) DO NOTHING""",
+        trucks=json.dumps(trucks),
     )

@@ -36,6 +36,12 @@ _TRUCK_QUANTITIES = {
     "length_m": "Length, m",
 }
 
+_DRIVER = (
+    ("sideways_m_per_s2", "1.5", "Sideways acceleration that the driver accepts in a bend, m/s2"),
+    ("signal_stop_share", "0.5", "Chance of having to stop at a junction's signals, a ratio"),
+    ("signal_wait_s", "20", "Mean wait of a truck that has stopped at signals, s"),
+)
+
 trucks = Table(
     "trucks",
     metadata,
@@ -43,6 +49,8 @@ trucks = Table(
     column("origin", Text, "paper (fixed), preset (shipped with pgeco) or user", server_default="user"),
     column("description", Text, "What the truck is, and what it is good for", server_default=""),
     *(column(name, Double, comment) for name, comment in _TRUCK_QUANTITIES.items()),
+    column("power_kw", Double, "Greatest power of the engine, kW"),
+    *(column(name, Double, comment, server_default=default) for name, default, comment in _DRIVER),
     CheckConstraint("name ~ '^[a-z0-9_]{1,20}$'", name="truck_name_is_up_to_20_of_a_z_0_9_underscore"),
     CheckConstraint("origin IN ('paper', 'preset', 'user')", name="truck_origin_is_known"),
     CheckConstraint(
@@ -67,6 +75,18 @@ networks = Table(
     column("settings", JSONB, "The settings of the import; each key carries its unit"),
     column("summary", JSONB, "Counts of what the import kept, dropped, assumed and did not apply"),
     column("geom", geometry("POLYGON"), "Bounding box of the roads"),
+    column(
+        "model",
+        Integer,
+        "Version of the model that made the moves, stored costs and views; an upgrade rebuilds older ones",
+        server_default="1",
+    ),
+    column(
+        "reading",
+        Integer,
+        "Version of the rules that read the OSM file; only a new import raises it",
+        server_default="1",
+    ),
     comment="The imported road networks, with their provenance",
 )
 

@@ -1,13 +1,17 @@
 """The tables of one network. Each is an empty template that an import copies into `pgeco_<network>`."""
 
-from sqlalchemy import REAL, BigInteger, Boolean, CheckConstraint, Column, Double, Index, Integer, Table, Text, text
-from sqlalchemy.dialects.postgresql import ARRAY, JSONB
+from sqlalchemy import BigInteger, Boolean, CheckConstraint, Column, Double, Index, Integer, Table, Text, false, text
+from sqlalchemy.dialects.postgresql import JSONB
 
 from pgeco.store.models.base import column, geometry, metadata
 
 
 def _id(comment: str) -> Column:
     return column("id", Integer, comment, primary_key=True, autoincrement=False)
+
+
+def _flag(name: str, comment: str) -> Column:
+    return column(name, Boolean, comment, server_default=false())
 
 
 def _ends() -> list[Column]:
@@ -53,6 +57,14 @@ arcs = Table(
     column("highway", Text, "The road's OSM class"),
     column("structure", Text, "bridge, tunnel, or NULL on the ground", nullable=True),
     column("geom", geometry("LINESTRING"), "The road, drawn in driving order"),
+    _flag("private", "True for a driveway, a private road, or a road behind one; it is also destination_only"),
+    _flag("toll", "True if trucks pay to use the road"),
+    _flag("unpaved", "True if the surface is gravel, earth or the like"),
+    _flag("roundabout", "True if the arc is part of a roundabout"),
+    column("condition_id", Integer, "The clauses that may close, restrict or slow the arc", nullable=True),
+    column("bend_radius_m", Double, "Radius of the tightest bend as a truck drives it, m", nullable=True),
+    column("attainable_kmh", Double, "Top speed between the nearby bends and stops, km/h", nullable=True),
+    column("fall_m", Double, "Height that a rolling truck has turned into speed by here, m", nullable=True),
     Index("template_arcs_source", "source"),
     Index("template_arcs_zone", "zone_id", postgresql_where=text("zone_id IS NOT NULL")),
     Index("template_arcs_geom", "geom", postgresql_using="gist"),
@@ -93,16 +105,4 @@ traffic = Table(
     ),
     CheckConstraint("speed_kmh >= 0 AND speed_kmh < 'Infinity'", name="traffic_speed_is_finite_and_not_negative"),
     comment="Traffic speeds; an arc without a row keeps its limit",
-)
-
-bounds = Table(
-    "template_bounds",
-    metadata,
-    column("metric", Text, "What is bounded: run (m), time (s), or a truck's fuel (L)", primary_key=True),
-    column("level", Integer, "Level in the tree; 0 for the smallest groups", primary_key=True),
-    column("first_arc_id", Integer, "Id of the group's first arc", primary_key=True),
-    column("last_arc_id", Integer, "Id of the group's last arc"),
-    column("low", ARRAY(REAL), "Least value of each potential over the arcs' sources, in the metric's unit"),
-    column("high", ARRAY(REAL), "Greatest value of each potential, in the metric's unit"),
-    comment="Internal: a tree of lower bounds that tells a search which arcs cannot matter",
 )
