@@ -16,7 +16,7 @@ end
 local stems = set([[
     highway service area junction oneway bridge tunnel barrier locked access vehicle motor_vehicle motorcar hgv
     maxspeed maxweight maxweightrating maxgcweight maxaxleload maxheight maxwidth maxlength type restriction except
-    day_on hour_on traffic_signals traffic_calming crossing stop direction
+    day_on hour_on traffic_signals traffic_calming crossing stop give_way direction toll surface tracktype
 ]])
 local never_driven = set('footway path cycleway steps bridleway corridor elevator escalator platform')
 

@@ -1,12 +1,14 @@
 """From drivable segments and terrain to a graph. Nothing here touches the database."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from pgeco.errors import CoverageError
 from pgeco.files.rasters import Samples, Terrain
 from pgeco.network import heights, rules, spans, turns
+from pgeco.network.controls import find_controls
 from pgeco.network.extract import Tags
 from pgeco.network.graph import Graph, finish
 from pgeco.network.segments import Segments, paper_vertices
@@ -62,7 +64,9 @@ def _road_graph(segments: Segments, terrain: Terrain, settings: Settings, summar
     is_cut = spans.road_cuts(stations, pairs, height_m, turns.needed_cuts(stations, restrictions))
     arcs = spans.directed_arcs(stations, is_cut, pairs, height_m)
     arcs = turns.apply_restrictions(arcs, stations, segments.extract.way_id, restrictions)
-    return finish(arcs, known, stations, segments, height_m)
+    graph = finish(arcs, known, stations, segments, height_m)
+    summary.add("kept", "private_road_km", graph.arcs[graph.arcs.private].drop_duplicates("span").run_m.sum() / 1000)
+    return replace(graph, controls=find_controls(graph.arcs, stations, segments))
 
 
 def _covered(
@@ -83,15 +87,17 @@ def _covered(
         if not missing.any():
             return segments, stations, samples
         area = heights.describe_area(stations, missing)
-        if missing.all() or not settings.covered_only:
+        touched = ~stations.is_last & (missing | np.roll(missing, -1))
+        lost = np.isin(np.arange(len(segments.table)), stations.segments.row.to_numpy()[stations.segment[touched]])
+        # A driveway that runs off the raster is no reason to refuse the town.
+        may_drop = settings.covered_only or not (is_paper or segments.in_public_core()[lost].any())
+        if missing.all() or not may_drop:
             remedy = "" if missing.all() else ", or import the covered part with --covered-only"
             doubt = " Cells are there, but empty or not from -450 to 9000 m." * bool(samples.inside[missing].all())
             raise CoverageError(
                 f"The rasters give no height for {area}.{doubt} Add rasters for that area with --dem{remedy}."
             )
         log.warning("The rasters miss %s. The stretches that touch it are left out.", area)
-        touched = ~stations.is_last & (missing | np.roll(missing, -1))
-        lost = np.isin(np.arange(len(segments.table)), stations.segments.row.to_numpy()[stations.segment[touched]])
         summary.add("dropped", "road_without_heights_km", segments.table.run_m[lost].sum() / 1000)
         segments = segments.where(~lost)
 

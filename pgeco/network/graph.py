@@ -1,12 +1,12 @@
 """The finished graph: connected, numbered along a space-filling curve, and with its destination-only zones."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from pgeco.errors import InputError
-from pgeco.network import topology
+from pgeco.network import controls, topology
 from pgeco.network.rules import Passage, Rule
 from pgeco.network.segments import Segments
 from pgeco.network.stations import Stations
@@ -20,16 +20,16 @@ class Graph:
     arcs: pd.DataFrame
     stations: Stations
     segments: Segments
+    # The rows of the tables of these names. The paper's rules leave them empty.
+    controls: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=controls.COLUMNS))
 
 
 def finish(
     arcs: pd.DataFrame, rules: list[Rule], stations: Stations, segments: Segments, height_m: np.ndarray
 ) -> Graph:
-    """Keep the largest strongly connected part of `arcs`, and number it."""
+    """Keep the largest strongly connected public part of `arcs` with its private roads, and number it."""
     if len(arcs):
-        ends = np.unique(arcs[["source", "target"]], return_inverse=True)[1].reshape(-1, 2)
-        core = topology.core(ends[:, 0], ends[:, 1], ends.max() + 1)
-        arcs = arcs[core[ends].all(axis=1)]
+        arcs = _connected(arcs.join(_rule_table(rules), on="rule"))
     if not len(arcs):
         raise InputError("No roads are left on which a truck could drive there and back. Import a larger area.")
 
@@ -46,9 +46,7 @@ def finish(
 
     arc_id = pd.Series(np.arange(1, len(arcs) + 1))
     original = arc_id.groupby([arcs.start, arcs.end]).transform("min")
-    columns = ["vmin_kmh", "vmax_kmh", *Passage._fields]
-    by_rule = pd.DataFrame([(*rule[:2], *rule.passage) for rule in rules], columns=columns).replace(np.inf, np.nan)
-    arcs = arcs.join(by_rule, on="rule").assign(
+    arcs = arcs.assign(
         id=arc_id,
         copy_of=original.astype("Int32").mask(original == arc_id),
         length_m=np.hypot(arcs.run_m, arcs.rise_m),
@@ -66,6 +64,29 @@ def finish(
         }
     )
     return Graph(vertices, arcs, stations, segments)
+
+
+def _rule_table(rules: list[Rule]) -> pd.DataFrame:
+    """The columns of `arcs` that each rule gives."""
+    of_roads = pd.DataFrame(rules, columns=Rule._fields).drop(columns="passage")
+    of_passages = pd.DataFrame([rule.passage for rule in rules], columns=Passage._fields)
+    return of_roads.join(of_passages).replace(np.inf, np.nan)
+
+
+def _connected(arcs: pd.DataFrame) -> pd.DataFrame:
+    """Drop the arcs that are cut off, and make private those that only a private road leads to or from."""
+    ends = np.unique(arcs[["source", "target"]], return_inverse=True)[1].reshape(-1, 2)
+    source, target = ends.T
+    vertex_count = ends.max() + 1
+    is_public = ~arcs.private.to_numpy()
+    is_kept = topology.core_around(source, target, vertex_count, is_public)[ends].all(axis=1)
+    if not is_public.all():
+        public_core = topology.core(source[is_public], target[is_public], vertex_count)
+        in_public_core = pd.Series(is_public & public_core[ends].all(axis=1), index=arcs.index)
+        # A copy of a public arc stays public, even if only a driveway's turn restriction leads onto it.
+        private = ~in_public_core.groupby([arcs.start, arcs.end]).transform("any")
+        arcs = arcs.assign(private=private, destination_only=arcs.destination_only | private)
+    return arcs[is_kept]
 
 
 def _zones(arcs: pd.DataFrame, place_id: np.ndarray) -> tuple[pd.Series, pd.Series]:

@@ -26,7 +26,9 @@ from pgeco.progress import log
 from pgeco.store.connection import Store, Transaction
 from pgeco.store.schema import RELEASE
 
-_TABLES = ("vertices", "arcs", "segments", "bounds", "traffic", "costs")
+_GRAPH_TABLES = ["vertices", "arcs", "segments", "bounds", "controls", "clauses", "turn_bans", "left_out"]
+_GRAPH_TABLES += ["moves", "shortcuts"]
+_TABLES = (*_GRAPH_TABLES, "traffic", "costs")
 
 
 def import_network(
@@ -118,7 +120,7 @@ def _store(tx: Transaction, name: str, graph: Graph, record: dict[str, Any], rep
     fingerprint = writer.fingerprint(graph)
     if exists:
         is_same = fingerprint == tx.value("SELECT (pgeco._network(:name)).fingerprint", name=name)
-        for table in ("vertices", "arcs", "segments", "bounds"):
+        for table in _GRAPH_TABLES:
             tx.run(f"DELETE FROM {schema}.{table}")
         if not is_same:
             _outdate_traffic(tx, name)

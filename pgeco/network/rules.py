@@ -18,10 +18,14 @@ class Passage(NamedTuple):
     maxheight_m: float = math.inf
     maxwidth_m: float = math.inf
     maxlength_m: float = math.inf
+    private: bool = False
 
     def with_barrier(self, other: "Passage") -> "Passage":
         """The stricter of each."""
-        return Passage(self.destination_only or other.destination_only, *map(min, self[1:], other[1:]))
+        limits = map(min, self[1:5], other[1:5])
+        return Passage(self.destination_only or other.destination_only, *limits)._replace(
+            private=self.private or other.private
+        )
 
 
 class Rule(NamedTuple):
@@ -30,12 +34,16 @@ class Rule(NamedTuple):
     vmin_kmh: float
     vmax_kmh: float
     passage: Passage = Passage()
+    toll: bool = False
+    unpaved: bool = False
+    roundabout: bool = False
 
 
 class _Access(IntEnum):
     CLOSED = 0
-    DESTINATION = 1
-    OPEN = 2
+    PRIVATE = 1
+    DESTINATION = 2
+    OPEN = 3
 
 
 # The lowest advised speed, and the highest where the map gives no limit.
@@ -61,13 +69,16 @@ CLASS_SPEEDS_KMH = {
     "bus_guideway": (20, 50),
 }
 _CLOSED_CLASSES = {"track", "pedestrian", "busway", "bus_guideway"}
-_CLOSED_SERVICES = {"parking_aisle", "parking", "driveway", "drive-through", "emergency_access", "private"}
+_CLOSED_SERVICES = {"drive-through", "emergency_access"}
+_PRIVATE_SERVICES = {"parking_aisle", "parking", "driveway", "private"}
+_UNPAVED = {"unpaved", "compacted", "fine_gravel", "gravel", "pebblestone", "ground", "dirt", "earth", "grass", "sand"}
 _ACCESS = dict.fromkeys(("yes", "designated", "permissive", "official", "public", "discouraged"), _Access.OPEN)
 _ACCESS |= dict.fromkeys(("destination", "delivery", "customers", "customer", "local"), _Access.DESTINATION)
 _ACCESS |= dict.fromkeys(
-    ("no", "private", "permit", "restricted", "agricultural", "forestry", "emergency", "military", "psv", "bus"),
+    ("no", "agricultural", "forestry", "emergency", "military", "psv", "bus", "taxi"),
     _Access.CLOSED,
 )
+_ACCESS |= dict.fromkeys(("private", "permit", "restricted", "residents"), _Access.PRIVATE)
 _LIMITS: list[tuple[tuple[str, ...], Callable[[str], float | None]]] = [
     (("maxweight", "maxweightrating", "maxgcweight"), values.weight_kg),
     (("maxheight", "maxheight:physical"), values.size_m),
@@ -133,7 +144,8 @@ def node_passage(tags: Tags, notes: set[Note]) -> Passage | None:
             is_measured = barrier == "height_restrictor" and values.size_m(tags.get("maxheight", ""))
             usual = _Access.OPEN if barrier in _OPEN_BARRIERS or is_measured else _Access.CLOSED
         access = usual if access is None else min(access, usual)
-    if access == _Access.CLOSED:
+    can_be_opened = barrier in _OPEN_BARRIERS or (barrier in _GATES and tags.get("locked") != "yes")
+    if access == _Access.CLOSED or (access == _Access.PRIVATE and not can_be_opened):
         notes.clear()
         notes.add(("kept", "barriers_that_cut_a_road"))
         return None
@@ -194,8 +206,11 @@ def _rule(tags: Tags, direction: str, notes: set[Note]) -> Rule | None:
         is_closed = highway in _CLOSED_CLASSES or tags.get("service") in _CLOSED_SERVICES
         if access == _Access.CLOSED or (is_closed and key != "motor_vehicle"):
             return None
-        notes.add(("assumed", "service_ways_for_destination_only"))
-        access = _Access.DESTINATION
+        if access == _Access.PRIVATE or (tags.get("service") in _PRIVATE_SERVICES and key != "motor_vehicle"):
+            access = _Access.PRIVATE
+        else:
+            notes.add(("assumed", "service_ways_for_destination_only"))
+            access = _Access.DESTINATION
     if access == _Access.CLOSED:
         return None
     vmin_kmh, default_kmh = CLASS_SPEEDS_KMH[highway]
@@ -204,13 +219,22 @@ def _rule(tags: Tags, direction: str, notes: set[Note]) -> Rule | None:
     if vmax_kmh == math.inf:
         notes.add(("assumed", "ways_at_the_default_speed_of_their_class"))
         vmax_kmh = default_kmh
-    return Rule(min(vmin_kmh, vmax_kmh), vmax_kmh, _passage(tags, direction, access, notes, "ways"))
+    return Rule(
+        min(vmin_kmh, vmax_kmh),
+        vmax_kmh,
+        _passage(tags, direction, access, notes, "ways"),
+        toll=tags.get("toll:hgv", tags.get("toll", "no")) != "no",
+        unpaved=tags.get("surface") in _UNPAVED,
+        roundabout=tags.get("junction") in ("roundabout", "circular"),
+    )
 
 
 def _passage(tags: Tags, direction: str, access: _Access | None, notes: set[Note], things: str) -> Passage:
     unreadable = ("not_applied", f"{things}_with_an_unreadable_weight_or_size_limit")
     limits = (_lowest(tags, keys, direction, read, notes, unreadable) for keys, read in _LIMITS)
-    return Passage(access == _Access.DESTINATION, *limits)
+    return Passage(access in (_Access.DESTINATION, _Access.PRIVATE), *limits)._replace(
+        private=access == _Access.PRIVATE
+    )
 
 
 def _lowest(

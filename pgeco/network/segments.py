@@ -45,12 +45,27 @@ class Segments:
         return np.concatenate([a[forward], b[backward]]), np.concatenate([b[forward], a[backward]])
 
     def connected(self) -> "Segments":
-        """The largest part in which every node can be reached from every other."""
-        core = topology.core(*self.directed(), len(self.osm_node))
+        """The largest public part in which every node can be reached from every other, with its private roads."""
+        core = topology.core_around(*self.directed(), len(self.osm_node), self._is_public())
         keep = core[self.table.a] & core[self.table.b]
         if not keep.any():
             raise InputError("No roads are left on which a truck could drive there and back. Import a larger area.")
         return self.where(keep)
+
+    def in_public_core(self) -> np.ndarray:
+        """Whether each row can be reached and left without a private road."""
+        source, target = self.directed()
+        is_public = self._is_public()
+        core = topology.core(source[is_public], target[is_public], len(self.osm_node))
+        return core[self.table.a] & core[self.table.b]
+
+    def _is_public(self) -> np.ndarray:
+        """For each entry of `directed`, whether it is neither a private road nor at a private gate."""
+        rule = np.concatenate([self.table.forward, self.table.backward])
+        is_private = np.array([each.passage.private for each in self.rules], bool)[rule[rule != CLOSED]]
+        gates = [node for node, passage in self.barriers.items() if passage.private]
+        source, target = self.directed()
+        return ~(is_private | np.isin(source, gates) | np.isin(target, gates))
 
     def positions(self) -> tuple[np.ndarray, np.ndarray]:
         """Longitude and latitude of the nodes in use."""

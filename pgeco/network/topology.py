@@ -26,6 +26,17 @@ def core(source: np.ndarray, target: np.ndarray, count: int) -> np.ndarray:
     return labels == np.bincount(labels).argmax()
 
 
+def core_around(source: np.ndarray, target: np.ndarray, count: int, is_preferred: np.ndarray) -> np.ndarray:
+    """Whether each vertex is strongly connected to the core of the preferred arcs, or of all if they have none."""
+    inner = core(source[is_preferred], target[is_preferred], count)
+    if inner.sum() < 2:
+        return core(source, target, count)
+    if is_preferred.all():
+        return inner
+    labels = components(source, target, count, "strong")
+    return labels == labels[inner.argmax()]
+
+
 def ranges(first: np.ndarray, size: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The ranges first[i] .. first[i] + size[i] - 1 end to end, and the i of each entry."""
     owner = np.repeat(np.arange(len(size), dtype=np.int32), size)

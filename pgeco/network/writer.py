@@ -16,7 +16,8 @@ from pgeco.store.connection import Transaction
 _BATCH_ROWS = 50_000
 _VERTEX_COLUMNS = ["id", "elevation_m", "place_id", "is_junction", "zone_id"]
 _ARC_COLUMNS = ["id", "source", "target", "length_m", "grade", "vmin_kmh", "vmax_kmh", "zone_id", "copy_of"]
-_ARC_COLUMNS += rules.Passage._fields
+_ARC_COLUMNS += ["destination_only", "maxweight_kg", "maxheight_m", "maxwidth_m", "maxlength_m"]
+_FLAG_COLUMNS = ["private", "toll", "unpaved", "roundabout"]
 
 
 def fingerprint(graph: Graph) -> str:
@@ -25,13 +26,16 @@ def fingerprint(graph: Graph) -> str:
     positions = pd.DataFrame({"lon": graph.stations.lon[station], "lat": graph.stations.lat[station]})
     ways = pd.Series(graph.segments.extract.way_id[graph.arcs.way])
     digest = hashlib.sha256()
-    for table in (graph.vertices[_VERTEX_COLUMNS], graph.arcs[_ARC_COLUMNS], positions, ways):
+    # What a network lacks adds nothing, so a plain map keeps the hash that its traffic sets and studies have stored.
+    flags = graph.arcs[["id", "private", "toll", "unpaved"]]
+    extras = [flags[flags.private | flags.toll | flags.unpaved], graph.controls]
+    for table in (graph.vertices[_VERTEX_COLUMNS], graph.arcs[_ARC_COLUMNS], positions, ways, *extras):
         digest.update(pd.util.hash_pandas_object(table, index=False).to_numpy().tobytes())
     return digest.hexdigest()
 
 
 def write_graph(tx: Transaction, schema: str, graph: Graph) -> None:
-    """Fill `vertices`, `arcs` and `segments`."""
+    """Fill `vertices`, `arcs`, `segments` and the tables of what is on the arcs."""
     for first in range(0, len(graph.vertices), _BATCH_ROWS):
         bulk.copy_in(tx, schema, "vertices", _vertices(graph, graph.vertices[first : first + _BATCH_ROWS]))
     tag_sets = graph.segments.extract.tag_sets
@@ -40,6 +44,7 @@ def write_graph(tx: Transaction, schema: str, graph: Graph) -> None:
         arcs = graph.arcs[first : first + _BATCH_ROWS]
         bulk.copy_in(tx, schema, "arcs", _arcs(graph, arcs, described))
         bulk.copy_in(tx, schema, "segments", _segments(graph, arcs))
+    bulk.copy_in(tx, schema, "controls", dict(graph.controls.items()))
 
 
 def _ewkb(geometries: np.ndarray) -> list[str]:
@@ -74,7 +79,7 @@ def _arcs(graph: Graph, arcs: pd.DataFrame, described: np.ndarray) -> dict[str, 
     is_drawn = (stations.node[station] >= 0) | (np.diff(arc, prepend=-1) != 0) | (np.diff(arc, append=-1) != 0)
     station = station[is_drawn]
     highway, structure = described[extract.way_tags[arcs.way]].T
-    return dict(arcs[_ARC_COLUMNS].items()) | {
+    return dict(arcs[_ARC_COLUMNS + _FLAG_COLUMNS].items()) | {
         "osm_way_id": restore_ids(extract.way_id[arcs.way]),
         "name": extract.way_name[arcs.way],
         "highway": highway,

@@ -29,7 +29,7 @@ def interpret(text, rule_set=rules.road_rules):
 
 
 def state(rule):
-    return "-" if rule is None else "d" if rule.passage.destination_only else "o"
+    return "-" if rule is None else "p" if rule.passage.private else "d" if rule.passage.destination_only else "o"
 
 
 @pytest.mark.parametrize(
@@ -47,7 +47,7 @@ def state(rule):
         ("highway=trunk", "oo", "oo"),
         ("access=no", "--", "oo"),
         ("access=no hgv=yes", "oo", "oo"),
-        ("access=private", "--", "--"),
+        ("access=private", "pp", "--"),
         ("access=yes vehicle=no", "--", "oo"),
         ("vehicle=no motor_vehicle=destination", "dd", "oo"),
         ("access=no motorcar=yes", "--", "oo"),
@@ -63,13 +63,13 @@ def state(rule):
         ("highway=track motor_vehicle=yes", "dd", "--"),
         ("highway=service", "dd", "--"),
         ("highway=service hgv=yes", "oo", "--"),
-        ("highway=service service=parking_aisle", "--", "--"),
+        ("highway=service service=parking_aisle", "pp", "--"),
         ("highway=construction hgv=yes", "--", "--"),
         ("area=yes", "--", "--"),
     ],
 )
 def test_who_may_drive_which_way(tags, road, paper):
-    """Forward and backward: open, destination only, or closed."""
+    """Forward and backward: open, destination only, private, or closed."""
     found = ["".join(map(state, interpret(tags, rule_set)[0])) for rule_set in (rules.road_rules, rules.paper_rules)]
     assert found == [road, paper]
 

@@ -1,0 +1,104 @@
+"""Signals, signs, calming and turning places: what the map has along each arc."""
+
+import numpy as np
+import pandas as pd
+
+from pgeco.network import topology
+from pgeco.network.extract import Tags
+from pgeco.network.segments import Segments
+from pgeco.network.stations import Stations
+
+COLUMNS = ["arc_id", "kind", "to_end_m", "faces"]
+_CROSSING_SIGNALS = {"pedestrian_crossing", "crossing", "crossing_only", "crossing_on_demand", "cyclist_crossing"}
+# These only warn, or are dark until a fire engine or a boat comes.
+_IDLE_SIGNALS = {"blinker", "blink_mode", "emergency", "bridge", "continuous_green", "no"}
+_CALMING = {"yes", "hump", "bump", "mini_bumps", "table", "cushion", "chicane", "dip", "double_dip", "choked_table"}
+_TURNING_PLACES = {"turning_circle", "turning_loop", "mini_roundabout"}
+
+
+def find_controls(arcs: pd.DataFrame, stations: Stations, segments: Segments) -> pd.DataFrame:
+    """A row for each control on each arc, in driving order. One at a vertex belongs to the arcs that end there."""
+    found = pd.concat([_at_nodes(arcs, stations, segments), _on_ways(arcs, segments)], ignore_index=True)
+    return found.sort_values(["arc_id", "to_end_m", "kind"], ascending=[True, False, True], ignore_index=True)
+
+
+def _node_kinds(tags: Tags) -> list[str]:
+    """One node can be several things, such as signals on a raised table."""
+    kinds = []
+    highway = tags.get("highway")
+    signals = tags.get("traffic_signals")
+    if highway == "traffic_signals":
+        if signals not in _IDLE_SIGNALS:
+            kinds.append("crossing" if signals in _CROSSING_SIGNALS else "signals")
+    elif tags.get("crossing") == "traffic_signals" or tags.get("crossing:signals") == "yes":
+        kinds.append("crossing")
+    if tags.get("barrier") in ("toll_booth", "border_control"):
+        kinds.append("all_way_stop")
+    elif highway == "stop":
+        kinds.append("all_way_stop" if tags.get("stop") == "all" else "stop")
+    if highway == "give_way":
+        kinds.append("give_way")
+    if highway in _TURNING_PLACES:
+        kinds.append("turning_place")
+    if _is_calming(tags):
+        kinds.append("calming")
+    return kinds
+
+
+def _is_calming(tags: Tags) -> bool:
+    return any(value.strip() in _CALMING for value in tags.get("traffic_calming", "").split(";"))
+
+
+def _direction(tags: Tags, kind: str) -> str | None:
+    """Which traffic a control is for: forward or backward along its way, or both."""
+    if kind in ("calming", "turning_place"):
+        return None  # They lie across the whole road, and a mini-roundabout's `direction` is its sense of rotation.
+    own_key = {"signals": "traffic_signals", "crossing": "traffic_signals", "all_way_stop": "stop"}.get(kind, kind)
+    return tags.get(f"{own_key}:direction", tags.get("direction"))
+
+
+def _controlled_stations(stations: Stations, segments: Segments) -> pd.DataFrame:
+    """The station, kind and direction of each control, in order of station."""
+    rows = [
+        (node, kind, _direction(tags, kind))
+        for node, tags in segments.extract.node_tags.items()
+        for kind in _node_kinds(tags)
+    ]
+    by_node = pd.DataFrame(rows, columns=["node", "kind", "direction"]).astype({"node": np.int64})
+    # Where several ways meet, nobody can tell which of them "forward" refers to.
+    at_junction = segments.degree()[by_node.node] > 2
+    by_node.loc[at_junction & (by_node.direction != "both"), "direction"] = None
+    station = np.flatnonzero(np.isin(stations.node, by_node.node))
+    return pd.DataFrame({"station": station, "node": stations.node[station]}).merge(by_node).sort_values("station")
+
+
+def _at_nodes(arcs: pd.DataFrame, stations: Stations, segments: Segments) -> pd.DataFrame:
+    controlled = _controlled_stations(stations, segments)
+    start, end = arcs.start.to_numpy(), arcs.end.to_numpy()
+    runs_up = start < end
+    first = np.searchsorted(controlled.station, np.where(runs_up, start + 1, end))
+    beyond = np.searchsorted(controlled.station, np.where(runs_up, end + 1, start))
+    row, arc = topology.ranges(first, beyond - first)
+    met = controlled.iloc[row].reset_index(drop=True)
+    station = met.station.to_numpy()
+
+    arriving_piece = station - runs_up[arc]
+    along_way = stations.segments.along_way.to_numpy()[stations.segment[arriving_piece]] == runs_up[arc]
+    driven = np.where(along_way, "forward", "backward")
+    faces = ((met.direction == driven) | (met.direction == "both")).astype("boolean")
+    is_stated = met.direction.isin(["forward", "backward", "both"])
+
+    share_left = np.abs(stations.along_m[end[arc]] - stations.along_m[station]) / arcs.run_m.to_numpy()[arc]
+    to_end_m = share_left.clip(max=1) * arcs.length_m.to_numpy()[arc]
+    return pd.DataFrame(
+        {"arc_id": arcs.id.to_numpy()[arc], "kind": met.kind, "to_end_m": to_end_m, "faces": faces.where(is_stated)}
+    )
+
+
+def _on_ways(arcs: pd.DataFrame, segments: Segments) -> pd.DataFrame:
+    """A way that is itself a table or a row of humps counts once, in the middle of each of its arcs."""
+    extract = segments.extract
+    is_calming = np.array([_is_calming(tags) for tags in extract.tag_sets])
+    calmed = arcs[is_calming[extract.way_tags[arcs.way]]]
+    rows = pd.DataFrame({"arc_id": calmed.id, "kind": "calming", "to_end_m": calmed.length_m / 2, "faces": None})
+    return rows.astype({"faces": "boolean"})
