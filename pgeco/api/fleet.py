@@ -6,8 +6,10 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from pgeco.api.base import DatabaseTopic, NetworkTopic
+from pgeco.api.keywords import takes_settings
 from pgeco.errors import InputError
 from pgeco.routes.request import trip_values
+from pgeco.routes.settings import TripSettings
 from pgeco.units import Point
 
 if TYPE_CHECKING:
@@ -57,6 +59,7 @@ class Trucks(DatabaseTopic):
         with self._store.transaction() as tx:
             return trucks.drop(tx, name)
 
+    @takes_settings("calibration")
     def calibrate_truck(
         self,
         name: str,
@@ -69,33 +72,46 @@ class Trucks(DatabaseTopic):
         network: str | NetworkTopic | None = None,
         path: str | None = None,
         speed: str | None = None,
-        traffic: str | None = None,
         replace: bool = False,
+        **settings: Any,
     ) -> "Calibration":
-        """Fit `base` to what a fleet knows, and store it as `name`.
+        """Fit a truck to what a fleet knows, and store it. Give either one figure or a table of trips.
 
-        Give either `l_per_100km` with its `payload` and `speed_kmh`, or a table of `trips` with their `network`.
-        Trips are taken to have driven the fastest `path` at limit `speed`, unless you say otherwise.
+        Args:
+            name: What to call the fitted truck.
+            base: The truck to start from, such as tractor40.
+            l_per_100km: One figure, at a steady speed on the flat. It needs `payload` and `speed_kmh`.
+            payload: The load of that figure, as "60%", "15.6t" or "15600kg".
+            speed_kmh: The speed of that figure.
+            trips: A file or frame with each trip's ends, payload and litres. It needs `network`.
+            network: Where the trips were driven. The keywords after `replace` say how, as they do for a route.
+            path: What the trips drove: fastest (the default), shortest or greenest.
+            speed: How they drove: limit (the default), static or dynamic.
+            replace: Whether to change a truck of this name.
+            {settings}
+
+        Returns:
+            A `Calibration`, with the truck and its errors on trips that were held out of the fit.
+
+        Raises:
+            InputError: The two kinds of data are mixed, too few trips are usable, or no physical truck fits.
         """
         from pgeco.fleet import calibration, trucks
         from pgeco.fleet.logbook import Logbook
 
         of_figure = any(value is not None for value in (l_per_100km, payload, speed_kmh))
-        of_trips = any(value is not None for value in (trips, network, path, speed, traffic))
+        of_trips = any(value is not None for value in (trips, network, path, speed))
+        of_trips = of_trips or TripSettings(**settings) != TripSettings()
         with self._store.transaction() as tx:
             name, start = trucks.free_name(tx, name, replace=replace), trucks.find(tx, base)
             if not of_trips and l_per_100km is not None and payload is not None and speed_kmh is not None:
                 found = calibration.to_figure(tx, name, start, l_per_100km, payload, speed_kmh)
             elif not of_figure and trips is not None and network is not None:
-                trip = trip_values(
-                    tx,
-                    network if isinstance(network, str) else network.name,
-                    truck=base,
-                    payload="0%",
-                    path=path or "fastest",
-                    speed=speed or "limit",
-                    traffic=traffic,
+                driven = TripSettings(
+                    truck=base, payload="0%", path=path or "fastest", speed=speed or "limit", **settings
                 )
+                network_name = network if isinstance(network, str) else network.name
+                trip = trip_values(tx, network_name, driven)
                 found = calibration.to_trips(name, Logbook(tx, trips, start, trip))
             else:
                 raise InputError(
@@ -110,72 +126,71 @@ class Trucks(DatabaseTopic):
 class Fleet(NetworkTopic):
     """Loads, rounds and a day's trips."""
 
-    def loads(
-        self,
-        origin: Point | str,
-        destination: Point | str,
-        *,
-        truck: str = "hdd",
-        speed: str = "dynamic",
-        traffic: str | None = None,
-    ) -> "Loads":
-        """The ranges of payload, in steps of 1% of capacity, over which each path is the greenest."""
+    @takes_settings("loads")
+    def loads(self, origin: Point | str, destination: Point | str, **settings: Any) -> "Loads":
+        """Find the payloads at which the greenest path of one trip changes.
+
+        Args:
+            origin: Where the trip starts, as a `Point` or "LAT,LON".
+            destination: Where it ends.
+            {settings}
+
+        Returns:
+            `Loads`, with the ranges of payload, in steps of 1% of capacity, over which each path is the greenest.
+
+        Raises:
+            InputError, NoRouteError: As `route` does for the empty truck.
+        """
         from pgeco.fleet.loads import find_loads
 
+        empty = TripSettings(payload="0%", **settings)
         with self._store.transaction() as tx:
-            trip = trip_values(tx, self.name, truck=truck, payload="0%", speed=speed, traffic=traffic)
-            return find_loads(tx, Point.parse(origin), Point.parse(destination), trip, traffic)
+            trip = trip_values(tx, self.name, empty)
+            found = find_loads(tx, Point.parse(origin), Point.parse(destination), trip, empty.traffic)
+        self._warn_of_default_truck(settings)
+        return found
 
+    @takes_settings("tour")
     def tour(
-        self,
-        stops: "TableSource | list[dict[str, Any]]",
-        *,
-        truck: str = "hdd",
-        payload: str | None = None,
-        path: str = "greenest",
-        speed: str = "dynamic",
-        traffic: str | None = None,
-        within: str | None = None,
-        hourly_cost: float | None = None,
-        fuel_price: float | None = None,
+        self, stops: "TableSource | list[dict[str, Any]]", *, payload: str | None = None, **settings: Any
     ) -> "Tour":
-        """A round through a table of stops: lat, lon, name, drop and pickup. `payload` is on board before the first."""
+        """Route a round through stops in their order, each leg at the load then on board.
+
+        Args:
+            stops: A file, a frame or a list of dicts, with lat, lon, and optionally name, drop and pickup.
+            payload: What is on board before the first stop, such as "15.6t". By default, nothing.
+            {settings}
+
+        Returns:
+            A `Tour`, which is a `Route` with `stops` and `legs`. `within` holds for each leg.
+
+        Raises:
+            OverloadError: The load exceeds the truck's capacity after some stop. The message names it.
+            InputError, NoRouteError: As `route` does, and for a table that is not valid.
+        """
         from pgeco.fleet.tour import find_tour
 
+        at_start = TripSettings(payload="0%" if payload is None else payload, **settings)
         with self._store.transaction() as tx:
-            trip = trip_values(
-                tx,
-                self.name,
-                truck=truck,
-                payload="0%" if payload is None else payload,
-                path=path,
-                speed=speed,
-                traffic=traffic,
-                within=within,
-                hourly_cost=hourly_cost,
-                fuel_price=fuel_price,
-            )
-            return find_tour(tx, stops, trip, has_payload=payload is not None)
+            tour = find_tour(tx, stops, trip_values(tx, self.name, at_start), has_payload=payload is not None)
+        self._warn_of_default_truck(settings)
+        return tour
 
-    def route_trips(
-        self,
-        trips: "TableSource",
-        *,
-        truck: str = "hdd",
-        payload: str = "60%",
-        path: str = "greenest",
-        speed: str = "dynamic",
-        traffic: str | None = None,
-        within: str | None = None,
-        hourly_cost: float | None = None,
-        fuel_price: float | None = None,
-    ) -> "geopandas.GeoDataFrame":
-        """A table of trips with the figures of each route. A row's own cell overrides the argument of that name.
+    @takes_settings("route")
+    def route_trips(self, trips: "TableSource", **settings: Any) -> "geopandas.GeoDataFrame":
+        """Route each row of a table. A row's own cell overrides the keyword of that name.
 
-        A bad row does not stop the rest: it has its reason in `error`, and no figures.
+        Args:
+            trips: A file or frame with from_lat, from_lon, to_lat and to_lon, or from and to as "LAT,LON".
+            {settings}
+
+        Returns:
+            The table, followed by each trip's figures, its baselines' figures, its warnings and its line.
+            A bad row does not stop the rest: it has its reason in `error`, and no figures.
+
+        Raises:
+            InputError: The table as a whole, or a keyword, is not valid.
         """
         from pgeco.fleet.trips import route_trips
 
-        defaults = {"truck": truck, "payload": payload, "path": path, "speed": speed, "traffic": traffic}
-        prices = {"within": within, "hourly_cost": hourly_cost, "fuel_price": fuel_price}
-        return route_trips(self._store, self.name, trips, defaults | prices)
+        return route_trips(self._store, self.name, trips, TripSettings(**settings))

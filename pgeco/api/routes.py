@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from pgeco.api.base import NetworkTopic
+from pgeco.api.keywords import takes_settings
 from pgeco.routes.reach import Reach, find_reach
 from pgeco.routes.request import trip_values
 from pgeco.routes.route import Route, find_route
+from pgeco.routes.settings import TripSettings
 from pgeco.units import Point
 
 if TYPE_CHECKING:
@@ -17,104 +19,119 @@ if TYPE_CHECKING:
 class Routes(NetworkTopic):
     """Questions about trips. A point is a `Point` or "LAT,LON"; a payload is "60%", "15.6t" or "15600kg"."""
 
-    def route(
-        self,
-        origin: Point | str,
-        destination: Point | str,
-        *,
-        truck: str = "hdd",
-        payload: str = "60%",
-        path: str = "greenest",
-        speed: str = "dynamic",
-        traffic: str | None = None,
-        within: str | None = None,
-        hourly_cost: float | None = None,
-        fuel_price: float | None = None,
-        baselines: bool = True,
-    ) -> Route:
-        """The best route. `within`, such as "10%", limits how much slower than the fastest trip it may be."""
-        with self._store.transaction() as tx:
-            trip = trip_values(
-                tx,
-                self.name,
-                truck=truck,
-                payload=payload,
-                path=path,
-                speed=speed,
-                traffic=traffic,
-                within=within,
-                hourly_cost=hourly_cost,
-                fuel_price=fuel_price,
-            )
-            return find_route(tx, Point.parse(origin), Point.parse(destination), trip, baselines=baselines)
+    @takes_settings("route")
+    def route(self, origin: Point | str, destination: Point | str, *, baselines: bool = True, **settings: Any) -> Route:
+        """Find the best route between two points.
 
-    def tradeoff(
-        self,
-        origin: Point | str,
-        destination: Point | str,
-        *,
-        truck: str = "hdd",
-        payload: str = "60%",
-        traffic: str | None = None,
-    ) -> "geopandas.GeoDataFrame":
-        """Time against CO2, from the fastest trip to the greenest. No trip beats a row in both."""
+        Args:
+            origin: Where the trip starts, as a `Point` or "LAT,LON".
+            destination: Where it ends.
+            baselines: Whether to find the shortest and the fastest paths too, with the same settings.
+            {settings}
+
+        Returns:
+            A `Route`, with its totals, steps, directions, baselines and warnings. The warnings are also logged.
+
+        Raises:
+            OffNetworkError: A point is over 1 km from any road that the truck may use.
+            SamePlaceError: The two points snap to one place.
+            NoRouteError: Limits, closures or your own restrictions leave no route. The message names the cause.
+            InputError: A setting is not valid. `UnknownNameError` and `OverloadError` are kinds of it.
+        """
+        ends = Point.parse(origin), Point.parse(destination)
         with self._store.transaction() as tx:
-            return tx.geoframe(
+            trip = trip_values(tx, self.name, TripSettings(**settings))
+            route = find_route(tx, *ends, trip, baselines=baselines)
+        self._warn_of_default_truck(settings)
+        return route
+
+    @takes_settings("tradeoff")
+    def tradeoff(self, origin: Point | str, destination: Point | str, **settings: Any) -> "geopandas.GeoDataFrame":
+        """Set time against CO2 for one trip.
+
+        Args:
+            origin: Where the trip starts, as a `Point` or "LAT,LON".
+            destination: Where it ends.
+            {settings}
+
+        Returns:
+            The rows of pgeco.tradeoff, from the fastest trip to the greenest. No trip beats a row in both.
+
+        Raises:
+            InputError, NoRouteError: As `route` does.
+        """
+        with self._store.transaction() as tx:
+            curve = tx.geoframe(
                 """SELECT * FROM pgeco.tradeoff(:network, CAST(:origin AS geometry), CAST(:destination AS geometry),
                                                 :truck, :payload_kg, CAST(:options AS jsonb))""",
                 origin=Point.parse(origin).ewkt,
                 destination=Point.parse(destination).ewkt,
-                **trip_values(tx, self.name, truck=truck, payload=payload, traffic=traffic),
+                **trip_values(tx, self.name, TripSettings(**settings)),
             )
+        self._warn_of_default_truck(settings)
+        return curve
 
     def matrix(self, origins: Any, destinations: Any = None, **trip: Any) -> "pandas.DataFrame":
-        """A row for each origin and destination, with the arguments of `matrix_batches`."""
+        """Find the totals between many points.
+
+        Args:
+            origins: A table or GIS file, a frame, a list of points, or a dict of them by name.
+            destinations: The same. By default they are the origins.
+            trip: The settings that `matrix_batches` lists, such as `truck` and `payload`.
+
+        Returns:
+            A row for each origin and destination. A pair with no route has `reachable` False, and no figures.
+
+        Raises:
+            OffNetworkError: A point is over 1 km from any road that the truck may use. The message names it.
+            InputError: A setting or a table is not valid.
+        """
         import pandas
 
         return pandas.concat(self.matrix_batches(origins, destinations, **trip), ignore_index=True)
 
-    def matrix_batches(
-        self,
-        origins: Any,
-        destinations: Any = None,
-        *,
-        truck: str = "hdd",
-        payload: str = "60%",
-        path: str = "greenest",
-        speed: str = "dynamic",
-        traffic: str | None = None,
-        hourly_cost: float | None = None,
-        fuel_price: float | None = None,
-    ) -> Iterator["pandas.DataFrame"]:
-        """The matrix in pieces. Points are a table file, a frame or a list; without `destinations`, the origins."""
+    @takes_settings("matrix")
+    def matrix_batches(self, origins: Any, destinations: Any = None, **settings: Any) -> Iterator["pandas.DataFrame"]:
+        """Find a matrix in pieces, so that a large one need not fit in memory.
+
+        Args:
+            origins: A table or GIS file, a frame, a list of points, or a dict of them by name.
+            destinations: The same. By default they are the origins.
+            {settings}
+
+        Returns:
+            Frames that together hold the rows of `matrix`.
+
+        Raises:
+            InputError: As `matrix` does, at the latest when the first frame is read.
+        """
         from pgeco.files.points import read_points
         from pgeco.routes.matrix import batches
 
-        return batches(
-            self._store,
-            self.name,
-            read_points(origins),
-            None if destinations is None else read_points(destinations),
-            truck=truck,
-            payload=payload,
-            path=path,
-            speed=speed,
-            traffic=traffic,
-            hourly_cost=hourly_cost,
-            fuel_price=fuel_price,
-        )
+        starts = read_points(origins)
+        ends = None if destinations is None else read_points(destinations)
+        checked = TripSettings(**settings)
+        self._warn_of_default_truck(settings)
+        return batches(self._store, self.name, starts, ends, checked)
 
-    def reach(
-        self,
-        origin: Point | str,
-        *,
-        co2_kg: float,
-        truck: str = "hdd",
-        payload: str = "60%",
-        speed: str = "dynamic",
-        traffic: str | None = None,
-    ) -> Reach:
-        """The roads and the area that the truck can get to within a budget of CO2."""
+    @takes_settings("reach")
+    def reach(self, origin: Point | str, *, co2_kg: float, **settings: Any) -> Reach:
+        """Find where the truck can get to within a budget of CO2.
+
+        Args:
+            origin: Where the trips start, as a `Point` or "LAT,LON".
+            co2_kg: The budget for one way.
+            {settings}
+
+        Returns:
+            A `Reach`, with the roads and the area around them.
+
+        Raises:
+            OffNetworkError: The origin is over 1 km from any road that the truck may use.
+            InputError: The budget or a setting is not valid.
+        """
         with self._store.transaction() as tx:
-            trip = trip_values(tx, self.name, truck=truck, payload=payload, speed=speed, traffic=traffic)
-            return find_reach(tx, Point.parse(origin), co2_kg, trip)
+            trip = trip_values(tx, self.name, TripSettings(**settings))
+            found = find_reach(tx, Point.parse(origin), co2_kg, trip)
+        self._warn_of_default_truck(settings)
+        return found

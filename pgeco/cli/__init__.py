@@ -2,7 +2,6 @@
 
 import logging
 import os
-import re
 import signal
 import sys
 from typing import Any
@@ -11,11 +10,9 @@ import click
 
 from pgeco.cli import demo, fleet, many, maps, networks, routes, server, study, traffic, trucks
 from pgeco.cli.options import db_option
+from pgeco.cli.trip_options import with_flags
 from pgeco.errors import PgecoError
 from pgeco.progress import log
-
-# Messages from the database name these as SQL and Python do.
-_KEYWORDS = re.compile(r"(?<![\w'\"/-])(hourly_cost|fuel_price|^co2_kg)(?= )")
 
 
 class _Group(click.Group):
@@ -23,9 +20,7 @@ class _Group(click.Group):
         try:
             return super().invoke(ctx)
         except PgecoError as error:
-            raise click.ClickException(
-                _KEYWORDS.sub(lambda word: "--" + word[0].replace("_", "-"), str(error))
-            ) from None
+            raise click.ClickException(with_flags(str(error))) from None
         except click.NoSuchOption as error:
             if error.option_name[1:].isdigit():
                 raise click.UsageError("A negative number stands by itself. Write LAT,LON with no space.") from None

@@ -10,6 +10,7 @@ import click
 import pgeco
 from pgeco.cli import options, route_output
 from pgeco.cli.text import plain, print_json, print_table
+from pgeco.cli.trip_options import settings_of
 from pgeco.progress import log
 
 if TYPE_CHECKING:
@@ -21,9 +22,7 @@ if TYPE_CHECKING:
 @options.with_network
 @options.origin
 @options.destination
-@options.truck
-@options.speed
-@options.traffic
+@settings_of("loads")
 @options.as_json
 @options.output(".png", ".svg", ".pdf", ".csv", ".geojson")
 def loads(network: "pgeco.Network", as_json: bool, outputs: list[Path], **trip: Any) -> None:
@@ -76,14 +75,8 @@ def _snaps(span: dict[str, Any]) -> str:
 @click.command()
 @options.with_network
 @click.argument("stops", metavar="STOPS.csv", type=options.FILE)
-@options.truck
 @click.option("--payload", metavar="LOAD", help="On board before the first stop, such as 15.6t. Default: nothing.")
-@options.path
-@options.speed
-@options.traffic
-@click.option("--within", metavar="PERCENT", help="Each leg at most this much slower than its fastest, such as 10%.")
-@options.hourly_cost
-@options.fuel_price
+@settings_of("tour")
 @options.as_json
 @options.output(*route_output.SUFFIXES)
 @options.save

@@ -10,6 +10,7 @@ import click
 import pgeco
 from pgeco.cli import options
 from pgeco.cli.text import print_json
+from pgeco.cli.trip_options import settings_of
 from pgeco.progress import log
 
 
@@ -17,13 +18,7 @@ from pgeco.progress import log
 @options.with_network
 @click.argument("origins", metavar="POINTS.csv", type=options.FILE)
 @click.option("--to", "destinations", metavar="POINTS.csv", type=options.FILE, help="Destinations, if they differ.")
-@options.truck
-@options.payload
-@options.path
-@options.speed
-@options.traffic
-@options.hourly_cost
-@options.fuel_price
+@settings_of("matrix")
 @options.output(".csv")
 def matrix(network: "pgeco.Network", outputs: list[Path], **trip: Any) -> None:
     """Write CO2, fuel, time and distance between many points, as CSV."""
@@ -49,10 +44,7 @@ def matrix(network: "pgeco.Network", outputs: list[Path], **trip: Any) -> None:
 @options.with_network
 @options.point_option("--from", "origin", "Where the trips start.")
 @click.option("--co2-kg", type=float, required=True, metavar="X", help="The budget for one way.")
-@options.truck
-@options.payload
-@options.speed
-@options.traffic
+@settings_of("reach")
 @options.as_json
 @options.output(".geojson", ".gpkg")
 def reach(network: "pgeco.Network", as_json: bool, outputs: list[Path], **trip: Any) -> None:

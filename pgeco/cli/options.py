@@ -100,24 +100,9 @@ def _sparing_inputs(command: Command) -> Command:
     return spared
 
 
-def _choice_option(flag: str, choices: list[str], help: str) -> Callable[[Command], Command]:
-    kind = click.Choice(choices, case_sensitive=False)
-    return click.option(flag, type=kind, default=choices[0], show_default=True, help=help)
-
-
 origin = point_option("--from", "origin", "Where the trip starts.")
 destination = point_option("--to", "destination", "Where it ends.")
-truck = click.option("--truck", metavar="NAME", default="hdd", show_default=True, help="See `pgeco truck list`.")
-payload = click.option("--payload", metavar="LOAD", default="60%", show_default=True, help="60%, 15.6t or 15600kg.")
-path = _choice_option(
-    "--path", ["greenest", "shortest", "fastest", "asymptotic", "cheapest"], "What the path is to minimise."
-)
-speed = _choice_option(
-    "--speed", ["dynamic", "static", "limit"], "The best speed for each slope, one best speed, or the highest allowed."
-)
 traffic = click.option("--traffic", metavar="NAME", help="Drive no faster than this set of traffic speeds.")
-hourly_cost = click.option("--hourly-cost", type=float, metavar="X", help="Cost of an hour, for --path cheapest.")
-fuel_price = click.option("--fuel-price", type=float, metavar="Y", help="Cost of a litre, in the same currency.")
 save = click.option("--save", metavar="NAME", help="Keep the route in the database, as a layer for SQL and QGIS.")
 replace_saved = click.option("--replace", is_flag=True, help="With --save, replace a saved route of that name.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")

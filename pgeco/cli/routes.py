@@ -8,6 +8,7 @@ import click
 import pgeco
 from pgeco.cli import fleet, options, route_output
 from pgeco.cli.text import print_json, print_table
+from pgeco.cli.trip_options import settings_of
 from pgeco.progress import log
 
 
@@ -16,14 +17,7 @@ from pgeco.progress import log
 @click.argument("table", metavar="[TRIPS.csv]", type=options.FILE, required=False)
 @options.point_option("--from", "origin", "Where the trip starts.", required=False)
 @options.point_option("--to", "destination", "Where it ends.", required=False)
-@options.truck
-@options.payload
-@options.path
-@options.speed
-@options.traffic
-@click.option("--within", metavar="PERCENT", help="At most this much slower than the fastest trip, such as 10%.")
-@options.hourly_cost
-@options.fuel_price
+@settings_of("route")
 @options.as_json
 @options.output(*route_output.SUFFIXES)
 @options.save
@@ -61,9 +55,7 @@ def route(
 @options.with_network
 @options.origin
 @options.destination
-@options.truck
-@options.payload
-@options.traffic
+@settings_of("tradeoff")
 @options.as_json
 @options.output(".csv", ".geojson")
 def tradeoff(network: "pgeco.Network", as_json: bool, outputs: list[Path], **trip: Any) -> None:

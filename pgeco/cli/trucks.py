@@ -8,6 +8,7 @@ import click
 import pgeco
 from pgeco.cli import options
 from pgeco.cli.text import print_json, print_table
+from pgeco.cli.trip_options import settings_of
 from pgeco.progress import log
 
 if TYPE_CHECKING:
@@ -103,7 +104,7 @@ def drop(database: "pgeco.Database", name: str) -> None:
 @click.option("--network", metavar="NETWORK", help="Where the trips were driven.")
 @click.option("--path", metavar="PATH", help="What the trips drove: fastest (default), shortest or greenest.")
 @click.option("--speed", metavar="POLICY", help="How they drove: limit (default), static or dynamic.")
-@options.traffic
+@settings_of("calibration")
 @_replace
 @options.as_json
 @options.output(".toml", ".csv")

@@ -1,6 +1,5 @@
 """A round: stops in order, with each leg routed at the load then on board."""
 
-import json
 import math
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,7 +14,7 @@ from pgeco.fleet import trucks
 from pgeco.fleet.columns import Weight
 from pgeco.progress import log
 from pgeco.routes.request import baseline_values
-from pgeco.routes.route import STEP_COLUMNS, TOTALS, Route, against_shortest, step_joins
+from pgeco.routes.route import STEP_COLUMNS, TOTALS, Route, against_shortest, option_fields, step_joins
 from pgeco.store.connection import Transaction
 from pgeco.units import Point
 
@@ -165,7 +164,7 @@ def _drive(tx: Transaction, stops: list[dict[str, Any]], trip: dict[str, Any], v
         raise SamePlaceError("All the stops snap to one place, so there is nothing to drive. Check their positions.")
     return Tour(
         **{key: trip[key] for key in ("network", "truck", "path", "speed")},
-        **json.loads(trip["options"]),
+        **option_fields(trip),
         payload_kg=stops[0]["payload_kg"],
         origin_snap_m=snaps_m[0],
         destination_snap_m=snaps_m[-1],

@@ -4,12 +4,12 @@ import json
 import math
 import time
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import geopandas
 import pandas
 
-from pgeco import units
 from pgeco.errors import InputError, NoRouteError, SamePlaceError
 from pgeco.files.tables import EMPTY, Column, Table, TableSource, read_table
 from pgeco.fleet.columns import ENDS, PAYLOAD, TRUCK, read_ends, read_trucks, truck_names
@@ -17,6 +17,7 @@ from pgeco.fleet.overlooked import check_overlooked
 from pgeco.progress import log
 from pgeco.routes.request import baseline_values, trip_values
 from pgeco.routes.route import TOTALS, against_shortest
+from pgeco.routes.settings import TripSettings
 from pgeco.store.connection import Store
 from pgeco.units import Point
 
@@ -42,21 +43,21 @@ def each_row(table: Table) -> Iterator[int]:
             yield row
 
 
-def _own_settings(table: Table, known_trucks: set[str], defaults: Mapping[str, Any]) -> list[dict[str, Any]]:
+def _own_settings(table: Table, known_trucks: set[str], defaults: TripSettings) -> list[dict[str, Any]]:
     """What each row says for itself."""
     for key in (*_WORDS, *_PRICES, "within"):
         if key not in table:
             check_overlooked(table, [key])
     if PAYLOAD.unit_in(table) is None:
         PAYLOAD.check_absent(table)
-        log.info("%s has no payload column, so every trip carries %s.", table.name, defaults["payload"])
+        log.info("%s has no payload column, so every trip carries %s.", table.name, defaults.payload)
     columns: dict[str, list[Any]] = {key: table.text(key) for key in _WORDS}
     if trucks := read_trucks(table, known_trucks):
         columns["truck"] = trucks
     elif any(table.text("truck")):
         log.warning(
             "%s: %r names no truck of `pgeco truck list`, so every trip takes %s.",
-            *(table.name, table.headers["truck"], defaults["truck"]),
+            *(table.name, table.headers["truck"], defaults.truck),
         )
     columns |= {"payload": PAYLOAD.read(table), "within": table.quantities("within")}
     for key in _PRICES:
@@ -64,12 +65,11 @@ def _own_settings(table: Table, known_trucks: set[str], defaults: Mapping[str, A
     return [{key: cells[row] for key, cells in columns.items() if cells[row] != ""} for row in range(len(table))]
 
 
-def _check_defaults(store: Store, network: str, defaults: Mapping[str, Any]) -> None:
+def _check_defaults(store: Store, network: str, defaults: TripSettings) -> None:
     """A mistake here is not a row's, and would be reported for every one."""
-    units.payload_kg(defaults["payload"], 1)
     with store.transaction() as tx:
-        trip = trip_values(tx, network, **{**defaults, "payload": "0%"})
-        tx.run("SELECT pgeco._traffic(:network, :traffic)", network=network, traffic=defaults["traffic"])
+        trip = trip_values(tx, network, replace(defaults, payload="0%"))
+        tx.run("SELECT pgeco._traffic(:network, :traffic)", network=network, traffic=defaults.traffic)
         for alone in ({"speed": "dynamic"}, {"path": "greenest"}):
             tx.run(
                 """SELECT pgeco._trip_of(:network, :truck, 0, :path, :speed, '{"hourly_cost": 1, "fuel_price": 1}')""",
@@ -77,18 +77,18 @@ def _check_defaults(store: Store, network: str, defaults: Mapping[str, Any]) -> 
             )
 
 
-def _route(store: Store, network: str, origin: Point, destination: Point, settings: dict[str, Any]) -> dict[str, Any]:
+def _route(store: Store, network: str, origin: Point, destination: Point, settings: TripSettings) -> dict[str, Any]:
     ends = {"origin": origin.ewkt, "destination": destination.ewkt}
     with store.transaction() as tx:
-        trip = trip_values(tx, network, **settings)
+        trip = trip_values(tx, network, settings)
         found = dict(tx.rows(_SUMMARY, **ends, **trip)[0])
         shortest = tx.rows(_SUMMARY, **ends, **baseline_values(trip, "shortest", trip["speed"]))[0]
     return _compared(trip, found, shortest)
 
 
-def _stay(store: Store, network: str, origin: Point, destination: Point, settings: dict[str, Any]) -> dict[str, Any]:
+def _stay(store: Store, network: str, origin: Point, destination: Point, settings: TripSettings) -> dict[str, Any]:
     with store.transaction() as tx:
-        trip = trip_values(tx, network, **settings)
+        trip = trip_values(tx, network, settings)
         snaps_m = [tx.value(_SNAP, point=point.ewkt, **trip) for point in (origin, destination)]
     nothing = dict.fromkeys(TOTALS, 0.0)
     return _compared(trip, nothing | dict(zip(_SNAPS, snaps_m, strict=True)), nothing)
@@ -127,7 +127,7 @@ def report_errors(table: Table) -> list[str | None]:
     return [table.errors.get(row) for row in range(len(table))]
 
 
-def route_trips(store: Store, network: str, source: TableSource, defaults: dict[str, Any]) -> geopandas.GeoDataFrame:
+def route_trips(store: Store, network: str, source: TableSource, defaults: TripSettings) -> geopandas.GeoDataFrame:
     """A row for each trip. A bad one has no figures, and its reason in `error`. `attrs` has the count of those."""
     _check_defaults(store, network, defaults)
     settings = [Column(key, required=False) for key in (*_WORDS, *_PRICES)]
@@ -141,13 +141,13 @@ def route_trips(store: Store, network: str, source: TableSource, defaults: dict[
     for row in each_row(table):
         try:
             try:
-                rows[row] = _route(store, network, *ends[row], defaults | own[row])
+                rows[row] = _route(store, network, *ends[row], replace(defaults, **own[row]))
             except SamePlaceError:
-                rows[row] = _stay(store, network, *ends[row], defaults | own[row])
+                rows[row] = _stay(store, network, *ends[row], replace(defaults, **own[row]))
         except (InputError, NoRouteError) as error:
             table.reject(row, str(error))
 
-    is_priced = defaults["fuel_price"] is not None or "fuel_price" in table
+    is_priced = defaults.fuel_price is not None or "fuel_price" in table
     figures = ["used_payload_kg", *(key for key in _FIGURES if key != "cost" or is_priced)]
     results = pandas.DataFrame(rows, columns=["used_truck", *figures]).astype(dict.fromkeys(figures, float))
     results.insert(0, "line", table.lines)

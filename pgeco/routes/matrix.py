@@ -10,6 +10,7 @@ import sqlalchemy
 
 from pgeco.errors import OffNetworkError
 from pgeco.routes.request import trip_values
+from pgeco.routes.settings import TripSettings
 from pgeco.store.connection import Store
 from pgeco.units import Point
 
@@ -18,7 +19,7 @@ _BATCH_ROWS = 100_000
 
 
 def batches(
-    store: Store, network: str, origins: Labelled, destinations: Labelled | None, **trip: Any
+    store: Store, network: str, origins: Labelled, destinations: Labelled | None, settings: TripSettings
 ) -> Iterator[pd.DataFrame]:
     """The rows of pgeco.matrix, some at a time, with the points' labels for their positions."""
     sides = {"origin": origins, "destination": origins if destinations is None else destinations}
@@ -29,7 +30,7 @@ def batches(
     ).execution_options(yield_per=_BATCH_ROWS)
     try:
         with store.transaction() as tx:
-            values = trip_values(tx, network, **trip)
+            values = trip_values(tx, network, settings)
             for key, points in (("origins", origins), ("destinations", destinations)):
                 values[key] = None if points is None else [point.ewkt for _, point in points]
             result = tx.connection.execute(statement, values)

@@ -104,6 +104,12 @@ class Route:
         return f"<{self.path} route on {self.network} for {self.truck}: {totals}>"
 
 
+def option_fields(trip: dict[str, Any]) -> dict[str, Any]:
+    """The fields of a `Route` that repeat the options of its trip."""
+    options = json.loads(trip["options"])
+    return {key: options.get(key) for key in ("traffic", "within_pct", "hourly_cost", "fuel_price")}
+
+
 def against_shortest(co2_kg: float, shortest: Mapping[Any, Any]) -> dict[str, float]:
     """The columns that set a row of a table beside its shortest path."""
     saved_kg = shortest["co2_kg"] - co2_kg
@@ -144,7 +150,7 @@ def find_route(tx: Transaction, origin: Point, destination: Point, trip: dict[st
     others = {"shortest": trip["speed"], "fastest": "limit"} if baselines else {}
     return Route(
         **{key: value for key, value in trip.items() if key != "options"},
-        **json.loads(trip["options"]),
+        **option_fields(trip),
         **shared,
         steps=[{key: value for key, value in row.items() if key not in shared} for row in rows],
         baselines={

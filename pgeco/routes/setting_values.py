@@ -1,0 +1,126 @@
+"""Readers for the values of a trip's settings. Each takes the setting's name, for messages, and what the user gave."""
+
+import contextlib
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+from pgeco import units
+from pgeco.errors import InputError
+from pgeco.units import Point
+
+_LOCAL_TIME = re.compile(r"(\d{4})-(\d\d)-(\d\d)(?:T|\s+)(\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)?", re.IGNORECASE)
+_TIME_ZONE = re.compile(r"\s*(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Area:
+    """Checked polygons in WGS 84."""
+
+    ewkt: str = field(repr=False)
+
+
+def text(name: str, given: Any) -> str:
+    """Text that the database can hold."""
+    if "\0" in str(given):
+        raise InputError(f"{name} is {given!r}. Give plain text.")
+    return str(given)
+
+
+def word(name: str, given: Any) -> str:
+    """A name or a choice, in lower case."""
+    return text(name, given).lower()
+
+
+def payload(name: str, given: Any) -> str:
+    """A weight or a share, with its unit."""
+    units.payload_kg(given, capacity_kg=1)
+    return given
+
+
+def percent(name: str, given: Any) -> str:
+    """A time limit, with its sign."""
+    units.percent(given, "The time limit")
+    return given
+
+
+def number(name: str, given: Any) -> float:
+    """A finite number."""
+    with contextlib.suppress(TypeError, ValueError, OverflowError):
+        if math.isfinite(float(given)) and not isinstance(given, bool):
+            return float(given)
+    raise InputError(f"{name} is {given!r}. Give a finite number.")
+
+
+def flag(name: str, given: Any) -> bool:
+    """True or False. Text such as "no" would count as true."""
+    if given not in (True, False):
+        raise InputError(f"{name} is {given!r}. Give True or False.")
+    return bool(given)
+
+
+def points(name: str, given: Any) -> tuple[Point, ...]:
+    """One point, or several in order."""
+    if isinstance(given, set | frozenset | Mapping):
+        raise InputError(f"{name} is a {type(given).__name__}. Give the points as a list, in the order of the trip.")
+    if hasattr(given, "to_crs") or hasattr(given, "columns"):
+        from pgeco.files.points import read_points
+
+        return tuple(point for _, point in read_points(given))
+    return tuple(Point.parse(point) for point in _several(given))
+
+
+def words(name: str, given: Any) -> tuple[str, ...]:
+    """Words in a list, or with commas between them, each once."""
+    return tuple(dict.fromkeys(word(name, item) for item in _items(given)))
+
+
+def ids(name: str, given: Any) -> tuple[int, ...]:
+    """OSM ids in a list, or with commas between them, each once."""
+    found = []
+    for item in _items(given):
+        # OSM's editors write a way as w123 or way/123, and pandas makes floats of ids.
+        match = re.fullmatch(r"(?:w|way/)?(-?(?!0)[0-9]{1,18})(?:\.0)?", item)
+        if not match:
+            raise InputError(f"{name} has {item!r}. Give the ids of OSM ways, such as 4579143, with no separators.")
+        found.append(int(match[1]))
+    return tuple(dict.fromkeys(found))
+
+
+def area(name: str, given: Any) -> Area:
+    """Polygons from a file, a frame or shapely."""
+    if isinstance(given, Area):
+        return given
+    from pgeco.files.areas import read_area
+
+    return Area(f"SRID=4326;{read_area(given).wkt}")
+
+
+def local_time(name: str, given: Any) -> datetime:
+    """A date and a time with no zone. Only the order year, month, day is read, since 03/04 has two meanings."""
+    written = str(given).strip()
+    match = _LOCAL_TIME.match(written)
+    rest = written[match.end() :] if match else ""
+    if _TIME_ZONE.fullmatch(rest):
+        raise InputError(
+            f"{name} is {written!r}, which has a time zone. Give the time on the clocks along the road, without one."
+        )
+    if match and not rest:
+        year, month, day, hour, minute, second = (int(part or 0) for part in match.groups())
+        with contextlib.suppress(ValueError):
+            return datetime(year, month, day, hour, minute, second)
+    raise InputError(
+        f"{name} is {written!r}. Give a local date and a 24-hour time as YYYY-MM-DD HH:MM, such as 2026-03-02 07:30."
+    )
+
+
+def _several(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+def _items(given: Any) -> list[str]:
+    parts = [part.strip() for item in _several(given) for part in re.split("[,;]", str(item))]
+    return [part for part in parts if part]
