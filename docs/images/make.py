@@ -17,7 +17,7 @@ HERE = Path(__file__).parent
 def draw(db: pgeco.Database, folder: Path) -> None:
     town = write_town(folder)
     network = db.import_network("demo", osm=town.osm, dem=town.dem)
-    route = network.route(town.origin, town.destination)
+    route = network.route(town.origin, town.destination, truck="tractor40")
     network.write_page(route, folder / "trip.html")
     with Browser(folder / "chromium") as browser:
         height = round(browser.open(folder / "trip.html", width=1200).box("details")["top"]) - 1

@@ -81,7 +81,17 @@ class Database(Trucks, Studies):
         return Network(self._store, name)
 
     def demo(self, folder: str | Path = "pgeco-demo") -> "Route":
-        """Make up a hill town, import it as `demo`, and return a trip across it. Its files go into `folder`."""
+        """Make up a hill town, and import it as the network `demo`.
+
+        Args:
+            folder: Where its map, its heights, the trip's page and a QGIS project go.
+
+        Returns:
+            The greenest `Route` across the town for tractor40.
+
+        Raises:
+            InputError: You have a network of your own named demo.
+        """
         from pgeco.demo.town import write_town
 
         town = write_town(folder)
@@ -90,7 +100,7 @@ class Database(Trucks, Studies):
             if tx.value(query, origin=town.origin.ewkt):
                 raise InputError("You have a network of your own named demo. Drop it, or set another PGECO_HOME.")
         network = self.import_network("demo", osm=town.osm, dem=town.dem, replace=True)
-        route = network.route(town.origin, town.destination)
+        route = network.route(town.origin, town.destination, truck="tractor40")
         network.save_route(route, "greenest", replace=True)
         network.write_page(route, Path(folder, "trip.html"))
         network.write_qgis(Path(folder, "demo.qgz"))

@@ -1,5 +1,6 @@
 """What the topics of `Database` and `Network` build on."""
 
+import logging
 from collections.abc import Container
 
 from pgeco.progress import log
@@ -22,7 +23,7 @@ class NetworkTopic:
         self.name = name
         self._has_checked_default_truck = False
 
-    def _warn_of_default_truck(self, given: Container[str]) -> None:
+    def _warn_of_default_truck(self, given: Container[str], level: int = logging.WARNING) -> None:
         """Say once that the default truck's litres are the paper's, unless the settings that were `given` name one."""
         if "truck" in given or self._has_checked_default_truck:
             return
@@ -30,7 +31,8 @@ class NetworkTopic:
         with self._store.transaction() as tx:
             rules = tx.value("SELECT rules FROM pgeco.networks WHERE name = :name", name=self.name)
         if rules == "road":
-            log.warning(
+            log.log(
+                level,
                 "No truck was named, so this is the paper's %s, whose litres are far above a modern truck's. "
                 "For real litres name one, such as tractor40.",
                 DEFAULTS.truck,

@@ -1,6 +1,7 @@
 """A fleet's trucks, loads and rounds."""
 
 import dataclasses
+import logging
 import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -27,33 +28,52 @@ class Trucks(DatabaseTopic):
 
     def trucks(self) -> "pandas.DataFrame":
         """The relation `pgeco.trucks`, with `l_per_100km` at 60% payload and a steady 80 km/h on the flat."""
+        from pgeco.fleet.truck_files import OPTIONAL
+
         with self._store.transaction() as tx:
-            return tx.frame(
+            trucks = tx.frame(
                 """SELECT *, pgeco.fuel_l(name, NULL, 100000, 0, 80) AS l_per_100km
                    FROM pgeco.trucks ORDER BY origin, name"""
             )
+        # The first release's columns keep their positions.
+        return trucks[[*trucks.columns.drop(list(OPTIONAL)), *OPTIONAL]]
 
     def truck(self, name: str) -> dict[str, Any]:
-        """One truck's row in `pgeco.trucks`."""
+        """The row of `pgeco.trucks` with this name, as a dict. Raises `UnknownNameError` if there is none."""
         from pgeco.fleet import trucks
 
         with self._store.transaction() as tx:
             return trucks.find(tx, name)
 
     def add_truck(self, source: str | os.PathLike[str] | Mapping[str, Any], *, replace: bool = False) -> dict[str, Any]:
-        """Store the truck of a TOML file, or of a dict with the same keys. Replacing one reprices its stored costs."""
+        """Store a truck of your own.
+
+        Args:
+            source: A TOML file, or a dict with the same keys: `name`, `base`, and any columns of `pgeco.trucks`.
+            replace: Whether to change a truck of this name, which reprices its stored costs.
+
+        Returns:
+            The truck's row.
+
+        Raises:
+            InputError: A key is unknown, a value is out of range, or the name is taken.
+        """
         from pgeco.fleet import trucks
 
         return trucks.add(self._store, source, replace=replace)
 
     def write_truck(self, name: str, path: str | os.PathLike[str]) -> None:
-        """Write a truck as a TOML file that `add_truck` reads."""
+        """Write the truck `name` to `path`, as a file for `add_truck`. Raises `UnknownNameError` if there is none."""
         from pgeco.fleet import truck_files
 
         truck_files.write(self.truck(name), path)
 
     def drop_truck(self, name: str) -> list[str]:
-        """Remove a truck of your own with its stored cost columns, and return their names."""
+        """Remove the truck `name` with its stored cost columns, and return their names.
+
+        Raises:
+            InputError: The truck comes with pgeco, or a view of yours uses one of its columns.
+        """
         from pgeco.fleet import trucks
 
         with self._store.transaction() as tx:
@@ -193,4 +213,8 @@ class Fleet(NetworkTopic):
         """
         from pgeco.fleet.trips import route_trips
 
-        return route_trips(self._store, self.name, trips, TripSettings(**settings))
+        routed = route_trips(self._store, self.name, trips, TripSettings(**settings))
+        if routed.attrs["without_truck"]:
+            # The table shows each row's truck, and its warnings are kept for its own rows and columns.
+            self._warn_of_default_truck(settings, logging.INFO)
+        return routed

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 from pgeco.errors import suggest
+from pgeco.progress import each_warning_once
 from pgeco.routes.settings import FIELDS, taken_by
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -25,7 +26,8 @@ def takes_settings(question: str) -> Callable[[Method], Method]:
                 if keyword not in signature.parameters:
                     remedy = "It does not apply here." if keyword in FIELDS else suggest(keyword, names)
                     raise TypeError(f"{method.__name__}() takes no keyword {keyword!r}. {remedy}")
-            return method(*arguments, **keywords)
+            with each_warning_once():
+                return method(*arguments, **keywords)
 
         checked.__signature__ = signature  # type: ignore[attr-defined]
         checked.__doc__ = inspect.cleandoc(method.__doc__ or "").replace("    {settings}", _described(names))

@@ -10,6 +10,7 @@ import click
 
 from pgeco.cli import demo, fleet, many, maps, networks, routes, server, study, traffic, trucks
 from pgeco.cli.options import db_option
+from pgeco.cli.text import plain
 from pgeco.cli.trip_options import with_flags
 from pgeco.errors import PgecoError
 from pgeco.progress import log
@@ -34,7 +35,11 @@ class _Group(click.Group):
 
 class _StandardError(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        click.echo(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage(), err=True)
+        message = record.getMessage()
+        if record.levelno >= logging.WARNING:
+            lines = with_flags(message).split("\n")
+            message = "Warning: " + "\n".join(map(plain, lines))  # It may quote a road's name from the map.
+        click.echo(message, err=True)
 
 
 @click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})

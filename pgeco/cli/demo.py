@@ -29,4 +29,4 @@ def demo(database: "pgeco.Database", folder: Path) -> None:
     click.echo(f"\nSee the trip in a browser: {folder / 'trip.html'}")
     click.echo(f"See the town in QGIS:      {folder / 'demo.qgz'}")
     points = f"--from {start_lat:.4f},{start_lon:.4f} --to {end_lat:.4f},{end_lon:.4f}"
-    click.echo(f"Try another load:          pgeco route demo {points} --payload 0%")
+    click.echo(f"Try another load:          pgeco route demo {points} --truck {route.truck} --payload 0%")

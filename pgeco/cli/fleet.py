@@ -81,8 +81,15 @@ def _snaps(span: dict[str, Any]) -> str:
 @options.output(*route_output.SUFFIXES)
 @options.save
 @options.replace_saved
+@options.directions
 def tour(
-    network: "pgeco.Network", as_json: bool, outputs: list[Path], save: str | None, replace: bool, **trip: Any
+    network: "pgeco.Network",
+    as_json: bool,
+    outputs: list[Path],
+    save: str | None,
+    replace: bool,
+    directions: bool,
+    **trip: Any,
 ) -> None:
     """Route a round, each leg at the load then on board. STOPS.csv lists the stops in order:
 
@@ -96,17 +103,14 @@ def tour(
         network.save_route(found, save, replace=replace)
         log.info("Saved the round as %s", save)
     route_output.write_files(network, found, outputs)
-    if as_json:
-        print_json(found.to_dict())
-    else:
-        _print_tour(found)
+    route_output.report(found, _print_tour, as_json=as_json, directions=directions)
 
 
 def _print_tour(found: "Tour") -> None:
     shortest = found.baselines["shortest"]
     traffic = f" in the traffic {found.traffic}" if found.traffic else ""
     within = "" if found.within_pct is None else f" within {found.within_pct:g}%"
-    click.echo(f"{found.truck} on {found.network}{traffic}, by the {found.path} path{within}\n")
+    route_output.print_heading(found, f"{found.truck} on {found.network}{traffic}, by the {found.path} path{within}")
 
     def figures(trip: Any, shortest_kg: float) -> list[str]:
         saved_pct = 100 * (1 - trip.co2_kg / shortest_kg) if shortest_kg else 0
@@ -119,8 +123,10 @@ def _print_tour(found: "Tour") -> None:
     rows.append(["total", "", "", "", *figures(found, shortest.co2_kg)])
     header = ["leg", "from", "to", "load t", *route_output.TOTALS_HEADER, "shortest CO2 kg", "saved"]
     print_table(header, rows, left=(0, 1, 2))
+    click.echo()
+    route_output.print_savings(found)
     click.echo(
-        f"\nThe shortest paths at {shortest.speed} speed take {shortest.length_m / 1000:.2f} km, "
+        f"The shortest paths at {shortest.speed} speed take {shortest.length_m / 1000:.2f} km, "
         f"{shortest.time_s / 60:.1f} min and {shortest.fuel_l:.2f} L."
     )
     if found.cost is not None:

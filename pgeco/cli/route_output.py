@@ -1,13 +1,13 @@
 """A route on the terminal, and in the files that were asked for."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 import click
 
 import pgeco
-from pgeco.cli.text import print_table
+from pgeco.cli.text import plain, print_json, print_table
 from pgeco.progress import log
 
 SUFFIXES = (".geojson", ".gpx", ".csv", ".html")
@@ -29,31 +29,79 @@ def write_files(network: "pgeco.Network", route: "pgeco.Route", outputs: Iterabl
         log.info("Wrote %s", output)
 
 
+def report(route: "pgeco.Route", print_text: Callable[[Any], None], *, as_json: bool, directions: bool) -> None:
+    """Print a route or a tour as JSON, or with `print_text`."""
+    if as_json:
+        print_json(route.to_dict() | ({"directions": route.directions} if directions else {}))
+        return
+    print_text(route)
+    if directions:
+        rows = [
+            (f"{row['from_m'] / 1000:.2f}", row["instruction"] or "", row["advice"] or "") for row in route.directions
+        ]
+        click.echo()
+        print_table(["km", "directions", "advice"], rows, left=(1, 2))
+
+
+def print_heading(route: "pgeco.Route", words: str) -> None:
+    """Print what was asked, with the kind of driving and the user's own conditions on a second line."""
+    from pgeco.routes.comparison import conditions
+
+    click.echo(words)
+    click.echo(plain("; ".join([f"{route.driving.capitalize()} driving", *conditions(route)])) + "\n")
+
+
+def _print_totals(route: "pgeco.Route") -> None:
+    from pgeco.routes.comparison import distinct_baselines, is_tuned
+
+    others = distinct_baselines(route)
+    label = route.path if route.within_pct is None else f"greenest within {route.within_pct:g}%"
+    trips = [("this route" if label in others else label, "tuned" if is_tuned(route) else route.speed, route)]
+    trips += [(name, other.speed, other) for name, other in reversed(others.items())]
+    rows = []
+    for name, speed, trip in trips:
+        cost = [] if trip.cost is None else [f"{trip.cost:.2f}"]
+        ease = [trip.turns, f"{trip.residential_m / 1000:.2f}", f"{100 * trip.steepest_grade:.1f}%"]
+        rows.append([name, speed, *totals(trip), f"{trip.ascent_m:.0f}", *cost, *ease])
+    cost_header = [] if route.cost is None else ["cost"]
+    header = ["path", "speed", *TOTALS_HEADER, "climb m", *cost_header, "turns", "residential km", "steepest"]
+    print_table(header, rows, left=(0, 1))
+
+
+def print_savings(route: "pgeco.Route") -> None:
+    """Print what the path saves, what the speed saves, and what both do against the other baselines."""
+    from pgeco.routes.comparison import savings
+
+    for cause, ours, _, other in savings(route):
+        difference = _difference(ours, other)
+        if cause == "path" and ours.arcs == other.arcs:
+            click.echo("The path saves nothing: it is the usual one, the fastest.")
+        elif cause == "path":
+            click.echo(f"The path {difference} than the usual one, the fastest at {other.speed} speed.")
+        elif cause == "speed":
+            click.echo(f"The speed {difference} than the limit does, on the fastest path.")
+        else:
+            click.echo(f"Against the {other.path} path at {other.speed} speed, it {difference}.")
+
+
+def _difference(route: "pgeco.Route", other: "pgeco.Route") -> str:
+    from pgeco.routes.route import co2_saved
+
+    # Differences of the figures as shown, so that they add up for the reader.
+    saved_kg = round(other.co2_kg, 2) - round(route.co2_kg, 2)
+    later_min = round(route.time_s / 60, 1) - round(other.time_s / 60, 1)
+    amount = f"{abs(saved_kg):.2f} kg ({abs(co2_saved(route.co2_kg, other.co2_kg)['co2_saved_pct']):.1f}%)"
+    co2 = f"saves {amount} of CO2" if saved_kg >= 0 else f"emits {amount} more CO2"
+    return f"{co2} and takes {abs(later_min):.1f} min {'longer' if later_min >= 0 else 'less'}"
+
+
 def print_route(route: "pgeco.Route") -> None:
     """Print the totals, and what is saved against each baseline."""
     traffic = f" in the traffic {route.traffic}" if route.traffic else ""
-    click.echo(f"{route.truck} with {route.payload_kg / 1000:g} t on {route.network}{traffic}\n")
-    label = route.path if route.within_pct is None else f"greenest within {route.within_pct:g}%"
-    is_tuned = route.within_pct is not None or (route.path == "cheapest" and route.speed != "limit")
-    trips = [(label, "tuned" if is_tuned else route.speed, route)]
-    others = {name: other for name, other in route.baselines.items() if (name, other.speed) != trips[0][:2]}
-    trips += [(name, other.speed, other) for name, other in others.items()]
-    rows = [
-        [name, speed, *totals(trip), f"{trip.ascent_m:.0f}", *([] if trip.cost is None else [f"{trip.cost:.2f}"])]
-        for name, speed, trip in trips
-    ]
-    print_table(
-        ["path", "speed", *TOTALS_HEADER, "climb m", *([] if route.cost is None else ["cost"])], rows, left=(0, 1)
-    )
+    print_heading(route, f"{route.truck} with {route.payload_kg / 1000:g} t on {route.network}{traffic}")
+    _print_totals(route)
     click.echo()
-    for name, other in others.items():
-        # Differences of the figures as shown, so that they add up for the reader.
-        saved_kg = round(other.co2_kg, 2) - round(route.co2_kg, 2)
-        later_min = round(route.time_s / 60, 1) - round(other.time_s / 60, 1)
-        amount = f"{abs(saved_kg):.2f} kg ({100 * abs(1 - route.co2_kg / other.co2_kg):.1f}%)"
-        co2 = f"saves {amount} of CO2" if saved_kg >= 0 else f"emits {amount} more CO2"
-        time = f"{abs(later_min):.1f} min {'longer' if later_min >= 0 else 'less'}"
-        click.echo(f"Against the {name} path at {other.speed} speed, it {co2} and takes {time}.")
+    print_savings(route)
     if route.co2_lower_bound_kg is not None:
         gap_pct = max(0, 100 * (route.co2_kg / route.co2_lower_bound_kg - 1))
         click.echo(

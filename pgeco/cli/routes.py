@@ -22,6 +22,7 @@ from pgeco.progress import log
 @options.output(*route_output.SUFFIXES)
 @options.save
 @options.replace_saved
+@options.directions
 def route(
     network: "pgeco.Network",
     table: Path | None,
@@ -29,12 +30,13 @@ def route(
     outputs: list[Path],
     save: str | None,
     replace: bool,
+    directions: bool,
     **trip: Any,
 ) -> None:
     """Find a route, and compare it with the shortest and the fastest. With a table of trips, write a row for each."""
     origin, destination = trip.pop("origin"), trip.pop("destination")
-    if table and (origin or destination or save is not None):
-        raise click.UsageError(f"{table} gives the trips, so leave out --from, --to and --save.")
+    if table and (origin or destination or save is not None or directions):
+        raise click.UsageError(f"{table} gives the trips, so leave out --from, --to, --save and --directions.")
     if table:
         fleet.route_trips(network, table, outputs, as_json, **trip)
         return
@@ -45,10 +47,7 @@ def route(
         network.save_route(found, save, replace=replace)
         log.info("Saved the route as %s", save)
     route_output.write_files(network, found, outputs)
-    if as_json:
-        print_json(found.to_dict())
-    else:
-        route_output.print_route(found)
+    route_output.report(found, route_output.print_route, as_json=as_json, directions=directions)
 
 
 @click.command()

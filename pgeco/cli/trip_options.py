@@ -52,9 +52,14 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "exact": {"is_flag": True, "help": "Search for the optimum even where a prepared answer is close enough."},
 }
 
-# A name with an underscore is no English word. The others count only where a message speaks of the setting itself.
 _JOINED = "|".join(name for name in FIELDS if "_" in name)
-_KEYWORD = re.compile(rf"(?<![\w'\"/-])({_JOINED}|^(co2_kg|depart|via|avoid|driving)(?= is | has ))(?![\w'\"/-]|\.\w)")
+_KEYWORD = re.compile(
+    rf"""(?<![\w'"/-]) (?<!column[ ]) (?<!\d:[ ])       # Not in a name, a path or a value, and no table's column.
+         ( {_JOINED} | ^co2_kg
+         | ^(avoid|depart|driving|via) (?=[ ](is|has|holds)[ ]) )  # These are also plain words.
+         (?![\w'"/-]|\.\w)""",
+    re.VERBOSE,
+)
 
 
 def _flag(name: str) -> str:

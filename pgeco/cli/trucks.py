@@ -39,11 +39,13 @@ def list_(database: "pgeco.Database", as_json: bool) -> None:
             f"{t.curb_weight_kg / 1000:.1f}",
             f"{t.capacity_kg / 1000:.1f}",
             f"{t.l_per_100km:.1f}",
+            f"{t.power_kw:.0f}",
             t.description if t.origin == "user" else t.description.partition(". ")[0],
         )
         for t in trucks.itertuples()
     ]
-    print_table(["truck", "use it for", "empty t", "capacity t", "L/100 km", "description"], rows, left=(0, 1, 5))
+    header = ["truck", "use it for", "empty t", "capacity t", "L/100 km", "power kW", "description"]
+    print_table(header, rows, left=(0, 1, 6))
     click.echo(
         "\nL/100 km is with 60% of capacity, at a steady 80 km/h on the flat.\n"
         "The paper's trucks burn far more than modern ones. For real litres use a preset, or `pgeco truck calibrate`."
@@ -80,6 +82,7 @@ def add(database: "pgeco.Database", file: Path, replace: bool) -> None:
     base = "tractor40"
     curb_weight_kg = 14200
     height_m = "3.8 m"
+    power_kw = "460 PS"
     """
     name = database.add_truck(file, replace=replace)["name"]
     litres = database.trucks().set_index("name").l_per_100km[name]

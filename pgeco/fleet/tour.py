@@ -13,8 +13,7 @@ from pgeco.files.tables import Table
 from pgeco.fleet import trucks
 from pgeco.fleet.columns import Weight
 from pgeco.progress import log
-from pgeco.routes.request import baseline_values
-from pgeco.routes.route import STEP_COLUMNS, TOTALS, Route, against_shortest, option_fields, step_joins
+from pgeco.routes.route import STEP_COLUMNS, TOTALS, Route, against_shortest, option_fields, step_joins, with_baselines
 from pgeco.store.connection import Transaction
 from pgeco.units import Point
 
@@ -61,7 +60,7 @@ class Tour(Route):
 
     def to_dict(self) -> dict[str, Any]:
         """What `pgeco tour --json` prints."""
-        return super().to_dict() | {"legs": self._legs()}
+        return self._first_fields() | {"legs": self._legs()} | self._later_fields()
 
 
 def _kilograms(table: Table, weight: Weight, capacity_kg: float, *, signed: bool = False) -> list[float]:
@@ -130,7 +129,7 @@ def _read_stops(source: Any, capacity_kg: float, *, has_payload: bool) -> tuple[
 
 
 def find_tour(tx: Transaction, source: Any, trip: dict[str, Any], *, has_payload: bool) -> Tour:
-    """Ask for a round and its baseline. `trip` comes from `request.trip_values`, with the load before the start."""
+    """Ask for a round and its baselines. `trip` comes from `request.trip_values`, with the load before the start."""
     stops, labels = _read_stops(source, trucks.find(tx, trip["truck"])["capacity_kg"], has_payload=has_payload)
     values = {
         "stops": [Point(lat=stop["lat"], lon=stop["lon"]).ewkt for stop in stops],
@@ -142,9 +141,7 @@ def find_tour(tx: Transaction, source: Any, trip: dict[str, Any], *, has_payload
     stops = [stop | {"payload_kg": load_kg} for stop, load_kg in zip(stops, loads, strict=True)]
     tx.run("SELECT pgeco._open_network(:network)", network=trip["network"])
 
-    tour = _drive(tx, stops, trip, values)
-    tour.baselines["shortest"] = _drive(tx, stops, baseline_values(trip, "shortest", trip["speed"]), values)
-    return tour
+    return with_baselines(lambda each: _drive(tx, stops, each, values), trip)
 
 
 def _drive(tx: Transaction, stops: list[dict[str, Any]], trip: dict[str, Any], values: dict[str, Any]) -> Tour:

@@ -1,33 +1,45 @@
 """A table of trips, routed row by row."""
 
-import json
-import math
+import itertools
 import time
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
 import geopandas
 import pandas
 
+from pgeco import units
 from pgeco.errors import InputError, NoRouteError, SamePlaceError
-from pgeco.files.tables import EMPTY, Column, Table, TableSource, read_table
-from pgeco.fleet.columns import ENDS, PAYLOAD, TRUCK, read_ends, read_trucks, truck_names
-from pgeco.fleet.overlooked import check_overlooked
+from pgeco.files.tables import Table, TableSource, read_table
+from pgeco.fleet import trip_settings
+from pgeco.fleet.columns import ENDS, read_ends
 from pgeco.progress import log
-from pgeco.routes.request import baseline_values, trip_values
-from pgeco.routes.route import TOTALS, against_shortest
+from pgeco.routes.request import baseline_values, trip_values, values_at_load
+from pgeco.routes.route import EASE, TOTALS, against_shortest, arrival, co2_saved
 from pgeco.routes.settings import TripSettings
+from pgeco.store import trucks
 from pgeco.store.connection import Store
 from pgeco.units import Point
 
 MAX_TRIPS = 1_000_000
-_WORDS = ("path", "speed", "traffic")
-_PRICES = ("hourly_cost", "fuel_price")
+_CONNECTIONS = 2
+_ROWS_AT_ONCE = 100
+_MOST_WARNINGS_LOGGED = 10
 _SNAPS = ("origin_snap_m", "destination_snap_m")
 _FIGURES = (*TOTALS, "cost", *(f"shortest_{key}" for key in TOTALS), "co2_saved_kg", "co2_saved_pct", *_SNAPS)
-_SUMMARY = """SELECT * FROM pgeco.route_summary(:network, CAST(:origin AS geometry), CAST(:destination AS geometry),
-                                                :truck, :payload_kg, :path, :speed, CAST(:options AS jsonb))"""
+# These follow `error`, so that the first release's columns keep their positions.
+_LATER_FIGURES = (
+    *(f"usual_{key}" for key in (*TOTALS, "co2_saved_kg", "co2_saved_pct")),
+    *(prefix + key for prefix in ("", "shortest_", "usual_") for key in EASE),
+)
+_SUMMARIES = f"""
+    SELECT {", ".join((*TOTALS, *_SNAPS, *EASE))}, driving, warnings, CASE WHEN number = 1 THEN geom END AS geom
+    FROM unnest(CAST(:paths AS text[]), CAST(:options AS jsonb[])) WITH ORDINALITY asked (path, options, number),
+         pgeco.route_summary(:network, CAST(:origin AS geometry), CAST(:destination AS geometry),
+                             :truck, :payload_kg, asked.path, :speed, asked.options)
+    ORDER BY number"""
 _SNAP = """SELECT distance_m FROM pgeco.snap(:network, CAST(:point AS geometry), :truck, :payload_kg,
                                              CAST(:options AS jsonb))"""
 
@@ -43,67 +55,74 @@ def each_row(table: Table) -> Iterator[int]:
             yield row
 
 
-def _own_settings(table: Table, known_trucks: set[str], defaults: TripSettings) -> list[dict[str, Any]]:
-    """What each row says for itself."""
-    for key in (*_WORDS, *_PRICES, "within"):
-        if key not in table:
-            check_overlooked(table, [key])
-    if PAYLOAD.unit_in(table) is None:
-        PAYLOAD.check_absent(table)
-        log.info("%s has no payload column, so every trip carries %s.", table.name, defaults.payload)
-    columns: dict[str, list[Any]] = {key: table.text(key) for key in _WORDS}
-    if trucks := read_trucks(table, known_trucks):
-        columns["truck"] = trucks
-    elif any(table.text("truck")):
-        log.warning(
-            "%s: %r names no truck of `pgeco truck list`, so every trip takes %s.",
-            *(table.name, table.headers["truck"], defaults.truck),
-        )
-    columns |= {"payload": PAYLOAD.read(table), "within": table.quantities("within")}
-    for key in _PRICES:
-        columns[key] = ["" if math.isnan(price) else price for price in table.numbers(key, low=0, blanks=EMPTY)]
-    return [{key: cells[row] for key, cells in columns.items() if cells[row] != ""} for row in range(len(table))]
-
-
 def _check_defaults(store: Store, network: str, defaults: TripSettings) -> None:
-    """A mistake here is not a row's, and would be reported for every one."""
+    """A mistake here is not a row's, and would be reported for every one. A row may yet bring a price or a path."""
+    priced = replace(defaults, payload="0%", within=None, hourly_cost=1, fuel_price=1)
     with store.transaction() as tx:
-        trip = trip_values(tx, network, replace(defaults, payload="0%"))
-        tx.run("SELECT pgeco._traffic(:network, :traffic)", network=network, traffic=defaults.traffic)
-        for alone in ({"speed": "dynamic"}, {"path": "greenest"}):
-            tx.run(
-                """SELECT pgeco._trip_of(:network, :truck, 0, :path, :speed, '{"hourly_cost": 1, "fuel_price": 1}')""",
-                **trip | alone,
-            )
+        tx.run(
+            "SELECT pgeco._trip_of(:network, :truck, 0, :path, :speed, CAST(:options AS jsonb))",
+            **trip_values(tx, network, priced),
+        )
 
 
-def _route(store: Store, network: str, origin: Point, destination: Point, settings: TripSettings) -> dict[str, Any]:
-    ends = {"origin": origin.ewkt, "destination": destination.ewkt}
-    with store.transaction() as tx:
-        trip = trip_values(tx, network, settings)
-        found = dict(tx.rows(_SUMMARY, **ends, **trip)[0])
-        shortest = tx.rows(_SUMMARY, **ends, **baseline_values(trip, "shortest", trip["speed"]))[0]
-    return _compared(trip, found, shortest)
+class _Router:
+    """Routes one row at a time, from any thread."""
+
+    def __init__(self, store: Store, network: str, defaults: TripSettings) -> None:
+        self._store, self._network, self._defaults = store, network, defaults
+        with store.transaction() as tx:
+            self.capacities_kg: dict[str, float] = dict(tx.run("SELECT name, capacity_kg FROM pgeco.trucks").all())
+
+    def figures(self, ends: tuple[Point, Point], own_settings: dict[str, Any]) -> dict[str, Any]:
+        """A row's results, or its `error`."""
+        try:
+            settings = replace(self._defaults, **own_settings)
+            trip = values_at_load(self._network, settings, self._payload_kg(settings))
+            try:
+                found, shortest, usual = self._drive(*ends, trip)
+            except SamePlaceError:
+                found = shortest = usual = self._stay(*ends, replace(settings, via=()), trip["payload_kg"])
+        except (InputError, NoRouteError) as error:
+            return {"error": str(error)}
+        used = {"used_truck": trip["truck"], "used_payload_kg": trip["payload_kg"]}
+        return used | _compared(settings, found, shortest, usual)
+
+    def _payload_kg(self, settings: TripSettings) -> float:
+        if settings.truck in self.capacities_kg:
+            return units.payload_kg(settings.payload, self.capacities_kg[settings.truck])
+        with self._store.transaction() as tx:  # The database has the words for an unknown truck.
+            return trucks.payload_kg(tx, settings.truck, settings.payload)
+
+    def _drive(self, origin: Point, destination: Point, trip: dict[str, Any]) -> list[Mapping[Any, Any]]:
+        """The route, the shortest path and the usual one, in one statement that asks for none of them twice."""
+        wanted = [trip, *(baseline_values(trip, path, trip["speed"]) for path in ("shortest", "fastest"))]
+        requests = [(each["path"], each["options"]) for each in wanted]
+        distinct = list(dict.fromkeys(requests))
+        values = trip | {"paths": [path for path, _ in distinct], "options": [options for _, options in distinct]}
+        with self._store.transaction() as tx:
+            rows = tx.rows(_SUMMARIES, origin=origin.ewkt, destination=destination.ewkt, **values)
+        return [rows[distinct.index(request)] for request in requests]
+
+    def _stay(self, origin: Point, destination: Point, settings: TripSettings, payload_kg: float) -> dict[str, Any]:
+        trip = values_at_load(self._network, settings, payload_kg)
+        with self._store.transaction() as tx:
+            snaps_m = [tx.value(_SNAP, point=point.ewkt, **trip) for point in (origin, destination)]
+        warnings = ["The origin and the destination snap to one place, so nothing is driven."]
+        return dict.fromkeys((*TOTALS, *EASE), 0.0) | dict(zip(_SNAPS, snaps_m, strict=True)) | {"warnings": warnings}
 
 
-def _stay(store: Store, network: str, origin: Point, destination: Point, settings: TripSettings) -> dict[str, Any]:
-    with store.transaction() as tx:
-        trip = trip_values(tx, network, settings)
-        snaps_m = [tx.value(_SNAP, point=point.ewkt, **trip) for point in (origin, destination)]
-    nothing = dict.fromkeys(TOTALS, 0.0)
-    return _compared(trip, nothing | dict(zip(_SNAPS, snaps_m, strict=True)), nothing)
-
-
-def _compared(trip: dict[str, Any], found: dict[str, Any], shortest: Mapping[Any, Any]) -> dict[str, Any]:
-    options = json.loads(trip["options"])
-    if "fuel_price" in options:
-        found["cost"] = options["fuel_price"] * found["fuel_l"] + options["hourly_cost"] * found["time_s"] / 3600
-    return {
-        "used_truck": trip["truck"],
-        "used_payload_kg": trip["payload_kg"],
-        **found,
-        **against_shortest(found["co2_kg"], shortest),
-    }
+def _compared(
+    settings: TripSettings, found: Mapping[Any, Any], shortest: Mapping[Any, Any], usual: Mapping[Any, Any]
+) -> dict[str, Any]:
+    row = {**found, **against_shortest(found["co2_kg"], shortest)}
+    row |= {f"shortest_{key}": shortest[key] for key in EASE}
+    row |= {f"usual_{key}": usual[key] for key in (*TOTALS, *EASE)}
+    row |= {f"usual_{key}": saved for key, saved in co2_saved(found["co2_kg"], usual["co2_kg"]).items()}
+    if settings.fuel_price is not None and settings.hourly_cost is not None:
+        row["cost"] = settings.fuel_price * found["fuel_l"] + settings.hourly_cost * found["time_s"] / 3600
+    if settings.depart:
+        row["arrive"] = arrival(settings.depart, found["time_s"]).isoformat()
+    return row
 
 
 def beside(table: Table, results: pandas.DataFrame) -> pandas.DataFrame:
@@ -127,33 +146,59 @@ def report_errors(table: Table) -> list[str | None]:
     return [table.errors.get(row) for row in range(len(table))]
 
 
-def route_trips(store: Store, network: str, source: TableSource, defaults: TripSettings) -> geopandas.GeoDataFrame:
-    """A row for each trip. A bad one has no figures, and its reason in `error`. `attrs` has the count of those."""
-    _check_defaults(store, network, defaults)
-    settings = [Column(key, required=False) for key in (*_WORDS, *_PRICES)]
-    settings.append(Column("within", required=False, fallbacks=["within_pct"]))
-    table = read_table(source, [*ENDS, *PAYLOAD.columns, TRUCK, *settings], keep_going=True, max_rows=MAX_TRIPS)
-    with store.transaction() as tx:
-        known_trucks = truck_names(tx)
-    ends, own = read_ends(table), _own_settings(table, known_trucks, defaults)
+def _report_warnings(table: Table, rows: list[dict[str, Any]]) -> list[str | None]:
+    """Log the first few warnings, each once, and return every row's as one text or None."""
+    first_rows: dict[str, int] = {}
+    for row, found in enumerate(rows):
+        for warning in found.get("warnings") or ():
+            first_rows.setdefault(warning, row)
+    for warning, row in list(first_rows.items())[:_MOST_WARNINGS_LOGGED]:
+        log.warning("%s: %s", table.where(row), warning)
+    texts = [" ".join(found.get("warnings") or ()) or None for found in rows]
+    if len(first_rows) > _MOST_WARNINGS_LOGGED:
+        log.warning("%d trips have warnings in all. Their rows give them.", sum(map(bool, texts)))
+    return texts
 
+
+def _route_rows(
+    router: _Router, table: Table, ends: list[tuple[Point, Point]], own: list[dict[str, Any]]
+) -> list[dict[str, Any]]:
     rows: list[dict[str, Any]] = [{} for _ in range(len(table))]
-    for row in each_row(table):
-        try:
-            try:
-                rows[row] = _route(store, network, *ends[row], replace(defaults, **own[row]))
-            except SamePlaceError:
-                rows[row] = _stay(store, network, *ends[row], replace(defaults, **own[row]))
-        except (InputError, NoRouteError) as error:
-            table.reject(row, str(error))
+    waiting = each_row(table)
+    with ThreadPoolExecutor(_CONNECTIONS) as pool:
+        while batch := list(itertools.islice(waiting, _ROWS_AT_ONCE)):
+            answers = pool.map(lambda row: router.figures(ends[row], own[row]), batch)
+            for row, answer in zip(batch, answers, strict=True):
+                rows[row] = answer
+                if "error" in answer:
+                    table.reject(row, answer["error"])
+    return rows
+
+
+def route_trips(store: Store, network: str, source: TableSource, defaults: TripSettings) -> geopandas.GeoDataFrame:
+    """A row for each trip. A bad one has no figures, and its reason in `error`.
+
+    `attrs` counts the rows that `failed`, and those `without_truck`, which took the default.
+    """
+    _check_defaults(store, network, defaults)
+    table = read_table(source, [*ENDS, *trip_settings.COLUMNS], keep_going=True, max_rows=MAX_TRIPS)
+    router = _Router(store, network, defaults)
+    ends = read_ends(table)
+    own = trip_settings.own_settings(table, router.capacities_kg, defaults)
+    rows = _route_rows(router, table, ends, own)
 
     is_priced = defaults.fuel_price is not None or "fuel_price" in table
+    is_timed = defaults.depart is not None or any("depart" in settings for settings in own)
     figures = ["used_payload_kg", *(key for key in _FIGURES if key != "cost" or is_priced)]
-    results = pandas.DataFrame(rows, columns=["used_truck", *figures]).astype(dict.fromkeys(figures, float))
+    columns = ["used_truck", *figures, "error", *_LATER_FIGURES, "driving", *(["arrive"] if is_timed else [])]
+    kinds = {key: "Int64" if key.endswith("turns") else "float64" for key in (*figures, *_LATER_FIGURES)}
+    results = pandas.DataFrame(rows, columns=columns).astype(kinds)
     results.insert(0, "line", table.lines)
     results["error"] = report_errors(table)
+    results["warnings"] = _report_warnings(table, rows)
     results["geometry"] = geopandas.GeoSeries.from_wkb([row.get("geom") for row in rows], crs=4326)
     joined = beside(table, results)
     trips = geopandas.GeoDataFrame(joined, geometry=joined.columns[-1])
     trips.attrs["failed"] = len(table.errors)
+    trips.attrs["without_truck"] = sum("truck" not in settings for settings in own)
     return trips

@@ -40,7 +40,13 @@ UNITS: dict[str, Mapping[str, float]] = {
     "height_m": _LENGTH,
     "width_m": _LENGTH,
     "length_m": _LENGTH,
+    "power_kw": {"kW": 1, "hp": 0.745699872, "bhp": 0.745699872, "PS": 0.73549875},
+    "sideways_m_per_s2": {"m/s2": 1},
+    "signal_stop_share": _RATIO,
+    "signal_wait_s": {"s": 1, "min": 60},
 }
+# A file with no base may leave these out, as the first release's files do. The database has their defaults.
+OPTIONAL = ("power_kw", "sideways_m_per_s2", "signal_stop_share", "signal_wait_s")
 _WORDS = ("name", "base", "description")
 
 
@@ -49,7 +55,8 @@ def checked(settings: Mapping[str, Any], where: str) -> dict[str, Any]:
     check_keys(settings, [*_WORDS, *UNITS], where)
     if "name" not in settings:
         raise InputError(f'{where} gives the truck no name. Add one, such as name = "my_truck".')
-    if "base" not in settings and (missing := [key for key in UNITS if key not in settings]):
+    missing = [key for key in UNITS if key not in settings and key not in OPTIONAL]
+    if missing and "base" not in settings:
         raise InputError(
             f'{where} lacks {", ".join(missing)}. Give them, or take them from a truck with base = "tractor40".'
         )

@@ -37,9 +37,10 @@ def save(tx: Transaction, truck: Truck, *, replace: bool) -> Truck:
     """Store a truck. Triggers check its ranges, and reprice the stored columns of one that changes."""
     tx.run("SELECT pg_advisory_xact_lock(hashtext('pgeco truck'), hashtext(lower(:name)))", name=truck["name"])
     name = free_name(tx, truck["name"], replace=replace)
+    values = [f":{key}" if key in truck else "DEFAULT" for key in _COLUMNS]
     tx.run(
         f"""INSERT INTO pgeco.trucks (name, {", ".join(_COLUMNS)})
-            VALUES (:name, {", ".join(f":{key}" for key in _COLUMNS)})
+            VALUES (:name, {", ".join(values)})
             ON CONFLICT (name) DO UPDATE SET {", ".join(f"{key} = EXCLUDED.{key}" for key in _COLUMNS)}""",
         **truck | {"name": name},
     )

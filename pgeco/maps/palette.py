@@ -5,6 +5,8 @@ INK = "#17231f"
 PATH_COLOURS = {"greenest": "#00795c", "shortest": "#e08e0b", "fastest": "#5560d8"}
 CATEGORIES = (*PATH_COLOURS.values(), "#222222", "#62c3ee", "#8c2d04")
 
+USUAL_COLOUR = "#9aa3f0"  # The fastest path, driven gently.
+
 # From low to high.
 CO2 = ("#8cc0de", "#eed27a", "#f29a3f", "#d94b3a", "#96196b", "#35094f")
 GRADE = ("#17508f", "#4a94c9", "#a3cbe5", "#d0d0c8", "#f3b46b", "#d96a28", "#8a2208")

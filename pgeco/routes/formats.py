@@ -11,6 +11,7 @@ from xml.etree import ElementTree
 
 from pgeco.errors import InputError
 from pgeco.files.atomic import replacing
+from pgeco.routes.directions import advice_words
 
 Step = dict[str, Any]
 CREDIT = "Roads © OpenStreetMap contributors (ODbL)"
@@ -30,7 +31,7 @@ def features(steps: Sequence[Step]) -> list[dict[str, Any]]:
     ]
 
 
-def write(path: Path, steps: Sequence[Step], summary: dict[str, Any]) -> None:
+def write(path: Path, steps: Sequence[Step], summary: dict[str, Any], directions: Sequence[dict[str, Any]]) -> None:
     """Write the format that the suffix names."""
     suffix = path.suffix.lower()
     if suffix not in SUFFIXES:
@@ -41,7 +42,7 @@ def write(path: Path, steps: Sequence[Step], summary: dict[str, Any]) -> None:
         _csv(steps, path)
     else:
         with replacing(path) as draft:
-            _gpx(steps, summary).write(draft, encoding="utf-8", xml_declaration=True)
+            _gpx(steps, summary, directions).write(draft, encoding="utf-8", xml_declaration=True)
 
 
 def write_geojson(path: str | Path, features: list[dict[str, Any]], **members: Any) -> None:
@@ -57,9 +58,13 @@ def _csv(steps: Sequence[Step], path: Path) -> None:
     from pgeco.files.tables_out import write_csv
 
     frame = pandas.DataFrame(steps)
-    lines = frame.pop("coordinates")
-    for end, position in (("start", 0), ("end", -1)):
-        frame[[f"{end}_lat", f"{end}_lon"]] = [line[position][::-1] for line in lines]
+    # The ends take the place of the line, so that newer columns come after them.
+    position = frame.columns.get_loc("coordinates")
+    ends = pandas.DataFrame(
+        [(*line[0][::-1], *line[-1][::-1]) for line in frame.pop("coordinates")],
+        columns=["start_lat", "start_lon", "end_lat", "end_lon"],
+    )
+    frame = pandas.concat([frame.iloc[:, :position], ends, frame.iloc[:, position:]], axis=1)
     write_csv(frame, path)
 
 
@@ -69,18 +74,30 @@ def _add(parent: ElementTree.Element, tag: str, text: str | None = None, **attri
     return element
 
 
-def _gpx(steps: Sequence[Step], summary: dict[str, Any]) -> ElementTree.ElementTree:
-    """One track. The first point of each arc carries the road's name and the advised speed."""
+def _gpx(
+    steps: Sequence[Step], summary: dict[str, Any], directions: Sequence[dict[str, Any]]
+) -> ElementTree.ElementTree:
+    """A tour's stops as waypoints, the directions as a route, and the line as a track."""
     root = ElementTree.Element("gpx", version="1.1", creator="pgeco", xmlns="http://www.topografix.com/GPX/1/1")
     _add(_add(root, "metadata"), "desc", CREDIT)
     for stop in summary.get("stops", []):
         _add(_add(root, "wpt", lat=f"{stop['lat']:.7f}", lon=f"{stop['lon']:.7f}"), "name", stop["name"])
-    track = _add(root, "trk")
-    _add(track, "name", f"{summary['path'].capitalize()} route on {summary['network']} for {summary['truck']}")
-    _add(
-        track, "desc", f"{summary['length_m'] / 1000:.1f} km, {summary['fuel_l']:.2f} L, {summary['co2_kg']:.2f} kg CO2"
-    )
-    segment = _add(track, "trkseg")
+    route, track = _add(root, "rte"), _add(root, "trk")
+    totals = f"{summary['length_m'] / 1000:.1f} km, {summary['fuel_l']:.2f} L, {summary['co2_kg']:.2f} kg CO2"
+    for element in (route, track):
+        _add(element, "name", f"{summary['path'].capitalize()} route on {summary['network']} for {summary['truck']}")
+        _add(element, "desc", totals)
+    for row in directions:
+        point = _add(route, "rtept", lat=f"{row['lat']:.7f}", lon=f"{row['lon']:.7f}")
+        _add(point, "name", row["instruction"] or row["advice"].capitalize())
+        if row["advice"]:
+            _add(point, "desc", f"For {row['length_m']:.0f} m: {row['advice']}")
+    _add_track_points(_add(track, "trkseg"), steps)
+    return ElementTree.ElementTree(root)
+
+
+def _add_track_points(segment: ElementTree.Element, steps: Sequence[Step]) -> None:
+    """The first point of each arc carries the road's name and the advice."""
     for step in steps:
         line = step["coordinates"]
         squeeze = math.cos(math.radians(line[0][1]))
@@ -91,5 +108,5 @@ def _gpx(steps: Sequence[Step], summary: dict[str, Any]) -> ElementTree.ElementT
             point = _add(segment, "trkpt", lat=f"{lat:.7f}", lon=f"{lon:.7f}")
             _add(point, "ele", f"{step['start_elevation_m'] + rise_m * along[at] / (along[-1] or 1):.1f}")
             if at == 0:
-                _add(point, "desc", ", ".join(filter(None, [step["name"], f"{step['speed_kmh']:.0f} km/h"])))
-    return ElementTree.ElementTree(root)
+                advice = advice_words(step.get("advice"), step["speed_kmh"])
+                _add(point, "desc", ", ".join(filter(None, [step["name"], advice])))

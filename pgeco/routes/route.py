@@ -2,12 +2,15 @@
 
 import json
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
+from pgeco.progress import log
 from pgeco.routes import formats
+from pgeco.routes.directions import directions
 from pgeco.routes.request import baseline_values
 from pgeco.store.connection import Transaction
 from pgeco.units import Point
@@ -16,11 +19,20 @@ if TYPE_CHECKING:
     import geopandas
 
 TOTALS = ("length_m", "time_s", "fuel_l", "co2_kg")
+EASE = ("turns", "residential_m", "steepest_grade")  # What makes a route hard to drive.
+BASELINE_PATHS = {"shortest": "shortest", "fastest": "fastest", "usual": "fastest"}
+# In JSON these follow the first release's fields.
+_LATER_FIELDS = ("driving", "warnings")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Route:
-    """A trip as driven. `baselines` holds the shortest path at the same speed policy, and the fastest at the limit."""
+    """A trip as driven.
+
+    `baselines` holds the same trip by other paths: `shortest` at this route's speed policy, `fastest` at the limit,
+    and `usual`, which is the fastest path at this route's speed policy. `warnings` are sentences to read before
+    acting on it. `options` holds the other settings that were given, as SQL takes them.
+    """
 
     network: str
     truck: str
@@ -37,6 +49,9 @@ class Route:
     # For each arc: pgeco.route's columns, `destination_only`, its ends' heights, and `coordinates` as [lon, lat].
     steps: list[dict[str, Any]] = field(repr=False)
     baselines: dict[str, "Route"] = field(default_factory=dict, repr=False)
+    driving: str = "steady"
+    warnings: list[str] = field(default_factory=list)
+    options: dict[str, Any] = field(default_factory=dict, repr=False)
 
     def _total(self, key: str) -> float:
         return math.fsum(step[key] for step in self.steps)
@@ -48,7 +63,7 @@ class Route:
 
     @property
     def time_s(self) -> float:
-        """Driving time at the advised speeds, with no stops."""
+        """Time at the advised speeds. Under real driving it includes slowing down and waiting at junctions."""
         return self._total("time_s")
 
     @property
@@ -78,16 +93,61 @@ class Route:
         """The ids of the arcs, in driving order."""
         return [step["arc_id"] for step in self.steps]
 
+    @property
+    def turns(self) -> int:
+        """The turns at junctions, without the slight ones."""
+        return sum(bool(step.get("is_turn")) for step in self.steps)
+
+    @property
+    def residential_m(self) -> float:
+        """Length on residential and living streets."""
+        return math.fsum(step["length_m"] for step in self.steps if step.get("is_residential"))
+
+    @property
+    def steepest_grade(self) -> float:
+        """The steepest climb or descent, as a ratio without its sign."""
+        return max(abs(step["grade"]) for step in self.steps)
+
+    @property
+    def depart(self) -> datetime | None:
+        """The local time of departure, if it was given."""
+        return datetime.fromisoformat(self.options["depart"]) if "depart" in self.options else None
+
+    @property
+    def arrive(self) -> datetime | None:
+        """The departure plus the driving time, with no time for breaks or loading."""
+        return arrival(self.depart, self.time_s) if self.depart else None
+
+    @property
+    def directions(self) -> list[dict[str, Any]]:
+        """A dict for each manoeuvre, change of advice and arrival.
+
+        `instruction` is such as "Turn left onto Mill Lane", or None where only the advice changes. `advice` is such
+        as "hold 50 km/h" or "roll, up to 45 km/h". `lat`, `lon` and `from_m` say where it starts. `length_m`,
+        `time_s`, `co2_kg` and `rise_m` run to the next one. It also has `leg`, `speed_kmh` and the road's `name`.
+        """
+        return directions(self.steps, [stop["name"] for stop in getattr(self, "stops", [])])
+
     def to_dict(self) -> dict[str, Any]:
         """What `pgeco route --json` prints."""
-        settings = {key: value for key, value in vars(self).items() if key not in ("steps", "baselines")}
+        return self._first_fields() | self._later_fields()
+
+    def _first_fields(self) -> dict[str, Any]:
+        left_out = ("steps", "baselines", "options", *_LATER_FIELDS)
+        settings = {key: value for key, value in vars(self).items() if key not in left_out}
         figures = {key: getattr(self, key) for key in (*TOTALS, "ascent_m", "cost", "arcs")}
         baselines = {
             name: {key: getattr(other, key) for key in ("speed", *figures)}
-            | {"co2_saved_kg": other.co2_kg - self.co2_kg, "co2_saved_pct": 100 * (1 - self.co2_kg / other.co2_kg)}
+            | co2_saved(self.co2_kg, other.co2_kg)
+            | {key: getattr(other, key) for key in (*_LATER_FIELDS, *EASE)}
             for name, other in self.baselines.items()
         }
         return settings | figures | {"baselines": baselines}
+
+    def _later_fields(self) -> dict[str, Any]:
+        times = {"depart": self.depart, "arrive": self.arrive}
+        written = {key: time.isoformat() if time else None for key, time in times.items()}
+        return {key: getattr(self, key) for key in (*_LATER_FIELDS, *EASE)} | written
 
     def to_geodataframe(self) -> "geopandas.GeoDataFrame":
         """A row for each arc."""
@@ -96,25 +156,40 @@ class Route:
         return geopandas.GeoDataFrame.from_features(formats.features(self.steps), crs=4326)
 
     def to_file(self, path: str | Path) -> None:
-        """Write .geojson, .gpx or .csv. `Network.write_page` writes .html."""
-        formats.write(Path(path), self.steps, self.to_dict())
+        """Write .geojson or .csv with a row for each step, or .gpx with the directions beside the track.
+
+        Any other suffix raises `InputError`. `Network.write_page` writes .html.
+        """
+        formats.write(Path(path), self.steps, self.to_dict(), self.directions)
 
     def __repr__(self) -> str:
         totals = ", ".join(f"{key}={getattr(self, key):.6g}" for key in TOTALS)
         return f"<{self.path} route on {self.network} for {self.truck}: {totals}>"
 
 
+Driven = TypeVar("Driven", bound=Route)
+
+
 def option_fields(trip: dict[str, Any]) -> dict[str, Any]:
     """The fields of a `Route` that repeat the options of its trip."""
     options = json.loads(trip["options"])
-    return {key: options.get(key) for key in ("traffic", "within_pct", "hourly_cost", "fuel_price")}
+    own = {key: options.pop(key, None) for key in ("traffic", "within_pct", "hourly_cost", "fuel_price")}
+    return own | {"options": options}
+
+
+def arrival(depart: datetime, time_s: float) -> datetime:
+    """The time of arrival, to the second."""
+    return depart + timedelta(seconds=round(time_s))
+
+
+def co2_saved(co2_kg: float, other_kg: float) -> dict[str, float]:
+    """What a trip saves against another. Against one that emits nothing, the share is 0."""
+    return {"co2_saved_kg": other_kg - co2_kg, "co2_saved_pct": 100 * (1 - co2_kg / other_kg) if other_kg else 0.0}
 
 
 def against_shortest(co2_kg: float, shortest: Mapping[Any, Any]) -> dict[str, float]:
     """The columns that set a row of a table beside its shortest path."""
-    saved_kg = shortest["co2_kg"] - co2_kg
-    saved = {"co2_saved_kg": saved_kg, "co2_saved_pct": 100 * saved_kg / (shortest["co2_kg"] or 1)}
-    return {f"shortest_{key}": shortest[key] for key in TOTALS} | saved
+    return {f"shortest_{key}": shortest[key] for key in TOTALS} | co2_saved(co2_kg, shortest["co2_kg"])
 
 
 # A step's columns, from a row `d` of pgeco._driven and `step_joins`.
@@ -131,7 +206,27 @@ def step_joins(network: str) -> str:
 
 
 def find_route(tx: Transaction, origin: Point, destination: Point, trip: dict[str, Any], *, baselines: bool) -> Route:
-    """Ask for a route. `trip` comes from `request.trip_values`."""
+    """Ask for a route, and log its warnings. `trip` comes from `request.trip_values`."""
+    return with_baselines(lambda values: _drive(tx, origin, destination, values), trip, wanted=baselines)
+
+
+def with_baselines(drive: Callable[[dict[str, Any]], Driven], trip: dict[str, Any], *, wanted: bool = True) -> Driven:
+    """Drive a trip and its baselines, which share its settings. No request is made twice."""
+    route = drive(trip)
+    answers = {tuple(trip.values()): route}
+    baselines: dict[str, Route] = {}
+    for name, path in BASELINE_PATHS.items() if wanted else ():
+        values = baseline_values(trip, path, "limit" if name == "fastest" else trip["speed"])
+        request = tuple(values.values())
+        if request not in answers:
+            answers[request] = drive(values)
+        baselines[name] = answers[request]
+    for warning in route.warnings:
+        log.warning("%s", warning)
+    return replace(route, baselines=baselines)
+
+
+def _drive(tx: Transaction, origin: Point, destination: Point, trip: dict[str, Any]) -> Route:
     tx.run("SELECT pgeco._open_network(:network)", network=trip["network"])
     rows = tx.rows(
         f"""WITH planned AS MATERIALIZED (
@@ -147,14 +242,9 @@ def find_route(tx: Transaction, origin: Point, destination: Point, trip: dict[st
         **trip,
     )
     shared = {key: rows[0][key] for key in ("origin_snap_m", "destination_snap_m", "co2_lower_bound_kg")}
-    others = {"shortest": trip["speed"], "fastest": "limit"} if baselines else {}
     return Route(
         **{key: value for key, value in trip.items() if key != "options"},
         **option_fields(trip),
         **shared,
         steps=[{key: value for key, value in row.items() if key not in shared} for row in rows],
-        baselines={
-            path: find_route(tx, origin, destination, baseline_values(trip, path, speed), baselines=False)
-            for path, speed in others.items()
-        },
     )

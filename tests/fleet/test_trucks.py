@@ -10,6 +10,7 @@ from pgeco.fleet.truck_files import UNITS
 from tests.support.maps import Map
 
 KEPT = Path(__file__).parent / "format_1"
+DEFAULTS = {"power_kw": 170, "sideways_m_per_s2": 1.5, "signal_stop_share": 0.5, "signal_wait_s": 20}
 
 
 def test_files_of_the_first_release_open(db):
@@ -29,9 +30,28 @@ def test_files_of_the_first_release_open(db):
         "height_m": 3.9624,
     }
     stated = tomllib.loads((KEPT / "whole.toml").read_text())
-    assert db.add_truck(KEPT / "whole.toml") == stated | {"origin": "user"}
+    assert db.add_truck(KEPT / "whole.toml") == stated | {"origin": "user"} | DEFAULTS
     db.drop_truck("kept_short")
     db.drop_truck("kept_whole")
+
+
+def test_replacing_a_truck_resets_what_its_file_leaves_out(db, name):
+    stated = tomllib.loads((KEPT / "whole.toml").read_text()) | {"name": name}
+    own = {"power_kw": 300, "sideways_m_per_s2": 1, "signal_stop_share": 0.25, "signal_wait_s": 45}
+    assert db.add_truck(stated | own) == stated | own | {"origin": "user"}
+    assert db.add_truck({"name": name, "base": name}, replace=True).items() >= own.items()
+    assert db.add_truck(stated, replace=True) == stated | DEFAULTS | {"origin": "user"}
+    db.drop_truck(name)
+
+
+@pytest.mark.parametrize(("typed", "power_kw"), [("325 kW", 325), ("500 hp", 372.85), ("460PS", 338.33)])
+def test_power_may_be_typed_in_horsepower(cli, db, name, typed, power_kw):
+    truck = db.add_truck({"name": name, "base": "tractor40", "power_kw": typed})
+    assert truck["power_kw"] == pytest.approx(power_kw, abs=0.01)
+    [line] = [line for line in cli("truck", "list").stdout.splitlines() if line.startswith(f"{name} ")]
+    assert f" {power_kw:.0f} " in line
+    assert list(db.trucks().columns[-5:]) == ["l_per_100km", *DEFAULTS]
+    db.drop_truck(name)
 
 
 def test_every_parameter_can_be_set_and_is_checked_on_both_sides(db, sql, name):
@@ -40,7 +60,7 @@ def test_every_parameter_can_be_set_and_is_checked_on_both_sides(db, sql, name):
     for key, low, high in ranges:
         for value in (low, high):
             assert db.add_truck({"name": name, "base": "mdd", key: value}, replace=True)[key] == value
-        for value in (0.99 * low, 1.01 * high, float("nan"), "3 parsec", True, [1], 10**400):
+        for value in (0.99 * low - 1e-6, 1.01 * high, float("nan"), "3 parsec", True, [1], 10**400):
             with pytest.raises(pgeco.InputError, match=f"{key} is"):
                 db.add_truck({"name": name, "base": "mdd", key: value}, replace=True)
     with pytest.raises(psycopg.Error, match="curb_weight_kg is 14"):

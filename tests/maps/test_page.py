@@ -66,7 +66,7 @@ def test_a_route_that_emits_more_says_so(show, town, grid):
 def test_names_stay_text(show, route):
     page = show(route)
     assert page.each("h1") == [f"{HOSTILE} to {HOSTILE}"]
-    assert list(table(page, "stretches")) == [HOSTILE]
+    assert table(page, "directions")["0.00"][0].endswith(f" on {HOSTILE}")
     box = page.box("#height_m svg")
     page.mouse("Moved", box["x"] + 60, box["y"] + 50)
     assert page.each("#readout")[0].endswith(HOSTILE)

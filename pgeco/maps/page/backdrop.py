@@ -72,6 +72,18 @@ def roads(tx: Transaction, network: str, plane: Plane, lines: Sequence[Any]) -> 
     return {kind: _path(_joined(pieces[ranks == rank])) for rank, kind in kinds}
 
 
+def own_conditions(options: dict[str, Any], plane: Plane) -> tuple[list[list[float]], str]:
+    """The points that a trip had to pass, and SVG path data for what the page shows of the area that it avoided."""
+    vias = shapely.get_coordinates([_shape(ewkt) for ewkt in options.get("via", ())])
+    area = shapely.intersection(_shape(options.get("avoid", "POLYGON EMPTY")), _shape(plane.box))
+    rings = shapely.get_rings(shapely.get_parts(shapely.transform(area, plane.project)))
+    return plane.project(vias).tolist(), _path(rings)
+
+
+def _shape(ewkt: str) -> shapely.Geometry:
+    return shapely.from_wkt(ewkt.rpartition(";")[2])
+
+
 def _joined(pieces: np.ndarray) -> np.ndarray:
     return shapely.get_parts(shapely.line_merge(shapely.multilinestrings(pieces) if len(pieces) else None))
 

@@ -1,23 +1,29 @@
 """What the page says about a trip: its words, tables and the numbers that its script draws."""
 
 import collections
-import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from pgeco.maps.page.backdrop import Plane
-from pgeco.routes.route import Route
+from pgeco.routes import comparison
+from pgeco.routes.route import Route, co2_saved
 
 _SPEEDS = {"dynamic": "best speed for each slope", "static": "one best speed", "limit": "highest speed allowed"}
+_DRIVING = {
+    "real": "The figures are modelled for real driving on open roads: bends, junctions and the engine's power count, "
+    "and so does an average wait at the signals on the map.",
+    "steady": "The figures are modelled for steady driving, without stops.",
+}
 
 
 class Trip(NamedTuple):
-    """A route on the page. `key` is main, or the name of a baseline."""
+    """A route on the page. `key` is main, or the name of a baseline. `line` is the key of its line on the map."""
 
     key: str
     label: str
     pace: str
     route: Route
+    line: str
 
 
 class _Quantity(NamedTuple):
@@ -44,15 +50,25 @@ _TIME = _Quantity("Time", "time_s", "min", 60, 1)
 _LENGTH = _Quantity("Distance", "length_m", "km", 1000, 2)
 _QUANTITIES = (_CO2, _Quantity("Fuel", "fuel_l", "L", 1, 2), _TIME, _LENGTH, _Quantity("Climb", "ascent_m", "m", 1, 0))
 _COST = _Quantity("Cost", "cost", "", 1, 2)
+_EASE = (
+    _Quantity("Turns", "turns", "", 1, 0),
+    _Quantity("Residential", "residential_m", "km", 1000, 2),
+    _Quantity("Steepest", "steepest_grade", "%", 0.01, 1),
+)
 _SHARE = _Quantity("", "", "%", 1, 1)
 
 
 def trips(route: Route) -> list[Trip]:
     """The route, then each baseline that is not the very same request."""
-    is_tuned = route.within_pct is not None or (route.path == "cheapest" and route.speed != "limit")
-    main = Trip("main", route.path.capitalize(), "speeds that value time" if is_tuned else _SPEEDS[route.speed], route)
-    others = [Trip(name, name.capitalize(), _SPEEDS[other.speed], other) for name, other in route.baselines.items()]
-    return [main, *(other for other in others if (other.label, other.pace) != (main.label, main.pace))]
+    others = comparison.distinct_baselines(route)
+    label = "This route" if route.path in others else route.path.capitalize()
+    pace = "speeds that value time" if comparison.is_tuned(route) else _SPEEDS[route.speed]
+    shown = [Trip("main", label, pace, route, "main")]
+    for name, other in others.items():
+        shares_line = name == "usual" and "fastest" in others and other.arcs == others["fastest"].arcs
+        pace = f"fastest path, {_SPEEDS[other.speed]}" if name == "usual" else _SPEEDS[other.speed]
+        shown.append(Trip(name, name.capitalize(), pace, other, "fastest" if shares_line else name))
+    return shown
 
 
 def stops(route: Route) -> list[dict[str, Any]]:
@@ -74,17 +90,19 @@ def words(shown: Sequence[Trip], visits: Sequence[dict[str, Any]]) -> dict[str, 
     """The values of the template."""
     main, *others = shown
     route = main.route
-    quantities = [*_QUANTITIES, *([] if route.cost is None else [_COST])]
+    quantities = [*_QUANTITIES, *([] if route.cost is None else [_COST]), *_EASE]
     noun = "tour" if visits else "route"
     limit = "" if route.within_pct is None else f" within {route.within_pct:g}% of the least time"
     load = f"{'leaving with' if visits else 'carrying'} {round(route.payload_kg / 1000, 3):g} t"
     return {
         "title": _title(route, visits),
-        "kind": f"{main.label} {noun}{limit}",
+        "kind": f"{route.path.capitalize()} {noun}{limit}",
         "facts": [f"Truck {route.truck} {load}", f"network {route.network}"]
-        + ([f"traffic {route.traffic}"] if route.traffic else []),
+        + ([f"traffic {route.traffic}"] if route.traffic else [])
+        + comparison.conditions(route),
         "figures": [(q.label, q.text(q.of(route)), q.unit) for q in (_CO2, _TIME, _LENGTH)],
-        "verdicts": [_verdict(route, other, noun) for other in others],
+        "verdicts": [_verdict(saving, noun) for saving in comparison.savings(route)],
+        "warnings": route.warnings,
         "rows": [
             {
                 "label": q.label,
@@ -95,7 +113,8 @@ def words(shown: Sequence[Trip], visits: Sequence[dict[str, Any]]) -> dict[str, 
             for q in quantities
         ],
         "stops": visits,
-        "stretches": _stretches(route),
+        "directions": [_direction(row) for row in route.directions],
+        "driving": _DRIVING[route.driving],
         "snaps_m": (round(route.origin_snap_m), round(route.destination_snap_m)),
     }
 
@@ -112,9 +131,10 @@ def _title(route: Route, visits: Sequence[dict[str, Any]]) -> str:
     return " to ".join(name or f"{lat:.4f}, {lon:.4f}" for name, (lon, lat) in ends)
 
 
-def _verdict(route: Route, other: Trip, noun: str) -> dict[str, str]:
-    more_pct = round(100 * (route.co2_kg / other.route.co2_kg - 1), 1)
-    later_min = _TIME.excess(route, other.route)
+def _verdict(saving: comparison.Saving, noun: str) -> dict[str, str]:
+    cause, route, against, other = saving
+    more_pct = -round(co2_saved(route.co2_kg, other.co2_kg)["co2_saved_pct"], 1)
+    later_min = _TIME.excess(route, other)
     co2 = f"{abs(more_pct):.1f}% {'more' if more_pct > 0 else 'less'} CO₂ than" if more_pct else "The same CO₂ as"
     time = (
         f"{abs(later_min):.1f}\N{NO-BREAK SPACE}min {'slower' if later_min > 0 else 'quicker'}"
@@ -122,36 +142,37 @@ def _verdict(route: Route, other: Trip, noun: str) -> dict[str, str]:
         else "just as quick"
     )
     strong, _, link = co2.rpartition(" ")
-    roads = ", on the same roads" if route.arcs == other.route.arcs else ""
-    pace = " at full speed" if other.route.speed == "limit" != route.speed else ""
-    return {"key": other.key, "strong": strong, "rest": f"{link} the {other.key} {noun}{pace}, and {time}{roads}"}
+    roads = ", on the same roads" if route.arcs == other.arcs and cause != "speed" else ""
+    if cause == "speed":
+        baseline = "full speed on the fastest path"
+    elif against == "usual":
+        baseline = f"the fastest path {'driven the same way' if cause else f'at the {_SPEEDS[other.speed]}'}"
+    else:
+        baseline = f"the {against} {noun}{' at full speed' if other.speed == 'limit' != route.speed else ''}"
+    return {
+        "key": "pace" if cause == "speed" else against,
+        "cause": f"The {cause}" if cause else "",
+        "strong": strong,
+        "rest": f"{link} {baseline}, and {time}{roads}",
+    }
 
 
 def _change(quantity: _Quantity, route: Route, other: Route) -> tuple[str, str]:
     ours, theirs = quantity.of(route), quantity.of(other)
-    has_share = round(theirs, quantity.decimals) > 0
+    has_share = round(theirs, quantity.decimals) > 0 and quantity not in _EASE
     share = f"{_SHARE.text(100 * (ours / theirs - 1), '+')}%" if has_share else ""
     return quantity.text(quantity.excess(route, other), "+"), share
 
 
-def _stretches(route: Route) -> list[dict[str, str]]:
-    """The route road by road."""
-    rows, done_m = [], 0.0
-    for (_, name), group in itertools.groupby(route.steps, lambda step: (step.get("leg"), step["name"])):
-        steps = list(group)
-        length_m = sum(step["length_m"] for step in steps)
-        speeds = sorted({round(step["speed_kmh"]) for step in steps})
-        rows.append(
-            {
-                "name": name or "Unnamed road",
-                "from_km": f"{done_m / 1000:.2f}",
-                "rise_m": _QUANTITIES[-1].text(steps[-1]["end_elevation_m"] - steps[0]["start_elevation_m"], "+"),
-                "speed_kmh": f"{speeds[0]}–{speeds[-1]}" if speeds[1:] else str(speeds[0]),
-                "co2_kg": _CO2.text(sum(step["co2_kg"] for step in steps)),
-            }
-        )
-        done_m += length_m
-    return rows
+def _direction(row: dict[str, Any]) -> dict[str, str]:
+    is_arrival = row["advice"] is None
+    return {
+        "from_km": _LENGTH.text(row["from_m"] / 1000),
+        "instruction": row["instruction"] or "",
+        "advice": (row["advice"] or "").replace(" km/h", "\N{NO-BREAK SPACE}km/h"),
+        "rise_m": "" if is_arrival else _QUANTITIES[-1].text(row["rise_m"], "+"),
+        "co2_kg": "" if is_arrival else _CO2.text(row["co2_kg"]),
+    }
 
 
 def drawing(trip: Trip, plane: Plane) -> dict[str, Any]:
@@ -169,4 +190,4 @@ def drawing(trip: Trip, plane: Plane) -> dict[str, Any]:
             | {"name": step["name"], "grade": round(step["grade"], 4)}
             | {"line": plane.project(step["coordinates"]).tolist()}
         )
-    return {"key": trip.key, "label": trip.label, "arcs": arcs}
+    return {"key": trip.key, "line": trip.line, "label": trip.label, "arcs": arcs}

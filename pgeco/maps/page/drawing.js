@@ -4,7 +4,7 @@
 const data = JSON.parse(document.getElementById("data").textContent);
 const hidden = new Set();
 // The main trip comes last, so that it is drawn on top.
-const shownTrips = () => data.trips.filter((trip) => !hidden.has(trip.key)).reverse();
+const shownTrips = () => data.trips.filter((trip) => !hidden.has(trip.line)).reverse();
 const lengthKm = (trip) => trip.arcs.at(-1).km[1];
 const clamp = (value, low, high) => Math.min(high, Math.max(low, value));
 const mix = (a, b, share) => a + (b - a) * share;

@@ -4,10 +4,12 @@ function createMap(onPoint) {
   const [ground, routes, places, scaleBar] = ["ground", "routes", "places", "scale"].map((id) => document.getElementById(id));
   const dots = add(svg, "g");
   // Pixels to the right of the road, so that routes which share it run side by side.
-  const lanes = data.stops.length ? { main: 3.7, shortest: 9.2 } : { main: 0, shortest: 5.5, fastest: -5.5 };
+  const lanes = data.stops.length ? { main: 3.7, shortest: 9.2, fastest: 13.2, usual: 17.2 } : { main: 0, shortest: 5.5, fastest: -5.5, usual: -9.5 };
   const road = (arc) => [arc.line[0], arc.line.at(-1)].map(String).sort().join();
   const uses = new Map();
-  const allArcs = data.trips.flatMap((trip) => trip.arcs);
+  const hasLine = (trip) => trip.line === trip.key; // The usual trip runs on the fastest one's roads.
+  const shownLines = () => shownTrips().filter(hasLine);
+  const allArcs = data.trips.filter(hasLine).flatMap((trip) => trip.arcs);
   for (const arc of allArcs) uses.set(road(arc), (uses.get(road(arc)) ?? 0) + 1);
   for (const arc of allArcs) arc.isShared = data.stops.length > 0 || uses.get(road(arc)) > 1;
   let width, height, fitted, view, frame;
@@ -59,13 +61,14 @@ function createMap(onPoint) {
     const ends = [{ mark: "A", name: "Start", at: arcs[0].line[0] }, { mark: "B", name: "End", at: arcs.at(-1).line.at(-1) }];
     const stops = [...new Map(data.stops.map((stop) => [stop.mark, stop])).values()];
     for (const stop of stops.length ? [...stops].reverse() : ends) addPin(places, toScreen(stop.at), 11, stop.mark, stop.name);
+    data.vias.forEach((at, number) => addPin(places, toScreen(at), 9, String(number + 1), "Via point"));
     const taken = [...places.children, ...document.querySelectorAll("#map > div")].map((each) => each.getBoundingClientRect());
     for (const stop of stops.filter((each) => each.name !== each.mark && isInside(toScreen(each.at), 0)).slice(0, 60)) {
       const [x, y] = toScreen(stop.at);
       [-22, 22].some((shift) => addName(taken, stop.name, "stop", `translate(${x} ${y + shift})`));
     }
     const named = new Set();
-    for (const trip of shownTrips().reverse()) {
+    for (const trip of shownLines().reverse()) {
       const stretches = [];
       for (const arc of trip.arcs) {
         if (stretches.at(-1)?.name !== arc.name) stretches.push({ name: arc.name, points: [] });
@@ -93,7 +96,7 @@ function createMap(onPoint) {
     const metres = roundStep(50 / view.scale);
     scaleBar.style.width = `${metres * view.scale}px`;
     scaleBar.textContent = metres < 1000 ? `${metres} m` : `${metres / 1000} km`;
-    shownTrips().forEach(drawTrip);
+    shownLines().forEach(drawTrip);
     drawPlaces();
   }
 
@@ -118,7 +121,7 @@ function createMap(onPoint) {
 
   function pointAt(pixel) {
     let best = { distance: 24 };
-    for (const trip of shownTrips().reverse()) {
+    for (const trip of shownLines().reverse()) {
       for (const arc of trip.arcs) {
         const line = arc.line.map(toScreen);
         const length = lineLength(line);
@@ -166,7 +169,7 @@ function createMap(onPoint) {
 
   function mark(km) {
     dots.replaceChildren();
-    for (const trip of km === undefined ? [] : shownTrips()) {
+    for (const trip of km === undefined ? [] : shownLines()) {
       const [cx, cy] = toScreen(placeAt(trip, km).point);
       add(dots, "circle", { class: `dot ${trip.key}`, cx, cy, r: 7 });
     }

@@ -1,0 +1,66 @@
+"""What the terminal and the page say about a route: its conditions, and what it saves against which baseline."""
+
+from typing import NamedTuple
+
+from pgeco.routes.route import BASELINE_PATHS, Route
+
+
+class Saving(NamedTuple):
+    """`route` set against the baseline `against`, which is `other`. The `cause` is path, speed, or None for any mix."""
+
+    cause: str | None
+    route: Route
+    against: str
+    other: Route
+
+
+def is_tuned(route: Route) -> bool:
+    """Whether its speeds put a price on time, so that no baseline shares them."""
+    return route.within_pct is not None or (route.path == "cheapest" and route.speed != "limit")
+
+
+def distinct_baselines(route: Route) -> dict[str, Route]:
+    """The baselines that repeat neither the route's own request nor an earlier baseline's."""
+    requests = set() if is_tuned(route) else {(route.path, route.speed)}
+    distinct = {}
+    for name, other in route.baselines.items():
+        request = (BASELINE_PATHS.get(name, name), other.speed)
+        if request not in requests:
+            requests.add(request)
+            distinct[name] = other
+    return distinct
+
+
+def savings(route: Route) -> list[Saving]:
+    """What the path alone saves, what the speed saves, and then the whole route against the other baselines."""
+    others = distinct_baselines(route)
+    found = []
+    if "usual" in others and "fastest" in others and not is_tuned(route):
+        usual = others.pop("usual")
+        found = [Saving("path", route, "usual", usual), Saving("speed", usual, "fastest", others["fastest"])]
+    return found + [Saving(None, route, name, others[name]) for name in reversed(others)]
+
+
+def conditions(route: Route) -> list[str]:
+    """The user's own restrictions and times, as phrases."""
+    options = route.options
+    phrases = []
+    if via := options.get("via"):
+        phrases.append(f"via {_count(len(via), 'point')}")
+    avoided = [f"{kind} roads" for kind in options.get("avoid_classes", ())]
+    if ways := options.get("avoid_ways"):
+        avoided.append(_count(len(ways), "way"))
+    if "avoid" in options:
+        avoided.append("your area")
+    if avoided:
+        phrases.append(f"avoiding {', '.join(avoided)}")
+    if "max_grade_pct" in options:
+        phrases.append(f"no steeper than {options['max_grade_pct']:g}%")
+    if route.depart and route.arrive:
+        day = "" if route.arrive.date() == route.depart.date() else f"{route.arrive:%Y-%m-%d} "
+        phrases.append(f"leaving {route.depart:%a %Y-%m-%d %H:%M} and arriving {day}{route.arrive:%H:%M}")
+    return phrases
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"

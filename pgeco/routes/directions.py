@@ -1,0 +1,190 @@
+"""Turn-by-turn directions, from a route's steps.
+
+The steps are first cut at each manoeuvre, and then wherever the advice changes enough for a driver to follow.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+Step = dict[str, Any]
+
+_COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
+_TURNS = {
+    "slight left": "bear left",
+    "left": "turn left",
+    "sharp left": "turn sharp left",
+    "slight right": "bear right",
+    "right": "turn right",
+    "sharp right": "turn sharp right",
+    "keep left": "keep left",
+    "keep right": "keep right",
+    "turn round": "turn round",
+    "leave roundabout": "leave the roundabout",
+}
+_CONTROLS = {"signals": "at the signals, ", "stop": "stop, then ", "give_way": "give way, then "}
+_SAME_SPEED_KMH = 5  # A driver cannot follow finer differences.
+_WORTH_SPEEDING_UP_M = 200
+_WORTH_A_WORD_M = 60
+
+
+@dataclass
+class _Pace:
+    """Steps that share one piece of advice. The speed is never above any of theirs."""
+
+    steps: list[Step]
+    advice: str
+
+    @property
+    def speed_kmh(self) -> float:
+        return min(step["speed_kmh"] for step in self.steps)
+
+    @property
+    def length_m(self) -> float:
+        return _total(self.steps, "length_m")
+
+
+def advice_words(advice: str | None, speed_kmh: float) -> str:
+    """Such as `hold 50 km/h` or `roll, up to 45 km/h`."""
+    return f"{'roll, up to' if advice == 'roll' else 'hold'} {_whole_kmh(speed_kmh)} km/h"
+
+
+def directions(steps: Sequence[Step], stop_names: Sequence[str] = ()) -> list[dict[str, Any]]:
+    """A row for each manoeuvre, change of advice and arrival. A tour gives the names of its stops."""
+    rows: list[dict[str, Any]] = []
+    for leg, grouped in itertools.groupby(steps, lambda step: step.get("leg", 1)):
+        leg_steps = list(grouped)
+        for instruction, driven in _manoeuvres(leg_steps):
+            for number, pace in enumerate(_paces(driven)):
+                rows.append(_row(leg, None if number else instruction, pace))
+        place = stop_names[leg] if stop_names else "the destination"
+        rows.append(_arrival(leg, f"stop {place}" if place.isdigit() else place, leg_steps[-1]))
+    starts_m = itertools.accumulate((row["length_m"] for row in rows), initial=0.0)
+    return [row | {"from_m": from_m} for row, from_m in zip(rows, starts_m, strict=False)]
+
+
+def _row(leg: int, instruction: str | None, pace: _Pace) -> dict[str, Any]:
+    first, last = pace.steps[0], pace.steps[-1]
+    lon, lat = first["coordinates"][0]
+    return {
+        "leg": leg,
+        "instruction": instruction,
+        "advice": advice_words(pace.advice, pace.speed_kmh),
+        "speed_kmh": _whole_kmh(pace.speed_kmh),
+        "name": first["name"],
+        "lat": lat,
+        "lon": lon,
+        **{key: _total(pace.steps, key) for key in ("length_m", "time_s", "co2_kg")},
+        "rise_m": last["end_elevation_m"] - first["start_elevation_m"],
+    }
+
+
+def _arrival(leg: int, place: str, last: Step) -> dict[str, Any]:
+    lon, lat = last["coordinates"][-1]
+    words = {"leg": leg, "instruction": f"Arrive at {place}", "advice": None, "speed_kmh": None, "name": last["name"]}
+    return words | {"lat": lat, "lon": lon} | dict.fromkeys(("length_m", "time_s", "co2_kg", "rise_m"), 0.0)
+
+
+def _manoeuvres(steps: list[Step]) -> Iterator[tuple[str, list[Step]]]:
+    """Each instruction of one leg, with the steps from there to the next."""
+    instruction, start = _departure(steps[0]), 0
+    told_up_to = 0  # A roundabout's instruction covers its ring and its exit.
+    for at in range(1, len(steps)):
+        if at <= told_up_to:
+            continue
+        if steps[at].get("turn") == "enter roundabout":
+            following, told_up_to = _roundabout(steps, at)
+        else:
+            following = _turn(steps[at - 1], steps[at])
+        if following:
+            yield instruction, steps[start:at]
+            instruction, start = following[0].upper() + following[1:], at
+    yield instruction, steps[start:]
+
+
+def _departure(step: Step) -> str:
+    (lon, lat), *onward = step["coordinates"]
+    to_lon, to_lat = next((point for point in onward if tuple(point) != (lon, lat)), (None, None))
+    if to_lon is None or to_lat is None:
+        return f"Set off{_road('on', step)}"
+    east = (to_lon - lon) * math.cos(math.radians(lat))
+    bearing_deg = math.degrees(math.atan2(east, to_lat - lat))
+    return f"Head {_COMPASS[round(bearing_deg / 45) % 8]}{_road('on', step)}"
+
+
+def _turn(before: Step, step: Step) -> str:
+    """What to say on entering a step. Nothing, where the same road goes on."""
+    control = _CONTROLS.get(step.get("control") or "", "")
+    is_same_road = step["name"] == before["name"]
+    if step.get("turn") in _TURNS:
+        stays = "on" if step["turn"] == "turn round" else "to stay on"
+        return control + _TURNS[step["turn"]] + _road(stays if is_same_road else "onto", step)
+    if step["name"] and not is_same_road:
+        return f"{control}continue{_road('onto', step)}"
+    return f"stop, then continue{_road('on', step)}" if step.get("control") == "stop" else ""
+
+
+def _roundabout(steps: list[Step], entry: int) -> tuple[str, int]:
+    """The instruction, and the position of the last step that it covers."""
+    exit_number = 1
+    for at in range(entry + 1, len(steps)):
+        turn = steps[at].get("turn")
+        if turn == "leave roundabout":
+            return f"at the roundabout, take the {_ordinal(exit_number)} exit{_road('onto', steps[at])}", at
+        if turn == "pass exit":
+            exit_number += 1
+        elif turn not in (None, "straight"):
+            return "enter the roundabout", at - 1
+    return "enter the roundabout", len(steps)
+
+
+def _paces(steps: list[Step]) -> list[_Pace]:
+    paces: list[_Pace] = []
+    for step in steps:
+        if paces and _is_alike(paces[-1], step):
+            paces[-1].steps.append(step)
+        else:
+            paces.append(_Pace([step], step.get("advice") or "hold"))
+    while any(_absorb(paces, at) for at in range(len(paces) - 1)):
+        pass
+    return paces
+
+
+def _is_alike(pace: _Pace, step: Step) -> bool:
+    speeds_kmh = [each["speed_kmh"] for each in (*pace.steps, step)]
+    return pace.advice == (step.get("advice") or "hold") and max(speeds_kmh) - min(speeds_kmh) <= _SAME_SPEED_KMH
+
+
+def _absorb(paces: list[_Pace], at: int) -> bool:
+    """Join the pace at this position to the next, if the faster of the two is not worth telling."""
+    pair = paces[at : at + 2]
+    slower, faster = sorted(pair, key=lambda pace: pace.speed_kmh)
+    shorter, longer = sorted(pair, key=lambda pace: pace.length_m)
+    gap_kmh = faster.speed_kmh - slower.speed_kmh
+    if slower.advice == faster.advice:
+        is_needless = gap_kmh < 1 or faster.length_m < _WORTH_SPEEDING_UP_M
+    else:
+        is_needless = shorter.length_m < _WORTH_A_WORD_M and (shorter is faster or gap_kmh < 1)
+    if is_needless:
+        paces[at : at + 2] = [_Pace(pair[0].steps + pair[1].steps, longer.advice)]
+    return is_needless
+
+
+def _whole_kmh(speed_kmh: float) -> int:
+    """Rounded down, so that the advice is never above a limit such as 25 mph."""
+    return max(1, math.floor(speed_kmh + 1e-6))
+
+
+def _road(word: str, step: Step) -> str:
+    return f" {word} {step['name']}" if step["name"] else ""
+
+
+def _ordinal(number: int) -> str:
+    ending = "th" if 11 <= number % 100 <= 13 else {1: "st", 2: "nd", 3: "rd"}.get(number % 10, "th")
+    return f"{number}{ending}"
+
+
+def _total(steps: Sequence[Step], key: str) -> float:
+    return math.fsum(step[key] for step in steps)
