@@ -1,21 +1,37 @@
 """Telling a file of the wrong kind from a damaged one."""
 
+import re
 from pathlib import Path
 
 from pgeco.errors import InputError
 
-_SIGNS = {
-    "zip": ((b"PK\x03\x04",), "a zip archive. Unzip it first"),
-    "raster": ((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), "a raster. Give it to --dem"),
-    "osm": ((b"OSMHeader", b"<osm "), "an OSM file. Give it to --osm"),
+_RASTERS = {
+    "GTiff": rb"II[*+]\0|MM\0[*+]",
+    "VRT": rb"(?s).*<VRTDataset",
+    "AAIGrid": rb"(?i)\s*(ncols|nrows|[xy]ll(corner|center)|cellsize)\s",
 }
+_SIGNS = {
+    "zip": ((rb"PK\x03\x04",), "a zip archive. Unzip it first"),
+    "raster": (tuple(_RASTERS.values()), "a raster. Give it to --dem"),
+    "osm": ((rb"(?s).*(OSMHeader|<osm )",), "an OSM file. Give it to --osm"),
+}
+
+
+def _head(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(1024)
 
 
 def refuse_kinds(path: Path, *kinds: str) -> None:
     """Say what the file is, if it is one of these kinds."""
-    with path.open("rb") as file:
-        head = file.read(200)
+    head = _head(path)
     for kind in kinds:
         signs, words = _SIGNS[kind]
-        if any(sign in head if kind == "osm" else head.startswith(sign) for sign in signs):
+        if any(re.match(sign, head) for sign in signs):
             raise InputError(f"{path} is {words}.")
+
+
+def raster_driver(path: Path) -> str:
+    """The GDAL driver for a raster, by its contents. An unknown file is left for GTiff to refuse."""
+    head = _head(path)
+    return next((driver for driver, sign in _RASTERS.items() if re.match(sign, head)), "GTiff")

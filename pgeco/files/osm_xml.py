@@ -1,22 +1,30 @@
-"""OSM XML as editors and Overpass save it, rewritten as osm2pgsql needs it: sorted, once each, with positive ids."""
+"""OSM XML as editors, Overpass and history files have it, rewritten as osm2pgsql needs it.
+
+That is sorted, with positive ids, and with each object once, in its latest version.
+"""
 
 import bz2
 import gzip
+import itertools
 import zlib
 from array import array
+from collections.abc import Sequence
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NoReturn
 from xml.parsers import expat
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
 from pgeco.errors import InputError
+from pgeco.progress import log
 
 # An editor's draft id -n is written as DRAFT_BASE + n.
 DRAFT_BASE = 10**13
 MAX_BYTES = 20 * 10**9
 _MAX_EXPANSION = 200
+_KINDS = ("node", "way", "relation")
+_LAST_VERSION = 2**31 - 1
 
 
 def restore_ids(ids: np.ndarray) -> np.ndarray:
@@ -28,45 +36,80 @@ def _id(text: str) -> int:
     return int(text) if int(text) >= 0 else DRAFT_BASE - int(text)
 
 
+def refuse_changes(path: Path) -> NoReturn:
+    """A list of changes holds only part of a map."""
+    raise InputError(f"{path} lists changes to a map, not a map. Apply it to an extract with osmium apply-changes.")
+
+
+class _Versions:
+    """Every copy of every object of one kind. A copy that states no version has version 0."""
+
+    def __init__(self) -> None:
+        self._ids, self._versions, self._deleted = array("q"), array("i"), array("b")
+
+    def add(self, object_id: int, version: int, deleted: bool) -> None:
+        self._ids.append(object_id)
+        self._versions.append(_LAST_VERSION if deleted and not version else version)
+        self._deleted.append(deleted)
+
+    def are_current(self, ids: Sequence[int], versions: Sequence[int]) -> np.ndarray:
+        """Whether each of these copies was neither deleted nor replaced by a later version."""
+        if not self._ids:
+            return np.ones(len(ids), bool)
+        order = np.lexsort((self._deleted, self._versions, self._ids))
+        latest = order[np.searchsorted(np.asarray(self._ids)[order], ids, side="right") - 1]
+        is_listed = np.asarray(self._ids)[latest] == ids
+        is_older = (np.asarray(versions) > 0) & (np.asarray(self._versions)[latest] > versions)
+        return ~is_listed | ~(is_older | np.asarray(self._deleted, bool)[latest])
+
+
 class _Roads:
     """Collects every node's position, the roads and the restrictions."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.node_ids, self.lons, self.lats = array("q"), array("d"), array("d")
-        self.bodies: dict[str, dict[int, str]] = {"node": {}, "way": {}, "relation": {}}
+        self.node_versions = array("i")
+        self.versions = {kind: _Versions() for kind in _KINDS}
+        # By id and version.
+        self.bodies: dict[str, dict[tuple[int, int], str]] = {kind: {} for kind in _KINDS}
         self.used = array("q")
         self._root = ""
         self._remark: list[str] | None = None
-        self._open: int | None = None
+        self._open: tuple[int, int] | None = None
         self._tags: dict[str, str] = {}
         self._parts: list[str] = []
         self._references: list[int] = []
 
     def start(self, name: str, values: dict[str, str]) -> None:
         self._root = self._root or name
+        if self._root == "osmChange" or name == "action":  # Overpass wraps each change in <action>.
+            refuse_changes(self.path)
         if self._root != "osm":
             raise InputError(f"{self.path} holds <{self._root}>, not OSM data. Give an .osm or .osm.pbf extract.")
         if name == "tag":
             self._tags[values["k"]] = values["v"]
         elif name == "nd" and "ref" in values:
             self._references.append(_id(values["ref"]))
-            self._position(self._references[-1], values)  # Overpass's `out geom` puts positions here.
+            self._position(self._references[-1], 0, values)  # Overpass's `out geom` puts positions here.
         elif name == "member":
             kind, role = quoteattr(values["type"]), quoteattr(values.get("role", ""))
             self._parts.append(f'<member type={kind} ref="{_id(values["ref"])}" role={role}/>')
         elif name in self.bodies:
             deleted = values.get("action") == "delete" or values.get("visible") == "false"
-            self._open = None if deleted else _id(values["id"])
+            object_id, version = _id(values["id"]), max(0, int(values.get("version") or 0))
+            self.versions[name].add(object_id, version, deleted)
+            self._open = None if deleted else (object_id, version)
             self._tags, self._parts, self._references = {}, [], []
             if name == "node" and self._open is not None:
-                self._position(self._open, values)
+                self._position(*self._open, values)
         elif name == "remark":
             self._remark = []
 
-    def _position(self, node_id: int, values: dict[str, str]) -> None:
+    def _position(self, node_id: int, version: int, values: dict[str, str]) -> None:
         if "lat" in values:
             self.node_ids.append(node_id)
+            self.node_versions.append(version)
             self.lons.append(float(values["lon"]))
             self.lats.append(float(values["lat"]))
 
@@ -87,14 +130,24 @@ class _Roads:
             self._parts += [f"<tag k={quoteattr(key)} v={quoteattr(value)}/>" for key, value in self._tags.items()]
             self.bodies[name][self._open] = "".join(self._parts)
 
+    def _current_bodies(self, kind: str) -> dict[int, str]:
+        """In the order of their ids."""
+        copies = sorted(self.bodies[kind])
+        is_current = self.versions[kind].are_current([copy[0] for copy in copies], [copy[1] for copy in copies])
+        if kind == "way" and not is_current.all():
+            log.info("%s holds history. Only the latest version of each road is read.", self.path)
+        return {copy[0]: self.bodies[kind][copy] for copy in itertools.compress(copies, is_current)}
+
     def write(self, file: IO[str]) -> None:
         file.write('<?xml version="1.0" encoding="UTF-8"?>\n<osm version="0.6">\n')
-        ids, first = np.unique(self.node_ids, return_index=True)
-        for at in first[np.isin(ids, self.used)].tolist():
+        current = np.flatnonzero(self.versions["node"].are_current(self.node_ids, self.node_versions))
+        ids, first = np.unique(np.asarray(self.node_ids)[current], return_index=True)
+        node_bodies = self._current_bodies("node")
+        for at in current[first[np.isin(ids, self.used)]].tolist():
             node_id, position = self.node_ids[at], f'lat="{self.lats[at]:.7f}" lon="{self.lons[at]:.7f}"'
-            file.write(f'<node id="{node_id}" {position}>{self.bodies["node"].get(node_id, "")}</node>\n')
+            file.write(f'<node id="{node_id}" {position}>{node_bodies.get(node_id, "")}</node>\n')
         for kind in ("way", "relation"):
-            file.writelines(f'<{kind} id="{key}">{body}</{kind}>\n' for key, body in sorted(self.bodies[kind].items()))
+            file.writelines(f'<{kind} id="{key}">{body}</{kind}>\n' for key, body in self._current_bodies(kind).items())
         file.write("</osm>\n")
 
 
@@ -104,9 +157,9 @@ def _open(path: Path) -> Any:
     return gzip.open(path) if magic[:2] == b"\x1f\x8b" else bz2.open(path) if magic == b"BZh" else path.open("rb")
 
 
-def rewrite(path: Path, target: Path) -> None:
-    """Write the roads of a plain, gzipped or bzipped OSM XML file to `target`."""
-    roads = _Roads(path)
+def rewrite(path: Path, target: Path, shown: Path) -> None:
+    """Write the roads of a plain, gzipped or bzipped OSM XML file to `target`. `shown` is the user's own file."""
+    roads = _Roads(shown)
     parser = expat.ParserCreate()
     parser.StartElementHandler, parser.EndElementHandler = roads.start, roads.end
     parser.CharacterDataHandler = roads.text
@@ -128,12 +181,24 @@ def rewrite(path: Path, target: Path) -> None:
         roads.write(file)
 
 
+def has_history(path: Path) -> bool:
+    """Whether a PBF file's header says that it holds old versions. A damaged file is left for its reader to refuse."""
+    import osmium
+
+    try:
+        with osmium.io.Reader(str(path), osmium.osm.NOTHING) as reader:
+            return reader.header().has_multiple_object_versions
+    except RuntimeError:
+        return False
+
+
 def from_pbf(path: Path, target: Path, shown: Path) -> None:
     """Write a PBF file's contents as XML, for `rewrite`."""
     import osmium
 
     try:
-        with osmium.SimpleWriter(osmium.io.File(str(target), "osm,add_metadata=false")) as writer:
+        with_versions = osmium.io.File(str(target), "osm,add_metadata=version,force_visible_flag=true")
+        with osmium.SimpleWriter(with_versions) as writer:
             osmium.apply(str(path), writer)
     except RuntimeError as error:
         raise InputError(f"{shown} is cut short or damaged ({error}). Get it again.") from None

@@ -1,8 +1,6 @@
 """Heights at points, from any number of rasters in any CRS."""
 
-import warnings
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -14,16 +12,18 @@ from rasterio.windows import Window
 
 from pgeco.errors import InputError
 from pgeco.files import srtm
-from pgeco.files.kinds import refuse_kinds
+from pgeco.files.kinds import raster_driver, refuse_kinds
+from pgeco.files.raster_formats import opened, write_local_vrt
+from pgeco.files.raster_padding import Padding
+from pgeco.files.raster_units import metres_per_unit
 from pgeco.progress import log
 
 MAX_CELLS = 20_000_000_000
 _MAX_BLOCK_CELLS = 250_000_000
-_SUFFIXES = (".tif", ".tiff", *srtm.SUFFIXES)
+_SUFFIXES = (".tif", ".tiff", ".asc", *srtm.SUFFIXES)
 _BLOCK = 1024
 # The cells read around a block, so that a filter gives the same heights wherever the blocks fall.
 _HALO = 32
-_METRES_PER_UNIT = {"ft": 0.3048, "foot": 0.3048, "feet": 0.3048, "us survey foot": 1200 / 3937, "cm": 0.01}
 # A cell below this, and this steeply below one above sea level, is taken for a sea depth.
 SEA_M = -3.0
 SEA_PLUNGE = 0.15
@@ -35,12 +35,16 @@ Filter = Callable[[np.ndarray, tuple[float, float]], np.ndarray]
 
 @dataclass(frozen=True)
 class Samples:
-    """For each point: its height or NaN, the ground's slope, whether any raster reaches it, and that raster's cell."""
+    """For each point: its height or NaN, the ground's slope, whether any raster reaches it, and that raster's cell.
+
+    `padded` marks the points that lie well inside zeros that only pad a raster.
+    """
 
     height_m: np.ndarray
     slope: np.ndarray
     inside: np.ndarray
     cell_m: np.ndarray
+    padded: np.ndarray
 
 
 def find_rasters(sources: Iterable[str | Path]) -> list[Path]:
@@ -52,6 +56,8 @@ def find_rasters(sources: Iterable[str | Path]) -> list[Path]:
         files = [source]
         if source.is_dir():
             files = sorted(f for f in source.rglob("[!.]*") if f.is_file() and f.name.lower().endswith(_SUFFIXES))
+            # Signatures and other text end in .asc too.
+            files = [f for f in files if f.suffix.lower() != ".asc" or raster_driver(f) == "AAIGrid"]
         if not files:
             raise InputError(f"The folder {source} holds no raster. Give files that end in {', '.join(_SUFFIXES)}.")
         found += files
@@ -62,6 +68,8 @@ def find_rasters(sources: Iterable[str | Path]) -> list[Path]:
 class _Tile:
     source: Path
     readable: Path
+    driver: str
+    metres_per_unit: float
     row: int
     column: int
     shape: tuple[int, int]
@@ -74,7 +82,10 @@ class _Grid:
     crs: pyproj.CRS
     transform: Affine
     cell_m: tuple[float, float]
+    padding: Padding
     tiles: list[_Tile] = field(default_factory=list)
+    # The blocks whose zeros `padding` has seen.
+    surveyed: set[tuple[int, int]] = field(default_factory=set)
 
     def offset(self, crs: pyproj.CRS, transform: Affine, shape: tuple[int, int]) -> tuple[int, int] | None:
         corners = np.array([[0, shape[1], 0], [0, 0, shape[0]]])
@@ -86,14 +97,17 @@ class _Grid:
 class Terrain:
     """The rasters that matter near some points. Where several overlap, the finest one with a height wins."""
 
-    def __init__(self, files: Iterable[Path], lon: np.ndarray, lat: np.ndarray, scratch: Path) -> None:
+    def __init__(
+        self, files: Iterable[Path], lon: np.ndarray, lat: np.ndarray, scratch: Path, dem_unit: str | None = None
+    ) -> None:
+        self._dem_unit = dem_unit
         self._grids: list[_Grid] = []
         self.files: list[Path] = []
         # A long straight road may cross a tile in which it has no node.
         lons, lats = (np.arange(np.floor(axis.min() - 0.01), axis.max() + 0.01) for axis in (lon, lat))
         near = srtm.tile_names(*np.meshgrid(lons, lats))
         for number, source in enumerate(files):
-            readable = source
+            readable, driver = source, "SRTMHGT"
             if source.name.lower().endswith(srtm.SUFFIXES):
                 if srtm.tile_of(source) not in near:
                     continue
@@ -102,30 +116,42 @@ class Terrain:
                 readable.write_bytes(srtm.read_tile(source))
             else:
                 refuse_kinds(source, "zip", "osm")
-            self._add(source, readable, float(lon.mean()), float(lat.mean()))
+                driver = raster_driver(source)
+            if driver == "VRT":
+                readable = scratch / f"mosaic-{number}.vrt"
+                write_local_vrt(source, readable)
+            self._add(source, readable, driver, float(lon.mean()), float(lat.mean()))
             self.files.append(source)
+        if dem_unit not in (None, "m") and all(_is_srtm(grid) for grid in self._grids):
+            raise InputError(f"SRTM tiles are in metres, but --dem-unit is {dem_unit}. Leave it out.")
 
-    def _add(self, source: Path, readable: Path, lon: float, lat: float) -> None:
-        with _opened(source, readable) as raster:
+    def _add(self, source: Path, readable: Path, driver: str, lon: float, lat: float) -> None:
+        with opened(source, readable, driver) as raster:
             _check(source, raster)
             crs, transform, shape = pyproj.CRS(raster.crs), raster.transform, raster.shape
-            if crs.is_projected and "metre" not in crs.axis_info[0].unit_name and not raster.units[0]:
-                log.warning("%s does not state the unit of its heights. They are read as metres.", source)
+            unit_m = 1.0 if driver == "SRTMHGT" else metres_per_unit(source, raster, self._dem_unit)
             if raster.dtypes[0] == "uint8" and raster.scales[0] == 1:
                 log.warning("%s holds only values from 0 to 255, like a hillshade. They are read as heights.", source)
         for grid in self._grids:
             if offset := grid.offset(crs, transform, shape):
-                grid.tiles.append(_Tile(source, readable, *offset, shape))
+                grid.tiles.append(_Tile(source, readable, driver, unit_m, *offset, shape))
                 return
-        tile = _Tile(source, readable, 0, 0, shape)
-        self._grids.append(_Grid(crs, transform, _cell_m(crs, transform, lon, lat), [tile]))
+        tile = _Tile(source, readable, driver, unit_m, 0, 0, shape)
+        cell_m = _cell_m(crs, transform, lon, lat)
+        self._grids.append(_Grid(crs, transform, cell_m, Padding(cell_m), [tile]))
 
     def sample(
         self, lon: np.ndarray, lat: np.ndarray, *, nearest: bool = False, prepare: Filter | None = None
     ) -> Samples:
         """Heights from the nearest cell, or else bilinear between the valid cells around. On a void, NaN."""
         count = len(lon)
-        samples = Samples(np.full(count, np.nan), np.zeros(count), np.zeros(count, bool), np.full(count, np.nan))
+        samples = Samples(
+            height_m=np.full(count, np.nan),
+            slope=np.zeros(count),
+            inside=np.zeros(count, bool),
+            cell_m=np.full(count, np.nan),
+            padded=np.zeros(count, bool),
+        )
         for grid in sorted(self._grids, key=lambda grid: round(max(grid.cell_m), 2)):
             todo = np.flatnonzero(np.isnan(samples.height_m))
             x, y = pyproj.Transformer.from_crs(4326, grid.crs, always_xy=True).transform(lon[todo], lat[todo])
@@ -140,25 +166,18 @@ class Terrain:
             samples.cell_m[todo] = max(grid.cell_m)
             block = (row // _BLOCK) * 1e7 + column // _BLOCK
             order = np.argsort(block, kind="stable")
-            for part in np.split(order, np.flatnonzero(np.diff(block[order])) + 1) if len(order) else []:
-                found = _interpolate(grid, row[part], column[part], nearest, prepare)
-                samples.height_m[todo[part]], samples.slope[todo[part]] = found
+            parts = np.split(order, np.flatnonzero(np.diff(block[order])) + 1) if len(order) else []
+            blocks = {(int(row[part[0]] // _BLOCK), int(column[part[0]] // _BLOCK)) for part in parts}
+            for part in parts:
+                height_m, slope, padded = _sample_block(grid, blocks, row[part], column[part], nearest, prepare)
+                samples.height_m[todo[part]], samples.slope[todo[part]] = height_m, slope
+                samples.padded[todo[part]] |= padded
+        samples.padded[~np.isnan(samples.height_m)] = False
         return samples
 
 
-@contextmanager
-def _opened(source: Path, readable: Path) -> Iterator[rasterio.DatasetReader]:
-    # Naming the driver keeps out formats that point to other files or hosts.
-    driver = "GTiff" if readable == source else "SRTMHGT"
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-            with rasterio.open(readable.resolve(), driver=driver) as raster:
-                yield raster
-    except rasterio.errors.RasterioIOError:
-        raise InputError(
-            f"{source} is cut short, damaged, or not a GeoTIFF or SRTM tile. Get it again, or convert it to GeoTIFF."
-        ) from None
+def _is_srtm(grid: _Grid) -> bool:
+    return all(tile.driver == "SRTMHGT" for tile in grid.tiles)
 
 
 def _check(source: Path, raster: rasterio.DatasetReader) -> None:
@@ -168,6 +187,11 @@ def _check(source: Path, raster: rasterio.DatasetReader) -> None:
             f"{_MAX_BLOCK_CELLS:,} in a block. Cut it to the roads with gdal_translate -co TILED=YES."
         )
     raster.read(1, window=Window(raster.width - 1, raster.height - 1, 1, 1))  # A cut file lacks its last cell.
+    if not raster.crs and raster.driver == "AAIGrid":
+        raise InputError(
+            f"{source} does not say which CRS it is in. Put its {source.with_suffix('.prj').name} beside it, "
+            f"or make that file with gdalsrsinfo -o wkt_esri and the CRS's code, such as EPSG:25832."
+        )
     if not raster.crs or raster.transform.is_identity:
         raise InputError(f"{source} does not say where it lies. Give it a CRS and a position with gdal_translate.")
     if raster.count > 2:
@@ -191,29 +215,54 @@ def _read(grid: _Grid, top: int, left: int, shape: tuple[int, int]) -> np.ndarra
         columns = max(left, tile.column), min(left + shape[1], tile.column + tile.shape[1])
         if rows[0] >= rows[1] or columns[0] >= columns[1]:
             continue
-        with _opened(tile.source, tile.readable) as raster:
+        with opened(tile.source, tile.readable, tile.driver) as raster:
             window = Window(columns[0] - tile.column, rows[0] - tile.row, columns[1] - columns[0], rows[1] - rows[0])
             found = raster.read(1, window=window, masked=True).astype(float).filled(np.nan)
             found[found <= -32767] = np.nan
-            found = (found * raster.scales[0] + raster.offsets[0]) * _METRES_PER_UNIT.get(
-                (raster.units[0] or "").lower(), 1
-            )
+            found = (found * raster.scales[0] + raster.offsets[0]) * tile.metres_per_unit
         # No land is this low or this high, so these are undeclared voids or the deep sea.
         found[(found < -450) | (found > 9000)] = np.nan
         target = cells[rows[0] - top : rows[1] - top, columns[0] - left : columns[1] - left]
-        np.copyto(target, found, where=np.isnan(target))
+        # One tile's padding may lie over the next one's ground.
+        np.copyto(target, found, where=np.isnan(target) | ((target == 0) & ~np.isnan(found)))
     return cells
 
 
-def _interpolate(
-    grid: _Grid, row: np.ndarray, column: np.ndarray, nearest: bool, prepare: Filter | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """Heights and slopes."""
+def _sample_block(
+    grid: _Grid,
+    blocks: set[tuple[int, int]],
+    row: np.ndarray,
+    column: np.ndarray,
+    nearest: bool,
+    prepare: Filter | None,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Heights, slopes and `Samples.padded` for points in one block. `blocks` are all those that have points."""
     top, left = int(row.min()) - _HALO, int(column.min()) - _HALO
     cells = _read(grid, top, left, (int(row.max()) + 1 + _HALO - top, int(column.max()) + 1 + _HALO - left))
+    on_padding, well_inside = np.zeros((2, len(row)), bool)
+    if (cells == 0).any() and not _is_srtm(grid):
+        _survey_zeros(grid, blocks)
+        on_zero = cells[(row - top).astype(int), (column - left).astype(int)] == 0
+        on_padding[on_zero], well_inside[on_zero] = grid.padding.holds(row[on_zero], column[on_zero])
+        grid.padding.blank(cells, top, left)
     if prepare:
         cells = prepare(cells, grid.cell_m)
-    row, column = row - top, column - left
+    height_m, slope = _interpolate(grid, cells, row - top, column - left, nearest)
+    return np.where(on_padding, np.nan, height_m), slope, well_inside
+
+
+def _survey_zeros(grid: _Grid, blocks: set[tuple[int, int]]) -> None:
+    """Padding may be wider than a block, so its borders are looked for under all the roads."""
+    for block in blocks - grid.surveyed:
+        top, left = (_BLOCK * index - _HALO for index in block)
+        grid.padding.add(_read(grid, top, left, (_BLOCK + 2 * _HALO,) * 2), top, left)
+    grid.surveyed |= blocks
+
+
+def _interpolate(
+    grid: _Grid, cells: np.ndarray, row: np.ndarray, column: np.ndarray, nearest: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Heights and slopes at positions in a window."""
     under = cells[row.astype(int), column.astype(int)]
     if nearest:
         return under, np.zeros_like(under)

@@ -93,7 +93,7 @@ def _covered(
         may_drop = settings.covered_only or not (is_paper or segments.in_public_core()[lost].any())
         if missing.all() or not may_drop:
             remedy = "" if missing.all() else ", or import the covered part with --covered-only"
-            doubt = " Cells are there, but empty or not from -450 to 9000 m." * bool(samples.inside[missing].all())
+            doubt = heights.describe_cause(samples, missing)
             raise CoverageError(
                 f"The rasters give no height for {area}.{doubt} Add rasters for that area with --dem{remedy}."
             )

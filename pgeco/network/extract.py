@@ -4,7 +4,7 @@ import json
 import secrets
 import subprocess
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -29,7 +29,7 @@ class DamagedExtractError(InputError):
 
 
 class _DisorderError(InputError):
-    """The file is unsorted, or has negative ids."""
+    """The file is unsorted, or has negative ids, or old or deleted objects."""
 
 
 @dataclass(frozen=True)
@@ -57,17 +57,19 @@ def read_extract(store: Store, path: Path, scratch: Path, box: tuple[float, ...]
         is_pbf = b"OSMHeader" in file.read(32)
     xml = path
     if is_pbf:
+        if ".osc" in path.suffixes:  # Nothing in a PBF file itself tells changes from history.
+            osm_xml.refuse_changes(path)
         # osm2pgsql tells the format by the name, and would fetch a name that looks like a URL.
         (readable := scratch / "roads.osm.pbf").symlink_to(path.resolve())
-        try:
-            return _read(store, path, readable, scratch, box)
-        except _DisorderError:
-            log.info("Sorting the file, which osm2pgsql cannot read as it is")
-            xml = scratch / "unsorted.osm"
+        if not osm_xml.has_history(readable):
+            with suppress(_DisorderError):
+                return _read(store, path, readable, scratch, box)
+        log.info("Sorting the file, which osm2pgsql cannot read as it is")
+        xml = scratch / "unsorted.osm"
     try:
         if is_pbf:
             osm_xml.from_pbf(readable, xml, path)
-        osm_xml.rewrite(xml, scratch / "roads.osm")
+        osm_xml.rewrite(xml, scratch / "roads.osm", path)
     except InputError as error:
         raise DamagedExtractError(str(error)) from None
     return _read(store, path, scratch / "roads.osm", scratch, box)
@@ -152,7 +154,7 @@ def _osm2pgsql(store: Store, schema: str, path: Path, readable: Path, flags: lis
     )
     if done.returncode:
         reason = done.stderr.partition("ERROR: ")[2].strip().partition("\n")[0] or f"exit status {done.returncode}"
-        if "not ordered" in reason or "Negative" in reason:
+        if any(words in reason for words in ("not ordered", "Negative", "deleted objects")):
             raise _DisorderError(f"{path}: {reason}")
         if any(word in reason.lower() for word in ("pbf", "uncompress", "end of buffer", "exception", "utf-8")):
             raise DamagedExtractError(f"{path} is cut short or damaged ({reason}). Get it again.")

@@ -29,15 +29,25 @@ def sample(terrain: Terrain, stations: Stations, smoothing_m: float | None) -> S
 
 
 def uncovered(stations: Stations, samples: Samples, on_structure: np.ndarray) -> np.ndarray:
-    """The stations outside the rasters, or in a void that is too wide to bridge."""
+    """The stations outside the rasters, on their padding, or in a void that is too wide to bridge."""
     void = np.isnan(samples.height_m) & ~on_structure
-    if not (samples.inside & ~void & ~on_structure).any():
+    outside = ~samples.inside | (samples.padded & void)
+    if not (~outside & ~void & ~on_structure).any():
         return np.isnan(samples.height_m)
     if not void.any():
-        return ~samples.inside
+        return outside
     patch = stations.patches(void)
-    hopeless = ~samples.inside | np.isinf(stations.distance_m(~void, _VOID_REACH_M))
-    return ~samples.inside | (void & np.isin(patch, patch[hopeless]))
+    hopeless = outside | np.isinf(stations.distance_m(~void, _VOID_REACH_M))
+    return outside | (void & np.isin(patch, patch[hopeless]))
+
+
+def describe_cause(samples: Samples, missing: np.ndarray) -> str:
+    """Why rasters that reach these stations give them no height: a sentence after a space, or nothing."""
+    if samples.padded[missing].any():
+        return " The cells there are zeros that begin with a step from the ground, so they are padding, not heights."
+    if samples.inside[missing].all():
+        return " Cells are there, but empty or not from -450 to 9000 m; if they are not metres, give --dem-unit."
+    return ""
 
 
 def describe_area(stations: Stations, mask: np.ndarray) -> str:

@@ -5,6 +5,7 @@ import numpy as np
 import pyproj
 import pytest
 import rasterio
+import rasterio.shutil
 from rasterio.transform import from_origin
 
 from pgeco import InputError
@@ -12,15 +13,15 @@ from pgeco.files import srtm
 from pgeco.files.rasters import Terrain, find_rasters
 from pgeco.network.ground import bare_ground
 from tests.support.maps import write_raster
-from tests.support.web import hgt
+from tests.support.web import hgt, serving
 
 RANDOM = np.random.default_rng(1)
 
 
-def sample(folder, lon, lat, **options):
+def sample(folder, lon, lat, dem_unit=None, **options):
     lon, lat = np.array(lon, float), np.array(lat, float)
     (scratch := folder.parent / f"scratch-{RANDOM.integers(1e9)}").mkdir()
-    return Terrain(find_rasters([folder]), lon, lat, scratch).sample(lon, lat, **options).height_m
+    return Terrain(find_rasters([folder]), lon, lat, scratch, dem_unit).sample(lon, lat, **options).height_m
 
 
 @pytest.mark.parametrize("options", [{}, {"nearest": True}, {"prepare": lambda *window: bare_ground(*window, 60)}])
@@ -58,6 +59,139 @@ def test_another_crs_and_feet_are_converted_and_the_finer_raster_wins(tmp_path):
     assert sample(tmp_path, [7.5, 7.9, 9], [45.5] * 3) == pytest.approx([25 * 0.3048, 500, np.nan], nan_ok=True)
 
 
+def level(path, value, west=7, **band):
+    """A degree of level ground. `band` may set its units, scales and offsets."""
+    with rasterio.open(write_raster(path, np.full((10, 10), value), from_origin(west, 46, 0.1, 0.1)), "r+") as raster:
+        for key, setting in band.items():
+            setattr(raster, key, [setting])
+    return path
+
+
+def vrt(path, *members, band=""):
+    """A row of rasters that `level` made, from the west."""
+    size = 'yOff="0" xSize="10" ySize="10"'
+    sources = "".join(
+        f'<SimpleSource><SourceFilename relativeToVRT="1">{member}</SourceFilename><SourceBand>1</SourceBand>'
+        f'<SrcRect xOff="0" {size}/><DstRect xOff="{10 * at}" {size}/></SimpleSource>'
+        for at, member in enumerate(members)
+    )
+    path.write_text(
+        f'<VRTDataset rasterXSize="{10 * len(members)}" rasterYSize="10"><SRS>EPSG:4326</SRS>'
+        "<GeoTransform>7, 0.1, 0, 46, 0, -0.1</GeoTransform>"
+        f'<VRTRasterBand dataType="Float32" band="1" {band}>{sources}</VRTRasterBand></VRTDataset>'
+    )
+    return path
+
+
+@pytest.mark.parametrize(
+    ("band", "dem_unit", "height_m"),
+    [
+        ({"units": "dm"}, None, 100),
+        ({"units": "Decimetres"}, "dm", 100),
+        ({"units": "centimeter"}, None, 10),
+        ({"units": "mm"}, None, 1),
+        ({"units": "m a.s.l."}, None, 1000),
+        ({"units": "ftUS"}, "ft", 304.8006),
+        ({"units": "elevation"}, "ft", 304.8),
+        ({}, "cm", 10),
+        ({"scales": 0.1, "offsets": -20}, None, 80),
+        ({"scales": 0.5, "offsets": 500, "units": "ft"}, None, 304.8),
+    ],
+)
+def test_units_scales_and_offsets_give_metres_also_through_a_vrt(tmp_path, band, dem_unit, height_m):
+    for path in (level(tmp_path / "a.tif", 1000, **band), vrt(tmp_path / "a.vrt", "a.tif")):
+        assert sample(path, [7.5], [45.5], dem_unit) == pytest.approx([height_m], rel=1e-6)
+
+
+def test_a_unit_that_is_unknown_or_contradicted_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"a\.tif says .* 'ft', but --dem-unit is m"):
+        sample(level(tmp_path / "a.tif", 100, units="ft"), [7.5], [45.5], "m")
+    with pytest.raises(InputError, match=r"'degree'.*add --dem-unit"):
+        sample(level(tmp_path / "b.tif", 30, units="degree"), [7.5], [45.5])
+    (tmp_path / "N45E007.hgt").write_bytes(hgt(45, 7))
+    with pytest.raises(InputError, match="SRTM tiles are in metres"):
+        sample(tmp_path / "N45E007.hgt", [7.5], [45.5], "ft")
+
+
+def test_a_given_unit_leaves_srtm_tiles_in_metres(tmp_path):
+    (tmp_path / "N45E007.hgt").write_bytes(hgt(45, 7))
+    level(tmp_path / "east.tif", 1000, west=8)
+    assert sample(tmp_path, [7.5, 8.5], [45.5] * 2, "dm") == pytest.approx([3200, 100])
+
+
+@pytest.mark.parametrize(("driver", "name"), [("AAIGrid", "a.asc"), ("AAIGrid", "a.txt"), ("VRT", "a.vrt")])
+def test_other_formats_give_the_heights_of_the_geotiff(tmp_path, driver, name):
+    x, y = pyproj.Transformer.from_crs(4326, 32632, always_xy=True).transform(7.5, 45.5)
+    cells = np.where(RANDOM.random((60, 60)) < 0.1, -1, RANDOM.uniform(100, 130, (60, 60)))
+    tiff = write_raster(tmp_path / "a.tif", cells, from_origin(x - 300, y + 300, 10, 10), 32632, nodata=-1)
+    rasterio.shutil.copy(tiff, tmp_path / name, driver=driver)
+    lon, lat = RANDOM.uniform(-0.002, 0.002, (2, 200)) + np.array([[7.5], [45.5]])
+    assert sample(tmp_path / name, lon, lat) == pytest.approx(sample(tiff, lon, lat), nan_ok=True)
+
+
+def test_a_folder_gives_its_ascii_grids_and_no_other_text(tmp_path):
+    (folder := tmp_path / "grids").mkdir()
+    rasterio.shutil.copy(level(tmp_path / "a.tif", 70), folder / "a.asc", driver="AAIGrid")
+    (folder / "signature.asc").write_text("-----BEGIN PGP SIGNATURE-----")
+    assert sample(folder, [7.5], [45.5]) == pytest.approx([70])
+
+
+def test_a_vrt_joins_its_rasters_unless_their_units_differ(tmp_path):
+    level(tmp_path / "a.tif", 100)
+    level(tmp_path / "b.tif", 200, west=8)
+    mosaic = vrt(tmp_path / "both.vrt", "a.tif", "b.tif")
+    assert sample(mosaic, [7.5, 8.5], [45.5] * 2) == pytest.approx([100, 200])
+    level(tmp_path / "b.tif", 200, west=8, units="ft")
+    with pytest.raises(InputError, match="differ in unit"):
+        sample(mosaic, [7.5], [45.5])
+
+
+def test_a_vrt_never_makes_a_request(tmp_path):
+    with serving({"/a.tif": level(tmp_path / "a.tif", 100).read_bytes()}) as server:
+        url = f"{server.url}/a.tif"
+        vrt(tmp_path / "inner.vrt", url)
+        lower_case = vrt(tmp_path / "lower.vrt", url)
+        lower_case.write_text(lower_case.read_text().replace("SourceFilename", "sourcefilename"))
+        remote_crs = vrt(tmp_path / "crs.vrt", "a.tif")
+        remote_crs.write_text(remote_crs.read_text().replace("EPSG:4326", url))
+        for path, words in [
+            (vrt(tmp_path / "plain.vrt", url), "only local files"),
+            (vrt(tmp_path / "curl.vrt", f"/vsicurl/{url}"), "only local files"),
+            (vrt(tmp_path / "outer.vrt", "inner.vrt"), "another VRT"),
+            (lower_case, "only a plain mosaic"),
+            (remote_crs, "never fetched"),
+        ]:
+            with pytest.raises(InputError, match=words):
+                sample(path, [7.5], [45.5])
+    assert server.seen == []
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_padding_is_no_height_and_does_not_drag_down_the_ground(tmp_path, seed):
+    random, step = np.random.default_rng(seed), 1e-4
+    row, column = np.mgrid[:60, :2600]
+    edge, lean, height_m = random.uniform([50, -0.5, 6], [1100, 0.5, 500])
+    cells = np.where(column < edge + lean * row, height_m, 0)
+    path = write_raster(tmp_path / "a.tif", cells, from_origin(7, 46, step, step))
+    row, column = random.uniform(0, [[60], [2600]], (2, 5000))
+    expected_m = np.where(cells[row.astype(int), column.astype(int)] == 0, np.nan, height_m)
+    assert sample(path, 7 + step * column, 46 - step * row) == pytest.approx(expected_m, nan_ok=True)
+
+
+def test_the_padding_of_one_tile_does_not_hide_the_next(tmp_path):
+    west = np.tile(np.arange(20) < 10, (10, 1))
+    write_raster(tmp_path / "a.tif", 100 * west, from_origin(7, 46, 0.1, 0.1))
+    write_raster(tmp_path / "b.tif", 200 * ~west, from_origin(7, 46, 0.1, 0.1))
+    assert sample(tmp_path, [7.5, 8.5], [45.5] * 2) == pytest.approx([100, 200])
+
+
+def ascii_grid(path, prj=True, cut_bytes=0):
+    rasterio.shutil.copy(level(path.with_suffix(".tif"), 100), path, driver="AAIGrid")
+    path.write_bytes(path.read_bytes()[: -cut_bytes or None])
+    if not prj:
+        path.with_suffix(".prj").unlink()
+
+
 def cut_tiff(path):
     write_raster(path, RANDOM.random((300, 300)), from_origin(7, 46, 0.01, 0.01))
     path.write_bytes(path.read_bytes()[:-5000])
@@ -76,7 +210,13 @@ def huge_tiff(path):
         ("cut.tif", cut_tiff, "cut short"),
         ("huge.tif", huge_tiff, "200,000 × 200,000 cells"),
         ("bare.tif", lambda path: write_raster(path, np.ones((5, 5)), from_origin(7, 46, 1, 1), None), "where it lies"),
-        ("text.tif", lambda path: path.write_text("<VRTDataset/>"), "not a GeoTIFF"),
+        ("text.tif", lambda path: path.write_text("7.5 45.5 100"), "not a GeoTIFF"),
+        ("bare.asc", lambda path: ascii_grid(path, prj=False), "Put its bare.prj beside it"),
+        ("cut.asc", lambda path: ascii_grid(path, cut_bytes=60), "cut short"),
+        ("empty.vrt", lambda path: path.write_text("<VRTDataset/>"), "names no raster"),
+        ("cut.vrt", lambda path: path.write_text("<VRTDataset><SRS"), "cut short"),
+        ("moved.vrt", lambda path: vrt(path, "gone.tif"), "gone.tif, which does not exist"),
+        ("sum.vrt", lambda path: vrt(path, "a.tif", band='subClass="VRTDerivedRasterBand"'), "only a plain mosaic"),
         ("N45E007.hgt", lambda path: path.write_bytes(hgt(45, 7)[:-2]), "cut short"),
         ("N45E007.hgt.gz", lambda path: path.write_bytes(gzip.compress(hgt(45, 7))[:-9]), "cut short"),
         ("N45E007.hgt.gz", lambda path: path.write_bytes(gzip.compress(bytes(40_000_000), 1)), "not an SRTM tile"),

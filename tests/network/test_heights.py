@@ -70,6 +70,38 @@ def test_a_wide_void_is_named_and_can_be_left_out(load, rules):
     assert network.describe()["summary"]["dropped"] == pytest.approx({"road_without_heights_km": 4.1})
 
 
+@pytest.mark.parametrize("rules", ["road", "paper"])
+@pytest.mark.parametrize("cell_m", [10, 30, 90])
+def test_a_road_that_runs_onto_padding_is_refused_or_left_out(load, rules, cell_m):
+    town = Map(a=(0, 0), b=(900, 0), c=(1300, 0), s=(900, 300)).way("abc").way("bs")
+    town.ground(lambda x, y: np.where(x > 960, 0, 130))
+    with pytest.raises(pgeco.CoverageError, match=r"are padding.*--covered-only"):
+        load(town, raster={"cell_m": cell_m}, rules=rules)
+    vertices = load(town, raster={"cell_m": cell_m}, rules=rules, covered_only=True).vertices()
+    assert vertices.elevation_m.to_numpy() == pytest.approx(130, abs=0.1)
+
+
+def test_a_bridge_between_cliffs_crosses_a_sea_of_zeros(load):
+    town = Map(a=(0, 0), b=(500, 0), c=(2000, 0), d=(2500, 0)).way("ab").way("bc", bridge="yes").way("cd")
+    network = load(town.ground(lambda x, y: np.where(abs(x - 1250) < 700, 0, 60)), raster={"cell_m": 30})
+    assert network.vertices().elevation_m.to_numpy() == pytest.approx(60, abs=0.1)
+
+
+def test_a_quay_at_zero_under_a_cliff_is_kept_if_a_road_comes_down_to_it(load):
+    town = Map(a=(-600, 0), b=(100, 0), c=(100, 250)).way("abc")
+    town.ground(lambda x, y: np.where(x > 0, 0, np.where(y > 100, 40, -0.05 * x)))
+    assert profile(load(town)).elevation_m.iloc[-1] == pytest.approx(0, abs=0.1)
+
+
+def test_the_command_takes_the_unit_of_the_heights_and_records_it(cli, db, name, tmp_path):
+    files = street().ground(lambda x, y: 1000 + 0 * x).write(tmp_path)
+    cli("import", name, "--osm", files["osm"], "--dem", files["dem"], "--dem-unit", "ft")
+    assert db.network(name).vertices().elevation_m.to_numpy() == pytest.approx(304.8)
+    assert db.network(name).describe()["settings"]["dem_unit"] == "ft"
+    with pytest.raises(pgeco.InputError, match="'yards'. Use one of: m, ft, dm, cm"):
+        db.import_network(name, **files, dem_unit="yards", replace=True)
+
+
 def test_a_raster_of_another_place_is_refused_even_when_asked_for_the_covered_part(db, name, tmp_path):
     elsewhere = Map(a=(50_000, 0)).write_raster(tmp_path / "elsewhere.tif")
     with pytest.raises(pgeco.CoverageError, match=r"3\.0 of 3\.0 km"):

@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import json
+import random
 import re
 
 import osmium
@@ -18,9 +19,9 @@ TOWN.restrict(1, "b", 2, restriction="no_left_turn").tag("c", barrier="toll_boot
 XML = TOWN.xml()
 
 
-def pbf(xml, folder):
+def pbf(xml, folder, kind="pbf"):
     (folder / "source.osm").write_text(xml, encoding="utf-8")
-    with osmium.SimpleWriter(folder / "source.pbf", overwrite=True) as writer:
+    with osmium.SimpleWriter(osmium.io.File(str(folder / "source.pbf"), kind), overwrite=True) as writer:
         osmium.apply(str(folder / "source.osm"), writer)
     return (folder / "source.pbf").read_bytes()
 
@@ -37,6 +38,40 @@ def overpass(xml):
     head, root, *lines, end = xml.splitlines()
     bare = [re.sub("<tag.*/>", "", line) for line in lines[:4]]
     return "\n".join([head, root, "<note>ODbL</note>", *lines[4:], lines[2], *bare, end])
+
+
+def history(xml, seed=None):
+    """Each object after an older version that differs, with others that are gone. A seed shuffles them."""
+    head, root, *lines, end = xml.replace(' id="', ' version="10" id="').splitlines()
+    older = [line.replace('version="10"', 'version="9"') for line in lines]
+    older = [re.sub('lat="45.5', 'lat="45.4', line).replace("tertiary", "track") for line in older]
+    older[0] = older[0].replace("</node>", '<tag k="barrier" v="gate"/><tag k="maxheight" v="2"/></node>')
+    short_cut = '<nd ref="1"/><nd ref="3"/><tag k="highway" v="primary"/>'
+    ban = lines[-1].replace('id="1"', 'id="2"').replace('ref="2" role="to"', 'ref="3" role="to"')
+    gone = [
+        f'<way version="1" id="7">{short_cut}</way>',
+        '<way version="2" id="7" visible="false"/>',
+        f'<way version="1" id="8">{short_cut}</way>',
+        f'<way version="2" id="8">{short_cut.replace("highway", "was")}</way>',
+        '<way version="8" id="1" visible="false"/>',
+        ban,
+        '<relation version="11" id="2" visible="false"/>',
+    ]
+
+    def place(line):
+        kind, version, number = re.match(r'<(\w+) version="(\d+)" id="(\d+)"', line).groups()
+        return ("node", "way", "relation").index(kind), int(number), int(version)
+
+    lines = sorted(lines + older + gone, key=place)
+    if seed is not None:
+        random.Random(seed).shuffle(lines)
+    return "\n".join([head, root, *lines, end])
+
+
+def only_a_deletion(xml):
+    """No id comes twice, so only the flag tells that one way is gone."""
+    gone = '<way id="9" visible="false"><nd ref="1"/><nd ref="3"/><tag k="highway" v="primary"/></way>'
+    return xml.replace("<relation", f"{gone}<relation")
 
 
 @pytest.fixture(scope="module")
@@ -58,6 +93,11 @@ def shape(network):
         ("josm.osm", lambda folder: josm(XML).encode("utf-8-sig")),
         ("unsorted.pbf", lambda folder: pbf(re.sub('<way id="9".*', "", josm(XML)), folder)),
         ("interpreter", lambda folder: overpass(XML).encode()),
+        ("history.osh", lambda folder: history(XML).encode()),
+        ("shuffled.osm", lambda folder: history(XML, seed=1).encode()),
+        ("history.osm.pbf", lambda folder: pbf(history(XML), folder, "osh.pbf")),
+        ("merged.osm.pbf", lambda folder: pbf(history(XML, seed=2), folder, "osh.pbf")),
+        ("deletion.osm.pbf", lambda folder: pbf(only_a_deletion(XML), folder, "osh.pbf")),
     ],
 )
 def test_every_way_of_saving_gives_the_same_network(db, name, tmp_path, expected, file_name, make):
@@ -75,6 +115,9 @@ def test_every_way_of_saving_gives_the_same_network(db, name, tmp_path, expected
         (lambda folder: b"", "cut short"),
         (lambda folder: b"<html><p>Not found</p></html>", "holds <html>"),
         (lambda folder: b"<osm><remark>runtime error: timeout</remark></osm>", "is incomplete"),
+        (lambda folder: b"<osmChange><modify/></osmChange>", "lists changes"),
+        (lambda folder: b'<osm><action type="delete"><old/></action></osm>', "lists changes"),
+        (lambda folder: b"ncols 10\nnrows 10", "Give it to --dem"),
         (lambda folder: b"II*\0", "Give it to --dem"),
         (lambda folder: b"<osm/>", "has no roads"),
         (lambda folder: re.sub("<node.*", "", XML).encode(), "none of their nodes"),
