@@ -61,18 +61,20 @@ class Database(Trucks, Studies):
         covered_only: bool = False,
         srtm_url: str | None = None,
         replace: bool = False,
+        dem_unit: str | None = None,
     ) -> Network:
         """Make a network from an OSM file or URL and rasters, all or nothing. Without `dem`, SRTM is fetched.
 
         `around` and `radius_km` cut a circle. `smoothing_m` is the scale over which heights are smoothed, by default
         from the raster's cell size. `covered_only` leaves out the roads that the rasters miss.
+        `dem_unit` is the unit of the rasters that state none: "m", "ft", "dm" or "cm".
         """
         from pgeco.maps import styles
         from pgeco.network.importer import import_network
         from pgeco.network.settings import Settings
 
         centre = None if around is None else Point.parse(around)
-        settings = Settings(rules, centre, radius_km, smoothing_m, covered_only)
+        settings = Settings(rules, centre, radius_km, smoothing_m, covered_only, dem_unit=dem_unit)
         import_network(self._store, name, osm, several(dem), settings, replace=replace, srtm_url=srtm_url)
         with self._store.transaction() as tx:
             # QGIS's table of styles is not pgeco's own, so an import does not add it to somebody else's server.

@@ -27,7 +27,8 @@ def _print_summary(record: dict[str, Any]) -> None:
 @click.command("import")
 @click.argument("name", metavar="NETWORK")
 @click.option("--osm", required=True, metavar="FILE|URL", help="Roads: .osm.pbf, .osm, .osm.gz or .osm.bz2.")
-@click.option("--dem", multiple=True, metavar="FILE|DIR", help="Heights: GeoTIFF or SRTM tiles. Default: fetch SRTM.")
+@click.option("--dem", multiple=True, metavar="FILE|DIR", help="Heights: GeoTIFF, VRT, .asc, .hgt. Default: SRTM.")
+@click.option("--dem-unit", metavar="m|ft|dm|cm", help="The unit of rasters that state none. Default: m.")
 @click.option(
     "--rules",
     type=click.Choice(["road", "paper"], case_sensitive=False),

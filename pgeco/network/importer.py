@@ -63,7 +63,7 @@ def import_network(
         connected = segments.connected()
         files = files or srtm.fetch_tiles(_needed_tiles(connected), srtm_url)
         log.info("Reading the heights and building the graph")
-        terrain = rasters.Terrain(files, *connected.positions(), scratch)
+        terrain = rasters.Terrain(files, *connected.positions(), scratch, settings.dem_unit)
         del connected
         graph = build_graph(segments, terrain, settings, summary)
     source = _provenance(extract_file) | ({"name": download.public_url(str(osm))} if download.is_url(osm) else {})

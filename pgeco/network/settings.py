@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pgeco.errors import InputError
+from pgeco.files.raster_units import check_dem_unit
 from pgeco.units import Point
 
 
@@ -17,8 +18,10 @@ class Settings:
     radius_km: float | None
     smoothing_m: float | None
     covered_only: bool
+    dem_unit: str | None = None
 
     def __post_init__(self) -> None:
+        check_dem_unit(self.dem_unit)
         if self.rules not in ("road", "paper"):
             raise InputError(f"Unknown rules {self.rules!r}. Use road or paper.")
         if (self.around is None) != (self.radius_km is None):

@@ -98,7 +98,7 @@ def test_the_command_takes_the_unit_of_the_heights_and_records_it(cli, db, name,
     cli("import", name, "--osm", files["osm"], "--dem", files["dem"], "--dem-unit", "ft")
     assert db.network(name).vertices().elevation_m.to_numpy() == pytest.approx(304.8)
     assert db.network(name).describe()["settings"]["dem_unit"] == "ft"
-    with pytest.raises(pgeco.InputError, match="'yards'. Use one of: m, ft, dm, cm"):
+    with pytest.raises(pgeco.InputError, match=r"'yards'\. Use one of: m, ft, dm, cm"):
         db.import_network(name, **files, dem_unit="yards", replace=True)
 
 
