@@ -22,7 +22,15 @@ class Maps(NetworkTopic):
     """QGIS projects, exports, saved routes and the page of a trip."""
 
     def write_page(self, route: "Route", path: str | Path) -> None:
-        """Write a route or a tour, with its baselines, as one .html file that works offline."""
+        """Write a route or a tour, with its baselines and directions, as one file that works offline.
+
+        Args:
+            route: What `route` or `tour` returned.
+            path: A name that ends in .html.
+
+        Raises:
+            InputError: The route is on another network, or the name has another ending.
+        """
         from pgeco.maps.page import write_page
 
         with self._store.transaction() as tx:
@@ -30,7 +38,16 @@ class Maps(NetworkTopic):
             write_page(tx, self._own(route), _file(path, ".html"))
 
     def save_route(self, route: "Route", name: str, *, replace: bool = False) -> None:
-        """Keep a route or a tour in the tables `saved_routes`, `saved_route_arcs` and `saved_stops`."""
+        """Keep a route or a tour in the tables `saved_routes`, `saved_route_arcs` and `saved_stops`.
+
+        Args:
+            route: What `route` or `tour` returned.
+            name: One line of up to 100 characters.
+            replace: Whether to replace a saved route of that name.
+
+        Raises:
+            InputError: The name is taken or not valid, or the route is on another network.
+        """
         from pgeco.maps import saved
 
         with self._store.transaction() as tx:
@@ -44,7 +61,7 @@ class Maps(NetworkTopic):
             return saved.listing(tx, self.name)
 
     def drop_route(self, name: str) -> None:
-        """Remove a saved route."""
+        """Remove the saved route of this name. Raises `UnknownNameError` if there is none."""
         from pgeco.maps import saved
 
         with self._store.transaction() as tx:
@@ -53,7 +70,8 @@ class Maps(NetworkTopic):
     def write_qgis(self, path: str | Path) -> None:
         """Write a QGIS project, .qgz or .qgs, whose layers read this database. It holds no password.
 
-        If the database has no styles for QGIS's browser yet, they are installed too.
+        If the database has no styles for QGIS's browser yet, they are installed too. A `path` with another ending
+        raises `InputError`.
         """
         from pgeco.maps import styles
         from pgeco.maps.project import write_project
@@ -72,7 +90,11 @@ class Maps(NetworkTopic):
             return install_styles(tx, self.name)
 
     def export(self, path: str | Path) -> None:
-        """Write the layers, with their styles, and the stored costs as a .gpkg file."""
+        """Write the layers, with their styles, and the stored costs as a GeoPackage.
+
+        Raises:
+            InputError: `path` does not end in .gpkg, or holds layers of yours, which would be lost.
+        """
         from pgeco.maps.geopackage import export
 
         with self._store.transaction() as tx:

@@ -54,6 +54,14 @@ _MAIN_ROADS: list[tuple[str, str, int, list[Position]]] = [
         [_WEST, (-2050, 700), (-1400, 1080), _EXIT, (700, 1330), (1650, 1100), (2170, 680), _EAST],
     ),
 ]
+_SIGNALS = (CROSS, _SQUARE, MARKET)
+# The sign, the road that it stands on, and the junction that it stands before.
+_SIGNS = [
+    ("give_way", "Valley Road", _FOOT),
+    ("give_way", "Orchard Road", _FORK),
+    ("give_way", "Old Bridge Street", _FORK),
+    ("stop", "Beacon Lane", (850, 260)),
+]
 # The built-up areas, as ellipses: the middle and both half-axes.
 _DISTRICTS = [(-950, 60, 1000, 850), (-100, -100, 720, 950), (1900, 50, 560, 720), (-1850, 150, 420, 420)]
 _NAMES = "Alder Baker Cooper Dyer Elm Fuller Garden Hazel Ivy Juniper Kiln Larch Mason Nettle Oak Potter Quarry Rowan"
@@ -85,6 +93,17 @@ class Streets:
         self._names = itertools.cycle(sorted(names, key=lambda _: self._random.random()))
         for way in self.ways:  # The list grows, so side streets branch in their turn.
             self._branch(way)
+
+    def node_tags(self) -> dict[int, dict[str, str]]:
+        """The signals, and the signs, each of which stands one node before its junction."""
+        tags = {self.node_at[junction]: {"highway": "traffic_signals"} for junction in _SIGNALS}
+        for sign, name, junction in _SIGNS:
+            for way in (way for way in self.ways if way.tags["name"] == name):
+                if way.nodes[-1] == self.node_at[junction]:
+                    tags[way.nodes[-2]] = {"highway": sign, "direction": "forward"}
+                elif way.nodes[0] == self.node_at[junction]:
+                    tags[way.nodes[1]] = {"highway": sign, "direction": "backward"}
+        return tags
 
     def _add(self, places: list[complex]) -> list[int]:
         self.nodes = np.append(self.nodes, places)

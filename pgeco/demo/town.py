@@ -57,6 +57,10 @@ def _element(
     element = ElementTree.SubElement(root, kind, id=str(number), version="1")
     for member in members:
         ElementTree.SubElement(element, child, {key: str(value) for key, value in member.items()})
+    _add_tags(element, tags)
+
+
+def _add_tags(element: ElementTree.Element, tags: Mapping[str, str]) -> None:
     for key, value in tags.items():
         ElementTree.SubElement(element, "tag", k=key, v=value)
 
@@ -71,9 +75,12 @@ def _osm() -> ElementTree.ElementTree:
 
     # The ids mean other things in OpenStreetMap, so editors are told never to upload them.
     root = ElementTree.Element("osm", version="0.6", generator="pgeco demo (a made-up town)", upload="never")
-    for number, place in enumerate(places, 1):
+    node_tags = streets.node_tags()
+    for node, place in enumerate(places):
         at = _point(place.real, place.imag)
-        ElementTree.SubElement(root, "node", id=str(number), version="1", lat=f"{at.lat:.7f}", lon=f"{at.lon:.7f}")
+        position = {"lat": f"{at.lat:.7f}", "lon": f"{at.lon:.7f}"}
+        element = ElementTree.SubElement(root, "node", {"id": str(node + 1), "version": "1", **position})
+        _add_tags(element, node_tags.get(node, {}))
     for number, way in enumerate(ways, 1):
         _element(root, "way", number, "nd", ({"ref": node + 1} for node in way.nodes), way.tags)
     arriving = {way.tags["name"]: number for number, way in enumerate(ways, 1) if way.nodes[-1] == cross}

@@ -42,8 +42,8 @@ def read_area(source: Any) -> shapely.Geometry:
 
 
 def _polygons(shape: shapely.Geometry | None, title: str, row: int) -> list[shapely.Polygon]:
-    if shape is None:
-        raise InputError(f"{title}: shape {row} is missing or damaged. Draw it again, or remove its row.")
+    if shape is None or shape.is_empty:
+        raise InputError(f"{title}: shape {row} is empty or damaged. Draw it again, or remove its row.")
     if hasattr(shape, "geoms"):
         return [polygon for part in shape.geoms for polygon in _polygons(part, title, row)]
     if shape.geom_type != "Polygon":
@@ -51,7 +51,7 @@ def _polygons(shape: shapely.Geometry | None, title: str, row: int) -> list[shap
             f"{title}: shape {row} is a {shape.geom_type}, and only polygons can be avoided. "
             "Buffer it, or name the roads with avoid_ways."
         )
-    return [] if shape.is_empty else [shapely.force_2d(shape)]
+    return [shapely.force_2d(shape)]
 
 
 def _in_degrees(polygons: geopandas.GeoSeries, title: str) -> np.ndarray:
@@ -93,17 +93,18 @@ def _read_file(path: Path) -> geopandas.GeoSeries:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # GDAL remarks on attributes, and on the name of a file in memory.
-            layers = {name: kind for name, kind in pyogrio.list_layers(source) if kind}
+            kinds = dict(pyogrio.list_layers(source))
+            layers = {name: kind for name, kind in kinds.items() if kind}
             chosen = [name for name, kind in layers.items() if len(layers) == 1 or not re.search("Point|Line", kind)]
             if len(chosen) != 1:
                 lack = "several layers of polygons" if chosen else "no layer of polygons"
                 listed = ", ".join(map(repr, chosen or layers)) or "it is empty"
                 raise InputError(f"{path} has {lack}: {listed}. Export the area to avoid to a file of its own.")
-            return pyogrio.read_dataframe(source, layer=chosen[0], columns=[], on_invalid="ignore").geometry
+            position = list(kinds).index(chosen[0])  # A layer in memory may get a new name each time it is opened.
+            return pyogrio.read_dataframe(source, layer=position, columns=[], on_invalid="ignore").geometry
     except (DataSourceError, DataLayerError):
-        raise InputError(
-            f"{path} is damaged or incomplete. Export it again. A shapefile needs its .shx and .prj beside it."
-        ) from None
+        siblings = " A shapefile needs its .shx and .prj beside it." if "shapefile" in (layer_kind(path) or "") else ""
+        raise InputError(f"{path} is damaged or incomplete. Export it again.{siblings}") from None
 
 
 def _text_of(path: Path) -> bytes:
