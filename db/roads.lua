@@ -16,14 +16,20 @@ end
 local stems = set([[
     highway service area junction oneway bridge tunnel barrier locked access vehicle motor_vehicle motorcar hgv
     maxspeed maxweight maxweightrating maxgcweight maxaxleload maxheight maxwidth maxlength type restriction except
-    day_on hour_on traffic_signals traffic_calming crossing stop give_way direction toll surface tracktype
+    day_on day_off hour_on hour_off date_on date_off seasonal winter_road ice_road goods hgv_articulated
+    maxgcweightrating maxbogieweight traffic_signals traffic_calming crossing stop give_way direction toll
+]])
+-- These are kept only as they stand, since their other forms are many and about something else.
+local whole_keys = set([[
+    surface tracktype smoothness 4wd_only construction impassable status width est_width motorroad expressway
+    dual_carriageway source:maxspeed zone:maxspeed zone:traffic lit sidewalk sidewalk:both sidewalk:left sidewalk:right
 ]])
 local never_driven = set('footway path cycleway steps bridleway corridor elevator escalator platform')
 
 local function kept_tags(object)
     local tags = {}
     for key, value in pairs(object.tags) do
-        if stems[key:match('^[^:]*')] then tags[key] = value end
+        if whole_keys[key] or stems[key:match('^[^:]*')] then tags[key] = value end
     end
     return next(tags) and tags or nil
 end
@@ -35,12 +41,33 @@ local function define(name, kind, columns)
     })
 end
 
+local box = {}
+for number in (os.getenv('PGECO_BOX') or ''):gmatch('%S+') do box[#box + 1] = tonumber(number) end
+
+local function is_near(object)
+    if #box == 0 then return true end
+    local west, south, east, north = object:get_bbox()
+    return west and west <= box[3] and east >= box[1] and south <= box[4] and north >= box[2]
+end
+
+local countries = osm2pgsql.define_table({
+    name = node_ids and 'node_countries' or 'other_countries', schema = schema,
+    ids = { type = 'any', id_column = 'id' },
+    columns = { { column = 'source', type = 'text' }, { column = 'code', type = 'text' } },
+})
+
+local function note_address(object)
+    local code = object.tags['addr:country'] or object.tags['is_in:country_code']
+    if code and is_near(object) then countries:insert({ source = 'address', code = code }) end
+end
+
 if node_ids then
     local nodes = define('nodes', 'node', { { column = 'lon_e7', type = 'int8' }, { column = 'lat_e7', type = 'int8' } })
     local wanted = {}
     for line in io.lines(node_ids) do wanted[tonumber(line)] = true end
 
     function osm2pgsql.process_node(object)
+        note_address(object)
         if not wanted[object.id] then return end
         local lon, lat = object:get_bbox()
         if lon then
@@ -56,16 +83,9 @@ end
 
 local ways = define('ways', 'way', { { column = 'name', type = 'text' }, { column = 'nodes', type = 'text' } })
 local restrictions = define('restrictions', 'relation', { { column = 'members', type = 'jsonb' } })
-local box = {}
-for number in (os.getenv('PGECO_BOX') or ''):gmatch('%S+') do box[#box + 1] = tonumber(number) end
-
-local function is_near(way)
-    if #box == 0 then return true end
-    local west, south, east, north = way:get_bbox()
-    return west and west <= box[3] and east >= box[1] and south <= box[4] and north >= box[2]
-end
 
 function osm2pgsql.process_way(object)
+    note_address(object)
     if not object.tags.highway or never_driven[object.tags.highway] or #object.nodes < 2 or not is_near(object) then
         return
     end
@@ -75,6 +95,8 @@ function osm2pgsql.process_way(object)
 end
 
 function osm2pgsql.process_relation(object)
+    local code = object.tags['ISO3166-1:alpha2'] or object.tags['ISO3166-1']
+    if code and object.tags.admin_level == '2' then countries:insert({ source = 'boundary', code = code }) end
     if (object.tags.type or ''):match('^restriction') and #object.members > 0 then
         restrictions:insert({ members = object.members, tags = kept_tags(object) })
     end

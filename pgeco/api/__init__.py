@@ -62,19 +62,24 @@ class Database(Trucks, Studies):
         srtm_url: str | None = None,
         replace: bool = False,
         dem_unit: str | None = None,
+        country: str | None = None,
+        speed_limits: str | Path | None = None,
     ) -> Network:
         """Make a network from an OSM file or URL and rasters, all or nothing. Without `dem`, SRTM is fetched.
 
         `around` and `radius_km` cut a circle. `smoothing_m` is the scale over which heights are smoothed, by default
         from the raster's cell size. `covered_only` leaves out the roads that the rasters miss.
         `dem_unit` is the unit of the rasters that state none: "m", "ft", "dm" or "cm".
+
+        `country` is a code such as `FR` or `US-CA`, or `none`; its speed limits for trucks then hold. By default it is
+        taken from the map. `speed_limits` is a table whose rows replace or add to the built-in limits.
         """
         from pgeco.maps import styles
         from pgeco.network.importer import import_network
         from pgeco.network.settings import Settings
 
         centre = None if around is None else Point.parse(around)
-        settings = Settings(rules, centre, radius_km, smoothing_m, covered_only, dem_unit=dem_unit)
+        settings = Settings(rules, centre, radius_km, smoothing_m, covered_only, dem_unit, country, speed_limits)
         import_network(self._store, name, osm, several(dem), settings, replace=replace, srtm_url=srtm_url)
         with self._store.transaction() as tx:
             # QGIS's table of styles is not pgeco's own, so an import does not add it to somebody else's server.
@@ -101,7 +106,7 @@ class Database(Trucks, Studies):
             query = "SELECT NOT geom && CAST(:origin AS geometry) FROM pgeco.networks WHERE name = 'demo'"
             if tx.value(query, origin=town.origin.ewkt):
                 raise InputError("You have a network of your own named demo. Drop it, or set another PGECO_HOME.")
-        network = self.import_network("demo", osm=town.osm, dem=town.dem, replace=True)
+        network = self.import_network("demo", osm=town.osm, dem=town.dem, replace=True, country="none")
         route = network.route(town.origin, town.destination, truck="tractor40")
         network.save_route(route, "greenest", replace=True)
         network.write_page(route, Path(folder, "trip.html"))

@@ -23,6 +23,7 @@ from pgeco.progress import log
 DRAFT_BASE = 10**13
 MAX_BYTES = 20 * 10**9
 _MAX_EXPANSION = 200
+_COUNTRY_KEYS = {"addr:country", "is_in:country_code", "ISO3166-1", "ISO3166-1:alpha2"}
 _KINDS = ("node", "way", "relation")
 _LAST_VERSION = 2**31 - 1
 
@@ -124,7 +125,13 @@ class _Roads:
                 raise InputError(f"{self.path} is incomplete. Overpass wrote: {remark!r}. Ask it for a smaller area.")
         if name not in self.bodies or self._open is None or not self._tags:
             return
-        if name == "node" or "highway" in self._tags or self._tags.get("type", "").startswith("restriction"):
+        is_wanted = name == "node" or "highway" in self._tags or self._tags.get("type", "").startswith("restriction")
+        names_a_country = not _COUNTRY_KEYS.isdisjoint(self._tags)
+        if names_a_country and name == "node":
+            self.used.append(self._open[0])
+        if names_a_country and not is_wanted:
+            self._references = self._references[:2]  # Enough to say where a building is.
+        if is_wanted or names_a_country:
             self.used.extend(self._references)
             self._parts += [f'<nd ref="{reference}"/>' for reference in self._references]
             self._parts += [f"<tag k={quoteattr(key)} v={quoteattr(value)}/>" for key, value in self._tags.items()]

@@ -2,15 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
+import pandas as pd
 
 from pgeco.errors import CoverageError
 from pgeco.files.rasters import Samples, Terrain
 from pgeco.network import heights, rules, spans, turns
+from pgeco.network.clauses import ClauseTable
 from pgeco.network.controls import find_controls
 from pgeco.network.extract import Tags
 from pgeco.network.graph import Graph, finish
+from pgeco.network.left_out import find_left_out
+from pgeco.network.restrictions import read_restrictions
 from pgeco.network.segments import Segments, paper_vertices
 from pgeco.network.settings import Settings
 from pgeco.network.stations import Stations, lay_out
@@ -54,19 +59,33 @@ def _paper_graph(segments: Segments, terrain: Terrain, settings: Settings, summa
     return finish(arcs[~is_steep], known, stations, segments, height_m)
 
 
-def _road_graph(segments: Segments, terrain: Terrain, settings: Settings, summary: Summary) -> Graph:
-    segments, stations, samples = _covered(segments, terrain, settings, summary)
+def _road_graph(drivable: Segments, terrain: Terrain, settings: Settings, summary: Summary) -> Graph:
+    segments, stations, samples = _covered(drivable, terrain, settings, summary)
     on_structure = _on_structure(segments, stations)
     steepest = _by_station(segments, stations, rules.steepest_grade)
     height_m = heights.road_heights(stations, samples, on_structure, steepest, settings.smoothing_m, summary)
-    restrictions = turns.read_restrictions(segments, summary)
+    restrictions = read_restrictions(segments, summary)
     pairs, known = spans.piece_rules(segments, stations)
     is_cut = spans.road_cuts(stations, pairs, height_m, turns.needed_cuts(stations, restrictions))
     arcs = spans.directed_arcs(stations, is_cut, pairs, height_m)
-    arcs = turns.apply_restrictions(arcs, stations, segments.extract.way_id, restrictions)
+    arcs, bans = turns.apply_restrictions(arcs, stations, segments.extract.way_id, restrictions)
     graph = finish(arcs, known, stations, segments, height_m)
     summary.add("kept", "private_road_km", graph.arcs[graph.arcs.private].drop_duplicates("span").run_m.sum() / 1000)
-    return replace(graph, controls=find_controls(graph.arcs, stations, segments))
+    return replace(
+        _with_conditions(graph, known, bans),
+        controls=find_controls(graph.arcs, stations, segments),
+        left_out=find_left_out(drivable, segments, stations, graph.arcs),
+    )
+
+
+def _with_conditions(graph: Graph, known: list[rules.Rule], bans: turns.Bans) -> Graph:
+    """Number the clauses of the arcs and of the turn bans."""
+    table = ClauseTable(graph.segments.region.countries, date.today())
+    in_use = {number: known[number] for number in graph.arcs.rule.unique()}
+    by_rule = {number: table.condition_id(rule.passage.clauses, rule.speed_clauses) for number, rule in in_use.items()}
+    arcs = graph.arcs.assign(condition_id=graph.arcs.rule.map(pd.Series(by_rule, dtype="Int32")))
+    turn_bans = turns.ban_table(bans, arcs, table)
+    return replace(graph, arcs=arcs, turn_bans=turn_bans, clauses=table.frame())
 
 
 def _covered(
@@ -99,7 +118,8 @@ def _covered(
             )
         log.warning("The rasters miss %s. The stretches that touch it are left out.", area)
         summary.add("dropped", "road_without_heights_km", segments.table.run_m[lost].sum() / 1000)
-        segments = segments.where(~lost)
+        without_heights = np.concatenate([segments.without_heights, segments.table.member[lost]])
+        segments = replace(segments.where(~lost), without_heights=without_heights)
 
 
 def _on_structure(segments: Segments, stations: Stations) -> np.ndarray:

@@ -48,6 +48,7 @@ class Extract:
     member_way: np.ndarray
     member_node: np.ndarray
     restrictions: list[tuple[Tags, list[dict[str, Any]]]]
+    countries: dict[tuple[str, str], int]  # How often an address or a boundary names each country.
 
 
 def read_extract(store: Store, path: Path, scratch: Path, box: tuple[float, ...] = ()) -> Extract:
@@ -77,7 +78,8 @@ def read_extract(store: Store, path: Path, scratch: Path, box: tuple[float, ...]
 
 def _read(store: Store, path: Path, readable: Path, scratch: Path, box: tuple[float, ...]) -> Extract:
     with _staging(store) as (tx, schema):
-        _osm2pgsql(store, schema, path, readable, [], PGECO_BOX=" ".join(map(str, box)))
+        corners = " ".join(map(str, box))
+        _osm2pgsql(store, schema, path, readable, [], PGECO_BOX=corners)
         ways = tx.run(f"SELECT id, name, tags::text, nodes FROM {schema}.ways ORDER BY id").all()
         if not ways:
             where = (
@@ -89,13 +91,15 @@ def _read(store: Store, path: Path, readable: Path, scratch: Path, box: tuple[fl
         way_id, name, tags, lists = zip(*ways, strict=True)
         references = np.fromstring(" ".join(lists), dtype=np.int64, sep=" ")
         (scratch / "nodes.txt").write_text("\n".join(map(str, np.unique(references).tolist())))
-        _osm2pgsql(store, schema, path, readable, ["-x"], PGECO_NODE_IDS=str(scratch / "nodes.txt"))
+        _osm2pgsql(store, schema, path, readable, ["-x"], PGECO_BOX=corners, PGECO_NODE_IDS=str(scratch / "nodes.txt"))
         query = sql.SQL("SELECT id, lon_e7, lat_e7 FROM {} ORDER BY id").format(sql.Identifier(schema, "nodes"))
         nodes = bulk.copy_out(tx, query, dict.fromkeys(("id", "lon_e7", "lat_e7"), "int64"))
         if not len(nodes["id"]):
             raise InputError(f"{path} lists roads but none of their nodes. In Overpass, add (._;>;); before out.")
         tagged = tx.run(f"SELECT id, tags FROM {schema}.nodes WHERE tags IS NOT NULL ORDER BY id").all()
         restrictions = tx.run(f"SELECT tags, members FROM {schema}.restrictions ORDER BY id").all()
+        mentions = f"TABLE {schema}.node_countries UNION ALL TABLE {schema}.other_countries"
+        countries = tx.run(f"SELECT source, code, count(*) FROM ({mentions}) m GROUP BY 1, 2").all()
 
     position = np.searchsorted(nodes["id"], references).clip(max=len(nodes["id"]) - 1)
     distinct = {text: number for number, text in enumerate(dict.fromkeys(tags))}
@@ -111,6 +115,7 @@ def _read(store: Store, path: Path, readable: Path, scratch: Path, box: tuple[fl
         member_way=np.repeat(np.arange(len(lists), dtype=np.int32), [text.count(" ") + 1 for text in lists]),
         member_node=np.where(nodes["id"][position] == references, position, -1).astype(np.int32),
         restrictions=[(tags, members) for tags, members in restrictions],
+        countries={(source, code): count for source, code, count in countries},
     )
 
 

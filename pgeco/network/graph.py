@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pgeco.errors import InputError
-from pgeco.network import controls, topology
+from pgeco.network import clauses, controls, left_out, topology, turns
 from pgeco.network.rules import Passage, Rule
 from pgeco.network.segments import Segments
 from pgeco.network.stations import Stations
@@ -22,6 +22,9 @@ class Graph:
     segments: Segments
     # The rows of the tables of these names. The paper's rules leave them empty.
     controls: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=controls.COLUMNS))
+    clauses: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=clauses.COLUMNS))
+    turn_bans: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=turns.BAN_COLUMNS))
+    left_out: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=left_out.COLUMNS))
 
 
 def finish(
@@ -51,6 +54,7 @@ def finish(
         copy_of=original.astype("Int32").mask(original == arc_id),
         length_m=np.hypot(arcs.run_m, arcs.rise_m),
         grade=arcs.rise_m / arcs.run_m,
+        condition_id=pd.Series(index=arcs.index, dtype="Int32"),
     )
     arcs["zone_id"], place_zone = _zones(arcs, place_id)
     vertices = pd.DataFrame(
@@ -68,8 +72,8 @@ def finish(
 
 def _rule_table(rules: list[Rule]) -> pd.DataFrame:
     """The columns of `arcs` that each rule gives."""
-    of_roads = pd.DataFrame(rules, columns=Rule._fields).drop(columns="passage")
-    of_passages = pd.DataFrame([rule.passage for rule in rules], columns=Passage._fields)
+    of_roads = pd.DataFrame(rules, columns=Rule._fields).drop(columns=["passage", "speed_clauses"])
+    of_passages = pd.DataFrame([rule.passage for rule in rules], columns=Passage._fields).drop(columns="clauses")
     return of_roads.join(of_passages).replace(np.inf, np.nan)
 
 

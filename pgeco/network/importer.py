@@ -15,7 +15,7 @@ from pgeco import resources
 from pgeco.errors import InputError
 from pgeco.files import download, rasters, srtm
 from pgeco.files.scratch import scratch_folder
-from pgeco.network import bounds, costs, writer
+from pgeco.network import bounds, costs, countries, writer
 from pgeco.network.build import build_graph
 from pgeco.network.extract import DamagedExtractError, read_extract
 from pgeco.network.graph import Graph
@@ -48,6 +48,8 @@ def import_network(
         raise InputError(f"{name!r} cannot name a network. Use up to 50 of a-z, 0-9 and _, such as {mended}.")
     with store.transaction() as tx:
         _exists(tx, name, replace)
+    speed_limits = countries.read_limits(settings.speed_limits)
+    country = countries.check_country(settings.country, speed_limits)
     files = rasters.find_rasters(dem)
     extract_file = _local_extract(osm)
     summary = Summary()
@@ -59,7 +61,10 @@ def import_network(
             if download.is_url(osm):
                 extract_file.unlink(missing_ok=True)
             raise
-        segments = drivable(extract, settings.rules, settings.circle, summary)
+        region = countries.find_region(
+            extract, country if settings.rules == "road" else countries.NO_COUNTRY, speed_limits
+        )
+        segments = drivable(extract, settings.rules, settings.circle, region, summary)
         connected = segments.connected()
         files = files or srtm.fetch_tiles(_needed_tiles(connected), srtm_url)
         log.info("Reading the heights and building the graph")

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from pgeco.errors import InputError
@@ -19,6 +20,8 @@ class Settings:
     smoothing_m: float | None
     covered_only: bool
     dem_unit: str | None = None
+    country: str | None = None
+    speed_limits: str | Path | None = None
 
     def __post_init__(self) -> None:
         check_dem_unit(self.dem_unit)
@@ -32,6 +35,12 @@ class Settings:
             raise InputError(f"The smoothing is {self.smoothing_m} m. Give 0 to 1000; SRTM needs about 60.")
         if self.smoothing_m is not None and self.rules == "paper":
             raise InputError("The paper's rules take heights unsmoothed. Leave out --smoothing-m, or use road rules.")
+        if not isinstance(self.speed_limits, str | Path | None):
+            raise InputError(f"speed_limits is a {type(self.speed_limits).__name__}. Give the path of a file.")
+        if self.rules == "paper" and (self.country is not None or self.speed_limits is not None):
+            raise InputError(
+                "The paper's rules know no speed limits. Leave out --country and --speed-limits, or use road rules."
+            )
 
     @property
     def circle(self) -> tuple[Point, float] | None:
@@ -50,4 +59,7 @@ class Settings:
 
     def as_dict(self) -> dict[str, Any]:
         """For the record of the import."""
-        return vars(self) | {"around": self.around and vars(self.around)}
+        record = vars(self) | {"around": self.around and vars(self.around)}
+        record["speed_limits"] = self.speed_limits and Path(self.speed_limits).name
+        # Studies compare this record, so one without these settings stays as it always was.
+        return {key: value for key, value in record.items() if value or key not in ("country", "speed_limits")}

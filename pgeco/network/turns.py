@@ -1,124 +1,138 @@
 """Turn restrictions, built into the graph so that any plain search obeys them.
 
-An arc that may not make some turn ends at a vertex of its own, from which copies of only the allowed arcs leave.
+A restriction bans sequences of arcs, such as a, b, c. Each beginning of one (a; and a, b) ends at a vertex of its own,
+which so remembers how the truck came. Copies of the arcs that may follow leave from there:
+
+    a ──► (a) ── copy of b ──► (a, b) ── copies of all that follows b, except c ──►
+
+A copy ends at the vertex of the longest beginning that the truck has then just driven, so restrictions may overlap.
+A ban with a condition leaves its last arc in place, and is listed in `turn_bans` for the search to weigh.
 """
 
 from collections import defaultdict
-from typing import Any, NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from pgeco.network.extract import Tags
-from pgeco.network.segments import Segments
+from pgeco.network.clauses import ClauseTable
+from pgeco.network.conditions import Clause
+from pgeco.network.restrictions import Restriction
 from pgeco.network.stations import Stations
-from pgeco.network.summary import Summary
+from pgeco.network.turn_paths import Junctions, Path
 
-_TRUCKS = ("hgv", "motorcar", "motor_vehicle", "vehicle")
-
-
-class Restriction(NamedTuple):
-    """A restriction at a node. Ways are OSM ids."""
-
-    via: int
-    from_ways: set[int]
-    to_ways: set[int]
-    only: bool
-    u_turn: bool
-
-
-def read_restrictions(segments: Segments, summary: Summary) -> list[Restriction]:
-    """The restrictions that bind a truck on these roads. Those that cannot be applied are counted."""
-    extract = segments.extract
-    roads = set(extract.way_id[segments.table.way.unique()].tolist())
-    in_file = set(extract.way_id.tolist())
-    vias = [member["ref"] for _, members in extract.restrictions for member in members if member["type"] == "n"]
-    at_via = np.isin(extract.node_id, vias)[extract.member_node] & (extract.member_node >= 0)
-    ways_at = defaultdict(set)
-    for node, way in zip(extract.member_node[at_via], extract.member_way[at_via], strict=True):
-        ways_at[extract.node_id[node]].add(extract.way_id[way])
-
-    restrictions = []
-    for tags, members in extract.restrictions:
-        from_ways, to_ways, via = _refs(members, "from", "w"), _refs(members, "to", "w"), _refs(members, "via", "n")
-        kind = _kind(tags)
-        if from_ways and not from_ways & roads:
-            continue
-        if any(key.endswith(":conditional") or key in ("day_on", "hour_on") for key in tags):
-            # One with old-style hours is applied at all hours, which is safe.
-            summary.add("not_applied", "conditions_on_turn_restrictions")
-        if kind is None:
-            continue
-        if _refs(members, "via", "w"):
-            summary.add("not_applied", "turn_restrictions_via_a_way")
-        elif not (kind.startswith(("no_", "only_")) and from_ways and to_ways and len(via) == 1) or (
-            (from_ways | to_ways) & in_file - ways_at[min(via)]
-        ):
-            summary.add("not_applied", "turn_restrictions_that_are_malformed")
-        else:
-            summary.add("kept", "turn_restrictions")
-            node = int(np.searchsorted(extract.node_id, min(via)))
-            restrictions.append(Restriction(node, from_ways, to_ways, kind.startswith("only_"), "u_turn" in kind))
-    return restrictions
-
-
-def _refs(members: list[dict[str, Any]], role: str, kind: str) -> set[int]:
-    return {int(member["ref"]) for member in members if (member["role"], member["type"]) == (role, kind)}
-
-
-def _kind(tags: Tags) -> str | None:
-    """The value, such as no_left_turn, that holds for a truck at all times."""
-    if "restriction:hgv" in tags:
-        return tags["restriction:hgv"] if tags["restriction:hgv"] != "none" else None
-    exempt = {word.strip() for word in tags.get("except", "").replace(",", ";").split(";")}
-    if exempt & {"hgv", "motor_vehicle", "vehicle"} or tags["type"].partition(":")[2] not in ("", *_TRUCKS):
-        return None
-    keys = [key for key in (*(f"restriction:{vehicle}" for vehicle in _TRUCKS), "restriction") if key in tags]
-    if not keys:
-        return None if any(key.startswith("restriction:") for key in tags) else ""
-    return None if tags[keys[0]].endswith("_on_red") else tags[keys[0]]
+BAN_COLUMNS = ["from_arc", "to_arc", "condition_id"]
+# The clauses that ban going from one row of the arcs onto another, by the rows' positions.
+Bans = dict[tuple[int, int], tuple[Clause, ...]]
 
 
 def needed_cuts(stations: Stations, restrictions: list[Restriction]) -> np.ndarray:
     """The via nodes, and the middle of each road that meets one, so that a point on it need not snap past the turn."""
-    at_via = np.isin(stations.node, [restriction.via for restriction in restrictions])
+    is_cut = _at_via_nodes(stations, restrictions)
     middle = (np.flatnonzero(stations.is_first) + np.flatnonzero(stations.is_last)) // 2
-    at_via[middle[stations.chain[at_via]]] = True
-    return at_via
+    is_cut[middle[stations.chain[is_cut]]] = True
+    return is_cut
 
 
 def apply_restrictions(
     arcs: pd.DataFrame, stations: Stations, way_id: np.ndarray, restrictions: list[Restriction]
-) -> pd.DataFrame:
+) -> tuple[pd.DataFrame, Bans]:
     """Add `source` and `target` to the arcs, and the copies. A vertex is a station, or a number beyond them."""
-    at_via = np.isin(stations.node, [restriction.via for restriction in restrictions])
-    # On roads that meet a restriction each direction has its own vertices, so nobody turns round in mid-road.
-    is_apart = np.isin(stations.chain, stations.chain[at_via]) & ~stations.is_first & ~stations.is_last
+    on_restricted_chain = _on_restricted_chain(stations, way_id, restrictions)
+    arcs = _with_vertices(arcs, stations, on_restricted_chain)
+    junctions = Junctions(arcs, stations, way_id, stations.everywhere(on_restricted_chain))
+
+    always: set[Path] = set()
+    sometimes: dict[Path, tuple[Clause, ...]] = defaultdict(tuple)
+    for restriction in restrictions:
+        for path in junctions.banned(restriction):
+            if restriction.clauses:
+                sometimes[path] += restriction.clauses
+            else:
+                always.add(path)
+
+    # A conditional ban at a node needs no memory, since the search knows which arc the truck is on.
+    remembered = always | {path for path in sometimes if len(path) > 2}
+    beginnings = {path[:length] for path in remembered for length in range(1, len(path))}
+    approaches = [(arc,) for restriction in restrictions for arc in junctions.approaches(restriction)]
+    in_order = dict.fromkeys(path for path in [*approaches, *sorted(beginnings)] if path in beginnings)
+    vertex_of = {path: 2 * len(stations) + number for number, path in enumerate(in_order)}
+
+    copied = _with_copies(arcs, junctions, vertex_of, always)
+    return copied, _conditional_bans(copied, vertex_of, sometimes)
+
+
+def ban_table(bans: Bans, arcs: pd.DataFrame, clauses: ClauseTable) -> pd.DataFrame:
+    """The rows of `turn_bans`, for the finished arcs."""
+    arc_id = pd.Series(arcs.id.to_numpy(), index=arcs.position)
+    rows = [
+        (arc_id[leaves], arc_id[enters], condition_id)
+        for (leaves, enters), ban in bans.items()
+        if leaves in arc_id.index and enters in arc_id.index and (condition_id := clauses.condition_id(ban))
+    ]
+    return pd.DataFrame(sorted(rows), columns=BAN_COLUMNS)
+
+
+def _at_via_nodes(stations: Stations, restrictions: list[Restriction]) -> np.ndarray:
+    return np.isin(stations.node, [node for each in restrictions for node in each.entries | each.exits])
+
+
+def _on_restricted_chain(stations: Stations, way_id: np.ndarray, restrictions: list[Restriction]) -> np.ndarray:
+    """Whether each station's chain meets a via node or has part of a via way."""
+    via_ways = [way for restriction in restrictions for way in restriction.via_ways]
+    on_via_way = np.isin(way_id, via_ways)[stations.segments.way][stations.segment]
+    return np.isin(stations.chain, stations.chain[on_via_way | _at_via_nodes(stations, restrictions)])
+
+
+def _with_vertices(arcs: pd.DataFrame, stations: Stations, on_restricted_chain: np.ndarray) -> pd.DataFrame:
+    """On those chains each direction has its own vertices, so nobody turns round in mid-road to dodge a ban."""
+    is_apart = on_restricted_chain & ~stations.is_first & ~stations.is_last
     start, end = arcs.start.to_numpy(), arcs.end.to_numpy()
     source, target = (stations.point[at] + len(stations) * (is_apart[at] & (start > end)) for at in (start, end))
+    return arcs.assign(source=source.astype(np.int64), target=target.astype(np.int64))
 
-    arriving, leaving = defaultdict(list), defaultdict(list)
-    for arc in np.flatnonzero(at_via[end]).tolist():
-        arriving[stations.node[end[arc]]].append(arc)
-    for arc in np.flatnonzero(at_via[start]).tolist():
-        leaving[source[arc]].append(arc)
-    way, span = way_id[arcs.way], arcs.span.to_numpy()
-    allowed: dict[int, list[int]] = {}
-    for rule in restrictions:
-        for arc in (arc for arc in arriving[rule.via] if way[arc] in rule.from_ways):
-            exits = allowed.get(arc, leaving[target[arc]])
-            named = {out for out in leaving[target[arc]] if way[out] in rule.to_ways}
-            # From a way onto itself, the kind tells turning round from going on.
-            same_way = {out for out in named if way[out] == way[arc]}
-            if rule.u_turn or len(same_way) > 1:
-                named -= {out for out in same_way if (span[out] == span[arc]) != rule.u_turn}
-            allowed[arc] = [out for out in exits if (out in named) == rule.only]
 
-    copied, copy_source = [], []
-    for number, (arc, exits) in enumerate(allowed.items()):
-        if exits != leaving[target[arc]]:
-            target[arc] = 2 * len(stations) + number
-            copied += exits
-            copy_source += [target[arc]] * len(exits)
-    arcs = arcs.assign(source=source, target=target)
-    return pd.concat([arcs, arcs.iloc[copied].assign(source=np.array(copy_source, int))], ignore_index=True)
+def _endings(path: Path) -> Iterator[Path]:
+    """The longest first."""
+    return (path[first:] for first in range(len(path)))
+
+
+def _with_copies(
+    arcs: pd.DataFrame, junctions: Junctions, vertex_of: dict[Path, int], always: set[Path]
+) -> pd.DataFrame:
+    """`original` is the position of the arc that a row is or copies, and `position` is the row's own."""
+    plain_target = arcs.target.to_numpy()
+
+    def vertex_after(driven: Path) -> int:
+        return next((vertex_of[ending] for ending in _endings(driven) if ending in vertex_of), plain_target[driven[-1]])
+
+    target = plain_target.copy()
+    copies = []
+    for beginning, vertex in vertex_of.items():
+        if len(beginning) == 1:
+            target[beginning[0]] = vertex
+        for out in junctions.after(beginning[-1]):
+            driven = (*beginning, out)
+            if always.isdisjoint(_endings(driven)):
+                copies.append((out, vertex, vertex_after(driven)))
+    original, copy_source, copy_target = np.array(copies, np.int64).reshape(-1, 3).T
+    arcs = arcs.assign(target=target, original=np.arange(len(arcs)))
+    arcs = pd.concat([arcs, arcs.iloc[original].assign(source=copy_source, target=copy_target)], ignore_index=True)
+    return arcs.assign(position=np.arange(len(arcs)))
+
+
+def _conditional_bans(
+    arcs: pd.DataFrame, vertex_of: dict[Path, int], sometimes: dict[Path, tuple[Clause, ...]]
+) -> Bans:
+    """Find each conditional ban's last move, between whichever copies of its last two arcs can follow each other."""
+    rows = arcs[["position", "original", "source", "target"]]
+    leaving = rows[rows.original.isin([path[-2] for path in sometimes])]
+    entering = rows[rows.original.isin([path[-1] for path in sometimes])]
+    moves = leaving.merge(entering, left_on="target", right_on="source", suffixes=("_from", "_to"))
+    remembered_at = {vertex: path for path, vertex in vertex_of.items()}
+    bans: Bans = {}
+    for move in moves.itertuples():
+        driven = (*remembered_at.get(move.target_from, (move.original_from,)), move.original_to)
+        if clauses := tuple(clause for ending in _endings(driven) for clause in sometimes.get(ending, ())):
+            bans[move.position_from, move.position_to] = clauses
+    return bans

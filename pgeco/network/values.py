@@ -14,6 +14,9 @@ _METRES = {"": 1, "m": 1, "cm": 0.01, "ft": 0.3048, "feet": 0.3048, "'": 0.3048}
 _ZONE_KMH = {"urban": 50, "rural": 80, "trunk": 80, "motorway": 100, "living_street": 7, "walk": 7, "bicycle_road": 30}
 _ZONE_KMH |= {"nsl_single": 80, "nsl_dual": 96}
 NO_SPEED_LIMIT_KMH = 130.0
+# `below_default` says only that a truck of the legal height does not fit. This is under any truck's but a van's.
+LOW_HEIGHT_M = 3.0
+_NO_LIMIT = ("none", "default", "no", "no_sign", "no_indications", "unsigned", "unlimited")
 
 
 def speed_kmh(text: str) -> float | None:
@@ -23,12 +26,17 @@ def speed_kmh(text: str) -> float | None:
 
 def weight_kg(text: str) -> float | None:
     """A weight limit; infinite for `none`."""
-    return _lowest(text, lambda part: math.inf if part == "none" else _quantity(part, _KG, 100, 500_000))
+    return _lowest(text, lambda part: math.inf if part in _NO_LIMIT else _quantity(part, _KG, 100, 500_000))
 
 
 def size_m(text: str) -> float | None:
     """A limit on height, width or length; infinite for `none`."""
     return _lowest(text, _one_size_m)
+
+
+def height_m(text: str) -> float | None:
+    """As `size_m`, with a figure for `below_default`."""
+    return LOW_HEIGHT_M if text.strip() == "below_default" else size_m(text)
 
 
 def _lowest(text: str, read: Callable[[str], float | None]) -> float | None:
@@ -48,15 +56,15 @@ def _quantity(text: str, units: dict[str, float], low: float, high: float) -> fl
 def _one_speed_kmh(text: str) -> float | None:
     if text == "none":
         return NO_SPEED_LIMIT_KMH
-    if zone := re.fullmatch(r"([a-z-]+):zone:?(\d+)", text):
-        return _quantity(zone[2] + ("mph" if zone[1] in ("gb", "uk", "us") else ""), _KMH, 1, 200)
+    if zone := re.fullmatch(r"([a-z-]+):(?:zone:?)?(\d+)", text):
+        return _quantity(zone[2] + ("mph" if zone[1][:2] in ("gb", "uk", "us") else ""), _KMH, 1, 200)
     if text in ("gb:urban", "uk:urban", "gb:nsl_restricted"):
         return 30 * _KMH["mph"]
     return _ZONE_KMH.get(text.rpartition(":")[2]) or _quantity(text, _KMH, 1, 200)
 
 
 def _one_size_m(text: str) -> float | None:
-    if text == "none":
+    if text in _NO_LIMIT:
         return math.inf
     text = text.translate(str.maketrans("′’″”", "''\"\""))
     if imperial := re.fullmatch(_NUMBER + r"\s*(?:'|ft)[\s-]*" + _NUMBER + r"\s*(?:\"|''|in)?", text):

@@ -17,7 +17,7 @@ _BATCH_ROWS = 50_000
 _VERTEX_COLUMNS = ["id", "elevation_m", "place_id", "is_junction", "zone_id"]
 _ARC_COLUMNS = ["id", "source", "target", "length_m", "grade", "vmin_kmh", "vmax_kmh", "zone_id", "copy_of"]
 _ARC_COLUMNS += ["destination_only", "maxweight_kg", "maxheight_m", "maxwidth_m", "maxlength_m"]
-_FLAG_COLUMNS = ["private", "toll", "unpaved", "roundabout"]
+_FACT_COLUMNS = ["private", "toll", "unpaved", "roundabout", "condition_id"]
 
 
 def fingerprint(graph: Graph) -> str:
@@ -27,8 +27,9 @@ def fingerprint(graph: Graph) -> str:
     ways = pd.Series(graph.segments.extract.way_id[graph.arcs.way])
     digest = hashlib.sha256()
     # What a network lacks adds nothing, so a plain map keeps the hash that its traffic sets and studies have stored.
-    flags = graph.arcs[["id", "private", "toll", "unpaved"]]
-    extras = [flags[flags.private | flags.toll | flags.unpaved], graph.controls]
+    facts = graph.arcs[["id", "private", "toll", "unpaved", "condition_id"]]
+    is_special = facts.private | facts.toll | facts.unpaved | facts.condition_id.notna()
+    extras = [facts[is_special], graph.controls, graph.clauses, graph.turn_bans]
     for table in (graph.vertices[_VERTEX_COLUMNS], graph.arcs[_ARC_COLUMNS], positions, ways, *extras):
         digest.update(pd.util.hash_pandas_object(table, index=False).to_numpy().tobytes())
     return digest.hexdigest()
@@ -45,6 +46,9 @@ def write_graph(tx: Transaction, schema: str, graph: Graph) -> None:
         bulk.copy_in(tx, schema, "arcs", _arcs(graph, arcs, described))
         bulk.copy_in(tx, schema, "segments", _segments(graph, arcs))
     bulk.copy_in(tx, schema, "controls", dict(graph.controls.items()))
+    bulk.copy_in(tx, schema, "clauses", dict(graph.clauses.items()))
+    bulk.copy_in(tx, schema, "turn_bans", dict(graph.turn_bans.items()))
+    bulk.copy_in(tx, schema, "left_out", dict(graph.left_out.items()) | {"geom": _ewkb(graph.left_out.geom.to_numpy())})
 
 
 def _ewkb(geometries: np.ndarray) -> list[str]:
@@ -79,7 +83,7 @@ def _arcs(graph: Graph, arcs: pd.DataFrame, described: np.ndarray) -> dict[str, 
     is_drawn = (stations.node[station] >= 0) | (np.diff(arc, prepend=-1) != 0) | (np.diff(arc, append=-1) != 0)
     station = station[is_drawn]
     highway, structure = described[extract.way_tags[arcs.way]].T
-    return dict(arcs[_ARC_COLUMNS + _FLAG_COLUMNS].items()) | {
+    return dict(arcs[_ARC_COLUMNS + _FACT_COLUMNS].items()) | {
         "osm_way_id": restore_ids(extract.way_id[arcs.way]),
         "name": extract.way_name[arcs.way],
         "highway": highway,

@@ -1,4 +1,4 @@
-"""Signals, signs and private roads, as the import stores them."""
+"""Signals, signs, private roads and roads left out, as the import stores them."""
 
 import pytest
 
@@ -74,3 +74,13 @@ def test_a_driveway_off_the_raster_is_left_out(db, name, tmp_path):
     town.nodes["c"] = (2000, 0)
     osm = town.way("bc", access="private").write(tmp_path)["osm"]
     assert set(db.import_network(name, osm=osm, dem=raster).arcs().osm_way_id) == {1}
+
+
+def test_what_is_left_out_is_kept_with_its_reason(db, sql, name, tmp_path):
+    town = Map(a=(0, 0), b=(100, 0), c=(200, 0), d=(200, 50), e=(200, 100), i=(0, 150), j=(100, 150))
+    raster = town.write_raster(tmp_path / "small.tif")
+    town.nodes["far"] = (2000, 0)
+    town.way(["a", "b", "c", "far"]).way("cde", hgv="no").way("ij").way("ai", highway="track")
+    network = db.import_network(name, osm=town.write(tmp_path)["osm"], dem=raster, covered_only=True)
+    query = f"SELECT reason, osm_way_id, round(ST_Length(geom::geography)) FROM pgeco_{network.name}.left_out"
+    assert sorted(sql.execute(query)) == [("closed", 2, 100), ("cut_off", 3, 100), ("no_heights", 1, 1800)]

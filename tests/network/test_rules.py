@@ -14,9 +14,10 @@ from pgeco.network import rules, values
         (values.speed_kmh, {"RO:urban": 50, "DE:zone30": 30, "GB:zone20": 32.19, "walk": 7, "none": 130}),
         (values.speed_kmh, dict.fromkeys(["signals", "", "0", "-30", "fast", "5000", "nan", "inf"])),
         (values.weight_kg, {"3.5 t": 3500, "3,5": 3500, "7500 kg": 7500, "7,500 kg": 7500, "none": math.inf}),
-        (values.weight_kg, {"10,000 lbs": 4535.92, "10 st": 9071.85, "12;7.5": 7500, "default": None, "7500": None}),
+        (values.weight_kg, {"10,000 lbs": 4535.92, "10 st": 9071.85, "12;7.5": 7500, "heavy": None, "7500": None}),
         (values.size_m, {"3,8": 3.8, "4 m": 4, "12'6\"": 3.81, "12 ft 6 in": 3.81, "64'": 19.51, "380 cm": 3.8}),
-        (values.size_m, dict.fromkeys(["default", "below_default", "0", "low"])),
+        (values.size_m, dict.fromkeys(["0", "low"])),
+        (values.height_m, {"default": math.inf, "no_sign": math.inf, "below_default": 3}),
     ],
 )
 def test_values_are_understood_or_left_unread(read, cases):
@@ -65,6 +66,27 @@ def state(rule):
         ("highway=service hgv=yes", "oo", "--"),
         ("highway=service service=parking_aisle", "pp", "--"),
         ("highway=construction hgv=yes", "--", "--"),
+        ("highway=service service=driveway", "pp", "--"),
+        ("highway=service service=emergency_access", "--", "--"),
+        ("access=residents", "pp", "oo"),
+        ("access=taxi", "--", "oo"),
+        ("goods=no", "--", "oo"),
+        ("oneway:motorcar=-1", "-o", "oo"),
+        ("oneway=yes oneway:motorcar=no", "o-", "o-"),
+        ("smoothness=impassable", "--", "oo"),
+        ("smoothness=bad", "oo", "oo"),
+        ("4wd_only=yes", "--", "oo"),
+        ("construction=yes", "--", "oo"),
+        ("construction=widening", "oo", "oo"),
+        ("hgv:conditional=no@(00:00-24:00)", "--", "oo"),
+        ("hgv:conditional=no@(06:00-18:00) maxweight:conditional=none@(Su)", "oo", "oo"),
+        ("hgv:conditional=no@(06:00-18:00) access:conditional=no@(18:00-06:00)", "--", "oo"),
+        ("hgv=no hgv:conditional=yes@delivery", "dd", "oo"),
+        ("hgv=no hgv:conditional=yes@residents", "pp", "oo"),
+        ("hgv=no hgv:conditional=yes@agricultural", "--", "oo"),
+        ("hgv=no hgv:conditional=yes@(full_moon)", "--", "oo"),
+        ("hgv:conditional=no@(full_moon)", "--", "oo"),
+        ("hgv:conditional=no@hazmat", "oo", "oo"),
         ("area=yes", "--", "--"),
     ],
 )
@@ -76,7 +98,8 @@ def test_who_may_drive_which_way(tags, road, paper):
 
 def test_the_lowest_limit_holds_in_each_direction():
     (forward, backward), notes = interpret("maxspeed=90 maxspeed:backward=50 maxspeed:hgv=70 maxweight:forward=12")
-    assert (forward.vmax_kmh, backward.vmax_kmh, notes) == (70, 50, set())
+    assert (forward.vmax_kmh, backward.vmax_kmh) == (70, 50)
+    assert all(section != "not_applied" for section, _ in notes)
     assert (forward.passage.maxweight_kg, backward.passage.maxweight_kg) == (12000, math.inf)
 
 
@@ -85,11 +108,44 @@ def test_the_lowest_speed_suits_the_class_and_yields_to_the_limit():
     assert [interpret(text)[0][0][:2] for text in tags] == [(60, 100), (40, 40), (20, 30)]
 
 
+@pytest.mark.parametrize(
+    ("tags", "column", "limit"),
+    [
+        ("width=2", "maxwidth_m", 2),
+        ("width=6 est_width=2 maxwidth=3", "maxwidth_m", 3),
+        ("est_width=2.2", "maxwidth_m", 2.2),
+        ("width=2 maxwidth=2 maxwidth:conditional=none@(24/7)", "maxwidth_m", 2),
+        ("maxheight=below_default", "maxheight_m", 3),
+        ("maxheight=default", "maxheight_m", math.inf),
+        ("hgv:conditional=no@(weight>7.5)", "maxweight_kg", 7500),
+        ("maxweightrating=7.5", "maxweight_kg", math.inf),
+    ],
+)
+def test_plain_limits_go_into_the_columns(tags, column, limit):
+    (forward, _), notes = interpret(tags)
+    assert getattr(forward.passage, column) == limit
+    assert all(section != "not_applied" for section, _ in notes)
+
+
+@pytest.mark.parametrize(
+    ("tags", "unpaved", "vmax_kmh"),
+    [
+        ("surface=gravel maxspeed=80", True, 30),
+        ("tracktype=grade3", True, 20),
+        ("tracktype=grade3 surface=asphalt", False, 50),
+        ("surface=compacted maxspeed=20", True, 20),
+    ],
+)
+def test_a_loose_surface_lowers_the_speed(tags, unpaved, vmax_kmh):
+    (forward, _), _ = interpret(tags)
+    assert (forward.unpaved, forward.vmax_kmh) == (unpaved, vmax_kmh)
+
+
 def test_what_is_not_understood_is_counted():
-    (forward, _), notes = interpret("maxspeed=signals maxheight=default hgv:conditional=no@(22:00-06:00)")
+    (forward, _), notes = interpret("maxspeed=signals maxwidth=narrow hgv:conditional=maybe@(22:00-06:00)")
     assert forward == rules.Rule(20, 50)
     assert {key for section, key in notes if section == "not_applied"} == {
         "ways_with_an_unreadable_maxspeed",
         "ways_with_an_unreadable_weight_or_size_limit",
-        "ways_with_conditional_tags",
+        "ways_with_an_unreadable_access",
     }

@@ -44,14 +44,10 @@ def test_a_left_turn(load, sql, tags, to_way, binds):
     assert plain.fetchone()[0] == pytest.approx(route.co2_kg)
 
 
-def test_what_is_not_applied_is_counted(load):
-    town = crossing().restrict(1, 3, 5, restriction="no_u_turn").restrict(1, "x", 6, restriction="no_left_turn")
-    town.restrict(1, "x", 2, restriction__conditional="no_left_turn @ (07:00-09:00)")
-    assert load(town).describe()["summary"]["not_applied"] == {
-        "turn_restrictions_via_a_way": 1,
-        "turn_restrictions_that_are_malformed": 1,
-        "conditions_on_turn_restrictions": 1,
-    }
+def test_malformed_restrictions_are_counted(load):
+    town = crossing().restrict(1, 6, 5, restriction="no_u_turn").restrict(1, "x", 6, restriction="no_left_turn")
+    town.restrict(1, "x", 2, restriction="give_way")
+    assert load(town).describe()["summary"]["not_applied"] == {"turn_restrictions_that_are_malformed": 3}
 
 
 def test_no_u_turn_on_a_way_that_runs_through_leaves_going_on(load):

@@ -45,7 +45,7 @@ class Map:
         return self
 
     def restrict(self, from_way, via, to_way, **tags):
-        """`via` is a node's name, or a way's id."""
+        """`via` is a node's name, a way's id, or a list of ways' ids."""
         tags = {"type": "restriction"} | {key.replace("__", ":"): value for key, value in tags.items()}
         self.restrictions.append((from_way, via, to_way, tags))
         return self
@@ -71,8 +71,11 @@ class Map:
             references = "".join(f'<nd ref="{self.node_id(node)}"/>' for node in nodes)
             lines.append(f'<way id="{number}">{references}{_tags(tags)}</way>')
         for number, (from_way, via, to_way, tags) in enumerate(self.restrictions, 1):
-            middle = ("node", self.node_id(via)) if via in self.nodes else ("way", via)
-            members = [("way", from_way, "from"), (*middle, "via"), ("way", to_way, "to")]
+            if isinstance(via, list):
+                middle = [("way", way, "via") for way in via]
+            else:
+                middle = [("node", self.node_id(via), "via") if via in self.nodes else ("way", via, "via")]
+            members = [("way", from_way, "from"), *middle, ("way", to_way, "to")]
             listed = "".join(f'<member type="{kind}" ref="{ref}" role="{role}"/>' for kind, ref, role in members)
             lines.append(f'<relation id="{number}">{listed}{_tags(tags)}</relation>')
         return "\n".join([*lines, "</osm>"])

@@ -1,0 +1,39 @@
+"""The roads that an import drops, kept as lines so that a route can say why it ends short of its point."""
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from pgeco.files.osm_xml import restore_ids
+from pgeco.network import topology
+from pgeco.network.segments import Segments
+from pgeco.network.stations import Stations
+
+COLUMNS = ["reason", "osm_way_id", "name", "geom"]
+
+
+def find_left_out(drivable: Segments, covered: Segments, stations: Stations, arcs: pd.DataFrame) -> pd.DataFrame:
+    """A row for each run of dropped segments. `drivable` has them all, and `covered` those that have stations."""
+    spans = arcs.drop_duplicates("span")
+    piece, _ = topology.ranges(
+        np.minimum(spans.start, spans.end).to_numpy(), np.abs(spans.end - spans.start).to_numpy()
+    )
+    kept = stations.segments.member.to_numpy()[stations.segment[piece]]
+    members = {
+        "closed": drivable.closed,
+        "no_heights": covered.without_heights,
+        "cut_off": np.setdiff1d(drivable.table.member, np.concatenate([kept, covered.without_heights])),
+    }
+    return pd.concat([_runs(drivable, np.sort(each), reason) for reason, each in members.items()], ignore_index=True)
+
+
+def _runs(segments: Segments, member: np.ndarray, reason: str) -> pd.DataFrame:
+    """Join up neighbouring segments. Each is given by the position of its first node in the ways' lists."""
+    extract = segments.extract
+    first = np.flatnonzero(np.diff(member, prepend=-2) != 1)
+    segment_count = np.diff(first, append=len(member))
+    position, run = topology.ranges(member[first], segment_count + 1)
+    node, way = extract.member_node[position], extract.member_way[member[first]]
+    lines = shapely.linestrings(extract.lon[node], extract.lat[node], indices=run) if len(run) else np.array([], object)
+    way_id = restore_ids(extract.way_id[way])
+    return pd.DataFrame({"reason": reason, "osm_way_id": way_id, "name": extract.way_name[way], "geom": lines})

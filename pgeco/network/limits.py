@@ -1,0 +1,91 @@
+"""Limits on a truck's weight and size."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from pgeco.network import values
+from pgeco.network.conditions import ARTICULATED, Access, Case, Clause, read_cases, resolve_access
+from pgeco.network.extract import Tags
+from pgeco.network.situations import over
+from pgeco.network.summary import Note
+
+
+class _Limit(NamedTuple):
+    quantity: str  # A field of `Box`.
+    words: str
+    read: Callable[[str], float | None]
+
+
+def _per_axle_kg(text: str) -> float | None:
+    """A bogie is taken to have two axles."""
+    bogie_kg = values.weight_kg(text)
+    return bogie_kg and bogie_kg / 2
+
+
+_PLATED = _Limit("rating_kg", "a plated-weight limit of {}", values.weight_kg)
+_AXLE = _Limit("axle_load_kg", "an axle-load limit of {}", values.weight_kg)
+_WIDTH = _Limit("width_m", "a width of {}", values.size_m)
+_LIMITS = {
+    "maxweight": _Limit("weight_kg", "a weight limit of {}", values.weight_kg),
+    "maxweightrating": _PLATED,
+    "maxgcweight": _PLATED,
+    "maxgcweightrating": _PLATED,
+    "maxaxleload": _AXLE,
+    "maxbogieweight": _AXLE._replace(read=_per_axle_kg),
+    "maxheight": _Limit("height_m", "a height limit of {}", values.height_m),
+    "maxheight:physical": _Limit("height_m", "a headroom of {}", values.height_m),
+    "maxwidth": _Limit("width_m", "a width limit of {}", values.size_m),
+    "maxwidth:physical": _WIDTH,
+    "width": _WIDTH,
+    "est_width": _WIDTH,
+    "maxlength": _Limit("length_m", "a length limit of {}", values.size_m),
+}
+
+
+def limit_clauses(tags: Tags, direction: str, notes: set[Note], things: str) -> list[Clause]:
+    """A clause for the trucks that each limit shuts out. `things` is ways or nodes, for the summary."""
+    stems = {key.partition(":")[0] for key in tags}
+    if "width" in stems:
+        stems.discard("est_width")
+    if things == "nodes" and "barrier" not in tags:
+        stems -= {"width", "est_width"}  # That of a crossing, say.
+    if tags.get("maxheight") == "below_default":
+        notes.add(("assumed", f"{things}_lower_than_the_legal_height_taken_as_{values.LOW_HEIGHT_M:g}_metres_high"))
+
+    clauses = []
+    unreadable = ("not_applied", f"{things}_with_an_unreadable_weight_or_size_limit")
+    for key, limit in _LIMITS.items():
+        if key.partition(":")[0] in stems:
+            cases = cases_for_trucks(tags, key, direction, limit.read, notes, unreadable)
+            clauses += resolve_access([each for case in cases for each in _as_access(case, limit)])
+    return clauses
+
+
+def cases_for_trucks(
+    tags: Tags, key: str, direction: str, read: Callable[[str], float | None], notes: set[Note], unreadable: Note
+) -> list[Case]:
+    """The cases of a limit and of its forms for trucks. Of those without a condition, the lowest holds."""
+    articulated, hgv, general = (
+        read_cases(tags, key + vehicle, direction, read, notes, unreadable)
+        for vehicle in (":hgv_articulated", ":hgv", "")
+    )
+    articulated = [case._replace(condition=case.condition.within(ARTICULATED)) for case in articulated]
+    for_trucks = _until_plain(articulated) + _until_plain(hgv)
+    return [case if case.condition.text else case.tightening_only() for case in for_trucks] + general
+
+
+def _until_plain(cases: list[Case]) -> list[Case]:
+    """The first case without a condition always matches, so those after it have no say."""
+    last = next((position for position, case in enumerate(cases) if not case.condition.text), len(cases))
+    return cases[: last + 1]
+
+
+def _as_access(case: Case, limit: _Limit) -> list[Case]:
+    """A limit closes the road to the trucks above it, and leaves it open to the rest."""
+    open_to_rest = Case(Access.OPEN, case.condition)
+    if case.outcome == math.inf:
+        return [open_to_rest]
+    amount = f"{case.outcome / 1000:.3g} t" if limit.quantity.endswith("_kg") else f"{case.outcome:.3g} m"
+    exceeded = case.condition.within(over(limit.quantity, case.outcome))
+    return [Case(Access.CLOSED, exceeded, limit.words.format(amount)), open_to_rest]

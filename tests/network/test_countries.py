@@ -1,0 +1,110 @@
+"""National speed limits and town streets."""
+
+import pytest
+
+import pgeco
+from pgeco.network import countries, rules
+from tests.support.maps import Map
+
+TABLE = countries.read_limits(None)
+
+
+def top_speeds(network):
+    return network.arcs().groupby("osm_way_id").vmax_kmh.max().to_dict()
+
+
+@pytest.mark.parametrize(
+    ("country", "tags", "vmax_kmh"),
+    [
+        (None, "highway=primary maxspeed=110 source:maxspeed=FR:rural", 80),
+        (None, "highway=trunk source:maxspeed=FR:urban", 50),
+        (None, "highway=trunk maxspeed:type=BR:urban", 50),
+        (None, "highway=tertiary zone:maxspeed=DE:30", 30),
+        (None, "highway=primary maxspeed=110", 110),
+        (None, "highway=primary lit=yes", 50),
+        ("DE", "highway=primary maxspeed=100", 60),
+        ("DE", "highway=primary maxspeed=100 maxspeed:type=FR:rural", 80),
+        ("DE", "highway=motorway maxspeed=none", 80),
+        ("DE", "highway=motorway lit=yes", 80),
+        ("DE", "highway=primary sidewalk=both", 50),
+        ("DE", "highway=primary lit=yes maxspeed=70", 60),
+        ("DE", "highway=residential lit=yes", 30),
+        ("PL", "highway=trunk maxspeed=120 oneway=yes", 80),
+        ("PL", "highway=trunk maxspeed=90", 70),
+        ("GB-SCT", "highway=primary maxspeed:type=GB:nsl_single", 64.37),
+        ("US", "highway=motorway maxspeed=70mph", 112.65),
+        ("US-CA", "highway=motorway maxspeed=70mph", 88.51),
+    ],
+)
+def test_a_truck_keeps_to_its_national_limit(country, tags, vmax_kmh):
+    region = countries.Region((country,) if country else (), TABLE)
+    forward, _ = rules.road_rules(dict(tag.split("=") for tag in tags.split()), set(), region)
+    assert forward.vmax_kmh == pytest.approx(vmax_kmh, abs=0.01)
+
+
+def test_the_table_covers_europe_and_north_america():
+    union = "AT BE BG CY CZ DE DK EE ES FI FR GR HR HU IE IT LT LU LV MT NL PL PT RO SE SI SK"
+    assert set(f"{union} CH IS LI NO GB US CA MX".split()) <= set(TABLE)
+
+
+def highway():
+    return Map(a=(0, 0), b=(200, 0), c=(400, 0), house=(0, 50)).way("ab", highway="primary", maxspeed=100)
+
+
+def test_the_country_comes_from_the_user_or_the_map_or_is_said_to_be_unknown(load, caplog):
+    unknown = load(highway())
+    assert top_speeds(unknown) == {1: 100}
+    assert caplog.text.count("--country") == 1
+    assert "ways_in_an_unknown_country_without_its_truck_speed_limits" in unknown.describe()["summary"]["assumed"]
+
+    caplog.clear()
+    by_address = highway().tag("house", addr__country="AT")
+    assert top_speeds(load(by_address)) == {1: 70}
+    assert top_speeds(load(by_address, country="uk")) == {1: 80.46}
+    assert top_speeds(load(by_address, country="none")) == {1: 100}
+    assert top_speeds(load(highway().way("bc", maxspeed="DE:urban"))) == {1: 60, 2: 50}
+    assert "--country" not in caplog.text
+
+
+@pytest.mark.parametrize(
+    "naming",
+    [
+        '<way id="9"><nd ref="4"/><nd ref="3"/><nd ref="4"/><tag k="addr:country" v="AT"/></way>',
+        '<relation id="9"><member type="way" ref="9" role="outer"/>'
+        '<tag k="admin_level" v="2"/><tag k="ISO3166-1" v="AT"/></relation>',
+    ],
+)
+def test_a_building_or_a_boundary_names_the_country(db, name, tmp_path, naming):
+    files = highway().write(tmp_path)
+    files["osm"].write_text(highway().xml().replace("</osm>", naming + "</osm>"))
+    assert top_speeds(db.import_network(name, **files)) == {1: 70}
+
+
+def test_a_map_across_a_border_gets_the_lower_limits(load, caplog):
+    town = highway().tag("house", addr__country="DE").way("bc", highway="primary", maxspeed="FR:rural")
+    assert top_speeds(load(town)) == {1: 60, 2: 80}
+    assert "DE and FR" in caplog.text
+
+
+def test_a_main_road_slows_down_among_side_streets(load):
+    town = Map(a=(0, 0), b=(100, 0), c=(200, 0), d=(1200, 0), e=(100, 80), f=(200, 80))
+    town.way("abc", highway="trunk").way("cd", highway="trunk").way("befc", highway="residential")
+    assert top_speeds(load(town, country="FR")) == {1: 50, 2: 80, 3: 30}
+
+
+def test_a_file_overrides_the_table(cli, db, name, tmp_path):
+    files = highway().write(tmp_path)
+    limits = tmp_path / "limits.csv"
+    limits.write_text("country;urban_kmh;rural_kmh;dual_kmh;motorway_kmh\nbr;40;72,5;;90\n")
+    command = ["import", name, "--osm", files["osm"], "--dem", files["dem"], "--country", "BR"]
+    assert "--speed-limits" in cli(*command, fails=True).output
+    cli(*command, "--speed-limits", limits)
+    assert top_speeds(db.network(name)) == {1: 72.5}
+
+    limits.write_text("country,urban_kmh,rural_kmh,dual_kmh,motorway_kmh\nBrazil,40,70,80,90\n")
+    assert "line 2" in cli(*command, "--replace", "--speed-limits", limits, fails=True).output
+
+
+def test_the_papers_rules_take_no_country(load):
+    with pytest.raises(pgeco.InputError, match="Leave out --country"):
+        load(highway(), rules="paper", country="FR")
