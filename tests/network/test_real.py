@@ -1,52 +1,100 @@
 """The real extracts, read in place."""
 
+import json
 import random
+import re
+from datetime import datetime, timedelta
 
 import numpy as np
 import psycopg
 import pytest
+import rasterio
 from rasterio.transform import from_origin
 
 import pgeco
-from tests.support import oracle
+from tests.support import signs
 from tests.support.inspector import Inspector
 from tests.support.maps import write_raster
 
+# The OSM file of each place, and its raster if it has one.
+PLACES = {
+    "midtown": ("midtown.osm.pbf", None),
+    "andorra": ("andorra-2026.osm.pbf", "N42E001.hgt.zip"),
+    "portland": ("portland.osm.pbf", "ned.tif"),
+    "rhein-neckar": ("rhein-neckar.osm.pbf", None),
+}
+TRUCKS = ("hdd", "mdd", "ldd", "tractor40", "rigid12")
+_SIGNED = "hgv|max(weight|height|width|length|axle)|access|motor_vehicle|vehicle|bridge|tunnel"
+_ROWS = """SELECT a.osm_way_id, ST_AsGeoJSON(r.geom, 9)::json -> 'coordinates'
+           FROM pgeco.route(%s, %s, %s, %s, %s, %s, options => %s) r JOIN pgeco_{}.arcs a ON a.id = r.arc_id
+           ORDER BY r.seq"""
 
-@pytest.mark.parametrize(("place", "dem"), [("portland", "ned.tif"), ("andorra", "."), ("rhein-neckar", None)])
-def test_random_routes_break_no_restriction(request, db, sql, data, name, tmp_path, place, dem):
-    osm = data / place / f"{place}.osm.pbf"
-    hills = 150 + 30 * np.add.outer(np.sin(np.arange(400) / 3), np.cos(np.arange(400) / 4))
-    dem = (
-        data / place / dem if dem else write_raster(tmp_path / "made.tif", hills, from_origin(7.5, 50.5, 0.005, 0.005))
-    )
-    network = db.import_network(name, osm=osm, dem=dem, covered_only=place == "portland")
-    inspector, draw = Inspector(osm), random.Random(1)
-    arcs = {
-        arc: (way, line)
-        for arc, way, line in sql.execute(
-            f"SELECT id, osm_way_id, ST_AsGeoJSON(geom)::json -> 'coordinates' FROM pgeco_{name}.arcs"
-        )
-    }
-    points = [point for (point,) in sql.execute(f"SELECT geom FROM pgeco_{name}.vertices ORDER BY id")]
-    checked = 0
-    while checked < request.config.getoption("routes"):
-        truck, share = draw.choice(list(oracle.TRUCKS)), draw.choice([0, 0.6, 1])
-        # Ids that are near each other are near on the ground. Shorter trips take more side streets, and less time.
-        first = draw.randrange(len(points))
-        ends = points[first], points[(first + draw.randrange(len(points) if checked % 10 == 0 else 3000)) % len(points)]
-        trip = [name, *ends, truck, share * oracle.TRUCKS[truck][1], draw.choice(["greenest", "shortest", "fastest"])]
+
+def made_up_hills(path, street_map):
+    lon, lat = np.transpose(list(street_map.lon_lat.values()))
+    columns, rows = (np.arange(np.ptp(axis) / 0.005 + 5) for axis in (lon, lat))
+    hills_m = 150 + 30 * np.add.outer(np.sin(rows / 3), np.cos(columns / 4))
+    return write_raster(path, hills_m, from_origin(lon.min() - 0.01, lat.max() + 0.01, 0.005, 0.005))
+
+
+def random_ends(inspector, draw):
+    """Pairs of [lon, lat] on or near roads. Most trips are short and pass a sign, since there the faults would be."""
+    street_map = inspector.map
+    nodes = [node for node in inspector.inside_nodes if node in street_map.leaving]
+    xy_m = np.array([street_map.xy_m(node) for node in nodes])
+    signed = [way for way, tags in street_map.way_tags.items() if any(re.match(_SIGNED, key) for key in tags)]
+    at_signs = [link.start for way in signed for link in street_map.links[way][:1]]
+    at_restrictions = [link.end for link in street_map.restrictions]
+    centres = [[node for node in kind if node in inspector.inside_nodes] for kind in (nodes, at_signs, at_restrictions)]
+    while True:
+        centre_m = street_map.xy_m(draw.choice(draw.choice([kind for kind in centres if kind])))
+        reach_m = draw.choices([200, 600, 2000, np.inf], weights=[3, 3, 3, 1])[0]
+        near_m = xy_m[np.abs(xy_m - centre_m).max(axis=1) < reach_m]
+        off_m = draw.choice([0, 10, 40, 100])
+        ends_m = [draw.choice(near_m) + np.array([draw.gauss(0, off_m), draw.gauss(0, off_m)]) for _ in range(2)]
+        yield (ends_m / street_map.metres_per_degree).round(7).tolist()
+
+
+@pytest.mark.parametrize("place", PLACES)
+def test_random_routes_break_no_restriction(request, db, sql, data, name, tmp_path, place):
+    osm, dem = (file_name and data / place / file_name for file_name in PLACES[place])
+    is_partly_covered = place == "portland"
+    if is_partly_covered:
+        with rasterio.open(dem) as raster:
+            inspector = Inspector(osm, raster.bounds)
+    else:
+        inspector = Inspector(osm)
+    dem = dem or made_up_hills(tmp_path / "hills.tif", inspector.map)
+    db.import_network(name, osm=osm, dem=dem, covered_only=is_partly_covered)
+    trucks = {truck: db.truck(truck) for truck in TRUCKS}
+
+    wanted, draw = request.config.getoption("routes"), random.Random(1)
+    checked, refusals, faults = 0, [], []
+    for ends in random_ends(inspector, draw):
+        truck = trucks[draw.choice(TRUCKS)]
+        payload_kg = draw.choice([0, 0.3, 0.6, 1]) * truck["capacity_kg"]
+        depart = datetime(2027, 3, 8) + timedelta(minutes=draw.randrange(7 * 1440)) if draw.random() < 0.25 else None
+        points = [pgeco.Point(lat=lat, lon=lon).ewkt for lon, lat in ends]
+        path = draw.choice(["greenest", "shortest", "fastest"])
+        options = {"depart": depart.isoformat()} if depart else {}
+        trip = [*points, truck["name"], payload_kg, path, json.dumps(options)]
         try:
-            rows = sql.execute("SELECT arc_id FROM pgeco.route(%s, %s, %s, %s, %s, %s)", trip).fetchall()
+            rows = sql.execute(_ROWS.format(name), [name, *trip]).fetchall()
         except psycopg.Error as error:
-            assert error.sqlstate in ("EC004", "EC005", "EC006")
+            # Off the network, one place twice, or no route.
+            assert error.sqlstate in ("EC004", "EC005", "EC006"), trip
+            refusals.append(f"{trip}: {error.diag.message_primary}")
+            assert len(refusals) <= 5 + wanted / 4, "\n".join(refusals)
             continue
-        assert list(inspector.faults([arcs[arc] for (arc,) in rows], oracle.Truck(truck, share))) == [], trip
+        weights_kg = (truck["curb_weight_kg"] + load_kg for load_kg in (payload_kg, truck["capacity_kg"]))
+        loaded = signs.Truck(*weights_kg, truck["height_m"], truck["width_m"], truck["length_m"])
+        faults += [f"{trip}: {fault}" for fault in inspector.faults(rows, loaded, ends, depart)]
         checked += 1
-
-    # The inspector can fail: some arc, driven backwards, goes the wrong way.
-    assert any(any(inspector.faults([(way, line[::-1])], oracle.Truck())) for way, line in arcs.values())
-    db.drop_network(network.name)
+        if checked == wanted:
+            break
+    db.drop_network(name)
+    print(f"{place}: {checked} routes, {len(faults)} faults, {len(refusals)} trips refused", *refusals, sep="\n")
+    assert not faults, "\n".join(faults)
 
 
 def test_the_douro_bridges_stay_high_and_level(db, data, name):

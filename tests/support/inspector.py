@@ -1,114 +1,204 @@
 """Checks a driven line against the OSM file itself. It shares no code with the import."""
 
 import itertools
+import math
 import re
-from collections import Counter, defaultdict
+from collections import deque
+from datetime import datetime
 
 import networkx
-import osmium
+import numpy as np
 
-_CLOSED = {"no", "private", "agricultural", "forestry", "agricultural;forestry", "psv", "emergency", "permit"}
-_DESTINATION = {"destination", "delivery", "customers", "destination;delivery"}
-_CLASSES = "motorway|trunk|primary|secondary|tertiary|unclassified|residential|living_street|road"
+from tests.support import signs
+from tests.support.signs import Use
+from tests.support.street_map import OffTheMapError, StreetMap
 
-
-def _access(tags):
-    return next((tags[key] for key in ("hgv", "motor_vehicle", "vehicle", "access") if key in tags), None)
-
-
-def _directions(tags):
-    oneway = tags.get("oneway:motor_vehicle", tags.get("oneway"))
-    if oneway is None and (tags["highway"] == "motorway" or tags.get("junction") == "roundabout"):
-        oneway = "yes"
-    return {"yes": [1], "true": [1], "1": [1], "-1": [-1]}.get(oneway, [1, -1])
-
-
-def _too_big(tags, truck):
-    sizes = zip(
-        ("maxweight", "maxheight", "maxwidth", "maxlength"), (truck.gross_kg / 1000, *truck.sizes_m), strict=True
-    )
-    for key, size in sizes:
-        text = tags.get(key, "").replace(",", ".")
-        if feet := re.fullmatch(r"(\d+)' ?(?:(\d+)\")?", text):
-            text = f"{int(feet[1]) * 0.3048 + int(feet[2] or 0) * 0.0254:f}"
-        if (plain := re.fullmatch(r"([\d.]+) ?[tm]?", text)) and 0 < float(plain[1]) < size:
-            yield f"{key}={tags[key]}"
+# A trip with no time must be lawful at each of these, on a Wednesday.
+WORKING_HOURS = [datetime(2027, 3, 10, hour, 30) for hour in range(9, 17)]
+RIGHT_ON_IT_M = 10
+_TURNING_PLACES = ("turning_circle", "turning_loop", "mini_roundabout")
+_DOUBLING_BACK_DEG = 165
+_EASY_TURN_DEG = 110
+# A road with such a key may be open, but is never held up as the way that a route should have taken.
+_DOUBTFUL = "conditional|hour_on|construction|seasonal|4wd|barrier|goods|motorcar|maxaxleload|^area$|^ford$"
 
 
 class Inspector:
-    def __init__(self, path):
-        self.position, self.node_tags, self.ways, self.turns = {}, {}, {}, defaultdict(list)
-        for thing in osmium.FileProcessor(path):
-            tags = dict(thing.tags)
-            if thing.is_node():
-                self.position[thing.id] = (thing.location.x, thing.location.y)
-                self.node_tags[thing.id] = tags
-            elif thing.is_way() and "highway" in tags:
-                self.ways[thing.id] = ([node.ref for node in thing.nodes], tags)
-            elif kind := tags.get("restriction:hgv", tags.get("restriction")):
-                roles = {(member.role, member.type): member.ref for member in thing.members}
-                ends = [roles.get(role) for role in (("from", "w"), ("via", "n"), ("to", "w"))]
-                is_sound = all(ends) and all(ends[1] in self.ways[way][0] for way in ends[::2] if way in self.ways)
-                if is_sound and "hgv" not in tags.get("except", ""):
-                    self.turns[ends[0], ends[1]].append((kind, ends[2]))
-        self.uses = Counter(node for nodes, _ in self.ways.values() for node in nodes)
-        through = networkx.DiGraph(
-            (*pair[::step], {"tags": tags})
-            for nodes, tags in self.ways.values()
-            if re.match(_CLASSES, tags["highway"]) and _access(tags) not in _CLOSED | _DESTINATION
-            for pair in itertools.pairwise(nodes)
-            for step in _directions(tags)
-            if not any("barrier" in self.node_tags.get(node, ()) for node in pair)
+    """`box` is (west, south, east, north) of the part of the map that was imported."""
+
+    def __init__(self, path, box=(-180, -90, 180, 90)):
+        self.map = StreetMap(path)
+        west, south, east, north = box
+        self.inside_nodes = {
+            node for node, (lon, lat) in self.map.lon_lat.items() if west < lon < east and south < lat < north
+        }
+        self.through_nodes = self._through_nodes()
+
+    def _through_nodes(self):
+        """The largest set of nodes that public roads join in both directions, whatever the truck."""
+        any_truck = signs.Truck(0, 0, 0, 0, 0)
+        graph = networkx.DiGraph()
+        for way, links in self.map.links.items():
+            for direction in ("forward", "backward"):
+                if signs.road_use(self.map.way_tags[way], direction, any_truck, WORKING_HOURS[0])[0] == Use.OPEN:
+                    driven = (link if direction == "forward" else link.reversed() for link in links)
+                    graph.add_edges_from((link.start, link.end) for link in driven)
+        barriers = [n for n, tags in self.map.node_tags.items() if signs.node_use(tags, any_truck, WORKING_HOURS[0])[0]]
+        graph.remove_nodes_from([*barriers, *(set(graph) - self.inside_nodes)])
+        return max(networkx.strongly_connected_components(graph), key=len)
+
+    def faults(self, rows, truck, points=(), depart=None):
+        """Sentences about rows of (way id, [lon, lat] points). `points` are the two that the trip was asked for."""
+        try:
+            links = self.map.trace(rows)
+        except OffTheMapError as error:
+            return [str(error)]
+        trip = _Trip(
+            self.map, self.inside_nodes, self.through_nodes, links, truck, [depart] if depart else WORKING_HOURS
         )
-        self.through = through.subgraph(max(networkx.strongly_connected_components(through), key=len)).copy()
+        found = [*trip.access_faults(), *trip.restriction_faults(), *trip.turning_faults()]
+        if links and points:
+            found += self._end_faults(links[0], rows[0][1][0], points[0])
+            found += self._end_faults(links[-1], rows[-1][1][-1], points[1])
+        return list(dict.fromkeys(found))
 
-    def moves(self, arcs):
-        """(way, node, next node) along a list of (way id, coordinates)."""
-        last = None
-        for way, line in arcs:
-            at = {self.position.get(node): node for node in self.ways[way][0]}
-            for lon, lat in line:
-                node = at.get((round(lon * 1e7), round(lat * 1e7)))
-                if node is not None and last is not None and self.position[node] != self.position[last]:
-                    yield way, last, node
-                last = last if node is None else node
+    def _end_faults(self, link, end, point):
+        end_m, point_m = np.array([end, point]) * self.map.metres_per_degree
+        ways = {link.way}
+        for node in (link.start, link.end):
+            if math.dist(self.map.xy_m(node), end_m) < 0.1:  # At a node, the trip ends on each road that meets there.
+                ways |= {other.way for other in self.map.leaving[node]}
+        reasons = [_no_stopping(self.map.way_tags[way]) for way in ways if _is_a_road(self.map.way_tags[way])]
+        if reasons and all(reasons) and (off_m := math.dist(end_m, point_m)) > RIGHT_ON_IT_M:
+            yield f"an end on a {reasons[0]}, way {link.way}, {off_m:.0f} m from its point"
 
-    def _connected(self, a, b, truck):
-        def fits(start, end):
-            return not any(_too_big(self.through.edges[start, end]["tags"], truck))
 
-        return networkx.has_path(networkx.subgraph_view(self.through, filter_edge=fits), a, b)
+def _is_a_road(tags):
+    return bool(re.match(f"{signs.THROUGH_CLASSES}|service", tags["highway"]) or set(tags) & {"hgv", "motor_vehicle"})
 
-    def faults(self, arcs, truck):
-        moves = list(self.moves(arcs))
-        on_through = [at for at, (_, a, b) in enumerate(moves) if self.through.has_edge(a, b)] or [0]
-        for at, (way, a, b) in enumerate(moves):
-            nodes, tags = self.ways[way]
-            line = [self.position.get(node) for node in nodes]
-            if not any(
-                (self.position[a], self.position[b])[::step] in itertools.pairwise(line) for step in _directions(tags)
-            ):
-                yield f"wrong direction on way {way}"
-            is_short_cut = (
-                _access(tags) in _DESTINATION
-                and on_through[0] < at < on_through[-1]
-                and self._connected(moves[on_through[0]][2], moves[on_through[-1]][1], truck)
-            )
-            if _access(tags) in _CLOSED or is_short_cut:
-                yield f"{_access(tags)} access on way {way}"
-            yield from (f"{limit} on way {way}" for limit in _too_big(tags, truck))
-        for (way, a, node), (onward, _, b) in itertools.pairwise(moves):
-            tags = self.node_tags[node]
-            blocked = _access(tags) in _CLOSED or (tags.get("barrier") in ("bollard", "block") and not _access(tags))
-            if a != b and (("barrier" in tags and blocked) or any(_too_big(tags, truck))):
-                yield f"barrier at node {node}"
-            for kind, to_way in self.turns[way, node]:
-                if (onward == to_way and (way != onward or a == b)) != kind.startswith("only"):
-                    yield f"{kind} at node {node}"
-        for (way, before), (_, after) in itertools.pairwise(arcs):
-            if before == after[::-1]:
-                here = (round(after[0][0] * 1e7), round(after[0][1] * 1e7))
-                nodes = self.ways[way][0]
-                ends = [n for n in nodes if self.uses[n] > 1 or n in (nodes[0], nodes[-1]) or self.node_tags.get(n)]
-                if here not in map(self.position.get, ends):
-                    yield f"turning round in the middle of way {way}"
+
+def _no_stopping(tags):
+    if tags["highway"] == "motorway" or tags["highway"].endswith("_link"):
+        return tags["highway"]
+    return next((key for key in ("bridge", "tunnel") if tags.get(key, "no") not in ("no", "building_passage")), None)
+
+
+class _Trip:
+    def __init__(self, street_map, inside, through_nodes, links, truck, moments):
+        self.map, self.inside, self.through_nodes = street_map, inside, through_nodes
+        self.links, self.truck, self.moments = links, truck, moments
+
+    def _strictest(self, read, tags, *arguments):
+        moments = self.moments if any(key.endswith(":conditional") for key in tags) else self.moments[:1]
+        return max(read(tags, *arguments, self.truck, moment) for moment in moments)
+
+    def road_use(self, link):
+        return self._strictest(signs.road_use, self.map.way_tags[link.way], link.direction)
+
+    def node_use(self, node):
+        return self._strictest(signs.node_use, self.map.node_tags.get(node, {}))
+
+    def access_faults(self):
+        on_through = [
+            at
+            for at, link in enumerate(self.links)
+            if {link.start, link.end} <= self.through_nodes and self.road_use(link)[0] == Use.OPEN
+        ]
+        for at, link in enumerate(self.links):
+            # Each is a use, its reason and place, and the positions of the links before and after it.
+            passed = [(*self.road_use(link), f"on way {link.way}", at - 1, at + 1)]
+            if at and link != self.links[at - 1].reversed():
+                passed.append((*self.node_use(link.start), f"at node {link.start}", at - 1, at))
+            for use, reason, place, before, after in passed:
+                is_mid_route = bool(on_through) and on_through[0] <= before and after <= on_through[-1]
+                if use == Use.CLOSED:
+                    yield f"closed by {reason} {place}"
+                elif use == Use.PRIVATE and is_mid_route:
+                    yield f"private in mid-route: {reason} {place}"
+                elif use != Use.OPEN and self._has_open_way_round(before, after):
+                    yield f"a short cut: {reason} {place}"
+
+    def _rules(self, restriction):
+        rules = {signs.turn_rule(restriction.tags, self.truck, moment) for moment in self.moments}
+        return rules - {None, "none"}
+
+    def restriction_faults(self):
+        for at, link in enumerate(self.links):
+            restrictions = self.map.restrictions.get(link, [])
+            for restriction in restrictions:
+                driven = tuple(self.links[at : at + len(restriction.links)])
+                # One relation may name several turns, and a trip may end half-way through one.
+                named = [other.links[: len(driven)] for other in restrictions if other.id == restriction.id]
+                for rule in self._rules(restriction):
+                    if driven == restriction.links if rule.startswith("no_") else driven not in named:
+                        yield f"{rule} of relation {restriction.id}, from way {link.way} at node {link.end}"
+
+    def turning_faults(self):
+        for at, (before, after) in enumerate(itertools.pairwise(self.links)):
+            node = before.end
+            if self.map.node_tags.get(node, {}).get("highway") in _TURNING_PLACES:
+                continue
+            if after == before.reversed():
+                if not self._is_dead_end(before):
+                    yield f"turning on the spot on way {before.way} at or before node {node}"
+            elif before.way != after.way and self._doubles_back(before, after) and self._has_open_way_round(at, at + 1):
+                yield f"doubling back from way {before.way} onto way {after.way} at node {node}"
+
+    def _doubles_back(self, before, after):
+        return abs(self.map.left_deg(before, after)) > _DOUBLING_BACK_DEG
+
+    def _is_dead_end(self, link):
+        """Whether no public road goes on from here for this truck. One that leaves the map does not count."""
+        onward = [other for other in self.map.leaving[link.end] if other != link.reversed()]
+        if link.end in self.through_nodes:
+            onward = [other for other in onward if other.end in self.through_nodes]
+        if self.node_use(link.end)[0] != Use.OPEN:
+            return True
+        allowed = max(self.road_use(link)[0], Use.OPEN)
+        return not any(
+            other.end in self.inside and self.road_use(other)[0] <= allowed and self.node_use(other.end)[0] <= allowed
+            for other in onward
+        )
+
+    def _is_surely_open(self, link):
+        tags = self.map.way_tags[link.way]
+        return (
+            self.road_use(link)[0] == Use.OPEN
+            and {link.start, link.end} <= self.inside
+            and re.match(signs.THROUGH_CLASSES, tags["highway"])
+            and (tags["highway"] != "motorway_link" or link.direction == "forward")
+            and tags.get("smoothness") not in ("horrible", "very_horrible")
+            and not any(re.search(_DOUBTFUL, key) for key in tags)
+        )
+
+    def _is_surely_allowed(self, before, after):
+        """A restriction via ways is taken to ban its very first turn, and every restriction to hold at all times."""
+        tags = self.map.node_tags.get(before.end, {})
+        if self.node_use(before.end)[0] != Use.OPEN or any(re.search(_DOUBTFUL, key) for key in tags):
+            return False
+        for restriction in self.map.restrictions.get(before, []):
+            is_only = any(value.startswith("only_") for value in restriction.tags.values())
+            if (after == restriction.links[1]) != is_only or (is_only and len(restriction.links) > 2):
+                return False
+        return abs(self.map.left_deg(before, after)) < _EASY_TURN_DEG
+
+    def _has_open_way_round(self, before, after):
+        """Whether open roads and easy turns lead from the route up to one position to the route from another on."""
+        if before < 0:
+            return False
+        seen = [set(self.links[: before + 1]), set(self.links[after:])]
+        queues = [deque(reversed(self.links[: before + 1])), deque(self.links[after:])]
+        # Searching from both sides ends as soon as either one proves to be a yard.
+        for side in itertools.cycle((0, 1)):
+            if not queues[side]:
+                return False
+            link = queues[side].popleft()
+            for leaving in self.map.leaving[link.start if side else link.end]:
+                other = leaving.reversed() if side else leaving
+                if other in seen[side] or not self._is_surely_allowed(*((other, link) if side else (link, other))):
+                    continue
+                if other in seen[1 - side]:
+                    return True
+                if self._is_surely_open(other):
+                    seen[side].add(other)
+                    queues[side].append(other)

@@ -1,0 +1,48 @@
+"""Each folder of ../shared/cases/roads, run through the command line as its case.json says."""
+
+import json
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+from pgeco.cli import main
+
+_CASES = Path(__file__).resolve().parents[3] / "shared" / "cases" / "roads"
+_ABSENT = pytest.param(None, marks=pytest.mark.skip(reason="needs the cases in ../shared/cases/roads"))
+_KEYS = {"why", "from", "to", "args", "expect", "must_use", "must_avoid", "max_speed_kmh", "ascent_m"}
+
+
+@pytest.mark.parametrize("folder", sorted(case.parent.name for case in _CASES.glob("*/case.json")) or [_ABSENT])
+def test_a_reported_fault_is_mended(cli, db, name, tmp_path, folder):
+    case = json.loads((_CASES / folder / "case.json").read_text())
+    assert set(case) <= _KEYS, "the case asks for something that this test does not check"
+    outcomes = case["expect"].split(" or ")
+    assert set(outcomes) <= {"route", "warning", "import refused"}
+    dem = next(path for path in (_CASES / folder / "dem.tif", _CASES / "flat.tif") if path.exists())
+
+    command = ["import", name, "--osm", str(_CASES / folder / "map.osm"), "--dem", str(dem)]
+    imported = CliRunner().invoke(main, command, catch_exceptions=False)
+    if imported.exit_code:
+        assert "import refused" in outcomes, imported.output
+        assert name not in set(db.networks().name)
+        return
+    assert outcomes != ["import refused"], case["why"]
+
+    trip = ["route", name, "--from", case["from"], "--to", case["to"], *case["args"]]
+    answer = cli(*trip, "--json")
+    route = json.loads(answer.stdout)
+    ways = set(db.network(name).arcs().set_index("id").osm_way_id[route["arcs"]])
+    assert ways >= set(case.get("must_use", [])), case["why"]
+    assert not ways & set(case.get("must_avoid", [])), case["why"]
+    if outcomes == ["warning"]:
+        snap_m = max(route["origin_snap_m"], route["destination_snap_m"])
+        about_the_end = [warning for warning in route["warnings"] if f"{snap_m:.0f} m" in warning]
+        assert about_the_end, case["why"]
+        assert about_the_end[0] in answer.stderr
+    if "ascent_m" in case:
+        assert case["ascent_m"][0] <= route["ascent_m"] <= case["ascent_m"][1], case["why"]
+    if "max_speed_kmh" in case:
+        cli(*trip, "-o", tmp_path / "route.geojson")
+        steps = json.loads((tmp_path / "route.geojson").read_text())["features"]
+        assert max(step["properties"]["speed_kmh"] for step in steps) <= case["max_speed_kmh"], case["why"]
