@@ -43,8 +43,13 @@ def plan_trips(network: "pgeco.Network", plans: dict[str, dict], count: int, see
         advised = greenest[AS_ADVISED]
         is_at_junctions = max(advised.origin_snap_m, advised.destination_snap_m) < _AT_THE_JUNCTION_M
         if is_at_junctions and advised.baselines["shortest"].length_m > _SHORTEST_TRIP_M:
-            trips.append({plan: {"greenest": route, **route.baselines} for plan, route in greenest.items()})
+            trips.append({plan: _paths(route) for plan, route in greenest.items()})
     return trips
+
+
+def _paths(greenest: "pgeco.Route") -> dict[str, "pgeco.Route"]:
+    """All three at one speed policy, so that a claim is for the path alone, as a driven saving is."""
+    return {"greenest": greenest, "fastest": greenest.baselines["usual"], "shortest": greenest.baselines["shortest"]}
 
 
 def driven_arcs(route: "pgeco.Route") -> list[int]:

@@ -146,6 +146,9 @@ def test_turning_round(faults):
     assert "turning on the spot" in faults(town(), "pabap")
     assert faults(town().tag("b", highway="turning_circle"), "pabap") == ""
     assert faults(town(), "bcqcb") == ""
+    short_of_the_end = town()
+    short_of_the_end.nodes["m"] = (100, 0)
+    assert "short of node" in faults(short_of_the_end, "pamap")
     assert "doubling back" in faults(town().way("bs").way("sd"), "pabsde")
 
 

@@ -13,7 +13,7 @@ from rasterio.transform import from_origin
 
 import pgeco
 from tests.support import signs
-from tests.support.inspector import Inspector
+from tests.support.inspector import Inspector, is_a_road
 from tests.support.maps import write_raster
 
 # The OSM file of each place, and its raster if it has one.
@@ -40,9 +40,10 @@ def made_up_hills(path, street_map):
 def random_ends(inspector, draw):
     """Pairs of [lon, lat] on or near roads. Most trips are short and pass a sign, since there the faults would be."""
     street_map = inspector.map
-    nodes = [node for node in inspector.inside_nodes if node in street_map.leaving]
+    roads = {way: tags for way, tags in street_map.way_tags.items() if is_a_road(tags)}
+    nodes = sorted({link.start for way in roads for link in street_map.links[way]} & inspector.inside_nodes)
     xy_m = np.array([street_map.xy_m(node) for node in nodes])
-    signed = [way for way, tags in street_map.way_tags.items() if any(re.match(_SIGNED, key) for key in tags)]
+    signed = [way for way, tags in roads.items() if any(re.match(_SIGNED, key) for key in tags)]
     at_signs = [link.start for way in signed for link in street_map.links[way][:1]]
     at_restrictions = [link.end for link in street_map.restrictions]
     centres = [[node for node in kind if node in inspector.inside_nodes] for kind in (nodes, at_signs, at_restrictions)]

@@ -68,12 +68,12 @@ class Inspector:
         for node in (link.start, link.end):
             if math.dist(self.map.xy_m(node), end_m) < 0.1:  # At a node, the trip ends on each road that meets there.
                 ways |= {other.way for other in self.map.leaving[node]}
-        reasons = [_no_stopping(self.map.way_tags[way]) for way in ways if _is_a_road(self.map.way_tags[way])]
+        reasons = [_no_stopping(self.map.way_tags[way]) for way in ways if is_a_road(self.map.way_tags[way])]
         if reasons and all(reasons) and (off_m := math.dist(end_m, point_m)) > RIGHT_ON_IT_M:
             yield f"an end on a {reasons[0]}, way {link.way}, {off_m:.0f} m from its point"
 
 
-def _is_a_road(tags):
+def is_a_road(tags):
     return bool(re.match(f"{signs.THROUGH_CLASSES}|service", tags["highway"]) or set(tags) & {"hgv", "motor_vehicle"})
 
 
@@ -140,7 +140,7 @@ class _Trip:
                 continue
             if after == before.reversed():
                 if not self._is_dead_end(before):
-                    yield f"turning on the spot on way {before.way} at or before node {node}"
+                    yield f"turning on the spot on way {before.way} at node {node}"
             elif before.way != after.way and self._doubles_back(before, after) and self._has_open_way_round(at, at + 1):
                 yield f"doubling back from way {before.way} onto way {after.way} at node {node}"
 
@@ -154,7 +154,7 @@ class _Trip:
             onward = [other for other in onward if other.end in self.through_nodes]
         if self.node_use(link.end)[0] != Use.OPEN:
             return True
-        allowed = max(self.road_use(link)[0], Use.OPEN)
+        allowed = self.road_use(link)[0]
         return not any(
             other.end in self.inside and self.road_use(other)[0] <= allowed and self.node_use(other.end)[0] <= allowed
             for other in onward

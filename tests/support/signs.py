@@ -38,6 +38,7 @@ _CLOCK = r"(\d\d?):(\d\d) ?- ?(\d\d?):(\d\d)"
 def _in_hours(text, moment):
     """Only weekdays and clock times are known. Anything else is an error, so that no ban goes unchecked."""
     minute = 60 * moment.hour + moment.minute
+    text = text.replace("sunset", "18:00").replace("sunrise", "06:00")
     for rule in filter(None, map(str.strip, text.split(";"))):
         parts = re.fullmatch(rf"(?:([A-Z][a-z])(?:-([A-Z][a-z]))? ?)?((?:{_CLOCK},? ?)*)", rule)
         if not parts:

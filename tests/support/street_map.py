@@ -39,7 +39,7 @@ class Restriction(NamedTuple):
 
 
 class OffTheMapError(Exception):
-    """A line does not follow the way that it names."""
+    """A line does not follow the ways that it names from node to node."""
 
 
 class StreetMap:
@@ -126,6 +126,8 @@ class StreetMap:
                     raise OffTheMapError(f"the line leaves way {way} near {a_m / self.metres_per_degree}")
                 is_forward = (b_m - a_m) @ (ends_m[nearest, 1] - ends_m[nearest, 0]) > 0
                 link = links[nearest] if is_forward else links[nearest].reversed()
+                if traced[-1:] == [link.reversed()] and math.dist(a_m, self.xy_m(link.start)) > _ON_THE_LINE_M:
+                    raise OffTheMapError(f"turning on the spot on way {way}, short of node {link.start}")
                 if traced and link != traced[-1] and link.start != traced[-1].end:
                     traced.append(self._link_of_no_length(traced[-1].end, link.start))
                 if link not in traced[-1:]:
