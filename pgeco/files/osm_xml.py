@@ -188,17 +188,6 @@ def rewrite(path: Path, target: Path, shown: Path) -> None:
         roads.write(file)
 
 
-def has_history(path: Path) -> bool:
-    """Whether a PBF file's header says that it holds old versions. A damaged file is left for its reader to refuse."""
-    import osmium
-
-    try:
-        with osmium.io.Reader(str(path), osmium.osm.NOTHING) as reader:
-            return reader.header().has_multiple_object_versions
-    except RuntimeError:
-        return False
-
-
 def from_pbf(path: Path, target: Path, shown: Path) -> None:
     """Write a PBF file's contents as XML, for `rewrite`."""
     import osmium

@@ -4,7 +4,7 @@ import json
 import secrets
 import subprocess
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -62,11 +62,11 @@ def read_extract(store: Store, path: Path, scratch: Path, box: tuple[float, ...]
             osm_xml.refuse_changes(path)
         # osm2pgsql tells the format by the name, and would fetch a name that looks like a URL.
         (readable := scratch / "roads.osm.pbf").symlink_to(path.resolve())
-        if not osm_xml.has_history(readable):
-            with suppress(_DisorderError):
-                return _read(store, path, readable, scratch, box)
-        log.info("Sorting the file, which osm2pgsql cannot read as it is")
-        xml = scratch / "unsorted.osm"
+        try:
+            return _read(store, path, readable, scratch, box)
+        except _DisorderError:
+            log.info("Sorting the file, which osm2pgsql cannot read as it is")
+            xml = scratch / "unsorted.osm"
     try:
         if is_pbf:
             osm_xml.from_pbf(readable, xml, path)
