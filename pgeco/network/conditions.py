@@ -101,7 +101,8 @@ def read_cases(
     """The cases of one key, in OSM's order of precedence. `read` turns a value into an outcome."""
     cases = []
     for stem in (f"{key}:{direction}", key):
-        stated = _split(tags[f"{stem}:conditional"]) if f"{stem}:conditional" in tags else []
+        conditional = tags.get(f"{stem}:conditional")
+        stated = _split(conditional) if conditional else []
         stated.reverse()  # Within one tag, the last match decides.
         if stem in tags:
             stated.append((tags[stem], None))
@@ -131,6 +132,8 @@ def resolve(cases: Sequence[Case]) -> list[Clause]:
 
 def resolve_access(cases: Sequence[Case]) -> list[Clause]:
     """As `resolve`, but what shuts out only through traffic becomes destination only, and likewise private."""
+    if all(case.outcome == Access.OPEN for case in cases):
+        return []
     purposes = sorted({Access.OPEN, *(case.condition.purpose for case in cases)} - {Access.CLOSED}, reverse=True)
     clauses = []
     for purpose, next_purpose in zip(purposes, [*purposes[1:], Access.CLOSED], strict=True):
@@ -141,7 +144,7 @@ def resolve_access(cases: Sequence[Case]) -> list[Clause]:
 
 def split_off_constant(clauses: Iterable[Clause]) -> tuple[float, tuple[Clause, ...]]:
     """The outcome that holds for every truck at all times, infinite if none does, and the clauses that are stricter."""
-    clauses = list(dict.fromkeys(clauses))
+    clauses = list(clauses)
     constant = math.inf
     for outcome in sorted({clause.outcome for clause in clauses}):
         if is_always(clause.box for clause in clauses if clause.outcome <= outcome):

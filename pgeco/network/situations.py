@@ -67,7 +67,8 @@ def without(kept: Situations, removed: Iterable[Box]) -> Situations:
 
 def is_always(situations: Iterable[Box]) -> bool:
     """Whether the boxes leave no truck and no time out."""
-    return not without(ALWAYS, situations)
+    boxes = tuple(situations)
+    return _WHOLE in boxes or not without(ALWAYS, boxes)
 
 
 def _overlap(box: Box, other: Box) -> Box | None:

@@ -95,13 +95,22 @@ def _unsigned_kmh(tags: Tags, national: NationalLimits, among_houses: bool, note
         return min(stated)
     default_kmh = CLASS_SPEEDS_KMH[tags["highway"]][1]
     town_kmh = _USUAL_TOWN_KMH if national.urban_kmh == math.inf else national.urban_kmh
-    has_sidewalk = any(tags.get(key, "no") not in ("no", "none") for key in _SIDEWALK_KEYS)
-    is_marked = tags.get("lit", "no") != "no" or has_sidewalk or any(tags.get(key) == "urban" for key in _ZONE_KEYS)
-    if town_kmh < default_kmh and (among_houses or is_marked) and not _is_fast_road(tags):
+    if town_kmh < default_kmh and _is_town_street(tags, among_houses):
         notes.add(("assumed", "ways_at_the_town_limit"))
         return town_kmh
     notes.add(("assumed", "ways_at_the_default_speed_of_their_class"))
     return default_kmh
+
+
+def _is_town_street(tags: Tags, among_houses: bool) -> bool:
+    """A bypass may be lit and pass houses too, so a divided trunk road needs a sidewalk to count."""
+    if _is_for_motors_only(tags):
+        return False
+    has_sidewalk = any(tags.get(key, "no") not in ("no", "none") for key in _SIDEWALK_KEYS)
+    if has_sidewalk or any(tags.get(key) == "urban" for key in _ZONE_KEYS):
+        return True
+    is_divided_trunk = tags["highway"] == "trunk" and tags.get("oneway") == "yes"
+    return not is_divided_trunk and (among_houses or tags.get("lit", "no") != "no")
 
 
 def _zone_kmh(text: str, national: NationalLimits) -> float | None:
@@ -124,16 +133,13 @@ def _national_kmh(tags: Tags, national: NationalLimits) -> float:
     """What a truck may do on this kind of road where the sign allows more."""
     if tags["highway"] in ("motorway", "motorway_link"):
         return national.motorway_kmh
-    is_divided = tags["highway"] == "primary" and tags.get("oneway") == "yes"
-    is_dual = is_divided or tags.get("dual_carriageway") == "yes" or _is_fast_road(tags)
+    is_divided = tags["highway"] in ("trunk", "primary") and tags.get("oneway") == "yes"
+    is_dual = is_divided or tags.get("dual_carriageway") == "yes" or _is_for_motors_only(tags)
     is_dual |= any(tags.get(key, "").endswith(":nsl_dual") for key in ("maxspeed", *_ZONE_KEYS))
     return national.dual_kmh if is_dual else national.rural_kmh
 
 
-def _is_fast_road(tags: Tags) -> bool:
-    """A motorway, an expressway or a divided trunk road, which keeps its speed as it passes a town."""
-    return (
-        tags["highway"] in ("motorway", "motorway_link")
-        or (tags["highway"] == "trunk" and tags.get("oneway") == "yes")
-        or "yes" in (tags.get("motorroad"), tags.get("expressway"))
-    )
+def _is_for_motors_only(tags: Tags) -> bool:
+    """A motorway or an expressway, which keeps its speed as it passes a town."""
+    is_expressway = "yes" in (tags.get("motorroad"), tags.get("expressway"))
+    return is_expressway or tags["highway"] in ("motorway", "motorway_link")

@@ -30,6 +30,8 @@ def top_speeds(network):
         ("DE", "highway=primary lit=yes maxspeed=70", 60),
         ("DE", "highway=residential lit=yes", 30),
         ("PL", "highway=trunk maxspeed=120 oneway=yes", 80),
+        ("PL", "highway=trunk oneway=yes lit=yes", 80),
+        ("PL", "highway=trunk oneway=yes sidewalk=right", 50),
         ("PL", "highway=trunk maxspeed=90", 70),
         ("GB-SCT", "highway=primary maxspeed:type=GB:nsl_single", 64.37),
         ("US", "highway=motorway maxspeed=70mph", 112.65),
