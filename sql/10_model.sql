@@ -1,10 +1,13 @@
 -- The emission model (the paper's section 3), written once.
 --
--- A truck at a load comes down to four numbers:
+-- A truck at a load comes down to a few numbers:
 --   friction  P             litres per second that the engine burns just by running
 --   lift      Q g (w + l)   litres to raise the loaded truck by one metre
 --   drag      R             litres per metre, for each (m/s)^2 of speed
 --   rolling   C_r
+-- Real driving (12_driving.sql) adds two:
+--   inertia   Q (w + l) / 2 litres to gain one (m/s)^2 of squared speed
+--   power                   litres per second that the engine can turn into work
 -- The formulas are single IMMUTABLE expressions with no SET clause, so that the planner inlines them.
 -- With grade = tan(theta): sin(theta) + C_r cos(theta) = (grade + C_r) / sqrt(1 + grade^2).
 
@@ -36,12 +39,22 @@ CREATE OR REPLACE FUNCTION pgeco._time_s(length_m float8, speed_kmh float8) RETU
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN 3.6 * length_m / speed_kmh;
 
+-- The fuel for a metre of climbing, rolling and pushing the air. It is negative where gravity does more than that.
+CREATE OR REPLACE FUNCTION pgeco._work_l_per_m(lift float8, drag float8, resistance float8, speed_kmh float8) RETURNS float8
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN lift * resistance + drag / (3.6 * 3.6) * speed_kmh * speed_kmh;
+
+-- Negative work goes into the brakes. Only the paper's standard model, which is never routed on, gets it back.
+CREATE OR REPLACE FUNCTION pgeco._burnt_l(model text, friction float8, time_s float8, work_l float8) RETURNS float8
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN friction * time_s + greatest(CASE model WHEN 'improved' THEN 0::float8 END, work_l);
+
 CREATE OR REPLACE FUNCTION pgeco._fuel_l(
     model text, friction float8, lift float8, drag float8, rolling float8, length_m float8, grade float8, speed_kmh float8)
 RETURNS float8 LANGUAGE sql IMMUTABLE PARALLEL SAFE
-RETURN friction * pgeco._time_s(length_m, speed_kmh) + greatest(
-    CASE model WHEN 'improved' THEN 0::float8 END,
-    length_m * (lift * pgeco._resistance(rolling, grade) + drag / (3.6 * 3.6) * speed_kmh * speed_kmh));
+RETURN pgeco._burnt_l(
+    model, friction, pgeco._time_s(length_m, speed_kmh),
+    length_m * pgeco._work_l_per_m(lift, drag, pgeco._resistance(rolling, grade), speed_kmh));
 
 CREATE OR REPLACE FUNCTION pgeco._ascent_m(rolling float8, length_m float8, grade float8) RETURNS float8
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
@@ -68,14 +81,29 @@ RETURN CASE
 END;
 
 CREATE OR REPLACE FUNCTION pgeco._vehicle_of(t pgeco.trucks, payload_kg float8) RETURNS pgeco._vehicle
-LANGUAGE sql IMMUTABLE PARALLEL SAFE
-RETURN ROW(
-    t.name, payload_kg, t.curb_weight_kg + payload_kg,
-    t.fuel_air_ratio * t.engine_friction_kj_per_rev_l * t.engine_speed_rps * t.displacement_l
-        / (t.heating_value_kj_per_g * t.fuel_density_g_per_l),
-    t.fuel_air_ratio * t.gravity_m_per_s2 * (t.curb_weight_kg + payload_kg)
-        / (1000 * t.engine_efficiency * t.drivetrain_efficiency * t.heating_value_kj_per_g * t.fuel_density_g_per_l),
-    t.fuel_air_ratio * t.drag_coefficient * t.air_density_kg_per_m3 * t.frontal_area_m2
-        / (2000 * t.engine_efficiency * t.drivetrain_efficiency * t.heating_value_kj_per_g * t.fuel_density_g_per_l),
-    t.rolling_resistance, t.co2_kg_per_l, t.max_speed_kmh, t.height_m, t.width_m, t.length_m
-)::pgeco._vehicle;
+LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE AS $$
+DECLARE
+    l_per_kj float8 := t.fuel_air_ratio / (t.heating_value_kj_per_g * t.fuel_density_g_per_l);
+    l_per_j_at_wheels float8 := l_per_kj / (1000 * t.engine_efficiency * t.drivetrain_efficiency);
+    v pgeco._vehicle;
+BEGIN
+    v.truck := t.name;
+    v.payload_kg := payload_kg;
+    v.gross_kg := t.curb_weight_kg + payload_kg;
+    v.rating_kg := t.curb_weight_kg + t.capacity_kg;
+    v.friction_l_per_s := l_per_kj * t.engine_friction_kj_per_rev_l * t.engine_speed_rps * t.displacement_l;
+    v.lift_l_per_m := l_per_j_at_wheels * t.gravity_m_per_s2 * v.gross_kg;
+    v.drag_l_s2_per_m3 := l_per_j_at_wheels * t.drag_coefficient * t.air_density_kg_per_m3 * t.frontal_area_m2 / 2;
+    v.inertia_l_s2_per_m2 := l_per_j_at_wheels * v.gross_kg / 2;
+    v.power_l_per_s := l_per_kj * t.power_kw / t.engine_efficiency;
+    v.rolling_resistance := t.rolling_resistance;
+    v.co2_kg_per_l := t.co2_kg_per_l;
+    v.max_speed_kmh := t.max_speed_kmh;
+    v.height_m := t.height_m;
+    v.width_m := t.width_m;
+    v.length_m := t.length_m;
+    v.sideways_m_per_s2 := t.sideways_m_per_s2;
+    v.signal_stop_share := t.signal_stop_share;
+    v.signal_wait_s := t.signal_wait_s;
+    RETURN v;
+END $$;

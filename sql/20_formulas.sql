@@ -45,10 +45,11 @@ RETURN (pgeco._truck(truck)).co2_kg_per_l * pgeco.fuel_l(truck, payload_kg, leng
 COMMENT ON FUNCTION pgeco.co2_kg IS 'CO2, kg, from the fuel that pgeco.fuel_l gives.';
 
 CREATE OR REPLACE FUNCTION pgeco.terminal_speed_kmh(truck text, payload_kg float8, grade float8)
-RETURNS float8 LANGUAGE sql STABLE PARALLEL SAFE
-RETURN (SELECT pgeco._terminal_speed_kmh(v.lift_l_per_m, v.drag_l_s2_per_m3, v.rolling_resistance, grade)
-        FROM pgeco._any_load(truck, payload_kg) v
-        WHERE pgeco._finite('grade', grade) IS NOT NULL);
+RETURNS float8 LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT pgeco._terminal_speed_kmh(v.lift_l_per_m, v.drag_l_s2_per_m3, v.rolling_resistance, $3)
+    FROM pgeco._any_load($1, $2) v
+    WHERE pgeco._finite('grade', $3) IS NOT NULL
+$$;
 COMMENT ON FUNCTION pgeco.terminal_speed_kmh IS
     'Speed, km/h, at which the truck coasts down a grade; 0 where the grade does not beat rolling resistance.';
 

@@ -1,202 +1,149 @@
--- A trip is a checked request: network, loaded truck, path, speed policy and options.
--- The _sql functions turn it into the text of queries, since pgRouting takes its arcs as text. They are the
--- only place that knows which arcs are open and how fast they may be driven.
+-- From a public function's arguments to a trip.
 
--- Writers change a network's rows under MVCC, then call _publish just before they commit. A reader that holds the
--- shared lock therefore sees the old network in all of its statements, or the new one in all of them.
-CREATE OR REPLACE FUNCTION pgeco._open_network(network text) RETURNS pgeco.networks
+-- Makes `arcs`, `moves` and the like mean this network's tables, so that the queries of every file can be plain SQL.
+-- It lasts until the nearest function with a SET search_path clause returns. So each public function has that clause,
+-- and the internal ones that it calls have none.
+CREATE OR REPLACE FUNCTION pgeco._enter(network text) RETURNS void
 LANGUAGE plpgsql AS $$
-BEGIN
-    PERFORM pg_advisory_xact_lock_shared(hashtext('pgeco read'), hashtext(network));
-    RETURN pgeco._network(network);
-END $$;
-
-CREATE OR REPLACE FUNCTION pgeco._lock_for_writing(network text) RETURNS void
-LANGUAGE sql RETURN pg_advisory_xact_lock(hashtext('pgeco write'), hashtext(network));
-
--- New readers queue behind a waiting writer. So it waits in short spells, and lets them through in between.
-CREATE OR REPLACE FUNCTION pgeco._publish(network text) RETURNS void
-LANGUAGE plpgsql SET lock_timeout = '1s' AS $$
 DECLARE
-    spells integer := 0;
+    prefix text := format('pg_catalog, %I, ', 'pgeco_' || network);
 BEGIN
-    LOOP
-        BEGIN
-            PERFORM pg_advisory_xact_lock(hashtext('pgeco read'), hashtext(network));
-            RETURN;
-        EXCEPTION WHEN lock_not_available THEN
-            spells := spells + 1;
-        END;
-        IF spells % 30 = 2 THEN
-            RAISE WARNING 'Waiting for a transaction that is reading % to end (server process %). Commit it or close its connection.',
-                network, (SELECT string_agg(pid::text, ', ') FROM pg_catalog.pg_locks WHERE locktype = 'advisory' AND granted
-                          AND (classid, objid) = (hashtext('pgeco read')::oid, hashtext(network)::oid))
-                USING ERRCODE = 'EC100';
-        END IF;
-        PERFORM pg_sleep(1);
-    END LOOP;
+    IF NOT starts_with(current_setting('search_path'), prefix) THEN
+        PERFORM set_config('search_path', prefix || current_setting('search_path'), true);
+    END IF;
 END $$;
 
-CREATE OR REPLACE FUNCTION pgeco._trip_of(network text, truck text, payload_kg float8, path text, speed text, options jsonb)
+-- The clauses that hold for this truck at this load and time.
+CREATE OR REPLACE FUNCTION pgeco._clauses_for(v pgeco._vehicle, depart timestamp)
+RETURNS TABLE (condition_id integer, level integer, speed_kmh float8, words text) LANGUAGE sql STABLE AS $$
+    SELECT c.condition_id, coalesce(array_position('{destination,private,closed}'::text[], c.effect), 0), c.speed_kmh, c.words
+    FROM clauses c,
+         -- A truck is taken to have an axle for each 8.5 t of its plated weight, and the heaviest to bear 1.4 times its share.
+         LATERAL (SELECT 1.4 * v.gross_kg / greatest(2, round(v.rating_kg / 8500)) AS axle_load_kg) truck
+    WHERE (c.weight_kg @> v.gross_kg::numeric) IS NOT FALSE
+      AND (c.rating_kg @> v.rating_kg::numeric) IS NOT FALSE
+      AND (c.axle_load_kg @> truck.axle_load_kg::numeric) IS NOT FALSE
+      AND (c.height_m @> v.height_m::numeric) IS NOT FALSE
+      AND (c.width_m @> v.width_m::numeric) IS NOT FALSE
+      AND (c.length_m @> v.length_m::numeric) IS NOT FALSE
+      AND (c.articulated = (v.length_m > 12)) IS NOT FALSE
+      AND (c.dates @> depart::date) IS NOT FALSE
+      AND (c.days @> to_char(depart, 'MMDD')::integer) IS NOT FALSE
+      AND (c.minutes @> floor(extract(epoch FROM depart - date_trunc('week', depart)) / 60)::integer) IS NOT FALSE
+      AND (c.by_default OR depart IS NOT NULL)
+$$;
+
+-- The trip with this vehicle. The only way to change one, since the conditions depend on it.
+CREATE OR REPLACE FUNCTION pgeco._with_vehicle(trip pgeco._trip, v pgeco._vehicle) RETURNS pgeco._trip
+LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    trip.vehicle := v;
+    SELECT array_agg(coalesce(held.level, 0) ORDER BY id), array_agg(coalesce(held.speed_kmh, 'Infinity') ORDER BY id)
+    INTO trip.condition_levels, trip.condition_kmh
+    FROM generate_series(1, (SELECT max(condition_id) FROM clauses)) id
+    LEFT JOIN (SELECT condition_id, max(level) AS level, min(speed_kmh) AS speed_kmh
+               FROM pgeco._clauses_for(v, trip.depart) GROUP BY condition_id) held ON held.condition_id = id;
+    RETURN trip;
+END $$;
+
+CREATE OR REPLACE FUNCTION pgeco._with_payload(trip pgeco._trip, payload_kg float8) RETURNS pgeco._trip
+LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    RETURN pgeco._with_vehicle(trip, pgeco._loaded((trip.vehicle).truck, payload_kg));
+END $$;
+
+-- The greenest trip under steady driving, with no options. Stored columns and the emissions views show this.
+CREATE OR REPLACE FUNCTION pgeco._steady_trip(network pgeco.networks, v pgeco._vehicle, speed text, traffic text)
 RETURNS pgeco._trip LANGUAGE plpgsql AS $$
 DECLARE
     trip pgeco._trip;
-    hourly_cost float8;
-    fuel_price float8;
 BEGIN
-    trip.rules := (pgeco._open_network(network)).rules;
-    trip.network := network;
-    trip.schema := 'pgeco_' || network;
-    trip.vehicle := pgeco._loaded(truck, payload_kg);
-    trip.path := pgeco._choice('path', path, '{greenest,shortest,fastest,asymptotic,cheapest}');
-    trip.speed := pgeco._choice('speed policy', speed, '{dynamic,static,limit}');
+    PERFORM pgeco._enter(network.name);
+    trip.network := network.name;
+    trip.is_paper := network.rules = 'paper';
+    trip.is_real := false;
+    trip.is_exact := false;
+    trip.path := 'greenest';
+    trip.speed := speed;
+    trip.traffic := traffic;
+    trip.time_price_l_per_s := 0;
+    RETURN pgeco._with_vehicle(trip, v);
+END $$;
 
-    IF jsonb_typeof(options) <> 'object' THEN
-        RAISE EXCEPTION 'options is %.', options USING ERRCODE = 'EC001', HINT = 'Give a JSON object, such as {"traffic": "rush"}.';
-    END IF;
-    IF EXISTS (SELECT FROM jsonb_object_keys(options) key WHERE key NOT IN ('traffic', 'within_pct', 'hourly_cost', 'fuel_price')) THEN
-        RAISE EXCEPTION 'Unknown option in %.', options - '{traffic,within_pct,hourly_cost,fuel_price}'::text[]
-            USING ERRCODE = 'EC001', HINT = 'The options are traffic, within_pct, hourly_cost and fuel_price.';
-    END IF;
-    trip.traffic := pgeco._traffic(network, options ->> 'traffic');
-    trip.within_pct := pgeco._number_option(options, 'within_pct', 'zero or more');
-    hourly_cost := pgeco._number_option(options, 'hourly_cost', 'zero or more');
-    fuel_price := pgeco._number_option(options, 'fuel_price', 'above zero');
-
-    IF num_nulls(hourly_cost, fuel_price) = 1 OR trip.path = 'cheapest' AND hourly_cost IS NULL THEN
+-- The litres that a second is worth. Only the cheapest path goes by it, but any trip may be priced.
+CREATE OR REPLACE FUNCTION pgeco._time_price_l_per_s(path text, options jsonb) RETURNS float8
+LANGUAGE plpgsql IMMUTABLE AS $$
+DECLARE
+    hourly_cost float8 := pgeco._number_option(options, 'hourly_cost', 'zero or more');
+    fuel_price float8 := pgeco._number_option(options, 'fuel_price', 'above zero');
+BEGIN
+    IF num_nulls(hourly_cost, fuel_price) = 1 OR path = 'cheapest' AND hourly_cost IS NULL THEN
         RAISE EXCEPTION 'Pricing a trip takes both an hourly cost and a fuel price.'
             USING ERRCODE = 'EC001', HINT = 'Give hourly_cost and fuel_price (per litre) in one currency.';
     ELSIF hourly_cost > 1e5 * fuel_price THEN
         RAISE EXCEPTION 'At % an hour and % a litre, an hour is worth over 100,000 litres.', hourly_cost, fuel_price
             USING ERRCODE = 'EC001', HINT = 'Give both in one currency, or ask for the fastest path.';
+    END IF;
+    RETURN CASE path WHEN 'cheapest' THEN hourly_cost / 3600 / fuel_price ELSE 0 END;
+END $$;
+
+-- Checks the arguments, locks the network for reading, and enters it.
+CREATE OR REPLACE FUNCTION pgeco._trip_of(network text, truck text, payload_kg float8, path text, speed text, options jsonb)
+RETURNS pgeco._trip LANGUAGE plpgsql AS $$
+DECLARE
+    opened pgeco.networks := pgeco._open_network(network);
+    usual_driving text := CASE opened.rules WHEN 'paper' THEN 'steady' ELSE 'real' END;
+    trip pgeco._trip := pgeco._steady_trip(opened, pgeco._loaded(truck, payload_kg), NULL, NULL);
+BEGIN
+    options := coalesce(options, '{}');
+    trip.path := pgeco._choice('path', path, '{greenest,shortest,fastest,asymptotic,cheapest}');
+    trip.speed := pgeco._choice('speed policy', speed, '{dynamic,static,limit}');
+    PERFORM pgeco._check_option_names(options);
+    trip.is_real := pgeco._choice('kind of driving', coalesce(options ->> 'driving', usual_driving), '{real,steady}') = 'real';
+    trip.is_exact := coalesce(pgeco._flag_option(options, 'exact'), false);
+    trip.traffic := pgeco._traffic(network, options ->> 'traffic');
+    trip.within_pct := pgeco._number_option(options, 'within_pct', 'zero or more');
+    trip.time_price_l_per_s := pgeco._time_price_l_per_s(trip.path, options);
+    trip.max_grade_pct := pgeco._number_option(options, 'max_grade_pct', 'above zero');
+    IF options ? 'via' THEN
+        trip.via := pgeco._via_option(options);
+    END IF;
+    IF options ? 'avoid' THEN
+        trip.arcs_in_avoided_area := pgeco._arcs_in_avoided_area(options);
+    END IF;
+    IF options ? 'avoid_ways' THEN
+        trip.arcs_on_avoided_ways := pgeco._arcs_on_avoided_ways(options, trip.is_paper);
+    END IF;
+    IF options ? 'avoid_classes' THEN
+        trip.avoid_classes := pgeco._avoided_classes(options, opened);
+    END IF;
+    IF options ? 'depart' THEN
+        trip.depart := pgeco._depart_option(options);
+        trip := pgeco._with_vehicle(trip, trip.vehicle);
+    END IF;
+
+    IF trip.is_real AND trip.is_paper THEN
+        RAISE EXCEPTION 'The network % has the paper''s rules, which know only steady driving.', network
+            USING ERRCODE = 'EC001', HINT = 'Leave out driving, or import the roads under road rules.';
     ELSIF trip.within_pct IS NOT NULL AND (trip.path, trip.speed) <> ('greenest', 'dynamic') THEN
         RAISE EXCEPTION 'A time limit chooses path and speeds itself, so it does not go with path % at % speed.', trip.path, trip.speed
             USING ERRCODE = 'EC001', HINT = 'Leave path and speed at their defaults.';
     END IF;
-    trip.time_price_l_per_s := CASE trip.path WHEN 'cheapest' THEN hourly_cost / 3600 / fuel_price ELSE 0 END;
     RETURN trip;
 END $$;
-
--- A float as SQL that reads back exactly, whatever the session's extra_float_digits.
-CREATE OR REPLACE FUNCTION pgeco._float_sql(number float8) RETURNS text
-LANGUAGE sql IMMUTABLE SET extra_float_digits = 3
-RETURN format('%L::float8', number);
-
--- The fragments below refer to the arc as `a`, and to a traffic set's row by this alias.
-CREATE OR REPLACE FUNCTION pgeco._traffic_join_sql(trip pgeco._trip) RETURNS text
-LANGUAGE sql STABLE
-RETURN CASE WHEN trip.traffic IS NULL THEN '' ELSE format(
-    'LEFT JOIN %1$I.traffic %2$I ON %2$I.traffic = %3$L AND %2$I.arc_id = a.id',
-    trip.schema, 'in_' || trip.traffic, trip.traffic) END;
-
-CREATE OR REPLACE FUNCTION pgeco._traffic_speed_sql(trip pgeco._trip) RETURNS text
-LANGUAGE sql STABLE
-RETURN coalesce(quote_ident('in_' || trip.traffic) || '.speed_kmh', 'NULL::float8');
-
-CREATE OR REPLACE FUNCTION pgeco._vmax_sql(trip pgeco._trip) RETURNS text
-LANGUAGE sql STABLE
-RETURN CASE trip.rules
-    WHEN 'paper' THEN format('coalesce(%s, a.vmax_kmh)', pgeco._traffic_speed_sql(trip))
-    ELSE format('least(%s, a.vmax_kmh, %s)', pgeco._traffic_speed_sql(trip), pgeco._float_sql((trip.vehicle).max_speed_kmh))
-END;
-
--- Where the highest speed is below the lowest, the highest wins (see _speed_kmh).
-CREATE OR REPLACE FUNCTION pgeco._vmin_sql(trip pgeco._trip) RETURNS text
-LANGUAGE sql STABLE
-RETURN CASE trip.rules
-    WHEN 'paper' THEN format('CASE WHEN %s IS NULL THEN a.vmin_kmh ELSE 0 END', pgeco._traffic_speed_sql(trip))
-    ELSE 'a.vmin_kmh'
-END;
-
--- Each thing that can close an arc: a test that is true when it does, and an expression that describes it.
-CREATE OR REPLACE FUNCTION pgeco._closures(trip pgeco._trip) RETURNS TABLE (test_sql text, words_sql text)
-LANGUAGE sql STABLE
-BEGIN ATOMIC
-    SELECT format('(a.%I < %s) IS TRUE', col, pgeco._float_sql(size)),
-           format('%L || round((a.%I / %s)::numeric, 2)::float8 || %L', 'a ' || kind || ' limit of ', col, per_unit,
-                  format(' %1$s (the truck has %2$s %1$s)', unit, round((size / per_unit)::numeric, 3)::float8))
-    FROM (VALUES ('weight', 'maxweight_kg', (trip.vehicle).gross_kg, 1000, 't'),
-                 ('height', 'maxheight_m', (trip.vehicle).height_m, 1, 'm'),
-                 ('width', 'maxwidth_m', (trip.vehicle).width_m, 1, 'm'),
-                 ('length', 'maxlength_m', (trip.vehicle).length_m, 1, 'm')) limits (kind, col, size, per_unit, unit)
-    WHERE trip.rules = 'road'
-    UNION ALL
-    SELECT format('(%s = 0) IS TRUE', pgeco._traffic_speed_sql(trip)), quote_literal('a closure in the traffic set ' || trip.traffic)
-    WHERE trip.traffic IS NOT NULL;
-END;
-
-CREATE OR REPLACE FUNCTION pgeco._open_sql(trip pgeco._trip) RETURNS text
-LANGUAGE plpgsql STABLE AS $$
-BEGIN
-    RETURN (SELECT format('NOT (%s)', coalesce(string_agg(test_sql, ' OR '), 'false')) FROM pgeco._closures(trip));
-END $$;
-
-CREATE OR REPLACE FUNCTION pgeco._load_sql(v pgeco._vehicle) RETURNS text
-LANGUAGE sql STABLE
-RETURN concat_ws(', ', pgeco._float_sql(v.lift_l_per_m), pgeco._float_sql(v.drag_l_s2_per_m3), pgeco._float_sql(v.rolling_resistance));
-
-CREATE OR REPLACE FUNCTION pgeco._speed_sql(trip pgeco._trip) RETURNS text
-LANGUAGE plpgsql STABLE AS $$
-BEGIN
-    RETURN format('pgeco._speed_kmh(%L, %s, %s, a.grade, %s, %s)',
-        trip.speed, pgeco._float_sql((trip.vehicle).friction_l_per_s + trip.time_price_l_per_s),
-        pgeco._load_sql(trip.vehicle), pgeco._vmin_sql(trip), pgeco._vmax_sql(trip));
-END $$;
-
-CREATE OR REPLACE FUNCTION pgeco._fuel_sql(v pgeco._vehicle, speed_column text) RETURNS text
-LANGUAGE plpgsql STABLE AS $$
-BEGIN
-    RETURN format('pgeco._fuel_l(''improved'', %s, %s, length_m, grade, %I)',
-        pgeco._float_sql(v.friction_l_per_s), pgeco._load_sql(v), speed_column);
-END $$;
-
--- The open arcs among `from_sql` (which names them `a`), priced. `cost` is what the trip's path minimises.
--- OFFSET 0 has each speed computed once; a formula that used it twice would otherwise not be inlined.
-CREATE OR REPLACE FUNCTION pgeco._priced_sql(trip pgeco._trip, where_sql text DEFAULT 'true', from_sql text DEFAULT NULL)
-RETURNS text LANGUAGE plpgsql STABLE AS $$
-DECLARE
-    v pgeco._vehicle := trip.vehicle;
-    fuel_sql text := pgeco._fuel_sql(v, 'speed_kmh');
-    asymptotic_sql text := format('pgeco._asymptotic_cost(%L, %s, %s, %s, %s, length_m, grade, vmin_kmh, vmax_kmh)',
-        trip.speed, pgeco._float_sql(v.friction_l_per_s), pgeco._float_sql(v.drag_l_s2_per_m3),
-        pgeco._float_sql(v.rolling_resistance), pgeco._float_sql(v.co2_kg_per_l));
-BEGIN
-    RETURN format(
-        $sql$ SELECT *, pgeco._time_s(length_m, speed_kmh) AS time_s, %1$s AS fuel_l, %2$s * %1$s AS co2_kg,
-                     %3$s AS asymptotic_cost, %4$s AS cost
-              FROM (SELECT a.id, a.source, a.target, a.zone_id, a.name, a.length_m, a.grade, a.geom,
-                           %5$s AS vmin_kmh, %6$s AS vmax_kmh, %7$s AS speed_kmh
-                    FROM %8$s %9$s WHERE %10$s AND %11$s OFFSET 0) driven $sql$,
-        fuel_sql, pgeco._float_sql(v.co2_kg_per_l), asymptotic_sql,
-        CASE trip.path
-            WHEN 'shortest' THEN 'length_m'
-            WHEN 'fastest' THEN 'pgeco._time_s(length_m, vmax_kmh)'
-            WHEN 'asymptotic' THEN asymptotic_sql
-            ELSE fuel_sql || coalesce(
-                ' + pgeco._time_s(length_m, speed_kmh) * ' || nullif(pgeco._float_sql(trip.time_price_l_per_s), pgeco._float_sql(0)), '')
-        END,
-        pgeco._vmin_sql(trip), pgeco._vmax_sql(trip), pgeco._speed_sql(trip),
-        coalesce(from_sql, format('%I.arcs a', trip.schema)), pgeco._traffic_join_sql(trip), pgeco._open_sql(trip), where_sql);
-END $$;
-
-CREATE OR REPLACE FUNCTION pgeco.arc_costs(
-    network text, truck text DEFAULT 'hdd', payload_kg float8 DEFAULT NULL, speed text DEFAULT 'dynamic', options jsonb DEFAULT '{}')
-RETURNS SETOF pgeco.arc_cost LANGUAGE plpgsql ROWS 100000 SET search_path FROM CURRENT SET jit = off AS $$
-DECLARE
-    trip pgeco._trip := pgeco._trip_of(network, truck, payload_kg, 'greenest', speed, options);
-BEGIN
-    PERFORM pgeco._refuse_time_limit(trip, 'arc_costs');
-    RETURN QUERY EXECUTE format(
-        'SELECT id, source, target, length_m, grade, speed_kmh, time_s, fuel_l, co2_kg, asymptotic_cost FROM (%s) priced',
-        pgeco._priced_sql(trip, 'NOT a.destination_only'));
-END $$;
-COMMENT ON FUNCTION pgeco.arc_costs IS
-    'Speed (km/h), time (s), fuel (L) and CO2 (kg) of every arc that this truck at this load may drive through. Option: traffic.';
 
 CREATE OR REPLACE FUNCTION pgeco._refuse_time_limit(trip pgeco._trip, caller text) RETURNS void
 LANGUAGE plpgsql IMMUTABLE AS $$
 BEGIN
     IF trip.within_pct IS NOT NULL THEN
         RAISE EXCEPTION 'pgeco.% takes no time limit.', caller USING ERRCODE = 'EC001', HINT = 'Leave out within_pct, or use pgeco.route.';
+    END IF;
+END $$;
+
+CREATE OR REPLACE FUNCTION pgeco._refuse_via(trip pgeco._trip, caller text) RETURNS void
+LANGUAGE plpgsql IMMUTABLE AS $$
+BEGIN
+    IF trip.via IS NOT NULL THEN
+        RAISE EXCEPTION 'pgeco.% takes no points to pass.', caller USING ERRCODE = 'EC001', HINT = 'Leave out via, or use pgeco.route.';
     END IF;
 END $$;

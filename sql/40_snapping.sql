@@ -1,4 +1,4 @@
--- Joining a point to the network: the nearest arc that the truck may use, then one of that arc's ends.
+-- Joining a point to the network. Real driving ends at the nearest point along a road, and steady driving at a vertex.
 
 CREATE OR REPLACE FUNCTION pgeco._lat_lon(point geometry) RETURNS text
 LANGUAGE sql IMMUTABLE
@@ -30,70 +30,112 @@ BEGIN
     RETURN point;
 END $$;
 
--- The index orders by degrees, which is not the order in metres. So its first arc only sets the radius of a second
--- look. Of arcs that are equally near, as at a junction, a through road wins. A tunnel counts as 200 m farther,
--- unless the point is right on it.
-CREATE OR REPLACE FUNCTION pgeco._nearest_arc(
-    trip pgeco._trip, open_sql text, point geometry, OUT distance_m float8, OUT zone_id integer, OUT arc_id integer)
-LANGUAGE plpgsql STABLE AS $$
+-- A degree of longitude is shorter than one of latitude. With this scale on x, shares along a line are shares of metres.
+CREATE OR REPLACE FUNCTION pgeco._squeeze(line geometry) RETURNS float8
+LANGUAGE sql IMMUTABLE
+RETURN cosd(ST_Y(ST_StartPoint(line)));
+
+CREATE OR REPLACE FUNCTION pgeco._point_along(line geometry, share float8) RETURNS geometry
+LANGUAGE plpgsql IMMUTABLE AS $$
 BEGIN
-    EXECUTE format(
-        $sql$ SELECT distance_m, a.zone_id, a.id
-              FROM %1$I.arcs a %2$s CROSS JOIN ST_Distance(a.geom::geography, $1::geography, false) distance_m
-              WHERE %3$s AND a.geom && (
-                  SELECT ST_Expand($1, radius / greatest(cosd(abs(ST_Y($1)) + radius), 0.01), radius)
-                  FROM (SELECT least(ST_Distance(a.geom, $1), 0.1) + CASE a.structure WHEN 'tunnel' THEN 0.002 ELSE 1e-7 END AS radius
-                        FROM %1$I.arcs a %2$s WHERE %3$s ORDER BY a.geom <-> $1 LIMIT 1) first_guess)
-              ORDER BY round(100 * distance_m) + CASE WHEN a.structure = 'tunnel' AND distance_m > 2 THEN 100 * 200 ELSE 0 END,
-                       a.destination_only, a.zone_id NULLS FIRST, a.id
-              LIMIT 1 $sql$,
-        trip.schema, pgeco._traffic_join_sql(trip), open_sql)
-    INTO distance_m, zone_id, arc_id USING point;
+    RETURN CASE share
+        WHEN 0 THEN ST_StartPoint(line)
+        WHEN 1 THEN ST_EndPoint(line)
+        ELSE ST_Scale(ST_LineInterpolatePoint(ST_Scale(line, pgeco._squeeze(line), 1), share), 1 / pgeco._squeeze(line), 1) END;
+END $$;
+
+CREATE OR REPLACE FUNCTION pgeco._is_no_place_to_stop(highway text, structure text) RETURNS boolean
+LANGUAGE sql IMMUTABLE
+RETURN structure IS NOT NULL OR highway = 'motorway' OR right(highway, 5) = '_link';
+
+-- Within this distance a point lies right on a road.
+CREATE OR REPLACE FUNCTION pgeco._on_road_m() RETURNS float8
+LANGUAGE sql IMMUTABLE
+RETURN 5;
+
+-- The nearest arc on which the trip may end, or with `any_arc` the nearest of all.
+-- The index orders by degrees, which is not the order in metres. So its first arc only sets the radius of a second look.
+CREATE OR REPLACE FUNCTION pgeco._nearest_arc(
+    trip pgeco._trip, point geometry, any_arc boolean, OUT distance_m float8, OUT arc_id integer)
+LANGUAGE plpgsql STABLE SET plan_cache_mode = force_generic_plan AS $$
+DECLARE
+    radius float8;
+BEGIN
+    SELECT least(ST_Distance(a.geom, point), 0.1) + CASE a.structure WHEN 'tunnel' THEN 0.002 ELSE 1e-7 END INTO radius
+    FROM pgeco._arcs_for(trip) a
+    WHERE any_arc OR a.closure IS NULL
+          AND CASE WHEN trip.is_real THEN NOT pgeco._is_no_place_to_stop(a.highway, a.structure) ELSE a.level < 2 END
+    ORDER BY a.geom <-> point LIMIT 1;
+    radius := coalesce(radius, 1e-4);
+
+    SELECT away_m, a.id INTO distance_m, arc_id
+    FROM pgeco._arcs_for(trip) a,
+         ST_Distance(a.geom::geography, point::geography, false) away_m,
+         LATERAL (SELECT trip.is_real AND pgeco._is_no_place_to_stop(a.highway, a.structure) AS is_unfit) kind
+    WHERE a.geom && ST_Expand(point, radius / greatest(cosd(abs(ST_Y(point)) + radius), 0.01), radius)
+      AND (any_arc OR a.closure IS NULL AND (trip.is_real OR a.level < 2) AND (NOT is_unfit OR away_m <= pgeco._on_road_m()))
+    -- A street wins over the bridge above it, and of arcs that meet at a junction the least restricted wins.
+    ORDER BY round(100 * CASE WHEN any_arc THEN away_m
+                              WHEN is_unfit THEN 2 * away_m
+                              WHEN a.structure = 'tunnel' AND away_m > 2 THEN away_m + 200
+                              ELSE away_m END),
+             a.level, is_unfit, a.zone_id NULLS FIRST, a.id
+    LIMIT 1;
     distance_m := coalesce(distance_m, 'Infinity');
 END $$;
 
-CREATE OR REPLACE FUNCTION pgeco._way_round(trip pgeco._trip) RETURNS text
-LANGUAGE sql IMMUTABLE
-RETURN CASE WHEN trip.traffic IS NULL THEN 'Try a smaller truck, a lighter load or another point.'
-            ELSE 'Try another point. For a closure, try another traffic set; for a limit, a smaller truck or load.' END;
-
-CREATE OR REPLACE FUNCTION pgeco._snap(trip pgeco._trip, point geometry, what text) RETURNS pgeco.snapped
-LANGUAGE plpgsql STABLE AS $$
+-- How far along the arc a trip to this point ends.
+CREATE OR REPLACE FUNCTION pgeco._end_share(trip pgeco._trip, point geometry, arc_id integer, distance_m float8) RETURNS float8
+LANGUAGE plpgsql STABLE SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
-    limit_m CONSTANT float8 := 1000;
-    nearest record;
-    place pgeco.snapped;
+    arc record;
+    share float8;
 BEGIN
-    point := pgeco._wgs84_point(point, regexp_replace(what, ' at$', ''));
-    nearest := pgeco._nearest_arc(trip, pgeco._open_sql(trip), point);
-    IF nearest.distance_m <= limit_m THEN
+    SELECT a.source, a.target, a.length_m, a.geom INTO arc FROM arcs a WHERE a.id = arc_id;
+    IF NOT trip.is_real THEN
         -- The nearer end, but for one case. Where the arc has no plain way back, as on a one-way road or at a
         -- turn restriction, moving the point into a junction would open turns that it does not have.
-        EXECUTE format(
-            $sql$ SELECT v.place_id, a.zone_id, distance_m, v.elevation_m, v.geom, NULL::integer, NULL::float8
-                  FROM %1$I.arcs a CROSS JOIN ST_LineLocatePoint(a.geom, $2) share
-                  CROSS JOIN LATERAL (VALUES (a.source, share), (a.target, 1 - share)) ends (id, away)
-                  JOIN %1$I.vertices v ON v.id = (SELECT place_id FROM %1$I.vertices WHERE id = ends.id)
-                  CROSS JOIN ST_Distance(v.geom::geography, $2::geography) distance_m
-                  WHERE a.id = $1
-                  ORDER BY v.is_junction AND away * a.length_m > 20
-                           AND NOT EXISTS (SELECT FROM %1$I.arcs back WHERE back.source = a.target AND back.target = a.source),
-                           distance_m
-                  LIMIT 1 $sql$, trip.schema)
-        INTO place USING nearest.arc_id, point;
-        RETURN place;
+        RETURN (
+            SELECT ends.share
+            FROM (VALUES (arc.source, 0), (arc.target, 1)) ends (id, share)
+            JOIN vertices v ON v.id = (SELECT place_id FROM vertices WHERE id = ends.id)
+            ORDER BY v.is_junction AND abs(ST_LineLocatePoint(arc.geom, point) - ends.share) * arc.length_m > 20
+                         AND NOT EXISTS (SELECT FROM arcs back WHERE back.source = arc.target AND back.target = arc.source),
+                     ST_Distance(v.geom::geography, point::geography)
+            LIMIT 1);
     END IF;
 
-    nearest := pgeco._nearest_arc(trip, 'true', point);
+    share := ST_LineLocatePoint(ST_Scale(arc.geom, pgeco._squeeze(arc.geom), 1), ST_Scale(point, pgeco._squeeze(arc.geom), 1));
+    IF least(share, 1 - share) * arc.length_m > 0.5 THEN
+        RETURN share;
+    END IF;
+    -- At a vertex any arc may bring the truck. So where one is a bridge or a slip road, it stops a few metres on.
+    share := round(share);
+    IF distance_m > pgeco._on_road_m() AND EXISTS (
+        SELECT FROM arcs a, pgeco._point_along(arc.geom, share) vertex
+        WHERE a.geom && vertex AND (ST_StartPoint(a.geom) = vertex OR ST_EndPoint(a.geom) = vertex)
+          AND pgeco._is_no_place_to_stop(a.highway, a.structure))
+    THEN
+        RETURN abs(share - least(0.5, pgeco._on_road_m() / arc.length_m));
+    END IF;
+    RETURN share;
+END $$;
+
+CREATE OR REPLACE FUNCTION pgeco._refuse_point(trip pgeco._trip, point geometry, what text, limit_m float8) RETURNS void
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    nearest record := pgeco._nearest_arc(trip, point, true);
+BEGIN
     IF nearest.distance_m <= limit_m THEN
         RAISE EXCEPTION '% % is over 1 km from any road that this truck may use. In the way: %.', what, pgeco._lat_lon(point),
-            pgeco._obstacles(trip, ARRAY[nearest.arc_id])
-            USING ERRCODE = 'EC004', HINT = pgeco._way_round(trip);
+            pgeco._why_not_on(trip, nearest.arc_id)
+            USING ERRCODE = 'EC004', HINT = pgeco._remedy_for_obstacles(trip);
     END IF;
-    RAISE EXCEPTION '% % is % from any road of %, and the limit is 1 km.', what, pgeco._lat_lon(point),
-        CASE WHEN nearest.distance_m < 5000 THEN round(nearest.distance_m) || ' m' ELSE 'over 5 km' END, trip.network
+    RAISE EXCEPTION '% % is % from any road of %, and the limit is 1 km.%', what, pgeco._lat_lon(point),
+        CASE WHEN nearest.distance_m < 5000 THEN round(nearest.distance_m) || ' m' ELSE 'over 5 km' END, trip.network,
+        coalesce(' Nearer is ' || (pgeco._nearest_left_out(point, limit_m)).words || '.', '')
         USING ERRCODE = 'EC004', HINT = CASE
-            WHEN abs(ST_X(point)) <= 90 AND (pgeco._nearest_arc(trip, 'true', ST_FlipCoordinates(point))).distance_m <= limit_m
+            WHEN abs(ST_X(point)) <= 90 AND (pgeco._nearest_arc(trip, ST_FlipCoordinates(point), true)).distance_m <= limit_m
             THEN format('Latitude and longitude look swapped: %s is on the network.', pgeco._lat_lon(ST_FlipCoordinates(point)))
             ELSE (SELECT format('Choose a point near its roads, between %s and %s (LAT,LON).',
                                 pgeco._lat_lon(ST_Point(ST_XMin(geom), ST_YMin(geom))), pgeco._lat_lon(ST_Point(ST_XMax(geom), ST_YMax(geom))))
@@ -101,19 +143,34 @@ BEGIN
         END;
 END $$;
 
--- What closes any of these arcs, in words.
-CREATE OR REPLACE FUNCTION pgeco._obstacles(trip pgeco._trip, arcs integer[], OUT words text)
-LANGUAGE plpgsql STABLE AS $$
+-- `what` names the point in a message, as in "The origin" or "Stop 3 at".
+CREATE OR REPLACE FUNCTION pgeco._snap(trip pgeco._trip, point geometry, what text) RETURNS pgeco.snapped
+LANGUAGE plpgsql STABLE SET plan_cache_mode = force_generic_plan AS $$
+DECLARE
+    limit_m CONSTANT float8 := 1000;
+    nearest record;
+    place pgeco.snapped;
 BEGIN
-    EXECUTE format(
-        $sql$ SELECT string_agg(words || ' on ' || road, '; ' ORDER BY words) FROM (
-                  SELECT words, min(concat(a.name || ', ', 'way ', a.osm_way_id)) AS road
-                  FROM %I.arcs a %s, LATERAL (VALUES (false, '') %s) c (closes, words)
-                  WHERE a.id = ANY ($1) AND closes GROUP BY words) kinds $sql$,
-        trip.schema, pgeco._traffic_join_sql(trip),
-        (SELECT string_agg(format(', (%s, %s)', test_sql, words_sql), '') FROM pgeco._closures(trip)))
-    INTO words USING arcs;
+    point := pgeco._wgs84_point(point, regexp_replace(what, ' at$', ''));
+    nearest := pgeco._nearest_arc(trip, point, false);
+    IF nearest.distance_m > limit_m THEN
+        PERFORM pgeco._refuse_point(trip, point, what, limit_m);
+    END IF;
+    place.arc_id := nearest.arc_id;
+    place.share := pgeco._end_share(trip, point, nearest.arc_id, nearest.distance_m);
+    SELECT CASE WHEN place.share < 0.5 THEN s.place_id ELSE t.place_id END, a.zone_id,
+           (1 - place.share) * s.elevation_m + place.share * t.elevation_m, pgeco._point_along(a.geom, place.share)
+    INTO place.place_id, place.zone_id, place.elevation_m, place.geom
+    FROM arcs a JOIN vertices s ON s.id = a.source JOIN vertices t ON t.id = a.target
+    WHERE a.id = place.arc_id;
+    place.distance_m := ST_Distance(place.geom::geography, point::geography);
+    RETURN place;
 END $$;
+
+CREATE OR REPLACE FUNCTION pgeco._is_same_place(one pgeco.snapped, other pgeco.snapped) RETURNS boolean
+LANGUAGE sql IMMUTABLE
+RETURN CASE WHEN one.share IN (0, 1) AND other.share IN (0, 1) THEN one.place_id = other.place_id
+            ELSE ST_DWithin(one.geom, other.geom, 1e-6) END;
 
 CREATE OR REPLACE FUNCTION pgeco.snap(
     network text, point geometry, truck text DEFAULT 'hdd', payload_kg float8 DEFAULT NULL, options jsonb DEFAULT '{}')
@@ -124,4 +181,4 @@ BEGIN
     RETURN pgeco._snap(trip, point, 'The point');
 END $$;
 COMMENT ON FUNCTION pgeco.snap IS
-    'The place where a route from or to this point would start or end, and the distance to it, m. Option: traffic.';
+    'Where a route from or to this point would start or end, and the distance to it, m. The options are those of pgeco.route.';

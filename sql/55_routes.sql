@@ -1,25 +1,41 @@
 -- Routes between two points.
 
-CREATE OR REPLACE FUNCTION pgeco._plan_of(
-    network text, origin geometry, destination geometry, truck text, payload_kg float8, path text, speed text, options jsonb)
-RETURNS pgeco._plan LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off AS $$
+-- The trip with its points snapped, and no path yet.
+CREATE OR REPLACE FUNCTION pgeco._placed(trip pgeco._trip, origin geometry, destination geometry) RETURNS pgeco._plan
+LANGUAGE plpgsql AS $$
 DECLARE
     plan pgeco._plan;
 BEGIN
-    plan.trip := pgeco._trip_of(network, truck, payload_kg, path, speed, options);
-    plan.origin := pgeco._snap(plan.trip, origin, 'The origin');
-    plan.destination := pgeco._snap(plan.trip, destination, 'The destination');
-    IF (plan.origin).place_id = (plan.destination).place_id THEN
+    plan.trip := trip;
+    plan.origin := pgeco._snap(trip, origin, 'The origin');
+    plan.destination := pgeco._snap(trip, destination, 'The destination');
+    FOR n IN 1 .. coalesce(cardinality(trip.via), 0) LOOP
+        plan.via := plan.via || pgeco._snap(trip, trip.via[n], format('Point %s to pass at', n));
+    END LOOP;
+    IF pgeco._is_same_place(plan.origin, plan.destination) AND cardinality(pgeco._places_of(plan)) = 2 THEN
         RAISE EXCEPTION 'The origin and the destination snap to the same place, %, so there is nothing to drive.',
             pgeco._lat_lon((plan.origin).geom) USING ERRCODE = 'EC005', HINT = 'Choose points that are farther apart.';
     END IF;
-    plan.arcs := pgeco._search(plan.trip, plan.origin, plan.destination);
-    IF plan.arcs IS NULL THEN
-        PERFORM pgeco._refuse_route(plan.trip, plan.origin, plan.destination);
-    ELSIF (plan.trip).within_pct IS NOT NULL THEN
+    RETURN plan;
+END $$;
+
+CREATE OR REPLACE FUNCTION pgeco._routed(plan pgeco._plan) RETURNS pgeco._plan
+LANGUAGE plpgsql AS $$
+BEGIN
+    plan.steps := pgeco._search(plan.trip, plan);
+    IF (plan.trip).within_pct IS NOT NULL THEN
         RETURN pgeco._within_limit(plan);
     END IF;
     RETURN plan;
+END $$;
+
+CREATE OR REPLACE FUNCTION pgeco._plan_of(
+    network text, origin geometry, destination geometry, truck text, payload_kg float8, path text, speed text, options jsonb)
+RETURNS pgeco._plan LANGUAGE plpgsql AS $$
+DECLARE
+    trip pgeco._trip := pgeco._trip_of(network, truck, payload_kg, path, speed, options);
+BEGIN
+    RETURN pgeco._routed(pgeco._placed(trip, origin, destination));
 END $$;
 
 CREATE OR REPLACE FUNCTION pgeco.route(
@@ -28,13 +44,21 @@ CREATE OR REPLACE FUNCTION pgeco.route(
 RETURNS SETOF pgeco.route_arc LANGUAGE plpgsql ROWS 200 SET search_path FROM CURRENT SET jit = off AS $$
 DECLARE
     plan pgeco._plan := pgeco._plan_of(network, origin, destination, truck, payload_kg, path, speed, options);
+    warning text;
 BEGIN
-    RETURN QUERY SELECT * FROM pgeco._driven(plan.trip, plan.arcs);
+    FOREACH warning IN ARRAY pgeco._warnings(plan, origin, destination) LOOP
+        RAISE WARNING '%', warning;
+    END LOOP;
+    RETURN QUERY
+    SELECT d.seq, d.arc_id, d.name, d.length_m, d.grade, d.speed_kmh, d.time_s, d.fuel_l, d.co2_kg, d.geom::geometry(LineString, 4326),
+           d.advice, d.turn, d.control
+    FROM pgeco._driven(plan.trip, plan.steps) d;
 END $$;
 COMMENT ON FUNCTION pgeco.route IS
     'A row for each arc of a route, with its advised speed (km/h), time (s), fuel (L) and CO2 (kg). A NULL payload is 60% of capacity. '
     'path: greenest, shortest, fastest, asymptotic, cheapest. speed: dynamic, static, limit. '
-    'options: traffic, within_pct, hourly_cost, fuel_price (per litre).';
+    'options: traffic, within_pct, hourly_cost, fuel_price (per litre), driving, via, avoid, avoid_ways, avoid_classes, '
+    'max_grade_pct, depart, exact.';
 
 CREATE OR REPLACE FUNCTION pgeco.route_summary(
     network text, origin geometry, destination geometry, truck text DEFAULT 'hdd', payload_kg float8 DEFAULT NULL,
@@ -42,37 +66,54 @@ CREATE OR REPLACE FUNCTION pgeco.route_summary(
 RETURNS pgeco.route_total LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off AS $$
 DECLARE
     plan pgeco._plan := pgeco._plan_of(network, origin, destination, truck, payload_kg, path, speed, options);
-    t record := pgeco._totals(plan.trip, plan.arcs);
+    total pgeco.route_total := pgeco._totals(plan.trip, plan.steps);
 BEGIN
-    RETURN ROW(t.length_m, t.time_s, t.fuel_l, t.co2_kg, (plan.origin).distance_m, (plan.destination).distance_m,
-               plan.co2_lower_bound_kg, plan.arcs, t.geom, NULL, NULL, NULL, NULL, NULL)::pgeco.route_total;
+    total.origin_snap_m := (plan.origin).distance_m;
+    total.destination_snap_m := (plan.destination).distance_m;
+    total.co2_lower_bound_kg := plan.co2_lower_bound_kg;
+    total.warnings := pgeco._warnings(plan, origin, destination);
+    RETURN total;
 END $$;
 COMMENT ON FUNCTION pgeco.route_summary IS
-    'The route of pgeco.route as one row: its totals (m, s, L, kg), the distances of snapping (m), and its line.';
+    'The route of pgeco.route as one row: its totals (m, s, L, kg), the distances of snapping (m), its line and its warnings.';
 
--- Each price of time gives a trip that is exactly optimal for its own duration.
+-- A route as Python wants it.
+CREATE OR REPLACE FUNCTION pgeco._route_steps(
+    network text, origin geometry, destination geometry, truck text, payload_kg float8, path text, speed text, options jsonb,
+    OUT steps json, OUT origin_snap_m float8, OUT destination_snap_m float8, OUT co2_lower_bound_kg float8,
+    OUT driving text, OUT warnings text[])
+LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off AS $$
+DECLARE
+    plan pgeco._plan := pgeco._plan_of(network, origin, destination, truck, payload_kg, path, speed, options);
+BEGIN
+    steps := pgeco._described(plan.trip, plan.steps);
+    origin_snap_m := (plan.origin).distance_m;
+    destination_snap_m := (plan.destination).distance_m;
+    co2_lower_bound_kg := plan.co2_lower_bound_kg;
+    driving := CASE WHEN (plan.trip).is_real THEN 'real' ELSE 'steady' END;
+    warnings := pgeco._warnings(plan, origin, destination);
+END $$;
+
+-- Each price of time gives a trip that is the best for its own duration.
 CREATE OR REPLACE FUNCTION pgeco.tradeoff(
     network text, origin geometry, destination geometry, truck text DEFAULT 'hdd', payload_kg float8 DEFAULT NULL,
     options jsonb DEFAULT '{}')
 RETURNS SETOF pgeco.tradeoff_point LANGUAGE plpgsql ROWS 15 SET search_path FROM CURRENT SET jit = off AS $$
 DECLARE
-    plan pgeco._plan := pgeco._plan_of(network, origin, destination, truck, payload_kg, 'greenest', 'dynamic', options);
-    trip pgeco._trip := plan.trip;
+    trip pgeco._trip := pgeco._trip_of(network, truck, payload_kg, 'greenest', 'dynamic', options);
+    plan pgeco._plan := pgeco._placed(trip, origin, destination);
     trips pgeco._trip[] := ARRAY[trip, pgeco._flat_out(trip)];
     free_kmh float8 := pgeco._free_speed_kmh((trip.vehicle).friction_l_per_s, (trip.vehicle).drag_l_s2_per_m3);
 BEGIN
     PERFORM pgeco._refuse_time_limit(trip, 'tradeoff');
     -- Speeds beyond every limit stand for prices that buy time with a detour.
     FOR step IN 1 .. 16 LOOP
-        trip.time_price_l_per_s := pgeco._price_of_speed(trip.vehicle, free_kmh * (1 + 0.05 * step + 0.015 * step ^ 2));
-        trips := trips || trip;
+        trips := trips || pgeco._at_price(trip, pgeco._price_of_speed(trip.vehicle, free_kmh * (1 + 0.05 * step + 0.015 * step ^ 2)));
     END LOOP;
     RETURN QUERY
     WITH tried AS (
         SELECT t.*, min(t.co2_kg) OVER (ORDER BY t.time_s, t.co2_kg ROWS UNBOUNDED PRECEDING EXCLUDE CURRENT ROW) AS quicker_co2_kg
-        FROM generate_subscripts(trips, 1) i,
-             pgeco._search(trips[i], plan.origin, plan.destination) arcs,
-             pgeco._totals(trips[i], arcs) t)
+        FROM generate_subscripts(trips, 1) i, pgeco._totals(trips[i], pgeco._search(trips[i], plan)) t)
     SELECT row_number() OVER by_time::integer,
            100 * (time_s / first_value(time_s) OVER by_time - 1), 100 * (1 - co2_kg / first_value(co2_kg) OVER by_time),
            length_m, time_s, fuel_l, co2_kg, geom::geometry(LineString, 4326)
@@ -80,4 +121,29 @@ BEGIN
     WINDOW by_time AS (ORDER BY time_s) ORDER BY time_s;
 END $$;
 COMMENT ON FUNCTION pgeco.tradeoff IS
-    'Time (s) against CO2 (kg) for one trip, from the fastest to the greenest. No trip beats a row in both. Option: traffic.';
+    'Time (s) against CO2 (kg) for one trip, from the fastest to the greenest. The options are those of pgeco.route.';
+
+CREATE OR REPLACE FUNCTION pgeco.move_costs(
+    network text, truck text DEFAULT 'hdd', payload_kg float8 DEFAULT NULL, speed text DEFAULT 'dynamic', options jsonb DEFAULT '{}',
+    origin geometry DEFAULT NULL, destination geometry DEFAULT NULL)
+RETURNS SETOF pgeco.move_cost LANGUAGE plpgsql ROWS 100000 SET search_path FROM CURRENT SET jit = off SET work_mem = '128MB' AS $$
+DECLARE
+    trip pgeco._trip := pgeco._trip_of(network, truck, payload_kg, 'greenest', speed, options);
+    links pgeco._links := pgeco._links_of(
+        CASE WHEN origin IS NOT NULL THEN pgeco._ends_at(pgeco._snap(trip, origin, 'The origin'), 1, true) END,
+        CASE WHEN destination IS NOT NULL THEN pgeco._ends_at(pgeco._snap(trip, destination, 'The destination'), 1, false) END);
+BEGIN
+    PERFORM pgeco._refuse_time_limit(trip, 'move_costs');
+    PERFORM pgeco._refuse_via(trip, 'move_costs');
+    RETURN QUERY
+    SELECT 0, links.sources[p.seq], links.targets[p.seq], p.arc_id, p.length_m, p.speed_kmh, p.time_s, p.fuel_l,
+           (trip.vehicle).co2_kg_per_l * p.fuel_l, p.penalty
+    FROM pgeco._priced_steps(trip, links.steps) p;
+    RETURN QUERY EXECUTE
+        $sql$ SELECT id, from_arc, arc_id, arc_id, length_m, speed_kmh, time_s, fuel_l, $2 * fuel_l, penalty
+              FROM pgeco._priced_moves($1, NULL, NULL) $sql$
+    USING trip, (trip.vehicle).co2_kg_per_l;
+END $$;
+COMMENT ON FUNCTION pgeco.move_costs IS
+    'The graph that pgeco.route searches: each move that this truck may make, with the time (s), fuel (L) and CO2 (kg) of making it and '
+    'driving the next arc. An origin adds the moves from vertex -1, and a destination those to vertex -2.';

@@ -44,11 +44,11 @@ BEGIN
     RETURN ARRAY(SELECT concat('Stop ', n, ' (' || name || ')') FROM unnest(stops, names) WITH ORDINALITY s (point, name, n) ORDER BY n);
 END $$;
 
--- A plan for each leg. Between two stops that snap to one place it has no arcs.
+-- A plan for each leg. Between two stops that snap to one place it has no steps.
 CREATE OR REPLACE FUNCTION pgeco._tour_plans(
     network text, stops geometry[], drops_kg float8[], pickups_kg float8[], truck text, payload_kg float8,
     path text, speed text, options jsonb, labels text[])
-RETURNS TABLE (leg integer, plan pgeco._plan) LANGUAGE plpgsql ROWS 10 SET search_path FROM CURRENT SET jit = off AS $$
+RETURNS TABLE (leg integer, plan pgeco._plan) LANGUAGE plpgsql ROWS 10 AS $$
 DECLARE
     trip pgeco._trip := pgeco._trip_of(network, truck, 0, path, speed, options);
     loads float8[];
@@ -56,6 +56,7 @@ DECLARE
     places pgeco.snapped[] := '{}';
     hint text;
 BEGIN
+    PERFORM pgeco._refuse_via(trip, 'tour');
     IF coalesce(cardinality(stops), 0) < 2 THEN
         RAISE EXCEPTION 'A round takes at least two stops, not %.', coalesce(cardinality(stops), 0)
             USING ERRCODE = 'EC001', HINT = 'List the start, then each stop in driving order.';
@@ -66,25 +67,22 @@ BEGIN
     -- leave from a street that it was too heavy to enter.
     FOREACH point IN ARRAY stops LOOP
         leg := cardinality(places) + 1;
-        trip.vehicle := pgeco._loaded(truck, greatest(loads[leg - 1], loads[leg]));
-        places := places || pgeco._snap(trip, point, labels[leg] || ' at');
+        places := places || pgeco._snap(pgeco._with_payload(trip, greatest(loads[leg - 1], loads[leg])), point, labels[leg] || ' at');
     END LOOP;
 
     FOR n IN 1 .. cardinality(loads) LOOP
-        trip.vehicle := pgeco._loaded(truck, loads[n]);
         leg := n;
-        plan := ROW(trip, places[n], places[n + 1], '{}', NULL);
-        IF (plan.origin).place_id <> (plan.destination).place_id THEN
-            plan.arcs := pgeco._search(trip, plan.origin, plan.destination);
-            IF plan.arcs IS NULL THEN
-                BEGIN
-                    PERFORM pgeco._refuse_route(trip, plan.origin, plan.destination);
-                EXCEPTION WHEN SQLSTATE 'EC006' THEN
-                    GET STACKED DIAGNOSTICS hint = PG_EXCEPTION_HINT;
-                    RAISE EXCEPTION '% cannot be reached from the stop before. %', labels[n + 1], SQLERRM USING ERRCODE = 'EC006', HINT = hint;
-                END;
-            ELSIF trip.within_pct IS NOT NULL THEN
-                plan := pgeco._within_limit(plan);
+        plan := ROW(pgeco._with_payload(trip, loads[n]), places[n], places[n + 1], NULL, '{}', NULL);
+        IF NOT pgeco._is_same_place(plan.origin, plan.destination) THEN
+            BEGIN
+                plan := pgeco._routed(plan);
+            EXCEPTION WHEN SQLSTATE 'EC006' THEN
+                GET STACKED DIAGNOSTICS hint = PG_EXCEPTION_HINT;
+                RAISE EXCEPTION '% cannot be reached from the stop before. %', labels[n + 1], SQLERRM USING ERRCODE = 'EC006', HINT = hint;
+            END;
+            -- The next leg meets the conditions of its own time.
+            IF trip.depart IS NOT NULL THEN
+                trip.depart := trip.depart + interval '1 s' * (pgeco._spent(plan.trip, plan.steps)).time_s;
             END IF;
         END IF;
         RETURN NEXT;
@@ -99,9 +97,9 @@ RETURNS SETOF pgeco.tour_arc LANGUAGE sql ROWS 1000 SET search_path FROM CURRENT
     -- A statement of its own, so that the next one sees the network that is locked.
     SELECT pgeco._open_network($1);
     SELECT row_number() OVER (ORDER BY p.leg, d.seq)::integer, p.leg, (((p.plan).trip).vehicle).payload_kg,
-           d.arc_id, d.name, d.length_m, d.grade, d.speed_kmh, d.time_s, d.fuel_l, d.co2_kg, d.geom, d.advice, d.turn, d.control
+           d.arc_id, d.name, d.length_m, d.grade, d.speed_kmh, d.time_s, d.fuel_l, d.co2_kg, d.geom::geometry(LineString, 4326), d.advice, d.turn, d.control
     FROM pgeco._tour_plans($1, $2, $3, $4, $5, $6, $7, $8, $9, pgeco._stop_labels($2, $10)) p,
-         pgeco._driven((p.plan).trip, (p.plan).arcs) d
+         pgeco._driven((p.plan).trip, (p.plan).steps) d
     ORDER BY 1
 $$;
 COMMENT ON FUNCTION pgeco.tour IS
@@ -115,11 +113,29 @@ CREATE OR REPLACE FUNCTION pgeco.tour_summary(
 RETURNS SETOF pgeco.tour_leg LANGUAGE sql ROWS 10 SET search_path FROM CURRENT SET jit = off AS $$
     SELECT pgeco._open_network($1);
     SELECT p.leg, (((p.plan).trip).vehicle).payload_kg,
-           coalesce(t.length_m, 0), coalesce(t.time_s, 0), coalesce(t.fuel_l, 0), coalesce(t.co2_kg, 0),
-           ((p.plan).origin).distance_m, ((p.plan).destination).distance_m, (p.plan).arcs, t.geom::geometry(LineString, 4326)
+           t.length_m, t.time_s, t.fuel_l, t.co2_kg,
+           ((p.plan).origin).distance_m, ((p.plan).destination).distance_m, t.arcs, t.geom::geometry(LineString, 4326)
     FROM pgeco._tour_plans($1, $2, $3, $4, $5, $6, $7, $8, $9, pgeco._stop_labels($2, $10)) p,
-         pgeco._totals((p.plan).trip, (p.plan).arcs) t
+         pgeco._totals((p.plan).trip, (p.plan).steps) t
     ORDER BY 1
 $$;
 COMMENT ON FUNCTION pgeco.tour_summary IS
     'The round of pgeco.tour as a row for each leg: its load (kg), its totals (m, s, L, kg), the distances of snapping (m), and its line.';
+
+-- A round as Python wants it: a row for each leg.
+CREATE OR REPLACE FUNCTION pgeco._tour_steps(
+    network text, stops geometry[], drops_kg float8[], pickups_kg float8[], truck text, payload_kg float8,
+    path text, speed text, options jsonb, labels text[])
+RETURNS TABLE (leg integer, leg_payload_kg float8, steps json, origin_snap_m float8, destination_snap_m float8, driving text, warnings text[])
+LANGUAGE sql ROWS 10 SET search_path FROM CURRENT SET jit = off AS $$
+    SELECT pgeco._open_network($1);
+    SELECT p.leg, ((trip).vehicle).payload_kg, pgeco._described(trip, (p.plan).steps),
+           ((p.plan).origin).distance_m, ((p.plan).destination).distance_m, CASE WHEN (trip).is_real THEN 'real' ELSE 'steady' END,
+           array_remove(ARRAY[
+               CASE WHEN p.leg = 1 THEN pgeco._far_end_warning(trip, $2[1], (p.plan).origin, $10[1]) END,
+               pgeco._far_end_warning(trip, $2[p.leg + 1], (p.plan).destination, $10[p.leg + 1]),
+               pgeco._later_ban_warning(trip, (p.plan).steps),
+               CASE WHEN p.leg = 1 THEN pgeco._stale_warning(trip) END], NULL)
+    FROM pgeco._tour_plans($1, $2, $3, $4, $5, $6, $7, $8, $9, $10) p, LATERAL (SELECT (p.plan).trip) of_leg
+    ORDER BY 1
+$$;

@@ -66,31 +66,3 @@ BEGIN
     END LOOP;
     DELETE FROM pgeco.trucks t WHERE t.name = truck;
 END $$;
-
--- The arcs of a logged trip, as a truck that is not stored yet would drive it, or else why there are none.
--- `base` is a stored truck of the same size and weight.
-CREATE OR REPLACE FUNCTION pgeco._logged_trip(
-    network text, origin geometry, destination geometry, base text, candidate pgeco.trucks, payload_kg float8,
-    path text, speed text, options jsonb,
-    OUT lengths float8[], OUT grades float8[], OUT vmins float8[], OUT vmaxs float8[], OUT refusal text)
-LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off AS $$
-DECLARE
-    plan pgeco._plan;
-    trip pgeco._trip;
-    hint text;
-BEGIN
-    plan := pgeco._plan_of(network, origin, destination, base, payload_kg, path, speed, options);
-    trip := plan.trip;
-    trip.vehicle := pgeco._vehicle_of(candidate, payload_kg);
-    IF trip.vehicle IS DISTINCT FROM (plan.trip).vehicle THEN
-        plan.arcs := pgeco._search(trip, plan.origin, plan.destination);
-    END IF;
-    EXECUTE format(
-        $sql$ SELECT array_agg(length_m), array_agg(grade), array_agg(vmin_kmh), array_agg(vmax_kmh)
-              FROM unnest($1) path (id) JOIN (%s) priced USING (id) $sql$,
-        pgeco._priced_sql(trip, 'a.id = ANY ($1)'))
-    INTO lengths, grades, vmins, vmaxs USING plan.arcs;
-EXCEPTION WHEN SQLSTATE 'EC003' OR SQLSTATE 'EC004' OR SQLSTATE 'EC005' OR SQLSTATE 'EC006' THEN
-    GET STACKED DIAGNOSTICS hint = PG_EXCEPTION_HINT;
-    refusal := SQLERRM || ' ' || hint;
-END $$;

@@ -59,10 +59,10 @@ def upgrade() -> None:
     for schema, prefix in [("pgeco", "template_"), *((schema, "") for schema in schemas)]:
         for column in _arc_columns():
             op.add_column(f"{prefix}arcs", column, schema=schema)
-        # DROP-BOUNDS
+        op.drop_table(f"{prefix}bounds", schema=schema)
         _create_tables(schema, prefix)
     for schema in schemas:
-        for table in ("clauses", "turn_bans", "controls", "left_out", "moves", "shortcuts"):
+        for table in ("clauses", "turn_bans", "controls", "left_out", "moves", "shortcuts", "shortcut_parts"):
             _copy_readers(f"{schema}.arcs", f"{schema}.{table}")
     _copy_readers("pgeco.networks", "pgeco.prepared")
 
@@ -118,6 +118,11 @@ def _change_catalog() -> None:
 
 
 def _change_types() -> None:
+    # The first release bound this function to internal types, which sql/ now makes anew. sql/ also restores its body.
+    op.execute(
+        """CREATE OR REPLACE FUNCTION pgeco.terminal_speed_kmh(truck text, payload_kg float8, grade float8)
+           RETURNS float8 LANGUAGE sql AS 'SELECT NULL::float8'"""
+    )
     for name, attributes in _NEW_ATTRIBUTES.items():
         for attribute, (kind, meaning) in attributes.items():
             op.execute(f"ALTER TYPE pgeco.{name} ADD ATTRIBUTE {attribute} {kind}")
@@ -220,12 +225,20 @@ def _create_tables(schema: str, prefix: str) -> None:
         "Internal: the contraction hierarchies of the layers in pgeco.prepared",
         _column("layer", sa.Integer, "Id in pgeco.prepared"),
         _column("arc_id", sa.Integer, "Id of the arc that is the lower end of these shortcuts"),
+        _column("first_id", sa.Integer, "Number of the first of them; the others follow on"),
         _column("upward", sa.Integer, "How many of them lead from this arc; the rest lead to it"),
         _column("heads", pg.ARRAY(sa.Integer), "Id of the arc at the higher end of each"),
         _column("costs", pg.ARRAY(sa.REAL), "Their costs: a row for each payload and price of time of the layer"),
         optional("penalties", pg.ARRAY(sa.Integer), "The penalty of each; NULL if none has any"),
         optional("maxweights_kg", pg.ARRAY(sa.REAL), "The lowest weight limit on each, kg; NULL if none has any"),
-        _column("part_ends", pg.ARRAY(sa.Integer), "Where each one's parts end in `parts`"),
-        _column("parts", pg.ARRAY(sa.Integer), "Ids of moves, and numbers below 0 that stand for shorter shortcuts"),
         sa.PrimaryKeyConstraint("layer", "arc_id"),
+    )
+    create(
+        "shortcut_parts",
+        "Internal: what the shortcuts are made of, in blocks of 64",
+        _column("layer", sa.Integer, "Id in pgeco.prepared"),
+        _column("block", sa.Integer, "Number of a shortcut, divided by 64"),
+        _column("starts", pg.ARRAY(sa.Integer), "Where each shortcut's parts start in `parts`, then where they end"),
+        _column("parts", pg.ARRAY(sa.Integer), "Ids of moves, and the negated numbers of shorter shortcuts"),
+        sa.PrimaryKeyConstraint("layer", "block"),
     )

@@ -13,7 +13,7 @@ from pgeco.api.traffic import Traffic
 from pgeco.errors import InputError
 from pgeco.store import schema
 from pgeco.store.cluster import Cluster
-from pgeco.store.connection import Store
+from pgeco.store.connection import Store, Transaction
 from pgeco.units import Point
 
 if TYPE_CHECKING:
@@ -132,6 +132,13 @@ class Database(Trucks, Studies):
         self.close()
 
 
+def _rebuild_networks(tx: Transaction) -> None:
+    if tx.value("SELECT count(*) FROM pgeco.networks"):
+        from pgeco.network.upgrade import rebuild_outdated
+
+        rebuild_outdated(tx)
+
+
 def connect(url: str | None = None, *, upgrade: bool = False) -> Database:
     """Open the database at `url`, or PGECO_DB, or else the private one, which is created and started as needed.
 
@@ -139,7 +146,7 @@ def connect(url: str | None = None, *, upgrade: bool = False) -> Database:
     """
     store = Store(url)
     try:
-        (schema.upgrade if upgrade else schema.ensure_current)(store)
+        (schema.upgrade if upgrade else schema.ensure_current)(store, _rebuild_networks)
     except BaseException:
         store.close()
         raise

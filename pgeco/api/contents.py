@@ -1,10 +1,11 @@
-"""A network's record, tables and stored costs."""
+"""A network's record, tables, stored costs and prepared searches."""
 
 import os
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from pgeco.api.base import NetworkTopic
+from pgeco.errors import UnknownNameError
 from pgeco.progress import log
 
 if TYPE_CHECKING:
@@ -43,6 +44,40 @@ class Contents(NetworkTopic):
         """What each stored cost column holds."""
         with self._store.transaction() as tx:
             return tx.frame("SELECT * FROM pgeco.cost_columns WHERE network = :name ORDER BY name", name=self.name)
+
+    def prepare(self, truck: str, *, traffic: str | None = None) -> None:
+        """Make routes, matrices and rounds fast for this truck at every load, in this `traffic` set or in free flow.
+
+        Routes go on meanwhile, and a run that is killed changes nothing. An unknown truck or traffic set raises
+        `UnknownNameError`.
+        """
+        from pgeco.network import costs, prepare
+
+        with self._store.transaction() as tx:
+            prepare.prepare(tx, self.name, truck, traffic)
+        costs.vacuum(self._store, self.name, prepare.TABLES)
+
+    def drop_prepared(self, truck: str, *, traffic: str | None = None) -> None:
+        """Free the disk that `prepare` took for this truck. Raises `UnknownNameError` if it was not prepared."""
+        from pgeco.network import costs, prepare
+
+        with self._store.transaction() as tx:
+            if not prepare.drop(tx, self.name, truck, traffic):
+                within = f" in the traffic {traffic}" if traffic else ""
+                raise UnknownNameError(
+                    f"{self.name} is not prepared for {truck}{within}. `pgeco prepare {self.name}` lists what is."
+                )
+        costs.vacuum(self._store, self.name, prepare.TABLES)
+
+    def prepared(self) -> "pandas.DataFrame":
+        """A row for each prepared `truck` and `traffic` set: `from_kg`, `to_kg`, `size_bytes` and `stale`.
+
+        What is stale is not used until it is prepared again.
+        """
+        from pgeco.network import prepare
+
+        with self._store.transaction() as tx:
+            return prepare.listing(tx, self.name)
 
     def add_costs(
         self,

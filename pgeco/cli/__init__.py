@@ -63,6 +63,7 @@ for _command in (
     networks.networks,
     networks.drop,
     networks.costs,
+    networks.prepare,
     routes.route,
     routes.tradeoff,
     many.matrix,

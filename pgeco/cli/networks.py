@@ -1,4 +1,4 @@
-"""`pgeco import`, `networks`, `drop` and `costs`."""
+"""`pgeco import`, `networks`, `drop`, `costs` and `prepare`."""
 
 from typing import Any
 
@@ -97,3 +97,30 @@ def drop(database: "pgeco.Database", name: str) -> None:
 def costs(network: "pgeco.Network", **wanted: Any) -> None:
     """Store more cost columns for pgr_dijkstra, and print their names."""
     click.echo("\n".join(network.add_costs(**wanted)))
+
+
+@click.command()
+@options.with_network
+@click.option("--truck", metavar="NAME", help="The truck to prepare for. Without it, list what is prepared.")
+@click.option("--traffic", metavar="NAME", help="Prepare for this traffic set, and not for free flow.")
+@click.option("--drop", is_flag=True, help="Remove what is prepared for the truck.")
+def prepare(network: "pgeco.Network", truck: str | None, traffic: str | None, drop: bool) -> None:
+    """Make routes and matrices fast for a truck, at every load."""
+    if truck is None and (drop or traffic):
+        raise click.UsageError("Name the truck with --truck, such as --truck tractor40.")
+    if truck is not None:
+        (network.drop_prepared if drop else network.prepare)(truck, traffic=traffic)
+    rows = [
+        (
+            row.truck,
+            row.traffic if isinstance(row.traffic, str) else "",
+            f"{row.from_kg / 1000:g}" + f" to {row.to_kg / 1000:g}" * (row.to_kg > row.from_kg),
+            f"{row.size_bytes / 1e6:,.1f}",
+            "stale: prepare it again" if row.stale else "ready",
+        )
+        for row in network.prepared().itertuples()
+    ]
+    if rows:
+        print_table(["truck", "traffic", "payload t", "disk MB", "state"], rows, left=(0, 1, 4))
+    else:
+        log.info("Nothing is prepared for %s, so each route searches the whole network.", network.name)

@@ -80,21 +80,18 @@ def find_loads(tx: Transaction, origin: Point, destination: Point, trip: dict[st
     """Ask for the ranges, then price each path at every load. `trip` comes from `request.trip_values`."""
     log.info("Routing the trip at 101 loads")
     ranges = tx.geoframe(
-        """SELECT * FROM pgeco.loads(:network, CAST(:origin AS geometry), CAST(:destination AS geometry),
-                                     :truck, :speed, CAST(:options AS jsonb))""",
+        """SELECT (span).*, steps::text
+           FROM pgeco._load_ranges(:network, CAST(:origin AS geometry), CAST(:destination AS geometry),
+                                   :truck, :speed, CAST(:options AS jsonb))""",
         origin=origin.ewkt,
         destination=destination.ewkt,
         **trip,
     ).astype({"path_id": "Int64", "is_asymptotic": "boolean"})
     paths = ranges.dropna(subset="path_id").drop_duplicates("path_id")
     curves = tx.frame(
-        """SELECT path_id, payload_pct, payload_kg, pgeco._path_co2_kg(trip, CAST(arcs AS integer[])) AS co2_kg
-           FROM generate_series(0, 100) payload_pct, pgeco._share_kg(:truck, payload_pct) payload_kg,
-                pgeco._trip_of(:network, :truck, payload_kg, 'greenest', :speed, CAST(:options AS jsonb)) trip,
-                unnest(CAST(:paths AS text[])) WITH ORDINALITY path (arcs, path_id)
-           ORDER BY path_id, payload_pct""",
-        paths=["{" + ",".join(map(str, arcs)) + "}" for arcs in paths.arcs],
+        "SELECT * FROM pgeco._load_curves(:network, :truck, :speed, CAST(:options AS jsonb), :paths)",
+        paths=paths.steps.tolist(),
         **trip,
     ).astype({"co2_kg": float})
     settings = {key: trip[key] for key in ("network", "truck", "speed")}
-    return Loads(**settings, traffic=traffic, ranges=ranges, curves=curves)
+    return Loads(**settings, traffic=traffic, ranges=ranges.drop(columns="steps"), curves=curves)

@@ -56,8 +56,7 @@ class Logbook:
                 table.reject(row, "the payload is empty. Give it, as 0t for an empty truck.")
         tx.run(
             """CREATE TEMPORARY TABLE pgeco_logbook (
-                   trip integer, payload_kg float8, lengths float8[], grades float8[], vmins float8[], vmaxs float8[],
-                   refusal text) ON COMMIT DROP"""
+                   trip integer, payload_kg float8, steps text, length_m float8, refusal text) ON COMMIT DROP"""
         )
 
     @property
@@ -98,25 +97,18 @@ class Logbook:
 
     def litres(self, truck: Truck) -> np.ndarray:
         """What this truck would burn on each of `rows`."""
-        numbers = "v.friction_l_per_s, v.lift_l_per_m, v.drag_l_s2_per_m3, v.rolling_resistance"
-        found = self._tx.run(
-            f"""SELECT (SELECT sum(pgeco._fuel_l('improved', {numbers}, length_m, grade, speed_kmh))
-                        FROM (SELECT length_m, grade,
-                                     pgeco._speed_kmh(:speed, {numbers}, grade, vmin, vmax) AS speed_kmh
-                              FROM unnest(lengths, grades, vmins, vmaxs) a (length_m, grade, vmin, vmax)
-                              OFFSET 0) driven)
-                FROM pg_temp.pgeco_logbook b, pgeco._vehicle_of((SELECT {_CANDIDATE}), b.payload_kg) v
-                ORDER BY b.trip""",
+        litres = self._tx.value(
+            f"""SELECT pgeco._logged_litres(:network, :truck, {_CANDIDATE}, :speed, CAST(:options AS jsonb),
+                                            array_agg(payload_kg ORDER BY trip), array_agg(steps ORDER BY trip))
+                FROM pg_temp.pgeco_logbook""",
+            **self.trip,
             candidate=json.dumps(truck),
-            speed=self.trip["speed"],
         )
-        return np.array(found.scalars().all())
+        return np.array(litres, float)
 
     def with_figures(self, figures: dict[str, np.ndarray], reasons: list[str | None]) -> pandas.DataFrame:
         """The user's table, with these figures for `rows` and the reason why each other row was left out."""
-        lengths_m = self._tx.run(
-            "SELECT (SELECT sum(m) FROM unnest(lengths) m) FROM pg_temp.pgeco_logbook ORDER BY trip"
-        ).scalars()
+        lengths_m = self._tx.run("SELECT length_m FROM pg_temp.pgeco_logbook ORDER BY trip").scalars()
         results = pandas.DataFrame({"routed_length_m": list(lengths_m)} | figures, index=self.rows)
         results = results.astype({"held_out": "boolean"}).reindex(range(len(self.table)))
         results.insert(0, "line", self.table.lines)

@@ -13,7 +13,7 @@ from pgeco.files.tables import Table
 from pgeco.fleet import trucks
 from pgeco.fleet.columns import Weight
 from pgeco.progress import log
-from pgeco.routes.route import STEP_COLUMNS, TOTALS, Route, against_shortest, option_fields, step_joins, with_baselines
+from pgeco.routes.route import TOTALS, Route, against_shortest, option_fields, read_steps, with_baselines
 from pgeco.store.connection import Transaction
 from pgeco.units import Point
 
@@ -145,19 +145,19 @@ def find_tour(tx: Transaction, source: Any, trip: dict[str, Any], *, has_payload
 
 
 def _drive(tx: Transaction, stops: list[dict[str, Any]], trip: dict[str, Any], values: dict[str, Any]) -> Tour:
-    rows = tx.rows(
-        f"""SELECT ((plan).origin).distance_m AS origin_snap_m, ((plan).destination).distance_m AS destination_snap_m,
-                   d.seq, p.leg, (((plan).trip).vehicle).payload_kg, {STEP_COLUMNS}
-            FROM pgeco._tour_plans(:network, CAST(:stops AS text[])::geometry[], :drops, :pickups, :truck,
-                                   :payload_kg, :path, :speed, CAST(:options AS jsonb), :labels) p
-            LEFT JOIN LATERAL pgeco._driven((plan).trip, (plan).arcs) d ON true {step_joins(trip["network"])}
-            ORDER BY p.leg, d.seq""",
+    legs = tx.rows(
+        """SELECT * FROM pgeco._tour_steps(:network, CAST(:stops AS text[])::geometry[], :drops, :pickups, :truck,
+                                           :payload_kg, :path, :speed, CAST(:options AS jsonb), :labels)""",
         **trip,
         **values,
     )
-    snaps_m = [rows[0]["origin_snap_m"], *{row["leg"]: row["destination_snap_m"] for row in rows}.values()]
-    driven = [row for row in rows if row["arc_id"] is not None]
-    if not driven:
+    snaps_m = [legs[0]["origin_snap_m"], *(leg["destination_snap_m"] for leg in legs)]
+    steps = [
+        {"seq": None, "leg": leg["leg"], "payload_kg": leg["leg_payload_kg"]} | step
+        for leg in legs
+        for step in read_steps(leg["steps"])
+    ]
+    if not steps:
         raise SamePlaceError("All the stops snap to one place, so there is nothing to drive. Check their positions.")
     return Tour(
         **{key: trip[key] for key in ("network", "truck", "path", "speed")},
@@ -165,9 +165,8 @@ def _drive(tx: Transaction, stops: list[dict[str, Any]], trip: dict[str, Any], v
         payload_kg=stops[0]["payload_kg"],
         origin_snap_m=snaps_m[0],
         destination_snap_m=snaps_m[-1],
+        driving=legs[0]["driving"],
+        warnings=[warning for leg in legs for warning in leg["warnings"]],
         stops=[stop | {"snap_m": snap_m} for stop, snap_m in zip(stops, snaps_m, strict=True)],
-        steps=[
-            {key: value for key, value in row.items() if not key.endswith("_snap_m")} | {"seq": seq}
-            for seq, row in enumerate(driven, 1)
-        ],
+        steps=[step | {"seq": seq} for seq, step in enumerate(steps, 1)],
     )

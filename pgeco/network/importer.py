@@ -15,20 +15,21 @@ from pgeco import resources
 from pgeco.errors import InputError
 from pgeco.files import download, rasters, srtm
 from pgeco.files.scratch import scratch_folder
-from pgeco.network import bounds, costs, countries, writer
+from pgeco.network import costs, countries, driving, prepare, writer
 from pgeco.network.build import build_graph
 from pgeco.network.extract import DamagedExtractError, read_extract
 from pgeco.network.graph import Graph
 from pgeco.network.segments import Segments, drivable
 from pgeco.network.settings import Settings
 from pgeco.network.summary import Summary
+from pgeco.network.upgrade import READING
 from pgeco.progress import log
 from pgeco.store.connection import Store, Transaction
 from pgeco.store.schema import RELEASE
 
-_GRAPH_TABLES = ["vertices", "arcs", "segments", "bounds", "controls", "clauses", "turn_bans", "left_out"]
-_GRAPH_TABLES += ["moves", "shortcuts"]
-_TABLES = (*_GRAPH_TABLES, "traffic", "costs")
+_GRAPH_TABLES = ["vertices", "arcs", "segments", "controls", "clauses", "turn_bans", "left_out"]
+_GRAPH_TABLES += ["moves"]
+_TABLES = (*_GRAPH_TABLES, "traffic", "costs", *prepare.TABLES)
 
 
 def import_network(
@@ -78,7 +79,10 @@ def import_network(
         "summary": summary.as_dict(),
     }
     with store.transaction() as tx:
-        replaced = _store(tx, name, graph, record, replace)
+        replaced, prepared = _store(tx, name, graph, record, replace)
+        del extract, segments, terrain, graph  # Preparing needs the memory.
+        prepare.prepare_usual(tx, name, also=prepared)
+        tx.run("SELECT pgeco._publish(:name)", name=name)
     if replaced:
         costs.vacuum(store, name, _TABLES)
 
@@ -116,13 +120,19 @@ def _provenance(path: Path) -> dict[str, Any]:
     return {"name": path.name, "size_bytes": path.stat().st_size, "sha256": digest}
 
 
-def _store(tx: Transaction, name: str, graph: Graph, record: dict[str, Any], replace: bool) -> bool:
-    """A replaced network keeps its tables and changes only their rows, so views, grants and readers carry on."""
+def _store(
+    tx: Transaction, name: str, graph: Graph, record: dict[str, Any], replace: bool
+) -> tuple[bool, list[prepare.Wish]]:
+    """Returns whether a network was replaced, and what had been prepared for it.
+
+    A replaced network keeps its tables and changes only their rows, so views, grants and readers carry on.
+    """
     schema = f"pgeco_{name}"
     tx.run("SELECT pgeco._lock_for_writing(:name)", name=name)
     exists = _exists(tx, name, replace)
     log.info("Storing %s vertices and %s arcs", f"{len(graph.vertices):,}", f"{len(graph.arcs):,}")
     fingerprint = writer.fingerprint(graph)
+    prepared = prepare.forget_network(tx, name)
     if exists:
         is_same = fingerprint == tx.value("SELECT (pgeco._network(:name)).fingerprint", name=name)
         for table in _GRAPH_TABLES:
@@ -133,19 +143,16 @@ def _store(tx: Transaction, name: str, graph: Graph, record: dict[str, Any], rep
         tx.run("SELECT pgeco._create_tables(:name)", name=name)
     _record(tx, name, graph, fingerprint, record)
     writer.write_graph(tx, schema, graph)
-    log.info("Preparing the bounds that make searches fast")
-    bounds.write_bounds(tx, name, graph)
     log.info("Pricing the arcs")
     costs.register(tx, name)
     tx.run("SELECT pgeco._refresh_costs(:name)", name=name)
     if not exists:
         log.info("Indexing")
-        tx.run("SELECT pgeco._index_tables(:name)", name=name)
+        tx.run("SELECT pgeco._index_tables(:name), pgeco._watch_tables(:name)", name=name)
     # A small sample plans as well as a large one, and takes a tenth of the time.
     tx.run("SET LOCAL default_statistics_target = 20")
     tx.run(f"ANALYZE {', '.join(f'{schema}.{table}' for table in _TABLES)}")
-    tx.run("SELECT pgeco._publish(:name)", name=name)
-    return exists
+    return exists, prepared
 
 
 def _outdate_traffic(tx: Transaction, name: str) -> None:
@@ -164,6 +171,8 @@ def _record(tx: Transaction, name: str, graph: Graph, fingerprint: str, record: 
         "road_length_m": graph.arcs.drop_duplicates("span").run_m.sum(),
         "release": RELEASE,
         "fingerprint": fingerprint,
+        "model": driving.MODEL,
+        "reading": READING,
     }
     columns = ", ".join(row)
     tx.run(

@@ -8,7 +8,8 @@ import pandas as pd
 import shapely
 
 from pgeco.files.osm_xml import restore_ids
-from pgeco.network import rules, topology
+from pgeco.network import driving, rules, topology
+from pgeco.network.driving.streets import Streets
 from pgeco.network.graph import Graph
 from pgeco.store import bulk
 from pgeco.store.connection import Transaction
@@ -41,9 +42,11 @@ def write_graph(tx: Transaction, schema: str, graph: Graph) -> None:
         bulk.copy_in(tx, schema, "vertices", _vertices(graph, graph.vertices[first : first + _BATCH_ROWS]))
     tag_sets = graph.segments.extract.tag_sets
     described = np.array([(tags["highway"], rules.structure(tags)) for tags in tag_sets], dtype=object)
+    derived = driving.derive(tx, _streets(graph, described))
+    bulk.copy_in(tx, schema, "moves", dict(derived.moves.items()))
     for first in range(0, len(graph.arcs), _BATCH_ROWS):
         arcs = graph.arcs[first : first + _BATCH_ROWS]
-        bulk.copy_in(tx, schema, "arcs", _arcs(graph, arcs, described))
+        bulk.copy_in(tx, schema, "arcs", _arcs(graph, arcs, described) | dict(derived.arcs.loc[arcs.index].items()))
         bulk.copy_in(tx, schema, "segments", _segments(graph, arcs))
     bulk.copy_in(tx, schema, "controls", dict(graph.controls.items()))
     bulk.copy_in(tx, schema, "clauses", dict(graph.clauses.items()))
@@ -77,18 +80,33 @@ def _walk(arcs: pd.DataFrame, extra: int) -> tuple[np.ndarray, np.ndarray, np.nd
     return start[arc] + sign * step, arc, sign
 
 
-def _arcs(graph: Graph, arcs: pd.DataFrame, described: np.ndarray) -> dict[str, Any]:
-    stations, extract = graph.stations, graph.segments.extract
+def _drawn_points(graph: Graph, arcs: pd.DataFrame) -> pd.DataFrame:
+    """The points of each arc's line: its ends, and the OSM nodes between."""
+    stations = graph.stations
     station, arc, _ = _walk(arcs, 1)
     is_drawn = (stations.node[station] >= 0) | (np.diff(arc, prepend=-1) != 0) | (np.diff(arc, append=-1) != 0)
     station = station[is_drawn]
+    return pd.DataFrame({"arc": arc[is_drawn], "lon": stations.lon[station], "lat": stations.lat[station]})
+
+
+def _streets(graph: Graph, described: np.ndarray) -> Streets:
+    extract, way = graph.segments.extract, graph.arcs.way
+    highway = described[extract.way_tags[way], 0]
+    arcs = graph.arcs.assign(highway=highway, name=extract.way_name[way], osm_way_id=extract.way_id[way])
+    points = _drawn_points(graph, graph.arcs)
+    return Streets(arcs, graph.vertices.place_id.to_numpy(), points, graph.controls, graph.turn_bans)
+
+
+def _arcs(graph: Graph, arcs: pd.DataFrame, described: np.ndarray) -> dict[str, Any]:
+    extract = graph.segments.extract
+    points = _drawn_points(graph, arcs)
     highway, structure = described[extract.way_tags[arcs.way]].T
     return dict(arcs[_ARC_COLUMNS + _FACT_COLUMNS].items()) | {
         "osm_way_id": restore_ids(extract.way_id[arcs.way]),
         "name": extract.way_name[arcs.way],
         "highway": highway,
         "structure": structure,
-        "geom": _ewkb(shapely.linestrings(stations.lon[station], stations.lat[station], indices=arc[is_drawn])),
+        "geom": _ewkb(shapely.linestrings(points.lon, points.lat, indices=points.arc)),
     }
 
 

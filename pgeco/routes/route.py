@@ -192,19 +192,6 @@ def against_shortest(co2_kg: float, shortest: Mapping[Any, Any]) -> dict[str, fl
     return {f"shortest_{key}": shortest[key] for key in TOTALS} | co2_saved(co2_kg, shortest["co2_kg"])
 
 
-# A step's columns, from a row `d` of pgeco._driven and `step_joins`.
-STEP_COLUMNS = """d.arc_id, d.name, d.length_m, d.grade, d.speed_kmh, d.time_s, d.fuel_l, d.co2_kg, a.destination_only,
-                  s.elevation_m AS start_elevation_m, t.elevation_m AS end_elevation_m,
-                  ST_AsGeoJSON(d.geom, 7)::json -> 'coordinates' AS coordinates"""
-
-
-def step_joins(network: str) -> str:
-    """The joins that `STEP_COLUMNS` needs. They keep a row that has no arc, as a round's leg of zero is."""
-    return f"""LEFT JOIN pgeco_{network}.arcs a ON a.id = d.arc_id
-               LEFT JOIN pgeco_{network}.vertices s ON s.id = a.source
-               LEFT JOIN pgeco_{network}.vertices t ON t.id = a.target"""
-
-
 def find_route(tx: Transaction, origin: Point, destination: Point, trip: dict[str, Any], *, baselines: bool) -> Route:
     """Ask for a route, and log its warnings. `trip` comes from `request.trip_values`."""
     return with_baselines(lambda values: _drive(tx, origin, destination, values), trip, wanted=baselines)
@@ -227,24 +214,20 @@ def with_baselines(drive: Callable[[dict[str, Any]], Driven], trip: dict[str, An
 
 
 def _drive(tx: Transaction, origin: Point, destination: Point, trip: dict[str, Any]) -> Route:
-    tx.run("SELECT pgeco._open_network(:network)", network=trip["network"])
-    rows = tx.rows(
-        f"""WITH planned AS MATERIALIZED (
-                SELECT pgeco._plan_of(:network, CAST(:origin AS geometry), CAST(:destination AS geometry),
-                                      :truck, :payload_kg, :path, :speed, CAST(:options AS jsonb)) AS plan)
-            SELECT d.seq, {STEP_COLUMNS},
-                   ((plan).origin).distance_m AS origin_snap_m, ((plan).destination).distance_m AS destination_snap_m,
-                   (plan).co2_lower_bound_kg
-            FROM planned, pgeco._driven((plan).trip, (plan).arcs) d {step_joins(trip["network"])}
-            ORDER BY d.seq""",
+    found = tx.rows(
+        """SELECT * FROM pgeco._route_steps(:network, CAST(:origin AS geometry), CAST(:destination AS geometry),
+                                            :truck, :payload_kg, :path, :speed, CAST(:options AS jsonb))""",
         origin=origin.ewkt,
         destination=destination.ewkt,
         **trip,
-    )
-    shared = {key: rows[0][key] for key in ("origin_snap_m", "destination_snap_m", "co2_lower_bound_kg")}
-    return Route(
-        **{key: value for key, value in trip.items() if key != "options"},
-        **option_fields(trip),
-        **shared,
-        steps=[{key: value for key, value in row.items() if key not in shared} for row in rows],
-    )
+    )[0]
+    settings = {key: value for key, value in trip.items() if key != "options"}
+    return Route(**settings, **option_fields(trip), **{**found, "steps": read_steps(found["steps"])})
+
+
+def read_steps(steps: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The steps from pgeco._described. JSON writes a whole speed or grade without its point, but they are floats."""
+    for step in steps:
+        for key in ("grade", "speed_kmh", "start_elevation_m", "end_elevation_m", *TOTALS):
+            step[key] = float(step[key])
+    return steps

@@ -3,6 +3,7 @@
 import csv
 import hashlib
 import json
+from collections.abc import Callable
 from importlib.metadata import version
 
 from pgeco.errors import SetupError
@@ -13,6 +14,8 @@ from pgeco.store.programs import install_remedy
 
 RELEASE = version("pgeco")
 EXTENSIONS = {"postgis": (3, 3), "pgrouting": (3, 4)}
+# Derives again what an older model made of each network. It comes from a higher layer of the package.
+Rebuild = Callable[[Transaction], None]
 
 
 def fingerprint() -> str:
@@ -31,7 +34,7 @@ def installed(tx: Transaction) -> tuple[str, str] | None:
     return release, found
 
 
-def ensure_current(store: Store) -> None:
+def ensure_current(store: Store, rebuild: Rebuild) -> None:
     """Install pgeco where it is missing. Upgrade only the private database unasked, since others may be shared."""
     with store.transaction() as tx:
         found = installed(tx)
@@ -40,11 +43,11 @@ def ensure_current(store: Store) -> None:
         if found and not store.cluster:
             _refuse_unknown_revision(tx)
             raise SetupError(f"The database was set up by another build of pgeco ({found[0]}). Run `pgeco db upgrade`.")
-    upgrade(store)
+    upgrade(store, rebuild)
 
 
-def upgrade(store: Store) -> None:
-    """Bring the structure, the functions and the reference tables up to date, all or nothing."""
+def upgrade(store: Store, rebuild: Rebuild) -> None:
+    """Bring the structure, the functions, the reference tables and the networks up to date, all or nothing."""
     from alembic import command, config
 
     with store.transaction() as tx:
@@ -66,6 +69,7 @@ def upgrade(store: Store) -> None:
         for file in sorted(bundled("sql").glob("*.sql")):
             tx.driver.execute(file.read_bytes())
         _add_trucks(tx)
+        rebuild(tx)
         tx.run("DELETE FROM pgeco.installation")
         tx.run("INSERT INTO pgeco.installation VALUES (:release, :hash)", release=RELEASE, hash=fingerprint())
     store.close()  # New connections find the extensions' schemas.

@@ -43,15 +43,25 @@ shortcuts = Table(
     metadata,
     column("layer", Integer, "Id in pgeco.prepared"),
     column("arc_id", Integer, "Id of the arc that is the lower end of these shortcuts"),
+    column("first_id", Integer, "Number of the first of them; the others follow on"),
     column("upward", Integer, "How many of them lead from this arc; the rest lead to it"),
     column("heads", ARRAY(Integer), "Id of the arc at the higher end of each"),
     column("costs", ARRAY(REAL), "Their costs: a row for each payload and price of time of the layer"),
     optional("penalties", ARRAY(Integer), "The penalty of each; NULL if none has any"),
     optional("maxweights_kg", ARRAY(REAL), "The lowest weight limit on each, kg; NULL if none has any"),
-    column("part_ends", ARRAY(Integer), "Where each one's parts end in `parts`"),
-    column("parts", ARRAY(Integer), "Ids of moves, and numbers below 0 that stand for shorter shortcuts"),
     PrimaryKeyConstraint("layer", "arc_id"),
     comment="Internal: the contraction hierarchies of the layers in pgeco.prepared",
+)
+
+shortcut_parts = Table(
+    "template_shortcut_parts",
+    metadata,
+    column("layer", Integer, "Id in pgeco.prepared"),
+    column("block", Integer, "Number of a shortcut, divided by 64"),
+    column("starts", ARRAY(Integer), "Where each shortcut's parts start in `parts`, then where they end"),
+    column("parts", ARRAY(Integer), "Ids of moves, and the negated numbers of shorter shortcuts"),
+    PrimaryKeyConstraint("layer", "block"),
+    comment="Internal: what the shortcuts are made of, in blocks of 64",
 )
 
 prepared = Table(

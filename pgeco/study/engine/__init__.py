@@ -4,7 +4,7 @@ This is a customizable contraction hierarchy (Dibbelt, Strasser and Wagner, 2016
 of 64-bit floats, so one search serves them all, and lanes that follow the same road are unpacked together.
 """
 
-from pgeco.study.engine.hierarchy import Hierarchy
+from pgeco.network.search.hierarchy import Hierarchy
 from pgeco.study.engine.lanes import WIDTH
 from pgeco.study.engine.router import MAX_LANES, Router
 

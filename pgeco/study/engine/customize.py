@@ -6,7 +6,7 @@ as `first << 32 | second`.
 
 import numpy as np
 
-from pgeco.study.engine.compiler import compiled
+from pgeco.network.search.compiler import compiled
 from pgeco.study.engine.lanes import relax
 
 LOW_BITS = (1 << 32) - 1

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pgeco.study.engine.compiler import compiled
+from pgeco.network.search.compiler import compiled
 from pgeco.study.engine.customize import LOW_BITS
 from pgeco.study.engine.lanes import relax
 

@@ -1,4 +1,4 @@
-"""How the engine's loops are compiled."""
+"""How the loops of searches are compiled."""
 
 from collections.abc import Callable
 from typing import Any

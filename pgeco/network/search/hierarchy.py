@@ -4,7 +4,7 @@ import numpy as np
 import pymetis
 from scipy import sparse
 
-from pgeco.study.engine.compiler import compiled
+from pgeco.network.search.compiler import compiled
 
 
 class Hierarchy:

@@ -1,0 +1,98 @@
+"""Where a truck must slow down or wait, and where it may turn round."""
+
+import numpy as np
+import pandas as pd
+
+from pgeco.network.driving.moves import STRAIGHT_DEG, Moves, matching
+from pgeco.network.driving.signs import Signs
+from pgeco.network.driving.streets import MINOR_STREET, SERVICE, TRUNK, Streets
+
+# The speed to which each thing slows a truck in km/h, and how long it then waits in seconds.
+_SLOWING = {"stop": (0, 3), "give_way": (10, 2), "unmarked": (15, 0), "calming": (20, 0)}
+_TURNING_PLACE_S = 20
+_SHUNTING_S = 120  # Turning a long truck round where there is no room for it.
+_HAIRPIN_DEG = 160
+
+
+def what_trucks_meet(streets: Streets, moves: Moves, signs: Signs) -> pd.DataFrame:
+    """The columns of `moves` that say what slows each move, and whether it may be made."""
+    arc = moves.from_arc
+    gives_way, is_unmarked = _right_of_way(streets, moves, signs)
+    is_free = ~signs.is_signalled[arc]
+    meets = {
+        "stop": signs.stop[arc] & is_free,
+        "give_way": (signs.give_way[arc] | gives_way) & is_free,
+        "unmarked": is_unmarked & is_free,
+        "calming": signs.calming[arc],
+    }
+    pass_kmh = np.select(list(meets.values()), [_SLOWING[name][0] for name in meets], np.nan)
+    wait_s = np.select(list(meets.values()), [_SLOWING[name][1] for name in meets], 0.0)
+    signal_weight = signs.signal_weight[arc]
+    control = np.select([signal_weight > 0, *meets.values()], np.array(["signals", *meets], object), None)
+
+    has_room = signs.turning_place[arc]
+    is_dead_end = streets.roads_at[moves.place] == 1
+    is_cornered = _is_cornered(streets, moves)
+    # Where two carriageways meet, going from one to the other is turning round in all but name.
+    between_carriageways = streets.is_one_way[arc] & streets.is_one_way[moves.to_arc]
+    is_hairpin = between_carriageways & (np.abs(moves.angle_deg) > _HAIRPIN_DEG) & (streets.roads_at[moves.place] > 2)
+    lacks_room = moves.is_reversal & ~has_room & ~is_dead_end
+    turns_round = moves.is_reversal | is_hairpin
+    return pd.DataFrame(
+        {
+            "on_the_spot": lacks_room & ~is_cornered,
+            "too_tight": (lacks_room & is_cornered) | (is_hairpin & ~has_room),
+            "signal_weight": signal_weight,
+            "wait_s": np.where(turns_round, np.where(has_room, _TURNING_PLACE_S, _SHUNTING_S), wait_s),
+            "pass_kmh": np.where(turns_round, 0, pass_kmh),
+            "control": control,
+        }
+    )
+
+
+def roads_met(streets: Streets, moves: Moves) -> pd.DataFrame:
+    """Whether a road that any truck may use at any time meets each move's place."""
+    arcs = streets.arcs
+    is_certain = arcs.condition_id.isna().to_numpy()
+    is_through = is_certain & arcs.zone_id.isna().to_numpy()
+    is_public = is_certain & ~arcs.private.to_numpy()
+    return pd.DataFrame(
+        {
+            "at_through_road": streets.road_count(is_through)[moves.place] > 0,
+            "at_public_road": streets.road_count(is_public)[moves.place] > 0,
+        }
+    )
+
+
+def _is_cornered(streets: Streets, moves: Moves) -> np.ndarray:
+    """Whether each move's first arc leads on to nothing, or only to roads that are more restricted than itself."""
+    level = streets.arcs.destination_only.to_numpy(int) + streets.arcs.private.to_numpy(int)
+    is_way_out = ~moves.is_reversal & (level[moves.to_arc] <= level[moves.from_arc])
+    return ~np.isin(moves.from_arc, moves.from_arc[is_way_out])
+
+
+def _right_of_way(streets: Streets, moves: Moves, signs: Signs) -> tuple[np.ndarray, np.ndarray]:
+    """Whether each move gives way by the class of the roads, and whether it meets its equals with no sign to decide."""
+    at_junction = np.flatnonzero(streets.roads_at[moves.place] > 2)
+    pair, rival = matching(moves.place[at_junction], streets.end_place)
+    move = at_junction[pair]
+    own, onto = moves.from_arc[move], moves.to_arc[move]
+
+    # A rival is another road that brings traffic across the truck's way, and has no sign of its own to stop it.
+    is_oncoming = (streets.road[rival] == streets.road[onto]) & (np.abs(moves.angle_deg[move]) < STRAIGHT_DEG)
+    is_held = signs.stop[rival] | signs.give_way[rival]
+    is_rival = (streets.road[rival] != streets.road[own]) & ~is_oncoming & ~is_held
+    is_across = np.abs((streets.end_heading[rival] * streets.end_heading[own].conj()).imag) > np.sqrt(0.5)
+
+    is_equal = is_rival & (streets.rank[rival] == streets.rank[own]) & (streets.rank[own] > SERVICE)
+    is_crossroads = is_across & (streets.streets_at[moves.place[move]] > 3)
+    meets_higher = np.isin(np.arange(len(moves)), move[is_rival & (streets.rank[rival] > streets.rank[own])])
+    meets_equal = np.isin(np.arange(len(moves)), move[is_equal & ((streets.rank[own] <= MINOR_STREET) | is_crossroads)])
+
+    in_roundabout = streets.is_roundabout[moves.from_arc]
+    enters_roundabout = streets.is_roundabout[moves.to_arc] & ~in_roundabout
+    # A slip road onto a fast road has a lane for gathering speed.
+    merges = (streets.rank[moves.to_arc] > TRUNK - 1) & (np.abs(moves.angle_deg) < STRAIGHT_DEG)
+    merges &= streets.rank[moves.from_arc] > TRUNK - 1
+    has_priority = in_roundabout | merges
+    return enters_roundabout | (meets_higher & ~has_priority), meets_equal & ~has_priority

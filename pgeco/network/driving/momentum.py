@@ -1,0 +1,73 @@
+"""What the arcs before and after an arc do to the speed on it.
+
+A move's price knows only two arcs, but slowing and gathering speed take several. These two figures carry that along.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pgeco.network.driving.moves import NONE, Moves
+from pgeco.network.driving.streets import Streets
+
+DRIVER_QUERY = "SELECT pgeco._acceleration_m_per_s2(), pgeco._braking_m_per_s2(), pgeco._usual_sideways_m_per_s2()"
+_WALKING_KMH = 5
+_ROUNDS = 40  # Arcs to look along; a truck reaches any speed in fewer.
+_COASTING_GRADE = 0.01  # The slope that rolling and the air use up.
+_WIDE_TURN_M = 100  # A truck rolls through a wider turn without braking.
+
+
+class Driver(NamedTuple):
+    """In m/s², from `DRIVER_QUERY`."""
+
+    acceleration: float
+    braking: float
+    sideways: float
+
+
+def attainable_kmh(
+    streets: Streets, moves: Moves, table: pd.DataFrame, bend_radius_m: np.ndarray, driver: Driver
+) -> np.ndarray:
+    """The top speed on each arc, coming by the quickest way in and leaving by the quickest way out.
+
+    It is NaN where that is no less than the arc's own limit. Speeds here are squared, in (m/s)².
+    """
+    length_m = streets.arcs.length_m.to_numpy()
+    on_arc = np.fmin((streets.arcs.vmax_kmh.to_numpy() / 3.6) ** 2, driver.sideways * bend_radius_m)
+    on_move = np.fmin((table.pass_kmh.to_numpy() / 3.6) ** 2, driver.sideways * table.radius_m.to_numpy())
+    on_move = np.nan_to_num(on_move, nan=np.inf)
+    gained, shed = 2 * driver.acceleration * length_m, 2 * driver.braking * length_m
+
+    def best_at_end(own: np.ndarray, other: np.ndarray, change: np.ndarray) -> np.ndarray:
+        speed = on_arc
+        is_open_ended = np.bincount(own, minlength=streets.count) == 0
+        for _ in range(_ROUNDS):
+            offered = np.minimum(on_move, np.minimum(on_arc, speed + change)[other])
+            best = np.where(is_open_ended, np.inf, 0)
+            np.maximum.at(best, own, offered)
+            before, speed = speed, np.minimum(best, on_arc)
+            if np.array_equal(before, speed):
+                break
+        return speed
+
+    entry = best_at_end(moves.to_arc, moves.from_arc, gained)
+    leaving = best_at_end(moves.from_arc, moves.to_arc, shed)
+    # The truck gathers speed until it must brake.
+    peak = (driver.braking * (entry + gained) + driver.acceleration * leaving) / (driver.acceleration + driver.braking)
+    top = np.minimum(peak, np.minimum(entry + gained, leaving + shed))
+    return np.where(top < on_arc, (3.6 * np.sqrt(top)).clip(min=_WALKING_KMH), np.nan)
+
+
+def fall_m(streets: Streets, moves: Moves, table: pd.DataFrame) -> np.ndarray:
+    """For each arc, the height lost beyond what coasting needs, since the descent began or the truck last slowed."""
+    own_m = streets.run_m * (-streets.arcs.grade.to_numpy() - _COASTING_GRADE)
+    is_unbraked = table.pass_kmh.isna().to_numpy() & ~(table.radius_m.to_numpy() < _WIDE_TURN_M)
+    rolls_on = is_unbraked & (moves.backward[moves.to_arc] == moves.from_arc) & (own_m[moves.to_arc] > 0)
+    before = np.full(streets.count, NONE)
+    before[moves.to_arc[rolls_on]] = moves.from_arc[rolls_on]
+
+    total_m = own_m.clip(min=0)
+    for _ in range(_ROUNDS):
+        total_m = own_m.clip(min=0) + np.where(before == NONE, 0, total_m[before])
+    return total_m

@@ -1,0 +1,79 @@
+"""Every way from one arc onto the next, and which of them is simply the way on."""
+
+import numpy as np
+
+from pgeco.network import topology
+from pgeco.network.driving.streets import Streets
+
+NONE = -1
+STRAIGHT_DEG = 35
+
+
+class Moves:
+    """Each array has a value for each move. `onward` and `backward` have one for each arc: its neighbour, or NONE."""
+
+    def __init__(self, streets: Streets) -> None:
+        self.streets = streets
+        source, target = streets.arcs.source.to_numpy(), streets.arcs.target.to_numpy()
+        from_arc, to_arc = matching(target, source)
+        is_reversal = (streets.road[from_arc] == streets.road[to_arc]) & (
+            streets.original[from_arc] != streets.original[to_arc]
+        )
+        # In mid-road nobody turns round, unless the road goes on only as one way against the truck.
+        has_exit = np.bincount(from_arc[~is_reversal], minlength=streets.count) > 0
+        is_mid_road = streets.roads_at[streets.end_place] == 2
+        ends_at_lesser_road = streets.streets_at[streets.end_place] == 1
+        keep = ~is_reversal | ~(is_mid_road & has_exit & ~ends_at_lesser_road)[from_arc]
+        self.from_arc, self.to_arc, self.is_reversal = from_arc[keep], to_arc[keep], is_reversal[keep]
+        self.place = streets.end_place[self.from_arc]
+
+        # Positive to the left.
+        self.angle_deg = np.angle(streets.start_heading[self.to_arc] * streets.end_heading[self.from_arc].conj(), True)
+        self.exit_count = np.bincount(self.from_arc[~self.is_reversal], minlength=streets.count)
+        self.onward = self._way_on(self.from_arc, self.to_arc)
+        self.backward = self._way_on(self.to_arc, self.from_arc)
+
+    def __len__(self) -> int:
+        return len(self.from_arc)
+
+    def _way_on(self, own: np.ndarray, other: np.ndarray) -> np.ndarray:
+        """For each arc, the neighbour that continues it: the only one, or the straightest of its own kind."""
+        streets = self.streets
+        choices = np.bincount(own[~self.is_reversal], minlength=streets.count)
+        circles = streets.is_roundabout[own] & streets.is_roundabout[other]
+        is_only = (choices[own] == 1) & (streets.streets_at[self.place] < 3)
+        may_be = ~self.is_reversal & (circles | is_only | (np.abs(self.angle_deg) < STRAIGHT_DEG))
+        unlikeness = np.abs(self.angle_deg) + 20 * (streets.rank[own] != streets.rank[other]) - 90 * circles
+        best_last = np.flatnonzero(may_be)[np.argsort(-unlikeness[may_be], kind="stable")]
+        neighbour = np.full(streets.count, NONE)
+        neighbour[own[best_last]] = other[best_last]
+        return neighbour
+
+    def position(self, arc: np.ndarray, at_m: np.ndarray) -> np.ndarray:
+        """The position this far from each arc's start, following the way on beyond its ends, or else a straight line."""
+        streets = self.streets
+        arc, at_m = arc.copy(), at_m.copy()
+        todo = np.arange(len(arc))
+        for _ in range(50):  # Enough for any real road, and an end to a ring of coincident nodes.
+            goes_on = (at_m[todo] > streets.run_m[arc[todo]]) & (self.onward[arc[todo]] != NONE)
+            goes_back = (at_m[todo] < 0) & (self.backward[arc[todo]] != NONE)
+            on, back = todo[goes_on], todo[goes_back]
+            at_m[on] -= streets.run_m[arc[on]]
+            arc[on] = self.onward[arc[on]]
+            arc[back] = self.backward[arc[back]]
+            at_m[back] += streets.run_m[arc[back]]
+            todo = todo[goes_on | goes_back]
+            if not len(todo):
+                break
+        on_arc_m = at_m.clip(0, streets.run_m[arc])
+        heading = np.where(at_m < 0, streets.start_heading[arc], streets.end_heading[arc])
+        return streets.position(arc, on_arc_m) + heading * (at_m - on_arc_m) / streets.scale[arc]
+
+
+def matching(left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Every pair of positions i and j with left[i] == right[j], in the order of i."""
+    order = np.argsort(right, kind="stable")
+    first = np.searchsorted(right[order], left)
+    count = np.searchsorted(right[order], left, side="right") - first
+    at, owner = topology.ranges(first, count)
+    return owner, order[at]

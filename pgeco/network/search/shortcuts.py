@@ -1,0 +1,213 @@
+"""The shortcuts that least-cost paths need, under any of several costs.
+
+Each cost is put on the hierarchy in turn, which gives each slot a best path. Most slots have the same one under every
+cost, and some have two or three. Each distinct one that a search could need is kept as a *shortcut*. It is a single
+move, or two shorter shortcuts in a row, which always have lower numbers.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pgeco.network.search.compiler import compiled
+from pgeco.network.search.hierarchy import Hierarchy
+
+NONE = -1
+# A shorter shortcut with more parts than this is listed by its number, which saves disk and costs a look-up.
+_MOST_INLINED = 8
+
+
+class BestPaths(NamedTuple):
+    """For each slot under one cost: whether a search needs it, and the two slots that it is made of, or its move."""
+
+    needed: np.ndarray
+    first_half: np.ndarray  # NONE for a move,
+    second_half: np.ndarray  # whose position is then here.
+
+
+def best_paths(hierarchy: Hierarchy, move_costs: np.ndarray) -> BestPaths:
+    """Put one cost on the hierarchy. It is infinite for a closed move."""
+    slot_count = 2 * len(hierarchy.head)
+    cost = np.full(slot_count, np.inf)
+    paths = BestPaths(np.zeros(slot_count, bool), *np.full((2, slot_count), NONE, np.int32))
+    _price_slots(hierarchy.first, hierarchy.head, hierarchy.arc_slot, move_costs, cost, *paths[1:])
+    _mark_needed(hierarchy.first, hierarchy.head, cost, *paths)
+    return paths
+
+
+class Shortcuts:
+    """Grows with each `add`. The arrays have a value for each shortcut."""
+
+    def __init__(self, hierarchy: Hierarchy) -> None:
+        self.hierarchy = hierarchy
+        self._latest = np.full(2 * len(hierarchy.head), NONE, np.int32)  # Of each slot's shortcuts.
+        self._rows = np.empty((0, 4), np.int32)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def add(self, paths: BestPaths) -> None:
+        """Keep the needed paths that are not here yet."""
+        rows = np.concatenate([self._rows, np.empty((np.count_nonzero(paths.needed), 4), np.int32)])
+        count = _add_new(*paths, self._latest, rows, len(self))
+        self._rows = rows[:count].copy()
+
+    @property
+    def slot(self) -> np.ndarray:
+        """The slot of the hierarchy that each is a path for."""
+        return self._rows[:, 0]
+
+    def sums(self, of_moves: np.ndarray) -> np.ndarray:
+        """The sum of a value over each one's moves."""
+        return _fold(self._rows, of_moves.astype(float), False)
+
+    def minima(self, of_moves: np.ndarray) -> np.ndarray:
+        """The least of a value over each one's moves."""
+        return _fold(self._rows, of_moves.astype(float), True)
+
+    def parts(self, move_ids: np.ndarray, order: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What each is made of, in driving order: ids of moves, and minus the numbers of shorter shortcuts.
+
+        They are numbered from 1 in this `order`. Those of order[i] are parts[starts[i]:starts[i + 1]].
+        """
+        number = np.empty(len(self), np.int32)
+        number[order] = np.arange(1, len(self) + 1)
+        sizes = _part_counts(self._rows)
+        starts = np.append(0, sizes[order].cumsum())
+        parts = np.empty(starts[-1], np.int32)
+        _list_parts(self._rows, sizes, number, starts, move_ids.astype(np.int32), parts)
+        return starts, parts
+
+
+@compiled
+def _price_slots(
+    first: np.ndarray,
+    head: np.ndarray,
+    move_slot: np.ndarray,
+    move_costs: np.ndarray,
+    cost: np.ndarray,
+    first_half: np.ndarray,
+    second_half: np.ndarray,
+) -> None:
+    """Give each slot the least cost of a path between its ends through lower vertices."""
+    for move in range(len(move_slot)):
+        slot = move_slot[move]
+        if slot >= 0 and move_costs[move] < cost[slot]:
+            cost[slot] = move_costs[move]
+            second_half[slot] = move
+    for low in range(len(first) - 1):
+        for near in range(first[low], first[low + 1]):
+            if cost[2 * near] == np.inf and cost[2 * near + 1] == np.inf:
+                continue
+            top = first[head[near]]
+            for far in range(near + 1, first[low + 1]):
+                while head[top] != head[far]:
+                    top += 1
+                # Down one edge to `low` and up the other, in each direction.
+                for slot, down, up in ((2 * top, 2 * near + 1, 2 * far), (2 * top + 1, 2 * far + 1, 2 * near)):
+                    if cost[down] + cost[up] < cost[slot]:
+                        cost[slot] = cost[down] + cost[up]
+                        first_half[slot] = down
+                        second_half[slot] = up
+
+
+@compiled
+def _mark_needed(
+    first: np.ndarray,
+    head: np.ndarray,
+    cost: np.ndarray,
+    needed: np.ndarray,
+    first_half: np.ndarray,
+    second_half: np.ndarray,
+) -> None:
+    """Mark the slots that no path through higher vertices beats, and the halves of those."""
+    least = cost.copy()
+    for low in range(len(first) - 2, -1, -1):
+        for near in range(first[low], first[low + 1]):
+            top = first[head[near]]
+            up, down = least[2 * near], least[2 * near + 1]
+            for far in range(near + 1, first[low + 1]):
+                while head[top] != head[far]:
+                    top += 1
+                least[2 * far] = min(least[2 * far], up + least[2 * top])
+                least[2 * far + 1] = min(least[2 * far + 1], least[2 * top + 1] + down)
+                up = min(up, least[2 * far] + least[2 * top + 1])
+                down = min(down, least[2 * top] + least[2 * far + 1])
+            least[2 * near], least[2 * near + 1] = up, down
+    for slot in range(len(cost) - 1, -1, -1):
+        # The margin keeps a slot that only rounding makes look beaten.
+        if cost[slot] < np.inf and cost[slot] <= least[slot] * (1 + 1e-14):
+            needed[slot] = True
+        if needed[slot] and first_half[slot] != NONE:
+            needed[first_half[slot]] = needed[second_half[slot]] = True
+
+
+@compiled
+def _add_new(
+    needed: np.ndarray,
+    first_half: np.ndarray,
+    second_half: np.ndarray,
+    latest: np.ndarray,
+    rows: np.ndarray,
+    count: int,
+) -> int:
+    """A row is a shortcut's slot, its two halves as in `BestPaths`, and the slot's shortcut before it."""
+    chosen = np.empty(len(needed), np.int32)
+    for slot in range(len(needed)):
+        if not needed[slot]:
+            continue
+        one, other = first_half[slot], second_half[slot]
+        if one != NONE:
+            one, other = chosen[one], chosen[other]
+        known = latest[slot]
+        while known != NONE and (rows[known, 1] != one or rows[known, 2] != other):
+            known = rows[known, 3]
+        if known == NONE:
+            rows[count, 0], rows[count, 1], rows[count, 2], rows[count, 3] = slot, one, other, latest[slot]
+            known = latest[slot] = count
+            count += 1
+        chosen[slot] = known
+    return count
+
+
+@compiled
+def _fold(rows: np.ndarray, of_moves: np.ndarray, takes_least: bool) -> np.ndarray:
+    values = np.empty(len(rows))
+    for shortcut in range(len(rows)):
+        one, other = rows[shortcut, 1], rows[shortcut, 2]
+        if one == NONE:
+            values[shortcut] = of_moves[other]
+        elif takes_least:
+            values[shortcut] = min(values[one], values[other])
+        else:
+            values[shortcut] = values[one] + values[other]
+    return values
+
+
+@compiled
+def _part_counts(rows: np.ndarray) -> np.ndarray:
+    sizes = np.ones(len(rows), np.int64)
+    for shortcut in range(len(rows)):
+        if rows[shortcut, 1] != NONE:
+            one, other = sizes[rows[shortcut, 1]], sizes[rows[shortcut, 2]]
+            sizes[shortcut] = (one if one <= _MOST_INLINED else 1) + (other if other <= _MOST_INLINED else 1)
+    return sizes
+
+
+@compiled
+def _list_parts(
+    rows: np.ndarray, sizes: np.ndarray, number: np.ndarray, starts: np.ndarray, move_ids: np.ndarray, parts: np.ndarray
+) -> None:
+    for shortcut in range(len(rows)):
+        at = starts[number[shortcut] - 1]
+        if rows[shortcut, 1] == NONE:
+            parts[at] = move_ids[rows[shortcut, 2]]
+            continue
+        for half in (rows[shortcut, 1], rows[shortcut, 2]):
+            if sizes[half] > _MOST_INLINED:
+                parts[at] = -number[half]
+                at += 1
+                continue
+            for part in range(starts[number[half] - 1], starts[number[half]]):
+                parts[at] = parts[part]
+                at += 1

@@ -1,0 +1,69 @@
+"""Rebuilding what is derived from a network, when an older model made it."""
+
+import numpy as np
+import pandas as pd
+import shapely
+from psycopg import sql
+
+from pgeco.network import driving, prepare
+from pgeco.network.driving.streets import ARC_COLUMNS, Streets
+from pgeco.progress import log
+from pgeco.store import bulk
+from pgeco.store.connection import Transaction
+
+# Raise this when an import learns to store something more from the OSM file, and say what in NEW_IN_READING.
+READING = 2
+NEW_IN_READING = (
+    "signals, stop and give-way signs, roundabouts, traffic calming, driveways, conditional restrictions, "
+    "restrictions via a way, tolls, surfaces and national speed limits"
+)
+
+
+def rebuild_outdated(tx: Transaction) -> None:
+    """Bring each network up to this model, from its stored arcs alone."""
+    for network in tx.rows("SELECT * FROM pgeco.networks WHERE model <> :model ORDER BY name", model=driving.MODEL):
+        name = network["name"]
+        log.info("Rebuilding the moves, costs and searches of %s", name)
+        tx.run("SELECT pgeco._lock_for_writing(:name)", name=name)
+        prepared = prepare.forget_network(tx, name)
+        _rebuild_moves(tx, name)
+        tx.run("SELECT pgeco._refresh_costs(:name), pgeco._watch_tables(:name)", name=name)
+        tx.run("UPDATE pgeco.networks SET model = :model WHERE name = :name", model=driving.MODEL, name=name)
+        tx.run(f"ANALYZE pgeco_{name}.arcs, pgeco_{name}.moves")
+        prepare.prepare_usual(tx, name, also=prepared)
+        if network["reading"] < READING and network["rules"] == "road":
+            log.warning("%s", advice(name))
+
+
+def advice(network: str) -> str:
+    """What a network of an older reading lacks."""
+    return (
+        f"The network {network} was imported by an earlier release. Its routes now slow for bends, turns and "
+        f"junctions. Importing it again with `pgeco import --replace` would add {NEW_IN_READING}."
+    )
+
+
+def _rebuild_moves(tx: Transaction, network: str) -> None:
+    schema = f"pgeco_{network}"
+    derived = driving.derive(tx, _stored_streets(tx, schema))
+    columns = list(derived.arcs)
+    tx.run(f"CREATE TEMPORARY TABLE pgeco_derived AS SELECT id, {', '.join(columns)} FROM {schema}.arcs WITH NO DATA")
+    bulk.copy_in(tx, "pg_temp", "pgeco_derived", {"id": np.arange(1, len(derived.arcs) + 1), **derived.arcs})
+    settings = ", ".join(f"{column} = d.{column}" for column in columns)
+    tx.run(f"UPDATE {schema}.arcs a SET {settings} FROM pg_temp.pgeco_derived d WHERE d.id = a.id")
+    tx.run("DROP TABLE pg_temp.pgeco_derived")
+    tx.run(f"DELETE FROM {schema}.moves")
+    bulk.copy_in(tx, schema, "moves", dict(derived.moves.items()))
+
+
+def _stored_streets(tx: Transaction, schema: str) -> Streets:
+    arcs = tx.frame(f"SELECT {', '.join(ARC_COLUMNS)}, ST_AsBinary(geom) AS line FROM {schema}.arcs ORDER BY id")
+    positions, arc = shapely.get_coordinates(shapely.from_wkb(arcs.pop("line")), return_index=True)
+    query = sql.SQL("SELECT place_id FROM {} ORDER BY id").format(sql.Identifier(schema, "vertices"))
+    return Streets(
+        arcs,
+        bulk.copy_out(tx, query, {"place_id": "int64"})["place_id"],
+        pd.DataFrame({"arc": arc, "lon": positions[:, 0], "lat": positions[:, 1]}),
+        tx.frame(f"SELECT * FROM {schema}.controls"),
+        tx.frame(f"SELECT * FROM {schema}.turn_bans"),
+    )

@@ -1,0 +1,93 @@
+"""Binary COPY for rows of integers and short arrays, which is several times faster than text for those."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from psycopg import sql
+
+from pgeco.store.connection import Transaction
+
+_HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
+_TRAILER = b"\xff\xff"
+_TYPE_IDS = {"i": 23, "f": 700}  # integer and real
+_BATCH_VALUES = 200_000
+
+
+class Arrays(NamedTuple):
+    """A column of arrays. That of row i holds values[..., starts[i]:starts[i + 1]], as integers or reals.
+
+    With two dimensions, `values` gives arrays of two. A row's array is NULL where `present` is false.
+    """
+
+    values: np.ndarray
+    starts: np.ndarray
+    present: np.ndarray | None = None
+
+
+def copy_in(tx: Transaction, schema: str, table: str, columns: Mapping[str, np.ndarray | Arrays]) -> int:
+    """Append rows whose first column is of integers and whose arrays are not empty. Returns the bytes of their values."""
+    statement = sql.SQL("COPY {} ({}) FROM STDIN (FORMAT binary)").format(
+        sql.Identifier(schema, table), sql.SQL(", ").join(map(sql.Identifier, columns))
+    )
+    row_count = len(next(iter(columns.values())))
+    value_count = sum(column.values.size for column in columns.values() if isinstance(column, Arrays))
+    batch = max(1, row_count * _BATCH_VALUES // max(value_count, 1))
+    with tx.driver.cursor().copy(statement) as copy:
+        copy.write(_HEADER)
+        for first in range(0, row_count, batch):
+            copy.write(_rows(list(columns.values()), slice(first, min(first + batch, row_count))).data)
+        copy.write(_TRAILER)
+    return 4 * value_count
+
+
+def _rows(columns: list[np.ndarray | Arrays], rows: slice) -> np.ndarray:
+    """Everything in a row is a word of four bytes, but for the count of its fields, which takes two."""
+    widths = [_words_in(column, rows) for column in columns]
+    row_words = 1 + sum(widths, np.zeros(rows.stop - rows.start, int))
+    row_start = row_words.cumsum() - row_words
+    words = np.empty(row_words.sum(), np.int32)
+    words[row_start] = len(columns)
+    at = row_start + 1
+    for column, width in zip(columns, widths, strict=True):
+        words[at] = np.where(width > 1, 4 * (width - 1), -1)
+        if isinstance(column, Arrays):
+            _put_arrays(words, at + 1, column, rows)
+        else:
+            words[at + 1] = column[rows]
+        at = at + width
+    halves = words.astype(">i4").view(np.uint16)
+    return np.delete(halves, 2 * row_start).view(np.uint8)
+
+
+def _lengths(column: Arrays, rows: slice) -> np.ndarray:
+    lengths = np.diff(column.starts[rows.start : rows.stop + 1])
+    return lengths if column.present is None else lengths * column.present[rows]
+
+
+def _words_in(column: np.ndarray | Arrays, rows: slice) -> np.ndarray:
+    """The words of each row's field, with the one that gives its size."""
+    if not isinstance(column, Arrays):
+        return np.full(rows.stop - rows.start, 2)
+    lengths = _lengths(column, rows)
+    line_count = len(np.atleast_2d(column.values))
+    return np.where(lengths > 0, 4 + 2 * column.values.ndim + 2 * line_count * lengths, 1)
+
+
+def _put_arrays(words: np.ndarray, at: np.ndarray, column: Arrays, rows: slice) -> None:
+    lengths = _lengths(column, rows)
+    at, starts, lengths = at[lengths > 0], column.starts[rows][lengths > 0], lengths[lengths > 0]
+    lines = np.atleast_2d(column.values)
+    dimensions = [lengths, 1] if column.values.ndim == 1 else [len(lines), 1, lengths, 1]
+    header = [column.values.ndim, 0, _TYPE_IDS[lines.dtype.kind], *dimensions]
+    for offset, word in enumerate(header):
+        words[at + offset] = word
+
+    length = np.repeat(lengths, lengths)
+    position = np.arange(len(length)) - np.repeat(lengths.cumsum() - lengths, lengths)
+    source = np.repeat(starts, lengths) + position
+    target = np.repeat(at, lengths) + len(header) + 2 * position
+    for line in lines:
+        words[target] = 4
+        words[target + 1] = line[source].astype(f"{lines.dtype.kind}4").view(np.int32)
+        target += 2 * length

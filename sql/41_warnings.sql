@@ -1,0 +1,97 @@
+-- What a user should know before acting on a route.
+
+-- Why no trip ends on this arc, or NULL if one may.
+CREATE OR REPLACE FUNCTION pgeco._why_not_on(trip pgeco._trip, arc_id integer) RETURNS text
+LANGUAGE sql STABLE AS $$
+    SELECT coalesce(pgeco._obstacles(trip, ARRAY[a.id]), CASE
+        WHEN trip.is_real AND pgeco._is_no_place_to_stop(a.highway, a.structure) THEN format(
+            'a %s, where a truck cannot stop (%s)',
+            coalesce(a.structure, CASE a.highway WHEN 'motorway' THEN 'motorway' ELSE 'slip road' END), road)
+        WHEN NOT trip.is_real AND a.private THEN format('a private road, which only real driving enters (%s)', road) END)
+    FROM arcs a, concat(a.name || ', ', 'way ', a.osm_way_id) road
+    WHERE a.id = arc_id
+$$;
+
+CREATE OR REPLACE FUNCTION pgeco._nearest_left_out(point geometry, limit_m float8, OUT distance_m float8, OUT words text)
+LANGUAGE sql STABLE AS $$
+    SELECT away_m, format('a road that %s (%s)', CASE reason
+               WHEN 'cut_off' THEN 'no other road reaches, as on an island or at the edge of the map'
+               WHEN 'closed' THEN 'is closed to trucks'
+               ELSE 'the rasters give no height for' END, concat(name || ', ', 'way ', osm_way_id))
+    FROM (SELECT * FROM left_out ORDER BY geom <-> point LIMIT 8) near, ST_Distance(geom::geography, point::geography) away_m
+    WHERE away_m < limit_m
+    ORDER BY away_m LIMIT 1
+$$;
+
+-- A sentence if the trip ends over 150 m from its point, and otherwise NULL.
+CREATE OR REPLACE FUNCTION pgeco._far_end_warning(trip pgeco._trip, point geometry, place pgeco.snapped, what text) RETURNS text
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    nearest record;
+    reason text;
+BEGIN
+    IF place.distance_m <= 150 THEN
+        RETURN NULL;
+    END IF;
+    point := pgeco._wgs84_point(point, what);
+    nearest := pgeco._nearest_arc(trip, point, true);
+    reason := coalesce(
+        (pgeco._nearest_left_out(point, nearest.distance_m - 1)).words,
+        pgeco._why_not_on(trip, nearest.arc_id));
+    RETURN format('%s is %s m from where the truck can get to. %s.', what, round(place.distance_m), CASE
+        WHEN reason IS NOT NULL THEN 'Nearer to it, but of no use, is ' || reason
+        WHEN nearest.distance_m < place.distance_m - 1 AND NOT trip.is_real THEN 'Steady driving starts and ends at a vertex'
+        ELSE 'The network has no road nearer to it' END);
+END $$;
+
+CREATE OR REPLACE FUNCTION pgeco._stale_warning(trip pgeco._trip) RETURNS text
+LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    IF EXISTS (SELECT FROM pgeco.prepared p
+               WHERE (p.network, p.truck) = (trip.network, (trip.vehicle).truck) AND p.traffic IS NOT DISTINCT FROM trip.traffic AND p.stale)
+    THEN
+        RETURN format('What was prepared for %1$s is stale and was not used, so the search was slower. Run `pgeco prepare %2$s --truck %1$s%3$s`.',
+                      (trip.vehicle).truck, trip.network, ' --traffic ' || trip.traffic);
+    END IF;
+    RETURN NULL;
+END $$;
+
+-- Conditions are judged at the moment of departure, so a ban that begins on the way is only reported.
+CREATE OR REPLACE FUNCTION pgeco._later_ban_warning(trip pgeco._trip, steps pgeco._step[]) RETURNS text
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    words text;
+BEGIN
+    IF trip.depart IS NULL THEN
+        RETURN NULL;
+    END IF;
+    WITH timed AS (
+        SELECT seq, arc_id, trip.depart + interval '1 s' * sum(time_s) OVER (ORDER BY seq) AS moment
+        FROM pgeco._priced_steps(trip, steps))
+    SELECT format('At about %s the truck meets %s on %s, which did not hold when it left. Try that time for depart.',
+                  to_char(moment, 'HH24:MI'), c.words, concat(a.name || ', ', 'way ', a.osm_way_id))
+    INTO words
+    FROM timed
+    JOIN arcs a ON a.id = timed.arc_id
+    LEFT JOIN moves m ON m.id = (steps[seq]).move_id
+    CROSS JOIN unnest(ARRAY[a.condition_id, m.condition_id]) met
+    JOIN LATERAL pgeco._clauses_for(trip.vehicle, moment) c ON c.condition_id = met
+    WHERE met IS NOT NULL AND c.level > trip.condition_levels[met]
+    ORDER BY seq LIMIT 1;
+    RETURN words;
+END $$;
+
+CREATE OR REPLACE FUNCTION pgeco._warnings(plan pgeco._plan, origin geometry, destination geometry) RETURNS text[]
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    trip pgeco._trip := plan.trip;
+    warnings text[] := ARRAY[pgeco._far_end_warning(trip, origin, plan.origin, 'The origin')];
+BEGIN
+    FOR n IN 1 .. coalesce(cardinality(plan.via), 0) LOOP
+        warnings := warnings || pgeco._far_end_warning(trip, trip.via[n], plan.via[n], format('Point %s to pass', n));
+    END LOOP;
+    RETURN array_remove(warnings || ARRAY[
+        pgeco._far_end_warning(trip, destination, plan.destination, 'The destination'),
+        pgeco._later_ban_warning(trip, plan.steps),
+        pgeco._stale_warning(trip)], NULL);
+END $$;

@@ -1,0 +1,126 @@
+-- Prepared searches. A layer is a contraction hierarchy over the moves, for one truck and path; pgeco/network/prepare.py
+-- makes it. A search gives pgr_dijkstra only the shortcuts above its ends. docs/architecture.md has a figure.
+
+-- The two knots around a value, and the weight of the second. NULLs if it lies outside them. No knots fit any value.
+CREATE OR REPLACE FUNCTION pgeco._between_knots(knots float8[], value float8, OUT low integer, OUT high integer, OUT weight float8)
+LANGUAGE plpgsql IMMUTABLE AS $$
+BEGIN
+    low := width_bucket(value + 1e-9, knots);
+    IF knots = '{}' OR value - knots[low] <= 1e-9 THEN
+        low := greatest(low, 1);
+        high := low;
+        weight := 0;
+    ELSE
+        high := low + 1;
+        weight := (value - knots[low]) / (knots[high] - knots[low]);
+    END IF;
+END $$;
+
+-- The layer that can answer this trip, or NULL.
+CREATE OR REPLACE FUNCTION pgeco._layer_for(trip pgeco._trip) RETURNS pgeco._layer
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    wanted text := CASE WHEN trip.path NOT IN ('greenest', 'cheapest') THEN trip.path
+                        WHEN trip.time_price_l_per_s > 0 THEN 'cheapest' ELSE 'greenest' END;
+    stored pgeco.prepared;
+    load record;
+    price record;
+    row_length integer;
+    layer pgeco._layer;
+BEGIN
+    -- Layers are made for the network's own kind of driving, at dynamic speed.
+    IF trip.is_exact OR trip.is_real = trip.is_paper OR trip.speed <> 'dynamic' AND wanted NOT IN ('shortest', 'fastest') THEN
+        RETURN NULL;
+    END IF;
+    SELECT * INTO stored FROM pgeco.prepared p
+    WHERE (p.network, p.truck, p.path) = (trip.network, (trip.vehicle).truck, wanted)
+      AND p.traffic IS NOT DISTINCT FROM trip.traffic AND NOT p.stale
+      AND p.condition_kmh = coalesce(trip.condition_kmh, '{}')
+      -- A layer that keeps off a road which this trip may use could miss the best path.
+      AND NOT EXISTS (SELECT FROM unnest(p.condition_levels, trip.condition_levels) level (taken, actual) WHERE taken > actual);
+    IF NOT FOUND THEN
+        RETURN NULL;
+    END IF;
+
+    load := pgeco._between_knots(stored.payloads_kg, (trip.vehicle).payload_kg);
+    price := pgeco._between_knots(stored.time_prices_l_per_s, trip.time_price_l_per_s);
+    -- Between knots an answer is only close to the optimum, which steady driving does not allow.
+    IF load.weight + price.weight IS NULL OR NOT trip.is_real AND load.weight + price.weight > 0 THEN
+        RETURN NULL;
+    END IF;
+    row_length := greatest(1, cardinality(stored.payloads_kg));
+    layer.id := stored.id;
+    layer.cost_rows := ARRAY[(price.low - 1) * row_length + load.low, (price.low - 1) * row_length + load.high,
+                             (price.high - 1) * row_length + load.low, (price.high - 1) * row_length + load.high];
+    layer.weights := ARRAY[(1 - price.weight) * (1 - load.weight), (1 - price.weight) * load.weight,
+                           price.weight * (1 - load.weight), price.weight * load.weight];
+    layer.is_looser := stored.condition_levels <> coalesce(trip.condition_levels, '{}')
+        OR num_nonnulls(trip.arcs_in_avoided_area, trip.arcs_on_avoided_ways, trip.avoid_classes, trip.max_grade_pct) > 0;
+    RETURN layer;
+END $$;
+
+-- Every shortcut that can be reached by climbing from these arcs: forwards or backwards.
+-- Each has the cost that its layer gives at the trip's load and price, and the truck is not too heavy for it.
+CREATE OR REPLACE FUNCTION pgeco._shortcuts_above(
+    layer pgeco._layer, arc_ids integer[], forwards boolean, gross_kg real, penalty_cost float8)
+RETURNS TABLE (id integer, low integer, high integer, cost float8) LANGUAGE sql STABLE AS $$
+    WITH RECURSIVE own AS NOT MATERIALIZED (
+        SELECT *, CASE WHEN forwards THEN 1 ELSE upward + 1 END AS first, CASE WHEN forwards THEN upward ELSE cardinality(heads) END AS last
+        FROM shortcuts s WHERE s.layer = ($1).id
+    ), reached (arc_id) AS (
+        SELECT unnest(arc_ids)
+        UNION
+        SELECT unnest(s.heads[first:last]) FROM reached, LATERAL (SELECT * FROM own WHERE own.arc_id = reached.arc_id OFFSET 0) s
+    ), listed AS (
+        SELECT generate_series(1 - first_id - first, 1 - first_id - last, -1) AS id, s.arc_id, unnest(heads[first:last]) AS head,
+               unnest(costs[($1).cost_rows[1]:($1).cost_rows[1]][first:last]) AS cost_1,
+               unnest(CASE WHEN ($1).weights[2] > 0 THEN costs[($1).cost_rows[2]:($1).cost_rows[2]][first:last] END) AS cost_2,
+               unnest(CASE WHEN ($1).weights[3] > 0 THEN costs[($1).cost_rows[3]:($1).cost_rows[3]][first:last] END) AS cost_3,
+               unnest(CASE WHEN ($1).weights[4] > 0 THEN costs[($1).cost_rows[4]:($1).cost_rows[4]][first:last] END) AS cost_4,
+               unnest(penalties[first:last]) AS penalty, unnest(maxweights_kg[first:last]) AS maxweight_kg
+        FROM reached, LATERAL (SELECT * FROM own WHERE own.arc_id = reached.arc_id OFFSET 0) s)
+    SELECT id, arc_id, head,
+           ($1).weights[1] * cost_1 + coalesce(($1).weights[2] * cost_2, 0) + coalesce(($1).weights[3] * cost_3, 0)
+               + coalesce(($1).weights[4] * cost_4, 0) + coalesce(penalty * penalty_cost, 0)
+    FROM listed WHERE (maxweight_kg < gross_kg) IS NOT TRUE
+$$;
+
+-- What the shortcut with this id, which is below zero, is made of: moves and shorter shortcuts, in driving order.
+CREATE OR REPLACE FUNCTION pgeco._parts_of(layer_id integer, shortcut integer) RETURNS TABLE (parts integer[])
+LANGUAGE sql STABLE AS $$
+    SELECT p.parts[p.starts[-shortcut % 64 + 1] : p.starts[-shortcut % 64 + 2] - 1]
+    FROM shortcut_parts p WHERE p.layer = layer_id AND p.block = -shortcut / 64 OFFSET 0
+$$;
+
+-- The trip whose costs make one row of a layer. It has the limits and conditions of the layer's lightest load, so that
+-- it closes nothing which some load may use.
+CREATE OR REPLACE FUNCTION pgeco._layer_trip(
+    network text, truck text, traffic text, path text, lightest_kg float8, payload_kg float8, time_price_l_per_s float8)
+RETURNS pgeco._trip LANGUAGE plpgsql AS $$
+DECLARE
+    trip pgeco._trip := pgeco._trip_of(network, truck, lightest_kg, 'greenest', 'dynamic', jsonb_build_object('traffic', traffic));
+    v pgeco._vehicle := pgeco._loaded(truck, payload_kg);
+BEGIN
+    v.gross_kg := (trip.vehicle).gross_kg;
+    trip.vehicle := v;
+    trip.path := path;
+    trip.time_price_l_per_s := time_price_l_per_s;
+    RETURN pgeco._searched(trip);
+END $$;
+
+-- That row, as big-endian bytes: for each move that is open, its id and penalty as integers and its cost as a real.
+CREATE OR REPLACE FUNCTION pgeco._layer_costs(
+    network text, truck text, traffic text, path text, lightest_kg float8, payload_kg float8, time_price_l_per_s float8,
+    OUT ids bytea, OUT penalties bytea, OUT costs bytea,
+    OUT penalty_cost float8, OUT condition_levels integer[], OUT condition_kmh float8[])
+LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off SET work_mem = '128MB' AS $$
+DECLARE
+    trip pgeco._trip := pgeco._layer_trip(network, truck, traffic, path, lightest_kg, payload_kg, time_price_l_per_s);
+BEGIN
+    EXECUTE $sql$ SELECT string_agg(int4send(id), ''), string_agg(int4send(penalty), ''), string_agg(float4send(cost::real), '')
+                  FROM pgeco._priced_moves($1, NULL, NULL) $sql$
+    INTO ids, penalties, costs USING trip;
+    penalty_cost := pgeco._penalty_cost(trip);
+    condition_levels := coalesce(trip.condition_levels, '{}');
+    condition_kmh := coalesce(trip.condition_kmh, '{}');
+END $$;

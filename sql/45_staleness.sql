@@ -1,0 +1,86 @@
+-- Whatever changes what a layer was made from marks it stale, also when that is done in plain SQL.
+
+CREATE OR REPLACE FUNCTION pgeco._outdate_network_layers() RETURNS trigger
+LANGUAGE plpgsql AS $$
+DECLARE
+    changed text := substr(TG_TABLE_SCHEMA, length('pgeco_') + 1);
+BEGIN
+    PERFORM pgeco._lock_for_writing(changed);
+    IF TG_NARGS = 0 THEN
+        UPDATE pgeco.prepared SET stale = true WHERE network = changed AND NOT stale;
+    ELSE
+        UPDATE pgeco.prepared p SET stale = true
+        WHERE network = changed AND NOT stale AND EXISTS (SELECT FROM speeds WHERE speeds.traffic = p.traffic);
+    END IF;
+    RETURN NULL;
+END $$;
+
+CREATE OR REPLACE FUNCTION pgeco._watch_tables(network text) RETURNS void
+LANGUAGE plpgsql AS $$
+DECLARE
+    watch record;
+BEGIN
+    FOR watch IN VALUES
+        ('arcs', 'changed', 'INSERT OR UPDATE OR DELETE OR TRUNCATE', NULL),
+        ('moves', 'changed', 'INSERT OR UPDATE OR DELETE OR TRUNCATE', NULL),
+        ('clauses', 'changed', 'INSERT OR UPDATE OR DELETE OR TRUNCATE', NULL),
+        ('traffic', 'emptied', 'TRUNCATE', NULL),
+        ('traffic', 'added', 'INSERT', 'NEW'),
+        ('traffic', 'removed', 'DELETE', 'OLD'),
+        ('traffic', 'changed_from', 'UPDATE', 'OLD'),
+        ('traffic', 'changed_to', 'UPDATE', 'NEW')
+    LOOP
+        EXECUTE format(
+            'CREATE OR REPLACE TRIGGER %I AFTER %s ON %I.%I %s FOR EACH STATEMENT EXECUTE FUNCTION pgeco._outdate_network_layers(%s)',
+            'outdate_layers_when_' || watch.column2, watch.column3, 'pgeco_' || network, watch.column1,
+            'REFERENCING ' || watch.column4 || ' TABLE AS speeds', quote_literal(watch.column4));
+    END LOOP;
+END $$;
+
+CREATE OR REPLACE FUNCTION pgeco._outdate_truck_layers() RETURNS trigger
+LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM pgeco._lock_for_writing(name) FROM (SELECT name FROM pgeco.networks ORDER BY name) n;
+    IF TG_OP = 'UPDATE' AND NEW.name = OLD.name THEN
+        UPDATE pgeco.prepared SET stale = true WHERE truck = OLD.name;
+    ELSE
+        DELETE FROM pgeco.prepared WHERE truck = OLD.name;
+    END IF;
+    RETURN NULL;
+END $$;
+CREATE OR REPLACE TRIGGER outdate_layers_when_changed AFTER UPDATE ON pgeco.trucks
+FOR EACH ROW WHEN (to_jsonb(OLD) - 'description' <> to_jsonb(NEW) - 'description') EXECUTE FUNCTION pgeco._outdate_truck_layers();
+CREATE OR REPLACE TRIGGER drop_layers AFTER DELETE ON pgeco.trucks
+FOR EACH ROW EXECUTE FUNCTION pgeco._outdate_truck_layers();
+
+CREATE OR REPLACE FUNCTION pgeco._drop_traffic_layers() RETURNS trigger
+LANGUAGE plpgsql AS $$
+BEGIN
+    DELETE FROM pgeco.prepared WHERE (network, traffic) = (OLD.network, OLD.name);
+    RETURN NULL;
+END $$;
+CREATE OR REPLACE TRIGGER drop_layers AFTER DELETE ON pgeco.traffic_sets
+FOR EACH ROW EXECUTE FUNCTION pgeco._drop_traffic_layers();
+
+-- A layer's shortcuts go with its record. The commit waits for any route that is still reading them.
+CREATE OR REPLACE FUNCTION pgeco._drop_shortcuts() RETURNS trigger
+LANGUAGE plpgsql AS $$
+BEGIN
+    IF to_regclass(format('%I.shortcuts', 'pgeco_' || OLD.network)) IS NOT NULL THEN
+        EXECUTE format('DELETE FROM %I.shortcuts WHERE layer = $1', 'pgeco_' || OLD.network) USING OLD.id;
+        EXECUTE format('DELETE FROM %I.shortcut_parts WHERE layer = $1', 'pgeco_' || OLD.network) USING OLD.id;
+    END IF;
+    RETURN NULL;
+END $$;
+CREATE OR REPLACE TRIGGER drop_shortcuts AFTER DELETE ON pgeco.prepared
+FOR EACH ROW EXECUTE FUNCTION pgeco._drop_shortcuts();
+
+CREATE OR REPLACE FUNCTION pgeco._publish_layers() RETURNS trigger
+LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM pgeco._publish(OLD.network);
+    RETURN NULL;
+END $$;
+DROP TRIGGER IF EXISTS publish ON pgeco.prepared;
+CREATE CONSTRAINT TRIGGER publish AFTER DELETE ON pgeco.prepared DEFERRABLE INITIALLY DEFERRED
+FOR EACH ROW EXECUTE FUNCTION pgeco._publish_layers();

@@ -1,0 +1,36 @@
+-- Logged trips, as a truck that is not stored yet would drive them. pgeco/fleet/logbook.py fits that truck.
+
+-- A trip's steps, as text, or else why there are none. `base` is a stored truck of the candidate's size and weight.
+CREATE OR REPLACE FUNCTION pgeco._logged_trip(
+    network text, origin geometry, destination geometry, base text, candidate pgeco.trucks, payload_kg float8,
+    path text, speed text, options jsonb, OUT steps text, OUT length_m float8, OUT refusal text)
+LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off SET extra_float_digits = 3 AS $$
+DECLARE
+    trip pgeco._trip;
+    plan pgeco._plan;
+    hint text;
+BEGIN
+    trip := pgeco._trip_of(network, base, payload_kg, path, speed, options);
+    IF pgeco._vehicle_of(candidate, payload_kg) IS DISTINCT FROM trip.vehicle THEN
+        trip := pgeco._with_vehicle(trip, pgeco._vehicle_of(candidate, payload_kg));
+        trip.is_exact := true;  -- What is prepared is for the base.
+    END IF;
+    plan := pgeco._routed(pgeco._placed(trip, origin, destination));
+    steps := plan.steps;
+    length_m := (SELECT sum(p.length_m) FROM pgeco._priced_steps(trip, plan.steps) p);
+EXCEPTION WHEN SQLSTATE 'EC003' OR SQLSTATE 'EC004' OR SQLSTATE 'EC005' OR SQLSTATE 'EC006' THEN
+    GET STACKED DIAGNOSTICS hint = PG_EXCEPTION_HINT;
+    refusal := SQLERRM || ' ' || hint;
+END $$;
+
+-- The litres that the candidate burns on each of these paths with its payload.
+CREATE OR REPLACE FUNCTION pgeco._logged_litres(
+    network text, base text, candidate pgeco.trucks, speed text, options jsonb, payloads_kg float8[], paths text[])
+RETURNS float8[] LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off AS $$
+DECLARE
+    trip pgeco._trip := pgeco._trip_of(network, base, 0, 'greenest', speed, options);
+BEGIN
+    RETURN ARRAY(
+        SELECT (pgeco._spent(pgeco._with_vehicle(trip, pgeco._vehicle_of(candidate, payload_kg)), steps::pgeco._step[])).fuel_l
+        FROM unnest(payloads_kg, paths) logged (payload_kg, steps));
+END $$;
