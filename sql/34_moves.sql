@@ -3,8 +3,9 @@
 -- Each function is one query that the planner inlines, with the trip's numbers as constants. Each WITH step names a
 -- result for the next. OFFSET 0 has it computed once; without it the planner would paste its formula into every use.
 
--- How the truck drives each open arc among `arc_ids`, or of the whole network if that is NULL.
-CREATE OR REPLACE FUNCTION pgeco._driven_arcs(trip pgeco._trip, arc_ids integer[])
+-- How the truck drives each open arc of the network, or `only_listed` ones. That flag must be a constant, so that the
+-- planner drops the other branch.
+CREATE OR REPLACE FUNCTION pgeco._driven_arcs(trip pgeco._trip, arc_ids integer[] DEFAULT NULL, only_listed boolean DEFAULT false)
 RETURNS TABLE (
     id integer, level integer, length_m float8,
     ceiling_kmh float8,     -- The most that the law, the traffic and the bends allow.
@@ -16,9 +17,9 @@ RETURNS TABLE (
     asymptotic_cost float8)
 LANGUAGE sql STABLE PARALLEL SAFE AS $$
     WITH chosen AS (
-        SELECT * FROM pgeco._arcs_for(trip) WHERE arc_ids IS NULL
+        SELECT * FROM pgeco._arcs_for(trip) WHERE NOT only_listed
         UNION ALL
-        SELECT * FROM pgeco._arcs_for(trip) a WHERE a.id = ANY (arc_ids)
+        SELECT * FROM pgeco._arcs_for(trip) a WHERE only_listed AND a.id = ANY (arc_ids)
     ), allowed AS (
         SELECT id, level, length_m, grade, fall_m, vmin_kmh, free_vmax_kmh, traffic_kmh,
                (trip.vehicle).rolling_resistance
@@ -27,7 +28,9 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
                    pgeco._bend_speed_kmh((trip.vehicle).sideways_m_per_s2, bend_radius_m),
                    attainable_kmh * greatest(1, sqrt((trip.vehicle).sideways_m_per_s2 / pgeco._usual_sideways_m_per_s2()))
                ) END) AS ceiling_kmh
-        FROM chosen WHERE closure IS NULL OFFSET 0
+        FROM chosen
+        -- Written so that the planner does not take open arcs to be rare.
+        WHERE CASE WHEN closure IS NULL THEN true ELSE false END OFFSET 0
     ), wanted AS (
         SELECT *, pgeco._resistance(rolling, grade) AS resistance,
                pgeco._policy_speed_kmh(trip, trip.speed, rolling, grade, vmin_kmh, ceiling_kmh) AS policy_kmh,
@@ -83,26 +86,27 @@ CREATE OR REPLACE FUNCTION pgeco._penalty_cost(trip pgeco._trip) RETURNS float8
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN CASE trip.path WHEN 'asymptotic' THEN 1e12 WHEN 'shortest' THEN 1e7 ELSE 1e6 * (1 + trip.time_price_l_per_s) END;
 
--- What it takes to make each move and then drive its arc. With `steps`, whose arcs are `arc_ids`, `id` is the position
--- in that array. With NULLs it is every move of the network. A move that the trip may not make has no row.
+-- What it takes to make each move and then drive its arc. That is every move of the network, or `only_listed` steps,
+-- whose arcs are `arc_ids`; `id` is then the position in `steps`. A move that the trip may not make has no row.
 -- `stop_s` is what stopping at the arc's end adds, and `cost` what the trip's path minimises.
-CREATE OR REPLACE FUNCTION pgeco._priced_moves(trip pgeco._trip, steps pgeco._step[], arc_ids integer[])
+CREATE OR REPLACE FUNCTION pgeco._priced_moves(
+    trip pgeco._trip, steps pgeco._step[] DEFAULT NULL, arc_ids integer[] DEFAULT NULL, only_listed boolean DEFAULT false)
 RETURNS TABLE (
     id integer, from_arc integer, arc_id integer, length_m float8, speed_kmh float8, time_s float8, fuel_l float8,
     rolls boolean, stop_s float8, penalty integer, cost float8)
 LANGUAGE sql STABLE PARALLEL SAFE AS $$
     WITH driven AS MATERIALIZED (
-        SELECT * FROM pgeco._driven_arcs(trip, arc_ids)
+        SELECT * FROM pgeco._driven_arcs(trip, arc_ids, only_listed)
     ), chosen AS (
         SELECT m.id, m.from_arc, m.to_arc, 1::float8 AS share, false AS stops, m.on_the_spot, m.too_tight, m.at_through_road,
                m.at_public_road, m.signal_weight, m.wait_s, m.pass_kmh, m.radius_m, m.condition_id
-        FROM moves m WHERE steps IS NULL
+        FROM moves m WHERE NOT only_listed
         UNION ALL
         SELECT s.ordinality::integer, s.from_arc, s.arc_id, s.to_share - s.from_share, s.stops, m.on_the_spot, m.too_tight, m.at_through_road,
                m.at_public_road, coalesce(m.signal_weight, 0), coalesce(m.wait_s, 0), m.pass_kmh, m.radius_m, m.condition_id
         FROM unnest(steps) WITH ORDINALITY s
         LEFT JOIN LATERAL (SELECT * FROM moves WHERE moves.id = s.move_id OFFSET 0) m ON true
-        WHERE steps IS NOT NULL
+        WHERE only_listed
     ), entered AS (
         -- `a` is the arc that the truck leaves, and `b` the one that it drives. A trip's first step starts from rest.
         SELECT m.id, m.from_arc, m.to_arc, m.share, m.stops, m.wait_s,
@@ -170,8 +174,7 @@ LANGUAGE plpgsql STABLE ROWS 500 SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
     arc_ids integer[] := ARRAY(SELECT DISTINCT unnest(ARRAY[s.from_arc, s.arc_id]) FROM unnest(steps) s);
 BEGIN
-    steps := coalesce(steps, '{}');
-    RETURN QUERY SELECT * FROM pgeco._priced_moves(trip, steps, arc_ids);
+    RETURN QUERY SELECT * FROM pgeco._priced_moves(trip, steps, arc_ids, true);
 END $$;
 
 -- The trip whose `cost` a search for this trip's path minimises. The path is then driven as the trip itself says.

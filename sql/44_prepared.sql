@@ -113,12 +113,12 @@ CREATE OR REPLACE FUNCTION pgeco._layer_costs(
     network text, truck text, traffic text, path text, lightest_kg float8, payload_kg float8, time_price_l_per_s float8,
     OUT ids bytea, OUT penalties bytea, OUT costs bytea,
     OUT penalty_cost float8, OUT condition_levels integer[], OUT condition_kmh float8[])
-LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off SET work_mem = '128MB' AS $$
+LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off SET work_mem = '128MB' SET enable_mergejoin = off SET max_parallel_workers_per_gather = 0 AS $$
 DECLARE
     trip pgeco._trip := pgeco._layer_trip(network, truck, traffic, path, lightest_kg, payload_kg, time_price_l_per_s);
 BEGIN
     EXECUTE $sql$ SELECT string_agg(int4send(id), ''), string_agg(int4send(penalty), ''), string_agg(float4send(cost::real), '')
-                  FROM pgeco._priced_moves($1, NULL, NULL) $sql$
+                  FROM pgeco._priced_moves($1) $sql$
     INTO ids, penalties, costs USING trip;
     penalty_cost := pgeco._penalty_cost(trip);
     condition_levels := coalesce(trip.condition_levels, '{}');

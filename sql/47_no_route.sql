@@ -13,7 +13,7 @@ $$;
 -- Says what is in the way, from the path that breaks the fewest rules.
 CREATE OR REPLACE FUNCTION pgeco._refuse_route(
     trip pgeco._trip, origin pgeco.snapped, destination pgeco.snapped, origins pgeco._end[], destinations pgeco._end[])
-RETURNS void LANGUAGE plpgsql SET extra_float_digits = 3 SET work_mem = '128MB' AS $$
+RETURNS void LANGUAGE plpgsql SET extra_float_digits = 3 SET work_mem = '128MB' SET enable_mergejoin = off SET max_parallel_workers_per_gather = 0 AS $$
 DECLARE
     links pgeco._links := pgeco._links_of(origins, destinations);
     graph_sql text;

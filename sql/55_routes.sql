@@ -126,7 +126,7 @@ COMMENT ON FUNCTION pgeco.tradeoff IS
 CREATE OR REPLACE FUNCTION pgeco.move_costs(
     network text, truck text DEFAULT 'hdd', payload_kg float8 DEFAULT NULL, speed text DEFAULT 'dynamic', options jsonb DEFAULT '{}',
     origin geometry DEFAULT NULL, destination geometry DEFAULT NULL)
-RETURNS SETOF pgeco.move_cost LANGUAGE plpgsql ROWS 100000 SET search_path FROM CURRENT SET jit = off SET work_mem = '128MB' AS $$
+RETURNS SETOF pgeco.move_cost LANGUAGE plpgsql ROWS 100000 SET search_path FROM CURRENT SET jit = off SET work_mem = '128MB' SET enable_mergejoin = off SET max_parallel_workers_per_gather = 0 AS $$
 DECLARE
     trip pgeco._trip := pgeco._trip_of(network, truck, payload_kg, 'greenest', speed, options);
     links pgeco._links := pgeco._links_of(
@@ -141,7 +141,7 @@ BEGIN
     FROM pgeco._priced_steps(trip, links.steps) p;
     RETURN QUERY EXECUTE
         $sql$ SELECT id, from_arc, arc_id, arc_id, length_m, speed_kmh, time_s, fuel_l, $2 * fuel_l, penalty
-              FROM pgeco._priced_moves($1, NULL, NULL) $sql$
+              FROM pgeco._priced_moves($1) $sql$
     USING trip, (trip.vehicle).co2_kg_per_l;
 END $$;
 COMMENT ON FUNCTION pgeco.move_costs IS

@@ -28,7 +28,7 @@ BEGIN
         FROM pgeco._priced_steps(trip, pgeco._steps_of(edges, NULL, links)) p;
     ELSE
         RETURN QUERY SELECT pgeco._link_ids() + p.seq, p.length_m, p.time_s, p.fuel_l, p.penalty FROM pgeco._priced_steps(trip, links.steps) p;
-        RETURN QUERY SELECT p.id, p.length_m, p.time_s, p.fuel_l, p.penalty FROM pgeco._priced_moves(trip, NULL, NULL) p;
+        RETURN QUERY SELECT p.id, p.length_m, p.time_s, p.fuel_l, p.penalty FROM pgeco._priced_moves(trip) p;
     END IF;
 END $$;
 
@@ -75,7 +75,7 @@ CREATE OR REPLACE FUNCTION pgeco.matrix(
     network text, origins geometry[], destinations geometry[] DEFAULT NULL, truck text DEFAULT 'hdd', payload_kg float8 DEFAULT NULL,
     path text DEFAULT 'greenest', speed text DEFAULT 'dynamic', options jsonb DEFAULT '{}')
 RETURNS SETOF pgeco.matrix_cell LANGUAGE plpgsql
-SET search_path FROM CURRENT SET jit = off SET work_mem = '128MB' SET enable_mergejoin = off AS $$
+SET search_path FROM CURRENT SET jit = off SET work_mem = '128MB' SET enable_mergejoin = off SET max_parallel_workers_per_gather = 0 AS $$
 DECLARE
     trip pgeco._trip := pgeco._trip_of(network, truck, payload_kg, path, speed, options);
     starts pgeco.snapped[] := pgeco._snap_all(trip, origins, 'Point');

@@ -4,7 +4,7 @@ CREATE OR REPLACE FUNCTION pgeco.reach(
     network text, origin geometry, co2_kg float8, truck text DEFAULT 'hdd', payload_kg float8 DEFAULT NULL,
     speed text DEFAULT 'dynamic', options jsonb DEFAULT '{}')
 RETURNS SETOF pgeco.reach_arc LANGUAGE plpgsql
-SET search_path FROM CURRENT SET jit = off SET work_mem = '128MB' SET plan_cache_mode = force_custom_plan AS $$
+SET search_path FROM CURRENT SET jit = off SET work_mem = '128MB' SET enable_mergejoin = off SET max_parallel_workers_per_gather = 0 SET plan_cache_mode = force_custom_plan AS $$
 DECLARE
     trip pgeco._trip := pgeco._trip_of(network, truck, payload_kg, 'greenest', speed, options);
     v pgeco._vehicle := trip.vehicle;
@@ -25,7 +25,7 @@ BEGIN
         ORDER BY original, d.agg_cost
     ), stopped AS (
         SELECT r.original, r.agg_cost - r.penalty * penalty_cost + v.friction_l_per_s * driven.stop_s AS fuel_l
-        FROM reached r JOIN pgeco._driven_arcs(trip, NULL) driven ON driven.id = r.original
+        FROM reached r JOIN pgeco._driven_arcs(trip) driven ON driven.id = r.original
         WHERE floor(r.penalty / pgeco._private_penalty()) <= starts_in_private + (driven.level = 2)::integer)
     SELECT a.id, a.name, a.length_m, v.co2_kg_per_l * s.fuel_l, a.geom
     FROM stopped s JOIN arcs a ON a.id = s.original
