@@ -89,8 +89,11 @@ def test_random_routes_break_no_restriction(request, db, sql, data, name, tmp_pa
             continue
         weights_kg = (truck["curb_weight_kg"] + load_kg for load_kg in (payload_kg, truck["capacity_kg"]))
         loaded = signs.Truck(*weights_kg, truck["height_m"], truck["width_m"], truck["length_m"])
-        faults += [f"{trip}: {fault}" for fault in inspector.faults(rows, loaded, ends, depart)]
+        found = [f"{trip}: {fault}" for fault in inspector.faults(rows, loaded, ends, depart)]
+        faults += found
         checked += 1
+        if found or checked % 100 == 0:  # With -s, a long run can be followed.
+            print(f"{place}, route {checked}", *found, sep="\n", flush=True)
         if checked == wanted:
             break
     db.drop_network(name)

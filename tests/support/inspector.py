@@ -38,12 +38,14 @@ class Inspector:
         """The largest set of nodes that public roads join in both directions, whatever the truck."""
         any_truck = signs.Truck(0, 0, 0, 0, 0)
         graph = networkx.DiGraph()
-        for way, links in self.map.links.items():
+        roads = {way: links for way, links in self.map.links.items() if is_a_road(self.map.way_tags[way])}
+        for way, links in roads.items():
             for direction in ("forward", "backward"):
                 if signs.road_use(self.map.way_tags[way], direction, any_truck, WORKING_HOURS[0])[0] == Use.OPEN:
                     driven = (link if direction == "forward" else link.reversed() for link in links)
                     graph.add_edges_from((link.start, link.end) for link in driven)
-        barriers = [n for n, tags in self.map.node_tags.items() if signs.node_use(tags, any_truck, WORKING_HOURS[0])[0]]
+        tagged = {node: tags for node, tags in self.map.node_tags.items() if node in graph}
+        barriers = [node for node, tags in tagged.items() if signs.node_use(tags, any_truck, WORKING_HOURS[0])[0]]
         graph.remove_nodes_from([*barriers, *(set(graph) - self.inside_nodes)])
         return max(networkx.strongly_connected_components(graph), key=len)
 
