@@ -117,8 +117,14 @@ class _Trip:
                     yield f"closed by {reason} {place}"
                 elif use == Use.PRIVATE and is_mid_route:
                     yield f"private in mid-route: {reason} {place}"
-                elif use != Use.OPEN and self._has_open_way_round(before, after):
+                elif use != Use.OPEN and self._is_short_cut(before, after):
                     yield f"a short cut: {reason} {place}"
+
+    def _is_short_cut(self, before, after):
+        """Any gate of a yard may serve it. A short cut runs from a through road to a through road, without need."""
+        comes_from_through = any(link.end in self.through_nodes for link in self.links[: before + 1])
+        goes_to_through = any(link.start in self.through_nodes for link in self.links[after:])
+        return comes_from_through and goes_to_through and self._has_open_way_round(before, after)
 
     def _rules(self, restriction):
         rules = {signs.turn_rule(restriction.tags, self.truck, moment) for moment in self.moments}
@@ -186,8 +192,6 @@ class _Trip:
 
     def _has_open_way_round(self, before, after):
         """Whether open roads and easy turns lead from the route up to one position to the route from another on."""
-        if before < 0:
-            return False
         seen = [set(self.links[: before + 1]), set(self.links[after:])]
         queues = [deque(reversed(self.links[: before + 1])), deque(self.links[after:])]
         # Searching from both sides ends as soon as either one proves to be a yard.

@@ -146,7 +146,7 @@ def road_use(tags, direction, truck, moment):
     found += [signed] if signed else []
     if not (signed and signed[1].startswith("hgv")):
         found += filter(None, [_signed(tags, ["motorcar"], direction, truck, moment)])
-        if tags.get("service") in ("driveway", "parking_aisle"):
+        if tags["highway"] == "service" and tags.get("service") in ("driveway", "parking_aisle"):
             found.append((Use.PRIVATE, f"service={tags['service']}"))
         elif not re.match(THROUGH_CLASSES, tags["highway"]):
             is_let_in = tags["highway"] == "service" or signed
