@@ -32,8 +32,9 @@ def crossing():
 def test_a_left_turn(load, sql, tags, to_way, binds):
     town = crossing().restrict(1, "x", to_way, **tags)
     network = load(town)
-    route = network.route(town.at("s"), town.at("v"))
-    # Turning round is possible only at the junction n, not at the vertices on the way there.
+    assert ways_of(network, network.route(town.at("s"), town.at("v"))) == ([1, 3, 5, 6] if binds else [1, 2, 6])
+    route = network.route(town.at("s"), town.at("v"), driving="steady")
+    # Steady driving may turn round at the junction n, but not at the vertices on the way there.
     assert route.length_m == pytest.approx(941 + 1800 * binds, abs=2)
     assert ways_of(network, network.route(town.at("v"), town.at("s"))) == [6, 2, 1]
     assert network.route(town.at("s"), town.at("x")).length_m == pytest.approx(400, abs=1)
@@ -72,7 +73,7 @@ def test_many_restrictions_give_the_routes_of_a_search_over_turns(load, seed):
     turns = turns.subgraph(max(networkx.strongly_connected_components(turns), key=len))
     length_m = {(a, b): abs(complex(*town.nodes[a]) - complex(*town.nodes[b])) for a, b in links}
     network, places = load(town), sorted({link[0] for link in turns}, key=str)
-    matrix = network.matrix([town.at(place) for place in places], path="shortest").astype(
+    matrix = network.matrix([town.at(place) for place in places], path="shortest", driving="steady").astype(
         {"origin": int, "destination": int}
     )
     reached = {link: networkx.shortest_path_length(turns, link, weight=lambda a, b, _: length_m[b]) for link in turns}
@@ -90,6 +91,7 @@ def test_a_network_with_nothing_to_drive_is_refused(load):
 def test_a_point_on_the_approach_does_not_snap_past_the_turn(load):
     town = Map(s=(0, -200), x=(0, 0), n=(0, 1500), w=(-200, 0), q=(-200, 1500))
     network = load(town.way("sx").way("xw").way("xnqw").restrict(1, "x", 2, restriction="no_left_turn"))
-    assert network.route(point(0, -60), town.at("w")).length_m > 3000
-    assert network.route(town.at("s"), point(-60, 0)).length_m > 3000
-    assert network.route(point(0, -5), town.at("w")).length_m < 300
+    for driving in ("real", "steady"):
+        assert network.route(point(0, -60), town.at("w"), driving=driving).length_m > 3000
+        assert network.route(town.at("s"), point(-60, 0), driving=driving).length_m > 3000
+    assert network.route(point(0, -5), town.at("w"), driving="steady").length_m < 300
