@@ -34,7 +34,7 @@ def run(
     """Run a study and write its report. Repeat the command to resume one that was cut short.
 
     \b
-    FILE.toml needs two lines, and may also set seed, trucks, payloads and traffic:
+    FILE.toml needs two lines, and may also set seed, trucks, payloads, traffic and driving:
       networks = ["porto"]
       pairs = 10000
     """

@@ -116,7 +116,9 @@ class Store:
         if self.cluster:
             self.cluster.start()
         try:
-            connection = psycopg.connect(**{"fallback_application_name": "pgeco", **self._parameters})
+            # A prepared statement would fail once another process's upgrade has made its result's type anew.
+            parameters = {"fallback_application_name": "pgeco", **self._parameters}
+            connection = psycopg.connect(prepare_threshold=None, **parameters)
         except psycopg.OperationalError as error:
             reason = str(error).strip().splitlines()[0]
             raise SetupError(f"Cannot connect to the database: {reason}. Check --db or PGECO_DB.") from None

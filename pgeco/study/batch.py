@@ -28,6 +28,8 @@ class Batch:
     pairs: int
     pairs_per_part: int
     name: str
+    driving: str
+    over_moves: bool
 
     @property
     def parts(self) -> range:

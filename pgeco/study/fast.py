@@ -11,7 +11,7 @@ from pgeco.study.engine import WIDTH, Hierarchy, Router
 from pgeco.study.pairs import Roads
 from pgeco.study.ratios import PATH_COSTS, paths_needed, sums_needed
 
-# A column of pgeco.arc_costs, by position of the payload, speed policy and name: a value for each real arc, with
+# A column of `inputs.priced_arcs`, by position of the payload, speed policy and name: a value for each real arc, with
 # infinity where the arc is closed.
 ArcCosts = Mapping[tuple[int, str, str], np.ndarray]
 
@@ -73,7 +73,7 @@ class Problem:
     def build(cls, batch: Batch, roads: Roads, hierarchy: Hierarchy, arc_costs: ArcCosts) -> "Problem":
         """Give each distinct path a lane, and each distinct quantity a column."""
         lanes, columns = _Columns(), _Columns()
-        fixed = {"arc_count": np.ones_like(roads.grade), "grade": roads.grade, "grade_squared": roads.grade**2}
+        fixed = roads.features
         sums = []
         for payload in range(len(batch.payloads_kg)):
             lane = {path: lanes.add(arc_costs[payload, *PATH_COSTS[path]]) for path in paths_needed(batch.sums)}

@@ -14,11 +14,12 @@ import pyarrow.parquet as pq
 from pgeco import units
 from pgeco.errors import InputError
 from pgeco.files.atomic import replacing
+from pgeco.progress import log
 from pgeco.study.batch import Batch
 from pgeco.study.settings import Settings
 
 # Raise this with any change to the record or the parts, and keep reading the earlier formats.
-FORMAT = 1
+FORMAT = 2
 RECORD = "study.json"
 OUTPUTS = ("results", "figures", "summary.csv", "pairs.csv", "anova.csv", "regression.csv", "report.html")
 
@@ -44,6 +45,8 @@ def batches(record: dict[str, Any]) -> list[Batch]:
                     pairs_per_part=record["pairs_per_part"],
                     # Parquet readers skip names that begin with "_", as a network's may.
                     name=f"part-{network}-t{number:02}-p{first:02}",
+                    driving=record["networks"][network]["driving"],
+                    over_moves=record["networks"][network]["over_moves"],
                 )
                 found.append(batch)
     return found
@@ -78,11 +81,13 @@ class Folder:
         try:
             record = json.loads(path.read_text(encoding="utf-8-sig"))
             if (version := int(record["format"])) <= FORMAT:
+                if version == 1:
+                    _add_steady_driving(record)
                 batches(record)
                 return record
         except (FileNotFoundError, NotADirectoryError):
             raise InputError(f"{self.path} has no {RECORD}. Name a folder that `pgeco study run` wrote.") from None
-        except (ValueError, KeyError, TypeError):
+        except (ValueError, KeyError, TypeError, AttributeError):
             raise InputError(f"{path} is not the record of a study. Run the study into another folder.") from None
         raise InputError(f"{path} was written by a newer pgeco, in format {version}. Upgrade pgeco to read it.")
 
@@ -102,13 +107,19 @@ class Folder:
         started = self.record() if (self.path / RECORD).exists() else None
         if started and any(self.results.glob("part-*")):
             changes = list(_changes(started, record))
-            # Another release may break ties otherwise, or hold a corrected model.
-            if started["pgeco"] != record["pgeco"] and any(map(self.missing, batches(started))):
+            # Another release may break ties otherwise, or hold a corrected model. Format 1 is searched as it was.
+            is_other_release = started["pgeco"] != record["pgeco"] and started["format"] != 1
+            if is_other_release and any(map(self.missing, batches(started))):
                 changes.append(f"it was begun by pgeco {started['pgeco']}, and this is {record['pgeco']}")
             if changes:
                 raise InputError(
                     f"{self.path} holds a different study: {'; '.join(changes)}. "
                     "Results cannot be mixed, so choose another folder, or delete this one to start again."
+                )
+            if _drivings(started) != _drivings(record):
+                log.warning(
+                    f"{self.path} was begun before pgeco knew real driving, so it stays a study of steady driving. "
+                    "For real driving, run it into another folder."
                 )
             record = started
         else:
@@ -160,8 +171,21 @@ def _is_whole(path: Path) -> bool:
     return True
 
 
+def _add_steady_driving(record: dict[str, Any]) -> None:
+    """Spell out what format 1 took for granted."""
+    record["settings"]["driving"] = "steady"
+    for network in record["networks"].values():
+        network |= {"driving": "steady", "over_moves": False}
+
+
+def _drivings(record: dict[str, Any]) -> dict[str, str]:
+    return {name: network["driving"] for name, network in record["networks"].items()}
+
+
 def _changes(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
     before, after = ({"the engine": record["engine"], **record["settings"]} for record in (old, new))
+    # The file that began a study of format 1 names no driving, and must still resume it.
+    may_change_driving = after.pop("driving") is None and old["format"] == 1
     for key, value in after.items():
         if before.get(key) != value and not (key == "pairs" and before["networks"] != after["networks"]):
             yield f"{key} was {json.dumps(before.get(key))} and is now {json.dumps(value)}"
@@ -171,6 +195,8 @@ def _changes(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
             yield f"the network {name!r} has changed"
         elif was["traffic_fingerprint"] != now["traffic_fingerprint"] and before["traffic"] == after["traffic"]:
             yield f"the traffic set {after['traffic']!r} of {name!r} has changed"
+        if was["driving"] != now["driving"] and not may_change_driving:
+            yield f"driving on {name!r} was {was['driving']} and is now {now['driving']}"
     for name in sorted(old["trucks"].keys() & new["trucks"].keys()):
         # A later release may add parameters.
         if any(new["trucks"][name].get(key) != value for key, value in old["trucks"][name].items()):

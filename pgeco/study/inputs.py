@@ -12,6 +12,7 @@ from pgeco.errors import InputError
 from pgeco.store import trucks
 from pgeco.store.connection import Store, Transaction
 from pgeco.store.schema import RELEASE
+from pgeco.study import moves
 from pgeco.study.batch import Batch
 from pgeco.study.fast import ArcCosts, payloads_per_batch
 from pgeco.study.folder import FORMAT
@@ -53,7 +54,11 @@ def _network(tx: Transaction, name: str, settings: Settings) -> dict[str, Any]:
     found = _fingerprints(tx, name, settings.traffic)
     query = "SELECT rules, vertex_count, arc_count, sources, settings FROM pgeco.networks WHERE name = :name"
     found |= {str(key): value for key, value in tx.rows(query, name=name)[0].items()}
-    roads = read_roads(tx, name)
+    driving = _driving(tx, name, settings)
+    # Under steady driving only a turn restriction with a condition makes an arc depend on the one before.
+    has_bans = _row(tx, sql.SQL("SELECT EXISTS (SELECT FROM {}.turn_bans)").format(schema_of(name)))[0]
+    found |= {"driving": driving, "over_moves": driving == "real" or has_bans}
+    roads = read_roads(tx, name, driving, found["over_moves"])
     ends = len(roads.endpoints)
     if settings.pairs[name] > ends * (ends - 1):
         raise InputError(
@@ -65,6 +70,17 @@ def _network(tx: Transaction, name: str, settings: Settings) -> dict[str, Any]:
     )
     size = payloads_per_batch(roads, len(settings.payloads), bool(settings.traffic), found["rules"] == "road")
     return found | {"junction_count": roads.junction_count, "endpoint_count": ends, "payloads_per_batch": size}
+
+
+def _driving(tx: Transaction, network: str, settings: Settings) -> str:
+    """The kind of driving that a route would have with these settings."""
+    is_real = tx.value(
+        "SELECT is_real FROM pgeco._trip_of(:network, :truck, 0, 'greenest', 'dynamic', CAST(:options AS jsonb))",
+        network=network,
+        truck=settings.trucks[0],
+        options=json.dumps({"driving": settings.driving}),
+    )
+    return "real" if is_real else "steady"
 
 
 def _fingerprints(tx: Transaction, network: str, traffic: str | None) -> dict[str, Any]:
@@ -93,24 +109,28 @@ def schema_of(network: str) -> sql.Identifier:
     return sql.Identifier(f"pgeco_{network}")
 
 
-def read_roads(tx: Transaction, network: str) -> Roads:
-    """The vertices, and the arcs that are not for access only."""
+def read_roads(tx: Transaction, network: str, driving: str, over_moves: bool) -> Roads:
+    """The vertices, and the arcs that are not for access only or else the moves between them."""
     tx.run("SELECT pgeco._open_network(:name)", name=network)
-    vertices = sql.SQL("(SELECT *, zone_id IS NOT NULL AS in_zone FROM {}.vertices) v")
+    all_vertices = sql.SQL("(SELECT *, zone_id IS NOT NULL AS in_zone FROM {}.vertices) v")
     arcs = sql.SQL("(SELECT *, coalesce(copy_of, id) AS original_id FROM {}.arcs WHERE NOT destination_only) a")
     of_vertices = {"place_id": "int4", "is_junction": "bool", "in_zone": "bool", "elevation_m": "float8"}
     of_arcs = {"source": "int4", "target": "int4", "original_id": "int4", "grade": "float8"}
-    return Roads.build(
-        _columns(tx, vertices.format(schema_of(network)), of_vertices),
-        _columns(tx, arcs.format(schema_of(network)), of_arcs),
-    )
+    vertices = _columns(tx, all_vertices.format(schema_of(network)), of_vertices)
+    roads = Roads.build(vertices, _columns(tx, arcs.format(schema_of(network)), of_arcs))
+    if not over_moves:
+        return roads
+    call = sql.SQL("pgeco._study_edges({}, {})").format(network, driving == "real")
+    edges = _columns(tx, call, {"from_arc": "int4", "to_arc": "int4"})
+    return moves.over_moves(roads, np.searchsorted(vertices["id"], vertices["place_id"]), edges)
 
 
 def priced_arcs(batch: Batch, payload: int, speed: str) -> sql.Composable:
-    """The call of pgeco.arc_costs for the batch's payload at this position."""
-    options = json.dumps({"traffic": batch.traffic})
+    """The call that prices the arcs of the batch's graph, at the payload at this position."""
+    options = json.dumps({"traffic": batch.traffic, "driving": batch.driving})
     arguments = batch.network, batch.truck, repr(float(batch.payloads_kg[payload])), speed, options
-    return sql.SQL("pgeco.arc_costs({})").format(sql.SQL(", ").join(map(sql.Literal, arguments)))
+    function = sql.Identifier("pgeco", "_study_costs" if batch.over_moves else "arc_costs")
+    return sql.SQL("{}({})").format(function, sql.SQL(", ").join(map(sql.Literal, arguments)))
 
 
 def read_costs(store: Store, record: dict[str, Any], batch: Batch, roads: Roads, threads: int) -> ArcCosts:
@@ -122,7 +142,9 @@ def read_costs(store: Store, record: dict[str, Any], batch: Batch, roads: Roads,
             found = _columns(tx, priced_arcs(batch, payload, speed), dict.fromkeys(needed[speed], "float8"))
             check_unchanged(tx, record, batch)
         costs = np.full((len(needed[speed]), len(roads.arc_ids)), np.inf)
-        costs[:, np.searchsorted(roads.arc_ids, found["id"])] = [found[name] for name in needed[speed]]
+        in_graph = np.isin(found["id"], roads.arc_ids)
+        positions = np.searchsorted(roads.arc_ids, found["id"][in_graph])
+        costs[:, positions] = [found[name][in_graph] for name in needed[speed]]
         return {(payload, speed, name): column for name, column in zip(needed[speed], costs, strict=True)}
 
     calls = [(payload, speed) for payload in range(len(batch.payloads_kg)) for speed in needed]

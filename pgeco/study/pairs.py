@@ -17,6 +17,7 @@ class Roads:
 
     A trip may start and end at any vertex of a junction that turn restrictions have split. Each such junction gets a
     departure and an arrival vertex, after the real ones, joined to them by free arcs, after the real arcs.
+    `pgeco.study.moves` lays the same roads out as a graph of moves.
     """
 
     vertex_ids: np.ndarray
@@ -25,6 +26,7 @@ class Roads:
     arrival: np.ndarray  # and where a trip to it ends.
     vertex_count: int  # Real and added.
     arc_ids: np.ndarray
+    is_driven: np.ndarray  # False for an arc of the graph that only stands for stopping.
     grade: np.ndarray
     tails: np.ndarray
     heads: np.ndarray
@@ -62,6 +64,7 @@ class Roads:
             arrival=arrival,
             vertex_count=size,
             arc_ids=arcs["id"],
+            is_driven=np.ones(len(tails), bool),
             grade=arcs["grade"],
             tails=all_tails,
             heads=all_heads,
@@ -69,6 +72,11 @@ class Roads:
             junction_count=len(junctions),
             endpoints=junctions[np.isin(departure[junctions], to_hub) & np.isin(arrival[junctions], from_hub)],
         )
+
+    @property
+    def features(self) -> dict[str, np.ndarray]:
+        """The columns that a path's hilliness is summed from, for each real arc."""
+        return {"arc_count": self.is_driven.astype(float), "grade": self.grade, "grade_squared": self.grade**2}
 
 
 def draw(endpoints: np.ndarray, seed: int, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:

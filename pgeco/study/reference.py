@@ -17,11 +17,11 @@ from pgeco.study.ratios import PATH_COSTS, Sum, columns_needed, paths_needed
 
 # A free arc has no id and no price, so they add nothing to any sum.
 _TABLES = {
-    "study_arcs": "(arc int, id int, source int, target int, road int)",
+    "study_arcs": "(arc int, id int, source int, target int, "
+    "road int, arc_count float8, grade float8, grade_squared float8)",
     "study_pairs": "(pair int, source int, target int)",
-    "study_steps": "(cost text, pair int, id int, road int)",
+    "study_steps": "(cost text, pair int, arc int, id int, road int)",
 }
-_FEATURES = {"arc_count": "1::float8", "grade": "grade", "grade_squared": "grade * grade"}
 
 
 @contextmanager
@@ -43,10 +43,12 @@ def _copy_costs(tx: Transaction, batch: Batch, roads: Roads) -> None:
     ids = np.ma.masked_all(len(roads.tails), np.int64)
     ids[: len(roads.arc_ids)] = roads.arc_ids
     arcs = {"arc": np.arange(len(ids)), "id": ids, "source": roads.tails, "target": roads.heads, "road": roads.road}
-    copy_in(tx, "pg_temp", "study_arcs", arcs)
+    free_count = len(ids) - len(roads.arc_ids)
+    features = {name: np.pad(column, (0, free_count)) for name, column in roads.features.items()}
+    copy_in(tx, "pg_temp", "study_arcs", arcs | features)
     for payload in range(len(batch.payloads_kg)):
         for speed, needed in columns_needed(batch.sums).items():
-            table = f"CREATE TEMP TABLE study_{speed}_{payload} AS SELECT id, grade, {', '.join(needed)} FROM {{}}"
+            table = f"CREATE TEMP TABLE study_{speed}_{payload} AS SELECT id, {', '.join(needed)} FROM {{}}"
             tx.driver.execute(sql.SQL(table).format(inputs.priced_arcs(batch, payload, speed)))
             tx.run(f"ANALYZE study_{speed}_{payload}")
     tx.run("ANALYZE study_arcs")
@@ -83,7 +85,7 @@ class _Engine:
         for key in dict.fromkeys(self.first_alike.values()):
             tx.run(
                 """INSERT INTO study_steps
-                   SELECT :cost, pair, a.id, a.road
+                   SELECT :cost, pair, a.arc, a.id, a.road
                    FROM pgr_dijkstra(CAST(:edges AS text), 'SELECT source, target FROM study_pairs', directed => true) d
                    JOIN study_pairs p ON (p.source, p.target) = (d.start_vid, d.end_vid)
                    JOIN study_arcs a ON a.arc = d.edge""",
@@ -95,10 +97,9 @@ class _Engine:
         return np.array([[self._total(payload, total, count) for total in self.batch.sums] for payload in payloads])
 
     def _total(self, payload: int, total: Sum, count: int) -> np.ndarray:
-        column = _FEATURES.get(total.column, total.column)
         rows = self.tx.run(
-            f"""SELECT pair, coalesce(sum({column}) FILTER (WHERE other IS NULL), 0) AS total
-                FROM study_steps JOIN study_{total.speed}_{payload} priced USING (id)
+            f"""SELECT pair, coalesce(sum({total.column}) FILTER (WHERE other IS NULL), 0) AS total
+                FROM study_steps JOIN study_arcs USING (arc, id, road) JOIN study_{total.speed}_{payload} USING (id)
                 LEFT JOIN (SELECT DISTINCT pair, road, true AS other FROM study_steps WHERE cost = :without) others
                     USING (pair, road)
                 WHERE cost = :cost GROUP BY pair""",

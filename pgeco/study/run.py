@@ -61,9 +61,10 @@ def _searcher(
     store: Store, record: dict[str, Any], network: str, threads: int, remote: workers.Cluster | None
 ) -> Callable[[Batch, list[int]], workers.Parts]:
     """Read what all the batches of a network share, and return the function that computes their parts."""
+    first = next(batch for batch in batches(record) if batch.network == network)
     with store.transaction() as tx:
-        roads = inputs.read_roads(tx, network)
-        inputs.check_unchanged(tx, record, next(batch for batch in batches(record) if batch.network == network))
+        roads = inputs.read_roads(tx, network, first.driving, first.over_moves)
+        inputs.check_unchanged(tx, record, first)
 
     def in_database(batch: Batch, parts: list[int]) -> workers.Parts:
         with reference.job(store, record, batch, roads) as job:

@@ -18,12 +18,13 @@ _EXAMPLES = {
     "trucks": '["hdd", "ldd"]',
     "payloads": '["30%", "15.6t"]',
     "traffic": '"rush"',
+    "driving": '"steady"',
 }
 
 
 @dataclass(frozen=True)
 class Settings:
-    """What a study asks for. `pairs` has a count for each network."""
+    """What a study asks for. `pairs` has a count for each network. Without `driving`, each has its rules' own."""
 
     networks: tuple[str, ...]
     pairs: dict[str, int]
@@ -31,6 +32,7 @@ class Settings:
     trucks: tuple[str, ...]
     payloads: tuple[str, ...]
     traffic: str | None
+    driving: str | None = None
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> "Settings":
@@ -55,6 +57,9 @@ class Settings:
         traffic = given.get("traffic")
         if traffic is not None and not (isinstance(traffic, str) and traffic):
             raise _wrong("traffic", traffic, "the name of a traffic set")
+        driving = given.get("driving")
+        if driving not in (None, "real", "steady"):
+            raise _wrong("driving", driving, '"real" or "steady"')
         return cls(
             networks=networks,
             pairs=_pairs(given["pairs"], networks),
@@ -62,6 +67,7 @@ class Settings:
             trucks=_words("trucks", given.get("trucks", TRUCKS), fold_case=True),
             payloads=payloads,
             traffic=traffic,
+            driving=driving,
         )
 
     def as_dict(self) -> dict[str, Any]:

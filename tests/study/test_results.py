@@ -116,12 +116,14 @@ def awkward_town():
     return town.way(["twin", "end"], maxweight="25")
 
 
-@pytest.mark.parametrize(("rules", "traffic"), [("road", "rush"), ("paper", None)])
-def test_the_engines_agree(load, search, add_traffic, monkeypatch, rules, traffic):
+@pytest.mark.parametrize(
+    ("rules", "driving", "traffic"), [("road", "real", "rush"), ("road", "steady", "rush"), ("paper", None, None)]
+)
+def test_the_engines_agree(load, search, add_traffic, monkeypatch, rules, driving, traffic):
     network = add_traffic(load(awkward_town(), rules=rules).name, closed=0.01)
     monkeypatch.setitem(inputs.PAIRS_PER_PART, "pgrouting", 130)
     settings = {"networks": [network], "pairs": 250, "trucks": ["hdd"], "payloads": ["10%", "90%"], "traffic": traffic}
-    fast, reference = (search(settings, engine, engine) for engine in ("fast", "pgrouting"))
+    fast, reference = (search(settings | {"driving": driving}, engine, engine) for engine in ("fast", "pgrouting"))
     assert fast.pairs.routed.min() > 100
     assert fast.pairs.unroutable.is_unique == (rules == "road")
     rows = [study.results().set_index(KEYS).sort_index() for study in (fast, reference)]
@@ -134,14 +136,14 @@ def test_trips_obey_turn_restrictions_as_routes_do(load, sql, search):
     town.nodes["twin"] = (1100, 1080)
     network = load(town).name
     assert sql.execute(f"SELECT count(*) FROM pgeco_{network}.vertices WHERE id <> place_id").fetchone()[0]
-    for row in (
-        search({"networks": [network], "pairs": 40, "trucks": ["ldd"], "payloads": ["60%"]}).results().itertuples()
-    ):
+    settings = {"networks": [network], "pairs": 40, "trucks": ["ldd"], "payloads": ["60%"], "driving": "steady"}
+    for row in search(settings).results().itertuples():
         (length_m, before), (_, after) = (
             sql.execute(
                 f"""SELECT sum(length_m), sum(co2_kg) FROM pgeco_{network}.vertices s, pgeco_{network}.vertices t,
-                    pgeco.route(%s, s.geom, t.geom, 'ldd', path => %s, speed => %s) WHERE s.id = %s AND t.id = %s""",
-                [network, *trip, row.source, row.target],
+                    pgeco.route(%s, s.geom, t.geom, 'ldd', path => %s, speed => %s, options => %s)
+                    WHERE s.id = %s AND t.id = %s""",
+                [network, *trip, '{"driving": "steady"}', row.source, row.target],
             ).fetchone()
             for trip in [("shortest", "static"), ("greenest", "dynamic")]
         )
@@ -170,6 +172,7 @@ def test_pairs_join_junctions_and_dead_ends_and_those_behind_a_limit_are_counted
         ({"networks": ["nowhere"]}, pgeco.UnknownNameError, "no network named 'nowhere'"),
         ({"trucks": ["van9"]}, pgeco.UnknownNameError, "no truck named 'van9'"),
         ({"traffic": "night"}, pgeco.UnknownNameError, "no traffic set named 'night'"),
+        ({"driving": "real"}, pgeco.InputError, "know only steady driving"),
         ({"payloads": ["10t"]}, pgeco.OverloadError, "overloads ldd"),
         ({"payloads": ["60%", "15.6t"]}, pgeco.InputError, "one load for hdd"),
     ],

@@ -19,7 +19,16 @@ def test_the_defaults_are_the_papers():
 
 @pytest.mark.parametrize(
     "given",
-    [LEAST, {"networks": ["a", "b"], "pairs": {"a": 1, "b": 2, "c": 3}, "trucks": ["HDD"], "traffic": "rush"}],
+    [
+        LEAST,
+        {
+            "networks": ["a", "b"],
+            "pairs": {"a": 1, "b": 2, "c": 3},
+            "trucks": ["HDD"],
+            "traffic": "rush",
+            "driving": "real",
+        },
+    ],
 )
 def test_written_settings_read_back(given):
     settings = Settings.parse(given)
@@ -42,6 +51,7 @@ def test_written_settings_read_back(given):
         ({"payloads": [60]}, "amounts with units"),
         ({"payloads": ["60"]}, "needs a number and a unit"),
         ({"traffic": True}, "name of a traffic set"),
+        ({"driving": "gentle"}, '"real" or "steady"'),
     ],
 )
 def test_a_mistake_is_named(change, message):

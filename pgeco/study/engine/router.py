@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pgeco.study.engine import customize
 from pgeco.network.search.hierarchy import Hierarchy
+from pgeco.study.engine import customize
 from pgeco.study.engine.lanes import WIDTH
 from pgeco.study.engine.search import search
 

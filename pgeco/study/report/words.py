@@ -120,8 +120,10 @@ def _unroutable(analysis: Analysis) -> list[str]:
     if not pairs.unroutable.any():
         return []
     worst = pairs.loc[(pairs.unroutable / pairs.drawn).idxmax()]
+    is_real = any(network["driving"] == "real" for network in analysis.record["networks"].values())
+    causes = "Limits, closures or turns too tight for a truck" if is_real else "Limits or closures"
     return [
-        f"Limits or closures left {pairs.unroutable.sum():,} of {pairs.drawn.sum():,} trips with no route, and these "
+        f"{causes} left {pairs.unroutable.sum():,} of {pairs.drawn.sum():,} trips with no route, and these "
         f"are in no figure. The worst case is {worst.truck.upper()} at {worst.payload_pct:.4g}% payload on "
         f"{worst.network}: {worst.unroutable:,} of {worst.drawn:,} pairs."
     ]
@@ -141,6 +143,16 @@ def cautions(analysis: Analysis) -> list[str]:
         found.append(
             f"Under road rules ({_some(names)}), heights are repaired and trucks keep to legal speeds and limits. "
             "The paper does neither, so its figures are not like for like."
+        )
+    if names := [name for name in by_rules["road"] if networks[name]["driving"] == "real"]:
+        found.append(
+            f"Driving is real ({_some(names)}): a truck starts from rest, slows for bends, turns and junctions, waits "
+            "at signals, and climbs no faster than its power allows. The paper's driving is steady."
+        )
+    if names := [name for name in by_rules["road"] if networks[name]["driving"] == "steady"]:
+        found.append(
+            f"Driving is steady ({_some(names)}), as in the paper: turning, stopping and regaining speed cost nothing. "
+            "That favours side streets, and overstates what a real truck would save."
         )
     if others := [truck.upper() for truck in analysis.settings.trucks if truck not in published.TRUCKS]:
         found.append(f"The paper has no figures for {listed(others)}.")
