@@ -103,8 +103,9 @@ def to_trips(name: str, logbook: Logbook) -> Calibration:
     logged_l, base_l = logbook.logged_l, logbook.litres(base)
 
     log.info("Fitting %d trips, and holding out %d", count - held_out.sum(), held_out.sum())
+    truck = base
     for _ in range(_REROUTINGS if logbook.path_depends_on_truck else 1):
-        factors = fitting.fit(base, lambda truck: logbook.litres(truck)[~held_out], logged_l[~held_out])
+        factors = fitting.fit(base, lambda truck: logbook.litres(truck, ~held_out), logged_l[~held_out], truck)
         if factors is None:
             raise InputError(
                 f"The trips burn {np.median(logged_l / base_l):.2g} times what {base['name']} would, and no physical "

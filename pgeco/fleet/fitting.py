@@ -11,6 +11,7 @@ import numpy as np
 from scipy import optimize
 
 from pgeco.fleet.trucks import Truck
+from pgeco.progress import log
 
 Litres = Callable[[Truck], np.ndarray]
 
@@ -29,6 +30,9 @@ _TRIPS_PER_FACTOR = 8
 _LOOSEST_ERROR = 0.25  # A factor whose standard error is larger is not known.
 _LEAST_NOISE = 0.005  # No fuel log is more exact.
 _OUTLIER = 0.2  # A trip that is further off pulls no harder.
+_NUDGE = 0.01
+_SETTLED = 5e-4  # The mean error of the linear estimate: a tenth of the least noise.
+_MOST_ROUNDS = 8
 
 
 def _within(base: Truck, key: str, value: float) -> float:
@@ -62,11 +66,54 @@ def fit_level(base: Truck, excess: Callable[[Truck], float]) -> float | None:
     return optimize.brentq(lambda level: excess(adjusted(base, {LEVEL: level})), -_WIDEST, _WIDEST, xtol=1e-10)
 
 
-def fit(base: Truck, litres: Litres, logged_l: np.ndarray) -> dict[str, float] | None:
+def fit(base: Truck, litres: Litres, logged_l: np.ndarray, guess: Truck) -> dict[str, float] | None:
     """The factors that the trips support, or None if they are beyond every physical truck.
 
-    Of the sets of factors that the trips pin down, the one with the least Bayesian information criterion is taken.
+    A fit tries hundreds of trucks, and `litres` is slow. So it is made on a linear estimate of `litres` around a guess.
+    The fitted truck is the next guess, until the estimate proves right for it.
     """
+    guess_l = litres(guess)
+    for _ in range(_MOST_ROUNDS):
+        estimate = _linear_around(guess, guess_l, litres)
+        factors = _best_factors(base, estimate, logged_l)
+        if factors is None:
+            # Only an estimate around the nearest physical truck can show that there is none.
+            frugal, thirsty = extremes(base)
+            guess = frugal if np.median(estimate(frugal) / logged_l) > 1 else thirsty
+        else:
+            guess = adjusted(base, factors)
+        guess_l = litres(guess)
+        if np.abs(estimate(guess) / guess_l - 1).mean() < _SETTLED:
+            return factors
+    log.warning(
+        "The fit did not settle in %d rounds. Judge the truck by its error on the held-out trips.", _MOST_ROUNDS
+    )
+    return factors
+
+
+def _terms(truck: Truck) -> np.ndarray:
+    """The combinations of parameters in which litres are nearly linear, so that few rounds are needed."""
+    efficiency = truck["engine_efficiency"] * truck["drivetrain_efficiency"]
+    return np.array([truck[FRICTION], 1 / efficiency, truck[DRAG] / efficiency, truck[ROLLING] / efficiency])
+
+
+def _linear_around(guess: Truck, guess_l: np.ndarray, litres: Litres) -> Litres:
+    """An estimate that equals `litres` at the guess, and at four trucks that each differ from it in one parameter."""
+    neighbours = [guess | {key: guess[key] * (1 - _NUDGE)} for key in ("drivetrain_efficiency", *SHAPES)]
+    term_changes = np.array([_terms(truck) - _terms(guess) for truck in neighbours])
+    litre_changes = np.array([litres(truck) - guess_l for truck in neighbours])
+    # A parameter of zero is not moved by a factor, and gets no slope.
+    slopes = np.linalg.pinv(term_changes) @ litre_changes
+
+    def estimate(truck: Truck) -> np.ndarray:
+        linear_l = guess_l + (_terms(truck) - _terms(guess)) @ slopes
+        return np.maximum(linear_l, guess_l / 100)  # Far from the guess a line may reach zero, as litres never do.
+
+    return estimate
+
+
+def _best_factors(base: Truck, litres: Litres, logged_l: np.ndarray) -> dict[str, float] | None:
+    """Of the sets of factors that the trips pin down, the one with the least Bayesian information criterion."""
     level = fit_level(base, lambda truck: float(np.median(np.log(litres(truck) / logged_l))))
     if level is None:
         return None

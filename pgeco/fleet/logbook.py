@@ -1,7 +1,8 @@
-"""Logged trips, held in the database as the arcs that they are taken to have driven."""
+"""Logged trips, and the steps that they are taken to have driven."""
 
+import itertools
 import json
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas
@@ -10,14 +11,22 @@ from pgeco import units
 from pgeco.errors import InputError
 from pgeco.files.tables import Column, Table, TableSource, read_table
 from pgeco.fleet.columns import ENDS, PAYLOAD, TRUCK, read_ends, truck_names
+from pgeco.fleet.logbook_searches import Searches
 from pgeco.fleet.trips import beside, each_row
 from pgeco.fleet.trucks import Truck
 from pgeco.progress import log
 from pgeco.store.connection import Transaction
 
 MAX_TRIPS = 20_000
+_TRIPS_PER_CALL = 500
 LITRES = Column("fuel_l", ["litres", "liters", "fuel_litres", "fuel_liters", "diesel_l", "fuel_used_l"])
 _CANDIDATE = "jsonb_populate_record(NULL::pgeco.trucks, CAST(:candidate AS jsonb))"
+
+
+class _Path(NamedTuple):
+    payload_kg: float
+    steps: str
+    length_m: float
 
 
 def _check_one_truck(table: Table, known: set[str]) -> None:
@@ -39,7 +48,6 @@ class Logbook:
         self._tx, self.base, self.trip = tx, base, trip
         if trip["path"] not in ("fastest", "shortest", "greenest"):
             raise InputError(f"Logged trips cannot take the path {trip['path']!r}. Use fastest, shortest or greenest.")
-        tx.run("SELECT pgeco._trip_of(:network, :truck, 0, :path, :speed, CAST(:options AS jsonb))", **trip)
         self.path_depends_on_truck = trip["path"] == "greenest"
 
         columns = [*ENDS, *PAYLOAD.columns, TRUCK, LITRES]
@@ -54,10 +62,9 @@ class Logbook:
                 table.reject(row, f"{table.headers[LITRES.name]} is 0. Give the litres that the trip burnt.")
             if not self._payloads[row]:
                 table.reject(row, "the payload is empty. Give it, as 0t for an empty truck.")
-        tx.run(
-            """CREATE TEMPORARY TABLE pgeco_logbook (
-                   trip integer, payload_kg float8, steps text, length_m float8, refusal text) ON COMMIT DROP"""
-        )
+        self._searches = Searches(tx, trip, len(self.rows))
+        tx.run("SELECT pgeco._open_network(:network)", network=trip["network"])
+        self._paths: dict[int, _Path] = {}
 
     @property
     def rows(self) -> list[int]:
@@ -71,7 +78,13 @@ class Logbook:
 
     def route(self, truck: Truck) -> None:
         """Find each trip's path for this truck, and reject the rows that have none."""
-        self._tx.run("TRUNCATE pg_temp.pgeco_logbook")
+        if truck == self.base:
+            self._route_as(truck)
+        else:
+            with self._searches.for_candidate(truck) as stored:
+                self._route_as(stored)
+
+    def _route_as(self, truck: Truck) -> None:
         for row in each_row(self.table):
             origin, destination = self._ends[row]
             try:
@@ -79,37 +92,41 @@ class Logbook:
             except InputError as error:
                 self.table.reject(row, str(error))
                 continue
-            refusal = self._tx.value(
-                f"""INSERT INTO pg_temp.pgeco_logbook
-                    SELECT :row, :payload_kg, * FROM pgeco._logged_trip(
+            steps, length_m, refusal = self._tx.run(
+                f"""SELECT * FROM pgeco._logged_trip(
                         :network, CAST(:origin AS geometry), CAST(:destination AS geometry), :truck,
-                        {_CANDIDATE}, :payload_kg, :path, :speed, CAST(:options AS jsonb))
-                    RETURNING refusal""",
-                **self.trip | {"payload_kg": payload_kg},
-                row=row,
+                        {_CANDIDATE}, :payload_kg, :path, :speed, CAST(:options AS jsonb))""",
+                **self.trip | {"truck": truck["name"], "payload_kg": float(payload_kg)},
                 origin=origin.ewkt,
                 destination=destination.ewkt,
                 candidate=json.dumps(truck),
-            )
+            ).one()
             if refusal:
                 self.table.reject(row, refusal)
-        self._tx.run("DELETE FROM pg_temp.pgeco_logbook WHERE refusal IS NOT NULL")
+            else:
+                self._paths[row] = _Path(float(payload_kg), steps, length_m)
 
-    def litres(self, truck: Truck) -> np.ndarray:
-        """What this truck would burn on each of `rows`."""
-        litres = self._tx.value(
-            f"""SELECT pgeco._logged_litres(:network, :truck, {_CANDIDATE}, :speed, CAST(:options AS jsonb),
-                                            array_agg(payload_kg ORDER BY trip), array_agg(steps ORDER BY trip))
-                FROM pg_temp.pgeco_logbook""",
-            **self.trip,
-            candidate=json.dumps(truck),
-        )
+    def litres(self, truck: Truck, chosen: np.ndarray | None = None) -> np.ndarray:
+        """What this truck would burn on each of `rows`, or on those where `chosen` is true."""
+        rows = self.rows if chosen is None else itertools.compress(self.rows, chosen)
+        paths = [self._paths[row] for row in rows]
+        litres = []
+        for first in range(0, len(paths), _TRIPS_PER_CALL):
+            some = paths[first : first + _TRIPS_PER_CALL]
+            litres += self._tx.value(
+                f"""SELECT pgeco._logged_litres(:network, :truck, {_CANDIDATE}, :speed, CAST(:options AS jsonb),
+                                                CAST(:payloads_kg AS float8[]), CAST(:paths AS text[]))""",
+                **self.trip,
+                candidate=json.dumps(truck),
+                payloads_kg=[path.payload_kg for path in some],
+                paths=[path.steps for path in some],
+            )
         return np.array(litres, float)
 
     def with_figures(self, figures: dict[str, np.ndarray], reasons: list[str | None]) -> pandas.DataFrame:
         """The user's table, with these figures for `rows` and the reason why each other row was left out."""
-        lengths_m = self._tx.run("SELECT length_m FROM pg_temp.pgeco_logbook ORDER BY trip").scalars()
-        results = pandas.DataFrame({"routed_length_m": list(lengths_m)} | figures, index=self.rows)
+        lengths_m = [self._paths[row].length_m for row in self.rows]
+        results = pandas.DataFrame({"routed_length_m": lengths_m} | figures, index=self.rows)
         results = results.astype({"held_out": "boolean"}).reindex(range(len(self.table)))
         results.insert(0, "line", self.table.lines)
         return beside(self.table, results.assign(error=reasons))

@@ -1,11 +1,17 @@
 import json
+import logging
 
 import numpy as np
 import pandas
 import pytest
+from psycopg.conninfo import make_conninfo
 
 import pgeco
+from pgeco.fleet import fitting, logbook_searches
 from pgeco.fleet.fitting import DRAG, FRICTION, PHYSICAL, ROLLING
+from pgeco.fleet.logbook import Logbook
+from pgeco.network import prepare
+from tests.support.maps import hilly_grid
 
 TRUE = {FRICTION: 0.3, ROLLING: 0.0062, "drivetrain_efficiency": 0.8}
 
@@ -23,7 +29,7 @@ def known(db):
     db.drop_truck("known")
 
 
-def drive(grid, sql, truck, count, seed, path="fastest", speed="limit"):
+def drive(grid, sql, truck, count, seed, path="fastest", speed="limit", driving="real"):
     """Random trips with the exact litres that the router gives."""
     town, network = grid
     random, nodes, rows = np.random.default_rng(seed), list(town.nodes), []
@@ -31,8 +37,8 @@ def drive(grid, sql, truck, count, seed, path="fastest", speed="limit"):
         a, b = (town.at(nodes[at]) for at in random.choice(len(nodes), 2, replace=False))
         kg = int(random.integers(0, 25001))
         [litres] = sql.execute(
-            "SELECT fuel_l FROM pgeco.route_summary(%s, %s::geometry, %s::geometry, %s, %s, %s, %s)",
-            [network.name, a.ewkt, b.ewkt, truck, kg, path, speed],
+            "SELECT fuel_l FROM pgeco.route_summary(%s, %s::geometry, %s::geometry, %s, %s, %s, %s, %s)",
+            [network.name, a.ewkt, b.ewkt, truck, kg, path, speed, json.dumps({"driving": driving})],
         ).fetchone()
         rows.append({"origin": str(a), "destination": str(b), "payload_kg": kg, "litres": litres})
     return pandas.DataFrame(rows)
@@ -102,14 +108,71 @@ def test_a_known_truck_is_recovered_from_noisy_trips(db, sql, grid, exact, known
         assert ours == pytest.approx(true, rel=0.06)
 
 
-def test_exact_trips_give_every_parameter(db, sql, grid, name):
+@pytest.mark.parametrize("driving", ["real", "steady"])
+def test_exact_trips_give_every_parameter(db, sql, grid, name, driving, caplog):
     true = {FRICTION: 0.22, DRAG: 0.8, ROLLING: 0.009, "drivetrain_efficiency": 0.75}
     db.add_truck({"name": name, "base": "tractor40"} | true)
-    how = {"path": "greenest", "speed": "dynamic"}
+    how = {"path": "greenest", "speed": "dynamic", "driving": driving}
     trips = drive(grid, sql, name, 44, seed=2, **how)
     found = db.calibrate_truck(name, base="tractor40", trips=trips, network=grid[1], replace=True, **how)
     assert {key: found.truck[key] for key in true} == pytest.approx(true, rel=0.01)
     assert found.held_out_error_pct < 0.1
+    assert "did not settle" not in caplog.text
+
+
+def test_the_trips_are_priced_a_few_times_and_the_fit_is_that_of_exact_litres(db, grid, exact, name, monkeypatch):
+    calls = []
+
+    def counted(*arguments, litres=Logbook.litres):
+        calls.append(arguments)
+        return litres(*arguments)
+
+    monkeypatch.setattr(Logbook, "litres", counted)
+    how = {"base": "tractor40", "trips": noisy(exact[:24], 4, spread=0.02), "network": grid[1], "replace": True}
+    quick = db.calibrate_truck(name, **how)
+    assert len(calls) <= 13
+    monkeypatch.setattr(fitting, "_linear_around", lambda guess, guess_l, litres: litres)
+    slow = db.calibrate_truck(name, **how)
+    assert quick.fitted == slow.fitted == ["level", FRICTION]
+    assert quick.trips.fitted_fuel_l.tolist() == pytest.approx(slow.trips.fitted_fuel_l.tolist(), rel=1e-3)
+
+
+@pytest.fixture
+def large(load, monkeypatch):
+    """A town that counts as large, on which 12 trips are many."""
+    town = hilly_grid(3, size=4, step_m=400)
+    network = load(town)
+    monkeypatch.setattr(prepare, "SMALL_ARC_COUNT", 1)
+    monkeypatch.setattr(logbook_searches, "MANY_TRIPS", 12)
+    return town, network
+
+
+def test_many_trips_prepare_for_the_base_and_leave_no_candidate_behind(db, sql, large, known, name, caplog):
+    network, how = large[1], {"path": "greenest", "speed": "dynamic"}
+    trips, before = drive(large, sql, known, 12, seed=3, **how), set(db.trucks().name)
+    how |= {"base": "tractor40", "network": network, "replace": True}
+    db.calibrate_truck(name, trips=trips[:11], **how)
+    plain = db.calibrate_truck(name, trips=trips, exact=True, **how)
+    assert network.prepared().empty
+    with caplog.at_level(logging.INFO, "pgeco"):
+        found = db.calibrate_truck(name, trips=trips, **how)
+    assert f"Preparing {network.name} for tractor40 first" in caplog.text
+    assert found.trips.fitted_fuel_l.tolist() == pytest.approx(plain.trips.fitted_fuel_l.tolist(), rel=3e-3)
+    assert network.prepared().truck.tolist() == ["tractor40"]
+    assert set(db.trucks().name) == before | {name}
+
+
+def test_a_role_that_may_not_prepare_still_calibrates(db, sql, large, known, name, caplog):
+    network = large[1]
+    sql.execute(
+        f"""CREATE ROLE {name}; GRANT USAGE ON SCHEMA pgeco, pgeco_{network.name} TO {name};
+            GRANT SELECT ON ALL TABLES IN SCHEMA pgeco, pgeco_{network.name} TO {name};
+            GRANT INSERT, UPDATE ON pgeco.trucks TO {name}"""
+    )
+    with pgeco.connect(make_conninfo(db.url, options=f"-c role={name}")) as limited:
+        limited.calibrate_truck(name, base="tractor40", trips=drive(large, sql, known, 12, 3), network=network.name)
+    assert f"pgeco prepare {network.name} --truck tractor40" in caplog.text
+    assert network.prepared().empty
 
 
 def test_few_or_alike_trips_fit_only_the_level(db, grid, exact, name):
