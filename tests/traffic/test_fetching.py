@@ -77,6 +77,16 @@ def test_nothing_is_sent_without_a_cap(cli, town, server, name):
     assert not server.seen
 
 
+def test_private_roads_are_not_paid_for(load, name):
+    plain = Map(a=(0, 0), b=(300, 0), c=(600, 0), d=(600, 300), e=(900, 0)).way("abc").way("cd").way("ce")
+    with_drives = Map(**plain.nodes, yard=(300, 200), house=(900, 200)).way("abc").way("cd").way("ce")
+    with_drives.way(["b", "yard"], access="private").way(["e", "house"], highway="service", service="driveway")
+    networks = load(plain), load(with_drives)
+    assert networks[1].arcs().private.any()
+    plans = [network.plan_traffic_fetch(name=name, departure=WHEN) for network in networks]
+    assert [plan.billable_elements for plan in plans] == [6, 6]
+
+
 def test_whole_stretches_are_asked_for_once(cli, town, server, name):
     command = ["traffic", "fetch", town.name, "--as", name, "--departure", WHEN, "--max-elements", 6]
     first, again = cli(*command), cli(*command)

@@ -171,7 +171,7 @@ def test_routes_matrices_and_columns_obey_a_set(load, sql, save):
     (column,) = network.add_costs(trucks="hdd", payloads="60%", speeds="dynamic", traffic="rush")
     direct = network.route(*ends).arcs[0]
     stored = f"SELECT {column} FROM pgeco_{network.name}.costs WHERE id = {direct}"
-    slow = network.route(*ends, traffic="rush")
+    slow = network.route(*ends, traffic="rush", driving="steady")
     assert slow.time_s == pytest.approx(200 / 25 * 3.6, rel=1e-3)
     assert sql.execute(stored).fetchone()[0] == pytest.approx(slow.co2_kg)
 
@@ -191,6 +191,23 @@ def test_routes_matrices_and_columns_obey_a_set(load, sql, save):
         sql.execute(stored)
     with pytest.raises(pgeco.UnknownNameError, match="rush"):
         network.drop_traffic("rush")
+
+
+def test_a_delay_that_a_traffic_speed_holds_is_not_counted_again(load, save):
+    town = Map(a=(0, 0), b=(250, 0), c=(500, 0), north=(250, 200), south=(250, -200))
+    town.way("abc", maxspeed=50).way(["north", "b", "south"]).tag("b", highway="traffic_signals")
+    network = load(town)
+
+    def delay_s(speed_kmh):
+        """What starting, the signals and stopping add to driving the street at this speed."""
+        network.load_traffic(save(f"way,kmh\n1,{speed_kmh}\n"), name="rush", replace=True)
+        route = network.route(town.at("a"), town.at("c"), truck="tractor40", speed="limit", traffic="rush")
+        return route.time_s - route.length_m / speed_kmh * 3.6
+
+    free = network.route(town.at("a"), town.at("c"), truck="tractor40", speed="limit")
+    assert delay_s(50) == pytest.approx(free.time_s - free.length_m / 50 * 3.6)
+    assert delay_s(50) > 20 and delay_s(50) > delay_s(40) + 5 and delay_s(40) > 5
+    assert delay_s(15) == pytest.approx(0, abs=1e-6)
 
 
 def test_a_replaced_network_takes_its_sets_again(load, db, sql, save, speeds, tmp_path):
