@@ -3,6 +3,10 @@
 -- Each function is one query that the planner inlines, with the trip's numbers as constants. Each WITH step names a
 -- result for the next. OFFSET 0 has it computed once; without it the planner would paste its formula into every use.
 
+-- Like unnest, but the planner expects as many ids as a route has, and not ten. With ten it would join by nested loops.
+CREATE OR REPLACE FUNCTION pgeco._each(ids integer[]) RETURNS SETOF integer
+LANGUAGE sql IMMUTABLE STRICT PARALLEL SAFE ROWS 500 AS 'SELECT unnest(ids)';
+
 -- How the truck drives each open arc of the network, or `only_listed` ones. That flag must be a constant, so that the
 -- planner drops the other branch.
 CREATE OR REPLACE FUNCTION pgeco._driven_arcs(trip pgeco._trip, arc_ids integer[] DEFAULT NULL, only_listed boolean DEFAULT false)
@@ -19,7 +23,8 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
     WITH chosen AS (
         SELECT * FROM pgeco._arcs_for(trip) WHERE NOT only_listed
         UNION ALL
-        SELECT * FROM pgeco._arcs_for(trip) a WHERE only_listed AND a.id = ANY (arc_ids)
+        SELECT a.* FROM pgeco._each(arc_ids) listed, LATERAL (SELECT * FROM pgeco._arcs_for(trip) WHERE id = listed OFFSET 0) a
+        WHERE only_listed
     ), allowed AS (
         SELECT id, level, length_m, grade, fall_m, vmin_kmh, free_vmax_kmh, traffic_kmh,
                (trip.vehicle).rolling_resistance

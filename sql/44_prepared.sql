@@ -92,35 +92,28 @@ LANGUAGE sql STABLE AS $$
     FROM shortcut_parts p WHERE p.layer = layer_id AND p.block = -shortcut / 64 OFFSET 0
 $$;
 
--- The trip whose costs make one row of a layer. It has the limits and conditions of the layer's lightest load, so that
--- it closes nothing which some load may use.
-CREATE OR REPLACE FUNCTION pgeco._layer_trip(
-    network text, truck text, traffic text, path text, lightest_kg float8, payload_kg float8, time_price_l_per_s float8)
-RETURNS pgeco._trip LANGUAGE plpgsql AS $$
+-- What a layer is made from: the open moves with their prices at one payload and price of time, as five binary arrays.
+-- At an infinite price the truck drives at the limit.
+-- Limits and conditions are those of the layer's lightest load, so that nothing is closed which some load may use.
+CREATE OR REPLACE FUNCTION pgeco._layer_prices(
+    network text, truck text, traffic text, lightest_kg float8, payload_kg float8, time_price_l_per_s float8,
+    OUT moves bytea, OUT condition_levels integer[], OUT condition_kmh float8[])
+LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off
+SET work_mem = '128MB' SET enable_mergejoin = off SET max_parallel_workers_per_gather = 0 AS $$
 DECLARE
     trip pgeco._trip := pgeco._trip_of(network, truck, lightest_kg, 'greenest', 'dynamic', jsonb_build_object('traffic', traffic));
     v pgeco._vehicle := pgeco._loaded(truck, payload_kg);
 BEGIN
     v.gross_kg := (trip.vehicle).gross_kg;
     trip.vehicle := v;
-    trip.path := path;
     trip.time_price_l_per_s := time_price_l_per_s;
-    RETURN pgeco._searched(trip);
-END $$;
-
--- That row, as big-endian bytes: for each move that is open, its id and penalty as integers and its cost as a real.
-CREATE OR REPLACE FUNCTION pgeco._layer_costs(
-    network text, truck text, traffic text, path text, lightest_kg float8, payload_kg float8, time_price_l_per_s float8,
-    OUT ids bytea, OUT penalties bytea, OUT costs bytea,
-    OUT penalty_cost float8, OUT condition_levels integer[], OUT condition_kmh float8[])
-LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off SET work_mem = '128MB' SET enable_mergejoin = off SET max_parallel_workers_per_gather = 0 AS $$
-DECLARE
-    trip pgeco._trip := pgeco._layer_trip(network, truck, traffic, path, lightest_kg, payload_kg, time_price_l_per_s);
-BEGIN
-    EXECUTE $sql$ SELECT string_agg(int4send(id), ''), string_agg(int4send(penalty), ''), string_agg(float4send(cost::real), '')
+    IF time_price_l_per_s = 'Infinity' THEN
+        trip := pgeco._at_price(pgeco._flat_out(trip), 0);
+    END IF;
+    EXECUTE $sql$ SELECT array_send(array_agg(id)) || array_send(array_agg(penalty)) || array_send(array_agg(length_m::real))
+                         || array_send(array_agg(time_s::real)) || array_send(array_agg(fuel_l::real))
                   FROM pgeco._priced_moves($1) $sql$
-    INTO ids, penalties, costs USING trip;
-    penalty_cost := pgeco._penalty_cost(trip);
+    INTO moves USING trip;
     condition_levels := coalesce(trip.condition_levels, '{}');
     condition_kmh := coalesce(trip.condition_kmh, '{}');
 END $$;

@@ -11,6 +11,7 @@ from pgeco.store.connection import Transaction
 _HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
 _TRAILER = b"\xff\xff"
 _TYPE_IDS = {"i": 23, "f": 700}  # integer and real
+_ROW_BYTES = 130  # The headers of a row and its arrays, and its entry in an index.
 _BATCH_VALUES = 200_000
 
 
@@ -26,19 +27,22 @@ class Arrays(NamedTuple):
 
 
 def copy_in(tx: Transaction, schema: str, table: str, columns: Mapping[str, np.ndarray | Arrays]) -> int:
-    """Append rows whose first column is of integers and whose arrays are not empty. Returns the bytes of their values."""
+    """Append rows whose first column is of integers. Returns about how many bytes they take on disk."""
     statement = sql.SQL("COPY {} ({}) FROM STDIN (FORMAT binary)").format(
         sql.Identifier(schema, table), sql.SQL(", ").join(map(sql.Identifier, columns))
     )
     row_count = len(next(iter(columns.values())))
-    value_count = sum(column.values.size for column in columns.values() if isinstance(column, Arrays))
+    arrays = [column for column in columns.values() if isinstance(column, Arrays)]
+    value_count = sum(
+        len(np.atleast_2d(each.values)) * int(_lengths(each, slice(0, row_count)).sum()) for each in arrays
+    )
     batch = max(1, row_count * _BATCH_VALUES // max(value_count, 1))
     with tx.driver.cursor().copy(statement) as copy:
         copy.write(_HEADER)
         for first in range(0, row_count, batch):
             copy.write(_rows(list(columns.values()), slice(first, min(first + batch, row_count))).data)
         copy.write(_TRAILER)
-    return 4 * value_count
+    return 4 * value_count + _ROW_BYTES * row_count
 
 
 def _rows(columns: list[np.ndarray | Arrays], rows: slice) -> np.ndarray:

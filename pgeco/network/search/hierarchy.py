@@ -15,8 +15,9 @@ class Hierarchy:
     the vertex's parent in the elimination tree, and all the others are its ancestors.
     """
 
-    def __init__(self, tails: np.ndarray, heads: np.ndarray, vertex_count: int) -> None:
-        self.rank = _nested_dissection(_neighbours(tails, heads, vertex_count))
+    def __init__(self, tails: np.ndarray, heads: np.ndarray, vertex_count: int, imbalance: float = 0.2) -> None:
+        """`imbalance` is how unequal the two sides of a cut may be. More of it lets a cut follow a river."""
+        self.rank = _nested_dissection(_neighbours(tails, heads, vertex_count), imbalance)
         tails, heads = self.rank[tails], self.rank[heads]
         ranked = _neighbours(tails, heads, vertex_count)
         starts, neighbours = ranked.indptr.astype(np.int64), ranked.indices.astype(np.int64)
@@ -46,11 +47,12 @@ def _neighbours(tails: np.ndarray, heads: np.ndarray, vertex_count: int) -> spar
     return sparse.csr_array((np.ones(len(ends[0]), bool), ends), shape=(vertex_count, vertex_count))
 
 
-def _nested_dissection(graph: sparse.csr_array) -> np.ndarray:
+def _nested_dissection(graph: sparse.csr_array, imbalance: float) -> np.ndarray:
     if graph.nnz == 0:
         return np.arange(graph.shape[0])
     # METIS seeds itself with a constant, so the order, and with it the choice between tied paths, is repeatable.
-    _, rank = pymetis.nested_dissection(pymetis.CSRAdjacency(graph.indptr, graph.indices))
+    options = pymetis.Options(ufactor=round(1000 * imbalance))
+    _, rank = pymetis.nested_dissection(pymetis.CSRAdjacency(graph.indptr, graph.indices), options=options)
     return np.asarray(rank, np.int64)
 
 

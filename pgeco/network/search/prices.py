@@ -1,0 +1,92 @@
+"""What a layer is made from: the moves, and the database's prices for them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from psycopg import sql
+
+from pgeco.network.search.hierarchy import Hierarchy
+from pgeco.store import bulk
+from pgeco.store.connection import Transaction
+
+_ARRAY_HEADER_WORDS = 5
+
+
+@dataclass(frozen=True)
+class MoveGraph:
+    """The moves that routes may make, with the weight limit of the arc that each enters, and their hierarchy."""
+
+    ids: np.ndarray
+    maxweight_kg: np.ndarray
+    hierarchy: Hierarchy
+
+
+def read_graph(tx: Transaction, network: str) -> MoveGraph:
+    """Read the moves, and rank the arcs."""
+    is_paper = tx.value("SELECT (pgeco._network(:network)).rules = 'paper'", network=network)
+    query = sql.SQL(
+        """SELECT m.id, from_arc, to_arc, coalesce(maxweight_kg, 'Infinity') AS maxweight_kg
+           FROM {0}.moves m JOIN {0}.arcs a ON a.id = to_arc WHERE NOT on_the_spot OR {1} ORDER BY m.id"""
+    ).format(sql.Identifier(f"pgeco_{network}"), is_paper)
+    types = dict.fromkeys(("id", "from_arc", "to_arc"), "int64") | {"maxweight_kg": "float64"}
+    moves = bulk.copy_out(tx, query, types)
+    arc_count = int(np.max([moves["from_arc"], moves["to_arc"]], initial=1))
+    hierarchy = Hierarchy(moves["from_arc"] - 1, moves["to_arc"] - 1, arc_count, imbalance=0.4)
+    return MoveGraph(moves["id"], moves["maxweight_kg"], hierarchy)
+
+
+class Prices:
+    """One truck's moves. Pricing them takes most of the time of preparing, so each answer is kept for other layers."""
+
+    def __init__(
+        self, tx: Transaction, graph: MoveGraph, network: str, truck: str, traffic: str | None, lightest_pct: int
+    ) -> None:
+        found = tx.rows(
+            """SELECT t.name, t.curb_weight_kg, t.capacity_kg, v.friction_l_per_s,
+                      pgeco._price_of_speed(v, t.max_speed_kmh) AS flat_out_l_per_s
+               FROM pgeco._truck(:truck) t, pgeco._loaded(:truck, 0) v""",
+            truck=truck,
+        )[0]
+        self._tx, self._move_ids = tx, graph.ids
+        self.network, self.truck, self.traffic = network, found["name"], traffic
+        self.curb_weight_kg, self.capacity_kg = found["curb_weight_kg"], found["capacity_kg"]
+        self.friction_l_per_s, self._flat_out_l_per_s = found["friction_l_per_s"], found["flat_out_l_per_s"]
+        self.lightest_kg = self.payload_kg(lightest_pct)
+        self._known: dict[tuple[float, float], np.ndarray] = {}
+        self._fetch(self.lightest_kg, 0.0)
+
+    def payload_kg(self, pct: int) -> float:
+        """A share of the truck's capacity."""
+        return self.capacity_kg if pct == 100 else pct * self.capacity_kg / 100
+
+    def cost(self, path: str, payload_kg: float, time_price_l_per_s: float) -> np.ndarray:
+        """What this path minimises on each move; infinite where the move is closed at every load."""
+        if path == "shortest":
+            return self._length_m
+        # Beyond some price of time the truck drives at the limit, however high the price.
+        is_flat_out = path == "fastest" or time_price_l_per_s > self._flat_out_l_per_s
+        knot = payload_kg, np.inf if is_flat_out else time_price_l_per_s
+        if knot not in self._known:
+            self._fetch(*knot)
+        time_s, fuel_l = self._known[knot]
+        if path == "fastest":
+            return time_s
+        return fuel_l + time_price_l_per_s * time_s if time_price_l_per_s else fuel_l
+
+    def _fetch(self, payload_kg: float, time_price_l_per_s: float) -> None:
+        query = "SELECT * FROM pgeco._layer_prices(%s, %s, %s, %s, %s, %s)"
+        trip = [self.network, self.truck, self.traffic, self.lightest_kg, payload_kg, time_price_l_per_s]
+        moves, self.condition_levels, self.condition_kmh = self._tx.driver.execute(query, trip, binary=True).fetchall()[
+            0
+        ]
+
+        # Each element of a binary array follows its own size.
+        columns = np.frombuffer(moves or b"", ">i4").reshape(5, -1)[:, _ARRAY_HEADER_WORDS + 1 :: 2].astype(np.int32)
+        position = np.searchsorted(self._move_ids, columns[0])
+        penalties = np.zeros(len(self._move_ids), np.int32)
+        penalties[position] = columns[1]
+        self.penalties = penalties
+        spent = np.full((3, len(self._move_ids)), np.inf, np.float32)
+        spent[:, position] = columns[2:].view(np.float32)
+        self._length_m = spent[0].copy()
+        self._known[payload_kg, time_price_l_per_s] = spent[1:].copy()
