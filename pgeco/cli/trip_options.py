@@ -53,11 +53,13 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 }
 
 _JOINED = "|".join(name for name in FIELDS if "_" in name)
+_PLAIN = "|".join(("avoid", "depart", "driving", "via"))  # These count only where a message speaks of the setting.
 _KEYWORD = re.compile(
-    rf"""(?<![\w'"/-]) (?<!column[ ]) (?<!\d:[ ])       # Not in a name, a path or a value, and no table's column.
+    rf"""(?<![\w'"/-]) (?<!column[ ]) (?<!\d:[ ])  # Not in a name, a path or a value, and not a table's column.
          ( {_JOINED} | ^co2_kg
-         | ^(avoid|depart|driving|via) (?=[ ](is|has|holds)[ ]) )  # These are also plain words.
-         (?![\w'"/-]|\.\w)""",
+         | ^({_PLAIN}) (?=[ ](is|has|holds)[ ])
+         | ((?<=Leave[ ]out[ ]) | (?<=time[ ]for[ ])) ({_PLAIN}) )
+         (?![\w'"/-] | \.\w)""",
     re.VERBOSE,
 )
 

@@ -6,6 +6,7 @@ import pandas
 import pytest
 
 import pgeco
+from tests.support.maps import point
 
 
 @pytest.fixture
@@ -132,6 +133,30 @@ def test_a_column_that_may_be_a_setting_is_named(grid, day, header, cell, caplog
 def test_a_column_that_would_be_misread_is_refused(grid, day, columns, words):
     with pytest.raises(pgeco.InputError, match=words):
         grid[1].route_trips(two_trips(day, **columns))
+
+
+def test_a_row_may_have_its_own_driving_and_restrictions(grid, day):
+    own = [{"driving": "Steady", "max_grade_pct": 30}, {"avoid_ways": "1; 5", "avoid_classes": "trunk"}]
+    trips = grid[1].route_trips(two_trips(day).join(pandas.DataFrame(own)), truck="tractor40")
+    routes = [grid[1].route(*day[1:], truck="tractor40", baselines=False, **settings) for settings in own]
+    assert trips.co2_kg.tolist() == pytest.approx([route.co2_kg for route in routes])
+    assert trips.pgeco_driving.tolist() == ["steady", "real"]
+
+
+def test_an_everyday_column_is_not_taken_for_a_setting(grid, day, caplog):
+    trips = grid[1].route_trips(two_trips(day, driving="Ann", depart="07:30"))
+    assert not trips.error.any() and "arrive" not in trips
+    assert "no cell under 'driving'" in caplog.text and "no cell under 'depart'" in caplog.text
+
+
+def test_new_columns_follow_the_released_ones_and_warnings_name_their_row(cli, grid, day, tmp_path):
+    two_trips(day, to=[str(day[2]), str(point(-500, 0))]).to_csv(tmp_path / "t.csv", index=False)
+    result = cli("route", grid[1].name, tmp_path / "t.csv")
+    written = pandas.read_csv(io.StringIO(result.stdout))
+    assert list(written.columns[15:19]) == ["origin_snap_m", "destination_snap_m", "error", "usual_length_m"]
+    assert written.warnings.isna().tolist() == [True, False]
+    assert f"t.csv, line 3: {written.warnings[1]}" in result.stderr
+    assert result.stderr.count("No truck was named") == 1
 
 
 def test_kilograms_with_three_decimals_must_be_shown_to_be_thousands(grid, day, tmp_path):

@@ -4,6 +4,7 @@ import dataclasses
 import re
 
 import pytest
+import shapely
 
 import pgeco
 from pgeco.maps.page import backdrop, content
@@ -53,6 +54,31 @@ def test_tables_hold_the_routes_figures(show, route):
     saved = route.to_dict()["baselines"]["fastest"]
     assert differences["CO₂ kg"][1] == f"-{saved['co2_saved_kg']:.2f} -{saved['co2_saved_pct']:.1f}%"
     assert page.each(".verdicts .fastest strong") == [f"{saved['co2_saved_pct']:.1f}% less CO₂"]
+
+
+def test_the_page_leads_with_the_path_and_then_the_speed(show, route):
+    page = show(route)
+    usual, fastest = route.baselines["usual"], route.baselines["fastest"]
+    assert page.each(".verdicts .lead small") == ["The path", "The speed"]
+    shares = [100 - 100 * ours.co2_kg / other.co2_kg for ours, other in ((route, usual), (usual, fastest))]
+    assert page.each(".verdicts strong")[:2] == [f"{share:.1f}% less CO₂" for share in shares]
+    trips, totals = [route, *route.baselines.values()], table(page, "totals")
+    assert totals["Turns"] == [str(trip.turns) for trip in trips]
+    assert totals["Steepest %"] == [f"{100 * trip.steepest_grade:.1f}" for trip in trips]
+    assert page.each("#directions td:nth-child(2)") == [row["instruction"] or "" for row in route.directions]
+    assert "real driving" in page.each("footer")[0]
+
+
+def test_the_page_shows_the_users_conditions_and_the_warnings(show, town, grid):
+    block = shapely.Point(grid.at((1, 1)).lon, grid.at((1, 1)).lat).buffer(0.0005)
+    how = {"driving": "steady", "via": grid.at((2, 0)), "avoid": block}
+    route = town.route(grid.at((0, 0)), grid.at((3, 3)), **how)
+    page = show(dataclasses.replace(route, warnings=[HOSTILE]))
+    assert page.each(".warning") == [HOSTILE]
+    assert page.each(".facts")[0].endswith("via 1 point · avoiding your area")
+    assert page.each("#places .pin text") == ["A", "B", "1"]
+    assert page.each("#avoided", "e.getBBox().height") == pytest.approx([111], abs=2)
+    assert "steady driving" in page.each("footer")[0]
 
 
 def test_a_route_that_emits_more_says_so(show, town, grid):
