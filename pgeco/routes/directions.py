@@ -42,6 +42,11 @@ class _Pace:
         return min(step["speed_kmh"] for step in self.steps)
 
     @property
+    def mean_kmh(self) -> float:
+        weighted = math.fsum(step["speed_kmh"] * step["length_m"] for step in self.steps)
+        return weighted / self.length_m if self.length_m else self.speed_kmh
+
+    @property
     def length_m(self) -> float:
         return _total(self.steps, "length_m")
 
@@ -163,8 +168,9 @@ def _absorb(paces: list[_Pace], at: int) -> bool:
     slower, faster = sorted(pair, key=lambda pace: pace.speed_kmh)
     shorter, longer = sorted(pair, key=lambda pace: pace.length_m)
     gap_kmh = faster.speed_kmh - slower.speed_kmh
+    lost_kmh = faster.mean_kmh - slower.speed_kmh
     if slower.advice == faster.advice:
-        is_needless = gap_kmh < 1 or faster.length_m < _WORTH_SPEEDING_UP_M
+        is_needless = gap_kmh < 1 or lost_kmh <= _SAME_SPEED_KMH or faster.length_m < _WORTH_SPEEDING_UP_M
     else:
         is_needless = shorter.length_m < _WORTH_A_WORD_M and (shorter is faster or gap_kmh < 1)
     if is_needless:

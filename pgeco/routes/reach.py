@@ -48,15 +48,18 @@ def find_reach(tx: Transaction, origin: Point, co2_kg: float, trip: dict[str, An
                                      CAST(:options AS jsonb))""",
         **values,
     )
+    # The two directions of a road have one line, once it is normalised.
+    lines = roads.geometry.normalize()
+    is_first = ~lines.to_wkb().duplicated()
     area = tx.geoframe(
-        f"""WITH roads AS (SELECT DISTINCT ON (ST_Normalize(geom)) length_m, ST_Normalize(geom) AS geom
-                           FROM pgeco_{trip["network"]}.arcs WHERE id = ANY (CAST(:arcs AS integer[]))),
-                 whole AS MATERIALIZED (
-                     SELECT sum(length_m) AS road_length_m, pgeco._area_around(ST_Collect(geom)) AS geom
-                     FROM roads HAVING count(*) > 0)
-            SELECT CAST(:co2_kg AS float8) AS co2_kg, road_length_m, ST_Area(geom::geography) / 1e6 AS area_km2, geom
-            FROM whole""",
-        arcs=roads.arc_id.tolist(),
+        """WITH whole AS MATERIALIZED (
+               SELECT ST_ForcePolygonCCW(pgeco._area_around(ST_Collect(ST_GeomFromWKB(line, 4326)))) AS geom
+               FROM unnest(CAST(:lines AS bytea[])) line HAVING count(*) > 0)
+           SELECT CAST(:co2_kg AS float8) AS co2_kg, CAST(:road_length_m AS float8) AS road_length_m,
+                  ST_Area(geom::geography) / 1e6 AS area_km2, geom
+           FROM whole""",
+        lines=lines[is_first].to_wkb().tolist(),
+        road_length_m=float(roads.length_m[is_first].sum()),
         co2_kg=values["co2_kg"],
     )
     snap_m = tx.value(

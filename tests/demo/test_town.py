@@ -1,5 +1,6 @@
 import networkx
 import osmium
+import pytest
 import rasterio
 import shapely
 
@@ -35,14 +36,21 @@ def test_the_town_is_a_sound_map(tmp_path):
         assert shapely.box(*raster.bounds).contains(drawn)
 
 
-def test_the_three_routes_differ_and_only_light_trucks_take_the_old_bridge(tmp_path, db, name):
-    town = write_town(tmp_path)
-    network = db.import_network(name, osm=town.osm, dem=town.dem)
+@pytest.mark.parametrize("how", [{"driving": "steady"}, {"truck": "tractor40"}])
+def test_the_three_routes_differ_and_only_light_trucks_take_the_old_bridge(tmp_path, demo, how):
+    town, network = write_town(tmp_path), demo
     trips = {
-        path: network.route(town.origin, town.destination, path=path) for path in ("greenest", "shortest", "fastest")
+        path: network.route(town.origin, town.destination, path=path, **how)
+        for path in ("greenest", "shortest", "fastest")
     }
     for trip, road in zip(trips.values(), ("Valley Road", "Ridge Road", "Northern Bypass"), strict=True):
         assert trip.to_geodataframe().groupby("name").length_m.sum().idxmax() == road
     assert trips["greenest"].co2_kg < 0.85 * min(trips["shortest"].co2_kg, trips["fastest"].co2_kg)
     mill, quay = "30.4966,-40.5118", "30.4970,-40.5034"
     assert network.route(mill, quay, truck="ldd").length_m < 900 < 1400 < network.route(mill, quay).length_m
+
+
+def test_the_trip_across_the_town_meets_signals_and_a_sign(tmp_path, demo):
+    town = write_town(tmp_path)
+    route = demo.route(town.origin, town.destination, truck="tractor40", baselines=False)
+    assert {"signals", "give_way"} <= {step["control"] for step in route.steps}

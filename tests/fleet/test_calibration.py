@@ -85,6 +85,7 @@ def test_one_figure_leaves_the_advice_as_it_was(db, grid, name):
         ("--l-per-100km 33 --payload 30t --speed-kmh 80", "overloads"),
         ("--l-per-100km 33 --speed-kmh 80", "all of one set"),
         ("--l-per-100km 33 --payload 19t --speed-kmh 80 --network x", "all of one set"),
+        ("--l-per-100km 33 --payload 19t --speed-kmh 80 --driving real", "all of one set"),
     ],
 )
 def test_a_bad_figure_stores_nothing(cli, db, name, arguments, words):
@@ -173,6 +174,13 @@ def test_a_role_that_may_not_prepare_still_calibrates(db, sql, large, known, nam
         limited.calibrate_truck(name, base="tractor40", trips=drive(large, sql, known, 12, 3), network=network.name)
     assert f"pgeco prepare {network.name} --truck tractor40" in caplog.text
     assert network.prepared().empty
+
+
+def test_trips_are_fitted_with_the_kind_of_driving_that_is_named(db, sql, grid, name):
+    trips = drive(grid, sql, "tractor40", 8, seed=3, driving="steady")
+    how = {"base": "tractor40", "trips": trips, "network": grid[1], "replace": True}
+    steady, real = db.calibrate_truck(name, driving="steady", **how), db.calibrate_truck(name, **how)
+    assert steady.base_error_pct < 1e-6 < 5 < real.base_error_pct
 
 
 def test_few_or_alike_trips_fit_only_the_level(db, grid, exact, name):

@@ -35,13 +35,13 @@ def assert_agrees_with_routes(network, a, b, found, shares, **trip):
 
 def test_a_heavy_truck_goes_round_the_hill(hill):
     town, network = hill
-    found = network.loads(town.at("a"), town.at("b"), truck="mdd")
+    found = network.loads(town.at("a"), town.at("b"), truck="mdd", driving="steady")
     over, around = found.ranges.itertuples()
     assert (over.from_pct, over.to_pct + 1, around.to_pct, around.to_kg) == (0, around.from_pct, 100, 12500)
     assert over.length_m < 2100 < around.length_m
     assert (found.asymptotic_from_pct, found.asymptotic_from_kg) == (around.from_pct, 125 * around.from_pct)
     assert_agrees_with_routes(
-        network, town.at("a"), town.at("b"), found, [0, over.to_pct, around.from_pct], truck="mdd"
+        network, town.at("a"), town.at("b"), found, [0, over.to_pct, around.from_pct], truck="mdd", driving="steady"
     )
 
 

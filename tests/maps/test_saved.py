@@ -7,7 +7,7 @@ import pytest
 
 import pgeco
 from tests.maps.hostile import HOSTILE
-from tests.support.maps import Map
+from tests.support.maps import Map, point
 
 
 @pytest.fixture(autouse=True)
@@ -17,7 +17,8 @@ def _none_left(town):
         town.drop_route(name)
 
 
-def test_a_route_reads_back_in_python_and_sql(town, route, sql):
+def test_a_route_reads_back_in_python_and_sql(town, sql):
+    route = town.route(point(0, 0), point(750, 750), hourly_cost=30, fuel_price=1.5, driving="steady")
     town.save_route(route, HOSTILE)
     (row,) = town.saved_routes().itertuples()
     assert (row.name, row.truck, row.path, row.hourly_cost, row.stale) == (HOSTILE, "hdd", "greenest", 30, False)

@@ -18,6 +18,7 @@ def command(hill, hill_network):
 
 
 def test_the_greenest_route_goes_round_the_hill(cli, command):
+    command += ["--driving", "steady"]
     answer = json.loads(cli(*command, "--json").stdout)
     shortest, fastest = answer["baselines"]["shortest"], answer["baselines"]["fastest"]
     assert answer["length_m"] == pytest.approx(2691, abs=2)

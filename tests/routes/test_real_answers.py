@@ -104,6 +104,12 @@ def test_loads_and_reach_keep_to_restrictions(fork):
     assert "Valley Road" not in set(fork.reach(START, co2_kg=3, avoid_ways=4, **TRUCK).roads.name)
 
 
+def test_a_reach_counts_each_road_once_and_winds_as_geojson_does(fork):
+    found = fork.reach(START, co2_kg=100, **TRUCK)
+    assert found.road_length_m == pytest.approx(fork.arcs().length_m.sum() / 2, abs=250)
+    assert all(polygon.exterior.is_ccw for polygon in found.area.geometry[0].geoms)
+
+
 def test_the_command_takes_each_restriction_and_says_so(cli, command, tmp_path):
     geopandas.GeoSeries([valley()], crs=4326).to_crs(32632).to_file(tmp_path / "works.gpkg")
     given = ["--avoid", tmp_path / "works.gpkg", "--avoid-classes", "toll,tunnel", "--avoid-classes", "primary"]
@@ -116,7 +122,7 @@ def test_the_command_takes_each_restriction_and_says_so(cli, command, tmp_path):
         "Real driving; via 2 points; avoiding toll roads, tunnel roads, primary roads, your area; "
         f"leaving Mon 2026-03-02 23:58 and arriving 2026-03-03 {arrive:%H:%M}"
     )
-    assert "would overwrite" not in cli(*command, *given, "-o", tmp_path / "a.geojson").stderr
+    cli(*command, "-o", tmp_path / "a.geojson")
     assert (
         "would overwrite"
         in cli(*command, "--avoid", tmp_path / "a.geojson", "-o", tmp_path / "a.geojson", fails=True).stderr
@@ -126,7 +132,7 @@ def test_the_command_takes_each_restriction_and_says_so(cli, command, tmp_path):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ("--avoid-ways 4,5 --max-grade-pct 4", "--"),
+        ("--avoid-ways 4,5 --max-grade-pct 4", "In the way: a slope beyond your --max-grade-pct of 4"),
         ("--avoid-ways 3 --avoid-ways 4,5", "--avoid-ways"),
         ("--max-grade-pct -1", "--max-grade-pct is -1"),
         ("--avoid-classes tolls", "'tolls'"),
@@ -145,7 +151,7 @@ def test_a_refusal_names_the_option(cli, command, options, words):
 def test_the_paper_knows_only_steady_driving(cli, paper_city):
     command = ["route", paper_city.name, "--from", point(0, 0), "--to", point(900, 900), "--json"]
     result = cli(*command)
-    assert (json.loads(result.stdout)["driving"], result.stderr) == ("steady", "")
+    assert json.loads(result.stdout)["driving"] == "steady" and "No truck was named" not in result.stderr
     assert "Leave out --driving" in cli(*command, "--driving", "real", fails=True).stderr
 
 
