@@ -124,13 +124,7 @@ def _print_tour(found: "Tour") -> None:
     header = ["leg", "from", "to", "load t", *route_output.TOTALS_HEADER, "shortest CO2 kg", "saved"]
     print_table(header, rows, left=(0, 1, 2))
     click.echo()
-    route_output.print_savings(found)
-    click.echo(
-        f"The shortest paths at {shortest.speed} speed take {shortest.length_m / 1000:.2f} km, "
-        f"{shortest.time_s / 60:.1f} min and {shortest.fuel_l:.2f} L."
-    )
-    if found.cost is not None:
-        click.echo(f"The round costs {found.cost:.2f}, against {shortest.cost:.2f}.")
+    route_output.print_comparison(found)
     farthest = max(found.stops, key=lambda stop: stop["snap_m"])
     click.echo(plain(f"The truck stops at most {farthest['snap_m']:.0f} m from your points, at {farthest['name']}."))
 

@@ -51,6 +51,13 @@ def print_heading(route: "pgeco.Route", words: str) -> None:
     click.echo(plain("; ".join([f"{route.driving.capitalize()} driving", *conditions(route)])) + "\n")
 
 
+def print_comparison(route: "pgeco.Route") -> None:
+    """Print a route or a tour beside its baselines, and then what it saves."""
+    _print_totals(route)
+    click.echo()
+    _print_savings(route)
+
+
 def _print_totals(route: "pgeco.Route") -> None:
     from pgeco.routes.comparison import distinct_baselines, is_tuned
 
@@ -68,7 +75,7 @@ def _print_totals(route: "pgeco.Route") -> None:
     print_table(header, rows, left=(0, 1))
 
 
-def print_savings(route: "pgeco.Route") -> None:
+def _print_savings(route: "pgeco.Route") -> None:
     """Print what the path saves, what the speed saves, and what both do against the other baselines."""
     from pgeco.routes.comparison import savings
 
@@ -99,9 +106,7 @@ def print_route(route: "pgeco.Route") -> None:
     """Print the totals, and what is saved against each baseline."""
     traffic = f" in the traffic {route.traffic}" if route.traffic else ""
     print_heading(route, f"{route.truck} with {route.payload_kg / 1000:g} t on {route.network}{traffic}")
-    _print_totals(route)
-    click.echo()
-    print_savings(route)
+    print_comparison(route)
     if route.co2_lower_bound_kg is not None:
         gap_pct = max(0, 100 * (route.co2_kg / route.co2_lower_bound_kg - 1))
         click.echo(

@@ -33,7 +33,7 @@ def route(
     directions: bool,
     **trip: Any,
 ) -> None:
-    """Find a route, and compare it with the shortest and the fastest. With a table of trips, write a row for each."""
+    """Find a route, and compare it with the fastest and the shortest. With a table of trips, write a row for each."""
     origin, destination = trip.pop("origin"), trip.pop("destination")
     if table and (origin or destination or save is not None or directions):
         raise click.UsageError(f"{table} gives the trips, so leave out --from, --to, --save and --directions.")

@@ -54,7 +54,7 @@ _MAIN_ROADS: list[tuple[str, str, int, list[Position]]] = [
         [_WEST, (-2050, 700), (-1400, 1080), _EXIT, (700, 1330), (1650, 1100), (2170, 680), _EAST],
     ),
 ]
-_SIGNALS = (CROSS, _SQUARE, MARKET)
+_SIGNALS = (CROSS, _SQUARE, _UPPER)
 # The sign, the road that it stands on, and the junction that it stands before.
 _SIGNS = [
     ("give_way", "Valley Road", _FOOT),

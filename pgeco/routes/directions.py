@@ -59,13 +59,15 @@ def advice_words(advice: str | None, speed_kmh: float) -> str:
 def directions(steps: Sequence[Step], stop_names: Sequence[str] = ()) -> list[dict[str, Any]]:
     """A row for each manoeuvre, change of advice and arrival. A tour gives the names of its stops."""
     rows: list[dict[str, Any]] = []
+    arrived_by = None
     for leg, grouped in itertools.groupby(steps, lambda step: step.get("leg", 1)):
         leg_steps = list(grouped)
-        for instruction, driven in _manoeuvres(leg_steps):
+        for instruction, driven in _manoeuvres(leg_steps, _departure(leg_steps[0], arrived_by)):
             for number, pace in enumerate(_paces(driven)):
                 rows.append(_row(leg, None if number else instruction, pace))
+        arrived_by = leg_steps[-1]
         place = stop_names[leg] if stop_names else "the destination"
-        rows.append(_arrival(leg, f"stop {place}" if place.isdigit() else place, leg_steps[-1]))
+        rows.append(_arrival(leg, f"stop {place}" if place.isdigit() else place, arrived_by))
     starts_m = itertools.accumulate((row["length_m"] for row in rows), initial=0.0)
     return [row | {"from_m": from_m} for row, from_m in zip(rows, starts_m, strict=False)]
 
@@ -92,9 +94,9 @@ def _arrival(leg: int, place: str, last: Step) -> dict[str, Any]:
     return words | {"lat": lat, "lon": lon} | dict.fromkeys(("length_m", "time_s", "co2_kg", "rise_m"), 0.0)
 
 
-def _manoeuvres(steps: list[Step]) -> Iterator[tuple[str, list[Step]]]:
+def _manoeuvres(steps: list[Step], departure: str) -> Iterator[tuple[str, list[Step]]]:
     """Each instruction of one leg, with the steps from there to the next."""
-    instruction, start = _departure(steps[0]), 0
+    instruction, start = departure, 0
     told_up_to = 0  # A roundabout's instruction covers its ring and its exit.
     for at in range(1, len(steps)):
         if at <= told_up_to:
@@ -109,14 +111,25 @@ def _manoeuvres(steps: list[Step]) -> Iterator[tuple[str, list[Step]]]:
     yield instruction, steps[start:]
 
 
-def _departure(step: Step) -> str:
-    (lon, lat), *onward = step["coordinates"]
-    to_lon, to_lat = next((point for point in onward if tuple(point) != (lon, lat)), (None, None))
-    if to_lon is None or to_lat is None:
+def _departure(step: Step, arrived_by: Step | None) -> str:
+    """How a leg begins. A tour's truck may leave a stop the way that it came."""
+    bearing_deg = _bearing_deg(step["coordinates"])
+    if bearing_deg is None:
         return f"Set off{_road('on', step)}"
-    east = (to_lon - lon) * math.cos(math.radians(lat))
-    bearing_deg = math.degrees(math.atan2(east, to_lat - lat))
-    return f"Head {_COMPASS[round(bearing_deg / 45) % 8]}{_road('on', step)}"
+    back_deg = _bearing_deg(arrived_by["coordinates"][::-1]) if arrived_by else None
+    turns_round = back_deg is not None and math.cos(math.radians(bearing_deg - back_deg)) > 0.9
+    compass = _COMPASS[round(bearing_deg / 45) % 8]
+    return f"{'Turn round, then head' if turns_round else 'Head'} {compass}{_road('on', step)}"
+
+
+def _bearing_deg(line: list[list[float]]) -> float | None:
+    """Clockwise from north, at the start of a line. None if it has no length."""
+    start_lon, start_lat = line[0]
+    for lon, lat in line:
+        if (lon, lat) != (start_lon, start_lat):
+            east = (lon - start_lon) * math.cos(math.radians(lat))
+            return math.degrees(math.atan2(east, lat - start_lat))
+    return None
 
 
 def _turn(before: Step, step: Step) -> str:

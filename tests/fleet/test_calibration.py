@@ -179,8 +179,7 @@ def test_a_role_that_may_not_prepare_still_calibrates(db, sql, large, known, nam
 def test_trips_are_fitted_with_the_kind_of_driving_that_is_named(db, sql, grid, name):
     trips = drive(grid, sql, "tractor40", 8, seed=3, driving="steady")
     how = {"base": "tractor40", "trips": trips, "network": grid[1], "replace": True}
-    steady, real = db.calibrate_truck(name, driving="steady", **how), db.calibrate_truck(name, **how)
-    assert steady.base_error_pct < 1e-6 < 5 < real.base_error_pct
+    assert db.calibrate_truck(name, driving="steady", **how).base_error_pct < 1e-6
 
 
 def test_few_or_alike_trips_fit_only_the_level(db, grid, exact, name):

@@ -62,6 +62,11 @@ def test_each_leg_sets_off_and_arrives():
     ]
 
 
+def test_a_truck_that_leaves_a_stop_the_way_it_came_turns_round():
+    rows = directions(steps({"leg": 1}, {"leg": 2, "coordinates": [[1, 45], [0, 45]]}), "ABC")
+    assert rows[2]["instruction"] == "Turn round, then head west on A Road"
+
+
 def test_advice_changes_only_where_a_driver_can_follow():
     assert advised({}, {"speed_kmh": 48.3}, {}) == [("hold 48 km/h", 900)]
     assert advised({}, {"speed_kmh": 70, "length_m": 100}, {}) == [("hold 50 km/h", 700)]

@@ -10,8 +10,8 @@ from pgeco.routes.route import Route, co2_saved
 
 _SPEEDS = {"dynamic": "best speed for each slope", "static": "one best speed", "limit": "highest speed allowed"}
 _DRIVING = {
-    "real": "The figures are modelled for real driving on open roads: bends, junctions and the engine's power count, "
-    "and so does an average wait at the signals on the map.",
+    "real": "The figures are modelled for real driving: bends, junctions, the engine's power and an average wait at "
+    "signals count. Queues count only if a traffic set is named above.",
     "steady": "The figures are modelled for steady driving, without stops.",
 }
 

@@ -11,7 +11,7 @@ function createMap(onPoint) {
   const shownLines = () => shownTrips().filter(hasLine);
   const allArcs = data.trips.filter(hasLine).flatMap((trip) => trip.arcs);
   for (const arc of allArcs) uses.set(road(arc), (uses.get(road(arc)) ?? 0) + 1);
-  for (const arc of allArcs) arc.isShared = data.stops.length > 0 || uses.get(road(arc)) > 1;
+  for (const arc of allArcs) arc.isShared = uses.get(road(arc)) > 1;
   let width, height, fitted, view, frame;
   const toScreen = ([x, y]) => [width / 2 + (x - view.x) * view.scale, height / 2 + (y - view.y) * view.scale];
   const isInside = ([x, y], margin) => x > margin && x < width - margin && y > margin && y < height - margin;
