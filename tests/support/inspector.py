@@ -158,6 +158,7 @@ class _Trip:
     def _is_dead_end(self, link):
         """Whether no public road goes on from here for this truck. One that leaves the map does not count."""
         onward = [other for other in self.map.leaving[link.end] if other != link.reversed()]
+        onward = [other for other in onward if is_a_road(self.map.way_tags[other.way])]
         if link.end in self.through_nodes:
             onward = [other for other in onward if other.end in self.through_nodes]
         if self.node_use(link.end)[0] != Use.OPEN:
@@ -171,9 +172,9 @@ class _Trip:
     def _is_surely_open(self, link):
         tags = self.map.way_tags[link.way]
         return (
-            self.road_use(link)[0] == Use.OPEN
+            re.match(signs.THROUGH_CLASSES, tags["highway"])
+            and self.road_use(link)[0] == Use.OPEN
             and {link.start, link.end} <= self.inside
-            and re.match(signs.THROUGH_CLASSES, tags["highway"])
             and (tags["highway"] != "motorway_link" or link.direction == "forward")
             and tags.get("smoothness") not in ("horrible", "very_horrible")
             and not any(re.search(_DOUBTFUL, key) for key in tags)
