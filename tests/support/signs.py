@@ -24,8 +24,9 @@ class Use(IntEnum):
 VEHICLES = ("hgv", "motor_vehicle", "vehicle", "access")
 THROUGH_CLASSES = "motorway|trunk|primary|secondary|tertiary|unclassified|residential|living_street|road"
 _USES = {
-    **dict.fromkeys(["yes", "designated", "permissive", "official"], Use.OPEN),
-    **dict.fromkeys(["destination", "delivery", "customers", "local"], Use.DESTINATION),
+    # In New York, hgv=local marks the local truck routes: the avenues that trucks are told to keep to.
+    **dict.fromkeys(["yes", "designated", "permissive", "official", "local"], Use.OPEN),
+    **dict.fromkeys(["destination", "delivery", "customers"], Use.DESTINATION),
     **dict.fromkeys(["private", "permit", "residents", "residential"], Use.PRIVATE),
     **dict.fromkeys(["no", "agricultural", "forestry", "psv", "bus", "taxi", "emergency"], Use.CLOSED),
 }
