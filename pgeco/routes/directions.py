@@ -25,30 +25,47 @@ _TURNS = {
     "leave roundabout": "leave the roundabout",
 }
 _CONTROLS = {"signals": "at the signals, ", "stop": "stop, then ", "give_way": "give way, then "}
-_SAME_SPEED_KMH = 5  # A driver cannot follow finer differences.
-_WORTH_SPEEDING_UP_M = 200
-_WORTH_A_WORD_M = 60
+# Steps share their slowest speed if that costs no more than this time, or this share of their time.
+_SPARE_S, _SPARE_SHARE = 4, 0.08
+_WORTH_A_WORD_M = 60  # A shorter roll, or a shorter pull between two rolls, is not told.
+_WORTH_A_NAME_M = 150  # Nor is a shorter piece of another name, such as a bridge, unless it takes a turn.
 
 
-@dataclass
+@dataclass(frozen=True)
 class _Pace:
-    """Steps that share one piece of advice. The speed is never above any of theirs."""
+    """Steps that share one piece of advice. Its speed is never above any of theirs."""
 
     steps: list[Step]
-    advice: str
+    speed_kmh: float
+    rolled_m: float
+    held_m: float
+    own_time_s: float  # With each step at its own speed.
+
+    @classmethod
+    def of(cls, step: Step) -> "_Pace":
+        length_m, speed_kmh = step["length_m"], step["speed_kmh"]
+        rolled_m = length_m if step.get("advice") == "roll" else 0
+        return cls([step], speed_kmh, rolled_m, length_m - rolled_m, 3.6 * length_m / speed_kmh)
+
+    def then(self, other: "_Pace") -> "_Pace":
+        return _Pace(
+            self.steps + other.steps,
+            min(self.speed_kmh, other.speed_kmh),
+            self.rolled_m + other.rolled_m,
+            self.held_m + other.held_m,
+            self.own_time_s + other.own_time_s,
+        )
 
     @property
-    def speed_kmh(self) -> float:
-        return min(step["speed_kmh"] for step in self.steps)
+    def advice(self) -> str:
+        return "roll" if self.rolled_m > self.held_m else "hold"
 
     @property
-    def mean_kmh(self) -> float:
-        weighted = math.fsum(step["speed_kmh"] * step["length_m"] for step in self.steps)
-        return weighted / self.length_m if self.length_m else self.speed_kmh
-
-    @property
-    def length_m(self) -> float:
-        return _total(self.steps, "length_m")
+    def misfit(self) -> float:
+        """How badly the one piece of advice fits these steps. Up to 1 will do."""
+        lost_s = 3.6 * (self.rolled_m + self.held_m) / self.speed_kmh - self.own_time_s
+        spare_s = max(_SPARE_S, _SPARE_SHARE * self.own_time_s)
+        return max(lost_s / spare_s, min(self.rolled_m, self.held_m) / _WORTH_A_WORD_M)
 
 
 def advice_words(advice: str | None, speed_kmh: float) -> str:
@@ -97,17 +114,17 @@ def _arrival(leg: int, place: str, last: Step) -> dict[str, Any]:
 def _manoeuvres(steps: list[Step], departure: str) -> Iterator[tuple[str, list[Step]]]:
     """Each instruction of one leg, with the steps from there to the next."""
     instruction, start = departure, 0
-    told_up_to = 0  # A roundabout's instruction covers its ring and its exit.
+    told_up_to = 0  # The step whose road was named last. A roundabout's instruction names its exit.
     for at in range(1, len(steps)):
         if at <= told_up_to:
             continue
         if steps[at].get("turn") == "enter roundabout":
-            following, told_up_to = _roundabout(steps, at)
+            following, last = _roundabout(steps, at)
         else:
-            following = _turn(steps[at - 1], steps[at])
+            following, last = _turn(steps, at, steps[told_up_to]["name"]), at
         if following:
             yield instruction, steps[start:at]
-            instruction, start = following[0].upper() + following[1:], at
+            instruction, start, told_up_to = following[0].upper() + following[1:], at, last
     yield instruction, steps[start:]
 
 
@@ -132,16 +149,24 @@ def _bearing_deg(line: list[list[float]]) -> float | None:
     return None
 
 
-def _turn(before: Step, step: Step) -> str:
-    """What to say on entering a step. Nothing, where the same road goes on."""
+def _turn(steps: list[Step], at: int, told_name: str | None) -> str:
+    """What to say on entering a step. Nothing, where the road that was named last goes on."""
+    step = steps[at]
     control = _CONTROLS.get(step.get("control") or "", "")
-    is_same_road = step["name"] == before["name"]
+    is_same_road = step["name"] == told_name
     if step.get("turn") in _TURNS:
         stays = "on" if step["turn"] == "turn round" else "to stay on"
         return control + _TURNS[step["turn"]] + _road(stays if is_same_road else "onto", step)
-    if step["name"] and not is_same_road:
+    if step.get("control") == "stop":
+        return f"{control}continue{_road('on' if is_same_road else 'onto', step)}"
+    if step["name"] and not is_same_road and _keeps_its_name(steps, at):
         return f"{control}continue{_road('onto', step)}"
-    return f"stop, then continue{_road('on', step)}" if step.get("control") == "stop" else ""
+    return ""
+
+
+def _keeps_its_name(steps: list[Step], at: int) -> bool:
+    named = itertools.takewhile(lambda step: step["name"] == steps[at]["name"], itertools.islice(steps, at, None))
+    return any(length_m >= _WORTH_A_NAME_M for length_m in itertools.accumulate(step["length_m"] for step in named))
 
 
 def _roundabout(steps: list[Step], entry: int) -> tuple[str, int]:
@@ -159,36 +184,16 @@ def _roundabout(steps: list[Step], entry: int) -> tuple[str, int]:
 
 
 def _paces(steps: list[Step]) -> list[_Pace]:
-    paces: list[_Pace] = []
-    for step in steps:
-        if paces and _is_alike(paces[-1], step):
-            paces[-1].steps.append(step)
-        else:
-            paces.append(_Pace([step], step.get("advice") or "hold"))
-    while any(_absorb(paces, at) for at in range(len(paces) - 1)):
-        pass
+    """Join the two neighbours that fit best, for as long as any fit."""
+    paces = [_Pace.of(step) for step in steps]
+    misfits = [one.then(other).misfit for one, other in itertools.pairwise(paces)]
+    while misfits and min(misfits) <= 1:
+        at = misfits.index(min(misfits))
+        paces[at : at + 2] = [paces[at].then(paces[at + 1])]
+        del misfits[at]
+        for pair in range(max(0, at - 1), min(at + 1, len(misfits))):
+            misfits[pair] = paces[pair].then(paces[pair + 1]).misfit
     return paces
-
-
-def _is_alike(pace: _Pace, step: Step) -> bool:
-    speeds_kmh = [each["speed_kmh"] for each in (*pace.steps, step)]
-    return pace.advice == (step.get("advice") or "hold") and max(speeds_kmh) - min(speeds_kmh) <= _SAME_SPEED_KMH
-
-
-def _absorb(paces: list[_Pace], at: int) -> bool:
-    """Join the pace at this position to the next, if the faster of the two is not worth telling."""
-    pair = paces[at : at + 2]
-    slower, faster = sorted(pair, key=lambda pace: pace.speed_kmh)
-    shorter, longer = sorted(pair, key=lambda pace: pace.length_m)
-    gap_kmh = faster.speed_kmh - slower.speed_kmh
-    lost_kmh = faster.mean_kmh - slower.speed_kmh
-    if slower.advice == faster.advice:
-        is_needless = gap_kmh < 1 or lost_kmh <= _SAME_SPEED_KMH or faster.length_m < _WORTH_SPEEDING_UP_M
-    else:
-        is_needless = shorter.length_m < _WORTH_A_WORD_M and (shorter is faster or gap_kmh < 1)
-    if is_needless:
-        paces[at : at + 2] = [_Pace(pair[0].steps + pair[1].steps, longer.advice)]
-    return is_needless
 
 
 def _whole_kmh(speed_kmh: float) -> int:

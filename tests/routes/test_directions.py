@@ -51,6 +51,10 @@ def test_a_roundabout_is_one_instruction_with_its_exit(passed, ordinal):
     assert said(*ring, *onward) == [f"At the roundabout, take the {ordinal} exit onto B", "Enter the roundabout"]
 
 
+def test_a_name_is_told_only_if_it_is_new_and_lasts():
+    assert said({"name": "Bridge", "length_m": 30}, {}, {"name": None}, {}, {"name": "B"}) == ["Continue onto B"]
+
+
 def test_each_leg_sets_off_and_arrives():
     south = {"leg": 3, "turn": "turn round", "coordinates": [[1, 45], [1, 45], [1, 44]]}
     rows = directions(steps({"leg": 1}, south), ["Depot", "2", "Next door", "Mill"])
@@ -70,6 +74,8 @@ def test_a_truck_that_leaves_a_stop_the_way_it_came_turns_round():
 def test_advice_changes_only_where_a_driver_can_follow():
     assert advised({}, {"speed_kmh": 48.3}, {}) == [("hold 48 km/h", 900)]
     assert advised({}, {"speed_kmh": 70, "length_m": 100}, {}) == [("hold 50 km/h", 700)]
+    after_a_bend = [{"speed_kmh": 12, "length_m": 20}, *({"speed_kmh": kmh, "length_m": 100} for kmh in (44, 50, 44))]
+    assert advised(*after_a_bend) == [("hold 12 km/h", 20), ("hold 44 km/h", 300)]
     assert advised({}, {"speed_kmh": 20, "length_m": 30}, {"advice": "roll", "speed_kmh": 45}) == [
         ("hold 50 km/h", 300),
         ("hold 20 km/h", 30),
@@ -91,3 +97,6 @@ def test_directions_cover_the_route_and_never_advise_more_than_a_step_allows(see
         assert row["speed_kmh"] <= step["speed_kmh"]
         done_m += step["length_m"]
     assert rows[-1]["from_m"] == done_m
+    advised_s = sum(3.6 * row["length_m"] / row["speed_kmh"] for row in rows[:-1])
+    own_s = sum(3.6 * step["length_m"] / step["speed_kmh"] for step in driven)
+    assert advised_s <= 1.12 * own_s + 4 * len(rows)
