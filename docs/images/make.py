@@ -16,7 +16,7 @@ HERE = Path(__file__).parent
 
 def draw(db: pgeco.Database, folder: Path) -> None:
     town = write_town(folder)
-    network = db.import_network("demo", osm=town.osm, dem=town.dem)
+    network = db.import_network("demo", osm=town.osm, dem=town.dem, country="none")
     route = network.route(town.origin, town.destination, truck="tractor40")
     network.write_page(route, folder / "trip.html")
     with Browser(folder / "chromium") as browser:
@@ -27,7 +27,7 @@ def draw(db: pgeco.Database, folder: Path) -> None:
     network.write_qgis(folder / "demo.qgz")
     with Qgis(folder) as qgis:
         qgis("open_project", path=folder / "demo.qgz")
-        layers = ["saved_routes", "restrictions", "co2_hdd", "roads"]
+        layers = ["saved_routes", "restrictions", "co2_tractor40", "roads"]
         qgis("render", path=folder / "qgis.png", layers=layers, size=(1800, 860), dpi=120, legend_px=310)
 
     for name in ("trip.png", "qgis.png"):
