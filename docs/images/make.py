@@ -28,7 +28,7 @@ def draw(db: pgeco.Database, folder: Path) -> None:
     with Qgis(folder) as qgis:
         qgis("open_project", path=folder / "demo.qgz")
         layers = ["saved_routes", "restrictions", "co2_tractor40", "roads"]
-        qgis("render", path=folder / "qgis.png", layers=layers, size=(1800, 860), dpi=120, legend_px=310)
+        qgis("render", path=folder / "qgis.png", layers=layers, size=(1800, 860), dpi=120, legend_px=385)
 
     for name in ("trip.png", "qgis.png"):
         picture = Image.open(folder / name).convert("RGB")
