@@ -104,6 +104,15 @@ def test_a_destination_road_is_no_short_cut_if_this_truck_has_no_other_way(fault
     assert faults(made, "pabcq") == ""
 
 
+def test_a_lane_back_onto_the_same_street_is_no_way_round_it(faults):
+    made = town(hgv="destination")
+    made.nodes |= {"o": (-400, 0), "n": (-600, 0), "x": (-400, 200), "r": (800, 0), "t": (1000, 0)}
+    for way in ("pa", "bc", "cq"):
+        made.ways[WAYS.index(way)][1]["hgv"] = "destination"
+    made.way("pxq", maxweight="12").way("no").way("op").way("qr").way("rt")
+    assert faults(made, "nopabcqrt") == ""
+
+
 def test_a_yard_opens_no_other_street(faults):
     made = town(hgv="destination")
     made.ways[WAYS.index("pa")][1]["access"] = "private"

@@ -117,14 +117,22 @@ class _Trip:
                     yield f"closed by {reason} {place}"
                 elif use == Use.PRIVATE and is_mid_route:
                     yield f"private in mid-route: {reason} {place}"
-                elif use != Use.OPEN and self._is_short_cut(before, after):
+                elif use != Use.OPEN and self._is_short_cut(reason, before, after):
                     yield f"a short cut: {reason} {place}"
 
-    def _is_short_cut(self, before, after):
+    def _is_short_cut(self, reason, before, after):
         """Any gate of a yard may serve it. A short cut runs from a through road to a through road, without need."""
         comes_from_through = any(link.end in self.through_nodes for link in self.links[: before + 1])
         goes_to_through = any(link.start in self.through_nodes for link in self.links[after:])
-        return comes_from_through and goes_to_through and self._has_open_way_round(before, after)
+        if not (comes_from_through and goes_to_through):
+            return False
+        # An open lane that only leads back onto the same signed street is no way round that street.
+        first, last = before, after
+        while first >= 0 and self.road_use(self.links[first])[1] == reason:
+            first -= 1
+        while last < len(self.links) and self.road_use(self.links[last])[1] == reason:
+            last += 1
+        return self._has_open_way_round(first, after) or self._has_open_way_round(before, last)
 
     def _rules(self, restriction):
         rules = {signs.turn_rule(restriction.tags, self.truck, moment) for moment in self.moments}
