@@ -45,7 +45,7 @@ BEGIN
     IF options ->> 'depart' !~ '^\d{4}-\d\d-\d\d[T ]\d\d?:\d\d(:\d\d(\.\d+)?)?$' THEN
         PERFORM pgeco._refuse_option('depart', options -> 'depart', remedy);
     END IF;
-    RETURN options ->> 'depart';
+    RETURN (options ->> 'depart')::timestamp;
 EXCEPTION WHEN datetime_field_overflow OR invalid_datetime_format THEN
     PERFORM pgeco._refuse_option('depart', options -> 'depart', remedy);
 END $$;

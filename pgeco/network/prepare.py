@@ -46,7 +46,8 @@ def drop(tx: Transaction, network: str, truck: str, traffic: str | None) -> bool
     tx.run("SELECT pgeco._lock_for_writing(:network), pgeco._network(:network)", network=network)
     removed = tx.run(
         """DELETE FROM pgeco.prepared
-           WHERE (network, truck) = (:network, (pgeco._truck(:truck)).name) AND traffic IS NOT DISTINCT FROM :traffic""",
+           WHERE (network, truck) = (:network, (pgeco._truck(:truck)).name)
+             AND traffic IS NOT DISTINCT FROM :traffic""",
         network=network,
         truck=truck,
         traffic=traffic,

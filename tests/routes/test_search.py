@@ -1,4 +1,4 @@
-"""Routes against an independent Dijkstra."""
+"""Steady routes against an independent Dijkstra over the arcs."""
 
 import itertools
 import math
@@ -42,7 +42,8 @@ def test_a_route_costs_what_an_independent_dijkstra_finds(request, fixture, path
             continue
         best = oracle.least(usable, vertices, origin.id, destination.id, cost)
         ends = position(origin), position(destination)
-        trip = {"truck": name, "payload": f"{percent}%", "path": path, "speed": policy, "baselines": False}
+        trip = {"truck": name, "payload": f"{percent}%", "path": path, "speed": policy}
+        trip |= {"baselines": False, "driving": "steady"}
         if best is None:
             with pytest.raises(pgeco.NoRouteError):
                 network.route(*ends, **trip, hourly_cost=hourly_cost, fuel_price=1.5)
@@ -57,46 +58,6 @@ def test_a_route_costs_what_an_independent_dijkstra_finds(request, fixture, path
         assert route.co2_kg == pytest.approx(2.67 * sum(map(truck.fuel_l, driven, speeds_kmh)))
         found += 1
     assert found > 20
-
-
-def test_a_narrowed_search_equals_a_whole_one_for_odd_trucks_and_in_traffic(city, paper_city, sql):
-    sql.execute(
-        """INSERT INTO pgeco.trucks SELECT (jsonb_populate_record(t, changes::jsonb)).* FROM pgeco.trucks t, (VALUES
-           ('{"name": "racer", "origin": "user", "max_speed_kmh": 120, "drag_coefficient": 0.3}'),
-           ('{"name": "crawler", "origin": "user", "max_speed_kmh": 25, "rolling_resistance": 0.004}')) odd (changes)
-           WHERE t.name = 'mdd'"""
-    )
-    for network in (city, paper_city):
-        draw = random.Random(1)
-        speeds = network.arcs()[["id"]].rename(columns={"id": "arc_id"}).sample(frac=0.5, random_state=1)
-        network.load_traffic(speeds.assign(speed_kmh=[draw.uniform(3, 130) for _ in speeds.index]), name="odd")
-        for draw, _, origin, destination in trips(network, 40, seed=2):
-            narrowed, whole = sql.execute(
-                """SELECT p.arcs, whole.arcs
-                   FROM pgeco._plan_of(%s, %s::geometry, %s::geometry, %s, 0, %s, 'dynamic', %s::jsonb) p,
-                        pgeco._dijkstra(pgeco._edges_sql(p.trip, ARRAY[p.origin], ARRAY[p.destination])) whole""",
-                [
-                    network.name,
-                    position(origin).ewkt,
-                    position(destination).ewkt,
-                    draw.choice(["racer", "crawler", "ldd"]),
-                    draw.choice(["greenest", "fastest", "asymptotic"]),
-                    draw.choice(["{}", '{"traffic": "odd"}']),
-                ],
-            ).fetchone()
-            assert narrowed == whole
-        network.drop_traffic("odd")
-    sql.execute("DELETE FROM pgeco.trucks WHERE name IN ('racer', 'crawler')")
-
-
-def test_a_short_trip_reads_a_small_part_of_the_network(city, sql):
-    _, _, origin, _ = next(trips(city, 1, seed=3))
-    read = sql.execute(
-        """SELECT sum(upper(r) - lower(r)) FROM pgeco._trip_of(%s, 'hdd', NULL, 'shortest', 'dynamic', '{}') trip,
-           pgeco._potentials(trip, 'run', %s) p, unnest(pgeco._corridor(trip, 'run', p.high, p.low, 300)) r""",
-        [city.name, origin.id],
-    ).fetchone()[0]
-    assert 0 < read < city.describe()["arc_count"] / 4
 
 
 def test_on_the_flat_with_equal_speeds_the_greenest_path_is_the_shortest(load):
@@ -126,12 +87,12 @@ def test_all_downhill_the_asymptotic_path_is_the_quickest_descent(load):
     town = hilly_grid(seed=3, size=5).ground(lambda x, y: 500 - 0.05 * (x + y))
     network = load(town, smoothing_m=0)
     ends = town.at((0, 0)), town.at((4, 4))
-    route = network.route(*ends, path="asymptotic")
+    route = network.route(*ends, path="asymptotic", driving="steady")
     assert max(step["grade"] for step in route.steps) < -0.01
     assert route.arcs == route.baselines["fastest"].arcs != route.baselines["shortest"].arcs
 
 
-def test_with_many_destination_only_roads_a_narrowed_search_equals_a_matrix(load):
+def test_with_many_destination_only_roads_a_route_equals_a_matrix(load):
     def tags(random):
         return random.choice(
             [{}, {"hgv": "destination"}, {"maxweight": 9}, {"oneway": "yes"}], p=[0.45, 0.4, 0.08, 0.07]

@@ -26,6 +26,7 @@ def test_everything_public_has_a_comment(sql, demo):
 
 @pytest.fixture(scope="module")
 def reader(db, sql, demo):
+    demo.prepare("hdd")
     sql.execute(
         """CREATE ROLE reader LOGIN;
            GRANT USAGE ON SCHEMA pgeco, pgeco_demo TO reader;
@@ -35,9 +36,12 @@ def reader(db, sql, demo):
     with psycopg.connect(db.url, user="reader", options=settings, autocommit=True) as connection:
         yield connection
     sql.execute("DROP OWNED BY reader; DROP ROLE reader")
+    demo.drop_prepared("hdd")
 
 
 A, B = "public.ST_Point(-40.5214, 30.5021, 4326)", "public.ST_Point(-40.4786, 30.5014, 4326)"
+WISHES = """{"avoid": "SRID=4326;POLYGON((-40.51 30.5, -40.51 30.501, -40.509 30.5, -40.51 30.5))", "max_grade_pct": 14,
+             "via": ["SRID=4326;POINT(-40.5 30.495)"], "avoid_ways": [1], "avoid_classes": ["trunk"]}"""
 CALLS = {
     "arc_costs": "'demo'",
     "augmented_ascent_m": "'hdd', 100, 0.02",
@@ -45,10 +49,11 @@ CALLS = {
     "fuel_l": "'hdd', 1000, 100, 0.02, 50",
     "loads": f"'demo', {A}, {B}",
     "matrix": f"'demo', ARRAY[{A}, {B}]",
+    "move_costs": f"'demo', origin => {A}",
     "reach": f"'demo', {A}, 2",
     "reach_area": f"'demo', {A}, 2",
     "route": f"'demo', {A}, {B}, options => '{{\"within_pct\": 10}}'",
-    "route_summary": f"'demo', {A}, {B}",
+    "route_summary": f"'demo', {A}, {B}, options => '{WISHES}'",
     "snap": f"'demo', {A}",
     "speed_kmh": "'hdd', 1000, -0.02",
     "terminal_speed_kmh": "'hdd', 1000, -0.02",

@@ -77,9 +77,13 @@ def test_an_unknown_grade_gives_null_rather_than_a_figure(sql):
     assert sql.execute(query).fetchone() == (None, None, None)
 
 
+@pytest.mark.parametrize("driving", ["real", "steady"])
 @pytest.mark.parametrize("path", ["greenest", "fastest", "asymptotic"])
-def test_the_formulas_that_price_a_search_are_inlined(sql, demo, path):
-    query = "SELECT pgeco._priced_sql(pgeco._trip_of('demo', 'hdd', NULL, %s, 'dynamic', '{}'))"
-    priced = sql.execute(query, [path]).fetchone()[0]
-    assert "pgeco._" in priced
-    assert "pgeco._" not in str(sql.execute(f"EXPLAIN VERBOSE {priced}").fetchall())
+def test_the_formulas_that_price_a_search_are_inlined(sql, demo, path, driving):
+    query = """SELECT format('pgeco._priced_moves(%%L)', pgeco._trip_of(
+                   'demo', 'hdd', NULL, %s, 'dynamic', jsonb_build_object('driving', %s::text)))"""
+    with sql.transaction():
+        priced = sql.execute(query, [path, driving]).fetchone()[0]
+        plan = str(sql.execute(f"EXPLAIN VERBOSE SELECT * FROM {priced}").fetchall())
+    assert "pgeco_demo.moves" in plan
+    assert "pgeco._" not in plan

@@ -12,7 +12,7 @@ from pgeco.network.driving.moves import Moves
 from pgeco.network.driving.streets import Streets
 
 _CUT_M = 3.0
-_TIGHTEST_M = 8.0  # What a truck makes of any corner, by swinging wide.
+_TIGHTEST_M = 12.0  # What a truck makes of any corner, by swinging wide.
 _STRAIGHT_M = 900.0  # No truck slows for a wider bend.
 _BEND_REACHES_M = (8, 16, 32, 64, 128)
 _TURN_REACHES_M = (8, 16, 32)  # Farther from a junction, the arcs' own bends take over.

@@ -8,7 +8,7 @@ from pgeco.network.driving.signs import Signs
 from pgeco.network.driving.streets import MINOR_STREET, SERVICE, TRUNK, Streets
 
 # The speed to which each thing slows a truck in km/h, and how long it then waits in seconds.
-_SLOWING = {"stop": (0, 3), "give_way": (10, 2), "unmarked": (15, 0), "calming": (20, 0)}
+_SLOWING = {"stop": (0, 3), "give_way": (12, 1), "unmarked": (18, 0), "calming": (20, 0)}
 _TURNING_PLACE_S = 20
 _SHUNTING_S = 120  # Turning a long truck round where there is no room for it.
 _HAIRPIN_DEG = 160

@@ -50,7 +50,7 @@ class Moves:
         return neighbour
 
     def position(self, arc: np.ndarray, at_m: np.ndarray) -> np.ndarray:
-        """The position this far from each arc's start, following the way on beyond its ends, or else a straight line."""
+        """The position this far from each arc's start. Beyond its ends it follows the way on, or a straight line."""
         streets = self.streets
         arc, at_m = arc.copy(), at_m.copy()
         todo = np.arange(len(arc))

@@ -1,0 +1,187 @@
+"""Real driving on drawn roads, against figures worked out by hand."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+import pgeco
+from tests.support.maps import Map, hilly_grid, point, ways_of
+
+TRUCK = {"truck": "tractor40", "payload": "15t", "speed": "limit", "baselines": False}
+MASS_KG = 30_000
+L_PER_J = 1 / (1000 * 0.46 * 0.9 * 42.7 * 835)
+IDLE_L_PER_S = 0.15 * 20 * 12.8 / (42.7 * 835)
+SPEED = 50 / 3.6
+FORCE_N = MASS_KG * 9.81 * 0.0062 + 0.5 * 0.6 * 1.2041 * 10 * SPEED**2
+# Braking at 1 m/s² to a stop, with the engine at rest, then gathering speed at 0.8 m/s².
+STOP_S = SPEED / 2 + SPEED / (2 * 0.8)
+STOP_WORK_L = L_PER_J * (MASS_KG - FORCE_N) * SPEED**2 / 2
+
+
+def crossroads(side="residential", own="secondary"):
+    """Way 1 runs from w through p, x and q to e. Way 2 crosses it at x."""
+    town = Map(w=(-1000, 0), p=(-15, 0), x=(0, 0), q=(15, 0), e=(1000, 0), s=(0, -300), n=(0, 300))
+    return town.way("wpxqe", highway=own, maxspeed=50).way("sxn", highway=side)
+
+
+def across(load, town, **trip):
+    return load(town).route(town.at("w"), town.at("e"), **TRUCK | trip)
+
+
+@pytest.fixture(scope="module")
+def clear(load):
+    return across(load, crossroads())
+
+
+def test_a_clear_road_costs_the_steady_figure_and_one_start(load, clear):
+    steady = across(load, crossroads(), driving="steady")
+    assert clear.driving == "real"
+    assert clear.time_s - steady.time_s == pytest.approx(STOP_S, rel=0.15)
+    assert clear.fuel_l - steady.fuel_l == pytest.approx(STOP_WORK_L + IDLE_L_PER_S * STOP_S, rel=0.1)
+
+
+def test_a_stop_sign_costs_the_kinetic_energy_and_the_time(load, clear):
+    route = across(load, crossroads().tag("p", highway="stop", direction="forward"))
+    lost_s = route.time_s - clear.time_s
+    assert lost_s == pytest.approx(STOP_S + 3, rel=0.1)
+    assert route.fuel_l - clear.fuel_l == pytest.approx(STOP_WORK_L + IDLE_L_PER_S * lost_s, rel=0.05)
+
+
+@pytest.mark.parametrize("nodes", ["x", "p", "pq", "pxq"])
+def test_a_junctions_signals_count_once_however_they_are_mapped(db, load, clear, nodes):
+    town = crossroads()
+    for node in nodes:
+        town.tag(node, highway="traffic_signals")
+    route, driver = across(load, town), db.truck("tractor40")
+    assert [step["control"] for step in route.steps if step["control"]] == ["signals"]
+    chance = driver["signal_stop_share"]
+    lost_s = route.time_s - clear.time_s
+    assert lost_s == pytest.approx(chance * (STOP_S + driver["signal_wait_s"]), rel=0.1)
+    assert route.fuel_l - clear.fuel_l == pytest.approx(chance * STOP_WORK_L + IDLE_L_PER_S * lost_s, rel=0.05)
+
+
+def test_crossing_a_dual_carriageway_meets_its_signals_once(load):
+    town = Map(w=(-500, 0), x=(0, 0), y=(20, 0), e=(500, 0), s=(10, -300), n=(10, 300))
+    town.way("wxye").way("nxs", oneway="yes").way("syn", oneway="yes")
+    route = across(load, town.tag("x", highway="traffic_signals").tag("y", highway="traffic_signals"))
+    assert [step["control"] for step in route.steps if step["control"]] == ["signals"]
+
+
+@pytest.mark.parametrize(
+    ("own", "side", "node", "tags", "control"),
+    [
+        ("secondary", "residential", "x", {}, None),
+        ("secondary", "primary", "x", {}, "give_way"),
+        ("residential", "residential", "x", {}, "unmarked"),
+        ("residential", "service", "x", {}, None),
+        ("secondary", "residential", "x", {"highway": "stop"}, None),
+        ("secondary", "residential", "x", {"highway": "stop", "stop": "all"}, "stop"),
+        ("residential", "secondary", "x", {"highway": "stop"}, "stop"),
+        ("secondary", "residential", "p", {"highway": "give_way"}, "give_way"),
+        ("secondary", "residential", "q", {"highway": "give_way"}, None),
+        ("secondary", "residential", "p", {"highway": "stop", "direction": "backward"}, None),
+        ("secondary", "residential", "p", {"traffic_calming": "hump"}, "calming"),
+    ],
+)
+def test_who_slows_down_at_a_crossroads(load, clear, own, side, node, tags, control):
+    route = across(load, crossroads(side, own).tag(node, **tags))
+    assert [step["control"] for step in route.steps if step["control"]] == [control] * bool(control)
+    assert (route.fuel_l > clear.fuel_l + 0.05) == bool(control)
+
+
+def test_a_stop_costs_more_with_a_load_and_less_downhill(load):
+    def stop_l(grade, payload):
+        towns = crossroads(), crossroads().tag("x", highway="stop", stop="all")
+        free, stopped = (across(load, town.ground(lambda x, y: 300 + grade * x), payload=payload) for town in towns)
+        return stopped.fuel_l - free.fuel_l
+
+    assert stop_l(0, "100%") > 2 * stop_l(0, "0%")
+    assert stop_l(-0.05, "100%") < 0.6 * stop_l(0, "100%")
+
+
+def arc_of_circle(radius_m, degrees, kinks):
+    """A straight road, a bend drawn with this many kinks, and a straight road."""
+    angles = np.radians(np.linspace(0, degrees, kinks))
+    bend = radius_m * (np.sin(angles) + 1j * (1 - np.cos(angles)))
+    line = [-600 + 0j, *bend, bend[-1] + 600 * np.exp(1j * angles[-1])]
+    town = Map(**{name: (at.real, at.imag) for name, at in zip(["w", *map(str, range(kinks)), "e"], line, strict=True)})
+    return town.way(town.nodes, highway="primary", maxspeed=80)
+
+
+@pytest.mark.parametrize("radius_m", [20, 50, 120])
+def test_advice_in_a_bend_keeps_to_the_drivers_sideways_acceleration(db, load, name, radius_m):
+    town = arc_of_circle(radius_m, 150, 20)
+    db.add_truck({"name": name, "base": "tractor40", "sideways_m_per_s2": 1})
+    for truck, sideways in (("tractor40", 1.5), (name, 1)):
+        slowest_kmh = min(step["speed_kmh"] for step in across(load, town, truck=truck).steps)
+        assert slowest_kmh == pytest.approx(3.6 * math.sqrt(sideways * radius_m), rel=0.1)
+    db.drop_truck(name)
+
+
+def test_a_gentle_curve_drawn_as_kinks_is_no_bend(load):
+    steps = across(load, arc_of_circle(600, 60, 8)).steps
+    assert {step["speed_kmh"] for step in steps[2:-2]} == {80}
+
+
+@pytest.mark.parametrize("grade", [0.09, -0.09])
+def test_a_steep_slope_takes_no_more_than_the_engines_power(load, grade):
+    town = crossroads().ground(lambda x, y: 300 + grade * x)
+    empty, full = (across(load, town, payload=payload) for payload in ("0%", "100%"))
+    assert max(step["speed_kmh"] for step in empty.steps) == 50
+    for step in full.steps:
+        force_n = 40_000 * 9.81 * (math.sin(math.atan(step["grade"])) + 0.0062)
+        assert 270 < abs(force_n) * step["speed_kmh"] / 3600 < 325 * 0.9 + 10
+
+
+def test_the_truck_rolls_downhill_and_gains_only_what_gravity_gives(load):
+    town = Map(w=(0, 0), e=(3000, 0)).way("we", highway="primary", maxspeed=90)
+    route = across(load, town.ground(lambda x, y: 200 - 0.03 * np.clip(x - 1000, 0, 1000)), speed="dynamic")
+    assert {step["advice"] for step in route.steps if step["grade"] < -0.025} == {"roll"}
+    assert route.steps[1]["advice"] == "hold"
+    assert max(step["speed_kmh"] for step in route.steps) > 75
+    for before, step in itertools.pairwise(route.steps):
+        fall_m = step["start_elevation_m"] - step["end_elevation_m"]
+        assert (step["speed_kmh"] / 3.6) ** 2 <= (before["speed_kmh"] / 3.6) ** 2 + 2 * 9.81 * max(fall_m, 0) + 1e-6
+
+
+def test_an_unpaved_road_rolls_harder(load):
+    routes = [
+        across(load, Map(w=(0, 0), e=(1000, 0)).way("we", maxspeed=20, surface=kind)) for kind in ("asphalt", "gravel")
+    ]
+    assert routes[1].fuel_l - routes[0].fuel_l == pytest.approx(L_PER_J * MASS_KG * 9.81 * 0.01 * 1000, rel=0.02)
+
+
+def test_the_greenest_route_keeps_to_the_main_road_that_steady_driving_leaves(load):
+    town = Map(w=(0, 0), e=(1000, 1000), k=(1030, -30)).way("wke", highway="secondary", maxspeed=40)
+    stairs = [(200 * ((step + 1) // 2) - 0.0, 200 * (step // 2) + 60.0) for step in range(1, 9)]
+    town.nodes |= dict(enumerate(stairs))
+    town.way(["w", *range(8), "e"], highway="residential", maxspeed=40)
+    network = load(town)
+    driven = [network.route(town.at("w"), town.at("e"), truck="tractor40", driving=kind) for kind in ("steady", "real")]
+    assert [ways_of(network, route) for route in driven] == [[2], [1]]
+
+
+def test_a_truck_does_not_leave_a_motorway_to_rejoin_it(load):
+    town = Map(w=(0, 0), a=(1000, 0), b=(1800, 0), e=(2800, 0), r=(1400, -40), back=(1400, -900))
+    town.way("wabe", highway="motorway").way("arb", highway="motorway_link").way(["e", "back", "w"], oneway="yes")
+    network = load(town)
+    for truck in ("hdd", "ldd", "tractor40"):
+        assert ways_of(network, network.route(town.at("w"), town.at("e"), truck=truck)) == [1]
+
+
+def test_turns_have_their_names(load):
+    town = Map(s=(0, -300), x=(0, 0), w=(-300, 0), e=(300, 0), n=(0, 300), f=(200, 300))
+    network = load(town.way("sx", name="A").way("xn", name="B").way("wxe").way("xf"))
+    named = {}
+    for end in "wenf":
+        route = network.route(town.at("s"), town.at(end), **TRUCK)
+        named[end] = ([step["turn"] for step in route.steps if step["turn"]], route.turns)
+    assert named == {"w": (["left"], 1), "e": (["right"], 1), "n": (["straight"], 0), "f": (["slight right"], 0)}
+
+
+def test_the_papers_rules_refuse_real_driving(load):
+    network = load(hilly_grid(seed=1, size=3), rules="paper")
+    with pytest.raises(pgeco.InputError, match="only steady driving"):
+        network.route(point(0, 0), point(500, 500), driving="real")
