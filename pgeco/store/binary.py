@@ -26,7 +26,10 @@ class Arrays(NamedTuple):
     present: np.ndarray | None = None
 
 
-def copy_in(tx: Transaction, schema: str, table: str, columns: Mapping[str, np.ndarray | Arrays]) -> int:
+Columns = Mapping[str, np.ndarray | Arrays]
+
+
+def copy_in(tx: Transaction, schema: str, table: str, columns: Columns) -> int:
     """Append rows whose first column is of integers. Returns about how many bytes they take on disk."""
     statement = sql.SQL("COPY {} ({}) FROM STDIN (FORMAT binary)").format(
         sql.Identifier(schema, table), sql.SQL(", ").join(map(sql.Identifier, columns))

@@ -28,7 +28,7 @@ def what_trucks_meet(streets: Streets, moves: Moves, signs: Signs) -> pd.DataFra
     pass_kmh = np.select(list(meets.values()), [_SLOWING[name][0] for name in meets], np.nan)
     wait_s = np.select(list(meets.values()), [_SLOWING[name][1] for name in meets], 0.0)
     signal_weight = signs.signal_weight[arc]
-    control = np.select([signal_weight > 0, *meets.values()], np.array(["signals", *meets], object), None)
+    control = np.select([signal_weight > 0, *meets.values()], ["signals", *meets], "")
 
     has_room = signs.turning_place[arc]
     is_dead_end = streets.roads_at[moves.place] == 1
@@ -45,7 +45,7 @@ def what_trucks_meet(streets: Streets, moves: Moves, signs: Signs) -> pd.DataFra
             "signal_weight": signal_weight,
             "wait_s": np.where(turns_round, np.where(has_room, _TURNING_PLACE_S, _SHUNTING_S), wait_s),
             "pass_kmh": np.where(turns_round, 0, pass_kmh),
-            "control": control,
+            "control": pd.Series(control).mask(control == ""),
         }
     )
 

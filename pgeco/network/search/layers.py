@@ -105,7 +105,7 @@ def _write(
     cost = np.empty((len(costs), len(order)), np.float32)
     for row, of_moves in zip(cost, costs, strict=True):
         row[:] = shortcuts.sums(of_moves)[order]
-    rows = {
+    rows: binary.Columns = {
         "layer": np.full(len(first), layer_id),
         "arc_id": arc_ids,
         "first_id": first + 1,
@@ -125,7 +125,7 @@ def _write_parts(tx: Transaction, schema: str, layer_id: int, starts: np.ndarray
     block_count = (len(starts) - 1) // _BLOCK + 1
     starts = np.pad(starts, (1, block_count * _BLOCK - len(starts)), "edge")
     of_blocks = np.lib.stride_tricks.sliding_window_view(starts, _BLOCK + 1)[::_BLOCK]
-    rows = {
+    rows: binary.Columns = {
         "layer": np.full(block_count, layer_id),
         "block": np.arange(block_count),
         "starts": binary.Arrays((of_blocks - of_blocks[:, :1] + 1).ravel(), (_BLOCK + 1) * np.arange(block_count + 1)),
