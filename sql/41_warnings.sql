@@ -18,7 +18,8 @@ LANGUAGE sql STABLE AS $$
                WHEN 'cut_off' THEN 'no other road reaches, as on an island or at the edge of the map'
                WHEN 'closed' THEN 'is closed to trucks'
                ELSE 'the rasters give no height for' END, concat(name || ', ', 'way ', osm_way_id))
-    FROM (SELECT * FROM left_out ORDER BY geom <-> point LIMIT 8) near, ST_Distance(geom::geography, point::geography) away_m
+    FROM (SELECT * FROM left_out ORDER BY ST_GeomFromWKB(line, 4326) <-> point LIMIT 8) near,
+         ST_Distance(ST_GeomFromWKB(line, 4326)::geography, point::geography) away_m
     WHERE away_m < limit_m
     ORDER BY away_m LIMIT 1
 $$;

@@ -10,7 +10,8 @@ DECLARE
     v pgeco._vehicle := trip.vehicle;
     budget_l float8 := pgeco._finite('co2_kg', coalesce(co2_kg, 'NaN'), 'above zero') / v.co2_kg_per_l;
     start pgeco.snapped := pgeco._snap(trip, origin, 'The origin');
-    graph_sql text := pgeco._graph_sql(trip, NULL, pgeco._links_of(pgeco._ends_at(start, 1, true), NULL));
+    links pgeco._links := pgeco._links_of(pgeco._ends_at(start, 1, true), NULL);
+    graph_sql text := pgeco._graph_sql(trip, NULL, links);
     penalty_cost float8 := pgeco._penalty_cost(trip);
     starts_in_private integer := pgeco._is_private(trip, start)::integer;
 BEGIN
@@ -19,15 +20,17 @@ BEGIN
     -- The search cannot stop at the budget, as a cheap road may lie behind a penalty.
     RETURN QUERY
     WITH reached AS (
-        SELECT DISTINCT ON (original) coalesce(a.copy_of, a.id) AS original, floor(d.agg_cost / penalty_cost) AS penalty, d.agg_cost
+        SELECT DISTINCT ON (original) coalesce(a.copy_of, a.id) AS original, floor(d.agg_cost / penalty_cost) AS penalty, d.agg_cost,
+               coalesce((links.steps[d.edge - pgeco._link_ids()]).from_share, 0) AS from_share
         FROM pgr_drivingDistance(graph_sql, pgeco._origin_vertex(1), 3 * pgeco._private_penalty() * penalty_cost) d
         JOIN arcs a ON a.id = d.node
         ORDER BY original, d.agg_cost
     ), stopped AS (
-        SELECT r.original, r.agg_cost - r.penalty * penalty_cost + v.friction_l_per_s * driven.stop_s AS fuel_l
+        SELECT r.original, r.from_share, r.agg_cost - r.penalty * penalty_cost + v.friction_l_per_s * driven.stop_s AS fuel_l
         FROM reached r JOIN pgeco._driven_arcs(trip) driven ON driven.id = r.original
         WHERE floor(r.penalty / pgeco._private_penalty()) <= starts_in_private + (driven.level = 2)::integer)
-    SELECT a.id, a.name, a.length_m, v.co2_kg_per_l * s.fuel_l, a.geom
+    SELECT a.id, a.name, (1 - s.from_share) * a.length_m, v.co2_kg_per_l * s.fuel_l,
+           CASE s.from_share WHEN 0 THEN a.geom ELSE pgeco._part_of(a.geom, s.from_share, 1)::geometry(LineString, 4326) END
     FROM stopped s JOIN arcs a ON a.id = s.original
     WHERE s.fuel_l <= budget_l ORDER BY s.fuel_l, a.id;
 END $$;

@@ -7,7 +7,6 @@ from typing import Any
 
 import sqlalchemy as sa
 from alembic import op
-from geoalchemy2 import Geometry
 from sqlalchemy.dialects import postgresql as pg
 
 revision = "0006"
@@ -59,6 +58,8 @@ def upgrade() -> None:
     for schema, prefix in [("pgeco", "template_"), *((schema, "") for schema in schemas)]:
         for column in _arc_columns():
             op.add_column(f"{prefix}arcs", column, schema=schema)
+        driving = _column("driving", sa.Text, "Kind of driving: real or steady", server_default="steady")
+        op.add_column(f"{prefix}saved_routes", driving, schema=schema)
         op.drop_table(f"{prefix}bounds", schema=schema)
         _create_tables(schema, prefix)
     for schema in schemas:
@@ -197,9 +198,10 @@ def _create_tables(schema: str, prefix: str) -> None:
         _column("reason", sa.Text, "cut_off, closed or no_heights"),
         _column("osm_way_id", sa.BigInteger, "Id of the OSM way"),
         optional("name", sa.Text, "The road's name or number"),
-        _column("geom", Geometry("LINESTRING", srid=4326, spatial_index=False), "The road"),
+        _column("line", sa.LargeBinary, "The road as WKB; as a geometry, QGIS would offer it as a layer"),
     )
-    op.create_index(f"{prefix}left_out_geom", f"{prefix}left_out", ["geom"], schema=schema, postgresql_using="gist")
+    line = sa.text("st_geomfromwkb(line, 4326)")
+    op.create_index(f"{prefix}left_out_line", f"{prefix}left_out", [line], schema=schema, postgresql_using="gist")
     create(
         "moves",
         "Each way from one arc onto the next, with what a truck meets there",

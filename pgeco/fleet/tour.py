@@ -13,7 +13,16 @@ from pgeco.files.tables import Table
 from pgeco.fleet import trucks
 from pgeco.fleet.columns import Weight
 from pgeco.progress import log
-from pgeco.routes.route import TOTALS, Route, against_shortest, option_fields, read_steps, with_baselines
+from pgeco.routes.preparing import prepare_for
+from pgeco.routes.route import (
+    BASELINE_PATHS,
+    TOTALS,
+    Route,
+    against_shortest,
+    option_fields,
+    read_steps,
+    with_baselines,
+)
 from pgeco.store.connection import Transaction
 from pgeco.units import Point
 
@@ -139,6 +148,7 @@ def find_tour(tx: Transaction, source: Any, trip: dict[str, Any], *, has_payload
     }
     loads = tx.value("SELECT pgeco._tour_loads(:truck, :payload_kg, :drops, :pickups, :labels)", **trip, **values)
     stops = [stop | {"payload_kg": load_kg} for stop, load_kg in zip(stops, loads, strict=True)]
+    prepare_for(tx, trip, (len(stops) - 1) * (1 + len(BASELINE_PATHS)))
     tx.run("SELECT pgeco._open_network(:network)", network=trip["network"])
 
     return with_baselines(lambda each: _drive(tx, stops, each, values), trip)

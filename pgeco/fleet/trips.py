@@ -2,8 +2,10 @@
 
 import itertools
 import time
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +18,7 @@ from pgeco.files.tables import Table, TableSource, read_table
 from pgeco.fleet import trip_settings
 from pgeco.fleet.columns import ENDS, read_ends
 from pgeco.progress import log
+from pgeco.routes.preparing import prepare_for
 from pgeco.routes.request import baseline_values, trip_values, values_at_load
 from pgeco.routes.route import EASE, TOTALS, against_shortest, arrival, co2_saved
 from pgeco.routes.settings import TripSettings
@@ -24,6 +27,7 @@ from pgeco.store.connection import Store
 from pgeco.units import Point
 
 MAX_TRIPS = 1_000_000
+_SEARCHES_PER_TRIP = 3
 _CONNECTIONS = 2
 _ROWS_AT_ONCE = 100
 _MOST_WARNINGS_LOGGED = 10
@@ -175,6 +179,15 @@ def _route_rows(
     return rows
 
 
+def _prepare_trucks(store: Store, network: str, defaults: TripSettings, own: list[dict[str, Any]]) -> None:
+    """Prepare each truck that many rows use in one traffic set. A bad name is left for its rows to report."""
+    uses = Counter((row.get("truck", defaults.truck), row.get("traffic", defaults.traffic)) for row in own)
+    for (truck, traffic), count in uses.items():
+        with suppress(InputError), store.transaction() as tx:
+            settings = replace(defaults, truck=truck, traffic=traffic)
+            prepare_for(tx, values_at_load(network, settings, 0), _SEARCHES_PER_TRIP * count)
+
+
 def route_trips(store: Store, network: str, source: TableSource, defaults: TripSettings) -> geopandas.GeoDataFrame:
     """A row for each trip. A bad one has no figures, and its reason in `error`.
 
@@ -185,6 +198,7 @@ def route_trips(store: Store, network: str, source: TableSource, defaults: TripS
     router = _Router(store, network, defaults)
     ends = read_ends(table)
     own = trip_settings.own_settings(table, router.capacities_kg, defaults)
+    _prepare_trucks(store, network, defaults, own)
     rows = _route_rows(router, table, ends, own)
 
     is_priced = defaults.fuel_price is not None or "fuel_price" in table

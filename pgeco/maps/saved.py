@@ -26,7 +26,7 @@ def save(tx: Transaction, route: Route, name: str, *, replace: bool) -> None:
         )
     _delete(tx, route.network, name)
     points = [route.steps[0]["coordinates"][0], *(point for step in route.steps for point in step["coordinates"][1:])]
-    whole = {key: getattr(route, key) for key in (*_SETTINGS, *TOTALS, "ascent_m")}
+    whole = {key: getattr(route, key) for key in (*_SETTINGS, *TOTALS, "ascent_m", "driving")}
     whole |= {"name": name, "fingerprint": fingerprint, "geom": _ewkt("LINESTRING", points)}
     arcs = [
         {key: step[key] for key in ("arc_id", "name", "grade", "speed_kmh", *TOTALS)}
@@ -55,6 +55,7 @@ def listing(tx: Transaction, network: str) -> "geopandas.GeoDataFrame":
     routes = tx.geoframe(
         f"SELECT *, fingerprint <> :now AS stale FROM pgeco_{network}.saved_routes ORDER BY name", now=fingerprint
     )
+    routes["driving"] = routes.pop("driving")  # A new column follows all those of the first release.
     return routes.drop(columns=["id", "fingerprint"])
 
 

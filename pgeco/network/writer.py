@@ -51,7 +51,8 @@ def write_graph(tx: Transaction, schema: str, graph: Graph) -> None:
     bulk.copy_in(tx, schema, "controls", dict(graph.controls.items()))
     bulk.copy_in(tx, schema, "clauses", dict(graph.clauses.items()))
     bulk.copy_in(tx, schema, "turn_bans", dict(graph.turn_bans.items()))
-    bulk.copy_in(tx, schema, "left_out", dict(graph.left_out.items()) | {"geom": _ewkb(graph.left_out.geom.to_numpy())})
+    lines = [rf"\x{line.hex()}" for line in shapely.to_wkb(graph.left_out.geom.to_numpy())]
+    bulk.copy_in(tx, schema, "left_out", dict(graph.left_out.drop(columns="geom").items()) | {"line": lines})
 
 
 def _ewkb(geometries: np.ndarray) -> list[str]:

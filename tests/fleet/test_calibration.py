@@ -7,7 +7,7 @@ import pytest
 from psycopg.conninfo import make_conninfo
 
 import pgeco
-from pgeco.fleet import fitting, logbook_searches
+from pgeco.fleet import fitting
 from pgeco.fleet.fitting import DRAG, FRICTION, PHYSICAL, ROLLING
 from pgeco.fleet.logbook import Logbook
 from pgeco.network import prepare
@@ -144,7 +144,7 @@ def large(load, monkeypatch):
     town = hilly_grid(3, size=4, step_m=400)
     network = load(town)
     monkeypatch.setattr(prepare, "SMALL_ARC_COUNT", 1)
-    monkeypatch.setattr(logbook_searches, "MANY_TRIPS", 12)
+    monkeypatch.setattr("pgeco.routes.preparing.MANY_SEARCHES", 12)
     return town, network
 
 

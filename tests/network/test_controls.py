@@ -82,5 +82,5 @@ def test_what_is_left_out_is_kept_with_its_reason(db, sql, name, tmp_path):
     town.nodes["far"] = (2000, 0)
     town.way(["a", "b", "c", "far"]).way("cde", hgv="no").way("ij").way("ai", highway="track")
     network = db.import_network(name, osm=town.write(tmp_path)["osm"], dem=raster, covered_only=True)
-    query = f"SELECT reason, osm_way_id, round(ST_Length(geom::geography)) FROM pgeco_{network.name}.left_out"
+    query = f"SELECT reason, osm_way_id, round(ST_Length(line::geography)) FROM pgeco_{network.name}.left_out"
     assert sorted(sql.execute(query)) == [("closed", 2, 100), ("cut_off", 3, 100), ("no_heights", 1, 1800)]

@@ -1,9 +1,9 @@
 """What a network's map says beside its arcs: conditions, signs, and the roads that were left out."""
 
-from sqlalchemy import BigInteger, Boolean, Double, Index, Integer, PrimaryKeyConstraint, Table, Text
+from sqlalchemy import BigInteger, Boolean, Double, Index, Integer, LargeBinary, PrimaryKeyConstraint, Table, Text, text
 from sqlalchemy.dialects.postgresql import DATEMULTIRANGE, INT4MULTIRANGE, NUMRANGE
 
-from pgeco.store.models.base import column, geometry, metadata, optional
+from pgeco.store.models.base import column, metadata, optional
 
 clauses = Table(
     "template_clauses",
@@ -52,7 +52,7 @@ left_out = Table(
     column("reason", Text, "cut_off, closed or no_heights"),
     column("osm_way_id", BigInteger, "Id of the OSM way"),
     optional("name", Text, "The road's name or number"),
-    column("geom", geometry("LINESTRING"), "The road"),
-    Index("template_left_out_geom", "geom", postgresql_using="gist"),
+    column("line", LargeBinary, "The road as WKB; as a geometry, QGIS would offer it as a layer"),
+    Index("template_left_out_line", text("st_geomfromwkb(line, 4326)"), postgresql_using="gist"),
     comment="Internal: roads that the import dropped, kept to say why a trip ends short of its point",
 )

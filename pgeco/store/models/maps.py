@@ -40,6 +40,7 @@ saved_routes = Table(
     column("saved_at", DateTime(timezone=True), "When it was saved", server_default=func.now()),
     column("fingerprint", Text, "The network's fingerprint then; if that has changed, the arc ids mean other arcs"),
     column("geom", geometry("LINESTRING"), "The line, in driving order"),
+    column("driving", Text, "Kind of driving: real or steady", server_default="steady"),
     UniqueConstraint("name", name="saved_route_name_is_unique"),
     comment="One row for each saved route or tour",
 )

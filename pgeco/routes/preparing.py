@@ -1,0 +1,65 @@
+"""A command that will ask for many routes first prepares its truck, if that pays."""
+
+import json
+from typing import Any
+
+from pgeco.network import prepare
+from pgeco.progress import log
+from pgeco.store.connection import Transaction
+
+# Preparing takes about half as long as this many searches of the whole network.
+MANY_SEARCHES = 60
+
+
+def prepare_for(tx: Transaction, trip: dict[str, Any], search_count: int) -> bool:
+    """Prepare for this many trips like `trip`, and tell whether they are enough and this role may do so.
+
+    Call it before the transaction reads the network. To ask for a writer's lock as a reader could deadlock.
+    """
+    if search_count < MANY_SEARCHES or not _would_gain(tx, trip):
+        return False
+    network, truck, traffic = trip["network"], trip["truck"], json.loads(trip["options"]).get("traffic")
+    is_allowed = _may_prepare(tx, network)
+    if _is_prepared(tx, network, truck, traffic):
+        return is_allowed
+    if is_allowed:
+        log.info("Preparing %s for %s first, as there are %d routes to find.", network, truck, search_count)
+        prepare.prepare(tx, network, truck, traffic)
+    else:
+        command = f"pgeco prepare {network} --truck {truck}" + (f" --traffic {traffic}" if traffic else "")
+        log.warning("This role may not prepare %s, so each route is slow. Ask its owner to run: %s", network, command)
+    return is_allowed
+
+
+def _would_gain(tx: Transaction, trip: dict[str, Any]) -> bool:
+    """Whether the network is large, and prepared searches would answer such trips at any load."""
+    with tx.connection.begin_nested() as savepoint:
+        gains = tx.value(
+            """SELECT arc_count >= :small AND NOT is_exact AND is_real <> is_paper
+                      AND (path IN ('shortest', 'fastest') OR path <> 'asymptotic' AND is_real AND speed = 'dynamic')
+               FROM pgeco._trip_of(:network, :truck, 0, :path, :speed, CAST(:options AS jsonb)) trip,
+                    pgeco._network(:network) network""",
+            **trip,
+            small=prepare.SMALL_ARC_COUNT,
+        )
+        savepoint.rollback()  # This gives up the lock for reading.
+    return bool(gains)
+
+
+def _is_prepared(tx: Transaction, network: str, truck: str, traffic: str | None) -> bool:
+    return tx.value(
+        """SELECT count(*) > 0 FROM pgeco.prepared
+           WHERE (network, truck) = (:network, (pgeco._truck(:truck)).name) AND cardinality(payloads_kg) > 1
+             AND traffic IS NOT DISTINCT FROM :traffic AND NOT stale""",
+        network=network,
+        truck=truck,
+        traffic=traffic,
+    )
+
+
+def _may_prepare(tx: Transaction, network: str) -> bool:
+    return tx.value(
+        """SELECT bool_and(has_table_privilege(name, action)) AND current_setting('transaction_read_only') = 'off'
+           FROM unnest(CAST(:tables AS text[])) name, unnest(ARRAY['INSERT', 'DELETE']) action""",
+        tables=["pgeco.prepared", *(f"pgeco_{network}.{table}" for table in prepare.TABLES)],
+    )
