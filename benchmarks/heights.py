@@ -50,7 +50,9 @@ def judge(network: "pgeco.Network", survey: Survey, trips: int, seed: int) -> pd
     while len(rows) < trips:
         ends = [points[at] for at in random.choice(len(points), 2, replace=False)]
         try:
-            green, short = (network.route(*ends, path=path, baselines=False, driving="steady") for path in ("greenest", "shortest"))
+            green, short = (
+                network.route(*ends, path=path, baselines=False, driving="steady") for path in ("greenest", "shortest")
+            )
         except pgeco.SamePlaceError:
             continue
         green_kg, short_kg = survey.co2_kg(green), survey.co2_kg(short)

@@ -1,4 +1,4 @@
-"""The import of Porto, with heights and 36 cost columns, against osm2pgrouting's import of the bare roads."""
+"""The import of Porto, with heights, cost columns and preparing, against osm2pgrouting's import of the bare roads."""
 
 import statistics
 import sys

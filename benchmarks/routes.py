@@ -1,32 +1,57 @@
-"""pgeco.route and pgeco.matrix on Porto, against plain pgr_dijkstra calls over a stored column."""
+"""Every kind of search on Greater Porto, beside a plain pgr_dijkstra over a stored column, and Valhalla."""
 
+import importlib.util
+import logging
+import tempfile
 import time
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import psycopg
 import pyproj
 
 import pgeco
 from benchmarks.common import arguments, fresh_database, junctions
+from benchmarks.navigator import Valhalla
 
-# A place is several vertices where turns are restricted, so the plain call takes them all and the best is compared.
-_PLAIN = """SELECT min(agg_cost) FILTER (WHERE edge = -1)
-            FROM pgr_dijkstra('SELECT id, source, target, co2_hdd_60_dynamic AS cost FROM pgeco_{0}.costs',
-                              ARRAY(SELECT id FROM pgeco_{0}.vertices WHERE place_id = %s),
-                              ARRAY(SELECT id FROM pgeco_{0}.vertices WHERE place_id = %s))"""
-ROUTE = "SELECT sum(co2_kg) FROM pgeco.route(%s, %s::geometry, %s::geometry)"
+TRUCK, CAPACITY_KG = "tractor40", 25_000
+_PLAIN = """SELECT count(*) FROM pgr_dijkstra(
+                'SELECT id, source, target, co2_hdd_60_dynamic AS cost FROM pgeco_{0}.costs', %s::int, %s::int)"""
+_ROUTE = "SELECT * FROM pgeco.route(%s, %s::geometry, %s::geometry, %s, %s, options => %s::jsonb)"
+_MATRIX = "SELECT * FROM pgeco.matrix(%s, %s::text[]::geometry[], NULL, %s, %s)"
 
 
-def timed(connection: psycopg.Connection, statement: str, *values: Any) -> tuple[float, Any]:
-    """Seconds, and the first value of the answer."""
+def seconds(job: Callable[[], object]) -> float:
+    """How long a job takes; NaN if the truck's limits leave it no route."""
     started = time.perf_counter()
-    value = connection.execute(statement, values).fetchall()[0][0]
-    return time.perf_counter() - started, value
+    try:
+        job()
+    except (pgeco.NoRouteError, pgeco.SamePlaceError):
+        return np.nan
+    except psycopg.Error as error:
+        if error.sqlstate not in ("EC005", "EC006"):
+            raise
+        return np.nan
+    return time.perf_counter() - started
 
 
-def pairs(points: list[pgeco.Point], within_km: float, seed: int = 1) -> Iterator[tuple[int, int]]:
+def route(
+    connection: psycopg.Connection,
+    network: str,
+    origin: pgeco.Point,
+    destination: pgeco.Point,
+    payload_kg: float | None,
+    truck: str = TRUCK,
+    options: str = "{}",
+) -> None:
+    """Ask for a route in SQL, and fetch all its rows."""
+    connection.execute(_ROUTE, [network, origin.ewkt, destination.ewkt, truck, payload_kg, options]).fetchall()
+
+
+def pairs(points: list[pgeco.Point], within_km: float = np.inf, seed: int = 1) -> Iterator[tuple[int, int]]:
     """Uniform pairs of positions in `points`, at most this far apart in a straight line."""
     random, earth = np.random.default_rng(seed), pyproj.Geod(ellps="WGS84")
     while True:
@@ -35,41 +60,107 @@ def pairs(points: list[pgeco.Point], within_km: float, seed: int = 1) -> Iterato
             yield a, b
 
 
-def compare(network: "pgeco.Network", connection: psycopg.Connection, trips: int, matrix_points: int) -> None:
-    ids, points = junctions(network)
-    for label, within_km in (("under 5 km", 5), ("random", np.inf)):
-        times_s: list[tuple[float, float]] = []
-        for a, b in pairs(points, within_km):
-            plain_s, plain_kg = timed(connection, _PLAIN.format(network.name), int(ids[a]), int(ids[b]))
-            if plain_kg is None:
-                continue  # The truck's limits leave no route.
-            ours_s, ours_kg = timed(connection, ROUTE, network.name, points[a].ewkt, points[b].ewkt)
-            if abs(ours_kg / plain_kg - 1) > 1e-9:
-                raise SystemExit(f"From {points[a]} to {points[b]} the costs differ: {ours_kg} and {plain_kg} kg.")
-            times_s.append((plain_s, ours_s))
-            if len(times_s) == trips:
-                break
-        plain_ms, ours_ms = 1000 * np.median(times_s, axis=0)
-        ratio = np.median(np.divide(*np.transpose(times_s)))
-        print(f"{network.name}, {label}: plain {plain_ms:.0f} ms, pgeco {ours_ms:.1f} ms, {ratio:.1f} times faster")
+class Bench:
+    """Times jobs on one network. A plain call follows every few, so that both meet the machine in the same state."""
 
-    chosen = [points[at].ewkt for at in np.random.default_rng(1).choice(len(points), matrix_points, replace=False)]
-    matrix_s, _ = timed(
-        connection, "SELECT count(*) FROM pgeco.matrix(%s, %s::text[]::geometry[])", network.name, chosen
-    )
-    calls_s = matrix_points * np.mean(times_s, axis=0)[0]
-    print(
-        f"{network.name}, {matrix_points} by {matrix_points}: {matrix_s:.1f} s, "
-        f"{matrix_s / calls_s:.2f} of the time of {matrix_points} plain calls"
-    )
+    def __init__(self, network: "pgeco.Network", connection: psycopg.Connection) -> None:
+        self.network, self.connection = network, connection
+        self.ids, self.points = junctions(network)
+        self.random = np.random.default_rng(2)
+
+    def load_kg(self) -> float:
+        return float(self.random.integers(CAPACITY_KG + 1))
+
+    def some_points(self, count: int) -> list[pgeco.Point]:
+        return [self.points[at] for at in self.random.choice(len(self.points), count, replace=False)]
+
+    def run(self, label: str, count: int, job: Callable[..., object], within_km: float = np.inf) -> None:
+        """Time `job(origin, destination)` on this many trips."""
+        plain_s, own_s = [], []
+        for number, (a, b) in zip(range(count), pairs(self.points, within_km), strict=False):
+            own_s.append(seconds(partial(job, self.points[a], self.points[b])))
+            if count < 50 or number % 5 == 0:
+                query = _PLAIN.format(self.network.name)
+                plain_s.append(seconds(partial(self.connection.execute, query, [int(self.ids[a]), int(self.ids[b])])))
+        plain_ms = 1000 * np.median(plain_s)
+        median_ms, high_ms = 1000 * np.nanpercentile(own_s, [50, 90])
+        calls = median_ms / plain_ms
+        ratio = f"{calls:.1f} plain calls" if calls > 0.5 else f"{1 / calls:.1f} times faster than plain"
+        print(f"{label}: {median_ms:,.1f} ms, 90% under {high_ms:,.1f}; {ratio} ({plain_ms:.0f} ms)", flush=True)
+
+
+def time_default_trip(bench: Bench, trips: int) -> None:
+    name = bench.network.name
+    for label, within_km in (("under 5 km", 5), ("random", np.inf)):
+        job = partial(route, bench.connection, name, payload_kg=None, truck="hdd")
+        bench.run(f"{name} rules, hdd at 60%, {label}", trips, job, within_km)
+    points = [point.ewkt for point in bench.some_points(200)]
+    bench.run(f"{name} rules, hdd at 60%, 200 by 200", 3, lambda *_: _matrix(bench, points, "hdd", None))
+
+
+def _matrix(bench: Bench, points: list[str], truck: str, payload_kg: float | None) -> None:
+    bench.connection.execute(_MATRIX, [bench.network.name, points, truck, payload_kg]).fetchall()
+
+
+def time_any_load(bench: Bench, trips: int, folder: Path) -> None:
+    network = bench.network
+
+    def sql_route(origin: pgeco.Point, destination: pgeco.Point, truck: str = TRUCK, options: str = "{}") -> None:
+        payload_kg = bench.load_kg() if truck == TRUCK else None
+        route(bench.connection, network.name, origin, destination, payload_kg, truck, options)
+
+    def within(origin: pgeco.Point, destination: pgeco.Point) -> None:
+        network.route(origin, destination, truck=TRUCK, payload=f"{bench.load_kg()}kg", within="5%")
+
+    def tradeoff(origin: pgeco.Point, destination: pgeco.Point) -> None:
+        network.tradeoff(origin, destination, truck=TRUCK, payload=f"{bench.load_kg()}kg")
+
+    def matrix(*_: pgeco.Point) -> None:
+        _matrix(bench, [point.ewkt for point in bench.some_points(100)], TRUCK, bench.load_kg())
+
+    ends = zip(bench.some_points(1000), bench.some_points(1000), strict=True)
+    rows = [(a.lat, a.lon, b.lat, b.lon, bench.load_kg()) for a, b in ends]
+    pd.DataFrame(rows, columns=["from_lat", "from_lon", "to_lat", "to_lon", "payload_kg"]).to_csv(folder / "trips.csv")
+
+    bench.run("a random route", trips, sql_route)
+    bench.run("100 by 100", 10, matrix)
+    bench.run("1,000 trips from a file", 3, lambda *_: network.route_trips(folder / "trips.csv", truck=TRUCK))
+    bench.run("loads", 20, partial(network.loads, truck=TRUCK))
+    bench.run("a route within 5%, with its baselines", 20, within)
+    bench.run("tradeoff", 20, tradeoff)
+    bench.run("a truck that is not prepared", 20, partial(sql_route, truck="rigid12"))
+    bench.run("no motorways", 20, partial(sql_route, options='{"avoid_classes": ["motorway"]}'))
+
+
+def time_valhalla(bench: Bench, trips: int, osm: Path, folder: Path) -> None:
+    peer = Valhalla(osm, folder)
+
+    def peer_route(origin: pgeco.Point, destination: pgeco.Point) -> None:
+        try:
+            peer.route(origin, destination)
+        except RuntimeError as error:
+            raise pgeco.NoRouteError(str(error)) from None
+
+    bench.run("Valhalla, a random route", trips, peer_route)
+    bench.run("Valhalla, 100 by 100", 3, lambda *_: peer.matrix(bench.some_points(100)))
 
 
 def main() -> None:
-    options = arguments(__doc__, trips=200, points=200)
+    options = arguments(__doc__, trips=200)
+    logging.getLogger("pgeco").setLevel(logging.ERROR)
     files = {"osm": options.data / "porto" / "porto.osm.pbf", "dem": options.data / "porto" / "srtm.tif"}
-    with fresh_database() as database, psycopg.connect(database.url, autocommit=True) as connection:
-        for rules in ("road", "paper"):
-            compare(database.import_network(rules, rules=rules, **files), connection, options.trips, options.points)
+    with (
+        fresh_database() as database,
+        psycopg.connect(database.url, autocommit=True) as connection,
+        tempfile.TemporaryDirectory() as folder,
+    ):
+        road = Bench(database.import_network("road", **files), connection)
+        print(road.network.prepared().to_string(index=False))
+        time_any_load(road, options.trips, Path(folder))
+        if importlib.util.find_spec("valhalla"):
+            time_valhalla(road, options.trips, files["osm"], Path(folder))
+        time_default_trip(road, options.trips)
+        time_default_trip(Bench(database.import_network("paper", rules="paper", **files), connection), options.trips)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,8 @@
-"""Ten joined copies of Porto against one: the import's time and memory, and the time of a short route."""
+"""Ten joined copies of Porto against one: the import's time and memory, and the time of a random route."""
 
 import itertools
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from rasterio.windows import from_bounds
 
 from benchmarks.common import arguments, fresh_database, junctions, measure
 from benchmarks.importing import import_command
-from benchmarks.routes import ROUTE, pairs, timed
+from benchmarks.routes import CAPACITY_KG, pairs, route, seconds
 from pgeco import Point
 
 COPIES = list(itertools.product(range(5), range(2)))
@@ -82,21 +83,22 @@ def main() -> None:
         print(f"one: {arcs['one']:,} arcs, {one_s:.0f} s, {one_gb:.2f} GB")
         print(f"ten: {arcs['ten']:,} arcs, {ten_s:.0f} s ({ten_s / one_s:.1f} times as long), {ten_gb:.2f} GB")
 
+        random = np.random.default_rng(1)
+
+        def in_any_copy(point: Point) -> Point:
+            column, row = COPIES[random.integers(len(COPIES))]
+            return Point(lat=point.lat + row * north, lon=point.lon + column * east)
+
         times_s = []
         with psycopg.connect(database.url, autocommit=True) as connection:
-            for (column, row), trip in zip(itertools.cycle(COPIES), pairs(points, 5)):
-                ends = [points[at] for at in trip]
-                moved = [Point(lat=end.lat + row * north, lon=end.lon + column * east) for end in ends]
-                try:
-                    both = (("one", ends), ("ten", moved))
-                    times_s.append([timed(connection, ROUTE, n, a.ewkt, b.ewkt)[0] for n, (a, b) in both])
-                except psycopg.Error as error:
-                    if error.sqlstate not in ("EC005", "EC006"):
-                        raise
-                if len(times_s) == options.trips:
-                    break
-    one_ms, ten_ms = 1000 * np.median(times_s, axis=0)
-    print(f"a route under 5 km: {one_ms:.1f} ms on one, {ten_ms:.1f} ms on ten ({ten_ms / one_ms:.2f} times as long)")
+            for a, b in itertools.islice(pairs(points), options.trips):
+                payload_kg = float(random.integers(CAPACITY_KG))
+                both = {"one": (points[a], points[b]), "ten": (in_any_copy(points[a]), in_any_copy(points[b]))}
+                times_s.append([seconds(partial(route, connection, n, *ends, payload_kg)) for n, ends in both.items()])
+        print(f"ten: {database.network('ten').prepared().to_string(index=False)}")
+    (one_ms, ten_ms), high_ms = 1000 * np.nanpercentile(times_s, [50, 90], axis=0)
+    print(f"a random route: {one_ms:.1f} ms on one, {ten_ms:.1f} ms on ten ({ten_ms / one_ms:.2f} times as long)")
+    print(f"90% under {high_ms[0]:.1f} ms and {high_ms[1]:.1f} ms")
 
 
 if __name__ == "__main__":
