@@ -125,6 +125,8 @@ def _out_of_season(tags: Tags, notes: set[Note]) -> list[Clause]:
 
 def _access_cases(tags: Tags, direction: str, notes: set[Note], things: str) -> list[tuple[str, Case]]:
     unreadable = ("not_applied", f"{things}_with_an_unreadable_access")
+    if tags.get("hgv") == "local":  # A local truck route, as in New York, where these are the streets for trucks.
+        tags = tags | {"hgv": "designated"}
     return _by_vehicle(tags, {vehicle: vehicle for vehicle in _VEHICLES}, direction, _read_access, notes, unreadable)
 
 

@@ -10,7 +10,7 @@ from pgeco.fleet.truck_files import UNITS
 from tests.support.maps import Map
 
 KEPT = Path(__file__).parent / "format_1"
-DEFAULTS = {"power_kw": 170, "sideways_m_per_s2": 1.5, "signal_stop_share": 0.45, "signal_wait_s": 15}
+DEFAULTS = {"power_kw": 170, "sideways_m_per_s2": 1.5, "signal_stop_share": 0.5, "signal_wait_s": 20}
 
 
 def test_files_of_the_first_release_open(db):

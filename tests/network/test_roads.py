@@ -154,7 +154,7 @@ def test_costs_adds_columns_that_agree_with_routes(cli, load, sql):
         "costs", network.name, "--truck", "MDD", "--payload", "100%", "--payload", "1234kg", "--speed", "static"
     )
     assert printed.stdout.split() == ["co2_mdd_100_static", "co2_mdd_1234kg_static"]
-    route = network.route(town.at("b"), town.at("a"), truck="mdd", payload="1234kg", speed="static")
+    route = network.route(town.at("b"), town.at("a"), truck="mdd", payload="1234kg", speed="static", driving="steady")
     query = f"SELECT sum(co2_mdd_1234kg_static) FROM pgeco_{network.name}.costs WHERE id = ANY (%s)"
     assert sql.execute(query, [route.arcs]).fetchone()[0] == pytest.approx(route.co2_kg)
     assert "overloads" in cli("costs", network.name, "--payload", "10%", "--payload", "5t", fails=True).stderr

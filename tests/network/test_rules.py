@@ -55,6 +55,8 @@ def state(rule):
         ("motorcar=no", "--", "--"),
         ("motorcar=no hgv=designated", "oo", "--"),
         ("hgv=no", "--", "oo"),
+        ("hgv=local", "oo", "oo"),
+        ("access=local", "dd", "oo"),
         ("hgv:backward=no", "o-", "oo"),
         ("hgv=agricultural;delivery", "dd", "oo"),
         ("access=no hgv=maybe", "--", "oo"),

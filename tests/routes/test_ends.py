@@ -100,6 +100,22 @@ def test_a_yard_opens_no_other_restricted_street(load):
         assert ways_of(network, network.route(town.at("e"), town.at("yard"), driving=driving)) == [4, 2, 3]
 
 
+def test_a_signed_truck_route_ends_a_destination_only_street_like_any_through_road(load):
+    town = Map(a=(0, 0), x=(300, 0), b=(600, 0), n=(300, 900), w=(0, 900), s=(300, -300))
+    town.way("axb", hgv="destination").way("awn").way("nxs", maxspeed__conditional="30 @ (22:00-06:00)")
+    network = load(town)
+    assert ways_of(network, network.route(town.at("a"), point(500, 5), **TRUCK)) == [2, 3, 1]
+
+
+def test_a_truck_doubles_back_at_a_junction_only_if_it_must(load):
+    town = Map(s=(0, -500), x=(0, 0), n=(0, 300), back=(60, -500), far=(900, 0))
+    ends = point(0, -400), town.at("back")
+    network = load(town.way("sx").way(["x", "back"]))
+    assert ways_of(network, network.route(*ends, **TRUCK)) == [1, 2]
+    network = load(town.way(["x", "n", "far", "back"]))
+    assert ways_of(network, network.route(*ends, path="shortest", **TRUCK)) == [1, 3]
+
+
 def banned_left_turn():
     """The left turn from way 1 to way 2 is banned. Way 3 goes on north past t, where way 4 branches off."""
     town = Map(s=(0, -300), x=(0, 0), w=(-300, 0), t=(0, 200), n=(0, 2500), side=(1500, 200))

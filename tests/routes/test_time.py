@@ -14,6 +14,7 @@ from tests.support import oracle
 from tests.support.maps import hilly_grid
 
 TRUCK = oracle.Truck()
+STEADY = {"driving": "steady"}
 
 
 @pytest.fixture(scope="module", params=[11, 12])
@@ -43,7 +44,7 @@ def least_co2_kg(path, limit_s):
 @pytest.mark.parametrize("hourly_cost", [0, 15, 60, 500])
 def test_the_cheapest_route_is_the_cheapest_of_all(small, hourly_cost):
     network, ends, paths = small
-    route = network.route(*ends, path="cheapest", hourly_cost=hourly_cost, fuel_price=1.6)
+    route = network.route(*ends, path="cheapest", hourly_cost=hourly_cost, fuel_price=1.6, **STEADY)
     best = min(sum(np.dot([hourly_cost / 3600, 1.6], choices(arc)).min() for arc in path) for path in paths)
     assert best * (1 - 1e-3) <= route.cost <= best * (1 + 1e-9)
 
@@ -51,7 +52,7 @@ def test_the_cheapest_route_is_the_cheapest_of_all(small, hourly_cost):
 @pytest.mark.parametrize("percent", [0, 4, 12, 30, 300])
 def test_a_time_limit_is_kept_and_its_bound_holds(small, percent):
     network, ends, paths = small
-    route = network.route(*ends, within=f"{percent}%")
+    route = network.route(*ends, within=f"{percent}%", **STEADY)
     limit_s = (1 + percent / 100) * route.baselines["fastest"].time_s
     best_kg = min(least_co2_kg(path, limit_s * (1 + 1e-9)) for path in paths)
     assert route.time_s <= limit_s
@@ -60,9 +61,19 @@ def test_a_time_limit_is_kept_and_its_bound_holds(small, percent):
     assert route.co2_lower_bound_kg > 0.9 * best_kg
 
 
+def test_under_real_driving_a_looser_limit_is_kept_and_emits_no_more(small):
+    network, ends, _ = small
+    routes = {percent: network.route(*ends, truck="tractor40", within=f"{percent}%") for percent in (0, 3, 8, 300)}
+    for percent, route in routes.items():
+        assert route.time_s <= (1 + percent / 100) * route.baselines["fastest"].time_s
+    co2_kg = [route.co2_kg for route in routes.values()]
+    assert co2_kg == sorted(co2_kg, reverse=True)
+    assert co2_kg[0] > co2_kg[-1] == pytest.approx(network.route(*ends, truck="tractor40").co2_kg)
+
+
 def test_the_curve_runs_from_the_fastest_trip_to_the_greenest(small):
     network, ends, paths = small
-    curve, route = network.tradeoff(*ends), network.route(*ends)
+    curve, route = network.tradeoff(*ends, **STEADY), network.route(*ends, **STEADY)
     assert curve.time_s.iloc[0] == pytest.approx(route.baselines["fastest"].time_s)
     assert curve.co2_kg.iloc[-1] == pytest.approx(route.co2_kg)
     assert all(a.time_s < b.time_s and a.co2_kg > b.co2_kg for a, b in itertools.pairwise(curve.itertuples()))

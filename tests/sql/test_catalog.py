@@ -41,7 +41,7 @@ def reader(db, sql, demo):
 
 A, B = "public.ST_Point(-40.5214, 30.5021, 4326)", "public.ST_Point(-40.4786, 30.5014, 4326)"
 WISHES = """{"avoid": "SRID=4326;POLYGON((-40.51 30.5, -40.51 30.501, -40.509 30.5, -40.51 30.5))", "max_grade_pct": 14,
-             "via": ["SRID=4326;POINT(-40.5 30.495)"], "avoid_ways": [1], "avoid_classes": ["trunk"]}"""
+             "via": ["SRID=4326;POINT(-40.5 30.495)"], "avoid_ways": [200], "avoid_classes": ["trunk"]}"""
 CALLS = {
     "arc_costs": "'demo'",
     "augmented_ascent_m": "'hdd', 100, 0.02",

@@ -33,9 +33,10 @@ def what_trucks_meet(streets: Streets, moves: Moves, signs: Signs) -> pd.DataFra
     has_room = signs.turning_place[arc]
     is_dead_end = streets.roads_at[moves.place] == 1
     is_cornered = _is_cornered(streets, moves)
-    # Where two carriageways meet, going from one to the other is turning round in all but name.
-    between_carriageways = streets.is_one_way[arc] & streets.is_one_way[moves.to_arc]
-    is_hairpin = between_carriageways & (np.abs(moves.angle_deg) > _HAIRPIN_DEG) & (streets.roads_at[moves.place] > 2)
+    # Doubling back onto another road, or from one carriageway to the other, is turning round in all but name.
+    way = streets.arcs.osm_way_id.to_numpy()
+    is_junction_turn = ~moves.is_reversal & (streets.roads_at[moves.place] > 2) & (way[arc] != way[moves.to_arc])
+    is_hairpin = is_junction_turn & (np.abs(moves.angle_deg) > _HAIRPIN_DEG)
     lacks_room = moves.is_reversal & ~has_room & ~is_dead_end
     turns_round = moves.is_reversal | is_hairpin
     return pd.DataFrame(
@@ -51,14 +52,18 @@ def what_trucks_meet(streets: Streets, moves: Moves, signs: Signs) -> pd.DataFra
 
 
 def roads_met(streets: Streets, moves: Moves) -> pd.DataFrame:
-    """Whether a road that any truck may use at any time meets each move's place."""
+    """Whether a through road, and a public one, meets each move's place."""
     arcs = streets.arcs
-    is_certain = arcs.condition_id.isna().to_numpy()
-    is_through = is_certain & arcs.zone_id.isna().to_numpy()
-    is_public = is_certain & ~arcs.private.to_numpy()
+    condition = arcs.condition_id.astype(float).fillna(0).to_numpy()
+    # A condition may make a road destination only. The arcs that share it are then the same restricted road.
+    through = np.flatnonzero(~arcs.destination_only.to_numpy())
+    move, met = matching(moves.place, np.append(streets.start_place[through], streets.end_place[through]))
+    met_condition = np.tile(condition[through], 2)[met]
+    is_other = (met_condition == 0) | (met_condition != condition[moves.to_arc[move]])
+    is_public = (condition == 0) & ~arcs.private.to_numpy()
     return pd.DataFrame(
         {
-            "at_through_road": streets.road_count(is_through)[moves.place] > 0,
+            "at_through_road": np.bincount(move[is_other], minlength=len(moves)) > 0,
             "at_public_road": streets.road_count(is_public)[moves.place] > 0,
         }
     )

@@ -27,8 +27,9 @@ class Moves:
         self.from_arc, self.to_arc, self.is_reversal = from_arc[keep], to_arc[keep], is_reversal[keep]
         self.place = streets.end_place[self.from_arc]
 
-        # Positive to the left.
-        self.angle_deg = np.angle(streets.start_heading[self.to_arc] * streets.end_heading[self.from_arc].conj(), True)
+        # Positive to the left. An arc between two nodes at one position has no heading, and makes no turn.
+        change = streets.start_heading[self.to_arc] * streets.end_heading[self.from_arc].conj()
+        self.angle_deg = np.where(change == 0, 0, np.angle(change, deg=True))
         self.exit_count = np.bincount(self.from_arc[~self.is_reversal], minlength=streets.count)
         self.onward = self._way_on(self.from_arc, self.to_arc)
         self.backward = self._way_on(self.to_arc, self.from_arc)

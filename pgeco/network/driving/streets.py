@@ -75,7 +75,7 @@ class Streets:
     def _heading(self, from_m: np.ndarray, to_m: np.ndarray) -> np.ndarray:
         every = np.arange(self.count)
         step = self.position(every, to_m) - self.position(every, from_m)
-        return np.divide(step, np.abs(step), out=np.zeros_like(step), where=step != 0)
+        return np.divide(step, np.abs(step), out=np.zeros_like(step), where=np.abs(step) > 0.01)
 
     @cached_property
     def road(self) -> np.ndarray:

@@ -38,8 +38,8 @@ _TRUCK_QUANTITIES = {
 
 _DRIVER = (
     ("sideways_m_per_s2", "1.5", "Sideways acceleration that the driver accepts in a bend, m/s2"),
-    ("signal_stop_share", "0.45", "Chance of having to stop at a junction's signals, a ratio"),
-    ("signal_wait_s", "15", "Mean wait of a truck that has stopped at signals, s"),
+    ("signal_stop_share", "0.5", "Chance of having to stop at a junction's signals, a ratio"),
+    ("signal_wait_s", "20", "Mean wait of a truck that has stopped at signals, s"),
 )
 
 trucks = Table(
