@@ -60,7 +60,10 @@ def networks(database: "pgeco.Database", name: str | None, as_json: bool) -> Non
     if as_json:
         print_json(records[0] if name else records)
     elif name:
+        from pgeco.network.upgrade import warn_of_old_reading
+
         _print_summary(records[0])
+        warn_of_old_reading(records[0])
     elif not records:
         log.info("There are no networks yet. Make one with `pgeco import` or `pgeco demo`.")
     else:

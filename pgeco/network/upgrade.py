@@ -1,5 +1,7 @@
 """Rebuilding what is derived from a network, when an older model made it."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import shapely
@@ -31,16 +33,18 @@ def rebuild_outdated(tx: Transaction) -> None:
         tx.run("UPDATE pgeco.networks SET model = :model WHERE name = :name", model=driving.MODEL, name=name)
         tx.run(f"ANALYZE pgeco_{name}.arcs, pgeco_{name}.moves")
         prepare.prepare_usual(tx, name, also=prepared)
-        if network["reading"] < READING and network["rules"] == "road":
-            log.warning("%s", advice(name))
+        warn_of_old_reading(dict(network))
 
 
-def advice(network: str) -> str:
-    """What a network of an older reading lacks."""
-    return (
-        f"The network {network} was imported by an earlier release. Its routes now slow for bends, turns and "
-        f"junctions. Importing it again with `pgeco import --replace` would add {NEW_IN_READING}."
-    )
+def warn_of_old_reading(network: dict[str, Any]) -> None:
+    """Say what a new import would add, if anything, to the network with this row in `pgeco.networks`."""
+    if network["reading"] < READING and network["rules"] == "road":
+        log.warning(
+            "The network %s was imported by an earlier release. Its routes now slow for bends, turns and junctions. "
+            "Importing it again with `pgeco import --replace` would add %s.",
+            network["name"],
+            NEW_IN_READING,
+        )
 
 
 def _rebuild_moves(tx: Transaction, network: str) -> None:

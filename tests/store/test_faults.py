@@ -24,6 +24,7 @@ COMMANDS = {
     "costs": ("costs town --payload {payload}", "LOCK pgeco_town.arcs"),
     "traffic": ("traffic load town {speeds} --as {name}", READING.format(name="town")),
     "upgrade": ("db upgrade", "LOCK pgeco.installation IN SHARE MODE"),
+    "prepare": ("prepare town --truck rigid12", "LOCK pgeco_town.shortcut_parts IN SHARE MODE"),
 }
 
 
@@ -41,6 +42,8 @@ def state(url):
         return (
             database.network("town").route(*TRIP),
             connection.execute("SELECT * FROM pgeco_town.costs ORDER BY id").fetchall(),
+            connection.execute("SELECT * FROM pgeco.prepared ORDER BY network, id").fetchall(),
+            connection.execute("SELECT count(*) FROM pgeco_town.shortcuts").fetchall(),
             connection.execute("SELECT nspname FROM pg_namespace WHERE nspname ~ '^pgeco' ORDER BY 1").fetchall(),
             connection.execute(
                 "SELECT name FROM pgeco.networks UNION ALL SELECT name FROM pgeco.traffic_sets"

@@ -1,0 +1,286 @@
+"""A database that the first release really wrote, with networks and a user's work in it, through an upgrade."""
+
+import contextlib
+import io
+import itertools
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tarfile
+from pathlib import Path
+
+import pandas as pd
+import psycopg
+import pytest
+from psycopg.conninfo import conninfo_to_dict, make_conninfo
+
+import pgeco
+from pgeco.network import prepare
+from tests.store.test_schema import dump
+from tests.support.maps import hilly_grid
+from tests.support.processes import start, wait_for
+
+FIRST_RELEASE = "71f5844"
+ADVICE = "Importing it again"
+READER = "first_reader"
+
+
+def drawn_town():
+    kinds = [{}] * 9 + [{"oneway": "yes"}, {"maxweight": "25"}, {"hgv": "destination"}]
+    town = hilly_grid(5, size=5, tags=lambda random: kinds[random.integers(len(kinds))])
+    ways = {tuple(nodes): number for number, (nodes, _) in enumerate(town.ways, 1)}
+    for x, y in [(1, 1), (2, 2), (3, 1), (2, 3)]:
+        town.restrict(ways[(x - 1, y), (x, y)], (x, y), ways[(x, y), (x + 1, y)], restriction="no_straight_on")
+    town.nodes |= {"gate": (1200, 1100), "yard": (1300, 1250)}
+    return town.way([(4, 4), "gate", "yard"], access="destination").tag((2, 1), highway="traffic_signals")
+
+
+TOWN = drawn_town()
+TRIP = TOWN.at((0, 0)), TOWN.at("yard")
+ENDS = f"'{TRIP[0].ewkt}', '{TRIP[1].ewkt}'"
+USERS_WORK = f"""
+    CREATE VIEW trip AS SELECT * FROM pgeco.route('town', {ENDS}, 'ours');
+    CREATE VIEW total AS SELECT * FROM pgeco.route_summary('town', {ENDS}, 'ours');
+    CREATE VIEW priced AS SELECT * FROM pgeco_town.costs;
+    CREATE VIEW glow AS SELECT * FROM pgeco_town.emissions_hdd;
+    CREATE VIEW rolling AS SELECT pgeco.terminal_speed_kmh('ours', 1000, -0.05) AS speed_kmh;
+    CREATE ROLE {READER} LOGIN;
+    GRANT USAGE ON SCHEMA pgeco, pgeco_town TO {READER};
+    GRANT SELECT ON ALL TABLES IN SCHEMA pgeco, pgeco_town TO {READER};
+    GRANT SELECT ON public.layer_styles TO {READER}"""
+# What an upgrade is meant to replace or remove, and the views whose routes become real.
+NOT_KEPT = {"alembic_version", "installation", "bounds", "template_bounds", "trip", "total", "spatial_ref_sys"}
+NOT_KEPT |= {"geometry_columns", "geography_columns"}
+
+
+def columns_of(url):
+    """The columns of every table and view that an upgrade must keep."""
+    query = """SELECT table_schema || '.' || table_name, array_agg(quote_ident(column_name) ORDER BY ordinal_position)
+               FROM information_schema.columns WHERE table_schema ~ '^(pgeco|public)' AND table_name <> ALL (%s)
+               GROUP BY 1"""
+    with psycopg.connect(url) as connection:
+        return dict(connection.execute(query, [list(NOT_KEPT)]))
+
+
+def contents(url, columns):
+    """Every row of these relations, in an order that rounding does not change."""
+    with psycopg.connect(url) as connection:
+        return {
+            relation: connection.execute(
+                f"SELECT {', '.join(names)} FROM {relation} ORDER BY {', '.join(f'{n}::text' for n in names[:3])}"
+            ).fetchall()
+            for relation, names in columns.items()
+        }
+
+
+def assert_same(found, expected):
+    for key, rows in expected.items():
+        assert len(found[key]) == len(rows), key
+        for row, expected_row in zip(found[key], rows, strict=True):
+            close = [pytest.approx(value, rel=1e-9) if isinstance(value, float) else value for value in expected_row]
+            assert list(row) == close, key
+
+
+def routes(url, **options):
+    """The rows of routes of every kind, or the code of the error that says why there is none."""
+    points = [TOWN.at(node) for node in [(0, 0), (4, 1), (1, 2), (3, 3), (0, 4), "yard"]]
+    ways = itertools.cycle(
+        [
+            ("hdd", "greenest", "dynamic", {}),
+            ("ours", "fastest", "limit", {}),
+            ("ldd", "shortest", "static", {}),
+            ("mdd", "asymptotic", "dynamic", {}),
+            ("ours", "cheapest", "dynamic", {"hourly_cost": 40, "fuel_price": 1.5}),
+            ("ours", "greenest", "static", {"traffic": "rush"}),
+            ("ldd", "greenest", "dynamic", {}),
+        ]
+    )
+    query = """SELECT seq, arc_id, length_m, speed_kmh, time_s, co2_kg
+               FROM pgeco.route(%s, %s::geometry, %s::geometry, %s, NULL, %s, %s, %s)"""
+    found = {}
+    with psycopg.connect(url, autocommit=True) as connection:
+        for network, (origin, destination) in itertools.product(["town", "lab"], itertools.permutations(points, 2)):
+            *how, own = next(ways)
+            arguments = network, origin.ewkt, destination.ewkt, *how
+            try:
+                found[arguments] = connection.execute(query, [*arguments, json.dumps(own | options)]).fetchall()
+            except psycopg.DatabaseError as error:
+                found[arguments] = [(error.sqlstate,)]
+    return found
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("first_release")
+
+
+@pytest.fixture(scope="module")
+def old(db, sql, folder):
+    """The URL of the first release's database. Tests change only copies of it."""
+    try:
+        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=Path(__file__).parents[2])
+    except (FileNotFoundError, subprocess.CalledProcessError):
+        pytest.skip(f"needs git, and a clone with the commit {FIRST_RELEASE}")
+    code = folder / "code"
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extraction_filter = getattr(tarfile, "data_filter", None)
+        files.extractall(code)
+    sql.execute("CREATE DATABASE first_release")
+    url = make_conninfo(db.url, dbname="first_release")
+    TOWN.write(folder)
+    program = [sys.executable, Path(__file__).with_name("first_release.py"), url, folder, *map(str, TRIP)]
+    subprocess.run(program, cwd=code, env=os.environ | {"PYTHONPATH": str(code)}, check=True)
+    with psycopg.connect(url) as connection:
+        connection.execute(USERS_WORK)
+        kinds = "SELECT count(copy_of) > 0, bool_or(destination_only) FROM pgeco_town.arcs"
+        assert connection.execute(kinds).fetchone() == (True, True)
+    yield url
+    sql.execute("DROP DATABASE first_release WITH (FORCE)")
+
+
+@pytest.fixture(scope="module")
+def copy(sql):
+    """Copy a database, and return the copy's URL."""
+    made = []
+
+    def make(url):
+        made.append(f"first_release_{len(made)}")
+        sql.execute(f"CREATE DATABASE {made[-1]} TEMPLATE {conninfo_to_dict(url)['dbname']}")
+        return make_conninfo(url, dbname=made[-1])
+
+    yield make
+    for database in made:
+        sql.execute(f"DROP DATABASE {database} WITH (FORCE)")
+
+
+@pytest.fixture(scope="module")
+def new(old, copy):
+    """The URL of the upgraded database, whose networks count as large enough to be prepared."""
+    url = copy(old)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(prepare, "SMALL_ARC_COUNT", 1)
+        pgeco.connect(url, upgrade=True).close()
+    return url
+
+
+def test_stored_data_columns_and_views_are_as_they_were(old, new):
+    columns = columns_of(old)
+    before = contents(old, columns)
+    filled = {relation for relation, rows in before.items() if rows}
+    assert filled > {"pgeco_town.traffic", "pgeco_town.saved_route_arcs", "pgeco_lab.emissions_ldd", "public.priced"}
+    assert "co2_ours_80_limit" in columns["pgeco_town.costs"]
+    assert_same(contents(new, columns), before)
+
+
+def test_steady_routes_are_as_they_were(old, new):
+    before, after = routes(old), routes(new, driving="steady")
+    assert sum(len(rows[0]) > 1 for rows in before.values()) > 50
+    with psycopg.connect(old) as connection:
+        restricted = {row[0] for row in connection.execute("SELECT id FROM pgeco_town.arcs WHERE destination_only")}
+
+    def restricted_count(rows):
+        return sum(row[1] in restricted for row in rows if len(row) > 1)
+
+    # The one change: an end in the yard no longer opens the other destination-only streets that adjoin it.
+    at_yard = [trip for trip in before if trip[0] == "town" and TRIP[1].ewkt in trip]
+    changed = [trip for trip in at_yard if 0 < restricted_count(after[trip]) < restricted_count(before[trip])]
+    assert 0 < len(changed) < len(at_yard)
+    assert_same(after, {trip: rows for trip, rows in before.items() if trip not in changed})
+
+
+def test_real_routes_work_for_the_owner_the_users_views_and_the_old_reader(new):
+    with pgeco.connect(new) as database:
+        town = database.network("town")
+        assert set(town.prepared().truck) == {"hdd", "tractor40"}
+        real, steady = (town.route(*TRIP, truck="ours", driving=driving) for driving in (None, "steady"))
+        prepared = town.route(*TRIP, truck="tractor40")
+        assert prepared.co2_kg == pytest.approx(town.route(*TRIP, truck="tractor40", exact=True).co2_kg)
+        town_in_traffic = town.route(*TRIP, truck="ours", traffic="rush")
+    assert real.driving == "real"
+    assert real.co2_kg > 1.1 * steady.co2_kg
+    with psycopg.connect(new) as connection:
+        in_views = connection.execute("SELECT (SELECT sum(co2_kg) FROM trip), co2_kg FROM total").fetchone()
+        assert in_views == pytest.approx((real.co2_kg, real.co2_kg))
+    with pgeco.connect(make_conninfo(new, options=f"-c role={READER}")) as database:
+        town = database.network("town")
+        assert town.route(*TRIP, truck="ours") == real
+        assert town.route(*TRIP, truck="tractor40") == prepared
+        assert town.route(*TRIP, truck="ours", traffic="rush") == town_in_traffic
+        assert town.matrix([TRIP[0]], [TRIP[1]], truck="ours").co2_kg[0] == pytest.approx(real.co2_kg)
+
+
+def test_the_structure_and_the_shipped_trucks_equal_a_fresh_databases(new, empty_database, folder):
+    fresh, files = empty_database(), {"osm": folder / "map.osm", "dem": folder / "map.tif"}
+    with pgeco.connect(fresh) as database, pgeco.connect(new) as upgraded:
+        database.import_network("lab", **files, rules="paper")
+        assert all(database.truck(name) == upgraded.truck(name) for name in database.trucks().name)
+    for schema in ("pgeco", "pgeco_lab"):
+        options = "--schema-only", "--no-privileges", f"--schema={schema}"
+        assert dump(new, *options).split("\n") == dump(fresh, *options).split("\n")
+
+
+def test_a_killed_upgrade_loses_nothing_and_the_advice_comes_once(old, copy, cli):
+    url = copy(old)
+    before = dump(url)
+    with contextlib.closing(psycopg.connect(url)) as blocker:
+        blocker.execute("LOCK pgeco.installation IN SHARE MODE")  # An upgrade writes this last.
+        process = start("--db", url, "db", "upgrade")
+        waiting = "SELECT FROM pg_locks WHERE NOT granted"
+        wait_for(lambda: process.poll() is not None or blocker.execute(waiting).rowcount)
+        assert process.poll() is None, process.communicate()
+        process.kill()
+        process.communicate()
+    assert dump(url) == before
+
+    said = cli("--db", url, "db", "upgrade").stderr
+    assert said.count(ADVICE) == 1
+    assert "The network town" in said
+    upgraded = dump(url)
+    assert ADVICE not in cli("--db", url, "db", "upgrade").output
+    assert dump(url) == upgraded
+    assert ADVICE not in cli("--db", url, "route", "town", "--from", TRIP[0], "--to", TRIP[1]).output
+    assert ADVICE in cli("--db", url, "networks", "town").stderr
+    assert ADVICE not in cli("--db", url, "networks", "lab").output
+
+
+def test_an_upgraded_network_can_be_replaced_and_dropped(new, copy, cli, folder):
+    url = copy(new)
+    cli("--db", url, "import", "town", "--osm", folder / "map.osm", "--dem", folder / "map.tif", "--replace")
+    assert ADVICE not in cli("--db", url, "networks", "town").output
+    with psycopg.connect(url, autocommit=True) as connection:
+        assert connection.execute("SELECT FROM pgeco_town.moves WHERE control = 'signals'").rowcount
+        assert connection.execute("SELECT FROM glow, (SELECT FROM trip LIMIT 1) t, pgeco_town.saved_routes").rowcount
+        with pgeco.connect(make_conninfo(url, options=f"-c role={READER}")) as database:
+            assert database.network("town").route(*TRIP, truck="ours").co2_kg > 0
+        assert "view glow" in cli("--db", url, "drop", "town", fails=True).output
+        connection.execute("DROP VIEW glow, priced")
+        for network in ("town", "lab"):
+            cli("--db", url, "drop", network)
+        assert not connection.execute("SELECT FROM pg_namespace WHERE nspname ~ '^pgeco_'").rowcount
+        assert not connection.execute("SELECT FROM pgeco.prepared").rowcount
+
+
+def test_a_dump_of_the_upgraded_database_restores(new, empty_database):
+    restored = empty_database()
+    restore = ["psql", "-Xq", "--set=ON_ERROR_STOP=1", restored]
+    subprocess.run(restore, input=dump(new), text=True, check=True, stdout=subprocess.DEVNULL)
+    columns = columns_of(new)
+    assert_same(contents(restored, columns), contents(new, columns))
+    with pgeco.connect(new) as first, pgeco.connect(restored) as second:
+        assert first.network("town").prepared().equals(second.network("town").prepared())
+        assert first.network("town").route(*TRIP) == second.network("town").route(*TRIP)
+
+
+def test_the_first_releases_study_resumes_and_its_figures_hold(new, copy, folder, tmp_path):
+    before = pgeco.open_study(folder / "study").results()
+    unfinished = shutil.copytree(folder / "study", tmp_path / "old")
+    for part in unfinished.glob("results/*-00001.parquet"):
+        part.unlink()
+    settings = {"networks": ["town", "lab"], "pairs": 40, "trucks": ["hdd"], "payloads": ["90%"]}
+    with pgeco.connect(copy(new)) as database:
+        resumed = database.run_study(settings, unfinished, engine="pgrouting")
+        again = database.run_study(settings | {"driving": "steady"}, tmp_path / "new")
+    for study in (resumed, again):
+        pd.testing.assert_frame_equal(study.results(), before, rtol=1e-9, atol=1e-7)
