@@ -36,7 +36,7 @@ BEGIN
 END $$;
 
 -- What each edge takes, leaving out the moves of last resort. `starts` has a step from rest for each of `arc_ids`.
-CREATE OR REPLACE FUNCTION pgeco._priced_edges(trip pgeco._trip, starts pgeco._step[], arc_ids integer[])
+CREATE OR REPLACE FUNCTION pgeco._priced_study_edges(trip pgeco._trip, starts pgeco._step[], arc_ids integer[])
 RETURNS TABLE (id integer, length_m float8, time_s float8, fuel_l float8, cost float8)
 LANGUAGE sql STABLE AS $$
     WITH ends AS (
@@ -53,7 +53,9 @@ $$;
 -- The columns of pgeco.arc_costs for each edge that is open to this truck. It may list more edges than the graph has.
 CREATE OR REPLACE FUNCTION pgeco._study_costs(network text, truck text, payload_kg float8, speed text, options jsonb)
 RETURNS TABLE (id integer, length_m float8, time_s float8, co2_kg float8, asymptotic_cost float8)
-LANGUAGE plpgsql ROWS 100000 SET search_path FROM CURRENT SET jit = off SET work_mem = '128MB' AS $$
+LANGUAGE plpgsql ROWS 100000 SET search_path FROM CURRENT SET jit = off SET work_mem = '128MB'
+-- The planner takes a list of steps to be as short as a route, and would compare each start with every arc.
+SET enable_nestloop = off SET enable_mergejoin = off AS $$
 DECLARE
     trip pgeco._trip := pgeco._trip_of(network, truck, payload_kg, 'greenest', speed, options);
     endless pgeco._trip := pgeco._searched(pgeco._trip_of(network, truck, payload_kg, 'asymptotic', speed, options));
@@ -62,6 +64,6 @@ DECLARE
 BEGIN
     RETURN QUERY EXECUTE
         $sql$ SELECT id, driven.length_m, driven.time_s, $5 * driven.fuel_l, endless.cost
-              FROM pgeco._priced_edges($1, $3, $4) driven JOIN pgeco._priced_edges($2, $3, $4) endless USING (id) $sql$
+              FROM pgeco._priced_study_edges($1, $3, $4) driven JOIN pgeco._priced_study_edges($2, $3, $4) endless USING (id) $sql$
     USING trip, endless, starts, arc_ids, (trip.vehicle).co2_kg_per_l;
 END $$;
