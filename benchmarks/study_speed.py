@@ -134,6 +134,14 @@ def compare(sql, scratch, pairs):
         print(f"{name:18}{seconds:10,.0f} s   {times}", flush=True)
 
 
+def time_real_driving(db, porto, scratch, pairs):
+    """The same study under road rules. No peer is timed, since each would need pgeco's graph of moves."""
+    db.import_network(NETWORK, osm=porto / "porto.osm.pbf", dem=porto / "srtm.tif", replace=True)
+    cores = sorted(os.sched_getaffinity(0))
+    seconds, peak_gb = run_study(scratch / "real", pairs, cores)
+    print(f"pgeco under real driving, {len(cores)} core(s): {seconds:,.1f} s, peak {peak_gb:.2f} GB with the database")
+
+
 def main():
     options = arguments(__doc__, pairs=125_000)
     porto = options.data / "porto"
@@ -144,6 +152,7 @@ def main():
     ):
         db.import_network(NETWORK, osm=porto / "porto.osm.pbf", dem=porto / "srtm.tif", rules="paper")
         compare(sql, Path(scratch), options.pairs)
+        time_real_driving(db, porto, Path(scratch), options.pairs)
 
 
 if __name__ == "__main__":

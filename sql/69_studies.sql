@@ -35,35 +35,29 @@ BEGIN
     SELECT pgeco._stop_edge(arc_id), arc_id, 0 FROM ends WHERE arrives;
 END $$;
 
--- What each edge takes, leaving out the moves of last resort. `starts` has a step from rest for each of `arc_ids`.
-CREATE OR REPLACE FUNCTION pgeco._priced_study_edges(trip pgeco._trip, starts pgeco._step[], arc_ids integer[])
-RETURNS TABLE (id integer, length_m float8, time_s float8, fuel_l float8, cost float8)
-LANGUAGE sql STABLE AS $$
-    WITH ends AS (
-        SELECT *, pgeco._burnt_l('improved', (trip.vehicle).friction_l_per_s, stop_s, 0) AS stop_l
-        FROM pgeco._priced_moves(trip, starts, arc_ids, true) WHERE penalty = 0)
-    SELECT id, length_m, time_s, fuel_l, cost FROM pgeco._priced_moves(trip) WHERE penalty = 0
-    UNION ALL
-    SELECT pgeco._start_edge(arc_id), length_m, time_s, fuel_l, cost FROM ends
-    UNION ALL
-    SELECT pgeco._stop_edge(arc_id), 0, stop_s, stop_l, CASE trip.path WHEN 'shortest' THEN 0 WHEN 'fastest' THEN stop_s ELSE stop_l END
-    FROM ends
-$$;
-
--- The columns of pgeco.arc_costs for each edge that is open to this truck. It may list more edges than the graph has.
-CREATE OR REPLACE FUNCTION pgeco._study_costs(network text, truck text, payload_kg float8, speed text, options jsonb)
-RETURNS TABLE (id integer, length_m float8, time_s float8, co2_kg float8, asymptotic_cost float8)
-LANGUAGE plpgsql ROWS 100000 SET search_path FROM CURRENT SET jit = off SET work_mem = '128MB'
--- The planner takes a list of steps to be as short as a route, and would compare each start with every arc.
-SET enable_nestloop = off SET enable_mergejoin = off AS $$
+-- What each edge takes on the trip that a search for the greenest or the asymptotic path minimises. Edges that are closed
+-- to the truck, or of last resort, have no row. It may list more starts and stops than the graph has.
+CREATE OR REPLACE FUNCTION pgeco._study_costs(network text, truck text, payload_kg float8, path text, speed text, options jsonb)
+RETURNS TABLE (id integer, length_m float8, time_s float8, co2_kg float8, cost float8)
+LANGUAGE plpgsql ROWS 100000 SET search_path FROM CURRENT SET jit = off SET work_mem = '64MB' AS $$
 DECLARE
-    trip pgeco._trip := pgeco._trip_of(network, truck, payload_kg, 'greenest', speed, options);
-    endless pgeco._trip := pgeco._searched(pgeco._trip_of(network, truck, payload_kg, 'asymptotic', speed, options));
-    arc_ids integer[] := ARRAY(SELECT arc_id FROM pgeco._arcs_at_junctions());
-    starts pgeco._step[] := ARRAY(SELECT ROW(NULL, NULL, arc_id, 0, 1, false)::pgeco._step FROM unnest(arc_ids) arc_id);
+    trip pgeco._trip := pgeco._searched(pgeco._trip_of(network, truck, payload_kg, path, speed, options));
+    co2_kg_per_l float8 := (trip.vehicle).co2_kg_per_l;
+    starts pgeco._step[];
 BEGIN
-    RETURN QUERY EXECUTE
-        $sql$ SELECT id, driven.length_m, driven.time_s, $5 * driven.fuel_l, endless.cost
-              FROM pgeco._priced_study_edges($1, $3, $4) driven JOIN pgeco._priced_study_edges($2, $3, $4) endless USING (id) $sql$
-    USING trip, endless, starts, arc_ids, (trip.vehicle).co2_kg_per_l;
+    RETURN QUERY EXECUTE 'SELECT id, length_m, time_s, $2 * fuel_l, cost FROM pgeco._priced_moves($1) WHERE penalty = 0'
+    USING trip, co2_kg_per_l;
+
+    -- The plan of _priced_steps suits a list as long as a route.
+    FOR starts IN
+        SELECT array_agg(ROW(NULL, NULL, arc_id, 0, 1, false)::pgeco._step) FROM pgeco._arcs_at_junctions() GROUP BY arc_id / 1000
+    LOOP
+        RETURN QUERY
+        SELECT edge.*
+        FROM pgeco._priced_steps(trip, starts) p,
+             LATERAL (SELECT pgeco._burnt_l('improved', (trip.vehicle).friction_l_per_s, p.stop_s, 0) AS fuel_l) idling,
+             LATERAL (VALUES (pgeco._start_edge(p.arc_id), p.length_m, p.time_s, co2_kg_per_l * p.fuel_l, p.cost),
+                             (pgeco._stop_edge(p.arc_id), 0, p.stop_s, co2_kg_per_l * idling.fuel_l, idling.fuel_l)) edge
+        WHERE p.penalty = 0;
+    END LOOP;
 END $$;

@@ -11,7 +11,7 @@ from pgeco.study.engine import WIDTH, Hierarchy, Router
 from pgeco.study.pairs import Roads
 from pgeco.study.ratios import PATH_COSTS, paths_needed, sums_needed
 
-# A column of `inputs.priced_arcs`, by position of the payload, speed policy and name: a value for each real arc, with
+# A column of `inputs.pricings`, by position of the payload, speed policy and name: a value for each real arc, with
 # infinity where the arc is closed.
 ArcCosts = Mapping[tuple[int, str, str], np.ndarray]
 

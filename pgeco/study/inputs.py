@@ -1,9 +1,9 @@
 """What a study reads from the database."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from psycopg import sql
@@ -23,6 +23,7 @@ from pgeco.study.settings import Settings
 # A part is what a killed run can lose, so it takes about a second in memory and a minute in the database.
 PAIRS_PER_PART = {"fast": 5000, "pgrouting": 200}
 _MOST_CONNECTIONS = 4
+_ASYMPTOTIC = "asymptotic_cost"
 _WIRE_TYPES = {"int4": ">i4", "float8": ">f8", "bool": "?"}
 
 
@@ -120,36 +121,57 @@ def read_roads(tx: Transaction, network: str, driving: str, over_moves: bool) ->
     roads = Roads.build(vertices, _columns(tx, arcs.format(schema_of(network)), of_arcs))
     if not over_moves:
         return roads
-    call = sql.SQL("pgeco._study_edges({}, {})").format(network, driving == "real")
+    call = _call("_study_edges", network, driving == "real")
     edges = _columns(tx, call, {"from_arc": "int4", "to_arc": "int4"})
     return moves.over_moves(roads, np.searchsorted(vertices["id"], vertices["place_id"]), edges)
 
 
-def priced_arcs(batch: Batch, payload: int, speed: str) -> sql.Composable:
-    """The call that prices the arcs of the batch's graph, at the payload at this position."""
+class Pricing(NamedTuple):
+    """One call to the database. `rows` has `id` and `columns` for each open arc of a batch's graph."""
+
+    payload: int  # The position among the batch's payloads.
+    speed: str
+    columns: list[str]
+    rows: sql.Composable
+
+
+def pricings(batch: Batch) -> Iterator[Pricing]:
+    """The calls that give every column which a batch needs."""
     options = json.dumps({"traffic": batch.traffic, "driving": batch.driving})
-    arguments = batch.network, batch.truck, repr(float(batch.payloads_kg[payload])), speed, options
-    function = sql.Identifier("pgeco", "_study_costs" if batch.over_moves else "arc_costs")
-    return sql.SQL("{}({})").format(function, sql.SQL(", ").join(map(sql.Literal, arguments)))
+    for payload, payload_kg in enumerate(batch.payloads_kg):
+        for speed, columns in columns_needed(batch.sums).items():
+            load = batch.network, batch.truck, repr(float(payload_kg))
+            if not batch.over_moves:
+                yield Pricing(payload, speed, columns, _call("arc_costs", *load, speed, options))
+                continue
+            plain = [column for column in columns if column != _ASYMPTOTIC]
+            yield Pricing(payload, speed, plain, _call("_study_costs", *load, "greenest", speed, options))
+            if _ASYMPTOTIC in columns:
+                call = _call("_study_costs", *load, "asymptotic", speed, options)
+                renamed = sql.SQL("(SELECT id, cost AS {} FROM {}) priced").format(sql.Identifier(_ASYMPTOTIC), call)
+                yield Pricing(payload, speed, [_ASYMPTOTIC], renamed)
+
+
+def _call(function: str, *arguments: str | bool) -> sql.Composable:
+    listed = sql.SQL(", ").join(map(sql.Literal, arguments))
+    return sql.SQL("{}({})").format(sql.Identifier("pgeco", function), listed)
 
 
 def read_costs(store: Store, record: dict[str, Any], batch: Batch, roads: Roads, threads: int) -> ArcCosts:
     """Every column that a batch needs, over several connections."""
-    needed = columns_needed(batch.sums)
 
-    def read(payload: int, speed: str) -> ArcCosts:
+    def read(pricing: Pricing) -> ArcCosts:
+        payload, speed, names, rows = pricing
         with store.transaction() as tx:
-            found = _columns(tx, priced_arcs(batch, payload, speed), dict.fromkeys(needed[speed], "float8"))
+            found = _columns(tx, rows, dict.fromkeys(names, "float8"))
             check_unchanged(tx, record, batch)
-        costs = np.full((len(needed[speed]), len(roads.arc_ids)), np.inf)
         in_graph = np.isin(found["id"], roads.arc_ids)
-        positions = np.searchsorted(roads.arc_ids, found["id"][in_graph])
-        costs[:, positions] = [found[name][in_graph] for name in needed[speed]]
-        return {(payload, speed, name): column for name, column in zip(needed[speed], costs, strict=True)}
+        costs = np.full((len(names), len(roads.arc_ids)), np.inf)
+        costs[:, np.searchsorted(roads.arc_ids, found["id"][in_graph])] = [found[name][in_graph] for name in names]
+        return {(payload, speed, name): column for name, column in zip(names, costs, strict=True)}
 
-    calls = [(payload, speed) for payload in range(len(batch.payloads_kg)) for speed in needed]
     with ThreadPoolExecutor(min(threads, _MOST_CONNECTIONS)) as pool:
-        return {key: column for some in pool.map(read, *zip(*calls, strict=True)) for key, column in some.items()}
+        return {key: column for some in pool.map(read, pricings(batch)) for key, column in some.items()}
 
 
 def _columns(tx: Transaction, rows: sql.Composable, types: Mapping[str, str]) -> dict[str, np.ndarray]:

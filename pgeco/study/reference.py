@@ -13,14 +13,14 @@ from pgeco.store.connection import Store, Transaction
 from pgeco.study import inputs
 from pgeco.study.batch import Batch, Job
 from pgeco.study.pairs import Roads
-from pgeco.study.ratios import PATH_COSTS, Sum, columns_needed, paths_needed
+from pgeco.study.ratios import ARC_COUNT, GRADE, GRADE_SQUARED, PATH_COSTS, Sum, paths_needed
 
 # A free arc has no id and no price, so they add nothing to any sum.
 _TABLES = {
     "study_arcs": "(arc int, id int, source int, target int, "
     "road int, arc_count float8, grade float8, grade_squared float8)",
     "study_pairs": "(pair int, source int, target int)",
-    "study_steps": "(cost text, pair int, arc int, id int, road int)",
+    "study_steps": "(cost text, pair int, id int, road int)",
 }
 
 
@@ -46,18 +46,23 @@ def _copy_costs(tx: Transaction, batch: Batch, roads: Roads) -> None:
     free_count = len(ids) - len(roads.arc_ids)
     features = {name: np.pad(column, (0, free_count)) for name, column in roads.features.items()}
     copy_in(tx, "pg_temp", "study_arcs", arcs | features)
-    for payload in range(len(batch.payloads_kg)):
-        for speed, needed in columns_needed(batch.sums).items():
-            table = f"CREATE TEMP TABLE study_{speed}_{payload} AS SELECT id, {', '.join(needed)} FROM {{}}"
-            tx.driver.execute(sql.SQL(table).format(inputs.priced_arcs(batch, payload, speed)))
-            tx.run(f"ANALYZE study_{speed}_{payload}")
+    for payload, speed, names, rows in inputs.pricings(batch):
+        tx.driver.execute(sql.SQL("CREATE TEMP TABLE study_priced AS SELECT * FROM {}").format(rows))
+        for name in names:
+            tx.run(f"CREATE TEMP TABLE {_table(payload, speed, name)} AS SELECT id, {name} FROM study_priced")
+            tx.run(f"ANALYZE {_table(payload, speed, name)}")
+        tx.run("DROP TABLE study_priced")
     tx.run("ANALYZE study_arcs")
+
+
+def _table(payload: int, speed: str, column: str) -> str:
+    return f"study_{payload}_{speed}_{column}"
 
 
 def _edges_sql(payload: int, path: str) -> str:
     speed, column = PATH_COSTS[path]
     return f"""SELECT arc AS id, source, target, coalesce({column}, 0) AS cost
-               FROM study_arcs a LEFT JOIN study_{speed}_{payload} priced USING (id)
+               FROM study_arcs a LEFT JOIN {_table(payload, speed, column)} priced USING (id)
                WHERE a.id IS NULL OR priced.id IS NOT NULL ORDER BY arc"""
 
 
@@ -85,7 +90,7 @@ class _Engine:
         for key in dict.fromkeys(self.first_alike.values()):
             tx.run(
                 """INSERT INTO study_steps
-                   SELECT :cost, pair, a.arc, a.id, a.road
+                   SELECT :cost, pair, a.id, a.road
                    FROM pgr_dijkstra(CAST(:edges AS text), 'SELECT source, target FROM study_pairs', directed => true) d
                    JOIN study_pairs p ON (p.source, p.target) = (d.start_vid, d.end_vid)
                    JOIN study_arcs a ON a.arc = d.edge""",
@@ -97,9 +102,11 @@ class _Engine:
         return np.array([[self._total(payload, total, count) for total in self.batch.sums] for payload in payloads])
 
     def _total(self, payload: int, total: Sum, count: int) -> np.ndarray:
+        is_feature = total in (ARC_COUNT, GRADE, GRADE_SQUARED)
+        table = "study_arcs" if is_feature else _table(payload, total.speed, total.column)
         rows = self.tx.run(
             f"""SELECT pair, coalesce(sum({total.column}) FILTER (WHERE other IS NULL), 0) AS total
-                FROM study_steps JOIN study_arcs USING (arc, id, road) JOIN study_{total.speed}_{payload} USING (id)
+                FROM study_steps JOIN (SELECT id, {total.column} FROM {table}) priced USING (id)
                 LEFT JOIN (SELECT DISTINCT pair, road, true AS other FROM study_steps WHERE cost = :without) others
                     USING (pair, road)
                 WHERE cost = :cost GROUP BY pair""",
