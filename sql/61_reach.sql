@@ -19,16 +19,26 @@ BEGIN
     PERFORM pgeco._refuse_via(trip, 'reach');
     -- The search cannot stop at the budget, as a cheap road may lie behind a penalty.
     RETURN QUERY
-    WITH reached AS (
-        SELECT DISTINCT ON (original) coalesce(a.copy_of, a.id) AS original, floor(d.agg_cost / penalty_cost) AS penalty, d.agg_cost,
-               coalesce((links.steps[d.edge - pgeco._link_ids()]).from_share, 0) AS from_share
-        FROM pgr_drivingDistance(graph_sql, pgeco._origin_vertex(1), 3 * pgeco._private_penalty() * penalty_cost) d
-        JOIN arcs a ON a.id = d.node
-        ORDER BY original, d.agg_cost
+    WITH driven AS MATERIALIZED (
+        SELECT d.*, a.source, a.target, coalesce(a.copy_of, a.id) AS original FROM pgeco._driven_arcs(trip) d JOIN arcs a USING (id)
+    ), searched AS MATERIALIZED (
+        SELECT node AS id, agg_cost AS total, coalesce((links.steps[edge - pgeco._link_ids()]).from_share, 0) AS from_share
+        FROM pgr_drivingDistance(graph_sql, pgeco._origin_vertex(1), 3 * pgeco._private_penalty() * penalty_cost)
+    ), turned_round AS (
+        -- Steady driving may turn round at any vertex. No route gains by that, so most such moves are not stored.
+        SELECT back.id, s.total + pgeco._burnt_l(
+                   'improved', v.friction_l_per_s, pgeco._time_s(back.length_m, back.speed_kmh), back.work_l_per_m * back.length_m), 0
+        FROM searched s
+        JOIN driven there USING (id)
+        JOIN driven back ON (back.source, back.target) = (there.target, there.source) AND back.level <= there.level
+        WHERE NOT trip.is_real
+    ), reached AS (
+        SELECT DISTINCT ON (original) original, level, stop_s, from_share, total, floor(total / penalty_cost) AS penalty
+        FROM (TABLE searched UNION ALL TABLE turned_round) either JOIN driven USING (id)
+        ORDER BY original, total
     ), stopped AS (
-        SELECT r.original, r.from_share, r.agg_cost - r.penalty * penalty_cost + v.friction_l_per_s * driven.stop_s AS fuel_l
-        FROM reached r JOIN pgeco._driven_arcs(trip) driven ON driven.id = r.original
-        WHERE floor(r.penalty / pgeco._private_penalty()) <= starts_in_private + (driven.level = 2)::integer)
+        SELECT original, from_share, total - penalty * penalty_cost + v.friction_l_per_s * stop_s AS fuel_l
+        FROM reached WHERE floor(penalty / pgeco._private_penalty()) <= starts_in_private + (level = 2)::integer)
     SELECT a.id, a.name, (1 - s.from_share) * a.length_m, v.co2_kg_per_l * s.fuel_l,
            CASE s.from_share WHEN 0 THEN a.geom ELSE pgeco._part_of(a.geom, s.from_share, 1)::geometry(LineString, 4326) END
     FROM stopped s JOIN arcs a ON a.id = s.original

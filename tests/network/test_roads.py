@@ -44,7 +44,7 @@ def test_parallel_ways_loops_and_coincident_nodes_are_kept_but_gaps_are_not_join
     arcs = network.arcs()
     assert set(arcs.osm_way_id) == {1, 2, 3, 4, 5, 6}
     assert arcs.grade.abs().max() < 0.35
-    assert network.route(town.at("a"), town.at("e")).length_m == pytest.approx(300, abs=1)
+    assert network.route(town.at("a"), town.at("e"), path="shortest").length_m == pytest.approx(300, abs=1)
     assert network.describe()["summary"]["dropped"]["stretches_with_a_node_missing_from_the_file"] == 2
 
 
