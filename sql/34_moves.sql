@@ -7,9 +7,9 @@
 CREATE OR REPLACE FUNCTION pgeco._each(ids integer[]) RETURNS SETOF integer
 LANGUAGE sql IMMUTABLE STRICT PARALLEL SAFE ROWS 500 AS 'SELECT unnest(ids)';
 
--- How the truck drives each open arc of the network, or `only_listed` ones. That flag must be a constant, so that the
--- planner drops the other branch.
-CREATE OR REPLACE FUNCTION pgeco._driven_arcs(trip pgeco._trip, arc_ids integer[] DEFAULT NULL, only_listed boolean DEFAULT false)
+-- How the truck drives each open arc with an id from `first_arc` to `last_arc`, or among `arc_ids`.
+CREATE OR REPLACE FUNCTION pgeco._driven_arcs(
+    trip pgeco._trip, first_arc integer DEFAULT 1, last_arc integer DEFAULT 2000000000, arc_ids integer[] DEFAULT NULL)
 RETURNS TABLE (
     id integer, level integer, length_m float8,
     ceiling_kmh float8,     -- The most that the law, the traffic and the bends allow.
@@ -21,10 +21,10 @@ RETURNS TABLE (
     asymptotic_cost float8)
 LANGUAGE sql STABLE PARALLEL SAFE AS $$
     WITH chosen AS (
-        SELECT * FROM pgeco._arcs_for(trip) WHERE NOT only_listed
+        SELECT * FROM pgeco._arcs_for(trip) WHERE first_arc <= last_arc AND id BETWEEN first_arc AND last_arc
         UNION ALL
         SELECT a.* FROM pgeco._each(arc_ids) listed, LATERAL (SELECT * FROM pgeco._arcs_for(trip) WHERE id = listed OFFSET 0) a
-        WHERE only_listed
+        WHERE arc_ids IS NOT NULL
     ), allowed AS (
         SELECT id, level, length_m, grade, fall_m, vmin_kmh, free_vmax_kmh, traffic_kmh,
                (trip.vehicle).rolling_resistance
@@ -91,27 +91,29 @@ CREATE OR REPLACE FUNCTION pgeco._penalty_cost(trip pgeco._trip) RETURNS float8
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN CASE trip.path WHEN 'asymptotic' THEN 1e12 WHEN 'shortest' THEN 1e7 ELSE 1e6 * (1 + trip.time_price_l_per_s) END;
 
--- What it takes to make each move and then drive its arc. That is every move of the network, or `only_listed` steps,
--- whose arcs are `arc_ids`; `id` is then the position in `steps`. A move that the trip may not make has no row.
--- `stop_s` is what stopping at the arc's end adds, and `cost` what the trip's path minimises.
+-- What it takes to make each move and then drive its arc. A move that the trip may not make has no row.
+-- The moves are those onto the arcs from `first_arc` to `last_arc`, and `steps`, for which `id` is the position in that
+-- array. `arc_ids` are the other arcs that these need. `stop_s` is what stopping at the arc's end adds, and `cost` what
+-- the trip's path minimises.
 CREATE OR REPLACE FUNCTION pgeco._priced_moves(
-    trip pgeco._trip, steps pgeco._step[] DEFAULT NULL, arc_ids integer[] DEFAULT NULL, only_listed boolean DEFAULT false)
+    trip pgeco._trip, first_arc integer DEFAULT 1, last_arc integer DEFAULT 2000000000,
+    arc_ids integer[] DEFAULT NULL, steps pgeco._step[] DEFAULT NULL)
 RETURNS TABLE (
     id integer, from_arc integer, arc_id integer, length_m float8, speed_kmh float8, time_s float8, fuel_l float8,
     rolls boolean, stop_s float8, penalty integer, cost float8)
 LANGUAGE sql STABLE PARALLEL SAFE AS $$
     WITH driven AS MATERIALIZED (
-        SELECT * FROM pgeco._driven_arcs(trip, arc_ids, only_listed)
+        SELECT * FROM pgeco._driven_arcs(trip, first_arc, last_arc, arc_ids)
     ), chosen AS (
         SELECT m.id, m.from_arc, m.to_arc, 1::float8 AS share, false AS stops, m.on_the_spot, m.too_tight, m.at_through_road,
                m.at_public_road, m.signal_weight, m.wait_s, m.pass_kmh, m.radius_m, m.condition_id
-        FROM moves m WHERE NOT only_listed
+        FROM moves m WHERE first_arc <= last_arc AND m.to_arc BETWEEN first_arc AND last_arc
         UNION ALL
         SELECT s.ordinality::integer, s.from_arc, s.arc_id, s.to_share - s.from_share, s.stops, m.on_the_spot, m.too_tight, m.at_through_road,
                m.at_public_road, coalesce(m.signal_weight, 0), coalesce(m.wait_s, 0), m.pass_kmh, m.radius_m, m.condition_id
         FROM unnest(steps) WITH ORDINALITY s
         LEFT JOIN LATERAL (SELECT * FROM moves WHERE moves.id = s.move_id OFFSET 0) m ON true
-        WHERE only_listed
+        WHERE steps IS NOT NULL
     ), entered AS (
         -- `a` is the arc that the truck leaves, and `b` the one that it drives. A trip's first step starts from rest.
         SELECT m.id, m.from_arc, m.to_arc, m.share, m.stops, m.wait_s,
@@ -179,7 +181,41 @@ LANGUAGE plpgsql STABLE ROWS 500 SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
     arc_ids integer[] := ARRAY(SELECT DISTINCT unnest(ARRAY[s.from_arc, s.arc_id]) FROM unnest(steps) s);
 BEGIN
-    RETURN QUERY SELECT * FROM pgeco._priced_moves(trip, steps, arc_ids, true);
+    RETURN QUERY SELECT * FROM pgeco._priced_moves(trip, 1, 0, arc_ids, steps);
+END $$;
+
+-- The same for one of three parts of the network. Neighbouring arcs have neighbouring ids, so few moves come from outside.
+CREATE OR REPLACE FUNCTION pgeco._priced_third(trip pgeco._trip, third integer)
+RETURNS TABLE (
+    id integer, from_arc integer, arc_id integer, length_m float8, time_s float8, fuel_l float8, penalty integer, cost float8)
+LANGUAGE plpgsql STABLE PARALLEL SAFE COST 1e8 ROWS 100000
+SET jit = off SET work_mem = '128MB' SET enable_mergejoin = off SET max_parallel_workers_per_gather = 0 AS $$
+DECLARE
+    arc_count bigint := (SELECT max(a.id) FROM arcs a);
+    first_arc integer := arc_count * (third - 1) / 3 + 1;
+    last_arc integer := arc_count * third / 3;
+    outside integer[] := ARRAY(
+        SELECT DISTINCT m.from_arc FROM moves m
+        WHERE m.to_arc BETWEEN first_arc AND last_arc AND m.from_arc NOT BETWEEN first_arc AND last_arc);
+BEGIN
+    RETURN QUERY EXECUTE 'SELECT id, from_arc, arc_id, length_m, time_s, fuel_l, penalty, cost FROM pgeco._priced_moves($1, $2, $3, $4)'
+    USING trip, first_arc, last_arc, outside;
+END $$;
+
+-- The same for the whole network. A server with cores to spare prices the thirds of a large one at the same time.
+CREATE OR REPLACE FUNCTION pgeco._priced_network(trip pgeco._trip)
+RETURNS TABLE (
+    id integer, from_arc integer, arc_id integer, length_m float8, time_s float8, fuel_l float8, penalty integer, cost float8)
+LANGUAGE plpgsql STABLE ROWS 300000 SET parallel_tuple_cost = 0 SET work_mem = '128MB' AS $$
+BEGIN
+    IF (pgeco._network(trip.network)).arc_count < 20000 THEN
+        RETURN QUERY EXECUTE 'SELECT id, from_arc, arc_id, length_m, time_s, fuel_l, penalty, cost FROM pgeco._priced_moves($1)' USING trip;
+    ELSE
+        RETURN QUERY
+        SELECT * FROM pgeco._priced_third(trip, 1)
+        UNION ALL SELECT * FROM pgeco._priced_third(trip, 2)
+        UNION ALL SELECT * FROM pgeco._priced_third(trip, 3);
+    END IF;
 END $$;
 
 -- The trip whose `cost` a search for this trip's path minimises. The path is then driven as the trip itself says.

@@ -98,8 +98,7 @@ $$;
 CREATE OR REPLACE FUNCTION pgeco._layer_prices(
     network text, truck text, traffic text, lightest_kg float8, payload_kg float8, time_price_l_per_s float8,
     OUT moves bytea, OUT condition_levels integer[], OUT condition_kmh float8[])
-LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off
-SET work_mem = '128MB' SET enable_mergejoin = off SET max_parallel_workers_per_gather = 0 AS $$
+LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off AS $$
 DECLARE
     trip pgeco._trip := pgeco._trip_of(network, truck, lightest_kg, 'greenest', 'dynamic', jsonb_build_object('traffic', traffic));
     v pgeco._vehicle := pgeco._loaded(truck, payload_kg);
@@ -110,10 +109,9 @@ BEGIN
     IF time_price_l_per_s = 'Infinity' THEN
         trip := pgeco._at_price(pgeco._flat_out(trip), 0);
     END IF;
-    EXECUTE $sql$ SELECT array_send(array_agg(id)) || array_send(array_agg(penalty)) || array_send(array_agg(length_m::real))
-                         || array_send(array_agg(time_s::real)) || array_send(array_agg(fuel_l::real))
-                  FROM pgeco._priced_moves($1) $sql$
-    INTO moves USING trip;
+    SELECT array_send(array_agg(id)) || array_send(array_agg(penalty)) || array_send(array_agg(length_m::real))
+           || array_send(array_agg(time_s::real)) || array_send(array_agg(fuel_l::real))
+    INTO moves FROM pgeco._priced_network(trip);
     condition_levels := coalesce(trip.condition_levels, '{}');
     condition_kmh := coalesce(trip.condition_kmh, '{}');
 END $$;

@@ -7,7 +7,7 @@ BEGIN
     IF layer.id IS NULL THEN
         RETURN format(
             'SELECT id, from_arc AS source, arc_id AS target, cost + penalty * %L::float8 AS cost
-             FROM pgeco._priced_moves(%L) UNION ALL ',
+             FROM pgeco._priced_network(%L) UNION ALL ',
             pgeco._penalty_cost(trip), trip) || pgeco._links_sql(trip, links);
     END IF;
     RETURN format(
@@ -56,7 +56,7 @@ END $$;
 
 -- The best path from each origin to each destination that it can reach.
 CREATE OR REPLACE FUNCTION pgeco._best_paths(trip pgeco._trip, origins pgeco._end[], destinations pgeco._end[])
-RETURNS SETOF pgeco._path LANGUAGE plpgsql SET work_mem = '128MB' SET enable_mergejoin = off SET max_parallel_workers_per_gather = 0 SET plan_cache_mode = force_generic_plan AS $$
+RETURNS SETOF pgeco._path LANGUAGE plpgsql SET work_mem = '128MB' SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
     searched pgeco._trip := pgeco._searched(trip);
     layer pgeco._layer := pgeco._layer_for(trip);

@@ -20,7 +20,7 @@ $$;
 -- The price of each of these moves and links that is open to the trip.
 CREATE OR REPLACE FUNCTION pgeco._priced_edges(trip pgeco._trip, edges integer[], links pgeco._links)
 RETURNS TABLE (edge integer, length_m float8, time_s float8, fuel_l float8, penalty integer)
-LANGUAGE plpgsql STABLE ROWS 50000 SET plan_cache_mode = force_custom_plan AS $$
+LANGUAGE plpgsql STABLE ROWS 50000 AS $$
 BEGIN
     -- Looking a move up takes several times as long as pricing it among all the others.
     IF cardinality(edges) < (pgeco._network(trip.network)).arc_count / 5 THEN
@@ -28,7 +28,7 @@ BEGIN
         FROM pgeco._priced_steps(trip, pgeco._steps_of(edges, NULL, links)) p;
     ELSE
         RETURN QUERY SELECT pgeco._link_ids() + p.seq, p.length_m, p.time_s, p.fuel_l, p.penalty FROM pgeco._priced_steps(trip, links.steps) p;
-        RETURN QUERY SELECT p.id, p.length_m, p.time_s, p.fuel_l, p.penalty FROM pgeco._priced_moves(trip) p;
+        RETURN QUERY SELECT p.id, p.length_m, p.time_s, p.fuel_l, p.penalty FROM pgeco._priced_network(trip) p;
     END IF;
 END $$;
 
@@ -75,7 +75,7 @@ CREATE OR REPLACE FUNCTION pgeco.matrix(
     network text, origins geometry[], destinations geometry[] DEFAULT NULL, truck text DEFAULT 'hdd', payload_kg float8 DEFAULT NULL,
     path text DEFAULT 'greenest', speed text DEFAULT 'dynamic', options jsonb DEFAULT '{}')
 RETURNS SETOF pgeco.matrix_cell LANGUAGE plpgsql
-SET search_path FROM CURRENT SET jit = off SET work_mem = '128MB' SET enable_mergejoin = off SET max_parallel_workers_per_gather = 0 AS $$
+SET search_path FROM CURRENT SET jit = off SET work_mem = '128MB' SET enable_mergejoin = off AS $$
 DECLARE
     trip pgeco._trip := pgeco._trip_of(network, truck, payload_kg, path, speed, options);
     starts pgeco.snapped[] := pgeco._snap_all(trip, origins, 'Point');

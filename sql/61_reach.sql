@@ -4,7 +4,7 @@ CREATE OR REPLACE FUNCTION pgeco.reach(
     network text, origin geometry, co2_kg float8, truck text DEFAULT 'hdd', payload_kg float8 DEFAULT NULL,
     speed text DEFAULT 'dynamic', options jsonb DEFAULT '{}')
 RETURNS SETOF pgeco.reach_arc LANGUAGE plpgsql
-SET search_path FROM CURRENT SET jit = off SET work_mem = '128MB' SET enable_mergejoin = off SET max_parallel_workers_per_gather = 0 SET plan_cache_mode = force_custom_plan AS $$
+SET search_path FROM CURRENT SET jit = off SET work_mem = '128MB' SET enable_mergejoin = off SET plan_cache_mode = force_custom_plan AS $$
 DECLARE
     trip pgeco._trip := pgeco._trip_of(network, truck, payload_kg, 'greenest', speed, options);
     v pgeco._vehicle := trip.vehicle;
