@@ -11,6 +11,7 @@ from pgeco.errors import InputError
 from pgeco.files.atomic import replacing
 from pgeco.progress import log
 from pgeco.routes import frames
+from pgeco.routes.preparing import prepare_for
 from pgeco.store.connection import Transaction
 from pgeco.units import Point
 
@@ -78,6 +79,7 @@ class Loads:
 
 def find_loads(tx: Transaction, origin: Point, destination: Point, trip: dict[str, Any], traffic: str | None) -> Loads:
     """Ask for the ranges, then price each path at every load. `trip` comes from `request.trip_values`."""
+    prepare_for(tx, trip, 101)
     log.info("Routing the trip at 101 loads")
     ranges = tx.geoframe(
         """SELECT (span).*, steps::text
