@@ -55,7 +55,7 @@ def sql_names(sql):
         SELECT format('%s.%s %s', oid::regclass, attname, format_type(atttypid, atttypmod))
         FROM pg_class JOIN pg_attribute ON attrelid = oid
         WHERE relnamespace::regnamespace::text IN ('pgeco', 'pgeco_demo') AND relkind IN ('r', 'v', 'c') AND attnum > 0
-          AND relname !~ '^(_|template_|alembic_|bounds$|installation$|traffic_answers$)'"""
+          AND relname !~ '^(_|template_|alembic_|shortcut|left_out$|installation$|traffic_answers$)'"""
     return [line for (line,) in sql.execute(query)]
 
 
