@@ -11,7 +11,7 @@ import pgeco
 from pgeco.study import inputs
 from pgeco.study.ratios import BY_NAME
 from tests.study.test_report import FORMAT_1
-from tests.support.maps import hilly_grid
+from tests.support.maps import Map, hilly_grid
 
 ROUTE = """
     SELECT array_agg(coalesce(a.copy_of, a.id)), array_agg(r.length_m), array_agg(r.grade), sum(time_s), sum(co2_kg)
@@ -65,6 +65,14 @@ def test_a_pairs_figures_are_those_of_its_routes(sql, search, signed, driving, t
                 added_pct = 100 * (after[ratio.kind] / before[ratio.kind] - 1)
                 expected[ratio.name] = added_pct if ratio.kind == "time" else -added_pct
         assert {name: row[name] for name in expected} == pytest.approx(expected, abs=1e-6)
+
+
+def test_a_street_for_a_heavy_trucks_destination_only_is_no_short_cut(load, search):
+    town = Map(w=(-300, 0), a=(0, 0), b=(600, 0), e=(900, 0), n=(0, 400), m=(600, 400))
+    town.way("wa").way("ab", maxweight=20, maxweight__conditional="none @ destination").way("anmb").way("be")
+    settings = {"networks": [load(town).name], "pairs": 12, "trucks": ["tractor40"], "payloads": ["0t", "25t"]}
+    longest_m = search(settings).results().groupby("payload_pct").shortest_m.max()
+    assert longest_m.tolist() == pytest.approx([1200, 2000], abs=2)
 
 
 def test_each_network_has_its_own_driving_and_both_kinds_draw_the_same_pairs(search, signed, town):
