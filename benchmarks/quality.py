@@ -3,6 +3,7 @@
 import itertools
 import logging
 
+import networkx
 import numpy as np
 import pandas as pd
 
@@ -10,26 +11,34 @@ import pgeco
 from benchmarks.common import arguments, fresh_database, junctions
 from benchmarks.routes import CAPACITY_KG, TRUCK, pairs
 
-_MOTORWAY = ("motorway", "motorway_link")
 _FOOT_OF_THE_PASS, _BEYOND_THE_PASS = "42.5350,1.5830", "42.5425,1.7335"  # Encamp and Pas de la Casa.
 
 
-def rejoins(route: "pgeco.Route") -> bool:
-    """Whether the route leaves a motorway by slip roads, and within 3 km is back on it in the same direction."""
+def rejoins(route: "pgeco.Route", motorways: networkx.DiGraph) -> bool:
+    """Whether the route leaves a motorway, and joins it again at a point to which the motorway itself would have led."""
     runs = [list(steps) for _, steps in itertools.groupby(route.steps, lambda step: step["highway"] == "motorway")]
     for before, away, after in zip(runs, runs[1:], runs[2:], strict=False):
-        if before[0]["highway"] != "motorway" or before[-1]["name"] != after[0]["name"]:
-            continue
-        left, joined = (np.diff(step["coordinates"], axis=0)[0] for step in (before[-1], after[0]))
-        on_slip_roads_m = sum(step["length_m"] for step in away if step["highway"] in _MOTORWAY)
-        away_m = sum(step["length_m"] for step in away)
-        if left @ joined > 0 and away_m < 3000 and on_slip_roads_m > away_m / 2:
-            return True
+        if before[0]["highway"] == "motorway" and all(step["highway"] == "motorway_link" for step in away):
+            left, joined = before[-1]["coordinates"][-1], after[0]["coordinates"][0]
+            reach_m = 2 * sum(step["length_m"] for step in away)
+            if _rounded(joined) in networkx.single_source_dijkstra_path_length(motorways, _rounded(left), reach_m):
+                return True
     return False
 
 
+def _rounded(position: tuple[float, float]) -> tuple[float, float]:
+    return round(position[0], 7), round(position[1], 7)
+
+
+def motorways_of(network: "pgeco.Network") -> networkx.DiGraph:
+    arcs, graph = network.arcs().query("highway == 'motorway'"), networkx.DiGraph()
+    for line, length_m in zip(arcs.geometry, arcs.length_m, strict=True):
+        graph.add_edge(_rounded(line.coords[0]), _rounded(line.coords[-1]), weight=length_m)
+    return graph
+
+
 def judge_streets(network: "pgeco.Network", trips: int) -> None:
-    points = junctions(network)[1]
+    points, motorways = junctions(network)[1], motorways_of(network)
     for truck in (TRUCK, "hdd"):
         rows = []
         for a, b in itertools.islice(pairs(points), trips):
@@ -38,7 +47,9 @@ def judge_streets(network: "pgeco.Network", trips: int) -> None:
             except pgeco.NoRouteError:
                 continue
             usual = route.baselines["usual"]
-            rows.append((route.residential_m, usual.residential_m, rejoins(route), 1 - route.co2_kg / usual.co2_kg))
+            rows.append(
+                (route.residential_m, usual.residential_m, rejoins(route, motorways), 1 - route.co2_kg / usual.co2_kg)
+            )
         own_m, fastest_m, rejoined, saved = np.transpose(rows)
         print(
             f"{truck}, {len(rows)} trips: {own_m.sum() / fastest_m.sum():.2f} times the fastest paths' residential "
@@ -48,15 +59,13 @@ def judge_streets(network: "pgeco.Network", trips: int) -> None:
 
 def judge_margin(network: "pgeco.Network", loads: int) -> None:
     points, random = junctions(network)[1], np.random.default_rng(1)
-    for path in ("greenest", "fastest", "cheapest"):
+    for path in ("greenest", "fastest"):
         excess_pct = []
         for _ in range(loads):
             chosen = [points[at] for at in random.choice(len(points), 25, replace=False)]
-            hourly_cost = random.uniform(0, 80) if path == "cheapest" else 0
-            trip = {"truck": TRUCK, "payload": f"{random.integers(CAPACITY_KG)}kg", "path": path}
-            trip |= {"speed": "limit"} if path == "fastest" else {"hourly_cost": hourly_cost, "fuel_price": 1.6}
-            cost = "time_s" if path == "fastest" else f"1.6 * fuel_l + {hourly_cost} * time_s / 3600"
-            prepared, exact = (network.matrix(chosen, exact=is_exact, **trip).eval(cost) for is_exact in (False, True))
+            cost, speed = ("time_s", "limit") if path == "fastest" else ("co2_kg", "dynamic")
+            trip = {"truck": TRUCK, "payload": f"{random.integers(CAPACITY_KG)}kg", "path": path, "speed": speed}
+            prepared, exact = (network.matrix(chosen, exact=is_exact, **trip)[cost] for is_exact in (False, True))
             excess_pct.append(100 * (prepared / exact - 1))
         excess = pd.concat(excess_pct).dropna()
         print(
