@@ -27,11 +27,16 @@ CREATE OR REPLACE FUNCTION pgeco._speed_after_fall_kmh(from_kmh float8, fall_m f
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN sqrt(from_kmh * from_kmh + 3.6 * 3.6 * 2 * 9.81 * fall_m);
 
--- The speed at which this work takes all the engine's power. The same holds downhill, where the engine brake and the
--- retarder can take about as much without the wheel brakes.
-CREATE OR REPLACE FUNCTION pgeco._full_power_speed_kmh(power float8, work_l_per_m float8) RETURNS float8
-LANGUAGE sql IMMUTABLE PARALLEL SAFE
-RETURN 3.6 * power / nullif(abs(work_l_per_m), 0);
+-- The wanted speed, or less if the slope would then take more than the engine's power. `slope_l_per_m` is the work of
+-- climbing and rolling. The same holds downhill, where the engine brake and the retarder can take about as much.
+-- The air's share is taken at a speed that the truck cannot exceed there, which errs on the safe side.
+CREATE OR REPLACE FUNCTION pgeco._powered_speed_kmh(power float8, drag float8, slope_l_per_m float8, wanted_kmh float8)
+RETURNS float8 LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN CASE
+    WHEN wanted_kmh * (abs(slope_l_per_m) + drag / (3.6 * 3.6) * wanted_kmh * wanted_kmh) <= 3.6 * power THEN wanted_kmh
+    ELSE least(wanted_kmh, 3.6 * power / nullif(abs(
+        slope_l_per_m + drag / (3.6 * 3.6) * least(wanted_kmh, 3.6 * power / nullif(abs(slope_l_per_m), 0)) ^ 2), 0))
+END;
 
 -- How fast the truck gathers speed: as the driver likes, or as the power that the slope leaves allows on the way up.
 CREATE OR REPLACE FUNCTION pgeco._pickup_m_per_s2(power float8, inertia float8, work_l_per_m float8, speed_kmh float8)

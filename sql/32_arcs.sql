@@ -56,7 +56,7 @@ CREATE OR REPLACE FUNCTION pgeco._arcs_for(trip pgeco._trip)
 RETURNS TABLE (
     id integer, source integer, target integer, length_m float8, grade float8, closure text, level integer,
     vmin_kmh float8, vmax_kmh float8, free_vmax_kmh float8, traffic_kmh float8,
-    bend_radius_m float8, attainable_kmh float8, fall_m float8, unpaved boolean,
+    bend_radius_m float8, attainable_kmh float8, fall_m float8, recent_grade float8, unpaved boolean,
     zone_id integer, highway text, structure text, geom geometry)
 LANGUAGE sql STABLE PARALLEL SAFE AS $$
     SELECT a.id, a.source, a.target, a.length_m, a.grade,
@@ -75,7 +75,7 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
            pgeco._vmax_kmh(trip, a.vmax_kmh, a.condition_id, t.speed_kmh),
            pgeco._vmax_kmh(trip, a.vmax_kmh, a.condition_id, NULL),
            t.speed_kmh,
-           a.bend_radius_m, a.attainable_kmh, a.fall_m, a.unpaved, a.zone_id, a.highway, a.structure, a.geom
+           a.bend_radius_m, a.attainable_kmh, a.fall_m, a.recent_grade, a.unpaved, a.zone_id, a.highway, a.structure, a.geom
     FROM arcs a
     LEFT JOIN traffic t ON t.traffic = trip.traffic AND t.arc_id = a.id
 $$;

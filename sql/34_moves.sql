@@ -13,9 +13,9 @@ CREATE OR REPLACE FUNCTION pgeco._driven_arcs(
 RETURNS TABLE (
     id integer, level integer, length_m float8,
     ceiling_kmh float8,     -- The most that the law, the traffic and the bends allow.
-    held_kmh float8,        -- What the engine would keep up on the level.
+    held_kmh float8,        -- What the engine keeps up, on the level or after a long climb.
     unhindered_kmh float8,  -- The same, or more where the truck rolls downhill.
-    speed_kmh float8,       -- The advice: the same, or less where the slope is too much for the engine.
+    speed_kmh float8,       -- The advice: the same, or less where the arc's own slope is too much for the engine.
     work_l_per_m float8, pickup_m_per_s2 float8, coasted_share float8, traffic_delay_s float8,
     stop_s float8,          -- What stopping at the arc's end adds.
     asymptotic_cost float8)
@@ -26,7 +26,7 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
         SELECT a.* FROM pgeco._each(arc_ids) listed, LATERAL (SELECT * FROM pgeco._arcs_for(trip) WHERE id = listed OFFSET 0) a
         WHERE arc_ids IS NOT NULL
     ), allowed AS (
-        SELECT id, level, length_m, grade, fall_m, vmin_kmh, free_vmax_kmh, traffic_kmh,
+        SELECT id, level, length_m, grade, fall_m, recent_grade, vmin_kmh, free_vmax_kmh, traffic_kmh,
                (trip.vehicle).rolling_resistance
                    + CASE WHEN trip.is_real AND unpaved THEN pgeco._unpaved_rolling_resistance() ELSE 0 END AS rolling,
                least(vmax_kmh, CASE WHEN trip.is_real THEN least(
@@ -39,19 +39,26 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
     ), wanted AS (
         SELECT *, pgeco._resistance(rolling, grade) AS resistance,
                pgeco._policy_speed_kmh(trip, trip.speed, rolling, grade, vmin_kmh, ceiling_kmh) AS policy_kmh,
-               pgeco._policy_speed_kmh(trip, replace(trip.speed, 'dynamic', 'static'), 0, 0, vmin_kmh, ceiling_kmh) AS held_kmh
+               pgeco._policy_speed_kmh(trip, replace(trip.speed, 'dynamic', 'static'), 0, 0, vmin_kmh, ceiling_kmh) AS level_kmh
         FROM allowed OFFSET 0
+    ), held AS (
+        -- A long climb wears the speed down, and it takes a while to come back.
+        SELECT *, CASE WHEN trip.is_real AND recent_grade > 0 THEN pgeco._powered_speed_kmh(
+                      (trip.vehicle).power_l_per_s, (trip.vehicle).drag_l_s2_per_m3,
+                      (trip.vehicle).lift_l_per_m * (recent_grade + rolling), level_kmh)
+                  ELSE level_kmh END AS held_kmh
+        FROM wanted OFFSET 0
     ), rolled AS (
         -- A speed above the held one must come from gravity, never from the throttle.
         SELECT *, CASE WHEN trip.is_real AND policy_kmh > held_kmh
                        THEN least(policy_kmh, pgeco._speed_after_fall_kmh(held_kmh, fall_m))
                        ELSE policy_kmh END AS unhindered_kmh
-        FROM wanted OFFSET 0
+        FROM held OFFSET 0
     ), powered AS (
-        SELECT *, least(unhindered_kmh, CASE WHEN trip.is_real THEN pgeco._full_power_speed_kmh(
-                   (trip.vehicle).power_l_per_s,
-                   pgeco._work_l_per_m((trip.vehicle).lift_l_per_m, (trip.vehicle).drag_l_s2_per_m3, resistance, unhindered_kmh)
-               ) END) AS speed_kmh
+        SELECT *, CASE WHEN trip.is_real THEN pgeco._powered_speed_kmh(
+                      (trip.vehicle).power_l_per_s, (trip.vehicle).drag_l_s2_per_m3,
+                      (trip.vehicle).lift_l_per_m * resistance, unhindered_kmh)
+                  ELSE unhindered_kmh END AS speed_kmh
         FROM rolled OFFSET 0
     ), worked AS (
         SELECT *, pgeco._work_l_per_m((trip.vehicle).lift_l_per_m, (trip.vehicle).drag_l_s2_per_m3, resistance, speed_kmh) AS work_l_per_m,
@@ -105,11 +112,11 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
     WITH driven AS MATERIALIZED (
         SELECT * FROM pgeco._driven_arcs(trip, first_arc, last_arc, arc_ids)
     ), chosen AS (
-        SELECT m.id, m.from_arc, m.to_arc, 1::float8 AS share, false AS stops, m.on_the_spot, m.too_tight, m.at_through_road,
+        SELECT m.id, m.from_arc, m.to_arc, 1::float8 AS share, false AS stops, m.on_the_spot, m.last_resort, m.at_through_road,
                m.at_public_road, m.signal_weight, m.wait_s, m.pass_kmh, m.radius_m, m.condition_id
         FROM moves m WHERE first_arc <= last_arc AND m.to_arc BETWEEN first_arc AND last_arc
         UNION ALL
-        SELECT s.ordinality::integer, s.from_arc, s.arc_id, s.to_share - s.from_share, s.stops, m.on_the_spot, m.too_tight, m.at_through_road,
+        SELECT s.ordinality::integer, s.from_arc, s.arc_id, s.to_share - s.from_share, s.stops, m.on_the_spot, m.last_resort, m.at_through_road,
                m.at_public_road, coalesce(m.signal_weight, 0), coalesce(m.wait_s, 0), m.pass_kmh, m.radius_m, m.condition_id
         FROM unnest(steps) WITH ORDINALITY s
         LEFT JOIN LATERAL (SELECT * FROM moves WHERE moves.id = s.move_id OFFSET 0) m ON true
@@ -117,7 +124,11 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
     ), entered AS (
         -- `a` is the arc that the truck leaves, and `b` the one that it drives. A trip's first step starts from rest.
         SELECT m.id, m.from_arc, m.to_arc, m.share, m.stops, m.wait_s,
-               m.share * b.length_m AS length_m, b.held_kmh, b.speed_kmh, b.work_l_per_m, b.pickup_m_per_s2, b.asymptotic_cost,
+               -- A trip within one arc may be too short for that arc's speed.
+               CASE WHEN m.stops AND m.from_arc IS NULL AND m.share < 1
+                    THEN least(b.speed_kmh, 3.6 * sqrt(b.pickup_m_per_s2 * greatest(m.share * b.length_m, 1)))
+                    ELSE b.speed_kmh END AS speed_kmh,
+               m.share * b.length_m AS length_m, b.held_kmh, b.work_l_per_m, b.pickup_m_per_s2, b.asymptotic_cost,
                a.speed_kmh AS speed_before_kmh, coalesce(a.unhindered_kmh, 0) AS unhindered_before_kmh,
                coalesce(a.coasted_share, 0) AS coasted_share,
                least(coalesce(a.unhindered_kmh, 0), b.ceiling_kmh, m.pass_kmh,
@@ -125,7 +136,7 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
                m.signal_weight * (trip.vehicle).signal_stop_share AS stop_chance,
                greatest(a.traffic_delay_s, b.traffic_delay_s) AS traffic_delay_s, b.stop_s,
                pgeco._entry_penalty(coalesce(a.level, 0), b.level, m.at_through_road, m.at_public_road)
-                   + CASE WHEN trip.is_real AND m.too_tight THEN 1 ELSE 0 END AS penalty
+                   + CASE WHEN trip.is_real AND m.last_resort THEN 1 ELSE 0 END AS penalty
         FROM chosen m
         JOIN driven b ON b.id = m.to_arc
         LEFT JOIN driven a ON a.id = m.from_arc
@@ -133,7 +144,7 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
           AND (trip.condition_levels[m.condition_id] = 3) IS NOT TRUE
         OFFSET 0
     ), slowed AS (
-        -- Energy goes by squared speeds. A climb that slows the truck only stores its energy, so that is left out.
+        -- Energy goes by squared speeds. A short climb that slows the truck only stores its energy, so that is left out.
         SELECT *, greatest(0, speed_before_kmh - entry_kmh) AS shed_kmh, greatest(0, speed_kmh - entry_kmh) AS regained_kmh,
                least(held_kmh * held_kmh, CASE WHEN stops AND share < 1 THEN
                      entry_kmh * entry_kmh + 3.6 * 3.6 * pickup_m_per_s2 * length_m END)
@@ -142,7 +153,9 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
         FROM entered OFFSET 0
     ), spent AS (
         SELECT *,
-               pgeco._time_s(length_m, speed_kmh) + CASE WHEN stops THEN stop_s ELSE 0 END + CASE WHEN trip.is_real THEN greatest(0,
+               pgeco._time_s(length_m, speed_kmh)
+               + CASE WHEN stops THEN least(stop_s, pgeco._time_lost_s(speed_kmh, speed_kmh, pgeco._braking_m_per_s2())) ELSE 0 END
+               + CASE WHEN trip.is_real THEN greatest(0,
                    wait_s - traffic_delay_s
                    + (1 - stop_chance) * (
                        CASE WHEN shed_kmh > 0 THEN pgeco._time_lost_s(speed_before_kmh, shed_kmh, pgeco._braking_m_per_s2()) ELSE 0 END

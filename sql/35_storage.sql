@@ -16,7 +16,8 @@ BEGIN
     EXECUTE format('CREATE SCHEMA %I', schema);
     EXECUTE format('COMMENT ON SCHEMA %I IS %L', schema, format('The pgeco network %s. Roads (c) OpenStreetMap contributors, ODbL.', network));
     FOR t IN SELECT * FROM pgeco._templates() LOOP
-        EXECUTE format('CREATE TABLE %I.%I (LIKE %s INCLUDING ALL EXCLUDING INDEXES)', schema, t.name, t.template);
+        EXECUTE format('CREATE TABLE %I.%I (LIKE %s INCLUDING ALL EXCLUDING INDEXES) %s', schema, t.name, t.template,
+                       (SELECT 'WITH (' || array_to_string(reloptions, ', ') || ')' FROM pg_class WHERE oid = t.template));
         EXECUTE format('COMMENT ON TABLE %I.%I IS %L', schema, t.name, obj_description(t.template, 'pg_class'));
     END LOOP;
     PERFORM pgeco._create_layers(network);

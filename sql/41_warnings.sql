@@ -40,7 +40,7 @@ BEGIN
         (pgeco._nearest_left_out(point, nearest.distance_m - 1)).words,
         pgeco._why_not_on(trip, nearest.arc_id));
     RETURN format('%s is %s m from where the truck can get to. %s.', what, round(place.distance_m), CASE
-        WHEN reason IS NOT NULL THEN 'Nearer to it, but of no use, is ' || reason
+        WHEN reason IS NOT NULL THEN 'In the way: ' || reason
         WHEN nearest.distance_m < place.distance_m - 1 AND NOT trip.is_real THEN 'Steady driving starts and ends at a vertex'
         ELSE 'The network has no road nearer to it' END);
 END $$;

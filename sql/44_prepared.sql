@@ -20,8 +20,8 @@ END $$;
 CREATE OR REPLACE FUNCTION pgeco._layer_for(trip pgeco._trip) RETURNS pgeco._layer
 LANGUAGE plpgsql STABLE AS $$
 DECLARE
-    wanted text := CASE WHEN trip.path NOT IN ('greenest', 'cheapest') THEN trip.path
-                        WHEN trip.time_price_l_per_s > 0 THEN 'cheapest' ELSE 'greenest' END;
+    -- The tuned layer only suggests paths to a time limit or a trade-off. It is too coarse for the cheapest path.
+    wanted text := CASE WHEN trip.path = 'greenest' AND trip.time_price_l_per_s > 0 THEN 'tuned' ELSE trip.path END;
     stored pgeco.prepared;
     load record;
     price record;
@@ -58,6 +58,13 @@ BEGIN
         OR num_nonnulls(trip.arcs_in_avoided_area, trip.arcs_on_avoided_ways, trip.avoid_classes, trip.max_grade_pct) > 0;
     RETURN layer;
 END $$;
+
+-- The prices of time at which the trip's tuned layer was priced, or NULL if it has none.
+CREATE OR REPLACE FUNCTION pgeco._tuned_prices(trip pgeco._trip) RETURNS float8[]
+LANGUAGE sql STABLE AS $$
+    SELECT time_prices_l_per_s FROM pgeco.prepared
+    WHERE network = trip.network AND id = (pgeco._layer_for(pgeco._at_price(trip, 1e-6))).id
+$$;
 
 -- Every shortcut that can be reached by climbing from these arcs: forwards or backwards.
 -- Each has the cost that its layer gives at the trip's load and price, and the truck is not too heavy for it.

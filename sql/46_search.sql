@@ -127,23 +127,25 @@ DECLARE
     places pgeco.snapped[] := pgeco._places_of(plan);
     origins pgeco._end[] := pgeco._ends_at(plan.origin, 1, true);
     destinations pgeco._end[];
+    legs pgeco._path[];
     -- The best path so far to each way of passing the latest place.
     best pgeco._path[];
 BEGIN
     FOR n IN 2 .. cardinality(places) LOOP
         destinations := CASE WHEN n < cardinality(places) THEN pgeco._passing_ends(places[n])
                              ELSE pgeco._ends_at(plan.destination, 1, false) END;
+        -- A leg that only carries on from a point has not entered the road that the point is on.
+        legs := ARRAY(SELECT leg FROM pgeco._best_paths(trip, origins, destinations) leg
+                      WHERE NOT pgeco._trespasses(trip, leg.total, places[CASE n WHEN 2 THEN 1 ELSE n END : n]));
         IF n = 2 THEN
-            best := ARRAY(SELECT leg FROM pgeco._best_paths(trip, origins, destinations) leg);
+            best := legs;
         ELSE
             best := ARRAY(
                 SELECT DISTINCT ON (leg.destination)
                        ROW(1, leg.destination, before.total + leg.total, pgeco._followed_by(before.steps, leg.steps))::pgeco._path
-                FROM unnest(best) before
-                JOIN pgeco._best_paths(trip, origins, destinations) leg ON leg.origin = before.destination
+                FROM unnest(best) before JOIN unnest(legs) leg ON leg.origin = before.destination
                 ORDER BY leg.destination, before.total + leg.total);
         END IF;
-        best := ARRAY(SELECT path FROM unnest(best) path WHERE NOT pgeco._trespasses(trip, path.total, places[:n]));
         IF best = '{}' THEN
             PERFORM pgeco._refuse_route(trip, places[n - 1], places[n], origins, destinations);
         END IF;

@@ -57,6 +57,9 @@ DECLARE
     limit_s float8 := (1 + trip.within_pct / 100) * (pgeco._spent(pgeco._flat_out(trip), candidate)).time_s;
     close_enough float8 := CASE WHEN trip.is_real AND NOT trip.is_exact THEN 5e-4 ELSE 1e-5 END;
     tried text[] := '{}';  -- Several prices find the same path.
+    -- A prepared search is close to the best only at these prices, so they come first, and only they give a bound.
+    knots float8[] := pgeco._tuned_prices(trip);
+    knot float8;
     price float8;
     bound_l float8 := spent.fuel_l;
     best_l float8 := 'Infinity';
@@ -79,13 +82,17 @@ BEGIN
             END IF;
             EXIT WHEN best_l <= bound_l * (1 + close_enough) OR too_low > 0.99 * enough OR attempt = 14;
 
+            knot := (SELECT min(each) FROM unnest(knots) each WHERE each > too_low AND each < enough);
             trip.time_price_l_per_s := CASE
+                WHEN knot IS NOT NULL THEN knot
                 WHEN price > too_low AND price < enough THEN price
                 WHEN enough < 'Infinity' THEN (too_low + enough) / 2
                 ELSE 4 * greatest(too_low, (trip.vehicle).friction_l_per_s) END;
             candidate := pgeco._search(trip, plan);
             spent := pgeco._spent(trip, candidate);
-            bound_l := greatest(bound_l, spent.fuel_l + trip.time_price_l_per_s * (spent.time_s - limit_s));
+            IF knots IS NULL OR knot IS NOT NULL THEN
+                bound_l := greatest(bound_l, spent.fuel_l + trip.time_price_l_per_s * (spent.time_s - limit_s));
+            END IF;
             IF spent.time_s > limit_s THEN
                 too_low := trip.time_price_l_per_s;
             ELSE

@@ -104,7 +104,7 @@ def _change_catalog() -> None:
         _column("network", sa.Text, "The network"),
         _column("truck", sa.Text, "The truck"),
         _column("traffic", sa.Text, "Traffic set, or NULL for none", nullable=True),
-        _column("path", sa.Text, "The path that this layer finds: greenest, cheapest, fastest or shortest"),
+        _column("path", sa.Text, "The path that this layer finds: greenest, tuned, fastest or shortest"),
         _column("payloads_kg", pg.ARRAY(sa.Double), "The payloads at which it was priced, kg"),
         _column("time_prices_l_per_s", pg.ARRAY(sa.Double), "The prices of time at which it was priced, L/s"),
         _column("condition_levels", pg.ARRAY(sa.Integer), "How restricted each condition_id was taken to be"),
@@ -147,6 +147,7 @@ def _arc_columns() -> list[sa.Column]:
         _column("bend_radius_m", sa.Double, "Radius of the tightest bend as a truck drives it, m", nullable=True),
         _column("attainable_kmh", sa.Double, "Top speed between the nearby bends and stops, km/h", nullable=True),
         _column("fall_m", sa.Double, "Height that a rolling truck has turned into speed by here, m", nullable=True),
+        _column("recent_grade", sa.Double, "Mean grade of about the last 500 m of road, a ratio", nullable=True),
     ]
 
 
@@ -209,7 +210,7 @@ def _create_tables(schema: str, prefix: str) -> None:
         _column("from_arc", sa.Integer, "Id of the arc that the truck leaves"),
         _column("to_arc", sa.Integer, "Id of the arc that it enters"),
         _column("on_the_spot", sa.Boolean, "True for turning round in the street, which only steady driving does"),
-        _column("too_tight", sa.Boolean, "True for a turn that real driving makes only as a last resort"),
+        _column("last_resort", sa.Boolean, "True if real driving makes this move only where it must"),
         _column("at_through_road", sa.Boolean, "True if a road that is open to through traffic meets here"),
         _column("at_public_road", sa.Boolean, "True if a road that is not private meets here"),
         _column("signal_weight", sa.Double, "1 at a junction's signals, less at a crossing's, and otherwise 0"),
@@ -244,3 +245,7 @@ def _create_tables(schema: str, prefix: str) -> None:
         _column("parts", pg.ARRAY(sa.Integer), "Ids of moves, and the negated numbers of shorter shortcuts"),
         sa.PrimaryKeyConstraint("layer", "block"),
     )
+    # Searches read these arrays all the time, so they are neither compressed nor, if they fit a page, kept elsewhere.
+    for table, arrays in (("shortcuts", "heads costs penalties maxweights_kg"), ("shortcut_parts", "starts parts")):
+        changes = ", ".join(f"ALTER {array} SET STORAGE EXTERNAL" for array in arrays.split())
+        op.execute(f"ALTER TABLE {schema}.{prefix}{table} {changes}, SET (toast_tuple_target = 8160)")

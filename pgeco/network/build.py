@@ -11,7 +11,7 @@ from pgeco.errors import CoverageError
 from pgeco.files.rasters import Samples, Terrain
 from pgeco.network import heights, rules, spans, turns
 from pgeco.network.clauses import ClauseTable
-from pgeco.network.controls import find_controls
+from pgeco.network.controls import at_turning_place, find_controls
 from pgeco.network.extract import Tags
 from pgeco.network.graph import Graph, finish
 from pgeco.network.left_out import find_left_out
@@ -66,9 +66,10 @@ def _road_graph(drivable: Segments, terrain: Terrain, settings: Settings, summar
     height_m = heights.road_heights(stations, samples, on_structure, steepest, settings.smoothing_m, summary)
     restrictions = read_restrictions(segments, summary)
     pairs, known = spans.piece_rules(segments, stations)
-    is_cut = spans.road_cuts(stations, pairs, height_m, turns.needed_cuts(stations, restrictions))
+    has_room = at_turning_place(stations, segments)
+    is_cut = spans.road_cuts(stations, pairs, height_m, has_room | turns.needed_cuts(stations, restrictions))
     arcs = spans.directed_arcs(stations, is_cut, pairs, height_m)
-    arcs, bans = turns.apply_restrictions(arcs, stations, segments.extract.way_id, restrictions)
+    arcs, bans = turns.apply_restrictions(arcs, stations, segments.extract.way_id, restrictions, has_room)
     graph = finish(arcs, known, stations, segments, height_m)
     summary.add("kept", "private_road_km", graph.arcs[graph.arcs.private].drop_duplicates("span").run_m.sum() / 1000)
     return replace(

@@ -22,6 +22,12 @@ def find_controls(arcs: pd.DataFrame, stations: Stations, segments: Segments) ->
     return found.sort_values(["arc_id", "to_end_m", "kind"], ascending=[True, False, True], ignore_index=True)
 
 
+def at_turning_place(stations: Stations, segments: Segments) -> np.ndarray:
+    """Whether a truck can turn round at each station. It needs a vertex there to do so."""
+    nodes = [node for node, tags in segments.extract.node_tags.items() if tags.get("highway") in _TURNING_PLACES]
+    return (stations.node >= 0) & np.isin(segments.osm_node[stations.node], nodes)
+
+
 def _node_kinds(tags: Tags) -> list[str]:
     """One node can be several things, such as signals on a raised table."""
     kinds = []

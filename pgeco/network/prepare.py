@@ -18,11 +18,11 @@ TABLES = ("shortcuts", "shortcut_parts")
 RECOMMENDED_TRUCK = "tractor40"
 _DEFAULT_TRUCK, _DEFAULT_PCT = "hdd", 60
 
-# The payloads at which moves are priced, in percent. Those of the paths that value time are among the others.
+# The payloads at which moves are priced, in percent. With fewer, some answers are over 0.2% from the optimum.
 _KNOTS_PCT = (0, 20, 40, 60, 80, 100)
-_FEWER_KNOTS_PCT = (0, 40, 100)
-# The cheapest path's prices of time, as multiples of the fuel that the engine burns just by running.
-_TIME_PRICES = (0, 0.7, 2.5, 7, 25, 200)
+# The tuned layer only suggests paths. Its prices of time are shares of the one at which the truck drives flat out.
+_TUNED_KNOTS_PCT = (0, 40, 100)
+_TUNED_PRICES = (0, 0.3, 1.01, 40)
 
 
 class Wish(NamedTuple):
@@ -113,11 +113,11 @@ def _layers(prices: "Prices", only_pct: int | None, is_paper: bool) -> "list[Lay
     # Under the paper's rules no engine is too weak, so the load does not change the time.
     layers = [
         Layer("greenest", payloads_kg(_KNOTS_PCT), [0.0]),
-        Layer("fastest", [] if is_paper else payloads_kg(_FEWER_KNOTS_PCT), [0.0]),
+        Layer("fastest", [] if is_paper else payloads_kg(_KNOTS_PCT), [0.0]),
         Layer("shortest", [] if is_paper or only_pct is None else payloads_kg(()), [0.0]),
     ]
     # Steady driving takes no answer from between two knots, so prices of time would be of no use to it.
     if only_pct is None and not is_paper:
-        time_prices_l_per_s = [multiple * prices.friction_l_per_s for multiple in _TIME_PRICES]
-        layers.append(Layer("cheapest", payloads_kg(_FEWER_KNOTS_PCT), time_prices_l_per_s))
+        time_prices_l_per_s = [multiple * prices.flat_out_l_per_s for multiple in _TUNED_PRICES]
+        layers.append(Layer("tuned", payloads_kg(_TUNED_KNOTS_PCT), time_prices_l_per_s))
     return layers

@@ -35,11 +35,14 @@ def needed_cuts(stations: Stations, restrictions: list[Restriction]) -> np.ndarr
 
 
 def apply_restrictions(
-    arcs: pd.DataFrame, stations: Stations, way_id: np.ndarray, restrictions: list[Restriction]
+    arcs: pd.DataFrame, stations: Stations, way_id: np.ndarray, restrictions: list[Restriction], has_room: np.ndarray
 ) -> tuple[pd.DataFrame, Bans]:
-    """Add `source` and `target` to the arcs, and the copies. A vertex is a station, or a number beyond them."""
+    """Add `source` and `target` to the arcs, and the copies. A vertex is a station, or a number beyond them.
+
+    `has_room` marks the stations at which a truck can turn round.
+    """
     on_restricted_chain = _on_restricted_chain(stations, way_id, restrictions)
-    arcs = _with_vertices(arcs, stations, on_restricted_chain)
+    arcs = _with_vertices(arcs, stations, on_restricted_chain & ~has_room)
     junctions = Junctions(arcs, stations, way_id, stations.everywhere(on_restricted_chain))
 
     always: set[Path] = set()

@@ -36,7 +36,7 @@ def _would_gain(tx: Transaction, trip: dict[str, Any]) -> bool:
     with tx.connection.begin_nested() as savepoint:
         gains = tx.value(
             """SELECT arc_count >= :small AND NOT is_exact AND is_real <> is_paper
-                      AND (path IN ('shortest', 'fastest') OR path <> 'asymptotic' AND is_real AND speed = 'dynamic')
+                      AND (path IN ('shortest', 'fastest') OR path = 'greenest' AND is_real AND speed = 'dynamic')
                FROM pgeco._trip_of(:network, :truck, 0, :path, :speed, CAST(:options AS jsonb)) trip,
                     pgeco._network(:network) network""",
             **trip,

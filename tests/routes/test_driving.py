@@ -135,6 +135,18 @@ def test_a_steep_slope_takes_no_more_than_the_engines_power(load, grade):
         assert 270 < abs(force_n) * step["speed_kmh"] / 3600 < 325 * 0.9 + 10
 
 
+def test_a_trip_up_a_long_climb_pays_for_no_speed_that_it_never_reaches(load):
+    network = load(Map(a=(0, 0), b=(3000, 0)).way("ab", highway="primary", maxspeed=90).ground(lambda x, y: 0.1 * x))
+    route = network.route(point(1500, 0), point(2000, 0), truck="tractor40", payload="100%")
+    at_the_limit = route.baselines["fastest"]
+    assert (at_the_limit.fuel_l, at_the_limit.time_s) == pytest.approx((route.fuel_l, route.time_s), rel=0.01)
+
+
+def test_a_few_metres_take_a_few_seconds(load):
+    network = load(Map(a=(0, 0), b=(3000, 0)).way("ab", highway="primary", maxspeed=90))
+    assert network.route(point(1000, 0), point(1005, 0), **TRUCK).time_s == pytest.approx(4.8, abs=0.3)
+
+
 def test_the_truck_rolls_downhill_and_gains_only_what_gravity_gives(load):
     town = Map(w=(0, 0), e=(3000, 0)).way("we", highway="primary", maxspeed=90)
     route = across(load, town.ground(lambda x, y: 200 - 0.03 * np.clip(x - 1000, 0, 1000)), speed="dynamic")
@@ -166,9 +178,13 @@ def test_the_greenest_route_keeps_to_the_main_road_that_steady_driving_leaves(lo
 def test_a_truck_does_not_leave_a_motorway_to_rejoin_it(load):
     town = Map(w=(0, 0), a=(1000, 0), b=(1800, 0), e=(2800, 0), r=(1400, -40), back=(1400, -900))
     town.way("wabe", highway="motorway").way("arb", highway="motorway_link").way(["e", "back", "w"], oneway="yes")
-    network = load(town)
+    # The motorway climbs a hump that the slip road keeps clear of.
+    network = load(town.ground(lambda x, y: 100 + 12 * 2 ** -(((x - 1400) / 200) ** 2 + (y / 10) ** 2)))
+    ends = town.at("w"), town.at("e")
     for truck in ("hdd", "ldd", "tractor40"):
-        assert ways_of(network, network.route(town.at("w"), town.at("e"), truck=truck)) == [1]
+        assert ways_of(network, network.route(*ends, truck=truck)) == [1]
+    assert ways_of(network, network.route(*ends, driving="steady")) == [1, 2, 1]
+    assert ways_of(network, network.route(*ends, max_grade_pct=2.5)) == [1, 2, 1]
 
 
 def test_turns_have_their_names(load):

@@ -134,3 +134,23 @@ def test_a_truck_turns_round_at_a_dead_end_at_a_cost_and_never_at_a_junction(loa
 def test_a_truck_turns_round_at_a_turning_circle(load):
     town = banned_left_turn().tag("t", highway="turning_circle")
     assert load(town).route(town.at("s"), town.at("w"), **TRUCK).length_m == pytest.approx(1000, abs=2)
+
+
+def test_a_turning_circle_in_mid_road_serves_too(load):
+    town = Map(a=(0, 0), b=(300, 0), c=(630, 0), d=(2000, 0), s=(300, -300)).way("abcd").way("sb")
+    network = load(town.restrict(2, "b", 1, restriction="no_left_turn").tag("c", highway="turning_circle"))
+    assert network.route(point(300, -200), point(100, 0), **TRUCK).length_m == pytest.approx(1060, abs=2)
+
+
+def test_a_street_that_ends_in_a_limit_is_a_dead_end_for_a_heavy_truck(load):
+    town = Map(a=(0, 0), b=(500, 0), c=(1500, 0), s=(500, 400), t=(500, 800)).way("abc").way("bs")
+    network = load(town.way("st", maxweight=3))
+    route = network.route(point(100, 0), point(1200, 0), via=[point(500, 300)], **TRUCK)
+    assert route.length_m == pytest.approx(1900, abs=2)
+
+
+def test_a_point_to_pass_in_ones_own_yard_opens_no_other_private_road(load):
+    town = Map(y=(0, -100), a=(0, 0), b=(500, 0), c=(1000, 0), d=(1500, 0), e=(750, 300))
+    town.way("ya", access="private").way("ab").way("bc", maxweight=3).way("cd").way("bec", access="private")
+    with pytest.raises(pgeco.NoRouteError, match="weight limit"):
+        load(town).route(point(0, -90), point(1400, 0), via=[point(0, -50)], **TRUCK)

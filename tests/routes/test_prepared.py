@@ -81,21 +81,15 @@ def test_a_route_costs_what_other_searches_over_the_moves_find(sql, network, dri
         ("greenest", "co2_kg", {}),
         ("fastest", "time_s", {"speed": "limit"}),
         ("shortest", "length_m", {}),
-        ("cheapest", "cost", PRICES),
         ("greenest", "co2_kg", {"max_grade_pct": 5, "avoid_ways": range(100, 112)}),
     ],
 )
 def test_a_prepared_answer_is_legal_and_within_its_margin_at_any_load(sql, network, path, column, wishes):
     # Each side of each weight limit, and of the axle limit, which is a condition.
     for payload_kg in (0, 3000, 3001, 9000, 9001, 13_500, 13_700, 16_500, 16_501, 22_222, 25_000):
-        assert uses_a_layer(sql, network, payload_kg=payload_kg, path=path, **PRICES)
+        assert uses_a_layer(sql, network, payload_kg=payload_kg, path=path)
         trip = {"truck": "tractor40", "payload": f"{payload_kg}kg", "path": path, **wishes}
-        fast, exact = (
-            network.matrix(points(12, seed=payload_kg), exact=is_exact, **trip).eval(
-                "cost = 1.6 * fuel_l + 35 * time_s / 3600"
-            )
-            for is_exact in (False, True)
-        )
+        fast, exact = (network.matrix(points(12, seed=payload_kg), exact=flag, **trip) for flag in (False, True))
         assert fast.reachable.tolist() == exact.reachable.tolist()
         assert (fast[column] / exact[column]).dropna().between(1 - 1e-9, 1.002).all()
 
@@ -131,7 +125,7 @@ def test_loads_and_a_time_limit_agree_with_exact_searches(network):
 def test_what_a_layer_cannot_answer_gets_a_plain_search(sql, network):
     assert uses_a_layer(sql, network, depart="2027-03-08T12:00")
     others = [{"exact": True}, {"driving": "steady"}, {"speed": "static"}, {"truck": "rigid12", "payload_kg": 0}]
-    for trip in (*others, {"depart": "2027-03-08T23:00"}, {"path": "asymptotic"}):
+    for trip in (*others, {"depart": "2027-03-08T23:00"}, {"path": "asymptotic"}, {"path": "cheapest", **PRICES}):
         assert not uses_a_layer(sql, network, **trip), trip
 
 

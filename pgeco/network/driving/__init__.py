@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pgeco.network.driving import bends, junctions, momentum, signs, turns
+from pgeco.network.driving import bends, junctions, momentum, signs, slip_roads, turns
 from pgeco.network.driving.moves import Moves
 from pgeco.network.driving.streets import Streets
 from pgeco.store.connection import Transaction
@@ -33,6 +33,7 @@ def derive(tx: Transaction, streets: Streets) -> Driving:
     table = pd.DataFrame({"from_arc": moves.from_arc + 1, "to_arc": moves.to_arc + 1, "turn": turns.name_turns(moves)})
     table = table.join(junctions.what_trucks_meet(streets, moves, signed))
     table = table.join(junctions.roads_met(streets, moves))
+    table["last_resort"] |= slip_roads.only_rejoins(streets, moves)
     table["radius_m"] = bends.turn_radius_m(streets, moves)
 
     bend_radius_m = bends.tightest_bend_m(streets, moves)
@@ -42,6 +43,7 @@ def derive(tx: Transaction, streets: Streets) -> Driving:
             "bend_radius_m": bend_radius_m,
             "attainable_kmh": momentum.attainable_kmh(streets, moves, table, bend_radius_m, driver),
             "fall_m": momentum.fall_m(streets, moves, table),
+            "recent_grade": momentum.recent_grade(streets, moves),
         }
     )
     return Driving(arcs, _useful(table, streets))

@@ -30,9 +30,9 @@ def what_trucks_meet(streets: Streets, moves: Moves, signs: Signs) -> pd.DataFra
     signal_weight = signs.signal_weight[arc]
     control = np.select([signal_weight > 0, *meets.values()], ["signals", *meets], "")
 
-    has_room = signs.turning_place[arc]
+    has_room = streets.has_room_to_turn[arc]
     is_dead_end = streets.roads_at[moves.place] == 1
-    is_cornered = _is_cornered(streets, moves)
+    is_cornered = moves.is_cornered[arc]
     # Doubling back onto another road, or from one carriageway to the other, is turning round in all but name.
     way = streets.arcs.osm_way_id.to_numpy()
     is_junction_turn = ~moves.is_reversal & (streets.roads_at[moves.place] > 2) & (way[arc] != way[moves.to_arc])
@@ -42,7 +42,7 @@ def what_trucks_meet(streets: Streets, moves: Moves, signs: Signs) -> pd.DataFra
     return pd.DataFrame(
         {
             "on_the_spot": lacks_room & ~is_cornered,
-            "too_tight": (lacks_room & is_cornered) | (is_hairpin & ~has_room),
+            "last_resort": (lacks_room & is_cornered) | (is_hairpin & ~has_room),
             "signal_weight": signal_weight,
             "wait_s": np.where(turns_round, np.where(has_room, _TURNING_PLACE_S, _SHUNTING_S), wait_s),
             "pass_kmh": np.where(turns_round, 0, pass_kmh),
@@ -67,13 +67,6 @@ def roads_met(streets: Streets, moves: Moves) -> pd.DataFrame:
             "at_public_road": streets.road_count(is_public)[moves.place] > 0,
         }
     )
-
-
-def _is_cornered(streets: Streets, moves: Moves) -> np.ndarray:
-    """Whether each move's first arc leads on to nothing, or only to roads that are more restricted than itself."""
-    level = streets.arcs.destination_only.to_numpy(int) + streets.arcs.private.to_numpy(int)
-    is_way_out = ~moves.is_reversal & (level[moves.to_arc] <= level[moves.from_arc])
-    return ~np.isin(moves.from_arc, moves.from_arc[is_way_out])
 
 
 def _right_of_way(streets: Streets, moves: Moves, signs: Signs) -> tuple[np.ndarray, np.ndarray]:

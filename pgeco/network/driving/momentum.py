@@ -1,6 +1,6 @@
 """What the arcs before and after an arc do to the speed on it.
 
-A move's price knows only two arcs, but slowing and gathering speed take several. These two figures carry that along.
+A move's price knows only two arcs, but slowing and gathering speed take several. These figures carry that along.
 """
 
 from typing import NamedTuple
@@ -15,6 +15,7 @@ DRIVER_QUERY = "SELECT pgeco._acceleration_m_per_s2(), pgeco._braking_m_per_s2()
 _WALKING_KMH = 5
 _ROUNDS = 40  # Arcs to look along; a truck reaches any speed in fewer.
 _COASTING_GRADE = 0.01  # The slope that rolling and the air use up.
+_MEMORY_M = 500  # About how far a loaded truck takes to lose its speed on a climb, or to regain it.
 _WIDE_TURN_M = 100  # A truck rolls through a wider turn without braking.
 
 
@@ -71,3 +72,13 @@ def fall_m(streets: Streets, moves: Moves, table: pd.DataFrame) -> np.ndarray:
     for _ in range(_ROUNDS):
         total_m = own_m.clip(min=0) + np.where(before == NONE, 0, total_m[before])
     return total_m
+
+
+def recent_grade(streets: Streets, moves: Moves) -> np.ndarray:
+    """For each arc, the mean grade of the road that leads to its end, in which the nearest stretch counts most."""
+    grade = streets.arcs.grade.to_numpy()
+    kept = np.where(moves.backward == NONE, 0, np.exp(-streets.run_m / _MEMORY_M))
+    recent = grade
+    for _ in range(_ROUNDS):
+        recent = kept * recent[moves.backward] + (1 - kept) * grade
+    return recent.round(6)

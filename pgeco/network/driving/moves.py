@@ -10,7 +10,7 @@ STRAIGHT_DEG = 35
 
 
 class Moves:
-    """Each array has a value for each move. `onward` and `backward` have one for each arc: its neighbour, or NONE."""
+    """Each array has a value for each move. `is_cornered`, `onward` and `backward` have one for each arc."""
 
     def __init__(self, streets: Streets) -> None:
         self.streets = streets
@@ -19,18 +19,18 @@ class Moves:
         is_reversal = (streets.road[from_arc] == streets.road[to_arc]) & (
             streets.original[from_arc] != streets.original[to_arc]
         )
-        # In mid-road nobody turns round, unless the road goes on only as one way against the truck.
-        has_exit = np.bincount(from_arc[~is_reversal], minlength=streets.count) > 0
-        is_mid_road = streets.roads_at[streets.end_place] == 2
-        ends_at_lesser_road = streets.streets_at[streets.end_place] == 1
-        keep = ~is_reversal | ~(is_mid_road & has_exit & ~ends_at_lesser_road)[from_arc]
+        # An arc is cornered if it leads on to nothing, or only to roads that may keep out a truck which it lets in.
+        level = streets.arcs.destination_only.to_numpy(int) + streets.arcs.private.to_numpy(int)
+        is_stricter = (level[to_arc] > level[from_arc]) | (streets.is_limited[to_arc] & ~streets.is_limited[from_arc])
+        self.is_cornered = np.bincount(from_arc[~is_reversal & ~is_stricter], minlength=streets.count) == 0
+        may_turn_round = self.is_cornered | streets.has_room_to_turn | (streets.roads_at[streets.end_place] != 2)
+        keep = ~is_reversal | may_turn_round[from_arc]
         self.from_arc, self.to_arc, self.is_reversal = from_arc[keep], to_arc[keep], is_reversal[keep]
         self.place = streets.end_place[self.from_arc]
 
         # Positive to the left. An arc between two nodes at one position has no heading, and makes no turn.
         change = streets.start_heading[self.to_arc] * streets.end_heading[self.from_arc].conj()
         self.angle_deg = np.where(change == 0, 0, np.angle(change, deg=True))
-        self.exit_count = np.bincount(self.from_arc[~self.is_reversal], minlength=streets.count)
         self.onward = self._way_on(self.from_arc, self.to_arc)
         self.backward = self._way_on(self.to_arc, self.from_arc)
 

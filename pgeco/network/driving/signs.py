@@ -25,7 +25,6 @@ class Signs:
     stop: np.ndarray
     give_way: np.ndarray
     calming: np.ndarray
-    turning_place: np.ndarray
 
 
 def place_signs(streets: Streets, moves: Moves) -> Signs:
@@ -72,7 +71,6 @@ def place_signs(streets: Streets, moves: Moves) -> Signs:
         stop=signed("all_way_stop") | (signed("stop") & ~is_exempt),
         give_way=signed("give_way") & ~is_exempt,
         calming=marked(arc[(kind == "calming") & ~faces_away]),
-        turning_place=marked(arc[(kind == "turning_place") & (to_end_m < 1)]),
     )
 
 

@@ -8,6 +8,8 @@ import pandas as pd
 # The columns of `arcs` that are needed here.
 ARC_COLUMNS = ["source", "target", "length_m", "grade", "vmax_kmh", "highway", "name", "osm_way_id", "copy_of"]
 ARC_COLUMNS += ["zone_id", "destination_only", "private", "roundabout", "condition_id"]
+_LIMITS = ["maxweight_kg", "maxheight_m", "maxwidth_m", "maxlength_m"]
+ARC_COLUMNS += _LIMITS
 
 # Who gives way to whom, where no sign says. A slip road ranks just under the road that it serves.
 _RANKS = {"motorway": 7, "trunk": 6, "primary": 5, "secondary": 4, "tertiary": 3}
@@ -96,6 +98,17 @@ class Streets:
         """Whether no arc runs back along each arc."""
         directions = np.bincount(self.road[np.unique(self.original)])
         return directions[self.road] == 1
+
+    @cached_property
+    def is_limited(self) -> np.ndarray:
+        """Whether each arc may be closed to some trucks, or at some times."""
+        return self.arcs[[*_LIMITS, "condition_id"]].notna().any(axis=1).to_numpy()
+
+    @cached_property
+    def has_room_to_turn(self) -> np.ndarray:
+        """Whether each arc ends at a turning circle or a mini-roundabout."""
+        at_end = self.controls[(self.controls.kind == "turning_place") & (self.controls.to_end_m < 0.01)]
+        return np.isin(self.original, self.original[at_end.arc_id.to_numpy(int) - 1])
 
     def road_count(self, counted: np.ndarray) -> np.ndarray:
         """How many ends of roads meet at each place, of the arcs that are `counted`."""

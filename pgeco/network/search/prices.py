@@ -42,15 +42,15 @@ class Prices:
         self, tx: Transaction, graph: MoveGraph, network: str, truck: str, traffic: str | None, lightest_pct: int
     ) -> None:
         found = tx.rows(
-            """SELECT t.name, t.curb_weight_kg, t.capacity_kg, v.friction_l_per_s,
-                      pgeco._price_of_speed(v, t.max_speed_kmh) AS flat_out_l_per_s
+            """SELECT t.name, t.curb_weight_kg, t.capacity_kg,
+                      greatest(pgeco._price_of_speed(v, t.max_speed_kmh), v.friction_l_per_s) AS flat_out_l_per_s
                FROM pgeco._truck(:truck) t, pgeco._loaded(:truck, 0) v""",
             truck=truck,
         )[0]
         self._tx, self._move_ids = tx, graph.ids
         self.network, self.truck, self.traffic = network, found["name"], traffic
         self.curb_weight_kg, self.capacity_kg = found["curb_weight_kg"], found["capacity_kg"]
-        self.friction_l_per_s, self._flat_out_l_per_s = found["friction_l_per_s"], found["flat_out_l_per_s"]
+        self.flat_out_l_per_s = found["flat_out_l_per_s"]
         self.lightest_kg = self.payload_kg(lightest_pct)
         self._known: dict[tuple[float, float], np.ndarray] = {}
         self._fetch(self.lightest_kg, 0.0)
@@ -64,7 +64,7 @@ class Prices:
         if path == "shortest":
             return self._length_m
         # Beyond some price of time the truck drives at the limit, however high the price.
-        is_flat_out = path == "fastest" or time_price_l_per_s > self._flat_out_l_per_s
+        is_flat_out = path == "fastest" or time_price_l_per_s > self.flat_out_l_per_s
         knot = payload_kg, np.inf if is_flat_out else time_price_l_per_s
         if knot not in self._known:
             self._fetch(*knot)
