@@ -15,7 +15,7 @@ _FOOT_OF_THE_PASS, _BEYOND_THE_PASS = "42.5350,1.5830", "42.5425,1.7335"  # Enca
 
 
 def rejoins(route: "pgeco.Route", motorways: networkx.DiGraph) -> bool:
-    """Whether the route leaves a motorway, and joins it again at a point to which the motorway itself would have led."""
+    """Whether the route leaves a motorway, and joins it again where the motorway itself would have led."""
     runs = [list(steps) for _, steps in itertools.groupby(route.steps, lambda step: step["highway"] == "motorway")]
     for before, away, after in zip(runs, runs[1:], runs[2:], strict=False):
         if before[0]["highway"] == "motorway" and all(step["highway"] == "motorway_link" for step in away):

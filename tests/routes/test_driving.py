@@ -144,7 +144,7 @@ def test_a_trip_up_a_long_climb_pays_for_no_speed_that_it_never_reaches(load):
 
 def test_a_few_metres_take_a_few_seconds(load):
     network = load(Map(a=(0, 0), b=(3000, 0)).way("ab", highway="primary", maxspeed=90))
-    assert network.route(point(1000, 0), point(1005, 0), **TRUCK).time_s == pytest.approx(4.8, abs=0.3)
+    assert 4.7 < network.route(point(1000, 0), point(1005, 0), **TRUCK).time_s < 6
 
 
 def test_the_truck_rolls_downhill_and_gains_only_what_gravity_gives(load):

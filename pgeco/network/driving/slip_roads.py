@@ -1,7 +1,7 @@
 """The moves whose only use is to leave a motorway and join it again.
 
-A slip road beside a motorway can look cheaper, because it is a little shorter, slower or more level. No driver would take
-it, and the model does not know what merging again costs. So such moves are a last resort, as when the motorway is closed.
+A slip road beside a motorway can look cheaper, because it is a little shorter, slower or more level. No driver would
+take it, and the model does not know what merging again costs. So such moves are a last resort, as for a closure.
 """
 
 from collections import defaultdict
