@@ -3,10 +3,6 @@
 -- Each function is one query that the planner inlines, with the trip's numbers as constants. Each WITH step names a
 -- result for the next. OFFSET 0 has it computed once; without it the planner would paste its formula into every use.
 
--- Like unnest, but the planner expects as many ids as a route has, and not ten. With ten it would join by nested loops.
-CREATE OR REPLACE FUNCTION pgeco._each(ids integer[]) RETURNS SETOF integer
-LANGUAGE sql IMMUTABLE STRICT PARALLEL SAFE ROWS 500 AS 'SELECT unnest(ids)';
-
 -- How the truck drives each open arc with an id from `first_arc` to `last_arc`, or among `arc_ids`.
 CREATE OR REPLACE FUNCTION pgeco._driven_arcs(
     trip pgeco._trip, first_arc integer DEFAULT 1, last_arc integer DEFAULT 2000000000, arc_ids integer[] DEFAULT NULL)
@@ -23,7 +19,7 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
     WITH chosen AS (
         SELECT * FROM pgeco._arcs_for(trip) WHERE first_arc <= last_arc AND id BETWEEN first_arc AND last_arc
         UNION ALL
-        SELECT a.* FROM pgeco._each(arc_ids) listed, LATERAL (SELECT * FROM pgeco._arcs_for(trip) WHERE id = listed OFFSET 0) a
+        SELECT a.* FROM unnest(arc_ids) listed, LATERAL (SELECT * FROM pgeco._arcs_for(trip) WHERE id = listed OFFSET 0) a
         WHERE arc_ids IS NOT NULL
     ), allowed AS (
         SELECT id, level, length_m, grade, fall_m, recent_grade, vmin_kmh, free_vmax_kmh, traffic_kmh,
@@ -185,12 +181,12 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
     FROM spent
 $$;
 
--- The same for some steps, by a plan that the session keeps.
+-- The same for some steps, by a plan that the session keeps. It must suit any number of them, so it joins by hashing.
 CREATE OR REPLACE FUNCTION pgeco._priced_steps(trip pgeco._trip, steps pgeco._step[])
 RETURNS TABLE (
     seq integer, from_arc integer, arc_id integer, length_m float8, speed_kmh float8, time_s float8, fuel_l float8,
     rolls boolean, stop_s float8, penalty integer, cost float8)
-LANGUAGE plpgsql STABLE ROWS 500 SET plan_cache_mode = force_generic_plan AS $$
+LANGUAGE plpgsql STABLE ROWS 500 SET plan_cache_mode = force_generic_plan SET enable_nestloop = off AS $$
 DECLARE
     arc_ids integer[] := ARRAY(SELECT DISTINCT unnest(ARRAY[s.from_arc, s.arc_id]) FROM unnest(steps) s);
 BEGIN

@@ -77,7 +77,8 @@ RETURNS TABLE (id integer, low integer, high integer, cost float8) LANGUAGE sql 
     ), reached (arc_id) AS (
         SELECT unnest(arc_ids)
         UNION
-        SELECT unnest(s.heads[first:last]) FROM reached, LATERAL (SELECT * FROM own WHERE own.arc_id = reached.arc_id OFFSET 0) s
+        SELECT unnest(CASE WHEN forwards THEN s.next_up ELSE s.next_down END)
+        FROM reached, LATERAL (SELECT * FROM own WHERE own.arc_id = reached.arc_id OFFSET 0) s
     ), listed AS (
         SELECT generate_series(1 - first_id - first, 1 - first_id - last, -1) AS id, s.arc_id, unnest(heads[first:last]) AS head,
                unnest(costs[($1).cost_rows[1]:($1).cost_rows[1]][first:last]) AS cost_1,
@@ -99,23 +100,20 @@ LANGUAGE sql STABLE AS $$
     FROM shortcut_parts p WHERE p.layer = layer_id AND p.block = -shortcut / 64 OFFSET 0
 $$;
 
--- What a layer is made from: the open moves with their prices at one payload and price of time, as five binary arrays.
--- At an infinite price the truck drives at the limit.
+-- What a layer is made from: the open moves with their prices for one path, payload and price of time, as five binary arrays.
 -- Limits and conditions are those of the layer's lightest load, so that nothing is closed which some load may use.
 CREATE OR REPLACE FUNCTION pgeco._layer_prices(
-    network text, truck text, traffic text, lightest_kg float8, payload_kg float8, time_price_l_per_s float8,
+    network text, truck text, traffic text, lightest_kg float8, path text, payload_kg float8, time_price_l_per_s float8,
     OUT moves bytea, OUT condition_levels integer[], OUT condition_kmh float8[])
 LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off AS $$
 DECLARE
-    trip pgeco._trip := pgeco._trip_of(network, truck, lightest_kg, 'greenest', 'dynamic', jsonb_build_object('traffic', traffic));
+    trip pgeco._trip := pgeco._trip_of(network, truck, lightest_kg, path, 'dynamic', jsonb_build_object('traffic', traffic));
     v pgeco._vehicle := pgeco._loaded(truck, payload_kg);
 BEGIN
     v.gross_kg := (trip.vehicle).gross_kg;
     trip.vehicle := v;
     trip.time_price_l_per_s := time_price_l_per_s;
-    IF time_price_l_per_s = 'Infinity' THEN
-        trip := pgeco._at_price(pgeco._flat_out(trip), 0);
-    END IF;
+    trip := pgeco._searched(trip);
     SELECT array_send(array_agg(id)) || array_send(array_agg(penalty)) || array_send(array_agg(length_m::real))
            || array_send(array_agg(time_s::real)) || array_send(array_agg(fuel_l::real))
     INTO moves FROM pgeco._priced_network(trip);

@@ -48,7 +48,7 @@ BEGIN
     RETURN QUERY EXECUTE 'SELECT id, length_m, time_s, $2 * fuel_l, cost FROM pgeco._priced_moves($1) WHERE penalty = 0'
     USING trip, co2_kg_per_l;
 
-    -- The plan of _priced_steps suits a list as long as a route.
+    -- A few at a time, to bound the server's memory.
     FOR starts IN
         SELECT array_agg(ROW(NULL, NULL, arc_id, 0, 1, false)::pgeco._step) FROM pgeco._arcs_at_junctions() GROUP BY arc_id / 1000
     LOOP

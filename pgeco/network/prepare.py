@@ -116,8 +116,9 @@ def _layers(prices: "Prices", only_pct: int | None, is_paper: bool) -> "list[Lay
         Layer("fastest", [] if is_paper else payloads_kg(_KNOTS_PCT), [0.0]),
         Layer("shortest", [] if is_paper or only_pct is None else payloads_kg(()), [0.0]),
     ]
-    # Steady driving takes no answer from between two knots, so prices of time would be of no use to it.
+    # Steady driving takes no answer from between two knots, and its asymptotic path needs finer costs.
     if only_pct is None and not is_paper:
         time_prices_l_per_s = [multiple * prices.flat_out_l_per_s for multiple in _TUNED_PRICES]
         layers.append(Layer("tuned", payloads_kg(_TUNED_KNOTS_PCT), time_prices_l_per_s))
+        layers.append(Layer("asymptotic", [], [0.0]))
     return layers

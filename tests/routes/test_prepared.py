@@ -122,10 +122,17 @@ def test_loads_and_a_time_limit_agree_with_exact_searches(network):
     assert fast.co2_kg == pytest.approx(exact.co2_kg, rel=2e-3)
 
 
+def test_the_prepared_asymptotic_path_is_the_exact_one(sql, network):
+    assert uses_a_layer(sql, network, path="asymptotic")
+    trip = {"truck": "tractor40", "payload": "10t", "path": "asymptotic"}
+    fast, exact = (network.matrix(points(10, seed=4), exact=flag, **trip).co2_kg for flag in (False, True))
+    assert fast.tolist() == pytest.approx(exact.tolist(), nan_ok=True)
+
+
 def test_what_a_layer_cannot_answer_gets_a_plain_search(sql, network):
     assert uses_a_layer(sql, network, depart="2027-03-08T12:00")
     others = [{"exact": True}, {"driving": "steady"}, {"speed": "static"}, {"truck": "rigid12", "payload_kg": 0}]
-    for trip in (*others, {"depart": "2027-03-08T23:00"}, {"path": "asymptotic"}, {"path": "cheapest", **PRICES}):
+    for trip in (*others, {"depart": "2027-03-08T23:00"}, {"path": "cheapest", **PRICES}):
         assert not uses_a_layer(sql, network, **trip), trip
 
 

@@ -12,7 +12,6 @@ from pgeco.store import binary
 from pgeco.store.connection import Transaction
 
 _BLOCK = 64  # Shortcuts in a row of shortcut_parts; sql/44_prepared.sql has the same number.
-_PENALTY_COST = 1e7  # More than any path costs, in litres, seconds or metres.
 
 
 @dataclass(frozen=True)
@@ -56,11 +55,12 @@ def build(tx: Transaction, graph: MoveGraph, prices: Prices, layer: Layer) -> No
 
 def _add_paths(shortcuts: Shortcuts, graph: MoveGraph, prices: Prices, layer: Layer, knots: list[np.ndarray]) -> None:
     """Keep the best paths at each load that matters, at one price of time."""
+    above_any_path = 1 + float(knots[-1][np.isfinite(knots[-1])].sum())
     for payload_kg in _telling_payloads_kg(graph, prices, layer):
         weights = [np.interp(payload_kg, layer.payloads_kg or [0], unit) for unit in np.eye(len(knots))]
         cost = sum(weight * knot.astype(float) for weight, knot in zip(weights, knots, strict=True) if weight)
         is_closed = graph.maxweight_kg < prices.curb_weight_kg + payload_kg
-        cost = np.where(is_closed, np.inf, cost + _PENALTY_COST * prices.penalties)
+        cost = np.where(is_closed, np.inf, cost + above_any_path * prices.penalties)
         shortcuts.add(best_paths(graph.hierarchy, cost))
 
 
@@ -90,7 +90,8 @@ def _write(
     hierarchy = graph.hierarchy
     arc_at_rank = np.argsort(hierarchy.rank) + 1
     edge, is_downward = np.divmod(shortcuts.slot, 2)
-    low_arc = arc_at_rank[hierarchy.tail[edge]]
+    tail = hierarchy.tail
+    low_arc = arc_at_rank[tail[edge]]
     order = np.argsort(2 * low_arc + is_downward, kind="stable")
     arc_ids, first = np.unique(low_arc[order], return_index=True)
     if not len(first):
@@ -99,6 +100,13 @@ def _write(
 
     def where_any(values: np.ndarray, is_set: np.ndarray) -> binary.Arrays:
         return binary.Arrays(values, starts, np.logical_or.reduceat(is_set, first))
+
+    def next_heads(is_downward: bool) -> binary.Arrays:
+        edges = np.flatnonzero(shortcuts.next_heads(is_downward))
+        low = arc_at_rank[tail[edges]]
+        by_arc = np.argsort(low, kind="stable")
+        row_starts = np.append(np.searchsorted(low[by_arc], arc_ids), len(edges))
+        return binary.Arrays(arc_at_rank[hierarchy.head[edges[by_arc]]], row_starts)
 
     penalty = shortcuts.sums(penalties)[order].astype(np.int32)
     maxweight_kg = shortcuts.minima(graph.maxweight_kg)[order]
@@ -112,6 +120,8 @@ def _write(
         "upward": np.add.reduceat(1 - is_downward[order], first),
         "heads": binary.Arrays(arc_at_rank[hierarchy.head[edge[order]]], starts),
         "costs": binary.Arrays(cost, starts),
+        "next_up": next_heads(False),
+        "next_down": next_heads(True),
         "penalties": where_any(penalty, penalty > 0),
         "maxweights_kg": where_any(maxweight_kg, np.isfinite(maxweight_kg)),
     }

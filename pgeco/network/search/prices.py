@@ -52,8 +52,8 @@ class Prices:
         self.curb_weight_kg, self.capacity_kg = found["curb_weight_kg"], found["capacity_kg"]
         self.flat_out_l_per_s = found["flat_out_l_per_s"]
         self.lightest_kg = self.payload_kg(lightest_pct)
-        self._known: dict[tuple[float, float], np.ndarray] = {}
-        self._fetch(self.lightest_kg, 0.0)
+        self._known: dict[tuple[str, float, float], np.ndarray] = {}
+        self._fetch("greenest", self.lightest_kg, 0.0)
 
     def payload_kg(self, pct: int) -> float:
         """A share of the truck's capacity."""
@@ -63,9 +63,11 @@ class Prices:
         """What this path minimises on each move; infinite where the move is closed at every load."""
         if path == "shortest":
             return self._length_m
-        # Beyond some price of time the truck drives at the limit, however high the price.
-        is_flat_out = path == "fastest" or time_price_l_per_s > self.flat_out_l_per_s
-        knot = payload_kg, np.inf if is_flat_out else time_price_l_per_s
+        # Beyond some price of time the truck drives as on the fastest path, however high the price.
+        if path == "fastest" or time_price_l_per_s > self.flat_out_l_per_s:
+            knot = "fastest", payload_kg, 0.0
+        else:
+            knot = "asymptotic" if path == "asymptotic" else "greenest", payload_kg, time_price_l_per_s
         if knot not in self._known:
             self._fetch(*knot)
         time_s, fuel_l = self._known[knot]
@@ -73,9 +75,9 @@ class Prices:
             return time_s
         return fuel_l + time_price_l_per_s * time_s if time_price_l_per_s else fuel_l
 
-    def _fetch(self, payload_kg: float, time_price_l_per_s: float) -> None:
-        query = "SELECT * FROM pgeco._layer_prices(%s, %s, %s, %s, %s, %s)"
-        trip = [self.network, self.truck, self.traffic, self.lightest_kg, payload_kg, time_price_l_per_s]
+    def _fetch(self, path: str, payload_kg: float, time_price_l_per_s: float) -> None:
+        query = "SELECT * FROM pgeco._layer_prices(%s, %s, %s, %s, %s, %s, %s)"
+        trip = [self.network, self.truck, self.traffic, self.lightest_kg, path, payload_kg, time_price_l_per_s]
         moves, self.condition_levels, self.condition_kmh = self._tx.driver.execute(query, trip, binary=True).fetchall()[
             0
         ]
@@ -89,4 +91,4 @@ class Prices:
         spent = np.full((3, len(self._move_ids)), np.inf, np.float32)
         spent[:, position] = columns[2:].view(np.float32)
         self._length_m = spent[0].copy()
-        self._known[payload_kg, time_price_l_per_s] = spent[1:].copy()
+        self._known[path, payload_kg, time_price_l_per_s] = spent[1:].copy()

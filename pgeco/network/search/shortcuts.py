@@ -57,6 +57,14 @@ class Shortcuts:
         """The slot of the hierarchy that each is a path for."""
         return self._rows[:, 0]
 
+    def next_heads(self, is_downward: bool) -> np.ndarray:
+        """Whether a search must follow each edge of the hierarchy to find all the shortcuts above, in one direction.
+
+        It need not where a lower head has a shortcut to the same head, which is nearly always so.
+        """
+        has_shortcut = self._latest[int(is_downward) :: 2] != NONE
+        return _not_reached_otherwise(self.hierarchy.first, self.hierarchy.head, has_shortcut)
+
     def sums(self, of_moves: np.ndarray) -> np.ndarray:
         """The sum of a value over each one's moves."""
         return _fold(self._rows, of_moves.astype(float), False)
@@ -168,6 +176,21 @@ def _add_new(
             count += 1
         chosen[slot] = known
     return count
+
+
+@compiled
+def _not_reached_otherwise(first: np.ndarray, head: np.ndarray, has_shortcut: np.ndarray) -> np.ndarray:
+    must_follow = np.zeros(len(head), np.bool_)
+    reached_from = np.full(len(first), NONE)
+    for low in range(len(first) - 1):
+        for edge in range(first[low], first[low + 1]):
+            if not has_shortcut[edge]:
+                continue
+            must_follow[edge] = reached_from[head[edge]] != low
+            for above in range(first[head[edge]], first[head[edge] + 1]):
+                if has_shortcut[above]:
+                    reached_from[head[above]] = low
+    return must_follow
 
 
 @compiled
