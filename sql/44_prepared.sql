@@ -68,6 +68,7 @@ $$;
 
 -- Every shortcut that can be reached by climbing from these arcs: forwards or backwards.
 -- Each has the cost that its layer gives at the trip's load and price, and the truck is not too heavy for it.
+-- Backwards, each arc that is reached also has a row of id 0, as a path may begin its descent there.
 CREATE OR REPLACE FUNCTION pgeco._shortcuts_above(
     layer pgeco._layer, arc_ids integer[], forwards boolean, gross_kg real, penalty_cost float8)
 RETURNS TABLE (id integer, low integer, high integer, cost float8) LANGUAGE sql STABLE AS $$
@@ -91,6 +92,8 @@ RETURNS TABLE (id integer, low integer, high integer, cost float8) LANGUAGE sql 
            ($1).weights[1] * cost_1 + coalesce(($1).weights[2] * cost_2, 0) + coalesce(($1).weights[3] * cost_3, 0)
                + coalesce(($1).weights[4] * cost_4, 0) + coalesce(penalty * penalty_cost, 0)
     FROM listed WHERE (maxweight_kg < gross_kg) IS NOT TRUE
+    UNION ALL
+    SELECT 0, arc_id, arc_id, 0 FROM reached WHERE NOT forwards
 $$;
 
 -- What the shortcut with this id, which is below zero, is made of: moves and shorter shortcuts, in driving order.

@@ -3,20 +3,24 @@
 -- The graph of a search, as the text that pgRouting takes.
 CREATE OR REPLACE FUNCTION pgeco._graph_sql(trip pgeco._trip, layer pgeco._layer, links pgeco._links) RETURNS text
 LANGUAGE plpgsql STABLE SET extra_float_digits = 3 AS $$
+DECLARE
+    -- Added to an arc's id on the way down. A search then never climbs again, which matters when it has many destinations.
+    descending CONSTANT integer := 1000000000;
 BEGIN
     IF layer.id IS NULL THEN
         RETURN format(
             'SELECT id, from_arc AS source, arc_id AS target, cost + penalty * %L::float8 AS cost
              FROM pgeco._priced_network(%L) UNION ALL ',
-            pgeco._penalty_cost(trip), trip) || pgeco._links_sql(trip, links);
+            pgeco._penalty_cost(trip), trip) || pgeco._links_sql(trip, links, 0);
     END IF;
     RETURN format(
         'SELECT id, low AS source, high AS target, cost FROM pgeco._shortcuts_above(%1$L, %2$L, true, %4$L, %5$L) UNION ALL
-         SELECT id, high, low, cost FROM pgeco._shortcuts_above(%1$L, %3$L, false, %4$L, %5$L) UNION ALL ',
+         SELECT id, CASE id WHEN 0 THEN high ELSE high + %6$s END, low + %6$s, cost
+         FROM pgeco._shortcuts_above(%1$L, %3$L, false, %4$L, %5$L) UNION ALL ',
         layer,
         ARRAY(SELECT arc_id FROM unnest(links.targets) arc_id WHERE arc_id > 0),
         ARRAY(SELECT arc_id FROM unnest(links.sources) arc_id WHERE arc_id > 0),
-        (trip.vehicle).gross_kg, pgeco._penalty_cost(trip)) || pgeco._links_sql(trip, links);
+        (trip.vehicle).gross_kg, pgeco._penalty_cost(trip), descending) || pgeco._links_sql(trip, links, descending);
 END $$;
 
 -- The edges of the best path from each origin to each destination that it can reach.
@@ -26,7 +30,7 @@ LANGUAGE sql AS $$
     SELECT pgeco._ordinal(d.start_vid), pgeco._ordinal(d.end_vid), d.path_seq, d.edge::integer, d.cost
     FROM pgr_dijkstra(graph_sql, ARRAY(SELECT DISTINCT pgeco._origin_vertex(ordinal) FROM unnest(origins)),
                                  ARRAY(SELECT DISTINCT pgeco._destination_vertex(ordinal) FROM unnest(destinations))) d
-    WHERE d.node <> d.end_vid
+    WHERE d.node <> d.end_vid AND d.edge <> 0
 $$;
 
 -- The steps that these edges stand for, in order.

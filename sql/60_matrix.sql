@@ -23,7 +23,7 @@ RETURNS TABLE (edge integer, length_m float8, time_s float8, fuel_l float8, pena
 LANGUAGE plpgsql STABLE ROWS 50000 AS $$
 BEGIN
     -- Looking a move up takes several times as long as pricing it among all the others.
-    IF cardinality(edges) < (pgeco._network(trip.network)).arc_count / 5 THEN
+    IF cardinality(edges) < (pgeco._network(trip.network)).arc_count / 2.5 THEN
         RETURN QUERY SELECT edges[p.seq], p.length_m, p.time_s, p.fuel_l, p.penalty
         FROM pgeco._priced_steps(trip, pgeco._steps_of(edges, NULL, links)) p;
     ELSE
