@@ -66,10 +66,12 @@ def test_random_routes_break_no_restriction(request, db, sql, data, name, tmp_pa
     else:
         inspector = Inspector(osm)
     dem = dem or made_up_hills(tmp_path / "hills.tif", inspector.map)
-    db.import_network(name, osm=osm, dem=dem, covered_only=is_partly_covered)
+    network = db.import_network(name, osm=osm, dem=dem, covered_only=is_partly_covered)
     trucks = {truck: db.truck(truck) for truck in TRUCKS}
 
     wanted, draw = request.config.getoption("routes"), random.Random(1)
+    for truck in TRUCKS if wanted >= 500 else ():  # In a long run, preparing pays.
+        network.prepare(truck)
     checked, refusals, faults = 0, [], []
     for ends in random_ends(inspector, draw):
         truck = trucks[draw.choice(TRUCKS)]
