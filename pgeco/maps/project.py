@@ -157,7 +157,7 @@ def _map_layer(layer: _Layer, network: str, connection: str) -> Element:
         type="vector",
         geometry=layer.shape.removesuffix("String"),
         wkbType=layer.shape,
-        readOnly=1,  # An edit here would leave costs and search bounds behind.
+        readOnly=1,  # An edit here would leave the moves and stored costs behind.
     )
     return layer.style.on(element)
 

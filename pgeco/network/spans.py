@@ -9,7 +9,7 @@ from pgeco.network.stations import Stations
 
 # No span strays farther than this from the road's surface.
 TOLERANCE_M = 0.4
-# A point snaps to a vertex, so this bounds how far along the road it moves.
+# Under steady driving a point snaps to a vertex, so this bounds how far along the road it moves.
 LONGEST_M = 250.0
 
 
