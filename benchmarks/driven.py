@@ -81,12 +81,14 @@ def drive(database: "pgeco.Database", town: Town, trips: list[Trip]) -> pd.DataF
         for (plan, path), routes in rounds.items()
         for number, route in enumerate(routes)
     )
-    return rows.assign(
+    rows = rows.assign(
         priced_l=priced_l(database, payload_kg, seconds),
         hbefa_l=driven.hbefa_g / truck["fuel_density_g_per_l"],
         driven_s=driven.time_s,
         driven_m=driven.length_m,
     )
+    # Two trucks can block each other, which says nothing about their paths.
+    return rows[~rows.trip.isin(rows.trip[driven.was_stuck])]
 
 
 def _mean(values: pd.Series) -> str:
@@ -155,7 +157,7 @@ def main() -> None:
             if options.rows:
                 rows.to_csv(options.rows / f"{city}.csv", index=False)
             for plan, of_plan in rows.groupby("plan"):
-                print(f"\n== {city}, {options.trips} trips, planned {plan}\n{report(of_plan)}", flush=True)
+                print(f"\n== {city}, {of_plan.trip.nunique()} trips, planned {plan}\n{report(of_plan)}", flush=True)
 
 
 if __name__ == "__main__":

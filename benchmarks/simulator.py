@@ -15,6 +15,7 @@ import pgeco
 
 TOP_SPEED_KMH = 60
 _HEADWAY_S = 97
+_STUCK_S = 900  # SUMO lifts a truck out of a deadlock after this long.
 _SIGNAL_REACH_M = 25
 _ON_THE_LINE_M = 0.1
 _DRIVER = {
@@ -94,8 +95,8 @@ class Town:
     def drive(self, rounds: list[list[list[int]]], mass_kg: float) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Drive each round of paths in turn, so that the nth trucks of all rounds find the signals alike.
 
-        Returns a row for each truck (`time_s`, `length_m`, `hbefa_g`), and one for each of its seconds (`truck`,
-        `speed_m_per_s`, `height_m`). Trucks are numbered from 0, through all the rounds.
+        Returns a row for each truck (`time_s`, `length_m`, `hbefa_g`, `was_stuck`), and one for each of its seconds
+        (`truck`, `speed_m_per_s`, `height_m`). Trucks are numbered from 0, through all the rounds.
         """
         routes = ElementTree.Element("routes")
         _add(routes, "vType", id="truck", mass=mass_kg, **_DRIVER)
@@ -119,7 +120,7 @@ class Town:
                 "fcd-output.attributes": "speed,z",
                 "fcd-output.skip-empty": "true",
                 "tripinfo-output": "trips.xml",
-                "statistic-output": "statistics.xml",
+                "time-to-teleport": _STUCK_S,
                 "device.emissions.probability": 1,
                 "precision": 3,
                 "no-step-log": "true",
@@ -128,17 +129,17 @@ class Town:
         return self._trucks(len(departures)), self._seconds()
 
     def _trucks(self, sent: int) -> pd.DataFrame:
-        jumps = int(ElementTree.parse(self._folder / "statistics.xml").find("teleports").get("total"))
         rows = {
             int(trip.get("id")): {
                 "time_s": float(trip.get("duration")),
                 "length_m": float(trip.get("routeLength")),
                 "hbefa_g": float(trip.find("emissions").get("fuel_abs")) / 1000,
+                "was_stuck": float(trip.get("waitingTime")) >= _STUCK_S,
             }
             for trip in ElementTree.parse(self._folder / "trips.xml").getroot()
         }
-        if jumps or len(rows) != sent:
-            raise SystemExit(f"Of {sent} trucks {len(rows)} arrived, and SUMO moved {jumps} that were stuck.")
+        if len(rows) != sent:
+            raise SystemExit(f"Of {sent} trucks only {len(rows)} arrived.")
         return pd.DataFrame.from_dict(rows, orient="index").sort_index()
 
     def _seconds(self) -> pd.DataFrame:
