@@ -126,6 +126,7 @@ def judge(database: "pgeco.Database", city: str, options: argparse.Namespace) ->
     network = database.network(city)
     driving = {"driving": options.driving} if options.driving else {}
     with changed_truck(database, TRUCK, max_speed_kmh=TOP_SPEED_KMH) as capped_truck:
+        network.prepare(capped_truck)
         plans = {
             AS_ADVISED: {"truck": TRUCK, **driving},
             AT_THE_LIMIT: {"truck": capped_truck, "speed": "limit", **driving},

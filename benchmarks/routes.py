@@ -95,7 +95,7 @@ def time_default_trip(bench: Bench, trips: int) -> None:
         job = partial(route, bench.connection, name, payload_kg=None, truck="hdd")
         bench.run(f"{name} rules, hdd at 60%, {label}", trips, job, within_km)
     points = [point.ewkt for point in bench.some_points(200)]
-    bench.run(f"{name} rules, hdd at 60%, 200 by 200", 3, lambda *_: _matrix(bench, points, "hdd", None))
+    bench.run(f"{name} rules, hdd at 60%, 200 by 200", 1, lambda *_: _matrix(bench, points, "hdd", None))
 
 
 def _matrix(bench: Bench, points: list[str], truck: str, payload_kg: float | None) -> None:
@@ -124,12 +124,12 @@ def time_any_load(bench: Bench, trips: int, folder: Path) -> None:
 
     bench.run("a random route", trips, sql_route)
     bench.run("100 by 100", 10, matrix)
-    bench.run("1,000 trips from a file", 3, lambda *_: network.route_trips(folder / "trips.csv", truck=TRUCK))
+    bench.run("1,000 trips from a file", 1, lambda *_: network.route_trips(folder / "trips.csv", truck=TRUCK))
     bench.run("loads", 20, partial(network.loads, truck=TRUCK))
     bench.run("a route within 5%, with its baselines", 20, within)
     bench.run("tradeoff", 20, tradeoff)
-    bench.run("a truck that is not prepared", 20, partial(sql_route, truck="rigid12"))
-    bench.run("no motorways", 20, partial(sql_route, options='{"avoid_classes": ["motorway"]}'))
+    bench.run("a truck that is not prepared", 10, partial(sql_route, truck="rigid12"))
+    bench.run("no motorways", 10, partial(sql_route, options='{"avoid_classes": ["motorway"]}'))
 
 
 def time_valhalla(bench: Bench, trips: int, osm: Path, folder: Path) -> None:
@@ -142,7 +142,7 @@ def time_valhalla(bench: Bench, trips: int, osm: Path, folder: Path) -> None:
             raise pgeco.NoRouteError(str(error)) from None
 
     bench.run("Valhalla, a random route", trips, peer_route)
-    bench.run("Valhalla, 100 by 100", 3, lambda *_: peer.matrix(bench.some_points(100)))
+    bench.run("Valhalla, 100 by 100", 1, lambda *_: peer.matrix(bench.some_points(100)))
 
 
 def main() -> None:

@@ -11,6 +11,7 @@ from pgeco.network.driving.streets import MINOR_STREET, SERVICE, TRUNK, Streets
 _SLOWING = {"stop": (0, 3), "give_way": (12, 1), "unmarked": (18, 0), "calming": (20, 0)}
 _TURNING_PLACE_S = 20
 _SHUNTING_S = 120  # Turning a long truck round where there is no room for it.
+_WEAVING_S = 10  # Finding a gap where two slip roads become one.
 _HAIRPIN_DEG = 160
 
 
@@ -27,6 +28,7 @@ def what_trucks_meet(streets: Streets, moves: Moves, signs: Signs) -> pd.DataFra
     }
     pass_kmh = np.select(list(meets.values()), [_SLOWING[name][0] for name in meets], np.nan)
     wait_s = np.select(list(meets.values()), [_SLOWING[name][1] for name in meets], 0.0)
+    wait_s = np.maximum(wait_s, _WEAVING_S * _weaves(streets, moves))
     signal_weight = signs.signal_weight[arc]
     control = np.select([signal_weight > 0, *meets.values()], ["signals", *meets], "")
 
@@ -67,6 +69,13 @@ def roads_met(streets: Streets, moves: Moves) -> pd.DataFrame:
             "at_public_road": streets.road_count(is_public)[moves.place] > 0,
         }
     )
+
+
+def _weaves(streets: Streets, moves: Moves) -> np.ndarray:
+    """Whether each move is one of two or more from a motorway's slip roads onto the same slip road."""
+    is_slip_road = streets.arcs.highway.to_numpy() == "motorway_link"
+    is_between = is_slip_road[moves.from_arc] & is_slip_road[moves.to_arc] & ~moves.is_reversal
+    return is_between & (np.bincount(moves.to_arc[is_between], minlength=streets.count)[moves.to_arc] > 1)
 
 
 def _right_of_way(streets: Streets, moves: Moves, signs: Signs) -> tuple[np.ndarray, np.ndarray]:
