@@ -52,7 +52,8 @@ def test_tables_hold_the_routes_figures(show, route):
     assert totals["Distance km"] == [f"{trip.length_m / 1000:.2f}" for trip in trips]
     assert totals["Cost"] == [f"{trip.cost:.2f}" for trip in trips]
     saved = route.to_dict()["baselines"]["fastest"]
-    assert differences["CO₂ kg"][1] == f"-{saved['co2_saved_kg']:.2f} -{saved['co2_saved_pct']:.1f}%"
+    shown_kg = round(route.baselines["fastest"].co2_kg, 2) - round(route.co2_kg, 2)
+    assert differences["CO₂ kg"][1] == f"-{shown_kg:.2f} -{saved['co2_saved_pct']:.1f}%"
     assert page.each(".verdicts .fastest strong") == [f"{saved['co2_saved_pct']:.1f}% less CO₂"]
 
 

@@ -46,6 +46,9 @@ def derive(tx: Transaction, streets: Streets) -> Driving:
             "recent_grade": momentum.recent_grade(streets, moves),
         }
     )
+    # A trip may start on any copy of an arc, so all are driven like the one with the most ways in.
+    ways_in = pd.Series(np.bincount(moves.to_arc, minlength=streets.count))
+    arcs = arcs.iloc[ways_in.groupby(streets.original).transform("idxmax")].reset_index(drop=True)
     return Driving(arcs, _useful(table, streets))
 
 
