@@ -2,7 +2,6 @@
 
 import json
 import subprocess
-import sys
 from pathlib import Path
 
 import pgeco
@@ -18,7 +17,8 @@ class Valhalla:
         config["service_limits"]["truck"]["max_matrix_location_pairs"] = 10**6
         config_file = folder / "valhalla.json"
         config_file.write_text(json.dumps(config))
-        builder = Path(sys.executable).with_name("valhalla_build_tiles")
+        # The wheel's launcher of the same name works only in an activated environment.
+        builder = valhalla.PYVALHALLA_DIR / "bin" / "valhalla_build_tiles"
         subprocess.run([builder, "-c", config_file, osm], check=True, capture_output=True)
         self._actor = valhalla.Actor(config_file)
 
