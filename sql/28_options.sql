@@ -4,7 +4,7 @@ CREATE OR REPLACE FUNCTION pgeco._check_option_names(options jsonb) RETURNS void
 LANGUAGE plpgsql IMMUTABLE AS $$
 DECLARE
     known CONSTANT text[] :=
-        '{traffic,within_pct,hourly_cost,fuel_price,driving,via,avoid,avoid_ways,avoid_classes,max_grade_pct,depart,exact}';
+        '{traffic,within_pct,hourly_cost,fuel_price,driving,via,avoid,avoid_ways,avoid_classes,max_grade_pct,depart,exact,on_error}';
 BEGIN
     IF jsonb_typeof(options) <> 'object' THEN
         RAISE EXCEPTION 'options is %.', options USING ERRCODE = 'EC001', HINT = 'Give a JSON object, such as {"traffic": "rush"}.';
@@ -12,6 +12,22 @@ BEGIN
         RAISE EXCEPTION 'Unknown option in %.', left((options - known)::text, 200)
             USING ERRCODE = 'EC001', HINT = format('The options are: %s.', array_to_string(known, ', '));
     END IF;
+    PERFORM pgeco._errors_are_rows(options);
+END $$;
+
+-- Refuses the options that a function has no use for, since to ignore them would give a plausible wrong answer.
+CREATE OR REPLACE FUNCTION pgeco._refuse_unused(options jsonb, caller text, VARIADIC keys text[]) RETURNS void
+LANGUAGE plpgsql IMMUTABLE AS $$
+DECLARE
+    words CONSTANT jsonb := '{"within_pct": "time limit", "via": "points to pass", "on_error": "on_error"}';
+    key text;
+BEGIN
+    FOREACH key IN ARRAY keys LOOP
+        IF options -> key NOT IN ('null', '[]', '"raise"') THEN
+            RAISE EXCEPTION 'pgeco.% takes no %.', caller, words ->> key
+                USING ERRCODE = 'EC001', HINT = format('Leave out %s%s.', key, CASE WHEN key <> 'on_error' THEN ', or use pgeco.route' END);
+        END IF;
+    END LOOP;
 END $$;
 
 CREATE OR REPLACE FUNCTION pgeco._refuse_option(key text, given jsonb, remedy text) RETURNS void

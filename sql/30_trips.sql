@@ -131,19 +131,3 @@ BEGIN
     END IF;
     RETURN trip;
 END $$;
-
-CREATE OR REPLACE FUNCTION pgeco._refuse_time_limit(trip pgeco._trip, caller text) RETURNS void
-LANGUAGE plpgsql IMMUTABLE AS $$
-BEGIN
-    IF trip.within_pct IS NOT NULL THEN
-        RAISE EXCEPTION 'pgeco.% takes no time limit.', caller USING ERRCODE = 'EC001', HINT = 'Leave out within_pct, or use pgeco.route.';
-    END IF;
-END $$;
-
-CREATE OR REPLACE FUNCTION pgeco._refuse_via(trip pgeco._trip, caller text) RETURNS void
-LANGUAGE plpgsql IMMUTABLE AS $$
-BEGIN
-    IF trip.via IS NOT NULL THEN
-        RAISE EXCEPTION 'pgeco.% takes no points to pass.', caller USING ERRCODE = 'EC001', HINT = 'Leave out via, or use pgeco.route.';
-    END IF;
-END $$;

@@ -114,8 +114,7 @@ RETURNS SETOF pgeco.arc_cost LANGUAGE plpgsql ROWS 100000 SET search_path FROM C
 DECLARE
     trip pgeco._trip := pgeco._trip_of(network, truck, payload_kg, 'greenest', speed, options);
 BEGIN
-    PERFORM pgeco._refuse_time_limit(trip, 'arc_costs');
-    PERFORM pgeco._refuse_via(trip, 'arc_costs');
+    PERFORM pgeco._refuse_unused(options, 'arc_costs', 'within_pct', 'via', 'on_error');
     IF trip.is_real AND options ->> 'driving' IS NOT NULL THEN
         RAISE EXCEPTION 'pgeco.arc_costs prices steady driving. Under real driving an arc''s cost depends on the arc before.'
             USING ERRCODE = 'EC001', HINT = 'Leave out driving, or use pgeco.move_costs.';

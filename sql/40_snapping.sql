@@ -176,9 +176,16 @@ CREATE OR REPLACE FUNCTION pgeco.snap(
     network text, point geometry, truck text DEFAULT 'hdd', payload_kg float8 DEFAULT NULL, options jsonb DEFAULT '{}')
 RETURNS pgeco.snapped LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off AS $$
 DECLARE
-    trip pgeco._trip := pgeco._trip_of(network, truck, payload_kg, 'greenest', 'dynamic', options);
+    trip pgeco._trip;
+    failed pgeco.snapped;
+    remedy text;
 BEGIN
+    trip := pgeco._trip_of(network, truck, payload_kg, 'greenest', 'dynamic', options);
     RETURN pgeco._snap(trip, point, 'The point');
+EXCEPTION WHEN SQLSTATE 'EC000' THEN
+    GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT;
+    failed.error := pgeco._error_text(options, SQLSTATE, SQLERRM, remedy);
+    RETURN failed;
 END $$;
-COMMENT ON FUNCTION pgeco.snap IS
+COMMENT ON FUNCTION pgeco.snap(text, geometry, text, float8, jsonb) IS
     'Where a route from or to this point would start or end, and the distance to it, m. The options are those of pgeco.route.';

@@ -6,35 +6,44 @@ DECLARE
     changed text := substr(TG_TABLE_SCHEMA, length('pgeco_') + 1);
 BEGIN
     PERFORM pgeco._lock_for_writing(changed);
-    IF TG_NARGS = 0 THEN
-        UPDATE pgeco.prepared SET stale = true WHERE network = changed AND NOT stale;
-    ELSE
-        UPDATE pgeco.prepared p SET stale = true
-        WHERE network = changed AND NOT stale AND EXISTS (SELECT FROM speeds WHERE speeds.traffic = p.traffic);
-    END IF;
+    UPDATE pgeco.prepared SET stale = true WHERE network = changed AND NOT stale;
+    RETURN NULL;
+END $$;
+
+-- `speeds` are the rows of the table `traffic` that the statement changed.
+CREATE OR REPLACE FUNCTION pgeco._outdate_traffic_layers() RETURNS trigger
+LANGUAGE plpgsql AS $$
+DECLARE
+    changed text := substr(TG_TABLE_SCHEMA, length('pgeco_') + 1);
+BEGIN
+    PERFORM pgeco._lock_for_writing(changed);
+    UPDATE pgeco.prepared p SET stale = true
+    WHERE network = changed AND NOT stale AND EXISTS (SELECT FROM speeds WHERE speeds.traffic = p.traffic);
     RETURN NULL;
 END $$;
 
 CREATE OR REPLACE FUNCTION pgeco._watch_tables(network text) RETURNS void
 LANGUAGE plpgsql AS $$
-DECLARE
-    watch record;
 BEGIN
-    FOR watch IN VALUES
-        ('arcs', 'changed', 'INSERT OR UPDATE OR DELETE OR TRUNCATE', NULL),
-        ('moves', 'changed', 'INSERT OR UPDATE OR DELETE OR TRUNCATE', NULL),
-        ('clauses', 'changed', 'INSERT OR UPDATE OR DELETE OR TRUNCATE', NULL),
-        ('traffic', 'emptied', 'TRUNCATE', NULL),
-        ('traffic', 'added', 'INSERT', 'NEW'),
-        ('traffic', 'removed', 'DELETE', 'OLD'),
-        ('traffic', 'changed_from', 'UPDATE', 'OLD'),
-        ('traffic', 'changed_to', 'UPDATE', 'NEW')
-    LOOP
-        EXECUTE format(
-            'CREATE OR REPLACE TRIGGER %I AFTER %s ON %I.%I %s FOR EACH STATEMENT EXECUTE FUNCTION pgeco._outdate_network_layers(%s)',
-            'outdate_layers_when_' || watch.column2, watch.column3, 'pgeco_' || network, watch.column1,
-            'REFERENCING ' || watch.column4 || ' TABLE AS speeds', quote_literal(watch.column4));
-    END LOOP;
+    EXECUTE format($sql$
+        CREATE OR REPLACE TRIGGER outdate_layers_when_changed AFTER INSERT OR UPDATE OR DELETE OR TRUNCATE ON %1$I.arcs
+        EXECUTE FUNCTION pgeco._outdate_network_layers();
+        CREATE OR REPLACE TRIGGER outdate_layers_when_changed AFTER INSERT OR UPDATE OR DELETE OR TRUNCATE ON %1$I.moves
+        EXECUTE FUNCTION pgeco._outdate_network_layers();
+        CREATE OR REPLACE TRIGGER outdate_layers_when_changed AFTER INSERT OR UPDATE OR DELETE OR TRUNCATE ON %1$I.clauses
+        EXECUTE FUNCTION pgeco._outdate_network_layers();
+        CREATE OR REPLACE TRIGGER outdate_layers_when_emptied AFTER TRUNCATE ON %1$I.traffic
+        EXECUTE FUNCTION pgeco._outdate_network_layers();
+
+        CREATE OR REPLACE TRIGGER outdate_layers_when_added AFTER INSERT ON %1$I.traffic
+        REFERENCING NEW TABLE AS speeds EXECUTE FUNCTION pgeco._outdate_traffic_layers();
+        CREATE OR REPLACE TRIGGER outdate_layers_when_removed AFTER DELETE ON %1$I.traffic
+        REFERENCING OLD TABLE AS speeds EXECUTE FUNCTION pgeco._outdate_traffic_layers();
+        CREATE OR REPLACE TRIGGER outdate_layers_when_changed_from AFTER UPDATE ON %1$I.traffic
+        REFERENCING OLD TABLE AS speeds EXECUTE FUNCTION pgeco._outdate_traffic_layers();
+        CREATE OR REPLACE TRIGGER outdate_layers_when_changed_to AFTER UPDATE ON %1$I.traffic
+        REFERENCING NEW TABLE AS speeds EXECUTE FUNCTION pgeco._outdate_traffic_layers();
+    $sql$, 'pgeco_' || network);
 END $$;
 
 CREATE OR REPLACE FUNCTION pgeco._outdate_truck_layers() RETURNS trigger

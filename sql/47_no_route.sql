@@ -10,35 +10,75 @@ RETURNS TABLE (id integer, source integer, target integer, cost float8) LANGUAGE
     FROM moves m JOIN pgeco._arcs_for(trip) a ON a.id = m.to_arc
 $$;
 
--- Says what is in the way, from the path that breaks the fewest rules.
-CREATE OR REPLACE FUNCTION pgeco._refuse_route(
-    trip pgeco._trip, origin pgeco.snapped, destination pgeco.snapped, origins pgeco._end[], destinations pgeco._end[])
-RETURNS void LANGUAGE plpgsql SET extra_float_digits = 3 SET work_mem = '128MB' SET enable_mergejoin = off SET max_parallel_workers_per_gather = 0 AS $$
+-- What stands in the way of a path.
+CREATE OR REPLACE FUNCTION pgeco._in_the_way(trip pgeco._trip, steps pgeco._step[]) RETURNS text
+LANGUAGE plpgsql STABLE AS $$
 DECLARE
-    links pgeco._links := pgeco._links_of(origins, destinations);
-    graph_sql text;
-    steps pgeco._step[];
-    in_the_way text;
+    words text;
 BEGIN
-    SELECT format('SELECT * FROM pgeco._moves_by_rules_broken(%L) UNION ALL SELECT * FROM unnest(%L::integer[], %L::integer[], %L::integer[], %L::float8[])',
-                  trip, array_agg(pgeco._link_ids() + n), array_agg(links.sources[n]), array_agg(links.targets[n]),
-                  array_agg(CASE WHEN pgeco._obstacles(trip, ARRAY[(links.steps[n]).arc_id]) IS NULL THEN 0 ELSE 1e6 END))
-    INTO graph_sql FROM generate_subscripts(links.steps, 1) n;
-    SELECT pgeco._steps_of(array_agg(d.edge ORDER BY d.seq), NULL, links) INTO steps
-    FROM pgeco._dijkstra(graph_sql, origins, destinations) d
-    GROUP BY d.origin, d.destination ORDER BY sum(d.cost) LIMIT 1;
-
     SELECT concat_ws('; ',
                pgeco._obstacles(trip, array_agg(s.arc_id)),
                min(pgeco._condition_words(trip, m.condition_id) || ' into ' || road),
                min('a turn on the spot, for which there is no room, on ' || road) FILTER (WHERE trip.is_real AND m.on_the_spot))
-    INTO in_the_way
+    INTO words
     FROM unnest(steps) s
     JOIN arcs a ON a.id = s.arc_id
     CROSS JOIN concat(a.name || ', ', 'way ', a.osm_way_id) road
     LEFT JOIN moves m ON m.id = s.move_id;
-    RAISE EXCEPTION 'There is no route from % to % for % with % kg. In the way: %.',
-        pgeco._lat_lon(origin.geom), pgeco._lat_lon(destination.geom), (trip.vehicle).truck, round((trip.vehicle).payload_kg),
-        coalesce(nullif(in_the_way, ''), CASE WHEN steps IS NULL THEN 'the lack of a place to turn round' ELSE 'a private road' END)
+    RETURN coalesce(nullif(words, ''), 'a private road');
+END $$;
+
+-- For each pair of an origin's and a destination's ordinals, what is in the way of the path that breaks the fewest rules.
+-- `total` weighs those rules.
+CREATE OR REPLACE FUNCTION pgeco._obstacles_between(
+    trip pgeco._trip, origins pgeco._end[], destinations pgeco._end[], from_ordinals integer[], to_ordinals integer[])
+RETURNS TABLE (origin integer, destination integer, total float8, words text) LANGUAGE plpgsql
+SET extra_float_digits = 3 SET work_mem = '128MB' SET enable_mergejoin = off SET max_parallel_workers_per_gather = 0 AS $$
+DECLARE
+    links pgeco._links := pgeco._links_of(origins, destinations);
+    graph_sql text;
+    pairs_sql text := format(
+        'SELECT pgeco._origin_vertex(o) AS source, pgeco._destination_vertex(d) AS target FROM unnest(%L::integer[], %L::integer[]) pair (o, d)',
+        from_ordinals, to_ordinals);
+BEGIN
+    SELECT format('SELECT * FROM pgeco._moves_by_rules_broken(%L) UNION ALL SELECT * FROM unnest(%L::integer[], %L::integer[], %L::integer[], %L::float8[])',
+                  trip, array_agg(pgeco._link_ids() + n), array_agg(links.sources[n]), array_agg(links.targets[n]),
+                  array_agg(CASE WHEN a.closure IS NULL THEN 0 ELSE 1e6 END))
+    INTO graph_sql
+    FROM generate_subscripts(links.steps, 1) n,
+         LATERAL (SELECT closure FROM pgeco._arcs_for(trip) WHERE id = (links.steps[n]).arc_id OFFSET 0) a;
+    RETURN QUERY
+    WITH found AS (
+        SELECT pgeco._ordinal(d.start_vid) AS o, pgeco._ordinal(d.end_vid) AS d, sum(d.cost) AS total,
+               array_agg(d.edge::integer ORDER BY d.path_seq) FILTER (WHERE d.cost >= 1e6 OR d.edge > pgeco._link_ids()) AS suspects
+        FROM pgr_dijkstra(graph_sql, pairs_sql) d
+        WHERE d.node <> d.end_vid
+        GROUP BY 1, 2)
+    SELECT o, d, found.total,
+           CASE WHEN suspects IS NULL THEN 'the lack of a place to turn round'
+                ELSE pgeco._in_the_way(trip, pgeco._steps_of(suspects, NULL, links)) END
+    FROM unnest(from_ordinals, to_ordinals) pair (o, d)
+    LEFT JOIN found USING (o, d);
+END $$;
+
+CREATE OR REPLACE FUNCTION pgeco._no_route_words(trip pgeco._trip, origin pgeco.snapped, destination pgeco.snapped, in_the_way text)
+RETURNS text LANGUAGE sql STABLE
+RETURN format('There is no route from %s to %s for %s with %s kg. In the way: %s.',
+              pgeco._lat_lon(origin.geom), pgeco._lat_lon(destination.geom),
+              (trip.vehicle).truck, round((trip.vehicle).payload_kg), in_the_way);
+
+CREATE OR REPLACE FUNCTION pgeco._refuse_route(
+    trip pgeco._trip, origin pgeco.snapped, destination pgeco.snapped, origins pgeco._end[], destinations pgeco._end[])
+RETURNS void LANGUAGE plpgsql AS $$
+DECLARE
+    pairs record;
+    in_the_way text;
+BEGIN
+    SELECT array_agg(o) AS from_ordinals, array_agg(d) AS to_ordinals INTO pairs
+    FROM (SELECT DISTINCT o.ordinal AS o, d.ordinal AS d FROM unnest(origins) o, unnest(destinations) d) pair;
+    SELECT words INTO in_the_way
+    FROM pgeco._obstacles_between(trip, origins, destinations, pairs.from_ordinals, pairs.to_ordinals)
+    ORDER BY total LIMIT 1;
+    RAISE EXCEPTION '%', pgeco._no_route_words(trip, origin, destination, coalesce(in_the_way, 'the lack of a place to turn round'))
         USING ERRCODE = 'EC006', HINT = pgeco._remedy_for_obstacles(trip);
 END $$;

@@ -43,38 +43,53 @@ CREATE OR REPLACE FUNCTION pgeco.route(
     path text DEFAULT 'greenest', speed text DEFAULT 'dynamic', options jsonb DEFAULT '{}')
 RETURNS SETOF pgeco.route_arc LANGUAGE plpgsql ROWS 200 SET search_path FROM CURRENT SET jit = off AS $$
 DECLARE
-    plan pgeco._plan := pgeco._plan_of(network, origin, destination, truck, payload_kg, path, speed, options);
+    plan pgeco._plan;
     warning text;
+    failed pgeco.route_arc;
+    remedy text;
 BEGIN
+    plan := pgeco._plan_of(network, origin, destination, truck, payload_kg, path, speed, options);
     FOREACH warning IN ARRAY pgeco._warnings(plan, origin, destination) LOOP
         RAISE WARNING '%', warning;
     END LOOP;
     RETURN QUERY
     SELECT d.seq, d.arc_id, d.name, d.length_m, d.grade, d.speed_kmh, d.time_s, d.fuel_l, d.co2_kg, d.geom::geometry(LineString, 4326),
-           d.advice, d.turn, d.control
+           d.advice, d.turn, d.control, NULL::text
     FROM pgeco._driven(plan.trip, plan.steps) d;
+EXCEPTION WHEN SQLSTATE 'EC000' THEN
+    GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT;
+    failed.error := pgeco._error_text(options, SQLSTATE, SQLERRM, remedy);
+    RETURN NEXT failed;
 END $$;
-COMMENT ON FUNCTION pgeco.route IS
+COMMENT ON FUNCTION pgeco.route(text, geometry, geometry, text, float8, text, text, jsonb) IS
     'A row for each arc of a route, with its advised speed (km/h), time (s), fuel (L) and CO2 (kg). A NULL payload is 60% of capacity. '
     'path: greenest, shortest, fastest, asymptotic, cheapest. speed: dynamic, static, limit. '
     'options: traffic, within_pct, hourly_cost, fuel_price (per litre), driving, via, avoid, avoid_ways, avoid_classes, '
-    'max_grade_pct, depart, exact.';
+    'max_grade_pct, depart, exact, on_error.';
 
 CREATE OR REPLACE FUNCTION pgeco.route_summary(
     network text, origin geometry, destination geometry, truck text DEFAULT 'hdd', payload_kg float8 DEFAULT NULL,
     path text DEFAULT 'greenest', speed text DEFAULT 'dynamic', options jsonb DEFAULT '{}')
 RETURNS pgeco.route_total LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off AS $$
 DECLARE
-    plan pgeco._plan := pgeco._plan_of(network, origin, destination, truck, payload_kg, path, speed, options);
-    total pgeco.route_total := pgeco._totals(plan.trip, plan.steps);
+    plan pgeco._plan;
+    total pgeco.route_total;
+    failed pgeco.route_total;
+    remedy text;
 BEGIN
+    plan := pgeco._plan_of(network, origin, destination, truck, payload_kg, path, speed, options);
+    total := pgeco._totals(plan.trip, plan.steps);
     total.origin_snap_m := (plan.origin).distance_m;
     total.destination_snap_m := (plan.destination).distance_m;
     total.co2_lower_bound_kg := plan.co2_lower_bound_kg;
     total.warnings := pgeco._warnings(plan, origin, destination);
     RETURN total;
+EXCEPTION WHEN SQLSTATE 'EC000' THEN
+    GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT;
+    failed.error := pgeco._error_text(options, SQLSTATE, SQLERRM, remedy);
+    RETURN failed;
 END $$;
-COMMENT ON FUNCTION pgeco.route_summary IS
+COMMENT ON FUNCTION pgeco.route_summary(text, geometry, geometry, text, float8, text, text, jsonb) IS
     'The route of pgeco.route as one row: its totals (m, s, L, kg), the distances of snapping (m), its line and its warnings.';
 
 -- A route as Python wants it.
@@ -100,12 +115,18 @@ CREATE OR REPLACE FUNCTION pgeco.tradeoff(
     options jsonb DEFAULT '{}')
 RETURNS SETOF pgeco.tradeoff_point LANGUAGE plpgsql ROWS 15 SET search_path FROM CURRENT SET jit = off AS $$
 DECLARE
-    trip pgeco._trip := pgeco._trip_of(network, truck, payload_kg, 'greenest', 'dynamic', options);
-    plan pgeco._plan := pgeco._placed(trip, origin, destination);
-    trips pgeco._trip[] := ARRAY[trip, pgeco._flat_out(trip)];
-    free_kmh float8 := pgeco._free_speed_kmh((trip.vehicle).friction_l_per_s, (trip.vehicle).drag_l_s2_per_m3);
+    trip pgeco._trip;
+    plan pgeco._plan;
+    trips pgeco._trip[];
+    free_kmh float8;
+    failed pgeco.tradeoff_point;
+    remedy text;
 BEGIN
-    PERFORM pgeco._refuse_time_limit(trip, 'tradeoff');
+    trip := pgeco._trip_of(network, truck, payload_kg, 'greenest', 'dynamic', options);
+    PERFORM pgeco._refuse_unused(options, 'tradeoff', 'within_pct');
+    plan := pgeco._placed(trip, origin, destination);
+    trips := ARRAY[trip, pgeco._flat_out(trip)];
+    free_kmh := pgeco._free_speed_kmh((trip.vehicle).friction_l_per_s, (trip.vehicle).drag_l_s2_per_m3);
     -- Speeds beyond every limit stand for prices that buy time with a detour.
     FOR step IN 1 .. 16 LOOP
         trips := trips || pgeco._at_price(trip, pgeco._price_of_speed(trip.vehicle, free_kmh * (1 + 0.05 * step + 0.015 * step ^ 2)));
@@ -116,11 +137,15 @@ BEGIN
         FROM generate_subscripts(trips, 1) i, pgeco._totals(trips[i], pgeco._search(trips[i], plan)) t)
     SELECT row_number() OVER by_time::integer,
            100 * (time_s / first_value(time_s) OVER by_time - 1), 100 * (1 - co2_kg / first_value(co2_kg) OVER by_time),
-           length_m, time_s, fuel_l, co2_kg, geom::geometry(LineString, 4326)
+           length_m, time_s, fuel_l, co2_kg, geom::geometry(LineString, 4326), NULL::text
     FROM tried WHERE quicker_co2_kg IS NULL OR co2_kg < quicker_co2_kg
     WINDOW by_time AS (ORDER BY time_s) ORDER BY time_s;
+EXCEPTION WHEN SQLSTATE 'EC000' THEN
+    GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT;
+    failed.error := pgeco._error_text(options, SQLSTATE, SQLERRM, remedy);
+    RETURN NEXT failed;
 END $$;
-COMMENT ON FUNCTION pgeco.tradeoff IS
+COMMENT ON FUNCTION pgeco.tradeoff(text, geometry, geometry, text, float8, jsonb) IS
     'Time (s) against CO2 (kg) for one trip, from the fastest to the greenest. The options are those of pgeco.route.';
 
 CREATE OR REPLACE FUNCTION pgeco.move_costs(
@@ -133,8 +158,7 @@ DECLARE
         CASE WHEN origin IS NOT NULL THEN pgeco._ends_at(pgeco._snap(trip, origin, 'The origin'), 1, true) END,
         CASE WHEN destination IS NOT NULL THEN pgeco._ends_at(pgeco._snap(trip, destination, 'The destination'), 1, false) END);
 BEGIN
-    PERFORM pgeco._refuse_time_limit(trip, 'move_costs');
-    PERFORM pgeco._refuse_via(trip, 'move_costs');
+    PERFORM pgeco._refuse_unused(options, 'move_costs', 'within_pct', 'via', 'on_error');
     RETURN QUERY
     SELECT 0, links.sources[p.seq], links.targets[p.seq], p.arc_id, p.length_m, p.speed_kmh, p.time_s, p.fuel_l,
            (trip.vehicle).co2_kg_per_l * p.fuel_l, p.penalty
@@ -144,6 +168,6 @@ BEGIN
               FROM pgeco._priced_moves($1) $sql$
     USING trip, (trip.vehicle).co2_kg_per_l;
 END $$;
-COMMENT ON FUNCTION pgeco.move_costs IS
+COMMENT ON FUNCTION pgeco.move_costs(text, text, float8, text, jsonb, geometry, geometry) IS
     'The graph that pgeco.route searches: each move that this truck may make, with the time (s), fuel (L) and CO2 (kg) of making it and '
     'driving the next arc. An origin adds the moves from vertex -1, and a destination those to vertex -2.';

@@ -112,7 +112,7 @@ DECLARE
     total pgeco.route_total;
     paths text[] := '{}';
 BEGIN
-    PERFORM pgeco._refuse_time_limit(trip, 'loads');
+    PERFORM pgeco._refuse_unused(options, 'loads', 'within_pct');
     FOR run IN
         WITH marked AS (
             SELECT *, pct = 0 OR ((plan).steps, is_asymptotic) IS DISTINCT FROM (lag((plan).steps) OVER by_load, lag(is_asymptotic) OVER by_load) AS is_first
@@ -148,10 +148,18 @@ END $$;
 CREATE OR REPLACE FUNCTION pgeco.loads(
     network text, origin geometry, destination geometry, truck text DEFAULT 'hdd', speed text DEFAULT 'dynamic',
     options jsonb DEFAULT '{}')
-RETURNS SETOF pgeco.load_range LANGUAGE sql ROWS 4 SET search_path FROM CURRENT AS $$
-    SELECT (span).* FROM pgeco._load_ranges($1, $2, $3, $4, $5, $6)
-$$;
-COMMENT ON FUNCTION pgeco.loads IS
+RETURNS SETOF pgeco.load_range LANGUAGE plpgsql ROWS 4 SET search_path FROM CURRENT AS $$
+DECLARE
+    failed pgeco.load_range;
+    remedy text;
+BEGIN
+    RETURN QUERY SELECT (span).* FROM pgeco._load_ranges(network, origin, destination, truck, speed, options);
+EXCEPTION WHEN SQLSTATE 'EC000' THEN
+    GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT;
+    failed.error := pgeco._error_text(options, SQLSTATE, SQLERRM, remedy);
+    RETURN NEXT failed;
+END $$;
+COMMENT ON FUNCTION pgeco.loads(text, geometry, geometry, text, text, jsonb) IS
     'The ranges of payload (% of capacity and kg), from empty to full in steps of 1%, over which each path is the greenest, '
     'with its length (m) and CO2 (kg). The options are those of pgeco.route.';
 

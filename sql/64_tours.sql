@@ -56,7 +56,7 @@ DECLARE
     places pgeco.snapped[] := '{}';
     hint text;
 BEGIN
-    PERFORM pgeco._refuse_via(trip, 'tour');
+    PERFORM pgeco._refuse_unused(options, 'tour', 'via');
     IF coalesce(cardinality(stops), 0) < 2 THEN
         RAISE EXCEPTION 'A round takes at least two stops, not %.', coalesce(cardinality(stops), 0)
             USING ERRCODE = 'EC001', HINT = 'List the start, then each stop in driving order.';
@@ -93,16 +93,26 @@ CREATE OR REPLACE FUNCTION pgeco.tour(
     network text, stops geometry[], drops_kg float8[] DEFAULT NULL, pickups_kg float8[] DEFAULT NULL,
     truck text DEFAULT 'hdd', payload_kg float8 DEFAULT 0, path text DEFAULT 'greenest', speed text DEFAULT 'dynamic',
     options jsonb DEFAULT '{}', names text[] DEFAULT NULL)
-RETURNS SETOF pgeco.tour_arc LANGUAGE sql ROWS 1000 SET search_path FROM CURRENT SET jit = off AS $$
+RETURNS SETOF pgeco.tour_arc LANGUAGE plpgsql ROWS 1000 SET search_path FROM CURRENT SET jit = off AS $$
+DECLARE
+    failed pgeco.tour_arc;
+    remedy text;
+BEGIN
     -- A statement of its own, so that the next one sees the network that is locked.
-    SELECT pgeco._open_network($1);
+    PERFORM pgeco._open_network(network);
+    RETURN QUERY
     SELECT row_number() OVER (ORDER BY p.leg, d.seq)::integer, p.leg, (((p.plan).trip).vehicle).payload_kg,
-           d.arc_id, d.name, d.length_m, d.grade, d.speed_kmh, d.time_s, d.fuel_l, d.co2_kg, d.geom::geometry(LineString, 4326), d.advice, d.turn, d.control
+           d.arc_id, d.name, d.length_m, d.grade, d.speed_kmh, d.time_s, d.fuel_l, d.co2_kg, d.geom::geometry(LineString, 4326),
+           d.advice, d.turn, d.control, NULL::text
     FROM pgeco._tour_plans($1, $2, $3, $4, $5, $6, $7, $8, $9, pgeco._stop_labels($2, $10)) p,
          pgeco._driven((p.plan).trip, (p.plan).steps) d
-    ORDER BY 1
-$$;
-COMMENT ON FUNCTION pgeco.tour IS
+    ORDER BY 1;
+EXCEPTION WHEN SQLSTATE 'EC000' THEN
+    GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT;
+    failed.error := pgeco._error_text(options, SQLSTATE, SQLERRM, remedy);
+    RETURN NEXT failed;
+END $$;
+COMMENT ON FUNCTION pgeco.tour(text, geometry[], float8[], float8[], text, float8, text, text, jsonb, text[]) IS
     'A row for each arc of a round, with its leg, load (kg), speed (km/h), time (s), fuel (L) and CO2 (kg). The arrays have an element '
     'for each stop, in driving order. payload_kg is on board before the first stop. The other arguments are those of pgeco.route.';
 
@@ -110,16 +120,25 @@ CREATE OR REPLACE FUNCTION pgeco.tour_summary(
     network text, stops geometry[], drops_kg float8[] DEFAULT NULL, pickups_kg float8[] DEFAULT NULL,
     truck text DEFAULT 'hdd', payload_kg float8 DEFAULT 0, path text DEFAULT 'greenest', speed text DEFAULT 'dynamic',
     options jsonb DEFAULT '{}', names text[] DEFAULT NULL)
-RETURNS SETOF pgeco.tour_leg LANGUAGE sql ROWS 10 SET search_path FROM CURRENT SET jit = off AS $$
-    SELECT pgeco._open_network($1);
+RETURNS SETOF pgeco.tour_leg LANGUAGE plpgsql ROWS 10 SET search_path FROM CURRENT SET jit = off AS $$
+DECLARE
+    failed pgeco.tour_leg;
+    remedy text;
+BEGIN
+    PERFORM pgeco._open_network(network);
+    RETURN QUERY
     SELECT p.leg, (((p.plan).trip).vehicle).payload_kg,
            t.length_m, t.time_s, t.fuel_l, t.co2_kg,
-           ((p.plan).origin).distance_m, ((p.plan).destination).distance_m, t.arcs, t.geom::geometry(LineString, 4326)
+           ((p.plan).origin).distance_m, ((p.plan).destination).distance_m, t.arcs, t.geom::geometry(LineString, 4326), NULL::text
     FROM pgeco._tour_plans($1, $2, $3, $4, $5, $6, $7, $8, $9, pgeco._stop_labels($2, $10)) p,
          pgeco._totals((p.plan).trip, (p.plan).steps) t
-    ORDER BY 1
-$$;
-COMMENT ON FUNCTION pgeco.tour_summary IS
+    ORDER BY 1;
+EXCEPTION WHEN SQLSTATE 'EC000' THEN
+    GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT;
+    failed.error := pgeco._error_text(options, SQLSTATE, SQLERRM, remedy);
+    RETURN NEXT failed;
+END $$;
+COMMENT ON FUNCTION pgeco.tour_summary(text, geometry[], float8[], float8[], text, float8, text, text, jsonb, text[]) IS
     'The round of pgeco.tour as a row for each leg: its load (kg), its totals (m, s, L, kg), the distances of snapping (m), and its line.';
 
 -- A round as Python wants it: a row for each leg.

@@ -69,7 +69,7 @@ class Routes(NetworkTopic):
                 **trip_values(tx, self.name, TripSettings(**settings)),
             )
         self._warn_of_default_truck(settings)
-        return curve
+        return curve.drop(columns="error")
 
     def matrix(self, origins: Any, destinations: Any = None, **trip: Any) -> "pandas.DataFrame":
         """Find the totals between many points.

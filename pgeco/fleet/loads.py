@@ -88,7 +88,8 @@ def find_loads(tx: Transaction, origin: Point, destination: Point, trip: dict[st
         origin=origin.ewkt,
         destination=destination.ewkt,
         **trip,
-    ).astype({"path_id": "Int64", "is_asymptotic": "boolean"})
+    )
+    ranges = ranges.drop(columns="error").astype({"path_id": "Int64", "is_asymptotic": "boolean"})
     paths = ranges.dropna(subset="path_id").drop_duplicates("path_id")
     curves = tx.frame(
         "SELECT * FROM pgeco._load_curves(:network, :truck, :speed, CAST(:options AS jsonb), :paths)",

@@ -44,8 +44,9 @@ def find_reach(tx: Transaction, origin: Point, co2_kg: float, trip: dict[str, An
     """Ask for a reach. `trip` comes from `request.trip_values`."""
     values = trip | {"origin": origin.ewkt, "co2_kg": float(co2_kg)}
     roads = tx.geoframe(
-        """SELECT * FROM pgeco.reach(:network, CAST(:origin AS geometry), :co2_kg, :truck, :payload_kg, :speed,
-                                     CAST(:options AS jsonb))""",
+        """SELECT arc_id, name, length_m, co2_kg, geom
+           FROM pgeco.reach(:network, CAST(:origin AS geometry), :co2_kg, :truck, :payload_kg, :speed,
+                            CAST(:options AS jsonb))""",
         **values,
     )
     # The two directions of a road have one line, once it is normalised.
@@ -53,7 +54,7 @@ def find_reach(tx: Transaction, origin: Point, co2_kg: float, trip: dict[str, An
     is_first = ~lines.to_wkb().duplicated()
     area = tx.geoframe(
         """WITH whole AS MATERIALIZED (
-               SELECT ST_ForcePolygonCCW(pgeco._area_around(ST_Collect(ST_GeomFromWKB(line, 4326)))) AS geom
+               SELECT pgeco.area_around(ST_Collect(ST_GeomFromWKB(line, 4326))) AS geom
                FROM unnest(CAST(:lines AS bytea[])) line HAVING count(*) > 0)
            SELECT CAST(:co2_kg AS float8) AS co2_kg, CAST(:road_length_m AS float8) AS road_length_m,
                   ST_Area(geom::geography) / 1e6 AS area_km2, geom

@@ -76,6 +76,30 @@ def test_reach_holds_exactly_the_arcs_within_the_budget(paper_city):
     assert reach.area_km2 < 8
 
 
+@pytest.mark.parametrize(
+    ("measure", "path", "budget"),
+    [("co2_kg", "greenest", 2.5), ("time_s", "fastest", 200), ("length_m", "shortest", 1500)],
+)
+def test_reach_spends_what_the_best_route_does(sql, city, measure, path, budget):
+    """The best route to a vertex ends on the arc there that is reached for the least."""
+    values = {"network": city.name, "measure": measure, "path": path, "budget": budget}
+    values["start"] = position(city.vertices().iloc[150]).ewkt
+    rows = sql.execute(
+        f"""WITH reached AS (
+                SELECT v.place_id, min(r.spent) AS spent, min(v.geom::text)::geometry AS geom
+                FROM pgeco.reach_by(%(network)s, %(start)s::geometry, %(measure)s, %(budget)s, speed => 'limit') r
+                JOIN pgeco_{city.name}.arcs a ON a.id = r.arc_id JOIN pgeco_{city.name}.vertices v ON v.id = a.target
+                GROUP BY 1 ORDER BY 2 DESC LIMIT 12)
+            SELECT spent, route.{measure}
+            FROM reached, pgeco.route_summary(%(network)s, %(start)s::geometry, reached.geom,
+                                              path => %(path)s, speed => 'limit') route""",
+        values,
+    ).fetchall()
+    spent, routed = zip(*rows, strict=True)
+    assert spent == pytest.approx(routed)
+    assert 0.9 * budget < max(spent) <= budget
+
+
 def test_the_reach_command(cli, sql, hill, hill_network, tmp_path):
     command = ["reach", hill_network.name, "--from", hill.at("a"), "--co2-kg"]
     answer = json.loads(cli(*command, 2, "--json", "-o", tmp_path / "r.gpkg", "-o", tmp_path / "r.geojson").stdout)

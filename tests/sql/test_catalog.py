@@ -44,6 +44,7 @@ WISHES = """{"avoid": "SRID=4326;POLYGON((-40.51 30.5, -40.51 30.501, -40.509 30
              "via": ["SRID=4326;POINT(-40.5 30.495)"], "avoid_ways": [200], "avoid_classes": ["trunk"]}"""
 CALLS = {
     "arc_costs": "'demo'",
+    "area_around": f"public.ST_MakeLine({A}, {B})",
     "augmented_ascent_m": "'hdd', 100, 0.02",
     "co2_kg": "'hdd', 1000, 100, 0.02, 50",
     "fuel_l": "'hdd', 1000, 100, 0.02, 50",
@@ -52,6 +53,7 @@ CALLS = {
     "move_costs": f"'demo', origin => {A}",
     "reach": f"'demo', {A}, 2",
     "reach_area": f"'demo', {A}, 2",
+    "reach_by": f"'demo', {A}, 'time_s', 120",
     "route": f"'demo', {A}, {B}, options => '{{\"within_pct\": 10}}'",
     "route_summary": f"'demo', {A}, {B}, options => '{WISHES}'",
     "snap": f"'demo', {A}",
@@ -71,3 +73,27 @@ def test_every_public_function_works_read_only_under_any_search_path(sql, reader
         rows = reader.execute(query, binary=True).fetchall()
         assert rows
         assert rows == sql.execute(query, binary=True).fetchall(), name
+
+
+@pytest.mark.parametrize(
+    "name", [name for name, arguments in CALLS.items() if "'demo'" in arguments and A in arguments]
+)
+def test_points_may_be_geography(reader, name):
+    as_geography = CALLS[name].replace(A, f"{A}::public.geography").replace(B, f"{B}::public.geography")
+    rows = reader.execute(f"SELECT * FROM pgeco.{name}({as_geography})", binary=True).fetchall()
+    assert rows == reader.execute(f"SELECT * FROM pgeco.{name}({CALLS[name]})", binary=True).fetchall()
+
+
+def test_points_of_no_stated_type_are_geometry(sql, demo):
+    """Web Mercator is no geography, so these calls work only if they reach the function for geometry."""
+    a, b = (f"ST_Transform({point}, 3857)" for point in (A, B))
+    text_a, text_b = sql.execute(f"SELECT ST_AsEWKT({a}), ST_AsEWKT({b})").fetchone()
+    forms = [f"'{text_a}', '{text_b}'", f"'{text_a}'::text, {b}", f"ST_AsEWKB({a}), ST_AsEWKB({b})", f"{a}, '{text_b}'"]
+    expected = sql.execute(f"SELECT co2_kg FROM pgeco.route_summary('demo', {A}, {B})").fetchone()
+    for network in ("'demo'", "'demo'::text", "'demo'::varchar"):
+        for points in forms:
+            found = sql.execute(f"SELECT co2_kg FROM pgeco.route_summary({network}, {points})").fetchone()
+            assert found == pytest.approx(expected)
+    assert sql.execute(f"SELECT count(*) FROM pgeco.matrix('demo', ARRAY[{a}, {b}], NULL)").fetchone() == (4,)
+    mixed = f"SELECT co2_kg FROM pgeco.route_summary('demo', {A}::geography, {B})"
+    assert sql.execute(mixed).fetchone() == expected

@@ -72,8 +72,17 @@ def values(tags, key, truck, moment, delivering=False):
         terms = condition.strip("( ").split(" AND ")
         if all(_holds(term.strip(), truck, moment, delivering) for term in terms):
             yield value.strip(") ")
-    if key in tags:
+    if key in tags and not _is_off_hours(tags, key, moment):
         yield tags[key]
+
+
+def _is_off_hours(tags, key, moment):
+    """Whether hour_on and hour_off, the old way to time a ban, lift this one now."""
+    hours = [re.fullmatch(r"(\d\d?)(?::(\d\d))?", tags.get(end, "")) for end in ("hour_on", "hour_off")]
+    bans = [each for each in (*VEHICLES, "motorcar", "restriction") if tags.get(each, "yes") != "yes"]
+    if not all(hours) or bans != [key]:
+        return False
+    return not _in_hours("-".join(f"{hour[1]}:{hour[2] or '00'}" for hour in hours), moment)
 
 
 def _directed(tags, keys, direction, truck, moment, delivering=False):

@@ -1,0 +1,18 @@
+-- The option on_error, with which a batch of trips goes on past a bad one.
+--
+-- Each public function that takes points ends in a handler for SQLSTATE 'EC000', which stands for all of pgeco's own
+-- errors. The handler puts the result of _error_text into a row. So the work is done after BEGIN, and not in DECLARE.
+
+CREATE OR REPLACE FUNCTION pgeco._errors_are_rows(options jsonb) RETURNS boolean
+LANGUAGE sql IMMUTABLE
+RETURN pgeco._choice('on_error', coalesce(options ->> 'on_error', 'raise'), '{raise,row}') = 'row';
+
+-- A caught error as text, if the options ask for rows. Otherwise it is raised again.
+CREATE OR REPLACE FUNCTION pgeco._error_text(options jsonb, state text, message text, remedy text) RETURNS text
+LANGUAGE plpgsql AS $$
+BEGIN
+    IF pgeco._errors_are_rows(options) THEN
+        RETURN concat_ws(' ', message, remedy);
+    END IF;
+    RAISE EXCEPTION '%', message USING ERRCODE = state, HINT = remedy;
+END $$;
