@@ -69,7 +69,9 @@ def _road_graph(drivable: Segments, terrain: Terrain, settings: Settings, summar
     has_room = at_turning_place(stations, segments)
     is_cut = spans.road_cuts(stations, pairs, height_m, has_room | turns.needed_cuts(stations, restrictions))
     arcs = spans.directed_arcs(stations, is_cut, pairs, height_m)
-    arcs, bans = turns.apply_restrictions(arcs, stations, segments.extract.way_id, restrictions, has_room)
+    extract = segments.extract
+    highway = np.array([tags["highway"] for tags in extract.tag_sets])[extract.way_tags]
+    arcs, bans = turns.apply_restrictions(arcs, stations, extract.way_id, highway, restrictions, has_room)
     graph = finish(arcs, known, stations, segments, height_m)
     summary.add("kept", "private_road_km", graph.arcs[graph.arcs.private].drop_duplicates("span").run_m.sum() / 1000)
     return replace(

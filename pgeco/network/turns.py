@@ -17,6 +17,7 @@ import pandas as pd
 
 from pgeco.network.clauses import ClauseTable
 from pgeco.network.conditions import Clause
+from pgeco.network.interchanges import shared_detours
 from pgeco.network.restrictions import Restriction
 from pgeco.network.stations import Stations
 from pgeco.network.turn_paths import Junctions, Path
@@ -35,15 +36,23 @@ def needed_cuts(stations: Stations, restrictions: list[Restriction]) -> np.ndarr
 
 
 def apply_restrictions(
-    arcs: pd.DataFrame, stations: Stations, way_id: np.ndarray, restrictions: list[Restriction], has_room: np.ndarray
+    arcs: pd.DataFrame,
+    stations: Stations,
+    way_id: np.ndarray,
+    highway: np.ndarray,
+    restrictions: list[Restriction],
+    has_room: np.ndarray,
 ) -> tuple[pd.DataFrame, Bans]:
     """Add `source` and `target` to the arcs, and the copies. A vertex is a station, or a number beyond them.
 
-    `has_room` marks the stations at which a truck can turn round.
+    `highway` has that tag for each way, and `has_room` marks the stations at which a truck can turn round.
     """
     on_restricted_chain = _on_restricted_chain(stations, way_id, restrictions)
     arcs = _with_vertices(arcs, stations, on_restricted_chain & ~has_room)
-    junctions = Junctions(arcs, stations, way_id, stations.everywhere(on_restricted_chain))
+    detours = shared_detours(arcs, highway[arcs.way])
+    is_near = on_restricted_chain.copy()
+    is_near[arcs.end.iloc[[arc for detour in detours for arc in detour]]] = True
+    junctions = Junctions(arcs, stations, way_id, stations.everywhere(is_near))
 
     always: set[Path] = set()
     sometimes: dict[Path, tuple[Clause, ...]] = defaultdict(tuple)
@@ -55,7 +64,7 @@ def apply_restrictions(
                 always.add(path)
 
     # A conditional ban at a node needs no memory, since the search knows which arc the truck is on.
-    remembered = always | {path for path in sometimes if len(path) > 2}
+    remembered = always | detours | {path for path in sometimes if len(path) > 2}
     beginnings = {path[:length] for path in remembered for length in range(1, len(path))}
     approaches = [(arc,) for restriction in restrictions for arc in junctions.approaches(restriction)]
     in_order = dict.fromkeys(path for path in [*approaches, *sorted(beginnings)] if path in beginnings)

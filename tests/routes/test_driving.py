@@ -187,6 +187,25 @@ def test_a_truck_does_not_leave_a_motorway_to_rejoin_it(load):
     assert ways_of(network, network.route(*ends, max_grade_pct=2.5)) == [1, 2, 1]
 
 
+@pytest.mark.parametrize("leaves_at", ["q", "b"])
+def test_nor_does_it_rejoin_by_a_collector_road_that_others_may_use(load, leaves_at):
+    places = {"w": (0, 0), "a": (1000, 0), "b": (1800, 0), "e": (2800, 0), "p": (1200, -40), "q": (1600, -40)}
+    town = Map(**places, i=(700, -300), o=(2100, -300), s=(1400, -900))
+    town.way("wabe", highway="motorway").way("apqb", highway="motorway_link")
+    town.way("ip", highway="motorway_link").way([leaves_at, "o"], highway="motorway_link")
+    town.way("eosiw", oneway="yes")
+    network = load(town.ground(lambda x, y: 100 + 25 * 2 ** -(((x - 1400) / 200) ** 2 + (y / 10) ** 2)))
+
+    def ways(origin, destination, **settings):
+        return ways_of(network, network.route(town.at(origin), town.at(destination), **settings))
+
+    assert ways("w", "e", driving="steady") == [1, 2, 1]
+    for truck in ("hdd", "ldd", "tractor40"):
+        assert ways("w", "e", truck=truck) == [1]
+    assert ways("i", "e") == [3, 2, 1]
+    assert ways("w", "o")[-1] == 4
+
+
 def test_turns_have_their_names(load):
     town = Map(s=(0, -300), x=(0, 0), w=(-300, 0), e=(300, 0), n=(0, 300), f=(200, 300))
     network = load(town.way("sx", name="A").way("xn", name="B").way("wxe").way("xf"))

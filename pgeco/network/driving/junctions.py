@@ -75,7 +75,9 @@ def _weaves(streets: Streets, moves: Moves) -> np.ndarray:
     """Whether each move is one of two or more from a motorway's slip roads onto the same slip road."""
     is_slip_road = streets.arcs.highway.to_numpy() == "motorway_link"
     is_between = is_slip_road[moves.from_arc] & is_slip_road[moves.to_arc] & ~moves.is_reversal
-    return is_between & (np.bincount(moves.to_arc[is_between], minlength=streets.count)[moves.to_arc] > 1)
+    from_arc, to_arc = streets.original[moves.from_arc], streets.original[moves.to_arc]
+    _, entered = np.unique([from_arc[is_between], to_arc[is_between]], axis=1)
+    return is_between & (np.bincount(entered, minlength=streets.count)[to_arc] > 1)
 
 
 def _right_of_way(streets: Streets, moves: Moves, signs: Signs) -> tuple[np.ndarray, np.ndarray]:

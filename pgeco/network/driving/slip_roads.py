@@ -11,13 +11,13 @@ import numpy as np
 
 from pgeco.network.driving.moves import Moves
 from pgeco.network.driving.streets import Streets
+from pgeco.network.interchanges import FARTHEST_M
 
-_FARTHEST_M = 4000  # From leaving a motorway to joining it again.
 _Neighbours = dict[int, list[int]]
 
 
 def only_rejoins(streets: Streets, moves: Moves) -> np.ndarray:
-    """Whether each move enters a slip road, and every trip over it could have stayed on the motorway instead."""
+    """Whether each move enters or leaves a slip road, and every trip over it could have stayed on the motorway instead."""
     highway = streets.arcs.highway.to_numpy()
     is_motorway, is_slip_road = highway == "motorway", highway == "motorway_link"
     is_near = (is_motorway | is_slip_road)[moves.from_arc] | is_slip_road[moves.to_arc]
@@ -32,7 +32,7 @@ def only_rejoins(streets: Streets, moves: Moves) -> np.ndarray:
         found, waiting = set(), [(start, 0.0)]
         for arc, so_far_m in waiting:
             for other in neighbours[arc]:
-                if other not in found and goes_on(other) and so_far_m < _FARTHEST_M:
+                if other not in found and goes_on(other) and so_far_m < FARTHEST_M:
                     waiting.append((other, so_far_m + streets.run_m[other]))
                 found.add(other)
         return found
@@ -40,13 +40,20 @@ def only_rejoins(streets: Streets, moves: Moves) -> np.ndarray:
     def roads_beyond(slip_road: int, neighbours: _Neighbours) -> list[int]:
         return [arc for arc in reached(slip_road, neighbours, is_slip_road.__getitem__) if not is_slip_road[arc]]
 
+    def originals(arcs: set[int]) -> set[int]:
+        return set(streets.original[list(arcs)].tolist())
+
+    def motorway_ahead(arc: int) -> set[int]:
+        return originals(reached(arc, after, is_motorway.__getitem__))
+
     rejoins = np.zeros(len(moves), bool)
-    for move in np.flatnonzero(is_slip_road[moves.to_arc] & ~moves.is_reversal).tolist():
-        from_arc = moves.from_arc[move]
+    on_slip_road = is_slip_road[moves.from_arc] | is_slip_road[moves.to_arc]
+    for move in np.flatnonzero(on_slip_road & ~moves.is_reversal).tolist():
+        from_arc, to_arc = moves.from_arc[move], moves.to_arc[move]
         left = roads_beyond(from_arc, before) if is_slip_road[from_arc] else [from_arc]
         if not left or not is_motorway[left].all():
             continue
-        joined = set(roads_beyond(moves.to_arc[move], after))
+        joined = set(roads_beyond(to_arc, after)) if is_slip_road[to_arc] else {to_arc}
         if joined and is_motorway[list(joined)].all():
-            rejoins[move] = all(joined <= reached(arc, after, is_motorway.__getitem__) for arc in left)
+            rejoins[move] = all(originals(joined) <= motorway_ahead(arc) for arc in left)
     return rejoins
