@@ -1,14 +1,14 @@
 """The slip roads on which the graph must remember where a truck came from.
 
-Leaving a motorway only to rejoin it is a last resort (driving/slip_roads.py). Where such a detour shares a collector road
-or a roundabout with other traffic, no single move gives it away:
+Leaving a motorway only to rejoin it is a last resort (driving/slip_roads.py). Where such a detour shares a collector
+road or a roundabout with other traffic, no single move gives it away:
 
     motorway ══╤══════════════════════╤══►
                └─► a ─► shared ─► b ──┘
          from town ─┘            └─► to town
 
-So the shared part is copied for the trucks that arrive by `a`, as for a turn restriction. Their move onto `b` is then one
-of its own.
+So the shared part is copied for the trucks that arrive by `a`, as for a turn restriction. Their move onto `b` is then
+one of its own.
 """
 
 from collections import defaultdict

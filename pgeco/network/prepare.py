@@ -1,6 +1,6 @@
 """Readying a network for a truck: which layers it gets, and when."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
@@ -96,12 +96,16 @@ def _build(tx: Transaction, network: str, wishes: list[Wish]) -> None:
     log.info("Preparing fast searches")
     is_paper = tx.value("SELECT (pgeco._network(:network)).rules = 'paper'", network=network)
     graph = read_graph(tx, network)
-    for wish in wishes:
-        prices = Prices(tx, graph, network, wish.truck, wish.traffic, wish.only_pct or 0)
-        layers = _layers(prices, wish.only_pct, is_paper)
-        for number, layer in enumerate(layers, 1):
-            log.info("Preparing %s, %d of %d: the %s paths", prices.truck, number, len(layers), layer.path)
-            build(tx, graph, prices, layer)
+
+    def each_layer() -> "Iterator[tuple[Prices, Layer]]":
+        for wish in wishes:
+            prices = Prices(tx, graph, network, wish.truck, wish.traffic, wish.only_pct or 0)
+            layers = _layers(prices, wish.only_pct, is_paper)
+            for number, layer in enumerate(layers, 1):
+                log.info("Preparing %s, %d of %d: the %s paths", prices.truck, number, len(layers), layer.path)
+                yield prices, layer
+
+    build(tx, graph, each_layer())
 
 
 def _layers(prices: "Prices", only_pct: int | None, is_paper: bool) -> "list[Layer]":

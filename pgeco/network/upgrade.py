@@ -8,6 +8,7 @@ import shapely
 from psycopg import sql
 
 from pgeco.network import driving, prepare
+from pgeco.network.driving.momentum import usual_driver
 from pgeco.network.driving.streets import ARC_COLUMNS, Streets
 from pgeco.progress import log
 from pgeco.store import bulk
@@ -49,7 +50,7 @@ def warn_of_old_reading(network: dict[str, Any]) -> None:
 
 def _rebuild_moves(tx: Transaction, network: str) -> None:
     schema = f"pgeco_{network}"
-    derived = driving.derive(tx, _stored_streets(tx, schema))
+    derived = driving.derive(_stored_streets(tx, schema), usual_driver(tx))
     columns = list(derived.arcs)
     tx.run(f"CREATE TEMPORARY TABLE pgeco_derived AS SELECT id, {', '.join(columns)} FROM {schema}.arcs WITH NO DATA")
     bulk.copy_in(tx, "pg_temp", "pgeco_derived", {"id": np.arange(1, len(derived.arcs) + 1), **derived.arcs})

@@ -1,6 +1,8 @@
 """Copying a graph into a network's tables."""
 
 import hashlib
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ import shapely
 
 from pgeco.files.osm_xml import restore_ids
 from pgeco.network import driving, rules, topology
+from pgeco.network.driving.momentum import usual_driver
 from pgeco.network.driving.streets import Streets
 from pgeco.network.graph import Graph
 from pgeco.store import bulk
@@ -38,21 +41,28 @@ def fingerprint(graph: Graph) -> str:
 
 def write_graph(tx: Transaction, schema: str, graph: Graph) -> None:
     """Fill `vertices`, `arcs`, `segments` and the tables of what is on the arcs."""
-    for first in range(0, len(graph.vertices), _BATCH_ROWS):
-        bulk.copy_in(tx, schema, "vertices", _vertices(graph, graph.vertices[first : first + _BATCH_ROWS]))
     tag_sets = graph.segments.extract.tag_sets
     described = np.array([(tags["highway"], rules.structure(tags)) for tags in tag_sets], dtype=object)
-    derived = driving.derive(tx, _streets(graph, described))
+    # The moves are worked out while the database stores the tables that do not need them.
+    with ThreadPoolExecutor(1) as worker:
+        deriving = worker.submit(driving.derive, _streets(graph, described), usual_driver(tx))
+        for vertices in _batches(graph.vertices):
+            bulk.copy_in(tx, schema, "vertices", _vertices(graph, vertices))
+        for arcs in _batches(graph.arcs):
+            bulk.copy_in(tx, schema, "segments", _segments(graph, arcs))
+        derived = deriving.result()
     bulk.copy_in(tx, schema, "moves", dict(derived.moves.items()))
-    for first in range(0, len(graph.arcs), _BATCH_ROWS):
-        arcs = graph.arcs[first : first + _BATCH_ROWS]
+    for arcs in _batches(graph.arcs):
         bulk.copy_in(tx, schema, "arcs", _arcs(graph, arcs, described) | dict(derived.arcs.loc[arcs.index].items()))
-        bulk.copy_in(tx, schema, "segments", _segments(graph, arcs))
     bulk.copy_in(tx, schema, "controls", dict(graph.controls.items()))
     bulk.copy_in(tx, schema, "clauses", dict(graph.clauses.items()))
     bulk.copy_in(tx, schema, "turn_bans", dict(graph.turn_bans.items()))
     lines = [rf"\x{line.hex()}" for line in shapely.to_wkb(graph.left_out.geom.to_numpy())]
     bulk.copy_in(tx, schema, "left_out", dict(graph.left_out.drop(columns="geom").items()) | {"line": lines})
+
+
+def _batches(table: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    return (table[first : first + _BATCH_ROWS] for first in range(0, len(table), _BATCH_ROWS))
 
 
 def _ewkb(geometries: np.ndarray) -> list[str]:

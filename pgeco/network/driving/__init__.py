@@ -12,7 +12,6 @@ import pandas as pd
 from pgeco.network.driving import bends, junctions, momentum, signs, slip_roads, turns
 from pgeco.network.driving.moves import Moves
 from pgeco.network.driving.streets import Streets
-from pgeco.store.connection import Transaction
 
 # Raise this with any change to what is derived, or to the formulas of stored costs. An upgrade then rebuilds them.
 MODEL = 2
@@ -26,7 +25,7 @@ class Driving:
     moves: pd.DataFrame
 
 
-def derive(tx: Transaction, streets: Streets) -> Driving:
+def derive(streets: Streets, driver: momentum.Driver) -> Driving:
     """Work out the moves, and how the roads' shape limits the speed on each arc."""
     moves = Moves(streets)
     signed = signs.place_signs(streets, moves)
@@ -37,7 +36,6 @@ def derive(tx: Transaction, streets: Streets) -> Driving:
     table["radius_m"] = bends.turn_radius_m(streets, moves)
 
     bend_radius_m = bends.tightest_bend_m(streets, moves)
-    driver = momentum.Driver(*tx.run(momentum.DRIVER_QUERY).one())
     arcs = pd.DataFrame(
         {
             "bend_radius_m": bend_radius_m,

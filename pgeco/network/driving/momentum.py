@@ -10,8 +10,8 @@ import pandas as pd
 
 from pgeco.network.driving.moves import NONE, Moves
 from pgeco.network.driving.streets import Streets
+from pgeco.store.connection import Transaction
 
-DRIVER_QUERY = "SELECT pgeco._acceleration_m_per_s2(), pgeco._braking_m_per_s2(), pgeco._usual_sideways_m_per_s2()"
 _WALKING_KMH = 5
 _ROUNDS = 40  # Arcs to look along; a truck reaches any speed in fewer.
 _COASTING_GRADE = 0.01  # The slope that rolling and the air use up.
@@ -20,11 +20,17 @@ _WIDE_TURN_M = 100  # A truck rolls through a wider turn without braking.
 
 
 class Driver(NamedTuple):
-    """In m/s², from `DRIVER_QUERY`."""
+    """In m/s²."""
 
     acceleration: float
     braking: float
     sideways: float
+
+
+def usual_driver(tx: Transaction) -> Driver:
+    """The figures of sql/12_driving.sql."""
+    query = "SELECT pgeco._acceleration_m_per_s2(), pgeco._braking_m_per_s2(), pgeco._usual_sideways_m_per_s2()"
+    return Driver(*tx.run(query).one())
 
 
 def attainable_kmh(

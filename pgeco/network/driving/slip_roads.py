@@ -17,7 +17,7 @@ _Neighbours = dict[int, list[int]]
 
 
 def only_rejoins(streets: Streets, moves: Moves) -> np.ndarray:
-    """Whether each move enters or leaves a slip road, and every trip over it could have stayed on the motorway instead."""
+    """Whether each move enters or leaves a slip road, and every trip over it could have kept to the motorway."""
     highway = streets.arcs.highway.to_numpy()
     is_motorway, is_slip_road = highway == "motorway", highway == "motorway_link"
     is_near = (is_motorway | is_slip_road)[moves.from_arc] | is_slip_road[moves.to_arc]

@@ -1,6 +1,7 @@
 """What a layer is made from: the moves, and the database's prices for them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from psycopg import sql
@@ -18,11 +19,18 @@ class MoveGraph:
 
     ids: np.ndarray
     maxweight_kg: np.ndarray
-    hierarchy: Hierarchy
+    from_arc: np.ndarray
+    to_arc: np.ndarray
+
+    @cached_property
+    def hierarchy(self) -> Hierarchy:
+        """Ranking the arcs takes seconds, so it waits until a worker can do it."""
+        arc_count = int(np.max([self.from_arc, self.to_arc], initial=1))
+        return Hierarchy(self.from_arc - 1, self.to_arc - 1, arc_count, imbalance=0.4)
 
 
 def read_graph(tx: Transaction, network: str) -> MoveGraph:
-    """Read the moves, and rank the arcs."""
+    """Read the moves."""
     is_paper = tx.value("SELECT (pgeco._network(:network)).rules = 'paper'", network=network)
     query = sql.SQL(
         """SELECT m.id, from_arc, to_arc, coalesce(maxweight_kg, 'Infinity') AS maxweight_kg
@@ -30,9 +38,7 @@ def read_graph(tx: Transaction, network: str) -> MoveGraph:
     ).format(sql.Identifier(f"pgeco_{network}"), is_paper)
     types = dict.fromkeys(("id", "from_arc", "to_arc"), "int64") | {"maxweight_kg": "float64"}
     moves = bulk.copy_out(tx, query, types)
-    arc_count = int(np.max([moves["from_arc"], moves["to_arc"]], initial=1))
-    hierarchy = Hierarchy(moves["from_arc"] - 1, moves["to_arc"] - 1, arc_count, imbalance=0.4)
-    return MoveGraph(moves["id"], moves["maxweight_kg"], hierarchy)
+    return MoveGraph(moves["id"], moves["maxweight_kg"], moves["from_arc"], moves["to_arc"])
 
 
 class Prices:
@@ -78,9 +84,8 @@ class Prices:
     def _fetch(self, path: str, payload_kg: float, time_price_l_per_s: float) -> None:
         query = "SELECT * FROM pgeco._layer_prices(%s, %s, %s, %s, %s, %s, %s)"
         trip = [self.network, self.truck, self.traffic, self.lightest_kg, path, payload_kg, time_price_l_per_s]
-        moves, self.condition_levels, self.condition_kmh = self._tx.driver.execute(query, trip, binary=True).fetchall()[
-            0
-        ]
+        answer = self._tx.driver.execute(query, trip, binary=True).fetchall()
+        moves, self.condition_levels, self.condition_kmh = answer[0]
 
         # Each element of a binary array follows its own size.
         columns = np.frombuffer(moves or b"", ">i4").reshape(5, -1)[:, _ARRAY_HEADER_WORDS + 1 :: 2].astype(np.int32)
