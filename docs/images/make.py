@@ -8,10 +8,12 @@ from PIL import Image
 
 import pgeco
 from pgeco.demo.town import write_town
+from pgeco.maps.palette import INK
 from tests.maps.browser import Browser
 from tests.maps.qgis import Qgis
 
 HERE = Path(__file__).parent
+STREETS = (-40.5055, 30.5012, -40.4915, 30.5032)  # West, south, east, north.
 
 
 def draw(db: pgeco.Database, folder: Path) -> None:
@@ -23,12 +25,19 @@ def draw(db: pgeco.Database, folder: Path) -> None:
         height = round(browser.open(folder / "trip.html", width=1200).box("details")["top"]) - 1
         browser.open(folder / "trip.html", width=1200, height=height, scale=1.5).screenshot(folder / "trip.png")
 
-    network.save_route(route, "greenest")
+    network.save_route(route, "Greenest")
+    for path in ("shortest", "fastest"):
+        network.save_route(network.route(town.origin, town.destination, truck="tractor40", path=path), path.title())
     network.write_qgis(folder / "demo.qgz")
     with Qgis(folder) as qgis:
         qgis("open_project", path=folder / "demo.qgz")
-        layers = ["saved_routes", "restrictions", "co2_tractor40", "roads"]
-        qgis("render", path=folder / "qgis.png", layers=layers, size=(1800, 860), dpi=120, legend_px=385)
+        layers = ["saved_routes", "co2_tractor40", "roads"]
+        qgis("render", path=folder / "town.png", layers=layers, size=(1800, 760), dpi=120, legend_px=385)
+        qgis("render", path=folder / "streets.png", layers=layers, size=(1800, 420), dpi=120, box=STREETS)
+    both = Image.new("RGB", (1800, 1183), INK)
+    both.paste(Image.open(folder / "town.png"), (0, 0))
+    both.paste(Image.open(folder / "streets.png"), (0, 763))
+    both.save(folder / "qgis.png")
 
     for name in ("trip.png", "qgis.png"):
         picture = Image.open(folder / name).convert("RGB")

@@ -90,7 +90,7 @@ class Maps(NetworkTopic):
             return install_styles(tx, self.name)
 
     def export(self, path: str | Path) -> None:
-        """Write the layers, with their styles, and the stored costs as a GeoPackage.
+        """Write the layers and the traffic sets, with their styles, and the stored costs as a GeoPackage.
 
         Raises:
             InputError: `path` does not end in .gpkg, or holds layers of yours, which would be lost.

@@ -1,13 +1,16 @@
 """A network as a GeoPackage: the same relations as in the database, with their styles."""
 
+from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import pyarrow
 import pyogrio
+from psycopg import sql
 
 from pgeco.files.atomic import replacing
 from pgeco.files.layers import refuse_other_layers
-from pgeco.maps import looks
+from pgeco.maps import layers, looks, route_looks
 from pgeco.maps.qml import Style
 from pgeco.progress import log
 from pgeco.routes.formats import CREDIT
@@ -26,38 +29,67 @@ _TYPES = {
 _SHAPES = {"POINT": "Point", "LINESTRING": "LineString"}
 # Older programs warn of the newest version, and nothing here needs it.
 _OPTIONS = {"driver": "GPKG", "dataset_options": {"VERSION": "1.2"}}
+_TRAFFIC = "traffic_"
+
+
+class _Source(NamedTuple):
+    """`rows` is a relation, or a query in brackets. `shape` is None without a geometry."""
+
+    rows: str
+    about: str
+    shape: str | None
 
 
 def export(tx: Transaction, network: str, path: Path) -> None:
-    """Write every layer that has rows, and the stored costs."""
+    """Write every layer that has rows, one for each traffic set, and the stored costs."""
     tx.run("SELECT pgeco._open_network(:name)", name=network)
-    styles = looks.of_tables(tx, network)
-    refuse_other_layers(path, [*styles, "costs", "layer_styles"], CREDIT)
+    styles = looks.of_tables(tx, network, route_looks.saved_routes(tx, network))
+    sources = {table: _relation(tx, f"pgeco_{network}.{table}") for table in (*styles, "costs")}
+    for name in layers.traffic_sets(tx, network):
+        about = f"Speeds of the traffic set {name} and limits, km/h, and the first as a percentage of the second"
+        sources[_TRAFFIC + name] = _Source(layers.traffic_speeds(network, name), about, "LineString")
+        styles[_TRAFFIC + name] = [looks.traffic()]
+    refuse_other_layers(path, [*sources, *_traffic_layers(path), "layer_styles"], CREDIT)
     with replacing(path) as draft:
-        written = [table for table in (*styles, "costs") if _copy(tx, f"pgeco_{network}", table, draft)]
+        written = [table for table, source in sources.items() if _copy(tx, source, table, draft)]
         _write_styles({table: styles[table] for table in written if table in styles}, draft)
 
 
-def _copy(tx: Transaction, schema: str, table: str, path: Path) -> bool:
-    """Copy a relation in batches, and tell whether it had any rows."""
-    columns = tx.rows(
-        """SELECT attname AS name, quote_ident(attname) AS quoted, typname AS type, obj_description(attrelid) AS about,
-                  CASE typname WHEN 'geometry' THEN upper(postgis_typmod_type(atttypmod)) END AS shape
-           FROM pg_attribute JOIN pg_type t ON t.oid = atttypid
-           WHERE attrelid = CAST(:relation AS regclass) AND attnum > 0 ORDER BY attnum""",
-        relation=f"{schema}.{table}",
-    )
-    # A column of another type, which a user has added, goes out as text.
-    casts = [
-        f"ST_AsBinary({c['quoted']})" if c["shape"] else c["quoted"] + ("" if c["type"] in _TYPES else "::text")
-        for c in columns
-    ]
-    fields = pyarrow.schema((c["name"], _TYPES.get(c["type"], pyarrow.string())) for c in columns)
-    shape = next((_SHAPES[c["shape"]] for c in columns if c["name"] == "geom"), None)
-    place = {"geometry_name": "geom", "geometry_type": shape, "crs": "EPSG:4326"} if shape else {}
+def _relation(tx: Transaction, name: str) -> _Source:
+    about, shape = tx.run(
+        """SELECT obj_description(CAST(:name AS regclass), 'pg_class'),
+                  (SELECT upper(postgis_typmod_type(atttypmod)) FROM pg_attribute
+                   WHERE attrelid = CAST(:name AS regclass) AND attname = 'geom')""",
+        name=name,
+    ).one()
+    return _Source(name, about, _SHAPES.get(shape))
+
+
+def _traffic_layers(path: Path) -> list[str]:
+    """An earlier export may hold the layer of a traffic set that has since been dropped."""
+    with suppress(pyogrio.errors.DataSourceError):
+        return [name for name, _ in pyogrio.list_layers(path) if name.startswith(_TRAFFIC)]
+    return []
+
+
+def _copy(tx: Transaction, source: _Source, table: str, path: Path) -> bool:
+    """Copy the rows in batches to the layer `table`, and tell whether there were any."""
+    columns = tx.driver.execute(f"SELECT * FROM {source.rows} listed LIMIT 0".encode()).description or []
+    casts, types = [], []
+    for column in columns:
+        kind = tx.value("SELECT typname FROM pg_type WHERE oid = :oid", oid=column.type_code)
+        quoted = sql.Identifier(column.name).as_string(tx.driver)
+        if kind == "geometry":
+            casts.append(f"ST_AsBinary({quoted})")
+        else:
+            # A column of another type, which a user has added, goes out as text.
+            casts.append(quoted if kind in _TYPES else f"{quoted}::text")
+        types.append((column.name, _TYPES.get(kind, pyarrow.string())))
+    fields = pyarrow.schema(types)
+    place = {"geometry_name": "geom", "geometry_type": source.shape, "crs": "EPSG:4326"} if source.shape else {}
     is_begun = False
     with tx.driver.cursor("export", binary=True) as cursor:
-        cursor.execute(f"SELECT {', '.join(casts)} FROM {schema}.{table} ORDER BY id".encode())
+        cursor.execute(f"SELECT {', '.join(casts)} FROM {source.rows} listed ORDER BY id".encode())
         while rows := cursor.fetchmany(_BATCH_ROWS):
             if not is_begun:
                 log.info("Writing %s", table)
@@ -66,7 +98,7 @@ def _copy(tx: Transaction, schema: str, table: str, path: Path) -> bool:
                 path,
                 layer=table,
                 append=is_begun,
-                layer_options={"DESCRIPTION": f"{columns[0]['about']}. {CREDIT}"},
+                layer_options={"DESCRIPTION": f"{source.about}. {CREDIT}"},
                 **place,
                 **_OPTIONS,
             )

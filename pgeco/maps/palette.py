@@ -3,17 +3,20 @@
 LAND = "#f5f6f3"
 INK = "#17231f"
 PATH_COLOURS = {"greenest": "#00795c", "shortest": "#e08e0b", "fastest": "#5560d8"}
-CATEGORIES = (*PATH_COLOURS.values(), "#222222", "#62c3ee", "#8c2d04")
+CATEGORIES = (*PATH_COLOURS.values(), "#222222", "#00a0e0", "#606000")
+OTHER_ROUTES = "#8e8e9a"
 
 USUAL_COLOUR = "#9aa3f0"  # The fastest path, driven gently.
 
-# From low to high.
-CO2 = ("#8cc0de", "#eed27a", "#f29a3f", "#d94b3a", "#96196b", "#35094f")
+# From low to high. CO2 keeps clear of the routes' colours, since routes are drawn over it.
+CO2 = ("#a0cdea", "#d2cec4", "#f7a488", "#e6466f", "#9a0f6f", "#4a0648")
+TRAFFIC = (CO2[4], CO2[3], CO2[2], CO2[0])
 GRADE = ("#17508f", "#4a94c9", "#a3cbe5", "#d0d0c8", "#f3b46b", "#d96a28", "#8a2208")
 SPEED = ("#e5d96b", "#8ccb6c", "#35a893", "#2c7399", "#3d3d8a", "#26062f")
 HEIGHT = ("#2b66a8", "#6cc0c8", "#e8d05c", "#d58a35", "#99421f", "#33140c")
-LIMITS = ("#b3185a", "#1565c0", "#222222", "#3fc1b0")
+LIMITS = ("#c9a100", "#1565c0", "#222222", "#3fc1b0")
 ROADS = ("#b9bdb6", "#c9cdc6", "#d6d9d3")
+RIM = "#34383b"
 CLOSED = "#8d918c"
 
 MAJOR_ROADS = ("motorway", "motorway_link", "trunk", "trunk_link", "primary", "primary_link")

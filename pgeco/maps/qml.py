@@ -13,29 +13,51 @@ VERSION = "3.22.0"
 _PLACEMENTS: dict[str, dict[str, Any]] = {
     "above": {"placement": 1, "quadOffset": 1, "yOffset": -2, "offsetUnits": "MM", "geometryGeneratorEnabled": 1}
     | {"geometryGenerator": "centroid($geometry)", "geometryGeneratorType": "PointGeometry"},
-    "beside": {"placement": 2, "placementFlags": 10, "dist": 2.5, "distUnits": "MM"},
+    "beside": {"placement": 2, "placementFlags": 10, "dist": 3, "distUnits": "MM"},
     "along": {"placement": 3, "placementFlags": 10, "dist": 2, "distUnits": "MM"}
     | {"maxCurvedCharAngleIn": 25, "maxCurvedCharAngleOut": -25},
 }
 
 
 class Style(NamedTuple):
-    """How a layer is drawn."""
+    """How a layer is drawn. `tip` is the HTML that QGIS shows for the feature under the pointer."""
 
     title: str
     renderer: Element
     labels: Element | None = None
+    tip: str = ""
 
     def on(self, parent: Element) -> Element:
         """Add the style to a project's layer, or to the root of a style file."""
         parent.set("labelsEnabled", str(int(self.labels is not None)))
         parent.extend(part for part in (self.renderer, self.labels) if part is not None)
+        parent.append(node("mapTip", self.tip))
         return parent
 
     @property
     def qml(self) -> str:
         """The style as a document of its own."""
-        return text(self.on(node("qgis", version=VERSION, styleCategories="Symbology|Labeling")))
+        return text(self.on(node("qgis", version=VERSION, styleCategories="Symbology|Labeling|MapTips")))
+
+
+class Rule(NamedTuple):
+    """An entry of a legend: the features that pass the expression `test` are drawn with `symbol`.
+
+    `levels` has one for each layer of the symbol, by default 0, 1 and so on. All rules draw a level before the next.
+    A rule with `inner` rules hands its features on to them. Beyond `up_to_scale` a rule is left out.
+    """
+
+    label: str
+    test: str
+    symbol: Element | None
+    levels: Sequence[int] = ()
+    up_to_scale: int = 0
+    inner: Sequence["Rule"] = ()
+
+
+def literal(words: str) -> str:
+    """Any text as a string in an expression."""
+    return "'" + words.replace("\\", "\\\\").replace("'", "''") + "'"
 
 
 def node(tag: str, /, *content: Element | str, **attributes: Any) -> Element:
@@ -77,6 +99,12 @@ def stroke(colour: str, width: float, *, dashed: bool = False, **expressions: st
     return _layer("SimpleLine", options | {"capstyle": "round", "joinstyle": "round"}, expressions)
 
 
+def dashes(colour: str, width: float, pattern: str) -> Element:
+    """A line of dashes. The expression `pattern` gives a dash's length and a gap's, as in '2;3'."""
+    options = {"line_color": _rgba(colour), "line_width": width, "use_custom_dash": 1, "customdash": "2;3"}
+    return _layer("SimpleLine", options | {"capstyle": "flat", "joinstyle": "round"}, {"customDash": pattern})
+
+
 def marker(colour: str, size: float, /, *, shape: str = "circle", rim: float = 0, **expressions: str) -> Element:
     """A dot or another of QGIS's shapes, with a white rim of this width."""
     outline = {"outline_color": _rgba("#ffffff"), "outline_width": rim, "outline_style": "solid" if rim else "no"}
@@ -94,12 +122,12 @@ def symbol(kind: str, *layers: Element) -> Element:
     return node("symbol", *layers, type=kind, name="", alpha=1, clip_to_extent=1)
 
 
-def _symbols(symbols: Sequence[Element]) -> Element:
+def _symbols(symbols: Sequence[Element], levels: Sequence[Sequence[int]] = ()) -> Element:
     numbered = [copy.deepcopy(each) for each in symbols]
     for number, each in enumerate(numbered):
         each.set("name", str(number))
         for at, layer in enumerate(each):
-            layer.set("pass", str(at))
+            layer.set("pass", str(levels[number][at] if levels else at))
             for inner in layer.iterfind("symbol"):
                 inner.set("name", f"@{number}@{at}")
     return node("symbols", *numbered)
@@ -110,24 +138,40 @@ def single(only: Element) -> Element:
     return node("renderer-v2", _symbols([only]), type="singleSymbol")
 
 
-def graduated(expression: str, classes: Sequence[tuple[float, float, str, Element]]) -> Element:
-    """A renderer of (low, high, label, symbol). A value on a border takes the first class; NULL is not drawn."""
-    ranges = [
-        node("range", lower=low, upper=high, label=label, symbol=number, render="true")
-        for number, (low, high, label, _) in enumerate(classes)
-    ]
-    symbols = _symbols([each[-1] for each in classes])
-    return node("renderer-v2", node("ranges", *ranges), symbols, type="graduatedSymbol", attr=expression)
-
-
-def categorized(expression: str, classes: Sequence[tuple[str, str, Element]], *, levels: bool = False) -> Element:
-    """A renderer of (value, label, symbol); an empty value takes all others. `levels` draws casings first."""
+def categorized(expression: str, classes: Sequence[tuple[str, str, Element]]) -> Element:
+    """A renderer of (value, label, symbol). A feature with any other value is not drawn."""
     categories = [
         node("category", value=value, label=label, symbol=number, render="true")
         for number, (value, label, _) in enumerate(classes)
     ]
     parts = node("categories", *categories), _symbols([each[-1] for each in classes])
-    return node("renderer-v2", *parts, type="categorizedSymbol", attr=expression, symbollevels=int(levels))
+    return node("renderer-v2", *parts, type="categorizedSymbol", attr=expression)
+
+
+def by_rules(rules: Sequence[Rule], *, order: Sequence[str] = ()) -> Element:
+    """A renderer that draws a feature once for each rule that it passes, and fetches no feature that passes none.
+
+    The database filters only by tests that it can run itself, so give a scale as `up_to_scale`, not in a test.
+    Within a level, features are drawn in the rising order of the expressions `order`.
+    """
+    symbols: list[Element] = []
+    levels: list[Sequence[int]] = []
+
+    def entry(rule: Rule, key: str) -> Element:
+        element = node("rule", key=key, label=rule.label, filter=rule.test)
+        if rule.up_to_scale:
+            element.set("scalemaxdenom", str(rule.up_to_scale))
+        if rule.symbol is not None:
+            element.set("symbol", str(len(symbols)))
+            symbols.append(rule.symbol)
+            levels.append(rule.levels or range(len(rule.symbol)))
+        element.extend([entry(inner, f"{key}_{at}") for at, inner in enumerate(rule.inner)])
+        return element
+
+    entries = [entry(rule, f"rule_{at}") for at, rule in enumerate(rules)]
+    clauses = [node("orderByClause", expression, asc=1, nullsFirst=1) for expression in order]
+    parts = node("rules", *entries, key="rules"), _symbols(symbols, levels), node("orderby", *clauses)
+    return node("renderer-v2", *parts, type="RuleRenderer", enableorderby=int(bool(order)))
 
 
 def labels(expression: str, placement: str, *, colour: str, bold: bool = False, up_to_scale: int = 0) -> Element:
@@ -148,5 +192,7 @@ def labels(expression: str, placement: str, *, colour: str, bold: bool = False, 
     )
     where = node("placement", **_PLACEMENTS[placement], priority=8 if bold else 3)
     scales = {"scaleVisibility": int(up_to_scale > 0), "scaleMin": 0, "scaleMax": up_to_scale}
-    rendering = node("rendering", drawLabels=1, mergeLines=1, obstacle=0, **scales)
+    rendering = node(
+        "rendering", drawLabels=1, mergeLines=1, obstacle=int(placement == "beside"), obstacleFactor=0.5, **scales
+    )
     return node("labeling", node("settings", style, node("text-format"), where, rendering), type="simple")

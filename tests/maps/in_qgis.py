@@ -7,7 +7,7 @@ import traceback
 
 from qgis import core
 from qgis.PyQt.QtCore import QSize, Qt
-from qgis.PyQt.QtGui import QColor, QImage, QPainter
+from qgis.PyQt.QtGui import QColor, QImage, QPainter, QTextDocument
 
 faulthandler.enable()
 application = core.QgsApplication([], False, sys.argv[1])
@@ -32,26 +32,28 @@ def describe(layer):
     scope = context.expressionContext()
     scope.appendScopes(core.QgsExpressionContextUtils.globalProjectLayerScopes(layer))
     scope.appendScope(core.QgsExpressionContextUtils.mapSettingsScope(core.QgsMapSettings()))
-    legend = {item.ruleKey(): item.label() for item in renderer.legendSymbolItems()}
+    legend = {item.ruleKey(): item.label() for item in renderer.legendSymbolItems() if item.symbol()}
     drawn, texts = dict.fromkeys(legend.values(), 0), set()
     label = layer.labelsEnabled() and core.QgsExpression(layer.labeling().settings().fieldName)
+    context.setRendererScale(1000)
     renderer.startRender(context, layer.fields())
     for feature in layer.getFeatures():
         scope.setFeature(feature)
-        for key in (
-            renderer.legendKeysForFeature(feature, context) if renderer.symbolForFeature(feature, context) else ()
-        ):
-            drawn[legend[key]] += 1
+        if renderer.willRenderFeature(feature, context):
+            for key in legend.keys() & renderer.legendKeysForFeature(feature, context):
+                drawn[legend[key]] += 1
         if label:
             texts.add(str(label.evaluate(scope) or ""))
             assert not label.hasParserError() and not label.hasEvalError(), label.expression()
     renderer.stopRender(context)
+    drawn.pop("motorway or trunk road", None)  # These are counted in their classes too.
     return found | {
         "key": [layer.fields()[at].name() for at in layer.primaryKeyAttributes()],
         "shape": core.QgsWkbTypes.displayString(layer.wkbType()),
         "renderer": renderer.type(),
         "drawn": drawn,
         "labels": sorted(texts - {""}),
+        "has_tip": bool(layer.mapTipTemplate()),
     }
 
 
@@ -65,6 +67,19 @@ def open_project(path):
 
 def project_layers():
     return {short_id(layer): describe(layer) for layer in project.mapLayers().values()}
+
+
+def tips(layer, where="true", most=20):
+    """The map tips of some features of a project's layer, as a reader sees them once their HTML is laid out."""
+    shown = project.mapLayer(f"pgeco_layer_{layer}")
+    context = core.QgsExpressionContext(core.QgsExpressionContextUtils.globalProjectLayerScopes(shown))
+    texts = []
+    for feature in list(shown.getFeatures(core.QgsFeatureRequest().setFilterExpression(where).setLimit(most))):
+        context.setFeature(feature)
+        page = QTextDocument()
+        page.setHtml(core.QgsExpression.replaceExpressionText(shown.mapTipTemplate(), context))
+        texts.append(page.toPlainText().splitlines())
+    return texts
 
 
 def browse(uri, schema):
@@ -144,6 +159,12 @@ def _draw_legend(painter, layers, dpi):
     context.setScaleFactor(dpi / 25.4)
     painter.scale(dpi / 25.4, dpi / 25.4)
     model = core.QgsLayerTreeModel(tree)
+    for entry in tree.findLayers():
+        # The streets repeat the classes of the main roads, folded away in QGIS's own panel.
+        items = entry.layer().renderer().legendSymbolItems()
+        streets_at = next((at for at, item in enumerate(items) if item.label().startswith("streets")), len(items))
+        core.QgsMapLayerLegendUtils.setLegendNodeOrder(entry, list(range(streets_at)))
+        model.refreshLayerLegend(entry)
     core.QgsLegendRenderer(model, settings).drawLegend(context)
 
 

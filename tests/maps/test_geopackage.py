@@ -8,6 +8,7 @@ import pytest
 from pgeco import InputError
 from pgeco.maps import geopackage
 from tests.maps.hostile import HOSTILE
+from tests.support.maps import Map
 
 
 def test_the_file_holds_what_the_database_does(cli, with_saved, route, sql, tmp_path, monkeypatch):
@@ -40,11 +41,23 @@ def test_layers_open_styled_in_qgis(qgis, town, tmp_path):
     names = [name for name, shape in pyogrio.list_layers(path) if shape]
     assert sorted(names) == ["arcs", "emissions_hdd", "emissions_ldd", "emissions_mdd", "vertices"]
     for layer in qgis("open_file", path=path, names=names).values():
-        assert layer["renderer"] == "graduatedSymbol"
+        assert layer["renderer"] == "RuleRenderer" and layer["has_tip"]
         assert sum(count > 0 for count in layer["drawn"].values()) > 3
 
 
-@pytest.mark.parametrize("layer", ["customers", "roads", "arcs"])
+def test_each_traffic_set_has_a_layer_until_it_is_dropped(qgis, load, tmp_path):
+    network, path = load(Map(a=(0, 0), b=(200, 0)).way("ab", maxspeed=50)), tmp_path / "lane.gpkg"
+    network.load_traffic(pandas.DataFrame({"osm_way_id": [1], "direction": "forward", "speed_kmh": 20}), name="rush")
+    network.export(path)
+    assert set(geopandas.read_file(path, layer="traffic_rush").speed_pct) == {40}
+    drawn = qgis("open_file", path=path, names=["traffic_rush"])["traffic_rush"]["drawn"]
+    assert [label for label, count in drawn.items() if count] == ["25 to 50 % of the limit"]
+    network.drop_traffic("rush")
+    network.export(path)
+    assert "traffic_rush" not in pyogrio.list_layers(path)
+
+
+@pytest.mark.parametrize("layer", ["customers", "roads", "arcs", "traffic_counts"])
 def test_only_pgecos_own_layers_are_replaced(town, route, tmp_path, layer):
     lon, lat = route.steps[0]["coordinates"][0]
     for number, write in enumerate([town.export, town.reach(f"{lat},{lon}", co2_kg=1).to_file]):

@@ -63,7 +63,11 @@ def _least_difference(colours):
     return min((np.linalg.norm(_lab(a, sight) - _lab(b, sight)), a, b, sight) for (a, b), sight in pairs)
 
 
-@pytest.mark.parametrize("colours", ["CO2", "GRADE", "SPEED", "HEIGHT", "LIMITS", "CATEGORIES"])
+@pytest.mark.parametrize("colours", ["CO2", "GRADE", "SPEED", "HEIGHT", "TRAFFIC", "LIMITS", "CATEGORIES"])
 def test_colours_differ_from_each_other_and_from_white_for_the_colour_blind(colours):
     assert _least_difference(["#d62728", "#2ca02c"])[0] < 12, "plain red and green must fail this test"
     assert _least_difference([*getattr(palette, colours), "#ffffff"])[0] > 12
+
+
+def test_no_route_has_the_colour_of_a_class_of_co2():
+    assert _least_difference([*palette.CO2, *palette.CATEGORIES, palette.OTHER_ROUTES])[0] > 12

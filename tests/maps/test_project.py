@@ -3,20 +3,15 @@
 import zipfile
 
 import numpy as np
+import pandas
 import pytest
-from PIL import Image
 from psycopg.conninfo import make_conninfo
 
 import pgeco
 from pgeco.maps import palette
 from tests.maps.hostile import HOSTILE
-from tests.support.maps import Map, point
-
-
-def pixels(path, colour):
-    """The rows and columns where a picture has this colour."""
-    picture = np.asarray(Image.open(path).convert("RGB"))
-    return np.nonzero((picture == list(bytes.fromhex(colour[1:]))).all(axis=-1))
+from tests.maps.pictures import pixels
+from tests.support.maps import Map
 
 
 def test_every_layer_opens_and_draws_each_arc_once(qgis, cli, with_saved, sql, tmp_path):
@@ -45,22 +40,72 @@ def test_every_layer_opens_and_draws_each_arc_once(qgis, cli, with_saved, sql, t
     assert layers["restrictions"]["labels"] == ["2 m wide", "2.1 m high", "7.5 t"]
 
     assert layers["roads"]["labels"] == [HOSTILE]
-    assert layers["saved_routes"]["drawn"] == {HOSTILE: 1, "round": 1, "others": 0}
-    assert layers["saved_routes"]["labels"][0].startswith(f"{HOSTILE}, ")
+    in_legend = HOSTILE.replace("[%", "[\N{WORD JOINER}%")
+    assert layers["saved_routes"]["drawn"] == {in_legend: 1, "round": 1, "saved later": 0}
+    assert layers["saved_routes"]["labels"][0].startswith(f"{HOSTILE}\n")
     assert layers["saved_stops"]["labels"] == ["Depot", "Mill", HOSTILE]
     qgis("render", path=tmp_path / "all.png", layers=list(layers))
 
 
-def test_uphill_and_downhill_lie_side_by_side_each_on_its_right(qgis, load, tmp_path):
-    ramp = Map(a=(0, 0), b=(600, 0)).way("ab").ground(lambda x, y: 100 + 0.1 * x)
-    load(ramp).write_qgis(tmp_path / "ramp.qgs")
+def test_tips_show_names_as_text(qgis, with_saved, route, tmp_path):
+    with_saved.write_qgis(tmp_path / "town.qgs")
+    qgis("open_project", path=tmp_path / "town.qgs")
+    for layer in ("co2_hdd", "speed_tractor40", "grade", "restrictions", "saved_route_arcs", "saved_routes"):
+        assert qgis("tips", layer=layer, most=1)[0][0] == HOSTILE, layer
+    assert qgis("tips", layer="saved_route_arcs", most=1)[0][1] == HOSTILE
+    assert qgis("tips", layer="saved_routes", most=1)[0][-1] == f"{route.fuel_l:.1f} L, {route.co2_kg:.2f} kg CO₂"
+    assert qgis("tips", layer="saved_stops")[1] == [HOSTILE, "Stop 2 of round", "Leaves with 4.0 t on board"]
+    assert qgis("tips", layer="restrictions", where="maxweight_kg > 0")[0][2].endswith("up to 7.5 t")
+    # A turn restriction repeats some arcs, but a road still has two directions.
+    assert {sum("Heading" in line for line in tip) for tip in qgis("tips", layer="grade", most=500)} == {2}
+
+
+def test_a_tip_tells_of_both_directions(qgis, load, sql, tmp_path):
+    ramp = Map(a=(0, 0), b=(100, 100), c=(100, 200)).way("ab", maxspeed=50).way("bc", oneway="yes", maxweight=3)
+    network = load(ramp.way("ca", name="Back Lane").ground(lambda x, y: 100 + 0.05 * x))
+    network.write_qgis(tmp_path / "ramp.qgs")
     qgis("open_project", path=tmp_path / "ramp.qgs")
-    low, high = point(100, -100), point(500, 100)
-    for layer, colours in (("co2_hdd", palette.CO2), ("grade", palette.GRADE)):
-        qgis("render", path=tmp_path / "ramp.png", layers=[layer], box=[low.lon, low.lat, high.lon, high.lat])
-        (down_rows, _), (up_rows, _) = (pixels(tmp_path / "ramp.png", colours[end]) for end in (0, -1))
-        assert min(len(down_rows), len(up_rows)) > 2000
-        assert down_rows.max() < up_rows.min()
+    down, up = sql.execute(
+        f"""SELECT co2_kg_per_km, speed_kmh, 100 * grade FROM pgeco_{network.name}.emissions_hdd
+            WHERE name IS NULL AND co2_kg IS NOT NULL ORDER BY grade"""
+    )
+    words = "Heading {}: {:.2f} kg CO₂/km at {:.0f} km/h, grade {:.1f}%"
+    kind = f"tertiary, {network.arcs().length_m.median():.0f} m"
+    expected = ["Unnamed road", kind, words.format("north-east", *up), words.format("south-west", *down)]
+    either_way = qgis("tips", layer="co2_hdd", where="name IS NULL AND co2_kg IS NOT NULL")
+    assert [sorted(tip) for tip in either_way] == [sorted(expected)] * 2
+    ((_, _, one_way),) = qgis("tips", layer="co2_hdd", where="co2_kg IS NULL")
+    assert one_way.startswith("Heading north: closed to this truck")
+
+
+def test_each_traffic_set_has_layers_that_empty_when_it_goes(qgis, db, load, tmp_path, caplog):
+    line = Map(a=(0, 0), b=(200, 0), c=(400, 0), d=(600, 0))
+    network = load(line.way("ab", maxspeed=50).way("bc", maxspeed=50).way("cd", maxspeed=50))
+    network.load_traffic(pandas.DataFrame({"osm_way_id": [1, 2], "speed_kmh": [5, 0]}), name="rush")
+    network.load_traffic(pandas.DataFrame({"osm_way_id": [3], "speed_kmh": [45]}), name="night")
+    network.write_qgis(tmp_path / "line.qgs")
+
+    def drawn():
+        qgis("open_project", path=tmp_path / "line.qgs")
+        layers = {key: layer["drawn"] for key, layer in qgis("project_layers").items() if "traffic" in key}
+        return {key: {label: count for label, count in counts.items() if count} for key, counts in layers.items()}
+
+    layers = drawn()
+    assert layers["traffic_rush"] == {"closed": 2, "up to 25 % of the limit": 2}
+    assert layers["traffic_night"] == {"over 75 % of the limit": 2}
+    assert layers["in_traffic_night"] == {"1 to 2.5 kg/km": 6}
+    assert layers["in_traffic_rush"] == {
+        "1 to 2.5 kg/km": 2,
+        "2.5 to 4 kg/km": 2,
+        "closed to this truck, or destination only": 2,
+    }
+    assert qgis("tips", layer="traffic_rush", where="speed_kmh = 5")[0][2].endswith("5 km/h, limit 50 km/h")
+
+    network.drop_traffic("night")
+    db.import_network(network.name, **line.way("ad").write(tmp_path), replace=True)
+    assert list(drawn().values()) == [{}] * 4
+    network.write_qgis(tmp_path / "line.qgs")
+    assert drawn() == {} and "rush is stale" in caplog.text
 
 
 def test_no_password_is_written_and_a_reader_can_open_it(qgis, town, visitor, tmp_path):

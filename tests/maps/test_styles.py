@@ -35,7 +35,7 @@ def test_every_layer_arrives_typed_and_styled(qgis, with_saved, uri):
     assert layers["saved_stops"]["labels"]
     for layer in layers.values():
         assert (layer["crs"], layer["key"]) == ("EPSG:4326", ["id"])
-        assert any(layer["drawn"].values())
+        assert any(layer["drawn"].values()) and layer["has_tip"]
     networks = qgis("browse", uri=uri, schema="pgeco")["networks"]
     assert (networks["shape"], networks["key"]) == ("Polygon", ["name"])
     assert with_saved.name in networks["labels"]

@@ -1,0 +1,78 @@
+"""Map tips: what QGIS says about the feature under the pointer. They are HTML, so every name in them is escaped."""
+
+_ROAD_NAME = """coalesce("name", 'Unnamed road')"""
+_HEADING = (
+    "array_get(array('north', 'north-east', 'east', 'south-east', 'south', 'south-west', 'west', 'north-west'), "
+    "to_int(round(degrees(azimuth(start_point(@line), end_point(@line))) / 45)) % 8)"
+)
+# A degree of longitude is shorter than one of latitude, so the heading is taken in a projection that keeps angles.
+_TOWARDS = (
+    "with_variable('line', transform($geometry, 'EPSG:4326', 'EPSG:3857'), "
+    f"if(is_closed(@line), 'Round the loop', 'Heading ' || {_HEADING}))"
+)
+
+
+def _escaped(expression: str) -> str:
+    """QGIS replaces in the order given, so the ampersand comes first."""
+    return f"replace({expression}, array('&', '<', '>'), array('&amp;', '&lt;', '&gt;'))"
+
+
+def _figure(expression: str, places: int, unit: str) -> str:
+    """NULL if the value is."""
+    return f"if(({expression}) IS NULL, NULL, format_number({expression}, {places}) || '{unit}')"
+
+
+def _joined(*parts: str, by: str = ", ") -> str:
+    """The parts that are neither NULL nor empty."""
+    return f"array_to_string(array_filter(array({', '.join(parts)}), @element <> ''), '{by}')"
+
+
+def _tip(title: str, *lines: str) -> str:
+    return (
+        f'<div style="white-space: nowrap"><b>[% {_escaped(title)} %]</b><br>[% {_joined(*lines, by="<br>")} %]</div>'
+    )
+
+
+def _road(figures: str, *notes: str, where: str = "true") -> str:
+    """Both directions have one line, and QGIS picks either. So the tip looks up the other, and tells of both."""
+    direction = f"{_TOWARDS} || ': ' || {figures}"
+    other = f"array_to_string(overlay_within(@layer_id, {direction}, filter:={where}), '<br>')"
+    kind = _joined(_escaped("""replace("highway", '_', ' ')"""), _figure('"length_m"', 0, " m"))
+    return _tip(_ROAD_NAME, kind, f"if({where}, {direction}, NULL)", other, *notes)
+
+
+_GRADE = f"""'grade ' || {_figure('100 * "grade"', 1, "%")}"""
+_SPEED = _figure('"speed_kmh"', 0, " km/h")
+_CO2 = _figure('"co2_kg"', 2, " kg CO₂")
+_LOAD = _figure('"payload_kg" / 1000', 1, " t on board")
+LIMITS = _joined(
+    """round("maxweight_kg" / 1000, 1) || ' t'""",
+    """round("maxheight_m", 2) || ' m high'""",
+    """round("maxwidth_m", 2) || ' m wide'""",
+    """round("maxlength_m", 2) || ' m long'""",
+)
+
+
+def emissions(closed: str) -> str:
+    """For a layer with the columns of an emissions view. `closed` are the words for a road without figures."""
+    per_km = _figure('"co2_kg_per_km"', 2, " kg CO₂/km")
+    return _road(_joined(f"coalesce({per_km} || ' at ' || {_SPEED}, '{closed}')", _GRADE))
+
+
+_LIMIT = f"""'limit ' || {_figure('"vmax_kmh"', 0, " km/h")}"""
+ARC = _road(
+    _joined(_GRADE, _LIMIT, f"'up to ' || nullif({LIMITS}, '')", """if("destination_only", 'destination only', '')"""),
+    """'OSM way ' || "osm_way_id\"""",
+    where='"copy_of" IS NULL',
+)
+TRAFFIC = _road(_joined(f"""if("speed_kmh" = 0, 'closed', {_SPEED})""", _LIMIT))
+VERTEX = _tip(_figure('"elevation_m"', 1, " m high"), """'OSM node ' || "osm_node_id\"""")
+ROUTE = _tip(
+    '"name"',
+    _joined(_escaped('"truck"'), _LOAD, f"""{_escaped('"path"')} || ' path'"""),
+    f"""'in the traffic ' || {_escaped('"traffic"')}""",
+    _joined(_figure('"length_m" / 1000', 1, " km"), _figure('"time_s" / 60', 0, " min")),
+    _joined(_figure('"fuel_l"', 1, " L"), _CO2),
+)
+ROUTE_ARC = _tip(_ROAD_NAME, _escaped('"route"'), _joined(_SPEED, _GRADE, _CO2))
+STOP = _tip('"name"', f"""'Stop ' || "seq" || ' of ' || {_escaped('"route"')}""", f"'Leaves with ' || {_LOAD}")
