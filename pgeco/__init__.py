@@ -19,6 +19,7 @@ from pgeco.units import Point
 if TYPE_CHECKING:
     from pgeco.api import Database, Network, connect, stop
     from pgeco.api.study import Study, open_study, write_paper_study
+    from pgeco.files.tables_out import write_table
     from pgeco.fleet.calibration import Calibration
     from pgeco.fleet.loads import Loads
     from pgeco.fleet.tour import Tour
@@ -45,6 +46,7 @@ _LAZY = {
     "open_study": "pgeco.api.study",
     "stop": "pgeco.api",
     "write_paper_study": "pgeco.api.study",
+    "write_table": "pgeco.files.tables_out",
 }
 
 __all__ = [
@@ -73,6 +75,7 @@ __all__ = [
     "open_study",
     "stop",
     "write_paper_study",
+    "write_table",
 ]
 
 

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 @options.destination
 @settings_of("loads")
 @options.as_json
-@options.output(".png", ".svg", ".pdf", ".csv", ".geojson")
+@options.output(".png", ".svg", ".pdf", ".csv", ".xlsx", ".geojson")
 def loads(network: "pgeco.Network", as_json: bool, outputs: list[Path], **trip: Any) -> None:
     """List the payloads over which each path is the greenest. -o FILE.png draws them."""
     found = network.loads(**trip)
@@ -135,8 +135,8 @@ def route_trips(network: "pgeco.Network", file: Path, outputs: list[Path], as_js
     from pgeco.routes import frames
 
     for output in outputs:
-        if output.suffix.lower() not in (".csv", ".geojson"):
-            raise click.UsageError(f"A table of trips cannot be written as {output}. Use .csv or .geojson.")
+        if output.suffix.lower() not in (".csv", ".xlsx", ".geojson"):
+            raise click.UsageError(f"A table of trips cannot be written as {output}. Use .csv, .xlsx or .geojson.")
     trips = network.route_trips(file, **defaults)
     for output in outputs:
         frames.write(trips, output)

@@ -19,20 +19,28 @@ from pgeco.progress import log
 @click.argument("origins", metavar="POINTS.csv", type=options.FILE)
 @click.option("--to", "destinations", metavar="POINTS.csv", type=options.FILE, help="Destinations, if they differ.")
 @settings_of("matrix")
-@options.output(".csv")
+@options.output(".csv", ".xlsx")
 def matrix(network: "pgeco.Network", outputs: list[Path], **trip: Any) -> None:
-    """Write CO2, fuel, time and distance between many points, as CSV."""
-    from pgeco.files.atomic import replacing
-    from pgeco.files.tables_out import csv_text
+    """Write CO2, fuel, time and distance between many points, as CSV or a workbook."""
+    import pandas
 
+    from pgeco.files.atomic import replacing
+    from pgeco.files.tables_out import csv_text, write_table
+
+    workbooks = [output for output in outputs if output.suffix.lower() == ".xlsx"]
+    batches = network.matrix_batches(**trip)
+    if workbooks:  # CSV alone is written as it comes, and so need not fit in memory.
+        batches = iter([whole := pandas.concat(batches)])
+        for output in workbooks:
+            write_table(whole, output, totals=False)
     unreachable = 0
     with contextlib.ExitStack() as stack:
-        drafts = [stack.enter_context(replacing(output)) for output in outputs]
+        drafts = [stack.enter_context(replacing(output)) for output in outputs if output not in workbooks]
         files: list[Any] = [stack.enter_context(draft.open("w", encoding="utf-8", newline="")) for draft in drafts]
-        for number, frame in enumerate(network.matrix_batches(**trip)):
+        for number, frame in enumerate(batches):
             unreachable += (~frame.reachable).sum()
             text = csv_text(frame)
-            for file in files or [sys.stdout]:
+            for file in files if outputs else [sys.stdout]:
                 file.write(text.partition("\n")[2] if number else text)
     for output in outputs:
         log.info("Wrote %s", output)

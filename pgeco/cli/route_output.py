@@ -10,7 +10,7 @@ import pgeco
 from pgeco.cli.text import plain, print_json, print_table
 from pgeco.progress import log
 
-SUFFIXES = (".geojson", ".gpx", ".csv", ".html")
+SUFFIXES = (".geojson", ".gpx", ".csv", ".xlsx", ".html")
 TOTALS_HEADER = ["km", "minutes", "fuel L", "CO2 kg"]
 
 

@@ -56,14 +56,14 @@ def route(
 @options.destination
 @settings_of("tradeoff")
 @options.as_json
-@options.output(".csv", ".geojson")
+@options.output(".csv", ".xlsx", ".geojson")
 def tradeoff(network: "pgeco.Network", as_json: bool, outputs: list[Path], **trip: Any) -> None:
     """Show how much CO2 each extra minute saves on one trip."""
     from pgeco.routes import frames
 
     curve = network.tradeoff(**trip)
     for output in outputs:
-        frames.write(curve, output)
+        frames.write(curve, output, totals=False)
         log.info("Wrote %s", output)
     if as_json:
         print_json(frames.records(curve))

@@ -110,21 +110,21 @@ def drop(database: "pgeco.Database", name: str) -> None:
 @settings_of("calibration")
 @_replace
 @options.as_json
-@options.output(".toml", ".csv")
+@options.output(".toml", ".csv", ".xlsx")
 @options.with_database
 def calibrate(database: "pgeco.Database", name: str, as_json: bool, outputs: list[Path], **known: Any) -> None:
     """Fit a truck to one figure or to logged trips, and store it as NAME.
 
-    -o writes the truck as .toml, or each trip with its fitted litres as .csv.
+    -o writes the truck as .toml, or each trip with its fitted litres as .csv or .xlsx.
     """
-    from pgeco.files.tables_out import write_csv
+    from pgeco.files.tables_out import write_table
 
-    if known["trips"] is None and any(output.suffix.lower() == ".csv" for output in outputs):
-        raise click.UsageError("A .csv output lists the trips, so it needs --trips.")
+    if known["trips"] is None and any(output.suffix.lower() != ".toml" for output in outputs):
+        raise click.UsageError("A .csv or .xlsx output lists the trips, so it needs --trips.")
     found = database.calibrate_truck(name, **known)
     for output in outputs:
-        if output.suffix.lower() == ".csv":
-            write_csv(found.trips, output)
+        if output.suffix.lower() != ".toml":
+            write_table(found.trips, output)
         else:
             database.write_truck(name, output)
         log.info("Wrote %s", output)

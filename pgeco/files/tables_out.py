@@ -1,13 +1,16 @@
-"""Writing CSV that is safe to open in a spreadsheet."""
+"""Writing a table, as CSV that is safe to open in a spreadsheet or as a workbook."""
 
 import os
 import re
+from pathlib import Path
 from typing import Any
 
 import pandas
 
+from pgeco.errors import InputError
 from pgeco.files.atomic import replacing
 
+SUFFIXES = (".csv", ".xlsx")
 _NUMBER = re.compile(r"\s*[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?\s*", re.IGNORECASE)
 # Where the list separator is a semicolon, a spreadsheet starts a new cell after one, even in this file.
 _FORMULA = re.compile(r"^(?=\s*[-+=@＝＋－＠])|(?<=[;\t])(?=[-+=@])|(?<=[\r\n])(?==)")
@@ -35,3 +38,26 @@ def write_csv(frame: pandas.DataFrame, path: str | os.PathLike[str]) -> None:
     """Write `csv_text` as UTF-8, whole or not at all."""
     with replacing(path) as draft:
         draft.write_bytes(csv_text(frame).encode())
+
+
+def write_table(frame: pandas.DataFrame, path: str | os.PathLike[str], *, totals: bool = True) -> None:
+    """Write a frame of results as the commands do, without its index and its geometry.
+
+    Args:
+        frame: Such as the result of `route_trips` or `matrix`.
+        path: A .csv file, which keeps every digit, or an .xlsx file, which is rounded by each column's unit.
+        totals: Whether a workbook ends in a row of totals. Turn it off where the rows are alternatives.
+
+    Raises:
+        InputError: The suffix is another, the folder does not exist, or the rows are too many for a workbook.
+    """
+    suffix = Path(path).suffix.lower()
+    if suffix not in SUFFIXES:
+        raise InputError(f"Cannot write a table as {Path(path).name}. Use {' or '.join(SUFFIXES)}.")
+    table = pandas.DataFrame(frame).loc[:, [dtype.name != "geometry" for dtype in frame.dtypes]]
+    if suffix == ".csv":
+        write_csv(table, path)
+    else:
+        from pgeco.files.workbook_out import write_xlsx
+
+        write_xlsx({"Results": table}, path, totals=["Results"] if totals else [])

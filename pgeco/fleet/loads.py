@@ -18,7 +18,7 @@ from pgeco.units import Point
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-TABLES = (".csv", ".geojson")
+TABLES = (".csv", ".xlsx", ".geojson")
 PICTURES = (".png", ".svg", ".pdf")
 
 
@@ -63,10 +63,10 @@ class Loads:
         return draw(self)
 
     def to_file(self, path: str | Path) -> None:
-        """Write the ranges as .csv or .geojson, or the figure as .png, .svg or .pdf."""
+        """Write the ranges as .csv, .xlsx or .geojson, or the figure as .png, .svg or .pdf."""
         path = Path(path)
         if path.suffix.lower() in TABLES:
-            frames.write(self.ranges.drop(columns="arcs"), path)
+            frames.write(self.ranges.drop(columns="arcs"), path, totals=False)
         elif path.suffix.lower() in PICTURES:
             with replacing(path) as draft:
                 self.to_figure().savefig(draft, dpi=150)

@@ -1,4 +1,4 @@
-"""A route as GeoJSON, GPX or CSV."""
+"""A route as GeoJSON, GPX, CSV or a workbook."""
 
 import itertools
 import json
@@ -15,7 +15,7 @@ from pgeco.routes.directions import advice_words
 
 Step = dict[str, Any]
 CREDIT = "Roads © OpenStreetMap contributors (ODbL)"
-SUFFIXES = (".geojson", ".gpx", ".csv")
+SUFFIXES = (".geojson", ".gpx", ".csv", ".xlsx")
 NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
@@ -38,8 +38,8 @@ def write(path: Path, steps: Sequence[Step], summary: dict[str, Any], directions
         raise InputError(f"Cannot write a route as {path.name}. Use {', '.join(SUFFIXES)}, or write_page for .html.")
     if suffix == ".geojson":
         write_geojson(path, features(steps), summary=summary)
-    elif suffix == ".csv":
-        _csv(steps, path)
+    elif suffix in (".csv", ".xlsx"):
+        _table(path, steps, summary.get("legs"))
     else:
         with replacing(path) as draft:
             _gpx(steps, summary, directions).write(draft, encoding="utf-8", xml_declaration=True)
@@ -52,7 +52,7 @@ def write_geojson(path: str | Path, features: list[dict[str, Any]], **members: A
         draft.write_text(json.dumps(collection, default=str), encoding="utf-8")
 
 
-def _csv(steps: Sequence[Step], path: Path) -> None:
+def _table(path: Path, steps: Sequence[Step], legs: list[dict[str, Any]] | None) -> None:
     import pandas
 
     from pgeco.files.tables_out import write_csv
@@ -65,7 +65,13 @@ def _csv(steps: Sequence[Step], path: Path) -> None:
         columns=["start_lat", "start_lon", "end_lat", "end_lon"],
     )
     frame = pandas.concat([frame.iloc[:, :position], ends, frame.iloc[:, position:]], axis=1)
-    write_csv(frame, path)
+    if path.suffix.lower() == ".csv":
+        write_csv(frame, path)
+    else:
+        from pgeco.files.workbook_out import write_xlsx
+
+        sheets = {"Legs": pandas.DataFrame(legs), "Steps": frame} if legs else {"Steps": frame}
+        write_xlsx(sheets, path, totals=sheets)
 
 
 def _add(parent: ElementTree.Element, tag: str, text: str | None = None, **attributes: str) -> ElementTree.Element:

@@ -1,4 +1,4 @@
-"""A frame of results as JSON, CSV or GeoJSON."""
+"""A frame of results as JSON, a table or GeoJSON."""
 
 from pathlib import Path
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import geopandas
 import pandas
 
-from pgeco.files.tables_out import write_csv
+from pgeco.files.tables_out import SUFFIXES, write_table
 from pgeco.routes.formats import write_geojson
 
 
@@ -30,10 +30,10 @@ def records(frame: pandas.DataFrame) -> list[dict[str, Any]]:
     return table.astype(object).where(table.notna(), None).to_dict("records")
 
 
-def write(frame: geopandas.GeoDataFrame, path: Path) -> None:
-    """Write CSV if the suffix says so, or else GeoJSON."""
-    if path.suffix.lower() == ".csv":
-        write_csv(attributes(frame), path)
+def write(frame: geopandas.GeoDataFrame, path: Path, *, totals: bool = True) -> None:
+    """Write a table if the suffix says so, or else GeoJSON. `totals` is as in `write_table`."""
+    if path.suffix.lower() in SUFFIXES:
+        write_table(frame, path, totals=totals)
         return
     features = [
         {"type": "Feature", "geometry": None if line is None else line.__geo_interface__, "properties": properties}

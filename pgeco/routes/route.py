@@ -156,7 +156,7 @@ class Route:
         return geopandas.GeoDataFrame.from_features(formats.features(self.steps), crs=4326)
 
     def to_file(self, path: str | Path) -> None:
-        """Write .geojson or .csv with a row for each step, or .gpx with the directions beside the track.
+        """Write .geojson, .csv or .xlsx with a row for each step, or .gpx with the directions beside the track.
 
         Any other suffix raises `InputError`. `Network.write_page` writes .html.
         """
