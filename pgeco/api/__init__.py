@@ -64,12 +64,14 @@ class Database(Trucks, Studies):
         dem_unit: str | None = None,
         country: str | None = None,
         speed_limits: str | Path | None = None,
+        dem_kind: str | None = None,
     ) -> Network:
         """Make a network from an OSM file or URL and rasters, all or nothing. Without `dem`, SRTM is fetched.
 
         `around` and `radius_km` cut a circle. `smoothing_m` is the scale over which heights are smoothed, by default
         from the raster's cell size. `covered_only` leaves out the roads that the rasters miss.
-        `dem_unit` is the unit of the rasters that state none: "m", "ft", "dm" or "cm".
+        `dem_unit` is the unit of the rasters that state none: "m", "ft", "dm" or "cm". `dem_kind` is "radar" if the
+        rasters show roofs and trees, or "survey" if they show bare ground; by default cells of 24 m or more are radar.
 
         `country` is a code such as `FR` or `US-CA`, or `none`; its speed limits for trucks then hold. By default it is
         taken from the map. `speed_limits` is a table whose rows replace or add to the built-in limits.
@@ -79,7 +81,9 @@ class Database(Trucks, Studies):
         from pgeco.network.settings import Settings
 
         centre = None if around is None else Point.parse(around)
-        settings = Settings(rules, centre, radius_km, smoothing_m, covered_only, dem_unit, country, speed_limits)
+        settings = Settings(
+            rules, centre, radius_km, smoothing_m, covered_only, dem_unit, country, speed_limits, dem_kind
+        )
         import_network(self._store, name, osm, several(dem), settings, replace=replace, srtm_url=srtm_url)
         with self._store.transaction() as tx:
             # QGIS's table of styles is not pgeco's own, so an import does not add it to somebody else's server.

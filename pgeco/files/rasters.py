@@ -29,15 +29,15 @@ SEA_M = -3.0
 SEA_PLUNGE = 0.15
 
 
-# Takes a window of heights and the height and width of a cell in metres.
-Filter = Callable[[np.ndarray, tuple[float, float]], np.ndarray]
+# Takes a window of heights and the height and width of a cell in metres. Gives the heights and their noise.
+Filter = Callable[[np.ndarray, tuple[float, float]], tuple[np.ndarray, np.ndarray]]
 
 
 @dataclass(frozen=True)
 class Samples:
     """For each point: its height or NaN, the ground's slope, whether any raster reaches it, and that raster's cell.
 
-    `padded` marks the points that lie well inside zeros that only pad a raster.
+    `padded` marks the points that lie well inside zeros that only pad a raster. `noise_m` is what a filter measured.
     """
 
     height_m: np.ndarray
@@ -45,6 +45,7 @@ class Samples:
     inside: np.ndarray
     cell_m: np.ndarray
     padded: np.ndarray
+    noise_m: np.ndarray
 
 
 def find_rasters(sources: Iterable[str | Path]) -> list[Path]:
@@ -151,6 +152,7 @@ class Terrain:
             inside=np.zeros(count, bool),
             cell_m=np.full(count, np.nan),
             padded=np.zeros(count, bool),
+            noise_m=np.zeros(count),
         )
         for grid in sorted(self._grids, key=lambda grid: round(max(grid.cell_m), 2)):
             todo = np.flatnonzero(np.isnan(samples.height_m))
@@ -169,9 +171,10 @@ class Terrain:
             parts = np.split(order, np.flatnonzero(np.diff(block[order])) + 1) if len(order) else []
             blocks = {(int(row[part[0]] // _BLOCK), int(column[part[0]] // _BLOCK)) for part in parts}
             for part in parts:
-                height_m, slope, padded = _sample_block(grid, blocks, row[part], column[part], nearest, prepare)
-                samples.height_m[todo[part]], samples.slope[todo[part]] = height_m, slope
-                samples.padded[todo[part]] |= padded
+                at = todo[part]
+                found = _sample_block(grid, blocks, row[part], column[part], nearest, prepare)
+                samples.height_m[at], samples.slope[at], samples.noise_m[at], padded = found
+                samples.padded[at] |= padded
         samples.padded[~np.isnan(samples.height_m)] = False
         return samples
 
@@ -235,8 +238,8 @@ def _sample_block(
     column: np.ndarray,
     nearest: bool,
     prepare: Filter | None,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Heights, slopes and `Samples.padded` for points in one block. `blocks` are all those that have points."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Heights, slopes, noise and `Samples.padded` for points in one block. `blocks` are all those that have points."""
     top, left = int(row.min()) - _HALO, int(column.min()) - _HALO
     cells = _read(grid, top, left, (int(row.max()) + 1 + _HALO - top, int(column.max()) + 1 + _HALO - left))
     on_padding, well_inside = np.zeros((2, len(row)), bool)
@@ -245,10 +248,12 @@ def _sample_block(
         on_zero = cells[(row - top).astype(int), (column - left).astype(int)] == 0
         on_padding[on_zero], well_inside[on_zero] = grid.padding.holds(row[on_zero], column[on_zero])
         grid.padding.blank(cells, top, left)
+    noise_m = np.zeros(len(row))
     if prepare:
-        cells = prepare(cells, grid.cell_m)
+        cells, cell_noise_m = prepare(cells, grid.cell_m)
+        noise_m = cell_noise_m[(row - top).astype(int), (column - left).astype(int)]
     height_m, slope = _interpolate(grid, cells, row - top, column - left, nearest)
-    return np.where(on_padding, np.nan, height_m), slope, well_inside
+    return np.where(on_padding, np.nan, height_m), slope, noise_m, well_inside
 
 
 def _survey_zeros(grid: _Grid, blocks: set[tuple[int, int]]) -> None:

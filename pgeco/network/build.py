@@ -63,7 +63,8 @@ def _road_graph(drivable: Segments, terrain: Terrain, settings: Settings, summar
     segments, stations, samples = _covered(drivable, terrain, settings, summary)
     on_structure = _on_structure(segments, stations)
     steepest = _by_station(segments, stations, rules.steepest_grade)
-    height_m = heights.road_heights(stations, samples, on_structure, steepest, settings.smoothing_m, summary)
+    roads = heights.Roads(on_structure, steepest, _by_station(segments, stations, heights.stiffness))
+    height_m = heights.road_heights(stations, samples, roads, settings, summary)
     restrictions = read_restrictions(segments, summary)
     pairs, known = spans.piece_rules(segments, stations)
     has_room = at_turning_place(stations, segments)
@@ -101,10 +102,7 @@ def _covered(
     while True:
         segments = segments.connected()
         stations = lay_out(segments, is_end, np.inf if is_paper else heights.STEP_M)
-        if is_paper:
-            samples = terrain.sample(stations.lon, stations.lat, nearest=True)
-        else:
-            samples = heights.sample(terrain, stations, settings.smoothing_m)
+        samples = heights.sample(terrain, stations, settings)
         missing = heights.uncovered(stations, samples, _on_structure(segments, stations) & (not is_paper))
         if not missing.any():
             return segments, stations, samples

@@ -1,4 +1,8 @@
-"""Taking roofs, trees and speckle out of a radar raster, and leaving cliffs and gorges in."""
+"""Measuring a radar raster's noise, and taking out the roofs, trees and bumps that are within it.
+
+Every correction is in proportion to the noise nearby, so smooth ground stays as it is, however steep.
+docs/heights.md gives the reasons.
+"""
 
 import numpy as np
 from scipy import ndimage
@@ -7,43 +11,107 @@ from pgeco.files.rasters import SEA_M
 
 # Rasters this coarse are mostly radar. On a finer, surveyed one, the filter would remove real embankments.
 RADAR_CELL_M = 24.0
+# Finer cells are filtered as if they were this large, which keeps the filter within a block's halo.
+_FINEST_CELL_M = 15.0
+
+# Noise is measured between patches about a city block apart, so that it means the same for every size of cell.
+_PATCH_SIGMA_M = 27.0
+_PATCH_STEP_M = 80.0
+_TREND_SIGMA_M = 60.0
+_NEARBY_SIGMA_M = 110.0
+_RELIEF_SIGMA_M = 150.0
+# Where the land is this steep, half of the roughness is taken to be the land's own.
+_RUGGED_SLOPE = 0.16
+_MOST_NOISE_M = 3.0
+
+_ROOF_WIDTH_M = 150.0
+_BUMP_SIGMA_M = 55.0
 _TALLEST_M = 15.0
+# In multiples of the noise: the most that a roof is lowered, and that a bump is evened out.
+_ROOF, _BUMP = 15.0, 8.0
+# Roofs and trees only ever add height, so rough places read high: by this multiple of the noise.
+_COVER = 3.0
 
 
-def bare_ground(cells: np.ndarray, cell_m: tuple[float, float], smoothing_m: float) -> np.ndarray:
-    """Filter a window of heights, whose cells are `cell_m` high and wide. Voids stay voids."""
-    scale_m = min(smoothing_m, 3 * max(cell_m))
-    if max(cell_m) < RADAR_CELL_M or scale_m < min(cell_m):
-        return cells
-    reach = (1.25 * scale_m / np.array(cell_m)).astype(int).clip(max=10)
-    rows, columns = np.mgrid[-reach[0] : reach[0] + 1, -reach[1] : reach[1] + 1]
-    distance_m = np.hypot(rows * cell_m[0], columns * cell_m[1])
-    disc = distance_m <= 1.25 * scale_m
-    offsets = [
-        (i, j, np.exp(-2 * (d / scale_m) ** 2))
-        for i, j, d in zip(rows[disc], columns[disc], distance_m[disc], strict=True)
-        if (i, j) > (0, 0)
-    ]
+def is_radar(cell_m: float | np.ndarray, kind: str | None) -> np.ndarray:
+    """Whether cells of this size show roofs and trees: as the user stated, or else by their size."""
+    if kind is None:
+        return np.asarray(cell_m) >= RADAR_CELL_M
+    return np.full(np.shape(cell_m), kind == "radar")
+
+
+def bare_ground(cells: np.ndarray, cell_m: tuple[float, float], strength: float) -> tuple[np.ndarray, np.ndarray]:
+    """The filtered heights and the noise of a window whose cells are `cell_m` high and wide. Voids stay voids.
+
+    A `strength` of 1 is the whole filter, and 0 only measures.
+    """
+    size_m = np.maximum(cell_m, _FINEST_CELL_M)
     filtered = cells.copy()
+    noise_m = np.zeros_like(cells)
     # Land and sea are filtered apart, so that depths do not drag the shore down.
     for part in (cells >= SEA_M, cells < SEA_M):
         if part.any():
-            filtered[part] = _despeckled(_opened(np.where(part, cells, np.nan), disc), offsets)[part]
-    return filtered
+            height_m = _extended(cells, part)
+            noise = _NoiseGauge(height_m, part, size_m)
+            part_noise_m = noise.of(height_m)
+            noise_m[part] = part_noise_m[part]
+            if strength:
+                height_m = _without_roofs(height_m, size_m, strength * _ROOF * part_noise_m)
+                # Lowering the roofs usually halves the noise. Where it did better, the ground is already bare.
+                cover_m = _COVER * np.minimum(part_noise_m, 2 * noise.of(height_m))
+                height_m = _evened(height_m, size_m, strength * _BUMP * part_noise_m)
+                filtered[part] = (height_m - strength * cover_m)[part]
+    return filtered, noise_m
 
 
-def _opened(cells: np.ndarray, disc: np.ndarray) -> np.ndarray:
-    """Lower each bump that is narrower than the disc, by no more than a tall house. Slopes and valleys stay."""
-    floor = ndimage.grey_erosion(np.nan_to_num(cells, nan=1e6), footprint=disc)
-    return np.maximum(ndimage.grey_dilation(floor, footprint=disc), cells - _TALLEST_M)
+def _extended(cells: np.ndarray, part: np.ndarray) -> np.ndarray:
+    """The cells of `part`, and elsewhere the nearest of them."""
+    if part.all():
+        return cells
+    nearest = ndimage.distance_transform_edt(~part, return_distances=False, return_indices=True)
+    return cells[tuple(nearest)]
 
 
-def _despeckled(cells: np.ndarray, offsets: list[tuple[int, int, float]]) -> np.ndarray:
-    """Average pairs of opposite neighbours, which leaves a plane as it is. A pair across a cliff counts little."""
-    shift_m, total = np.zeros_like(cells), np.ones_like(cells)
-    for row, column, nearness in offsets:
-        bend_m = (np.roll(cells, (row, column), (0, 1)) + np.roll(cells, (-row, -column), (0, 1))) / 2 - cells
-        weight = np.nan_to_num(2 * nearness * np.exp(-2 * (bend_m / _TALLEST_M) ** 2))
-        shift_m += weight * np.nan_to_num(bend_m)
-        total += weight
-    return cells + shift_m / total
+def _blurred(values: np.ndarray, size_m: np.ndarray, sigma_m: float) -> np.ndarray:
+    # A cell is already a mean over its own width.
+    missing_m = np.sqrt((sigma_m**2 - size_m**2 / 12).clip(min=0))
+    return ndimage.gaussian_filter(values, missing_m / size_m, mode="nearest", truncate=3)
+
+
+class _NoiseGauge:
+    """Measures roughness in the smoothest direction, since a cliff, a bank or a ridge is smooth along itself."""
+
+    def __init__(self, height_m: np.ndarray, is_valid: np.ndarray, size_m: np.ndarray) -> None:
+        self._is_valid = is_valid
+        self._size_m = size_m
+        slope = np.hypot(*np.gradient(_blurred(height_m, size_m, _RELIEF_SIGMA_M), *size_m))
+        ruggedness = _blurred(slope, size_m, _RELIEF_SIGMA_M) / _RUGGED_SLOPE
+        valid_share = _blurred(is_valid.astype(float), size_m, _NEARBY_SIGMA_M).clip(min=1e-9)
+        self._divisor = valid_share * np.hypot(1, ruggedness)
+
+    def of(self, height_m: np.ndarray) -> np.ndarray:
+        patches_m = _blurred(height_m, self._size_m, _PATCH_SIGMA_M)
+        detail_m = patches_m - _blurred(patches_m, self._size_m, _TREND_SIGMA_M)
+        down, right = np.round(_PATCH_STEP_M / self._size_m).clip(min=1).astype(int)
+        roughness_m = np.full_like(height_m, np.inf)
+        for step in ((down, 0), (0, right), (down, right), (down, -right)):
+            ahead_m = np.roll(detail_m, step, (0, 1))
+            behind_m = np.roll(detail_m, np.negative(step), (0, 1))
+            bend_m = np.abs((ahead_m + behind_m) / 2 - detail_m) * self._is_valid
+            roughness_m = np.minimum(roughness_m, _blurred(bend_m, self._size_m, _NEARBY_SIGMA_M))
+        return (roughness_m / self._divisor).clip(1e-9, _MOST_NOISE_M)
+
+
+def _without_roofs(height_m: np.ndarray, size_m: np.ndarray, most_m: np.ndarray) -> np.ndarray:
+    """Lower each bump that is narrower than a block of houses. Slopes and valleys stay."""
+    reach = (_ROOF_WIDTH_M / 2 / size_m).astype(int)
+    rows, columns = np.mgrid[-reach[0] : reach[0] + 1, -reach[1] : reach[1] + 1]
+    disc = np.hypot(rows * size_m[0], columns * size_m[1]) <= _ROOF_WIDTH_M / 2
+    between_roofs_m = ndimage.grey_opening(height_m, footprint=disc)
+    return np.maximum(between_roofs_m, height_m - most_m.clip(max=_TALLEST_M))
+
+
+def _evened(height_m: np.ndarray, size_m: np.ndarray, most_m: np.ndarray) -> np.ndarray:
+    """Smooth small bumps and hollows away. A large one, such as the edge of a cliff, loses only `most_m`."""
+    bump_m = height_m - _blurred(height_m, size_m, _BUMP_SIGMA_M)
+    return height_m - bump_m / np.hypot(1, bump_m / most_m)

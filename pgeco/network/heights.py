@@ -1,12 +1,14 @@
 """From raster samples to the height of the road at each station. docs/heights.md gives the reasons."""
 
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from pgeco.files import srtm
 from pgeco.files.rasters import SEA_M, SEA_PLUNGE, Samples, Terrain
 from pgeco.network import ground, surface
+from pgeco.network.extract import Tags
+from pgeco.network.settings import Settings
 from pgeco.network.stations import Stations
 from pgeco.network.summary import Summary
 
@@ -20,12 +22,42 @@ _APPROACH_M, _STEEPEST_APPROACH = 120.0, 0.2
 _DOUBTED = 1 / 2000**2
 _MIN_SMOOTHING_M = 0.1
 _RADAR_SMOOTHING_M = 60.0
+# The fit smooths radar over this length where the noise is 1 m, and over far more among tall buildings.
+_NOISY_SMOOTHING_M, _NOISE_POWER = 12.0, 2.6
+_RADAR_SMOOTHING_CELLS = 0.4
+# Main roads are graded with cuttings and embankments that radar does not see, so they resist a slope more.
+_STIFFNESS = {"motorway": 8, "trunk": 8, "primary": 3.5, "motorway_link": 3, "trunk_link": 3, "secondary": 2}
 
 
-def sample(terrain: Terrain, stations: Stations, smoothing_m: float | None) -> Samples:
-    """Heights along the roads, from the filtered rasters."""
-    prepare = partial(ground.bare_ground, smoothing_m=_RADAR_SMOOTHING_M if smoothing_m is None else smoothing_m)
-    return terrain.sample(stations.lon, stations.lat, prepare=prepare)
+class Roads(NamedTuple):
+    """At each station: whether it is on a bridge or in a tunnel, the steepest believable grade, and `stiffness`."""
+
+    on_structure: np.ndarray
+    steepest: np.ndarray
+    stiffness: np.ndarray
+
+
+def stiffness(tags: Tags) -> float:
+    """How much more than a side street a road of this class keeps to a gentle grade."""
+    return float(_STIFFNESS.get(tags["highway"], 1))
+
+
+def _strength(settings: Settings) -> float:
+    """How much of the radar filter is applied, from 0 to 1."""
+    if settings.rules == "paper":
+        return 0.0
+    return 1.0 if settings.smoothing_m is None else min(1.0, settings.smoothing_m / _RADAR_SMOOTHING_M)
+
+
+def sample(terrain: Terrain, stations: Stations, settings: Settings) -> Samples:
+    """Heights along the roads: from the filtered rasters, or under the paper's rules from the nearest cell as it is."""
+
+    def prepare(cells: np.ndarray, cell_m: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
+        if ground.is_radar(max(cell_m), settings.dem_kind):
+            return ground.bare_ground(cells, cell_m, _strength(settings))
+        return cells, np.zeros_like(cells)
+
+    return terrain.sample(stations.lon, stations.lat, nearest=settings.rules == "paper", prepare=prepare)
 
 
 def uncovered(stations: Stations, samples: Samples, on_structure: np.ndarray) -> np.ndarray:
@@ -74,50 +106,45 @@ def paper_heights(stations: Stations, samples: Samples, summary: Summary) -> np.
 
 
 def road_heights(
-    stations: Stations,
-    samples: Samples,
-    on_structure: np.ndarray,
-    steepest: np.ndarray,
-    smoothing_m: float | None,
-    summary: Summary,
+    stations: Stations, samples: Samples, roads: Roads, settings: Settings, summary: Summary
 ) -> np.ndarray:
-    """One surface that follows the samples on the ground, and runs straight over structures, voids and the sea.
-
-    `steepest` is the greatest grade that is believable at each station.
-    """
-    height_m, cell_m = samples.height_m, np.nan_to_num(samples.cell_m)
+    """One surface that follows the samples on the ground, and runs straight over structures, voids and the sea."""
+    height_m, cell_m, on_structure = samples.height_m, np.nan_to_num(samples.cell_m), roads.on_structure
     void, sea = np.isnan(height_m), _at_sea(stations, height_m)
     summary.add("assumed", "road_over_bridged_voids_km", stations.share_m[void & ~on_structure].sum() / 1000)
     summary.add("assumed", "road_lifted_from_sea_depths_km", stations.share_m[sea & ~on_structure].sum() / 1000)
     is_ground = ~(void | sea | on_structure)
     weight = is_ground if is_ground.any() else ~void
-    is_radar = cell_m >= ground.RADAR_CELL_M
-    scale_m = np.where(is_radar, _RADAR_SMOOTHING_M, cell_m / 2)
-    if smoothing_m is not None:
-        scale_m[:] = smoothing_m
-    summary.add("assumed", "smoothing_m", np.median(scale_m[weight]))
-    # The finer a radar raster is, the more of the smoothing its filter has done already.
-    scale_m -= is_radar * np.minimum(scale_m, 3 * cell_m) * (1 - cell_m / 90).clip(min=0)
+    is_radar = ground.is_radar(cell_m, settings.dem_kind)
+    asked_m = np.where(is_radar, _RADAR_SMOOTHING_M, cell_m / 2)
+    if settings.smoothing_m is not None:
+        asked_m[:] = settings.smoothing_m
+    summary.add("assumed", "smoothing_m", np.median(asked_m[weight]))
+    by_noise_m = np.hypot(_NOISY_SMOOTHING_M * samples.noise_m**_NOISE_POWER, _RADAR_SMOOTHING_CELLS * cell_m)
+    radar_m = _strength(settings) * by_noise_m + (asked_m - _RADAR_SMOOTHING_M).clip(min=0)
+    scale_m = np.where(is_radar, radar_m, asked_m)
     # On a steep hillside, a small error in position is a large one in height.
     trust = weight / (1 + (samples.slope / _STEEP_SLOPE) ** 2) / scale_m.clip(min=_MIN_SMOOTHING_M) ** 2
     # Beside a bridge's end the raster already mixes in the river bed, and at a portal the mountain.
     from_structure_m = stations.distance_m(on_structure, max(_APPROACH_M, _ABUTMENT_CELLS * cell_m.max()))
     trust = np.where(from_structure_m <= _ABUTMENT_CELLS * cell_m, trust.clip(max=_DOUBTED), trust)
-    steepest = np.where(from_structure_m <= _APPROACH_M, steepest.clip(max=_STEEPEST_APPROACH), steepest)
-    return _drivable(stations, height_m, trust, steepest, summary)
+    steepest = np.where(from_structure_m <= _APPROACH_M, roads.steepest.clip(max=_STEEPEST_APPROACH), roads.steepest)
+    roads = roads._replace(steepest=steepest, stiffness=np.where(is_radar, roads.stiffness, 1))
+    return _drivable(stations, height_m, trust, roads, summary)
 
 
 def _drivable(
-    stations: Stations, height_m: np.ndarray, trust: np.ndarray, steepest: np.ndarray, summary: Summary
+    stations: Stations, height_m: np.ndarray, trust: np.ndarray, roads: Roads, summary: Summary
 ) -> np.ndarray:
     """Fit, and wherever no road could be so steep, doubt ever more of the samples around and fit again."""
-    fitted_m, doubted = surface.fit(stations, height_m, trust), np.zeros(len(stations), bool)
+    fitted_m, doubted = surface.fit(stations, height_m, trust, roads.stiffness), np.zeros(len(stations), bool)
     for radius_m in (20, 50, 120):
-        too_steep = ~stations.is_last & (np.abs(np.roll(fitted_m, -1) - fitted_m) > steepest * stations.run_m)
+        too_steep = ~stations.is_last & (np.abs(np.roll(fitted_m, -1) - fitted_m) > roads.steepest * stations.run_m)
         if not too_steep.any():
             break
         doubted |= np.isfinite(stations.distance_m(stations.everywhere(too_steep | np.roll(too_steep, 1)), radius_m))
-        fitted_m = surface.fit(stations, height_m, np.where(doubted, trust.clip(max=_DOUBTED), trust))
+        lessened = np.where(doubted, trust.clip(max=_DOUBTED), trust)
+        fitted_m = surface.fit(stations, height_m, lessened, roads.stiffness)
     summary.add("assumed", "road_evened_out_as_too_steep_to_be_true_km", stations.share_m[doubted].sum() / 1000)
     return fitted_m
 

@@ -22,9 +22,15 @@ class Settings:
     dem_unit: str | None = None
     country: str | None = None
     speed_limits: str | Path | None = None
+    dem_kind: str | None = None
 
     def __post_init__(self) -> None:
         check_dem_unit(self.dem_unit)
+        if self.dem_kind not in (None, "radar", "survey"):
+            raise InputError(
+                f"Unknown kind of raster {self.dem_kind!r}. "
+                "Use radar if it shows roofs and trees, as SRTM does, or survey if it shows bare ground."
+            )
         if self.rules not in ("road", "paper"):
             raise InputError(f"Unknown rules {self.rules!r}. Use road or paper.")
         if (self.around is None) != (self.radius_km is None):
@@ -62,4 +68,5 @@ class Settings:
         record = vars(self) | {"around": self.around and vars(self.around)}
         record["speed_limits"] = self.speed_limits and Path(self.speed_limits).name
         # Studies compare this record, so one without these settings stays as it always was.
-        return {key: value for key, value in record.items() if value or key not in ("country", "speed_limits")}
+        later = ("country", "speed_limits", "dem_kind")
+        return {key: value for key, value in record.items() if value or key not in later}

@@ -24,7 +24,7 @@ def sample(folder, lon, lat, dem_unit=None, **options):
     return Terrain(find_rasters([folder]), lon, lat, scratch, dem_unit).sample(lon, lat, **options).height_m
 
 
-@pytest.mark.parametrize("options", [{}, {"nearest": True}, {"prepare": lambda *window: bare_ground(*window, 60)}])
+@pytest.mark.parametrize("options", [{}, {"nearest": True}, {"prepare": lambda *window: bare_ground(*window, 1)}])
 def test_tiles_give_the_heights_of_the_whole_raster(tmp_path, options):
     cells, step = RANDOM.uniform(0, 30, (40, 1100)), 1 / 3600
     whole = write_raster(tmp_path / "whole.tif", cells, from_origin(7, 46, step, step))

@@ -42,6 +42,30 @@ def test_buildings_do_not_become_hills_unless_smoothing_is_off(load):
     assert raw.route(town.at("a"), town.at("b")).ascent_m > 60
 
 
+def towers(x, y):
+    """Level ground, with a district of buildings up to 40 m high that is too wide to be taken for one roof."""
+    heights_m = np.kron(np.random.default_rng(1).uniform(0, 40, x.shape), np.ones((3, 3)))[: len(x), : x.shape[1]]
+    return 100 + heights_m * (abs(x - 1500) < 400)
+
+
+def test_a_district_of_towers_is_levelled_and_a_smooth_hill_of_its_size_is_not(load):
+    raster = {"cell_m": 30, "margin_m": 600}
+    district = load(street().ground(towers), raster=raster).vertices().elevation_m
+    hill = street().ground(lambda x, y: 100 + 20 * np.exp(-((np.hypot(x - 1500, y) / 400) ** 2)))
+    assert district.max() < 107
+    assert load(hill, raster=raster).vertices().elevation_m.max() == pytest.approx(120, abs=1.5)
+
+
+@pytest.mark.parametrize(("cell_m", "kind"), [(30, "survey"), (15, "radar")])
+def test_a_stated_kind_of_raster_overrules_the_size_of_its_cells(load, cell_m, kind):
+    town = street().ground(lambda x, y: 100 + 8 * (np.random.default_rng(1).random(x.shape) < 0.3))
+    guessed, stated = (load(town, raster={"cell_m": cell_m}, dem_kind=each) for each in (None, kind))
+    radar, survey = (stated, guessed) if kind == "radar" else (guessed, stated)
+    ends = town.at("a"), town.at("b")
+    assert radar.route(*ends).ascent_m < survey.route(*ends).ascent_m / 5
+    assert stated.describe()["settings"]["dem_kind"] == kind
+
+
 def test_a_road_along_a_cliff_does_not_fall_down_it(load):
     town = Map(**{f"n{at}": (40 * at, 12 * (at % 2)) for at in range(50)})
     town.way(town.nodes).ground(lambda x, y: 100 + 30 * (y > 6))

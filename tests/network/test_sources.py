@@ -138,6 +138,7 @@ def test_a_bad_extract_is_refused_by_name_and_leaves_nothing(db, sql, name, tmp_
         (["São Paulo"], "such as sao_paulo"),
         (["x", "--radius-km", "5"], "both --around"),
         (["x", "--around", "7.5,45.5", "--radius-km", "5"], "no roads there"),
+        (["x", "--dem-kind", "lidar"], "'lidar'. Use radar"),
         (["x", "--smoothing-m", "-1"], "Give 0 to 1000"),
         (["x", "--smoothing-m", "5", "--rules", "paper"], "unsmoothed"),
     ],
