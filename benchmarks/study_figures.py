@@ -8,7 +8,8 @@ import psycopg
 
 from benchmarks.common import arguments, fresh_database
 from pgeco.study.paper import published
-from pgeco.study.report.words import BOTH, PATH_ALONE, SPEED_ALONE, span
+from pgeco.study.report.phrases import span
+from pgeco.study.report.words import BOTH, PATH_ALONE, SPEED_ALONE
 
 
 def fill_gaps(db, speeds_file):

@@ -1,7 +1,7 @@
 -- The graph that a study searches when a cost depends on the arc before. pgeco/study/moves.py lays it out.
 --
--- Its edges are the moves, a start from rest on each arc that leaves a junction, and a stop at the end of each arc that
--- arrives at one. A start has no from_arc, and a stop no to_arc.
+-- Its edges are the moves, a start from rest on each arc that leaves a place where trips end, and a stop at the end of each
+-- arc that arrives at one. A start has no from_arc, and a stop no to_arc.
 
 CREATE OR REPLACE FUNCTION pgeco._start_edge(arc_id integer) RETURNS integer
 LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN 1 - 2 * arc_id;
@@ -9,23 +9,24 @@ LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN 1 - 2 * arc_id;
 CREATE OR REPLACE FUNCTION pgeco._stop_edge(arc_id integer) RETURNS integer
 LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN -2 * arc_id;
 
--- The through roads' arcs that leave a junction or arrive at one.
-CREATE OR REPLACE FUNCTION pgeco._arcs_at_junctions() RETURNS TABLE (arc_id integer, leaves boolean, arrives boolean)
+-- The through roads' arcs that leave one of these places or arrive at one. NULL stands for every junction.
+CREATE OR REPLACE FUNCTION pgeco._arcs_at_ends(places integer[]) RETURNS TABLE (arc_id integer, leaves boolean, arrives boolean)
 LANGUAGE sql STABLE AS $$
-    WITH members AS (SELECT id FROM vertices WHERE place_id IN (SELECT place_id FROM vertices WHERE is_junction))
+    WITH ends AS (SELECT place_id FROM vertices WHERE is_junction AND places IS NULL UNION ALL SELECT unnest(places)),
+         members AS (SELECT id FROM vertices WHERE place_id IN (SELECT place_id FROM ends))
     SELECT a.id, s.id IS NOT NULL, t.id IS NOT NULL
     FROM arcs a LEFT JOIN members s ON s.id = a.source LEFT JOIN members t ON t.id = a.target
     WHERE NOT a.destination_only AND (s.id IS NOT NULL OR t.id IS NOT NULL)
 $$;
 
 -- Every edge that some truck may take as through traffic, with 0 for no arc.
-CREATE OR REPLACE FUNCTION pgeco._study_edges(network text, is_real boolean)
+CREATE OR REPLACE FUNCTION pgeco._study_edges(network text, is_real boolean, places integer[])
 RETURNS TABLE (id integer, from_arc integer, to_arc integer)
 LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off SET work_mem = '128MB' AS $$
 BEGIN
     PERFORM pgeco._enter((pgeco._open_network(network)).name);
     RETURN QUERY
-    WITH ends AS (SELECT * FROM pgeco._arcs_at_junctions())
+    WITH ends AS (SELECT * FROM pgeco._arcs_at_ends(places))
     SELECT m.id, m.from_arc, m.to_arc
     FROM moves m JOIN arcs a ON a.id = m.from_arc JOIN arcs b ON b.id = m.to_arc
     WHERE NOT (a.destination_only OR b.destination_only OR is_real AND m.on_the_spot)
@@ -37,7 +38,8 @@ END $$;
 
 -- What each edge takes on the trip that a search for the greenest or the asymptotic path minimises. Edges that are closed
 -- to the truck, or of last resort, have no row. It may list more starts and stops than the graph has.
-CREATE OR REPLACE FUNCTION pgeco._study_costs(network text, truck text, payload_kg float8, path text, speed text, options jsonb)
+CREATE OR REPLACE FUNCTION pgeco._study_costs(
+    network text, truck text, payload_kg float8, path text, speed text, options jsonb, places integer[])
 RETURNS TABLE (id integer, length_m float8, time_s float8, co2_kg float8, cost float8)
 LANGUAGE plpgsql ROWS 100000 SET search_path FROM CURRENT SET jit = off SET work_mem = '64MB' AS $$
 DECLARE
@@ -50,7 +52,7 @@ BEGIN
 
     -- A few at a time, to bound the server's memory.
     FOR starts IN
-        SELECT array_agg(ROW(NULL, NULL, arc_id, 0, 1, false)::pgeco._step) FROM pgeco._arcs_at_junctions() GROUP BY arc_id / 1000
+        SELECT array_agg(ROW(NULL, NULL, arc_id, 0, 1, false)::pgeco._step) FROM pgeco._arcs_at_ends(places) GROUP BY arc_id / 1000
     LOOP
         RETURN QUERY
         SELECT edge.*
@@ -59,5 +61,29 @@ BEGIN
              LATERAL (VALUES (pgeco._start_edge(p.arc_id), p.length_m, p.time_s, co2_kg_per_l * p.fuel_l, p.cost),
                              (pgeco._stop_edge(p.arc_id), 0, p.stop_s, co2_kg_per_l * idling.fuel_l, idling.fuel_l)) edge
         WHERE p.penalty = 0;
+    END LOOP;
+END $$;
+
+-- The place that each point of a user's own trips snaps to, or why there is none. Every truck and scenario must get the
+-- same trips, so this snaps for a vehicle that no limit shuts out, and as the network's own kind of driving does.
+CREATE OR REPLACE FUNCTION pgeco._study_places(network text, lons float8[], lats float8[])
+RETURNS TABLE (place_id integer, error text)
+LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off AS $$
+DECLARE
+    trip pgeco._trip := pgeco._trip_of(network, 'hdd', 0, 'greenest', 'dynamic', '{}');
+    hint text;
+BEGIN
+    trip.vehicle := NULL;
+    trip.condition_levels := NULL;
+    FOR n IN 1 .. cardinality(lons) LOOP
+        BEGIN
+            place_id := (pgeco._snap(trip, ST_Point(lons[n], lats[n], 4326), 'The point')).place_id;
+            error := NULL;
+        EXCEPTION WHEN SQLSTATE 'EC004' THEN
+            GET STACKED DIAGNOSTICS hint = PG_EXCEPTION_HINT;
+            place_id := NULL;
+            error := concat_ws(' ', SQLERRM, hint);
+        END;
+        RETURN NEXT;
     END LOOP;
 END $$;

@@ -12,7 +12,7 @@ from pgeco.cli.options import FILE, db_option, with_database
 @click.group()
 @db_option
 def study() -> None:
-    """Run the paper's experiment on your own networks."""
+    """Run the paper's experiment on your networks and trips."""
 
 
 @study.command()
@@ -34,9 +34,15 @@ def run(
     """Run a study and write its report. Repeat the command to resume one that was cut short.
 
     \b
-    FILE.toml needs two lines, and may also set seed, trucks, payloads, traffic and driving:
+    FILE.toml needs two lines, and may also set trucks, payloads, traffic and more:
       networks = ["porto"]
-      pairs = 10000
+      pairs = 10000            # or your own: trips = "deliveries.csv"
+
+    \b
+    A band of distances, and scenarios to compare with, are optional:
+      distance_km = [2, 10]
+      [scenarios.closed]
+      avoid = "centre.geojson"
     """
     _print_findings(database.run_study(file, output, engine=engine, workers=workers, scheduler=scheduler), output)
 

@@ -30,6 +30,8 @@ class Moments:
 
     def add(self, block: np.ndarray) -> None:
         """Take in more observations. Merging centred blocks avoids the cancellation of raw sums of squares."""
+        if not block.size:
+            return
         added, mean = block.shape[1], block.mean(axis=1)
         centred, shift, count = block - mean[:, None], mean - self.mean, self.count + added
         self.scatter += centred @ centred.T + np.outer(shift, shift) * (self.count * added / count)
@@ -43,22 +45,24 @@ class Moments:
         return np.sqrt(np.diag(self.scatter) / (self.count - 1 if self.count > 1 else np.nan))
 
 
-def describe(blocks: Blocks, variables: int, count: int, budget_bytes: int = 200_000_000) -> tuple[Moments, np.ndarray]:
-    """The moments of `count` observations, and for each variable its QUANTILES, interpolated as NumPy does."""
-    moments = Moments.empty(variables)
+def describe(
+    blocks: Blocks, variables: int, count: int, budget_bytes: int = 200_000_000, ranked: int | None = None
+) -> tuple[Moments, np.ndarray]:
+    """The moments of `count` observations, and the QUANTILES of the first `ranked` variables, as NumPy gives them."""
+    moments, ranked = Moments.empty(variables), ranked or variables
     if not count:
-        return moments, np.full((variables, len(QUANTILES)), np.nan)
-    held = np.empty((variables, count)) if 8 * variables * count <= budget_bytes else None
+        return moments, np.full((ranked, len(QUANTILES)), np.nan)
+    held = np.empty((ranked, count)) if 8 * ranked * count <= budget_bytes else None
     for block in blocks():
         if held is not None:
-            held[:, moments.count : moments.count + block.shape[1]] = block
+            held[:, moments.count : moments.count + block.shape[1]] = block[:ranked]
         moments.add(block)
 
     positions = np.array(list(QUANTILES.values())) * (count - 1)
     ranks = np.concatenate([np.floor(positions), np.ceil(positions)]).astype(np.int64)
     if held is not None:
         held.sort(axis=1)
-    below, above = np.hsplit(_select(blocks, variables, ranks) if held is None else held[:, ranks], 2)
+    below, above = np.hsplit(_select(blocks, ranked, ranks) if held is None else held[:, ranks], 2)
     return moments, below + (above - below) * (positions % 1)
 
 
@@ -70,7 +74,7 @@ def _select(blocks: Blocks, variables: int, ranks: np.ndarray) -> np.ndarray:
         wanted = {(variable, bits) for variable in range(variables) for bits in prefix[variable]}
         counts = {key: np.zeros(1 << 16, np.int64) for key in wanted}
         for block in blocks():
-            raw = np.ascontiguousarray(block).view(np.uint64)
+            raw = np.ascontiguousarray(block[:variables]).view(np.uint64)
             keys = np.where(raw & _SIGN, ~raw, raw | _SIGN) >> shift  # These sort as the floats do.
             known, digit = keys >> np.uint64(16), (keys & np.uint64(0xFFFF)).astype(np.intp)
             for (variable, bits), tally in counts.items():

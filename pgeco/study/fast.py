@@ -1,7 +1,7 @@
 """The default engine: a batch's arc costs, laid out as lanes of the in-memory search."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from pgeco.study.batch import Batch, Job
 from pgeco.study.engine import WIDTH, Hierarchy, Router
 from pgeco.study.pairs import Roads
-from pgeco.study.ratios import PATH_COSTS, paths_needed, sums_needed
+from pgeco.study.ratios import PATH_COSTS, Sum, paths_needed
 
 # A column of `inputs.pricings`, by position of the payload, speed policy and name: a value for each real arc, with
 # infinity where the arc is closed.
@@ -22,9 +22,9 @@ _MOST_EDGES_PER_ARC = 5  # A full street grid has about 4, and Porto 1.5.
 _MOST_PAYLOADS = 6
 
 
-def payloads_per_batch(roads: Roads, payload_count: int, with_traffic: bool, has_weight_limits: bool) -> int:
+def payloads_per_batch(roads: Roads, payload_count: int, sums: Sequence[Sum], has_weight_limits: bool) -> int:
     """How many payloads to search together. They share most of the work, but each takes memory."""
-    paths = paths_needed(sums_needed(with_traffic))
+    paths = paths_needed(sums)
     varying = sum(has_weight_limits or path.startswith("greenest") for path in paths)
 
     def fits(size: int, edges: int) -> bool:
@@ -108,3 +108,7 @@ class FastEngine:
         distinct = list(dict.fromkeys(self.sums))
         totals = self.router.totals(departures, arrivals, self.values, distinct)
         return totals.T[[distinct.index(total) for total in self.sums]].reshape(self.payload_count, -1, len(arrivals))
+
+    def carried(self, departures: np.ndarray, arrivals: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """See `Engine`."""
+        return self.router.carried(departures, arrivals, weights)

@@ -10,15 +10,14 @@ from pgeco.study.pairs import Roads
 _NO_ARC = 0
 
 
-def over_moves(roads: Roads, place: np.ndarray, edges: Mapping[str, np.ndarray]) -> Roads:
+def over_moves(roads: Roads, edges: Mapping[str, np.ndarray]) -> Roads:
     """The same trips, on a graph whose vertices are the arcs of `roads` and whose arcs are pgeco._study_edges.
 
-    `place` has the position of each real vertex's place. Each endpoint gets a departure and an arrival vertex, so a
-    seed draws the same pairs on both graphs.
+    Each endpoint gets a departure and an arrival vertex, so a seed draws the same pairs on both graphs.
     """
     arc_count, end_count = len(roads.arc_ids), len(roads.endpoints)
-    is_endpoint = np.isin(place, roads.endpoints)
-    departure = arc_count + np.searchsorted(roads.endpoints, place)
+    is_endpoint = np.isin(roads.place, roads.endpoints)
+    departure = arc_count + np.searchsorted(roads.endpoints, roads.place)
     arrival = departure + end_count
 
     # A start lies on its one arc, and so does a stop.
@@ -34,6 +33,7 @@ def over_moves(roads: Roads, place: np.ndarray, edges: Mapping[str, np.ndarray])
         arrival=arrival,
         vertex_count=arc_count + 2 * end_count,
         arc_ids=edges["id"][kept],
+        original_ids=roads.original_ids[after][kept],
         is_driven=~stops[kept],
         grade=np.where(stops, 0, roads.grade[after])[kept],
         tails=np.where(starts, departure[source], before)[kept],

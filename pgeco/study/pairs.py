@@ -2,13 +2,27 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
 _ROUNDS = 8
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Each pair's number from 1, and its ends as positions among the vertices. The user's own have weights."""
+
+    number: np.ndarray
+    sources: np.ndarray
+    targets: np.ndarray
+    weights: np.ndarray | None = None
+
+    def __getitem__(self, which: slice | np.ndarray) -> "Pairs":
+        weights = None if self.weights is None else self.weights[which]
+        return Pairs(self.number[which], self.sources[which], self.targets[which], weights)
 
 
 @dataclass(frozen=True)
@@ -22,17 +36,21 @@ class Roads:
 
     vertex_ids: np.ndarray
     elevation_m: np.ndarray
+    place: np.ndarray  # For each real vertex, the main one of its place.
     departure: np.ndarray  # For each real vertex, where a trip from it starts,
     arrival: np.ndarray  # and where a trip to it ends.
     vertex_count: int  # Real and added.
     arc_ids: np.ndarray
+    original_ids: np.ndarray  # For each real arc, the network's arc that it lies on, and never a copy of that.
     is_driven: np.ndarray  # False for an arc of the graph that only stands for stopping.
     grade: np.ndarray
     tails: np.ndarray
     heads: np.ndarray
     road: np.ndarray  # For each arc, a number that it shares with the copies that turn restrictions make of it.
     junction_count: int
-    endpoints: np.ndarray  # The junctions and dead ends that through traffic can drive between, in both directions.
+    through_places: np.ndarray  # The places that through traffic can drive between, in both directions.
+    endpoints: np.ndarray  # The junctions and dead ends among them, or else the ends of the user's own trips.
+    listed: Pairs | None = None  # The pairs, unless they are a plain draw.
 
     @classmethod
     def build(cls, vertices: Mapping[str, np.ndarray], arcs: Mapping[str, np.ndarray]) -> "Roads":
@@ -56,22 +74,43 @@ class Roads:
         _, component = csgraph.connected_components(graph, connection="strong")
         hub = int(np.argmax(component == np.bincount(component).argmax()))
         from_hub, to_hub = (csgraph.breadth_first_order(g, hub, return_predecessors=False) for g in (graph, graph.T))
-        junctions = np.unique(place[vertices["is_junction"]])
+        places, junctions = np.unique(place), np.unique(place[vertices["is_junction"]])
+        through_places = places[np.isin(departure[places], to_hub) & np.isin(arrival[places], from_hub)]
         return cls(
             vertex_ids=ids,
             elevation_m=vertices["elevation_m"],
+            place=place,
             departure=departure,
             arrival=arrival,
             vertex_count=size,
             arc_ids=arcs["id"],
+            original_ids=arcs["original_id"],
             is_driven=np.ones(len(tails), bool),
             grade=arcs["grade"],
             tails=all_tails,
             heads=all_heads,
             road=np.concatenate([road, np.arange(len(tails), len(all_tails))]),
             junction_count=len(junctions),
-            endpoints=junctions[np.isin(departure[junctions], to_hub) & np.isin(arrival[junctions], from_hub)],
+            through_places=through_places,
+            endpoints=junctions[np.isin(junctions, through_places)],
         )
+
+    def with_pairs(self, listed: Pairs | None) -> "Roads":
+        """The same roads, for these pairs."""
+        if listed is None or listed.weights is None:
+            return replace(self, listed=listed)
+        return replace(self, listed=listed, endpoints=np.union1d(listed.sources, listed.targets))
+
+    @property
+    def has_own_trips(self) -> bool:
+        """Whether the pairs are the user's. They have weights, and may end between junctions."""
+        return self.listed is not None and self.listed.weights is not None
+
+    def pairs(self, seed: int, span: range) -> Pairs:
+        """A stretch of the study's pairs."""
+        if self.listed is not None:
+            return self.listed[span.start : span.stop]
+        return Pairs(np.arange(span.start, span.stop) + 1, *draw(self.endpoints, seed, span.start, span.stop))
 
     @property
     def features(self) -> dict[str, np.ndarray]:

@@ -148,14 +148,14 @@ LENGTH, ARC_COUNT = Sum("shortest", "length_m"), Sum("shortest", "arc_count")
 GRADE, GRADE_SQUARED = Sum("shortest", "grade"), Sum("shortest", "grade_squared")
 
 
-def ratios(with_traffic: bool) -> tuple[Ratio, ...]:
+def ratios(with_fastest: bool) -> tuple[Ratio, ...]:
     """The ratios of a study, in the paper's order."""
-    return BASIC + TRAFFIC if with_traffic else BASIC
+    return BASIC + TRAFFIC if with_fastest else BASIC
 
 
-def sums_needed(with_traffic: bool) -> list[Sum]:
+def sums_needed(with_fastest: bool) -> list[Sum]:
     """Every sum that one pair, truck and payload needs, once."""
-    of_ratios = [total for ratio in ratios(with_traffic) for total in ratio.sums]
+    of_ratios = [total for ratio in ratios(with_fastest) for total in ratio.sums]
     return list(dict.fromkeys([LENGTH, ARC_COUNT, GRADE, GRADE_SQUARED, *of_ratios]))
 
 

@@ -20,7 +20,7 @@ _TABLES = {
     "study_arcs": "(arc int, id int, source int, target int, "
     "road int, arc_count float8, grade float8, grade_squared float8)",
     "study_pairs": "(pair int, source int, target int)",
-    "study_steps": "(cost text, pair int, id int, road int)",
+    "study_steps": "(cost text, pair int, arc int, id int, road int)",
 }
 
 
@@ -32,7 +32,7 @@ def job(store: Store, record: dict[str, Any], batch: Batch, roads: Roads) -> Ite
             with tx.driver.transaction():
                 _copy_costs(tx, batch, roads)
                 inputs.check_unchanged(tx, record, batch)
-            yield Job(batch, roads, _Engine(tx, batch, _first_alike(tx, batch)))
+            yield Job(batch, roads, _Engine(tx, batch, _first_alike(tx, batch), len(roads.tails)))
         finally:
             tx.connection.invalidate()  # The tables go with the connection.
 
@@ -46,7 +46,7 @@ def _copy_costs(tx: Transaction, batch: Batch, roads: Roads) -> None:
     free_count = len(ids) - len(roads.arc_ids)
     features = {name: np.pad(column, (0, free_count)) for name, column in roads.features.items()}
     copy_in(tx, "pg_temp", "study_arcs", arcs | features)
-    for payload, speed, names, rows in inputs.pricings(batch):
+    for payload, speed, names, rows in inputs.pricings(batch, roads):
         tx.driver.execute(sql.SQL("CREATE TEMP TABLE study_priced AS SELECT * FROM {}").format(rows))
         for name in names:
             tx.run(f"CREATE TEMP TABLE {_table(payload, speed, name)} AS SELECT id, {name} FROM study_priced")
@@ -82,24 +82,37 @@ class _Engine:
     tx: Transaction
     batch: Batch
     first_alike: dict[tuple[int, str], tuple[int, str]]
+    arc_count: int
 
     def totals(self, departures: np.ndarray, arrivals: np.ndarray) -> np.ndarray:
+        self._search(departures, arrivals)
+        payloads, count = range(len(self.batch.payloads_kg)), len(arrivals)
+        return np.array([[self._total(payload, total, count) for total in self.batch.sums] for payload in payloads])
+
+    def carried(self, departures: np.ndarray, arrivals: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        carried, size = np.zeros(self.arc_count), self.batch.pairs_per_part
+        for start in range(0, len(weights), size):
+            self._search(departures[start : start + size], arrivals[start : start + size])
+            pair, arc = np.array(self.tx.run("SELECT pair, arc FROM study_steps").all(), int).reshape(-1, 2).T
+            np.add.at(carried, arc, weights[start + pair])
+        return carried
+
+    def _search(self, departures: np.ndarray, arrivals: np.ndarray) -> None:
         tx, count = self.tx, len(arrivals)
         tx.run("TRUNCATE study_pairs, study_steps")
         copy_in(tx, "pg_temp", "study_pairs", {"pair": np.arange(count), "source": departures, "target": arrivals})
         for key in dict.fromkeys(self.first_alike.values()):
             tx.run(
                 """INSERT INTO study_steps
-                   SELECT :cost, pair, a.id, a.road
-                   FROM pgr_dijkstra(CAST(:edges AS text), 'SELECT source, target FROM study_pairs', directed => true) d
+                   SELECT :cost, pair, a.arc, a.id, a.road
+                   FROM pgr_dijkstra(CAST(:edges AS text), 'SELECT DISTINCT source, target FROM study_pairs',
+                                     directed => true) d
                    JOIN study_pairs p ON (p.source, p.target) = (d.start_vid, d.end_vid)
                    JOIN study_arcs a ON a.arc = d.edge""",
                 cost=str(key),
                 edges=_edges_sql(*key),
             )
         tx.run("ANALYZE study_steps")
-        payloads = range(len(self.batch.payloads_kg))
-        return np.array([[self._total(payload, total, count) for total in self.batch.sums] for payload in payloads])
 
     def _total(self, payload: int, total: Sum, count: int) -> np.ndarray:
         is_feature = total in (ARC_COUNT, GRADE, GRADE_SQUARED)

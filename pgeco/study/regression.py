@@ -1,4 +1,4 @@
-"""The paper's linear regression and type III ANOVA, from each scenario's moments instead of its rows."""
+"""The paper's linear regression and type III ANOVA, from each case's moments instead of its rows."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ _ALIASED = 1e-10
 
 
 @dataclass(frozen=True)
-class Scenario:
+class Case:
     """The rows of one network, truck and payload."""
 
     network: str
@@ -51,17 +51,17 @@ class Fit:
     left_out: list[str]
 
 
-def fit(scenarios: Sequence[Scenario], variables: Sequence[str]) -> Fit:
+def fit(cases: Sequence[Case], variables: Sequence[str]) -> Fit:
     """Regress each response on the min-max scaled features and the dummy-coded network and truck.
 
     `variables` names the rows of the moments.
     """
-    scenarios = [scenario for scenario in scenarios if scenario.moments.count]
-    rows = sum(scenario.moments.count for scenario in scenarios)
+    cases = [case for case in cases if case.moments.count]
+    rows = sum(case.moments.count for case in cases)
     nothing = Fit(pd.DataFrame(columns=ANOVA_COLUMNS), pd.DataFrame(columns=COEFFICIENT_COLUMNS), {}, {}, list(TERMS))
     if not rows:
         return nothing
-    columns, products, baselines = _cross_products(scenarios, variables)
+    columns, products, baselines = _cross_products(cases, variables)
 
     kept: list[int] = []
     for column in range(len(columns)):
@@ -110,30 +110,30 @@ def fit(scenarios: Sequence[Scenario], variables: Sequence[str]) -> Fit:
 
 
 def _cross_products(
-    scenarios: Sequence[Scenario], variables: Sequence[str]
+    cases: Sequence[Case], variables: Sequence[str]
 ) -> tuple[list[tuple[str, str | None]], np.ndarray, dict[str, str]]:
     """The design's columns as (term, level), and ZᵀZ, where Z is the design with the responses after it."""
-    design: dict[tuple[str, str | None], np.ndarray] = {("intercept", None): np.ones(len(scenarios))}
+    design: dict[tuple[str, str | None], np.ndarray] = {("intercept", None): np.ones(len(cases))}
     baselines = {}
     for term, usual in _PAPER_BASELINES.items():
-        labels = [getattr(scenario, term) for scenario in scenarios]
+        labels = [getattr(case, term) for case in cases]
         baselines[term] = usual if usual in labels else labels[0]
         for level in dict.fromkeys(labels):
             if level != baselines[term]:
                 design[term, level] = np.array([label == level for label in labels], float)
-    payloads = np.array([scenario.payload_pct for scenario in scenarios])
+    payloads = np.array([case.payload_pct for case in cases])
     design["payload_pct", None] = (payloads - payloads.min()) / (np.ptp(payloads) or 1)
 
     picked = [variables.index(name) for name in (*_MEASURED, *RESPONSES)]
-    least = np.min([scenario.moments.least[picked] for scenario in scenarios], axis=0)
-    spread = np.max([scenario.moments.most[picked] for scenario in scenarios], axis=0) - least
+    least = np.min([case.moments.least[picked] for case in cases], axis=0)
+    spread = np.max([case.moments.most[picked] for case in cases], axis=0) - least
     # Rounding leaves a constant grade with a deviation of about 1e-9, which scaling must not blow up.
     scale = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 1e-7)
     least[len(_MEASURED) :], scale[len(_MEASURED) :] = 0, 1
 
-    means = (np.array([scenario.moments.mean[picked] for scenario in scenarios]) - least) * scale
+    means = (np.array([case.moments.mean[picked] for case in cases]) - least) * scale
     between = np.column_stack([*design.values(), means])
-    products = between.T * [scenario.moments.count for scenario in scenarios] @ between
-    within = np.sum([scenario.moments.scatter for scenario in scenarios], axis=0)[np.ix_(picked, picked)]
+    products = between.T * [case.moments.count for case in cases] @ between
+    within = np.sum([case.moments.scatter for case in cases], axis=0)[np.ix_(picked, picked)]
     products[len(design) :, len(design) :] += within * np.outer(scale, scale)
     return [*design, *((name, None) for name in _MEASURED)], products, baselines

@@ -1,15 +1,18 @@
 """A study's TOML file."""
 
 import json
+import math
 import os
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from pgeco import units
 from pgeco.errors import InputError
 from pgeco.files.toml import check_keys, read_toml
 from pgeco.network.costs import PAYLOADS, TRUCKS
+from pgeco.study import conditions
 
 _EXAMPLES = {
     "networks": '["porto"]',
@@ -17,72 +20,94 @@ _EXAMPLES = {
     "seed": "1",
     "trucks": '["hdd", "ldd"]',
     "payloads": '["30%", "15.6t"]',
-    "traffic": '"rush"',
-    "driving": '"steady"',
+    **conditions.EXAMPLES,
+    "trips": '"deliveries.csv"',
+    "weight_column": '"per_week"',
+    "distance_km": "[2, 10]",
+    "scenarios": "{}",
 }
 
 
 @dataclass(frozen=True)
 class Settings:
-    """What a study asks for. `pairs` has a count for each network. Without `driving`, each has its rules' own."""
+    """What a study asks for: `trips`, or else `pairs`, which has a count for each network.
+
+    `base` has the study's own conditions, and `scenarios` the changes that each makes to them.
+    """
 
     networks: tuple[str, ...]
     pairs: dict[str, int]
     seed: int
     trucks: tuple[str, ...]
     payloads: tuple[str, ...]
-    traffic: str | None
-    driving: str | None = None
+    base: dict[str, Any] = field(default_factory=dict)
+    trips: Any = None
+    weight_column: str | None = None
+    distance_km: tuple[float, float] | None = None
+    scenarios: dict[str, dict[str, Any]] | None = None
+
+    @property
+    def traffic(self) -> str | None:
+        """The traffic set of the base."""
+        return self.base.get("traffic")
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> "Settings":
         """Read and check a TOML file."""
         given = read_toml(path)
         try:
-            return cls.parse(given)
+            return cls.parse(given, Path(path).parent)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
 
     @classmethod
-    def parse(cls, given: Mapping[str, Any]) -> "Settings":
-        """Check the keys and values of a study."""
+    def parse(cls, given: Mapping[str, Any], folder: Path | None = None) -> "Settings":
+        """Check the keys and values of a study. The files that it names are in `folder`, and are not read yet."""
         check_keys(given, _EXAMPLES, "The study")
-        for key in ("networks", "pairs"):
-            if key not in given:
-                raise InputError(f"The study does not set {key}. Add a line such as: {key} = {_EXAMPLES[key]}")
+        given = {key: value for key, value in given.items() if value is not None}
+        _check_choice_of_pairs(given)
         networks = _words("networks", given["networks"])
+        if "trips" in given and len(networks) > 1:
+            raise InputError(f"The study has trips and {len(networks)} networks. Name the one that the trips are on.")
         payloads = _words("payloads", given.get("payloads", PAYLOADS))
         for payload in payloads:
             units.payload_kg(payload, 1)
-        traffic = given.get("traffic")
-        if traffic is not None and not (isinstance(traffic, str) and traffic):
-            raise _wrong("traffic", traffic, "the name of a traffic set")
-        driving = given.get("driving")
-        if driving not in (None, "real", "steady"):
-            raise _wrong("driving", driving, '"real" or "steady"')
+        weight_column, scenarios = given.get("weight_column"), given.get("scenarios")
+        if weight_column is not None and not (isinstance(weight_column, str) and weight_column):
+            raise _wrong("weight_column", weight_column, "a header of the table of trips")
         return cls(
             networks=networks,
-            pairs=_pairs(given["pairs"], networks),
+            pairs=_pairs(given["pairs"], networks) if "pairs" in given else {},
             seed=_whole("seed", given.get("seed", 1), least=0),
             trucks=_words("trucks", given.get("trucks", TRUCKS), fold_case=True),
             payloads=payloads,
-            traffic=traffic,
-            driving=driving,
+            base={key: conditions.read_condition(key, given.get(key), folder) for key in conditions.EXAMPLES},
+            trips=conditions.located(given.get("trips"), folder),
+            weight_column=weight_column,
+            distance_km=_band(given["distance_km"]) if "distance_km" in given else None,
+            scenarios=None if scenarios is None else conditions.read_scenarios(scenarios, folder, _EXAMPLES),
         )
 
     def as_dict(self) -> dict[str, Any]:
         """The settings as JSON has them; `parse` reads this back."""
-        return json.loads(json.dumps(asdict(self)))
+        given = {key: self.base[key] if key in self.base else getattr(self, key) for key in _EXAMPLES}
+        return json.loads(json.dumps(given | {"pairs": self.pairs or None}))
 
     def as_toml(self) -> str:
         """A file that repeats the study, with the defaults spelled out."""
         given = {key: value for key, value in self.as_dict().items() if value is not None}
-        table = []
+        tables = {}
         if len(set(self.pairs.values())) == 1:
             given["pairs"] = self.pairs[self.networks[0]]
-        else:
-            table = ["", "[pairs]", *(f"{name} = {count}" for name, count in given.pop("pairs").items())]
-        return "\n".join([*(f"{key} = {_toml(value)}" for key, value in given.items()), *table, ""])
+        elif self.pairs:
+            tables["pairs"] = given.pop("pairs")
+        if self.scenarios:
+            tables |= {f"scenarios.{_toml(name)}": changes for name, changes in given.pop("scenarios").items()}
+        return _lines(given) + "".join(f"\n[{name}]\n{_lines(table)}" for name, table in tables.items())
+
+
+def _lines(table: Mapping[str, Any]) -> str:
+    return "".join(f"{key} = {_toml(value)}\n" for key, value in table.items())
 
 
 def _toml(value: object) -> str:
@@ -94,6 +119,32 @@ def _toml(value: object) -> str:
 
 def _wrong(key: str, value: object, wanted: str) -> InputError:
     return InputError(f"{key} is {value!r}, but must be {wanted}, such as: {key} = {_EXAMPLES[key]}")
+
+
+def _check_choice_of_pairs(given: Mapping[str, Any]) -> None:
+    if "networks" not in given:
+        raise InputError(f"The study does not set networks. Add a line such as: networks = {_EXAMPLES['networks']}")
+    if "trips" in given:
+        for key in given.keys() & {"pairs", "distance_km"}:
+            raise InputError(f"The study sets both trips and {key}, which is for random pairs. Remove one.")
+    elif "pairs" not in given:
+        raise InputError(
+            f"The study does not set pairs. Add a line such as: pairs = {_EXAMPLES['pairs']}, "
+            f"or for your own: trips = {_EXAMPLES['trips']}"
+        )
+    elif "weight_column" in given:
+        raise InputError("The study sets weight_column, but random pairs have no weights. Remove it, or set trips.")
+
+
+def _band(value: Any) -> tuple[float, float]:
+    is_two_numbers = (
+        isinstance(value, list | tuple)
+        and len(value) == 2
+        and all(isinstance(km, int | float) and not isinstance(km, bool) for km in value)
+    )
+    if not (is_two_numbers and 0 <= value[0] < value[1] < math.inf):
+        raise _wrong("distance_km", value, "the least distance and a greater one")
+    return float(value[0]), float(value[1])
 
 
 def _words(key: str, value: object, fold_case: bool = False) -> tuple[str, ...]:

@@ -283,4 +283,4 @@ def test_the_first_releases_study_resumes_and_its_figures_hold(new, copy, folder
         resumed = database.run_study(settings, unfinished, engine="pgrouting")
         again = database.run_study(settings | {"driving": "steady"}, tmp_path / "new")
     for study in (resumed, again):
-        pd.testing.assert_frame_equal(study.results(), before, rtol=1e-9, atol=1e-7)
+        pd.testing.assert_frame_equal(study.results(columns=list(before)), before, rtol=1e-9, atol=1e-7)

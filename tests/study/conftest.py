@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import pgeco
-from pgeco.study import inputs, run
+from pgeco.study import plan, run
 from pgeco.study.folder import Folder
 from pgeco.study.settings import Settings
 from tests.support.maps import hilly_grid
@@ -30,15 +30,32 @@ def town(load, add_traffic):
     return add_traffic(load(hilly_grid(1), rules="paper").name, closed=0)
 
 
+@pytest.fixture(scope="session")
+def signed(load, sql, add_traffic):
+    """One-way streets, weight limits, signals, stop signs, banned turns, and turns banned only to a heavy truck."""
+    kinds = [{}] * 8 + [{"oneway": "yes"}, {"maxweight": "25"}, {"highway": "residential"}]
+    town = hilly_grid(5, size=5, tags=lambda random: kinds[random.integers(len(kinds))])
+    town.tag((2, 2), highway="traffic_signals").tag((1, 3), highway="traffic_signals").tag((3, 2), highway="stop")
+    ways = {tuple(nodes): number for number, (nodes, _) in enumerate(town.ways, 1)}
+    for x, y in [(1, 1), (2, 3)]:
+        town.restrict(ways[(x - 1, y), (x, y)], (x, y), ways[(x, y), (x + 1, y)], restriction="no_straight_on")
+    for x, y in [(1, 2), (2, 1), (2, 2), (3, 1), (3, 2), (3, 3)]:
+        ban = {"restriction__conditional": "no_straight_on @ (weight>20)"}
+        town.restrict(ways[(x, y - 1), (x, y)], (x, y), ways[(x, y), (x, y + 1)], **ban)
+    network = load(town).name
+    assert sql.execute(f"SELECT count(*) FROM pgeco_{network}.turn_bans").fetchone()[0]
+    return add_traffic(network, closed=0)
+
+
 @pytest.fixture
 def search(db, tmp_path):
     """Run a study without its report, which takes longer than a small search."""
 
     def compute(settings, output="study", engine="fast", **options):
         folder = Folder(tmp_path / output)
-        record = inputs.plan(db._store, Settings.parse(settings), engine)
+        planned = plan.make_plan(db._store, Settings.parse(settings), engine)
         with folder.locked():
-            run.compute(db._store, folder, folder.start(record), **options)
+            run.compute(db._store, folder, planned, **options)
         return pgeco.open_study(folder.path)
 
     return compute

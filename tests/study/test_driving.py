@@ -5,10 +5,11 @@ import shutil
 from functools import cache
 
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 
 import pgeco
-from pgeco.study import inputs
+from pgeco.study import amounts, plan
 from pgeco.study.ratios import BY_NAME
 from tests.study.test_report import FORMAT_1
 from tests.support.maps import Map, hilly_grid
@@ -17,23 +18,6 @@ ROUTE = """
     SELECT array_agg(coalesce(a.copy_of, a.id)), array_agg(r.length_m), array_agg(r.grade), sum(time_s), sum(co2_kg)
     FROM pgeco_{0}.vertices s, pgeco_{0}.vertices t, pgeco.route('{0}', s.geom, t.geom, 'tractor40', %s, %s, %s, %s) r
     JOIN pgeco_{0}.arcs a ON a.id = r.arc_id WHERE s.id = %s AND t.id = %s"""
-
-
-@pytest.fixture(scope="module")
-def signed(load, sql, add_traffic):
-    """One-way streets, weight limits, signals, stop signs, banned turns, and turns banned only to a heavy truck."""
-    kinds = [{}] * 8 + [{"oneway": "yes"}, {"maxweight": "25"}, {"highway": "residential"}]
-    town = hilly_grid(5, size=5, tags=lambda random: kinds[random.integers(len(kinds))])
-    town.tag((2, 2), highway="traffic_signals").tag((1, 3), highway="traffic_signals").tag((3, 2), highway="stop")
-    ways = {tuple(nodes): number for number, (nodes, _) in enumerate(town.ways, 1)}
-    for x, y in [(1, 1), (2, 3)]:
-        town.restrict(ways[(x - 1, y), (x, y)], (x, y), ways[(x, y), (x + 1, y)], restriction="no_straight_on")
-    for x, y in [(1, 2), (2, 1), (2, 2), (3, 1), (3, 2), (3, 3)]:
-        ban = {"restriction__conditional": "no_straight_on @ (weight>20)"}
-        town.restrict(ways[(x, y - 1), (x, y)], (x, y), ways[(x, y), (x, y + 1)], **ban)
-    network = load(town).name
-    assert sql.execute(f"SELECT count(*) FROM pgeco_{network}.turn_bans").fetchone()[0]
-    return add_traffic(network, closed=0)
 
 
 @pytest.mark.parametrize(("driving", "traffic"), [(None, None), ("real", "rush"), ("steady", None)])
@@ -94,7 +78,7 @@ def test_each_network_has_its_own_driving_and_both_kinds_draw_the_same_pairs(sea
 
 def test_a_folder_of_the_first_format_resumes_as_steady(load, search, tmp_path, monkeypatch, caplog):
     network = load(hilly_grid(2, size=4)).name
-    monkeypatch.setitem(inputs.PAIRS_PER_PART, "fast", 10)
+    monkeypatch.setitem(plan.PAIRS_PER_PART, "fast", 10)
     settings = {"networks": [network], "pairs": 30, "trucks": ["hdd"], "payloads": ["30%", "60%"]}
     whole = search(settings | {"driving": "steady"}, "whole")
 
@@ -105,12 +89,17 @@ def test_a_folder_of_the_first_format_resumes_as_steady(load, search, tmp_path, 
     first["networks"] = {network: {key: record["networks"][network][key] for key in first["networks"]["streets"]}}
     folder = shutil.copytree(whole.folder, tmp_path / "old")
     (folder / "study.json").write_text(json.dumps(first | {"pairs_per_part": 10}))
+    later = [*amounts.columns(with_fastest=False), "pair"]
+    for part in folder.glob("results/*"):
+        pq.write_table(pq.read_table(part).drop_columns(later), part, row_group_size=10)
     max(folder.glob("results/*")).unlink()
+    shutil.rmtree(folder / "maps")
 
-    monkeypatch.setattr(inputs, "RELEASE", "99.0")
+    monkeypatch.setattr(plan, "RELEASE", "99.0")
     with pytest.raises(pgeco.InputError, match="was steady and is now real"):
         search(settings | {"driving": "real"}, "old")
     resumed = search(settings, "old")
-    pd.testing.assert_frame_equal(resumed.results(), whole.results())
+    pd.testing.assert_frame_equal(pd.read_parquet(folder / "results"), whole.results().drop(columns=later))
+    assert resumed._folder.maps.read_example() == whole._folder.maps.read_example()
     assert resumed.settings == whole.settings
     assert "stays a study of steady driving" in caplog.text

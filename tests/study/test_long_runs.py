@@ -10,13 +10,13 @@ import pandas as pd
 import pytest
 
 import pgeco
-from pgeco.study import fast, inputs, run, workers
+from pgeco.study import fast, plan, run, workers
 from pgeco.study.folder import Folder
 from tests.support.maps import hilly_grid
 
 KILLED_RUN = """
 import json, os, pathlib, signal, sys, pgeco
-from pgeco.study import inputs
+from pgeco.study import plan
 
 def replace(draft, target, replace=pathlib.Path.replace):
     if len(list(target.parent.glob("part-*"))) == 5:
@@ -24,7 +24,7 @@ def replace(draft, target, replace=pathlib.Path.replace):
     return replace(draft, target)
 
 database = pgeco.connect()
-inputs.PAIRS_PER_PART["fast"], pathlib.Path.replace = 25, replace
+plan.PAIRS_PER_PART["fast"], pathlib.Path.replace = 25, replace
 database.run_study(json.loads(sys.argv[1]), sys.argv[2])
 """
 
@@ -32,7 +32,7 @@ database.run_study(json.loads(sys.argv[1]), sys.argv[2])
 @pytest.fixture
 def settings(town, monkeypatch):
     """A study of 16 parts."""
-    monkeypatch.setitem(inputs.PAIRS_PER_PART, "fast", 25)
+    monkeypatch.setitem(plan.PAIRS_PER_PART, "fast", 25)
     return {"networks": [town], "pairs": 190, "trucks": ["hdd", "ldd"], "payloads": ["30%", "80%"]}
 
 
@@ -44,7 +44,7 @@ def test_results_do_not_depend_on_the_workers_or_on_how_the_work_is_cut(search, 
     settings["payloads"] = ["0%", "30%", "80%"]
     alone = search(settings, "alone", threads=1)
     assert contents(search(settings, "many", threads=5)) == contents(alone)
-    monkeypatch.setitem(inputs.PAIRS_PER_PART, "fast", 1000)
+    monkeypatch.setitem(plan.PAIRS_PER_PART, "fast", 1000)
     monkeypatch.setattr(fast, "_BUDGET_BYTES", 0)
     recut = search(settings, "recut")
     assert len(contents(recut)) == 4
@@ -98,7 +98,7 @@ def test_another_engine_or_release_does_not_finish_a_study(search, settings, mon
     study = search(settings)
     with pytest.raises(pgeco.InputError, match='the engine was "fast"'):
         search(settings, engine="pgrouting")
-    monkeypatch.setattr(inputs, "RELEASE", "99.0")
+    monkeypatch.setattr(plan, "RELEASE", "99.0")
     search(settings)
     next(study.folder.glob("results/*")).unlink()
     with pytest.raises(pgeco.InputError, match=r"this is 99\.0"):

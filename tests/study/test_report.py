@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import pgeco
 from pgeco import open_study
@@ -33,7 +34,10 @@ def test_a_study_from_the_command_line(cli, sql, town, tmp_path, name):
     long = rows.melt(LABELS[:3], list(BY_NAME), "ratio")
     expected = long.groupby(LABELS).value.describe()[["count", "mean", "std", "25%", "50%", "75%"]]
     summary = pd.read_csv(folder / "summary.csv")
-    assert list(summary) == [*LABELS, "n", "mean", "std", "q1", "median", "q3"]
+    assert list(summary) == [*LABELS, "n", "mean", "std", "q1", "median", "q3", "ci_low", "ci_high"]
+    # The town has 32 junctions.
+    margin = stats.t.ppf(0.975, 79) * expected["std"] * np.sqrt(1 / 80 - 1 / (32 * 31))
+    expected = expected.assign(low=expected["mean"] - margin, high=expected["mean"] + margin)
     np.testing.assert_allclose(summary.set_index(LABELS).loc[expected.index], expected, atol=1e-9)
     found = sql.execute(f"SELECT {', '.join(summary)} FROM pgeco.study_summaries WHERE study = %s", [name])
     in_database = pd.DataFrame(found.fetchall(), columns=list(summary)).set_index(LABELS)
@@ -46,11 +50,15 @@ def test_a_study_from_the_command_line(cli, sql, town, tmp_path, name):
     assert saving in " ".join(printed.split())
     assert "19.40 to 26.02" in page
     assert re.search(r"It covers [78]\d\.\d% of the road length\. Roads without", page)
+    assert all(
+        words in page for words in ("Free flow beside traffic", "An example trip", "<td>14,000</td><td>5,500</td>")
+    )
+    assert "3.6 in the paper" in page
     assert all(ratio in page for ratio in BY_NAME)
     assert not re.search(r"\bnan\b|href=|<script|@import", re.sub(r'src="data:[^"]*"', "", page))
     embedded = {base64.b64decode(url.split(",")[1]) for url in re.findall(r'src="([^"]*)"', page)}
     assert embedded == {path.read_bytes() for path in folder.glob("figures/*.svg")}
-    assert len(embedded) == 11
+    assert len(embedded) == 14
     assert all(ElementTree.fromstring(svg).tag.endswith("svg") for svg in embedded)
     in_traffic = b"".join(path.read_bytes() for path in folder.glob("figures/traffic-*")).decode()
     assert all(BY_NAME[ratio].change.replace(">", "&gt;") in in_traffic for ratio in list(BY_NAME)[13:])
@@ -77,10 +85,16 @@ def test_a_folder_of_the_first_format_opens_without_a_database(cli, tmp_path, mo
     folder = shutil.copytree(FORMAT_1, tmp_path / "old")
     monkeypatch.setenv("PGECO_DB", "not a database")
     cli("study", "report", folder)
-    pd.testing.assert_frame_equal(pd.read_csv(folder / "summary.csv"), pd.read_csv(FORMAT_1 / "summary.csv"))
+    summary = pd.read_csv(folder / "summary.csv")
+    pd.testing.assert_frame_equal(summary.iloc[:, :-2], pd.read_csv(FORMAT_1 / "summary.csv"))
+    assert (summary.ci_high > summary["mean"])[summary["std"] > 1e-9].all()
+    old = open_study(folder)
+    assert (len(old.amounts), len(old.scenarios), len(old.shifts)) == (0, 0, 0)
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert "4.11 to 10.15" in page
     assert "not like for like" in page
+    assert "before pgeco kept absolute amounts" in page
+    assert "does not record how much" in page
 
     record = json.loads((folder / "study.json").read_text())
     (folder / "study.json").write_text(json.dumps(record | {"format": 99}))
@@ -133,3 +147,14 @@ def test_a_truck_that_can_go_nowhere_is_reported(db, sql, load, tmp_path, name, 
     assert "left 2 of" in (study.folder / "report.html").read_text(encoding="utf-8")
     query = "SELECT DISTINCT n, mean FROM pgeco.study_summaries WHERE study = %s AND truck = 'hdd'"
     assert sql.execute(query, [name]).fetchall() == [(0, None)]
+
+
+def test_the_report_says_how_much_road_the_papers_rules_dropped(db, load, tmp_path):
+    # Of 2 km, the 200 m from b to c are too steep, which cuts off the 300 m beyond.
+    town = Map(a=(0, 0), b=(1000, 0), n=(1000, 500), c=(1200, 0), d=(1300, 0)).way("ab").way("bn").way("bc").way("cd")
+    town.nodes["e"] = (1200, 200)
+    town.way("ce").ground(lambda x, y: 100 + np.clip(x - 1050, 0, 100) / 2)
+    settings = {"networks": [load(town, rules="paper").name], "pairs": 2, "trucks": ["ldd"], "payloads": ["60%"]}
+    page = (db.run_study(settings, tmp_path).folder / "report.html").read_text(encoding="utf-8")
+    assert "dropped 25.0% of the road length: of 2.0 km, 0.2 km for being steeper than 10%, and 0.3 km" in page
+    assert "<td>1.5</td><td>0.2</td><td>0.3</td><td>0.0</td><td>25.0</td>" in page

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import pgeco
-from pgeco.study import inputs
+from pgeco.study import plan
 from tests.support.maps import Map, hilly_grid
 
 FIRST_TABLE = """
@@ -50,7 +50,9 @@ def test_every_column_equals_brute_force_over_all_paths(load, sql, search, add_t
     settings = {"networks": [network], "pairs": 60, "trucks": ["mdd"], "payloads": ["2.5t", "80%"], "traffic": traffic}
     rows = search(settings).results()
     names = (FIRST_TABLE + SECOND_TABLE * bool(traffic)).split()
-    assert list(rows) == [*KEYS, *FEATURES, *names]
+    trips = ["greenest_dynamic", "shortest_static", *["fastest_limit"] * bool(traffic)]
+    amounts = [f"{trip}_{quantity}" for trip in trips for quantity in ("co2_kg", "fuel_l", "time_h", "length_km")]
+    assert list(rows) == [*KEYS, *FEATURES, *names, *amounts, "pair"]
     assert rows.payload_pct.value_counts().to_dict() == {20: 60, 80: 60}
 
     arcs = sql.execute(f"SELECT source, target, id, length_m, grade FROM pgeco_{network}.arcs ORDER BY id").fetchall()
@@ -68,6 +70,12 @@ def test_every_column_equals_brute_force_over_all_paths(load, sql, search, add_t
             paths = [[arc[2] for arc in path] for path in nx.all_simple_edge_paths(graph, row["source"], row["target"])]
             best = {name: paths[np.argmin([of[path].sum() for path in paths])] for name, of in minimised.items()}
             expected = {name: ratio(name, best, cost, length_m) for name in names}
+            for trip in trips:
+                path, speed = trip.rsplit("_", 1)
+                driven = best[trip if trip in best else path]
+                co2_kg, time_s = (cost[speed][kind][driven].sum() for kind in ("co2", "time"))
+                expected |= {f"{trip}_co2_kg": co2_kg, f"{trip}_fuel_l": co2_kg / 2.67, f"{trip}_time_h": time_s / 3600}
+                expected[f"{trip}_length_km"] = length_m[driven].sum() / 1000
             expected["shortest_m"] = length_m[best["shortest"]].sum()
             expected["rise_m"] = height_m[row["target"]] - height_m[row["source"]]
             expected["grade_std"] = grade[best["shortest"]].std()
@@ -121,7 +129,7 @@ def awkward_town():
 )
 def test_the_engines_agree(load, search, add_traffic, monkeypatch, rules, driving, traffic):
     network = add_traffic(load(awkward_town(), rules=rules).name, closed=0.01)
-    monkeypatch.setitem(inputs.PAIRS_PER_PART, "pgrouting", 130)
+    monkeypatch.setitem(plan.PAIRS_PER_PART, "pgrouting", 130)
     settings = {"networks": [network], "pairs": 250, "trucks": ["hdd"], "payloads": ["10%", "90%"], "traffic": traffic}
     fast, reference = (search(settings | {"driving": driving}, engine, engine) for engine in ("fast", "pgrouting"))
     assert fast.pairs.routed.min() > 100

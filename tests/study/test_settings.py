@@ -2,6 +2,7 @@ import csv
 import os
 import subprocess
 import tomllib
+from datetime import datetime
 
 import pytest
 
@@ -28,6 +29,14 @@ def test_the_defaults_are_the_papers():
             "traffic": "rush",
             "driving": "real",
         },
+        LEAST | {"distance_km": [0, 2.5], "scenarios": {}, "avoid_ways": [7], "depart": datetime(2026, 3, 2, 7, 30)},
+        {
+            "networks": ["a"],
+            "trips": "C:\\my trips.csv",
+            "weight_column": "per week",
+            "traffic": "rush",
+            "scenarios": {'Praça "X". 🚚': {"traffic": False, "avoid": "x.kml"}, "flat": {"max_grade_pct": 5}},
+        },
     ],
 )
 def test_written_settings_read_back(given):
@@ -52,6 +61,18 @@ def test_written_settings_read_back(given):
         ({"payloads": ["60"]}, "needs a number and a unit"),
         ({"traffic": True}, "name of a traffic set"),
         ({"driving": "gentle"}, '"real" or "steady"'),
+        ({"trips": "a.csv"}, "both trips and pairs"),
+        ({"trips": "a.csv", "pairs": None, "distance_km": [1, 2]}, "both trips and distance_km"),
+        ({"trips": "a.csv", "pairs": None, "networks": ["a", "b"]}, "2 networks"),
+        ({"weight_column": "n"}, "random pairs have no weights"),
+        *(({"distance_km": band}, "least distance") for band in (5, [5], [5, 2], [-1, 2], ["1", "2"], [0, 1e999])),
+        ({"scenarios": [{"name": "a"}]}, "a table of its own"),
+        ({"scenarios": {"traffic": "rush"}}, "a table of its own"),
+        ({"scenarios": {"Base": {}}}, "study's own conditions"),
+        ({"scenarios": {"a\nb": {}}}, "up to 40"),
+        ({"scenarios": {"a": {"avoids": "x"}}}, "Did you mean 'avoid'"),
+        ({"scenarios": {"a": {"trucks": ["ldd"]}}}, "Move it above"),
+        ({"scenarios": {"a": {"depart": "7:30"}}}, "In the scenario 'a', depart is '7:30'"),
     ],
 )
 def test_a_mistake_is_named(change, message):

@@ -5,7 +5,7 @@ from statsmodels.formula.api import ols
 from statsmodels.stats.anova import anova_lm
 
 from pgeco.study.describe import QUANTILES, Moments, describe
-from pgeco.study.regression import RESPONSES, Scenario, fit
+from pgeco.study.regression import RESPONSES, Case, fit
 
 MEASURED = ["grade_std", "rise_m", "shortest_m"]
 VARIABLES = [*RESPONSES, *MEASURED]
@@ -35,11 +35,11 @@ def made_up_rows(networks, trucks, payloads):
 
 
 def fitted(rows):
-    scenarios = []
+    cases = []
     for labels, some in rows.groupby(["network", "truck", "payload_pct"], sort=False):
-        scenarios.append(Scenario(*labels, Moments.empty(len(VARIABLES))))
-        scenarios[-1].moments.add(some[VARIABLES].to_numpy().T)
-    return fit(scenarios, VARIABLES)
+        cases.append(Case(*labels, Moments.empty(len(VARIABLES))))
+        cases[-1].moments.add(some[VARIABLES].to_numpy().T)
+    return fit(cases, VARIABLES)
 
 
 @pytest.mark.parametrize(

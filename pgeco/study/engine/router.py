@@ -23,6 +23,7 @@ class Router:
             raise ValueError(f"The engine takes up to {MAX_LANES} costs, none of them negative or NaN.")
         self._rank, self._parent, self._depth = hierarchy.rank, hierarchy.parent, hierarchy.depth
         self._road = np.array(road if len(np.unique(road)) < len(road) else [], np.int64)
+        self._arc_count = len(costs)
         first, head = hierarchy.first, hierarchy.head
 
         shape = 2 * len(head), -(-costs.shape[1] // WIDTH) * WIDTH
@@ -57,6 +58,20 @@ class Router:
         The sum `(lane, other, column)` adds up that column of `values`, which are finite, over the arcs of the
         lane's least-cost path. Unless `other` is None, it leaves out the arcs of that other lane's path.
         """
+        return self._search(sources, targets, values, sums, None)[0]
+
+    def carried(self, sources: np.ndarray, targets: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """For each arc, the total weight of the pairs whose path in the first lane drives it."""
+        return self._search(sources, targets, np.zeros((self._arc_count, 1)), [(0, None, 0)], weights)[1]
+
+    def _search(
+        self,
+        sources: np.ndarray,
+        targets: np.ndarray,
+        values: np.ndarray,
+        sums: Sequence[tuple[int, int | None, int]],
+        weights: np.ndarray | None,
+    ) -> tuple[np.ndarray, np.ndarray]:
         wanted = np.array([1 << lane for lane, _, _ in sums])
         avoided = np.array([0 if other is None else 1 << other for _, other, _ in sums])
         table = np.array([wanted, avoided, [column for _, _, column in sums]], np.int64)
@@ -64,6 +79,7 @@ class Router:
         # Neighbouring sources climb through the same shortcuts, which then stay in the cache.
         order = np.argsort(self._rank[sources], kind="stable")
         totals, routed = np.zeros((len(order), len(sums))), np.zeros(len(order), np.int64)
+        carried = np.zeros(0 if weights is None else self._arc_count)
         search(
             self._rank[sources[order]],
             self._rank[targets[order]],
@@ -78,6 +94,8 @@ class Router:
             table,
             totals,
             routed,
+            np.zeros(0) if weights is None else weights[order].astype(float),
+            carried,
         )
         totals[routed[:, None] & wanted == 0] = np.nan
-        return totals[np.argsort(order)]
+        return totals[np.argsort(order)], carried

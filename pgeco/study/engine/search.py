@@ -144,10 +144,13 @@ def search(
     sums: np.ndarray,
     totals: np.ndarray,
     routed: np.ndarray,
+    weights: np.ndarray,
+    carried: np.ndarray,
 ) -> None:
     """Fill a row of `totals` for each pair, and `routed` with the bit mask of the lanes that have a path.
 
     A column of `sums` is (bit of its lane, bit of the lane to leave out, column of `values`). `road` may be empty.
+    So may `weights`; otherwise each pair's is added to `carried` on the arcs of the first lane's path.
     """
     lanes = up[2].shape[1]
     forward, backward = np.empty((height, lanes), np.float64), np.empty((height, lanes), np.float64)
@@ -182,3 +185,6 @@ def search(
         count = _unpack(stack, size, expansions, used_by, arcs)
         _collect(arcs, count, road, used_by, masks)
         _add_up(arcs, count, masks, values, sums, run, totals[pair])
+        if len(weights):
+            for index in range(count):
+                carried[arcs[index]] += weights[pair] * (masks[index, 0] & 1)

@@ -15,6 +15,8 @@ class Range(NamedTuple):
 
 
 PAYLOAD_PCT = 60
+# Its first ANOVA table's residuals. Their root mean square is 0.036, so the ratios there are fractions, not percent.
+RESIDUAL_SUM_SQ, RESIDUAL_DF = 71_983, 55_415_417
 TRUCKS = ("hdd", "mdd", "ldd")
 
 # Section 4: the range over its cities, at 60% payload.

@@ -28,6 +28,8 @@ _STYLE = {
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
     "grid.color": "#e6e6e6",
+    "text.parse_math": False,  # A scenario's name may have dollar signs.
+    "savefig.dpi": 170,  # For the roads of the maps.
     "svg.hashsalt": "pgeco",  # The same study gives the same file.
 }
 # Sizes in inches. Fixed margins draw several times faster than a layout engine.
@@ -43,17 +45,17 @@ def style() -> Iterator[None]:
         yield
 
 
-def by_network(base: pd.DataFrame, ratios: Sequence[str]) -> bytes:
+def by_network(usual: pd.DataFrame, ratios: Sequence[str]) -> bytes:
     """Box plots with a row for each network, and in it a box for each truck."""
-    networks, trucks = list(base.network.unique()), list(base.truck.unique())
+    networks, trucks = list(usual.network.unique()), list(usual.truck.unique())
     row_height = (0.2 if len(networks) <= 6 else 0.09) * (len(trucks) + 1)
     margin = 0.25 + 0.075 * max(map(len, networks))
     figure, panels = _panels(ratios, trucks, max(row_height * len(networks), 0.9), margin)
     for position, (axes, ratio) in enumerate(zip(panels, ratios, strict=True)):
-        _boxes(axes, base[base.ratio == ratio], "network", networks, upright=False)
+        _boxes(axes, usual[usual.ratio == ratio], "network", networks, upright=False)
         axes.set_yticks(range(len(networks)) if position % 2 == 0 else [], networks if position % 2 == 0 else [])
         axes.set_ylim(len(networks) - 0.5, -0.5)
-    return _svg(figure)
+    return svg(figure)
 
 
 def boxes_by_payload(statistics: pd.DataFrame, ratios: Sequence[str]) -> bytes:
@@ -65,7 +67,7 @@ def boxes_by_payload(statistics: pd.DataFrame, ratios: Sequence[str]) -> bytes:
         step = -(-len(payloads) // 10)
         axes.set_xticks(range(0, len(payloads), step), [f"{pct:.3g}" for pct in payloads[::step]])
         axes.set(xlim=(-0.5, len(payloads) - 0.5), xlabel="payload, % of capacity")
-    return _svg(figure)
+    return svg(figure)
 
 
 def means_by_payload(statistics: pd.DataFrame, ratios: Sequence[str]) -> bytes:
@@ -80,26 +82,49 @@ def means_by_payload(statistics: pd.DataFrame, ratios: Sequence[str]) -> bytes:
         axes.set_xlabel("payload, % of capacity")
         low, high = axes.get_ylim()
         axes.set_ylim(min(low, 0), max(high, 0))
-    return _svg(figure)
+    return svg(figure)
 
 
-def path_against_speed(base: pd.DataFrame) -> bytes:
+def path_against_speed(usual: pd.DataFrame) -> bytes:
     """What the path alone saves against what the speed alone saves, with a point for each network and truck."""
-    figure, (axes,) = _grid(1, base.truck.unique(), 3.6, 0.6)
-    means = base.pivot(index=["truck", "network"], columns="ratio", values="mean")[[PATH_ALONE, SPEED_ALONE]]
-    for number, truck in enumerate(base.truck.unique()):
+    figure, (axes,) = _grid(1, usual.truck.unique(), 3.6, 0.6)
+    means = usual.pivot(index=["truck", "network"], columns="ratio", values="mean")[[PATH_ALONE, SPEED_ALONE]]
+    for number, truck in enumerate(usual.truck.unique()):
         axes.plot(*means.loc[truck].to_numpy().T, "o", color=_colour(number), markersize=7, clip_on=False)
-    if base.network.nunique() <= 4:
+    if usual.network.nunique() <= 4:
         for (_, network), point in means.dropna().iterrows():
             axes.annotate(network, tuple(point), (0, 7), textcoords="offset points", ha="center", size=8)
     right, top = 1.2 * means.fillna(0).max().clip(lower=0.1)
+    # Each side of the line needs room for its words.
+    right, top = max(right, top / 4), max(top, right / 4)
     axes.axline((0, 0), slope=1, color="#888888", linestyle="--", linewidth=1)
     axes.text(0.01, 0.97, "speed saves more", transform=axes.transAxes, va="top", color="#555555", style="italic")
     axes.text(0.99, 0.03, "path saves more", transform=axes.transAxes, ha="right", color="#555555", style="italic")
     axes.set(xlim=(0, right), ylim=(0, top), xlabel=f"CO₂ saved by the path alone, % ({BY_NAME[PATH_ALONE].change})")
     axes.set_title(f"CO₂ saved by the speed alone, %\n{BY_NAME[SPEED_ALONE].change}")
     axes.grid()
-    return _svg(figure)
+    return svg(figure)
+
+
+def scenarios_beside_base(compared: pd.DataFrame, ratios: Sequence[str]) -> bytes:
+    """For one network, a row for each scenario, and in it a stroke for each truck from the base's mean to its own."""
+    scenarios, trucks = list(compared.scenario.unique()), list(compared.truck.unique())
+    margin = 0.25 + 0.075 * max(map(len, scenarios))
+    figure, panels = _panels(ratios, trucks, max(0.2 * (len(trucks) + 1) * len(scenarios), 0.7), margin)
+    for position, (axes, ratio) in enumerate(zip(panels, ratios, strict=True)):
+        for row in compared[compared.measure == ratio].itertuples():
+            number = trucks.index(row.truck)
+            at, colour = scenarios.index(row.scenario) + (number + 1) / (len(trucks) + 1) - 0.5, _colour(number)
+            for interval in ([row.base_ci_low, row.base_ci_high], [row.ci_low, row.ci_high]):
+                axes.plot(interval, [at, at], color=colour, linewidth=8, alpha=0.2, solid_capstyle="butt")
+            axes.plot([row.base_mean, row.mean], [at, at], color=colour, linewidth=1)
+            axes.plot(row.base_mean, at, "o", color=colour, markerfacecolor="white", markersize=7)
+            axes.plot(row.mean, at, "o", color=colour, markersize=5)
+        axes.set_yticks(range(len(scenarios)) if position % 2 == 0 else [], scenarios if position % 2 == 0 else [])
+        low, high = axes.get_xlim()
+        axes.set(xlim=(min(low, 0), max(1.04 * high, 0.01)), ylim=(len(scenarios) - 0.5, -0.5))
+        axes.grid(axis="x")
+    return svg(figure)
 
 
 def _colour(number: int) -> str:
@@ -156,7 +181,8 @@ def _boxes(axes: Axes, rows: pd.DataFrame, key: str, groups: Sequence[object], *
     set_limits(min(limits[0], -0.01), max(limits[1], 0.01))
 
 
-def _svg(figure: Figure) -> bytes:
+def svg(figure: Figure) -> bytes:
+    """The figure's file."""
     drawn = io.BytesIO()
     figure.savefig(drawn, format="svg", metadata={"Date": None, "Creator": None})
     return drawn.getvalue()

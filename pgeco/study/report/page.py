@@ -3,17 +3,18 @@
 import base64
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jinja2
 import pandas as pd
 
 from pgeco.files.atomic import replacing
 from pgeco.study import regression
-from pgeco.study.analysis import Analysis
+from pgeco.study.analysis import Analysis, at_usual_payload
+from pgeco.study.folder import Folder
 from pgeco.study.paper import published
 from pgeco.study.ratios import BASIC, BY_NAME, TRAFFIC, ratios
-from pgeco.study.report import figures, words
+from pgeco.study.report import cautions, figures, map_figures, phrases, scenario_words, tables, words
 
 _SAVINGS = [ratio.name for ratio in BASIC[:4]]
 _PATHS = [ratio.name for ratio in BASIC[8:11]]
@@ -25,6 +26,7 @@ _IN_TRAFFIC = {
     "paths": ("How the paths differ", [TRAFFIC[7].name, TRAFFIC[8].name, BASIC[10].name]),
     "asymptotic": ("The asymptotic path", [TRAFFIC[6].name, BASIC[6].name, BASIC[11].name]),
 }
+_IN_SCENARIOS = [words.BOTH, words.SPEED_ALONE, TRAFFIC[0].name, TRAFFIC[2].name, TRAFFIC[9].name, TRAFFIC[7].name]
 _SIGNS = {"positive": "+", "negative": "−", "mixed": "±"}
 
 
@@ -42,29 +44,44 @@ class Picture(NamedTuple):
         return "data:image/svg+xml;base64," + base64.b64encode(self.svg).decode()
 
 
-def write(analysis: Analysis, folder: Path) -> Path:
+def write(analysis: Analysis, study: Folder) -> Path:
     """Write the figures and the page, and return the page's path."""
+    folder = study.path
     with figures.style():
-        pictures = list(_pictures(analysis)) if analysis.pairs.routed.any() else []
+        pictures = list(_example(study))
+        scenarios = list(_scenarios(analysis, study))
+        pictures += _scenario_pictures(analysis)
+        pictures += [each["map"] for each in scenarios if each["map"]]
+        pictures += _pictures(analysis) if analysis.pairs.routed.any() else []
     (folder / "figures").mkdir(exist_ok=True)
     for picture in pictures:
         with replacing(folder / "figures" / f"{picture.name}.svg") as draft:
             draft.write_bytes(picture.svg)
 
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
-    environment.filters |= {"number": words.number, "span": words.span, "listed": words.listed}
-    in_traffic = analysis.settings.traffic is not None
-    html = environment.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8")).render(
+    for phrase in ("number", "amount", "count", "with_margin", "span", "listed", "trips"):
+        environment.filters[phrase] = getattr(phrases, phrase)
+    environment.filters |= {"conditions": scenario_words.conditions, "road_km": cautions.road_km}
+    html = environment.get_template("page.html").render(
         analysis=analysis,
         findings=words.findings(analysis),
-        cautions=words.cautions(analysis),
-        base_payload=words.base_payload(analysis.base),
+        cautions=cautions.cautions(analysis),
+        usual_payload=phrases.payload(analysis.usual),
         pictures=pictures,
         comparisons=list(_beside_the_paper(analysis)),
-        ratios=ratios(in_traffic),
-        means=dict(list(analysis.base.groupby(["ratio", "truck"])["mean"])),
+        ratios=ratios(analysis.record["with_fastest"]),
+        amounts=tables.of_amounts(analysis),
+        quantities=tables.QUANTITIES,
+        scenarios=scenarios,
+        truck_parameters=list(tables.of_trucks(analysis.record)),
+        published=published,
+        means=dict(list(analysis.usual.groupby(["ratio", "truck"]))),
         responses=[BY_NAME[name] for name in regression.RESPONSES],
         tests={name: list(rows.itertuples()) for name, rows in analysis.fit.anova.groupby("response")},
         ranks=_ranks(analysis),
@@ -76,14 +93,57 @@ def write(analysis: Analysis, folder: Path) -> Path:
     return folder / "report.html"
 
 
+def _example(study: Folder) -> Iterator[Picture]:
+    if example := study.maps.read_example():
+        caption = (
+            f"{example['truck'].upper()} at {example['payload_pct']:.4g}% payload on {example['network']}, from vertex "
+            f"{example['source']} to vertex {example['target']}. Of the trips whose paths differ, it was chosen for "
+            "its middling length and a saving near the mean."
+        )
+        backdrop = study.maps.read_backdrop(example["network"])
+        yield Picture("example", "example-trip", caption, map_figures.example_trip(example, backdrop))
+
+
+def _scenario_pictures(analysis: Analysis) -> Iterator[Picture]:
+    compared = at_usual_payload(analysis.scenarios)
+    for network, rows in compared[compared.n > 0].groupby("network", sort=False):
+        caption = (
+            f"Mean ratios on {network} at {phrases.payload(rows)}: a ring for the base, and a dot for the scenario. "
+            "Pale bars are the 95% intervals."
+        )
+        yield Picture("scenarios", f"scenarios-{network}", caption, figures.scenarios_beside_base(rows, _IN_SCENARIOS))
+
+
+def _scenarios(analysis: Analysis, study: Folder) -> Iterator[dict[str, Any]]:
+    """The tables and the map of each scenario on each network, for the first truck."""
+    compared = at_usual_payload(analysis.scenarios)
+    for network, rows in compared[compared.truck == analysis.settings.trucks[0]].groupby("network", sort=False):
+        shifts, backdrop = study.maps.read_shifts([network]), study.maps.read_backdrop(network)
+        for number, scenario in enumerate(analysis.record["scenarios"][1:], 1):
+            name, section = scenario["name"], f"shifts-{network}-{number}"
+            own, roads = rows[rows.scenario == name], shifts[shifts.scenario == name]
+            co2, picture = next(own[own.measure == scenario_words.CO2].itertuples()), None
+            if (roads.change_co2_kg[roads.length_m > 0] != 0).any():
+                weighted = ", each times its weight" if co2.weight != co2.n else ""
+                caption = (
+                    f"Where the CO₂ moves in {name!r}: the greenest paths of {phrases.trips(co2.n)}{weighted}, with "
+                    f"both directions of a road together. The figures are in maps/{study.maps.shifts(network).name}."
+                )
+                drawn = map_figures.shift_map(roads, backdrop, scenario["options"].get("avoid"))
+                picture = Picture(section, section, caption, drawn)
+            labels = {"name": name, "network": network, "conditions": scenario_words.conditions(scenario), "co2": co2}
+            listed = tables.of_roads(roads) if picture else []
+            yield labels | tables.of_scenario(own) | {"section": section, "map": picture, "roads": listed}
+
+
 def _pictures(analysis: Analysis) -> Iterator[Picture]:
-    base, statistics = analysis.base, analysis.statistics
+    usual, statistics = analysis.usual, analysis.statistics
     for network, rows in statistics.groupby("network", sort=False) if analysis.settings.traffic else ():
         for topic, (title, names) in _IN_TRAFFIC.items():
             caption = f"{title} in traffic on {network}, by payload and truck."
             yield Picture("traffic", f"traffic-{topic}-{network}", caption, figures.boxes_by_payload(rows, names))
-    at_base = f"by network and truck, at {words.base_payload(base)}."
-    band = " Lines average the networks; bands run from the least to the greatest." * (base.network.nunique() > 1)
+    at_usual = f"by network and truck, at {phrases.payload(usual)}."
+    band = " Lines average the networks; bands run from the least to the greatest." * (usual.network.nunique() > 1)
     topics = {
         "savings": (_SAVINGS, "CO₂ saved", "The effect of payload on the mean saving."),
         "paths": (
@@ -98,10 +158,10 @@ def _pictures(analysis: Analysis) -> Iterator[Picture]:
         ),
     }
     for topic, (names, boxes, lines) in topics.items():
-        yield Picture(topic, topic, f"{boxes} {at_base}", figures.by_network(base, names))
+        yield Picture(topic, topic, f"{boxes} {at_usual}", figures.by_network(usual, names))
         if topic == "savings":
-            caption = f"Path against speed: the mean savings, {at_base} The dashed line marks equal savings."
-            yield Picture(topic, "path-against-speed", caption, figures.path_against_speed(base))
+            caption = f"Path against speed: the mean savings, {at_usual} The dashed line marks equal savings."
+            yield Picture(topic, "path-against-speed", caption, figures.path_against_speed(usual))
         if len(analysis.settings.payloads) > 1:
             yield Picture(topic, f"{topic}-by-payload", lines + band, figures.means_by_payload(statistics, names))
 
@@ -109,19 +169,19 @@ def _pictures(analysis: Analysis) -> Iterator[Picture]:
 def _beside_the_paper(analysis: Analysis) -> Iterator[dict[str, object]]:
     """Each published range that this study has rows for, with the range of those rows."""
     in_traffic = analysis.settings.traffic is not None
-    rows = analysis.statistics if in_traffic else analysis.base
+    rows = analysis.statistics if in_traffic else analysis.usual
     for known in published.NEW_YORK if in_traffic else published.CITIES:
         trucks: Sequence[str] = [known.truck] if known.truck else published.TRUCKS
         some = rows[(rows.ratio == known.ratio) & rows.truck.isin(trucks) & (rows.n > 0)]
         if len(some):
-            paper = f"up to {known.high:.2f}" if known.low is None else words.span([known.low, known.high], 2)
+            paper = f"up to {known.high:.2f}" if known.low is None else phrases.span([known.low, known.high], 2)
             yield {
                 "ratio": BY_NAME[known.ratio],
                 "truck": (known.truck or "").upper() or "all",
                 "statistic": known.statistic,
                 "paper": paper,
                 "note": known.note,
-                "here": words.span(some[known.statistic], 2),
+                "here": phrases.span(some[known.statistic], 2),
             }
 
 

@@ -1,11 +1,10 @@
-"""A study's findings and cautions, as sentences."""
-
-from collections.abc import Iterable
+"""A study's findings, as sentences."""
 
 import pandas as pd
 
-from pgeco.study.analysis import Analysis
-from pgeco.study.paper import published
+from pgeco.study.analysis import Analysis, at_usual_payload
+from pgeco.study.report import scenario_words
+from pgeco.study.report.phrases import amount, count, digits_for, listed, number, payload, span, trips
 
 BOTH = "co2_shortest_static_to_greenest_dynamic"
 PATH_ALONE = "co2_shortest_static_to_greenest_static"
@@ -22,56 +21,33 @@ FEATURES = {
 }
 
 
-def number(value: float, digits: int = 1) -> str:
-    """A figure with a real minus sign, and a dash where there is none."""
-    return "–" if pd.isna(value) else f"{value:z,.{digits}f}".replace("-", "−")
-
-
-def span(values: Iterable[float], digits: int = 1) -> str:
-    """The least and the greatest of some figures."""
-    known = [value for value in values if pd.notna(value)] or [float("nan")]
-    return " to ".join(dict.fromkeys(number(value, digits) for value in (min(known), max(known))))
-
-
-def listed(words: Iterable[str]) -> str:
-    """a, b and c."""
-    *first, last = words
-    return f"{', '.join(first)} and {last}" if first else last
-
-
-def base_payload(rows: pd.DataFrame) -> str:
-    """The payload of these rows of the base case."""
-    loads = rows.groupby("truck", sort=False).payload_pct.first()
-    if loads.nunique() == 1:
-        return f"{loads.iloc[0]:.4g}% payload"
-    return "a payload of " + listed(f"{pct:.4g}% for {truck.upper()}" for truck, pct in loads.items())
-
-
 def findings(analysis: Analysis) -> list[str]:
     """What the study found. A range of figures runs over the networks' means."""
-    base = analysis.base[analysis.base.n > 0]
-    if base.empty:
-        return _unroutable(analysis)
-    truck = base.truck.iloc[0]
-    first = base[base.truck == truck]
+    usual = analysis.usual[analysis.usual.n > 0]
+    if usual.empty:
+        return [*scenario_words.findings(analysis), *_unroutable(analysis)]
+    truck = usual.truck.iloc[0]
+    first = usual[usual.truck == truck]
 
     def mean(ratio: str, rows: pd.DataFrame = first, sign: int = 1) -> str:
         return span(sign * rows[rows.ratio == ratio]["mean"]) + "%"
 
-    trucks = {name.upper(): rows for name, rows in base.groupby("truck", sort=False)}
-    networks, both = base.network.unique(), first[first.ratio == BOTH].set_index("network")
+    by_truck = {name.upper(): rows for name, rows in usual.groupby("truck", sort=False)}
+    networks, both = usual.network.unique(), first[first.ratio == BOTH].set_index("network")
     where = f"On {listed(networks)}" if len(networks) <= 3 else f"On {len(networks)} networks"
     where += " in traffic" if analysis.settings.traffic else ""
     found = [
-        f"{where}, at {base_payload(base)}, the greenest path at dynamic speed emits less CO₂ than the shortest path "
-        f"at static speed by a mean of {listed(f'{mean(BOTH, rows)} for {name}' for name, rows in trucks.items())}. "
+        f"{where}, at {payload(usual)}, the greenest path at dynamic speed emits less CO₂ than the shortest path "
+        f"at static speed by a mean of {listed(f'{mean(BOTH, rows)} for {name}' for name, rows in by_truck.items())}. "
         f"A quarter of {truck.upper()} trips save {span(both.q3)}% or more."
     ]
     if len(both) > 1 and number(both["mean"].min()) != number(both["mean"].max()):
         found[0] += f" {truck.upper()} saves most on {both['mean'].idxmax()} and least on {both['mean'].idxmin()}."
+    found[0] += _precision(usual[usual.ratio == BOTH])
+    found += _amounts(analysis, truck)
     found.append(
         f"For {truck.upper()}, the path alone saves {mean(PATH_ALONE)}, and dynamic speed a further "
-        f"{mean(SPEED_ALONE)}. {_path_or_speed(trucks)}".strip()
+        f"{mean(SPEED_ALONE)}. {_path_or_speed(by_truck)}".strip()
     )
     rows = analysis.statistics
     rows = rows[(rows.truck == truck) & (rows.n > 0)]
@@ -83,15 +59,54 @@ def findings(analysis: Analysis) -> list[str]:
         "path's length. The asymptotic path, which is the best for an endless load, emits "
         f"{mean('co2_greenest_dynamic_to_asymptotic_dynamic', sign=-1)} more than the greenest."
     )
-    if analysis.settings.traffic:
+    if analysis.record["with_fastest"]:
         found.append(
-            f"Against the fastest path at traffic speed, {truck.upper()}'s greenest trip saves "
+            f"Against the fastest path at {'traffic speed' if analysis.settings.traffic else 'the limit'}, "
+            f"{truck.upper()}'s greenest trip saves "
             f"{mean('co2_fastest_limit_to_greenest_dynamic')} of the CO₂ and adds "
             f"{mean('time_fastest_limit_to_greenest_dynamic')} to the time. With both paths driven at dynamic speed, "
             f"it saves {mean('co2_fastest_dynamic_to_greenest_dynamic')} and adds "
             f"{mean('time_fastest_dynamic_to_greenest_dynamic')}."
         )
-    return [*found, *_strongest_feature(analysis), *_unroutable(analysis)]
+    return [*found, *_strongest_feature(analysis), *scenario_words.findings(analysis), *_unroutable(analysis)]
+
+
+def _precision(rows: pd.DataFrame) -> str:
+    margin = (rows.ci_high - rows["mean"]).max(skipna=False)
+    if pd.isna(margin):
+        return " There are too few trips for a confidence interval."
+    widest = "The mean's 95% confidence interval" if len(rows) == 1 else "The widest 95% confidence interval of a mean"
+    return f" {widest} is ±{number(margin, 2)} points."
+
+
+def _amounts(analysis: Analysis, truck: str) -> list[str]:
+    rows = at_usual_payload(analysis.amounts)
+    rows = rows[(rows.truck == truck) & (rows.n > 0)]
+    if rows.empty:
+        return []
+    of = dict(list(rows.groupby("measure")))
+
+    def figures(kind: str, column: str) -> tuple[str, str, pd.Series]:
+        co2, fuel, time = (of[f"{kind}_{quantity}"][column] for quantity in ("co2_kg", "fuel_l", "time_h"))
+        return span(co2, digits_for(co2.max())), span(fuel, digits_for(fuel.max())), time
+
+    co2, fuel, time_h = figures("greenest_dynamic", "mean")
+    saved_co2, saved_fuel, _ = figures("saved_on_shortest_static", "mean")
+    sentence = (
+        f"{truck.upper()}'s mean greenest trip takes {co2} kg of CO₂, {fuel} L of fuel and {span(60 * time_h)} "
+        f"minutes. That is {saved_co2} kg and {saved_fuel} L less than on the shortest path at static speed."
+    )
+    if facts := analysis.record["trips"]:
+        co2, fuel, time_h = figures("greenest_dynamic", "total")
+        saved_co2, saved_fuel, _ = figures("saved_on_shortest_static", "total")
+        before_kg, saved_kg = (of[f"{kind}shortest_static_co2_kg"].total.sum() for kind in ("", "saved_on_"))
+        weighted = f", weighted by {facts['weight_column']!r} to {count(rows.weight.iloc[0])}"
+        sentence += (
+            f" Over {trips(rows.n.iloc[0])}{weighted * bool(facts['weight_column'])}, it takes {co2} kg, {fuel} L and "
+            f"{amount(time_h.iloc[0])} hours, and saves {saved_co2} kg and {saved_fuel} L. That is "
+            f"{number(100 * saved_kg / (before_kg or 1))}% of the total, in which long trips count for more."
+        )
+    return [sentence]
 
 
 def _path_or_speed(trucks: dict[str, pd.DataFrame]) -> str:
@@ -127,49 +142,3 @@ def _unroutable(analysis: Analysis) -> list[str]:
         f"are in no figure. The worst case is {worst.truck.upper()} at {worst.payload_pct:.4g}% payload on "
         f"{worst.network}: {worst.unroutable:,} of {worst.drawn:,} pairs."
     ]
-
-
-def cautions(analysis: Analysis) -> list[str]:
-    """What a reader must know before comparing these figures with the paper's, or acting on them."""
-    networks, found = analysis.record["networks"], []
-    by_rules = {rules: [name for name in networks if networks[name]["rules"] == rules] for rules in ("paper", "road")}
-    if names := by_rules["paper"]:
-        found.append(
-            f"Under the paper's rules ({_some(names)}), heights are taken as the raster gives them and legal speeds "
-            "are ignored. SRTM takes roofs and trees for hills, so savings planned on it overstate what a real truck "
-            "would save."
-        )
-    if names := by_rules["road"]:
-        found.append(
-            f"Under road rules ({_some(names)}), heights are repaired and trucks keep to legal speeds and limits. "
-            "The paper does neither, so its figures are not like for like."
-        )
-    if names := [name for name in by_rules["road"] if networks[name]["driving"] == "real"]:
-        found.append(
-            f"Driving is real ({_some(names)}): a truck starts from rest, slows for bends, turns and junctions, waits "
-            "at signals, and climbs no faster than its power allows. The paper's driving is steady."
-        )
-    if names := [name for name in by_rules["road"] if networks[name]["driving"] == "steady"]:
-        found.append(
-            f"Driving is steady ({_some(names)}), as in the paper: turning, stopping and regaining speed cost nothing. "
-            "That favours side streets, and overstates what a real truck would save."
-        )
-    if others := [truck.upper() for truck in analysis.settings.trucks if truck not in published.TRUCKS]:
-        found.append(f"The paper has no figures for {listed(others)}.")
-    if traffic := analysis.settings.traffic:
-        # A set that was made in SQL may not say how much it covers.
-        covered = [(network["traffic_details"] or {}).get("covered_pct") for network in networks.values()]
-        sentence = f"Every figure is under the traffic set {traffic!r}."
-        if known := [pct for pct in covered if pct is not None]:
-            sentence += f" It covers {span(known)}% of the road length."
-        if min(known, default=0) < 99:
-            sentence += (
-                " Roads without a traffic speed keep their limit, which draws the fastest path to them and widens "
-                "the gaps to it. The paper had a speed for every road."
-            )
-        found.append(sentence)
-    return found
-
-
-def _some(names: list[str]) -> str:
-    return listed(names) if len(names) <= 3 else f"{len(names)} networks"

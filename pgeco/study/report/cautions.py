@@ -1,0 +1,132 @@
+"""What a reader must know before acting on a study's figures, or comparing them with the paper's."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from pgeco.study.analysis import Analysis
+from pgeco.study.paper import published
+from pgeco.study.report import scenario_words
+from pgeco.study.report.phrases import listed, number, span, trips
+
+_STEEP, _CUT_OFF = "road_steeper_than_10_pct_km", "road_cut_off_from_the_rest_km"
+
+
+def cautions(analysis: Analysis) -> list[str]:
+    """The sentences, a paragraph for each topic."""
+    record = analysis.record
+    found = [*_of_own_trips(record["trips"]), *_of_rules(record["networks"])]
+    if others := [truck.upper() for truck in analysis.settings.trucks if truck not in published.TRUCKS]:
+        found.append(f"The paper has no figures for {listed(others)}.")
+    papers = [truck.upper() for truck in analysis.settings.trucks if truck in published.TRUCKS]
+    if papers and len(analysis.amounts):
+        found.append(
+            f"The kilograms and litres of {listed(papers)} follow the paper's parameters, which burn far more than "
+            "today's trucks. For real amounts, study a truck such as tractor40, or your own."
+        )
+    base = record["scenarios"][0]
+    if base["options"].keys() - {"traffic", "driving"}:
+        found.append(f"The study's own conditions are {scenario_words.conditions(base)}.")
+    return [*found, *_of_traffic(record["scenarios"])]
+
+
+def road_km(network: Mapping[str, Any]) -> dict[str, float] | None:
+    """How much road an import kept, and dropped for each reason. An earlier format of the record does not say."""
+    if not network["summary"]:
+        return None
+    dropped = network["summary"]["dropped"]
+    whole = network["summary"]["kept"]["road_km"] + sum(km for key, km in dropped.items() if key.endswith("_km"))
+    found = {"kept": network["summary"]["kept"]["road_km"], "steep": dropped.get(_STEEP, 0)}
+    found |= {"cut_off": dropped.get(_CUT_OFF, 0), "no_heights": dropped.get("road_without_heights_km", 0)}
+    return found | {"whole": whole}
+
+
+def _of_own_trips(facts: Mapping[str, Any] | None) -> Iterator[str]:
+    if not facts:
+        return
+    if facts["left_out"]:
+        share = 100 * facts["left_out_weight"] / (facts["weight"] + facts["left_out_weight"])
+        of_weight = f", with {number(share)}% of the known weight," * bool(facts["weight_column"])
+        yield (
+            f"Of your {trips(facts['row_count'])}, {facts['left_out']:,}{of_weight} could not be read or placed on the "
+            "roads, so no figure has them. inputs/trips.csv gives each one's reason."
+        )
+    yield (
+        f"Each trip runs between the nearest nodes of the through roads. Those lie a median of "
+        f"{number(facts['median_gap_m'], 0)} m from your points, and at most {number(facts['greatest_gap_m'], 0)} m. "
+        "That last stretch is in no figure."
+    )
+    if not facts["weight_column"]:
+        yield "The table has no column `weight`, so every trip counts once. `weight_column` names another."
+    if ignored := facts["ignored_columns"]:
+        yield (
+            f"A study drives every trip with its own trucks, payloads and conditions, so it ignores the table's "
+            f"{listed(map(repr, ignored))}. `pgeco route NETWORK FILE` drives each row as it is given."
+        )
+
+
+def _of_dropped_roads(networks: Mapping[str, Any]) -> str:
+    lengths = [km for network in networks.values() if (km := road_km(network))]
+    if not lengths:
+        return (
+            "Those rules drop every road steeper than 10%, and whatever that cuts off. This folder does not record "
+            "how much; `pgeco networks NAME` does."
+        )
+    steep_km, cut_off_km, whole_km = (sum(km[key] for km in lengths) for key in ("steep", "cut_off", "whole"))
+    shares = span(100 * (km["steep"] + km["cut_off"]) / km["whole"] for km in lengths)
+    return (
+        f"Those rules dropped {shares}% of the road length: of {number(whole_km)} km, {number(steep_km)} km for being "
+        f"steeper than 10%, and {number(cut_off_km)} km for being cut off from the rest."
+    )
+
+
+def _of_rules(networks: Mapping[str, Any]) -> Iterator[str]:
+    by_rules = {rules: [name for name in networks if networks[name]["rules"] == rules] for rules in ("paper", "road")}
+    if names := by_rules["paper"]:
+        yield (
+            f"Under the paper's rules ({_some(names)}), heights are taken as the raster gives them and legal speeds "
+            "are ignored. SRTM takes roofs and trees for hills, so savings planned on it overstate what a real truck "
+            f"would save. {_of_dropped_roads({name: networks[name] for name in names})}"
+        )
+    if names := by_rules["road"]:
+        yield (
+            f"Under road rules ({_some(names)}), heights are repaired and trucks keep to legal speeds and limits. "
+            "The paper does neither, so its figures are not like for like."
+        )
+    if names := [name for name in by_rules["road"] if networks[name]["driving"] == "real"]:
+        yield (
+            f"Driving is real ({_some(names)}): a truck starts from rest, slows for bends, turns and junctions, waits "
+            "at signals, and climbs no faster than its power allows. The paper's driving is steady."
+        )
+    if names := [name for name in by_rules["road"] if networks[name]["driving"] == "steady"]:
+        yield (
+            f"Driving is steady ({_some(names)}), as in the paper: turning, stopping and regaining speed cost nothing. "
+            "That favours side streets, and overstates what a real truck would save."
+        )
+
+
+def _of_traffic(scenarios: list[dict[str, Any]]) -> Iterator[str]:
+    """A paragraph for each traffic set."""
+    first_with = {each["options"].get("traffic"): each for each in reversed(scenarios)}
+    for traffic, scenario in reversed(first_with.items()):
+        if traffic is None:
+            continue
+        if scenario is not scenarios[0]:
+            sentence = f"The scenario {scenario['name']!r} is under the traffic set {traffic!r}."
+        else:
+            sentence = (
+                f"Every figure{' outside the scenarios' * (len(scenarios) > 1)} is under the traffic set {traffic!r}."
+            )
+        # A set that was made in SQL may not say how much it covers.
+        covered = [(network["traffic_details"] or {}).get("covered_pct") for network in scenario["networks"].values()]
+        if known := [pct for pct in covered if pct is not None]:
+            sentence += f" It covers {span(known)}% of the road length."
+        if min(known, default=0) < 99:
+            sentence += (
+                " Roads without a traffic speed keep their limit, which draws the fastest path to them and widens "
+                "the gaps to it. The paper had a speed for every road."
+            )
+        yield sentence
+
+
+def _some(names: list[str]) -> str:
+    return listed(names) if len(names) <= 3 else f"{len(names)} networks"

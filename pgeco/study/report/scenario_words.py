@@ -1,0 +1,86 @@
+"""What a study's scenarios are and what they change, as sentences."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from pgeco.study.analysis import Analysis, at_usual_payload
+from pgeco.study.report.phrases import amount, count, listed, number, span, trips, with_margin
+
+CO2 = "greenest_dynamic_co2_kg"
+_TIME = "greenest_dynamic_time_h"
+_SAVING = "co2_shortest_static_to_greenest_dynamic"
+_MOST_NETWORKS = 3
+
+
+def conditions(scenario: Mapping[str, Any]) -> str:
+    """A scenario of the record in a few words, such as "free flow and an area closed"."""
+    options = scenario["options"]
+    words = {
+        "driving": "{} driving".format,
+        "avoid": lambda _: "an area closed",
+        "avoid_ways": lambda ways: f"way {ways[0]} closed" if len(ways) == 1 else f"{len(ways):,} ways closed",
+        "avoid_classes": lambda classes: f"no {' or '.join(classes)} roads",
+        "max_grade_pct": "no slope over {:g}%".format,
+        "depart": lambda time: f"leaving at {time[:16]}",
+    }
+    traffic = f"the traffic set {options['traffic']!r}" if "traffic" in options else "free flow"
+    return listed([traffic, *(say(options[key]) for key, say in words.items() if key in options)])
+
+
+def findings(analysis: Analysis) -> Iterator[str]:
+    """What each scenario does to the first truck at its usual payload."""
+    rows, is_own = at_usual_payload(analysis.scenarios), bool(analysis.record["trips"])
+    rows = rows[rows.truck == analysis.settings.trucks[0]]
+    for scenario, some in rows.groupby("scenario", sort=False):
+        if some.network.nunique() > _MOST_NETWORKS:
+            yield _over_networks(scenario, some[some.measure == CO2])
+            continue
+        for network, own in some.groupby("network", sort=False):
+            where = f"In the scenario {scenario!r}" + f" on {network}" * (some.network.nunique() > 1)
+            by_measure = own.set_index("measure")
+            yield " ".join([_change(where, by_measure, is_own), *_lost_and_gained(by_measure.loc[CO2])])
+
+
+def _change(where: str, rows: pd.DataFrame, is_own: bool) -> str:
+    co2, time, saving = (rows.loc[measure] for measure in (CO2, _TIME, _SAVING))
+    truck = co2.truck.upper()
+    if not co2.n:
+        return f"{where}, {truck} has no trip with a route both there and in the base."
+    if abs(co2.change) < 1e-9 and not co2.change_ci_high > 1e-9:
+        return f"{where}, the CO₂ of {truck}'s greenest trips is as in the base, wherever both have a route."
+    sentence = (
+        f"{where}, {truck}'s greenest trip emits {_signed_pct(co2)} CO₂ than in the base "
+        f"({with_margin(co2.change, co2.change_ci_high, sign=True)} kg a trip), and takes {_signed_pct(time)} time."
+    )
+    if is_own:
+        sentence += f" In all that is {amount(abs(co2.total_change))} kg {'more' if co2.change > 0 else 'less'}."
+    before, after = number(saving.base_mean), number(saving["mean"])
+    return f"{sentence} Its mean saving on the shortest path goes from {before}% to {after}%."
+
+
+def _signed_pct(row: pd.Series) -> str:
+    pct = 100 * row.change / row.base_mean if row.base_mean else float("nan")
+    return f"{number(abs(pct))}% {'more' if pct >= 0 else 'less'}"
+
+
+def _lost_and_gained(co2: pd.Series) -> Iterator[str]:
+    if co2.lost:
+        weight = f" with a weight of {count(co2.lost_weight)}" if co2.lost_weight != co2.lost else ""
+        yield (
+            f"It leaves no route for {trips(co2.lost)} of {co2.n + co2.lost:,}{weight}, whose CO₂ in the base is "
+            f"{amount(co2.lost_total)} kg. That is on neither side of the comparison, and is no saving."
+        )
+    if co2.gained:
+        yield f"It opens a route for {trips(co2.gained)} more, whose {amount(co2.gained_total)} kg are not compared."
+
+
+def _over_networks(scenario: str, co2: pd.DataFrame) -> str:
+    sentence = (
+        f"In the scenario {scenario!r}, the CO₂ of {co2.truck.iloc[0].upper()}'s greenest trip changes by "
+        f"{span(100 * co2.change / co2.base_mean)}%."
+    )
+    if alone := int(co2.lost.sum() + co2.gained.sum()):
+        sentence += f" That leaves out {trips(alone)} with a route only there or only in the base."
+    return sentence

@@ -1,0 +1,119 @@
+"""The rows of the report's tables of amounts, scenarios and trucks."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from pgeco.study import amounts
+from pgeco.study.analysis import Analysis, at_usual_payload
+from pgeco.study.ratios import BY_NAME
+from pgeco.study.report import phrases
+
+
+class Quantity(NamedTuple):
+    """How an amount is shown. One trip's time reads better in minutes, so a mean is multiplied by `per_trip`."""
+
+    words: str
+    unit: str
+    per_trip: int = 1
+
+
+QUANTITIES = {
+    "co2_kg": Quantity("CO₂, kg", "kg"),
+    "fuel_l": Quantity("Fuel, L", "L"),
+    "time_h": Quantity("Time, minutes", "h", 60),
+    "length_km": Quantity("Length, km", "km"),
+}
+# Each parameter's words, and its symbol in the paper's table of trucks.
+_TRUCK_PARAMETERS = {
+    "curb_weight_kg": ("Curb weight, kg", "w"),
+    "capacity_kg": ("Capacity, kg", "L"),
+    "engine_friction_kj_per_rev_l": ("Engine friction, kJ per revolution and litre", "k"),
+    "engine_speed_rps": ("Engine speed, revolutions per second", "N"),
+    "displacement_l": ("Displacement, L", "D"),
+    "engine_efficiency": ("Engine efficiency", "η"),
+    "drivetrain_efficiency": ("Drivetrain efficiency", "ηtf"),
+    "fuel_air_ratio": ("Fuel-to-air ratio", "ξ"),
+    "heating_value_kj_per_g": ("Heating value of the fuel, kJ/g", "κ"),
+    "fuel_density_g_per_l": ("Density of the fuel, g/L", "φ"),
+    "drag_coefficient": ("Drag coefficient", "Cd"),
+    "air_density_kg_per_m3": ("Density of air, kg/m³", "ρ"),
+    "frontal_area_m2": ("Frontal area, m²", "A"),
+    "gravity_m_per_s2": ("Gravity, m/s²", "g"),
+    "rolling_resistance": ("Rolling resistance", "Cr"),
+    "co2_kg_per_l": ("CO₂ from the fuel, kg/L", ""),
+}
+_UNDER_ROAD_RULES = {
+    "max_speed_kmh": ("Top speed, km/h", ""),
+    "height_m": ("Height, m", ""),
+    "width_m": ("Width, m", ""),
+    "length_m": ("Length, m", ""),
+    "power_kw": ("Engine power, kW", ""),
+}
+_ROADS_LISTED = 5
+
+
+def of_trucks(record: dict[str, Any]) -> Iterator[tuple[str, str, list[str]]]:
+    """Each parameter that the study's figures depend on: its words, its symbol, and each truck's value."""
+    has_road_rules = any(network["rules"] == "road" for network in record["networks"].values())
+    for key, (words, symbol) in (_TRUCK_PARAMETERS | (_UNDER_ROAD_RULES if has_road_rules else {})).items():
+        values = [record["trucks"][truck].get(key) for truck in record["settings"]["trucks"]]
+        if None not in values:
+            yield words, symbol, [f"{value:,.6g}" for value in values]
+
+
+def of_amounts(analysis: Analysis) -> dict[str, list[dict[str, Any]]]:
+    """For each network, a row for each truck and kind of trip, with each quantity's mean and total."""
+    greenest, *baselines = amounts.trips(analysis.record["with_fastest"])
+    kinds = {trip.name: trip.words for trip in (greenest, *baselines)}
+    kinds |= {f"saved_on_{trip.name}": f"saved on the {trip.path}" for trip in baselines}
+    found: dict[str, list[dict[str, Any]]] = {}
+    rows = at_usual_payload(analysis.amounts)
+    for (network, truck), some in rows[rows.n > 0].groupby(["network", "truck"], sort=False):
+        by_measure = {row.measure: row for row in some.itertuples()}
+        for kind, words in kinds.items():
+            cells = []
+            for name, (_, unit, per_trip) in QUANTITIES.items():
+                row = by_measure[f"{kind}_{name}"]
+                mean = phrases.with_margin(per_trip * row.mean, per_trip * row.ci_high)
+                cells.append((mean, f"{phrases.amount(row.total)} {unit}"))
+            found.setdefault(network, []).append({"truck": truck, "n": row.n, "words": words, "cells": cells})
+    return found
+
+
+def of_scenario(rows: pd.DataFrame) -> dict[str, list[dict[str, Any]]]:
+    """One scenario, network and truck, as rows of `amounts` and of `ratios`."""
+    by_measure = {row.measure: row for row in rows.itertuples()}
+    return {
+        "amounts": [
+            _compared(f"{quantity.words}: {trip.words}", by_measure[f"{trip.name}_{name}"], quantity, None)
+            for trip in amounts.trips(with_fastest=True)
+            for name, quantity in QUANTITIES.items()
+        ],
+        "ratios": [
+            _compared(f"{ratio.measure}: {ratio.change}", by_measure[name], Quantity(ratio.measure, "%"), 2)
+            for name, ratio in BY_NAME.items()
+        ],
+    }
+
+
+def _compared(words: str, row: Any, quantity: Quantity, digits: int | None) -> dict[str, Any]:
+    scale = quantity.per_trip
+    return {
+        "words": words,
+        "base": phrases.with_margin(scale * row.base_mean, scale * row.base_ci_high, digits),
+        "scenario": phrases.with_margin(scale * row.mean, scale * row.ci_high, digits),
+        "change": phrases.with_margin(scale * row.change, scale * row.change_ci_high, digits, sign=True),
+        "change_pct": 100 * row.change / row.base_mean if row.base_mean else float("nan"),
+        "total": f"{phrases.amount(row.total_change)} {quantity.unit}",
+    }
+
+
+def of_roads(shifts: pd.DataFrame) -> list[Any]:
+    """The roads that gain most CO2, and those that lose most. One without a name stands alone, as its OSM way."""
+    unnamed = "unnamed " + shifts.highway + " road, way " + shifts.osm_way_id.astype(str)
+    figures = shifts[["base_co2_kg", "co2_kg", "change_co2_kg"]]
+    roads = figures.groupby(shifts["name"].fillna(unnamed)).sum().sort_values("change_co2_kg", ascending=False)
+    gaining, losing = roads[roads.change_co2_kg > 1e-9], roads[roads.change_co2_kg < -1e-9]
+    return [*gaining.head(_ROADS_LISTED).itertuples(), *losing.tail(_ROADS_LISTED).itertuples()]
