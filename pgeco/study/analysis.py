@@ -124,10 +124,10 @@ def _describe(record: dict[str, Any], names: list[str], network: str, some: rows
             yield np.vstack([of_plain, amounts.with_savings(of_amounts), rest]) if stored else block
 
     if share is not None:
-        moments, quantiles = describe(partial(blocks, []), count, some.count, ranked=len(names))
+        moments, quantiles = describe(partial(blocks, []), count, some.count, ranked=len(names), related=len(plain))
         return _Described(moments, means.of_drawn(moments, share), moments.std, quantiles)
     values, (weight, source, target) = np.split(np.hstack(list(blocks(means.OWN_COLUMNS))), [count])
-    moments = Moments.empty(count)
+    moments = Moments.empty(count, related=len(plain))
     moments.add(values)
     spread = means.weighted_spread(values[: len(names)], weight)
     return _Described(moments, means.of_own(values, weight, source, target), *spread)

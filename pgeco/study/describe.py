@@ -14,19 +14,24 @@ _SIGN = np.uint64(1 << 63)
 
 @dataclass
 class Moments:
-    """Of several variables. `scatter` holds the sums of products of their deviations from the mean."""
+    """Of several variables. `squares` holds the sums of their squared deviations from the mean.
+
+    `scatter` holds the sums of the products of the deviations, for the first few. For many it would be slow.
+    """
 
     count: int
     mean: np.ndarray
+    squares: np.ndarray
     scatter: np.ndarray
     least: np.ndarray
     most: np.ndarray
 
     @classmethod
-    def empty(cls, variables: int) -> "Moments":
-        """Of no observations."""
+    def empty(cls, variables: int, related: int | None = None) -> "Moments":
+        """Of no observations. The first `related` variables get a `scatter`, or else all."""
+        related = variables if related is None else related
         bound = np.full(variables, np.inf)
-        return cls(0, np.zeros(variables), np.zeros((variables, variables)), bound, -bound)
+        return cls(0, np.zeros(variables), np.zeros(variables), np.zeros((related, related)), bound, -bound)
 
     def add(self, block: np.ndarray) -> None:
         """Take in more observations. Merging centred blocks avoids the cancellation of raw sums of squares."""
@@ -34,7 +39,9 @@ class Moments:
             return
         added, mean = block.shape[1], block.mean(axis=1)
         centred, shift, count = block - mean[:, None], mean - self.mean, self.count + added
-        self.scatter += centred @ centred.T + np.outer(shift, shift) * (self.count * added / count)
+        between, related = self.count * added / count, slice(len(self.scatter))
+        self.squares += np.einsum("ij,ij->i", centred, centred) + shift**2 * between
+        self.scatter += centred[related] @ centred[related].T + np.outer(shift[related], shift[related]) * between
         self.mean += shift * (added / count)
         self.count = count
         self.least, self.most = np.minimum(self.least, block.min(axis=1)), np.maximum(self.most, block.max(axis=1))
@@ -42,14 +49,19 @@ class Moments:
     @property
     def std(self) -> np.ndarray:
         """The sample standard deviation."""
-        return np.sqrt(np.diag(self.scatter) / (self.count - 1 if self.count > 1 else np.nan))
+        return np.sqrt(self.squares / (self.count - 1 if self.count > 1 else np.nan))
 
 
 def describe(
-    blocks: Blocks, variables: int, count: int, budget_bytes: int = 200_000_000, ranked: int | None = None
+    blocks: Blocks,
+    variables: int,
+    count: int,
+    budget_bytes: int = 200_000_000,
+    ranked: int | None = None,
+    related: int | None = None,
 ) -> tuple[Moments, np.ndarray]:
     """The moments of `count` observations, and the QUANTILES of the first `ranked` variables, as NumPy gives them."""
-    moments, ranked = Moments.empty(variables), ranked or variables
+    moments, ranked = Moments.empty(variables, related), ranked or variables
     if not count:
         return moments, np.full((ranked, len(QUANTILES)), np.nan)
     held = np.empty((ranked, count)) if 8 * ranked * count <= budget_bytes else None

@@ -48,7 +48,7 @@ def estimate(blocks: Iterable[np.ndarray], variables: int, drawn_share: float | 
     if drawn_share is None:
         whole = np.hstack([np.empty((variables + len(OWN_COLUMNS), 0)), *blocks])
         return of_own(whole[:variables], *whole[variables:])
-    moments = Moments.empty(variables)
+    moments = Moments.empty(variables, related=0)
     for block in blocks:
         moments.add(block)
     return of_drawn(moments, drawn_share)

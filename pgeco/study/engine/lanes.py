@@ -1,6 +1,6 @@
-"""The one vector operation of the engine.
+"""The engine's two operations that Numba cannot express.
 
-It is written as LLVM vector code because the compiler cannot prove that two rows of one array do not overlap, and
+`relax` is written as LLVM vector code because the compiler cannot prove that two rows of one array do not overlap, and
 would fall back to one lane at a time. LLVM splits the vectors to suit the processor.
 """
 
@@ -51,5 +51,23 @@ def _relax(_: Any, best: Any, tags: Any, row: Any, a: Any, a_row: Any, b: Any, b
     return signature, generate
 
 
+def _prefetch(_: Any, table: Any, row: Any) -> Any:
+    """Ask the processor to start fetching a row of a C-ordered array."""
+    signature = types.void(table, types.intp)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        array = context.make_array(signature.args[0])(context, builder, args[0])
+        offset = builder.mul(args[1], builder.extract_value(array.shape, 1))
+        address = builder.bitcast(builder.gep(array.data, [offset]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        for_reading, into_every_cache, as_data = map(cgutils.int32_t, (0, 3, 1))
+        function = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
+        builder.call(function, [address, for_reading, into_every_cache, as_data])
+        return context.get_dummy_value()
+
+    return signature, generate
+
+
 # Callers leave out the first argument, which is Numba's typing context.
 relax: Any = intrinsic(_relax)
+prefetch: Any = intrinsic(_prefetch)

@@ -4,7 +4,7 @@ import numpy as np
 
 from pgeco.network.search.compiler import compiled
 from pgeco.study.engine.customize import LOW_BITS
-from pgeco.study.engine.lanes import relax
+from pgeco.study.engine.lanes import prefetch, relax
 
 
 @compiled
@@ -69,6 +69,9 @@ def _retrace(
 def _unpack(stack: np.ndarray, size: int, expansions: np.ndarray, used_by: np.ndarray, arcs: np.ndarray) -> int:
     """Expand the stacked shortcuts into `arcs`, and note in `used_by` which lanes drive each."""
     count = 0
+    # Most of the time goes into waiting for rows, so each is asked for as soon as it is stacked.
+    for stacked in range(size):
+        prefetch(expansions, stack[stacked, 1])
     while size:
         size -= 1
         left, row = stack[size, 0], stack[size, 1]
@@ -87,6 +90,7 @@ def _unpack(stack: np.ndarray, size: int, expansions: np.ndarray, used_by: np.nd
             else:
                 stack[size, 0], stack[size, 1] = mask, tag >> 32
                 stack[size + 1, 0], stack[size + 1, 1] = mask, tag & LOW_BITS
+                prefetch(expansions, tag >> 32)
                 size += 2
     return count
 
