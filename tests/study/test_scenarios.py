@@ -119,6 +119,7 @@ def test_a_study_in_traffic_gets_free_flow_at_the_usual_payload_unless_it_says_o
     for column, study in {"base_mean": in_traffic, "mean": free}.items():
         means = study.summary[study.summary.payload_pct == 70].set_index("ratio")["mean"]
         np.testing.assert_allclose(compared[column][means.index], means, atol=1e-9)
+    assert "no sign that congestion saves" in in_traffic.findings[-1]
     assert search(settings | {"traffic": "rush", "scenarios": {}}, "alone").scenarios.empty
     with pytest.raises(pgeco.InputError, match=r"no scenario 'night'\. Use one of: base, free flow"):
         in_traffic.results(scenario="night")

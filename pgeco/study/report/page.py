@@ -132,6 +132,7 @@ def _scenarios(analysis: Analysis, study: Folder) -> Iterator[dict[str, Any]]:
                 drawn = map_figures.shift_map(roads, backdrop, scenario["options"].get("avoid"))
                 picture = Picture(section, section, caption, drawn)
             labels = {"name": name, "network": network, "conditions": scenario_words.conditions(scenario), "co2": co2}
+            labels["caution"] = scenario_words.traffic_caution(scenario, analysis.record["scenarios"][0])
             listed = tables.of_roads(roads) if picture else []
             yield labels | tables.of_scenario(own) | {"section": section, "map": picture, "roads": listed}
 

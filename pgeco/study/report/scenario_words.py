@@ -12,6 +12,10 @@ CO2 = "greenest_dynamic_co2_kg"
 _TIME = "greenest_dynamic_time_h"
 _SAVING = "co2_shortest_static_to_greenest_dynamic"
 _MOST_NETWORKS = 3
+_NO_QUEUES = (
+    "Traffic is driven as a smooth, lower speed, without the stopping and starting of a queue. So its CO₂ is too low, "
+    "and where it is below that of free flow, that is no sign that congestion saves CO₂."
+)
 
 
 def conditions(scenario: Mapping[str, Any]) -> str:
@@ -29,6 +33,11 @@ def conditions(scenario: Mapping[str, Any]) -> str:
     return listed([traffic, *(say(options[key]) for key, say in words.items() if key in options)])
 
 
+def traffic_caution(scenario: Mapping[str, Any], base: Mapping[str, Any]) -> str | None:
+    """What to bear in mind, if a scenario's traffic is not the base's."""
+    return _NO_QUEUES if scenario["options"].get("traffic") != base["options"].get("traffic") else None
+
+
 def findings(analysis: Analysis) -> Iterator[str]:
     """What each scenario does to the first truck at its usual payload."""
     rows, is_own = at_usual_payload(analysis.scenarios), bool(analysis.record["trips"])
@@ -41,6 +50,9 @@ def findings(analysis: Analysis) -> Iterator[str]:
             where = f"In the scenario {scenario!r}" + f" on {network}" * (some.network.nunique() > 1)
             by_measure = own.set_index("measure")
             yield " ".join([_change(where, by_measure, is_own), *_lost_and_gained(by_measure.loc[CO2])])
+    base, *others = analysis.record["scenarios"]
+    if any(traffic_caution(scenario, base) for scenario in others):
+        yield _NO_QUEUES
 
 
 def _change(where: str, rows: pd.DataFrame, is_own: bool) -> str:
