@@ -44,14 +44,44 @@ BEGIN
     RETURN ARRAY(SELECT concat('Stop ', n, ' (' || name || ')') FROM unnest(stops, names) WITH ORDINALITY s (point, name, n) ORDER BY n);
 END $$;
 
+-- The seconds at each stop, from the option service_s: one number for all the stops, or a list with one for each.
+CREATE OR REPLACE FUNCTION pgeco._services_s(options jsonb, stop_count integer) RETURNS float8[]
+LANGUAGE plpgsql AS $$
+DECLARE
+    given jsonb := options -> 'service_s';
+    services_s float8[] := ARRAY(
+        SELECT coalesce(pgeco._number_option(jsonb_build_object('service_s', each), 'service_s', 'zero or more'), 0)
+        FROM pgeco._listed(given) each);
+BEGIN
+    IF jsonb_typeof(given) IS DISTINCT FROM 'array' THEN
+        services_s := array_fill(coalesce(services_s[1], 0), ARRAY[stop_count]);
+    END IF;
+    IF cardinality(services_s) <> stop_count OR 7 * 24 * 3600 < ANY (services_s) THEN
+        PERFORM pgeco._refuse_option('service_s', given, format('Give seconds, up to a week''s: one number, or a list of %s.', stop_count));
+    END IF;
+    RETURN services_s;
+END $$;
+
+-- When a leg leaves and arrives, to the second, or NULLs if the round has no departure.
+CREATE OR REPLACE FUNCTION pgeco._leg_times(plan pgeco._plan, OUT depart timestamp, OUT arrive timestamp)
+LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    IF (plan.trip).depart IS NOT NULL THEN
+        depart := (plan.trip).depart::timestamp(0);
+        arrive := ((plan.trip).depart + interval '1 s' * coalesce((pgeco._spent(plan.trip, plan.steps)).time_s, 0))::timestamp(0);
+    END IF;
+END $$;
+
 -- A plan for each leg. Between two stops that snap to one place it has no steps.
 CREATE OR REPLACE FUNCTION pgeco._tour_plans(
     network text, stops geometry[], drops_kg float8[], pickups_kg float8[], truck text, payload_kg float8,
     path text, speed text, options jsonb, labels text[])
 RETURNS TABLE (leg integer, plan pgeco._plan) LANGUAGE plpgsql ROWS 10 AS $$
 DECLARE
-    trip pgeco._trip := pgeco._trip_of(network, truck, 0, path, speed, options);
+    trip pgeco._trip := pgeco._trip_of(
+        network, truck, 0, path, speed, CASE WHEN options ? 'service_s' THEN options - 'service_s' ELSE options END);
     loads float8[];
+    services_s float8[];
     point geometry;
     places pgeco.snapped[] := '{}';
     hint text;
@@ -62,6 +92,7 @@ BEGIN
             USING ERRCODE = 'EC001', HINT = 'List the start, then each stop in driving order.';
     END IF;
     loads := (pgeco._tour_loads(truck, payload_kg, drops_kg, pickups_kg, labels))[:cardinality(stops) - 1];
+    services_s := pgeco._services_s(options, cardinality(stops));
 
     -- Snapped for the heavier of its two legs, a stop is one place for both. Otherwise an emptied truck could
     -- leave from a street that it was too heavy to enter.
@@ -85,6 +116,7 @@ BEGIN
                 trip.depart := trip.depart + interval '1 s' * (pgeco._spent(plan.trip, plan.steps)).time_s;
             END IF;
         END IF;
+        trip.depart := trip.depart + interval '1 s' * services_s[n + 1];
         RETURN NEXT;
     END LOOP;
 END $$;
@@ -141,20 +173,42 @@ END $$;
 COMMENT ON FUNCTION pgeco.tour_summary(text, geometry[], float8[], float8[], text, float8, text, text, jsonb, text[]) IS
     'The round of pgeco.tour as a row for each leg: its load (kg), its totals (m, s, L, kg), the distances of snapping (m), and its line.';
 
+-- The warnings of one leg. Those of the whole round come with the first.
+CREATE OR REPLACE FUNCTION pgeco._leg_warnings(leg integer, plan pgeco._plan, stops geometry[], labels text[]) RETURNS text[]
+LANGUAGE sql STABLE AS $$
+    SELECT array_remove(ARRAY[
+        CASE WHEN leg = 1 THEN pgeco._far_end_warning(plan.trip, stops[1], plan.origin, labels[1]) END,
+        pgeco._far_end_warning(plan.trip, stops[leg + 1], plan.destination, labels[leg + 1]),
+        pgeco._later_ban_warning(plan.trip, plan.steps),
+        CASE WHEN leg = 1 THEN pgeco._stale_warning(plan.trip) END], NULL)
+$$;
+
+-- The figures of each leg, for Python to compare orders and to report.
+CREATE OR REPLACE FUNCTION pgeco._tour_legs(
+    network text, stops geometry[], drops_kg float8[], pickups_kg float8[], truck text, payload_kg float8,
+    path text, speed text, options jsonb, labels text[])
+RETURNS SETOF jsonb LANGUAGE sql ROWS 10 SET search_path FROM CURRENT SET jit = off SET extra_float_digits = 3 AS $$
+    SELECT pgeco._open_network($1);
+    SELECT to_jsonb(t) - 'geom' - 'arcs' || jsonb_build_object(
+               'payload_kg', (((p.plan).trip).vehicle).payload_kg,
+               'origin_snap_m', ((p.plan).origin).distance_m,
+               'destination_snap_m', ((p.plan).destination).distance_m,
+               'warnings', pgeco._leg_warnings(p.leg, p.plan, $2, $10))
+    FROM pgeco._tour_plans($1, $2, $3, $4, $5, $6, $7, $8, $9, $10) p, pgeco._totals((p.plan).trip, (p.plan).steps) t
+    ORDER BY p.leg
+$$;
+
 -- A round as Python wants it: a row for each leg.
 CREATE OR REPLACE FUNCTION pgeco._tour_steps(
     network text, stops geometry[], drops_kg float8[], pickups_kg float8[], truck text, payload_kg float8,
     path text, speed text, options jsonb, labels text[])
-RETURNS TABLE (leg integer, leg_payload_kg float8, steps json, origin_snap_m float8, destination_snap_m float8, driving text, warnings text[])
+RETURNS TABLE (leg integer, leg_payload_kg float8, steps json, origin_snap_m float8, destination_snap_m float8, driving text, warnings text[],
+               depart timestamp, arrive timestamp)
 LANGUAGE sql ROWS 10 SET search_path FROM CURRENT SET jit = off AS $$
     SELECT pgeco._open_network($1);
     SELECT p.leg, ((trip).vehicle).payload_kg, pgeco._described(trip, (p.plan).steps),
            ((p.plan).origin).distance_m, ((p.plan).destination).distance_m, CASE WHEN (trip).is_real THEN 'real' ELSE 'steady' END,
-           array_remove(ARRAY[
-               CASE WHEN p.leg = 1 THEN pgeco._far_end_warning(trip, $2[1], (p.plan).origin, $10[1]) END,
-               pgeco._far_end_warning(trip, $2[p.leg + 1], (p.plan).destination, $10[p.leg + 1]),
-               pgeco._later_ban_warning(trip, (p.plan).steps),
-               CASE WHEN p.leg = 1 THEN pgeco._stale_warning(trip) END], NULL)
-    FROM pgeco._tour_plans($1, $2, $3, $4, $5, $6, $7, $8, $9, $10) p, LATERAL (SELECT (p.plan).trip) of_leg
+           pgeco._leg_warnings(p.leg, p.plan, $2, $10), times.depart, times.arrive
+    FROM pgeco._tour_plans($1, $2, $3, $4, $5, $6, $7, $8, $9, $10) p, LATERAL (SELECT (p.plan).trip) of_leg, pgeco._leg_times(p.plan) times
     ORDER BY 1
 $$;

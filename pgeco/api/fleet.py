@@ -10,6 +10,7 @@ from pgeco.api.base import DatabaseTopic, NetworkTopic
 from pgeco.api.keywords import takes_settings
 from pgeco.errors import InputError
 from pgeco.routes.request import trip_values
+from pgeco.routes.setting_values import flag
 from pgeco.routes.settings import TripSettings
 from pgeco.units import Point
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from pgeco.files.tables import TableSource
     from pgeco.fleet.calibration import Calibration
     from pgeco.fleet.loads import Loads
+    from pgeco.fleet.rounds import Round
     from pgeco.fleet.tour import Tour
 
 
@@ -172,29 +174,83 @@ class Fleet(NetworkTopic):
 
     @takes_settings("tour")
     def tour(
-        self, stops: "TableSource | list[dict[str, Any]]", *, payload: str | None = None, **settings: Any
+        self,
+        stops: "TableSource | list[dict[str, Any]]",
+        *,
+        payload: str | None = None,
+        reorder: bool = False,
+        service_min: float | None = None,
+        **settings: Any,
     ) -> "Tour":
-        """Route a round through stops in their order, each leg at the load then on board.
+        """Route a round, each leg at the load then on board.
 
         Args:
-            stops: A file, a frame or a list of dicts, with lat, lon, and optionally name, drop and pickup.
+            stops: A file, a frame or a list of dicts, with lat, lon, and optionally name, drop, pickup and service_min.
             payload: What is on board before the first stop, such as "15.6t". By default, nothing.
+            reorder: Whether to put the stops between the first and the last in the order that emits least.
+            service_min: The minutes at each stop that has no time of its own. With `depart`, legs have arrival times.
             {settings}
 
         Returns:
-            A `Tour`, which is a `Route` with `stops` and `legs`. `within` holds for each leg.
+            A `Tour`, which is a `Route` with `stops`, `legs` and `orders`. `within` holds for each leg.
 
         Raises:
             OverloadError: The load exceeds the truck's capacity after some stop. The message names it.
-            InputError, NoRouteError: As `route` does, and for a table that is not valid.
+            InputError, NoRouteError: As `route` does, and for a table that is not valid or has several rounds.
         """
-        from pgeco.fleet.tour import find_tour
+        from pgeco.fleet.tour import find_tours
+
+        rounds = self._read_rounds(stops, payload, service_min, settings)
+        if len(rounds) > 1:
+            raise InputError(
+                f"The stops make {len(rounds)} rounds, beginning with {rounds[0].name!r} and {rounds[1].name!r}. "
+                "Use tours(), which returns them all."
+            )
+        return find_tours(self._store, rounds, reorder=flag("reorder", reorder))[0]
+
+    @takes_settings("tour")
+    def tours(
+        self,
+        stops: "TableSource | list[dict[str, Any]]",
+        *,
+        payload: str | None = None,
+        reorder: bool = False,
+        service_min: float | None = None,
+        **settings: Any,
+    ) -> "list[Tour]":
+        """Route each round of a table. A round's own truck and departure override the keywords of those names.
+
+        Args:
+            stops: As for `tour`, with a column round, and optionally truck and depart.
+            payload: What is on board before each round's first stop. By default, nothing.
+            reorder: Whether to put each round's stops in the order that emits least. No stop changes its round.
+            service_min: The minutes at each stop that has no time of its own.
+            {settings}
+
+        Returns:
+            A `Tour` for each round, in the order of their first rows, with its name in `round`.
+
+        Raises:
+            InputError, NoRouteError: As `tour` does, for the first round that fails.
+        """
+        from pgeco.fleet.tour import find_tours
+
+        rounds = self._read_rounds(stops, payload, service_min, settings)
+        return find_tours(self._store, rounds, reorder=flag("reorder", reorder))
+
+    def _read_rounds(
+        self, stops: Any, payload: str | None, service_min: float | None, settings: dict[str, Any]
+    ) -> "list[Round]":
+        from pgeco.fleet.stops import read_rounds
 
         at_start = TripSettings(payload="0%" if payload is None else payload, **settings)
         with self._store.transaction() as tx:
-            tour = find_tour(tx, stops, trip_values(tx, self.name, at_start), has_payload=payload is not None)
-        self._warn_of_default_truck(settings)
-        return tour
+            rounds = read_rounds(
+                tx, self.name, stops, at_start, has_payload=payload is not None, service_min=service_min
+            )
+        if not all(round_.has_own_truck for round_ in rounds):
+            self._warn_of_default_truck(settings)
+        return rounds
 
     @takes_settings("route")
     def route_trips(self, trips: "TableSource", **settings: Any) -> "geopandas.GeoDataFrame":

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from pgeco.cli import demo, fleet, many, maps, networks, routes, server, study, traffic, trucks
+from pgeco.cli import demo, fleet, many, maps, networks, rounds, routes, server, study, traffic, trucks
 from pgeco.cli.options import db_option
 from pgeco.cli.text import plain
 from pgeco.cli.trip_options import with_flags
@@ -74,7 +74,7 @@ for _command in (
     traffic.traffic,
     trucks.truck,
     fleet.loads,
-    fleet.tour,
+    rounds.tour,
     maps.qgis,
     maps.export,
     maps.saved,

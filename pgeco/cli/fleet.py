@@ -1,4 +1,4 @@
-"""`pgeco loads`, `pgeco tour`, and `pgeco route` for a table of trips."""
+"""`pgeco loads`, and `pgeco route` for a table of trips."""
 
 import itertools
 import sys
@@ -8,14 +8,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import pgeco
-from pgeco.cli import options, route_output
+from pgeco.cli import options
 from pgeco.cli.text import plain, print_json, print_table
 from pgeco.cli.trip_options import settings_of
 from pgeco.progress import log
 
 if TYPE_CHECKING:
     from pgeco.fleet.loads import Loads
-    from pgeco.fleet.tour import Tour
 
 
 @click.command()
@@ -70,63 +69,6 @@ def _print_loads(found: "Loads") -> None:
 
 def _snaps(span: dict[str, Any]) -> str:
     return f"starts {span['origin_snap_m']:.0f} m and ends {span['destination_snap_m']:.0f} m from your points"
-
-
-@click.command()
-@options.with_network
-@click.argument("stops", metavar="STOPS.csv", type=options.FILE)
-@click.option("--payload", metavar="LOAD", help="On board before the first stop, such as 15.6t. Default: nothing.")
-@settings_of("tour")
-@options.as_json
-@options.output(*route_output.SUFFIXES)
-@options.save
-@options.replace_saved
-@options.directions
-def tour(
-    network: "pgeco.Network",
-    as_json: bool,
-    outputs: list[Path],
-    save: str | None,
-    replace: bool,
-    directions: bool,
-    **trip: Any,
-) -> None:
-    """Route a round, each leg at the load then on board. STOPS.csv lists the stops in order:
-
-    \b
-    name,lat,lon,drop,pickup
-    Depot,41.1496,-8.6109,,12t
-    Bakery,41.1621,-8.5830,4.5t,
-    """
-    found = network.tour(**trip)
-    if save is not None:
-        network.save_route(found, save, replace=replace)
-        log.info("Saved the round as %s", save)
-    route_output.write_files(network, found, outputs)
-    route_output.report(found, _print_tour, as_json=as_json, directions=directions)
-
-
-def _print_tour(found: "Tour") -> None:
-    shortest = found.baselines["shortest"]
-    traffic = f" in the traffic {found.traffic}" if found.traffic else ""
-    within = "" if found.within_pct is None else f" within {found.within_pct:g}%"
-    route_output.print_heading(found, f"{found.truck} on {found.network}{traffic}, by the {found.path} path{within}")
-
-    def figures(trip: Any, shortest_kg: float) -> list[str]:
-        saved_pct = 100 * (1 - trip.co2_kg / shortest_kg) if shortest_kg else 0
-        return [*route_output.totals(trip), f"{shortest_kg:.2f}", f"{saved_pct:z.1f}%"]
-
-    rows = [
-        [leg.leg, leg.origin, leg.destination, f"{leg.payload_kg / 1000:.2f}", *figures(leg, leg.shortest_co2_kg)]
-        for leg in found.legs.itertuples()
-    ]
-    rows.append(["total", "", "", "", *figures(found, shortest.co2_kg)])
-    header = ["leg", "from", "to", "load t", *route_output.TOTALS_HEADER, "shortest CO2 kg", "saved"]
-    print_table(header, rows, left=(0, 1, 2))
-    click.echo()
-    route_output.print_comparison(found)
-    farthest = max(found.stops, key=lambda stop: stop["snap_m"])
-    click.echo(plain(f"The truck stops at most {farthest['snap_m']:.0f} m from your points, at {farthest['name']}."))
 
 
 def route_trips(network: "pgeco.Network", file: Path, outputs: list[Path], as_json: bool, **defaults: Any) -> None:

@@ -46,6 +46,12 @@ class Transaction:
         """Every row, as mappings."""
         return self.run(statement, **values).mappings().all()
 
+    @contextmanager
+    def attempt(self) -> Iterator[None]:
+        """Statements whose failure raises pgeco's own error at once, and leaves the transaction usable."""
+        with _translated(), self.connection.begin_nested():
+            yield
+
     def frame(self, statement: str, /, **values: Any) -> "pandas.DataFrame":
         """Every row, as a frame."""
         import pandas

@@ -1,0 +1,152 @@
+"""`pgeco tour`."""
+
+import re
+from datetime import datetime
+from pathlib import Path
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import pgeco
+from pgeco.cli import options, route_output
+from pgeco.cli.text import plain, print_json, print_table
+from pgeco.cli.trip_options import settings_of
+from pgeco.progress import log
+
+if TYPE_CHECKING:
+    from pgeco.fleet.tour import Tour
+
+_ORDERS = {"given": "yours", "shortest": "shortest", "shortest_paths": "shortest, by shortest paths"}
+_MOST_LETTERS = 60  # Of a round's name, in the name of a file.
+
+
+@click.command()
+@options.with_network
+@click.argument("stops", metavar="STOPS.csv", type=options.FILE)
+@click.option("--payload", metavar="LOAD", help="On board before the first stop, such as 15.6t. Default: nothing.")
+@click.option("--reorder", is_flag=True, help="Find the order that emits least. The first and last stop stay.")
+@click.option("--service-min", type=float, metavar="X", help="Minutes at each stop that has no time of its own.")
+@settings_of("tour")
+@options.as_json
+@options.output(*route_output.SUFFIXES)
+@options.save
+@options.replace_saved
+@options.directions
+def tour(
+    network: "pgeco.Network",
+    as_json: bool,
+    outputs: list[Path],
+    save: str | None,
+    replace: bool,
+    directions: bool,
+    **trip: Any,
+) -> None:
+    """Route a round, each leg at the load then on board. STOPS.csv lists the stops in order:
+
+    \b
+    name,lat,lon,drop,pickup
+    Depot,41.1496,-8.6109,,12t
+    Bakery,41.1621,-8.5830,4.5t,
+
+    With the columns round and truck, one file holds several rounds. Each is then written and saved under its own name.
+    With --depart and a column service_min, each leg has its time of arrival.
+    """
+    tours = network.tours(**trip)
+    endings = _endings(tours)
+    files = [[file.with_stem(file.stem + ending) for file in outputs] for ending in endings]
+    for file in (file for own in files for file in own):
+        if file.exists() and file.samefile(trip["stops"]):
+            raise click.UsageError(
+                f"A round would be written over {file}, which holds the stops. Give -o another name."
+            )
+    for found, ending, own_files in zip(tours, endings, files, strict=True):
+        if save is not None:
+            network.save_route(found, save + ending, replace=replace)
+            log.info("Saved the round as %s", save + ending)
+        route_output.write_files(network, found, own_files)
+
+    if len(tours) == 1:
+        route_output.report(tours[0], _print_tour, as_json=as_json, directions=directions)
+    elif as_json:
+        rounds = [found.to_dict() | ({"directions": found.directions} if directions else {}) for found in tours]
+        print_json({"rounds": rounds})
+    else:
+        for found in tours:
+            route_output.report(found, _print_tour, as_json=False, directions=directions)
+            click.echo()
+        _print_all(tours)
+
+
+def _endings(tours: "list[Tour]") -> list[str]:
+    """What tells each round's files from the others', also where the case of letters does not."""
+    if len(tours) == 1:
+        return [""]
+    words = [re.sub(r"\W+", "-", str(found.round))[:_MOST_LETTERS].strip("-") for found in tours]
+    if len({word.casefold() for word in words if word}) < len(words):
+        words = [f"{number}-{word}".rstrip("-") for number, word in enumerate(words, 1)]
+    return [f"-{word}" for word in words]
+
+
+def _print_tour(found: "Tour") -> None:
+    name = "" if found.round is None else f"Round {found.round}: "
+    traffic = f" in the traffic {found.traffic}" if found.traffic else ""
+    within = "" if found.within_pct is None else f" within {found.within_pct:g}%"
+    order = ", reordered" if found.orders else ""
+    heading = f"{name}{found.truck} on {found.network}{traffic}, by the {found.path} path{within}{order}"
+    route_output.print_heading(found, plain(heading))
+    _print_legs(found)
+    click.echo()
+    if found.orders:
+        _print_orders(found)
+        click.echo()
+    route_output.print_comparison(found)
+    farthest = max(found.stops, key=lambda stop: stop["snap_m"])
+    click.echo(plain(f"The truck stops at most {farthest['snap_m']:.0f} m from your points, at {farthest['name']}."))
+
+
+def _print_legs(found: "Tour") -> None:
+    from pgeco.routes.route import co2_saved
+
+    def figures(trip: Any, shortest_kg: float) -> list[str]:
+        saved_pct = co2_saved(trip.co2_kg, shortest_kg)["co2_saved_pct"]
+        return [*route_output.totals(trip), f"{shortest_kg:z.2f}", f"{saved_pct:z.1f}%"]
+
+    def times(trip: Any) -> list[str]:
+        return [_clock(str(time), found.depart) for time in (trip.depart, trip.arrive)] if found.depart else []
+
+    rows = []
+    for leg in found.legs.itertuples():
+        named = [leg.leg, leg.origin, leg.destination, f"{leg.payload_kg / 1000:.2f}"]
+        rows.append([*named, *figures(leg, leg.shortest_co2_kg), *times(leg)])
+    rows.append(["total", "", "", "", *figures(found, found.baselines["shortest"].co2_kg), *times(found)])
+    header = ["leg", "from", "to", "load t", *route_output.TOTALS_HEADER, "shortest CO2 kg", "saved"]
+    print_table(header + ["leave", "arrive"] * bool(found.depart), rows, left=(0, 1, 2))
+
+
+def _clock(written: str, start: datetime) -> str:
+    time = datetime.fromisoformat(written)
+    return f"{time:%H:%M}" if time.date() == start.date() else f"{time:%a %H:%M}"
+
+
+def _print_orders(found: "Tour") -> None:
+    rows = [["this one", *route_output.totals(found), "", ""]]
+    for name, other in found.orders.items():
+        if other["error"] is None:
+            saved = [f"{other['co2_saved_kg']:z.2f}", f"{other['co2_saved_pct']:z.1f}%"]
+            rows.append([_ORDERS[name], *route_output.totals(SimpleNamespace(**other)), *saved])
+    print_table(["order", *route_output.TOTALS_HEADER, "saved kg", "saved"], rows)
+    given = found.orders["given"]
+    if given["error"]:
+        click.echo(plain(f"Your own order cannot be driven. {given['error']}"))
+    elif [stop["given_seq"] for stop in found.stops] == given["order"]:
+        click.echo("No order was found that emits less than yours.")
+
+
+def _print_all(tours: "list[Tour]") -> None:
+    from pgeco.routes.route import TOTALS
+
+    rows = [[found.round, found.truck, len(found.stops), *route_output.totals(found)] for found in tours]
+    sums = SimpleNamespace(**{key: sum(getattr(found, key) for found in tours) for key in TOTALS})
+    rows.append(["total", "", sum(len(found.stops) for found in tours), *route_output.totals(sums)])
+    print_table(["round", "truck", "stops", *route_output.TOTALS_HEADER], rows, left=(0, 1))

@@ -1,0 +1,90 @@
+"""What each leg between a round's stops would cost at any load, from matrices at a few loads."""
+
+import heapq
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+# A leg with no route. It is finite, so that between two loads it still tells a search which way is better.
+NO_ROUTE = 1e12
+# The share of a typical leg by which a straight line between two matrices may miss a third.
+TOLERANCE = 0.005
+SLACK_KG = 1e-4  # Sums of decimal weights are not exact. pgeco._tour_loads allows the same.
+
+
+@dataclass(frozen=True)
+class Loading:
+    """What the stops do to the load. The first and the last stop keep their places."""
+
+    start_kg: float  # On leaving the first stop.
+    drops_kg: np.ndarray
+    pickups_kg: np.ndarray
+    capacity_kg: float
+
+    @property
+    def changes_kg(self) -> np.ndarray:
+        """What each stop between the first and the last adds to the load."""
+        return (self.pickups_kg - self.drops_kg)[1:-1]
+
+    def after_each_set_kg(self) -> np.ndarray:
+        """The load after any set of the stops between. Stop n is in the set if bit n − 1 of the index is set."""
+        loads_kg = np.array([self.start_kg])
+        for change_kg in self.changes_kg:
+            loads_kg = np.concatenate([loads_kg, loads_kg + change_kg])
+        return loads_kg
+
+    def range_kg(self) -> tuple[float, float]:
+        """No lawful order has a leg that is lighter than the first, or heavier than the second."""
+        lightest_kg = self.start_kg + self.changes_kg.clip(max=0).sum()
+        heaviest_kg = self.start_kg + self.changes_kg.clip(min=0).sum()
+        return max(lightest_kg, 0), min(heaviest_kg, self.capacity_kg)
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """`costs[k, i, j]` is the cost from stop i to stop j at `loads_kg[k]`. There are at least two loads, ascending."""
+
+    loads_kg: np.ndarray
+    costs: np.ndarray
+
+    def at(self, loads_kg: np.ndarray) -> np.ndarray:
+        """A matrix for each of these loads."""
+        above = np.searchsorted(self.loads_kg, loads_kg).clip(1, len(self.loads_kg) - 1)
+        low_kg, high_kg = self.loads_kg[above - 1], self.loads_kg[above]
+        share = ((loads_kg - low_kg) / (high_kg - low_kg)).clip(0, 1)[:, None, None]
+        return (1 - share) * self.costs[above - 1] + share * self.costs[above]
+
+
+def typical_leg(costs: np.ndarray) -> float:
+    """The size of a leg's cost, among the cheaper ones that a good order would take."""
+    sizes = np.abs(costs[costs != 0])
+    return float(np.quantile(sizes, 0.25)) if sizes.size else 0.0
+
+
+def estimate(matrix_at: Callable[[float], np.ndarray], loads_kg: np.ndarray, most_matrices: int) -> Estimates:
+    """Ask for matrices at some of these ascending loads, until straight lines between them are close enough.
+
+    Costs bend gently with the load, but jump where a weight limit closes a road. So each range of loads is halved
+    for as long as its middle is a surprise, and the greatest surprise goes first.
+    """
+    last = len(loads_kg) - 1
+    matrices = {at: matrix_at(loads_kg[at]) for at in {0, last}}
+    if last == 0:
+        return Estimates(loads_kg[0] + np.arange(2.0), np.array([matrices[0], matrices[0]]))
+    tolerance = TOLERANCE * typical_leg(matrices[0])
+    ranges = [(-np.abs(matrices[last] - matrices[0]).max(), 0, last)]
+    while ranges and len(matrices) < most_matrices:
+        surprise, low, high = heapq.heappop(ranges)
+        if -surprise <= tolerance or high - low == 1:
+            continue
+        middle = (low + high) // 2
+        matrices[middle] = matrix_at(loads_kg[middle])
+        share = (loads_kg[middle] - loads_kg[low]) / (loads_kg[high] - loads_kg[low])
+        miss = np.abs(matrices[middle] - (1 - share) * matrices[low] - share * matrices[high])
+        for start, end in ((low, middle), (middle, high)):
+            # A jump lies in one half only, and the other half then barely changes.
+            change = np.abs(matrices[end] - matrices[start])
+            heapq.heappush(ranges, (-np.minimum(miss, change).max(), start, end))
+    asked = sorted(matrices)
+    return Estimates(loads_kg[asked], np.array([matrices[at] for at in asked]))

@@ -1,0 +1,44 @@
+"""The database's matrices between a round's stops."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pgeco.fleet.rounds import Round
+from pgeco.routes.request import baseline_values
+from pgeco.store.connection import Transaction
+
+_SNAPS = """
+    SELECT (pgeco._try_snap(trip, point, 'The stop', '{"on_error": "row"}')).distance_m
+    FROM pgeco._trip_of(:network, :truck, :payload_kg, :path, :speed, CAST(:options AS jsonb)) trip,
+         unnest(CAST(:points AS text[])::geometry[]) WITH ORDINALITY p (point, position)
+    ORDER BY position"""
+_CELLS = """
+    SELECT origin, destination, length_m, co2_kg
+    FROM pgeco.matrix(:network, CAST(:points AS text[])::geometry[], NULL, :truck, :payload_kg, :path, :speed,
+                      CAST(:options AS jsonb))
+    WHERE reachable"""
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """Legs from each stop to each other one, and how near the truck gets to each. NaN is for what it cannot reach."""
+
+    length_m: np.ndarray
+    co2_kg: np.ndarray
+    snaps_m: np.ndarray
+
+
+def matrix(tx: Transaction, round_: Round, load_kg: float) -> Matrix:
+    """The round's matrix at this load, and at the time of its departure. A matrix knows no time limit."""
+    trip = baseline_values(round_.trip, round_.settings.path, round_.settings.speed) | {"payload_kg": float(load_kg)}
+    points = np.array([stop.point.ewkt for stop in round_.stops])
+    snaps_m = np.array(tx.run(_SNAPS, points=points.tolist(), **trip).scalars().all(), dtype=float)
+    length_m, co2_kg = np.full((2, len(points), len(points)), np.nan)
+    # One point off the network would fail the whole matrix, though the truck may get there at another load.
+    near = np.flatnonzero(~np.isnan(snaps_m))
+    if near.size:
+        cells = np.array(tx.run(_CELLS, points=points[near].tolist(), **trip).all(), dtype=float)
+        origins, destinations = near[cells[:, :2].astype(int).T - 1]
+        length_m[origins, destinations], co2_kg[origins, destinations] = cells[:, 2:].T
+    return Matrix(length_m, co2_kg, snaps_m)

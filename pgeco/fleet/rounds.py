@@ -1,0 +1,92 @@
+"""A round as it was asked for, and what the database says of it."""
+
+import json
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from pgeco.routes.preparing import prepare_for
+from pgeco.routes.request import values_at_load
+from pgeco.routes.settings import TripSettings
+from pgeco.store.connection import Store, Transaction
+from pgeco.units import Point
+
+# The arguments that SQL's functions for rounds share, and whose values come from `Round.values`.
+ARGUMENTS = """:network, CAST(:stops AS text[])::geometry[], :drops, :pickups, :truck, :payload_kg, :path, :speed,
+               CAST(:options AS jsonb) || CAST(:own_options AS jsonb), :labels"""
+
+Legs = Sequence[Mapping[Any, Any]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stop:
+    """`line` is its line in the user's file, and `label` what a message calls it."""
+
+    name: str
+    point: Point
+    drop_kg: float
+    pickup_kg: float
+    service_s: float
+    line: int
+    label: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Round:
+    """Stops in driving order. `payload_kg` is on board before the first. `name` is None if the table has none."""
+
+    name: str | None
+    network: str
+    settings: TripSettings
+    has_own_truck: bool
+    payload_kg: float
+    capacity_kg: float
+    stops: tuple[Stop, ...]
+
+    @property
+    def trip(self) -> dict[str, Any]:
+        """The values of `request.trip_values`."""
+        return values_at_load(self.network, self.settings, self.payload_kg)
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """With `trip`, the values for `ARGUMENTS`."""
+        return {
+            "stops": [stop.point.ewkt for stop in self.stops],
+            "drops": [stop.drop_kg for stop in self.stops],
+            "pickups": [stop.pickup_kg for stop in self.stops],
+            "labels": [stop.label for stop in self.stops],
+            "own_options": json.dumps({"service_s": [stop.service_s for stop in self.stops]}),
+        }
+
+    def in_order(self, order: Sequence[int]) -> "Round":
+        """The same round, with the stops at these positions."""
+        return replace(self, stops=tuple(self.stops[position] for position in order))
+
+    def by_shortest_paths(self) -> "Round":
+        """The same round, with each leg on its shortest path."""
+        return replace(self, settings=replace(self.settings, path="shortest", within=None))
+
+    def loads_kg(self, tx: Transaction) -> list[float]:
+        """The load on leaving each stop. Raises if one is negative or too heavy."""
+        statement = "SELECT pgeco._tour_loads(:truck, :payload_kg, :drops, :pickups, :labels)"
+        return tx.value(statement, **self.trip, **self.values)
+
+    def legs(self, tx: Transaction) -> Legs:
+        """Each leg's payload, totals, snaps and warnings. An error leaves the transaction usable."""
+        with tx.attempt():
+            statement = f"SELECT * FROM pgeco._tour_legs({ARGUMENTS})"
+            return list(tx.run(statement, **self.trip, **self.values).scalars())
+
+
+def prepare_trucks(store: Store, rounds: Sequence[Round], searches_per_leg: int) -> None:
+    """Prepare each truck whose rounds need many searches together."""
+    leg_counts: Counter[str] = Counter()
+    trips = {}
+    for round_ in rounds:
+        leg_counts[round_.settings.truck] += len(round_.stops) - 1
+        trips[round_.settings.truck] = round_.trip
+    for truck, trip in trips.items():
+        with store.transaction() as tx:
+            prepare_for(tx, trip, searches_per_leg * leg_counts[truck])

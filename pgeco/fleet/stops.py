@@ -1,0 +1,263 @@
+"""Reading a table of stops into rounds."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import pandas
+
+from pgeco import units
+from pgeco.errors import InputError, UnknownNameError, suggest
+from pgeco.files.points import read_places
+from pgeco.files.tables import Column, Table
+from pgeco.fleet import service_times, trucks
+from pgeco.fleet.columns import TRUCK, Weight
+from pgeco.fleet.rounds import Round, Stop
+from pgeco.progress import log
+from pgeco.routes.setting_values import local_time
+from pgeco.routes.settings import TripSettings
+from pgeco.store.connection import Transaction
+
+MAX_STOPS = 2000
+MAX_ROWS = 100_000
+DROP = Weight(
+    *("drop", "drops", "dropped", "drop_off", "deliver", "delivery", "deliveries", "delivered"),
+    *("unload", "unloaded", "unloading"),
+)
+PICKUP = Weight("pickup", "pickups", "picked_up", "collect", "collection", "collections", "collected")
+# A pickup only beside `unload`. Elsewhere it may as well be what is on board, or what is to be delivered.
+LOAD = Weight("load", "loaded", "loading")
+CHANGE = Weight("change", "load_change", "weight_change", "payload_change")
+ROUND = Column(
+    "round",
+    required=False,
+    fallbacks=[
+        f"{word}_{more}" for word in ("round", "route", "tour", "run", "trip") for more in ("", "id", "no", "name")
+    ],
+)
+DATE = Column("date", required=False, fallbacks=["day"])
+SEQ = Column("seq", required=False, fallbacks=["sequence", "stop_seq", "stop_sequence", "stop_order"])
+DEPART = Column("depart", required=False, fallbacks=["departure"])
+_OTHERS = {column.name: column for column in (ROUND, DATE, SEQ, TRUCK, DEPART, *service_times.COLUMNS)}
+_COLUMNS = [*(column for weight in (DROP, PICKUP, LOAD, CHANGE) for column in weight.columns), *_OTHERS.values()]
+
+
+def read_rounds(
+    tx: Transaction, network: str, source: Any, defaults: TripSettings, *, has_payload: bool, service_min: float | None
+) -> list[Round]:
+    """The rounds of a table, in the order of their first rows. Their own trucks and departures beat `defaults`."""
+    defaults = replace(defaults, truck=trucks.find(tx, defaults.truck)["name"])
+    if isinstance(source, list | tuple):
+        source = pandas.DataFrame(source)
+    table = read_places(source, _COLUMNS, max_rows=MAX_ROWS)
+    pickup = _choose_pickup(table, has_payload=has_payload)
+    capacities_kg = dict(tx.run("SELECT name, capacity_kg FROM pgeco.trucks").all())
+    rows_of = _in_sequence(table, _rows_by_round(table))
+    truck_cells = _truck_cells(table, defaults.truck, capacities_kg)
+    departures = _departures(table)
+    settings_of = {
+        name: _own_settings(table, rows, defaults, _one_truck(table, rows, truck_cells, capacities_kg), departures)
+        for name, rows in rows_of.items()
+    }
+
+    capacity_kg_of = {row: capacities_kg[settings_of[name].truck] for name, rows in rows_of.items() for row in rows}
+    drops = _kilograms(table, DROP, capacity_kg_of)
+    pickups = _kilograms(table, pickup, capacity_kg_of)
+    changes = _kilograms(table, CHANGE, capacity_kg_of, signed=True)
+    is_timed = any(settings.depart for settings in settings_of.values())
+    services_s = service_times.read(table, service_min, is_timed=is_timed)
+    names, points = table.text("name"), table.points()
+
+    def stop(row: int, position: int) -> Stop:
+        return Stop(
+            name=names[row] or str(position),
+            point=points[row],
+            drop_kg=float(drops[row] + max(0, -changes[row])),
+            pickup_kg=float(pickups[row] + max(0, changes[row])),
+            service_s=services_s[row],
+            line=int(table.lines[row]),
+            label=f"{table.where(row)}, stop {repr(names[row]) if names[row] else position}",
+        )
+
+    return [
+        Round(
+            name=name,
+            network=network,
+            settings=settings_of[name],
+            has_own_truck=any(truck_cells[row] for row in rows),
+            payload_kg=units.payload_kg(defaults.payload, capacity_kg_of[rows[0]]),
+            capacity_kg=capacity_kg_of[rows[0]],
+            stops=tuple(stop(row, position) for position, row in enumerate(rows, 1)),
+        )
+        for name, rows in rows_of.items()
+    ]
+
+
+def _rows_by_round(table: Table) -> dict[str | None, list[int]]:
+    """Each round's rows. A table that names no rounds has one, called None."""
+    names = _round_names(table)
+    rows_of: dict[str | None, list[int]] = {}
+    for row, name in enumerate(names):
+        rows_of.setdefault(name, []).append(row)
+    for name, rows in rows_of.items():
+        called = "the round" if name is None else f"the round {name!r}"
+        if len(rows) > MAX_STOPS:
+            raise InputError(
+                f"{table.name}: {called} has {len(rows):,} stops, and the limit is {MAX_STOPS:,}. "
+                "Split it, with a column round."
+            )
+        if len(rows) == 1 and name is not None:
+            table.reject(rows[0], f"{called} has only this stop. Check its name, and list its start too.")
+    if len(rows_of) > 1:
+        log.info("%s has %d rounds, by %r.", table.name, len(rows_of), table.headers["round"])
+    return rows_of
+
+
+def _round_names(table: Table) -> list[str] | list[None]:
+    cells = table.text("round")
+    if not any(cells):
+        return [None] * len(table)
+    header = table.headers["round"]
+    if len(set(cells)) == len(cells) > 2:
+        log.warning("%s: no two stops share a value of %r, so they are taken as one round.", table.name, header)
+        return [None] * len(table)
+    if not cells[0]:
+        table.reject(0, f"{header} is empty. Name the round on its first row.")
+    names = _filled_down(cells)
+    dates = _filled_down(table.text("date"))
+    if len(set(zip(names, dates, strict=True))) == len(set(names)):
+        return names
+    log.info("%s: a round with several dates under %r is a round for each.", table.name, table.headers["date"])
+    return [f"{name} {date}".strip() for name, date in zip(names, dates, strict=True)]
+
+
+def _filled_down(cells: list[str]) -> list[str]:
+    """Planners often write a value only on the first of its rows."""
+    filled = cells[:1]
+    for cell in cells[1:]:
+        filled.append(cell or filled[-1])
+    return filled
+
+
+def _in_sequence(table: Table, rows_of: dict[str | None, list[int]]) -> dict[str | None, list[int]]:
+    """Each round's rows by their numbers in the column seq, if it has one."""
+    cells = table.text("seq")
+    if not any(cells):
+        return rows_of
+    header = table.headers["seq"]
+    numbers = [float(cell.replace(",", ".")) if re.fullmatch(r"\d+([.,]\d*)?", cell) else None for cell in cells]
+    in_order = {}
+    for name, rows in rows_of.items():
+        row_at = {number: row for row in rows if (number := numbers[row]) is not None}
+        if len(row_at) == len(rows):
+            in_order[name] = [row_at[number] for number in sorted(row_at)]
+        else:
+            in_order[name] = rows
+            log.warning(
+                "%s: %r does not give each stop of this round a number of its own, so the rows' order is taken.",
+                *(table.where(rows[0]), header),
+            )
+    if in_order != rows_of:
+        log.info("%s: the stops are taken in the order of %r, which is not that of the rows.", table.name, header)
+    return in_order
+
+
+def _truck_cells(table: Table, default: str, known: Mapping[str, float]) -> list[str]:
+    """Each row's truck. A column that names none may hold number plates, and reads as empty."""
+    cells = [cell.lower() for cell in table.text("truck")]
+    if not any(cells) or any(cell in known for cell in cells):
+        return cells
+    log.warning(
+        "%s: %r names no truck of `pgeco truck list`, so every round takes %s.",
+        *(table.name, table.headers["truck"], default),
+    )
+    return [""] * len(table)
+
+
+def _departures(table: Table) -> list[str]:
+    cells = table.text("depart")
+    if not any(cells) or any(re.match(r"\d{4}-\d\d-\d\d[T\s]+\d", cell) for cell in cells):
+        return cells
+    log.warning(
+        "%s: no cell under %r is a date and time such as 2026-03-02 07:30, so the column is ignored.",
+        *(table.name, table.headers["depart"]),
+    )
+    return [""] * len(table)
+
+
+def _own_settings(
+    table: Table, rows: list[int], defaults: TripSettings, truck: str | None, departures: list[str]
+) -> TripSettings:
+    first, *others = rows
+    if later := [row for row in others if departures[row] not in ("", departures[first])]:
+        log.warning("%s: only a round's first stop gives its departure, so this one is ignored.", table.where(later[0]))
+    try:
+        depart = local_time("the departure", departures[first]) if departures[first] else defaults.depart
+    except InputError as error:
+        raise InputError(f"{table.where(first)}: {error}") from None
+    return replace(defaults, truck=truck or defaults.truck, depart=depart)
+
+
+def _one_truck(table: Table, rows: list[int], cells: list[str], known: Mapping[str, float]) -> str | None:
+    named = [row for row in rows if cells[row]]
+    for row in named:
+        if cells[row] not in known:
+            raise UnknownNameError(
+                f"{table.where(row)}: there is no truck {cells[row]!r}. {suggest(cells[row], known)}"
+            )
+        if cells[row] != cells[named[0]]:
+            table.reject(
+                row,
+                f"the truck is {cells[row]}, but this round began on {cells[named[0]]}. "
+                "Give each round one truck, and a name of its own in a column round.",
+            )
+    return cells[named[0]] if named else None
+
+
+def _kilograms(table: Table, weight: Weight, capacity_kg_of: dict[int, float], *, signed: bool = False) -> list[float]:
+    amounts = []
+    for row, cell in enumerate(weight.read(table)):
+        try:
+            amount = units.payload_kg(cell.lstrip("-"), capacity_kg_of[row]) if cell else 0.0
+        except InputError as error:
+            raise InputError(f"{table.where(row)}: {error}") from None
+        if cell.startswith("-") and amount:
+            if not signed:
+                table.reject(row, f"the {weight.name} is {cell}. Give it without a sign, or call the column change.")
+            amount = -amount
+        amounts.append(amount)
+    return amounts
+
+
+def _choose_pickup(table: Table, *, has_payload: bool) -> Weight:
+    """Settle which columns change the load, and say so. Returns the weight that stands for pickups."""
+    is_paired = (DROP.header_in(table) or "").lower().startswith("unload")
+    pickup = LOAD if is_paired and not PICKUP.header_in(table) else PICKUP
+    found = {"drop": DROP.header_in(table), "pickup": pickup.header_in(table), "change": CHANGE.header_in(table)}
+    if found["change"] and (found["drop"] or found["pickup"]):
+        raise InputError(f"{table.name} gives both a change of load and a drop or pickup. Keep one or the other.")
+    if not found["change"]:
+        del found["change"]
+        if not found["pickup"] and (load := LOAD.header_in(table)):
+            raise InputError(
+                f"{table.name}: {load!r} could be what is picked up, dropped or on board. "
+                "Call it pickup or drop, or add an empty column pickup if it is neither."
+            )
+        for key, weight in (("drop", DROP), ("pickup", PICKUP)):
+            if not found[key]:
+                weight.check_absent(table)
+    taken = {key: header for key, header in found.items() if header}
+    if not taken:
+        if not has_payload:
+            raise InputError(
+                f"{table.name} has no weights. Add the columns drop and pickup, with cells such as 4.5t, "
+                "or give a payload for the whole round."
+            )
+        log.warning("%s has no column drop or pickup, so the load stays the same.", table.name)
+    used = {*taken.values(), *(table.headers.get(key) for key in ("lat", "lon", "name", *_OTHERS))}
+    ignored = [repr(header) for header in map(str, table.frame.columns) if header not in used]
+    keys = ["change"] if "change" in taken else ["drop", "pickup"]
+    said = [f"{key} is {taken[key]!r}" if key in taken else f"no {key}" for key in keys]
+    log.info("%s: %s; ignored: %s.", table.name, ", ".join(said), ", ".join(ignored) or "no column")
+    return pickup

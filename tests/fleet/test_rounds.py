@@ -1,0 +1,137 @@
+"""Several rounds in one table, and the times of a round."""
+
+import json
+from datetime import datetime, timedelta
+
+import pandas
+import psycopg
+import pytest
+
+import pgeco
+from tests.support.maps import Map
+
+DEPART = datetime(2026, 3, 2, 7, 0)
+
+
+@pytest.fixture(scope="module")
+def street(load):
+    """Flat. From a by b to c, where the direct road from b to c is shut from 8 to 10."""
+    town = Map(a=(0, 0), b=(1000, 0), c=(2000, 0), m=(1500, 800), z=(2300, 0))
+    town.way("ab").way("bc", name="School Street", **{"hgv:conditional": "no @ (08:00-10:00)"}).way("bmc").way("cz")
+    return town, load(town)
+
+
+def stops(town, nodes, **columns):
+    points = [town.at(node) for node in nodes]
+    return pandas.DataFrame(
+        {"name": list(nodes), "lat": [p.lat for p in points], "lon": [p.lon for p in points]} | columns
+    )
+
+
+@pytest.fixture(scope="module")
+def two(street):
+    return stops(
+        street[0],
+        "abaz",
+        route=["R1", "R1", "R/2", "R/2"],
+        truck=["rigid12", "", "Tractor40", "tractor40"],
+        pickup=["100%", "", "100%", ""],
+    )
+
+
+def test_each_round_has_its_own_truck(street, two):
+    network = street[1]
+    tours = network.tours(two)
+    assert [(t.round, t.truck, t.payload_kg) for t in tours] == [("R1", "rigid12", 5500), ("R/2", "tractor40", 25000)]
+    alone = network.tour(two[2:].drop(columns=["route", "truck"]), truck="tractor40")
+    assert (alone.round, alone.co2_kg) == (None, tours[1].co2_kg)
+    with pytest.raises(pgeco.InputError, match=r"2 rounds.*tours\(\)"):
+        network.tour(two)
+
+
+@pytest.mark.parametrize(
+    ("columns", "expected"),
+    [
+        ({"round": ["x", "y", "x", "y"]}, {"x": "ac", "y": "bz"}),
+        ({"Route ID": ["x", "", "y", ""]}, {"x": "ab", "y": "cz"}),
+        ({"round": "x", "date": ["Mon", "Mon", "Tue", "Tue"]}, {"x Mon": "ab", "x Tue": "cz"}),
+        ({"round": ["x", "x", "y", "y"], "seq": [2, 1, 9, 10]}, {"x": "ba", "y": "cz"}),
+        ({"seq": ["1", "10", "2", "3"]}, {None: "aczb"}),
+        ({"seq": [2, 1, 1, 3]}, {None: "abcz"}),
+        ({"route": ["A1", "A2", "B7", "M6"], "truck": "AB-12-CD", "service": "express"}, {None: "abcz"}),
+    ],
+)
+def test_rows_fall_into_rounds(street, columns, expected):
+    town, network = street
+    tours = network.tours(stops(town, "abcz", **columns), payload="1t")
+    assert {tour.round: "".join(stop["name"] for stop in tour.stops) for tour in tours} == expected
+
+
+@pytest.mark.parametrize(
+    ("columns", "words"),
+    [
+        ({"truck": ["rigid12", "rigid12", "hdd"]}, "row 3: the truck is hdd, but this round began on rigid12"),
+        ({"truck": ["rigid12", "rigid21", ""]}, "row 2: there is no truck 'rigid21'. Did you mean 'rigid12'"),
+        ({"round": ["x", "x", "X"]}, "row 3: the round 'X' has only this stop"),
+        ({"round": ["", "x", "x"]}, "row 1: round is empty"),
+        ({"depart": ["2026-02-30 07:00", "", ""]}, "row 1: the departure is '2026-02-30 07:00'"),
+        ({"service": ["", "15", ""]}, "row 2: service is '15'. Give a time"),
+        ({"service_min": ["", "1:30", ""]}, "row 2: service_min is '1:30'"),
+        ({"service_min": ["", "-5", ""]}, "row 2: service_min is '-5'"),
+        ({"service_min": 1, "dwell_h": 1}, "both 'service_min' and 'dwell_h'"),
+    ],
+)
+def test_a_mistake_names_its_row(street, columns, words):
+    town, network = street
+    with pytest.raises(pgeco.InputError, match=words):
+        network.tours(stops(town, "abc", **columns), payload="1t", depart=DEPART)
+
+
+def test_the_command_writes_and_saves_each_round(street, two, cli, tmp_path):
+    network = street[1]
+    two.to_csv(tmp_path / "stops.csv", index=False)
+    result = cli("tour", network.name, tmp_path / "stops.csv", "-o", tmp_path / "day.gpx", "--save", "day")
+    assert "No truck was named" not in result.stderr
+    assert {file.name for file in tmp_path.glob("*.gpx")} == {"day-R1.gpx", "day-R-2.gpx"}
+    saved = network.saved_routes()
+    assert dict(zip(saved.name, saved.truck, strict=True)) == {"day-R1": "rigid12", "day-R-2": "tractor40"}
+    assert result.stdout.split()[-1] == f"{saved.co2_kg.sum():.2f}"
+    found = json.loads(cli("tour", network.name, tmp_path / "stops.csv", "--json").stdout)
+    assert found == {"rounds": [tour.to_dict() for tour in network.tours(two)]}
+
+    two.to_csv(tmp_path / "day-R1.csv", index=False)
+    refused = cli("tour", network.name, tmp_path / "day-R1.csv", "-o", tmp_path / "day.csv", fails=True)
+    assert "holds the stops" in refused.stderr
+
+
+@pytest.mark.parametrize(
+    ("columns", "keywords"),
+    [
+        ({"Service (min)": [45, 10, 30, 99]}, {"depart": DEPART}),
+        ({"service": ["", "0:10:00", "0,5 h", ""], "depart": ["2026-03-02 07:00", "", "", ""]}, {}),
+        ({"service_s": [None, 600, None, None]}, {"depart": DEPART, "service_min": 30}),
+    ],
+)
+def test_arrivals_count_the_stops_between(street, columns, keywords):
+    town, network = street
+    tour = network.tour(stops(town, "abbz", **columns), payload="1t", **keywords)
+    first_s, _, last_s = tour.legs.time_s
+    departures_s, arrivals_s = [0, first_s + 600, first_s + 2400], [first_s, first_s + 600, first_s + 2400 + last_s]
+    for written, seconds in ((tour.legs.depart, departures_s), (tour.legs.arrive, arrivals_s)):
+        assert list(written) == [(DEPART + timedelta(seconds=round(each))).isoformat() for each in seconds]
+    assert tour.to_dict()["arrive"] == tour.stops[-1]["arrive"] == tour.legs.arrive.iloc[-1]
+
+
+@pytest.mark.parametrize(("service_min", "is_open"), [(30, True), (90, False), (200, True)])
+def test_a_leg_meets_the_bans_of_its_own_time(street, sql, service_min, is_open):
+    town, network = street
+    tour = network.tour(stops(town, "abz"), payload="1t", depart=DEPART, service_min=service_min)
+    assert any(step["name"] == "School Street" for step in tour.steps) == is_open
+    query = "SELECT * FROM pgeco.tour_summary(%s, %s::text[]::geometry[], payload_kg => 1000, options => %s)"
+    values = [network.name, [town.at(node).ewkt for node in "abz"]]
+    for service_s in (60 * service_min, [0, 60 * service_min, None]):
+        options = json.dumps({"depart": DEPART.isoformat(), "service_s": service_s})
+        legs = sql.cursor(row_factory=psycopg.rows.dict_row).execute(query, [*values, options]).fetchall()
+        assert [leg["co2_kg"] for leg in legs] == pytest.approx(list(tour.legs.co2_kg))
+    with pytest.raises(psycopg.Error, match="a list of 3"):
+        sql.execute(query, [*values, '{"service_s": [1, 2]}'])
