@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from pgeco.routes.reach import Reach
     from pgeco.routes.route import Route
     from pgeco.store.health import doctor
+    from pgeco.traces.results import Matches
     from pgeco.traffic.fetching import FetchPlan
     from pgeco.traffic.sets import TrafficSummary
 
@@ -35,6 +36,7 @@ _LAZY = {
     "Database": "pgeco.api",
     "FetchPlan": "pgeco.traffic.fetching",
     "Loads": "pgeco.fleet.loads",
+    "Matches": "pgeco.traces.results",
     "Network": "pgeco.api",
     "Reach": "pgeco.routes.reach",
     "Route": "pgeco.routes.route",
@@ -56,6 +58,7 @@ __all__ = [
     "FetchPlan",
     "InputError",
     "Loads",
+    "Matches",
     "Network",
     "NoRouteError",
     "OffNetworkError",

@@ -41,7 +41,9 @@ CREATE TYPE pgeco._trip AS (
     arcs_in_avoided_area int4multirange,
     arcs_on_avoided_ways int4multirange,
     avoid_classes text[],
-    via geometry[]);
+    via geometry[],
+    -- The speeds that a trace shows, by arc id. They take the place of the limits.
+    driven_kmh jsonb);
 
 -- One arc of a path, or part of one, with the move onto it. A path's first step has no move and no from_arc.
 CREATE TYPE pgeco._step AS (

@@ -72,7 +72,7 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
                     WHEN a.unpaved AND 'unpaved' = ANY (trip.avoid_classes) THEN 'unpaved' END),
            pgeco._level(trip, a.destination_only, a.private, a.condition_id),
            pgeco._vmin_kmh(trip, a.vmin_kmh, t.speed_kmh),
-           pgeco._vmax_kmh(trip, a.vmax_kmh, a.condition_id, t.speed_kmh),
+           pgeco._vmax_kmh(trip, coalesce((trip.driven_kmh ->> a.id::text)::float8, a.vmax_kmh), a.condition_id, t.speed_kmh),
            pgeco._vmax_kmh(trip, a.vmax_kmh, a.condition_id, NULL),
            t.speed_kmh,
            a.bend_radius_m, a.attainable_kmh, a.fall_m, a.recent_grade, a.unpaved, a.zone_id, a.highway, a.structure, a.geom

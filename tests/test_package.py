@@ -16,7 +16,7 @@ LAYERS = [
     "network",
     "routes",
     "traffic fleet",
-    "study",
+    "study traces",
     "maps",
     "demo",
     "api",

@@ -9,6 +9,7 @@ from pgeco.api.fleet import Fleet, Trucks
 from pgeco.api.maps import Maps
 from pgeco.api.routes import Routes
 from pgeco.api.study import Studies
+from pgeco.api.traces import Traces
 from pgeco.api.traffic import Traffic
 from pgeco.errors import InputError
 from pgeco.store import schema
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     from pgeco.routes.route import Route
 
 
-class Network(Contents, Routes, Traffic, Fleet, Maps):
+class Network(Contents, Routes, Traffic, Fleet, Maps, Traces):
     """One imported road network. Get it from `Database.network`."""
 
     def __repr__(self) -> str:

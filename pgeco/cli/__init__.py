@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from pgeco.cli import demo, fleet, many, maps, networks, rounds, routes, server, study, traffic, trucks
+from pgeco.cli import demo, fleet, many, maps, networks, rounds, routes, server, study, traces, traffic, trucks
 from pgeco.cli.options import db_option
 from pgeco.cli.text import plain
 from pgeco.cli.trip_options import with_flags
@@ -71,6 +71,7 @@ for _command in (
     server.db,
     server.doctor,
     study.study,
+    traces.match,
     traffic.traffic,
     trucks.truck,
     fleet.loads,

@@ -24,7 +24,7 @@ LABEL = Column(
 PointSource: TypeAlias = TableSource | Iterable[Point | str] | Mapping[str, Point | str]
 
 
-def _with_degrees(source: Any, title: str) -> Any:
+def with_degrees(source: Any, title: str) -> Any:
     """A GeoDataFrame's or GeoSeries' points as the columns lat and lon, in place of any others. The rest passes."""
     if not hasattr(source, "to_crs"):
         return source
@@ -47,7 +47,7 @@ def read_places(source: Any, columns: Sequence[Column] = (), *, max_rows: int) -
     title = "The table"
     if isinstance(source, str | os.PathLike) and layer_kind(Path(source)):
         title, source = str(source), read_point_layer(Path(source), max_rows)
-    return read_table(_with_degrees(source, title), [LAT, LON, LABEL, *columns], max_rows=max_rows, title=title)
+    return read_table(with_degrees(source, title), [LAT, LON, LABEL, *columns], max_rows=max_rows, title=title)
 
 
 def read_points(source: PointSource) -> list[tuple[str, Point]]:

@@ -93,6 +93,7 @@ _NOT_TAKEN = {
     "reach": (*_CHOICE_OF_PATH, "via"),
     "loads": (*_CHOICE_OF_PATH, "payload"),
     "tour": ("payload", "via"),
+    "match": (*_CHOICE_OF_PATH, "via", "depart"),
     "calibration": (*_CHOICE_OF_PATH, *_ARGUMENTS, "via"),
 }
 

@@ -1,0 +1,168 @@
+"""From traces to drives, or to the reason why there is none."""
+
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from pgeco.errors import InputError
+from pgeco.progress import log
+from pgeco.traces.paths import Path, PathFinder
+from pgeco.traces.reading import Trace
+from pgeco.traces.roads import NONE, Roads
+from pgeco.traces.sightings import find_sightings
+from pgeco.traces.timing import Timing, find_timing
+from pgeco.traces.viterbi import LONGEST_GAP_M, REACH_M
+
+MAX_FIXES_IN_A_TRACE = 200_000
+MAX_DAYS = 7
+SHORTEST_DRIVE_M = 100
+_LONGEST_OFF_NETWORK_M = 1000
+_MOST_OFF_NETWORK_SHARE = 0.25
+_MOST_GAP_SHARE = 0.6
+_MOST_IGNORED_SHARE = 0.3
+_FASTEST_KMH = 160
+_CLOCK_SLACK_S = 30
+_MOST_REASONS_LOGGED = 5
+
+
+class UnmatchedError(InputError):
+    """Why one trace has no drive."""
+
+
+@dataclass(frozen=True)
+class Drive:
+    """A trace on the network."""
+
+    trace: Trace
+    path: Path
+    timing: Timing
+
+    @property
+    def length_m(self) -> float:
+        return float(self.path.length_m.sum())
+
+    @property
+    def off_network_m(self) -> float:
+        return float(self.path.length_m[self.path.arc == NONE].sum())
+
+    @property
+    def gap_m(self) -> float:
+        return float(self.timing.interval_m[self.timing.is_gap].sum())
+
+    @property
+    def ignored_fixes(self) -> int:
+        return self.trace.unread_fixes + len(self.trace) - len(self.timing.time_s)
+
+
+def match_each(roads: Roads, traces: Sequence[Trace]) -> Iterator[Drive | str]:
+    """Each trace's drive, or the reason why it has none, with word of progress in a long run."""
+    matcher, told = _Matcher(roads), time.monotonic()
+    for done, trace in enumerate(traces):
+        if time.monotonic() > told + 10:
+            log.info("At trace %d of %d", done, len(traces))
+            told = time.monotonic()
+        try:
+            yield matcher.match(trace)
+        except UnmatchedError as error:
+            yield str(error)
+
+
+def report_unmatched(traces: Sequence[Trace], reasons: Sequence[str | None]) -> None:
+    """Log the first few reasons, and how many there are."""
+    failed = [(trace, reason) for trace, reason in zip(traces, reasons, strict=True) if reason]
+    for trace, reason in failed[:_MOST_REASONS_LOGGED]:
+        log.warning("Trip %s%s: %s", trace.trip[:60], f", leg {trace.leg}" if trace.leg > 1 else "", reason)
+    if len(failed) > _MOST_REASONS_LOGGED:
+        log.warning("%d of %d traces were not matched in all.", len(failed), len(traces))
+
+
+def _length_words(length_m: float) -> str:
+    return f"{length_m:.0f} m" if length_m < 1000 else f"{length_m / 1000:,.1f} km"
+
+
+def _check_size(trace: Trace) -> None:
+    if len(trace) < 2:
+        count = "only one usable fix" if len(trace) else "no usable fix"
+        raise UnmatchedError(f"The trace has {count}. It takes two or more, at different times.")
+    if len(trace) > MAX_FIXES_IN_A_TRACE:
+        raise UnmatchedError(f"The trace has over {MAX_FIXES_IN_A_TRACE:,} fixes, which is the limit. Split it.")
+    if trace.time_s[-1] - trace.time_s[0] > MAX_DAYS * 86_400:
+        raise UnmatchedError(f"The trace lasts over {MAX_DAYS} days, which is the limit. Check its times, or split it.")
+
+
+class _Matcher:
+    def __init__(self, roads: Roads) -> None:
+        self._roads, self._finder = roads, PathFinder(roads)
+
+    def match(self, trace: Trace) -> Drive:
+        _check_size(trace)
+        points = self._roads.to_plane(trace.lon, trace.lat)
+        sightings = find_sightings(points, trace.time_s)
+        path = self._finder.find(sightings, trace.time_s)
+        if path is None:
+            raise UnmatchedError(self._why_no_road(trace))
+        if path.ends_m[-1] < SHORTEST_DRIVE_M:
+            if np.hypot(*np.ptp(sightings.points, axis=0)) > 4 * SHORTEST_DRIVE_M:
+                raise UnmatchedError("The fixes jump about, and no drive joins them. Check their times and positions.")
+            raise UnmatchedError(f"The vehicle moves less than {SHORTEST_DRIVE_M} m, so there is no drive to match.")
+        drive = Drive(trace, path, find_timing(path, sightings, points, trace.time_s))
+        self._check_fixes(drive)
+        self._check_speed(drive)
+        self._check_gaps(drive)
+        self._check_on_network(drive)
+        return drive
+
+    def _why_no_road(self, trace: Trace) -> str:
+        roads = self._roads
+        reason = f"No fix lies within {REACH_M:.0f} m of a road of {roads.network}."
+        if shapely.intersects_xy(roads.extent, trace.lat, trace.lon).any():
+            return f"{reason} Latitude and longitude look swapped."
+        return f"{reason} The first is at {trace.lat[0]:.5f},{trace.lon[0]:.5f}. Use a network that covers the trace."
+
+    def _place(self, drive: Drive, along_m: float) -> str:
+        [[lon, lat]] = self._roads.to_degrees(drive.path.point_at(along_m)[None])
+        return f"{lat:.5f},{lon:.5f}"
+
+    def _check_fixes(self, drive: Drive) -> None:
+        count, kept = len(drive.trace), len(drive.timing.time_s)
+        if kept < 2 or count - kept > _MOST_IGNORED_SHARE * count:
+            raise UnmatchedError(
+                f"{count - kept} of the {count} fixes lie far from the likeliest path. "
+                "Check that they are of one vehicle, and that their times are right."
+            )
+
+    def _check_speed(self, drive: Drive) -> None:
+        timing = drive.timing
+        excess_m = timing.interval_m - _FASTEST_KMH / 3.6 * (timing.interval_s + _CLOCK_SLACK_S)
+        if excess_m[at := excess_m.argmax()] > 0:
+            raise UnmatchedError(
+                f"At {self._place(drive, timing.along_m[at])} the trace jumps {_length_words(timing.interval_m[at])} "
+                f"in {timing.interval_s[at]:g} s. Check that it is of one vehicle, and that its times are right."
+            )
+        mean_kmh = 3.6 * drive.length_m / timing.interval_s.sum()
+        if mean_kmh > _FASTEST_KMH:
+            raise UnmatchedError(f"The trace's mean speed is {mean_kmh:,.0f} km/h. Check its times and their unit.")
+
+    def _check_gaps(self, drive: Drive) -> None:
+        timing = drive.timing
+        at = timing.interval_m.argmax()
+        is_mostly_gaps = drive.gap_m > _MOST_GAP_SHARE * drive.length_m
+        if is_mostly_gaps or timing.interval_m[at] > LONGEST_GAP_M:
+            raise UnmatchedError(
+                f"After {self._place(drive, timing.along_m[at])} there is no fix for "
+                f"{_length_words(timing.interval_m[at])} and {timing.interval_s[at] / 60:,.0f} min, so too much of the "
+                "path is unknown. Split the trace there, or record a fix at least every two minutes."
+            )
+
+    def _check_on_network(self, drive: Drive) -> None:
+        off_m = np.where(drive.path.arc == NONE, drive.path.run_m, 0)
+        at = off_m.argmax()
+        if off_m[at] > _LONGEST_OFF_NETWORK_M or drive.off_network_m > _MOST_OFF_NETWORK_SHARE * drive.length_m:
+            raise UnmatchedError(
+                f"{_length_words(drive.off_network_m)} of the trace's {_length_words(drive.length_m)} follow no road "
+                f"of {self._roads.network}, as from {self._place(drive, drive.path.ends_m[at])}. The map may end "
+                "there, or have the road as closed to trucks. Import a wider or newer one, or cut the trace."
+            )

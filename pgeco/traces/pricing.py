@@ -1,0 +1,217 @@
+"""`pgeco match`: each trace's CO2 as driven, beside that of the greenest route between its ends."""
+
+import itertools
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime
+from typing import Any
+
+import geopandas
+import numpy as np
+import pandas
+import shapely
+
+from pgeco import units
+from pgeco.errors import InputError, OverloadError
+from pgeco.files.tables import TableSource
+from pgeco.files.times import Times
+from pgeco.fleet import trucks
+from pgeco.fleet.columns import PAYLOAD
+from pgeco.routes.preparing import prepare_for
+from pgeco.routes.request import trip_values
+from pgeco.routes.route import co2_saved
+from pgeco.routes.settings import TripSettings
+from pgeco.store.connection import Store
+from pgeco.traces import record
+from pgeco.traces.legs import split_at_stands
+from pgeco.traces.matching import Drive, match_each, report_unmatched
+from pgeco.traces.reading import Recording, Trace, read_traces
+from pgeco.traces.results import Matches
+from pgeco.traces.roads import WRONG_WAY, Roads
+from pgeco.units import Point
+
+_CONNECTIONS = 2
+_TRACES_AT_ONCE = 100
+_WORTH_A_WARNING_M = 50
+_ROUND_SHARE = 0.5  # Where the greenest route is shorter than this share of the drive, the drive had other aims.
+# Each column of the results, with its type in pandas.
+COLUMNS = {
+    "trip": "object",
+    "leg": "int64",
+    "start": "object",
+    **dict.fromkeys(["length_m", "time_s", "fuel_l", "co2_kg"], "float64"),
+    **dict.fromkeys(["greenest_length_m", "greenest_time_s", "greenest_fuel_l", "greenest_co2_kg"], "float64"),
+    **dict.fromkeys(["path_co2_kg", "co2_saved_kg", "co2_saved_pct"], "float64"),
+    "priced_by": "object",
+    "truck": "object",
+    "payload_kg": "float64",
+    "fixes": "int64",
+    "ignored_fixes": "Int64",
+    **dict.fromkeys(["parked_s", "gap_m", "closed_m", "off_network_m"], "float64"),
+    "warnings": "object",
+    "error": "object",
+}
+_PRICED = """SELECT * FROM pgeco._priced_drive(:network, :truck, :payload_kg, :speed, CAST(:options AS jsonb),
+                 CAST(:drive AS jsonb), CAST(:origin AS geometry), CAST(:destination AS geometry))"""
+
+
+def match(
+    store: Store,
+    network: str,
+    source: TableSource,
+    settings: TripSettings,
+    *,
+    split_min: float | None,
+    date_order: str | None,
+) -> Matches:
+    """Read, match and price the traces."""
+    with store.transaction() as tx:
+        trip = trip_values(tx, network, settings)
+        tx.run("SELECT pgeco._trip_of(:network, :truck, :payload_kg, :path, :speed, CAST(:options AS jsonb))", **trip)
+        truck = trucks.find(tx, settings.truck)
+    recording = read_traces(source, PAYLOAD.columns, date_order=date_order)
+    traces = split_at_stands(recording.traces, split_min)
+    loads_kg = _loads_kg(recording, traces, truck["capacity_kg"], trip["payload_kg"])
+    with store.transaction() as tx:
+        prepare_for(tx, trip, len(traces))
+    with store.transaction() as tx:
+        roads = Roads(tx, network, traces)
+
+    pricer = _Pricer(store, roads, trip)
+    rows = list(_price_each(pricer, match_each(roads, traces), loads_kg))
+    for trace, row in zip(traces, rows, strict=True):
+        row |= {"trip": trace.trip, "leg": trace.leg, "start": _start(trace, recording.times), "truck": truck["name"]}
+        row["fixes"] = len(trace) + trace.unread_fixes
+    report_unmatched(traces, [row.get("error") for row in rows])
+
+    table = pandas.DataFrame(
+        {name: pandas.Series([row.get(name) for row in rows], dtype=kind) for name, kind in COLUMNS.items()}
+    )
+    fixes = [shapely.multipoints(np.column_stack([trace.lon, trace.lat])) if len(trace) else None for trace in traces]
+    return Matches(
+        network=network,
+        truck=truck["name"],
+        speed=settings.speed,
+        traffic=settings.traffic,
+        traces=geopandas.GeoDataFrame(table, geometry=geopandas.GeoSeries([row.get("line") for row in rows], crs=4326)),
+        greenest=geopandas.GeoSeries.from_wkb([row.get("greenest_line") for row in rows], crs=4326),
+        fixes=geopandas.GeoSeries(fixes, crs=4326),
+        arcs=_all_pieces(rows),
+        fingerprint=roads.fingerprint,
+    )
+
+
+def _loads_kg(recording: Recording, traces: list[Trace], capacity_kg: float, default_kg: float) -> list[float | str]:
+    """Each trace's payload, or what is wrong with it. Where its fixes give several, their mean counts."""
+    table = recording.table
+    if PAYLOAD.unit_in(table) is None:
+        PAYLOAD.check_absent(table)
+        return [default_kg] * len(traces)
+    cells = np.array(PAYLOAD.read(table), object)
+    loads_kg: list[float | str] = []
+    for trace in traces:
+        try:
+            for row in table.errors.keys() & trace.rows.tolist():
+                raise InputError(f"{table.where(row)}: {table.errors[row]}")
+            given, counts = np.unique(cells[trace.rows][cells[trace.rows] != ""], return_counts=True)
+            weights_kg = [units.payload_kg(cell, capacity_kg) for cell in given]
+            loads_kg.append(float(np.average(weights_kg, weights=counts)) if weights_kg else default_kg)
+        except InputError as error:
+            loads_kg.append(str(error))
+    return loads_kg
+
+
+def _start(trace: Trace, times: Times) -> str | None:
+    if not (len(trace) and times.has_dates):
+        return None
+    moment = datetime.fromtimestamp(trace.time_s[0], UTC)
+    return f"{moment:%Y-%m-%dT%H:%M:%S}{'Z' if times.is_utc else ''}"
+
+
+def _price_each(
+    pricer: "_Pricer", drives: Iterator[Drive | str], loads_kg: list[float | str]
+) -> Iterator[dict[str, Any]]:
+    """The database prices each drive while the next ones are matched."""
+    waiting = zip(drives, loads_kg, strict=True)
+    with ThreadPoolExecutor(_CONNECTIONS) as pool:
+        while batch := [pool.submit(pricer.figures, *job) for job in itertools.islice(waiting, _TRACES_AT_ONCE)]:
+            yield from (job.result() for job in batch)
+
+
+class _Pricer:
+    """Prices one drive at a time, from any thread."""
+
+    def __init__(self, store: Store, roads: Roads, trip: dict[str, Any]) -> None:
+        self._store, self._roads, self._trip = store, roads, trip
+
+    def figures(self, drive: Drive | str, payload_kg: float | str) -> dict[str, Any]:
+        """A row's results, or its `error`."""
+        if isinstance(drive, str) or isinstance(payload_kg, str):
+            return {"error": drive if isinstance(drive, str) else payload_kg}
+        line = self._roads.to_degrees(drive.path.points).round(7)
+        origin, destination = (Point(lat=lat, lon=lon).ewkt for lon, lat in line[[0, -1]])
+        values = self._trip | {"payload_kg": payload_kg, "drive": record.as_json(self._roads, drive)}
+        try:
+            with self._store.transaction() as tx:
+                priced = dict(tx.rows(_PRICED, **values, origin=origin, destination=destination)[0])
+                self._roads.check_unchanged(tx)
+        except OverloadError as error:
+            return {"error": str(error)}
+
+        ids, timing = record.arc_ids(self._roads, drive.path), drive.timing
+        wrong_way_m = float(drive.path.length_m[ids == WRONG_WAY].sum())
+        row = priced | {
+            "length_m": drive.length_m,
+            "time_s": timing.time_s[-1] - timing.time_s[0],
+            "priced_by": "speeds" if timing.is_dense else "path",
+            "payload_kg": payload_kg,
+            "ignored_fixes": drive.ignored_fixes,
+            "parked_s": timing.parked_s.sum(),
+            "gap_m": drive.gap_m,
+            "closed_m": priced["closed_m"] + wrong_way_m,
+            "off_network_m": drive.off_network_m,
+            "line": shapely.LineString(line),
+            "pieces": _pieces(drive, ids),
+        }
+        is_round = (priced["greenest_length_m"] or 0) < _ROUND_SHARE * drive.length_m
+        if not is_round and priced["path_co2_kg"] is not None:
+            row |= co2_saved(priced["greenest_co2_kg"], priced["path_co2_kg"])
+        return row | {"warnings": " ".join(_warnings(drive, priced, wrong_way_m, is_round)) or None}
+
+
+def _warnings(drive: Drive, priced: dict[str, Any], wrong_way_m: float, is_round: bool) -> Iterator[str]:
+    is_on_open_roads = not (priced["closed_m"] or wrong_way_m or drive.off_network_m)
+    is_short_cut = is_on_open_roads and (priced["path_co2_kg"] or np.inf) < 0.99 * (priced["greenest_co2_kg"] or 0)
+    yield from priced["warnings"]
+    if is_round and np.hypot(*(drive.path.points[-1] - drive.path.points[0])) < _ROUND_SHARE * drive.length_m:
+        yield "The trace is a round, not a trip between its ends, so no saving is given. Split it at its stops."
+    if priced["obstacles"]:
+        yield f"The path meets {priced['obstacles']}."
+    if wrong_way_m >= _WORTH_A_WARNING_M:
+        yield f"{wrong_way_m:,.0f} m run against a one-way street."
+    if drive.off_network_m >= _WORTH_A_WARNING_M:
+        yield f"{drive.off_network_m:,.0f} m follow no road of the network, and are priced on straight lines."
+    if is_short_cut:
+        yield "The path beats the greenest route by turning, or by passing through, where a route may not."
+    if drive.gap_m:
+        yield f"{drive.gap_m:,.0f} m lie in gaps between the fixes, where the shortest likely way was taken."
+    if drive.timing.is_too_fast.any():
+        yield "Some fixes are too far apart for their times, so the tracker's clock may have lost time."
+
+
+def _pieces(drive: Drive, ids: np.ndarray) -> dict[str, np.ndarray]:
+    timing = drive.timing
+    reached_s = np.interp(drive.path.ends_m, timing.along_m, timing.time_s)
+    reached_s[[0, -1]] = timing.time_s[[0, -1]]
+    from_s = reached_s - drive.trace.time_s[0]
+    return {"arc_id": ids, "length_m": drive.path.length_m, "from_s": from_s[:-1], "time_s": np.diff(from_s)}
+
+
+def _all_pieces(rows: list[dict[str, Any]]) -> pandas.DataFrame:
+    matched = [row for row in rows if "pieces" in row]
+    counts = [len(row["pieces"]["arc_id"]) for row in matched]
+    columns = {key: np.repeat(np.array([row[key] for row in matched], COLUMNS[key]), counts) for key in ("trip", "leg")}
+    for key in ("arc_id", "length_m", "from_s", "time_s"):
+        columns[key] = np.concatenate([[], *(row["pieces"][key] for row in matched)])
+    pieces = pandas.DataFrame(columns)
+    return pieces.assign(arc_id=pieces.arc_id.where(pieces.arc_id > WRONG_WAY).astype("Int64"))

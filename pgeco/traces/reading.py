@@ -1,0 +1,162 @@
+"""Reading traces from GPX, a table or a layer of points."""
+
+import dataclasses
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas
+
+from pgeco.errors import InputError
+from pgeco.files.gpx import is_gpx, read_gpx
+from pgeco.files.layers import layer_kind, read_point_layer
+from pgeco.files.points import with_degrees
+from pgeco.files.tables import LAT, LON, Column, Table, TableSource, read_table
+from pgeco.files.times import DAY_S, Times, read_times
+from pgeco.progress import log
+
+MAX_FIXES = 5_000_000
+MAX_TRACES = 100_000
+_MOST_ROWS_LOGGED = 5
+
+_TRIP_WORDS = ("trip", "trace", "track", "journey", "route", "vehicle", "device", "tracker", "unit", "asset")
+TRIP = Column(
+    "trip",
+    required=False,
+    fallbacks=[f"{word}_{more}" for word in _TRIP_WORDS for more in ("id", "", "name", "no", "number", "fid")],
+)
+_TIME = Column(
+    "time",
+    fallbacks=[
+        *("timestamp", "datetime", "time_utc", "utc_time", "timestamp_utc", "datetime_utc", "utc", "gps_time"),
+        *("fix_time", "local_time", "recorded_at", "unix_time", "epoch", "time_s", "timestamp_ms", "ts", "date"),
+    ],
+)
+_DATE = Column("date", required=False, fallbacks=["date_utc", "utc_date", "local_date", "day"])
+
+
+@dataclass(frozen=True)
+class Trace:
+    """The usable fixes of one trip, in the order of time. `rows` are their rows in the table."""
+
+    trip: str
+    time_s: np.ndarray
+    lat: np.ndarray
+    lon: np.ndarray
+    rows: np.ndarray
+    leg: int = 1
+    unread_fixes: int = 0
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    def part(self, first: int, last: int, leg: int) -> "Trace":
+        """The fixes from `first` to `last`, as a leg of the trip."""
+        kept = slice(first, last + 1)
+        unread_fixes = self.unread_fixes if leg == 1 else 0
+        return Trace(self.trip, self.time_s[kept], self.lat[kept], self.lon[kept], self.rows[kept], leg, unread_fixes)
+
+
+@dataclass(frozen=True)
+class Recording:
+    """All the traces of one source, with the table that they came from and what its times mean."""
+
+    table: Table
+    times: Times
+    traces: list[Trace]
+
+
+def read_traces(source: TableSource, columns: Sequence[Column] = (), *, date_order: str | None = None) -> Recording:
+    """Read the fixes, and any further `columns`. A bad row is left out with a warning."""
+    table = _read_fixes(source, [TRIP, _TIME, _DATE, LAT, LON, *columns])
+    trips = _trip_names(table)
+    times = read_times(table, date_order)
+    lat, lon = table.numbers("lat", low=-90, high=90), table.numbers("lon", low=-180, high=180)
+    for row in np.flatnonzero((lat == 0) & (lon == 0)).tolist():
+        table.reject(row, "the position is 0,0, which a tracker writes when it has none.")
+    _report_bad_rows(table)
+
+    is_usable = np.ones(len(table), bool)
+    is_usable[list(table.errors)] = False
+    rows_by_trip = pandas.Series(trips).groupby(trips, sort=False).indices
+    rows_by_trip.pop("", None)
+    if len(rows_by_trip) > MAX_TRACES:
+        raise InputError(f"{table.name} has over {MAX_TRACES:,} trips, which is the limit. Split it.")
+    _check_seconds(table, times, trips, is_usable)
+
+    traces = []
+    for trip, all_rows in rows_by_trip.items():
+        rows = all_rows[is_usable[all_rows]]
+        time_s = times.seconds[rows]
+        if times.has_hours and not times.has_dates:
+            time_s = np.unwrap(time_s, period=DAY_S)  # A trip may run past midnight.
+        time_s, first = np.unique(time_s, return_index=True)
+        rows = rows[first]
+        unread_fixes = int(np.sum(~is_usable[all_rows]))
+        traces.append(Trace(str(trip), time_s, lat[rows], lon[rows], rows, unread_fixes=unread_fixes))
+    return Recording(table, times, traces)
+
+
+def _read_fixes(source: Any, columns: Sequence[Column]) -> Table:
+    title, lines = "The table", None
+    if isinstance(source, str | os.PathLike):
+        path = Path(source)
+        if path.is_dir():
+            title, source = str(path), _read_folder(path)
+        elif is_gpx(path):
+            title, source = str(path), read_gpx(path, MAX_FIXES)
+            lines = source.line.to_numpy()
+        elif layer_kind(path):
+            title, source = str(path), read_point_layer(path, MAX_FIXES)
+    table = read_table(with_degrees(source, title), columns, keep_going=True, max_rows=MAX_FIXES, title=title)
+    return table if lines is None else dataclasses.replace(table, lines=lines, _line_word="line")
+
+
+def _read_folder(folder: Path) -> pandas.DataFrame:
+    """The GPX files of a folder. Trackers give every file's track the same name, so the file's name comes first."""
+    files = [file for file in sorted(folder.iterdir()) if is_gpx(file)]
+    if not files:
+        raise InputError(f"{folder} holds no GPX file. Give a folder of them, one of them, or a table of fixes.")
+    frames, room = [], MAX_FIXES
+    for file in files:
+        fixes = read_gpx(file, room)
+        room -= len(fixes)
+        frames.append(fixes.assign(trip=file.name if fixes.trip.nunique() == 1 else f"{file.name}: " + fixes.trip))
+    return pandas.concat(frames, ignore_index=True)
+
+
+def _trip_names(table: Table) -> np.ndarray:
+    if "trip" not in table:
+        log.info("%s has no column trip, so all its fixes are one trace.", table.name)
+        return np.full(len(table), "1", object)
+    if not TRIP.accepts(table.headers["trip"]):
+        log.info("%s: each value under %r is one trace.", table.name, table.headers["trip"])
+    trips = np.array(table.text("trip"), object)
+    for row in np.flatnonzero(trips == "").tolist():
+        table.reject(row, f"{table.headers['trip']} is empty. Name the trip on every row.")
+    return trips
+
+
+def _report_bad_rows(table: Table) -> None:
+    first_rows = sorted(table.errors)[:_MOST_ROWS_LOGGED]
+    if len(table.errors) == len(table):
+        raise InputError(f"No row can be read. {table.where(first_rows[0])}: {table.errors[first_rows[0]]}")
+    for row in first_rows:
+        log.warning("%s: %s The fix is left out.", table.where(row), table.errors[row])
+    if len(table.errors) > len(first_rows):
+        log.warning("%s: %d fixes are left out in all.", table.name, len(table.errors))
+
+
+def _check_seconds(table: Table, times: Times, trips: np.ndarray, is_usable: np.ndarray) -> None:
+    """A spreadsheet saves times as it shows them, which is often without seconds."""
+    seconds = times.seconds[is_usable]
+    if (seconds % 60 != 0).any():
+        return
+    if pandas.DataFrame({"trip": trips[is_usable], "seconds": seconds}).duplicated().mean() > 0.2:
+        raise InputError(
+            f"{table.name}: {table.headers['time']!r} has no seconds, so many fixes share a time. "
+            "Export it again with seconds; a spreadsheet drops them unless the cells' format shows them."
+        )

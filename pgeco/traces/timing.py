@@ -1,0 +1,108 @@
+"""When the vehicle was where along its path."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+
+from pgeco.network.search.compiler import compiled
+from pgeco.traces.paths import Path
+from pgeco.traces.sightings import Sightings
+from pgeco.traces.viterbi import REACH_M
+
+IDLING_S = 300  # A vehicle that has stood for this long is taken to switch off its engine.
+_STANDING_M = 40
+_CRAWL_M_PER_S = 4
+_WINDOW_M = 30.0
+_GAP_S, _GAP_M = 130, 200
+_DENSE_S = 5
+_DENSE_SHARE = 0.8
+_TOO_FAST_M_PER_S = 42
+
+
+@dataclass(frozen=True)
+class Timing:
+    """The fixes that lie on the path. An interval is what lies between one of them and the next."""
+
+    time_s: np.ndarray
+    measured_m: np.ndarray  # The distance along the path, with each fix's noise.
+    along_m: np.ndarray  # The nearest distances to those that never run backwards.
+    aside_m: np.ndarray  # How far to the left of the path each fix lies.
+
+    @property
+    def interval_s(self) -> np.ndarray:
+        return np.diff(self.time_s)
+
+    @property
+    def interval_m(self) -> np.ndarray:
+        return np.diff(self.along_m)
+
+    @property
+    def is_gap(self) -> np.ndarray:
+        """Whether each interval is so long that the way through it is only the likeliest of many."""
+        return (self.interval_s > _GAP_S) & (self.interval_m > _GAP_M)
+
+    @property
+    def is_too_fast(self) -> np.ndarray:
+        """Whether each interval is too short for its distance, as when a tracker's clock loses time."""
+        return self.interval_m > _TOO_FAST_M_PER_S * self.interval_s + 2 * REACH_M
+
+    @property
+    def is_dense(self) -> bool:
+        """Whether the fixes show the speeding up and slowing down."""
+        return bool(self.interval_m[self.interval_s <= _DENSE_S].sum() >= _DENSE_SHARE * self.interval_m.sum())
+
+    def stands(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each interval, the first and the last fix of the stay within a few truck lengths that it is part of."""
+        first = np.searchsorted(self.along_m, self.along_m[1:] - _STANDING_M)
+        last = np.searchsorted(self.along_m, self.along_m[:-1] + _STANDING_M, side="right") - 1
+        return first, last
+
+    @property
+    def parked_s(self) -> np.ndarray:
+        """How long the engine is taken to be off in each interval."""
+        first, _ = self.stands()
+        stood_s = self.time_s[1:] - self.time_s[first]
+        spare_s = (self.interval_s - self.interval_m / _CRAWL_M_PER_S).clip(min=0)
+        # A tracker that is switched off with the engine wakes some way down the road, so a long interval counts too.
+        return (np.maximum(stood_s, spare_s) - IDLING_S).clip(0, spare_s)
+
+
+def find_timing(path: Path, sightings: Sightings, points: np.ndarray, time_s: np.ndarray) -> Timing:
+    """Place each fix on the path between the anchors before and after it. Fixes that lie away from it are left out."""
+    fixes = np.arange(len(points))
+    bounds_m = np.concatenate([[0], path.anchors_m, path.ends_m[-1:]])
+    low_m = bounds_m[np.searchsorted(sightings.first_fix[path.anchors], fixes, side="right")]
+    high_m = bounds_m[np.searchsorted(sightings.last_fix[path.anchors], fixes) + 1]
+    measured_m, aside_m = _project(points, path.points, path.points_m, low_m - _WINDOW_M, high_m + _WINDOW_M)
+    # Where the path doubles back, the search knows better than nearness which side an anchor is on.
+    is_single = sightings.first_fix[path.anchors] == sightings.last_fix[path.anchors]
+    measured_m[sightings.first_fix[path.anchors[is_single]]] = path.anchors_m[is_single]
+
+    is_on_path = np.abs(aside_m) <= REACH_M + 1
+    measured_m = measured_m[is_on_path]
+    along_m = optimize.isotonic_regression(measured_m).x
+    return Timing(time_s[is_on_path], measured_m, along_m, aside_m[is_on_path])
+
+
+@compiled
+def _project(
+    points: np.ndarray, line: np.ndarray, line_m: np.ndarray, low_m: np.ndarray, high_m: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each point, the nearest place on the line between its two bounds, and how far to the left it lies."""
+    along_m = np.zeros(len(points))
+    aside_m = np.full(len(points), np.inf)
+    for fix in range(len(points)):
+        first = max(np.searchsorted(line_m, low_m[fix]) - 1, 0)
+        stop = min(np.searchsorted(line_m, high_m[fix]), len(line) - 1)
+        for at in range(first, stop):
+            side_m = line_m[at + 1] - line_m[at]
+            east, north = (line[at + 1, 0] - line[at, 0]) / side_m, (line[at + 1, 1] - line[at, 1]) / side_m
+            x, y = points[fix, 0] - line[at, 0], points[fix, 1] - line[at, 1]
+            ahead_m, left_m = x * east + y * north, y * east - x * north
+            nearest_m = min(max(ahead_m, 0.0, low_m[fix] - line_m[at]), side_m, high_m[fix] - line_m[at])
+            distance_m = math.hypot(ahead_m - nearest_m, left_m)
+            if distance_m < abs(aside_m[fix]):
+                along_m[fix], aside_m[fix] = line_m[at] + nearest_m, math.copysign(distance_m, left_m)
+    return along_m, aside_m

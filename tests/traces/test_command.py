@@ -1,0 +1,83 @@
+import io
+import json
+
+import pandas
+import pytest
+
+import pgeco
+from tests.maps.browser import CHROMIUM, Browser
+from tests.maps.hostile import HOSTILE
+from tests.support.traces import drive_through
+
+
+@pytest.fixture
+def fixes(strip, tmp_path):
+    town = strip[0]
+    traces = [drive_through(town, "abcd", trip="direct"), drive_through(town, "afghcd", trip="=" + HOSTILE)]
+    pandas.concat([*traces, traces[0][:1].assign(trip="lost")]).to_csv(tmp_path / "fixes.csv", index=False)
+    return tmp_path / "fixes.csv"
+
+
+def test_a_row_for_each_trace_in_every_form(cli, sql, strip, fixes, tmp_path, name):
+    network = strip[1]
+    command = ["match", network.name, fixes, "--truck", "tractor40"]
+    printed = cli(*command)
+    rows = pandas.read_csv(io.StringIO(printed.stdout))
+    assert list(rows.trip.str[:2]) == ["di", "'=", "lo"]
+    assert list(rows.error.isna()) == [True, True, False]
+    assert rows.start[0] == "2026-03-02T09:00:00Z"
+    assert "Trip lost: The trace has only one usable fix" in printed.stderr
+
+    records = json.loads(cli(*command, "--json", "--save", name, "-o", tmp_path / "m.geojson").stdout)
+    features = json.loads((tmp_path / "m.geojson").read_text())["features"]
+    assert [feature["properties"] for feature in features] == records
+    assert [feature["geometry"] and feature["geometry"]["type"] for feature in features] == ["LineString"] * 2 + [None]
+    saved = sql.execute(
+        """SELECT to_jsonb(t), ST_Length(geom::geography), ST_Length(greenest_geom::geography)
+           FROM pgeco.saved_traces t WHERE name = %s ORDER BY id""",
+        [name],
+    ).fetchall()
+    assert [{key: row[key] for key in records[0]} for row, *_ in saved] == records
+    assert saved[1][1:] == pytest.approx((3800, 3000), abs=5)
+    assert len(saved[0][0]["arcs"]) >= 3
+
+    assert "--replace" in cli(*command, "--save", name, fails=True).stderr
+    cli(*command, "--save", name, "--replace", "--payload", "0t")
+    assert sql.execute("SELECT count(*), max(payload_kg) FROM pgeco.saved_traces").fetchone() == (3, 0)
+    network.drop_traces(name)
+    with pytest.raises(pgeco.UnknownNameError):
+        network.drop_traces(name)
+
+
+def test_mistakes_end_in_a_message(cli, strip, fixes, demo):
+    network = strip[1].name
+    assert "No trace was matched" in cli("match", "demo", fixes, fails=True).stderr
+    assert "overloads" in cli("match", network, fixes, "--payload", "99t", fails=True).stderr
+    assert "1 or more" in cli("match", network, fixes, "--split-min", "nan", fails=True).stderr
+    assert "Cannot read" in cli("match", network, fixes.with_name("none.gpx"), fails=True).stderr
+    assert "overwrite" in cli("match", network, fixes, "-o", fixes, fails=True).stderr
+
+
+@pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
+def test_the_page_shows_the_chosen_trace(strip, fixes, tmp_path):
+    network = strip[1]
+    matches = network.match(fixes, truck="tractor40")
+    network.write_traces_page(matches, tmp_path / "traces.html")
+    detour = matches.traces.iloc[1]
+    with Browser(tmp_path / "profile") as browser:
+        browser.open(tmp_path / "traces.html")
+        assert browser.each("#traces tbody th") == [detour.trip, "direct", "lost"]
+        assert browser.each("#traces td")[2:4] == [f"{detour.co2_kg:.2f}", f"{detour.greenest_co2_kg:.2f}"]
+        assert browser.each(".verdicts strong")[0] == f"{detour.co2_saved_kg:.1f} kg less CO₂"
+        assert (len(browser.each("#all path")), browser.each("#chosen path")) == (2, [])
+
+        browser.click("#traces button")
+        driven, greenest = browser.box("#chosen .driven .line"), browser.box("#chosen .greenest .line")
+        assert driven["height"] / driven["width"] == pytest.approx(400 / 3000, abs=0.01)
+        assert greenest["height"] < 10
+        browser.click("#zoom-in")
+        assert browser.box("#chosen .driven .line")["width"] == pytest.approx(2 * driven["width"], rel=0.02)
+        browser.click("#traces tbody:last-of-type button")
+        assert browser.each("#chosen .line") == []
+        assert browser.reported("Runtime.exceptionThrown") == browser.reported("Log.entryAdded") == []
+        assert len(browser.reported("Network.requestWillBeSent")) <= 2  # The page, and its own picture of relief.
