@@ -18,6 +18,7 @@ from pgeco.units import Point
 
 if TYPE_CHECKING:
     from pgeco.api import Database, Network, connect, stop
+    from pgeco.api.plugin import write_plugin
     from pgeco.api.study import Study, open_study, write_paper_study
     from pgeco.files.tables_out import write_table
     from pgeco.fleet.calibration import Calibration
@@ -48,6 +49,7 @@ _LAZY = {
     "open_study": "pgeco.api.study",
     "stop": "pgeco.api",
     "write_paper_study": "pgeco.api.study",
+    "write_plugin": "pgeco.api.plugin",
     "write_table": "pgeco.files.tables_out",
 }
 
@@ -78,6 +80,7 @@ __all__ = [
     "open_study",
     "stop",
     "write_paper_study",
+    "write_plugin",
     "write_table",
 ]
 

@@ -18,7 +18,7 @@ LAYERS = [
     "traffic fleet",
     "study traces",
     "maps",
-    "demo",
+    "demo plugin",
     "api",
     "__init__",
     "cli",

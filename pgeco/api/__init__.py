@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Self
 from pgeco.api.contents import Contents, several
 from pgeco.api.fleet import Fleet, Trucks
 from pgeco.api.maps import Maps
+from pgeco.api.plugin import Plugin
 from pgeco.api.routes import Routes
 from pgeco.api.study import Studies
 from pgeco.api.traces import Traces
@@ -30,7 +31,7 @@ class Network(Contents, Routes, Traffic, Fleet, Maps, Traces):
         return f"<pgeco network {self.name}>"
 
 
-class Database(Trucks, Studies):
+class Database(Trucks, Studies, Plugin):
     """A database with pgeco in it. Get it from `pgeco.connect`."""
 
     @property

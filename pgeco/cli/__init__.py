@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from pgeco.cli import demo, fleet, many, maps, networks, rounds, routes, server, study, traces, traffic, trucks
+from pgeco.cli import demo, fleet, many, maps, networks, plugin, rounds, routes, server, study, traces, traffic, trucks
 from pgeco.cli.options import db_option
 from pgeco.cli.text import plain
 from pgeco.cli.trip_options import with_flags
@@ -79,5 +79,6 @@ for _command in (
     maps.qgis,
     maps.export,
     maps.saved,
+    plugin.plugin,
 ):
     main.add_command(_command)

@@ -1,0 +1,1 @@
+"""The QGIS plugin. Its source is `pgeco_qgis`, which runs in QGIS's own Python and imports nothing from pgeco."""

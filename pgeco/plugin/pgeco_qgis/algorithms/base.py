@@ -1,0 +1,187 @@
+"""What the algorithms share: a trip's settings, the connection, progress, and the writing of results."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, ClassVar, TypeVar
+
+from qgis import core
+
+from .. import connections, styles, trip
+from ..catalog import read_catalog
+from ..database import Database, Row
+from ..errors import Cancelled, Problem
+from ..features import Layout
+from ..places import wgs84
+from . import settings
+from .parameters import Given
+
+Item = TypeVar("Item")
+
+_MOST_REMARKS_LOGGED = 20
+_SEARCHES_WORTH_PREPARING = 50
+_IS_PREPARED = """
+    SELECT EXISTS (SELECT FROM pgeco.prepared
+                   WHERE (network, truck) = ({network}, {truck}) AND traffic IS NOT DISTINCT FROM {traffic}
+                     AND NOT stale) OR arc_count < 10000 AS is_quick
+    FROM pgeco.networks WHERE name = {network}"""
+
+
+class _Styler(core.QgsProcessingLayerPostProcessorInterface):
+    """Styles a result as QGIS loads it."""
+
+    # QGIS keeps only the C++ half of a styler, so the Python half waits here until it has been used.
+    waiting: ClassVar[list[_Styler]] = []
+
+    def __init__(self, style: Callable[[Any], None]) -> None:
+        super().__init__()
+        self._style = style
+        self.waiting.append(self)
+
+    def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
+        self._style(layer)
+        layer.triggerRepaint()
+        self.waiting.remove(self)
+
+
+class Output:
+    """A layer that is being written."""
+
+    def __init__(self, sink: Any, layout: Layout) -> None:
+        self._sink, self._layout = sink, layout
+
+    def write(self, row: Row, own_values: Iterable[Any] = ()) -> None:
+        if not self._sink.addFeature(self._layout.feature(row, own_values), core.QgsFeatureSink.Flag.FastInsert):
+            raise Problem(f"A result could not be written. {self._sink.lastError()}")
+
+
+class Run:
+    """One run of an algorithm, with its settings checked."""
+
+    def __init__(self, given: Given, database: Database, feedback: Any, results: dict[str, Any]) -> None:
+        self.given, self.database, self.feedback, self.results = given, database, feedback, results
+        self.catalog = read_catalog(database)
+        self.trip = settings.read_trip(given, self.catalog)
+        self._remarks: set[str] = set()
+        load = f"{self.trip.truck} with {self.trip.payload_kg / 1000:g} t"
+        feedback.pushInfo(f"{load} on {self.trip.network}, through the connection {database.name!r}")
+        for warning in trip.check(database, self.trip):
+            feedback.pushWarning(warning)
+
+    def output(self, name: str, layout: Layout, shape: Any, style: Callable[[Any], None] | None) -> Output | None:
+        """Open a result in WGS 84. None if it is optional and was not asked for."""
+        given = self.given
+        new_keys = core.QgsFeatureSink.SinkFlag.RegeneratePrimaryKey
+        sink, place = given.algorithm.parameterAsSink(
+            given.values, name, given.context, layout.fields, shape, wgs84(), new_keys
+        )
+        if sink is None:
+            return None
+        if layout.renamed:
+            renamed = ", ".join(layout.renamed)
+            self.feedback.pushWarning(f"Your layer has fields of the same names as the results, so see {renamed}.")
+        self.results[name] = place
+        if style and given.context.willLoadLayerOnCompletion(place):
+            given.context.layerToLoadOnCompletionDetails(place).setPostProcessor(_Styler(style))
+        return Output(sink, layout)
+
+    def main_output(self, layout: Layout, shape: Any, style: Callable[[Any], None] | None) -> Output:
+        """Open the result that every algorithm has."""
+        output = self.output("OUTPUT", layout, shape, style)
+        if output is None:
+            raise Problem(self.given.algorithm.invalidSinkError(self.given.values, "OUTPUT"))
+        return output
+
+    def each(self, items: Iterable[Item], count: int | None = None) -> Iterator[Item]:
+        """The items, with progress, until the user cancels. Give their `count` unless they are a sequence."""
+        total = len(items) if isinstance(items, Sequence) else count
+        for done, item in enumerate(items, 1):
+            if self.feedback.isCanceled():
+                raise Cancelled
+            yield item
+            self.feedback.setProgress(100 * done / max(done, total or 0))
+
+    def note(self, subject: str, row: Row) -> None:
+        """Count a row that has an `error`, and log the first few errors and warnings."""
+        self.results["FAILED"] += bool(row.get("error"))
+        words = row.get("error") or row.get("warnings")
+        if words and words not in self._remarks and len(self._remarks) <= _MOST_REMARKS_LOGGED:
+            self._remarks.add(words)
+            is_last = len(self._remarks) > _MOST_REMARKS_LOGGED
+            self.feedback.pushWarning("The result has the other remarks." if is_last else f"{subject}: {words}")
+
+    def suggest_preparing(self, searches: int) -> None:
+        """The command line prepares a truck for a long run. The plugin only reads, so it can only say how."""
+        traffic = self.trip.options.get("traffic")
+        if searches < _SEARCHES_WORTH_PREPARING:
+            return
+        if not self.database.row(_IS_PREPARED, traffic=traffic, **self.trip.values)["is_quick"]:
+            command = f"pgeco prepare {self.trip.network} --truck {self.trip.truck}"
+            command += f" --traffic {traffic}" if traffic else ""
+            self.feedback.pushInfo(f"This would be much quicker after `{command}`.")
+
+
+class Algorithm(core.QgsProcessingAlgorithm):
+    """A subclass gives its `inputs` and `outputs`, and does its `work`."""
+
+    NAME: ClassVar[str]
+    TITLE: ClassVar[str]
+    TAGS: ClassVar[str]
+    HELP: ClassVar[str]
+    SETTINGS_NOT_TAKEN: ClassVar[tuple[str, ...]] = ()
+    PAYLOAD: ClassVar[tuple[str, str]] = ("Load", trip.DEFAULT_PAYLOAD)
+
+    def inputs(self) -> list[Any]:
+        raise NotImplementedError
+
+    def outputs(self) -> list[Any]:
+        raise NotImplementedError
+
+    def work(self, run: Run) -> None:
+        raise NotImplementedError
+
+    def name(self) -> str:
+        return self.NAME
+
+    def displayName(self) -> str:
+        return self.TITLE
+
+    def tags(self) -> list[str]:
+        return ["truck", "co2", "network", *self.TAGS.split()]
+
+    def shortHelpString(self) -> str:
+        return "\n".join(" ".join(paragraph.split()) for paragraph in self.HELP.split("\n\n"))
+
+    def icon(self) -> Any:
+        return styles.icon()
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        taken = [each for each in settings.definitions(*self.PAYLOAD) if each.name() not in self.SETTINGS_NOT_TAKEN]
+        for parameter in (*self.inputs(), *taken, *self.outputs()):
+            self.addParameter(parameter)
+        self.addOutput(core.QgsProcessingOutputNumber("FAILED", "Rows with an error"))
+
+    def prepareAlgorithm(self, values: dict[str, Any], context: Any, feedback: Any) -> bool:
+        """The list of connections belongs to the main thread, where this runs."""
+        try:
+            self._connection = connections.find(self.parameterAsConnectionName(values, "CONNECTION", context))
+        except Problem as problem:
+            raise core.QgsProcessingException(str(problem)) from None
+        return True
+
+    def processAlgorithm(self, values: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
+        results: dict[str, Any] = {"FAILED": 0}
+        given = Given(self, values, context)
+        try:
+            given.check_names()
+            self.work(Run(given, Database(*self._connection, feedback), feedback, results))
+        except Cancelled:
+            feedback.pushWarning("Cancelled. The result is not complete.")
+        except Problem as problem:
+            raise core.QgsProcessingException(str(problem)) from None
+        if results["FAILED"]:
+            feedback.pushWarning(f"Rows with no answer: {results['FAILED']}. Their field `error` says why.")
+        return results

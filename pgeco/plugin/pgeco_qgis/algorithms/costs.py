@@ -1,0 +1,67 @@
+"""A truck's speed, fuel and CO2 on every road."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsProcessingParameterExtent
+
+from .. import compat, styles
+from ..comparison import TOTALS
+from ..errors import Problem
+from ..features import Layout
+from ..places import wgs84
+from . import parameters, settings
+from .base import Algorithm, Run
+
+_COLUMNS = {
+    **dict.fromkeys(("arc_id", "osm_way_id"), compat.INTEGER),
+    **dict.fromkeys(("name", "highway"), compat.TEXT),
+    "is_open": compat.BOOLEAN,
+    **dict.fromkeys(("grade", "speed_kmh", *TOTALS, "co2_kg_per_km"), compat.REAL),
+}
+_COSTS = """
+    SELECT a.id AS arc_id, a.osm_way_id, a.name, a.highway, c.id IS NOT NULL AS is_open, a.grade, c.speed_kmh,
+           a.length_m, c.time_s, c.fuel_l, c.co2_kg, 1000 * c.co2_kg / nullif(a.length_m, 0) AS co2_kg_per_km,
+           encode(ST_AsBinary(a.geom), 'hex') AS wkb
+    FROM {schema}.arcs a LEFT JOIN pgeco.arc_costs({network}, {truck}, {payload_kg}, {speed}, {options}) c USING (id)
+    WHERE a.copy_of IS NULL AND a.geom && ST_MakeEnvelope({west}, {south}, {east}, {north}, 4326)
+    ORDER BY a.id"""
+_ON_THE_LEVEL = """
+    SELECT pgeco.co2_kg({truck}, {payload_kg}, 1000, 0, pgeco.speed_kmh({truck}, {payload_kg}, 0)) AS kg_per_km"""
+
+
+class Costs(Algorithm):
+    NAME = "costs"
+    TITLE = "Cost of every road"
+    TAGS = "emissions speed fuel traffic layer"
+    HELP = """
+        Gives each direction of each road its speed, time, fuel and CO2 for a truck, a load and a traffic set.
+
+        The figures are for steady driving, with nothing for bends, junctions or signals, so a route's own total is
+        higher than their sum. A road that is closed to the truck, or open only to reach a destination on it, has
+        is_open false and no figures.
+
+        From afar the map shows the direction that emits more. Zoom in to see both."""
+    SETTINGS_NOT_TAKEN = (*settings.CHOICE_OF_PATH, "DRIVING")
+
+    def inputs(self) -> list[Any]:
+        return [QgsProcessingParameterExtent("EXTENT", "Extent, if not the whole network", optional=True)]
+
+    def outputs(self) -> list[Any]:
+        return [parameters.sink("OUTPUT", "Cost of every road", compat.LINE_LAYER)]
+
+    def work(self, run: Run) -> None:
+        box = {"west": -180, "south": -90, "east": 180, "north": 90}
+        if not compat.is_empty(run.given.values.get("EXTENT")):
+            extent = self.parameterAsExtent(run.given.values, "EXTENT", run.given.context, wgs84())
+            box = dict(zip(box, (extent.xMinimum(), extent.yMinimum(), extent.xMaximum(), extent.yMaximum())))
+        values = {**run.trip.values, "options": run.trip.options}  # This function has no rows for errors.
+        rows = run.database.rows(_COSTS, **box, **values)
+        if not rows:
+            raise Problem(f"The extent holds no road of {run.trip.network}. Choose another, or leave it out.")
+        level_kg_per_km = run.database.row(_ON_THE_LEVEL, **run.trip.values)["kg_per_km"]
+        layout = Layout(_COLUMNS)
+        output = run.main_output(layout, compat.LINE_STRING, lambda layer: styles.costs(layer, level_kg_per_km))
+        for row in run.each(rows):
+            output.write(row)

@@ -1,0 +1,148 @@
+"""The areas and roads within budgets of CO2, time or distance, from many points."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+from .. import compat, styles
+from ..database import Row
+from ..errors import Problem, Refusal
+from ..features import Layout
+from . import parameters, settings
+from .base import Algorithm, Run
+
+
+class _Measure(NamedTuple):
+    """What users give budgets in, and how many of SQL's units make one."""
+
+    in_sql: str
+    factor: float
+    unit: str
+
+
+_MEASURES = {
+    "co2_kg": _Measure("co2_kg", 1, "kg CO₂"),
+    "time_min": _Measure("time_s", 60, "min"),
+    "length_km": _Measure("length_m", 1000, "km"),
+}
+_AREA_COLUMNS = {"measure": compat.TEXT, "budget": compat.REAL, "road_length_m": compat.REAL, "error": compat.TEXT}
+_ROAD_COLUMNS = {
+    "measure": compat.TEXT,
+    **dict.fromkeys(("budget", "spent"), compat.REAL),
+    "arc_id": compat.INTEGER,
+    "name": compat.TEXT,
+    "length_m": compat.REAL,
+}
+# One search, to the largest budget, serves all of them. Roads come back as rows with no budget.
+# The two directions of a road have one line, once it is normalised.
+_REACH = """
+    WITH reached AS MATERIALIZED (
+        SELECT * FROM pgeco.reach_by({network}, {origin}, {measure}, {largest},
+                                     {truck}, {payload_kg}, {speed}, {options}))
+    SELECT budget, NULL AS spent, NULL AS arc_id, NULL AS name, coalesce(length_m, 0) AS length_m,
+           encode(ST_AsBinary(pgeco.area_around(roads)), 'hex') AS wkb, NULL AS error
+    FROM unnest({budgets}) budget,
+         LATERAL (SELECT sum(length_m) AS length_m, ST_Collect(geom) AS roads
+                  FROM (SELECT DISTINCT ON (ST_Normalize(geom)) length_m, ST_Normalize(geom) AS geom
+                        FROM reached WHERE spent <= budget) each_road_once) within_budget
+    UNION ALL
+    SELECT NULL, spent, arc_id, name, length_m, encode(ST_AsBinary(geom), 'hex'), error
+    FROM reached WHERE {with_roads} OR error IS NOT NULL"""
+
+
+class Reach(Algorithm):
+    NAME = "reach"
+    TITLE = "Reach from points, by CO2, time or distance"
+    TAGS = "isochrone isodistance iso-area service area catchment"
+    HELP = """
+        Finds where a truck can get to from each point within budgets of CO2 in kilograms, of time in minutes or of
+        distance in kilometres. Time is at the speed policy, so choose the policy limit for the farthest reach.
+
+        Each point gets an area for each budget, the largest first. An area covers the roads, 30 m beside them, and
+        gaps under 500 m between them. The roads themselves, with what is spent to reach the end of each, are an
+        optional second result.
+
+        A point that has no reach keeps its rows, with the reason in the field error."""
+    SETTINGS_NOT_TAKEN = settings.CHOICE_OF_PATH
+
+    def inputs(self) -> list[Any]:
+        return [
+            parameters.layer("INPUT", "Points to start from", compat.POINT_LAYER),
+            parameters.field("ID_FIELD", "Points' id", "INPUT"),
+            parameters.choice("MEASURE", "Measure", list(_MEASURES)),
+            parameters.text("BUDGETS", "Budgets in that measure, such as 2.5, 5, 10", "2, 5"),
+        ]
+
+    def outputs(self) -> list[Any]:
+        return [
+            parameters.sink("OUTPUT", "Reach", compat.POLYGON_LAYER),
+            parameters.sink("ROADS", "Roads within reach", compat.LINE_LAYER, optional=True),
+        ]
+
+    def work(self, run: Run) -> None:
+        name = run.given.choice("MEASURE")
+        measure = _MEASURES[name]
+        budgets = _budgets(run.given.text("BUDGETS"))
+        run.feedback.pushInfo(f"Budgets: {' and '.join(f'{budget:g}' for budget in budgets)} {measure.unit}")
+        origin_id, origins = run.given.points("INPUT", "ID_FIELD", "origin_id", "The origin")
+        areas = run.main_output(
+            Layout(_AREA_COLUMNS, [origin_id]),
+            compat.MULTI_POLYGON,
+            lambda layer: styles.reach_areas(layer, budgets, measure.unit),
+        )
+        roads = run.output(
+            "ROADS",
+            Layout(_ROAD_COLUMNS, [origin_id]),
+            compat.LINE_STRING,
+            lambda layer: styles.reach_roads(layer, budgets, measure.unit),
+        )
+        for origin in run.each(origins):
+            area_rows, road_rows = _reach(run, origin, measure, budgets, with_roads=roads is not None)
+            for row in area_rows:
+                run.note(f"Point {origin.id}", row)
+                areas.write({**row, "measure": name}, [origin.id])
+            if roads is not None:
+                for row in road_rows:
+                    roads.write({**row, "measure": name}, [origin.id])
+
+
+def _budgets(text: str) -> list[float]:
+    """From the smallest to the largest."""
+    try:
+        budgets = sorted({float(word) for word in settings.listed(text)})
+    except ValueError:
+        budgets = []
+    if not budgets or not all(0 < budget < math.inf for budget in budgets):
+        raise Problem(f"BUDGETS is {text!r}. Give numbers above zero with no unit, such as 2.5, 5, 10.")
+    return budgets
+
+
+def _reach(
+    run: Run, origin: parameters.Point, measure: _Measure, budgets: list[float], *, with_roads: bool
+) -> tuple[list[Row], list[Row]]:
+    """The rows of one point's areas, from the largest, and of its roads."""
+    by_limit = {budget * measure.factor: budget for budget in budgets}
+    try:
+        if origin.error:
+            raise Refusal(origin.error)
+        found = run.database.answer(
+            _REACH,
+            origin=origin.position,
+            measure=measure.in_sql,
+            budgets=list(by_limit),
+            largest=max(by_limit),
+            with_roads=with_roads,
+            **run.trip.values,
+        )
+    except Refusal as refusal:
+        return [{"budget": budget, "error": str(refusal)} for budget in reversed(budgets)], []
+    areas, roads = [], []
+    for row in found:
+        if row["budget"] is None:
+            least = min(limit for limit in by_limit if row["spent"] <= limit)
+            roads.append({**row, "budget": by_limit[least], "spent": row["spent"] / measure.factor})
+        else:
+            error = None if row["length_m"] else "No road can be driven to its end within this budget. Raise it."
+            areas.append({**row, "budget": by_limit[row["budget"]], "road_length_m": row["length_m"], "error": error})
+    return sorted(areas, key=lambda row: -row["budget"]), roads

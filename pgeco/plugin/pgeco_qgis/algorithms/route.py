@@ -1,0 +1,51 @@
+"""One route, beside its baselines."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsProcessingParameterPoint
+
+from .. import comparison, compat, styles
+from ..features import Layout
+from ..places import Places, wgs84
+from . import parameters
+from .base import Algorithm, Run
+
+
+class Route(Algorithm):
+    NAME = "route"
+    TITLE = "Route between two points"
+    TAGS = "directions shortest path fastest"
+    HELP = """
+        Finds the route on which a truck emits the least CO2, and sets it beside three baselines: the shortest path,
+        the fastest path at the speed limit, and the usual one, which is the fastest path at the route's own speeds.
+
+        The result has a line for each. In a baseline's row, co2_saved_kg is what the route saves against it."""
+
+    def inputs(self) -> list[Any]:
+        return [QgsProcessingParameterPoint("ORIGIN", "From"), QgsProcessingParameterPoint("DESTINATION", "To")]
+
+    def outputs(self) -> list[Any]:
+        return [parameters.sink("OUTPUT", "Route and baselines", compat.LINE_LAYER)]
+
+    def work(self, run: Run) -> None:
+        origin = self._point(run, "ORIGIN", "The origin")
+        destination = self._point(run, "DESTINATION", "The destination")
+        compared = comparison.compare(run.database, run.trip, origin, destination)
+        names = [each.name for each in compared]
+        layout = Layout(comparison.COLUMNS)
+        output = run.main_output(layout, compat.LINE_STRING, lambda layer: styles.comparison(layer, names))
+        for row in comparison.rows(compared):
+            output.write(row)
+        for sentence in comparison.sentences(compared):
+            run.feedback.pushInfo(sentence)
+        for warning in compared[0].summary["warnings"]:
+            run.feedback.pushWarning(warning)
+
+    def _point(self, run: Run, name: str, what: str) -> Any:
+        """A point that names no coordinate system is in the project's, or with no project, in WGS 84."""
+        values, context = run.given.values, run.given.context
+        crs = self.parameterAsPointCrs(values, name, context)
+        places = Places(crs if crs.isValid() else wgs84(), context.transformContext(), what)
+        return places.point(self.parameterAsPoint(values, name, context), what)

@@ -1,0 +1,207 @@
+"""Routes for many trips: those of one layer, or those between two layers of points."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from qgis.core import QgsPointXY, QgsProcessingParameterCrs, QgsWkbTypes
+
+from .. import compat, styles, weights
+from ..errors import Problem, Refusal
+from ..features import Layout
+from ..places import Places
+from ..trip import Trip
+from . import batch, parameters
+from .base import Algorithm, Output, Run
+from .parameters import Given, Point
+
+_COORDINATES = {
+    "ORIGIN_X_FIELD": "Origin's x or longitude",
+    "ORIGIN_Y_FIELD": "Origin's y or latitude",
+    "DESTINATION_X_FIELD": "Destination's x or longitude",
+    "DESTINATION_Y_FIELD": "Destination's y or latitude",
+}
+Ends = Callable[[Any], tuple[Any, Any]]
+
+
+def _open_routes(run: Run, own_fields: Any) -> Output:
+    layout = Layout(batch.columns(run.trip, run.given.flag("BASELINES")), own_fields)
+    path = run.trip.path
+    return run.main_output(layout, compat.LINE_STRING, lambda layer: styles.routes(layer, path))
+
+
+class RoutesForTrips(Algorithm):
+    NAME = "routes_for_trips"
+    TITLE = "Routes for a layer of trips"
+    TAGS = "directions lines table orders"
+    HELP = """
+        Routes each trip of a layer. A line is a trip from its first point to its last. For any other layer or a
+        table, name the four fields that hold the coordinates.
+
+        Each trip may have its own truck and load. An empty cell leaves the general one.
+
+        The result has your fields, and then the route's totals and what it saves. A trip that cannot be routed keeps
+        its row, with the reason in the field error."""
+
+    def inputs(self) -> list[Any]:
+        return [
+            parameters.layer("INPUT", "Trips: lines, or a table with coordinates", compat.ANY_TABLE),
+            *(parameters.field(name, label, "INPUT") for name, label in _COORDINATES.items()),
+            QgsProcessingParameterCrs("FIELDS_CRS", "Coordinate system of those fields", "EPSG:4326", optional=True),
+            parameters.field("TRUCK_FIELD", "Each trip's truck", "INPUT"),
+            parameters.field("PAYLOAD_FIELD", "Each trip's load", "INPUT"),
+            parameters.choice("UNIT", "Unit of loads that are plain numbers", weights.UNITS, optional=True),
+        ]
+
+    def outputs(self) -> list[Any]:
+        return batch.outputs("Routes")
+
+    def work(self, run: Run) -> None:
+        source = run.given.source("INPUT")
+        ends_of = self._ends_reader(run.given, source)
+        trip_of = _trip_reader(run, source)
+        with_baselines = run.given.flag("BASELINES")
+        output = _open_routes(run, source.fields())
+        run.suggest_preparing(source.featureCount())
+        for feature in run.each(parameters.features(source), source.featureCount()):
+            try:
+                row = batch.routed(run.database, trip_of(feature), *ends_of(feature), with_baselines)
+            except Refusal as refusal:
+                row = {"error": str(refusal)}
+            run.note(f"Feature {feature.id()}", row)
+            output.write(row, feature.attributes())
+
+    def _ends_reader(self, given: Given, source: Any) -> Ends:
+        fields = [given.field(name, source) for name in _COORDINATES]
+        missing = [name for name, field in zip(_COORDINATES, fields) if field is None]
+        if not missing:
+            crs = self.parameterAsCrs(given.values, "FIELDS_CRS", given.context)
+            places = Places(crs, given.context.transformContext(), "FIELDS_CRS")
+            return lambda feature: _ends_in_fields(feature, [field.name() for field in fields], places)
+        if len(missing) < len(fields) or QgsWkbTypes.geometryType(source.wkbType()) != compat.LINE_SHAPE:
+            raise Problem(
+                f"The trips of {source.sourceName()} need either lines, or all four fields of coordinates. "
+                f"Give {', '.join(missing)}."
+            )
+        places = given.places(source)
+        return lambda feature: _ends_of_line(feature.geometry(), places)
+
+
+def _ends_of_line(line: Any, places: Places) -> tuple[Any, Any]:
+    if line.isEmpty():
+        raise Refusal("The trip has no geometry. Give it a line from its origin to its destination.")
+    parts = [list(part.vertices()) for part in line.constParts() if not part.isEmpty()]
+    if any(before[-1] != after[0] for before, after in zip(parts, parts[1:])):
+        raise Refusal(f"The trip is {len(parts)} lines that do not join end to start. Give it one line.")
+    return places.point(parts[0][0], "The origin"), places.point(parts[-1][-1], "The destination")
+
+
+def _ends_in_fields(feature: Any, names: list[str], places: Places) -> tuple[Any, Any]:
+    numbers = []
+    for name in names:
+        try:
+            numbers.append(float(feature[name]))
+        except (TypeError, ValueError):
+            held = "empty" if compat.is_empty(feature[name]) else repr(feature[name])
+            raise Refusal(f"The coordinate {name} is {held}. Give a number, such as -8.6109.") from None
+    origin, destination = QgsPointXY(*numbers[:2]), QgsPointXY(*numbers[2:])
+    return places.point(origin, "The origin"), places.point(destination, "The destination")
+
+
+def _trip_reader(run: Run, source: Any) -> Callable[[Any], Trip]:
+    """A feature's own truck and load replace the general ones. A share is of the capacity of the truck that is used."""
+    truck_field = run.given.field("TRUCK_FIELD", source)
+    payload_field = run.given.field("PAYLOAD_FIELD", source)
+    unit = run.given.weight_unit([payload_field])
+    general_payload = run.given.text("PAYLOAD")
+    for word, chosen in (("truck", truck_field), ("payload", payload_field)):
+        unused = [name for name in source.fields().names() if name.lower().startswith(word)]
+        if unused and chosen is None:
+            run.feedback.pushWarning(f"The field {unused[0]} is not used. To use it, give it as {word.upper()}_FIELD.")
+
+    def trip_of(feature: Any) -> Trip:
+        own_truck = parameters.cell(feature, truck_field)
+        own_payload = parameters.cell(feature, payload_field)
+        truck = run.catalog.truck(run.trip.truck if own_truck is None else str(own_truck))
+        payload = general_payload if own_payload is None else own_payload
+        payload_kg = weights.weight_kg(payload, truck["capacity_kg"], bare_unit=unit)
+        return replace(run.trip, truck=truck["name"], payload_kg=payload_kg)
+
+    return trip_of
+
+
+class RoutesBetweenLayers(Algorithm):
+    NAME = "routes_between_layers"
+    TITLE = "Routes between two layers of points"
+    TAGS = "directions origin destination od"
+    HELP = """
+        Routes from the points of one layer to those of another: from every origin to every destination, row by row
+        in the order of the layers, or between the points that have the same id.
+
+        The result has each route's line, its totals and what it saves. A trip that cannot be routed keeps its row,
+        with the reason in the field error. For totals alone, the matrix is much quicker."""
+
+    def inputs(self) -> list[Any]:
+        return [
+            *parameters.origins_and_destinations(is_second_optional=False),
+            parameters.choice("PAIRS", "Pairs", ("all", "row_by_row", "same_id")),
+        ]
+
+    def outputs(self) -> list[Any]:
+        return batch.outputs("Routes")
+
+    def work(self, run: Run) -> None:
+        origin_id, origins = run.given.points("ORIGINS", "ORIGIN_ID_FIELD", "origin_id", "The origin")
+        destination_id, destinations = run.given.points(
+            "DESTINATIONS", "DESTINATION_ID_FIELD", "destination_id", "The destination"
+        )
+        pairs = _pairs(run.given, origins, destinations)
+        with_baselines = run.given.flag("BASELINES")
+        output = _open_routes(run, [origin_id, destination_id])
+        run.suggest_preparing(len(pairs))
+        for origin, destination in run.each(pairs):
+            row: dict[str, Any] = {"error": origin.error or destination.error}
+            if not row["error"]:
+                try:
+                    row = batch.routed(run.database, run.trip, origin.position, destination.position, with_baselines)
+                except Refusal as refusal:
+                    row = {"error": str(refusal)}
+            run.note(f"From {origin.id} to {destination.id}", row)
+            output.write(row, [origin.id, destination.id])
+
+
+def _pairs(given: Given, origins: list[Point], destinations: list[Point]) -> list[tuple[Point, Point]]:
+    kind = given.choice("PAIRS")
+    if kind == "all":
+        return list(itertools.product(origins, destinations))
+    if kind == "same_id":
+        if not (given.text("ORIGIN_ID_FIELD") and given.text("DESTINATION_ID_FIELD")):
+            raise Problem("Pairs of the same id need the id field of both layers. Choose them.")
+        return _pairs_of_same_id(origins, destinations)
+    if len(origins) != len(destinations):
+        raise Problem(
+            f"There are {len(origins)} origins and {len(destinations)} destinations, so they do not pair row by row. "
+            "Pair them by the same id, or route all pairs."
+        )
+    return list(zip(origins, destinations))
+
+
+def _pairs_of_same_id(origins: list[Point], destinations: list[Point]) -> list[tuple[Point, Point]]:
+    """A point with no partner gets a row that says so."""
+    by_id: dict[str | None, list[Point]] = {}
+    for destination in destinations:
+        by_id.setdefault(_key(destination), []).append(destination)
+    by_id.pop(None, None)
+    no_destination = Point(None, None, "No destination has this origin's id. Check both id fields.")
+    no_origin = Point(None, None, "No origin has this destination's id. Check both id fields.")
+    pairs = [(origin, partner) for origin in origins for partner in by_id.get(_key(origin), [no_destination])]
+    known = {_key(origin) for origin in origins} - {None}
+    return pairs + [(no_origin, destination) for destination in destinations if _key(destination) not in known]
+
+
+def _key(point: Point) -> str | None:
+    """One layer may hold its ids as text, and the other as numbers."""
+    return None if compat.is_empty(point.id) else compat.as_text(point.id)

@@ -1,0 +1,129 @@
+"""A route beside its baselines, as `pgeco route` sets them out."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from . import compat
+from .database import Database, Row
+from .trip import Trip
+
+TOTALS = ("length_m", "time_s", "fuel_l", "co2_kg")
+SNAPS = ("origin_snap_m", "destination_snap_m")
+# The columns of a layer with a feature for the route and for each baseline.
+COLUMNS = {
+    **dict.fromkeys(("route", "speed", "truck"), compat.TEXT),
+    **dict.fromkeys(("payload_kg", *TOTALS, "ascent_m", "cost"), compat.REAL),
+    "turns": compat.INTEGER,
+    **dict.fromkeys(("residential_m", "steepest_grade", "co2_saved_kg", "co2_saved_pct", *SNAPS), compat.REAL),
+    **dict.fromkeys(("traffic", "driving", "warnings"), compat.TEXT),
+}
+
+_SUMMARY = """
+    SELECT length_m, time_s, fuel_l, co2_kg, origin_snap_m, destination_snap_m, turns, residential_m, steepest_grade,
+           driving, warnings, arcs, error, encode(ST_AsBinary(geom), 'hex') AS wkb
+    FROM pgeco.route_summary({network}, {origin}, {destination}, {truck}, {payload_kg}, {path}, {speed}, {options})"""
+# Each arc has one grade, so the heights at the arcs' ends are the whole profile. The first and last are cut short.
+_ENDS = """
+    SELECT o.elevation_m AS start_m, d.elevation_m AS end_m, ST_LineLocatePoint(a.geom, o.geom) AS first_share
+    FROM pgeco.snap({network}, {origin}, {truck}, {payload_kg}, {options}) o,
+         pgeco.snap({network}, {destination}, {truck}, {payload_kg}, {options}) d, {schema}.arcs a
+    WHERE a.id = {first_arc}::integer"""
+_ARCS = """
+    SELECT a.length_m, v.elevation_m
+    FROM unnest({arcs}::integer[]) WITH ORDINALITY driven (id, seq)
+    JOIN {schema}.arcs a USING (id) JOIN {schema}.vertices v ON v.id = a.target ORDER BY seq"""
+
+
+class Driven(NamedTuple):
+    """One way to make the trip. `profile` pairs metres from the start with heights."""
+
+    name: str
+    trip: Trip
+    summary: Row
+    profile: list[tuple[float, float]]
+
+    @property
+    def speed(self) -> str:
+        return "tuned" if self.trip.is_tuned else self.trip.speed
+
+    @property
+    def ascent_m(self) -> float:
+        heights_m = [height_m for _, height_m in self.profile]
+        return sum(max(0, after - before) for before, after in zip(heights_m, heights_m[1:]))
+
+
+def summary(database: Database, trip: Trip, origin: Any, destination: Any) -> Row:
+    """The columns of `pgeco.route_summary`, with the line as `wkb`. Raises `Refusal` if there is no route."""
+    return database.answer(_SUMMARY, origin=origin, destination=destination, **trip.values)[0]
+
+
+def saving(co2_kg: float, other_kg: float) -> Row:
+    """What a trip saves against another. Against one that emits nothing, the share is 0."""
+    return {"co2_saved_kg": other_kg - co2_kg, "co2_saved_pct": 100 * (1 - co2_kg / other_kg) if other_kg else 0.0}
+
+
+def compare(database: Database, trip: Trip, origin: Any, destination: Any) -> list[Driven]:
+    """The route, and then each baseline that repeats neither it nor another."""
+    baselines: dict[str, Trip] = {}
+    for name in ("shortest", "fastest", "usual"):
+        if trip.baseline(name) not in (trip, *baselines.values()):
+            baselines[name] = trip.baseline(name)
+    own_name = "this route" if trip.path in baselines else trip.path
+    trips = [(own_name, trip), *reversed(baselines.items())]
+    return [_drive(database, name, each, origin, destination) for name, each in trips]
+
+
+def _drive(database: Database, name: str, trip: Trip, origin: Any, destination: Any) -> Driven:
+    found = summary(database, trip, origin, destination)
+    ends = database.row(_ENDS, origin=origin, destination=destination, first_arc=found["arcs"][0], **trip.values)
+    arcs = database.rows(_ARCS, arcs=found["arcs"], **trip.values)
+    profile = [(0.0, ends["start_m"])]
+    along_m = -ends["first_share"] * arcs[0]["length_m"]
+    for arc in arcs[:-1]:
+        along_m += arc["length_m"]
+        profile.append((min(along_m, found["length_m"]), arc["elevation_m"]))
+    profile.append((found["length_m"], ends["end_m"]))
+    return Driven(name, trip, found, profile)
+
+
+def rows(compared: list[Driven]) -> list[Row]:
+    """The `COLUMNS` and the `wkb` of each. In a baseline's row, the saving is the route's against that baseline."""
+    route = compared[0]
+    written = []
+    for each in compared:
+        row = {**each.summary, "route": each.name, "speed": each.speed, "ascent_m": each.ascent_m}
+        row.update(truck=each.trip.truck, payload_kg=each.trip.payload_kg, traffic=each.trip.options.get("traffic"))
+        row.update(cost=each.trip.cost(each.summary), warnings=" ".join(each.summary["warnings"]) or None)
+        if each is not route:
+            row.update(saving(route.summary["co2_kg"], each.summary["co2_kg"]))
+        written.append(row)
+    return written
+
+
+def sentences(compared: list[Driven]) -> list[str]:
+    """What the path alone saves, what the speed saves, and what both do against the other baselines."""
+    route = compared[0]
+    others = {each.name: each for each in compared[1:]}
+    said = []
+    if "usual" in others and "fastest" in others and not route.trip.is_tuned:
+        usual = others.pop("usual")
+        if route.summary["arcs"] == usual.summary["arcs"]:
+            said.append("The path saves nothing: it is the usual one, the fastest.")
+        else:
+            said.append(f"The path {_difference(route, usual)} than the usual one, the fastest at {usual.speed} speed.")
+        said.append(f"The speed {_difference(usual, others['fastest'])} than the limit does, on the fastest path.")
+    for other in others.values():
+        said.append(f"Against the {other.trip.path} path at {other.speed} speed, it {_difference(route, other)}.")
+    return said
+
+
+def _difference(one: Driven, other: Driven) -> str:
+    ours, theirs = one.summary, other.summary
+    # These are differences of the figures as shown, so that they add up for the reader.
+    saved_kg = round(theirs["co2_kg"], 2) - round(ours["co2_kg"], 2)
+    later_min = round(ours["time_s"] / 60, 1) - round(theirs["time_s"] / 60, 1)
+    saved_pct = saving(ours["co2_kg"], theirs["co2_kg"])["co2_saved_pct"]
+    amount = f"{abs(saved_kg):.2f} kg ({abs(saved_pct):.1f}%)"
+    co2 = f"saves {amount} of CO₂" if saved_kg >= 0 else f"emits {amount} more CO₂"
+    return f"{co2} and takes {abs(later_min):.1f} min {'longer' if later_min >= 0 else 'less'}"

@@ -1,0 +1,134 @@
+"""The choices in the panel: the database, the truck, the load and what to avoid."""
+
+from __future__ import annotations
+
+import html
+from typing import Any
+
+from qgis.core import QgsApplication, QgsSettings
+from qgis.gui import QgsDoubleSpinBox, QgsProviderConnectionComboBox
+from qgis.PyQt.QtCore import Qt, pyqtSignal
+from qgis.PyQt.QtWidgets import QComboBox, QFormLayout, QHBoxLayout, QLineEdit, QToolButton, QWidget
+
+from .. import connections
+from ..catalog import Catalog
+from ..trip import DEFAULT_PAYLOAD, DEFAULT_TRUCK, Trip
+from ..weights import weight_kg
+from .avoid import AvoidBox
+from .layers import has_network
+
+
+def _tool_button(icon: str, tip: str) -> Any:
+    button = QToolButton()
+    button.setIcon(QgsApplication.getThemeIcon(icon))
+    button.setToolTip(tip)
+    button.setAutoRaise(True)
+    return button
+
+
+def _side_by_side(*widgets: Any) -> Any:
+    row = QHBoxLayout()
+    for widget in widgets:
+        row.addWidget(widget)
+    return row
+
+
+def _fill(box: Any, names: list[str], wanted: str) -> None:
+    box.clear()
+    box.addItems(names)
+    box.setCurrentIndex(names.index(wanted) if wanted in names else 0)
+
+
+class Form(QWidget):
+    """`changed` is sent when the user changes the trip. The network, truck and load are kept for the next session."""
+
+    changed = pyqtSignal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.catalog: Catalog | None = None
+        self.connection = QgsProviderConnectionComboBox("postgres")
+        self.connection.setConnection(connections.usual_name() or "")
+        self.reload = _tool_button("mActionRefresh.svg", "Read the networks and the trucks again")
+        self.network = QComboBox()
+        self.show_network = _tool_button("mActionZoomToLayer.svg", "Show this network's roads")
+        self.truck = QComboBox()
+        self.payload = QLineEdit(QgsSettings().value("pgeco/payload", DEFAULT_PAYLOAD))
+        self.payload.setToolTip("A share of the truck's capacity or a weight, such as 60%, 15.6t or 15600kg")
+        self.traffic = QComboBox()
+        self.within = QgsDoubleSpinBox()
+        self.within.setRange(-1, 1000)
+        self.within.setDecimals(0)
+        self.within.setSuffix("% slower than the fastest")
+        self.within.setClearValue(-1, "none")
+        self.within.setValue(-1)
+        self.within.setKeyboardTracking(False)
+        self.avoid = AvoidBox()
+
+        layout = QFormLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+        layout.addRow("Database", _side_by_side(self.connection, self.reload))
+        layout.addRow("Network", _side_by_side(self.network, self.show_network))
+        layout.addRow("Truck", self.truck)
+        layout.addRow("Load", self.payload)
+        layout.addRow("Traffic", self.traffic)
+        layout.addRow("Time limit", self.within)
+        layout.addRow("Avoid", self.avoid)
+
+        self.network.activated.connect(self._list_traffic)
+        for box in (self.network, self.truck, self.traffic):
+            box.activated.connect(self.changed)
+        self.avoid.areas_changed.connect(self.changed)
+        self.within.valueChanged.connect(self.changed)
+        self.payload.editingFinished.connect(self._payload_entered)
+
+    def _payload_entered(self) -> None:
+        if self.payload.isModified():
+            self.payload.setModified(False)
+            self.changed.emit()
+
+    def offer(self, catalog: Catalog | None) -> None:
+        """List a database's networks and trucks, or none."""
+        self.catalog = catalog
+        networks, trucks = catalog or ({}, {})
+        settings = QgsSettings()
+        in_project = [name for name in networks if has_network(name)]
+        last_network = settings.value("pgeco/network", "")
+        _fill(self.network, list(networks), in_project[0] if len(in_project) == 1 else last_network)
+        last_truck = settings.value("pgeco/truck", DEFAULT_TRUCK)
+        _fill(self.truck, list(trucks), last_truck if last_truck in trucks else DEFAULT_TRUCK)
+        for position, truck in enumerate(trucks.values()):
+            tip = f"Carries {truck['capacity_kg'] / 1000:g} t. {truck['description'] or ''}"
+            self.truck.setItemData(position, f"<p>{html.escape(tip)}</p>", Qt.ItemDataRole.ToolTipRole)
+        self._list_traffic()
+
+    def _list_traffic(self) -> None:
+        sets = self.catalog.networks[self.network.currentText()]["traffic_sets"] if self.catalog else []
+        _fill(self.traffic, ["free flow", *sets], self.traffic.currentText())
+        self.traffic.setEnabled(bool(sets))
+
+    def box(self) -> list[float]:
+        """The chosen network's west, south, east and north."""
+        assert self.catalog is not None
+        return self.catalog.networks[self.network.currentText()]["box"]
+
+    def remember(self) -> None:
+        settings = QgsSettings()
+        settings.setValue("pgeco/network", self.network.currentText())
+        settings.setValue("pgeco/truck", self.truck.currentText())
+        settings.setValue("pgeco/payload", self.payload.text())
+
+    def trip(self) -> Trip:
+        """Raises `Problem` for a bad load or area. The catalog must have been offered."""
+        assert self.catalog is not None
+        truck = self.catalog.truck(self.truck.currentText())
+        options: dict[str, Any] = {}
+        if self.traffic.currentIndex() > 0:
+            options["traffic"] = self.traffic.currentText()
+        if self.within.value() >= 0:
+            options["within_pct"] = self.within.value()
+        if (areas := self.avoid.areas()) is not None:
+            options["avoid"] = areas
+        payload_kg = weight_kg(self.payload.text(), truck["capacity_kg"], what="load")
+        return Trip(self.network.currentText(), truck["name"], payload_kg, options=options)

@@ -1,0 +1,58 @@
+import pandas
+import pytest
+
+from tests.maps.qgis import IS_INSTALLED
+from tests.plugin import running
+from tests.support.maps import Map
+
+
+@pytest.fixture(scope="session")
+def new_home(db, demo, tmp_path_factory):
+    """Make the home folder of a user who has run `pgeco plugin --install`."""
+
+    def make():
+        home = tmp_path_factory.mktemp("user")
+        db.install_plugin(running.new_profile(home))
+        return home
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def qgis(new_home):
+    """QGIS with no window, as a script has it."""
+    if not IS_INSTALLED:
+        pytest.skip("needs Debian's python3-qgis")
+    with running.without_screen(new_home()) as started:
+        yield started
+
+
+@pytest.fixture(scope="session")
+def run(qgis):
+    """Run an algorithm on the demo town. It must succeed, or with `fails=True` its message is returned."""
+
+    def run_one(algorithm, fails=False, **values):
+        values = {"NETWORK": "demo", "OUTPUT": "TEMPORARY_OUTPUT", **values}
+        result = qgis("run", algorithm=f"pgeco:{algorithm}", values=values)
+        errors = " ".join(result["errors"])
+        assert result["is_good"] != fails, errors
+        assert "Traceback" not in errors
+        return errors if fails else result
+
+    return run_one
+
+
+@pytest.fixture(scope="session")
+def bridge_map():
+    """A weak bridge, and a long way round."""
+    town = Map(a=(0, 0), b=(300, 0), c=(900, 0), d=(1200, 0), e=(600, 700))
+    town.way("ab").way("bc", maxweight="20").way("cd").way("bec")
+    return town.ground(lambda x, y: 100 + 0.02 * x + 0.03 * y)
+
+
+@pytest.fixture(scope="session")
+def bridge(load, bridge_map):
+    """`bridge_map`, with the traffic set `jam` on the way round."""
+    network = load(bridge_map)
+    network.load_traffic(pandas.DataFrame({"osm_way_id": [4], "speed_kmh": [9]}), name="jam")
+    return network
