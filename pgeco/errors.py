@@ -54,5 +54,6 @@ BY_SQLSTATE: dict[str, type[PgecoError]] = {
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or else all of them."""
     choices = sorted(known)
-    nearest = difflib.get_close_matches(word.lower(), choices, n=1)
-    return f"Did you mean {nearest[0]!r}?" if nearest else f"Use one of: {', '.join(choices)}."
+    spelt = {choice.lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(word.lower(), spelt, n=1)
+    return f"Did you mean {spelt[nearest[0]]!r}?" if nearest else f"Use one of: {', '.join(choices)}."

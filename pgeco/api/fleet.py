@@ -95,6 +95,8 @@ class Trucks(DatabaseTopic):
         path: str | None = None,
         speed: str | None = None,
         replace: bool = False,
+        sheet: str | None = None,
+        columns: Mapping[str, str] | None = None,
         **settings: Any,
     ) -> "Calibration":
         """Fit a truck to what a fleet knows, and store it. Give either one figure or a table of trips.
@@ -110,6 +112,8 @@ class Trucks(DatabaseTopic):
             path: What the trips drove: fastest (the default), shortest or greenest.
             speed: How they drove: limit (the default), static or dynamic.
             replace: Whether to change a truck of this name.
+            sheet: The sheet of `trips`, if it is a workbook.
+            columns: Its own headers, as in {"fuel_l": "Diesel"}. An empty header leaves that column unread.
             {settings}
 
         Returns:
@@ -118,11 +122,12 @@ class Trucks(DatabaseTopic):
         Raises:
             InputError: The two kinds of data are mixed, too few trips are usable, or no physical truck fits.
         """
+        from pgeco.files.tables import Chosen
         from pgeco.fleet import calibration, trucks
         from pgeco.fleet.logbook import Logbook
 
         of_figure = any(value is not None for value in (l_per_100km, payload, speed_kmh))
-        of_trips = any(value is not None for value in (trips, network, path, speed))
+        of_trips = any(value is not None for value in (trips, network, path, speed, sheet, columns))
         of_trips = of_trips or TripSettings(**settings) != TripSettings()
         with self._store.transaction() as tx:
             name, start = trucks.free_name(tx, name, replace=replace), trucks.find(tx, base)
@@ -134,7 +139,7 @@ class Trucks(DatabaseTopic):
                 )
                 network_name = network if isinstance(network, str) else network.name
                 trip = trip_values(tx, network_name, driven)
-                found = calibration.to_trips(name, Logbook(tx, trips, start, trip))
+                found = calibration.to_trips(name, Logbook(tx, Chosen(trips, sheet, columns), start, trip))
             else:
                 raise InputError(
                     "Calibrate either to one figure, with --l-per-100km, --payload and --speed-kmh, "
@@ -180,6 +185,8 @@ class Fleet(NetworkTopic):
         payload: str | None = None,
         reorder: bool = False,
         service_min: float | None = None,
+        sheet: str | None = None,
+        columns: Mapping[str, str] | None = None,
         **settings: Any,
     ) -> "Tour":
         """Route a round, each leg at the load then on board.
@@ -189,6 +196,8 @@ class Fleet(NetworkTopic):
             payload: What is on board before the first stop, such as "15.6t". By default, nothing.
             reorder: Whether to put the stops between the first and the last in the order that emits least.
             service_min: The minutes at each stop that has no time of its own. With `depart`, legs have arrival times.
+            sheet: The workbook's sheet, or the GIS file's layer.
+            columns: Your own headers, as in {"drop_kg": "Qty"}. An empty header leaves that column unread.
             {settings}
 
         Returns:
@@ -198,9 +207,10 @@ class Fleet(NetworkTopic):
             OverloadError: The load exceeds the truck's capacity after some stop. The message names it.
             InputError, NoRouteError: As `route` does, and for a table that is not valid or has several rounds.
         """
+        from pgeco.files.tables import Chosen
         from pgeco.fleet.tour import find_tours
 
-        rounds = self._read_rounds(stops, payload, service_min, settings)
+        rounds = self._read_rounds(Chosen(stops, sheet, columns), payload, service_min, settings)
         if len(rounds) > 1:
             raise InputError(
                 f"The stops make {len(rounds)} rounds, beginning with {rounds[0].name!r} and {rounds[1].name!r}. "
@@ -216,6 +226,8 @@ class Fleet(NetworkTopic):
         payload: str | None = None,
         reorder: bool = False,
         service_min: float | None = None,
+        sheet: str | None = None,
+        columns: Mapping[str, str] | None = None,
         **settings: Any,
     ) -> "list[Tour]":
         """Route each round of a table. A round's own truck and departure override the keywords of those names.
@@ -225,6 +237,8 @@ class Fleet(NetworkTopic):
             payload: What is on board before each round's first stop. By default, nothing.
             reorder: Whether to put each round's stops in the order that emits least. No stop changes its round.
             service_min: The minutes at each stop that has no time of its own.
+            sheet: The workbook's sheet, or the GIS file's layer.
+            columns: Your own headers, as in {"drop_kg": "Qty"}. An empty header leaves that column unread.
             {settings}
 
         Returns:
@@ -233,9 +247,10 @@ class Fleet(NetworkTopic):
         Raises:
             InputError, NoRouteError: As `tour` does, for the first round that fails.
         """
+        from pgeco.files.tables import Chosen
         from pgeco.fleet.tour import find_tours
 
-        rounds = self._read_rounds(stops, payload, service_min, settings)
+        rounds = self._read_rounds(Chosen(stops, sheet, columns), payload, service_min, settings)
         return find_tours(self._store, rounds, reorder=flag("reorder", reorder))
 
     def _read_rounds(
@@ -253,11 +268,20 @@ class Fleet(NetworkTopic):
         return rounds
 
     @takes_settings("route")
-    def route_trips(self, trips: "TableSource", **settings: Any) -> "geopandas.GeoDataFrame":
+    def route_trips(
+        self,
+        trips: "TableSource",
+        *,
+        sheet: str | None = None,
+        columns: Mapping[str, str] | None = None,
+        **settings: Any,
+    ) -> "geopandas.GeoDataFrame":
         """Route each row of a table. A row's own cell overrides the keyword of that name.
 
         Args:
             trips: A file or frame with from_lat, from_lon, to_lat and to_lon, or from and to as "LAT,LON".
+            sheet: The sheet to read, if it is a workbook.
+            columns: Your own headers, as in {"payload_t": "Qty"}. An empty header leaves that column unread.
             {settings}
 
         Returns:
@@ -267,9 +291,10 @@ class Fleet(NetworkTopic):
         Raises:
             InputError: The table as a whole, or a keyword, is not valid.
         """
+        from pgeco.files.tables import Chosen
         from pgeco.fleet.trips import route_trips
 
-        routed = route_trips(self._store, self.name, trips, TripSettings(**settings))
+        routed = route_trips(self._store, self.name, Chosen(trips, sheet, columns), TripSettings(**settings))
         if routed.attrs["without_truck"]:
             # The table shows each row's truck, and its warnings are kept for its own rows and columns.
             self._warn_of_default_truck(settings, logging.INFO)

@@ -1,6 +1,6 @@
 """Routes, trade-off curves, matrices and reach."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from pgeco.api.base import NetworkTopic
@@ -91,12 +91,24 @@ class Routes(NetworkTopic):
         return pandas.concat(self.matrix_batches(origins, destinations, **trip), ignore_index=True)
 
     @takes_settings("matrix")
-    def matrix_batches(self, origins: Any, destinations: Any = None, **settings: Any) -> Iterator["pandas.DataFrame"]:
+    def matrix_batches(
+        self,
+        origins: Any,
+        destinations: Any = None,
+        *,
+        sheet: str | None = None,
+        to_sheet: str | None = None,
+        columns: Mapping[str, str] | None = None,
+        **settings: Any,
+    ) -> Iterator["pandas.DataFrame"]:
         """Find a matrix in pieces, so that a large one need not fit in memory.
 
         Args:
             origins: A table or GIS file, a frame, a list of points, or a dict of them by name.
             destinations: The same. By default they are the origins.
+            sheet: The sheet or layer of the origins.
+            to_sheet: That of the destinations, or without them another one of the origins' file.
+            columns: Your own headers in both tables, as in {"lat": "Breite"}.
             {settings}
 
         Returns:
@@ -106,10 +118,13 @@ class Routes(NetworkTopic):
             InputError: As `matrix` does, at the latest when the first frame is read.
         """
         from pgeco.files.points import read_points
+        from pgeco.files.tables import Chosen
         from pgeco.routes.matrix import batches
 
-        starts = read_points(origins)
-        ends = None if destinations is None else read_points(destinations)
+        starts = read_points(Chosen(origins, sheet, columns))
+        if destinations is None and to_sheet is not None:
+            destinations = origins
+        ends = None if destinations is None else read_points(Chosen(destinations, to_sheet, columns))
         checked = TripSettings(**settings)
         self._warn_of_default_truck(settings)
         return batches(self._store, self.name, starts, ends, checked)

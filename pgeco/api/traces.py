@@ -1,5 +1,6 @@
 """GPS traces."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -25,6 +26,8 @@ class Traces(NetworkTopic):
         date_order: str | None = None,
         save: str | None = None,
         replace: bool = False,
+        sheet: str | None = None,
+        columns: Mapping[str, str] | None = None,
         **settings: Any,
     ) -> "Matches":
         """Lay GPS traces on the network, and give each one's CO2 as driven beside that of the greenest route.
@@ -36,6 +39,8 @@ class Traces(NetworkTopic):
             date_order: "dmy" or "mdy", for dates such as 03/04/2026 that do not show their order.
             save: Also keep the rows in `pgeco.saved_traces`, under this name.
             replace: Whether to replace saved traces of that name.
+            sheet: The workbook's sheet, or the GIS file's layer.
+            columns: Your own headers, as in {"trip": "Tour"}. An empty header leaves that column unread.
             {settings}
 
         Returns:
@@ -45,13 +50,15 @@ class Traces(NetworkTopic):
         Raises:
             InputError: The file as a whole, or a keyword, is not valid.
         """
+        from pgeco.files.tables import Chosen
         from pgeco.traces import pricing, saved
 
         if save is not None:
             with self._store.transaction() as tx:
                 saved.check_name(tx, self.name, save, replace=replace)
         trip = TripSettings(**settings)
-        matches = pricing.match(self._store, self.name, traces, trip, split_min=split_min, date_order=date_order)
+        fixes = Chosen(traces, sheet, columns)
+        matches = pricing.match(self._store, self.name, fixes, trip, split_min=split_min, date_order=date_order)
         if save is not None and matches.matched_count:
             with self._store.transaction() as tx:
                 saved.save(tx, matches, save, replace=replace)

@@ -28,25 +28,19 @@ class Traffic(NetworkTopic):
         hour: int | None = None,
         replace: bool = False,
         merge: bool = False,
+        sheet: str | None = None,
     ) -> "TrafficSummary":
         """Store a file's or a frame's speeds, given by OSM node pair, arc id or OSM way, as the set `name`.
 
         `columns` maps from_node, to_node, arc, way, direction, speed or hour to the table's own header. `unit` is
         kmh or mph, for a header that names neither. Changing a set that exists takes `replace` or `merge`.
+        `sheet` chooses one of a workbook's.
         """
+        from pgeco.files.tables import Chosen
         from pgeco.traffic.loading import load
 
-        return load(
-            self._store,
-            self.name,
-            source,
-            name,
-            columns=columns or {},
-            unit=unit,
-            hour=hour,
-            replace=replace,
-            merge=merge,
-        )
+        table = Chosen(source, sheet, columns)
+        return load(self._store, self.name, table, name, unit=unit, hour=hour, replace=replace, merge=merge)
 
     def plan_traffic_fetch(
         self,

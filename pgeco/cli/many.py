@@ -19,6 +19,8 @@ from pgeco.progress import log
 @click.argument("origins", metavar="POINTS.csv", type=options.FILE)
 @click.option("--to", "destinations", metavar="POINTS.csv", type=options.FILE, help="Destinations, if they differ.")
 @settings_of("matrix")
+@options.table
+@click.option("--to-sheet", metavar="NAME", help="The sheet of --to. Without --to, another sheet of POINTS.")
 @options.output(".csv", ".xlsx")
 def matrix(network: "pgeco.Network", outputs: list[Path], **trip: Any) -> None:
     """Write CO2, fuel, time and distance between many points, as CSV or a workbook."""

@@ -100,6 +100,27 @@ def _sparing_inputs(command: Command) -> Command:
     return spared
 
 
+def _named_columns(ctx: click.Context, parameter: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str] | None:
+    named: dict[str, str] = {}
+    for pair in pairs:
+        name, sign, header = map(str.strip, pair.partition("="))
+        if not sign or name in named:
+            raise click.BadParameter(f"{pair!r} will not do. Give each name once, as in --column payload_t=Tonnes.")
+        named[name] = header
+    return named or None
+
+
+def table(command: Command) -> Command:
+    """Add --sheet and --column, as `sheet` and `columns`, to a command that reads a table."""
+    words = "Read the table's HEADER as the column NAME, or with no HEADER do without it. Repeatable."
+    column = click.option(
+        "--column", "columns", metavar="NAME=HEADER", multiple=True, callback=_named_columns, help=words
+    )
+    return click.option("--sheet", metavar="NAME", help="The workbook's sheet, or the GIS file's layer.")(
+        column(command)
+    )
+
+
 origin = point_option("--from", "origin", "Where the trip starts.")
 destination = point_option("--to", "destination", "Where it ends.")
 traffic = click.option("--traffic", metavar="NAME", help="Drive no faster than this set of traffic speeds.")

@@ -28,6 +28,7 @@ _MOST_LETTERS = 60  # Of a round's name, in the name of a file.
 @click.option("--reorder", is_flag=True, help="Find the order that emits least. The first and last stop stay.")
 @click.option("--service-min", type=float, metavar="X", help="Minutes at each stop that has no time of its own.")
 @settings_of("tour")
+@options.table
 @options.as_json
 @options.output(*route_output.SUFFIXES)
 @options.save

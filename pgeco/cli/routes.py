@@ -18,6 +18,7 @@ from pgeco.progress import log
 @options.point_option("--from", "origin", "Where the trip starts.", required=False)
 @options.point_option("--to", "destination", "Where it ends.", required=False)
 @settings_of("route")
+@options.table
 @options.as_json
 @options.output(*route_output.SUFFIXES)
 @options.save
@@ -40,6 +41,8 @@ def route(
     if table:
         fleet.route_trips(network, table, outputs, as_json, **trip)
         return
+    if any([trip.pop("sheet"), trip.pop("columns")]):
+        raise click.UsageError("--sheet and --column are for a table of trips. Give one, or leave them out.")
     if not (origin and destination):
         raise click.UsageError("Give --from LAT,LON and --to LAT,LON, or a table of trips.")
     found = network.route(origin, destination, **trip)

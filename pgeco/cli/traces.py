@@ -25,6 +25,7 @@ date_order = click.option(
 @settings_of("match")
 @click.option("--split-min", type=float, metavar="MINUTES", help="Cut a trace into legs wherever it stands this long.")
 @date_order
+@options.table
 @options.as_json
 @options.output(".csv", ".xlsx", ".geojson", ".html")
 @click.option("--save", metavar="NAME", help="Keep the rows in the table pgeco.saved_traces, for SQL and QGIS.")

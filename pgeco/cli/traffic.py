@@ -14,6 +14,14 @@ from pgeco.progress import log
 _as_name = click.option("--as", "name", required=True, metavar="NAME", help="The name of the set.")
 _replace = click.option("--replace", is_flag=True, help="Start a set that exists afresh.")
 _merge = click.option("--merge", is_flag=True, help="Change only these roads in a set that exists.")
+_FLAGGED = ("speed", "from_node", "to_node", "way", "direction", "arc", "hour")
+
+
+def _column_flags(command: options.Command) -> options.Command:
+    """Released flags such as --speed-column HEADER, which is --column speed=HEADER."""
+    for name in _FLAGGED:
+        command = click.option(f"--{name.removesuffix('_node')}-column", f"{name}_column", hidden=True)(command)
+    return command
 
 
 @click.group()
@@ -39,22 +47,18 @@ def _report(summary: "pgeco.TrafficSummary", rows: str, as_json: bool) -> None:
 @_as_name
 @click.option("--hour", type=click.IntRange(0, 24), metavar="H", help="The hour to take, where the file has several.")
 @click.option("--unit", type=click.Choice(["kmh", "mph"], case_sensitive=False), help="If the header names none.")
-@click.option("--speed-column", "speed", metavar="HEADER", help="The speed. Zero closes the road.")
-@click.option("--from-column", "from_node", metavar="HEADER", help="The OSM node where a stretch starts.")
-@click.option("--to-column", "to_node", metavar="HEADER", help="The OSM node where it ends.")
-@click.option("--way-column", "way", metavar="HEADER", help="The OSM way.")
-@click.option("--direction-column", "direction", metavar="HEADER", help="For ways: forward, backward or both.")
-@click.option("--arc-column", "arc", metavar="HEADER", help="The id in pgeco_NETWORK.arcs.")
-@click.option("--hour-column", metavar="HEADER", help="The hour of the day.")
+@options.table
+@_column_flags
 @_replace
 @_merge
 @options.as_json
-def load(network: "pgeco.Network", file: Path, hour_column: str | None, as_json: bool, **settings: Any) -> None:
-    """Load speeds: OSRM's or Uber Movement's CSV, or a table by node pair, arc or way."""
-    keys = ("speed", "from_node", "to_node", "way", "direction", "arc")
-    named = {key: settings.pop(key) for key in keys} | {"hour": hour_column}
-    columns = {key: header for key, header in named.items() if header is not None}
-    _report(network.load_traffic(file, columns=columns, **settings), "rows", as_json)
+def load(network: "pgeco.Network", file: Path, as_json: bool, columns: dict[str, str] | None, **settings: Any) -> None:
+    """Load speeds: OSRM's or Uber Movement's CSV, or a table by node pair, arc or way.
+
+    --column names speed, from_node, to_node, way, direction, arc or hour. A speed of zero closes the road.
+    """
+    flagged = {name: header for name in _FLAGGED if (header := settings.pop(f"{name}_column")) is not None}
+    _report(network.load_traffic(file, columns=flagged | (columns or {}), **settings), "rows", as_json)
 
 
 @traffic.command()

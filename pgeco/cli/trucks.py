@@ -108,6 +108,7 @@ def drop(database: "pgeco.Database", name: str) -> None:
 @click.option("--path", metavar="PATH", help="What the trips drove: fastest (default), shortest or greenest.")
 @click.option("--speed", metavar="POLICY", help="How they drove: limit (default), static or dynamic.")
 @settings_of("calibration")
+@options.table
 @_replace
 @options.as_json
 @options.output(".toml", ".csv", ".xlsx")

@@ -89,7 +89,7 @@ def _as_series(source: Any) -> geopandas.GeoSeries:
 
 
 def _read_file(path: Path) -> geopandas.GeoSeries:
-    source = path.absolute() if layer_kind(path) not in (None, "GeoJSON") else _text_of(path)
+    source = path.absolute() if layer_kind(path) not in (None, "GeoJSON", "KML", "GPX") else _text_of(path)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # GDAL remarks on attributes, and on the name of a file in memory.

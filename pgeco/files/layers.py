@@ -11,11 +11,17 @@ from typing import Any
 from pgeco.errors import InputError
 
 _SQLITE = b"SQLite format 3\0"
+_XML = rb"(\xef\xbb\xbf)?\s*(<\?xml[^>]*>\s*)?(<!--[^<]*-->\s*)*"
 _SIGNS = {
     "a GeoPackage": _SQLITE + rb".{52}GP",
     "a shapefile": rb"\0\0\x27\x0a\0\0\0\0",
     "GeoJSON": rb'(\xef\xbb\xbf)?\s*\{.*"type"\s*:\s*"Feature',
+    "KML": _XML + rb"<kml\b",
+    "GPX": _XML + rb"<gpx\b",
 }
+_ZIPPED = {".shp": "a zipped shapefile", ".kml": "KML"}
+# GDAL gives these to every layer of KML.
+_KML_FIELDS = ["timestamp", "begin", "end", "altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon"]
 
 
 def layer_kind(path: Path) -> str | None:
@@ -27,14 +33,15 @@ def layer_kind(path: Path) -> str | None:
             head = file.read(4096)
         if head.startswith(b"PK\x03\x04"):
             with zipfile.ZipFile(path) as archive:
-                return "a zipped shapefile" if any(n.lower().endswith(".shp") for n in archive.namelist()) else None
+                suffixes = {name[-4:].lower() for name in archive.namelist()}
+            return next((kind for suffix, kind in _ZIPPED.items() if suffix in suffixes), None)
     except (OSError, zipfile.BadZipFile):
         return None
     return next((kind for kind, sign in _SIGNS.items() if re.match(sign, head, re.DOTALL)), None)
 
 
-def read_point_layer(path: Path, max_rows: int) -> Any:
-    """The file's only layer of points as a GeoDataFrame, cut off one row past the limit."""
+def read_point_layer(path: Path, max_rows: int, chosen: str | None = None) -> Any:
+    """The layer `chosen`, or else the file's only layer of points, as a GeoDataFrame cut one row past the limit."""
     import pyogrio
     from pyogrio.errors import DataLayerError, DataSourceError
 
@@ -43,10 +50,16 @@ def read_point_layer(path: Path, max_rows: int) -> Any:
         if not shapes:
             raise InputError(f"{path} is {layer_kind(path)}, but no geometry can be read from it. Export it again.")
         points = [name for name, shape in shapes.items() if "Point" in shape or len(shapes) == 1]
-        if len(points) != 1:
+        if layer_kind(path) in ("KML", "GPX"):  # Their layers may be empty, and need not declare a kind of shape.
+            firsts = {name: pyogrio.read_dataframe(path.absolute(), layer=name, max_features=1) for name in shapes}
+            points = [name for name, first in firsts.items() if (first.geom_type == "Point").any()]
+        if chosen in shapes:
+            points = [chosen]
+        elif len(points) != 1 or chosen is not None:
             lack = "several layers of points" if points else "no layer of points"
+            lack = lack if chosen is None else f"no layer {chosen!r} among"
             listed = ", ".join(map(repr, points or shapes))
-            raise InputError(f"{path} has {lack}: {listed}. Export the points that you want to a file of their own.")
+            raise InputError(f"{path} has {lack}: {listed}. Choose a layer of points with --sheet, or export one.")
         layer = pyogrio.read_dataframe(path.absolute(), layer=points[0], max_features=max_rows + 1)
     except (DataSourceError, DataLayerError):
         raise InputError(
@@ -55,6 +68,8 @@ def read_point_layer(path: Path, max_rows: int) -> Any:
         ) from None
     if layer.crs is None:
         raise InputError(f"{path} names no coordinate system. Export it with one; a shapefile has it in its .prj.")
+    if layer_kind(path) in ("KML", "GPX"):
+        return layer.drop(columns=_KML_FIELDS, errors="ignore").dropna(axis=1, how="all")
     return layer
 
 

@@ -4,27 +4,22 @@ import os
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import pandas
 
 from pgeco.errors import InputError
 from pgeco.files.layers import layer_kind, read_point_layer
-from pgeco.files.tables import LAT, LON, Column, Table, TableSource, read_table
+from pgeco.files.synonyms import POSITIONS, Column, column
+from pgeco.files.tables import LAT, LON, Chosen, Table, read_table
+from pgeco.files.tables_grid import listing
 from pgeco.progress import log
 from pgeco.units import Point
 
 MAX_POINTS = 1_000_000
-LABEL = Column(
-    "name",
-    required=False,
-    fallbacks=["label", "id", "stop", "stop_name", "stop_id", "point", "point_id", "place", "site", "customer"],
-)
-
-PointSource: TypeAlias = TableSource | Iterable[Point | str] | Mapping[str, Point | str]
 
 
-def with_degrees(source: Any, title: str) -> Any:
+def _with_degrees(source: Any, title: str) -> Any:
     """A GeoDataFrame's or GeoSeries' points as the columns lat and lon, in place of any others. The rest passes."""
     if not hasattr(source, "to_crs"):
         return source
@@ -42,18 +37,23 @@ def with_degrees(source: Any, title: str) -> Any:
     return frame.drop(columns=stale).assign(lat=lat, lon=lon)
 
 
-def read_places(source: Any, columns: Sequence[Column] = (), *, max_rows: int) -> Table:
-    """A table or a layer of points, with the columns lat, lon and name, and these."""
-    title = "The table"
-    if isinstance(source, str | os.PathLike) and layer_kind(Path(source)):
-        title, source = str(source), read_point_layer(Path(source), max_rows)
-    return read_table(with_degrees(source, title), [LAT, LON, LABEL, *columns], max_rows=max_rows, title=title)
+def read_places(source: Any, columns: Sequence[Column], *, title: str = "The table", **how: Any) -> Table:
+    """A table, a layer or a list of dicts, with a position and these columns. `how` is as for `read_table`."""
+    source, sheet, named = Chosen.of(source)
+    if isinstance(source, list | tuple):
+        source = pandas.DataFrame(source)
+    elif isinstance(source, str | os.PathLike) and layer_kind(Path(source)):
+        title, source, sheet = str(source), read_point_layer(Path(source), how["max_rows"], sheet), None
+    columns = [*map(column, POSITIONS[""]), *columns]
+    return read_table(Chosen(_with_degrees(source, title), sheet, named), columns, title=title, **how)
 
 
-def read_points(source: PointSource) -> list[tuple[str, Point]]:
+def read_points(source: Any) -> list[tuple[str, Point]]:
     """Each point with its label: its name or id, or else its number from 1."""
+    chosen = Chosen.of(source)
+    source = chosen.source
     if isinstance(source, str | os.PathLike | pandas.DataFrame) or hasattr(source, "to_crs"):
-        table = read_places(source, max_rows=MAX_POINTS)
+        table = read_places(chosen, [column("name")], max_rows=MAX_POINTS)
         labels, points = table.text("name"), table.points()
     elif isinstance(source, Mapping):
         labels, points = list(map(str, source)), list(map(Point.parse, source.values()))
@@ -66,6 +66,6 @@ def read_points(source: PointSource) -> list[tuple[str, Point]]:
         raise InputError("There are no points. Give at least one.")
     labels = [label or str(number) for number, label in enumerate(labels, 1)]
     if repeated := [repr(label) for label, count in Counter(labels).items() if count > 1]:
-        listed = ", ".join(repeated[:5]) + ", ..." * (len(repeated) > 5)
+        listed = listing(repeated, 5)
         log.warning("Several points share a label, so their rows look alike: %s. Give each its own name.", listed)
     return list(zip(labels, points, strict=True))

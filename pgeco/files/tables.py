@@ -1,6 +1,6 @@
 """The one reader for every table that users bring, from a file or a pandas frame.
 
-table = read_table(source, [LAT, LON, Column("payload", ["load"], required=False)])
+table = read_table(source, [LAT, LON, column("payload")])
 table.points(), table.quantities("payload")
 """
 
@@ -8,11 +8,11 @@ import math
 import os
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas
@@ -20,22 +20,39 @@ import pyarrow
 import pyarrow.compute as pc
 
 from pgeco.errors import InputError
-from pgeco.files.tables_grid import open_grids, too_long
-from pgeco.files.tables_header import Column, find_layout, locate
-from pgeco.files.tables_numbers import AmbiguousError, decimal_marks, plain_number
+from pgeco.files.synonyms import PLACES, POSITIONS, Column, column, header_key
+from pgeco.files.tables_grid import listing, open_grids, too_long
+from pgeco.files.tables_header import Wanted, choose, lacking
+from pgeco.files.tables_numbers import NO_ADDRESSES, AmbiguousError, decimal_marks, degrees, plain_number, position
+from pgeco.progress import log
 from pgeco.units import Point
 
 MAX_ROWS = 20_000_000
-LAT = Column("lat", ["latitude", "lat_deg", "latitude_deg", "lat_dd"], fallbacks=["y"])
-LON = Column("lon", ["longitude", "lng", "long", "lon_deg", "longitude_deg", "lon_dd"], fallbacks=["x"])
-
-TableSource: TypeAlias = str | os.PathLike[str] | pandas.DataFrame
+LAT, LON = column("lat", required=True), column("lon", required=True)
 
 # What may count as blank. Only an empty cell may take a default: the other gaps are often a look-up that failed.
 EMPTY = {""}
 GAPS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", r"\n"}
 _QUANTITY = re.compile(r"([-+−]?[\d.,][\d.,\s'’]*?)(\s*[^\d.,\s]*)")
+_TOTAL = re.compile(r"\b((sub)?total(s|e|es)?|totaal|sum|summe|gesamt\w*|somme|soma|suma|razem)\b", re.IGNORECASE)
 _SAMPLE_ROWS = 5000
+_FILE_TEXT = pandas.ArrowDtype(pyarrow.string())
+
+
+class Chosen(NamedTuple):
+    """A table with the user's --sheet and --column. It serves wherever a table's path does."""
+
+    source: Any
+    sheet: str | None = None
+    columns: Mapping[str, str] | None = None
+
+    @classmethod
+    def of(cls, source: Any) -> "Chosen":
+        """Any source in this form."""
+        return source if isinstance(source, cls) else cls(source)
+
+
+TableSource: TypeAlias = str | os.PathLike[str] | pandas.DataFrame | Chosen
 
 
 @dataclass
@@ -48,11 +65,13 @@ class Table:
 
     name: str
     lines: np.ndarray  # Each row's line in the file; for a frame, its position from 1.
-    headers: dict[str, str]  # What the table calls each column that was found.
-    _cells: dict[str, pyarrow.ChunkedArray]
-    _whole: Callable[[], pandas.DataFrame]
+    wanted: Wanted
+    _rows: pandas.DataFrame
+    _positions: dict[str, int]
+    _header_place: str
     _line_word: str = "row"
     _delimiter: str | None = None
+    _sheet: str | None = None
     has_header: bool = True
     _keep_going: bool = False
     errors: dict[int, str] = field(default_factory=dict)
@@ -61,21 +80,42 @@ class Table:
         return len(self.lines)
 
     def __contains__(self, column: str) -> bool:
-        return column in self._cells
+        return column in self._positions
+
+    @property
+    def headers(self) -> dict[str, str]:
+        """What the table calls each column that is used."""
+        return {name: str(self._rows.columns[at]) for name, at in self._positions.items()}
 
     @cached_property
     def frame(self) -> pandas.DataFrame:
         """All the user's columns under their own headers: a file's as text, a frame's as they were, with its index."""
-        return self._whole()
+        frame = self._rows.copy(deep=False)
+        for at in np.flatnonzero([dtype is _FILE_TEXT for dtype in frame.dtypes]):
+            frame.isetitem(at, _as_text(frame.iloc[:, at]).to_pandas().array)
+        return frame
 
-    @cached_property
+    @property
     def unused(self) -> dict[str, list[str]]:
-        """The columns that were not asked for, each with some of its cells that are not empty."""
+        """The other columns, each with some of its cells that are not empty."""
         return {
             str(header): [text for cell in cells.dropna()[:_SAMPLE_ROWS] if (text := str(cell).strip())]
-            for header, cells in self.frame.items()
-            if str(header) not in self.headers.values()
+            for at, (header, cells) in enumerate(self._rows.items())
+            if at not in self._positions.values()
         }
+
+    def leave(self, *columns: str) -> None:
+        """Do without these columns after all."""
+        self._positions = {name: at for name, at in self._positions.items() if name not in columns}
+
+    def announce(self) -> None:
+        """Say which columns are used, and which are not."""
+        used = [
+            name if header_key(own) == header_key(name) else f"{own!r} as {name}" for name, own in self.headers.items()
+        ]
+        others = [repr(str(own)) for at, own in enumerate(self._rows.columns) if at not in self._positions.values()]
+        sheet = f", sheet {self._sheet!r}" if self._sheet else ""
+        log.info(f"{self.name}{sheet}: used {', '.join(used) or 'none'}; not used: {listing(others, 40) or 'none'}.")
 
     def where(self, row: int) -> str:
         """Such as `stops.csv, line 7`."""
@@ -126,11 +166,18 @@ class Table:
 
         return self._parse(column, plain, "", blanks=EMPTY).tolist()
 
-    def points(self, lat: str = "lat", lon: str = "lon") -> list[Any]:
-        """A Point for each row."""
+    def points(self, end: str = "") -> list[Any]:
+        """A Point for each row, from lat and lon or from one cell. `end` is from or to for the ends of a trip."""
+        lat, lon, both = POSITIONS[end]
+        if both in self:
+            return self._parse(both, position, None).tolist()
+        if absent := [name for name in (lat, lon) if name not in self]:
+            remedy = f"{choose(absent[0])} {NO_ADDRESSES * (len(absent) == 2)}".strip()
+            raise lacking(self._header_place, absent[0], list(map(str, self._rows.columns)), remedy)
         points: list[Point | None] = [None] * len(self)
-        degrees = [self._parse(name, _degrees, math.nan).tolist() for name in (lat, lon)]
-        for row, (north, east) in enumerate(zip(*degrees, strict=True)):
+        norths = self._parse(lat, partial(degrees, hemispheres="NS"), math.nan).tolist()
+        easts = self._parse(lon, partial(degrees, hemispheres="EW"), math.nan).tolist()
+        for row, (north, east) in enumerate(zip(norths, easts, strict=True)):
             try:
                 points[row] = None if row in self.errors else Point(lat=north, lon=east)
             except InputError as error:
@@ -140,7 +187,7 @@ class Table:
     def _trimmed(self, column: str) -> pyarrow.ChunkedArray:
         if column not in self:
             return pyarrow.chunked_array([pyarrow.repeat("", len(self))])
-        return pc.utf8_trim_whitespace(self._cells[column])
+        return pc.utf8_trim_whitespace(_as_text(self._rows.iloc[:, self._positions[column]]))
 
     def _parse(
         self, column: str, parse: Callable[[str], Any], missing: Any, blanks: Collection[str] = ()
@@ -161,31 +208,28 @@ class Table:
                     f"{header} is {text!r}, where the mark may stand for thousands or for decimals. "
                     f"Write {digits}, or give it more or fewer than three decimals."
                 )
-            except InputError as error:
-                reasons[code] = f"{header} is {text[:40]!r}. {error}"
-            except ValueError:
-                reasons[code] = f"{header} is {repr(text[:40]) if text else 'empty'}. Give a plain number."
+            except ValueError as error:
+                remedy = str(error).strip() if isinstance(error, InputError) else "Give a plain number."
+                reasons[code] = f"{header} is {repr(text[:40]) if text else 'empty'}. {remedy}"
         for row in np.flatnonzero(np.isin(codes, list(reasons))).tolist():
             self.reject(row, reasons[codes[row]])
-        return np.array(values, dtype=object if missing == "" else type(missing))[codes]
+        return np.array(values, dtype=object if missing in ("", None) else type(missing))[codes]
 
     def _decimal_mark(self, column: str) -> str | None:
         """The column's own numbers decide. Failing that, the other columns must agree with the delimiter."""
         marks = self._marks(column)
         if not marks:
-            marks = set().union(*map(self._marks, self._cells))
+            marks = set().union(*map(self._marks, self._positions))
+            has_commas = pc.any(pc.match_substring(self._trimmed(column), ",")).as_py()
             if self._delimiter == ";" and marks:
                 marks.add(",")
-            elif self._delimiter in (",", None) and (marks or not self._has_commas(column)):
+            elif self._delimiter in (",", None) and (marks or not has_commas):
                 marks.add(".")
         return marks.pop() if len(marks) == 1 else None
 
-    def _has_commas(self, column: str) -> bool:
-        return bool(pc.any(pc.match_substring(self._trimmed(column), ",")).as_py())
-
     def _marks(self, column: str) -> set[str]:
-        sample = self._cells[column][:_SAMPLE_ROWS].unique().to_pylist() if column in self else []
-        return decimal_marks(match[1] for text in sample if (match := _QUANTITY.fullmatch(text.strip())))
+        sample = self._trimmed(column)[:_SAMPLE_ROWS].unique().to_pylist()
+        return decimal_marks(match[1] for text in sample if (match := _QUANTITY.fullmatch(text)))
 
 
 def _cast(cells: pyarrow.ChunkedArray, kind: str) -> np.ndarray | None:
@@ -193,15 +237,6 @@ def _cast(cells: pyarrow.ChunkedArray, kind: str) -> np.ndarray | None:
         return cells.cast(kind).to_numpy()
     except pyarrow.ArrowInvalid:
         return None
-
-
-def _degrees(text: str) -> float:
-    try:
-        return float(plain_number(text.removesuffix("°"), ".,"))
-    except ValueError:
-        if not text:
-            raise
-        raise InputError("Give decimal degrees, negative to the south and west, such as -8.6109.") from None
 
 
 def _whole_number(text: str) -> int:
@@ -214,7 +249,9 @@ def _whole_number(text: str) -> int:
 
 
 def _as_text(values: pandas.Series) -> pyarrow.ChunkedArray:
-    if values.dtype.kind in "iuf":
+    if values.dtype is _FILE_TEXT:
+        cells = pyarrow.array(values)
+    elif values.dtype.kind in "iuf":
         numbers = pyarrow.array(values, from_pandas=True)
         # pandas holds ids as floats as soon as one is missing.
         whole = values.dtype.kind == "f" and (values.dropna() % 1 == 0).all() and not (values.abs() > 2**53).any()
@@ -222,16 +259,6 @@ def _as_text(values: pandas.Series) -> pyarrow.ChunkedArray:
     else:
         cells = pyarrow.array(["" if gap else str(v) for v, gap in zip(values, values.isna(), strict=True)], "string")
     return cells if isinstance(cells, pyarrow.ChunkedArray) else pyarrow.chunked_array([cells])
-
-
-def _from_frame(frame: pandas.DataFrame, columns: Sequence[Column], named: Mapping[str, str], title: str) -> Table:
-    headers = [str(header) for header in frame.columns]
-    found = locate(columns, headers, named, title)
-    kept = np.flatnonzero(frame.notna().any(axis=1))
-    rows = frame.iloc[kept]
-    cells = {name: _as_text(rows.iloc[:, at]) for name, at in found.items()}
-    titles = {name: headers[at] for name, at in found.items()}
-    return Table(title, kept + 1, titles, cells, lambda: rows)
 
 
 def read_table(
@@ -243,52 +270,77 @@ def read_table(
     keep_going: bool = False,
     max_rows: int = MAX_ROWS,
     title: str = "The table",
+    announce: bool = True,
 ) -> Table:
     """Read a table that has at least one row.
 
     `named` maps a column's name to the header that the user chose for it. `headerless` gives the names of the first
     columns of a file without a header, if that is allowed. `keep_going` collects bad rows in `Table.errors`.
-    `title` is what messages call a frame.
+    `title` is what messages call a frame. A caller that may yet leave a column turns `announce` off, and does it later.
     """
-    named = named or {}
-    overlong = np.array([], int)
-    if isinstance(source, pandas.DataFrame):
-        table = _from_frame(source, columns, named, title)
-    elif isinstance(source, str | os.PathLike):
-        table, overlong = _from_file(Path(source), columns, named, headerless, max_rows)
-    else:
+    source, sheet, chosen = Chosen.of(source)
+    wanted = Wanted(columns, {**(named or {}), **(chosen or {})})
+    overlong: list[int] = []
+    if isinstance(source, str | os.PathLike):
+        table, overlong = _from_file(Path(source), sheet, wanted, headerless, max_rows)
+    elif not isinstance(source, pandas.DataFrame):
         raise InputError(f"A {type(source).__name__} is not a table. Give a file's path or a pandas DataFrame.")
+    elif sheet is not None:
+        raise InputError(f"{title} is not a workbook, so it has no sheet {sheet!r}. Leave that out.")
+    else:
+        kept = np.flatnonzero(source.notna().any(axis=1))
+        positions = wanted.locate(list(map(str, source.columns)), title)
+        table = Table(title, kept + 1, wanted, source.iloc[kept], positions, title)
+    table = _without_totals(table)
     if len(table) > max_rows:
         raise too_long(table.name, max_rows)
-    if not len(table):
+    if table.headers and not len(table):  # With no known column either, the caller says which it lacks.
         raise InputError(f"{table.name} has a header but no rows. Check that it is the right table.")
     table._keep_going = keep_going
-    for row in overlong:
+    for row in np.flatnonzero(np.isin(table.lines, overlong)).tolist():
         table.reject(row, "the row has more cells than the header. Put quotes around any cell that holds a separator.")
+    if announce:
+        table.announce()
     return table
 
 
 def _from_file(
-    path: Path, columns: Sequence[Column], named: Mapping[str, str], headerless: Sequence[str], max_rows: int
-) -> tuple[Table, np.ndarray]:
-    """The table, and its rows that are longer than the header."""
-    layout, header_line = find_layout(open_grids(path), columns, named, headerless)
-    grid, headers = layout.grid, layout.headers
-    word = "row" if grid.sheet else "line"
-    found = locate(columns, headers, named, f"{path}, {word} {header_line}")
-    body = grid.cells(layout.first_line, len(headers), max_rows)
+    path: Path, sheet: str | None, wanted: Wanted, headerless: Sequence[str], max_rows: int
+) -> tuple[Table, list[int]]:
+    """The table, and its lines that are longer than the header."""
+    grid, line, first_line, headers = wanted.find_header(open_grids(path, sheet), headerless)
+    word, has_header = "row" if grid.sheet else "line", line < first_line
+    columns, lines, overlong = grid.cells(first_line, len(headers), max_rows)
+    overlong = overlong if has_header else []
 
-    filled = [pc.not_equal(pc.utf8_trim_whitespace(cells), "").to_numpy() for cells in body.columns]
-    overlong = np.isin(body.lines, body.overlong if layout.has_header else [])
-    kept = np.logical_or.reduce([*filled, overlong])
-    cells = body.columns if kept.all() else [column.filter(kept) for column in body.columns]
+    filled = [pc.not_equal(pc.utf8_trim_whitespace(cells), "").to_numpy() for cells in columns]
+    kept = np.logical_or.reduce([*filled, np.isin(lines, overlong)])
+    shown = [at for at, header in enumerate(headers) if header or filled[at].any()]
+    titles = [headers[at] or f"column_{at + 1}" for at in shown]
+    cells = pyarrow.table({str(at): columns[at] if kept.all() else columns[at].filter(kept) for at in shown})
+    rows = cells.to_pandas(types_mapper=lambda kind: _FILE_TEXT).set_axis(titles, axis=1)
+    place = f"{path}, {word} {line}"
+    positions = wanted.locate(titles, place)
+    table = Table(str(path), lines[kept], wanted, rows, positions, place, word, grid.delimiter, grid.sheet, has_header)
+    return table, overlong
 
-    def whole() -> pandas.DataFrame:
-        shown = [at for at, header in enumerate(headers) if header or filled[at].any()]
-        frame = pandas.DataFrame({at: cells[at].to_pandas() for at in shown})
-        return frame.set_axis([headers[at] or f"column_{at + 1}" for at in shown], axis=1)
 
-    titles = {name: headers[at] for name, at in found.items()}
-    wanted = {name: cells[at] for name, at in found.items()}
-    table = Table(str(path), body.lines[kept], titles, wanted, whole, word, grid.delimiter, layout.has_header)
-    return table, np.flatnonzero(overlong[kept])
+def _without_totals(table: Table) -> Table:
+    """A row of totals has no position, and either says what it is or is the last and adds up."""
+    places = [name for name in table.headers if PLACES.fullmatch(name)]
+    is_total = np.full(len(table), bool(places))
+    for name in places:
+        if is_total.any():
+            is_total &= ~pc.match_substring_regex(table._trimmed(name), r"\d").to_numpy()
+    for row, cells in zip(np.flatnonzero(is_total).tolist(), table._rows[is_total].to_numpy(object), strict=True):
+        words = [cell for cell in cells if isinstance(cell, str) and re.search(r"[^\W\d]", cell)]
+        is_total[row] = bool(_TOTAL.search(words[0])) if words else 1 < row == len(table) - 1 and _adds_up(table.frame)
+        if is_total[row]:
+            log.warning(f"{table.where(row)} is taken for a row of totals, and skipped.")
+    return replace(table, lines=table.lines[~is_total], _rows=table._rows[~is_total]) if is_total.any() else table
+
+
+def _adds_up(frame: pandas.DataFrame) -> bool:
+    numbers = frame.astype(str).replace(",", ".", regex=True).apply(pandas.to_numeric, errors="coerce")
+    last = numbers.iloc[-1].to_numpy(float)
+    return bool((last > 0).any() and (np.isclose(last, numbers.iloc[:-1].sum()) | np.isnan(last)).all())

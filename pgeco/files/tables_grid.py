@@ -9,11 +9,11 @@ import itertools
 import re
 import warnings
 import zipfile
-import zlib
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
+from xml.etree import ElementTree
 
 import numpy as np
 import pyarrow
@@ -22,6 +22,7 @@ import pyarrow.csv
 from pgeco.errors import InputError
 from pgeco.files.layers import layer_kind
 from pgeco.files.text import as_utf8
+from pgeco.progress import log
 
 MAX_BYTES = 2_000_000_000
 MAX_WORKBOOK_BYTES = 500_000_000
@@ -30,7 +31,7 @@ _HEAD_ROWS = 50
 _BATCH_ROWS = 50_000
 _UNSAVED = "#FORMULA WITH NO SAVED VALUE"
 _NO_TABLES = {
-    "XML (such as KML or GPX) or a web page": rb"\s*<(\?xml|!doctype|html|kml|gpx|osm)",
+    "XML or a web page": rb"\s*<(\?xml|!doctype|html|kml|gpx|osm)",
     "JSON": rb'\s*(\[\s*)?\{\s*"',
     "a PDF": rb"%PDF-",
 }
@@ -38,8 +39,7 @@ _NO_TABLES = {
 Row = tuple[int, list[str]]  # The line on which it starts, and its cells.
 
 
-@dataclass
-class Cells:
+class Cells(NamedTuple):
     """The rows under a header. `overlong` holds the lines that have text beyond the last column."""
 
     columns: list[pyarrow.ChunkedArray]
@@ -50,11 +50,9 @@ class Cells:
 class Grid:
     """One way to read a file: with one delimiter, or one sheet."""
 
+    name: str
     delimiter: str | None = None
     sheet: str | None = None
-
-    def __init__(self, name: str) -> None:
-        self.name = name
 
     def rows(self) -> Iterator[Row]:
         raise NotImplementedError
@@ -81,8 +79,7 @@ class Grid:
 
 class _Delimited(Grid):
     def __init__(self, name: str, data: bytes, delimiter: str) -> None:
-        super().__init__(name)
-        self.data, self.delimiter = data, delimiter
+        self.name, self.data, self.delimiter = name, data, delimiter
 
     def rows(self, strict: bool = True) -> Iterator[Row]:
         # A spreadsheet's own quotes are well formed, so after a closing one only typed spaces can stand.
@@ -131,28 +128,50 @@ class _Delimited(Grid):
 
 
 class _Sheet(Grid):
-    def __init__(self, name: str, sheet: Any, formulas: Any) -> None:
-        super().__init__(name)
-        self.sheet, self._cells, self._formulas = sheet.title, sheet, formulas
-        for view in (sheet, formulas):
-            view.reset_dimensions()  # Some programs write a wrong size, which would hide rows.
+    def __init__(self, name: str, sheet: Any) -> None:
+        self.name, self.sheet, self._cells = name, sheet.title, sheet
+        sheet.reset_dimensions()  # Some programs write a wrong size, which would hide rows.
+        self._unsaved: dict[int, list[int]] = {}  # For a line, the positions of formulas that were never worked out.
+        self._merged: dict[int, list[tuple[int, int]]] = {}  # For a line, each merge's position and its last line.
 
     def rows(self) -> Iterator[Row]:
-        from openpyxl.cell.read_only import EMPTY_CELL
-
-        try:
-            # Among the values, a formula that was never worked out looks empty. The formulas are read only on need.
-            formulas = enumerate(self._formulas.iter_rows(values_only=True), 1)
+        held: dict[int, tuple[str, int]] = {}  # For a position, the text of a merged cell and its last line.
+        with _unless_damaged(self.name):
             for line, cells in enumerate(self._cells.iter_rows(), 1):
-                texts = [_shown(cell) for cell in cells[: MAX_COLUMNS + 1]]
-                gaps = [at for at, text in enumerate(texts) if not text and cells[at] is not EMPTY_CELL]
-                if gaps := [at for at in gaps if cells[at].data_type == "n"]:
-                    written = next(row for number, row in formulas if number == line)
-                    for at in gaps:
-                        texts[at] = _UNSAVED if written[at] else ""
-                yield line, texts
-        except Exception as error:  # openpyxl passes on whatever its parsers raise.
-            raise _damaged(self.name) from error
+                texts = dict(enumerate(map(_shown, cells[: MAX_COLUMNS + 1])))
+                texts |= dict.fromkeys(self._unsaved.get(line, []), _UNSAVED)
+                held |= {at: (texts.get(at, ""), last) for at, last in self._merged.get(line, [])}
+                if any(texts.values()):
+                    texts |= {at: text for at, (text, last) in held.items() if line <= last}
+                yield line, [texts.get(at, "") for at in range(max(texts, default=-1) + 1)]
+
+    def cells(self, first_line: int, width: int, max_rows: int) -> Cells:
+        """openpyxl gives merged cells and hidden rows only of a sheet that is all in memory, so the XML is scanned."""
+        from openpyxl.utils import range_boundaries
+
+        hidden, line = set(), 0
+        with _unless_damaged(self.name), self._cells._get_source() as xml:
+            for _, element in ElementTree.iterparse(xml):
+                if element.tag.endswith("}row"):
+                    line = int(float(element.get("r", line + 1)))
+                    if element.get("hidden") in ("1", "true"):
+                        hidden.add(line)
+                    for cell in element.iterfind("*/{*}f/.."):
+                        if cell.get("t", "n") == "n" and not cell.findtext("{*}v"):
+                            self._unsaved.setdefault(line, []).append(range_boundaries(cell.get("r"))[0] - 1)
+                    element.clear()
+                elif element.tag.endswith("}mergeCell"):
+                    left, top, _, bottom = range_boundaries(element.get("ref"))
+                    if first_line <= (top or 0) < (bottom or 0):
+                        self._merged.setdefault(top, []).append((left - 1, bottom))
+        found = super().cells(first_line, width, max_rows)
+        if self._merged:
+            log.info(f"{self.name}: merged cells hold for all their rows, from row {listing(sorted(self._merged))}.")
+        if hidden := hidden.intersection(found.lines.tolist()):
+            log.warning(
+                f"{self.name}: hidden rows count too: row {listing(sorted(hidden))}. Delete any that should not."
+            )
+        return found
 
 
 def _shown(cell: Any) -> str:
@@ -174,8 +193,19 @@ def too_long(name: str, max_rows: int) -> InputError:
     return InputError(f"{name} has more than {max_rows:,} rows, which is the limit. Split it into smaller tables.")
 
 
-def _damaged(name: str) -> InputError:
-    return InputError(f"{name} is damaged or cut short. Save or download it again.")
+def listing(items: Sequence[Any], most: int = 10) -> str:
+    """The first few, with commas between them."""
+    return ", ".join(map(str, items[:most])) + f" and {len(items) - most:,} more" * (len(items) > most)
+
+
+@contextmanager
+def _unless_damaged(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # openpyxl, zipfile and gzip pass on whatever their parsers raise.
+        raise InputError(f"{name} is damaged or cut short. Save or download it again.") from error
 
 
 def _check_size(name: str, size: int, limit: int) -> None:
@@ -193,21 +223,20 @@ def _read(file: IO[bytes] | gzip.GzipFile, name: str) -> bytes:
     return data.getvalue()
 
 
-def _sheets(data: bytes, name: str) -> Iterable[Grid]:
+def _sheets(data: bytes, name: str, title: str | None) -> list[Grid]:
     import openpyxl
 
-    try:
-        with warnings.catch_warnings(action="ignore"):  # They concern styles and extensions.
-            book, formulas = (
-                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values, keep_links=False)
-                for values in (True, False)
-            )
-    except Exception as error:
-        raise _damaged(name) from error
-    return [_Sheet(name, sheet, formulas[sheet.title]) for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    with warnings.catch_warnings(action="ignore"):  # They concern styles and extensions.
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+    if title is None:
+        return [_Sheet(name, sheet) for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    for sheet in book.worksheets:
+        if sheet.title.strip().casefold() == title.strip().casefold():
+            return [_Sheet(name, sheet)]
+    raise InputError(f"{name} has no sheet {title!r}. Use one of: {listing(book.sheetnames, 40)}.")
 
 
-def open_grids(path: Path) -> list[Grid]:
+def open_grids(path: Path, sheet: str | None) -> list[Grid]:
     """Every way to read the file. Its content decides the format, since names often mislead."""
     name = str(path)
     if kind := layer_kind(path):
@@ -218,7 +247,7 @@ def open_grids(path: Path) -> list[Grid]:
             data = _read(file, name)
     except OSError as error:
         raise InputError(f"Cannot read {name}: {error.strerror}. Check the path.") from None
-    try:
+    with _unless_damaged(name):
         if data.startswith(b"\x1f\x8b"):
             data = _read(gzip.GzipFile(fileobj=io.BytesIO(data)), name)
         elif data.startswith(b"PK\x03\x04"):
@@ -226,17 +255,17 @@ def open_grids(path: Path) -> list[Grid]:
             parts = [part for part in archive.infolist() if not part.is_dir() and "__MACOSX" not in part.filename]
             if "xl/workbook.xml" in archive.namelist():
                 _check_size(name, sum(part.file_size for part in parts), MAX_WORKBOOK_BYTES)
-                return list(_sheets(data, name))
+                return _sheets(data, name, sheet)
             if len(parts) != 1:
                 raise InputError(f"{name} is neither an .xlsx workbook nor one zipped table. Save it as .xlsx or CSV.")
             _check_size(name, parts[0].file_size, MAX_BYTES)
             data = _read(archive.open(parts[0]), name)
-    except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error):
-        raise _damaged(name) from None
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an old or password-protected Excel file. Save it as .xlsx or CSV.")
     for kind, sign in _NO_TABLES.items():
         if re.match(sign, data[:200].removeprefix(codecs.BOM_UTF8), re.IGNORECASE):
             raise InputError(f"{name} is {kind}, not a table. Export it as CSV or .xlsx.")
+    if sheet is not None:
+        raise InputError(f"{name} is not a workbook, so it has no sheet {sheet!r}. Leave out --sheet.")
     data = as_utf8(data, name, remedy="Export it as CSV or .xlsx.")
     return [_Delimited(name, data, delimiter) for delimiter in ",;\t|"]

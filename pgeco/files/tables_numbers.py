@@ -1,12 +1,24 @@
-"""Numbers as different countries write them."""
+"""Numbers and positions, as different countries and programs write them."""
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 
+from pgeco.errors import InputError
+from pgeco.units import Point
+
+NO_ADDRESSES = "Addresses are not looked up: find their coordinates with a geocoder first, such as the one in QGIS."
 _SPACED = re.compile(r"[-+]?\d{1,3}([\s'’]\d{3})+([.,]\d*)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?P<group>[.,])\d{3}((?P=group)\d{3})*((?!(?P=group))[.,]\d*)?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,3})?")
+_SIXTIETH = r"([0-5]?\d(?:[.,]\d+)?)"
+_ANGLE = re.compile(
+    rf"""(?:\+|([-−]))?(\d+(?:[.,]\d+)?)(?:[°º:\s]+(?:{_SIXTIETH}(?:['′’:\s]+{_SIXTIETH}?)?)?)?["″”'′’]*"""
+)
+_WKT = re.compile(r"(?:SRID=4326;)?\s*(?:MULTI)?POINT\s*Z?M?[\s(]+([^\s,]+)\s+([^\s,)]+)[^,]*\)", re.IGNORECASE)
+# What may stand between the latitude and the longitude in one cell. The first to make two parts counts.
+_BETWEEN = (r"[;/]", r",\s", r"(?<=.[NS]),?", r"(?<!,)(?=[EW]\s*\d)", r",", r"\s+")
 
 
 class AmbiguousError(ValueError):
@@ -43,3 +55,28 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
         except ValueError:
             continue
     return marks
+
+
+def degrees(text: str, hemispheres: str) -> float:
+    """A latitude, if `hemispheres` is NS, or a longitude, if it is EW: decimal, or with minutes and seconds."""
+    letters = "".join(re.findall("^[NSEW]|[NSEW]$", text.upper()))
+    angle = _ANGLE.fullmatch(text.upper().strip("NSEW \u00a0"))
+    if not (letters or re.search("[°º:]", text)):
+        with suppress(ValueError):
+            return float(plain_number(text, ".,"))
+    elif angle and len(letters + (angle[1] or "")) <= 1 and letters in hemispheres:
+        whole, minutes, seconds = (float((part or "0").replace(",", ".")) for part in angle.groups()[1:])
+        return (whole + minutes / 60 + seconds / 3600) * (-1 if angle[1] or letters == hemispheres[1] else 1)
+    raise InputError(f"Give degrees, such as -8.6109 or 8°36'39\"{hemispheres[1]}.")
+
+
+def position(text: str) -> Point:
+    """A point in one cell: the latitude and then the longitude, or WKT."""
+    wkt = _WKT.fullmatch(text)
+    splits = [[wkt[2], wkt[1]]] if wkt else (re.split(mark, text.strip("() ")) for mark in _BETWEEN)
+    lat, lon = next((parts for parts in splits if len(parts) == 2), ["", ""])
+    try:
+        north, east = degrees(lat.strip(), "NS"), degrees(lon.strip(), "EW")
+    except InputError:
+        raise InputError(f"Write LAT,LON in degrees, such as 41.1496,-8.6109. {NO_ADDRESSES * bool(text)}") from None
+    return Point(lat=north, lon=east)

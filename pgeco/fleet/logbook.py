@@ -9,8 +9,10 @@ import pandas
 
 from pgeco import units
 from pgeco.errors import InputError
-from pgeco.files.tables import Column, Table, TableSource, read_table
+from pgeco.files.synonyms import column
+from pgeco.files.tables import Table, TableSource, read_table
 from pgeco.fleet.columns import ENDS, PAYLOAD, TRUCK, read_ends, truck_names
+from pgeco.fleet.logbook_distances import check_distances
 from pgeco.fleet.logbook_searches import Searches
 from pgeco.fleet.trips import beside, each_row
 from pgeco.fleet.trucks import Truck
@@ -19,7 +21,7 @@ from pgeco.store.connection import Transaction
 
 MAX_TRIPS = 20_000
 _TRIPS_PER_CALL = 500
-LITRES = Column("fuel_l", ["litres", "liters", "fuel_litres", "fuel_liters", "diesel_l", "fuel_used_l"])
+LITRES = column("fuel_l", required=True)
 _CANDIDATE = "jsonb_populate_record(NULL::pgeco.trucks, CAST(:candidate AS jsonb))"
 
 
@@ -50,7 +52,7 @@ class Logbook:
             raise InputError(f"Logged trips cannot take the path {trip['path']!r}. Use fastest, shortest or greenest.")
         self.path_depends_on_truck = trip["path"] == "greenest"
 
-        columns = [*ENDS, *PAYLOAD.columns, TRUCK, LITRES]
+        columns = [*ENDS, *PAYLOAD.columns, TRUCK, LITRES, column("distance")]
         self.table = table = read_table(source, columns, keep_going=True, max_rows=MAX_TRIPS)
         _check_one_truck(table, truck_names(tx))
         if PAYLOAD.unit_in(table) is None:
@@ -80,6 +82,7 @@ class Logbook:
         """Find each trip's path for this truck, and reject the rows that have none."""
         if truck == self.base:
             self._route_as(truck)
+            check_distances(self.table, {row: self._paths[row].length_m for row in self.rows})
         else:
             with self._searches.for_candidate(truck) as stored:
                 self._route_as(stored)

@@ -4,12 +4,13 @@ import math
 import re
 
 from pgeco.errors import InputError
-from pgeco.files.tables import Column, Table
+from pgeco.files.synonyms import column
+from pgeco.files.tables import Table
 from pgeco.fleet.overlooked import check_overlooked
 from pgeco.progress import log
 
 MAX_SERVICE_S = 7 * 24 * 3600
-_WORDS = ("service", "service_time", "service_duration", "stop_time", "dwell", "dwell_time", "duration")
+COLUMN = column("service_min")
 _SPELLINGS = {
     1: ("s", "sec", "secs", "seconds"),
     60: ("min", "mins", "minute", "minutes"),
@@ -20,40 +21,29 @@ _QUANTITY = re.compile(r"(\d+\.?\d*|\.\d+)\s*([a-z]*)")
 _CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d)")
 
 
-def _column(*suffixes: str) -> Column:
-    first, *others = (f"{word}_{suffix}".rstrip("_") for word in _WORDS for suffix in suffixes)
-    return Column(first, required=False, fallbacks=others)
-
-
-# Each column, with the seconds that a bare number under it stands for.
-_COLUMNS = [*((_column(*spellings), seconds) for seconds, spellings in _SPELLINGS.items()), (_column(""), None)]
-COLUMNS = [column for column, _ in _COLUMNS]
-
-
 def read(table: Table, default_min: float | None, *, is_timed: bool) -> list[float]:
     """The seconds at each row's stop. Without a departure they have no use, and the column is not read."""
     default_s = _default_s(default_min)
-    found = [(column.name, unit_s) for column, unit_s in _COLUMNS if any(table.text(column.name))]
+    is_given = any(table.text(COLUMN.name))
     if not is_timed:
-        if found or default_s:
+        if is_given or default_s:
             log.warning("Service times count only towards arrival times. Give a time for depart to get those.")
+        table.leave(COLUMN.name)
         return [0.0] * len(table)
-    if not found:
+    if not is_given:
         if default_min is None:
-            check_overlooked(table, ["service_min", *_WORDS])
+            check_overlooked(table, [COLUMN.name, "service", "service_time", "stop_time", "dwell", "duration"])
         return [default_s] * len(table)
-    if len(found) > 1 and found[1][1] is not None:
-        one, other = (table.headers[column] for column, _ in found[:2])
-        raise InputError(f"{table.name}: both {one!r} and {other!r} could be the service time. Rename or remove one.")
 
-    column, unit_s = found[0]
+    header = table.headers[COLUMN.name]
+    unit_s = _SECONDS_IN.get(table.wanted.spelling(COLUMN.name, header).rpartition("_")[2])
     services_s = []
-    for row, cell in enumerate(table.quantities(column)):
+    for row, cell in enumerate(table.quantities(COLUMN.name)):
         seconds = _seconds(cell.lower(), unit_s) if cell else default_s
         if not seconds <= MAX_SERVICE_S:
             table.reject(
                 row,
-                f"{table.headers[column]} is {cell[:40]!r}. Give a time of up to a week, as in 15 min, 1.5 h or "
+                f"{header} is {cell[:40]!r}. Give a time of up to a week, as in 15 min, 1.5 h or "
                 "0:15:00, or bare numbers under the header service_min.",
             )
         services_s.append(seconds)

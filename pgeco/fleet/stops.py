@@ -5,14 +5,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import pandas
-
 from pgeco import units
 from pgeco.errors import InputError, UnknownNameError, suggest
 from pgeco.files.points import read_places
-from pgeco.files.tables import Column, Table
+from pgeco.files.synonyms import column
+from pgeco.files.tables import Table
 from pgeco.fleet import service_times, trucks
-from pgeco.fleet.columns import TRUCK, Weight
+from pgeco.fleet.columns import Weight, leave_foreign
 from pgeco.fleet.rounds import Round, Stop
 from pgeco.progress import log
 from pgeco.routes.setting_values import local_time
@@ -21,26 +20,13 @@ from pgeco.store.connection import Transaction
 
 MAX_STOPS = 2000
 MAX_ROWS = 100_000
-DROP = Weight(
-    *("drop", "drops", "dropped", "drop_off", "deliver", "delivery", "deliveries", "delivered"),
-    *("unload", "unloaded", "unloading"),
-)
-PICKUP = Weight("pickup", "pickups", "picked_up", "collect", "collection", "collections", "collected")
+DROP, PICKUP, CHANGE = Weight("drop"), Weight("pickup"), Weight("change")
 # A pickup only beside `unload`. Elsewhere it may as well be what is on board, or what is to be delivered.
-LOAD = Weight("load", "loaded", "loading")
-CHANGE = Weight("change", "load_change", "weight_change", "payload_change")
-ROUND = Column(
-    "round",
-    required=False,
-    fallbacks=[
-        f"{word}_{more}" for word in ("round", "route", "tour", "run", "trip") for more in ("", "id", "no", "name")
-    ],
-)
-DATE = Column("date", required=False, fallbacks=["day"])
-SEQ = Column("seq", required=False, fallbacks=["sequence", "stop_seq", "stop_sequence", "stop_order"])
-DEPART = Column("depart", required=False, fallbacks=["departure"])
-_OTHERS = {column.name: column for column in (ROUND, DATE, SEQ, TRUCK, DEPART, *service_times.COLUMNS)}
-_COLUMNS = [*(column for weight in (DROP, PICKUP, LOAD, CHANGE) for column in weight.columns), *_OTHERS.values()]
+LOAD = Weight("load")
+_COLUMNS = [
+    *map(column, ("name", "drop", "pickup", "load", "change", "round", "date", "seq", "truck", "depart of a round")),
+    service_times.COLUMN,
+]
 
 
 def read_rounds(
@@ -48,14 +34,14 @@ def read_rounds(
 ) -> list[Round]:
     """The rounds of a table, in the order of their first rows. Their own trucks and departures beat `defaults`."""
     defaults = replace(defaults, truck=trucks.find(tx, defaults.truck)["name"])
-    if isinstance(source, list | tuple):
-        source = pandas.DataFrame(source)
-    table = read_places(source, _COLUMNS, max_rows=MAX_ROWS)
+    table = read_places(source, _COLUMNS, max_rows=MAX_ROWS, announce=False)
+    names, points = table.text("name"), table.points()
+    leave_foreign(table)
     pickup = _choose_pickup(table, has_payload=has_payload)
     capacities_kg = dict(tx.run("SELECT name, capacity_kg FROM pgeco.trucks").all())
     rows_of = _in_sequence(table, _rows_by_round(table))
     truck_cells = _truck_cells(table, defaults.truck, capacities_kg)
-    departures = _departures(table)
+    departures = table.text("depart")
     settings_of = {
         name: _own_settings(table, rows, defaults, _one_truck(table, rows, truck_cells, capacities_kg), departures)
         for name, rows in rows_of.items()
@@ -67,7 +53,7 @@ def read_rounds(
     changes = _kilograms(table, CHANGE, capacity_kg_of, signed=True)
     is_timed = any(settings.depart for settings in settings_of.values())
     services_s = service_times.read(table, service_min, is_timed=is_timed)
-    names, points = table.text("name"), table.points()
+    table.announce()
 
     def stop(row: int, position: int) -> Stop:
         return Stop(
@@ -117,10 +103,12 @@ def _rows_by_round(table: Table) -> dict[str | None, list[int]]:
 def _round_names(table: Table) -> list[str] | list[None]:
     cells = table.text("round")
     if not any(cells):
+        table.leave("date")
         return [None] * len(table)
     header = table.headers["round"]
     if len(set(cells)) == len(cells) > 2:
         log.warning("%s: no two stops share a value of %r, so they are taken as one round.", table.name, header)
+        table.leave("round", "date")
         return [None] * len(table)
     if not cells[0]:
         table.reject(0, f"{header} is empty. Name the round on its first row.")
@@ -172,17 +160,7 @@ def _truck_cells(table: Table, default: str, known: Mapping[str, float]) -> list
         "%s: %r names no truck of `pgeco truck list`, so every round takes %s.",
         *(table.name, table.headers["truck"], default),
     )
-    return [""] * len(table)
-
-
-def _departures(table: Table) -> list[str]:
-    cells = table.text("depart")
-    if not any(cells) or any(re.match(r"\d{4}-\d\d-\d\d[T\s]+\d", cell) for cell in cells):
-        return cells
-    log.warning(
-        "%s: no cell under %r is a date and time such as 2026-03-02 07:30, so the column is ignored.",
-        *(table.name, table.headers["depart"]),
-    )
+    table.leave("truck")
     return [""] * len(table)
 
 
@@ -231,33 +209,30 @@ def _kilograms(table: Table, weight: Weight, capacity_kg_of: dict[int, float], *
 
 
 def _choose_pickup(table: Table, *, has_payload: bool) -> Weight:
-    """Settle which columns change the load, and say so. Returns the weight that stands for pickups."""
-    is_paired = (DROP.header_in(table) or "").lower().startswith("unload")
-    pickup = LOAD if is_paired and not PICKUP.header_in(table) else PICKUP
-    found = {"drop": DROP.header_in(table), "pickup": pickup.header_in(table), "change": CHANGE.header_in(table)}
-    if found["change"] and (found["drop"] or found["pickup"]):
-        raise InputError(f"{table.name} gives both a change of load and a drop or pickup. Keep one or the other.")
-    if not found["change"]:
-        del found["change"]
-        if not found["pickup"] and (load := LOAD.header_in(table)):
-            raise InputError(
-                f"{table.name}: {load!r} could be what is picked up, dropped or on board. "
-                "Call it pickup or drop, or add an empty column pickup if it is neither."
-            )
-        for key, weight in (("drop", DROP), ("pickup", PICKUP)):
-            if not found[key]:
+    """Settle which columns change the load. Returns the weight that stands for pickups."""
+    headers = table.headers
+    has_no_pickup = "pickup" not in table and "pickup" not in table.wanted.named
+    is_paired = "load" in table and headers.get("drop", "").lower().startswith("unload")
+    pickup = LOAD if has_no_pickup and is_paired else PICKUP
+    if "change" in table:
+        if "drop" in table or "pickup" in table:
+            raise InputError(f"{table.name} gives both a change of load and a drop or pickup. Keep one or the other.")
+    elif has_no_pickup and pickup is PICKUP and "load" in table:
+        raise InputError(
+            f"{table.name}: {headers['load']!r} could be what is picked up, dropped or on board. "
+            "Say which with --column pickup=HEADER or drop=HEADER, or give --column load= if it is neither."
+        )
+    else:
+        for weight in (DROP, pickup):
+            if weight.name not in table:
                 weight.check_absent(table)
-    taken = {key: header for key, header in found.items() if header}
-    if not taken:
+    if pickup is PICKUP:
+        table.leave("load")
+    if not any(weight.name in table for weight in (DROP, pickup, CHANGE)):
         if not has_payload:
             raise InputError(
-                f"{table.name} has no weights. Add the columns drop and pickup, with cells such as 4.5t, "
-                "or give a payload for the whole round."
+                f"{table.name} has no weights. Add the columns drop and pickup, with cells such as 4.5t, name yours "
+                "as in --column drop_kg=HEADER, or give a payload for the whole round."
             )
         log.warning("%s has no column drop or pickup, so the load stays the same.", table.name)
-    used = {*taken.values(), *(table.headers.get(key) for key in ("lat", "lon", "name", *_OTHERS))}
-    ignored = [repr(header) for header in map(str, table.frame.columns) if header not in used]
-    keys = ["change"] if "change" in taken else ["drop", "pickup"]
-    said = [f"{key} is {taken[key]!r}" if key in taken else f"no {key}" for key in keys]
-    log.info("%s: %s; ignored: %s.", table.name, ", ".join(said), ", ".join(ignored) or "no column")
     return pickup

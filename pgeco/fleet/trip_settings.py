@@ -1,56 +1,59 @@
 """The settings that the rows of a table of trips give for themselves."""
 
 import math
-import re
-from collections.abc import Collection
+from collections.abc import Mapping
 from typing import Any
 
-from pgeco.files.tables import EMPTY, Column, Table
-from pgeco.fleet.columns import PAYLOAD, TRUCK, read_trucks
+from pgeco import units
+from pgeco.files.synonyms import column
+from pgeco.files.tables import EMPTY, Table
+from pgeco.files.tables_grid import listing
+from pgeco.fleet.columns import PAYLOAD, TRUCK, leave_foreign, settle_truck
 from pgeco.fleet.overlooked import check_overlooked
 from pgeco.progress import log
 from pgeco.routes.settings import TripSettings
 
 _WORDS = ("path", "speed", "traffic", "avoid_ways", "avoid_classes")
 _NUMBERS = ("hourly_cost", "fuel_price", "max_grade_pct")
-# A fleet's table may use these headers for something else, such as a driver or a time of day. One cell of this form
-# shows that the column is meant as the setting.
-_EVERYDAY_WORDS = {
-    "driving": (r"(?i)real$|steady$", "real or steady"),
-    "depart": (r"\d{4}-\d\d-\d\d[T\s]+\d", "a date and time such as 2026-03-02 07:30"),
-}
+_EVERYDAY_WORDS = ("driving", "depart")
 
-COLUMNS = [
-    *PAYLOAD.columns,
-    TRUCK,
-    *(Column(key, required=False) for key in (*_WORDS, *_NUMBERS, *_EVERYDAY_WORDS)),
-    Column("within", required=False, fallbacks=["within_pct"]),
-]
+COLUMNS = [*PAYLOAD.columns, TRUCK, *map(column, (*_WORDS, *_NUMBERS, *_EVERYDAY_WORDS, "within"))]
 
 
-def own_settings(table: Table, known_trucks: Collection[str], defaults: TripSettings) -> list[dict[str, Any]]:
-    """For each row, the settings whose cells are not empty."""
+def own_settings(table: Table, capacities_kg: Mapping[str, float], defaults: TripSettings) -> list[dict[str, Any]]:
+    """For each row, the settings whose cells are not empty. This settles the table's columns, and announces them."""
     for key in (*_WORDS, *_NUMBERS, "within"):
         if key not in table:
             check_overlooked(table, [key])
-    if PAYLOAD.unit_in(table) is None:
+    leave_foreign(table)
+    settle_truck(table, capacities_kg, defaults.truck)
+    table.announce()
+    if "payload" not in table:
         PAYLOAD.check_absent(table)
         log.info("%s has no payload column, so every trip carries %s.", table.name, defaults.payload)
-    columns: dict[str, list[Any]] = {key: table.text(key) for key in _WORDS}
-    if trucks := read_trucks(table, known_trucks):
-        columns["truck"] = trucks
-    elif any(table.text("truck")):
-        log.warning(
-            "%s: %r names no truck of `pgeco truck list`, so every trip takes %s.",
-            *(table.name, table.headers["truck"], defaults.truck),
-        )
-    for key, (form, wanted) in _EVERYDAY_WORDS.items():
-        cells = table.text(key)
-        if any(re.match(form, cell) for cell in cells):
-            columns[key] = cells
-        elif any(cells):
-            log.warning("%s: no cell under %r is %s, so the column is ignored.", table.name, table.headers[key], wanted)
+    columns: dict[str, list[Any]] = {key: table.text(key) for key in ("truck", *_WORDS, *_EVERYDAY_WORDS)}
     columns |= {"payload": PAYLOAD.read(table), "within": table.quantities("within")}
     for key in _NUMBERS:
         columns[key] = ["" if math.isnan(number) else number for number in table.numbers(key, low=0, blanks=EMPTY)]
-    return [{key: cells[row] for key, cells in columns.items() if cells[row] != ""} for row in range(len(table))]
+    own = [{key: cells[row] for key, cells in columns.items() if cells[row] != ""} for row in range(len(table))]
+    _warn_of_blanks(table, own, capacities_kg, defaults)
+    return own
+
+
+def _warn_of_blanks(
+    table: Table, own: list[dict[str, Any]], capacities_kg: Mapping[str, float], defaults: TripSettings
+) -> None:
+    """An empty cell takes the default, though it may have been meant as an empty truck, or as the truck above."""
+    rows_by_news: dict[str, list[int]] = {}
+    for row, settings in enumerate(own):
+        truck = settings.get("truck", defaults.truck).lower()
+        if row in table.errors or truck not in capacities_kg:
+            continue
+        if "payload" in table and "payload" not in settings:
+            load_t = units.payload_kg(defaults.payload, capacities_kg[truck]) / 1000
+            news = f"{table.headers['payload']} is empty, so the trip carries {load_t:g} t. Write 0 for an empty truck."
+            rows_by_news.setdefault(news, []).append(row)
+        if "truck" in table and "truck" not in settings:
+            rows_by_news.setdefault(f"{table.headers['truck']} is empty, so the trip takes {truck}.", []).append(row)
+    for news, (first, *others) in rows_by_news.items():
+        log.warning("%s: %s", listing([table.where(first), *table.lines[others]]), news)

@@ -194,7 +194,7 @@ def route_trips(store: Store, network: str, source: TableSource, defaults: TripS
     `attrs` counts the rows that `failed`, and those `without_truck`, which took the default.
     """
     _check_defaults(store, network, defaults)
-    table = read_table(source, [*ENDS, *trip_settings.COLUMNS], keep_going=True, max_rows=MAX_TRIPS)
+    table = read_table(source, [*ENDS, *trip_settings.COLUMNS], keep_going=True, max_rows=MAX_TRIPS, announce=False)
     router = _Router(store, network, defaults)
     ends = read_ends(table)
     own = trip_settings.own_settings(table, router.capacities_kg, defaults)

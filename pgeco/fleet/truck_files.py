@@ -48,14 +48,24 @@ UNITS: dict[str, Mapping[str, float]] = {
 # A file with no base may leave these out, as the first release's files do. The database has their defaults.
 OPTIONAL = ("power_kw", "sideways_m_per_s2", "signal_stop_share", "signal_wait_s")
 _WORDS = ("name", "base", "description")
+GROSS = "gross_weight_kg"  # It may stand in for capacity_kg.
+# The nearest key in spelling is no guide for these: it is often the wrong weight.
+_LIKE_GROSS = re.compile(r"(?i)^(?!curb).*(weight|mass|gross|load|tare)|^(gvw|gcw|gtw|gvm|gcm|mam|mtm)")
 
 
 def checked(settings: Mapping[str, Any], where: str) -> dict[str, Any]:
     """The settings with each parameter as a number in its own unit. The database checks the ranges."""
-    check_keys(settings, [*_WORDS, *UNITS], where)
+    for key in settings.keys() - {*UNITS, GROSS}:
+        if _LIKE_GROSS.search(str(key)):
+            raise InputError(
+                f"{where} has the unknown key {key!r}. Use {GROSS} for the most that the loaded truck may weigh, "
+                "capacity_kg for the most that it may carry, or curb_weight_kg for its own weight."
+            )
+    check_keys(settings, [*_WORDS, *UNITS, GROSS], where)
     if "name" not in settings:
         raise InputError(f'{where} gives the truck no name. Add one, such as name = "my_truck".')
-    missing = [key for key in UNITS if key not in settings and key not in OPTIONAL]
+    given = {*settings, "capacity_kg"} if GROSS in settings else settings
+    missing = [key for key in UNITS if key not in given and key not in OPTIONAL]
     if missing and "base" not in settings:
         raise InputError(
             f'{where} lacks {", ".join(missing)}. Give them, or take them from a truck with base = "tractor40".'
@@ -66,19 +76,32 @@ def checked(settings: Mapping[str, Any], where: str) -> dict[str, Any]:
     return {key: value if key in _WORDS else _number(key, value, where) for key, value in settings.items()}
 
 
+def with_capacity(settings: Mapping[str, Any], base: Mapping[str, Any]) -> dict[str, Any]:
+    """The checked settings, with a gross weight turned into the capacity that it leaves."""
+    found = dict(settings)
+    if (gross_kg := found.pop(GROSS, None)) is not None:
+        curb_kg = {**base, **found}["curb_weight_kg"]
+        if not gross_kg > curb_kg:
+            raise InputError(f'{GROSS} is {gross_kg:g}. Give more than the curb weight of {curb_kg:g}, such as "40 t".')
+        if abs(found.setdefault("capacity_kg", gross_kg - curb_kg) + curb_kg - gross_kg) > 1:
+            raise InputError(f"{GROSS} less the curb weight is {gross_kg - curb_kg:g}, unlike capacity_kg. Keep one.")
+    return found
+
+
 def _number(key: str, given: Any, where: str) -> float:
+    units = _WEIGHT if key == GROSS else UNITS[key]
     try:
         if isinstance(given, numbers.Real) and not isinstance(given, bool):
             return float(given)
         if isinstance(given, str):
             match = re.fullmatch(r"([-+\d.,\s'’]+)(.*)", unicodedata.normalize("NFKC", given).strip())
-            factors = {"": 1} | {unit.lower(): factor for unit, factor in UNITS[key].items()}
+            factors = {"": 1} | {unit.lower(): factor for unit, factor in units.items()}
             if match and (unit := match[2].lower().replace(" ", "")) in factors:
                 return float(f"{float(plain_number(match[1], '.')) * factors[unit]:.12g}")
     except (ValueError, OverflowError):
         pass
     raise InputError(
-        f"{where}: {key} is {given!r}. Give a number, or in quotes a number and one of: {', '.join(UNITS[key])}."
+        f"{where}: {key} is {given!r}. Give a number, or in quotes a number and one of: {', '.join(units)}."
     )
 
 

@@ -59,6 +59,7 @@ def add(store: Store, source: str | os.PathLike[str] | Mapping[str, Any], *, rep
         with store.transaction() as tx:
             base = find(tx, settings.pop("base")) if "base" in settings else {}
             description = f"Based on {base['name']}." if base else ""
+            settings = truck_files.with_capacity(settings, base)
             return save(tx, base | {"description": description} | settings, replace=replace)
     except InputError as error:
         if isinstance(source, Mapping):

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pgeco.errors import InputError
+from pgeco.files.synonyms import Column
 from pgeco.files.tables import read_table
-from pgeco.files.tables_header import Column
 from pgeco.network.extract import Extract, Tags
 from pgeco.progress import log
 from pgeco.resources import bundled
@@ -128,7 +128,7 @@ def _row(code: str, table: dict[str, NationalLimits]) -> str | None:
 
 
 def _read_file(path: str | Path) -> dict[str, NationalLimits]:
-    rows = read_table(path, [Column("country"), *map(Column, NationalLimits._fields)])
+    rows = read_table(path, [Column("country"), *map(Column, NationalLimits._fields)], announce=False)
     speeds_kmh = [rows.numbers(name, low=5, high=200, blanks=("", "none")) for name in NationalLimits._fields]
     table: dict[str, NationalLimits] = {}
     for row, text in enumerate(rows.text("country")):

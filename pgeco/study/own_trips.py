@@ -12,7 +12,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from pgeco.errors import InputError
-from pgeco.files.tables import Column, Table, read_table
+from pgeco.files.synonyms import column
+from pgeco.files.tables import Table, read_table
 from pgeco.files.tables_out import csv_text
 from pgeco.fleet import trip_settings
 from pgeco.fleet.columns import ENDS, read_ends
@@ -24,8 +25,7 @@ from pgeco.study.settings import Settings
 
 COPY = "inputs/trips.csv"
 MAX_TRIPS = 500_000
-_WEIGHT = Column("weight", required=False)
-_NAME = Column("name", required=False, fallbacks=["trip_id", "id", "trip"])
+_COLUMNS = [*ENDS, column("weight"), column("name of a trip")]
 _FRAME = "The table of trips"
 _POINTS_AT_ONCE = 20_000
 _MOST_WARNINGS = 10
@@ -43,9 +43,7 @@ class OwnTrips:
 def read(settings: Settings) -> Table:
     """The study's table of trips. Bad rows are noted in it, and stop nothing."""
     named = {"weight": settings.weight_column} if settings.weight_column else None
-    return read_table(
-        settings.trips, [*ENDS, _WEIGHT, _NAME], named=named, keep_going=True, max_rows=MAX_TRIPS, title=_FRAME
-    )
+    return read_table(settings.trips, _COLUMNS, named=named, keep_going=True, max_rows=MAX_TRIPS, title=_FRAME)
 
 
 def place(tx: Transaction, table: Table, network: str, roads: Roads) -> OwnTrips:

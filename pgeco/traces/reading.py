@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,9 +13,9 @@ import pandas
 
 from pgeco.errors import InputError
 from pgeco.files.gpx import is_gpx, read_gpx
-from pgeco.files.layers import layer_kind, read_point_layer
-from pgeco.files.points import with_degrees
-from pgeco.files.tables import LAT, LON, Column, Table, TableSource, read_table
+from pgeco.files.points import read_places
+from pgeco.files.synonyms import Column, column
+from pgeco.files.tables import Chosen, Table, TableSource
 from pgeco.files.times import DAY_S, Times, read_times
 from pgeco.progress import log
 
@@ -22,20 +23,7 @@ MAX_FIXES = 5_000_000
 MAX_TRACES = 100_000
 _MOST_ROWS_LOGGED = 5
 
-_TRIP_WORDS = ("trip", "trace", "track", "journey", "route", "vehicle", "device", "tracker", "unit", "asset")
-TRIP = Column(
-    "trip",
-    required=False,
-    fallbacks=[f"{word}_{more}" for word in _TRIP_WORDS for more in ("id", "", "name", "no", "number", "fid")],
-)
-_TIME = Column(
-    "time",
-    fallbacks=[
-        *("timestamp", "datetime", "time_utc", "utc_time", "timestamp_utc", "datetime_utc", "utc", "gps_time"),
-        *("fix_time", "local_time", "recorded_at", "unix_time", "epoch", "time_s", "timestamp_ms", "ts", "date"),
-    ],
-)
-_DATE = Column("date", required=False, fallbacks=["date_utc", "utc_date", "local_date", "day"])
+_COLUMNS = [column("trip"), column("time", required=True), column("date of a fix")]
 
 
 @dataclass(frozen=True)
@@ -71,10 +59,10 @@ class Recording:
 
 def read_traces(source: TableSource, columns: Sequence[Column] = (), *, date_order: str | None = None) -> Recording:
     """Read the fixes, and any further `columns`. A bad row is left out with a warning."""
-    table = _read_fixes(source, [TRIP, _TIME, _DATE, LAT, LON, *columns])
+    table = _read_fixes(source, [*_COLUMNS, *columns])
     trips = _trip_names(table)
     times = read_times(table, date_order)
-    lat, lon = table.numbers("lat", low=-90, high=90), table.numbers("lon", low=-180, high=180)
+    lat, lon = _positions(table)
     for row in np.flatnonzero((lat == 0) & (lon == 0)).tolist():
         table.reject(row, "the position is 0,0, which a tracker writes when it has none.")
     _report_bad_rows(table)
@@ -101,18 +89,29 @@ def read_traces(source: TableSource, columns: Sequence[Column] = (), *, date_ord
 
 
 def _read_fixes(source: Any, columns: Sequence[Column]) -> Table:
+    source, sheet, named = Chosen.of(source)
     title, lines = "The table", None
     if isinstance(source, str | os.PathLike):
         path = Path(source)
         if path.is_dir():
-            title, source = str(path), _read_folder(path)
+            title, source = str(path), _read_folder(path).drop(columns="line")
         elif is_gpx(path):
             title, source = str(path), read_gpx(path, MAX_FIXES)
-            lines = source.line.to_numpy()
-        elif layer_kind(path):
-            title, source = str(path), read_point_layer(path, MAX_FIXES)
-    table = read_table(with_degrees(source, title), columns, keep_going=True, max_rows=MAX_FIXES, title=title)
+            lines = source.pop("line").to_numpy()
+    table = read_places(Chosen(source, sheet, named), columns, keep_going=True, max_rows=MAX_FIXES, title=title)
     return table if lines is None else dataclasses.replace(table, lines=lines, _line_word="line")
+
+
+def _positions(table: Table) -> tuple[np.ndarray, np.ndarray]:
+    """Latitudes and longitudes. Plain decimals are the usual case, and are read far faster as numbers."""
+    if (
+        "lat" in table
+        and "lon" in table
+        and not re.search(r"[°º]|\d:\d|\d ?[NS]|[NS] ?\d", "|".join(table.text("lat")[:100]))
+    ):
+        return table.numbers("lat", low=-90, high=90), table.numbers("lon", low=-180, high=180)
+    lat, lon = np.array([(point.lat, point.lon) if point else (np.nan, np.nan) for point in table.points()]).T
+    return lat, lon
 
 
 def _read_folder(folder: Path) -> pandas.DataFrame:
@@ -132,8 +131,6 @@ def _trip_names(table: Table) -> np.ndarray:
     if "trip" not in table:
         log.info("%s has no column trip, so all its fixes are one trace.", table.name)
         return np.full(len(table), "1", object)
-    if not TRIP.accepts(table.headers["trip"]):
-        log.info("%s: each value under %r is one trace.", table.name, table.headers["trip"])
     trips = np.array(table.text("trip"), object)
     for row in np.flatnonzero(trips == "").tolist():
         table.reject(row, f"{table.headers['trip']} is empty. Name the trip on every row.")

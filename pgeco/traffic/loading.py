@@ -1,7 +1,6 @@
 """`traffic load`."""
 
 import hashlib
-from collections.abc import Mapping
 from pathlib import Path
 
 import pandas
@@ -26,7 +25,6 @@ def load(
     source: TableSource,
     name: str,
     *,
-    columns: Mapping[str, str],
     unit: str | None,
     hour: int | None,
     replace: bool,
@@ -34,7 +32,7 @@ def load(
 ) -> TrafficSummary:
     """Read, match and store a table of speeds, all or nothing."""
     check_request(name, replace=replace, merge=merge)
-    rows = read_rows(source, columns, unit, hour)
+    rows = read_rows(source, unit, hour)
     digest = hashlib.sha256(pandas.util.hash_pandas_object(rows.frame, index=False).to_numpy().tobytes()).hexdigest()
     with store.transaction() as tx:
         traffic = TrafficSet(tx, network, name)
@@ -52,6 +50,6 @@ def load(
                 f"{rows.name}: no row of {len(rows.frame):,} matches a road of {network}; the first has {first}. "
                 + _REMEDIES[rows.by]
             )
-        record = {"name": Path(rows.name).name, "by": rows.by, "digest": digest}
+        record = {"name": Path(rows.name).name, "by": rows.by, "digest": digest, "columns": rows.headers}
         counts = {"hour": None if hour is None else int(hour), "rows": len(rows.frame), "matched_rows": matched_rows}
         return traffic.store(segments, speeds_kmh, record | counts, merge=merge)

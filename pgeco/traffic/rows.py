@@ -1,42 +1,27 @@
 """Reading a table of speeds: OSRM's, Uber Movement's, or one by arc or OSM way."""
 
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas
 
-from pgeco.errors import InputError, suggest
-from pgeco.files.tables import GAPS, Column, Table, TableSource, read_table
+from pgeco.errors import InputError
+from pgeco.files.synonyms import column
+from pgeco.files.tables import GAPS, Table, TableSource, read_table
 from pgeco.progress import log
 
 KMH_PER_UNIT = {"kmh": 1.0, "mph": 1.609344}
 MAX_SPEED = 300
 
 _DIRECTIONS = {"forward": 1, "backward": -1, "both": 0, "": 0}
+_DIRECTIONS |= {"forwards": 1, "fwd": 1, "backwards": -1, "bwd": -1, "reverse": -1}
 _UNIT_WORDS = {"kmh": r"km\W?_?h|kph|kmph", "mph": r"(?<!k)mph"}
-_SPEEDS = [
-    name.format(unit)
-    for unit in ("kmh", "kph", "mph")
-    for name in ("{}", "speed_{}", "speed_{}_mean", "mean_speed_{}", "avg_speed_{}", "average_speed_{}")
-]
-
-
-def _node(*words: str) -> list[str]:
-    forms = ("{}_node", "{}_node_id", "osm_{}_node_id", "{}_osm_id", "{}_osm_node_id")
-    return [form.format(word) for word in words for form in forms]
-
-
 _COLUMNS = [
-    Column("speed", _SPEEDS),
-    Column("from_node", _node("from", "start"), required=False, fallbacks=["from", "u"]),
-    Column("to_node", _node("to", "end"), required=False, fallbacks=["to", "v"]),
-    Column("arc", ["arc_id"], required=False),
-    Column("way", ["osm_way_id", "osm_way"], required=False, fallbacks=["way_id", "osm_id"]),
-    Column("hour", ["hour_of_day"], required=False),
-    Column("direction", ["dir"], required=False),
+    column("speed on a road", required=True),
+    *map(column, ("from_node", "to_node", "arc", "way", "hour", "direction")),
 ]
+_KEYS = {"nodes": ("from_node", "to_node"), "arc": ("arc",), "way": ("way",)}
 
 
 @dataclass
@@ -49,11 +34,13 @@ class Rows:
     name: str
     by: str
     frame: pandas.DataFrame
+    headers: dict[str, str]
 
 
 def _unit(table: Table, unit: str | None) -> str:
     header = table.headers["speed"]
-    stated = [name for name, pattern in _UNIT_WORDS.items() if re.search(pattern, header.lower())]
+    words = f"{header} {table.wanted.spelling('speed', header)}".lower()
+    stated = [name for name, pattern in _UNIT_WORDS.items() if re.search(pattern, words)]
     if unit is None:
         if len(stated) == 1 or not table.has_header:
             return stated[0] if stated else "kmh"
@@ -68,7 +55,7 @@ def _unit(table: Table, unit: str | None) -> str:
 def _in_hour(table: Table, hour: int | None) -> np.ndarray:
     if "hour" not in table:
         if hour is not None:
-            raise InputError(f"{table.name} has no column of hours. Leave out --hour, or give --hour-column.")
+            raise InputError(f"{table.name} has no column of hours. Leave out --hour, or give --column hour=HEADER.")
         return np.ones(len(table), bool)
     hours = table.integers("hour")
     present = np.unique(hours).tolist()
@@ -86,38 +73,48 @@ def _directions(table: Table) -> np.ndarray:
     return directions.to_numpy("int64")
 
 
-def _key(table: Table, named: Mapping[str, str]) -> str:
+def _key(table: Table) -> str:
     """The columns that the user named decide; otherwise the most exact ones."""
-    kinds = {"nodes": ("from_node", "to_node"), "arc": ("arc",), "way": ("way",)}
-    for present in (named, table):
-        for by, columns in kinds.items():
+    for present in (table.headers.keys() & table.wanted.named, table):
+        for by, columns in _KEYS.items():
             if not any(column in present for column in columns):
                 continue
             if not all(column in table for column in columns):
-                raise InputError(f"{table.name} has only one column of nodes. Give --from-column and --to-column.")
+                raise InputError(
+                    f"{table.name} has only one column of nodes. Give --column from_node=HEADER and to_node too."
+                )
             # Beside node pairs, a way only says which road joins them.
             return "nodes" if by == "way" and "from_node" in table and "to_node" in table else by
     raise InputError(
         f"{table.name} has no column that says which road a speed is for. Call them from_node_id and to_node_id, "
-        "arc_id or osm_way_id, or give --from-column and --to-column, --arc-column or --way-column."
+        "arc_id or osm_way_id, or name yours with --column, as in --column way=HEADER."
     )
 
 
-def read_rows(source: TableSource, named: Mapping[str, str], unit: str | None, hour: int | None) -> Rows:
+def _warn_of_unused(table: Table, by: str) -> None:
+    """Name a column that would have given other speeds, had it been taken."""
+    speeds = [repr(header) for header in table.unused if re.search("(?i)speed|kmh|kph|mph", header)]
+    if speeds and "speed" not in table.wanted.named:
+        log.warning(
+            f"{table.name}: the speed is {table.headers['speed']!r}, and not {' or '.join(speeds)}. "
+            "Choose with --column speed=HEADER."
+        )
+    for header, cells in table.unused.items():
+        if by == "way" and "direction" not in table and any(_DIRECTIONS.get(cell.lower()) for cell in cells):
+            log.warning(
+                f"{table.name}: {header!r} is not used, so each speed holds both ways. "
+                f"Give --column {f'direction={header}'!r} if it is the direction."
+            )
+
+
+def read_rows(source: TableSource, unit: str | None, hour: int | None) -> Rows:
     """The rows of one hour that have a speed."""
-    known = [column.name for column in _COLUMNS]
-    for key in named.keys() - set(known):
-        raise InputError(f"columns has the unknown key {key!r}. {suggest(key, known)}")
-    try:
-        table = read_table(source, _COLUMNS, named=named, headerless=["from_node", "to_node", "speed"])
-    except InputError as error:
-        if "speed" not in named and re.search("column '?speed", str(error)):
-            raise InputError(f"{error} Or choose one with --speed-column.") from None
-        raise
-    by = _key(table, named)
-    frame = pandas.DataFrame(
-        {key: table.integers(key) for key in (["from_node", "to_node"] if by == "nodes" else [by])}
-    )
+    table = read_table(source, _COLUMNS, headerless=["from_node", "to_node", "speed"], announce=False)
+    by = _key(table)
+    table.leave(*{"nodes": ["arc", "direction"], "arc": [*_KEYS["nodes"], "way", "direction"], "way": ["arc"]}[by])
+    table.announce()
+    _warn_of_unused(table, by)
+    frame = pandas.DataFrame({key: table.integers(key) for key in _KEYS[by]})
     if by == "nodes" and "way" in table:
         frame["way"] = table.integers("way", blanks=GAPS)
     elif by == "way":
@@ -127,7 +124,9 @@ def read_rows(source: TableSource, named: Mapping[str, str], unit: str | None, h
     frame = frame[_in_hour(table, hour)]
     blank = frame.index[frame.speed_kmh.isna()]
     if len(blank) == len(frame):
-        raise InputError(f"{table.name}: the column {table.headers['speed']!r} holds no speed. Check --speed-column.")
+        raise InputError(
+            f"{table.name}: the column {table.headers['speed']!r} holds no speed. Check --column speed=HEADER."
+        )
     if len(blank):
         log.warning(f"Rows without a speed were skipped: {len(blank):,}, the first at {table.where(blank[0])}.")
-    return Rows(table.name, by, frame.drop(blank).reset_index(drop=True))
+    return Rows(table.name, by, frame.drop(blank).reset_index(drop=True), table.headers)

@@ -78,7 +78,7 @@ def test_rows_fall_into_rounds(street, columns, expected):
         ({"service": ["", "15", ""]}, "row 2: service is '15'. Give a time"),
         ({"service_min": ["", "1:30", ""]}, "row 2: service_min is '1:30'"),
         ({"service_min": ["", "-5", ""]}, "row 2: service_min is '-5'"),
-        ({"service_min": 1, "dwell_h": 1}, "both 'service_min' and 'dwell_h'"),
+        ({"service_min": 1, "service_h": 1}, "both 'service_min' and 'service_h'"),
     ],
 )
 def test_a_mistake_names_its_row(street, columns, words):

@@ -1,5 +1,6 @@
 import itertools
 import json
+import re
 
 import geopandas
 import pandas
@@ -150,7 +151,8 @@ def test_the_command_says_which_columns_it_took(grid, cli, tmp_path, drop, picku
     stops(town, [(0, 0), (1, 1), (2, 2)], **columns).to_csv(tmp_path / "s.csv", index=False)
     result = cli("tour", network.name, tmp_path / "s.csv", "--json")
     assert [leg["payload_kg"] for leg in json.loads(result.stdout)["legs"]] == [5000, 3000]
-    assert f"drop is {drop!r}, pickup is {pickup!r}; ignored: 'Delivery date'." in result.stderr
+    [(used, unused)] = re.findall("s.csv: used (.*); not used: (.*)", result.stderr)
+    assert drop in used and pickup in used and unused == "'Delivery date'."
 
 
 def test_the_command_saves_a_round_from_a_layer(bridges, cli, tmp_path):

@@ -93,7 +93,7 @@ def test_a_bad_default_is_refused_once(grid, day, default):
 
 
 def test_a_table_without_ends_is_refused(grid):
-    with pytest.raises(pgeco.InputError, match="no destination among 'from_lat'"):
+    with pytest.raises(pgeco.InputError, match="no column 'to_lon' among 'from_lat'"):
         grid[1].route_trips(pandas.DataFrame({"from_lat": [45.5], "from_lon": [7.5], "to_lat": [45.5]}))
 
 

@@ -6,6 +6,7 @@ import pytest
 
 import pgeco
 from pgeco.files import gpx
+from pgeco.files.tables import Chosen
 from pgeco.traces import reading
 from pgeco.traces.reading import read_traces
 
@@ -177,3 +178,10 @@ def test_limits(tmp_path, monkeypatch, module, limit):
     for source in sources:
         with pytest.raises(pgeco.InputError, match="limit"):
             read_traces(source)
+
+
+@pytest.mark.parametrize("place", [{"Breite": "30°30'N", "lon": "40°15'W"}, {"WKT": "POINT (-40.25 30.5)"}])
+def test_fixes_have_the_forms_and_choices_of_any_table(place):
+    named = {"time": "Zeit"} | ({"lat": "Breite"} if "Breite" in place else {})
+    [trace] = read_traces(Chosen(pandas.DataFrame({"Zeit": [1, 2]} | place), columns=named)).traces
+    assert (trace.lat.tolist(), trace.lon.tolist()) == ([30.5] * 2, [-40.25] * 2)

@@ -98,7 +98,7 @@ def test_paper_rules_have_no_legal_limit(paper, save, speeds, name):
         (HOURS, {"hour": 8, "unit": "kmh"}, "not in kmh"),
         ("1,2,30\n", {"hour": 8}, "no column of hours"),
         ("way,speed\n1,30\n", {}, "names no unit"),
-        ("way,v50\n1,30\n", {}, "--speed-column"),
+        ("way,v50\n1,30\n", {}, "--column speed="),
         ("way,direction,kmh\n1,N,30\n", {}, "line 2: the direction is 'N'"),
         ("way,from_node,kmh\n1,1,30\n", {}, "only one column of nodes"),
         ("road,kmh\n1,30\n", {}, "which road"),
