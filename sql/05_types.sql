@@ -19,6 +19,12 @@ CREATE TYPE pgeco._vehicle AS (
     sideways_m_per_s2 float8,
     signal_stop_share float8,
     signal_wait_s float8,
+    kwh_per_l float8,
+    co2e_wtw_kg_per_l float8,
+    -- These three are 0 for a truck that burns fuel.
+    battery_l float8,
+    recovered_share float8,
+    regen_l_per_s float8,
     truck text);
 
 -- A checked request: everything that decides what a move costs, and whether it may be made.
@@ -29,6 +35,7 @@ CREATE TYPE pgeco._trip AS (
     time_price_l_per_s float8,
     within_pct float8,
     max_grade_pct float8,
+    start_charge_pct float8,
     depart timestamp,
     vehicle pgeco._vehicle,
     network text,

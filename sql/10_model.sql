@@ -8,6 +8,7 @@
 -- Real driving (12_driving.sql) adds two:
 --   inertia   Q (w + l) / 2 litres to gain one (m/s)^2 of squared speed
 --   power                   litres per second that the engine can turn into work
+-- 13_battery.sql has what a battery adds.
 -- The formulas are single IMMUTABLE expressions with no SET clause, so that the planner inlines them.
 -- With grade = tan(theta): sin(theta) + C_r cos(theta) = (grade + C_r) / sqrt(1 + grade^2).
 
@@ -83,21 +84,39 @@ END;
 CREATE OR REPLACE FUNCTION pgeco._vehicle_of(t pgeco.trucks, payload_kg float8) RETURNS pgeco._vehicle
 LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE AS $$
 DECLARE
-    l_per_kj float8 := t.fuel_air_ratio / (t.heating_value_kj_per_g * t.fuel_density_g_per_l);
-    l_per_j_at_wheels float8 := l_per_kj / (1000 * t.engine_efficiency * t.drivetrain_efficiency);
+    has_battery boolean := t.battery_kwh IS NOT NULL;
+    kj_per_l float8 := t.heating_value_kj_per_g * t.fuel_density_g_per_l;
+    l_per_kj float8 := CASE WHEN has_battery THEN 1 ELSE t.fuel_air_ratio END / kj_per_l;
+    efficiency float8 := CASE WHEN has_battery THEN t.motor_efficiency ELSE t.engine_efficiency END;
+    l_per_j_at_wheels float8 := l_per_kj / (1000 * efficiency * t.drivetrain_efficiency);
     v pgeco._vehicle;
 BEGIN
     v.truck := t.name;
     v.payload_kg := payload_kg;
     v.gross_kg := t.curb_weight_kg + payload_kg;
     v.rating_kg := t.curb_weight_kg + t.capacity_kg;
-    v.friction_l_per_s := l_per_kj * t.engine_friction_kj_per_rev_l * t.engine_speed_rps * t.displacement_l;
+    v.kwh_per_l := kj_per_l / 3600;
+    IF has_battery THEN
+        v.friction_l_per_s := l_per_kj * t.auxiliary_kw;
+        v.co2_kg_per_l := v.kwh_per_l * t.grid_co2_kg_per_kwh / t.charging_efficiency;
+        v.co2e_wtw_kg_per_l := v.co2_kg_per_l;
+        v.battery_l := t.battery_kwh / v.kwh_per_l;
+        -- Work is counted as the battery would supply it, so what comes back has met the losses twice.
+        v.recovered_share := t.regen_share * (efficiency * t.drivetrain_efficiency) ^ 2;
+        v.regen_l_per_s := l_per_kj * t.regen_kw;
+    ELSE
+        v.friction_l_per_s := l_per_kj * t.engine_friction_kj_per_rev_l * t.engine_speed_rps * t.displacement_l;
+        v.co2_kg_per_l := t.co2_kg_per_l;
+        v.co2e_wtw_kg_per_l := t.co2_kg_per_l + t.upstream_co2e_kg_per_l;
+        v.battery_l := 0;
+        v.recovered_share := 0;
+        v.regen_l_per_s := 0;
+    END IF;
     v.lift_l_per_m := l_per_j_at_wheels * t.gravity_m_per_s2 * v.gross_kg;
     v.drag_l_s2_per_m3 := l_per_j_at_wheels * t.drag_coefficient * t.air_density_kg_per_m3 * t.frontal_area_m2 / 2;
     v.inertia_l_s2_per_m2 := l_per_j_at_wheels * v.gross_kg / 2;
-    v.power_l_per_s := l_per_kj * t.power_kw / t.engine_efficiency;
+    v.power_l_per_s := l_per_kj * t.power_kw / efficiency;
     v.rolling_resistance := t.rolling_resistance;
-    v.co2_kg_per_l := t.co2_kg_per_l;
     v.max_speed_kmh := t.max_speed_kmh;
     v.height_m := t.height_m;
     v.width_m := t.width_m;

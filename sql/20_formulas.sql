@@ -15,11 +15,27 @@ BEGIN
     IF num_nulls(pgeco._finite('grade', grade), vmin_kmh, vmax_kmh) > 0 THEN
         RETURN NULL;
     END IF;
-    RETURN pgeco._speed_kmh(
-        policy, v.friction_l_per_s, v.lift_l_per_m, v.drag_l_s2_per_m3, v.rolling_resistance, grade, vmin_kmh, vmax_kmh);
+    RETURN least(
+        pgeco._speed_kmh(policy, v.friction_l_per_s, v.lift_l_per_m, v.drag_l_s2_per_m3, v.rolling_resistance, grade, vmin_kmh, vmax_kmh),
+        pgeco._recovering_speed_kmh(v, policy, v.friction_l_per_s, vmin_kmh));
 END $$;
 COMMENT ON FUNCTION pgeco.speed_kmh IS
     'Speed, km/h, that burns least on a grade (a ratio), under the dynamic, static or limit policy. A NULL payload is 60% of capacity.';
+
+-- The fuel, or the battery's energy in litres, with the arguments checked.
+CREATE OR REPLACE FUNCTION pgeco._checked_fuel_l(v pgeco._vehicle, length_m float8, grade float8, speed_kmh float8, model text)
+RETURNS float8 LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE AS $$
+BEGIN
+    model := pgeco._choice('model', model, '{improved,standard}');
+    IF num_nulls(pgeco._finite('length_m', length_m, 'zero or more'), pgeco._finite('grade', grade),
+                 pgeco._finite('speed_kmh', speed_kmh, 'above zero')) > 0 THEN
+        RETURN NULL;
+    ELSIF model = 'improved' THEN
+        RETURN pgeco._steady_fuel_l(v, length_m, grade, speed_kmh);
+    END IF;
+    RETURN pgeco._fuel_l(
+        model, v.friction_l_per_s, v.lift_l_per_m, v.drag_l_s2_per_m3, v.rolling_resistance, length_m, grade, speed_kmh);
+END $$;
 
 CREATE OR REPLACE FUNCTION pgeco.fuel_l(
     truck text, payload_kg float8, length_m float8, grade float8, speed_kmh float8, model text DEFAULT 'improved')
@@ -27,22 +43,32 @@ RETURNS float8 LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
 DECLARE
     v pgeco._vehicle := pgeco._any_load(truck, payload_kg);
 BEGIN
-    model := pgeco._choice('model', model, '{improved,standard}');
-    IF num_nulls(pgeco._finite('length_m', length_m, 'zero or more'), pgeco._finite('grade', grade),
-                 pgeco._finite('speed_kmh', speed_kmh, 'above zero')) > 0 THEN
-        RETURN NULL;
-    END IF;
-    RETURN pgeco._fuel_l(
-        model, v.friction_l_per_s, v.lift_l_per_m, v.drag_l_s2_per_m3, v.rolling_resistance, length_m, grade, speed_kmh);
+    RETURN pgeco._tank_l(v, pgeco._checked_fuel_l(v, length_m, grade, speed_kmh, model));
 END $$;
 COMMENT ON FUNCTION pgeco.fuel_l IS
-    'Fuel, L, to drive length_m along a slope at a steady speed. The standard model goes negative downhill: never route on it.';
+    'Fuel, L, to drive length_m along a slope at a steady speed; 0 for a truck with a battery. '
+    'The standard model goes negative downhill: never route on it.';
+
+CREATE OR REPLACE FUNCTION pgeco.energy_kwh(
+    truck text, payload_kg float8, length_m float8, grade float8, speed_kmh float8, model text DEFAULT 'improved')
+RETURNS float8 LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
+DECLARE
+    v pgeco._vehicle := pgeco._any_load(truck, payload_kg);
+BEGIN
+    RETURN pgeco._kwh(v, pgeco._checked_fuel_l(v, length_m, grade, speed_kmh, model));
+END $$;
+COMMENT ON FUNCTION pgeco.energy_kwh IS
+    'Energy from the tank or the battery, kWh, with the arguments of pgeco.fuel_l. It is negative where a battery gains.';
 
 CREATE OR REPLACE FUNCTION pgeco.co2_kg(
     truck text, payload_kg float8, length_m float8, grade float8, speed_kmh float8, model text DEFAULT 'improved')
-RETURNS float8 LANGUAGE sql STABLE PARALLEL SAFE
-RETURN (pgeco._truck(truck)).co2_kg_per_l * pgeco.fuel_l(truck, payload_kg, length_m, grade, speed_kmh, model);
-COMMENT ON FUNCTION pgeco.co2_kg IS 'CO2, kg, from the fuel that pgeco.fuel_l gives.';
+RETURNS float8 LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
+DECLARE
+    v pgeco._vehicle := pgeco._any_load(truck, payload_kg);
+BEGIN
+    RETURN v.co2_kg_per_l * pgeco._checked_fuel_l(v, length_m, grade, speed_kmh, model);
+END $$;
+COMMENT ON FUNCTION pgeco.co2_kg IS 'CO2, kg, from the fuel that pgeco.fuel_l gives, or from charging a battery with its energy.';
 
 CREATE OR REPLACE FUNCTION pgeco.terminal_speed_kmh(truck text, payload_kg float8, grade float8)
 RETURNS float8 LANGUAGE sql STABLE PARALLEL SAFE AS $$

@@ -4,7 +4,7 @@ CREATE OR REPLACE FUNCTION pgeco._check_option_names(options jsonb) RETURNS void
 LANGUAGE plpgsql IMMUTABLE AS $$
 DECLARE
     known CONSTANT text[] :=
-        '{traffic,within_pct,hourly_cost,fuel_price,driving,via,avoid,avoid_ways,avoid_classes,max_grade_pct,depart,exact,on_error}';
+        '{traffic,within_pct,hourly_cost,fuel_price,driving,via,avoid,avoid_ways,avoid_classes,max_grade_pct,depart,exact,on_error,start_charge_pct}';
 BEGIN
     IF jsonb_typeof(options) <> 'object' THEN
         RAISE EXCEPTION 'options is %.', options USING ERRCODE = 'EC001', HINT = 'Give a JSON object, such as {"traffic": "rush"}.';
@@ -19,7 +19,7 @@ END $$;
 CREATE OR REPLACE FUNCTION pgeco._refuse_unused(options jsonb, caller text, VARIADIC keys text[]) RETURNS void
 LANGUAGE plpgsql IMMUTABLE AS $$
 DECLARE
-    words CONSTANT jsonb := '{"within_pct": "time limit", "via": "points to pass", "on_error": "on_error"}';
+    words CONSTANT jsonb := '{"within_pct": "time limit", "via": "points to pass", "on_error": "on_error", "start_charge_pct": "charge"}';
     key text;
 BEGIN
     FOREACH key IN ARRAY keys LOOP

@@ -71,7 +71,7 @@ BEGIN
 END $$;
 
 -- The litres that a second is worth. Only the cheapest path goes by it, but any trip may be priced.
-CREATE OR REPLACE FUNCTION pgeco._time_price_l_per_s(path text, options jsonb) RETURNS float8
+CREATE OR REPLACE FUNCTION pgeco._time_price_l_per_s(v pgeco._vehicle, path text, options jsonb) RETURNS float8
 LANGUAGE plpgsql IMMUTABLE AS $$
 DECLARE
     hourly_cost float8 := pgeco._number_option(options, 'hourly_cost', 'zero or more');
@@ -79,10 +79,13 @@ DECLARE
 BEGIN
     IF num_nulls(hourly_cost, fuel_price) = 1 OR path = 'cheapest' AND hourly_cost IS NULL THEN
         RAISE EXCEPTION 'Pricing a trip takes both an hourly cost and a fuel price.'
-            USING ERRCODE = 'EC001', HINT = 'Give hourly_cost and fuel_price (per litre) in one currency.';
+            USING ERRCODE = 'EC001', HINT = 'Give hourly_cost and fuel_price (per litre, or per kWh for a battery) in one currency.';
     ELSIF hourly_cost > 1e5 * fuel_price THEN
         RAISE EXCEPTION 'At % an hour and % a litre, an hour is worth over 100,000 litres.', hourly_cost, fuel_price
             USING ERRCODE = 'EC001', HINT = 'Give both in one currency, or ask for the fastest path.';
+    END IF;
+    IF v.battery_l > 0 THEN
+        fuel_price := fuel_price * v.kwh_per_l;
     END IF;
     RETURN CASE path WHEN 'cheapest' THEN hourly_cost / 3600 / fuel_price ELSE 0 END;
 END $$;
@@ -103,8 +106,12 @@ BEGIN
     trip.is_exact := coalesce(pgeco._flag_option(options, 'exact'), false);
     trip.traffic := pgeco._traffic(network, options ->> 'traffic');
     trip.within_pct := pgeco._number_option(options, 'within_pct', 'zero or more');
-    trip.time_price_l_per_s := pgeco._time_price_l_per_s(trip.path, options);
+    trip.time_price_l_per_s := pgeco._time_price_l_per_s(trip.vehicle, trip.path, options);
     trip.max_grade_pct := pgeco._number_option(options, 'max_grade_pct', 'above zero');
+    trip.start_charge_pct := pgeco._number_option(options, 'start_charge_pct', 'zero or more');
+    IF trip.start_charge_pct > 100 THEN
+        PERFORM pgeco._refuse_option('start_charge_pct', options -> 'start_charge_pct', 'Give a percentage from 0 to 100.');
+    END IF;
     IF options ? 'via' THEN
         trip.via := pgeco._via_option(options);
     END IF;

@@ -34,9 +34,11 @@ RETURN CASE WHEN trip.is_paper AND traffic_kmh IS NOT NULL THEN 0 ELSE vmin_kmh 
 CREATE OR REPLACE FUNCTION pgeco._policy_speed_kmh(
     trip pgeco._trip, policy text, rolling float8, grade float8, vmin_kmh float8, vmax_kmh float8)
 RETURNS float8 LANGUAGE sql IMMUTABLE PARALLEL SAFE
-RETURN pgeco._speed_kmh(
-    policy, (trip.vehicle).friction_l_per_s + trip.time_price_l_per_s, (trip.vehicle).lift_l_per_m,
-    (trip.vehicle).drag_l_s2_per_m3, rolling, grade, vmin_kmh, vmax_kmh);
+RETURN least(
+    pgeco._speed_kmh(
+        policy, (trip.vehicle).friction_l_per_s + trip.time_price_l_per_s, (trip.vehicle).lift_l_per_m,
+        (trip.vehicle).drag_l_s2_per_m3, rolling, grade, vmin_kmh, vmax_kmh),
+    pgeco._recovering_speed_kmh(trip.vehicle, policy, (trip.vehicle).friction_l_per_s + trip.time_price_l_per_s, vmin_kmh));
 
 -- The paper's one speed on an arc, and the CO2 at a steady speed, for the stored columns and the emissions views.
 CREATE OR REPLACE FUNCTION pgeco._steady_speed_kmh(
@@ -49,7 +51,9 @@ RETURN pgeco._policy_speed_kmh(
 CREATE OR REPLACE FUNCTION pgeco._steady_fuel_l(v pgeco._vehicle, length_m float8, grade float8, speed_kmh float8)
 RETURNS float8 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN pgeco._fuel_l(
-    'improved', v.friction_l_per_s, v.lift_l_per_m, v.drag_l_s2_per_m3, v.rolling_resistance, length_m, grade, speed_kmh);
+    'improved', v.friction_l_per_s, v.lift_l_per_m, v.drag_l_s2_per_m3, v.rolling_resistance, length_m, grade, speed_kmh)
+    - pgeco._recovered_l(v, pgeco._time_s(length_m, speed_kmh), length_m * pgeco._work_l_per_m(
+        v.lift_l_per_m, v.drag_l_s2_per_m3, pgeco._resistance(v.rolling_resistance, grade), speed_kmh));
 
 -- Every arc as this trip sees it. `closure` says what closes it, by law or by the user's wish, and is NULL if nothing does.
 CREATE OR REPLACE FUNCTION pgeco._arcs_for(trip pgeco._trip)

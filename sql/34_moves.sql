@@ -14,7 +14,7 @@ RETURNS TABLE (
     speed_kmh float8,       -- The advice: the same, or less where the arc's own slope is too much for the engine.
     work_l_per_m float8, pickup_m_per_s2 float8, coasted_share float8, traffic_delay_s float8,
     stop_s float8,          -- What stopping at the arc's end adds.
-    asymptotic_cost float8)
+    asymptotic_cost float8, stored_l_per_m float8)
 LANGUAGE sql STABLE PARALLEL SAFE AS $$
     WITH chosen AS (
         SELECT * FROM pgeco._arcs_for(trip) WHERE first_arc <= last_arc AND id BETWEEN first_arc AND last_arc
@@ -70,7 +70,8 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
                 ELSE 0 END,
            CASE WHEN trip.path = 'asymptotic' AND NOT trip.is_real THEN pgeco._asymptotic_cost(
                trip.speed, (trip.vehicle).friction_l_per_s, (trip.vehicle).drag_l_s2_per_m3, rolling,
-               (trip.vehicle).co2_kg_per_l, length_m, grade, vmin_kmh, ceiling_kmh) END
+               (trip.vehicle).co2_kg_per_l, length_m, grade, vmin_kmh, ceiling_kmh) END,
+           pgeco._stored_l(trip.vehicle, 1, grade)
     FROM worked
 $$;
 
@@ -97,13 +98,13 @@ RETURN CASE trip.path WHEN 'asymptotic' THEN 1e12 WHEN 'shortest' THEN 1e7 ELSE 
 -- What it takes to make each move and then drive its arc. A move that the trip may not make has no row.
 -- The moves are those onto the arcs from `first_arc` to `last_arc`, and `steps`, for which `id` is the position in that
 -- array. `arc_ids` are the other arcs that these need. `stop_s` is what stopping at the arc's end adds, and `cost` what
--- the trip's path minimises.
+-- the trip's path minimises. `lost_l` is `fuel_l` less what a battery could regain from the height gained: see _stored_l.
 CREATE OR REPLACE FUNCTION pgeco._priced_moves(
     trip pgeco._trip, first_arc integer DEFAULT 1, last_arc integer DEFAULT 2000000000,
     arc_ids integer[] DEFAULT NULL, steps pgeco._step[] DEFAULT NULL)
 RETURNS TABLE (
     id integer, from_arc integer, arc_id integer, length_m float8, speed_kmh float8, time_s float8, fuel_l float8,
-    rolls boolean, stop_s float8, penalty integer, cost float8)
+    rolls boolean, stop_s float8, penalty integer, cost float8, lost_l float8)
 LANGUAGE sql STABLE PARALLEL SAFE AS $$
     WITH driven AS MATERIALIZED (
         SELECT * FROM pgeco._driven_arcs(trip, first_arc, last_arc, arc_ids)
@@ -124,7 +125,7 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
                CASE WHEN m.stops AND m.from_arc IS NULL AND m.share < 1
                     THEN least(b.speed_kmh, 3.6 * sqrt(b.pickup_m_per_s2 * greatest(m.share * b.length_m, 1)))
                     ELSE b.speed_kmh END AS speed_kmh,
-               m.share * b.length_m AS length_m, b.held_kmh, b.work_l_per_m, b.pickup_m_per_s2, b.asymptotic_cost,
+               m.share * b.length_m AS length_m, b.held_kmh, b.work_l_per_m, b.pickup_m_per_s2, b.asymptotic_cost, b.stored_l_per_m,
                a.speed_kmh AS speed_before_kmh, coalesce(a.unhindered_kmh, 0) AS unhindered_before_kmh,
                coalesce(a.coasted_share, 0) AS coasted_share,
                least(coalesce(a.unhindered_kmh, 0), b.ceiling_kmh, m.pass_kmh,
@@ -162,30 +163,41 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
                        + pgeco._time_lost_s(speed_kmh, speed_kmh, pickup_m_per_s2)) ELSE 0 END
                ) ELSE 0 END AS time_s,
                CASE WHEN NOT trip.is_real THEN work_l_per_m * length_m
+                    -- A battery gets gravity's work back on the arc where it is done, so no speed is carried over as well.
+                    WHEN (trip.vehicle).recovered_share > 0
+                    THEN (trip.vehicle).inertia_l_s2_per_m2 / (3.6 * 3.6) * greatest(0, gain_kmh2) + work_l_per_m * length_m
                     -- Gravity helps for as long as regaining the speed takes, which may be beyond a short arc.
                     ELSE (trip.vehicle).inertia_l_s2_per_m2 / (3.6 * 3.6) * gain_kmh2 + work_l_per_m * CASE
                         WHEN work_l_per_m < 0 THEN greatest(length_m, gain_kmh2 / (3.6 * 3.6 * 2 * pgeco._acceleration_m_per_s2()))
                         ELSE length_m END
                END AS work_l
         FROM slowed OFFSET 0
+    ), drawn AS (
+        -- All speed that is gained is shed again later, so what that braking recovers is counted here.
+        SELECT id, from_arc, to_arc, share, length_m, speed_kmh, time_s, work_l, stop_s, penalty, asymptotic_cost,
+               stored_l_per_m * length_m AS stored_l,
+               pgeco._burnt_l('improved', (trip.vehicle).friction_l_per_s, time_s, work_l)
+               - pgeco._recovered_l(trip.vehicle, pgeco._time_s(length_m, speed_kmh), work_l)
+               - CASE WHEN trip.is_real THEN pgeco._recovered_l(
+                     trip.vehicle, greatest(0, gain_kmh2) / (3.6 * pgeco._braking_m_per_s2() * (held_kmh + entry_kmh)),
+                     -(trip.vehicle).inertia_l_s2_per_m2 / (3.6 * 3.6) * gain_kmh2) ELSE 0 END AS fuel_l
+        FROM spent
     )
-    SELECT id, from_arc, to_arc, length_m, speed_kmh, time_s,
-           pgeco._burnt_l('improved', (trip.vehicle).friction_l_per_s, time_s, work_l),
-           work_l < 1e-9, stop_s, penalty,
+    SELECT id, from_arc, to_arc, length_m, speed_kmh, time_s, fuel_l, work_l < 1e-9, stop_s, penalty,
            CASE trip.path
                WHEN 'shortest' THEN length_m
                WHEN 'fastest' THEN time_s
-               ELSE coalesce(share * asymptotic_cost,
-                             pgeco._burnt_l('improved', (trip.vehicle).friction_l_per_s + trip.time_price_l_per_s, time_s, work_l))
-           END
-    FROM spent
+               ELSE coalesce(share * asymptotic_cost, fuel_l - stored_l + trip.time_price_l_per_s * time_s)
+           END,
+           fuel_l - stored_l
+    FROM drawn
 $$;
 
 -- The same for some steps, by a plan that the session keeps. It must suit any number of them, so it joins by hashing.
 CREATE OR REPLACE FUNCTION pgeco._priced_steps(trip pgeco._trip, steps pgeco._step[])
 RETURNS TABLE (
     seq integer, from_arc integer, arc_id integer, length_m float8, speed_kmh float8, time_s float8, fuel_l float8,
-    rolls boolean, stop_s float8, penalty integer, cost float8)
+    rolls boolean, stop_s float8, penalty integer, cost float8, lost_l float8)
 LANGUAGE plpgsql STABLE ROWS 500 SET plan_cache_mode = force_generic_plan SET enable_nestloop = off AS $$
 DECLARE
     arc_ids integer[] := ARRAY(SELECT DISTINCT unnest(ARRAY[s.from_arc, s.arc_id]) FROM unnest(steps) s);
@@ -196,7 +208,7 @@ END $$;
 -- The same for one of three parts of the network. Neighbouring arcs have neighbouring ids, so few moves come from outside.
 CREATE OR REPLACE FUNCTION pgeco._priced_third(trip pgeco._trip, third integer)
 RETURNS TABLE (
-    id integer, from_arc integer, arc_id integer, length_m float8, time_s float8, fuel_l float8, penalty integer, cost float8)
+    id integer, from_arc integer, arc_id integer, length_m float8, time_s float8, fuel_l float8, penalty integer, cost float8, lost_l float8)
 LANGUAGE plpgsql STABLE PARALLEL SAFE COST 1e8 ROWS 100000
 SET jit = off SET work_mem = '128MB' SET enable_mergejoin = off SET max_parallel_workers_per_gather = 0 AS $$
 DECLARE
@@ -207,18 +219,18 @@ DECLARE
         SELECT DISTINCT m.from_arc FROM moves m
         WHERE m.to_arc BETWEEN first_arc AND last_arc AND m.from_arc NOT BETWEEN first_arc AND last_arc);
 BEGIN
-    RETURN QUERY EXECUTE 'SELECT id, from_arc, arc_id, length_m, time_s, fuel_l, penalty, cost FROM pgeco._priced_moves($1, $2, $3, $4)'
+    RETURN QUERY EXECUTE 'SELECT id, from_arc, arc_id, length_m, time_s, fuel_l, penalty, cost, lost_l FROM pgeco._priced_moves($1, $2, $3, $4)'
     USING trip, first_arc, last_arc, outside;
 END $$;
 
 -- The same for the whole network. A server with cores to spare prices the thirds of a large one at the same time.
 CREATE OR REPLACE FUNCTION pgeco._priced_network(trip pgeco._trip)
 RETURNS TABLE (
-    id integer, from_arc integer, arc_id integer, length_m float8, time_s float8, fuel_l float8, penalty integer, cost float8)
+    id integer, from_arc integer, arc_id integer, length_m float8, time_s float8, fuel_l float8, penalty integer, cost float8, lost_l float8)
 LANGUAGE plpgsql STABLE ROWS 300000 SET parallel_tuple_cost = 0 SET work_mem = '128MB' AS $$
 BEGIN
     IF (pgeco._network(trip.network)).arc_count < 20000 THEN
-        RETURN QUERY EXECUTE 'SELECT id, from_arc, arc_id, length_m, time_s, fuel_l, penalty, cost FROM pgeco._priced_moves($1)' USING trip;
+        RETURN QUERY EXECUTE 'SELECT id, from_arc, arc_id, length_m, time_s, fuel_l, penalty, cost, lost_l FROM pgeco._priced_moves($1)' USING trip;
     ELSE
         RETURN QUERY
         SELECT * FROM pgeco._priced_third(trip, 1)
@@ -240,6 +252,7 @@ BEGIN
         v.lift_l_per_m := v.lift_l_per_m / v.gross_kg * v.rating_kg * endless;
         v.inertia_l_s2_per_m2 := v.inertia_l_s2_per_m2 / v.gross_kg * v.rating_kg * endless;
         v.power_l_per_s := v.power_l_per_s * endless * endless;
+        v.recovered_share := 0;  -- A battery takes only so much power, which is nothing beside an endless load.
         trip.vehicle := v;
     END IF;
     RETURN trip;

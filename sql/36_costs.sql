@@ -22,7 +22,8 @@ BEGIN
         RAISE EXCEPTION 'A payload of % kg cannot name a column.', round(v.payload_kg::numeric, 3)
             USING ERRCODE = 'EC001', HINT = 'Use a whole percentage or whole kilograms.';
     END IF;
-    wanted.name := concat_ws('_', 'co2', wanted.truck, wanted.payload_pct, wanted.payload_kg || 'kg', wanted.speed, wanted.traffic);
+    wanted.name := concat_ws('_', CASE WHEN v.battery_l > 0 THEN 'search' ELSE 'co2' END, wanted.truck,
+                             wanted.payload_pct, wanted.payload_kg || 'kg', wanted.speed, wanted.traffic);
 
     SELECT * INTO stored FROM pgeco.cost_columns c WHERE (c.network, c.name) = (wanted.network, wanted.name);
     IF stored IS NOT DISTINCT FROM wanted THEN
@@ -38,7 +39,8 @@ BEGIN
     EXECUTE format('ALTER TABLE %I.costs ADD COLUMN %I float8', 'pgeco_' || network, wanted.name);
     EXECUTE format('COMMENT ON COLUMN %I.costs.%I IS %L', 'pgeco_' || network, wanted.name, concat(
         'CO2, kg, for ', wanted.truck, ' with ', wanted.payload_pct || '% of its capacity', wanted.payload_kg || ' kg',
-        ' at ', wanted.speed, ' speed', ' in the traffic ' || wanted.traffic, '; -1 where it may not drive through'));
+        ' at ', wanted.speed, ' speed', ' in the traffic ' || wanted.traffic,
+        CASE WHEN v.battery_l > 0 THEN ', less what its battery could regain from the height gained' END, '; -1 where it may not drive through'));
     RETURN wanted.name;
 END $$;
 
@@ -53,7 +55,8 @@ DECLARE
               AND pgeco._level(%2$s, destination_only, private, condition_id) = 0 AND %4$L
              THEN pgeco._steady_speed_kmh(%2$s, grade, vmin_kmh, vmax_kmh, condition_id, %3$s) END AS %1$I $sql$;
     cost_sql CONSTANT text := $sql$,
-        coalesce(((%2$s).vehicle).co2_kg_per_l * pgeco._steady_fuel_l((%2$s).vehicle, length_m, grade, %1$I), -1) $sql$;
+        coalesce(((%2$s).vehicle).co2_kg_per_l * (
+            pgeco._steady_fuel_l((%2$s).vehicle, length_m, grade, %1$I) - pgeco._stored_l((%2$s).vehicle, length_m, grade)), -1) $sql$;
     c record;
     names text := '';
     speeds text := '';
@@ -102,6 +105,10 @@ CREATE OR REPLACE FUNCTION pgeco._reprice_truck() RETURNS trigger
 LANGUAGE plpgsql AS $$
 BEGIN
     PERFORM pgeco._lock_for_writing(name) FROM (SELECT name FROM pgeco.networks ORDER BY name) n;
+    IF num_nulls(OLD.battery_kwh, NEW.battery_kwh) = 1 AND EXISTS (SELECT FROM pgeco.cost_columns WHERE truck = NEW.name) THEN
+        RAISE EXCEPTION 'The truck % has stored cost columns, whose meaning would change with a battery or without it.', NEW.name
+            USING ERRCODE = 'EC001', HINT = 'Give the new truck another name, or drop this one first.';
+    END IF;
     PERFORM pgeco._refresh_costs(network) FROM (SELECT DISTINCT network FROM pgeco.cost_columns WHERE truck = NEW.name) n;
     RETURN NULL;
 END $$;
@@ -114,7 +121,7 @@ RETURNS SETOF pgeco.arc_cost LANGUAGE plpgsql ROWS 100000 SET search_path FROM C
 DECLARE
     trip pgeco._trip := pgeco._trip_of(network, truck, payload_kg, 'greenest', speed, options);
 BEGIN
-    PERFORM pgeco._refuse_unused(options, 'arc_costs', 'within_pct', 'via', 'on_error');
+    PERFORM pgeco._refuse_unused(options, 'arc_costs', 'within_pct', 'via', 'on_error', 'start_charge_pct');
     IF trip.is_real AND options ->> 'driving' IS NOT NULL THEN
         RAISE EXCEPTION 'pgeco.arc_costs prices steady driving. Under real driving an arc''s cost depends on the arc before.'
             USING ERRCODE = 'EC001', HINT = 'Leave out driving, or use pgeco.move_costs.';
@@ -126,12 +133,13 @@ BEGIN
               ), burnt AS (
                   SELECT *, pgeco._steady_fuel_l($2, length_m, grade, speed_kmh) AS fuel_l FROM driven OFFSET 0)
               SELECT id, source, target, length_m, grade, speed_kmh, pgeco._time_s(length_m, speed_kmh),
-                     fuel_l, ($2).co2_kg_per_l * fuel_l,
+                     pgeco._tank_l($2, fuel_l), ($2).co2_kg_per_l * fuel_l,
                      pgeco._asymptotic_cost(($1).speed, ($2).friction_l_per_s, ($2).drag_l_s2_per_m3, ($2).rolling_resistance,
-                                            ($2).co2_kg_per_l, length_m, grade, vmin_kmh, vmax_kmh)
+                                            ($2).co2_kg_per_l, length_m, grade, vmin_kmh, vmax_kmh),
+                     pgeco._kwh($2, fuel_l), ($2).co2_kg_per_l * (fuel_l - pgeco._stored_l($2, length_m, grade))
               FROM burnt $sql$
     USING trip, trip.vehicle;
 END $$;
 COMMENT ON FUNCTION pgeco.arc_costs IS
     'Steady speed (km/h), time (s), fuel (L) and CO2 (kg) of every arc that this truck at this load may drive through. '
-    'pgeco.move_costs has real driving. The options are those of pgeco.route.';
+    'Give pgRouting search_cost, since a battery''s co2_kg is negative downhill. pgeco.move_costs has real driving. The options are those of pgeco.route.';

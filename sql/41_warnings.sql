@@ -82,6 +82,46 @@ BEGIN
     RETURN words;
 END $$;
 
+-- Where the battery runs flat, or is too full to recover energy. With no start_charge_pct it is taken to have room.
+CREATE OR REPLACE FUNCTION pgeco._battery_warnings(trip pgeco._trip, steps pgeco._step[]) RETURNS text[]
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    v pgeco._vehicle := trip.vehicle;
+    is_given boolean := trip.start_charge_pct IS NOT NULL;
+    step record;
+    so_far_m float8 := 0;
+    before_pct float8 := coalesce(trip.start_charge_pct, 100);
+    lowest_pct float8 := before_pct;
+    share float8;
+    flat_at text;
+    drawn_kwh float8 := 0;
+    spilt_kwh float8;
+BEGIN
+    IF v.battery_l = 0 THEN
+        RETURN ARRAY[CASE WHEN is_given THEN format('start_charge_pct is not used, as %s has no battery.', v.truck) END];
+    END IF;
+    trip.start_charge_pct := before_pct;
+    FOR step IN SELECT * FROM pgeco._driven(trip, steps) LOOP
+        IF step.charge_pct < 0 AND before_pct >= 0 AND flat_at IS NULL THEN
+            share := before_pct / (before_pct - step.charge_pct);
+            flat_at := format('after %s km, at %s%s', round(((so_far_m + share * step.length_m) / 1000)::numeric, 1),
+                              pgeco._lat_lon(pgeco._point_along(step.geom, share)), ' on ' || step.name);
+        END IF;
+        so_far_m := so_far_m + step.length_m;
+        drawn_kwh := drawn_kwh + step.energy_kwh;
+        before_pct := step.charge_pct;
+        lowest_pct := least(lowest_pct, step.charge_pct);
+    END LOOP;
+    spilt_kwh := drawn_kwh - pgeco._kwh(v, (pgeco._spent(trip, steps)).fuel_l);
+    RETURN ARRAY[
+        CASE WHEN flat_at IS NOT NULL THEN format(
+            '%s runs flat %s. The trip needs %s kWh more.', CASE WHEN is_given THEN 'The battery' ELSE 'Even a full battery' END,
+            flat_at, ceil(-10 * lowest_pct / 100 * pgeco._kwh(v, v.battery_l)) / 10) END,
+        CASE WHEN is_given AND spilt_kwh >= 0.05 THEN format(
+            'The battery is too full to take %s kWh from braking. The path was chosen as if it had room.',
+            round(spilt_kwh::numeric, 1)) END];
+END $$;
+
 CREATE OR REPLACE FUNCTION pgeco._warnings(plan pgeco._plan, origin geometry, destination geometry) RETURNS text[]
 LANGUAGE plpgsql STABLE AS $$
 DECLARE
@@ -94,5 +134,5 @@ BEGIN
     RETURN array_remove(warnings || ARRAY[
         pgeco._far_end_warning(trip, destination, plan.destination, 'The destination'),
         pgeco._later_ban_warning(trip, plan.steps),
-        pgeco._stale_warning(trip)], NULL);
+        pgeco._stale_warning(trip)] || pgeco._battery_warnings(trip, plan.steps), NULL);
 END $$;

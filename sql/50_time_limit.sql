@@ -80,7 +80,7 @@ BEGIN
                     plan.steps := candidate;
                 END IF;
             END IF;
-            EXIT WHEN best_l <= bound_l * (1 + close_enough) OR too_low > 0.99 * enough OR attempt = 14;
+            EXIT WHEN best_l <= bound_l + close_enough * abs(bound_l) OR too_low > 0.99 * enough OR attempt = 14;
 
             knot := (SELECT min(each) FROM unnest(knots) each WHERE each > too_low AND each < enough);
             trip.time_price_l_per_s := CASE

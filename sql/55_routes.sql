@@ -54,7 +54,7 @@ BEGIN
     END LOOP;
     RETURN QUERY
     SELECT d.seq, d.arc_id, d.name, d.length_m, d.grade, d.speed_kmh, d.time_s, d.fuel_l, d.co2_kg, d.geom::geometry(LineString, 4326),
-           d.advice, d.turn, d.control, NULL::text
+           d.advice, d.turn, d.control, NULL::text, d.energy_kwh, d.co2e_wtw_kg, d.charge_pct
     FROM pgeco._driven(plan.trip, plan.steps) d;
 EXCEPTION WHEN SQLSTATE 'EC000' THEN
     GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT;
@@ -64,8 +64,8 @@ END $$;
 COMMENT ON FUNCTION pgeco.route(text, geometry, geometry, text, float8, text, text, jsonb) IS
     'A row for each arc of a route, with its advised speed (km/h), time (s), fuel (L) and CO2 (kg). A NULL payload is 60% of capacity. '
     'path: greenest, shortest, fastest, asymptotic, cheapest. speed: dynamic, static, limit. '
-    'options: traffic, within_pct, hourly_cost, fuel_price (per litre), driving, via, avoid, avoid_ways, avoid_classes, '
-    'max_grade_pct, depart, exact, on_error.';
+    'options: traffic, within_pct, hourly_cost, fuel_price (per litre or kWh), driving, via, avoid, avoid_ways, avoid_classes, '
+    'max_grade_pct, depart, exact, on_error, start_charge_pct.';
 
 CREATE OR REPLACE FUNCTION pgeco.route_summary(
     network text, origin geometry, destination geometry, truck text DEFAULT 'hdd', payload_kg float8 DEFAULT NULL,
@@ -136,8 +136,9 @@ BEGIN
         SELECT t.*, min(t.co2_kg) OVER (ORDER BY t.time_s, t.co2_kg ROWS UNBOUNDED PRECEDING EXCLUDE CURRENT ROW) AS quicker_co2_kg
         FROM generate_subscripts(trips, 1) i, pgeco._totals(trips[i], pgeco._search(trips[i], plan)) t)
     SELECT row_number() OVER by_time::integer,
-           100 * (time_s / first_value(time_s) OVER by_time - 1), 100 * (1 - co2_kg / first_value(co2_kg) OVER by_time),
-           length_m, time_s, fuel_l, co2_kg, geom::geometry(LineString, 4326), NULL::text
+           100 * (time_s / first_value(time_s) OVER by_time - 1),
+           100 * (first_value(co2_kg) OVER by_time - co2_kg) / abs(first_value(co2_kg) OVER by_time),
+           length_m, time_s, fuel_l, co2_kg, geom::geometry(LineString, 4326), NULL::text, energy_kwh
     FROM tried WHERE quicker_co2_kg IS NULL OR co2_kg < quicker_co2_kg
     WINDOW by_time AS (ORDER BY time_s) ORDER BY time_s;
 EXCEPTION WHEN SQLSTATE 'EC000' THEN
@@ -154,20 +155,23 @@ CREATE OR REPLACE FUNCTION pgeco.move_costs(
 RETURNS SETOF pgeco.move_cost LANGUAGE plpgsql ROWS 100000 SET search_path FROM CURRENT SET jit = off SET work_mem = '128MB' SET enable_mergejoin = off SET max_parallel_workers_per_gather = 0 AS $$
 DECLARE
     trip pgeco._trip := pgeco._trip_of(network, truck, payload_kg, 'greenest', speed, options);
+    v pgeco._vehicle := trip.vehicle;
     links pgeco._links := pgeco._links_of(
         CASE WHEN origin IS NOT NULL THEN pgeco._ends_at(pgeco._snap(trip, origin, 'The origin'), 1, true) END,
         CASE WHEN destination IS NOT NULL THEN pgeco._ends_at(pgeco._snap(trip, destination, 'The destination'), 1, false) END);
 BEGIN
-    PERFORM pgeco._refuse_unused(options, 'move_costs', 'within_pct', 'via', 'on_error');
+    PERFORM pgeco._refuse_unused(options, 'move_costs', 'within_pct', 'via', 'on_error', 'start_charge_pct');
     RETURN QUERY
-    SELECT 0, links.sources[p.seq], links.targets[p.seq], p.arc_id, p.length_m, p.speed_kmh, p.time_s, p.fuel_l,
-           (trip.vehicle).co2_kg_per_l * p.fuel_l, p.penalty
+    SELECT 0, links.sources[p.seq], links.targets[p.seq], p.arc_id, p.length_m, p.speed_kmh, p.time_s, pgeco._tank_l(v, p.fuel_l),
+           v.co2_kg_per_l * p.fuel_l, p.penalty, pgeco._kwh(v, p.fuel_l), v.co2_kg_per_l * p.lost_l
     FROM pgeco._priced_steps(trip, links.steps) p;
     RETURN QUERY EXECUTE
-        $sql$ SELECT id, from_arc, arc_id, arc_id, length_m, speed_kmh, time_s, fuel_l, $2 * fuel_l, penalty
+        $sql$ SELECT id, from_arc, arc_id, arc_id, length_m, speed_kmh, time_s, pgeco._tank_l($2, fuel_l),
+                     ($2).co2_kg_per_l * fuel_l, penalty, pgeco._kwh($2, fuel_l), ($2).co2_kg_per_l * lost_l
               FROM pgeco._priced_moves($1) $sql$
-    USING trip, (trip.vehicle).co2_kg_per_l;
+    USING trip, v;
 END $$;
 COMMENT ON FUNCTION pgeco.move_costs(text, text, float8, text, jsonb, geometry, geometry) IS
     'The graph that pgeco.route searches: each move that this truck may make, with the time (s), fuel (L) and CO2 (kg) of making it and '
-    'driving the next arc. An origin adds the moves from vertex -1, and a destination those to vertex -2.';
+    'driving the next arc. An origin adds the moves from vertex -1, and a destination those to vertex -2. '
+    'Give pgRouting search_cost, since a battery''s co2_kg is negative downhill.';

@@ -111,8 +111,9 @@ BEGIN
                    coalesce((o.place).error, (d.place).error) AS error
             FROM o, d OFFSET 0)
         SELECT ROW(c.origin, c.destination, coalesce(nothing, s.length_m) IS NOT NULL,
-                   coalesce(nothing, s.length_m), coalesce(nothing, s.time_s), coalesce(nothing, s.fuel_l),
-                   (trip.vehicle).co2_kg_per_l * coalesce(nothing, s.fuel_l), origin_snap_m, destination_snap_m, error)::pgeco.matrix_cell
+                   coalesce(nothing, s.length_m), coalesce(nothing, s.time_s), pgeco._tank_l(trip.vehicle, coalesce(nothing, s.fuel_l)),
+                   (trip.vehicle).co2_kg_per_l * coalesce(nothing, s.fuel_l), origin_snap_m, destination_snap_m, error,
+                   pgeco._kwh(trip.vehicle, coalesce(nothing, s.fuel_l)))::pgeco.matrix_cell
         FROM cell c
         LEFT JOIN unnest(sums) s
             ON (s.origin, s.destination) = (c.origin, c.destination) AND s.penalty / pgeco._private_penalty() <= private_ends
@@ -162,7 +163,7 @@ DECLARE
     remedy text;
 BEGIN
     trip := pgeco._trip_of(network, truck, payload_kg, path, speed, options);
-    PERFORM pgeco._refuse_unused(options, 'matrix', 'within_pct', 'via');
+    PERFORM pgeco._refuse_unused(options, 'matrix', 'within_pct', 'via', 'start_charge_pct');
     starts := pgeco._snap_all(trip, origins, 'Point', options);
     ends := CASE WHEN destinations IS NULL THEN starts ELSE pgeco._snap_all(trip, destinations, 'Destination', options) END;
     arriving := pgeco._ends_of(ends, 1, destination_count, false);
@@ -178,7 +179,7 @@ BEGIN
         cells := pgeco._cells(trip, starts, first, last, ends, sums);
         RETURN QUERY
         SELECT c.origin, c.destination, c.reachable, c.length_m, c.time_s, c.fuel_l, c.co2_kg, c.origin_snap_m, c.destination_snap_m,
-               CASE WHEN NOT c.reachable THEN coalesce(c.error, why.error, unexplained) END
+               CASE WHEN NOT c.reachable THEN coalesce(c.error, why.error, unexplained) END, c.energy_kwh
         FROM unnest(cells) c
         LEFT JOIN pgeco._no_route_errors(trip, starts, ends, CASE WHEN pgeco._errors_are_rows(options) THEN cells END) why
             USING (origin, destination)

@@ -16,12 +16,14 @@ DECLARE
     links pgeco._links := pgeco._links_of(pgeco._ends_at(start, 1, true), NULL);
     graph_sql text := pgeco._graph_sql(trip, NULL, links);
     penalty_cost float8 := pgeco._penalty_cost(trip);
+    -- The search leaves out what a battery stores in height, which is added again at each arc's end.
+    stored_l_per_rise_m float8 := v.recovered_share * v.lift_l_per_m;
     starts_in_private integer := pgeco._is_private(trip, start)::integer;
 BEGIN
     -- The search cannot stop at the budget, as a cheap road may lie behind a penalty.
     RETURN QUERY
     WITH driven AS MATERIALIZED (
-        SELECT d.*, a.source, a.target, coalesce(a.copy_of, a.id) AS original FROM pgeco._driven_arcs(trip) d JOIN arcs a USING (id)
+        SELECT d.*, a.source, a.target, a.grade, coalesce(a.copy_of, a.id) AS original FROM pgeco._driven_arcs(trip) d JOIN arcs a USING (id)
     ), searched AS MATERIALIZED (
         SELECT node AS id, agg_cost AS total, coalesce((links.steps[edge - pgeco._link_ids()]).from_share, 0) AS from_share
         FROM pgr_drivingDistance(graph_sql, pgeco._origin_vertex(1), 3 * pgeco._private_penalty() * penalty_cost)
@@ -32,16 +34,19 @@ BEGIN
         JOIN driven there USING (id)
         JOIN driven back ON (back.source, back.target) = (there.target, there.source) AND back.level <= there.level
         CROSS JOIN pgeco._time_s(back.length_m, back.speed_kmh) back_s
-        CROSS JOIN pgeco._burnt_l('improved', v.friction_l_per_s, back_s, back.work_l_per_m * back.length_m) back_l
+        CROSS JOIN LATERAL (SELECT pgeco._steady_fuel_l(v, back.length_m, back.grade, back.speed_kmh)
+                                   - back.stored_l_per_m * back.length_m AS back_l) lost
         WHERE NOT trip.is_real
     ), reached AS (
-        SELECT DISTINCT ON (original) original, level, stop_s, from_share, total, floor(total / penalty_cost) AS penalty
+        SELECT DISTINCT ON (original) original, target, level, stop_s, from_share, total, floor(total / penalty_cost) AS penalty
         FROM (TABLE searched UNION ALL TABLE turned_round) either JOIN driven USING (id)
         ORDER BY original, total
     ), stopped AS (
         SELECT original, from_share,
-               spent_per_cost * (total - penalty * penalty_cost + pgeco._counted(trip, 0, stop_s, v.friction_l_per_s * stop_s)) AS spent
-        FROM reached WHERE floor(penalty / pgeco._private_penalty()) <= starts_in_private + (level = 2)::integer)
+               spent_per_cost * (total - penalty * penalty_cost + pgeco._counted(
+                   trip, 0, stop_s, v.friction_l_per_s * stop_s + stored_l_per_rise_m * (t.elevation_m - start.elevation_m))) AS spent
+        FROM reached JOIN vertices t ON t.id = reached.target
+        WHERE floor(penalty / pgeco._private_penalty()) <= starts_in_private + (level = 2)::integer)
     SELECT a.id, a.name, (1 - s.from_share) * a.length_m, s.spent,
            CASE s.from_share WHEN 0 THEN a.geom ELSE pgeco._part_of(a.geom, s.from_share, 1)::geometry(LineString, 4326) END,
            NULL::text
@@ -61,7 +66,7 @@ DECLARE
 BEGIN
     measure := pgeco._choice('measure', measure, '{co2_kg,time_s,length_m}');
     trip := pgeco._trip_of(network, truck, payload_kg, paths ->> measure, speed, options);
-    PERFORM pgeco._refuse_unused(options, 'reach', 'within_pct', 'via');
+    PERFORM pgeco._refuse_unused(options, 'reach', 'within_pct', 'via', 'start_charge_pct');
     budget := pgeco._finite(measure, coalesce(budget, 'NaN'), 'above zero');
     RETURN QUERY SELECT * FROM pgeco._reached(trip, origin, budget);
 EXCEPTION WHEN SQLSTATE 'EC000' THEN

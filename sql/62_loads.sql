@@ -57,8 +57,14 @@ END $$;
 -- Of paths that tie, a search returns any. Holding on to the rival keeps rounding from making ranges.
 CREATE OR REPLACE FUNCTION pgeco._is_as_good(trip pgeco._trip, rival pgeco._step[], steps pgeco._step[]) RETURNS boolean
 LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    best_l float8;
 BEGIN
-    RETURN rival = steps OR coalesce((pgeco._spent(trip, rival)).fuel_l <= (pgeco._spent(trip, steps)).fuel_l * (1 + 1e-10), false);
+    IF rival = steps THEN
+        RETURN true;
+    END IF;
+    best_l := (pgeco._spent(trip, steps)).fuel_l;
+    RETURN coalesce((pgeco._spent(trip, rival)).fuel_l <= best_l + 1e-10 * abs(best_l), false);
 END $$;
 
 -- The path for each whole percentage, with its plan, or why there is none.
@@ -112,7 +118,7 @@ DECLARE
     total pgeco.route_total;
     paths text[] := '{}';
 BEGIN
-    PERFORM pgeco._refuse_unused(options, 'loads', 'within_pct');
+    PERFORM pgeco._refuse_unused(options, 'loads', 'within_pct', 'start_charge_pct');
     FOR run IN
         WITH marked AS (
             SELECT *, pct = 0 OR ((plan).steps, is_asymptotic) IS DISTINCT FROM (lag((plan).steps) OVER by_load, lag(is_asymptotic) OVER by_load) AS is_first

@@ -115,6 +115,9 @@ BEGIN
             IF trip.depart IS NOT NULL THEN
                 trip.depart := trip.depart + interval '1 s' * (pgeco._spent(plan.trip, plan.steps)).time_s;
             END IF;
+            IF trip.start_charge_pct IS NOT NULL THEN
+                trip.start_charge_pct := (pgeco._totals(plan.trip, plan.steps)).charge_pct;
+            END IF;
         END IF;
         trip.depart := trip.depart + interval '1 s' * services_s[n + 1];
         RETURN NEXT;
@@ -135,7 +138,7 @@ BEGIN
     RETURN QUERY
     SELECT row_number() OVER (ORDER BY p.leg, d.seq)::integer, p.leg, (((p.plan).trip).vehicle).payload_kg,
            d.arc_id, d.name, d.length_m, d.grade, d.speed_kmh, d.time_s, d.fuel_l, d.co2_kg, d.geom::geometry(LineString, 4326),
-           d.advice, d.turn, d.control, NULL::text
+           d.advice, d.turn, d.control, NULL::text, d.energy_kwh, d.co2e_wtw_kg, d.charge_pct
     FROM pgeco._tour_plans($1, $2, $3, $4, $5, $6, $7, $8, $9, pgeco._stop_labels($2, $10)) p,
          pgeco._driven((p.plan).trip, (p.plan).steps) d
     ORDER BY 1;
@@ -161,7 +164,8 @@ BEGIN
     RETURN QUERY
     SELECT p.leg, (((p.plan).trip).vehicle).payload_kg,
            t.length_m, t.time_s, t.fuel_l, t.co2_kg,
-           ((p.plan).origin).distance_m, ((p.plan).destination).distance_m, t.arcs, t.geom::geometry(LineString, 4326), NULL::text
+           ((p.plan).origin).distance_m, ((p.plan).destination).distance_m, t.arcs, t.geom::geometry(LineString, 4326), NULL::text,
+           t.energy_kwh, t.co2e_wtw_kg, t.charge_pct
     FROM pgeco._tour_plans($1, $2, $3, $4, $5, $6, $7, $8, $9, pgeco._stop_labels($2, $10)) p,
          pgeco._totals((p.plan).trip, (p.plan).steps) t
     ORDER BY 1;
@@ -180,7 +184,7 @@ LANGUAGE sql STABLE AS $$
         CASE WHEN leg = 1 THEN pgeco._far_end_warning(plan.trip, stops[1], plan.origin, labels[1]) END,
         pgeco._far_end_warning(plan.trip, stops[leg + 1], plan.destination, labels[leg + 1]),
         pgeco._later_ban_warning(plan.trip, plan.steps),
-        CASE WHEN leg = 1 THEN pgeco._stale_warning(plan.trip) END], NULL)
+        CASE WHEN leg = 1 THEN pgeco._stale_warning(plan.trip) END] || pgeco._battery_warnings(plan.trip, plan.steps), NULL)
 $$;
 
 -- The figures of each leg, for Python to compare orders and to report.

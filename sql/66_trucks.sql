@@ -27,7 +27,15 @@ LANGUAGE sql IMMUTABLE AS $$
            ('power_kw', 10, 2000, 'kW'),
            ('sideways_m_per_s2', 0.5, 4, 'm/s2'),
            ('signal_stop_share', 0, 1, NULL),
-           ('signal_wait_s', 0, 180, 's')
+           ('signal_wait_s', 0, 180, 's'),
+           ('upstream_co2e_kg_per_l', 0, 5, 'kg/L'),
+           ('battery_kwh', 1, 5000, 'kWh'),
+           ('motor_efficiency', 0.5, 1, NULL),
+           ('auxiliary_kw', 0.1, 100, 'kW'),
+           ('regen_share', 0, 1, NULL),
+           ('regen_kw', 0, 2000, 'kW'),
+           ('charging_efficiency', 0.5, 1, NULL),
+           ('grid_co2_kg_per_kwh', 0.001, 2, 'kg/kWh')
 $$;
 
 CREATE OR REPLACE FUNCTION pgeco._check_truck() RETURNS trigger
@@ -37,6 +45,18 @@ DECLARE
 BEGIN
     -- A truck that states no power gets that of a 325 kW engine of 12.8 litres, and at least 5 kW for each tonne.
     NEW.power_kw := coalesce(NEW.power_kw, round(greatest(25.4 * NEW.displacement_l, 0.005 * (NEW.curb_weight_kg + NEW.capacity_kg))));
+    IF NEW.battery_kwh IS NOT NULL THEN
+        NEW.motor_efficiency := coalesce(NEW.motor_efficiency, 0.92);
+        NEW.auxiliary_kw := coalesce(NEW.auxiliary_kw, 6);
+        NEW.regen_share := coalesce(NEW.regen_share, 0.8);
+        NEW.regen_kw := coalesce(NEW.regen_kw, NEW.power_kw);
+        NEW.charging_efficiency := coalesce(NEW.charging_efficiency, 0.92);
+        NEW.grid_co2_kg_per_kwh := coalesce(NEW.grid_co2_kg_per_kwh, 0.245);
+    ELSIF num_nonnulls(NEW.motor_efficiency, NEW.auxiliary_kw, NEW.regen_share, NEW.regen_kw, NEW.charging_efficiency,
+                       NEW.grid_co2_kg_per_kwh) > 0 THEN
+        RAISE EXCEPTION 'The truck % has figures of an electric truck, but no battery_kwh.', NEW.name
+            USING ERRCODE = 'EC001', HINT = 'Give battery_kwh, or start from base = "electric40".';
+    END IF;
     SELECT r.*, given INTO wrong
     FROM pgeco._truck_ranges() r, CAST(to_jsonb(NEW) ->> r.parameter AS float8) given
     WHERE given NOT BETWEEN r.low AND r.high LIMIT 1;

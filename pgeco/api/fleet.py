@@ -29,16 +29,18 @@ class Trucks(DatabaseTopic):
     """Listing, adding and calibrating trucks."""
 
     def trucks(self) -> "pandas.DataFrame":
-        """The relation `pgeco.trucks`, with `l_per_100km` at 60% payload and a steady 80 km/h on the flat."""
+        """`pgeco.trucks`, with `l_per_100km` and `kwh_per_100km` at 60% payload and 80 km/h on the flat."""
         from pgeco.fleet.truck_files import OPTIONAL
 
         with self._store.transaction() as tx:
             trucks = tx.frame(
-                """SELECT *, pgeco.fuel_l(name, NULL, 100000, 0, 80) AS l_per_100km
+                """SELECT *, pgeco.fuel_l(name, NULL, 100000, 0, 80) AS l_per_100km,
+                          pgeco.energy_kwh(name, NULL, 100000, 0, 80) AS kwh_per_100km
                    FROM pgeco.trucks ORDER BY origin, name"""
             )
         # The first release's columns keep their positions.
-        return trucks[[*trucks.columns.drop(list(OPTIONAL)), *OPTIONAL]]
+        later = [*OPTIONAL, "kwh_per_100km"]
+        return trucks[[*trucks.columns.drop(later), *later]]
 
     def truck(self, name: str) -> dict[str, Any]:
         """The row of `pgeco.trucks` with this name, as a dict. Raises `UnknownNameError` if there is none."""

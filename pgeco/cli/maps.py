@@ -64,7 +64,8 @@ def list_(network: "pgeco.Network", as_json: bool) -> None:
             ]
             for r in routes.itertuples()
         ]
-        print_table(["route", "truck", "path", "load t", *route_output.TOTALS_HEADER, "saved"], rows, left=(0, 1, 2, 8))
+        header = ["route", "truck", "path", "load t", *route_output.totals_header(routes.itertuples()), "saved"]
+        print_table(header, rows, left=(0, 1, 2, 8))
 
 
 @saved.command()

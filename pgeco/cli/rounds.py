@@ -121,7 +121,7 @@ def _print_legs(found: "Tour") -> None:
         named = [leg.leg, leg.origin, leg.destination, f"{leg.payload_kg / 1000:.2f}"]
         rows.append([*named, *figures(leg, leg.shortest_co2_kg), *times(leg)])
     rows.append(["total", "", "", "", *figures(found, found.baselines["shortest"].co2_kg), *times(found)])
-    header = ["leg", "from", "to", "load t", *route_output.TOTALS_HEADER, "shortest CO2 kg", "saved"]
+    header = ["leg", "from", "to", "load t", *route_output.totals_header([found]), "shortest CO2 kg", "saved"]
     print_table(header + ["leave", "arrive"] * bool(found.depart), rows, left=(0, 1, 2))
 
 
@@ -136,7 +136,7 @@ def _print_orders(found: "Tour") -> None:
         if other["error"] is None:
             saved = [f"{other['co2_saved_kg']:z.2f}", f"{other['co2_saved_pct']:z.1f}%"]
             rows.append([_ORDERS[name], *route_output.totals(SimpleNamespace(**other)), *saved])
-    print_table(["order", *route_output.TOTALS_HEADER, "saved kg", "saved"], rows)
+    print_table(["order", *route_output.totals_header([found]), "saved kg", "saved"], rows)
     given = found.orders["given"]
     if given["error"]:
         click.echo(plain(f"Your own order cannot be driven. {given['error']}"))
@@ -148,6 +148,6 @@ def _print_all(tours: "list[Tour]") -> None:
     from pgeco.routes.route import TOTALS
 
     rows = [[found.round, found.truck, len(found.stops), *route_output.totals(found)] for found in tours]
-    sums = SimpleNamespace(**{key: sum(getattr(found, key) for found in tours) for key in TOTALS})
+    sums = SimpleNamespace(**{key: sum(getattr(found, key) for found in tours) for key in (*TOTALS, "energy_kwh")})
     rows.append(["total", "", sum(len(found.stops) for found in tours), *route_output.totals(sums)])
-    print_table(["round", "truck", "stops", *route_output.TOTALS_HEADER], rows, left=(0, 1))
+    print_table(["round", "truck", "stops", *route_output.totals_header(tours)], rows, left=(0, 1))

@@ -11,12 +11,22 @@ from pgeco.cli.text import plain, print_json, print_table
 from pgeco.progress import log
 
 SUFFIXES = (".geojson", ".gpx", ".csv", ".xlsx", ".html")
-TOTALS_HEADER = ["km", "minutes", "fuel L", "CO2 kg"]
+
+
+def totals_header(trips: Iterable[Any]) -> list[str]:
+    """The names of `totals` for these trips."""
+    units = {"kWh" if _is_electric(trip) else "fuel L" for trip in trips if trip.length_m}
+    return ["km", "minutes", " or ".join(sorted(units)) or "fuel L", "CO2 kg"]
 
 
 def totals(trip: Any) -> list[str]:
-    """The four totals, under `TOTALS_HEADER`."""
-    return [f"{trip.length_m / 1000:.2f}", f"{trip.time_s / 60:.1f}", f"{trip.fuel_l:.2f}", f"{trip.co2_kg:.2f}"]
+    """The length, the time, the fuel or the battery's energy, and the CO2."""
+    used = trip.energy_kwh if _is_electric(trip) else trip.fuel_l
+    return [f"{trip.length_m / 1000:.2f}", f"{trip.time_s / 60:.1f}", f"{used:z.2f}", f"{trip.co2_kg:z.2f}"]
+
+
+def _is_electric(trip: Any) -> bool:
+    return bool(trip.length_m and not trip.fuel_l)
 
 
 def write_files(network: "pgeco.Network", route: "pgeco.Route", outputs: Iterable[Path]) -> None:
@@ -56,6 +66,12 @@ def print_comparison(route: "pgeco.Route") -> None:
     _print_totals(route)
     click.echo()
     _print_savings(route)
+    if route.charge_pct is not None:
+        charges_pct = [route.options["start_charge_pct"], *(step["charge_pct"] for step in route.steps)]
+        click.echo(
+            f"The battery goes from {charges_pct[0]:.0f}% to {charges_pct[-1]:z.1f}%, "
+            f"and is at {min(charges_pct):z.1f}% at its lowest."
+        )
 
 
 def _print_totals(route: "pgeco.Route") -> None:
@@ -71,7 +87,7 @@ def _print_totals(route: "pgeco.Route") -> None:
         ease = [trip.turns, f"{trip.residential_m / 1000:.2f}", f"{100 * trip.steepest_grade:.1f}%"]
         rows.append([name, speed, *totals(trip), f"{trip.ascent_m:.0f}", *cost, *ease])
     cost_header = [] if route.cost is None else ["cost"]
-    header = ["path", "speed", *TOTALS_HEADER, "climb m", *cost_header, "turns", "residential km", "steepest"]
+    header = ["path", "speed", *totals_header([route]), "climb m", *cost_header, "turns", "residential km", "steepest"]
     print_table(header, rows, left=(0, 1))
 
 
@@ -108,7 +124,7 @@ def print_route(route: "pgeco.Route") -> None:
     print_heading(route, f"{route.truck} with {route.payload_kg / 1000:g} t on {route.network}{traffic}")
     print_comparison(route)
     if route.co2_lower_bound_kg is not None:
-        gap_pct = max(0, 100 * (route.co2_kg / route.co2_lower_bound_kg - 1))
+        gap_pct = max(0, 100 * (route.co2_kg - route.co2_lower_bound_kg) / abs(route.co2_lower_bound_kg))
         click.echo(
             f"No trip within the time limit emits under {route.co2_lower_bound_kg:.2f} kg, "
             f"so this one is at most {gap_pct:.2f}% from the best."

@@ -74,4 +74,4 @@ def tradeoff(network: "pgeco.Network", as_json: bool, outputs: list[Path], **tri
     rows = [
         (f"{r.slower_pct:.1f}%", f"{r.saved_pct:.1f}%", *route_output.totals(r)) for r in curve.itertuples(index=False)
     ]
-    print_table(["slower", "CO2 saved", *route_output.TOTALS_HEADER], rows, left=())
+    print_table(["slower", "CO2 saved", *route_output.totals_header(curve.itertuples())], rows, left=())

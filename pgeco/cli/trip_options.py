@@ -33,7 +33,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "help": "Each trip or leg at most this much slower than its fastest, such as 10%.",
     },
     "hourly_cost": {"type": float, "metavar": "X", "help": "Cost of an hour, for --path cheapest."},
-    "fuel_price": {"type": float, "metavar": "Y", "help": "Cost of a litre, in the same currency."},
+    "fuel_price": {"type": float, "metavar": "Y", "help": "Cost of a litre or a battery's kWh, in that currency."},
     "driving": {
         "type": _choice("real", "steady"),
         "help": "real counts bends, junctions, signals and engine power, and is the default under road rules. "
@@ -50,6 +50,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "max_grade_pct": {"type": float, "metavar": "X", "help": "Take no steeper climb or descent."},
     "depart": {"metavar": "TIME", "help": "Local date and time, such as 2026-03-02T07:30, for timed restrictions."},
     "exact": {"is_flag": True, "help": "Search for the optimum even where a prepared answer is close enough."},
+    "start_charge_pct": {"metavar": "X", "help": "An electric truck's charge at the start, to follow it on the way."},
 }
 
 _JOINED = "|".join(name for name in FIELDS if "_" in name)

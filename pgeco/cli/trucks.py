@@ -23,31 +23,37 @@ def truck() -> None:
     """List, add and calibrate trucks."""
 
 
+def _use(truck: Any) -> str:
+    return f"{truck.l_per_100km:.1f} L" if truck.l_per_100km else f"{truck.kwh_per_100km:.0f} kWh"
+
+
 @truck.command("list")
 @options.as_json
 @options.with_database
 def list_(database: "pgeco.Database", as_json: bool) -> None:
     """List the trucks, and what each is good for."""
+    from pgeco.routes.frames import records
+
     trucks = database.trucks()
     if as_json:
-        print_json(trucks.to_dict("records"))
+        print_json(records(trucks))
         return
     rows = [
         (
             t.name,
-            _USES[t.origin],
+            "real kWh" if t.origin == "preset" and not t.l_per_100km else _USES[t.origin],
             f"{t.curb_weight_kg / 1000:.1f}",
             f"{t.capacity_kg / 1000:.1f}",
-            f"{t.l_per_100km:.1f}",
+            _use(t),
             f"{t.power_kw:.0f}",
             t.description if t.origin == "user" else t.description.partition(". ")[0],
         )
         for t in trucks.itertuples()
     ]
-    header = ["truck", "use it for", "empty t", "capacity t", "L/100 km", "power kW", "description"]
+    header = ["truck", "use it for", "empty t", "capacity t", "per 100 km", "power kW", "description"]
     print_table(header, rows, left=(0, 1, 6))
     click.echo(
-        "\nL/100 km is with 60% of capacity, at a steady 80 km/h on the flat.\n"
+        "\nThe use per 100 km is with 60% of capacity, at a steady 80 km/h on the flat.\n"
         "The paper's trucks burn far more than modern ones. For real litres use a preset, or `pgeco truck calibrate`."
     )
 
@@ -85,8 +91,9 @@ def add(database: "pgeco.Database", file: Path, replace: bool) -> None:
     power_kw = "460 PS"
     """
     name = database.add_truck(file, replace=replace)["name"]
-    litres = database.trucks().set_index("name").l_per_100km[name]
-    click.echo(f"Stored {name}. It burns {litres:.1f} L/100 km with 60% of capacity, at 80 km/h on the flat.")
+    stored = database.trucks().set_index("name").loc[name]
+    verb = "burns" if stored.l_per_100km else "draws"
+    click.echo(f"Stored {name}. It {verb} {_use(stored)}/100 km with 60% of capacity, at 80 km/h on the flat.")
 
 
 @truck.command()

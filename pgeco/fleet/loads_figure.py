@@ -72,7 +72,7 @@ def _draw_curves(axes: Axes, loads: "Loads") -> None:
             greenest_kg.loc[shares] = co2_kg.loc[shares, span.path_id]
             words = str(span.path_id)
         axes.text(sum(band) / 2, 0.98, words, transform=axes.get_xaxis_transform(), ha="center", va="top")
-    extra_pct = 100 * (co2_kg.div(greenest_kg, axis=0) - 1)
+    extra_pct = 100 * co2_kg.sub(greenest_kg, axis=0).div(greenest_kg.abs(), axis=0)
     for path_id, curve in extra_pct.items():
         axes.plot(curve, color=_colour(path_id), linewidth=2)
     top = max(1.15 * extra_pct.max(axis=None), 0.1)

@@ -65,6 +65,9 @@ class Tour(Route):
         if self.depart:
             for leg, start, end in zip(legs, self.stops, self.stops[1:], strict=False):
                 leg |= {"depart": start["depart"], "arrive": end["arrive"]}
+        for leg in legs:
+            steps = [step for step in self.steps if step["leg"] == leg["leg"]]
+            leg["energy_kwh"] = math.fsum(step["energy_kwh"] for step in steps)
         return legs
 
     @property

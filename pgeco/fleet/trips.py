@@ -20,7 +20,7 @@ from pgeco.fleet.columns import ENDS, read_ends
 from pgeco.progress import log
 from pgeco.routes.preparing import prepare_for
 from pgeco.routes.request import baseline_values, trip_values, values_at_load
-from pgeco.routes.route import EASE, TOTALS, against_shortest, arrival, co2_saved
+from pgeco.routes.route import EASE, ENERGY, TOTALS, against_shortest, arrival, co2_saved
 from pgeco.routes.settings import TripSettings
 from pgeco.store import trucks
 from pgeco.store.connection import Store
@@ -37,9 +37,11 @@ _FIGURES = (*TOTALS, "cost", *(f"shortest_{key}" for key in TOTALS), "co2_saved_
 _LATER_FIGURES = (
     *(f"usual_{key}" for key in (*TOTALS, "co2_saved_kg", "co2_saved_pct")),
     *(prefix + key for prefix in ("", "shortest_", "usual_") for key in EASE),
+    *ENERGY,
 )
 _SUMMARIES = f"""
-    SELECT {", ".join((*TOTALS, *_SNAPS, *EASE))}, driving, warnings, CASE WHEN number = 1 THEN geom END AS geom
+    SELECT {", ".join((*TOTALS, *_SNAPS, *EASE, *ENERGY))}, driving, warnings,
+           CASE WHEN number = 1 THEN geom END AS geom
     FROM unnest(CAST(:paths AS text[]), CAST(:options AS jsonb[])) WITH ORDINALITY asked (path, options, number),
          pgeco.route_summary(:network, CAST(:origin AS geometry), CAST(:destination AS geometry),
                              :truck, :payload_kg, asked.path, :speed, asked.options)
@@ -112,7 +114,8 @@ class _Router:
         with self._store.transaction() as tx:
             snaps_m = [tx.value(_SNAP, point=point.ewkt, **trip) for point in (origin, destination)]
         warnings = ["The origin and the destination snap to one place, so nothing is driven."]
-        return dict.fromkeys((*TOTALS, *EASE), 0.0) | dict(zip(_SNAPS, snaps_m, strict=True)) | {"warnings": warnings}
+        nothing = dict.fromkeys((*TOTALS, *EASE, "energy_kwh", "co2e_wtw_kg"), 0.0)
+        return nothing | dict(zip(_SNAPS, snaps_m, strict=True)) | {"warnings": warnings}
 
 
 def _compared(
@@ -123,7 +126,8 @@ def _compared(
     row |= {f"usual_{key}": usual[key] for key in (*TOTALS, *EASE)}
     row |= {f"usual_{key}": saved for key, saved in co2_saved(found["co2_kg"], usual["co2_kg"]).items()}
     if settings.fuel_price is not None and settings.hourly_cost is not None:
-        row["cost"] = settings.fuel_price * found["fuel_l"] + settings.hourly_cost * found["time_s"] / 3600
+        bought = found["fuel_l"] or found["energy_kwh"]  # An electric truck's price is that of a kWh.
+        row["cost"] = settings.fuel_price * bought + settings.hourly_cost * found["time_s"] / 3600
     if settings.depart:
         row["arrive"] = arrival(settings.depart, found["time_s"]).isoformat()
     return row

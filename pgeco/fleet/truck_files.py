@@ -17,6 +17,7 @@ from pgeco.store.models.catalog import trucks
 _WEIGHT = {"kg": 1, "t": 1000, "lb": 0.45359237}
 _LENGTH = {"m": 1, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
 _RATIO = {"%": 0.01}
+_POWER = {"kW": 1, "W": 0.001, "hp": 0.745699872, "bhp": 0.745699872, "PS": 0.73549875}
 
 # For each parameter, the units that it may be typed in, as multiples of the unit in its name.
 UNITS: dict[str, Mapping[str, float]] = {
@@ -40,13 +41,42 @@ UNITS: dict[str, Mapping[str, float]] = {
     "height_m": _LENGTH,
     "width_m": _LENGTH,
     "length_m": _LENGTH,
-    "power_kw": {"kW": 1, "hp": 0.745699872, "bhp": 0.745699872, "PS": 0.73549875},
+    "power_kw": _POWER,
     "sideways_m_per_s2": {"m/s2": 1},
     "signal_stop_share": _RATIO,
     "signal_wait_s": {"s": 1, "min": 60},
+    "upstream_co2e_kg_per_l": {"kg/L": 1, "g/L": 0.001},
+    "battery_kwh": {"kWh": 1, "MWh": 1000},
+    "motor_efficiency": _RATIO,
+    "auxiliary_kw": _POWER,
+    "regen_share": _RATIO,
+    "regen_kw": _POWER,
+    "charging_efficiency": _RATIO,
+    "grid_co2_kg_per_kwh": {"kg/kWh": 1, "g/kWh": 0.001},
 }
+BATTERY = (
+    "battery_kwh",
+    "motor_efficiency",
+    "auxiliary_kw",
+    "regen_share",
+    "regen_kw",
+    "charging_efficiency",
+    "grid_co2_kg_per_kwh",
+)
+# A truck with a battery has these columns too, but they do not count.
+ENGINE = (
+    "engine_friction_kj_per_rev_l",
+    "engine_speed_rps",
+    "displacement_l",
+    "engine_efficiency",
+    "fuel_air_ratio",
+    "heating_value_kj_per_g",
+    "fuel_density_g_per_l",
+    "co2_kg_per_l",
+    "upstream_co2e_kg_per_l",
+)
 # A file with no base may leave these out, as the first release's files do. The database has their defaults.
-OPTIONAL = ("power_kw", "sideways_m_per_s2", "signal_stop_share", "signal_wait_s")
+OPTIONAL = ("power_kw", "sideways_m_per_s2", "signal_stop_share", "signal_wait_s", "upstream_co2e_kg_per_l", *BATTERY)
 _WORDS = ("name", "base", "description")
 GROSS = "gross_weight_kg"  # It may stand in for capacity_kg.
 # The nearest key in spelling is no guide for these: it is often the wrong weight.
@@ -65,10 +95,12 @@ def checked(settings: Mapping[str, Any], where: str) -> dict[str, Any]:
     if "name" not in settings:
         raise InputError(f'{where} gives the truck no name. Add one, such as name = "my_truck".')
     given = {*settings, "capacity_kg"} if GROSS in settings else settings
-    missing = [key for key in UNITS if key not in given and key not in OPTIONAL]
+    settings = {key: value for key, value in settings.items() if value is not None or key not in BATTERY}
+    missing = [key for key in _keys_of(settings) if key not in given and key not in OPTIONAL]
     if missing and "base" not in settings:
+        example = "electric40" if "battery_kwh" in settings else "tractor40"
         raise InputError(
-            f'{where} lacks {", ".join(missing)}. Give them, or take them from a truck with base = "tractor40".'
+            f'{where} lacks {", ".join(missing)}. Give them, or take them from a truck with base = "{example}".'
         )
     for key in _WORDS:
         if not isinstance(text := settings.get(key, ""), str) or "\0" in text:
@@ -86,6 +118,12 @@ def with_capacity(settings: Mapping[str, Any], base: Mapping[str, Any]) -> dict[
         if abs(found.setdefault("capacity_kg", gross_kg - curb_kg) + curb_kg - gross_kg) > 1:
             raise InputError(f"{GROSS} less the curb weight is {gross_kg - curb_kg:g}, unlike capacity_kg. Keep one.")
     return found
+
+
+def _keys_of(truck: Mapping[str, Any]) -> list[str]:
+    """The parameters that count for this kind of truck."""
+    unused = BATTERY if truck.get("battery_kwh") is None else ENGINE
+    return [key for key in UNITS if key not in unused]
 
 
 def _number(key: str, given: Any, where: str) -> float:
@@ -108,7 +146,7 @@ def _number(key: str, given: Any, where: str) -> float:
 def as_toml(truck: Mapping[str, Any]) -> str:
     """A file that needs no base, and gives this truck exactly."""
     lines = [f"{key} = {_quoted(truck[key])}" for key in ("name", "description")] + [""]
-    for key in UNITS:
+    for key in _keys_of(truck):
         setting = f"{key} = {float(truck[key])!r}".removesuffix(".0")
         lines.append(f"{setting:<40}  # {trucks.c[key].comment}")
     return "\n".join(lines) + "\n"

@@ -60,11 +60,26 @@ def add(store: Store, source: str | os.PathLike[str] | Mapping[str, Any], *, rep
             base = find(tx, settings.pop("base")) if "base" in settings else {}
             description = f"Based on {base['name']}." if base else ""
             settings = truck_files.with_capacity(settings, base)
-            return save(tx, base | {"description": description} | settings, replace=replace)
+            truck = base | {"description": description} | settings
+            if truck.get("battery_kwh") is not None:
+                truck |= _idle_engine(tx, settings)
+            return save(tx, truck, replace=replace)
     except InputError as error:
         if isinstance(source, Mapping):
             raise
         raise type(error)(f"{where}: {error}") from None
+
+
+def _idle_engine(tx: Transaction, settings: Mapping[str, Any]) -> Truck:
+    """The engine's columns of a truck with a battery. Figures of the user's own for them would have no effect."""
+    usual = find(tx, "tractor40")
+    for key in truck_files.ENGINE:
+        if settings.get(key, usual[key]) != usual[key]:
+            raise InputError(
+                f"{key} is {settings[key]:g}, but it does not count for a truck with a battery. Leave it out; "
+                f"the keys for an electric truck are {', '.join(truck_files.BATTERY)}."
+            )
+    return {key: usual[key] for key in truck_files.ENGINE}
 
 
 def drop(tx: Transaction, name: str) -> list[str]:

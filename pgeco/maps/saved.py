@@ -26,10 +26,10 @@ def save(tx: Transaction, route: Route, name: str, *, replace: bool) -> None:
         )
     _delete(tx, route.network, name)
     points = [route.steps[0]["coordinates"][0], *(point for step in route.steps for point in step["coordinates"][1:])]
-    whole = {key: getattr(route, key) for key in (*_SETTINGS, *TOTALS, "ascent_m", "driving")}
+    whole = {key: getattr(route, key) for key in (*_SETTINGS, *TOTALS, "ascent_m", "driving", "energy_kwh")}
     whole |= {"name": name, "fingerprint": fingerprint, "geom": _ewkt("LINESTRING", points)}
     arcs = [
-        {key: step[key] for key in ("arc_id", "name", "grade", "speed_kmh", *TOTALS)}
+        {key: step[key] for key in ("arc_id", "name", "grade", "speed_kmh", *TOTALS, "energy_kwh")}
         | {"route": name, "seq": seq, "leg": step.get("leg", 1), "payload_kg": step.get("payload_kg", route.payload_kg)}
         | {"geom": _ewkt("LINESTRING", step["coordinates"])}
         for seq, step in enumerate(route.steps, 1)
@@ -55,7 +55,8 @@ def listing(tx: Transaction, network: str) -> "geopandas.GeoDataFrame":
     routes = tx.geoframe(
         f"SELECT *, fingerprint <> :now AS stale FROM pgeco_{network}.saved_routes ORDER BY name", now=fingerprint
     )
-    routes["driving"] = routes.pop("driving")  # A new column follows all those of the first release.
+    for later in ("driving", "energy_kwh"):  # These follow all the columns of the first release.
+        routes[later] = routes.pop(later)
     return routes.drop(columns=["id", "fingerprint"])
 
 

@@ -89,7 +89,8 @@ def _gpx(
     for stop in summary.get("stops", []):
         _add(_add(root, "wpt", lat=f"{stop['lat']:.7f}", lon=f"{stop['lon']:.7f}"), "name", stop["name"])
     route, track = _add(root, "rte"), _add(root, "trk")
-    totals = f"{summary['length_m'] / 1000:.1f} km, {summary['fuel_l']:.2f} L, {summary['co2_kg']:.2f} kg CO2"
+    used = f"{summary['fuel_l']:.2f} L" if summary["fuel_l"] else f"{summary['energy_kwh']:.1f} kWh"
+    totals = f"{summary['length_m'] / 1000:.1f} km, {used}, {summary['co2_kg']:.2f} kg CO2"
     for element in (route, track):
         _add(element, "name", f"{summary['path'].capitalize()} route on {summary['network']} for {summary['truck']}")
         _add(element, "desc", totals)

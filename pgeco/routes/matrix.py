@@ -24,7 +24,8 @@ def batches(
     """The rows of pgeco.matrix, some at a time, with the points' labels for their positions."""
     sides = {"origin": origins, "destination": origins if destinations is None else destinations}
     statement = sqlalchemy.text(
-        """SELECT origin, destination, reachable, length_m, time_s, fuel_l, co2_kg, origin_snap_m, destination_snap_m
+        """SELECT origin, destination, reachable, length_m, time_s, fuel_l, co2_kg, origin_snap_m, destination_snap_m,
+                  energy_kwh
            FROM pgeco.matrix(:network, CAST(:origins AS text[])::geometry[], CAST(:destinations AS text[])::geometry[],
                              :truck, :payload_kg, :path, :speed, CAST(:options AS jsonb))"""
     ).execution_options(yield_per=_BATCH_ROWS)

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     import geopandas
 
 TOTALS = ("length_m", "time_s", "fuel_l", "co2_kg")
+ENERGY = ("energy_kwh", "co2e_wtw_kg", "charge_pct")
 EASE = ("turns", "residential_m", "steepest_grade")  # What makes a route hard to drive.
 BASELINE_PATHS = {"shortest": "shortest", "fastest": "fastest", "usual": "fastest"}
 # In JSON these follow the first release's fields.
@@ -68,13 +69,33 @@ class Route:
 
     @property
     def fuel_l(self) -> float:
-        """Fuel burnt."""
+        """Fuel burnt, which is 0 for an electric truck."""
         return self._total("fuel_l")
 
     @property
     def co2_kg(self) -> float:
-        """CO2 emitted."""
+        """CO2 emitted. For an electric truck it is the grid's, and negative if the battery gains."""
         return self._total("co2_kg")
+
+    @property
+    def energy_kwh(self) -> float:
+        """Energy from the tank or the battery."""
+        return self._total("energy_kwh")
+
+    @property
+    def co2e_wtw_kg(self) -> float:
+        """Well-to-wheel CO2e, which includes making and delivering the fuel or the electricity."""
+        return self._total("co2e_wtw_kg")
+
+    @property
+    def charge_pct(self) -> float | None:
+        """The battery's charge on arrival, if `start_charge_pct` was given. Below 0, it has run flat."""
+        return self.steps[-1].get("charge_pct") if self.steps else None
+
+    @property
+    def is_electric(self) -> bool:
+        """Whether the truck draws on a battery. An engine burns some fuel on any trip."""
+        return self.fuel_l == 0 and any(step.get("energy_kwh") for step in self.steps)
 
     @property
     def ascent_m(self) -> float:
@@ -86,7 +107,8 @@ class Route:
         """Fuel and time in the currency of the prices, if those were given."""
         if self.hourly_cost is None or self.fuel_price is None:
             return None
-        return self.fuel_price * self.fuel_l + self.hourly_cost * self.time_s / 3600
+        bought = self.energy_kwh if self.is_electric else self.fuel_l
+        return self.fuel_price * bought + self.hourly_cost * self.time_s / 3600
 
     @property
     def arcs(self) -> list[int]:
@@ -139,7 +161,7 @@ class Route:
         baselines = {
             name: {key: getattr(other, key) for key in ("speed", *figures)}
             | co2_saved(self.co2_kg, other.co2_kg)
-            | {key: getattr(other, key) for key in (*_LATER_FIELDS, *EASE)}
+            | {key: getattr(other, key) for key in (*_LATER_FIELDS, *EASE, *ENERGY)}
             for name, other in self.baselines.items()
         }
         return settings | figures | {"baselines": baselines}
@@ -147,7 +169,7 @@ class Route:
     def _later_fields(self) -> dict[str, Any]:
         times = {"depart": self.depart, "arrive": self.arrive}
         written = {key: time.isoformat() if time else None for key, time in times.items()}
-        return {key: getattr(self, key) for key in (*_LATER_FIELDS, *EASE)} | written
+        return {key: getattr(self, key) for key in (*_LATER_FIELDS, *EASE, *ENERGY)} | written
 
     def to_geodataframe(self) -> "geopandas.GeoDataFrame":
         """A row for each arc."""
@@ -184,7 +206,9 @@ def arrival(depart: datetime, time_s: float) -> datetime:
 
 def co2_saved(co2_kg: float, other_kg: float) -> dict[str, float]:
     """What a trip saves against another. Against one that emits nothing, the share is 0."""
-    return {"co2_saved_kg": other_kg - co2_kg, "co2_saved_pct": 100 * (1 - co2_kg / other_kg) if other_kg else 0.0}
+    saved_kg = other_kg - co2_kg
+    # An electric truck's trip downhill has a negative figure.
+    return {"co2_saved_kg": saved_kg, "co2_saved_pct": 100 * saved_kg / abs(other_kg) if other_kg else 0.0}
 
 
 def against_shortest(co2_kg: float, shortest: Mapping[Any, Any]) -> dict[str, float]:
@@ -228,6 +252,6 @@ def _drive(tx: Transaction, origin: Point, destination: Point, trip: dict[str, A
 def read_steps(steps: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """The steps from pgeco._described. JSON writes a whole speed or grade without its point, but they are floats."""
     for step in steps:
-        for key in ("grade", "speed_kmh", "start_elevation_m", "end_elevation_m", *TOTALS):
-            step[key] = float(step[key])
+        for key in ("grade", "speed_kmh", "start_elevation_m", "end_elevation_m", *TOTALS, *ENERGY):
+            step[key] = None if step.get(key) is None else float(step[key])
     return steps

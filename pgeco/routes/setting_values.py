@@ -55,6 +55,11 @@ def number(name: str, given: Any) -> float:
     raise InputError(f"{name} is {given!r}. Give a finite number.")
 
 
+def percentage(name: str, given: Any) -> float:
+    """A number, which may be typed with its percent sign."""
+    return number(name, given.strip().removesuffix("%") if isinstance(given, str) else given)
+
+
 def flag(name: str, given: Any) -> bool:
     """True or False. Text such as "no" would count as true."""
     if given not in (True, False):

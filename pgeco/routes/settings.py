@@ -34,7 +34,9 @@ class TripSettings:
     traffic: str | None = _setting(None, values.text, "A set of traffic speeds, which the truck does not exceed.")
     within: str | None = _setting(None, values.percent, 'How much slower than the fastest it may be, such as "10%".')
     hourly_cost: float | None = _setting(None, values.number, "The cost of an hour.")
-    fuel_price: float | None = _setting(None, values.number, "The cost of a litre, in the same currency.")
+    fuel_price: float | None = _setting(
+        None, values.number, "The cost of a litre or of a battery's kWh, in that currency."
+    )
     driving: str | None = _setting(
         None,
         values.word,
@@ -58,6 +60,9 @@ class TripSettings:
         'The local date and time, as a datetime or "2026-03-02 07:30", for timed restrictions and the arrival.',
     )
     exact: bool = _setting(False, values.flag, "Search for the optimum even where a prepared answer is close enough.")
+    start_charge_pct: float | None = _setting(
+        None, values.percentage, "An electric truck's charge at the start, in percent, to follow it along the route."
+    )
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
@@ -89,12 +94,12 @@ _CHOICE_OF_PATH = ("path", "within", "hourly_cost", "fuel_price")
 _NOT_TAKEN = {
     "route": (),
     "tradeoff": (*_CHOICE_OF_PATH, "speed"),
-    "matrix": ("within", "via"),
-    "reach": (*_CHOICE_OF_PATH, "via"),
-    "loads": (*_CHOICE_OF_PATH, "payload"),
+    "matrix": ("within", "via", "start_charge_pct"),
+    "reach": (*_CHOICE_OF_PATH, "via", "start_charge_pct"),
+    "loads": (*_CHOICE_OF_PATH, "payload", "start_charge_pct"),
     "tour": ("payload", "via"),
-    "match": (*_CHOICE_OF_PATH, "via", "depart"),
-    "calibration": (*_CHOICE_OF_PATH, *_ARGUMENTS, "via"),
+    "match": (*_CHOICE_OF_PATH, "via", "depart", "start_charge_pct"),
+    "calibration": (*_CHOICE_OF_PATH, *_ARGUMENTS, "via", "start_charge_pct"),
 }
 
 

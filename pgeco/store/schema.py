@@ -135,7 +135,7 @@ def _newer(writer: str) -> SetupError:
 def _add_trucks(tx: Transaction) -> None:
     """Add the shipped trucks that are missing. One that is there stays as it is, and so do its costs."""
     with (bundled("db") / "trucks.csv").open(encoding="utf-8") as file:
-        trucks = list(csv.DictReader(file))
+        trucks = [{key: value or None for key, value in row.items()} for row in csv.DictReader(file)]
     columns = ", ".join(trucks[0])
     tx.run(
         f"""INSERT INTO pgeco.trucks ({columns})

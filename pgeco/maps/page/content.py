@@ -48,7 +48,10 @@ class _Quantity(NamedTuple):
 _CO2 = _Quantity("CO₂", "co2_kg", "kg", 1, 2)
 _TIME = _Quantity("Time", "time_s", "min", 60, 1)
 _LENGTH = _Quantity("Distance", "length_m", "km", 1000, 2)
-_QUANTITIES = (_CO2, _Quantity("Fuel", "fuel_l", "L", 1, 2), _TIME, _LENGTH, _Quantity("Climb", "ascent_m", "m", 1, 0))
+_FUEL = _Quantity("Fuel", "fuel_l", "L", 1, 2)
+_ENERGY = _Quantity("Energy", "energy_kwh", "kWh", 1, 1)
+_CLIMB = _Quantity("Climb", "ascent_m", "m", 1, 0)
+_CHARGE = _Quantity("Charge left", "charge_pct", "%", 1, 1)
 _COST = _Quantity("Cost", "cost", "", 1, 2)
 _EASE = (
     _Quantity("Turns", "turns", "", 1, 0),
@@ -90,7 +93,8 @@ def words(shown: Sequence[Trip], visits: Sequence[dict[str, Any]]) -> dict[str, 
     """The values of the template."""
     main, *others = shown
     route = main.route
-    quantities = [*_QUANTITIES, *([] if route.cost is None else [_COST]), *_EASE]
+    quantities = [_CO2, _ENERGY if route.is_electric else _FUEL, _CHARGE, _TIME, _LENGTH, _CLIMB, _COST, *_EASE]
+    quantities = [quantity for quantity in quantities if getattr(route, quantity.attribute) is not None]
     noun = "tour" if visits else "route"
     limit = "" if route.within_pct is None else f" within {route.within_pct:g}% of the least time"
     load = f"{'leaving with' if visits else 'carrying'} {round(route.payload_kg / 1000, 3):g} t"
@@ -170,7 +174,7 @@ def _direction(row: dict[str, Any]) -> dict[str, str]:
         "from_km": _LENGTH.text(row["from_m"] / 1000),
         "instruction": row["instruction"] or "",
         "advice": (row["advice"] or "").replace(" km/h", "\N{NO-BREAK SPACE}km/h"),
-        "rise_m": "" if is_arrival else _QUANTITIES[-1].text(row["rise_m"], "+"),
+        "rise_m": "" if is_arrival else _CLIMB.text(row["rise_m"], "+"),
         "co2_kg": "" if is_arrival else _CO2.text(row["co2_kg"]),
     }
 
@@ -178,6 +182,7 @@ def _direction(row: dict[str, Any]) -> dict[str, str]:
 def drawing(trip: Trip, plane: Plane) -> dict[str, Any]:
     """For each arc: its line, and each profile's value at its start and end."""
     arcs, km, co2_kg = [], 0.0, 0.0
+    charge_pct = trip.route.options.get("start_charge_pct")
     for step in trip.route.steps:
         spans = {
             "km": (km, km := km + step["length_m"] / 1000),
@@ -185,6 +190,8 @@ def drawing(trip: Trip, plane: Plane) -> dict[str, Any]:
             "height_m": (step["start_elevation_m"], step["end_elevation_m"]),
             "speed_kmh": (step["speed_kmh"],) * 2,
         } | ({"load_t": (step["payload_kg"] / 1000,) * 2} if "payload_kg" in step else {})
+        if step.get("charge_pct") is not None:
+            spans["charge_pct"] = (charge_pct, charge_pct := step["charge_pct"])
         arcs.append(
             {key: [round(value, 4) for value in span] for key, span in spans.items()}
             | {"name": step["name"], "grade": round(step["grade"], 4)}

@@ -1,10 +1,11 @@
-// Height, speed and CO2 against distance, and the load of a tour.
+// Height, speed and CO2 against distance, the load of a tour, and a battery's charge.
 function createProfiles(onPoint) {
   const section = document.getElementById("profiles");
   const kinds = [
     { key: "height_m", title: "Height", unit: "m", decimals: 0, leastSpan: 10, isFilled: true },
     { key: "speed_kmh", title: "Advised speed", unit: "km/h", decimals: 0, leastSpan: 10, fromZero: true },
     { key: "co2_kg", title: "CO₂ so far", unit: "kg", decimals: 2, leastSpan: 0.01, fromZero: true },
+    { key: "charge_pct", title: "Charge", unit: "%", decimals: 1, leastSpan: 1 },
     { key: "load_t", title: "Load", unit: "t", decimals: 1, leastSpan: 1, fromZero: true, isFilled: true },
   ].filter((kind) => kind.key in data.trips[0].arcs[0]);
   const longestKm = Math.max(...data.trips.map(lengthKm));
@@ -17,10 +18,10 @@ function createProfiles(onPoint) {
     add(add(caption, "span", {}, `${kind.title} `), "small", {}, kind.unit);
     const svg = add(figure, "svg", { role: "img", "aria-label": `${kind.title} along the routes, ${kind.unit}` });
     const values = data.trips.flatMap((trip) => trip.arcs.flatMap((arc) => arc[kind.key]));
-    const least = kind.fromZero ? 0 : values.reduce((a, b) => Math.min(a, b));
+    const least = values.reduce((a, b) => Math.min(a, b), kind.fromZero ? 0 : Infinity);
     const most = values.reduce((a, b) => Math.max(a, b), least + kind.leastSpan);
     const step = roundStep((most - least) / 5);
-    const low = kind.fromZero ? 0 : least - 0.08 * (most - least);
+    const low = kind.fromZero && least === 0 ? 0 : least - 0.08 * (most - least);
     let width, height, cursor;
     const x = (km) => mix(left, width, km / longestKm);
     const y = (value) => mix(height - bottom, top, (value - low) / (most - low));

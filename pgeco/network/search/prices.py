@@ -76,10 +76,10 @@ class Prices:
             knot = "asymptotic" if path == "asymptotic" else "greenest", payload_kg, time_price_l_per_s
         if knot not in self._known:
             self._fetch(*knot)
-        time_s, fuel_l = self._known[knot]
+        time_s, lost_l = self._known[knot]
         if path == "fastest":
             return time_s
-        return fuel_l + time_price_l_per_s * time_s if time_price_l_per_s else fuel_l
+        return lost_l + time_price_l_per_s * time_s if time_price_l_per_s else lost_l
 
     def _fetch(self, path: str, payload_kg: float, time_price_l_per_s: float) -> None:
         query = "SELECT * FROM pgeco._layer_prices(%s, %s, %s, %s, %s, %s, %s)"

@@ -42,6 +42,16 @@ _DRIVER = (
     ("signal_wait_s", "20", "Mean wait of a truck that has stopped at signals, s"),
 )
 
+_BATTERY = {
+    "battery_kwh": "Usable capacity of the battery, kWh; NULL for a truck that burns fuel",
+    "motor_efficiency": "Efficiency from the battery to the motor's shaft, a ratio",
+    "auxiliary_kw": "Power for heating, cooling, pumps and steering, kW",
+    "regen_share": "Share of the braking that the motor does, a ratio",
+    "regen_kw": "Greatest power that braking puts into the battery, kW",
+    "charging_efficiency": "Efficiency from the grid to the battery, a ratio",
+    "grid_co2_kg_per_kwh": "CO2e of the grid's electricity, with its losses and upstream, kg/kWh",
+}
+
 trucks = Table(
     "trucks",
     metadata,
@@ -51,6 +61,8 @@ trucks = Table(
     *(column(name, Double, comment) for name, comment in _TRUCK_QUANTITIES.items()),
     column("power_kw", Double, "Greatest power of the engine, kW"),
     *(column(name, Double, comment, server_default=default) for name, default, comment in _DRIVER),
+    column("upstream_co2e_kg_per_l", Double, "CO2e of making and delivering the fuel, kg/L", server_default="0.611"),
+    *(column(name, Double, comment, nullable=True) for name, comment in _BATTERY.items()),
     CheckConstraint("name ~ '^[a-z0-9_]{1,20}$'", name="truck_name_is_up_to_20_of_a_z_0_9_underscore"),
     CheckConstraint("origin IN ('paper', 'preset', 'user')", name="truck_origin_is_known"),
     CheckConstraint(

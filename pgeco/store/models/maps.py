@@ -22,6 +22,11 @@ def _totals() -> list[Column]:
     ]
 
 
+def _energy() -> Column:
+    comment = "Energy from the tank or the battery, kWh; NULL if an earlier release saved the route"
+    return column("energy_kwh", Double, comment, nullable=True)
+
+
 saved_routes = Table(
     "template_saved_routes",
     metadata,
@@ -41,6 +46,7 @@ saved_routes = Table(
     column("fingerprint", Text, "The network's fingerprint then; if that has changed, the arc ids mean other arcs"),
     column("geom", geometry("LINESTRING"), "The line, in driving order"),
     column("driving", Text, "Kind of driving: real or steady", server_default="steady"),
+    _energy(),
     UniqueConstraint("name", name="saved_route_name_is_unique"),
     comment="One row for each saved route or tour",
 )
@@ -59,6 +65,7 @@ saved_route_arcs = Table(
     column("speed_kmh", Double, "Advised speed, km/h"),
     *_totals(),
     column("geom", geometry("LINESTRING"), "The arc, in driving order"),
+    _energy(),
     Index("template_saved_route_arcs_route", "route"),
     Index("template_saved_route_arcs_geom", "geom", postgresql_using="gist"),
     comment="The arcs of the saved routes, as they were driven",
