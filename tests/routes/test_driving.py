@@ -206,6 +206,13 @@ def test_nor_does_it_rejoin_by_a_collector_road_that_others_may_use(load, leaves
     assert ways("w", "o")[-1] == 4
 
 
+def test_roads_that_curve_together_make_a_hairpin(load):
+    town = Map(s=(60, -200), c=(8, -12), d=(0, -5), x=(0, 0), w=(-40, -200), n=(40, 200), far=(-300, 0))
+    town.way("scdx", oneway="yes").way(["w", "x", "n"]).way(["n", "far", "w"]).way("ws", oneway="yes")
+    network = load(town)
+    assert ways_of(network, network.route(town.at("c"), town.at("w"), path="shortest", **TRUCK)) == [1, 2, 3]
+
+
 def test_turns_have_their_names(load):
     town = Map(s=(0, -300), x=(0, 0), w=(-300, 0), e=(300, 0), n=(0, 300), f=(200, 300))
     network = load(town.way("sx", name="A").way("xn", name="B").way("wxe").way("xf"))

@@ -38,7 +38,8 @@ def what_trucks_meet(streets: Streets, moves: Moves, signs: Signs) -> pd.DataFra
     # Doubling back onto another road, or from one carriageway to the other, is turning round in all but name.
     way = streets.arcs.osm_way_id.to_numpy()
     is_junction_turn = ~moves.is_reversal & (streets.roads_at[moves.place] > 2) & (way[arc] != way[moves.to_arc])
-    is_hairpin = is_junction_turn & (np.abs(moves.angle_deg) > _HAIRPIN_DEG)
+    turn_deg = np.maximum(np.abs(moves.angle_deg), streets.turn_at_node_deg(arc, moves.to_arc))
+    is_hairpin = is_junction_turn & (turn_deg > _HAIRPIN_DEG)
     lacks_room = moves.is_reversal & ~has_room & ~is_dead_end
     turns_round = moves.is_reversal | is_hairpin
     return pd.DataFrame(

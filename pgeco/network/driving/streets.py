@@ -74,6 +74,13 @@ class Streets:
         """The same for its last 12 m."""
         return self._heading((self.run_m - 12).clip(min=0), self.run_m)
 
+    def turn_at_node_deg(self, from_arc: np.ndarray, to_arc: np.ndarray) -> np.ndarray:
+        """The size of each turn, judged by only the last and the first 2 m. Roads that curve together meet sharply."""
+        arriving = self._heading((self.run_m - 2).clip(min=0), self.run_m)
+        leaving = self._heading(np.zeros(self.count), self.run_m.clip(max=2))
+        change = leaving[to_arc] * arriving[from_arc].conj()
+        return np.where(change == 0, 0, np.abs(np.angle(change, deg=True)))
+
     def _heading(self, from_m: np.ndarray, to_m: np.ndarray) -> np.ndarray:
         every = np.arange(self.count)
         step = self.position(every, to_m) - self.position(every, from_m)
