@@ -40,14 +40,14 @@ END $$;
 -- to the truck, or of last resort, have no row. It may list more starts and stops than the graph has.
 CREATE OR REPLACE FUNCTION pgeco._study_costs(
     network text, truck text, payload_kg float8, path text, speed text, options jsonb, places integer[])
-RETURNS TABLE (id integer, length_m float8, time_s float8, co2_kg float8, cost float8)
+RETURNS TABLE (id integer, length_m float8, time_s float8, co2_kg float8, cost float8, search_cost float8)
 LANGUAGE plpgsql ROWS 100000 SET search_path FROM CURRENT SET jit = off SET work_mem = '64MB' AS $$
 DECLARE
     trip pgeco._trip := pgeco._searched(pgeco._trip_of(network, truck, payload_kg, path, speed, options));
     co2_kg_per_l float8 := (trip.vehicle).co2_kg_per_l;
     starts pgeco._step[];
 BEGIN
-    RETURN QUERY EXECUTE 'SELECT id, length_m, time_s, $2 * fuel_l, cost FROM pgeco._priced_moves($1) WHERE penalty = 0'
+    RETURN QUERY EXECUTE 'SELECT id, length_m, time_s, $2 * fuel_l, cost, $2 * lost_l FROM pgeco._priced_moves($1) WHERE penalty = 0'
     USING trip, co2_kg_per_l;
 
     -- A few at a time, to bound the server's memory.
@@ -58,8 +58,9 @@ BEGIN
         SELECT edge.*
         FROM pgeco._priced_steps(trip, starts) p,
              LATERAL (SELECT pgeco._burnt_l('improved', (trip.vehicle).friction_l_per_s, p.stop_s, 0) AS fuel_l) idling,
-             LATERAL (VALUES (pgeco._start_edge(p.arc_id), p.length_m, p.time_s, co2_kg_per_l * p.fuel_l, p.cost),
-                             (pgeco._stop_edge(p.arc_id), 0, p.stop_s, co2_kg_per_l * idling.fuel_l, idling.fuel_l)) edge
+             LATERAL (VALUES (pgeco._start_edge(p.arc_id), p.length_m, p.time_s, co2_kg_per_l * p.fuel_l, p.cost, co2_kg_per_l * p.lost_l),
+                             (pgeco._stop_edge(p.arc_id), 0, p.stop_s, co2_kg_per_l * idling.fuel_l, idling.fuel_l,
+                              co2_kg_per_l * idling.fuel_l)) edge
         WHERE p.penalty = 0;
     END LOOP;
 END $$;

@@ -12,7 +12,7 @@ from pgeco.errors import InputError
 from pgeco.files.atomic import replacing
 from pgeco.files.tables_numbers import plain_number
 from pgeco.files.toml import check_keys
-from pgeco.store.models.catalog import trucks
+from pgeco.store.models.catalog import BATTERY_KEYS, ENGINE_KEYS, trucks
 
 _WEIGHT = {"kg": 1, "t": 1000, "lb": 0.45359237}
 _LENGTH = {"m": 1, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
@@ -54,29 +54,15 @@ UNITS: dict[str, Mapping[str, float]] = {
     "charging_efficiency": _RATIO,
     "grid_co2_kg_per_kwh": {"kg/kWh": 1, "g/kWh": 0.001},
 }
-BATTERY = (
-    "battery_kwh",
-    "motor_efficiency",
-    "auxiliary_kw",
-    "regen_share",
-    "regen_kw",
-    "charging_efficiency",
-    "grid_co2_kg_per_kwh",
-)
-# A truck with a battery has these columns too, but they do not count.
-ENGINE = (
-    "engine_friction_kj_per_rev_l",
-    "engine_speed_rps",
-    "displacement_l",
-    "engine_efficiency",
-    "fuel_air_ratio",
-    "heating_value_kj_per_g",
-    "fuel_density_g_per_l",
-    "co2_kg_per_l",
-    "upstream_co2e_kg_per_l",
-)
 # A file with no base may leave these out, as the first release's files do. The database has their defaults.
-OPTIONAL = ("power_kw", "sideways_m_per_s2", "signal_stop_share", "signal_wait_s", "upstream_co2e_kg_per_l", *BATTERY)
+OPTIONAL = (
+    "power_kw",
+    "sideways_m_per_s2",
+    "signal_stop_share",
+    "signal_wait_s",
+    "upstream_co2e_kg_per_l",
+    *BATTERY_KEYS,
+)
 _WORDS = ("name", "base", "description")
 GROSS = "gross_weight_kg"  # It may stand in for capacity_kg.
 # The nearest key in spelling is no guide for these: it is often the wrong weight.
@@ -95,7 +81,7 @@ def checked(settings: Mapping[str, Any], where: str) -> dict[str, Any]:
     if "name" not in settings:
         raise InputError(f'{where} gives the truck no name. Add one, such as name = "my_truck".')
     given = {*settings, "capacity_kg"} if GROSS in settings else settings
-    settings = {key: value for key, value in settings.items() if value is not None or key not in BATTERY}
+    settings = {key: value for key, value in settings.items() if value is not None or key not in BATTERY_KEYS}
     missing = [key for key in _keys_of(settings) if key not in given and key not in OPTIONAL]
     if missing and "base" not in settings:
         example = "electric40" if "battery_kwh" in settings else "tractor40"
@@ -122,7 +108,7 @@ def with_capacity(settings: Mapping[str, Any], base: Mapping[str, Any]) -> dict[
 
 def _keys_of(truck: Mapping[str, Any]) -> list[str]:
     """The parameters that count for this kind of truck."""
-    unused = BATTERY if truck.get("battery_kwh") is None else ENGINE
+    unused = BATTERY_KEYS if truck.get("battery_kwh") is None else ENGINE_KEYS
     return [key for key in UNITS if key not in unused]
 
 

@@ -9,6 +9,7 @@ from pgeco.errors import InputError
 from pgeco.files.toml import read_toml
 from pgeco.fleet import truck_files
 from pgeco.store.connection import Store, Transaction
+from pgeco.store.models.catalog import BATTERY_KEYS, ENGINE_KEYS
 
 Truck = dict[str, Any]
 _COLUMNS = ["description", *truck_files.UNITS]
@@ -73,13 +74,13 @@ def add(store: Store, source: str | os.PathLike[str] | Mapping[str, Any], *, rep
 def _idle_engine(tx: Transaction, settings: Mapping[str, Any]) -> Truck:
     """The engine's columns of a truck with a battery. Figures of the user's own for them would have no effect."""
     usual = find(tx, "tractor40")
-    for key in truck_files.ENGINE:
+    for key in ENGINE_KEYS:
         if settings.get(key, usual[key]) != usual[key]:
             raise InputError(
                 f"{key} is {settings[key]:g}, but it does not count for a truck with a battery. Leave it out; "
-                f"the keys for an electric truck are {', '.join(truck_files.BATTERY)}."
+                f"the keys for an electric truck are {', '.join(BATTERY_KEYS)}."
             )
-    return {key: usual[key] for key in truck_files.ENGINE}
+    return {key: usual[key] for key in ENGINE_KEYS}
 
 
 def drop(tx: Transaction, name: str) -> list[str]:

@@ -9,7 +9,7 @@ from pgeco.study.ratios import Sum, Trip
 GREENEST = Trip("greenest_dynamic", "dynamic")
 SHORTEST = Trip("shortest", "static")
 FASTEST = Trip("fastest", "limit")
-QUANTITIES = ("co2_kg", "fuel_l", "time_h", "length_km")
+QUANTITIES = ("co2_kg", "fuel_l", "time_h", "length_km", "energy_kwh")
 
 
 def trips(with_fastest: bool) -> tuple[Trip, ...]:
@@ -39,7 +39,7 @@ def sums(trip: Trip) -> tuple[Sum, Sum, Sum]:
     return Sum(trip.path, "co2_kg", trip.speed), Sum(trip.path, "time_s", trip.speed), Sum(trip.path, "length_m")
 
 
-def of_trip(trip: Trip, total: Callable[[Sum], np.ndarray], co2_kg_per_l: float) -> list[np.ndarray]:
-    """Each pair's QUANTITIES."""
+def of_trip(trip: Trip, total: Callable[[Sum], np.ndarray], l_per_kg: float, kwh_per_kg: float) -> list[np.ndarray]:
+    """Each pair's QUANTITIES. The truck's litres and kilowatt-hours are given for a kilogram of its CO2."""
     co2_kg, time_s, length_m = map(total, sums(trip))
-    return [co2_kg, co2_kg / co2_kg_per_l, time_s / 3600, length_m / 1000]
+    return [co2_kg, 0 + l_per_kg * co2_kg, time_s / 3600, length_m / 1000, kwh_per_kg * co2_kg]

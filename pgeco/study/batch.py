@@ -32,7 +32,8 @@ class Batch:
     truck: str
     payloads_kg: tuple[float, ...]
     payloads_pct: tuple[float, ...]
-    co2_kg_per_l: float
+    l_per_kg: float  # Of CO2.
+    kwh_per_kg: float
     options: str = field(repr=False)  # The scenario, as SQL takes it.
     traffic: str | None
     traffic_fingerprint: str | None
@@ -128,7 +129,7 @@ class Job:
             ]
             if batch.with_amounts:
                 for trip in amounts.trips(batch.with_fastest):
-                    columns += amounts.of_trip(trip, total.__getitem__, batch.co2_kg_per_l)
+                    columns += amounts.of_trip(trip, total.__getitem__, batch.l_per_kg, batch.kwh_per_kg)
                 columns.append(pairs.number[routed])
             if pairs.weights is not None:
                 columns.append(pairs.weights[routed])

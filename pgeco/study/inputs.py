@@ -21,8 +21,14 @@ _WIRE_TYPES = {"int4": ">i4", "float8": ">f8", "bool": "?"}
 
 
 def read_truck(tx: Transaction, name: str) -> dict[str, Any]:
-    """A truck's parameters."""
-    return tx.value("SELECT to_jsonb(pgeco._truck(:name)) - '{name,origin,description}'::text[]", name=name)
+    """A truck's parameters, with the fuel and the energy that a kilogram of its CO2 stands for."""
+    return tx.value(
+        """SELECT jsonb_strip_nulls(to_jsonb(pgeco._truck(:name))) - '{name,origin,description}'::text[]
+                  || jsonb_build_object('l_per_co2_kg', pgeco._tank_l(v, 1) / v.co2_kg_per_l,
+                                        'kwh_per_co2_kg', pgeco._kwh(v, 1) / v.co2_kg_per_l)
+           FROM pgeco._loaded(:name, 0) v""",
+        name=name,
+    )
 
 
 def has_turn_bans(tx: Transaction, network: str) -> bool:

@@ -10,9 +10,9 @@ import numpy as np
 PATH_COSTS = {
     "shortest": ("static", "length_m"),
     "fastest": ("limit", "time_s"),
-    "greenest_dynamic": ("dynamic", "co2_kg"),
-    "greenest_static": ("static", "co2_kg"),
-    "greenest_limit": ("limit", "co2_kg"),
+    "greenest_dynamic": ("dynamic", "search_cost"),
+    "greenest_static": ("static", "search_cost"),
+    "greenest_limit": ("limit", "search_cost"),
     "asymptotic_dynamic": ("dynamic", "asymptotic_cost"),
     "asymptotic_static": ("static", "asymptotic_cost"),
 }
@@ -92,7 +92,8 @@ class Ratio:
         if self.kind == "unshared":
             whole = Sum(self.baseline.path, "length_m")
             return whole, whole._replace(without=self.alternative.path)
-        column = "co2_kg" if self.kind == "co2" else "time_s"
+        # This is the CO2, but for a battery. Its CO2 is near zero on some trips downhill, and no base for a percentage.
+        column = "search_cost" if self.kind == "co2" else "time_s"
         return (
             Sum(self.baseline.path, column, self.baseline.speed),
             Sum(self.alternative.path, column, self.alternative.speed),

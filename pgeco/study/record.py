@@ -80,7 +80,9 @@ def _batches_of(
             truck=truck,
             payloads_kg=tuple(loads_kg[first : first + size]),
             payloads_pct=tuple(loads_pct[first : first + size]),
-            co2_kg_per_l=parameters["co2_kg_per_l"],
+            # A record of the first format has no amounts, and lacks these two.
+            l_per_kg=parameters.get("l_per_co2_kg", 0.0),
+            kwh_per_kg=parameters.get("kwh_per_co2_kg", 0.0),
             options=json.dumps(scenario["options"] | {"driving": on_network["driving"]}),
             traffic=scenario["options"].get("traffic"),
             traffic_fingerprint=on_network["traffic_fingerprint"],

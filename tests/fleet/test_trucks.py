@@ -7,10 +7,12 @@ import pytest
 
 import pgeco
 from pgeco.fleet.truck_files import UNITS
+from pgeco.store.models.catalog import BATTERY_KEYS
 from tests.support.maps import Map
 
 KEPT = Path(__file__).parent / "format_1"
 DEFAULTS = {"power_kw": 170, "sideways_m_per_s2": 1.5, "signal_stop_share": 0.5, "signal_wait_s": 20}
+DEFAULTS |= {"upstream_co2e_kg_per_l": 0.611} | dict.fromkeys(BATTERY_KEYS)
 
 
 def test_files_of_the_first_release_open(db):
@@ -38,7 +40,7 @@ def test_files_of_the_first_release_open(db):
 def test_replacing_a_truck_resets_what_its_file_leaves_out(db, name):
     stated = tomllib.loads((KEPT / "whole.toml").read_text()) | {"name": name}
     own = {"power_kw": 300, "sideways_m_per_s2": 1, "signal_stop_share": 0.25, "signal_wait_s": 45}
-    assert db.add_truck(stated | own) == stated | own | {"origin": "user"}
+    assert db.add_truck(stated | own) == stated | DEFAULTS | own | {"origin": "user"}
     assert db.add_truck({"name": name, "base": name}, replace=True).items() >= own.items()
     assert db.add_truck(stated, replace=True) == stated | DEFAULTS | {"origin": "user"}
     db.drop_truck(name)
@@ -50,7 +52,7 @@ def test_power_may_be_typed_in_horsepower(cli, db, name, typed, power_kw):
     assert truck["power_kw"] == pytest.approx(power_kw, abs=0.01)
     [line] = [line for line in cli("truck", "list").stdout.splitlines() if line.startswith(f"{name} ")]
     assert f" {power_kw:.0f} " in line
-    assert list(db.trucks().columns[-5:]) == ["l_per_100km", *DEFAULTS]
+    assert list(db.trucks().columns[23:]) == ["l_per_100km", *DEFAULTS, "kwh_per_100km"]
     db.drop_truck(name)
 
 
@@ -58,11 +60,12 @@ def test_every_parameter_can_be_set_and_is_checked_on_both_sides(db, sql, name):
     ranges = sql.execute("SELECT parameter, low, high FROM pgeco._truck_ranges()").fetchall()
     assert [key for key, *_ in ranges] == list(UNITS) == list(db.truck("hdd"))[3:]
     for key, low, high in ranges:
+        base = "electric19" if key in BATTERY_KEYS else "mdd"
         for value in (low, high):
-            assert db.add_truck({"name": name, "base": "mdd", key: value}, replace=True)[key] == value
+            assert db.add_truck({"name": name, "base": base, key: value}, replace=True)[key] == value
         for value in (0.99 * low - 1e-6, 1.01 * high, float("nan"), "3 parsec", True, [1], 10**400):
             with pytest.raises(pgeco.InputError, match=f"{key} is"):
-                db.add_truck({"name": name, "base": "mdd", key: value}, replace=True)
+                db.add_truck({"name": name, "base": base, key: value}, replace=True)
     with pytest.raises(psycopg.Error, match="curb_weight_kg is 14"):
         sql.execute("UPDATE pgeco.trucks SET curb_weight_kg = 14 WHERE name = %s", [name])
     db.drop_truck(name)

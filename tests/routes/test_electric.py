@@ -105,7 +105,7 @@ def test_prepared_answers_are_those_of_the_plain_search(load):
 def test_it_goes_over_a_hill_that_a_diesel_goes_round(load):
     town = Map(a=(0, 0), b=(2000, 0), m=(1000, 1200))
     town.way("ab", highway="primary").way("amb", highway="primary")
-    network = load(town.ground(lambda x, y: 100 + 30 * 2 ** -(((x - 1000) / 300) ** 2 + (y / 150) ** 2)), smoothing_m=0)
+    network = load(town.ground(lambda x, y: 100 + 22 * 2 ** -(((x - 1000) / 300) ** 2 + (y / 150) ** 2)), smoothing_m=0)
     ends = town.at("a"), town.at("b")
     assert network.route(*ends, driving="steady", **E40).length_m < 2100
     assert network.route(*ends, driving="steady", truck="tractor40", payload="100%").length_m > 2900

@@ -189,6 +189,7 @@ def test_files_hold_the_part_driven_and_the_directions(cli, command, fork, tmp_p
     assert list(rows[0])[12:] == [
         *("start_lat", "start_lon", "end_lat", "end_lon"),
         *("advice", "turn", "control", "highway", "is_turn", "is_residential"),
+        *("energy_kwh", "co2e_wtw_kg", "charge_pct"),
     ]
     assert (float(rows[0]["start_lon"]), float(rows[-1]["end_lon"])) == pytest.approx((START.lon, END.lon), abs=2e-7)
     assert {row["advice"] for row in rows if float(row["grade"]) < -0.04} == {"roll"}

@@ -171,7 +171,9 @@ def test_stored_data_columns_and_views_are_as_they_were(old, new):
     filled = {relation for relation, rows in before.items() if rows}
     assert filled > {"pgeco_town.traffic", "pgeco_town.saved_route_arcs", "pgeco_lab.emissions_ldd", "public.priced"}
     assert "co2_ours_80_limit" in columns["pgeco_town.costs"]
-    assert_same(contents(new, columns), before)
+    after = contents(new, columns)
+    after["pgeco.trucks"] = [row for row in after["pgeco.trucks"] if row[0] not in ("electric19", "electric40")]
+    assert_same(after, before)
 
 
 def test_steady_routes_are_as_they_were(old, new):

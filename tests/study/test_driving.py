@@ -51,6 +51,21 @@ def test_a_pairs_figures_are_those_of_its_routes(sql, search, signed, driving, t
         assert {name: row[name] for name in expected} == pytest.approx(expected, abs=1e-6)
 
 
+@pytest.mark.parametrize(("driving", "engine"), [("real", "fast"), ("steady", "pgrouting")])
+def test_an_electric_trucks_amounts_are_those_of_its_routes(sql, load, search, driving, engine):
+    network = load(hilly_grid(seed=3, size=4, relief_m=40), smoothing_m=0).name
+    settings = {"networks": [network], "pairs": 12, "trucks": ["electric40"], "payloads": ["20t"], "driving": driving}
+    rows = search(settings, engine=engine).results()
+    query = f"""SELECT r.co2_kg, r.energy_kwh, r.fuel_l FROM pgeco_{network}.vertices s, pgeco_{network}.vertices t,
+                       pgeco.route_summary('{network}', s.geom, t.geom, 'electric40', 20000, options => %s) r
+                WHERE s.id = %s AND t.id = %s"""
+    assert (rows.greenest_dynamic_co2_kg < 0).any()
+    assert rows.co2_shortest_static_to_greenest_dynamic.between(-5, 60).all()
+    for row in rows.to_dict("records"):
+        expected = sql.execute(query, [json.dumps({"driving": driving}), row["source"], row["target"]]).fetchone()
+        assert [row[f"greenest_dynamic_{key}"] for key in ("co2_kg", "energy_kwh", "fuel_l")] == pytest.approx(expected)
+
+
 def test_a_street_for_a_heavy_trucks_destination_only_is_no_short_cut(load, search):
     town = Map(w=(-300, 0), a=(0, 0), b=(600, 0), e=(900, 0), n=(0, 400), m=(600, 400))
     town.way("wa").way("ab", maxweight=20, maxweight__conditional="none @ destination").way("anmb").way("be")

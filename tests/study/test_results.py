@@ -51,7 +51,8 @@ def test_every_column_equals_brute_force_over_all_paths(load, sql, search, add_t
     rows = search(settings).results()
     names = (FIRST_TABLE + SECOND_TABLE * bool(traffic)).split()
     trips = ["greenest_dynamic", "shortest_static", *["fastest_limit"] * bool(traffic)]
-    amounts = [f"{trip}_{quantity}" for trip in trips for quantity in ("co2_kg", "fuel_l", "time_h", "length_km")]
+    quantities = ("co2_kg", "fuel_l", "time_h", "length_km", "energy_kwh")
+    amounts = [f"{trip}_{quantity}" for trip in trips for quantity in quantities]
     assert list(rows) == [*KEYS, *FEATURES, *names, *amounts, "pair"]
     assert rows.payload_pct.value_counts().to_dict() == {20: 60, 80: 60}
 

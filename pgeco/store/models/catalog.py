@@ -52,6 +52,20 @@ _BATTERY = {
     "grid_co2_kg_per_kwh": "CO2e of the grid's electricity, with its losses and upstream, kg/kWh",
 }
 
+BATTERY_KEYS = tuple(_BATTERY)
+# A truck with a battery has these columns too, but they do not count.
+ENGINE_KEYS = (
+    "engine_friction_kj_per_rev_l",
+    "engine_speed_rps",
+    "displacement_l",
+    "engine_efficiency",
+    "fuel_air_ratio",
+    "heating_value_kj_per_g",
+    "fuel_density_g_per_l",
+    "co2_kg_per_l",
+    "upstream_co2e_kg_per_l",
+)
+
 trucks = Table(
     "trucks",
     metadata,

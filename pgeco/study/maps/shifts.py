@@ -39,7 +39,7 @@ def find(searcher: Searcher, folder: Folder) -> "geopandas.GeoDataFrame":
         tables.append(roads.assign(scenario=batch.scenario))
     roads = pd.concat(tables, ignore_index=True)
     change_kg = roads.co2_kg - roads.base_co2_kg
-    is_rounding = change_kg.abs() <= 1e-9 * roads.base_co2_kg
+    is_rounding = change_kg.abs() <= 1e-9 * roads.base_co2_kg.abs()
     roads = roads.assign(network=base.network, truck=base.truck, payload_pct=searcher.shown_pct)
     roads = roads.assign(change_co2_kg=change_kg.mask(is_rounding, 0.0))
     return geopandas.GeoDataFrame(roads[SHIFT_COLUMNS], geometry=roads.line.to_numpy(), crs=4326)

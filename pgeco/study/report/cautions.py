@@ -23,6 +23,12 @@ def cautions(analysis: Analysis) -> list[str]:
             f"The kilograms and litres of {listed(papers)} follow the paper's parameters, which burn far more than "
             "today's trucks. For real amounts, study a truck such as tractor40, or your own."
         )
+    if electric := [truck.upper() for truck in analysis.settings.trucks if "battery_kwh" in record["trucks"][truck]]:
+        found.append(
+            f"A trip downhill can charge the battery of {listed(electric)}, so its CO₂ is no base for a percentage. "
+            "The percentages are of the CO₂ less what the battery could regain from the trip's rise in height. "
+            "The kilograms are the grid's true ones."
+        )
     base = record["scenarios"][0]
     if base["options"].keys() - {"traffic", "driving"}:
         found.append(f"The study's own conditions are {scenario_words.conditions(base)}.")

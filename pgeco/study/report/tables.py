@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from pgeco.store.models.catalog import ENGINE_KEYS
 from pgeco.study import amounts
 from pgeco.study.analysis import Analysis, at_usual_payload
 from pgeco.study.ratios import BY_NAME
@@ -24,6 +25,7 @@ QUANTITIES = {
     "fuel_l": Quantity("Fuel, L", "L"),
     "time_h": Quantity("Time, minutes", "h", 60),
     "length_km": Quantity("Length, km", "km"),
+    "energy_kwh": Quantity("Energy, kWh", "kWh"),
 }
 # Each parameter's words, and its symbol in the paper's table of trucks.
 _TRUCK_PARAMETERS = {
@@ -51,16 +53,27 @@ _UNDER_ROAD_RULES = {
     "length_m": ("Length, m", ""),
     "power_kw": ("Engine power, kW", ""),
 }
+_OF_A_BATTERY = {
+    "battery_kwh": ("Battery, kWh", ""),
+    "motor_efficiency": ("Motor efficiency", ""),
+    "auxiliary_kw": ("Auxiliary power, kW", ""),
+    "regen_share": ("Share of braking by the motor", ""),
+    "regen_kw": ("Greatest power recovered, kW", ""),
+    "charging_efficiency": ("Charging efficiency", ""),
+    "grid_co2_kg_per_kwh": ("CO₂e of the grid, kg/kWh", ""),
+}
 _ROADS_LISTED = 5
 
 
 def of_trucks(record: dict[str, Any]) -> Iterator[tuple[str, str, list[str]]]:
     """Each parameter that the study's figures depend on: its words, its symbol, and each truck's value."""
     has_road_rules = any(network["rules"] == "road" for network in record["networks"].values())
-    for key, (words, symbol) in (_TRUCK_PARAMETERS | (_UNDER_ROAD_RULES if has_road_rules else {})).items():
-        values = [record["trucks"][truck].get(key) for truck in record["settings"]["trucks"]]
-        if None not in values:
-            yield words, symbol, [f"{value:,.6g}" for value in values]
+    trucks = [record["trucks"][truck] for truck in record["settings"]["trucks"]]
+    parameters = _TRUCK_PARAMETERS | (_UNDER_ROAD_RULES if has_road_rules else {}) | _OF_A_BATTERY
+    for key, (words, symbol) in parameters.items():
+        values = [None if "battery_kwh" in truck and key in ENGINE_KEYS else truck.get(key) for truck in trucks]
+        if any(value is not None for value in values):
+            yield words, symbol, ["–" if value is None else f"{value:,.6g}" for value in values]
 
 
 def of_amounts(analysis: Analysis) -> dict[str, list[dict[str, Any]]]:
@@ -105,7 +118,7 @@ def _compared(words: str, row: Any, quantity: Quantity, digits: int | None) -> d
         "base": phrases.with_margin(scale * row.base_mean, scale * row.base_ci_high, digits),
         "scenario": phrases.with_margin(scale * row.mean, scale * row.ci_high, digits),
         "change": phrases.with_margin(scale * row.change, scale * row.change_ci_high, digits, sign=True),
-        "change_pct": 100 * row.change / row.base_mean if row.base_mean else float("nan"),
+        "change_pct": 100 * row.change / abs(row.base_mean) if row.base_mean else float("nan"),
         "total": f"{phrases.amount(row.total_change)} {quantity.unit}",
     }
 

@@ -85,16 +85,19 @@ def _amounts(analysis: Analysis, truck: str) -> list[str]:
     if rows.empty:
         return []
     of = dict(list(rows.groupby("measure")))
+    is_electric = "battery_kwh" in analysis.record["trucks"][truck]
+    used, unit, noun = ("energy_kwh", "kWh", "energy") if is_electric else ("fuel_l", "L", "fuel")
 
     def figures(kind: str, column: str) -> tuple[str, str, pd.Series]:
-        co2, fuel, time = (of[f"{kind}_{quantity}"][column] for quantity in ("co2_kg", "fuel_l", "time_h"))
+        co2, fuel, time = (of[f"{kind}_{quantity}"][column] for quantity in ("co2_kg", used, "time_h"))
         return span(co2, digits_for(co2.max())), span(fuel, digits_for(fuel.max())), time
 
     co2, fuel, time_h = figures("greenest_dynamic", "mean")
     saved_co2, saved_fuel, _ = figures("saved_on_shortest_static", "mean")
     sentence = (
-        f"{truck.upper()}'s mean greenest trip takes {co2} kg of CO₂, {fuel} L of fuel and {span(60 * time_h)} "
-        f"minutes. That is {saved_co2} kg and {saved_fuel} L less than on the shortest path at static speed."
+        f"{truck.upper()}'s mean greenest trip takes {co2} kg of CO₂, {fuel} {unit} of {noun} and "
+        f"{span(60 * time_h)} minutes. That is {saved_co2} kg and {saved_fuel} {unit} less than on the shortest path "
+        "at static speed."
     )
     if facts := analysis.record["trips"]:
         co2, fuel, time_h = figures("greenest_dynamic", "total")
@@ -102,9 +105,9 @@ def _amounts(analysis: Analysis, truck: str) -> list[str]:
         before_kg, saved_kg = (of[f"{kind}shortest_static_co2_kg"].total.sum() for kind in ("", "saved_on_"))
         weighted = f", weighted by {facts['weight_column']!r} to {count(rows.weight.iloc[0])}"
         sentence += (
-            f" Over {trips(rows.n.iloc[0])}{weighted * bool(facts['weight_column'])}, it takes {co2} kg, {fuel} L and "
-            f"{amount(time_h.iloc[0])} hours, and saves {saved_co2} kg and {saved_fuel} L. That is "
-            f"{number(100 * saved_kg / (before_kg or 1))}% of the total, in which long trips count for more."
+            f" Over {trips(rows.n.iloc[0])}{weighted * bool(facts['weight_column'])}, it takes {co2} kg, {fuel} {unit} "
+            f"and {amount(time_h.iloc[0])} hours, and saves {saved_co2} kg and {saved_fuel} {unit}. That is "
+            f"{number(100 * saved_kg / abs(before_kg or 1))}% of the total, in which long trips count for more."
         )
     return [sentence]
 
