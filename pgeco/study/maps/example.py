@@ -27,6 +27,8 @@ def find(searcher: Searcher, folder: Folder) -> dict[str, Any] | None:
     roads, costs = searcher.roads(batch), searcher.shown_costs(batch)
     source, target = np.searchsorted(roads.vertex_ids, ends)
     greenest, *baselines = amounts.trips(batch.with_fastest)
+    # A folder without amounts reads no co2_kg. It has no electric truck either, so the two columns are equal.
+    co2_column = "co2_kg" if batch.with_amounts else "search_cost"
     trips = []
     for trip in (greenest, Trip("greenest_static", "static"), *baselines):
         path = _least_path(roads, costs[0, *PATH_COSTS[trip.path]], roads.departure[source], roads.arrival[target])
@@ -34,7 +36,7 @@ def find(searcher: Searcher, folder: Folder) -> dict[str, Any] | None:
         with searcher.store.transaction() as tx:
             inputs.check_unchanged(tx, searcher.record, batch)
             arcs = lines.read_arcs(tx, batch.network, roads.original_ids[path]).loc[roads.original_ids[path][driven]]
-        emitted_kg = costs[0, trip.speed, "co2_kg"][path].cumsum()
+        emitted_kg = costs[0, trip.speed, co2_column][path].cumsum()
         emitted_kg[driven.sum() - 1] = emitted_kg[-1]  # Stopping counts with the last arc.
         trips.append(
             {
