@@ -28,7 +28,8 @@ CREATE OR REPLACE FUNCTION pgeco._spent_at_speeds(v pgeco._vehicle, spans jsonb,
 LANGUAGE plpgsql STABLE AS $$
 BEGIN
     SELECT coalesce(sum(span.time_s), 0),
-           coalesce(sum(pgeco._burnt_l('improved', v.friction_l_per_s, span.time_s, steady_l + speeding_up_l)), 0)
+           coalesce(sum(pgeco._burnt_l('improved', v.friction_l_per_s, span.time_s, steady_l + speeding_up_l)
+                        - pgeco._recovered_l(v, span.time_s, steady_l + speeding_up_l)), 0)
     INTO time_s, fuel_l
     FROM unnest((spans ->> 'time_s')::float8[], (spans ->> 'length_m')::float8[], (spans ->> 'grade')::float8[],
                 (spans ->> 'gain_m2_per_s2')::float8[]) span (time_s, length_m, grade, gain_m2_per_s2),
@@ -73,17 +74,19 @@ CREATE OR REPLACE FUNCTION pgeco._priced_drive(
     network text, truck text, payload_kg float8, speed text, options jsonb, drive jsonb, origin geometry, destination geometry,
     OUT fuel_l float8, OUT co2_kg float8, OUT path_co2_kg float8, OUT closed_m float8, OUT obstacles text,
     OUT greenest_length_m float8, OUT greenest_time_s float8, OUT greenest_fuel_l float8, OUT greenest_co2_kg float8,
-    OUT greenest_line bytea, OUT warnings text[])
+    OUT greenest_line bytea, OUT warnings text[], OUT energy_kwh float8, OUT greenest_energy_kwh float8)
 LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
     trip pgeco._trip := pgeco._trip_of(network, truck, payload_kg, 'greenest', speed, options);
     co2_kg_per_l float8 := (trip.vehicle).co2_kg_per_l;
+    driven_l float8 := pgeco._driven_fuel_l(trip, drive);
     closed_arcs integer[];
     plan pgeco._plan;
     greenest pgeco.route_total;
 BEGIN
-    fuel_l := pgeco._driven_fuel_l(trip, drive);
-    co2_kg := co2_kg_per_l * fuel_l;
+    fuel_l := pgeco._tank_l(trip.vehicle, driven_l);
+    energy_kwh := pgeco._kwh(trip.vehicle, driven_l);
+    co2_kg := co2_kg_per_l * driven_l;
     path_co2_kg := co2_kg_per_l * (pgeco._spent_on_path(trip, drive)).fuel_l;
 
     SELECT coalesce(sum(a.length_m * (s.to_share - s.from_share)), 0), array_agg(a.id) INTO closed_m, closed_arcs
@@ -99,6 +102,7 @@ BEGIN
         greenest_length_m := greenest.length_m;
         greenest_time_s := greenest.time_s;
         greenest_fuel_l := greenest.fuel_l;
+        greenest_energy_kwh := greenest.energy_kwh;
         greenest_co2_kg := greenest.co2_kg;
         greenest_line := ST_AsBinary(greenest.geom);
         warnings := pgeco._warnings(plan, origin, destination);

@@ -48,3 +48,9 @@ def upgrade() -> None:
     for schema, prefix in [("pgeco", "template_"), *((schema, "") for schema in schemas)]:
         for table in ("saved_routes", "saved_route_arcs"):
             op.add_column(prefix + table, sa.Column("energy_kwh", sa.Double, comment=energy), schema=schema)
+
+    for name, comment in (
+        ("energy_kwh", "Energy from the tank or the battery as driven, kWh"),
+        ("greenest_energy_kwh", "That of the greenest route, kWh"),
+    ):
+        op.add_column("saved_traces", sa.Column(name, sa.Double, comment=comment), schema="pgeco")

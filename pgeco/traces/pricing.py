@@ -50,6 +50,7 @@ COLUMNS = {
     **dict.fromkeys(["parked_s", "gap_m", "closed_m", "off_network_m"], "float64"),
     "warnings": "object",
     "error": "object",
+    **dict.fromkeys(["energy_kwh", "greenest_energy_kwh"], "float64"),
 }
 _PRICED = """SELECT * FROM pgeco._priced_drive(:network, :truck, :payload_kg, :speed, CAST(:options AS jsonb),
                  CAST(:drive AS jsonb), CAST(:origin AS geometry), CAST(:destination AS geometry))"""
@@ -181,7 +182,8 @@ class _Pricer:
 
 def _warnings(drive: Drive, priced: dict[str, Any], wrong_way_m: float, is_round: bool) -> Iterator[str]:
     is_on_open_roads = not (priced["closed_m"] or wrong_way_m or drive.off_network_m)
-    is_short_cut = is_on_open_roads and (priced["path_co2_kg"] or np.inf) < 0.99 * (priced["greenest_co2_kg"] or 0)
+    path_kg, greenest_kg = priced["path_co2_kg"], priced["greenest_co2_kg"]
+    is_short_cut = is_on_open_roads and path_kg and greenest_kg and path_kg < greenest_kg - 0.01 * abs(greenest_kg)
     yield from priced["warnings"]
     if is_round and np.hypot(*(drive.path.points[-1] - drive.path.points[0])) < _ROUND_SHARE * drive.length_m:
         yield "The trace is a round, not a trip between its ends, so no saving is given. Split it at its stops."

@@ -8,7 +8,7 @@ from . import compat
 from .database import Database, Row
 from .trip import Trip
 
-TOTALS = ("length_m", "time_s", "fuel_l", "co2_kg")
+TOTALS = ("length_m", "time_s", "fuel_l", "co2_kg", "energy_kwh")
 SNAPS = ("origin_snap_m", "destination_snap_m")
 # The columns of a layer with a feature for the route and for each baseline.
 COLUMNS = {
@@ -21,7 +21,7 @@ COLUMNS = {
 
 _SUMMARY = """
     SELECT length_m, time_s, fuel_l, co2_kg, origin_snap_m, destination_snap_m, turns, residential_m, steepest_grade,
-           driving, warnings, arcs, error, encode(ST_AsBinary(geom), 'hex') AS wkb
+           energy_kwh, driving, warnings, arcs, error, encode(ST_AsBinary(geom), 'hex') AS wkb
     FROM pgeco.route_summary({network}, {origin}, {destination}, {truck}, {payload_kg}, {path}, {speed}, {options})"""
 # Each arc has one grade, so the heights at the arcs' ends are the whole profile. The first and last are cut short.
 _ENDS = """
@@ -60,7 +60,9 @@ def summary(database: Database, trip: Trip, origin: Any, destination: Any) -> Ro
 
 def saving(co2_kg: float, other_kg: float) -> Row:
     """What a trip saves against another. Against one that emits nothing, the share is 0."""
-    return {"co2_saved_kg": other_kg - co2_kg, "co2_saved_pct": 100 * (1 - co2_kg / other_kg) if other_kg else 0.0}
+    saved_kg = other_kg - co2_kg
+    # An electric truck's trip downhill has a negative figure.
+    return {"co2_saved_kg": saved_kg, "co2_saved_pct": 100 * saved_kg / abs(other_kg) if other_kg else 0.0}
 
 
 def compare(database: Database, trip: Trip, origin: Any, destination: Any) -> list[Driven]:

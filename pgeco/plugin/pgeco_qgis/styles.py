@@ -143,13 +143,14 @@ def _lane(colour: str, **more: Any) -> Any:
 def costs(layer: Any, level_kg_per_km: float) -> None:
     """Classes follow the truck's CO2 on a level road, so a colour means the same for every truck and load."""
     breaks = [float(f"{level_kg_per_km * factor:.2g}") for factor in (0.55, 1.35, 2.2, 3.5, 5.5)]
+    lowest, closed_value = -1e6, -1e9  # An electric truck's figure is negative downhill.
     ranges = []
-    for low, high, colour in zip([0, *breaks], [*breaks, 1e9], PALETTE["co2"]):
-        words = f"{low:g} to {high:g}" if high in breaks else f"over {low:g}"
+    for low, high, colour in zip([lowest, *breaks], [*breaks, 1e9], PALETTE["co2"]):
+        words = f"under {high:g}" if low == lowest else f"{low:g} to {high:g}" if high in breaks else f"over {low:g}"
         ranges.append(core.QgsRendererRange(low, high, _lane(colour), f"{words} kg/km"))
     closed = _lane(PALETTE["closed"], line_style="dash")
-    ranges.append(core.QgsRendererRange(-1, -1, closed, "closed, or destination only"))
-    renderer = core.QgsGraduatedSymbolRenderer('coalesce("co2_kg_per_km", -1)', ranges)
+    ranges.append(core.QgsRendererRange(closed_value, closed_value, closed, "closed, or destination only"))
+    renderer = core.QgsGraduatedSymbolRenderer(f'coalesce("co2_kg_per_km", {closed_value})', ranges)
     # From afar the two directions share a line, and the one that emits more is seen.
     rising = core.QgsFeatureRequest.OrderByClause("co2_kg_per_km", True, True)  # Ascending, with NULL first.
     renderer.setOrderBy(core.QgsFeatureRequest.OrderBy([rising]))

@@ -57,7 +57,8 @@ class Trip:
         """Fuel and time in the currency of the prices, if those were given."""
         if "fuel_price" not in self.options:
             return None
-        return self.options["fuel_price"] * totals["fuel_l"] + self.options["hourly_cost"] * totals["time_s"] / 3600
+        bought = totals["fuel_l"] or totals["energy_kwh"]  # An electric truck's price is that of a kWh.
+        return self.options["fuel_price"] * bought + self.options["hourly_cost"] * totals["time_s"] / 3600
 
 
 def check(database: Database, trip: Trip) -> list[str]:

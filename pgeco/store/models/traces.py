@@ -41,6 +41,8 @@ saved_traces = Table(
     column("fingerprint", Text, "The network's fingerprint then; if that has changed, the arc ids mean other arcs"),
     optional("geom", geometry("LINESTRING"), "The matched path, in driving order"),
     optional("greenest_geom", geometry("LINESTRING"), "The greenest route"),
+    optional("energy_kwh", Double, "Energy from the tank or the battery as driven, kWh"),
+    optional("greenest_energy_kwh", Double, "That of the greenest route, kWh"),
     Index("saved_traces_name", "network", "name"),
     comment="One row for each trace that `pgeco match --save` has kept",
 )

@@ -23,7 +23,7 @@ _COLUMNS = {
 _COSTS = """
     SELECT a.id AS arc_id, a.osm_way_id, a.name, a.highway, c.id IS NOT NULL AS is_open, a.grade, c.speed_kmh,
            a.length_m, c.time_s, c.fuel_l, c.co2_kg, 1000 * c.co2_kg / nullif(a.length_m, 0) AS co2_kg_per_km,
-           encode(ST_AsBinary(a.geom), 'hex') AS wkb
+           c.energy_kwh, encode(ST_AsBinary(a.geom), 'hex') AS wkb
     FROM {schema}.arcs a LEFT JOIN pgeco.arc_costs({network}, {truck}, {payload_kg}, {speed}, {options}) c USING (id)
     WHERE a.copy_of IS NULL AND a.geom && ST_MakeEnvelope({west}, {south}, {east}, {north}, 4326)
     ORDER BY a.id"""

@@ -17,7 +17,7 @@ from .parameters import cell
 
 _FAR_M = 150
 _LEGS = """
-    SELECT leg, payload_kg, length_m, time_s, fuel_l, co2_kg, origin_snap_m, destination_snap_m, error,
+    SELECT leg, payload_kg, length_m, time_s, fuel_l, co2_kg, origin_snap_m, destination_snap_m, error, energy_kwh,
            encode(ST_AsBinary(geom), 'hex') AS wkb
     FROM pgeco.tour_summary({network}, {stops}, {drops_kg}, {pickups_kg}, {truck}, {payload_kg}, {path}, {speed},
                             {options}, {names}::text[])

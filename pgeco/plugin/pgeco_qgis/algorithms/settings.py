@@ -27,7 +27,7 @@ def definitions(payload_label: str, payload: str = DEFAULT_PAYLOAD) -> list[Any]
     network.setGuiDefaultValueOverride(QgsSettings().value("pgeco/network"))
     return [
         network,
-        parameters.text("TRUCK", "Truck: tractor40, rigid12, hdd, mdd, ldd or one of yours", DEFAULT_TRUCK),
+        parameters.text("TRUCK", "Truck: such as tractor40, rigid12, electric40, hdd or one of yours", DEFAULT_TRUCK),
         parameters.text("PAYLOAD", f"{payload_label}, such as 60%, 15.6t or 15600kg", payload),
         parameters.choice("PATH", "Path", PATHS),
         parameters.text("TRAFFIC", "Traffic set"),
@@ -37,7 +37,7 @@ def definitions(payload_label: str, payload: str = DEFAULT_PAYLOAD) -> list[Any]
         advanced(parameters.choice("DRIVING", "Kind of driving", ("real", "steady"), optional=True)),
         advanced(parameters.number("WITHIN_PCT", "At most this much slower than the fastest trip, %")),
         advanced(parameters.number("HOURLY_COST", "Cost of an hour")),
-        advanced(parameters.number("FUEL_PRICE", "Price of a litre")),
+        advanced(parameters.number("FUEL_PRICE", "Price of a litre, or of an electric truck's kWh")),
         advanced(parameters.text("AVOID_CLASSES", "Kinds of road to avoid, such as motorway, toll, tunnel, unpaved")),
         advanced(parameters.text("AVOID_WAYS", "Ids of OSM ways to avoid")),
         advanced(parameters.number("MAX_GRADE_PCT", "Steepest climb or descent, %")),

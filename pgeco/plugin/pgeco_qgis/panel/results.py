@@ -12,8 +12,6 @@ from ..comparison import Driven
 from ..styles import path_colour
 from .profile import Profile
 
-_HEADER = ("CO₂ kg", "fuel L", "km", "min", "climb m")
-
 
 def words_label(style: str = "") -> Any:
     """A label that shows names from the map and from users as they are, never as HTML."""
@@ -31,11 +29,13 @@ def notice_label() -> Any:
 
 def _table(compared: list[Driven]) -> str:
     """It holds only figures and the plugin's own words."""
-    header = "".join(f'<td align="right"><small>{name}</small></td>' for name in _HEADER)
+    used, used_words = ("fuel_l", "fuel L") if compared[0].summary["fuel_l"] else ("energy_kwh", "kWh")
+    names = ("CO₂ kg", used_words, "km", "min", "climb m")
+    header = "".join(f'<td align="right"><small>{name}</small></td>' for name in names)
     rows = [f"<tr><td><small>path, speed</small></td>{header}</tr>"]
     for each in compared:
         totals = each.summary
-        figures = [f"{value:.2f}" for value in (totals["co2_kg"], totals["fuel_l"], totals["length_m"] / 1000)]
+        figures = [f"{value:.2f}" for value in (totals["co2_kg"], totals[used], totals["length_m"] / 1000)]
         figures += [f"{totals['time_s'] / 60:.1f}", f"{each.ascent_m:.0f}"]
         weight = "bold" if each is compared[0] else "normal"
         cells = "".join(f'<td align="right" style="font-weight: {weight}">{figure}</td>' for figure in figures)
