@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from pgeco.routes.reach import Reach
     from pgeco.routes.route import Route
     from pgeco.store.health import doctor
+    from pgeco.traces.learning import LearntTraffic
     from pgeco.traces.results import Matches
     from pgeco.traffic.fetching import FetchPlan
     from pgeco.traffic.sets import TrafficSummary
@@ -36,6 +37,7 @@ _LAZY = {
     "Calibration": "pgeco.fleet.calibration",
     "Database": "pgeco.api",
     "FetchPlan": "pgeco.traffic.fetching",
+    "LearntTraffic": "pgeco.traces.learning",
     "Loads": "pgeco.fleet.loads",
     "Matches": "pgeco.traces.results",
     "Network": "pgeco.api",
@@ -59,6 +61,7 @@ __all__ = [
     "Database",
     "FetchPlan",
     "InputError",
+    "LearntTraffic",
     "Loads",
     "Matches",
     "Network",

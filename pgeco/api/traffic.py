@@ -11,12 +11,13 @@ if TYPE_CHECKING:
     import pandas
 
     from pgeco.files.tables import TableSource
+    from pgeco.traces.learning import LearntTraffic
     from pgeco.traffic.fetching import FetchPlan
     from pgeco.traffic.sets import TrafficSummary
 
 
 class Traffic(NetworkTopic):
-    """Loading, fetching, listing and dropping sets of speeds."""
+    """Loading, learning, fetching, listing and dropping sets of speeds."""
 
     def load_traffic(
         self,
@@ -41,6 +42,51 @@ class Traffic(NetworkTopic):
 
         table = Chosen(source, sheet, columns)
         return load(self._store, self.name, table, name, unit=unit, hour=hour, replace=replace, merge=merge)
+
+    def learn_traffic(
+        self,
+        traces: "TableSource",
+        *,
+        name: str,
+        hours: str | None = None,
+        days: str | None = None,
+        timezone: str | None = None,
+        date_order: str | None = None,
+        replace: bool = False,
+        merge: bool = False,
+    ) -> "LearntTraffic":
+        """Make a set of speeds from GPS traces. Roads that no trace drove take the speeds of similar roads nearby.
+
+        Args:
+            traces: A GPX file, a folder of them, or a file or frame with trip, time, lat and lon.
+            name: What to call the set.
+            hours: The local hours to learn from, such as "7-19", "22-6" or "7-9,16:30-19". By default, all.
+            days: The days to learn from, such as "mon-fri" or "sat,sun". By default, all.
+            timezone: The zone of those hours, such as "Europe/Lisbon". By default, the zone in which the network lies.
+            date_order: "dmy" or "mdy", for dates such as 03/04/2026 that do not show their order.
+            replace: Whether to start a set that exists afresh.
+            merge: Whether to change only the roads that the traces drove, and keep the rest of the set.
+
+        Returns:
+            `LearntTraffic`, which counts the traces that were used, and the arcs that were driven and inferred.
+
+        Raises:
+            InputError: The file or a keyword is not valid, the name is taken, or no trace gives a speed.
+        """
+        from pgeco.traces.learning import learn
+
+        return learn(
+            self._store,
+            self.name,
+            traces,
+            name,
+            hours=hours,
+            days=days,
+            timezone=timezone,
+            date_order=date_order,
+            replace=replace,
+            merge=merge,
+        )
 
     def plan_traffic_fetch(
         self,

@@ -9,6 +9,7 @@ import click
 import pgeco
 from pgeco.cli import options
 from pgeco.cli.text import print_json, print_table
+from pgeco.cli.traces import date_order
 from pgeco.progress import log
 
 _as_name = click.option("--as", "name", required=True, metavar="NAME", help="The name of the set.")
@@ -27,7 +28,7 @@ def _column_flags(command: options.Command) -> options.Command:
 @click.group()
 @options.db_option
 def traffic() -> None:
-    """Load, fetch, list or drop sets of traffic speeds."""
+    """Load, learn, fetch, list or drop sets of traffic speeds."""
 
 
 def _report(summary: "pgeco.TrafficSummary", rows: str, as_json: bool) -> None:
@@ -59,6 +60,34 @@ def load(network: "pgeco.Network", file: Path, as_json: bool, columns: dict[str,
     """
     flagged = {name: header for name in _FLAGGED if (header := settings.pop(f"{name}_column")) is not None}
     _report(network.load_traffic(file, columns=flagged | (columns or {}), **settings), "rows", as_json)
+
+
+@traffic.command()
+@options.with_network
+@click.argument("traces", metavar="TRACES", type=options.FILE)
+@_as_name
+@click.option("--hours", metavar="FROM-TO", help="Local hours, such as 7-19, 22-6 or 7-9,16:30-19. Default: all.")
+@click.option("--days", metavar="FROM-TO", help="Days, such as mon-fri or sat,sun. Default: all.")
+@click.option("--timezone", metavar="ZONE", help="Such as Europe/Lisbon. Default: where the network lies.")
+@date_order
+@_replace
+@_merge
+@options.as_json
+def learn(network: "pgeco.Network", as_json: bool, **request: Any) -> None:
+    """Learn speeds from GPS traces: GPX, a folder of it, or a table with trip, time, lat and lon."""
+    learnt = network.learn_traffic(**request)
+    if as_json:
+        print_json(dataclasses.asdict(learnt))
+        return
+    click.echo(
+        f"{learnt.matched_rows:,} of {learnt.rows:,} traces gave speeds, with a mean of "
+        f"{learnt.mean_speed_kmh:.1f} km/h.\n"
+        f"They drove {learnt.driven_arc_count:,} arcs, which are {learnt.driven_pct:.3g}% of the road length."
+    )
+    if request["merge"]:
+        click.echo(f"The rest of {learnt.name} is as it was.")
+    else:
+        click.echo(f"The other {learnt.inferred_arc_count:,} arcs take the speeds of similar roads nearby.")
 
 
 @traffic.command()

@@ -1,0 +1,98 @@
+"""Chosen hours of chosen days, on the local clock."""
+
+import re
+from dataclasses import dataclass
+from datetime import datetime
+from zoneinfo import ZoneInfo, available_timezones
+
+import numpy as np
+import pandas
+from opening_hours import OpeningHours
+
+from pgeco.errors import InputError, suggest
+from pgeco.files.times import DAY_S
+from pgeco.traces.reading import Recording
+
+_DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_WEEKDAY_OF_1970 = 3
+_DAY_MINUTES = 24 * 60
+_CLOCK = r"(\d\d?)(?::([0-5]\d))?"
+
+
+@dataclass(frozen=True)
+class Period:
+    """Whether each minute of a day, and each day from Monday, is chosen."""
+
+    minutes: np.ndarray
+    days: np.ndarray
+
+    @classmethod
+    def parse(cls, hours: str | int | None, days: str | None) -> "Period":
+        """Read such as `7-9,16:30-19` and `mon-fri`. None is all of them."""
+        minutes = np.full(_DAY_MINUTES, hours is None)
+        for part in [] if hours is None else _parts(hours):
+            minutes[_minutes(part, hours)] = True
+        weekdays = np.full(len(_DAYS), days is None)
+        for part in [] if days is None else _parts(days):
+            weekdays[_weekdays(part, days)] = True
+        return cls(minutes, weekdays)
+
+    @property
+    def is_always(self) -> bool:
+        return bool(self.minutes.all() and self.days.all())
+
+    def check_times(self, recording: Recording) -> None:
+        """Refuse traces whose times do not tell whether they are in the period."""
+        name, times = recording.table.name, recording.times
+        if not times.has_hours and not self.is_always:
+            raise InputError(f"The times of {name} count seconds from a start, so hours and days cannot be chosen.")
+        if not times.has_dates and not self.days.all():
+            raise InputError(f"The times of {name} have no dates, so days cannot be chosen. Add a column date.")
+
+    def holds(self, time_s: np.ndarray, zone: ZoneInfo | None) -> np.ndarray:
+        """Whether each time is in the period. With a zone the times are UTC, and without one they are local."""
+        if zone is not None:
+            moments = pandas.to_datetime(time_s.astype(np.int64), unit="s", utc=True)
+            time_s = moments.tz_convert(zone).tz_localize(None).as_unit("s").to_numpy().astype(np.int64)
+        day, second = np.divmod(time_s.astype(np.int64), DAY_S)
+        return self.minutes[second // 60] & self.days[(day + _WEEKDAY_OF_1970) % 7]
+
+
+def _parts(text: str | int) -> list[str]:
+    return re.sub(r"\s", "", str(text).lower().replace("–", "-")).split(",")
+
+
+def _minutes(part: str, whole: str | int) -> np.ndarray:
+    """One hour, or a range that ends before its second time and may run past midnight."""
+    if found := re.fullmatch(rf"{_CLOCK}(?:-{_CLOCK})?", part):
+        start = 60 * int(found[1]) + int(found[2] or 0)
+        end = 60 * int(found[3]) + int(found[4] or 0) if found[3] else (start + 60) % _DAY_MINUTES
+        if start < _DAY_MINUTES and end <= _DAY_MINUTES and start != end:
+            return np.arange(start, end + _DAY_MINUTES * (end < start)) % _DAY_MINUTES
+    raise InputError(f"The hours are {whole!r}. Write them on a 24-hour clock, as 7-19, 22-6 or 7-9,16:30-19.")
+
+
+def _weekdays(part: str, whole: str) -> np.ndarray:
+    ends = [[at for at, day in enumerate(_DAYS) if day.startswith(word)] for word in part.split("-")]
+    if len(ends) > 2 or any(len(days) != 1 for days in ends):
+        raise InputError(f"The days are {whole!r}. Write them as mon-fri or sat,sun.")
+    [first], [last] = ends[0], ends[-1]
+    return np.arange(first, last + 7 * (last < first) + 1) % 7
+
+
+def zone_named(name: str) -> ZoneInfo:
+    """A zone of the IANA database, in any case."""
+    known = {zone.lower(): zone for zone in available_timezones()}
+    if str(name).lower() not in known:
+        remedy = suggest(str(name), known)
+        remedy = remedy if remedy.startswith("Did") else "Name one such as Europe/Lisbon."
+        raise InputError(f"There is no time zone {name!r}. {remedy}")
+    return ZoneInfo(known[name.lower()])
+
+
+def zone_at(lat: float, lon: float) -> ZoneInfo:
+    """The zone of a place. The library for opening hours carries the zones' borders, and answers in local time."""
+    opening = OpeningHours("10:00-11:00", coords=(lat, lon), auto_country=False).next_change(datetime(2020, 1, 1))
+    if opening is None or not isinstance(opening.tzinfo, ZoneInfo):
+        raise InputError(f"The time zone at {lat:.2f},{lon:.2f} is not known. Give --timezone, such as Europe/Lisbon.")
+    return opening.tzinfo

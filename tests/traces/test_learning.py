@@ -1,0 +1,156 @@
+import json
+
+import numpy as np
+import pandas
+import psycopg
+import pytest
+
+import pgeco
+from pgeco.traces.periods import Period
+from tests.support import processes
+from tests.support.maps import Map
+from tests.support.traces import drive_through
+
+WEST, EAST = "ab", "ef"
+
+
+@pytest.fixture(scope="module")
+def city(load):
+    """A main road from a to f, 9 km long, with signals at c and d. A twin and a side street lie beside each end."""
+    town = Map(a=(0, 0), b=(1000, 0), c=(3000, 0), d=(5000, 0), e=(8000, 0), f=(9000, 0))
+    town.nodes |= {"g": (0, 200), "h": (1000, 200), "i": (8000, 200), "j": (9000, 200)}
+    town.nodes |= {"k": (0, -200), "l": (1000, -200)}
+    for road in (WEST, "bcde", EAST, "aghb", "eijf"):
+        town.way(road, maxspeed=60)
+    town.way("aklb", highway="residential", maxspeed=60)
+    town.tag("c", highway="traffic_signals").tag("d", highway="traffic_signals")
+    return town, load(town, raster={"cell_m": 100})
+
+
+@pytest.fixture
+def name(name, city):
+    yield name
+    if name in set(city[1].traffic_sets().name):
+        city[1].drop_traffic(name)
+
+
+def passes(town, nodes, speed_kmh, at="2026-03-02T09:00Z", count=12, **driving):
+    start = pandas.Timestamp(at)
+    return pandas.concat(
+        drive_through(town, nodes, speed_kmh, trip=f"{nodes} {at} {n}", start=start, noise_m=5, seed=n, **driving)
+        for n in range(count)
+    )
+
+
+def speeds_kmh(sql, network, name):
+    """By the id of the way, eastwards."""
+    query = f"""SELECT osm_way_id, sum(length_m) / sum(length_m / speed_kmh)
+                FROM pgeco_{network.name}.arcs a JOIN pgeco_{network.name}.traffic ON arc_id = a.id
+                WHERE traffic = %s AND ST_X(ST_EndPoint(geom)) > ST_X(ST_StartPoint(geom)) GROUP BY 1"""
+    return dict(sql.execute(query, [name]).fetchall())
+
+
+def test_a_route_takes_the_time_that_the_traces_took(city, name):
+    """The waits at the signals are in the learnt speeds, so real driving must not add them again."""
+    town, network = city
+    traces = passes(town, "bcde", 36, stands_s={"c": 40, "d": 40})
+    network.learn_traffic(traces, name=name)
+    route = network.route(town.at("b"), town.at("e"), truck="tractor40", speed="limit", traffic=name, baselines=False)
+    assert route.time_s == pytest.approx(700 + 80, rel=0.03)
+
+
+def test_undriven_roads_follow_similar_roads_nearby(cli, sql, city, name, tmp_path):
+    town, network = city
+    traces = [passes(town, WEST, 15), passes(town, EAST, 50), passes(town, "kl", 8, count=4)]
+    pandas.concat(traces).to_csv(tmp_path / "fixes.csv", index=False)
+    command = ["traffic", "learn", network.name, tmp_path / "fixes.csv", "--as", name]
+    learnt = json.loads(cli(*command, "--json").stdout)
+    kmh = speeds_kmh(sql, network, name)
+    assert [kmh[1], kmh[3], kmh[6]] == pytest.approx([15, 50, 8], rel=0.1)
+    assert [kmh[4], kmh[5]] == pytest.approx([15, 50], rel=0.2)
+    assert (learnt["rows"], learnt["matched_rows"], learnt["covered_pct"]) == (28, 28, 100)
+    assert learnt["driven_arc_count"] + learnt["inferred_arc_count"] == learnt["arc_count"] == len(network.arcs())
+    assert learnt["driven_pct"] < 15
+
+    assert "--replace" in cli(*command, fails=True).stderr
+    assert f"The other {learnt['inferred_arc_count']} arcs take" in cli(*command, "--replace").stdout
+    assert network.learn_traffic(passes(town, EAST, 25), name=name, merge=True).inferred_arc_count == 0
+    assert speeds_kmh(sql, network, name) == kmh | {3: pytest.approx(25, rel=0.05)}
+
+
+def test_a_delivery_is_not_traffic(city, name):
+    town, network = city
+    learnt = network.learn_traffic(passes(town, "bcd", 40, stands_s={"c": 400}, count=2), name=name)
+    assert learnt.mean_speed_kmh == pytest.approx(40, rel=0.04)
+
+
+@pytest.mark.parametrize(
+    ("choice", "speed_kmh", "zone"),
+    [
+        ({"hours": "7-8"}, 20, "Europe/Rome"),
+        ({"hours": "23-7"}, 50, "Europe/Rome"),
+        ({"hours": "6", "timezone": "utc"}, 20, "UTC"),
+        ({"days": "sat-sun"}, 50, "Europe/Rome"),
+    ],
+)
+def test_hours_are_local_in_winter_and_summer(city, name, choice, speed_kmh, zone):
+    town, network = city
+    slow, quick = ["2026-01-05T06:30Z", "2026-07-06T05:30Z"], ["2026-01-04T05:30Z", "2026-07-03T22:30Z"]
+    traces = [passes(town, WEST, kmh, at, count=1) for kmh, times in ((20, slow), (50, quick)) for at in times]
+    learnt = network.learn_traffic(pandas.concat(traces), name=name, **choice)
+    assert (learnt.mean_speed_kmh, learnt.timezone) == (pytest.approx(speed_kmh, rel=0.04), zone)
+    assert learnt.rows == (1 if "timezone" in choice else 2)
+
+
+def test_periods():
+    period = Period.parse("7-9, 16:30–24", "Fri-Mon")
+    assert list(np.flatnonzero(np.diff(period.minutes)) + 1) == [420, 540, 990]
+    assert list(np.flatnonzero(period.days)) == [0, 4, 5, 6]
+    assert Period.parse("0-24", None).is_always
+
+
+@pytest.mark.parametrize(
+    ("choice", "words"),
+    [
+        ({"hours": "7-25"}, "24-hour clock"),
+        ({"hours": "7-7"}, "24-hour clock"),
+        ({"days": "t"}, "mon-fri"),
+        ({"timezone": "Europe/Lisboa"}, "europe/lisbon"),
+        ({"hours": "1-2"}, "No fix"),
+        ({"hours": "9", "timezone": "UTC"}, "name no zone"),
+    ],
+)
+def test_a_bad_choice_stores_nothing(city, name, choice, words):
+    town, network = city
+    with pytest.raises(pgeco.InputError, match=words):
+        network.learn_traffic(passes(town, WEST, 20, "2026-03-02T09:00", count=1), name=name, **choice)
+    assert network.traffic_sets().empty
+
+
+def test_traces_that_give_no_speed_store_nothing(city, name):
+    town, network = city
+    trace = passes(town, WEST, 20, count=1)
+    with pytest.raises(pgeco.InputError, match="Nothing is stored"):
+        network.learn_traffic(trace.assign(lat=trace.lat + 1), name=name)
+    with pytest.raises(pgeco.InputError, match="hours and days cannot be chosen"):
+        network.learn_traffic(trace.assign(time=15 * trace.index), name=name, hours="7-19")
+
+
+def test_a_run_that_is_killed_halfway_loses_nothing(cli, db, sql, city, name, tmp_path):
+    town, network = city
+    network.learn_traffic(passes(town, WEST, 20, count=1), name=name)
+    before = speeds_kmh(sql, network, name), network.traffic_sets().to_dict()
+    passes(town, WEST, 45, count=1).to_csv(tmp_path / "fixes.csv", index=False)
+    command = ["traffic", "learn", network.name, tmp_path / "fixes.csv", "--as", name, "--replace"]
+
+    # The run replaces the speeds, and then has to wait for this lock before it can record the set.
+    with psycopg.connect(db.url) as blocker:
+        blocker.execute("SELECT FROM pgeco.traffic_sets WHERE name = %s FOR UPDATE", [name])
+        process = processes.start(*command)
+        waits = "SELECT FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND query ~ 'INTO pgeco.traffic_sets'"
+        processes.wait_for(lambda: sql.execute(waits).fetchall())
+        process.kill()
+        process.communicate()
+    assert (speeds_kmh(sql, network, name), network.traffic_sets().to_dict()) == before
+    cli(*command)
+    assert speeds_kmh(sql, network, name)[1] == pytest.approx(45, rel=0.04)
