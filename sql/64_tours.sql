@@ -149,7 +149,8 @@ EXCEPTION WHEN SQLSTATE 'EC000' THEN
 END $$;
 COMMENT ON FUNCTION pgeco.tour(text, geometry[], float8[], float8[], text, float8, text, text, jsonb, text[]) IS
     'A row for each arc of a round, with its leg, load (kg), speed (km/h), time (s), fuel (L) and CO2 (kg). The arrays have an element '
-    'for each stop, in driving order. payload_kg is on board before the first stop. The other arguments are those of pgeco.route.';
+    'for each stop, in driving order. payload_kg is on board before the first stop. The other arguments are those of pgeco.route, '
+    'and options also takes service_s: the seconds at each stop, as one number or a list.';
 
 CREATE OR REPLACE FUNCTION pgeco.tour_summary(
     network text, stops geometry[], drops_kg float8[] DEFAULT NULL, pickups_kg float8[] DEFAULT NULL,
@@ -165,9 +166,9 @@ BEGIN
     SELECT p.leg, (((p.plan).trip).vehicle).payload_kg,
            t.length_m, t.time_s, t.fuel_l, t.co2_kg,
            ((p.plan).origin).distance_m, ((p.plan).destination).distance_m, t.arcs, t.geom::geometry(LineString, 4326), NULL::text,
-           t.energy_kwh, t.co2e_wtw_kg, t.charge_pct
+           t.energy_kwh, t.co2e_wtw_kg, t.charge_pct, times.depart, times.arrive
     FROM pgeco._tour_plans($1, $2, $3, $4, $5, $6, $7, $8, $9, pgeco._stop_labels($2, $10)) p,
-         pgeco._totals((p.plan).trip, (p.plan).steps) t
+         pgeco._totals((p.plan).trip, (p.plan).steps) t, pgeco._leg_times(p.plan) times
     ORDER BY 1;
 EXCEPTION WHEN SQLSTATE 'EC000' THEN
     GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT;
@@ -184,7 +185,10 @@ LANGUAGE sql STABLE AS $$
         CASE WHEN leg = 1 THEN pgeco._far_end_warning(plan.trip, stops[1], plan.origin, labels[1]) END,
         pgeco._far_end_warning(plan.trip, stops[leg + 1], plan.destination, labels[leg + 1]),
         pgeco._later_ban_warning(plan.trip, plan.steps),
-        CASE WHEN leg = 1 THEN pgeco._stale_warning(plan.trip) END] || pgeco._battery_warnings(plan.trip, plan.steps), NULL)
+        CASE WHEN leg = 1 THEN pgeco._stale_warning(plan.trip) END]
+        || ARRAY(SELECT CASE WHEN ((plan.trip).vehicle).battery_l > 0 THEN labels[leg + 1] || ', on the way there: ' || words
+                             WHEN leg = 1 THEN words END
+                 FROM unnest(pgeco._battery_warnings(plan.trip, plan.steps)) words), NULL)
 $$;
 
 -- The figures of each leg, for Python to compare orders and to report.

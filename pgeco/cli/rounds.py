@@ -113,16 +113,18 @@ def _print_legs(found: "Tour") -> None:
         saved_pct = co2_saved(trip.co2_kg, shortest_kg)["co2_saved_pct"]
         return [*route_output.totals(trip), f"{shortest_kg:z.2f}", f"{saved_pct:z.1f}%"]
 
-    def times(trip: Any) -> list[str]:
-        return [_clock(str(time), found.depart) for time in (trip.depart, trip.arrive)] if found.depart else []
+    def progress(trip: Any) -> list[str]:
+        times = [_clock(str(time), found.depart) for time in (trip.depart, trip.arrive)] if found.depart else []
+        return times + ([] if found.charge_pct is None else [f"{trip.charge_pct:z.1f}%"])
 
     rows = []
     for leg in found.legs.itertuples():
         named = [leg.leg, leg.origin, leg.destination, f"{leg.payload_kg / 1000:.2f}"]
-        rows.append([*named, *figures(leg, leg.shortest_co2_kg), *times(leg)])
-    rows.append(["total", "", "", "", *figures(found, found.baselines["shortest"].co2_kg), *times(found)])
+        rows.append([*named, *figures(leg, leg.shortest_co2_kg), *progress(leg)])
+    rows.append(["total", "", "", "", *figures(found, found.baselines["shortest"].co2_kg), *progress(found)])
     header = ["leg", "from", "to", "load t", *route_output.totals_header([found]), "shortest CO2 kg", "saved"]
-    print_table(header + ["leave", "arrive"] * bool(found.depart), rows, left=(0, 1, 2))
+    header += ["leave", "arrive"] * bool(found.depart) + ["charge"] * (found.charge_pct is not None)
+    print_table(header, rows, left=(0, 1, 2))
 
 
 def _clock(written: str, start: datetime) -> str:
@@ -145,9 +147,18 @@ def _print_orders(found: "Tour") -> None:
 
 
 def _print_all(tours: "list[Tour]") -> None:
-    from pgeco.routes.route import TOTALS
+    def figures(some: "list[Tour]") -> dict[str, str]:
+        return {
+            "stops": str(sum(len(found.stops) for found in some)),
+            "km": f"{sum(found.length_m for found in some) / 1000:.2f}",
+            "minutes": f"{sum(found.time_s for found in some) / 60:.1f}",
+            "fuel L": f"{sum(found.fuel_l for found in some):.2f}",
+            "kWh": f"{sum(found.energy_kwh for found in some if found.is_electric):z.2f}",
+            "CO2 kg": f"{sum(found.co2_kg for found in some):z.2f}",
+        }
 
-    rows = [[found.round, found.truck, len(found.stops), *route_output.totals(found)] for found in tours]
-    sums = SimpleNamespace(**{key: sum(getattr(found, key) for found in tours) for key in (*TOTALS, "energy_kwh")})
-    rows.append(["total", "", sum(len(found.stops) for found in tours), *route_output.totals(sums)])
-    print_table(["round", "truck", "stops", *route_output.totals_header(tours)], rows, left=(0, 1))
+    used = {"kWh" if found.is_electric else "fuel L" for found in tours}
+    header = ["stops", "km", "minutes", *sorted(used), "CO2 kg"]
+    groups = [*((found.round, found.truck, [found]) for found in tours), ("total", "", tours)]
+    rows = [[name, truck, *map(figures(some).get, header)] for name, truck, some in groups]
+    print_table(["round", "truck", *header], rows, left=(0, 1))

@@ -8,7 +8,7 @@ from typing import Any
 import pandas
 
 from pgeco.errors import SamePlaceError
-from pgeco.fleet import ordering
+from pgeco.fleet import ordering, trucks
 from pgeco.fleet.rounds import ARGUMENTS, Legs, Round, prepare_trucks
 from pgeco.progress import log
 from pgeco.routes.route import (
@@ -46,11 +46,14 @@ class Tour(Route):
         """The arrival at the last stop, after the driving and the service times of the stops between."""
         return datetime.fromisoformat(self.stops[-1]["arrive"]) if self.depart else None
 
-    def _leg_totals(self) -> list[dict[str, float]]:
+    def _steps_by_leg(self) -> list[list[dict[str, Any]]]:
         by_leg: list[list[dict[str, Any]]] = [[] for _ in self.stops[1:]]
         for step in self.steps:
             by_leg[step["leg"] - 1].append(step)
-        return [{key: math.fsum(step[key] for step in steps) for key in TOTALS} for steps in by_leg]
+        return by_leg
+
+    def _leg_totals(self, keys: tuple[str, ...] = TOTALS) -> list[dict[str, float]]:
+        return [{key: math.fsum(step[key] for step in steps) for key in keys} for steps in self._steps_by_leg()]
 
     def _legs(self) -> list[dict[str, Any]]:
         legs = [
@@ -65,14 +68,18 @@ class Tour(Route):
         if self.depart:
             for leg, start, end in zip(legs, self.stops, self.stops[1:], strict=False):
                 leg |= {"depart": start["depart"], "arrive": end["arrive"]}
-        for leg in legs:
-            steps = [step for step in self.steps if step["leg"] == leg["leg"]]
-            leg["energy_kwh"] = math.fsum(step["energy_kwh"] for step in steps)
+        for leg, sums in zip(legs, self._leg_totals(("energy_kwh", "co2e_wtw_kg")), strict=True):
+            leg |= sums
+        if self.charge_pct is not None:
+            charge_pct = self.options["start_charge_pct"]
+            for leg, steps in zip(legs, self._steps_by_leg(), strict=True):
+                charge_pct = steps[-1]["charge_pct"] if steps else charge_pct
+                leg["charge_pct"] = charge_pct
         return legs
 
     @property
     def legs(self) -> pandas.DataFrame:
-        """A row for each leg: its load, its totals, those of the shortest path, and its times if it has any."""
+        """A row for each leg: its load, its totals, those of the shortest path, and any times and charge."""
         return pandas.DataFrame(self._legs())
 
     def to_dict(self) -> dict[str, Any]:
@@ -133,11 +140,32 @@ def _drive(tx: Transaction, round_: Round, loads_kg: list[float], trip: dict[str
         origin_snap_m=stops[0]["snap_m"],
         destination_snap_m=stops[-1]["snap_m"],
         driving=legs[0]["driving"],
-        warnings=[warning for leg in legs for warning in leg["warnings"]],
+        warnings=[warning for leg in legs for warning in leg["warnings"]] + _battery_warnings(tx, round_, steps),
         stops=stops,
         steps=[step | {"seq": seq} for seq, step in enumerate(steps, 1)],
         round=round_.name,
     )
+
+
+def _battery_warnings(tx: Transaction, round_: Round, steps: list[dict[str, Any]]) -> list[str]:
+    """What the round as a whole lacks. A leg's own warning knows nothing of the legs after it."""
+    battery_kwh = trucks.find(tx, round_.settings.truck)["battery_kwh"]
+    if battery_kwh is None:
+        return []
+    start_pct = round_.settings.start_charge_pct
+    left_kwh = battery_kwh if start_pct is None else battery_kwh * start_pct / 100
+    lacking_kwh, flat_leg = 0.0, None
+    for step in steps:
+        left_kwh = min(left_kwh - step["energy_kwh"], battery_kwh)
+        if left_kwh < 0:
+            lacking_kwh, flat_leg = max(lacking_kwh, -left_kwh), flat_leg or step["leg"]
+    if flat_leg is None:
+        return []
+    charge = "a full battery" if start_pct is None else f"{start_pct:g}%"
+    return [
+        f"{round_.stops[flat_leg].label} is out of reach on {charge}. "
+        f"The whole round needs {math.ceil(10 * lacking_kwh) / 10:g} kWh more."
+    ]
 
 
 def _visits(round_: Round, loads_kg: list[float], legs: Legs) -> list[dict[str, Any]]:

@@ -54,7 +54,7 @@ def brute_force(network, table, key, **settings):
     }
 
 
-@pytest.mark.parametrize(("count", "seed", "truck"), [(5, 1, "tractor40"), (9, 2, "tractor40"), (9, 3, "tractor40")])
+@pytest.mark.parametrize(("count", "seed", "truck"), [(5, 1, "tractor40"), (9, 2, "tractor40"), (9, 3, "electric40")])
 def test_the_order_equals_brute_force(grid, count, seed, truck):
     town, network = grid
     table = random_round(town, count, seed)

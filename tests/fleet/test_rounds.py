@@ -133,5 +133,38 @@ def test_a_leg_meets_the_bans_of_its_own_time(street, sql, service_min, is_open)
         options = json.dumps({"depart": DEPART.isoformat(), "service_s": service_s})
         legs = sql.cursor(row_factory=psycopg.rows.dict_row).execute(query, [*values, options]).fetchall()
         assert [leg["co2_kg"] for leg in legs] == pytest.approx(list(tour.legs.co2_kg))
+        assert [leg["arrive"].isoformat() for leg in legs] == list(tour.legs.arrive)
     with pytest.raises(psycopg.Error, match="a list of 3"):
         sql.execute(query, [*values, '{"service_s": [1, 2]}'])
+
+
+def test_a_round_carries_its_charge_from_leg_to_leg(street, cli, tmp_path):
+    town, network = street
+    table = stops(town, "azbba", drop_t=[0, 1, 1, 1, 0])
+    tour = network.tour(table, truck="electric19", payload="3t", start_charge_pct=50)
+    assert list(tour.legs.charge_pct) == pytest.approx(list(50 - 100 * tour.legs.energy_kwh.cumsum() / 254))
+    assert tour.warnings == []
+    table.to_csv(tmp_path / "stops.csv", index=False)
+    flags = ["--truck", "electric19", "--payload", "3t", "--start-charge-pct", "50", "--reorder"]
+    printed = cli("tour", network.name, tmp_path / "stops.csv", *flags).stdout
+    assert ("charge" in printed, "kWh" in printed, "fuel L" in printed) == (True, True, False)
+
+
+@pytest.mark.parametrize("start", [{}, {"start_charge_pct": 100}])
+def test_a_round_says_where_it_runs_flat_though_each_leg_alone_would_do(db, street, name, start):
+    town, network = street
+    db.add_truck({"name": name, "base": "electric19", "battery_kwh": 2.5})
+    tour = network.tour(stops(town, "azaza"), truck=name, payload="3t", **start)
+    assert tour.legs.energy_kwh.max() < 2.5 < tour.legs.energy_kwh[:2].sum()
+    assert "row 3, stop 'a' is out of reach" in tour.warnings[-1]
+    lacking_kwh = float(tour.warnings[-1].split()[-3])
+    assert lacking_kwh == pytest.approx(tour.energy_kwh - 2.5, abs=0.11)
+    db.drop_truck(name)
+
+
+def test_litres_and_kwh_are_totalled_apart(street, two, cli, tmp_path):
+    mixed = two.assign(truck=["electric19", "", "rigid12", ""])
+    mixed.to_csv(tmp_path / "stops.csv", index=False)
+    electric, diesel = street[1].tours(mixed)
+    *_, fuel_l, kwh, _ = cli("tour", street[1].name, tmp_path / "stops.csv").stdout.split()
+    assert (fuel_l, kwh) == (f"{diesel.fuel_l:.2f}", f"{electric.energy_kwh:.2f}")

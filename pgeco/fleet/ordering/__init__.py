@@ -30,6 +30,7 @@ _SHORT_COST = 1e8
 _LOADS_TO_CHOOSE_FROM = 257
 _MOST_PROPOSALS = 5000
 _METRES_PER_KG = 0.01  # Of equally short orders, such as a round and its reverse, the greener is taken.
+_TOTALS = (*TOTALS, "energy_kwh")
 
 Order = tuple[int, ...]
 
@@ -183,8 +184,8 @@ def _snaps_m(legs: Legs) -> np.ndarray:
 def _compared(co2_kg: float, order: Order, legs: Legs | PgecoError) -> dict[str, Any]:
     named: dict[str, Any] = {"order": [position + 1 for position in order]}
     if isinstance(legs, PgecoError):
-        return named | dict.fromkeys([*TOTALS, *co2_saved(0, 0)]) | {"error": str(legs)}
-    totals = {key: math.fsum(leg[key] for leg in legs) for key in TOTALS}
+        return named | dict.fromkeys([*_TOTALS, *co2_saved(0, 0)]) | {"error": str(legs)}
+    totals = {key: math.fsum(leg[key] for leg in legs) for key in _TOTALS}
     return named | totals | co2_saved(co2_kg, totals["co2_kg"]) | {"error": None}
 
 

@@ -1,11 +1,11 @@
 """The database's matrices between a round's stops."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pgeco.fleet.rounds import Round
-from pgeco.routes.request import baseline_values
+from pgeco.routes.request import values_at_load
 from pgeco.store.connection import Transaction
 
 _SNAPS = """
@@ -30,8 +30,8 @@ class Matrix:
 
 
 def matrix(tx: Transaction, round_: Round, load_kg: float) -> Matrix:
-    """The round's matrix at this load, and at the time of its departure. A matrix knows no time limit."""
-    trip = baseline_values(round_.trip, round_.settings.path, round_.settings.speed) | {"payload_kg": float(load_kg)}
+    """The round's matrix at this load, and at the time of its departure. A matrix knows no time limit or charge."""
+    trip = values_at_load(round_.network, replace(round_.settings, within=None, start_charge_pct=None), load_kg)
     points = np.array([stop.point.ewkt for stop in round_.stops])
     snaps_m = np.array(tx.run(_SNAPS, points=points.tolist(), **trip).scalars().all(), dtype=float)
     length_m, co2_kg = np.full((2, len(points), len(points)), np.nan)
