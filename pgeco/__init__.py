@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from pgeco.files.tables_out import write_table
     from pgeco.fleet.calibration import Calibration
     from pgeco.fleet.loads import Loads
+    from pgeco.fleet.report import Report
     from pgeco.fleet.tour import Tour
     from pgeco.routes.reach import Reach
     from pgeco.routes.route import Route
@@ -42,6 +43,7 @@ _LAZY = {
     "Matches": "pgeco.traces.results",
     "Network": "pgeco.api",
     "Reach": "pgeco.routes.reach",
+    "Report": "pgeco.fleet.report",
     "Route": "pgeco.routes.route",
     "Study": "pgeco.api.study",
     "Tour": "pgeco.fleet.tour",
@@ -71,6 +73,7 @@ __all__ = [
     "PgecoError",
     "Point",
     "Reach",
+    "Report",
     "Route",
     "SamePlaceError",
     "SetupError",

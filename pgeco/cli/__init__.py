@@ -8,7 +8,22 @@ from typing import Any
 
 import click
 
-from pgeco.cli import demo, fleet, many, maps, networks, plugin, rounds, routes, server, study, traces, traffic, trucks
+from pgeco.cli import (
+    demo,
+    fleet,
+    many,
+    maps,
+    networks,
+    plugin,
+    report,
+    rounds,
+    routes,
+    server,
+    study,
+    traces,
+    traffic,
+    trucks,
+)
 from pgeco.cli.options import db_option
 from pgeco.cli.text import plain
 from pgeco.cli.trip_options import with_flags
@@ -76,6 +91,7 @@ for _command in (
     trucks.truck,
     fleet.loads,
     rounds.tour,
+    report.report,
     maps.qgis,
     maps.export,
     maps.saved,

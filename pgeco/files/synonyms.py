@@ -63,6 +63,7 @@ SYNONYMS = {
     "depart of a round": ("", "departure"),
     "service_min": ("service_{s,h}", f"{_SERVICE}_{{{_DURATIONS}}} {_SERVICE}"),
     "name of a trip": ("", "trip_id id trip"),
+    "reference": ("", "trip trip_id order order_{id,no,number} consignment ref id name"),
     "trip": ("", "{trip,trace,track,journey,route,vehicle,device,tracker,unit,asset}_{id,,name,no,number,fid}"),
     "time": (
         "",

@@ -1,0 +1,65 @@
+"""`pgeco report`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import pgeco
+from pgeco.cli import options
+from pgeco.cli.text import print_json, print_table
+from pgeco.cli.trip_options import settings_of
+from pgeco.progress import log
+
+if TYPE_CHECKING:
+    from pgeco.fleet.report import Report
+
+_HEADERS = {
+    "trips": "trips",
+    "distance_km": "km",
+    "empty_pct": "empty %",
+    "freight_tkm": "tonne-km",
+    "co2e_ttw_kg": "TTW kg",
+    "co2e_wtw_kg": "WTW kg",
+    "co2e_wtw_g_per_tkm": "WTW g/tonne-km",
+}
+
+
+@click.command()
+@options.with_network
+@click.argument("table", metavar="TRIPS|STOPS", type=options.FILE)
+@click.option("--payload", metavar="LOAD", help="For trips that give none, or on board before each round's first stop.")
+@click.option("--factors", type=options.FILE, metavar="FILE.toml", help="Your own emission factors, with their source.")
+@click.option("--title", metavar="TEXT", help="The heading, such as the fleet and the period.")
+@settings_of("tour")
+@options.table
+@options.as_json
+@options.output(".xlsx", ".html")
+def report(network: "pgeco.Network", as_json: bool, outputs: list[Path], title: str | None, **asked: Any) -> None:
+    """Report a period's CO2e and tonne-kilometres, by trip, truck and consignment.
+
+    The table holds trips as for `pgeco route`, or rounds as for `pgeco tour`. The method follows ISO 14083, and is
+    not certified. If the drivers followed a navigator, add --path fastest --speed limit.
+    """
+    if title:
+        asked["title"] = title
+    found = network.report(**asked)
+    for output in outputs:
+        found.to_file(output)
+        log.info("Wrote %s", output)
+    if as_json:
+        print_json(found.to_dict())
+    else:
+        _print_totals(found)
+    if failed := len(found.left_out):
+        raise click.ClickException(f"{failed} of {failed + len(found.trips)} trips or rounds are not in the report.")
+
+
+def _print_totals(found: "Report") -> None:
+    from pgeco.fleet.report.words import shown
+
+    rows: list[dict[str, Any]] = [*found.to_dict()["trucks"], found.total | {"truck": "total"}]
+    print_table(
+        ["truck", *_HEADERS.values()], [[row["truck"], *(shown(row[key], key) for key in _HEADERS)] for row in rows]
+    )
+    click.echo("\nTTW is CO2e from tank to wheel, and WTW from well to wheel.")

@@ -1,0 +1,37 @@
+"""What the trucks did, in one form for trips and for rounds."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True, kw_only=True)
+class Consignment:
+    """Goods on their way. `shortest_m` is the shortest feasible distance from their loading to their unloading."""
+
+    origin: str | None
+    destination: str | None
+    line: int
+    weight_kg: float
+    shortest_m: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Leg:
+    """Driving at one load. `energy_kwh` is from the tank or the battery."""
+
+    payload_kg: float
+    length_m: float
+    fuel_l: float
+    energy_kwh: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Haul:
+    """A trip or a round. `line` is its first line in the user's table. One with an `error` has no legs."""
+
+    name: str
+    line: int
+    truck: str | None = None
+    legs: list[Leg] = field(default_factory=list)
+    consignments: list[Consignment] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    error: str | None = None

@@ -1,0 +1,97 @@
+"""Rounds as hauls, with the consignments that their drops and pickups imply."""
+
+import time
+from collections import deque
+from collections.abc import Iterator
+
+from pgeco.errors import InputError, NoRouteError, SamePlaceError
+from pgeco.fleet.ordering.estimates import SLACK_KG
+from pgeco.fleet.report.hauls import Consignment, Haul, Leg
+from pgeco.fleet.rounds import Round, Stop, prepare_trucks
+from pgeco.progress import log
+from pgeco.store.connection import Store, Transaction
+
+_SEARCHES_PER_LEG = 2
+_SHORTEST = """
+    SELECT length_m FROM pgeco.route_summary(:network, CAST(:origin AS geometry), CAST(:destination AS geometry),
+                                             :truck, :payload_kg, :path, :speed, CAST(:options AS jsonb))"""
+
+
+def hauls_of_rounds(store: Store, rounds: list[Round]) -> list[Haul]:
+    """A haul for each round. One that cannot be driven does not stop the rest."""
+    prepare_trucks(store, rounds, _SEARCHES_PER_LEG)
+    hauls: list[Haul] = []
+    told = time.monotonic()
+    for round_ in rounds:
+        if time.monotonic() > told + 10:
+            log.info("Routed %d of %d rounds", len(hauls), len(rounds))
+            told = time.monotonic()
+        with store.transaction() as tx:
+            # A bad setting is not a round's mistake, and would be reported for every one.
+            tx.run("SELECT pgeco._trip_of(:network, :truck, 0, :path, :speed, CAST(:options AS jsonb))", **round_.trip)
+            hauls.append(_haul(tx, round_))
+        for sentence in filter(None, [hauls[-1].error, *hauls[-1].warnings]):
+            log.warning("%s", sentence)
+    return hauls
+
+
+def lots(round_: Round) -> Iterator[tuple[int, int, float]]:
+    """Each consignment's first and last stop, by position, and its weight. The first goods on are the first off."""
+    on_board = deque([(0, round_.payload_kg)])
+    last = len(round_.stops) - 1
+    for position, stop in enumerate(round_.stops):
+        wanted_kg = sum(weight_kg for _, weight_kg in on_board) if position == last else stop.drop_kg
+        dropped_kg: dict[int, float] = {}
+        while on_board and wanted_kg > SLACK_KG:
+            origin, weight_kg = on_board.popleft()
+            taken_kg = min(weight_kg, wanted_kg)
+            dropped_kg[origin] = dropped_kg.get(origin, 0) + taken_kg
+            wanted_kg -= taken_kg
+            if weight_kg > taken_kg:
+                on_board.appendleft((origin, weight_kg - taken_kg))
+        for origin, weight_kg in dropped_kg.items():
+            if origin != position and weight_kg > SLACK_KG:
+                yield origin, position, round(weight_kg, 6)
+        on_board.append((position, stop.pickup_kg))
+
+
+def _haul(tx: Transaction, round_: Round) -> Haul:
+    name, line = round_.name or "the round", round_.stops[0].line
+    try:
+        rows = round_.legs(tx)
+    except (InputError, NoRouteError) as error:
+        return Haul(name=name, line=line, error=str(error))
+    legs = [Leg(**{key: row[key] for key in ("payload_kg", "length_m", "fuel_l", "energy_kwh")}) for row in rows]
+    warnings = [warning for row in rows for warning in row["warnings"]]
+    consignments = []
+    for first, last, weight_kg in lots(round_):
+        origin, destination = round_.stops[first], round_.stops[last]
+        try:
+            shortest_m = _shortest_m(tx, round_, origin, destination, weight_kg)
+        except (InputError, NoRouteError):
+            # The round may get there thanks to a stop on a private road, or to a ban that has ended by then.
+            shortest_m = sum(leg.length_m for leg in legs[first:last])
+            warnings.append(
+                f"{destination.label} has no direct route from {origin.name!r}, so its goods count the distance driven."
+            )
+        consignments.append(
+            Consignment(
+                origin=origin.name,
+                destination=destination.name,
+                line=origin.line if first else destination.line,
+                weight_kg=weight_kg,
+                shortest_m=shortest_m,
+            )
+        )
+    truck = round_.settings.truck
+    return Haul(name=name, line=line, truck=truck, legs=legs, consignments=consignments, warnings=warnings)
+
+
+def _shortest_m(tx: Transaction, round_: Round, origin: Stop, destination: Stop, weight_kg: float) -> float:
+    """The truck's shortest path with these goods alone, which does not depend on the rest of the round."""
+    trip = round_.by_shortest_paths().trip | {"payload_kg": float(min(weight_kg, round_.capacity_kg))}
+    try:
+        with tx.attempt():
+            return tx.value(_SHORTEST, origin=origin.point.ewkt, destination=destination.point.ewkt, **trip)
+    except SamePlaceError:
+        return 0.0

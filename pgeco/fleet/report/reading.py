@@ -1,0 +1,59 @@
+"""From a user's table, of either kind, to its report."""
+
+import os
+from pathlib import Path
+
+import pandas
+
+from pgeco.files.layers import layer_kind
+from pgeco.files.synonyms import column, header_key
+from pgeco.files.tables import Chosen, Table, read_table
+from pgeco.fleet.columns import ENDS
+from pgeco.fleet.report import Report, make_report
+from pgeco.fleet.report.factors import FactorSource, read_factors
+from pgeco.fleet.report.of_rounds import hauls_of_rounds
+from pgeco.fleet.report.of_trips import hauls_of_trips
+from pgeco.fleet.stops import read_rounds
+from pgeco.routes.settings import TripSettings
+from pgeco.store.connection import Store
+
+_FIRST_LOOK = [*ENDS, *map(column, ("lat", "payload", "reference"))]
+
+
+def read_report(
+    store: Store,
+    network: str,
+    chosen: Chosen,
+    defaults: TripSettings,
+    factors: FactorSource | None,
+    title: str,
+    *,
+    has_payload: bool,
+) -> Report:
+    """Route the table's trips or rounds, and account for them."""
+    with store.transaction() as tx:
+        trucks = {row["name"]: dict(row) for row in tx.rows("SELECT * FROM pgeco.trucks")}
+    own_factors = read_factors(factors, trucks)
+    if isinstance(chosen.source, list | tuple):
+        chosen = chosen._replace(source=pandas.DataFrame(chosen.source))
+    trips = _as_trips(chosen)
+    if trips is None:
+        with store.transaction() as tx:
+            rounds = read_rounds(tx, network, chosen, defaults, has_payload=has_payload, service_min=None)
+        hauls = hauls_of_rounds(store, rounds)
+    else:
+        hauls = hauls_of_trips(store, network, chosen, trips, defaults, has_payload=has_payload)
+    return make_report(hauls, trucks, own_factors, network, defaults, title)
+
+
+def _as_trips(chosen: Chosen) -> Table | None:
+    """A first look at the table, if each row has two ends. Beside a latitude, from and to are a stop's hours."""
+    if isinstance(chosen.source, str | os.PathLike) and layer_kind(Path(chosen.source)):
+        return None
+    named = {
+        name: header
+        for name, header in (chosen.columns or {}).items()
+        if any(header_key(name) in wanted.spellings for wanted in _FIRST_LOOK)
+    }
+    table = read_table(chosen._replace(columns=named), _FIRST_LOOK, keep_going=True, announce=False)
+    return table if "from_lat" in table or ("from" in table and "lat" not in table) else None

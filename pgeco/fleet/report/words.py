@@ -1,0 +1,114 @@
+"""What the report says: the names of its figures, its method, and what to be wary of."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import pandas
+
+from pgeco.fleet.trucks import Truck
+from pgeco.routes.formats import CREDIT
+from pgeco.routes.settings import TripSettings
+
+
+class Figure(NamedTuple):
+    """What a column is called for readers, its unit, and the decimals to show."""
+
+    label: str
+    unit: str
+    decimals: int
+
+
+FIGURES = {
+    "co2e_wtw_kg": Figure("Well to wheel", "kg CO₂e", 2),
+    "co2e_ttw_kg": Figure("Tank to wheel", "kg CO₂e", 2),
+    "co2e_wtt_kg": Figure("Well to tank", "kg CO₂e", 2),
+    "freight_tkm": Figure("Transport activity", "t·km", 1),
+    "co2e_wtw_g_per_tkm": Figure("Intensity, well to wheel", "g CO₂e/t·km", 1),
+    "co2e_ttw_g_per_tkm": Figure("Intensity, tank to wheel", "g CO₂e/t·km", 1),
+    "empty_pct": Figure("Empty running", "% of km", 1),
+    "trips": Figure("Trips or rounds", "", 0),
+    "distance_km": Figure("Distance", "km", 1),
+    "empty_km": Figure("Distance empty", "km", 1),
+    "freight_t": Figure("Freight", "t", 2),
+    "driven_tkm": Figure("Load times distance driven", "t·km", 1),
+    "fuel_l": Figure("Fuel", "L", 1),
+    "grid_kwh": Figure("Electricity", "kWh", 1),
+    "energy_kwh": Figure("Energy from tanks and batteries", "kWh", 1),
+    "shortest_km": Figure("Shortest distance", "km", 2),
+    "share_pct": Figure("Share", "%", 1),
+    "empty_trips_co2e_wtw_kg": Figure("Plus, for empty trips", "kg CO₂e", 2),
+}
+_SPEEDS = {"dynamic": "the best speed for each slope", "static": "one best speed", "limit": "the speed limit"}
+
+
+def shown(value: float | None, key: str) -> str:
+    """A figure, rounded for readers."""
+    return "n/a" if value is None else f"{value:z,.{FIGURES[key].decimals}f}"
+
+
+def method(network: str, settings: TripSettings) -> dict[str, str]:
+    """A few sentences on each topic."""
+    traffic = f"in the traffic {settings.traffic}" if settings.traffic else "on empty roads"
+    within = f", within {settings.within} of the least time" if settings.within else ""
+    return {
+        "Standard": (
+            "The method follows ISO 14083:2023 as far as public accounts of it and of the GLEC Framework go. "
+            "Nobody has certified or verified this report, or the program that made it."
+        ),
+        "Data": (
+            "Fuel, electricity and distances are modelled, not measured. Unless its own row says otherwise, each trip "
+            f"is taken to drive the {settings.path} path on the network {network}, at {_SPEEDS[settings.speed]}"
+            f"{within}, {traffic}. Weights are those of the table."
+        ),
+        "Emissions": (
+            "Tank to wheel is what the truck emits, which is nothing for an electric one. Well to tank is what making "
+            "and delivering its energy emits, with the losses of charging. Well to wheel is their sum."
+        ),
+        "Activity": (
+            "Transport activity is each consignment's weight times the shortest feasible distance from its loading to "
+            "its unloading. That is the truck's shortest lawful path with those goods alone. Intensities divide by "
+            "it, so detours and empty running raise them."
+        ),
+        "Empty running": "It is the distance driven with no load. Only the empty runs in the table are counted.",
+        "Shares": (
+            "A trip's or a round's emissions, with those of its empty legs, are shared among its consignments by "
+            "their transport activity. In a round, the first goods loaded are taken to be the first unloaded, and "
+            "what is left is unloaded at the last stop. A truck's trips with no activity are shared among all its "
+            "consignments in the same way, in a column of their own."
+        ),
+        "Not included": (
+            "Depots and other hubs, idling and cooling at stops, leaks of refrigerant, making the trucks and the "
+            "roads, and offsets."
+        ),
+        "Map": f"{CREDIT}.",
+    }
+
+
+def cautions(
+    trips: pandas.DataFrame, left_out: pandas.DataFrame, trucks: Mapping[str, Truck], settings: TripSettings
+) -> list[str]:
+    """Sentences to read before filing the report."""
+    found = []
+    if len(left_out):
+        count = len(trips) + len(left_out)
+        found.append(f"The report is incomplete: it leaves out {len(left_out)} of {count} trips or rounds.")
+    if papers := sorted({name for name in trips.truck if trucks[name]["origin"] == "paper"}):
+        found.append(
+            f"The figures for {' and '.join(papers)} are those of a research paper's truck, and far above a modern "
+            "one's. Name a truck such as tractor40, or calibrate your own."
+        )
+    if settings.path != "fastest" or settings.speed != "limit":
+        found.append(
+            f"The figures assume the {settings.path} path at {_SPEEDS[settings.speed]}. If the drivers followed a "
+            "navigator, they are probably too low. For that, set the path to fastest and the speed to limit."
+        )
+    if not trips.empty_km.any():
+        found.append("The table lists no empty running. If the trucks had any, add it, or the figures are too low.")
+    activities_tkm = trips.groupby("truck").freight_tkm.sum()
+    if idle := list(activities_tkm.index[activities_tkm == 0]):
+        found.append(f"No freight was moved by {' or '.join(idle)}, so no consignment bears those emissions.")
+    if (trips.grid_kwh < 0).any():
+        found.append("Some trips descend so far that the battery gains. They count as negative, against the others.")
+    if count := trips.warnings.notna().sum():
+        found.append(f"There are warnings on {count} of the trips or rounds. Their rows give them.")
+    return found

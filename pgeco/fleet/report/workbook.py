@@ -1,0 +1,47 @@
+"""The report as a workbook."""
+
+import os
+import textwrap
+from typing import TYPE_CHECKING
+
+import pandas
+
+from pgeco.files.workbook_out import write_xlsx
+from pgeco.fleet.report.words import FIGURES
+
+if TYPE_CHECKING:
+    from pgeco.fleet.report import Report
+
+_LETTERS_IN_A_LINE = 100
+
+
+def write(report: "Report", path: str | os.PathLike[str]) -> None:
+    """A sheet for the totals, for each table, and for the method."""
+    method = [
+        (topic if number == 0 else None, line)
+        for topic, text in report.method.items()
+        for number, line in enumerate(textwrap.wrap(text, _LETTERS_IN_A_LINE))
+    ]
+    sheets = {
+        "Summary": _summary(report),
+        "Trucks": report.trucks,
+        "Trips": report.trips,
+        "Consignments": report.consignments,
+        "Factors": report.factors,
+        "Method": pandas.DataFrame(method, columns=["topic", "method"]),
+    }
+    if len(report.left_out):
+        sheets["Left out"] = report.left_out
+    write_xlsx(sheets, path, totals=["Trucks", "Trips", "Consignments"])
+
+
+def _summary(report: "Report") -> pandas.DataFrame:
+    rows: list[dict[str, object]] = [{"figure": report.title}, {}]
+    for key, figure in FIGURES.items():
+        if key in report.total:
+            value = None if report.total[key] is None else round(report.total[key], figure.decimals)
+            rows.append({"figure": figure.label, "value": value, "unit": figure.unit, "column": key})
+    for caution in report.cautions:
+        rows.append({})
+        rows.extend({"figure": line} for line in textwrap.wrap(caution, _LETTERS_IN_A_LINE))
+    return pandas.DataFrame(rows)

@@ -1,0 +1,205 @@
+import json
+from html.parser import HTMLParser
+
+import numpy as np
+import openpyxl
+import pandas
+import pytest
+
+import pgeco
+from tests.support.maps import Map
+
+MARKUP = '=1+1<script>alert("x")</script>'
+
+
+@pytest.fixture(scope="module")
+def square(load):
+    """Flat, with sides of 1 km."""
+    town = Map(a=(0, 0), b=(1000, 0), c=(1000, 1000), d=(0, 1000))
+    return town, load(town.way("abcda"))
+
+
+def stops(town, nodes, **columns):
+    places = [{"name": str(node), "lat": town.at(node).lat, "lon": town.at(node).lon} for node in nodes]
+    return pandas.DataFrame(places).assign(**columns)
+
+
+def trips(town, pairs, **columns):
+    ends = [{"from": str(town.at(origin)), "to": str(town.at(destination))} for origin, destination in pairs]
+    return pandas.DataFrame(ends).assign(**columns)
+
+
+def near(expected):
+    return pytest.approx(expected, rel=0.005)
+
+
+def test_a_round_is_shared_by_weight_and_shortest_distance(square):
+    town, network = square
+    table = stops(town, "abcda", drop_t=[0, 4, 6, 10, 0], pickup_t=[20, 0, 0, 0, 0])
+    report, tour = network.report(table, truck="tractor40"), network.tour(table, truck="tractor40")
+    total = report.total
+    assert (total["co2e_ttw_kg"], total["co2e_wtw_kg"]) == pytest.approx((tour.co2_kg, tour.co2e_wtw_kg))
+    # The last customer is 3 km along the round, but 1 km from the depot.
+    assert list(report.consignments.freight_tkm) == near([4 * 1, 6 * 2, 10 * 1])
+    assert list(report.consignments.co2e_wtw_kg) == near([tour.co2e_wtw_kg * tkm / 26 for tkm in (4, 12, 10)])
+    assert [total[key] for key in ("freight_t", "freight_tkm", "driven_tkm", "empty_pct")] == near([20, 26, 46, 25])
+    assert total["co2e_wtw_g_per_tkm"] == near(1000 * tour.co2e_wtw_kg / 26)
+
+
+@pytest.mark.parametrize(
+    ("columns", "payload", "expected"),
+    [
+        ({"drop_t": [0, 3, 2, 1.5], "pickup_t": [5, 1, 0.5, 0]}, None, {"ab": 3, "ac": 2, "bd": 1, "cd": 0.5}),
+        ({"drop_t": [0, 0, 3, 0], "pickup_t": [2, 4, 0, 9]}, None, {"ac": 2, "bc": 1, "bd": 3}),
+        ({"drop_t": [1, 4, 0, 0], "pickup_t": [2, 0, 0, 0]}, "3t", {"ab": 4}),
+    ],
+)
+def test_the_first_goods_on_are_the_first_off(square, columns, payload, expected):
+    town, network = square
+    shares = network.report(stops(town, "abcd", **columns), truck="tractor40", payload=payload).consignments
+    assert dict(zip(shares.origin + shares.destination, shares.freight_t, strict=True)) == expected
+
+
+def test_the_shares_of_random_rounds_add_up(grid):
+    town, network = grid
+    random = np.random.default_rng(5)
+    rounds = []
+    for number, truck in enumerate(["tractor40", "electric40", "rigid12", "electric40"]):
+        loads_kg = random.integers(0, 5000, 5) * (random.random(5) < 0.8)
+        changes_kg = np.diff(loads_kg, prepend=0)
+        nodes = [divmod(int(at), 7) for at in random.integers(49, size=5)]
+        rounds.append(stops(town, nodes, round=f"R{number}", truck=truck, change_kg=changes_kg))
+    report = network.report(pandas.concat(rounds))
+    keys = ["freight_tkm", "co2e_ttw_kg", "co2e_wtt_kg", "co2e_wtw_kg"]
+    assert report.consignments.groupby("trip")[keys].sum().to_numpy() == pytest.approx(report.trips[keys].to_numpy())
+    assert list(report.trucks[keys].sum()) == pytest.approx([report.total[key] for key in keys])
+    tours = network.tours(pandas.concat(rounds))
+    assert list(report.trips.co2e_wtw_kg) == pytest.approx([tour.co2e_wtw_kg for tour in tours])
+    assert list(report.trips.co2e_ttw_kg) == pytest.approx([0 if t.is_electric else t.co2_kg for t in tours])
+
+
+@pytest.fixture(scope="module")
+def week(square):
+    return trips(
+        square[0],
+        ["ab", "ac", "ca", "ad"],
+        order=[MARKUP, "B", "", "D"],
+        truck=["tractor40", "tractor40", "tractor40", "electric19"],
+        payload=["10t", "15t", "0", "5t"],
+        fuel_l=999,
+    )
+
+
+def test_empty_trips_raise_their_trucks_intensity(square, week):
+    network = square[1]
+    report = network.report(week)
+    routed_kg = network.route_trips(week).co2e_wtw_kg
+    assert list(report.trips.trip) == [MARKUP, "B", "line 3", "D"]
+    assert list(report.trips.co2e_wtw_kg) == pytest.approx(list(routed_kg))
+    assert np.isnan(report.trips.co2e_wtw_g_per_tkm[2])
+    diesel = report.trucks.set_index("truck").loc["tractor40"]
+    assert [diesel.co2e_wtw_g_per_tkm, diesel.empty_pct] == near([1000 * routed_kg[:3].sum() / 40, 40])
+    shares = report.consignments
+    assert list(shares.empty_trips_co2e_wtw_kg) == near([routed_kg[2] / 4, 3 * routed_kg[2] / 4, 0])
+    assert (shares.co2e_wtw_kg + shares.empty_trips_co2e_wtw_kg).sum() == pytest.approx(report.total["co2e_wtw_kg"])
+
+
+def test_own_factors_are_used_and_named(square, week, tmp_path):
+    file = tmp_path / "factors.toml"
+    file.write_text('grid_co2_kg_per_kwh = 0.1\nsource = "Bill"\n[Tractor40]\nco2_kg_per_l = 0\nsource = "HVO"')
+    report = square[1].report(week, factors=file)
+    electric, diesel = report.trucks.itertuples()
+    assert (electric.co2e_ttw_kg, electric.co2e_wtw_kg) == (0, pytest.approx(0.1 * electric.energy_kwh / 0.92))
+    assert (diesel.co2e_ttw_kg, diesel.co2e_wtw_kg) == (0, pytest.approx(0.611 * diesel.fuel_l))
+    assert [source[:13] for source in report.factors.source] == ["Bill", "HVO", "UK government"]
+
+
+def test_a_truck_of_ones_own_is_the_source_of_its_factor(db, square, week, name):
+    db.add_truck({"name": name, "base": "rigid12", "co2_kg_per_l": 2.5})
+    report = square[1].report(week[3:].assign(truck=name))
+    assert report.total["co2e_ttw_kg"] == pytest.approx(2.5 * report.total["fuel_l"])
+    assert report.factors.source[0] == f"Your description of {name}"
+    db.drop_truck(name)
+
+
+@pytest.mark.parametrize(
+    ("factors", "words"),
+    [
+        ({"co2_kg_per_l": 2.5}, "does not say where co2_kg_per_l is from"),
+        ({"grid_co2_kg_per_kwh": 245, "source": "x"}, "from 0 to 2, in kg CO2e/kWh"),
+        ({"co2_kg_per_l": "2,5", "source": "x"}, "without quotes"),
+        ({"co2_per_l": 2.5, "source": "x"}, "Did you mean 'co2_kg_per_l'"),
+        ({"tractor4": {"co2_kg_per_l": 2.5, "source": "x"}}, "Did you mean 'tractor40'"),
+        ({"electric19": {"co2_kg_per_l": 2.5, "source": "x"}}, r"under \[electric19\], has the unknown key"),
+        ({"source": "x"}, "gives no factor"),
+    ],
+)
+def test_bad_factors_are_refused(square, week, factors, words):
+    with pytest.raises(pgeco.InputError, match=words):
+        square[1].report(week, factors=factors)
+
+
+def test_no_load_is_assumed(square, week):
+    network = square[1]
+    blank = week.assign(payload=["10t", "", "0", "5t"])
+    with pytest.raises(pgeco.InputError, match="row 2: payload is empty"):
+        network.report(blank)
+    assert network.report(blank, payload="2t").total["freight_t"] == 17
+    with pytest.raises(pgeco.InputError, match="no column payload"):
+        network.report(week.drop(columns="payload"))
+
+
+def test_columns_can_be_named_in_both_kinds_of_table(square, week):
+    town, network = square
+    own = week.rename(columns={"from": "A", "to": "B", "payload": "Qty", "truck": "Kind", "order": "Job"})
+    named = {"from": "A", "to": "B", "payload": "Qty", "truck": "Kind", "reference": "Job"}
+    assert network.report(own, columns=named).to_dict() == network.report(week).to_dict()
+    with_hours = stops(town, "ab", Qty=[3, 0], **{"from": "08:00", "to": "12:00"})
+    assert network.report(with_hours, columns={"pickup_t": "Qty"}).total["freight_tkm"] == near(3)
+
+
+def test_a_bad_round_is_left_out_and_one_without_freight_is_pointed_out(square):
+    town, network = square
+    table = stops(town, "ababa", round=list("xxyyy"), pickup_t=[99, 0, 2, 0, 0])
+    report = network.report(table)
+    assert (list(report.left_out.trip), list(report.trips.trip)) == (["x"], ["y"])
+    assert report.total["co2e_wtw_g_per_tkm"] is None
+    for words in ("leaves out 1 of 2", "research paper's truck", "No freight was moved by hdd", "no empty running"):
+        assert words in " ".join(report.cautions)
+    with pytest.raises(pgeco.InputError, match=r"Nothing could be routed.*overloads"):
+        network.report(table[:2])
+
+
+class Page(HTMLParser):
+    def __init__(self, file):
+        super().__init__()
+        self.tags, self.texts = set(), []
+        self.feed(file.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+
+    def handle_data(self, text):
+        self.texts.append(text)
+
+
+def test_the_command_writes_both_files_and_fails_if_a_trip_is_left_out(square, week, cli, tmp_path):
+    pandas.concat([week, week[1:2].assign(order="E", payload="99t")]).to_csv(tmp_path / "week.csv", index=False)
+    files = ["-o", tmp_path / "r.xlsx", "-o", tmp_path / "r.html"]
+    result = cli("report", square[1].name, tmp_path / "week.csv", "--title", MARKUP, "--json", *files, fails=True)
+    assert "1 of 5 trips or rounds are not in the report" in result.stderr
+    total = json.loads(result.stdout)["total"]
+    assert total == square[1].report(week).total
+
+    book = openpyxl.load_workbook(tmp_path / "r.xlsx")
+    assert book.sheetnames == ["Summary", "Trucks", "Trips", "Consignments", "Factors", "Method", "Left out"]
+    assert all(cell.data_type != "f" for sheet in book for row in sheet.rows for cell in row)
+    summary = {row[3]: row[1] for row in book["Summary"].values if len(row) > 3}
+    assert summary["co2e_wtw_kg"] == round(total["co2e_wtw_kg"], 2)
+    for sheet in ("Trucks", "Trips"):
+        header, *_, sums = book[sheet].values
+        assert sums[header.index("co2e_wtw_kg")] == pytest.approx(total["co2e_wtw_kg"], abs=0.001)
+
+    page = Page(tmp_path / "r.html")
+    assert "script" not in page.tags
+    assert {MARKUP, "Left out", f"{total['co2e_wtw_kg']:.2f}", f"{total['co2e_wtw_g_per_tkm']:.1f}"} <= set(page.texts)
