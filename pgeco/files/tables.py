@@ -10,7 +10,7 @@ import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -20,7 +20,7 @@ import pyarrow
 import pyarrow.compute as pc
 
 from pgeco.errors import InputError
-from pgeco.files.synonyms import PLACES, POSITIONS, Column, column, header_key
+from pgeco.files.synonyms import PLACES, POSITIONS, Column, column
 from pgeco.files.tables_grid import listing, open_grids, too_long
 from pgeco.files.tables_header import Wanted, choose, lacking
 from pgeco.files.tables_numbers import NO_ADDRESSES, AmbiguousError, decimal_marks, degrees, plain_number, position
@@ -36,7 +36,7 @@ GAPS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", r"\n"}
 _QUANTITY = re.compile(r"([-+−]?[\d.,][\d.,\s'’]*?)(\s*[^\d.,\s]*)")
 _TOTAL = re.compile(r"\b((sub)?total(s|e|es)?|totaal|sum|summe|gesamt\w*|somme|soma|suma|razem)\b", re.IGNORECASE)
 _SAMPLE_ROWS = 5000
-_FILE_TEXT = pandas.ArrowDtype(pyarrow.string())
+_TEXT = pandas.StringDtype("pyarrow")
 
 
 class Chosen(NamedTuple):
@@ -66,7 +66,7 @@ class Table:
     name: str
     lines: np.ndarray  # Each row's line in the file; for a frame, its position from 1.
     wanted: Wanted
-    _rows: pandas.DataFrame
+    frame: pandas.DataFrame  # All the user's columns: a file's as text, a frame's as they were, with its index.
     _positions: dict[str, int]
     _header_place: str
     _line_word: str = "row"
@@ -85,22 +85,14 @@ class Table:
     @property
     def headers(self) -> dict[str, str]:
         """What the table calls each column that is used."""
-        return {name: str(self._rows.columns[at]) for name, at in self._positions.items()}
-
-    @cached_property
-    def frame(self) -> pandas.DataFrame:
-        """All the user's columns under their own headers: a file's as text, a frame's as they were, with its index."""
-        frame = self._rows.copy(deep=False)
-        for at in np.flatnonzero([dtype is _FILE_TEXT for dtype in frame.dtypes]):
-            frame.isetitem(at, _as_text(frame.iloc[:, at]).to_pandas().array)
-        return frame
+        return {name: str(self.frame.columns[at]) for name, at in self._positions.items()}
 
     @property
     def unused(self) -> dict[str, list[str]]:
         """The other columns, each with some of its cells that are not empty."""
         return {
             str(header): [text for cell in cells.dropna()[:_SAMPLE_ROWS] if (text := str(cell).strip())]
-            for at, (header, cells) in enumerate(self._rows.items())
+            for at, (header, cells) in enumerate(self.frame.items())
             if at not in self._positions.values()
         }
 
@@ -110,16 +102,14 @@ class Table:
 
     def announce(self) -> None:
         """Say which columns are used, and which are not."""
-        used = [
-            name if header_key(own) == header_key(name) else f"{own!r} as {name}" for name, own in self.headers.items()
-        ]
-        others = [repr(str(own)) for at, own in enumerate(self._rows.columns) if at not in self._positions.values()]
+        used = [name if own.lower() == name else f"{own!r} as {name}" for name, own in self.headers.items()]
+        others = [repr(str(own)) for at, own in enumerate(self.frame.columns) if at not in self._positions.values()]
         sheet = f", sheet {self._sheet!r}" if self._sheet else ""
         log.info(f"{self.name}{sheet}: used {', '.join(used) or 'none'}; not used: {listing(others, 40) or 'none'}.")
 
-    def where(self, row: int) -> str:
-        """Such as `stops.csv, line 7`."""
-        return f"{self.name}, {self._line_word} {self.lines[row]}"
+    def where(self, *rows: int) -> str:
+        """Such as `stops.csv, line 7`, or `stops.csv, lines 7, 9`."""
+        return f"{self.name}, {self._line_word}{'s' * (len(rows) > 1)} {listing(self.lines[list(rows)].tolist())}"
 
     def reject(self, row: int, reason: str) -> None:
         """Refuse a row. The reason is a sentence or two, without the place."""
@@ -173,7 +163,7 @@ class Table:
             return self._parse(both, position, None).tolist()
         if absent := [name for name in (lat, lon) if name not in self]:
             remedy = f"{choose(absent[0])} {NO_ADDRESSES * (len(absent) == 2)}".strip()
-            raise lacking(self._header_place, absent[0], list(map(str, self._rows.columns)), remedy)
+            raise lacking(self._header_place, absent[0], list(map(str, self.frame.columns)), remedy)
         points: list[Point | None] = [None] * len(self)
         norths = self._parse(lat, partial(degrees, hemispheres="NS"), math.nan).tolist()
         easts = self._parse(lon, partial(degrees, hemispheres="EW"), math.nan).tolist()
@@ -187,7 +177,7 @@ class Table:
     def _trimmed(self, column: str) -> pyarrow.ChunkedArray:
         if column not in self:
             return pyarrow.chunked_array([pyarrow.repeat("", len(self))])
-        return pc.utf8_trim_whitespace(_as_text(self._rows.iloc[:, self._positions[column]]))
+        return pc.utf8_trim_whitespace(_as_text(self.frame.iloc[:, self._positions[column]]))
 
     def _parse(
         self, column: str, parse: Callable[[str], Any], missing: Any, blanks: Collection[str] = ()
@@ -249,23 +239,17 @@ def _whole_number(text: str) -> int:
 
 
 def _as_text(values: pandas.Series) -> pyarrow.ChunkedArray:
-    if values.dtype is _FILE_TEXT:
-        cells = pyarrow.array(values)
-    elif values.dtype.kind in "iuf":
-        numbers = pyarrow.array(values, from_pandas=True)
-        # pandas holds ids as floats as soon as one is missing.
-        whole = values.dtype.kind == "f" and (values.dropna() % 1 == 0).all() and not (values.abs() > 2**53).any()
-        cells = (numbers.cast("int64") if whole else numbers).cast("string").fill_null("")
-    else:
-        cells = pyarrow.array(["" if gap else str(v) for v, gap in zip(values, values.isna(), strict=True)], "string")
-    return cells if isinstance(cells, pyarrow.ChunkedArray) else pyarrow.chunked_array([cells])
+    if values.dtype.kind == "f" and (values.dropna() % 1 == 0).all() and not (values.abs() > 2**53).any():
+        values = values.astype("Int64")  # pandas holds ids as floats as soon as one is missing.
+    elif values.dtype.kind not in "iuf" and not isinstance(values.dtype, pandas.StringDtype):
+        values = values.astype(object).astype(_TEXT)
+    return pyarrow.table({"cells": values})["cells"].cast("string").fill_null("")
 
 
 def read_table(
     source: TableSource,
     columns: Sequence[Column],
     *,
-    named: Mapping[str, str] | None = None,
     headerless: Sequence[str] = (),
     keep_going: bool = False,
     max_rows: int = MAX_ROWS,
@@ -274,12 +258,11 @@ def read_table(
 ) -> Table:
     """Read a table that has at least one row.
 
-    `named` maps a column's name to the header that the user chose for it. `headerless` gives the names of the first
-    columns of a file without a header, if that is allowed. `keep_going` collects bad rows in `Table.errors`.
-    `title` is what messages call a frame. A caller that may yet leave a column turns `announce` off, and does it later.
+    `headerless` names the first columns of a file without a header, if that is allowed. `keep_going` collects bad rows
+    in `Table.errors`. `title` is what messages call a frame. A caller that may yet `leave` a column announces later.
     """
-    source, sheet, chosen = Chosen.of(source)
-    wanted = Wanted(columns, {**(named or {}), **(chosen or {})})
+    source, sheet, named = Chosen.of(source)
+    wanted = Wanted(columns, named or {})
     overlong: list[int] = []
     if isinstance(source, str | os.PathLike):
         table, overlong = _from_file(Path(source), sheet, wanted, headerless, max_rows)
@@ -318,7 +301,7 @@ def _from_file(
     shown = [at for at, header in enumerate(headers) if header or filled[at].any()]
     titles = [headers[at] or f"column_{at + 1}" for at in shown]
     cells = pyarrow.table({str(at): columns[at] if kept.all() else columns[at].filter(kept) for at in shown})
-    rows = cells.to_pandas(types_mapper=lambda kind: _FILE_TEXT).set_axis(titles, axis=1)
+    rows = cells.to_pandas(types_mapper=lambda kind: _TEXT).set_axis(titles, axis=1)
     place = f"{path}, {word} {line}"
     positions = wanted.locate(titles, place)
     table = Table(str(path), lines[kept], wanted, rows, positions, place, word, grid.delimiter, grid.sheet, has_header)
@@ -332,12 +315,12 @@ def _without_totals(table: Table) -> Table:
     for name in places:
         if is_total.any():
             is_total &= ~pc.match_substring_regex(table._trimmed(name), r"\d").to_numpy()
-    for row, cells in zip(np.flatnonzero(is_total).tolist(), table._rows[is_total].to_numpy(object), strict=True):
+    for row, cells in zip(np.flatnonzero(is_total).tolist(), table.frame[is_total].to_numpy(object), strict=True):
         words = [cell for cell in cells if isinstance(cell, str) and re.search(r"[^\W\d]", cell)]
         is_total[row] = bool(_TOTAL.search(words[0])) if words else 1 < row == len(table) - 1 and _adds_up(table.frame)
         if is_total[row]:
             log.warning(f"{table.where(row)} is taken for a row of totals, and skipped.")
-    return replace(table, lines=table.lines[~is_total], _rows=table._rows[~is_total]) if is_total.any() else table
+    return replace(table, lines=table.lines[~is_total], frame=table.frame[~is_total]) if is_total.any() else table
 
 
 def _adds_up(frame: pandas.DataFrame) -> bool:

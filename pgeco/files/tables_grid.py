@@ -168,9 +168,7 @@ class _Sheet(Grid):
         if self._merged:
             log.info(f"{self.name}: merged cells hold for all their rows, from row {listing(sorted(self._merged))}.")
         if hidden := hidden.intersection(found.lines.tolist()):
-            log.warning(
-                f"{self.name}: hidden rows count too: row {listing(sorted(hidden))}. Delete any that should not."
-            )
+            log.warning(f"{self.name}: hidden rows are read unless you delete them: row {listing(sorted(hidden))}.")
         return found
 
 

@@ -82,7 +82,9 @@ class Wanted:
         if len(alike) > 1:
             listed = ", ".join(map(repr, alike))
             log.warning(f"{chosen.name} has the sheets {listed}; only {chosen.sheet!r} was read. Choose with --sheet.")
-        for grid, head in heads if headerless and not best[1] and not self.named else []:
+        if best[1] or self.named or not headerless:
+            return chosen, line, first_line, headers
+        for grid, head in heads:
             for start, cells in head:
                 if len(cells) > 1 and re.fullmatch(r"\s*-?\d[\d.,eE+\s]*", cells[0]):
                     return grid, start, start, [*headerless, *[""] * (len(cells) - len(headerless))]

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from pgeco.files.tables import Table
-from pgeco.files.tables_grid import listing
 from pgeco.progress import log
 
 _METRES_IN = {"m": 1.0, "mi": 1609.344, "miles": 1609.344}  # Any other is in kilometres.
@@ -37,6 +36,6 @@ def check_distances(table: Table, routed_m: Mapping[int, float]) -> None:
     ratios = logged_km / routed_km
     if odd := np.compress(np.maximum(ratios, 1 / ratios) > _MOST_FOR_ONE, rows).tolist():
         log.warning(
-            f"{listing([table.where(odd[0]), *table.lines[odd[1:]]])}: the logged distance under {header!r} is off "
+            f"{table.where(*odd)}: the logged distance under {header!r} is off "
             f"from the routed one by a factor of over {_MOST_FOR_ONE}. Check the trip's ends, or leave it out."
         )

@@ -7,7 +7,6 @@ from typing import Any
 from pgeco import units
 from pgeco.files.synonyms import column
 from pgeco.files.tables import EMPTY, Table
-from pgeco.files.tables_grid import listing
 from pgeco.fleet.columns import PAYLOAD, TRUCK, leave_foreign, settle_truck
 from pgeco.fleet.overlooked import check_overlooked
 from pgeco.progress import log
@@ -55,5 +54,5 @@ def _warn_of_blanks(
             rows_by_news.setdefault(news, []).append(row)
         if "truck" in table and "truck" not in settings:
             rows_by_news.setdefault(f"{table.headers['truck']} is empty, so the trip takes {truck}.", []).append(row)
-    for news, (first, *others) in rows_by_news.items():
-        log.warning("%s: %s", listing([table.where(first), *table.lines[others]]), news)
+    for news, rows in rows_by_news.items():
+        log.warning("%s: %s", table.where(*rows), news)

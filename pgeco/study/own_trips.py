@@ -13,7 +13,7 @@ from scipy.sparse import csgraph
 
 from pgeco.errors import InputError
 from pgeco.files.synonyms import column
-from pgeco.files.tables import Table, read_table
+from pgeco.files.tables import Chosen, Table, read_table
 from pgeco.files.tables_out import csv_text
 from pgeco.fleet import trip_settings
 from pgeco.fleet.columns import ENDS, read_ends
@@ -42,8 +42,9 @@ class OwnTrips:
 
 def read(settings: Settings) -> Table:
     """The study's table of trips. Bad rows are noted in it, and stop nothing."""
-    named = {"weight": settings.weight_column} if settings.weight_column else None
-    return read_table(settings.trips, _COLUMNS, named=named, keep_going=True, max_rows=MAX_TRIPS, title=_FRAME)
+    named = {"weight": settings.weight_column} if settings.weight_column else {}
+    source = Chosen(settings.trips, settings.sheet, named | (settings.columns or {}))
+    return read_table(source, _COLUMNS, keep_going=True, max_rows=MAX_TRIPS, title=_FRAME)
 
 
 def place(tx: Transaction, table: Table, network: str, roads: Roads) -> OwnTrips:

@@ -74,7 +74,8 @@ def _with_copies(settings: Settings, plan: Plan) -> tuple[Settings, dict[str, st
 
     scenarios = settings.scenarios and {name: copied(changes) for name, changes in settings.scenarios.items()}
     trips = None if settings.trips is None else own_trips.COPY
-    return replace(settings, base=copied(settings.base), scenarios=scenarios, trips=trips, weight_column=None), areas
+    settings = replace(settings, trips=trips, weight_column=None, sheet=None, columns=None)
+    return replace(settings, base=copied(settings.base), scenarios=scenarios), areas
 
 
 def _scenarios(settings: Settings, areas: dict[str, str]) -> list[dict[str, Any]]:

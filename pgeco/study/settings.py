@@ -25,6 +25,8 @@ _EXAMPLES = {
     "weight_column": '"per_week"',
     "distance_km": "[2, 10]",
     "scenarios": "{}",
+    "sheet": '"March"',
+    "columns": '{from_lat = "Breite"}',
 }
 
 
@@ -45,6 +47,8 @@ class Settings:
     weight_column: str | None = None
     distance_km: tuple[float, float] | None = None
     scenarios: dict[str, dict[str, Any]] | None = None
+    sheet: str | None = None
+    columns: dict[str, str] | None = None
 
     @property
     def traffic(self) -> str | None:
@@ -75,6 +79,10 @@ class Settings:
         weight_column, scenarios = given.get("weight_column"), given.get("scenarios")
         if weight_column is not None and not (isinstance(weight_column, str) and weight_column):
             raise _wrong("weight_column", weight_column, "a header of the table of trips")
+        if not isinstance(sheet := given.get("sheet"), str | None):
+            raise _wrong("sheet", sheet, "the name of a sheet")
+        if not isinstance(columns := given.get("columns"), dict | None):
+            raise _wrong("columns", columns, "a table from names to your own headers")
         return cls(
             networks=networks,
             pairs=_pairs(given["pairs"], networks) if "pairs" in given else {},
@@ -86,6 +94,8 @@ class Settings:
             weight_column=weight_column,
             distance_km=_band(given["distance_km"]) if "distance_km" in given else None,
             scenarios=None if scenarios is None else conditions.read_scenarios(scenarios, folder, _EXAMPLES),
+            sheet=sheet,
+            columns=columns,
         )
 
     def as_dict(self) -> dict[str, Any]:
@@ -101,6 +111,8 @@ class Settings:
             given["pairs"] = self.pairs[self.networks[0]]
         elif self.pairs:
             tables["pairs"] = given.pop("pairs")
+        if "columns" in given:
+            tables["columns"] = given.pop("columns")
         if self.scenarios:
             tables |= {f"scenarios.{_toml(name)}": changes for name, changes in given.pop("scenarios").items()}
         return _lines(given) + "".join(f"\n[{name}]\n{_lines(table)}" for name, table in tables.items())
@@ -134,6 +146,8 @@ def _check_choice_of_pairs(given: Mapping[str, Any]) -> None:
         )
     elif "weight_column" in given:
         raise InputError("The study sets weight_column, but random pairs have no weights. Remove it, or set trips.")
+    elif keys := given.keys() & {"sheet", "columns"}:
+        raise InputError(f"The study sets {min(keys)}, which is for a table of trips. Remove it, or set trips.")
 
 
 def _band(value: Any) -> tuple[float, float]:

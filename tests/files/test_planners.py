@@ -159,7 +159,7 @@ def test_hidden_rows_are_named(save, caplog):
     path = save(workbook(hidden=[1, 4, 5, 6], Mon=[["Title"], ["lat", "lon"], [1, 2], [3, 4], [], [5, 6]]))
     assert len(read_points(path)) == 3
     [warning] = warnings(caplog)
-    assert "hidden rows count too: row 4, 6." in warning
+    assert "hidden rows are read unless you delete them: row 4, 6." in warning
 
 
 @pytest.mark.parametrize("last", ["Total,,,9", "GRAND TOTAL:,,,9", ",,Sum,9", "R1 Total,-,-,9", "Gesamt,,,9", ",,,9"])

@@ -13,7 +13,7 @@ import pytest
 from pgeco import InputError, Point
 from pgeco.files import tables_grid
 from pgeco.files.points import read_points
-from pgeco.files.tables import LAT, LON, Column, read_table
+from pgeco.files.tables import LAT, LON, Chosen, Column, read_table
 from pgeco.files.tables_out import csv_text, write_csv
 
 CLEAN = "name,lat,lon\nSão João,41.150,-8.6109\n007,41.235,-8.62\n"
@@ -173,9 +173,10 @@ def test_columns_by_position_or_by_the_users_name(save):
     assert table.numbers("c").tolist() == [3.5, 6] and table.lines.tolist() == [2, 3]
     with pytest.raises(InputError, match="no column 'a'"):
         read_table(save("p,q,r\n1,2,3\n"), columns, headerless=order)
-    assert read_table(save("a,b,c,Mean\n1,2,3,4\n"), columns, named={"c": "mean"}).integers("c").tolist() == [4]
+    path = save("a,b,c,Mean\n1,2,3,4\n")
+    assert read_table(Chosen(path, columns={"c": "mean"}), columns).integers("c").tolist() == [4]
     with pytest.raises(InputError, match="Did you mean 'Mean'"):
-        read_table(save("a,b,c,Mean\n1,2,3,4\n"), columns, named={"c": "Meen"})
+        read_table(Chosen(path, columns={"c": "Meen"}), columns)
 
 
 @pytest.mark.parametrize("seed", range(6))

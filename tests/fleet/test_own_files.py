@@ -29,7 +29,7 @@ def test_an_empty_payload_or_truck_names_its_lines_and_what_was_used(run):
     text = f"{ENDS},payload_kg,truck\n{trip},0,rigid12\n{trip},,tractor40\n{trip},5,\n{trip},,tractor40"
     rows, said = run(text, "route demo FILE")
     assert [row["used_payload_kg"] for row in rows] == [0, 15000, 5, 15000]
-    assert "line 3, 5: payload_kg is empty, so the trip carries 15 t" in said
+    assert "lines 3, 5: payload_kg is empty, so the trip carries 15 t" in said
     assert "line 4: truck is empty, so the trip takes hdd" in said
 
 

@@ -77,9 +77,10 @@ def test_bad_rows_are_left_out_and_counted_and_the_folder_repeats_the_study(cli,
     trips.loc[0, "to_lat"], trips.loc[1, "from_lon"] = 46, "here"
     trips.loc[2, ["to_lat", "to_lon"]] = trips.loc[2, ["from_lat", "from_lon"]].to_numpy()
     (tmp_path / "elsewhere").mkdir()
-    trips.to_csv(tmp_path / "elsewhere/<b>.csv", sep=";", index=False)
+    trips.rename(columns={"to_lat": "Ziel"}).to_csv(tmp_path / "elsewhere/<b>.csv", sep=";", index=False)
     (file := tmp_path / "elsewhere/study.toml").write_text(
         f'networks = ["{town}"]\ntrips = "<b>.csv"\nweight_column = "per week"\ntrucks = ["ldd"]\npayloads = ["60%"]'
+        '\ncolumns = {to_lat = "Ziel"}'
     )
     printed = " ".join(cli("study", "run", file, "-o", tmp_path / name).output.split())
     assert "Of your 8 trips, 4, with 30.0% of the known weight," in printed

@@ -7,7 +7,6 @@ import pandas
 from pgeco.errors import InputError
 from pgeco.files.synonyms import column, header_key
 from pgeco.files.tables import Chosen, Table
-from pgeco.files.tables_grid import listing
 from pgeco.fleet.report.accounts import records
 from pgeco.fleet.report.hauls import Consignment, Haul, Leg
 from pgeco.fleet.trips import route_trips
@@ -37,8 +36,7 @@ def _check_payloads(table: Table) -> None:
     if "payload" not in table:
         raise InputError(f"{table.name} has no column payload, so it has no tonne-kilometres. {remedy}")
     if blanks := [row for row, cell in enumerate(table.text("payload")) if not cell]:
-        places = listing([table.where(blanks[0]), *table.lines[blanks[1:]]])
-        raise InputError(f"{places}: {table.headers['payload']} is empty. {remedy}")
+        raise InputError(f"{table.where(*blanks)}: {table.headers['payload']} is empty. {remedy}")
 
 
 def _result(routed: pandas.DataFrame, key: str) -> Any:
