@@ -309,18 +309,23 @@ def _from_file(
 
 
 def _without_totals(table: Table) -> Table:
-    """A row of totals has no position, and either says what it is or is the last and adds up."""
+    """A row of totals shows two of three signs: it says so, it has no position, and it is last and adds up."""
     places = [name for name in table.headers if PLACES.fullmatch(name)]
-    is_total = np.full(len(table), bool(places))
+    is_nowhere = np.full(len(table), bool(places))
     for name in places:
-        if is_total.any():
-            is_total &= ~pc.match_substring_regex(table._trimmed(name), r"\d").to_numpy()
-    for row, cells in zip(np.flatnonzero(is_total).tolist(), table.frame[is_total].to_numpy(object), strict=True):
-        words = [cell for cell in cells if isinstance(cell, str) and re.search(r"[^\W\d]", cell)]
-        is_total[row] = bool(_TOTAL.search(words[0])) if words else 1 < row == len(table) - 1 and _adds_up(table.frame)
-        if is_total[row]:
+        if is_nowhere.any():
+            is_nowhere &= ~pc.match_substring_regex(table._trimmed(name), r"\d").to_numpy()
+    is_last = np.arange(len(table)) == max(2, len(table) - 1)  # One row above it would prove nothing.
+    doubtful, totals = np.flatnonzero(is_nowhere | is_last).tolist(), []
+    for row, cells in zip(doubtful, table.frame.iloc[doubtful].to_numpy(object), strict=True):
+        label = next((cell for cell in cells if isinstance(cell, str) and re.search(r"[^\W\d]", cell)), "")
+        says_so = _TOTAL.search(label)
+        may_be_sums = is_last[row] and (says_so or (is_nowhere[row] and not label))
+        if (says_so and is_nowhere[row]) or (may_be_sums and _adds_up(table.frame)):
             log.warning(f"{table.where(row)} is taken for a row of totals, and skipped.")
-    return replace(table, lines=table.lines[~is_total], frame=table.frame[~is_total]) if is_total.any() else table
+            totals.append(row)
+    kept = np.delete(np.arange(len(table)), totals)
+    return replace(table, lines=table.lines[kept], frame=table.frame.iloc[kept]) if totals else table
 
 
 def _adds_up(frame: pandas.DataFrame) -> bool:

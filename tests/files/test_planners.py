@@ -162,12 +162,15 @@ def test_hidden_rows_are_named(save, caplog):
     assert "hidden rows are read unless you delete them: row 4, 6." in warning
 
 
-@pytest.mark.parametrize("last", ["Total,,,9", "GRAND TOTAL:,,,9", ",,Sum,9", "R1 Total,-,-,9", "Gesamt,,,9", ",,,9"])
+@pytest.mark.parametrize(
+    "last", ["Total,,,9", "GRAND TOTAL:,,,9", ",,Sum,9", "R1 Total,-,-,9", "Gesamt,,,9", ",,,9", "Sum,4,6,9"]
+)
 def test_a_row_of_totals_is_skipped_but_no_stop_is(save, caplog, last):
     path = save(f"name,lat,lon,drop_t\nA,1,2,5\nTotal,3,4,4\n{last}\n")
     assert [label for label, _ in read_points(path)] == ["A", "Total"]
     assert "line 4" in warnings(caplog)[0] and "totals" in warnings(caplog)[0]
     assert len(read_points(pandas.read_csv(path))) == 2
+    assert len(read_points(save("name,lat,lon\nA,1,2\nB,1,3\nTotal,3,4"))) == 3
 
 
 @pytest.mark.parametrize("last", ["Summerhill,,,9", ",,,8", "Total,3,,9"])
