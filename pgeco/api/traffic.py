@@ -54,6 +54,8 @@ class Traffic(NetworkTopic):
         date_order: str | None = None,
         replace: bool = False,
         merge: bool = False,
+        sheet: str | None = None,
+        columns: Mapping[str, str] | None = None,
     ) -> "LearntTraffic":
         """Make a set of speeds from GPS traces. Roads that no trace drove take the speeds of similar roads nearby.
 
@@ -66,6 +68,8 @@ class Traffic(NetworkTopic):
             date_order: "dmy" or "mdy", for dates such as 03/04/2026 that do not show their order.
             replace: Whether to start a set that exists afresh.
             merge: Whether to change only the roads that the traces drove, and keep the rest of the set.
+            sheet: The workbook's sheet, or the GIS file's layer.
+            columns: Your own headers, as in {"trip": "Tour"}. An empty header leaves that column unread.
 
         Returns:
             `LearntTraffic`, which counts the traces that were used, and the arcs that were driven and inferred.
@@ -73,12 +77,13 @@ class Traffic(NetworkTopic):
         Raises:
             InputError: The file or a keyword is not valid, the name is taken, or no trace gives a speed.
         """
+        from pgeco.files.tables import Chosen
         from pgeco.traces.learning import learn
 
         return learn(
             self._store,
             self.name,
-            traces,
+            Chosen(traces, sheet, columns),
             name,
             hours=hours,
             days=days,

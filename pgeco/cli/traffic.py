@@ -70,6 +70,7 @@ def load(network: "pgeco.Network", file: Path, as_json: bool, columns: dict[str,
 @click.option("--days", metavar="FROM-TO", help="Days, such as mon-fri or sat,sun. Default: all.")
 @click.option("--timezone", metavar="ZONE", help="Such as Europe/Lisbon. Default: where the network lies.")
 @date_order
+@options.table
 @_replace
 @_merge
 @options.as_json

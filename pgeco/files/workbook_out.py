@@ -77,8 +77,14 @@ def _fill(sheet: Any, frame: pandas.DataFrame, *, has_totals: bool) -> None:
     free = [at for at, (total, _) in enumerate(sums) if total is None]
     if has_totals and len(free) < len(sums):
         if free:
-            sums[free[0]] = ("Total", "")
+            sums[free[0]] = (_total_label(frame.iloc[:, [total is not None for total, _ in sums]]), "")
         sheet.append([_written(sheet, cell, font=bold, border=Border(top=line)) for cell in sums])
+
+
+def _total_label(summed: pandas.DataFrame) -> str:
+    """A total that lacks some rows, such as trips that failed, says so: the workbook may be passed on by itself."""
+    count = summed.notna().any(axis=1).sum()
+    return "Total" if count == len(summed) else f"Total of {count:,} of {len(summed):,} rows"
 
 
 def _column(header: str, values: pandas.Series) -> tuple[list[_Cell], _Cell]:

@@ -83,7 +83,7 @@ def test_commands_write_workbooks_whose_totals_are_their_own(cli, demo, tmp_path
     trips.write_text('order,from,to\nA,"30.5021,-40.5214","30.5014,-40.4786"\nB,x,y\n')
     cli("route", "demo", trips, "-o", book, fails=True)
     found = columns_of(book)
-    assert values(found["order"]) == ["A", "B", "Total"] and "geometry" not in found
+    assert values(found["order"]) == ["A", "B", "Total of 1 of 2 rows"] and "geometry" not in found
     assert found["co2_kg"][2].value == found["co2_kg"][0].value > 0
 
     assert not cli("matrix", "demo", stops, "-o", book, "-o", tmp_path / "m.csv").stdout
