@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import pgeco
-from pgeco.cli import options
+from pgeco.cli import options, route_output
 from pgeco.cli.text import plain, print_json, print_table
 from pgeco.cli.trip_options import settings_of
 from pgeco.progress import log
@@ -87,5 +87,6 @@ def route_trips(network: "pgeco.Network", file: Path, outputs: list[Path], as_js
         print_json(frames.records(trips))
     elif not outputs:
         sys.stdout.write(csv_text(frames.attributes(trips)))
+    route_output.report_totals(trips.attrs["totals"])
     if failed := trips.attrs["failed"]:
         raise click.ClickException(f"{failed} of {len(trips)} trips were not routed. Their rows say why.")

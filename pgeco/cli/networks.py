@@ -12,6 +12,8 @@ from pgeco.progress import log
 
 def _print_summary(record: dict[str, Any]) -> None:
     click.echo(f"{record['name']}: {record['rules']} rules, from {record['sources']['osm']['name']}")
+    kind = {"mixed": "radar and survey", None: "of an unknown kind"}.get(record["dem_kind"], record["dem_kind"])
+    click.echo(f"Heights: {kind}, with a noise of {record['height_noise_m']:.2f} m")
     for section in ("kept", "dropped", "assumed", "not_applied"):
         if figures := record["summary"][section]:
             click.echo(section.replace("_", " ").capitalize())

@@ -66,6 +66,7 @@ def print_comparison(route: "pgeco.Route") -> None:
     _print_totals(route)
     click.echo()
     _print_savings(route)
+    _print_expectations(route)
     if route.charge_pct is not None:
         charges_pct = [route.options["start_charge_pct"], *(step["charge_pct"] for step in route.steps)]
         click.echo(
@@ -105,6 +106,41 @@ def _print_savings(route: "pgeco.Route") -> None:
             click.echo(f"The speed {difference} than the limit does, on the fastest path.")
         else:
             click.echo(f"Against the {other.path} path at {other.speed} speed, it {difference}.")
+
+
+def _print_expectations(route: "pgeco.Route") -> None:
+    """Print how much of each saving is likely to be real."""
+    from pgeco.routes.comparison import expectations
+    from pgeco.routes.savings import percent, range_words
+
+    rows = []
+    for name, saving in expectations(route).items():
+        shares = [percent(saving["co2_saved_pct"]), percent(saving["co2_saved_pct_expected"])]
+        rows.append([name, *shares, range_words(saving), saving["verdict"]])
+    if rows:
+        click.echo()
+        print_table(["CO2 saved against", "claimed", "on real ground", "8 times in 10", ""], rows, left=(0, 4))
+        click.echo()
+
+
+def report_totals(totals: dict[str, dict[str, Any]]) -> None:
+    """Tell what a table of trips saves in all against each baseline. Standard output is the table's."""
+    from pgeco.routes.savings import NO_DIFFERENCE, UNCLEAR, percent, range_words
+
+    for name, total in totals.items():
+        if total["verdict"] == NO_DIFFERENCE:
+            log.info("In all, the trips do not differ from the %s paths.", name)
+            continue
+        log.info(
+            "In all, against the %s paths: %s kg of CO2 (%s) is claimed as saved. On real ground expect %s; "
+            "8 times in 10 it is %s.%s",
+            name,
+            f"{total['co2_saved_kg']:z,.2f}",
+            percent(total["co2_saved_pct"]),
+            percent(total["co2_saved_pct_expected"]),
+            range_words(total),
+            f" That {UNCLEAR}." if total["verdict"] == UNCLEAR else "",
+        )
 
 
 def _difference(route: "pgeco.Route", other: "pgeco.Route") -> str:

@@ -103,7 +103,7 @@ def _column(header: str, values: pandas.Series) -> tuple[list[_Cell], _Cell]:
 
 def _decimals(header: str, values: pandas.Series) -> int | None:
     """Those of the unit, or more if a typical value would show fewer than two digits. None if there is no unit."""
-    *words, unit = header.lower().split("_")
+    *words, unit = re.sub("(?<=_pct)_(expected|low|high)$", "", header.lower()).split("_")
     decimals = 1 if "per" in words else (_AMOUNTS | _LEVELS).get(unit)
     sizes = values.dropna().abs().astype(float)
     sizes = sizes[(sizes > 10**-_MOST_DECIMALS) & (sizes < math.inf)]

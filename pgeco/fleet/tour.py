@@ -20,6 +20,7 @@ from pgeco.routes.route import (
     read_steps,
     with_baselines,
 )
+from pgeco.routes.savings import with_expectations
 from pgeco.store.connection import Store, Transaction
 
 # In JSON these follow the first release's fields.
@@ -117,7 +118,8 @@ def _reordered(tx: Transaction, round_: Round) -> Tour:
 
 def _with_baselines(tx: Transaction, round_: Round) -> Tour:
     loads_kg = round_.loads_kg(tx)
-    return with_baselines(lambda trip: _drive(tx, round_, loads_kg, trip), round_.trip)
+    tour = with_baselines(lambda trip: _drive(tx, round_, loads_kg, trip), round_.trip)
+    return with_expectations(tx, tour)
 
 
 def _drive(tx: Transaction, round_: Round, loads_kg: list[float], trip: dict[str, Any]) -> Tour:

@@ -17,10 +17,12 @@ from pgeco.errors import InputError, NoRouteError, SamePlaceError
 from pgeco.files.tables import Table, TableSource, read_table
 from pgeco.fleet import trip_settings
 from pgeco.fleet.columns import ENDS, read_ends
+from pgeco.fleet.total_saving import TotalSaving
 from pgeco.progress import log
 from pgeco.routes.preparing import prepare_for
 from pgeco.routes.request import baseline_values, trip_values, values_at_load
 from pgeco.routes.route import EASE, ENERGY, TOTALS, against_shortest, arrival, co2_saved
+from pgeco.routes.savings import EXPECTATION, NO_DIFFERENCE, RANGE
 from pgeco.routes.settings import TripSettings
 from pgeco.store import trucks
 from pgeco.store.connection import Store
@@ -38,14 +40,28 @@ _LATER_FIGURES = (
     *(f"usual_{key}" for key in (*TOTALS, "co2_saved_kg", "co2_saved_pct")),
     *(prefix + key for prefix in ("", "shortest_", "usual_") for key in EASE),
     *ENERGY,
+    *(prefix + key for prefix in ("", "usual_") for key in RANGE),
 )
+_BASELINES = {"shortest": "", "usual": "usual_"}  # With the prefix of the columns of the saving against each.
+_VERDICTS = [f"{prefix}verdict" for prefix in _BASELINES.values()]
+# A row for the route and one for each baseline. `numbers` tells which of the distinct requests each of them is.
 _SUMMARIES = f"""
-    SELECT {", ".join((*TOTALS, *_SNAPS, *EASE, *ENERGY))}, driving, warnings,
-           CASE WHEN number = 1 THEN geom END AS geom
-    FROM unnest(CAST(:paths AS text[]), CAST(:options AS jsonb[])) WITH ORDINALITY asked (path, options, number),
-         pgeco.route_summary(:network, CAST(:origin AS geometry), CAST(:destination AS geometry),
-                             :truck, :payload_kg, asked.path, :speed, asked.options)
-    ORDER BY number"""
+    WITH found AS MATERIALIZED (
+        SELECT number, summary.*
+        FROM unnest(CAST(:paths AS text[]), CAST(:options AS jsonb[])) WITH ORDINALITY asked (path, options, number),
+             pgeco.route_summary(:network, CAST(:origin AS geometry), CAST(:destination AS geometry),
+                                 :truck, :payload_kg, asked.path, :speed, asked.options) summary)
+    SELECT {", ".join(f"found.{key}" for key in (*TOTALS, *_SNAPS, *EASE, *ENERGY))},
+           found.driving, found.warnings,
+           CASE WHEN baseline IS NULL THEN found.geom END AS geom,
+           CASE WHEN baseline IS NOT NULL THEN to_json(pgeco._saving(
+               :network, :truck, :path, :speed, (CAST(:options AS jsonb[]))[1], route.driving,
+               route.co2_kg, route.arcs, load_kg, baseline, found.co2_kg, found.arcs, load_kg)) END AS saving
+    FROM unnest(CAST(:numbers AS integer[]), ARRAY[NULL, 'shortest', 'usual']) WITH ORDINALITY wanted (number, baseline)
+    JOIN found USING (number)
+    JOIN found route ON route.number = 1
+    CROSS JOIN (SELECT ARRAY[CAST(:payload_kg AS float8)] AS load_kg) loaded
+    ORDER BY wanted.ordinality"""
 _SNAP = """SELECT distance_m FROM pgeco.snap(:network, CAST(:point AS geometry), :truck, :payload_kg,
                                              CAST(:options AS jsonb))"""
 
@@ -105,9 +121,9 @@ class _Router:
         requests = [(each["path"], each["options"]) for each in wanted]
         distinct = list(dict.fromkeys(requests))
         values = trip | {"paths": [path for path, _ in distinct], "options": [options for _, options in distinct]}
+        values["numbers"] = [1 + distinct.index(request) for request in requests]
         with self._store.transaction() as tx:
-            rows = tx.rows(_SUMMARIES, origin=origin.ewkt, destination=destination.ewkt, **values)
-        return [rows[distinct.index(request)] for request in requests]
+            return list(tx.rows(_SUMMARIES, origin=origin.ewkt, destination=destination.ewkt, **values))
 
     def _stay(self, origin: Point, destination: Point, settings: TripSettings, payload_kg: float) -> dict[str, Any]:
         trip = values_at_load(self._network, settings, payload_kg)
@@ -125,6 +141,13 @@ def _compared(
     row |= {f"shortest_{key}": shortest[key] for key in EASE}
     row |= {f"usual_{key}": usual[key] for key in (*TOTALS, *EASE)}
     row |= {f"usual_{key}": saved for key, saved in co2_saved(found["co2_kg"], usual["co2_kg"]).items()}
+    row["savings"] = {}
+    for name, other in zip(_BASELINES, (shortest, usual), strict=True):
+        if saving := other.get("saving"):
+            row["savings"][name] = saving
+        else:
+            saving = dict.fromkeys(RANGE, 0.0) | {"verdict": NO_DIFFERENCE}
+        row |= {_BASELINES[name] + key: saving[key] for key in EXPECTATION}
     if settings.fuel_price is not None and settings.hourly_cost is not None:
         bought = found["fuel_l"] or found["energy_kwh"]  # An electric truck's price is that of a kWh.
         row["cost"] = settings.fuel_price * bought + settings.hourly_cost * found["time_s"] / 3600
@@ -170,7 +193,8 @@ def _report_warnings(table: Table, rows: list[dict[str, Any]]) -> list[str | Non
 
 def _route_rows(
     router: _Router, table: Table, ends: list[tuple[Point, Point]], own: list[dict[str, Any]]
-) -> list[dict[str, Any]]:
+) -> tuple[list[dict[str, Any]], dict[str, TotalSaving]]:
+    totals = {name: TotalSaving() for name in _BASELINES}
     rows: list[dict[str, Any]] = [{} for _ in range(len(table))]
     waiting = each_row(table)
     with ThreadPoolExecutor(_CONNECTIONS) as pool:
@@ -180,7 +204,9 @@ def _route_rows(
                 rows[row] = answer
                 if "error" in answer:
                     table.reject(row, answer["error"])
-    return rows
+                for name, saving in answer.pop("savings", {}).items():
+                    totals[name].add(saving)
+    return rows, totals
 
 
 def _prepare_trucks(store: Store, network: str, defaults: TripSettings, own: list[dict[str, Any]]) -> None:
@@ -195,7 +221,8 @@ def _prepare_trucks(store: Store, network: str, defaults: TripSettings, own: lis
 def route_trips(store: Store, network: str, source: TableSource, defaults: TripSettings) -> geopandas.GeoDataFrame:
     """A row for each trip. A bad one has no figures, and its reason in `error`.
 
-    `attrs` counts the rows that `failed`, and those `without_truck`, which took the default.
+    `attrs` counts the rows that `failed`, and those `without_truck`, which took the default. Its `totals` has
+    the saving of all the trips against each baseline, unless nothing was driven.
     """
     _check_defaults(store, network, defaults)
     table = read_table(source, [*ENDS, *trip_settings.COLUMNS], keep_going=True, max_rows=MAX_TRIPS, announce=False)
@@ -203,12 +230,20 @@ def route_trips(store: Store, network: str, source: TableSource, defaults: TripS
     ends = read_ends(table)
     own = trip_settings.own_settings(table, router.capacities_kg, defaults)
     _prepare_trucks(store, network, defaults, own)
-    rows = _route_rows(router, table, ends, own)
+    rows, totals = _route_rows(router, table, ends, own)
 
     is_priced = defaults.fuel_price is not None or "fuel_price" in table
     is_timed = defaults.depart is not None or any("depart" in settings for settings in own)
     figures = ["used_payload_kg", *(key for key in _FIGURES if key != "cost" or is_priced)]
-    columns = ["used_truck", *figures, "error", *_LATER_FIGURES, "driving", *(["arrive"] if is_timed else [])]
+    columns = [
+        "used_truck",
+        *figures,
+        "error",
+        *_LATER_FIGURES,
+        *_VERDICTS,
+        "driving",
+        *(["arrive"] if is_timed else []),
+    ]
     kinds = {key: "Int64" if key.endswith("turns") else "float64" for key in (*figures, *_LATER_FIGURES)}
     results = pandas.DataFrame(rows, columns=columns).astype(kinds)
     results.insert(0, "line", table.lines)
@@ -219,4 +254,7 @@ def route_trips(store: Store, network: str, source: TableSource, defaults: TripS
     trips = geopandas.GeoDataFrame(joined, geometry=joined.columns[-1])
     trips.attrs["failed"] = len(table.errors)
     trips.attrs["without_truck"] = sum("truck" not in settings for settings in own)
+    with store.transaction() as tx:
+        summed = {name: total.result(tx, network) for name, total in totals.items()}
+    trips.attrs["totals"] = {name: total for name, total in summed.items() if total}
     return trips

@@ -56,7 +56,7 @@ def _paper_graph(segments: Segments, terrain: Terrain, settings: Settings, summa
     arcs = arcs.assign(source=stations.point[arcs.start], target=stations.point[arcs.end])
     is_steep = arcs.rise_m.abs() > _PAPER_MAX_GRADE * arcs.run_m
     summary.add("dropped", "road_steeper_than_10_pct_km", arcs[is_steep].drop_duplicates("span").run_m.sum() / 1000)
-    return finish(arcs[~is_steep], known, stations, segments, height_m)
+    return _with_noise(finish(arcs[~is_steep], known, stations, segments, height_m), samples, settings)
 
 
 def _road_graph(drivable: Segments, terrain: Terrain, settings: Settings, summary: Summary) -> Graph:
@@ -73,13 +73,20 @@ def _road_graph(drivable: Segments, terrain: Terrain, settings: Settings, summar
     extract = segments.extract
     highway = np.array([tags["highway"] for tags in extract.tag_sets])[extract.way_tags]
     arcs, bans = turns.apply_restrictions(arcs, stations, extract.way_id, highway, restrictions, has_room)
-    graph = finish(arcs, known, stations, segments, height_m)
+    graph = _with_noise(finish(arcs, known, stations, segments, height_m), samples, settings)
     summary.add("kept", "private_road_km", graph.arcs[graph.arcs.private].drop_duplicates("span").run_m.sum() / 1000)
     return replace(
         _with_conditions(graph, known, bans),
         controls=find_controls(graph.arcs, stations, segments),
         left_out=find_left_out(drivable, segments, stations, graph.arcs),
     )
+
+
+def _with_noise(graph: Graph, samples: Samples, settings: Settings) -> Graph:
+    """Record how far the heights can be trusted."""
+    noise_m = heights.noise_m(samples, settings)
+    arcs = graph.arcs.assign(height_noise_m=(noise_m[graph.arcs.start] + noise_m[graph.arcs.end]) / 2)
+    return replace(graph, arcs=arcs, dem_kind=heights.dem_kind(samples, settings))
 
 
 def _with_conditions(graph: Graph, known: list[rules.Rule], bans: turns.Bans) -> Graph:

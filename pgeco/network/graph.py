@@ -25,6 +25,7 @@ class Graph:
     clauses: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=clauses.COLUMNS))
     turn_bans: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=turns.BAN_COLUMNS))
     left_out: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=left_out.COLUMNS))
+    dem_kind: str | None = None
 
 
 def finish(

@@ -25,6 +25,9 @@ _RADAR_SMOOTHING_M = 60.0
 # The fit smooths radar over this length where the noise is 1 m, and over far more among tall buildings.
 _NOISY_SMOOTHING_M, _NOISE_POWER = 12.0, 2.6
 _RADAR_SMOOTHING_CELLS = 0.4
+_UNRESOLVED_CELLS = 0.012
+# Radar that is not filtered has this much more noise, as a share of what the filter leaves.
+_UNFILTERED = 1.2
 # Main roads are graded with cuttings and embankments that radar does not see, so they resist a slope more.
 _STIFFNESS = {"motorway": 8, "trunk": 8, "primary": 3.5, "motorway_link": 3, "trunk_link": 3, "secondary": 2}
 
@@ -58,6 +61,23 @@ def sample(terrain: Terrain, stations: Stations, settings: Settings) -> Samples:
         return cells, np.zeros_like(cells)
 
     return terrain.sample(stations.lon, stations.lat, nearest=settings.rules == "paper", prepare=prepare)
+
+
+def noise_m(samples: Samples, settings: Settings) -> np.ndarray:
+    """The noise that is left in the road's heights at each station. sql/57_savings.sql makes ranges of it."""
+    cell_m = np.nan_to_num(samples.cell_m)
+    # Even bare ground has slopes that are too short for its cells.
+    unresolved_m = _UNRESOLVED_CELLS * cell_m
+    of_radar_m = np.maximum(samples.noise_m, unresolved_m / 2) * (1 + _UNFILTERED * (1 - _strength(settings)))
+    return np.where(ground.is_radar(cell_m, settings.dem_kind), of_radar_m, unresolved_m).round(3)
+
+
+def dem_kind(samples: Samples, settings: Settings) -> str:
+    """What the roads' heights came from: radar, survey or mixed."""
+    is_radar = ground.is_radar(samples.cell_m[~np.isnan(samples.height_m)], settings.dem_kind)
+    if is_radar.all():
+        return "radar"
+    return "mixed" if is_radar.any() else "survey"
 
 
 def uncovered(stations: Stations, samples: Samples, on_structure: np.ndarray) -> np.ndarray:

@@ -173,6 +173,8 @@ def _record(tx: Transaction, name: str, graph: Graph, fingerprint: str, record: 
         "fingerprint": fingerprint,
         "model": driving.MODEL,
         "reading": READING,
+        "dem_kind": graph.dem_kind,
+        "height_noise_m": np.average(graph.arcs.height_noise_m, weights=graph.arcs.run_m).round(3),
     }
     columns = ", ".join(row)
     tx.run(

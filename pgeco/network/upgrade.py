@@ -18,7 +18,7 @@ from pgeco.store.connection import Transaction
 READING = 2
 NEW_IN_READING = (
     "signals, stop and give-way signs, roundabouts, traffic calming, driveways, conditional restrictions, "
-    "restrictions via a way, tolls, surfaces and national speed limits"
+    "restrictions via a way, tolls, surfaces, national speed limits, and better heights with their own ranges"
 )
 
 

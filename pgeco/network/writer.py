@@ -21,7 +21,7 @@ _BATCH_ROWS = 50_000
 _VERTEX_COLUMNS = ["id", "elevation_m", "place_id", "is_junction", "zone_id"]
 _ARC_COLUMNS = ["id", "source", "target", "length_m", "grade", "vmin_kmh", "vmax_kmh", "zone_id", "copy_of"]
 _ARC_COLUMNS += ["destination_only", "maxweight_kg", "maxheight_m", "maxwidth_m", "maxlength_m"]
-_FACT_COLUMNS = ["private", "toll", "unpaved", "roundabout", "condition_id"]
+_FACT_COLUMNS = ["private", "toll", "unpaved", "roundabout", "condition_id", "height_noise_m"]
 
 
 def fingerprint(graph: Graph) -> str:

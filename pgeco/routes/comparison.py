@@ -1,8 +1,9 @@
 """What the terminal and the page say about a route: its conditions, and what it saves against which baseline."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from pgeco.routes.route import BASELINE_PATHS, Route
+from pgeco.routes.route import BASELINE_PATHS, Route, co2_saved
+from pgeco.routes.savings import NO_DIFFERENCE
 
 
 class Saving(NamedTuple):
@@ -39,6 +40,16 @@ def savings(route: Route) -> list[Saving]:
         usual = others.pop("usual")
         found = [Saving("path", route, "usual", usual), Saving("speed", usual, "fastest", others["fastest"])]
     return found + [Saving(None, route, name, others[name]) for name in reversed(others)]
+
+
+def expectations(route: Route) -> dict[str, dict[str, Any]]:
+    """The claimed saving and what to expect of it, for each baseline that is another trip."""
+    found = {}
+    for name, other in reversed(distinct_baselines(route).items()):
+        expected = route.expected.get(name)
+        if expected and expected["verdict"] != NO_DIFFERENCE:
+            found[name] = co2_saved(route.co2_kg, other.co2_kg) | expected
+    return found
 
 
 def conditions(route: Route) -> list[str]:

@@ -12,6 +12,7 @@ from pgeco.progress import log
 from pgeco.routes import formats
 from pgeco.routes.directions import directions
 from pgeco.routes.request import baseline_values
+from pgeco.routes.savings import EXPECTATION, with_expectations
 from pgeco.store.connection import Transaction
 from pgeco.units import Point
 
@@ -33,6 +34,9 @@ class Route:
     `baselines` holds the same trip by other paths: `shortest` at this route's speed policy, `fastest` at the limit,
     and `usual`, which is the fastest path at this route's speed policy. `warnings` are sentences to read before
     acting on it. `options` holds the other settings that were given, as SQL takes them.
+
+    `expected` has a dict for each baseline: `co2_saved_pct_expected` is the saving to expect on real ground,
+    `co2_saved_pct_low` and `co2_saved_pct_high` bound it 8 times in 10, and `verdict` says whether it is clear.
     """
 
     network: str
@@ -53,6 +57,7 @@ class Route:
     driving: str = "steady"
     warnings: list[str] = field(default_factory=list)
     options: dict[str, Any] = field(default_factory=dict, repr=False)
+    expected: dict[str, dict[str, Any]] = field(default_factory=dict, repr=False)
 
     def _total(self, key: str) -> float:
         return math.fsum(step[key] for step in self.steps)
@@ -155,13 +160,14 @@ class Route:
         return self._first_fields() | self._later_fields()
 
     def _first_fields(self) -> dict[str, Any]:
-        left_out = ("steps", "baselines", "options", *_LATER_FIELDS)
+        left_out = ("steps", "baselines", "options", "expected", *_LATER_FIELDS)
         settings = {key: value for key, value in vars(self).items() if key not in left_out}
         figures = {key: getattr(self, key) for key in (*TOTALS, "ascent_m", "cost", "arcs")}
         baselines = {
             name: {key: getattr(other, key) for key in ("speed", *figures)}
             | co2_saved(self.co2_kg, other.co2_kg)
             | {key: getattr(other, key) for key in (*_LATER_FIELDS, *EASE, *ENERGY)}
+            | self.expected.get(name, dict.fromkeys(EXPECTATION))
             for name, other in self.baselines.items()
         }
         return settings | figures | {"baselines": baselines}
@@ -218,7 +224,8 @@ def against_shortest(co2_kg: float, shortest: Mapping[Any, Any]) -> dict[str, fl
 
 def find_route(tx: Transaction, origin: Point, destination: Point, trip: dict[str, Any], *, baselines: bool) -> Route:
     """Ask for a route, and log its warnings. `trip` comes from `request.trip_values`."""
-    return with_baselines(lambda values: _drive(tx, origin, destination, values), trip, wanted=baselines)
+    route = with_baselines(lambda values: _drive(tx, origin, destination, values), trip, wanted=baselines)
+    return with_expectations(tx, route)
 
 
 def with_baselines(drive: Callable[[dict[str, Any]], Driven], trip: dict[str, Any], *, wanted: bool = True) -> Driven:

@@ -8,6 +8,7 @@ import shapely
 
 import pgeco
 from pgeco.maps.page import backdrop, content
+from pgeco.routes.savings import RANGE
 from tests.maps.browser import CHROMIUM, Browser
 from tests.maps.hostile import HOSTILE
 from tests.support.maps import Map
@@ -55,6 +56,17 @@ def test_tables_hold_the_routes_figures(show, route):
     shown_kg = round(route.baselines["fastest"].co2_kg, 2) - round(route.co2_kg, 2)
     assert differences["CO₂ kg"][1] == f"-{shown_kg:.2f} -{saved['co2_saved_pct']:.1f}%"
     assert page.each(".verdicts .fastest strong") == [f"{saved['co2_saved_pct']:.1f}% less CO₂"]
+
+
+def test_the_page_shows_the_saving_to_expect_with_its_range(show, route):
+    page = show(route)
+    expected, low, high = (f"{route.expected['fastest'][key]:.1f}%" for key in RANGE)
+    assert table(page, "expected")["against fastest"] == [expected, f"{low} to {high}", "", "saves CO₂"]
+    left, dot, right = (
+        page.each(f"#expected .fastest {part}", f"e.getBoundingClientRect().{side}")[0]
+        for part, side in (("i", "left"), ("b", "left + 4"), ("i", "right"))
+    )
+    assert dot == pytest.approx((left + right) / 2, abs=1)
 
 
 def test_the_page_leads_with_the_path_and_then_the_speed(show, route):

@@ -52,6 +52,7 @@ def test_a_batch_of_trips_says_why_for_each(ask):
 FAILING = {
     "route": "%(a)s::geometry, %(far)s::geometry",
     "route_summary": "%(a)s::geometry, %(far)s::geometry",
+    "savings": "%(a)s::geometry, %(far)s::geometry",
     "snap": "%(far)s::geometry",
     "tradeoff": "%(a)s::geometry, %(far)s::geometry",
     "loads": "%(a)s::geometry, %(far)s::geometry",

@@ -200,6 +200,10 @@ def test_real_routes_work_for_the_owner_the_users_views_and_the_old_reader(new):
         prepared = town.route(*TRIP, truck="tractor40")
         assert prepared.co2_kg == pytest.approx(town.route(*TRIP, truck="tractor40", exact=True).co2_kg)
         town_in_traffic = town.route(*TRIP, truck="ours", traffic="rush")
+        kinds = database.networks().set_index("name")
+    assert kinds.dem_kind["town"] == "survey"
+    assert kinds.dem_kind.isna()["lab"]
+    assert real.expected["fastest"]["co2_saved_pct_low"] < real.expected["fastest"]["co2_saved_pct_high"]
     assert real.driving == "real"
     assert real.co2_kg > 1.1 * steady.co2_kg
     with psycopg.connect(new) as connection:

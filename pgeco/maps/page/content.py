@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from pgeco.maps.page.backdrop import Plane
 from pgeco.routes import comparison
 from pgeco.routes.route import Route, co2_saved
+from pgeco.routes.savings import RANGE, UNCLEAR
 
 _SPEEDS = {"dynamic": "best speed for each slope", "static": "one best speed", "limit": "highest speed allowed"}
 _DRIVING = {
@@ -106,6 +107,7 @@ def words(shown: Sequence[Trip], visits: Sequence[dict[str, Any]]) -> dict[str, 
         + comparison.conditions(route),
         "figures": [(q.label, q.text(q.of(route)), q.unit) for q in (_CO2, _TIME, _LENGTH)],
         "verdicts": [_verdict(saving, noun) for saving in comparison.savings(route)],
+        "expected": _expected(route),
         "warnings": route.warnings,
         "rows": [
             {
@@ -159,6 +161,33 @@ def _verdict(saving: comparison.Saving, noun: str) -> dict[str, str]:
         "strong": strong,
         "rest": f"{link} {baseline}, and {time}{roads}",
     }
+
+
+def _expected(route: Route) -> list[dict[str, Any]]:
+    """A row for each saving, with the places of its range and of zero along a bar, in percent of the bar's width."""
+    savings = comparison.expectations(route)
+    ends_pct = [0, *(saving[key] for saving in savings.values() for key in RANGE)]
+    least_pct = min(ends_pct)
+    span_pct = (max(ends_pct) - least_pct) or 1
+
+    def place(share_pct: float) -> float:
+        return round(100 * (share_pct - least_pct) / span_pct, 1)
+
+    rows = []
+    for name, saving in savings.items():
+        shares_pct = [saving[key] for key in RANGE]
+        expected, low, high = (f"{_SHARE.text(share_pct)}%" for share_pct in shares_pct)
+        rows.append(
+            {
+                "key": name,
+                "expected": expected,
+                "range": f"{low} to {high}",
+                "verdict": saving["verdict"].replace("CO2", "CO₂"),
+                "is_unclear": saving["verdict"] == UNCLEAR,
+                "bar": dict(zip(("expected", "low", "high", "zero"), map(place, [*shares_pct, 0]), strict=True)),
+            }
+        )
+    return rows
 
 
 def _change(quantity: _Quantity, route: Route, other: Route) -> tuple[str, str]:

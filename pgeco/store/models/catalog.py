@@ -113,6 +113,18 @@ networks = Table(
         "Version of the rules that read the OSM file; only a new import raises it",
         server_default="1",
     ),
+    column(
+        "dem_kind",
+        Text,
+        "Kind of the rasters under the roads: radar, survey or mixed; NULL if it is not known",
+        nullable=True,
+    ),
+    column(
+        "height_noise_m",
+        Double,
+        "Mean noise of the heights, m; assumed for an earlier release's network",
+        nullable=True,
+    ),
     comment="The imported road networks, with their provenance",
 )
 

@@ -66,6 +66,12 @@ arcs = Table(
     column("attainable_kmh", Double, "Top speed between the nearby bends and stops, km/h", nullable=True),
     column("fall_m", Double, "Height that a rolling truck has turned into speed by here, m", nullable=True),
     column("recent_grade", Double, "Mean grade of about the last 500 m of road, a ratio", nullable=True),
+    column(
+        "height_noise_m",
+        Double,
+        "Noise of the heights here, m; NULL from an earlier release, where the network's own holds",
+        nullable=True,
+    ),
     Index("template_arcs_source", "source"),
     Index("template_arcs_zone", "zone_id", postgresql_where=text("zone_id IS NOT NULL")),
     Index("template_arcs_geom", "geom", postgresql_using="gist"),
