@@ -1,80 +1,148 @@
-"""How much of a saving that was planned on SRTM survives on Lisbon's surveyed ground?
+"""How much of a saving that was planned on SRTM is real, and do the ranges hold? Judged on two surveyed grounds.
 
-Each trip is planned for hdd at 60% load and dynamic speed. Its line is then resampled every 25 m, given bilinear
-heights from the survey, and priced by the same model within 20 to 50 km/h.
+It fails if a range holds on under 72% or over 88% of the trips whose paths differ, if the mean expected saving misses
+the surveyed one by over 2 points, or if the steady saving against the shortest path is below the ground's target.
 """
 
+import argparse
+import logging
+import sys
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import psycopg
-import pyproj
-import rasterio
-from scipy import ndimage
 
 import pgeco
-from benchmarks.common import arguments, fresh_database, junctions
+from benchmarks.common import fresh_database
+from benchmarks.steady_routes import SteadyRoutes
+from benchmarks.survey import RealJudge, SteadyJudge
 
-_PRICE = """
-    SELECT sum(v.co2_kg_per_l * pgeco._fuel_l('improved', v.friction_l_per_s, v.lift_l_per_m, v.drag_l_s2_per_m3,
-                                              v.rolling_resistance, %(run_m)s * sqrt(1 + grade ^ 2), grade, speed_kmh))
-    FROM pgeco._loaded('hdd', NULL) v, unnest(%(grades)s::float8[]) grade,
-         pgeco._speed_kmh('dynamic', v.friction_l_per_s, v.lift_l_per_m, v.drag_l_s2_per_m3, v.rolling_resistance,
-                          grade, 20, 50) speed_kmh"""
+Ends = dict[int, pgeco.Point]
+Planner = Callable[[Ends], "pgeco.Route"]
 
 
-class Survey:
-    """The judge. It shares no code with the import's reading of rasters."""
-
-    def __init__(self, path: Path, connection: psycopg.Connection) -> None:
-        with rasterio.open(path) as raster:
-            self._cells = raster.read(1, masked=True).astype(float).filled(np.nan)
-            self._to_cell = ~raster.transform
-            self._to_plane = pyproj.Transformer.from_crs(4326, raster.crs, always_xy=True)
-        self._connection = connection
-
-    def co2_kg(self, route: "pgeco.Route") -> float:
-        x, y = self._to_plane.transform(*np.concatenate([step["coordinates"] for step in route.steps]).T)
-        along_m = np.append(0, np.hypot(np.diff(x), np.diff(y)).cumsum())
-        at_m = np.linspace(0, along_m[-1], max(1, round(along_m[-1] / 25)) + 1)
-        column, row = self._to_cell @ (np.interp(at_m, along_m, x), np.interp(at_m, along_m, y))
-        height_m = ndimage.map_coordinates(self._cells, [row - 0.5, column - 0.5], order=1, mode="nearest")
-        values = {"run_m": float(at_m[1]), "grades": (np.diff(height_m) / at_m[1]).tolist()}
-        return self._connection.execute(_PRICE, values).fetchall()[0][0]
+class Ground(NamedTuple):
+    osm: str
+    radar: str
+    survey: str
+    target_pct: float
 
 
-def judge(network: "pgeco.Network", survey: Survey, trips: int, seed: int) -> pd.DataFrame:
-    """A row for each trip, in percent."""
-    points, random, rows = junctions(network)[1], np.random.default_rng(seed), []
-    while len(rows) < trips:
-        ends = [points[at] for at in random.choice(len(points), 2, replace=False)]
+GROUNDS = {
+    "lisbon": Ground("lisbon-west/lisbon-west.osm.pbf", "lisbon-west/srtm.tif", "lisbon-west/survey.tif", 3.9),
+    "portland": Ground("portland/portland.osm.pbf", "portland/N45W123.SRTMGL3.hgt.zip", "portland/ned.tif", 1.5),
+}
+
+
+def random_ends(planned: "pgeco.Network", surveyed: "pgeco.Network", seed: int) -> Iterator[Ends]:
+    """Pairs of the junctions and dead ends on through roads that both networks have, by their OSM ids."""
+    ours, theirs = (v[v.is_junction & v.zone_id.isna()] for v in (planned.vertices(), surveyed.vertices()))
+    junctions = ours[ours.osm_node_id.isin(theirs.osm_node_id)].sort_values("osm_node_id")
+    random = np.random.default_rng(seed)
+    while True:
+        pair = junctions.iloc[random.choice(len(junctions), 2, replace=False)]
+        yield {int(end.osm_node_id): pgeco.Point(lat=end.geometry.y, lon=end.geometry.x) for end in pair.itertuples()}
+
+
+def real_planner(network: "pgeco.Network", truck: str) -> Planner:
+    return lambda ends: network.route(*ends.values(), truck=truck)
+
+
+def judged_trips(plan: Planner, judge: SteadyJudge | RealJudge, ends: Iterator[Ends], count: int) -> pd.DataFrame:
+    """A row for each trip and baseline, in percent. A trip with a path that leaves the survey is drawn again."""
+    trips: list[list[dict]] = []
+    while len(trips) < count:
+        points = next(ends)
         try:
-            green, short = (
-                network.route(*ends, path=path, baselines=False, driving="steady") for path in ("greenest", "shortest")
-            )
-        except pgeco.SamePlaceError:
+            route = plan(points)
+        except (pgeco.SamePlaceError, pgeco.NoRouteError):
             continue
-        green_kg, short_kg = survey.co2_kg(green), survey.co2_kg(short)
-        rows.append([1 - green.co2_kg / short.co2_kg, 1 - green_kg / short_kg, abs(short.co2_kg / short_kg - 1)])
-    return 100 * pd.DataFrame(rows, columns=["claimed", "on surveyed ground", "error of a shortest trip"])
+        route_kg = judge.co2_kg(route, *points)
+        rows = []
+        for name, other in route.baselines.items():
+            other_kg = judge.co2_kg(other, *points)
+            rows.append(
+                {
+                    "baseline": name,
+                    "differs": other.arcs != route.arcs,
+                    "claimed": 100 * (1 - route.co2_kg / other.co2_kg),
+                    **{end: route.expected[name][f"co2_saved_pct_{end}"] for end in ("expected", "low", "high")},
+                    "surveyed": 100 * (1 - route_kg / other_kg),
+                    "co2 error": 100 * (other.co2_kg / other_kg - 1),
+                }
+            )
+        if all(np.isfinite(row["surveyed"]) for row in rows):
+            trips.append(rows)
+    return pd.DataFrame([row for rows in trips for row in rows])
+
+
+def figures(trips: pd.DataFrame) -> dict[str, float]:
+    """The means against one baseline."""
+    differing = trips[trips.differs]
+    return dict(trips[["claimed", "expected", "surveyed"]].mean()) | {
+        "standard error": trips.surveyed.sem(),
+        "range holds": 100 * differing.surveyed.between(differing.low, differing.high).mean(),
+        "range width": (differing.high - differing.low).mean(),
+        "co2 bias": trips["co2 error"].mean(),
+        "co2 error": trips["co2 error"].abs().mean(),
+    }
+
+
+def misses(results: pd.DataFrame) -> list[str]:
+    """The targets that were missed."""
+    found = []
+    for (ground, driving, baseline), row in results.iterrows():
+        case = f"{ground}, {driving}, against {baseline}"
+        if not 72 <= row["range holds"] <= 88:
+            found.append(f"{case}: the range holds on {row['range holds']:.0f}%")
+        if abs(row.expected - row.surveyed) > 2:
+            found.append(f"{case}: {row.expected:.1f}% is expected, and {row.surveyed:.1f}% surveyed")
+        if (driving, baseline) == ("steady", "shortest") and row.surveyed < GROUNDS[ground].target_pct:
+            found.append(f"{case}: only {row.surveyed:.2f}% is saved")
+    return found
+
+
+def measure(database: "pgeco.Database", options: argparse.Namespace) -> pd.DataFrame:
+    """A row for each ground, kind of driving and baseline."""
+    results = {}
+    with psycopg.connect(database.url, autocommit=True) as connection:
+        for name, ground in GROUNDS.items():
+            roads = {"osm": options.data / ground.osm, "covered_only": True, "country": "none", "replace": True}
+            planned = surveyed = database.import_network(f"{name}_survey", dem=options.data / ground.survey, **roads)
+            if not options.on_survey:
+                planned = database.import_network(name, dem=options.data / ground.radar, **roads)
+            steady = SteadyRoutes(planned, options.truck, connection)
+            kinds = {"steady": (steady.route, SteadyJudge(planned, options.data / ground.survey, connection))}
+            # On the survey itself, the judge of real driving would be the planner.
+            if not options.on_survey:
+                kinds["real"] = real_planner(planned, options.truck), RealJudge(planned, surveyed, connection)
+            for driving, (plan, judge) in kinds.items():
+                ends = random_ends(planned, surveyed, options.seed)
+                trips = judged_trips(plan, judge, ends, getattr(options, f"{driving}_trips"))
+                for baseline, rows in trips.groupby("baseline", sort=False):
+                    results[name, driving, baseline] = figures(rows)
+                print(f"Judged {name} under {driving} driving", file=sys.stderr)
+    return pd.DataFrame(results).T
 
 
 def main() -> None:
-    options = arguments(__doc__, trips=2000, seed=1)
-    folder = options.data / "lisbon-west"
-    plans = {
-        "SRTM, default settings": {"dem": folder / "srtm.tif"},
-        "SRTM, --smoothing-m 0": {"dem": folder / "srtm.tif", "smoothing_m": 0},
-        "the survey, --smoothing-m 0": {"dem": folder / "survey.tif", "smoothing_m": 0},
-    }
-    with fresh_database() as database, psycopg.connect(database.url, autocommit=True) as connection:
-        survey = Survey(folder / "survey.tif", connection)
-        for label, settings in plans.items():
-            network = database.import_network("lisbon", osm=folder / "lisbon-west.osm.pbf", replace=True, **settings)
-            trips = judge(network, survey, options.trips, options.seed)
-            figures = (f"{name} {trips[name].mean(skipna=False):.2f}% ± {trips[name].sem():.2f}" for name in trips)
-            print(f"{label}: {', '.join(figures)}", flush=True)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", nargs="?", type=Path, default=Path("../shared/data"), help="the real extracts")
+    parser.add_argument("--steady-trips", type=int, default=2000)
+    parser.add_argument("--real-trips", type=int, default=600)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--truck", default="hdd")
+    parser.add_argument("--on-survey", action="store_true", help="plan on the survey, and check no target")
+    options = parser.parse_args()
+    logging.getLogger("pgeco").setLevel(logging.ERROR)
+    with fresh_database() as database:
+        results = measure(database, options)
+    print(results.round(2).to_string())
+    if not options.on_survey and (missed := misses(results)):
+        raise SystemExit("\n".join(missed))
 
 
 if __name__ == "__main__":

@@ -1,0 +1,86 @@
+"""Steady routes by the thousand. pgeco prepares no search for them, so SciPy searches the moves that pgeco prices."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import psycopg
+import shapely
+from scipy import sparse
+from scipy.sparse import csgraph
+
+import pgeco
+from pgeco.routes.route import BASELINE_PATHS
+from pgeco.routes.savings import RANGE, with_expectations
+
+_MOVES = """SELECT source, target, length_m, time_s, co2_kg, penalty
+            FROM pgeco.move_costs(%s, %s, speed => %s, options => '{"driving": "steady"}')"""
+_PENALTY = 1e6
+_CHECKED_TRIPS = 5
+
+
+class SteadyRoutes:
+    """Gives the arcs, lines, CO2 and ranges that `Network.route` would. The first few trips are checked against it."""
+
+    def __init__(self, network: "pgeco.Network", truck: str, connection: psycopg.Connection) -> None:
+        self._network, self._truck = network, truck
+        self._asked = 0
+        arcs = network.arcs().set_index("id")
+        self._lines = {arc: shapely.get_coordinates(line) for arc, line in arcs.geometry.items()}
+        self._moves = {}
+        for speed in ("dynamic", "limit"):
+            found = connection.execute(_MOVES, [network.name, truck, speed])
+            self._moves[speed] = pd.DataFrame(found.fetchall(), columns=[column.name for column in found.description])
+        self._co2_kg = {speed: m.groupby("target").co2_kg.first().to_dict() for speed, m in self._moves.items()}
+        node = network.vertices().set_index("id").osm_node_id
+        through = arcs[~arcs.destination_only & arcs.index.isin(list(self._co2_kg["limit"]))]
+        self._leaving, self._arriving = (through.groupby(through[end].map(node)).groups for end in ("source", "target"))
+        size = len(arcs) + 1
+        self._graphs = {
+            "greenest": self._graph("dynamic", "co2_kg", size),
+            "shortest": self._graph("dynamic", "length_m", size),
+            "fastest": self._graph("limit", "time_s", size),
+        }
+
+    def _graph(self, speed: str, measure: str, size: int) -> tuple[sparse.csr_array, dict[int, float]]:
+        """The cost of each move, and of each arc as a trip's first."""
+        moves = self._moves[speed]
+        cost = moves[measure] + _PENALTY * moves.penalty
+        matrix = sparse.csr_array((cost, (moves.source, moves.target)), shape=(size, size))
+        return matrix, moves.groupby("target")[measure].first().to_dict()
+
+    def _path(self, name: str, origin_node: int, destination_node: int) -> list[int]:
+        moves, first_cost = self._graphs[name]
+        firsts = list(self._leaving.get(origin_node, []))
+        lasts = list(self._arriving.get(destination_node, []))
+        # No arc has the id 0, so that vertex stands for the origin.
+        links = sparse.csr_array(([first_cost[arc] for arc in firsts], ([0] * len(firsts), firsts)), shape=moves.shape)
+        cost, before = csgraph.dijkstra(moves + links, indices=0, return_predecessors=True)
+        if not np.isfinite(cost[lasts]).any():
+            raise pgeco.NoRouteError("The truck's limits leave no route.")
+        path = [lasts[cost[lasts].argmin()]]
+        while before[path[-1]]:
+            path.append(int(before[path[-1]]))
+        return path[::-1]
+
+    def route(self, ends: dict[int, pgeco.Point]) -> "pgeco.Route":
+        """The greenest route between two OSM nodes, with its baselines."""
+        self._asked += 1
+        if self._asked <= _CHECKED_TRIPS:
+            self._real = self._network.route(*ends.values(), truck=self._truck, driving="steady")
+        paths = {name: self._path(name, *ends) for name in self._graphs}
+
+        def driven(path: str, speed: str) -> "pgeco.Route":
+            co2_kg = self._co2_kg[speed]
+            steps = [{"arc_id": arc, "co2_kg": co2_kg[arc], "coordinates": self._lines[arc]} for arc in paths[path]]
+            return replace(self._real, path=path, speed=speed, steps=steps)
+
+        baselines = {name: driven(BASELINE_PATHS[name], other.speed) for name, other in self._real.baselines.items()}
+        with self._network._store.transaction() as tx:
+            route = with_expectations(tx, replace(driven("greenest", "dynamic"), baselines=baselines))
+        if self._asked <= _CHECKED_TRIPS:
+            for name, expected in self._real.expected.items():
+                for key in RANGE:
+                    assert math.isclose(route.expected[name][key], expected[key], abs_tol=1e-6), (ends, name, key)
+        return route
