@@ -39,7 +39,7 @@ def fresh_database() -> Iterator["pgeco.Database"]:
 
 def measure(command: list) -> tuple[float, float]:
     """Seconds, and the peak in GB of the command, its children and the private database together."""
-    server = psutil.Process(int((Path(os.environ["PGECO_HOME"]) / "cluster" / "postmaster.pid").read_text().split()[0]))
+    server = _server()
     started, peak = time.perf_counter(), 0
     with tempfile.TemporaryFile("w+") as output:
         process = psutil.Popen(list(map(str, command)), stdout=output, stderr=subprocess.STDOUT)
@@ -53,6 +53,18 @@ def measure(command: list) -> tuple[float, float]:
             output.seek(0)
             raise SystemExit(output.read())
     return time.perf_counter() - started, peak / 1e9
+
+
+def cpu_s() -> float:
+    """The processor time so far of the commands, and of the private database's sessions, that have ended."""
+    time.sleep(1)  # A session ends just after its command.
+    times = [process.cpu_times() for process in (psutil.Process(), _server())]
+    return sum(each.children_user + each.children_system for each in times)
+
+
+def _server() -> psutil.Process:
+    pid_file = Path(os.environ["PGECO_HOME"]) / "cluster" / "postmaster.pid"
+    return psutil.Process(int(pid_file.read_text().split()[0]))
 
 
 def _memory(parent: psutil.Process) -> int:

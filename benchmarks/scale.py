@@ -11,7 +11,7 @@ import psycopg
 import rasterio
 from rasterio.windows import from_bounds
 
-from benchmarks.common import arguments, fresh_database, junctions, measure
+from benchmarks.common import arguments, cpu_s, fresh_database, junctions, measure
 from benchmarks.importing import import_command
 from benchmarks.routes import CAPACITY_KG, pairs, route, seconds
 from pgeco import Point
@@ -70,18 +70,26 @@ def _links(gates: list[tuple[int, Point]]) -> list[list[int]]:
     return links
 
 
+def timed_import(name: str, osm: Path, dem: Path) -> tuple[float, float, float]:
+    """Seconds on the clock, seconds of the processor, and the peak in GB."""
+    before_s = cpu_s()
+    clock_s, peak_gb = measure(import_command(name, osm, dem))
+    return clock_s, cpu_s() - before_s, peak_gb
+
+
 def main() -> None:
     options = arguments(__doc__, trips=200)
     porto = options.data / "porto"
     with fresh_database() as database, tempfile.TemporaryDirectory() as name:
-        one_s, one_gb = measure(import_command("one", porto / "porto.osm.pbf", porto / "srtm.tif"))
+        one_s, one_cpu_s, one_gb = timed_import("one", porto / "porto.osm.pbf", porto / "srtm.tif")
         ids, points = junctions(database.network("one"))
         node_ids = database.network("one").vertices().set_index("id").osm_node_id[ids].astype(int)
         east, north = write_copies(Path(name), porto, list(zip(node_ids, points, strict=True)))
-        ten_s, ten_gb = measure(import_command("ten", Path(name, "ten.osm.pbf"), Path(name, "ten.tif")))
+        ten_s, ten_cpu_s, ten_gb = timed_import("ten", Path(name, "ten.osm.pbf"), Path(name, "ten.tif"))
         arcs = database.networks().set_index("name").arc_count
         print(f"one: {arcs['one']:,} arcs, {one_s:.0f} s, {one_gb:.2f} GB")
         print(f"ten: {arcs['ten']:,} arcs, {ten_s:.0f} s ({ten_s / one_s:.1f} times as long), {ten_gb:.2f} GB")
+        print(f"processor time: {one_cpu_s:.0f} s and {ten_cpu_s:.0f} s ({ten_cpu_s / one_cpu_s:.1f} times as much)")
 
         random = np.random.default_rng(1)
 
