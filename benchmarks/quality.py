@@ -73,6 +73,15 @@ def judge_margin(network: "pgeco.Network", loads: int) -> None:
         )
 
 
+def judge_electric(network: "pgeco.Network") -> None:
+    points, random = junctions(network)[1], np.random.default_rng(1)
+    chosen = [points[at] for at in random.choice(len(points), 25, replace=False)]
+    for path, speed in (("greenest", "dynamic"), ("fastest", "limit")):
+        trips = network.matrix(chosen, truck="electric19", path=path, speed=speed).query("length_m > 0")
+        km, hours = trips.length_m.sum() / 1000, trips.time_s.sum() / 3600
+        print(f"electric19, {len(trips)} {path}: {trips.energy_kwh.sum() / km:.2f} kWh/km at {km / hours:.0f} km/h")
+
+
 def judge_power(database: "pgeco.Database", network: "pgeco.Network") -> None:
     truck = database.truck(TRUCK)
     weight_n = (truck["curb_weight_kg"] + truck["capacity_kg"]) * truck["gravity_m_per_s2"]
@@ -94,6 +103,7 @@ def main() -> None:
         network = database.import_network("porto", osm=porto / "porto.osm.pbf", dem=porto / "srtm.tif")
         judge_streets(network, options.trips)
         judge_margin(network, options.loads)
+        judge_electric(network)
         judge_power(database, database.import_network("andorra", osm=andorra / "andorra-2026.osm.pbf", dem=andorra))
 
 
