@@ -7,13 +7,20 @@ has() { command -v "$1" >/dev/null 2>&1; }
 installed() { dpkg-query -W -f='${Status}' "$1" 2>/dev/null | grep -q 'ok installed'; }
 
 if ! has apt-get; then
-    share=$(pg_config --sharedir 2>/dev/null || true)
-    if has osm2pgsql && [ -f "$share/extension/pgrouting.control" ] && [ -f "$share/extension/postgis.control" ]; then
-        exit 0
-    fi
+    # The places where pgeco looks for a server. Homebrew keeps its own off the PATH, and Fedora has no pg_config.
+    shares="/usr/share/pgsql /usr/share/postgresql"
+    for config in pg_config /usr/pgsql-*/bin/pg_config /opt/homebrew/opt/postgresql@*/bin/pg_config \
+        /usr/local/opt/postgresql@*/bin/pg_config /Applications/Postgres.app/Contents/Versions/*/bin/pg_config; do
+        shares="$shares $("$config" --sharedir 2>/dev/null || true)"
+    done
+    for share in $shares; do
+        if has osm2pgsql && [ -f "$share/extension/pgrouting.control" ] && [ -f "$share/extension/postgis.control" ]; then
+            exit 0
+        fi
+    done
     cat >&2 <<'TEXT'
 pgeco needs PostgreSQL 15+, PostGIS 3.3+, pgRouting 3.4+, osm2pgsql 1.8+ and Python 3.11+. Install them, then run this again.
-  macOS:   brew install postgis pgrouting osm2pgsql python
+  macOS:   brew install postgresql@18 postgis pgrouting osm2pgsql python
   Fedora:  sudo dnf install postgresql-server postgis pgrouting osm2pgsql python3
   Windows: use WSL with Debian or Ubuntu, or the files in docker/
 TEXT
@@ -28,6 +35,8 @@ major=$(for server in /usr/lib/postgresql/*/bin/postgres; do [ -x "$server" ] &&
 wanted() {
     echo "postgresql-$major postgresql-$major-postgis-3 postgresql-$major-pgrouting"
     has osm2pgsql || echo osm2pgsql
+    # pymetis has wheels only for some processors and Pythons. Elsewhere pip compiles it.
+    [ "$(uname -m)" = x86_64 ] && python3 -c 'import sys; sys.exit(sys.version_info >= (3, 15))' || echo g++ python3-dev
     python3 -c 'import ensurepip' 2>/dev/null || echo python3-venv
     for option in "$@"; do
         case $option in

@@ -2,6 +2,7 @@
 services:
   db:
     image: pgrouting/pgrouting:17-3.5-3.8
+    platform: linux/amd64 # its only one; other processors emulate it
     environment:
       POSTGRES_USER: gis
       POSTGRES_DB: pgeco

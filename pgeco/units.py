@@ -48,9 +48,14 @@ class Point:
         return f"{self.lat},{self.lon}"
 
 
+def with_decimal_point(text: object) -> str:
+    """Write `18,5` as `18.5`. A comma before exactly three digits stays, since it could mark thousands."""
+    return re.sub(r"^(\s*[-+]?\d+),(?!\d{3}(?!\d))(?=\d)", r"\1.", str(text))
+
+
 def payload_kg(payload: str, capacity_kg: float) -> float:
     """Read `60%`, `15.6t` or `15600kg`. The database checks the result against the capacity."""
-    match = _QUANTITY.fullmatch(str(payload))
+    match = _QUANTITY.fullmatch(with_decimal_point(payload))
     if not match:
         lack = "needs a number and a unit: %, t or kg"
         if "," in str(payload):
@@ -68,7 +73,7 @@ def payload_kg(payload: str, capacity_kg: float) -> float:
 
 def percent(text: str, what: str) -> float:
     """Read `10%` as 10. `what` names the value in the message."""
-    match = _QUANTITY.fullmatch(str(text))
+    match = _QUANTITY.fullmatch(with_decimal_point(text))
     if not match or match[2] != "%" or not 0 <= float(match[1]) < math.inf:
         raise InputError(f"{what} is {text!r}. Write a percentage of zero or more with its sign, such as 10%.")
     return float(match[1])

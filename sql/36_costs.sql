@@ -35,6 +35,7 @@ BEGIN
         RAISE EXCEPTION 'The column % would be past the limit of 500 for one network.', wanted.name
             USING ERRCODE = 'EC001', HINT = 'Routes need no stored column, and pgeco.arc_costs gives the same figures.';
     END IF;
+    PERFORM pgeco._exclude_readers('{}', ARRAY[pgeco._costs_table(network)]);
     INSERT INTO pgeco.cost_columns SELECT (wanted).*;
     EXECUTE format('ALTER TABLE %I.costs ADD COLUMN %I float8', 'pgeco_' || network, wanted.name);
     EXECUTE format('COMMENT ON COLUMN %I.costs.%I IS %L', 'pgeco_' || network, wanted.name, concat(
@@ -90,16 +91,7 @@ BEGIN
         names, costs, speeds, joins);
 END $$;
 
--- Triggers, so that a change made in plain SQL leaves no stale column either.
-CREATE OR REPLACE FUNCTION pgeco._guard_paper_trucks() RETURNS trigger
-LANGUAGE plpgsql AS $$
-BEGIN
-    RAISE EXCEPTION 'The truck % is the paper''s and cannot be changed.', OLD.name
-        USING ERRCODE = 'EC001', HINT = 'Add a truck of another name that starts from it.';
-END $$;
-CREATE OR REPLACE TRIGGER guard_paper_trucks BEFORE UPDATE OR DELETE ON pgeco.trucks
-FOR EACH ROW WHEN (OLD.origin = 'paper') EXECUTE FUNCTION pgeco._guard_paper_trucks();
-
+-- A trigger, so that a change made in plain SQL leaves no stale column either.
 -- Every network is locked, since a command that is adding this truck's first column has not committed it yet.
 CREATE OR REPLACE FUNCTION pgeco._reprice_truck() RETURNS trigger
 LANGUAGE plpgsql AS $$

@@ -22,10 +22,26 @@ BEGIN
     RETURN NULL;
 END $$;
 
+-- An import and an upgrade set pgeco.rebuilding, since they derive everything again themselves.
+CREATE OR REPLACE FUNCTION pgeco._reprice_edited_arcs() RETURNS trigger
+LANGUAGE plpgsql AS $$
+DECLARE
+    changed text := substr(TG_TABLE_SCHEMA, length('pgeco_') + 1);
+BEGIN
+    IF current_setting('pgeco.rebuilding', true) IS DISTINCT FROM 'on' THEN
+        PERFORM pgeco._refresh_costs(changed);
+        RAISE WARNING 'The arcs of % were edited. Its stored costs follow, but its moves, bends and heights do not.', changed
+            USING HINT = 'Run `pgeco prepare` again. An import undoes the edit; to close a road, prefer avoid_ways or a traffic set.';
+    END IF;
+    RETURN NULL;
+END $$;
+
 CREATE OR REPLACE FUNCTION pgeco._watch_tables(network text) RETURNS void
 LANGUAGE plpgsql AS $$
 BEGIN
     EXECUTE format($sql$
+        CREATE OR REPLACE TRIGGER reprice_when_edited AFTER INSERT OR UPDATE OR DELETE ON %1$I.arcs
+        EXECUTE FUNCTION pgeco._reprice_edited_arcs();
         CREATE OR REPLACE TRIGGER outdate_layers_when_changed AFTER INSERT OR UPDATE OR DELETE OR TRUNCATE ON %1$I.arcs
         EXECUTE FUNCTION pgeco._outdate_network_layers();
         CREATE OR REPLACE TRIGGER outdate_layers_when_changed AFTER INSERT OR UPDATE OR DELETE OR TRUNCATE ON %1$I.moves

@@ -38,11 +38,32 @@ LANGUAGE sql IMMUTABLE AS $$
            ('grid_co2_kg_per_kwh', 0.001, 2, 'kg/kWh')
 $$;
 
+-- The trucks of db/trucks.csv. A truck of the user's may have had one of these names first, and then stays the user's.
+CREATE OR REPLACE FUNCTION pgeco._shipped_trucks() RETURNS text[]
+LANGUAGE sql IMMUTABLE
+RETURN ARRAY['hdd', 'mdd', 'ldd', 'tractor40', 'rigid12', 'electric40', 'electric19'];
+
+CREATE OR REPLACE FUNCTION pgeco._guard_shipped_trucks() RETURNS trigger
+LANGUAGE plpgsql AS $$
+BEGIN
+    RAISE EXCEPTION 'The truck % % and cannot be changed.', OLD.name,
+        CASE OLD.origin WHEN 'paper' THEN 'is the paper''s' ELSE 'comes with pgeco' END
+        USING ERRCODE = 'EC001', HINT = 'Add a truck of another name that starts from it.';
+END $$;
+-- The first release guarded only the paper's trucks.
+DROP TRIGGER IF EXISTS guard_paper_trucks ON pgeco.trucks;
+DROP FUNCTION IF EXISTS pgeco._guard_paper_trucks();
+CREATE OR REPLACE TRIGGER guard_shipped_trucks BEFORE UPDATE OR DELETE ON pgeco.trucks
+FOR EACH ROW WHEN (OLD.origin <> 'user' AND OLD.name = ANY (pgeco._shipped_trucks())) EXECUTE FUNCTION pgeco._guard_shipped_trucks();
+
 CREATE OR REPLACE FUNCTION pgeco._check_truck() RETURNS trigger
 LANGUAGE plpgsql AS $$
 DECLARE
     wrong record;
 BEGIN
+    IF NEW.name <> ALL (pgeco._shipped_trucks()) THEN
+        NEW.origin := 'user';  -- Also for a copy of a shipped truck's row.
+    END IF;
     -- A truck that states no power gets that of a 325 kW engine of 12.8 litres, and at least 5 kW for each tonne.
     NEW.power_kw := coalesce(NEW.power_kw, round(greatest(25.4 * NEW.displacement_l, 0.005 * (NEW.curb_weight_kg + NEW.capacity_kg))));
     IF NEW.battery_kwh IS NOT NULL THEN
@@ -67,7 +88,7 @@ BEGIN
     END IF;
     RETURN NEW;
 END $$;
--- Triggers fire in the order of their names, and guard_paper_trucks has the better message.
+-- Triggers fire in the order of their names, and guard_shipped_trucks has the better message.
 CREATE OR REPLACE TRIGGER keep_truck_physical BEFORE INSERT OR UPDATE ON pgeco.trucks
 FOR EACH ROW EXECUTE FUNCTION pgeco._check_truck();
 
@@ -79,8 +100,9 @@ DECLARE
 BEGIN
     PERFORM pgeco._lock_for_writing(name) FROM (SELECT name FROM pgeco.networks ORDER BY name) n;
     truck := (pgeco._truck(truck)).name;
+    PERFORM pgeco._exclude_readers(array_agg(network), array_agg(pgeco._costs_table(network)))
+    FROM (SELECT DISTINCT network FROM pgeco.cost_columns cc WHERE cc.truck = $1 ORDER BY 1) priced HAVING count(*) > 0;
     FOR c IN DELETE FROM pgeco.cost_columns cc WHERE cc.truck = $1 RETURNING cc.network, cc.name LOOP
-        PERFORM pgeco._publish(c.network);  -- Before the table's lock, as a reader takes the two.
         EXECUTE format('ALTER TABLE %I.costs DROP COLUMN IF EXISTS %I', 'pgeco_' || c.network, c.name);
         RETURN NEXT format('pgeco_%s.costs.%s', c.network, c.name);
     END LOOP;

@@ -53,7 +53,7 @@ def matrix(network: "pgeco.Network", outputs: list[Path], **trip: Any) -> None:
 @click.command()
 @options.with_network
 @options.point_option("--from", "origin", "Where the trips start.")
-@click.option("--co2-kg", type=float, required=True, metavar="X", help="The budget for one way.")
+@click.option("--co2-kg", type=options.NUMBER, required=True, metavar="X", help="The budget for one way.")
 @settings_of("reach")
 @options.as_json
 @options.output(".geojson", ".gpkg")

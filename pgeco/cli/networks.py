@@ -40,8 +40,10 @@ def _print_summary(record: dict[str, Any]) -> None:
     help="What a real truck may do, or the paper's test-bed.",
 )
 @options.point_option("--around", "around", "Keep only a circle with this centre.", required=False)
-@click.option("--radius-km", type=float, metavar="KM", help="The circle's radius.")
-@click.option("--smoothing-m", type=float, metavar="M", help="Scale of smoothing. Default: from the raster's cells.")
+@click.option("--radius-km", type=options.NUMBER, metavar="KM", help="The circle's radius.")
+@click.option(
+    "--smoothing-m", type=options.NUMBER, metavar="M", help="Scale of smoothing. Default: from the raster's cells."
+)
 @click.option("--covered-only", is_flag=True, help="Leave out the roads that the rasters miss.")
 @click.option("--srtm-url", metavar="URL", help="Where to fetch SRTM tiles. Default: PGECO_SRTM_URL, or AWS.")
 @click.option("--replace", is_flag=True, help="Replace a network of this name. Views and grants on it stay.")

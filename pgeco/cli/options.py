@@ -8,8 +8,17 @@ from typing import Any
 import click
 
 import pgeco
+from pgeco.units import with_decimal_point
 
 Command = Callable[..., Any]
+
+
+class _Number(click.types.FloatParamType):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return super().convert(with_decimal_point(value), param, ctx)
+
+
+NUMBER = _Number()  # It may have a decimal comma, as numbers in files may.
 FILE = click.Path(path_type=Path)
 
 

@@ -26,7 +26,9 @@ _MOST_LETTERS = 60  # Of a round's name, in the name of a file.
 @click.argument("stops", metavar="STOPS.csv", type=options.FILE)
 @click.option("--payload", metavar="LOAD", help="On board before the first stop, such as 15.6t. Default: nothing.")
 @click.option("--reorder", is_flag=True, help="Find the order that emits least. The first and last stop stay.")
-@click.option("--service-min", type=float, metavar="X", help="Minutes at each stop that has no time of its own.")
+@click.option(
+    "--service-min", type=options.NUMBER, metavar="X", help="Minutes at each stop that has no time of its own."
+)
 @settings_of("tour")
 @options.table
 @options.as_json

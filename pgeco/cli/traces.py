@@ -23,7 +23,9 @@ date_order = click.option(
 @options.with_network
 @click.argument("traces", metavar="TRACES", type=options.FILE)
 @settings_of("match")
-@click.option("--split-min", type=float, metavar="MINUTES", help="Cut a trace into legs wherever it stands this long.")
+@click.option(
+    "--split-min", type=options.NUMBER, metavar="MINUTES", help="Cut a trace into legs wherever it stands this long."
+)
 @date_order
 @options.table
 @options.as_json

@@ -98,7 +98,7 @@ def learn(network: "pgeco.Network", as_json: bool, **request: Any) -> None:
 @click.option("--max-elements", type=click.IntRange(0), metavar="N", help="The cap. Without it, nothing is sent.")
 @click.option("--highway", "highways", multiple=True, metavar="CLASS", help="Only these OSM classes. Repeatable.")
 @options.point_option("--around", "around", "Only a circle with this centre.", required=False)
-@click.option("--radius-km", type=float, metavar="KM", help="The circle's radius.")
+@click.option("--radius-km", type=options.NUMBER, metavar="KM", help="The circle's radius.")
 @_replace
 @_merge
 @options.as_json

@@ -8,7 +8,7 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from pgeco.cli.options import FILE, Command
+from pgeco.cli.options import FILE, NUMBER, Command
 from pgeco.routes.settings import FIELDS, taken_by
 
 
@@ -32,8 +32,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "metavar": "PERCENT",
         "help": "Each trip or leg at most this much slower than its fastest, such as 10%.",
     },
-    "hourly_cost": {"type": float, "metavar": "X", "help": "Cost of an hour, for --path cheapest."},
-    "fuel_price": {"type": float, "metavar": "Y", "help": "Cost of a litre or a battery's kWh, in that currency."},
+    "hourly_cost": {"type": NUMBER, "metavar": "X", "help": "Cost of an hour, for --path cheapest."},
+    "fuel_price": {"type": NUMBER, "metavar": "Y", "help": "Cost of a litre or a battery's kWh, in that currency."},
     "driving": {
         "type": _choice("real", "steady"),
         "help": "real counts bends, junctions, signals and engine power, and is the default under road rules. "
@@ -47,7 +47,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "multiple": True,
         "help": "Keep off these values of highway, or toll, tunnel or unpaved.",
     },
-    "max_grade_pct": {"type": float, "metavar": "X", "help": "Take no steeper climb or descent."},
+    "max_grade_pct": {"type": NUMBER, "metavar": "X", "help": "Take no steeper climb or descent."},
     "depart": {"metavar": "TIME", "help": "Local date and time, such as 2026-03-02T07:30, for timed restrictions."},
     "exact": {"is_flag": True, "help": "Search for the optimum even where a prepared answer is close enough."},
     "start_charge_pct": {"metavar": "X", "help": "An electric truck's charge at the start, to follow it on the way."},

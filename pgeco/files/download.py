@@ -56,13 +56,22 @@ def download(url: str, target: Path, check: Callable[[Path], object] = lambda dr
             # With no date from the server, the copy never counts as current.
             os.utime(draft, (time.time(), email.utils.mktime_tz(changed) if changed else 0))
     except urllib.error.HTTPError as error:
-        if error.code != 304:
+        if error.code >= 500 or error.code == 429:
+            _use_cached(target, f"Cannot download {shown}: the server answered {error.code}.", "Try again later.")
+        elif error.code != 304:
             kind = NotOnServerError if error.code == 404 else InputError
             raise kind(f"Cannot download {shown}: the server answered {error.code}. Check the address.") from None
     except (urllib.error.URLError, http.client.HTTPException, ConnectionError, TimeoutError) as error:
         # An error's own text is not shown, since it may quote the whole URL.
         reason = getattr(error, "reason", type(error).__name__)
-        raise InputError(f"Cannot download {shown}: {reason}. Check the connection, or give a local file.") from None
+        _use_cached(target, f"Cannot download {shown}: {reason}.", "Check the connection, or give a local file.")
+
+
+def _use_cached(target: Path, failure: str, remedy: str) -> None:
+    """After a failure that may pass, an earlier download will do."""
+    if not target.exists():
+        raise InputError(f"{failure} {remedy}") from None
+    log.warning("%s The copy from an earlier download is used, and may be out of date.", failure)
 
 
 def _request(url: str, cached: Path) -> urllib.request.Request:

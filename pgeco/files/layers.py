@@ -3,12 +3,13 @@
 import re
 import sqlite3
 import zipfile
-from collections.abc import Collection
-from contextlib import closing
+from collections.abc import Collection, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
 from pgeco.errors import InputError
+from pgeco.files.atomic import replacing
 
 _SQLITE = b"SQLite format 3\0"
 _XML = rb"(\xef\xbb\xbf)?\s*(<\?xml[^>]*>\s*)?(<!--[^<]*-->\s*)*"
@@ -71,6 +72,19 @@ def read_point_layer(path: Path, max_rows: int, chosen: str | None = None) -> An
     if layer_kind(path) in ("KML", "GPX"):
         return layer.drop(columns=_KML_FIELDS, errors="ignore").dropna(axis=1, how="all")
     return layer
+
+
+@contextmanager
+def replacing_layers(path: str | Path) -> Iterator[Path]:
+    """`atomic.replacing` for a file that GDAL writes. GDAL reports a full disk in words of its own."""
+    from pyogrio.errors import DataLayerError, DataSourceError
+
+    try:
+        with replacing(path) as draft:
+            yield draft
+    except (DataLayerError, DataSourceError) as error:
+        reason = str(error).strip().splitlines()[0].rstrip(".")[-200:]
+        raise InputError(f"Cannot write {path}: {reason}. Check the disk's free space and your rights.") from None
 
 
 def refuse_other_layers(path: str | Path, own: Collection[str], credit: str) -> None:

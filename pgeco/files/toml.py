@@ -25,6 +25,8 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
     text = re.sub(r"\r+\n?", "\n", as_utf8(data, str(path)).decode())
     try:
         return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path} has brackets nested too deeply. Check that it is the right file.") from None
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]

@@ -8,8 +8,7 @@ import pyarrow
 import pyogrio
 from psycopg import sql
 
-from pgeco.files.atomic import replacing
-from pgeco.files.layers import refuse_other_layers
+from pgeco.files.layers import refuse_other_layers, replacing_layers
 from pgeco.maps import layers, looks, route_looks
 from pgeco.maps.qml import Style
 from pgeco.progress import log
@@ -50,7 +49,7 @@ def export(tx: Transaction, network: str, path: Path) -> None:
         sources[_TRAFFIC + name] = _Source(layers.traffic_speeds(network, name), about, "LineString")
         styles[_TRAFFIC + name] = [looks.traffic()]
     refuse_other_layers(path, [*sources, *_traffic_layers(path), "layer_styles"], CREDIT)
-    with replacing(path) as draft:
+    with replacing_layers(path) as draft:
         written = [table for table, source in sources.items() if _copy(tx, source, table, draft)]
         _write_styles({table: styles[table] for table in written if table in styles}, draft)
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from pgeco.errors import InputError, UnknownNameError, suggest
+from pgeco.progress import log
 from pgeco.routes.route import TOTALS, Route
 from pgeco.store.connection import Transaction
 
@@ -24,6 +25,9 @@ def save(tx: Transaction, route: Route, name: str, *, replace: bool) -> None:
         raise InputError(
             f"There is already a saved route named {name!r}. Add --replace (replace=True), or choose another name."
         )
+    if not _is_on_the_arcs(tx, route):
+        log.warning("The roads of %s have changed since this route was found, so it is saved as stale.", route.network)
+        fingerprint = ""
     _delete(tx, route.network, name)
     points = [route.steps[0]["coordinates"][0], *(point for step in route.steps for point in step["coordinates"][1:])]
     whole = {key: getattr(route, key) for key in (*_SETTINGS, *TOTALS, "ascent_m", "driving", "energy_kwh")}
@@ -68,6 +72,22 @@ def drop(tx: Transaction, network: str, name: str) -> None:
         remedy = suggest(name, names) if names else "Save one with `pgeco route --save NAME`."
         raise UnknownNameError(f"The network {network} has no saved route named {name!r}. {remedy}")
     _delete(tx, network, name)
+
+
+def _is_on_the_arcs(tx: Transaction, route: Route) -> bool:
+    """Whether each step's id still names the arc that it drove."""
+    steps = [
+        {"id": step["arc_id"], "grade": step["grade"], "line": _ewkt("LINESTRING", step["coordinates"])}
+        for step in route.steps
+    ]
+    return len(steps) == tx.value(
+        f"""SELECT count(*) FROM jsonb_to_recordset(CAST(:steps AS jsonb)) step (id integer, grade float8, line text)
+            JOIN pgeco_{route.network}.arcs a USING (id)
+            WHERE abs(a.grade - step.grade) < 1e-9
+              AND ST_DWithin(a.geom, ST_StartPoint(step.line::geometry), 1e-5)
+              AND ST_DWithin(a.geom, ST_EndPoint(step.line::geometry), 1e-5)""",
+        steps=json.dumps(steps),
+    )
 
 
 def _check_name(name: str) -> None:

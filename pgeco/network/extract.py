@@ -124,23 +124,21 @@ def _staging(store: Store) -> Iterator[tuple[Transaction, str]]:
     """A schema that is locked while its import lives. So one that is not locked is a killed import's, and can go."""
     schema = _STAGING + secrets.token_hex(8)
     lock = "(hashtext('pgeco load'), hashtext(:schema))"
-    with store.autocommit() as tx:
+    with store.lock_holder() as holder, store.autocommit() as tx:
         orphans = tx.run(
             "SELECT nspname FROM pg_namespace WHERE nspname ~ :pattern AND pg_has_role(nspowner, 'USAGE')",
             pattern=f"^{_STAGING}[0-9a-f]{{16}}$",
         )
         for orphan in orphans.scalars().all():
-            if tx.value(f"SELECT pg_try_advisory_lock{lock}", schema=orphan):
+            if holder.value(f"SELECT pg_try_advisory_xact_lock{lock}", schema=orphan):
                 tx.run(f"DROP SCHEMA IF EXISTS {orphan} CASCADE")
-                tx.run(f"SELECT pg_advisory_unlock{lock}", schema=orphan)
-        tx.run(f"SELECT pg_advisory_lock{lock}", schema=schema)
+        holder.run(f"SELECT pg_advisory_xact_lock{lock}", schema=schema)
         tx.run(f"CREATE SCHEMA {schema}")
         try:
             yield tx, schema
         finally:
             if not tx.connection.invalidated and not tx.driver.closed:
                 tx.run(f"DROP SCHEMA {schema} CASCADE")
-                tx.run(f"SELECT pg_advisory_unlock{lock}", schema=schema)
 
 
 def _osm2pgsql(store: Store, schema: str, path: Path, readable: Path, flags: list[str], **settings: str) -> None:

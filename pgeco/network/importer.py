@@ -129,6 +129,7 @@ def _store(
     """
     schema = f"pgeco_{name}"
     tx.run("SELECT pgeco._lock_for_writing(:name)", name=name)
+    tx.run("SET LOCAL pgeco.rebuilding = on")
     exists = _exists(tx, name, replace)
     log.info("Storing %s vertices and %s arcs", f"{len(graph.vertices):,}", f"{len(graph.arcs):,}")
     fingerprint = writer.fingerprint(graph)

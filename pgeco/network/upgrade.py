@@ -28,6 +28,7 @@ def rebuild_outdated(tx: Transaction) -> None:
         name = network["name"]
         log.info("Rebuilding the moves, costs and searches of %s", name)
         tx.run("SELECT pgeco._lock_for_writing(:name)", name=name)
+        tx.run("SET LOCAL pgeco.rebuilding = on")
         prepared = prepare.forget_network(tx, name)
         _rebuild_moves(tx, name)
         tx.run("SELECT pgeco._refresh_costs(:name), pgeco._watch_tables(:name)", name=name)

@@ -5,8 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pgeco.errors import InputError
-from pgeco.files.atomic import replacing
-from pgeco.files.layers import refuse_other_layers
+from pgeco.files.layers import refuse_other_layers, replacing_layers
 from pgeco.routes.formats import CREDIT, write_geojson
 from pgeco.store.connection import Transaction
 from pgeco.units import Point
@@ -35,7 +34,7 @@ class Reach:
             return
         layers = {"area": self.area, "roads": self.roads}
         refuse_other_layers(path, layers, CREDIT)
-        with replacing(path) as draft:
+        with replacing_layers(path) as draft:
             for name, frame in layers.items():
                 frame.to_file(draft, layer=name, driver="GPKG", layer_options={"DESCRIPTION": CREDIT})
 

@@ -50,8 +50,9 @@ def percent(name: str, given: Any) -> str:
 def number(name: str, given: Any) -> float:
     """A finite number."""
     with contextlib.suppress(TypeError, ValueError, OverflowError):
-        if math.isfinite(float(given)) and not isinstance(given, bool):
-            return float(given)
+        value = float(units.with_decimal_point(given) if isinstance(given, str) else given)
+        if math.isfinite(value) and not isinstance(given, bool):
+            return value
     raise InputError(f"{name} is {given!r}. Give a finite number.")
 
 

@@ -160,6 +160,13 @@ class Store:
         with _translated(), self.engine.connect() as connection:
             yield Transaction(connection.execution_options(isolation_level="AUTOCOMMIT"))
 
+    @contextmanager
+    def lock_holder(self) -> Iterator[Transaction]:
+        """A transaction that only holds locks. Unlike a session's, they end with it also behind a pooler."""
+        with self.transaction() as tx:
+            tx.run("SET LOCAL idle_in_transaction_session_timeout = 0")
+            yield tx
+
     def close(self) -> None:
         """Close every connection. The private cluster keeps running."""
         self.engine.dispose()
@@ -190,6 +197,15 @@ def _explain(error: psycopg.Error) -> PgecoError | None:
         return InputError(f"Other objects depend on it; drop or change them first:\n{error.diag.message_detail}")
     if isinstance(error, psycopg.errors.InsufficientPrivilege | psycopg.errors.ReadOnlySqlTransaction):
         return SetupError(f"The database refused: {message}. Connect as the role that owns pgeco's schemas.")
+    if isinstance(error, psycopg.errors.DeadlockDetected):
+        return SetupError(f"{message.rstrip('.')}. This command gave way and changed nothing. Run it again.")
+    if isinstance(error, psycopg.errors.QueryCanceled | psycopg.errors.LockNotAvailable):
+        return SetupError(
+            f"The database stopped the command: {message}. The unfinished step changed nothing. If a time limit "
+            "stopped it, lift that with PGOPTIONS='-c statement_timeout=0 -c lock_timeout=0'."
+        )
+    if isinstance(error, psycopg.errors.DiskFull):
+        return SetupError(f"The database's disk is full: {message}. The unfinished step changed nothing. Make room.")
     if isinstance(error, psycopg.OperationalError):
         return SetupError(f"The database broke off: {message}. The unfinished step changed nothing; run it again.")
     return None

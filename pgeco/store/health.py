@@ -51,6 +51,7 @@ def _extension(store: Store, name: str) -> str:
 
 def _installation(store: Store) -> str:
     with store.transaction() as tx:
+        schema.check_usable(tx)
         found = schema.installed(tx)
         if not found:
             missing = tx.value("SELECT count(*) < 2 FROM pg_extension WHERE extname IN ('postgis', 'pgrouting')")

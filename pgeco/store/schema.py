@@ -37,6 +37,7 @@ def installed(tx: Transaction) -> tuple[str, str] | None:
 def ensure_current(store: Store, rebuild: Rebuild) -> None:
     """Install pgeco where it is missing. Upgrade only the private database unasked, since others may be shared."""
     with store.transaction() as tx:
+        check_usable(tx)
         found = installed(tx)
         if found and found[1] == fingerprint():
             return
@@ -81,6 +82,15 @@ def check_server(tx: Transaction) -> str:
     if int(tx.value("SHOW server_version_num")) < 150000:
         raise SetupError(f"The server is PostgreSQL {found}. Use 15 or later.")
     return str(found)
+
+
+def check_usable(tx: Transaction) -> None:
+    """Refuse a role that may not use the schema of an extension."""
+    for name, schema, role in tx.run(
+        """SELECT extname, extnamespace::regnamespace::text, quote_ident(current_user) FROM pg_extension
+           WHERE extname IN ('postgis', 'pgrouting') AND NOT has_schema_privilege(extnamespace, 'USAGE')"""
+    ):
+        raise SetupError(f"This role may not use {name}. Have its owner run: GRANT USAGE ON SCHEMA {schema} TO {role};")
 
 
 def check_extension(tx: Transaction, name: str) -> str:

@@ -94,15 +94,11 @@ class Fetch:
     @contextmanager
     def _alone(self) -> Iterator[None]:
         """Two commands at once would pay for everything twice."""
-        lock = "(hashtext('pgeco fetch'), hashtext(:set))"
-        which = f"{self._network} {self._name}"
-        with self._store.autocommit() as session:
-            if not session.value(f"SELECT pg_try_advisory_lock{lock}", set=which):
+        lock = "SELECT pg_try_advisory_xact_lock(hashtext('pgeco fetch'), hashtext(:set))"
+        with self._store.lock_holder() as holder:
+            if not holder.value(lock, set=f"{self._network} {self._name}"):
                 raise InputError(f"Another command is fetching {self._name} for {self._network}. Wait for it to end.")
-            try:
-                yield
-            finally:
-                session.run(f"SELECT pg_advisory_unlock{lock}", set=which)
+            yield
 
     def _open(self, tx: Transaction, replace: bool, merge: bool) -> tuple[TrafficSet, bool]:
         """The set, and whether to merge into it. A fetch that resumes needs no leave to change its own set."""

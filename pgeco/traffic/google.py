@@ -29,6 +29,8 @@ _FIELDS = "originIndex,destinationIndex,status,condition,distanceMeters,duration
 # Of google.rpc.Code: invalid argument, not found, failed precondition and out of range. Asking again cannot help.
 _LASTING_CODES = {3, 5, 9, 11}
 _TIMEOUT_S = 60
+# Google bills failed elements too. A fetch stops at this many replies in a row that hold nothing else.
+_FAILED_REPLIES_AT_THE_START, _FAILED_REPLIES_LATER = 2, 30
 
 
 class Answer(NamedTuple):
@@ -80,7 +82,9 @@ class Client:
         self._url = base.rstrip("/") + "/distanceMatrix/v2:computeRouteMatrix"
         self._opener = urllib.request.build_opener(_NoRedirects, urllib.request.ProxyHandler({} if is_local else None))
         self._departure = departure.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+        self._departure_s = departure.timestamp()
         self._max_elements = max_elements
+        self._failed_replies, self._most_failed_replies = 0, _FAILED_REPLIES_AT_THE_START
         self._lock = threading.Lock()
         self._free_at_s = 0.0
         self.sent_elements = 0
@@ -93,6 +97,7 @@ class Client:
         for wait_s in (0, *RETRY_WAITS_S):
             if not todo or self.stopped.wait(wait_s * random.uniform(1, 1.25)):
                 return
+            self._check_departure()
             allowed = todo[: self._reserve(len(todo))]
             if not allowed:
                 if failure:
@@ -104,9 +109,29 @@ class Client:
                 failure, self.last_fault = error, str(error)
                 continue
             keep(origin, answers)
+            if self._failed_replies >= self._most_failed_replies:
+                raise SetupError(f"Google's Routes API fails every element: {self.last_fault}. Mend that cause.")
             todo = [place for place in todo if place not in answers]
         if failure:
             raise SetupError(f"Google's Routes API does not answer: {failure}. Check the connection and the quota.")
+
+    def _check_departure(self) -> None:
+        if self._departure_s <= time.time():
+            raise InputError(
+                f"The departure {self._departure} has now passed, and Google only looks ahead. "
+                "Give --max-elements 0 to store the answers that you have, or start again with a later departure."
+            )
+
+    def _count_failures(self, elements: list[dict[str, Any]]) -> None:
+        failed = [element["status"] for element in elements if element.get("status", {}).get("code")]
+        with self._lock:
+            if failed:
+                words = f"code {failed[0]['code']} {failed[0].get('message', '')}"
+                self.last_fault = self._hide_key(words)[:300].rstrip(".")
+            if len(failed) < len(elements):
+                self._failed_replies, self._most_failed_replies = 0, _FAILED_REPLIES_LATER
+            elif failed:
+                self._failed_replies += 1
 
     def _reserve(self, count: int) -> int:
         """How many elements the cap still allows, once the rate limit lets them go."""
@@ -141,6 +166,7 @@ class Client:
             elements = json.loads(reply)
             if not isinstance(elements, list):
                 raise TypeError
+            self._count_failures(elements)
             answers = {}
             for element in elements:  # They come in any order, and a stream that breaks off ends with an error.
                 if "error" not in element and (answer := _answer(element)):
@@ -150,6 +176,7 @@ class Client:
             reason = self._hide_key(f"{error.code} {_message(error)}")[:300].rstrip(".")
             if error.code in (408, 429) or error.code >= 500:
                 raise _PassingError(reason) from None
+            self._check_departure()
             raise SetupError(
                 f"Google's Routes API refused: {reason}. Check the key, and that its project has billing and this API."
             ) from None

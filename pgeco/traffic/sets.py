@@ -105,10 +105,14 @@ class TrafficSet:
         had_answers = self._tx.run(f"DELETE FROM pgeco.traffic_answers WHERE {mine}", **self._key).rowcount
         if not (self.exists or had_answers):
             self._tx.run("SELECT pgeco._traffic(:network, :name)", **self._key)  # Raises, naming the sets there are.
-        # Before the table's lock: a reader takes the two in this order too.
-        self._tx.run("SELECT pgeco._publish(:network)", network=self.network)
+        columns = self._cost_columns()
+        self._tx.run(
+            "SELECT pgeco._exclude_readers(ARRAY[:network], CAST(:tables AS text[])::regclass[])",
+            network=self.network,
+            tables=[f"{self._schema}.costs"] if columns else [],
+        )
         costs = sql.Identifier(self._schema, "costs")
-        for column in self._cost_columns():
+        for column in columns:
             self._tx.driver.execute(sql.SQL("ALTER TABLE {} DROP COLUMN {}").format(costs, sql.Identifier(column)))
         self._tx.run(f"DELETE FROM pgeco.cost_columns WHERE {mine}", **self._key)
         self._delete_speeds()

@@ -35,7 +35,7 @@ def test_the_greenest_route_goes_round_the_hill(cli, command):
 
 
 def test_a_payload_means_the_same_in_any_unit(cli, command):
-    answers = [cli(*command, "--json", "--truck", "HDD", "--payload", p).stdout for p in ("60%", "15.6t", "15600 KG")]
+    answers = [cli(*command, "--json", "--truck", "HDD", "--payload", p).stdout for p in ("60%", "15,6t", "15600 KG")]
     assert len(set(answers)) == 1
 
 
@@ -91,7 +91,7 @@ def test_the_limit_of_snapping_is_one_kilometre(hill, hill_network):
         (["--payload", "60"], "needs a number and a unit"),
         (["--payload", "26001kg"], "at most 26000 kg"),
         (["--payload", "15.600kg"], "could mark thousands"),
-        (["--payload", "15,6t"], "has a comma"),
+        (["--payload", "15,600kg"], "has a comma"),
         (["--from", "45.5,", "-7.5"], "with no space"),
         (["--path", "cheapest"], "Give --hourly-cost and --fuel-price"),
         (["--payload", "-1t"], "not a weight"),

@@ -20,6 +20,7 @@ class _Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         body = self.server.files.get(self.path.partition("?")[0])
         status = 404 if body is None else 304 if self.headers["If-Modified-Since"] == _DATE else 200
+        status = self.server.failure or status
         self.server.seen.append((self.path, status, self.headers["Authorization"]))
         self.send_response(status)
         if status == 200:
@@ -35,9 +36,9 @@ class _Handler(BaseHTTPRequestHandler):
 
 @contextmanager
 def serving(files):
-    """Serve a dict of paths and bytes. `missing_bytes` makes the answers break off."""
+    """Serve a dict of paths and bytes. `missing_bytes` makes the answers break off, and `failure` is their status."""
     with HTTPServer(("127.0.0.1", 0), _Handler) as server:
-        server.files, server.seen, server.missing_bytes = files, [], 0
+        server.files, server.seen, server.missing_bytes, server.failure = files, [], 0, None
         server.url = f"http://127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
         try:

@@ -2,7 +2,9 @@ import json
 import logging
 import math
 import threading
+import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 
 import pytest
 
@@ -36,6 +38,7 @@ class StandIn(BaseHTTPRequestHandler):
             )
             element = {"status": {}, "condition": "ROUTE_EXISTS", "distanceMeters": round(length_m)}
             element |= {"duration": f"{round(length_m / 5)}s"} | ({"destinationIndex": index} if index else {})
+            element |= self.server.every_element
             reply.insert(0, element | (fault if isinstance(fault, dict) and index == 0 else {}))
         if isinstance(fault, int):
             reply = [{"error": {"code": fault, "message": f"No luck for {self.headers['X-Goog-Api-Key']}."}}]
@@ -51,7 +54,7 @@ class StandIn(BaseHTTPRequestHandler):
 @pytest.fixture(autouse=True)
 def server(monkeypatch):
     with ThreadingHTTPServer(("127.0.0.1", 0), StandIn) as server:
-        server.seen, server.faults = [], []
+        server.seen, server.faults, server.every_element = [], [], {}
         server.elements = lambda: sum(len(body["destinations"]) for _, _, body in server.seen)
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         monkeypatch.setenv("PGECO_GOOGLE_URL", f"http://127.0.0.1:{server.server_port}")
@@ -152,6 +155,21 @@ def test_a_faulty_reply_is_named_and_no_more_spending_is_advised(fetch, server, 
         fetch(max_elements=cap)
     assert "max-elements" not in str(raised.value)
     assert words != "a web page" or len(server.seen) == 1
+
+
+def test_elements_that_all_fail_stop_the_fetch_with_their_own_message(fetch, server):
+    server.every_element = {"status": {"code": 7, "message": f"Billing is off for {KEY}."}}
+    with pytest.raises(SetupError, match=r"code 7 Billing is off for \[key\]"):
+        fetch()
+    assert len(server.seen) == 2
+
+
+def test_a_departure_that_passes_in_mid_run_is_named(fetch, server, monkeypatch):
+    clock = SimpleNamespace(monotonic=time.monotonic, time=lambda: 1e10 if server.seen else 0)
+    monkeypatch.setattr(google, "time", clock)
+    with pytest.raises(InputError, match="has now passed"):
+        fetch()
+    assert len(server.seen) == 1
 
 
 def test_answers_outlast_a_failure_and_a_new_import(load, db, server, tmp_path):

@@ -26,11 +26,18 @@ for name in "$@"; do
     grep -q "^city $name " "$0" || { echo "There is no city '$name'. See cities.csv." >&2; exit 1; }
 done
 
+# need PROGRAM PACKAGE
+need() {
+    command -v "$1" >/dev/null || { echo "$name needs $1. Install the package $2." >&2; exit 1; }
+}
+
 # city NETWORK LAT,LON RADIUS_KM EXTRACT...
 city() {
     name=$1 centre=$2 radius_km=$3
     shift 3
     case $wanted in "  " | *" $name "*) ;; *) return ;; esac
+    need curl curl
+    [ $# = 1 ] || need osmium osmium-tool
     mkdir -p osm
     files=
     for extract in "$@"; do
