@@ -184,9 +184,10 @@ def labels(expression: str, placement: str, *, colour: str, bold: bool = False, 
         fieldName=expression,
         isExpression=1,
         allowHtml=0,
-        fontFamily="Sans Serif",
         fontSize=9 if bold else 8,
-        fontWeight=75 if bold else 50,
+        # No family, and a named style: systems differ in their fonts, and QGIS 3 and 4 in their scales of weight.
+        fontWeight=-1,
+        namedStyle="Bold" if bold else "",
         textColor=_rgba(colour),
         textOpacity=1,
     )
