@@ -34,6 +34,7 @@ def write_copies(folder: Path, porto: Path, gates: list[tuple[int, Point]]) -> t
         box = lon.min() - 0.002, lat.min() - 0.002, lon.max() + 0.002, lat.max() + 0.002
         window = from_bounds(*box, raster.transform).round_offsets().round_lengths()
         cells = raster.read(1, window=window, boundless=True, fill_value=0)
+        cells[cells == 0] = 1  # Beside the next copy's hills, the sea's zeros would be taken for padding.
         east, north = window.width * raster.res[0], window.height * raster.res[1]
         corner = raster.window_transform(window) @ rasterio.Affine.translation(0, -window.height)
         shape = {"height": 2 * window.height, "width": 5 * window.width, "count": 1, "dtype": cells.dtype}
@@ -82,12 +83,12 @@ def main() -> None:
     porto = options.data / "porto"
     with fresh_database() as database, tempfile.TemporaryDirectory() as name:
         one_s, one_cpu_s, one_gb = timed_import("one", porto / "porto.osm.pbf", porto / "srtm.tif")
+        print(f"one: {one_s:.0f} s, {one_gb:.2f} GB", flush=True)
         ids, points = junctions(database.network("one"))
         node_ids = database.network("one").vertices().set_index("id").osm_node_id[ids].astype(int)
         east, north = write_copies(Path(name), porto, list(zip(node_ids, points, strict=True)))
         ten_s, ten_cpu_s, ten_gb = timed_import("ten", Path(name, "ten.osm.pbf"), Path(name, "ten.tif"))
         arcs = database.networks().set_index("name").arc_count
-        print(f"one: {arcs['one']:,} arcs, {one_s:.0f} s, {one_gb:.2f} GB")
         print(f"ten: {arcs['ten']:,} arcs, {ten_s:.0f} s ({ten_s / one_s:.1f} times as long), {ten_gb:.2f} GB")
         print(f"processor time: {one_cpu_s:.0f} s and {ten_cpu_s:.0f} s ({ten_cpu_s / one_cpu_s:.1f} times as much)")
 
