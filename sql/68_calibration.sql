@@ -1,9 +1,10 @@
--- Logged trips, as a truck that is not stored yet would drive them. pgeco/fleet/logbook.py fits that truck.
+-- Logged trips, as a truck that is not stored yet would drive them. pgeco/fleet/calibration.py fits that truck.
 
 -- A trip's steps, as text, or else why there are none. `base` is a stored truck of the candidate's size and weight.
+-- The truck `stays` if both ends are one place, which is no fault between two stops of a round.
 CREATE OR REPLACE FUNCTION pgeco._logged_trip(
     network text, origin geometry, destination geometry, base text, candidate pgeco.trucks, payload_kg float8,
-    path text, speed text, options jsonb, OUT steps text, OUT length_m float8, OUT refusal text)
+    path text, speed text, options jsonb, OUT steps text, OUT length_m float8, OUT refusal text, OUT stays boolean)
 LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off SET extra_float_digits = 3 AS $$
 DECLARE
     trip pgeco._trip;
@@ -21,6 +22,7 @@ BEGIN
 EXCEPTION WHEN SQLSTATE 'EC003' OR SQLSTATE 'EC004' OR SQLSTATE 'EC005' OR SQLSTATE 'EC006' THEN
     GET STACKED DIAGNOSTICS hint = PG_EXCEPTION_HINT;
     refusal := SQLERRM || ' ' || hint;
+    stays := SQLSTATE = 'EC005';
 END $$;
 
 -- The litres that the candidate burns on each of these paths with its payload.
@@ -33,4 +35,16 @@ BEGIN
     RETURN ARRAY(
         SELECT (pgeco._spent(pgeco._with_vehicle(trip, pgeco._vehicle_of(candidate, payload_kg)), steps::pgeco._step[])).fuel_l
         FROM unnest(payloads_kg, paths) logged (payload_kg, steps));
+END $$;
+
+-- The same for matched traces, as 67_traces.sql takes them.
+CREATE OR REPLACE FUNCTION pgeco._traced_litres(
+    network text, base text, candidate pgeco.trucks, options jsonb, payloads_kg float8[], drives jsonb[])
+RETURNS float8[] LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off SET plan_cache_mode = force_generic_plan AS $$
+DECLARE
+    trip pgeco._trip := pgeco._trip_of(network, base, 0, 'greenest', 'limit', options);
+BEGIN
+    RETURN ARRAY(
+        SELECT pgeco._driven_fuel_l(pgeco._with_vehicle(trip, pgeco._vehicle_of(candidate, payload_kg)), drive)
+        FROM unnest(payloads_kg, drives) traced (payload_kg, drive));
 END $$;

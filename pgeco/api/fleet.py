@@ -99,54 +99,65 @@ class Trucks(DatabaseTopic):
         replace: bool = False,
         sheet: str | None = None,
         columns: Mapping[str, str] | None = None,
+        rounds: "TableSource | None" = None,
+        traces: "TableSource | None" = None,
+        litres: "TableSource | None" = None,
+        odometer: "TableSource | None" = None,
+        date_order: str | None = None,
         **settings: Any,
     ) -> "Calibration":
-        """Fit a truck to what a fleet knows, and store it. Give either one figure or a table of trips.
+        """Fit a truck to what a fleet knows, and store it. Give one figure, or else `trips`, `rounds` or `traces`.
 
         Args:
             name: What to call the fitted truck.
             base: The truck to start from, such as tractor40.
             l_per_100km: One figure, at a steady speed on the flat. It needs `payload` and `speed_kmh`.
-            payload: The load of that figure, as "60%", "15.6t" or "15600kg".
+            payload: The load of that figure, as "60%", "15.6t" or "15600kg". For traces it is the load of those that
+                give none, and for rounds what is on board before the first stop.
             speed_kmh: The speed of that figure.
             trips: A file or frame with each trip's ends, payload and litres. It needs `network`.
-            network: Where the trips were driven. The keywords after `replace` say how, as they do for a route.
+            network: Where the trips were driven. The keywords after `date_order` say how, as they do for a route.
             path: What the trips drove: fastest (the default), shortest or greenest.
             speed: How they drove: limit (the default), static or dynamic.
             replace: Whether to change a truck of this name.
-            sheet: The sheet of `trips`, if it is a workbook.
+            sheet: The sheet of the table that has the litres, if it is a workbook.
             columns: Its own headers, as in {"fuel_l": "Diesel"}. An empty header leaves that column unread.
+            rounds: Stops as `Network.tours` takes them, with each round's litres in a column. It needs `network`.
+            traces: GPS traces as `Network.match` takes them, with each one's litres in a column. It needs `network`.
+            litres: A table of its own for those litres, by `round` or `trip`. For traces it may have payloads too.
+            odometer: Odometer readings with the litres that were filled at each, in place of other litres. The trips,
+                rounds or traces then stand for the usual driving, or else `payload` and `speed_kmh` do.
+            date_order: "dmy" or "mdy", for dates of traces such as 03/04/2026 that do not show their order.
             {settings}
 
         Returns:
             A `Calibration`, with the truck and its errors on trips that were held out of the fit.
 
         Raises:
-            InputError: The two kinds of data are mixed, too few trips are usable, or no physical truck fits.
+            InputError: Kinds of data are mixed, too few trips are usable, or no physical truck fits.
         """
-        from pgeco.files.tables import Chosen
-        from pgeco.fleet import calibration, trucks
-        from pgeco.fleet.logbook import Logbook
+        from pgeco.api.fuel_records import FuelRecords
+        from pgeco.fleet import trucks
 
-        of_figure = any(value is not None for value in (l_per_100km, payload, speed_kmh))
-        of_trips = any(value is not None for value in (trips, network, path, speed, sheet, columns))
-        of_trips = of_trips or TripSettings(**settings) != TripSettings()
+        records = FuelRecords(
+            l_per_100km=l_per_100km,
+            payload=payload,
+            speed_kmh=speed_kmh,
+            trips=trips,
+            rounds=rounds,
+            traces=traces,
+            litres=litres,
+            odometer=odometer,
+            network=network.name if isinstance(network, NetworkTopic) else network,
+            path=path,
+            speed=speed,
+            date_order=date_order,
+            sheet=sheet,
+            columns=columns,
+            settings=settings,
+        )
         with self._store.transaction() as tx:
-            name, start = trucks.free_name(tx, name, replace=replace), trucks.find(tx, base)
-            if not of_trips and l_per_100km is not None and payload is not None and speed_kmh is not None:
-                found = calibration.to_figure(tx, name, start, l_per_100km, payload, speed_kmh)
-            elif not of_figure and trips is not None and network is not None:
-                driven = TripSettings(
-                    truck=base, payload="0%", path=path or "fastest", speed=speed or "limit", **settings
-                )
-                network_name = network if isinstance(network, str) else network.name
-                trip = trip_values(tx, network_name, driven)
-                found = calibration.to_trips(name, Logbook(tx, Chosen(trips, sheet, columns), start, trip))
-            else:
-                raise InputError(
-                    "Calibrate either to one figure, with --l-per-100km, --payload and --speed-kmh, "
-                    "or to logged trips, with --trips and --network. Give all of one set and none of the other."
-                )
+            found = records.fit(tx, trucks.free_name(tx, name, replace=replace), trucks.find(tx, base))
         # Apart from the fit, whose lock for reading the network could deadlock with an import.
         with self._store.transaction() as tx:
             return dataclasses.replace(found, truck=trucks.save(tx, found.truck, replace=replace))

@@ -8,6 +8,7 @@ import click
 import pgeco
 from pgeco.cli import options
 from pgeco.cli.text import print_json, print_table
+from pgeco.cli.traces import date_order
 from pgeco.cli.trip_options import settings_of
 from pgeco.progress import log
 
@@ -108,9 +109,14 @@ def drop(database: "pgeco.Database", name: str) -> None:
 @click.argument("name", metavar="NAME")
 @click.option("--base", required=True, metavar="TRUCK", help="The truck to start from, such as tractor40 or rigid12.")
 @click.option("--l-per-100km", type=options.NUMBER, metavar="X", help="One figure: litres per 100 km.")
-@click.option("--payload", metavar="LOAD", help="The load of that figure: 60%, 15.6t or 15600kg.")
+@click.option("--payload", metavar="LOAD", help="The load of that figure, or of traces: 60%, 15.6t or 15600kg.")
 @click.option("--speed-kmh", type=options.NUMBER, metavar="V", help="The speed of that figure.")
 @click.option("--trips", type=options.FILE, metavar="LOG.csv", help="Or trips: from, to, payload and litres.")
+@click.option("--rounds", type=options.FILE, metavar="STOPS.csv", help="Or rounds as for `pgeco tour`, with litres.")
+@click.option("--traces", type=options.FILE, metavar="TRACES", help="Or GPS traces as for `pgeco match`, with litres.")
+@click.option("--litres", type=options.FILE, metavar="FILE", help="Those litres in a table apart, by round or trip.")
+@click.option("--odometer", type=options.FILE, metavar="FILE", help="Or litres between readings: odometer_km, litres.")
+@date_order
 @click.option("--network", metavar="NETWORK", help="Where the trips were driven.")
 @click.option("--path", metavar="PATH", help="What the trips drove: fastest (default), shortest or greenest.")
 @click.option("--speed", metavar="POLICY", help="How they drove: limit (default), static or dynamic.")
@@ -121,14 +127,18 @@ def drop(database: "pgeco.Database", name: str) -> None:
 @options.output(".toml", ".csv", ".xlsx")
 @options.with_database
 def calibrate(database: "pgeco.Database", name: str, as_json: bool, outputs: list[Path], **known: Any) -> None:
-    """Fit a truck to one figure or to logged trips, and store it as NAME.
+    """Fit a truck to one figure, or to the litres of trips, rounds or traces, and store it as NAME.
+
+    With --odometer, the trips, rounds or traces stand for the usual driving, or else --payload and --speed-kmh do.
 
     -o writes the truck as .toml, or each trip with its fitted litres as .csv or .xlsx.
     """
     from pgeco.files.tables_out import write_table
 
-    if known["trips"] is None and any(output.suffix.lower() != ".toml" for output in outputs):
-        raise click.UsageError("A .csv or .xlsx output lists the trips, so it needs --trips.")
+    if known["l_per_100km"] is not None and any(output.suffix.lower() != ".toml" for output in outputs):
+        raise click.UsageError(
+            "A .csv or .xlsx output lists the trips, so it needs --trips or the like, not one figure."
+        )
     found = database.calibrate_truck(name, **known)
     for output in outputs:
         if output.suffix.lower() != ".toml":
@@ -162,6 +172,6 @@ def _print_calibration(found: "Calibration") -> None:
     click.echo(f"\nThe data supports the overall level of fuel use{more}.")
     if found.held_out_error_pct is not None:
         click.echo(
-            f"On the {found.held_out_trips} held out, the mean error of a trip is {found.held_out_error_pct:.1f}% "
+            f"On the {found.held_out_trips} held out, the mean error is {found.held_out_error_pct:.1f}% "
             f"({base['name']}: {found.base_error_pct:.1f}%), and of their total {found.held_out_bias_pct:+.1f}%."
         )

@@ -100,6 +100,11 @@ class Table:
         """Do without these columns after all."""
         self._positions = {name: at for name, at in self._positions.items() if name not in columns}
 
+    def only(self, rows: Sequence[int]) -> "Table":
+        """These rows, as a table of their own."""
+        errors = {at: self.errors[row] for at, row in enumerate(rows) if row in self.errors}
+        return replace(self, lines=self.lines[list(rows)], _rows=self._rows.iloc[list(rows)], errors=errors)
+
     def announce(self) -> None:
         """Say which columns are used, and which are not."""
         used = [name if own.lower() == name else f"{own!r} as {name}" for name, own in self.headers.items()]

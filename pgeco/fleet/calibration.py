@@ -1,6 +1,5 @@
-"""Fitting a truck to what a fleet knows: one figure, or a log of trips."""
+"""Fitting a truck to what a fleet knows: one figure, or a log of litres."""
 
-import json
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -13,18 +12,19 @@ from pgeco.fleet import fitting
 from pgeco.fleet.logbook import Logbook
 from pgeco.fleet.trips import report_errors
 from pgeco.fleet.trucks import Truck
+from pgeco.fleet.work import SteadyWork
 from pgeco.progress import log
-from pgeco.store import trucks as payloads
-from pgeco.store.connection import Transaction
 
-FEWEST_TRIPS = 4
 _HELD_OUT_SHARE = 0.25
 _REROUTINGS = 2
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Calibration:
-    """A fitted truck. The errors are means over the held-out trips, and None for a fit to one figure."""
+    """A fitted truck. The errors are means over the held-out trips, and None if none were held out.
+
+    A trip here is one row of litres, which may be for a round, a trace or the way between two odometer readings.
+    """
 
     truck: Truck
     base: Truck
@@ -54,27 +54,13 @@ def _doubt(ratio: float, base: Truck) -> None:
         log.warning("That is %.2f times what %s would burn. Check the figures and their units.", ratio, base["name"])
 
 
-def to_figure(
-    tx: Transaction, name: str, base: Truck, l_per_100km: float, payload: str, speed_kmh: float
-) -> Calibration:
+def to_figure(name: str, steady: SteadyWork, l_per_100km: float) -> Calibration:
     """Match litres per 100 km at a steady speed on the flat."""
-    if not 5 <= speed_kmh <= base["max_speed_kmh"]:
-        raise InputError(
-            f"The speed is {speed_kmh:g} km/h. Give one from 5 to {base['max_speed_kmh']:g}, the top speed of the base."
-        )
-    payload_kg = payloads.payload_kg(tx, base["name"], payload)
+    base, conditions = steady.base, steady.manner
 
     def burnt(truck: Truck) -> float:
-        return tx.value(
-            """SELECT pgeco._fuel_l('improved', friction_l_per_s, lift_l_per_m, drag_l_s2_per_m3, rolling_resistance,
-                                    100000, 0, :speed_kmh)
-               FROM pgeco._vehicle_of(jsonb_populate_record(NULL::pgeco.trucks, CAST(:truck AS jsonb)), :payload_kg)""",
-            truck=json.dumps(truck),
-            payload_kg=float(payload_kg),
-            speed_kmh=float(speed_kmh),
-        )
+        return float(steady.litres(truck)[0])
 
-    conditions = f"with {payload_kg / 1000:g} t at {speed_kmh:g} km/h"
     level = fitting.fit_level(base, lambda truck: burnt(truck) - l_per_100km)
     if level is None:
         least, most = map(burnt, fitting.extremes(base))
@@ -88,31 +74,31 @@ def to_figure(
     return Calibration(truck=truck, base=base, fitted=[fitting.LEVEL])
 
 
-def to_trips(name: str, logbook: Logbook) -> Calibration:
-    """Fit three quarters of the trips, and judge the truck on the rest."""
-    base = logbook.base
+def to_log(name: str, logbook: Logbook) -> Calibration:
+    """Fit three quarters of the rows, and judge the truck on the rest."""
+    work, base, noun = logbook.work, logbook.work.base, logbook.noun
     logbook.route(base)
     reasons = report_errors(logbook.table)
     count = len(logbook.rows)
-    if count < FEWEST_TRIPS:
+    if count < logbook.fewest_rows:
         raise InputError(
-            f"{logbook.table.name} has {count} usable trips. Give at least {FEWEST_TRIPS}, so that some can be held "
-            "out, or calibrate to one figure of litres per 100 km."
+            f"{logbook.table.name} has {count} usable {noun}s. Give at least {logbook.fewest_rows}, so that some can "
+            "be held out, or calibrate to one figure of litres per 100 km."
         )
     held_out = np.random.default_rng(0).permutation(count) < round(_HELD_OUT_SHARE * count)
     logged_l, base_l = logbook.logged_l, logbook.litres(base)
 
-    log.info("Fitting %d trips, and holding out %d", count - held_out.sum(), held_out.sum())
+    log.info("Fitting %d %ss, and holding out %d", count - held_out.sum(), noun, held_out.sum())
     truck = base
-    for _ in range(_REROUTINGS if logbook.path_depends_on_truck else 1):
+    for _ in range(_REROUTINGS if work.path_depends_on_truck else 1):
         factors = fitting.fit(base, lambda truck: logbook.litres(truck, ~held_out), logged_l[~held_out], truck)
         if factors is None:
             raise InputError(
-                f"The trips burn {np.median(logged_l / base_l):.2g} times what {base['name']} would, and no physical "
+                f"The {noun}s burn {np.median(logged_l / base_l):.2g} times what {base['name']} would, and no physical "
                 "truck of its size does. Check that the fuel is in litres and for one way, or choose another base."
             )
         truck = _rounded(fitting.adjusted(base, factors))
-        if logbook.path_depends_on_truck:
+        if work.path_depends_on_truck:
             logbook.route(truck)
     assert factors is not None
 
@@ -122,21 +108,30 @@ def to_trips(name: str, logbook: Logbook) -> Calibration:
     for at in np.flatnonzero(np.abs(np.log(fitted_l / logged_l)) > math.log(1.5))[:10]:
         where = logbook.table.where(logbook.rows[at])
         log.warning("%s: %.3g L were logged, but the fit gives %.3g. Check it.", where, logged_l[at], fitted_l[at])
-    mean_pct = float(np.abs(error_pct[held_out]).mean())
-    description = (
-        f"Fitted from {base['name']} to {count - held_out.sum()} trips on {logbook.trip['network']}. "
-        f"Mean error {mean_pct:.1f}% on {held_out.sum()} held out, "
-        f"taking the {logbook.trip['path']} path at {logbook.trip['speed']} speed."
-    )
+    fitted_count = int(count - held_out.sum())
+    errors_pct = _held_out_errors_pct(logged_l[held_out], fitted_l[held_out], base_l[held_out])
+    judged = ""
+    if errors_pct:
+        judged = f" Mean error {errors_pct['held_out_error_pct']:.1f}% on {held_out.sum()} held out"
+    source = f"{fitted_count} {noun}{'s' * (fitted_count > 1)} on {work.place}"
+    description = f"Fitted from {base['name']} to {source}{'.' * bool(judged)}{judged}, {work.manner}."
     figures = {"held_out": held_out, "base_fuel_l": base_l, "fitted_fuel_l": fitted_l, "error_pct": error_pct}
     return Calibration(
         truck=truck | {"name": name, "description": description},
         base=base,
         fitted=list(factors),
-        fitted_trips=int(count - held_out.sum()),
+        fitted_trips=fitted_count,
         held_out_trips=int(held_out.sum()),
-        held_out_error_pct=mean_pct,
-        held_out_bias_pct=float(100 * (fitted_l[held_out].sum() / logged_l[held_out].sum() - 1)),
-        base_error_pct=float(100 * np.abs(base_l / logged_l - 1)[held_out].mean()),
         trips=logbook.with_figures(figures, reasons),
+        **errors_pct,
     )
+
+
+def _held_out_errors_pct(logged_l: np.ndarray, fitted_l: np.ndarray, base_l: np.ndarray) -> dict[str, float]:
+    if not len(logged_l):
+        return {}
+    return {
+        "held_out_error_pct": float(100 * np.abs(fitted_l / logged_l - 1).mean()),
+        "held_out_bias_pct": float(100 * (fitted_l.sum() / logged_l.sum() - 1)),
+        "base_error_pct": float(100 * np.abs(base_l / logged_l - 1).mean()),
+    }

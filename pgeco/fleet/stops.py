@@ -112,15 +112,15 @@ def _round_names(table: Table) -> list[str] | list[None]:
         return [None] * len(table)
     if not cells[0]:
         table.reject(0, f"{header} is empty. Name the round on its first row.")
-    names = _filled_down(cells)
-    dates = _filled_down(table.text("date"))
+    names = filled_down(cells)
+    dates = filled_down(table.text("date"))
     if len(set(zip(names, dates, strict=True))) == len(set(names)):
         return names
     log.info("%s: a round with several dates under %r is a round for each.", table.name, table.headers["date"])
     return [f"{name} {date}".strip() for name, date in zip(names, dates, strict=True)]
 
 
-def _filled_down(cells: list[str]) -> list[str]:
+def filled_down(cells: list[str]) -> list[str]:
     """Planners often write a value only on the first of its rows."""
     filled = cells[:1]
     for cell in cells[1:]:

@@ -3,6 +3,7 @@
 import dataclasses
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import pandas
@@ -90,14 +91,14 @@ def learn(
         raise InputError(f"No trace of {recording.table.name} gave a speed for a road of {network}. Nothing is stored.")
     is_stored = is_driven if merge else is_arc
     speeds_kmh = pandas.Series(passes.speeds_kmh()[is_stored], roads.id[is_stored])
-    figures = {
+    figures: dict[str, Any] = {
         "driven_arc_count": int(is_driven.sum()),
         "inferred_arc_count": int((is_stored & ~is_driven).sum()),
         "driven_pct": float(100 * roads.length_m[is_driven].sum() / roads.length_m[is_arc].sum()),
         "mean_speed_kmh": float(3.6 * (passes.at_limit_s / roads.graph.pace_s_per_m).sum() / passes.taken_s.sum()),
         "timezone": zone and zone.key,
     }
-    record = {"name": Path(recording.table.name).name, "by": "traces", "hours": hours, "days": days}
+    record: dict[str, Any] = {"name": Path(recording.table.name).name, "by": "traces", "hours": hours, "days": days}
     record |= {"rows": len(traces), "matched_rows": used_count, **figures}
     with store.transaction() as tx:
         traffic = TrafficSet(tx, network, name)

@@ -30,11 +30,11 @@ class Period:
     def parse(cls, hours: str | int | None, days: str | None) -> "Period":
         """Read such as `7-9,16:30-19` and `mon-fri`. None is all of them."""
         minutes = np.full(_DAY_MINUTES, hours is None)
-        for part in [] if hours is None else _parts(hours):
-            minutes[_minutes(part, hours)] = True
+        for part in _parts(hours):
+            minutes[_minutes(part, str(hours))] = True
         weekdays = np.full(len(_DAYS), days is None)
-        for part in [] if days is None else _parts(days):
-            weekdays[_weekdays(part, days)] = True
+        for part in _parts(days):
+            weekdays[_weekdays(part, str(days))] = True
         return cls(minutes, weekdays)
 
     @property
@@ -58,11 +58,11 @@ class Period:
         return self.minutes[second // 60] & self.days[(day + _WEEKDAY_OF_1970) % 7]
 
 
-def _parts(text: str | int) -> list[str]:
-    return re.sub(r"\s", "", str(text).lower().replace("–", "-")).split(",")
+def _parts(text: str | int | None) -> list[str]:
+    return [] if text is None else re.sub(r"\s", "", str(text).lower().replace("–", "-")).split(",")
 
 
-def _minutes(part: str, whole: str | int) -> np.ndarray:
+def _minutes(part: str, whole: str) -> np.ndarray:
     """One hour, or a range that ends before its second time and may run past midnight."""
     if found := re.fullmatch(rf"{_CLOCK}(?:-{_CLOCK})?", part):
         start = 60 * int(found[1]) + int(found[2] or 0)

@@ -11,8 +11,7 @@ import numpy as np
 import pandas
 import shapely
 
-from pgeco import units
-from pgeco.errors import InputError, OverloadError
+from pgeco.errors import OverloadError
 from pgeco.files.tables import TableSource
 from pgeco.files.times import Times
 from pgeco.fleet import trucks
@@ -25,7 +24,8 @@ from pgeco.store.connection import Store
 from pgeco.traces import record
 from pgeco.traces.legs import split_at_stands
 from pgeco.traces.matching import Drive, match_each, report_unmatched
-from pgeco.traces.reading import Recording, Trace, read_traces
+from pgeco.traces.payloads import payloads_kg
+from pgeco.traces.reading import Trace, read_traces
 from pgeco.traces.results import Matches
 from pgeco.traces.roads import WRONG_WAY, Roads
 from pgeco.units import Point
@@ -72,7 +72,7 @@ def match(
         truck = trucks.find(tx, settings.truck)
     recording = read_traces(source, PAYLOAD.columns, date_order=date_order)
     traces = split_at_stands(recording.traces, split_min)
-    loads_kg = _loads_kg(recording, traces, truck["capacity_kg"], trip["payload_kg"])
+    loads_kg = payloads_kg(recording, traces, truck["capacity_kg"], trip["payload_kg"])
     with store.transaction() as tx:
         prepare_for(tx, trip, len(traces))
     with store.transaction() as tx:
@@ -102,26 +102,6 @@ def match(
     )
 
 
-def _loads_kg(recording: Recording, traces: list[Trace], capacity_kg: float, default_kg: float) -> list[float | str]:
-    """Each trace's payload, or what is wrong with it. Where its fixes give several, their mean counts."""
-    table = recording.table
-    if PAYLOAD.unit_in(table) is None:
-        PAYLOAD.check_absent(table)
-        return [default_kg] * len(traces)
-    cells = np.array(PAYLOAD.read(table), object)
-    loads_kg: list[float | str] = []
-    for trace in traces:
-        try:
-            for row in table.errors.keys() & trace.rows.tolist():
-                raise InputError(f"{table.where(row)}: {table.errors[row]}")
-            given, counts = np.unique(cells[trace.rows][cells[trace.rows] != ""], return_counts=True)
-            weights_kg = [units.payload_kg(cell, capacity_kg) for cell in given]
-            loads_kg.append(float(np.average(weights_kg, weights=counts)) if weights_kg else default_kg)
-        except InputError as error:
-            loads_kg.append(str(error))
-    return loads_kg
-
-
 def _start(trace: Trace, times: Times) -> str | None:
     if not (len(trace) and times.has_dates):
         return None
@@ -129,9 +109,7 @@ def _start(trace: Trace, times: Times) -> str | None:
     return f"{moment:%Y-%m-%dT%H:%M:%S}{'Z' if times.is_utc else ''}"
 
 
-def _price_each(
-    pricer: "_Pricer", drives: Iterator[Drive | str], loads_kg: list[float | str]
-) -> Iterator[dict[str, Any]]:
+def _price_each(pricer: "_Pricer", drives: Iterator[Drive | str], loads_kg: list[Any]) -> Iterator[dict[str, Any]]:
     """The database prices each drive while the next ones are matched."""
     waiting = zip(drives, loads_kg, strict=True)
     with ThreadPoolExecutor(_CONNECTIONS) as pool:

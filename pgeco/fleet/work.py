@@ -1,0 +1,143 @@
+"""The driving that a fleet's litres were burnt on. A job is one trip, round or trace, and jobs are numbered from 0."""
+
+import json
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pgeco.errors import InputError
+from pgeco.fleet.logbook_searches import Searches
+from pgeco.fleet.trucks import Truck
+from pgeco.progress import log
+from pgeco.store.connection import Transaction
+from pgeco.units import Point
+
+CANDIDATE = "jsonb_populate_record(NULL::pgeco.trucks, CAST(:candidate AS jsonb))"
+_LEGS_PER_CALL = 500
+
+
+class Work(ABC):
+    """Jobs that any candidate truck can be priced on, for the length of one transaction."""
+
+    noun: str  # What one job is called.
+    place: str  # These two go into the fitted truck's description.
+    manner: str
+    path_depends_on_truck = False
+
+    def __init__(self, base: Truck, job_count: int) -> None:
+        self.base, self.job_count = base, job_count
+        self.errors: dict[int, str] = {}
+        self.lengths_m: dict[int, float] = {}
+
+    @abstractmethod
+    def find_paths(self, truck: Truck, jobs: Sequence[int]) -> None:
+        """Give each of these jobs an entry in `lengths_m`, or else in `errors`."""
+
+    @abstractmethod
+    def litres(self, truck: Truck, jobs: Sequence[int]) -> np.ndarray:
+        """What this truck would burn on each of these jobs."""
+
+
+class SteadyWork(Work):
+    """One job: 100 km at a steady speed on the flat."""
+
+    noun, place = "drive", "the flat"
+
+    def __init__(self, tx: Transaction, base: Truck, payload_kg: float, speed_kmh: float) -> None:
+        top_kmh = base["max_speed_kmh"]
+        if not 5 <= speed_kmh <= top_kmh:
+            raise InputError(
+                f"The speed is {speed_kmh:g} km/h. Give one from 5 to {top_kmh:g}, the top speed of the base."
+            )
+        super().__init__(base, 1)
+        self._tx, self._values = tx, {"payload_kg": float(payload_kg), "speed_kmh": float(speed_kmh)}
+        self.manner = f"with {payload_kg / 1000:g} t at {speed_kmh:g} km/h"
+
+    def find_paths(self, truck: Truck, jobs: Sequence[int]) -> None:
+        self.lengths_m[0] = 100_000
+
+    def litres(self, truck: Truck, jobs: Sequence[int] = (0,)) -> np.ndarray:
+        query = f"SELECT pgeco._steady_fuel_l(pgeco._vehicle_of({CANDIDATE}, :payload_kg), 100000, 0, :speed_kmh)"
+        return np.full(len(jobs), self._tx.value(query, candidate=json.dumps(truck), **self._values))
+
+
+class Leg(NamedTuple):
+    """`label` starts a message about it."""
+
+    origin: Point
+    destination: Point
+    payload_kg: float
+    label: str = ""
+
+
+class RoutedWork(Work):
+    """Jobs whose paths are not known, so that each leg is taken to have driven the one that `trip` asks for."""
+
+    def __init__(self, tx: Transaction, base: Truck, trip: dict[str, Any], jobs: list[list[Leg]], noun: str) -> None:
+        if trip["path"] not in ("fastest", "shortest", "greenest"):
+            raise InputError(f"Logged trips cannot take the path {trip['path']!r}. Use fastest, shortest or greenest.")
+        super().__init__(base, len(jobs))
+        self._tx, self._trip, self._jobs = tx, trip, jobs
+        self.noun, self.place = noun, trip["network"]
+        self.manner = f"taking the {trip['path']} path at {trip['speed']} speed"
+        self.path_depends_on_truck = trip["path"] == "greenest"
+        self._searches = Searches(tx, trip, sum(map(len, jobs)))
+        tx.run("SELECT pgeco._open_network(:network)", network=trip["network"])
+        self._paths: dict[int, list[tuple[float, str]]] = {}  # The payload and the steps of each leg that is driven.
+
+    def find_paths(self, truck: Truck, jobs: Sequence[int]) -> None:
+        if truck == self.base:
+            self._route_each(truck, jobs)
+        else:
+            with self._searches.for_candidate(truck) as stored:
+                self._route_each(stored, jobs)
+
+    def _route_each(self, truck: Truck, jobs: Sequence[int]) -> None:
+        told = time.monotonic()
+        for done, job in enumerate(jobs):
+            if time.monotonic() > told + 10:
+                log.info("Routed %d of %d %ss", done, len(jobs), self.noun)
+                told = time.monotonic()
+            self._route(truck, job)
+
+    def _route(self, truck: Truck, job: int) -> None:
+        paths, total_m = [], 0.0
+        for leg in self._jobs[job]:
+            steps, length_m, refusal, stays = self._tx.run(
+                f"""SELECT * FROM pgeco._logged_trip(
+                        :network, CAST(:origin AS geometry), CAST(:destination AS geometry), :truck,
+                        {CANDIDATE}, :payload_kg, :path, :speed, CAST(:options AS jsonb))""",
+                **self._trip | {"truck": truck["name"], "payload_kg": float(leg.payload_kg)},
+                origin=leg.origin.ewkt,
+                destination=leg.destination.ewkt,
+                candidate=json.dumps(truck),
+            ).one()
+            if not refusal:
+                paths.append((float(leg.payload_kg), steps))
+                total_m += length_m
+            elif not stays:
+                self.errors[job] = leg.label + refusal
+                return
+        if paths:
+            self._paths[job], self.lengths_m[job] = paths, total_m
+        else:
+            self.errors[job] = refusal
+
+    def litres(self, truck: Truck, jobs: Sequence[int]) -> np.ndarray:
+        legs = [leg for job in jobs for leg in self._paths[job]]
+        litres = []
+        for first in range(0, len(legs), _LEGS_PER_CALL):
+            payloads_kg, paths = map(list, zip(*legs[first : first + _LEGS_PER_CALL], strict=True))
+            litres += self._tx.value(
+                f"""SELECT pgeco._logged_litres(:network, :truck, {CANDIDATE}, :speed, CAST(:options AS jsonb),
+                                                CAST(:payloads_kg AS float8[]), CAST(:paths AS text[]))""",
+                **self._trip,
+                candidate=json.dumps(truck),
+                payloads_kg=payloads_kg,
+                paths=paths,
+            )
+        job_of_leg = np.repeat(np.arange(len(jobs)), [len(self._paths[job]) for job in jobs])
+        return np.bincount(job_of_leg, np.array(litres, float), len(jobs))

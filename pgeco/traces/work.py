@@ -1,0 +1,74 @@
+"""Traces as the driving that a truck is fitted to."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pgeco.errors import InputError
+from pgeco.files.tables import TableSource
+from pgeco.fleet.columns import PAYLOAD
+from pgeco.fleet.trucks import Truck
+from pgeco.fleet.work import CANDIDATE, Work
+from pgeco.store.connection import Transaction
+from pgeco.traces import record
+from pgeco.traces.matching import match_each
+from pgeco.traces.payloads import payloads_kg
+from pgeco.traces.reading import read_traces
+from pgeco.traces.roads import Roads
+
+_DRIVES_PER_CALL = 100
+
+
+class TracedWork(Work):
+    """A job for each trace. Its path and its speeds are known, so nothing is assumed about them."""
+
+    noun, manner = "trace", "as they were driven"
+
+    def __init__(
+        self,
+        tx: Transaction,
+        source: TableSource,
+        base: Truck,
+        trip: dict[str, Any],
+        *,
+        payload_kg: float | None,
+        date_order: str | None,
+    ) -> None:
+        """`payload_kg` is for the traces that do not give their own."""
+        recording = read_traces(source, PAYLOAD.columns, date_order=date_order)
+        super().__init__(base, len(recording.traces))
+        self._tx, self._trip, self._traces = tx, trip, recording.traces
+        self.place, self.names = trip["network"], [trace.trip for trace in recording.traces]
+        self.payloads_kg = payloads_kg(recording, recording.traces, base["capacity_kg"], payload_kg)
+        self._drives: dict[int, str] = {}
+
+    def find_paths(self, truck: Truck, jobs: Sequence[int]) -> None:
+        if jobs and all(self.payloads_kg[job] is None for job in jobs):
+            raise InputError("The traces have no payloads. Give --payload, or a column payload beside the litres.")
+        roads = Roads(self._tx, self.place, self._traces)
+        for job, drive in zip(jobs, match_each(roads, [self._traces[job] for job in jobs]), strict=True):
+            payload_kg = self.payloads_kg[job]
+            if isinstance(drive, str):
+                self.errors[job] = drive
+            elif payload_kg is None or isinstance(payload_kg, str):
+                self.errors[job] = payload_kg or "the payload is empty. Give it, as 0t for an empty truck."
+            elif payload_kg > truck["capacity_kg"]:
+                self.errors[job] = f"{payload_kg:g} kg overloads {truck['name']}. Check the payload, or the base."
+            else:
+                self._drives[job], self.lengths_m[job] = record.as_json(roads, drive), drive.length_m
+
+    def litres(self, truck: Truck, jobs: Sequence[int]) -> np.ndarray:
+        litres = []
+        for first in range(0, len(jobs), _DRIVES_PER_CALL):
+            some = jobs[first : first + _DRIVES_PER_CALL]
+            litres += self._tx.value(
+                f"""SELECT pgeco._traced_litres(:network, :truck, {CANDIDATE}, CAST(:options AS jsonb),
+                                                CAST(:payloads_kg AS float8[]), CAST(:drives AS jsonb[]))""",
+                **self._trip,
+                candidate=json.dumps(truck),
+                payloads_kg=[self.payloads_kg[job] for job in some],
+                drives=[self._drives[job] for job in some],
+            )
+        return np.array(litres, float)
