@@ -74,12 +74,14 @@ CREATE OR REPLACE FUNCTION pgeco._priced_drive(
     network text, truck text, payload_kg float8, speed text, options jsonb, drive jsonb, origin geometry, destination geometry,
     OUT fuel_l float8, OUT co2_kg float8, OUT path_co2_kg float8, OUT closed_m float8, OUT obstacles text,
     OUT greenest_length_m float8, OUT greenest_time_s float8, OUT greenest_fuel_l float8, OUT greenest_co2_kg float8,
-    OUT greenest_line bytea, OUT warnings text[], OUT energy_kwh float8, OUT greenest_energy_kwh float8)
+    OUT greenest_line bytea, OUT warnings text[], OUT energy_kwh float8, OUT greenest_energy_kwh float8,
+    OUT co2_saved_pct_expected float8, OUT co2_saved_pct_low float8, OUT co2_saved_pct_high float8, OUT verdict text)
 LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
     trip pgeco._trip := pgeco._trip_of(network, truck, payload_kg, 'greenest', speed, options);
     co2_kg_per_l float8 := (trip.vehicle).co2_kg_per_l;
     driven_l float8 := pgeco._driven_fuel_l(trip, drive);
+    steps pgeco._step[] := drive ->> 'steps';
     closed_arcs integer[];
     plan pgeco._plan;
     greenest pgeco.route_total;
@@ -90,7 +92,7 @@ BEGIN
     path_co2_kg := co2_kg_per_l * (pgeco._spent_on_path(trip, drive)).fuel_l;
 
     SELECT coalesce(sum(a.length_m * (s.to_share - s.from_share)), 0), array_agg(a.id) INTO closed_m, closed_arcs
-    FROM unnest((drive ->> 'steps')::pgeco._step[]) s, LATERAL (SELECT * FROM pgeco._arcs_for(trip) WHERE id = s.arc_id OFFSET 0) a
+    FROM unnest(steps) s, LATERAL (SELECT * FROM pgeco._arcs_for(trip) WHERE id = s.arc_id OFFSET 0) a
     WHERE a.closure IS NOT NULL;
     IF closed_arcs IS NOT NULL THEN
         obstacles := pgeco._obstacles(trip, closed_arcs);
@@ -109,4 +111,11 @@ BEGIN
     EXCEPTION WHEN SQLSTATE 'EC004' OR SQLSTATE 'EC005' OR SQLSTATE 'EC006' THEN
         warnings := ARRAY['There is no greenest route to compare. ' || SQLERRM];
     END;
+
+    IF num_nulls(greenest_co2_kg, path_co2_kg) = 0 THEN
+        SELECT s.co2_saved_pct_expected, s.co2_saved_pct_low, s.co2_saved_pct_high, s.verdict
+        INTO co2_saved_pct_expected, co2_saved_pct_low, co2_saved_pct_high, verdict
+        FROM pgeco._saving(network, truck, 'greenest', speed, options, greenest.driving, greenest_co2_kg, greenest.arcs, ARRAY[payload_kg],
+                           'driven', path_co2_kg, ARRAY(SELECT arc_id FROM unnest(steps)), ARRAY[payload_kg]) s;
+    END IF;
 END $$;

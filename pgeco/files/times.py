@@ -1,6 +1,7 @@
 """A table's column of times, in the forms that trackers and spreadsheets write."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas
@@ -52,6 +53,8 @@ def read_times(table: Table, date_order: str | None = None) -> Times:
         times = _from_numbers(_floats(pc.if_else(is_number, cells, "")))
     else:
         times = _from_text(table, cells, date_order)
+    if re.search(r"(?i)utc|gmt", table.headers["time"] + table.headers.get("date", "")) and times.has_hours:
+        times = replace(times, is_utc=True)
     if (bad_rows := np.flatnonzero(np.isnan(times.seconds))).size:
         typed = table.text("time")
         for row in bad_rows.tolist():

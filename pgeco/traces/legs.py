@@ -22,7 +22,7 @@ def split_at_stands(traces: list[Trace], split_min: float | None) -> list[Trace]
 
 
 def _legs(trace: Trace, stand_s: float) -> list[Trace]:
-    if len(trace) < 2:
+    if len(trace) < 2 or trace.is_of_several_vehicles:
         return [trace]
     points = _M_PER_DEGREE * np.column_stack([trace.lon * np.cos(np.radians(np.median(trace.lat))), trace.lat])
     sightings = find_sightings(points, trace.time_s)

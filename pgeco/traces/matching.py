@@ -87,6 +87,8 @@ def _check_size(trace: Trace) -> None:
     if len(trace) < 2:
         count = "only one usable fix" if len(trace) else "no usable fix"
         raise UnmatchedError(f"The trace has {count}. It takes two or more, at different times.")
+    if trace.is_of_several_vehicles:
+        raise UnmatchedError("The trace is in two places at once. Give each vehicle's trips names of their own.")
     if len(trace) > MAX_FIXES_IN_A_TRACE:
         raise UnmatchedError(f"The trace has over {MAX_FIXES_IN_A_TRACE:,} fixes, which is the limit. Split it.")
     if trace.time_s[-1] - trace.time_s[0] > MAX_DAYS * 86_400:

@@ -19,6 +19,7 @@ from pgeco.fleet.columns import PAYLOAD
 from pgeco.routes.preparing import prepare_for
 from pgeco.routes.request import trip_values
 from pgeco.routes.route import co2_saved
+from pgeco.routes.savings import EXPECTATION, RANGE
 from pgeco.routes.settings import TripSettings
 from pgeco.store.connection import Store
 from pgeco.traces import record
@@ -50,7 +51,8 @@ COLUMNS = {
     **dict.fromkeys(["parked_s", "gap_m", "closed_m", "off_network_m"], "float64"),
     "warnings": "object",
     "error": "object",
-    **dict.fromkeys(["energy_kwh", "greenest_energy_kwh"], "float64"),
+    **dict.fromkeys(["energy_kwh", "greenest_energy_kwh", *RANGE], "float64"),
+    "verdict": "object",
 }
 _PRICED = """SELECT * FROM pgeco._priced_drive(:network, :truck, :payload_kg, :speed, CAST(:options AS jsonb),
                  CAST(:drive AS jsonb), CAST(:origin AS geometry), CAST(:destination AS geometry))"""
@@ -155,6 +157,8 @@ class _Pricer:
         is_round = (priced["greenest_length_m"] or 0) < _ROUND_SHARE * drive.length_m
         if not is_round and priced["path_co2_kg"] is not None:
             row |= co2_saved(priced["greenest_co2_kg"], priced["path_co2_kg"])
+        else:
+            row |= dict.fromkeys(EXPECTATION)
         return row | {"warnings": " ".join(_warnings(drive, priced, wrong_way_m, is_round)) or None}
 
 

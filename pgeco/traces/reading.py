@@ -22,6 +22,7 @@ from pgeco.progress import log
 MAX_FIXES = 5_000_000
 MAX_TRACES = 100_000
 _MOST_ROWS_LOGGED = 5
+_ELSEWHERE_DEG = 0.002
 
 _COLUMNS = [column("trip"), column("time", required=True), column("date of a fix")]
 
@@ -37,9 +38,14 @@ class Trace:
     rows: np.ndarray
     leg: int = 1
     unread_fixes: int = 0
+    clashing_fixes: int = 0  # Those that were dropped for sharing their time with a fix somewhere else.
 
     def __len__(self) -> int:
         return len(self.time_s)
+
+    @property
+    def is_of_several_vehicles(self) -> bool:
+        return self.clashing_fixes > 0.2 * len(self)
 
     def part(self, first: int, last: int, leg: int) -> "Trace":
         """The fixes from `first` to `last`, as a leg of the trip."""
@@ -81,10 +87,12 @@ def read_traces(source: TableSource, columns: Sequence[Column] = (), *, date_ord
         time_s = times.seconds[rows]
         if times.has_hours and not times.has_dates:
             time_s = np.unwrap(time_s, period=DAY_S)  # A trip may run past midnight.
-        time_s, first = np.unique(time_s, return_index=True)
+        time_s, first, moment = np.unique(time_s, return_index=True, return_inverse=True)
+        twins = rows[first][moment]
+        clashing_fixes = int(np.sum(np.hypot(lat[rows] - lat[twins], lon[rows] - lon[twins]) > _ELSEWHERE_DEG))
         rows = rows[first]
         unread_fixes = int(np.sum(~is_usable[all_rows]))
-        traces.append(Trace(str(trip), time_s, lat[rows], lon[rows], rows, unread_fixes=unread_fixes))
+        traces.append(Trace(str(trip), time_s, lat[rows], lon[rows], rows, 1, unread_fixes, clashing_fixes))
     return Recording(table, times, traces)
 
 

@@ -59,7 +59,11 @@ def test_the_saving_is_that_of_the_path_alone(hills, routes):
         assert row.greenest_co2_kg == pytest.approx(greenest.co2_kg, rel=2e-3)
         assert row.path_co2_kg == pytest.approx(route.co2_kg, rel=2e-3)
         assert row.co2_saved_kg == pytest.approx(row.path_co2_kg - row.greenest_co2_kg)
-    assert rows.co2_saved_pct.max() > 2
+    detours = rows[rows.co2_saved_pct > 2]
+    assert len(detours)
+    assert (detours.co2_saved_pct_low < detours.co2_saved_pct_expected).all()
+    assert (detours.co2_saved_pct_expected < detours.co2_saved_pct_high).all()
+    assert set(rows.verdict[::3]) == {"no difference"}
 
 
 def test_dense_fixes_are_priced_by_their_speeds(strip, sql):
@@ -155,7 +159,7 @@ def test_a_round_has_no_saving_until_it_is_split(strip):
     fixes = drive_through(town, ["a", "mid", "a"], stands_s={"mid": 900}, every_s=10, noise_m=3)
     whole = only(network, fixes)
     assert whole.length_m == pytest.approx(3000, abs=30)
-    assert np.isnan(whole.co2_saved_kg)
+    assert np.isnan([whole.co2_saved_kg, whole.co2_saved_pct_expected]).all()
     assert "Split it" in whole.warnings
 
     legs = network.match(fixes, split_min=10, **TRUCK).traces
@@ -177,6 +181,7 @@ def test_what_cannot_be_matched_has_a_reason_and_no_figures(strip, monkeypatch):
         "too much of the path is unknown": good.iloc[[0, -1]],
         "times": good.assign(time=good.time[0] + seconds),
         "one vehicle": good.assign(lon=good.lon.where(good.index % 2 == 0, good.lon[::-1].to_numpy())),
+        "two places at once": pandas.concat([good, drive_through(town, "jihgf")]),
         "over 7 days": good.assign(time=good.time[0] + 50_000 * seconds),
         "over 1,000 fixes": drive_through(town, "abcde", every_s=0.2),
     }

@@ -78,6 +78,10 @@ def test_fifteen_seconds_in_other_forms(tmp_path, times):
     assert (list(trace.time_s - trace.time_s[0]), list(trace.lon)) == ([0, 15], [7.0, 7.1])
 
 
+def test_a_header_may_say_that_times_are_utc(tmp_path):
+    assert read_traces(table(tmp_path, "a,2026-03-14 13:30:15,45,7", header="trip,Time (UTC),lat,lon")).times.is_utc
+
+
 def test_a_trackers_own_headers(tmp_path):
     rows = ("Van 7,14/03/2026,13:30:15,45.5,7.5,0", "Van 8,14/03/2026,13:30:15,45.6,7.5,0")
     traces = read_traces(table(tmp_path, *rows, header="Vehicle,Date,Time,Latitude,Longitude,Speed")).traces

@@ -69,6 +69,7 @@ def _totals(traces: pandas.DataFrame) -> dict[str, float]:
     return {
         **{column: traces[column].sum() for column in ("length_m", "time_s", "co2_kg")},
         "compared": len(compared),
+        "expected_kg": (compared.co2_saved_pct_expected * compared.path_co2_kg).sum() / 100,
         **{f"compared_{column}": compared[column].sum() for column in ("co2_kg", "path_co2_kg", "greenest_co2_kg")},
     }
 

@@ -43,6 +43,10 @@ saved_traces = Table(
     optional("greenest_geom", geometry("LINESTRING"), "The greenest route"),
     optional("energy_kwh", Double, "Energy from the tank or the battery as driven, kWh"),
     optional("greenest_energy_kwh", Double, "That of the greenest route, kWh"),
+    optional("co2_saved_pct_expected", Double, "The saving to expect on real ground, %"),
+    optional("co2_saved_pct_low", Double, "Lower end of a range that holds the real saving 8 times in 10, %"),
+    optional("co2_saved_pct_high", Double, "Upper end of that range, %"),
+    optional("verdict", Text, "What the range says, in words"),
     Index("saved_traces_name", "network", "name"),
     comment="One row for each trace that `pgeco match --save` has kept",
 )
