@@ -158,7 +158,8 @@ class _Sheet(Grid):
                         hidden.add(line)
                     for cell in element.iterfind("*/{*}f/.."):
                         if cell.get("t", "n") == "n" and not cell.findtext("{*}v"):
-                            self._unsaved.setdefault(line, []).append(range_boundaries(cell.get("r"))[0] - 1)
+                            at = range_boundaries(cell.get("r"))[0] - 1 if cell.get("r") else [*element].index(cell)
+                            self._unsaved.setdefault(line, []).append(at)
                     element.clear()
                 elif element.tag.endswith("}mergeCell"):
                     left, top, _, bottom = range_boundaries(element.get("ref"))
@@ -229,7 +230,7 @@ def _sheets(data: bytes, name: str, title: str | None) -> list[Grid]:
     if title is None:
         return [_Sheet(name, sheet) for sheet in book.worksheets if sheet.sheet_state == "visible"]
     for sheet in book.worksheets:
-        if sheet.title.strip().casefold() == title.strip().casefold():
+        if sheet.title.strip().casefold() == str(title).strip().casefold():
             return [_Sheet(name, sheet)]
     raise InputError(f"{name} has no sheet {title!r}. Use one of: {listing(book.sheetnames, 40)}.")
 

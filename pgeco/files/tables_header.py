@@ -13,6 +13,8 @@ class Wanted:
     """The columns that a caller wants. `named` has the user's own choices: from a name to a header, or to nothing."""
 
     def __init__(self, columns: Sequence[Column], named: Mapping[str, str]) -> None:
+        if not isinstance(named, Mapping):
+            raise InputError(f'columns is {named!r}. Give a dict from names to your headers, such as {{"lat": "N"}}.')
         self.columns = {column.name: column for column in columns}
         self.named: dict[str, tuple[str, str]] = {}  # The header, and the user's name for it, which may have a unit.
         for key, header in named.items():

@@ -220,6 +220,7 @@ def test_a_weight_takes_its_unit_from_its_header_or_from_the_user(headers, named
         ({"payload": "Qty"}, "--column 'payload_t=Qty'"),
         ({"payload": "Tons"}, "not in a metric unit"),
         ({"payload_t": "Qty", "payload_kg": "Tons"}, "twice"),
+        ("payload=Qty", "Give a dict"),
     ],
 )
 def test_a_bad_choice_of_column_is_refused(named, words):
