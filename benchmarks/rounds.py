@@ -18,7 +18,7 @@ import pgeco
 from benchmarks.common import arguments, fresh_database, junctions
 
 TRUCK, LOAD_KG = "tractor40", 24_000
-STOP_COUNTS = (9, 17, 60, 200)
+ROUNDS_OF_SIZE = {60: 3, 9: 2, 17: 2, 200: 1}
 
 
 def random_round(network: pgeco.Network, stop_count: int, seed: int) -> pd.DataFrame:
@@ -81,12 +81,13 @@ def run(network: pgeco.Network, stop_count: int, seed: int) -> dict[str, float]:
 
 def main() -> None:
     """Print a row for each round."""
-    given = arguments(__doc__, rounds=3)
+    given = arguments(__doc__)
     with fresh_database() as database:
         folder = given.data / "porto"
         network = database.import_network("porto", osm=folder / "porto.osm.pbf", dem=folder / "srtm.tif")
-        rows = [run(network, count, seed) for count in STOP_COUNTS for seed in range(given.rounds)]
-    print(pd.DataFrame(rows).round(1).to_string(index=False))
+        for stop_count, round_count in ROUNDS_OF_SIZE.items():
+            rows = [run(network, stop_count, seed) for seed in range(round_count)]
+            print(pd.DataFrame(rows).round(1).to_string(index=False), flush=True)
 
 
 if __name__ == "__main__":
