@@ -40,7 +40,7 @@ wanted() {
     python3 -c 'import ensurepip' 2>/dev/null || echo python3-venv
     for option in "$@"; do
         case $option in
-            --tests) echo python3-qgis qgis xvfb fonts-dejavu-core git && { has chromium || echo chromium; } ;;
+            --tests) echo python3-qgis qgis xvfb fonts-dejavu-core git pgbouncer && { has chromium || echo chromium; } ;;
             --benchmarks) echo osm2pgrouting ;;
             *) echo "Unknown option $option. Use --tests or --benchmarks." >&2 && exit 2 ;;
         esac

@@ -2,10 +2,18 @@
 
 import difflib
 from collections.abc import Iterable
+from typing import Any
 
 
 class PgecoError(Exception):
-    """Base of every error that a user can mend."""
+    """Base of every error that a user can mend.
+
+    Some kinds carry their facts as attributes, so that a program need not parse the message.
+    """
+
+    def __init__(self, *arguments: Any, **facts: Any) -> None:
+        super().__init__(*arguments)
+        vars(self).update(facts)
 
 
 class InputError(PgecoError, ValueError):
@@ -13,23 +21,38 @@ class InputError(PgecoError, ValueError):
 
 
 class UnknownNameError(InputError):
-    """No network, truck or traffic set has this name."""
+    """Nothing of this `kind`, such as "network", "truck" or "traffic set", has this `name`."""
+
+    kind: str | None = None
+    name: str | None = None
 
 
 class OverloadError(InputError):
-    """The payload exceeds the truck's capacity."""
+    """The load, `payload_kg`, exceeds the `capacity_kg` of the `truck`."""
+
+    truck: str | None = None
+    payload_kg: float | None = None
+    capacity_kg: float | None = None
 
 
 class OffNetworkError(InputError):
-    """A point is too far from any road that the truck may use."""
+    """The point at `lat` and `lon` is too far from any road that the truck may use."""
+
+    lat: float | None = None
+    lon: float | None = None
 
 
 class SamePlaceError(InputError):
-    """The origin and the destination snap to one place."""
+    """The origin and the destination snap to one place, at `lat` and `lon`."""
+
+    lat: float | None = None
+    lon: float | None = None
 
 
 class NoRouteError(PgecoError):
-    """Limits or closures leave no route."""
+    """Limits or closures leave no route. `in_the_way` says which."""
+
+    in_the_way: str | None = None
 
 
 class CoverageError(InputError):

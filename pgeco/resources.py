@@ -16,4 +16,5 @@ def bundled(folder: str) -> Path:
 
 def home() -> Path:
     """The folder of the private database and of downloads."""
-    return Path(os.environ.get("PGECO_HOME") or platformdirs.user_data_dir("pgeco")).expanduser().resolve()
+    folder = os.environ.get("PGECO_HOME") or platformdirs.user_data_dir("pgeco")
+    return Path(folder).expanduser().resolve()

@@ -11,7 +11,15 @@ _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(%|t|kg)\
 
 @dataclass(frozen=True, kw_only=True)
 class Point:
-    """A position in WGS 84 degrees. The arguments are keywords so that they cannot be swapped."""
+    """A position in WGS 84 degrees. The arguments are keywords so that they cannot be swapped.
+
+    Args:
+        lat: The latitude, from -90 to 90.
+        lon: The longitude, from -180 to 180.
+
+    Raises:
+        InputError: One of them is no number, or is out of its range.
+    """
 
     lat: float
     lon: float
@@ -28,13 +36,24 @@ class Point:
 
     @classmethod
     def parse(cls, text: "str | Point") -> "Point":
-        """Read `LAT,LON`. A Point passes through."""
+        """Read a point as users type it.
+
+        Args:
+            text: Latitude and longitude in degrees, such as "41.1496,-8.6109". A `Point` passes through.
+
+        Returns:
+            The `Point`.
+
+        Raises:
+            InputError: The text is not a position.
+        """
         if isinstance(text, Point):
             return text
         if not isinstance(text, str):
             raise InputError(f"{text!r} does not say which is latitude. Use pgeco.Point(lat=..., lon=...).")
+        parts = text.replace("−", "-").split(",")
         try:
-            lat, lon = (float(part) for part in text.replace("−", "-").split(","))
+            lat, lon = map(float, parts)
         except ValueError:
             raise InputError(f"{text!r} is not a point. Write LAT,LON in degrees, such as 41.1496,-8.6109.") from None
         return cls(lat=lat, lon=lon)

@@ -1,4 +1,5 @@
 -- Checks of arguments. pgeco/errors.py maps the SQLSTATEs to exceptions.
+-- An error's HINT is its remedy. Its DETAIL, if it has one, holds its facts as JSON, so that no program need parse a message.
 
 CREATE OR REPLACE FUNCTION pgeco._choice(what text, given text, choices text[]) RETURNS text
 LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE AS $$
@@ -29,6 +30,7 @@ BEGIN
     SELECT * INTO found_truck FROM pgeco.trucks t WHERE t.name = lower(truck);
     IF NOT FOUND THEN
         RAISE EXCEPTION 'There is no truck named %.', quote_nullable(truck) USING ERRCODE = 'EC002',
+            DETAIL = json_build_object('kind', 'truck', 'name', truck),
             HINT = format('The trucks are: %s.', (SELECT string_agg(name, ', ' ORDER BY name) FROM pgeco.trucks));
     END IF;
     RETURN found_truck;
@@ -52,7 +54,8 @@ DECLARE
 BEGIN
     IF v.payload_kg > t.capacity_kg THEN
         RAISE EXCEPTION 'A payload of % kg overloads %, which carries at most % kg.', payload_kg, t.name, t.capacity_kg
-            USING ERRCODE = 'EC003', HINT = 'Lighten the load or choose a larger truck.';
+            USING ERRCODE = 'EC003', HINT = 'Lighten the load or choose a larger truck.',
+                  DETAIL = json_build_object('truck', t.name, 'payload_kg', v.payload_kg, 'capacity_kg', t.capacity_kg);
     END IF;
     RETURN v;
 END $$;
@@ -65,6 +68,7 @@ BEGIN
     SELECT * INTO found_network FROM pgeco.networks n WHERE n.name = network;
     IF NOT FOUND THEN
         RAISE EXCEPTION 'There is no network named %.', quote_nullable(network) USING ERRCODE = 'EC002',
+            DETAIL = json_build_object('kind', 'network', 'name', network),
             HINT = coalesce('The networks are: ' || (SELECT string_agg(name, ', ' ORDER BY name) FROM pgeco.networks) || '.',
                             'Make one with `pgeco import` or `pgeco demo`.');
     END IF;
@@ -78,6 +82,7 @@ DECLARE
 BEGIN
     IF is_stale IS NULL THEN
         RAISE EXCEPTION 'The network % has no traffic set named %.', network, quote_literal(traffic) USING ERRCODE = 'EC002',
+            DETAIL = json_build_object('kind', 'traffic set', 'name', traffic),
             HINT = coalesce(
                 'Its sets are: ' || (SELECT string_agg(s.name, ', ' ORDER BY s.name) FROM pgeco.traffic_sets s WHERE s.network = $1) || '.',
                 'Add one with `pgeco traffic load`.');

@@ -8,11 +8,13 @@ LANGUAGE sql IMMUTABLE
 RETURN pgeco._choice('on_error', coalesce(options ->> 'on_error', 'raise'), '{raise,row}') = 'row';
 
 -- A caught error as text, if the options ask for rows. Otherwise it is raised again.
-CREATE OR REPLACE FUNCTION pgeco._error_text(options jsonb, state text, message text, remedy text) RETURNS text
+CREATE OR REPLACE FUNCTION pgeco._error_text(options jsonb, state text, message text, remedy text, facts text) RETURNS text
 LANGUAGE plpgsql AS $$
 BEGIN
     IF pgeco._errors_are_rows(options) THEN
         RETURN concat_ws(' ', message, remedy);
+    ELSIF facts = '' THEN
+        RAISE EXCEPTION '%', message USING ERRCODE = state, HINT = remedy;
     END IF;
-    RAISE EXCEPTION '%', message USING ERRCODE = state, HINT = remedy;
+    RAISE EXCEPTION '%', message USING ERRCODE = state, HINT = remedy, DETAIL = facts;
 END $$;

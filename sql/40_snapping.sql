@@ -121,6 +121,10 @@ BEGIN
     RETURN share;
 END $$;
 
+CREATE OR REPLACE FUNCTION pgeco._point_facts(point geometry) RETURNS json
+LANGUAGE sql STABLE
+RETURN json_build_object('lat', ST_Y(point), 'lon', ST_X(point));
+
 CREATE OR REPLACE FUNCTION pgeco._refuse_point(trip pgeco._trip, point geometry, what text, limit_m float8) RETURNS void
 LANGUAGE plpgsql STABLE AS $$
 DECLARE
@@ -129,12 +133,12 @@ BEGIN
     IF nearest.distance_m <= limit_m THEN
         RAISE EXCEPTION '% % is over 1 km from any road that this truck may use. In the way: %.', what, pgeco._lat_lon(point),
             pgeco._why_not_on(trip, nearest.arc_id)
-            USING ERRCODE = 'EC004', HINT = pgeco._remedy_for_obstacles(trip);
+            USING ERRCODE = 'EC004', DETAIL = pgeco._point_facts(point), HINT = pgeco._remedy_for_obstacles(trip);
     END IF;
     RAISE EXCEPTION '% % is % from any road of %, and the limit is 1 km.%', what, pgeco._lat_lon(point),
         CASE WHEN nearest.distance_m < 5000 THEN round(nearest.distance_m) || ' m' ELSE 'over 5 km' END, trip.network,
         coalesce(' Nearer is ' || (pgeco._nearest_left_out(point, limit_m)).words || '.', '')
-        USING ERRCODE = 'EC004', HINT = CASE
+        USING ERRCODE = 'EC004', DETAIL = pgeco._point_facts(point), HINT = CASE
             WHEN abs(ST_X(point)) <= 90 AND (pgeco._nearest_arc(trip, ST_FlipCoordinates(point), true)).distance_m <= limit_m
             THEN format('Latitude and longitude look swapped: %s is on the network.', pgeco._lat_lon(ST_FlipCoordinates(point)))
             ELSE (SELECT format('Choose a point near its roads, between %s and %s (LAT,LON).',
@@ -179,12 +183,13 @@ DECLARE
     trip pgeco._trip;
     failed pgeco.snapped;
     remedy text;
+    facts text;
 BEGIN
     trip := pgeco._trip_of(network, truck, payload_kg, 'greenest', 'dynamic', options);
     RETURN pgeco._snap(trip, point, 'The point');
 EXCEPTION WHEN SQLSTATE 'EC000' THEN
-    GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT;
-    failed.error := pgeco._error_text(options, SQLSTATE, SQLERRM, remedy);
+    GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT, facts = PG_EXCEPTION_DETAIL;
+    failed.error := pgeco._error_text(options, SQLSTATE, SQLERRM, remedy, facts);
     RETURN failed;
 END $$;
 COMMENT ON FUNCTION pgeco.snap(text, geometry, text, float8, jsonb) IS

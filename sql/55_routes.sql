@@ -14,7 +14,8 @@ BEGIN
     END LOOP;
     IF pgeco._is_same_place(plan.origin, plan.destination) AND cardinality(pgeco._places_of(plan)) = 2 THEN
         RAISE EXCEPTION 'The origin and the destination snap to the same place, %, so there is nothing to drive.',
-            pgeco._lat_lon((plan.origin).geom) USING ERRCODE = 'EC005', HINT = 'Choose points that are farther apart.';
+            pgeco._lat_lon((plan.origin).geom)
+            USING ERRCODE = 'EC005', HINT = 'Choose points that are farther apart.', DETAIL = pgeco._point_facts((plan.origin).geom);
     END IF;
     RETURN plan;
 END $$;
@@ -47,6 +48,7 @@ DECLARE
     warning text;
     failed pgeco.route_arc;
     remedy text;
+    facts text;
 BEGIN
     plan := pgeco._plan_of(network, origin, destination, truck, payload_kg, path, speed, options);
     FOREACH warning IN ARRAY pgeco._warnings(plan, origin, destination) LOOP
@@ -57,8 +59,8 @@ BEGIN
            d.advice, d.turn, d.control, NULL::text, d.energy_kwh, d.co2e_wtw_kg, d.charge_pct
     FROM pgeco._driven(plan.trip, plan.steps) d;
 EXCEPTION WHEN SQLSTATE 'EC000' THEN
-    GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT;
-    failed.error := pgeco._error_text(options, SQLSTATE, SQLERRM, remedy);
+    GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT, facts = PG_EXCEPTION_DETAIL;
+    failed.error := pgeco._error_text(options, SQLSTATE, SQLERRM, remedy, facts);
     RETURN NEXT failed;
 END $$;
 COMMENT ON FUNCTION pgeco.route(text, geometry, geometry, text, float8, text, text, jsonb) IS
@@ -76,6 +78,7 @@ DECLARE
     total pgeco.route_total;
     failed pgeco.route_total;
     remedy text;
+    facts text;
 BEGIN
     plan := pgeco._plan_of(network, origin, destination, truck, payload_kg, path, speed, options);
     total := pgeco._totals(plan.trip, plan.steps);
@@ -85,8 +88,8 @@ BEGIN
     total.warnings := pgeco._warnings(plan, origin, destination);
     RETURN total;
 EXCEPTION WHEN SQLSTATE 'EC000' THEN
-    GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT;
-    failed.error := pgeco._error_text(options, SQLSTATE, SQLERRM, remedy);
+    GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT, facts = PG_EXCEPTION_DETAIL;
+    failed.error := pgeco._error_text(options, SQLSTATE, SQLERRM, remedy, facts);
     RETURN failed;
 END $$;
 COMMENT ON FUNCTION pgeco.route_summary(text, geometry, geometry, text, float8, text, text, jsonb) IS
@@ -121,6 +124,7 @@ DECLARE
     free_kmh float8;
     failed pgeco.tradeoff_point;
     remedy text;
+    facts text;
 BEGIN
     trip := pgeco._trip_of(network, truck, payload_kg, 'greenest', 'dynamic', options);
     PERFORM pgeco._refuse_unused(options, 'tradeoff', 'within_pct');
@@ -142,8 +146,8 @@ BEGIN
     FROM tried WHERE quicker_co2_kg IS NULL OR co2_kg < quicker_co2_kg
     WINDOW by_time AS (ORDER BY time_s) ORDER BY time_s;
 EXCEPTION WHEN SQLSTATE 'EC000' THEN
-    GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT;
-    failed.error := pgeco._error_text(options, SQLSTATE, SQLERRM, remedy);
+    GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT, facts = PG_EXCEPTION_DETAIL;
+    failed.error := pgeco._error_text(options, SQLSTATE, SQLERRM, remedy, facts);
     RETURN NEXT failed;
 END $$;
 COMMENT ON FUNCTION pgeco.tradeoff(text, geometry, geometry, text, float8, jsonb) IS

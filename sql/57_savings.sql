@@ -128,6 +128,7 @@ DECLARE
     warning text;
     failed pgeco.saving;
     remedy text;
+    facts text;
 BEGIN
     plan := pgeco._plan_of(network, origin, destination, truck, payload_kg, path, speed, options);
     FOREACH warning IN ARRAY pgeco._warnings(plan, origin, destination) LOOP
@@ -146,8 +147,8 @@ BEGIN
     END LOOP;
     RETURN QUERY SELECT * FROM unnest(found_savings);
 EXCEPTION WHEN SQLSTATE 'EC000' THEN
-    GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT;
-    failed.error := pgeco._error_text(options, SQLSTATE, SQLERRM, remedy);
+    GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT, facts = PG_EXCEPTION_DETAIL;
+    failed.error := pgeco._error_text(options, SQLSTATE, SQLERRM, remedy, facts);
     RETURN NEXT failed;
 END $$;
 COMMENT ON FUNCTION pgeco.savings(text, geometry, geometry, text, float8, text, text, jsonb) IS

@@ -16,11 +16,12 @@ LANGUAGE plpgsql STABLE AS $$
 DECLARE
     failed pgeco.snapped;
     remedy text;
+    facts text;
 BEGIN
     RETURN pgeco._snap(trip, point, what);
 EXCEPTION WHEN SQLSTATE 'EC000' THEN
-    GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT;
-    failed.error := pgeco._error_text(options, SQLSTATE, SQLERRM, remedy);
+    GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT, facts = PG_EXCEPTION_DETAIL;
+    failed.error := pgeco._error_text(options, SQLSTATE, SQLERRM, remedy, facts);
     RETURN failed;
 END $$;
 
@@ -161,6 +162,7 @@ DECLARE
     cells pgeco.matrix_cell[];
     failed pgeco.matrix_cell;
     remedy text;
+    facts text;
 BEGIN
     trip := pgeco._trip_of(network, truck, payload_kg, path, speed, options);
     PERFORM pgeco._refuse_unused(options, 'matrix', 'within_pct', 'via', 'start_charge_pct');
@@ -187,8 +189,8 @@ BEGIN
         first := last + 1;
     END LOOP;
 EXCEPTION WHEN SQLSTATE 'EC000' THEN
-    GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT;
-    failed.error := pgeco._error_text(options, SQLSTATE, SQLERRM, remedy);
+    GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT, facts = PG_EXCEPTION_DETAIL;
+    failed.error := pgeco._error_text(options, SQLSTATE, SQLERRM, remedy, facts);
     failed.reachable := false;
     FOR failed.origin, failed.destination IN
         SELECT o, d FROM generate_series(first, origin_count) o, generate_series(1, destination_count) d ORDER BY o, d

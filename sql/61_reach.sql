@@ -1,6 +1,6 @@
 -- The roads and the area within a budget of CO2, time or length.
 
--- What the trip's path counts of a stretch that takes this length, time and fuel.
+-- What the trip's path counts of a drive that takes this length, time and fuel.
 CREATE OR REPLACE FUNCTION pgeco._counted(trip pgeco._trip, length_m float8, time_s float8, fuel_l float8) RETURNS float8
 LANGUAGE sql IMMUTABLE
 RETURN CASE trip.path WHEN 'shortest' THEN length_m WHEN 'fastest' THEN time_s ELSE fuel_l END;
@@ -63,6 +63,7 @@ DECLARE
     trip pgeco._trip;
     failed pgeco.reached_arc;
     remedy text;
+    facts text;
 BEGIN
     measure := pgeco._choice('measure', measure, '{co2_kg,time_s,length_m}');
     trip := pgeco._trip_of(network, truck, payload_kg, paths ->> measure, speed, options);
@@ -70,8 +71,8 @@ BEGIN
     budget := pgeco._finite(measure, coalesce(budget, 'NaN'), 'above zero');
     RETURN QUERY SELECT * FROM pgeco._reached(trip, origin, budget);
 EXCEPTION WHEN SQLSTATE 'EC000' THEN
-    GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT;
-    failed.error := pgeco._error_text(options, SQLSTATE, SQLERRM, remedy);
+    GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT, facts = PG_EXCEPTION_DETAIL;
+    failed.error := pgeco._error_text(options, SQLSTATE, SQLERRM, remedy, facts);
     RETURN NEXT failed;
 END $$;
 COMMENT ON FUNCTION pgeco.reach_by(text, geometry, text, float8, text, float8, text, jsonb) IS

@@ -158,11 +158,12 @@ RETURNS SETOF pgeco.load_range LANGUAGE plpgsql ROWS 4 SET search_path FROM CURR
 DECLARE
     failed pgeco.load_range;
     remedy text;
+    facts text;
 BEGIN
     RETURN QUERY SELECT (span).* FROM pgeco._load_ranges(network, origin, destination, truck, speed, options);
 EXCEPTION WHEN SQLSTATE 'EC000' THEN
-    GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT;
-    failed.error := pgeco._error_text(options, SQLSTATE, SQLERRM, remedy);
+    GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT, facts = PG_EXCEPTION_DETAIL;
+    failed.error := pgeco._error_text(options, SQLSTATE, SQLERRM, remedy, facts);
     RETURN NEXT failed;
 END $$;
 COMMENT ON FUNCTION pgeco.loads(text, geometry, geometry, text, text, jsonb) IS

@@ -27,7 +27,8 @@ BEGIN
         IF on_board > t.capacity_kg + slack_kg THEN
             RAISE EXCEPTION '%: the load would be % kg, which overloads %. It carries at most % kg.',
                 stop.label, round(on_board::numeric, 3)::float8, t.name, t.capacity_kg
-                USING ERRCODE = 'EC003', HINT = 'Pick up less, change the order of the stops or choose a larger truck.';
+                USING ERRCODE = 'EC003', HINT = 'Pick up less, change the order of the stops or choose a larger truck.',
+                      DETAIL = json_build_object('truck', t.name, 'payload_kg', on_board, 'capacity_kg', t.capacity_kg);
         END IF;
         loads := loads || least(greatest(round(on_board::numeric, 6)::float8, 0), t.capacity_kg);
     END LOOP;
@@ -84,7 +85,8 @@ DECLARE
     services_s float8[];
     point geometry;
     places pgeco.snapped[] := '{}';
-    hint text;
+    remedy text;
+    facts text;
 BEGIN
     PERFORM pgeco._refuse_unused(options, 'tour', 'via');
     IF coalesce(cardinality(stops), 0) < 2 THEN
@@ -108,8 +110,9 @@ BEGIN
             BEGIN
                 plan := pgeco._routed(plan);
             EXCEPTION WHEN SQLSTATE 'EC006' THEN
-                GET STACKED DIAGNOSTICS hint = PG_EXCEPTION_HINT;
-                RAISE EXCEPTION '% cannot be reached from the stop before. %', labels[n + 1], SQLERRM USING ERRCODE = 'EC006', HINT = hint;
+                GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT, facts = PG_EXCEPTION_DETAIL;
+                RAISE EXCEPTION '% cannot be reached from the stop before. %', labels[n + 1], SQLERRM
+                    USING ERRCODE = 'EC006', HINT = remedy, DETAIL = facts;
             END;
             -- The next leg meets the conditions of its own time.
             IF trip.depart IS NOT NULL THEN
@@ -132,6 +135,7 @@ RETURNS SETOF pgeco.tour_arc LANGUAGE plpgsql ROWS 1000 SET search_path FROM CUR
 DECLARE
     failed pgeco.tour_arc;
     remedy text;
+    facts text;
 BEGIN
     -- A statement of its own, so that the next one sees the network that is locked.
     PERFORM pgeco._open_network(network);
@@ -143,8 +147,8 @@ BEGIN
          pgeco._driven((p.plan).trip, (p.plan).steps) d
     ORDER BY 1;
 EXCEPTION WHEN SQLSTATE 'EC000' THEN
-    GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT;
-    failed.error := pgeco._error_text(options, SQLSTATE, SQLERRM, remedy);
+    GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT, facts = PG_EXCEPTION_DETAIL;
+    failed.error := pgeco._error_text(options, SQLSTATE, SQLERRM, remedy, facts);
     RETURN NEXT failed;
 END $$;
 COMMENT ON FUNCTION pgeco.tour(text, geometry[], float8[], float8[], text, float8, text, text, jsonb, text[]) IS
@@ -160,6 +164,7 @@ RETURNS SETOF pgeco.tour_leg LANGUAGE plpgsql ROWS 10 SET search_path FROM CURRE
 DECLARE
     failed pgeco.tour_leg;
     remedy text;
+    facts text;
 BEGIN
     PERFORM pgeco._open_network(network);
     RETURN QUERY
@@ -171,8 +176,8 @@ BEGIN
          pgeco._totals((p.plan).trip, (p.plan).steps) t, pgeco._leg_times(p.plan) times
     ORDER BY 1;
 EXCEPTION WHEN SQLSTATE 'EC000' THEN
-    GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT;
-    failed.error := pgeco._error_text(options, SQLSTATE, SQLERRM, remedy);
+    GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT, facts = PG_EXCEPTION_DETAIL;
+    failed.error := pgeco._error_text(options, SQLSTATE, SQLERRM, remedy, facts);
     RETURN NEXT failed;
 END $$;
 COMMENT ON FUNCTION pgeco.tour_summary(text, geometry[], float8[], float8[], text, float8, text, text, jsonb, text[]) IS

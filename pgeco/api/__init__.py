@@ -41,13 +41,23 @@ class Database(Trucks, Studies, Plugin):
         return self._store.url
 
     def network(self, name: str) -> Network:
-        """The network of this name."""
+        """Open a network that was imported earlier.
+
+        Args:
+            name: The name that it was imported under.
+
+        Returns:
+            The `Network`, which answers questions about routes.
+
+        Raises:
+            UnknownNameError: The database has no such network.
+        """
         with self._store.transaction() as tx:
             tx.run("SELECT pgeco._network(:name)", name=name)
         return Network(self._store, name)
 
     def networks(self) -> "geopandas.GeoDataFrame":
-        """The relation `pgeco.networks`."""
+        """Return a row for each network, with its rules, size and outline, as in `pgeco.networks`."""
         with self._store.transaction() as tx:
             return tx.geoframe("SELECT * FROM pgeco.networks ORDER BY name")
 
@@ -69,15 +79,32 @@ class Database(Trucks, Studies, Plugin):
         speed_limits: str | Path | None = None,
         dem_kind: str | None = None,
     ) -> Network:
-        """Make a network from an OSM file or URL and rasters, all or nothing. Without `dem`, SRTM is fetched.
+        """Make a network from OpenStreetMap roads and heights. If it fails or is killed, nothing changes.
 
-        `around` and `radius_km` cut a circle. `smoothing_m` is the scale over which heights are smoothed, by default
-        from the raster's cell size. `covered_only` leaves out the roads that the rasters miss.
-        `dem_unit` is the unit of the rasters that state none: "m", "ft", "dm" or "cm". `dem_kind` is "radar" if the
-        rasters show roofs and trees, or "survey" if they show bare ground; by default cells of 24 m or more are radar.
+        Args:
+            name: The network's name, in lower-case letters, digits and underscores.
+            osm: An OSM file, or the URL of one.
+            dem: One or more rasters of heights, or a folder of them. By default the heights are downloaded.
+            rules: "road" for what a real truck may do, or "paper" for the paper's test-bed.
+            around: The centre of a circle to keep, as a `Point` or "LAT,LON".
+            radius_km: That circle's radius.
+            smoothing_m: The scale over which heights are smoothed. By default it follows from the raster's cells.
+            covered_only: Whether to leave out the roads that the rasters miss.
+            srtm_url: Where to download heights from. By default it is PGECO_SRTM_URL, or else AWS.
+            replace: Whether to replace a network of this name. Views and grants on it stay.
+            dem_unit: The unit of the rasters that state none: "m", "ft", "dm" or "cm".
+            country: Whose speed limits for trucks hold, such as "FR", "US-CA" or "none". By default the map tells.
+            speed_limits: A table whose rows replace or add to the built-in national limits.
+            dem_kind: "radar" if the rasters show roofs and trees, or "survey" if they show bare ground. By default,
+                cells of 24 m or more are taken as radar.
 
-        `country` is a code such as `FR` or `US-CA`, or `none`; its speed limits for trucks then hold. By default it is
-        taken from the map. `speed_limits` is a table whose rows replace or add to the built-in limits.
+        Returns:
+            The new `Network`. Its `describe` tells what was kept, dropped and assumed.
+
+        Raises:
+            CoverageError: The rasters miss some of the roads, and `covered_only` is not set.
+            InputError: The name is taken, or a file or a setting is not valid.
+            SetupError: osm2pgsql is missing or fails, or the role may not write.
         """
         from pgeco.maps import styles
         from pgeco.network.importer import import_network
@@ -121,7 +148,15 @@ class Database(Trucks, Studies, Plugin):
         return route
 
     def drop_network(self, name: str) -> None:
-        """Remove a network. If objects of yours depend on it, they are named and nothing is removed."""
+        """Remove a network, with its traffic sets and saved routes.
+
+        Args:
+            name: The network's name.
+
+        Raises:
+            UnknownNameError: The database has no such network.
+            InputError: Objects of yours, such as views, depend on it. They are named, and nothing is removed.
+        """
         from pgeco.maps.styles import remove_styles
 
         with self._store.transaction() as tx:
@@ -147,13 +182,24 @@ def _rebuild_networks(tx: Transaction) -> None:
 
 
 def connect(url: str | None = None, *, upgrade: bool = False) -> Database:
-    """Open the database at `url`, or PGECO_DB, or else the private one, which is created and started as needed.
+    """Open a database, and install pgeco in it if it is not there yet.
 
-    `upgrade` brings a server of your own up to this release, as `pgeco db upgrade` does.
+    Args:
+        url: A server of your own, as postgresql://USER@HOST/DATABASE. By default it is PGECO_DB, or else the
+            private database, which is created and started as needed.
+        upgrade: Whether to bring a server of your own up to this release, as `pgeco db upgrade` does.
+
+    Returns:
+        The `Database`. Close it, or use it in a `with` block.
+
+    Raises:
+        InputError: The URL is not valid.
+        SetupError: The server cannot be reached, lacks an extension, or holds another release of pgeco.
     """
     store = Store(url)
+    bring_up_to_date = schema.upgrade if upgrade else schema.ensure_current
     try:
-        (schema.upgrade if upgrade else schema.ensure_current)(store, _rebuild_networks)
+        bring_up_to_date(store, _rebuild_networks)
     except BaseException:
         store.close()
         raise
@@ -161,5 +207,12 @@ def connect(url: str | None = None, *, upgrade: bool = False) -> Database:
 
 
 def stop() -> bool:
-    """Stop the private database, and tell whether it was running."""
+    """Stop the private database. The next `connect` starts it again.
+
+    Returns:
+        Whether it was running.
+
+    Raises:
+        SetupError: It does not stop within two minutes.
+    """
     return Cluster().stop()

@@ -24,32 +24,39 @@ class Contents(NetworkTopic):
     """What a network holds."""
 
     def describe(self) -> dict[str, Any]:
-        """Its row in `pgeco.networks`: rules, size, sources, settings, and the summary of the import."""
+        """Return its row in `pgeco.networks` as a dict: rules, size, sources, settings and the import's summary."""
         with self._store.transaction() as tx:
             return tx.value("SELECT to_jsonb(n) - 'geom' FROM pgeco._network(:name) n", name=self.name)
 
     def vertices(self) -> "geopandas.GeoDataFrame":
-        """Every vertex."""
+        """Return a GeoDataFrame with a row for each vertex: its `id`, `elevation_m`, `osm_node_id` and more."""
         with self._store.transaction() as tx:
             tx.run("SELECT pgeco._open_network(:name)", name=self.name)
             return tx.geoframe(f"SELECT * FROM pgeco_{self.name}.vertices ORDER BY id")
 
     def arcs(self) -> "geopandas.GeoDataFrame":
-        """Every arc."""
+        """Return a GeoDataFrame with a row for each arc: its `id`, `source`, `target`, `grade`, limits and more."""
         with self._store.transaction() as tx:
             tx.run("SELECT pgeco._open_network(:name)", name=self.name)
             return tx.geoframe(f"SELECT * FROM pgeco_{self.name}.arcs ORDER BY id")
 
     def cost_columns(self) -> "pandas.DataFrame":
-        """What each stored cost column holds."""
+        """Return a row for each stored cost column, with the truck, payload and speed policy that it prices."""
         with self._store.transaction() as tx:
             return tx.frame("SELECT * FROM pgeco.cost_columns WHERE network = :name ORDER BY name", name=self.name)
 
     def prepare(self, truck: str, *, traffic: str | None = None) -> None:
-        """Make routes, matrices and rounds fast for this truck at every load, in this `traffic` set or in free flow.
+        """Make routes, matrices and rounds fast for a truck, at every load.
 
-        Routes go on meanwhile, and a run that is killed changes nothing. An unknown truck or traffic set raises
-        `UnknownNameError`.
+        Routes go on meanwhile, and a run that is killed changes nothing.
+
+        Args:
+            truck: A name from `Database.trucks`.
+            traffic: A traffic set to prepare for. By default it prepares for free flow.
+
+        Raises:
+            UnknownNameError: There is no such truck or traffic set.
+            SetupError: The role may not write to the network.
         """
         from pgeco.network import costs, prepare
 
@@ -58,21 +65,33 @@ class Contents(NetworkTopic):
         costs.vacuum(self._store, self.name, prepare.TABLES)
 
     def drop_prepared(self, truck: str, *, traffic: str | None = None) -> None:
-        """Free the disk that `prepare` took for this truck. Raises `UnknownNameError` if it was not prepared."""
+        """Free the disk that `prepare` took. Routes for the truck still work, but are slower.
+
+        Args:
+            truck: The truck that was prepared.
+            traffic: The traffic set that it was prepared for, if any.
+
+        Raises:
+            UnknownNameError: It was not prepared.
+        """
         from pgeco.network import costs, prepare
 
         with self._store.transaction() as tx:
             if not prepare.drop(tx, self.name, truck, traffic):
                 within = f" in the traffic {traffic}" if traffic else ""
                 raise UnknownNameError(
-                    f"{self.name} is not prepared for {truck}{within}. `pgeco prepare {self.name}` lists what is."
+                    f"{self.name} is not prepared for {truck}{within}. `pgeco prepare {self.name}` lists what is.",
+                    kind="prepared truck",
+                    name=truck,
                 )
         costs.vacuum(self._store, self.name, prepare.TABLES)
 
     def prepared(self) -> "pandas.DataFrame":
-        """A row for each prepared `truck` and `traffic` set: `from_kg`, `to_kg`, `size_bytes` and `stale`.
+        """List what is prepared.
 
-        What is stale is not used until it is prepared again.
+        Returns:
+            A row for each `truck` and `traffic` set, with the payloads `from_kg` and `to_kg`, and `size_bytes`.
+            A row that is `stale` is not used until it is prepared again.
         """
         from pgeco.network import prepare
 
@@ -87,12 +106,27 @@ class Contents(NetworkTopic):
         speeds: str | Iterable[str] | None = None,
         traffic: str | None = None,
     ) -> list[str]:
-        """Store a column for each combination, and return their names. The defaults are those of an import."""
+        """Store columns of CO2 under steady driving, for your own calls of pgRouting.
+
+        Args:
+            trucks: One or more trucks. By default they are hdd, mdd and ldd.
+            payloads: One or more loads, such as "60%" or "18t". By default they are 30% to 80%, in steps of 10.
+            speeds: One or more speed policies. By default they are static and dynamic.
+            traffic: A traffic set whose speeds the truck does not exceed.
+
+        Returns:
+            The name of the column for each combination.
+
+        Raises:
+            InputError: A value is not valid. `UnknownNameError` and `OverloadError` are kinds of it.
+        """
         from pgeco.network import costs
 
-        wanted = several(trucks, costs.TRUCKS), several(payloads, costs.PAYLOADS), several(speeds, costs.SPEEDS)
+        trucks = several(trucks, costs.TRUCKS)
+        payloads = several(payloads, costs.PAYLOADS)
+        speeds = several(speeds, costs.SPEEDS)
         with self._store.transaction() as tx:
-            names = costs.register(tx, self.name, *wanted, traffic)
+            names = costs.register(tx, self.name, trucks, payloads, speeds, traffic)
             log.info("Pricing the arcs")
             tx.run("SELECT pgeco._refresh_costs(:name)", name=self.name)
         costs.vacuum(self._store, self.name, ["costs"])

@@ -38,7 +38,8 @@ def takes_settings(question: str) -> Callable[[Method], Method]:
 
 def _with_keywords(signature: inspect.Signature, names: list[str]) -> inspect.Signature:
     own = [each for each in signature.parameters.values() if each.kind != each.VAR_KEYWORD]
-    added = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=FIELDS[name].default) for name in names]
+    keyword_only = inspect.Parameter.KEYWORD_ONLY
+    added = [inspect.Parameter(name, keyword_only, default=FIELDS[name].default) for name in names]
     return signature.replace(parameters=own + added)
 
 

@@ -23,7 +23,8 @@ from pgeco.cli import options, route_output
 def demo(database: "pgeco.Database", folder: Path) -> None:
     """Make up a small hill town, import it, and compare three routes across it. Needs no internet."""
     route = database.demo(folder)
-    (start_lon, start_lat), (end_lon, end_lat) = route.steps[0]["coordinates"][0], route.steps[-1]["coordinates"][-1]
+    start_lon, start_lat = route.steps[0]["coordinates"][0]
+    end_lon, end_lat = route.steps[-1]["coordinates"][-1]
     click.echo("\nThis town is made up, roads and hills alike. It is now the network `demo`.\n")
     route_output.print_route(route)
     click.echo(f"\nSee the trip in a browser: {folder / 'trip.html'}")

@@ -9,10 +9,12 @@ from pgeco.cli import options
 from pgeco.cli.text import print_json, print_table
 from pgeco.progress import log
 
+_KIND_WORDS = {"mixed": "radar and survey", None: "of an unknown kind"}
+
 
 def _print_summary(record: dict[str, Any]) -> None:
     click.echo(f"{record['name']}: {record['rules']} rules, from {record['sources']['osm']['name']}")
-    kind = {"mixed": "radar and survey", None: "of an unknown kind"}.get(record["dem_kind"], record["dem_kind"])
+    kind = _KIND_WORDS.get(record["dem_kind"], record["dem_kind"])
     click.echo(f"Heights: {kind}, with a noise of {record['height_noise_m']:.2f} m")
     for section in ("kept", "dropped", "assumed", "not_applied"):
         if figures := record["summary"][section]:
@@ -61,7 +63,8 @@ def import_(database: "pgeco.Database", name: str, **settings: Any) -> None:
 @options.with_database
 def networks(database: "pgeco.Database", name: str | None, as_json: bool) -> None:
     """List the networks, or show the summary of one's import."""
-    records = [database.network(each).describe() for each in ([name] if name else database.networks().name)]
+    names = [name] if name else database.networks().name
+    records = [database.network(each).describe() for each in names]
     if as_json:
         print_json(records[0] if name else records)
     elif name:
@@ -72,19 +75,20 @@ def networks(database: "pgeco.Database", name: str | None, as_json: bool) -> Non
     elif not records:
         log.info("There are no networks yet. Make one with `pgeco import` or `pgeco demo`.")
     else:
-        rows = [
-            (
-                r["name"],
-                r["rules"],
-                f"{r['vertex_count']:,}",
-                f"{r['arc_count']:,}",
-                f"{r['road_length_m'] / 1000:,.1f}",
-                r["imported_at"][:16].replace("T", " "),
-                r["sources"]["osm"]["name"],
-            )
-            for r in records
-        ]
-        print_table(["network", "rules", "vertices", "arcs", "road km", "imported", "from"], rows, left=(0, 1, 5, 6))
+        header = ["network", "rules", "vertices", "arcs", "road km", "imported", "from"]
+        print_table(header, map(_network_row, records), left=(0, 1, 5, 6))
+
+
+def _network_row(record: dict[str, Any]) -> list[str]:
+    return [
+        record["name"],
+        record["rules"],
+        f"{record['vertex_count']:,}",
+        f"{record['arc_count']:,}",
+        f"{record['road_length_m'] / 1000:,.1f}",
+        record["imported_at"][:16].replace("T", " "),
+        record["sources"]["osm"]["name"],
+    ]
 
 
 @click.command()

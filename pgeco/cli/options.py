@@ -15,7 +15,8 @@ Command = Callable[..., Any]
 
 class _Number(click.types.FloatParamType):
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        return super().convert(with_decimal_point(value), param, ctx)
+        number: Any = with_decimal_point(value)
+        return super().convert(number, param, ctx)
 
 
 NUMBER = _Number()  # It may have a decimal comma, as numbers in files may.
@@ -125,9 +126,8 @@ def table(command: Command) -> Command:
     column = click.option(
         "--column", "columns", metavar="NAME=HEADER", multiple=True, callback=_named_columns, help=words
     )
-    return click.option("--sheet", metavar="NAME", help="The workbook's sheet, or the GIS file's layer.")(
-        column(command)
-    )
+    sheet = click.option("--sheet", metavar="NAME", help="The workbook's sheet, or the GIS file's layer.")
+    return sheet(column(command))
 
 
 origin = point_option("--from", "origin", "Where the trip starts.")

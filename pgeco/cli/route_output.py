@@ -46,11 +46,16 @@ def report(route: "pgeco.Route", print_text: Callable[[Any], None], *, as_json: 
         return
     print_text(route)
     if directions:
-        rows = [
-            (f"{row['from_m'] / 1000:.2f}", row["instruction"] or "", row["advice"] or "") for row in route.directions
-        ]
-        click.echo()
-        print_table(["km", "directions", "advice"], rows, left=(1, 2))
+        _print_directions(route)
+
+
+def _print_directions(route: "pgeco.Route") -> None:
+    rows = []
+    for row in route.directions:
+        from_km = f"{row['from_m'] / 1000:.2f}"
+        rows.append([from_km, row["instruction"] or "", row["advice"] or ""])
+    click.echo()
+    print_table(["km", "directions", "advice"], rows, left=(1, 2))
 
 
 def print_heading(route: "pgeco.Route", words: str) -> None:
@@ -68,7 +73,8 @@ def print_comparison(route: "pgeco.Route") -> None:
     _print_savings(route)
     _print_expectations(route)
     if route.charge_pct is not None:
-        charges_pct = [route.options["start_charge_pct"], *(step["charge_pct"] for step in route.steps)]
+        charges_pct = [route.options["start_charge_pct"]]
+        charges_pct += [step["charge_pct"] for step in route.steps]
         click.echo(
             f"The battery goes from {charges_pct[0]:.0f}% to {charges_pct[-1]:z.1f}%, "
             f"and is at {min(charges_pct):z.1f}% at its lowest."
@@ -80,7 +86,9 @@ def _print_totals(route: "pgeco.Route") -> None:
 
     others = distinct_baselines(route)
     label = route.path if route.within_pct is None else f"greenest within {route.within_pct:g}%"
-    trips = [("this route" if label in others else label, "tuned" if is_tuned(route) else route.speed, route)]
+    if label in others:
+        label = "this route"
+    trips = [(label, "tuned" if is_tuned(route) else route.speed, route)]
     trips += [(name, other.speed, other) for name, other in reversed(others.items())]
     rows = []
     for name, speed, trip in trips:
@@ -149,7 +157,8 @@ def _difference(route: "pgeco.Route", other: "pgeco.Route") -> str:
     # Differences of the figures as shown, so that they add up for the reader.
     saved_kg = round(other.co2_kg, 2) - round(route.co2_kg, 2)
     later_min = round(route.time_s / 60, 1) - round(other.time_s / 60, 1)
-    amount = f"{abs(saved_kg):.2f} kg ({abs(co2_saved(route.co2_kg, other.co2_kg)['co2_saved_pct']):.1f}%)"
+    saved_pct = co2_saved(route.co2_kg, other.co2_kg)["co2_saved_pct"]
+    amount = f"{abs(saved_kg):.2f} kg ({abs(saved_pct):.1f}%)"
     co2 = f"saves {amount} of CO2" if saved_kg >= 0 else f"emits {amount} more CO2"
     return f"{co2} and takes {abs(later_min):.1f} min {'longer' if later_min >= 0 else 'less'}"
 
@@ -160,7 +169,8 @@ def print_route(route: "pgeco.Route") -> None:
     print_heading(route, f"{route.truck} with {route.payload_kg / 1000:g} t on {route.network}{traffic}")
     print_comparison(route)
     if route.co2_lower_bound_kg is not None:
-        gap_pct = max(0, 100 * (route.co2_kg - route.co2_lower_bound_kg) / abs(route.co2_lower_bound_kg))
+        gap_kg = max(0, route.co2_kg - route.co2_lower_bound_kg)
+        gap_pct = 100 * gap_kg / abs(route.co2_lower_bound_kg)
         click.echo(
             f"No trip within the time limit emits under {route.co2_lower_bound_kg:.2f} kg, "
             f"so this one is at most {gap_pct:.2f}% from the best."

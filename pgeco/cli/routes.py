@@ -71,7 +71,7 @@ def tradeoff(network: "pgeco.Network", as_json: bool, outputs: list[Path], **tri
     if as_json:
         print_json(frames.records(curve))
         return
-    rows = [
-        (f"{r.slower_pct:.1f}%", f"{r.saved_pct:.1f}%", *route_output.totals(r)) for r in curve.itertuples(index=False)
-    ]
-    print_table(["slower", "CO2 saved", *route_output.totals_header(curve.itertuples())], rows, left=())
+    trips = list(curve.itertuples())
+    header = ["slower", "CO2 saved", *route_output.totals_header(trips)]
+    rows = [(f"{each.slower_pct:.1f}%", f"{each.saved_pct:.1f}%", *route_output.totals(each)) for each in trips]
+    print_table(header, rows, left=())

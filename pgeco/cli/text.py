@@ -18,7 +18,10 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], *, left
     lines = [[plain(cell) for cell in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
-        cells = (cell.ljust(widths[at]) if at in left else cell.rjust(widths[at]) for at, cell in enumerate(line))
+        cells = []
+        for at, cell in enumerate(line):
+            align = cell.ljust if at in left else cell.rjust
+            cells.append(align(widths[at]))
         click.echo("  ".join(cells).rstrip())
 
 

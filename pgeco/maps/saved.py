@@ -70,7 +70,9 @@ def drop(tx: Transaction, network: str, name: str) -> None:
     names = _names(tx, network)
     if name not in names:
         remedy = suggest(name, names) if names else "Save one with `pgeco route --save NAME`."
-        raise UnknownNameError(f"The network {network} has no saved route named {name!r}. {remedy}")
+        raise UnknownNameError(
+            f"The network {network} has no saved route named {name!r}. {remedy}", kind="saved route", name=name
+        )
     _delete(tx, network, name)
 
 

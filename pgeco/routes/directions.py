@@ -45,7 +45,8 @@ class _Pace:
     def of(cls, step: Step) -> "_Pace":
         length_m, speed_kmh = step["length_m"], step["speed_kmh"]
         rolled_m = length_m if step.get("advice") == "roll" else 0
-        return cls([step], speed_kmh, rolled_m, length_m - rolled_m, 3.6 * length_m / speed_kmh)
+        time_s = 3.6 * length_m / speed_kmh
+        return cls([step], speed_kmh, rolled_m, length_m - rolled_m, time_s)
 
     def then(self, other: "_Pace") -> "_Pace":
         return _Pace(
@@ -63,9 +64,11 @@ class _Pace:
     @property
     def misfit(self) -> float:
         """How badly the one piece of advice fits these steps. Up to 1 will do."""
-        lost_s = 3.6 * (self.rolled_m + self.held_m) / self.speed_kmh - self.own_time_s
+        length_m = self.rolled_m + self.held_m
+        lost_s = 3.6 * length_m / self.speed_kmh - self.own_time_s
         spare_s = max(_SPARE_S, _SPARE_SHARE * self.own_time_s)
-        return max(lost_s / spare_s, min(self.rolled_m, self.held_m) / _WORTH_A_WORD_M)
+        misadvised_m = min(self.rolled_m, self.held_m)
+        return max(lost_s / spare_s, misadvised_m / _WORTH_A_WORD_M)
 
 
 def advice_words(advice: str | None, speed_kmh: float) -> str:
@@ -79,14 +82,18 @@ def directions(steps: Sequence[Step], stop_names: Sequence[str] = ()) -> list[di
     arrived_by = None
     for leg, grouped in itertools.groupby(steps, lambda step: step.get("leg", 1)):
         leg_steps = list(grouped)
-        for instruction, driven in _manoeuvres(leg_steps, _departure(leg_steps[0], arrived_by)):
+        departure = _departure(leg_steps[0], arrived_by)
+        for instruction, driven in _manoeuvres(leg_steps, departure):
             for number, pace in enumerate(_paces(driven)):
                 rows.append(_row(leg, None if number else instruction, pace))
         arrived_by = leg_steps[-1]
         place = stop_names[leg] if stop_names else "the destination"
         rows.append(_arrival(leg, f"stop {place}" if place.isdigit() else place, arrived_by))
-    starts_m = itertools.accumulate((row["length_m"] for row in rows), initial=0.0)
-    return [row | {"from_m": from_m} for row, from_m in zip(rows, starts_m, strict=False)]
+    from_m = 0.0
+    for row in rows:
+        row["from_m"] = from_m
+        from_m += row["length_m"]
+    return rows
 
 
 def _row(leg: int, instruction: str | None, pace: _Pace) -> dict[str, Any]:
@@ -107,8 +114,16 @@ def _row(leg: int, instruction: str | None, pace: _Pace) -> dict[str, Any]:
 
 def _arrival(leg: int, place: str, last: Step) -> dict[str, Any]:
     lon, lat = last["coordinates"][-1]
-    words = {"leg": leg, "instruction": f"Arrive at {place}", "advice": None, "speed_kmh": None, "name": last["name"]}
-    return words | {"lat": lat, "lon": lon} | dict.fromkeys(("length_m", "time_s", "co2_kg", "rise_m"), 0.0)
+    return {
+        "leg": leg,
+        "instruction": f"Arrive at {place}",
+        "advice": None,
+        "speed_kmh": None,
+        "name": last["name"],
+        "lat": lat,
+        "lon": lon,
+        **dict.fromkeys(("length_m", "time_s", "co2_kg", "rise_m"), 0.0),
+    }
 
 
 def _manoeuvres(steps: list[Step], departure: str) -> Iterator[tuple[str, list[Step]]]:
@@ -121,10 +136,12 @@ def _manoeuvres(steps: list[Step], departure: str) -> Iterator[tuple[str, list[S
         if steps[at].get("turn") == "enter roundabout":
             following, last = _roundabout(steps, at)
         else:
-            following, last = _turn(steps, at, steps[told_up_to]["name"]), at
+            following = _turn(steps, at, steps[told_up_to]["name"])
+            last = at
         if following:
             yield instruction, steps[start:at]
-            instruction, start, told_up_to = following[0].upper() + following[1:], at, last
+            instruction = following[0].upper() + following[1:]
+            start, told_up_to = at, last
     yield instruction, steps[start:]
 
 
@@ -156,7 +173,8 @@ def _turn(steps: list[Step], at: int, told_name: str | None) -> str:
     is_same_road = step["name"] == told_name
     if step.get("turn") in _TURNS:
         stays = "on" if step["turn"] == "turn round" else "to stay on"
-        return control + _TURNS[step["turn"]] + _road(stays if is_same_road else "onto", step)
+        road = _road(stays if is_same_road else "onto", step)
+        return control + _TURNS[step["turn"]] + road
     if step.get("control") == "stop":
         return f"{control}continue{_road('on' if is_same_road else 'onto', step)}"
     if step["name"] and not is_same_road and _keeps_its_name(steps, at):
@@ -165,8 +183,13 @@ def _turn(steps: list[Step], at: int, told_name: str | None) -> str:
 
 
 def _keeps_its_name(steps: list[Step], at: int) -> bool:
-    named = itertools.takewhile(lambda step: step["name"] == steps[at]["name"], itertools.islice(steps, at, None))
-    return any(length_m >= _WORTH_A_NAME_M for length_m in itertools.accumulate(step["length_m"] for step in named))
+    """Whether the road goes on under this step's name for long enough to be worth naming."""
+    named_m = 0.0
+    for step in itertools.islice(steps, at, None):
+        if step["name"] != steps[at]["name"] or named_m >= _WORTH_A_NAME_M:
+            break
+        named_m += step["length_m"]
+    return named_m >= _WORTH_A_NAME_M
 
 
 def _roundabout(steps: list[Step], entry: int) -> tuple[str, int]:
@@ -191,8 +214,9 @@ def _paces(steps: list[Step]) -> list[_Pace]:
         at = misfits.index(min(misfits))
         paces[at : at + 2] = [paces[at].then(paces[at + 1])]
         del misfits[at]
-        for pair in range(max(0, at - 1), min(at + 1, len(misfits))):
-            misfits[pair] = paces[pair].then(paces[pair + 1]).misfit
+        for pair in (at - 1, at):
+            if 0 <= pair < len(misfits):
+                misfits[pair] = paces[pair].then(paces[pair + 1]).misfit
     return paces
 
 
@@ -206,7 +230,9 @@ def _road(word: str, step: Step) -> str:
 
 
 def _ordinal(number: int) -> str:
-    ending = "th" if 11 <= number % 100 <= 13 else {1: "st", 2: "nd", 3: "rd"}.get(number % 10, "th")
+    if 11 <= number % 100 <= 13:
+        return f"{number}th"
+    ending = {1: "st", 2: "nd", 3: "rd"}.get(number % 10, "th")
     return f"{number}{ending}"
 
 

@@ -60,11 +60,12 @@ def _table(path: Path, steps: Sequence[Step], legs: list[dict[str, Any]] | None)
     frame = pandas.DataFrame(steps)
     # The ends take the place of the line, so that newer columns come after them.
     position = frame.columns.get_loc("coordinates")
-    ends = pandas.DataFrame(
-        [(*line[0][::-1], *line[-1][::-1]) for line in frame.pop("coordinates")],
-        columns=["start_lat", "start_lon", "end_lat", "end_lon"],
-    )
-    frame = pandas.concat([frame.iloc[:, :position], ends, frame.iloc[:, position:]], axis=1)
+    lines = frame.pop("coordinates")
+    start_lon, start_lat = zip(*(line[0] for line in lines), strict=True)
+    end_lon, end_lat = zip(*(line[-1] for line in lines), strict=True)
+    ends = {"start_lat": start_lat, "start_lon": start_lon, "end_lat": end_lat, "end_lon": end_lon}
+    for offset, (name, degrees) in enumerate(ends.items()):
+        frame.insert(position + offset, name, degrees)
     if path.suffix.lower() == ".csv":
         write_csv(frame, path)
     else:
@@ -80,6 +81,10 @@ def _add(parent: ElementTree.Element, tag: str, text: str | None = None, **attri
     return element
 
 
+def _add_point(parent: ElementTree.Element, tag: str, lat: float, lon: float) -> ElementTree.Element:
+    return _add(parent, tag, lat=f"{lat:.7f}", lon=f"{lon:.7f}")
+
+
 def _gpx(
     steps: Sequence[Step], summary: dict[str, Any], directions: Sequence[dict[str, Any]]
 ) -> ElementTree.ElementTree:
@@ -87,7 +92,8 @@ def _gpx(
     root = ElementTree.Element("gpx", version="1.1", creator="pgeco", xmlns="http://www.topografix.com/GPX/1/1")
     _add(_add(root, "metadata"), "desc", CREDIT)
     for stop in summary.get("stops", []):
-        _add(_add(root, "wpt", lat=f"{stop['lat']:.7f}", lon=f"{stop['lon']:.7f}"), "name", stop["name"])
+        waypoint = _add_point(root, "wpt", stop["lat"], stop["lon"])
+        _add(waypoint, "name", stop["name"])
     route, track = _add(root, "rte"), _add(root, "trk")
     used = f"{summary['fuel_l']:.2f} L" if summary["fuel_l"] else f"{summary['energy_kwh']:.1f} kWh"
     totals = f"{summary['length_m'] / 1000:.1f} km, {used}, {summary['co2_kg']:.2f} kg CO2"
@@ -95,7 +101,7 @@ def _gpx(
         _add(element, "name", f"{summary['path'].capitalize()} route on {summary['network']} for {summary['truck']}")
         _add(element, "desc", totals)
     for row in directions:
-        point = _add(route, "rtept", lat=f"{row['lat']:.7f}", lon=f"{row['lon']:.7f}")
+        point = _add_point(route, "rtept", row["lat"], row["lon"])
         _add(point, "name", row["instruction"] or row["advice"].capitalize())
         if row["advice"]:
             _add(point, "desc", f"For {row['length_m']:.0f} m: {row['advice']}")
@@ -107,13 +113,24 @@ def _add_track_points(segment: ElementTree.Element, steps: Sequence[Step]) -> No
     """The first point of each arc carries the road's name and the advice."""
     for step in steps:
         line = step["coordinates"]
-        squeeze = math.cos(math.radians(line[0][1]))
-        gaps = (math.hypot((b[0] - a[0]) * squeeze, b[1] - a[1]) for a, b in itertools.pairwise(line))
-        along = list(itertools.accumulate(gaps, initial=0.0))
-        rise_m = step["end_elevation_m"] - step["start_elevation_m"]
-        for at, (lon, lat) in enumerate(line if step is steps[-1] else line[:-1]):
-            point = _add(segment, "trkpt", lat=f"{lat:.7f}", lon=f"{lon:.7f}")
-            _add(point, "ele", f"{step['start_elevation_m'] + rise_m * along[at] / (along[-1] or 1):.1f}")
+        heights_m = _heights_m(step)
+        own_points = line if step is steps[-1] else line[:-1]  # The next step starts where this one ends.
+        for at, (lon, lat) in enumerate(own_points):
+            point = _add_point(segment, "trkpt", lat, lon)
+            _add(point, "ele", f"{heights_m[at]:.1f}")
             if at == 0:
                 advice = advice_words(step.get("advice"), step["speed_kmh"])
-                _add(point, "desc", ", ".join(filter(None, [step["name"], advice])))
+                _add(point, "desc", f"{step['name']}, {advice}" if step["name"] else advice)
+
+
+def _heights_m(step: Step) -> list[float]:
+    """The height of each point of a step's line, which climbs evenly."""
+    line = step["coordinates"]
+    east_scale = math.cos(math.radians(line[0][1]))
+    along_deg = [0.0]
+    for (lon, lat), (next_lon, next_lat) in itertools.pairwise(line):
+        gap_deg = math.hypot((next_lon - lon) * east_scale, next_lat - lat)
+        along_deg.append(along_deg[-1] + gap_deg)
+    rise_m = step["end_elevation_m"] - step["start_elevation_m"]
+    whole_deg = along_deg[-1] or 1
+    return [step["start_elevation_m"] + rise_m * part_deg / whole_deg for part_deg in along_deg]

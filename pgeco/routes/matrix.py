@@ -1,6 +1,5 @@
 """Totals between many points."""
 
-import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -22,7 +21,7 @@ def batches(
     store: Store, network: str, origins: Labelled, destinations: Labelled | None, settings: TripSettings
 ) -> Iterator[pd.DataFrame]:
     """The rows of pgeco.matrix, some at a time, with the points' labels for their positions."""
-    sides = {"origin": origins, "destination": origins if destinations is None else destinations}
+    labels = {"origin": _labels(origins), "destination": _labels(origins if destinations is None else destinations)}
     statement = sqlalchemy.text(
         """SELECT origin, destination, reachable, length_m, time_s, fuel_l, co2_kg, origin_snap_m, destination_snap_m,
                   energy_kwh
@@ -36,12 +35,34 @@ def batches(
                 values[key] = None if points is None else [point.ewkt for _, point in points]
             result = tx.connection.execute(statement, values)
             columns = list(result.keys())
+            figures = dict.fromkeys(columns[3:], float)
             for rows in result.partitions(_BATCH_ROWS):
-                frame = pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(columns[3:], float))
-                for side, points in sides.items():
-                    frame[side] = np.array([label for label, _ in points])[frame[side] - 1]
+                frame = pd.DataFrame(rows, columns=columns).astype(figures)
+                for side in labels:
+                    frame[side] = labels[side][frame[side] - 1]
                 yield frame
     except OffNetworkError as error:
-        kind, number = re.findall(r"^(Point|Destination) (\d+)", str(error))[0]
-        label = sides["origin" if kind == "Point" else "destination"][int(number) - 1][0]
-        raise OffNetworkError(str(error).replace(number, repr(label), 1)) from None
+        _refuse_by_label(store, network, settings, "Point", origins, error)
+        _refuse_by_label(store, network, settings, "Destination", destinations or [], error)
+        raise
+
+
+def _labels(points: Labelled) -> np.ndarray:
+    return np.array([label for label, _ in points])
+
+
+def _refuse_by_label(
+    store: Store, network: str, settings: TripSettings, noun: str, points: Labelled, error: OffNetworkError
+) -> None:
+    """Have the database refuse the error's point again, by the user's label for it and not by its position."""
+    for label, point in points:
+        if (point.lat, point.lon) != (error.lat, error.lon):
+            continue
+        with store.transaction() as tx:
+            tx.run(
+                """SELECT pgeco._snap(trip, CAST(:point AS geometry), :what)
+                   FROM pgeco._trip_of(:network, :truck, :payload_kg, :path, :speed, CAST(:options AS jsonb)) trip""",
+                point=point.ewkt,
+                what=f"{noun} {label!r} at",
+                **trip_values(tx, network, settings),
+            )

@@ -18,7 +18,8 @@ def prepare_for(tx: Transaction, trip: dict[str, Any], search_count: int) -> boo
     """
     if search_count < MANY_SEARCHES or not _would_gain(tx, trip):
         return False
-    network, truck, traffic = trip["network"], trip["truck"], json.loads(trip["options"]).get("traffic")
+    network, truck = trip["network"], trip["truck"]
+    traffic = json.loads(trip["options"]).get("traffic")
     is_allowed = _may_prepare(tx, network)
     if _is_prepared(tx, network, truck, traffic):
         return is_allowed

@@ -16,21 +16,38 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Reach:
-    """`roads` has the rows of pgeco.reach, and `area` one row with the polygon, or none if no road is in reach."""
+    """Where a truck can get to within a budget. Get it from `Network.reach`.
+
+    Attributes:
+        roads: The rows of pgeco.reach.
+        area: One row with the polygon around the roads, or none if no road is in reach.
+        road_length_m: The length of the roads. A two-way road counts once.
+        area_km2: The size of the area.
+        origin_snap_m: How far from the given point the trips start.
+    """
 
     roads: "geopandas.GeoDataFrame"
     area: "geopandas.GeoDataFrame"
-    road_length_m: float  # A two-way road counts once.
+    road_length_m: float
     area_km2: float
     origin_snap_m: float
 
     def to_file(self, path: str | Path) -> None:
-        """Write a .gpkg with the layers `area` and `roads`, or a .geojson with the area first."""
+        """Write the area and the roads to a file.
+
+        Args:
+            path: A .gpkg gets the layers `area` and `roads`. A .geojson has the area first.
+
+        Raises:
+            InputError: The suffix is neither of these, or the GeoPackage holds layers that pgeco did not write.
+        """
         suffix = Path(path).suffix.lower()
         if suffix not in (".gpkg", ".geojson"):
             raise InputError(f"Cannot write a reach as {Path(path).name}. Use .gpkg or .geojson.")
         if suffix == ".geojson":
-            write_geojson(path, [f for frame in (self.area, self.roads) for f in frame.iterfeatures(drop_id=True)])
+            area = self.area.iterfeatures(drop_id=True)
+            roads = self.roads.iterfeatures(drop_id=True)
+            write_geojson(path, [*area, *roads])
             return
         layers = {"area": self.area, "roads": self.roads}
         refuse_other_layers(path, layers, CREDIT)

@@ -23,6 +23,7 @@ TOTALS = ("length_m", "time_s", "fuel_l", "co2_kg")
 ENERGY = ("energy_kwh", "co2e_wtw_kg", "charge_pct")
 EASE = ("turns", "residential_m", "steepest_grade")  # What makes a route hard to drive.
 BASELINE_PATHS = {"shortest": "shortest", "fastest": "fastest", "usual": "fastest"}
+_FIGURES = (*TOTALS, "ascent_m", "cost", "arcs")
 # In JSON these follow the first release's fields.
 _LATER_FIELDS = ("driving", "warnings")
 
@@ -105,7 +106,8 @@ class Route:
     @property
     def ascent_m(self) -> float:
         """The sum of the climbs."""
-        return math.fsum(max(0, step["end_elevation_m"] - step["start_elevation_m"]) for step in self.steps)
+        rises_m = (step["end_elevation_m"] - step["start_elevation_m"] for step in self.steps)
+        return math.fsum(rise_m for rise_m in rises_m if rise_m > 0)
 
     @property
     def cost(self) -> float | None:
@@ -153,40 +155,50 @@ class Route:
         as "hold 50 km/h" or "roll, up to 45 km/h". `lat`, `lon` and `from_m` say where it starts. `length_m`,
         `time_s`, `co2_kg` and `rise_m` run to the next one. It also has `leg`, `speed_kmh` and the road's `name`.
         """
-        return directions(self.steps, [stop["name"] for stop in getattr(self, "stops", [])])
+        stops = getattr(self, "stops", [])  # Only a `Tour` has them.
+        return directions(self.steps, [stop["name"] for stop in stops])
 
     def to_dict(self) -> dict[str, Any]:
-        """What `pgeco route --json` prints."""
+        """Return the settings, the totals and the baselines as plain values, as `pgeco route --json` prints them."""
         return self._first_fields() | self._later_fields()
 
     def _first_fields(self) -> dict[str, Any]:
         left_out = ("steps", "baselines", "options", "expected", *_LATER_FIELDS)
         settings = {key: value for key, value in vars(self).items() if key not in left_out}
-        figures = {key: getattr(self, key) for key in (*TOTALS, "ascent_m", "cost", "arcs")}
-        baselines = {
-            name: {key: getattr(other, key) for key in ("speed", *figures)}
-            | co2_saved(self.co2_kg, other.co2_kg)
-            | {key: getattr(other, key) for key in (*_LATER_FIELDS, *EASE, *ENERGY)}
-            | self.expected.get(name, dict.fromkeys(EXPECTATION))
-            for name, other in self.baselines.items()
-        }
-        return settings | figures | {"baselines": baselines}
+        baselines = {name: self._baseline_fields(name) for name in self.baselines}
+        return settings | self._fields(*_FIGURES) | {"baselines": baselines}
+
+    def _baseline_fields(self, name: str) -> dict[str, Any]:
+        other = self.baselines[name]
+        first = other._fields("speed", *_FIGURES)
+        saved = co2_saved(self.co2_kg, other.co2_kg)
+        later = other._fields(*_LATER_FIELDS, *EASE, *ENERGY)
+        expected = self.expected.get(name, dict.fromkeys(EXPECTATION))
+        return first | saved | later | expected
 
     def _later_fields(self) -> dict[str, Any]:
-        times = {"depart": self.depart, "arrive": self.arrive}
-        written = {key: time.isoformat() if time else None for key, time in times.items()}
-        return {key: getattr(self, key) for key in (*_LATER_FIELDS, *EASE, *ENERGY)} | written
+        fields = self._fields(*_LATER_FIELDS, *EASE, *ENERGY)
+        for key, time in self._fields("depart", "arrive").items():
+            fields[key] = time.isoformat() if time else None
+        return fields
+
+    def _fields(self, *names: str) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in names}
 
     def to_geodataframe(self) -> "geopandas.GeoDataFrame":
-        """A row for each arc."""
+        """Return a GeoDataFrame with a row for each step, in longitude and latitude."""
         import geopandas
 
         return geopandas.GeoDataFrame.from_features(formats.features(self.steps), crs=4326)
 
     def to_file(self, path: str | Path) -> None:
-        """Write .geojson, .csv or .xlsx with a row for each step, or .gpx with the directions beside the track.
+        """Write the route to a file. For a page, use `Network.write_page`.
 
-        Any other suffix raises `InputError`. `Network.write_page` writes .html.
+        Args:
+            path: A .geojson, .csv or .xlsx gets a row for each step. A .gpx gets the directions beside the track.
+
+        Raises:
+            InputError: The suffix is none of these.
         """
         formats.write(Path(path), self.steps, self.to_dict(), self.directions)
 
@@ -233,8 +245,10 @@ def with_baselines(drive: Callable[[dict[str, Any]], Driven], trip: dict[str, An
     route = drive(trip)
     answers = {tuple(trip.values()): route}
     baselines: dict[str, Route] = {}
-    for name, path in BASELINE_PATHS.items() if wanted else ():
-        values = baseline_values(trip, path, "limit" if name == "fastest" else trip["speed"])
+    paths = BASELINE_PATHS if wanted else {}
+    for name, path in paths.items():
+        speed = "limit" if name == "fastest" else trip["speed"]
+        values = baseline_values(trip, path, speed)
         request = tuple(values.values())
         if request not in answers:
             answers[request] = drive(values)
@@ -253,7 +267,8 @@ def _drive(tx: Transaction, origin: Point, destination: Point, trip: dict[str, A
         **trip,
     )[0]
     settings = {key: value for key, value in trip.items() if key != "options"}
-    return Route(**settings, **option_fields(trip), **{**found, "steps": read_steps(found["steps"])})
+    result = dict(found, steps=read_steps(found["steps"]))
+    return Route(**settings, **option_fields(trip), **result)
 
 
 def read_steps(steps: list[dict[str, Any]]) -> list[dict[str, Any]]:

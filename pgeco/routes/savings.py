@@ -27,17 +27,20 @@ def with_expectations(tx: Transaction, route: Driven) -> Driven:
     """The route or tour with what to expect against each of its baselines."""
     request = {key: getattr(route, key) for key in ("network", "truck", "path", "speed", "driving")}
     request["options"] = json.dumps({"within_pct": route.within_pct})
+    of_route = _result(route)
     expected = {}
     for name, other in route.baselines.items():
         of_baseline = {f"baseline_{key}": value for key, value in _result(other).items()}
-        expected[name] = dict(tx.rows(_SAVING, **request, **_result(route), baseline=name, **of_baseline)[0])
+        rows = tx.rows(_SAVING, **request, **of_route, baseline=name, **of_baseline)
+        expected[name] = dict(rows[0])
     return replace(route, expected=expected)
 
 
 def _result(route: "Route") -> dict[str, Any]:
     payloads_kg = [float(step.get("payload_kg", route.payload_kg)) for step in route.steps]
-    is_constant = len(set(payloads_kg)) == 1
-    return {"co2_kg": route.co2_kg, "arcs": route.arcs, "payloads_kg": payloads_kg[:1] if is_constant else payloads_kg}
+    if len(set(payloads_kg)) == 1:
+        payloads_kg = payloads_kg[:1]
+    return {"co2_kg": route.co2_kg, "arcs": route.arcs, "payloads_kg": payloads_kg}
 
 
 def percent(share_pct: float) -> str:

@@ -58,7 +58,9 @@ def number(name: str, given: Any) -> float:
 
 def percentage(name: str, given: Any) -> float:
     """A number, which may be typed with its percent sign."""
-    return number(name, given.strip().removesuffix("%") if isinstance(given, str) else given)
+    if isinstance(given, str):
+        given = given.strip().removesuffix("%")
+    return number(name, given)
 
 
 def flag(name: str, given: Any) -> bool:
@@ -128,5 +130,6 @@ def _several(given: Any) -> list[Any]:
 
 
 def _items(given: Any) -> list[str]:
-    parts = [part.strip() for item in _several(given) for part in re.split("[,;]", str(item))]
+    joined = ",".join(map(str, _several(given)))
+    parts = map(str.strip, re.split("[,;]", joined))
     return [part for part in parts if part]

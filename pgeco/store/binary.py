@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from psycopg import sql
 
+from pgeco.store.bulk import copy_statement
 from pgeco.store.connection import Transaction
 
 _HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
@@ -31,21 +31,24 @@ Columns = Mapping[str, np.ndarray | Arrays]
 
 def copy_in(tx: Transaction, schema: str, table: str, columns: Columns) -> int:
     """Append rows whose first column is of integers. Returns about how many bytes they take on disk."""
-    statement = sql.SQL("COPY {} ({}) FROM STDIN (FORMAT binary)").format(
-        sql.Identifier(schema, table), sql.SQL(", ").join(map(sql.Identifier, columns))
-    )
-    row_count = len(next(iter(columns.values())))
-    arrays = [column for column in columns.values() if isinstance(column, Arrays)]
-    value_count = sum(
-        len(np.atleast_2d(each.values)) * int(_lengths(each, slice(0, row_count)).sum()) for each in arrays
-    )
-    batch = max(1, row_count * _BATCH_VALUES // max(value_count, 1))
+    statement = copy_statement(schema, table, columns, "binary")
+    values = list(columns.values())
+    row_count = len(values[0])
+    value_count = sum(_value_count(column, row_count) for column in values if isinstance(column, Arrays))
+    batch_rows = max(1, row_count * _BATCH_VALUES // max(value_count, 1))
     with tx.driver.cursor().copy(statement) as copy:
         copy.write(_HEADER)
-        for first in range(0, row_count, batch):
-            copy.write(_rows(list(columns.values()), slice(first, min(first + batch, row_count))).data)
+        for first in range(0, row_count, batch_rows):
+            rows = slice(first, min(first + batch_rows, row_count))
+            copy.write(_rows(values, rows).data)
         copy.write(_TRAILER)
     return 4 * value_count + _ROW_BYTES * row_count
+
+
+def _value_count(column: Arrays, row_count: int) -> int:
+    line_count = len(np.atleast_2d(column.values))
+    lengths = _lengths(column, slice(0, row_count))
+    return line_count * int(lengths.sum())
 
 
 def _rows(columns: list[np.ndarray | Arrays], rows: slice) -> np.ndarray:
@@ -78,12 +81,17 @@ def _words_in(column: np.ndarray | Arrays, rows: slice) -> np.ndarray:
         return np.full(rows.stop - rows.start, 2)
     lengths = _lengths(column, rows)
     line_count = len(np.atleast_2d(column.values))
-    return np.where(lengths > 0, 4 + 2 * column.values.ndim + 2 * line_count * lengths, 1)
+    header_words = 4 + 2 * column.values.ndim
+    element_words = 2 * line_count * lengths  # Each element follows a word that gives its size.
+    return np.where(lengths > 0, header_words + element_words, 1)
 
 
 def _put_arrays(words: np.ndarray, at: np.ndarray, column: Arrays, rows: slice) -> None:
     lengths = _lengths(column, rows)
-    at, starts, lengths = at[lengths > 0], column.starts[rows][lengths > 0], lengths[lengths > 0]
+    is_filled = lengths > 0
+    at = at[is_filled]
+    starts = column.starts[rows][is_filled]
+    lengths = lengths[is_filled]
     lines = np.atleast_2d(column.values)
     dimensions = [lengths, 1] if column.values.ndim == 1 else [len(lines), 1, lengths, 1]
     header = [column.values.ndim, 0, _TYPE_IDS[lines.dtype.kind], *dimensions]
@@ -91,7 +99,8 @@ def _put_arrays(words: np.ndarray, at: np.ndarray, column: Arrays, rows: slice) 
         words[at + offset] = word
 
     length = np.repeat(lengths, lengths)
-    position = np.arange(len(length)) - np.repeat(lengths.cumsum() - lengths, lengths)
+    elements_before = lengths.cumsum() - lengths
+    position = np.arange(len(length)) - np.repeat(elements_before, lengths)
     source = np.repeat(starts, lengths) + position
     target = np.repeat(at, lengths) + len(header) + 2 * position
     for line in lines:

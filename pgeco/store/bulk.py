@@ -1,7 +1,7 @@
 """Moving whole columns in and out of the database with COPY."""
 
 import io
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pyarrow
@@ -13,12 +13,18 @@ from pgeco.store.connection import Transaction
 _BATCH_ROWS = 20_000
 
 
+def copy_statement(schema: str, table: str, columns: Iterable[str], file_format: str) -> sql.Composed:
+    """The COPY that appends rows of these columns to a table."""
+    names = sql.SQL(", ").join(map(sql.Identifier, columns))
+    template = sql.SQL("COPY {} ({}) FROM STDIN (FORMAT {})")
+    return template.format(sql.Identifier(schema, table), names, sql.Identifier(file_format))
+
+
 def copy_in(tx: Transaction, schema: str, table: str, columns: Mapping[str, Any]) -> None:
     """Append arrays to a table. NaN, None and masked values become NULL."""
-    data = pyarrow.table({name: pyarrow.array(values, from_pandas=True) for name, values in columns.items()})
-    statement = sql.SQL("COPY {} ({}) FROM STDIN (FORMAT csv)").format(
-        sql.Identifier(schema, table), sql.SQL(", ").join(map(sql.Identifier, columns))
-    )
+    arrays = {name: pyarrow.array(values, from_pandas=True) for name, values in columns.items()}
+    data = pyarrow.table(arrays)
+    statement = copy_statement(schema, table, columns, "csv")
     with tx.driver.cursor().copy(statement) as copy:
         for batch in data.to_batches(_BATCH_ROWS):
             text = io.BytesIO()
@@ -29,7 +35,8 @@ def copy_in(tx: Transaction, schema: str, table: str, columns: Mapping[str, Any]
 def copy_out(tx: Transaction, query: sql.Composable, types: Mapping[str, str]) -> dict[str, Any]:
     """Read a query into NumPy arrays. `types` gives each column's Arrow type, such as int64 or float64."""
     text = io.BytesIO()
-    with tx.driver.cursor().copy(sql.SQL("COPY ({}) TO STDOUT (FORMAT csv, HEADER)").format(query)) as copy:
+    statement = sql.SQL("COPY ({}) TO STDOUT (FORMAT csv, HEADER)").format(query)
+    with tx.driver.cursor().copy(statement) as copy:
         for row in copy:
             text.write(row)
     options = pyarrow.csv.ConvertOptions(

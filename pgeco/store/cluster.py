@@ -81,7 +81,9 @@ class Cluster:
             self._make_private_folder(self.sockets)
         except FileExistsError:
             found = self.sockets.lstat()
-            if not stat.S_ISDIR(found.st_mode) or found.st_uid != self._account.pw_uid or found.st_mode & 0o077:
+            is_own_folder = stat.S_ISDIR(found.st_mode) and found.st_uid == self._account.pw_uid
+            is_open_to_others = found.st_mode & 0o077
+            if not is_own_folder or is_open_to_others:
                 raise SetupError(
                     f"{self.sockets} is not a private folder of yours, so it cannot hold the database's socket. "
                     "Remove it, or set PGECO_HOME to another folder."
@@ -140,8 +142,9 @@ class Cluster:
                 # After a reboot, the process id in these files may belong to anything.
                 for stale in (self.data / "postmaster.pid", self.sockets / ".s.PGSQL.5432.lock"):
                     stale.unlink(missing_ok=True)
+                command = [folder / "postgres", "-k", self.sockets, "-p", "5432"]
                 with self.log_file.open("a") as output:
-                    server = self._spawn(self.data, [folder / "postgres", "-k", self.sockets, "-p", "5432"], [], output)
+                    server = self._spawn(self.data, command, [], output)
             time.sleep(0.05)
         if server:
             server.returncode = 0  # It outlives this process by design; Popen would warn of that.
@@ -174,7 +177,8 @@ class Cluster:
 
     def _postmaster(self) -> psutil.Process | None:
         try:
-            process = psutil.Process(int((self.data / "postmaster.pid").read_text().split("\n")[0]))
+            first_line = (self.data / "postmaster.pid").read_text().split("\n")[0]
+            process = psutil.Process(int(first_line))
             return process if str(self.sockets) in process.cmdline() else None
         except (OSError, ValueError, psutil.Error):
             return None

@@ -1,5 +1,6 @@
 """Connections, and the translation of the database's errors into pgeco's."""
 
+import json
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -19,6 +20,20 @@ if TYPE_CHECKING:
     import pandas
 
     from pgeco.store.cluster import Cluster
+
+# Each transaction sets these for itself, since behind a pooler it may share a session with other programs.
+# PostGIS may be in a schema that is not on the user's path.
+# Without the check on the client, the server would finish a killed command's statement while holding its locks.
+# A server on Windows has no such check.
+_SETTINGS = """
+    SELECT set_config('search_path', concat_ws(', ', own_path, schemas), :is_local),
+           set_config('extra_float_digits', '3', :is_local),
+           set_config('jit', 'off', :is_local),
+           set_config('client_connection_check_interval',
+                      CASE WHEN version() ~* 'windows|mingw|msvc|visual c' THEN '0' ELSE '1s' END, :is_local)
+    FROM (SELECT string_agg(extnamespace::regnamespace::text, ', ') AS schemas
+          FROM pg_extension WHERE extname IN ('postgis', 'pgrouting')) extensions,
+         nullif(current_setting('search_path'), '""') own_path"""
 
 
 class Transaction:
@@ -64,7 +79,8 @@ class Transaction:
         import geopandas
 
         frame = self.frame(statement, **values)
-        geometry = geopandas.GeoSeries.from_wkb(frame.pop("geom").to_numpy(dtype=object, na_value=None), crs=4326)
+        wkb = frame.pop("geom").to_numpy(dtype=object, na_value=None)
+        geometry = geopandas.GeoSeries.from_wkb(wkb, crs=4326)
         return geopandas.GeoDataFrame(frame, geometry=geometry)
 
 
@@ -89,10 +105,16 @@ class Store:
                 "The database URL is not valid. Write postgresql://USER@HOST:PORT/DATABASE, "
                 "and percent-encode special characters."
             ) from None
-        if "@" in str(self._parameters.get("host"))[1:] or "@" in str(self._parameters.get("dbname")):
+        host = self._parameters.get("host", "").removeprefix("@")  # A leading @ names an abstract socket.
+        if "@" in host or "@" in self._parameters.get("dbname", ""):
             raise InputError("The database URL has a stray @ or /. In a password, write them as %40 and %2F.")
         self.engine = sqlalchemy.create_engine(
-            "postgresql+psycopg://", creator=self._connect, pool_pre_ping=True, max_overflow=-1, hide_parameters=True
+            "postgresql+psycopg://",
+            creator=self._connect,
+            pool_pre_ping=True,
+            max_overflow=-1,
+            hide_parameters=True,
+            isolation_level="READ COMMITTED",  # Routes rely on it: see pgeco._open_network.
         )
 
     @property
@@ -123,42 +145,32 @@ class Store:
             self.cluster.start()
         try:
             # A prepared statement would fail once another process's upgrade has made its result's type anew.
-            parameters = {"fallback_application_name": "pgeco", **self._parameters}
+            parameters = {"fallback_application_name": "pgeco", **self._parameters, "client_encoding": "UTF8"}
             connection = psycopg.connect(prepare_threshold=None, **parameters)
         except psycopg.OperationalError as error:
             reason = str(error).strip().splitlines()[0]
             raise SetupError(f"Cannot connect to the database: {reason}. Check --db or PGECO_DB.") from None
         connection.add_notice_handler(_pass_on)
-        # PostGIS may be in a schema that is not on the user's path. Routes rely on READ COMMITTED, see _open_network.
-        connection.execute(
-            """SELECT set_config('search_path', concat_ws(', ', nullif(current_setting('search_path'), '""'), (
-                          SELECT string_agg(extnamespace::regnamespace::text, ', ')
-                          FROM pg_extension WHERE extname IN ('postgis', 'pgrouting'))), false),
-                      set_config('default_transaction_isolation', 'read committed', false),
-                      set_config('client_encoding', 'UTF8', false),
-                      set_config('extra_float_digits', '3', false),
-                      set_config('jit', 'off', false)"""
-        )
-        connection.commit()
-        try:
-            # Without this, the server would finish a killed command's statement while holding its locks.
-            connection.execute("SET client_connection_check_interval = '1s'")
-            connection.commit()
-        except psycopg.Error:
-            connection.rollback()  # A server on Windows has no such check.
         return connection
 
     @contextmanager
     def transaction(self) -> Iterator[Transaction]:
         """A transaction that commits if the block succeeds."""
         with _translated(), self.engine.begin() as connection:
-            yield Transaction(connection)
+            tx = Transaction(connection)
+            tx.run(_SETTINGS, is_local=True)
+            yield tx
 
     @contextmanager
     def autocommit(self) -> Iterator[Transaction]:
         """A connection on which each statement commits, as VACUUM needs."""
         with _translated(), self.engine.connect() as connection:
-            yield Transaction(connection.execution_options(isolation_level="AUTOCOMMIT"))
+            tx = Transaction(connection.execution_options(isolation_level="AUTOCOMMIT"))
+            try:
+                tx.run(_SETTINGS, is_local=False)
+                yield tx
+            finally:
+                connection.invalidate()  # Its settings and temporary tables go with it.
 
     @contextmanager
     def lock_holder(self) -> Iterator[Transaction]:
@@ -192,7 +204,9 @@ def _explain(error: psycopg.Error) -> PgecoError | None:
     """The errors that a user can mend. Any other is a fault in pgeco, and keeps its traceback."""
     message = error.diag.message_primary or str(error).strip().splitlines()[0]
     if kind := BY_SQLSTATE.get(error.sqlstate or ""):
-        return kind(" ".join(filter(None, [message, error.diag.message_hint])))
+        sentences = filter(None, [message, error.diag.message_hint])
+        facts = json.loads(error.diag.message_detail or "{}")
+        return kind(" ".join(sentences), **facts)
     if isinstance(error, psycopg.errors.DependentObjectsStillExist):
         return InputError(f"Other objects depend on it; drop or change them first:\n{error.diag.message_detail}")
     if isinstance(error, psycopg.errors.InsufficientPrivilege | psycopg.errors.ReadOnlySqlTransaction):

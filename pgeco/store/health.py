@@ -18,7 +18,17 @@ class Check:
 
 
 def doctor(url: str | None = None) -> list[Check]:
-    """Check the programs and the database. It starts the private database, and changes nothing in any other."""
+    """Check the programs and the database. It starts the private database, and changes nothing in any other.
+
+    Args:
+        url: A server of your own. By default it is PGECO_DB, or else the private database.
+
+    Returns:
+        A finding for each part, with its `name`, whether it is `ok`, and a `detail` that gives the version or a remedy.
+
+    Raises:
+        InputError: The URL is not valid.
+    """
     checks: list[Check] = []
 
     def attempt(name: str, probe: Callable[[], str]) -> bool:
@@ -28,7 +38,7 @@ def doctor(url: str | None = None) -> list[Check]:
             checks.append(Check(name, False, str(error)))
         return checks[-1].ok
 
-    attempt("osm2pgsql", lambda: ".".join(map(str, programs.version(programs.osm2pgsql()))))
+    attempt("osm2pgsql", _osm2pgsql)
     store = Store(url)
     if attempt("PostgreSQL", lambda: _server(store)):
         attempt("PostGIS", lambda: _extension(store, "postgis"))
@@ -36,6 +46,11 @@ def doctor(url: str | None = None) -> list[Check]:
         attempt("pgeco", lambda: _installation(store))
     store.close()
     return checks
+
+
+def _osm2pgsql() -> str:
+    numbers = programs.version(programs.osm2pgsql())
+    return ".".join(map(str, numbers))
 
 
 def _server(store: Store) -> str:

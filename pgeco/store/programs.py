@@ -47,8 +47,12 @@ def server_folder(major: int | None = None) -> Path:
     folders = [folder for pattern in _SERVER_FOLDERS for folder in Path("/").glob(pattern)]
     if on_path := shutil.which("initdb"):
         folders.append(Path(on_path).resolve().parent)
-    majors = {folder: version(folder / "postgres")[0] for folder in folders if (folder / "postgres").exists()}
-    fitting = [folder for folder, found in majors.items() if (found == major if major else found >= 15)]
+    folders = [folder for folder in folders if (folder / "postgres").exists()]
+    majors = {folder: version(folder / "postgres")[0] for folder in folders}
+    if major:
+        fitting = [folder for folder in folders if majors[folder] == major]
+    else:
+        fitting = [folder for folder in folders if majors[folder] >= 15]
     if fitting:
         return max(fitting, key=lambda folder: (_has_pgrouting(folder), majors[folder]))
     if major:

@@ -5,6 +5,7 @@ import hashlib
 import json
 from collections.abc import Callable
 from importlib.metadata import version
+from pathlib import Path
 
 from pgeco.errors import SetupError
 from pgeco.progress import log
@@ -20,8 +21,15 @@ Rebuild = Callable[[Transaction], None]
 
 def fingerprint() -> str:
     """A hash of everything that an upgrade installs."""
-    files = [*bundled("migrations").glob("versions/*.py"), *bundled("sql").glob("*.sql"), *bundled("db").glob("*.csv")]
-    return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(files))).hexdigest()
+    files = [*_migrations(), *bundled("sql").glob("*.sql"), *bundled("db").glob("*.csv")]
+    digest = hashlib.sha256()
+    for file in sorted(files):
+        digest.update(file.read_bytes())
+    return digest.hexdigest()
+
+
+def _migrations() -> list[Path]:
+    return list(bundled("migrations").glob("versions/*.py"))
 
 
 def installed(tx: Transaction) -> tuple[str, str] | None:
@@ -73,7 +81,6 @@ def upgrade(store: Store, rebuild: Rebuild) -> None:
         rebuild(tx)
         tx.run("DELETE FROM pgeco.installation")
         tx.run("INSERT INTO pgeco.installation VALUES (:release, :hash)", release=RELEASE, hash=fingerprint())
-    store.close()  # New connections find the extensions' schemas.
 
 
 def check_server(tx: Transaction) -> str:
@@ -134,7 +141,8 @@ def _prepare(tx: Transaction) -> None:
 
 def _refuse_unknown_revision(tx: Transaction) -> None:
     revision = tx.value("SELECT version_num FROM pgeco.alembic_version")
-    if revision not in {file.name.split("_")[0] for file in bundled("migrations").glob("versions/*.py")}:
+    known = {file.name.split("_")[0] for file in _migrations()}
+    if revision not in known:
         raise _newer(f"a newer pgeco (revision {revision})")
 
 

@@ -46,7 +46,9 @@ def drop(tx: Transaction, network: str, name: str) -> None:
     names = _names(tx, network)
     if name not in names:
         remedy = suggest(name, names) if names else "Save some with `pgeco match --save NAME`."
-        raise UnknownNameError(f"The network {network} has no saved traces named {name!r}. {remedy}")
+        raise UnknownNameError(
+            f"The network {network} has no saved traces named {name!r}. {remedy}", kind="saved traces", name=name
+        )
     _delete(tx, network, name)
 
 
