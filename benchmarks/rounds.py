@@ -1,7 +1,6 @@
 """Ordering the stops of rounds on Greater Porto: how long the command takes, and its order beside PyVRP's."""
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -10,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import psutil
 import pyvrp
 from pyvrp.stop import MaxIterations
 
@@ -32,14 +30,6 @@ def random_round(network: pgeco.Network, stop_count: int, seed: int) -> pd.DataF
     drops_kg = np.floor(LOAD_KG * random.dirichlet(np.ones(stop_count - 2)))
     stops = pd.DataFrame([{"lat": point.lat, "lon": point.lon} for point in [*chosen, chosen[0]]])
     return stops.assign(drop_kg=[0, *drops_kg, 0], pickup_kg=[drops_kg.sum()] + [0] * (stop_count - 1))
-
-
-def cpu_s() -> float:
-    """The processor time so far of the commands that have ended, and of the private database."""
-    server = psutil.Process(int((Path(os.environ["PGECO_HOME"]) / "cluster" / "postmaster.pid").read_text().split()[0]))
-    own = psutil.Process().cpu_times()
-    of_database = sum(sum(process.cpu_times()[:4]) for process in (server, *server.children()))
-    return own.children_user + own.children_system + of_database
 
 
 def peer_co2_kg(network: pgeco.Network, stops: pd.DataFrame) -> float:
@@ -65,14 +55,12 @@ def run(network: pgeco.Network, stop_count: int, seed: int) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
         stops.to_csv(file := Path(folder) / "stops.csv", index=False)
         command = [sys.executable, "-m", "pgeco", "tour", network.name, file, "--truck", TRUCK, "--reorder", "--json"]
-        started_s, started_cpu_s = time.perf_counter(), cpu_s()
+        started_s = time.perf_counter()
         tour = json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
         took_s = time.perf_counter() - started_s
-    time.sleep(1)  # The database's process for the command ends a moment after it.
     return {
         "stops": stop_count,
         "seconds": took_s,
-        "CPU seconds": cpu_s() - started_cpu_s,
         "% saved on the shortest order": tour["orders"]["shortest"]["co2_saved_pct"],
         "by shortest paths": tour["orders"]["shortest_paths"]["co2_saved_pct"],
         "on PyVRP's": 100 * (1 - tour["co2_kg"] / peer_co2_kg(network, stops)),

@@ -20,6 +20,8 @@ from benchmarks.navigator import Valhalla
 TRUCK, CAPACITY_KG = "tractor40", 25_000
 _PLAIN = """SELECT count(*) FROM pgr_dijkstra(
                 'SELECT id, source, target, co2_hdd_60_dynamic AS cost FROM pgeco_{0}.costs', %s::int, %s::int)"""
+_PLAIN_MATRIX = """SELECT * FROM pgr_dijkstraCostMatrix(
+                       'SELECT id, source, target, co2_hdd_60_dynamic AS cost FROM pgeco_{0}.costs', %s::int[])"""
 _ROUTE = "SELECT * FROM pgeco.route(%s, %s::geometry, %s::geometry, %s, %s, options => %s::jsonb)"
 _MATRIX = "SELECT * FROM pgeco.matrix(%s, %s::text[]::geometry[], NULL, %s, %s)"
 
@@ -118,12 +120,17 @@ def time_any_load(bench: Bench, trips: int, folder: Path) -> None:
     def matrix(*_: pgeco.Point) -> None:
         _matrix(bench, [point.ewkt for point in bench.some_points(100)], TRUCK, bench.load_kg())
 
+    def plain_matrix(*_: pgeco.Point) -> None:
+        ids = bench.random.choice(bench.ids, 100, replace=False).tolist()
+        bench.connection.execute(_PLAIN_MATRIX.format(network.name), [ids]).fetchall()
+
     ends = zip(bench.some_points(1000), bench.some_points(1000), strict=True)
     rows = [(a.lat, a.lon, b.lat, b.lon, bench.load_kg()) for a, b in ends]
     pd.DataFrame(rows, columns=["from_lat", "from_lon", "to_lat", "to_lon", "payload_kg"]).to_csv(folder / "trips.csv")
 
     bench.run("a random route", trips, sql_route)
     bench.run("100 by 100", 10, matrix)
+    bench.run("pgr_dijkstraCostMatrix, 100 by 100", 5, plain_matrix)
     bench.run("1,000 trips from a file", 1, lambda *_: network.route_trips(folder / "trips.csv", truck=TRUCK))
     bench.run("loads", 20, partial(network.loads, truck=TRUCK))
     bench.run("a route within 5%, with its baselines", 20, within)

@@ -7,14 +7,12 @@ import argparse
 import importlib.util
 import itertools
 import logging
-import os
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import psutil
 import psycopg
 import shapely
 
@@ -67,27 +65,19 @@ def recovery(network: "pgeco.Network", routes: list["pgeco.Route"]) -> list[str]
     return missed
 
 
-def _cpu_s() -> float:
-    """Of this process and the private database, with its ended connections. Needs Linux."""
-    server = psutil.Process(int((Path(os.environ["PGECO_HOME"]) / "cluster" / "postmaster.pid").read_text().split()[0]))
-    return time.process_time() + sum(sum(each.cpu_times()[:4]) for each in (server, *server.children()))
-
-
-def matching(database: "pgeco.Database", network: "pgeco.Network", taxis: pd.DataFrame) -> list[str]:
+def matching(network: "pgeco.Network", taxis: pd.DataFrame) -> list[str]:
     """The whole of `match`: reading, matching, pricing and the greenest routes."""
-    started_s, cpu_s = time.perf_counter(), _cpu_s()
+    started_s = time.perf_counter()
     rows = network.match(taxis, truck=TRUCK).traces
-    started_s, cpu_s = time.perf_counter() - started_s, _cpu_s() - cpu_s
+    rate = len(rows) / (time.perf_counter() - started_s)
     matched = rows[rows.error.isna()]
     matched_pct = 100 * len(matched) / len(rows)
-    print(f"{matched_pct:.1f}% of {len(rows):,} taxi traces match, {len(rows) / started_s:.1f} a second by the clock")
-    print(f"  {len(rows) / cpu_s:.1f} a second of CPU time, at a load of {os.getloadavg()[0]:.1f}")
+    print(f"{matched_pct:.1f}% of {len(rows):,} taxi traces match, {rate:.1f} a second")
     print(f"  {100 * (matched.off_network_m > 0).mean():.1f}% of those leave the network somewhere")
     for column in ("off_network_m", "closed_m"):
         print(f"  {column}: {100 * matched[column].sum() / matched.length_m.sum():.1f}% of the length")
     reasons = rows.error.dropna().str.replace(r"-?\d[\d.,]*( k?m\b)?", "N", regex=True).str[:40]
     print(reasons.value_counts().to_string(header=False))
-    rate = len(rows) / min(started_s, cpu_s)
     return [name for name, is_met in (("matching", matched_pct >= 95), ("speed", rate >= 20)) if not is_met]
 
 
@@ -152,7 +142,7 @@ def judge(database: "pgeco.Database", name: str, options: argparse.Namespace) ->
     taxis = pd.read_csv(options.data / TAXIS)
     is_inside = shapely.contains_xy(database.networks().set_index("name").geometry[name], taxis.lon, taxis.lat)
     taxis = taxis[pd.Series(is_inside).groupby(taxis.trip).transform("all")]
-    missed += matching(database, network, taxis) + prediction(database, network, taxis)
+    missed += matching(network, taxis) + prediction(database, network, taxis)
     if options.drives and importlib.util.find_spec("sumo"):
         litres(database, network, routes[: options.drives], osm)
     return [f"{target} on {name}" for target in missed]

@@ -267,7 +267,7 @@ def _drive(tx: Transaction, origin: Point, destination: Point, trip: dict[str, A
         **trip,
     )[0]
     settings = {key: value for key, value in trip.items() if key != "options"}
-    result = dict(found, steps=read_steps(found["steps"]))
+    result: dict[str, Any] = dict(found, steps=read_steps(found["steps"]))
     return Route(**settings, **option_fields(trip), **result)
 
 
