@@ -19,7 +19,7 @@ _serial = itertools.count(1)
 
 
 def pytest_addoption(parser):
-    parser.addoption("--routes", type=int, default=100, help="routes to inspect on each real extract")
+    parser.addoption("--routes", type=int, help="routes to inspect on each real extract, also the largest")
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -105,8 +105,8 @@ class Store:
                 "The database URL is not valid. Write postgresql://USER@HOST:PORT/DATABASE, "
                 "and percent-encode special characters."
             ) from None
-        host = self._parameters.get("host", "").removeprefix("@")  # A leading @ names an abstract socket.
-        if "@" in host or "@" in self._parameters.get("dbname", ""):
+        host = str(self._parameters.get("host")).removeprefix("@")  # A leading @ names an abstract socket.
+        if "@" in host or "@" in str(self._parameters.get("dbname")):
             raise InputError("The database URL has a stray @ or /. In a password, write them as %40 and %2F.")
         self.engine = sqlalchemy.create_engine(
             "postgresql+psycopg://",

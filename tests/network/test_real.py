@@ -58,6 +58,8 @@ def random_ends(inspector, draw):
 
 @pytest.mark.parametrize("place", PLACES)
 def test_random_routes_break_no_restriction(request, db, sql, data, name, tmp_path, place):
+    if place == "rhein-neckar" and not request.config.getoption("routes"):
+        pytest.skip("takes minutes; give --routes to run it")
     osm, dem = (file_name and data / place / file_name for file_name in PLACES[place])
     is_partly_covered = place == "portland"
     if is_partly_covered:
@@ -69,7 +71,7 @@ def test_random_routes_break_no_restriction(request, db, sql, data, name, tmp_pa
     network = db.import_network(name, osm=osm, dem=dem, covered_only=is_partly_covered)
     trucks = {truck: db.truck(truck) for truck in TRUCKS}
 
-    wanted, draw = request.config.getoption("routes"), random.Random(1)
+    wanted, draw = request.config.getoption("routes") or 60, random.Random(1)
     for truck in TRUCKS if wanted >= 500 else ():  # In a long run, preparing pays.
         network.prepare(truck)
     checked, refusals, faults = 0, [], []

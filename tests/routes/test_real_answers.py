@@ -59,7 +59,7 @@ def test_the_saving_is_split_into_the_path_and_the_speed(cli, command):
 
 @pytest.mark.parametrize("more", ["--path fastest", "--speed limit", "--within 20%"])
 def test_no_saving_is_credited_to_a_path_that_it_does_not_come_from(cli, command, more):
-    _, table, words = cli(*command, *more.split()).stdout.split("\n\n")
+    _, table, words = cli(*command, *more.split()).stdout.split("\n\n", 2)
     labels = [line.split("  ")[0] for line in table.splitlines()]
     assert len(labels) == len(set(labels)) == (5 if "within" in more else 4)
     assert "The path" not in words and "The speed" not in words
