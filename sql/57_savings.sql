@@ -87,7 +87,6 @@ DECLARE
     saving pgeco.saving;
     doubts record;
     expected_kg float8;
-    of_roads_kg float8;
     of_size_kg float8;
     of_speeds_kg float8 := 0;
 BEGIN
@@ -104,13 +103,11 @@ BEGIN
     IF path NOT IN ('shortest', 'fastest') THEN
         expected_kg := expected_kg - doubts.luck_kg;
     END IF;
-    -- Under real driving a slope also decides what it costs to slow down and to speed up.
-    of_roads_kg := doubts.spread_kg * CASE driving WHEN 'real' THEN 1.12 ELSE 1 END;
     of_size_kg := 0.06 * doubts.noise_m * saved_kg;
     IF speeds_differ THEN
         of_speeds_kg := doubts.noise_m * baseline_co2_kg * CASE driving WHEN 'real' THEN 0.023 ELSE 0.005 END;
     END IF;
-    RETURN pgeco._with_range(saving, expected_kg, sqrt(of_roads_kg ^ 2 + of_size_kg ^ 2 + of_speeds_kg ^ 2));
+    RETURN pgeco._with_range(saving, expected_kg, sqrt(doubts.spread_kg ^ 2 + of_size_kg ^ 2 + of_speeds_kg ^ 2));
 END $$;
 
 CREATE OR REPLACE FUNCTION pgeco.savings(
