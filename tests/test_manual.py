@@ -1,4 +1,4 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual's examples run, its links lead somewhere, and the options that it names exist."""
 
 import itertools
 import re
@@ -9,14 +9,27 @@ import psycopg
 import pytest
 
 import pgeco
+from pgeco.cli import main
 from pgeco.demo.town import write_town
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
+EXAMPLE = re.compile(r"^```(sql|python|console|csv|toml)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+COMMAND_AND_OUTPUT = re.compile(r"^\$ pgeco (.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
+LOCAL_LINK = re.compile(r"\]\((?!http)([^)#]*)#?([^)]*)\)")
+HEADING = re.compile(r"^#+ (.*)", re.MULTILINE)
+OPTION = re.compile(r"(?<=[ `\[])--[a-z][a-z0-9-]*")
+# Options of docker, qgis_process and pytest, and the one that click adds by itself.
+OTHER_OPTIONS = {"--rm", "--noversioncheck", "--routes", "--help"}
 
-def examples(page):
-    return re.findall(r"^```(sql|python|console|csv|toml)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+def read(page):
+    return page.read_text(encoding="utf-8")
+
+
+def page_name(page):
+    return page.name
 
 
 @pytest.fixture(scope="module")
@@ -30,36 +43,70 @@ def manual_url(db, sql, tmp_path_factory):
     return url
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
+def run_sql(url, statements):
+    with psycopg.connect(url, autocommit=True) as connection:
+        cursor = connection.execute(statements)
+        assert not cursor.description or cursor.fetchall(), f"no rows from {statements}"
+
+
+def write_inputs(words, text_by_suffix):
+    """Give each file that a command reads the text of the page's latest example in that format."""
+    for previous, word in itertools.pairwise(words):
+        file = Path(word)
+        if previous != "-o" and file.suffix in text_by_suffix and not file.exists():
+            file.write_text(text_by_suffix[file.suffix], encoding="utf-8")
+
+
+def run_console(cli, transcript, text_by_suffix):
+    """Run each pgeco command. It must print every line that the page shows, and may print more."""
+    unwrapped = transcript.replace("\\\n", "")
+    for command, shown in COMMAND_AND_OUTPUT.findall(unwrapped):
+        words = shlex.split(command, comments=True)
+        write_inputs(words, text_by_suffix)
+        printed = cli(*words).stdout.splitlines()
+        assert [line for line in shown.splitlines() if line not in printed] == []
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if EXAMPLE.search(read(page))], ids=page_name)
 def test_the_examples_run(cli, manual_url, monkeypatch, tmp_path, page):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PGECO_DB", manual_url)
-    names, saved = {}, {}
-    for language, text in examples(page):
+    python_names, text_by_suffix = {}, {}
+    for language, text in EXAMPLE.findall(read(page)):
         if language == "python":
-            exec(compile(text, page.name, "exec"), names)
+            exec(compile(text, page.name, "exec"), python_names)
         elif language == "sql":
-            with psycopg.connect(manual_url, autocommit=True) as connection:
-                cursor = connection.execute(text)
-                assert not cursor.description or cursor.fetchall(), f"no rows from {text}"
+            run_sql(manual_url, text)
         elif language == "console":
-            for command, shown in re.findall(r"^\$ pgeco (.*)\n((?:(?!\$ ).*\n)*)", text.replace("\\\n", ""), re.M):
-                words = shlex.split(command, comments=True)
-                # A file that a command reads is the page's last example of that format.
-                for before, word in itertools.pairwise(words):
-                    if before != "-o" and Path(word).suffix in saved and not Path(word).exists():
-                        Path(word).write_text(saved[Path(word).suffix])
-                printed = cli(*words).stdout.splitlines()
-                assert [line for line in shown.splitlines() if line not in printed] == []
+            run_console(cli, text, text_by_suffix)
         else:
-            saved[f".{language}"] = text
+            text_by_suffix[f".{language}"] = text
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def anchor_of(heading):
+    return re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=page_name)
 def test_links_lead_somewhere(page):
-    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+    for file, anchor in LOCAL_LINK.findall(read(page)):
         target = page.parent / file if file else page
         assert target.exists()
         if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+            assert anchor in [anchor_of(heading) for heading in HEADING.findall(read(target))]
+
+
+def options_of(command):
+    """The options of a command and of all the commands below it."""
+    for parameter in command.params:
+        yield from parameter.opts
+    for subcommand in getattr(command, "commands", {}).values():
+        yield from options_of(subcommand)
+
+
+def test_the_options_exist():
+    # The page of benchmarks names the options of their scripts.
+    pages = [page for page in PAGES if page.name != "benchmarks.md"]
+    named = {option for page in pages for option in OPTION.findall(read(page))}
+    assert "--truck" in named
+    assert named - set(options_of(main)) - OTHER_OPTIONS == set()
