@@ -1,10 +1,11 @@
 -- The osm2pgsql flex style. It only decodes; pgeco/network/rules.py says what the tags mean.
 --
--- A way's line omits missing and coincident nodes, so it cannot be paired with the node ids. Hence two passes:
--- the first stores the roads as lists of ids, and the second stores the nodes listed in the file PGECO_NODE_IDS.
+-- pgeco runs it twice. The first pass stores the roads as lists of node ids, and the turn restrictions. The second
+-- stores the nodes that are listed in the file PGECO_NODE_IDS. One pass would not do, because the line that osm2pgsql
+-- makes of a way omits missing and coincident nodes, and so cannot be paired with the ids.
 
 local schema = os.getenv('PGECO_SCHEMA')
-local node_ids = os.getenv('PGECO_NODE_IDS')
+local node_id_file = os.getenv('PGECO_NODE_IDS')
 
 local function set(words)
     local members = {}
@@ -41,30 +42,36 @@ local function define(name, kind, columns)
     })
 end
 
+-- West, south, east and north, or nothing to read the whole file.
 local box = {}
 for number in (os.getenv('PGECO_BOX') or ''):gmatch('%S+') do box[#box + 1] = tonumber(number) end
 
-local function is_near(object)
+local function touches_box(object)
     if #box == 0 then return true end
     local west, south, east, north = object:get_bbox()
     return west and west <= box[3] and east >= box[1] and south <= box[4] and north >= box[2]
 end
 
+-- Every mention of a country, from which pgeco tells whose speed limits hold. Each pass has a table of its own.
 local countries = osm2pgsql.define_table({
-    name = node_ids and 'node_countries' or 'other_countries', schema = schema,
+    name = node_id_file and 'node_countries' or 'other_countries', schema = schema,
     ids = { type = 'any', id_column = 'id' },
     columns = { { column = 'source', type = 'text' }, { column = 'code', type = 'text' } },
 })
 
 local function note_address(object)
     local code = object.tags['addr:country'] or object.tags['is_in:country_code']
-    if code and is_near(object) then countries:insert({ source = 'address', code = code }) end
+    if code and touches_box(object) then countries:insert({ source = 'address', code = code }) end
 end
 
-if node_ids then
-    local nodes = define('nodes', 'node', { { column = 'lon_e7', type = 'int8' }, { column = 'lat_e7', type = 'int8' } })
+-- The second pass.
+if node_id_file then
+    local nodes = define('nodes', 'node', {
+        { column = 'lon_e7', type = 'int8' },
+        { column = 'lat_e7', type = 'int8' },
+    })
     local wanted = {}
-    for line in io.lines(node_ids) do wanted[tonumber(line)] = true end
+    for line in io.lines(node_id_file) do wanted[tonumber(line)] = true end
 
     function osm2pgsql.process_node(object)
         note_address(object)
@@ -81,17 +88,18 @@ if node_ids then
     return
 end
 
+-- The first pass.
 local ways = define('ways', 'way', { { column = 'name', type = 'text' }, { column = 'nodes', type = 'text' } })
 local restrictions = define('restrictions', 'relation', { { column = 'members', type = 'jsonb' } })
 
 function osm2pgsql.process_way(object)
     note_address(object)
-    if not object.tags.highway or never_driven[object.tags.highway] or #object.nodes < 2 or not is_near(object) then
-        return
-    end
+    local is_road = object.tags.highway and not never_driven[object.tags.highway]
+    if not is_road or #object.nodes < 2 or not touches_box(object) then return end
     local ids = {}
     for position, id in ipairs(object.nodes) do ids[position] = string.format('%.0f', id) end
-    ways:insert({ name = object.tags.name or object.tags.ref, nodes = table.concat(ids, ' '), tags = kept_tags(object) })
+    local name = object.tags.name or object.tags.ref
+    ways:insert({ name = name, nodes = table.concat(ids, ' '), tags = kept_tags(object) })
 end
 
 function osm2pgsql.process_relation(object)

@@ -30,7 +30,9 @@ class Town(NamedTuple):
 
 
 def _point(x_m: float, y_m: float) -> Point:
-    return Point(lat=round(_LAT + y_m / _METRES_PER_LAT, 7), lon=round(_LON + x_m / _METRES_PER_LON, 7))
+    lat = _LAT + y_m / _METRES_PER_LAT
+    lon = _LON + x_m / _METRES_PER_LON
+    return Point(lat=round(lat, 7), lon=round(lon, 7))
 
 
 def _address(x_m: float, y_m: float) -> Point:
@@ -40,23 +42,26 @@ def _address(x_m: float, y_m: float) -> Point:
 
 
 def _split(ways: Iterable[Way], node: int) -> list[Way]:
-    """OSM wants the ways of a turn restriction to end at its junction."""
+    """Split the ways that run through a node, since OSM wants those of a turn restriction to end at its junction."""
     parts = []
     for way in ways:
         if node in way.nodes[1:-1]:
             at = way.nodes.index(node)
-            parts += [Way(way.nodes[: at + 1], way.tags), Way(way.nodes[at:], way.tags)]
+            parts.append(Way(way.nodes[: at + 1], way.tags))
+            parts.append(Way(way.nodes[at:], way.tags))
         else:
             parts.append(way)
     return parts
 
 
-def _element(
-    root: ElementTree.Element, kind: str, number: int, child: str, members: Iterable[dict], tags: Mapping[str, str]
+def _add_element(
+    root: ElementTree.Element, kind: str, osm_id: int, child: str, members: Iterable[dict], tags: Mapping[str, str]
 ) -> None:
-    element = ElementTree.SubElement(root, kind, id=str(number), version="1")
+    """Add a way or a relation. Each of `members` has the attributes of one `child` element."""
+    element = ElementTree.SubElement(root, kind, id=str(osm_id), version="1")
     for member in members:
-        ElementTree.SubElement(element, child, {key: str(value) for key, value in member.items()})
+        attributes = {key: str(value) for key, value in member.items()}
+        ElementTree.SubElement(element, child, attributes)
     _add_tags(element, tags)
 
 
@@ -66,49 +71,67 @@ def _add_tags(element: ElementTree.Element, tags: Mapping[str, str]) -> None:
 
 
 def _osm() -> ElementTree.ElementTree:
+    """The town's map. A node's id is its number plus one."""
     streets = Streets()
     cross = streets.node_at[CROSS]
-    y_m = np.arange(terrain.HALF_HEIGHT_M, -terrain.HALF_HEIGHT_M - 1, -50)
-    places = np.append(streets.nodes, terrain.river_x_m(y_m) + 1j * y_m)
-    river = Way(list(range(len(streets.nodes), len(places))), {"waterway": "river", "name": "River Fable"})
+    river_y_m = np.arange(terrain.HALF_HEIGHT_M, -terrain.HALF_HEIGHT_M - 1, -50)
+    positions = np.append(streets.nodes, terrain.river_x_m(river_y_m) + 1j * river_y_m)
+    river_nodes = list(range(len(streets.nodes), len(positions)))
+    river = Way(river_nodes, {"waterway": "river", "name": "River Fable"})
     ways = [*_split(streets.ways, cross), river]
 
     # The ids mean other things in OpenStreetMap, so editors are told never to upload them.
     root = ElementTree.Element("osm", version="0.6", generator="pgeco demo (a made-up town)", upload="never")
     node_tags = streets.node_tags()
-    for node, place in enumerate(places):
-        at = _point(place.real, place.imag)
-        position = {"lat": f"{at.lat:.7f}", "lon": f"{at.lon:.7f}"}
-        element = ElementTree.SubElement(root, "node", {"id": str(node + 1), "version": "1", **position})
+    for node, position in enumerate(positions):
+        point = _point(position.real, position.imag)
+        attributes = {"id": str(node + 1), "version": "1", "lat": f"{point.lat:.7f}", "lon": f"{point.lon:.7f}"}
+        element = ElementTree.SubElement(root, "node", attributes)
         _add_tags(element, node_tags.get(node, {}))
-    for number, way in enumerate(ways, 1):
-        _element(root, "way", number, "nd", ({"ref": node + 1} for node in way.nodes), way.tags)
-    arriving = {way.tags["name"]: number for number, way in enumerate(ways, 1) if way.nodes[-1] == cross}
+    for way_id, way in enumerate(ways, 1):
+        members = [{"ref": node + 1} for node in way.nodes]
+        _add_element(root, "way", way_id, "nd", members, way.tags)
+    _add_restriction(root, ways, cross)
+    ElementTree.indent(root)
+    return ElementTree.ElementTree(root)
+
+
+def _add_restriction(root: ElementTree.Element, ways: list[Way], cross: int) -> None:
+    """Ban the left turn from High Street into Mill Lane."""
+    arriving = {}
+    for way_id, way in enumerate(ways, 1):
+        if way.nodes[-1] == cross:
+            arriving[way.tags["name"]] = way_id
     members = [
         {"type": "way", "ref": arriving["High Street"], "role": "from"},
         {"type": "node", "ref": cross + 1, "role": "via"},
         {"type": "way", "ref": arriving["Mill Lane"], "role": "to"},
     ]
-    _element(root, "relation", 1, "member", members, {"type": "restriction", "restriction": "no_left_turn"})
-    ElementTree.indent(root)
-    return ElementTree.ElementTree(root)
+    _add_element(root, "relation", 1, "member", members, {"type": "restriction", "restriction": "no_left_turn"})
 
 
 def _write_heights(path: Path) -> None:
     x_m = np.arange(-terrain.HALF_WIDTH_M, terrain.HALF_WIDTH_M, _CELL_M) + _CELL_M / 2
     y_m = np.arange(terrain.HALF_HEIGHT_M, -terrain.HALF_HEIGHT_M, -_CELL_M) - _CELL_M / 2
     corner = _point(-terrain.HALF_WIDTH_M, terrain.HALF_HEIGHT_M)
-    transform = Affine(_CELL_M / _METRES_PER_LON, 0, corner.lon, 0, -_CELL_M / _METRES_PER_LAT, corner.lat)
+    cell_lon, cell_lat = _CELL_M / _METRES_PER_LON, _CELL_M / _METRES_PER_LAT
+    transform = Affine(cell_lon, 0, corner.lon, 0, -cell_lat, corner.lat)
+    height_m = terrain.height_m(*np.meshgrid(x_m, y_m))
     shape = {"width": len(x_m), "height": len(y_m), "count": 1, "dtype": "float32"}
     with rasterio.open(path, "w", driver="GTiff", crs=4326, transform=transform, compress="deflate", **shape) as raster:
-        raster.write(terrain.height_m(*np.meshgrid(x_m, y_m)).round(2).astype("float32"), 1)
+        raster.write(height_m.round(2).astype("float32"), 1)
         raster.update_tags(TIFFTAG_IMAGEDESCRIPTION="Heights of pgeco's made-up demo town, m")
 
 
 def write_town(folder: str | os.PathLike[str]) -> Town:
     """Write town.osm and town.tif into the folder, which is made if need be."""
     Path(folder).mkdir(parents=True, exist_ok=True)
-    town = Town(Path(folder, "town.osm"), Path(folder, "town.tif"), _address(*DEPOT), _address(*MARKET))
+    town = Town(
+        osm=Path(folder, "town.osm"),
+        dem=Path(folder, "town.tif"),
+        origin=_address(*DEPOT),
+        destination=_address(*MARKET),
+    )
     with replacing(town.osm) as draft:
         _osm().write(draft, encoding="UTF-8", xml_declaration=True)
     with replacing(town.dem) as draft:

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from pgeco.network import values
-from pgeco.network.conditions import ARTICULATED, Access, Case, Clause, Condition, read_cases, resolve_access
-from pgeco.network.extract import Tags
+from pgeco.network import tag_values
+from pgeco.network.conditions import Access, Case, Clause, Condition, read_cases, resolve_access
+from pgeco.network.extract import Tags, stem
 from pgeco.network.older_tags import IN_SEASON
 from pgeco.network.situations import NEVER
 from pgeco.network.summary import Note
@@ -36,8 +36,11 @@ _OPEN_BARRIERS |= {"kerb", "sally_port", "arch", "bump_gate"}
 _GATES = {"gate", "lift_gate", "swing_gate", "sliding_gate"}
 
 FORWARD, BACKWARD, BOTH = ("forward",), ("backward",), ("forward", "backward")
-ONEWAY: dict[str, tuple[str, ...]] = {"yes": FORWARD, "true": FORWARD, "1": FORWARD, "-1": BACKWARD}
-ONEWAY |= {"reverse": BACKWARD, "no": BOTH, "false": BOTH, "0": BOTH, "alternating": BOTH, "reversible": ()}
+# The directions that each value of `oneway` leaves open.
+ONEWAY: dict[str, tuple[str, ...]] = {"reversible": ()}
+ONEWAY |= dict.fromkeys(("yes", "true", "1"), FORWARD)
+ONEWAY |= dict.fromkeys(("-1", "reverse"), BACKWARD)
+ONEWAY |= dict.fromkeys(("no", "false", "0", "alternating"), BOTH)
 
 
 def is_impassable(tags: Tags) -> bool:
@@ -58,7 +61,7 @@ def road_access(tags: Tags, direction: str, notes: set[Note]) -> list[Clause]:
 
     cases = []
     for vehicle, case in _access_cases(tags, direction, notes, "ways"):
-        # Tracks, footfall zones and yards are no through roads, unless a tag for trucks says so.
+        # Tracks, pedestrian zones and yards are no through roads, unless a tag for trucks says so.
         is_delivery_window = case.outcome == Access.DESTINATION and bool(case.condition.text)
         if vehicle in _TRUCKS:
             laxest = Access.OPEN
@@ -70,7 +73,8 @@ def road_access(tags: Tags, direction: str, notes: set[Note]) -> list[Clause]:
         cases.append(_worded(case._replace(outcome=outcome), vehicle))
     if usual == Access.DESTINATION and not cases:
         notes.add(("assumed", "service_ways_for_destination_only"))
-    return resolve_access([*cases, _worded(Case(usual))]) + _out_of_season(tags, notes)
+    cases.append(_worded(Case(usual)))
+    return resolve_access(cases) + _out_of_season(tags, notes)
 
 
 def barrier_access(tags: Tags, notes: set[Note]) -> list[Clause]:
@@ -78,8 +82,8 @@ def barrier_access(tags: Tags, notes: set[Note]) -> list[Clause]:
     barrier = tags.get("barrier", "no")
     if barrier == "no":
         # On a crossing or an entrance, `access` is about something other than this road.
-        tags = {key: value for key, value in tags.items() if key.partition(":")[0] != "access"}
-    is_measured = barrier == "height_restrictor" and values.height_m(tags.get("maxheight", "")) is not None
+        tags = {key: tags[key] for key in tags if stem(key) != "access"}
+    is_measured = barrier == "height_restrictor" and tag_values.height_m(tags.get("maxheight", "")) is not None
     if barrier in _GATES and tags.get("locked") != "yes":
         usual = Access.DESTINATION
     else:
@@ -124,14 +128,16 @@ def _out_of_season(tags: Tags, notes: set[Note]) -> list[Clause]:
 
 
 def _access_cases(tags: Tags, direction: str, notes: set[Note], things: str) -> list[tuple[str, Case]]:
+    """The cases of the access tags, as from `_by_vehicle`. `things` is ways or nodes, for the summary."""
     unreadable = ("not_applied", f"{things}_with_an_unreadable_access")
     if tags.get("hgv") == "local":  # A local truck route, as in New York, where these are the streets for trucks.
         tags = tags | {"hgv": "designated"}
-    return _by_vehicle(tags, {vehicle: vehicle for vehicle in _VEHICLES}, direction, _read_access, notes, unreadable)
+    keys = {vehicle: vehicle for vehicle in _VEHICLES}
+    return _by_vehicle(tags, keys, direction, _read_access, notes, unreadable)
 
 
 def _read_access(text: str) -> Access | None:
-    """Of several values, a truck needs to fit only one."""
+    """Read an access value. Where it lists several, the laxest holds, since a truck needs to fit only one."""
     parts = (part.strip() for part in text.lower().split(";"))
     return max((_ACCESS[part] for part in parts if part in _ACCESS), default=None)
 
@@ -149,14 +155,22 @@ def _by_vehicle(
     for vehicle, key in keys.items():
         cases = read_cases(tags, key, direction, read, notes, unreadable)
         if vehicle == "hgv_articulated":
-            cases = [case._replace(condition=case.condition.within(ARTICULATED)) for case in cases]
+            cases = [case.for_articulated() for case in cases]
         if vehicle in _SMALLER_VEHICLES and cases:
+            # Only their bans count for a truck, and those override nothing.
             bans = resolve_access([_worded(case) for case in cases])
-            cases = [Case(ban.outcome, Condition((ban.box,), NEVER), ban.words) for ban in bans]
+            cases = [_as_ban(clause) for clause in bans]
         found += [(vehicle, case) for case in cases]
     return found
 
 
+def _as_ban(clause: Clause) -> Case:
+    condition = Condition(possible=(clause.box,), certain=NEVER)
+    return Case(clause.outcome, condition, clause.words)
+
+
 def _worded(case: Case, vehicle: str = "hgv") -> Case:
+    """The case with the words that a message uses for it, unless it has its own."""
     trucks = "articulated trucks" if vehicle == "hgv_articulated" else "trucks"
-    return case._replace(words=case.words or _WORDS[Access(int(case.outcome))].format(trucks))
+    usual_words = _WORDS[Access(int(case.outcome))].format(trucks)
+    return case._replace(words=case.words or usual_words)

@@ -1,6 +1,5 @@
-"""The rows of the table `clauses`."""
+"""Turning clauses into the rows of the table `clauses`, which a search reads."""
 
-import itertools
 from datetime import date
 from typing import Any
 
@@ -13,10 +12,12 @@ from pgeco.network.conditions import Access, Clause
 from pgeco.network.situations import DAY_MINUTES, YES, Box
 
 _RANGES = ["weight_kg", "rating_kg", "axle_load_kg", "height_m", "width_m", "length_m"]
-COLUMNS = ["condition_id", "effect", "speed_kmh", *_RANGES, "articulated", "dates", "days", "minutes"]
-COLUMNS += ["by_default", "words"]
+_TIMES = ["dates", "days", "minutes"]
+COLUMNS = ["condition_id", "effect", "speed_kmh", *_RANGES, "articulated", *_TIMES, "by_default", "words"]
+_OPENS_MINUTE, _CLOSES_MINUTE = 8 * 60, 18 * 60
+_WEEKDAY_STARTS = range(0, 5 * DAY_MINUTES, DAY_MINUTES)
 _WORKING_HOURS = Interval(
-    *(portion.closedopen(day * DAY_MINUTES + 8 * 60, day * DAY_MINUTES + 18 * 60) for day in range(5))
+    *(portion.closedopen(start + _OPENS_MINUTE, start + _CLOSES_MINUTE) for start in _WEEKDAY_STARTS)
 )
 
 
@@ -30,29 +31,44 @@ class ClauseTable:
 
     def condition_id(self, access: tuple[Clause, ...], speeds: tuple[Clause, ...] = ()) -> int | None:
         """The id of these clauses on access and on speed; None if they can never hold."""
-        effects = [(Access(int(clause.outcome)).name.lower(), None, clause) for clause in access]
-        rows = [
-            (effect, speed_kmh, *self._columns(box), self._by_default(clause.box), clause.words)
-            for effect, speed_kmh, clause in [*effects, *(("speed", each.outcome, each) for each in speeds)]
-            for box in self._as_rows(clause.box)
-        ]
-        group = tuple(sorted(set(rows), key=repr))
-        return self._ids.setdefault(group, len(self._ids) + 1) if group else None
+        rows = set()
+        for clause in access:
+            effect = Access(int(clause.outcome)).name.lower()
+            rows.update(self._rows(clause, effect, speed_kmh=None))
+        for clause in speeds:
+            rows.update(self._rows(clause, "speed", speed_kmh=clause.outcome))
+        if not rows:
+            return None
+        group = tuple(sorted(rows, key=repr))
+        return self._ids.setdefault(group, len(self._ids) + 1)
 
     def frame(self) -> pd.DataFrame:
         """All the rows, with ranges as PostgreSQL writes them."""
-        rows = [(condition_id, *row) for group, condition_id in self._ids.items() for row in group]
+        rows = []
+        for group, condition_id in self._ids.items():
+            rows += [(condition_id, *row) for row in group]
         return pd.DataFrame(rows, columns=COLUMNS).astype({"speed_kmh": float, "articulated": "boolean"})
 
-    def _as_rows(self, box: Box) -> list[Box]:
-        """A row has one unbroken range of each weight and size, and holidays only as their dates."""
+    def _rows(self, clause: Clause, effect: str, speed_kmh: float | None) -> list[tuple[Any, ...]]:
+        """A clause's rows, without their `condition_id`."""
+        by_default = self._by_default(clause.box)
+        columns = map(self._columns, self._storable(clause.box))
+        return [(effect, speed_kmh, *each, by_default, clause.words) for each in columns]
+
+    def _storable(self, box: Box) -> list[Box]:
+        """Split a box into ones that fit a row, which has one range of each weight and size, and dates for holidays."""
         if "holiday" in box.stated():
-            holidays = Interval(*(hours.public_holidays(country[:2]) for country in self._countries))
-            box = box._replace(dates=box.dates & holidays if box.holiday == YES else box.dates - holidays)
+            by_country = [hours.public_holidays(country[:2]) for country in self._countries]
+            holidays = Interval(*by_country)
+            dates = box.dates & holidays if box.holiday == YES else box.dates - holidays
+            box = box._replace(dates=dates)
         if box.dates.empty:
             return []
-        unbroken = itertools.product(*(getattr(box, name) for name in _RANGES))
-        return [box._replace(**dict(zip(_RANGES, ranges, strict=True))) for ranges in unbroken]
+        boxes = [box]
+        for name in _RANGES:
+            parts = list(getattr(box, name))
+            boxes = [each._replace(**{name: part}) for each in boxes for part in parts]
+        return boxes
 
     def _by_default(self, box: Box) -> bool:
         """Whether a clause holds at some moment of an ordinary working day that is still to come."""
@@ -64,7 +80,7 @@ class ClauseTable:
         stated = box.stated()
         ranges = [_numrange(stated[name]) if name in stated else None for name in _RANGES]
         articulated = box.articulated == YES if "articulated" in stated else None
-        times = [_multirange(stated[name], name) if name in stated else None for name in ("dates", "days", "minutes")]
+        times = [_multirange(stated[name], name) if name in stated else None for name in _TIMES]
         return [*ranges, articulated, *times]
 
 

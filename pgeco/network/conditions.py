@@ -10,6 +10,7 @@ A search wants clauses that only tighten, so that their order does not matter: c
 """
 
 import functools
+import itertools
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -18,7 +19,7 @@ from typing import NamedTuple
 
 import portion
 
-from pgeco.network import hours, values
+from pgeco.network import hours, tag_values
 from pgeco.network.extract import Tags
 from pgeco.network.situations import ALWAYS, NEVER, YES, Box, Situations, both, is_always, where, without
 from pgeco.network.summary import Note
@@ -34,7 +35,11 @@ class Access(IntEnum):
 
 
 class Condition(NamedTuple):
-    """What follows the `@`. Where nobody can tell, as for `wet`, it is possible but not certain."""
+    """What follows the `@` in a conditional tag.
+
+    It may hold in the situations `possible`, and surely holds in `certain`. The two differ where nobody can tell in
+    advance, as for `wet`. Such a condition can close a road, but never opens one.
+    """
 
     possible: Situations = ALWAYS
     certain: Situations = ALWAYS
@@ -43,15 +48,21 @@ class Condition(NamedTuple):
 
     def within(self, situations: Situations) -> "Condition":
         """This condition, and those situations too."""
-        return self._replace(possible=both(self.possible, situations), certain=both(self.certain, situations))
+        possible = both(self.possible, situations)
+        certain = both(self.certain, situations)
+        return self._replace(possible=possible, certain=certain)
 
 
 class Case(NamedTuple):
-    """One tag's say: an access, a limit or a speed, under a condition."""
+    """What one tag states under one condition: an access, a limit or a speed. `words` describes it in messages."""
 
     outcome: float
     condition: Condition = Condition()
     words: str = ""
+
+    def for_articulated(self) -> "Case":
+        """This case, for articulated trucks only."""
+        return self._replace(condition=self.condition.within(_ARTICULATED))
 
     def tightening_only(self) -> "Case":
         """This case, without the power to override a stricter one."""
@@ -66,7 +77,7 @@ class Clause(NamedTuple):
     words: str
 
 
-ARTICULATED = where("articulated", YES)
+_ARTICULATED = where("articulated", YES)
 _QUANTITIES = {
     "weight": "weight_kg",
     "weightrating": "rating_kg",
@@ -84,7 +95,7 @@ _COMPARISONS = {
     "<=": lambda value: portion.openclosed(0, value),
     "=": portion.singleton,
 }
-# Who a condition may name, and the trips of a truck that fit. None fits CLOSED.
+# The users that a condition may name, with the purpose that makes a truck one of them. No truck is a CLOSED one.
 _USERS = dict.fromkeys(("hgv", "motor_vehicle", "vehicle"), Access.OPEN)
 _USERS |= dict.fromkeys(("destination", "delivery", "customers", "customer", "local", "loading"), Access.DESTINATION)
 _USERS |= dict.fromkeys(("private", "permit", "permit_holder", "residents", "resident"), Access.PRIVATE)
@@ -100,12 +111,12 @@ def read_cases(
 ) -> list[Case]:
     """The cases of one key, in OSM's order of precedence. `read` turns a value into an outcome."""
     cases = []
-    for stem in (f"{key}:{direction}", key):
-        conditional = tags.get(f"{stem}:conditional")
+    for full_key in (f"{key}:{direction}", key):
+        conditional = tags.get(f"{full_key}:conditional")
         stated = _split(conditional) if conditional else []
         stated.reverse()  # Within one tag, the last match decides.
-        if stem in tags:
-            stated.append((tags[stem], None))
+        if full_key in tags:
+            stated.append((tags[full_key], None))
         for value, condition in stated:
             outcome = read(value)
             if outcome is None:
@@ -116,27 +127,36 @@ def read_cases(
 
 
 def resolve(cases: Sequence[Case]) -> list[Clause]:
-    """Clauses, of which the strictest that holds says what the first matching case says. Purposes are not met."""
+    """Turn cases, of which the first match decides, into clauses, of which the strictest match decides.
+
+    A case that holds only for some purpose of a trip is passed over; `resolve_access` deals with those.
+    """
     clauses = []
     for position, case in enumerate(cases):
         if case.condition.purpose != Access.OPEN:
             continue
         # An earlier case that is as strict has a clause of its own, so only the laxer ones make a hole.
         laxer = [earlier.condition for earlier in cases[:position] if earlier.outcome > case.outcome]
-        holes = [each for each in laxer if each.certain and each.purpose == Access.OPEN]
-        boxes = without(case.condition.possible, (box for hole in holes for box in hole.certain))
-        words = _qualified(case, [each for each in laxer if each.certain])
+        exceptions = [each for each in laxer if each.certain]
+        holes = [box for each in exceptions if each.purpose == Access.OPEN for box in each.certain]
+        boxes = without(case.condition.possible, holes)
+        words = _qualified(case, exceptions)
         clauses += [Clause(case.outcome, box, words) for box in boxes]
     return clauses
 
 
 def resolve_access(cases: Sequence[Case]) -> list[Clause]:
-    """As `resolve`, but what shuts out only through traffic becomes destination only, and likewise private."""
+    """Turn cases of access into clauses, minding the purposes that they name.
+
+    The cases are resolved once for through traffic, and once for each purpose. What shuts out only through traffic
+    becomes destination only, and what shuts out visitors too becomes private.
+    """
     if all(case.outcome == Access.OPEN for case in cases):
         return []
-    purposes = sorted({Access.OPEN, *(case.condition.purpose for case in cases)} - {Access.CLOSED}, reverse=True)
+    named = {case.condition.purpose for case in cases}
+    purposes = sorted(named | {Access.OPEN, Access.CLOSED}, reverse=True)
     clauses = []
-    for purpose, next_purpose in zip(purposes, [*purposes[1:], Access.CLOSED], strict=True):
+    for purpose, next_purpose in itertools.pairwise(purposes):
         for clause in resolve([_on_a_trip(case, purpose) for case in cases]):
             clauses.append(clause._replace(outcome=max(clause.outcome, next_purpose)))
     return [clause for clause in clauses if clause.outcome < Access.OPEN]
@@ -154,13 +174,13 @@ def split_off_constant(clauses: Iterable[Clause]) -> tuple[float, tuple[Clause, 
 
 
 def _on_a_trip(case: Case, purpose: Access) -> Case:
-    """A case's purpose is met by a trip with that purpose, and by one with a stronger right to be there."""
+    """The case as it reads on a trip with this purpose. A stronger right to be there also meets a case's purpose."""
     is_met = Access.OPEN > case.condition.purpose >= purpose
     return case._replace(condition=case.condition._replace(purpose=Access.OPEN)) if is_met else case
 
 
 def _qualified(case: Case, exceptions: list[Condition]) -> str:
-    """Such as `a ban on trucks (Mo-Fr, except 06:00-11:00)`."""
+    """The case's words with its condition, such as `a ban on trucks (Mo-Fr, except 06:00-11:00)`."""
     parts = [case.condition.text] if case.condition.text else []
     if texts := list(dict.fromkeys(each.text for each in exceptions if each.text)):
         parts.append("except " + " or ".join(texts))
@@ -168,7 +188,7 @@ def _qualified(case: Case, exceptions: list[Condition]) -> str:
 
 
 def _split(text: str) -> list[tuple[str, str | None]]:
-    """`no @ (Mo; We); delivery @ Tu` as pairs of a value and a condition. Semicolons occur inside both."""
+    """Split `no @ (Mo; We); delivery @ Tu` into pairs of a value and a condition. Either may contain semicolons."""
     value, *pieces = text.split("@")
     pairs: list[tuple[str, str | None]] = []
     for piece in pieces[:-1]:
@@ -180,7 +200,9 @@ def _split(text: str) -> list[tuple[str, str | None]]:
 
 
 def _condition(text: str, notes: set[Note]) -> Condition:
-    terms = [term.strip("(); \t\n") for term in re.split(r"\bAND\b", text, flags=re.IGNORECASE)]
+    """Read a condition. It holds where all of its terms do."""
+    terms = re.split(r"\bAND\b", text, flags=re.IGNORECASE)
+    terms = [term.strip("(); \t\n") for term in terms]
     whole = Condition(text=" and ".join(terms) or "at unstated times")
     for term in terms:
         part = _term(term)
@@ -188,8 +210,11 @@ def _condition(text: str, notes: set[Note]) -> Condition:
             notes.add(_GUESSED)
         if re.search(r"\bPH\b", term):
             notes.add(_HOLIDAYS)
-        possible, certain = both(whole.possible, part.possible), both(whole.certain, part.certain)
-        whole = Condition(possible, certain, min(whole.purpose, part.purpose), whole.text)
+        whole = whole._replace(
+            possible=both(whole.possible, part.possible),
+            certain=both(whole.certain, part.certain),
+            purpose=min(whole.purpose, part.purpose),
+        )
     return whole
 
 
@@ -201,12 +226,12 @@ def _term(text: str) -> Condition:
         purpose = max(_USERS[user] for user in users)
         return Condition(NEVER, NEVER) if purpose == Access.CLOSED else Condition(purpose=purpose)
     if users in (["trailer"], ["hgv_articulated"]):
-        return Condition(ARTICULATED, ARTICULATED)
+        return Condition(_ARTICULATED, _ARTICULATED)
 
     if comparison := re.fullmatch(r"(?:max)?(\w+)\s*([<>]=?|=)\s*(.+)", text.lower()):
         name, sign, amount = comparison.groups()
         quantity = _QUANTITIES.get(name, "")
-        value = values.weight_kg(amount) if quantity.endswith("_kg") else values.size_m(amount)
+        value = tag_values.weight_kg(amount) if quantity.endswith("_kg") else tag_values.size_m(amount)
         if not quantity or value is None:
             return _UNKNOWN
         situations = where(quantity, _COMPARISONS[sign](value))

@@ -19,7 +19,8 @@ from pgeco.resources import bundled
 NO_COUNTRY = "NONE"
 _CODE = r"[A-Z]{2}(?:-[A-Z0-9]{1,3})?"
 _ALIASES = {"UK": "GB", "EL": "GR"}
-_ZONE_KEYS = ("maxspeed", "maxspeed:type", "source:maxspeed", "zone:maxspeed", "zone:traffic")
+# The keys besides maxspeed whose values name a zone, such as FR:urban.
+ZONE_KEYS = ("maxspeed:type", "source:maxspeed", "zone:maxspeed", "zone:traffic")
 # Fewer mentions than this are slips, or a few streets across a border.
 _LEAST_SHARE = 0.1
 
@@ -43,7 +44,7 @@ class Region:
 
     def countries_of(self, tags: Tags) -> tuple[str, ...]:
         """The rows of the table that hold on a way. Its own tags win, unless they only say less, as US for US-CA."""
-        own = _row(_named_country(tags), self.table)
+        own = _table_row(_named_country(tags), self.table)
         if own is None or any(country.startswith(f"{own}-") for country in self.countries):
             return self.countries
         return (own,)
@@ -65,7 +66,7 @@ def check_country(country: str | None, table: dict[str, NationalLimits]) -> str 
     if country is None:
         return None
     code = str(country).strip().upper()
-    row = code if code == NO_COUNTRY else _row(code, table)
+    row = code if code == NO_COUNTRY else _table_row(code, table)
     if row is None:
         known = ", ".join(sorted(each for each in table if "-" not in each))
         raise InputError(
@@ -83,10 +84,11 @@ def find_region(extract: Extract, country: str | None, table: dict[str, National
     if country is not None:
         return Region(() if country == NO_COUNTRY else (country,), table, is_southern)
     named = _named_by_map(extract)
-    rows = tuple(sorted({row for code in named if (row := _row(code, table))}))
+    row_of = {code: _table_row(code, table) for code in named}
+    rows = tuple(sorted({row for row in row_of.values() if row}))
     if not named:
         log.warning("The map does not name its country, so national truck speed limits are not applied. Add --country.")
-    elif lacking := [code for code in named if not _row(code, table)]:
+    elif lacking := [code for code in named if not row_of[code]]:
         log.warning("There are no truck speed limits for %s. Add them with --speed-limits FILE.", " or ".join(lacking))
     elif len({row[:2] for row in rows}) > 1:
         log.warning("The map names %s. A road that names no country gets their lowest limits.", " and ".join(rows))
@@ -96,7 +98,8 @@ def find_region(extract: Extract, country: str | None, table: dict[str, National
 def _named_by_map(extract: Extract) -> list[str]:
     """The countries that speed tags and addresses often name; failing those, that of the only national boundary."""
     mentions: Counter[str] = Counter()
-    for tags, way_count in zip(extract.tag_sets, np.bincount(extract.way_tags), strict=True):
+    way_counts = np.bincount(extract.way_tags)
+    for tags, way_count in zip(extract.tag_sets, way_counts, strict=True):
         mentions[_named_country(tags)] += int(way_count)
     boundaries = set()
     for (source, text), count in extract.countries.items():
@@ -105,31 +108,36 @@ def _named_by_map(extract: Extract) -> list[str]:
             boundaries.add(code)
         else:
             mentions[code] += count
-    mentions = Counter({code: count for code, count in mentions.items() if re.fullmatch(_CODE, code)})
-    if not mentions:
+    codes = [code for code in mentions if re.fullmatch(_CODE, code)]
+    if not codes:
         return [code for code in boundaries if re.fullmatch(_CODE, code) and len(boundaries) == 1]
-    return sorted(code for code, count in mentions.items() if count >= _LEAST_SHARE * mentions.total())
+    least_count = _LEAST_SHARE * sum(mentions[code] for code in codes)
+    return sorted(code for code in codes if mentions[code] >= least_count)
 
 
 def _named_country(tags: Tags) -> str:
     """The FR of a value such as FR:urban; empty if there is none."""
-    for key in _ZONE_KEYS:
-        if key in tags and (match := re.match(f"({_CODE}):", tags[key].upper())):
+    for key in ("maxspeed", *ZONE_KEYS):
+        value = tags.get(key, "").upper()
+        if match := re.match(f"({_CODE}):", value):
             return match[1]
     return ""
 
 
-def _row(code: str, table: dict[str, NationalLimits]) -> str | None:
-    """A state or province without a row of its own has its country's."""
+def _table_row(code: str, table: dict[str, NationalLimits]) -> str | None:
+    """The table's key for a code, or None. A state or province without a row of its own has its country's."""
     if not re.fullmatch(_CODE, code):
         return None
-    code = _ALIASES.get(code[:2], code[:2]) + code[2:]
-    return next((row for row in (code, code[:2]) if row in table), None)
+    country = _ALIASES.get(code[:2], code[:2])
+    with_state = country + code[2:]
+    return next((row for row in (with_state, country) if row in table), None)
 
 
 def _read_file(path: str | Path) -> dict[str, NationalLimits]:
-    rows = read_table(path, [Column("country"), *map(Column, NationalLimits._fields)], announce=False)
+    columns = [Column(name) for name in ("country", *NationalLimits._fields)]
+    rows = read_table(path, columns, announce=False)
     speeds_kmh = [rows.numbers(name, low=5, high=200, blanks=("", "none")) for name in NationalLimits._fields]
+    limits_kmh = np.nan_to_num(np.column_stack(speeds_kmh), nan=math.inf)
     table: dict[str, NationalLimits] = {}
     for row, text in enumerate(rows.text("country")):
         code = _ALIASES.get(text.upper(), text.upper())
@@ -137,5 +145,5 @@ def _read_file(path: str | Path) -> dict[str, NationalLimits]:
             rows.reject(row, f"country is {text!r}. Give a code such as FR or US-CA.")
         if code in table:
             rows.reject(row, f"{code} is there twice. Keep one row for it.")
-        table[code] = NationalLimits(*(math.inf if np.isnan(each[row]) else float(each[row]) for each in speeds_kmh))
+        table[code] = NationalLimits(*map(float, limits_kmh[row]))
     return table

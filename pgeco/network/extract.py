@@ -3,7 +3,7 @@
 import json
 import secrets
 import subprocess
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,6 +22,8 @@ from pgeco.store.connection import Store, Transaction
 
 Tags = dict[str, str]
 _STAGING = "pgecoload_"  # No network's schema can begin like this.
+_WORDS_OF_DISORDER = ("not ordered", "Negative", "deleted objects")
+_WORDS_OF_DAMAGE = ("pbf", "uncompress", "end of buffer", "exception", "utf-8")
 
 
 class DamagedExtractError(InputError):
@@ -39,16 +41,26 @@ class Extract:
     node_id: np.ndarray
     lon: np.ndarray
     lat: np.ndarray
-    node_tags: dict[int, Tags]  # by position in node_id
+    node_tags: dict[int, Tags]  # By position in `node_id`.
     way_id: np.ndarray
     way_name: np.ndarray
-    way_tags: np.ndarray  # position in tag_sets
+    way_tags: np.ndarray  # Positions in `tag_sets`, since many ways have the same tags.
     tag_sets: list[Tags]
     # Every way's nodes, in order: the way's position, and the node's or -1 where the file lacks it.
     member_way: np.ndarray
     member_node: np.ndarray
     restrictions: list[tuple[Tags, list[dict[str, Any]]]]
     countries: dict[tuple[str, str], int]  # How often an address or a boundary names each country.
+
+    def by_way(self, read: Callable[[Tags], Any]) -> np.ndarray:
+        """What `read` makes of each way's tags. It is called once for each distinct set of tags."""
+        by_tags = np.array([read(tags) for tags in self.tag_sets])
+        return by_tags[self.way_tags]
+
+
+def stem(key: str) -> str:
+    """The part of a key before any colon, such as maxspeed for maxspeed:hgv."""
+    return key.partition(":")[0]
 
 
 def read_extract(store: Store, path: Path, scratch: Path, box: tuple[float, ...] = ()) -> Extract:
@@ -61,7 +73,8 @@ def read_extract(store: Store, path: Path, scratch: Path, box: tuple[float, ...]
         if ".osc" in path.suffixes:  # Nothing in a PBF file itself tells changes from history.
             osm_xml.refuse_changes(path)
         # osm2pgsql tells the format by the name, and would fetch a name that looks like a URL.
-        (readable := scratch / "roads.osm.pbf").symlink_to(path.resolve())
+        readable = scratch / "roads.osm.pbf"
+        readable.symlink_to(path.resolve())
         try:
             return _read(store, path, readable, scratch, box)
         except _DisorderError:
@@ -77,43 +90,48 @@ def read_extract(store: Store, path: Path, scratch: Path, box: tuple[float, ...]
 
 
 def _read(store: Store, path: Path, readable: Path, scratch: Path, box: tuple[float, ...]) -> Extract:
+    """Decode the ways, and then their nodes. osm2pgsql reads `readable`, and messages name the user's `path`."""
+    corners = " ".join(map(str, box))
     with _staging(store) as (tx, schema):
-        corners = " ".join(map(str, box))
         _osm2pgsql(store, schema, path, readable, [], PGECO_BOX=corners)
         ways = tx.run(f"SELECT id, name, tags::text, nodes FROM {schema}.ways ORDER BY id").all()
+        if not ways and box:
+            raise InputError(f"{path} has no roads there. Check --around, which is LAT,LON: are the two swapped?")
         if not ways:
-            where = (
-                "there. Check --around, which is LAT,LON: are the two swapped?"
-                if box
-                else "at all. Give an extract with highway ways."
-            )
-            raise (InputError if box else DamagedExtractError)(f"{path} has no roads {where}")
-        way_id, name, tags, lists = zip(*ways, strict=True)
-        references = np.fromstring(" ".join(lists), dtype=np.int64, sep=" ")
-        (scratch / "nodes.txt").write_text("\n".join(map(str, np.unique(references).tolist())))
-        _osm2pgsql(store, schema, path, readable, ["-x"], PGECO_BOX=corners, PGECO_NODE_IDS=str(scratch / "nodes.txt"))
+            raise DamagedExtractError(f"{path} has no roads at all. Give an extract with highway ways.")
+        way_id, way_name, tag_texts, node_lists = zip(*ways, strict=True)
+        member_id = np.fromstring(" ".join(node_lists), dtype=np.int64, sep=" ")
+
+        wanted_ids = np.unique(member_id).tolist()
+        id_file = scratch / "nodes.txt"
+        id_file.write_text("\n".join(map(str, wanted_ids)))
+        _osm2pgsql(store, schema, path, readable, ["-x"], PGECO_BOX=corners, PGECO_NODE_IDS=str(id_file))
         query = sql.SQL("SELECT id, lon_e7, lat_e7 FROM {} ORDER BY id").format(sql.Identifier(schema, "nodes"))
-        nodes = bulk.copy_out(tx, query, dict.fromkeys(("id", "lon_e7", "lat_e7"), "int64"))
-        if not len(nodes["id"]):
+        nodes = bulk.copy_out(tx, query, {"id": "int64", "lon_e7": "int64", "lat_e7": "int64"})
+        node_id = nodes["id"]
+        if not len(node_id):
             raise InputError(f"{path} lists roads but none of their nodes. In Overpass, add (._;>;); before out.")
+
         tagged = tx.run(f"SELECT id, tags FROM {schema}.nodes WHERE tags IS NOT NULL ORDER BY id").all()
         restrictions = tx.run(f"SELECT tags, members FROM {schema}.restrictions ORDER BY id").all()
         mentions = f"TABLE {schema}.node_countries UNION ALL TABLE {schema}.other_countries"
         countries = tx.run(f"SELECT source, code, count(*) FROM ({mentions}) m GROUP BY 1, 2").all()
 
-    position = np.searchsorted(nodes["id"], references).clip(max=len(nodes["id"]) - 1)
-    distinct = {text: number for number, text in enumerate(dict.fromkeys(tags))}
+    position = np.searchsorted(node_id, member_id).clip(max=len(node_id) - 1)
+    is_in_file = node_id[position] == member_id
+    nodes_per_way = [text.count(" ") + 1 for text in node_lists]
+    tag_set_number = {text: number for number, text in enumerate(dict.fromkeys(tag_texts))}
     return Extract(
-        node_id=nodes["id"],
+        node_id=node_id,
         lon=nodes["lon_e7"] / 1e7,
         lat=nodes["lat_e7"] / 1e7,
-        node_tags={int(np.searchsorted(nodes["id"], key)): value for key, value in tagged},
+        node_tags={int(np.searchsorted(node_id, osm_id)): tags for osm_id, tags in tagged},
         way_id=np.array(way_id),
-        way_name=np.array(name, dtype=object),
-        way_tags=np.array([distinct[text] for text in tags]),
-        tag_sets=[json.loads(text) for text in distinct],
-        member_way=np.repeat(np.arange(len(lists), dtype=np.int32), [text.count(" ") + 1 for text in lists]),
-        member_node=np.where(nodes["id"][position] == references, position, -1).astype(np.int32),
+        way_name=np.array(way_name, dtype=object),
+        way_tags=np.array([tag_set_number[text] for text in tag_texts]),
+        tag_sets=[json.loads(text) for text in tag_set_number],
+        member_way=np.repeat(np.arange(len(ways), dtype=np.int32), nodes_per_way),
+        member_node=np.where(is_in_file, position, -1).astype(np.int32),
         restrictions=[(tags, members) for tags, members in restrictions],
         countries={(source, code): count for source, code, count in countries},
     )
@@ -121,7 +139,10 @@ def _read(store: Store, path: Path, readable: Path, scratch: Path, box: tuple[fl
 
 @contextmanager
 def _staging(store: Store) -> Iterator[tuple[Transaction, str]]:
-    """A schema that is locked while its import lives. So one that is not locked is a killed import's, and can go."""
+    """Make a temporary schema for osm2pgsql, and drop any that killed imports left behind.
+
+    An import holds a lock on its schema's name, so a schema without a lock is one that was left behind.
+    """
     schema = _STAGING + secrets.token_hex(8)
     lock = "(hashtext('pgeco load'), hashtext(:schema))"
     with store.lock_holder() as holder, store.autocommit() as tx:
@@ -156,9 +177,15 @@ def _osm2pgsql(store: Store, schema: str, path: Path, readable: Path, flags: lis
         check=False,
     )
     if done.returncode:
-        reason = done.stderr.partition("ERROR: ")[2].strip().partition("\n")[0] or f"exit status {done.returncode}"
-        if any(words in reason for words in ("not ordered", "Negative", "deleted objects")):
-            raise _DisorderError(f"{path}: {reason}")
-        if any(word in reason.lower() for word in ("pbf", "uncompress", "end of buffer", "exception", "utf-8")):
-            raise DamagedExtractError(f"{path} is cut short or damaged ({reason}). Get it again.")
-        raise SetupError(f"osm2pgsql failed on {path}: {reason}. Nothing was changed; try `pgeco doctor`.")
+        raise _failure(path, done)
+
+
+def _failure(path: Path, done: "subprocess.CompletedProcess[str]") -> Exception:
+    """The error for a failed run. osm2pgsql has one exit status for everything, so only its words tell the cause."""
+    message = done.stderr.partition("ERROR: ")[2].strip()
+    reason = message.partition("\n")[0] or f"exit status {done.returncode}"
+    if any(words in reason for words in _WORDS_OF_DISORDER):
+        return _DisorderError(f"{path}: {reason}")
+    if any(words in reason.lower() for words in _WORDS_OF_DAMAGE):
+        return DamagedExtractError(f"{path} is cut short or damaged ({reason}). Get it again.")
+    return SetupError(f"osm2pgsql failed on {path}: {reason}. Nothing was changed; try `pgeco doctor`.")

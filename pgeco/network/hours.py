@@ -5,7 +5,6 @@ The library opening_hours reads the syntax and lists the periods. This module fi
 
 import calendar
 import functools
-import itertools
 import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
@@ -37,7 +36,7 @@ def readings(text: str) -> tuple[Situations, ...]:
     if '"' in text:  # A comment may say anything.
         return ()
     with_school_holidays = dict.fromkeys([text, _on_every_day(text, "SH")])
-    variants = [_with_sun(variant, sun) for variant in with_school_holidays for sun in (_LONG_DAY, _SHORT_DAY)]
+    variants = [_with_sun(each, sun) for each in with_school_holidays for sun in (_LONG_DAY, _SHORT_DAY)]
     try:
         return tuple(_with_public_holidays(variant) for variant in dict.fromkeys(variants))
     except ParserError:
@@ -56,16 +55,22 @@ def public_holidays(country: str) -> Interval:
 
 def _tidied(text: str) -> str:
     """Mend the two commonest slips: ISO dates, and a second period that by the syntax would cancel the first."""
-    text = re.sub(r"(\d{4})-(0[1-9]|1[0-2])-(\d\d)", lambda iso: f"{iso[1]} {_MONTHS[int(iso[2]) - 1]} {iso[3]}", text)
+    text = re.sub(r"(\d{4})-(0[1-9]|1[0-2])-(\d\d)", _spelt_date, text)
     rules: list[tuple[str, str]] = []
     for rule in filter(None, map(str.strip, text.split(";"))):
         parts = re.fullmatch(r"(.*?)\s*(\d\d?:\d\d[\d:,\s-]*)", rule)
         days, periods = parts.groups() if parts else (rule, "")
-        if periods and rules and rules[-1][1] and days in ("", rules[-1][0]):
-            days, earlier = rules.pop()
-            periods = f"{earlier},{periods}"
+        earlier_days, earlier_periods = rules[-1] if rules else ("", "")
+        if periods and earlier_periods and days in ("", earlier_days):
+            rules.pop()
+            days, periods = earlier_days, f"{earlier_periods},{periods}"
         rules.append((days, periods))
     return "; ".join(f"{days} {periods}".strip() for days, periods in rules)
+
+
+def _spelt_date(iso: re.Match[str]) -> str:
+    year, month, day = iso.groups()
+    return f"{year} {_MONTHS[int(month) - 1]} {day}"
 
 
 def _on_every_day(text: str, holiday: str) -> str:
@@ -75,7 +80,9 @@ def _on_every_day(text: str, holiday: str) -> str:
 
 
 def _with_sun(text: str, sun: dict[str, str]) -> str:
-    return re.sub("|".join(sun), lambda event: sun[event[0]], text)
+    for event, clock in sun.items():
+        text = text.replace(event, clock)
+    return text
 
 
 def _with_public_holidays(text: str) -> Situations:
@@ -89,46 +96,76 @@ def _with_public_holidays(text: str) -> Situations:
 
 def _situations(text: str) -> Situations:
     """Describe the periods by the shortest cycle that fits them: a week, a year, or none."""
-    by_date = _by_date(OpeningHours(text), *(_YEARS if _NEEDS_A_CALENDAR.search(text) else _ONE_WEEK))
+    first, beyond = _YEARS if _NEEDS_A_CALENDAR.search(text) else _ONE_WEEK
+    by_date = _by_date(OpeningHours(text), first, beyond)
     if weekly := _cycle(by_date, date.weekday):
-        return where("minutes", _week([weekly[weekday] for weekday in range(7)]))
+        week = [weekly[weekday] for weekday in range(7)]
+        return where("minutes", _week(week))
+    if yearly := _cycle(by_date, _month_day_and_weekday):
+        return _every_year(yearly, by_date)
+    return _on_dates(by_date)
 
-    if yearly := _cycle(by_date, lambda day: (day.month, day.day, day.weekday())):
-        days_by_week = defaultdict(list)
-        for month, day in dict.fromkeys((each.month, each.day) for each in by_date):
-            week = tuple(yearly[month, day, weekday] for weekday in range(7))
-            days_by_week[week].append(_day_of_year(month, day))
-        weeks = (week for week in days_by_week if any(week))
-        return tuple(Box(days=Interval(*days_by_week[week]), minutes=_week(week)) for week in weeks)
 
-    dates_by_day = defaultdict(list)
-    for day_date, minutes in by_date.items():
-        dates_by_day[minutes].append(day_date)
-    return tuple(Box(dates=_ordinals(dates), minutes=_week([day] * 7)) for day, dates in dates_by_day.items() if day)
+def _month_day_and_weekday(day: date) -> tuple[int, int, int]:
+    return day.month, day.day, day.weekday()
+
+
+def _every_year(yearly: dict[Hashable, _Day], dates: Iterable[date]) -> Situations:
+    """A box for each weekly pattern, with the days of the year on which it holds."""
+    days_by_week = defaultdict(list)
+    for month, day in dict.fromkeys((each.month, each.day) for each in dates):
+        week = tuple(yearly[month, day, weekday] for weekday in range(7))
+        days_by_week[week].append(_day_of_year(month, day))
+    boxes = []
+    for week, days in days_by_week.items():
+        if any(week):
+            boxes.append(Box(days=Interval(*days), minutes=_week(week)))
+    return tuple(boxes)
+
+
+def _on_dates(by_date: dict[date, _Day]) -> Situations:
+    """A box for each daily pattern, with the dates on which it holds."""
+    dates_by_minutes = defaultdict(list)
+    for day, minutes in by_date.items():
+        if minutes:
+            dates_by_minutes[minutes].append(day)
+    boxes = []
+    for minutes, dates in dates_by_minutes.items():
+        on_any_weekday = _week([minutes] * 7)
+        boxes.append(Box(dates=_ordinals(dates), minutes=on_any_weekday))
+    return tuple(boxes)
 
 
 def _by_date(hours: OpeningHours, first: date, beyond: date) -> dict[date, _Day]:
-    by_date: dict[date, _Day] = {first + timedelta(days): () for days in range((beyond - first).days)}
-    for start, end, state, _ in hours.intervals(datetime.combine(first, time()), datetime.combine(beyond, time())):
+    """The minutes at which the hours hold on each date. A period that passes midnight is cut there."""
+    dates = map(date.fromordinal, range(first.toordinal(), beyond.toordinal()))
+    by_date: dict[date, _Day] = dict.fromkeys(dates, ())
+    minute = timedelta(minutes=1)
+    for start, end, state, _ in hours.intervals(_midnight(first), _midnight(beyond)):
         while state != State.CLOSED and start < end:
-            midnight = datetime.combine(start.date(), time())
+            midnight = _midnight(start.date())
             stop = min(end, midnight + timedelta(days=1))
-            minute = timedelta(minutes=1)
-            by_date[start.date()] += (((start - midnight) // minute, (stop - midnight) // minute),)
+            period = (start - midnight) // minute, (stop - midnight) // minute
+            by_date[start.date()] += (period,)
             start = stop
     return by_date
 
 
-def _cycle(by_date: dict[date, _Day], place_in_cycle: Callable[[date], Hashable]) -> dict[Hashable, _Day] | None:
-    """The minutes at each place in a cycle, if they are the same each time round."""
+def _midnight(day: date) -> datetime:
+    return datetime.combine(day, time())
+
+
+def _cycle(by_date: dict[date, _Day], position_in_cycle: Callable[[date], Hashable]) -> dict[Hashable, _Day] | None:
+    """The minutes at each position in a cycle, if they are the same each time round."""
     found: dict[Hashable, _Day] = {}
     for day, minutes in by_date.items():
-        if found.setdefault(place_in_cycle(day), minutes) != minutes:
+        if found.setdefault(position_in_cycle(day), minutes) != minutes:
             return None
     return found
 
 
 def _week(days: Iterable[_Day]) -> Interval:
+    """The minutes of seven days, counted from the start of Monday."""
     periods = [
         portion.closedopen(weekday * DAY_MINUTES + start, weekday * DAY_MINUTES + end)
         for weekday, day in enumerate(days)
@@ -138,15 +175,19 @@ def _week(days: Iterable[_Day]) -> Interval:
 
 
 def _day_of_year(month: int, day: int) -> Interval:
-    """A month's last day reaches to the next month, so that the two join up."""
+    """One day, as a range of `Box.days`. A month's last day reaches to the next month, so that the two join up."""
     ends_month = month < 12 and day == calendar.monthrange(2024, month)[1]
-    return portion.closedopen(100 * month + day, 100 * month + (101 if ends_month else day + 1))
+    first = 100 * month + day
+    beyond = 100 * (month + 1) + 1 if ends_month else first + 1
+    return portion.closedopen(first, beyond)
 
 
 def _ordinals(dates: Iterable[date]) -> Interval:
     """Dates in rising order, as ranges."""
-    runs = []
-    for _, run in itertools.groupby(enumerate(map(date.toordinal, dates)), lambda pair: pair[1] - pair[0]):
-        ordinals = [ordinal for _, ordinal in run]
-        runs.append(portion.closedopen(ordinals[0], ordinals[-1] + 1))
-    return Interval(*runs)
+    runs: list[list[int]] = []
+    for ordinal in map(date.toordinal, dates):
+        if runs and runs[-1][1] == ordinal:
+            runs[-1][1] += 1
+        else:
+            runs.append([ordinal, ordinal + 1])
+    return Interval(*(portion.closedopen(first, beyond) for first, beyond in runs))

@@ -1,4 +1,4 @@
-"""An import from start to end: all or nothing."""
+"""An import from start to end. It stores the whole network or nothing."""
 
 import hashlib
 import json
@@ -15,7 +15,7 @@ from pgeco import resources
 from pgeco.errors import InputError
 from pgeco.files import download, rasters, srtm
 from pgeco.files.scratch import scratch_folder
-from pgeco.network import costs, countries, driving, prepare, writer
+from pgeco.network import costs, countries, driving, prepare, sections, writer
 from pgeco.network.build import build_graph
 from pgeco.network.extract import DamagedExtractError, read_extract
 from pgeco.network.graph import Graph
@@ -27,8 +27,7 @@ from pgeco.progress import log
 from pgeco.store.connection import Store, Transaction
 from pgeco.store.schema import RELEASE
 
-_GRAPH_TABLES = ["vertices", "arcs", "segments", "controls", "clauses", "turn_bans", "left_out"]
-_GRAPH_TABLES += ["moves"]
+_GRAPH_TABLES = ("vertices", "arcs", "segments", "controls", "clauses", "turn_bans", "left_out", "moves")
 _TABLES = (*_GRAPH_TABLES, "traffic", "costs", *prepare.TABLES)
 
 
@@ -43,12 +42,9 @@ def import_network(
     srtm_url: str | None,
 ) -> None:
     """Build the graph in memory, then store it in one transaction."""
-    if not re.fullmatch("[a-z0-9_]{1,50}", name):
-        unaccented = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
-        mended = re.sub("[^a-z0-9]+", "_", unaccented.lower()).strip("_")[:50] or "my_city"
-        raise InputError(f"{name!r} cannot name a network. Use up to 50 of a-z, 0-9 and _, such as {mended}.")
+    _check_name(name)
     with store.transaction() as tx:
-        _exists(tx, name, replace)
+        _check_replaceable(tx, name, replace)
     speed_limits = countries.read_limits(settings.speed_limits)
     country = countries.check_country(settings.country, speed_limits)
     files = rasters.find_rasters(dem)
@@ -62,9 +58,9 @@ def import_network(
             if download.is_url(osm):
                 extract_file.unlink(missing_ok=True)
             raise
-        region = countries.find_region(
-            extract, country if settings.rules == "road" else countries.NO_COUNTRY, speed_limits
-        )
+        if settings.rules == "paper":
+            country = countries.NO_COUNTRY
+        region = countries.find_region(extract, country, speed_limits)
         segments = drivable(extract, settings.rules, settings.circle, region, summary)
         connected = segments.connected()
         files = files or srtm.fetch_tiles(_needed_tiles(connected), srtm_url)
@@ -72,7 +68,9 @@ def import_network(
         terrain = rasters.Terrain(files, *connected.positions(), scratch, settings.dem_unit)
         del connected
         graph = build_graph(segments, terrain, settings, summary)
-    source = _provenance(extract_file) | ({"name": download.public_url(str(osm))} if download.is_url(osm) else {})
+    source = _provenance(extract_file)
+    if download.is_url(osm):
+        source["name"] = download.public_url(str(osm))
     record = {
         "sources": {"osm": source, "dem": [_provenance(file) for file in terrain.files]},
         "settings": settings.as_dict(),
@@ -87,7 +85,17 @@ def import_network(
         costs.vacuum(store, name, _TABLES)
 
 
-def _exists(tx: Transaction, name: str, replace: bool) -> bool:
+def _check_name(name: str) -> None:
+    if re.fullmatch("[a-z0-9_]{1,50}", name):
+        return
+    unaccented = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+    plain = re.sub("[^a-z0-9]+", "_", unaccented.lower())
+    example = plain.strip("_")[:50] or "my_city"
+    raise InputError(f"{name!r} cannot name a network. Use up to 50 of a-z, 0-9 and _, such as {example}.")
+
+
+def _check_replaceable(tx: Transaction, name: str, replace: bool) -> bool:
+    """Refuse a name that is taken, unless its network may be replaced. Return whether that network exists."""
     exists = bool(tx.value("SELECT count(*) FROM pgeco.networks WHERE name = :name", name=name))
     if exists and not replace:
         raise InputError(f"There is already a network named {name}. Add --replace, or choose another name.")
@@ -97,10 +105,14 @@ def _exists(tx: Transaction, name: str, replace: bool) -> bool:
 
 
 def _local_extract(osm: str | Path) -> Path:
+    """The user's file, or the downloaded copy of their URL."""
     if download.is_url(osm):
-        file_name = re.sub(r"[^\w.-]", "_", Path(urlsplit(str(osm)).path).name)[-80:]
-        cached = resources.home() / "osm" / f"{hashlib.sha256(str(osm).encode()).hexdigest()[:12]}-{file_name}"
-        download.download(str(osm), cached)
+        url = str(osm)
+        file_name = Path(urlsplit(url).path).name
+        safe_name = re.sub(r"[^\w.-]", "_", file_name)[-80:]
+        digest = hashlib.sha256(url.encode()).hexdigest()[:12]
+        cached = resources.home() / "osm" / f"{digest}-{safe_name}"
+        download.download(url, cached)
         return cached
     if not Path(osm).is_file():
         raise InputError(f"The OSM file {osm} does not exist. Give an .osm.pbf, .osm, .osm.gz or .osm.bz2, or a URL.")
@@ -109,9 +121,11 @@ def _local_extract(osm: str | Path) -> Path:
 
 def _needed_tiles(segments: Segments) -> list[str]:
     """The tiles at the corners of each segment's box, since a segment may cut the corner of a third tile."""
-    a, b = (segments.osm_node[segments.table[end]] for end in "ab")
-    lon, lat = segments.extract.lon, segments.extract.lat
-    return srtm.tile_names(lon[np.concatenate([a, a, b, b])], lat[np.concatenate([a, b, a, b])])
+    a = segments.osm_node[segments.table.a]
+    b = segments.osm_node[segments.table.b]
+    lon = segments.extract.lon[np.concatenate([a, a, b, b])]
+    lat = segments.extract.lat[np.concatenate([a, b, a, b])]
+    return srtm.tile_names(lon, lat)
 
 
 def _provenance(path: Path) -> dict[str, Any]:
@@ -123,14 +137,14 @@ def _provenance(path: Path) -> dict[str, Any]:
 def _store(
     tx: Transaction, name: str, graph: Graph, record: dict[str, Any], replace: bool
 ) -> tuple[bool, list[prepare.Wish]]:
-    """Returns whether a network was replaced, and what had been prepared for it.
+    """Store and price the graph. Return whether a network was replaced, and what had been prepared for it.
 
     A replaced network keeps its tables and changes only their rows, so views, grants and readers carry on.
     """
     schema = f"pgeco_{name}"
     tx.run("SELECT pgeco._lock_for_writing(:name)", name=name)
     tx.run("SET LOCAL pgeco.rebuilding = on")
-    exists = _exists(tx, name, replace)
+    exists = _check_replaceable(tx, name, replace)
     log.info("Storing %s vertices and %s arcs", f"{len(graph.vertices):,}", f"{len(graph.arcs):,}")
     fingerprint = writer.fingerprint(graph)
     prepared = prepare.forget_network(tx, name)
@@ -163,19 +177,22 @@ def _outdate_traffic(tx: Transaction, name: str) -> None:
 
 
 def _record(tx: Transaction, name: str, graph: Graph, fingerprint: str, record: dict[str, Any]) -> None:
-    lon, lat = graph.stations.lon[graph.vertices.station], graph.stations.lat[graph.vertices.station]
+    """Write the network's row in `pgeco.networks`."""
+    lon = graph.stations.lon[graph.vertices.station]
+    lat = graph.stations.lat[graph.vertices.station]
+    noise_m = np.average(graph.arcs.height_noise_m, weights=graph.arcs.run_m)
     row = record | {
         "name": name,
         "rules": record["settings"]["rules"],
         "vertex_count": len(graph.vertices),
         "arc_count": len(graph.arcs),
-        "road_length_m": graph.arcs.drop_duplicates("span").run_m.sum(),
+        "road_length_m": sections.road_length_m(graph.arcs),
         "release": RELEASE,
         "fingerprint": fingerprint,
         "model": driving.MODEL,
         "reading": READING,
         "dem_kind": graph.dem_kind,
-        "height_noise_m": np.average(graph.arcs.height_noise_m, weights=graph.arcs.run_m).round(3),
+        "height_noise_m": noise_m.round(3),
     }
     columns = ", ".join(row)
     tx.run(

@@ -23,14 +23,14 @@ _MOST_PATHS = 2000  # To try from one exit. It bounds the work in a tangle of tw
 
 
 def shared_detours(arcs: pd.DataFrame, highway: np.ndarray) -> set[Path]:
-    """Of each detour by slip roads, the part from before other traffic first joins it to after some last leaves it."""
+    """The part of each detour from the arc before other traffic first joins to the arc after some last leaves."""
     roads = _FastRoads(arcs, highway)
     shared = set()
     for exit_arc in roads.exits():
         for detour in roads.detours(exit_arc):
             vertices = roads.source[list(detour[1:])].tolist()
-            merges = [at for at, vertex in enumerate(vertices) if roads.ways_in[vertex] > 1]
-            forks = [at for at, vertex in enumerate(vertices) if roads.ways_out[vertex] > 1]
+            merges = [at for at, vertex in enumerate(vertices) if roads.arcs_in[vertex] > 1]
+            forks = [at for at, vertex in enumerate(vertices) if roads.arcs_out[vertex] > 1]
             if merges and forks and merges[0] <= forks[-1]:
                 shared.add(detour[merges[0] : forks[-1] + 2])
     return shared
@@ -41,8 +41,8 @@ class _FastRoads:
 
     def __init__(self, arcs: pd.DataFrame, highway: np.ndarray) -> None:
         self.source, self.target = arcs.source.to_numpy(), arcs.target.to_numpy()
-        self.ways_in = np.bincount(self.target)
-        self.ways_out = np.bincount(self.source)
+        self.arcs_in = np.bincount(self.target)
+        self.arcs_out = np.bincount(self.source)
         self._run_m = arcs.run_m.to_numpy()
         self._motorways = self._by_source(highway == "motorway")
         self._slip_roads = self._by_source(highway == "motorway_link")
@@ -59,7 +59,7 @@ class _FastRoads:
         return [arc for vertex in sorted(self._on_motorway) for arc in self._slip_roads.get(vertex, [])]
 
     def detours(self, exit_arc: int) -> list[Path]:
-        """The ways by slip roads from this exit back onto the motorway ahead, each with its first arc of motorway."""
+        """The paths by slip roads from this exit back onto the motorway ahead, each with its first arc of motorway."""
         ahead = self._motorway_ahead(self.source[exit_arc])
         found: list[Path] = []
         waiting: list[Path] = [(exit_arc,)]
@@ -70,10 +70,12 @@ class _FastRoads:
             is_near = self._run_m[list(path)].sum() < FARTHEST_M
             if vertex not in self._on_motorway and is_near and len(waiting) < _MOST_PATHS:
                 passed = self.source[list(path)]
-                waiting += [(*path, arc) for arc in self._slip_roads.get(vertex, []) if self.target[arc] not in passed]
+                onward = self._slip_roads.get(vertex, [])
+                waiting += [(*path, arc) for arc in onward if self.target[arc] not in passed]
         return found
 
     def _motorway_ahead(self, start: int) -> set[int]:
+        """The vertices that a truck soon reaches if it keeps to the motorway."""
         found, waiting = set(), [(start, 0.0)]
         for vertex, so_far_m in waiting:
             for arc in self._motorways.get(vertex, []):

@@ -14,17 +14,19 @@ COLUMNS = ["reason", "osm_way_id", "name", "geom"]
 
 def find_left_out(drivable: Segments, covered: Segments, stations: Stations, arcs: pd.DataFrame) -> pd.DataFrame:
     """A row for each run of dropped segments. `drivable` has them all, and `covered` those that have stations."""
-    spans = arcs.drop_duplicates("span")
-    piece, _ = topology.ranges(
-        np.minimum(spans.start, spans.end).to_numpy(), np.abs(spans.end - spans.start).to_numpy()
-    )
+    sections = arcs.drop_duplicates("section")
+    start, end = sections.start.to_numpy(), sections.end.to_numpy()
+    piece_count = np.abs(end - start)
+    piece, _ = topology.ranges(np.minimum(start, end), piece_count)
     kept = stations.segments.member.to_numpy()[stations.segment[piece]]
+    accounted_for = np.concatenate([kept, covered.without_heights])
     members = {
         "closed": drivable.closed,
         "no_heights": covered.without_heights,
-        "cut_off": np.setdiff1d(drivable.table.member, np.concatenate([kept, covered.without_heights])),
+        "cut_off": np.setdiff1d(drivable.table.member, accounted_for),
     }
-    return pd.concat([_runs(drivable, np.sort(each), reason) for reason, each in members.items()], ignore_index=True)
+    tables = [_runs(drivable, np.sort(member), reason) for reason, member in members.items()]
+    return pd.concat(tables, ignore_index=True)
 
 
 def _runs(segments: Segments, member: np.ndarray, reason: str) -> pd.DataFrame:
@@ -33,7 +35,10 @@ def _runs(segments: Segments, member: np.ndarray, reason: str) -> pd.DataFrame:
     first = np.flatnonzero(np.diff(member, prepend=-2) != 1)
     segment_count = np.diff(first, append=len(member))
     position, run = topology.ranges(member[first], segment_count + 1)
-    node, way = extract.member_node[position], extract.member_way[member[first]]
-    lines = shapely.linestrings(extract.lon[node], extract.lat[node], indices=run) if len(run) else np.array([], object)
+    node = extract.member_node[position]
+    way = extract.member_way[member[first]]
+    lines = np.array([], object)
+    if len(run):
+        lines = shapely.linestrings(extract.lon[node], extract.lat[node], indices=run)
     way_id = restore_ids(extract.way_id[way])
     return pd.DataFrame({"reason": reason, "osm_way_id": way_id, "name": extract.way_name[way], "geom": lines})

@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from pgeco.network import values
-from pgeco.network.conditions import ARTICULATED, Access, Case, Clause, read_cases, resolve_access
-from pgeco.network.extract import Tags
+from pgeco.network import tag_values
+from pgeco.network.conditions import Access, Case, Clause, read_cases, resolve_access
+from pgeco.network.extract import Tags, stem
 from pgeco.network.situations import over
 from pgeco.network.summary import Note
 
@@ -18,45 +18,46 @@ class _Limit(NamedTuple):
 
 
 def _per_axle_kg(text: str) -> float | None:
-    """A bogie is taken to have two axles."""
-    bogie_kg = values.weight_kg(text)
+    """Read a limit for a bogie as one for each axle. A bogie is taken to have two."""
+    bogie_kg = tag_values.weight_kg(text)
     return bogie_kg and bogie_kg / 2
 
 
-_PLATED = _Limit("rating_kg", "a plated-weight limit of {}", values.weight_kg)
-_AXLE = _Limit("axle_load_kg", "an axle-load limit of {}", values.weight_kg)
-_WIDTH = _Limit("width_m", "a width of {}", values.size_m)
+_PLATED = _Limit("rating_kg", "a plated-weight limit of {}", tag_values.weight_kg)
+_AXLE = _Limit("axle_load_kg", "an axle-load limit of {}", tag_values.weight_kg)
+_WIDTH = _Limit("width_m", "a width of {}", tag_values.size_m)
 _LIMITS = {
-    "maxweight": _Limit("weight_kg", "a weight limit of {}", values.weight_kg),
+    "maxweight": _Limit("weight_kg", "a weight limit of {}", tag_values.weight_kg),
     "maxweightrating": _PLATED,
     "maxgcweight": _PLATED,
     "maxgcweightrating": _PLATED,
     "maxaxleload": _AXLE,
     "maxbogieweight": _AXLE._replace(read=_per_axle_kg),
-    "maxheight": _Limit("height_m", "a height limit of {}", values.height_m),
-    "maxheight:physical": _Limit("height_m", "a headroom of {}", values.height_m),
-    "maxwidth": _Limit("width_m", "a width limit of {}", values.size_m),
+    "maxheight": _Limit("height_m", "a height limit of {}", tag_values.height_m),
+    "maxheight:physical": _Limit("height_m", "a headroom of {}", tag_values.height_m),
+    "maxwidth": _Limit("width_m", "a width limit of {}", tag_values.size_m),
     "maxwidth:physical": _WIDTH,
     "width": _WIDTH,
     "est_width": _WIDTH,
-    "maxlength": _Limit("length_m", "a length limit of {}", values.size_m),
+    "maxlength": _Limit("length_m", "a length limit of {}", tag_values.size_m),
 }
 
 
 def limit_clauses(tags: Tags, direction: str, notes: set[Note], things: str) -> list[Clause]:
     """A clause for the trucks that each limit shuts out. `things` is ways or nodes, for the summary."""
-    stems = {key.partition(":")[0] for key in tags}
+    stems = {stem(key) for key in tags}
     if "width" in stems:
         stems.discard("est_width")
     if things == "nodes" and "barrier" not in tags:
         stems -= {"width", "est_width"}  # That of a crossing, say.
     if tags.get("maxheight") == "below_default":
-        notes.add(("assumed", f"{things}_lower_than_the_legal_height_taken_as_{values.LOW_HEIGHT_M:g}_metres_high"))
+        low_m = tag_values.LOW_HEIGHT_M
+        notes.add(("assumed", f"{things}_lower_than_the_legal_height_taken_as_{low_m:g}_metres_high"))
 
     clauses = []
     unreadable = ("not_applied", f"{things}_with_an_unreadable_weight_or_size_limit")
     for key, limit in _LIMITS.items():
-        if key.partition(":")[0] in stems:
+        if stem(key) in stems:
             cases = cases_for_trucks(tags, key, direction, limit.read, notes, unreadable)
             clauses += resolve_access([each for case in cases for each in _as_access(case, limit)])
     return clauses
@@ -70,15 +71,17 @@ def cases_for_trucks(
         read_cases(tags, key + vehicle, direction, read, notes, unreadable)
         for vehicle in (":hgv_articulated", ":hgv", "")
     )
-    articulated = [case._replace(condition=case.condition.within(ARTICULATED)) for case in articulated]
+    articulated = [case.for_articulated() for case in articulated]
     for_trucks = _until_plain(articulated) + _until_plain(hgv)
     return [case if case.condition.text else case.tightening_only() for case in for_trucks] + general
 
 
 def _until_plain(cases: list[Case]) -> list[Case]:
-    """The first case without a condition always matches, so those after it have no say."""
-    last = next((position for position, case in enumerate(cases) if not case.condition.text), len(cases))
-    return cases[: last + 1]
+    """The cases up to the first without a condition. That one always matches, so any after it have no say."""
+    for position, case in enumerate(cases):
+        if not case.condition.text:
+            return cases[: position + 1]
+    return cases
 
 
 def _as_access(case: Case, limit: _Limit) -> list[Case]:

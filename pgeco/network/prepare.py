@@ -1,4 +1,4 @@
-"""Readying a network for a truck: which layers it gets, and when."""
+"""Preparing a network for a truck: which layers it gets, and when. The folder `search` makes them."""
 
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
@@ -58,13 +58,13 @@ def drop(tx: Transaction, network: str, truck: str, traffic: str | None) -> bool
 def forget_network(tx: Transaction, network: str) -> list[Wish]:
     """Remove all of a network's layers, and return what had been prepared for every load."""
     rows = tx.rows("DELETE FROM pgeco.prepared WHERE network = :network RETURNING *", network=network)
-    return [
-        Wish(row["truck"], row["traffic"]) for row in rows if len(row["payloads_kg"]) > 1 and row["path"] == "greenest"
-    ]
+    greenest = [row for row in rows if row["path"] == "greenest"]
+    at_every_load = [row for row in greenest if len(row["payloads_kg"]) > 1]
+    return [Wish(row["truck"], row["traffic"]) for row in at_every_load]
 
 
 def prepare_usual(tx: Transaction, network: str, also: Iterable[Wish] = ()) -> None:
-    """Prepare the default trip and the recommended truck, and `also` those of the others whose traffic still fits."""
+    """Prepare the default truck, the recommended one, and each wish in `also` whose traffic set is not stale."""
     record = tx.rows("SELECT * FROM pgeco._network(:network)", network=network)[0]
     fresh = tx.run("SELECT name FROM pgeco.traffic_sets WHERE network = :network AND NOT stale", network=network)
     usable = {None, *fresh.scalars()}
@@ -109,6 +109,7 @@ def _build(tx: Transaction, network: str, wishes: list[Wish]) -> None:
 
 
 def _layers(prices: "Prices", only_pct: int | None, is_paper: bool) -> "list[Layer]":
+    """The layers that one truck needs, at every load or only at `only_pct` of its capacity."""
     from pgeco.network.search.layers import Layer
 
     def payloads_kg(knots_pct: tuple[int, ...]) -> list[float]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pgeco.network.conditions import ARTICULATED, Access, Case, Clause, read_cases, resolve, split_off_constant
+from pgeco.network.conditions import Access, Case, Clause, read_cases, resolve, split_off_constant
 from pgeco.network.extract import Extract, Tags
 from pgeco.network.older_tags import modernised
 from pgeco.network.segments import Segments
@@ -14,6 +14,7 @@ from pgeco.network.summary import Note, Summary
 
 _TRUCKS = ("hgv", "motorcar", "motor_vehicle", "vehicle")
 _NONE = "none"
+_NODE, _WAY = "n", "w"  # The types of a relation's members.
 _MALFORMED = ("not_applied", "turn_restrictions_that_are_malformed")
 
 
@@ -36,19 +37,25 @@ def read_restrictions(segments: Segments, summary: Summary) -> list[Restriction]
     nodes_of = _nodes_of_members(extract)
     restrictions = []
     for tags, members in extract.restrictions:
-        from_ways, via_ways, to_ways = (_refs(members, role, "w") for role in ("from", "via", "to"))
+        from_ways = _member_ids(members, "from", _WAY)
+        via_ways = _member_ids(members, "via", _WAY)
+        to_ways = _member_ids(members, "to", _WAY)
         if (from_ways and not from_ways & roads) or (via_ways - roads):
             continue  # No truck gets that far.
         notes: set[Note] = set()
-        kinds = _kinds(modernised(tags, segments.region.is_southern, notes), notes)
+        tags = modernised(tags, segments.region.is_southern, notes)
+        kinds = _kinds(tags, notes)
         if via_ways:
             ends = _ends_of_via_ways(from_ways, via_ways, to_ways, nodes_of)
         else:
-            ends = _ends_at_node(from_ways | to_ways, _refs(members, "via", "n"), nodes_of, extract)
+            via_nodes = _member_ids(members, "via", _NODE)
+            ends = _ends_at_node(from_ways | to_ways, via_nodes, nodes_of, extract)
         if kinds and ends and from_ways and to_ways:
             notes.add(("kept", "turn_restrictions"))
-            notes.update([("kept", "turn_restrictions_via_a_way")] if via_ways else [])
-            notes.update([("kept", "turn_restrictions_with_a_condition")] if any(kinds.values()) else [])
+            if via_ways:
+                notes.add(("kept", "turn_restrictions_via_a_way"))
+            if any(kinds.values()):
+                notes.add(("kept", "turn_restrictions_with_a_condition"))
             for kind, clauses in kinds.items():
                 restrictions.append(Restriction(kind, from_ways, via_ways, to_ways, *ends, clauses))
         elif kinds:
@@ -57,17 +64,22 @@ def read_restrictions(segments: Segments, summary: Summary) -> list[Restriction]
     return restrictions
 
 
-def _refs(members: list[dict[str, Any]], role: str, kind: str) -> set[int]:
-    return {int(member["ref"]) for member in members if (member["role"], member["type"]) == (role, kind)}
+def _member_ids(members: list[dict[str, Any]], role: str, kind: str) -> set[int]:
+    in_role = [member for member in members if member["role"] == role]
+    return {int(member["ref"]) for member in in_role if member["type"] == kind}
 
 
 def _nodes_of_members(extract: Extract) -> dict[int, set[int]]:
     """The nodes of each way that is in a restriction and in the file."""
-    ways = [member["ref"] for _, members in extract.restrictions for member in members if member["type"] == "w"]
-    is_wanted = np.isin(extract.way_id, ways)[extract.member_way] & (extract.member_node >= 0)
+    ways = []
+    for _, members in extract.restrictions:
+        ways += [member["ref"] for member in members if member["type"] == _WAY]
+    is_wanted_way = np.isin(extract.way_id, ways)
+    is_wanted = is_wanted_way[extract.member_way] & (extract.member_node >= 0)
     way_ids = extract.way_id[extract.member_way[is_wanted]]
+    nodes = extract.member_node[is_wanted]
     nodes_of = defaultdict(set)
-    for way_id, node in zip(way_ids.tolist(), extract.member_node[is_wanted].tolist(), strict=True):
+    for way_id, node in zip(way_ids.tolist(), nodes.tolist(), strict=True):
         nodes_of[way_id].add(node)
     return dict(nodes_of)
 
@@ -75,13 +87,15 @@ def _nodes_of_members(extract: Extract) -> dict[int, set[int]]:
 def _ends_at_node(
     ways: set[int], via_ids: set[int], nodes_of: dict[int, set[int]], extract: Extract
 ) -> tuple[set[int], set[int]] | None:
-    """The via node as entry and as exit; None unless there is one, and each way in the file touches it."""
+    """The entries and exits, which are both the via node. None if there is no single node that all the ways touch."""
     if len(via_ids) != 1:
         return None
     node = int(np.searchsorted(extract.node_id, min(via_ids)))
     if node == len(extract.node_id) or extract.node_id[node] not in via_ids:
         return None
-    return ({node}, {node}) if all(node in nodes_of[way] for way in ways if way in nodes_of) else None
+    if any(node not in nodes_of[way] for way in ways if way in nodes_of):
+        return None
+    return {node}, {node}
 
 
 def _ends_of_via_ways(
@@ -95,7 +109,8 @@ def _ends_of_via_ways(
     joined = {min(via_ways)}
     while touching := {way for way in via_ways - joined if nodes_of[way] & nodes(joined)}:
         joined |= touching
-    entries, exits = nodes(from_ways) & nodes(via_ways), nodes(to_ways) & nodes(via_ways)
+    entries = nodes(from_ways) & nodes(via_ways)
+    exits = nodes(to_ways) & nodes(via_ways)
     return (entries, exits) if entries and exits and joined == via_ways else None
 
 
@@ -117,9 +132,13 @@ def _kinds(tags: Tags, notes: set[Note]) -> dict[str, tuple[Clause, ...]]:
     kinds = {}
     for kind in dict.fromkeys(stated[1:]):
         words = "a turn restriction, " + kind.replace("_", " ").replace("u turn", "U-turn")
-        outcomes = (Access.CLOSED if stated[int(case.outcome)] == kind else Access.OPEN for case in cases)
-        as_access = [Case(outcome, case.condition, words) for outcome, case in zip(outcomes, cases, strict=True)]
-        constant, clauses = split_off_constant(each for each in resolve(as_access) if each.outcome == Access.CLOSED)
+        # Read the cases as access tags of the turn: it is closed where this kind holds, and open where another does.
+        as_access = []
+        for case in cases:
+            outcome = Access.CLOSED if stated[int(case.outcome)] == kind else Access.OPEN
+            as_access.append(Case(outcome, case.condition, words))
+        bans = [clause for clause in resolve(as_access) if clause.outcome == Access.CLOSED]
+        constant, clauses = split_off_constant(bans)
         if constant == Access.CLOSED or clauses:
             kinds[kind] = clauses
     return kinds
@@ -130,9 +149,10 @@ def _cases(tags: Tags, read: Callable[[str], int | None], notes: set[Note]) -> l
     if not any(key.startswith("restriction") for key in tags):
         notes.add(_MALFORMED)
     articulated = read_cases(tags, "restriction:hgv_articulated", "", read, notes, _MALFORMED)
-    cases = [case._replace(condition=case.condition.within(ARTICULATED)) for case in articulated]
+    cases = [case.for_articulated() for case in articulated]
     keys = ["restriction:hgv"]
-    exempt = {word.strip() for word in tags.get("except", "").replace(",", ";").split(";")}
+    exceptions = tags.get("except", "").replace(",", ";")
+    exempt = {word.strip() for word in exceptions.split(";")}
     is_for_trucks = tags["type"].partition(":")[2] in ("", *_TRUCKS)
     if is_for_trucks and not exempt & {"hgv", "motor_vehicle", "vehicle"}:
         keys += [*(f"restriction:{vehicle}" for vehicle in _TRUCKS[1:]), "restriction"]

@@ -29,7 +29,7 @@ class Passage(NamedTuple):
     clauses: tuple[Clause, ...] = ()  # What the fields above cannot say.
 
     def with_barrier(self, other: "Passage") -> "Passage":
-        """The stricter of each."""
+        """This passage with a barrier on it, which takes the stricter of each field."""
         return Passage(
             destination_only=self.destination_only or other.destination_only,
             private=self.private or other.private,
@@ -42,7 +42,7 @@ class Passage(NamedTuple):
 
 
 class Rule(NamedTuple):
-    """One direction of a road."""
+    """Everything that the tags say of one direction of a road."""
 
     vmin_kmh: float
     vmax_kmh: float
@@ -54,6 +54,7 @@ class Rule(NamedTuple):
 
 
 _NOWHERE = Region()
+_STEEPEST_GRADES = {"motorway": 0.1, "motorway_link": 0.2, "trunk": 0.2, "trunk_link": 0.2}
 _LIMITS_WITH_A_COLUMN = ("weight_kg", "height_m", "width_m", "length_m")
 _PAPER_EXCLUDES = {
     "highway": "service track path footway cycleway pedestrian steps bridleway corridor elevator escalator platform "
@@ -68,13 +69,21 @@ _PAPER_EXCLUDES = {
 
 def paper_rules(tags: Tags, notes: set[Note]) -> tuple[Rule | None, ...]:
     """The forward and backward rule of a way in OSMnx's drive network; None where it is closed."""
-    if any(value in _PAPER_EXCLUDES[key].split() for key in _PAPER_EXCLUDES for value in tags.get(key, "").split(";")):
+    if _is_excluded_by_paper(tags):
         notes.add(("dropped", "ways_outside_the_drive_network"))
         return None, None
     directions = ONEWAY.get(tags.get("oneway", ""), BOTH)
     if directions not in (FORWARD, BACKWARD):
         directions = FORWARD if tags.get("junction") == "roundabout" else BOTH
     return tuple(Rule(20, 90) if direction in directions else None for direction in BOTH)
+
+
+def _is_excluded_by_paper(tags: Tags) -> bool:
+    for key, excluded in _PAPER_EXCLUDES.items():
+        stated = tags.get(key, "").split(";")
+        if not set(stated).isdisjoint(excluded.split()):
+            return True
+    return False
 
 
 def road_rules(
@@ -98,7 +107,7 @@ def road_rules(
 def node_passage(tags: Tags, notes: set[Note], region: Region = _NOWHERE) -> Passage | None:
     """Who may pass through a node; None if it cuts the road."""
     if "barrier" not in tags:
-        tags = {key: value for key, value in tags.items() if key != "seasonal"}  # That of a bus stop, say.
+        tags = {key: tags[key] for key in tags if key != "seasonal"}  # It is about something else, such as a bus stop.
     tags = modernised(tags, region.is_southern, notes)
     passage = _passage(access.barrier_access(tags, notes) + limit_clauses(tags, "", notes, "nodes"))
     if passage is None:
@@ -122,8 +131,8 @@ def structure(tags: Tags) -> str | None:
 
 
 def steepest_grade(tags: Tags) -> float:
-    """Well above what any road of this class has, so that a steeper one must be the raster's fault."""
-    return {"motorway": 0.1, "motorway_link": 0.2, "trunk": 0.2, "trunk_link": 0.2}.get(tags["highway"], 0.45)
+    """A grade well above what any road of this class has, so that a steeper one must be the raster's fault."""
+    return _STEEPEST_GRADES.get(tags["highway"], 0.45)
 
 
 def _rule(tags: Tags, direction: str, region: Region, among_houses: bool, notes: set[Note]) -> Rule | None:
@@ -134,11 +143,12 @@ def _rule(tags: Tags, direction: str, region: Region, among_houses: bool, notes:
     speed = speeds.road_speeds(tags, direction, region, among_houses, notes)
     if passage.clauses or speed.clauses:
         notes.add(("kept", "ways_with_a_condition"))
+    toll = tags.get("toll:hgv", tags.get("toll:N3", tags.get("toll", "no")))
     return Rule(
         vmin_kmh=speed.vmin_kmh,
         vmax_kmh=speed.vmax_kmh,
         passage=passage,
-        toll=tags.get("toll:hgv", tags.get("toll:N3", tags.get("toll", "no"))) != "no",
+        toll=toll != "no",
         unpaved=speeds.unpaved_kmh(tags) < math.inf,
         roundabout=access.is_roundabout(tags),
         speed_clauses=speed.clauses,
@@ -157,7 +167,7 @@ def _passage(clauses: list[Clause]) -> Passage | None:
 
 
 def _as_plain_limit(clause: Clause) -> Passage | None:
-    """A clause that only shuts out the trucks above some weight or size is a plain limit."""
+    """The clause as a plain limit, if all that it does is shut out the trucks above some weight or size."""
     for quantity, values in clause.box.stated().items():
         is_plain = quantity in _LIMITS_WITH_A_COLUMN and (clause.box,) == over(quantity, values.lower)
         if is_plain and clause.outcome == Access.CLOSED:

@@ -12,7 +12,7 @@ from pgeco.units import Point
 
 @dataclass(frozen=True)
 class Settings:
-    """See `Database.import_network`."""
+    """The options of `Database.import_network`, which describes them. They are checked as they are set."""
 
     rules: str
     around: Point | None
@@ -59,14 +59,15 @@ class Settings:
         if not self.circle:
             return ()
         centre, radius_m = self.circle
-        high = radius_m / 110_000
-        wide = high / max(math.cos(math.radians(abs(centre.lat) + high)), 1e-6)
-        return centre.lon - wide, centre.lat - high, centre.lon + wide, centre.lat + high
+        lat_deg = radius_m / 110_000
+        shrink = math.cos(math.radians(abs(centre.lat) + lat_deg))
+        lon_deg = lat_deg / max(shrink, 1e-6)
+        return centre.lon - lon_deg, centre.lat - lat_deg, centre.lon + lon_deg, centre.lat + lat_deg
 
     def as_dict(self) -> dict[str, Any]:
-        """For the record of the import."""
+        """The settings as they are stored in `pgeco.networks`."""
         record = vars(self) | {"around": self.around and vars(self.around)}
         record["speed_limits"] = self.speed_limits and Path(self.speed_limits).name
-        # Studies compare this record, so one without these settings stays as it always was.
-        later = ("country", "speed_limits", "dem_kind")
-        return {key: value for key, value in record.items() if value or key not in later}
+        # Studies compare this record with one that they stored, which may lack these keys. So they appear only if set.
+        optional = ("country", "speed_limits", "dem_kind")
+        return {key: value for key, value in record.items() if value or key not in optional}

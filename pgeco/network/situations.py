@@ -53,15 +53,15 @@ def over(quantity: str, limit: float) -> Situations:
 
 
 def both(first: Situations, second: Situations) -> Situations:
-    """The intersection."""
+    """The situations that are in both sets."""
     overlaps = (_overlap(one, other) for one in first for other in second)
     return tuple(box for box in overlaps if box is not None)
 
 
 def without(kept: Situations, removed: Iterable[Box]) -> Situations:
-    """The difference."""
+    """The situations of `kept` that are in none of the boxes `removed`."""
     for hole in removed:
-        kept = tuple(part for box in kept for part in _around(box, hole))
+        kept = tuple(part for box in kept for part in _outside(box, hole))
     return kept
 
 
@@ -76,7 +76,7 @@ def _overlap(box: Box, other: Box) -> Box | None:
     return None if any(values.empty for values in shared.values()) else box._replace(**shared)
 
 
-def _around(box: Box, hole: Box) -> list[Box]:
+def _outside(box: Box, hole: Box) -> list[Box]:
     """What is left of a box, found by slicing off what lies outside the hole in one quantity after another."""
     if _overlap(box, hole) is None:
         return [box]

@@ -2,11 +2,12 @@
 
 import math
 import re
+from functools import partial
 from typing import NamedTuple
 
-from pgeco.network import values
+from pgeco.network import tag_values
 from pgeco.network.conditions import Case, Clause, resolve, split_off_constant
-from pgeco.network.countries import NationalLimits, Region
+from pgeco.network.countries import ZONE_KEYS, NationalLimits, Region
 from pgeco.network.extract import Tags
 from pgeco.network.limits import cases_for_trucks
 from pgeco.network.situations import is_always
@@ -41,7 +42,6 @@ _UNPAVED_KMH |= dict.fromkeys(("sand", "mud", "woodchips", "snow", "ice"), 10)
 _TRACKTYPE_KMH = {"grade2": 30, "grade3": 20, "grade4": 15, "grade5": 10}
 _VERY_BAD_KMH = 20
 _USUAL_TOWN_KMH = 50
-_ZONE_KEYS = ("maxspeed:type", "source:maxspeed", "zone:maxspeed", "zone:traffic")
 _SIDEWALK_KEYS = ("sidewalk", "sidewalk:both", "sidewalk:left", "sidewalk:right")
 
 
@@ -54,7 +54,7 @@ class Speeds(NamedTuple):
 
 
 def road_speeds(tags: Tags, direction: str, region: Region, among_houses: bool, notes: set[Note]) -> Speeds:
-    """`among_houses` says that the streets around make this a town street, whatever its tags lack."""
+    """The speeds in one direction of a way. `among_houses` makes it a town street, even if no tag says so."""
     countries = region.countries_of(tags)
     national = region.limits(countries)
     if countries:
@@ -62,12 +62,11 @@ def road_speeds(tags: Tags, direction: str, region: Region, among_houses: bool, 
     else:
         notes.add(("assumed", "ways_in_an_unknown_country_without_its_truck_speed_limits"))
 
-    def read(text: str) -> float | None:
-        return _zone_kmh(text, national) or values.speed_kmh(text)
-
+    read = partial(_limit_kmh, national=national)
     unreadable = ("not_applied", "ways_with_an_unreadable_maxspeed")
     cases = cases_for_trucks(tags, "maxspeed", direction, read, notes, unreadable)
-    if not is_always(box for case in cases if not case.condition.text for box in case.condition.possible):
+    unconditional = [case.condition for case in cases if not case.condition.text]
+    if not is_always(box for condition in unconditional for box in condition.possible):
         cases.append(Case(_unsigned_kmh(tags, national, among_houses, notes)))
     ceiling_kmh = min(_national_kmh(tags, national), unpaved_kmh(tags))
     if tags.get("smoothness") == "very_bad":
@@ -76,7 +75,8 @@ def road_speeds(tags: Tags, direction: str, region: Region, among_houses: bool, 
     cases = [case._replace(outcome=min(case.outcome, ceiling_kmh)) for case in cases]
     worded = [case._replace(words=f"a speed limit of {case.outcome:.0f} km/h") for case in cases]
     vmax_kmh, clauses = split_off_constant(resolve(worded))
-    return Speeds(min(CLASS_SPEEDS_KMH[tags["highway"]][0], vmax_kmh), vmax_kmh, clauses)
+    lowest_kmh, _ = CLASS_SPEEDS_KMH[tags["highway"]]
+    return Speeds(min(lowest_kmh, vmax_kmh), vmax_kmh, clauses)
 
 
 def unpaved_kmh(tags: Tags) -> float:
@@ -89,8 +89,9 @@ def unpaved_kmh(tags: Tags) -> float:
 
 def _unsigned_kmh(tags: Tags, national: NationalLimits, among_houses: bool, notes: set[Note]) -> float:
     """The speed on a way without `maxspeed`."""
-    zones = (tags[key] for key in _ZONE_KEYS if ":" in tags.get(key, ""))
-    stated = [kmh for zone in zones if (kmh := _zone_kmh(zone, national) or values.speed_kmh(zone))]
+    zones = (tags[key] for key in ZONE_KEYS if ":" in tags.get(key, ""))
+    read_kmh = [_limit_kmh(zone, national) for zone in zones]
+    stated = [kmh for kmh in read_kmh if kmh]
     if stated:
         return min(stated)
     default_kmh = CLASS_SPEEDS_KMH[tags["highway"]][1]
@@ -103,14 +104,19 @@ def _unsigned_kmh(tags: Tags, national: NationalLimits, among_houses: bool, note
 
 
 def _is_town_street(tags: Tags, among_houses: bool) -> bool:
-    """A bypass may be lit and pass houses too, so a divided trunk road needs a sidewalk to count."""
+    """Whether a way runs through a town. A divided trunk road needs a sidewalk, since a bypass may be lit too."""
     if _is_for_motors_only(tags):
         return False
     has_sidewalk = any(tags.get(key, "no") not in ("no", "none") for key in _SIDEWALK_KEYS)
-    if has_sidewalk or any(tags.get(key) == "urban" for key in _ZONE_KEYS):
+    if has_sidewalk or any(tags.get(key) == "urban" for key in ZONE_KEYS):
         return True
     is_divided_trunk = tags["highway"] == "trunk" and tags.get("oneway") == "yes"
     return not is_divided_trunk and (among_houses or tags.get("lit", "no") != "no")
+
+
+def _limit_kmh(text: str, national: NationalLimits) -> float | None:
+    """Read a speed limit. A zone takes its figure from the country's table, if that has one."""
+    return _zone_kmh(text, national) or tag_values.speed_kmh(text)
 
 
 def _zone_kmh(text: str, national: NationalLimits) -> float | None:
@@ -125,7 +131,8 @@ def _zone_kmh(text: str, national: NationalLimits) -> float | None:
         "motorroad": national.dual_kmh,
         "motorway": national.motorway_kmh,
     }
-    limit_kmh = by_zone.get(text.strip().lower().partition(":")[2], math.inf)
+    _, _, zone = text.strip().lower().partition(":")
+    limit_kmh = by_zone.get(zone, math.inf)
     return limit_kmh if limit_kmh < math.inf else None
 
 
@@ -135,11 +142,12 @@ def _national_kmh(tags: Tags, national: NationalLimits) -> float:
         return national.motorway_kmh
     is_divided = tags["highway"] in ("trunk", "primary") and tags.get("oneway") == "yes"
     is_dual = is_divided or tags.get("dual_carriageway") == "yes" or _is_for_motors_only(tags)
-    is_dual |= any(tags.get(key, "").endswith(":nsl_dual") for key in ("maxspeed", *_ZONE_KEYS))
+    zones = [tags.get(key, "") for key in ("maxspeed", *ZONE_KEYS)]
+    is_dual |= any(zone.endswith(":nsl_dual") for zone in zones)
     return national.dual_kmh if is_dual else national.rural_kmh
 
 
 def _is_for_motors_only(tags: Tags) -> bool:
-    """A motorway or an expressway, which keeps its speed as it passes a town."""
+    """Whether it is a motorway or an expressway, which keeps its speed as it passes a town."""
     is_expressway = "yes" in (tags.get("motorroad"), tags.get("expressway"))
     return is_expressway or tags["highway"] in ("motorway", "motorway_link")

@@ -1,4 +1,13 @@
-"""The roads laid end to end: chains from junction to junction, each a run of closely spaced stations."""
+"""The points along the roads at which heights are sampled.
+
+A chain is the segments from one junction to the next. It has a *station* at every OSM node, and more between nodes
+that lie far apart. A *piece* is the road from one station to the next, and has the number of the first of them.
+All the chains are stored end to end, so a junction appears once for each chain that meets there:
+
+    station   0 ─── 1 ─── 2 ─── 3      4 ─── 5 ─── 6
+    node      A           B     C      C           D
+    point     0     1     2     3      3     5     6
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,14 +22,14 @@ from pgeco.network.segments import Segments
 
 @dataclass(frozen=True)
 class Stations:
-    """A junction is a station of each chain that meets there. A piece runs from a station to the next of its chain."""
+    """Every array has a value for each station."""
 
     segments: pd.DataFrame  # The rows of `Segments.table`, ordered and turned to run along the chains.
-    node: np.ndarray  # -1 between OSM nodes
+    node: np.ndarray  # It is -1 between OSM nodes.
     lon: np.ndarray
     lat: np.ndarray
     is_last: np.ndarray
-    # Of the piece that starts here. A chain's last station repeats the segment, with no run.
+    # These two describe the piece that starts here. A chain's last station repeats the segment, and has no run.
     segment: np.ndarray
     run_m: np.ndarray
 
@@ -32,6 +41,16 @@ class Stations:
         """Whether a chain starts here."""
         return np.roll(self.is_last, 1)
 
+    @property
+    def is_end(self) -> np.ndarray:
+        """Whether a chain starts or ends here."""
+        return self.is_first | self.is_last
+
+    @property
+    def way(self) -> np.ndarray:
+        """The way of each piece, as a position in the extract."""
+        return self.segments.way.to_numpy()[self.segment]
+
     @cached_property
     def chain(self) -> np.ndarray:
         """The number of each station's chain."""
@@ -41,7 +60,7 @@ class Stations:
     def point(self) -> np.ndarray:
         """The station that stands for all those at the same junction; elsewhere, the station itself."""
         point = np.arange(len(self), dtype=np.int32)
-        ends = np.flatnonzero(self.is_first | self.is_last)
+        ends = np.flatnonzero(self.is_end)
         _, first, inverse = np.unique(self.node[ends], return_index=True, return_inverse=True)
         point[ends] = ends[first][inverse]
         return point
@@ -56,66 +75,126 @@ class Stations:
         """The length of road that each station stands for."""
         return (self.run_m + np.roll(self.run_m, 1)) / 2
 
-    def pieces(self, touching: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The two points and the run of each piece with an end among `touching`."""
-        at = np.flatnonzero(~self.is_last & (touching | np.roll(touching, -1)))
-        return self.point[at], self.point[at + 1], self.run_m[at]
+    def chain_ends(self) -> tuple[np.ndarray, np.ndarray]:
+        """The first station of each chain, and the last."""
+        return np.flatnonzero(self.is_first), np.flatnonzero(self.is_last)
 
-    def everywhere(self, mask: np.ndarray) -> np.ndarray:
-        """Spread a mask to all the stations of a junction."""
-        return np.bincount(self.point[mask], minlength=len(self))[self.point] > 0
+    def pieces_touching(self, mask: np.ndarray) -> np.ndarray:
+        """Whether each piece has one of these stations at an end."""
+        return ~self.is_last & (mask | np.roll(mask, -1))
 
-    def distance_m(self, sources: np.ndarray, limit_m: float) -> np.ndarray:
-        """The distance by road to the nearest of `sources`; infinite beyond the limit."""
-        a, b, run_m = self.pieces(~sources)
+    def piece_ends(self, mask: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The two points and the run of each piece that touches one of these stations."""
+        piece = np.flatnonzero(self.pieces_touching(mask))
+        return self.point[piece], self.point[piece + 1], self.run_m[piece]
+
+    def across_junctions(self, mask: np.ndarray) -> np.ndarray:
+        """Spread a mask from any station of a junction to all its others."""
+        marks_at_point = np.bincount(self.point[mask], minlength=len(self))
+        return marks_at_point[self.point] > 0
+
+    def on_pieces(self, is_chosen: np.ndarray) -> np.ndarray:
+        """Whether each station lies at an end of one of the chosen pieces."""
+        is_piece = is_chosen & ~self.is_last
+        return self.across_junctions(is_piece | np.roll(is_piece, 1))
+
+    def length_km(self, mask: np.ndarray) -> float:
+        """The length of road that these stations stand for."""
+        return self.share_m[mask].sum() / 1000
+
+    def distance_m(self, is_source: np.ndarray, limit_m: float) -> np.ndarray:
+        """The distance by road to the nearest source. It is infinite beyond the limit."""
+        a, b, run_m = self.piece_ends(~is_source)
         ends = np.concatenate([a, b])
         graph = topology.adjacency(a, b, len(self), run_m)
-        shore = np.unique(ends[sources[ends]])
+        # Only the sources that border on other stations need a search.
+        border = np.unique(ends[is_source[ends]])
         distance_m = np.full(len(self), np.inf)
-        if len(shore):
-            distance_m = csgraph.dijkstra(graph, directed=False, indices=shore, min_only=True, limit=limit_m)
-        return np.where(sources, 0, distance_m[self.point])
+        if len(border):
+            distance_m = csgraph.dijkstra(graph, directed=False, indices=border, min_only=True, limit=limit_m)
+        return np.where(is_source, 0, distance_m[self.point])
 
     def patches(self, mask: np.ndarray) -> np.ndarray:
         """A label that the stations of each connected patch of `mask` share."""
-        a, b, _ = self.pieces(mask)
+        a, b, _ = self.piece_ends(mask)
         inside = mask[a] & mask[b]
-        return topology.components(a[inside], b[inside], len(self))[self.point]
+        labels = topology.components(a[inside], b[inside], len(self))
+        return labels[self.point]
 
 
-def lay_out(segments: Segments, is_end: np.ndarray, step_m: float) -> Stations:
-    """Chain the segments between the nodes `is_end`, and put a station at every node and at least every `step_m`."""
-    table, is_end = _chained(segments, is_end)
-    a, b, run_m = table.a.to_numpy(), table.b.to_numpy(), table.run_m.to_numpy()
-    count = np.ceil(run_m / step_m).clip(min=1).astype(np.int64)
-    step, segment = topology.ranges(np.zeros_like(count), count + is_end[b])
-    is_last = step == count[segment]
-    fraction = step / count[segment]
-    lon, lat = (
-        (1 - fraction) * axis[segments.osm_node[a]][segment] + fraction * axis[segments.osm_node[b]][segment]
-        for axis in (segments.extract.lon, segments.extract.lat)
-    )
-    node = np.where(is_last, b[segment], np.where(step == 0, a[segment], -1))
-    return Stations(table, node, lon, lat, is_last, segment, np.where(is_last, 0, (run_m / count)[segment]))
+def lay_out(segments: Segments, must_end: np.ndarray, spacing_m: float) -> Stations:
+    """Chain the segments, and put a station at every node and at least every `spacing_m`.
+
+    Chains end at junctions and dead ends, and also at the nodes that `must_end` marks.
+    """
+    table, ends_chain = _chained(segments, must_end)
+    a, b = table.a.to_numpy(), table.b.to_numpy()
+    segment_m = table.run_m.to_numpy()
+    piece_count = np.ceil(segment_m / spacing_m).astype(np.int64)
+    piece_count = piece_count.clip(min=1)
+
+    # A segment has a station at the start of each piece. The last segment of a chain has one more, at its end.
+    nth, segment = topology.ranges(np.zeros_like(piece_count), piece_count + ends_chain[b])
+    is_last = nth == piece_count[segment]
+    fraction = nth / piece_count[segment]
+
+    def interpolated(of_nodes: np.ndarray) -> np.ndarray:
+        at_a = of_nodes[segments.osm_node[a]]
+        at_b = of_nodes[segments.osm_node[b]]
+        return (1 - fraction) * at_a[segment] + fraction * at_b[segment]
+
+    lon = interpolated(segments.extract.lon)
+    lat = interpolated(segments.extract.lat)
+    node = np.where(nth == 0, a[segment], -1)
+    node = np.where(is_last, b[segment], node)
+    piece_m = segment_m / piece_count
+    run_m = np.where(is_last, 0, piece_m[segment])
+    return Stations(table, node, lon, lat, is_last, segment, run_m)
 
 
-def _chained(segments: Segments, is_end: np.ndarray) -> tuple[pd.DataFrame, np.ndarray]:
-    """Order and turn the rows. Half 2i is row i from a to b, and half 2i + 1 is the way back."""
+def _chained(segments: Segments, must_end: np.ndarray) -> tuple[pd.DataFrame, np.ndarray]:
+    """Order and turn the rows so that they run along the chains. Also return whether a chain ends at each node.
+
+    Each row has two *halves*: half 2i runs from a to b of row i, and half 2i + 1 runs back. So `half ^ 1` turns round.
+    """
     table = segments.table
     tail = table[["a", "b"]].to_numpy().ravel()
-    is_end = is_end | (segments.degree() != 2)
-    if not is_end[tail].any():
-        is_end[tail[0]] = True  # The whole network is one ring.
-    inner = np.flatnonzero(~is_end[tail])
-    left, right = inner[np.argsort(tail[inner], kind="stable")].reshape(-1, 2).T
-    # Each half points to the one before it, and then by doubling to the first of its chain.
-    first = np.arange(len(tail))
-    first[left], first[right] = right ^ 1, left ^ 1
-    rank = (~is_end[tail]).astype(np.int32)
-    while rank[first].any():
-        rank, first = rank + rank[first], first[first]
-    half = np.arange(0, len(tail), 2) + (first[1::2] < first[::2])
+    ends_chain = must_end | (segments.degree() != 2)
+    if not ends_chain[tail].any():
+        ends_chain[tail[0]] = True  # The whole network is one ring.
+    first, rank = _positions_in_chains(tail, ends_chain)
+
+    # Every chain was found in both directions. Keep the one that begins with the lower half.
+    is_turned = first[1::2] < first[::2]
+    half = np.arange(0, len(tail), 2) + is_turned
     half = half[np.lexsort((rank[half], first[half]))]
+    opposite = half ^ 1
+
     rule = table[["forward", "backward"]].to_numpy().ravel()
-    turned = table.iloc[half // 2].assign(a=tail[half], b=tail[half ^ 1], forward=rule[half], backward=rule[half ^ 1])
-    return turned.assign(along_way=half % 2 == 0).rename_axis("row").reset_index(), is_end
+    chained = table.iloc[half // 2].assign(
+        a=tail[half],
+        b=tail[opposite],
+        forward=rule[half],
+        backward=rule[opposite],
+        along_way=half % 2 == 0,
+    )
+    return chained.rename_axis("row").reset_index(), ends_chain
+
+
+def _positions_in_chains(tail: np.ndarray, ends_chain: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each half, the first half of its chain, and how many halves come before it."""
+    is_inner = ~ends_chain[tail]
+    # Exactly two halves leave an inner node, and each of them follows the opposite of the other.
+    inner = np.flatnonzero(is_inner)
+    by_node = inner[np.argsort(tail[inner], kind="stable")]
+    one, other = by_node.reshape(-1, 2).T
+    earlier = np.arange(len(tail))
+    earlier[one] = other ^ 1
+    earlier[other] = one ^ 1
+
+    # Each pass doubles how far back `earlier` points, until it has reached the start of every chain.
+    rank = is_inner.astype(np.int32)
+    while rank[earlier].any():
+        rank = rank + rank[earlier]
+        earlier = earlier[earlier]
+    return earlier, rank

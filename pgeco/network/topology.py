@@ -1,4 +1,4 @@
-"""Connectivity of plain arrays of arcs."""
+"""Which vertices are connected, in a graph that is given as the `source` and the `target` of each arc."""
 
 import numpy as np
 from scipy import sparse
@@ -8,20 +8,22 @@ from scipy.sparse import csgraph
 def adjacency(source: np.ndarray, target: np.ndarray, count: int, cost: np.ndarray | None = None) -> sparse.csr_array:
     """A graph for SciPy. Parallel arcs stay apart, since adding them up would change the shortest paths."""
     order = np.argsort(source, kind="stable")
-    starts = np.concatenate([[0], np.bincount(source, minlength=count).cumsum()]).astype(np.int32)
+    starts = np.zeros(count + 1, np.int32)
+    starts[1:] = np.bincount(source, minlength=count).cumsum()
     weights = np.ones(len(source)) if cost is None else cost[order]
-    return sparse.csr_array((weights, target[order].astype(np.int32), starts), shape=(count, count))
+    columns = target[order].astype(np.int32)
+    return sparse.csr_array((weights, columns, starts), shape=(count, count))
 
 
 def components(source: np.ndarray, target: np.ndarray, count: int, connection: str = "weak") -> np.ndarray:
-    """A label for each vertex."""
+    """A label for each vertex, which it shares with those that it is connected to."""
     graph = adjacency(source, target, count)
     graph.sum_duplicates()  # SciPy's search for strong components loops on parallel arcs.
     return csgraph.connected_components(graph, connection=connection)[1]
 
 
 def core(source: np.ndarray, target: np.ndarray, count: int) -> np.ndarray:
-    """Whether each vertex is in the largest strongly connected part."""
+    """Whether each vertex is in the *core*: the largest part in which every vertex can be reached from every other."""
     labels = components(source, target, count, "strong")
     return labels == np.bincount(labels).argmax()
 
@@ -38,6 +40,11 @@ def core_around(source: np.ndarray, target: np.ndarray, count: int, is_preferred
 
 
 def ranges(first: np.ndarray, size: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The ranges first[i] .. first[i] + size[i] - 1 end to end, and the i of each entry."""
+    """Lay ranges of whole numbers end to end. Return the numbers, and for each the position of its range.
+
+    With `first` [10, 20] and `size` [2, 3], the results are [10, 11, 20, 21, 22] and [0, 0, 1, 1, 1].
+    """
     owner = np.repeat(np.arange(len(size), dtype=np.int32), size)
-    return np.arange(len(owner)) + (first - (size.cumsum() - size))[owner], owner
+    laid_at = size.cumsum() - size
+    shift = first - laid_at
+    return np.arange(len(owner)) + shift[owner], owner

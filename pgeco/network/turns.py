@@ -1,12 +1,13 @@
 """Turn restrictions, built into the graph so that any plain search obeys them.
 
-A restriction bans sequences of arcs, such as a, b, c. Each beginning of one (a; and a, b) ends at a vertex of its own,
-which so remembers how the truck came. Copies of the arcs that may follow leave from there:
+A restriction bans a path, such as the arcs a, b, c in that order. A search cannot remember how it came to a vertex, so
+the graph does that for it. Each beginning of a banned path (a alone, and then a, b) ends at a vertex of its own, and
+copies of the arcs that may follow leave from there:
 
     a ──► (a) ── copy of b ──► (a, b) ── copies of all that follows b, except c ──►
 
-A copy ends at the vertex of the longest beginning that the truck has then just driven, so restrictions may overlap.
-A ban with a condition leaves its last arc in place, and is listed in `turn_bans` for the search to weigh.
+Restrictions may overlap, because a copy ends at the vertex of the longest beginning that the truck has just driven.
+A ban with a condition keeps its last arc. That move is listed in `turn_bans`, and each search decides if it is open.
 """
 
 from collections import defaultdict
@@ -17,10 +18,11 @@ import pandas as pd
 
 from pgeco.network.clauses import ClauseTable
 from pgeco.network.conditions import Clause
+from pgeco.network.extract import Extract
 from pgeco.network.interchanges import shared_detours
 from pgeco.network.restrictions import Restriction
 from pgeco.network.stations import Stations
-from pgeco.network.turn_paths import Junctions, Path
+from pgeco.network.turn_paths import Junctions, Path, beginnings_of
 
 BAN_COLUMNS = ["from_arc", "to_arc", "condition_id"]
 # The clauses that ban going from one row of the arcs onto another, by the rows' positions.
@@ -28,47 +30,40 @@ Bans = dict[tuple[int, int], tuple[Clause, ...]]
 
 
 def needed_cuts(stations: Stations, restrictions: list[Restriction]) -> np.ndarray:
-    """The via nodes, and the middle of each road that meets one, so that a point on it need not snap past the turn."""
+    """Whether the restrictions need a vertex at each station.
+
+    They need one at each via node. Each chain that meets such a node also gets one in its middle, so that an origin on
+    it need not snap to a vertex beyond the turn.
+    """
     is_cut = _at_via_nodes(stations, restrictions)
-    middle = (np.flatnonzero(stations.is_first) + np.flatnonzero(stations.is_last)) // 2
+    first, last = stations.chain_ends()
+    middle = (first + last) // 2
     is_cut[middle[stations.chain[is_cut]]] = True
     return is_cut
 
 
 def apply_restrictions(
-    arcs: pd.DataFrame,
-    stations: Stations,
-    way_id: np.ndarray,
-    highway: np.ndarray,
-    restrictions: list[Restriction],
-    has_room: np.ndarray,
+    arcs: pd.DataFrame, stations: Stations, extract: Extract, restrictions: list[Restriction], has_room: np.ndarray
 ) -> tuple[pd.DataFrame, Bans]:
-    """Add `source` and `target` to the arcs, and the copies. A vertex is a station, or a number beyond them.
+    """Return the arcs with their `source`, their `target` and their copies, and the bans that have a condition.
 
-    `highway` has that tag for each way, and `has_room` marks the stations at which a truck can turn round.
+    A vertex is a station's number, or a number beyond those. `has_room` marks where a truck can turn round.
     """
-    on_restricted_chain = _on_restricted_chain(stations, way_id, restrictions)
+    on_restricted_chain = _on_restricted_chain(stations, extract.way_id, restrictions)
     arcs = _with_vertices(arcs, stations, on_restricted_chain & ~has_room)
+    highway = extract.by_way(lambda tags: tags["highway"])
     detours = shared_detours(arcs, highway[arcs.way])
+    detour_arcs = [arc for detour in detours for arc in detour]
     is_near = on_restricted_chain.copy()
-    is_near[arcs.end.iloc[[arc for detour in detours for arc in detour]]] = True
-    junctions = Junctions(arcs, stations, way_id, stations.everywhere(is_near))
+    is_near[arcs.end.iloc[detour_arcs]] = True
+    junctions = Junctions(arcs, stations, extract.way_id, stations.across_junctions(is_near))
 
-    always: set[Path] = set()
-    sometimes: dict[Path, tuple[Clause, ...]] = defaultdict(tuple)
-    for restriction in restrictions:
-        for path in junctions.banned(restriction):
-            if restriction.clauses:
-                sometimes[path] += restriction.clauses
-            else:
-                always.add(path)
-
+    always, sometimes = _banned_paths(junctions, restrictions)
     # A conditional ban at a node needs no memory, since the search knows which arc the truck is on.
     remembered = always | detours | {path for path in sometimes if len(path) > 2}
-    beginnings = {path[:length] for path in remembered for length in range(1, len(path))}
-    approaches = [(arc,) for restriction in restrictions for arc in junctions.approaches(restriction)]
-    in_order = dict.fromkeys(path for path in [*approaches, *sorted(beginnings)] if path in beginnings)
-    vertex_of = {path: 2 * len(stations) + number for number, path in enumerate(in_order)}
+    beginnings = _ordered_beginnings(remembered, junctions, restrictions)
+    first_free_vertex = 2 * len(stations)
+    vertex_of = {path: vertex for vertex, path in enumerate(beginnings, first_free_vertex)}
 
     copied = _with_copies(arcs, junctions, vertex_of, always)
     return copied, _conditional_bans(copied, vertex_of, sometimes)
@@ -77,46 +72,85 @@ def apply_restrictions(
 def ban_table(bans: Bans, arcs: pd.DataFrame, clauses: ClauseTable) -> pd.DataFrame:
     """The rows of `turn_bans`, for the finished arcs."""
     arc_id = pd.Series(arcs.id.to_numpy(), index=arcs.position)
-    rows = [
-        (arc_id[leaves], arc_id[enters], condition_id)
-        for (leaves, enters), ban in bans.items()
-        if leaves in arc_id.index and enters in arc_id.index and (condition_id := clauses.condition_id(ban))
-    ]
+    rows = []
+    for (leaves, enters), ban in bans.items():
+        is_kept = leaves in arc_id.index and enters in arc_id.index
+        if is_kept and (condition_id := clauses.condition_id(ban)):
+            rows.append((arc_id[leaves], arc_id[enters], condition_id))
     return pd.DataFrame(sorted(rows), columns=BAN_COLUMNS)
 
 
+def _banned_paths(
+    junctions: Junctions, restrictions: list[Restriction]
+) -> tuple[set[Path], dict[Path, tuple[Clause, ...]]]:
+    """The paths that are always banned, and those that are banned under some clauses."""
+    always: set[Path] = set()
+    sometimes: dict[Path, tuple[Clause, ...]] = defaultdict(tuple)
+    for restriction in restrictions:
+        for path in junctions.banned(restriction):
+            if restriction.clauses:
+                sometimes[path] += restriction.clauses
+            else:
+                always.add(path)
+    return always, sometimes
+
+
+def _ordered_beginnings(paths: set[Path], junctions: Junctions, restrictions: list[Restriction]) -> list[Path]:
+    """Every beginning of these paths. The order decides the vertices' ids, and so the network's fingerprint."""
+    beginnings = {beginning for path in paths for beginning in beginnings_of(path)}
+    approaches = [(arc,) for restriction in restrictions for arc in junctions.approaches(restriction)]
+    leading = [path for path in approaches if path in beginnings]
+    return list(dict.fromkeys(leading + sorted(beginnings)))
+
+
 def _at_via_nodes(stations: Stations, restrictions: list[Restriction]) -> np.ndarray:
-    return np.isin(stations.node, [node for each in restrictions for node in each.entries | each.exits])
+    via_nodes = [node for each in restrictions for node in each.entries | each.exits]
+    return np.isin(stations.node, via_nodes)
 
 
 def _on_restricted_chain(stations: Stations, way_id: np.ndarray, restrictions: list[Restriction]) -> np.ndarray:
     """Whether each station's chain meets a via node or has part of a via way."""
     via_ways = [way for restriction in restrictions for way in restriction.via_ways]
-    on_via_way = np.isin(way_id, via_ways)[stations.segments.way][stations.segment]
-    return np.isin(stations.chain, stations.chain[on_via_way | _at_via_nodes(stations, restrictions)])
+    on_via_way = np.isin(way_id, via_ways)[stations.way]
+    is_via = on_via_way | _at_via_nodes(stations, restrictions)
+    return np.isin(stations.chain, stations.chain[is_via])
 
 
-def _with_vertices(arcs: pd.DataFrame, stations: Stations, on_restricted_chain: np.ndarray) -> pd.DataFrame:
-    """On those chains each direction has its own vertices, so nobody turns round in mid-road to dodge a ban."""
-    is_apart = on_restricted_chain & ~stations.is_first & ~stations.is_last
+def _with_vertices(arcs: pd.DataFrame, stations: Stations, bars_turning: np.ndarray) -> pd.DataFrame:
+    """Add `source` and `target`.
+
+    Where `bars_turning`, each direction gets its own vertex, so that nobody turns round in mid-road to dodge a ban.
+    """
+    is_split = bars_turning & ~stations.is_end
     start, end = arcs.start.to_numpy(), arcs.end.to_numpy()
-    source, target = (stations.point[at] + len(stations) * (is_apart[at] & (start > end)) for at in (start, end))
-    return arcs.assign(source=source.astype(np.int64), target=target.astype(np.int64))
+    runs_back = start > end
+
+    def vertex(station: np.ndarray) -> np.ndarray:
+        offset = len(stations) * (is_split[station] & runs_back)
+        return (stations.point[station] + offset).astype(np.int64)
+
+    return arcs.assign(source=vertex(start), target=vertex(end))
 
 
 def _endings(path: Path) -> Iterator[Path]:
-    """The longest first."""
+    """The path, then the path without its first arc, and so on."""
     return (path[first:] for first in range(len(path)))
 
 
 def _with_copies(
     arcs: pd.DataFrame, junctions: Junctions, vertex_of: dict[Path, int], always: set[Path]
 ) -> pd.DataFrame:
-    """`original` is the position of the arc that a row is or copies, and `position` is the row's own."""
+    """Send each beginning to its own vertex, and add copies of the arcs that may follow it.
+
+    The new column `position` is each row's own position, and `original` is that of the arc which it is or copies.
+    """
     plain_target = arcs.target.to_numpy()
 
     def vertex_after(driven: Path) -> int:
-        return next((vertex_of[ending] for ending in _endings(driven) if ending in vertex_of), plain_target[driven[-1]])
+        for ending in _endings(driven):
+            if ending in vertex_of:
+                return vertex_of[ending]
+        return plain_target[driven[-1]]
 
     target = plain_target.copy()
     copies = []
@@ -127,9 +161,11 @@ def _with_copies(
             driven = (*beginning, out)
             if always.isdisjoint(_endings(driven)):
                 copies.append((out, vertex, vertex_after(driven)))
-    original, copy_source, copy_target = np.array(copies, np.int64).reshape(-1, 3).T
+    copy_rows = np.array(copies, np.int64).reshape(-1, 3)
+    original, copy_source, copy_target = copy_rows.T
     arcs = arcs.assign(target=target, original=np.arange(len(arcs)))
-    arcs = pd.concat([arcs, arcs.iloc[original].assign(source=copy_source, target=copy_target)], ignore_index=True)
+    copied = arcs.iloc[original].assign(source=copy_source, target=copy_target)
+    arcs = pd.concat([arcs, copied], ignore_index=True)
     return arcs.assign(position=np.arange(len(arcs)))
 
 
@@ -144,7 +180,10 @@ def _conditional_bans(
     remembered_at = {vertex: path for path, vertex in vertex_of.items()}
     bans: Bans = {}
     for move in moves.itertuples():
-        driven = (*remembered_at.get(move.target_from, (move.original_from,)), move.original_to)
-        if clauses := tuple(clause for ending in _endings(driven) for clause in sometimes.get(ending, ())):
+        beginning = remembered_at.get(move.target_from, (move.original_from,))
+        clauses: tuple[Clause, ...] = ()
+        for ending in _endings((*beginning, move.original_to)):
+            clauses += sometimes.get(ending, ())
+        if clauses:
             bans[move.position_from, move.position_to] = clauses
     return bans

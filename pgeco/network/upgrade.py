@@ -54,7 +54,8 @@ def _rebuild_moves(tx: Transaction, network: str) -> None:
     derived = driving.derive(_stored_streets(tx, schema), usual_driver(tx))
     columns = list(derived.arcs)
     tx.run(f"CREATE TEMPORARY TABLE pgeco_derived AS SELECT id, {', '.join(columns)} FROM {schema}.arcs WITH NO DATA")
-    bulk.copy_in(tx, "pg_temp", "pgeco_derived", {"id": np.arange(1, len(derived.arcs) + 1), **derived.arcs})
+    arc_id = np.arange(1, len(derived.arcs) + 1)
+    bulk.copy_in(tx, "pg_temp", "pgeco_derived", {"id": arc_id, **derived.arcs})
     settings = ", ".join(f"{column} = d.{column}" for column in columns)
     tx.run(f"UPDATE {schema}.arcs a SET {settings} FROM pg_temp.pgeco_derived d WHERE d.id = a.id")
     tx.run("DROP TABLE pg_temp.pgeco_derived")
@@ -63,13 +64,15 @@ def _rebuild_moves(tx: Transaction, network: str) -> None:
 
 
 def _stored_streets(tx: Transaction, schema: str) -> Streets:
+    """Read what the driving model needs from a network's tables."""
     arcs = tx.frame(f"SELECT {', '.join(ARC_COLUMNS)}, ST_AsBinary(geom) AS line FROM {schema}.arcs ORDER BY id")
     positions, arc = shapely.get_coordinates(shapely.from_wkb(arcs.pop("line")), return_index=True)
+    lon, lat = positions.T
     query = sql.SQL("SELECT place_id FROM {} ORDER BY id").format(sql.Identifier(schema, "vertices"))
     return Streets(
         arcs,
         bulk.copy_out(tx, query, {"place_id": "int64"})["place_id"],
-        pd.DataFrame({"arc": arc, "lon": positions[:, 0], "lat": positions[:, 1]}),
+        pd.DataFrame({"arc": arc, "lon": lon, "lat": lat}),
         tx.frame(f"SELECT * FROM {schema}.controls"),
         tx.frame(f"SELECT * FROM {schema}.turn_bans"),
     )

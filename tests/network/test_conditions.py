@@ -94,11 +94,13 @@ EXAMPLES = [
 
 def test_examples(load, sql):
     texts = list(dict.fromkeys(text for text, _, _ in EXAMPLES))
-    network = load(ladder([dict(tag.split("=", 1) for tag in text.split(" | ")) for text in texts]), country="FR")
-    found = [
-        (text, truck, judge(sql, network, **truck).get(texts.index(text) + 1, [CLOSED])[0])
-        for text, truck, _ in EXAMPLES
-    ]
+    tag_sets = [dict(tag.split("=", 1) for tag in text.split(" | ")) for text in texts]
+    network = load(ladder(tag_sets), country="FR")
+    found = []
+    for text, truck, _ in EXAMPLES:
+        way = texts.index(text) + 1
+        access, _ = judge(sql, network, **truck).get(way, (CLOSED, None))
+        found.append((text, truck, access))
     assert found == EXAMPLES
 
 
@@ -119,7 +121,11 @@ ACCESS = {"no": CLOSED, "destination": DESTINATION, "yes": OPEN}
 
 def random_key(draw, values, conditions):
     """A key's plain value or None, and its conditional cases as written."""
-    cases = [(draw.choice(values), draw.sample(conditions, draw.choice([1, 1, 2]))) for _ in range(draw.randrange(3))]
+    cases = []
+    for _ in range(draw.randrange(3)):
+        value = draw.choice(values)
+        term_count = draw.choice([1, 1, 2])
+        cases.append((value, draw.sample(conditions, term_count)))
     return draw.choice([None, *values]), cases
 
 

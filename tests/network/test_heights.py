@@ -1,4 +1,4 @@
-"""The road's surface, on ground whose true shape is known."""
+"""The roads' heights, on ground whose true shape is known."""
 
 import numpy as np
 import pytest
@@ -44,7 +44,10 @@ def test_buildings_do_not_become_hills_unless_smoothing_is_off(load):
 
 def towers(x, y):
     """Level ground, with a district of buildings up to 40 m high that is too wide to be taken for one roof."""
-    heights_m = np.kron(np.random.default_rng(1).uniform(0, 40, x.shape), np.ones((3, 3)))[: len(x), : x.shape[1]]
+    drawn_m = np.random.default_rng(1).uniform(0, 40, x.shape)
+    row_count, column_count = x.shape
+    in_blocks_m = np.kron(drawn_m, np.ones((3, 3)))  # Each building covers three cells by three.
+    heights_m = in_blocks_m[:row_count, :column_count]
     return 100 + heights_m * (abs(x - 1500) < 400)
 
 

@@ -32,7 +32,8 @@ _ROWS = """SELECT a.osm_way_id, ST_AsGeoJSON(r.geom, 9)::json -> 'coordinates'
 
 def made_up_hills(path, street_map):
     lon, lat = np.transpose(list(street_map.lon_lat.values()))
-    columns, rows = (np.arange(np.ptp(axis) / 0.005 + 5) for axis in (lon, lat))
+    columns = np.arange(np.ptp(lon) / 0.005 + 5)
+    rows = np.arange(np.ptp(lat) / 0.005 + 5)
     hills_m = 150 + 30 * np.add.outer(np.sin(rows / 3), np.cos(columns / 4))
     return write_raster(path, hills_m, from_origin(lon.min() - 0.01, lat.max() + 0.01, 0.005, 0.005))
 
@@ -48,7 +49,8 @@ def random_ends(inspector, draw):
     at_restrictions = [link.end for link in street_map.restrictions]
     centres = [[node for node in kind if node in inspector.inside_nodes] for kind in (nodes, at_signs, at_restrictions)]
     while True:
-        centre_m = street_map.xy_m(draw.choice(draw.choice([kind for kind in centres if kind])))
+        kind = draw.choice([kind for kind in centres if kind])
+        centre_m = street_map.xy_m(draw.choice(kind))
         reach_m = draw.choices([200, 600, 2000, np.inf], weights=[3, 3, 3, 1])[0]
         near_m = xy_m[np.abs(xy_m - centre_m).max(axis=1) < reach_m]
         off_m = draw.choice([0, 10, 40, 100])

@@ -14,6 +14,12 @@ def short_cut(**tags):
     return Map(a=(0, 0), g=(300, 0), b=(600, 0), m=(300, 900)).way("agb", **tags).way("amb")
 
 
+def ways_between(network, town, trips):
+    """The ways that each trip drives. A trip is the letters of its two nodes."""
+    routes = {trip: network.route(*map(town.at, trip)) for trip in trips}
+    return {trip: ways_of(network, route) for trip, route in routes.items()}
+
+
 @pytest.fixture(scope="module")
 def oddities(load):
     town = Map(
@@ -70,9 +76,8 @@ def test_a_bridge_is_open_empty_and_closed_full(load, sql):
 
 def test_when_limits_leave_no_route_the_message_names_each_kind(load):
     town = Map(**{node: (200 * at, 0) for at, node in enumerate("abcdefg")}).way("ab").way("fg")
-    town.way("bc", maxheight="3.7", name="Low Arch").way("cd", maxwidth="2.5").way("de", maxlength="10").way(
-        "ef", maxweight=18
-    )
+    town.way("bc", maxheight="3.7", name="Low Arch").way("cd", maxwidth="2.5")
+    town.way("de", maxlength="10").way("ef", maxweight=18)
     network = load(town)
     assert network.route(town.at("a"), town.at("g"), truck="mdd", payload="100%").length_m == pytest.approx(1200, abs=1)
     with pytest.raises(pgeco.NoRouteError) as caught:
@@ -110,9 +115,7 @@ def test_a_destination_only_road_begins_or_ends_a_route_but_is_no_short_cut(load
     town = short_cut(hgv="destination")
     town.nodes |= {"w": (-300, 0), "e": (900, 0), "y": (300, -300)}
     network = load(town.way("wa").way("be").way("gy"))
-    driven = {
-        ends: ways_of(network, network.route(*map(town.at, ends))) for ends in ("we", "wg", "ge", "wy", "yw", "gy")
-    }
+    driven = ways_between(network, town, ["we", "wg", "ge", "wy", "yw", "gy"])
     assert driven == {"we": [3, 2, 4], "wg": [3, 1], "ge": [1, 4], "wy": [3, 1, 5], "yw": [5, 1, 3], "gy": [5]}
     query = f"""SELECT DISTINCT osm_way_id FROM pgeco_{network.name}.costs JOIN pgeco_{network.name}.arcs USING (id)
                 WHERE co2_ldd_30_static = -1"""
@@ -122,9 +125,15 @@ def test_a_destination_only_road_begins_or_ends_a_route_but_is_no_short_cut(load
 def test_the_papers_rules(load):
     town = Map(a=(0, 0), k=(150, 0), b=(400, 0), c=(400, 400), d=(-200, 0), s=(400, 600), t=(800, 0), y=(0, -200))
     town.way("ak", maxspeed=30, maxweight=3).way("kb").way("bc").way("ca").way("ad").way("cs").way("bt", oneway="yes")
-    town.way("ay", highway="service").ground(
-        lambda x, y: 100 + 20 * (y > 500) + 21 * (y > 550) + 30 * (abs(x - 150) < 30) + 19.9 * (x < -150)
-    )
+    town.way("ay", highway="service")
+
+    def ground_m(x, y):
+        too_steep_before_s = 20 * (y > 500) + 21 * (y > 550)
+        hump_at_k = 30 * (abs(x - 150) < 30)
+        just_allowed_before_d = 19.9 * (x < -150)
+        return 100 + too_steep_before_s + hump_at_k + just_allowed_before_d
+
+    town.ground(ground_m)
     network = load(town, rules="paper", raster={"cell_m": 7})
     arcs, vertices = network.arcs(), network.vertices()
     assert set(vertices.osm_node_id) == {town.node_id(node) for node in "abcd"}
@@ -138,9 +147,8 @@ def test_the_papers_rules(load):
 
 
 def test_a_ring_with_no_junction_and_a_circle(load):
-    town = (
-        Map(a=(0, 0), b=(400, 0), c=(400, 400), d=(0, 400), far=(3000, 0)).way("abcda", oneway="yes").way(["b", "far"])
-    )
+    town = Map(a=(0, 0), b=(400, 0), c=(400, 400), d=(0, 400), far=(3000, 0))
+    town.way("abcda", oneway="yes").way(["b", "far"])
     network = load(town, around=point(200, 200), radius_km=0.3)
     assert set(network.arcs().osm_way_id) == {1}
     assert network.route(town.at("b"), town.at("a")).length_m == pytest.approx(1200, abs=250)
@@ -177,7 +185,7 @@ def test_a_destination_only_road_is_no_short_cut_behind_a_gate_either(load):
     town = Map(z=(-3000, 0), y=(-300, 0), g=(-150, 0), o=(0, 0), a=(200, 0), b=(700, 0), d=(900, 0), c=(450, 400))
     town.way("zy").way("ygo").way("oa").way("ab", hgv="destination").way("acb").way("bd")
     network = load(town.tag("g", barrier="lift_gate"))
-    driven = {ends: ways_of(network, network.route(*map(town.at, ends))) for ends in ("od", "zd", "dz")}
+    driven = ways_between(network, town, ["od", "zd", "dz"])
     assert driven == {"od": [3, 5, 6], "zd": [1, 2, 3, 5, 6], "dz": [6, 5, 3, 2, 1]}
     to_z_kg = network.route(town.at("d"), town.at("z")).co2_kg
     assert network.reach(town.at("d"), co2_kg=to_z_kg + 1e-3).roads.co2_kg.max() == pytest.approx(to_z_kg)

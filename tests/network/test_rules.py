@@ -4,20 +4,20 @@ import math
 
 import pytest
 
-from pgeco.network import rules, values
+from pgeco.network import rules, tag_values
 
 
 @pytest.mark.parametrize(
     ("read", "cases"),
     [
-        (values.speed_kmh, {"50": 50, "30 mph": 48.28, "30mph": 48.28, "70|100": 70, "80; 50": 50, "|60": 60}),
-        (values.speed_kmh, {"RO:urban": 50, "DE:zone30": 30, "GB:zone20": 32.19, "walk": 7, "none": 130}),
-        (values.speed_kmh, dict.fromkeys(["signals", "", "0", "-30", "fast", "5000", "nan", "inf"])),
-        (values.weight_kg, {"3.5 t": 3500, "3,5": 3500, "7500 kg": 7500, "7,500 kg": 7500, "none": math.inf}),
-        (values.weight_kg, {"10,000 lbs": 4535.92, "10 st": 9071.85, "12;7.5": 7500, "heavy": None, "7500": None}),
-        (values.size_m, {"3,8": 3.8, "4 m": 4, "12'6\"": 3.81, "12 ft 6 in": 3.81, "64'": 19.51, "380 cm": 3.8}),
-        (values.size_m, dict.fromkeys(["0", "low"])),
-        (values.height_m, {"default": math.inf, "no_sign": math.inf, "below_default": 3}),
+        (tag_values.speed_kmh, {"50": 50, "30 mph": 48.28, "30mph": 48.28, "70|100": 70, "80; 50": 50, "|60": 60}),
+        (tag_values.speed_kmh, {"RO:urban": 50, "DE:zone30": 30, "GB:zone20": 32.19, "walk": 7, "none": 130}),
+        (tag_values.speed_kmh, dict.fromkeys(["signals", "", "0", "-30", "fast", "5000", "nan", "inf"])),
+        (tag_values.weight_kg, {"3.5 t": 3500, "3,5": 3500, "7500 kg": 7500, "7,500 kg": 7500, "none": math.inf}),
+        (tag_values.weight_kg, {"10,000 lbs": 4535.92, "10 st": 9071.85, "12;7.5": 7500, "heavy": None, "7500": None}),
+        (tag_values.size_m, {"3,8": 3.8, "4 m": 4, "12'6\"": 3.81, "12 ft 6 in": 3.81, "64'": 19.51, "380 cm": 3.8}),
+        (tag_values.size_m, dict.fromkeys(["0", "low"])),
+        (tag_values.height_m, {"default": math.inf, "no_sign": math.inf, "below_default": 3}),
     ],
 )
 def test_values_are_understood_or_left_unread(read, cases):
@@ -25,12 +25,18 @@ def test_values_are_understood_or_left_unread(read, cases):
 
 
 def interpret(text, rule_set=rules.road_rules):
+    """The forward and backward rule of a tertiary road with tags such as `oneway=yes hgv=no`, and the notes."""
+    tags = dict(tag.split("=") for tag in text.split())
     notes = set()
-    return rule_set({"highway": "tertiary"} | dict(tag.split("=") for tag in text.split()), notes), notes
+    return rule_set({"highway": "tertiary"} | tags, notes), notes
 
 
 def state(rule):
-    return "-" if rule is None else "p" if rule.passage.private else "d" if rule.passage.destination_only else "o"
+    if rule is None:
+        return "-"
+    if rule.passage.private:
+        return "p"
+    return "d" if rule.passage.destination_only else "o"
 
 
 @pytest.mark.parametrize(
@@ -94,20 +100,29 @@ def state(rule):
 )
 def test_who_may_drive_which_way(tags, road, paper):
     """Forward and backward: open, destination only, private, or closed."""
-    found = ["".join(map(state, interpret(tags, rule_set)[0])) for rule_set in (rules.road_rules, rules.paper_rules)]
-    assert found == [road, paper]
+    for rule_set, expected in ((rules.road_rules, road), (rules.paper_rules, paper)):
+        (forward, backward), _ = interpret(tags, rule_set)
+        assert state(forward) + state(backward) == expected
 
 
 def test_the_lowest_limit_holds_in_each_direction():
     (forward, backward), notes = interpret("maxspeed=90 maxspeed:backward=50 maxspeed:hgv=70 maxweight:forward=12")
     assert (forward.vmax_kmh, backward.vmax_kmh) == (70, 50)
-    assert all(section != "not_applied" for section, _ in notes)
+    assert all(heading != "not_applied" for heading, _ in notes)
     assert (forward.passage.maxweight_kg, backward.passage.maxweight_kg) == (12000, math.inf)
 
 
-def test_the_lowest_speed_suits_the_class_and_yields_to_the_limit():
-    tags = ("highway=motorway", "highway=motorway maxspeed=40", "highway=residential")
-    assert [interpret(text)[0][0][:2] for text in tags] == [(60, 100), (40, 40), (20, 30)]
+@pytest.mark.parametrize(
+    ("tags", "speeds_kmh"),
+    [
+        ("highway=motorway", (60, 100)),
+        ("highway=motorway maxspeed=40", (40, 40)),
+        ("highway=residential", (20, 30)),
+    ],
+)
+def test_the_lowest_speed_suits_the_class_and_yields_to_the_limit(tags, speeds_kmh):
+    (forward, _), _ = interpret(tags)
+    assert (forward.vmin_kmh, forward.vmax_kmh) == speeds_kmh
 
 
 @pytest.mark.parametrize(
@@ -126,7 +141,7 @@ def test_the_lowest_speed_suits_the_class_and_yields_to_the_limit():
 def test_plain_limits_go_into_the_columns(tags, column, limit):
     (forward, _), notes = interpret(tags)
     assert getattr(forward.passage, column) == limit
-    assert all(section != "not_applied" for section, _ in notes)
+    assert all(heading != "not_applied" for heading, _ in notes)
 
 
 @pytest.mark.parametrize(
@@ -146,7 +161,7 @@ def test_a_loose_surface_lowers_the_speed(tags, unpaved, vmax_kmh):
 def test_what_is_not_understood_is_counted():
     (forward, _), notes = interpret("maxspeed=signals maxwidth=narrow hgv:conditional=maybe@(22:00-06:00)")
     assert forward == rules.Rule(20, 50)
-    assert {key for section, key in notes if section == "not_applied"} == {
+    assert {key for heading, key in notes if heading == "not_applied"} == {
         "ways_with_an_unreadable_maxspeed",
         "ways_with_an_unreadable_weight_or_size_limit",
         "ways_with_an_unreadable_access",

@@ -58,11 +58,11 @@ def history(xml, seed=None):
         '<relation version="11" id="2" visible="false"/>',
     ]
 
-    def place(line):
+    def file_order(line):
         kind, version, number = re.match(r'<(\w+) version="(\d+)" id="(\d+)"', line).groups()
         return ("node", "way", "relation").index(kind), int(number), int(version)
 
-    lines = sorted(lines + older + gone, key=place)
+    lines = sorted(lines + older + gone, key=file_order)
     if seed is not None:
         random.Random(seed).shuffle(lines)
     return "\n".join([head, root, *lines, end])
@@ -76,10 +76,10 @@ def only_a_deletion(xml):
 
 @pytest.fixture(scope="module")
 def expected(load):
-    return shape(load(TOWN))
+    return arcs_of(load(TOWN))
 
 
-def shape(network):
+def arcs_of(network):
     arcs = network.arcs().fillna({"name": "", "maxheight_m": 0})
     return sorted((abs(arc.osm_way_id), arc.name, arc.maxheight_m, arc.geometry.wkt) for arc in arcs.itertuples())
 
@@ -102,7 +102,7 @@ def shape(network):
 )
 def test_every_way_of_saving_gives_the_same_network(db, name, tmp_path, expected, file_name, make):
     (tmp_path / file_name).write_bytes(make(tmp_path))
-    assert shape(db.import_network(name, osm=tmp_path / file_name, dem=TOWN.write(tmp_path)["dem"])) == expected
+    assert arcs_of(db.import_network(name, osm=tmp_path / file_name, dem=TOWN.write(tmp_path)["dem"])) == expected
 
 
 @pytest.mark.parametrize(

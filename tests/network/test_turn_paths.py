@@ -2,34 +2,40 @@
 
 import itertools
 import random
-from collections import defaultdict
+from collections import defaultdict, namedtuple
 
 import networkx
 import pytest
 
-from tests.support.maps import Map, hilly_grid
+from tests.support.grids import grid_with_stubs, segment_ways
+from tests.support.maps import Map
+
+Arc = namedtuple("Arc", "id source target from_node to_node")
 
 
-def drivable_walks(sql, network, town, arc_count, conditions_hold=True):
-    """The sequences of the map's nodes that `arc_count` segments in a row can pass, by the tables alone."""
-    schema, name_of = f"pgeco_{network.name}", dict(enumerate(town.nodes, 1))
+def drivable_walks(sql, network, town, segment_count, conditions_hold=True):
+    """The sequences of the map's nodes that `segment_count` segments in a row can pass, by the tables alone."""
+    schema = f"pgeco_{network.name}"
+    name_of = dict(enumerate(town.nodes, 1))
     bans = set(sql.execute(f"SELECT from_arc, to_arc FROM {schema}.turn_bans")) if conditions_hold else set()
     query = f"""SELECT id, source, target, from_node_id, to_node_id
                 FROM {schema}.arcs JOIN {schema}.segments ON arc_id = id"""
-    arcs = sql.execute(query).fetchall()
+    arcs = [Arc(*row) for row in sql.execute(query)]
     leaving = defaultdict(list)
     for arc in arcs:
-        leaving[arc[1]].append(arc)
+        leaving[arc.source].append(arc)
+
     found = set()
-    pending = [(arc, arc[3:]) for arc in arcs]
+    pending = [(arc, (arc.from_node, arc.to_node)) for arc in arcs]
     while pending:
         arc, nodes = pending.pop()
-        if len(nodes) > arc_count + 1:
+        if len(nodes) > segment_count + 1:
             found.add(tuple(name_of[node] for node in nodes[:-1]))
             continue
-        for out in leaving[arc[2]]:
-            if (arc[0], out[0]) not in bans:
-                pending.append((out, nodes if out[3:] == arc[3:] else (*nodes, out[4])))
+        for out in leaving[arc.target]:
+            if (arc.id, out.id) not in bans:
+                is_same_segment = (out.from_node, out.to_node) == (arc.from_node, arc.to_node)
+                pending.append((out, nodes if is_same_segment else (*nodes, out.to_node)))
     return found
 
 
@@ -43,13 +49,15 @@ def random_restrictions(town, way_of, draw, count):
         walk = [draw.choice(list(neighbours))]
         for _ in range(draw.choice([2, 3, 3, 4, 5])):
             walk.append(draw.choice(neighbours[walk[-1]]))
-        ways = [way_of[link] for link in itertools.pairwise(walk)]
+        ways = [way_of[segment] for segment in itertools.pairwise(walk)]
         if len(set(walk)) < len(walk):
             continue
         only, timed = draw.random() < 0.2, draw.random() < 0.3
         kind = "only_left_turn" if only else "no_left_turn"
         tags = {"restriction__conditional": f"{kind} @ (Mo-Fr)"} if timed else {"restriction": kind}
-        town.restrict(ways[0], draw.sample(ways[1:-1], len(ways) - 2) or walk[1], ways[-1], **tags)
+        from_way, *via_ways, to_way = ways
+        via = draw.sample(via_ways, len(via_ways)) or walk[1]
+        town.restrict(from_way, via, to_way, **tags)
         drawn.append((tuple(walk), only, timed))
     return drawn
 
@@ -66,12 +74,8 @@ def is_lawful(walk, restrictions):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_tables_allow_exactly_the_lawful_walks(load, sql, seed):
-    town = hilly_grid(seed, size=3, step_m=60, relief_m=0)
-    # A stub makes each corner a junction, where turning round is allowed.
-    for corner in itertools.product((0, 2), repeat=2):
-        town.nodes["stub", corner] = tuple(axis + 8 for axis in town.nodes[corner])
-        town.way([corner, ("stub", corner)])
-    way_of = {(a, b): way for way, (nodes, _) in enumerate(town.ways, 1) for a, b in (nodes, nodes[::-1])}
+    town = grid_with_stubs(seed, size=3, step_m=60, stub_m=8)
+    way_of = segment_ways(town)
     drawn = random_restrictions(town, way_of, random.Random(seed), 16)
     always = [(nodes, only) for nodes, only, timed in drawn if not timed]
     network = load(town)
@@ -79,7 +83,8 @@ def test_the_tables_allow_exactly_the_lawful_walks(load, sql, seed):
     # The import keeps what a truck can both reach and leave. Five segments are memory enough to tell.
     walks = list(way_of)
     for _ in range(5):
-        walks = [(*walk, b) for walk in walks for a, b in way_of if a == walk[-1] and is_lawful((*walk, b), always)]
+        extended = [(*walk, b) for walk in walks for a, b in way_of if a == walk[-1]]
+        walks = [walk for walk in extended if is_lawful(walk, always)]
     memory = networkx.DiGraph((walk[:-1], walk[1:]) for walk in walks)
     kept = memory.subgraph(max(networkx.strongly_connected_components(memory), key=len))
     lawful = {(*before, after[-1]) for before, after in kept.edges}

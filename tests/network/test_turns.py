@@ -1,13 +1,14 @@
-"""Turn restrictions."""
+"""Turn restrictions at a node, judged by the routes that they allow."""
 
-import itertools
+import math
 import random
 
 import networkx
 import pytest
 
 import pgeco
-from tests.support.maps import Map, hilly_grid, point, ways_of
+from tests.support.grids import grid_with_stubs, segment_ways
+from tests.support.maps import Map, point, ways_of
 
 
 def crossing():
@@ -57,30 +58,39 @@ def test_no_u_turn_on_a_way_that_runs_through_leaves_going_on(load):
     assert network.route(town.at("a"), town.at("b")).length_m == pytest.approx(400, abs=1)
 
 
+def restrict_at_random(town, draw, count):
+    """Add restrictions. Return the graph of the lawful turns between the segments that a truck can reach and leave."""
+    way_of = segment_ways(town)
+    turns = networkx.DiGraph((a, b) for a in way_of for b in way_of if a[1] == b[0])
+    for before, after in draw.sample(sorted(turns.edges, key=str), count):
+        is_only = draw.random() < 0.25
+        word = "u_turn" if way_of[before] == way_of[after] else "left_turn"
+        kind = f"only_{word}" if is_only else f"no_{word}"
+        town.restrict(way_of[before], before[1], way_of[after], restriction=kind)
+        banned = set(way_of) - {after} if is_only else {after}
+        turns.remove_edges_from((before, onto) for onto in banned)
+    return turns.subgraph(max(networkx.strongly_connected_components(turns), key=len))
+
+
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_many_restrictions_give_the_routes_of_a_search_over_turns(load, seed):
-    town, draw = hilly_grid(seed, size=5, step_m=300, relief_m=0), random.Random(seed)
-    # A stub makes each corner a junction, where turning round is allowed.
-    for corner in itertools.product((0, 4), repeat=2):
-        town.nodes["stub", corner] = tuple(axis + 20 for axis in town.nodes[corner])
-        town.way([corner, ("stub", corner)])
-    links = {(a, b): way for way, (nodes, _) in enumerate(town.ways, 1) for a, b in (nodes, nodes[::-1])}
-    turns = networkx.DiGraph((a, b) for a in links for b in links if a[1] == b[0])
-    for a, b in draw.sample(sorted(turns.edges, key=str), 30):
-        only, kind = draw.random() < 0.25, "u_turn" if links[a] == links[b] else "left_turn"
-        town.restrict(links[a], a[1], links[b], restriction=("only_" if only else "no_") + kind)
-        turns.remove_edges_from([(a, other) for other in links if (other == b) != only])
-    turns = turns.subgraph(max(networkx.strongly_connected_components(turns), key=len))
-    length_m = {(a, b): abs(complex(*town.nodes[a]) - complex(*town.nodes[b])) for a, b in links}
-    network, places = load(town), sorted({link[0] for link in turns}, key=str)
-    matrix = network.matrix([town.at(place) for place in places], path="shortest", driving="steady").astype(
-        {"origin": int, "destination": int}
-    )
-    reached = {link: networkx.shortest_path_length(turns, link, weight=lambda a, b, _: length_m[b]) for link in turns}
+    town = grid_with_stubs(seed, size=5, step_m=300, stub_m=20)
+    turns = restrict_at_random(town, random.Random(seed), count=30)
+    length_m = {(a, b): math.dist(town.nodes[a], town.nodes[b]) for a, b in turns}
+    beyond_m = dict(networkx.shortest_path_length(turns, weight=lambda _, onto, __: length_m[onto]))
+
+    def shortest_m(origin, destination):
+        firsts = [segment for segment in turns if segment[0] == origin]
+        lasts = [segment for segment in turns if segment[1] == destination]
+        return min(length_m[first] + beyond_m[first][last] for first in firsts for last in lasts)
+
+    nodes = sorted({start for start, _ in turns}, key=str)
+    points = [town.at(node) for node in nodes]
+    matrix = load(town).matrix(points, path="shortest", driving="steady")
     for cell in matrix[matrix.origin != matrix.destination].itertuples():
-        origin, destination = places[cell.origin - 1], places[cell.destination - 1]
-        best_m = min(length_m[a] + reached[a][b] for a in turns if a[0] == origin for b in turns if b[1] == destination)
-        assert cell.length_m == pytest.approx(best_m, rel=1e-3)
+        origin = nodes[int(cell.origin) - 1]
+        destination = nodes[int(cell.destination) - 1]
+        assert cell.length_m == pytest.approx(shortest_m(origin, destination), rel=1e-3)
 
 
 def test_a_network_with_nothing_to_drive_is_refused(load):

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pgeco.network.driving import bends, junctions, momentum, signs, slip_roads, turns
+from pgeco.network.driving import bends, junctions, momentum, signs, slip_roads, turn_names
 from pgeco.network.driving.moves import Moves
 from pgeco.network.driving.streets import Streets
 
@@ -29,7 +29,8 @@ def derive(streets: Streets, driver: momentum.Driver) -> Driving:
     """Work out the moves, and how the roads' shape limits the speed on each arc."""
     moves = Moves(streets)
     signed = signs.place_signs(streets, moves)
-    table = pd.DataFrame({"from_arc": moves.from_arc + 1, "to_arc": moves.to_arc + 1, "turn": turns.name_turns(moves)})
+    table = pd.DataFrame({"from_arc": moves.from_arc + 1, "to_arc": moves.to_arc + 1})
+    table["turn"] = turn_names.name_turns(moves)
     table = table.join(junctions.what_trucks_meet(streets, moves, signed))
     table = table.join(junctions.roads_met(streets, moves))
     table["last_resort"] |= slip_roads.only_rejoins(streets, moves)
@@ -44,14 +45,15 @@ def derive(streets: Streets, driver: momentum.Driver) -> Driving:
             "recent_grade": momentum.recent_grade(streets, moves),
         }
     )
-    # A trip may start on any copy of an arc, so all are driven like the one with the most ways in.
-    ways_in = pd.Series(np.bincount(moves.to_arc, minlength=streets.count))
-    arcs = arcs.iloc[ways_in.groupby(streets.original).transform("idxmax")].reset_index(drop=True)
-    return Driving(arcs, _useful(table, streets))
+    # A trip may start on any copy of an arc, so all are driven like the one that the most moves lead onto.
+    moves_onto = pd.Series(np.bincount(moves.to_arc, minlength=streets.count))
+    busiest_copy = moves_onto.groupby(streets.original).transform("idxmax")
+    arcs = arcs.iloc[busiest_copy].reset_index(drop=True)
+    return Driving(arcs, _finish_moves(table, streets))
 
 
-def _useful(table: pd.DataFrame, streets: Streets) -> pd.DataFrame:
-    """Add the conditional bans and the ids. Turning round in the street is only ever of use to get round a ban."""
+def _finish_moves(table: pd.DataFrame, streets: Streets) -> pd.DataFrame:
+    """Add the conditional bans and the ids. Turning round on the spot is kept only if there is a ban to get round."""
     bans = streets.turn_bans.astype({"from_arc": "int64", "to_arc": "int64", "condition_id": "Int32"})
     if bans.empty and not streets.has_turn_restrictions:
         table = table[~table.on_the_spot]

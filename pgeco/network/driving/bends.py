@@ -25,7 +25,8 @@ def tightest_bend_m(streets: Streets, moves: Moves) -> np.ndarray:
     arc = np.append(streets.point_arc[is_inner], np.arange(streets.count))
     at_m = np.append(at_m[is_inner], streets.run_m / 2)
     tightest_m = np.full(streets.count, np.nan)
-    np.fmin.at(tightest_m, arc, _radius_m(moves, arc, at_m, arc, at_m, _BEND_REACHES_M))
+    radius_m = _radius_m(moves, arc, at_m, arc, at_m, _BEND_REACHES_M)
+    np.fmin.at(tightest_m, arc, radius_m)
     return tightest_m
 
 
@@ -44,7 +45,10 @@ def _radius_m(
     after_m: np.ndarray,
     reaches_m: Sequence[float],
 ) -> np.ndarray:
-    """The radius at points that are each given twice: on the arc that leads there, and on the arc that leads away."""
+    """The radius at each of some points. A point is given twice: on the arc that leads there, and on the one after.
+
+    For each reach, a circle is laid through the positions that far behind and ahead. The tightest circle counts.
+    """
     here = moves.streets.position(arc_before, before_m)
     scale = moves.streets.scale[arc_before]
     radius_m = np.full(len(here), np.inf)

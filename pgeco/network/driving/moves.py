@@ -1,63 +1,78 @@
-"""Every way from one arc onto the next, and which of them is simply the way on."""
+"""Listing the moves from one arc onto the next, and finding which of them simply continue the road."""
 
 import numpy as np
 
 from pgeco.network import topology
-from pgeco.network.driving.streets import Streets
+from pgeco.network.driving.streets import Streets, turn_deg
 
 NONE = -1
 STRAIGHT_DEG = 35
+# In choosing the arc that continues a road, a change of class counts as this much more of a turn,
+# and staying on a roundabout as this much less.
+_OTHER_CLASS_DEG, _ROUNDABOUT_DEG = 20, 90
 
 
 class Moves:
-    """Each array has a value for each move. `is_cornered`, `onward` and `backward` have one for each arc."""
+    """All the moves of a network. Most arrays have a value for each move, but these have one for each arc:
+
+    `onward` and `backward` are the arcs that continue its road after it and before it, or NONE.
+    `is_cornered` says that it leads on to nothing, or only to roads that may keep out a truck which it lets in.
+    """
 
     def __init__(self, streets: Streets) -> None:
         self.streets = streets
-        source, target = streets.arcs.source.to_numpy(), streets.arcs.target.to_numpy()
-        from_arc, to_arc = matching(target, source)
-        is_reversal = (streets.road[from_arc] == streets.road[to_arc]) & (
-            streets.original[from_arc] != streets.original[to_arc]
-        )
-        # An arc is cornered if it leads on to nothing, or only to roads that may keep out a truck which it lets in.
-        level = streets.arcs.destination_only.to_numpy(int) + streets.arcs.private.to_numpy(int)
-        is_stricter = (level[to_arc] > level[from_arc]) | (streets.is_limited[to_arc] & ~streets.is_limited[from_arc])
-        self.is_cornered = np.bincount(from_arc[~is_reversal & ~is_stricter], minlength=streets.count) == 0
-        may_turn_round = self.is_cornered | streets.has_room_to_turn | (streets.roads_at[streets.end_place] != 2)
-        keep = ~is_reversal | may_turn_round[from_arc]
-        self.from_arc, self.to_arc, self.is_reversal = from_arc[keep], to_arc[keep], is_reversal[keep]
-        self.place = streets.end_place[self.from_arc]
+        arcs = streets.arcs
+        from_arc, to_arc = matching(arcs.target.to_numpy(), arcs.source.to_numpy())
+        is_same_road = streets.road[from_arc] == streets.road[to_arc]
+        is_reversal = is_same_road & (streets.original[from_arc] != streets.original[to_arc])
 
-        # Positive to the left. An arc between two nodes at one position has no heading, and makes no turn.
-        change = streets.start_heading[self.to_arc] * streets.end_heading[self.from_arc].conj()
-        self.angle_deg = np.where(change == 0, 0, np.angle(change, deg=True))
-        self.onward = self._way_on(self.from_arc, self.to_arc)
-        self.backward = self._way_on(self.to_arc, self.from_arc)
+        strictness = arcs.destination_only.to_numpy(int) + arcs.private.to_numpy(int)
+        meets_limit = streets.is_limited[to_arc] & ~streets.is_limited[from_arc]
+        is_stricter = meets_limit | (strictness[to_arc] > strictness[from_arc])
+        leads_on = ~is_reversal & ~is_stricter
+        self.is_cornered = np.bincount(from_arc[leads_on], minlength=streets.count) == 0
+
+        ends_in_mid_road = streets.roads_at[streets.end_place] == 2
+        may_turn_round = self.is_cornered | streets.has_room_to_turn | ~ends_in_mid_road
+        keep = ~is_reversal | may_turn_round[from_arc]
+        self.from_arc = from_arc[keep]
+        self.to_arc = to_arc[keep]
+        self.is_reversal = is_reversal[keep]
+        self.place = streets.end_place[self.from_arc]
+        self.angle_deg = turn_deg(streets.end_heading[self.from_arc], streets.start_heading[self.to_arc])
+        self.onward = self._continuation(self.from_arc, self.to_arc)
+        self.backward = self._continuation(self.to_arc, self.from_arc)
 
     def __len__(self) -> int:
         return len(self.from_arc)
 
-    def _way_on(self, own: np.ndarray, other: np.ndarray) -> np.ndarray:
+    def _continuation(self, own: np.ndarray, other: np.ndarray) -> np.ndarray:
         """For each arc, the neighbour that continues it: the only one, or the straightest of its own kind."""
         streets = self.streets
+        size_deg = np.abs(self.angle_deg)
         choices = np.bincount(own[~self.is_reversal], minlength=streets.count)
-        circles = streets.is_roundabout[own] & streets.is_roundabout[other]
         is_only = (choices[own] == 1) & (streets.streets_at[self.place] < 3)
-        may_be = ~self.is_reversal & (circles | is_only | (np.abs(self.angle_deg) < STRAIGHT_DEG))
-        unlikeness = np.abs(self.angle_deg) + 20 * (streets.rank[own] != streets.rank[other]) - 90 * circles
-        best_last = np.flatnonzero(may_be)[np.argsort(-unlikeness[may_be], kind="stable")]
+        on_roundabout = streets.is_roundabout[own] & streets.is_roundabout[other]
+        may_continue = ~self.is_reversal & (on_roundabout | is_only | (size_deg < STRAIGHT_DEG))
+        changes_class = streets.rank[own] != streets.rank[other]
+        unlikeness = size_deg + _OTHER_CLASS_DEG * changes_class - _ROUNDABOUT_DEG * on_roundabout
+
+        # Where an arc has several candidates, the last assignment wins.
+        candidates = np.flatnonzero(may_continue)
+        best_last = candidates[np.argsort(-unlikeness[candidates], kind="stable")]
         neighbour = np.full(streets.count, NONE)
         neighbour[own[best_last]] = other[best_last]
         return neighbour
 
     def position(self, arc: np.ndarray, at_m: np.ndarray) -> np.ndarray:
-        """The position this far from each arc's start. Beyond its ends it follows the way on, or a straight line."""
+        """The position this far from each arc's start. Beyond its ends it follows the road, or a straight line."""
         streets = self.streets
         arc, at_m = arc.copy(), at_m.copy()
         todo = np.arange(len(arc))
         for _ in range(50):  # Enough for any real road, and an end to a ring of coincident nodes.
-            goes_on = (at_m[todo] > streets.run_m[arc[todo]]) & (self.onward[arc[todo]] != NONE)
-            goes_back = (at_m[todo] < 0) & (self.backward[arc[todo]] != NONE)
+            todo_arc, todo_m = arc[todo], at_m[todo]
+            goes_on = (todo_m > streets.run_m[todo_arc]) & (self.onward[todo_arc] != NONE)
+            goes_back = (todo_m < 0) & (self.backward[todo_arc] != NONE)
             on, back = todo[goes_on], todo[goes_back]
             at_m[on] -= streets.run_m[arc[on]]
             arc[on] = self.onward[arc[on]]

@@ -30,11 +30,15 @@ class Signs:
 def place_signs(streets: Streets, moves: Moves) -> Signs:
     """Put each of `streets.controls` where it takes effect."""
     controls = streets.controls
-    arc, kind = controls.arc_id.to_numpy(int) - 1, controls.kind.to_numpy(str)
+    arc = controls.arc_id.to_numpy(int) - 1
+    kind = controls.kind.to_numpy(str)
     to_end_m = controls.to_end_m.to_numpy(float)
+    # Where the map does not say which way a control faces, it does neither.
     faces = controls.faces.astype("boolean")
-    faces_us, faces_away = faces.fillna(False).to_numpy(bool), ~faces.fillna(True).to_numpy(bool)
+    faces_us = faces.fillna(False).to_numpy(bool)
+    faces_away = ~faces.fillna(True).to_numpy(bool)
 
+    # Each control belongs to the junction ahead, to the junction behind, or to neither.
     approach, beyond_m = _to_junction(streets, moves.onward, streets.end_place)
     departure, before_m = _to_junction(streets, moves.backward, streets.start_place)
     ahead_m = to_end_m + beyond_m[arc]
@@ -43,14 +47,13 @@ def place_signs(streets: Streets, moves: Moves) -> Signs:
     is_for_behind = ~is_for_ahead & ~faces_us & (behind_m <= _JUNCTION_REACH_M)
     is_in_mid_road = ~(is_for_ahead | is_for_behind | faces_away)
 
-    def marked(arcs: np.ndarray) -> np.ndarray:
-        return np.isin(streets.original, streets.original[arcs])
-
     def signed(*kinds: str) -> np.ndarray:
+        """Whether a sign of one of these kinds takes effect at the end of each arc."""
         # A one-way road has no sign for the junction that it leaves.
         in_place = is_in_mid_road | (is_for_behind & streets.is_one_way[arc] & ~faces_away)
         is_kind = np.isin(kind, kinds)
-        return marked(np.append(approach[arc[is_kind & is_for_ahead]], arc[is_kind & in_place]))
+        before_junction = approach[arc[is_kind & is_for_ahead]]
+        return streets.with_copies(np.append(before_junction, arc[is_kind & in_place]))
 
     is_signal = np.isin(kind, list(_MID_ROAD_WEIGHTS))
     has_signals = np.zeros(streets.place_count, bool)
@@ -60,17 +63,19 @@ def place_signs(streets: Streets, moves: Moves) -> Signs:
     is_within = has_signals[streets.start_place[departure]] & (before_m + streets.run_m <= _JUNCTION_REACH_M)
     signal_weight = (is_signalled & ~is_within).astype(float)
     for name, weight in _MID_ROAD_WEIGHTS.items():
-        signal_weight = np.maximum(signal_weight, weight * marked(arc[(kind == name) & is_in_mid_road]))
+        in_mid_road = streets.with_copies(arc[(kind == name) & is_in_mid_road])
+        signal_weight = np.maximum(signal_weight, weight * in_mid_road)
 
     # A sign on the junction's own node is for the lesser roads, or for all if they are equal.
-    on_node = marked(arc[np.isin(kind, ["stop", "give_way"]) & (ahead_m < 0.5) & ~faces_us])
+    is_sign = np.isin(kind, ["stop", "give_way"])
+    on_node = streets.with_copies(arc[is_sign & (ahead_m < 0.5) & ~faces_us])
     is_exempt = on_node & _is_major(streets)
     return Signs(
         signal_weight=signal_weight,
         is_signalled=is_signalled,
         stop=signed("all_way_stop") | (signed("stop") & ~is_exempt),
         give_way=signed("give_way") & ~is_exempt,
-        calming=marked(arc[(kind == "calming") & ~faces_away]),
+        calming=streets.with_copies(arc[(kind == "calming") & ~faces_away]),
     )
 
 
@@ -92,7 +97,9 @@ def _to_junction(streets: Streets, neighbour: np.ndarray, place: np.ndarray) -> 
 def _is_major(streets: Streets) -> np.ndarray:
     """Whether each arc is of the highest class that arrives at its end, where a lesser street arrives too."""
     is_street = streets.rank > 0
-    highest, lowest = np.zeros(streets.place_count), np.full(streets.place_count, np.inf)
+    highest = np.zeros(streets.place_count)
+    lowest = np.full(streets.place_count, np.inf)
     np.maximum.at(highest, streets.end_place, streets.rank)
     np.minimum.at(lowest, streets.end_place[is_street], streets.rank[is_street])
-    return (streets.rank == highest[streets.end_place]) & (streets.rank > lowest[streets.end_place])
+    is_highest = streets.rank == highest[streets.end_place]
+    return is_highest & (streets.rank > lowest[streets.end_place])

@@ -28,7 +28,7 @@ def only_rejoins(streets: Streets, moves: Moves) -> np.ndarray:
         before[moves.to_arc[move]].append(moves.from_arc[move])
 
     def reached(start: int, neighbours: _Neighbours, goes_on: Callable[[int], bool]) -> set[int]:
-        """The arcs next to `start`, and next to each nearby one of those for which `goes_on`."""
+        """The arcs that a search from `start` meets nearby. It goes on only through those for which `goes_on`."""
         found, waiting = set(), [(start, 0.0)]
         for arc, so_far_m in waiting:
             for other in neighbours[arc]:
@@ -38,6 +38,7 @@ def only_rejoins(streets: Streets, moves: Moves) -> np.ndarray:
         return found
 
     def roads_beyond(slip_road: int, neighbours: _Neighbours) -> list[int]:
+        """The other roads that this slip road leads to or from, by slip roads alone."""
         return [arc for arc in reached(slip_road, neighbours, is_slip_road.__getitem__) if not is_slip_road[arc]]
 
     def originals(arcs: set[int]) -> set[int]:

@@ -20,20 +20,24 @@ class Hierarchy:
         self.rank = _nested_dissection(_neighbours(tails, heads, vertex_count), imbalance)
         tails, heads = self.rank[tails], self.rank[heads]
         ranked = _neighbours(tails, heads, vertex_count)
-        starts, neighbours = ranked.indptr.astype(np.int64), ranked.indices.astype(np.int64)
+        starts = ranked.indptr.astype(np.int64)
+        neighbours = ranked.indices.astype(np.int64)
 
         self.parent = np.full(vertex_count, -1)
         self.depth = np.zeros(vertex_count, np.int64)
+        # The first pass counts each vertex's edges, and the second lists them.
         counts = np.zeros(vertex_count, np.int64)
         _contract(starts, neighbours, self.parent, self.depth, counts, np.empty(0, np.int64))
         self.first = np.concatenate([[0], np.cumsum(counts)])
         self.head = np.empty(self.first[-1], np.int64)
-        _contract(starts, neighbours, self.parent, self.depth, self.first[:-1].copy(), self.head)
+        cursor = self.first[:-1].copy()
+        _contract(starts, neighbours, self.parent, self.depth, cursor, self.head)
 
-        keys = self.tail * vertex_count + self.head
-        edges = np.searchsorted(keys, np.minimum(tails, heads) * vertex_count + np.maximum(tails, heads))
-        # A loop is on no least-cost path.
-        self.arc_slot = np.where(tails == heads, -1, 2 * edges + (tails > heads))
+        edge_keys = self.tail * vertex_count + self.head
+        arc_keys = np.minimum(tails, heads) * vertex_count + np.maximum(tails, heads)
+        edges = np.searchsorted(edge_keys, arc_keys)
+        slots = 2 * edges + (tails > heads)
+        self.arc_slot = np.where(tails == heads, -1, slots)  # A loop is on no least-cost path.
 
     @property
     def tail(self) -> np.ndarray:
@@ -42,17 +46,23 @@ class Hierarchy:
 
 
 def _neighbours(tails: np.ndarray, heads: np.ndarray, vertex_count: int) -> sparse.csr_array:
-    proper = tails != heads
-    ends = np.concatenate([tails[proper], heads[proper]]), np.concatenate([heads[proper], tails[proper]])
-    return sparse.csr_array((np.ones(len(ends[0]), bool), ends), shape=(vertex_count, vertex_count))
+    """The graph without directions or loops."""
+    is_proper = tails != heads
+    tails, heads = tails[is_proper], heads[is_proper]
+    rows = np.concatenate([tails, heads])
+    columns = np.concatenate([heads, tails])
+    entries = np.ones(len(rows), bool)
+    return sparse.csr_array((entries, (rows, columns)), shape=(vertex_count, vertex_count))
 
 
 def _nested_dissection(graph: sparse.csr_array, imbalance: float) -> np.ndarray:
+    """Rank the vertices, so that those which cut the graph in two come last, and likewise within each half."""
     if graph.nnz == 0:
         return np.arange(graph.shape[0])
     # METIS seeds itself with a constant, so the order, and with it the choice between tied paths, is repeatable.
     options = pymetis.Options(ufactor=round(1000 * imbalance))
-    _, rank = pymetis.nested_dissection(pymetis.CSRAdjacency(graph.indptr, graph.indices), options=options)
+    adjacency = pymetis.CSRAdjacency(graph.indptr, graph.indices)
+    _, rank = pymetis.nested_dissection(adjacency, options=options)
     return np.asarray(rank, np.int64)
 
 
@@ -65,7 +75,10 @@ def _contract(
     cursor: np.ndarray,
     head: np.ndarray,
 ) -> None:
-    """Symbolic elimination. With an empty `head` it only counts each vertex's edges into `cursor`."""
+    """Contract the vertices in the order of their ranks, and fill in `parent`, `depth` and the edges' `head`.
+
+    `cursor` says where each vertex's next edge goes. With an empty `head`, it only counts the edges.
+    """
     seen = np.empty(len(parent), np.int64)
     for high in range(len(parent)):
         seen[high] = high

@@ -18,7 +18,7 @@ _Tables = dict[str, binary.Columns]
 
 @dataclass(frozen=True)
 class Layer:
-    """The moves are priced at each pair of a payload and a price of time: the *knots*.
+    """What to prepare for one path. The moves are priced at each pair of a payload and a price of time: the *knots*.
 
     A search interpolates between them. With no `payloads_kg`, the cost is the same at every load.
     """
@@ -39,9 +39,8 @@ def build(tx: Transaction, graph: MoveGraph, layers: Iterable[tuple[Prices, Laye
         worker.submit(lambda: graph.hierarchy)
         waiting = None
         for prices, layer in layers:
-            payloads_kg = layer.payloads_kg or [prices.lightest_kg]
-            costs = [[prices.cost(layer.path, kg, price) for kg in payloads_kg] for price in layer.time_prices_l_per_s]
-            before, waiting = waiting, (prices, layer, worker.submit(_tables, graph, prices, layer, costs))
+            finding = worker.submit(_tables, graph, prices, layer, _knot_costs(prices, layer))
+            before, waiting = waiting, (prices, layer, finding)
             if before:
                 _store(tx, *before)
                 del before
@@ -51,8 +50,17 @@ def build(tx: Transaction, graph: MoveGraph, layers: Iterable[tuple[Prices, Laye
         worker.shutdown(cancel_futures=True)
 
 
+def _knot_costs(prices: Prices, layer: Layer) -> list[list[np.ndarray]]:
+    """For each price of time, the moves' costs at each payload."""
+    payloads_kg = layer.payloads_kg or [prices.lightest_kg]
+    costs = []
+    for time_price in layer.time_prices_l_per_s:
+        costs.append([prices.cost(layer.path, kg, time_price) for kg in payloads_kg])
+    return costs
+
+
 def _tables(graph: MoveGraph, prices: Prices, layer: Layer, costs: list[list[np.ndarray]]) -> _Tables:
-    """`costs` has the moves' costs at each payload, for each price of time."""
+    """Find a layer's shortcuts, as the columns of its tables. `costs` is as from `_knot_costs`."""
     shortcuts = Shortcuts(graph.hierarchy)
     for knots in costs:
         _add_paths(shortcuts, graph, prices, layer, knots)
@@ -65,7 +73,8 @@ def _store(tx: Transaction, prices: Prices, layer: Layer, tables: Future[_Tables
     size_bytes = 0
     for table, columns in tables.result().items():
         row_count = len(next(iter(columns.values())))
-        size_bytes += binary.copy_in(tx, f"pgeco_{network}", table, {"layer": np.full(row_count, layer_id), **columns})
+        layer_column = np.full(row_count, layer_id)
+        size_bytes += binary.copy_in(tx, f"pgeco_{network}", table, {"layer": layer_column, **columns})
     tx.run(
         """INSERT INTO pgeco.prepared
            VALUES (:id, :network, :truck, :traffic, :path, :payloads_kg, :time_prices_l_per_s,
@@ -78,17 +87,31 @@ def _store(tx: Transaction, prices: Prices, layer: Layer, tables: Future[_Tables
 
 def _add_paths(shortcuts: Shortcuts, graph: MoveGraph, prices: Prices, layer: Layer, knots: list[np.ndarray]) -> None:
     """Keep the best paths at each load that matters, at one price of time."""
-    above_any_path = 1 + float(knots[-1][np.isfinite(knots[-1])].sum())
-    for payload_kg in _telling_payloads_kg(graph, prices, layer):
-        weights = [np.interp(payload_kg, layer.payloads_kg or [0], unit) for unit in np.eye(len(knots))]
-        cost = sum(weight * knot.astype(float) for weight, knot in zip(weights, knots, strict=True) if weight)
+    heaviest = knots[-1]
+    above_any_path = 1 + float(heaviest[np.isfinite(heaviest)].sum())
+    for payload_kg in _payloads_to_try_kg(graph, prices, layer):
+        cost = _interpolated(knots, layer.payloads_kg or [0], payload_kg)
         is_closed = graph.maxweight_kg < prices.curb_weight_kg + payload_kg
         cost = np.where(is_closed, np.inf, cost + above_any_path * prices.penalties)
         shortcuts.add(best_paths(graph.hierarchy, cost))
 
 
-def _telling_payloads_kg(graph: MoveGraph, prices: Prices, layer: Layer) -> list[float]:
-    """The knots, and loads from each range in which the same roads are open: its top, and its bottom if it is wide."""
+def _interpolated(knots: list[np.ndarray], knots_kg: list[float], payload_kg: float) -> np.ndarray:
+    """The moves' costs at a payload between the knots."""
+    cost = np.zeros(len(knots[0]))
+    for knot, only_this in zip(knots, np.eye(len(knots)), strict=True):
+        weight = np.interp(payload_kg, knots_kg, only_this)
+        if weight:  # A closed move's infinite cost must not be multiplied by zero.
+            cost += weight * knot.astype(float)
+    return cost
+
+
+def _payloads_to_try_kg(graph: MoveGraph, prices: Prices, layer: Layer) -> list[float]:
+    """The payloads at which best paths are sought.
+
+    Weight limits divide the payloads into load bands, within which the same roads are open. Besides the knots, this
+    takes the top of each band, and also its bottom if it is wide.
+    """
     lightest_kg = min(layer.payloads_kg, default=0)
     heaviest_kg = max(layer.payloads_kg, default=prices.capacity_kg)
     limits_kg = np.unique(graph.maxweight_kg) - prices.curb_weight_kg

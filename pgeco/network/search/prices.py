@@ -24,13 +24,13 @@ class MoveGraph:
 
     @cached_property
     def hierarchy(self) -> Hierarchy:
-        """Ranking the arcs takes seconds, so it waits until a worker can do it."""
+        """The ranking of the arcs. It takes seconds, so it is left until a worker can do it."""
         arc_count = int(np.max([self.from_arc, self.to_arc], initial=1))
         return Hierarchy(self.from_arc - 1, self.to_arc - 1, arc_count, imbalance=0.4)
 
 
 def read_graph(tx: Transaction, network: str) -> MoveGraph:
-    """Read the moves."""
+    """Read the moves that a prepared search may use."""
     is_paper = tx.value("SELECT (pgeco._network(:network)).rules = 'paper'", network=network)
     query = sql.SQL(
         """SELECT m.id, from_arc, to_arc, coalesce(maxweight_kg, 'Infinity') AS maxweight_kg
@@ -42,7 +42,7 @@ def read_graph(tx: Transaction, network: str) -> MoveGraph:
 
 
 class Prices:
-    """One truck's moves. Pricing them takes most of the time of preparing, so each answer is kept for other layers."""
+    """The prices of the moves for one truck. Asking the database takes most of the time, so each answer is kept."""
 
     def __init__(
         self, tx: Transaction, graph: MoveGraph, network: str, truck: str, traffic: str | None, lightest_pct: int
@@ -82,13 +82,16 @@ class Prices:
         return lost_l + time_price_l_per_s * time_s if time_price_l_per_s else lost_l
 
     def _fetch(self, path: str, payload_kg: float, time_price_l_per_s: float) -> None:
+        """Have the database price every move at one knot."""
         query = "SELECT * FROM pgeco._layer_prices(%s, %s, %s, %s, %s, %s, %s)"
-        trip = [self.network, self.truck, self.traffic, self.lightest_kg, path, payload_kg, time_price_l_per_s]
-        answer = self._tx.driver.execute(query, trip, binary=True).fetchall()
+        arguments = [self.network, self.truck, self.traffic, self.lightest_kg, path, payload_kg, time_price_l_per_s]
+        answer = self._tx.driver.execute(query, arguments, binary=True).fetchall()
         moves, self.condition_levels, self.condition_kmh = answer[0]
 
-        # Each element of a binary array follows its own size.
-        columns = np.frombuffer(moves or b"", ">i4").reshape(5, -1)[:, _ARRAY_HEADER_WORDS + 1 :: 2].astype(np.int32)
+        # The answer is five binary arrays: the moves' ids, penalties, lengths, times and litres. Each array has a
+        # header, and each of its elements follows a word that gives its size.
+        words = np.frombuffer(moves or b"", ">i4").reshape(5, -1)
+        columns = words[:, _ARRAY_HEADER_WORDS + 1 :: 2].astype(np.int32)
         position = np.searchsorted(self._move_ids, columns[0])
         penalties = np.zeros(len(self._move_ids), np.int32)
         penalties[position] = columns[1]

@@ -26,7 +26,8 @@ def tables(
     arc_ids = low_arc[edge[first]]
     starts = np.append(first, len(order))
 
-    def where_any(values: np.ndarray, is_set: np.ndarray) -> binary.Arrays:
+    def arrays_unless_unset(values: np.ndarray, is_set: np.ndarray) -> binary.Arrays:
+        """An array for each arc, which is NULL if none of its shortcuts has a value."""
         return binary.Arrays(values, starts, np.logical_or.reduceat(is_set, first))
 
     def next_heads(is_downward: bool) -> binary.Arrays:
@@ -48,20 +49,22 @@ def tables(
         "costs": binary.Arrays(cost, starts),
         "next_up": next_heads(False),
         "next_down": next_heads(True),
-        "penalties": where_any(penalty, penalty > 0),
-        "maxweights_kg": where_any(maxweight_kg, np.isfinite(maxweight_kg)),
+        "penalties": arrays_unless_unset(penalty, penalty > 0),
+        "maxweights_kg": arrays_unless_unset(maxweight_kg, np.isfinite(maxweight_kg)),
     }
     return {"shortcuts": rows, "shortcut_parts": _blocks(*shortcuts.parts(graph.ids, order))}
 
 
 def _blocks(starts: np.ndarray, parts: np.ndarray) -> binary.Columns:
+    """Pack the shortcuts' parts into rows of `_BLOCK` shortcuts each."""
     # Shortcuts are numbered from 1, so number 0 gets no parts, and neither do those that fill the last block.
     block_count = (len(starts) - 1) // _BLOCK + 1
     starts = np.pad(starts, (1, block_count * _BLOCK - len(starts)), "edge")
     of_blocks = np.lib.stride_tricks.sliding_window_view(starts, _BLOCK + 1)[::_BLOCK]
     within_blocks = (of_blocks - of_blocks[:, :1] + 1).astype(np.int32)
+    block_starts = (_BLOCK + 1) * np.arange(block_count + 1)
     return {
         "block": np.arange(block_count),
-        "starts": binary.Arrays(within_blocks.ravel(), (_BLOCK + 1) * np.arange(block_count + 1)),
+        "starts": binary.Arrays(within_blocks.ravel(), block_starts),
         "parts": binary.Arrays(parts, starts[::_BLOCK].copy()),
     }

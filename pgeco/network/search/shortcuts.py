@@ -15,28 +15,32 @@ from pgeco.network.search.hierarchy import Hierarchy
 NONE = -1
 # A shorter shortcut with more parts than this is listed by its number, which saves disk and costs a look-up.
 _MOST_INLINED = 8
+# The columns of a shortcut's row: its slot, its two halves as in `BestPaths`, and its slot's previous shortcut.
+_SLOT, _FIRST, _SECOND, _PREVIOUS = range(4)
 
 
 class BestPaths(NamedTuple):
     """For each slot under one cost: whether a search needs it, and the two slots that it is made of, or its move."""
 
     needed: np.ndarray
-    first_half: np.ndarray  # NONE for a move,
-    second_half: np.ndarray  # whose position is then here.
+    first_half: np.ndarray  # It is NONE for a single move.
+    second_half: np.ndarray  # For a single move, it is the move's position.
 
 
 def best_paths(hierarchy: Hierarchy, move_costs: np.ndarray) -> BestPaths:
     """Put one cost on the hierarchy. It is infinite for a closed move."""
     slot_count = 2 * len(hierarchy.head)
     cost = np.full(slot_count, np.inf)
-    paths = BestPaths(np.zeros(slot_count, bool), *np.full((2, slot_count), NONE, np.int32))
-    _price_slots(hierarchy.first, hierarchy.head, hierarchy.arc_slot, move_costs, cost, *paths[1:])
-    _mark_needed(hierarchy.first, hierarchy.head, cost, *paths)
-    return paths
+    needed = np.zeros(slot_count, bool)
+    first_half, second_half = np.full((2, slot_count), NONE, np.int32)
+    first, head = hierarchy.first, hierarchy.head
+    _price_slots(first, head, hierarchy.arc_slot, move_costs, cost, first_half, second_half)
+    _mark_needed(first, head, cost, needed, first_half, second_half)
+    return BestPaths(needed, first_half, second_half)
 
 
 class Shortcuts:
-    """Grows with each `add`. The arrays have a value for each shortcut."""
+    """The shortcuts found so far. Each `add` brings more, and the methods give a value for each shortcut."""
 
     def __init__(self, hierarchy: Hierarchy) -> None:
         self.hierarchy = hierarchy
@@ -48,14 +52,15 @@ class Shortcuts:
 
     def add(self, paths: BestPaths) -> None:
         """Keep the needed paths that are not here yet."""
-        rows = np.concatenate([self._rows, np.empty((np.count_nonzero(paths.needed), 4), np.int32)])
+        room = np.empty((np.count_nonzero(paths.needed), 4), np.int32)
+        rows = np.concatenate([self._rows, room])
         count = _add_new(*paths, self._latest, rows, len(self))
         self._rows = rows[:count].copy()
 
     @property
     def slot(self) -> np.ndarray:
         """The slot of the hierarchy that each is a path for."""
-        return self._rows[:, 0]
+        return self._rows[:, _SLOT]
 
     def next_heads(self, is_downward: bool) -> np.ndarray:
         """Whether a search must follow each edge of the hierarchy to find all the shortcuts above, in one direction.
@@ -97,7 +102,11 @@ def _price_slots(
     first_half: np.ndarray,
     second_half: np.ndarray,
 ) -> None:
-    """Give each slot the least cost of a path between its ends through lower vertices."""
+    """Give each slot the least cost of a path between its ends through lower vertices.
+
+    Any two edges from a vertex `low`, the `near` one and the `far` one, make a triangle with the `top` edge that joins
+    their heads. The path by `low` is then a candidate for `top`.
+    """
     for move in range(len(move_slot)):
         slot = move_slot[move]
         if slot >= 0 and move_costs[move] < cost[slot]:
@@ -105,14 +114,17 @@ def _price_slots(
             second_half[slot] = move
     for low in range(len(first) - 1):
         for near in range(first[low], first[low + 1]):
-            if cost[2 * near] == np.inf and cost[2 * near + 1] == np.inf:
+            near_up, near_down = 2 * near, 2 * near + 1
+            if cost[near_up] == np.inf and cost[near_down] == np.inf:
                 continue
             top = first[head[near]]
             for far in range(near + 1, first[low + 1]):
                 while head[top] != head[far]:
                     top += 1
                 # Down one edge to `low` and up the other, in each direction.
-                for slot, down, up in ((2 * top, 2 * near + 1, 2 * far), (2 * top + 1, 2 * far + 1, 2 * near)):
+                upward = 2 * top, near_down, 2 * far
+                downward = 2 * top + 1, 2 * far + 1, near_up
+                for slot, down, up in (upward, downward):
                     if cost[down] + cost[up] < cost[slot]:
                         cost[slot] = cost[down] + cost[up]
                         first_half[slot] = down
@@ -137,10 +149,12 @@ def _mark_needed(
             for far in range(near + 1, first[low + 1]):
                 while head[top] != head[far]:
                     top += 1
-                least[2 * far] = min(least[2 * far], up + least[2 * top])
-                least[2 * far + 1] = min(least[2 * far + 1], least[2 * top + 1] + down)
-                up = min(up, least[2 * far] + least[2 * top + 1])
-                down = min(down, least[2 * top] + least[2 * far + 1])
+                far_up, far_down = 2 * far, 2 * far + 1
+                top_up, top_down = 2 * top, 2 * top + 1
+                least[far_up] = min(least[far_up], up + least[top_up])
+                least[far_down] = min(least[far_down], least[top_down] + down)
+                up = min(up, least[far_up] + least[top_down])
+                down = min(down, least[top_up] + least[far_down])
             least[2 * near], least[2 * near + 1] = up, down
     for slot in range(len(cost) - 1, -1, -1):
         # The margin keeps a slot that only rounding makes look beaten.
@@ -159,7 +173,7 @@ def _add_new(
     rows: np.ndarray,
     count: int,
 ) -> int:
-    """A row is a shortcut's slot, its two halves as in `BestPaths`, and the slot's shortcut before it."""
+    """Append a row for each needed path that its slot does not have yet. Return the new number of rows."""
     chosen = np.empty(len(needed), np.int32)
     for slot in range(len(needed)):
         if not needed[slot]:
@@ -168,10 +182,13 @@ def _add_new(
         if one != NONE:
             one, other = chosen[one], chosen[other]
         known = latest[slot]
-        while known != NONE and (rows[known, 1] != one or rows[known, 2] != other):
-            known = rows[known, 3]
+        while known != NONE and (rows[known, _FIRST] != one or rows[known, _SECOND] != other):
+            known = rows[known, _PREVIOUS]
         if known == NONE:
-            rows[count, 0], rows[count, 1], rows[count, 2], rows[count, 3] = slot, one, other, latest[slot]
+            rows[count, _SLOT] = slot
+            rows[count, _FIRST] = one
+            rows[count, _SECOND] = other
+            rows[count, _PREVIOUS] = latest[slot]
             known = latest[slot] = count
             count += 1
         chosen[slot] = known
@@ -180,6 +197,7 @@ def _add_new(
 
 @compiled
 def _not_reached_otherwise(first: np.ndarray, head: np.ndarray, has_shortcut: np.ndarray) -> np.ndarray:
+    """Whether each edge has a shortcut whose head no lower head of the same vertex has a shortcut to."""
     must_follow = np.zeros(len(head), np.bool_)
     reached_from = np.full(len(first), NONE)
     for low in range(len(first) - 1):
@@ -195,9 +213,10 @@ def _not_reached_otherwise(first: np.ndarray, head: np.ndarray, has_shortcut: np
 
 @compiled
 def _fold(rows: np.ndarray, of_moves: np.ndarray, takes_least: bool) -> np.ndarray:
+    """Add up a value over each shortcut's moves, or take the least. A shortcut's halves always come before it."""
     values = np.empty(len(rows))
     for shortcut in range(len(rows)):
-        one, other = rows[shortcut, 1], rows[shortcut, 2]
+        one, other = rows[shortcut, _FIRST], rows[shortcut, _SECOND]
         if one == NONE:
             values[shortcut] = of_moves[other]
         elif takes_least:
@@ -209,10 +228,11 @@ def _fold(rows: np.ndarray, of_moves: np.ndarray, takes_least: bool) -> np.ndarr
 
 @compiled
 def _part_counts(rows: np.ndarray) -> np.ndarray:
+    """How many parts `_list_parts` lists for each shortcut."""
     sizes = np.ones(len(rows), np.int64)
     for shortcut in range(len(rows)):
-        if rows[shortcut, 1] != NONE:
-            one, other = sizes[rows[shortcut, 1]], sizes[rows[shortcut, 2]]
+        if rows[shortcut, _FIRST] != NONE:
+            one, other = sizes[rows[shortcut, _FIRST]], sizes[rows[shortcut, _SECOND]]
             sizes[shortcut] = (one if one <= _MOST_INLINED else 1) + (other if other <= _MOST_INLINED else 1)
     return sizes
 
@@ -222,11 +242,11 @@ def _list_parts(
     rows: np.ndarray, sizes: np.ndarray, number: np.ndarray, starts: np.ndarray, move_ids: np.ndarray, parts: np.ndarray
 ) -> None:
     for shortcut in range(len(rows)):
-        at = starts[number[shortcut] - 1]
-        if rows[shortcut, 1] == NONE:
-            parts[at] = move_ids[rows[shortcut, 2]]
+        at = starts[number[shortcut] - 1]  # Where its parts go.
+        if rows[shortcut, _FIRST] == NONE:
+            parts[at] = move_ids[rows[shortcut, _SECOND]]
             continue
-        for half in (rows[shortcut, 1], rows[shortcut, 2]):
+        for half in (rows[shortcut, _FIRST], rows[shortcut, _SECOND]):
             if sizes[half] > _MOST_INLINED:
                 parts[at] = -number[half]
                 at += 1

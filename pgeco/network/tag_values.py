@@ -26,7 +26,7 @@ def speed_kmh(text: str) -> float | None:
 
 def weight_kg(text: str) -> float | None:
     """A weight limit; infinite for `none`."""
-    return _lowest(text, lambda part: math.inf if part in _NO_LIMIT else _quantity(part, _KG, 100, 500_000))
+    return _lowest(text, _one_weight_kg)
 
 
 def size_m(text: str) -> float | None:
@@ -40,27 +40,41 @@ def height_m(text: str) -> float | None:
 
 
 def _lowest(text: str, read: Callable[[str], float | None]) -> float | None:
-    values = [read(part.strip()) for part in re.split("[;|]", text.lower()) if part.strip()]
+    """The lowest of the readable values that semicolons or bars separate."""
+    parts = map(str.strip, re.split("[;|]", text.lower()))
+    values = [read(part) for part in parts if part]
     return min((value for value in values if value is not None), default=None)
 
 
 def _quantity(text: str, units: dict[str, float], low: float, high: float) -> float | None:
+    """Read a number with one of these units. A value outside `low` to `high` is taken to be a slip."""
+    # A comma separates thousands in kilograms and pounds, and is otherwise a decimal point.
     text = re.sub(r"(?<=\d),(?=\d{3}\s*(kg|lb))", "", text).replace(",", ".")
     match = re.fullmatch(_NUMBER + r"\s*(\D*)", text)
-    if not match or match[2] not in units:
+    if not match:
         return None
-    value = round(float(match[1]) * units[match[2]], 6)
+    number, unit = match.groups()
+    if unit not in units:
+        return None
+    value = round(float(number) * units[unit], 6)
     return value if low <= value <= high else None
+
+
+def _one_weight_kg(text: str) -> float | None:
+    return math.inf if text in _NO_LIMIT else _quantity(text, _KG, 100, 500_000)
 
 
 def _one_speed_kmh(text: str) -> float | None:
     if text == "none":
         return NO_SPEED_LIMIT_KMH
     if zone := re.fullmatch(r"([a-z-]+):(?:zone:?)?(\d+)", text):
-        return _quantity(zone[2] + ("mph" if zone[1][:2] in ("gb", "uk", "us") else ""), _KMH, 1, 200)
+        country, number = zone.groups()
+        unit = "mph" if country.startswith(("gb", "uk", "us")) else ""
+        return _quantity(number + unit, _KMH, 1, 200)
     if text in ("gb:urban", "uk:urban", "gb:nsl_restricted"):
         return 30 * _KMH["mph"]
-    return _ZONE_KMH.get(text.rpartition(":")[2]) or _quantity(text, _KMH, 1, 200)
+    _, _, zone_name = text.rpartition(":")
+    return _ZONE_KMH.get(zone_name) or _quantity(text, _KMH, 1, 200)
 
 
 def _one_size_m(text: str) -> float | None:
@@ -68,5 +82,6 @@ def _one_size_m(text: str) -> float | None:
         return math.inf
     text = text.translate(str.maketrans("′’″”", "''\"\""))
     if imperial := re.fullmatch(_NUMBER + r"\s*(?:'|ft)[\s-]*" + _NUMBER + r"\s*(?:\"|''|in)?", text):
-        return round(0.3048 * float(imperial[1]) + 0.0254 * float(imperial[2]), 6)
+        feet, inches = map(float, imperial.groups())
+        return round(0.3048 * feet + 0.0254 * inches, 6)
     return _quantity(text, _METRES, 0.1, 100)

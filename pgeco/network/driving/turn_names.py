@@ -3,6 +3,7 @@
 import numpy as np
 
 from pgeco.network.driving.moves import NONE, Moves
+from pgeco.network.driving.streets import turn_deg
 
 _SLIGHT_DEG, _FULL_DEG, _SHARP_DEG = 25, 45, 135
 
@@ -13,27 +14,32 @@ def name_turns(moves: Moves) -> np.ndarray:
     size_deg = np.abs(moves.angle_deg)
     name = streets.arcs.name.fillna("").to_numpy(object)
     way = streets.arcs.osm_way_id.to_numpy()
-    is_same_road = (way[before] == way[after]) | ((name[before] == name[after]) & (name[after] != ""))
-    is_way_on = moves.onward[before] == after
+    has_same_name = (name[before] == name[after]) & (name[after] != "")
+    is_same_road = has_same_name | (way[before] == way[after])
+    is_onward = moves.onward[before] == after
 
     on_circle, onto_circle = streets.is_roundabout[before], streets.is_roundabout[after]
-    has_exit = np.isin(before, before[on_circle & ~onto_circle & ~streets.arcs.private.to_numpy()[after]])
+    is_private = streets.arcs.private.to_numpy()
+    is_public_exit = on_circle & ~onto_circle & ~is_private[after]
+    has_exit = np.isin(before, before[is_public_exit])
 
-    # At a fork, the side is the one away from the way on.
-    way_on = np.where(moves.onward[before] == NONE, after, moves.onward[before])
-    fork_deg = np.angle(streets.start_heading[after] * streets.start_heading[way_on].conj(), True)
+    # At a fork, the side is judged against the onward arc, since both branches may bend the same way.
+    onward = np.where(moves.onward[before] == NONE, after, moves.onward[before])
+    fork_deg = turn_deg(streets.start_heading[onward], streets.start_heading[after])
 
     def to_side(prefix: str, angle_deg: np.ndarray) -> np.ndarray:
-        return np.array([f"{prefix}right", f"{prefix}left"], object)[(angle_deg > 0).astype(int)]
+        right_or_left = np.array([f"{prefix}right", f"{prefix}left"], object)
+        return right_or_left[(angle_deg > 0).astype(int)]
 
+    # The first entry that applies names the move.
     names = [
         (moves.is_reversal, "turn round"),
         (onto_circle & ~on_circle, "enter roundabout"),
         (on_circle & ~onto_circle, "leave roundabout"),
         (on_circle & has_exit, "pass exit"),
         (on_circle | (streets.roads_at[moves.place] < 3), None),
-        (is_way_on & (is_same_road | (streets.streets_at[moves.place] < 3)), None),
-        (is_way_on & (size_deg < _SLIGHT_DEG), "straight"),
+        (is_onward & (is_same_road | (streets.streets_at[moves.place] < 3)), None),
+        (is_onward & (size_deg < _SLIGHT_DEG), "straight"),
         (size_deg < _SLIGHT_DEG, to_side("keep ", fork_deg)),
         (size_deg < _FULL_DEG, to_side("slight ", moves.angle_deg)),
         (size_deg < _SHARP_DEG, to_side("", moves.angle_deg)),
