@@ -1,12 +1,34 @@
 #!/bin/sh
 # Installs the system packages that pgeco needs on Debian or Ubuntu; elsewhere, says what to install.
 # With --tests it adds those that only the tests need, and with --benchmarks the peer of the import benchmark.
+# PYTHON names the Python that pgeco will run in, as it does for make.
 set -eu
+
+python=${PYTHON:-python3}
 
 has() { command -v "$1" >/dev/null 2>&1; }
 installed() { dpkg-query -W -f='${Status}' "$1" 2>/dev/null | grep -q 'ok installed'; }
+in_python() { "$python" -c "$1" 2>/dev/null; }
+
+# pymetis has wheels for macOS and for Linux on x86-64, up to Python 3.14. Elsewhere pip compiles it.
+has_pymetis_wheel() {
+    [ "$(uname -s)" = Darwin ] || [ "$(uname -m)" = x86_64 ] || return 1
+    ! in_python 'import sys; sys.exit(sys.version_info < (3, 15))'
+}
+has_python_headers() {
+    [ -f "$(in_python 'import sysconfig; print(sysconfig.get_path("include"))')/Python.h" ]
+}
 
 if ! has apt-get; then
+    if ! has_pymetis_wheel && ! { has c++ && has_python_headers; }; then
+        cat >&2 <<'TEXT'
+The library pymetis has no wheel for this processor or this Python, so pip must compile it.
+That needs a C++ compiler and Python's headers. Install them, then run this again.
+  macOS:   xcode-select --install
+  Fedora:  sudo dnf install gcc-c++ python3-devel
+TEXT
+        exit 1
+    fi
     # The places where pgeco looks for a server. Homebrew keeps its own off the PATH, and Fedora has no pg_config.
     shares="/usr/share/pgsql /usr/share/postgresql"
     for config in pg_config /usr/pgsql-*/bin/pg_config /opt/homebrew/opt/postgresql@*/bin/pg_config \
@@ -32,12 +54,17 @@ major=$(for server in /usr/lib/postgresql/*/bin/postgres; do [ -x "$server" ] &&
     cut -d/ -f5 | sort -n | tail -n 1)
 [ "${major:-0}" -ge 15 ] || major=
 
+# The packages of a Python that is not the system's default carry its version, as python3.15-dev does.
+python_package=$(in_python 'import sys; print("python%d.%d" % sys.version_info[:2])' || echo python3)
+
 wanted() {
     echo "postgresql-$major postgresql-$major-postgis-3 postgresql-$major-pgrouting"
     has osm2pgsql || echo osm2pgsql
-    # pymetis has wheels only for some processors and Pythons. Elsewhere pip compiles it.
-    [ "$(uname -m)" = x86_64 ] && python3 -c 'import sys; sys.exit(sys.version_info >= (3, 15))' || echo g++ python3-dev
-    python3 -c 'import ensurepip' 2>/dev/null || echo python3-venv
+    if ! has_pymetis_wheel; then
+        has c++ || echo g++
+        has_python_headers || echo "$python_package-dev"
+    fi
+    in_python 'import ensurepip' || echo "$python_package-venv"
     for option in "$@"; do
         case $option in
             --tests) echo python3-qgis qgis xvfb fonts-dejavu-core git && { has chromium || echo chromium; } ;;
