@@ -228,6 +228,13 @@ def test_a_bad_choice_of_column_is_refused(named, words):
         PAYLOAD.read(read_table(Chosen(pandas.DataFrame({"Qty": [2], "Tons": 2}), columns=named), PAYLOAD.columns))
 
 
+def test_some_rows_of_a_table_keep_their_lines_and_errors(save):
+    table = read_table(save("name,km\nA,1\nB,far\nC,3"), [column("name"), column("km")], keep_going=True)
+    table.numbers("km")
+    some = table.only([2, 1])
+    assert (some.text("name"), some.lines.tolist(), list(some.errors)) == (["C", "B"], [4, 3], [1])
+
+
 def test_one_line_names_every_column(save, caplog):
     read_points(Chosen(save("Site,Breite,LON,lat,x,note\nA,1,2,3,4,5"), columns={"lat": "Breite"}))
     [line] = caplog.messages
