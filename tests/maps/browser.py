@@ -6,6 +6,8 @@ import json
 import os
 import shutil
 import subprocess
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
@@ -13,10 +15,25 @@ _FLAGS = "--headless --disable-gpu --disable-quic --no-first-run --disable-backg
 _FLAGS += "--disable-component-update --disable-sync --hide-scrollbars --remote-debugging-pipe"
 
 
+class _PageHandler(BaseHTTPRequestHandler):
+    """Answers with the page that was last opened. Ubuntu's snap of Chromium cannot read the temporary folder."""
+
+    def do_GET(self):
+        self.send_response(200)
+        self.send_header("Content-Type", "text/html")  # With no charset, so the page must state its own.
+        self.end_headers()
+        self.wfile.write(self.server.page)
+
+    def log_message(self, *arguments):
+        pass
+
+
 class Browser:
-    """One tab. `events` holds what the browser has reported since the page was opened."""
+    """One tab. `url` is the address of its page, and `events` what the browser has reported since that was opened."""
 
     def __init__(self, profile):
+        self._server = ThreadingHTTPServer(("127.0.0.1", 0), _PageHandler)
+        threading.Thread(target=self._server.serve_forever, args=[0.02], daemon=True).start()
         flags = [*_FLAGS.split(), f"--user-data-dir={profile}", *(["--no-sandbox"] if os.geteuid() == 0 else [])]
         # Chromium reads commands from descriptor 3 and answers on 4.
         self._process = subprocess.Popen(
@@ -56,7 +73,9 @@ class Browser:
         size = {"width": width, "height": height, "deviceScaleFactor": scale}
         self.call("Emulation.setDeviceMetricsOverride", **size, mobile=width < 600)
         self.events.clear()
-        self.call("Page.navigate", url=Path(path).resolve().as_uri())
+        self._server.page = Path(path).read_bytes()
+        self.url = f"http://127.0.0.1:{self._server.server_port}/{next(self._ids)}.html"
+        self.call("Page.navigate", url=self.url)
         while not self.reported("Page.loadEventFired"):
             self._receive()
         return self
@@ -94,3 +113,5 @@ class Browser:
     def __exit__(self, *error):
         self._process.terminate()
         self._process.communicate()
+        self._server.shutdown()
+        self._server.server_close()

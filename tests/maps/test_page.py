@@ -35,7 +35,7 @@ def show(browser, town, tmp_path):
     for trouble in ("Runtime.exceptionThrown", "Log.entryAdded", "Page.javascriptDialogOpening"):
         assert browser.reported(trouble) == []
     asked = {event["request"]["url"] for event in browser.reported("Network.requestWillBeSent")}
-    assert {url for url in asked if not url.startswith("data:")} == {(tmp_path / "trip.html").as_uri()}
+    assert {url for url in asked if not url.startswith("data:")} == {browser.url}
 
 
 def table(page, name):
@@ -139,7 +139,7 @@ def test_routes_lie_on_the_roads_with_north_up(show, route):
     page = show(route)
     start, end = page.each("#places .pin circle", "e.getBoundingClientRect().toJSON()")
     assert end["x"] > start["x"] and end["y"] < start["y"]
-    on_road = """data.trips.flatMap((trip) => trip.arcs.flatMap((arc) => arc.line)).every(([x, y]) => {
+    on_road = """data.routes.flatMap((route) => route.arcs.flatMap((arc) => arc.line)).every(([x, y]) => {
         const road = document.querySelector(".road.middle");
         road.style = "vector-effect: none; stroke-width: 4";
         return road.isPointInStroke(new DOMPoint(x, y)) && !road.isPointInStroke(new DOMPoint(x + 5000, y)) })"""
@@ -206,7 +206,7 @@ def test_a_difference_is_that_of_the_figures_shown(route):
     def lasting(minutes, **more):
         return dataclasses.replace(route, steps=[route.steps[0] | {"time_s": 60 * minutes}], **more)
 
-    words = content.words(content.trips(lasting(9.36, baselines={"shortest": lasting(8.34)})), [])
+    words = content.words(content.shown_routes(lasting(9.36, baselines={"shortest": lasting(8.34)})), [])
     [row] = [row for row in words["rows"] if row["label"] == "Time"]
     assert (row["totals"], row["changes"][0][0]) == (["9.4", "8.3"], "+1.1")
     assert "1.1\N{NO-BREAK SPACE}min slower" in words["verdicts"][0]["rest"]
