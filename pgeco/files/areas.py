@@ -17,9 +17,15 @@ from pgeco.errors import InputError
 from pgeco.files.layers import layer_kind
 from pgeco.files.text import as_utf8
 
+MAX_CORNERS = 200_000
 _FORMATS = "Give GeoJSON, a GeoPackage, a shapefile or KML."
 _MAX_TEXT_BYTES = 100_000_000
-_PIECES_OF_AN_EDGE = 64
+_PIECES_OF_AN_OUTLINE = 64
+# An edge of this length, in metres or feet, is straight to a millimetre in any projection.
+_SHORTEST_PIECE = 100
+_XML_DECLARATION = re.compile(rb"^<\?xml[^>]*\?>\s*")
+_GEOJSON = re.compile(rb'"type"\s*:\s*"(Feature|Geometry|Multi|Poly|Line|Point)')
+_KML = re.compile(rb"(<!--.*?-->\s*)?<kml\b", re.DOTALL)
 
 
 def read_area(source: Any) -> shapely.Geometry:
@@ -30,7 +36,10 @@ def read_area(source: Any) -> shapely.Geometry:
     if shapes.crs is None:
         remedy = "Export it with one; a shapefile has it in its .prj." if is_file else "Give it one with set_crs."
         raise InputError(f"{title} names no coordinate system. {remedy}")
-    polygons = [polygon for row, shape in enumerate(shapes, 1) for polygon in _polygons(shape, title, row)]
+    _check_corners(shapes.to_numpy(), title)
+    polygons = []
+    for row, shape in enumerate(shapes, 1):
+        polygons += _polygons(shape, title, row)
     if not polygons:
         raise InputError(f"{title} has no polygons. Draw the area, or leave the setting out.")
     in_degrees = _in_degrees(geopandas.GeoSeries(polygons, crs=shapes.crs), title)
@@ -38,7 +47,18 @@ def read_area(source: Any) -> shapely.Geometry:
     area = shapely.union_all(shapely.buffer(shapely.make_valid(in_degrees), 0))
     if area.is_empty:
         raise InputError(f"{title} encloses no ground. Draw a polygon around the place.")
+    _check_corners(area, title)  # Outlines that cross, and long edges that were cut up, have gained corners.
     return area
+
+
+def _check_corners(shapes: Any, title: str) -> None:
+    """The whole area goes to the database with every search, so its size is limited."""
+    count = int(np.sum(shapely.get_num_coordinates(shapes)))
+    if count > MAX_CORNERS:
+        raise InputError(
+            f"{title} has {count:,} corners or more, and the limit is {MAX_CORNERS:,}. "
+            "Simplify it, as with Simplify in QGIS, or keep only the polygons near your roads."
+        )
 
 
 def _polygons(shape: shapely.Geometry | None, title: str, row: int) -> list[shapely.Polygon]:
@@ -57,8 +77,8 @@ def _polygons(shape: shapely.Geometry | None, title: str, row: int) -> list[shap
 def _in_degrees(polygons: geopandas.GeoSeries, title: str) -> np.ndarray:
     if not polygons.crs.is_geographic:
         # A straight edge in one projection is a curve in another.
-        lengths = np.maximum(shapely.length(polygons.to_numpy()), 1)
-        polygons = polygons.segmentize(lengths / _PIECES_OF_AN_EDGE)
+        outline_lengths = shapely.length(polygons.to_numpy())
+        polygons = polygons.segmentize(np.maximum(outline_lengths / _PIECES_OF_AN_OUTLINE, _SHORTEST_PIECE))
     try:
         projected = polygons.to_crs(4326).to_numpy()
     except RuntimeError:
@@ -89,22 +109,34 @@ def _as_series(source: Any) -> geopandas.GeoSeries:
 
 
 def _read_file(path: Path) -> geopandas.GeoSeries:
-    source = path.absolute() if layer_kind(path) not in (None, "GeoJSON", "KML", "GPX") else _text_of(path)
+    kind = layer_kind(path)
+    is_text = kind in (None, "GeoJSON", "KML", "GPX")
+    source = _text_of(path) if is_text else path.absolute()
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # GDAL remarks on attributes, and on the name of a file in memory.
-            kinds = dict(pyogrio.list_layers(source))
-            layers = {name: kind for name, kind in kinds.items() if kind}
-            chosen = [name for name, kind in layers.items() if len(layers) == 1 or not re.search("Point|Line", kind)]
-            if len(chosen) != 1:
-                lack = "several layers of polygons" if chosen else "no layer of polygons"
-                listed = ", ".join(map(repr, chosen or layers)) or "it is empty"
-                raise InputError(f"{path} has {lack}: {listed}. Export the area to avoid to a file of its own.")
-            position = list(kinds).index(chosen[0])  # A layer in memory may get a new name each time it is opened.
-            return pyogrio.read_dataframe(source, layer=position, columns=[], on_invalid="ignore").geometry
+        # GDAL remarks on attributes, and on the name of a file in memory.
+        with warnings.catch_warnings(action="ignore"):
+            layer = _layer_of_polygons(source, path)
+            # Every shape has a corner, so this many are enough to tell a file that is over the limit.
+            most = MAX_CORNERS + 1
+            frame = pyogrio.read_dataframe(source, layer=layer, columns=[], max_features=most, on_invalid="ignore")
     except (DataSourceError, DataLayerError):
-        siblings = " A shapefile needs its .shx and .prj beside it." if "shapefile" in (layer_kind(path) or "") else ""
+        siblings = " A shapefile needs its .shx and .prj beside it." if "shapefile" in (kind or "") else ""
         raise InputError(f"{path} is damaged or incomplete. Export it again.{siblings}") from None
+    return frame.geometry
+
+
+def _layer_of_polygons(source: Path | bytes, path: Path) -> int:
+    """The position of the layer to read. Its name will not do, since a layer in memory may be named anew each time."""
+    layers = dict(pyogrio.list_layers(source))
+    with_shapes = [name for name, shape in layers.items() if shape]
+    chosen = with_shapes
+    if len(with_shapes) > 1:
+        chosen = [name for name in with_shapes if not re.search("Point|Line", layers[name])]
+    if len(chosen) != 1:
+        lack = "several layers of polygons" if chosen else "no layer of polygons"
+        listed = ", ".join(map(repr, chosen or with_shapes)) or "it is empty"
+        raise InputError(f"{path} has {lack}: {listed}. Export the area to avoid to a file of its own.")
+    return list(layers).index(chosen[0])
 
 
 def _text_of(path: Path) -> bytes:
@@ -115,10 +147,10 @@ def _text_of(path: Path) -> bytes:
     except OSError as error:
         raise InputError(f"Cannot read {str(path)[:200]}: {error.strerror}. Check the path.") from None
     if len(data) > _MAX_TEXT_BYTES:
-        raise InputError(f"{path} is over 100 MB. Simplify the area, or export it as a GeoPackage.")
+        raise InputError(f"{path} is over 100 MB. Simplify the area, or keep only the polygons that you need.")
     data = as_utf8(data, str(path), _FORMATS).strip()
-    data = re.sub(rb"^<\?xml[^>]*\?>\s*", b"", data)  # The encoding that it declares may no longer be true.
-    is_geojson = data.startswith(b"{") and re.search(rb'"type"\s*:\s*"(Feature|Geometry|Multi|Poly|Line|Point)', data)
-    if not (is_geojson or re.match(rb"(<!--.*?-->\s*)?<kml\b", data[:4096], re.DOTALL)):
+    data = _XML_DECLARATION.sub(b"", data)  # The encoding that it declares may no longer be true.
+    is_geojson = data.startswith(b"{") and _GEOJSON.search(data)
+    if not (is_geojson or _KML.match(data[:4096])):
         raise InputError(f"{path} is not a GIS file of a kind that is read here. {_FORMATS}")
     return data
