@@ -79,7 +79,7 @@ class Database(Trucks, Studies, Plugin):
         `country` is a code such as `FR` or `US-CA`, or `none`; its speed limits for trucks then hold. By default it is
         taken from the map. `speed_limits` is a table whose rows replace or add to the built-in limits.
         """
-        from pgeco.maps import styles
+        from pgeco.maps import style_table
         from pgeco.network.importer import import_network
         from pgeco.network.settings import Settings
 
@@ -90,8 +90,8 @@ class Database(Trucks, Studies, Plugin):
         import_network(self._store, name, osm, several(dem), settings, replace=replace, srtm_url=srtm_url)
         with self._store.transaction() as tx:
             # QGIS's table of styles is not pgeco's own, so an import does not add it to somebody else's server.
-            if self._store.cluster or styles.has_table(tx):
-                styles.install_styles(tx, name)
+            if self._store.cluster or style_table.has_table(tx):
+                style_table.install_styles(tx, name)
         return Network(self._store, name)
 
     def demo(self, folder: str | Path = "pgeco-demo") -> "Route":
@@ -122,7 +122,7 @@ class Database(Trucks, Studies, Plugin):
 
     def drop_network(self, name: str) -> None:
         """Remove a network. If objects of yours depend on it, they are named and nothing is removed."""
-        from pgeco.maps.styles import remove_styles
+        from pgeco.maps.style_table import remove_styles
 
         with self._store.transaction() as tx:
             tx.run("SELECT pgeco._drop_network(:name)", name=name)

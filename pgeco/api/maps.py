@@ -22,14 +22,14 @@ class Maps(NetworkTopic):
     """QGIS projects, exports, saved routes and the page of a trip."""
 
     def write_page(self, route: "Route", path: str | Path) -> None:
-        """Write a route or a tour, with its baselines and directions, as one file that works offline.
+        """Write a route or a round, with its baselines and directions, as one file that works offline.
 
         Args:
             route: What `route` or `tour` returned.
             path: A name that ends in .html.
 
         Raises:
-            InputError: The route is on another network, or the name has another ending.
+            InputError: The route is on another network, the name has another ending, or its folder is missing.
         """
         from pgeco.maps.page import write_page
 
@@ -38,7 +38,7 @@ class Maps(NetworkTopic):
             write_page(tx, self._own(route), _file(path, ".html"))
 
     def save_route(self, route: "Route", name: str, *, replace: bool = False) -> None:
-        """Keep a route or a tour in the tables `saved_routes`, `saved_route_arcs` and `saved_stops`.
+        """Keep a route or a round in the tables `saved_routes`, `saved_route_arcs` and `saved_stops`.
 
         Args:
             route: What `route` or `tour` returned.
@@ -54,46 +54,79 @@ class Maps(NetworkTopic):
             saved.save(tx, self._own(route), name, replace=replace)
 
     def saved_routes(self) -> "geopandas.GeoDataFrame":
-        """A row for each saved route. `stale` is true if the network's arcs have changed since it was saved."""
+        """List the routes that were saved on this network.
+
+        Returns:
+            A row for each route, in the order of their names, with its settings, its totals and its line. `stale` is
+            true if the network's arcs have changed since it was saved.
+
+        Raises:
+            UnknownNameError: The network has been dropped.
+        """
         from pgeco.maps import saved
 
         with self._store.transaction() as tx:
             return saved.listing(tx, self.name)
 
     def drop_route(self, name: str) -> None:
-        """Remove the saved route of this name. Raises `UnknownNameError` if there is none."""
+        """Remove a saved route, with its arcs and its stops.
+
+        Args:
+            name: The name that `save_route` gave it.
+
+        Raises:
+            UnknownNameError: No saved route has this name.
+        """
         from pgeco.maps import saved
 
         with self._store.transaction() as tx:
             saved.drop(tx, self.name, name)
 
     def write_qgis(self, path: str | Path) -> None:
-        """Write a QGIS project, .qgz or .qgs, whose layers read this database. It holds no password.
+        """Write a QGIS project whose layers read this database. It holds no password.
 
-        If the database has no styles for QGIS's browser yet, they are installed too. A `path` with another ending
-        raises `InputError`.
+        If the database has no styles for QGIS's browser yet, they are installed too.
+
+        Args:
+            path: A name that ends in .qgz or .qgs.
+
+        Raises:
+            InputError: The name has another ending, or its folder does not exist.
         """
-        from pgeco.maps import styles
+        from pgeco.maps import style_table
         from pgeco.maps.project import write_project
 
         with self._store.transaction() as tx:
             write_project(tx, self.name, self._store.parameters, _file(path, ".qgz", ".qgs"))
-            if not styles.has_table(tx):
-                styles.install_styles(tx, self.name)
+            if not style_table.has_table(tx):
+                style_table.install_styles(tx, self.name)
 
     def install_styles(self) -> bool:
-        """Install the styles for QGIS's browser, as an import does. Warns and returns False if that is not allowed."""
-        from pgeco.maps.styles import install_styles
+        """Install the styles that QGIS gives to this network's layers when they are added from its browser.
+
+        Styles that users have saved are kept.
+
+        Returns:
+            True, or False with a warning if this role may not write the table `public.layer_styles`.
+
+        Raises:
+            UnknownNameError: The network has been dropped.
+        """
+        from pgeco.maps.style_table import install_styles
 
         with self._store.transaction() as tx:
             tx.run("SELECT pgeco._open_network(:name)", name=self.name)
             return install_styles(tx, self.name)
 
     def export(self, path: str | Path) -> None:
-        """Write the layers and the traffic sets, with their styles, and the stored costs as a GeoPackage.
+        """Write the network as a GeoPackage: its styled layers and traffic sets, and its stored costs.
+
+        Args:
+            path: A name that ends in .gpkg. An earlier export of that name is replaced.
 
         Raises:
-            InputError: `path` does not end in .gpkg, or holds layers of yours, which would be lost.
+            InputError: The name has another ending, the file cannot be written, or it holds layers of yours, which
+                would be lost.
         """
         from pgeco.maps.geopackage import export
 

@@ -1,6 +1,7 @@
 """`pgeco qgis`, `export` and `saved`."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -57,15 +58,19 @@ def list_(network: "pgeco.Network", as_json: bool) -> None:
     elif routes.empty:
         log.info("%s has no saved routes. Keep one with `pgeco route --save NAME`.", network.name)
     else:
-        rows = [
-            [
-                *(r.name, r.truck, r.path, f"{r.payload_kg / 1000:.1f}", *route_output.totals(r)),
-                f"{r.saved_at:%Y-%m-%d %H:%M}" + (", before the roads changed" if r.stale else ""),
-            ]
-            for r in routes.itertuples()
-        ]
-        header = ["route", "truck", "path", "load t", *route_output.totals_header(routes.itertuples()), "saved"]
+        totals_header = route_output.totals_header(routes.itertuples())
+        header = ["route", "truck", "path", "load t", *totals_header, "saved"]
+        rows = [_listed(route) for route in routes.itertuples()]
         print_table(header, rows, left=(0, 1, 2, 8))
+
+
+def _listed(route: Any) -> list[str]:
+    """The cells of one saved route."""
+    load_t = f"{route.payload_kg / 1000:.1f}"
+    saved_at = f"{route.saved_at:%Y-%m-%d %H:%M}"
+    if route.stale:
+        saved_at += ", before the roads changed"
+    return [route.name, route.truck, route.path, load_t, *route_output.totals(route), saved_at]
 
 
 @saved.command()

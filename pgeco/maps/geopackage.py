@@ -9,7 +9,8 @@ import pyogrio
 from psycopg import sql
 
 from pgeco.files.layers import refuse_other_layers, replacing_layers
-from pgeco.maps import layers, looks, route_looks
+from pgeco.maps import layers, network_styles, route_styles
+from pgeco.maps.credits import credit_of
 from pgeco.maps.qml import Style
 from pgeco.progress import log
 from pgeco.routes.formats import CREDIT
@@ -32,7 +33,7 @@ _TRAFFIC = "traffic_"
 
 
 class _Source(NamedTuple):
-    """`rows` is a relation, or a query in brackets. `shape` is None without a geometry."""
+    """What a layer is copied from. `rows` is a relation or a query in brackets. `shape` is None for a plain table."""
 
     rows: str
     about: str
@@ -42,15 +43,19 @@ class _Source(NamedTuple):
 def export(tx: Transaction, network: str, path: Path) -> None:
     """Write every layer that has rows, one for each traffic set, and the stored costs."""
     tx.run("SELECT pgeco._open_network(:name)", name=network)
-    styles = looks.of_tables(tx, network, route_looks.saved_routes(tx, network))
+    styles = network_styles.of_tables(tx, network, route_styles.saved_routes(tx, network))
     sources = {table: _relation(tx, f"pgeco_{network}.{table}") for table in (*styles, "costs")}
     for name in layers.traffic_sets(tx, network):
         about = f"Speeds of the traffic set {name} and limits, km/h, and the first as a percentage of the second"
         sources[_TRAFFIC + name] = _Source(layers.traffic_speeds(network, name), about, "LineString")
-        styles[_TRAFFIC + name] = [looks.traffic()]
+        styles[_TRAFFIC + name] = [network_styles.traffic()]
     refuse_other_layers(path, [*sources, *_traffic_layers(path), "layer_styles"], CREDIT)
+    credit = credit_of(tx, network)
     with replacing_layers(path) as draft:
-        written = [table for table, source in sources.items() if _copy(tx, source, table, draft)]
+        written = []
+        for table, source in sources.items():
+            if _copy(tx, source, table, draft, credit):
+                written.append(table)
         _write_styles({table: styles[table] for table in written if table in styles}, draft)
 
 
@@ -71,34 +76,40 @@ def _traffic_layers(path: Path) -> list[str]:
     return []
 
 
-def _copy(tx: Transaction, source: _Source, table: str, path: Path) -> bool:
-    """Copy the rows in batches to the layer `table`, and tell whether there were any."""
-    columns = tx.driver.execute(f"SELECT * FROM {source.rows} listed LIMIT 0".encode()).description or []
-    casts, types = [], []
-    for column in columns:
+def _exported_columns(tx: Transaction, source: _Source) -> tuple[str, pyarrow.Schema]:
+    """The select list that gives the source's columns in types that GDAL can write, and those types."""
+    no_rows = tx.driver.execute(f"SELECT * FROM {source.rows} listed LIMIT 0".encode())
+    expressions, fields = [], []
+    for column in no_rows.description or []:
         kind = tx.value("SELECT typname FROM pg_type WHERE oid = :oid", oid=column.type_code)
         quoted = sql.Identifier(column.name).as_string(tx.driver)
         if kind == "geometry":
-            casts.append(f"ST_AsBinary({quoted})")
+            expressions.append(f"ST_AsBinary({quoted})")
         else:
             # A column of another type, which a user has added, goes out as text.
-            casts.append(quoted if kind in _TYPES else f"{quoted}::text")
-        types.append((column.name, _TYPES.get(kind, pyarrow.string())))
-    fields = pyarrow.schema(types)
-    place = {"geometry_name": "geom", "geometry_type": source.shape, "crs": "EPSG:4326"} if source.shape else {}
+            expressions.append(quoted if kind in _TYPES else f"{quoted}::text")
+        fields.append((column.name, _TYPES.get(kind, pyarrow.string())))
+    return ", ".join(expressions), pyarrow.schema(fields)
+
+
+def _copy(tx: Transaction, source: _Source, table: str, path: Path, credit: str) -> bool:
+    """Copy the rows in batches to the layer `table`, and tell whether there were any."""
+    select_list, fields = _exported_columns(tx, source)
+    geometry = {"geometry_name": "geom", "geometry_type": source.shape, "crs": "EPSG:4326"} if source.shape else {}
     is_begun = False
     with tx.driver.cursor("export", binary=True) as cursor:
-        cursor.execute(f"SELECT {', '.join(casts)} FROM {source.rows} listed ORDER BY id".encode())
+        cursor.execute(f"SELECT {select_list} FROM {source.rows} listed ORDER BY id".encode())
         while rows := cursor.fetchmany(_BATCH_ROWS):
             if not is_begun:
                 log.info("Writing %s", table)
+            columns = list(zip(*rows, strict=True))
             pyogrio.write_arrow(
-                pyarrow.table(list(zip(*rows, strict=True)), schema=fields),
+                pyarrow.table(columns, schema=fields),
                 path,
                 layer=table,
                 append=is_begun,
-                layer_options={"DESCRIPTION": f"{source.about}. {CREDIT}"},
-                **place,
+                layer_options={"DESCRIPTION": f"{source.about}. {credit}"},
+                **geometry,
                 **_OPTIONS,
             )
             is_begun = True

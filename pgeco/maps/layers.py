@@ -5,17 +5,17 @@ A project outlives the release that wrote it, so its queries use only public nam
 
 from typing import NamedTuple
 
-from pgeco.maps import looks, route_looks
+from pgeco.maps import network_styles, route_styles
 from pgeco.maps.qml import Style
 from pgeco.progress import log
 from pgeco.store.connection import Transaction
 
 _RESTRICTED = "destination_only OR num_nonnulls(maxweight_kg, maxheight_m, maxwidth_m, maxlength_m) > 0"
-_NO_THROUGH_ROAD = f"{looks.CLOSED}, or destination only"
+_NO_THROUGH_ROAD = f"{network_styles.CLOSED}, or destination only"
 
 
 class Layer(NamedTuple):
-    """`table` is a relation of the network, or a query in brackets."""
+    """A layer of the project. `table` is a relation of the network, or a query in brackets."""
 
     id: str
     name: str
@@ -27,42 +27,46 @@ class Layer(NamedTuple):
 
 
 def overlays(tx: Transaction, network: str) -> list[Layer]:
-    """What lies over the roads, from the top down."""
-    routes = route_looks.routes(route_looks.saved_routes(tx, network))
+    """The layers that lie over the roads, from the top down."""
+    routes = route_styles.routes(route_styles.saved_routes(tx, network))
     return [
-        Layer("saved_stops", "Stops of saved tours", "saved_stops", route_looks.stops(), is_shown=True, shape="Point"),
-        Layer("saved_route_arcs", "Speed on saved routes, km/h", "saved_route_arcs", looks.route_speed()),
+        Layer("saved_stops", "Stops of saved tours", "saved_stops", route_styles.stops(), is_shown=True, shape="Point"),
+        Layer("saved_route_arcs", "Speed on saved routes, km/h", "saved_route_arcs", network_styles.route_speed()),
         Layer("saved_routes", "Saved routes", "saved_routes", routes, is_shown=True),
-        Layer("restrictions", "Truck restrictions", "arcs", looks.restrictions(), where=_RESTRICTED),
+        Layer("restrictions", "Truck restrictions", "arcs", network_styles.restrictions(), where=_RESTRICTED),
     ]
 
 
 def themes(tx: Transaction, network: str) -> list[Layer]:
-    """The figures of every road, of which one shows at a time."""
+    """The layers that colour every road by one figure. QGIS shows one of them at a time."""
     trucks = tx.run("SELECT name, origin FROM pgeco.trucks ORDER BY origin, capacity_kg DESC, name").all()
     co2: list[Layer] = []
     speeds: list[Layer] = []
     for truck, origin in trucks:
-        table, closed = f"emissions_{truck}", looks.CLOSED
+        table, closed = f"emissions_{truck}", network_styles.CLOSED
         if origin != "paper":
             table, closed = _priced(network, truck), _NO_THROUGH_ROAD
         who = f"{truck} at 60% load"
-        co2.append(Layer(f"co2_{truck}", f"CO₂, kg/km: {who}", table, looks.co2(tx, truck, closed), is_shown=not co2))
-        speeds.append(Layer(f"speed_{truck}", f"Advised speed, km/h: {who}", table, looks.speed(closed)))
+        co2_style = network_styles.co2(tx, truck, closed)
+        speed_style = network_styles.speed(closed)
+        co2.append(Layer(f"co2_{truck}", f"CO₂, kg/km: {who}", table, co2_style, is_shown=not co2))
+        speeds.append(Layer(f"speed_{truck}", f"Advised speed, km/h: {who}", table, speed_style))
 
     first_truck = trucks[0].name
-    in_traffic = looks.co2(tx, first_truck, _NO_THROUGH_ROAD)
+    in_traffic = network_styles.co2(tx, first_truck, _NO_THROUGH_ROAD)
     traffic: list[Layer] = []
     for name in traffic_sets(tx, network):
         title = f"CO₂, kg/km: {first_truck} at 60% load in {name}"
-        traffic.append(Layer(f"traffic_{name}", f"Traffic: {name}", traffic_speeds(network, name), looks.traffic()))
-        traffic.append(Layer(f"in_traffic_{name}", title, _priced(network, first_truck, name), in_traffic))
+        speeds_query = traffic_speeds(network, name)
+        co2_query = _priced(network, first_truck, name)
+        traffic.append(Layer(f"traffic_{name}", f"Traffic: {name}", speeds_query, network_styles.traffic()))
+        traffic.append(Layer(f"in_traffic_{name}", title, co2_query, in_traffic))
     return [
         *co2,
         *speeds,
         *traffic,
-        Layer("grade", "Grade in the direction of driving, %", "arcs", looks.grade()),
-        Layer("heights", "Height, m", "vertices", looks.heights(tx, network), shape="Point"),
+        Layer("grade", "Grade in the direction of driving, %", "arcs", network_styles.grade()),
+        Layer("heights", "Height, m", "vertices", network_styles.heights(tx, network), shape="Point"),
     ]
 
 
@@ -73,14 +77,15 @@ def background(network: str) -> Layer:
         "AND back.target = arcs.source AND back.osm_way_id = arcs.osm_way_id AND back.length_m = arcs.length_m "
         "AND back.id < arcs.id)"
     )
-    return Layer("roads", "Roads and names", "arcs", looks.roads(), is_shown=True, where=once)
+    return Layer("roads", "Roads and names", "arcs", network_styles.roads(), is_shown=True, where=once)
 
 
 def traffic_sets(tx: Transaction, network: str) -> list[str]:
     """The names of the sets that can be drawn. A stale one, whose speeds belong to other arcs, gets a warning."""
     sets = tx.run("SELECT name, stale FROM pgeco.traffic_sets WHERE network = :name ORDER BY name", name=network).all()
-    for name in (name for name, is_stale in sets if is_stale):
-        log.warning("The traffic set %s is stale, so it gets no layer. Load or fetch it again.", name)
+    for name, is_stale in sets:
+        if is_stale:
+            log.warning("The traffic set %s is stale, so it gets no layer. Load or fetch it again.", name)
     return [name for name, is_stale in sets if not is_stale]
 
 

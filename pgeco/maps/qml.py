@@ -11,11 +11,24 @@ from pgeco.routes.formats import NOT_IN_XML
 VERSION = "3.22.0"
 # The flags put a name above its line, whichever way that runs.
 _PLACEMENTS: dict[str, dict[str, Any]] = {
-    "above": {"placement": 1, "quadOffset": 1, "yOffset": -2, "offsetUnits": "MM", "geometryGeneratorEnabled": 1}
-    | {"geometryGenerator": "centroid($geometry)", "geometryGeneratorType": "PointGeometry"},
+    "above": {
+        "placement": 1,
+        "quadOffset": 1,
+        "yOffset": -2,
+        "offsetUnits": "MM",
+        "geometryGeneratorEnabled": 1,
+        "geometryGenerator": "centroid($geometry)",
+        "geometryGeneratorType": "PointGeometry",
+    },
     "beside": {"placement": 2, "placementFlags": 10, "dist": 3, "distUnits": "MM"},
-    "along": {"placement": 3, "placementFlags": 10, "dist": 2, "distUnits": "MM"}
-    | {"maxCurvedCharAngleIn": 25, "maxCurvedCharAngleOut": -25},
+    "along": {
+        "placement": 3,
+        "placementFlags": 10,
+        "dist": 2,
+        "distUnits": "MM",
+        "maxCurvedCharAngleIn": 25,
+        "maxCurvedCharAngleOut": -25,
+    },
 }
 
 
@@ -77,18 +90,23 @@ def text(root: Element) -> str:
 
 
 def _rgba(colour: str) -> str:
-    return ",".join(map(str, bytes.fromhex(colour[1:].ljust(8, "f"))))
+    """A colour such as #00795c in QGIS's form, 0,121,92,255."""
+    channels = bytes.fromhex(colour[1:].ljust(8, "f"))
+    return ",".join(map(str, channels))
 
 
 def _option(value: Any, **name: str) -> Element:
     if isinstance(value, Mapping):
-        return node("Option", *(_option(inner, name=key) for key, inner in value.items()), type="Map", **name)
+        entries = [_option(inner, name=key) for key, inner in value.items()]
+        return node("Option", *entries, type="Map", **name)
     return node("Option", value=value, type="QString", **name)
 
 
 def _layer(kind: str, options: Mapping[str, Any], expressions: Mapping[str, str], *inner: Element) -> Element:
     """A symbol's layer. An expression overrides an option on the map, but not in the legend."""
-    defined = {key: {"active": "true", "type": 3, "expression": value} for key, value in expressions.items()}
+    defined = {}
+    for key, expression in expressions.items():
+        defined[key] = {"active": "true", "type": 3, "expression": expression}
     overrides = node("data_defined_properties", _option({"type": "collection", "properties": defined}))
     return node("layer", _option(options), overrides, *inner, enabled=1, **{"class": kind})
 
@@ -107,12 +125,19 @@ def dashes(colour: str, width: float, pattern: str) -> Element:
 
 def marker(colour: str, size: float, /, *, shape: str = "circle", rim: float = 0, **expressions: str) -> Element:
     """A dot or another of QGIS's shapes, with a white rim of this width."""
-    outline = {"outline_color": _rgba("#ffffff"), "outline_width": rim, "outline_style": "solid" if rim else "no"}
-    return _layer("SimpleMarker", {"name": shape, "color": _rgba(colour), "size": size} | outline, expressions)
+    options = {
+        "name": shape,
+        "color": _rgba(colour),
+        "size": size,
+        "outline_color": _rgba("#ffffff"),
+        "outline_width": rim,
+        "outline_style": "solid" if rim else "no",
+    }
+    return _layer("SimpleMarker", options, expressions)
 
 
 def along(mark: Element, *, every: float = 0, **expressions: str) -> Element:
-    """A marker that turns with a line: every so far, or else once in the middle."""
+    """A marker that turns with a line. It repeats `every` so many millimetres, or else stands once in the middle."""
     options = {"placement": "interval" if every else "centralpoint", "interval": every, "offset_along_line": every / 2}
     return _layer("MarkerLine", options | {"rotate": 1}, expressions, symbol("marker", mark))
 
@@ -123,11 +148,13 @@ def symbol(kind: str, *layers: Element) -> Element:
 
 
 def _symbols(symbols: Sequence[Element], levels: Sequence[Sequence[int]] = ()) -> Element:
+    """The symbols of a renderer, numbered as its rules refer to them, with each layer's drawing level."""
     numbered = [copy.deepcopy(each) for each in symbols]
     for number, each in enumerate(numbered):
         each.set("name", str(number))
         for at, layer in enumerate(each):
-            layer.set("pass", str(levels[number][at] if levels else at))
+            level = levels[number][at] if levels else at
+            layer.set("pass", str(level))
             for inner in layer.iterfind("symbol"):
                 inner.set("name", f"@{number}@{at}")
     return node("symbols", *numbered)
@@ -144,8 +171,8 @@ def categorized(expression: str, classes: Sequence[tuple[str, str, Element]]) ->
         node("category", value=value, label=label, symbol=number, render="true")
         for number, (value, label, _) in enumerate(classes)
     ]
-    parts = node("categories", *categories), _symbols([each[-1] for each in classes])
-    return node("renderer-v2", *parts, type="categorizedSymbol", attr=expression)
+    symbols = _symbols([each[-1] for each in classes])
+    return node("renderer-v2", node("categories", *categories), symbols, type="categorizedSymbol", attr=expression)
 
 
 def by_rules(rules: Sequence[Rule], *, order: Sequence[str] = ()) -> Element:
@@ -165,22 +192,29 @@ def by_rules(rules: Sequence[Rule], *, order: Sequence[str] = ()) -> Element:
             element.set("symbol", str(len(symbols)))
             symbols.append(rule.symbol)
             levels.append(rule.levels or range(len(rule.symbol)))
-        element.extend([entry(inner, f"{key}_{at}") for at, inner in enumerate(rule.inner)])
+        for at, inner in enumerate(rule.inner):
+            element.append(entry(inner, f"{key}_{at}"))
         return element
 
     entries = [entry(rule, f"rule_{at}") for at, rule in enumerate(rules)]
     clauses = [node("orderByClause", expression, asc=1, nullsFirst=1) for expression in order]
-    parts = node("rules", *entries, key="rules"), _symbols(symbols, levels), node("orderby", *clauses)
-    return node("renderer-v2", *parts, type="RuleRenderer", enableorderby=int(bool(order)))
+    return node(
+        "renderer-v2",
+        node("rules", *entries, key="rules"),
+        _symbols(symbols, levels),
+        node("orderby", *clauses),
+        type="RuleRenderer",
+        enableorderby=int(bool(order)),
+    )
 
 
 def labels(expression: str, placement: str, *, colour: str, bold: bool = False, up_to_scale: int = 0) -> Element:
     """Plain text with a white halo, level `above` a feature, straight `beside` a line, or bent `along` it."""
+    halo_mm = 1.3 if bold else 0.8
+    halo = node("text-buffer", bufferDraw=1, bufferSize=halo_mm, bufferColor=_rgba("#ffffff"), bufferOpacity=1)
     style = node(
         "text-style",
-        node(
-            "text-buffer", bufferDraw=1, bufferSize=1.3 if bold else 0.8, bufferColor=_rgba("#ffffff"), bufferOpacity=1
-        ),
+        halo,
         fieldName=expression,
         isExpression=1,
         allowHtml=0,
@@ -193,7 +227,7 @@ def labels(expression: str, placement: str, *, colour: str, bold: bool = False, 
     )
     where = node("placement", **_PLACEMENTS[placement], priority=8 if bold else 3)
     scales = {"scaleVisibility": int(up_to_scale > 0), "scaleMin": 0, "scaleMax": up_to_scale}
-    rendering = node(
-        "rendering", drawLabels=1, mergeLines=1, obstacle=int(placement == "beside"), obstacleFactor=0.5, **scales
-    )
-    return node("labeling", node("settings", style, node("text-format"), where, rendering), type="simple")
+    is_obstacle = int(placement == "beside")
+    rendering = node("rendering", drawLabels=1, mergeLines=1, obstacle=is_obstacle, obstacleFactor=0.5, **scales)
+    settings = node("settings", style, node("text-format"), where, rendering)
+    return node("labeling", settings, type="simple")

@@ -23,7 +23,7 @@ _RANKS = (
 _RIM_MM = 0.22
 
 
-class Class(NamedTuple):
+class RoadClass(NamedTuple):
     """The roads that pass the expression `test`, and their colour."""
 
     label: str
@@ -38,7 +38,10 @@ def is_one_of(highways: Sequence[str]) -> str:
 
 
 def _by_rank(values: Sequence[str], street: str) -> str:
-    cases = [f"WHEN {is_one_of(highways)} THEN {value}" for (highways, _), value in zip(_RANKS, values, strict=True)]
+    """An expression that takes one of the `values` for each of the `_RANKS`, and `street` for any other road."""
+    cases = []
+    for (highways, _), value in zip(_RANKS, values, strict=True):
+        cases.append(f"WHEN {is_one_of(highways)} THEN {value}")
     return f"CASE {' '.join(cases)} ELSE {street} END"
 
 
@@ -65,7 +68,7 @@ def _lane(colour: str, legend_mm: float, *, dashed: bool = False) -> Element:
     return qml.symbol("line", line, arrow)
 
 
-def renderer(classes: Sequence[Class], *, on_top: str, from_afar: str, where: str = "") -> Element:
+def renderer(classes: Sequence[RoadClass], *, on_top: str, from_afar: str, where: str = "") -> Element:
     """Draw the roads that pass `where` by class, wider with their rank, and motorways with a rim.
 
     From afar both directions share one line, which shows the one for which the expression `on_top` is greater.
@@ -73,10 +76,11 @@ def renderer(classes: Sequence[Class], *, on_top: str, from_afar: str, where: st
     """
 
     def rules(legend_mm: float, also: str = "") -> list[Rule]:
-        return [
-            Rule(each.label, each.test + also, _lane(each.colour, legend_mm, dashed=each.is_dashed), levels=(1, 2))
-            for each in classes
-        ]
+        found = []
+        for each in classes:
+            lane = _lane(each.colour, legend_mm, dashed=each.is_dashed)
+            found.append(Rule(each.label, each.test + also, lane, levels=(1, 2)))
+        return found
 
     also = f" AND {where}" if where else ""
     is_through_road = is_one_of(palette.MAJOR_ROADS + palette.MIDDLE_ROADS)

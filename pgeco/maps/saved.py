@@ -14,43 +14,66 @@ if TYPE_CHECKING:
     import geopandas
 
 _MAX_NAME_LENGTH = 100
+_NOT_IN_A_NAME = {"Cc", "Cs"}  # Unicode's control characters and surrogates.
 _SETTINGS = ("truck", "payload_kg", "path", "speed", "traffic", "within_pct", "hourly_cost", "fuel_price")
+_ROUTE_COLUMNS = (*_SETTINGS, *TOTALS, "ascent_m", "driving", "energy_kwh")
+_ARC_COLUMNS = ("arc_id", "name", "grade", "speed_kmh", *TOTALS, "energy_kwh")
 
 
 def save(tx: Transaction, route: Route, name: str, *, replace: bool) -> None:
-    """Store the route, its arcs and, for a tour, its stops."""
+    """Store the route, its arcs and, for a round, its stops."""
     _check_name(name)
-    fingerprint = _lock(tx, route.network)
-    if name in _names(tx, route.network) and not replace:
+    network = route.network
+    fingerprint = _lock(tx, network)
+    if name in _names(tx, network) and not replace:
         raise InputError(
             f"There is already a saved route named {name!r}. Add --replace (replace=True), or choose another name."
         )
     if not _is_on_the_arcs(tx, route):
-        log.warning("The roads of %s have changed since this route was found, so it is saved as stale.", route.network)
+        log.warning("The roads of %s have changed since this route was found, so it is saved as stale.", network)
         fingerprint = ""
-    _delete(tx, route.network, name)
-    points = [route.steps[0]["coordinates"][0], *(point for step in route.steps for point in step["coordinates"][1:])]
-    whole = {key: getattr(route, key) for key in (*_SETTINGS, *TOTALS, "ascent_m", "driving", "energy_kwh")}
-    whole |= {"name": name, "fingerprint": fingerprint, "geom": _ewkt("LINESTRING", points)}
-    arcs = [
-        {key: step[key] for key in ("arc_id", "name", "grade", "speed_kmh", *TOTALS, "energy_kwh")}
-        | {"route": name, "seq": seq, "leg": step.get("leg", 1), "payload_kg": step.get("payload_kg", route.payload_kg)}
-        | {"geom": _ewkt("LINESTRING", step["coordinates"])}
-        for seq, step in enumerate(route.steps, 1)
-    ]
-    stops = [
-        {"route": name, "seq": seq, "name": stop["name"], "payload_kg": stop["payload_kg"]}
-        | {"geom": _ewkt("POINT", [(stop["lon"], stop["lat"])])}
-        for seq, stop in enumerate(getattr(route, "stops", []), 1)
-    ]
-    for table, rows in (("saved_routes", [whole]), ("saved_route_arcs", arcs), ("saved_stops", stops)):
-        if rows:
-            target, columns = f"pgeco_{route.network}.{table}", ", ".join(rows[0])
-            tx.run(
-                f"""INSERT INTO {target} ({columns})
-                    SELECT {columns} FROM jsonb_populate_recordset(NULL::{target}, CAST(:rows AS jsonb))""",
-                rows=json.dumps(rows),
-            )
+    _delete(tx, network, name)
+    _insert(tx, f"pgeco_{network}.saved_routes", [_route_row(route, name, fingerprint)])
+    _insert(tx, f"pgeco_{network}.saved_route_arcs", _arc_rows(route, name))
+    _insert(tx, f"pgeco_{network}.saved_stops", _stop_rows(route, name))
+
+
+def _route_row(route: Route, name: str, fingerprint: str) -> dict[str, Any]:
+    points = [route.steps[0]["coordinates"][0]]
+    for step in route.steps:
+        points += step["coordinates"][1:]
+    row = {key: getattr(route, key) for key in _ROUTE_COLUMNS}
+    return row | {"name": name, "fingerprint": fingerprint, "geom": _ewkt("LINESTRING", points)}
+
+
+def _arc_rows(route: Route, name: str) -> list[dict[str, Any]]:
+    rows = []
+    for seq, step in enumerate(route.steps, 1):
+        row = {key: step[key] for key in _ARC_COLUMNS}
+        row.update(route=name, seq=seq, leg=step.get("leg", 1))
+        row["payload_kg"] = step.get("payload_kg", route.payload_kg)
+        row["geom"] = _ewkt("LINESTRING", step["coordinates"])
+        rows.append(row)
+    return rows
+
+
+def _stop_rows(route: Route, name: str) -> list[dict[str, Any]]:
+    rows = []
+    for seq, stop in enumerate(getattr(route, "stops", []), 1):
+        point = _ewkt("POINT", [(stop["lon"], stop["lat"])])
+        rows.append({"route": name, "seq": seq, "name": stop["name"], "payload_kg": stop["payload_kg"], "geom": point})
+    return rows
+
+
+def _insert(tx: Transaction, table: str, rows: list[dict[str, Any]]) -> None:
+    if not rows:
+        return
+    columns = ", ".join(rows[0])
+    tx.run(
+        f"""INSERT INTO {table} ({columns})
+            SELECT {columns} FROM jsonb_populate_recordset(NULL::{table}, CAST(:rows AS jsonb))""",
+        rows=json.dumps(rows),
+    )
 
 
 def listing(tx: Transaction, network: str) -> "geopandas.GeoDataFrame":
@@ -91,7 +114,7 @@ def _is_on_the_arcs(tx: Transaction, route: Route) -> bool:
 
 
 def _check_name(name: str) -> None:
-    is_text = isinstance(name, str) and not any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name)
+    is_text = isinstance(name, str) and not _NOT_IN_A_NAME.intersection(map(unicodedata.category, name))
     if not (is_text and name.strip() and len(name) <= _MAX_NAME_LENGTH):
         raise InputError(f"{name!r} cannot name a route. Use one line of 1 to {_MAX_NAME_LENGTH} characters.")
 
@@ -112,4 +135,5 @@ def _delete(tx: Transaction, network: str, name: str) -> None:
 
 
 def _ewkt(kind: str, points: Sequence[Any]) -> str:
-    return f"SRID=4326;{kind}({', '.join(f'{lon:.7f} {lat:.7f}' for lon, lat in points)})"
+    pairs = ", ".join(f"{lon:.7f} {lat:.7f}" for lon, lat in points)
+    return f"SRID=4326;{kind}({pairs})"

@@ -13,24 +13,23 @@ _TOWARDS = (
 
 
 def _escaped(expression: str) -> str:
-    """QGIS replaces in the order given, so the ampersand comes first."""
+    """An expression for the text as HTML. QGIS replaces in the order given, so the ampersand comes first."""
     return f"replace({expression}, array('&', '<', '>'), array('&amp;', '&lt;', '&gt;'))"
 
 
 def _figure(expression: str, places: int, unit: str) -> str:
-    """NULL if the value is."""
+    """An expression for a rounded value with its unit. It is NULL if the value is."""
     return f"if(({expression}) IS NULL, NULL, format_number({expression}, {places}) || '{unit}')"
 
 
 def _joined(*parts: str, by: str = ", ") -> str:
-    """The parts that are neither NULL nor empty."""
+    """An expression that joins those of the parts that are neither NULL nor empty."""
     return f"array_to_string(array_filter(array({', '.join(parts)}), @element <> ''), '{by}')"
 
 
 def _tip(title: str, *lines: str) -> str:
-    return (
-        f'<div style="white-space: nowrap"><b>[% {_escaped(title)} %]</b><br>[% {_joined(*lines, by="<br>")} %]</div>'
-    )
+    body = _joined(*lines, by="<br>")
+    return f'<div style="white-space: nowrap"><b>[% {_escaped(title)} %]</b><br>[% {body} %]</div>'
 
 
 def _road(figures: str, *notes: str, where: str = "true") -> str:

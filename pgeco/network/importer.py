@@ -13,7 +13,7 @@ import numpy as np
 
 from pgeco import resources
 from pgeco.errors import InputError
-from pgeco.files import download, rasters, srtm
+from pgeco.files import download, rasters, srtm, terrain_tiles
 from pgeco.files.scratch import scratch_folder
 from pgeco.network import costs, countries, driving, prepare, writer
 from pgeco.network.build import build_graph
@@ -70,6 +70,8 @@ def import_network(
         files = files or srtm.fetch_tiles(_needed_tiles(connected), srtm_url)
         log.info("Reading the heights and building the graph")
         terrain = rasters.Terrain(files, *connected.positions(), scratch, settings.dem_unit)
+        if settings.dem_kind is None and settings.rules == "road":
+            terrain_tiles.warn_of_surveys(file.name for file in terrain.files)
         del connected
         graph = build_graph(segments, terrain, settings, summary)
     source = _provenance(extract_file) | ({"name": download.public_url(str(osm))} if download.is_url(osm) else {})

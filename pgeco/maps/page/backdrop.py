@@ -19,20 +19,31 @@ from pgeco.store.connection import Transaction
 MAX_ROADS = 120_000
 _RADIUS_M = 6_378_137
 _CELLS = 400
-_TINTS = ((242, 246, 241), (240, 240, 225), (233, 226, 203), (220, 203, 176))
+_TINTS = (
+    (242, 246, 241),
+    (240, 240, 225),
+    (233, 226, 203),
+    (220, 203, 176),
+)
+_ROAD_KINDS = ("minor", "middle", "major")
+_CONTOUR_STEPS_M = (5, 10, 20, 25, 50, 100, 200)
 
 
 class Plane:
     """Mercator's projection in metres at the trip's latitude, with y pointing south as in SVG."""
 
     def __init__(self, points: Sequence[Sequence[float]]) -> None:
-        low, high = self._mercator(points).min(axis=0), self._mercator(points).max(axis=0)
+        projected = self._mercator(points)
+        low, high = projected.min(axis=0), projected.max(axis=0)
         self._centre = (low + high) / 2
         self._scale_m = _RADIUS_M / math.cosh(self._centre[1])
-        self.size = np.maximum((high - low) * self._scale_m, 300).round().tolist()
-        # Enough to fill a wide window and a tall one.
+        size_m = (high - low) * self._scale_m
+        self.size = np.maximum(size_m, 300).round().tolist()
+        # The backdrop reaches far enough from the middle to fill both a wide window and a tall one.
         width_m, height_m = self.size
-        self.reach_m = np.array([max(0.7 * width_m, 1.2 * height_m), max(0.7 * height_m, 0.75 * width_m)]).round()
+        across_m = max(0.7 * width_m, 1.2 * height_m)
+        down_m = max(0.7 * height_m, 0.75 * width_m)
+        self.reach_m = np.round([across_m, down_m])
 
     @staticmethod
     def _mercator(points: Any) -> np.ndarray:
@@ -45,10 +56,12 @@ class Plane:
 
     @property
     def box(self) -> str:
-        """What the page draws, as EWKT."""
-        x, y = (self._centre + np.outer([-1, 1], self.reach_m) / self._scale_m).T
-        lon, lat = np.degrees(x), np.degrees(np.arctan(np.sinh(-y)))
-        return f"SRID=4326;{shapely.box(lon[0], lat[1], lon[1], lat[0]).wkt}"
+        """The area that the page draws, as EWKT."""
+        corners = self._centre + np.outer([-1, 1], self.reach_m) / self._scale_m
+        x, y = corners.T
+        west, east = np.degrees(x)
+        north, south = np.degrees(np.arctan(np.sinh(-y)))
+        return f"SRID=4326;{shapely.box(west, south, east, north).wkt}"
 
 
 def roads(tx: Transaction, network: str, plane: Plane, lines: Sequence[Any]) -> dict[str, str]:
@@ -66,18 +79,27 @@ def roads(tx: Transaction, network: str, plane: Plane, lines: Sequence[Any]) -> 
         driven=f"SRID=4326;{driven.wkt}",
         most=MAX_ROADS,
     )
-    pieces = shapely.transform(shapely.from_wkb([row["wkb"] for row in found]), plane.project)
+    in_degrees = shapely.from_wkb([row["wkb"] for row in found])
+    pieces = shapely.transform(in_degrees, plane.project)
     ranks = np.array([row["rank"] for row in found])
-    kinds = enumerate(("minor", "middle", "major"))
-    return {kind: _path(_joined(pieces[ranks == rank])) for rank, kind in kinds}
+    paths = {}
+    for rank, kind in enumerate(_ROAD_KINDS):
+        paths[kind] = _svg_path(_joined(pieces[ranks == rank]))
+    return paths
 
 
-def own_conditions(options: dict[str, Any], plane: Plane) -> tuple[list[list[float]], str]:
-    """The points that a trip had to pass, and SVG path data for what the page shows of the area that it avoided."""
-    vias = shapely.get_coordinates([_shape(ewkt) for ewkt in options.get("via", ())])
-    area = shapely.intersection(_shape(options.get("avoid", "POLYGON EMPTY")), _shape(plane.box))
-    rings = shapely.get_rings(shapely.get_parts(shapely.transform(area, plane.project)))
-    return plane.project(vias).tolist(), _path(rings)
+def via_points(options: dict[str, Any], plane: Plane) -> list[list[float]]:
+    """The points that the trip had to pass."""
+    points = [_shape(ewkt) for ewkt in options.get("via", ())]
+    return plane.project(shapely.get_coordinates(points)).tolist()
+
+
+def avoided_area(options: dict[str, Any], plane: Plane) -> str:
+    """SVG path data for the part of the avoided area that lies on the page."""
+    area = _shape(options.get("avoid", "POLYGON EMPTY"))
+    on_page = shapely.intersection(area, _shape(plane.box))
+    polygons = shapely.get_parts(shapely.transform(on_page, plane.project))
+    return _svg_path(shapely.get_rings(polygons))
 
 
 def _shape(ewkt: str) -> shapely.Geometry:
@@ -85,16 +107,21 @@ def _shape(ewkt: str) -> shapely.Geometry:
 
 
 def _joined(pieces: np.ndarray) -> np.ndarray:
-    return shapely.get_parts(shapely.line_merge(shapely.multilinestrings(pieces) if len(pieces) else None))
+    """The pieces, merged into as few lines as possible."""
+    together = shapely.multilinestrings(pieces) if len(pieces) else None
+    return shapely.get_parts(shapely.line_merge(together))
 
 
-def _path(lines: Any, tolerance_m: float = 1) -> str:
+def _svg_path(lines: Any, tolerance_m: float = 1) -> str:
     """SVG path data in whole metres, each point relative to the last."""
     simple = shapely.simplify(lines, tolerance_m, preserve_topology=False)
-    points, line = shapely.get_coordinates(simple, return_index=True)
-    moves = np.diff(points.round().astype(int), axis=0, prepend=[[0, 0]]).tolist()
-    starts = np.diff(line, prepend=-1).tolist()
-    return "".join(f"{'m' if start else ' '}{x} {y}" for start, (x, y) in zip(starts, moves, strict=True))
+    points, line_numbers = shapely.get_coordinates(simple, return_index=True)
+    whole_m = points.round().astype(int)
+    offsets_m = np.diff(whole_m, axis=0, prepend=[[0, 0]])
+    starts_line = np.diff(line_numbers, prepend=-1) != 0
+    commands = np.where(starts_line, "m", " ")
+    parts = zip(commands.tolist(), offsets_m.tolist(), strict=True)
+    return "".join(f"{command}{x} {y}" for command, (x, y) in parts)
 
 
 def _surface(tx: Transaction, network: str, plane: Plane, cell_m: float) -> tuple[np.ndarray, np.ndarray] | None:
@@ -109,44 +136,80 @@ def _surface(tx: Transaction, network: str, plane: Plane, cell_m: float) -> tupl
     )
     if len(found) < 20:
         return None
-    cells = (plane.project([(row["lon"], row["lat"]) for row in found]) + plane.reach_m) / cell_m
-    known_m = np.full(np.ceil(2 * plane.reach_m[::-1] / cell_m).astype(int) + 1, np.nan)
-    known_m[tuple(cells.round().astype(int).T[::-1])] = [row["elevation_m"] for row in found]
+    positions_m = plane.project([(row["lon"], row["lat"]) for row in found])
+    from_corner_m = positions_m + plane.reach_m
+    columns, rows = (from_corner_m / cell_m).round().astype(int).T
+    width, height = np.ceil(2 * plane.reach_m / cell_m).astype(int) + 1
+    known_m = np.full((height, width), np.nan)
+    known_m[rows, columns] = [row["elevation_m"] for row in found]
     is_unknown = np.isnan(known_m)
     from_road, nearest = ndimage.distance_transform_edt(is_unknown, return_indices=True)
     # Start from the nearest road's height, and let it even out between the roads, first broadly and then finely.
     heights_m = known_m[tuple(nearest)]
-    for width in np.repeat([17, 9, 5, 3], 8):
-        heights_m = np.where(from_road > width / 3, ndimage.uniform_filter(heights_m, width), heights_m)
+    for window in np.repeat([17, 9, 5, 3], 8):
+        evened_m = ndimage.uniform_filter(heights_m, window)
+        heights_m = np.where(from_road > window / 3, evened_m, heights_m)
     return ndimage.gaussian_filter(heights_m, max(1.2, 80 / cell_m)), from_road * cell_m
 
 
 def relief(tx: Transaction, network: str, plane: Plane) -> dict[str, Any] | None:
-    """Tinted contours of the roads' heights, and a veil over the places where there is no road to tell them."""
+    """Tinted contours of the roads' heights, veiled where no road is near. None if there is too little to draw."""
     cell_m = float(2 * plane.reach_m.max() / _CELLS)
-    if not (surface := _surface(tx, network, plane, cell_m)):
+    surface = _surface(tx, network, plane, cell_m)
+    if surface is None:
         return None
     heights_m, from_road_m = surface
-    step_m = next((step for step in (5, 10, 20, 25, 50, 100, 200) if np.ptp(heights_m) / step < 13), 500)
-    levels_m = np.arange(heights_m.min() // step_m, heights_m.max() // step_m + 1).astype(int) * step_m
+    levels_m = _contour_levels_m(heights_m)
     if len(levels_m) < 3:
         return None
-    contours = contourpy.contour_generator(z=heights_m, fill_type="OuterOffset")
-    bands = []
-    for level_m, share in zip(levels_m, np.linspace(0, 1, len(levels_m)), strict=True):
-        areas = zip(*contours.filled(level_m, heights_m.max() + 1), strict=True)
-        rings = [ring * cell_m - plane.reach_m for points, ends in areas for ring in np.split(points, ends[1:-1])]
-        tint = (round(np.interp(share, np.linspace(0, 1, len(_TINTS)), part)) for part in np.transpose(_TINTS))
-        bands.append((f"#{bytes(tint).hex()}", _path([shapely.LineString(ring) for ring in rings], cell_m / 30)))
-
-    opacity = ndimage.gaussian_filter(np.clip(from_road_m / max(4 * cell_m, 450) - 1, 0, 1), 2)
-    veil, png = Image.new("RGB", opacity.shape[::-1], LAND), io.BytesIO()
-    veil.putalpha(Image.fromarray((255 * opacity).round().astype(np.uint8)))
-    veil.reduce(2).save(png, "png")
-    (x, y), (width, height) = -plane.reach_m - cell_m / 2, np.multiply(veil.size, cell_m)
+    left_m, top_m = -plane.reach_m - cell_m / 2
+    height_m, width_m = np.multiply(heights_m.shape, cell_m)
     return {
-        "bands": bands,
-        "veil": base64.b64encode(png.getvalue()).decode(),
-        "box": {"x": x, "y": y, "width": width, "height": height},
+        "bands": _bands(heights_m, levels_m, plane, cell_m),
+        "veil": _veil(from_road_m, cell_m),
+        "box": {"x": left_m, "y": top_m, "width": width_m, "height": height_m},
         "range_m": (round(heights_m.min()), round(heights_m.max())),
     }
+
+
+def _contour_levels_m(heights_m: np.ndarray) -> np.ndarray:
+    """Round heights, about a dozen at most."""
+    range_m = np.ptp(heights_m)
+    step_m = next((step for step in _CONTOUR_STEPS_M if range_m / step < 13), 500)
+    lowest, highest = heights_m.min() // step_m, heights_m.max() // step_m
+    return np.arange(lowest, highest + 1).astype(int) * step_m
+
+
+def _bands(heights_m: np.ndarray, levels_m: np.ndarray, plane: Plane, cell_m: float) -> list[tuple[str, str]]:
+    """For each level, a colour and the SVG path data of the ground above it."""
+    contours = contourpy.contour_generator(z=heights_m, fill_type="OuterOffset")
+    shares = np.linspace(0, 1, len(levels_m))
+    bands = []
+    for level_m, share in zip(levels_m, shares, strict=True):
+        areas = contours.filled(level_m, heights_m.max() + 1)
+        outlines: list[shapely.LineString] = []
+        for points, ring_ends in zip(*areas, strict=True):
+            rings = np.split(points * cell_m - plane.reach_m, ring_ends[1:-1])
+            outlines += map(shapely.LineString, rings)
+        bands.append((_tint(share), _svg_path(outlines, cell_m / 30)))
+    return bands
+
+
+def _tint(share: float) -> str:
+    """The colour at a share of the way from the lowest ground to the highest."""
+    tint_shares = np.linspace(0, 1, len(_TINTS))
+    channels = [np.interp(share, tint_shares, channel) for channel in np.transpose(_TINTS)]
+    return "#" + bytes(round(channel) for channel in channels).hex()
+
+
+def _veil(from_road_m: np.ndarray, cell_m: float) -> str:
+    """A PNG in base64 that fades the relief out, away from the roads whose heights it was made from."""
+    clear_m = max(4 * cell_m, 450)
+    opacity = np.clip(from_road_m / clear_m - 1, 0, 1)
+    opacity = ndimage.gaussian_filter(opacity, 2)
+    alpha = Image.fromarray((255 * opacity).round().astype(np.uint8))
+    veil = Image.new("RGB", alpha.size, LAND)
+    veil.putalpha(alpha)
+    png = io.BytesIO()
+    veil.reduce(2).save(png, "png")
+    return base64.b64encode(png.getvalue()).decode()

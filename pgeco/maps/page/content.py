@@ -17,7 +17,7 @@ _DRIVING = {
 }
 
 
-class Trip(NamedTuple):
+class ShownRoute(NamedTuple):
     """A route on the page. `key` is main, or the name of a baseline. `line` is the key of its line on the map."""
 
     key: str
@@ -28,6 +28,8 @@ class Trip(NamedTuple):
 
 
 class _Quantity(NamedTuple):
+    """A figure of a route as the page shows it. `per_unit` is the size of `unit` in the attribute's own unit."""
+
     label: str
     attribute: str
     unit: str
@@ -39,11 +41,16 @@ class _Quantity(NamedTuple):
 
     def excess(self, route: Route, other: Route) -> float:
         """The difference of the two as they are shown, so that a reader's own subtraction agrees."""
-        return round(self.of(route), self.decimals) - round(self.of(other), self.decimals)
+        ours = round(self.of(route), self.decimals)
+        theirs = round(self.of(other), self.decimals)
+        return ours - theirs
 
     def text(self, amount: float, sign: str = "") -> str:
+        """The amount, rounded. With a `sign` of +, a positive amount shows its sign too. Zero never has one."""
         rounded = round(amount, self.decimals)
-        return f"{rounded or 0:{sign if rounded else ''},.{self.decimals}f}".replace("-", "−")
+        if not rounded:
+            rounded, sign = 0, ""
+        return f"{rounded:{sign},.{self.decimals}f}".replace("-", "−")
 
 
 _CO2 = _Quantity("CO₂", "co2_kg", "kg", 1, 2)
@@ -62,62 +69,56 @@ _EASE = (
 _SHARE = _Quantity("", "", "%", 1, 1)
 
 
-def trips(route: Route) -> list[Trip]:
+def shown_routes(route: Route) -> list[ShownRoute]:
     """The route, then each baseline that is not the very same request."""
     others = comparison.distinct_baselines(route)
     label = "This route" if route.path in others else route.path.capitalize()
     pace = "speeds that value time" if comparison.is_tuned(route) else _SPEEDS[route.speed]
-    shown = [Trip("main", label, pace, route, "main")]
+    shown = [ShownRoute("main", label, pace, route, "main")]
     for name, other in others.items():
-        shares_line = name == "usual" and "fastest" in others and other.arcs == others["fastest"].arcs
-        pace = f"fastest path, {_SPEEDS[other.speed]}" if name == "usual" else _SPEEDS[other.speed]
-        shown.append(Trip(name, name.capitalize(), pace, other, "fastest" if shares_line else name))
+        pace, line = _SPEEDS[other.speed], name
+        if name == "usual":
+            pace = f"fastest path, {pace}"
+            if "fastest" in others and other.arcs == others["fastest"].arcs:
+                line = "fastest"
+        shown.append(ShownRoute(name, name.capitalize(), pace, other, line))
     return shown
 
 
 def stops(route: Route) -> list[dict[str, Any]]:
-    """A tour's stops, each with the distance at which it is reached. A place visited again keeps its first number."""
+    """A round's stops, each with the distance at which it is reached. A place visited again keeps its first number."""
     legs_m: dict[int, float] = collections.defaultdict(float)
     for step in route.steps:
         legs_m[step.get("leg", 1)] += step["length_m"]
     found, done_m = [], 0.0
     marks: dict[tuple[str, float, float], int] = {}
     for number, stop in enumerate(getattr(route, "stops", []), 1):
-        mark = marks.setdefault((stop["name"], stop["lat"], stop["lon"]), number)
-        place = {key: stop[key] for key in ("name", "lat", "lon")}
-        found.append(place | {"mark": str(mark), "load_t": stop["payload_kg"] / 1000, "km": done_m / 1000})
+        name, lat, lon = stop["name"], stop["lat"], stop["lon"]
+        mark = marks.setdefault((name, lat, lon), number)
+        position = {"name": name, "lat": lat, "lon": lon}
+        load_t = stop["payload_kg"] / 1000
+        found.append(position | {"mark": str(mark), "load_t": load_t, "km": done_m / 1000})
         done_m += legs_m[number]
     return found
 
 
-def words(shown: Sequence[Trip], visits: Sequence[dict[str, Any]]) -> dict[str, Any]:
-    """The values of the template."""
-    main, *others = shown
-    route = main.route
-    quantities = [_CO2, _ENERGY if route.is_electric else _FUEL, _CHARGE, _TIME, _LENGTH, _CLIMB, _COST, *_EASE]
+def words(shown: Sequence[ShownRoute], visits: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """The values of the template. `visits` are the `stops` of a round, and empty for a single trip."""
+    route = shown[0].route
+    consumed = _ENERGY if route.is_electric else _FUEL
+    quantities = [_CO2, consumed, _CHARGE, _TIME, _LENGTH, _CLIMB, _COST, *_EASE]
     quantities = [quantity for quantity in quantities if getattr(route, quantity.attribute) is not None]
     noun = "tour" if visits else "route"
     limit = "" if route.within_pct is None else f" within {route.within_pct:g}% of the least time"
-    load = f"{'leaving with' if visits else 'carrying'} {round(route.payload_kg / 1000, 3):g} t"
     return {
-        "title": _title(route, visits),
+        "title": _round_title(visits) if visits else _trip_title(route),
         "kind": f"{route.path.capitalize()} {noun}{limit}",
-        "facts": [f"Truck {route.truck} {load}", f"network {route.network}"]
-        + ([f"traffic {route.traffic}"] if route.traffic else [])
-        + comparison.conditions(route),
-        "figures": [(q.label, q.text(q.of(route)), q.unit) for q in (_CO2, _TIME, _LENGTH)],
+        "facts": _facts(route, is_round=bool(visits)),
+        "figures": [_headline(quantity, route) for quantity in (_CO2, _TIME, _LENGTH)],
         "verdicts": [_verdict(saving, noun) for saving in comparison.savings(route)],
         "expected": _expected(route),
         "warnings": route.warnings,
-        "rows": [
-            {
-                "label": q.label,
-                "unit": q.unit,
-                "totals": [q.text(q.of(trip.route)) for trip in shown],
-                "changes": [_change(q, route, other.route) for other in others],
-            }
-            for q in quantities
-        ],
+        "rows": [_table_row(quantity, shown) for quantity in quantities],
         "stops": visits,
         "directions": [_direction(row) for row in route.directions],
         "driving": _DRIVING[route.driving],
@@ -125,66 +126,108 @@ def words(shown: Sequence[Trip], visits: Sequence[dict[str, Any]]) -> dict[str, 
     }
 
 
-def _title(route: Route, visits: Sequence[dict[str, Any]]) -> str:
-    if visits:
-        start, end = (f"stop {s['name']}" if s["name"].isdigit() else s["name"] for s in (visits[0], visits[-1]))
-        is_round = all(visits[0][key] == visits[-1][key] for key in ("lat", "lon"))
-        return (
-            f"From {start} {'and back' if is_round else f'to {end}'}, in {len(visits) - 1} leg{'s' * (len(visits) > 2)}"
-        )
-    first, last = route.steps[0], route.steps[-1]
-    ends = ((first["name"], first["coordinates"][0]), (last["name"], last["coordinates"][-1]))
-    return " to ".join(name or f"{lat:.4f}, {lon:.4f}" for name, (lon, lat) in ends)
+def _facts(route: Route, *, is_round: bool) -> list[str]:
+    verb = "leaving with" if is_round else "carrying"
+    load_t = round(route.payload_kg / 1000, 3)
+    facts = [f"Truck {route.truck} {verb} {load_t:g} t", f"network {route.network}"]
+    if route.traffic:
+        facts.append(f"traffic {route.traffic}")
+    return facts + comparison.conditions(route)
+
+
+def _headline(quantity: _Quantity, route: Route) -> tuple[str, str, str]:
+    return quantity.label, quantity.text(quantity.of(route)), quantity.unit
+
+
+def _table_row(quantity: _Quantity, shown: Sequence[ShownRoute]) -> dict[str, Any]:
+    main, *baselines = shown
+    return {
+        "label": quantity.label,
+        "unit": quantity.unit,
+        "totals": [quantity.text(quantity.of(each.route)) for each in shown],
+        "changes": [_change(quantity, main.route, each.route) for each in baselines],
+    }
+
+
+def _round_title(visits: Sequence[dict[str, Any]]) -> str:
+    def called(stop: dict[str, Any]) -> str:
+        return f"stop {stop['name']}" if stop["name"].isdigit() else stop["name"]
+
+    first, last = visits[0], visits[-1]
+    comes_back = first["lat"] == last["lat"] and first["lon"] == last["lon"]
+    ending = "and back" if comes_back else f"to {called(last)}"
+    legs = "1 leg" if len(visits) == 2 else f"{len(visits) - 1} legs"
+    return f"From {called(first)} {ending}, in {legs}"
+
+
+def _trip_title(route: Route) -> str:
+    def called(step: dict[str, Any], end: int) -> str:
+        lon, lat = step["coordinates"][end]
+        return step["name"] or f"{lat:.4f}, {lon:.4f}"
+
+    return f"{called(route.steps[0], 0)} to {called(route.steps[-1], -1)}"
 
 
 def _verdict(saving: comparison.Saving, noun: str) -> dict[str, str]:
+    """One saving as a sentence, in the parts that the page styles apart."""
     cause, route, against, other = saving
-    more_pct = -round(co2_saved(route.co2_kg, other.co2_kg)["co2_saved_pct"], 1)
-    later_min = _TIME.excess(route, other)
-    co2 = f"{abs(more_pct):.1f}% {'more' if more_pct > 0 else 'less'} CO₂ than" if more_pct else "The same CO₂ as"
-    time = (
-        f"{abs(later_min):.1f}\N{NO-BREAK SPACE}min {'slower' if later_min > 0 else 'quicker'}"
-        if later_min
-        else "just as quick"
-    )
-    strong, _, link = co2.rpartition(" ")
-    roads = ", on the same roads" if route.arcs == other.arcs and cause != "speed" else ""
-    if cause == "speed":
-        baseline = "full speed on the fastest path"
-    elif against == "usual":
-        baseline = f"the fastest path {'driven the same way' if cause else f'at the {_SPEEDS[other.speed]}'}"
+    saved_pct = round(co2_saved(route.co2_kg, other.co2_kg)["co2_saved_pct"], 1)
+    if saved_pct:
+        direction = "less" if saved_pct > 0 else "more"
+        strong, link = f"{abs(saved_pct):.1f}% {direction} CO₂", "than"
     else:
-        baseline = f"the {against} {noun}{' at full speed' if other.speed == 'limit' != route.speed else ''}"
+        strong, link = "The same CO₂", "as"
+    time = _time_words(_TIME.excess(route, other))
+    roads = ", on the same roads" if route.arcs == other.arcs and cause != "speed" else ""
     return {
         "key": "pace" if cause == "speed" else against,
         "cause": f"The {cause}" if cause else "",
         "strong": strong,
-        "rest": f"{link} {baseline}, and {time}{roads}",
+        "rest": f"{link} {_baseline_words(saving, noun)}, and {time}{roads}",
     }
 
 
-def _expected(route: Route) -> list[dict[str, Any]]:
-    """A row for each saving, with the places of its range and of zero along a bar, in percent of the bar's width."""
-    savings = comparison.expectations(route)
-    ends_pct = [0, *(saving[key] for saving in savings.values() for key in RANGE)]
-    least_pct = min(ends_pct)
-    span_pct = (max(ends_pct) - least_pct) or 1
+def _time_words(later_min: float) -> str:
+    if not later_min:
+        return "just as quick"
+    direction = "slower" if later_min > 0 else "quicker"
+    return f"{abs(later_min):.1f}\N{NO-BREAK SPACE}min {direction}"
 
-    def place(share_pct: float) -> float:
-        return round(100 * (share_pct - least_pct) / span_pct, 1)
+
+def _baseline_words(saving: comparison.Saving, noun: str) -> str:
+    cause, route, against, other = saving
+    if cause == "speed":
+        return "full speed on the fastest path"
+    if against == "usual":
+        return "the fastest path driven the same way" if cause else f"the fastest path at the {_SPEEDS[other.speed]}"
+    if other.speed == "limit" and route.speed != "limit":
+        return f"the {against} {noun} at full speed"
+    return f"the {against} {noun}"
+
+
+def _expected(route: Route) -> list[dict[str, Any]]:
+    """A row for each saving to expect. Its bar has positions in percent of its width, on one scale for all rows."""
+    savings = comparison.expectations(route)
+    ends_pct = [saving[key] for saving in savings.values() for key in RANGE]
+    least_pct = min([0, *ends_pct])
+    most_pct = max([0, *ends_pct])
+    range_pct = (most_pct - least_pct) or 1
+
+    def along_bar(saving_pct: float) -> float:
+        return round(100 * (saving_pct - least_pct) / range_pct, 1)
 
     rows = []
     for name, saving in savings.items():
-        shares_pct = [saving[key] for key in RANGE]
-        expected, low, high = (f"{_SHARE.text(share_pct)}%" for share_pct in shares_pct)
+        expected_pct, low_pct, high_pct = (saving[key] for key in RANGE)
+        marks_pct = {"expected": expected_pct, "low": low_pct, "high": high_pct, "zero": 0}
         rows.append(
             {
                 "key": name,
-                "expected": expected,
-                "range": f"{low} to {high}",
+                "expected": f"{_SHARE.text(expected_pct)}%",
+                "range": f"{_SHARE.text(low_pct)}% to {_SHARE.text(high_pct)}%",
                 "verdict": saving["verdict"].replace("CO2", "CO₂"),
                 "is_unclear": saving["verdict"] == UNCLEAR,
-                "bar": dict(zip(("expected", "low", "high", "zero"), map(place, [*shares_pct, 0]), strict=True)),
+                "bar": {mark: along_bar(mark_pct) for mark, mark_pct in marks_pct.items()},
             }
         )
     return rows
@@ -208,22 +251,33 @@ def _direction(row: dict[str, Any]) -> dict[str, str]:
     }
 
 
-def drawing(trip: Trip, plane: Plane) -> dict[str, Any]:
-    """For each arc: its line, and each profile's value at its start and end."""
-    arcs, km, co2_kg = [], 0.0, 0.0
-    charge_pct = trip.route.options.get("start_charge_pct")
-    for step in trip.route.steps:
-        spans = {
-            "km": (km, km := km + step["length_m"] / 1000),
-            "co2_kg": (co2_kg, co2_kg := co2_kg + step["co2_kg"]),
+def drawing(shown: ShownRoute, plane: Plane) -> dict[str, Any]:
+    """What the script draws. Each arc has its line, and each profile's values at its start and its end."""
+    arcs = []
+    km = co2_kg = 0.0
+    charge_pct = shown.route.options.get("start_charge_pct")
+    for step in shown.route.steps:
+        end_km = km + step["length_m"] / 1000
+        end_co2_kg = co2_kg + step["co2_kg"]
+        profiles = {
+            "km": (km, end_km),
+            "co2_kg": (co2_kg, end_co2_kg),
             "height_m": (step["start_elevation_m"], step["end_elevation_m"]),
-            "speed_kmh": (step["speed_kmh"],) * 2,
-        } | ({"load_t": (step["payload_kg"] / 1000,) * 2} if "payload_kg" in step else {})
+            "speed_kmh": (step["speed_kmh"], step["speed_kmh"]),
+        }
+        km, co2_kg = end_km, end_co2_kg
+        if "payload_kg" in step:
+            load_t = step["payload_kg"] / 1000
+            profiles["load_t"] = (load_t, load_t)
         if step.get("charge_pct") is not None:
-            spans["charge_pct"] = (charge_pct, charge_pct := step["charge_pct"])
-        arcs.append(
-            {key: [round(value, 4) for value in span] for key, span in spans.items()}
-            | {"name": step["name"], "grade": round(step["grade"], 4)}
-            | {"line": plane.project(step["coordinates"]).tolist()}
-        )
-    return {"key": trip.key, "line": trip.line, "label": trip.label, "arcs": arcs}
+            profiles["charge_pct"] = (charge_pct, step["charge_pct"])
+            charge_pct = step["charge_pct"]
+        arc = {
+            "name": step["name"],
+            "grade": round(step["grade"], 4),
+            "line": plane.project(step["coordinates"]).tolist(),
+        }
+        for key, ends in profiles.items():
+            arc[key] = [round(value, 4) for value in ends]
+        arcs.append(arc)
+    return {"key": shown.key, "line": shown.line, "label": shown.label, "arcs": arcs}

@@ -3,9 +3,9 @@
 
 const data = JSON.parse(document.getElementById("data").textContent);
 const hidden = new Set();
-// The main trip comes last, so that it is drawn on top.
-const shownTrips = () => data.trips.filter((trip) => !hidden.has(trip.line)).reverse();
-const lengthKm = (trip) => trip.arcs.at(-1).km[1];
+// The main route comes last, so that it is drawn on top.
+const shownRoutes = () => data.routes.filter((route) => !hidden.has(route.line)).reverse();
+const lengthKm = (route) => route.arcs.at(-1).km[1];
 const clamp = (value, low, high) => Math.min(high, Math.max(low, value));
 const mix = (a, b, share) => a + (b - a) * share;
 const gap = (a, b) => Math.hypot(b[0] - a[0], b[1] - a[1]);
@@ -42,9 +42,9 @@ function pointAlong(points, distance) {
   return points.at(-1);
 }
 
-// Where a trip is after `km`. Past its end, it stays there.
-function placeAt(trip, km) {
-  const arc = trip.arcs.find((each) => each.km[1] >= km) ?? trip.arcs.at(-1);
+// Where a route is after `km`. Past its end, it stays there.
+function placeAt(route, km) {
+  const arc = route.arcs.find((each) => each.km[1] >= km) ?? route.arcs.at(-1);
   const share = clamp((km - arc.km[0]) / (arc.km[1] - arc.km[0] || 1), 0, 1);
   return { arc, value: (key) => mix(...arc[key], share), point: pointAlong(arc.line, share * lineLength(arc.line)) };
 }

@@ -1,23 +1,28 @@
 // The map. Roads are scaled as one picture; routes and names are laid out again in pixels for each view.
 function createMap(onPoint) {
   const svg = document.querySelector("#map > svg");
-  const [ground, routes, places, scaleBar] = ["ground", "routes", "places", "scale"].map((id) => document.getElementById(id));
+  const byId = (id) => document.getElementById(id);
+  const [ground, routeLayer, places, scaleBar] = ["ground", "routes", "places", "scale"].map(byId);
   const dots = add(svg, "g");
   // Pixels to the right of the road, so that routes which share it run side by side.
-  const lanes = data.stops.length ? { main: 3.7, shortest: 9.2, fastest: 13.2, usual: 17.2 } : { main: 0, shortest: 5.5, fastest: -5.5, usual: -9.5 };
+  const lanesOfRound = { main: 3.7, shortest: 9.2, fastest: 13.2, usual: 17.2 };
+  const lanesOfTrip = { main: 0, shortest: 5.5, fastest: -5.5, usual: -9.5 };
+  const lanes = data.stops.length ? lanesOfRound : lanesOfTrip;
   const road = (arc) => [arc.line[0], arc.line.at(-1)].map(String).sort().join();
   const uses = new Map();
-  const hasLine = (trip) => trip.line === trip.key; // The usual trip runs on the fastest one's roads.
-  const shownLines = () => shownTrips().filter(hasLine);
-  const allArcs = data.trips.filter(hasLine).flatMap((trip) => trip.arcs);
+  const hasLine = (route) => route.line === route.key; // The usual route runs on the fastest one's roads.
+  const shownLines = () => shownRoutes().filter(hasLine);
+  const allArcs = data.routes.filter(hasLine).flatMap((route) => route.arcs);
   for (const arc of allArcs) uses.set(road(arc), (uses.get(road(arc)) ?? 0) + 1);
   for (const arc of allArcs) arc.isShared = uses.get(road(arc)) > 1;
   let width, height, fitted, view, frame;
   const toScreen = ([x, y]) => [width / 2 + (x - view.x) * view.scale, height / 2 + (y - view.y) * view.scale];
   const isInside = ([x, y], margin) => x > margin && x < width - margin && y > margin && y < height - margin;
 
-  function inLane(trip) {
-    const points = trip.arcs.flatMap((arc) => arc.line.map((point) => [...toScreen(point), arc.isShared ? lanes[trip.key] : 0]));
+  // The route's line in pixels, moved into its lane where it shares the road. Points that crowd are left out.
+  function inLane(route) {
+    const laneOf = (arc) => (arc.isShared ? lanes[route.key] : 0);
+    const points = route.arcs.flatMap((arc) => arc.line.map((point) => [...toScreen(point), laneOf(arc)]));
     const kept = [points[0]];
     for (const point of points) if (gap(kept.at(-1), point) > 2 + Math.abs(point[2])) kept.push(point);
     kept.push(points.at(-1));
@@ -30,18 +35,19 @@ function createMap(onPoint) {
 
   const heading = (a, b) => (Math.atan2(b[1] - a[1], b[0] - a[0]) * 180) / Math.PI;
 
-  function drawTrip(trip) {
-    const points = inLane(trip);
-    const group = add(routes, "g", { class: trip.key });
+  function drawRoute(route) {
+    const points = inLane(route);
+    const group = add(routeLayer, "g", { class: route.key });
     for (const part of ["casing", "line"]) add(group, "path", { class: part, d: pathData(points) });
-    if (trip.key !== "main") return;
+    if (route.key !== "main") return;
     let run = 0;
     points.slice(1).forEach((b, at) => {
       const a = points[at];
       run += gap(a, b);
       const middle = pointAlong([a, b], gap(a, b) / 2);
       if (run < 70 || !isInside(middle, 0)) return;
-      add(group, "path", { class: "arrow", d: "M-1.2-2 1.2 0-1.2 2", transform: `translate(${middle}) rotate(${heading(a, b)})` });
+      const transform = `translate(${middle}) rotate(${heading(a, b)})`;
+      add(group, "path", { class: "arrow", d: "M-1.2-2 1.2 0-1.2 2", transform });
       run = 0;
     });
   }
@@ -50,38 +56,52 @@ function createMap(onPoint) {
   function addName(taken, text, kind, transform) {
     const label = add(places, "text", { class: `name ${kind}`, transform }, text);
     const [box, edge] = [label.getBoundingClientRect(), svg.getBoundingClientRect()];
-    const isClear = taken.every((b) => box.left > b.right || box.right < b.left || box.top > b.bottom || box.bottom < b.top);
-    const fits = isClear && box.left > edge.left && box.right < edge.right && box.top > edge.top && box.bottom < edge.bottom;
-    fits ? taken.push(box) : label.remove();
+    const isApart = (b) => box.left > b.right || box.right < b.left || box.top > b.bottom || box.bottom < b.top;
+    const isWhole = box.left > edge.left && box.right < edge.right && box.top > edge.top && box.bottom < edge.bottom;
+    const fits = isWhole && taken.every(isApart);
+    if (fits) taken.push(box);
+    else label.remove();
     return fits;
   }
 
   function drawPlaces() {
-    const { arcs } = data.trips[0];
-    const ends = [{ mark: "A", name: "Start", at: arcs[0].line[0] }, { mark: "B", name: "End", at: arcs.at(-1).line.at(-1) }];
+    const { arcs } = data.routes[0];
+    const ends = [
+      { mark: "A", name: "Start", at: arcs[0].line[0] },
+      { mark: "B", name: "End", at: arcs.at(-1).line.at(-1) },
+    ];
     const stops = [...new Map(data.stops.map((stop) => [stop.mark, stop])).values()];
-    for (const stop of stops.length ? [...stops].reverse() : ends) addPin(places, toScreen(stop.at), 11, stop.mark, stop.name);
+    const pins = stops.length ? [...stops].reverse() : ends;
+    for (const pin of pins) addPin(places, toScreen(pin.at), 11, pin.mark, pin.name);
     data.vias.forEach((at, number) => addPin(places, toScreen(at), 9, String(number + 1), "Via point"));
-    const taken = [...places.children, ...document.querySelectorAll("#map > div")].map((each) => each.getBoundingClientRect());
-    for (const stop of stops.filter((each) => each.name !== each.mark && isInside(toScreen(each.at), 0)).slice(0, 60)) {
+    const obstacles = [...places.children, ...document.querySelectorAll("#map > div")];
+    const taken = obstacles.map((each) => each.getBoundingClientRect());
+    const namedStops = stops.filter((stop) => stop.name !== stop.mark && isInside(toScreen(stop.at), 0));
+    for (const stop of namedStops.slice(0, 60)) {
       const [x, y] = toScreen(stop.at);
       [-22, 22].some((shift) => addName(taken, stop.name, "stop", `translate(${x} ${y + shift})`));
     }
+    drawStreetNames(taken);
+  }
+
+  function drawStreetNames(taken) {
     const named = new Set();
-    for (const trip of shownLines().reverse()) {
-      const stretches = [];
-      for (const arc of trip.arcs) {
-        if (stretches.at(-1)?.name !== arc.name) stretches.push({ name: arc.name, points: [] });
-        stretches.at(-1).points.push(...arc.line.map(toScreen).filter((point) => isInside(point, 0)));
+    for (const route of shownLines().reverse()) {
+      const streets = [];
+      for (const arc of route.arcs) {
+        if (streets.at(-1)?.name !== arc.name) streets.push({ name: arc.name, points: [] });
+        streets.at(-1).points.push(...arc.line.map(toScreen).filter((point) => isInside(point, 0)));
       }
-      for (const { name, points } of stretches) {
+      for (const { name, points } of streets) {
         const [length, wanted] = [lineLength(points), 6 * (name ?? "").length];
         if (!name || named.has(name) || length < wanted) continue;
         // Only a nearly straight piece of road can carry a straight name.
         for (const share of [0.5, 0.25, 0.75, 0, 1]) {
-          const [a, middle, b] = [0, 0.5, 1].map((part) => pointAlong(points, share * (length - wanted) + part * wanted));
+          const start = share * (length - wanted);
+          const [a, middle, b] = [0, 0.5, 1].map((part) => pointAlong(points, start + part * wanted));
           if (gap(a, b) < 0.96 * wanted) continue;
-          const transform = `translate(${middle}) rotate(${a[0] < b[0] ? heading(a, b) : heading(b, a)}) translate(0 -17)`;
+          const upright = a[0] < b[0] ? heading(a, b) : heading(b, a);
+          const transform = `translate(${middle}) rotate(${upright}) translate(0 -17)`;
           if (addName(taken, name, "", transform) && named.add(name)) break;
         }
       }
@@ -92,11 +112,11 @@ function createMap(onPoint) {
     ground.setAttribute("transform", `translate(${toScreen([0, 0])}) scale(${view.scale})`);
     ground.style.setProperty("--road", clamp(2.6 * Math.sqrt(view.scale), 0.45, 2.4));
     svg.classList.toggle("zoomed", view.scale > fitted * 1.01);
-    for (const group of [routes, places, dots]) group.replaceChildren();
+    for (const group of [routeLayer, places, dots]) group.replaceChildren();
     const metres = roundStep(50 / view.scale);
     scaleBar.style.width = `${metres * view.scale}px`;
     scaleBar.textContent = metres < 1000 ? `${metres} m` : `${metres / 1000} km`;
-    shownLines().forEach(drawTrip);
+    shownLines().forEach(drawRoute);
     drawPlaces();
   }
 
@@ -112,7 +132,8 @@ function createMap(onPoint) {
     const scale = clamp(view.scale * factor, fitted, Math.max(fitted, 2));
     const [x, y] = [view.x, view.y].map((centre, axis) => {
       const offset = about[axis] - [width, height][axis] / 2;
-      return clamp(centre + offset / view.scale - (offset + shift[axis]) / scale, -0.6 * data.size[axis], 0.6 * data.size[axis]);
+      const moved = centre + offset / view.scale - (offset + shift[axis]) / scale;
+      return clamp(moved, -0.6 * data.size[axis], 0.6 * data.size[axis]);
     });
     view = { x, y, scale };
     cancelAnimationFrame(frame);
@@ -121,18 +142,18 @@ function createMap(onPoint) {
 
   function pointAt(pixel) {
     let best = { distance: 24 };
-    for (const trip of shownLines().reverse()) {
-      for (const arc of trip.arcs) {
+    for (const route of shownLines().reverse()) {
+      for (const arc of route.arcs) {
         const line = arc.line.map(toScreen);
         const length = lineLength(line);
         if (gap(line[0], pixel) > length + best.distance) continue;
         for (let along = 0; along <= length; along += 2) {
           const distance = gap(pointAlong(line, along), pixel);
-          if (distance < best.distance) best = { distance, trip, km: mix(...arc.km, along / (length || 1)) };
+          if (distance < best.distance) best = { distance, route, km: mix(...arc.km, along / (length || 1)) };
         }
       }
     }
-    onPoint(best.km, best.trip);
+    onPoint(best.km, best.route);
   }
 
   const pressed = new Map();
@@ -169,9 +190,9 @@ function createMap(onPoint) {
 
   function mark(km) {
     dots.replaceChildren();
-    for (const trip of km === undefined ? [] : shownLines()) {
-      const [cx, cy] = toScreen(placeAt(trip, km).point);
-      add(dots, "circle", { class: `dot ${trip.key}`, cx, cy, r: 7 });
+    for (const route of km === undefined ? [] : shownLines()) {
+      const [cx, cy] = toScreen(placeAt(route, km).point);
+      add(dots, "circle", { class: `dot ${route.key}`, cx, cy, r: 7 });
     }
   }
 

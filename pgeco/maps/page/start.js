@@ -4,14 +4,14 @@ const hint = readout.textContent;
 const profiles = createProfiles(point);
 const map = createMap(point);
 
-function point(km, trip = shownTrips().findLast((each) => km <= lengthKm(each))) {
+function point(km, route = shownRoutes().findLast((each) => km <= lengthKm(each))) {
   map.mark(km);
   profiles.mark(km);
   readout.textContent = hint;
-  if (!trip) return;
-  const { arc } = placeAt(trip, km);
+  if (!route) return;
+  const { arc } = placeAt(route, km);
   const slope = `${Math.abs(100 * arc.grade).toFixed(1)}% ${arc.grade < 0 ? "down" : "up"}`;
-  readout.textContent = `${trip.label} at ${km.toFixed(2)} km · ${slope} · ${arc.name ?? "unnamed road"}`;
+  readout.textContent = `${route.label} at ${km.toFixed(2)} km · ${slope} · ${arc.name ?? "unnamed road"}`;
 }
 
 for (const button of document.querySelectorAll(".legend button")) {

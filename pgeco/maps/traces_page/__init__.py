@@ -1,21 +1,17 @@
 """Matched traces as one HTML file, which asks nothing of any server."""
 
-import base64
-import hashlib
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
 import pandas
 import shapely
 
-from pgeco.files.atomic import replacing
+from pgeco.maps.credits import credit_of
 from pgeco.maps.page import backdrop
+from pgeco.maps.page.document import asset, write_document
 from pgeco.maps.palette import LAND, PATH_COLOURS
 from pgeco.routes import frames
-from pgeco.routes.formats import CREDIT
 from pgeco.store.connection import Transaction
 from pgeco.traces.results import Matches
 
@@ -28,39 +24,27 @@ _TRIP_PAGE = "pgeco.maps.page"
 
 def write_traces_page(tx: Transaction, matches: Matches, path: Path) -> None:
     """Write the totals, a map, and a row for each trace. The rows that could have saved most come first."""
-    extent = shapely.from_wkb(tx.value("SELECT (pgeco._open_network(:network)).geom", network=matches.network))
+    network = matches.network
+    extent = shapely.from_wkb(tx.value("SELECT (pgeco._open_network(:network)).geom", network=network))
     ranked = matches.traces.sort_values(["co2_saved_kg", "length_m"], ascending=False, kind="stable")
     shown = ranked[:MAX_TRACES]
-    lines = [line for line in (*shown.geometry, *matches.greenest[shown.index]) if line is not None]
-    lines = lines or [extent.exterior]
+    lines = [*shown.geometry, *matches.greenest[shown.index]]
+    lines = [line for line in lines if line is not None] or [extent.exterior]
     plane = backdrop.Plane(shapely.get_coordinates(lines).tolist())
-    script = _text(_TRIP_PAGE, "drawing.js") + _text(__name__, "traces.js")
-    templates = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    templates.filters["figure"] = _figure
-    html = templates.from_string(_text(__name__, "page.html")).render(
+    write_document(
+        path,
+        template=asset(__name__, "page.html"),
+        script=asset(_TRIP_PAGE, "drawing.js") + asset(__name__, "traces.js"),
+        style=asset(_TRIP_PAGE, "page.css") + asset(__name__, "traces.css"),
+        data={"size": plane.size, "traces": _drawings(matches, shown.index, plane)},
         matches=matches,
         totals=_totals(matches.traces),
         rows=frames.records(shown),
-        roads=backdrop.roads(tx, matches.network, plane, lines[:_LINES_TO_RANK_ROADS_BY]),
-        relief=backdrop.relief(tx, matches.network, plane),
-        data={"size": plane.size, "traces": _drawings(matches, shown.index, plane)},
+        roads=backdrop.roads(tx, network, plane, lines[:_LINES_TO_RANK_ROADS_BY]),
+        relief=backdrop.relief(tx, network, plane),
         colours={"driven": PATH_COLOURS["fastest"], "greenest": PATH_COLOURS["greenest"], "land": LAND},
-        credit=CREDIT,
-        style=_text(_TRIP_PAGE, "page.css") + _text(__name__, "traces.css"),
-        script=script,
-        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        credit=credit_of(tx, network),
     )
-    with replacing(path) as draft:
-        draft.write_text(html, encoding="utf-8", newline="\n")
-
-
-def _text(package: str, name: str) -> str:
-    return resources.files(package).joinpath(name).read_text(encoding="utf-8")
-
-
-def _figure(value: float | None, decimals: int, per_unit: float = 1) -> str:
-    return "" if value is None else f"{value / per_unit:z,.{decimals}f}".replace("-", "−")
 
 
 def _totals(traces: pandas.DataFrame) -> dict[str, float]:
@@ -76,17 +60,19 @@ def _totals(traces: pandas.DataFrame) -> dict[str, float]:
 
 def _drawings(matches: Matches, rows: pandas.Index, plane: backdrop.Plane) -> list[dict[str, Any]]:
     """Each trace's lines and fixes in whole metres. Where fixes are too many for a page, every nth is drawn."""
-    every = 1 + int(shapely.get_num_coordinates(matches.fixes[rows].to_numpy()).sum()) // _MAX_FIXES
+    all_fixes = matches.fixes[rows].to_numpy()
+    fix_count = int(shapely.get_num_coordinates(all_fixes).sum())
+    every = 1 + fix_count // _MAX_FIXES
 
     def drawn(shape: shapely.Geometry | None, every: int = 1) -> list[list[int]]:
         # A stray fix may lie at a pole, which Mercator's projection cannot show.
-        points = shapely.get_coordinates(shape)[::every].clip([-180, -85], [180, 85])
+        points = shapely.get_coordinates(shape)[::every]
+        points = points.clip([-180, -85], [180, 85])
         return np.round(plane.project(points)).astype(int).tolist()
 
-    driven, greenest = (
-        shapely.simplify(lines[rows].to_numpy(), 1e-5) for lines in (matches.traces.geometry, matches.greenest)
-    )
+    driven = shapely.simplify(matches.traces.geometry[rows].to_numpy(), 1e-5)
+    greenest = shapely.simplify(matches.greenest[rows].to_numpy(), 1e-5)
     return [
         {"driven": drawn(line), "greenest": drawn(route), "fixes": drawn(fixes, every)}
-        for line, route, fixes in zip(driven, greenest, matches.fixes[rows], strict=True)
+        for line, route, fixes in zip(driven, greenest, all_fixes, strict=True)
     ]

@@ -35,7 +35,9 @@ function fit() {
   let points = wholeMap;
   if (trace) points = trace.driven.length ? [...trace.driven, ...trace.greenest] : trace.fixes;
   if (!points.length) points = wholeMap;
-  const [low, high] = [Math.min, Math.max].map((pick) => [0, 1].map((axis) => points.reduce((most, point) => pick(most, point[axis]), points[0][axis])));
+  const extreme = (pick, axis) => points.reduce((most, point) => pick(most, point[axis]), points[0][axis]);
+  const low = [extreme(Math.min, 0), extreme(Math.min, 1)];
+  const high = [extreme(Math.max, 0), extreme(Math.max, 1)];
   const box = svg.getBoundingClientRect();
   size = [box.width, box.height];
   const scale = Math.min(...[0, 1].map((axis) => (0.8 * size[axis]) / Math.max(high[axis] - low[axis], 300)));
@@ -57,7 +59,8 @@ function choose(index) {
 function move(factor, about = size.map((extent) => extent / 2), shift = [0, 0]) {
   const scale = clamp(view.scale * factor, 1e-5, 3);
   const offset = about.map((pixel, axis) => pixel - size[axis] / 2);
-  const [x, y] = [view.x, view.y].map((centre, axis) => centre + offset[axis] / view.scale - (offset[axis] + shift[axis]) / scale);
+  const moved = (centre, axis) => centre + offset[axis] / view.scale - (offset[axis] + shift[axis]) / scale;
+  const [x, y] = [view.x, view.y].map(moved);
   view = { x, y, scale };
   cancelAnimationFrame(frame);
   frame = requestAnimationFrame(draw);

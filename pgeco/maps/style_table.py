@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 import sqlalchemy
 
-from pgeco.maps import looks
+from pgeco.maps import network_styles
 from pgeco.progress import log
 from pgeco.store.connection import Transaction
 
@@ -37,7 +37,10 @@ _INSERT = """
 
 def install_styles(tx: Transaction, network: str) -> bool:
     """Give the network's layers their styles, and tell whether that was allowed. A user's default stays the default."""
-    schemas = {f"pgeco_{network}": looks.of_tables(tx, network), "pgeco": {"networks": [looks.outlines()]}}
+    schemas = {
+        f"pgeco_{network}": network_styles.of_tables(tx, network),
+        "pgeco": {"networks": [network_styles.outlines()]},
+    }
     with _or_warning(tx, "Layers from QGIS's browser will have no style, but `pgeco qgis` writes a styled project."):
         if not has_table(tx):
             tx.run(_CREATE)

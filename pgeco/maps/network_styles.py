@@ -1,16 +1,20 @@
-"""What each layer of a network looks like in QGIS."""
+"""The QGIS style of each layer of a network."""
 
 import itertools
 import math
 from collections.abc import Sequence
 
-from pgeco.maps import palette, qml, road_lines, route_looks, tips
+from pgeco.maps import palette, qml, road_lines, route_styles, tips
 from pgeco.maps.qml import Rule, Style
-from pgeco.maps.road_lines import STREET_MM, WIDTH_MM, Class
+from pgeco.maps.road_lines import STREET_MM, WIDTH_MM, RoadClass
 from pgeco.store.connection import Transaction
 
 CLOSED = "closed to this truck"
 _IS_ORIGINAL = '"copy_of" IS NULL'
+_ROUND_NUMBERS = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
+# The breaks between classes of CO2, as multiples of the truck's CO2 on a level road.
+_CO2_BREAKS = (0.55, 1.35, 2.2, 3.5, 5.5)
+_GRADE_BREAKS_PCT = (-8, -4, -1, 1, 4, 8)
 
 
 def of_tables(tx: Transaction, network: str, saved: Sequence[tuple[str, str]] = ()) -> dict[str, list[Style]]:
@@ -22,41 +26,49 @@ def of_tables(tx: Transaction, network: str, saved: Sequence[tuple[str, str]] = 
     for truck in tx.run("SELECT name FROM pgeco.trucks WHERE origin = 'paper' ORDER BY capacity_kg DESC").scalars():
         styles[f"emissions_{truck}"] = [co2(tx, truck), speed()]
     styles["saved_route_arcs"] = [route_speed()]
-    return styles | {"saved_routes": [route_looks.routes(saved)], "saved_stops": [route_looks.stops()]}
+    styles["saved_routes"] = [route_styles.routes(saved)]
+    styles["saved_stops"] = [route_styles.stops()]
+    return styles
 
 
-def _classes(value: str, breaks: Sequence[float], unit: str, colours: Sequence[str]) -> list[Class]:
+def _classes(value: str, breaks: Sequence[float], unit: str, colours: Sequence[str]) -> list[RoadClass]:
     """A class between each two breaks, and an open one at each end."""
-    pairs = list(itertools.pairwise(breaks))
-    labels = [f"up to {breaks[0]:g}", *(f"{low:g} to {high:g}" for low, high in pairs), f"over {breaks[-1]:g}"]
-    between = [f"{value} > {low:g} AND {value} <= {high:g}" for low, high in pairs]
-    tests = [f"{value} <= {breaks[0]:g}", *between, f"{value} > {breaks[-1]:g}"]
+    labels = [f"up to {breaks[0]:g}"]
+    tests = [f"{value} <= {breaks[0]:g}"]
+    for low, high in itertools.pairwise(breaks):
+        labels.append(f"{low:g} to {high:g}")
+        tests.append(f"{value} > {low:g} AND {value} <= {high:g}")
+    labels.append(f"over {breaks[-1]:g}")
+    tests.append(f"{value} > {breaks[-1]:g}")
     return [
-        Class(f"{label} {unit}".replace("-", "−"), test, colour)
+        RoadClass(f"{label} {unit}".replace("-", "−"), test, colour)
         for label, test, colour in zip(labels, tests, colours, strict=True)
     ]
 
 
-def _closed(label: str, test: str) -> Class:
-    return Class(label, test, palette.CLOSED, is_dashed=True)
+def _closed(label: str, test: str) -> RoadClass:
+    return RoadClass(label, test, palette.CLOSED, is_dashed=True)
 
 
 def _rounded(amount: float) -> float:
+    """The nearest number that looks round in a legend, such as 0.25 or 40."""
     power = 10 ** math.floor(math.log10(amount))
-    return round(min((step * power for step in (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)), key=lambda n: abs(n - amount)), 9)
+    candidates = [number * power for number in _ROUND_NUMBERS]
+    nearest = min(candidates, key=lambda candidate: abs(candidate - amount))
+    return round(nearest, 9)
 
 
 def co2(tx: Transaction, truck: str, closed: str = CLOSED) -> Style:
-    """Classes follow the truck's CO2 on a level road, so one colour means the same in every network."""
+    """CO2 per kilometre. The classes follow the truck's CO2 on the level, so a colour means the same everywhere."""
     level = tx.value("SELECT pgeco.co2_kg(:truck, NULL, 1000, 0, pgeco.speed_kmh(:truck, NULL, 0))", truck=truck)
-    breaks = [_rounded(level * factor) for factor in (0.55, 1.35, 2.2, 3.5, 5.5)]
+    breaks = [_rounded(level * factor) for factor in _CO2_BREAKS]
     value = '"co2_kg_per_km"'
     classes = [*_classes(value, breaks, "kg/km", palette.CO2), _closed(closed, f"{value} IS NULL")]
     lines = road_lines.renderer(classes, on_top=value, from_afar="costlier")
     return Style("CO₂, kg/km", lines, tip=tips.emissions(closed))
 
 
-def _speed_classes() -> list[Class]:
+def _speed_classes() -> list[RoadClass]:
     return _classes('"speed_kmh"', [30, 35, 45, 60, 75], "km/h", palette.SPEED)
 
 
@@ -71,7 +83,7 @@ def traffic() -> Style:
     """A traffic set's speed as a share of the limit."""
     value = '"speed_pct"'
     slowest, *faster = _classes(value, [25, 50, 75], "% of the limit", palette.TRAFFIC)
-    closed = Class("closed", f"{value} = 0", palette.INK, is_dashed=True)
+    closed = RoadClass("closed", f"{value} = 0", palette.INK, is_dashed=True)
     classes = [closed, slowest._replace(test=f"{value} > 0 AND {slowest.test}"), *faster]
     lines = road_lines.renderer(classes, on_top=f"-{value}", from_afar="slower")
     return Style("Traffic speed", lines, tip=tips.TRAFFIC)
@@ -80,15 +92,16 @@ def traffic() -> Style:
 def route_speed() -> Style:
     """The advised speed along saved routes."""
     halo = qml.stroke("#ffffff", 3)
-    rules = [
-        Rule(each.label, each.test, qml.symbol("line", halo, qml.stroke(each.colour, 2))) for each in _speed_classes()
-    ]
+    rules = []
+    for each in _speed_classes():
+        line = qml.symbol("line", halo, qml.stroke(each.colour, 2))
+        rules.append(Rule(each.label, each.test, line))
     return Style("Advised speed, km/h", qml.by_rules(rules), tip=tips.ROUTE_ARC)
 
 
 def grade() -> Style:
     """The grade in the direction of driving."""
-    classes = _classes('100 * "grade"', [-8, -4, -1, 1, 4, 8], "%", palette.GRADE)
+    classes = _classes('100 * "grade"', _GRADE_BREAKS_PCT, "%", palette.GRADE)
     lines = road_lines.renderer(classes, on_top='"grade"', from_afar="uphill", where=_IS_ORIGINAL)
     return Style("Grade, %", lines, tip=tips.ARC)
 
@@ -99,7 +112,8 @@ def heights(tx: Transaction, network: str) -> Style:
         f"SELECT percentile_disc(ARRAY[0.02, 0.98]) WITHIN GROUP (ORDER BY elevation_m) FROM pgeco_{network}.vertices"
     )
     step_m = _rounded(max(1, (high_m - low_m) / len(palette.HEIGHT)))
-    breaks = [step_m * (round(low_m / step_m) + at) for at in range(1, len(palette.HEIGHT))]
+    lowest_step = round(low_m / step_m)
+    breaks = [step_m * (lowest_step + at) for at in range(1, len(palette.HEIGHT))]
     rules = []
     for each in _classes('"elevation_m"', breaks, "m", palette.HEIGHT):
         dot = qml.marker(each.colour, 2.6, size=f"0.4 + 2.4 * {STREET_MM}")
@@ -117,10 +131,10 @@ def restrictions() -> Style:
         "Destination only": '"destination_only"',
     }
     cases = " ".join(f"WHEN {test} THEN '{kind}'" for kind, test in kinds.items())
-    classes = [
-        (kind, kind, qml.symbol("line", qml.stroke(colour, 1.4, outlineWidth=f"{least} + 2 * {STREET_MM}")))
-        for kind, colour, least in zip(kinds, palette.LIMITS, (1.2, 1.2, 1.2, 0), strict=True)
-    ]
+    classes = []
+    for kind, colour, least_mm in zip(kinds, palette.LIMITS, (1.2, 1.2, 1.2, 0), strict=True):
+        line = qml.stroke(colour, 1.4, outlineWidth=f"{least_mm} + 2 * {STREET_MM}")
+        classes.append((kind, kind, qml.symbol("line", line)))
     return Style(
         "Truck restrictions",
         qml.categorized(f'CASE WHEN "copy_of" IS NOT NULL THEN NULL {cases} END', classes),
@@ -150,5 +164,7 @@ def roads() -> Style:
 
 def outlines() -> Style:
     """The box of each network, with its name."""
-    box = qml.single(qml.symbol("fill", qml.stroke(palette.INK, 0.4, dashed=True)))
-    return Style("Outlines", box, qml.labels('"name"', "above", colour=palette.INK, bold=True))
+    dashed = qml.stroke(palette.INK, 0.4, dashed=True)
+    box = qml.single(qml.symbol("fill", dashed))
+    names = qml.labels('"name"', "above", colour=palette.INK, bold=True)
+    return Style("Outlines", box, names)

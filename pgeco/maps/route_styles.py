@@ -1,4 +1,4 @@
-"""What saved routes look like in QGIS.
+"""The QGIS styles of saved routes and their stops.
 
 Each route is drawn solid, and then once more in dashes over all the others. Where it runs alone the dashes cannot be
 seen, and where routes share a road their colours alternate. They are not set side by side, since QGIS drops the rest
@@ -27,13 +27,16 @@ def routes(saved: Sequence[tuple[str, str]] = ()) -> Style:
     """A colour for each (name, path) given, or else for each kind of path. Routes saved later are drawn too."""
     colours = _own_colours(saved) if saved else palette.PATH_COLOURS
     column, others = ('"name"', "saved later") if saved else ('"path"', "others")
-    entries = [(_plain(key), f"{column} = {qml.literal(key)}", colour) for key, colour in colours.items()]
-    entries.append((others, f"{column} NOT IN ({', '.join(map(qml.literal, colours))})", palette.OTHER_ROUTES))
-    # The first route's solid line lies highest, so its dashes lie lowest.
-    rules = [
-        Rule(label, test, _line(colour), levels=(0, 1, 2 + at, 2 + len(entries)))
-        for at, (label, test, colour) in enumerate(entries)
-    ]
+    entries = []
+    for key, colour in colours.items():
+        entries.append((_plain(key), f"{column} = {qml.literal(key)}", colour))
+    listed = ", ".join(map(qml.literal, colours))
+    entries.append((others, f"{column} NOT IN ({listed})", palette.OTHER_ROUTES))
+    rules = []
+    for at, (label, test, colour) in enumerate(entries):
+        # The first route's solid line lies highest, so its dashes lie lowest.
+        dash_level, arrow_level = 2 + at, 2 + len(entries)
+        rules.append(Rule(label, test, _line(colour), levels=(0, 1, dash_level, arrow_level)))
     words = """"name" || '\\n' || format_number("co2_kg", 1) || ' kg CO₂'"""
     labels = qml.labels(words, "beside", colour=palette.INK, bold=True, up_to_scale=150_000)
     return Style("Saved routes", qml.by_rules(rules, order=['-"id"']), labels, tips.ROUTE)
@@ -42,7 +45,9 @@ def routes(saved: Sequence[tuple[str, str]] = ()) -> Style:
 def _line(colour: str) -> Element:
     halo = qml.stroke("#ffffff", _WIDTH_MM + 1)
     arrows = qml.along(qml.marker("#ffffff", 1.5, shape="filled_arrowhead"), every=18)
-    return qml.symbol("line", halo, qml.stroke(colour, _WIDTH_MM), qml.dashes(colour, _WIDTH_MM, _DASHES_MM), arrows)
+    solid = qml.stroke(colour, _WIDTH_MM)
+    dashes = qml.dashes(colour, _WIDTH_MM, _DASHES_MM)
+    return qml.symbol("line", halo, solid, dashes, arrows)
 
 
 def _own_colours(saved: Sequence[tuple[str, str]]) -> dict[str, str]:
@@ -60,6 +65,7 @@ def _plain(label: str) -> str:
 
 
 def stops() -> Style:
-    """The stops of tours, by name."""
-    dot = qml.single(qml.symbol("marker", qml.marker(palette.INK, 3.4, rim=0.5)))
-    return Style("Stops of tours", dot, qml.labels('"name"', "above", colour=palette.INK, bold=True), tips.STOP)
+    """The stops of rounds, by name."""
+    dot = qml.symbol("marker", qml.marker(palette.INK, 3.4, rim=0.5))
+    names = qml.labels('"name"', "above", colour=palette.INK, bold=True)
+    return Style("Stops of tours", qml.single(dot), names, tips.STOP)

@@ -3,7 +3,7 @@
 import pytest
 
 import pgeco
-from pgeco.maps.styles import remove_styles
+from pgeco.maps.style_table import remove_styles
 from tests.support.maps import Map
 
 LANE = Map(a=(0, 0), b=(300, 0)).way("ab")
