@@ -32,7 +32,8 @@ def is_url(source: object) -> bool:
 def public_url(url: str) -> str:
     """The URL without the parts that may hold a password or a key."""
     parts = urlsplit(url)
-    return urlunsplit((parts.scheme, parts.netloc.rpartition("@")[2], parts.path, "", ""))
+    host = parts.netloc.rpartition("@")[2]
+    return urlunsplit((parts.scheme, host, parts.path, "", ""))
 
 
 def download(url: str, target: Path, check: Callable[[Path], object] = lambda draft: None) -> None:
@@ -43,10 +44,12 @@ def download(url: str, target: Path, check: Callable[[Path], object] = lambda dr
             debris.unlink(missing_ok=True)
     shown = public_url(url)
     try:
-        with urllib.request.urlopen(_request(url, target), timeout=60) as answer, replacing(target) as draft:
+        request = _request(url, target)
+        with urllib.request.urlopen(request, timeout=60) as answer, replacing(target) as draft:
             log.info("Downloading %s", shown)
             size = answer.length
-            with draft.open("wb") as file, tqdm(total=size, unit="B", unit_scale=True, disable=None) as bar:
+            bar = tqdm(total=size, unit="B", unit_scale=True, disable=None)
+            with bar, draft.open("wb") as file:
                 while chunk := answer.read(1 << 20):
                     bar.update(file.write(chunk))
             if size is not None and draft.stat().st_size != size:
@@ -54,7 +57,8 @@ def download(url: str, target: Path, check: Callable[[Path], object] = lambda dr
             check(draft)
             changed = email.utils.parsedate_tz(answer.headers.get("Last-Modified", ""))
             # With no date from the server, the copy never counts as current.
-            os.utime(draft, (time.time(), email.utils.mktime_tz(changed) if changed else 0))
+            changed_s = email.utils.mktime_tz(changed) if changed else 0
+            os.utime(draft, (time.time(), changed_s))
     except urllib.error.HTTPError as error:
         if error.code >= 500 or error.code == 429:
             _use_cached(target, f"Cannot download {shown}: the server answered {error.code}.", "Try again later.")
@@ -68,7 +72,7 @@ def download(url: str, target: Path, check: Callable[[Path], object] = lambda dr
 
 
 def _use_cached(target: Path, failure: str, remedy: str) -> None:
-    """After a failure that may pass, an earlier download will do."""
+    """Carry on with an earlier download after a failure that may pass, or raise if there is none."""
     if not target.exists():
         raise InputError(f"{failure} {remedy}") from None
     log.warning("%s The copy from an earlier download is used, and may be out of date.", failure)
@@ -77,10 +81,11 @@ def _use_cached(target: Path, failure: str, remedy: str) -> None:
 def _request(url: str, cached: Path) -> urllib.request.Request:
     parts = urlsplit(url)
     account, _, host = parts.netloc.rpartition("@")
-    request = urllib.request.Request(urlunsplit(parts._replace(netloc=host)), headers={"User-Agent": "pgeco"})
+    without_account = urlunsplit(parts._replace(netloc=host))
+    request = urllib.request.Request(without_account, headers={"User-Agent": "pgeco"})
     if account:
         token = base64.b64encode(unquote(account).encode()).decode()
         request.add_unredirected_header("Authorization", f"Basic {token}")
-    if cached.exists() and cached.stat().st_mtime:
-        request.add_header("If-Modified-Since", email.utils.formatdate(cached.stat().st_mtime, usegmt=True))
+    if cached.exists() and (changed_s := cached.stat().st_mtime):
+        request.add_header("If-Modified-Since", email.utils.formatdate(changed_s, usegmt=True))
     return request

@@ -36,7 +36,7 @@ def _read(path: Path, size: int) -> bytes:
 
 
 class _Tracks:
-    """Collects the points of one file. A track's segments are joined, since they only mark a loss of reception."""
+    """Collects the points of one file. A track's parts are joined, since they only mark a loss of reception."""
 
     def __init__(self, path: Path, max_fixes: int) -> None:
         self._path, self._max_fixes = path, max_fixes
@@ -57,14 +57,16 @@ class _Tracks:
         if self._open[1:] == ["trk"]:
             self.names.append("")
         elif self._open[-1] == "trkpt" and self._open[1:2] == ["trk"]:
-            place = [attributes.get(axis, "") for axis in ("lat", "lon")]
-            self.fixes.append([len(self.names) - 1, "", *place, self.parser.CurrentLineNumber])
+            track = len(self.names) - 1
+            lat, lon = attributes.get("lat", ""), attributes.get("lon", "")
+            self.fixes.append([track, "", lat, lon, self.parser.CurrentLineNumber])
             if len(self.fixes) > self._max_fixes:
                 raise InputError(f"{self._path} goes past the limit of fixes. Give fewer tracks at a time.")
 
     def _end(self, tag: str) -> None:
         if self._open[1:] == ["trk", "name"]:
-            self.names[-1] = " ".join("".join(self._text).split())
+            words = "".join(self._text).split()
+            self.names[-1] = " ".join(words)
         elif self._open[-2:] == ["trkpt", "time"] and self._open[1] == "trk":
             self.fixes[-1][1] = "".join(self._text).strip()
         self._open.pop()
@@ -85,7 +87,8 @@ def read_gpx(path: Path, max_fixes: int) -> pandas.DataFrame:
     if len(data) > MAX_BYTES:
         raise InputError(f"{path} holds more than {MAX_BYTES // 10**6:,} MB, which is the limit. Split it.")
     # The declaration may name an encoding that the text no longer has, or stand after a blank line.
-    text = _DECLARATION.sub(lambda found: b"\n" * found[0].count(b"\n"), as_utf8(data, str(path)))
+    text = as_utf8(data, str(path))
+    text = _DECLARATION.sub(lambda found: b"\n" * found[0].count(b"\n"), text)
     tracks = _Tracks(path, max_fixes)
     try:
         tracks.parser.Parse(text, False)
@@ -106,7 +109,8 @@ def read_gpx(path: Path, max_fixes: int) -> pandas.DataFrame:
     names = _numbered([name or file_name for name in tracks.names])
     # GPX defines its times as UTC, whether or not they say so.
     is_bare = fixes.time.str.contains(r"T[\d:.]+$")
-    return fixes.assign(trip=[names[track] for track in fixes.trip], time=fixes.time.mask(is_bare, fixes.time + "Z"))
+    times = fixes.time.mask(is_bare, fixes.time + "Z")
+    return fixes.assign(trip=[names[track] for track in fixes.trip], time=times)
 
 
 def _numbered(names: list[str]) -> list[str]:

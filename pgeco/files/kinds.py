@@ -34,4 +34,7 @@ def refuse_kinds(path: Path, *kinds: str) -> None:
 def raster_driver(path: Path) -> str:
     """The GDAL driver for a raster, by its contents. An unknown file is left for GTiff to refuse."""
     head = _head(path)
-    return next((driver for driver, sign in _RASTERS.items() if re.match(sign, head)), "GTiff")
+    for driver, sign in _RASTERS.items():
+        if re.match(sign, head):
+            return driver
+    return "GTiff"

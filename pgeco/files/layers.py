@@ -1,4 +1,4 @@
-"""GIS files: knowing one, reading its layer of points, and sparing a GeoPackage's other layers."""
+"""Recognising a GIS file, reading its layer of points, and writing a GeoPackage without harm to other layers."""
 
 import re
 import sqlite3
@@ -26,7 +26,7 @@ _KML_FIELDS = ["timestamp", "begin", "end", "altitudeMode", "tessellate", "extru
 
 
 def layer_kind(path: Path) -> str | None:
-    """Such as `a GeoPackage`, by the file's content. None for any other file, whose reader says what is wrong."""
+    """The kind of GIS file, such as `a GeoPackage`, by its content. None for any other file, or an unreadable one."""
     try:
         if not path.is_file():  # A pipe can be read only once.
             return None
@@ -38,7 +38,10 @@ def layer_kind(path: Path) -> str | None:
             return next((kind for suffix, kind in _ZIPPED.items() if suffix in suffixes), None)
     except (OSError, zipfile.BadZipFile):
         return None
-    return next((kind for kind, sign in _SIGNS.items() if re.match(sign, head, re.DOTALL)), None)
+    for kind, sign in _SIGNS.items():
+        if re.match(sign, head, re.DOTALL):
+            return kind
+    return None
 
 
 def read_point_layer(path: Path, max_rows: int, chosen: str | None = None) -> Any:
@@ -47,21 +50,8 @@ def read_point_layer(path: Path, max_rows: int, chosen: str | None = None) -> An
     from pyogrio.errors import DataLayerError, DataSourceError
 
     try:
-        shapes = {name: shape for name, shape in pyogrio.list_layers(path.absolute()) if shape}
-        if not shapes:
-            raise InputError(f"{path} is {layer_kind(path)}, but no geometry can be read from it. Export it again.")
-        points = [name for name, shape in shapes.items() if "Point" in shape or len(shapes) == 1]
-        if layer_kind(path) in ("KML", "GPX"):  # Their layers may be empty, and need not declare a kind of shape.
-            firsts = {name: pyogrio.read_dataframe(path.absolute(), layer=name, max_features=1) for name in shapes}
-            points = [name for name, first in firsts.items() if (first.geom_type == "Point").any()]
-        if chosen in shapes:
-            points = [chosen]
-        elif len(points) != 1 or chosen is not None:
-            lack = "several layers of points" if points else "no layer of points"
-            lack = lack if chosen is None else f"no layer {chosen!r} among"
-            listed = ", ".join(map(repr, points or shapes))
-            raise InputError(f"{path} has {lack}: {listed}. Choose a layer of points with --sheet, or export one.")
-        layer = pyogrio.read_dataframe(path.absolute(), layer=points[0], max_features=max_rows + 1)
+        name = _point_layer_name(path, chosen)
+        layer = pyogrio.read_dataframe(path.absolute(), layer=name, max_features=max_rows + 1)
     except (DataSourceError, DataLayerError):
         raise InputError(
             f"{path} is {layer_kind(path)}, but damaged or incomplete. Export it again. "
@@ -74,6 +64,32 @@ def read_point_layer(path: Path, max_rows: int, chosen: str | None = None) -> An
     return layer
 
 
+def _point_layer_name(path: Path, chosen: str | None) -> str:
+    import pyogrio
+
+    def starts_with_a_point(name: str) -> bool:
+        first = pyogrio.read_dataframe(path.absolute(), layer=name, max_features=1)
+        return bool((first.geom_type == "Point").any())
+
+    shapes = {name: shape for name, shape in pyogrio.list_layers(path.absolute()) if shape}
+    if not shapes:
+        raise InputError(f"{path} is {layer_kind(path)}, but no geometry can be read from it. Export it again.")
+    if chosen is not None and chosen in shapes:
+        return chosen
+    if layer_kind(path) in ("KML", "GPX"):  # Their layers may be empty, and need not declare a kind of shape.
+        of_points = list(filter(starts_with_a_point, shapes))
+    else:
+        of_points = [name for name, shape in shapes.items() if "Point" in shape or len(shapes) == 1]
+    if chosen is not None:
+        lack = f"no layer {chosen!r} among"
+    elif len(of_points) == 1:
+        return of_points[0]
+    else:
+        lack = "several layers of points" if of_points else "no layer of points"
+    listed = ", ".join(map(repr, of_points or shapes))
+    raise InputError(f"{path} has {lack}: {listed}. Choose a layer of points with --sheet, or export one.")
+
+
 @contextmanager
 def replacing_layers(path: str | Path) -> Iterator[Path]:
     """`atomic.replacing` for a file that GDAL writes. GDAL reports a full disk in words of its own."""
@@ -83,7 +99,8 @@ def replacing_layers(path: str | Path) -> Iterator[Path]:
         with replacing(path) as draft:
             yield draft
     except (DataLayerError, DataSourceError) as error:
-        reason = str(error).strip().splitlines()[0].rstrip(".")[-200:]
+        first_line = str(error).strip().splitlines()[0]
+        reason = first_line.rstrip(".")[-200:]
         raise InputError(f"Cannot write {path}: {reason}. Check the disk's free space and your rights.") from None
 
 
@@ -93,7 +110,8 @@ def refuse_other_layers(path: str | Path, own: Collection[str], credit: str) -> 
     if layer_kind(target) != "a GeoPackage":
         return
     try:
-        with closing(sqlite3.connect(f"{target.absolute().as_uri()}?mode=ro", uri=True)) as file:
+        read_only = f"{target.absolute().as_uri()}?mode=ro"
+        with closing(sqlite3.connect(read_only, uri=True)) as file:
             # Rasters and QGIS's projects count too, which a list of vector layers would miss.
             tables = file.execute(
                 """SELECT name, coalesce(description, '')

@@ -46,7 +46,9 @@ class _Versions:
     """Every copy of every object of one kind. A copy that states no version has version 0."""
 
     def __init__(self) -> None:
-        self._ids, self._versions, self._deleted = array("q"), array("i"), array("b")
+        self._ids = array("q")
+        self._versions = array("i")
+        self._deleted = array("b")
 
     def add(self, object_id: int, version: int, deleted: bool) -> None:
         self._ids.append(object_id)
@@ -58,10 +60,13 @@ class _Versions:
         if not self._ids:
             return np.ones(len(ids), bool)
         order = np.lexsort((self._deleted, self._versions, self._ids))
-        latest = order[np.searchsorted(np.asarray(self._ids)[order], ids, side="right") - 1]
-        is_listed = np.asarray(self._ids)[latest] == ids
-        is_older = (np.asarray(versions) > 0) & (np.asarray(self._versions)[latest] > versions)
-        return ~is_listed | ~(is_older | np.asarray(self._deleted, bool)[latest])
+        known_ids, known_versions = np.asarray(self._ids), np.asarray(self._versions)
+        last_of_id = np.searchsorted(known_ids[order], ids, side="right") - 1
+        latest = order[last_of_id]
+        is_listed = known_ids[latest] == ids
+        is_older = (np.asarray(versions) > 0) & (known_versions[latest] > versions)
+        is_deleted = np.asarray(self._deleted, bool)[latest]
+        return ~is_listed | ~(is_older | is_deleted)
 
 
 class _Roads:
@@ -69,10 +74,11 @@ class _Roads:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.node_ids, self.lons, self.lats = array("q"), array("d"), array("d")
+        self.lons, self.lats = array("d"), array("d")
+        self.node_ids = array("q")
         self.node_versions = array("i")
         self.versions = {kind: _Versions() for kind in _KINDS}
-        # By id and version.
+        # The XML inside each object that is kept, by its id and version.
         self.bodies: dict[str, dict[tuple[int, int], str]] = {kind: {} for kind in _KINDS}
         self.used = array("q")
         self._root = ""
@@ -98,7 +104,8 @@ class _Roads:
             self._parts.append(f'<member type={kind} ref="{_id(values["ref"])}" role={role}/>')
         elif name in self.bodies:
             deleted = values.get("action") == "delete" or values.get("visible") == "false"
-            object_id, version = _id(values["id"]), max(0, int(values.get("version") or 0))
+            object_id = _id(values["id"])
+            version = max(0, int(values.get("version") or 0))
             self.versions[name].add(object_id, version, deleted)
             self._open = None if deleted else (object_id, version)
             self._tags, self._parts, self._references = {}, [], []
@@ -125,7 +132,8 @@ class _Roads:
                 raise InputError(f"{self.path} is incomplete. Overpass wrote: {remark!r}. Ask it for a smaller area.")
         if name not in self.bodies or self._open is None or not self._tags:
             return
-        is_wanted = name == "node" or "highway" in self._tags or self._tags.get("type", "").startswith("restriction")
+        is_restriction = self._tags.get("type", "").startswith("restriction")
+        is_wanted = name == "node" or "highway" in self._tags or is_restriction
         names_a_country = not _COUNTRY_KEYS.isdisjoint(self._tags)
         if names_a_country and name == "node":
             self.used.append(self._open[0])
@@ -134,16 +142,20 @@ class _Roads:
         if is_wanted or names_a_country:
             self.used.extend(self._references)
             self._parts += [f'<nd ref="{reference}"/>' for reference in self._references]
-            self._parts += [f"<tag k={quoteattr(key)} v={quoteattr(value)}/>" for key, value in self._tags.items()]
+            for key, value in self._tags.items():
+                self._parts.append(f"<tag k={quoteattr(key)} v={quoteattr(value)}/>")
             self.bodies[name][self._open] = "".join(self._parts)
 
     def _current_bodies(self, kind: str) -> dict[int, str]:
-        """In the order of their ids."""
+        """The XML inside the current version of each object, in the order of their ids."""
         copies = sorted(self.bodies[kind])
-        is_current = self.versions[kind].are_current([copy[0] for copy in copies], [copy[1] for copy in copies])
+        ids = [object_id for object_id, _ in copies]
+        versions = [version for _, version in copies]
+        is_current = self.versions[kind].are_current(ids, versions)
         if kind == "way" and not is_current.all():
             log.info("%s holds history. Only the latest version of each road is read.", self.path)
-        return {copy[0]: self.bodies[kind][copy] for copy in itertools.compress(copies, is_current)}
+        current = itertools.compress(copies, is_current)
+        return {copy[0]: self.bodies[kind][copy] for copy in current}
 
     def write(self, file: IO[str]) -> None:
         file.write('<?xml version="1.0" encoding="UTF-8"?>\n<osm version="0.6">\n')
@@ -151,17 +163,21 @@ class _Roads:
         ids, first = np.unique(np.asarray(self.node_ids)[current], return_index=True)
         node_bodies = self._current_bodies("node")
         for at in current[first[np.isin(ids, self.used)]].tolist():
-            node_id, position = self.node_ids[at], f'lat="{self.lats[at]:.7f}" lon="{self.lons[at]:.7f}"'
+            node_id = self.node_ids[at]
+            position = f'lat="{self.lats[at]:.7f}" lon="{self.lons[at]:.7f}"'
             file.write(f'<node id="{node_id}" {position}>{node_bodies.get(node_id, "")}</node>\n')
         for kind in ("way", "relation"):
-            file.writelines(f'<{kind} id="{key}">{body}</{kind}>\n' for key, body in self._current_bodies(kind).items())
+            for object_id, body in self._current_bodies(kind).items():
+                file.write(f'<{kind} id="{object_id}">{body}</{kind}>\n')
         file.write("</osm>\n")
 
 
 def _open(path: Path) -> Any:
     with path.open("rb") as file:
         magic = file.read(3)
-    return gzip.open(path) if magic[:2] == b"\x1f\x8b" else bz2.open(path) if magic == b"BZh" else path.open("rb")
+    if magic.startswith(b"\x1f\x8b"):
+        return gzip.open(path)
+    return bz2.open(path) if magic == b"BZh" else path.open("rb")
 
 
 def rewrite(path: Path, target: Path, shown: Path) -> None:
@@ -170,7 +186,8 @@ def rewrite(path: Path, target: Path, shown: Path) -> None:
     parser = expat.ParserCreate()
     parser.StartElementHandler, parser.EndElementHandler = roads.start, roads.end
     parser.CharacterDataHandler = roads.text
-    room = limit = min(MAX_BYTES, max(_MAX_EXPANSION * path.stat().st_size, 10**7))
+    most_expanded = max(_MAX_EXPANSION * path.stat().st_size, 10**7)
+    room = limit = min(MAX_BYTES, most_expanded)
     with _open(path) as file:
         try:
             while chunk := file.read(1 << 20):

@@ -20,16 +20,17 @@ MAX_POINTS = 1_000_000
 
 
 def _with_degrees(source: Any, title: str) -> Any:
-    """A GeoDataFrame's or GeoSeries' points as the columns lat and lon, in place of any others. The rest passes."""
+    """Turn the points of a GeoDataFrame or GeoSeries into the columns lat and lon. Any other source is unchanged."""
     if not hasattr(source, "to_crs"):
         return source
     if source.crs is None:
         raise InputError("The points have no coordinate system. Give them one with set_crs, such as set_crs(4326).")
     geometry = source.geometry.to_crs(4326)
     for position, shape in enumerate(geometry, 1):
-        # GIS programs often store single points as MultiPoints.
-        if shape is None or shape.is_empty or [p.geom_type for p in getattr(shape, "geoms", [shape])] != ["Point"]:
-            kind = "empty" if shape is None or shape.is_empty else f"a {shape.geom_type}"
+        is_empty = shape is None or shape.is_empty
+        parts = [] if is_empty else getattr(shape, "geoms", [shape])  # One point is often stored as a MultiPoint.
+        if [part.geom_type for part in parts] != ["Point"]:
+            kind = "empty" if is_empty else f"a {shape.geom_type}"
             raise InputError(f"{title}, row {position}: the geometry is {kind}. Give one point for each row.")
     frame = pandas.DataFrame(source).drop(columns=source.geometry.name or 0)
     stale = [header for header in frame.columns if LAT.accepts(str(header)) or LON.accepts(str(header))]
@@ -43,9 +44,12 @@ def read_places(source: Any, columns: Sequence[Column], *, title: str = "The tab
     if isinstance(source, list | tuple):
         source = pandas.DataFrame(source)
     elif isinstance(source, str | os.PathLike) and layer_kind(Path(source)):
-        title, source, sheet = str(source), read_point_layer(Path(source), how["max_rows"], sheet), None
+        title = str(source)
+        source = read_point_layer(Path(source), how["max_rows"], sheet)
+        sheet = None
     columns = [*map(column, POSITIONS[""]), *columns]
-    return read_table(Chosen(_with_degrees(source, title), sheet, named), columns, title=title, **how)
+    chosen = Chosen(_with_degrees(source, title), sheet, named)
+    return read_table(chosen, columns, title=title, **how)
 
 
 def read_points(source: Any) -> list[tuple[str, Point]]:
@@ -56,7 +60,8 @@ def read_points(source: Any) -> list[tuple[str, Point]]:
         table = read_places(chosen, [column("name")], max_rows=MAX_POINTS)
         labels, points = table.text("name"), table.points()
     elif isinstance(source, Mapping):
-        labels, points = list(map(str, source)), list(map(Point.parse, source.values()))
+        labels = list(map(str, source))
+        points = list(map(Point.parse, source.values()))
     elif isinstance(source, Iterable):
         points = list(map(Point.parse, source))
         labels = [""] * len(points)
@@ -65,7 +70,8 @@ def read_points(source: Any) -> list[tuple[str, Point]]:
     if not points:
         raise InputError("There are no points. Give at least one.")
     labels = [label or str(number) for number, label in enumerate(labels, 1)]
-    if repeated := [repr(label) for label, count in Counter(labels).items() if count > 1]:
+    counts = Counter(labels)
+    if repeated := [repr(label) for label in counts if counts[label] > 1]:
         listed = listing(repeated, 5)
         log.warning("Several points share a label, so their rows look alike: %s. Give each its own name.", listed)
     return list(zip(labels, points, strict=True))

@@ -54,7 +54,8 @@ def write_local_vrt(source: Path, target: Path) -> None:
         if part.tag not in _VRT_PARTS or kind != "VRTSourcedRasterBand":
             feature = kind if part.tag in _VRT_PARTS else part.tag
             raise InputError(f"{source} uses {feature}, and only a plain mosaic is read. {_CONVERT}")
-        if part.tag == "SRS" and (part.text or "").strip().lower().startswith(("http", "/")):
+        text = (part.text or "").strip().lower()
+        if part.tag == "SRS" and text.startswith(("http", "/")):
             raise InputError(f"{source} takes its CRS from an address, which is never fetched. {_CONVERT}")
         if part.tag == "SourceFilename":
             member = _local_member(source, part)
@@ -71,7 +72,8 @@ def write_local_vrt(source: Path, target: Path) -> None:
 
 def _local_member(source: Path, part: ElementTree.Element) -> Path:
     name = (part.text or "").strip()
-    is_relative = {key.lower(): value for key, value in part.items()}.get("relativetovrt", "0") != "0"
+    attributes = {key.lower(): value for key, value in part.items()}
+    is_relative = attributes.get("relativetovrt", "0") != "0"
     member = (source.resolve().parent / name if is_relative else Path(name)).absolute()
     if "://" in name or name.startswith(("/vsi", "//", "\\\\")):
         # The address is not shown, since it may hold a key.
@@ -91,9 +93,9 @@ def _scaling(source: Path, member: Path) -> tuple[str, float, float]:
 
 
 def _inherit(root: ElementTree.Element, unit: str, scale: float, offset: float) -> None:
-    """GDAL passes a member's raw values through, so what they mean must be carried over, unless the VRT says."""
+    """Give the VRT its members' unit, scale and offset unless it has its own, since GDAL passes on raw values."""
     for band in root.findall("VRTRasterBand"):
         is_rescaled = any(band.find(f".//{tag}") is not None for tag in ("ScaleRatio", "ScaleOffset"))
-        for tag, value in (("UnitType", unit), ("Scale", scale), ("Offset", offset)):
+        for tag, value in {"UnitType": unit, "Scale": scale, "Offset": offset}.items():
             if band.find(tag) is None and not is_rescaled:
                 ElementTree.SubElement(band, tag).text = str(value)

@@ -26,9 +26,10 @@ class Padding:
         self._trees: tuple[KDTree, KDTree] | None = None
 
     def add(self, cells: np.ndarray, top: int, left: int) -> None:
-        """Take note of a window of heights."""
+        """Record the shores and the steps in a window of heights."""
         is_border = ndimage.binary_dilation(cells == 0) & (np.abs(cells) > 0)
-        position_m = (np.argwhere(is_border) + np.array([top, left]) + 0.5) * self._cell_m
+        rows_and_columns = np.argwhere(is_border) + np.array([top, left])
+        position_m = (rows_and_columns + 0.5) * self._cell_m
         is_shore = np.abs(cells[is_border]) <= _HIGHEST_SHORE_M
         self._shores_m = np.concatenate([self._shores_m, position_m[is_shore]])
         self._steps_m = np.concatenate([self._steps_m, position_m[~is_shore]])

@@ -36,7 +36,8 @@ def metres_per_unit(source: Path, raster: rasterio.DatasetReader, dem_unit: str 
     upward = [axis.unit_name for axis in crs.axis_info if axis.direction == "up"]
     stated = raster.units[0] or "".join(upward)
     letters = re.sub("[^a-z]", "", stated.lower())
-    stated_m = next((size_m for spelling, size_m in _SPELLINGS.items() if re.fullmatch(spelling, letters)), None)
+    sizes_m = (size_m for spelling, size_m in _SPELLINGS.items() if re.fullmatch(spelling, letters))
+    stated_m = next(sizes_m, None)
 
     if stated_m is not None:
         if dem_unit is not None and abs(DEM_UNITS[dem_unit] / stated_m - 1) > 1e-3:

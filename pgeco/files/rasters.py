@@ -1,5 +1,6 @@
 """Heights at points, from any number of rasters in any CRS."""
 
+import itertools
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -27,6 +28,8 @@ _HALO = 32
 # A cell below this, and this steeply below one above sea level, is taken for a sea depth.
 SEA_M = -3.0
 SEA_PLUNGE = 0.15
+# The signs of four neighbouring cells in the rise down a grid, and in the rise across it.
+_RISES = np.array([[-1, -1, 1, 1], [-1, 1, -1, 1]])
 
 
 # Takes a window of heights and the height and width of a cell in metres. Gives the heights and their noise.
@@ -56,13 +59,18 @@ def find_rasters(sources: Iterable[str | Path]) -> list[Path]:
             raise InputError(f"The raster {source} does not exist. Check the path, or leave --dem out to fetch SRTM.")
         files = [source]
         if source.is_dir():
-            files = sorted(f for f in source.rglob("[!.]*") if f.is_file() and f.name.lower().endswith(_SUFFIXES))
-            # Signatures and other text end in .asc too.
-            files = [f for f in files if f.suffix.lower() != ".asc" or raster_driver(f) == "AAIGrid"]
+            files = sorted(filter(_is_raster, source.rglob("[!.]*")))
         if not files:
             raise InputError(f"The folder {source} holds no raster. Give files that end in {', '.join(_SUFFIXES)}.")
         found += files
     return list(dict.fromkeys(found))
+
+
+def _is_raster(path: Path) -> bool:
+    if not (path.is_file() and path.name.lower().endswith(_SUFFIXES)):
+        return False
+    # Signatures and other text end in .asc too.
+    return path.suffix.lower() != ".asc" or raster_driver(path) == "AAIGrid"
 
 
 @dataclass(frozen=True)
@@ -86,13 +94,17 @@ class _Grid:
     padding: Padding
     tiles: list[_Tile] = field(default_factory=list)
     # The blocks whose zeros `padding` has seen.
-    surveyed: set[tuple[int, int]] = field(default_factory=set)
+    searched: set[tuple[int, int]] = field(default_factory=set)
 
     def offset(self, crs: pyproj.CRS, transform: Affine, shape: tuple[int, int]) -> tuple[int, int] | None:
-        corners = np.array([[0, shape[1], 0], [0, 0, shape[0]]])
-        shift = np.array(~self.transform @ (transform @ tuple(corners))) - corners
+        """The row and column at which another raster starts on this grid, or None if its cells do not line up."""
+        height, width = shape
+        corners = np.array([[0, width, 0], [0, 0, height]])
+        on_this_grid = np.array(~self.transform @ (transform @ tuple(corners)))
+        shift = on_this_grid - corners
         column, row = shift[:, 0].round().astype(int)
-        return (row, column) if crs == self.crs and np.abs(shift - [[column], [row]]).max() < 0.01 else None
+        misfit_cells = np.abs(shift - [[column], [row]]).max()
+        return (row, column) if crs == self.crs and misfit_cells < 0.01 else None
 
 
 class Terrain:
@@ -105,8 +117,8 @@ class Terrain:
         self._grids: list[_Grid] = []
         self.files: list[Path] = []
         # A long straight road may cross a tile in which it has no node.
-        lons, lats = (np.arange(np.floor(axis.min() - 0.01), axis.max() + 0.01) for axis in (lon, lat))
-        near = srtm.tile_names(*np.meshgrid(lons, lats))
+        near = srtm.tile_names(*np.meshgrid(_whole_degrees(lon), _whole_degrees(lat)))
+        middle = float(lon.mean()), float(lat.mean())
         for number, source in enumerate(files):
             readable, driver = source, "SRTMHGT"
             if source.name.lower().endswith(srtm.SUFFIXES):
@@ -121,7 +133,7 @@ class Terrain:
             if driver == "VRT":
                 readable = scratch / f"mosaic-{number}.vrt"
                 write_local_vrt(source, readable)
-            self._add(source, readable, driver, float(lon.mean()), float(lat.mean()))
+            self._add(source, readable, driver, *middle)
             self.files.append(source)
         if dem_unit not in (None, "m") and all(_is_srtm(grid) for grid in self._grids):
             raise InputError(f"SRTM tiles are in metres, but --dem-unit is {dem_unit}. Leave it out.")
@@ -154,29 +166,61 @@ class Terrain:
             padded=np.zeros(count, bool),
             noise_m=np.zeros(count),
         )
-        for grid in sorted(self._grids, key=lambda grid: round(max(grid.cell_m), 2)):
+        finest_first = sorted(self._grids, key=lambda grid: round(max(grid.cell_m), 2))
+        for grid in finest_first:
             todo = np.flatnonzero(np.isnan(samples.height_m))
-            x, y = pyproj.Transformer.from_crs(4326, grid.crs, always_xy=True).transform(lon[todo], lat[todo])
-            with np.errstate(invalid="ignore"):
-                column, row = ~grid.transform @ (x, y)
-            inside = np.zeros(len(todo), bool)
-            for tile in grid.tiles:
-                within = [np.abs(row - tile.row - tile.shape[0] / 2), np.abs(column - tile.column - tile.shape[1] / 2)]
-                inside |= (within[0] <= tile.shape[0] / 2) & (within[1] <= tile.shape[1] / 2)
+            row, column, inside = _locate(grid, lon[todo], lat[todo])
             todo, row, column = todo[inside], row[inside], column[inside]
             samples.inside[todo] = True
             samples.cell_m[todo] = max(grid.cell_m)
-            block = (row // _BLOCK) * 1e7 + column // _BLOCK
-            order = np.argsort(block, kind="stable")
-            parts = np.split(order, np.flatnonzero(np.diff(block[order])) + 1) if len(order) else []
-            blocks = {(int(row[part[0]] // _BLOCK), int(column[part[0]] // _BLOCK)) for part in parts}
-            for part in parts:
+            by_block = _by_block(row, column)
+            blocks = set(by_block)
+            for part in by_block.values():
                 at = todo[part]
-                found = _sample_block(grid, blocks, row[part], column[part], nearest, prepare)
-                samples.height_m[at], samples.slope[at], samples.noise_m[at], padded = found
+                height_m, slope, noise_m, padded = _sample_block(
+                    grid, blocks, row[part], column[part], nearest, prepare
+                )
+                samples.height_m[at] = height_m
+                samples.slope[at] = slope
+                samples.noise_m[at] = noise_m
                 samples.padded[at] |= padded
         samples.padded[~np.isnan(samples.height_m)] = False
         return samples
+
+
+def _whole_degrees(degrees: np.ndarray) -> np.ndarray:
+    """One value in each whole degree from the least of these to the greatest, with a margin."""
+    first = np.floor(degrees.min() - 0.01)
+    return np.arange(first, degrees.max() + 0.01)
+
+
+def _locate(grid: _Grid, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Each point's row and column with their fractions, and whether one of the grid's tiles lies there."""
+    to_crs = pyproj.Transformer.from_crs(4326, grid.crs, always_xy=True)
+    with np.errstate(invalid="ignore"):
+        column, row = ~grid.transform @ to_crs.transform(lon, lat)
+    inside = np.zeros(len(lon), bool)
+    for tile in grid.tiles:
+        height, width = tile.shape
+        in_rows = (row >= tile.row) & (row <= tile.row + height)
+        in_columns = (column >= tile.column) & (column <= tile.column + width)
+        inside |= in_rows & in_columns
+    return row, column, inside
+
+
+def _by_block(row: np.ndarray, column: np.ndarray) -> dict[tuple[int, int], np.ndarray]:
+    """For each block of cells that has points, their indices."""
+    if not len(row):
+        return {}
+    block_row, block_column = row // _BLOCK, column // _BLOCK
+    block = block_row * 1e7 + block_column
+    order = np.argsort(block, kind="stable")
+    starts = np.flatnonzero(np.diff(block[order])) + 1
+    by_block = {}
+    for part in np.split(order, starts):
+        first = part[0]
+        by_block[int(block_row[first]), int(block_column[first])] = part
+    return by_block
 
 
 def _is_srtm(grid: _Grid) -> bool:
@@ -184,12 +228,14 @@ def _is_srtm(grid: _Grid) -> bool:
 
 
 def _check(source: Path, raster: rasterio.DatasetReader) -> None:
-    if raster.height * raster.width > MAX_CELLS or np.prod(raster.block_shapes[0]) > _MAX_BLOCK_CELLS:
+    block_cells = np.prod(raster.block_shapes[0])
+    if raster.height * raster.width > MAX_CELLS or block_cells > _MAX_BLOCK_CELLS:
         raise InputError(
             f"{source} has {raster.width:,} × {raster.height:,} cells. The limit is {MAX_CELLS:,} in a file and "
             f"{_MAX_BLOCK_CELLS:,} in a block. Cut it to the roads with gdal_translate -co TILED=YES."
         )
-    raster.read(1, window=Window(raster.width - 1, raster.height - 1, 1, 1))  # A cut file lacks its last cell.
+    last_cell = Window(raster.width - 1, raster.height - 1, 1, 1)
+    raster.read(1, window=last_cell)  # This fails if the file is cut short.
     if not raster.crs and raster.driver == "AAIGrid":
         raise InputError(
             f"{source} does not say which CRS it is in. Put its {source.with_suffix('.prj').name} beside it, "
@@ -205,8 +251,12 @@ def _cell_m(crs: pyproj.CRS, transform: Affine, lon: float, lat: float) -> tuple
     """The height and width of a cell, on the ground."""
     to_crs = pyproj.Transformer.from_crs(4326, crs, always_xy=True)
     x, y = to_crs.transform(lon, lat)
-    ends = to_crs.transform([x + transform.b, x + transform.a], [y + transform.e, y + transform.d], direction="INVERSE")
-    high_m, wide_m = pyproj.Geod(ellps="WGS84").inv([lon, lon], [lat, lat], *ends)[2]
+    # One step down the grid, and one step across it.
+    next_x = [x + transform.b, x + transform.a]
+    next_y = [y + transform.e, y + transform.d]
+    ends = to_crs.transform(next_x, next_y, direction="INVERSE")
+    earth = pyproj.Geod(ellps="WGS84")
+    high_m, wide_m = earth.inv([lon, lon], [lat, lat], *ends)[2]
     return high_m, wide_m
 
 
@@ -214,21 +264,31 @@ def _read(grid: _Grid, top: int, left: int, shape: tuple[int, int]) -> np.ndarra
     """A window of the grid in metres, with NaN for voids and where there is no tile."""
     cells = np.full(shape, np.nan)
     for tile in grid.tiles:
-        rows = max(top, tile.row), min(top + shape[0], tile.row + tile.shape[0])
-        columns = max(left, tile.column), min(left + shape[1], tile.column + tile.shape[1])
-        if rows[0] >= rows[1] or columns[0] >= columns[1]:
+        first_row, first_column = max(top, tile.row), max(left, tile.column)
+        end_row = min(top + shape[0], tile.row + tile.shape[0])
+        end_column = min(left + shape[1], tile.column + tile.shape[1])
+        if first_row >= end_row or first_column >= end_column:
             continue
-        with opened(tile.source, tile.readable, tile.driver) as raster:
-            window = Window(columns[0] - tile.column, rows[0] - tile.row, columns[1] - columns[0], rows[1] - rows[0])
-            found = raster.read(1, window=window, masked=True).astype(float).filled(np.nan)
-            found[found <= -32767] = np.nan
-            found = (found * raster.scales[0] + raster.offsets[0]) * tile.metres_per_unit
-        # No land is this low or this high, so these are undeclared voids or the deep sea.
-        found[(found < -450) | (found > 9000)] = np.nan
-        target = cells[rows[0] - top : rows[1] - top, columns[0] - left : columns[1] - left]
+        width, height = end_column - first_column, end_row - first_row
+        in_tile = Window(first_column - tile.column, first_row - tile.row, width, height)
+        found_m = _read_tile(tile, in_tile)
+        target = cells[first_row - top : end_row - top, first_column - left : end_column - left]
         # One tile's padding may lie over the next one's ground.
-        np.copyto(target, found, where=np.isnan(target) | ((target == 0) & ~np.isnan(found)))
+        is_replaced = np.isnan(target) | ((target == 0) & ~np.isnan(found_m))
+        np.copyto(target, found_m, where=is_replaced)
     return cells
+
+
+def _read_tile(tile: _Tile, window: Window) -> np.ndarray:
+    with opened(tile.source, tile.readable, tile.driver) as raster:
+        stored = raster.read(1, window=window, masked=True)
+        values = stored.astype(float).filled(np.nan)
+        values[values <= -32767] = np.nan
+        values = values * raster.scales[0] + raster.offsets[0]
+    heights_m = values * tile.metres_per_unit
+    # No land is this low or this high, so these are undeclared voids or the deep sea.
+    heights_m[(heights_m < -450) | (heights_m > 9000)] = np.nan
+    return heights_m
 
 
 def _sample_block(
@@ -240,28 +300,34 @@ def _sample_block(
     prepare: Filter | None,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Heights, slopes, noise and `Samples.padded` for points in one block. `blocks` are all those that have points."""
-    top, left = int(row.min()) - _HALO, int(column.min()) - _HALO
-    cells = _read(grid, top, left, (int(row.max()) + 1 + _HALO - top, int(column.max()) + 1 + _HALO - left))
+    top = int(row.min()) - _HALO
+    bottom = int(row.max()) + 1 + _HALO
+    left = int(column.min()) - _HALO
+    right = int(column.max()) + 1 + _HALO
+    cells = _read(grid, top, left, (bottom - top, right - left))
+    under_points = (row - top).astype(int), (column - left).astype(int)
     on_padding, well_inside = np.zeros((2, len(row)), bool)
     if (cells == 0).any() and not _is_srtm(grid):
-        _survey_zeros(grid, blocks)
-        on_zero = cells[(row - top).astype(int), (column - left).astype(int)] == 0
+        _find_borders_of_zeros(grid, blocks)
+        on_zero = cells[under_points] == 0
         on_padding[on_zero], well_inside[on_zero] = grid.padding.holds(row[on_zero], column[on_zero])
         grid.padding.blank(cells, top, left)
     noise_m = np.zeros(len(row))
     if prepare:
         cells, cell_noise_m = prepare(cells, grid.cell_m)
-        noise_m = cell_noise_m[(row - top).astype(int), (column - left).astype(int)]
+        noise_m = cell_noise_m[under_points]
     height_m, slope = _interpolate(grid, cells, row - top, column - left, nearest)
     return np.where(on_padding, np.nan, height_m), slope, noise_m, well_inside
 
 
-def _survey_zeros(grid: _Grid, blocks: set[tuple[int, int]]) -> None:
+def _find_borders_of_zeros(grid: _Grid, blocks: set[tuple[int, int]]) -> None:
     """Padding may be wider than a block, so its borders are looked for under all the roads."""
-    for block in blocks - grid.surveyed:
+    for block in blocks - grid.searched:
         top, left = (_BLOCK * index - _HALO for index in block)
-        grid.padding.add(_read(grid, top, left, (_BLOCK + 2 * _HALO,) * 2), top, left)
-    grid.surveyed |= blocks
+        side = _BLOCK + 2 * _HALO
+        cells = _read(grid, top, left, (side, side))
+        grid.padding.add(cells, top, left)
+    grid.searched |= blocks
 
 
 def _interpolate(
@@ -271,13 +337,21 @@ def _interpolate(
     under = cells[row.astype(int), column.astype(int)]
     if nearest:
         return under, np.zeros_like(under)
-    (down, i), (right, j) = np.modf(row - 0.5), np.modf(column - 0.5)
-    corners = np.stack([cells[i.astype(int) + di, j.astype(int) + dj] for di in (0, 1) for dj in (0, 1)])
-    weights = np.stack([a * b for a in (1 - down, down) for b in (1 - right, right)])
+    # The four cells whose centres lie around each point: upper left, upper right, lower left and lower right.
+    down, upper = np.modf(row - 0.5)
+    right, left = np.modf(column - 0.5)
+    upper, left = upper.astype(int), left.astype(int)
+    around = itertools.product((upper, upper + 1), (left, left + 1))
+    corners = np.stack([cells[at] for at in around])
+    nearness = itertools.product((1 - down, down), (1 - right, right))
+    weights = np.stack([to_row * to_column for to_row, to_column in nearness])
     highest = np.fmax.reduce(corners)
-    is_sea = (corners < SEA_M) & (highest >= 0) & (highest - corners > SEA_PLUNGE * max(grid.cell_m))
+    is_plunge = highest - corners > SEA_PLUNGE * max(grid.cell_m)
+    is_sea = (corners < SEA_M) & (highest >= 0) & is_plunge
     weights[np.isnan(corners) | is_sea | np.isnan(under)] = 0
-    rises = np.array([[-1, -1, 1, 1], [-1, 1, -1, 1]]) @ corners / 2
-    slope = np.nan_to_num(np.hypot(rises[0] / grid.cell_m[0], rises[1] / grid.cell_m[1]))
+    rise_down_m, rise_right_m = _RISES @ corners / 2
+    high_m, wide_m = grid.cell_m
+    slope = np.nan_to_num(np.hypot(rise_down_m / high_m, rise_right_m / wide_m))
+    weighted_m = (weights * np.nan_to_num(corners)).sum(axis=0)
     with np.errstate(invalid="ignore"):
-        return (weights * np.nan_to_num(corners)).sum(axis=0) / weights.sum(axis=0), slope
+        return weighted_m / weights.sum(axis=0), slope

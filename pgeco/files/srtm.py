@@ -2,12 +2,12 @@
 
 import gzip
 import hashlib
-import math
 import os
 import re
 import zipfile
 import zlib
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -20,16 +20,22 @@ from pgeco.progress import log
 DEFAULT_URL = "https://elevation-tiles-prod.s3.amazonaws.com/skadi"
 SUFFIXES = (".hgt", ".hgt.zip", ".hgt.gz")
 _SIZES = {2 * 1201 * 1201, 2 * 1801 * 3601, 2 * 3601 * 3601}
+_TILE_IN_ARCHIVE = re.compile(r"(^|/)[^./][^/]*\.hgt$", re.IGNORECASE)  # Hidden files, as macOS adds, do not count.
 
 
 def tile_names(lon: np.ndarray, lat: np.ndarray) -> list[str]:
     """The tiles that hold these points. A tile is named after its south-west corner."""
-    corners = np.unique((np.floor(lat).astype(int) + 90) * 360 + np.floor(lon).astype(int).clip(max=179) + 180)
-    return [_name(corner // 360 - 90, corner % 360 - 180) for corner in corners]
+    # Each tile gets one number, which is much quicker to make unique than a pair.
+    rows = np.floor(lat).astype(int) + 90
+    columns = np.floor(lon).astype(int).clip(max=179) + 180
+    numbers = np.unique(rows * 360 + columns).tolist()
+    return [_name(number // 360 - 90, number % 360 - 180) for number in numbers]
 
 
-def _name(lat: float, lon: float) -> str:
-    return f"{'NS'[int(lat < 0)]}{abs(math.floor(lat)):02}{'EW'[int(lon < 0)]}{abs(math.floor(lon)):03}"
+def _name(lat: int, lon: int) -> str:
+    north_or_south = "S" if lat < 0 else "N"
+    east_or_west = "W" if lon < 0 else "E"
+    return f"{north_or_south}{abs(lat):02}{east_or_west}{abs(lon):03}"
 
 
 def tile_of(path: Path) -> str:
@@ -46,13 +52,14 @@ def read_tile(path: Path, shown: object = None) -> bytes:
     try:
         if path.suffix.lower() == ".zip":
             with zipfile.ZipFile(path) as archive:
-                names = [name for name in archive.namelist() if re.search(r"(^|/)[^./][^/]*\.hgt$", name.lower())]
+                names = list(filter(_TILE_IN_ARCHIVE.search, archive.namelist()))
                 if len(names) != 1:
                     raise InputError(f"{path} holds {len(names)} .hgt files, not one. Unzip it and give the folder.")
                 with archive.open(names[0]) as member:
                     cells = member.read(limit)
         else:
-            with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
+            is_gzipped = path.suffix.lower() == ".gz"
+            with gzip.open(path) if is_gzipped else path.open("rb") as file:
                 cells = file.read(limit)
     except (zipfile.BadZipFile, gzip.BadGzipFile, EOFError, zlib.error):
         cells = b""
@@ -66,13 +73,15 @@ def fetch_tiles(names: Iterable[str], base_url: str | None = None) -> list[Path]
     base_url = (base_url or os.environ.get("PGECO_SRTM_URL") or DEFAULT_URL).rstrip("/")
     if not is_url(base_url):
         raise InputError(f"The SRTM address {public_url(base_url)!r} must begin with https://. For files, use --dem.")
-    cache = resources.home() / "srtm" / hashlib.sha256(public_url(base_url).encode()).hexdigest()[:12]
+    server_key = hashlib.sha256(public_url(base_url).encode()).hexdigest()[:12]
+    cache = resources.home() / "srtm" / server_key
     tiles = []
     for name in names:
-        tile, url = cache / f"{name}.hgt.gz", f"{base_url}/{name[:3]}/{name}.hgt.gz"
+        tile = cache / f"{name}.hgt.gz"
+        url = f"{base_url}/{name[:3]}/{tile.name}"
         try:
             if not _is_whole(tile):
-                download(url, tile, lambda draft, url=url: read_tile(draft, public_url(url)))  # type: ignore[misc]
+                download(url, tile, check=partial(read_tile, shown=public_url(url)))
             tiles.append(tile)
         except NotOnServerError:
             log.warning("%s has no tile %s.", public_url(base_url), name)

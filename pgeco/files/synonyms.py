@@ -13,7 +13,11 @@ from string import Template
 _TABLE = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
 SYNONYMS = {key: Template(patterns).substitute(_TABLE["lists"]) for key, patterns in _TABLE["columns"].items()}
 # For each end of a trip, and for a point: its two columns, and the one that holds both in a table without them.
-POSITIONS = {end: (f"{end}_lat", f"{end}_lon", end) for end in ("from", "to")} | {"": ("lat", "lon", "coordinates")}
+POSITIONS = {
+    "from": ("from_lat", "from_lon", "from"),
+    "to": ("to_lat", "to_lon", "to"),
+    "": ("lat", "lon", "coordinates"),
+}
 # The columns that say where a row is. A row of totals has none of them.
 PLACES = re.compile(r"(from_|to_)?(lat|lon|node)|coordinates|from|to|way|arc")
 
@@ -21,7 +25,8 @@ PLACES = re.compile(r"(from_|to_)?(lat|lon|node)|coordinates|from|to|way|arc")
 @functools.lru_cache(maxsize=8192)
 def header_key(header: str) -> str:
     """What is left of a header without its case, accents, spaces and punctuation."""
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", header.replace("%", "pct")).casefold())
+    accents_apart = unicodedata.normalize("NFKD", header.replace("%", "pct"))
+    return re.sub(r"[\W_]", "", accents_apart.casefold())
 
 
 @dataclass(frozen=True)
@@ -36,7 +41,8 @@ class Column:
     @functools.cached_property
     def spellings(self) -> dict[str, tuple[int, str]]:
         """For the `header_key` of each header that will do, its rank and how it is written here. 0 is best."""
-        ranked = [*((0, word) for word in (self.name, *self.synonyms)), *enumerate(self.fallbacks, 1)]
+        ranked = [(0, word) for word in (self.name, *self.synonyms)]
+        ranked += enumerate(self.fallbacks, 1)
         return {header_key(word): (rank, word) for rank, word in reversed(ranked)}
 
     def accepts(self, header: str) -> bool:
@@ -51,5 +57,9 @@ def column(key: str, *, required: bool = False) -> Column:
 
 
 def _spelt_out(patterns: str) -> list[str]:
-    choices = ([part.split(",") for part in re.split("[{}]", pattern)] for pattern in patterns.split())
-    return ["".join(parts).strip("_") for each in choices for parts in itertools.product(*each)]
+    """Every header that the patterns stand for: `{gps,stop}_lat` gives gps_lat and stop_lat."""
+    headers = []
+    for pattern in patterns.split():
+        choices = [part.split(",") for part in re.split("[{}]", pattern)]
+        headers += ["".join(parts).strip("_") for parts in itertools.product(*choices)]
+    return headers

@@ -1,7 +1,10 @@
 """The one reader for every table that users bring, from a file or a pandas frame.
 
-table = read_table(source, [LAT, LON, column("payload")])
-table.points(), table.quantities("payload")
+`tables_grid` opens a file as cells of text, `tables_header` finds the wanted columns among them, and a `Table` turns
+their cells into values with `tables_numbers`:
+
+    table = read_table(source, [LAT, LON, column("payload")])
+    points, payloads = table.points(), table.quantities("payload")
 """
 
 import math
@@ -10,7 +13,6 @@ import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -35,6 +37,7 @@ EMPTY = {""}
 GAPS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", r"\n"}
 _QUANTITY = re.compile(r"([-+−]?[\d.,][\d.,\s'’]*?)(\s*[^\d.,\s]*)")
 _TOTAL = re.compile(r"\b((sub)?total(s|e|es)?|totaal|sum|summe|gesamt\w*|somme|soma|suma|razem)\b", re.IGNORECASE)
+_LETTER = re.compile(r"[^\W\d]")
 _SAMPLE_ROWS = 5000
 _TEXT = pandas.StringDtype("pyarrow")
 
@@ -48,7 +51,7 @@ class Chosen(NamedTuple):
 
     @classmethod
     def of(cls, source: Any) -> "Chosen":
-        """Any source in this form."""
+        """The source as a `Chosen`, which it may already be."""
         return source if isinstance(source, cls) else cls(source)
 
 
@@ -85,36 +88,45 @@ class Table:
     @property
     def headers(self) -> dict[str, str]:
         """What the table calls each column that is used."""
-        return {name: str(self.frame.columns[at]) for name, at in self._positions.items()}
+        titles = self._titles
+        return {name: titles[at] for name, at in self._positions.items()}
 
     @property
     def unused(self) -> dict[str, list[str]]:
         """The other columns, each with some of its cells that are not empty."""
-        return {
-            str(header): [text for cell in cells.dropna()[:_SAMPLE_ROWS] if (text := str(cell).strip())]
-            for at, (header, cells) in enumerate(self.frame.items())
-            if at not in self._positions.values()
-        }
+        samples = {}
+        for at, (header, cells) in enumerate(self.frame.items()):
+            if at not in self._positions.values():
+                texts = [str(cell).strip() for cell in cells.dropna()[:_SAMPLE_ROWS]]
+                samples[str(header)] = list(filter(None, texts))
+        return samples
 
     def leave(self, *columns: str) -> None:
-        """Do without these columns after all."""
+        """Stop using these columns, so that they count as the user's own."""
         self._positions = {name: at for name, at in self._positions.items() if name not in columns}
 
     def only(self, rows: Sequence[int]) -> "Table":
         """These rows, as a table of their own."""
+        rows = list(rows)
         errors = {at: self.errors[row] for at, row in enumerate(rows) if row in self.errors}
-        return replace(self, lines=self.lines[list(rows)], frame=self.frame.iloc[list(rows)], errors=errors)
+        return replace(self, lines=self.lines[rows], frame=self.frame.iloc[rows], errors=errors)
 
     def announce(self) -> None:
         """Say which columns are used, and which are not."""
         used = [name if own.lower() == name else f"{own!r} as {name}" for name, own in self.headers.items()]
-        others = [repr(str(own)) for at, own in enumerate(self.frame.columns) if at not in self._positions.values()]
+        others = [repr(own) for at, own in enumerate(self._titles) if at not in self._positions.values()]
         sheet = f", sheet {self._sheet!r}" if self._sheet else ""
         log.info(f"{self.name}{sheet}: used {', '.join(used) or 'none'}; not used: {listing(others, 40) or 'none'}.")
 
+    @property
+    def _titles(self) -> list[str]:
+        return [str(header) for header in self.frame.columns]
+
     def where(self, *rows: int) -> str:
-        """Such as `stops.csv, line 7`, or `stops.csv, lines 7, 9`."""
-        return f"{self.name}, {self._line_word}{'s' * (len(rows) > 1)} {listing(self.lines[list(rows)].tolist())}"
+        """Where rows are, for a message: `stops.csv, line 7`, or `stops.csv, lines 7, 9`."""
+        word = f"{self._line_word}s" if len(rows) > 1 else self._line_word
+        lines = self.lines[list(rows)].tolist()
+        return f"{self.name}, {word} {listing(lines)}"
 
     def reject(self, row: int, reason: str) -> None:
         """Refuse a row. The reason is a sentence or two, without the place."""
@@ -133,14 +145,15 @@ class Table:
         cells = self._trimmed(column)
         mark = ".," if low > -1000 and high < 1000 else self._decimal_mark(column)
         values = None
-        if mark and "." in mark:
-            values = _cast(pc.replace_substring(cells, ",", ".") if "," in mark else cells, "float64")
+        if mark and "." in mark:  # Arrow can then read a clean column at once, which is far quicker.
+            pointed = pc.replace_substring(cells, ",", ".") if "," in mark else cells
+            values = _cast(pointed, "float64")
         if values is None or not np.isfinite(values).all():
             values = self._parse(column, lambda text: float(plain_number(text, mark)), math.nan, blanks)
         outside = (values < low) | (values > high) | np.isinf(values)
-        span = f"from {low:g} to {high:g}" if high < math.inf else f"of {low:g} or more"
+        allowed = f"from {low:g} to {high:g}" if high < math.inf else f"of {low:g} or more"
         for row in np.flatnonzero(outside).tolist():
-            self.reject(row, f"{self.headers[column]} is {cells[row].as_py()!r}. Give a number {span}.")
+            self.reject(row, f"{self.headers[column]} is {cells[row].as_py()!r}. Give a number {allowed}.")
         return np.where(outside, np.nan, values)
 
     def integers(self, column: str, *, blanks: Collection[str] = ()) -> np.ndarray:
@@ -167,11 +180,13 @@ class Table:
         if both in self:
             return self._parse(both, position, None).tolist()
         if absent := [name for name in (lat, lon) if name not in self]:
-            remedy = f"{choose(absent[0])} {NO_ADDRESSES * (len(absent) == 2)}".strip()
-            raise lacking(self._header_place, absent[0], list(map(str, self.frame.columns)), remedy)
+            remedy = choose(absent[0])
+            if len(absent) == 2:
+                remedy += f" {NO_ADDRESSES}"
+            raise lacking(self._header_place, absent[0], self._titles, remedy)
         points: list[Point | None] = [None] * len(self)
-        norths = self._parse(lat, partial(degrees, hemispheres="NS"), math.nan).tolist()
-        easts = self._parse(lon, partial(degrees, hemispheres="EW"), math.nan).tolist()
+        norths = self._parse(lat, lambda text: degrees(text, "NS"), math.nan).tolist()
+        easts = self._parse(lon, lambda text: degrees(text, "EW"), math.nan).tolist()
         for row, (north, east) in enumerate(zip(norths, easts, strict=True)):
             try:
                 points[row] = None if row in self.errors else Point(lat=north, lon=east)
@@ -182,12 +197,13 @@ class Table:
     def _trimmed(self, column: str) -> pyarrow.ChunkedArray:
         if column not in self:
             return pyarrow.chunked_array([pyarrow.repeat("", len(self))])
-        return pc.utf8_trim_whitespace(_as_text(self.frame.iloc[:, self._positions[column]]))
+        cells = self.frame.iloc[:, self._positions[column]]
+        return pc.utf8_trim_whitespace(_as_text(cells))
 
     def _parse(
         self, column: str, parse: Callable[[str], Any], missing: Any, blanks: Collection[str] = ()
     ) -> np.ndarray:
-        """Parse each distinct cell once."""
+        """Each cell's value, or `missing` if it is blank or bad. A text that repeats is parsed only once."""
         coded = self._trimmed(column).combine_chunks().dictionary_encode()
         header, codes = self.headers.get(column, column), coded.indices.to_numpy()
         values, reasons = [], {}
@@ -197,21 +213,15 @@ class Table:
                 continue
             try:
                 values[code] = parse(text)
-            except AmbiguousError:
-                digits = re.sub("[.,]", "", text)
-                reasons[code] = (
-                    f"{header} is {text!r}, where the mark may stand for thousands or for decimals. "
-                    f"Write {digits}, or give it more or fewer than three decimals."
-                )
             except ValueError as error:
-                remedy = str(error).strip() if isinstance(error, InputError) else "Give a plain number."
-                reasons[code] = f"{header} is {repr(text[:40]) if text else 'empty'}. {remedy}"
+                reasons[code] = _reason(header, text, error)
         for row in np.flatnonzero(np.isin(codes, list(reasons))).tolist():
             self.reject(row, reasons[codes[row]])
-        return np.array(values, dtype=object if missing in ("", None) else type(missing))[codes]
+        dtype = object if missing in ("", None) else type(missing)
+        return np.array(values, dtype=dtype)[codes]
 
     def _decimal_mark(self, column: str) -> str | None:
-        """The column's own numbers decide. Failing that, the other columns must agree with the delimiter."""
+        """The decimal mark, if the column's own numbers show it, or else the other columns and the delimiter agree."""
         marks = self._marks(column)
         if not marks:
             marks = set().union(*map(self._marks, self._positions))
@@ -225,6 +235,19 @@ class Table:
     def _marks(self, column: str) -> set[str]:
         sample = self._trimmed(column)[:_SAMPLE_ROWS].unique().to_pylist()
         return decimal_marks(match[1] for text in sample if (match := _QUANTITY.fullmatch(text)))
+
+
+def _reason(header: str, text: str, error: ValueError) -> str:
+    """Why a cell was refused, and the remedy."""
+    if isinstance(error, AmbiguousError):
+        digits = re.sub("[.,]", "", text)
+        return (
+            f"{header} is {text!r}, where the mark may stand for thousands or for decimals. "
+            f"Write {digits}, or give it more or fewer than three decimals."
+        )
+    shown = repr(text[:40]) if text else "empty"
+    remedy = str(error).strip() if isinstance(error, InputError) else "Give a plain number."
+    return f"{header} is {shown}. {remedy}"
 
 
 def _cast(cells: pyarrow.ChunkedArray, kind: str) -> np.ndarray | None:
@@ -244,8 +267,11 @@ def _whole_number(text: str) -> int:
 
 
 def _as_text(values: pandas.Series) -> pyarrow.ChunkedArray:
-    if values.dtype.kind == "f" and (values.dropna() % 1 == 0).all() and not (values.abs() > 2**53).any():
-        values = values.astype("Int64")  # pandas holds ids as floats as soon as one is missing.
+    if values.dtype.kind == "f":
+        # pandas holds ids as floats as soon as one is missing.
+        are_whole = (values.dropna() % 1 == 0).all()
+        if are_whole and not (values.abs() > 2**53).any():
+            values = values.astype("Int64")
     elif values.dtype.kind not in "iuf" and not isinstance(values.dtype, pandas.StringDtype):
         values = values.astype(object).astype(_TEXT)
     return pyarrow.table({"cells": values})["cells"].cast("string").fill_null("")
@@ -297,43 +323,64 @@ def _from_file(
 ) -> tuple[Table, list[int]]:
     """The table, and its lines that are longer than the header."""
     grid, line, first_line, headers = wanted.find_header(open_grids(path, sheet), headerless)
-    word, has_header = "row" if grid.sheet else "line", line < first_line
+    has_header = line < first_line
     columns, lines, overlong = grid.cells(first_line, len(headers), max_rows)
     overlong = overlong if has_header else []
 
-    filled = [pc.not_equal(pc.utf8_trim_whitespace(cells), "").to_numpy() for cells in columns]
-    kept = np.logical_or.reduce([*filled, np.isin(lines, overlong)])
-    shown = [at for at, header in enumerate(headers) if header or filled[at].any()]
-    titles = [headers[at] or f"column_{at + 1}" for at in shown]
-    cells = pyarrow.table({str(at): columns[at] if kept.all() else columns[at].filter(kept) for at in shown})
-    rows = cells.to_pandas(types_mapper=lambda kind: _TEXT).set_axis(titles, axis=1)
+    # Rows with no text are dropped, and so are columns with neither text nor a header.
+    is_filled = list(map(_is_filled, columns))
+    is_kept = np.logical_or.reduce([*is_filled, np.isin(lines, overlong)])
+    kept_columns, titles = {}, []
+    for at, (header, cells) in enumerate(zip(headers, columns, strict=True)):
+        if header or is_filled[at].any():
+            kept_columns[str(at)] = cells if is_kept.all() else cells.filter(is_kept)
+            titles.append(header or f"column_{at + 1}")
+    frame = pyarrow.table(kept_columns).to_pandas(types_mapper=lambda kind: _TEXT)
+    frame.columns = titles
+
+    word = "row" if grid.sheet else "line"
     place = f"{path}, {word} {line}"
     positions = wanted.locate(titles, place)
-    table = Table(str(path), lines[kept], wanted, rows, positions, place, word, grid.delimiter, grid.sheet, has_header)
+    table = Table(
+        str(path), lines[is_kept], wanted, frame, positions, place, word, grid.delimiter, grid.sheet, has_header
+    )
     return table, overlong
 
 
+def _is_filled(cells: pyarrow.ChunkedArray) -> np.ndarray:
+    return pc.not_equal(pc.utf8_trim_whitespace(cells), "").to_numpy()
+
+
 def _without_totals(table: Table) -> Table:
-    """A row of totals shows two of three signs: it says so, it has no position, and it is last and adds up."""
+    """Skip rows of totals. Such a row shows two of three signs: it says so, has no position, or is last and adds up."""
     places = [name for name in table.headers if PLACES.fullmatch(name)]
     is_nowhere = np.full(len(table), bool(places))
     for name in places:
         if is_nowhere.any():
             is_nowhere &= ~pc.match_substring_regex(table._trimmed(name), r"\d").to_numpy()
     is_last = np.arange(len(table)) == max(2, len(table) - 1)  # One row above it would prove nothing.
-    doubtful, totals = np.flatnonzero(is_nowhere | is_last).tolist(), []
-    for row, cells in zip(doubtful, table.frame.iloc[doubtful].to_numpy(object), strict=True):
-        label = next((cell for cell in cells if isinstance(cell, str) and re.search(r"[^\W\d]", cell)), "")
+    doubtful = np.flatnonzero(is_nowhere | is_last).tolist()
+    doubtful_cells = table.frame.iloc[doubtful].to_numpy(object)
+    totals = []
+    for row, cells in zip(doubtful, doubtful_cells, strict=True):
+        texts = [cell for cell in cells if isinstance(cell, str)]
+        label = next(filter(_LETTER.search, texts), "")
         says_so = _TOTAL.search(label)
         may_be_sums = is_last[row] and (says_so or (is_nowhere[row] and not label))
         if (says_so and is_nowhere[row]) or (may_be_sums and _adds_up(table.frame)):
             log.warning(f"{table.where(row)} is taken for a row of totals, and skipped.")
             totals.append(row)
+    if not totals:
+        return table
     kept = np.delete(np.arange(len(table)), totals)
-    return replace(table, lines=table.lines[kept], frame=table.frame.iloc[kept]) if totals else table
+    return replace(table, lines=table.lines[kept], frame=table.frame.iloc[kept])
 
 
 def _adds_up(frame: pandas.DataFrame) -> bool:
-    numbers = frame.astype(str).replace(",", ".", regex=True).apply(pandas.to_numeric, errors="coerce")
+    """Whether the last row has numbers, and each is the sum of those above it."""
+    texts = frame.astype(str).replace(",", ".", regex=True)
+    numbers = texts.apply(pandas.to_numeric, errors="coerce")
     last = numbers.iloc[-1].to_numpy(float)
-    return bool((last > 0).any() and (np.isclose(last, numbers.iloc[:-1].sum()) | np.isnan(last)).all())
+    sums = numbers.iloc[:-1].sum()
+    is_sum = np.isclose(last, sums) | np.isnan(last)
+    return bool((last > 0).any() and is_sum.all())

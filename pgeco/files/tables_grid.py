@@ -39,6 +39,10 @@ _NO_TABLES = {
 Row = tuple[int, list[str]]  # The line on which it starts, and its cells.
 
 
+def _has_text(row: Row) -> bool:
+    return any(map(str.strip, row[1]))
+
+
 class Cells(NamedTuple):
     """The rows under a header. `overlong` holds the lines that have text beyond the last column."""
 
@@ -59,7 +63,7 @@ class Grid:
 
     def head(self) -> list[Row]:
         """The first rows that hold anything."""
-        return list(itertools.islice((row for row in self.rows() if any(map(str.strip, row[1]))), _HEAD_ROWS))
+        return list(itertools.islice(filter(_has_text, self.rows()), _HEAD_ROWS))
 
     def cells(self, first_line: int, width: int, max_rows: int) -> Cells:
         """The first `width` columns, from this line on."""
@@ -69,12 +73,15 @@ class Grid:
         rows = (row for row in self.rows() if row[0] >= first_line and any(row[1]))
         while batch := list(itertools.islice(rows, _BATCH_ROWS)):
             lines += [line for line, _ in batch]
-            overlong += [line for line, cells in batch if len(cells) > width and any(map(str.strip, cells[width:]))]
+            long_rows = [(line, cells[width:]) for line, cells in batch if len(cells) > width]
+            overlong += [line for line, _ in filter(_has_text, long_rows)]
             for at, chunk in enumerate(chunks):
-                chunk.append(pyarrow.array([cells[at] if at < len(cells) else "" for _, cells in batch], "string"))
+                texts = [cells[at] if at < len(cells) else "" for _, cells in batch]
+                chunk.append(pyarrow.array(texts, "string"))
             if len(lines) > 2 * max_rows + _BATCH_ROWS:
                 raise too_long(self.name, max_rows)
-        return Cells([pyarrow.chunked_array(chunk, "string") for chunk in chunks], np.array(lines, int), overlong)
+        columns = [pyarrow.chunked_array(chunk, "string") for chunk in chunks]
+        return Cells(columns, np.array(lines, int), overlong)
 
 
 class _Delimited(Grid):
@@ -102,7 +109,7 @@ class _Delimited(Grid):
     def head(self) -> list[Row]:
         # Quotes look wrong under the wrong delimiter, which is no fault of the file.
         rows = itertools.islice(self.rows(strict=False), 20 * _HEAD_ROWS)
-        return [row for row in rows if any(map(str.strip, row[1]))][:_HEAD_ROWS]
+        return list(filter(_has_text, rows))[:_HEAD_ROWS]
 
     def cells(self, first_line: int, width: int, max_rows: int) -> Cells:
         if self.data.count(b"\n") > 2 * max_rows + _BATCH_ROWS:
@@ -110,7 +117,7 @@ class _Delimited(Grid):
         return self._regular_cells(first_line, width) or super().cells(first_line, width, max_rows)
 
     def _regular_cells(self, first_line: int, width: int) -> Cells | None:
-        """Arrow reads a large file ten times faster, if every line is one full row."""
+        """Read a large file with Arrow, which is ten times faster. None unless every line is one full row."""
         if len(self.data) < 100_000 or b' "' in self.data:
             return None
         names = [str(at) for at in range(width)]
@@ -123,7 +130,8 @@ class _Delimited(Grid):
             )
         except pyarrow.ArrowInvalid:
             return None
-        lines = np.arange(first_line, self.data.count(b"\n") + (not self.data.endswith(b"\n")) + 1)
+        last_line = self.data.count(b"\n") + (not self.data.endswith(b"\n"))
+        lines = np.arange(first_line, last_line + 1)
         return Cells(table.columns, lines, []) if len(lines) == table.num_rows else None
 
 
@@ -140,37 +148,47 @@ class _Sheet(Grid):
             for line, cells in enumerate(self._cells.iter_rows(), 1):
                 texts = dict(enumerate(map(_shown, cells[: MAX_COLUMNS + 1])))
                 texts |= dict.fromkeys(self._unsaved.get(line, []), _UNSAVED)
-                held |= {at: (texts.get(at, ""), last) for at, last in self._merged.get(line, [])}
+                for at, last_line in self._merged.get(line, []):
+                    held[at] = (texts.get(at, ""), last_line)
                 if any(texts.values()):
-                    texts |= {at: text for at, (text, last) in held.items() if line <= last}
-                yield line, [texts.get(at, "") for at in range(max(texts, default=-1) + 1)]
+                    texts |= {at: text for at, (text, last_line) in held.items() if line <= last_line}
+                width = max(texts, default=-1) + 1
+                yield line, [texts.get(at, "") for at in range(width)]
 
     def cells(self, first_line: int, width: int, max_rows: int) -> Cells:
-        """openpyxl gives merged cells and hidden rows only of a sheet that is all in memory, so the XML is scanned."""
+        hidden_lines = self._scan(first_line)
+        found = super().cells(first_line, width, max_rows)
+        if self._merged:
+            log.info(f"{self.name}: merged cells hold for all their rows, from row {listing(sorted(self._merged))}.")
+        if hidden := sorted(hidden_lines.intersection(found.lines.tolist())):
+            log.warning(f"{self.name}: hidden rows are read unless you delete them: row {listing(hidden)}.")
+        return found
+
+    def _scan(self, first_line: int) -> set[int]:
+        """Note the merged cells and unsaved formulas, and return the hidden rows.
+
+        openpyxl gives these only for a sheet that is all in memory, so they are taken from the sheet's XML.
+        """
         from openpyxl.utils import range_boundaries
 
-        hidden, line = set(), 0
+        hidden_lines, line = set(), 0
         with _unless_damaged(self.name), self._cells._get_source() as xml:
             for _, element in ElementTree.iterparse(xml):
                 if element.tag.endswith("}row"):
                     line = int(float(element.get("r", line + 1)))
                     if element.get("hidden") in ("1", "true"):
-                        hidden.add(line)
-                    for cell in element.iterfind("*/{*}f/.."):
+                        hidden_lines.add(line)
+                    for cell in element.iterfind("*/{*}f/.."):  # The cells that have a formula.
                         if cell.get("t", "n") == "n" and not cell.findtext("{*}v"):
-                            at = range_boundaries(cell.get("r"))[0] - 1 if cell.get("r") else [*element].index(cell)
+                            address = cell.get("r")
+                            at = range_boundaries(address)[0] - 1 if address else list(element).index(cell)
                             self._unsaved.setdefault(line, []).append(at)
                     element.clear()
                 elif element.tag.endswith("}mergeCell"):
                     left, top, _, bottom = range_boundaries(element.get("ref"))
                     if first_line <= (top or 0) < (bottom or 0):
                         self._merged.setdefault(top, []).append((left - 1, bottom))
-        found = super().cells(first_line, width, max_rows)
-        if self._merged:
-            log.info(f"{self.name}: merged cells hold for all their rows, from row {listing(sorted(self._merged))}.")
-        if hidden := hidden.intersection(found.lines.tolist()):
-            log.warning(f"{self.name}: hidden rows are read unless you delete them: row {listing(sorted(hidden))}.")
-        return found
+        return hidden_lines
 
 
 def _shown(cell: Any) -> str:
@@ -183,7 +201,8 @@ def _shown(cell: Any) -> str:
     if "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format):
         return f"{value * 100:.12g}%"
     if value == int(value):
-        return str(int(value)).zfill(len(cell.number_format) if set(cell.number_format) == {"0"} else 0)
+        is_padded = set(cell.number_format) == {"0"}
+        return str(int(value)).zfill(len(cell.number_format) if is_padded else 0)
     return repr(value)
 
 
@@ -193,8 +212,9 @@ def too_long(name: str, max_rows: int) -> InputError:
 
 
 def listing(items: Sequence[Any], most: int = 10) -> str:
-    """The first few, with commas between them."""
-    return ", ".join(map(str, items[:most])) + f" and {len(items) - most:,} more" * (len(items) > most)
+    """The first few items for a message, with commas between them, and a count of the rest."""
+    first = ", ".join(map(str, items[:most]))
+    return f"{first} and {len(items) - most:,} more" if len(items) > most else first
 
 
 @contextmanager
@@ -229,8 +249,9 @@ def _sheets(data: bytes, name: str, title: str | None) -> list[Grid]:
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
     if title is None:
         return [_Sheet(name, sheet) for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    wanted = str(title).strip().casefold()
     for sheet in book.worksheets:
-        if sheet.title.strip().casefold() == str(title).strip().casefold():
+        if sheet.title.strip().casefold() == wanted:
             return [_Sheet(name, sheet)]
     raise InputError(f"{name} has no sheet {title!r}. Use one of: {listing(book.sheetnames, 40)}.")
 
@@ -261,8 +282,9 @@ def open_grids(path: Path, sheet: str | None) -> list[Grid]:
             data = _read(archive.open(parts[0]), name)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an old or password-protected Excel file. Save it as .xlsx or CSV.")
+    start = data[:200].removeprefix(codecs.BOM_UTF8)
     for kind, sign in _NO_TABLES.items():
-        if re.match(sign, data[:200].removeprefix(codecs.BOM_UTF8), re.IGNORECASE):
+        if re.match(sign, start, re.IGNORECASE):
             raise InputError(f"{name} is {kind}, not a table. Export it as CSV or .xlsx.")
     if sheet is not None:
         raise InputError(f"{name} is not a workbook, so it has no sheet {sheet!r}. Leave out --sheet.")

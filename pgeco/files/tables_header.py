@@ -2,11 +2,29 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from pgeco.errors import InputError, suggest
 from pgeco.files.synonyms import PLACES, POSITIONS, Column, header_key
-from pgeco.files.tables_grid import MAX_COLUMNS, Grid
+from pgeco.files.tables_grid import MAX_COLUMNS, Grid, Row
 from pgeco.progress import log
+
+
+class Header(NamedTuple):
+    """A table's header. The rows start on `first_line`, which equals `line` if the file has no header of its own."""
+
+    grid: Grid
+    line: int
+    first_line: int
+    titles: list[str]
+
+
+class _Fit(NamedTuple):
+    """How well a row would serve as the header. Fits compare field by field."""
+
+    key_columns: int  # Those that are required or give a position, counted up to two.
+    known_columns: int
+    width: int  # This decides only among rows that name no known column.
 
 
 class Wanted:
@@ -30,19 +48,24 @@ class Wanted:
         """The positions of the headers that fit the column best."""
         keys = [header_key(header) for header in headers]
         if name in self.named:
-            given = self.named[name][0]
+            given = self._given(name)
             exact = [at for at, header in enumerate(headers) if given and header == given]
             return exact or [at for at, key in enumerate(keys) if key and key == header_key(given)]
         taken = {header_key(header) for header, _ in self.named.values()}
         spellings = self.columns[name].spellings
         ranks = {at: spellings[key][0] for at, key in enumerate(keys) if key in spellings and key not in taken}
-        return [at for at, rank in ranks.items() if rank == min(ranks.values())]
+        best_rank = min(ranks.values(), default=0)
+        return [at for at, rank in ranks.items() if rank == best_rank]
+
+    def _given(self, name: str) -> str:
+        """The header that the user chose for a column, or nothing."""
+        return self.named[name][0] if name in self.named else ""
 
     def locate(self, headers: Sequence[str], where: str) -> dict[str, int]:
         """The position of each column that is present."""
         found = {name: positions for name in self.columns if (positions := self._matches(name, headers))}
-        for lat, lon, both in POSITIONS.values():
-            if lat in found and lon in found and not self.named.get(both, [""])[0]:
+        for lat, lon, both in POSITIONS.values():  # A position is read from two columns or from one, never from all.
+            if lat in found and lon in found and not self._given(both):
                 found.pop(both, None)
             elif both in found:
                 found = {name: at for name, at in found.items() if name not in (lat, lon)}
@@ -50,49 +73,61 @@ class Wanted:
             if len(found.get(name, [])) > 1:
                 one, other = (headers[at] for at in found[name][:2])
                 raise InputError(f"{where}: both {one!r} and {other!r} could be the column {name}. {choose(name)}")
-            given = self.named.get(name, [""])[0]
+            given = self._given(name)
             if name not in found and (given or column.required):
-                raise lacking(where, given or name, headers, suggest(given, headers) if given else choose(name))
+                remedy = suggest(given, headers) if given else choose(name)
+                raise lacking(where, given or name, headers, remedy)
         return {name: positions[0] for name, positions in found.items()}
 
     def spelling(self, name: str, header: str) -> str:
         """What a header was taken for, such as payload_t."""
-        return self.columns[name].spellings[header_key(self.named[name][1] if name in self.named else header)][1]
+        written = self.named[name][1] if name in self.named else header
+        _, spelling = self.columns[name].spellings[header_key(written)]
+        return spelling
 
-    def find_header(self, grids: Sequence[Grid], headerless: Sequence[str]) -> tuple[Grid, int, int, list[str]]:
-        """The row that names the most columns: its grid, its line, the next row's line, and its cells.
-
-        Without one, the rows may start with a number and have the columns `headerless`. The two lines are then equal.
-        """
-        heads = [(grid, grid.head()) for grid in grids]
+    def find_header(self, grids: Sequence[Grid], headerless: Sequence[str]) -> Header:
+        """The row, of any grid, that names the most columns. A file of bare numbers has the columns `headerless`."""
+        heads = {grid: grid.head() for grid in grids}
         candidates = []
-        for grid, head in heads:
+        for grid, head in heads.items():
             for at, (line, cells) in enumerate(head):
-                width = max(place for place, cell in enumerate(cells, 1) if cell.strip())
+                titles = [cell.strip() for cell in cells]
+                width = max(number for number, title in enumerate(titles, 1) if title)
                 if width > MAX_COLUMNS:
                     raise InputError(f"{grid.name}, line {line}: over {MAX_COLUMNS:,} columns. Remove some.")
-                headers = [cell.strip() for cell in cells[:MAX_COLUMNS]]
-                found = [column for name, column in self.columns.items() if self._matches(name, headers)]
-                places = min(2, sum(column.required or bool(PLACES.fullmatch(column.name)) for column in found))
                 # A header's cell may hold a line break, so the rows start where the next one does.
-                first_line = head[at + 1][0] if at + 1 < len(head) else line + 1 + "".join(cells).count("\n")
-                candidates.append(((places, len(found), 0 if found else width), grid, line, first_line, headers))
+                line_after = line + 1 + "".join(cells).count("\n")
+                first_line = head[at + 1][0] if at + 1 < len(head) else line_after
+                header = Header(grid, line, first_line, titles[:MAX_COLUMNS])
+                candidates.append((self._fit(header.titles, width), header))
         if not candidates:
             raise InputError(f"{grids[0].name if grids else 'The workbook'} is empty. Check that it is the right file.")
-        best, chosen, line, first_line, headers = max(candidates, key=lambda candidate: candidate[0])
-        alike = {grid.sheet: None for score, grid, *_ in candidates if score[1] and score[0] == best[0]}
-        if len(alike) > 1:
-            listed = ", ".join(map(repr, alike))
-            log.warning(f"{chosen.name} has the sheets {listed}; only {chosen.sheet!r} was read. Choose with --sheet.")
-        if best[1] or self.named or not headerless:
-            return chosen, line, first_line, headers
-        for grid, head in heads:
-            for start, cells in head:
-                if len(cells) > 1 and re.fullmatch(r"\s*-?\d[\d.,eE+\s]*", cells[0]):
-                    return grid, start, start, [*headerless, *[""] * (len(cells) - len(headerless))]
-                if sum(bool(cell.strip()) for cell in cells) >= len(headerless):
-                    break  # This is a header of unknown names, and the order of the columns cannot be assumed.
-        return chosen, line, first_line, headers
+        best, chosen = max(candidates, key=lambda candidate: candidate[0])
+        rivals = [header for fit, header in candidates if fit.known_columns and fit.key_columns == best.key_columns]
+        sheets = dict.fromkeys(header.grid.sheet for header in rivals)
+        if len(sheets) > 1:
+            grid, listed = chosen.grid, ", ".join(map(repr, sheets))
+            log.warning(f"{grid.name} has the sheets {listed}; only {grid.sheet!r} was read. Choose with --sheet.")
+        if best.known_columns or self.named or not headerless:
+            return chosen
+        return _assumed_header(heads, headerless) or chosen
+
+    def _fit(self, titles: Sequence[str], width: int) -> _Fit:
+        found = [column for name, column in self.columns.items() if self._matches(name, titles)]
+        keys = [column for column in found if column.required or PLACES.fullmatch(column.name)]
+        return _Fit(min(2, len(keys)), len(found), 0 if found else width)
+
+
+def _assumed_header(heads: Mapping[Grid, list[Row]], titles: Sequence[str]) -> Header | None:
+    """These titles over the first row that starts with a number, if no header of unknown names comes before it."""
+    for grid, head in heads.items():
+        for line, cells in head:
+            if len(cells) > 1 and re.fullmatch(r"\s*-?\d[\d.,eE+\s]*", cells[0]):
+                untitled = [""] * (len(cells) - len(titles))
+                return Header(grid, line, line, [*titles, *untitled])
+            if sum(bool(cell.strip()) for cell in cells) >= len(titles):
+                break
+    return None
 
 
 def choose(name: str) -> str:

@@ -8,12 +8,15 @@ from pgeco.errors import InputError
 from pgeco.units import Point
 
 NO_ADDRESSES = "Addresses are not looked up: find their coordinates with a geocoder first, such as the one in QGIS."
+# A number with spaces or apostrophes between its thousands, such as 1 234,5.
 _SPACED = re.compile(r"[-+]?\d{1,3}([\s'’]\d{3})+([.,]\d*)?")
+# One with points or commas between them, such as 1.234,5.
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?P<group>[.,])\d{3}((?P=group)\d{3})*((?!(?P=group))[.,]\d*)?")
+# One whose only mark may stand for thousands or for decimals, such as 1,234.
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,3})?")
 _SIXTIETH = r"([0-5]?\d(?:[.,]\d+)?)"
-_ANGLE = re.compile(
+_ANGLE = re.compile(  # Its groups are the minus sign, the degrees, the minutes and the seconds.
     rf"""(?:\+|([-−]))?(\d+(?:[.,]\d+)?)(?:[°º:\s]+(?:{_SIXTIETH}(?:['′’:\s]+{_SIXTIETH}?)?)?)?["″”'′’]*"""
 )
 _WKT = re.compile(r"(?:SRID=4326;)?\s*(?:MULTI)?POINT\s*Z?M?[\s(]+([^\s,]+)\s+([^\s,)]+)[^,]*\)", re.IGNORECASE)
@@ -65,16 +68,21 @@ def degrees(text: str, hemispheres: str) -> float:
         with suppress(ValueError):
             return float(plain_number(text, ".,"))
     elif angle and len(letters + (angle[1] or "")) <= 1 and letters in hemispheres:
-        whole, minutes, seconds = (float((part or "0").replace(",", ".")) for part in angle.groups()[1:])
-        return (whole + minutes / 60 + seconds / 3600) * (-1 if angle[1] or letters == hemispheres[1] else 1)
+        parts = [part or "0" for part in angle.groups()[1:]]
+        whole, minutes, seconds = (float(part.replace(",", ".")) for part in parts)
+        is_negative = angle[1] or letters == hemispheres[1]
+        size = whole + minutes / 60 + seconds / 3600
+        return -size if is_negative else size
     raise InputError(f"Give degrees, such as -8.6109 or 8°36'39\"{hemispheres[1]}.")
 
 
 def position(text: str) -> Point:
     """A point in one cell: the latitude and then the longitude, or WKT."""
-    wkt = _WKT.fullmatch(text)
-    splits = [[wkt[2], wkt[1]]] if wkt else (re.split(mark, text.strip("() ")) for mark in _BETWEEN)
-    lat, lon = next((parts for parts in splits if len(parts) == 2), ["", ""])
+    if wkt := _WKT.fullmatch(text):
+        lon, lat = wkt.groups()
+    else:
+        splits = (re.split(mark, text.strip("() ")) for mark in _BETWEEN)
+        lat, lon = next((parts for parts in splits if len(parts) == 2), ["", ""])
     try:
         north, east = degrees(lat.strip(), "NS"), degrees(lon.strip(), "EW")
     except InputError:

@@ -16,8 +16,10 @@ _NUMBER = re.compile(r"\s*[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?\s*", re.IGNOREC
 _FORMULA = re.compile(r"^(?=\s*[-+=@＝＋－＠])|(?<=[;\t])(?=[-+=@])|(?<=[\r\n])(?==)")
 
 
-def _as_text(cell: Any) -> Any:
-    return _FORMULA.sub("'", cell) if isinstance(cell, str) and not _NUMBER.fullmatch(cell) else cell
+def _defused(cell: Any) -> Any:
+    """The cell, with an apostrophe before anything that a spreadsheet would run as a formula."""
+    is_words = isinstance(cell, str) and not _NUMBER.fullmatch(cell)
+    return _FORMULA.sub("'", cell) if is_words else cell
 
 
 def csv_text(frame: pandas.DataFrame) -> str:
@@ -25,9 +27,9 @@ def csv_text(frame: pandas.DataFrame) -> str:
     safe = pandas.DataFrame(frame).copy()
     for position, dtype in enumerate(safe.dtypes):
         if dtype.kind not in "biufmM":
-            cells = [_as_text(cell) for cell in safe.iloc[:, position]]
+            cells = [_defused(cell) for cell in safe.iloc[:, position]]
             safe.isetitem(position, pandas.Series(cells, index=safe.index, dtype=object))
-    safe.columns = [_as_text(header) for header in safe.columns]
+    safe.columns = [_defused(header) for header in safe.columns]
     # The writer quotes only the line ends that it uses itself, so it gets both, and those outside quotes are changed.
     parts = safe.to_csv(index=False, lineterminator="\r\n").split('"')
     parts[::2] = [part.replace("\r\n", "\n") for part in parts[::2]]
@@ -54,7 +56,8 @@ def write_table(frame: pandas.DataFrame, path: str | os.PathLike[str], *, totals
     suffix = Path(path).suffix.lower()
     if suffix not in SUFFIXES:
         raise InputError(f"Cannot write a table as {Path(path).name}. Use {' or '.join(SUFFIXES)}.")
-    table = pandas.DataFrame(frame).loc[:, [dtype.name != "geometry" for dtype in frame.dtypes]]
+    is_kept = [dtype.name != "geometry" for dtype in frame.dtypes]
+    table = pandas.DataFrame(frame).loc[:, is_kept]
     if suffix == ".csv":
         write_csv(table, path)
     else:

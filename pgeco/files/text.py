@@ -25,7 +25,10 @@ def as_utf8(data: bytes, name: str, remedy: str = "Save it again as UTF-8.") -> 
     is_marked = encoding is not None
     binary = InputError(f"{name} is not text, but a binary file of a kind that is not read here. {remedy}")
     if not encoding and b"\0" in data[:200]:
-        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
+        # UTF-16 without a mark has a zero beside each Latin letter: after it, or before it.
+        zeros_after = data[1:200:2].count(0)
+        zeros_before = data[:200:2].count(0)
+        encoding = "utf-16-le" if zeros_after > zeros_before else "utf-16-be"
         if "\n".encode(encoding) not in data:
             raise binary
     if not encoding and len(_CONTROLS.findall(data[:1000])) > 3:
@@ -47,12 +50,14 @@ def as_utf8(data: bytes, name: str, remedy: str = "Save it again as UTF-8.") -> 
 
 
 def _from_code_page(data: bytes, first_bad: int, name: str) -> str:
-    """A file does not say which code page it is in. Digits are the same in all, so only names hang on the choice."""
+    """Decode text in the likeliest code page. A wrong guess harms only names, since digits are the same in all."""
     import charset_normalizer
 
     line = data.count(b"\n", 0, first_bad) + 1
-    salvaged = data.decode(errors="ignore")
-    if len(salvaged.encode()) - len(salvaged) > len(data) - len(salvaged.encode()):
+    as_far_as_valid = data.decode(errors="ignore")
+    valid_bytes = len(as_far_as_valid.encode())
+    continuation_bytes = valid_bytes - len(as_far_as_valid)
+    if continuation_bytes > len(data) - valid_bytes:  # Most of the letters outside ASCII are good UTF-8.
         raise InputError(f"{name}, line {line}: a character is not UTF-8, as the others are. Type it again.")
     text, encoding = data.decode("cp1252", errors="replace"), "cp1252"
     if "\ufffd" in text or _NOT_WESTERN.search(text):

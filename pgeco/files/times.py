@@ -53,7 +53,8 @@ def read_times(table: Table, date_order: str | None = None) -> Times:
         times = _from_numbers(_floats(pc.if_else(is_number, cells, "")))
     else:
         times = _from_text(table, cells, date_order)
-    if re.search(r"(?i)utc|gmt", table.headers["time"] + table.headers.get("date", "")) and times.has_hours:
+    headers = table.headers["time"] + table.headers.get("date", "")
+    if re.search(r"(?i)utc|gmt", headers) and times.has_hours:
         times = replace(times, is_utc=True)
     if (bad_rows := np.flatnonzero(np.isnan(times.seconds))).size:
         typed = table.text("time")
@@ -74,7 +75,8 @@ def _matches(cells: pyarrow.Array, pattern: str) -> np.ndarray:
 
 def _floats(cells: pyarrow.Array) -> np.ndarray:
     """Each cell is a number, or else gives NaN."""
-    numbers = pc.if_else(pc.match_substring_regex(cells, _NUMBER), pc.replace_substring(cells, ",", "."), None)
+    is_number = pc.match_substring_regex(cells, _NUMBER)
+    numbers = pc.if_else(is_number, pc.replace_substring(cells, ",", "."), None)
     return numbers.cast("float64").to_numpy(zero_copy_only=False)
 
 
@@ -85,16 +87,18 @@ def _from_numbers(numbers: np.ndarray) -> Times:
         per_second = 1000 ** np.floor(np.log10(typical / _FIRST_UNIX_S) / 3)
         seconds = numbers / per_second
         return Times(np.where(seconds < 20 * _FIRST_UNIX_S, seconds, np.nan), is_utc=True)
-    steps = np.diff(np.unique(numbers[np.isfinite(numbers)]))
-    if _SPREADSHEET_DAYS[0] < typical < _SPREADSHEET_DAYS[1] and steps.size and np.median(steps) < 0.01:
-        days = np.where(numbers < _SPREADSHEET_DAYS[1], numbers - _SPREADSHEET_DAY_OF_1970, np.nan)
+    intervals = np.diff(np.unique(numbers[np.isfinite(numbers)]))
+    first_day, last_day = _SPREADSHEET_DAYS
+    if first_day < typical < last_day and intervals.size and np.median(intervals) < 0.01:
+        days = np.where(numbers < last_day, numbers - _SPREADSHEET_DAY_OF_1970, np.nan)
         return Times((days * DAY_S).round(1), is_utc=False)
     return Times(numbers, is_utc=False, has_dates=False, has_hours=False)
 
 
 def _from_text(table: Table, cells: pyarrow.Array, date_order: str | None) -> Times:
     found = pc.extract_regex(cells, _FORM)
-    parts = {field.name: pc.struct_field(found, field.name).fill_null("") for field in found.type}
+    names = [field.name for field in found.type]
+    parts = {name: pc.struct_field(found, name).fill_null("") for name in names}
     has_date, has_clock = _matches(parts["first"], "."), _matches(parts["hour"], ".")
     has_zone = _matches(parts["utc"], ".") | _matches(parts["sign"], ".")
     if not has_clock.any() and has_date.any():
@@ -115,44 +119,59 @@ def _from_text(table: Table, cells: pyarrow.Array, date_order: str | None) -> Ti
             f"{table.where(row)}: the time {table.text('time')[row]!r} has {'a' if has_zone[row] else 'no'} time zone, "
             "unlike most of the others. Give one for all the times, or for none."
         )
-    offset_s = 3600 * _floats(parts["zone_hour"]) + 60 * np.nan_to_num(_floats(parts["zone_minute"]))
-    offset_s = np.nan_to_num(np.where(_matches(parts["sign"], "-"), -offset_s, offset_s))
-    return Times(seconds - offset_s, is_utc=bool(has_zone[is_read].any()), has_dates=has_dates)
+    is_utc = bool(has_zone[is_read].any())
+    return Times(seconds - _zone_offset_s(parts), is_utc=is_utc, has_dates=has_dates)
+
+
+def _zone_offset_s(parts: dict[str, pyarrow.Array]) -> np.ndarray:
+    """How far each time is ahead of UTC, or 0 if it does not say."""
+    hours = _floats(parts["zone_hour"])
+    minutes = np.nan_to_num(_floats(parts["zone_minute"]))
+    sign = np.where(_matches(parts["sign"], "-"), -1, 1)
+    return np.nan_to_num(sign * (3600 * hours + 60 * minutes))
 
 
 def _time_of_day_s(parts: dict[str, pyarrow.Array]) -> np.ndarray:
     hour, minute = _floats(parts["hour"]), _floats(parts["minute"])
     second = np.nan_to_num(_floats(parts["seconds"]))
     has_half = _matches(parts["half"], ".")
-    is_valid = (hour <= np.where(has_half, 12, 23)) & (minute < 60) & (second < 61)
-    hour = np.where(has_half, hour % 12 + 12 * _matches(parts["half"], "pm"), hour)
+    last_hour = np.where(has_half, 12, 23)
+    is_valid = (hour <= last_hour) & (minute < 60) & (second < 61)
+    is_pm = _matches(parts["half"], "pm")
+    hour = np.where(has_half, hour % 12 + 12 * is_pm, hour)
     return np.where(is_valid, 3600 * hour + 60 * minute + second, np.nan)
 
 
 def _midnights_s(table: Table, parts: dict[str, pyarrow.Array], date_order: str | None) -> np.ndarray:
     """The start of each row's day. Each distinct date is read once."""
-    joined = pc.binary_join_element_wise(*(parts[key] for key in ("first", "mark", "second", "third")), "|")
+    date_parts = [parts[key] for key in ("first", "mark", "second", "third")]
+    joined = pc.binary_join_element_wise(*date_parts, "|")
     coded = joined.dictionary_encode()
     dates = [text.split("|") for text in coded.dictionary.to_pylist()]
     order = date_order or _order_shown_by(dates)
     if order is None:
-        example = next(mark.join([a, b, c]) for a, mark, b, c in dates if _has_open_order(a, mark, b) and a != b)
+        first, mark, second, third = next(date for date in dates if _order_matters(*date[:3]))
+        example = mark.join([first, second, third])
         raise InputError(
             f"{table.name}: in the date {example} the day or the month may come first. "
             "Give --date-order dmy or mdy (date_order= in Python), or write dates as 2026-03-02."
         )
-    midnights_s = np.array([_midnight_s(first, second, third, order) for first, _, second, third in dates])
-    return midnights_s[coded.indices.to_numpy()]
+    midnights_s = [_midnight_s(first, second, third, order) for first, _, second, third in dates]
+    return np.array(midnights_s)[coded.indices.to_numpy()]
 
 
-def _has_open_order(first: str, mark: str, second: str) -> bool:
-    """Whether the date starts with two short numbers. No country puts the month first and points between."""
-    return first.isdigit() and second.isdigit() and len(first) <= 2 and not mark.startswith(".")
+def _order_matters(first: str, mark: str, second: str) -> bool:
+    """Whether a date starts with two numbers that could be its day and its month in either order, and differ."""
+    if mark.startswith("."):  # No country that writes points puts the month first.
+        return False
+    are_short_numbers = first.isdigit() and second.isdigit() and len(first) <= 2
+    return are_short_numbers and int(first) != int(second)
 
 
 def _order_shown_by(dates: list[list[str]]) -> str | None:
-    """None if the order matters and the dates do not settle it."""
-    pairs = [(int(a), int(b)) for a, mark, b, _ in dates if _has_open_order(a, mark, b) and int(a) != int(b)]
+    """Whether the dates are dmy or mdy. None if the order matters and they do not settle it."""
+    open_dates = [date for date in dates if _order_matters(*date[:3])]
+    pairs = [(int(first), int(second)) for first, _, second, _ in open_dates]
     is_day_first = any(first > 12 for first, _ in pairs)
     is_month_first = any(second > 12 for _, second in pairs)
     if pairs and is_day_first == is_month_first:

@@ -29,7 +29,8 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise InputError(f"{path} has brackets nested too deeply. Check that it is the right file.") from None
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"at line (\d+)", str(error))
-        line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+        last_line = text.rstrip().rpartition("\n")[2]
+        line = text.split("\n")[int(place[1]) - 1] if place else last_line
         raise InputError(
             f"{path} is not valid TOML: {error}, in {line.strip()[:80]!r}. "
             'Write each key once, text in straight quotes ("60%") and numbers with a decimal point.'

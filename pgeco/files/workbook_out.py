@@ -20,8 +20,24 @@ from pgeco.files.atomic import replacing
 MAX_ROWS = 1_048_574  # Excel's limit, less the header and the totals.
 
 # The decimals to show for each unit. Amounts add up, and levels do not.
-_AMOUNTS = {"m": 0, "km": 2, "s": 0, "min": 1, "h": 2, "l": 2, "kwh": 2, "g": 0, "kg": 2, "t": 3, "tkm": 1}
-_AMOUNTS |= {"cost": 2, "turns": 0, "trips": 0, "legs": 0, "count": 0}
+_AMOUNTS = {
+    "m": 0,
+    "km": 2,
+    "s": 0,
+    "min": 1,
+    "h": 2,
+    "l": 2,
+    "kwh": 2,
+    "g": 0,
+    "kg": 2,
+    "t": 3,
+    "tkm": 1,
+    "cost": 2,
+    "turns": 0,
+    "trips": 0,
+    "legs": 0,
+    "count": 0,
+}
 _LEVELS = {"pct": 1, "kmh": 1, "grade": 3, "lat": 6, "lon": 6}
 # Words that turn an amount into a rate, a position, a state or a statistic.
 _NO_SUM = {"per", "snap", "elevation", "from", "to", "payload", "capacity", "battery", "charge"}
@@ -60,50 +76,69 @@ def adds_up(header: str) -> bool:
 def _fill(sheet: Any, frame: pandas.DataFrame, *, has_totals: bool) -> None:
     headers = [str(header) for header in frame.columns]
     columns, sums = [], []
-    for header, (_, values) in zip(headers, frame.items(), strict=True):
-        cells, total = _column(header, values.infer_objects())
+    for at, header in enumerate(headers):
+        cells, total = _column(header, frame.iloc[:, at].infer_objects())
         columns.append(cells)
         sums.append(total)
-        longest = max((len(str(value)) for value, _ in [total, *cells[:200]] if value is not None), default=0)
-        sheet.column_dimensions[get_column_letter(len(columns))].width = min(60, max(longest, len(header) + 2) + 3)
+        letter = get_column_letter(at + 1)
+        sheet.column_dimensions[letter].width = _width(header, [total, *cells[:200]])
     sheet.freeze_panes = "A2"
-    sheet.auto_filter.ref = f"A1:{get_column_letter(max(1, len(headers)))}{len(frame) + 1}"
+    last_letter = get_column_letter(max(1, len(headers)))
+    sheet.auto_filter.ref = f"A1:{last_letter}{len(frame) + 1}"
 
-    bold, line = Font(name="Calibri", size=11, bold=True), Side(style="thin")
+    bold = Font(name="Calibri", size=11, bold=True)
+    line = Side(style="thin")
     heading = {"font": bold, "border": Border(bottom=line), "alignment": Alignment(horizontal="left")}
     sheet.append([_written(sheet, (header, ""), **heading) for header in headers])
     for row in zip(*columns, strict=True):
         sheet.append([_written(sheet, cell) for cell in row])
-    free = [at for at, (total, _) in enumerate(sums) if total is None]
-    if has_totals and len(free) < len(sums):
-        if free:
-            sums[free[0]] = (_total_label(frame.iloc[:, [total is not None for total, _ in sums]]), "")
-        sheet.append([_written(sheet, cell, font=bold, border=Border(top=line)) for cell in sums])
+
+    is_summed = [total is not None for total, _ in sums]
+    if has_totals and any(is_summed):
+        if not all(is_summed):  # The label goes in the first column that has no total.
+            label = _total_label(frame.iloc[:, is_summed])
+            sums[is_summed.index(False)] = (label, "")
+        footing = {"font": bold, "border": Border(top=line)}
+        sheet.append([_written(sheet, cell, **footing) for cell in sums])
+
+
+def _width(header: str, cells: list[_Cell]) -> int:
+    """A column's width in characters. The header needs room for its filter's button."""
+    lengths = [len(str(value)) for value, _ in cells if value is not None]
+    longest = max([len(header) + 2, *lengths])
+    return min(60, longest + 3)
 
 
 def _total_label(summed: pandas.DataFrame) -> str:
-    """A total that lacks some rows, such as trips that failed, says so: the workbook may be passed on by itself."""
+    """The label of the totals. It counts the rows if some have no figures, since the file may be passed on alone."""
     count = summed.notna().any(axis=1).sum()
     return "Total" if count == len(summed) else f"Total of {count:,} of {len(summed):,} rows"
 
 
 def _column(header: str, values: pandas.Series) -> tuple[list[_Cell], _Cell]:
     """A column's cells, and its total or None."""
-    cells = [None if is_gap else value for value, is_gap in zip(values.tolist(), values.isna(), strict=True)]
+    pairs = zip(values.tolist(), values.isna(), strict=True)
+    cells = [None if is_gap else value for value, is_gap in pairs]
     if _are_typed_numbers(cells):
         return [_as_typed(cell) for cell in cells], (None, "")
     decimals = _decimals(header, values) if values.dtype.kind in "iuf" else None
     if decimals is None:
         return [(cell, "") for cell in cells], (None, "")
     shown = "#,##0" + _places(decimals)
-    total = math.fsum(values.dropna()) if adds_up(header) and values.notna().any() else None
-    stored = [None if cell is None else round(cell, decimals + _SPARE_DECIMALS) for cell in [*cells, total]]
-    return [(cell, shown) for cell in stored[:-1]], (stored[-1], shown)
+    has_total = adds_up(header) and values.notna().any()
+    total = math.fsum(values.dropna()) if has_total else None
+    stored_decimals = decimals + _SPARE_DECIMALS
+
+    def rounded(value: float | None) -> _Cell:
+        return (None if value is None else round(value, stored_decimals)), shown
+
+    return list(map(rounded, cells)), rounded(total)
 
 
 def _decimals(header: str, values: pandas.Series) -> int | None:
-    """Those of the unit, or more if a typical value would show fewer than two digits. None if there is no unit."""
-    *words, unit = re.sub("(?<=_pct)_(expected|low|high)$", "", header.lower()).split("_")
+    """The decimals to show: the unit's, or more if a typical value would have under two digits. None with no unit."""
+    name = re.sub("(?<=_pct)_(expected|low|high)$", "", header.lower())
+    *words, unit = name.split("_")
     decimals = 1 if "per" in words else (_AMOUNTS | _LEVELS).get(unit)
     sizes = values.dropna().abs().astype(float)
     sizes = sizes[(sizes > 10**-_MOST_DECIMALS) & (sizes < math.inf)]
@@ -111,7 +146,8 @@ def _decimals(header: str, values: pandas.Series) -> int | None:
         return decimals
     if (sizes % 1 == 0).all():
         return 0
-    return min(_MOST_DECIMALS, max(decimals, 1 - math.floor(math.log10(sizes.median()))))
+    for_two_digits = 1 - math.floor(math.log10(sizes.median()))
+    return min(_MOST_DECIMALS, max(decimals, for_two_digits))
 
 
 def _places(decimals: int) -> str:
@@ -120,15 +156,21 @@ def _places(decimals: int) -> str:
 
 def _are_typed_numbers(cells: list[Any]) -> bool:
     """Whether text from a user's own file can go back as numbers, with no guess at what 15.600 means."""
-    if not all(cell is None or (isinstance(cell, str) and _TYPED_NUMBER.fullmatch(cell or "0")) for cell in cells):
-        return False
+    for cell in cells:
+        is_number = isinstance(cell, str) and _TYPED_NUMBER.fullmatch(cell or "0")
+        if cell is not None and not is_number:
+            return False
     pointed = [cell for cell in cells if cell and "." in cell]
     is_exact = all(len(cell) <= 16 for cell in pointed)
     return is_exact and not (pointed and all(map(_THOUSANDS_OR_DECIMALS.fullmatch, pointed)))
 
 
 def _as_typed(text: str | None) -> _Cell:
-    return (float(text), "0" + _places(len(text.partition(".")[2]))) if text else (None, "")
+    """The number, shown with as many decimals as it was typed with."""
+    if not text:
+        return None, ""
+    _, _, fraction = text.partition(".")
+    return float(text), "0" + _places(len(fraction))
 
 
 def _written(sheet: Any, cell: _Cell, **style: Any) -> Any:

@@ -252,3 +252,11 @@ def test_no_header_means_two_columns_of_one_table(keys):
     assert set(keys) <= set(synonyms.SYNONYMS)
     spellings = [spelling for key in keys for spelling in column(key).spellings]
     assert {spelling for spelling in spellings if spellings.count(spelling) > 1} == set()
+
+
+def test_the_command_says_that_it_follows_a_sequence_and_skips_the_totals(cli, demo, save):
+    rows = ["1,Depot,30.5021,-40.5214,0,20", "3,Quay,30.497,-40.5034,8,0", "2,Market,30.5014,-40.4786,12,0"]
+    path = save("\n".join(["seq,name,lat,lon,drop_t,pickup_t", *rows, ",Total,,,20,20"]))
+    result = cli("tour", "demo", path, "--truck", "tractor40")
+    assert result.stdout.index("Market") < result.stdout.index("Quay")
+    assert "in the order of 'seq'" in result.stderr and "line 5 is taken for a row of totals" in result.stderr
