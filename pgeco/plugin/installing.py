@@ -46,4 +46,5 @@ def _address(store: Store) -> dict[str, str]:
         name = f"pgeco {used['dbname']} on {host}"
     # To QGIS's settings, a slash in a name means a folder.
     name = name.replace("/", " ").replace("\\", " ")
-    return {"name": name, "sslmode": sslmode} | {key: str(value) for key, value in used.items()}
+    address = {key: str(value) for key, value in used.items()}
+    return {"name": name, "sslmode": sslmode, **address}

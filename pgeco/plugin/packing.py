@@ -15,7 +15,10 @@ _SOURCE = Path(__file__).with_name(NAME)
 def plugin_files() -> dict[str, bytes]:
     """The content of each file, by its path in the plugin's folder."""
     sources = sorted(file for file in _SOURCE.rglob("*") if file.suffix in (".py", ".svg", ".txt"))
-    files = {file.relative_to(_SOURCE).as_posix(): file.read_bytes() for file in sources}
+    files = {}
+    for file in sources:
+        name = file.relative_to(_SOURCE).as_posix()
+        files[name] = file.read_bytes()
     files["metadata.txt"] += f"version={importlib.metadata.version('pgeco')}\n".encode()
     shared = {
         "paths": palette.PATH_COLOURS | {"usual": palette.USUAL_COLOUR},

@@ -39,7 +39,8 @@ def _opened_profile(folder: Path) -> Path:
 
 def _ini_text(value: str) -> str:
     """Qt quotes some values, and Qt 5 escapes every letter outside ASCII."""
-    return re.sub(r"\\x([0-9a-f]{1,4})", lambda code: chr(int(code[1], 16)), value.strip('"'))
+    unquoted = value.strip('"')
+    return re.sub(r"\\x([0-9a-f]{1,4})", lambda code: chr(int(code[1], 16)), unquoted)
 
 
 def checked_profile(folder: str | Path) -> Path:
@@ -72,6 +73,7 @@ def switch_on(profile: Path, plugin: str) -> None:
 
 
 def _with_plugin(lines: list[bytes], plugin: bytes) -> list[bytes]:
+    """The lines of a settings file, with the plugin switched on at the top of its section and named nowhere else."""
     header = b"[PythonPlugins]"
     end = b"\r\n" if lines and lines[0].endswith(b"\r\n") else b"\n"
     if header not in map(bytes.strip, lines):
@@ -81,8 +83,9 @@ def _with_plugin(lines: list[bytes], plugin: bytes) -> list[bytes]:
     for line in lines:
         if line.startswith(b"["):
             section = line.strip()
+        key = line.partition(b"=")[0].strip()
         if line.strip() == header:
             written += [header + end, plugin + b"=true" + end]
-        elif (section, line.partition(b"=")[0].strip()) != (header, plugin):
+        elif (section, key) != (header, plugin):
             written.append(line)
     return written

@@ -43,7 +43,7 @@ class Catalog(NamedTuple):
 
 
 def read_catalog(database: Database) -> Catalog:
-    """Also says what is amiss with a database that the plugin cannot use."""
+    """Read the networks and the trucks. Raises `Problem` for a database that the plugin cannot use."""
     state = database.row(_STATE)
     where = f"The database of the connection {database.name!r}"
     if not state["is_installed"]:

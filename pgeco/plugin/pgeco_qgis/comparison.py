@@ -36,7 +36,7 @@ _ARCS = """
 
 
 class Driven(NamedTuple):
-    """One way to make the trip. `profile` pairs metres from the start with heights."""
+    """A route or a baseline, with the trip that it answers. `profile` pairs metres from the start with heights."""
 
     name: str
     trip: Trip
@@ -50,7 +50,8 @@ class Driven(NamedTuple):
     @property
     def ascent_m(self) -> float:
         heights_m = [height_m for _, height_m in self.profile]
-        return sum(max(0, after - before) for before, after in zip(heights_m, heights_m[1:]))
+        rises_m = [after - before for before, after in zip(heights_m, heights_m[1:])]
+        return sum(max(0, rise_m) for rise_m in rises_m)
 
 
 def summary(database: Database, trip: Trip, origin: Any, destination: Any) -> Row:
@@ -78,8 +79,9 @@ def compare(database: Database, trip: Trip, origin: Any, destination: Any) -> li
 
 def _drive(database: Database, name: str, trip: Trip, origin: Any, destination: Any) -> Driven:
     found = summary(database, trip, origin, destination)
-    ends = database.row(_ENDS, origin=origin, destination=destination, first_arc=found["arcs"][0], **trip.values)
-    arcs = database.rows(_ARCS, arcs=found["arcs"], **trip.values)
+    arc_ids = found["arcs"]
+    ends = database.row(_ENDS, origin=origin, destination=destination, first_arc=arc_ids[0], **trip.values)
+    arcs = database.rows(_ARCS, arcs=arc_ids, **trip.values)
     profile = [(0.0, ends["start_m"])]
     along_m = -ends["first_share"] * arcs[0]["length_m"]
     for arc in arcs[:-1]:
@@ -94,9 +96,18 @@ def rows(compared: list[Driven]) -> list[Row]:
     route = compared[0]
     written = []
     for each in compared:
-        row = {**each.summary, "route": each.name, "speed": each.speed, "ascent_m": each.ascent_m}
-        row.update(truck=each.trip.truck, payload_kg=each.trip.payload_kg, traffic=each.trip.options.get("traffic"))
-        row.update(cost=each.trip.cost(each.summary), warnings=" ".join(each.summary["warnings"]) or None)
+        trip = each.trip
+        row = {
+            **each.summary,
+            "route": each.name,
+            "speed": each.speed,
+            "ascent_m": each.ascent_m,
+            "truck": trip.truck,
+            "payload_kg": trip.payload_kg,
+            "traffic": trip.options.get("traffic"),
+            "cost": trip.cost(each.summary),
+            "warnings": " ".join(each.summary["warnings"]) or None,
+        }
         if each is not route:
             row.update(saving(route.summary["co2_kg"], each.summary["co2_kg"]))
         written.append(row)
@@ -124,7 +135,9 @@ def _difference(one: Driven, other: Driven) -> str:
     ours, theirs = one.summary, other.summary
     # These are differences of the figures as shown, so that they add up for the reader.
     saved_kg = round(theirs["co2_kg"], 2) - round(ours["co2_kg"], 2)
-    later_min = round(ours["time_s"] / 60, 1) - round(theirs["time_s"] / 60, 1)
+    our_min = round(ours["time_s"] / 60, 1)
+    their_min = round(theirs["time_s"] / 60, 1)
+    later_min = our_min - their_min
     saved_pct = saving(ours["co2_kg"], theirs["co2_kg"])["co2_saved_pct"]
     amount = f"{abs(saved_kg):.2f} kg ({abs(saved_pct):.1f}%)"
     co2 = f"saves {amount} of CO₂" if saved_kg >= 0 else f"emits {amount} more CO₂"

@@ -49,7 +49,8 @@ else:
 
 def is_empty(value: object) -> bool:
     """Whether a cell holds nothing. A NULL is a QVariant under Qt 5, and None under Qt 6."""
-    return value is None or value == core.NULL or (isinstance(value, str) and not value.strip())
+    is_blank = isinstance(value, str) and not value.strip()
+    return value is None or value == core.NULL or is_blank
 
 
 def as_text(value: object) -> str:

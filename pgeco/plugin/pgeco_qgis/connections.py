@@ -33,7 +33,8 @@ def add_installed() -> None:
     database, user = address.get("dbname", ""), address.get("user", "")
     if "service" in address:
         uri.setConnection(address["service"], database, user, "", sslmode)
-    uri.setConnection(address.get("host", ""), address.get("port", ""), database, user, "", sslmode)
+    host, port = address.get("host", ""), address.get("port", "")
+    uri.setConnection(host, port, database, user, "", sslmode)
     connection = postgres().createConnection(uri.uri(False), {"saveUsername": True})
     postgres().saveConnection(connection, address["name"])
     settings.setValue(_ADDED, text)

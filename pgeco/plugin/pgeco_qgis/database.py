@@ -62,7 +62,8 @@ class Database:
     def rows(self, query: str, **values: Any) -> list[Row]:
         """Every row of a query, in which `{name}` stands for a value. They travel as JSON, which keeps their types."""
         self._check_socket()
-        filled = query.format(**{key: literal(value) for key, value in values.items()})
+        literals = {key: literal(value) for key, value in values.items()}
+        filled = query.format(**literals)
         statement = f"{_SETTINGS} SELECT row_to_json(pgeco_row)::text FROM ({filled}) {_END}"
         try:
             found = self._connection.executeSql(statement, self._feedback)
@@ -89,7 +90,7 @@ class Database:
             raise Cancelled
 
     def _check_socket(self) -> None:
-        """QGIS would ask for a password, whatever the reason that it cannot connect."""
+        """Say if a local server is not running. QGIS itself would ask for a password, whatever the reason."""
         host = self._uri.host()
         if host.startswith("/") and not Path(host, f".s.PGSQL.{self._uri.port() or 5432}").exists():
             raise Problem(
@@ -98,13 +99,14 @@ class Database:
             )
 
     def _explained(self, report: str) -> Problem:
-        """QGIS's report repeats the statement, or a URI that may hold a password, so only the server's words pass."""
+        """Keep only the server's own words. QGIS's report also has the statement, or a URI that may hold a password."""
         if _END not in report:
             return Problem(
                 f"Cannot connect to {self.name!r}. Check that its server runs, and test the connection in the "
                 "Browser panel. The PostGIS tab of the Log Messages panel has the reason."
             )
-        answer = report.partition(_END)[2].partition("[")[2].rpartition("]")[0]
+        after_statement = report.partition(_END)[2]
+        answer = after_statement.partition("[")[2].rpartition("]")[0]
         return Problem(f"The database of {self.name!r} could not answer: {_sentences(answer)}")
 
 

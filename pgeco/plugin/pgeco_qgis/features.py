@@ -34,7 +34,8 @@ class Layout:
     def feature(self, row: Row, own_values: Iterable[Any] = ()) -> Any:
         """A column that the row lacks is NULL. Its geometry is the row's `wkb`, if it has one."""
         feature = QgsFeature(self.fields)
-        feature.setAttributes([*own_values, *(row.get(column) for column in self._columns)])
+        results = [row.get(column) for column in self._columns]
+        feature.setAttributes([*own_values, *results])
         if row.get("wkb"):
             feature.setGeometry(from_hex(row["wkb"]))
         return feature

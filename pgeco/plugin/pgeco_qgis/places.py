@@ -30,9 +30,11 @@ def from_hex(wkb: str | None) -> Any:
 def point_along(wkb: str, share: float) -> Any:
     """The point at a share of a line's length. A degree of longitude is shorter than one of latitude."""
     line = from_hex(wkb)
-    squeeze = math.cos(math.radians(line.boundingBox().center().y()))
+    lat = line.boundingBox().center().y()
+    squeeze = math.cos(math.radians(lat))
     line.transform(QTransform.fromScale(squeeze, 1))
-    point = line.interpolate(min(share, 1 - 1e-9) * line.length()).asPoint()
+    distance = min(share, 1 - 1e-9) * line.length()
+    point = line.interpolate(distance).asPoint()
     return QgsPointXY(point.x() / squeeze, point.y())
 
 
@@ -47,7 +49,7 @@ class Places:
         self._owner = owner
 
     def point(self, point: Any, what: str) -> Any:
-        """`what` starts the message for a bad one, as in "The origin"."""
+        """The point in WGS 84. `what` starts the message for a bad one, as in "The origin"."""
         try:
             moved = self._transform.transform(QgsPointXY(point.x(), point.y()))
         except QgsCsException:
@@ -75,7 +77,8 @@ class Places:
                 continue
             straight = QgsGeometry(given.constGet().segmentize())
             box = straight.boundingBox()
-            area = straight.densifyByDistance(max(box.width(), box.height(), 1e-9) / _PIECES_PER_SIDE)
+            side = max(box.width(), box.height(), 1e-9)
+            area = straight.densifyByDistance(side / _PIECES_PER_SIDE)
             try:
                 area.transform(self._transform)
             except QgsCsException:

@@ -32,11 +32,12 @@ def path_colour(name: str) -> str:
 
 def _stroke(colour: str, width_mm: float, **more: Any) -> Any:
     properties = {"line_color": colour, "line_width": width_mm, "capstyle": "round", "joinstyle": "round", **more}
-    return core.QgsSimpleLineSymbolLayer.create({key: str(value) for key, value in properties.items()})
+    as_text = {key: str(value) for key, value in properties.items()}
+    return core.QgsSimpleLineSymbolLayer.create(as_text)
 
 
 def _line(*symbol_layers: Any) -> Any:
-    """The constructor also takes a list, but leaves its layers to Python, which frees them under QGIS's feet."""
+    """A line symbol. Its layers are added one by one: given to the constructor, Python would free them while in use."""
     symbol = core.QgsLineSymbol()
     for symbol_layer in symbol_layers:
         symbol.appendSymbolLayer(symbol_layer)
@@ -110,7 +111,8 @@ def _is_one_of(highways: Sequence[str]) -> str:
 
 def _budget_colours(budgets: Sequence[float]) -> dict[float, Any]:
     ramp = core.QgsGradientColorRamp(QColor(GREEN), QColor("#e5d96b"))
-    return {budget: ramp.color(position / max(1, len(budgets) - 1)) for position, budget in enumerate(budgets)}
+    last = max(1, len(budgets) - 1)
+    return {budget: ramp.color(position / last) for position, budget in enumerate(budgets)}
 
 
 def reach_areas(layer: Any, budgets: Sequence[float], unit: str) -> None:
@@ -125,8 +127,9 @@ def reach_areas(layer: Any, budgets: Sequence[float], unit: str) -> None:
 
 def reach_roads(layer: Any, budgets: Sequence[float], unit: str) -> None:
     """Each road in the colour of the least budget that reaches it."""
-    colours = _budget_colours(budgets)
-    symbols = {budget: _line(_stroke(colours[budget].darker(115).name(), 0.6)) for budget in budgets}
+    symbols = {}
+    for budget, colour in _budget_colours(budgets).items():
+        symbols[budget] = _line(_stroke(colour.darker(115).name(), 0.6))
     _categories(layer, "budget", symbols, unit)
 
 
@@ -146,7 +149,12 @@ def costs(layer: Any, level_kg_per_km: float) -> None:
     lowest, closed_value = -1e6, -1e9  # An electric truck's figure is negative downhill.
     ranges = []
     for low, high, colour in zip([lowest, *breaks], [*breaks, 1e9], PALETTE["co2"]):
-        words = f"under {high:g}" if low == lowest else f"{low:g} to {high:g}" if high in breaks else f"over {low:g}"
+        if low == lowest:
+            words = f"under {high:g}"
+        elif high in breaks:
+            words = f"{low:g} to {high:g}"
+        else:
+            words = f"over {low:g}"
         ranges.append(core.QgsRendererRange(low, high, _lane(colour), f"{words} kg/km"))
     closed = _lane(PALETTE["closed"], line_style="dash")
     ranges.append(core.QgsRendererRange(closed_value, closed_value, closed, "closed, or destination only"))

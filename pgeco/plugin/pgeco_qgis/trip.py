@@ -40,7 +40,8 @@ class Trip:
 
         The `options` ask for errors as rows, since QGIS does not tell a bad trip's error from a failing database's.
         """
-        return {**vars(self), "schema": Schema(self.network), "options": {**self.options, "on_error": "row"}}
+        options = {**self.options, "on_error": "row"}
+        return {**vars(self), "schema": Schema(self.network), "options": options}
 
     @property
     def is_tuned(self) -> bool:
@@ -51,7 +52,8 @@ class Trip:
         """The same trip as `shortest`, `fastest` or `usual`, which is the fastest path at this trip's speed policy."""
         options = {key: value for key, value in self.options.items() if key != "within_pct"}
         path = "shortest" if name == "shortest" else "fastest"
-        return replace(self, path=path, speed="limit" if name == "fastest" else self.speed, options=options)
+        speed = "limit" if name == "fastest" else self.speed
+        return replace(self, path=path, speed=speed, options=options)
 
     def cost(self, totals: Row) -> float | None:
         """Fuel and time in the currency of the prices, if those were given."""

@@ -17,6 +17,7 @@ from . import settings
 from .parameters import Given
 
 Item = TypeVar("Item")
+Style = Callable[[Any], None]  # It gives a layer its renderer.
 
 _MOST_REMARKS_LOGGED = 20
 _SEARCHES_WORTH_PREPARING = 50
@@ -33,7 +34,7 @@ class _Styler(core.QgsProcessingLayerPostProcessorInterface):
     # QGIS keeps only the C++ half of a styler, so the Python half waits here until it has been used.
     waiting: ClassVar[list[_Styler]] = []
 
-    def __init__(self, style: Callable[[Any], None]) -> None:
+    def __init__(self, style: Style) -> None:
         super().__init__()
         self._style = style
         self.waiting.append(self)
@@ -51,7 +52,8 @@ class Output:
         self._sink, self._layout = sink, layout
 
     def write(self, row: Row, own_values: Iterable[Any] = ()) -> None:
-        if not self._sink.addFeature(self._layout.feature(row, own_values), core.QgsFeatureSink.Flag.FastInsert):
+        feature = self._layout.feature(row, own_values)
+        if not self._sink.addFeature(feature, core.QgsFeatureSink.Flag.FastInsert):
             raise Problem(f"A result could not be written. {self._sink.lastError()}")
 
 
@@ -68,11 +70,11 @@ class Run:
         for warning in trip.check(database, self.trip):
             feedback.pushWarning(warning)
 
-    def output(self, name: str, layout: Layout, shape: Any, style: Callable[[Any], None] | None) -> Output | None:
+    def output(self, name: str, layout: Layout, shape: Any, style: Style | None) -> Output | None:
         """Open a result in WGS 84. None if it is optional and was not asked for."""
         given = self.given
         new_keys = core.QgsFeatureSink.SinkFlag.RegeneratePrimaryKey
-        sink, place = given.algorithm.parameterAsSink(
+        sink, destination = given.algorithm.parameterAsSink(
             given.values, name, given.context, layout.fields, shape, wgs84(), new_keys
         )
         if sink is None:
@@ -80,12 +82,12 @@ class Run:
         if layout.renamed:
             renamed = ", ".join(layout.renamed)
             self.feedback.pushWarning(f"Your layer has fields of the same names as the results, so see {renamed}.")
-        self.results[name] = place
-        if style and given.context.willLoadLayerOnCompletion(place):
-            given.context.layerToLoadOnCompletionDetails(place).setPostProcessor(_Styler(style))
+        self.results[name] = destination
+        if style and given.context.willLoadLayerOnCompletion(destination):
+            given.context.layerToLoadOnCompletionDetails(destination).setPostProcessor(_Styler(style))
         return Output(sink, layout)
 
-    def main_output(self, layout: Layout, shape: Any, style: Callable[[Any], None] | None) -> Output:
+    def main_output(self, layout: Layout, shape: Any, style: Style | None) -> Output:
         """Open the result that every algorithm has."""
         output = self.output("OUTPUT", layout, shape, style)
         if output is None:
@@ -111,11 +113,12 @@ class Run:
             self.feedback.pushWarning("The result has the other remarks." if is_last else f"{subject}: {words}")
 
     def suggest_preparing(self, searches: int) -> None:
-        """The command line prepares a truck for a long run. The plugin only reads, so it can only say how."""
+        """Before a long run, say how to prepare the truck. The plugin never writes, so it cannot do that itself."""
         traffic = self.trip.options.get("traffic")
         if searches < _SEARCHES_WORTH_PREPARING:
             return
-        if not self.database.row(_IS_PREPARED, traffic=traffic, **self.trip.values)["is_quick"]:
+        state = self.database.row(_IS_PREPARED, traffic=traffic, **self.trip.values)
+        if not state["is_quick"]:
             command = f"pgeco prepare {self.trip.network} --truck {self.trip.truck}"
             command += f" --traffic {traffic}" if traffic else ""
             self.feedback.pushInfo(f"This would be much quicker after `{command}`.")
@@ -150,7 +153,8 @@ class Algorithm(core.QgsProcessingAlgorithm):
         return ["truck", "co2", "network", *self.TAGS.split()]
 
     def shortHelpString(self) -> str:
-        return "\n".join(" ".join(paragraph.split()) for paragraph in self.HELP.split("\n\n"))
+        paragraphs = self.HELP.split("\n\n")
+        return "\n".join(" ".join(paragraph.split()) for paragraph in paragraphs)
 
     def icon(self) -> Any:
         return styles.icon()
@@ -160,14 +164,15 @@ class Algorithm(core.QgsProcessingAlgorithm):
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         taken = [each for each in settings.definitions(*self.PAYLOAD) if each.name() not in self.SETTINGS_NOT_TAKEN]
-        for parameter in (*self.inputs(), *taken, *self.outputs()):
+        for parameter in self.inputs() + taken + self.outputs():
             self.addParameter(parameter)
         self.addOutput(core.QgsProcessingOutputNumber("FAILED", "Rows with an error"))
 
     def prepareAlgorithm(self, values: dict[str, Any], context: Any, feedback: Any) -> bool:
-        """The list of connections belongs to the main thread, where this runs."""
+        """Find the connection here, in the main thread, which owns the list of connections."""
         try:
-            self._connection = connections.find(self.parameterAsConnectionName(values, "CONNECTION", context))
+            name = self.parameterAsConnectionName(values, "CONNECTION", context)
+            self._connection = connections.find(name)
         except Problem as problem:
             raise core.QgsProcessingException(str(problem)) from None
         return True
@@ -177,7 +182,8 @@ class Algorithm(core.QgsProcessingAlgorithm):
         given = Given(self, values, context)
         try:
             given.check_names()
-            self.work(Run(given, Database(*self._connection, feedback), feedback, results))
+            database = Database(*self._connection, feedback)
+            self.work(Run(given, database, feedback, results))
         except Cancelled:
             feedback.pushWarning("Cancelled. The result is not complete.")
         except Problem as problem:

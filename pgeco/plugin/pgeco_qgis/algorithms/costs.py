@@ -55,7 +55,8 @@ class Costs(Algorithm):
         box = {"west": -180, "south": -90, "east": 180, "north": 90}
         if not compat.is_empty(run.given.values.get("EXTENT")):
             extent = self.parameterAsExtent(run.given.values, "EXTENT", run.given.context, wgs84())
-            box = dict(zip(box, (extent.xMinimum(), extent.yMinimum(), extent.xMaximum(), extent.yMaximum())))
+            box.update(west=extent.xMinimum(), east=extent.xMaximum())
+            box.update(south=extent.yMinimum(), north=extent.yMaximum())
         values = {**run.trip.values, "options": run.trip.options}  # This function has no rows for errors.
         rows = run.database.rows(_COSTS, **box, **values)
         if not rows:

@@ -17,7 +17,11 @@ from . import parameters
 from .base import Algorithm, Run
 from .parameters import Point
 
-_COLUMNS = {"reachable": compat.BOOLEAN, **dict.fromkeys((*TOTALS, *SNAPS), compat.REAL), "error": compat.TEXT}
+_COLUMNS = {
+    "reachable": compat.BOOLEAN,
+    **dict.fromkeys(TOTALS + SNAPS, compat.REAL),
+    "error": compat.TEXT,
+}
 _MATRIX = """
     SELECT * FROM pgeco.matrix({network}, {origins}::geometry[], {destinations}::geometry[],
                                {truck}, {payload_kg}, {path}, {speed}, {options})"""
@@ -71,6 +75,7 @@ class Matrix(Algorithm):
 
 
 def _blocks(origins: list[Point], destinations: list[Point]) -> list[tuple[list[Point], list[Point]]]:
+    """Divide the matrix into blocks of origins and destinations, each for one call of the database."""
     width = max(1, min(len(destinations), _MOST_POINTS_A_SIDE))
     height = max(_FEWEST_ORIGINS_A_CALL, math.ceil(len(origins) / _CALLS))
     height = min(height, _MOST_CELLS_A_CALL // width, _MOST_POINTS_A_SIDE)
@@ -91,7 +96,9 @@ def _cells(run: Run, origins: list[Point], destinations: list[Point]) -> list[Ro
     )
     cells.sort(key=lambda cell: (cell["origin"], cell["destination"]))
     for cell in cells:
-        own_error = origins[cell["origin"] - 1].error or destinations[cell["destination"] - 1].error
+        origin = origins[cell["origin"] - 1]
+        destination = destinations[cell["destination"] - 1]
+        own_error = origin.error or destination.error
         cell["error"] = own_error or _without_position(cell["error"])
     return cells
 

@@ -25,7 +25,7 @@ def flag(name: str, label: str, default: bool = False) -> Any:
 
 
 def choice(name: str, label: str, words: Sequence[str], *, optional: bool = False) -> Any:
-    """Scripts give the word itself. The first is the default, unless the choice is optional."""
+    """A choice among words, which scripts give as they are. The first is the default, unless the choice is optional."""
     default = None if optional else words[0]
     return core.QgsProcessingParameterEnum(name, label, list(words), False, default, optional, True)
 
@@ -83,20 +83,20 @@ class Given:
         self.algorithm, self.values, self.context = algorithm, values, context
 
     def check_names(self) -> None:
-        """QGIS passes over a name that it does not know, so a script with a misspelt load would get the default."""
+        """Refuse an unknown parameter. QGIS ignores one, so a script with a misspelt load would get the default."""
         known = [parameter.name() for parameter in self.algorithm.parameterDefinitions()]
         for name in self.values:
             if name not in known:
                 raise Problem(f"{self.algorithm.id()} has no parameter {name}. It has: {', '.join(known)}.")
 
     def text(self, name: str) -> str:
-        """Empty if it was not given, or if the algorithm has no such parameter."""
+        """The value as text. It is empty if it was not given, or if the algorithm has no such parameter."""
         if self.algorithm.parameterDefinition(name) is None:
             return ""
         return self.algorithm.parameterAsString(self.values, name, self.context).strip()
 
     def number(self, name: str) -> float | None:
-        """QGIS would take a word for the default."""
+        """The value as a number, or None. A word is refused here, since QGIS would replace it with the default."""
         written = self.text(name)
         try:
             return float(written) if written else None
@@ -107,7 +107,7 @@ class Given:
         return self.algorithm.parameterAsBoolean(self.values, name, self.context)
 
     def choice(self, name: str) -> str:
-        """One of the words, or empty. A model's own input gives its position."""
+        """The chosen word, or nothing. The input of a graphical model gives the word's position instead."""
         word = self.text(name)
         if not word:
             return ""
@@ -153,7 +153,8 @@ class Given:
                 points.append(Point(label, None, str(problem)))
         if own_id is None:
             return core.QgsField(column, compat.INTEGER), points
-        return core.QgsField(column, own_id.type(), "", own_id.length(), own_id.precision()), points
+        id_field = core.QgsField(column, own_id.type(), "", own_id.length(), own_id.precision())
+        return id_field, points
 
     def weight_unit(self, fields: Sequence[Any]) -> str | None:
         """The unit of plain numbers in these fields. A field of numbers needs one."""

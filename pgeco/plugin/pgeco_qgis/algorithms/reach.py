@@ -26,7 +26,12 @@ _MEASURES = {
     "time_min": _Measure("time_s", 60, "min"),
     "length_km": _Measure("length_m", 1000, "km"),
 }
-_AREA_COLUMNS = {"measure": compat.TEXT, "budget": compat.REAL, "road_length_m": compat.REAL, "error": compat.TEXT}
+_AREA_COLUMNS = {
+    "measure": compat.TEXT,
+    "budget": compat.REAL,
+    "road_length_m": compat.REAL,
+    "error": compat.TEXT,
+}
 _ROAD_COLUMNS = {
     "measure": compat.TEXT,
     **dict.fromkeys(("budget", "spent"), compat.REAL),
@@ -108,7 +113,7 @@ class Reach(Algorithm):
 
 
 def _budgets(text: str) -> list[float]:
-    """From the smallest to the largest."""
+    """The budgets that the text lists, from the smallest to the largest."""
     try:
         budgets = sorted({float(word) for word in settings.listed(text)})
     except ValueError:
@@ -136,13 +141,16 @@ def _reach(
             **run.trip.values,
         )
     except Refusal as refusal:
-        return [{"budget": budget, "error": str(refusal)} for budget in reversed(budgets)], []
+        failed = [{"budget": budget, "error": str(refusal)} for budget in budgets]
+        return failed[::-1], []
     areas, roads = [], []
     for row in found:
         if row["budget"] is None:
             least = min(limit for limit in by_limit if row["spent"] <= limit)
-            roads.append({**row, "budget": by_limit[least], "spent": row["spent"] / measure.factor})
+            row.update(budget=by_limit[least], spent=row["spent"] / measure.factor)
+            roads.append(row)
         else:
             error = None if row["length_m"] else "No road can be driven to its end within this budget. Raise it."
-            areas.append({**row, "budget": by_limit[row["budget"]], "road_length_m": row["length_m"], "error": error})
+            row.update(budget=by_limit[row["budget"]], road_length_m=row["length_m"], error=error)
+            areas.append(row)
     return sorted(areas, key=lambda row: -row["budget"]), roads

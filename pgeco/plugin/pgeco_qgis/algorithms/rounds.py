@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from functools import partial
 from typing import Any, NamedTuple
 
 from .. import compat, styles, weights
@@ -11,7 +12,7 @@ from ..database import Row
 from ..errors import Problem, Refusal
 from ..features import Layout
 from ..trip import Trip
-from . import batch, parameters
+from . import parameters, trip_rows
 from .base import Algorithm, Run
 from .parameters import cell
 
@@ -58,7 +59,7 @@ class Rounds(Algorithm):
         ]
 
     def outputs(self) -> list[Any]:
-        return batch.outputs("Legs")
+        return trip_rows.outputs("Legs")
 
     def work(self, run: Run) -> None:
         source = run.given.source("INPUT")
@@ -67,11 +68,12 @@ class Rounds(Algorithm):
         rounds: dict[str | None, list[Any]] = {}
         for feature in parameters.features(source):
             name = cell(feature, round_field)
-            rounds.setdefault(None if name is None else compat.as_text(name), []).append(feature)
+            key = None if name is None else compat.as_text(name)
+            rounds.setdefault(key, []).append(feature)
         if not rounds:
             raise Problem(f"The layer {source.sourceName()} has no stops. Give at least two.")
-        path = run.trip.path
-        output = run.main_output(Layout(_columns(run)), compat.LINE_STRING, lambda layer: styles.routes(layer, path))
+        style = partial(styles.routes, path=run.trip.path)
+        output = run.main_output(Layout(_columns(run)), compat.LINE_STRING, style)
         for name, features in run.each(list(rounds.items())):
             try:
                 if name is None and round_field is not None:
@@ -93,25 +95,30 @@ def _columns(run: Run) -> dict[str, Any]:
         **dict.fromkeys(("origin", "destination"), compat.TEXT),
         **dict.fromkeys(("payload_kg", *TOTALS), compat.REAL),
         **({"cost": compat.REAL} if "fuel_price" in run.trip.options else {}),
-        **(batch.BASELINE_COLUMNS if run.given.flag("BASELINES") else {}),
+        **(trip_rows.BASELINE_COLUMNS if run.given.flag("BASELINES") else {}),
         **dict.fromkeys(SNAPS, compat.REAL),
         **dict.fromkeys(("warnings", "error"), compat.TEXT),
     }
 
 
 class _StopReader:
+    """Reads stops from the features of a layer, with the fields that the user chose."""
+
     def __init__(self, run: Run, source: Any) -> None:
         given = run.given
         self._places = given.places(source)
-        self._order, self._name = given.field("ORDER_FIELD", source), given.field("NAME_FIELD", source)
-        self._drop, self._pickup = given.field("DROP_FIELD", source), given.field("PICKUP_FIELD", source)
+        self._order = given.field("ORDER_FIELD", source)
+        self._name = given.field("NAME_FIELD", source)
+        self._drop = given.field("DROP_FIELD", source)
+        self._pickup = given.field("PICKUP_FIELD", source)
         self._unit = given.weight_unit([self._drop, self._pickup])
         self._capacity_kg = run.catalog.truck(run.trip.truck)["capacity_kg"]
         self._returns = given.flag("RETURN")
 
     def stops(self, features: list[Any]) -> list[_Stop]:
         """One round's stops in driving order. Raises `Refusal` if one is bad."""
-        stops = [self._stop(feature, number) for number, feature in enumerate(self._in_order(features), 1)]
+        in_order = self._in_order(features)
+        stops = [self._stop(feature, number) for number, feature in enumerate(in_order, 1)]
         if self._returns:
             stops.append(stops[0]._replace(drop_kg=0, pickup_kg=0))
         return stops
@@ -144,7 +151,8 @@ class _StopReader:
         return _Stop(name, position, drop_kg, pickup_kg)
 
     def _weight_kg(self, feature: Any, field: Any, what: str) -> float:
-        return weights.weight_kg(cell(feature, field) or 0, self._capacity_kg, what=what, bare_unit=self._unit)
+        written = cell(feature, field) or 0
+        return weights.weight_kg(written, self._capacity_kg, what=what, bare_unit=self._unit)
 
 
 def _legs(run: Run, stops: list[_Stop]) -> list[Row]:
@@ -169,7 +177,8 @@ def _legs(run: Run, stops: list[_Stop]) -> list[Row]:
         ]
         leg["warnings"] = " ".join(far) or None
     if run.given.flag("BASELINES"):
-        shortest, usual = drive(run.trip.baseline("shortest")), drive(run.trip.baseline("usual"))
+        shortest = drive(run.trip.baseline("shortest"))
+        usual = drive(run.trip.baseline("usual"))
         for leg, *others in zip(legs, shortest, usual):
-            leg.update(batch.against_baselines(leg, *others))
+            leg.update(trip_rows.against_baselines(leg, *others))
     return legs

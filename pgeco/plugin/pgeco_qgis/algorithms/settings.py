@@ -52,12 +52,13 @@ def listed(text: str) -> list[str]:
 
 
 def read_trip(given: Given, catalog: Catalog) -> Trip:
-    """The forms are checked here. The database checks names and combinations."""
+    """The trip that the parameters describe. Their forms are checked here, and their combinations by the database."""
     network = catalog.network(given.text("NETWORK"))
     truck = catalog.truck(given.text("TRUCK"))
     payload_kg = weight_kg(given.text("PAYLOAD"), truck["capacity_kg"])
     path = given.choice("PATH") or PATHS[0]
-    return Trip(network, truck["name"], payload_kg, path, given.choice("SPEED") or SPEEDS[0], _options(given))
+    speed = given.choice("SPEED") or SPEEDS[0]
+    return Trip(network, truck["name"], payload_kg, path, speed, _options(given))
 
 
 def _options(given: Given) -> dict[str, Any]:

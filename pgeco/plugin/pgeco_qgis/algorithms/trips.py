@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from qgis.core import QgsPointXY, QgsProcessingParameterCrs, QgsWkbTypes
@@ -14,7 +15,7 @@ from ..errors import Problem, Refusal
 from ..features import Layout
 from ..places import Places
 from ..trip import Trip
-from . import batch, parameters
+from . import parameters, trip_rows
 from .base import Algorithm, Output, Run
 from .parameters import Given, Point
 
@@ -24,13 +25,14 @@ _COORDINATES = {
     "DESTINATION_X_FIELD": "Destination's x or longitude",
     "DESTINATION_Y_FIELD": "Destination's y or latitude",
 }
-Ends = Callable[[Any], tuple[Any, Any]]
+Ends = Callable[[Any], tuple[Any, Any]]  # It gives a feature's origin and destination.
+Pair = tuple[Point, Point]
 
 
 def _open_routes(run: Run, own_fields: Any) -> Output:
-    layout = Layout(batch.columns(run.trip, run.given.flag("BASELINES")), own_fields)
-    path = run.trip.path
-    return run.main_output(layout, compat.LINE_STRING, lambda layer: styles.routes(layer, path))
+    columns = trip_rows.columns(run.trip, run.given.flag("BASELINES"))
+    style = partial(styles.routes, path=run.trip.path)
+    return run.main_output(Layout(columns, own_fields), compat.LINE_STRING, style)
 
 
 class RoutesForTrips(Algorithm):
@@ -57,7 +59,7 @@ class RoutesForTrips(Algorithm):
         ]
 
     def outputs(self) -> list[Any]:
-        return batch.outputs("Routes")
+        return trip_rows.outputs("Routes")
 
     def work(self, run: Run) -> None:
         source = run.given.source("INPUT")
@@ -68,7 +70,7 @@ class RoutesForTrips(Algorithm):
         run.suggest_preparing(source.featureCount())
         for feature in run.each(parameters.features(source), source.featureCount()):
             try:
-                row = batch.routed(run.database, trip_of(feature), *ends_of(feature), with_baselines)
+                row = trip_rows.routed(run.database, trip_of(feature), *ends_of(feature), with_baselines)
             except Refusal as refusal:
                 row = {"error": str(refusal)}
             run.note(f"Feature {feature.id()}", row)
@@ -80,8 +82,10 @@ class RoutesForTrips(Algorithm):
         if not missing:
             crs = self.parameterAsCrs(given.values, "FIELDS_CRS", given.context)
             places = Places(crs, given.context.transformContext(), "FIELDS_CRS")
-            return lambda feature: _ends_in_fields(feature, [field.name() for field in fields], places)
-        if len(missing) < len(fields) or QgsWkbTypes.geometryType(source.wkbType()) != compat.LINE_SHAPE:
+            names = [field.name() for field in fields]
+            return partial(_ends_in_fields, names=names, places=places)
+        has_lines = QgsWkbTypes.geometryType(source.wkbType()) == compat.LINE_SHAPE
+        if len(missing) < len(fields) or not has_lines:
             raise Problem(
                 f"The trips of {source.sourceName()} need either lines, or all four fields of coordinates. "
                 f"Give {', '.join(missing)}."
@@ -96,7 +100,8 @@ def _ends_of_line(line: Any, places: Places) -> tuple[Any, Any]:
     parts = [list(part.vertices()) for part in line.constParts() if not part.isEmpty()]
     if any(before[-1] != after[0] for before, after in zip(parts, parts[1:])):
         raise Refusal(f"The trip is {len(parts)} lines that do not join end to start. Give it one line.")
-    return places.point(parts[0][0], "The origin"), places.point(parts[-1][-1], "The destination")
+    first, last = parts[0][0], parts[-1][-1]
+    return places.point(first, "The origin"), places.point(last, "The destination")
 
 
 def _ends_in_fields(feature: Any, names: list[str], places: Places) -> tuple[Any, Any]:
@@ -117,8 +122,9 @@ def _trip_reader(run: Run, source: Any) -> Callable[[Any], Trip]:
     payload_field = run.given.field("PAYLOAD_FIELD", source)
     unit = run.given.weight_unit([payload_field])
     general_payload = run.given.text("PAYLOAD")
+    field_names = source.fields().names()
     for word, chosen in (("truck", truck_field), ("payload", payload_field)):
-        unused = [name for name in source.fields().names() if name.lower().startswith(word)]
+        unused = [name for name in field_names if name.lower().startswith(word)]
         if unused and chosen is None:
             run.feedback.pushWarning(f"The field {unused[0]} is not used. To use it, give it as {word.upper()}_FIELD.")
 
@@ -151,7 +157,7 @@ class RoutesBetweenLayers(Algorithm):
         ]
 
     def outputs(self) -> list[Any]:
-        return batch.outputs("Routes")
+        return trip_rows.outputs("Routes")
 
     def work(self, run: Run) -> None:
         origin_id, origins = run.given.points("ORIGINS", "ORIGIN_ID_FIELD", "origin_id", "The origin")
@@ -166,14 +172,16 @@ class RoutesBetweenLayers(Algorithm):
             row: dict[str, Any] = {"error": origin.error or destination.error}
             if not row["error"]:
                 try:
-                    row = batch.routed(run.database, run.trip, origin.position, destination.position, with_baselines)
+                    row = trip_rows.routed(
+                        run.database, run.trip, origin.position, destination.position, with_baselines
+                    )
                 except Refusal as refusal:
                     row = {"error": str(refusal)}
             run.note(f"From {origin.id} to {destination.id}", row)
             output.write(row, [origin.id, destination.id])
 
 
-def _pairs(given: Given, origins: list[Point], destinations: list[Point]) -> list[tuple[Point, Point]]:
+def _pairs(given: Given, origins: list[Point], destinations: list[Point]) -> list[Pair]:
     kind = given.choice("PAIRS")
     if kind == "all":
         return list(itertools.product(origins, destinations))
@@ -189,19 +197,22 @@ def _pairs(given: Given, origins: list[Point], destinations: list[Point]) -> lis
     return list(zip(origins, destinations))
 
 
-def _pairs_of_same_id(origins: list[Point], destinations: list[Point]) -> list[tuple[Point, Point]]:
-    """A point with no partner gets a row that says so."""
+def _pairs_of_same_id(origins: list[Point], destinations: list[Point]) -> list[Pair]:
+    """Pair the points that share an id. One with no partner is paired with an error, so that it gets a row."""
     by_id: dict[str | None, list[Point]] = {}
     for destination in destinations:
         by_id.setdefault(_key(destination), []).append(destination)
     by_id.pop(None, None)
     no_destination = Point(None, None, "No destination has this origin's id. Check both id fields.")
     no_origin = Point(None, None, "No origin has this destination's id. Check both id fields.")
-    pairs = [(origin, partner) for origin in origins for partner in by_id.get(_key(origin), [no_destination])]
+    pairs = []
+    for origin in origins:
+        partners = by_id.get(_key(origin), [no_destination])
+        pairs += [(origin, partner) for partner in partners]
     known = {_key(origin) for origin in origins} - {None}
     return pairs + [(no_origin, destination) for destination in destinations if _key(destination) not in known]
 
 
 def _key(point: Point) -> str | None:
-    """One layer may hold its ids as text, and the other as numbers."""
+    """A point's id as text, since one layer may hold its ids as text and the other as numbers."""
     return None if compat.is_empty(point.id) else compat.as_text(point.id)

@@ -136,7 +136,7 @@ class RoutePanel(QgsDockWidget):
         self._route()
 
     def _follow_network(self) -> None:
-        """Another network of the same place keeps the view and the points, so that the two can be compared."""
+        """Go to the chosen network. If it is already in view the points stay, so that networks can be compared."""
         if not layers.is_in_view(self.canvas, self.form.box()):
             self.picker.put(None, None)
             self._show_network()
@@ -148,7 +148,8 @@ class RoutePanel(QgsDockWidget):
         project = QgsProject.instance()
         is_blank = not project.mapLayers()
         if not layers.has_network(network):
-            layers.add_roads(connections.find(self.form.connection.currentConnection())[1], network)
+            _, uri = connections.find(self.form.connection.currentConnection())
+            layers.add_roads(uri, network)
             # QGIS gives a project its first layer's coordinate system and extent a moment later. Have that done now.
             self._bridge.setCanvasLayers()
         if not project.crs().isValid() or (is_blank and project.crs().isGeographic()):
@@ -173,7 +174,8 @@ class RoutePanel(QgsDockWidget):
 
         try:
             asked = self.form.trip()
-            self.asker.ask(self.form.connection.currentConnection(), search, lambda found: self._show_route(*found))
+            connection = self.form.connection.currentConnection()
+            self.asker.ask(connection, search, lambda found: self._show_route(*found))
         except Problem as problem:
             self._show_problem(str(problem))
 
@@ -190,5 +192,8 @@ class RoutePanel(QgsDockWidget):
         self.keep.setEnabled(False)
 
     def _point_at(self, share: float) -> None:
-        is_on_route = bool(self._shown) and share >= 0
-        self._pointer.put(point_along(self._shown[0].summary["wkb"], share) if is_on_route else None)
+        """Mark the point at a share of the route's length, or with a negative share, take the mark away."""
+        position = None
+        if self._shown and share >= 0:
+            position = point_along(self._shown[0].summary["wkb"], share)
+        self._pointer.put(position)

@@ -95,7 +95,8 @@ class Form(QWidget):
         settings = QgsSettings()
         in_project = [name for name in networks if has_network(name)]
         last_network = settings.value("pgeco/network", "")
-        _fill(self.network, list(networks), in_project[0] if len(in_project) == 1 else last_network)
+        network = in_project[0] if len(in_project) == 1 else last_network
+        _fill(self.network, list(networks), network)
         last_truck = settings.value("pgeco/truck", DEFAULT_TRUCK)
         _fill(self.truck, list(trucks), last_truck if last_truck in trucks else DEFAULT_TRUCK)
         for position, truck in enumerate(trucks.values()):
@@ -104,7 +105,8 @@ class Form(QWidget):
         self._list_traffic()
 
     def _list_traffic(self) -> None:
-        sets = self.catalog.networks[self.network.currentText()]["traffic_sets"] if self.catalog else []
+        network = self.network.currentText()
+        sets = self.catalog.networks[network]["traffic_sets"] if self.catalog else []
         _fill(self.traffic, ["free flow", *sets], self.traffic.currentText())
         self.traffic.setEnabled(bool(sets))
 
@@ -120,7 +122,7 @@ class Form(QWidget):
         settings.setValue("pgeco/payload", self.payload.text())
 
     def trip(self) -> Trip:
-        """Raises `Problem` for a bad load or area. The catalog must have been offered."""
+        """The trip that the form describes, once a catalog was offered. Raises `Problem` for a bad load or area."""
         assert self.catalog is not None
         truck = self.catalog.truck(self.truck.currentText())
         options: dict[str, Any] = {}

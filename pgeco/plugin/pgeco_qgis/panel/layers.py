@@ -43,7 +43,8 @@ class RouteLayer:
         layer = core.QgsMemoryProviderUtils.createMemoryLayer(
             title(compared[0]), layout.fields, compat.LINE_STRING, wgs84()
         )
-        layer.dataProvider().addFeatures([layout.feature(row) for row in comparison.rows(compared)])
+        features = [layout.feature(row) for row in comparison.rows(compared)]
+        layer.dataProvider().addFeatures(features)
         layer.updateExtents()
         layer.setCustomProperty(_DISPOSABLE, 1)
         styles.comparison(layer, [each.name for each in compared])
@@ -69,7 +70,7 @@ def has_network(network: str) -> bool:
 
 
 def add_roads(connection_uri: str, network: str) -> None:
-    """A layer's source is saved with the project, so a password goes to QGIS's memory for this session instead."""
+    """Add a layer of the roads. Its source is saved with the project, so any password goes to QGIS's memory instead."""
     uri = core.QgsDataSourceUri(connection_uri)
     password = uri.password()
     if password:
@@ -85,7 +86,8 @@ def add_roads(connection_uri: str, network: str) -> None:
 
 
 def _on_map(canvas: Any, box: list[float]) -> Any:
-    to_map = core.QgsCoordinateTransform(wgs84(), canvas.mapSettings().destinationCrs(), core.QgsProject.instance())
+    map_crs = canvas.mapSettings().destinationCrs()
+    to_map = core.QgsCoordinateTransform(wgs84(), map_crs, core.QgsProject.instance())
     return to_map.transformBoundingBox(core.QgsRectangle(*box))
 
 
@@ -98,7 +100,7 @@ def is_in_view(canvas: Any, box: list[float]) -> bool:
 
 
 def zoom_to(canvas: Any, box: list[float]) -> None:
-    """Show such a box."""
+    """Zoom to a box of west, south, east and north."""
     extent = _on_map(canvas, box)
     extent.scale(1.05)
     canvas.setExtent(extent)

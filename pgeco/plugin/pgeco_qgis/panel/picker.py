@@ -35,7 +35,8 @@ class Pin(QgsMapCanvasItem):
         self.setVisible(self.position is not None)
         if self.position is None:
             return
-        to_map = QgsCoordinateTransform(wgs84(), self._canvas.mapSettings().destinationCrs(), QgsProject.instance())
+        map_crs = self._canvas.mapSettings().destinationCrs()
+        to_map = QgsCoordinateTransform(wgs84(), map_crs, QgsProject.instance())
         try:
             self.setPos(self.toCanvasCoordinates(to_map.transform(self.position)))
         except QgsCsException:

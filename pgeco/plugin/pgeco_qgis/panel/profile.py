@@ -16,14 +16,17 @@ from ..styles import path_colour
 _LEAST_RANGE_M = 20  # So that a flat road looks flat.
 
 
-def _step(span: float, most_steps: int) -> float:
+def _step(axis_length: float, most_steps: int) -> float:
     """A round distance between the marks of an axis."""
-    power = 10.0 ** math.floor(math.log10(span / most_steps))
-    return next(power * factor for factor in (1, 2, 5, 10) if power * factor * most_steps >= span)
+    power = 10.0 ** math.floor(math.log10(axis_length / most_steps))
+    steps = [power * factor for factor in (1, 2, 5, 10)]
+    return next(step for step in steps if step * most_steps >= axis_length)
 
 
 def _height_m(profile: list[tuple[float, float]], along_m: float) -> float:
-    after = min(max(bisect.bisect(profile, (along_m, math.inf)), 1), len(profile) - 1)
+    """The height at a distance along a profile."""
+    after = bisect.bisect(profile, (along_m, math.inf))
+    after = min(max(after, 1), len(profile) - 1)
     (start_m, start_height_m), (end_m, end_height_m) = profile[after - 1], profile[after]
     share = (along_m - start_m) / (end_m - start_m) if end_m > start_m else 0
     return start_height_m + share * (end_height_m - start_height_m)
@@ -58,14 +61,15 @@ class Profile(QWidget):
     def _frame(self) -> Any:
         metrics = self.fontMetrics()
         left_px = metrics.horizontalAdvance(f"{self._high_m:g} m") + 12
-        return QRectF(self.rect()).adjusted(left_px, metrics.height() / 2, -6, -1.4 * metrics.height())
+        line_px = metrics.height()
+        return QRectF(self.rect()).adjusted(left_px, line_px / 2, -6, -1.4 * line_px)
 
     def _at(self, along_m: float, height_m: float) -> Any:
         frame = self._frame()
         up_share = (height_m - self._low_m) / (self._high_m - self._low_m)
-        return QPointF(
-            frame.left() + frame.width() * along_m / self._length_m, frame.bottom() - frame.height() * up_share
-        )
+        x_px = frame.left() + frame.width() * along_m / self._length_m
+        y_px = frame.bottom() - frame.height() * up_share
+        return QPointF(x_px, y_px)
 
     def paintEvent(self, event: Any) -> None:
         if not self.lines:
@@ -84,20 +88,23 @@ class Profile(QWidget):
         ink = self.palette().text().color()
         faint = QColor(ink)
         faint.setAlpha(32)
-        for count in range(round((self._high_m - self._low_m) / self._height_step_m) + 1):
+        step_count = round((self._high_m - self._low_m) / self._height_step_m)
+        for count in range(step_count + 1):
             height_m = self._low_m + count * self._height_step_m
             start = self._at(0, height_m)
             painter.setPen(faint)
             painter.drawLine(start, QPointF(frame.right(), start.y()))
             painter.setPen(ink)
-            box = QRectF(0, start.y() - line_px / 2, frame.left() - 5, line_px)
+            top_px = start.y() - line_px / 2
+            box = QRectF(0, top_px, frame.left() - 5, line_px)
             painter.drawText(box, Qt.AlignmentFlag.AlignRight, f"{height_m:g} m")
         step_m = _step(self._length_m, 5)
         for count in range(math.floor(self._length_m / step_m) + 1):
             foot = self._at(count * step_m, self._low_m)
             words = f"{count * step_m / 1000:g} km" if count else "0"
             width_px = self.fontMetrics().horizontalAdvance(words) + 2
-            box = QRectF(min(foot.x() - width_px / 2, self.width() - width_px), foot.y() + 4, width_px, line_px)
+            left_px = min(foot.x() - width_px / 2, self.width() - width_px)
+            box = QRectF(left_px, foot.y() + 4, width_px, line_px)
             painter.drawLine(foot, foot + QPointF(0, 3))
             painter.drawText(box, Qt.AlignmentFlag.AlignHCenter, words)
 
@@ -107,7 +114,8 @@ class Profile(QWidget):
         if is_route:
             shade = QColor(colour)
             shade.setAlpha(45)
-            feet = [self._at(driven.summary["length_m"], self._low_m), self._at(0, self._low_m)]
+            end_m = driven.summary["length_m"]
+            feet = [self._at(along_m, self._low_m) for along_m in (end_m, 0)]
             painter.setPen(Qt.PenStyle.NoPen)
             painter.setBrush(shade)
             painter.drawPolygon(QPolygonF(points + feet))
@@ -120,13 +128,15 @@ class Profile(QWidget):
         painter.setBrush(self.palette().text())
         painter.drawEllipse(self._at(along_m, height_m), 3.5, 3.5)
         words = f"{height_m:.0f} m at {along_m / 1000:.2f} km"
-        painter.drawText(self._frame().adjusted(5, 2, 0, 0), Qt.AlignmentFlag.AlignLeft, words)
+        box = self._frame().adjusted(5, 2, 0, 0)
+        painter.drawText(box, Qt.AlignmentFlag.AlignLeft, words)
 
     def mouseMoveEvent(self, event: Any) -> None:
         if not self.lines:
             return
         frame, route_m = self._frame(), self.lines[0].summary["length_m"]
-        along_m = self._length_m * (event.pos().x() - frame.left()) / frame.width()
+        from_left_px = event.pos().x() - frame.left()
+        along_m = self._length_m * from_left_px / frame.width()
         self._pointed_m = min(max(along_m, 0), route_m)
         self.pointed.emit(self._pointed_m / route_m)
         self.update()

@@ -28,14 +28,16 @@ def notice_label() -> Any:
 
 
 def _table(compared: list[Driven]) -> str:
-    """It holds only figures and the plugin's own words."""
-    used, used_words = ("fuel_l", "fuel L") if compared[0].summary["fuel_l"] else ("energy_kwh", "kWh")
+    """The totals as HTML. It holds only figures and the plugin's own words, so nothing needs escaping."""
+    burns_fuel = compared[0].summary["fuel_l"]
+    used, used_words = ("fuel_l", "fuel L") if burns_fuel else ("energy_kwh", "kWh")
     names = ("CO₂ kg", used_words, "km", "min", "climb m")
     header = "".join(f'<td align="right"><small>{name}</small></td>' for name in names)
     rows = [f"<tr><td><small>path, speed</small></td>{header}</tr>"]
     for each in compared:
         totals = each.summary
-        figures = [f"{value:.2f}" for value in (totals["co2_kg"], totals[used], totals["length_m"] / 1000)]
+        length_km = totals["length_m"] / 1000
+        figures = [f"{value:.2f}" for value in (totals["co2_kg"], totals[used], length_km)]
         figures += [f"{totals['time_s'] / 60:.1f}", f"{each.ascent_m:.0f}"]
         weight = "bold" if each is compared[0] else "normal"
         cells = "".join(f'<td align="right" style="font-weight: {weight}">{figure}</td>' for figure in figures)
@@ -76,7 +78,7 @@ class Results(QWidget):
 
 
 def title(route: Driven) -> str:
-    """What was asked."""
+    """The trip in a few words, such as: tractor40 with 15 t, avoiding your area."""
     trip = route.trip
     phrases = [f"{trip.truck} with {trip.payload_kg / 1000:g} t"]
     if "traffic" in trip.options:

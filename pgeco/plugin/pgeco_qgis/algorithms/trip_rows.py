@@ -12,9 +12,9 @@ from ..trip import Trip
 from . import parameters
 
 _SAVING = ("co2_saved_kg", "co2_saved_pct")
-BASELINE_COLUMNS = dict.fromkeys(
-    (*(f"shortest_{key}" for key in TOTALS), *_SAVING, *(f"usual_{key}" for key in (*TOTALS, *_SAVING))), compat.REAL
-)
+_OF_SHORTEST = [f"shortest_{key}" for key in TOTALS]
+_OF_USUAL = [f"usual_{key}" for key in TOTALS + _SAVING]
+BASELINE_COLUMNS = dict.fromkeys([*_OF_SHORTEST, *_SAVING, *_OF_USUAL], compat.REAL)
 
 _SNAPS = """
     SELECT o.distance_m AS origin_snap_m, d.distance_m AS destination_snap_m
@@ -45,10 +45,14 @@ def columns(trip: Trip, with_baselines: bool) -> dict[str, Any]:
 
 
 def against_baselines(found: Row, shortest: Row, usual: Row) -> Row:
-    """The `BASELINE_COLUMNS`."""
-    of_usual = {key: usual[key] for key in TOTALS} | saving(found["co2_kg"], usual["co2_kg"])
-    row = {f"shortest_{key}": shortest[key] for key in TOTALS} | saving(found["co2_kg"], shortest["co2_kg"])
-    return row | {f"usual_{key}": value for key, value in of_usual.items()}
+    """The values of the `BASELINE_COLUMNS`. The saving without a prefix is the one against the shortest path."""
+    row = saving(found["co2_kg"], shortest["co2_kg"])
+    for key in TOTALS:
+        row[f"shortest_{key}"] = shortest[key]
+        row[f"usual_{key}"] = usual[key]
+    for key, value in saving(found["co2_kg"], usual["co2_kg"]).items():
+        row[f"usual_{key}"] = value
+    return row
 
 
 def routed(database: Database, trip: Trip, origin: Any, destination: Any, with_baselines: bool) -> Row:
@@ -64,7 +68,7 @@ def routed(database: Database, trip: Trip, origin: Any, destination: Any, with_b
 
 
 def _summary(database: Database, trip: Trip, origin: Any, destination: Any) -> Row:
-    """Among many trips, one whose ends snap to one place is no mistake. It costs nothing."""
+    """A trip's totals. They are zero if its ends snap to one place, which is no mistake among many trips."""
     try:
         return summary(database, trip, origin, destination)
     except Refusal:
