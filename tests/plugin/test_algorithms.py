@@ -114,7 +114,7 @@ def test_each_trip_keeps_its_row_and_a_bad_one_says_why(run, demo, tmp_path):
         (line(DEPOT, AT_SEA), {}),
         (None, {}),
         (line(DEPOT, MARKET), {"lorry": "AB-12-CD"}),
-        (line(DEPOT, MARKET), {"load": "15,6t"}),
+        (line(DEPOT, MARKET), {"load": "15,600t"}),
         (line(DEPOT, MARKET), {"load": "30t"}),
     )
     result = run("routes_for_trips", INPUT=trips, TRUCK_FIELD="lorry", PAYLOAD_FIELD="load")

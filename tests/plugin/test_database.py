@@ -41,7 +41,8 @@ def test_weights_are_read_as_on_the_command_line(qgis):
         except pgeco.InputError:
             return None
 
-    numbers = ["15", "15.6", "15,6", "15.600", "0.125", ".5", "1e3", "-1", "+2", "100", "1 500", "nan", "1e999", ""]
+    numbers = ["15", "15.6", "15.600", "0.125", ".5", "1e3", "-1", "+2", "100", "1 500", "nan", "1e999", ""]
+    numbers += ["15,6", "15,600", "15,6000", "1,2,3"]
     texts = [f"{number}{unit}" for number in numbers for unit in ("", "t", " T ", "kg", "%", " lb")]
     assert qgis("weights", texts=texts, capacity_kg=25_000) == [read(text) for text in texts]
 

@@ -9,13 +9,15 @@ from .errors import Refusal
 
 UNITS = ("kg", "t", "%")
 _WEIGHT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(%|t|kg)?\s*", re.IGNORECASE)
+# The comma of 15,6 marks decimals. One before exactly three digits could mark thousands, and is refused.
+_DECIMAL_COMMA = re.compile(r"^(\s*[-+]?\d+),(?!\d{3}(?!\d))(?=\d)")
 _REMEDY = "Write it as 60%, 15.6t or 15600kg."
 
 
 def weight_kg(given: object, capacity_kg: float, *, what: str = "payload", bare_unit: str | None = None) -> float:
     """Read `60%`, `15.6t` or `15600kg`. A number with no unit is refused, unless it is 0 or `bare_unit` is given."""
     text = str(given)
-    match = _WEIGHT.fullmatch(text)
+    match = _WEIGHT.fullmatch(_DECIMAL_COMMA.sub(r"\1.", text))
     if not match:
         lack = "has a comma, which could mark decimals or thousands" if "," in text else "is not a weight"
         raise Refusal(f"The {what} {text!r} {lack}. {_REMEDY}")
