@@ -9,7 +9,7 @@ from .errors import Refusal
 
 UNITS = ("kg", "t", "%")
 _WEIGHT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(%|t|kg)?\s*", re.IGNORECASE)
-# The comma of 15,6 marks decimals. One before exactly three digits could mark thousands, and is refused.
+# A comma before exactly three digits could mark thousands, so it does not count.
 _DECIMAL_COMMA = re.compile(r"^(\s*[-+]?\d+),(?!\d{3}(?!\d))(?=\d)")
 _REMEDY = "Write it as 60%, 15.6t or 15600kg."
 
