@@ -106,7 +106,7 @@ class Database(Trucks, Studies, Plugin):
             InputError: The name is taken, or a file or a setting is not valid.
             SetupError: osm2pgsql is missing or fails, or the role may not write.
         """
-        from pgeco.maps import styles
+        from pgeco.maps import style_table
         from pgeco.network.importer import import_network
         from pgeco.network.settings import Settings
 
@@ -117,8 +117,8 @@ class Database(Trucks, Studies, Plugin):
         import_network(self._store, name, osm, several(dem), settings, replace=replace, srtm_url=srtm_url)
         with self._store.transaction() as tx:
             # QGIS's table of styles is not pgeco's own, so an import does not add it to somebody else's server.
-            if self._store.cluster or styles.has_table(tx):
-                styles.install_styles(tx, name)
+            if self._store.cluster or style_table.has_table(tx):
+                style_table.install_styles(tx, name)
         return Network(self._store, name)
 
     def demo(self, folder: str | Path = "pgeco-demo") -> "Route":
@@ -157,7 +157,7 @@ class Database(Trucks, Studies, Plugin):
             UnknownNameError: The database has no such network.
             InputError: Objects of yours, such as views, depend on it. They are named, and nothing is removed.
         """
-        from pgeco.maps.styles import remove_styles
+        from pgeco.maps.style_table import remove_styles
 
         with self._store.transaction() as tx:
             tx.run("SELECT pgeco._drop_network(:name)", name=name)
