@@ -164,7 +164,9 @@ def test_elements_that_all_fail_stop_the_fetch_with_their_own_message(fetch, ser
     assert len(server.seen) == 2
 
 
-def test_a_departure_that_passes_in_mid_run_is_named(fetch, server, monkeypatch):
+@pytest.mark.parametrize("first_reply", [{}, 400], ids=["between requests", "during a request"])
+def test_a_departure_that_passes_in_mid_run_is_named(fetch, server, monkeypatch, first_reply):
+    server.faults = [first_reply]
     clock = SimpleNamespace(monotonic=time.monotonic, time=lambda: 1e10 if server.seen else 0)
     monkeypatch.setattr(google, "time", clock)
     with pytest.raises(InputError, match="has now passed"):
