@@ -1,5 +1,6 @@
 import csv
 import os
+import shutil
 import subprocess
 import tomllib
 from datetime import datetime
@@ -123,3 +124,16 @@ def test_the_import_script_runs_the_cities_that_it_is_given(cli, tmp_path):
     )
     assert run("rome").returncode == 9
     assert "no city 'atlantis'" in run("atlantis").stderr
+
+
+def test_the_import_script_asks_for_osmium_before_it_begins(cli, tmp_path):
+    cli("study", "paper", "-o", tmp_path)
+    (tmp_path / "grep").symlink_to(shutil.which("grep"))
+    (tmp_path / "curl").symlink_to(shutil.which("false"))
+    cities = csv.DictReader((tmp_path / "cities.csv").read_text().splitlines())
+    merged = [city["network"] for city in cities if len(city["extracts"].split()) > 1]
+    for wanted in ([], *(["athens", name] for name in merged)):
+        command = [shutil.which("sh"), "import.sh", *wanted]
+        result = subprocess.run(command, cwd=tmp_path, env={"PATH": str(tmp_path)}, capture_output=True, text=True)
+        assert result.returncode == 1 and "needs osmium. Install the package osmium-tool" in result.stderr
+    assert not (tmp_path / "osm").exists()

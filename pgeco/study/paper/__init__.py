@@ -26,18 +26,26 @@ for name in "$@"; do
     grep -q "^city $name " "$0" || { echo "There is no city '$name'. See cities.csv." >&2; exit 1; }
 done
 
-# need PROGRAM PACKAGE
-need() {
-    command -v "$1" >/dev/null || { echo "$name needs $1. Install the package $2." >&2; exit 1; }
+is_wanted() {
+    case $wanted in "  " | *" $1 "*) return 0 ;; *) return 1 ;; esac
 }
+
+# need WHAT PROGRAM PACKAGE
+need() {
+    command -v "$2" >/dev/null || { echo "$1 needs $2. Install the package $3." >&2; exit 1; }
+}
+
+# The imports take hours, so every program is looked for before the first begins.
+need "This script" curl curl
+for name in geneva luxembourg; do
+    if is_wanted "$name"; then need "$name" osmium osmium-tool; fi
+done
 
 # city NETWORK LAT,LON RADIUS_KM EXTRACT...
 city() {
     name=$1 centre=$2 radius_km=$3
     shift 3
-    case $wanted in "  " | *" $name "*) ;; *) return ;; esac
-    need curl curl
-    [ $# = 1 ] || need osmium osmium-tool
+    is_wanted "$name" || return 0
     mkdir -p osm
     files=
     for extract in "$@"; do
@@ -63,9 +71,10 @@ def write(folder: Path) -> list[Path]:
     table = _CITIES.read_text(encoding="utf-8")
     cities = list(csv.DictReader(table.splitlines()))
     pairs = {city["network"]: int(city["pairs"]) for city in cities}
+    settings = Settings.parse({"networks": list(pairs), "pairs": pairs})
     imports = "".join("city {network} {lat},{lon} {radius_km} {extracts}\n".format_map(city) for city in cities)
     files = {
-        folder / "paper.toml": _STUDY + Settings.parse({"networks": list(pairs), "pairs": pairs}).as_toml(),
+        folder / "paper.toml": _STUDY + settings.as_toml(),
         folder / "import.sh": _SCRIPT + imports,
         folder / "cities.csv": table,
     }
