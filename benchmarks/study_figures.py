@@ -8,8 +8,8 @@ import psycopg
 
 from benchmarks.common import arguments, fresh_database
 from pgeco.study.paper import published
-from pgeco.study.report.phrases import span
-from pgeco.study.report.words import BOTH, PATH_ALONE, SPEED_ALONE
+from pgeco.study.report.findings import BOTH, PATH_ALONE, SPEED_ALONE
+from pgeco.study.report.phrases import value_range
 
 
 def fill_gaps(db, speeds_file):
@@ -33,7 +33,8 @@ def main():
         db.import_network("porto", osm=porto / "porto.osm.pbf", dem=porto / "srtm.tif", rules="paper")
         db.import_network("san_francisco", osm=city / "san-francisco.osm.pbf", dem=city / "N37W123.hgt", rules="paper")
         settings = {"networks": ["porto", "san_francisco"], "pairs": options.pairs, "payloads": ["60%"]}
-        means = db.run_study(settings, Path(scratch, "free")).summary.pivot_table("mean", ["network", "truck"], "ratio")
+        study = db.run_study(settings, Path(scratch, "free"))
+        means = study.summary.pivot_table("mean", ["network", "truck"], "ratio")
         print(means[[BOTH, PATH_ALONE, SPEED_ALONE]].round(2).to_string())
 
         speeds = city / "taxi-speeds.csv"
@@ -42,8 +43,9 @@ def main():
         table = {"new_york": {known.ratio: f"{known.low or '...'} to {known.high}" for known in published.NEW_YORK}}
         for traffic in ("taxi", "filled"):
             settings = {"networks": ["san_francisco"], "pairs": options.pairs, "traffic": traffic}
-            means = db.run_study(settings, Path(scratch, traffic)).summary.groupby("ratio")["mean"]
-            table[traffic] = {ratio: span(means.get_group(ratio)) for ratio in table["new_york"]}
+            study = db.run_study(settings, Path(scratch, traffic))
+            means = study.summary.groupby("ratio")["mean"]
+            table[traffic] = {ratio: value_range(means.get_group(ratio)) for ratio in table["new_york"]}
         print(pd.DataFrame(table).to_string())
 
 

@@ -18,7 +18,19 @@ if TYPE_CHECKING:
 
 
 class Study:
-    """A finished study's folder. Get it from `Database.run_study` or `pgeco.open_study`. It needs no database."""
+    """A finished study's folder, which needs no database. Get one from `Database.run_study` or `pgeco.open_study`.
+
+    The tables are computed from the results when one is first asked for. That raises InputError if a file is damaged.
+
+    Args:
+        folder: A folder that `run_study` or `pgeco study run` has finished.
+
+    Attributes:
+        folder: The folder's absolute path.
+
+    Raises:
+        InputError: The folder holds no study, an unfinished one, or one from a newer pgeco.
+    """
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         from pgeco.study.folder import Folder
@@ -38,42 +50,69 @@ class Study:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The settings that repeat it, with the defaults spelled out. Trips and areas are the folder's own copies."""
+        """The settings that repeat the study, with the defaults spelled out.
+
+        Returns:
+            The keys of a study's TOML file, as `run_study` takes them. Trips and areas are the folder's own copies.
+        """
         from pgeco.study.settings import Settings
 
         return Settings.parse(self._record["settings"], self.folder).as_dict()
 
     @property
     def summary(self) -> "pandas.DataFrame":
-        """For each network, truck, payload and ratio: n, mean, std, the quartiles and the mean's 95% interval, in %."""
+        """The statistics of the paper's ratios, in percent.
+
+        Returns:
+            A row for each network, truck, payload_pct and ratio, with n, mean, std, the quartiles q1, median and q3,
+            and the mean's 95% interval from ci_low to ci_high.
+        """
         return self._analysis.summary
 
     @property
     def amounts(self) -> "pandas.DataFrame":
-        """For each network, truck, payload and measure in kg, L, h or km: the mean, its 95% interval, and the total.
+        """What the trips take and save, in kilograms, litres, hours, kilometres and kilowatt-hours.
 
-        A folder from before pgeco kept these has no rows.
+        Returns:
+            A row for each network, truck, payload_pct and measure, with n, weight, the mean of a trip, its 95% interval
+            from ci_low to ci_high, and the weighted total. A folder from before pgeco kept amounts has no rows.
         """
         return self._analysis.amounts.copy()
 
     @property
     def scenarios(self) -> "pandas.DataFrame":
-        """Each amount and ratio of each scenario beside the base's, over the trips that have a route in both.
+        """Each scenario beside the base, over the trips that have a route in both.
 
-        `lost` counts the trips that have one only in the base, and `gained` those that have one only in the scenario.
+        Returns:
+            A row for each scenario, network, truck, payload_pct and measure, with base_mean, mean and change, their 95%
+            intervals, and total_change. `lost` counts the trips that have a route only in the base, and `gained` those
+            that have one only in the scenario. A study without scenarios has no rows.
         """
         return self._analysis.scenarios.copy()
 
     @property
     def shifts(self) -> "geopandas.GeoDataFrame":
-        """Where the CO2 moves: for each scenario and road, what the first truck's greenest trips emit there, in kg."""
+        """Where each scenario moves the CO2 of the first truck's greenest trips.
+
+        Returns:
+            A row for each scenario and road, with its line, base_co2_kg, co2_kg and change_co2_kg. A study without
+            scenarios has no rows.
+
+        Raises:
+            InputError: A file in the folder `maps` is damaged.
+        """
         return self._folder.maps.read_shifts(self._record["settings"]["networks"])
 
     @property
     def trips(self) -> "pandas.DataFrame":
-        """Your own trips: each one's `pair` in the results, where it was placed, or the `error` that left it out.
+        """Your own trips, as the study placed them on the roads.
 
-        It raises InputError for a study of random pairs.
+        Returns:
+            A row for each row of your table, with its `pair` in the results, and either the source and the target
+            that it was moved to, or the `error` that left it out.
+
+        Raises:
+            InputError: The study drew random pairs, or its copy of the table is missing or damaged.
         """
         from pgeco.study import rows
 
@@ -81,29 +120,50 @@ class Study:
 
     @property
     def pairs(self) -> "pandas.DataFrame":
-        """For each network, truck and payload: how many pairs were drawn, routed and unroutable."""
+        """How many of the study's pairs have a route.
+
+        Returns:
+            A row for each network, truck and payload_pct, with drawn, routed, unroutable and mean_shortest_m.
+        """
         return self._analysis.pairs.copy()
 
     @property
     def anova(self) -> "pandas.DataFrame":
-        """The type III ANOVA of the paper's seven responses, with each feature's rank and sign."""
+        """The type III ANOVA of the paper's seven responses.
+
+        Returns:
+            A row for each response and feature, with df, sum_sq, mean_sq, f_value, p_value, rank and sign. A study
+            with too few pairs for the regression has no rows.
+        """
         return self._analysis.fit.anova.copy()
 
     @property
     def regression(self) -> "pandas.DataFrame":
-        """The weights of the regression, with their standard errors."""
+        """The linear regression of the paper's seven responses, on features that are scaled from 0 to 1.
+
+        Returns:
+            A row for each response, feature and level, with coefficient and std_error.
+        """
         return self._analysis.fit.coefficients.copy()
 
     @property
     def findings(self) -> list[str]:
-        """The sentences that open the report."""
-        from pgeco.study.report.words import findings
+        """What the study found.
+
+        Returns:
+            The paragraphs that open the report.
+        """
+        from pgeco.study.report.findings import findings
 
         return findings(self._analysis)
 
     @property
     def cautions(self) -> list[str]:
-        """What to bear in mind before acting on the findings, or comparing them with the paper's."""
+        """What to bear in mind before acting on the findings, or comparing them with the paper's.
+
+        Returns:
+            A paragraph for each topic, as in the report.
+        """
         from pgeco.study.report.cautions import cautions
 
         return cautions(self._analysis)
@@ -117,18 +177,41 @@ class Study:
         payload_pct: float | None = None,
         scenario: str | None = None,
     ) -> "pandas.DataFrame":
-        """The rows, one for each pair, truck and payload. `network`, `truck` and `payload_pct` narrow them.
+        """Read the rows that the tables are computed from.
 
-        They are those of the base, unless `scenario` names another. A name that the study lacks raises InputError.
+        Args:
+            columns: The columns to read. By default, all.
+            network: Read only this network's rows.
+            truck: Read only this truck's rows.
+            payload_pct: Read only the rows at this payload, in percent of the truck's capacity.
+            scenario: The scenario to read. By default, the base.
+
+        Returns:
+            A row for each pair, truck and payload that has a route, with its features, ratios and amounts.
+
+        Raises:
+            InputError: The study has no such column, network, truck, payload or scenario, or a file is damaged.
         """
         from pgeco.study import rows
 
-        equal_to: dict[str, Any] = {"scenario": "base" if scenario is None else scenario, "network": network}
-        equal_to |= {"truck": truck and truck.lower(), "payload_pct": payload_pct}
-        return rows.read(self._folder, self._record, [columns] if isinstance(columns, str) else columns, equal_to)
+        equal_to = {
+            "scenario": "base" if scenario is None else scenario,
+            "network": network,
+            "truck": truck and truck.lower(),
+            "payload_pct": payload_pct,
+        }
+        names = [columns] if isinstance(columns, str) else columns
+        return rows.read(self._folder, self._record, names, equal_to)
 
     def write_report(self) -> Path:
-        """Write the tables, the figures and report.html again from the results, and return the page's path."""
+        """Write the tables, the figures and report.html again from the results.
+
+        Returns:
+            The path of report.html.
+
+        Raises:
+            InputError: Another run is writing to the folder, it cannot be written, or a file in it is damaged.
+        """
         with self._folder.locked():
             return self._write_report()
 
@@ -141,12 +224,33 @@ class Study:
 
 
 def open_study(folder: str | os.PathLike[str]) -> Study:
-    """Open the folder of a finished study, from this release or an earlier one."""
+    """Open a finished study, from this release or an earlier one. This needs no database.
+
+    Args:
+        folder: A folder that `Database.run_study` or `pgeco study run` has finished.
+
+    Returns:
+        The `Study`, with its tables, findings and rows.
+
+    Raises:
+        InputError: The folder holds no study, an unfinished one, or one from a newer pgeco.
+    """
     return Study(folder)
 
 
 def write_paper_study(folder: str | os.PathLike[str]) -> list[Path]:
-    """Write the study of the paper's 25 cities, their centres, and the script that imports them."""
+    """Write the study of the paper's 25 cities, their centres, and the script that imports them.
+
+    Args:
+        folder: Where to write the files. It is created if need be.
+
+    Returns:
+        The paths of paper.toml, import.sh and cities.csv.
+
+    Raises:
+        InputError: One of the files exists with other content. Nothing is written then.
+        OSError: The folder cannot be created.
+    """
     from pgeco.study import paper
 
     return paper.write(Path(folder))
@@ -164,14 +268,25 @@ class Studies(DatabaseTopic):
         workers: int | None = None,
         scheduler: str | None = None,
     ) -> Study:
-        """Run a study into the folder `output`, or resume it there. `settings` is a TOML file, or its keys.
+        """Run a study and write its report, or resume one that was cut short.
 
-        The `fast` engine searches in memory, on `workers` threads or on the Dask cluster at the address `scheduler`.
-        The `pgrouting` engine is the slow reference. Among the keys, `trips` may be a frame, and `avoid` a GeoDataFrame
-        or a shapely polygon.
+        Args:
+            settings: A study's TOML file, or a mapping of its keys, such as {"networks": ["porto"], "pairs": 10000}.
+                In a mapping, `trips` may be a frame, and `avoid` a GeoDataFrame or a shapely polygon.
+            output: The folder for the results. It is created if need be.
+            engine: "fast" searches in memory. "pgrouting" searches in the database, and is the slow reference.
+            workers: How many threads the fast engine searches on. By default, one for each core, up to 16.
+            scheduler: The address of a Dask scheduler to search on instead, such as "tcp://127.0.0.1:8786".
 
-        It returns the finished `Study`. Settings that cannot run, or a folder that holds another study, raise
-        InputError before any work is done.
+        Returns:
+            The finished `Study`. Its tables are also stored in the database, under a name in pgeco.studies.
+
+        Raises:
+            InputError: The settings cannot run, or the folder is in use or holds another study. These are found before
+                any search. It is also raised if a network, a traffic set or a truck changes while the study runs.
+            UnknownNameError: A network, a truck or a traffic set does not exist.
+            OverloadError: A payload exceeds a truck's capacity.
+            SetupError: The database or the Dask cluster cannot be reached.
         """
         from pgeco.study import plan, run, stored
         from pgeco.study.folder import Folder

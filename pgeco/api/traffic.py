@@ -31,11 +31,24 @@ class Traffic(NetworkTopic):
         merge: bool = False,
         sheet: str | None = None,
     ) -> "TrafficSummary":
-        """Store a file's or a frame's speeds, given by OSM node pair, arc id or OSM way, as the set `name`.
+        """Store a table's speeds as a traffic set. A speed of zero closes the road.
 
-        `columns` maps from_node, to_node, arc, way, direction, speed or hour to the table's own header. `unit` is
-        kmh or mph, for a header that names neither. Changing a set that exists takes `replace` or `merge`.
-        `sheet` chooses one of a workbook's.
+        Args:
+            source: A file or a frame of speeds by OSM node pair, arc id or OSM way, such as OSRM's or Uber Movement's.
+            name: What to call the set, in up to 20 lower-case letters, digits and underscores.
+            columns: Your own headers for from_node, to_node, arc, way, direction, speed or hour, as in {"speed": "v"}.
+            unit: "kmh" or "mph", for a header that names neither.
+            hour: The hour to take, where the table has several.
+            replace: Whether to start a set that exists afresh.
+            merge: Whether to change only the roads in the table, and keep the rest of the set.
+            sheet: The workbook's sheet, or the GIS file's layer.
+
+        Returns:
+            `TrafficSummary`, which counts the rows that matched a road, and what the set now covers.
+
+        Raises:
+            InputError: The table or a keyword is not valid, the name is taken, or no row matches a road. Nothing is
+                stored then.
         """
         from pgeco.files.tables import Chosen
         from pgeco.traffic.loading import load
@@ -102,7 +115,21 @@ class Traffic(NetworkTopic):
         around: Point | str | None = None,
         radius_km: float | None = None,
     ) -> "FetchPlan":
-        """Count what `fetch_traffic` would have Google bill. Nothing is sent."""
+        """Count what `fetch_traffic` would have Google bill. Nothing is sent, and no key is needed.
+
+        Args:
+            name: The set that would be fetched. The answers that it already has are not counted again.
+            departure: A time with its UTC offset, such as "2030-10-09T07:00-04:00".
+            highways: Count only these OSM classes of road, such as ["primary"]. By default, all.
+            around: Count only the roads that start in a circle with this centre, a `Point` or "LAT,LON".
+            radius_km: The radius of that circle.
+
+        Returns:
+            `FetchPlan`, with the elements that would be billed, their requests, and the elements already answered.
+
+        Raises:
+            InputError: A keyword is not valid, or the classes and the circle leave no road.
+        """
         from pgeco.traffic.fetching import Fetch
 
         return Fetch(self._store, self.name, name, departure, highways, around, radius_km).plan()
@@ -120,9 +147,29 @@ class Traffic(NetworkTopic):
         replace: bool = False,
         merge: bool = False,
     ) -> "TrafficSummary":
-        """Buy speeds for a future departure from Google's Routes API, sending at most `max_elements`.
+        """Buy speeds for a future departure from Google's Routes API, and store them as a traffic set.
 
-        The same call resumes. `highways` and the circle narrow the roads. `key` defaults to GOOGLE_MAPS_API_KEY.
+        Each answer is kept as it arrives, so the same call resumes a fetch, and pays for no answer twice. Google's
+        terms restrict storing and using its results.
+
+        Args:
+            name: What to call the set.
+            departure: A future time with its UTC offset, such as "2030-10-09T07:00-04:00".
+            max_elements: The most elements to pay for, counting every retry. With 0, the answers so far are stored.
+            highways: Ask only about these OSM classes of road, such as ["primary"]. By default, all.
+            around: Ask only about the roads that start in a circle with this centre, a `Point` or "LAT,LON".
+            radius_km: The radius of that circle.
+            key: Your API key. By default, the environment variable GOOGLE_MAPS_API_KEY.
+            replace: Whether to start a set that exists afresh.
+            merge: Whether to change only the roads that were answered, and keep the rest of the set.
+
+        Returns:
+            `TrafficSummary`, which counts the answers that fit a road, and what the set now covers.
+
+        Raises:
+            InputError: A keyword is not valid, the departure has passed, the name is taken or being fetched, or no
+                answer fits a road.
+            SetupError: There is no key, or Google refuses, fails every element or does not answer.
         """
         from pgeco.traffic.fetching import Fetch
 
@@ -130,14 +177,30 @@ class Traffic(NetworkTopic):
         return fetch.run(max_elements=max_elements, key=key, replace=replace, merge=merge)
 
     def traffic_sets(self) -> "pandas.DataFrame":
-        """A row for each set: name, stale, loaded_at, arc_count, closed_arc_count, covered_pct and sources."""
+        """List the network's traffic sets.
+
+        Returns:
+            A row for each set, with name, stale, loaded_at, arc_count, closed_arc_count, covered_pct and sources. A set
+            is stale, and covers nothing, from when its network is replaced until it is loaded again.
+
+        Raises:
+            UnknownNameError: The network has been dropped.
+        """
         from pgeco.traffic.sets import list_sets
 
         with self._store.transaction() as tx:
             return list_sets(tx, self.name)
 
     def drop_traffic(self, name: str) -> None:
-        """Remove a set, with its stored cost columns and the answers fetched for it."""
+        """Remove a traffic set, with its stored cost columns and the answers fetched for it.
+
+        Args:
+            name: The name of the set.
+
+        Raises:
+            UnknownNameError: The network has no such set.
+            InputError: A view of yours depends on one of the set's cost columns.
+        """
         from pgeco.traffic.sets import TrafficSet
 
         with self._store.transaction() as tx:

@@ -44,7 +44,8 @@ def run(
       [scenarios.closed]
       avoid = "centre.geojson"
     """
-    _print_findings(database.run_study(file, output, engine=engine, workers=workers, scheduler=scheduler), output)
+    finished = database.run_study(file, output, engine=engine, workers=workers, scheduler=scheduler)
+    _print_findings(finished, output)
 
 
 @study.command()
@@ -67,8 +68,8 @@ def paper(output: Path) -> None:
 
 def _print_findings(finished: "pgeco.Study", folder: Path) -> None:
     for sentence in finished.findings:
-        # Not every terminal's encoding has a subscript.
-        click.echo(textwrap.fill(sentence.replace("₂", "2"), 100, initial_indent="- ", subsequent_indent="  "))
+        plain = sentence.replace("₂", "2")  # Not every terminal's encoding has a subscript.
+        click.echo(textwrap.fill(plain, 100, initial_indent="- ", subsequent_indent="  "))
     for sentence in finished.cautions:
         click.echo(textwrap.fill(f"Note: {sentence}", 100), err=True)
     click.echo(f"Report: {click.format_filename(folder / 'report.html')}")

@@ -19,7 +19,7 @@ _FLAGGED = ("speed", "from_node", "to_node", "way", "direction", "arc", "hour")
 
 
 def _column_flags(command: options.Command) -> options.Command:
-    """Released flags such as --speed-column HEADER, which is --column speed=HEADER."""
+    """Add the hidden flags of earlier releases, such as --speed-column HEADER for --column speed=HEADER."""
     for name in _FLAGGED:
         command = click.option(f"--{name.removesuffix('_node')}-column", f"{name}_column", hidden=True)(command)
     return command
@@ -58,8 +58,10 @@ def load(network: "pgeco.Network", file: Path, as_json: bool, columns: dict[str,
 
     --column names speed, from_node, to_node, way, direction, arc or hour. A speed of zero closes the road.
     """
-    flagged = {name: header for name in _FLAGGED if (header := settings.pop(f"{name}_column")) is not None}
-    _report(network.load_traffic(file, columns=flagged | (columns or {}), **settings), "rows", as_json)
+    flags = {name: settings.pop(f"{name}_column") for name in _FLAGGED}
+    flagged = {name: header for name, header in flags.items() if header is not None}
+    summary = network.load_traffic(file, columns=flagged | (columns or {}), **settings)
+    _report(summary, "rows", as_json)
 
 
 @traffic.command()
@@ -154,7 +156,8 @@ def list_(database: "pgeco.Database", network: str | None, as_json: bool) -> Non
             )
             for each in sets
         ]
-        print_table(("network", "name", "covered", "arcs", "closed", "loaded", "from"), rows, left=(0, 1, 5, 6))
+        headers = ("network", "name", "covered", "arcs", "closed", "loaded", "from")
+        print_table(headers, rows, left=(0, 1, 5, 6))
 
 
 @traffic.command()

@@ -1,6 +1,6 @@
 """From a finished folder's rows to its tables, one network, truck and payload at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -23,12 +23,20 @@ from pgeco.study.settings import Settings
 SUMMARY_COLUMNS = [*LABELS, "ratio", "n", "mean", "std", "q1", "median", "q3", "ci_low", "ci_high"]
 AMOUNT_COLUMNS = [*LABELS, "measure", "n", "weight", "mean", "ci_low", "ci_high", "total"]
 SCENARIO_COLUMNS = ["scenario", *LABELS, *comparison.COLUMNS]
-_THREADS = 2  # Each holds up to `describe`'s budget.
+_STATISTICS_COLUMNS = [*LABELS, "ratio", "n", "mean", "std", *QUANTILES, "ci_low", "ci_high"]
+_PAIR_COLUMNS = [*LABELS, "drawn", "routed", "unroutable", "mean_shortest_m"]
+_THREADS = 2  # Each thread may use the whole memory budget of `describe`.
+
+# A case is one network, truck and payload_pct.
+_CaseLabels = tuple[str, str, float]
 
 
 @dataclass(frozen=True)
 class Analysis:
-    """`statistics` is the summary with the 5th and 95th percentiles, which the figures use for whiskers."""
+    """A finished study's tables.
+
+    `statistics` is the summary with the 5th and 95th percentiles added, which the figures use for whiskers.
+    """
 
     record: dict[str, Any]
     settings: Settings
@@ -49,22 +57,30 @@ class Analysis:
         return at_usual_payload(self.statistics)
 
     def write(self, folder: Path) -> None:
-        """Save the tables."""
-        fit = self.fit
-        tables = {"summary": self.summary, "pairs": self.pairs, "anova": fit.anova, "regression": fit.coefficients}
-        optional = {"amounts": self.amounts, "scenarios": self.scenarios}
-        for name, table in (tables | {name: table for name, table in optional.items() if len(table)}).items():
+        """Save the tables as CSV files."""
+        tables = {
+            "summary": self.summary,
+            "pairs": self.pairs,
+            "anova": self.fit.anova,
+            "regression": self.fit.coefficients,
+        }
+        if len(self.amounts):
+            tables["amounts"] = self.amounts
+        if len(self.scenarios):
+            tables["scenarios"] = self.scenarios
+        for name, table in tables.items():
             write_csv(table, folder / f"{name}.csv")
 
 
 def at_usual_payload(table: pd.DataFrame) -> pd.DataFrame:
     """The rows at each truck's payload nearest to the paper's base case."""
-    nearest = table.groupby("truck").payload_pct.transform(lambda pct: usual_payload(pct.unique()))
+    payloads_by_truck = table.groupby("truck").payload_pct
+    nearest = payloads_by_truck.transform(lambda pct: usual_payload(pct.unique()))
     return table[table.payload_pct == nearest]
 
 
 class _Described(NamedTuple):
-    """One network, truck and payload. `moments` are unweighted, for the regression."""
+    """The statistics of one case. `moments` are unweighted, as the regression needs them."""
 
     moments: Moments
     means: means.Means
@@ -74,60 +90,90 @@ class _Described(NamedTuple):
 
 def analyse(folder: Folder, record: dict[str, Any]) -> Analysis:
     """Summarise a finished study and fit its regression. For drawn pairs, memory does not grow with the rows."""
-    names = [ratio.name for ratio in ratios(record["with_fastest"])]
+    ratio_names = [ratio.name for ratio in ratios(record["with_fastest"])]
     measures = amounts.measures(record["with_fastest"]) if has_amounts(record) else []
-    variables = [*names, *FEATURES, *measures]
-    found = {
-        (batch.scenario, (batch.network, batch.truck, payload_pct)): some
-        for batch in batches(record)
-        for payload_pct, some in rows.by_payload(folder, batch).items()
-    }
-    base = {labels: some for (scenario, labels), some in found.items() if scenario == BASE}
+    variables = [*ratio_names, *FEATURES, *measures]
+    by_scenario = _rows_by_case(folder, record)
+    base = {labels: case_rows for (scenario, labels), case_rows in by_scenario.items() if scenario == BASE}
 
-    statistics, pairs, cases, of_amounts = [], [], [], []
     with ThreadPoolExecutor(_THREADS) as pool:
-        described = pool.map(partial(_describe, record, names), [labels[0] for labels in base], base.values())
-        for labels, (moments, average, std, quantiles) in zip(base, described, strict=True):
-            count, drawn = average.count, record["networks"][labels[0]]["pair_count"]
-            mean, low, high = average.mean, average.low, average.high
-            for i, name in enumerate(names):
-                statistics.append((*labels, name, count, mean[i], std[i], *quantiles[i], low[i], high[i]))
-            for i, name in enumerate(measures, len(names) + len(FEATURES)):
-                of_amounts.append((*labels, name, count, average.weight, mean[i], low[i], high[i], average.total[i]))
-            pairs.append((*labels, drawn, count, drawn - count, mean[variables.index("shortest_m")]))
-            cases.append(regression.Case(*labels, moments))
-    compared = [
-        {"scenario": scenario, **dict(zip(LABELS, labels, strict=True)), **row}
-        for (scenario, labels), some in found.items()
-        if scenario != BASE
-        for row in comparison.compare(base[labels], some, names, drawn_share(record, labels[0]))
-    ]
+        describe_case = partial(_describe, record, ratio_names, measures)
+        networks = [network for network, _, _ in base]
+        results = list(pool.map(describe_case, networks, base.values()))
+
+    statistic_rows, amount_rows, pair_rows, cases = [], [], [], []
+    for labels, described in zip(base, results, strict=True):
+        estimate = described.means
+        count = estimate.count
+        for i, name in enumerate(ratio_names):
+            figures = estimate.mean[i], described.std[i], *described.quantiles[i]
+            statistic_rows.append((*labels, name, count, *figures, *estimate.interval(i)))
+        for name in measures:
+            i = variables.index(name)
+            figures = estimate.mean[i], *estimate.interval(i), estimate.total[i]
+            amount_rows.append((*labels, name, count, estimate.weight, *figures))
+        drawn = record["networks"][labels[0]]["pair_count"]
+        mean_shortest_m = estimate.mean[variables.index("shortest_m")]
+        pair_rows.append((*labels, drawn, count, drawn - count, mean_shortest_m))
+        cases.append(regression.Case(*labels, described.moments))
+
+    scenario_rows = []
+    for (scenario, labels), case_rows in by_scenario.items():
+        if scenario == BASE:
+            continue
+        heading = {"scenario": scenario, **dict(zip(LABELS, labels, strict=True))}
+        share = drawn_share(record, labels[0])
+        compared = comparison.compare(base[labels], case_rows, ratio_names, share)
+        scenario_rows += [heading | row for row in compared]
+
     return Analysis(
-        record,
-        Settings.parse(record["settings"]),
-        pd.DataFrame(statistics, columns=[*LABELS, "ratio", "n", "mean", "std", *QUANTILES, "ci_low", "ci_high"]),
-        pd.DataFrame(pairs, columns=[*LABELS, "drawn", "routed", "unroutable", "mean_shortest_m"]),
-        regression.fit(cases, variables),
-        pd.DataFrame(of_amounts, columns=AMOUNT_COLUMNS),
-        pd.DataFrame(compared, columns=SCENARIO_COLUMNS),
+        record=record,
+        settings=Settings.parse(record["settings"]),
+        statistics=pd.DataFrame(statistic_rows, columns=_STATISTICS_COLUMNS),
+        pairs=pd.DataFrame(pair_rows, columns=_PAIR_COLUMNS),
+        fit=regression.fit(cases, variables),
+        amounts=pd.DataFrame(amount_rows, columns=AMOUNT_COLUMNS),
+        scenarios=pd.DataFrame(scenario_rows, columns=SCENARIO_COLUMNS),
     )
 
 
-def _describe(record: dict[str, Any], names: list[str], network: str, some: rows.Rows) -> _Described:
-    plain, share = [*names, *FEATURES], drawn_share(record, network)
-    stored = amounts.columns(record["with_fastest"]) if has_amounts(record) else []
-    count = len(plain) + (len(amounts.measures(record["with_fastest"])) if stored else 0)
+def _rows_by_case(folder: Folder, record: dict[str, Any]) -> dict[tuple[str, _CaseLabels], rows.Rows]:
+    """The stored rows of each scenario and case."""
+    return {
+        (batch.scenario, (batch.network, batch.truck, payload_pct)): case_rows
+        for batch in batches(record)
+        for payload_pct, case_rows in rows.by_payload(folder, batch).items()
+    }
 
-    def blocks(more: list[str]) -> Iterator[np.ndarray]:
-        for block in some.blocks([*plain, *stored, *more]):
-            of_plain, of_amounts, rest = np.split(block, [len(plain), len(plain) + len(stored)])
-            yield np.vstack([of_plain, amounts.with_savings(of_amounts), rest]) if stored else block
 
+def _describe(
+    record: dict[str, Any], ratio_names: list[str], measures: list[str], network: str, case_rows: rows.Rows
+) -> _Described:
+    """The statistics of a case's ratios, features and measures, in that order."""
+    regressed = [*ratio_names, *FEATURES]
+    stored_amounts = amounts.columns(record["with_fastest"]) if measures else []
+    variable_count = len(regressed) + len(measures)
+
+    def blocks(extra_columns: Sequence[str] = ()) -> Iterator[np.ndarray]:
+        cuts = [len(regressed), len(regressed) + len(stored_amounts)]
+        for block in case_rows.blocks([*regressed, *stored_amounts, *extra_columns]):
+            if measures:
+                of_regressed, of_amounts, extra = np.split(block, cuts)
+                block = np.vstack([of_regressed, amounts.with_savings(of_amounts), extra])
+            yield block
+
+    share = drawn_share(record, network)
     if share is not None:
-        moments, quantiles = describe(partial(blocks, []), count, some.count, ranked=len(names), related=len(plain))
+        moments, quantiles = describe(
+            blocks, variable_count, case_rows.count, ranked=len(ratio_names), related=len(regressed)
+        )
         return _Described(moments, means.of_drawn(moments, share), moments.std, quantiles)
-    values, (weight, source, target) = np.split(np.hstack(list(blocks(means.OWN_COLUMNS))), [count])
-    moments = Moments.empty(count, related=len(plain))
+
+    # The user's own trips are weighted, and few enough to hold in memory.
+    whole = np.hstack(list(blocks(means.OWN_COLUMNS)))
+    values = whole[:variable_count]
+    weight, source, target = whole[variable_count:]
+    moments = Moments.empty(variable_count, related=len(regressed))
     moments.add(values)
-    spread = means.weighted_spread(values[: len(names)], weight)
-    return _Described(moments, means.of_own(values, weight, source, target), *spread)
+    std, quantiles = means.weighted_spread(values[: len(ratio_names)], weight)
+    return _Described(moments, means.of_own(values, weight, source, target), std, quantiles)

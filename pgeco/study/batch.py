@@ -1,6 +1,7 @@
-"""The unit of work: one truck on one network, at a few payloads, for a stretch of the pairs."""
+"""The unit of work: one truck on one network, at a few payloads, for a range of the pairs."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -10,17 +11,20 @@ import pyarrow.parquet as pq
 
 from pgeco.study import amounts, ratios
 from pgeco.study.conditions import BASE
-from pgeco.study.pairs import Roads
+from pgeco.study.pairs import Pairs, Roads
 
 LABELS = ["network", "truck", "payload_pct"]
 FEATURES = ["shortest_m", "rise_m", "grade_std"]
+_ID_COLUMNS = ("source", "target", "pair")
 
 
 def sums_of(with_fastest: bool, with_amounts: bool) -> tuple[ratios.Sum, ...]:
-    """What an engine must add up at each payload, once."""
-    trips = amounts.trips(with_fastest) if with_amounts else ()
-    of_amounts = [total for trip in trips for total in amounts.sums(trip)]
-    return tuple(dict.fromkeys([*ratios.sums_needed(with_fastest), *of_amounts]))
+    """The distinct sums that an engine must add up at each payload."""
+    sums = ratios.sums_needed(with_fastest)
+    if with_amounts:
+        for strategy in amounts.strategies(with_fastest):
+            sums += amounts.sums(strategy)
+    return tuple(dict.fromkeys(sums))
 
 
 @dataclass(frozen=True)
@@ -32,8 +36,8 @@ class Batch:
     truck: str
     payloads_kg: tuple[float, ...]
     payloads_pct: tuple[float, ...]
-    l_per_kg: float  # Of CO2.
-    kwh_per_kg: float
+    l_per_co2_kg: float
+    kwh_per_co2_kg: float
     options: str = field(repr=False)  # The scenario, as SQL takes it.
     traffic: str | None
     traffic_fingerprint: str | None
@@ -50,15 +54,16 @@ class Batch:
     @property
     def parts(self) -> range:
         """The numbers of the parts."""
-        return range(-(-self.pairs // self.pairs_per_part))
+        return range(math.ceil(self.pairs / self.pairs_per_part))
 
-    def span(self, part: int) -> range:
+    def positions(self, part: int) -> range:
         """The positions in the draw that a part covers."""
-        return range(part * self.pairs_per_part, min((part + 1) * self.pairs_per_part, self.pairs))
+        start = part * self.pairs_per_part
+        return range(start, min(start + self.pairs_per_part, self.pairs))
 
-    def rows(self, part: int) -> int:
-        """The rows of a part, if every pair has a route."""
-        return len(self.span(part)) * len(self.payloads_kg)
+    def row_count(self, part: int) -> int:
+        """How many rows a part has, if every pair has a route."""
+        return len(self.positions(part)) * len(self.payloads_kg)
 
 
 class Engine(Protocol):
@@ -82,57 +87,79 @@ class Job:
     def parquet(self, part: int) -> bytes:
         """A part's file, with a row group for each payload. Pairs that have no route have no row."""
         schema, sink = self._schema(), pa.BufferOutputStream()
-        # The figures have too many digits to compress.
-        options = {"use_dictionary": [*LABELS, "scenario"], "write_statistics": LABELS, "write_page_checksum": True}
-        compression = {name: "snappy" if name in ("source", "target", "pair") else "none" for name in schema.names}
-        with pq.ParquetWriter(sink, schema, compression=compression, **options) as writer:
-            for columns in self._rows(part):
+        # Only ids are compressed. The figures have too many digits to gain from it.
+        compression = {name: "snappy" if name in _ID_COLUMNS else "none" for name in schema.names}
+        with pq.ParquetWriter(
+            sink,
+            schema,
+            compression=compression,
+            use_dictionary=[*LABELS, "scenario"],
+            write_statistics=LABELS,
+            write_page_checksum=True,
+        ) as writer:
+            for columns in self._row_groups(part):
                 writer.write_table(pa.table(columns, schema=schema))
         return sink.getvalue().to_pybytes()
 
     def _schema(self) -> pa.Schema:
         batch = self.batch
-        measured = [*FEATURES, *(ratio.name for ratio in ratios.ratios(batch.with_fastest))]
-        types = {"network": pa.string(), "source": pa.int64(), "target": pa.int64(), "truck": pa.string()}
-        types |= dict.fromkeys(["payload_pct", *measured], pa.float64())
+        ratio_names = [ratio.name for ratio in ratios.ratios(batch.with_fastest)]
+        types = {
+            "network": pa.string(),
+            "source": pa.int64(),
+            "target": pa.int64(),
+            "truck": pa.string(),
+        }
+        types |= dict.fromkeys(["payload_pct", *FEATURES, *ratio_names], pa.float64())
         if batch.with_amounts:
-            types |= dict.fromkeys(amounts.columns(batch.with_fastest), pa.float64()) | {"pair": pa.int64()}
+            types |= dict.fromkeys(amounts.columns(batch.with_fastest), pa.float64())
+            types["pair"] = pa.int64()
         if self.roads.has_own_trips:
             types["weight"] = pa.float64()
         if batch.scenario != BASE:
             types["scenario"] = pa.string()
         return pa.schema(types)
 
-    def _rows(self, part: int) -> Iterator[Sequence[object]]:
+    def _row_groups(self, part: int) -> Iterator[list[object]]:
+        """Search a part's pairs, and yield the columns of each payload at which some pair has a route."""
         batch, roads = self.batch, self.roads
-        pairs = roads.pairs(batch.seed, batch.span(part))
-        sources, targets = pairs.sources, pairs.targets
-        totals = self.engine.totals(roads.departure[sources], roads.arrival[targets])
-        for payload_pct, of_payload in zip(batch.payloads_pct, totals, strict=True):
-            routed = ~np.isnan(of_payload).any(axis=0)
-            count = int(routed.sum())
-            if not count:
+        pairs = roads.pairs(batch.seed, batch.positions(part))
+        departures, arrivals = roads.departure[pairs.sources], roads.arrival[pairs.targets]
+        by_payload = self.engine.totals(departures, arrivals)
+        for payload_pct, by_sum in zip(batch.payloads_pct, by_payload, strict=True):
+            is_routed = ~np.isnan(by_sum).any(axis=0)
+            if not is_routed.any():
                 continue
-            total = dict(zip(batch.sums, of_payload if routed.all() else of_payload[:, routed], strict=True))
-            mean_grade = total[ratios.GRADE] / total[ratios.ARC_COUNT]
-            grade_variance = total[ratios.GRADE_SQUARED] / total[ratios.ARC_COUNT] - mean_grade**2
-            columns = [
-                pa.repeat(batch.network, count),
-                roads.vertex_ids[sources[routed]],
-                roads.vertex_ids[targets[routed]],
-                pa.repeat(batch.truck, count),
-                np.full(count, payload_pct),
-                total[ratios.LENGTH],
-                roads.elevation_m[targets[routed]] - roads.elevation_m[sources[routed]],
-                np.sqrt(np.maximum(grade_variance, 0)),
-                *(ratio.percent(total.__getitem__) for ratio in ratios.ratios(batch.with_fastest)),
-            ]
-            if batch.with_amounts:
-                for trip in amounts.trips(batch.with_fastest):
-                    columns += amounts.of_trip(trip, total.__getitem__, batch.l_per_kg, batch.kwh_per_kg)
-                columns.append(pairs.number[routed])
-            if pairs.weights is not None:
-                columns.append(pairs.weights[routed])
-            if batch.scenario != BASE:
-                columns.append(pa.repeat(batch.scenario, count))
-            yield columns
+            if not is_routed.all():
+                by_sum = by_sum[:, is_routed]
+            totals = dict(zip(batch.sums, by_sum, strict=True))
+            yield self._columns(payload_pct, pairs[is_routed], totals)
+
+    def _columns(self, payload_pct: float, pairs: Pairs, totals: Mapping[ratios.Sum, np.ndarray]) -> list[object]:
+        """The columns of `_schema` for pairs that have a route."""
+        batch, roads = self.batch, self.roads
+        count = len(pairs.number)
+        rise_m = roads.elevation_m[pairs.targets] - roads.elevation_m[pairs.sources]
+        arc_count = totals[ratios.ARC_COUNT]
+        mean_grade = totals[ratios.GRADE] / arc_count
+        grade_variance = totals[ratios.GRADE_SQUARED] / arc_count - mean_grade**2
+        columns = [
+            pa.repeat(batch.network, count),
+            roads.vertex_ids[pairs.sources],
+            roads.vertex_ids[pairs.targets],
+            pa.repeat(batch.truck, count),
+            np.full(count, payload_pct),
+            totals[ratios.LENGTH],
+            rise_m,
+            np.sqrt(np.maximum(grade_variance, 0)),
+            *(ratio.percent(totals) for ratio in ratios.ratios(batch.with_fastest)),
+        ]
+        if batch.with_amounts:
+            for strategy in amounts.strategies(batch.with_fastest):
+                columns += amounts.of_strategy(strategy, totals, batch.l_per_co2_kg, batch.kwh_per_co2_kg)
+            columns.append(pairs.number)
+        if pairs.weights is not None:
+            columns.append(pairs.weights)
+        if batch.scenario != BASE:
+            columns.append(pa.repeat(batch.scenario, count))
+        return columns

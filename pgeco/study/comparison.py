@@ -15,45 +15,67 @@ COLUMNS = [
 ]
 
 
+class _Unmatched:
+    """A tally of the trips that have a route on only one side of the comparison."""
+
+    def __init__(self, variable_count: int) -> None:
+        self.count, self.weight = 0, 0.0
+        self.totals = np.zeros(variable_count)
+
+    def add(self, block: np.ndarray) -> None:
+        """Count a block of trips. The user's own trips have their weights in the row after the variables."""
+        values, own_columns = np.split(block, [len(self.totals)])
+        weight = own_columns[0] if len(own_columns) else np.ones(block.shape[1])
+        self.count += len(weight)
+        self.weight += weight.sum()
+        self.totals += values @ weight
+
+
 def compare(base: Rows, scenario: Rows, ratios: Sequence[str], drawn_share: float | None) -> Iterator[dict[str, Any]]:
-    """A row for each amount and ratio.
+    """Yield a row of COLUMNS for each amount and ratio.
 
-    A closure would seem to save the whole CO2 of each trip that it makes impossible. So those are `lost`, and are in
-    no mean; nor are the trips that only the scenario makes possible, which are `gained`.
+    A closure would seem to save the whole CO2 of each trip that it makes impossible. So those trips are counted as
+    `lost`, and are in no mean. Nor are the trips that only the scenario makes possible, which are `gained`.
     """
-    stored, measures = amounts.columns(with_fastest=True), amounts.measures(with_fastest=True)
-    own = means.OWN_COLUMNS if drawn_share is None else []
-    count = len(measures) + len(ratios)
-    # For the lost trips and the gained: their number, their weight, and the weighted sum of each variable.
-    alone = np.zeros((2, 2 + count))
+    measures = amounts.measures(with_fastest=True)
+    variable_count = len(measures) + len(ratios)
+    other_columns = [*ratios, *means.OWN_COLUMNS] if drawn_share is None else ratios
+    lost, gained = _Unmatched(variable_count), _Unmatched(variable_count)
 
-    def numbered(rows: Rows) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        for block in rows.blocks(["pair", *stored, *ratios, *own]):
-            number, of_amounts, rest = np.split(block, [1, 1 + len(stored)])
-            yield number[0], np.vstack([amounts.with_savings(of_amounts), rest])
+    def matched_blocks() -> Iterator[np.ndarray]:
+        """Each block has the variables in the base, then those in the scenario, then their changes."""
+        parts = zip(_numbered(base, other_columns), _numbered(scenario, other_columns), strict=True)
+        for (base_numbers, base_block), (numbers, block) in parts:
+            is_kept = np.isin(base_numbers, numbers)
+            is_in_base = np.isin(numbers, base_numbers)
+            lost.add(base_block[:, ~is_kept])
+            gained.add(block[:, ~is_in_base])
+            before, own_columns = np.split(base_block[:, is_kept], [variable_count])
+            after = block[:variable_count, is_in_base]
+            yield np.vstack([before, after, after - before, own_columns])
 
-    def paired() -> Iterator[np.ndarray]:
-        for sides in zip(numbered(base), numbered(scenario), strict=True):
-            common = []
-            for tally, (number, block), (other, _) in zip(alone, sides, sides[::-1], strict=True):
-                is_common = np.isin(number, other)
-                common.append(block[:, is_common])
-                left = block[:, ~is_common]
-                weight = left[count] if own else np.ones(left.shape[1])
-                tally += [len(weight), weight.sum(), *(left[:count] @ weight)]
-            before, after = common
-            yield np.vstack([before[:count], after[:count], after[:count] - before[:count], before[count:]])
-
-    found = means.estimate(paired(), 3 * count, drawn_share)
+    estimate = means.estimate(matched_blocks(), 3 * variable_count, drawn_share)
     for position, measure in enumerate([*measures, *ratios]):
-        before, after, change = position + count * np.arange(3)
-        row = {"measure": measure, "n": found.count, "weight": found.weight}
-        row |= {"base_mean": found.mean[before], "base_ci_low": found.low[before], "base_ci_high": found.high[before]}
-        row |= {"mean": found.mean[after], "ci_low": found.low[after], "ci_high": found.high[after]}
-        row |= {"change": found.mean[change], "change_ci_low": found.low[change], "change_ci_high": found.high[change]}
+        before, after, change = position, position + variable_count, position + 2 * variable_count
         is_amount = position < len(measures)  # Percentages have no total.
-        row["total_change"] = found.total[change] if is_amount else np.nan
-        for name, (trips, weight, *totals) in zip(("lost", "gained"), alone, strict=True):
-            total = totals[position] if is_amount else np.nan
-            row |= {name: int(trips), f"{name}_weight": weight, f"{name}_total": total}
+        row = {"measure": measure, "n": estimate.count, "weight": estimate.weight}
+        row["base_mean"] = estimate.mean[before]
+        row["base_ci_low"], row["base_ci_high"] = estimate.interval(before)
+        row["mean"] = estimate.mean[after]
+        row["ci_low"], row["ci_high"] = estimate.interval(after)
+        row["change"] = estimate.mean[change]
+        row["change_ci_low"], row["change_ci_high"] = estimate.interval(change)
+        row["total_change"] = estimate.total[change] if is_amount else np.nan
+        for name, unmatched in (("lost", lost), ("gained", gained)):
+            row[name] = unmatched.count
+            row[f"{name}_weight"] = unmatched.weight
+            row[f"{name}_total"] = unmatched.totals[position] if is_amount else np.nan
         yield row
+
+
+def _numbered(rows: Rows, other_columns: Sequence[str]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """For each part, its pairs' numbers and a block of the amounts' measures followed by `other_columns`."""
+    stored = amounts.columns(with_fastest=True)
+    for block in rows.blocks(["pair", *stored, *other_columns]):
+        of_amounts, others = np.split(block[1:], [len(stored)])
+        yield block[0], np.vstack([amounts.with_savings(of_amounts), others])

@@ -24,7 +24,10 @@ _LONGEST_NAME = 40
 
 
 def read_condition(key: str, value: Any, folder: Path | None) -> Any:
-    """A value as JSON has it, or None if it is not set. An area is only located here; the plan reads it."""
+    """Check a condition and return its value as JSON would hold it, or None if it is not set.
+
+    An area's file is only located here. The plan reads it.
+    """
     if value is None or value is False:
         return None
     if key == "avoid":
@@ -40,7 +43,7 @@ def read_condition(key: str, value: Any, folder: Path | None) -> Any:
 
 
 def located(source: Any, folder: Path | None) -> Any:
-    """A path counts from the folder of the study's file. A frame or a shape stays as it is."""
+    """Resolve a path against the folder of the study's file. A frame or a shape stays as it is."""
     if not isinstance(source, str | os.PathLike):
         return source
     return os.fspath(source) if folder is None else str(folder / source)
@@ -48,20 +51,16 @@ def located(source: Any, folder: Path | None) -> Any:
 
 def read_scenarios(given: Any, folder: Path | None, study_keys: Iterable[str]) -> dict[str, dict[str, Any]]:
     """Each scenario's changes to the base. False takes a condition of the base away."""
-    if not (isinstance(given, Mapping) and all(isinstance(changes, Mapping) for changes in given.values())):
+    is_tables = isinstance(given, Mapping) and all(isinstance(changes, Mapping) for changes in given.values())
+    if not is_tables:
         raise InputError(f"scenarios is {given!r}. Give each scenario a table of its own, as in {_SCENARIO_EXAMPLE}.")
+    study_wide_keys = set(study_keys) - EXAMPLES.keys()
     scenarios = {}
     for name, changes in given.items():
-        if not (isinstance(name, str) and name.strip() and name.isprintable() and len(name) <= _LONGEST_NAME):
-            raise InputError(f"A scenario is called {name!r}. Give it a name of up to {_LONGEST_NAME} characters.")
-        if name.lower() == BASE:
+        _check_scenario_name(name)
+        if misplaced := changes.keys() & study_wide_keys:
             raise InputError(
-                f"A scenario is called {name!r}, which stands for the study's own conditions. "
-                "Set those above the first table, or give the scenario another name."
-            )
-        for key in changes.keys() & set(study_keys) - EXAMPLES.keys():
-            raise InputError(
-                f"The scenario {name!r} sets {key}, which is the same for the whole study. "
+                f"The scenario {name!r} sets {min(misplaced)}, which is the same for the whole study. "
                 "Move it above the first table."
             )
         check_keys(changes, EXAMPLES, f"The scenario {name!r}")
@@ -73,9 +72,21 @@ def read_scenarios(given: Any, folder: Path | None, study_keys: Iterable[str]) -
     return scenarios
 
 
+def _check_scenario_name(name: Any) -> None:
+    is_legible = isinstance(name, str) and name.strip() and name.isprintable()
+    if not is_legible or len(name) > _LONGEST_NAME:
+        raise InputError(f"A scenario is called {name!r}. Give it a name of up to {_LONGEST_NAME} characters.")
+    if name.lower() == BASE:
+        raise InputError(
+            f"A scenario is called {name!r}, which stands for the study's own conditions. "
+            "Set those above the first table, or give the scenario another name."
+        )
+
+
 def changed(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """The conditions that are set, once a scenario's changes are made."""
-    return {key: value for key, value in {**base, **changes}.items() if value is not None and value is not False}
+    merged = {**base, **changes}
+    return {key: value for key, value in merged.items() if value is not None and value is not False}
 
 
 def _wrong(key: str, value: object, wanted: str) -> InputError:

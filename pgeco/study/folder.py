@@ -27,7 +27,10 @@ OUTPUTS = (
 
 
 class Folder:
-    """A part's file appears whole or not at all, so the files present are the whole record of progress."""
+    """The files of one study.
+
+    A part's file appears whole or not at all, so the files that are present tell how far the study has come.
+    """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
@@ -52,13 +55,13 @@ class Folder:
             lock.release()
 
     def record(self) -> dict[str, Any]:
-        """What this folder's study was started with."""
+        """Read the record that this folder's study was started with."""
         path = self.path / RECORD
         try:
             record = json.loads(path.read_text(encoding="utf-8-sig"))
             if (version := int(record["format"])) <= FORMAT:
                 spell_out(record)
-                batches(record)
+                batches(record)  # This fails on a record that lacks anything.
                 return record
         except (FileNotFoundError, NotADirectoryError):
             raise InputError(f"{self.path} has no {RECORD}. Name a folder that `pgeco study run` wrote.") from None
@@ -70,9 +73,11 @@ class Folder:
         """The record, if every part is there."""
         record = self.record()
         work = batches(record)
-        if missing := sum(len(self.missing(batch)) for batch in work):
+        missing_count = sum(len(self.missing(batch)) for batch in work)
+        if missing_count:
+            part_count = sum(len(batch.parts) for batch in work)
             raise InputError(
-                f"The study in {self.path} is not finished: {missing} of its {sum(len(b.parts) for b in work)} files "
+                f"The study in {self.path} is not finished: {missing_count} of its {part_count} files "
                 "are missing or damaged. Repeat its `pgeco study run` command to resume it."
             )
         return record
@@ -86,20 +91,32 @@ class Folder:
         if started and any(self._parts()):
             self._check_same(started, record)
             record = started
-            copies = {name: content for name, content in copies.items() if not (self.path / name).exists()}
+            copies = {name: copies[name] for name in copies if not (self.path / name).exists()}
         else:
-            in_the_way = [self.path / name for name in (*OUTPUTS, *copies)] + [*self._parts(), *self.maps.present()]
-            for path in filter(Path.exists, () if started else in_the_way):
-                raise InputError(f"{path} exists and is not part of a study. Choose another folder.")
+            if not started:
+                self._check_nothing_in_the_way(copies)
+            # A study that was begun here but finished no part may have left these.
             for path in (*self.maps.present(), self.path / "scenarios.csv"):
                 path.unlink(missing_ok=True)
-            _write(self.path / RECORD, json.dumps(record, indent=2).encode() + b"\n")
+            text = json.dumps(record, indent=2) + "\n"
+            _write(self.path / RECORD, text.encode())
         for name, content in copies.items():
             _write(self.path / name, content)
+        self._remove_drafts()
+        return record
+
+    def _check_nothing_in_the_way(self, copies: Mapping[str, bytes]) -> None:
+        """Refuse to write over files that no study wrote."""
+        named = [self.path / name for name in (*OUTPUTS, *copies)]
+        for path in (*named, *self._parts(), *self.maps.present()):
+            if path.exists():
+                raise InputError(f"{path} exists and is not part of a study. Choose another folder.")
+
+    def _remove_drafts(self) -> None:
+        """Remove the half-written files of a run that was killed."""
         for directory in (self.results, self.scenarios, self.maps.path):
             for draft in directory.glob(".part-*"):
                 draft.unlink()
-        return record
 
     def _parts(self) -> Iterator[Path]:
         for directory in (self.results, self.scenarios):

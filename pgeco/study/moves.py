@@ -20,23 +20,25 @@ def over_moves(roads: Roads, edges: Mapping[str, np.ndarray]) -> Roads:
     departure = arc_count + np.searchsorted(roads.endpoints, roads.place)
     arrival = departure + end_count
 
-    # A start lies on its one arc, and so does a stop.
-    starts, stops = edges["from_arc"] == _NO_ARC, edges["to_arc"] == _NO_ARC
-    before = np.searchsorted(roads.arc_ids, np.where(starts, edges["to_arc"], edges["from_arc"]))
-    after = np.searchsorted(roads.arc_ids, np.where(stops, edges["from_arc"], edges["to_arc"]))
+    # An edge that starts or stops a trip has only one arc, which serves as both the arc before and the arc after.
+    from_id, to_id = edges["from_arc"], edges["to_arc"]
+    is_start, is_stop = from_id == _NO_ARC, to_id == _NO_ARC
+    before = np.searchsorted(roads.arc_ids, np.where(is_start, to_id, from_id))
+    after = np.searchsorted(roads.arc_ids, np.where(is_stop, from_id, to_id))
     source, target = roads.tails[before], roads.heads[after]
-    kept = (~starts | is_endpoint[source]) & (~stops | is_endpoint[target])
+    is_kept = (~is_start | is_endpoint[source]) & (~is_stop | is_endpoint[target])
+    road = np.where(is_stop, -1, roads.road[after])[is_kept]
 
     return replace(
         roads,
         departure=departure,
         arrival=arrival,
         vertex_count=arc_count + 2 * end_count,
-        arc_ids=edges["id"][kept],
-        original_ids=roads.original_ids[after][kept],
-        is_driven=~stops[kept],
-        grade=np.where(stops, 0, roads.grade[after])[kept],
-        tails=np.where(starts, departure[source], before)[kept],
-        heads=np.where(stops, arrival[target], after)[kept],
-        road=np.unique(np.where(stops, -1, roads.road[after])[kept], return_inverse=True)[1],
+        arc_ids=edges["id"][is_kept],
+        original_ids=roads.original_ids[after][is_kept],
+        is_driven=~is_stop[is_kept],
+        grade=np.where(is_stop, 0, roads.grade[after])[is_kept],
+        tails=np.where(is_start, departure[source], before)[is_kept],
+        heads=np.where(is_stop, arrival[target], after)[is_kept],
+        road=np.unique(road, return_inverse=True)[1],
     )

@@ -1,4 +1,4 @@
-"""Which trips a study makes."""
+"""The roads that a study searches, and the pairs of places that it drives between."""
 
 import hashlib
 from collections.abc import Mapping
@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-_ROUNDS = 8
+_FEISTEL_PASSES = 8
 
 
 @dataclass(frozen=True)
@@ -37,9 +37,9 @@ class Roads:
     vertex_ids: np.ndarray
     elevation_m: np.ndarray
     place: np.ndarray  # For each real vertex, the main one of its place.
-    departure: np.ndarray  # For each real vertex, where a trip from it starts,
-    arrival: np.ndarray  # and where a trip to it ends.
-    vertex_count: int  # Real and added.
+    departure: np.ndarray  # For each real vertex, where a trip from it starts.
+    arrival: np.ndarray  # For each real vertex, where a trip to it ends.
+    vertex_count: int  # This includes the added vertices.
     arc_ids: np.ndarray
     original_ids: np.ndarray  # For each real arc, the network's arc that it lies on, and never a copy of that.
     is_driven: np.ndarray  # False for an arc of the graph that only stands for stopping.
@@ -54,42 +54,49 @@ class Roads:
 
     @classmethod
     def build(cls, vertices: Mapping[str, np.ndarray], arcs: Mapping[str, np.ndarray]) -> "Roads":
-        """From the columns of the two tables, sorted by id."""
-        ids, count = vertices["id"], len(vertices["id"])
-        place, tails, heads = (
-            np.searchsorted(ids, of) for of in (vertices["place_id"], arcs["source"], arcs["target"])
-        )
-        is_split = np.bincount(place, minlength=count) > 1
-        members, split_count = np.flatnonzero(is_split[place]), int(is_split.sum())
-        departure = np.where(is_split[place], count + np.cumsum(is_split)[place] - 1, np.arange(count))
-        arrival = departure + split_count * is_split[place]
+        """Build the roads from the columns of the tables of vertices and arcs, each sorted by id."""
+        ids = vertices["id"]
+        real_count = len(ids)
+        place = np.searchsorted(ids, vertices["place_id"])
+        tails = np.searchsorted(ids, arcs["source"])
+        heads = np.searchsorted(ids, arcs["target"])
+
+        # Give each split junction its departure and arrival vertices, and the free arcs to and from its members.
+        is_split = np.bincount(place, minlength=real_count) > 1
+        split_count = int(is_split.sum())
+        is_member = is_split[place]
+        members = np.flatnonzero(is_member)
+        split_number = np.cumsum(is_split)[place] - 1
+        departure = np.where(is_member, real_count + split_number, np.arange(real_count))
+        arrival = departure + split_count * is_member
         all_tails = np.concatenate([tails, departure[members], members])
         all_heads = np.concatenate([heads, members, arrival[members]])
-        road = np.unique(arcs["original_id"], return_inverse=True)[1]
+        vertex_count = real_count + 2 * split_count
+        _, road_of_real_arc = np.unique(arcs["original_id"], return_inverse=True)
+        road_of_free_arc = np.arange(len(tails), len(all_tails))
 
-        size = count + 2 * split_count
-        in_zone = np.pad(vertices["in_zone"], (0, size - count))
-        through = ~(in_zone[all_tails] | in_zone[all_heads])
-        graph = sparse.csr_array((np.ones(through.sum()), (all_tails[through], all_heads[through])), (size, size))
-        _, component = csgraph.connected_components(graph, connection="strong")
-        hub = int(np.argmax(component == np.bincount(component).argmax()))
-        from_hub, to_hub = (csgraph.breadth_first_order(g, hub, return_predecessors=False) for g in (graph, graph.T))
-        places, junctions = np.unique(place), np.unique(place[vertices["is_junction"]])
-        through_places = places[np.isin(departure[places], to_hub) & np.isin(arrival[places], from_hub)]
+        in_zone = np.pad(vertices["in_zone"], (0, vertex_count - real_count))
+        is_through = ~(in_zone[all_tails] | in_zone[all_heads])
+        to_core, from_core = _reach_of_core(all_tails[is_through], all_heads[is_through], vertex_count)
+        places = np.unique(place)
+        can_leave = np.isin(departure[places], to_core)
+        can_arrive = np.isin(arrival[places], from_core)
+        through_places = places[can_leave & can_arrive]
+        junctions = np.unique(place[vertices["is_junction"]])
         return cls(
             vertex_ids=ids,
             elevation_m=vertices["elevation_m"],
             place=place,
             departure=departure,
             arrival=arrival,
-            vertex_count=size,
+            vertex_count=vertex_count,
             arc_ids=arcs["id"],
             original_ids=arcs["original_id"],
             is_driven=np.ones(len(tails), bool),
             grade=arcs["grade"],
             tails=all_tails,
             heads=all_heads,
-            road=np.concatenate([road, np.arange(len(tails), len(all_tails))]),
+            road=np.concatenate([road_of_real_arc, road_of_free_arc]),
             junction_count=len(junctions),
             through_places=through_places,
             endpoints=junctions[np.isin(junctions, through_places)],
@@ -106,11 +113,13 @@ class Roads:
         """Whether the pairs are the user's. They have weights, and may end between junctions."""
         return self.listed is not None and self.listed.weights is not None
 
-    def pairs(self, seed: int, span: range) -> Pairs:
-        """A stretch of the study's pairs."""
+    def pairs(self, seed: int, positions: range) -> Pairs:
+        """The study's pairs at these positions."""
+        start, stop = positions.start, positions.stop
         if self.listed is not None:
-            return self.listed[span.start : span.stop]
-        return Pairs(np.arange(span.start, span.stop) + 1, *draw(self.endpoints, seed, span.start, span.stop))
+            return self.listed[start:stop]
+        sources, targets = draw(self.endpoints, seed, start, stop)
+        return Pairs(np.arange(start, stop) + 1, sources, targets)
 
     @property
     def features(self) -> dict[str, np.ndarray]:
@@ -118,21 +127,38 @@ class Roads:
         return {"arc_count": self.is_driven.astype(float), "grade": self.grade, "grade_squared": self.grade**2}
 
 
+def _reach_of_core(tails: np.ndarray, heads: np.ndarray, vertex_count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The vertices that lead to the largest strongly connected part of a graph, and those that it leads to."""
+    ones = np.ones(len(tails))
+    graph = sparse.csr_array((ones, (tails, heads)), (vertex_count, vertex_count))
+    _, component = csgraph.connected_components(graph, connection="strong")
+    largest = np.bincount(component).argmax()
+    hub = int(np.argmax(component == largest))
+    to_core = csgraph.breadth_first_order(graph.T, hub, return_predecessors=False)
+    from_core = csgraph.breadth_first_order(graph, hub, return_predecessors=False)
+    return to_core, from_core
+
+
 def draw(endpoints: np.ndarray, seed: int, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
     """The pairs `start:stop` of a seeded shuffle of all ordered pairs of different endpoints.
 
-    The shuffle is a Feistel permutation, so any stretch of it can be had alone: pairs never repeat, nothing is kept
+    The shuffle is a Feistel permutation, so any range of it can be had alone: pairs never repeat, nothing is kept
     in memory, and no library's random stream is relied on to stay the same.
     """
     count = len(endpoints)
     if stop > count * (count - 1):
         raise ValueError(f"{count} endpoints make fewer than {stop} pairs.")
-    keys = np.frombuffer(hashlib.shake_128(f"pgeco pairs {seed}".encode()).digest(8 * _ROUNDS), "<u8")
-    source, offset = np.divmod(np.arange(start, stop, dtype=np.uint64), np.uint64(count - 1))
-    for first, second in keys.reshape(-1, 2):
-        source = (source + _scramble(offset + first) % np.uint64(count)) % np.uint64(count)
-        offset = (offset + _scramble(source + second) % np.uint64(count - 1)) % np.uint64(count - 1)
-    return endpoints[source], endpoints[offset + (offset >= source)]
+    key_bytes = hashlib.shake_128(f"pgeco pairs {seed}".encode()).digest(8 * _FEISTEL_PASSES)
+    keys = np.frombuffer(key_bytes, "<u8")
+    # A pair is its source, and the offset of its target among the other endpoints.
+    source_count, offset_count = np.uint64(count), np.uint64(count - 1)
+    positions = np.arange(start, stop, dtype=np.uint64)
+    source, offset = np.divmod(positions, offset_count)
+    for source_key, offset_key in keys.reshape(-1, 2):
+        source = (source + _scramble(offset + source_key) % source_count) % source_count
+        offset = (offset + _scramble(source + offset_key) % offset_count) % offset_count
+    target = offset + (offset >= source)
+    return endpoints[source], endpoints[target]
 
 
 def _scramble(bits: np.ndarray) -> np.ndarray:

@@ -12,9 +12,9 @@ from pgeco.routes import setting_values
 from pgeco.store import trucks
 from pgeco.store.connection import Store, Transaction
 from pgeco.store.schema import RELEASE
-from pgeco.study import band, conditions, inputs, own_trips
+from pgeco.study import conditions, distance_band, own_trips, queries
 from pgeco.study.batch import sums_of
-from pgeco.study.fast import payloads_per_batch
+from pgeco.study.fast_engine import payloads_per_batch
 from pgeco.study.pairs import Pairs
 from pgeco.study.record import FORMAT
 from pgeco.study.settings import Settings
@@ -26,7 +26,10 @@ FREE_FLOW = "free flow"
 
 @dataclass
 class Plan:
-    """`listed` has each network's pairs, unless they are a plain draw. `copies` are inputs for the folder to keep."""
+    """A study that is ready to run.
+
+    `listed` has each network's pairs, unless they are a plain draw. `copies` are the inputs for the folder to keep.
+    """
 
     record: dict[str, Any]
     listed: dict[str, Pairs] = field(default_factory=dict)
@@ -34,24 +37,29 @@ class Plan:
 
 
 def make_plan(store: Store, settings: Settings, engine: str) -> Plan:
-    """Check that the whole study can run."""
-    plan = Plan({"format": FORMAT, "pgeco": RELEASE, "engine": engine, "pairs_per_part": PAIRS_PER_PART[engine]})
+    """Check that the whole study can run, and record what it will do."""
+    record: dict[str, Any] = {
+        "format": FORMAT,
+        "pgeco": RELEASE,
+        "engine": engine,
+        "pairs_per_part": PAIRS_PER_PART[engine],
+    }
+    plan = Plan(record)
     table = None if settings.trips is None else own_trips.read(settings)
     settings, areas = _with_copies(settings, plan)
-    record = plan.record
     record |= {"settings": settings.as_dict(), "trucks": {}, "networks": {}, "trips": None}
     record["scenarios"] = _scenarios(settings, areas)
     record["with_fastest"] = bool(settings.traffic or settings.trips or settings.scenarios)
     with store.transaction() as tx:
         for truck in settings.trucks:
-            record["trucks"][truck] = inputs.read_truck(tx, truck)
+            record["trucks"][truck] = queries.read_truck(tx, truck)
             _check_payloads(tx, truck, settings.payloads)
         for network in settings.networks:
             tx.run("SELECT pgeco._network(:name)", name=network)
     for network in settings.networks:
         with store.transaction() as tx:
             for scenario in record["scenarios"]:
-                scenario["networks"][network] = _on_network(tx, network, settings.trucks[0], scenario)
+                scenario["networks"][network] = _scenario_on_network(tx, network, settings.trucks[0], scenario)
             _check_scenarios_differ(record["scenarios"], network)
             _add_network(tx, plan, network, settings, table)
     return plan
@@ -66,7 +74,9 @@ def _with_copies(settings: Settings, plan: Plan) -> tuple[Settings, dict[str, st
         if source is None or source is False:
             return given
         ewkt = setting_values.area("avoid", source).ewkt
-        geojson = shapely.to_geojson(shapely.normalize(shapely.from_wkt(ewkt.partition(";")[2]))).encode()
+        _, _, wkt = ewkt.partition(";")
+        shape = shapely.normalize(shapely.from_wkt(wkt))
+        geojson = shapely.to_geojson(shape).encode()
         # The name changes with the area, so a run that resumes notices.
         name = f"inputs/avoid-{hashlib.sha256(geojson).hexdigest()[:12]}.geojson"
         plan.copies[name], areas[name] = geojson, ewkt
@@ -79,7 +89,10 @@ def _with_copies(settings: Settings, plan: Plan) -> tuple[Settings, dict[str, st
 
 
 def _scenarios(settings: Settings, areas: dict[str, str]) -> list[dict[str, Any]]:
-    """The base, and then the others. A study in traffic that names none gets a glance at free flow."""
+    """The base, and then the other scenarios.
+
+    A study in traffic that names no scenario is compared with free flow, at the usual payload only.
+    """
     changes = settings.scenarios
     is_unasked = changes is None
     if changes is None:
@@ -95,14 +108,15 @@ def _scenarios(settings: Settings, areas: dict[str, str]) -> list[dict[str, Any]
 
 
 def _check_payloads(tx: Transaction, truck: str, payloads: tuple[str, ...]) -> None:
-    loads: dict[float, str] = {}
+    first_of_load: dict[float, str] = {}
     for payload in payloads:
-        same = loads.setdefault(round(trucks.payload_kg(tx, truck, payload), 3), payload)
+        load_kg = round(trucks.payload_kg(tx, truck, payload), 3)
+        same = first_of_load.setdefault(load_kg, payload)
         if same != payload:
             raise InputError(f"The payloads {same!r} and {payload!r} are one load for {truck}. Remove one.")
 
 
-def _on_network(tx: Transaction, network: str, truck: str, scenario: dict[str, Any]) -> dict[str, Any]:
+def _scenario_on_network(tx: Transaction, network: str, truck: str, scenario: dict[str, Any]) -> dict[str, Any]:
     """What a scenario comes to on a network. The database checks its options as it would a route's."""
     traffic = scenario["options"].get("traffic")
     is_real = tx.value(
@@ -115,16 +129,19 @@ def _on_network(tx: Transaction, network: str, truck: str, scenario: dict[str, A
     return {
         "driving": "real" if is_real else "steady",
         # Under steady driving only a turn restriction with a condition makes an arc depend on the one before.
-        "over_moves": is_real or inputs.has_turn_bans(tx, network),
-        "traffic_fingerprint": inputs.traffic_fingerprint(tx, network, traffic),
+        "over_moves": is_real or queries.has_turn_bans(tx, network),
+        "traffic_fingerprint": queries.traffic_fingerprint(tx, network, traffic),
         "traffic_details": tx.value(query, name=network, set=traffic),
     }
 
 
 def _check_scenarios_differ(scenarios: list[dict[str, Any]], network: str) -> None:
-    base, *others = (each["options"] | {"driving": each["networks"][network]["driving"]} for each in scenarios)
-    for scenario, options in zip(scenarios[1:], others, strict=True):
-        if options == base:
+    def in_force(scenario: dict[str, Any]) -> dict[str, Any]:
+        return scenario["options"] | {"driving": scenario["networks"][network]["driving"]}
+
+    base, *others = scenarios
+    for scenario in others:
+        if in_force(scenario) == in_force(base):
             raise InputError(
                 f"On {network}, the scenario {scenario['name']!r} is the same as the base, which every study has. "
                 'Remove it, or give it a change such as traffic = "rush".'
@@ -132,39 +149,48 @@ def _check_scenarios_differ(scenarios: list[dict[str, Any]], network: str) -> No
 
 
 def _add_network(tx: Transaction, plan: Plan, name: str, settings: Settings, table: own_trips.Table | None) -> None:
+    """Record what a network is, choose its pairs, and decide how many payloads to search together."""
     record = plan.record
     query = """SELECT fingerprint, rules, vertex_count, arc_count, sources, settings, summary
                FROM pgeco._open_network(:name)"""
-    found = {str(key): value for key, value in tx.rows(query, name=name)[0].items()}
-    on_network = [scenario["networks"][name] for scenario in record["scenarios"]]
-    found |= on_network[0]
-    roads = inputs.read_roads(tx, name)
-    ends = len(roads.endpoints)
-    found |= {"junction_count": roads.junction_count, "endpoint_count": ends, "possible_pairs": ends * (ends - 1)}
+    row = tx.rows(query, name=name)[0]
+    facts = {str(key): value for key, value in row.items()}
+    scenarios = [scenario["networks"][name] for scenario in record["scenarios"]]
+    facts |= scenarios[0]
+    roads = queries.read_roads(tx, name)
+    end_count = len(roads.endpoints)
+    facts["junction_count"] = roads.junction_count
+    facts["endpoint_count"] = end_count
+    facts["possible_pairs"] = end_count * (end_count - 1)
 
     if table is not None:
         own = own_trips.place(tx, table, name, roads)
-        plan.listed[name], record["trips"], plan.copies[own_trips.COPY] = own.pairs, own.facts, own.copy
-        found["possible_pairs"] = None
+        plan.listed[name] = own.pairs
+        plan.copies[own_trips.COPY] = own.copy
+        record["trips"] = own.facts
+        facts["possible_pairs"] = None
     elif settings.distance_km:
-        lon, lat = (axis[roads.endpoints] for axis in inputs.read_positions(tx, name))
+        lon, lat = queries.read_positions(tx, name)
+        ends, count = roads.endpoints, settings.pairs[name]
+        lon, lat = lon[ends], lat[ends]
         try:
-            drawn = band.draw_in_band(
-                roads.endpoints, lon, lat, settings.distance_km, settings.seed, settings.pairs[name]
-            )
+            drawn = distance_band.draw_in_band(ends, lon, lat, settings.distance_km, settings.seed, count)
         except InputError as error:
             raise InputError(f"The network {name}: {error}") from None
-        plan.listed[name], found["possible_pairs"] = drawn
-    elif settings.pairs[name] > found["possible_pairs"]:
+        plan.listed[name], facts["possible_pairs"] = drawn
+    elif settings.pairs[name] > facts["possible_pairs"]:
         raise InputError(
-            f"The study asks for {settings.pairs[name]} pairs on {name}, whose {ends} connected junctions and dead "
-            f"ends make only {found['possible_pairs']}. Lower `pairs`, or import a larger area."
+            f"The study asks for {settings.pairs[name]} pairs on {name}, whose {end_count} connected junctions and "
+            f"dead ends make only {facts['possible_pairs']}. Lower `pairs`, or import a larger area."
         )
     listed = plan.listed.get(name)
-    found["pair_count"] = settings.pairs[name] if listed is None else len(listed.number)
+    facts["pair_count"] = settings.pairs[name] if listed is None else len(listed.number)
 
-    sums, sizes = sums_of(record["with_fastest"], with_amounts=True), []
-    for driving, over_moves in {(each["driving"], each["over_moves"]) for each in on_network}:
-        graph = inputs.searched_roads(tx, name, roads.with_pairs(listed), driving, over_moves)
-        sizes.append(payloads_per_batch(graph, len(settings.payloads), sums, found["rules"] == "road"))
-    record["networks"][name] = found | {"payloads_per_batch": min(sizes)}
+    sums = sums_of(record["with_fastest"], with_amounts=True)
+    has_weight_limits = facts["rules"] == "road"
+    sizes = []
+    for driving, over_moves in {(each["driving"], each["over_moves"]) for each in scenarios}:
+        graph = queries.searched_roads(tx, name, roads.with_pairs(listed), driving, over_moves)
+        sizes.append(payloads_per_batch(graph, len(settings.payloads), sums, has_weight_limits))
+    facts["payloads_per_batch"] = min(sizes)
+    record["networks"][name] = facts

@@ -1,6 +1,6 @@
 """The ratios of the paper's two tables, and the sums along paths that they are made of."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -30,15 +30,15 @@ class Sum(NamedTuple):
     without: str | None = None
 
 
-class Trip(NamedTuple):
-    """A path, and the speed policy that it is driven at."""
+class Strategy(NamedTuple):
+    """A way to make a trip: which path to take, and the speed policy to drive it at."""
 
     path: str
     speed: str
 
     @property
     def name(self) -> str:
-        """A path that is planned and driven under one policy names it once."""
+        """The strategy as column names spell it. A path that is planned and driven under one policy names it once."""
         return self.path if self.path.endswith(self.speed) else f"{self.path}_{self.speed}"
 
     @property
@@ -50,7 +50,8 @@ class Trip(NamedTuple):
     @property
     def words(self) -> str:
         """The path and the speed in a few words."""
-        path = self.path.partition("_")[0] if self.path.endswith(self.speed) else self.path_words
+        kind, _, planned = self.path.partition("_")
+        path = kind if planned == self.speed else self.path_words
         return f"{path}, {_speed_word(self.speed)}"
 
 
@@ -60,19 +61,23 @@ def _speed_word(speed: str) -> str:
 
 @dataclass(frozen=True)
 class Ratio:
-    """`co2`: percent saved. `time`: percent added. `unshared`: percent of the baseline's length left."""
+    """A comparison of two strategies, in percent of the baseline.
+
+    The `kind` is `co2` for the CO2 saved, `time` for the time added, or `unshared` for the length of the baseline's
+    path that the alternative avoids.
+    """
 
     kind: str
-    baseline: Trip
-    alternative: Trip
+    baseline: Strategy
+    alternative: Strategy
 
     @property
     def name(self) -> str:
         """The column of the results."""
-        ends = self.baseline, self.alternative
         if self.kind != "unshared":
-            return f"{self.kind}_{ends[0].name}_to_{ends[1].name}"
-        baseline, alternative = ("asymptotic" if end.path.startswith("asymptotic") else end.path for end in ends)
+            return f"{self.kind}_{self.baseline.name}_to_{self.alternative.name}"
+        paths = self.baseline.path, self.alternative.path
+        baseline, alternative = ("asymptotic" if path.startswith("asymptotic") else path for path in paths)
         return f"unshared_{baseline}_to_{alternative}"
 
     @property
@@ -92,25 +97,37 @@ class Ratio:
         if self.kind == "unshared":
             whole = Sum(self.baseline.path, "length_m")
             return whole, whole._replace(without=self.alternative.path)
-        # This is the CO2, but for a battery. Its CO2 is near zero on some trips downhill, and no base for a percentage.
+        # For an engine the search cost is the CO2. A battery's CO2 is near zero on some trips downhill, so it would be
+        # no base for a percentage.
         column = "search_cost" if self.kind == "co2" else "time_s"
         return (
             Sum(self.baseline.path, column, self.baseline.speed),
             Sum(self.alternative.path, column, self.alternative.speed),
         )
 
-    def percent(self, total: Callable[[Sum], np.ndarray]) -> np.ndarray:
+    def percent(self, totals: Mapping[Sum, np.ndarray]) -> np.ndarray:
         """The ratio for each pair. It is 0 for a trip of no length, between two vertices at one position."""
-        baseline, other = map(total, self.sums)
-        part = other if self.kind == "unshared" else baseline - other if self.kind == "co2" else other - baseline
+        baseline, other = (totals[total] for total in self.sums)
+        if self.kind == "co2":
+            part = baseline - other
+        elif self.kind == "time":
+            part = other - baseline
+        else:
+            part = other
         return 100 * np.divide(part, baseline, out=np.zeros_like(part), where=baseline > 0)
 
 
-_SHORT_S, _SHORT_D = Trip("shortest", "static"), Trip("shortest", "dynamic")
-_GREEN_S, _GREEN_D = Trip("greenest_static", "static"), Trip("greenest_dynamic", "dynamic")
-_ASYMP_S, _ASYMP_D = Trip("asymptotic_static", "static"), Trip("asymptotic_dynamic", "dynamic")
-_FAST_S, _FAST_D, _FAST_F = Trip("fastest", "static"), Trip("fastest", "dynamic"), Trip("fastest", "limit")
-_GREEN_F_D = Trip("greenest_limit", "dynamic")
+# The last letter is the speed policy: static, dynamic, or the flow of traffic.
+_SHORT_S = Strategy("shortest", "static")
+_SHORT_D = Strategy("shortest", "dynamic")
+_GREEN_S = Strategy("greenest_static", "static")
+_GREEN_D = Strategy("greenest_dynamic", "dynamic")
+_ASYMP_S = Strategy("asymptotic_static", "static")
+_ASYMP_D = Strategy("asymptotic_dynamic", "dynamic")
+_FAST_S = Strategy("fastest", "static")
+_FAST_D = Strategy("fastest", "dynamic")
+_FAST_F = Strategy("fastest", "limit")
+_GREEN_F_D = Strategy("greenest_limit", "dynamic")
 
 BASIC = (
     Ratio("co2", _SHORT_S, _GREEN_D),
@@ -147,6 +164,8 @@ BY_NAME = {ratio.name: ratio for ratio in BASIC + TRAFFIC}
 # The sums behind the regression's features.
 LENGTH, ARC_COUNT = Sum("shortest", "length_m"), Sum("shortest", "arc_count")
 GRADE, GRADE_SQUARED = Sum("shortest", "grade"), Sum("shortest", "grade_squared")
+# The roads give these themselves, and no truck's costs are needed for them.
+OF_HILLINESS = (ARC_COUNT, GRADE, GRADE_SQUARED)
 
 
 def ratios(with_fastest: bool) -> tuple[Ratio, ...]:
@@ -155,18 +174,22 @@ def ratios(with_fastest: bool) -> tuple[Ratio, ...]:
 
 
 def sums_needed(with_fastest: bool) -> list[Sum]:
-    """Every sum that one pair, truck and payload needs, once."""
+    """The distinct sums that one pair, truck and payload needs."""
     of_ratios = [total for ratio in ratios(with_fastest) for total in ratio.sums]
     return list(dict.fromkeys([LENGTH, ARC_COUNT, GRADE, GRADE_SQUARED, *of_ratios]))
 
 
 def paths_needed(sums: Iterable[Sum]) -> list[str]:
-    """The paths that these sums follow or leave out, once."""
-    return list(dict.fromkeys(path for total in sums for path in (total.path, total.without) if path))
+    """The distinct paths that these sums follow or leave out."""
+    paths = [path for total in sums for path in (total.path, total.without) if path]
+    return list(dict.fromkeys(paths))
 
 
 def columns_needed(sums: Sequence[Sum]) -> dict[str, list[str]]:
     """For each speed policy, the columns of pgeco.arc_costs that these sums and their paths read."""
     read = {PATH_COSTS[path] for path in paths_needed(sums)}
-    read |= {(total.speed, total.column) for total in sums if total not in (ARC_COUNT, GRADE, GRADE_SQUARED)}
-    return {speed: sorted(column for of, column in read if of == speed) for speed in sorted(dict(read))}
+    read |= {(total.speed, total.column) for total in sums if total not in OF_HILLINESS}
+    by_speed: dict[str, list[str]] = {}
+    for speed, column in sorted(read):
+        by_speed.setdefault(speed, []).append(column)
+    return by_speed

@@ -16,18 +16,24 @@ _OF_A_SCENARIO = ("driving", "over_moves", "traffic_fingerprint", "traffic_detai
 
 
 def spell_out(record: dict[str, Any]) -> None:
-    """Add what an earlier format took for granted. Its number stays, since its parts have fewer columns."""
+    """Add to a record what its earlier format took for granted.
+
+    The format's number stays as it is, since the parts of that format have fewer columns.
+    """
     settings, networks = record["settings"], record["networks"]
     if record["format"] < 2:
         settings["driving"] = "steady"
         for network in networks.values():
             network |= {"driving": "steady", "over_moves": False}
     if record["format"] < 3:
+        on_networks = {}
         for name, network in networks.items():
-            ends = network["endpoint_count"]
-            network |= {"summary": None, "pair_count": settings["pairs"][name], "possible_pairs": ends * (ends - 1)}
+            end_count = network["endpoint_count"]
+            network["summary"] = None
+            network["pair_count"] = settings["pairs"][name]
+            network["possible_pairs"] = end_count * (end_count - 1)
+            on_networks[name] = {key: network[key] for key in _OF_A_SCENARIO}
         options = {key: settings[key] for key in ("traffic", "driving") if settings[key]}
-        on_networks = {name: {key: network[key] for key in _OF_A_SCENARIO} for name, network in networks.items()}
         base = {"name": BASE, "options": options, "all_payloads": True, "networks": on_networks}
         record |= {"trips": None, "scenarios": [base], "with_fastest": settings["traffic"] is not None}
 
@@ -81,8 +87,8 @@ def _batches_of(
             payloads_kg=tuple(loads_kg[first : first + size]),
             payloads_pct=tuple(loads_pct[first : first + size]),
             # A record of the first format has no amounts, and lacks these two.
-            l_per_kg=parameters.get("l_per_co2_kg", 0.0),
-            kwh_per_kg=parameters.get("kwh_per_co2_kg", 0.0),
+            l_per_co2_kg=parameters.get("l_per_co2_kg", 0.0),
+            kwh_per_co2_kg=parameters.get("kwh_per_co2_kg", 0.0),
             options=json.dumps(scenario["options"] | {"driving": on_network["driving"]}),
             traffic=scenario["options"].get("traffic"),
             traffic_fingerprint=on_network["traffic_fingerprint"],
@@ -105,12 +111,9 @@ def drivings(record: dict[str, Any]) -> dict[str, str]:
 
 def changes(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
     """How a study differs from the one that was begun, in words."""
-    before, after = ({"the engine": record["engine"], **record["settings"]} for record in (old, new))
     # The file that began a study of format 1 names no driving, and must still resume it.
-    may_change_driving = after.pop("driving") is None and old["format"] == 1
-    for key, value in after.items():
-        if before.get(key) != value and not (key == "pairs" and before["networks"] != after["networks"]):
-            yield f"{key} was {json.dumps(before.get(key))} and is now {json.dumps(value)}"
+    may_change_driving = new["settings"]["driving"] is None and old["format"] == 1
+    yield from _changed_settings(old, new)
     for name in sorted(old["networks"].keys() & new["networks"].keys()):
         was, now = old["networks"][name], new["networks"][name]
         if was["fingerprint"] != now["fingerprint"]:
@@ -123,13 +126,29 @@ def changes(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
         if was["driving"] != now["driving"] and not may_change_driving:
             yield f"driving on {name!r} was {was['driving']} and is now {now['driving']}"
     for name in sorted(old["trucks"].keys() & new["trucks"].keys()):
-        # A later release may add parameters.
-        if any(new["trucks"][name].get(key) != value for key, value in old["trucks"][name].items()):
+        was, now = old["trucks"][name], new["trucks"][name]
+        # A later release may add parameters, so only the old ones are compared.
+        if any(now.get(key) != value for key, value in was.items()):
             yield f"the truck {name!r} has changed"
-    if old["trips"] and new["trips"] and old["trips"]["fingerprint"] != new["trips"]["fingerprint"]:
+    was, now = old["trips"], new["trips"]
+    if was and now and was["fingerprint"] != now["fingerprint"]:
         yield "the trips or their weights have changed"
 
 
+def _changed_settings(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
+    before = {"the engine": old["engine"], **old["settings"]}
+    after = {"the engine": new["engine"], **new["settings"]}
+    del after["driving"]  # It is compared on each network, where its default is known.
+    if before["networks"] != after["networks"]:
+        del after["pairs"]  # They are counted by network, so they would only repeat that change.
+    for key, value in after.items():
+        if before.get(key) != value:
+            yield f"{key} was {json.dumps(before.get(key))} and is now {json.dumps(value)}"
+
+
 def _traffic_fingerprints(record: dict[str, Any], network: str) -> dict[str, str]:
-    in_traffic = (scenario for scenario in record["scenarios"] if "traffic" in scenario["options"])
-    return {each["options"]["traffic"]: each["networks"][network]["traffic_fingerprint"] for each in in_traffic}
+    return {
+        scenario["options"]["traffic"]: scenario["networks"][network]["traffic_fingerprint"]
+        for scenario in record["scenarios"]
+        if "traffic" in scenario["options"]
+    }

@@ -19,7 +19,10 @@ from pgeco.study.record import batches
 
 @dataclass(frozen=True)
 class Rows:
-    """Those of one network, scenario, truck and payload. `groups` has each part's file and row group, if it has one."""
+    """The rows of one network, scenario, truck and payload.
+
+    `groups` has each part's file, and the number of the payload's row group in it, or None if no pair had a route.
+    """
 
     groups: list[tuple[Path, int | None]]
     count: int
@@ -36,7 +39,7 @@ class Rows:
 
 
 def by_payload(folder: Folder, batch: Batch) -> dict[float, Rows]:
-    """A batch's rows."""
+    """Find a batch's rows at each payload. Only the files' footers are read."""
     paths = [folder.part(batch, part) for part in batch.parts]
     numbers: dict[tuple[float, Path], int] = {}
     counts = dict.fromkeys(batch.payloads_pct, 0)
@@ -48,37 +51,54 @@ def by_payload(folder: Folder, batch: Batch) -> dict[float, Rows]:
             payload_pct = group.column(column).statistics.min
             numbers[payload_pct, path] = number
             counts[payload_pct] += group.num_rows
-    return {pct: Rows([(path, numbers.get((pct, path))) for path in paths], count) for pct, count in counts.items()}
+    found = {}
+    for payload_pct, count in counts.items():
+        groups = [(path, numbers.get((payload_pct, path))) for path in paths]
+        found[payload_pct] = Rows(groups, count)
+    return found
 
 
 def read(
     folder: Folder, record: dict[str, Any], columns: Sequence[str] | None, equal_to: Mapping[str, Any]
 ) -> pd.DataFrame:
-    """`equal_to` gives a scenario, and a network, a truck and a payload_pct, each of which may be None for all."""
-    work = [
-        (b, {"scenario": b.scenario, "network": b.network, "truck": b.truck, "payload_pct": pct})
-        for b in batches(record)
-        for pct in b.payloads_pct
-    ]
-    wanted = {name: value for name, value in equal_to.items() if value is not None}
-    for name, value in wanted.items():
-        present = sorted({labels[name] for _, labels in work}, key=str)
-        work = [(batch, labels) for batch, labels in work if labels[name] == value]
-        if not work:
-            raise InputError(f"The study has no {name} {value!r}. Use one of: {', '.join(map(str, present))}.")
+    """Read the rows whose labels are as in `equal_to`.
 
-    tables = []
-    for batch in dict(work):
-        for part in batch.parts:
-            with open_part(folder.part(batch, part)) as file:
-                known = file.schema_arrow.names
-                for name in set(columns or ()) - set(known):
-                    raise InputError(f"The results have no column {name!r}. {suggest(str(name), known)}")
-                table = file.read(list({*columns, "payload_pct"}) if columns else None)
-            if "payload_pct" in wanted:
-                table = table.filter(pc.field("payload_pct") == wanted["payload_pct"])
-            tables.append(table.select(list(columns or known)))
+    It gives a scenario, a network, a truck and a payload_pct. A label of None stands for all.
+    """
+    wanted = {name: value for name, value in equal_to.items() if value is not None}
+    tables = [
+        _read_part(folder.part(batch, part), columns, wanted.get("payload_pct"))
+        for batch in _batches_with(record, wanted)
+        for part in batch.parts
+    ]
     return pa.concat_tables(tables).to_pandas()
+
+
+def _batches_with(record: dict[str, Any], wanted: Mapping[str, Any]) -> list[Batch]:
+    """The batches that have rows with these labels. A label that none has raises InputError."""
+    cases = [
+        (batch, {"scenario": batch.scenario, "network": batch.network, "truck": batch.truck, "payload_pct": pct})
+        for batch in batches(record)
+        for pct in batch.payloads_pct
+    ]
+    for name, value in wanted.items():
+        present = sorted({labels[name] for _, labels in cases}, key=str)
+        cases = [(batch, labels) for batch, labels in cases if labels[name] == value]
+        if not cases:
+            raise InputError(f"The study has no {name} {value!r}. Use one of: {', '.join(map(str, present))}.")
+    return list(dict.fromkeys(batch for batch, _ in cases))
+
+
+def _read_part(path: Path, columns: Sequence[str] | None, payload_pct: float | None) -> pa.Table:
+    with open_part(path) as file:
+        known = file.schema_arrow.names
+        for name in columns or ():
+            if name not in known:
+                raise InputError(f"The results have no column {name!r}. {suggest(str(name), known)}")
+        table = file.read(list({*columns, "payload_pct"}) if columns else None)
+    if payload_pct is not None:
+        table = table.filter(pc.field("payload_pct") == payload_pct)
+    return table.select(list(columns or known))
 
 
 def read_own_trips(folder: Folder, record: dict[str, Any]) -> pd.DataFrame:

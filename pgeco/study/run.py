@@ -13,6 +13,7 @@ from pgeco.errors import InputError, suggest
 from pgeco.progress import log
 from pgeco.store.connection import Store
 from pgeco.study import workers
+from pgeco.study.batch import Batch
 from pgeco.study.conditions import BASE
 from pgeco.study.folder import Folder
 from pgeco.study.maps.gather import gather
@@ -39,47 +40,59 @@ def compute(
 ) -> None:
     """Begin the study or resume it, and fill in the parts and the maps that the folder lacks."""
     plan = replace(plan, record=folder.start(plan.record, plan.copies))
-    whole = batches(plan.record)
-    work = {batch: parts for batch in whole if (parts := folder.missing(batch))}
-    total = sum(batch.pairs * len(batch.payloads_kg) for batch in whole)
-    left = sum(batch.rows(part) for batch, parts in work.items() for part in parts)
+    all_batches = batches(plan.record)
+    missing = {batch: parts for batch in all_batches if (parts := folder.missing(batch))}
+    total = sum(batch.pairs * len(batch.payloads_kg) for batch in all_batches)
+    left = sum(batch.row_count(part) for batch in missing for part in missing[batch])
     if left < total:
         log.info(f"Resuming: {total - left:,} of {total:,} trips are done")
-    cluster = workers.cluster(scheduler) if work and scheduler is not None else nullcontext()
+    cluster = workers.cluster(scheduler) if missing and scheduler is not None else nullcontext()
     with cluster as remote, _progress(total, total - left) as advance:
         for network in plan.record["settings"]["networks"]:
             searcher = Searcher(store, plan, network, workers.thread_count(threads))
-            own = [batch for batch in work if batch.network == network]
-            if own:
+            unfinished = [batch for batch in missing if batch.network == network]
+            if unfinished:
                 advance(network, 0)
-            for batch in own:
-                label = ", ".join([network, *[batch.scenario] * (batch.scenario != BASE), batch.truck])
-                with closing(searcher.compute(batch, work[batch], remote)) as finished:
+            for batch in unfinished:
+                with closing(searcher.compute(batch, missing[batch], remote)) as finished:
                     for part, content in finished:
                         folder.save(batch, part, content)
-                        advance(label, batch.rows(part))
+                        advance(_label(batch), batch.row_count(part))
             gather(searcher, folder)
+
+
+def _label(batch: Batch) -> str:
+    if batch.scenario == BASE:
+        return f"{batch.network}, {batch.truck}"
+    return f"{batch.network}, {batch.scenario}, {batch.truck}"
 
 
 @contextmanager
 def _progress(total: int, done: int) -> Iterator[Callable[[str, int], None]]:
-    """A bar on a terminal, and elsewhere a line of the log now and then. Both tell the time left."""
-    began = said = time.monotonic()
+    """Yield a function that counts finished trips and shows the time left.
+
+    A terminal gets a bar, and anything else a line of the log now and then.
+    """
+    began_s = logged_s = time.monotonic()
     count = done
-    drawn = log.isEnabledFor(INFO) and sys.stderr is not None and sys.stderr.isatty()
+    has_bar = log.isEnabledFor(INFO) and sys.stderr is not None and sys.stderr.isatty()
     layout = "{desc}: {percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} trips, {remaining} left"
     # Searching alternates with reading costs, so only the average rate foretells the time left.
-    with tqdm(total=total, initial=done, disable=not drawn, unit_scale=True, smoothing=0, bar_format=layout) as bar:
+    with tqdm(total=total, initial=done, disable=not has_bar, unit_scale=True, smoothing=0, bar_format=layout) as bar:
 
         def advance(label: str, trips: int) -> None:
-            nonlocal count, said
-            count, now = count + trips, time.monotonic()
+            nonlocal count, logged_s
+            count += trips
             bar.set_description_str(label, refresh=not trips)
             bar.update(trips)
-            if not drawn and not trips:
+            if has_bar:
+                return
+            now_s = time.monotonic()
+            if not trips:
                 log.info(f"Searching {label}")
-            elif not drawn and now - said >= _LINE_EVERY_S:
-                said, left = now, tqdm.format_interval((now - began) * (total - count) / (count - done))
-                log.info(f"{label}: {count:,} of {total:,} trips, {left} left")
+            elif now_s - logged_s >= _LINE_EVERY_S:
+                logged_s = now_s
+                left_s = (now_s - began_s) * (total - count) / (count - done)
+                log.info(f"{label}: {count:,} of {total:,} trips, {tqdm.format_interval(left_s)} left")
 
         yield advance

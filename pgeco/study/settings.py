@@ -77,7 +77,7 @@ class Settings:
         for payload in payloads:
             units.payload_kg(payload, 1)
         weight_column, scenarios = given.get("weight_column"), given.get("scenarios")
-        if weight_column is not None and not (isinstance(weight_column, str) and weight_column):
+        if weight_column is not None and not _is_word(weight_column):
             raise _wrong("weight_column", weight_column, "a header of the table of trips")
         if not isinstance(sheet := given.get("sheet"), str | None):
             raise _wrong("sheet", sheet, "the name of a sheet")
@@ -100,8 +100,9 @@ class Settings:
 
     def as_dict(self) -> dict[str, Any]:
         """The settings as JSON has them; `parse` reads this back."""
-        given = {key: self.base[key] if key in self.base else getattr(self, key) for key in _EXAMPLES}
-        return json.loads(json.dumps(given | {"pairs": self.pairs or None}))
+        values = vars(self) | self.base | {"pairs": self.pairs or None}
+        given = {key: values[key] for key in _EXAMPLES}
+        return json.loads(json.dumps(given))  # This turns tuples into lists, and copies everything.
 
     def as_toml(self) -> str:
         """A file that repeats the study, with the defaults spelled out."""
@@ -114,8 +115,10 @@ class Settings:
         if "columns" in given:
             tables["columns"] = given.pop("columns")
         if self.scenarios:
-            tables |= {f"scenarios.{_toml(name)}": changes for name, changes in given.pop("scenarios").items()}
-        return _lines(given) + "".join(f"\n[{name}]\n{_lines(table)}" for name, table in tables.items())
+            for name, changes in given.pop("scenarios").items():
+                tables[f"scenarios.{_toml(name)}"] = changes
+        sections = [f"\n[{name}]\n{_lines(table)}" for name, table in tables.items()]
+        return _lines(given) + "".join(sections)
 
 
 def _lines(table: Mapping[str, Any]) -> str:
@@ -137,8 +140,8 @@ def _check_choice_of_pairs(given: Mapping[str, Any]) -> None:
     if "networks" not in given:
         raise InputError(f"The study does not set networks. Add a line such as: networks = {_EXAMPLES['networks']}")
     if "trips" in given:
-        for key in given.keys() & {"pairs", "distance_km"}:
-            raise InputError(f"The study sets both trips and {key}, which is for random pairs. Remove one.")
+        if keys := given.keys() & {"pairs", "distance_km"}:
+            raise InputError(f"The study sets both trips and {min(keys)}, which is for random pairs. Remove one.")
     elif "pairs" not in given:
         raise InputError(
             f"The study does not set pairs. Add a line such as: pairs = {_EXAMPLES['pairs']}, "
@@ -161,8 +164,12 @@ def _band(value: Any) -> tuple[float, float]:
     return float(value[0]), float(value[1])
 
 
+def _is_word(value: object) -> bool:
+    return isinstance(value, str) and value != ""
+
+
 def _words(key: str, value: object, fold_case: bool = False) -> tuple[str, ...]:
-    if not (isinstance(value, list | tuple) and value and all(isinstance(word, str) and word for word in value)):
+    if not (isinstance(value, list | tuple) and value and all(map(_is_word, value))):
         raise _wrong(key, value, "a list of quoted " + ("amounts with units" if key == "payloads" else "names"))
     words = tuple(word.lower() if fold_case else word for word in value)
     for word in words:

@@ -13,7 +13,7 @@ from typing import Any
 from pgeco.errors import InputError, SetupError
 from pgeco.progress import log
 from pgeco.study.batch import Job
-from pgeco.study.fast import Problem
+from pgeco.study.fast_engine import Problem
 
 # Each thread holds about 30 MB, and beyond this many the disk and the database set the pace.
 _MOST_THREADS = 16
@@ -25,11 +25,16 @@ Parts = Generator[tuple[int, bytes], None, None]
 def thread_count(workers: int | None) -> int:
     """The number asked for, or else one for each core that this process may use."""
     if workers is None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        return min(cores, _MOST_THREADS)
+        return min(_core_count(), _MOST_THREADS)
     if isinstance(workers, bool) or not isinstance(workers, int) or workers < 1:
         raise InputError(f"The number of workers is {workers!r}. Give 1 or more, or leave it out to use every core.")
     return workers
+
+
+def _core_count() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def on_threads(job: Job, parts: Iterable[int], threads: int) -> Parts:
@@ -43,13 +48,16 @@ def on_threads(job: Job, parts: Iterable[int], threads: int) -> Parts:
 
 def _in_turn(pool: futures.Executor, job: Job, parts: Iterable[int], window: Callable[[], int]) -> Parts:
     """Keep only `window` parts under way, so that finished files cannot pile up in memory."""
-    waiting, running = iter(parts), dict[futures.Future[bytes], int]()
+    waiting = iter(parts)
+    running: dict[futures.Future[bytes], int] = {}
     while True:
-        for part in itertools.islice(waiting, max(window() - len(running), 0)):
+        room = max(window() - len(running), 0)
+        for part in itertools.islice(waiting, room):
             running[pool.submit(Job.parquet, job, part)] = part
         if not running:
             return
-        for future in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
+        finished, _ = futures.wait(running, return_when=futures.FIRST_COMPLETED)
+        for future in finished:
             yield running.pop(future), future.result()
 
 
@@ -58,6 +66,11 @@ class Cluster:
 
     def __init__(self, client: Any) -> None:
         self._client = client
+
+    def _window(self) -> int:
+        """Enough parts to keep every thread busy. Workers may come and go, so they are counted each time."""
+        threads = sum(self._client.nthreads().values())
+        return 2 * threads + 1
 
     def compute(self, problem: Problem, parts: Iterable[int]) -> Parts:
         """Yield each part's number and file as it is finished."""
@@ -70,7 +83,7 @@ class Cluster:
                 warnings.filterwarnings("ignore", "Sending large graph")
                 job = client.submit(_prepare, problem, metadata.version("pgeco"), pure=False)
             pool = client.get_executor(pure=False)
-            yield from _in_turn(pool, job, parts, lambda: 2 * sum(client.nthreads().values()) + 1)
+            yield from _in_turn(pool, job, parts, self._window)
         except Exception as error:
             lost = isinstance(error, distributed.KilledWorker | futures.CancelledError | OSError | ImportError)
             if not lost and client.status == "running":

@@ -1,4 +1,7 @@
-"""`traffic fetch`: speeds for a departure time from Google, without paying for any answer twice."""
+"""`traffic fetch`: speeds for a departure time from Google, without paying for any answer twice.
+
+An *element* is Google's word for one origin and destination that it is asked about, and is what it bills.
+"""
 
 import math
 from collections import defaultdict
@@ -14,8 +17,8 @@ from pgeco.errors import InputError, SetupError, suggest
 from pgeco.progress import log
 from pgeco.store.connection import Store, Transaction
 from pgeco.traffic import google
-from pgeco.traffic.rows import MAX_SPEED
 from pgeco.traffic.sets import TrafficSet, TrafficSummary, check_request
+from pgeco.traffic.speed_table import MAX_SPEED
 from pgeco.traffic.stretches import Stretch, read_stretches
 from pgeco.units import Point
 
@@ -23,10 +26,19 @@ from pgeco.units import Point
 TOLERANCE_M, TOLERANCE_RATIO = 10, 0.1
 _THREADS = 8
 
+_Request = tuple[str, list[str]]  # An origin, and its destinations.
+_Answers = dict[tuple[str, str], google.Answer]  # By origin and destination.
+
 
 @dataclass(frozen=True)
 class FetchPlan:
-    """What a fetch has yet to send. Google bills each element: one direction of a road between two junctions."""
+    """What a fetch has yet to send. Google bills each element: one direction of a road between two junctions.
+
+    Attributes:
+        billable_elements: The elements that have no answer yet.
+        requests: The HTTP requests that they take.
+        answered_elements: The elements that an earlier fetch has paid for.
+    """
 
     billable_elements: int
     requests: int
@@ -59,7 +71,8 @@ class Fetch:
         radius_km: float | None,
     ) -> None:
         check_request(name, replace=False, merge=False)
-        if (around is None) != (radius_km is None) or not (radius_km is None or 0 < radius_km < math.inf):
+        is_half_given = (around is None) != (radius_km is None)
+        if is_half_given or not (radius_km is None or 0 < radius_km < math.inf):
             raise InputError("A circle takes both --around LAT,LON and a --radius-km above zero.")
         self._store, self._network, self._name = store, network, name
         self._departure = _departure(departure)
@@ -69,7 +82,7 @@ class Fetch:
         self._label = f"Google for {self._departure:%Y-%m-%d %H:%M:%S} UTC"
 
     def plan(self) -> FetchPlan:
-        """Count, and send nothing."""
+        """Count what is left to ask for, and send nothing."""
         return self._requests()[1]
 
     def run(self, *, max_elements: int, key: str | None, replace: bool, merge: bool) -> TrafficSummary:
@@ -93,7 +106,7 @@ class Fetch:
 
     @contextmanager
     def _alone(self) -> Iterator[None]:
-        """Two commands at once would pay for everything twice."""
+        """Keep other commands from fetching this set, since two at once would pay for everything twice."""
         lock = "SELECT pg_try_advisory_xact_lock(hashtext('pgeco fetch'), hashtext(:set))"
         with self._store.lock_holder() as holder:
             if not holder.value(lock, set=f"{self._network} {self._name}"):
@@ -103,18 +116,21 @@ class Fetch:
     def _open(self, tx: Transaction, replace: bool, merge: bool) -> tuple[TrafficSet, bool]:
         """The set, and whether to merge into it. A fetch that resumes needs no leave to change its own set."""
         traffic = TrafficSet(tx, self._network, self._name)
-        resumes = not traffic.is_stale and [source["name"] for source in traffic.sources] == [self._label]
+        source_names = [source["name"] for source in traffic.sources]
+        resumes = not traffic.is_stale and source_names == [self._label]
         merge = merge or (resumes and not replace)
         traffic.check_writable(replace=replace, merge=merge)
         return traffic, merge
 
-    def _read(self, tx: Transaction) -> tuple[list[Stretch], dict[tuple[str, str], google.Answer]]:
+    def _read(self, tx: Transaction) -> tuple[list[Stretch], _Answers]:
         """The stretches that the user chose, and the answers so far."""
         stretches = read_stretches(tx, self._network, *self._circle)
         classes = set().union(*(stretch.highways for stretch in stretches))
-        for highway in sorted(self._highways - classes):
+        if unknown := self._highways - classes:
+            highway = min(unknown)
             raise InputError(f"{self._network} has no road of the class {highway!r}. {suggest(highway, classes)}")
-        chosen = [each for each in stretches if each.is_inside and each.highways & (self._highways or classes)]
+        wanted = self._highways or classes
+        chosen = [stretch for stretch in stretches if stretch.is_inside and stretch.highways & wanted]
         if not chosen:
             raise InputError(f"{self._network} has no such road to ask about. Widen --radius-km or --highway.")
         rows = tx.run(
@@ -122,22 +138,28 @@ class Fetch:
                WHERE (network, traffic, departure) = (:network, :name, :departure)""",
             **self._key,
         )
-        return chosen, {(row[0], row[1]): google.Answer(*row[2:]) for row in rows}
+        answers = {}
+        for origin, destination, length_m, time_s in rows:
+            answers[origin, destination] = google.Answer(length_m, time_s)
+        return chosen, answers
 
-    def _requests(self) -> tuple[list[tuple[str, list[str]]], FetchPlan]:
-        """One origin a request, since Google bills every origin against every destination."""
+    def _requests(self) -> tuple[list[_Request], FetchPlan]:
+        """The requests that are left. Each has one origin, since Google bills every origin with every destination."""
         with self._store.transaction() as tx:
             tx.run("SELECT pgeco._open_network(:network)", network=self._network)
             stretches, answers = self._read(tx)
-        ends = dict.fromkeys((stretch.origin, stretch.destination) for stretch in stretches)
+        elements = dict.fromkeys(stretch.ends for stretch in stretches)
         missing = defaultdict(list)
-        for origin, destination in ends:
+        for origin, destination in elements:
             if (origin, destination) not in answers:
                 missing[origin].append(destination)
         size = google.MAX_ELEMENTS_PER_REQUEST
-        requests = [(start, to[at : at + size]) for start, to in missing.items() for at in range(0, len(to), size)]
+        requests = []
+        for origin, destinations in missing.items():
+            for first in range(0, len(destinations), size):
+                requests.append((origin, destinations[first : first + size]))
         billable = sum(map(len, missing.values()))
-        return requests, FetchPlan(billable, len(requests), len(ends) - billable)
+        return requests, FetchPlan(billable, len(requests), len(elements) - billable)
 
     def _keep(self, origin: str, answers: dict[str, google.Answer]) -> None:
         with self._store.transaction() as tx:
@@ -149,11 +171,12 @@ class Fetch:
                     **self._key | answer._asdict() | {"origin": origin, "destination": destination},
                 )
 
-    def _send(self, requests: list[tuple[str, list[str]]], client: google.Client) -> None:
+    def _send(self, requests: list[_Request], client: google.Client) -> None:
         pool = ThreadPoolExecutor(_THREADS)
         try:
-            client.ask(*requests[0], self._keep)  # Alone, so that a wrong key costs one request.
-            jobs = [pool.submit(client.ask, *request, self._keep) for request in requests[1:]]
+            first, *others = requests
+            client.ask(*first, self._keep)  # The first goes alone, so that a wrong key costs one request.
+            jobs = [pool.submit(client.ask, *request, self._keep) for request in others]
             for job in tqdm(as_completed(jobs), "Fetching", len(jobs), leave=False, unit=" requests", disable=None):
                 job.result()
             if not self.plan().answered_elements:
@@ -168,11 +191,15 @@ class Fetch:
             log.info(f"{client.sent_elements:,} elements were sent.")
 
     def _finish(self, replace: bool, merge: bool) -> TrafficSummary:
+        """Store the speeds of every usable answer so far as the set."""
         with self._store.transaction() as tx:
             traffic, merge = self._open(tx, replace, merge)
             stretches, answers = self._read(tx)
-            answered = [(each, answers[each[:2]]) for each in stretches if each[:2] in answers]
-            usable = [(each, speed_kmh) for each, answer in answered if (speed_kmh := _speed_kmh(each, answer))]
+            answered = [stretch for stretch in stretches if stretch.ends in answers]
+            usable = []
+            for stretch in answered:
+                if speed_kmh := _speed_kmh(stretch, answers[stretch.ends]):
+                    usable.append((stretch, speed_kmh))
             if not answered:
                 raise InputError(
                     f"There are no answers for {self._name} at this departure, so there is nothing to store. "
@@ -186,8 +213,9 @@ class Fetch:
             by_arc = {arc: speed_kmh for stretch, speed_kmh in usable for arc in stretch.arcs}
             segments = traffic.segments()
             source = {"name": self._label, "rows": len(answered), "matched_rows": len(usable)}
-            summary = traffic.store(segments, segments.arc.map(by_arc).to_numpy(float), source, merge=merge)
-        if missing := {stretch[:2] for stretch in stretches} - answers.keys():
+            speeds_kmh = segments.arc.map(by_arc).to_numpy(float)
+            summary = traffic.store(segments, speeds_kmh, source, merge=merge)
+        if missing := {stretch.ends for stretch in stretches} - answers.keys():
             log.warning(f"{len(missing):,} elements have no answer yet. The same command fetches only those.")
         return summary
 

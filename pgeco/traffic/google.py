@@ -57,14 +57,16 @@ def _waypoint(place: str) -> dict[str, Any]:
 
 
 def _answer(element: dict[str, Any]) -> Answer | None:
-    """None if the element is worth asking for again. JSON leaves out any field that is zero."""
+    """Read an element, or return None if it is worth asking for again. Google leaves out any field that is zero."""
     if code := element.get("status", {}).get("code", 0):
         return Answer(None, None) if code in _LASTING_CODES else None
     if element.get("fallbackInfo", {}).get("routingMode") == "FALLBACK_TRAFFIC_UNAWARE":
         return None
     if element.get("condition") != "ROUTE_EXISTS":
         return Answer(None, None) if element.get("condition") == "ROUTE_NOT_FOUND" else None
-    return Answer(float(element.get("distanceMeters", 0)), float(element.get("duration", "0s").removesuffix("s")))
+    length_m = float(element.get("distanceMeters", 0))
+    time_s = float(element.get("duration", "0s").removesuffix("s"))
+    return Answer(length_m, time_s)
 
 
 class Client:
@@ -80,7 +82,8 @@ class Client:
         if not (address.scheme == "https" or (address.scheme == "http" and is_local)):
             raise InputError("PGECO_GOOGLE_URL would send the key unencrypted. Give an https URL, or unset it.")
         self._url = base.rstrip("/") + "/distanceMatrix/v2:computeRouteMatrix"
-        self._opener = urllib.request.build_opener(_NoRedirects, urllib.request.ProxyHandler({} if is_local else None))
+        proxies = urllib.request.ProxyHandler({} if is_local else None)
+        self._opener = urllib.request.build_opener(_NoRedirects, proxies)
         self._departure = departure.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
         self._departure_s = departure.timestamp()
         self._max_elements = max_elements
@@ -123,18 +126,20 @@ class Client:
             )
 
     def _count_failures(self, elements: list[dict[str, Any]]) -> None:
-        failed = [element["status"] for element in elements if element.get("status", {}).get("code")]
+        """Count the replies in a row whose elements all failed, and keep Google's own words for the failure."""
+        statuses = [element.get("status", {}) for element in elements]
+        failed = [status for status in statuses if status.get("code")]
         with self._lock:
             if failed:
                 words = f"code {failed[0]['code']} {failed[0].get('message', '')}"
-                self.last_fault = self._hide_key(words)[:300].rstrip(".")
+                self.last_fault = self._quoted(words)
             if len(failed) < len(elements):
                 self._failed_replies, self._most_failed_replies = 0, _FAILED_REPLIES_LATER
             elif failed:
                 self._failed_replies += 1
 
     def _reserve(self, count: int) -> int:
-        """How many elements the cap still allows, once the rate limit lets them go."""
+        """Wait for the rate limit, and return how many of `count` elements the cap still allows."""
         with self._lock:
             count = min(count, self._max_elements - self.sent_elements)
             now_s = time.monotonic()
@@ -173,7 +178,7 @@ class Client:
                     answers[destinations[element.get("destinationIndex", 0)]] = answer
             return answers
         except urllib.error.HTTPError as error:
-            reason = self._hide_key(f"{error.code} {_message(error)}")[:300].rstrip(".")
+            reason = self._quoted(f"{error.code} {_message(error)}")
             if error.code in (408, 429) or error.code >= 500:
                 raise _PassingError(reason) from None
             self._check_departure()
@@ -185,6 +190,10 @@ class Client:
         except (ValueError, TypeError, AttributeError, LookupError):
             raise _PassingError("its reply is not a route matrix") from None
 
+    def _quoted(self, text: str) -> str:
+        """Google's words, made fit to stand inside a sentence of ours."""
+        return self._hide_key(text)[:300].rstrip(".")
+
     def _hide_key(self, text: str) -> str:
         return " ".join(text.replace(self._key, "[key]").split())
 
@@ -193,6 +202,7 @@ def _message(error: urllib.error.HTTPError) -> str:
     try:
         with error:
             reply = json.load(error)
-        return str((reply[0] if isinstance(reply, list) else reply)["error"]["message"])
+        first = reply[0] if isinstance(reply, list) else reply
+        return str(first["error"]["message"])
     except (OSError, http.client.HTTPException, ValueError, TypeError, LookupError):
         return str(error.reason)

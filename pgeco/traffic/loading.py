@@ -1,4 +1,4 @@
-"""`traffic load`."""
+"""`traffic load`: a set of speeds from a table."""
 
 import hashlib
 from pathlib import Path
@@ -9,8 +9,8 @@ from pgeco.errors import InputError
 from pgeco.files.tables import TableSource
 from pgeco.store.connection import Store
 from pgeco.traffic.matching import match
-from pgeco.traffic.rows import read_rows
 from pgeco.traffic.sets import TrafficSet, TrafficSummary, check_request
+from pgeco.traffic.speed_table import read_speeds
 
 _REMEDIES = {
     "nodes": "The ids must be those of OSM nodes on one way, in driving order, from a map of about the same date.",
@@ -32,24 +32,38 @@ def load(
 ) -> TrafficSummary:
     """Read, match and store a table of speeds, all or nothing."""
     check_request(name, replace=replace, merge=merge)
-    rows = read_rows(source, unit, hour)
-    digest = hashlib.sha256(pandas.util.hash_pandas_object(rows.frame, index=False).to_numpy().tobytes()).hexdigest()
+    table = read_speeds(source, unit, hour)
+    digest = _digest(table.frame)
     with store.transaction() as tx:
         traffic = TrafficSet(tx, network, name)
         traffic.check_writable(replace=replace, merge=merge)
-        if traffic.is_stale and rows.by == "arc" and any(old.get("digest") == digest for old in traffic.sources):
+        was_loaded_before = any(earlier.get("digest") == digest for earlier in traffic.sources)
+        if traffic.is_stale and table.by == "arc" and was_loaded_before:
             raise InputError(
-                f"{rows.name} holds the arc ids that {network} had before it was replaced, and they now mean other "
+                f"{table.name} holds the arc ids that {network} had before it was replaced, and they now mean other "
                 "roads. Make the table again from the new arcs, or give OSM node or way ids, which last."
             )
         segments = traffic.segments()
-        speeds_kmh, matched_rows = match(rows, segments)
+        speeds_kmh, matched_rows = match(table, segments)
         if not matched_rows:
-            first = ", ".join(f"{key} {ids.iloc[0]}" for key, ids in rows.frame.filter(regex="node|arc|way").items())
+            id_columns = table.frame.filter(regex="node|arc|way")
+            first = ", ".join(f"{key} {ids.iloc[0]}" for key, ids in id_columns.items())
             raise InputError(
-                f"{rows.name}: no row of {len(rows.frame):,} matches a road of {network}; the first has {first}. "
-                + _REMEDIES[rows.by]
+                f"{table.name}: no row of {len(table.frame):,} matches a road of {network}; the first has {first}. "
+                + _REMEDIES[table.by]
             )
-        record = {"name": Path(rows.name).name, "by": rows.by, "digest": digest, "columns": rows.headers}
-        counts = {"hour": None if hour is None else int(hour), "rows": len(rows.frame), "matched_rows": matched_rows}
-        return traffic.store(segments, speeds_kmh, record | counts, merge=merge)
+        record = {
+            "name": Path(table.name).name,
+            "by": table.by,
+            "digest": digest,
+            "columns": table.headers,
+            "hour": None if hour is None else int(hour),
+            "rows": len(table.frame),
+            "matched_rows": matched_rows,
+        }
+        return traffic.store(segments, speeds_kmh, record, merge=merge)
+
+
+def _digest(frame: pandas.DataFrame) -> str:
+    row_hashes = pandas.util.hash_pandas_object(frame, index=False)
+    return hashlib.sha256(row_hashes.to_numpy().tobytes()).hexdigest()

@@ -1,4 +1,7 @@
-"""From a table's rows to the network's segments."""
+"""From a table's rows to the network's segments.
+
+A *key* is one distinct road as the table names it, such as a pair of nodes. Several rows may have the same key.
+"""
 
 import heapq
 from collections import defaultdict
@@ -7,79 +10,107 @@ import numpy as np
 import pandas
 
 from pgeco.progress import log
-from pgeco.traffic.rows import Rows
+from pgeco.traffic.speed_table import SpeedTable
 
 _PAIR = ["from_node", "to_node"]
-_Links = dict[int, dict[int, float]]  # From a node to the next, and the metres between.
+_Way = dict[int, dict[int, float]]  # From a node to the next, and the metres between.
 
 
-def _between(links: _Links, start: int, end: int) -> list[tuple[int, int]]:
-    """The node pairs from start to end along one way. A closed way offers two ways round: the shorter counts."""
+def match(table: SpeedTable, segments: pandas.DataFrame) -> tuple[np.ndarray, int]:
+    """Each segment's speed in km/h, or NaN, and the number of rows that matched."""
+    keys = _keys(table, segments)
+    numbered = segments.assign(segment=np.arange(len(segments)))
+    hits = _hits(keys, table.by, numbered)
+    by_segment = hits.merge(keys).groupby("segment")
+    found = by_segment.agg({"hours_per_km": "sum", "rows": "sum", "low": "min", "high": "max"})
+    agree = found.low == found.high
+    if not agree.all():
+        log.warning(
+            f"{table.name} gives some roads several speeds. They were averaged by travel time; a zero closes the road."
+        )
+    mean_kmh = found.rows / found.hours_per_km
+    speeds_kmh = np.full(len(segments), np.nan)
+    speeds_kmh[found.index] = found.low.where(agree | (found.low == 0), mean_kmh)
+    return speeds_kmh, int(keys.rows[hits.key.unique()].sum())
+
+
+def _keys(table: SpeedTable, segments: pandas.DataFrame) -> pandas.DataFrame:
+    """A row for each key, with the number of its rows, the sum of their paces, and their least and greatest speed."""
+    frame = table.frame
+    key_columns = list(frame.columns.drop("speed_kmh"))
+    if table.by == "arc":
+        # An arc and its copies for turn restrictions are one road.
+        original_of_arc = segments.drop_duplicates("arc_id").set_index("arc_id").arc
+        originals = frame.arc.map(original_of_arc).fillna(0)
+        frame = frame.assign(arc=originals.astype("int64"))
+    with np.errstate(divide="ignore"):
+        frame = frame.assign(hours_per_km=1 / frame.speed_kmh.abs())
+    keys = frame.groupby(key_columns).agg(
+        hours_per_km=("hours_per_km", "sum"),
+        rows=("speed_kmh", "size"),
+        low=("speed_kmh", "min"),
+        high=("speed_kmh", "max"),
+    )
+    return keys.reset_index().assign(key=np.arange(len(keys)))
+
+
+def _hits(keys: pandas.DataFrame, by: str, segments: pandas.DataFrame) -> pandas.DataFrame:
+    """A row of `key` and `segment` for each segment that a key names."""
+    on = _PAIR if by == "nodes" else [by]
+    joined = keys[["key", *on]].merge(segments[["segment", *on]])
+    hits = joined[["key", "segment"]]
+    if by == "way":
+        given_direction = keys.direction.to_numpy()[hits.key]
+        segment_direction = segments.direction.to_numpy()[hits.segment]
+        return hits[given_direction != -segment_direction]
+    if by == "nodes":
+        columns = keys.columns.intersection(["key", "way", *_PAIR])
+        unmatched = keys.loc[~keys.key.isin(hits.key), columns]
+        return pandas.concat([hits, _along_ways(unmatched, segments)])
+    return hits
+
+
+def _along_ways(keys: pandas.DataFrame, segments: pandas.DataFrame) -> pandas.DataFrame:
+    """Match the pairs of nodes that are not neighbours, but lie on one way."""
+    leaving = segments[["from_node", "way"]].drop_duplicates()
+    arriving = segments[["to_node", "way"]].drop_duplicates()
+    candidates = keys.rename(columns={"way": "named_way"}).merge(leaving).merge(arriving)
+    if "named_way" in candidates:
+        # Where the way that the table names is among those that join the nodes, only that one counts.
+        is_named = candidates.named_way == candidates.way
+        has_named = is_named.groupby(candidates.key).transform("any")
+        candidates = candidates[is_named | ~has_named]
+
+    is_original = segments.arc_id == segments.arc
+    needed = segments[segments.way.isin(candidates.way) & is_original]
+    lengths_m = needed.groupby(["way", *_PAIR]).length_m.sum()
+    ways: dict[int, _Way] = defaultdict(lambda: defaultdict(dict))
+    for (way, start, end), length_m in lengths_m.items():
+        ways[way][start][end] = length_m
+
+    found = [
+        (key, way, *pair)
+        for key, way, start, end in candidates[["key", "way", *_PAIR]].itertuples(index=False)
+        # Neighbours given against a roundabout's flow do not mean the rest of the circle.
+        if start not in ways[way].get(end, {})
+        for pair in _between(ways[way], start, end)
+    ]
+    pairs = pandas.DataFrame(found, columns=["key", "way", *_PAIR], dtype="int64")
+    return pairs.merge(segments)[["key", "segment"]]
+
+
+def _between(way: _Way, start: int, end: int) -> list[tuple[int, int]]:
+    """The pairs of neighbouring nodes from start to end. A closed way offers two paths, and the shorter counts."""
     before: dict[int, int] = {}
     queue = [(0.0, start, start)]
     while queue and end not in before:
         so_far_m, node, last = heapq.heappop(queue)
         if node not in before:
             before[node] = last
-            for onward, length_m in links.get(node, {}).items():
+            for onward, length_m in way.get(node, {}).items():
                 heapq.heappush(queue, (so_far_m + length_m, onward, node))
     pairs = []
     while end in before and end != start:
         pairs.append((before[end], end))
         end = before[end]
     return pairs
-
-
-def _along_ways(keys: pandas.DataFrame, segments: pandas.DataFrame) -> pandas.DataFrame:
-    """Match the pairs that are not neighbours, but lie on one way."""
-    leaving, arriving = (segments[[end, "way"]].drop_duplicates() for end in _PAIR)
-    found = keys.rename(columns={"way": "named_way"}).merge(leaving).merge(arriving)
-    if "named_way" in found:
-        is_named = found.named_way == found.way
-        found = found[is_named | ~is_named.groupby(found.key).transform("any")]
-    links: dict[int, _Links] = defaultdict(lambda: defaultdict(dict))
-    needed = segments[segments.way.isin(found.way) & (segments.arc_id == segments.arc)]
-    for (way, start, end), length_m in needed.groupby(["way", *_PAIR]).length_m.sum().items():
-        links[way][start][end] = length_m
-    steps = [
-        (key, way, *pair)
-        for key, way, start, end in found[["key", "way", *_PAIR]].itertuples(index=False)
-        # Neighbours given against a roundabout's flow do not mean the whole way round.
-        if start not in links[way].get(end, {})
-        for pair in _between(links[way], start, end)
-    ]
-    return pandas.DataFrame(steps, columns=["key", "way", *_PAIR], dtype="int64").merge(segments)[["key", "segment"]]
-
-
-def match(rows: Rows, segments: pandas.DataFrame) -> tuple[np.ndarray, int]:
-    """Each segment's speed in km/h, or NaN, and the number of rows that matched."""
-    frame = rows.frame
-    if rows.by == "arc":
-        # An arc and its copies for turn restrictions are one road.
-        original = segments.drop_duplicates("arc_id").set_index("arc_id").arc
-        frame = frame.assign(arc=frame.arc.map(original).fillna(0).astype("int64"))
-    with np.errstate(divide="ignore"):
-        frame = frame.assign(hours_per_km=1 / frame.speed_kmh.abs())
-    totals = {"hours_per_km": ("hours_per_km", "sum"), "rows": ("speed_kmh", "size")}
-    spread = {"low": ("speed_kmh", "min"), "high": ("speed_kmh", "max")}
-    keys = frame.groupby(list(rows.frame.columns.drop("speed_kmh"))).agg(**totals, **spread).reset_index()
-    keys = keys.assign(key=keys.index)
-    segments = segments.assign(segment=np.arange(len(segments)))
-
-    on = _PAIR if rows.by == "nodes" else [rows.by]
-    hits = keys[["key", *on]].merge(segments[["segment", *on]])[["key", "segment"]]
-    if rows.by == "way":
-        hits = hits[keys.direction.to_numpy()[hits.key] != -segments.direction.to_numpy()[hits.segment]]
-    elif rows.by == "nodes":
-        rest = keys.loc[~keys.key.isin(hits.key), keys.columns.intersection(["key", "way", *_PAIR])]
-        hits = pandas.concat([hits, _along_ways(rest, segments)])
-    by_segment = hits.merge(keys).groupby("segment")
-    found = by_segment.agg({"hours_per_km": "sum", "rows": "sum", "low": "min", "high": "max"})
-    agree = found.low == found.high
-    if not agree.all():
-        log.warning(
-            f"{rows.name} gives some roads several speeds. They were averaged by travel time; a zero closes the road."
-        )
-    speeds_kmh = np.full(len(segments), np.nan)
-    speeds_kmh[found.index] = found.low.where(agree | (found.low == 0), found.rows / found.hours_per_km)
-    return speeds_kmh, int(keys.rows[hits.key.unique()].sum())

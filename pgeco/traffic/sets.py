@@ -17,7 +17,16 @@ from pgeco.store.connection import Transaction
 
 @dataclass(frozen=True)
 class TrafficSummary:
-    """What a load or a fetch did. The rows are the table's, or the stretches fetched; the rest is of the whole set."""
+    """What a load or a fetch did.
+
+    Attributes:
+        name: The name of the set.
+        rows: The table's rows that have a speed, or the roads that Google has answered for.
+        matched_rows: How many of those gave a road its speed.
+        arc_count: The arcs that have a speed in the whole set.
+        closed_arc_count: How many of those have a speed of zero, which closes them.
+        covered_pct: The share of the road length that the whole set covers.
+    """
 
     name: str
     rows: int
@@ -40,7 +49,8 @@ class TrafficSet:
         found = tx.rows("SELECT * FROM pgeco.traffic_sets WHERE (network, name) = (:network, :name)", **self._key)
         self.exists = bool(found)
         self.is_stale = self.exists and found[0]["stale"]
-        self.sources: list[dict[str, Any]] = found[0]["details"].get("sources", []) if found else []
+        details = found[0]["details"] if found else {}
+        self.sources: list[dict[str, Any]] = details.get("sources", [])
 
     def check_writable(self, *, replace: bool, merge: bool) -> None:
         """Refuse to change a set unless the user said how."""
@@ -56,14 +66,15 @@ class TrafficSet:
             )
 
     def segments(self) -> pandas.DataFrame:
-        """Each arc's node pairs. `arc` is the arc's own id, or its original's if it is a copy."""
+        """A row for each segment of each arc. `arc` is the arc's own id, or its original's if it is a copy."""
         query = sql.SQL(
             """SELECT arc_id, coalesce(copy_of, id) AS arc, s.osm_way_id AS way, from_node_id AS from_node,
                       to_node_id AS to_node, s.length_m, vmax_kmh, CASE WHEN along_way THEN 1 ELSE -1 END AS direction
                FROM {0}.segments s JOIN {0}.arcs a ON a.id = s.arc_id"""
         ).format(sql.Identifier(self._schema))
         types = dict.fromkeys(["arc_id", "arc", "way", "from_node", "to_node", "direction"], "int64")
-        return pandas.DataFrame(bulk.copy_out(self._tx, query, types | {"length_m": "float64", "vmax_kmh": "float64"}))
+        types |= {"length_m": "float64", "vmax_kmh": "float64"}
+        return pandas.DataFrame(bulk.copy_out(self._tx, query, types))
 
     def store(
         self, segments: pandas.DataFrame, speeds_kmh: np.ndarray, source: dict[str, Any], *, merge: bool
@@ -79,10 +90,11 @@ class TrafficSet:
 
         roads = segments[segments.arc == segments.arc_id]
         originals = arcs[arcs.index.isin(roads.arc)]
+        covered_m = roads.length_m[roads.speed_kmh.notna()].sum()
         figures: dict[str, Any] = {
             "arc_count": len(originals),
             "closed_arc_count": int((originals.speed_kmh == 0).sum()),
-            "covered_pct": float(100 * (roads.length_m[roads.speed_kmh.notna()].sum() / roads.length_m.sum())),
+            "covered_pct": float(100 * (covered_m / roads.length_m.sum())),
         }
         earlier = [other for other in self.sources if merge and other["name"] != source["name"]]
         self._tx.run(
@@ -113,7 +125,8 @@ class TrafficSet:
         )
         costs = sql.Identifier(self._schema, "costs")
         for column in columns:
-            self._tx.driver.execute(sql.SQL("ALTER TABLE {} DROP COLUMN {}").format(costs, sql.Identifier(column)))
+            statement = sql.SQL("ALTER TABLE {} DROP COLUMN {}").format(costs, sql.Identifier(column))
+            self._tx.driver.execute(statement)
         self._tx.run(f"DELETE FROM pgeco.cost_columns WHERE {mine}", **self._key)
         self._delete_speeds()
         self._tx.run("DELETE FROM pgeco.traffic_sets WHERE (network, name) = (:network, :name)", **self._key)
@@ -123,11 +136,14 @@ class TrafficSet:
         return list(self._tx.run(query, **self._key).scalars())
 
     def _delete_speeds(self) -> None:
-        self._tx.driver.execute(sql.SQL("DELETE FROM {} WHERE traffic = %s").format(self._table), [self.name])
+        statement = sql.SQL("DELETE FROM {} WHERE traffic = %s").format(self._table)
+        self._tx.driver.execute(statement, [self.name])
 
     def _stored_speeds(self, segments: pandas.DataFrame) -> np.ndarray:
+        """The speed that the set now holds for each segment, or NaN."""
         query = sql.SQL("SELECT arc_id, speed_kmh, pair_speeds_kmh FROM {} WHERE traffic = %s").format(self._table)
-        stored = {row[0]: row[1:] for row in self._tx.driver.execute(query, [self.name])}
+        rows = self._tx.driver.execute(query, [self.name])
+        stored = {arc_id: speeds for arc_id, *speeds in rows}
         speeds_kmh = []
         for arc_id, pair in zip(segments.arc_id, _pair_names(segments), strict=True):
             whole, pairs = stored.get(arc_id, (np.nan, None))
@@ -140,19 +156,25 @@ def _pair_names(segments: pandas.DataFrame) -> list[str]:
 
 
 def _combine(segments: pandas.DataFrame, *, keep_to_limit: bool) -> pandas.DataFrame:
-    """The speed that gives each arc the travel time of its parts. A part without a speed keeps the limit."""
-    parts = segments[segments.arc_id.isin(segments.arc_id[segments.speed_kmh.notna()])]
-    driven_kmh = parts.speed_kmh.fillna(parts.vmax_kmh)
+    """The speed that gives each arc the travel time of its segments. A segment without a speed keeps the limit."""
+    arcs_with_speed = segments.arc_id[segments.speed_kmh.notna()]
+    segments = segments[segments.arc_id.isin(arcs_with_speed)]
+    driven_kmh = segments.speed_kmh.fillna(segments.vmax_kmh)
     if keep_to_limit:
-        # Otherwise speeding on one part would make up for a queue on another.
-        driven_kmh = driven_kmh.clip(upper=parts.vmax_kmh)
-    length_m = parts.length_m.clip(lower=1e-6)
-    parts = parts.assign(driven=driven_kmh, length_m=length_m, time=length_m / driven_kmh, gap=parts.speed_kmh.isna())
-    by_arc = parts.groupby("arc_id")
-    low, high = by_arc.driven.min(), by_arc.driven.max()
-    speed_kmh = low.where((low == high) | (low == 0), by_arc.length_m.sum() / by_arc.time.sum())
+        # Otherwise speeding on one segment would make up for a queue on another.
+        driven_kmh = driven_kmh.clip(upper=segments.vmax_kmh)
+    length_m = segments.length_m.clip(lower=1e-6)
+    is_gap = segments.speed_kmh.isna()
+    segments = segments.assign(driven_kmh=driven_kmh, length_m=length_m, time=length_m / driven_kmh, is_gap=is_gap)
+    by_arc = segments.groupby("arc_id")
+    low_kmh, high_kmh = by_arc.driven_kmh.min(), by_arc.driven_kmh.max()
+    mean_kmh = by_arc.length_m.sum() / by_arc.time.sum()
+    is_uniform = low_kmh == high_kmh
+    speed_kmh = low_kmh.where(is_uniform | (low_kmh == 0), mean_kmh)
 
-    mixed = parts[parts.arc_id.map((low != high) | by_arc.gap.any()) & ~parts.gap]
+    # An arc whose segments differ keeps their own speeds too, so that a later merge can change some of them.
+    is_mixed = ~is_uniform | by_arc.is_gap.any()
+    mixed = segments[segments.arc_id.map(is_mixed) & ~is_gap]
     pairs: dict[int, dict[str, float]] = {}
     for arc_id, pair, pair_kmh in zip(mixed.arc_id, _pair_names(mixed), mixed.speed_kmh, strict=True):
         pairs.setdefault(arc_id, {})[pair] = pair_kmh

@@ -24,48 +24,70 @@ class Stretch(NamedTuple):
     highways: set[str]
     is_inside: bool
 
+    @property
+    def ends(self) -> tuple[str, str]:
+        """The origin and the destination, by which Google's answer is kept."""
+        return self.origin, self.destination
+
 
 def read_stretches(tx: Transaction, network: str, around: Point | None, radius_km: float | None) -> list[Stretch]:
-    """The public stretches worth asking about, fast roads first. `is_inside` tells if one starts in any circle."""
+    """The public stretches worth asking about, fast roads first.
+
+    A stretch `is_inside` if it starts in the circle, or if there is no circle.
+    """
+    all_arcs = _read_arcs(tx, network, around, radius_km)
+    public_arcs = [arc for arc in all_arcs if not arc.private]
+    following = _following_arcs(public_arcs, _mere_entrances(all_arcs))
+    followers = {arc.id for arc in following.values()}
+    stretches = []
+    for first in public_arcs:
+        if first.id in followers:
+            continue
+        arcs = [first]
+        while arcs[-1].id in following:
+            arcs.append(following.pop(arcs[-1].id))
+        stretch = Stretch(
+            origin=first.origin,
+            destination=arcs[-1].destination,
+            length_m=sum(arc.length_m for arc in arcs),
+            vmax_kmh=first.vmax_kmh,
+            arcs=[arc.id for arc in arcs],
+            highways={arc.highway for arc in arcs},
+            is_inside=first.is_inside,
+        )
+        if stretch.length_m >= MIN_LENGTH_M and stretch.origin != stretch.destination:
+            stretches.append(stretch)
+    return sorted(stretches, key=lambda stretch: -stretch.vmax_kmh)
+
+
+def _read_arcs(tx: Transaction, network: str, around: Point | None, radius_km: float | None) -> list[Any]:
     query = sql.SQL(
         """WITH places AS (
                SELECT v.id, p.is_junction, p.geom,
                       round(ST_Y(p.geom)::numeric, 7) || ',' || round(ST_X(p.geom)::numeric, 7) AS place
                FROM {0}.vertices v JOIN {0}.vertices p ON p.id = v.place_id)
-           SELECT a.id, s.place AS origin, t.place AS destination, t.is_junction AS ends, a.length_m, a.vmax_kmh,
-                  a.highway, a.private,
+           SELECT a.id, s.place AS origin, t.place AS destination, t.is_junction AS ends_at_junction, a.length_m,
+                  a.vmax_kmh, a.highway, a.private,
                   ST_DWithin(s.geom::geography, %s::geography, 1000 * %s::float8) IS NOT FALSE AS is_inside
            FROM {0}.arcs a JOIN places s ON s.id = a.source JOIN places t ON t.id = a.target
            WHERE a.copy_of IS NULL ORDER BY a.id"""
     ).format(sql.Identifier(f"pgeco_{network}"))
     with tx.driver.cursor(row_factory=namedtuple_row) as cursor:
-        all_arcs: list[Any] = cursor.execute(query, [around and around.ewkt, radius_km]).fetchall()
-    arcs = [arc for arc in all_arcs if not arc.private]
-    entrances = _mere_entrances(all_arcs)
+        return cursor.execute(query, [around and around.ewkt, radius_km]).fetchall()
+
+
+def _following_arcs(arcs: list[Any], entrances: set[str]) -> dict[int, Any]:
+    """For the id of each arc that does not end its stretch, the arc that comes next."""
     leaving = defaultdict(list)
     for arc in arcs:
         leaving[arc.origin].append(arc)
     following = {}
     for arc in arcs:
         onward = [other for other in leaving[arc.destination] if other.destination != arc.origin]
-        if (not arc.ends or arc.destination in entrances) and len(onward) == 1:
+        runs_on = not arc.ends_at_junction or arc.destination in entrances
+        if runs_on and len(onward) == 1:
             following[arc.id] = onward[0]
-
-    followers = {arc.id for arc in following.values()}
-    stretches = []
-    for first in arcs:
-        if first.id in followers:
-            continue
-        chain = [first]
-        while chain[-1].id in following:
-            chain.append(following.pop(chain[-1].id))
-        length_m = sum(arc.length_m for arc in chain)
-        if length_m >= MIN_LENGTH_M and first.origin != chain[-1].destination:
-            ids, highways = [arc.id for arc in chain], {arc.highway for arc in chain}
-            stretches.append(
-                Stretch(first.origin, chain[-1].destination, length_m, first.vmax_kmh, ids, highways, first.is_inside)
-            )
-    return sorted(stretches, key=lambda stretch: -stretch.vmax_kmh)
+    return following
 
 
 def _mere_entrances(arcs: list[Any]) -> set[str]:

@@ -10,10 +10,11 @@ import pandas as pd
 import pytest
 
 import pgeco
-from pgeco.study import fast, plan, run, workers
+from pgeco.study import fast_engine, plan, run, workers
 from pgeco.study.folder import Folder
 from tests.support.maps import hilly_grid
 
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 KILLED_RUN = """
 import json, os, pathlib, signal, sys, pgeco
 from pgeco.study import plan
@@ -45,7 +46,7 @@ def test_results_do_not_depend_on_the_workers_or_on_how_the_work_is_cut(search, 
     alone = search(settings, "alone", threads=1)
     assert contents(search(settings, "many", threads=5)) == contents(alone)
     monkeypatch.setitem(plan.PAIRS_PER_PART, "fast", 1000)
-    monkeypatch.setattr(fast, "_BUDGET_BYTES", 0)
+    monkeypatch.setattr(fast_engine, "_BUDGET_BYTES", 0)
     recut = search(settings, "recut")
     assert len(contents(recut)) == 4
     pd.testing.assert_frame_equal(recut.summary, alone.summary)
@@ -163,16 +164,15 @@ def test_a_dask_cluster_gives_the_same_files_though_a_worker_is_killed(search, s
     expected = contents(search(settings, "local"))
     (away := tmp_path / "workers").mkdir()
     environment = os.environ | {"PGECO_HOME": str(away / "home")}
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
-        distributed.LocalCluster(n_workers=0, **loopback) as cluster,
+        distributed.LocalCluster(n_workers=0, **LOOPBACK) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
         address = cluster.scheduler_address
         command = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--no-nanny", "--nthreads=1"]
         command += ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
         started = [subprocess.Popen(command, cwd=away, env=environment) for _ in range(2)]
-        processes = {process.pid: process for process in started}
+        by_pid = {process.pid: process for process in started}
         try:
             client.wait_for_workers(2, timeout=120)
             pids = client.run(os.getpid)
@@ -180,14 +180,14 @@ def test_a_dask_cluster_gives_the_same_files_though_a_worker_is_killed(search, s
             def kill_then_save(*arguments, save=Folder.save):
                 monkeypatch.setattr(Folder, "save", save)
                 holder = next(held[0] for key, held in client.who_has().items() if "prepare" in key)
-                processes[pids[holder]].kill()
+                by_pid[pids[holder]].kill()
                 save(*arguments)
 
             monkeypatch.setattr(Folder, "save", kill_then_save)
             assert contents(search(settings, "remote", scheduler=address)) == expected
-            assert {process.poll() for process in processes.values()} == {None, -signal.SIGKILL}
+            assert {process.poll() for process in by_pid.values()} == {None, -signal.SIGKILL}
         finally:
-            for process in processes.values():
+            for process in by_pid.values():
                 process.kill()
                 process.wait()
     assert not list(away.iterdir())

@@ -5,7 +5,7 @@ of 64-bit floats, so one search serves them all, and lanes that follow the same 
 """
 
 from pgeco.network.search.hierarchy import Hierarchy
-from pgeco.study.engine.lanes import WIDTH
+from pgeco.study.engine.lanes import WIDTH, padded
 from pgeco.study.engine.router import MAX_LANES, Router
 
-__all__ = ["MAX_LANES", "WIDTH", "Hierarchy", "Router"]
+__all__ = ["MAX_LANES", "WIDTH", "Hierarchy", "Router", "padded"]

@@ -1,7 +1,10 @@
-"""Compiled steps that put costs on a hierarchy.
+"""Compiled functions that put costs on a hierarchy.
 
-A *tag* says what a slot stands for in one lane: `-1 - arc` for an arc of the network, or two slots in a row, packed
-as `first << 32 | second`.
+A *slot* is one direction of an edge of the hierarchy: `2 * edge` leads up, and `2 * edge + 1` leads down. A *tag* says
+what a slot stands for in one lane: `-1 - arc` for an arc of the network, or two slots in a row, packed as
+`first << 32 | second`.
+
+The loops visit triangles. The edges `near` and `far` lead up from the vertex `low`, and `top` joins their upper ends.
 """
 
 import numpy as np
@@ -30,8 +33,10 @@ def price_shortcuts(
             for far in range(near + 1, first[low + 1]):
                 while head[top] != head[far]:
                     top += 1
-                relax(best, tags, 2 * top, best, 2 * near + 1, best, 2 * far, (2 * near + 1) << 32 | 2 * far)
-                relax(best, tags, 2 * top + 1, best, 2 * far + 1, best, 2 * near, (2 * far + 1) << 32 | 2 * near)
+                near_up, far_up, top_up = 2 * near, 2 * far, 2 * top
+                near_down, far_down, top_down = near_up + 1, far_up + 1, top_up + 1
+                relax(best, tags, top_up, best, near_down, best, far_up, near_down << 32 | far_up)
+                relax(best, tags, top_down, best, far_down, best, near_up, far_down << 32 | near_up)
 
 
 @compiled
@@ -43,14 +48,17 @@ def mark_needed(first: np.ndarray, head: np.ndarray, best: np.ndarray, least: np
             for far in range(near + 1, first[low + 1]):
                 while head[top] != head[far]:
                     top += 1
-                relax(least, None, 2 * far, least, 2 * near, least, 2 * top, 0)
-                relax(least, None, 2 * near, least, 2 * far, least, 2 * top + 1, 0)
-                relax(least, None, 2 * far + 1, least, 2 * top + 1, least, 2 * near + 1, 0)
-                relax(least, None, 2 * near + 1, least, 2 * top, least, 2 * far + 1, 0)
+                near_up, far_up, top_up = 2 * near, 2 * far, 2 * top
+                near_down, far_down, top_down = near_up + 1, far_up + 1, top_up + 1
+                relax(least, None, far_up, least, near_up, least, top_up, 0)
+                relax(least, None, near_up, least, far_up, least, top_down, 0)
+                relax(least, None, far_down, least, top_down, least, near_down, 0)
+                relax(least, None, near_down, least, top_up, least, far_down, 0)
     for slot in range(len(best)):
         for lane in range(best.shape[1]):
             # The margin keeps a slot that only rounding makes look beaten.
-            if best[slot, lane] < np.inf and best[slot, lane] <= least[slot, lane] * (1 + 1e-12):
+            cost = best[slot, lane]
+            if cost < np.inf and cost <= least[slot, lane] * (1 + 1e-12):
                 needed[slot] = True
 
 
@@ -74,7 +82,9 @@ def list_expansions(best: np.ndarray, tags: np.ndarray, start: np.ndarray, expan
                     mask |= 1 << other
             listed |= mask
             if len(expansions):
+                if tag >= 0:
+                    tag = start[tag >> 32] << 32 | start[tag & LOW_BITS]
                 expansions[count, 0] = mask
-                expansions[count, 1] = tag if tag < 0 else start[tag >> 32] << 32 | start[tag & LOW_BITS]
+                expansions[count, 1] = tag
             count += 1
     return count

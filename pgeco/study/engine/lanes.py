@@ -4,6 +4,7 @@
 would fall back to one lane at a time. LLVM splits the vectors to suit the processor.
 """
 
+import math
 from typing import Any
 
 from llvmlite import ir
@@ -12,6 +13,13 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 WIDTH = 8  # Rows are padded to a multiple of this many lanes.
+_FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
+_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
+
+
+def padded(lane_count: int) -> int:
+    """The length of a row that holds this many lanes."""
+    return math.ceil(lane_count / WIDTH) * WIDTH
 
 
 def _relax(_: Any, best: Any, tags: Any, row: Any, a: Any, a_row: Any, b: Any, b_row: Any, tag: Any) -> Any:
@@ -25,27 +33,34 @@ def _relax(_: Any, best: Any, tags: Any, row: Any, a: Any, a_row: Any, b: Any, b
         def array(position: int) -> Any:
             return context.make_array(signature.args[position])(context, builder, args[position])
 
-        lanes = builder.extract_value(array(0).shape, 1)
-        with cgutils.for_range_slice(builder, lanes.type(0), lanes, lanes.type(WIDTH)) as (lane, _count):
+        best_array, a_array, b_array = array(0), array(3), array(5)
+        _, _, best_index, _, a_index, _, b_index, tag_value = args
+        lane_count = builder.extract_value(best_array.shape, 1)
+        integer = lane_count.type
+        with cgutils.for_range_slice(builder, integer(0), lane_count, integer(WIDTH)) as (lane, _count):
 
-            def vector(position: int, row: Any) -> Any:
-                start = builder.gep(array(position).data, [builder.add(builder.mul(row, lanes), lane)])
-                element = ir.IntType(64) if position == 1 else ir.DoubleType()
-                return builder.bitcast(start, ir.VectorType(element, WIDTH).as_pointer())
+            def pointer(table: Any, index: Any, kind: Any) -> Any:
+                """The address of a row's next WIDTH lanes."""
+                offset = builder.add(builder.mul(index, lane_count), lane)
+                return builder.bitcast(builder.gep(table.data, [offset]), kind.as_pointer())
 
-            def load(pointer: Any) -> Any:
-                return builder.load(pointer, align=8)
+            def load(address: Any) -> Any:
+                return builder.load(address, align=8)
 
-            kept = vector(0, args[2])
-            old, new = load(kept), builder.fadd(load(vector(3, args[4])), load(vector(5, args[6])))
-            better = builder.fcmp_ordered("<", new, old)
-            builder.store(builder.select(better, new, old), kept, align=8)
+            best_pointer = pointer(best_array, best_index, _FLOATS)
+            old = load(best_pointer)
+            a_costs = load(pointer(a_array, a_index, _FLOATS))
+            b_costs = load(pointer(b_array, b_index, _FLOATS))
+            new = builder.fadd(a_costs, b_costs)
+            is_better = builder.fcmp_ordered("<", new, old)
+            builder.store(builder.select(is_better, new, old), best_pointer, align=8)
             if not isinstance(tags, types.NoneType):
-                marks = vector(1, args[2])
-                spread = ir.Constant(ir.VectorType(ir.IntType(64), WIDTH), ir.Undefined)
+                tags_pointer = pointer(array(1), best_index, _INTEGERS)
+                tag_in_every_lane = ir.Constant(_INTEGERS, ir.Undefined)
                 for index in range(WIDTH):
-                    spread = builder.insert_element(spread, args[7], ir.IntType(32)(index))
-                builder.store(builder.select(better, spread, load(marks)), marks, align=8)
+                    tag_in_every_lane = builder.insert_element(tag_in_every_lane, tag_value, ir.IntType(32)(index))
+                new_tags = builder.select(is_better, tag_in_every_lane, load(tags_pointer))
+                builder.store(new_tags, tags_pointer, align=8)
         return context.get_dummy_value()
 
     return signature, generate
@@ -59,7 +74,8 @@ def _prefetch(_: Any, table: Any, row: Any) -> Any:
         array = context.make_array(signature.args[0])(context, builder, args[0])
         offset = builder.mul(args[1], builder.extract_value(array.shape, 1))
         address = builder.bitcast(builder.gep(array.data, [offset]), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        parameters = [cgutils.voidptr_t] + [cgutils.int32_t] * 3
+        kind = ir.FunctionType(ir.VoidType(), parameters)
         for_reading, into_every_cache, as_data = map(cgutils.int32_t, (0, 3, 1))
         function = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
         builder.call(function, [address, for_reading, into_every_cache, as_data])

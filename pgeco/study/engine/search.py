@@ -13,7 +13,7 @@ def _climb(
     parent: np.ndarray,
     depth: np.ndarray,
     first: np.ndarray,
-    steps: np.ndarray,
+    shortcuts: np.ndarray,
     costs: np.ndarray,
     label: np.ndarray,
     came_by: np.ndarray,
@@ -25,8 +25,9 @@ def _climb(
             label[level, lane] = start
     while vertex >= 0:
         level = depth[vertex]
-        for step in range(first[vertex], first[vertex + 1]):
-            relax(label, came_by, steps[step, 0], label, level, costs, step, level << 32 | steps[step, 1])
+        for shortcut in range(first[vertex], first[vertex + 1]):
+            upper_level, expansion = shortcuts[shortcut, 0], shortcuts[shortcut, 1]
+            relax(label, came_by, upper_level, label, level, costs, shortcut, level << 32 | expansion)
         vertex = parent[vertex]
 
 
@@ -125,10 +126,13 @@ def _add_up(
         arc, on_arc, on_road = arcs[index], masks[index, 0], masks[index, 1]
         for column in range(len(run)):
             run[column] += values[arc, column]
-        if index + 1 == count or masks[index + 1, 0] != on_arc or masks[index + 1, 1] != on_road:
+        following = index + 1
+        if following == count or masks[following, 0] != on_arc or masks[following, 1] != on_road:
             for which in range(len(totals)):
-                belongs = (on_arc & sums[0, which] != 0) & (on_road & sums[1, which] == 0)
-                totals[which] += run[np.uint64(sums[2, which])] * belongs
+                is_driven = on_arc & sums[0, which] != 0
+                is_unshared = on_road & sums[1, which] == 0
+                # An unsigned index needs no check for a negative one, and a product needs no branch.
+                totals[which] += run[np.uint64(sums[2, which])] * (is_driven & is_unshared)
             for column in range(len(run)):
                 run[column] = 0.0
 
@@ -157,13 +161,18 @@ def search(
     So may `weights`; otherwise each pair's is added to `carried` on the arcs of the first lane's path.
     """
     lanes = up[2].shape[1]
-    forward, backward = np.empty((height, lanes), np.float64), np.empty((height, lanes), np.float64)
-    forward_by, backward_by = np.empty((height, lanes), np.int64), np.empty((height, lanes), np.int64)
-    least, meeting = np.empty((1, lanes), np.float64), np.empty((1, lanes), np.int64)
+    forward = np.empty((height, lanes), np.float64)
+    backward = np.empty((height, lanes), np.float64)
+    forward_by = np.empty((height, lanes), np.int64)
+    backward_by = np.empty((height, lanes), np.int64)
+    least = np.empty((1, lanes), np.float64)
+    meeting = np.empty((1, lanes), np.int64)
     # Each lane stacks at most a shortcut for each level on either side, and one more for each level that it unpacks.
     stack = np.empty((3 * (height + 1) * lanes, 2), np.int64)
-    waiting, used_by = np.zeros(height, np.int64), np.zeros(len(values), np.int64)
-    arcs, run = np.empty(len(values), np.int64), np.zeros(values.shape[1], np.float64)
+    waiting = np.zeros(height, np.int64)
+    used_by = np.zeros(len(values), np.int64)
+    arcs = np.empty(len(values), np.int64)
+    run = np.zeros(values.shape[1], np.float64)
     masks = np.empty((len(values), 2), np.int64)
 
     for pair in range(len(sources)):
@@ -171,6 +180,7 @@ def search(
         _climb(source, parent, depth, up[0], up[1], up[2], forward, forward_by)
         _climb(target, parent, depth, down[0], down[1], down[2], backward, backward_by)
 
+        # Each lane's two climbs meet at the lowest common ancestor of the ends, or above it.
         common, other = source, target
         while common != other and common >= 0:
             common, other = min(common, other), max(common, other)

@@ -59,13 +59,17 @@ class MapFiles:
         """Keep a line of longitudes and latitudes, which has NaN between one road and the next."""
         self.path.mkdir(exist_ok=True)
         with replacing(self.backdrop(network)) as draft:
-            pq.write_table(pa.table({"lon": line[:, 0], "lat": line[:, 1]}), draft, use_dictionary=False)
+            lon, lat = line.T
+            table = pa.table({"lon": lon, "lat": lat})
+            pq.write_table(table, draft, use_dictionary=False)
 
     def read_backdrop(self, network: str) -> np.ndarray:
         """The line of `write_backdrop`."""
         path = self.backdrop(network)
+        if not path.exists():
+            return np.empty((0, 2))
         try:
-            return np.column_stack(pq.ParquetFile(path).read().columns) if path.exists() else np.empty((0, 2))
+            return np.column_stack(pq.ParquetFile(path).read().columns)
         except (OSError, pa.ArrowInvalid):
             raise InputError(_DAMAGED.format(path)) from None
 
@@ -83,7 +87,8 @@ class MapFiles:
         found = []
         for path in filter(Path.exists, map(self.shifts, networks)):
             try:
-                found.append(geopandas.read_file(path, layer="shifts", engine="pyogrio")[[*SHIFT_COLUMNS, "geometry"]])
+                layer = geopandas.read_file(path, layer="shifts", engine="pyogrio")
+                found.append(layer[[*SHIFT_COLUMNS, "geometry"]])
             except (DataSourceError, DataLayerError, KeyError):
                 raise InputError(_DAMAGED.format(path)) from None
         found = [shifts for shifts in found if len(shifts)]

@@ -14,8 +14,11 @@ def gather(searcher: Searcher, folder: Folder) -> None:
     files, network = folder.maps, searcher.network
     has_example = network == searcher.record["settings"]["networks"][0]
     has_shifts = len(searcher.shown) > 1
-    wanted = [files.example] * has_example + [files.shifts(network)] * has_shifts
-    if not wanted or all(path.exists() for path in (*wanted, files.backdrop(network))):
+    wanted = [files.example] if has_example else []
+    if has_shifts:
+        wanted.append(files.shifts(network))
+    is_done = all(path.exists() for path in wanted) and files.backdrop(network).exists()
+    if is_done or not wanted:
         return
     shown = [np.empty((0, 2))]
     if has_example and (found := example.find(searcher, folder)):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from pgeco.study import amounts, inputs, rows
+from pgeco.study import amounts, queries, rows
 from pgeco.study.batch import Batch
 from pgeco.study.folder import Folder
 from pgeco.study.maps import lines
@@ -27,16 +27,12 @@ def find(searcher: Searcher, folder: Folder) -> "geopandas.GeoDataFrame":
     base, *others = searcher.shown
     in_base = _routed(searcher, folder, base)
     in_both = [np.intersect1d(in_base, _routed(searcher, folder, batch)) for batch in others]
+    base_co2_kg = _co2_by_arc(searcher, base, in_both)
     tables = []
-    for batch, numbers, before in zip(others, in_both, _co2_by_arc(searcher, base, in_both), strict=True):
-        (after,) = _co2_by_arc(searcher, batch, [numbers])
-        co2 = pd.DataFrame({"base_co2_kg": before, "co2_kg": after}).fillna(0.0).sort_index()
-        with searcher.store.transaction() as tx:
-            inputs.check_unchanged(tx, searcher.record, batch)
-            arcs = lines.read_arcs(tx, batch.network, co2.index.to_numpy()).join(co2).reset_index(names="arc_id")
-        both_ways = arcs.groupby(shapely.to_wkb(shapely.normalize(arcs.line.to_numpy())), sort=False)
-        roads = both_ways.agg(dict.fromkeys(arcs, "first") | dict.fromkeys(co2, "sum"))
-        tables.append(roads.assign(scenario=batch.scenario))
+    for batch, numbers, before_kg in zip(others, in_both, base_co2_kg, strict=True):
+        (after_kg,) = _co2_by_arc(searcher, batch, [numbers])
+        co2 = pd.DataFrame({"base_co2_kg": before_kg, "co2_kg": after_kg})
+        tables.append(_by_road(searcher, batch, co2.fillna(0.0).sort_index()))
     roads = pd.concat(tables, ignore_index=True)
     change_kg = roads.co2_kg - roads.base_co2_kg
     is_rounding = change_kg.abs() <= 1e-9 * roads.base_co2_kg.abs()
@@ -45,21 +41,38 @@ def find(searcher: Searcher, folder: Folder) -> "geopandas.GeoDataFrame":
     return geopandas.GeoDataFrame(roads[SHIFT_COLUMNS], geometry=roads.line.to_numpy(), crs=4326)
 
 
+def _by_road(searcher: Searcher, batch: Batch, co2: pd.DataFrame) -> pd.DataFrame:
+    """Add up the figures of `co2`, which is indexed by arc id, over the two directions of each road."""
+    with searcher.store.transaction() as tx:
+        queries.check_unchanged(tx, searcher.record, batch)
+        arcs = lines.read_arcs(tx, batch.network, co2.index.to_numpy())
+    arcs = arcs.join(co2).reset_index(names="arc_id")
+    undirected_line = shapely.to_wkb(shapely.normalize(arcs.line.to_numpy()))
+    aggregates = dict.fromkeys(arcs, "first") | dict.fromkeys(co2, "sum")
+    roads = arcs.groupby(undirected_line, sort=False).agg(aggregates)
+    return roads.assign(scenario=batch.scenario)
+
+
 def _routed(searcher: Searcher, folder: Folder, batch: Batch) -> np.ndarray:
     """The numbers of the pairs that have a route."""
-    return np.hstack(list(rows.by_payload(folder, batch)[searcher.shown_pct].blocks(["pair"])))[0]
+    shown_rows = rows.by_payload(folder, batch)[searcher.shown_pct]
+    return np.hstack([numbers for (numbers,) in shown_rows.blocks(["pair"])])
 
 
 def _co2_by_arc(searcher: Searcher, batch: Batch, sets: list[np.ndarray]) -> list[pd.Series]:
     """For each set of pairs' numbers, the weighted CO2 of their greenest trips, by the id of the arc."""
-    co2, roads = amounts.sums(amounts.GREENEST)[0], searcher.roads(batch)
+    co2, _, _ = amounts.sums(amounts.GREENEST)
     co2_kg = searcher.shown_costs(batch)[0, co2.speed, co2.column]
-    pairs, found = roads.pairs(batch.seed, range(batch.pairs)), []
+    roads = searcher.roads(batch)
+    all_pairs = roads.pairs(batch.seed, range(batch.pairs))
+    found = []
     with searcher.shown_job(batch, co2) as job:
         for numbers in sets:
-            some = pairs[np.isin(pairs.number, numbers)]
-            weights = np.ones(len(some.number)) if some.weights is None else some.weights
-            carried = job.engine.carried(roads.departure[some.sources], roads.arrival[some.targets], weights)
+            pairs = all_pairs[np.isin(all_pairs.number, numbers)]
+            weights = np.ones(len(pairs.number)) if pairs.weights is None else pairs.weights
+            departures, arrivals = roads.departure[pairs.sources], roads.arrival[pairs.targets]
+            carried = job.engine.carried(departures, arrivals, weights)
             used = np.flatnonzero(carried[: len(co2_kg)])
-            found.append(pd.Series(carried[used] * co2_kg[used]).groupby(roads.original_ids[used]).sum())
+            emitted_kg = pd.Series(carried[used] * co2_kg[used])
+            found.append(emitted_kg.groupby(roads.original_ids[used]).sum())
     return found

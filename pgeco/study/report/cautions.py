@@ -5,8 +5,8 @@ from typing import Any
 
 from pgeco.study.analysis import Analysis
 from pgeco.study.paper import published
-from pgeco.study.report import scenario_words
-from pgeco.study.report.phrases import listed, number, span, trips
+from pgeco.study.report import scenario_findings
+from pgeco.study.report.phrases import listed, number, trips, value_range
 
 _STEEP, _CUT_OFF = "road_steeper_than_10_pct_km", "road_cut_off_from_the_rest_km"
 
@@ -14,36 +14,47 @@ _STEEP, _CUT_OFF = "road_steeper_than_10_pct_km", "road_cut_off_from_the_rest_km
 def cautions(analysis: Analysis) -> list[str]:
     """The sentences, a paragraph for each topic."""
     record = analysis.record
-    found = [*_of_own_trips(record["trips"]), *_of_rules(record["networks"])]
-    if others := [truck.upper() for truck in analysis.settings.trucks if truck not in published.TRUCKS]:
-        found.append(f"The paper has no figures for {listed(others)}.")
-    papers = [truck.upper() for truck in analysis.settings.trucks if truck in published.TRUCKS]
-    if papers and len(analysis.amounts):
-        found.append(
-            f"The kilograms and litres of {listed(papers)} follow the paper's parameters, which burn far more than "
-            "today's trucks. For real amounts, study a truck such as tractor40, or your own."
-        )
-    if electric := [truck.upper() for truck in analysis.settings.trucks if "battery_kwh" in record["trucks"][truck]]:
-        found.append(
-            f"A trip downhill can charge the battery of {listed(electric)}, so its CO₂ is no base for a percentage. "
-            "The percentages are of the CO₂ less what the battery could regain from the trip's rise in height. "
-            "The kilograms are the grid's true ones."
-        )
+    found = [*_of_own_trips(record["trips"]), *_of_rules(record["networks"]), *_of_trucks(analysis)]
     base = record["scenarios"][0]
     if base["options"].keys() - {"traffic", "driving"}:
-        found.append(f"The study's own conditions are {scenario_words.conditions(base)}.")
+        found.append(f"The study's own conditions are {scenario_findings.conditions(base)}.")
     return [*found, *_of_traffic(record["scenarios"])]
 
 
 def road_km(network: Mapping[str, Any]) -> dict[str, float] | None:
     """How much road an import kept, and dropped for each reason. An earlier format of the record does not say."""
-    if not network["summary"]:
+    summary = network["summary"]
+    if not summary:
         return None
-    dropped = network["summary"]["dropped"]
-    whole = network["summary"]["kept"]["road_km"] + sum(km for key, km in dropped.items() if key.endswith("_km"))
-    found = {"kept": network["summary"]["kept"]["road_km"], "steep": dropped.get(_STEEP, 0)}
-    found |= {"cut_off": dropped.get(_CUT_OFF, 0), "no_heights": dropped.get("road_without_heights_km", 0)}
-    return found | {"whole": whole}
+    kept_km, dropped = summary["kept"]["road_km"], summary["dropped"]
+    dropped_km = sum(km for key, km in dropped.items() if key.endswith("_km"))
+    return {
+        "kept": kept_km,
+        "steep": dropped.get(_STEEP, 0),
+        "cut_off": dropped.get(_CUT_OFF, 0),
+        "no_heights": dropped.get("road_without_heights_km", 0),
+        "whole": kept_km + dropped_km,
+    }
+
+
+def _of_trucks(analysis: Analysis) -> Iterator[str]:
+    trucks = analysis.settings.trucks
+    of_the_paper = [truck.upper() for truck in trucks if truck in published.TRUCKS]
+    others = [truck.upper() for truck in trucks if truck not in published.TRUCKS]
+    electric = [truck.upper() for truck in trucks if "battery_kwh" in analysis.record["trucks"][truck]]
+    if others:
+        yield f"The paper has no figures for {listed(others)}."
+    if of_the_paper and len(analysis.amounts):
+        yield (
+            f"The kilograms and litres of {listed(of_the_paper)} follow the paper's parameters, which burn far more "
+            "than today's trucks. For real amounts, study a truck such as tractor40, or your own."
+        )
+    if electric:
+        yield (
+            f"A trip downhill can charge the battery of {listed(electric)}, so its CO₂ is no base for a percentage. "
+            "The percentages are of the CO₂ less what the battery could regain from the trip's rise in height. "
+            "The kilograms are the grid's true ones."
+        )
 
 
 def _of_own_trips(facts: Mapping[str, Any] | None) -> Iterator[str]:
@@ -51,7 +62,7 @@ def _of_own_trips(facts: Mapping[str, Any] | None) -> Iterator[str]:
         return
     if facts["left_out"]:
         share = 100 * facts["left_out_weight"] / (facts["weight"] + facts["left_out_weight"])
-        of_weight = f", with {number(share)}% of the known weight," * bool(facts["weight_column"])
+        of_weight = f", with {number(share)}% of the known weight," if facts["weight_column"] else ""
         yield (
             f"Of your {trips(facts['row_count'])}, {facts['left_out']:,}{of_weight} could not be read or placed on the "
             "roads, so no figure has them. inputs/trips.csv gives each one's reason."
@@ -59,7 +70,7 @@ def _of_own_trips(facts: Mapping[str, Any] | None) -> Iterator[str]:
     yield (
         f"Each trip runs between the nearest nodes of the through roads. Those lie a median of "
         f"{number(facts['median_gap_m'], 0)} m from your points, and at most {number(facts['greatest_gap_m'], 0)} m. "
-        "That last stretch is in no figure."
+        "That last distance is in no figure."
     )
     if not facts["weight_column"]:
         yield "The table has no column `weight`, so every trip counts once. `weight_column` names another."
@@ -77,8 +88,11 @@ def _of_dropped_roads(networks: Mapping[str, Any]) -> str:
             "Those rules drop every road steeper than 10%, and whatever that cuts off. This folder does not record "
             "how much; `pgeco networks NAME` does."
         )
-    steep_km, cut_off_km, whole_km = (sum(km[key] for km in lengths) for key in ("steep", "cut_off", "whole"))
-    shares = span(100 * (km["steep"] + km["cut_off"]) / km["whole"] for km in lengths)
+    steep_km = sum(km["steep"] for km in lengths)
+    cut_off_km = sum(km["cut_off"] for km in lengths)
+    whole_km = sum(km["whole"] for km in lengths)
+    shares_pct = [100 * (km["steep"] + km["cut_off"]) / km["whole"] for km in lengths]
+    shares = value_range(shares_pct)
     return (
         f"Those rules dropped {shares}% of the road length: of {number(whole_km)} km, {number(steep_km)} km for being "
         f"steeper than 10%, and {number(cut_off_km)} km for being cut off from the rest."
@@ -86,24 +100,25 @@ def _of_dropped_roads(networks: Mapping[str, Any]) -> str:
 
 
 def _of_rules(networks: Mapping[str, Any]) -> Iterator[str]:
-    by_rules = {rules: [name for name in networks if networks[name]["rules"] == rules] for rules in ("paper", "road")}
-    if names := by_rules["paper"]:
+    under_paper_rules = [name for name in networks if networks[name]["rules"] == "paper"]
+    under_road_rules = [name for name in networks if networks[name]["rules"] == "road"]
+    if names := under_paper_rules:
         yield (
             f"Under the paper's rules ({_some(names)}), heights are taken as the raster gives them and legal speeds "
             "are ignored. SRTM takes roofs and trees for hills, so savings planned on it overstate what a real truck "
             f"would save. {_of_dropped_roads({name: networks[name] for name in names})}"
         )
-    if names := by_rules["road"]:
+    if names := under_road_rules:
         yield (
             f"Under road rules ({_some(names)}), heights are repaired and trucks keep to legal speeds and limits. "
             "The paper does neither, so its figures are not like for like."
         )
-    if names := [name for name in by_rules["road"] if networks[name]["driving"] == "real"]:
+    if names := [name for name in under_road_rules if networks[name]["driving"] == "real"]:
         yield (
             f"Driving is real ({_some(names)}): a truck starts from rest, slows for bends, turns and junctions, waits "
             "at signals, and climbs no faster than its power allows. The paper's driving is steady."
         )
-    if names := [name for name in by_rules["road"] if networks[name]["driving"] == "steady"]:
+    if names := [name for name in under_road_rules if networks[name]["driving"] == "steady"]:
         yield (
             f"Driving is steady ({_some(names)}), as in the paper: turning, stopping and regaining speed cost nothing. "
             "That favours side streets, and overstates what a real truck would save."
@@ -119,13 +134,13 @@ def _of_traffic(scenarios: list[dict[str, Any]]) -> Iterator[str]:
         if scenario is not scenarios[0]:
             sentence = f"The scenario {scenario['name']!r} is under the traffic set {traffic!r}."
         else:
-            sentence = (
-                f"Every figure{' outside the scenarios' * (len(scenarios) > 1)} is under the traffic set {traffic!r}."
-            )
+            figures = "Every figure outside the scenarios" if len(scenarios) > 1 else "Every figure"
+            sentence = f"{figures} is under the traffic set {traffic!r}."
         # A set that was made in SQL may not say how much it covers.
-        covered = [(network["traffic_details"] or {}).get("covered_pct") for network in scenario["networks"].values()]
+        details = [network["traffic_details"] or {} for network in scenario["networks"].values()]
+        covered = [each.get("covered_pct") for each in details]
         if known := [pct for pct in covered if pct is not None]:
-            sentence += f" It covers {span(known)}% of the road length."
+            sentence += f" It covers {value_range(known)}% of the road length."
         if min(known, default=0) < 99:
             sentence += (
                 " Roads without a traffic speed keep their limit, which draws the fastest path to them and widens "

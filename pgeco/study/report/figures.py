@@ -1,8 +1,10 @@
 """The paper's kinds of figure, drawn from a study's statistics. Each has a panel for each ratio."""
 
 import io
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -13,7 +15,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from pgeco.study.ratios import BY_NAME
-from pgeco.study.report.words import PATH_ALONE, SPEED_ALONE
+from pgeco.study.report.findings import PATH_ALONE, SPEED_ALONE
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#999933", "#555555")
@@ -34,6 +36,9 @@ _STYLE = {
 }
 # Sizes in inches. Fixed margins draw several times faster than a layout engine.
 _WIDTH, _TITLE, _AXIS, _LEGEND, _GAP = 10.0, 0.55, 0.5, 0.3, 0.55
+_MOST_PAYLOAD_TICKS = 10
+_SIDE_NOTE: dict[str, Any] = {"color": "#555555", "style": "italic"}
+_MEAN_DOT: dict[str, Any] = {"color": "white", "markeredgecolor": "black", "markeredgewidth": 0.6, "markersize": 3.5}
 
 
 @contextmanager
@@ -47,25 +52,26 @@ def style() -> Iterator[None]:
 
 def by_network(usual: pd.DataFrame, ratios: Sequence[str]) -> bytes:
     """Box plots with a row for each network, and in it a box for each truck."""
-    networks, trucks = list(usual.network.unique()), list(usual.truck.unique())
-    row_height = (0.2 if len(networks) <= 6 else 0.09) * (len(trucks) + 1)
-    margin = 0.25 + 0.075 * max(map(len, networks))
-    figure, panels = _panels(ratios, trucks, max(row_height * len(networks), 0.9), margin)
-    for position, (axes, ratio) in enumerate(zip(panels, ratios, strict=True)):
+    networks, trucks = list(usual.network.unique()), usual.truck.unique()
+    box_height = 0.2 if len(networks) <= 6 else 0.09
+    row_height = box_height * (len(trucks) + 1)
+    height = max(row_height * len(networks), 0.9)
+    figure, panels = _panels(ratios, trucks, height, _margin_for(networks))
+    for axes, ratio in zip(panels, ratios, strict=True):
         _boxes(axes, usual[usual.ratio == ratio], "network", networks, upright=False)
-        axes.set_yticks(range(len(networks)) if position % 2 == 0 else [], networks if position % 2 == 0 else [])
-        axes.set_ylim(len(networks) - 0.5, -0.5)
+    _name_rows(panels, networks)
     return svg(figure)
 
 
 def boxes_by_payload(statistics: pd.DataFrame, ratios: Sequence[str]) -> bytes:
     """For one network, box plots at each payload, with a box for each truck."""
     payloads = sorted(statistics.payload_pct.unique())
+    ticks = range(0, len(payloads), math.ceil(len(payloads) / _MOST_PAYLOAD_TICKS))
+    tick_labels = [f"{payloads[tick]:.3g}" for tick in ticks]
     figure, panels = _panels(ratios, statistics.truck.unique(), 1.9)
     for axes, ratio in zip(panels, ratios, strict=True):
         _boxes(axes, statistics[statistics.ratio == ratio], "payload_pct", payloads, upright=True)
-        step = -(-len(payloads) // 10)
-        axes.set_xticks(range(0, len(payloads), step), [f"{pct:.3g}" for pct in payloads[::step]])
+        axes.set_xticks(ticks, tick_labels)
         axes.set(xlim=(-0.5, len(payloads) - 0.5), xlabel="payload, % of capacity")
     return svg(figure)
 
@@ -74,10 +80,13 @@ def means_by_payload(statistics: pd.DataFrame, ratios: Sequence[str]) -> bytes:
     """A line for each truck through the mean of the networks' means, in a band from the least to the greatest."""
     figure, panels = _panels(ratios, statistics.truck.unique(), 1.9)
     for axes, ratio in zip(panels, ratios, strict=True):
-        for number, (_, rows) in enumerate(statistics[statistics.ratio == ratio].groupby("truck", sort=False)):
-            means = rows.groupby("payload_pct")["mean"].agg(["min", "mean", "max"])
-            axes.fill_between(means.index, means["min"], means["max"], color=_colour(number), alpha=0.13, linewidth=0)
-            axes.plot(means.index, means["mean"], "o-", color=_colour(number), markersize=3.5)
+        by_truck = statistics[statistics.ratio == ratio].groupby("truck", sort=False)
+        for number, (_, rows) in enumerate(by_truck):
+            means = rows.groupby("payload_pct")["mean"]
+            least, middle, most = means.min(), means.mean(), means.max()
+            colour = _colour(number)
+            axes.fill_between(middle.index, least, most, color=colour, alpha=0.13, linewidth=0)
+            axes.plot(middle.index, middle, "o-", color=colour, markersize=3.5)
         axes.grid(axis="y")
         axes.set_xlabel("payload, % of capacity")
         low, high = axes.get_ylim()
@@ -87,10 +96,13 @@ def means_by_payload(statistics: pd.DataFrame, ratios: Sequence[str]) -> bytes:
 
 def path_against_speed(usual: pd.DataFrame) -> bytes:
     """What the path alone saves against what the speed alone saves, with a point for each network and truck."""
-    figure, (axes,) = _grid(1, usual.truck.unique(), 3.6, 0.6)
-    means = usual.pivot(index=["truck", "network"], columns="ratio", values="mean")[[PATH_ALONE, SPEED_ALONE]]
-    for number, truck in enumerate(usual.truck.unique()):
-        axes.plot(*means.loc[truck].to_numpy().T, "o", color=_colour(number), markersize=7, clip_on=False)
+    trucks = usual.truck.unique()
+    figure, (axes,) = _grid(1, trucks, 3.6, 0.6)
+    means = usual.pivot(index=["truck", "network"], columns="ratio", values="mean")
+    means = means[[PATH_ALONE, SPEED_ALONE]]
+    for number, truck in enumerate(trucks):
+        path_pct, speed_pct = means.loc[truck].to_numpy().T
+        axes.plot(path_pct, speed_pct, "o", color=_colour(number), markersize=7, clip_on=False)
     if usual.network.nunique() <= 4:
         for (_, network), point in means.dropna().iterrows():
             axes.annotate(network, tuple(point), (0, 7), textcoords="offset points", ha="center", size=8)
@@ -98,9 +110,10 @@ def path_against_speed(usual: pd.DataFrame) -> bytes:
     # Each side of the line needs room for its words.
     right, top = max(right, top / 4), max(top, right / 4)
     axes.axline((0, 0), slope=1, color="#888888", linestyle="--", linewidth=1)
-    axes.text(0.01, 0.97, "speed saves more", transform=axes.transAxes, va="top", color="#555555", style="italic")
-    axes.text(0.99, 0.03, "path saves more", transform=axes.transAxes, ha="right", color="#555555", style="italic")
-    axes.set(xlim=(0, right), ylim=(0, top), xlabel=f"CO₂ saved by the path alone, % ({BY_NAME[PATH_ALONE].change})")
+    axes.text(0.01, 0.97, "speed saves more", transform=axes.transAxes, va="top", **_SIDE_NOTE)
+    axes.text(0.99, 0.03, "path saves more", transform=axes.transAxes, ha="right", **_SIDE_NOTE)
+    axes.set(xlim=(0, right), ylim=(0, top))
+    axes.set_xlabel(f"CO₂ saved by the path alone, % ({BY_NAME[PATH_ALONE].change})")
     axes.set_title(f"CO₂ saved by the speed alone, %\n{BY_NAME[SPEED_ALONE].change}")
     axes.grid()
     return svg(figure)
@@ -108,23 +121,44 @@ def path_against_speed(usual: pd.DataFrame) -> bytes:
 
 def scenarios_beside_base(compared: pd.DataFrame, ratios: Sequence[str]) -> bytes:
     """For one network, a row for each scenario, and in it a stroke for each truck from the base's mean to its own."""
-    scenarios, trucks = list(compared.scenario.unique()), list(compared.truck.unique())
-    margin = 0.25 + 0.075 * max(map(len, scenarios))
-    figure, panels = _panels(ratios, trucks, max(0.2 * (len(trucks) + 1) * len(scenarios), 0.7), margin)
-    for position, (axes, ratio) in enumerate(zip(panels, ratios, strict=True)):
+    scenarios = list(compared.scenario.unique())
+    trucks = list(compared.truck.unique())
+    slot_count = len(trucks) + 1  # The spare slot parts one scenario from the next.
+    height = max(0.2 * slot_count * len(scenarios), 0.7)
+    figure, panels = _panels(ratios, trucks, height, _margin_for(scenarios))
+    for axes, ratio in zip(panels, ratios, strict=True):
         for row in compared[compared.measure == ratio].itertuples():
             number = trucks.index(row.truck)
-            at, colour = scenarios.index(row.scenario) + (number + 1) / (len(trucks) + 1) - 0.5, _colour(number)
-            for interval in ([row.base_ci_low, row.base_ci_high], [row.ci_low, row.ci_high]):
-                axes.plot(interval, [at, at], color=colour, linewidth=8, alpha=0.2, solid_capstyle="butt")
-            axes.plot([row.base_mean, row.mean], [at, at], color=colour, linewidth=1)
-            axes.plot(row.base_mean, at, "o", color=colour, markerfacecolor="white", markersize=7)
-            axes.plot(row.mean, at, "o", color=colour, markersize=5)
-        axes.set_yticks(range(len(scenarios)) if position % 2 == 0 else [], scenarios if position % 2 == 0 else [])
+            y = scenarios.index(row.scenario) + (number + 1) / slot_count - 0.5
+            _draw_change(axes, row, y, _colour(number))
         low, high = axes.get_xlim()
-        axes.set(xlim=(min(low, 0), max(1.04 * high, 0.01)), ylim=(len(scenarios) - 0.5, -0.5))
+        axes.set_xlim(min(low, 0), max(1.04 * high, 0.01))
         axes.grid(axis="x")
+    _name_rows(panels, scenarios)
     return svg(figure)
+
+
+def _draw_change(axes: Axes, row: Any, y: float, colour: str) -> None:
+    """A ring at the base's mean and a dot at the scenario's, each on a pale bar for its interval."""
+    level = [y, y]
+    for interval in ([row.base_ci_low, row.base_ci_high], [row.ci_low, row.ci_high]):
+        axes.plot(interval, level, color=colour, linewidth=8, alpha=0.2, solid_capstyle="butt")
+    axes.plot([row.base_mean, row.mean], level, color=colour, linewidth=1)
+    axes.plot(row.base_mean, y, "o", color=colour, markerfacecolor="white", markersize=7)
+    axes.plot(row.mean, y, "o", color=colour, markersize=5)
+
+
+def _margin_for(row_names: Sequence[str]) -> float:
+    """The inches that the longest of these names needs."""
+    return 0.25 + 0.075 * max(map(len, row_names))
+
+
+def _name_rows(panels: Sequence[Axes], row_names: Sequence[str]) -> None:
+    """Order the rows from the top down, and name them on the left panel of each two."""
+    for position, axes in enumerate(panels):
+        shown = row_names if position % 2 == 0 else []
+        axes.set_yticks(range(len(shown)), shown)
+        axes.set_ylim(len(row_names) - 0.5, -0.5)
 
 
 def _colour(number: int) -> str:
@@ -133,16 +167,23 @@ def _colour(number: int) -> str:
 
 def _grid(count: int, trucks: Sequence[str], height: float, margin: float) -> tuple[Figure, list[Axes]]:
     """Panels, two to a row, under a legend of the trucks."""
-    columns = min(count, 2)
-    pitch, width = _TITLE + height + _AXIS, (_WIDTH - margin - 0.2 - _GAP * (columns - 1)) / columns
-    whole = _LEGEND + pitch * -(-count // columns)
-    figure, panels = Figure((_WIDTH, whole)), []
-    for row, column in (divmod(position, columns) for position in range(count)):
-        left, bottom = margin + column * (width + _GAP), whole - _LEGEND - pitch * (row + 1) + _AXIS
-        panels.append(figure.add_axes((left / _WIDTH, bottom / whole, width / _WIDTH, height / whole)))
-        for axis in (panels[-1].xaxis, panels[-1].yaxis):
+    column_count = min(count, 2)
+    row_count = math.ceil(count / column_count)
+    row_height = _TITLE + height + _AXIS
+    width = (_WIDTH - margin - 0.2 - _GAP * (column_count - 1)) / column_count
+    figure_height = _LEGEND + row_height * row_count
+    figure = Figure((_WIDTH, figure_height))
+    panels = []
+    for position in range(count):
+        row, column = divmod(position, column_count)
+        left = margin + column * (width + _GAP)
+        bottom = figure_height - _LEGEND - row_height * (row + 1) + _AXIS
+        axes = figure.add_axes((left / _WIDTH, bottom / figure_height, width / _WIDTH, height / figure_height))
+        for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    marks = [Line2D([], [], color=_colour(number), linewidth=7) for number in range(len(trucks))]
+        panels.append(axes)
+    colours = map(_colour, range(len(trucks)))
+    marks = [Line2D([], [], color=colour, linewidth=7) for colour in colours]
     names = [truck.upper() for truck in trucks]
     figure.legend(marks, names, loc="upper right", ncols=len(names), frameon=False, handlelength=0.8)
     return figure, panels
@@ -161,24 +202,31 @@ def _boxes(axes: Axes, rows: pd.DataFrame, key: str, groups: Sequence[object], *
     """Quartile boxes, whiskers from the 5th to the 95th percentile, and a dot at the mean."""
     pitch = 1 / (rows.truck.nunique() + 1)
 
-    def strokes(across: np.ndarray, along: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """One broken line through the columns of these points."""
-        across, along = (np.vstack([points, np.full(len(at), np.nan)]).T.ravel() for points in (across, along))
-        return (across, along) if upright else (along, across)
+    def strokes(across: list[np.ndarray], along: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        """The x and y of one broken line, with a stroke for each row. Each list item and column is one corner."""
+        gap = np.full(len(along), np.nan)
+        across_points = np.column_stack([*across, gap]).ravel()
+        along_points = np.column_stack([along.to_numpy(), gap]).ravel()
+        return (across_points, along_points) if upright else (along_points, across_points)
 
-    for number, (_, some) in enumerate(rows.groupby("truck", sort=False)):
-        at = np.array([groups.index(group) for group in some[key]]) + (number + 1) * pitch - 0.5
-        low, high, colour = at - 0.38 * pitch, at + 0.38 * pitch, _colour(number)
-        axes.plot(*strokes(np.array([at, at]), some[["p05", "p95"]].to_numpy().T), color=colour, linewidth=1, zorder=1)
-        corners = strokes(np.array([low, high, high, low, low]), some[["q1", "q1", "q3", "q3", "q1"]].to_numpy().T)
-        axes.fill(*corners, color=colour, linewidth=0.8, zorder=2)
-        axes.plot(*strokes(np.array([low, high]), some[["median", "median"]].to_numpy().T), "k", linewidth=1, zorder=3)
-        dots = strokes(np.array([at]), some[["mean"]].to_numpy().T)
-        axes.plot(*dots, "o", color="white", markeredgecolor="black", markeredgewidth=0.6, markersize=3.5, zorder=4)
+    for number, (_, of_truck) in enumerate(rows.groupby("truck", sort=False)):
+        group_position = np.array([groups.index(group) for group in of_truck[key]])
+        centre = group_position + (number + 1) * pitch - 0.5
+        low, high = centre - 0.38 * pitch, centre + 0.38 * pitch
+        whiskers = strokes([centre, centre], of_truck[["p05", "p95"]])
+        boxes = strokes([low, high, high, low, low], of_truck[["q1", "q1", "q3", "q3", "q1"]])
+        medians = strokes([low, high], of_truck[["median", "median"]])
+        means = strokes([centre], of_truck[["mean"]])
+        colour = _colour(number)
+        axes.plot(*whiskers, color=colour, linewidth=1, zorder=1)
+        axes.fill(*boxes, color=colour, linewidth=0.8, zorder=2)
+        axes.plot(*medians, "k", linewidth=1, zorder=3)
+        axes.plot(*means, "o", **_MEAN_DOT, zorder=4)
     axes.grid(axis="y" if upright else "x")
     # On flat ground every figure is zero but for rounding, which must not fill the scale.
-    limits, set_limits = (axes.get_ylim(), axes.set_ylim) if upright else (axes.get_xlim(), axes.set_xlim)
-    set_limits(min(limits[0], -0.01), max(limits[1], 0.01))
+    least, most = axes.get_ylim() if upright else axes.get_xlim()
+    set_limits = axes.set_ylim if upright else axes.set_xlim
+    set_limits(min(least, -0.01), max(most, 0.01))
 
 
 def svg(figure: Figure) -> bytes:

@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 
 from pgeco.routes.formats import CREDIT
 from pgeco.study.maps.lines import broken_line
-from pgeco.study.ratios import Trip
+from pgeco.study.ratios import Strategy
 from pgeco.study.report.figures import svg
 
 if TYPE_CHECKING:
@@ -31,58 +31,67 @@ _PATHS = {
 _MORE, _LESS = ("#f4b183", "#e0632f", "#a11212"), ("#9ecae1", "#3f8fc5", "#0b4488")
 _WIDTHS = (0.9, 1.8, 3.0)
 _BACKING = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1.5}
+_INK, _ROAD_GREY = "#17231f", "#cfd3cd"
+_DISC = {"boxstyle": "circle,pad=0.25", "facecolor": _INK, "edgecolor": "white"}
 
 
 def example_trip(example: Mapping[str, Any], backdrop: np.ndarray) -> bytes:
     """A map of the trip's paths, beside the height and the CO2 so far along each."""
+    routes = example["trips"]
     figure = Figure((10, 5.2))
-    plan = figure.add_axes((0.005, 0.02, 0.5, 0.88))
-    heights, emitted = (figure.add_axes((0.57, bottom, 0.415, 0.33)) for bottom in (0.53, 0.09))
-    _draw_roads(plan, backdrop, np.vstack([trip["line"] for trip in example["trips"]]))
-    for trip in example["trips"]:
-        colour, width, dashes = _PATHS[trip["path"]]
-        label = f"{Trip(trip['path'], trip['speed']).words}: {trip['co2_kg'][-1]:.2f} kg"
-        plan.plot(*np.array(trip["line"]).T, dashes, color=colour, linewidth=width, solid_capstyle="round", label=label)
-        distance_km = np.array(trip["distance_m"]) / 1000
-        heights.plot(distance_km, trip["elevation_m"], dashes, color=colour, linewidth=0.6 + width / 2.5)
-        emitted.plot(distance_km, trip["co2_kg"], dashes, color=colour, linewidth=0.6 + width / 2.5)
-    line = example["trips"][0]["line"]
-    for letter, end in (("A", line[0]), ("B", line[-1])):
-        disc = {"boxstyle": "circle,pad=0.25", "facecolor": "#17231f", "edgecolor": "white"}
-        plan.annotate(letter, end, ha="center", va="center", color="white", weight="bold", bbox=disc)
+    map_axes = figure.add_axes((0.005, 0.02, 0.5, 0.88))
+    heights = figure.add_axes((0.57, 0.53, 0.415, 0.33))
+    emitted = figure.add_axes((0.57, 0.09, 0.415, 0.33))
+    _draw_roads(map_axes, backdrop, np.vstack([route["line"] for route in routes]))
+    for route in routes:
+        colour, width, dashes = _PATHS[route["path"]]
+        strategy = Strategy(route["path"], route["speed"])
+        label = f"{strategy.words}: {route['co2_kg'][-1]:.2f} kg"
+        lon, lat = np.array(route["line"]).T
+        map_axes.plot(lon, lat, dashes, color=colour, linewidth=width, solid_capstyle="round", label=label)
+        distance_km = np.array(route["distance_m"]) / 1000
+        profile_width = 0.6 + width / 2.5
+        heights.plot(distance_km, route["elevation_m"], dashes, color=colour, linewidth=profile_width)
+        emitted.plot(distance_km, route["co2_kg"], dashes, color=colour, linewidth=profile_width)
+    origin, *_, destination = routes[0]["line"]
+    for letter, end in (("A", origin), ("B", destination)):
+        map_axes.annotate(letter, end, ha="center", va="center", color="white", weight="bold", bbox=_DISC)
     heights.set_title("Height, m")
     emitted.set(title="CO₂ so far, kg", xlabel="km from A", ylim=(0, None))
     for axes in (heights, emitted):
         axes.set_xlim(0, None)
         axes.grid()
-    figure.legend(loc="upper left", ncols=len(example["trips"]), frameon=False, handlelength=1.4)
+    figure.legend(loc="upper left", ncols=len(routes), frameon=False, handlelength=1.4)
     return svg(figure)
 
 
 def shift_map(shifts: "geopandas.GeoDataFrame", backdrop: np.ndarray, closed: str | None) -> bytes:
     """Roads that carry more CO2 in red, and less in blue. `closed` is the scenario's area to avoid, as EWKT."""
     changed = shifts[(shifts.change_co2_kg != 0) & (shifts.length_m > 0)]
+    lines = changed.geometry.to_numpy()
     kg_per_km = (1000 * changed.change_co2_kg / changed.length_m).to_numpy()
-    limits = class_limits(np.abs(kg_per_km), changed.length_m.to_numpy())
-    level, lines = np.searchsorted(limits, np.abs(kg_per_km), side="right") - 1, changed.geometry.to_numpy()
+    size, direction = np.abs(kg_per_km), np.sign(kg_per_km)
+    limits = class_limits(size, changed.length_m.to_numpy())
+    level = np.searchsorted(limits, size, side="right") - 1  # It is -1 for a change too small to draw.
 
     figure = Figure((10, 6.6))
-    plan = figure.add_axes((0.005, 0.01, 0.79, 0.98))
-    _draw_roads(plan, backdrop, shapely.get_coordinates(lines[level >= 0]))
-    ranges = [f"{low:,g} to {high:,g}" for low, high in itertools.pairwise(limits)] + [f"over {limits[-1]:,g}"]
-    marks = {}
+    axes = figure.add_axes((0.005, 0.01, 0.79, 0.98))
+    _draw_roads(axes, backdrop, shapely.get_coordinates(lines[level >= 0]))
+    ranges = [f"{low:,g} to {high:,g}" for low, high in itertools.pairwise(limits)]
+    ranges.append(f"over {limits[-1]:,g}")
+    # The marks are keyed from the greatest fall to the greatest rise, which orders the legend.
+    marks = {0: Line2D([], [], color=_ROAD_GREY, linewidth=0.8, label="little or no change")}
     for number, (words, width) in enumerate(zip(ranges, _WIDTHS, strict=True)):
-        for sign, colours, way in ((-1, _LESS, "less"), (1, _MORE, "more")):
-            points = broken_line(lines[(level == number) & (np.sign(kg_per_km) == sign)])
+        for sign, colours, comparison in ((-1, _LESS, "less"), (1, _MORE, "more")):
+            lon, lat = broken_line(lines[(level == number) & (direction == sign)]).T
             look: dict[str, Any] = {"color": colours[number], "linewidth": width, "solid_capstyle": "round"}
-            (marks[sign * (number + 1)],) = plan.plot(*points.T, **look, label=f"{words} {way}", rasterized=True)
-    marks[0] = Line2D([], [], color="#cfd3cd", linewidth=0.8, label="little or no change")
+            (mark,) = axes.plot(lon, lat, **look, label=f"{words} {comparison}", rasterized=True)
+            marks[sign * (number + 1)] = mark
     legend = [marks[key] for key in sorted(marks, reverse=True)]
     if closed:
-        outline = shapely.get_parts(shapely.from_wkt(closed.partition(";")[2]).boundary)
-        legend += plan.plot(
-            *broken_line(outline).T, "--", color="#17231f", linewidth=1.3, label="closed area", zorder=3
-        )
+        _, _, wkt = closed.partition(";")
+        lon, lat = broken_line(shapely.get_parts(shapely.from_wkt(wkt).boundary)).T
+        legend += axes.plot(lon, lat, "--", color=_INK, linewidth=1.3, label="closed area", zorder=3)
     title = "Change in CO₂,\nkg for each km of road"
     figure.legend(
         handles=legend, title=title, loc="upper left", bbox_to_anchor=(0.8, 0.99), frameon=False, alignment="left"
@@ -94,31 +103,41 @@ def class_limits(size: np.ndarray, length_m: np.ndarray) -> list[float]:
     """Where the three classes of a change begin. The highest has the roads that bear the top 40% of it, or more."""
     order = np.argsort(size)
     running = (size * length_m)[order].cumsum()
-    high = _rounded_down(size[order][np.searchsorted(running, 0.6 * running[-1])])
+    first_of_highest = order[np.searchsorted(running, 0.6 * running[-1])]
+    high = _rounded_down(size[first_of_highest])
     return [_rounded_down(high / 20), _rounded_down(high / 4), high]
 
 
 def _rounded_down(value: float) -> float:
-    """To 1, 2 or 5 times a power of ten."""
+    """Round down to 1, 2 or 5 times a power of ten."""
     power = math.floor(math.log10(value))
-    return max(step for digit in (0.5, 1, 2, 5) if (step := float(f"{digit}e{power}")) <= value)
+    candidates = [float(f"{digit}e{power}") for digit in (0.5, 1, 2, 5)]
+    return max(candidate for candidate in candidates if candidate <= value)
 
 
 def _draw_roads(axes: Axes, backdrop: np.ndarray, shown: np.ndarray) -> None:
     """A map that holds these points, true to shape, with a scale."""
     low, high = shown.min(axis=0), shown.max(axis=0)
-    centre, box = (low + high) / 2, np.array(axes.bbox.size)
-    km_per_degree = _KM_PER_DEGREE * np.array([math.cos(math.radians(centre[1])), 1])
-    km_per_dot = max(*(1.14 * (high - low) * km_per_degree / box), 0.2 / box[0])
-    half = km_per_dot * box / km_per_degree / 2
+    centre = (low + high) / 2
+    size_dots = np.array(axes.bbox.size)
+    squeeze = math.cos(math.radians(centre[1]))
+    km_per_degree = _KM_PER_DEGREE * np.array([squeeze, 1])
+    needed_km = 1.14 * (high - low) * km_per_degree  # This leaves a margin.
+    km_per_dot = max(*(needed_km / size_dots), 0.2 / size_dots[0])
+    half_deg = km_per_dot * size_dots / km_per_degree / 2
+    (west, south), (east, north) = centre - half_deg, centre + half_deg
     # As lines, the roads of a city would make a file of many megabytes.
-    axes.plot(*backdrop.T, color="#cfd3cd", linewidth=0.5, rasterized=True)
-    axes.set(xlim=centre[0] + half[0] * np.array([-1, 1]), ylim=centre[1] + half[1] * np.array([-1, 1]))
+    axes.plot(*backdrop.T, color=_ROAD_GREY, linewidth=0.5, rasterized=True)
+    axes.set(xlim=(west, east), ylim=(south, north))
     axes.set(xticks=[], yticks=[], facecolor="#fafbf9")
     axes.spines[:].set(visible=True, color="#cccccc")
-    width_km = km_per_dot * box[0]
+    _draw_scale_and_credit(axes, km_per_dot * size_dots[0])
+
+
+def _draw_scale_and_credit(axes: Axes, width_km: float) -> None:
     scale_km = _rounded_down(width_km / 4)
     bar = [0.03, 0.03 + scale_km / width_km], [0.03, 0.03]
-    axes.plot(*bar, color="#17231f", linewidth=2, solid_capstyle="butt", transform=axes.transAxes, zorder=5)
-    axes.text(0.03, 0.045, f"{scale_km:g} km", transform=axes.transAxes, bbox=_BACKING, zorder=4)
-    axes.text(0.99, 0.012, CREDIT, transform=axes.transAxes, ha="right", size=6.5, color="#555555", bbox=_BACKING)
+    on_axes = axes.transAxes
+    axes.plot(*bar, color=_INK, linewidth=2, solid_capstyle="butt", transform=on_axes, zorder=5)
+    axes.text(0.03, 0.045, f"{scale_km:g} km", transform=on_axes, bbox=_BACKING, zorder=4)
+    axes.text(0.99, 0.012, CREDIT, transform=on_axes, ha="right", size=6.5, color="#555555", bbox=_BACKING)

@@ -13,20 +13,65 @@ from pgeco.study import regression
 from pgeco.study.analysis import Analysis, at_usual_payload
 from pgeco.study.folder import Folder
 from pgeco.study.paper import published
-from pgeco.study.ratios import BASIC, BY_NAME, TRAFFIC, ratios
-from pgeco.study.report import cautions, figures, map_figures, phrases, scenario_words, tables, words
+from pgeco.study.ratios import BY_NAME, ratios
+from pgeco.study.report import cautions, figures, findings, map_figures, phrases, scenario_findings, tables
 
-_SAVINGS = [ratio.name for ratio in BASIC[:4]]
-_PATHS = [ratio.name for ratio in BASIC[8:11]]
-_ASYMPTOTIC = [BASIC[position].name for position in (4, 5, 6, 7, 11, 12)]  # Dynamic on the left, static on the right.
-# The figures of the paper's section 5: its second table of ratios, and four of the first.
+# Each list names the ratios of one figure, which has two panels to a row.
+_SAVINGS = [
+    "co2_shortest_static_to_greenest_dynamic",
+    "co2_shortest_static_to_greenest_static",
+    "co2_shortest_dynamic_to_greenest_dynamic",
+    "co2_greenest_static_to_greenest_dynamic",
+]
+_PATHS = [
+    "unshared_shortest_to_greenest_dynamic",
+    "unshared_shortest_to_greenest_static",
+    "unshared_greenest_dynamic_to_greenest_static",
+]
+_ASYMPTOTIC = [
+    "co2_shortest_dynamic_to_asymptotic_dynamic",
+    "co2_shortest_static_to_asymptotic_static",
+    "co2_greenest_dynamic_to_asymptotic_dynamic",
+    "co2_greenest_static_to_asymptotic_static",
+    "unshared_greenest_dynamic_to_asymptotic",
+    "unshared_greenest_static_to_asymptotic",
+]
+_IN_SCENARIOS = [
+    "co2_shortest_static_to_greenest_dynamic",
+    "co2_greenest_static_to_greenest_dynamic",
+    "co2_fastest_limit_to_greenest_dynamic",
+    "co2_fastest_dynamic_to_greenest_dynamic",
+    "time_fastest_limit_to_greenest_dynamic",
+    "unshared_fastest_to_greenest_dynamic",
+]
+# These are the figures of the paper's section 5, by topic and title.
 _IN_TRAFFIC = {
-    "co2": ("CO₂ saved", [*(ratio.name for ratio in TRAFFIC[:6]), words.SPEED_ALONE]),
-    "time": ("Time added", [ratio.name for ratio in TRAFFIC[9:]]),
-    "paths": ("How the paths differ", [TRAFFIC[7].name, TRAFFIC[8].name, BASIC[10].name]),
-    "asymptotic": ("The asymptotic path", [TRAFFIC[6].name, BASIC[6].name, BASIC[11].name]),
+    ("co2", "CO₂ saved"): [
+        "co2_fastest_limit_to_greenest_dynamic",
+        "co2_fastest_limit_to_greenest_static",
+        "co2_fastest_dynamic_to_greenest_dynamic",
+        "co2_fastest_static_to_greenest_static",
+        "co2_fastest_dynamic_to_greenest_limit_dynamic",
+        "co2_greenest_limit_dynamic_to_greenest_dynamic",
+        "co2_greenest_static_to_greenest_dynamic",
+    ],
+    ("time", "Time added"): [
+        "time_fastest_limit_to_greenest_dynamic",
+        "time_fastest_dynamic_to_greenest_dynamic",
+        "time_fastest_limit_to_greenest_static",
+        "time_fastest_static_to_greenest_static",
+    ],
+    ("paths", "How the paths differ"): [
+        "unshared_fastest_to_greenest_dynamic",
+        "unshared_fastest_to_greenest_static",
+        "unshared_greenest_dynamic_to_greenest_static",
+    ],
+    ("asymptotic", "The asymptotic path"): [
+        "co2_fastest_dynamic_to_asymptotic_dynamic",
+        "co2_greenest_dynamic_to_asymptotic_dynamic",
+        "unshared_greenest_dynamic_to_asymptotic",
+    ],
 }
-_IN_SCENARIOS = [words.BOTH, words.SPEED_ALONE, TRAFFIC[0].name, TRAFFIC[2].name, TRAFFIC[9].name, TRAFFIC[7].name]
 _SIGNS = {"positive": "+", "negative": "−", "mixed": "±"}
 
 
@@ -58,19 +103,9 @@ def write(analysis: Analysis, study: Folder) -> Path:
         with replacing(folder / "figures" / f"{picture.name}.svg") as draft:
             draft.write_bytes(picture.svg)
 
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    for phrase in ("number", "amount", "count", "with_margin", "span", "listed", "trips"):
-        environment.filters[phrase] = getattr(phrases, phrase)
-    environment.filters |= {"conditions": scenario_words.conditions, "road_km": cautions.road_km}
-    html = environment.get_template("page.html").render(
+    html = _template().render(
         analysis=analysis,
-        findings=words.findings(analysis),
+        findings=findings.findings(analysis),
         cautions=cautions.cautions(analysis),
         usual_payload=phrases.payload(analysis.usual),
         pictures=pictures,
@@ -85,12 +120,26 @@ def write(analysis: Analysis, study: Folder) -> Path:
         responses=[BY_NAME[name] for name in regression.RESPONSES],
         tests={name: list(rows.itertuples()) for name, rows in analysis.fit.anova.groupby("response")},
         ranks=_ranks(analysis),
-        features=words.FEATURES,
+        features=findings.FEATURES,
         pairs=dict(list(analysis.pairs.groupby("network"))),
     )
     with replacing(folder / "report.html") as draft:
         draft.write_bytes(html.encode())
     return folder / "report.html"
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    for phrase in ("number", "amount", "count", "with_margin", "value_range", "listed", "trips"):
+        environment.filters[phrase] = getattr(phrases, phrase)
+    environment.filters |= {"conditions": scenario_findings.conditions, "road_km": cautions.road_km}
+    return environment.get_template("page.html")
 
 
 def _example(study: Folder) -> Iterator[Picture]:
@@ -117,12 +166,17 @@ def _scenario_pictures(analysis: Analysis) -> Iterator[Picture]:
 def _scenarios(analysis: Analysis, study: Folder) -> Iterator[dict[str, Any]]:
     """The tables and the map of each scenario on each network, for the first truck."""
     compared = at_usual_payload(analysis.scenarios)
-    for network, rows in compared[compared.truck == analysis.settings.trucks[0]].groupby("network", sort=False):
-        shifts, backdrop = study.maps.read_shifts([network]), study.maps.read_backdrop(network)
-        for number, scenario in enumerate(analysis.record["scenarios"][1:], 1):
+    compared = compared[compared.truck == analysis.settings.trucks[0]]
+    base, *scenarios = analysis.record["scenarios"]
+    for network, on_network in compared.groupby("network", sort=False):
+        shifts = study.maps.read_shifts([network])
+        backdrop = study.maps.read_backdrop(network)
+        for number, scenario in enumerate(scenarios, 1):
             name, section = scenario["name"], f"shifts-{network}-{number}"
-            own, roads = rows[rows.scenario == name], shifts[shifts.scenario == name]
-            co2, picture = next(own[own.measure == scenario_words.CO2].itertuples()), None
+            rows = on_network[on_network.scenario == name]
+            roads = shifts[shifts.scenario == name]
+            co2 = next(rows[rows.measure == scenario_findings.CO2].itertuples())
+            picture = None
             if (roads.change_co2_kg[roads.length_m > 0] != 0).any():
                 weighted = ", each times its weight" if co2.weight != co2.n else ""
                 caption = (
@@ -131,20 +185,33 @@ def _scenarios(analysis: Analysis, study: Folder) -> Iterator[dict[str, Any]]:
                 )
                 drawn = map_figures.shift_map(roads, backdrop, scenario["options"].get("avoid"))
                 picture = Picture(section, section, caption, drawn)
-            labels = {"name": name, "network": network, "conditions": scenario_words.conditions(scenario), "co2": co2}
-            labels["caution"] = scenario_words.traffic_caution(scenario, analysis.record["scenarios"][0])
-            listed = tables.of_roads(roads) if picture else []
-            yield labels | tables.of_scenario(own) | {"section": section, "map": picture, "roads": listed}
+            yield {
+                "name": name,
+                "network": network,
+                "section": section,
+                "conditions": scenario_findings.conditions(scenario),
+                "caution": scenario_findings.traffic_caution(scenario, base),
+                "co2": co2,
+                "map": picture,
+                "roads": tables.of_roads(roads) if picture else [],
+                **tables.of_scenario(rows),
+            }
+
+
+def _traffic_pictures(statistics: pd.DataFrame) -> Iterator[Picture]:
+    for network, rows in statistics.groupby("network", sort=False):
+        for (topic, title), names in _IN_TRAFFIC.items():
+            caption = f"{title} in traffic on {network}, by payload and truck."
+            yield Picture("traffic", f"traffic-{topic}-{network}", caption, figures.boxes_by_payload(rows, names))
 
 
 def _pictures(analysis: Analysis) -> Iterator[Picture]:
     usual, statistics = analysis.usual, analysis.statistics
-    for network, rows in statistics.groupby("network", sort=False) if analysis.settings.traffic else ():
-        for topic, (title, names) in _IN_TRAFFIC.items():
-            caption = f"{title} in traffic on {network}, by payload and truck."
-            yield Picture("traffic", f"traffic-{topic}-{network}", caption, figures.boxes_by_payload(rows, names))
+    if analysis.settings.traffic:
+        yield from _traffic_pictures(statistics)
     at_usual = f"by network and truck, at {phrases.payload(usual)}."
-    band = " Lines average the networks; bands run from the least to the greatest." * (usual.network.nunique() > 1)
+    has_bands = usual.network.nunique() > 1
+    band = " Lines average the networks; bands run from the least to the greatest." if has_bands else ""
     topics = {
         "savings": (_SAVINGS, "CO₂ saved", "The effect of payload on the mean saving."),
         "paths": (
@@ -173,17 +240,23 @@ def _beside_the_paper(analysis: Analysis) -> Iterator[dict[str, object]]:
     rows = analysis.statistics if in_traffic else analysis.usual
     for known in published.NEW_YORK if in_traffic else published.CITIES:
         trucks: Sequence[str] = [known.truck] if known.truck else published.TRUCKS
-        some = rows[(rows.ratio == known.ratio) & rows.truck.isin(trucks) & (rows.n > 0)]
+        is_comparable = (rows.ratio == known.ratio) & rows.truck.isin(trucks)
+        some = rows[is_comparable & (rows.n > 0)]
         if len(some):
-            paper = f"up to {known.high:.2f}" if known.low is None else phrases.span([known.low, known.high], 2)
             yield {
                 "ratio": BY_NAME[known.ratio],
                 "truck": (known.truck or "").upper() or "all",
                 "statistic": known.statistic,
-                "paper": paper,
+                "paper": _published_words(known),
                 "note": known.note,
-                "here": phrases.span(some[known.statistic], 2),
+                "here": phrases.value_range(some[known.statistic], 2),
             }
+
+
+def _published_words(known: published.Range) -> str:
+    if known.low is None:
+        return f"up to {known.high:.2f}"
+    return phrases.value_range([known.low, known.high], 2)
 
 
 def _ranks(analysis: Analysis) -> dict[str, list[tuple[str, str]]]:

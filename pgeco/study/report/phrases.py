@@ -15,7 +15,8 @@ def digits_for(value: float, significant: int = 3) -> int:
     """The decimals that show this many digits of a figure. Rounding noise gets none."""
     if not abs(value) > 1e-9:
         return 0
-    return max(0, significant - 1 - math.floor(math.log10(abs(value))))
+    power = math.floor(math.log10(abs(value)))
+    return max(0, significant - 1 - power)
 
 
 def amount(value: float) -> str:
@@ -35,24 +36,26 @@ def with_margin(mean: float, high: float, digits: int | None = None, sign: bool 
         digits = digits_for(mean)
         if margin > 1e-9:
             digits = min(max(digits, digits_for(margin, 1)), digits_for(margin, 2))
-    figure = ("+" if sign and round(mean, digits) > 0 else "") + number(mean, digits)
+    plus = "+" if sign and round(mean, digits) > 0 else ""
+    figure = plus + number(mean, digits)
     return figure if pd.isna(margin) else f"{figure} ± {number(margin, digits)}"
 
 
-def span(values: Iterable[float], digits: int = 1) -> str:
+def value_range(values: Iterable[float], digits: int = 1) -> str:
     """The least and the greatest of some figures."""
     known = [value for value in values if pd.notna(value)] or [float("nan")]
-    return " to ".join(dict.fromkeys(number(value, digits) for value in (min(known), max(known))))
+    least, greatest = number(min(known), digits), number(max(known), digits)
+    return least if least == greatest else f"{least} to {greatest}"
 
 
 def listed(words: Iterable[str]) -> str:
-    """a, b and c."""
+    """Join words as in "a, b and c"."""
     *first, last = words
     return f"{', '.join(first)} and {last}" if first else last
 
 
 def trips(how_many: int) -> str:
-    """1 trip, or 2 trips."""
+    """A count with its noun, as in "1 trip" or "2 trips"."""
     return "1 trip" if how_many == 1 else f"{how_many:,} trips"
 
 

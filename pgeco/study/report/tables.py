@@ -77,13 +77,14 @@ def of_trucks(record: dict[str, Any]) -> Iterator[tuple[str, str, list[str]]]:
 
 
 def of_amounts(analysis: Analysis) -> dict[str, list[dict[str, Any]]]:
-    """For each network, a row for each truck and kind of trip, with each quantity's mean and total."""
-    greenest, *baselines = amounts.trips(analysis.record["with_fastest"])
-    kinds = {trip.name: trip.words for trip in (greenest, *baselines)}
-    kinds |= {f"saved_on_{trip.name}": f"saved on the {trip.path}" for trip in baselines}
+    """For each network, a row for each truck and each strategy or saving, with each quantity's mean and total."""
+    greenest, *baselines = amounts.strategies(analysis.record["with_fastest"])
+    kinds = {strategy.name: strategy.words for strategy in (greenest, *baselines)}
+    kinds |= {f"saved_on_{strategy.name}": f"saved on the {strategy.path}" for strategy in baselines}
     found: dict[str, list[dict[str, Any]]] = {}
     rows = at_usual_payload(analysis.amounts)
-    for (network, truck), some in rows[rows.n > 0].groupby(["network", "truck"], sort=False):
+    routed = rows[rows.n > 0]
+    for (network, truck), some in routed.groupby(["network", "truck"], sort=False):
         by_measure = {row.measure: row for row in some.itertuples()}
         for kind, words in kinds.items():
             cells = []
@@ -91,7 +92,8 @@ def of_amounts(analysis: Analysis) -> dict[str, list[dict[str, Any]]]:
                 row = by_measure[f"{kind}_{name}"]
                 mean = phrases.with_margin(per_trip * row.mean, per_trip * row.ci_high)
                 cells.append((mean, f"{phrases.amount(row.total)} {unit}"))
-            found.setdefault(network, []).append({"truck": truck, "n": row.n, "words": words, "cells": cells})
+            table_row = {"truck": truck, "n": row.n, "words": words, "cells": cells}
+            found.setdefault(network, []).append(table_row)
     return found
 
 
@@ -100,8 +102,8 @@ def of_scenario(rows: pd.DataFrame) -> dict[str, list[dict[str, Any]]]:
     by_measure = {row.measure: row for row in rows.itertuples()}
     return {
         "amounts": [
-            _compared(f"{quantity.words}: {trip.words}", by_measure[f"{trip.name}_{name}"], quantity, None)
-            for trip in amounts.trips(with_fastest=True)
+            _compared(f"{quantity.words}: {strategy.words}", by_measure[f"{strategy.name}_{name}"], quantity, None)
+            for strategy in amounts.strategies(with_fastest=True)
             for name, quantity in QUANTITIES.items()
         ],
         "ratios": [
@@ -127,6 +129,8 @@ def of_roads(shifts: pd.DataFrame) -> list[Any]:
     """The roads that gain most CO2, and those that lose most. One without a name stands alone, as its OSM way."""
     unnamed = "unnamed " + shifts.highway + " road, way " + shifts.osm_way_id.astype(str)
     figures = shifts[["base_co2_kg", "co2_kg", "change_co2_kg"]]
-    roads = figures.groupby(shifts["name"].fillna(unnamed)).sum().sort_values("change_co2_kg", ascending=False)
-    gaining, losing = roads[roads.change_co2_kg > 1e-9], roads[roads.change_co2_kg < -1e-9]
-    return [*gaining.head(_ROADS_LISTED).itertuples(), *losing.tail(_ROADS_LISTED).itertuples()]
+    names = shifts["name"].fillna(unnamed)
+    roads = figures.groupby(names).sum().sort_values("change_co2_kg", ascending=False)
+    gaining = roads[roads.change_co2_kg > 1e-9].head(_ROADS_LISTED)
+    losing = roads[roads.change_co2_kg < -1e-9].tail(_ROADS_LISTED)
+    return [*gaining.itertuples(), *losing.itertuples()]

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pgeco.study.batch import Batch, Job
-from pgeco.study.engine import WIDTH, Hierarchy, Router
+from pgeco.study.engine import WIDTH, Hierarchy, Router, padded
 from pgeco.study.pairs import Roads
 from pgeco.study.ratios import PATH_COSTS, Sum, paths_needed
 
-# A column of `inputs.pricings`, by position of the payload, speed policy and name: a value for each real arc, with
+# A column of `queries.pricings`, by position of the payload, speed policy and name: a value for each real arc, with
 # infinity where the arc is closed.
 ArcCosts = Mapping[tuple[int, str, str], np.ndarray]
 
@@ -25,26 +25,31 @@ _MOST_PAYLOADS = 6
 def payloads_per_batch(roads: Roads, payload_count: int, sums: Sequence[Sum], has_weight_limits: bool) -> int:
     """How many payloads to search together. They share most of the work, but each takes memory."""
     paths = paths_needed(sums)
-    varying = sum(has_weight_limits or path.startswith("greenest") for path in paths)
+    varying_path_count = sum(has_weight_limits or path.startswith("greenest") for path in paths)
+    arc_count = len(roads.tails)
 
-    def fits(size: int, edges: int) -> bool:
-        lanes = -(-(len(paths) + (size - 1) * varying) // WIDTH) * WIDTH
-        return lanes == WIDTH or lanes * (edges + len(roads.tails)) * _BYTES_PER_LANE <= _BUDGET_BYTES
+    def fits(size: int, edge_count: int) -> bool:
+        lanes = padded(len(paths) + (size - 1) * varying_path_count)
+        return lanes == WIDTH or lanes * (edge_count + arc_count) * _BYTES_PER_LANE <= _BUDGET_BYTES
 
-    most, edges = min(payload_count, _MOST_PAYLOADS), _MOST_EDGES_PER_ARC * len(roads.tails)
-    if not fits(most, edges):
-        edges = len(Hierarchy(roads.tails, roads.heads, roads.vertex_count).head)
-    size = max(size for size in range(1, most + 1) if fits(size, edges))
-    return math.ceil(payload_count / math.ceil(payload_count / size))  # Batches of like size.
+    most = min(payload_count, _MOST_PAYLOADS)
+    edge_count = _MOST_EDGES_PER_ARC * arc_count
+    # Building the hierarchy takes time, so its edges are counted only where the estimate does not fit.
+    if not fits(most, edge_count):
+        edge_count = len(Hierarchy(roads.tails, roads.heads, roads.vertex_count).head)
+    largest = max(size for size in range(1, most + 1) if fits(size, edge_count))
+    batch_count = math.ceil(payload_count / largest)
+    return math.ceil(payload_count / batch_count)  # This evens out the batches.
 
 
 class _Columns:
-    """Distinct arrays. Most paths are the same at every payload, and then need only one lane."""
+    """A list of distinct arrays. Most paths are the same at every payload, and then need only one lane."""
 
     def __init__(self) -> None:
         self.arrays: list[np.ndarray] = []
 
     def add(self, array: np.ndarray) -> int:
+        """Return the array's position, and append it unless an equal one is there."""
         for position, known in enumerate(self.arrays):
             if known is array or np.array_equal(known, array):
                 return position
@@ -73,25 +78,30 @@ class Problem:
     def build(cls, batch: Batch, roads: Roads, hierarchy: Hierarchy, arc_costs: ArcCosts) -> "Problem":
         """Give each distinct path a lane, and each distinct quantity a column."""
         lanes, columns = _Columns(), _Columns()
-        fixed = roads.features
+        features = roads.features
+        quantities = dict.fromkeys((total.speed, total.column) for total in batch.sums)
         sums = []
         for payload in range(len(batch.payloads_kg)):
-            lane = {path: lanes.add(arc_costs[payload, *PATH_COSTS[path]]) for path in paths_needed(batch.sums)}
-            column = {
-                (speed, name): columns.add(fixed[name] if name in fixed else arc_costs[payload, speed, name])
-                for speed, name in dict.fromkeys((total.speed, total.column) for total in batch.sums)
-            }
+            lane_of, column_of = {}, {}
+            for path in paths_needed(batch.sums):
+                lane_of[path] = lanes.add(arc_costs[payload, *PATH_COSTS[path]])
+            for speed, name in quantities:
+                per_arc = features[name] if name in features else arc_costs[payload, speed, name]
+                column_of[speed, name] = columns.add(per_arc)
             for total in batch.sums:
-                without = lane[total.without] if total.without else None
-                sums.append((lane[total.path], without, column[total.speed, total.column]))
+                without = lane_of[total.without] if total.without else None
+                column = column_of[total.speed, total.column]
+                sums.append((lane_of[total.path], without, column))
+        costs = lanes.matrix(len(roads.tails))
         values = columns.matrix(len(roads.tails))
-        values[np.isinf(values)] = 0
-        return cls(batch, roads, hierarchy, lanes.matrix(len(roads.tails)), values, sums)
+        values[np.isinf(values)] = 0  # No path drives a closed arc, and the engine needs finite values.
+        return cls(batch, roads, hierarchy, costs, values, sums)
 
     def prepare(self) -> Job:
         """Build the search structure."""
         router = Router(self.hierarchy, self.costs, self.roads.road)
-        return Job(self.batch, self.roads, FastEngine(router, self.values, self.sums, len(self.batch.payloads_kg)))
+        engine = FastEngine(router, self.values, self.sums, len(self.batch.payloads_kg))
+        return Job(self.batch, self.roads, engine)
 
 
 @dataclass(frozen=True)
@@ -107,7 +117,8 @@ class FastEngine:
         """See `Engine`."""
         distinct = list(dict.fromkeys(self.sums))
         totals = self.router.totals(departures, arrivals, self.values, distinct)
-        return totals.T[[distinct.index(total) for total in self.sums]].reshape(self.payload_count, -1, len(arrivals))
+        positions = [distinct.index(total) for total in self.sums]
+        return totals.T[positions].reshape(self.payload_count, -1, len(arrivals))
 
     def carried(self, departures: np.ndarray, arrivals: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """See `Engine`."""

@@ -10,10 +10,10 @@ from psycopg import sql
 
 from pgeco.store.bulk import copy_in
 from pgeco.store.connection import Store, Transaction
-from pgeco.study import inputs
+from pgeco.study import queries
 from pgeco.study.batch import Batch, Job
 from pgeco.study.pairs import Roads
-from pgeco.study.ratios import ARC_COUNT, GRADE, GRADE_SQUARED, PATH_COSTS, Sum, paths_needed
+from pgeco.study.ratios import OF_HILLINESS, PATH_COSTS, Sum, paths_needed
 
 # A free arc has no id and no price, so they add nothing to any sum.
 _TABLES = {
@@ -31,8 +31,9 @@ def job(store: Store, record: dict[str, Any], batch: Batch, roads: Roads) -> Ite
         try:
             with tx.driver.transaction():
                 _copy_costs(tx, batch, roads)
-                inputs.check_unchanged(tx, record, batch)
-            yield Job(batch, roads, _Engine(tx, batch, _first_alike(tx, batch), len(roads.tails)))
+                queries.check_unchanged(tx, record, batch)
+            engine = _Engine(tx, batch, _first_alike(tx, batch), len(roads.tails))
+            yield Job(batch, roads, engine)
         finally:
             tx.connection.invalidate()  # The tables go with the connection.
 
@@ -42,11 +43,18 @@ def _copy_costs(tx: Transaction, batch: Batch, roads: Roads) -> None:
         tx.run(f"CREATE TEMP TABLE {name} {columns}")
     ids = np.ma.masked_all(len(roads.tails), np.int64)
     ids[: len(roads.arc_ids)] = roads.arc_ids
-    arcs = {"arc": np.arange(len(ids)), "id": ids, "source": roads.tails, "target": roads.heads, "road": roads.road}
+    arcs = {
+        "arc": np.arange(len(ids)),
+        "id": ids,
+        "source": roads.tails,
+        "target": roads.heads,
+        "road": roads.road,
+    }
     free_count = len(ids) - len(roads.arc_ids)
-    features = {name: np.pad(column, (0, free_count)) for name, column in roads.features.items()}
-    copy_in(tx, "pg_temp", "study_arcs", arcs | features)
-    for payload, speed, names, rows in inputs.pricings(batch, roads):
+    for name, column in roads.features.items():
+        arcs[name] = np.pad(column, (0, free_count))
+    copy_in(tx, "pg_temp", "study_arcs", arcs)
+    for payload, speed, names, rows in queries.pricings(batch, roads):
         tx.driver.execute(sql.SQL("CREATE TEMP TABLE study_priced AS SELECT * FROM {}").format(rows))
         for name in names:
             tx.run(f"CREATE TEMP TABLE {_table(payload, speed, name)} AS SELECT id, {name} FROM study_priced")
@@ -68,13 +76,14 @@ def _edges_sql(payload: int, path: str) -> str:
 
 def _first_alike(tx: Transaction, batch: Batch) -> dict[tuple[int, str], tuple[int, str]]:
     """For each payload and path, the first with the same arc costs. Most paths are the same at every payload."""
-    first: dict[bytes, tuple[int, str]] = {}
-    digest = "SELECT sha256(string_agg(int4send(id) || float8send(cost), '' ORDER BY id)) FROM ({}) edges"
-    return {
-        (payload, path): first.setdefault(tx.value(digest.format(_edges_sql(payload, path))), (payload, path))
-        for payload in range(len(batch.payloads_kg))
-        for path in paths_needed(batch.sums)
-    }
+    digest_query = "SELECT sha256(string_agg(int4send(id) || float8send(cost), '' ORDER BY id)) FROM ({}) edges"
+    first_with_digest: dict[bytes, tuple[int, str]] = {}
+    first_alike = {}
+    for payload in range(len(batch.payloads_kg)):
+        for path in paths_needed(batch.sums):
+            digest = tx.value(digest_query.format(_edges_sql(payload, path)))
+            first_alike[payload, path] = first_with_digest.setdefault(digest, (payload, path))
+    return first_alike
 
 
 @dataclass(frozen=True)
@@ -86,21 +95,28 @@ class _Engine:
 
     def totals(self, departures: np.ndarray, arrivals: np.ndarray) -> np.ndarray:
         self._search(departures, arrivals)
-        payloads, count = range(len(self.batch.payloads_kg)), len(arrivals)
-        return np.array([[self._total(payload, total, count) for total in self.batch.sums] for payload in payloads])
+        by_payload = []
+        for payload in range(len(self.batch.payloads_kg)):
+            by_sum = [self._total(payload, total, len(arrivals)) for total in self.batch.sums]
+            by_payload.append(by_sum)
+        return np.array(by_payload)
 
     def carried(self, departures: np.ndarray, arrivals: np.ndarray, weights: np.ndarray) -> np.ndarray:
         carried, size = np.zeros(self.arc_count), self.batch.pairs_per_part
         for start in range(0, len(weights), size):
-            self._search(departures[start : start + size], arrivals[start : start + size])
-            pair, arc = np.array(self.tx.run("SELECT pair, arc FROM study_steps").all(), int).reshape(-1, 2).T
+            part = slice(start, start + size)
+            self._search(departures[part], arrivals[part])
+            steps = self.tx.run("SELECT pair, arc FROM study_steps").all()
+            pair, arc = np.array(steps, int).reshape(-1, 2).T
             np.add.at(carried, arc, weights[start + pair])
         return carried
 
     def _search(self, departures: np.ndarray, arrivals: np.ndarray) -> None:
+        """Fill study_steps with the arcs of every distinct path of these pairs."""
         tx, count = self.tx, len(arrivals)
         tx.run("TRUNCATE study_pairs, study_steps")
-        copy_in(tx, "pg_temp", "study_pairs", {"pair": np.arange(count), "source": departures, "target": arrivals})
+        pairs = {"pair": np.arange(count), "source": departures, "target": arrivals}
+        copy_in(tx, "pg_temp", "study_pairs", pairs)
         for key in dict.fromkeys(self.first_alike.values()):
             tx.run(
                 """INSERT INTO study_steps
@@ -115,7 +131,8 @@ class _Engine:
         tx.run("ANALYZE study_steps")
 
     def _total(self, payload: int, total: Sum, count: int) -> np.ndarray:
-        is_feature = total in (ARC_COUNT, GRADE, GRADE_SQUARED)
+        """One sum along the stored steps of each pair, or NaN where the pair has no route."""
+        is_feature = total in OF_HILLINESS
         table = "study_arcs" if is_feature else _table(payload, total.speed, total.column)
         rows = self.tx.run(
             f"""SELECT pair, coalesce(sum({total.column}) FILTER (WHERE other IS NULL), 0) AS total

@@ -11,7 +11,7 @@ from pgeco.errors import InputError
 from pgeco.store.connection import Store, Transaction
 from pgeco.study import moves
 from pgeco.study.batch import Batch
-from pgeco.study.fast import ArcCosts
+from pgeco.study.fast_engine import ArcCosts
 from pgeco.study.pairs import Roads
 from pgeco.study.ratios import columns_needed
 
@@ -33,11 +33,12 @@ def read_truck(tx: Transaction, name: str) -> dict[str, Any]:
 
 def has_turn_bans(tx: Transaction, network: str) -> bool:
     """Whether some turn is banned only to some trucks, or at some times."""
-    return _row(tx, sql.SQL("SELECT EXISTS (SELECT FROM {}.turn_bans)").format(schema_of(network)))[0]
+    query = sql.SQL("SELECT EXISTS (SELECT FROM {}.turn_bans)").format(schema_of(network))
+    return _row(tx, query)[0]
 
 
 def traffic_fingerprint(tx: Transaction, network: str, traffic: str | None) -> str | None:
-    """It changes when the set's speeds do."""
+    """A digest that changes whenever the set's speeds do."""
     speeds = sql.SQL(
         """SELECT encode(sha256(string_agg(int4send(arc_id) || float8send(speed_kmh), '' ORDER BY arc_id)), 'hex')
            FROM {}.traffic WHERE traffic = %s"""
@@ -46,16 +47,18 @@ def traffic_fingerprint(tx: Transaction, network: str, traffic: str | None) -> s
 
 
 def check_unchanged(tx: Transaction, record: dict[str, Any], batch: Batch) -> None:
-    """Refuse what this transaction has read for a batch, unless the study began with the same.
+    """Raise InputError if the batch's network, traffic or truck has changed since the study began.
 
-    That holds to the end of the transaction, since opening a network makes its writers wait.
+    The check holds to the end of the transaction, since opening a network makes its writers wait.
     """
     fingerprint = tx.value("SELECT (pgeco._open_network(:name)).fingerprint", name=batch.network)
     is_same_network = (
         fingerprint == record["networks"][batch.network]["fingerprint"]
         and traffic_fingerprint(tx, batch.network, batch.traffic) == batch.traffic_fingerprint
     )
-    if not (is_same_network and record["trucks"][batch.truck].items() <= read_truck(tx, batch.truck).items()):
+    # A later release may add parameters, so only the recorded ones are compared.
+    recorded = record["trucks"][batch.truck].items()
+    if not (is_same_network and recorded <= read_truck(tx, batch.truck).items()):
         what = f"truck {batch.truck!r}" if is_same_network else f"network {batch.network!r}, or its traffic,"
         raise InputError(
             f"The {what} was changed while the study ran. Restore it and run again to resume, "
@@ -72,15 +75,16 @@ def read_roads(tx: Transaction, network: str) -> Roads:
     """The vertices, and the arcs that are not for access only."""
     tx.run("SELECT pgeco._open_network(:name)", name=network)
     all_vertices = sql.SQL("(SELECT *, zone_id IS NOT NULL AS in_zone FROM {}.vertices) v")
-    arcs = sql.SQL("(SELECT *, coalesce(copy_of, id) AS original_id FROM {}.arcs WHERE NOT destination_only) a")
+    through_arcs = sql.SQL("(SELECT *, coalesce(copy_of, id) AS original_id FROM {}.arcs WHERE NOT destination_only) a")
     of_vertices = {"place_id": "int4", "is_junction": "bool", "in_zone": "bool", "elevation_m": "float8"}
     of_arcs = {"source": "int4", "target": "int4", "original_id": "int4", "grade": "float8"}
     vertices = _columns(tx, all_vertices.format(schema_of(network)), of_vertices)
-    return Roads.build(vertices, _columns(tx, arcs.format(schema_of(network)), of_arcs))
+    arcs = _columns(tx, through_arcs.format(schema_of(network)), of_arcs)
+    return Roads.build(vertices, arcs)
 
 
 def searched_roads(tx: Transaction, network: str, roads: Roads, driving: str, over_moves: bool) -> Roads:
-    """The roads themselves, or else the moves between their arcs."""
+    """The graph to search: the roads themselves, or with `over_moves` the moves between their arcs."""
     if not over_moves:
         return roads
     call = _call("_study_edges", network, driving == "real", _own_places(roads))
@@ -89,7 +93,10 @@ def searched_roads(tx: Transaction, network: str, roads: Roads, driving: str, ov
 
 def _own_places(roads: Roads) -> str | None:
     """Where the user's own trips end, as an array for SQL."""
-    return "{" + ",".join(map(str, roads.vertex_ids[roads.endpoints])) + "}" if roads.has_own_trips else None
+    if not roads.has_own_trips:
+        return None
+    place_ids = roads.vertex_ids[roads.endpoints]
+    return "{" + ",".join(map(str, place_ids)) + "}"
 
 
 def read_positions(tx: Transaction, network: str) -> tuple[np.ndarray, np.ndarray]:
@@ -99,12 +106,12 @@ def read_positions(tx: Transaction, network: str) -> tuple[np.ndarray, np.ndarra
     return found["lon"], found["lat"]
 
 
-def read_links(tx: Transaction, network: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def read_connections(tx: Transaction, network: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The ids of each two places that any road joins, and the length of the shortest such road."""
     rows = sql.SQL(
         """(SELECT s.place_id AS id, t.place_id AS other_id, min(a.length_m) AS length_m
             FROM {0}.arcs a JOIN {0}.vertices s ON s.id = a.source JOIN {0}.vertices t ON t.id = a.target
-            GROUP BY 1, 2) links"""
+            GROUP BY 1, 2) connections"""
     )
     found = _columns(tx, rows.format(schema_of(network)), {"other_id": "int4", "length_m": "float8"})
     return found["id"], found["other_id"], found["length_m"]
@@ -129,7 +136,8 @@ def pricings(batch: Batch, roads: Roads) -> Iterator[Pricing]:
                 yield Pricing(payload, speed, columns, _call("arc_costs", *load, speed, options))
                 continue
             plain = [column for column in columns if column != _ASYMPTOTIC]
-            yield Pricing(payload, speed, plain, _call("_study_costs", *load, "greenest", speed, options, places))
+            call = _call("_study_costs", *load, "greenest", speed, options, places)
+            yield Pricing(payload, speed, plain, call)
             if _ASYMPTOTIC in columns:
                 call = _call("_study_costs", *load, "asymptotic", speed, options, places)
                 renamed = sql.SQL("(SELECT id, cost AS {} FROM {}) priced").format(sql.Identifier(_ASYMPTOTIC), call)
@@ -147,28 +155,44 @@ def read_costs(store: Store, record: dict[str, Any], batch: Batch, roads: Roads,
     def read(pricing: Pricing) -> ArcCosts:
         payload, speed, names, rows = pricing
         with store.transaction() as tx:
-            found = _columns(tx, rows, dict.fromkeys(names, "float8"))
+            priced = _columns(tx, rows, dict.fromkeys(names, "float8"))
             check_unchanged(tx, record, batch)
-        in_graph = np.isin(found["id"], roads.arc_ids)
-        costs = np.full((len(names), len(roads.arc_ids)), np.inf)
-        costs[:, np.searchsorted(roads.arc_ids, found["id"][in_graph])] = [found[name][in_graph] for name in names]
-        return {(payload, speed, name): column for name, column in zip(names, costs, strict=True)}
+        is_in_graph = np.isin(priced["id"], roads.arc_ids)
+        open_arcs = np.searchsorted(roads.arc_ids, priced["id"][is_in_graph])
+        columns = {}
+        for name in names:
+            column = np.full(len(roads.arc_ids), np.inf)
+            column[open_arcs] = priced[name][is_in_graph]
+            columns[payload, speed, name] = column
+        return columns
 
+    costs: dict[tuple[int, str, str], np.ndarray] = {}
     with ThreadPoolExecutor(min(threads, _MOST_CONNECTIONS)) as pool:
-        return {key: column for some in pool.map(read, pricings(batch, roads)) for key, column in some.items()}
+        for columns in pool.map(read, pricings(batch, roads)):
+            costs.update(columns)
+    return costs
 
 
 def _columns(tx: Transaction, rows: sql.Composable, types: Mapping[str, str]) -> dict[str, np.ndarray]:
-    """`id` and other columns without NULLs, sorted by id. Each travels as one string of bytes: exact, and quick."""
+    """Read `id` and other columns that have no NULLs, sorted by id.
+
+    Each column travels as one string of bytes, which is exact and quick.
+    """
     types = {"id": "int4", **types}
-    packed = sql.SQL(", ").join(
-        sql.SQL("string_agg({}({}), '')").format(sql.Identifier(f"{kind}send"), sql.Identifier(name))
-        for name, kind in types.items()
-    )
-    row = _row(tx, sql.SQL("SELECT {} FROM {}").format(packed, rows))
-    arrays = [np.frombuffer(raw or b"", _WIRE_TYPES[kind]) for raw, kind in zip(row, types.values(), strict=True)]
-    order = np.argsort(arrays[0], kind="stable")
-    return {name: array[order].astype(array.dtype.newbyteorder("=")) for name, array in zip(types, arrays, strict=True)}
+    aggregate = sql.SQL("string_agg({}({}), '')")
+    aggregates = []
+    for name, kind in types.items():
+        to_bytes = sql.Identifier(f"{kind}send")
+        aggregates.append(aggregate.format(to_bytes, sql.Identifier(name)))
+    selected = sql.SQL(", ").join(aggregates)
+    packed = _row(tx, sql.SQL("SELECT {} FROM {}").format(selected, rows))
+
+    columns = {}
+    for (name, kind), raw in zip(types.items(), packed, strict=True):
+        big_endian = np.frombuffer(raw or b"", _WIRE_TYPES[kind])
+        columns[name] = big_endian.astype(big_endian.dtype.newbyteorder("="))
+    order = np.argsort(columns["id"], kind="stable")
+    return {name: column[order] for name, column in columns.items()}
 
 
 def _row(tx: Transaction, query: sql.Composed, values: list[Any] | None = None) -> tuple[Any, ...]:

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from pgeco.study.analysis import Analysis, at_usual_payload
-from pgeco.study.report.phrases import amount, count, listed, number, span, trips, with_margin
+from pgeco.study.report.phrases import amount, count, listed, number, trips, value_range, with_margin
 
 CO2 = "greenest_dynamic_co2_kg"
 _TIME = "greenest_dynamic_time_h"
@@ -30,7 +30,8 @@ def conditions(scenario: Mapping[str, Any]) -> str:
         "depart": lambda time: f"leaving at {time[:16]}",
     }
     traffic = f"the traffic set {options['traffic']!r}" if "traffic" in options else "free flow"
-    return listed([traffic, *(say(options[key]) for key, say in words.items() if key in options)])
+    others = [say(options[key]) for key, say in words.items() if key in options]
+    return listed([traffic, *others])
 
 
 def traffic_caution(scenario: Mapping[str, Any], base: Mapping[str, Any]) -> str | None:
@@ -40,16 +41,20 @@ def traffic_caution(scenario: Mapping[str, Any], base: Mapping[str, Any]) -> str
 
 def findings(analysis: Analysis) -> Iterator[str]:
     """What each scenario does to the first truck at its usual payload."""
-    rows, is_own = at_usual_payload(analysis.scenarios), bool(analysis.record["trips"])
+    is_own = bool(analysis.record["trips"])
+    rows = at_usual_payload(analysis.scenarios)
     rows = rows[rows.truck == analysis.settings.trucks[0]]
     for scenario, some in rows.groupby("scenario", sort=False):
         if some.network.nunique() > _MOST_NETWORKS:
             yield _over_networks(scenario, some[some.measure == CO2])
             continue
         for network, own in some.groupby("network", sort=False):
-            where = f"In the scenario {scenario!r}" + f" on {network}" * (some.network.nunique() > 1)
+            where = f"In the scenario {scenario!r}"
+            if some.network.nunique() > 1:
+                where += f" on {network}"
             by_measure = own.set_index("measure")
-            yield " ".join([_change(where, by_measure, is_own), *_lost_and_gained(by_measure.loc[CO2])])
+            change = _change(where, by_measure, is_own)
+            yield " ".join([change, *_lost_and_gained(by_measure.loc[CO2])])
     base, *others = analysis.record["scenarios"]
     if any(traffic_caution(scenario, base) for scenario in others):
         yield _NO_QUEUES
@@ -91,7 +96,7 @@ def _lost_and_gained(co2: pd.Series) -> Iterator[str]:
 def _over_networks(scenario: str, co2: pd.DataFrame) -> str:
     sentence = (
         f"In the scenario {scenario!r}, the CO₂ of {co2.truck.iloc[0].upper()}'s greenest trip changes by "
-        f"{span(100 * co2.change / co2.base_mean)}%."
+        f"{value_range(100 * co2.change / co2.base_mean)}%."
     )
     if alone := int(co2.lost.sum() + co2.gained.sum()):
         sentence += f" That leaves out {trips(alone)} with a route only there or only in the base."

@@ -22,13 +22,20 @@ _COLUMNS = [
     *map(column, ("from_node", "to_node", "arc", "way", "hour", "direction")),
 ]
 _KEYS = {"nodes": ("from_node", "to_node"), "arc": ("arc",), "way": ("way",)}
+# The columns that are left unread under each kind of key.
+_UNREAD = {
+    "nodes": ("arc", "direction"),
+    "arc": ("from_node", "to_node", "way", "direction"),
+    "way": ("arc",),
+}
 
 
 @dataclass
-class Rows:
-    """The rows to match. `frame` has speed_kmh and the columns that go with `by`.
+class SpeedTable:
+    """The rows to match. `frame` has speed_kmh, and the columns that name a road, which depend on `by`.
 
-    nodes: from_node, to_node and perhaps way. arc: arc. way: way, and direction as 1, -1, or 0 for both.
+    By "nodes" they are from_node, to_node and perhaps way. By "arc" there is only arc. By "way" they are way and
+    direction, which is 1, -1, or 0 for both.
     """
 
     name: str
@@ -38,6 +45,7 @@ class Rows:
 
 
 def _unit(table: Table, unit: str | None) -> str:
+    """The unit of the speeds, from the header or else from the user."""
     header = table.headers["speed"]
     words = f"{header} {table.wanted.spelling('speed', header)}".lower()
     stated = [name for name, pattern in _UNIT_WORDS.items() if re.search(pattern, words)]
@@ -53,6 +61,7 @@ def _unit(table: Table, unit: str | None) -> str:
 
 
 def _in_hour(table: Table, hour: int | None) -> np.ndarray:
+    """Which rows are of the chosen hour."""
     if "hour" not in table:
         if hour is not None:
             raise InputError(f"{table.name} has no column of hours. Leave out --hour, or give --column hour=HEADER.")
@@ -74,7 +83,7 @@ def _directions(table: Table) -> np.ndarray:
 
 
 def _key(table: Table) -> str:
-    """The columns that the user named decide; otherwise the most exact ones."""
+    """How the table names its roads. The columns that the user named decide, or else the most exact ones."""
     for present in (table.headers.keys() & table.wanted.named, table):
         for by, columns in _KEYS.items():
             if not any(column in present for column in columns):
@@ -99,19 +108,20 @@ def _warn_of_unused(table: Table, by: str) -> None:
             f"{table.name}: the speed is {table.headers['speed']!r}, and not {' or '.join(speeds)}. "
             "Choose with --column speed=HEADER."
         )
+    lacks_direction = by == "way" and "direction" not in table
     for header, cells in table.unused.items():
-        if by == "way" and "direction" not in table and any(_DIRECTIONS.get(cell.lower()) for cell in cells):
+        if lacks_direction and any(_DIRECTIONS.get(cell.lower()) for cell in cells):
             log.warning(
                 f"{table.name}: {header!r} is not used, so each speed holds both ways. "
                 f"Give --column {f'direction={header}'!r} if it is the direction."
             )
 
 
-def read_rows(source: TableSource, unit: str | None, hour: int | None) -> Rows:
+def read_speeds(source: TableSource, unit: str | None, hour: int | None) -> SpeedTable:
     """The rows of one hour that have a speed."""
     table = read_table(source, _COLUMNS, headerless=["from_node", "to_node", "speed"], announce=False)
     by = _key(table)
-    table.leave(*{"nodes": ["arc", "direction"], "arc": [*_KEYS["nodes"], "way", "direction"], "way": ["arc"]}[by])
+    table.leave(*_UNREAD[by])
     table.announce()
     _warn_of_unused(table, by)
     frame = pandas.DataFrame({key: table.integers(key) for key in _KEYS[by]})
@@ -129,4 +139,5 @@ def read_rows(source: TableSource, unit: str | None, hour: int | None) -> Rows:
         )
     if len(blank):
         log.warning(f"Rows without a speed were skipped: {len(blank):,}, the first at {table.where(blank[0])}.")
-    return Rows(table.name, by, frame.drop(blank).reset_index(drop=True), table.headers)
+    frame = frame.drop(blank).reset_index(drop=True)
+    return SpeedTable(table.name, by, frame, table.headers)
