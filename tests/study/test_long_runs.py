@@ -12,6 +12,7 @@ import pytest
 import pgeco
 from pgeco.study import fast_engine, plan, run, workers
 from pgeco.study.folder import Folder
+from tests.support import processes
 from tests.support.maps import hilly_grid
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
@@ -158,6 +159,24 @@ def test_a_folder_in_other_use_is_left_alone(search, settings, tmp_path):
 def test_options_that_cannot_hold_are_refused(db, settings, tmp_path, options, message):
     with pytest.raises(pgeco.InputError, match=message):
         db.run_study(settings, tmp_path, **options)
+
+
+def test_sigterm_ends_a_study_that_waits_for_a_dask_worker(town, tmp_path):
+    file = tmp_path / "study.toml"
+    file.write_text(f'networks = ["{town}"]\npairs = 10\ntrucks = ["hdd"]\npayloads = ["60%"]')
+    with distributed.LocalCluster(n_workers=0, **LOOPBACK) as cluster:
+        process = processes.start(
+            "study", "run", file, "-o", tmp_path / "out", "--scheduler", cluster.scheduler_address
+        )
+        try:
+            # One task prepares the search, and one computes the only part.
+            processes.wait_for(lambda: len(cluster.scheduler.tasks) == 2)
+            process.terminate()
+            _, errors = process.communicate(timeout=60)
+        finally:
+            process.kill()
+    assert process.returncode == 128 + signal.SIGTERM
+    assert "will wait for one" in errors and "Traceback" not in errors
 
 
 def test_a_dask_cluster_gives_the_same_files_though_a_worker_is_killed(search, settings, tmp_path, monkeypatch):
