@@ -1,8 +1,9 @@
-"""The paper's study of one city, against plain loops that ask other routers for the same 38 paths of each pair.
+"""The paper's study of one city, against other routers that are asked for the same 38 paths of each pair.
 
 pgeco is timed as a user runs it: the whole command, from start-up to the report. Each peer is timed on a sample of
 the same pairs, finding each path and summing one cost along it, and is scaled to all of them; its preparation and
-its reading of costs are left out. Run `make benchmark-tools` first.
+its reading of costs are left out. pgr_dijkstra gets its whole sample in one call, and the others get a loop. Run
+`make benchmark-tools` first.
 """
 
 import os
@@ -24,6 +25,9 @@ import pgeco
 from benchmarks.common import arguments, fresh_database, measure
 
 NETWORK = "benchmark_study"
+# pgr_dijkstra searches once from each origin. Its sample keeps all the pairs of this many origins, so that it gains
+# from shared origins as much as it would in the whole study.
+PGROUTING_ORIGINS = 500
 
 
 def run_study(folder, pairs, cores):
@@ -39,7 +43,8 @@ def read_costs(sql):
     query = "SELECT {} FROM pgeco.arc_costs(%s, %s, %s, %s) ORDER BY id"
 
     def column(name, truck="hdd", payload_kg=None, speed="dynamic"):
-        return np.array(sql.execute(query.format(name), [NETWORK, truck, payload_kg, speed]).fetchall()).ravel()
+        rows = sql.execute(query.format(name), [NETWORK, truck, payload_kg, speed])
+        return np.array([value for (value,) in rows])
 
     costs = [column("length_m"), column("asymptotic_cost")]
     for truck, capacity_kg in sql.execute("SELECT name, capacity_kg FROM pgeco.trucks WHERE origin = 'paper'"):
@@ -48,34 +53,53 @@ def read_costs(sql):
     return column("source"), column("target"), costs
 
 
+def in_a_loop(find):
+    """From a function that takes one source and target to one that takes a list of them."""
+    return lambda pairs: [find(source, target) for source, target in pairs]
+
+
 def with_routingkit(cch, cost):
     # Its weights are 32-bit integers. No least-cost path costs a tenth of all the arcs together.
-    query = routingkit_cch.CCHQuery(
-        routingkit_cch.CCHMetric(cch, np.rint(cost / cost.sum() * 1e10).astype(int).tolist())
-    )
-    return lambda source, target: cost[query.run(source, target).arc_path].sum()
+    weights = np.rint(cost / cost.sum() * 1e10).astype(int)
+    query = routingkit_cch.CCHQuery(routingkit_cch.CCHMetric(cch, weights.tolist()))
+    return in_a_loop(lambda source, target: cost[query.run(source, target).arc_path].sum())
 
 
 def cheapest_arcs(tails, heads, cost):
+    """Of each set of parallel arcs, the cheapest."""
     order = np.argsort(cost)
-    return order[np.unique(tails[order] * (heads.max() + 1) + heads[order], return_index=True)[1]]
+    ends = tails[order] * (heads.max() + 1) + heads[order]
+    _, first = np.unique(ends, return_index=True)
+    return order[first]
 
 
 def with_scipy(tails, heads, cost):
     arcs = cheapest_arcs(tails, heads, cost)
-    graph = sparse.csr_array((cost[arcs], (tails[arcs].astype(np.int32), heads[arcs].astype(np.int32))))
-    return lambda source, target: csgraph.dijkstra(graph, indices=source, return_predecessors=True)[0][target]
+    ends = np.array([tails[arcs], heads[arcs]], np.int32)
+    graph = sparse.csr_array((cost[arcs], tuple(ends)))
+
+    def find(source, target):
+        totals, _ = csgraph.dijkstra(graph, indices=source, return_predecessors=True)
+        return totals[target]
+
+    return in_a_loop(find)
 
 
 def with_igraph(graph, cost):
     weights = cost.tolist()
-    return lambda source, target: cost[graph.get_shortest_path(source, target, weights, output="epath")].sum()
+
+    def find(source, target):
+        path = graph.get_shortest_path(source, target, weights, output="epath")
+        return cost[path].sum()
+
+    return in_a_loop(find)
 
 
 def with_networkx(tails, heads, cost):
     arcs, graph = cheapest_arcs(tails, heads, cost), networkx.DiGraph()
-    graph.add_weighted_edges_from(zip(*(column[arcs].tolist() for column in (tails, heads, cost)), strict=True))
-    return lambda source, target: networkx.bidirectional_dijkstra(graph, source, target)[0]
+    columns = [column[arcs].tolist() for column in (tails, heads, cost)]
+    graph.add_weighted_edges_from(zip(*columns, strict=True))
+    return in_a_loop(lambda source, target: networkx.bidirectional_dijkstra(graph, source, target)[0])
 
 
 def with_pgrouting(sql, tails, heads, cost):
@@ -85,18 +109,38 @@ def with_pgrouting(sql, tails, heads, cost):
            WITH ORDINALITY e (source, target, cost, id)""",
         [tails.tolist(), heads.tolist(), cost.tolist()],
     )
-    query = "SELECT sum(cost) FROM pgr_dijkstra('SELECT id, source, target, cost FROM edges', %s::int8, %s::int8)"
-    return lambda source, target: sql.execute(query, [source, target]).fetchone()[0]
+    query = """SELECT start_vid, end_vid, sum(cost)
+               FROM pgr_dijkstra('SELECT id, source, target, cost FROM edges', %s::text, directed => true)
+               GROUP BY start_vid, end_vid"""
+
+    def find_all(pairs):
+        """One call with a combinations query, so that the graph is read only once."""
+        values = ", ".join(f"({source}, {target})" for source, target in pairs)
+        rows = sql.execute(query, [f"SELECT * FROM (VALUES {values}) pairs (source, target)"])
+        totals = {(source, target): total for source, target, total in rows}
+        return [totals[source, target] for source, target in pairs]
+
+    return find_all
+
+
+def random_trips(count, trips, seed):
+    return trips.sample(min(count, len(trips)), random_state=seed)
+
+
+def trips_of_random_origins(count, trips, seed):
+    origins = random_trips(count, trips.drop_duplicates("source"), seed).source
+    return trips[trips.source.isin(origins)]
 
 
 def seconds_per_pair(prepare, costs, trips, sample):
     """Each cost gets its own sample of the trips. The first cost is length, which checks the peer's answers."""
     seconds = 0
     for number, cost in enumerate(costs):
-        some = trips.sample(min(sample, len(trips)), random_state=number)
-        find, ends = prepare(cost), some[["source", "target"]].to_numpy().tolist()
+        some = sample(trips, number)
+        ends = some[["source", "target"]].to_numpy().tolist()
+        find_all = prepare(cost)
         began = time.perf_counter()
-        totals = [find(source, target) for source, target in ends]
+        totals = find_all(ends)
         seconds += (time.perf_counter() - began) / len(ends)
         if number == 0:
             np.testing.assert_allclose(totals, some.shortest_m, rtol=1e-4)
@@ -106,7 +150,9 @@ def seconds_per_pair(prepare, costs, trips, sample):
 def compare(sql, scratch, pairs):
     cores = sorted(os.sched_getaffinity(0))
     run_study(scratch / "compile", 10, cores)
-    runs = {len(some): run_study(scratch / f"on_{len(some)}", pairs, some) for some in (cores, cores[:1])}
+    runs = {}
+    for count in (len(cores), 1):
+        runs[count] = run_study(scratch / f"on_{count}", pairs, cores[:count])
     trips = pgeco.open_study(scratch / "on_1").results(
         columns=["source", "target", "shortest_m"], truck="hdd", payload_pct=60
     )
@@ -114,16 +160,19 @@ def compare(sql, scratch, pairs):
     tails, heads, costs = read_costs(sql)
     places = sql.execute(f"SELECT ST_Y(geom), ST_X(geom) FROM pgeco_{NETWORK}.vertices ORDER BY id").fetchall()
     lats, lons = zip(places[0], *places, strict=True)  # Ids start at 1.
-    order = routingkit_cch.compute_order_inertial(len(lats), tails.tolist(), heads.tolist(), lats, lons)
+    ends = tails.tolist(), heads.tolist()
+    order = routingkit_cch.compute_order_inertial(len(lats), *ends, lats, lons)
+    cch = routingkit_cch.CCH(order, *ends, False)
+    graph = igraph.Graph(np.column_stack(ends).tolist(), directed=True)
     peers = {
-        "routingkit-cch": (
-            partial(with_routingkit, routingkit_cch.CCH(order, tails.tolist(), heads.tolist(), False)),
-            5000,
+        "routingkit-cch": (partial(with_routingkit, cch), partial(random_trips, 5000)),
+        "SciPy": (partial(with_scipy, tails, heads), partial(random_trips, 10)),
+        "igraph": (partial(with_igraph, graph), partial(random_trips, 10)),
+        "NetworkX": (partial(with_networkx, tails, heads), partial(random_trips, 5)),
+        "pgr_dijkstra": (
+            partial(with_pgrouting, sql, tails, heads),
+            partial(trips_of_random_origins, PGROUTING_ORIGINS),
         ),
-        "SciPy": (partial(with_scipy, tails, heads), 10),
-        "igraph": (partial(with_igraph, igraph.Graph(np.column_stack([tails, heads]).tolist(), directed=True)), 10),
-        "NetworkX": (partial(with_networkx, tails, heads), 5),
-        "pgr_dijkstra": (partial(with_pgrouting, sql, tails, heads), 3),
     }
     print(f"{pairs:,} pairs, {len(costs)} paths each, on {len(places):,} vertices and {len(tails):,} arcs")
     for count, (seconds, peak_gb) in runs.items():
