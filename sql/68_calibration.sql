@@ -1,7 +1,9 @@
--- Logged trips, as a truck that is not stored yet would drive them. pgeco/fleet/calibration.py fits that truck.
+-- Logged trips, as a truck that is not stored yet would drive them. pgeco/fleet/calibration/ fits that truck.
+-- For an electric truck, the litres here are the battery's energy, as 13_battery.sql counts it.
 
--- A trip's steps, as text, or else why there are none. `base` is a stored truck of the candidate's size and weight.
--- The truck `stays` if both ends are one place, which is no fault between two stops of a round.
+-- Route one trip, and return its steps as text, or else the reason why it has none in `refusal`.
+-- `base` names a stored truck with the candidate's size and weight.
+-- `stays` is true if both ends snap to one place, which is allowed between two stops of a round.
 CREATE OR REPLACE FUNCTION pgeco._logged_trip(
     network text, origin geometry, destination geometry, base text, candidate pgeco.trucks, payload_kg float8,
     path text, speed text, options jsonb, OUT steps text, OUT length_m float8, OUT refusal text, OUT stays boolean)
@@ -14,7 +16,7 @@ BEGIN
     trip := pgeco._trip_of(network, base, payload_kg, path, speed, options);
     IF pgeco._vehicle_of(candidate, payload_kg) IS DISTINCT FROM trip.vehicle THEN
         trip := pgeco._with_vehicle(trip, pgeco._vehicle_of(candidate, payload_kg));
-        trip.is_exact := true;  -- What is prepared is for the base.
+        trip.is_exact := true;  -- The prepared layers hold the base's costs, not the candidate's.
     END IF;
     plan := pgeco._routed(pgeco._placed(trip, origin, destination));
     steps := plan.steps;
@@ -37,7 +39,7 @@ BEGIN
         FROM unnest(payloads_kg, paths) logged (payload_kg, steps));
 END $$;
 
--- The same for matched traces, as 67_traces.sql takes them.
+-- The litres that the candidate burns on each of these matched traces. 67_traces.sql describes a drive's JSON.
 CREATE OR REPLACE FUNCTION pgeco._traced_litres(
     network text, base text, candidate pgeco.trucks, options jsonb, payloads_kg float8[], drives jsonb[])
 RETURNS float8[] LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off SET plan_cache_mode = force_generic_plan AS $$

@@ -29,7 +29,11 @@ class Trucks(DatabaseTopic):
     """Listing, adding and calibrating trucks."""
 
     def trucks(self) -> "pandas.DataFrame":
-        """`pgeco.trucks`, with `l_per_100km` and `kwh_per_100km` at 60% payload and 80 km/h on the flat."""
+        """List the trucks.
+
+        Returns:
+            The table `pgeco.trucks`, with `l_per_100km` and `kwh_per_100km` at 60% payload and 80 km/h on the flat.
+        """
         from pgeco.fleet.truck_files import OPTIONAL
 
         with self._store.transaction() as tx:
@@ -43,7 +47,17 @@ class Trucks(DatabaseTopic):
         return trucks[[*trucks.columns.drop(later), *later]]
 
     def truck(self, name: str) -> dict[str, Any]:
-        """The row of `pgeco.trucks` with this name, as a dict. Raises `UnknownNameError` if there is none."""
+        """Look up one truck.
+
+        Args:
+            name: The truck's name, in any case.
+
+        Returns:
+            Its row of `pgeco.trucks`, as a dict.
+
+        Raises:
+            UnknownNameError: No truck has this name.
+        """
         from pgeco.fleet import trucks
 
         with self._store.transaction() as tx:
@@ -67,15 +81,31 @@ class Trucks(DatabaseTopic):
         return trucks.add(self._store, source, replace=replace)
 
     def write_truck(self, name: str, path: str | os.PathLike[str]) -> None:
-        """Write the truck `name` to `path`, as a file for `add_truck`. Raises `UnknownNameError` if there is none."""
+        """Write every parameter of a truck as a TOML file that `add_truck` reads.
+
+        Args:
+            name: The truck's name.
+            path: The file to write.
+
+        Raises:
+            UnknownNameError: No truck has this name.
+            InputError: The file's folder does not exist.
+        """
         from pgeco.fleet import truck_files
 
         truck_files.write(self.truck(name), path)
 
     def drop_truck(self, name: str) -> list[str]:
-        """Remove the truck `name` with its stored cost columns, and return their names.
+        """Remove a truck of your own, with its stored cost columns.
+
+        Args:
+            name: The truck's name.
+
+        Returns:
+            The names of the columns that were removed.
 
         Raises:
+            UnknownNameError: No truck has this name.
             InputError: The truck comes with pgeco, or a view of yours uses one of its columns.
         """
         from pgeco.fleet import trucks
@@ -108,10 +138,12 @@ class Trucks(DatabaseTopic):
     ) -> "Calibration":
         """Fit a truck to what a fleet knows, and store it. Give one figure, or else `trips`, `rounds` or `traces`.
 
+        For an electric base, each table has kWh in place of litres: the energy from the battery, not from the charger.
+
         Args:
             name: What to call the fitted truck.
             base: The truck to start from, such as tractor40.
-            l_per_100km: One figure, at a steady speed on the flat. It needs `payload` and `speed_kmh`.
+            l_per_100km: One figure, at a steady speed on the flat. It needs `payload`, `speed_kmh` and a diesel base.
             payload: The load of that figure, as "60%", "15.6t" or "15600kg". For traces it is the load of those that
                 give none, and for rounds what is on board before the first stop.
             speed_kmh: The speed of that figure.
@@ -157,8 +189,9 @@ class Trucks(DatabaseTopic):
             settings=settings,
         )
         with self._store.transaction() as tx:
-            found = records.fit(tx, trucks.free_name(tx, name, replace=replace), trucks.find(tx, base))
-        # Apart from the fit, whose lock for reading the network could deadlock with an import.
+            new_name = trucks.free_name(tx, name, replace=replace)
+            found = records.fit(tx, new_name, trucks.find(tx, base))
+        # Saving has its own transaction, since holding the fit's lock on the network could deadlock with an import.
         with self._store.transaction() as tx:
             return dataclasses.replace(found, truck=trucks.save(tx, found.truck, replace=replace))
 
@@ -186,7 +219,8 @@ class Fleet(NetworkTopic):
         empty = TripSettings(payload="0%", **settings)
         with self._store.transaction() as tx:
             trip = trip_values(tx, self.name, empty)
-            found = find_loads(tx, Point.parse(origin), Point.parse(destination), trip, empty.traffic)
+            origin, destination = Point.parse(origin), Point.parse(destination)
+            found = find_loads(tx, origin, destination, trip, empty.traffic)
         self._warn_of_default_truck(settings)
         return found
 
@@ -208,6 +242,7 @@ class Fleet(NetworkTopic):
             stops: A file, a frame or a list of dicts, with lat, lon, and optionally name, drop, pickup and service_min.
             payload: What is on board before the first stop, such as "15.6t". By default, nothing.
             reorder: Whether to put the stops between the first and the last in the order that emits least.
+                A round may have 2,000 stops, or 200 to be reordered.
             service_min: The minutes at each stop that has no time of its own. With `depart`, legs have arrival times.
             sheet: The workbook's sheet, or the GIS file's layer.
             columns: Your own headers, as in {"drop_kg": "Qty"}. An empty header leaves that column unread.
@@ -308,8 +343,9 @@ class Fleet(NetworkTopic):
         from pgeco.files.tables import Chosen
         from pgeco.fleet.trips import route_trips
 
-        routed = route_trips(self._store, self.name, Chosen(trips, sheet, columns), TripSettings(**settings))
+        table = Chosen(trips, sheet, columns)
+        routed = route_trips(self._store, self.name, table, TripSettings(**settings))
         if routed.attrs["without_truck"]:
-            # The table shows each row's truck, and its warnings are kept for its own rows and columns.
+            # This is no warning here, since the result shows each row's truck.
             self._warn_of_default_truck(settings, logging.INFO)
         return routed

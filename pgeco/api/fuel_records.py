@@ -1,4 +1,4 @@
-"""From the keywords of `calibrate_truck` to a fit."""
+"""Choosing and running the kind of fit that the keywords of `calibrate_truck` ask for."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,19 +8,23 @@ from typing import Any
 from pgeco import units
 from pgeco.errors import InputError
 from pgeco.files.gpx import is_gpx
+from pgeco.files.synonyms import column, header_key
 from pgeco.files.tables import Chosen, TableSource
-from pgeco.fleet import calibration, logbook, logged_work, odometer
-from pgeco.fleet.calibration import Calibration
+from pgeco.fleet.calibration import Calibration, fit_to_figure, fit_to_logbook
+from pgeco.fleet.calibration.logbook import Logbook, read_by_name, read_consumption
+from pgeco.fleet.calibration.logged_work import read_logged_rounds, read_logged_trips
+from pgeco.fleet.calibration.odometer import OdometerLogbook
+from pgeco.fleet.calibration.powertrains import BATTERY, powertrain_of
+from pgeco.fleet.calibration.work import SteadyWork, Work
 from pgeco.fleet.columns import PAYLOAD
 from pgeco.fleet.trucks import Truck
-from pgeco.fleet.work import SteadyWork, Work
 from pgeco.routes.request import trip_values
 from pgeco.routes.settings import FIELDS, TripSettings
 from pgeco.store import trucks
 from pgeco.store.connection import Transaction
 
-# For each kind of driving: what it needs, and what else it may have. Any may have odometer readings for its litres.
 _ROUTED = {"path", "speed", *FIELDS} - {"payload"}
+# For the keyword of each kind of driving: the keywords that it needs, and those that it may also have.
 _KINDS = {
     "speed_kmh": ({"payload"}, {"l_per_100km"}),
     "trips": ({"network"}, _ROUTED),
@@ -35,7 +39,7 @@ _USAGE = (
 
 @dataclass(frozen=True, kw_only=True)
 class FuelRecords:
-    """What a fleet knows of its fuel. `Database.calibrate_truck` describes each."""
+    """What a fleet knows of its consumption. `Database.calibrate_truck` describes each field."""
 
     l_per_100km: float | None
     payload: str | None
@@ -54,89 +58,122 @@ class FuelRecords:
     settings: Mapping[str, Any]
 
     def fit(self, tx: Transaction, name: str, base: Truck) -> Calibration:
-        """The truck that burns these litres on this driving."""
-        self._check()
-        if base["battery_kwh"] is not None:
-            raise InputError(f"{base['name']} has a battery, and a fit is to litres. Adjust its truck file instead.")
-        payload_kg = None if self.payload is None else trucks.payload_kg(tx, base["name"], self.payload)
-        if self.speed_kmh is not None and payload_kg is not None:
-            steady = SteadyWork(tx, base, payload_kg, self.speed_kmh)
-            if self.l_per_100km is not None:
-                return calibration.to_figure(name, steady, self.l_per_100km)
-            return calibration.to_log(name, self._by_odometer(steady))
-        return calibration.to_log(name, self._on_network(tx, base, payload_kg))
+        """Fit a truck to these records, without storing it."""
+        self._check_keywords()
+        if self.l_per_100km is not None and powertrain_of(base) is BATTERY:
+            raise InputError(
+                f"{base['name']} has a battery, so it burns no litres. In place of --l-per-100km, give --trips, "
+                "--rounds, --traces or --odometer with a column kwh."
+            )
+        payload_kg = None
+        if self.payload is not None:
+            payload_kg = trucks.payload_kg(tx, base["name"], self.payload)
+        if self.speed_kmh is None or payload_kg is None:
+            return fit_to_logbook(name, self._logbook_on_network(tx, base, payload_kg))
+        steady = SteadyWork(tx, base, payload_kg, self.speed_kmh)
+        if self.l_per_100km is None:
+            return fit_to_logbook(name, self._logbook_of_odometer(steady))
+        return fit_to_figure(name, steady, self.l_per_100km)
 
-    def _check(self) -> None:
-        given = {key for key, value in vars(self).items() if value is not None} - {"settings"}
+    def _given_keywords(self) -> set[str]:
+        given = {key for key, value in vars(self).items() if value is not None}
         settings = TripSettings(**self.settings)
-        given |= {key for key in self.settings if getattr(settings, key) != FIELDS[key].default}
+        changed = {key for key in self.settings if getattr(settings, key) != FIELDS[key].default}
+        return (given - {"settings"}) | changed
+
+    def _check_keywords(self) -> None:
+        """Refuse keywords that are not one kind of driving with one source of its consumption."""
+        given = self._given_keywords()
         kinds = given & _KINDS.keys()
-        if len(kinds) != 1 or len(given & {"l_per_100km", "litres", "odometer"}) > 1:
+        sources = given & {"l_per_100km", "litres", "odometer"}
+        if len(kinds) != 1 or len(sources) > 1:
             raise InputError(_USAGE)
         [kind] = kinds
         needed, optional = _KINDS[kind]
-        if needed - given or (kind == "speed_kmh" and not given & {"l_per_100km", "odometer"}):
+        lacks_source = kind == "speed_kmh" and not sources - {"litres"}
+        if needed - given or lacks_source:
             raise InputError(_USAGE)
         for_tables = set() if "l_per_100km" in given else {"odometer", "sheet", "columns"}
-        if unused := sorted(given - {kind} - needed - optional - for_tables):
-            flags = [f"--{key.replace('_', '-').replace('columns', 'column')}" for key in (unused[0], kind)]
-            raise InputError(f"{flags[0]} does not go with {flags[1]}. {_USAGE}")
+        if unused := given - {kind} - needed - optional - for_tables:
+            raise InputError(f"{_flag(min(unused))} does not go with {_flag(kind)}. {_USAGE}")
 
-    def _on_network(self, tx: Transaction, base: Truck, payload_kg: float | None) -> logbook.Logbook:
-        path, speed = self.path or "fastest", self.speed or "limit"
-        driven = TripSettings(truck=base["name"], payload="0%", path=path, speed=speed, **self.settings)
+    def _logbook_on_network(self, tx: Transaction, base: Truck, payload_kg: float | None) -> Logbook:
+        manner = {"path": self.path or "fastest", "speed": self.speed or "limit", **self.settings}
+        driven = TripSettings(truck=base["name"], payload="0%", **manner)
         trip = trip_values(tx, str(self.network), driven)
         if self.trips is not None:
-            has_litres = self.odometer is None
-            source = self._chosen(self.trips) if has_litres else self.trips
-            table, work = logged_work.read_trips(tx, source, base, trip, has_litres=has_litres)
-            if not has_litres:
-                return self._by_odometer(work)
-            return logbook.Logbook(table, logbook.read_litres(table, "trip"), work, range(len(table)))
+            return self._logbook_of_trips(tx, self.trips, base, trip)
         if self.rounds is not None:
-            names, work = logged_work.read_logged_rounds(tx, self._jobs(self.rounds), base, trip, self.payload)
-            return self._by_name(self.rounds, "round", names, work)
-        return self._of_traces(tx, base, trip, payload_kg)
+            stops = self._table_of_jobs(self.rounds, base)
+            names, work = read_logged_rounds(tx, stops, base, trip, self.payload)
+            return self._logbook_by_name(self.rounds, "round", names, work)
+        return self._logbook_of_traces(tx, base, trip, payload_kg)
 
-    def _of_traces(
+    def _logbook_of_trips(self, tx: Transaction, trips: TableSource, base: Truck, trip: dict[str, Any]) -> Logbook:
+        if self.odometer is not None:
+            _, work = read_logged_trips(tx, trips, base, trip, has_consumption=False)
+            return self._logbook_of_odometer(work)
+        table, work = read_logged_trips(tx, self._chosen(trips), base, trip, has_consumption=True)
+        return Logbook(table, read_consumption(table, work), work, jobs=range(len(table)))
+
+    def _logbook_of_traces(
         self, tx: Transaction, base: Truck, trip: dict[str, Any], payload_kg: float | None
-    ) -> logbook.Logbook:
+    ) -> Logbook:
         from pgeco.traces.work import TracedWork
 
-        source = self.traces
-        is_table = not isinstance(source, str | Path) or not (Path(source).is_dir() or is_gpx(Path(source)))
-        if not is_table and self.litres is None and self.odometer is None:
-            raise InputError("GPX holds no litres. Give --litres, a table with the columns trip and litres.")
-        work = TracedWork(tx, self._jobs(source), base, trip, payload_kg=payload_kg, date_order=self.date_order)
-        log = self._by_name(source, "trip", work.names, work)
+        if _holds_gpx(self.traces) and self.litres is None and self.odometer is None:
+            amounts = powertrain_of(base).units
+            raise InputError(f"GPX holds no {amounts}. Give --litres, a table with the columns trip and {amounts}.")
+        fixes = self._table_of_jobs(self.traces, base)
+        work = TracedWork(tx, fixes, base, trip, payload_kg=payload_kg, date_order=self.date_order)
+        logbook = self._logbook_by_name(self.traces, "trip", work.names, work)
         if self.litres is not None:
-            for row, payload in enumerate(PAYLOAD.read(log.table)):
+            # A payload in the logbook overrides that of the fixes.
+            for row, payload in enumerate(PAYLOAD.read(logbook.table)):
                 try:
-                    if payload and row not in log.table.errors:
-                        work.payloads_kg[log.jobs[row]] = units.payload_kg(payload, base["capacity_kg"])
+                    if payload and row not in logbook.table.errors:
+                        work.payloads_kg[logbook.jobs[row]] = units.payload_kg(payload, base["capacity_kg"])
                 except InputError as error:
-                    log.table.reject(row, str(error))
-        return log
+                    logbook.table.reject(row, str(error))
+        return logbook
 
-    def _by_name(self, jobs: Any, key: str, names: list[str], work: Work) -> logbook.Logbook:
+    def _logbook_by_name(self, jobs: Any, key: str, names: list[str], work: Work) -> Logbook:
+        """The consumption of rounds or traces: from the odometer, from a table apart, or from the table `jobs`."""
         if self.odometer is not None:
-            return self._by_odometer(work)
+            return self._logbook_of_odometer(work)
         if self.litres is not None:
-            return logbook.read_by_name(self._chosen(self.litres), key, names, work, has_payloads=key == "trip")
-        own = {name: header for name, header in (self.columns or {}).items() if name in (key, "date", "fuel_l")}
-        return logbook.read_by_name(Chosen(jobs, self.sheet, own), key, names, work)
+            return read_by_name(self._chosen(self.litres), key, names, work, has_payloads=key == "trip")
+        columns = self._named_columns(key, "date", work.powertrain.column)
+        return read_by_name(Chosen(jobs, self.sheet, columns), key, names, work)
 
-    def _by_odometer(self, work: Work) -> logbook.Logbook:
-        return odometer.OdometerLog(self._chosen(self.odometer), work)
+    def _logbook_of_odometer(self, work: Work) -> Logbook:
+        return OdometerLogbook(self._chosen(self.odometer), work)
 
     def _chosen(self, source: Any) -> Chosen:
-        """The user's sheet and columns are those of the table that has the litres."""
+        """The table that has the consumption, to which the user's sheet and columns apply."""
         return Chosen(source, self.sheet, self.columns)
 
-    def _jobs(self, source: Any) -> Chosen:
-        """The table of rounds or traces, which may be that one."""
+    def _table_of_jobs(self, source: Any, base: Truck) -> Chosen:
+        """The table of stops or fixes. The user's sheet and columns apply to it only if it has the consumption too."""
         if self.litres is not None or self.odometer is not None:
             return Chosen(source)
-        return Chosen(
-            source, self.sheet, {name: header for name, header in (self.columns or {}).items() if name != "fuel_l"}
-        )
+        columns = dict(self.columns or {})
+        for name in self._named_columns(powertrain_of(base).column):
+            del columns[name]
+        return Chosen(source, self.sheet, columns)
+
+    def _named_columns(self, *keys: str) -> dict[str, str]:
+        """Those of the user's own headers that are for these columns, under any of their names."""
+        spellings = {spelling for key in keys for spelling in column(key).spellings}
+        named = self.columns or {}
+        return {name: named[name] for name in named if header_key(name) in spellings}
+
+
+def _flag(keyword: str) -> str:
+    return "--column" if keyword == "columns" else f"--{keyword.replace('_', '-')}"
+
+
+def _holds_gpx(source: Any) -> bool:
+    if not isinstance(source, str | Path):
+        return False
+    return Path(source).is_dir() or is_gpx(Path(source))

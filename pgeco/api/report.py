@@ -51,6 +51,5 @@ class Reports(NetworkTopic):
 
         defaults = TripSettings(payload="0%" if payload is None else payload, **settings)
         chosen = Chosen(table, sheet, columns)
-        return read_report(
-            self._store, self.name, chosen, defaults, factors, str(title), has_payload=payload is not None
-        )
+        has_payload = payload is not None
+        return read_report(self._store, self.name, chosen, defaults, factors, str(title), has_payload=has_payload)

@@ -34,7 +34,8 @@ class Traces(NetworkTopic):
 
         Args:
             traces: A GPX file, a folder of them, or a file or frame with trip, time, lat and lon. A column `payload`
-                overrides the keyword.
+                overrides the keyword. It may hold 5,000,000 fixes in 100,000 traces. A trace may have 200,000 fixes
+                over 7 days.
             split_min: Cut each trace into legs wherever it stands for this many minutes.
             date_order: "dmy" or "mdy", for dates such as 03/04/2026 that do not show their order.
             save: Also keep the rows in `pgeco.saved_traces`, under this name.
@@ -66,7 +67,14 @@ class Traces(NetworkTopic):
         return matches
 
     def drop_traces(self, name: str) -> None:
-        """Remove the traces that `match` saved under `name`. Raises `UnknownNameError` if there are none."""
+        """Remove traces that `match` saved.
+
+        Args:
+            name: The name that they were saved under.
+
+        Raises:
+            UnknownNameError: The network has no saved traces of this name.
+        """
         from pgeco.traces import saved
 
         with self._store.transaction() as tx:

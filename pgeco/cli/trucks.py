@@ -24,8 +24,23 @@ def truck() -> None:
     """List, add and calibrate trucks."""
 
 
-def _use(truck: Any) -> str:
+def _consumption(truck: Any) -> str:
     return f"{truck.l_per_100km:.1f} L" if truck.l_per_100km else f"{truck.kwh_per_100km:.0f} kWh"
+
+
+def _listed(truck: Any) -> list[str]:
+    """A truck's row in `pgeco truck list`."""
+    is_electric_preset = truck.origin == "preset" and not truck.l_per_100km
+    first_sentence = truck.description.partition(". ")[0]
+    return [
+        truck.name,
+        "real kWh" if is_electric_preset else _USES[truck.origin],
+        f"{truck.curb_weight_kg / 1000:.1f}",
+        f"{truck.capacity_kg / 1000:.1f}",
+        _consumption(truck),
+        f"{truck.power_kw:.0f}",
+        truck.description if truck.origin == "user" else first_sentence,
+    ]
 
 
 @truck.command("list")
@@ -39,18 +54,7 @@ def list_(database: "pgeco.Database", as_json: bool) -> None:
     if as_json:
         print_json(records(trucks))
         return
-    rows = [
-        (
-            t.name,
-            "real kWh" if t.origin == "preset" and not t.l_per_100km else _USES[t.origin],
-            f"{t.curb_weight_kg / 1000:.1f}",
-            f"{t.capacity_kg / 1000:.1f}",
-            _use(t),
-            f"{t.power_kw:.0f}",
-            t.description if t.origin == "user" else t.description.partition(". ")[0],
-        )
-        for t in trucks.itertuples()
-    ]
+    rows = [_listed(truck) for truck in trucks.itertuples()]
     header = ["truck", "use it for", "empty t", "capacity t", "per 100 km", "power kW", "description"]
     print_table(header, rows, left=(0, 1, 6))
     click.echo(
@@ -94,7 +98,7 @@ def add(database: "pgeco.Database", file: Path, replace: bool) -> None:
     name = database.add_truck(file, replace=replace)["name"]
     stored = database.trucks().set_index("name").loc[name]
     verb = "burns" if stored.l_per_100km else "draws"
-    click.echo(f"Stored {name}. It {verb} {_use(stored)}/100 km with 60% of capacity, at 80 km/h on the flat.")
+    click.echo(f"Stored {name}. It {verb} {_consumption(stored)}/100 km with 60% of capacity, at 80 km/h on the flat.")
 
 
 @truck.command()
@@ -102,7 +106,8 @@ def add(database: "pgeco.Database", file: Path, replace: bool) -> None:
 @options.with_database
 def drop(database: "pgeco.Database", name: str) -> None:
     """Remove a truck of your own, with its stored cost columns."""
-    log.info("Dropped %s.", ", ".join([name.lower(), *database.drop_truck(name)]))
+    columns = database.drop_truck(name)
+    log.info("Dropped %s.", ", ".join([name.lower(), *columns]))
 
 
 @truck.command()
@@ -129,13 +134,16 @@ def drop(database: "pgeco.Database", name: str) -> None:
 def calibrate(database: "pgeco.Database", name: str, as_json: bool, outputs: list[Path], **known: Any) -> None:
     """Fit a truck to one figure, or to the litres of trips, rounds or traces, and store it as NAME.
 
+    For an electric base, give a column kwh in place of the litres: the energy from the battery, not from the charger.
+
     With --odometer, the trips, rounds or traces stand for the usual driving, or else --payload and --speed-kmh do.
 
     -o writes the truck as .toml, or each trip with its fitted litres as .csv or .xlsx.
     """
     from pgeco.files.tables_out import write_table
 
-    if known["l_per_100km"] is not None and any(output.suffix.lower() != ".toml" for output in outputs):
+    wants_table = any(output.suffix.lower() != ".toml" for output in outputs)
+    if wants_table and known["l_per_100km"] is not None:
         raise click.UsageError(
             "A .csv or .xlsx output lists the trips, so it needs --trips or the like, not one figure."
         )
@@ -153,23 +161,20 @@ def calibrate(database: "pgeco.Database", name: str, as_json: bool, outputs: lis
 
 
 def _print_calibration(found: "Calibration") -> None:
-    from pgeco.fleet.fitting import PHYSICAL
+    from pgeco.fleet.calibration.powertrains import powertrain_of
 
     truck, base = found.truck, found.base
+    powertrain = powertrain_of(base)
     click.echo(f"Stored {truck['name']}. {truck['description']}\n")
-    rows = [
-        (
-            key,
-            f"{base[key]:.4g}",
-            f"{truck[key]:.4g}",
-            "fitted" if key in found.fitted else "kept" if truck[key] == base[key] else "follows the level",
-        )
-        for key in PHYSICAL
-    ]
-    print_table(["parameter", base["name"], truck["name"], ""], rows, left=(0, 3))
+    rows = []
+    for key in powertrain.ranges:
+        unfitted = "kept" if truck[key] == base[key] else "follows the level"
+        rows.append([key, f"{base[key]:.4g}", f"{truck[key]:.4g}", "fitted" if key in found.fitted else unfitted])
+    header = ["parameter", base["name"], truck["name"], ""]
+    print_table(header, rows, left=(0, 3))
     others = len(found.fitted) - 1
     more = f" and {others} parameter{'s' * (others > 1)} on top" if others else " only"
-    click.echo(f"\nThe data supports the overall level of fuel use{more}.")
+    click.echo(f"\nThe data supports the overall level of {powertrain.supply} use{more}.")
     if found.held_out_error_pct is not None:
         click.echo(
             f"On the {found.held_out_trips} held out, the mean error is {found.held_out_error_pct:.1f}% "

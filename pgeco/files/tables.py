@@ -103,7 +103,7 @@ class Table:
     def only(self, rows: Sequence[int]) -> "Table":
         """These rows, as a table of their own."""
         errors = {at: self.errors[row] for at, row in enumerate(rows) if row in self.errors}
-        return replace(self, lines=self.lines[list(rows)], _rows=self._rows.iloc[list(rows)], errors=errors)
+        return replace(self, lines=self.lines[list(rows)], frame=self.frame.iloc[list(rows)], errors=errors)
 
     def announce(self) -> None:
         """Say which columns are used, and which are not."""

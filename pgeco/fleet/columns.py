@@ -6,7 +6,7 @@ from collections.abc import Collection
 from pgeco.errors import InputError
 from pgeco.files.synonyms import column
 from pgeco.files.tables import Table
-from pgeco.fleet.overlooked import check_overlooked
+from pgeco.fleet.misnamed_columns import check_misnamed
 from pgeco.progress import log
 from pgeco.store.connection import Transaction
 from pgeco.units import Point
@@ -15,8 +15,8 @@ _UNITS = {"kg": "kgs?", "t": "t|tonnes?", "%": "%|pct|percent", "other": "lbs?|p
 _WEIGHT = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(kg|t|%|)", re.IGNORECASE)
 _LIKE_A_WEIGHT = re.compile(r"[-+]?\d[\d.,\s]*(kgs?|t|tonnes?|tons?|lbs?|%|)", re.IGNORECASE)
 _GRAMS_OR_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
-# A fleet may use these headers for a logged speed, a driver or a time of day. One cell of this form shows that the
-# column is the setting. Any word will do for some, so that a slip is refused.
+# A fleet may use the name of a setting for a column of its own, such as a logged speed. The column is the setting only
+# if some cell has the form below. Any word counts as a speed or a path, so that a misspelt one is refused.
 _FORMS = {
     "speed": (r"[a-z]{4,}$", "dynamic, static or limit"),
     "path": (r"[a-z]{4,}$", "a path such as greenest"),
@@ -25,9 +25,26 @@ _FORMS = {
 }
 
 
+def header_unit(table: Table, name: str) -> str:
+    """The last word of the synonym that a column's header matched, such as `km` for `Distance (km)`."""
+    spelling = table.wanted.spelling(name, table.headers[name])
+    return spelling.rpartition("_")[2]
+
+
+def filled_down(cells: list[str]) -> list[str]:
+    """Give each empty cell the value above it, since planners often write a value only on the first of its rows."""
+    filled = cells[:1]
+    for cell in cells[1:]:
+        filled.append(cell or filled[-1])
+    return filled
+
+
 def _unit_of(header: str) -> str:
-    """The unit that a header ends in, or nothing."""
-    return next((unit for unit, words in _UNITS.items() if re.search(rf"(?i)(?<![a-z])({words})\W*$", header)), "")
+    """The unit of weight that a header ends in, or an empty string."""
+    for unit, words in _UNITS.items():
+        if re.search(rf"(?i)(?<![a-z])({words})\W*$", header):
+            return unit
+    return ""
 
 
 class Weight:
@@ -49,22 +66,23 @@ class Weight:
         return unit
 
     def check_absent(self, table: Table) -> None:
-        """The table has no such column. Object to any that may have been meant for it."""
-        check_overlooked(table, [self.name, *self.columns[0].synonyms], _holds_weights)
+        """For a table without this column: refuse or warn of any other that may have been meant for it."""
+        check_misnamed(table, [self.name, *self.columns[0].synonyms], _holds_weights)
 
     def read(self, table: Table) -> list[str]:
         """Each cell as a number and a unit, such as `15.6t`. A blank is empty."""
         unit, header = self.unit_in(table), table.headers.get(self.name)
         typed = table.text(self.name)
         matches = [_WEIGHT.fullmatch(cell) for cell in table.quantities(self.name)]
-        if unit == "%" and 0 < max((abs(float(each[1])) for each in matches if each and not each[2]), default=0) <= 1:
+        if unit == "%" and _are_fractions(matches):
             raise InputError(
                 f"{table.name}: no number under {header!r} is above 1, so they look like fractions. "
                 "Write 60 for 60%, or put the sign in each cell, as in 0.6%, if that is meant."
             )
         weights = [""] * len(table)
         for row, match in enumerate(matches):
-            number, own_unit = (match[1], match[2].lower() or unit) if match else ("", "")
+            number = match[1] if match else ""
+            own_unit = (match[2].lower() or unit) if match else ""
             if own_unit == "kg" and _GRAMS_OR_THOUSANDS.fullmatch(number):
                 table.reject(
                     row,
@@ -82,11 +100,20 @@ class Weight:
         return weights
 
 
+def _are_fractions(matches: list[re.Match[str] | None]) -> bool:
+    """Whether the numbers without a unit of their own are all 1 or less, and not all zero."""
+    bare_numbers = [float(match[1]) for match in matches if match and not match[2]]
+    return 0 < max(map(abs, bare_numbers), default=0) <= 1
+
+
 def _holds_weights(header: str, cells: list[str]) -> bool:
-    """Whether the cells are numbers with a weight's unit, their own or the header's."""
-    found = {match[1] or _unit_of(header) for cell in cells if (match := _LIKE_A_WEIGHT.fullmatch(cell))}
-    is_load = "%" in found and re.search("(?i)load|weight|drop|pickup", header)
-    return bool(is_load or found - {"", "%"}) and not re.search("(?i)co[2₂]", header)
+    """Whether the cells are numbers with a unit of weight, which may be their own or the header's."""
+    if re.search("(?i)co[2₂]", header):
+        return False
+    matches = filter(None, map(_LIKE_A_WEIGHT.fullmatch, cells))
+    units = {match[1] or _unit_of(header) for match in matches}
+    is_share_of_load = "%" in units and re.search("(?i)load|weight|drop|pickup", header)
+    return bool(is_share_of_load or units - {"", "%"})
 
 
 PAYLOAD = Weight("payload")
@@ -94,11 +121,13 @@ TRUCK = column("truck")
 ENDS = [column(name) for name in ("from_lat", "from_lon", "to_lat", "to_lon", "from", "to")]
 
 
-def leave_foreign(table: Table) -> None:
-    """Leave each column that has a setting's name but is the fleet's own."""
+def ignore_false_settings(table: Table) -> None:
+    """Ignore each column that has a setting's name but holds something else."""
     for name, (form, what) in _FORMS.items():
         cells = table.text(name)
-        if any(cells) and name not in table.wanted.named and not any(re.match(form, cell.lower()) for cell in cells):
+        if not any(cells) or name in table.wanted.named:
+            continue
+        if not any(re.match(form, cell.lower()) for cell in cells):
             log.warning("%s: no cell under %r is %s, so the column is ignored.", table.name, table.headers[name], what)
             table.leave(name)
 
@@ -108,13 +137,22 @@ def truck_names(tx: Transaction) -> set[str]:
     return set(tx.run("SELECT name FROM pgeco.trucks").scalars())
 
 
-def settle_truck(table: Table, known: Collection[str], default: str) -> None:
-    """Leave a column of number plates. Under `truck` itself, whatever could be a name is one, so a slip is refused."""
-    header, cells = table.headers.get("truck", ""), [cell.lower() for cell in table.text("truck") if cell]
-    is_meant = TRUCK.accepts(header) and (not cells or any(re.fullmatch(r"\w+", cell) for cell in cells))
-    if is_meant or "truck" in table.wanted.named or not set(cells).isdisjoint(known):
+def ignore_number_plates(table: Table, known: Collection[str], default: str) -> None:
+    """Ignore a truck column that names none of the `known` trucks.
+
+    Under the header `truck` itself, any single word counts as a name, so that a misspelt one is refused.
+    """
+    header = table.headers.get("truck", "")
+    cells = [cell.lower() for cell in table.text("truck") if cell]
+    may_hold_names = not cells or any(re.fullmatch(r"\w+", cell) for cell in cells)
+    is_meant = "truck" in table.wanted.named or (TRUCK.accepts(header) and may_hold_names)
+    if is_meant or not set(cells).isdisjoint(known):
         return
-    check_overlooked(table, ["truck", "vehicle", "lorry"], lambda _, others: any(c.lower() in known for c in others))
+
+    def names_a_truck(_header: str, other_cells: list[str]) -> bool:
+        return any(cell.lower() in known for cell in other_cells)
+
+    check_misnamed(table, ["truck", "vehicle", "lorry"], names_a_truck)
     table.leave("truck")
     if cells:
         log.warning("%s: %r names no truck of `pgeco truck list`, so every row takes %s.", table.name, header, default)

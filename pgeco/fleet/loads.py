@@ -24,7 +24,13 @@ PICTURES = (".png", ".svg", ".pdf")
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Loads:
-    """`ranges` has the rows of pgeco.loads. `curves` has each path's CO2 at each load, NaN where it is closed."""
+    """The greenest path of one trip at every payload. Get it from `Network.loads`.
+
+    Attributes:
+        network, truck, speed, traffic: The settings that were used.
+        ranges: A row for each range of payloads over which one path is the greenest, as `pgeco.loads` gives in SQL.
+        curves: Each path's CO2 at each payload. It is NaN where the path is closed to the truck.
+    """
 
     network: str
     truck: str
@@ -34,36 +40,56 @@ class Loads:
     curves: pandas.DataFrame
 
     def _asymptotic_from(self, column: str) -> Any:
+        """The start of the heaviest ranges that all take the asymptotic path, in the unit of `column`."""
         start = None
-        for span in self.ranges.dropna(subset="path_id")[::-1].itertuples():
-            if not span.is_asymptotic:
+        heaviest_first = self.ranges.dropna(subset="path_id")[::-1]
+        for load_range in heaviest_first.itertuples():
+            if not load_range.is_asymptotic:
                 break
-            start = getattr(span, column)
+            start = getattr(load_range, column)
         return start
 
     @property
     def asymptotic_from_pct(self) -> int | None:
-        """The load from which on the greenest path is the asymptotic one, or None if the truck cannot take as much."""
+        """The least payload, in % of capacity, from which the greenest path is the asymptotic one. None if none is."""
         return self._asymptotic_from("from_pct")
 
     @property
     def asymptotic_from_kg(self) -> float | None:
-        """The same load as a weight."""
+        """The same payload as `asymptotic_from_pct`, in kilograms."""
         return self._asymptotic_from("from_kg")
 
     def to_dict(self) -> dict[str, Any]:
-        """What `pgeco loads --json` prints."""
+        """Give the result as plain values.
+
+        Returns:
+            The settings, the asymptotic payload and the `ranges`, as `pgeco loads --json` prints them.
+        """
         keys = ("network", "truck", "speed", "traffic", "asymptotic_from_pct", "asymptotic_from_kg")
-        return {key: getattr(self, key) for key in keys} | {"ranges": frames.records(self.ranges)}
+        fields = {key: getattr(self, key) for key in keys}
+        return fields | {"ranges": frames.records(self.ranges)}
 
     def to_figure(self) -> "Figure":
-        """A map of the paths, beside a chart of what each costs over the greenest."""
+        """Draw a map of the paths, beside a chart of how much more each emits than the greenest.
+
+        Returns:
+            A matplotlib figure that belongs to no pyplot window.
+        """
         from pgeco.fleet.loads_figure import draw
 
-        return draw(self)
+        traffic = f", traffic {self.traffic}" if self.traffic else ""
+        title = f"The greenest path by load: {self.truck} on {self.network}, {self.speed} speed{traffic}"
+        return draw(title, self.ranges, self.curves, self.asymptotic_from_pct)
 
     def to_file(self, path: str | Path) -> None:
-        """Write the ranges as .csv, .xlsx or .geojson, or the figure as .png, .svg or .pdf."""
+        """Write the ranges or the figure.
+
+        Args:
+            path: A name that ends in .csv, .xlsx or .geojson for the ranges, or in .png, .svg or .pdf for the figure.
+
+        Raises:
+            InputError: The name has another ending, or its folder does not exist.
+        """
         path = Path(path)
         if path.suffix.lower() in TABLES:
             frames.write(self.ranges.drop(columns="arcs"), path, totals=False)
@@ -97,4 +123,5 @@ def find_loads(tx: Transaction, origin: Point, destination: Point, trip: dict[st
         **trip,
     ).astype({"co2_kg": float})
     settings = {key: trip[key] for key in ("network", "truck", "speed")}
-    return Loads(**settings, traffic=traffic, ranges=ranges.drop(columns="steps"), curves=curves)
+    ranges = ranges.drop(columns="steps")
+    return Loads(**settings, traffic=traffic, ranges=ranges, curves=curves)

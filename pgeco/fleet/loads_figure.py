@@ -1,7 +1,6 @@
-"""The drawing of `pgeco loads`."""
+"""The figure of `pgeco loads`: a map of the paths, beside a chart of their CO2 by payload."""
 
 import math
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas
@@ -10,87 +9,111 @@ from matplotlib.figure import Figure
 
 from pgeco.routes.formats import CREDIT
 
-if TYPE_CHECKING:
-    from pgeco.fleet.loads import Loads
-
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#F0E442")
 _KM_PER_DEGREE = 111.2
 _BACKING = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
 
 
-def _colour(path_id: int) -> str:
-    return _COLOURS[(path_id - 1) % len(_COLOURS)]
-
-
-def draw(loads: "Loads") -> Figure:
-    """A figure that belongs to no pyplot window."""
+def draw(title: str, ranges: pandas.DataFrame, curves: pandas.DataFrame, asymptotic_from_pct: int | None) -> Figure:
+    """Draw the `ranges` and `curves` of a `Loads`."""
     figure = Figure(figsize=(11, 5.2), layout="constrained")
     plan, chart = figure.subplots(1, 2)
-    _draw_paths(plan, loads)
-    _draw_curves(chart, loads)
-    traffic = f", traffic {loads.traffic}" if loads.traffic else ""
-    figure.suptitle(f"The greenest path by load: {loads.truck} on {loads.network}, {loads.speed} speed{traffic}")
+    _draw_paths(plan, ranges)
+    _shade_ranges(chart, ranges)
+    _draw_curves(chart, _extra_co2_pct(ranges, curves))
+    _add_tonnes_axis(chart, capacity_kg=ranges.to_kg.iloc[-1])
+    if asymptotic_from_pct is not None:
+        _mark_asymptotic(chart, asymptotic_from_pct)
+    figure.suptitle(title)
     figure.legend(*plan.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
     return figure
 
 
-def _draw_paths(axes: Axes, loads: "Loads") -> None:
-    paths = loads.ranges.dropna(subset="path_id").groupby("path_id")
-    start = np.array(loads.ranges.geometry.iloc[0].coords[0])
-    scale = _KM_PER_DEGREE * np.array([math.cos(math.radians(start[1])), 1])
-    for path_id, spans in paths:
-        line = (np.array(spans.geometry.iloc[0].coords) - start) * scale
-        shares = ", ".join(f"{span.from_pct}–{span.to_pct}%" for span in spans.itertuples())
-        label = f"Path {path_id}: {shares}, {spans.length_m.iloc[0] / 1000:.2f} km"
-        # Each is thinner than the one before, so that all show where they share a road.
+def _colour(path_id: int) -> str:
+    return _COLOURS[(path_id - 1) % len(_COLOURS)]
+
+
+def _draw_paths(axes: Axes, ranges: pandas.DataFrame) -> None:
+    paths = ranges.dropna(subset="path_id").groupby("path_id")
+    start = np.array(ranges.geometry.iloc[0].coords[0])
+    east_scale = math.cos(math.radians(start[1]))
+    km_per_degree = _KM_PER_DEGREE * np.array([east_scale, 1])
+    for path_id, own_ranges in paths:
+        degrees = np.array(own_ranges.geometry.iloc[0].coords)
+        line_km = (degrees - start) * km_per_degree
+        shares = ", ".join(f"{each.from_pct}–{each.to_pct}%" for each in own_ranges.itertuples())
+        label = f"Path {path_id}: {shares}, {own_ranges.length_m.iloc[0] / 1000:.2f} km"
+        # Each path is thinner than the one before, so that all of them show where they share a road.
         width = 1.6 + min(2.2, 8 / len(paths)) * (len(paths) - path_id)
-        axes.plot(*line.T, color=_colour(path_id), linewidth=width, solid_capstyle="round", label=label)
+        colour = _colour(path_id)
+        axes.plot(*line_km.T, color=colour, linewidth=width, solid_capstyle="round", label=label)
         if path_id == 1:
-            for word, end in (("from", line[0]), ("to", line[-1])):
-                axes.plot(*end, "o", color="white", markeredgecolor="black", markersize=8, zorder=5)
-                axes.annotate(
-                    word, end, xytext=(0, 9), textcoords="offset points", ha="center", zorder=6, bbox=_BACKING
-                )
+            _mark_end(axes, "from", *line_km[0])
+            _mark_end(axes, "to", *line_km[-1])
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.12)
     axes.set(xlabel="km east of the start", ylabel="km north of the start")
     axes.text(0.99, 0.01, CREDIT, transform=axes.transAxes, ha="right", va="bottom", fontsize=7, color="grey")
 
 
-def _draw_curves(axes: Axes, loads: "Loads") -> None:
-    co2_kg = loads.curves.pivot(index="payload_pct", columns="path_id", values="co2_kg")
-    greenest_kg = pandas.Series(np.nan, index=co2_kg.index)
-    for span in loads.ranges.itertuples():
-        band: Any = (max(0, span.from_pct - 0.5), min(100, span.to_pct + 0.5))
-        if pandas.isna(span.path_id):
-            axes.axvspan(*band, facecolor="none", edgecolor="lightgrey", hatch="//", linewidth=0)
-            words = "no route"
+def _mark_end(axes: Axes, word: str, x: float, y: float) -> None:
+    axes.plot(x, y, "o", color="white", markeredgecolor="black", markersize=8, zorder=5)
+    axes.annotate(word, (x, y), xytext=(0, 9), textcoords="offset points", ha="center", zorder=6, bbox=_BACKING)
+
+
+def _shade_ranges(axes: Axes, ranges: pandas.DataFrame) -> None:
+    """Give each range of payloads the colour and the number of its greenest path."""
+    for load_range in ranges.itertuples():
+        left = max(0, load_range.from_pct - 0.5)
+        right = min(100, load_range.to_pct + 0.5)
+        if pandas.isna(load_range.path_id):
+            axes.axvspan(left, right, facecolor="none", edgecolor="lightgrey", hatch="//", linewidth=0)
+            label = "no route"
         else:
-            axes.axvspan(*band, color=_colour(span.path_id), alpha=0.13, linewidth=0)
-            shares = slice(span.from_pct, span.to_pct)
-            greenest_kg.loc[shares] = co2_kg.loc[shares, span.path_id]
-            words = str(span.path_id)
-        axes.text(sum(band) / 2, 0.98, words, transform=axes.get_xaxis_transform(), ha="center", va="top")
-    extra_pct = 100 * co2_kg.sub(greenest_kg, axis=0).div(greenest_kg.abs(), axis=0)
+            axes.axvspan(left, right, color=_colour(load_range.path_id), alpha=0.13, linewidth=0)
+            label = str(load_range.path_id)
+        middle = (left + right) / 2
+        axes.text(middle, 0.98, label, transform=axes.get_xaxis_transform(), ha="center", va="top")
+
+
+def _extra_co2_pct(ranges: pandas.DataFrame, curves: pandas.DataFrame) -> pandas.DataFrame:
+    """How much more each path emits than the greenest, with a row for each payload and a column for each path."""
+    co2_kg = curves.pivot(index="payload_pct", columns="path_id", values="co2_kg")
+    greenest_kg = pandas.Series(np.nan, index=co2_kg.index)
+    for load_range in ranges.dropna(subset="path_id").itertuples():
+        payloads = slice(load_range.from_pct, load_range.to_pct)
+        greenest_kg.loc[payloads] = co2_kg.loc[payloads, load_range.path_id]
+    extra_kg = co2_kg.sub(greenest_kg, axis=0)
+    return 100 * extra_kg.div(greenest_kg.abs(), axis=0)
+
+
+def _draw_curves(axes: Axes, extra_pct: pandas.DataFrame) -> None:
     for path_id, curve in extra_pct.items():
         axes.plot(curve, color=_colour(path_id), linewidth=2)
     top = max(1.15 * extra_pct.max(axis=None), 0.1)
-    axes.set(xlim=(0, 100), ylim=(min(-0.03 * top, 1.1 * extra_pct.min(axis=None)), top))
+    bottom = min(-0.03 * top, 1.1 * extra_pct.min(axis=None))
+    axes.set(xlim=(0, 100), ylim=(bottom, top))
     axes.set(xlabel="payload, % of capacity", ylabel="CO₂ over the greenest path, %")
 
-    tonnes_per_pct = loads.ranges.to_kg.iloc[-1] / 100_000
-    above = axes.secondary_xaxis("top", functions=(lambda pct: pct * tonnes_per_pct, lambda t: t / tonnes_per_pct))
-    above.set_xlabel("payload, t")
-    if (start := loads.asymptotic_from_pct) is not None:
-        axes.axvline(max(0, start - 0.5), color="black", linestyle=":", linewidth=1)
-        axes.annotate(
-            f"asymptotic from {start}%",
-            (start if start < 92 else start - 6, 0.9),
-            xycoords=axes.get_xaxis_transform(),
-            xytext=(3, 0),
-            textcoords="offset points",
-            rotation=90,
-            va="top",
-            bbox=_BACKING,
-        )
+
+def _add_tonnes_axis(axes: Axes, capacity_kg: float) -> None:
+    tonnes_per_pct = capacity_kg / 100_000
+    conversions = (lambda pct: pct * tonnes_per_pct, lambda tonnes: tonnes / tonnes_per_pct)
+    axes.secondary_xaxis("top", functions=conversions).set_xlabel("payload, t")
+
+
+def _mark_asymptotic(axes: Axes, start_pct: int) -> None:
+    line_pct = max(0, start_pct - 0.5)
+    axes.axvline(line_pct, color="black", linestyle=":", linewidth=1)
+    label_pct = start_pct if start_pct < 92 else start_pct - 6  # Near the edge, the label goes left of the line.
+    axes.annotate(
+        f"asymptotic from {start_pct}%",
+        (label_pct, 0.9),
+        xycoords=axes.get_xaxis_transform(),
+        xytext=(3, 0),
+        textcoords="offset points",
+        rotation=90,
+        va="top",
+        bbox=_BACKING,
+    )

@@ -12,7 +12,7 @@ from pgeco.routes.settings import TripSettings
 from pgeco.store.connection import Store, Transaction
 from pgeco.units import Point
 
-# The arguments that SQL's functions for rounds share, and whose values come from `Round.values`.
+# The arguments that SQL's functions for rounds share. `Round.trip` and `Round.values` supply their values.
 ARGUMENTS = """:network, CAST(:stops AS text[])::geometry[], :drops, :pickups, :truck, :payload_kg, :path, :speed,
                CAST(:options AS jsonb) || CAST(:own_options AS jsonb), :labels"""
 
@@ -21,7 +21,7 @@ Legs = Sequence[Mapping[Any, Any]]
 
 @dataclass(frozen=True, kw_only=True)
 class Stop:
-    """`line` is its line in the user's file, and `label` what a message calls it."""
+    """One stop of a round. `line` is its line in the user's file, and `label` is what a message calls it."""
 
     name: str
     point: Point
@@ -46,12 +46,12 @@ class Round:
 
     @property
     def trip(self) -> dict[str, Any]:
-        """The values of `request.trip_values`."""
+        """The round's settings as SQL parameters, in the form that `request.trip_values` gives."""
         return values_at_load(self.network, self.settings, self.payload_kg)
 
     @property
     def values(self) -> dict[str, Any]:
-        """With `trip`, the values for `ARGUMENTS`."""
+        """The round's stops as SQL parameters, for `ARGUMENTS`."""
         return {
             "stops": [stop.point.ewkt for stop in self.stops],
             "drops": [stop.drop_kg for stop in self.stops],

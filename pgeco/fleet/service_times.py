@@ -6,7 +6,8 @@ import re
 from pgeco.errors import InputError
 from pgeco.files.synonyms import column
 from pgeco.files.tables import Table
-from pgeco.fleet.overlooked import check_overlooked
+from pgeco.fleet.columns import header_unit
+from pgeco.fleet.misnamed_columns import check_misnamed
 from pgeco.progress import log
 
 MAX_SERVICE_S = 7 * 24 * 3600
@@ -32,11 +33,11 @@ def read(table: Table, default_min: float | None, *, is_timed: bool) -> list[flo
         return [0.0] * len(table)
     if not is_given:
         if default_min is None:
-            check_overlooked(table, [COLUMN.name, "service", "service_time", "stop_time", "dwell", "duration"])
+            check_misnamed(table, [COLUMN.name, "service", "service_time", "stop_time", "dwell", "duration"])
         return [default_s] * len(table)
 
     header = table.headers[COLUMN.name]
-    unit_s = _SECONDS_IN.get(table.wanted.spelling(COLUMN.name, header).rpartition("_")[2])
+    unit_s = _SECONDS_IN.get(header_unit(table, COLUMN.name))
     services_s = []
     for row, cell in enumerate(table.quantities(COLUMN.name)):
         seconds = _seconds(cell.lower(), unit_s) if cell else default_s
@@ -59,7 +60,7 @@ def _default_s(minutes: float | None) -> float:
 
 
 def _seconds(cell: str, header_unit_s: int | None) -> float:
-    """NaN for a cell that is no time. So is 1:30, which may be hours or minutes."""
+    """The cell's seconds, or NaN if it is no time. 1:30 gives NaN too, since it may be hours or minutes."""
     if clock := _CLOCK.fullmatch(cell):
         hours, minutes, seconds = map(float, clock.groups())
         return 3600 * hours + 60 * minutes + seconds

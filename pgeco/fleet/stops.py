@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from datetime import datetime
 from typing import Any
 
 from pgeco import units
@@ -11,7 +12,7 @@ from pgeco.files.points import read_places
 from pgeco.files.synonyms import column
 from pgeco.files.tables import Table
 from pgeco.fleet import service_times, trucks
-from pgeco.fleet.columns import Weight, leave_foreign
+from pgeco.fleet.columns import Weight, filled_down, ignore_false_settings
 from pgeco.fleet.rounds import Round, Stop
 from pgeco.progress import log
 from pgeco.routes.setting_values import local_time
@@ -21,12 +22,12 @@ from pgeco.store.connection import Transaction
 MAX_STOPS = 2000
 MAX_ROWS = 100_000
 DROP, PICKUP, CHANGE = Weight("drop"), Weight("pickup"), Weight("change")
-# A pickup only beside `unload`. Elsewhere it may as well be what is on board, or what is to be delivered.
+# `load` means a pickup only beside `unload`. Elsewhere it may as well be what is on board, or what is delivered.
 LOAD = Weight("load")
-_COLUMNS = [
-    *map(column, ("name", "drop", "pickup", "load", "change", "round", "date", "seq", "truck", "depart of a round")),
-    service_times.COLUMN,
-]
+_KEYS = ("name", "drop", "pickup", "load", "change", "round", "date", "seq", "truck", "depart of a round")
+_COLUMNS = [*map(column, _KEYS), service_times.COLUMN]
+
+RowsByRound = dict[str | None, list[int]]  # A table that names no rounds has one, called None.
 
 
 def read_rounds(
@@ -36,18 +37,20 @@ def read_rounds(
     defaults = replace(defaults, truck=trucks.find(tx, defaults.truck)["name"])
     table = read_places(source, _COLUMNS, max_rows=MAX_ROWS, announce=False)
     names, points = table.text("name"), table.points()
-    leave_foreign(table)
+    ignore_false_settings(table)
     pickup = _choose_pickup(table, has_payload=has_payload)
     capacities_kg = dict(tx.run("SELECT name, capacity_kg FROM pgeco.trucks").all())
     rows_of = _in_sequence(table, _rows_by_round(table))
     truck_cells = _truck_cells(table, defaults.truck, capacities_kg)
     departures = table.text("depart")
-    settings_of = {
-        name: _own_settings(table, rows, defaults, _one_truck(table, rows, truck_cells, capacities_kg), departures)
-        for name, rows in rows_of.items()
-    }
+    settings_of = {}
+    capacity_kg_of: dict[int, float] = {}
+    for name, rows in rows_of.items():
+        truck = _own_truck(table, rows, truck_cells, capacities_kg) or defaults.truck
+        depart = _own_departure(table, rows, departures) or defaults.depart
+        settings_of[name] = replace(defaults, truck=truck, depart=depart)
+        capacity_kg_of |= dict.fromkeys(rows, capacities_kg[truck])
 
-    capacity_kg_of = {row: capacities_kg[settings_of[name].truck] for name, rows in rows_of.items() for row in rows}
     drops = _kilograms(table, DROP, capacity_kg_of)
     pickups = _kilograms(table, pickup, capacity_kg_of)
     changes = _kilograms(table, CHANGE, capacity_kg_of, signed=True)
@@ -80,10 +83,10 @@ def read_rounds(
     ]
 
 
-def _rows_by_round(table: Table) -> dict[str | None, list[int]]:
-    """Each round's rows. A table that names no rounds has one, called None."""
+def _rows_by_round(table: Table) -> RowsByRound:
+    """Group the rows into rounds, and refuse a round with too many stops or only one."""
     names = _round_names(table)
-    rows_of: dict[str | None, list[int]] = {}
+    rows_of: RowsByRound = {}
     for row, name in enumerate(names):
         rows_of.setdefault(name, []).append(row)
     for name, rows in rows_of.items():
@@ -114,27 +117,20 @@ def _round_names(table: Table) -> list[str] | list[None]:
         table.reject(0, f"{header} is empty. Name the round on its first row.")
     names = filled_down(cells)
     dates = filled_down(table.text("date"))
-    if len(set(zip(names, dates, strict=True))) == len(set(names)):
+    dated_names = list(zip(names, dates, strict=True))
+    if len(set(dated_names)) == len(set(names)):
         return names
     log.info("%s: a round with several dates under %r is a round for each.", table.name, table.headers["date"])
-    return [f"{name} {date}".strip() for name, date in zip(names, dates, strict=True)]
+    return [f"{name} {date}".strip() for name, date in dated_names]
 
 
-def filled_down(cells: list[str]) -> list[str]:
-    """Planners often write a value only on the first of its rows."""
-    filled = cells[:1]
-    for cell in cells[1:]:
-        filled.append(cell or filled[-1])
-    return filled
-
-
-def _in_sequence(table: Table, rows_of: dict[str | None, list[int]]) -> dict[str | None, list[int]]:
-    """Each round's rows by their numbers in the column seq, if it has one."""
+def _in_sequence(table: Table, rows_of: RowsByRound) -> RowsByRound:
+    """Sort each round's rows by their numbers in the column seq, if the table has one."""
     cells = table.text("seq")
     if not any(cells):
         return rows_of
     header = table.headers["seq"]
-    numbers = [float(cell.replace(",", ".")) if re.fullmatch(r"\d+([.,]\d*)?", cell) else None for cell in cells]
+    numbers = [_sequence_number(cell) for cell in cells]
     in_order = {}
     for name, rows in rows_of.items():
         row_at = {number: row for row in rows if (number := numbers[row]) is not None}
@@ -143,12 +139,16 @@ def _in_sequence(table: Table, rows_of: dict[str | None, list[int]]) -> dict[str
         else:
             in_order[name] = rows
             log.warning(
-                "%s: %r does not give each stop of this round a number of its own, so the rows' order is taken.",
-                *(table.where(rows[0]), header),
+                f"{table.where(rows[0])}: {header!r} does not give each stop of this round a number of its own, "
+                "so the rows' order is taken."
             )
     if in_order != rows_of:
         log.info("%s: the stops are taken in the order of %r, which is not that of the rows.", table.name, header)
     return in_order
+
+
+def _sequence_number(cell: str) -> float | None:
+    return float(cell.replace(",", ".")) if re.fullmatch(r"\d+([.,]\d*)?", cell) else None
 
 
 def _truck_cells(table: Table, default: str, known: Mapping[str, float]) -> list[str]:
@@ -156,28 +156,27 @@ def _truck_cells(table: Table, default: str, known: Mapping[str, float]) -> list
     cells = [cell.lower() for cell in table.text("truck")]
     if not any(cells) or any(cell in known for cell in cells):
         return cells
-    log.warning(
-        "%s: %r names no truck of `pgeco truck list`, so every round takes %s.",
-        *(table.name, table.headers["truck"], default),
-    )
+    header = table.headers["truck"]
+    log.warning("%s: %r names no truck of `pgeco truck list`, so every round takes %s.", table.name, header, default)
     table.leave("truck")
     return [""] * len(table)
 
 
-def _own_settings(
-    table: Table, rows: list[int], defaults: TripSettings, truck: str | None, departures: list[str]
-) -> TripSettings:
+def _own_departure(table: Table, rows: list[int], cells: list[str]) -> datetime | None:
+    """The departure on the round's first row, if it gives one."""
     first, *others = rows
-    if later := [row for row in others if departures[row] not in ("", departures[first])]:
-        log.warning("%s: only a round's first stop gives its departure, so this one is ignored.", table.where(later[0]))
+    ignored = [row for row in others if cells[row] not in ("", cells[first])]
+    if ignored:
+        where = table.where(ignored[0])
+        log.warning("%s: only a round's first stop gives its departure, so this one is ignored.", where)
     try:
-        depart = local_time("the departure", departures[first]) if departures[first] else defaults.depart
+        return local_time("the departure", cells[first]) if cells[first] else None
     except InputError as error:
         raise InputError(f"{table.where(first)}: {error}") from None
-    return replace(defaults, truck=truck or defaults.truck, depart=depart)
 
 
-def _one_truck(table: Table, rows: list[int], cells: list[str], known: Mapping[str, float]) -> str | None:
+def _own_truck(table: Table, rows: list[int], cells: list[str], known: Mapping[str, float]) -> str | None:
+    """The truck that the round's rows name, if any does. They must all name the same one."""
     named = [row for row in rows if cells[row]]
     for row in named:
         if cells[row] not in known:
@@ -194,6 +193,7 @@ def _one_truck(table: Table, rows: list[int], cells: list[str], known: Mapping[s
 
 
 def _kilograms(table: Table, weight: Weight, capacity_kg_of: dict[int, float], *, signed: bool = False) -> list[float]:
+    """Each row's weight, with 0 for an empty cell. A percentage is of the capacity of that row's truck."""
     amounts = []
     for row, cell in enumerate(weight.read(table)):
         try:

@@ -42,5 +42,7 @@ class TotalSaving:
         if not self._sums_kg:
             return None
         arcs = np.flatnonzero(self._lifts_kg_per_m)
-        total = self._sums_kg | {"arcs": arcs.tolist(), "lifts_kg_per_m": self._lifts_kg_per_m[arcs].tolist()}
-        return dict(tx.rows(_TOTAL, network=network, total=json.dumps(total), **self._sums_kg)[0])
+        lifts_kg_per_m = self._lifts_kg_per_m[arcs]
+        total = self._sums_kg | {"arcs": arcs.tolist(), "lifts_kg_per_m": lifts_kg_per_m.tolist()}
+        [row] = tx.rows(_TOTAL, network=network, total=json.dumps(total), **self._sums_kg)
+        return dict(row)

@@ -26,18 +26,24 @@ from pgeco.store.connection import Store, Transaction
 # In JSON these follow the first release's fields.
 _LATER_FIELDS = ("round", "orders")
 
+Steps = list[dict[str, Any]]
+
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Tour(Route):
-    """A route through stops. Its steps also have `leg` and `payload_kg`; its own `payload_kg` is the first leg's.
+    """A round as driven. Get it from `Network.tour` or `Network.tours`.
 
-    `round` is its name in a table of several. If the stops were reordered, `orders` holds what the order is set
-    against: `given`, `shortest`, and `shortest_paths`, which is the shortest order with each leg on its shortest path.
-    Each is a dict with the `order` as numbers of the given stops, the totals, the saving, and an `error` or None.
+    It is a `Route` whose steps also have `leg` and `payload_kg`. Its own `payload_kg` is that of the first leg.
+
+    Attributes:
+        stops: A dict for each stop, with name, lat, lon, drop_kg, pickup_kg, snap_m, and payload_kg, which is the load
+            on leaving it. With a departure it also has service_s, arrive and depart, and after reordering given_seq.
+        round: The round's name in a table of several, or None.
+        orders: After reordering, the orders that this one is compared with: `given`, `shortest`, and `shortest_paths`,
+            which is the shortest order with each leg on its shortest path. Each is a dict with the `order` as numbers
+            of the given stops, the totals, the saving, and an `error` or None.
     """
 
-    # For each stop: name, lat, lon, drop_kg, pickup_kg, snap_m, and payload_kg, the load on leaving it.
-    # With a departure also service_s, arrive and depart, and in a new order given_seq.
     stops: list[dict[str, Any]] = field(repr=False)
     round: str | None = None
     orders: dict[str, dict[str, Any]] = field(default_factory=dict, repr=False)
@@ -47,35 +53,32 @@ class Tour(Route):
         """The arrival at the last stop, after the driving and the service times of the stops between."""
         return datetime.fromisoformat(self.stops[-1]["arrive"]) if self.depart else None
 
-    def _steps_by_leg(self) -> list[list[dict[str, Any]]]:
-        by_leg: list[list[dict[str, Any]]] = [[] for _ in self.stops[1:]]
+    def _steps_by_leg(self) -> list[Steps]:
+        by_leg: list[Steps] = [[] for _ in self.stops[1:]]
         for step in self.steps:
             by_leg[step["leg"] - 1].append(step)
         return by_leg
 
-    def _leg_totals(self, keys: tuple[str, ...] = TOTALS) -> list[dict[str, float]]:
-        return [{key: math.fsum(step[key] for step in steps) for key in keys} for steps in self._steps_by_leg()]
-
     def _legs(self) -> list[dict[str, Any]]:
-        legs = [
-            {"leg": leg, "origin": start["name"], "destination": end["name"], "payload_kg": start["payload_kg"]} | sums
-            for leg, (start, end, sums) in enumerate(
-                zip(self.stops, self.stops[1:], self._leg_totals(), strict=False), 1
-            )
-        ]
-        if isinstance(shortest := self.baselines.get("shortest"), Tour):
-            for leg, other in zip(legs, shortest._leg_totals(), strict=True):
-                leg |= against_shortest(leg["co2_kg"], other)
-        if self.depart:
-            for leg, start, end in zip(legs, self.stops, self.stops[1:], strict=False):
+        shortest = self.baselines.get("shortest")
+        shortest_steps = shortest._steps_by_leg() if isinstance(shortest, Tour) else None
+        charge_pct = self.options.get("start_charge_pct")
+        legs = []
+        for at, steps in enumerate(self._steps_by_leg()):
+            start, end = self.stops[at : at + 2]
+            leg = {"leg": at + 1, "origin": start["name"], "destination": end["name"]}
+            leg["payload_kg"] = start["payload_kg"]
+            leg |= _sums(steps, TOTALS)
+            if shortest_steps:
+                leg |= against_shortest(leg["co2_kg"], _sums(shortest_steps[at], TOTALS))
+            if self.depart:
                 leg |= {"depart": start["depart"], "arrive": end["arrive"]}
-        for leg, sums in zip(legs, self._leg_totals(("energy_kwh", "co2e_wtw_kg")), strict=True):
-            leg |= sums
-        if self.charge_pct is not None:
-            charge_pct = self.options["start_charge_pct"]
-            for leg, steps in zip(legs, self._steps_by_leg(), strict=True):
+            leg |= _sums(steps, ("energy_kwh", "co2e_wtw_kg"))
+            if self.charge_pct is not None:
+                # A leg between two stops at one place has no steps, and keeps the charge.
                 charge_pct = steps[-1]["charge_pct"] if steps else charge_pct
                 leg["charge_pct"] = charge_pct
+            legs.append(leg)
         return legs
 
     @property
@@ -84,10 +87,18 @@ class Tour(Route):
         return pandas.DataFrame(self._legs())
 
     def to_dict(self) -> dict[str, Any]:
-        """What `pgeco tour --json` prints."""
+        """Give the round as plain values.
+
+        Returns:
+            A route's fields with `stops`, `legs`, `round` and `orders`, as `pgeco tour --json` prints them.
+        """
         first = self._first_fields()
         last = {key: first.pop(key) for key in _LATER_FIELDS}
         return first | {"legs": self._legs()} | self._later_fields() | last
+
+
+def _sums(steps: Steps, keys: tuple[str, ...]) -> dict[str, float]:
+    return {key: math.fsum(step[key] for step in steps) for key in keys}
 
 
 def find_tours(store: Store, rounds: list[Round], *, reorder: bool) -> list[Tour]:
@@ -112,7 +123,8 @@ def _reordered(tx: Transaction, round_: Round) -> Tour:
     log.info("Ordering %d stops%s", len(round_.stops), "" if round_.name is None else f" of {round_.name!r}")
     found = ordering.best_order(tx, round_)
     tour = _with_baselines(tx, round_.in_order(found.order))
-    stops = [stop | {"given_seq": position + 1} for stop, position in zip(tour.stops, found.order, strict=True)]
+    stops_with_positions = zip(tour.stops, found.order, strict=True)
+    stops = [stop | {"given_seq": position + 1} for stop, position in stops_with_positions]
     return replace(tour, stops=stops, orders=found.others)
 
 
@@ -135,6 +147,8 @@ def _drive(tx: Transaction, round_: Round, loads_kg: list[float], trip: dict[str
             f"All the stops{of_round} snap to one place, so there is nothing to drive. Check their positions."
         )
     stops = _visits(round_, loads_kg, legs)
+    warnings = [warning for leg in legs for warning in leg["warnings"]]
+    warnings += _battery_warnings(tx, round_, steps)
     return Tour(
         **{key: trip[key] for key in ("network", "truck", "path", "speed")},
         **option_fields(trip),
@@ -142,15 +156,15 @@ def _drive(tx: Transaction, round_: Round, loads_kg: list[float], trip: dict[str
         origin_snap_m=stops[0]["snap_m"],
         destination_snap_m=stops[-1]["snap_m"],
         driving=legs[0]["driving"],
-        warnings=[warning for leg in legs for warning in leg["warnings"]] + _battery_warnings(tx, round_, steps),
+        warnings=warnings,
         stops=stops,
         steps=[step | {"seq": seq} for seq, step in enumerate(steps, 1)],
         round=round_.name,
     )
 
 
-def _battery_warnings(tx: Transaction, round_: Round, steps: list[dict[str, Any]]) -> list[str]:
-    """What the round as a whole lacks. A leg's own warning knows nothing of the legs after it."""
+def _battery_warnings(tx: Transaction, round_: Round, steps: Steps) -> list[str]:
+    """Say how much charge the whole round lacks, which a leg's own warning cannot know."""
     battery_kwh = trucks.find(tx, round_.settings.truck)["battery_kwh"]
     if battery_kwh is None:
         return []
@@ -160,7 +174,8 @@ def _battery_warnings(tx: Transaction, round_: Round, steps: list[dict[str, Any]
     for step in steps:
         left_kwh = min(left_kwh - step["energy_kwh"], battery_kwh)
         if left_kwh < 0:
-            lacking_kwh, flat_leg = max(lacking_kwh, -left_kwh), flat_leg or step["leg"]
+            lacking_kwh = max(lacking_kwh, -left_kwh)
+            flat_leg = flat_leg or step["leg"]
     if flat_leg is None:
         return []
     charge = "a full battery" if start_pct is None else f"{start_pct:g}%"
@@ -181,6 +196,6 @@ def _visits(round_: Round, loads_kg: list[float], legs: Legs) -> list[dict[str, 
     if round_.settings.depart:
         arrivals = [None, *(leg["arrive"].isoformat() for leg in legs)]
         departures = [*(leg["depart"].isoformat() for leg in legs), None]
-        for visit, stop, arrive, depart in zip(visits, round_.stops, arrivals, departures, strict=True):
-            visit |= {"service_s": stop.service_s, "arrive": arrive, "depart": depart}
+        for at, stop in enumerate(round_.stops):
+            visits[at] |= {"service_s": stop.service_s, "arrive": arrivals[at], "depart": departures[at]}
     return visits

@@ -6,6 +6,7 @@ import os
 import re
 import unicodedata
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from pgeco.errors import InputError
@@ -65,7 +66,7 @@ OPTIONAL = (
 )
 _WORDS = ("name", "base", "description")
 GROSS = "gross_weight_kg"  # It may stand in for capacity_kg.
-# The nearest key in spelling is no guide for these: it is often the wrong weight.
+# Unknown keys like these get a message of their own, since the nearest key in spelling is often the wrong weight.
 _LIKE_GROSS = re.compile(r"(?i)^(?!curb).*(weight|mass|gross|load|tare)|^(gvw|gcw|gtw|gvm|gcm|mam|mtm)")
 
 
@@ -81,7 +82,9 @@ def checked(settings: Mapping[str, Any], where: str) -> dict[str, Any]:
     if "name" not in settings:
         raise InputError(f'{where} gives the truck no name. Add one, such as name = "my_truck".')
     given = {*settings, "capacity_kg"} if GROSS in settings else settings
-    settings = {key: value for key, value in settings.items() if value is not None or key not in BATTERY_KEYS}
+    # The row of a truck with an engine has None for each key of a battery.
+    unset = {key for key in BATTERY_KEYS if settings.get(key) is None}
+    settings = {key: settings[key] for key in settings if key not in unset}
     missing = [key for key in _keys_of(settings) if key not in given and key not in OPTIONAL]
     if missing and "base" not in settings:
         example = "electric40" if "battery_kwh" in settings else "tractor40"
@@ -91,7 +94,8 @@ def checked(settings: Mapping[str, Any], where: str) -> dict[str, Any]:
     for key in _WORDS:
         if not isinstance(text := settings.get(key, ""), str) or "\0" in text:
             raise InputError(f"{where}: {key} is {text!r}. Give plain text in quotes.")
-    return {key: value if key in _WORDS else _number(key, value, where) for key, value in settings.items()}
+    parameters = {key: _number(key, settings[key], where) for key in settings if key not in _WORDS}
+    return settings | parameters
 
 
 def with_capacity(settings: Mapping[str, Any], base: Mapping[str, Any]) -> dict[str, Any]:
@@ -101,7 +105,8 @@ def with_capacity(settings: Mapping[str, Any], base: Mapping[str, Any]) -> dict[
         curb_kg = {**base, **found}["curb_weight_kg"]
         if not gross_kg > curb_kg:
             raise InputError(f'{GROSS} is {gross_kg:g}. Give more than the curb weight of {curb_kg:g}, such as "40 t".')
-        if abs(found.setdefault("capacity_kg", gross_kg - curb_kg) + curb_kg - gross_kg) > 1:
+        capacity_kg = found.setdefault("capacity_kg", gross_kg - curb_kg)
+        if abs(capacity_kg + curb_kg - gross_kg) > 1:
             raise InputError(f"{GROSS} less the curb weight is {gross_kg - curb_kg:g}, unlike capacity_kg. Keep one.")
     return found
 
@@ -114,19 +119,26 @@ def _keys_of(truck: Mapping[str, Any]) -> list[str]:
 
 def _number(key: str, given: Any, where: str) -> float:
     units = _WEIGHT if key == GROSS else UNITS[key]
-    try:
+    with suppress(ValueError, OverflowError):
         if isinstance(given, numbers.Real) and not isinstance(given, bool):
             return float(given)
         if isinstance(given, str):
-            match = re.fullmatch(r"([-+\d.,\s'’]+)(.*)", unicodedata.normalize("NFKC", given).strip())
-            factors = {"": 1} | {unit.lower(): factor for unit, factor in units.items()}
-            if match and (unit := match[2].lower().replace(" ", "")) in factors:
-                return float(f"{float(plain_number(match[1], '.')) * factors[unit]:.12g}")
-    except (ValueError, OverflowError):
-        pass
+            return _converted(given, units)
     raise InputError(
         f"{where}: {key} is {given!r}. Give a number, or in quotes a number and one of: {', '.join(units)}."
     )
+
+
+def _converted(text: str, units: Mapping[str, float]) -> float:
+    """Read a number with one of these units or with none. Raises ValueError for any other text."""
+    match = re.fullmatch(r"([-+\d.,\s'’]+)(.*)", unicodedata.normalize("NFKC", text).strip())
+    factors = {unit.lower(): factor for unit, factor in units.items()}
+    factors[""] = 1
+    unit = match[2].lower().replace(" ", "") if match else ""
+    if not match or unit not in factors:
+        raise ValueError(text)
+    value = float(plain_number(match[1], ".")) * factors[unit]
+    return float(f"{value:.12g}")  # This drops the rounding noise of the conversion.
 
 
 def as_toml(truck: Mapping[str, Any]) -> str:
@@ -144,6 +156,6 @@ def _quoted(text: str) -> str:
 
 
 def write(truck: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
-    """Write `as_toml`."""
+    """Write the truck's file."""
     with replacing(path) as draft:
         draft.write_text(as_toml(truck), encoding="utf-8")

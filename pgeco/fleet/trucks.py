@@ -51,8 +51,8 @@ def save(tx: Transaction, truck: Truck, *, replace: bool) -> Truck:
 def add(store: Store, source: str | os.PathLike[str] | Mapping[str, Any], *, replace: bool) -> Truck:
     """Store the truck of a file, or of a mapping with the same keys."""
     if isinstance(source, Mapping):
-        # A row from `find` may come back changed. Where it came from is no setting.
-        where, given = "The truck", {key: value for key, value in source.items() if key != "origin"}
+        where, given = "The truck", dict(source)
+        given.pop("origin", None)  # The mapping may be an edited row from `find`, and `origin` is not a setting.
     else:
         where, given = str(source), read_toml(source)
     settings = truck_files.checked(given, where)
@@ -63,7 +63,7 @@ def add(store: Store, source: str | os.PathLike[str] | Mapping[str, Any], *, rep
             settings = truck_files.with_capacity(settings, base)
             truck = base | {"description": description} | settings
             if truck.get("battery_kwh") is not None:
-                truck |= _idle_engine(tx, settings)
+                truck |= _unused_engine(tx, settings)
             return save(tx, truck, replace=replace)
     except InputError as error:
         if isinstance(source, Mapping):
@@ -71,8 +71,8 @@ def add(store: Store, source: str | os.PathLike[str] | Mapping[str, Any], *, rep
         raise type(error)(f"{where}: {error}") from None
 
 
-def _idle_engine(tx: Transaction, settings: Mapping[str, Any]) -> Truck:
-    """The engine's columns of a truck with a battery. Figures of the user's own for them would have no effect."""
+def _unused_engine(tx: Transaction, settings: Mapping[str, Any]) -> Truck:
+    """Values for the engine's columns of an electric truck. The user's own are refused, as they have no effect."""
     usual = find(tx, "tractor40")
     for key in ENGINE_KEYS:
         if settings.get(key, usual[key]) != usual[key]:

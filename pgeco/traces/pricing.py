@@ -22,7 +22,7 @@ from pgeco.routes.route import co2_saved
 from pgeco.routes.savings import EXPECTATION, RANGE
 from pgeco.routes.settings import TripSettings
 from pgeco.store.connection import Store
-from pgeco.traces import record
+from pgeco.traces import drive_json
 from pgeco.traces.legs import split_at_stands
 from pgeco.traces.matching import Drive, match_each, report_unmatched
 from pgeco.traces.payloads import payloads_kg
@@ -131,7 +131,7 @@ class _Pricer:
             return {"error": drive if isinstance(drive, str) else payload_kg}
         line = self._roads.to_degrees(drive.path.points).round(7)
         origin, destination = (Point(lat=lat, lon=lon).ewkt for lon, lat in line[[0, -1]])
-        values = self._trip | {"payload_kg": payload_kg, "drive": record.as_json(self._roads, drive)}
+        values = self._trip | {"payload_kg": payload_kg, "drive": drive_json.as_json(self._roads, drive)}
         try:
             with self._store.transaction() as tx:
                 priced = dict(tx.rows(_PRICED, **values, origin=origin, destination=destination)[0])
@@ -139,7 +139,7 @@ class _Pricer:
         except OverloadError as error:
             return {"error": str(error)}
 
-        ids, timing = record.arc_ids(self._roads, drive.path), drive.timing
+        ids, timing = drive_json.arc_ids(self._roads, drive.path), drive.timing
         wrong_way_m = float(drive.path.length_m[ids == WRONG_WAY].sum())
         row = priced | {
             "length_m": drive.length_m,

@@ -8,11 +8,11 @@ import numpy as np
 
 from pgeco.errors import InputError
 from pgeco.files.tables import TableSource
+from pgeco.fleet.calibration.work import CANDIDATE, Work
 from pgeco.fleet.columns import PAYLOAD
 from pgeco.fleet.trucks import Truck
-from pgeco.fleet.work import CANDIDATE, Work
 from pgeco.store.connection import Transaction
-from pgeco.traces import record
+from pgeco.traces import drive_json
 from pgeco.traces.matching import match_each
 from pgeco.traces.payloads import payloads_kg
 from pgeco.traces.reading import read_traces
@@ -38,17 +38,19 @@ class TracedWork(Work):
     ) -> None:
         """`payload_kg` is for the traces that do not give their own."""
         recording = read_traces(source, PAYLOAD.columns, date_order=date_order)
-        super().__init__(base, len(recording.traces))
-        self._tx, self._trip, self._traces = tx, trip, recording.traces
-        self.place, self.names = trip["network"], [trace.trip for trace in recording.traces]
+        super().__init__(tx, base, len(recording.traces))
+        self._trip, self._traces = trip, recording.traces
+        self.place = trip["network"]
+        self.names = [trace.trip for trace in recording.traces]
         self.payloads_kg = payloads_kg(recording, recording.traces, base["capacity_kg"], payload_kg)
         self._drives: dict[int, str] = {}
 
     def find_paths(self, truck: Truck, jobs: Sequence[int]) -> None:
         if jobs and all(self.payloads_kg[job] is None for job in jobs):
-            raise InputError("The traces have no payloads. Give --payload, or a column payload beside the litres.")
+            raise InputError("The traces have no payloads. Give --payload, or a column payload in the logbook.")
         roads = Roads(self._tx, self.place, self._traces)
-        for job, drive in zip(jobs, match_each(roads, [self._traces[job] for job in jobs]), strict=True):
+        drives = match_each(roads, [self._traces[job] for job in jobs])
+        for job, drive in zip(jobs, drives, strict=True):
             payload_kg = self.payloads_kg[job]
             if isinstance(drive, str):
                 self.errors[job] = drive
@@ -57,9 +59,10 @@ class TracedWork(Work):
             elif payload_kg > truck["capacity_kg"]:
                 self.errors[job] = f"{payload_kg:g} kg overloads {truck['name']}. Check the payload, or the base."
             else:
-                self._drives[job], self.lengths_m[job] = record.as_json(roads, drive), drive.length_m
+                self._drives[job] = drive_json.as_json(roads, drive)
+                self.lengths_m[job] = drive.length_m
 
-    def litres(self, truck: Truck, jobs: Sequence[int]) -> np.ndarray:
+    def _litres(self, truck: Truck, jobs: Sequence[int]) -> np.ndarray:
         litres = []
         for first in range(0, len(jobs), _DRIVES_PER_CALL):
             some = jobs[first : first + _DRIVES_PER_CALL]

@@ -7,12 +7,13 @@ import pytest
 from psycopg.conninfo import make_conninfo
 
 import pgeco
-from pgeco.fleet import fitting
-from pgeco.fleet.fitting import DRAG, FRICTION, PHYSICAL, ROLLING
-from pgeco.fleet.logbook import Logbook
+from pgeco.fleet.calibration import fitting
+from pgeco.fleet.calibration.logbook import Logbook
+from pgeco.fleet.calibration.powertrains import DRAG, ENGINE, ROLLING
 from pgeco.network import prepare
 from tests.support.maps import hilly_grid
 
+FRICTION, PHYSICAL = ENGINE.idling, ENGINE.ranges
 TRUE = {FRICTION: 0.3, ROLLING: 0.0062, "drivetrain_efficiency": 0.8}
 
 
@@ -124,11 +125,11 @@ def test_exact_trips_give_every_parameter(db, sql, grid, name, driving, caplog):
 def test_the_trips_are_priced_a_few_times_and_the_fit_is_that_of_exact_litres(db, grid, exact, name, monkeypatch):
     calls = []
 
-    def counted(*arguments, litres=Logbook.litres):
+    def counted(*arguments, litres=Logbook.consumption):
         calls.append(arguments)
         return litres(*arguments)
 
-    monkeypatch.setattr(Logbook, "litres", counted)
+    monkeypatch.setattr(Logbook, "consumption", counted)
     how = {"base": "tractor40", "trips": noisy(exact[:24], 4, spread=0.02), "network": grid[1], "replace": True}
     quick = db.calibrate_truck(name, **how)
     assert len(calls) <= 13
@@ -235,3 +236,48 @@ def test_trips_of_several_trucks_are_not_fitted_as_one_unawares(db, grid, exact,
     found = db.calibrate_truck(name, trips=exact[8:16].assign(Vehicle=["AB-1", "AB-2"] * 4), **how)
     assert "'Vehicle' names 2 trucks" in caplog.text
     assert found.trips.fitted_fuel_l.dropna().index.tolist() == list(range(8, 16))
+
+
+def electric_trips(grid, truck, count):
+    """Random trips with the exact kWh that the router gives."""
+    town, network = grid
+    random, nodes, rows = np.random.default_rng(5), list(town.nodes), []
+    for _ in range(count):
+        a, b = (town.at(nodes[at]) for at in random.choice(len(nodes), 2, replace=False))
+        payload = f"{random.integers(0, 22_501)}kg"
+        route = network.route(a, b, truck=truck, payload=payload, path="fastest", speed="limit", baselines=False)
+        rows.append({"origin": str(a), "destination": str(b), "payload": payload, "Energy (kWh)": route.energy_kwh})
+    return pandas.DataFrame(rows)
+
+
+def test_exact_kwh_give_every_parameter_of_an_electric_truck(cli, db, grid, name, tmp_path):
+    true = {"auxiliary_kw": 14, DRAG: 0.7, ROLLING: 0.007, "drivetrain_efficiency": 0.88}
+    db.add_truck({"name": name, "base": "electric40"} | true)
+    trips = electric_trips(grid, name, 48)
+    trips.to_csv(tmp_path / "log.csv", index=False)
+    files = ["--trips", tmp_path / "log.csv", "-o", tmp_path / "fit.csv"]
+    result = cli("truck", "calibrate", name, "--base", "electric40", "--network", grid[1].name, "--replace", *files)
+    assert {key: db.truck(name)[key] for key in true} == pytest.approx(true, rel=0.01)
+    assert "auxiliary_kw" in result.stdout
+    assert "did not settle" not in result.stderr
+    fitted_kwh = pandas.read_csv(tmp_path / "fit.csv").fitted_energy_kwh.dropna()
+    assert fitted_kwh.tolist() == pytest.approx(trips["Energy (kWh)"][fitted_kwh.index].tolist(), rel=0.005)
+
+
+def test_a_descent_on_which_the_battery_gains_does_not_spoil_a_fit(db, load, name):
+    town = hilly_grid(3, size=3, step_m=400, relief_m=40)
+    network = load(town)
+    trips = electric_trips((town, network), "electric40", 20)
+    gains = trips.index[trips["Energy (kWh)"] < 0]
+    trips.loc[gains[1:], "Energy (kWh)"] = 0.1
+    found = db.calibrate_truck(name, base="electric40", trips=trips, network=network)
+    assert len(gains) > 1
+    assert found.trips.error.dropna().index.tolist() == [gains[0]]
+    assert found.truck["drivetrain_efficiency"] == pytest.approx(0.95, rel=0.02)
+
+
+def test_litres_cannot_calibrate_an_electric_truck(db, grid, exact, name):
+    with pytest.raises(pgeco.InputError, match="with a column kwh"):
+        db.calibrate_truck(name, base="electric40", l_per_100km=30, payload="60%", speed_kmh=80)
+    with pytest.raises(pgeco.InputError, match="no column 'energy_kwh'"):
+        db.calibrate_truck(name, base="electric40", trips=exact, network=grid[1])

@@ -5,7 +5,7 @@ import pandas
 import pytest
 
 import pgeco
-from pgeco.fleet import logbook
+from pgeco.fleet.calibration import logbook
 from tests.support.traces import trace_of
 
 LEVEL = 1.2
@@ -24,10 +24,10 @@ def thirsty(db):
 def fit(db, name):
     """Calibrate, and give the result with the level that it found."""
 
-    def run(**known):
-        found = db.calibrate_truck(name, base="tractor40", replace=True, **known)
-        litres = db.trucks().set_index("name").l_per_100km
-        return found, litres[name] / litres["tractor40"]
+    def run(base="tractor40", **known):
+        found = db.calibrate_truck(name, base=base, replace=True, **known)
+        energy_kwh = db.trucks().set_index("name").kwh_per_100km
+        return found, energy_kwh[name] / energy_kwh[base]
 
     yield run
     if name in set(db.trucks().name):
@@ -129,7 +129,7 @@ def test_doubtful_readings_are_refused(fit, change, words):
         fit(odometer=change(fills(0.3)), payload="60%", speed_kmh=80)
 
 
-def test_what_is_missing_or_does_not_apply_is_named(db, fit, hills, traces, rounds, tmp_path, monkeypatch):
+def test_what_is_missing_or_does_not_apply_is_named(fit, hills, traces, rounds, tmp_path, monkeypatch):
     (fixes, log), network = traces, hills[1]
     (tmp_path / "a.gpx").write_text("<gpx></gpx>")
     mistakes = {
@@ -145,5 +145,20 @@ def test_what_is_missing_or_does_not_apply_is_named(db, fit, hills, traces, roun
     monkeypatch.setattr(logbook, "MAX_ROWS", 4)
     with pytest.raises(pgeco.InputError, match="gives litres for 5 rounds"):
         fit(rounds=rounds, network=network)
-    with pytest.raises(pgeco.InputError, match="has a battery"):
-        db.calibrate_truck("volts", base="electric40", rounds=rounds, network=network)
+
+
+def test_the_column_of_litres_may_be_named_by_any_synonym(fit, hills, rounds):
+    _, level = fit(rounds=rounds.rename(columns={"litres": "Gasóleo"}), columns={"litres": "Gasóleo"}, network=hills[1])
+    assert level == pytest.approx(LEVEL, rel=0.01)
+
+
+def test_kwh_between_odometer_readings_and_for_each_trace(db, fit, hills, traces, name):
+    base_kwh = db.trucks().set_index("name").kwh_per_100km["electric40"]
+    readings = pandas.DataFrame({"odometer_km": [0, 100], "total_kwh": [500, 500 + LEVEL * base_kwh]})
+    _, level = fit(base="electric40", odometer=readings, payload="60%", speed_kmh=80)
+    assert level == pytest.approx(LEVEL, rel=1e-3)
+
+    fixes, network = traces[0], hills[1]
+    log = network.match(fixes, truck=name).traces[["trip", "energy_kwh"]]
+    _, level = fit(base="electric40", traces=fixes, litres=log, network=network)
+    assert level == pytest.approx(LEVEL, rel=2e-3)

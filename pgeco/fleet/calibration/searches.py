@@ -1,4 +1,4 @@
-"""Preparing fast searches for a long log, so that each of its trips need not search the whole network."""
+"""Preparing fast searches for a long logbook, so that each of its trips need not search the whole network."""
 
 import json
 import secrets
@@ -15,7 +15,7 @@ from pgeco.store.connection import Transaction
 
 
 class Searches:
-    """Checks a log's settings, and prepares the base truck if that pays. Make it before the network is opened."""
+    """Checks a logbook's settings, and prepares the base truck if that pays. Make it before the network is opened."""
 
     def __init__(self, tx: Transaction, trip: dict[str, Any], trip_count: int) -> None:
         self._tx, self._network = tx, trip["network"]
@@ -27,7 +27,7 @@ class Searches:
 
     @contextmanager
     def for_candidate(self, candidate: Truck) -> Iterator[Truck]:
-        """The candidate, under the name of a stored truck to search with. Whatever the block writes is undone."""
+        """Store and prepare the candidate under a temporary name, if the base was prepared. All is undone on exit."""
         if not self._prepares:
             yield candidate
             return

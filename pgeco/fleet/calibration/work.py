@@ -1,7 +1,6 @@
-"""The driving that a fleet's litres were burnt on. A job is one trip, round or trace, and jobs are numbered from 0."""
+"""The driving that a logbook's consumption went into. A job is one trip, round or trace, numbered from 0."""
 
 import json
-import time
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -9,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pgeco.errors import InputError
-from pgeco.fleet.logbook_searches import Searches
+from pgeco.fleet.calibration.powertrains import BATTERY, powertrain_of
+from pgeco.fleet.calibration.searches import Searches
+from pgeco.fleet.progress import with_progress
 from pgeco.fleet.trucks import Truck
-from pgeco.progress import log
 from pgeco.store.connection import Transaction
 from pgeco.units import Point
 
@@ -20,25 +20,35 @@ _LEGS_PER_CALL = 500
 
 
 class Work(ABC):
-    """Jobs that any candidate truck can be priced on, for the length of one transaction."""
+    """Jobs on which any candidate truck can be priced, for as long as one transaction lasts."""
 
     noun: str  # What one job is called.
-    place: str  # These two go into the fitted truck's description.
+    # Where and how the jobs were driven, for the fitted truck's description.
+    place: str
     manner: str
     path_depends_on_truck = False
 
-    def __init__(self, base: Truck, job_count: int) -> None:
-        self.base, self.job_count = base, job_count
+    def __init__(self, tx: Transaction, base: Truck, job_count: int) -> None:
+        self._tx, self.base, self.job_count = tx, base, job_count
+        self.powertrain = powertrain_of(base)
         self.errors: dict[int, str] = {}
         self.lengths_m: dict[int, float] = {}
+        self._logged_units_per_l = 1.0
+        if self.powertrain is BATTERY:
+            query = f"SELECT pgeco._kwh(pgeco._vehicle_of({CANDIDATE}, 0), 1)"
+            self._logged_units_per_l = tx.value(query, candidate=json.dumps(base))
+
+    def consumption(self, truck: Truck, jobs: Sequence[int]) -> np.ndarray:
+        """What this truck would consume on each of these jobs, in litres or in kWh."""
+        return self._logged_units_per_l * self._litres(truck, jobs)
 
     @abstractmethod
     def find_paths(self, truck: Truck, jobs: Sequence[int]) -> None:
         """Give each of these jobs an entry in `lengths_m`, or else in `errors`."""
 
     @abstractmethod
-    def litres(self, truck: Truck, jobs: Sequence[int]) -> np.ndarray:
-        """What this truck would burn on each of these jobs."""
+    def _litres(self, truck: Truck, jobs: Sequence[int]) -> np.ndarray:
+        """Each job's consumption as the database counts it, which is in litres for a battery too."""
 
 
 class SteadyWork(Work):
@@ -52,20 +62,21 @@ class SteadyWork(Work):
             raise InputError(
                 f"The speed is {speed_kmh:g} km/h. Give one from 5 to {top_kmh:g}, the top speed of the base."
             )
-        super().__init__(base, 1)
-        self._tx, self._values = tx, {"payload_kg": float(payload_kg), "speed_kmh": float(speed_kmh)}
+        super().__init__(tx, base, job_count=1)
+        self._values = {"payload_kg": float(payload_kg), "speed_kmh": float(speed_kmh)}
         self.manner = f"with {payload_kg / 1000:g} t at {speed_kmh:g} km/h"
 
     def find_paths(self, truck: Truck, jobs: Sequence[int]) -> None:
         self.lengths_m[0] = 100_000
 
-    def litres(self, truck: Truck, jobs: Sequence[int] = (0,)) -> np.ndarray:
+    def _litres(self, truck: Truck, jobs: Sequence[int]) -> np.ndarray:
         query = f"SELECT pgeco._steady_fuel_l(pgeco._vehicle_of({CANDIDATE}, :payload_kg), 100000, 0, :speed_kmh)"
-        return np.full(len(jobs), self._tx.value(query, candidate=json.dumps(truck), **self._values))
+        litres = self._tx.value(query, candidate=json.dumps(truck), **self._values)
+        return np.full(len(jobs), litres)
 
 
 class Leg(NamedTuple):
-    """`label` starts a message about it."""
+    """Driving between two points at one load. A message about it starts with `label`."""
 
     origin: Point
     destination: Point
@@ -79,8 +90,8 @@ class RoutedWork(Work):
     def __init__(self, tx: Transaction, base: Truck, trip: dict[str, Any], jobs: list[list[Leg]], noun: str) -> None:
         if trip["path"] not in ("fastest", "shortest", "greenest"):
             raise InputError(f"Logged trips cannot take the path {trip['path']!r}. Use fastest, shortest or greenest.")
-        super().__init__(base, len(jobs))
-        self._tx, self._trip, self._jobs = tx, trip, jobs
+        super().__init__(tx, base, len(jobs))
+        self._trip, self._jobs = trip, jobs
         self.noun, self.place = noun, trip["network"]
         self.manner = f"taking the {trip['path']} path at {trip['speed']} speed"
         self.path_depends_on_truck = trip["path"] == "greenest"
@@ -96,11 +107,7 @@ class RoutedWork(Work):
                 self._route_each(stored, jobs)
 
     def _route_each(self, truck: Truck, jobs: Sequence[int]) -> None:
-        told = time.monotonic()
-        for done, job in enumerate(jobs):
-            if time.monotonic() > told + 10:
-                log.info("Routed %d of %d %ss", done, len(jobs), self.noun)
-                told = time.monotonic()
+        for job in with_progress(jobs, "Routed", self.noun):
             self._route(truck, job)
 
     def _route(self, truck: Truck, job: int) -> None:
@@ -126,18 +133,19 @@ class RoutedWork(Work):
         else:
             self.errors[job] = refusal
 
-    def litres(self, truck: Truck, jobs: Sequence[int]) -> np.ndarray:
+    def _litres(self, truck: Truck, jobs: Sequence[int]) -> np.ndarray:
         legs = [leg for job in jobs for leg in self._paths[job]]
         litres = []
         for first in range(0, len(legs), _LEGS_PER_CALL):
-            payloads_kg, paths = map(list, zip(*legs[first : first + _LEGS_PER_CALL], strict=True))
+            batch = legs[first : first + _LEGS_PER_CALL]
             litres += self._tx.value(
                 f"""SELECT pgeco._logged_litres(:network, :truck, {CANDIDATE}, :speed, CAST(:options AS jsonb),
                                                 CAST(:payloads_kg AS float8[]), CAST(:paths AS text[]))""",
                 **self._trip,
                 candidate=json.dumps(truck),
-                payloads_kg=payloads_kg,
-                paths=paths,
+                payloads_kg=[payload_kg for payload_kg, _ in batch],
+                paths=[steps for _, steps in batch],
             )
-        job_of_leg = np.repeat(np.arange(len(jobs)), [len(self._paths[job]) for job in jobs])
+        leg_counts = [len(self._paths[job]) for job in jobs]
+        job_of_leg = np.repeat(np.arange(len(jobs)), leg_counts)
         return np.bincount(job_of_leg, np.array(litres, float), len(jobs))

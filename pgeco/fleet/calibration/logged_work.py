@@ -8,44 +8,50 @@ from pgeco import units
 from pgeco.errors import InputError
 from pgeco.files.synonyms import column
 from pgeco.files.tables import Table, TableSource, read_table
+from pgeco.fleet.calibration.logbook import MAX_ROWS
+from pgeco.fleet.calibration.powertrains import powertrain_of
+from pgeco.fleet.calibration.work import Leg, RoutedWork
 from pgeco.fleet.columns import ENDS, PAYLOAD, TRUCK, read_ends, truck_names
-from pgeco.fleet.logbook import LITRES, MAX_ROWS
+from pgeco.fleet.rounds import Round
 from pgeco.fleet.stops import read_rounds
 from pgeco.fleet.trucks import Truck
-from pgeco.fleet.work import Leg, RoutedWork
 from pgeco.progress import log
 from pgeco.routes.settings import TripSettings
 from pgeco.store.connection import Transaction
 
 
 def _check_one_truck(table: Table, known: set[str]) -> None:
-    """Several of pgeco's trucks are refused. Other names may be the number plates of one model."""
-    own = {table.headers["truck"]: table.text("truck")} if "truck" in table else {}
-    for header, cells in (own | table.unused).items():
+    """Refuse a table that names several of pgeco's trucks. Other names only warn, as they may be number plates."""
+    truck_column = {table.headers["truck"]: table.text("truck")} if "truck" in table else {}
+    for header, cells in (truck_column | table.unused).items():
         names = sorted({cell.lower() for cell in cells} - {""})
         mixed = f"{table.name}: {header!r} names {len(names)} trucks, such as {' and '.join(map(repr, names[:2]))}"
         if len(known.intersection(names)) > 1:
             raise InputError(f"{mixed}, and a fit is of one. Give each truck's trips in a table of their own.")
-        if header in own and len(names) > 1:
+        if header in truck_column and len(names) > 1:
             log.warning("%s. They are fitted as one, so split the table unless they are of one model.", mixed)
 
 
-def read_trips(
-    tx: Transaction, source: TableSource, base: Truck, trip: dict[str, Any], *, has_litres: bool
+def read_logged_trips(
+    tx: Transaction, source: TableSource, base: Truck, trip: dict[str, Any], *, has_consumption: bool
 ) -> tuple[Table, RoutedWork]:
-    """The table, and a job for each of its rows."""
-    columns = [*ENDS, *PAYLOAD.columns, TRUCK, *([LITRES, column("distance")] if has_litres else [])]
+    """Read a table of trips, and make a job of each row."""
+    columns = [*ENDS, *PAYLOAD.columns, TRUCK]
+    if has_consumption:
+        columns += [column(powertrain_of(base).column, required=True), column("distance")]
     table = read_table(source, columns, keep_going=True, max_rows=MAX_ROWS)
     _check_one_truck(table, truck_names(tx))
     if PAYLOAD.unit_in(table) is None:
         raise InputError(f"{table.name} has no payloads. Add a column payload, with cells such as 15.6t.")
     jobs: list[list[Leg]] = [[] for _ in range(len(table))]
-    for row, (ends, payload) in enumerate(zip(read_ends(table), PAYLOAD.read(table), strict=True)):
+    ends = read_ends(table)
+    for row, payload in enumerate(PAYLOAD.read(table)):
         if not payload:
             table.reject(row, "the payload is empty. Give it, as 0t for an empty truck.")
+        if row in table.errors:
+            continue
         try:
-            if row not in table.errors:
-                jobs[row] = [Leg(*ends, units.payload_kg(payload, base["capacity_kg"]))]
+            jobs[row] = [Leg(*ends[row], units.payload_kg(payload, base["capacity_kg"]))]
         except InputError as error:
             table.reject(row, str(error))
     work = RoutedWork(tx, base, trip, jobs, "trip")
@@ -56,26 +62,29 @@ def read_trips(
 def read_logged_rounds(
     tx: Transaction, source: TableSource, base: Truck, trip: dict[str, Any], payload: str | None
 ) -> tuple[list[str], RoutedWork]:
-    """The rounds' names, and a job for each. `payload` is on board before a round's first stop."""
+    """Read a table of stops, and return the rounds' names with a job for each. `payload` is on board at the start."""
     defaults = TripSettings(truck=base["name"], payload=payload or "0%")
-    rounds = read_rounds(tx, trip["network"], source, defaults, has_payload=payload is not None, service_min=None)
+    has_payload = payload is not None
+    rounds = read_rounds(tx, trip["network"], source, defaults, has_payload=has_payload, service_min=None)
     if rounds[0].name is None:
         raise InputError("The stops are of one round, and a fit takes several. Name them in a column round.")
-    if len(trucks := sorted({each.settings.truck for each in rounds if each.has_own_truck})) > 1:
+    trucks = sorted({round_.settings.truck for round_ in rounds if round_.has_own_truck})
+    if len(trucks) > 1:
         raise InputError(f"The rounds name {' and '.join(trucks)}, and a fit is of one truck. Give one truck's rounds.")
     jobs: list[list[Leg]] = [[] for _ in rounds]
     errors = {}
     for job, round_ in enumerate(rounds):
         try:
-            with tx.attempt():
-                loads_kg = replace(round_, settings=defaults).loads_kg(tx)
+            jobs[job] = _legs_of(tx, replace(round_, settings=defaults))
         except InputError as error:
             errors[job] = str(error)
-            continue
-        legs = zip(itertools.pairwise(round_.stops), loads_kg, strict=False)
-        jobs[job] = [
-            Leg(start.point, end.point, load_kg, f"on the way to {end.label}: ") for (start, end), load_kg in legs
-        ]
     work = RoutedWork(tx, base, trip, jobs, "round")
     work.errors |= errors
     return [str(round_.name) for round_ in rounds], work
+
+
+def _legs_of(tx: Transaction, round_: Round) -> list[Leg]:
+    with tx.attempt():
+        loads_kg = round_.loads_kg(tx)
+    legs = zip(itertools.pairwise(round_.stops), loads_kg, strict=False)
+    return [Leg(start.point, end.point, load_kg, f"on the way to {end.label}: ") for (start, end), load_kg in legs]

@@ -1,0 +1,128 @@
+"""A table of consumption, in which each row belongs to one job."""
+
+import itertools
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import pandas
+
+from pgeco.errors import InputError
+from pgeco.files.synonyms import column
+from pgeco.files.tables import Table, TableSource, read_table
+from pgeco.fleet.calibration.distances import check_distances
+from pgeco.fleet.calibration.work import Work
+from pgeco.fleet.columns import PAYLOAD, filled_down
+from pgeco.fleet.row_results import beside
+from pgeco.fleet.trucks import Truck
+from pgeco.progress import log
+
+MAX_ROWS = 20_000
+
+
+class Logbook:
+    """The logged consumption of each row of `table`, whose job in `work` is `jobs[row]`."""
+
+    fewest_rows = 4
+
+    def __init__(self, table: Table, logged: np.ndarray, work: Work, jobs: Sequence[int]) -> None:
+        self.table, self.work, self.jobs = table, work, jobs
+        self.noun = work.noun
+        self._logged = logged
+
+    @property
+    def rows(self) -> list[int]:
+        """The rows that have not been rejected."""
+        return [row for row in range(len(self.table)) if row not in self.table.errors]
+
+    @property
+    def logged(self) -> np.ndarray:
+        """The logged consumption of each of `rows`."""
+        return self._logged[self.rows]
+
+    def route(self, truck: Truck) -> None:
+        """Find the jobs' paths for this truck, and reject the rows that have none."""
+        jobs = [self.jobs[row] for row in self.rows]
+        self.work.find_paths(truck, [job for job in jobs if job not in self.work.errors])
+        for row in self.rows:
+            if reason := self.work.errors.get(self.jobs[row]):
+                self.table.reject(row, reason)
+        if truck == self.work.base:
+            routed_m = dict(zip(self.rows, self.lengths_m(), strict=True))
+            check_distances(self.table, routed_m)
+
+    def consumption(self, truck: Truck, is_chosen: np.ndarray | None = None) -> np.ndarray:
+        """What this truck would consume on each of `rows`, or only on the chosen ones."""
+        rows = self.rows if is_chosen is None else itertools.compress(self.rows, is_chosen)
+        return self.work.consumption(truck, [self.jobs[row] for row in rows])
+
+    def lengths_m(self) -> list[float]:
+        """The distance of each of `rows`."""
+        return [self.work.lengths_m[self.jobs[row]] for row in self.rows]
+
+    def with_figures(self, figures: dict[str, np.ndarray], reasons: list[str | None]) -> pandas.DataFrame:
+        """The user's table, with these figures for `rows` and the reason why each other row was left out."""
+        results = pandas.DataFrame({"routed_length_m": self.lengths_m()} | figures, index=self.rows)
+        results = results.astype({"held_out": "boolean"})
+        results = results.reindex(range(len(self.table)))
+        results.insert(0, "line", self.table.lines)
+        return beside(self.table, results.assign(error=reasons))
+
+
+def read_consumption(table: Table, work: Work) -> np.ndarray:
+    """Read the column of litres or kWh, and reject each row that has none."""
+    name, units = work.powertrain.column, work.powertrain.units
+    logged = table.numbers(name, low=0)
+    for row in np.flatnonzero(logged == 0).tolist():
+        table.reject(row, f"{table.headers[name]} is 0. Give the {units} that the {work.noun} used.")
+    return logged
+
+
+def read_by_name(
+    source: TableSource, key: str, names: Sequence[str], work: Work, *, has_payloads: bool = False
+) -> Logbook:
+    """Read the consumption of the jobs that have these `names`, from a table that names them in the column `key`.
+
+    The table may be that of the jobs themselves, with a job's total on one of its rows or alike on all of them.
+    """
+    noun, powertrain = work.noun, work.powertrain
+    columns = [column(key, required=True), column("date"), column(powertrain.column, required=True)]
+    if has_payloads:
+        columns += PAYLOAD.columns
+    whole = read_table(source, columns, keep_going=True)
+    job_named = {name: job for job, name in enumerate(names)}
+    totals_of = _totals_by_name(whole, key, powertrain.column, job_named)
+    if not 0 < len(totals_of) <= MAX_ROWS:
+        raise InputError(
+            f"{whole.name} gives {powertrain.units} for {len(totals_of):,} {noun}s. Give 4 to {MAX_ROWS:,}."
+        )
+
+    first_rows = [min(totals.values()) for totals in totals_of.values()]
+    table = whole.only(first_rows)
+    logged = read_consumption(table, work)
+    for row, (name, totals) in enumerate(totals_of.items()):
+        if name not in job_named:
+            table.reject(row, f"there is no {noun} named {name!r}. The first is called {names[0]!r}.")
+        elif len(totals) > 1:
+            first, second, *_ = totals
+            both = f"both {first} and {second} {powertrain.units}"
+            table.reject(row, f"the {noun} {name!r} has {both}. Give its total once.")
+    if unlogged := [name for name in names if name not in totals_of]:
+        log.warning(
+            f"{table.name} has no {powertrain.units} for {len(unlogged)} of the {noun}s, such as {unlogged[0]!r}."
+        )
+    jobs = [job_named.get(name, -1) for name in totals_of]
+    return Logbook(table, logged, work, jobs)
+
+
+def _totals_by_name(table: Table, key: str, total_column: str, known: Collection[str]) -> dict[str, dict[str, int]]:
+    """For each name in the table, the distinct totals that it is given, each with the first row that gives it."""
+    names = filled_down(table.text(key))
+    dates = filled_down(table.text("date"))
+    totals_of: dict[str, dict[str, int]] = {}
+    for row, total in enumerate(table.text(total_column)):
+        if total:
+            # A round that is driven on several days has the date in its name.
+            dated_name = f"{names[row]} {dates[row]}"
+            name = dated_name if dated_name in known else names[row]
+            totals_of.setdefault(name, {}).setdefault(total, row)
+    return totals_of
