@@ -37,38 +37,49 @@ def loads(network: "pgeco.Network", as_json: bool, outputs: list[Path], **trip: 
 
 
 def _print_loads(found: "Loads") -> None:
-    spans = found.to_dict()["ranges"]
+    ranges = found.to_dict()["ranges"]
     traffic = f" in the traffic {found.traffic}" if found.traffic else ""
     click.echo(f"{found.truck} on {found.network} at {found.speed} speed{traffic}\n")
-    rows = []
-    for s in spans:
-        load = [f"{s['from_pct']} to {s['to_pct']}%", f"{s['from_kg'] / 1000:.2f} to {s['to_kg'] / 1000:.2f}"]
-        if s["path_id"] is None:
-            rows.append([*load, "none", "", "", ""])
-        else:
-            co2 = f"{s['from_co2_kg']:.2f} to {s['to_co2_kg']:.2f}"
-            rows.append([*load, s["path_id"], f"{s['length_m'] / 1000:.2f}", co2, "asymptotic" * s["is_asymptotic"]])
-    print_table(["payload", "t", "path", "km", "CO2 kg", ""], rows, left=(5,))
+    header = ["payload", "t", "path", "km", "CO2 kg", ""]
+    print_table(header, map(_range_cells, ranges), left=(5,))
     click.echo()
-    for before, s in itertools.pairwise(spans):
-        if s["path_id"] is None:
-            click.echo(plain(f"From {s['from_pct']}%: {s['obstacle']}"))
-            continue
-        if s["obstacle"]:
-            click.echo(plain(f"At {s['from_pct']}%, path {before['path_id']} is closed by {s['obstacle']}."))
-        if any(s[key] != before[key] for key in ("origin_snap_m", "destination_snap_m")):
-            click.echo(f"From {s['from_pct']}%, the trip {_snaps(s)}.")
+    for lighter, heavier in itertools.pairwise(ranges):
+        _print_change(lighter, heavier)
     if found.asymptotic_from_kg is None:
         click.echo("Even at the heaviest load, the greenest path is not yet the asymptotic path.")
     else:
         start = f"{found.asymptotic_from_pct}% ({found.asymptotic_from_kg / 1000:g} t)"
-        among = " among the roads still open" if any(s["obstacle"] for s in spans) else ""
+        among = " among the roads still open" if any(each["obstacle"] for each in ranges) else ""
         click.echo(f"From {start} on, the greenest path is the asymptotic path{among}.")
-    click.echo(f"Empty, the trip {_snaps(spans[0])}.")
+    click.echo(f"Empty, the trip {_snaps(ranges[0])}.")
 
 
-def _snaps(span: dict[str, Any]) -> str:
-    return f"starts {span['origin_snap_m']:.0f} m and ends {span['destination_snap_m']:.0f} m from your points"
+def _range_cells(load_range: dict[str, Any]) -> list[str]:
+    shares = f"{load_range['from_pct']} to {load_range['to_pct']}%"
+    tonnes = f"{load_range['from_kg'] / 1000:.2f} to {load_range['to_kg'] / 1000:.2f}"
+    if load_range["path_id"] is None:
+        return [shares, tonnes, "none", "", "", ""]
+    km = f"{load_range['length_m'] / 1000:.2f}"
+    co2 = f"{load_range['from_co2_kg']:.2f} to {load_range['to_co2_kg']:.2f}"
+    remark = "asymptotic" if load_range["is_asymptotic"] else ""
+    return [shares, tonnes, load_range["path_id"], km, co2, remark]
+
+
+def _print_change(lighter: dict[str, Any], heavier: dict[str, Any]) -> None:
+    """Say what closes between two neighbouring ranges of payload, and whether the trip's ends move."""
+    from_pct, obstacle = heavier["from_pct"], heavier["obstacle"]
+    if heavier["path_id"] is None:
+        click.echo(plain(f"From {from_pct}%: {obstacle}"))
+        return
+    if obstacle:
+        click.echo(plain(f"At {from_pct}%, path {lighter['path_id']} is closed by {obstacle}."))
+    if any(heavier[key] != lighter[key] for key in ("origin_snap_m", "destination_snap_m")):
+        click.echo(f"From {from_pct}%, the trip {_snaps(heavier)}.")
+
+
+def _snaps(load_range: dict[str, Any]) -> str:
+    start_m, end_m = load_range["origin_snap_m"], load_range["destination_snap_m"]
+    return f"starts {start_m:.0f} m and ends {end_m:.0f} m from your points"
 
 
 def route_trips(network: "pgeco.Network", file: Path, outputs: list[Path], as_json: bool, **defaults: Any) -> None:

@@ -56,10 +56,12 @@ def report(network: "pgeco.Network", as_json: bool, outputs: list[Path], title: 
 
 
 def _print_totals(found: "Report") -> None:
-    from pgeco.fleet.report.words import shown
+    from pgeco.fleet.report.wording import shown
 
-    rows: list[dict[str, Any]] = [*found.to_dict()["trucks"], found.total | {"truck": "total"}]
-    print_table(
-        ["truck", *_HEADERS.values()], [[row["truck"], *(shown(row[key], key) for key in _HEADERS)] for row in rows]
-    )
+    total: dict[str, Any] = found.total | {"truck": "total"}
+    rows = []
+    for figures in [*found.to_dict()["trucks"], total]:
+        cells = [shown(figures[key], key) for key in _HEADERS]
+        rows.append([figures["truck"], *cells])
+    print_table(["truck", *_HEADERS.values()], rows)
     click.echo("\nTTW is CO2e from tank to wheel, and WTW from well to wheel.")

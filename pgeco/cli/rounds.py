@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from pgeco.fleet.tour import Tour
 
 _ORDERS = {"given": "yours", "shortest": "shortest", "shortest_paths": "shortest, by shortest paths"}
-_MOST_LETTERS = 60  # Of a round's name, in the name of a file.
+_MOST_LETTERS = 60  # A file's name takes no more of a round's name than this.
 
 
 @click.command()
@@ -72,8 +72,7 @@ def tour(
     if len(tours) == 1:
         route_output.report(tours[0], _print_tour, as_json=as_json, directions=directions)
     elif as_json:
-        rounds = [found.to_dict() | ({"directions": found.directions} if directions else {}) for found in tours]
-        print_json({"rounds": rounds})
+        print_json({"rounds": [_as_dict(found, directions) for found in tours]})
     else:
         for found in tours:
             route_output.report(found, _print_tour, as_json=False, directions=directions)
@@ -81,11 +80,19 @@ def tour(
         _print_all(tours)
 
 
+def _as_dict(found: "Tour", directions: bool) -> dict[str, Any]:
+    fields = found.to_dict()
+    if directions:
+        fields["directions"] = found.directions
+    return fields
+
+
 def _endings(tours: "list[Tour]") -> list[str]:
-    """What tells each round's files from the others', also where the case of letters does not."""
+    """An ending for the names of each round's files. The endings differ even on a file system that ignores case."""
     if len(tours) == 1:
         return [""]
-    words = [re.sub(r"\W+", "-", str(found.round))[:_MOST_LETTERS].strip("-") for found in tours]
+    hyphenated = [re.sub(r"\W+", "-", str(found.round)) for found in tours]
+    words = [name[:_MOST_LETTERS].strip("-") for name in hyphenated]
     if len({word.casefold() for word in words if word}) < len(words):
         words = [f"{number}-{word}".rstrip("-") for number, word in enumerate(words, 1)]
     return [f"-{word}" for word in words]
@@ -109,24 +116,32 @@ def _print_tour(found: "Tour") -> None:
 
 
 def _print_legs(found: "Tour") -> None:
-    from pgeco.routes.route import co2_saved
-
-    def figures(trip: Any, shortest_kg: float) -> list[str]:
-        saved_pct = co2_saved(trip.co2_kg, shortest_kg)["co2_saved_pct"]
-        return [*route_output.totals(trip), f"{shortest_kg:z.2f}", f"{saved_pct:z.1f}%"]
-
-    def progress(trip: Any) -> list[str]:
-        times = [_clock(str(time), found.depart) for time in (trip.depart, trip.arrive)] if found.depart else []
-        return times + ([] if found.charge_pct is None else [f"{trip.charge_pct:z.1f}%"])
-
+    header = ["leg", "from", "to", "load t", *route_output.totals_header([found])]
+    header += ["shortest CO2 kg", "saved"]
+    if found.depart:
+        header += ["leave", "arrive"]
+    if found.charge_pct is not None:
+        header.append("charge")
     rows = []
     for leg in found.legs.itertuples():
-        named = [leg.leg, leg.origin, leg.destination, f"{leg.payload_kg / 1000:.2f}"]
-        rows.append([*named, *figures(leg, leg.shortest_co2_kg), *progress(leg)])
-    rows.append(["total", "", "", "", *figures(found, found.baselines["shortest"].co2_kg), *progress(found)])
-    header = ["leg", "from", "to", "load t", *route_output.totals_header([found]), "shortest CO2 kg", "saved"]
-    header += ["leave", "arrive"] * bool(found.depart) + ["charge"] * (found.charge_pct is not None)
+        labels = [leg.leg, leg.origin, leg.destination, f"{leg.payload_kg / 1000:.2f}"]
+        rows.append(labels + _leg_cells(found, leg, leg.shortest_co2_kg))
+    shortest_kg = found.baselines["shortest"].co2_kg
+    rows.append(["total", "", "", "", *_leg_cells(found, found, shortest_kg)])
     print_table(header, rows, left=(0, 1, 2))
+
+
+def _leg_cells(found: "Tour", leg: Any, shortest_kg: float) -> list[str]:
+    """The figures of one leg of the round, or of the whole round if that is passed as `leg`."""
+    from pgeco.routes.route import co2_saved
+
+    saved_pct = co2_saved(leg.co2_kg, shortest_kg)["co2_saved_pct"]
+    cells = [*route_output.totals(leg), f"{shortest_kg:z.2f}", f"{saved_pct:z.1f}%"]
+    if found.depart:
+        cells += [_clock(str(time), found.depart) for time in (leg.depart, leg.arrive)]
+    if found.charge_pct is not None:
+        cells.append(f"{leg.charge_pct:z.1f}%")
+    return cells
 
 
 def _clock(written: str, start: datetime) -> str:
@@ -139,7 +154,8 @@ def _print_orders(found: "Tour") -> None:
     for name, other in found.orders.items():
         if other["error"] is None:
             saved = [f"{other['co2_saved_kg']:z.2f}", f"{other['co2_saved_pct']:z.1f}%"]
-            rows.append([_ORDERS[name], *route_output.totals(SimpleNamespace(**other)), *saved])
+            totals = route_output.totals(SimpleNamespace(**other))
+            rows.append([_ORDERS[name], *totals, *saved])
     print_table(["order", *route_output.totals_header([found]), "saved kg", "saved"], rows)
     given = found.orders["given"]
     if given["error"]:
@@ -149,18 +165,21 @@ def _print_orders(found: "Tour") -> None:
 
 
 def _print_all(tours: "list[Tour]") -> None:
-    def figures(some: "list[Tour]") -> dict[str, str]:
-        return {
-            "stops": str(sum(len(found.stops) for found in some)),
-            "km": f"{sum(found.length_m for found in some) / 1000:.2f}",
-            "minutes": f"{sum(found.time_s for found in some) / 60:.1f}",
-            "fuel L": f"{sum(found.fuel_l for found in some):.2f}",
-            "kWh": f"{sum(found.energy_kwh for found in some if found.is_electric):z.2f}",
-            "CO2 kg": f"{sum(found.co2_kg for found in some):z.2f}",
-        }
-
-    used = {"kWh" if found.is_electric else "fuel L" for found in tours}
-    header = ["stops", "km", "minutes", *sorted(used), "CO2 kg"]
-    groups = [*((found.round, found.truck, [found]) for found in tours), ("total", "", tours)]
-    rows = [[name, truck, *map(figures(some).get, header)] for name, truck, some in groups]
+    supplies = {"kWh" if found.is_electric else "fuel L" for found in tours}
+    header = ["stops", "km", "minutes", *sorted(supplies), "CO2 kg"]
+    rows = [[found.round, found.truck, *_sums([found], header)] for found in tours]
+    rows.append(["total", "", *_sums(tours, header)])
     print_table(["round", "truck", *header], rows, left=(0, 1))
+
+
+def _sums(tours: "list[Tour]", header: list[str]) -> list[str]:
+    """The totals of these rounds, for each column of the header."""
+    cells = {
+        "stops": str(sum(len(found.stops) for found in tours)),
+        "km": f"{sum(found.length_m for found in tours) / 1000:.2f}",
+        "minutes": f"{sum(found.time_s for found in tours) / 60:.1f}",
+        "fuel L": f"{sum(found.fuel_l for found in tours):.2f}",
+        "kWh": f"{sum(found.energy_kwh for found in tours if found.is_electric):z.2f}",
+        "CO2 kg": f"{sum(found.co2_kg for found in tours):z.2f}",
+    }
+    return [cells[name] for name in header]

@@ -20,44 +20,46 @@ def arc_ids(roads: Roads, path: Path) -> np.ndarray:
 
 
 def as_json(roads: Roads, drive: Drive) -> str:
-    """The drive's steps, speeds and moments."""
+    """The drive's steps, speeds and moments, which 67_traces.sql describes."""
     path, profile = drive.path, find_profile(drive)
     ids = arc_ids(roads, path)
     is_arc = (ids != NONE) & (ids != WRONG_WAY)
     top_kmh = profile.top_speeds_kmh(path.ends_m)
-    # An arc that was driven twice has the higher of its speeds, which comes last.
+    # Sorting by speed lets an arc that was driven twice keep the higher of its speeds.
     by_speed = np.flatnonzero(is_arc)[np.argsort(top_kmh[is_arc])]
-
-    is_off = ~is_arc & (path.run_m > 0)
-    off_run_m = path.run_m[is_off]
-    off_arcs = _spans(3.6 * off_run_m / top_kmh[is_off], off_run_m, np.diff(path.heights_m)[is_off], 0 * off_run_m)
+    speeds_kmh = top_kmh[by_speed].round(1).tolist()
+    driven_kmh = dict(zip(ids[by_speed].tolist(), speeds_kmh, strict=True))
     return json.dumps(
         {
             "is_dense": drive.timing.is_dense or not is_arc.any(),
-            "steps": _array(_steps(roads, drive, ids, is_arc)),
-            "driven_kmh": dict(zip(ids[by_speed].tolist(), top_kmh[by_speed].round(1).tolist(), strict=True)),
+            "steps": array_text(_steps(roads, path, ids, np.flatnonzero(is_arc))),
+            "driven_kmh": driven_kmh,
             "moments": _moments(path, profile),
-            "off_arcs": off_arcs,
+            "off_arcs": _off_arcs(path, is_arc, top_kmh),
         }
     )
 
 
-def _array(values: Iterable[Any]) -> str:
-    """PostgreSQL reads its own form of an array much faster than it takes one of JSON's apart."""
+def array_text(values: Iterable[Any]) -> str:
+    """An array in PostgreSQL's own text form, which it reads much faster than an array in JSON."""
     return "{" + ",".join(map(str, values)) + "}"
 
 
-def _steps(roads: Roads, drive: Drive, ids: np.ndarray, is_arc: np.ndarray) -> list[str]:
-    """Rows of pgeco._step. The truck stops where it turns round without a move, and starts again from rest."""
-    path, pieces = drive.path, np.flatnonzero(is_arc)
+def _steps(roads: Roads, path: Path, ids: np.ndarray, pieces: np.ndarray) -> list[str]:
+    """These pieces as rows of pgeco._step. Where the truck turns round without a move, it stops and starts again."""
     before, after = pieces[:-1], pieces[1:]
+    arc_before, arc_after = path.arc[before], path.arc[after]
     is_adjacent = after == before + 1
-    at_junction = is_adjacent & (path.to_share[before] > 0.999) & (path.from_share[after] < 0.001)
-    move_ids = np.where(at_junction, roads.move_ids(path.arc[before], path.arc[after]), 0)
-    turns_round = is_adjacent & (move_ids == 0) & (roads.graph.reverse[path.arc[before]] == path.arc[after])
+    reaches_end = path.to_share[before] > 0.999
+    leaves_start = path.from_share[after] < 0.001
+    at_junction = is_adjacent & reaches_end & leaves_start
+    move_ids = np.where(at_junction, roads.move_ids(arc_before, arc_after), 0)
+    is_reverse = roads.graph.reverse[arc_before] == arc_after
+    turns_round = is_adjacent & is_reverse & (move_ids == 0)
+    from_arc_ids = np.where(turns_round, 0, ids[before])
     columns = (
-        ["", *(move_id or "" for move_id in move_ids.tolist())],
-        ["", *(from_arc or "" for from_arc in np.where(turns_round, 0, ids[before]).tolist())],
+        _ids_after_first(move_ids),
+        _ids_after_first(from_arc_ids),
         ids[pieces].tolist(),
         path.from_share[pieces].round(6).tolist(),
         path.to_share[pieces].round(6).tolist(),
@@ -66,14 +68,30 @@ def _steps(roads: Roads, drive: Drive, ids: np.ndarray, is_arc: np.ndarray) -> l
     return [f'"({",".join(map(str, step))})"' for step in zip(*columns, strict=False)]
 
 
+def _ids_after_first(ids: np.ndarray) -> list[int | str]:
+    """A column of ids for the steps. The first step has none, and an empty string is NULL in a row's text."""
+    return ["", *(each or "" for each in ids.tolist())]
+
+
+def _off_arcs(path: Path, is_arc: np.ndarray, top_kmh: np.ndarray) -> dict[str, str]:
+    """The pieces that follow no arc, each driven at a steady speed."""
+    is_off = ~is_arc & (path.run_m > 0)
+    run_m = path.run_m[is_off]
+    rise_m = np.diff(path.heights_m)[is_off]
+    time_s = 3.6 * run_m / top_kmh[is_off]
+    return _intervals(time_s, run_m, rise_m, np.zeros(len(run_m)))
+
+
 def _moments(path: Path, profile: Profile) -> dict[str, str]:
+    """The whole drive, cut into equal intervals of time."""
     run_m = np.diff(profile.along_m)
     rise_m = np.diff(np.interp(profile.along_m, path.ends_m, path.heights_m))
-    return _spans(np.full(len(run_m), profile.step_s), run_m, rise_m, np.diff(profile.speed_m_per_s**2))
+    time_s = np.full(len(run_m), profile.step_s)
+    return _intervals(time_s, run_m, rise_m, np.diff(profile.speed_m_per_s**2))
 
 
-def _spans(time_s: np.ndarray, run_m: np.ndarray, rise_m: np.ndarray, gain_m2_per_s2: np.ndarray) -> dict[str, str]:
-    """`gain_m2_per_s2` is the gain in squared speed."""
+def _intervals(time_s: np.ndarray, run_m: np.ndarray, rise_m: np.ndarray, gain_m2_per_s2: np.ndarray) -> dict[str, str]:
+    """The arrays that pgeco._spent_at_speeds takes. `gain_m2_per_s2` is the gain in squared speed."""
     grade = (rise_m / run_m.clip(min=1e-6)).clip(-_STEEPEST_GRADE, _STEEPEST_GRADE)
     columns = {
         "time_s": time_s.clip(min=1e-4),
@@ -81,4 +99,4 @@ def _spans(time_s: np.ndarray, run_m: np.ndarray, rise_m: np.ndarray, gain_m2_pe
         "grade": grade,
         "gain_m2_per_s2": gain_m2_per_s2,
     }
-    return {name: _array(values.round(4).tolist()) for name, values in columns.items()}
+    return {name: array_text(values.round(4).tolist()) for name, values in columns.items()}

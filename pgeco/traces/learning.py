@@ -1,4 +1,4 @@
-"""`traffic learn`."""
+"""Making a traffic set from traces, for `pgeco traffic learn`."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from pgeco.store.connection import Store
 from pgeco.traces.legs import split_at_stands
 from pgeco.traces.matching import match_each, report_unmatched
 from pgeco.traces.periods import Period, zone_at, zone_named
-from pgeco.traces.reading import Trace, read_traces
+from pgeco.traces.reading import Recording, Trace, read_traces
 from pgeco.traces.roads import WRONG_WAY, Roads
 from pgeco.traces.slowness import Passes
 from pgeco.traffic.sets import TrafficSet, TrafficSummary, check_request
@@ -68,19 +68,9 @@ def learn(
     with store.transaction() as tx:
         roads = Roads(tx, network)
 
-    if period.is_always:
-        zone = None
-    elif recording.times.is_utc:
-        zone = zone or zone_at(roads.extent.centroid.y, roads.extent.centroid.x)
-        log.info("The traces' times are UTC, and the hours are those of %s.", zone.key)
-    elif zone is not None:
-        raise InputError(
-            f"The times of {recording.table.name} name no zone, so they are local and --timezone cannot apply. "
-            "Leave it out, or end the times in Z if they are UTC."
-        )
-    else:
-        log.info("The traces' times name no zone, so they are taken as local.")
-    traces = [leg for leg in split_at_stands(recording.traces, _SPLIT_MIN) if period.holds(leg.time_s, zone).any()]
+    zone = None if period.is_always else _zone_of_hours(recording, roads, zone)
+    legs = split_at_stands(recording.traces, _SPLIT_MIN)
+    traces = [leg for leg in legs if period.holds(leg.time_s, zone).any()]
     if not traces:
         raise InputError(f"No fix of {recording.table.name} is in the chosen hours and days. Choose others.")
     passes, used_count = _count_passes(roads, traces, period, zone)
@@ -91,14 +81,16 @@ def learn(
         raise InputError(f"No trace of {recording.table.name} gave a speed for a road of {network}. Nothing is stored.")
     is_stored = is_driven if merge else is_arc
     speeds_kmh = pandas.Series(passes.speeds_kmh()[is_stored], roads.id[is_stored])
+    driven_m, all_m = roads.length_m[is_driven].sum(), roads.length_m[is_arc].sum()
     figures: dict[str, Any] = {
         "driven_arc_count": int(is_driven.sum()),
         "inferred_arc_count": int((is_stored & ~is_driven).sum()),
-        "driven_pct": float(100 * roads.length_m[is_driven].sum() / roads.length_m[is_arc].sum()),
-        "mean_speed_kmh": float(3.6 * (passes.at_limit_s / roads.graph.pace_s_per_m).sum() / passes.taken_s.sum()),
+        "driven_pct": float(100 * driven_m / all_m),
+        "mean_speed_kmh": passes.mean_speed_kmh,
         "timezone": zone and zone.key,
     }
-    record: dict[str, Any] = {"name": Path(recording.table.name).name, "by": "traces", "hours": hours, "days": days}
+    file_name = Path(recording.table.name).name
+    record: dict[str, Any] = {"name": file_name, "by": "traces", "hours": hours, "days": days}
     record |= {"rows": len(traces), "matched_rows": used_count, **figures}
     with store.transaction() as tx:
         traffic = TrafficSet(tx, network, name)
@@ -110,6 +102,22 @@ def learn(
     if learnt.driven_pct < _FEW_DRIVEN_PCT and not merge:
         log.warning("The traces drove only %.2g%% of the roads, so most speeds are rough guesses.", learnt.driven_pct)
     return learnt
+
+
+def _zone_of_hours(recording: Recording, roads: Roads, given: ZoneInfo | None) -> ZoneInfo | None:
+    """The zone to convert the fixes' times to, or None if they are local already."""
+    if recording.times.is_utc:
+        centre = roads.extent.centroid
+        zone = given or zone_at(centre.y, centre.x)
+        log.info("The traces' times are UTC, and the hours are those of %s.", zone.key)
+        return zone
+    if given is not None:
+        raise InputError(
+            f"The times of {recording.table.name} name no zone, so they are local and --timezone cannot apply. "
+            "Leave it out, or end the times in Z if they are UTC."
+        )
+    log.info("The traces' times name no zone, so they are taken as local.")
+    return None
 
 
 def _count_passes(roads: Roads, traces: list[Trace], period: Period, zone: ZoneInfo | None) -> tuple[Passes, int]:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from pgeco.errors import InputError
+from pgeco.traces.geometry import extent_m
 from pgeco.traces.matching import SHORTEST_DRIVE_M
 from pgeco.traces.reading import Trace
 from pgeco.traces.sightings import find_sightings
@@ -16,7 +17,8 @@ def split_at_stands(traces: list[Trace], split_min: float | None) -> list[Trace]
     """Cut each trace wherever it stands, or has no fix, for this many minutes. None leaves them whole."""
     if split_min is None:
         return traces
-    if isinstance(split_min, bool) or not isinstance(split_min, int | float) or not 1 <= split_min < math.inf:
+    is_number = isinstance(split_min, int | float) and not isinstance(split_min, bool)
+    if not is_number or not 1 <= split_min < math.inf:
         raise InputError(f"The stand at which to split is {split_min!r} minutes. Give a number of 1 or more.")
     return [leg for trace in traces for leg in _legs(trace, 60 * split_min)]
 
@@ -24,18 +26,24 @@ def split_at_stands(traces: list[Trace], split_min: float | None) -> list[Trace]
 def _legs(trace: Trace, stand_s: float) -> list[Trace]:
     if len(trace) < 2 or trace.is_of_several_vehicles:
         return [trace]
-    points = _M_PER_DEGREE * np.column_stack([trace.lon * np.cos(np.radians(np.median(trace.lat))), trace.lat])
-    sightings = find_sightings(points, trace.time_s)
-    is_long = trace.time_s[sightings.last_fix] - trace.time_s[sightings.first_fix] >= stand_s
-    is_pause = np.diff(trace.time_s) >= stand_s
-    for first, last in zip(sightings.first_fix[is_long], sightings.last_fix[is_long], strict=True):
-        is_pause[first:last] = True
+    east_scale = np.cos(np.radians(np.median(trace.lat)))
+    points = _M_PER_DEGREE * np.column_stack([trace.lon * east_scale, trace.lat])
+    is_moving = ~_pauses(points, trace.time_s, stand_s)
+    # The padding makes the changes come in pairs: the first and the last fix of each run of movement.
+    changes = np.flatnonzero(np.diff(np.pad(is_moving, 1)))
+    legs: list[Trace] = []
+    for first, last in changes.reshape(-1, 2).tolist():
+        # Moving between two stands in one yard is not a leg.
+        if extent_m(points[first : last + 1]) > 1.5 * SHORTEST_DRIVE_M:
+            legs.append(trace.part(first, last, leg=len(legs) + 1))
+    return legs or [trace]
 
-    changes = np.flatnonzero(np.diff(np.concatenate([[True], is_pause, [True]])))
-    # What lies between two stands in one yard is no leg.
-    moving = [
-        (first, last)
-        for first, last in changes.reshape(-1, 2).tolist()
-        if np.hypot(*np.ptp(points[first : last + 1], axis=0)) > 1.5 * SHORTEST_DRIVE_M
-    ]
-    return [trace.part(first, last, leg) for leg, (first, last) in enumerate(moving, 1)] or [trace]
+
+def _pauses(points: np.ndarray, time_s: np.ndarray, stand_s: float) -> np.ndarray:
+    """Whether each interval between two fixes lasts `stand_s` itself, or is part of a stand that does."""
+    is_pause = np.diff(time_s) >= stand_s
+    _, first_fixes, last_fixes = find_sightings(points, time_s)
+    is_long = time_s[last_fixes] - time_s[first_fixes] >= stand_s
+    for first, last in zip(first_fixes[is_long], last_fixes[is_long], strict=True):
+        is_pause[first:last] = True
+    return is_pause

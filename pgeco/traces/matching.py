@@ -1,6 +1,5 @@
-"""From traces to drives, or to the reason why there is none."""
+"""Laying each trace on the network, and refusing those whose match cannot be trusted."""
 
-import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -8,7 +7,9 @@ import numpy as np
 import shapely
 
 from pgeco.errors import InputError
+from pgeco.fleet.progress import with_progress
 from pgeco.progress import log
+from pgeco.traces.geometry import extent_m
 from pgeco.traces.paths import Path, PathFinder
 from pgeco.traces.reading import Trace
 from pgeco.traces.roads import NONE, Roads
@@ -58,12 +59,9 @@ class Drive:
 
 
 def match_each(roads: Roads, traces: Sequence[Trace]) -> Iterator[Drive | str]:
-    """Each trace's drive, or the reason why it has none, with word of progress in a long run."""
-    matcher, told = _Matcher(roads), time.monotonic()
-    for done, trace in enumerate(traces):
-        if time.monotonic() > told + 10:
-            log.info("At trace %d of %d", done, len(traces))
-            told = time.monotonic()
+    """Yield each trace's drive, or the reason why it has none."""
+    matcher = _Matcher(roads)
+    for trace in with_progress(traces, "Went through", "trace"):
         try:
             yield matcher.match(trace)
         except UnmatchedError as error:
@@ -72,9 +70,11 @@ def match_each(roads: Roads, traces: Sequence[Trace]) -> Iterator[Drive | str]:
 
 def report_unmatched(traces: Sequence[Trace], reasons: Sequence[str | None]) -> None:
     """Log the first few reasons, and how many there are."""
-    failed = [(trace, reason) for trace, reason in zip(traces, reasons, strict=True) if reason]
-    for trace, reason in failed[:_MOST_REASONS_LOGGED]:
-        log.warning("Trip %s%s: %s", trace.trip[:60], f", leg {trace.leg}" if trace.leg > 1 else "", reason)
+    failed = [at for at, reason in enumerate(reasons) if reason]
+    for at in failed[:_MOST_REASONS_LOGGED]:
+        trace = traces[at]
+        leg = f", leg {trace.leg}" if trace.leg > 1 else ""
+        log.warning("Trip %s%s: %s", trace.trip[:60], leg, reasons[at])
     if len(failed) > _MOST_REASONS_LOGGED:
         log.warning("%d of %d traces were not matched in all.", len(failed), len(traces))
 
@@ -107,7 +107,7 @@ class _Matcher:
         if path is None:
             raise UnmatchedError(self._why_no_road(trace))
         if path.ends_m[-1] < SHORTEST_DRIVE_M:
-            if np.hypot(*np.ptp(sightings.points, axis=0)) > 4 * SHORTEST_DRIVE_M:
+            if extent_m(sightings.points) > 4 * SHORTEST_DRIVE_M:
                 raise UnmatchedError("The fixes jump about, and no drive joins them. Check their times and positions.")
             raise UnmatchedError(f"The vehicle moves less than {SHORTEST_DRIVE_M} m, so there is no drive to match.")
         drive = Drive(trace, path, find_timing(path, sightings, points, trace.time_s))
@@ -124,8 +124,9 @@ class _Matcher:
             return f"{reason} Latitude and longitude look swapped."
         return f"{reason} The first is at {trace.lat[0]:.5f},{trace.lon[0]:.5f}. Use a network that covers the trace."
 
-    def _place(self, drive: Drive, along_m: float) -> str:
-        [[lon, lat]] = self._roads.to_degrees(drive.path.point_at(along_m)[None])
+    def _position_words(self, drive: Drive, along_m: float) -> str:
+        point = drive.path.point_at(along_m)
+        [[lon, lat]] = self._roads.to_degrees(point[None])
         return f"{lat:.5f},{lon:.5f}"
 
     def _check_fixes(self, drive: Drive) -> None:
@@ -139,9 +140,11 @@ class _Matcher:
     def _check_speed(self, drive: Drive) -> None:
         timing = drive.timing
         excess_m = timing.interval_m - _FASTEST_KMH / 3.6 * (timing.interval_s + _CLOCK_SLACK_S)
-        if excess_m[at := excess_m.argmax()] > 0:
+        at = excess_m.argmax()
+        if excess_m[at] > 0:
+            where = self._position_words(drive, timing.along_m[at])
             raise UnmatchedError(
-                f"At {self._place(drive, timing.along_m[at])} the trace jumps {_length_words(timing.interval_m[at])} "
+                f"At {where} the trace jumps {_length_words(timing.interval_m[at])} "
                 f"in {timing.interval_s[at]:g} s. Check that it is of one vehicle, and that its times are right."
             )
         mean_kmh = 3.6 * drive.length_m / timing.interval_s.sum()
@@ -154,7 +157,7 @@ class _Matcher:
         is_mostly_gaps = drive.gap_m > _MOST_GAP_SHARE * drive.length_m
         if is_mostly_gaps or timing.interval_m[at] > LONGEST_GAP_M:
             raise UnmatchedError(
-                f"After {self._place(drive, timing.along_m[at])} there is no fix for "
+                f"After {self._position_words(drive, timing.along_m[at])} there is no fix for "
                 f"{_length_words(timing.interval_m[at])} and {timing.interval_s[at] / 60:,.0f} min, so too much of the "
                 "path is unknown. Split the trace there, or record a fix at least every two minutes."
             )
@@ -163,8 +166,9 @@ class _Matcher:
         off_m = np.where(drive.path.arc == NONE, drive.path.run_m, 0)
         at = off_m.argmax()
         if off_m[at] > _LONGEST_OFF_NETWORK_M or drive.off_network_m > _MOST_OFF_NETWORK_SHARE * drive.length_m:
+            where = self._position_words(drive, drive.path.ends_m[at])
             raise UnmatchedError(
                 f"{_length_words(drive.off_network_m)} of the trace's {_length_words(drive.length_m)} follow no road "
-                f"of {self._roads.network}, as from {self._place(drive, drive.path.ends_m[at])}. The map may end "
+                f"of {self._roads.network}, as from {where}. The map may end "
                 "there, or have the road as closed to trucks. Import a wider or newer one, or cut the trace."
             )

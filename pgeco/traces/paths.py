@@ -1,5 +1,6 @@
 """The path that a vehicle drove: pieces of arcs, and straight pieces where it left the network."""
 
+import itertools
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import shapely
 
 from pgeco.network import topology
 from pgeco.traces import viterbi
+from pgeco.traces.geometry import distances_along_m, end_to_end_m, gaps_m, lengths_m
 from pgeco.traces.roads import NONE, WRONG_WAY, Roads
 from pgeco.traces.sightings import Sightings
 from pgeco.traces.viterbi import REACH_M
@@ -19,7 +21,7 @@ _FASTEST_M_PER_S = 45
 
 @dataclass(frozen=True)
 class Path:
-    """Distances along the path are on the map, in metres from its start."""
+    """A driven path, as pieces in order. Distances along it are measured on the map, in metres from its start."""
 
     # For each piece. One that is off the network has the arc NONE.
     arc: np.ndarray
@@ -46,7 +48,8 @@ class Path:
 
     def point_at(self, along_m: float) -> np.ndarray:
         """The position this far along, as x and y."""
-        return np.array([np.interp(along_m, self.points_m, axis) for axis in self.points.T])
+        x, y = (np.interp(along_m, self.points_m, axis) for axis in self.points.T)
+        return np.array([x, y])
 
 
 class _Part(NamedTuple):
@@ -71,98 +74,140 @@ class PathFinder:
 
     def find(self, sightings: Sightings, time_s: np.ndarray) -> Path | None:
         """The likeliest path, or None if no sighting is near a road."""
-        candidates = self._candidates(sightings.points)
+        points = sightings.points
+        candidates = self._candidates(points)
         if not len(candidates.arc):
             return None
         arrive_s, leave_s = time_s[sightings.first_fix], time_s[sightings.last_fix]
-        graph, points = self._roads.graph, sightings.points
-        chosen, by_road = viterbi.choose(graph, self._work, candidates, points, arrive_s, leave_s)
-        anchors = candidates.sighting[chosen]
-        for link in np.flatnonzero(np.diff(anchors) > _STRAYS_IN_A_ROW + 1) + 1:
-            if by_road[link]:
-                way = self._on_network(candidates, chosen[link - 1 : link + 1])
-                passed_over = shapely.points(points[anchors[link - 1] + 1 : anchors[link]])
-                strays = shapely.distance(shapely.linestrings(way.points), passed_over) > REACH_M
-                by_road[link] = strays.sum() <= _STRAYS_IN_A_ROW
+        chosen, by_road = viterbi.choose(self._roads.graph, self._work, candidates, points, arrive_s, leave_s)
+        runs = self._runs(candidates, chosen, by_road, points)
 
-        def followed(start: int, stop: int, step: int) -> np.ndarray:
+        def followed(start: int, stop: int, direction: int) -> np.ndarray:
             """The sightings after `start` and before `stop` that the vehicle can have reached, each from the last."""
             kept = [start]
-            for sighting in range(start + step, stop, step):
+            for sighting in range(start + direction, stop, direction):
                 earlier, later = sorted((kept[-1], sighting))
                 reach_m = _FASTEST_M_PER_S * min(arrive_s[later] - leave_s[earlier], 3600)
-                if np.hypot(*(points[later] - points[earlier])) <= reach_m:
+                if lengths_m(points[later] - points[earlier]) <= reach_m:
                     kept.append(sighting)
-            return np.array(kept[1:], np.int64)[::step]
+            return np.array(kept[1:], np.int64)[::direction]
 
-        runs = [self._on_network(candidates, run) for run in np.split(chosen, np.flatnonzero(~by_road)[1:])]
-        parts = [_beyond(points, followed(anchors[0], -1, -1), after=runs[0])]
-        for run, next_run in zip(runs, [*runs[1:], None], strict=True):
-            stop = len(points) if next_run is None else next_run.anchors[0]
-            parts += [run, _beyond(points, followed(run.anchors[-1], stop, 1), before=run, after=next_run)]
+        lead_in = followed(runs[0].anchors[0], -1, direction=-1)
+        parts = [_off_network(points, lead_in, after=runs[0])]
+        for run, next_run in itertools.pairwise(runs):
+            between = followed(run.anchors[-1], next_run.anchors[0], direction=1)
+            parts += [run, _off_network(points, between, before=run, after=next_run)]
+        last_run = runs[-1]
+        lead_out = followed(last_run.anchors[-1], len(points), direction=1)
+        parts += [last_run, _off_network(points, lead_out, before=last_run)]
         return _joined([part for part in parts if part is not None])
 
+    def _runs(
+        self, candidates: viterbi.Candidates, chosen: np.ndarray, by_road: np.ndarray, points: np.ndarray
+    ) -> list[_Part]:
+        """Cut the chosen candidates into runs on the network, wherever the vehicle left it."""
+        anchors = candidates.sighting[chosen]
+        # Where many sightings were passed over, they may show that the vehicle was not on the roads in between.
+        after_many_skipped = np.flatnonzero(np.diff(anchors) > _STRAYS_IN_A_ROW + 1) + 1
+        for at in after_many_skipped:
+            if by_road[at]:
+                between = self._on_network(candidates, chosen[at - 1 : at + 1])
+                skipped = shapely.points(points[anchors[at - 1] + 1 : anchors[at]])
+                is_stray = shapely.distance(shapely.linestrings(between.points), skipped) > REACH_M
+                by_road[at] = is_stray.sum() <= _STRAYS_IN_A_ROW
+        run_starts = np.flatnonzero(~by_road)
+        return [self._on_network(candidates, run) for run in np.split(chosen, run_starts[1:])]
+
     def _candidates(self, points: np.ndarray) -> viterbi.Candidates:
-        roads, spots = self._roads, shapely.points(points)
-        sighting, arc = roads.tree.query(shapely.box(*(points - REACH_M).T, *(points + REACH_M).T))
-        at_m = shapely.line_locate_point(roads.lines[arc], spots[sighting])
+        """The nearest point of each arc within reach of each sighting, nearest first."""
+        roads = self._roads
+        south_west, north_east = points - REACH_M, points + REACH_M
+        sighting, arc = roads.tree.query(shapely.box(*south_west.T, *north_east.T))
+        at_m = shapely.line_locate_point(roads.lines[arc], shapely.points(points)[sighting])
         at_m = np.nan_to_num(at_m).clip(0, roads.run_m[arc])
         on_road = roads.position(arc, at_m)
-        distance_m = np.hypot(*(on_road - points[sighting]).T)
+        distance_m = lengths_m(on_road - points[sighting])
 
         order = np.lexsort((distance_m, sighting))
-        rank = np.arange(len(order)) - np.searchsorted(sighting[order], sighting[order])
+        grouped = sighting[order]
+        rank = np.arange(len(order)) - np.searchsorted(grouped, grouped)
         kept = order[(rank < _MOST_CANDIDATES) & (distance_m[order] <= REACH_M)]
-        first = np.searchsorted(sighting[kept], np.arange(len(points) + 1))
-        is_wrong_way = roads.id[arc[kept]] == WRONG_WAY
-        return viterbi.Candidates(first, sighting[kept], arc[kept], at_m[kept], on_road[kept], is_wrong_way)
+        sighting, arc = sighting[kept], arc[kept]
+        first = np.searchsorted(sighting, np.arange(len(points) + 1))
+        is_wrong_way = roads.id[arc] == WRONG_WAY
+        return viterbi.Candidates(first, sighting, arc, at_m[kept], on_road[kept], is_wrong_way)
 
     def _on_network(self, candidates: viterbi.Candidates, chosen: np.ndarray) -> _Part:
+        """The run along the roads through these candidates."""
         roads, at_m = self._roads, candidates.at_m[chosen]
-        places = (candidates.arc[chosen], at_m, candidates.points[chosen])
-        arc, from_m, to_m, piece = viterbi.way_between(roads.graph, self._work, *places)
+        through = (candidates.arc[chosen], at_m, candidates.points[chosen])
+        arc, from_m, to_m, piece_of_anchor = viterbi.pieces_between(roads.graph, self._work, *through)
         run_m = to_m - from_m
-        anchors_m = (run_m.cumsum() - to_m)[piece] + at_m
+        anchors_m = (run_m.cumsum() - to_m)[piece_of_anchor] + at_m
 
-        point, owner = topology.ranges(roads.first_point[arc], roads.first_point[arc + 1] - roads.first_point[arc])
-        point_m = (roads.axis_m[point] - roads.start_m[arc[owner]]).clip(from_m[owner], to_m[owner])
         whole_m = roads.run_m[arc]
-        shares = np.column_stack([from_m, to_m]) / whole_m.clip(min=1e-9)[:, None]
+        shares = np.column_stack([from_m, to_m])
+        shares /= whole_m.clip(min=1e-9)[:, None]
         shares[whole_m == 0] = (0, 1)
         start_m, end_m = roads.heights_m[arc].T
         heights_m = start_m[:, None] + shares * (end_m - start_m)[:, None]
-        points = roads.position(arc[owner], point_m)
-        return _Part(arc, shares[:, 0], shares[:, 1], run_m, heights_m, points, candidates.sighting[chosen], anchors_m)
+        from_share, to_share = shares.T
+        points = self._line_of(arc, from_m, to_m)
+        return _Part(arc, from_share, to_share, run_m, heights_m, points, candidates.sighting[chosen], anchors_m)
+
+    def _line_of(self, arc: np.ndarray, from_m: np.ndarray, to_m: np.ndarray) -> np.ndarray:
+        """The points of these pieces of arcs. An arc's points beyond its piece are moved to the piece's ends."""
+        roads = self._roads
+        point_counts = roads.first_point[arc + 1] - roads.first_point[arc]
+        point, piece = topology.ranges(roads.first_point[arc], point_counts)
+        on_arc_m = roads.axis_m[point] - roads.start_m[arc[piece]]
+        on_piece_m = on_arc_m.clip(from_m[piece], to_m[piece])
+        return roads.position(arc[piece], on_piece_m)
 
 
-def _beyond(
+def _off_network(
     points: np.ndarray, sightings: np.ndarray, before: _Part | None = None, after: _Part | None = None
 ) -> _Part | None:
-    """The piece off the network that joins two runs through these sightings, or leads to the first or from the last."""
+    """The piece through these sightings that joins two runs, or that leads to the first run or from the last.
+
+    A piece at either end of the path is dropped if it is so short that it may be noise.
+    """
     start = before.points[-1:] if before else np.empty((0, 2))
     end = after.points[:1] if after else np.empty((0, 2))
     line = np.concatenate([start, points[sightings], end])
-    if not (before and after) and np.hypot(*(line[-1] - line[0])) <= REACH_M:
+    if not (before and after) and end_to_end_m(line) <= REACH_M:
         return None
-    along_m = _distances_m(line)
-    known_m = ([before.heights_m[-1, 1]] if before else []) + ([after.heights_m[0, 0]] if after else [])
-    heights_m = np.array([[known_m[0], known_m[-1]]])
-    anchors_m = along_m[len(start) : len(start) + len(sightings)]
-    return _Part(np.array([NONE]), np.zeros(1), np.ones(1), along_m[-1:], heights_m, line, sightings, anchors_m)
-
-
-def _distances_m(line: np.ndarray) -> np.ndarray:
-    return np.append(0, np.hypot(*np.diff(line, axis=0).T).cumsum())
+    along_m = distances_along_m(line)
+    # With a run on one side only, the piece is taken to be level.
+    known_heights_m = []
+    if before:
+        known_heights_m.append(before.heights_m[-1, 1])
+    if after:
+        known_heights_m.append(after.heights_m[0, 0])
+    return _Part(
+        arc=np.array([NONE]),
+        from_share=np.zeros(1),
+        to_share=np.ones(1),
+        run_m=along_m[-1:],
+        heights_m=np.array([[known_heights_m[0], known_heights_m[-1]]]),
+        points=line,
+        anchors=sightings,
+        anchors_m=along_m[len(start) : len(start) + len(sightings)],
+    )
 
 
 def _joined(parts: list[_Part]) -> Path:
-    starts_m = np.cumsum([0, *(part.run_m.sum() for part in parts[:-1])])
-    parts = [part._replace(anchors_m=part.anchors_m + start_m) for part, start_m in zip(parts, starts_m, strict=True)]
-    whole = _Part(*(np.concatenate(field) for field in zip(*parts, strict=True)))
-    is_new_point = np.append(True, np.hypot(*np.diff(whole.points, axis=0).T) > 1e-3)
+    shifted, start_m = [], 0.0
+    for part in parts:
+        shifted.append(part._replace(anchors_m=part.anchors_m + start_m))
+        start_m += part.run_m.sum()
+    fields = zip(*shifted, strict=True)
+    whole = _Part(*map(np.concatenate, fields))
+    is_new_point = np.append(True, gaps_m(whole.points) > 1e-3)
     points = whole.points[is_new_point]
     # A path that starts or ends at a junction may touch an arc there without driving any of it.
-    is_driven = (whole.to_share - whole.from_share > 1e-6) | (whole.run_m.sum() < 1)
+    is_driven = whole.to_share - whole.from_share > 1e-6
+    is_driven |= whole.run_m.sum() < 1  # A path that goes nowhere keeps its pieces, so that it is not empty.
     heights_m = whole.heights_m[is_driven]
     return Path(
         arc=whole.arc[is_driven],
@@ -171,7 +216,7 @@ def _joined(parts: list[_Part]) -> Path:
         ends_m=np.append(0, whole.run_m[is_driven].cumsum()),
         heights_m=np.append(heights_m[:, 0], heights_m[-1, 1]),
         points=points,
-        points_m=_distances_m(points),
+        points_m=distances_along_m(points),
         anchors=whole.anchors,
         anchors_m=whole.anchors_m,
     )

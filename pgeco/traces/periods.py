@@ -28,7 +28,7 @@ class Period:
 
     @classmethod
     def parse(cls, hours: str | int | None, days: str | None) -> "Period":
-        """Read such as `7-9,16:30-19` and `mon-fri`. None is all of them."""
+        """Read hours such as `7-9,16:30-19` and days such as `mon-fri`. None chooses all of them."""
         minutes = np.full(_DAY_MINUTES, hours is None)
         for part in _parts(hours):
             minutes[_minutes(part, str(hours))] = True
@@ -53,31 +53,46 @@ class Period:
         """Whether each time is in the period. With a zone the times are UTC, and without one they are local."""
         if zone is not None:
             moments = pandas.to_datetime(time_s.astype(np.int64), unit="s", utc=True)
-            time_s = moments.tz_convert(zone).tz_localize(None).as_unit("s").to_numpy().astype(np.int64)
+            local = moments.tz_convert(zone).tz_localize(None)
+            time_s = local.as_unit("s").to_numpy()
         day, second = np.divmod(time_s.astype(np.int64), DAY_S)
         return self.minutes[second // 60] & self.days[(day + _WEEKDAY_OF_1970) % 7]
 
 
 def _parts(text: str | int | None) -> list[str]:
-    return [] if text is None else re.sub(r"\s", "", str(text).lower().replace("–", "-")).split(",")
+    if text is None:
+        return []
+    plain = str(text).lower().replace("–", "-")
+    return re.sub(r"\s", "", plain).split(",")
+
+
+def _minute_of_day(hour: str, minute: str | None) -> int:
+    return 60 * int(hour) + int(minute or 0)
 
 
 def _minutes(part: str, whole: str) -> np.ndarray:
     """One hour, or a range that ends before its second time and may run past midnight."""
     if found := re.fullmatch(rf"{_CLOCK}(?:-{_CLOCK})?", part):
-        start = 60 * int(found[1]) + int(found[2] or 0)
-        end = 60 * int(found[3]) + int(found[4] or 0) if found[3] else (start + 60) % _DAY_MINUTES
+        start = _minute_of_day(found[1], found[2])
+        end = _minute_of_day(found[3], found[4]) if found[3] else (start + 60) % _DAY_MINUTES
         if start < _DAY_MINUTES and end <= _DAY_MINUTES and start != end:
             return np.arange(start, end + _DAY_MINUTES * (end < start)) % _DAY_MINUTES
     raise InputError(f"The hours are {whole!r}. Write them on a 24-hour clock, as 7-19, 22-6 or 7-9,16:30-19.")
 
 
 def _weekdays(part: str, whole: str) -> np.ndarray:
-    ends = [[at for at, day in enumerate(_DAYS) if day.startswith(word)] for word in part.split("-")]
+    """One day, or a range that includes its last day and may run past Sunday."""
+    ends = [_days_beginning(word) for word in part.split("-")]
     if len(ends) > 2 or any(len(days) != 1 for days in ends):
         raise InputError(f"The days are {whole!r}. Write them as mon-fri or sat,sun.")
     [first], [last] = ends[0], ends[-1]
-    return np.arange(first, last + 7 * (last < first) + 1) % 7
+    if last < first:
+        last += 7
+    return np.arange(first, last + 1) % 7
+
+
+def _days_beginning(letters: str) -> list[int]:
+    return [number for number, day in enumerate(_DAYS) if day.startswith(letters)]
 
 
 def zone_named(name: str) -> ZoneInfo:
@@ -92,7 +107,8 @@ def zone_named(name: str) -> ZoneInfo:
 
 def zone_at(lat: float, lon: float) -> ZoneInfo:
     """The zone of a place. The library for opening hours carries the zones' borders, and answers in local time."""
-    opening = OpeningHours("10:00-11:00", coords=(lat, lon), auto_country=False).next_change(datetime(2020, 1, 1))
+    any_hours = OpeningHours("10:00-11:00", coords=(lat, lon), auto_country=False)
+    opening = any_hours.next_change(datetime(2020, 1, 1))
     if opening is None or not isinstance(opening.tzinfo, ZoneInfo):
         raise InputError(f"The time zone at {lat:.2f},{lon:.2f} is not known. Give --timezone, such as Europe/Lisbon.")
     return opening.tzinfo

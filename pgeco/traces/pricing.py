@@ -23,6 +23,7 @@ from pgeco.routes.savings import EXPECTATION, RANGE
 from pgeco.routes.settings import TripSettings
 from pgeco.store.connection import Store
 from pgeco.traces import drive_json
+from pgeco.traces.geometry import end_to_end_m
 from pgeco.traces.legs import split_at_stands
 from pgeco.traces.matching import Drive, match_each, report_unmatched
 from pgeco.traces.payloads import payloads_kg
@@ -34,7 +35,8 @@ from pgeco.units import Point
 _CONNECTIONS = 2
 _TRACES_AT_ONCE = 100
 _WORTH_A_WARNING_M = 50
-_ROUND_SHARE = 0.5  # Where the greenest route is shorter than this share of the drive, the drive had other aims.
+_ROUND_SHARE = 0.5  # If the greenest route is shorter than this share of the drive, the drive had stops on the way.
+Row = dict[str, Any]
 # Each column of the results, with its type in pandas.
 COLUMNS = {
     "trip": "object",
@@ -83,25 +85,38 @@ def match(
     pricer = _Pricer(store, roads, trip)
     rows = list(_price_each(pricer, match_each(roads, traces), loads_kg))
     for trace, row in zip(traces, rows, strict=True):
-        row |= {"trip": trace.trip, "leg": trace.leg, "start": _start(trace, recording.times), "truck": truck["name"]}
+        row |= {"trip": trace.trip, "leg": trace.leg, "truck": truck["name"]}
+        row["start"] = _start(trace, recording.times)
         row["fixes"] = len(trace) + trace.unread_fixes
     report_unmatched(traces, [row.get("error") for row in rows])
 
-    table = pandas.DataFrame(
-        {name: pandas.Series([row.get(name) for row in rows], dtype=kind) for name, kind in COLUMNS.items()}
-    )
-    fixes = [shapely.multipoints(np.column_stack([trace.lon, trace.lat])) if len(trace) else None for trace in traces]
+    greenest_lines = [row.get("greenest_line") for row in rows]
+    fixes = [_as_multipoint(trace) for trace in traces]
     return Matches(
         network=network,
         truck=truck["name"],
         speed=settings.speed,
         traffic=settings.traffic,
-        traces=geopandas.GeoDataFrame(table, geometry=geopandas.GeoSeries([row.get("line") for row in rows], crs=4326)),
-        greenest=geopandas.GeoSeries.from_wkb([row.get("greenest_line") for row in rows], crs=4326),
+        traces=_as_frame(rows),
+        greenest=geopandas.GeoSeries.from_wkb(greenest_lines, crs=4326),
         fixes=geopandas.GeoSeries(fixes, crs=4326),
         arcs=_all_pieces(rows),
         fingerprint=roads.fingerprint,
     )
+
+
+def _as_frame(rows: list[Row]) -> geopandas.GeoDataFrame:
+    columns = {}
+    for name, kind in COLUMNS.items():
+        columns[name] = pandas.Series([row.get(name) for row in rows], dtype=kind)
+    lines = geopandas.GeoSeries([row.get("line") for row in rows], crs=4326)
+    return geopandas.GeoDataFrame(columns, geometry=lines)
+
+
+def _as_multipoint(trace: Trace) -> shapely.MultiPoint | None:
+    if not len(trace):
+        return None
+    return shapely.multipoints(np.column_stack([trace.lon, trace.lat]))
 
 
 def _start(trace: Trace, times: Times) -> str | None:
@@ -111,8 +126,8 @@ def _start(trace: Trace, times: Times) -> str | None:
     return f"{moment:%Y-%m-%dT%H:%M:%S}{'Z' if times.is_utc else ''}"
 
 
-def _price_each(pricer: "_Pricer", drives: Iterator[Drive | str], loads_kg: list[Any]) -> Iterator[dict[str, Any]]:
-    """The database prices each drive while the next ones are matched."""
+def _price_each(pricer: "_Pricer", drives: Iterator[Drive | str], loads_kg: list[Any]) -> Iterator[Row]:
+    """Yield each drive's row. The database prices one drive while the next ones are being matched."""
     waiting = zip(drives, loads_kg, strict=True)
     with ThreadPoolExecutor(_CONNECTIONS) as pool:
         while batch := [pool.submit(pricer.figures, *job) for job in itertools.islice(waiting, _TRACES_AT_ONCE)]:
@@ -122,19 +137,21 @@ def _price_each(pricer: "_Pricer", drives: Iterator[Drive | str], loads_kg: list
 class _Pricer:
     """Prices one drive at a time, from any thread."""
 
-    def __init__(self, store: Store, roads: Roads, trip: dict[str, Any]) -> None:
+    def __init__(self, store: Store, roads: Roads, trip: Row) -> None:
         self._store, self._roads, self._trip = store, roads, trip
 
-    def figures(self, drive: Drive | str, payload_kg: float | str) -> dict[str, Any]:
+    def figures(self, drive: Drive | str, payload_kg: float | str) -> Row:
         """A row's results, or its `error`."""
         if isinstance(drive, str) or isinstance(payload_kg, str):
             return {"error": drive if isinstance(drive, str) else payload_kg}
         line = self._roads.to_degrees(drive.path.points).round(7)
-        origin, destination = (Point(lat=lat, lon=lon).ewkt for lon, lat in line[[0, -1]])
+
         values = self._trip | {"payload_kg": payload_kg, "drive": drive_json.as_json(self._roads, drive)}
+        for end, (lon, lat) in {"origin": line[0], "destination": line[-1]}.items():
+            values[end] = Point(lat=lat, lon=lon).ewkt
         try:
             with self._store.transaction() as tx:
-                priced = dict(tx.rows(_PRICED, **values, origin=origin, destination=destination)[0])
+                priced = dict(tx.rows(_PRICED, **values)[0])
                 self._roads.check_unchanged(tx)
         except OverloadError as error:
             return {"error": str(error)}
@@ -162,12 +179,12 @@ class _Pricer:
         return row | {"warnings": " ".join(_warnings(drive, priced, wrong_way_m, is_round)) or None}
 
 
-def _warnings(drive: Drive, priced: dict[str, Any], wrong_way_m: float, is_round: bool) -> Iterator[str]:
+def _warnings(drive: Drive, priced: Row, wrong_way_m: float, is_round: bool) -> Iterator[str]:
     is_on_open_roads = not (priced["closed_m"] or wrong_way_m or drive.off_network_m)
     path_kg, greenest_kg = priced["path_co2_kg"], priced["greenest_co2_kg"]
     is_short_cut = is_on_open_roads and path_kg and greenest_kg and path_kg < greenest_kg - 0.01 * abs(greenest_kg)
     yield from priced["warnings"]
-    if is_round and np.hypot(*(drive.path.points[-1] - drive.path.points[0])) < _ROUND_SHARE * drive.length_m:
+    if is_round and end_to_end_m(drive.path.points) < _ROUND_SHARE * drive.length_m:
         yield "The trace is a round, not a trip between its ends, so no saving is given. Split it at its stops."
     if priced["obstacles"]:
         yield f"The path meets {priced['obstacles']}."
@@ -184,18 +201,26 @@ def _warnings(drive: Drive, priced: dict[str, Any], wrong_way_m: float, is_round
 
 
 def _pieces(drive: Drive, ids: np.ndarray) -> dict[str, np.ndarray]:
+    """The drive's own columns of `Matches.arcs`."""
     timing = drive.timing
     reached_s = np.interp(drive.path.ends_m, timing.along_m, timing.time_s)
     reached_s[[0, -1]] = timing.time_s[[0, -1]]
-    from_s = reached_s - drive.trace.time_s[0]
-    return {"arc_id": ids, "length_m": drive.path.length_m, "from_s": from_s[:-1], "time_s": np.diff(from_s)}
+    elapsed_s = reached_s - drive.trace.time_s[0]
+    from_s, time_s = elapsed_s[:-1], np.diff(elapsed_s)
+    return {"arc_id": ids, "length_m": drive.path.length_m, "from_s": from_s, "time_s": time_s}
 
 
-def _all_pieces(rows: list[dict[str, Any]]) -> pandas.DataFrame:
+def _all_pieces(rows: list[Row]) -> pandas.DataFrame:
+    """The frame `Matches.arcs`."""
     matched = [row for row in rows if "pieces" in row]
     counts = [len(row["pieces"]["arc_id"]) for row in matched]
-    columns = {key: np.repeat(np.array([row[key] for row in matched], COLUMNS[key]), counts) for key in ("trip", "leg")}
+    columns = {}
+    for key in ("trip", "leg"):
+        by_trace = np.array([row[key] for row in matched], COLUMNS[key])
+        columns[key] = np.repeat(by_trace, counts)
     for key in ("arc_id", "length_m", "from_s", "time_s"):
-        columns[key] = np.concatenate([[], *(row["pieces"][key] for row in matched)])
+        arrays = [row["pieces"][key] for row in matched]
+        columns[key] = np.concatenate([[], *arrays])
     pieces = pandas.DataFrame(columns)
-    return pieces.assign(arc_id=pieces.arc_id.where(pieces.arc_id > WRONG_WAY).astype("Int64"))
+    arc_ids = pieces.arc_id.where(pieces.arc_id > WRONG_WAY)
+    return pieces.assign(arc_id=arc_ids.astype("Int64"))

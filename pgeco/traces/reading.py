@@ -22,7 +22,8 @@ from pgeco.progress import log
 MAX_FIXES = 5_000_000
 MAX_TRACES = 100_000
 _MOST_ROWS_LOGGED = 5
-_ELSEWHERE_DEG = 0.002
+_ELSEWHERE_DEG = 0.002  # Two fixes of one moment that are farther apart than this are not of one vehicle.
+_DEGREES_AND_MINUTES = re.compile(r"[°º]|\d:\d|\d ?[NS]|[NS] ?\d")
 
 _COLUMNS = [column("trip"), column("time", required=True), column("date of a fix")]
 
@@ -51,7 +52,8 @@ class Trace:
         """The fixes from `first` to `last`, as a leg of the trip."""
         kept = slice(first, last + 1)
         unread_fixes = self.unread_fixes if leg == 1 else 0
-        return Trace(self.trip, self.time_s[kept], self.lat[kept], self.lon[kept], self.rows[kept], leg, unread_fixes)
+        lat, lon = self.lat[kept], self.lon[kept]
+        return Trace(self.trip, self.time_s[kept], lat, lon, self.rows[kept], leg, unread_fixes)
 
 
 @dataclass(frozen=True)
@@ -84,16 +86,22 @@ def read_traces(source: TableSource, columns: Sequence[Column] = (), *, date_ord
     traces = []
     for trip, all_rows in rows_by_trip.items():
         rows = all_rows[is_usable[all_rows]]
-        time_s = times.seconds[rows]
-        if times.has_hours and not times.has_dates:
-            time_s = np.unwrap(time_s, period=DAY_S)  # A trip may run past midnight.
-        time_s, first, moment = np.unique(time_s, return_index=True, return_inverse=True)
-        twins = rows[first][moment]
-        clashing_fixes = int(np.sum(np.hypot(lat[rows] - lat[twins], lon[rows] - lon[twins]) > _ELSEWHERE_DEG))
-        rows = rows[first]
-        unread_fixes = int(np.sum(~is_usable[all_rows]))
-        traces.append(Trace(str(trip), time_s, lat[rows], lon[rows], rows, 1, unread_fixes, clashing_fixes))
+        trace = _trace_of_rows(str(trip), rows, times, lat, lon)
+        traces.append(dataclasses.replace(trace, unread_fixes=len(all_rows) - len(rows)))
     return Recording(table, times, traces)
+
+
+def _trace_of_rows(trip: str, rows: np.ndarray, times: Times, lat: np.ndarray, lon: np.ndarray) -> Trace:
+    """Put these rows in the order of time, and keep only the first fix of each moment."""
+    time_s = times.seconds[rows]
+    if times.has_hours and not times.has_dates:
+        time_s = np.unwrap(time_s, period=DAY_S)  # A trip may run past midnight.
+    time_s, first_of_moment, moment = np.unique(time_s, return_index=True, return_inverse=True)
+    kept = rows[first_of_moment]
+    twins = kept[moment]
+    apart_deg = np.hypot(lat[rows] - lat[twins], lon[rows] - lon[twins])
+    clashing_fixes = int(np.sum(apart_deg > _ELSEWHERE_DEG))
+    return Trace(trip, time_s, lat[kept], lon[kept], kept, clashing_fixes=clashing_fixes)
 
 
 def _read_fixes(source: Any, columns: Sequence[Column]) -> Table:
@@ -106,19 +114,21 @@ def _read_fixes(source: Any, columns: Sequence[Column]) -> Table:
         elif is_gpx(path):
             title, source = str(path), read_gpx(path, MAX_FIXES)
             lines = source.pop("line").to_numpy()
-    table = read_places(Chosen(source, sheet, named), columns, keep_going=True, max_rows=MAX_FIXES, title=title)
+    chosen = Chosen(source, sheet, named)
+    table = read_places(chosen, columns, keep_going=True, max_rows=MAX_FIXES, title=title)
     return table if lines is None else dataclasses.replace(table, lines=lines, _line_word="line")
 
 
 def _positions(table: Table) -> tuple[np.ndarray, np.ndarray]:
     """Latitudes and longitudes. Plain decimals are the usual case, and are read far faster as numbers."""
-    if (
-        "lat" in table
-        and "lon" in table
-        and not re.search(r"[°º]|\d:\d|\d ?[NS]|[NS] ?\d", "|".join(table.text("lat")[:100]))
-    ):
-        return table.numbers("lat", low=-90, high=90), table.numbers("lon", low=-180, high=180)
-    lat, lon = np.array([(point.lat, point.lon) if point else (np.nan, np.nan) for point in table.points()]).T
+    sample = "|".join(table.text("lat")[:100])
+    if "lat" in table and "lon" in table and not _DEGREES_AND_MINUTES.search(sample):
+        lat = table.numbers("lat", low=-90, high=90)
+        lon = table.numbers("lon", low=-180, high=180)
+        return lat, lon
+    unknown = (np.nan, np.nan)
+    pairs = [(point.lat, point.lon) if point else unknown for point in table.points()]
+    lat, lon = np.array(pairs).T
     return lat, lon
 
 
@@ -131,7 +141,8 @@ def _read_folder(folder: Path) -> pandas.DataFrame:
     for file in files:
         fixes = read_gpx(file, room)
         room -= len(fixes)
-        frames.append(fixes.assign(trip=file.name if fixes.trip.nunique() == 1 else f"{file.name}: " + fixes.trip))
+        names = file.name if fixes.trip.nunique() == 1 else f"{file.name}: " + fixes.trip
+        frames.append(fixes.assign(trip=names))
     return pandas.concat(frames, ignore_index=True)
 
 
@@ -156,11 +167,12 @@ def _report_bad_rows(table: Table) -> None:
 
 
 def _check_seconds(table: Table, times: Times, trips: np.ndarray, is_usable: np.ndarray) -> None:
-    """A spreadsheet saves times as it shows them, which is often without seconds."""
+    """Refuse times that have lost their seconds, as they do when a spreadsheet saves them as it shows them."""
     seconds = times.seconds[is_usable]
     if (seconds % 60 != 0).any():
         return
-    if pandas.DataFrame({"trip": trips[is_usable], "seconds": seconds}).duplicated().mean() > 0.2:
+    moments = pandas.DataFrame({"trip": trips[is_usable], "seconds": seconds})
+    if moments.duplicated().mean() > 0.2:
         raise InputError(
             f"{table.name}: {table.headers['time']!r} has no seconds, so many fixes share a time. "
             "Export it again with seconds; a spreadsheet drops them unless the cells' format shows them."

@@ -24,7 +24,7 @@ class Matches:
         fixes: The fixes of each row of `traces`, as one multipoint.
         arcs: A row for each piece of each matched path, in order: trip, leg, arc_id, length_m, from_s and time_s.
             A piece against a one-way street or off the network has no arc_id.
-        fingerprint: The network's when the traces were matched. The arc ids hold for as long as it does.
+        fingerprint: The network's fingerprint at the time of matching. The arc ids are valid until it changes.
     """
 
     network: str
@@ -43,11 +43,22 @@ class Matches:
         return int(self.traces.error.isna().sum())
 
     def to_records(self) -> list[dict[str, Any]]:
-        """What `pgeco match --json` prints: a dict for each trace."""
+        """Give the figures as plain values.
+
+        Returns:
+            A dict for each row of `traces`, as `pgeco match --json` prints them.
+        """
         return frames.records(self.traces)
 
     def to_file(self, path: str | Path) -> None:
-        """Write `traces` to `path`, which ends in .csv, .xlsx or .geojson. Another ending raises `InputError`."""
+        """Write `traces`. For a page with a map, use `Network.write_traces_page`.
+
+        Args:
+            path: A name that ends in .csv, .xlsx or .geojson.
+
+        Raises:
+            InputError: The name has another ending, or its folder does not exist.
+        """
         if Path(path).suffix.lower() not in TABLES:
             raise InputError(f"Cannot write the traces as {path}. Use .csv, .xlsx, .geojson or `write_traces_page`.")
         frames.write(self.traces, Path(path))

@@ -13,11 +13,12 @@ from pgeco.errors import InputError
 from pgeco.network.driving.moves import matching
 from pgeco.store import bulk
 from pgeco.store.connection import Transaction
+from pgeco.traces.geometry import lengths_m
 from pgeco.traces.reading import Trace
 
 NONE = -1
 WRONG_WAY = 0  # The id of a one-way road's other direction, which the network has no arc for.
-_MARGIN_DEG = 0.06  # Room for the way round a gap in a trace.
+_MARGIN_DEG = 0.06  # Roads this far from the fixes are read too, since the path through a gap may use them.
 # Where the fixes allow several paths, the likeliest is the shortest after these additions.
 _TURN_M = 12
 _BANNED_TURN_M = 60
@@ -40,6 +41,12 @@ _MOVES = """
            coalesce(m.turn = 'turn round', false)::integer AS turns_round
     FROM {schema}.moves m JOIN {schema}.arcs a ON a.id = m.from_arc JOIN {schema}.arcs b ON b.id = m.to_arc
     WHERE NOT m.on_the_spot AND a.geom && ST_MakeEnvelope({box}, 4326) ORDER BY 1, 2, m.id"""
+_ARC_TYPES = {
+    **dict.fromkeys(["id", "source", "target", "is_never_two_way"], "int64"),
+    **dict.fromkeys(["highway", "line"], "string"),
+    **dict.fromkeys(["length_m", "vmax_kmh", "start_height_m", "end_height_m"], "float64"),
+}
+_MOVE_TYPES = dict.fromkeys(["from_arc", "to_arc", "id", "is_turn", "turns_round"], "int64")
 
 
 class Graph(NamedTuple):
@@ -64,31 +71,35 @@ class Roads:
         found = tx.rows("SELECT fingerprint, geom FROM pgeco._open_network(:network)", network=network)[0]
         self.fingerprint = found["fingerprint"]
         self.extent = shapely.from_wkb(found["geom"])
-        centre = self.extent.centroid
-        self._plane = pyproj.Proj(proj="tmerc", lat_0=centre.y, lon_0=centre.x, ellps="WGS84")
+        lon, lat = self.extent.centroid.coords[0]
+        self._plane = pyproj.Proj(proj="tmerc", lat_0=lat, lon_0=lon, ellps="WGS84")
 
         box = self.extent.bounds if traces is None else _box_around(traces, self.extent)
-        names = {"schema": sql.Identifier(f"pgeco_{network}"), "box": sql.SQL(", ").join(map(sql.Literal, box))}
-        kinds = dict.fromkeys(["id", "source", "target", "is_never_two_way"], "int64")
-        kinds |= dict.fromkeys(["highway", "line"], "string")
-        kinds |= dict.fromkeys(["length_m", "vmax_kmh", "start_height_m", "end_height_m"], "float64")
-        arcs = pandas.DataFrame(bulk.copy_out(tx, sql.SQL(_ARCS).format(**names), kinds))
-        kinds = dict.fromkeys(["from_arc", "to_arc", "id", "is_turn", "turns_round"], "int64")
-        moves = pandas.DataFrame(bulk.copy_out(tx, sql.SQL(_MOVES).format(**names), kinds))
-
-        in_degrees = shapely.from_wkb(np.array([bytes.fromhex(line) for line in arcs.line], object))
+        arcs = self._read(tx, _ARCS, _ARC_TYPES, box)
+        moves = self._read(tx, _MOVES, _MOVE_TYPES, box)
+        wkb = np.array([bytes.fromhex(line) for line in arcs.line], object)
+        in_degrees = shapely.from_wkb(wkb)
         arcs["line"] = shapely.transform(in_degrees, lambda points: self.to_plane(*points.T))
+
         self.arcs = _with_wrong_ways(arcs)
         self.lines = self.arcs.line.to_numpy()
         self.tree = shapely.STRtree(self.lines)
-        self.id, self.length_m = self.arcs.id.to_numpy(), self.arcs.length_m.to_numpy()
+        self.id = self.arcs.id.to_numpy()
+        self.length_m = self.arcs.length_m.to_numpy()
         self.heights_m = self.arcs[["start_height_m", "end_height_m"]].to_numpy()
         self._lay_end_to_end()
         self.graph = self._connect(moves)
 
+    def _read(self, tx: Transaction, query: str, types: dict[str, str], box: Sequence[float]) -> pandas.DataFrame:
+        schema = sql.Identifier(f"pgeco_{self.network}")
+        corners = sql.SQL(", ").join(map(sql.Literal, box))
+        statement = sql.SQL(query).format(schema=schema, box=corners)
+        return pandas.DataFrame(bulk.copy_out(tx, statement, types))
+
     def to_plane(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
         """Rows of x and y. A point on the far side of the earth, which has no place on the plane, lies far out."""
-        points = np.column_stack(self._plane(np.ascontiguousarray(lon), np.ascontiguousarray(lat)))
+        x, y = self._plane(np.ascontiguousarray(lon), np.ascontiguousarray(lat))
+        points = np.column_stack([x, y])
         return np.nan_to_num(points, nan=2e7, posinf=2e7, neginf=-2e7)
 
     def to_degrees(self, points: np.ndarray) -> np.ndarray:
@@ -97,16 +108,17 @@ class Roads:
         return np.column_stack(self._plane(x, y, inverse=True))
 
     def check_unchanged(self, tx: Transaction) -> None:
-        """Arc ids mean nothing after `import --replace`. Call this with the network locked."""
+        """Refuse to go on after `import --replace`, which voids the arc ids. Call this with the network locked."""
         if tx.value("SELECT (pgeco._network(:network)).fingerprint", network=self.network) != self.fingerprint:
             raise InputError(f"{self.network} was imported again while the traces were matched. Run this again.")
 
     def _lay_end_to_end(self) -> None:
         """Put the points of all lines on one axis, so that one interpolation finds a position on any arc."""
         self.points, arc = shapely.get_coordinates(self.lines, return_index=True)
-        step_m = np.hypot(*np.diff(self.points, axis=0, prepend=self.points[:1]).T)
-        step_m[np.diff(arc, prepend=-1) != 0] = 1
-        self.axis_m = step_m.cumsum()
+        offsets = np.diff(self.points, axis=0, prepend=self.points[:1])
+        starts_line = np.diff(arc, prepend=-1) != 0
+        # A metre is left between two lines, so that the end of one is not the start of the next.
+        self.axis_m = np.where(starts_line, 1, lengths_m(offsets)).cumsum()
         self.first_point = np.searchsorted(arc, np.arange(len(self.lines) + 1))
         self.start_m = self.axis_m[self.first_point[:-1]]
         self.run_m = self.axis_m[self.first_point[1:] - 1] - self.start_m
@@ -115,18 +127,22 @@ class Roads:
     def position(self, arc: np.ndarray, at_m: np.ndarray) -> np.ndarray:
         """Rows of x and y, this far from the start of each arc."""
         on_axis_m = self.start_m[arc] + at_m
-        return np.column_stack([np.interp(on_axis_m, self.axis_m, axis) for axis in (self._x, self._y)])
+        x = np.interp(on_axis_m, self.axis_m, self._x)
+        y = np.interp(on_axis_m, self.axis_m, self._y)
+        return np.column_stack([x, y])
 
     def _connect(self, moves: pandas.DataFrame) -> Graph:
         """Every arc leads onto each that starts where it ends. A turn with no move is unlikely, but possible."""
         arcs, count = self.arcs, len(self.arcs)
         from_arc, to_arc = matching(arcs.target.to_numpy(), arcs.source.to_numpy())
-        turns = pandas.DataFrame({"from_arc": self.id[from_arc], "to_arc": self.id[to_arc]}).merge(moves, how="left")
+        pairs = pandas.DataFrame({"from_arc": self.id[from_arc], "to_arc": self.id[to_arc]})
+        turns = pairs.merge(moves, how="left")
 
         reverse, is_wrong_way = arcs.reverse.to_numpy(), self.id == WRONG_WAY
         turns_round = (reverse[from_arc] == to_arc) | (turns.turns_round == 1)
         is_banned = turns.id.isna() & ~is_wrong_way[from_arc] & ~is_wrong_way[to_arc]
-        turn_cost_m = np.select([turns_round, is_banned, turns.is_turn == 1], [U_TURN_M, _BANNED_TURN_M, _TURN_M], 0.0)
+        is_turn = turns.is_turn == 1
+        turn_cost_m = np.select([turns_round, is_banned, is_turn], [U_TURN_M, _BANNED_TURN_M, _TURN_M], 0.0)
         turn_cost_m += _WRONG_WAY_M * (is_wrong_way[to_arc] & ~is_wrong_way[from_arc])
         is_minor = arcs.highway.isin(_MINOR_ROADS)
         self._turn_keys = from_arc.astype(np.int64) * count + to_arc  # They come in ascending order.
@@ -145,13 +161,15 @@ class Roads:
     def move_ids(self, from_arc: np.ndarray, to_arc: np.ndarray) -> np.ndarray:
         """The id of the move between each pair of arcs, or 0 if the network has none."""
         keys = from_arc * len(self.id) + to_arc
-        turn = np.searchsorted(self._turn_keys, keys).clip(max=len(self._turn_keys) - 1)
+        last_turn = len(self._turn_keys) - 1
+        turn = np.searchsorted(self._turn_keys, keys).clip(max=last_turn)
         return np.where(self._turn_keys[turn] == keys, self._move_ids[turn], 0)
 
 
 def _with_wrong_ways(arcs: pandas.DataFrame) -> pandas.DataFrame:
-    """Add each arc's `reverse`, also for one-way streets. They may have changed since, or have a lane for buses."""
-    source, target, lines = (arcs[column].to_numpy() for column in ("source", "target", "line"))
+    """Give each arc its `reverse`, adding one to each one-way street, which may have changed or have a bus lane."""
+    source, target = arcs.source.to_numpy(), arcs.target.to_numpy()
+    lines = arcs.line.to_numpy()
     places = max(source.max(initial=0), target.max(initial=0)) + 1
     arc, back = matching(source * places + target, target * places + source)
     is_reverse = shapely.equals_exact(lines[arc], shapely.reverse(lines[back]), 0.01)
@@ -161,18 +179,22 @@ def _with_wrong_ways(arcs: pandas.DataFrame) -> pandas.DataFrame:
     one_way = np.flatnonzero((reverse == NONE) & (arcs.is_never_two_way == 0))
     reverse[one_way] = len(arcs) + np.arange(len(one_way))
     swapped = {"source": "target", "start_height_m": "end_height_m"}
-    wrong_ways = arcs.iloc[one_way].rename(columns=swapped | {new: old for old, new in swapped.items()})
-    wrong_ways = wrong_ways.assign(id=WRONG_WAY, line=shapely.reverse(lines[one_way]), reverse=one_way)
+    swapped |= {new: old for old, new in swapped.items()}
+    wrong_ways = arcs.iloc[one_way].rename(columns=swapped)
+    reversed_lines = shapely.reverse(lines[one_way])
+    wrong_ways = wrong_ways.assign(id=WRONG_WAY, line=reversed_lines, reverse=one_way)
     return pandas.concat([arcs.assign(reverse=reverse), wrong_ways], ignore_index=True)
 
 
 def _box_around(traces: Sequence[Trace], extent: shapely.Polygon) -> tuple[float, ...]:
-    """Around the fixes that lie near the network, or the whole network if none does."""
-    lon, lat = (np.concatenate([getattr(trace, axis) for trace in traces]) for axis in ("lon", "lat"))
+    """The bounds around the fixes that lie near the network, or those of the whole network if none does."""
+    lon = np.concatenate([trace.lon for trace in traces])
+    lat = np.concatenate([trace.lat for trace in traces])
     is_near = shapely.intersects_xy(extent.buffer(0.01).envelope, lon, lat)
     if not is_near.any():
         return extent.bounds
     lon, lat = lon[is_near], lat[is_near]
     margin_lon = _MARGIN_DEG / max(np.cos(np.radians(lat.mean())), 0.1)
-    box = (lon.min() - margin_lon, lat.min() - _MARGIN_DEG, lon.max() + margin_lon, lat.max() + _MARGIN_DEG)
-    return tuple(map(float, box))
+    west, east = lon.min() - margin_lon, lon.max() + margin_lon
+    south, north = lat.min() - _MARGIN_DEG, lat.max() + _MARGIN_DEG
+    return tuple(map(float, (west, south, east, north)))

@@ -7,6 +7,7 @@ from pgeco.errors import InputError, UnknownNameError, suggest
 from pgeco.routes import frames
 from pgeco.store import bulk
 from pgeco.store.connection import Transaction
+from pgeco.traces.drive_json import array_text
 from pgeco.traces.results import Matches
 
 _MAX_NAME_LENGTH = 100
@@ -14,7 +15,8 @@ _MAX_NAME_LENGTH = 100
 
 def check_name(tx: Transaction, network: str, name: str, *, replace: bool) -> None:
     """Refuse a name that is not valid, or is taken."""
-    if not (isinstance(name, str) and name.strip() and name.isprintable() and len(name) <= _MAX_NAME_LENGTH):
+    is_one_line = isinstance(name, str) and name.strip() and name.isprintable()
+    if not is_one_line or len(name) > _MAX_NAME_LENGTH:
         raise InputError(f"{name!r} cannot name saved traces. Use one line of 1 to {_MAX_NAME_LENGTH} characters.")
     if not replace and name in _names(tx, network):
         raise InputError(
@@ -28,11 +30,13 @@ def save(tx: Transaction, matches: Matches, name: str, *, replace: bool) -> None
     _lock(tx, network)
     check_name(tx, network, name, replace=replace)
     _delete(tx, network, name)
-    arcs = matches.arcs.dropna().groupby(["trip", "leg"]).arc_id.agg(lambda ids: f"{{{','.join(map(str, ids))}}}")
+    pieces_by_trace = matches.arcs.dropna().groupby(["trip", "leg"])
+    arcs_of = pieces_by_trace.arc_id.agg(array_text)
+    keys = zip(traces.trip, traces.leg, strict=True)
     rows = frames.attributes(traces).assign(
         network=network,
         name=name,
-        arcs=[arcs.get(key) for key in zip(traces.trip, traces.leg, strict=True)],
+        arcs=[arcs_of.get(key) for key in keys],
         fingerprint=matches.fingerprint,
         geom=_ewkb(traces.geometry),
         greenest_geom=_ewkb(matches.greenest),
@@ -51,7 +55,8 @@ def drop(tx: Transaction, network: str, name: str) -> None:
 
 
 def _ewkb(lines: geopandas.GeoSeries) -> list[str | None]:
-    return shapely.to_wkb(shapely.set_srid(lines.to_numpy(), 4326), hex=True, include_srid=True).tolist()
+    with_srid = shapely.set_srid(lines.to_numpy(), 4326)
+    return shapely.to_wkb(with_srid, hex=True, include_srid=True).tolist()
 
 
 def _lock(tx: Transaction, network: str) -> None:

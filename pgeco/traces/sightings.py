@@ -22,7 +22,7 @@ class Sightings(NamedTuple):
 
 
 def find_sightings(points: np.ndarray, time_s: np.ndarray) -> Sightings:
-    """`points` has a row of x and y for each fix."""
+    """Thin the fixes, whose `points` are rows of x and y in metres."""
     return Sightings(*_thin(points, time_s))
 
 
@@ -34,11 +34,17 @@ def _end_of_cluster(points: np.ndarray, first: int) -> tuple[int, float, float]:
     for fix in range(first + 1, len(points)):
         if fix > last + 1 + _STRAYS or (fix > last + 1 and count < 3):
             break
-        if math.hypot(points[fix, 0] - x, points[fix, 1] - y) <= _STAND_RADIUS_M:
+        east_m, north_m = points[fix, 0] - x, points[fix, 1] - y
+        if math.hypot(east_m, north_m) <= _STAND_RADIUS_M:
             last, count = fix, count + 1
-            x += (points[fix, 0] - x) / count
-            y += (points[fix, 1] - y) / count
+            x += east_m / count
+            y += north_m / count
     return last, x, y
+
+
+@compiled
+def _has_moved_on(last_seen: np.ndarray, x: float, y: float) -> bool:
+    return math.hypot(x - last_seen[0], y - last_seen[1]) >= _SPACING_M
 
 
 @compiled
@@ -54,7 +60,7 @@ def _thin(points: np.ndarray, time_s: np.ndarray) -> tuple[np.ndarray, np.ndarra
             last = fix
             x, y = points[fix]
         is_end = fix == 0 or fix == len(points) - 1
-        if is_stand or is_end or math.hypot(x - seen[count - 1, 0], y - seen[count - 1, 1]) >= _SPACING_M:
+        if is_stand or is_end or _has_moved_on(seen[count - 1], x, y):
             seen[count, 0], seen[count, 1] = x, y
             first_fix[count], last_fix[count] = fix, last
             count += 1

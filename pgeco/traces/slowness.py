@@ -1,7 +1,7 @@
 """How slow each road is, from the time that traces spent on it and on roads like it.
 
-Slowness is the time that was taken, over the time at the speed limit. It holds the waits at junctions, as the speeds of
-a traffic set should: real driving takes the traffic's delay off its own delays there.
+Slowness is the time that was taken, divided by the time at the speed limit. It includes the waits at junctions. They
+are not counted twice, because real driving subtracts a traffic set's delay from its own delays at junctions.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ from pgeco.traces.roads import NONE, Roads
 _LONGEST_WAIT_S = 180  # A longer stand is a delivery or a break, not traffic.
 _NEIGHBOURS = 40
 _NEARBY_M = 400
-# An estimate counts for as much as this much driving, against what is measured in a smaller circle of roads.
+# An estimate from a wide set of roads weighs as much as this much measured driving on a narrower set.
 _TRUST_S = 120
 _TRUST_PASSES = 4
 
@@ -30,18 +30,32 @@ class Passes:
     def add(self, drive: Drive, is_chosen: np.ndarray) -> bool:
         """Count the chosen intervals between a drive's fixes, and tell whether any showed traffic."""
         path, timing = drive.path, drive.timing
-        counts = is_chosen & _shows_traffic(drive)
-        if not counts.any():
+        is_counted = is_chosen & _shows_traffic(drive)
+        if not is_counted.any():
             return False
-        # An interval's time is shared among its pieces as the time at their limits is.
+        # Positions along the path are given as the time that it takes to reach them at the limits.
         pace_s_per_m = self._roads.graph.pace_s_per_m[path.arc]
         ends_s = np.append(0, (path.length_m * pace_s_per_m).cumsum())
-        fixes_s = np.interp(timing.along_m, path.ends_m, ends_s) + 1e-9 * np.arange(len(timing.along_m))
+        fixes_s = np.interp(timing.along_m, path.ends_m, ends_s)
+        fixes_s += 1e-9 * np.arange(len(fixes_s))  # Interpolation needs the fixes of a stand to differ.
         is_on_arc = path.arc != NONE
-        for total_s, interval_s in ((self.taken_s, timing.interval_s), (self.at_limit_s, np.diff(fixes_s))):
-            so_far_s = np.append(0, (interval_s * counts).cumsum())
-            np.add.at(total_s, path.arc[is_on_arc], np.diff(np.interp(ends_s, fixes_s, so_far_s))[is_on_arc])
+
+        def shared_among_arcs_s(interval_s: np.ndarray) -> np.ndarray:
+            """Share each counted interval among its pieces, in proportion to their times at the limits."""
+            at_fixes_s = np.append(0, (interval_s * is_counted).cumsum())
+            at_ends_s = np.interp(ends_s, fixes_s, at_fixes_s)
+            return np.diff(at_ends_s)[is_on_arc]
+
+        arcs = path.arc[is_on_arc]
+        np.add.at(self.taken_s, arcs, shared_among_arcs_s(timing.interval_s))
+        np.add.at(self.at_limit_s, arcs, shared_among_arcs_s(np.diff(fixes_s)))
         return True
+
+    @property
+    def mean_speed_kmh(self) -> float:
+        """The counted distance over the counted time."""
+        driven_m = self.at_limit_s / self._roads.graph.pace_s_per_m
+        return float(3.6 * driven_m.sum() / self.taken_s.sum())
 
     @property
     def one_pass_s(self) -> np.ndarray:
@@ -54,20 +68,26 @@ class Passes:
         return self.at_limit_s >= self.one_pass_s / 2
 
     def speeds_kmh(self) -> np.ndarray:
-        """A speed for every arc. Each circle of roads corrects the estimate from the wider one, as far as it can."""
+        """A speed for every arc.
+
+        The slowness of all roads is corrected in turn by that of the arc's class, of its class and limit, of the roads
+        nearby, of the nearby roads of its class, and of the arc itself. Each counts as far as it has been driven.
+        """
         arcs = self._roads.arcs
-        slowness = np.full(len(arcs), self.taken_s.sum() / self.at_limit_s.sum())
+        overall_slowness = self.taken_s.sum() / self.at_limit_s.sum()
+        slowness = np.full(len(arcs), overall_slowness)
         for kind in (["highway"], ["highway", "vmax_kmh"]):
             times = pandas.DataFrame({"taken_s": self.taken_s, "expected_s": self.at_limit_s * slowness})
             of_kind = times.groupby([arcs[column] for column in kind]).transform("sum")
             slowness *= _correction(of_kind.taken_s.to_numpy(), of_kind.expected_s.to_numpy(), _TRUST_S)
-        for group in (np.arange(len(arcs)), *arcs.groupby("highway").indices.values()):
+        classes = arcs.groupby("highway").indices.values()
+        for group in (np.arange(len(arcs)), *classes):
             slowness[group] *= self._nearby_correction(group, slowness)
         slowness *= _correction(self.taken_s, self.at_limit_s * slowness, _TRUST_PASSES * self.one_pass_s * slowness)
         return 3.6 / (slowness * self._roads.graph.pace_s_per_m)
 
     def _nearby_correction(self, group: np.ndarray, slowness: np.ndarray) -> np.ndarray:
-        """For each of these arcs, from the nearest among them that were driven."""
+        """The factor on the slowness of each arc of a group, from the nearest arcs of that group that were driven."""
         driven = group[self.at_limit_s[group] > 0]
         if not len(driven):
             return np.ones(len(group))
@@ -76,7 +96,8 @@ class Passes:
         ranks = list(range(1, min(_NEIGHBOURS, len(driven)) + 1))
         corrections = []
         for some in np.array_split(group, len(group) // 50_000 + 1):
-            distance_m, neighbour = tree.query(roads.position(some, roads.run_m[some] / 2), ranks)
+            middles = roads.position(some, roads.run_m[some] / 2)
+            distance_m, neighbour = tree.query(middles, ranks)
             weight, neighbour = np.exp(-distance_m / _NEARBY_M), driven[neighbour]
             taken_s = (weight * self.taken_s[neighbour]).sum(axis=1)
             expected_s = (weight * self.at_limit_s[neighbour] * slowness[neighbour]).sum(axis=1)

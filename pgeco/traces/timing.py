@@ -40,7 +40,7 @@ class Timing:
 
     @property
     def is_gap(self) -> np.ndarray:
-        """Whether each interval is so long that the way through it is only the likeliest of many."""
+        """Whether each interval is so long that the path through it is only the likeliest of many."""
         return (self.interval_s > _GAP_S) & (self.interval_m > _GAP_M)
 
     @property
@@ -51,12 +51,14 @@ class Timing:
     @property
     def is_dense(self) -> bool:
         """Whether the fixes show the speeding up and slowing down."""
-        return bool(self.interval_m[self.interval_s <= _DENSE_S].sum() >= _DENSE_SHARE * self.interval_m.sum())
+        dense_m = self.interval_m[self.interval_s <= _DENSE_S].sum()
+        return bool(dense_m >= _DENSE_SHARE * self.interval_m.sum())
 
     def stands(self) -> tuple[np.ndarray, np.ndarray]:
         """For each interval, the first and the last fix of the stay within a few truck lengths that it is part of."""
-        first = np.searchsorted(self.along_m, self.along_m[1:] - _STANDING_M)
-        last = np.searchsorted(self.along_m, self.along_m[:-1] + _STANDING_M, side="right") - 1
+        starts_m, ends_m = self.along_m[:-1], self.along_m[1:]
+        first = np.searchsorted(self.along_m, ends_m - _STANDING_M)
+        last = np.searchsorted(self.along_m, starts_m + _STANDING_M, side="right") - 1
         return first, last
 
     @property
@@ -90,19 +92,24 @@ def find_timing(path: Path, sightings: Sightings, points: np.ndarray, time_s: np
 def _project(
     points: np.ndarray, line: np.ndarray, line_m: np.ndarray, low_m: np.ndarray, high_m: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each point, the nearest place on the line between its two bounds, and how far to the left it lies."""
+    """For each point, the nearest position on the line between its two bounds, and how far to the left it lies."""
     along_m = np.zeros(len(points))
     aside_m = np.full(len(points), np.inf)
     for fix in range(len(points)):
         first = max(np.searchsorted(line_m, low_m[fix]) - 1, 0)
         stop = min(np.searchsorted(line_m, high_m[fix]), len(line) - 1)
         for at in range(first, stop):
-            side_m = line_m[at + 1] - line_m[at]
-            east, north = (line[at + 1, 0] - line[at, 0]) / side_m, (line[at + 1, 1] - line[at, 1]) / side_m
-            x, y = points[fix, 0] - line[at, 0], points[fix, 1] - line[at, 1]
+            start_x, start_y, start_m = line[at, 0], line[at, 1], line_m[at]
+            side_m = line_m[at + 1] - start_m
+            east = (line[at + 1, 0] - start_x) / side_m
+            north = (line[at + 1, 1] - start_y) / side_m
+            x, y = points[fix, 0] - start_x, points[fix, 1] - start_y
             ahead_m, left_m = x * east + y * north, y * east - x * north
-            nearest_m = min(max(ahead_m, 0.0, low_m[fix] - line_m[at]), side_m, high_m[fix] - line_m[at])
+            least_m = max(0.0, low_m[fix] - start_m)
+            most_m = min(side_m, high_m[fix] - start_m)
+            nearest_m = min(max(ahead_m, least_m), most_m)
             distance_m = math.hypot(ahead_m - nearest_m, left_m)
             if distance_m < abs(aside_m[fix]):
-                along_m[fix], aside_m[fix] = line_m[at] + nearest_m, math.copysign(distance_m, left_m)
+                along_m[fix] = start_m + nearest_m
+                aside_m[fix] = math.copysign(distance_m, left_m)
     return along_m, aside_m

@@ -3,7 +3,7 @@
 A candidate is a point on an arc near a sighting. Costs are negative logarithms of chances. From one sighting to the
 next the vehicle does one of three things:
 
-- It drives to a new candidate, at a cost for each metre by which the way is longer than the straight line.
+- It drives to a new candidate, at a cost for each metre by which the path is longer than the straight line.
 - It keeps its last candidate. That passes over a stray fix, and noise that seems to move the vehicle backwards.
 - It leaves the network and reaches a new candidate in a straight line, which is the last resort.
 """
@@ -26,12 +26,12 @@ _OFF_NETWORK_COST = 14.0
 _OFF_NETWORK_COST_PER_M = 0.025
 _BEAM = 20.0  # A candidate that costs this much more than the best is given up.
 _MOST_KEPT = 14
-# What comes before the first arc of a way: the candidate's own arc, or its reverse after turning round in the road.
+# What comes before the first arc of a path: the candidate's own arc, or its reverse after turning round in the road.
 _AHEAD, _TURNED = -2, -3
 
 
 class Candidates(NamedTuple):
-    """Those of sighting i run from `first[i]` up to `first[i + 1]`."""
+    """Where each sighting may have been. The candidates of sighting i run from `first[i]` up to `first[i + 1]`."""
 
     first: np.ndarray
     sighting: np.ndarray
@@ -42,7 +42,7 @@ class Candidates(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """For each arc, the best way to its start in the latest search. A value holds only if `search` is that search's."""
+    """The best path to the start of each arc. An arc's entries are valid only if its `search` is the latest one."""
 
     cost_m: np.ndarray
     time_s: np.ndarray
@@ -53,7 +53,13 @@ class Workspace(NamedTuple):
     @classmethod
     def for_graph(cls, graph: Graph) -> "Workspace":
         count = len(graph.run_m)
-        return cls(np.zeros(count), np.zeros(count), *(np.zeros(size, np.int64) for size in (count, count, 1)))
+        return cls(
+            cost_m=np.zeros(count),
+            time_s=np.zeros(count),
+            before=np.zeros(count, np.int64),
+            search=np.zeros(count, np.int64),
+            search_count=np.zeros(1, np.int64),
+        )
 
 
 @compiled
@@ -63,26 +69,26 @@ def _distance_m(one: np.ndarray, other: np.ndarray) -> float:
 
 @compiled
 def _miss_cost(candidate: np.ndarray, sighting: np.ndarray) -> float:
-    """Normal noise up to three standard deviations. Beyond them, real fixes have a heavier tail."""
+    """The cost of a sighting's distance from a candidate. Beyond three deviations, real noise has a heavy tail."""
     deviations = _distance_m(candidate, sighting) / _NOISE_M
     return deviations**2 / 2 if deviations < 3 else 1.5 * deviations
 
 
 @compiled
 def _detour_scale_m(time_s: float) -> float:
-    """The usual excess of a way over the straight line. More time leaves room for more."""
+    """How much longer than the straight line a path usually is. More time leaves room for more."""
     return 8 + 0.8 * min(time_s, 300)
 
 
 @compiled
 def _haste_cost(time_at_limits_s: float, time_s: float) -> float:
-    """For a way that takes speeding. It is bounded, because the tracker's clock may be what is wrong."""
+    """The cost of a path that takes speeding. It is bounded, because the tracker's clock may be what is wrong."""
     return min(6.0, 0.3 * max(0.0, time_at_limits_s - 1.6 * time_s - 3))
 
 
 @compiled
 def _off_network_cost(straight_m: float, time_s: float) -> float:
-    """It stops growing with the distance, so that a trace which leaves the map can be followed when it returns."""
+    """The cost of leaving the network. It is bounded, so that a trace which leaves the map is followed on return."""
     return _OFF_NETWORK_COST + _OFF_NETWORK_COST_PER_M * min(straight_m, 400) + _haste_cost(straight_m / 15, time_s)
 
 
@@ -95,10 +101,11 @@ def _search(
     search = work.search_count[0]
     # An entry is for the end of an arc: its estimate, cost and time, the arc, and what to record as before the next.
     ahead_m = graph.run_m[arc] - at_m
-    queue = [(0.0, ahead_m * graph.cost_per_m[arc], ahead_m * graph.pace_s_per_m[arc], arc, _AHEAD)]
+    cost_per_m, pace_s_per_m = graph.cost_per_m[arc], graph.pace_s_per_m[arc]
+    queue = [(0.0, ahead_m * cost_per_m, ahead_m * pace_s_per_m, arc, _AHEAD)]
     if graph.reverse[arc] != NONE:
-        turned_m = U_TURN_M + at_m * graph.cost_per_m[arc]
-        heapq.heappush(queue, (0.0, turned_m, at_m * graph.pace_s_per_m[arc], graph.reverse[arc], _TURNED))
+        turned_m, turned_s = U_TURN_M + at_m * cost_per_m, at_m * pace_s_per_m
+        heapq.heappush(queue, (0.0, turned_m, turned_s, graph.reverse[arc], _TURNED))
     unreached = len(targets)
     while queue:
         estimate_m, cost_m, time_s, arc, label = heapq.heappop(queue)
@@ -112,26 +119,31 @@ def _search(
             work.search[onto], work.before[onto] = search, label
             work.cost_m[onto], work.time_s[onto] = onto_cost_m, time_s
             end_cost_m = onto_cost_m + graph.run_m[onto] * graph.cost_per_m[onto]
-            east_m, north_m = graph.end_points[onto, 0] - goal[0], graph.end_points[onto, 1] - goal[1]
+            east_m = graph.end_points[onto, 0] - goal[0]
+            north_m = graph.end_points[onto, 1] - goal[1]
             end_estimate_m = end_cost_m + max(0.0, math.sqrt(east_m**2 + north_m**2) - REACH_M)
             if end_estimate_m <= limit_m:
                 end_time_s = time_s + graph.run_m[onto] * graph.pace_s_per_m[onto]
                 heapq.heappush(queue, (end_estimate_m, end_cost_m, end_time_s, onto, onto))
             if is_new and onto in targets:
                 unreached -= 1
-                if unreached == 0:  # A way that is found later can win only by a cheaper last turn.
+                if unreached == 0:  # A path that is found later can win only by a cheaper last turn.
                     limit_m = min(limit_m, estimate_m + 2 * U_TURN_M)
 
 
 @compiled
-def _way_to(
+def _cost_to(
     graph: Graph, work: Workspace, from_arc: int, from_m: float, arc: int, at_m: float
 ) -> tuple[float, float, int]:
-    """The cost in metres and the time at the limits from the latest search's start to a point, and its `before`."""
+    """From the latest search's start to a point: the cost in metres, the time at the limits, and the arc before.
+
+    The arc before is NONE if the point is reached along the start's own road, without passing a junction.
+    """
     best = (np.inf, np.inf, NONE)
     if work.search[arc] == work.search_count[0]:
         cost_m = work.cost_m[arc] + at_m * graph.cost_per_m[arc]
-        best = (cost_m, work.time_s[arc] + at_m * graph.pace_s_per_m[arc], work.before[arc])
+        time_s = work.time_s[arc] + at_m * graph.pace_s_per_m[arc]
+        best = (cost_m, time_s, work.before[arc])
     is_turned = arc == graph.reverse[from_arc]
     ahead_m = at_m - (graph.run_m[arc] - from_m if is_turned else from_m)
     if (arc == from_arc or is_turned) and ahead_m >= 0:
@@ -164,11 +176,13 @@ def _drive_costs(
     """The cost of driving from one candidate to each of some others. One above `most` may be given as infinite."""
     start_arc, start_m = candidates.arc[start], candidates.at_m[start]
     scale_m = _detour_scale_m(time_s)
-    _search(graph, work, start_arc, start_m, candidates.arc[ends], goal, straight_m + scale_m * most)
+    limit_m = straight_m + scale_m * most
+    _search(graph, work, start_arc, start_m, candidates.arc[ends], goal, limit_m)
     costs = np.empty(len(ends))
     for position, end in enumerate(ends):
-        way_m, at_limits_s, _ = _way_to(graph, work, start_arc, start_m, candidates.arc[end], candidates.at_m[end])
-        costs[position] = abs(way_m - straight_m) / scale_m + _haste_cost(at_limits_s, time_s)
+        end_arc, end_m = candidates.arc[end], candidates.at_m[end]
+        path_m, at_limits_s, _ = _cost_to(graph, work, start_arc, start_m, end_arc, end_m)
+        costs[position] = abs(path_m - straight_m) / scale_m + _haste_cost(at_limits_s, time_s)
     return costs
 
 
@@ -191,7 +205,8 @@ def choose(
             time_s = arrive_s[sighting] - leave_s[candidates.sighting[start]]
             off_network = _off_network_cost(straight_m, time_s)
             # A dearer drive would improve no candidate that stays within the beam.
-            most = min(off_network, (np.minimum(costs, costs.min() + _BEAM) - misses).max() - so_far)
+            to_beat = np.minimum(costs, costs.min() + _BEAM)
+            most = min(off_network, (to_beat - misses).max() - so_far)
             if most <= 0:
                 continue
             drives = np.full(len(new), np.inf)
@@ -200,13 +215,15 @@ def choose(
             for target, end in enumerate(new):
                 cost = so_far + min(drives[target], off_network) + misses[target]
                 if cost < costs[target]:
-                    costs[target], previous[end], by_road[end] = cost, start, drives[target] <= off_network
+                    costs[target], previous[end] = cost, start
+                    by_road[end] = drives[target] <= off_network
 
         # A path that begins in a one-way street, or jumps into one, has not paid for entering it.
         costs += candidates.is_wrong_way[new] * np.where(by_road[new], _WRONG_WAY_COST, 4 * _WRONG_WAY_COST)
         for position, start in enumerate(kept):
             kept_costs[position] += min(_STRAY_COST, _miss_cost(candidates.points[start], point))
-        kept, kept_costs = _cheapest(np.concatenate((kept, new)), np.concatenate((kept_costs, costs)))
+        contenders = np.concatenate((kept, new))
+        kept, kept_costs = _cheapest(contenders, np.concatenate((kept_costs, costs)))
 
     chosen = [kept[0]]
     while previous[chosen[-1]] != NONE:
@@ -216,30 +233,33 @@ def choose(
 
 
 @compiled
-def way_between(
+def pieces_between(
     graph: Graph, work: Workspace, arcs: np.ndarray, at_m: np.ndarray, points: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """The pieces of arcs that join these points in turn: each one's arc, start and end, and each point's piece.
 
-    `choose` must have found a way from each point to the next.
+    `choose` must have found a path from each point to the next.
     """
-    piece_arc, from_m, to_m = [arcs[0]], [at_m[0]], [at_m[0]]
+    piece_arc = [arcs[0]]
+    from_m, to_m = [at_m[0]], [at_m[0]]
     piece_of_point = np.zeros(len(arcs), np.int64)
     for end in range(1, len(arcs)):
         start_arc, start_m = arcs[end - 1], at_m[end - 1]
+        end_arc, end_m = arcs[end], at_m[end]
+        targets = arcs[end : end + 1]
         limit_m = 50.0
         cost_m, before = np.inf, NONE
-        while cost_m > limit_m:  # Until the search has reached at least as far as the way that it found.
+        while cost_m > limit_m:  # Until the search has reached at least as far as the path that it found.
             limit_m *= 4
-            _search(graph, work, start_arc, start_m, arcs[end : end + 1], points[end], limit_m)
-            cost_m, _, before = _way_to(graph, work, start_arc, start_m, arcs[end], at_m[end])
+            _search(graph, work, start_arc, start_m, targets, points[end], limit_m)
+            cost_m, _, before = _cost_to(graph, work, start_arc, start_m, end_arc, end_m)
 
         is_direct = before == NONE
-        backwards = [arcs[end]]
+        backwards = [end_arc]
         while before >= 0:
             backwards.append(before)
             before = work.before[before]
-        if before == _TURNED or (is_direct and arcs[end] != start_arc):
+        if before == _TURNED or (is_direct and end_arc != start_arc):
             piece_arc.append(graph.reverse[start_arc])
             from_m.append(graph.run_m[start_arc] - start_m)
             to_m.append(0.0)
@@ -249,6 +269,6 @@ def way_between(
                 piece_arc.append(arc)
                 from_m.append(0.0)
                 to_m.append(0.0)
-        to_m[-1] = at_m[end]
+        to_m[-1] = end_m
         piece_of_point[end] = len(piece_arc) - 1
     return np.array(piece_arc), np.array(from_m), np.array(to_m), piece_of_point

@@ -1,7 +1,7 @@
 """The order of a round's stops that emits least.
 
-A search over estimated costs proposes orders, cheapest first. The database then drives each as it would any round,
-until no further one can win. The user's own order and the shortest one compete too.
+A search over estimated costs proposes orders, cheapest first. The database drives each proposal as it would any round,
+until no further proposal can win. The user's own order and the shortest one compete too.
 """
 
 import itertools
@@ -14,7 +14,7 @@ import numpy as np
 
 from pgeco.errors import InputError, NoRouteError, PgecoError
 from pgeco.fleet.ordering import every_order
-from pgeco.fleet.ordering.estimates import NO_ROUTE, SLACK_KG, TOLERANCE, Estimates, Loading, estimate
+from pgeco.fleet.ordering.estimates import NO_ROUTE, SLACK_KG, TOLERANCE, Estimates, Loading, Order, Proposal, estimate
 from pgeco.fleet.ordering.matrices import Matrix, matrix
 from pgeco.fleet.rounds import Legs, Round
 from pgeco.progress import log
@@ -26,13 +26,14 @@ SEARCHES_PER_LEG = 6  # About what ordering adds to driving a round.
 # A heavy truck stops short of a street that it may not enter, and that must not pass for a saving. So a stop that is
 # left this much farther from its point than in the user's order costs more than any driving.
 _SHORT_M = 25
-_SHORT_COST = 1e8
+_SHORT_PENALTY = 1e8
 _LOADS_TO_CHOOSE_FROM = 257
 _MOST_PROPOSALS = 5000
 _METRES_PER_KG = 0.01  # Of equally short orders, such as a round and its reverse, the greener is taken.
 _TOTALS = (*TOTALS, "energy_kwh")
 
-Order = tuple[int, ...]
+Objective = Callable[[Any, Any], Any]  # The cost of a length in metres and CO2 in kilograms, or of arrays of them.
+Driven = Legs | PgecoError  # An order's legs, or the reason why it cannot be driven.
 
 
 @dataclass(frozen=True)
@@ -65,14 +66,15 @@ def best_order(tx: Transaction, round_: Round) -> Ordered:
     _warn_of_transfers(round_, search.loading)
 
     co2_kg = math.fsum(leg["co2_kg"] for leg in legs)
-    others = {
+    rivals = {
         "given": (round_, given),
         "shortest": (round_, shortest),
         "shortest_paths": (round_.by_shortest_paths(), shortest),
     }
-    return Ordered(
-        greenest, {name: _compared(co2_kg, other[1], search.drive(*other)) for name, other in others.items()}
-    )
+    others = {}
+    for name, (rival, order) in rivals.items():
+        others[name] = _compared(co2_kg, order, search.drive(rival, order))
+    return Ordered(greenest, others)
 
 
 def _co2(length_m: Any, co2_kg: Any) -> Any:
@@ -88,7 +90,7 @@ class _Search:
 
     def __init__(self, tx: Transaction, round_: Round) -> None:
         self._tx = tx
-        self._driven: dict[tuple[Any, Order], Legs | PgecoError] = {}
+        self._driven: dict[tuple[Any, Order], Driven] = {}
         self._count = len(round_.stops)
         self.is_small = self._count <= every_order.MAX_STOPS
         self.loading = Loading(
@@ -99,11 +101,13 @@ class _Search:
         )
         given = self.drive(round_, tuple(range(self._count)))
         if isinstance(given, PgecoError):
-            self._allowed_snaps_m = matrix(tx, round_, self.loading.range_kg()[0]).snaps_m + _SHORT_M
+            lightest_kg, _ = self.loading.range_kg()
+            snaps_m = matrix(tx, round_, lightest_kg).snaps_m
         else:
-            self._allowed_snaps_m = _snaps_m(given) + _SHORT_M
+            snaps_m = _snaps_m(given)
+        self._allowed_snaps_m = snaps_m + _SHORT_M
 
-    def drive(self, round_: Round, order: Order) -> Legs | PgecoError:
+    def drive(self, round_: Round, order: Order) -> Driven:
         """The legs of this order, or why it cannot be driven."""
         key = (round_.settings, order)
         if key not in self._driven:
@@ -113,7 +117,7 @@ class _Search:
                 self._driven[key] = error
         return self._driven[key]
 
-    def best(self, round_: Round, cost_of: Callable[[Any, Any], Any], rivals: list[Order]) -> Order:
+    def best(self, round_: Round, cost_of: Objective, rivals: list[Order]) -> Order:
         """The cheapest of the rivals and of the orders that the search proposes. The first wins a tie."""
         scores: dict[Order, float] = {}
         margin = 0.0
@@ -122,21 +126,22 @@ class _Search:
                 break
             scores[order] = self._score(round_, order, cost_of)
             legs = self.drive(round_, order)
-            if not isinstance(legs, PgecoError) and scores[order] < _SHORT_COST:
+            if not isinstance(legs, PgecoError) and scores[order] < _SHORT_PENALTY:
                 # The estimates may be off by their tolerance, and by more if they have just been seen to be.
                 size = sum(abs(cost_of(leg["length_m"], leg["co2_kg"])) for leg in legs)
                 margin = max(margin, TOLERANCE * size, 2 * (estimated - scores[order]))
         scores = {order: self._score(round_, order, cost_of) for order in rivals} | scores
         return min(scores, key=lambda order: round(scores[order], 9))
 
-    def _score(self, round_: Round, order: Order, cost_of: Callable[[Any, Any], Any]) -> float:
+    def _score(self, round_: Round, order: Order, cost_of: Objective) -> float:
         legs = self.drive(round_, order)
         if isinstance(legs, PgecoError):
             return math.inf
         stops_short = np.count_nonzero(_snaps_m(legs) > self._allowed_snaps_m[list(order)])
-        return math.fsum(cost_of(leg["length_m"], leg["co2_kg"]) for leg in legs) + _SHORT_COST * stops_short
+        cost = math.fsum(cost_of(leg["length_m"], leg["co2_kg"]) for leg in legs)
+        return cost + _SHORT_PENALTY * stops_short
 
-    def _proposals(self, round_: Round, cost_of: Callable[[Any, Any], Any]) -> Iterator[tuple[float, Order]]:
+    def _proposals(self, round_: Round, cost_of: Objective) -> Iterator[Proposal]:
         """As many orders as are worth the time to drive, cheapest first."""
         estimates = estimate(
             lambda load_kg: self._costs(matrix(self._tx, round_, load_kg), cost_of),
@@ -151,9 +156,10 @@ class _Search:
             proposed, most = annealing.cheapest_first(estimates, self.loading), 2
         return itertools.islice(self._distinct(proposed, estimates), most)
 
-    def _costs(self, legs: Matrix, cost_of: Callable[[Any, Any], Any]) -> np.ndarray:
+    def _costs(self, legs: Matrix, cost_of: Objective) -> np.ndarray:
         is_short = legs.snaps_m > self._allowed_snaps_m
-        costs = cost_of(legs.length_m, legs.co2_kg) + _SHORT_COST * (is_short[:, None] | is_short)
+        has_short_end = is_short[:, None] | is_short
+        costs = cost_of(legs.length_m, legs.co2_kg) + _SHORT_PENALTY * has_short_end
         return np.nan_to_num(costs, nan=NO_ROUTE)
 
     def _possible_loads_kg(self) -> np.ndarray:
@@ -164,27 +170,32 @@ class _Search:
             loads_kg = np.linspace(lightest_kg, heaviest_kg, _LOADS_TO_CHOOSE_FROM)
         return np.unique(loads_kg.round(6).clip(lightest_kg, heaviest_kg))
 
-    def _distinct(self, proposed: Iterator[tuple[float, Order]], estimates: Estimates) -> Iterator[tuple[float, Order]]:
-        """Without the orders that only shuffle stops which are at one place."""
+    def _distinct(self, proposed: Iterator[Proposal], estimates: Estimates) -> Iterator[Proposal]:
+        """Skip each order that differs from an earlier one only among stops at one place."""
         is_together = (estimates.costs == 0).all(axis=0)
         np.fill_diagonal(is_together, True)
         place_of = (is_together & is_together.T).argmax(axis=1)
         seen = set()
         for estimated, order in itertools.islice(proposed, _MOST_PROPOSALS):
-            visits = tuple(frozenset(stops) for _, stops in itertools.groupby(order, key=place_of.__getitem__))
+            by_place = itertools.groupby(order, key=lambda stop: place_of[stop])
+            visits = tuple(frozenset(stops) for _, stops in by_place)
             if visits not in seen:
                 seen.add(visits)
                 yield estimated, order
 
 
 def _snaps_m(legs: Legs) -> np.ndarray:
-    return np.array([legs[0]["origin_snap_m"], *(leg["destination_snap_m"] for leg in legs)])
+    """How far the truck stays from each stop."""
+    later_m = [leg["destination_snap_m"] for leg in legs]
+    return np.array([legs[0]["origin_snap_m"], *later_m])
 
 
-def _compared(co2_kg: float, order: Order, legs: Legs | PgecoError) -> dict[str, Any]:
+def _compared(co2_kg: float, order: Order, legs: Driven) -> dict[str, Any]:
+    """An entry of `Tour.orders`: this order's totals, and what a round that emits `co2_kg` saves against it."""
     named: dict[str, Any] = {"order": [position + 1 for position in order]}
     if isinstance(legs, PgecoError):
-        return named | dict.fromkeys([*_TOTALS, *co2_saved(0, 0)]) | {"error": str(legs)}
+        no_figures = dict.fromkeys([*_TOTALS, *co2_saved(0, 0)])
+        return named | no_figures | {"error": str(legs)}
     totals = {key: math.fsum(leg[key] for leg in legs) for key in _TOTALS}
     return named | totals | co2_saved(co2_kg, totals["co2_kg"]) | {"error": None}
 

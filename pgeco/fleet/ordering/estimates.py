@@ -12,6 +12,9 @@ NO_ROUTE = 1e12
 TOLERANCE = 0.005
 SLACK_KG = 1e-4  # Sums of decimal weights are not exact. pgeco._tour_loads allows the same.
 
+Order = tuple[int, ...]  # The stops' positions in the user's order, listed as they are visited.
+Proposal = tuple[float, Order]  # An order, after its estimated cost.
+
 
 @dataclass(frozen=True)
 class Loading:
@@ -35,7 +38,7 @@ class Loading:
         return loads_kg
 
     def range_kg(self) -> tuple[float, float]:
-        """No lawful order has a leg that is lighter than the first, or heavier than the second."""
+        """The lightest and the heaviest load that a leg of any lawful order can have."""
         lightest_kg = self.start_kg + self.changes_kg.clip(max=0).sum()
         heaviest_kg = self.start_kg + self.changes_kg.clip(min=0).sum()
         return max(lightest_kg, 0), min(heaviest_kg, self.capacity_kg)
@@ -49,10 +52,12 @@ class Estimates:
     costs: np.ndarray
 
     def at(self, loads_kg: np.ndarray) -> np.ndarray:
-        """A matrix for each of these loads."""
-        above = np.searchsorted(self.loads_kg, loads_kg).clip(1, len(self.loads_kg) - 1)
+        """Interpolate a matrix for each of these loads."""
+        last = len(self.loads_kg) - 1
+        above = np.searchsorted(self.loads_kg, loads_kg).clip(1, last)
         low_kg, high_kg = self.loads_kg[above - 1], self.loads_kg[above]
-        share = ((loads_kg - low_kg) / (high_kg - low_kg)).clip(0, 1)[:, None, None]
+        share = (loads_kg - low_kg) / (high_kg - low_kg)
+        share = share.clip(0, 1)[:, None, None]
         return (1 - share) * self.costs[above - 1] + share * self.costs[above]
 
 
@@ -65,26 +70,31 @@ def typical_leg(costs: np.ndarray) -> float:
 def estimate(matrix_at: Callable[[float], np.ndarray], loads_kg: np.ndarray, most_matrices: int) -> Estimates:
     """Ask for matrices at some of these ascending loads, until straight lines between them are close enough.
 
-    Costs bend gently with the load, but jump where a weight limit closes a road. So each range of loads is halved
-    for as long as its middle is a surprise, and the greatest surprise goes first.
+    Costs bend gently with the load, but jump where a weight limit closes a road. So a range of loads is halved for as
+    long as a straight line misses its middle, and the range with the largest miss goes first.
     """
     last = len(loads_kg) - 1
     matrices = {at: matrix_at(loads_kg[at]) for at in {0, last}}
     if last == 0:
-        return Estimates(loads_kg[0] + np.arange(2.0), np.array([matrices[0], matrices[0]]))
+        two_loads_kg = loads_kg[0] + np.arange(2.0)
+        return Estimates(two_loads_kg, np.array([matrices[0], matrices[0]]))
     tolerance = TOLERANCE * typical_leg(matrices[0])
-    ranges = [(-np.abs(matrices[last] - matrices[0]).max(), 0, last)]
+    whole_change = np.abs(matrices[last] - matrices[0]).max()
+    ranges = [(-whole_change, 0, last)]  # The misses are negated, since a heap gives its least entry first.
     while ranges and len(matrices) < most_matrices:
-        surprise, low, high = heapq.heappop(ranges)
-        if -surprise <= tolerance or high - low == 1:
+        negated_miss, low, high = heapq.heappop(ranges)
+        if -negated_miss <= tolerance or high - low == 1:
             continue
         middle = (low + high) // 2
         matrices[middle] = matrix_at(loads_kg[middle])
-        share = (loads_kg[middle] - loads_kg[low]) / (loads_kg[high] - loads_kg[low])
-        miss = np.abs(matrices[middle] - (1 - share) * matrices[low] - share * matrices[high])
+        low_kg, middle_kg, high_kg = loads_kg[[low, middle, high]]
+        share = (middle_kg - low_kg) / (high_kg - low_kg)
+        on_line = (1 - share) * matrices[low] + share * matrices[high]
+        misses = np.abs(matrices[middle] - on_line)
         for start, end in ((low, middle), (middle, high)):
             # A jump lies in one half only, and the other half then barely changes.
-            change = np.abs(matrices[end] - matrices[start])
-            heapq.heappush(ranges, (-np.minimum(miss, change).max(), start, end))
+            changes = np.abs(matrices[end] - matrices[start])
+            miss = np.minimum(misses, changes).max()
+            heapq.heappush(ranges, (-miss, start, end))
     asked = sorted(matrices)
     return Estimates(loads_kg[asked], np.array([matrices[at] for at in asked]))

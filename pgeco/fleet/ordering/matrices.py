@@ -31,14 +31,19 @@ class Matrix:
 
 def matrix(tx: Transaction, round_: Round, load_kg: float) -> Matrix:
     """The round's matrix at this load, and at the time of its departure. A matrix knows no time limit or charge."""
-    trip = values_at_load(round_.network, replace(round_.settings, within=None, start_charge_pct=None), load_kg)
+    settings = replace(round_.settings, within=None, start_charge_pct=None)
+    trip = values_at_load(round_.network, settings, load_kg)
     points = np.array([stop.point.ewkt for stop in round_.stops])
-    snaps_m = np.array(tx.run(_SNAPS, points=points.tolist(), **trip).scalars().all(), dtype=float)
-    length_m, co2_kg = np.full((2, len(points), len(points)), np.nan)
+    snaps = tx.run(_SNAPS, points=points.tolist(), **trip).scalars()
+    snaps_m = np.array(snaps.all(), dtype=float)
+    length_m = np.full((len(points), len(points)), np.nan)
+    co2_kg = length_m.copy()
     # One point off the network would fail the whole matrix, though the truck may get there at another load.
     near = np.flatnonzero(~np.isnan(snaps_m))
     if near.size:
-        cells = np.array(tx.run(_CELLS, points=points[near].tolist(), **trip).all(), dtype=float)
+        rows = tx.run(_CELLS, points=points[near].tolist(), **trip).all()
+        cells = np.array(rows, dtype=float)
         origins, destinations = near[cells[:, :2].astype(int).T - 1]
-        length_m[origins, destinations], co2_kg[origins, destinations] = cells[:, 2:].T
+        length_m[origins, destinations] = cells[:, 2]
+        co2_kg[origins, destinations] = cells[:, 3]
     return Matrix(length_m, co2_kg, snaps_m)

@@ -8,7 +8,7 @@ from typing import Any
 import pandas
 
 from pgeco.errors import InputError
-from pgeco.fleet.report import accounts, words
+from pgeco.fleet.report import accounts, wording
 from pgeco.fleet.report.factors import OwnFactors
 from pgeco.fleet.report.hauls import Haul
 from pgeco.fleet.trucks import Truck
@@ -21,11 +21,18 @@ _TABLES = ("trucks", "trips", "consignments", "factors", "left_out")
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Report:
-    """The emissions of a table of trips or rounds.
+    """The emissions of a table of trips or rounds. Get it from `Network.report`.
 
-    `total` is a dict of the figures, and the frames `trucks` and `trips` have a row of them for each truck and for
-    each trip or round. `consignments` shares out the emissions. `factors` names each factor's source, and `left_out`
-    the trips or rounds that could not be routed. `cautions` are sentences to read before filing it.
+    Attributes:
+        title, network: The report's heading, and the network that was routed on.
+        total: The figures of all the trucks together.
+        trucks: The same figures, with a row for each truck.
+        trips: The same figures, with a row for each trip or round.
+        consignments: Each consignment's share of the emissions.
+        factors: The emission factors that were used, each with its source.
+        left_out: The trips or rounds that could not be routed, each with its reason.
+        cautions: Sentences to read before filing the report.
+        method: A few sentences on each topic of the method.
     """
 
     title: str
@@ -40,17 +47,32 @@ class Report:
     method: dict[str, str] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
-        """What `pgeco report --json` prints."""
-        return vars(self) | {key: accounts.records(getattr(self, key)) for key in _TABLES}
+        """Give the report as plain values.
+
+        Returns:
+            Every attribute, with each table as a list of dicts, as `pgeco report --json` prints them.
+        """
+        tables = {key: accounts.records(getattr(self, key)) for key in _TABLES}
+        return vars(self) | tables
 
     def to_file(self, path: str | os.PathLike[str]) -> None:
-        """Write a workbook as .xlsx, or a page that needs no other file as .html. Other suffixes raise `InputError`."""
+        """Write the report.
+
+        Args:
+            path: A name that ends in .xlsx for a workbook, or in .html for a page that needs no other file.
+
+        Raises:
+            InputError: The name has another ending, or its folder does not exist.
+        """
         from pgeco.fleet.report import page, workbook
 
         suffix = Path(path).suffix.lower()
         if suffix not in SUFFIXES:
             raise InputError(f"Cannot write a report as {Path(path).name}. Use {' or '.join(SUFFIXES)}.")
-        (workbook if suffix == ".xlsx" else page).write(self, path)
+        if suffix == ".xlsx":
+            workbook.write(self, path)
+        else:
+            page.write(self, path)
 
     def __repr__(self) -> str:
         return f"<report on {self.network}: trips={self.total['trips']}, co2e_wtw_kg={self.total['co2e_wtw_kg']:.6g}>"
@@ -63,11 +85,13 @@ def make_report(
     driven = [haul for haul in hauls if haul.error is None]
     if not driven:
         raise InputError(f"Nothing could be routed, so there is no report. On line {hauls[0].line}: {hauls[0].error}")
-    factors = {name: own.of(trucks[name]) for name in sorted({str(haul.truck) for haul in driven})}
+    used_trucks = sorted({str(haul.truck) for haul in driven})
+    factors = {name: own.of(trucks[name]) for name in used_trucks}
+    factor_rows = [asdict(factor) for name in used_trucks for factor in factors[name].values()]
     trips = accounts.by_trip(driven, trucks, factors)
-    failures = [(haul.name, haul.line, haul.error) for haul in hauls if haul.error is not None]
+    failures = [(haul.name, haul.line, haul.error) for haul in hauls if haul.error]
     left_out = pandas.DataFrame(failures, columns=["trip", "line", "error"])
-    cautions = words.cautions(trips, left_out, trucks, settings)
+    cautions = wording.cautions(trips, left_out, trucks, settings)
     for caution in cautions:
         log.warning("%s", caution)
     return Report(
@@ -77,8 +101,8 @@ def make_report(
         trucks=accounts.by_truck(trips),
         trips=trips,
         consignments=accounts.by_consignment(driven, trips),
-        factors=pandas.DataFrame([asdict(factor) for of_truck in factors.values() for factor in of_truck.values()]),
+        factors=pandas.DataFrame(factor_rows),
         left_out=left_out,
         cautions=cautions,
-        method=words.method(network, settings),
+        method=wording.method(network, settings),
     )

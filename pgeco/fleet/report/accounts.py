@@ -10,11 +10,10 @@ from pgeco.fleet.report.hauls import Haul
 from pgeco.fleet.trucks import Truck
 
 EMISSIONS = ("co2e_ttw_kg", "co2e_wtt_kg", "co2e_wtw_kg")
-_AMOUNTS = (
-    *("distance_km", "empty_km", "freight_t", "freight_tkm", "driven_tkm"),
-    *("fuel_l", "grid_kwh", "energy_kwh", *EMISSIONS),
-)
-_CONSIGNMENT = ("trip", "truck", "line", "origin", "destination", "freight_t", "shortest_km", "freight_tkm")
+_ACTIVITY = ("distance_km", "empty_km", "freight_t", "freight_tkm", "driven_tkm")
+_AMOUNTS = (*_ACTIVITY, "fuel_l", "grid_kwh", "energy_kwh", *EMISSIONS)
+_CONSIGNMENT_LABELS = ("trip", "truck", "line", "origin", "destination")
+_CONSIGNMENT_AMOUNTS = ("freight_t", "shortest_km", "freight_tkm")
 
 
 def by_trip(
@@ -25,7 +24,8 @@ def by_trip(
     for haul in hauls:
         truck = str(haul.truck)
         named = {"trip": haul.name, "truck": truck, "line": haul.line}
-        rows.append(named | _work(haul) | _emissions(haul, trucks[truck], factors[truck]))
+        emissions = _emissions(haul, trucks[truck], factors[truck])
+        rows.append(named | _activity(haul) | emissions)
     trips = _with_ratios(pandas.DataFrame(rows).astype(dict.fromkeys(_AMOUNTS, float)))
     return trips.assign(warnings=[" ".join(haul.warnings) or None for haul in hauls])
 
@@ -39,13 +39,17 @@ def by_truck(trips: pandas.DataFrame) -> pandas.DataFrame:
 
 
 def in_total(trips: pandas.DataFrame) -> dict[str, Any]:
-    """The same for all the trucks together."""
-    [total] = records(by_truck(trips.assign(truck="")).drop(columns="truck"))
+    """The figures of all the trucks together."""
+    as_one_truck = by_truck(trips.assign(truck=""))
+    [total] = records(as_one_truck.drop(columns="truck"))
     return total
 
 
 def by_consignment(hauls: Sequence[Haul], trips: pandas.DataFrame) -> pandas.DataFrame:
-    """Share each haul's emissions among its consignments, and each truck's hauls without freight among all of its."""
+    """Share each haul's emissions among its consignments, by their tonne-kilometres.
+
+    A truck's hauls without freight are shared among all that truck's consignments, in a column of their own.
+    """
     rows, positions = [], []
     for position, haul in enumerate(hauls):
         for goods in haul.consignments:
@@ -53,7 +57,8 @@ def by_consignment(hauls: Sequence[Haul], trips: pandas.DataFrame) -> pandas.Dat
             named = (haul.name, haul.truck, goods.line, goods.origin, goods.destination)
             rows.append((*named, tonnes, shortest_km, tonnes * shortest_km))
             positions.append(position)
-    shares = pandas.DataFrame(rows, columns=list(_CONSIGNMENT)).astype(dict.fromkeys(_CONSIGNMENT[5:], float))
+    shares = pandas.DataFrame(rows, columns=[*_CONSIGNMENT_LABELS, *_CONSIGNMENT_AMOUNTS])
+    shares = shares.astype(dict.fromkeys(_CONSIGNMENT_AMOUNTS, float))
     own_trips = trips.iloc[positions].reset_index(drop=True)
     of_trip = _ratio(shares.freight_tkm, own_trips.freight_tkm).fillna(0)
     shares["share_pct"] = 100 * of_trip
@@ -61,7 +66,8 @@ def by_consignment(hauls: Sequence[Haul], trips: pandas.DataFrame) -> pandas.Dat
         shares[key] = of_trip * own_trips[key]
 
     empty_kg = trips[trips.freight_tkm == 0].groupby("truck").co2e_wtw_kg.sum()
-    of_truck = _ratio(shares.freight_tkm, shares.groupby("truck").freight_tkm.transform("sum")).fillna(0)
+    truck_tkm = shares.groupby("truck").freight_tkm.transform("sum")
+    of_truck = _ratio(shares.freight_tkm, truck_tkm).fillna(0)
     shares["empty_trips_co2e_wtw_kg"] = of_truck * empty_kg.reindex(shares.truck, fill_value=0).to_numpy()
     return shares
 
@@ -71,7 +77,7 @@ def records(frame: pandas.DataFrame) -> list[dict[Any, Any]]:
     return frame.astype(object).where(frame.notna(), None).to_dict("records")
 
 
-def _work(haul: Haul) -> dict[str, float]:
+def _activity(haul: Haul) -> dict[str, float]:
     return {
         "distance_km": sum(leg.length_m for leg in haul.legs) / 1000,
         "empty_km": sum(leg.length_m for leg in haul.legs if not leg.payload_kg) / 1000,
@@ -105,5 +111,5 @@ def _with_ratios(sums: pandas.DataFrame) -> pandas.DataFrame:
 
 
 def _ratio(part: pandas.Series, whole: pandas.Series) -> pandas.Series:
-    """NaN where the whole is nothing."""
+    """The part over the whole, or NaN where the whole is zero."""
     return part / whole.where(whole != 0)

@@ -11,6 +11,8 @@ from pgeco.fleet.trucks import Truck
 
 FactorSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 
+Sourced = dict[str, tuple[float, str]]  # For the key of each factor, its value and its source.
+
 _UK = "UK government conversion factors for company reporting, 2025"
 
 
@@ -62,17 +64,18 @@ class Factor:
 class OwnFactors:
     """A user's factors, each with its source: those for all trucks under None, and others under a truck's name."""
 
-    given: dict[str | None, dict[str, tuple[float, str]]]
+    given: dict[str | None, Sourced]
 
     def of(self, truck: Truck) -> dict[str, Factor]:
         """The factors that hold for a truck, by their keys."""
-        own = self.given.get(None, {}) | self.given.get(truck["name"], {})
+        name = truck["name"]
+        own = self.given.get(None, {}) | self.given.get(name, {})
         factors = {}
         for key in _keys_of(truck):
             kind = _KINDS[key]
-            of_truck = kind.shipped_source if truck[key] == kind.shipped else f"Your description of {truck['name']}"
-            value, source = own.get(key, (truck[key], of_truck))
-            factors[key] = Factor(truck["name"], key, kind.meaning, value, kind.unit, source)
+            stored_source = kind.shipped_source if truck[key] == kind.shipped else f"Your description of {name}"
+            value, source = own.get(key, (truck[key], stored_source))
+            factors[key] = Factor(name, key, kind.meaning, value, kind.unit, source)
         return factors
 
 
@@ -86,23 +89,27 @@ def read_factors(source: FactorSource | None, trucks: Mapping[str, Truck]) -> Ow
         return OwnFactors({})
     where = "The factors" if isinstance(source, Mapping) else str(source)
     table = source if isinstance(source, Mapping) else read_toml(source)
-    for_all = {key: value for key, value in table.items() if not isinstance(value, Mapping)}
-    given: dict[str | None, Any] = {None: _checked(for_all, tuple(_KINDS), where)}
-    for name in table.keys() - for_all.keys():
-        check_keys({name.lower(): None}, trucks, f"{where}, among its trucks,")
-        given[name.lower()] = _checked(table[name], _keys_of(trucks[name.lower()]), f"{where}, under [{name}],")
+    headings = [key for key in table if isinstance(table[key], Mapping)]
+    for_all = {key: table[key] for key in table if key not in headings}
+    given: dict[str | None, Sourced] = {}
+    given[None] = _checked(for_all, tuple(_KINDS), where)
+    for heading in headings:
+        name = heading.lower()
+        check_keys({name: None}, trucks, f"{where}, among its trucks,")
+        given[name] = _checked(table[heading], _keys_of(trucks[name]), f"{where}, under [{heading}],")
     if not any(given.values()):
         raise InputError(f"{where} gives no factor. Add one of {', '.join(_KINDS)}, and its source.")
     return OwnFactors(given)
 
 
-def _checked(table: Mapping[str, Any], keys: tuple[str, ...], where: str) -> dict[str, tuple[float, str]]:
+def _checked(table: Mapping[str, Any], keys: tuple[str, ...], where: str) -> Sourced:
     check_keys(table, [*keys, "source"], where)
     source = table.get("source")
     factors = {}
     for key in (key for key in keys if key in table):
         value, kind = table[key], _KINDS[key]
-        if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value <= kind.highest:
+        is_number = isinstance(value, int | float) and not isinstance(value, bool)
+        if not is_number or not 0 <= value <= kind.highest:
             raise InputError(
                 f"{where} has {key} = {value!r}. "
                 f"Give a number from 0 to {kind.highest:g}, in {kind.unit}, without quotes."

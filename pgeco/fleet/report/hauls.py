@@ -1,6 +1,8 @@
 """What the trucks did, in one form for trips and for rounds."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +24,12 @@ class Leg:
     length_m: float
     fuel_l: float
     energy_kwh: float
+
+    @classmethod
+    def of(cls, row: Mapping[Any, Any], payload_kg: float) -> "Leg":
+        """The leg that has the totals of this routed row."""
+        totals = {key: row[key] for key in ("length_m", "fuel_l", "energy_kwh")}
+        return cls(payload_kg=payload_kg, **totals)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,11 +1,11 @@
 """Rounds as hauls, with the consignments that their drops and pickups imply."""
 
-import time
 from collections import deque
 from collections.abc import Iterator
 
 from pgeco.errors import InputError, NoRouteError, SamePlaceError
 from pgeco.fleet.ordering.estimates import SLACK_KG
+from pgeco.fleet.progress import with_progress
 from pgeco.fleet.report.hauls import Consignment, Haul, Leg
 from pgeco.fleet.rounds import Round, Stop, prepare_trucks
 from pgeco.progress import log
@@ -20,22 +20,19 @@ _SHORTEST = """
 def hauls_of_rounds(store: Store, rounds: list[Round]) -> list[Haul]:
     """A haul for each round. One that cannot be driven does not stop the rest."""
     prepare_trucks(store, rounds, _SEARCHES_PER_LEG)
-    hauls: list[Haul] = []
-    told = time.monotonic()
-    for round_ in rounds:
-        if time.monotonic() > told + 10:
-            log.info("Routed %d of %d rounds", len(hauls), len(rounds))
-            told = time.monotonic()
+    hauls = []
+    for round_ in with_progress(rounds, "Routed", "round"):
         with store.transaction() as tx:
-            # A bad setting is not a round's mistake, and would be reported for every one.
+            # Raise a bad setting here, since it would otherwise be reported as every round's own mistake.
             tx.run("SELECT pgeco._trip_of(:network, :truck, 0, :path, :speed, CAST(:options AS jsonb))", **round_.trip)
-            hauls.append(_haul(tx, round_))
-        for sentence in filter(None, [hauls[-1].error, *hauls[-1].warnings]):
+            haul = _haul(tx, round_)
+        for sentence in [haul.error] if haul.error else haul.warnings:
             log.warning("%s", sentence)
+        hauls.append(haul)
     return hauls
 
 
-def lots(round_: Round) -> Iterator[tuple[int, int, float]]:
+def _goods_carried(round_: Round) -> Iterator[tuple[int, int, float]]:
     """Each consignment's first and last stop, by position, and its weight. The first goods on are the first off."""
     on_board = deque([(0, round_.payload_kg)])
     last = len(round_.stops) - 1
@@ -61,10 +58,10 @@ def _haul(tx: Transaction, round_: Round) -> Haul:
         rows = round_.legs(tx)
     except (InputError, NoRouteError) as error:
         return Haul(name=name, line=line, error=str(error))
-    legs = [Leg(**{key: row[key] for key in ("payload_kg", "length_m", "fuel_l", "energy_kwh")}) for row in rows]
+    legs = [Leg.of(row, row["payload_kg"]) for row in rows]
     warnings = [warning for row in rows for warning in row["warnings"]]
     consignments = []
-    for first, last, weight_kg in lots(round_):
+    for first, last, weight_kg in _goods_carried(round_):
         origin, destination = round_.stops[first], round_.stops[last]
         try:
             shortest_m = _shortest_m(tx, round_, origin, destination, weight_kg)
@@ -89,9 +86,11 @@ def _haul(tx: Transaction, round_: Round) -> Haul:
 
 def _shortest_m(tx: Transaction, round_: Round, origin: Stop, destination: Stop, weight_kg: float) -> float:
     """The truck's shortest path with these goods alone, which does not depend on the rest of the round."""
-    trip = round_.by_shortest_paths().trip | {"payload_kg": float(min(weight_kg, round_.capacity_kg))}
+    payload_kg = float(min(weight_kg, round_.capacity_kg))
+    trip = round_.by_shortest_paths().trip | {"payload_kg": payload_kg}
+    ends = {"origin": origin.point.ewkt, "destination": destination.point.ewkt}
     try:
         with tx.attempt():
-            return tx.value(_SHORTEST, origin=origin.point.ewkt, destination=destination.point.ewkt, **trip)
+            return tx.value(_SHORTEST, **ends, **trip)
     except SamePlaceError:
         return 0.0

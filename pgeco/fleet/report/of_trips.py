@@ -13,7 +13,8 @@ from pgeco.fleet.trips import route_trips
 from pgeco.routes.settings import TripSettings
 from pgeco.store.connection import Store
 
-_RESULTS = ("line", "used_truck", "used_payload_kg", "length_m", "fuel_l", "energy_kwh", "shortest_length_m")
+_FIGURES = ("used_payload_kg", "length_m", "fuel_l", "energy_kwh", "shortest_length_m")
+_RESULTS = ("line", "used_truck", *_FIGURES, "warnings", "error")
 
 
 def hauls_of_trips(
@@ -22,16 +23,27 @@ def hauls_of_trips(
     """A haul for each row. `table` is a first look at the rows, with their payloads and references."""
     if not has_payload:
         _check_payloads(table)
-    references = dict(zip(table.lines.tolist(), table.text("reference"), strict=True))
+    lines = table.lines.tolist()
+    reference_on_line = dict(zip(lines, table.text("reference"), strict=True))
+    routed = route_trips(store, network, _without_reference(chosen), defaults)
+    results = pandas.DataFrame({key: _result(routed, key) for key in _RESULTS})
+    hauls = []
+    for row in records(results):
+        reference = reference_on_line.get(row["line"], "")
+        hauls.append(_haul(reference, row))
+    return hauls
+
+
+def _without_reference(chosen: Chosen) -> Chosen:
+    """Drop the user's choice of a reference column, which `route_trips` does not read and would refuse."""
     spellings = column("reference").spellings
-    named = {name: header for name, header in (chosen.columns or {}).items() if header_key(name) not in spellings}
-    routed = route_trips(store, network, chosen._replace(columns=named), defaults)
-    results = pandas.DataFrame({key: _result(routed, key) for key in (*_RESULTS, "warnings", "error")})
-    return [_haul(references.get(row["line"], ""), row) for row in records(results)]
+    named = chosen.columns or {}
+    kept = {name: named[name] for name in named if header_key(name) not in spellings}
+    return chosen._replace(columns=kept)
 
 
 def _check_payloads(table: Table) -> None:
-    """A load that was only assumed would be filed as freight."""
+    """Refuse a trip without a payload, since an assumed load would be filed as freight."""
     remedy = "Give each trip's load, with 0 for an empty run, or one --payload for those that have none."
     if "payload" not in table:
         raise InputError(f"{table.name} has no column payload, so it has no tonne-kilometres. {remedy}")
@@ -40,7 +52,7 @@ def _check_payloads(table: Table) -> None:
 
 
 def _result(routed: pandas.DataFrame, key: str) -> Any:
-    """A result gives way to a user's column of its name, and is then called pgeco_ and that name."""
+    """A column of results, which has the prefix pgeco_ if the user's table has a column of the same name."""
     while f"pgeco_{key}" in routed:
         key = f"pgeco_{key}"
     return routed[key].to_numpy()
@@ -58,7 +70,7 @@ def _haul(name: str, row: dict[Any, Any]) -> Haul:
         name=name,
         line=line,
         truck=row["used_truck"],
-        legs=[Leg(payload_kg=load_kg, length_m=row["length_m"], fuel_l=row["fuel_l"], energy_kwh=row["energy_kwh"])],
+        legs=[Leg.of(row, load_kg)],
         consignments=[goods] if load_kg else [],
         warnings=[row["warnings"]] if row["warnings"] else [],
     )

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import jinja2
 
 from pgeco.files.atomic import replacing
-from pgeco.fleet.report.words import FIGURES, shown
+from pgeco.fleet.report.wording import FIGURES, shown
 
 if TYPE_CHECKING:
     from pgeco.fleet.report import Report

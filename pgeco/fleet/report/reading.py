@@ -1,4 +1,4 @@
-"""From a user's table, of either kind, to its report."""
+"""Reading a table of trips or of stops, and making its report."""
 
 import os
 from pathlib import Path
@@ -47,7 +47,10 @@ def read_report(
 
 
 def _as_trips(chosen: Chosen) -> Table | None:
-    """A first look at the table, if each row has two ends. Beside a latitude, from and to are a stop's hours."""
+    """A first look at the table if it holds trips, or None if it holds stops.
+
+    In a table that has a latitude, the columns from and to are a stop's opening hours and not a trip's ends.
+    """
     if isinstance(chosen.source, str | os.PathLike) and layer_kind(Path(chosen.source)):
         return None
     named = {

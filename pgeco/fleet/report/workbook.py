@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import pandas
 
 from pgeco.files.workbook_out import write_xlsx
-from pgeco.fleet.report.words import FIGURES
+from pgeco.fleet.report.wording import FIGURES
 
 if TYPE_CHECKING:
     from pgeco.fleet.report import Report
@@ -39,8 +39,10 @@ def _summary(report: "Report") -> pandas.DataFrame:
     rows: list[dict[str, object]] = [{"figure": report.title}, {}]
     for key, figure in FIGURES.items():
         if key in report.total:
-            value = None if report.total[key] is None else round(report.total[key], figure.decimals)
-            rows.append({"figure": figure.label, "value": value, "unit": figure.unit, "column": key})
+            label, unit, decimals = figure
+            total = report.total[key]
+            value = None if total is None else round(total, decimals)
+            rows.append({"figure": label, "value": value, "unit": unit, "column": key})
     for caution in report.cautions:
         rows.append({})
         rows.extend({"figure": line} for line in textwrap.wrap(caution, _LETTERS_IN_A_LINE))

@@ -92,7 +92,8 @@ def cautions(
     if len(left_out):
         count = len(trips) + len(left_out)
         found.append(f"The report is incomplete: it leaves out {len(left_out)} of {count} trips or rounds.")
-    if papers := sorted({name for name in trips.truck if trucks[name]["origin"] == "paper"}):
+    used_trucks = sorted(set(trips.truck))
+    if papers := [name for name in used_trucks if trucks[name]["origin"] == "paper"]:
         found.append(
             f"The figures for {' and '.join(papers)} are those of a research paper's truck, and far above a modern "
             "one's. Name a truck such as tractor40, or calibrate your own."
