@@ -1,11 +1,15 @@
-"""The columns that a fleet's tables share: weights, the truck, and the two ends of a trip."""
+"""The columns that a fleet's tables share: names, weights, the truck, the departure and the two ends of a trip."""
 
 import re
+import unicodedata
 from collections.abc import Collection
+
+import pandas
 
 from pgeco.errors import InputError
 from pgeco.files.synonyms import column
-from pgeco.files.tables import Table
+from pgeco.files.tables import Table, read_table
+from pgeco.files.times import read_times
 from pgeco.fleet.misnamed_columns import check_misnamed
 from pgeco.progress import log
 from pgeco.store.connection import Transaction
@@ -29,6 +33,38 @@ def header_unit(table: Table, name: str) -> str:
     """The last word of the synonym that a column's header matched, such as `km` for `Distance (km)`."""
     spelling = table.wanted.spelling(name, table.headers[name])
     return spelling.rpartition("_")[2]
+
+
+def read_names(table: Table, name: str) -> list[str]:
+    """A column of names that group rows. Names that look alike are made equal, whatever their spaces and accents."""
+    cells = table.text(name)
+    tidied = {}
+    for cell in set(cells):
+        composed = unicodedata.normalize("NFC", cell)
+        tidied[cell] = " ".join(composed.split())
+    return [tidied[cell] for cell in cells]
+
+
+def read_departures(table: Table) -> list[str]:
+    """The column depart, with the dates that a spreadsheet has rewritten, such as 14/03/2026, put back in ISO form.
+
+    The cells stay as they are if the day cannot be told from the month, or if they have a time zone.
+    """
+    cells = table.text("depart")
+    timed = [cell for cell in dict.fromkeys(cells) if re.search(r"\d:\d\d", cell)]
+    rewritten = [cell for cell in timed if not re.match(r"\d{4}-", cell)]
+    if not rewritten:
+        return cells
+    frame = pandas.DataFrame({"time": rewritten})
+    try:
+        times = read_times(read_table(frame, [column("time")], keep_going=True, announce=False))
+    except InputError:
+        return cells
+    if times.is_utc or not times.has_dates:
+        return cells
+    moments = pandas.Series(pandas.to_datetime(times.seconds, unit="s"), index=rewritten)
+    in_iso_form = moments.dropna().dt.strftime("%Y-%m-%d %H:%M:%S").to_dict()
+    return [in_iso_form.get(cell, cell) for cell in cells]
 
 
 def filled_down(cells: list[str]) -> list[str]:
@@ -124,7 +160,7 @@ ENDS = [column(name) for name in ("from_lat", "from_lon", "to_lat", "to_lon", "f
 def ignore_false_settings(table: Table) -> None:
     """Ignore each column that has a setting's name but holds something else."""
     for name, (form, what) in _FORMS.items():
-        cells = table.text(name)
+        cells = read_departures(table) if name == "depart" else table.text(name)
         if not any(cells) or name in table.wanted.named:
             continue
         if not any(re.match(form, cell.lower()) for cell in cells):

@@ -12,7 +12,7 @@ from pgeco.files.points import read_places
 from pgeco.files.synonyms import column
 from pgeco.files.tables import Table
 from pgeco.fleet import service_times, trucks
-from pgeco.fleet.columns import Weight, filled_down, ignore_false_settings
+from pgeco.fleet.columns import Weight, filled_down, ignore_false_settings, read_departures, read_names
 from pgeco.fleet.rounds import Round, Stop
 from pgeco.progress import log
 from pgeco.routes.setting_values import local_time
@@ -42,7 +42,7 @@ def read_rounds(
     capacities_kg = dict(tx.run("SELECT name, capacity_kg FROM pgeco.trucks").all())
     rows_of = _in_sequence(table, _rows_by_round(table))
     truck_cells = _truck_cells(table, defaults.truck, capacities_kg)
-    departures = table.text("depart")
+    departures = read_departures(table)
     settings_of = {}
     capacity_kg_of: dict[int, float] = {}
     for name, rows in rows_of.items():
@@ -104,7 +104,7 @@ def _rows_by_round(table: Table) -> RowsByRound:
 
 
 def _round_names(table: Table) -> list[str] | list[None]:
-    cells = table.text("round")
+    cells = read_names(table, "round")
     if not any(cells):
         table.leave("date")
         return [None] * len(table)
@@ -116,7 +116,7 @@ def _round_names(table: Table) -> list[str] | list[None]:
     if not cells[0]:
         table.reject(0, f"{header} is empty. Name the round on its first row.")
     names = filled_down(cells)
-    dates = filled_down(table.text("date"))
+    dates = filled_down(read_names(table, "date"))
     dated_names = list(zip(names, dates, strict=True))
     if len(set(dated_names)) == len(set(names)):
         return names
@@ -180,9 +180,8 @@ def _own_truck(table: Table, rows: list[int], cells: list[str], known: Mapping[s
     named = [row for row in rows if cells[row]]
     for row in named:
         if cells[row] not in known:
-            raise UnknownNameError(
-                f"{table.where(row)}: there is no truck {cells[row]!r}. {suggest(cells[row], known)}"
-            )
+            message = f"{table.where(row)}: there is no truck {cells[row]!r}. {suggest(cells[row], known)}"
+            raise UnknownNameError(message, kind="truck", name=cells[row])
         if cells[row] != cells[named[0]]:
             table.reject(
                 row,

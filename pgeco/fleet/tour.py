@@ -143,9 +143,9 @@ def _drive(tx: Transaction, round_: Round, loads_kg: list[float], trip: dict[str
     ]
     if not steps:
         of_round = "" if round_.name is None else f" of {round_.name!r}"
-        raise SamePlaceError(
-            f"All the stops{of_round} snap to one place, so there is nothing to drive. Check their positions."
-        )
+        message = f"All the stops{of_round} snap to one place, so there is nothing to drive. Check their positions."
+        first = round_.stops[0].point
+        raise SamePlaceError(message, lat=first.lat, lon=first.lon)
     stops = _visits(round_, loads_kg, legs)
     warnings = [warning for leg in legs for warning in leg["warnings"]]
     warnings += _battery_warnings(tx, round_, steps)

@@ -7,7 +7,7 @@ from typing import Any
 from pgeco import units
 from pgeco.files.synonyms import column
 from pgeco.files.tables import EMPTY, Table
-from pgeco.fleet.columns import PAYLOAD, TRUCK, ignore_false_settings, ignore_number_plates
+from pgeco.fleet.columns import PAYLOAD, TRUCK, ignore_false_settings, ignore_number_plates, read_departures
 from pgeco.fleet.misnamed_columns import check_misnamed
 from pgeco.progress import log
 from pgeco.routes.settings import TripSettings
@@ -43,8 +43,9 @@ def own_settings(table: Table, capacities_kg: Mapping[str, float], defaults: Tri
 def _read_cells(table: Table) -> dict[str, list[Any]]:
     """Each setting's value on every row, with an empty string for an empty cell."""
     cells: dict[str, list[Any]] = {}
-    for key in ("truck", *_WORDS, *_EVERYDAY_WORDS):
+    for key in ("truck", *_WORDS, "driving"):
         cells[key] = table.text(key)
+    cells["depart"] = read_departures(table)
     cells["payload"] = PAYLOAD.read(table)
     cells["within"] = table.quantities("within")
     for key in _NUMBERS:

@@ -68,7 +68,7 @@ def add(store: Store, source: str | os.PathLike[str] | Mapping[str, Any], *, rep
     except InputError as error:
         if isinstance(source, Mapping):
             raise
-        raise type(error)(f"{where}: {error}") from None
+        raise type(error)(f"{where}: {error}", **vars(error)) from None
 
 
 def _unused_engine(tx: Transaction, settings: Mapping[str, Any]) -> Truck:

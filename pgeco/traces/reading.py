@@ -17,6 +17,7 @@ from pgeco.files.points import read_places
 from pgeco.files.synonyms import Column, column
 from pgeco.files.tables import Chosen, Table, TableSource
 from pgeco.files.times import DAY_S, Times, read_times
+from pgeco.fleet.columns import read_names
 from pgeco.progress import log
 
 MAX_FIXES = 5_000_000
@@ -150,7 +151,7 @@ def _trip_names(table: Table) -> np.ndarray:
     if "trip" not in table:
         log.info("%s has no column trip, so all its fixes are one trace.", table.name)
         return np.full(len(table), "1", object)
-    trips = np.array(table.text("trip"), object)
+    trips = np.array(read_names(table, "trip"), object)
     for row in np.flatnonzero(trips == "").tolist():
         table.reject(row, f"{table.headers['trip']} is empty. Name the trip on every row.")
     return trips

@@ -168,3 +168,24 @@ def test_litres_and_kwh_are_totalled_apart(street, two, cli, tmp_path):
     electric, diesel = street[1].tours(mixed)
     *_, fuel_l, kwh, _ = cli("tour", street[1].name, tmp_path / "stops.csv").stdout.split()
     assert (fuel_l, kwh) == (f"{diesel.fuel_l:.2f}", f"{electric.energy_kwh:.2f}")
+
+
+@pytest.mark.parametrize("written", ["14/03/2026 07:30", "3/14/2026 7:30 AM", "14.03.2026 07:30", "2026/03/14 07:30"])
+def test_a_departure_is_read_as_a_spreadsheet_saves_it(street, written):
+    town, network = street
+    table = stops(town, "abz", round=["São", "Sa\u0303o", ""], depart=[written, "", ""])
+    assert network.tour(table, payload="1t").depart == datetime(2026, 3, 14, 7, 30)
+
+
+@pytest.mark.parametrize("written", ["03/04/2026 07:30", "14/03/2026 07:30 UTC", "late: 7:30"])
+def test_a_doubtful_departure_is_not_guessed(street, written, caplog):
+    town, network = street
+    assert network.tour(stops(town, "ab", depart=[written, ""]), payload="1t").depart is None
+    assert "no cell under 'depart'" in caplog.text
+
+
+def test_an_unknown_truck_is_named_in_the_errors_fields(street):
+    town, network = street
+    with pytest.raises(pgeco.UnknownNameError) as raised:
+        network.tour(stops(town, "ab", truck=["hdd", "hdx"]), payload="1t")
+    assert (raised.value.kind, raised.value.name) == ("truck", "hdx")

@@ -189,3 +189,10 @@ def test_fixes_have_the_forms_and_choices_of_any_table(place):
     named = {"time": "Zeit"} | ({"lat": "Breite"} if "Breite" in place else {})
     [trace] = read_traces(Chosen(pandas.DataFrame({"Zeit": [1, 2]} | place), columns=named)).traces
     assert (trace.lat.tolist(), trace.lon.tolist()) == ([30.5] * 2, [-40.25] * 2)
+
+
+def test_names_that_look_alike_are_one_trace():
+    names = ("São 1", "Sa\u0303o 1", "São\u00a01", "São  1")
+    fixes = pandas.DataFrame({"trip": names, "time": range(4), "lat": 45.5, "lon": 7.1})
+    [trace] = read_traces(fixes).traces
+    assert (trace.trip, len(trace)) == ("São 1", 4)

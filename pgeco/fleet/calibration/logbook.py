@@ -11,7 +11,7 @@ from pgeco.files.synonyms import column
 from pgeco.files.tables import Table, TableSource, read_table
 from pgeco.fleet.calibration.distances import check_distances
 from pgeco.fleet.calibration.work import Work
-from pgeco.fleet.columns import PAYLOAD, filled_down
+from pgeco.fleet.columns import PAYLOAD, filled_down, read_names
 from pgeco.fleet.row_results import beside
 from pgeco.fleet.trucks import Truck
 from pgeco.progress import log
@@ -116,8 +116,8 @@ def read_by_name(
 
 def _totals_by_name(table: Table, key: str, total_column: str, known: Collection[str]) -> dict[str, dict[str, int]]:
     """For each name in the table, the distinct totals that it is given, each with the first row that gives it."""
-    names = filled_down(table.text(key))
-    dates = filled_down(table.text("date"))
+    names = filled_down(read_names(table, key))
+    dates = filled_down(read_names(table, "date"))
     totals_of: dict[str, dict[str, int]] = {}
     for row, total in enumerate(table.text(total_column)):
         if total:

@@ -12,7 +12,7 @@ from pgeco.files.tables import EMPTY, Table, TableSource, read_table
 from pgeco.fleet.calibration.logbook import MAX_ROWS, Logbook
 from pgeco.fleet.calibration.powertrains import Powertrain
 from pgeco.fleet.calibration.work import Work
-from pgeco.fleet.columns import header_unit
+from pgeco.fleet.columns import header_unit, read_names
 from pgeco.fleet.trucks import Truck
 from pgeco.progress import log
 
@@ -91,7 +91,7 @@ def _read_readings(table: Table, amount_column: str) -> pandas.DataFrame:
     readings = pandas.DataFrame(
         {
             "row": np.arange(len(table)),
-            "vehicle": [cell.lower() for cell in table.text("vehicle")],
+            "vehicle": [cell.lower() for cell in read_names(table, "vehicle")],
             "odometer_m": _unit_m(table) * table.numbers("odometer", low=0),
             "amount": table.numbers(amount_column, low=0, blanks=EMPTY),
             "is_full": _full_tanks(table),

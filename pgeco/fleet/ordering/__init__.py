@@ -62,7 +62,7 @@ def best_order(tx: Transaction, round_: Round) -> Ordered:
     legs = search.drive(round_, greenest)
     if isinstance(legs, PgecoError):
         verdict = "works" if search.is_small else "that works was found"
-        raise type(legs)(f"No order of the stops {verdict}. In yours: {legs}")
+        raise type(legs)(f"No order of the stops {verdict}. In yours: {legs}", **vars(legs))
     _warn_of_transfers(round_, search.loading)
 
     co2_kg = math.fsum(leg["co2_kg"] for leg in legs)
