@@ -1,4 +1,4 @@
--- The internal types. docs/architecture.md has a glossary.
+-- The internal types. docs/glossary.md explains their words.
 
 -- A truck at a load, with its driver. 10_model.sql explains the numbers.
 CREATE TYPE pgeco._vehicle AS (
@@ -27,7 +27,7 @@ CREATE TYPE pgeco._vehicle AS (
     regen_l_per_s float8,
     truck text);
 
--- A checked request: everything that decides what a move costs, and whether it may be made.
+-- A trip without its ends, checked: everything that decides what a move costs, and whether it may be made.
 CREATE TYPE pgeco._trip AS (
     is_paper boolean,
     is_real boolean,

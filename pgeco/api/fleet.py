@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from pgeco.api.base import DatabaseTopic, NetworkTopic
 from pgeco.api.keywords import takes_settings
 from pgeco.errors import InputError
-from pgeco.routes.request import trip_values
+from pgeco.routes.request import request_values
 from pgeco.routes.setting_values import flag
 from pgeco.routes.settings import TripSettings
 from pgeco.units import Point
@@ -218,9 +218,9 @@ class Fleet(NetworkTopic):
 
         empty = TripSettings(payload="0%", **settings)
         with self._store.transaction() as tx:
-            trip = trip_values(tx, self.name, empty)
+            request = request_values(tx, self.name, empty)
             origin, destination = Point.parse(origin), Point.parse(destination)
-            found = find_loads(tx, origin, destination, trip, empty.traffic)
+            found = find_loads(tx, origin, destination, request, empty.traffic)
         self._warn_of_default_truck(settings)
         return found
 

@@ -18,7 +18,7 @@ from pgeco.fleet.calibration.powertrains import BATTERY, powertrain_of
 from pgeco.fleet.calibration.work import SteadyWork, Work
 from pgeco.fleet.columns import PAYLOAD
 from pgeco.fleet.trucks import Truck
-from pgeco.routes.request import trip_values
+from pgeco.routes.request import request_values
 from pgeco.routes.settings import FIELDS, TripSettings
 from pgeco.store import trucks
 from pgeco.store.connection import Transaction
@@ -100,24 +100,24 @@ class FuelRecords:
     def _logbook_on_network(self, tx: Transaction, base: Truck, payload_kg: float | None) -> Logbook:
         manner = {"path": self.path or "fastest", "speed": self.speed or "limit", **self.settings}
         driven = TripSettings(truck=base["name"], payload="0%", **manner)
-        trip = trip_values(tx, str(self.network), driven)
+        request = request_values(tx, str(self.network), driven)
         if self.trips is not None:
-            return self._logbook_of_trips(tx, self.trips, base, trip)
+            return self._logbook_of_trips(tx, self.trips, base, request)
         if self.rounds is not None:
             stops = self._table_of_jobs(self.rounds, base)
-            names, work = read_logged_rounds(tx, stops, base, trip, self.payload)
+            names, work = read_logged_rounds(tx, stops, base, request, self.payload)
             return self._logbook_by_name(self.rounds, "round", names, work)
-        return self._logbook_of_traces(tx, base, trip, payload_kg)
+        return self._logbook_of_traces(tx, base, request, payload_kg)
 
-    def _logbook_of_trips(self, tx: Transaction, trips: TableSource, base: Truck, trip: dict[str, Any]) -> Logbook:
+    def _logbook_of_trips(self, tx: Transaction, trips: TableSource, base: Truck, request: dict[str, Any]) -> Logbook:
         if self.odometer is not None:
-            _, work = read_logged_trips(tx, trips, base, trip, has_consumption=False)
+            _, work = read_logged_trips(tx, trips, base, request, has_consumption=False)
             return self._logbook_of_odometer(work)
-        table, work = read_logged_trips(tx, self._chosen(trips), base, trip, has_consumption=True)
+        table, work = read_logged_trips(tx, self._chosen(trips), base, request, has_consumption=True)
         return Logbook(table, read_consumption(table, work), work, jobs=range(len(table)))
 
     def _logbook_of_traces(
-        self, tx: Transaction, base: Truck, trip: dict[str, Any], payload_kg: float | None
+        self, tx: Transaction, base: Truck, request: dict[str, Any], payload_kg: float | None
     ) -> Logbook:
         from pgeco.traces.work import TracedWork
 
@@ -125,7 +125,7 @@ class FuelRecords:
             amounts = powertrain_of(base).units
             raise InputError(f"GPX holds no {amounts}. Give --litres, a table with the columns trip and {amounts}.")
         fixes = self._table_of_jobs(self.traces, base)
-        work = TracedWork(tx, fixes, base, trip, payload_kg=payload_kg, date_order=self.date_order)
+        work = TracedWork(tx, fixes, base, request, payload_kg=payload_kg, date_order=self.date_order)
         logbook = self._logbook_by_name(self.traces, "trip", work.names, work)
         if self.litres is not None:
             # A payload in the logbook overrides that of the fixes.

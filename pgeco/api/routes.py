@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from pgeco.api.base import NetworkTopic
 from pgeco.api.keywords import takes_settings
 from pgeco.routes.reach import Reach, find_reach
-from pgeco.routes.request import trip_values
+from pgeco.routes.request import request_values
 from pgeco.routes.route import Route, find_route
 from pgeco.routes.settings import TripSettings
 from pgeco.units import Point
@@ -40,8 +40,8 @@ class Routes(NetworkTopic):
         """
         ends = Point.parse(origin), Point.parse(destination)
         with self._store.transaction() as tx:
-            trip = trip_values(tx, self.name, TripSettings(**settings))
-            route = find_route(tx, *ends, trip, baselines=baselines)
+            request = request_values(tx, self.name, TripSettings(**settings))
+            route = find_route(tx, *ends, request, baselines=baselines)
         self._warn_of_default_truck(settings)
         return route
 
@@ -66,7 +66,7 @@ class Routes(NetworkTopic):
                                                 :truck, :payload_kg, CAST(:options AS jsonb))""",
                 origin=Point.parse(origin).ewkt,
                 destination=Point.parse(destination).ewkt,
-                **trip_values(tx, self.name, TripSettings(**settings)),
+                **request_values(tx, self.name, TripSettings(**settings)),
             )
         self._warn_of_default_truck(settings)
         return curve.drop(columns="error")
@@ -146,7 +146,7 @@ class Routes(NetworkTopic):
             InputError: The budget or a setting is not valid.
         """
         with self._store.transaction() as tx:
-            trip = trip_values(tx, self.name, TripSettings(**settings))
-            found = find_reach(tx, Point.parse(origin), co2_kg, trip)
+            request = request_values(tx, self.name, TripSettings(**settings))
+            found = find_reach(tx, Point.parse(origin), co2_kg, request)
         self._warn_of_default_truck(settings)
         return found

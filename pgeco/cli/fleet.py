@@ -24,9 +24,9 @@ if TYPE_CHECKING:
 @settings_of("loads")
 @options.as_json
 @options.output(".png", ".svg", ".pdf", ".csv", ".xlsx", ".geojson")
-def loads(network: "pgeco.Network", as_json: bool, outputs: list[Path], **trip: Any) -> None:
+def loads(network: "pgeco.Network", as_json: bool, outputs: list[Path], **settings: Any) -> None:
     """List the payloads over which each path is the greenest. -o FILE.png draws them."""
-    found = network.loads(**trip)
+    found = network.loads(**settings)
     for output in outputs:
         found.to_file(output)
         log.info("Wrote %s", output)

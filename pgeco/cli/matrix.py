@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 @options.table
 @click.option("--to-sheet", metavar="NAME", help="The sheet of --to. Without --to, another sheet of POINTS.")
 @options.output(".csv", ".xlsx")
-def matrix(network: "pgeco.Network", outputs: list[Path], **trip: Any) -> None:
+def matrix(network: "pgeco.Network", outputs: list[Path], **settings: Any) -> None:
     """Write CO2, fuel, time and distance between many points, as CSV or a workbook."""
     import pandas
 
@@ -33,7 +33,7 @@ def matrix(network: "pgeco.Network", outputs: list[Path], **trip: Any) -> None:
 
     workbooks = [output for output in outputs if output.suffix.lower() == ".xlsx"]
     csv_files = [output for output in outputs if output not in workbooks]
-    batches = network.matrix_batches(**trip)
+    batches = network.matrix_batches(**settings)
     if workbooks:
         whole = pandas.concat(batches)
         for output in workbooks:

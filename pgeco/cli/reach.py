@@ -19,17 +19,17 @@ from pgeco.progress import log
 @settings_of("reach")
 @options.as_json
 @options.output(".geojson", ".gpkg")
-def reach(network: "pgeco.Network", as_json: bool, outputs: list[Path], **trip: Any) -> None:
+def reach(network: "pgeco.Network", as_json: bool, outputs: list[Path], **settings: Any) -> None:
     """Find the roads and the area within a CO2 budget."""
-    found = network.reach(**trip)
+    found = network.reach(**settings)
     for output in outputs:
         found.to_file(output)
         log.info("Wrote %s", output)
     if as_json:
         figures = {key: getattr(found, key) for key in ("road_length_m", "area_km2", "origin_snap_m")}
-        print_json({"co2_kg": trip["co2_kg"], **figures, "arcs": found.roads.arc_id.tolist()})
+        print_json({"co2_kg": settings["co2_kg"], **figures, "arcs": found.roads.arc_id.tolist()})
     else:
         click.echo(
-            f"Within {trip['co2_kg']:g} kg of CO2: {found.road_length_m / 1000:,.1f} km of road, in an area of "
+            f"Within {settings['co2_kg']:g} kg of CO2: {found.road_length_m / 1000:,.1f} km of road, in an area of "
             f"{found.area_km2:,.1f} km². The trips start {found.origin_snap_m:.0f} m from your point."
         )

@@ -43,7 +43,7 @@ def tour(
     save: str | None,
     replace: bool,
     directions: bool,
-    **trip: Any,
+    **settings: Any,
 ) -> None:
     """Route a round, each leg at the load then on board. STOPS.csv lists the stops in order:
 
@@ -55,11 +55,11 @@ def tour(
     With the columns round and truck, one file holds several rounds. Each is then written and saved under its own name.
     With --depart and a column service_min, each leg has its time of arrival.
     """
-    tours = network.tours(**trip)
+    tours = network.tours(**settings)
     endings = _endings(tours)
     files = [[file.with_stem(file.stem + ending) for file in outputs] for ending in endings]
     for file in (file for own in files for file in own):
-        if file.exists() and file.samefile(trip["stops"]):
+        if file.exists() and file.samefile(settings["stops"]):
             raise click.UsageError(
                 f"A round would be written over {file}, which holds the stops. Give -o another name."
             )

@@ -32,20 +32,20 @@ def route(
     save: str | None,
     replace: bool,
     directions: bool,
-    **trip: Any,
+    **settings: Any,
 ) -> None:
     """Find a route, and compare it with the fastest and the shortest. With a table of trips, write a row for each."""
-    origin, destination = trip.pop("origin"), trip.pop("destination")
+    origin, destination = settings.pop("origin"), settings.pop("destination")
     if table and (origin or destination or save is not None or directions):
         raise click.UsageError(f"{table} gives the trips, so leave out --from, --to, --save and --directions.")
     if table:
-        fleet.route_trips(network, table, outputs, as_json, **trip)
+        fleet.route_trips(network, table, outputs, as_json, **settings)
         return
-    if any([trip.pop("sheet"), trip.pop("columns")]):
+    if any([settings.pop("sheet"), settings.pop("columns")]):
         raise click.UsageError("--sheet and --column are for a table of trips. Give one, or leave them out.")
     if not (origin and destination):
         raise click.UsageError("Give --from LAT,LON and --to LAT,LON, or a table of trips.")
-    found = network.route(origin, destination, **trip)
+    found = network.route(origin, destination, **settings)
     if save is not None:
         network.save_route(found, save, replace=replace)
         log.info("Saved the route as %s", save)
@@ -60,11 +60,11 @@ def route(
 @settings_of("tradeoff")
 @options.as_json
 @options.output(".csv", ".xlsx", ".geojson")
-def tradeoff(network: "pgeco.Network", as_json: bool, outputs: list[Path], **trip: Any) -> None:
+def tradeoff(network: "pgeco.Network", as_json: bool, outputs: list[Path], **settings: Any) -> None:
     """Show how much CO2 each extra minute saves on one trip."""
     from pgeco.routes import frames
 
-    curve = network.tradeoff(**trip)
+    curve = network.tradeoff(**settings)
     for output in outputs:
         frames.write(curve, output, totals=False)
         log.info("Wrote %s", output)

@@ -61,7 +61,10 @@ class _Tracks:
             lat, lon = attributes.get("lat", ""), attributes.get("lon", "")
             self.fixes.append([track, "", lat, lon, self.parser.CurrentLineNumber])
             if len(self.fixes) > self._max_fixes:
-                raise InputError(f"{self._path} goes past the limit of fixes. Give fewer tracks at a time.")
+                raise InputError(
+                    f"{self._path} has over {self._max_fixes:,} fixes, which takes the traces past their limit. "
+                    "Give fewer tracks at a time."
+                )
 
     def _end(self, tag: str) -> None:
         if self._open[1:] == ["trk", "name"]:

@@ -103,9 +103,11 @@ class Loads:
         return f"<loads on {self.network} for {self.truck}: {self.ranges.path_id.nunique()} paths>"
 
 
-def find_loads(tx: Transaction, origin: Point, destination: Point, trip: dict[str, Any], traffic: str | None) -> Loads:
-    """Ask for the ranges, then price each path at every load. `trip` comes from `request.trip_values`."""
-    prepare_for(tx, trip, 101)
+def find_loads(
+    tx: Transaction, origin: Point, destination: Point, request: dict[str, Any], traffic: str | None
+) -> Loads:
+    """Ask for the ranges, then price each path at every load. `request` comes from `request_values`."""
+    prepare_for(tx, request, 101)
     log.info("Routing the trip at 101 loads")
     ranges = tx.geoframe(
         """SELECT (span).*, steps::text
@@ -113,15 +115,15 @@ def find_loads(tx: Transaction, origin: Point, destination: Point, trip: dict[st
                                    :truck, :speed, CAST(:options AS jsonb))""",
         origin=origin.ewkt,
         destination=destination.ewkt,
-        **trip,
+        **request,
     )
     ranges = ranges.drop(columns="error").astype({"path_id": "Int64", "is_asymptotic": "boolean"})
     paths = ranges.dropna(subset="path_id").drop_duplicates("path_id")
     curves = tx.frame(
         "SELECT * FROM pgeco._load_curves(:network, :truck, :speed, CAST(:options AS jsonb), :paths)",
         paths=paths.steps.tolist(),
-        **trip,
+        **request,
     ).astype({"co2_kg": float})
-    settings = {key: trip[key] for key in ("network", "truck", "speed")}
+    settings = {key: request[key] for key in ("network", "truck", "speed")}
     ranges = ranges.drop(columns="steps")
     return Loads(**settings, traffic=traffic, ranges=ranges, curves=curves)

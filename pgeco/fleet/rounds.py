@@ -12,7 +12,7 @@ from pgeco.routes.settings import TripSettings
 from pgeco.store.connection import Store, Transaction
 from pgeco.units import Point
 
-# The arguments that SQL's functions for rounds share. `Round.trip` and `Round.values` supply their values.
+# The arguments that SQL's functions for rounds share. `Round.request` and `Round.values` supply their values.
 ARGUMENTS = """:network, CAST(:stops AS text[])::geometry[], :drops, :pickups, :truck, :payload_kg, :path, :speed,
                CAST(:options AS jsonb) || CAST(:own_options AS jsonb), :labels"""
 
@@ -45,8 +45,8 @@ class Round:
     stops: tuple[Stop, ...]
 
     @property
-    def trip(self) -> dict[str, Any]:
-        """The round's settings as SQL parameters, in the form that `request.trip_values` gives."""
+    def request(self) -> dict[str, Any]:
+        """The round's settings as SQL parameters, in the form that `request_values` gives."""
         return values_at_load(self.network, self.settings, self.payload_kg)
 
     @property
@@ -71,22 +71,22 @@ class Round:
     def loads_kg(self, tx: Transaction) -> list[float]:
         """The load on leaving each stop. Raises if one is negative or too heavy."""
         statement = "SELECT pgeco._tour_loads(:truck, :payload_kg, :drops, :pickups, :labels)"
-        return tx.value(statement, **self.trip, **self.values)
+        return tx.value(statement, **self.request, **self.values)
 
     def legs(self, tx: Transaction) -> Legs:
         """Each leg's payload, totals, snaps and warnings. An error leaves the transaction usable."""
         with tx.attempt():
             statement = f"SELECT * FROM pgeco._tour_legs({ARGUMENTS})"
-            return list(tx.run(statement, **self.trip, **self.values).scalars())
+            return list(tx.run(statement, **self.request, **self.values).scalars())
 
 
 def prepare_trucks(store: Store, rounds: Sequence[Round], searches_per_leg: int) -> None:
     """Prepare each truck whose rounds need many searches together."""
     leg_counts: Counter[str] = Counter()
-    trips = {}
+    requests = {}
     for round_ in rounds:
         leg_counts[round_.settings.truck] += len(round_.stops) - 1
-        trips[round_.settings.truck] = round_.trip
-    for truck, trip in trips.items():
+        requests[round_.settings.truck] = round_.request
+    for truck, request in requests.items():
         with store.transaction() as tx:
-            prepare_for(tx, trip, searches_per_leg * leg_counts[truck])
+            prepare_for(tx, request, searches_per_leg * leg_counts[truck])

@@ -130,12 +130,12 @@ def _reordered(tx: Transaction, round_: Round) -> Tour:
 
 def _with_baselines(tx: Transaction, round_: Round) -> Tour:
     loads_kg = round_.loads_kg(tx)
-    tour = with_baselines(lambda trip: _drive(tx, round_, loads_kg, trip), round_.trip)
+    tour = with_baselines(tx, lambda request: _drive(tx, round_, loads_kg, request), round_.request)
     return with_expectations(tx, tour)
 
 
-def _drive(tx: Transaction, round_: Round, loads_kg: list[float], trip: dict[str, Any]) -> Tour:
-    legs = tx.rows(f"SELECT * FROM pgeco._tour_steps({ARGUMENTS})", **trip, **round_.values)
+def _drive(tx: Transaction, round_: Round, loads_kg: list[float], request: dict[str, Any]) -> Tour:
+    legs = tx.rows(f"SELECT * FROM pgeco._tour_steps({ARGUMENTS})", **request, **round_.values)
     steps = [
         {"seq": None, "leg": leg["leg"], "payload_kg": leg["leg_payload_kg"]} | step
         for leg in legs
@@ -150,8 +150,8 @@ def _drive(tx: Transaction, round_: Round, loads_kg: list[float], trip: dict[str
     warnings = [warning for leg in legs for warning in leg["warnings"]]
     warnings += _battery_warnings(tx, round_, steps)
     return Tour(
-        **{key: trip[key] for key in ("network", "truck", "path", "speed")},
-        **option_fields(trip),
+        **{key: request[key] for key in ("network", "truck", "path", "speed")},
+        **option_fields(request),
         payload_kg=loads_kg[0],
         origin_snap_m=stops[0]["snap_m"],
         destination_snap_m=stops[-1]["snap_m"],

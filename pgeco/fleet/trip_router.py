@@ -55,14 +55,14 @@ class TripRouter:
         """A row's results, or its `error`."""
         try:
             settings = replace(self._defaults, **own_settings)
-            trip = values_at_load(self._network, settings, self._payload_kg(settings))
+            request = values_at_load(self._network, settings, self._payload_kg(settings))
             try:
-                route, shortest, usual = self._drive(ends, trip)
+                route, shortest, usual = self._drive(ends, request)
             except SamePlaceError:
-                route = shortest = usual = self._stay(ends, settings, trip["payload_kg"])
+                route = shortest = usual = self._stay(ends, settings, request["payload_kg"])
         except (InputError, NoRouteError) as error:
             return {"error": str(error)}
-        used = {"used_truck": trip["truck"], "used_payload_kg": trip["payload_kg"]}
+        used = {"used_truck": request["truck"], "used_payload_kg": request["payload_kg"]}
         return used | _compared(route, shortest, usual) | _cost_and_arrival(settings, route)
 
     def _payload_kg(self, settings: TripSettings) -> float:
@@ -90,11 +90,11 @@ class TripRouter:
 
     def _stay(self, ends: Ends, settings: TripSettings, payload_kg: float) -> Summary:
         """The summary of a trip whose ends snap to one place."""
-        trip = values_at_load(self._network, replace(settings, via=()), payload_kg)
+        request = values_at_load(self._network, replace(settings, via=()), payload_kg)
         summary: Row = dict.fromkeys((*TOTALS, *EASE, "energy_kwh", "co2e_wtw_kg"), 0.0)
         with self._store.transaction() as tx:
             for key, point in zip(SNAPS, ends, strict=True):
-                summary[key] = tx.value(_SNAP, point=point.ewkt, **trip)
+                summary[key] = tx.value(_SNAP, point=point.ewkt, **request)
         summary["warnings"] = ["The origin and the destination snap to one place, so nothing is driven."]
         return summary
 

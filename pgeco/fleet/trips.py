@@ -18,7 +18,7 @@ from pgeco.fleet.row_results import beside, report_errors, report_warnings
 from pgeco.fleet.total_saving import TotalSaving
 from pgeco.fleet.trip_router import SAVING_PREFIXES, SNAPS, Ends, Row, TripRouter
 from pgeco.routes.preparing import prepare_for
-from pgeco.routes.request import trip_values, values_at_load
+from pgeco.routes.request import request_values, values_at_load
 from pgeco.routes.route import EASE, ENERGY, TOTALS
 from pgeco.routes.savings import RANGE
 from pgeco.routes.settings import TripSettings
@@ -74,7 +74,7 @@ def _check_defaults(store: Store, network: str, defaults: TripSettings) -> None:
     with store.transaction() as tx:
         tx.run(
             "SELECT pgeco._trip_of(:network, :truck, 0, :path, :speed, CAST(:options AS jsonb))",
-            **trip_values(tx, network, complete),
+            **request_values(tx, network, complete),
         )
 
 

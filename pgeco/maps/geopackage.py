@@ -10,10 +10,9 @@ from psycopg import sql
 
 from pgeco.files.layers import refuse_other_layers, replacing_layers
 from pgeco.maps import layers, network_styles, route_styles
-from pgeco.maps.credits import credit_of
 from pgeco.maps.qml import Style
 from pgeco.progress import log
-from pgeco.routes.formats import CREDIT
+from pgeco.routes.credits import CREDIT, credit_of
 from pgeco.store.connection import Transaction
 
 _BATCH_ROWS = 20_000

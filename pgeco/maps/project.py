@@ -10,9 +10,9 @@ import pyproj
 
 from pgeco.files.atomic import replacing
 from pgeco.maps import layers, qml
-from pgeco.maps.credits import credit_of
 from pgeco.maps.layers import Layer
 from pgeco.maps.qml import node
+from pgeco.routes.credits import credit_of
 from pgeco.store.connection import Transaction
 
 _BASE_MAP = "type=xyz&url=https://tile.openstreetmap.org/%7Bz%7D/%7Bx%7D/%7By%7D.png&zmin=0&zmax=19"

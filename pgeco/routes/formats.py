@@ -11,10 +11,10 @@ from xml.etree import ElementTree
 
 from pgeco.errors import InputError
 from pgeco.files.atomic import replacing
+from pgeco.routes.credits import CREDIT
 from pgeco.routes.directions import advice_words
 
 Step = dict[str, Any]
-CREDIT = "Roads © OpenStreetMap contributors (ODbL)"
 SUFFIXES = (".geojson", ".gpx", ".csv", ".xlsx")
 NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
@@ -31,23 +31,25 @@ def features(steps: Sequence[Step]) -> list[dict[str, Any]]:
     ]
 
 
-def write(path: Path, steps: Sequence[Step], summary: dict[str, Any], directions: Sequence[dict[str, Any]]) -> None:
+def write(
+    path: Path, steps: Sequence[Step], summary: dict[str, Any], directions: Sequence[dict[str, Any]], credit: str
+) -> None:
     """Write the format that the suffix names."""
     suffix = path.suffix.lower()
     if suffix not in SUFFIXES:
         raise InputError(f"Cannot write a route as {path.name}. Use {', '.join(SUFFIXES)}, or write_page for .html.")
     if suffix == ".geojson":
-        write_geojson(path, features(steps), summary=summary)
+        write_geojson(path, features(steps), credit, summary=summary)
     elif suffix in (".csv", ".xlsx"):
         _table(path, steps, summary.get("legs"))
     else:
         with replacing(path) as draft:
-            _gpx(steps, summary, directions).write(draft, encoding="utf-8", xml_declaration=True)
+            _gpx(steps, summary, directions, credit).write(draft, encoding="utf-8", xml_declaration=True)
 
 
-def write_geojson(path: str | Path, features: list[dict[str, Any]], **members: Any) -> None:
-    """Write features, with the roads' credit and any further members."""
-    collection = {"type": "FeatureCollection", "attribution": CREDIT, **members, "features": features}
+def write_geojson(path: str | Path, features: list[dict[str, Any]], credit: str = CREDIT, **members: Any) -> None:
+    """Write features, with their credit and any further members."""
+    collection = {"type": "FeatureCollection", "attribution": credit, **members, "features": features}
     with replacing(path) as draft:
         draft.write_text(json.dumps(collection, default=str), encoding="utf-8")
 
@@ -86,11 +88,11 @@ def _add_point(parent: ElementTree.Element, tag: str, lat: float, lon: float) ->
 
 
 def _gpx(
-    steps: Sequence[Step], summary: dict[str, Any], directions: Sequence[dict[str, Any]]
+    steps: Sequence[Step], summary: dict[str, Any], directions: Sequence[dict[str, Any]], credit: str
 ) -> ElementTree.ElementTree:
     """A tour's stops as waypoints, the directions as a route, and the line as a track."""
     root = ElementTree.Element("gpx", version="1.1", creator="pgeco", xmlns="http://www.topografix.com/GPX/1/1")
-    _add(_add(root, "metadata"), "desc", CREDIT)
+    _add(_add(root, "metadata"), "desc", credit)
     for stop in summary.get("stops", []):
         waypoint = _add_point(root, "wpt", stop["lat"], stop["lon"])
         _add(waypoint, "name", stop["name"])

@@ -8,7 +8,7 @@ import pandas as pd
 import sqlalchemy
 
 from pgeco.errors import OffNetworkError
-from pgeco.routes.request import trip_values
+from pgeco.routes.request import request_values
 from pgeco.routes.settings import TripSettings
 from pgeco.store.connection import Store
 from pgeco.units import Point
@@ -30,7 +30,7 @@ def batches(
     ).execution_options(yield_per=_BATCH_ROWS)
     try:
         with store.transaction() as tx:
-            values = trip_values(tx, network, settings)
+            values = request_values(tx, network, settings)
             for key, points in (("origins", origins), ("destinations", destinations)):
                 values[key] = None if points is None else [point.ewkt for _, point in points]
             result = tx.connection.execute(statement, values)
@@ -64,5 +64,5 @@ def _refuse_by_label(
                    FROM pgeco._trip_of(:network, :truck, :payload_kg, :path, :speed, CAST(:options AS jsonb)) trip""",
                 point=point.ewkt,
                 what=f"{noun} {label!r} at",
-                **trip_values(tx, network, settings),
+                **request_values(tx, network, settings),
             )

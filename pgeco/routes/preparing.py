@@ -11,15 +11,15 @@ from pgeco.store.connection import Transaction
 MANY_SEARCHES = 60
 
 
-def prepare_for(tx: Transaction, trip: dict[str, Any], search_count: int) -> bool:
-    """Prepare for this many trips like `trip`, and tell whether they are enough and this role may do so.
+def prepare_for(tx: Transaction, request: dict[str, Any], search_count: int) -> bool:
+    """Prepare for this many trips like `request`, and tell whether they are enough and this role may do so.
 
     Call it before the transaction reads the network. To ask for a writer's lock as a reader could deadlock.
     """
-    if search_count < MANY_SEARCHES or not _would_gain(tx, trip):
+    if search_count < MANY_SEARCHES or not _would_gain(tx, request):
         return False
-    network, truck = trip["network"], trip["truck"]
-    traffic = json.loads(trip["options"]).get("traffic")
+    network, truck = request["network"], request["truck"]
+    traffic = json.loads(request["options"]).get("traffic")
     is_allowed = _may_prepare(tx, network)
     if _is_prepared(tx, network, truck, traffic):
         return is_allowed
@@ -32,7 +32,7 @@ def prepare_for(tx: Transaction, trip: dict[str, Any], search_count: int) -> boo
     return is_allowed
 
 
-def _would_gain(tx: Transaction, trip: dict[str, Any]) -> bool:
+def _would_gain(tx: Transaction, request: dict[str, Any]) -> bool:
     """Whether the network is large, and prepared searches would answer such trips at any load."""
     with tx.connection.begin_nested() as savepoint:
         gains = tx.value(
@@ -40,7 +40,7 @@ def _would_gain(tx: Transaction, trip: dict[str, Any]) -> bool:
                       AND (path IN ('shortest', 'fastest') OR path = 'greenest' AND is_real AND speed = 'dynamic')
                FROM pgeco._trip_of(:network, :truck, 0, :path, :speed, CAST(:options AS jsonb)) trip,
                     pgeco._network(:network) network""",
-            **trip,
+            **request,
             small=prepare.SMALL_ARC_COUNT,
         )
         savepoint.rollback()  # This gives up the lock for reading.

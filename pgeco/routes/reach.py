@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from pgeco.errors import InputError
 from pgeco.files.layers import refuse_other_layers, replacing_layers
-from pgeco.routes.formats import CREDIT, write_geojson
+from pgeco.routes.credits import CREDIT, credit_of
+from pgeco.routes.formats import write_geojson
 from pgeco.store.connection import Transaction
 from pgeco.units import Point
 
@@ -24,6 +25,7 @@ class Reach:
         road_length_m: The length of the roads. A two-way road counts once.
         area_km2: The size of the area.
         origin_snap_m: How far from the given point the trips start.
+        credit: The attribution that a map of it must carry.
     """
 
     roads: "geopandas.GeoDataFrame"
@@ -31,6 +33,7 @@ class Reach:
     road_length_m: float
     area_km2: float
     origin_snap_m: float
+    credit: str = CREDIT
 
     def to_file(self, path: str | Path) -> None:
         """Write the area and the roads to a file.
@@ -47,18 +50,18 @@ class Reach:
         if suffix == ".geojson":
             area = self.area.iterfeatures(drop_id=True)
             roads = self.roads.iterfeatures(drop_id=True)
-            write_geojson(path, [*area, *roads])
+            write_geojson(path, [*area, *roads], self.credit)
             return
         layers = {"area": self.area, "roads": self.roads}
         refuse_other_layers(path, layers, CREDIT)
         with replacing_layers(path) as draft:
             for name, frame in layers.items():
-                frame.to_file(draft, layer=name, driver="GPKG", layer_options={"DESCRIPTION": CREDIT})
+                frame.to_file(draft, layer=name, driver="GPKG", layer_options={"DESCRIPTION": self.credit})
 
 
-def find_reach(tx: Transaction, origin: Point, co2_kg: float, trip: dict[str, Any]) -> Reach:
-    """Ask for a reach. `trip` comes from `request.trip_values`."""
-    values = trip | {"origin": origin.ewkt, "co2_kg": float(co2_kg)}
+def find_reach(tx: Transaction, origin: Point, co2_kg: float, request: dict[str, Any]) -> Reach:
+    """Ask for a reach. `request` comes from `request_values`."""
+    values = request | {"origin": origin.ewkt, "co2_kg": float(co2_kg)}
     roads = tx.geoframe(
         """SELECT arc_id, name, length_m, co2_kg, geom
            FROM pgeco.reach(:network, CAST(:origin AS geometry), :co2_kg, :truck, :payload_kg, :speed,
@@ -85,4 +88,4 @@ def find_reach(tx: Transaction, origin: Point, co2_kg: float, trip: dict[str, An
         **values,
     )
     totals = {key: float(area[key].sum()) for key in ("road_length_m", "area_km2")}
-    return Reach(roads=roads, area=area, origin_snap_m=snap_m, **totals)
+    return Reach(roads=roads, area=area, origin_snap_m=snap_m, credit=credit_of(tx, request["network"]), **totals)

@@ -1,4 +1,4 @@
-"""The arguments that the SQL functions share."""
+"""A request: the arguments that the SQL functions share, as a dict."""
 
 import json
 from typing import Any
@@ -8,7 +8,7 @@ from pgeco.store import trucks
 from pgeco.store.connection import Transaction
 
 
-def trip_values(tx: Transaction, network: str, settings: TripSettings) -> dict[str, Any]:
+def request_values(tx: Transaction, network: str, settings: TripSettings) -> dict[str, Any]:
     """Values for the parameters :network, :truck, :payload_kg, :path, :speed and :options."""
     return values_at_load(network, settings, trucks.payload_kg(tx, settings.truck, settings.payload))
 
@@ -25,7 +25,7 @@ def values_at_load(network: str, settings: TripSettings, payload_kg: float) -> d
     }
 
 
-def baseline_values(trip: dict[str, Any], path: str, speed: str) -> dict[str, Any]:
+def baseline_values(request: dict[str, Any], path: str, speed: str) -> dict[str, Any]:
     """The same trip by another path, with no time limit."""
-    options = {key: value for key, value in json.loads(trip["options"]).items() if key != "within_pct"}
-    return trip | {"path": path, "speed": speed, "options": json.dumps(options)}
+    options = {key: value for key, value in json.loads(request["options"]).items() if key != "within_pct"}
+    return request | {"path": path, "speed": speed, "options": json.dumps(options)}

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from pgeco.progress import log
 from pgeco.routes import formats
+from pgeco.routes.credits import CREDIT, credit_of
 from pgeco.routes.directions import directions
 from pgeco.routes.request import baseline_values
 from pgeco.routes.savings import EXPECTATION, with_expectations
@@ -34,7 +35,8 @@ class Route:
 
     `baselines` holds the same trip by other paths: `shortest` at this route's speed policy, `fastest` at the limit,
     and `usual`, which is the fastest path at this route's speed policy. `warnings` are sentences to read before
-    acting on it. `options` holds the other settings that were given, as SQL takes them.
+    acting on it. `options` holds the other settings that were given, as SQL takes them. `credit` is the
+    attribution that a map of the route must carry.
 
     `expected` has a dict for each baseline: `co2_saved_pct_expected` is the saving to expect on real ground,
     `co2_saved_pct_low` and `co2_saved_pct_high` bound it 8 times in 10, and `verdict` says whether it is clear.
@@ -59,6 +61,7 @@ class Route:
     warnings: list[str] = field(default_factory=list)
     options: dict[str, Any] = field(default_factory=dict, repr=False)
     expected: dict[str, dict[str, Any]] = field(default_factory=dict, repr=False)
+    credit: str = field(default=CREDIT, repr=False)
 
     def _total(self, key: str) -> float:
         return math.fsum(step[key] for step in self.steps)
@@ -163,7 +166,7 @@ class Route:
         return self._first_fields() | self._later_fields()
 
     def _first_fields(self) -> dict[str, Any]:
-        left_out = ("steps", "baselines", "options", "expected", *_LATER_FIELDS)
+        left_out = ("steps", "baselines", "options", "expected", "credit", *_LATER_FIELDS)
         settings = {key: value for key, value in vars(self).items() if key not in left_out}
         baselines = {name: self._baseline_fields(name) for name in self.baselines}
         return settings | self._fields(*_FIGURES) | {"baselines": baselines}
@@ -200,7 +203,7 @@ class Route:
         Raises:
             InputError: The suffix is none of these.
         """
-        formats.write(Path(path), self.steps, self.to_dict(), self.directions)
+        formats.write(Path(path), self.steps, self.to_dict(), self.directions, self.credit)
 
     def __repr__(self) -> str:
         totals = ", ".join(f"{key}={getattr(self, key):.6g}" for key in TOTALS)
@@ -210,9 +213,9 @@ class Route:
 Driven = TypeVar("Driven", bound=Route)
 
 
-def option_fields(trip: dict[str, Any]) -> dict[str, Any]:
+def option_fields(request: dict[str, Any]) -> dict[str, Any]:
     """The fields of a `Route` that repeat the options of its trip."""
-    options = json.loads(trip["options"])
+    options = json.loads(request["options"])
     own = {key: options.pop(key, None) for key in ("traffic", "within_pct", "hourly_cost", "fuel_price")}
     return own | {"options": options}
 
@@ -234,41 +237,46 @@ def against_shortest(co2_kg: float, shortest: Mapping[Any, Any]) -> dict[str, fl
     return {f"shortest_{key}": shortest[key] for key in TOTALS} | co2_saved(co2_kg, shortest["co2_kg"])
 
 
-def find_route(tx: Transaction, origin: Point, destination: Point, trip: dict[str, Any], *, baselines: bool) -> Route:
-    """Ask for a route, and log its warnings. `trip` comes from `request.trip_values`."""
-    route = with_baselines(lambda values: _drive(tx, origin, destination, values), trip, wanted=baselines)
+def find_route(
+    tx: Transaction, origin: Point, destination: Point, request: dict[str, Any], *, baselines: bool
+) -> Route:
+    """Ask for a route, and log its warnings. `request` comes from `request_values`."""
+    route = with_baselines(tx, lambda values: _drive(tx, origin, destination, values), request, wanted=baselines)
     return with_expectations(tx, route)
 
 
-def with_baselines(drive: Callable[[dict[str, Any]], Driven], trip: dict[str, Any], *, wanted: bool = True) -> Driven:
+def with_baselines(
+    tx: Transaction, drive: Callable[[dict[str, Any]], Driven], request: dict[str, Any], *, wanted: bool = True
+) -> Driven:
     """Drive a trip and its baselines, which share its settings. No request is made twice."""
-    route = drive(trip)
-    answers = {tuple(trip.values()): route}
+    credit = credit_of(tx, request["network"])
+    route = replace(drive(request), credit=credit)
+    answers = {tuple(request.values()): route}
     baselines: dict[str, Route] = {}
     paths = BASELINE_PATHS if wanted else {}
     for name, path in paths.items():
-        speed = "limit" if name == "fastest" else trip["speed"]
-        values = baseline_values(trip, path, speed)
-        request = tuple(values.values())
-        if request not in answers:
-            answers[request] = drive(values)
-        baselines[name] = answers[request]
+        speed = "limit" if name == "fastest" else request["speed"]
+        values = baseline_values(request, path, speed)
+        key = tuple(values.values())
+        if key not in answers:
+            answers[key] = replace(drive(values), credit=credit)
+        baselines[name] = answers[key]
     for warning in route.warnings:
         log.warning("%s", warning)
     return replace(route, baselines=baselines)
 
 
-def _drive(tx: Transaction, origin: Point, destination: Point, trip: dict[str, Any]) -> Route:
+def _drive(tx: Transaction, origin: Point, destination: Point, request: dict[str, Any]) -> Route:
     found = tx.rows(
         """SELECT * FROM pgeco._route_steps(:network, CAST(:origin AS geometry), CAST(:destination AS geometry),
                                             :truck, :payload_kg, :path, :speed, CAST(:options AS jsonb))""",
         origin=origin.ewkt,
         destination=destination.ewkt,
-        **trip,
+        **request,
     )[0]
-    settings = {key: value for key, value in trip.items() if key != "options"}
+    settings = {key: value for key, value in request.items() if key != "options"}
     result: dict[str, Any] = dict(found, steps=read_steps(found["steps"]))
-    return Route(**settings, **option_fields(trip), **result)
+    return Route(**settings, **option_fields(request), **result)
 
 
 def read_steps(steps: list[dict[str, Any]]) -> list[dict[str, Any]]:

@@ -17,7 +17,7 @@ from pgeco.files.times import Times
 from pgeco.fleet import trucks
 from pgeco.fleet.columns import PAYLOAD
 from pgeco.routes.preparing import prepare_for
-from pgeco.routes.request import trip_values
+from pgeco.routes.request import request_values
 from pgeco.routes.route import co2_saved
 from pgeco.routes.savings import EXPECTATION, RANGE
 from pgeco.routes.settings import TripSettings
@@ -71,18 +71,20 @@ def match(
 ) -> Matches:
     """Read, match and price the traces."""
     with store.transaction() as tx:
-        trip = trip_values(tx, network, settings)
-        tx.run("SELECT pgeco._trip_of(:network, :truck, :payload_kg, :path, :speed, CAST(:options AS jsonb))", **trip)
+        request = request_values(tx, network, settings)
+        tx.run(
+            "SELECT pgeco._trip_of(:network, :truck, :payload_kg, :path, :speed, CAST(:options AS jsonb))", **request
+        )
         truck = trucks.find(tx, settings.truck)
     recording = read_traces(source, PAYLOAD.columns, date_order=date_order)
     traces = split_at_stands(recording.traces, split_min)
-    loads_kg = payloads_kg(recording, traces, truck["capacity_kg"], trip["payload_kg"])
+    loads_kg = payloads_kg(recording, traces, truck["capacity_kg"], request["payload_kg"])
     with store.transaction() as tx:
-        prepare_for(tx, trip, len(traces))
+        prepare_for(tx, request, len(traces))
     with store.transaction() as tx:
         roads = Roads(tx, network, traces)
 
-    pricer = _Pricer(store, roads, trip)
+    pricer = _Pricer(store, roads, request)
     rows = list(_price_each(pricer, match_each(roads, traces), loads_kg))
     for trace, row in zip(traces, rows, strict=True):
         row |= {"trip": trace.trip, "leg": trace.leg, "truck": truck["name"]}
@@ -138,7 +140,7 @@ class _Pricer:
     """Prices one drive at a time, from any thread."""
 
     def __init__(self, store: Store, roads: Roads, trip: Row) -> None:
-        self._store, self._roads, self._trip = store, roads, trip
+        self._store, self._roads, self._request = store, roads, trip
 
     def figures(self, drive: Drive | str, payload_kg: float | str) -> Row:
         """A row's results, or its `error`."""
@@ -146,7 +148,7 @@ class _Pricer:
             return {"error": drive if isinstance(drive, str) else payload_kg}
         line = self._roads.to_degrees(drive.path.points).round(7)
 
-        values = self._trip | {"payload_kg": payload_kg, "drive": drive_json.as_json(self._roads, drive)}
+        values = self._request | {"payload_kg": payload_kg, "drive": drive_json.as_json(self._roads, drive)}
         for end, (lon, lat) in {"origin": line[0], "destination": line[-1]}.items():
             values[end] = Point(lat=lat, lon=lon).ewkt
         try:

@@ -31,7 +31,7 @@ class TracedWork(Work):
         tx: Transaction,
         source: TableSource,
         base: Truck,
-        trip: dict[str, Any],
+        request: dict[str, Any],
         *,
         payload_kg: float | None,
         date_order: str | None,
@@ -39,8 +39,8 @@ class TracedWork(Work):
         """`payload_kg` is for the traces that do not give their own."""
         recording = read_traces(source, PAYLOAD.columns, date_order=date_order)
         super().__init__(tx, base, len(recording.traces))
-        self._trip, self._traces = trip, recording.traces
-        self.place = trip["network"]
+        self._request, self._traces = request, recording.traces
+        self.place = request["network"]
         self.names = [trace.trip for trace in recording.traces]
         self.payloads_kg = payloads_kg(recording, recording.traces, base["capacity_kg"], payload_kg)
         self._drives: dict[int, str] = {}
@@ -69,7 +69,7 @@ class TracedWork(Work):
             litres += self._tx.value(
                 f"""SELECT pgeco._traced_litres(:network, :truck, {CANDIDATE}, CAST(:options AS jsonb),
                                                 CAST(:payloads_kg AS float8[]), CAST(:drives AS jsonb[]))""",
-                **self._trip,
+                **self._request,
                 candidate=json.dumps(truck),
                 payloads_kg=[self.payloads_kg[job] for job in some],
                 drives=[self._drives[job] for job in some],

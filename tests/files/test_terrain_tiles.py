@@ -2,6 +2,7 @@
 
 import gzip
 import html
+import json
 
 import pyogrio
 import pytest
@@ -47,10 +48,15 @@ def test_an_import_of_downloaded_tiles_warns_and_its_maps_give_credit(cli, db, n
         assert "--dem-kind" not in cli(*command, "--dem-kind", "survey").stderr
 
     network, credit = db.network(name), terrain_tiles.credit(["N45E007.hgt.gz"])
-    network.write_page(network.route(TOWN.at("a"), TOWN.at("c"), baselines=False), tmp_path / "trip.html")
+    route = network.route(TOWN.at("a"), TOWN.at("c"))
+    network.write_page(route, tmp_path / "trip.html")
+    route.baselines["shortest"].to_file(tmp_path / "trip.gpx")
+    for result in (route, network.reach(TOWN.at("a"), co2_kg=10)):
+        result.to_file(tmp_path / "result.geojson")
+        assert credit in json.loads((tmp_path / "result.geojson").read_text())["attribution"]
     network.write_traces_page(network.match(drive_through(TOWN, "abc")), tmp_path / "traces.html")
     network.write_qgis(tmp_path / "town.qgs")
-    for written in ("trip.html", "traces.html", "town.qgs"):
+    for written in ("trip.html", "trip.gpx", "traces.html", "town.qgs"):
         assert f"(ODbL). {credit}" in html.unescape((tmp_path / written).read_text(encoding="utf-8"))
     for _ in range(2):  # The longer credit must not make the first export look like a user's own file.
         network.export(tmp_path / "town.gpkg")

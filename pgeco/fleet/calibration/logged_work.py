@@ -33,7 +33,7 @@ def _check_one_truck(table: Table, known: set[str]) -> None:
 
 
 def read_logged_trips(
-    tx: Transaction, source: TableSource, base: Truck, trip: dict[str, Any], *, has_consumption: bool
+    tx: Transaction, source: TableSource, base: Truck, request: dict[str, Any], *, has_consumption: bool
 ) -> tuple[Table, RoutedWork]:
     """Read a table of trips, and make a job of each row."""
     columns = [*ENDS, *PAYLOAD.columns, TRUCK]
@@ -54,18 +54,18 @@ def read_logged_trips(
             jobs[row] = [Leg(*ends[row], units.payload_kg(payload, base["capacity_kg"]))]
         except InputError as error:
             table.reject(row, str(error))
-    work = RoutedWork(tx, base, trip, jobs, "trip")
+    work = RoutedWork(tx, base, request, jobs, "trip")
     work.errors |= table.errors
     return table, work
 
 
 def read_logged_rounds(
-    tx: Transaction, source: TableSource, base: Truck, trip: dict[str, Any], payload: str | None
+    tx: Transaction, source: TableSource, base: Truck, request: dict[str, Any], payload: str | None
 ) -> tuple[list[str], RoutedWork]:
     """Read a table of stops, and return the rounds' names with a job for each. `payload` is on board at the start."""
     defaults = TripSettings(truck=base["name"], payload=payload or "0%")
     has_payload = payload is not None
-    rounds = read_rounds(tx, trip["network"], source, defaults, has_payload=has_payload, service_min=None)
+    rounds = read_rounds(tx, request["network"], source, defaults, has_payload=has_payload, service_min=None)
     if rounds[0].name is None:
         raise InputError("The stops are of one round, and a fit takes several. Name them in a column round.")
     trucks = sorted({round_.settings.truck for round_ in rounds if round_.has_own_truck})
@@ -78,7 +78,7 @@ def read_logged_rounds(
             jobs[job] = _legs_of(tx, replace(round_, settings=defaults))
         except InputError as error:
             errors[job] = str(error)
-    work = RoutedWork(tx, base, trip, jobs, "round")
+    work = RoutedWork(tx, base, request, jobs, "round")
     work.errors |= errors
     return [str(round_.name) for round_ in rounds], work
 

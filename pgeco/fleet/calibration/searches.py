@@ -17,10 +17,10 @@ from pgeco.store.connection import Transaction
 class Searches:
     """Checks a logbook's settings, and prepares the base truck if that pays. Make it before the network is opened."""
 
-    def __init__(self, tx: Transaction, trip: dict[str, Any], trip_count: int) -> None:
-        self._tx, self._network = tx, trip["network"]
-        self._traffic = json.loads(trip["options"]).get("traffic")
-        self._prepares = prepare_for(tx, trip, trip_count)
+    def __init__(self, tx: Transaction, request: dict[str, Any], trip_count: int) -> None:
+        self._tx, self._network = tx, request["network"]
+        self._traffic = json.loads(request["options"]).get("traffic")
+        self._prepares = prepare_for(tx, request, trip_count)
         if self._prepares:
             # `for_candidate` needs this lock. Asking for it later, as a reader, could deadlock with an import.
             tx.run("SELECT pgeco._lock_for_writing(:network)", network=self._network)

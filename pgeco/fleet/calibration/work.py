@@ -85,18 +85,19 @@ class Leg(NamedTuple):
 
 
 class RoutedWork(Work):
-    """Jobs whose paths are not known, so that each leg is taken to have driven the one that `trip` asks for."""
+    """Jobs whose paths are not known, so that each leg is taken to have driven the one that `request` asks for."""
 
-    def __init__(self, tx: Transaction, base: Truck, trip: dict[str, Any], jobs: list[list[Leg]], noun: str) -> None:
-        if trip["path"] not in ("fastest", "shortest", "greenest"):
-            raise InputError(f"Logged trips cannot take the path {trip['path']!r}. Use fastest, shortest or greenest.")
+    def __init__(self, tx: Transaction, base: Truck, request: dict[str, Any], jobs: list[list[Leg]], noun: str) -> None:
+        path = request["path"]
+        if path not in ("fastest", "shortest", "greenest"):
+            raise InputError(f"Logged trips cannot take the path {path!r}. Use fastest, shortest or greenest.")
         super().__init__(tx, base, len(jobs))
-        self._trip, self._jobs = trip, jobs
-        self.noun, self.place = noun, trip["network"]
-        self.manner = f"taking the {trip['path']} path at {trip['speed']} speed"
-        self.path_depends_on_truck = trip["path"] == "greenest"
-        self._searches = Searches(tx, trip, sum(map(len, jobs)))
-        tx.run("SELECT pgeco._open_network(:network)", network=trip["network"])
+        self._request, self._jobs = request, jobs
+        self.noun, self.place = noun, request["network"]
+        self.manner = f"taking the {path} path at {request['speed']} speed"
+        self.path_depends_on_truck = path == "greenest"
+        self._searches = Searches(tx, request, sum(map(len, jobs)))
+        tx.run("SELECT pgeco._open_network(:network)", network=request["network"])
         self._paths: dict[int, list[tuple[float, str]]] = {}  # The payload and the steps of each leg that is driven.
 
     def find_paths(self, truck: Truck, jobs: Sequence[int]) -> None:
@@ -117,7 +118,7 @@ class RoutedWork(Work):
                 f"""SELECT * FROM pgeco._logged_trip(
                         :network, CAST(:origin AS geometry), CAST(:destination AS geometry), :truck,
                         {CANDIDATE}, :payload_kg, :path, :speed, CAST(:options AS jsonb))""",
-                **self._trip | {"truck": truck["name"], "payload_kg": float(leg.payload_kg)},
+                **self._request | {"truck": truck["name"], "payload_kg": float(leg.payload_kg)},
                 origin=leg.origin.ewkt,
                 destination=leg.destination.ewkt,
                 candidate=json.dumps(truck),
@@ -141,7 +142,7 @@ class RoutedWork(Work):
             litres += self._tx.value(
                 f"""SELECT pgeco._logged_litres(:network, :truck, {CANDIDATE}, :speed, CAST(:options AS jsonb),
                                                 CAST(:payloads_kg AS float8[]), CAST(:paths AS text[]))""",
-                **self._trip,
+                **self._request,
                 candidate=json.dumps(truck),
                 payloads_kg=[payload_kg for payload_kg, _ in batch],
                 paths=[steps for _, steps in batch],

@@ -32,16 +32,16 @@ class Matrix:
 def matrix(tx: Transaction, round_: Round, load_kg: float) -> Matrix:
     """The round's matrix at this load, and at the time of its departure. A matrix knows no time limit or charge."""
     settings = replace(round_.settings, within=None, start_charge_pct=None)
-    trip = values_at_load(round_.network, settings, load_kg)
+    request = values_at_load(round_.network, settings, load_kg)
     points = np.array([stop.point.ewkt for stop in round_.stops])
-    snaps = tx.run(_SNAPS, points=points.tolist(), **trip).scalars()
+    snaps = tx.run(_SNAPS, points=points.tolist(), **request).scalars()
     snaps_m = np.array(snaps.all(), dtype=float)
     length_m = np.full((len(points), len(points)), np.nan)
     co2_kg = length_m.copy()
     # One point off the network would fail the whole matrix, though the truck may get there at another load.
     near = np.flatnonzero(~np.isnan(snaps_m))
     if near.size:
-        rows = tx.run(_CELLS, points=points[near].tolist(), **trip).all()
+        rows = tx.run(_CELLS, points=points[near].tolist(), **request).all()
         cells = np.array(rows, dtype=float)
         origins, destinations = near[cells[:, :2].astype(int).T - 1]
         length_m[origins, destinations] = cells[:, 2]

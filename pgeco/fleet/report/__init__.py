@@ -79,7 +79,13 @@ class Report:
 
 
 def make_report(
-    hauls: list[Haul], trucks: dict[str, Truck], own: OwnFactors, network: str, settings: TripSettings, title: str
+    hauls: list[Haul],
+    trucks: dict[str, Truck],
+    own: OwnFactors,
+    network: str,
+    settings: TripSettings,
+    title: str,
+    credit: str,
 ) -> Report:
     """Account for the hauls, and log the cautions. `trucks` has every truck's row, by its name."""
     driven = [haul for haul in hauls if haul.error is None]
@@ -104,5 +110,5 @@ def make_report(
         factors=pandas.DataFrame(factor_rows),
         left_out=left_out,
         cautions=cautions,
-        method=wording.method(network, settings),
+        method=wording.method(network, settings, credit),
     )

@@ -24,7 +24,9 @@ def hauls_of_rounds(store: Store, rounds: list[Round]) -> list[Haul]:
     for round_ in with_progress(rounds, "Routed", "round"):
         with store.transaction() as tx:
             # Raise a bad setting here, since it would otherwise be reported as every round's own mistake.
-            tx.run("SELECT pgeco._trip_of(:network, :truck, 0, :path, :speed, CAST(:options AS jsonb))", **round_.trip)
+            tx.run(
+                "SELECT pgeco._trip_of(:network, :truck, 0, :path, :speed, CAST(:options AS jsonb))", **round_.request
+            )
             haul = _haul(tx, round_)
         for sentence in [haul.error] if haul.error else haul.warnings:
             log.warning("%s", sentence)
@@ -87,10 +89,10 @@ def _haul(tx: Transaction, round_: Round) -> Haul:
 def _shortest_m(tx: Transaction, round_: Round, origin: Stop, destination: Stop, weight_kg: float) -> float:
     """The truck's shortest path with these goods alone, which does not depend on the rest of the round."""
     payload_kg = float(min(weight_kg, round_.capacity_kg))
-    trip = round_.by_shortest_paths().trip | {"payload_kg": payload_kg}
+    request = round_.by_shortest_paths().request | {"payload_kg": payload_kg}
     ends = {"origin": origin.point.ewkt, "destination": destination.point.ewkt}
     try:
         with tx.attempt():
-            return tx.value(_SHORTEST, **ends, **trip)
+            return tx.value(_SHORTEST, **ends, **request)
     except SamePlaceError:
         return 0.0

@@ -14,6 +14,7 @@ from pgeco.fleet.report.factors import FactorSource, read_factors
 from pgeco.fleet.report.of_rounds import hauls_of_rounds
 from pgeco.fleet.report.of_trips import hauls_of_trips
 from pgeco.fleet.stops import read_rounds
+from pgeco.routes.credits import credit_of
 from pgeco.routes.settings import TripSettings
 from pgeco.store.connection import Store
 
@@ -33,6 +34,7 @@ def read_report(
     """Route the table's trips or rounds, and account for them."""
     with store.transaction() as tx:
         trucks = {row["name"]: dict(row) for row in tx.rows("SELECT * FROM pgeco.trucks")}
+        credit = credit_of(tx, network)
     own_factors = read_factors(factors, trucks)
     if isinstance(chosen.source, list | tuple):
         chosen = chosen._replace(source=pandas.DataFrame(chosen.source))
@@ -43,7 +45,7 @@ def read_report(
         hauls = hauls_of_rounds(store, rounds)
     else:
         hauls = hauls_of_trips(store, network, chosen, trips, defaults, has_payload=has_payload)
-    return make_report(hauls, trucks, own_factors, network, defaults, title)
+    return make_report(hauls, trucks, own_factors, network, defaults, title, credit)
 
 
 def _as_trips(chosen: Chosen) -> Table | None:

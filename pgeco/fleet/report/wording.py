@@ -6,7 +6,6 @@ from typing import NamedTuple
 import pandas
 
 from pgeco.fleet.trucks import Truck
-from pgeco.routes.formats import CREDIT
 from pgeco.routes.settings import TripSettings
 
 
@@ -46,7 +45,7 @@ def shown(value: float | None, key: str) -> str:
     return "n/a" if value is None else f"{value:z,.{FIGURES[key].decimals}f}"
 
 
-def method(network: str, settings: TripSettings) -> dict[str, str]:
+def method(network: str, settings: TripSettings, credit: str) -> dict[str, str]:
     """A few sentences on each topic."""
     traffic = f"in the traffic {settings.traffic}" if settings.traffic else "on empty roads"
     within = f", within {settings.within} of the least time" if settings.within else ""
@@ -80,7 +79,7 @@ def method(network: str, settings: TripSettings) -> dict[str, str]:
             "Depots and other hubs, idling and cooling at stops, leaks of refrigerant, making the trucks and the "
             "roads, and offsets."
         ),
-        "Map": f"{CREDIT}.",
+        "Map": f"{credit}.",
     }
 
 

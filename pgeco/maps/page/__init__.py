@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from pgeco.maps.credits import credit_of
 from pgeco.maps.page import backdrop, content
 from pgeco.maps.page.document import asset, write_document
 from pgeco.maps.palette import LAND, PATH_COLOURS, USUAL_COLOUR
+from pgeco.routes.credits import credit_of
 from pgeco.routes.route import Route
 from pgeco.store.connection import Transaction
 

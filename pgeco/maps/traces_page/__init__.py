@@ -7,11 +7,11 @@ import numpy as np
 import pandas
 import shapely
 
-from pgeco.maps.credits import credit_of
 from pgeco.maps.page import backdrop
 from pgeco.maps.page.document import asset, write_document
 from pgeco.maps.palette import LAND, PATH_COLOURS
 from pgeco.routes import frames
+from pgeco.routes.credits import credit_of
 from pgeco.store.connection import Transaction
 from pgeco.traces.results import Matches
 

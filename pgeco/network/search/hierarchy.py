@@ -1,5 +1,7 @@
 """The part of the search structure that depends on the roads alone, and not on any cost."""
 
+import signal
+
 import numpy as np
 import pymetis
 from scipy import sparse
@@ -63,6 +65,8 @@ def _nested_dissection(graph: sparse.csr_array, imbalance: float) -> np.ndarray:
     options = pymetis.Options(ufactor=round(1000 * imbalance))
     adjacency = pymetis.CSRAdjacency(graph.indptr, graph.indices)
     _, rank = pymetis.nested_dissection(adjacency, options=options)
+    # METIS leaves SIGTERM set to restart system calls, so a command that then waits could not be stopped.
+    signal.siginterrupt(signal.SIGTERM, True)
     return np.asarray(rank, np.int64)
 
 

@@ -116,5 +116,7 @@ def _sentences(answer: str) -> str:
     for line in answer.splitlines():
         if kept and re.search(r"PL/pgSQL|pgeco\.\w+\(|SQL |^\S+ \d+ ?: ", line):
             break
-        kept.append(re.sub(r"^\w+\s?:\s+", "", line).strip())
+        sentence = re.sub(r"^\w+\s?:\s+", "", line).strip()
+        if not sentence.startswith("{"):  # An error's facts come as JSON, for programs.
+            kept.append(sentence)
     return " ".join(kept)

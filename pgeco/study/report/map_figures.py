@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from pgeco.routes.formats import CREDIT
+from pgeco.routes.credits import CREDIT
 from pgeco.study.maps.lines import broken_line
 from pgeco.study.ratios import Strategy
 from pgeco.study.report.figures import svg

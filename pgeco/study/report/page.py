@@ -9,6 +9,7 @@ import jinja2
 import pandas as pd
 
 from pgeco.files.atomic import replacing
+from pgeco.routes.credits import credit_for
 from pgeco.study import regression
 from pgeco.study.analysis import Analysis, at_usual_payload
 from pgeco.study.folder import Folder
@@ -103,7 +104,10 @@ def write(analysis: Analysis, study: Folder) -> Path:
         with replacing(folder / "figures" / f"{picture.name}.svg") as draft:
             draft.write_bytes(picture.svg)
 
+    networks = analysis.record["networks"].values()
+    rasters = [raster for network in networks for raster in network["sources"]["dem"]]
     html = _template().render(
+        credit=credit_for(rasters),
         analysis=analysis,
         findings=findings.findings(analysis),
         cautions=cautions.cautions(analysis),
