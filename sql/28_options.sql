@@ -108,6 +108,9 @@ DECLARE
         SELECT (ST_Dump(pgeco._geometry_option('avoid', area))).geom FROM pgeco._listed(options -> 'avoid') area);
     area geometry;
 BEGIN
+    IF options -> 'avoid' = 'null' THEN
+        RAISE WARNING 'avoid is NULL, so nothing is avoided. Check the query that should give the area, or leave it out.' USING ERRCODE = 'EC100';
+    END IF;
     FOREACH area IN ARRAY areas LOOP
         IF ST_Dimension(area) <> 2 THEN
             RAISE EXCEPTION 'avoid holds a %, which is no area.', lower(GeometryType(area))

@@ -140,7 +140,8 @@ BEGIN
         coalesce(' Nearer is ' || (pgeco._nearest_left_out(point, limit_m)).words || '.', '')
         USING ERRCODE = 'EC004', DETAIL = pgeco._point_facts(point), HINT = CASE
             WHEN abs(ST_X(point)) <= 90 AND (pgeco._nearest_arc(trip, ST_FlipCoordinates(point), true)).distance_m <= limit_m
-            THEN format('Latitude and longitude look swapped: %s is on the network.', pgeco._lat_lon(ST_FlipCoordinates(point)))
+            THEN format('Latitude and longitude look swapped: %s (LAT,LON) is on the network. In SQL and WKT, longitude comes first.',
+                        pgeco._lat_lon(ST_FlipCoordinates(point)))
             ELSE (SELECT format('Choose a point near its roads, between %s and %s (LAT,LON).',
                                 pgeco._lat_lon(ST_Point(ST_XMin(geom), ST_YMin(geom))), pgeco._lat_lon(ST_Point(ST_XMax(geom), ST_YMax(geom))))
                   FROM pgeco._network(trip.network))

@@ -66,7 +66,8 @@ BEGIN
         saving.co2_saved_pct_high := least(100, saving.co2_saved_pct_high);
     END IF;
     saving.verdict := CASE
-        WHEN half_width_kg < 1e-9 AND abs(expected_kg) < 1e-9 THEN 'no difference'
+        -- Less than a tenth of a gram is only rounding.
+        WHEN half_width_kg < 1e-4 AND abs(expected_kg) < 1e-4 THEN 'no difference'
         WHEN expected_kg > half_width_kg THEN 'saves CO2'
         WHEN expected_kg < -half_width_kg THEN 'emits more CO2'
         ELSE 'cannot be told from nothing' END;

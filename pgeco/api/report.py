@@ -26,6 +26,7 @@ class Reports(NetworkTopic):
         title: str = "Transport emissions",
         sheet: str | None = None,
         columns: Mapping[str, str] | None = None,
+        reorder: bool = False,
         **settings: Any,
     ) -> "Report":
         """Account for the emissions and the tonne-kilometres of trips or rounds, after the method of ISO 14083.
@@ -37,6 +38,7 @@ class Reports(NetworkTopic):
             title: The report's heading, such as the fleet and the period.
             sheet: The workbook's sheet, or the GIS file's layer.
             columns: Your own headers, as in {"payload_t": "Tonnes"}. An empty header leaves that column unread.
+            reorder: Whether each round is driven in the order that emits least, as `tours` finds it, and not in yours.
             {settings}
 
         Returns:
@@ -52,4 +54,6 @@ class Reports(NetworkTopic):
         defaults = TripSettings(payload="0%" if payload is None else payload, **settings)
         chosen = Chosen(table, sheet, columns)
         has_payload = payload is not None
-        return read_report(self._store, self.name, chosen, defaults, factors, str(title), has_payload=has_payload)
+        return read_report(
+            self._store, self.name, chosen, defaults, factors, str(title), has_payload=has_payload, reorder=reorder
+        )

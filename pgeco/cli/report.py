@@ -31,6 +31,7 @@ _HEADERS = {
 @click.option("--payload", metavar="LOAD", help="For trips that give none, or on board before each round's first stop.")
 @click.option("--factors", type=options.FILE, metavar="FILE.toml", help="Your own emission factors, with their source.")
 @click.option("--title", metavar="TEXT", help="The heading, such as the fleet and the period.")
+@click.option("--reorder", is_flag=True, help="Report each round in the order that `pgeco tour --reorder` finds.")
 @settings_of("tour")
 @options.table
 @options.as_json

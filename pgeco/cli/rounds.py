@@ -17,7 +17,7 @@ from pgeco.progress import log
 if TYPE_CHECKING:
     from pgeco.fleet.tour import Tour
 
-_ORDERS = {"given": "yours", "shortest": "shortest", "shortest_paths": "shortest, by shortest paths"}
+_ORDERS = {"given": "yours", "shortest": "shortest order", "shortest_paths": "shortest order and paths"}
 _MOST_LETTERS = 60  # A file's name takes no more of a round's name than this.
 
 

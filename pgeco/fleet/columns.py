@@ -48,9 +48,11 @@ def read_names(table: Table, name: str) -> list[str]:
 def read_departures(table: Table) -> list[str]:
     """The column depart, with the dates that a spreadsheet has rewritten, such as 14/03/2026, put back in ISO form.
 
+    A time of day takes its date from the column date, if the table has one.
     The cells stay as they are if the day cannot be told from the month, or if they have a time zone.
     """
-    cells = table.text("depart")
+    dates = filled_down(table.text("date"))
+    cells = list(map(_with_date, table.text("depart"), dates))
     timed = [cell for cell in dict.fromkeys(cells) if re.search(r"\d:\d\d", cell)]
     rewritten = [cell for cell in timed if not re.match(r"\d{4}-", cell)]
     if not rewritten:
@@ -65,6 +67,11 @@ def read_departures(table: Table) -> list[str]:
     moments = pandas.Series(pandas.to_datetime(times.seconds, unit="s"), index=rewritten)
     in_iso_form = moments.dropna().dt.strftime("%Y-%m-%d %H:%M:%S").to_dict()
     return [in_iso_form.get(cell, cell) for cell in cells]
+
+
+def _with_date(cell: str, date: str) -> str:
+    is_time_of_day = re.fullmatch(r"\d\d?:\d\d(:\d\d)?", cell)
+    return f"{date} {cell}" if is_time_of_day and date else cell
 
 
 def filled_down(cells: list[str]) -> list[str]:

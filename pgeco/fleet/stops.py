@@ -13,6 +13,7 @@ from pgeco.files.synonyms import column
 from pgeco.files.tables import Table
 from pgeco.fleet import service_times, trucks
 from pgeco.fleet.columns import Weight, filled_down, ignore_false_settings, read_departures, read_names
+from pgeco.fleet.misnamed_columns import check_misnamed
 from pgeco.fleet.rounds import Round, Stop
 from pgeco.progress import log
 from pgeco.routes.setting_values import local_time
@@ -38,11 +39,11 @@ def read_rounds(
     table = read_places(source, _COLUMNS, max_rows=MAX_ROWS, announce=False)
     names, points = table.text("name"), table.points()
     ignore_false_settings(table)
+    departures = read_departures(table)
     pickup = _choose_pickup(table, has_payload=has_payload)
     capacities_kg = dict(tx.run("SELECT name, capacity_kg FROM pgeco.trucks").all())
     rows_of = _in_sequence(table, _rows_by_round(table))
     truck_cells = _truck_cells(table, defaults.truck, capacities_kg)
-    departures = read_departures(table)
     settings_of = {}
     capacity_kg_of: dict[int, float] = {}
     for name, rows in rows_of.items():
@@ -105,13 +106,14 @@ def _rows_by_round(table: Table) -> RowsByRound:
 
 def _round_names(table: Table) -> list[str] | list[None]:
     cells = read_names(table, "round")
+    idle_date = [] if "depart" in table else ["date"]  # In a single round, a date serves only the departure.
     if not any(cells):
-        table.leave("date")
+        table.leave(*idle_date)
         return [None] * len(table)
     header = table.headers["round"]
     if len(set(cells)) == len(cells) > 2:
         log.warning("%s: no two stops share a value of %r, so they are taken as one round.", table.name, header)
-        table.leave("round", "date")
+        table.leave("round", *idle_date)
         return [None] * len(table)
     if not cells[0]:
         table.reject(0, f"{header} is empty. Name the round on its first row.")
@@ -153,7 +155,13 @@ def _sequence_number(cell: str) -> float | None:
 
 def _truck_cells(table: Table, default: str, known: Mapping[str, float]) -> list[str]:
     """Each row's truck. A column that names none may hold number plates, and reads as empty."""
+
+    def holds_trucks(header: str, cells: list[str]) -> bool:
+        return any(cell.lower() in known for cell in cells)
+
     cells = [cell.lower() for cell in table.text("truck")]
+    if not any(cell in known for cell in cells):
+        check_misnamed(table, ["truck", "vehicle", "lorry"], holds_trucks)
     if not any(cells) or any(cell in known for cell in cells):
         return cells
     header = table.headers["truck"]

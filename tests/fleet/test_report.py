@@ -203,3 +203,19 @@ def test_the_command_writes_both_files_and_fails_if_a_trip_is_left_out(square, w
     page = Page(tmp_path / "r.html")
     assert "script" not in page.tags
     assert {MARKUP, "Left out", f"{total['co2e_wtw_kg']:.2f}", f"{total['co2e_wtw_g_per_tkm']:.1f}"} <= set(page.texts)
+
+
+def test_a_reordered_round_is_reported_in_its_new_order(square, week, tmp_path):
+    town, network = square
+    table = stops(town, "acbda", pickup_t=[9, 0, 0, 0, 0], drop_t=[0, 3, 3, 3, 0])
+    tour = network.tour(table, truck="tractor40", reorder=True)
+    report = network.report(table, truck="tractor40", reorder=True)
+    assert report.total["co2e_wtw_kg"] == near(tour.co2e_wtw_kg)
+    assert report.total["co2e_wtw_kg"] < 0.95 * network.report(table, truck="tractor40").total["co2e_wtw_kg"]
+    assert "order that emits least" in report.method["Data"]
+
+    tour.to_file(tmp_path / "round.xlsx")
+    with pytest.raises(pgeco.InputError, match=r"steps of a route.*--reorder"):
+        network.report(tmp_path / "round.xlsx")
+    with pytest.raises(pgeco.InputError, match="no stops to reorder"):
+        network.report(week, reorder=True)

@@ -189,3 +189,27 @@ def test_an_unknown_truck_is_named_in_the_errors_fields(street):
     with pytest.raises(pgeco.UnknownNameError) as raised:
         network.tour(stops(town, "ab", truck=["hdd", "hdx"]), payload="1t")
     assert (raised.value.kind, raised.value.name) == ("truck", "hdx")
+
+
+@pytest.mark.parametrize("more", [{}, {"Run": "A"}])
+@pytest.mark.parametrize("date", ["2026-03-16", "16/03/2026"])
+def test_a_start_time_takes_its_day_from_the_date(street, date, more):
+    columns = {"Date": [date, "", ""], "Start time": ["7:00", "", ""], "Time on site (min)": [0, 20, 0]}
+    tour = street[1].tour(stops(street[0], "aba", **columns, **more), payload="1t")
+    assert tour.depart == datetime(2026, 3, 16, 7)
+    assert (tour.arrive - tour.depart).total_seconds() == pytest.approx(tour.time_s + 1200, abs=1)
+
+
+def test_trucks_under_an_unknown_header_are_pointed_out(street, caplog):
+    street[1].tour(stops(street[0], "ab", Fahrzeug="rigid12"), payload="1t")
+    assert "--column 'truck=Fahrzeug'" in caplog.text
+
+
+def test_the_page_of_a_reordered_round_has_its_name_saving_and_arrivals(street, tmp_path):
+    town, network = street
+    tour = network.tour(stops(town, "azbca", round="R7"), payload="1t", reorder=True, depart=DEPART)
+    network.write_page(tour, tmp_path / "round.html")
+    page = (tmp_path / "round.html").read_text(encoding="utf-8")
+    assert "Round R7" in page
+    assert f"<strong>{tour.orders['given']['co2_saved_pct']:.1f}% less CO₂</strong> than the stops in your" in page
+    assert f"<td>{tour.arrive:%H:%M}</td>" in page

@@ -49,7 +49,7 @@ def test_tables_hold_the_routes_figures(show, route):
     totals, differences = table(page, "totals"), table(page, "differences")
     assert page.each(".legend button") == ["Greenest", "Shortest", "Fastest"]
     assert totals["CO₂ kg"] == [f"{trip.co2_kg:.2f}" for trip in trips]
-    assert totals["Time min"] == [f"{trip.time_s / 60:.1f}" for trip in trips]
+    assert totals["Driving min"] == [f"{trip.time_s / 60:.1f}" for trip in trips]
     assert totals["Distance km"] == [f"{trip.length_m / 1000:.2f}" for trip in trips]
     assert totals["Cost"] == [f"{trip.cost:.2f}" for trip in trips]
     saved = route.to_dict()["baselines"]["fastest"]
@@ -207,6 +207,6 @@ def test_a_difference_is_that_of_the_figures_shown(route):
         return dataclasses.replace(route, steps=[route.steps[0] | {"time_s": 60 * minutes}], **more)
 
     words = content.words(content.shown_routes(lasting(9.36, baselines={"shortest": lasting(8.34)})), [])
-    [row] = [row for row in words["rows"] if row["label"] == "Time"]
+    [row] = [row for row in words["rows"] if row["label"] == "Driving"]
     assert (row["totals"], row["changes"][0][0]) == (["9.4", "8.3"], "+1.1")
     assert "1.1\N{NO-BREAK SPACE}min slower" in words["verdicts"][0]["rest"]

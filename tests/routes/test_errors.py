@@ -75,3 +75,12 @@ def test_the_fastest_path_is_not_listed_twice_under_one_name(cli, street):
     output = cli("route", street.name, "--from", A, "--to", B, "--path", "fastest").stdout
     totals = output.split("\n\n")[1].splitlines()
     assert [line.split("  ")[0] for line in totals] == ["path", "this route", "fastest", "shortest"]
+
+
+def test_a_null_area_to_avoid_brings_a_warning(db, street):
+    warnings = []
+    with psycopg.connect(db.url) as analyst:
+        analyst.add_notice_handler(lambda notice: warnings.append(notice.message_primary))
+        query = "SELECT pgeco.route_summary(%s, %s::geometry, %s::geometry, options => %s::jsonb)"
+        analyst.execute(query, [street.name, A.ewkt, B.ewkt, '{"avoid": null}'])
+    assert "nothing is avoided" in warnings[0]

@@ -83,7 +83,8 @@ def test_bad_rows_are_left_out_and_counted_and_the_folder_repeats_the_study(cli,
         '\ncolumns = {to_lat = "Ziel"}'
     )
     printed = " ".join(cli("study", "run", file, "-o", tmp_path / name).output.split())
-    assert "Of your 8 trips, 4, with 30.0% of the known weight," in printed
+    assert "Of your 8 trips, 4 could not" in printed
+    assert "That is 30.0% of the known weight." in printed
     assert "ignores the table's 'payload_t'" in printed
 
     study = pgeco.open_study(tmp_path / name)

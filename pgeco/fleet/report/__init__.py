@@ -85,7 +85,7 @@ def make_report(
     network: str,
     settings: TripSettings,
     title: str,
-    credit: str,
+    method: dict[str, str],
 ) -> Report:
     """Account for the hauls, and log the cautions. `trucks` has every truck's row, by its name."""
     driven = [haul for haul in hauls if haul.error is None]
@@ -110,5 +110,5 @@ def make_report(
         factors=pandas.DataFrame(factor_rows),
         left_out=left_out,
         cautions=cautions,
-        method=wording.method(network, settings, credit),
+        method=method,
     )

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Iterator
 
 from pgeco.errors import InputError, NoRouteError, SamePlaceError
+from pgeco.fleet import ordering
 from pgeco.fleet.ordering.estimates import SLACK_KG
 from pgeco.fleet.progress import with_progress
 from pgeco.fleet.report.hauls import Consignment, Haul, Leg
@@ -17,9 +18,14 @@ _SHORTEST = """
                                              :truck, :payload_kg, :path, :speed, CAST(:options AS jsonb))"""
 
 
-def hauls_of_rounds(store: Store, rounds: list[Round]) -> list[Haul]:
+def hauls_of_rounds(store: Store, rounds: list[Round], *, reorder: bool) -> list[Haul]:
     """A haul for each round. One that cannot be driven does not stop the rest."""
-    prepare_trucks(store, rounds, _SEARCHES_PER_LEG)
+    searches_per_leg = _SEARCHES_PER_LEG
+    if reorder:
+        searches_per_leg += ordering.SEARCHES_PER_LEG
+        for round_ in rounds:
+            ordering.check_size(round_)
+    prepare_trucks(store, rounds, searches_per_leg)
     hauls = []
     for round_ in with_progress(rounds, "Routed", "round"):
         with store.transaction() as tx:
@@ -27,7 +33,7 @@ def hauls_of_rounds(store: Store, rounds: list[Round]) -> list[Haul]:
             tx.run(
                 "SELECT pgeco._trip_of(:network, :truck, 0, :path, :speed, CAST(:options AS jsonb))", **round_.request
             )
-            haul = _haul(tx, round_)
+            haul = _haul(tx, round_, reorder)
         for sentence in [haul.error] if haul.error else haul.warnings:
             log.warning("%s", sentence)
         hauls.append(haul)
@@ -54,9 +60,12 @@ def _goods_carried(round_: Round) -> Iterator[tuple[int, int, float]]:
         on_board.append((position, stop.pickup_kg))
 
 
-def _haul(tx: Transaction, round_: Round) -> Haul:
+def _haul(tx: Transaction, round_: Round, reorder: bool) -> Haul:
     name, line = round_.name or "the round", round_.stops[0].line
     try:
+        if reorder:
+            with tx.attempt():
+                round_ = round_.in_order(ordering.best_order(tx, round_).order)
         rows = round_.legs(tx)
     except (InputError, NoRouteError) as error:
         return Haul(name=name, line=line, error=str(error))

@@ -5,11 +5,12 @@ from pathlib import Path
 
 import pandas
 
+from pgeco.errors import InputError
 from pgeco.files.layers import layer_kind
 from pgeco.files.synonyms import column, header_key
 from pgeco.files.tables import Chosen, Table, read_table
 from pgeco.fleet.columns import ENDS
-from pgeco.fleet.report import Report, make_report
+from pgeco.fleet.report import Report, make_report, wording
 from pgeco.fleet.report.factors import FactorSource, read_factors
 from pgeco.fleet.report.of_rounds import hauls_of_rounds
 from pgeco.fleet.report.of_trips import hauls_of_trips
@@ -30,6 +31,7 @@ def read_report(
     title: str,
     *,
     has_payload: bool,
+    reorder: bool,
 ) -> Report:
     """Route the table's trips or rounds, and account for them."""
     with store.transaction() as tx:
@@ -42,10 +44,23 @@ def read_report(
     if trips is None:
         with store.transaction() as tx:
             rounds = read_rounds(tx, network, chosen, defaults, has_payload=has_payload, service_min=None)
-        hauls = hauls_of_rounds(store, rounds)
+        hauls = hauls_of_rounds(store, rounds, reorder=reorder)
+    elif reorder:
+        raise InputError(f"{trips.name} holds trips, which have no stops to reorder. Leave that out, or give rounds.")
     else:
+        _refuse_steps(trips)
         hauls = hauls_of_trips(store, network, chosen, trips, defaults, has_payload=has_payload)
-    return make_report(hauls, trucks, own_factors, network, defaults, title, credit)
+    method = wording.method(network, defaults, credit, reorder=reorder)
+    return make_report(hauls, trucks, own_factors, network, defaults, title, method)
+
+
+def _refuse_steps(trips: Table) -> None:
+    """The file of a route has a start and an end in each row, but to take its rows for trips gives nonsense."""
+    if {"arc_id", "grade", "speed_kmh"} <= trips.unused.keys():
+        raise InputError(
+            f"{trips.name} holds the steps of a route that pgeco wrote, not trips. Give the table that the route was "
+            "made from. For a reordered round, add --reorder."
+        )
 
 
 def _as_trips(chosen: Chosen) -> Table | None:

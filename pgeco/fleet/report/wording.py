@@ -45,10 +45,11 @@ def shown(value: float | None, key: str) -> str:
     return "n/a" if value is None else f"{value:z,.{FIGURES[key].decimals}f}"
 
 
-def method(network: str, settings: TripSettings, credit: str) -> dict[str, str]:
+def method(network: str, settings: TripSettings, credit: str, *, reorder: bool) -> dict[str, str]:
     """A few sentences on each topic."""
     traffic = f"in the traffic {settings.traffic}" if settings.traffic else "on empty roads"
     within = f", within {settings.within} of the least time" if settings.within else ""
+    order = " Each round's stops are taken in the order that emits least, not in the table's." if reorder else ""
     return {
         "Standard": (
             "The method follows ISO 14083:2023 as far as public accounts of it and of the GLEC Framework go. "
@@ -57,7 +58,7 @@ def method(network: str, settings: TripSettings, credit: str) -> dict[str, str]:
         "Data": (
             "Fuel, electricity and distances are modelled, not measured. Unless its own row says otherwise, each trip "
             f"is taken to drive the {settings.path} path on the network {network}, at {_SPEEDS[settings.speed]}"
-            f"{within}, {traffic}. Weights are those of the table."
+            f"{within}, {traffic}. Weights are those of the table.{order}"
         ),
         "Emissions": (
             "Tank to wheel is what the truck emits, which is nothing for an electric one. Well to tank is what making "

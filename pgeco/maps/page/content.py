@@ -2,6 +2,7 @@
 
 import collections
 from collections.abc import Sequence
+from datetime import datetime
 from typing import Any, NamedTuple
 
 from pgeco.maps.page.backdrop import Plane
@@ -54,7 +55,7 @@ class _Quantity(NamedTuple):
 
 
 _CO2 = _Quantity("CO₂", "co2_kg", "kg", 1, 2)
-_TIME = _Quantity("Time", "time_s", "min", 60, 1)
+_TIME = _Quantity("Driving", "time_s", "min", 60, 1)
 _LENGTH = _Quantity("Distance", "length_m", "km", 1000, 2)
 _FUEL = _Quantity("Fuel", "fuel_l", "L", 1, 2)
 _ENERGY = _Quantity("Energy", "energy_kwh", "kWh", 1, 1)
@@ -97,9 +98,29 @@ def stops(route: Route) -> list[dict[str, Any]]:
         mark = marks.setdefault((name, lat, lon), number)
         position = {"name": name, "lat": lat, "lon": lon}
         load_t = stop["payload_kg"] / 1000
-        found.append(position | {"mark": str(mark), "load_t": load_t, "km": done_m / 1000})
+        visit = {"mark": str(mark), "load_t": load_t, "km": done_m / 1000, "arrive": _clock(stop.get("arrive"), route)}
+        found.append(position | visit)
         done_m += legs_m[number]
     return found
+
+
+def _clock(written: str | None, route: Route) -> str:
+    """A stop's time of arrival, with its weekday if that is not the day of departure."""
+    if not (written and route.depart):
+        return ""
+    time = datetime.fromisoformat(written)
+    return f"{time:%H:%M}" if time.date() == route.depart.date() else f"{time:%a %H:%M}"
+
+
+def _order_verdicts(route: Route) -> list[dict[str, str]]:
+    """What reordering a round saved against the user's own order, if that could be driven."""
+    given = getattr(route, "orders", {}).get("given")
+    if not given or given["error"]:
+        return []
+    saved_pct = round(given["co2_saved_pct"], 1)
+    strong = f"{saved_pct:.1f}% less CO₂" if saved_pct else "The same CO₂"
+    link = "than" if saved_pct else "as"
+    return [{"key": "main", "cause": "The order", "strong": strong, "rest": f"{link} the stops in your own order"}]
 
 
 def words(shown: Sequence[ShownRoute], visits: Sequence[dict[str, Any]]) -> dict[str, Any]:
@@ -110,16 +131,18 @@ def words(shown: Sequence[ShownRoute], visits: Sequence[dict[str, Any]]) -> dict
     quantities = [quantity for quantity in quantities if getattr(route, quantity.attribute) is not None]
     noun = "tour" if visits else "route"
     limit = "" if route.within_pct is None else f" within {route.within_pct:g}% of the least time"
+    verdicts = [_verdict(saving, noun) for saving in comparison.savings(route)]
     return {
         "title": _round_title(visits) if visits else _trip_title(route),
         "kind": f"{route.path.capitalize()} {noun}{limit}",
         "facts": _facts(route, is_round=bool(visits)),
         "figures": [_headline(quantity, route) for quantity in (_CO2, _TIME, _LENGTH)],
-        "verdicts": [_verdict(saving, noun) for saving in comparison.savings(route)],
+        "verdicts": _order_verdicts(route) + verdicts,
         "expected": _expected(route),
         "warnings": route.warnings,
         "rows": [_table_row(quantity, shown) for quantity in quantities],
         "stops": visits,
+        "has_times": route.depart is not None,
         "directions": [_direction(row) for row in route.directions],
         "driving": _DRIVING[route.driving],
         "snaps_m": (round(route.origin_snap_m), round(route.destination_snap_m)),
@@ -130,6 +153,8 @@ def _facts(route: Route, *, is_round: bool) -> list[str]:
     verb = "leaving with" if is_round else "carrying"
     load_t = round(route.payload_kg / 1000, 3)
     facts = [f"Truck {route.truck} {verb} {load_t:g} t", f"network {route.network}"]
+    if name := getattr(route, "round", None):
+        facts.insert(0, f"Round {name}")
     if route.traffic:
         facts.append(f"traffic {route.traffic}")
     return facts + comparison.conditions(route)

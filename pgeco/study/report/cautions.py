@@ -62,10 +62,10 @@ def _of_own_trips(facts: Mapping[str, Any] | None) -> Iterator[str]:
         return
     if facts["left_out"]:
         share = 100 * facts["left_out_weight"] / (facts["weight"] + facts["left_out_weight"])
-        of_weight = f", with {number(share)}% of the known weight," if facts["weight_column"] else ""
+        of_weight = f" That is {number(share)}% of the known weight." if facts["weight_column"] else ""
         yield (
-            f"Of your {trips(facts['row_count'])}, {facts['left_out']:,}{of_weight} could not be read or placed on the "
-            "roads, so no figure has them. inputs/trips.csv gives each one's reason."
+            f"Of your {trips(facts['row_count'])}, {facts['left_out']:,} could not be read or placed on the "
+            f"roads, so no figure has them.{of_weight} inputs/trips.csv gives each one's reason."
         )
     yield (
         f"Each trip runs between the nearest nodes of the through roads. Those lie a median of "

@@ -131,7 +131,7 @@ def _amounts(analysis: Analysis, truck: str) -> list[str]:
         saved_pct = 100 * saved_kg / abs(before_kg or 1)
         all_trips = trips(rows.n.iloc[0])
         if facts["weight_column"]:
-            all_trips += f", weighted by {facts['weight_column']!r} to {count(rows.weight.iloc[0])}"
+            all_trips += f", which count as {count(rows.weight.iloc[0])} by {facts['weight_column']!r}"
         text += (
             f" Over {all_trips}, it takes {co2} kg, {fuel} {unit} and {amount(time_h.total.iloc[0])} hours, and saves "
             f"{saved_co2} kg and {saved_fuel} {unit}. That is {number(saved_pct)}% of the total, in which long trips "

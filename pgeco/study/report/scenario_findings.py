@@ -74,7 +74,8 @@ def _change(where: str, rows: pd.DataFrame, is_own: bool) -> str:
     if is_own:
         sentence += f" In all that is {amount(abs(co2.total_change))} kg {'more' if co2.change > 0 else 'less'}."
     before, after = number(saving.base_mean), number(saving["mean"])
-    return f"{sentence} Its mean saving on the shortest path goes from {before}% to {after}%."
+    change = f"the mean saving on the shortest path goes from {before}% to {after}%"
+    return f"{sentence} Over the trips that have a route in both, {change}."
 
 
 def _signed_pct(row: pd.Series) -> str:
