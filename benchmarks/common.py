@@ -37,8 +37,11 @@ def fresh_database() -> Iterator["pgeco.Database"]:
             pgeco.stop()
 
 
-def measure(command: list) -> tuple[float, float]:
-    """Seconds, and the peak in GB of the command, its children and the private database together."""
+def measure(command: list, *, watch_memory: bool = True) -> tuple[float, float]:
+    """Seconds, and the peak in GB of the command, its children and the private database together.
+
+    Watching the memory takes processor time, which slows a command that uses every core. Without it the peak is 0.
+    """
     server = _server()
     started, peak = time.perf_counter(), 0
     with tempfile.TemporaryFile("w+") as output:
@@ -48,7 +51,8 @@ def measure(command: list) -> tuple[float, float]:
                 status = process.wait(0.25)
                 break
             except psutil.TimeoutExpired:
-                peak = max(peak, _memory(process) + _memory(server))
+                if watch_memory:
+                    peak = max(peak, _memory(process) + _memory(server))
         if status:
             output.seek(0)
             raise SystemExit(output.read())

@@ -44,15 +44,18 @@ def main() -> None:
             ],
             **{rules: import_command(rules, osm, dem, rules) for rules in ("road", "paper")},
         }
-        runs: dict[str, list[tuple[float, float]]] = {name: [] for name in commands}
-        for _ in range(options.repeats):
-            for name, command in commands.items():
-                runs[name].append(measure(command))
+
+        def run_each(watch_memory: bool) -> dict[str, tuple[float, float]]:
+            figures = {name: measure(command, watch_memory=watch_memory) for name, command in commands.items()}
             for name in ("road", "paper"):
                 database.drop_network(name)
-    seconds = {name: statistics.median(run[0] for run in runs[name]) for name in runs}
-    for name in runs:
-        ratio, peak_gb = seconds[name] / seconds["osm2pgrouting"], max(run[1] for run in runs[name])
+            return figures
+
+        watched = run_each(watch_memory=True)
+        timed = [run_each(watch_memory=False) for _ in range(options.repeats)]
+    seconds = {name: statistics.median(run[name][0] for run in timed) for name in commands}
+    for name, (_, peak_gb) in watched.items():
+        ratio = seconds[name] / seconds["osm2pgrouting"]
         print(f"{name}: {seconds[name]:.1f} s, {ratio:.2f} times osm2pgrouting, {peak_gb:.2f} GB with the database")
 
 

@@ -5,7 +5,6 @@ docs/benchmarks.md gives the method.
 
 import argparse
 import importlib.util
-import itertools
 import logging
 import tempfile
 import time
@@ -82,24 +81,44 @@ def matching(network: "pgeco.Network", taxis: pd.DataFrame) -> list[str]:
 
 
 def prediction(database: "pgeco.Database", network: "pgeco.Network", taxis: pd.DataFrame) -> list[str]:
-    """Learn from the even trips. Each odd one that starts by day is predicted from its first and last fix alone."""
-    learnt = network.learn_traffic(taxis[taxis.trip % 2 == 0], name="day", hours="{}-{}".format(*DAY), replace=True)
-    print(f"Learnt from {learnt.matched_rows} traces, which drove {learnt.driven_pct:.0f}% of the roads")
-    network.prepare(TRUCK, traffic="day")
-    others = taxis[taxis.trip % 2 == 1].assign(time=lambda fixes: pd.to_datetime(fixes.time)).groupby("trip")
-    first, last = others.first(), others.last()
-    real_s = (last.time - first.time).dt.total_seconds()
-    trips = first.index[first.time.dt.tz_convert("Europe/Lisbon").dt.hour.between(*DAY, inclusive="left")]
-    ratios = {}
-    with psycopg.connect(database.url) as connection:
-        for traffic, trip in itertools.product((None, "day"), trips):
-            ends = (first.lon[trip], first.lat[trip], last.lon[trip], last.lat[trip])
-            [time_s] = connection.execute(_FASTEST, (network.name, *ends, TRUCK, traffic)).fetchone()
-            ratios.setdefault(traffic, []).append((time_s or 0) / real_s[trip])
-    for traffic, values in ratios.items():
-        median, error_pct = np.median(values), 100 * np.median(np.abs(np.array(values) - 1))
-        print(f"  {len(trips)} trips, traffic {traffic}: median {median:.3f} of real, median error {error_pct:.1f}%")
+    """Learn from the even trips and predict the odd ones, then the other way round. Both halves are judged together."""
+    halves = []
+    for parity in (0, 1):
+        is_taught = taxis.trip % 2 == parity
+        learnt = network.learn_traffic(taxis[is_taught], name="day", hours="{}-{}".format(*DAY), replace=True)
+        print(f"Learnt from {learnt.matched_rows} traces, which drove {learnt.driven_pct:.0f}% of the roads")
+        network.prepare(TRUCK, traffic="day")
+        halves.append(_predicted_shares(database, network, taxis[~is_taught]))
+        _print_errors(halves[-1])
+    print("Both halves")
+    median, error_pct = _print_errors(pd.concat(halves))
     return [] if abs(median - 1) <= 0.1 and error_pct < 22 else ["prediction"]
+
+
+def _predicted_shares(database: "pgeco.Database", network: "pgeco.Network", taxis: pd.DataFrame) -> pd.DataFrame:
+    """For each trip that starts by day, the fastest time between its ends over its real time. No route counts as 0."""
+    by_trip = taxis.assign(time=pd.to_datetime(taxis.time)).groupby("trip")
+    first, last = by_trip.first(), by_trip.last()
+    real_s = (last.time - first.time).dt.total_seconds()
+    start_hour = first.time.dt.tz_convert("Europe/Lisbon").dt.hour
+    trips = first.index[start_hour.between(*DAY, inclusive="left")]
+    shares = {"free flow": [], "learnt": []}
+    with psycopg.connect(database.url) as connection:
+        for trip in trips:
+            ends = (first.lon[trip], first.lat[trip], last.lon[trip], last.lat[trip])
+            for label, traffic in (("free flow", None), ("learnt", "day")):
+                [time_s] = connection.execute(_FASTEST, (network.name, *ends, TRUCK, traffic)).fetchone()
+                shares[label].append((time_s or 0) / real_s[trip])
+    return pd.DataFrame(shares)
+
+
+def _print_errors(shares: pd.DataFrame) -> tuple[float, float]:
+    """Print each column's median and median error in percent, and return those with the learnt speeds."""
+    median = shares.median()
+    error_pct = 100 * (shares - 1).abs().median()
+    for label in shares:
+        print(f"  {len(shares)} trips, {label}: {median[label]:.3f} of real, median error {error_pct[label]:.1f}%")
+    return median["learnt"], error_pct["learnt"]
 
 
 def litres(database: "pgeco.Database", network: "pgeco.Network", routes: list["pgeco.Route"], osm: Path) -> None:

@@ -24,8 +24,9 @@ $$;
 
 -- Keeps all readers out of these networks and tables until the commit. New readers queue behind a waiting writer. So it
 -- waits in short spells, gives back whatever it has got if it cannot get everything, and lets readers through in between.
+-- A spell is just longer than the usual deadlock_timeout, after which the server makes an autovacuum give way.
 CREATE OR REPLACE FUNCTION pgeco._exclude_readers(networks text[], tables regclass[]) RETURNS void
-LANGUAGE plpgsql SET lock_timeout = '1s' AS $$
+LANGUAGE plpgsql SET lock_timeout = '1100ms' AS $$
 DECLARE
     spells integer := 0;
     readers integer[];

@@ -17,6 +17,8 @@ _NEARBY_M = 400
 # An estimate from a wide set of roads weighs as much as this much measured driving on a narrower set.
 _TRUST_S = 120
 _TRUST_PASSES = 4
+_SELDOM_PASSES = 1.5
+_SELDOM_TRUST_S = 2000  # This correction reaches most of the network, so one slow trace must hardly move it.
 
 
 class Passes:
@@ -71,7 +73,8 @@ class Passes:
         """A speed for every arc.
 
         The slowness of all roads is corrected in turn by that of the arc's class, of its class and limit, of the roads
-        nearby, of the nearby roads of its class, and of the arc itself. Each counts as far as it has been driven.
+        nearby, of the nearby roads of its class, of seldom used roads, and of the arc itself. Each counts as far as it
+        has been driven.
         """
         arcs = self._roads.arcs
         overall_slowness = self.taken_s.sum() / self.at_limit_s.sum()
@@ -83,8 +86,17 @@ class Passes:
         classes = arcs.groupby("highway").indices.values()
         for group in (np.arange(len(arcs)), *classes):
             slowness[group] *= self._nearby_correction(group, slowness)
+        slowness *= self._seldom_used_correction(slowness)
         slowness *= _correction(self.taken_s, self.at_limit_s * slowness, _TRUST_PASSES * self.one_pass_s * slowness)
         return 3.6 / (slowness * self._roads.graph.pace_s_per_m)
+
+    def _seldom_used_correction(self, slowness: np.ndarray) -> np.ndarray:
+        """Drivers prefer the quick roads. So an arc that nobody took is most like those that were taken only once."""
+        is_seldom_used = self.at_limit_s < _SELDOM_PASSES * self.one_pass_s
+        is_measured = is_seldom_used & self.is_driven
+        taken_s = self.taken_s[is_measured].sum()
+        expected_s = (self.at_limit_s * slowness)[is_measured].sum()
+        return np.where(is_seldom_used, _correction(taken_s, expected_s, _SELDOM_TRUST_S), 1)
 
     def _nearby_correction(self, group: np.ndarray, slowness: np.ndarray) -> np.ndarray:
         """The factor on the slowness of each arc of a group, from the nearest arcs of that group that were driven."""

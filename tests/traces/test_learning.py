@@ -154,3 +154,12 @@ def test_a_run_that_is_killed_halfway_loses_nothing(cli, db, sql, city, name, tm
     assert (speeds_kmh(sql, network, name), network.traffic_sets().to_dict()) == before
     cli(*command)
     assert speeds_kmh(sql, network, name)[1] == pytest.approx(45, rel=0.04)
+
+
+def test_a_road_that_nobody_took_leans_a_little_towards_those_taken_once(city, sql, name):
+    """Both ends of the main road are quick and busy. The western twin is slow, and only one trace took it."""
+    town, network = city
+    busy = [passes(town, road, 50) for road in (WEST, EAST)]
+    network.learn_traffic(pandas.concat([*busy, passes(town, "aghb", 15, count=1)]), name=name)
+    _, _, east_kmh, _, eastern_twin_kmh, _ = (speed for _, speed in sorted(speeds_kmh(sql, network, name).items()))
+    assert 0.88 < eastern_twin_kmh / east_kmh < 0.97
