@@ -16,7 +16,7 @@ import pgeco
 from benchmarks.common import arguments, fresh_database, junctions
 
 TRUCK, LOAD_KG = "tractor40", 24_000
-ROUNDS_OF_SIZE = {60: 3, 9: 2, 17: 2, 200: 1}
+ROUNDS_OF_SIZE = {60: 3, 9: 2, 17: 2}
 
 
 def random_round(network: pgeco.Network, stop_count: int, seed: int) -> pd.DataFrame:

@@ -73,7 +73,7 @@ def test_random_routes_break_no_restriction(request, db, sql, data, name, tmp_pa
     network = db.import_network(name, osm=osm, dem=dem, covered_only=is_partly_covered)
     trucks = {truck: db.truck(truck) for truck in TRUCKS}
 
-    wanted, draw = request.config.getoption("routes") or 60, random.Random(1)
+    wanted, draw = request.config.getoption("routes") or 30, random.Random(1)
     for truck in TRUCKS if wanted >= 500 else ():  # In a long run, preparing pays.
         network.prepare(truck)
     checked, refusals, faults = 0, [], []

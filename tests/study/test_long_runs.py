@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 
+import dask
 import distributed
 import pandas as pd
 import pytest
@@ -182,8 +183,10 @@ def test_sigterm_ends_a_study_that_waits_for_a_dask_worker(town, tmp_path):
 def test_a_dask_cluster_gives_the_same_files_though_a_worker_is_killed(search, settings, tmp_path, monkeypatch):
     expected = contents(search(settings, "local"))
     (away := tmp_path / "workers").mkdir()
-    environment = os.environ | {"PGECO_HOME": str(away / "home")}
+    # Dask would otherwise call the killed worker for 30 s.
+    environment = os.environ | {"PGECO_HOME": str(away / "home"), "DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "6s"}
     with (
+        dask.config.set({"distributed.comm.timeouts.connect": "6s"}),
         distributed.LocalCluster(n_workers=0, **LOOPBACK) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
