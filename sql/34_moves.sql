@@ -202,12 +202,7 @@ LANGUAGE plpgsql STABLE ROWS 500 SET plan_cache_mode = force_generic_plan SET en
 DECLARE
     arc_ids integer[] := ARRAY(SELECT DISTINCT unnest(ARRAY[s.from_arc, s.arc_id]) FROM unnest(steps) s);
 BEGIN
-    IF cardinality(steps) < 5000 THEN
-        RETURN QUERY SELECT * FROM pgeco._priced_moves(trip, 1, 0, arc_ids, steps);
-    ELSE
-        -- For this many it pays to plan anew, with the truck's numbers as constants.
-        RETURN QUERY EXECUTE 'SELECT * FROM pgeco._priced_moves($1, 1, 0, $2, $3)' USING trip, arc_ids, steps;
-    END IF;
+    RETURN QUERY SELECT * FROM pgeco._priced_moves(trip, 1, 0, arc_ids, steps);
 END $$;
 
 -- The same for one of three parts of the network. Neighbouring arcs have neighbouring ids, so few moves come from outside.
