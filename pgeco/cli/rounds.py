@@ -1,7 +1,6 @@
 """`pgeco tour`."""
 
 import re
-from datetime import datetime
 from pathlib import Path
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
@@ -133,20 +132,16 @@ def _print_legs(found: "Tour") -> None:
 
 def _leg_cells(found: "Tour", leg: Any, shortest_kg: float) -> list[str]:
     """The figures of one leg of the round, or of the whole round if that is passed as `leg`."""
+    from pgeco.routes.comparison import clock
     from pgeco.routes.route import co2_saved
 
     saved_pct = co2_saved(leg.co2_kg, shortest_kg)["co2_saved_pct"]
     cells = [*route_output.totals(leg), f"{shortest_kg:z.2f}", f"{saved_pct:z.1f}%"]
     if found.depart:
-        cells += [_clock(str(time), found.depart) for time in (leg.depart, leg.arrive)]
+        cells += [clock(str(time), found.depart) for time in (leg.depart, leg.arrive)]
     if found.charge_pct is not None:
         cells.append(f"{leg.charge_pct:z.1f}%")
     return cells
-
-
-def _clock(written: str, start: datetime) -> str:
-    time = datetime.fromisoformat(written)
-    return f"{time:%H:%M}" if time.date() == start.date() else f"{time:%a %H:%M}"
 
 
 def _print_orders(found: "Tour") -> None:

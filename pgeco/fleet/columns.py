@@ -191,14 +191,19 @@ def ignore_number_plates(table: Table, known: Collection[str], default: str) -> 
     is_meant = "truck" in table.wanted.named or (TRUCK.accepts(header) and may_hold_names)
     if is_meant or not set(cells).isdisjoint(known):
         return
-
-    def names_a_truck(_header: str, other_cells: list[str]) -> bool:
-        return any(cell.lower() in known for cell in other_cells)
-
-    check_misnamed(table, ["truck", "vehicle", "lorry"], names_a_truck)
+    check_misnamed_truck(table, known)
     table.leave("truck")
     if cells:
         log.warning("%s: %r names no truck of `pgeco truck list`, so every row takes %s.", table.name, header, default)
+
+
+def check_misnamed_truck(table: Table, known: Collection[str]) -> None:
+    """Object to an unused column that names one of the `known` trucks, or whose header is like `truck`."""
+
+    def names_a_truck(_header: str, cells: list[str]) -> bool:
+        return any(cell.lower() in known for cell in cells)
+
+    check_misnamed(table, ["truck", "vehicle", "lorry"], names_a_truck)
 
 
 def read_ends(table: Table) -> list[tuple[Point, Point]]:

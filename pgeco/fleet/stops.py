@@ -12,8 +12,14 @@ from pgeco.files.points import read_places
 from pgeco.files.synonyms import column
 from pgeco.files.tables import Table
 from pgeco.fleet import service_times, trucks
-from pgeco.fleet.columns import Weight, filled_down, ignore_false_settings, read_departures, read_names
-from pgeco.fleet.misnamed_columns import check_misnamed
+from pgeco.fleet.columns import (
+    Weight,
+    check_misnamed_truck,
+    filled_down,
+    ignore_false_settings,
+    read_departures,
+    read_names,
+)
 from pgeco.fleet.rounds import Round, Stop
 from pgeco.progress import log
 from pgeco.routes.setting_values import local_time
@@ -155,13 +161,9 @@ def _sequence_number(cell: str) -> float | None:
 
 def _truck_cells(table: Table, default: str, known: Mapping[str, float]) -> list[str]:
     """Each row's truck. A column that names none may hold number plates, and reads as empty."""
-
-    def holds_trucks(header: str, cells: list[str]) -> bool:
-        return any(cell.lower() in known for cell in cells)
-
     cells = [cell.lower() for cell in table.text("truck")]
     if not any(cell in known for cell in cells):
-        check_misnamed(table, ["truck", "vehicle", "lorry"], holds_trucks)
+        check_misnamed_truck(table, known)
     if not any(cells) or any(cell in known for cell in cells):
         return cells
     header = table.headers["truck"]

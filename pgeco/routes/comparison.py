@@ -1,5 +1,6 @@
 """What the terminal and the page say about a route: its conditions, and what it saves against which baseline."""
 
+from datetime import datetime
 from typing import Any, NamedTuple
 
 from pgeco.routes.route import BASELINE_PATHS, Route, co2_saved
@@ -71,6 +72,12 @@ def conditions(route: Route) -> list[str]:
         day = "" if route.arrive.date() == route.depart.date() else f"{route.arrive:%Y-%m-%d} "
         phrases.append(f"leaving {route.depart:%a %Y-%m-%d %H:%M} and arriving {day}{route.arrive:%H:%M}")
     return phrases
+
+
+def clock(written: str, depart: datetime) -> str:
+    """A time in ISO form as it is shown, with its weekday if that is not the day of departure."""
+    time = datetime.fromisoformat(written)
+    return f"{time:%H:%M}" if time.date() == depart.date() else f"{time:%a %H:%M}"
 
 
 def _count(number: int, noun: str) -> str:

@@ -28,14 +28,11 @@ _TABLES = {
 def job(store: Store, record: dict[str, Any], batch: Batch, roads: Roads) -> Iterator[Job]:
     """Copy a batch's costs into temporary tables, so that the network is not kept locked while it is searched."""
     with store.autocommit() as tx:
-        try:
-            with tx.driver.transaction():
-                _copy_costs(tx, batch, roads)
-                queries.check_unchanged(tx, record, batch)
-            engine = _Engine(tx, batch, _first_alike(tx, batch), len(roads.tails))
-            yield Job(batch, roads, engine)
-        finally:
-            tx.connection.invalidate()  # The tables go with the connection.
+        with tx.driver.transaction():
+            _copy_costs(tx, batch, roads)
+            queries.check_unchanged(tx, record, batch)
+        engine = _Engine(tx, batch, _first_alike(tx, batch), len(roads.tails))
+        yield Job(batch, roads, engine)
 
 
 def _copy_costs(tx: Transaction, batch: Batch, roads: Roads) -> None:

@@ -18,9 +18,6 @@ from pgeco.study.fast_engine import Problem
 # Each thread holds about 30 MB, and beyond this many the disk and the database set the pace.
 _MOST_THREADS = 16
 _CONNECT_TIMEOUT_S = 15
-# METIS, which orders the hierarchy, leaves SIGTERM set to restart system calls. A wait without a timeout would then
-# never return to Python, which could not run the signal's handler.
-_WAKE_EVERY_S = 1
 
 Parts = Generator[tuple[int, bytes], None, None]
 
@@ -59,7 +56,7 @@ def _in_turn(pool: futures.Executor, job: Job, parts: Iterable[int], window: Cal
             running[pool.submit(Job.parquet, job, part)] = part
         if not running:
             return
-        finished, _ = futures.wait(running, _WAKE_EVERY_S, return_when=futures.FIRST_COMPLETED)
+        finished, _ = futures.wait(running, return_when=futures.FIRST_COMPLETED)
         for future in finished:
             yield running.pop(future), future.result()
 

@@ -2,7 +2,6 @@
 
 import collections
 from collections.abc import Sequence
-from datetime import datetime
 from typing import Any, NamedTuple
 
 from pgeco.maps.page.backdrop import Plane
@@ -98,18 +97,11 @@ def stops(route: Route) -> list[dict[str, Any]]:
         mark = marks.setdefault((name, lat, lon), number)
         position = {"name": name, "lat": lat, "lon": lon}
         load_t = stop["payload_kg"] / 1000
-        visit = {"mark": str(mark), "load_t": load_t, "km": done_m / 1000, "arrive": _clock(stop.get("arrive"), route)}
+        arrive = comparison.clock(stop["arrive"], route.depart) if route.depart and stop.get("arrive") else ""
+        visit = {"mark": str(mark), "load_t": load_t, "km": done_m / 1000, "arrive": arrive}
         found.append(position | visit)
         done_m += legs_m[number]
     return found
-
-
-def _clock(written: str | None, route: Route) -> str:
-    """A stop's time of arrival, with its weekday if that is not the day of departure."""
-    if not (written and route.depart):
-        return ""
-    time = datetime.fromisoformat(written)
-    return f"{time:%H:%M}" if time.date() == route.depart.date() else f"{time:%a %H:%M}"
 
 
 def _order_verdicts(route: Route) -> list[dict[str, str]]:
