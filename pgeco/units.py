@@ -6,6 +6,9 @@ from dataclasses import dataclass
 
 from pgeco.errors import InputError
 
+# A trip that states no payload is priced at this share of the capacity, as in pgeco._usual_payload_kg.
+USUAL_PAYLOAD_PCT = 60
+
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(%|t|kg)\s*", re.IGNORECASE)
 
 

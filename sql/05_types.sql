@@ -4,6 +4,8 @@
 CREATE TYPE pgeco._vehicle AS (
     payload_kg float8,
     gross_kg float8,
+    -- The weight that limits are compared with: the gross weight, or the plated one if no payload was stated.
+    checked_kg float8,
     rating_kg float8,
     friction_l_per_s float8,
     lift_l_per_m float8,

@@ -81,6 +81,11 @@ RETURN CASE
         + drag * (pgeco._speed_kmh(policy, friction, 0, drag, rolling, 0, vmin_kmh, vmax_kmh) / 3.6) ^ 2)
 END;
 
+-- The load at which a truck is priced if none is stated.
+CREATE OR REPLACE FUNCTION pgeco._usual_payload_kg(t pgeco.trucks) RETURNS float8
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN 60 * t.capacity_kg / 100;
+
 CREATE OR REPLACE FUNCTION pgeco._vehicle_of(t pgeco.trucks, payload_kg float8) RETURNS pgeco._vehicle
 LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE AS $$
 DECLARE
@@ -92,8 +97,9 @@ DECLARE
     v pgeco._vehicle;
 BEGIN
     v.truck := t.name;
-    v.payload_kg := payload_kg;
-    v.gross_kg := t.curb_weight_kg + payload_kg;
+    v.payload_kg := coalesce(payload_kg, pgeco._usual_payload_kg(t));
+    v.gross_kg := t.curb_weight_kg + v.payload_kg;
+    v.checked_kg := t.curb_weight_kg + coalesce(payload_kg, t.capacity_kg);
     v.rating_kg := t.curb_weight_kg + t.capacity_kg;
     v.kwh_per_l := kj_per_l / 3600;
     IF has_battery THEN

@@ -39,11 +39,8 @@ END $$;
 -- A truck at any load, also beyond its capacity, which the bare formulas allow for studying limits.
 CREATE OR REPLACE FUNCTION pgeco._any_load(truck text, payload_kg float8) RETURNS pgeco._vehicle
 LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
-DECLARE
-    t pgeco.trucks := pgeco._truck(truck);
-    load_kg float8 := coalesce(pgeco._finite('payload_kg', payload_kg, 'zero or more'), 60 * t.capacity_kg / 100);
 BEGIN
-    RETURN pgeco._vehicle_of(t, load_kg);
+    RETURN pgeco._vehicle_of(pgeco._truck(truck), pgeco._finite('payload_kg', payload_kg, 'zero or more'));
 END $$;
 
 CREATE OR REPLACE FUNCTION pgeco._loaded(truck text, payload_kg float8) RETURNS pgeco._vehicle
@@ -74,6 +71,11 @@ BEGIN
     END IF;
     RETURN found_network;
 END $$;
+
+CREATE OR REPLACE FUNCTION pgeco.default_truck(network text) RETURNS text
+LANGUAGE sql STABLE
+RETURN CASE (pgeco._network(network)).rules WHEN 'paper' THEN 'hdd' ELSE 'tractor40' END;
+COMMENT ON FUNCTION pgeco.default_truck IS 'The truck of a trip that names none: tractor40 under road rules, and hdd under the paper''s.';
 
 CREATE OR REPLACE FUNCTION pgeco._traffic(network text, traffic text) RETURNS text
 LANGUAGE plpgsql STABLE STRICT AS $$

@@ -31,7 +31,7 @@ BEGIN
 END $$;
 
 CREATE OR REPLACE FUNCTION pgeco._refuse_option(key text, given jsonb, remedy text) RETURNS void
-LANGUAGE plpgsql AS $$
+LANGUAGE plpgsql STABLE AS $$
 BEGIN
     RAISE EXCEPTION '% is %.', key, left(given::text, 200) USING ERRCODE = 'EC001', HINT = remedy;
 END $$;
@@ -44,7 +44,7 @@ LANGUAGE sql IMMUTABLE AS $$
 $$;
 
 CREATE OR REPLACE FUNCTION pgeco._flag_option(options jsonb, key text) RETURNS boolean
-LANGUAGE plpgsql AS $$
+LANGUAGE plpgsql STABLE AS $$
 BEGIN
     IF jsonb_typeof(options -> key) NOT IN ('boolean', 'null') THEN
         PERFORM pgeco._refuse_option(key, options -> key, 'Give true or false, without quotes.');
@@ -53,7 +53,7 @@ BEGIN
 END $$;
 
 CREATE OR REPLACE FUNCTION pgeco._depart_option(options jsonb) RETURNS timestamp
-LANGUAGE plpgsql AS $$
+LANGUAGE plpgsql STABLE AS $$
 DECLARE
     remedy CONSTANT text := 'Give a local date and time with no zone, such as "2027-03-08T07:30".';
 BEGIN
@@ -68,7 +68,7 @@ END $$;
 
 -- A geometry from EWKT, or from GeoJSON as an object or a string. Features give their geometries.
 CREATE OR REPLACE FUNCTION pgeco._geometry_option(key text, given jsonb) RETURNS geometry
-LANGUAGE plpgsql AS $$
+LANGUAGE plpgsql STABLE AS $$
 DECLARE
     remedy CONSTANT text := 'Give GeoJSON, or EWKT with its SRID, such as "SRID=4326;POINT(-8.61 41.15)".';
     shape geometry;
@@ -91,7 +91,7 @@ EXCEPTION WHEN internal_error OR data_exception THEN
 END $$;
 
 CREATE OR REPLACE FUNCTION pgeco._via_option(options jsonb) RETURNS geometry[]
-LANGUAGE plpgsql AS $$
+LANGUAGE plpgsql STABLE AS $$
 DECLARE
     points geometry[] := ARRAY(SELECT pgeco._geometry_option('via', point) FROM pgeco._listed(options -> 'via') point);
 BEGIN
@@ -102,7 +102,7 @@ BEGIN
 END $$;
 
 CREATE OR REPLACE FUNCTION pgeco._arcs_in_avoided_area(options jsonb) RETURNS int4multirange
-LANGUAGE plpgsql AS $$
+LANGUAGE plpgsql STABLE AS $$
 DECLARE
     areas geometry[] := ARRAY(
         SELECT (ST_Dump(pgeco._geometry_option('avoid', area))).geom FROM pgeco._listed(options -> 'avoid') area);
@@ -129,7 +129,7 @@ BEGIN
 END $$;
 
 CREATE OR REPLACE FUNCTION pgeco._arcs_on_avoided_ways(options jsonb, is_paper boolean) RETURNS int4multirange
-LANGUAGE plpgsql AS $$
+LANGUAGE plpgsql STABLE AS $$
 DECLARE
     given text[] := ARRAY(SELECT coalesce(way #>> '{}', '') FROM pgeco._listed(options -> 'avoid_ways') way);
     closed int4multirange;
@@ -153,7 +153,7 @@ BEGIN
 END $$;
 
 CREATE OR REPLACE FUNCTION pgeco._avoided_classes(options jsonb, network pgeco.networks) RETURNS text[]
-LANGUAGE plpgsql AS $$
+LANGUAGE plpgsql STABLE AS $$
 DECLARE
     known CONSTANT text[] := '{motorway,motorway_link,trunk,trunk_link,primary,primary_link,secondary,secondary_link,tertiary,'
         'tertiary_link,unclassified,residential,road,living_street,service,track,pedestrian,busway,bus_guideway,toll,tunnel,unpaved}';

@@ -9,7 +9,7 @@ RETURN pgeco._choice('on_error', coalesce(options ->> 'on_error', 'raise'), '{ra
 
 -- A caught error as text, if the options ask for rows. Otherwise it is raised again.
 CREATE OR REPLACE FUNCTION pgeco._error_text(options jsonb, state text, message text, remedy text, facts text) RETURNS text
-LANGUAGE plpgsql AS $$
+LANGUAGE plpgsql STABLE AS $$
 BEGIN
     IF pgeco._errors_are_rows(options) THEN
         RETURN concat_ws(' ', message, remedy);

@@ -4,7 +4,7 @@
 -- It lasts until the nearest function with a SET search_path clause returns. So each public function has that clause,
 -- and the internal ones that it calls have none.
 CREATE OR REPLACE FUNCTION pgeco._enter(network text) RETURNS void
-LANGUAGE plpgsql AS $$
+LANGUAGE plpgsql STABLE AS $$
 DECLARE
     prefix text := format('pg_catalog, %I, ', 'pgeco_' || network);
 BEGIN
@@ -19,8 +19,8 @@ RETURNS TABLE (condition_id integer, level integer, speed_kmh float8, words text
     SELECT c.condition_id, coalesce(array_position('{destination,private,closed}'::text[], c.effect), 0), c.speed_kmh, c.words
     FROM clauses c,
          -- A truck is taken to have an axle for each 8.5 t of its plated weight, and the heaviest to bear 1.4 times its share.
-         LATERAL (SELECT 1.4 * v.gross_kg / greatest(2, round(v.rating_kg / 8500)) AS axle_load_kg) truck
-    WHERE (c.weight_kg @> v.gross_kg::numeric) IS NOT FALSE
+         LATERAL (SELECT 1.4 * v.checked_kg / greatest(2, round(v.rating_kg / 8500)) AS axle_load_kg) truck
+    WHERE (c.weight_kg @> v.checked_kg::numeric) IS NOT FALSE
       AND (c.rating_kg @> v.rating_kg::numeric) IS NOT FALSE
       AND (c.axle_load_kg @> truck.axle_load_kg::numeric) IS NOT FALSE
       AND (c.height_m @> v.height_m::numeric) IS NOT FALSE
@@ -54,7 +54,7 @@ END $$;
 
 -- The greenest trip under steady driving, with no options. Stored columns and the emissions views show this.
 CREATE OR REPLACE FUNCTION pgeco._steady_trip(network pgeco.networks, v pgeco._vehicle, speed text, traffic text)
-RETURNS pgeco._trip LANGUAGE plpgsql AS $$
+RETURNS pgeco._trip LANGUAGE plpgsql STABLE AS $$
 DECLARE
     trip pgeco._trip;
 BEGIN
@@ -90,13 +90,14 @@ BEGIN
     RETURN CASE path WHEN 'cheapest' THEN hourly_cost / 3600 / fuel_price ELSE 0 END;
 END $$;
 
--- Checks the arguments, locks the network for reading, and enters it.
+-- Checks the arguments, and enters the network.
 CREATE OR REPLACE FUNCTION pgeco._trip_of(network text, truck text, payload_kg float8, path text, speed text, options jsonb)
-RETURNS pgeco._trip LANGUAGE plpgsql AS $$
+RETURNS pgeco._trip LANGUAGE plpgsql STABLE AS $$
 DECLARE
-    opened pgeco.networks := pgeco._open_network(network);
+    opened pgeco.networks := pgeco._network(network);
     usual_driving text := CASE opened.rules WHEN 'paper' THEN 'steady' ELSE 'real' END;
-    trip pgeco._trip := pgeco._steady_trip(opened, pgeco._loaded(truck, payload_kg), NULL, NULL);
+    v pgeco._vehicle := pgeco._loaded(coalesce(truck, pgeco.default_truck(network)), payload_kg);
+    trip pgeco._trip := pgeco._steady_trip(opened, v, NULL, NULL);
 BEGIN
     options := coalesce(options, '{}');
     trip.path := pgeco._choice('path', path, '{greenest,shortest,fastest,asymptotic,cheapest}');

@@ -6,7 +6,7 @@ CREATE OR REPLACE FUNCTION pgeco._closure(
     condition_id integer, traffic_kmh float8)
 RETURNS text LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN CASE
-    WHEN maxweight_kg < (trip.vehicle).gross_kg THEN 'weight'
+    WHEN maxweight_kg < (trip.vehicle).checked_kg THEN 'weight'
     WHEN maxheight_m < (trip.vehicle).height_m THEN 'height'
     WHEN maxwidth_m < (trip.vehicle).width_m THEN 'width'
     WHEN maxlength_m < (trip.vehicle).length_m THEN 'length'
@@ -100,7 +100,7 @@ LANGUAGE sql STABLE AS $$
     SELECT string_agg(words || ' on ' || road, '; ' ORDER BY words)
     FROM (
         SELECT CASE seen.closure
-                   WHEN 'weight' THEN pgeco._limit_words('weight', a.maxweight_kg / 1000, (trip.vehicle).gross_kg / 1000, 't')
+                   WHEN 'weight' THEN pgeco._limit_words('weight', a.maxweight_kg / 1000, (trip.vehicle).checked_kg / 1000, 't')
                    WHEN 'height' THEN pgeco._limit_words('height', a.maxheight_m, (trip.vehicle).height_m, 'm')
                    WHEN 'width' THEN pgeco._limit_words('width', a.maxwidth_m, (trip.vehicle).width_m, 'm')
                    WHEN 'length' THEN pgeco._limit_words('length', a.maxlength_m, (trip.vehicle).length_m, 'm')
@@ -126,4 +126,5 @@ RETURN CASE
     WHEN trip.traffic IS NOT NULL
     THEN 'Try another point. For a closure, try another traffic set; for a limit, a smaller truck or load.'
     ELSE 'Try a smaller truck, a lighter load or another point.'
-END;
+END || CASE WHEN (trip.vehicle).checked_kg > (trip.vehicle).gross_kg AND NOT trip.is_paper
+            THEN ' With no payload given, the truck is taken to be full.' ELSE '' END;

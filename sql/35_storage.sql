@@ -66,7 +66,7 @@ BEGIN
         RAISE EXCEPTION 'These depend on the network %: %.', network, others
             USING ERRCODE = 'EC001', HINT = 'Drop or move them first. To change its roads and keep them, use `pgeco import --replace`.';
     END IF;
-    PERFORM pgeco._exclude_readers(ARRAY[network], own::regclass[]);
+    PERFORM pgeco._exclude_readers(network, own::regclass[]);
     PERFORM pgeco._drop_layers(network);
     EXECUTE (SELECT 'DROP TABLE IF EXISTS ' || string_agg(format('%I.%I', 'pgeco_' || network, name), ', ') FROM pgeco._templates());
     EXECUTE format('DROP SCHEMA IF EXISTS %I', 'pgeco_' || network);

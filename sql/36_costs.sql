@@ -35,7 +35,7 @@ BEGIN
         RAISE EXCEPTION 'The column % would be past the limit of 500 for one network.', wanted.name
             USING ERRCODE = 'EC001', HINT = 'Routes need no stored column, and pgeco.arc_costs gives the same figures.';
     END IF;
-    PERFORM pgeco._exclude_readers('{}', ARRAY[pgeco._costs_table(network)]);
+    PERFORM pgeco._exclude_readers(pgeco._costs_table(network)::text, ARRAY[pgeco._costs_table(network)]);
     INSERT INTO pgeco.cost_columns SELECT (wanted).*;
     EXECUTE format('ALTER TABLE %I.costs ADD COLUMN %I float8', 'pgeco_' || network, wanted.name);
     EXECUTE format('COMMENT ON COLUMN %I.costs.%I IS %L', 'pgeco_' || network, wanted.name, concat(
@@ -108,8 +108,8 @@ CREATE OR REPLACE TRIGGER reprice_truck AFTER UPDATE ON pgeco.trucks
 FOR EACH ROW WHEN (OLD.* IS DISTINCT FROM NEW.*) EXECUTE FUNCTION pgeco._reprice_truck();
 
 CREATE OR REPLACE FUNCTION pgeco.arc_costs(
-    network text, truck text DEFAULT 'hdd', payload_kg float8 DEFAULT NULL, speed text DEFAULT 'dynamic', options jsonb DEFAULT '{}')
-RETURNS SETOF pgeco.arc_cost LANGUAGE plpgsql ROWS 100000 SET search_path FROM CURRENT SET jit = off AS $$
+    network text, truck text DEFAULT NULL, payload_kg float8 DEFAULT NULL, speed text DEFAULT 'dynamic', options jsonb DEFAULT '{}')
+RETURNS SETOF pgeco.arc_cost LANGUAGE plpgsql STABLE ROWS 100000 SET search_path FROM CURRENT SET jit = off AS $$
 DECLARE
     trip pgeco._trip := pgeco._trip_of(network, truck, payload_kg, 'greenest', speed, options);
 BEGIN

@@ -14,7 +14,8 @@ BEGIN
         RAISE EXCEPTION '%, %, has no SRID.', what, ST_AsText(point)
             USING ERRCODE = 'EC001', HINT = 'Use ST_Point(lon, lat, 4326) or ST_SetSRID.';
     END IF;
-    point := ST_Force2D(ST_GeometryN(point, 1));
+    -- This takes the one point out of a collection. ST_GeometryN on a plain point crashes PostGIS 3.6.0.
+    point := ST_Force2D((SELECT geom FROM ST_DumpPoints(point)));
     IF ST_SRID(point) <> 4326 THEN
         BEGIN
             point := ST_Transform(point, 4326);
@@ -178,8 +179,8 @@ RETURN CASE WHEN one.share IN (0, 1) AND other.share IN (0, 1) THEN one.place_id
             ELSE ST_DWithin(one.geom, other.geom, 1e-6) END;
 
 CREATE OR REPLACE FUNCTION pgeco.snap(
-    network text, point geometry, truck text DEFAULT 'hdd', payload_kg float8 DEFAULT NULL, options jsonb DEFAULT '{}')
-RETURNS pgeco.snapped LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off AS $$
+    network text, point geometry, truck text DEFAULT NULL, payload_kg float8 DEFAULT NULL, options jsonb DEFAULT '{}')
+RETURNS pgeco.snapped LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off AS $$
 DECLARE
     trip pgeco._trip;
     failed pgeco.snapped;

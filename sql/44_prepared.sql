@@ -70,7 +70,7 @@ $$;
 -- Each has the cost that its layer gives at the trip's load and price, and the truck is not too heavy for it.
 -- Backwards, each arc that is reached also has a row of id 0, as a path may begin its descent there.
 CREATE OR REPLACE FUNCTION pgeco._shortcuts_above(
-    layer pgeco._layer, arc_ids integer[], forwards boolean, gross_kg real, penalty_cost float8)
+    layer pgeco._layer, arc_ids integer[], forwards boolean, checked_kg real, penalty_cost float8)
 RETURNS TABLE (id integer, low integer, high integer, cost float8) LANGUAGE sql STABLE AS $$
     WITH RECURSIVE own AS NOT MATERIALIZED (
         SELECT *, CASE WHEN forwards THEN 1 ELSE upward + 1 END AS first, CASE WHEN forwards THEN upward ELSE cardinality(heads) END AS last
@@ -91,7 +91,7 @@ RETURNS TABLE (id integer, low integer, high integer, cost float8) LANGUAGE sql 
     SELECT id, arc_id, head,
            ($1).weights[1] * cost_1 + coalesce(($1).weights[2] * cost_2, 0) + coalesce(($1).weights[3] * cost_3, 0)
                + coalesce(($1).weights[4] * cost_4, 0) + coalesce(penalty * penalty_cost, 0)
-    FROM listed WHERE (maxweight_kg < gross_kg) IS NOT TRUE
+    FROM listed WHERE (maxweight_kg < checked_kg) IS NOT TRUE
     UNION ALL
     SELECT 0, arc_id, arc_id, 0 FROM reached WHERE NOT forwards
 $$;
@@ -108,12 +108,12 @@ $$;
 CREATE OR REPLACE FUNCTION pgeco._layer_prices(
     network text, truck text, traffic text, lightest_kg float8, path text, payload_kg float8, time_price_l_per_s float8,
     OUT moves bytea, OUT condition_levels integer[], OUT condition_kmh float8[])
-LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off AS $$
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off AS $$
 DECLARE
     trip pgeco._trip := pgeco._trip_of(network, truck, lightest_kg, path, 'dynamic', jsonb_build_object('traffic', traffic));
     v pgeco._vehicle := pgeco._loaded(truck, payload_kg);
 BEGIN
-    v.gross_kg := (trip.vehicle).gross_kg;
+    v.checked_kg := (trip.vehicle).checked_kg;
     trip.vehicle := v;
     trip.time_price_l_per_s := time_price_l_per_s;
     trip := pgeco._searched(trip);

@@ -87,7 +87,7 @@ END $$;
 CREATE OR REPLACE TRIGGER drop_layers AFTER DELETE ON pgeco.traffic_sets
 FOR EACH ROW EXECUTE FUNCTION pgeco._drop_traffic_layers();
 
--- A layer's shortcuts go with its record. The commit waits for any route that is still reading them.
+-- A layer's shortcuts go with its record.
 CREATE OR REPLACE FUNCTION pgeco._drop_shortcuts() RETURNS trigger
 LANGUAGE plpgsql AS $$
 BEGIN
@@ -99,13 +99,3 @@ BEGIN
 END $$;
 CREATE OR REPLACE TRIGGER drop_shortcuts AFTER DELETE ON pgeco.prepared
 FOR EACH ROW EXECUTE FUNCTION pgeco._drop_shortcuts();
-
-CREATE OR REPLACE FUNCTION pgeco._publish_layers() RETURNS trigger
-LANGUAGE plpgsql AS $$
-BEGIN
-    PERFORM pgeco._publish(OLD.network);
-    RETURN NULL;
-END $$;
-DROP TRIGGER IF EXISTS publish ON pgeco.prepared;
-CREATE CONSTRAINT TRIGGER publish AFTER DELETE ON pgeco.prepared DEFERRABLE INITIALLY DEFERRED
-FOR EACH ROW EXECUTE FUNCTION pgeco._publish_layers();

@@ -20,14 +20,15 @@ BEGIN
         layer,
         ARRAY(SELECT arc_id FROM unnest(links.targets) arc_id WHERE arc_id > 0),
         ARRAY(SELECT arc_id FROM unnest(links.sources) arc_id WHERE arc_id > 0),
-        (trip.vehicle).gross_kg, pgeco._penalty_cost(trip), descending) || pgeco._links_sql(trip, links, descending);
+        (trip.vehicle).checked_kg, pgeco._penalty_cost(trip), descending) || pgeco._links_sql(trip, links, descending);
 END $$;
 
--- The edges of the best path from each origin to each destination that it can reach.
+-- The edges of the best path from each origin to each destination that it can reach, in the order of `seq`.
+-- pgRouting's path_seq will not do: since 3.8 it starts again after an edge whose id is below zero.
 CREATE OR REPLACE FUNCTION pgeco._dijkstra(graph_sql text, origins pgeco._end[], destinations pgeco._end[])
 RETURNS TABLE (origin integer, destination integer, seq integer, edge integer, cost float8)
-LANGUAGE sql AS $$
-    SELECT pgeco._ordinal(d.start_vid), pgeco._ordinal(d.end_vid), d.path_seq, d.edge::integer, d.cost
+LANGUAGE sql STABLE AS $$
+    SELECT pgeco._ordinal(d.start_vid), pgeco._ordinal(d.end_vid), d.seq, d.edge::integer, d.cost
     FROM pgr_dijkstra(graph_sql, ARRAY(SELECT DISTINCT pgeco._origin_vertex(ordinal) FROM unnest(origins)),
                                  ARRAY(SELECT DISTINCT pgeco._destination_vertex(ordinal) FROM unnest(destinations))) d
     WHERE d.node <> d.end_vid AND d.edge <> 0
@@ -60,7 +61,7 @@ END $$;
 
 -- The best path from each origin to each destination that it can reach.
 CREATE OR REPLACE FUNCTION pgeco._best_paths(trip pgeco._trip, origins pgeco._end[], destinations pgeco._end[])
-RETURNS SETOF pgeco._path LANGUAGE plpgsql SET work_mem = '128MB' SET plan_cache_mode = force_generic_plan AS $$
+RETURNS SETOF pgeco._path LANGUAGE plpgsql STABLE SET work_mem = '128MB' SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
     searched pgeco._trip := pgeco._searched(trip);
     layer pgeco._layer := pgeco._layer_for(trip);
@@ -126,7 +127,7 @@ END $$;
 
 -- The steps of this trip's best path through the plan's places. Raises if there is none.
 CREATE OR REPLACE FUNCTION pgeco._search(trip pgeco._trip, plan pgeco._plan) RETURNS pgeco._step[]
-LANGUAGE plpgsql AS $$
+LANGUAGE plpgsql STABLE AS $$
 DECLARE
     places pgeco.snapped[] := pgeco._places_of(plan);
     origins pgeco._end[] := pgeco._ends_at(plan.origin, 1, true);

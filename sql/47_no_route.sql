@@ -32,7 +32,7 @@ END $$;
 -- `total` weighs those rules.
 CREATE OR REPLACE FUNCTION pgeco._obstacles_between(
     trip pgeco._trip, origins pgeco._end[], destinations pgeco._end[], from_ordinals integer[], to_ordinals integer[])
-RETURNS TABLE (origin integer, destination integer, total float8, words text) LANGUAGE plpgsql
+RETURNS TABLE (origin integer, destination integer, total float8, words text) LANGUAGE plpgsql STABLE
 SET extra_float_digits = 3 SET work_mem = '128MB' SET enable_mergejoin = off SET max_parallel_workers_per_gather = 0 AS $$
 DECLARE
     links pgeco._links := pgeco._links_of(origins, destinations);
@@ -50,7 +50,7 @@ BEGIN
     RETURN QUERY
     WITH found AS (
         SELECT pgeco._ordinal(d.start_vid) AS o, pgeco._ordinal(d.end_vid) AS d, sum(d.cost) AS total,
-               array_agg(d.edge::integer ORDER BY d.path_seq) FILTER (WHERE d.cost >= 1e6 OR d.edge > pgeco._link_ids()) AS suspects
+               array_agg(d.edge::integer ORDER BY d.seq) FILTER (WHERE d.cost >= 1e6 OR d.edge > pgeco._link_ids()) AS suspects
         FROM pgr_dijkstra(graph_sql, pairs_sql) d
         WHERE d.node <> d.end_vid
         GROUP BY 1, 2)
@@ -65,11 +65,11 @@ CREATE OR REPLACE FUNCTION pgeco._no_route_words(trip pgeco._trip, origin pgeco.
 RETURNS text LANGUAGE sql STABLE
 RETURN format('There is no route from %s to %s for %s with %s kg. In the way: %s.',
               pgeco._lat_lon(origin.geom), pgeco._lat_lon(destination.geom),
-              (trip.vehicle).truck, round((trip.vehicle).payload_kg), in_the_way);
+              (trip.vehicle).truck, round((trip.vehicle).payload_kg + (trip.vehicle).checked_kg - (trip.vehicle).gross_kg), in_the_way);
 
 CREATE OR REPLACE FUNCTION pgeco._refuse_route(
     trip pgeco._trip, origin pgeco.snapped, destination pgeco.snapped, origins pgeco._end[], destinations pgeco._end[])
-RETURNS void LANGUAGE plpgsql AS $$
+RETURNS void LANGUAGE plpgsql STABLE AS $$
 DECLARE
     pairs record;
     in_the_way text;

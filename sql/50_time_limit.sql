@@ -49,7 +49,7 @@ END $$;
 
 -- Takes the plan of the greenest trip, and returns the best one found within the limit.
 CREATE OR REPLACE FUNCTION pgeco._within_limit(plan pgeco._plan) RETURNS pgeco._plan
-LANGUAGE plpgsql AS $$
+LANGUAGE plpgsql STABLE AS $$
 DECLARE
     trip pgeco._trip := plan.trip;
     spent record := pgeco._spent(trip, plan.steps);

@@ -2,7 +2,7 @@
 
 -- The trip with its points snapped, and no path yet.
 CREATE OR REPLACE FUNCTION pgeco._placed(trip pgeco._trip, origin geometry, destination geometry) RETURNS pgeco._plan
-LANGUAGE plpgsql AS $$
+LANGUAGE plpgsql STABLE AS $$
 DECLARE
     plan pgeco._plan;
 BEGIN
@@ -21,7 +21,7 @@ BEGIN
 END $$;
 
 CREATE OR REPLACE FUNCTION pgeco._routed(plan pgeco._plan) RETURNS pgeco._plan
-LANGUAGE plpgsql AS $$
+LANGUAGE plpgsql STABLE AS $$
 BEGIN
     plan.steps := pgeco._search(plan.trip, plan);
     IF (plan.trip).within_pct IS NOT NULL THEN
@@ -32,7 +32,7 @@ END $$;
 
 CREATE OR REPLACE FUNCTION pgeco._plan_of(
     network text, origin geometry, destination geometry, truck text, payload_kg float8, path text, speed text, options jsonb)
-RETURNS pgeco._plan LANGUAGE plpgsql AS $$
+RETURNS pgeco._plan LANGUAGE plpgsql STABLE AS $$
 DECLARE
     trip pgeco._trip := pgeco._trip_of(network, truck, payload_kg, path, speed, options);
 BEGIN
@@ -40,9 +40,9 @@ BEGIN
 END $$;
 
 CREATE OR REPLACE FUNCTION pgeco.route(
-    network text, origin geometry, destination geometry, truck text DEFAULT 'hdd', payload_kg float8 DEFAULT NULL,
+    network text, origin geometry, destination geometry, truck text DEFAULT NULL, payload_kg float8 DEFAULT NULL,
     path text DEFAULT 'greenest', speed text DEFAULT 'dynamic', options jsonb DEFAULT '{}')
-RETURNS SETOF pgeco.route_arc LANGUAGE plpgsql ROWS 200 SET search_path FROM CURRENT SET jit = off AS $$
+RETURNS SETOF pgeco.route_arc LANGUAGE plpgsql STABLE ROWS 200 SET search_path FROM CURRENT SET jit = off AS $$
 DECLARE
     plan pgeco._plan;
     warning text;
@@ -64,15 +64,16 @@ EXCEPTION WHEN SQLSTATE 'EC000' THEN
     RETURN NEXT failed;
 END $$;
 COMMENT ON FUNCTION pgeco.route(text, geometry, geometry, text, float8, text, text, jsonb) IS
-    'A row for each arc of a route, with its advised speed (km/h), time (s), fuel (L) and CO2 (kg). A NULL payload is 60% of capacity. '
+    'A row for each arc of a route, with its advised speed (km/h), time (s), fuel (L) and CO2 (kg). '
+    'A NULL truck is pgeco.default_truck. A NULL payload is priced at 60% of capacity, and checked against limits at full weight. '
     'path: greenest, shortest, fastest, asymptotic, cheapest. speed: dynamic, static, limit. '
     'options: traffic, within_pct, hourly_cost, fuel_price (per litre or kWh), driving, via, avoid, avoid_ways, avoid_classes, '
     'max_grade_pct, depart, exact, on_error, start_charge_pct.';
 
 CREATE OR REPLACE FUNCTION pgeco.route_summary(
-    network text, origin geometry, destination geometry, truck text DEFAULT 'hdd', payload_kg float8 DEFAULT NULL,
+    network text, origin geometry, destination geometry, truck text DEFAULT NULL, payload_kg float8 DEFAULT NULL,
     path text DEFAULT 'greenest', speed text DEFAULT 'dynamic', options jsonb DEFAULT '{}')
-RETURNS pgeco.route_total LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off AS $$
+RETURNS pgeco.route_total LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off AS $$
 DECLARE
     plan pgeco._plan;
     total pgeco.route_total;
@@ -98,12 +99,13 @@ COMMENT ON FUNCTION pgeco.route_summary(text, geometry, geometry, text, float8, 
 -- A route as Python wants it.
 CREATE OR REPLACE FUNCTION pgeco._route_steps(
     network text, origin geometry, destination geometry, truck text, payload_kg float8, path text, speed text, options jsonb,
-    OUT steps json, OUT origin_snap_m float8, OUT destination_snap_m float8, OUT co2_lower_bound_kg float8,
+    OUT priced_payload_kg float8, OUT steps json, OUT origin_snap_m float8, OUT destination_snap_m float8, OUT co2_lower_bound_kg float8,
     OUT driving text, OUT warnings text[])
-LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off AS $$
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off AS $$
 DECLARE
     plan pgeco._plan := pgeco._plan_of(network, origin, destination, truck, payload_kg, path, speed, options);
 BEGIN
+    priced_payload_kg := ((plan.trip).vehicle).payload_kg;
     steps := pgeco._described(plan.trip, plan.steps);
     origin_snap_m := (plan.origin).distance_m;
     destination_snap_m := (plan.destination).distance_m;
@@ -114,9 +116,9 @@ END $$;
 
 -- Each price of time gives a trip that is the best for its own duration.
 CREATE OR REPLACE FUNCTION pgeco.tradeoff(
-    network text, origin geometry, destination geometry, truck text DEFAULT 'hdd', payload_kg float8 DEFAULT NULL,
+    network text, origin geometry, destination geometry, truck text DEFAULT NULL, payload_kg float8 DEFAULT NULL,
     options jsonb DEFAULT '{}')
-RETURNS SETOF pgeco.tradeoff_point LANGUAGE plpgsql ROWS 15 SET search_path FROM CURRENT SET jit = off AS $$
+RETURNS SETOF pgeco.tradeoff_point LANGUAGE plpgsql STABLE ROWS 15 SET search_path FROM CURRENT SET jit = off AS $$
 DECLARE
     trip pgeco._trip;
     plan pgeco._plan;
@@ -154,9 +156,9 @@ COMMENT ON FUNCTION pgeco.tradeoff(text, geometry, geometry, text, float8, jsonb
     'Time (s) against CO2 (kg) for one trip, from the fastest to the greenest. The options are those of pgeco.route.';
 
 CREATE OR REPLACE FUNCTION pgeco.move_costs(
-    network text, truck text DEFAULT 'hdd', payload_kg float8 DEFAULT NULL, speed text DEFAULT 'dynamic', options jsonb DEFAULT '{}',
+    network text, truck text DEFAULT NULL, payload_kg float8 DEFAULT NULL, speed text DEFAULT 'dynamic', options jsonb DEFAULT '{}',
     origin geometry DEFAULT NULL, destination geometry DEFAULT NULL)
-RETURNS SETOF pgeco.move_cost LANGUAGE plpgsql ROWS 100000 SET search_path FROM CURRENT SET jit = off SET work_mem = '128MB' SET enable_mergejoin = off SET max_parallel_workers_per_gather = 0 AS $$
+RETURNS SETOF pgeco.move_cost LANGUAGE plpgsql STABLE ROWS 100000 SET search_path FROM CURRENT SET jit = off SET work_mem = '128MB' SET enable_mergejoin = off SET max_parallel_workers_per_gather = 0 AS $$
 DECLARE
     trip pgeco._trip := pgeco._trip_of(network, truck, payload_kg, 'greenest', speed, options);
     v pgeco._vehicle := trip.vehicle;

@@ -79,9 +79,9 @@ CREATE OR REPLACE FUNCTION pgeco._saving(
     network text, truck text, path text, speed text, options jsonb, driving text,
     co2_kg float8, arcs integer[], payloads_kg float8[],
     baseline text, baseline_co2_kg float8, baseline_arcs integer[], baseline_payloads_kg float8[])
-RETURNS pgeco.saving LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off AS $$
+RETURNS pgeco.saving LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off AS $$
 DECLARE
-    opened pgeco.networks := pgeco._open_network(network);
+    opened pgeco.networks := pgeco._network(network);
     is_tuned boolean := options ->> 'within_pct' IS NOT NULL OR (path = 'cheapest' AND speed <> 'limit');
     speeds_differ boolean := is_tuned OR (baseline = 'fastest' AND speed <> 'limit');
     saved_kg float8 := baseline_co2_kg - co2_kg;
@@ -112,9 +112,9 @@ BEGIN
 END $$;
 
 CREATE OR REPLACE FUNCTION pgeco.savings(
-    network text, origin geometry, destination geometry, truck text DEFAULT 'hdd', payload_kg float8 DEFAULT NULL,
+    network text, origin geometry, destination geometry, truck text DEFAULT NULL, payload_kg float8 DEFAULT NULL,
     path text DEFAULT 'greenest', speed text DEFAULT 'dynamic', options jsonb DEFAULT '{}')
-RETURNS SETOF pgeco.saving LANGUAGE plpgsql ROWS 3 SET search_path FROM CURRENT SET jit = off AS $$
+RETURNS SETOF pgeco.saving LANGUAGE plpgsql STABLE ROWS 3 SET search_path FROM CURRENT SET jit = off AS $$
 DECLARE
     plan pgeco._plan;
     other_plan pgeco._plan;
@@ -140,7 +140,7 @@ BEGIN
             CASE baseline WHEN 'fastest' THEN 'limit' ELSE speed END, options - 'within_pct');
         other := pgeco._totals(other_plan.trip, other_plan.steps);
         found_savings := found_savings || pgeco._saving(
-            network, truck, (plan.trip).path, (plan.trip).speed, options, route.driving,
+            network, ((plan.trip).vehicle).truck, (plan.trip).path, (plan.trip).speed, options, route.driving,
             route.co2_kg, route.arcs, load_kg, baseline, other.co2_kg, other.arcs, load_kg);
     END LOOP;
     RETURN QUERY SELECT * FROM unnest(found_savings);
@@ -155,11 +155,11 @@ COMMENT ON FUNCTION pgeco.savings(text, geometry, geometry, text, float8, text, 
 
 -- Many savings as one. `total` has their sums, and each arc's lifts added up. The others are the sums of their ranges.
 CREATE OR REPLACE FUNCTION pgeco._total_saving(network text, total pgeco.saving, expected_kg float8, half_width_kg float8)
-RETURNS pgeco.saving LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off AS $$
+RETURNS pgeco.saving LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off AS $$
 DECLARE
     -- The model's own error on this ground, which no number of trips averages out.
     common_share CONSTANT float8 := 0.2;
-    opened pgeco.networks := pgeco._open_network(network);
+    opened pgeco.networks := pgeco._network(network);
     spread_kg float8;
     -- This is 1 where all trips differ from their baselines on the same roads, and near 0 where none do.
     shared float8;
@@ -173,7 +173,7 @@ BEGIN
 END $$;
 
 CREATE OR REPLACE FUNCTION pgeco.total_saving(network text, savings pgeco.saving[]) RETURNS pgeco.saving
-LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off AS $$
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off AS $$
 DECLARE
     total pgeco.saving;
     baselines text[];

@@ -55,7 +55,7 @@ END $$;
 -- The totals of the best path from each origin to each destination that it can reach, priced for this very trip.
 -- Paths share most of their edges, and shortcuts their parts, so each is added up only once.
 CREATE OR REPLACE FUNCTION pgeco._path_sums(trip pgeco._trip, layer pgeco._layer, origins pgeco._end[], destinations pgeco._end[])
-RETURNS pgeco._sum[] LANGUAGE plpgsql AS $$
+RETURNS pgeco._sum[] LANGUAGE plpgsql STABLE AS $$
 DECLARE
     links pgeco._links := pgeco._links_of(origins, destinations);
     graph_sql text := pgeco._graph_sql(pgeco._searched(trip), layer, links);
@@ -128,7 +128,7 @@ RETURN 4000;
 
 -- Why each of these cells has no route, where its points are not at fault. It takes a search of the whole network.
 CREATE OR REPLACE FUNCTION pgeco._no_route_errors(trip pgeco._trip, starts pgeco.snapped[], ends pgeco.snapped[], cells pgeco.matrix_cell[])
-RETURNS TABLE (origin integer, destination integer, error text) LANGUAGE sql AS $$
+RETURNS TABLE (origin integer, destination integer, error text) LANGUAGE sql STABLE AS $$
     WITH unexplained AS (
         SELECT origin, destination, row_number() OVER () / pgeco._plain_paths_per_call() AS call
         FROM unnest(cells) WHERE NOT reachable AND error IS NULL
@@ -143,9 +143,9 @@ RETURNS TABLE (origin integer, destination integer, error text) LANGUAGE sql AS 
 $$;
 
 CREATE OR REPLACE FUNCTION pgeco.matrix(
-    network text, origins geometry[], destinations geometry[] DEFAULT NULL, truck text DEFAULT 'hdd', payload_kg float8 DEFAULT NULL,
+    network text, origins geometry[], destinations geometry[] DEFAULT NULL, truck text DEFAULT NULL, payload_kg float8 DEFAULT NULL,
     path text DEFAULT 'greenest', speed text DEFAULT 'dynamic', options jsonb DEFAULT '{}')
-RETURNS SETOF pgeco.matrix_cell LANGUAGE plpgsql
+RETURNS SETOF pgeco.matrix_cell LANGUAGE plpgsql STABLE
 SET search_path FROM CURRENT SET jit = off SET work_mem = '128MB' SET enable_mergejoin = off AS $$
 DECLARE
     unexplained CONSTANT text := 'There is no route. Set the option on_error to row to learn what is in the way.';

@@ -7,7 +7,7 @@ RETURN CASE trip.path WHEN 'shortest' THEN length_m WHEN 'fastest' THEN time_s E
 
 -- The arcs that can be driven to their end, and stopped at, within the budget. It is in kg, s or m, by the trip's path.
 CREATE OR REPLACE FUNCTION pgeco._reached(trip pgeco._trip, origin geometry, budget float8)
-RETURNS SETOF pgeco.reached_arc LANGUAGE plpgsql
+RETURNS SETOF pgeco.reached_arc LANGUAGE plpgsql STABLE
 SET work_mem = '128MB' SET enable_mergejoin = off SET plan_cache_mode = force_custom_plan AS $$
 DECLARE
     v pgeco._vehicle := trip.vehicle;
@@ -55,9 +55,9 @@ BEGIN
 END $$;
 
 CREATE OR REPLACE FUNCTION pgeco.reach_by(
-    network text, origin geometry, measure text, budget float8, truck text DEFAULT 'hdd', payload_kg float8 DEFAULT NULL,
+    network text, origin geometry, measure text, budget float8, truck text DEFAULT NULL, payload_kg float8 DEFAULT NULL,
     speed text DEFAULT 'dynamic', options jsonb DEFAULT '{}')
-RETURNS SETOF pgeco.reached_arc LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off AS $$
+RETURNS SETOF pgeco.reached_arc LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off AS $$
 DECLARE
     paths CONSTANT jsonb := '{"co2_kg": "greenest", "time_s": "fastest", "length_m": "shortest"}';
     trip pgeco._trip;
@@ -80,9 +80,9 @@ COMMENT ON FUNCTION pgeco.reach_by(text, geometry, text, float8, text, float8, t
     'measure: co2_kg, time_s, length_m. The options are those of pgeco.route.';
 
 CREATE OR REPLACE FUNCTION pgeco.reach(
-    network text, origin geometry, co2_kg float8, truck text DEFAULT 'hdd', payload_kg float8 DEFAULT NULL,
+    network text, origin geometry, co2_kg float8, truck text DEFAULT NULL, payload_kg float8 DEFAULT NULL,
     speed text DEFAULT 'dynamic', options jsonb DEFAULT '{}')
-RETURNS SETOF pgeco.reach_arc LANGUAGE sql SET search_path FROM CURRENT AS $$
+RETURNS SETOF pgeco.reach_arc LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
     SELECT * FROM pgeco.reach_by(network, origin, 'co2_kg', co2_kg, truck, payload_kg, speed, options)
 $$;
 COMMENT ON FUNCTION pgeco.reach(text, geometry, float8, text, float8, text, jsonb) IS
@@ -107,9 +107,9 @@ COMMENT ON FUNCTION pgeco.area_around IS
     'The area of some lines as a multipolygon in EPSG:4326: the lines, 30 m beside them, and gaps under 500 m between them.';
 
 CREATE OR REPLACE FUNCTION pgeco.reach_area(
-    network text, origin geometry, co2_kg float8, truck text DEFAULT 'hdd', payload_kg float8 DEFAULT NULL,
+    network text, origin geometry, co2_kg float8, truck text DEFAULT NULL, payload_kg float8 DEFAULT NULL,
     speed text DEFAULT 'dynamic', options jsonb DEFAULT '{}')
-RETURNS geometry LANGUAGE sql SET search_path FROM CURRENT AS $$
+RETURNS geometry LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
     -- A geometry has no column for an error.
     SELECT pgeco._refuse_unused(options, 'reach_area', 'on_error');
     SELECT pgeco.area_around(ST_Collect(r.geom)) FROM pgeco.reach($1, $2, $3, $4, $5, $6, $7) r

@@ -25,7 +25,7 @@ $$;
 -- the greenest at two near loads is taken for those between. Otherwise every percentage is searched.
 CREATE OR REPLACE FUNCTION pgeco._paths_between(
     plan pgeco._plan, low_pct integer, low pgeco._step[], high_pct integer, high pgeco._step[])
-RETURNS TABLE (pct integer, steps pgeco._step[]) LANGUAGE plpgsql AS $$
+RETURNS TABLE (pct integer, steps pgeco._step[]) LANGUAGE plpgsql STABLE AS $$
 DECLARE
     middle_pct integer := (low_pct + high_pct) / 2;
     middle pgeco._step[];
@@ -41,7 +41,7 @@ BEGIN
 END $$;
 
 CREATE OR REPLACE FUNCTION pgeco._paths_in_band(plan pgeco._plan, from_pct integer, to_pct integer)
-RETURNS TABLE (pct integer, steps pgeco._step[]) LANGUAGE plpgsql AS $$
+RETURNS TABLE (pct integer, steps pgeco._step[]) LANGUAGE plpgsql STABLE AS $$
 DECLARE
     lightest pgeco._step[] := pgeco._search(pgeco._at_pct(plan.trip, from_pct), plan);
     heaviest pgeco._step[];
@@ -69,7 +69,7 @@ END $$;
 
 -- The path for each whole percentage, with its plan, or why there is none.
 CREATE OR REPLACE FUNCTION pgeco._paths_by_load(trip pgeco._trip, origin geometry, destination geometry)
-RETURNS TABLE (pct integer, plan pgeco._plan, is_asymptotic boolean, refusal text) LANGUAGE plpgsql AS $$
+RETURNS TABLE (pct integer, plan pgeco._plan, is_asymptotic boolean, refusal text) LANGUAGE plpgsql STABLE AS $$
 DECLARE
     band record;
     endless pgeco._trip;
@@ -109,7 +109,7 @@ END $$;
 
 -- The rows of pgeco.loads, each with its path's steps.
 CREATE OR REPLACE FUNCTION pgeco._load_ranges(network text, origin geometry, destination geometry, truck text, speed text, options jsonb)
-RETURNS TABLE (span pgeco.load_range, steps pgeco._step[]) LANGUAGE plpgsql ROWS 4 SET search_path FROM CURRENT SET jit = off AS $$
+RETURNS TABLE (span pgeco.load_range, steps pgeco._step[]) LANGUAGE plpgsql STABLE ROWS 4 SET search_path FROM CURRENT SET jit = off AS $$
 DECLARE
     trip pgeco._trip := pgeco._trip_of(network, truck, 0, 'greenest', speed, options);
     run record;
@@ -152,9 +152,9 @@ BEGIN
 END $$;
 
 CREATE OR REPLACE FUNCTION pgeco.loads(
-    network text, origin geometry, destination geometry, truck text DEFAULT 'hdd', speed text DEFAULT 'dynamic',
+    network text, origin geometry, destination geometry, truck text DEFAULT NULL, speed text DEFAULT 'dynamic',
     options jsonb DEFAULT '{}')
-RETURNS SETOF pgeco.load_range LANGUAGE plpgsql ROWS 4 SET search_path FROM CURRENT AS $$
+RETURNS SETOF pgeco.load_range LANGUAGE plpgsql STABLE ROWS 4 SET search_path FROM CURRENT AS $$
 DECLARE
     failed pgeco.load_range;
     remedy text;
@@ -174,7 +174,7 @@ COMMENT ON FUNCTION pgeco.loads(text, geometry, geometry, text, text, jsonb) IS
 -- The paths share most of their steps, so those are priced once for each load.
 CREATE OR REPLACE FUNCTION pgeco._load_curves(network text, truck text, speed text, options jsonb, paths text[])
 RETURNS TABLE (path_id integer, payload_pct integer, payload_kg float8, co2_kg float8)
-LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off AS $$
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off AS $$
 DECLARE
     trip pgeco._trip := pgeco._trip_of(network, truck, 0, 'greenest', speed, options);
     distinct_steps pgeco._step[] := ARRAY(SELECT DISTINCT step FROM unnest(paths) path, unnest(path::pgeco._step[]) step);

@@ -47,7 +47,7 @@ END $$;
 
 -- The seconds at each stop, from the option service_s: one number for all the stops, or a list with one for each.
 CREATE OR REPLACE FUNCTION pgeco._services_s(options jsonb, stop_count integer) RETURNS float8[]
-LANGUAGE plpgsql AS $$
+LANGUAGE plpgsql STABLE AS $$
 DECLARE
     given jsonb := options -> 'service_s';
     services_s float8[] := ARRAY(
@@ -77,7 +77,7 @@ END $$;
 CREATE OR REPLACE FUNCTION pgeco._tour_plans(
     network text, stops geometry[], drops_kg float8[], pickups_kg float8[], truck text, payload_kg float8,
     path text, speed text, options jsonb, labels text[])
-RETURNS TABLE (leg integer, plan pgeco._plan) LANGUAGE plpgsql ROWS 10 AS $$
+RETURNS TABLE (leg integer, plan pgeco._plan) LANGUAGE plpgsql STABLE ROWS 10 AS $$
 DECLARE
     trip pgeco._trip := pgeco._trip_of(
         network, truck, 0, path, speed, CASE WHEN options ? 'service_s' THEN options - 'service_s' ELSE options END);
@@ -93,7 +93,7 @@ BEGIN
         RAISE EXCEPTION 'A round takes at least two stops, not %.', coalesce(cardinality(stops), 0)
             USING ERRCODE = 'EC001', HINT = 'List the start, then each stop in driving order.';
     END IF;
-    loads := (pgeco._tour_loads(truck, payload_kg, drops_kg, pickups_kg, labels))[:cardinality(stops) - 1];
+    loads := (pgeco._tour_loads((trip.vehicle).truck, payload_kg, drops_kg, pickups_kg, labels))[:cardinality(stops) - 1];
     services_s := pgeco._services_s(options, cardinality(stops));
 
     -- Snapped for the heavier of its two legs, a stop is one place for both. Otherwise an emptied truck could
@@ -129,16 +129,14 @@ END $$;
 
 CREATE OR REPLACE FUNCTION pgeco.tour(
     network text, stops geometry[], drops_kg float8[] DEFAULT NULL, pickups_kg float8[] DEFAULT NULL,
-    truck text DEFAULT 'hdd', payload_kg float8 DEFAULT 0, path text DEFAULT 'greenest', speed text DEFAULT 'dynamic',
+    truck text DEFAULT NULL, payload_kg float8 DEFAULT 0, path text DEFAULT 'greenest', speed text DEFAULT 'dynamic',
     options jsonb DEFAULT '{}', names text[] DEFAULT NULL)
-RETURNS SETOF pgeco.tour_arc LANGUAGE plpgsql ROWS 1000 SET search_path FROM CURRENT SET jit = off AS $$
+RETURNS SETOF pgeco.tour_arc LANGUAGE plpgsql STABLE ROWS 1000 SET search_path FROM CURRENT SET jit = off AS $$
 DECLARE
     failed pgeco.tour_arc;
     remedy text;
     facts text;
 BEGIN
-    -- A statement of its own, so that the next one sees the network that is locked.
-    PERFORM pgeco._open_network(network);
     RETURN QUERY
     SELECT row_number() OVER (ORDER BY p.leg, d.seq)::integer, p.leg, (((p.plan).trip).vehicle).payload_kg,
            d.arc_id, d.name, d.length_m, d.grade, d.speed_kmh, d.time_s, d.fuel_l, d.co2_kg, d.geom::geometry(LineString, 4326),
@@ -158,15 +156,14 @@ COMMENT ON FUNCTION pgeco.tour(text, geometry[], float8[], float8[], text, float
 
 CREATE OR REPLACE FUNCTION pgeco.tour_summary(
     network text, stops geometry[], drops_kg float8[] DEFAULT NULL, pickups_kg float8[] DEFAULT NULL,
-    truck text DEFAULT 'hdd', payload_kg float8 DEFAULT 0, path text DEFAULT 'greenest', speed text DEFAULT 'dynamic',
+    truck text DEFAULT NULL, payload_kg float8 DEFAULT 0, path text DEFAULT 'greenest', speed text DEFAULT 'dynamic',
     options jsonb DEFAULT '{}', names text[] DEFAULT NULL)
-RETURNS SETOF pgeco.tour_leg LANGUAGE plpgsql ROWS 10 SET search_path FROM CURRENT SET jit = off AS $$
+RETURNS SETOF pgeco.tour_leg LANGUAGE plpgsql STABLE ROWS 10 SET search_path FROM CURRENT SET jit = off AS $$
 DECLARE
     failed pgeco.tour_leg;
     remedy text;
     facts text;
 BEGIN
-    PERFORM pgeco._open_network(network);
     RETURN QUERY
     SELECT p.leg, (((p.plan).trip).vehicle).payload_kg,
            t.length_m, t.time_s, t.fuel_l, t.co2_kg,
@@ -200,8 +197,7 @@ $$;
 CREATE OR REPLACE FUNCTION pgeco._tour_legs(
     network text, stops geometry[], drops_kg float8[], pickups_kg float8[], truck text, payload_kg float8,
     path text, speed text, options jsonb, labels text[])
-RETURNS SETOF jsonb LANGUAGE sql ROWS 10 SET search_path FROM CURRENT SET jit = off SET extra_float_digits = 3 AS $$
-    SELECT pgeco._open_network($1);
+RETURNS SETOF jsonb LANGUAGE sql STABLE ROWS 10 SET search_path FROM CURRENT SET jit = off SET extra_float_digits = 3 AS $$
     SELECT to_jsonb(t) - 'geom' - 'arcs' || jsonb_build_object(
                'payload_kg', (((p.plan).trip).vehicle).payload_kg,
                'origin_snap_m', ((p.plan).origin).distance_m,
@@ -217,8 +213,7 @@ CREATE OR REPLACE FUNCTION pgeco._tour_steps(
     path text, speed text, options jsonb, labels text[])
 RETURNS TABLE (leg integer, leg_payload_kg float8, steps json, origin_snap_m float8, destination_snap_m float8, driving text, warnings text[],
                depart timestamp, arrive timestamp)
-LANGUAGE sql ROWS 10 SET search_path FROM CURRENT SET jit = off AS $$
-    SELECT pgeco._open_network($1);
+LANGUAGE sql STABLE ROWS 10 SET search_path FROM CURRENT SET jit = off AS $$
     SELECT p.leg, ((trip).vehicle).payload_kg, pgeco._described(trip, (p.plan).steps),
            ((p.plan).origin).distance_m, ((p.plan).destination).distance_m, CASE WHEN (trip).is_real THEN 'real' ELSE 'steady' END,
            pgeco._leg_warnings(p.leg, p.plan, $2, $10), times.depart, times.arrive

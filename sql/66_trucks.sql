@@ -50,9 +50,6 @@ BEGIN
         CASE OLD.origin WHEN 'paper' THEN 'is the paper''s' ELSE 'comes with pgeco' END
         USING ERRCODE = 'EC001', HINT = 'Add a truck of another name that starts from it.';
 END $$;
--- The first release guarded only the paper's trucks.
-DROP TRIGGER IF EXISTS guard_paper_trucks ON pgeco.trucks;
-DROP FUNCTION IF EXISTS pgeco._guard_paper_trucks();
 CREATE OR REPLACE TRIGGER guard_shipped_trucks BEFORE UPDATE OR DELETE ON pgeco.trucks
 FOR EACH ROW WHEN (OLD.origin <> 'user' AND OLD.name = ANY (pgeco._shipped_trucks())) EXECUTE FUNCTION pgeco._guard_shipped_trucks();
 
@@ -100,8 +97,8 @@ DECLARE
 BEGIN
     PERFORM pgeco._lock_for_writing(name) FROM (SELECT name FROM pgeco.networks ORDER BY name) n;
     truck := (pgeco._truck(truck)).name;
-    PERFORM pgeco._exclude_readers(array_agg(network), array_agg(pgeco._costs_table(network)))
-    FROM (SELECT DISTINCT network FROM pgeco.cost_columns cc WHERE cc.truck = $1 ORDER BY 1) priced HAVING count(*) > 0;
+    PERFORM pgeco._exclude_readers(string_agg(network, ', '), array_agg(pgeco._costs_table(network)))
+    FROM (SELECT DISTINCT network FROM pgeco.cost_columns cc WHERE cc.truck = $1 ORDER BY 1) priced;
     FOR c IN DELETE FROM pgeco.cost_columns cc WHERE cc.truck = $1 RETURNING cc.network, cc.name LOOP
         EXECUTE format('ALTER TABLE %I.costs DROP COLUMN IF EXISTS %I', 'pgeco_' || c.network, c.name);
         RETURN NEXT format('pgeco_%s.costs.%s', c.network, c.name);

@@ -9,8 +9,8 @@ LANGUAGE plpgsql IMMUTABLE AS $$
 DECLARE
     v pgeco._vehicle := trip.vehicle;
 BEGIN
-    -- Only limits are compared with these. The weight that the engine moves is in the lift and the inertia.
-    v.gross_kg := 0;
+    -- Only limits are compared with these.
+    v.checked_kg := 0;
     v.height_m := 0;
     v.width_m := 0;
     v.length_m := 0;
@@ -75,8 +75,9 @@ CREATE OR REPLACE FUNCTION pgeco._priced_drive(
     OUT fuel_l float8, OUT co2_kg float8, OUT path_co2_kg float8, OUT closed_m float8, OUT obstacles text,
     OUT greenest_length_m float8, OUT greenest_time_s float8, OUT greenest_fuel_l float8, OUT greenest_co2_kg float8,
     OUT greenest_line bytea, OUT warnings text[], OUT energy_kwh float8, OUT greenest_energy_kwh float8,
-    OUT co2_saved_pct_expected float8, OUT co2_saved_pct_low float8, OUT co2_saved_pct_high float8, OUT verdict text)
-LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off SET plan_cache_mode = force_generic_plan AS $$
+    OUT co2_saved_pct_expected float8, OUT co2_saved_pct_low float8, OUT co2_saved_pct_high float8, OUT verdict text,
+    OUT priced_payload_kg float8)
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
     trip pgeco._trip := pgeco._trip_of(network, truck, payload_kg, 'greenest', speed, options);
     co2_kg_per_l float8 := (trip.vehicle).co2_kg_per_l;
@@ -86,6 +87,7 @@ DECLARE
     plan pgeco._plan;
     greenest pgeco.route_total;
 BEGIN
+    priced_payload_kg := (trip.vehicle).payload_kg;
     fuel_l := pgeco._tank_l(trip.vehicle, driven_l);
     energy_kwh := pgeco._kwh(trip.vehicle, driven_l);
     co2_kg := co2_kg_per_l * driven_l;
@@ -115,7 +117,7 @@ BEGIN
     IF num_nulls(greenest_co2_kg, path_co2_kg) = 0 THEN
         SELECT s.co2_saved_pct_expected, s.co2_saved_pct_low, s.co2_saved_pct_high, s.verdict
         INTO co2_saved_pct_expected, co2_saved_pct_low, co2_saved_pct_high, verdict
-        FROM pgeco._saving(network, truck, 'greenest', speed, options, greenest.driving, greenest_co2_kg, greenest.arcs, ARRAY[payload_kg],
-                           'driven', path_co2_kg, ARRAY(SELECT arc_id FROM unnest(steps)), ARRAY[payload_kg]) s;
+        FROM pgeco._saving(network, truck, 'greenest', speed, options, greenest.driving, greenest_co2_kg, greenest.arcs, ARRAY[(trip.vehicle).payload_kg],
+                           'driven', path_co2_kg, ARRAY(SELECT arc_id FROM unnest(steps)), ARRAY[(trip.vehicle).payload_kg]) s;
     END IF;
 END $$;

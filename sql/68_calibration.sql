@@ -7,7 +7,7 @@
 CREATE OR REPLACE FUNCTION pgeco._logged_trip(
     network text, origin geometry, destination geometry, base text, candidate pgeco.trucks, payload_kg float8,
     path text, speed text, options jsonb, OUT steps text, OUT length_m float8, OUT refusal text, OUT stays boolean)
-LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off SET extra_float_digits = 3 AS $$
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off SET extra_float_digits = 3 AS $$
 DECLARE
     trip pgeco._trip;
     plan pgeco._plan;
@@ -30,7 +30,7 @@ END $$;
 -- The litres that the candidate burns on each of these paths with its payload.
 CREATE OR REPLACE FUNCTION pgeco._logged_litres(
     network text, base text, candidate pgeco.trucks, speed text, options jsonb, payloads_kg float8[], paths text[])
-RETURNS float8[] LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off AS $$
+RETURNS float8[] LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off AS $$
 DECLARE
     trip pgeco._trip := pgeco._trip_of(network, base, 0, 'greenest', speed, options);
 BEGIN
@@ -42,7 +42,7 @@ END $$;
 -- The litres that the candidate burns on each of these matched traces. 67_traces.sql describes a drive's JSON.
 CREATE OR REPLACE FUNCTION pgeco._traced_litres(
     network text, base text, candidate pgeco.trucks, options jsonb, payloads_kg float8[], drives jsonb[])
-RETURNS float8[] LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off SET plan_cache_mode = force_generic_plan AS $$
+RETURNS float8[] LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
     trip pgeco._trip := pgeco._trip_of(network, base, 0, 'greenest', 'limit', options);
 BEGIN

@@ -22,9 +22,9 @@ $$;
 -- Every edge that some truck may take as through traffic, with 0 for no arc.
 CREATE OR REPLACE FUNCTION pgeco._study_edges(network text, is_real boolean, places integer[])
 RETURNS TABLE (id integer, from_arc integer, to_arc integer)
-LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off SET work_mem = '128MB' AS $$
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off SET work_mem = '128MB' AS $$
 BEGIN
-    PERFORM pgeco._enter((pgeco._open_network(network)).name);
+    PERFORM pgeco._enter((pgeco._network(network)).name);
     RETURN QUERY
     WITH ends AS (SELECT * FROM pgeco._arcs_at_ends(places))
     SELECT m.id, m.from_arc, m.to_arc
@@ -41,7 +41,7 @@ END $$;
 CREATE OR REPLACE FUNCTION pgeco._study_costs(
     network text, truck text, payload_kg float8, path text, speed text, options jsonb, places integer[])
 RETURNS TABLE (id integer, length_m float8, time_s float8, co2_kg float8, cost float8, search_cost float8)
-LANGUAGE plpgsql ROWS 100000 SET search_path FROM CURRENT SET jit = off SET work_mem = '64MB' AS $$
+LANGUAGE plpgsql STABLE ROWS 100000 SET search_path FROM CURRENT SET jit = off SET work_mem = '64MB' AS $$
 DECLARE
     trip pgeco._trip := pgeco._searched(pgeco._trip_of(network, truck, payload_kg, path, speed, options));
     co2_kg_per_l float8 := (trip.vehicle).co2_kg_per_l;
@@ -69,7 +69,7 @@ END $$;
 -- same trips, so this snaps for a vehicle that no limit shuts out, and as the network's own kind of driving does.
 CREATE OR REPLACE FUNCTION pgeco._study_places(network text, lons float8[], lats float8[])
 RETURNS TABLE (place_id integer, error text)
-LANGUAGE plpgsql SET search_path FROM CURRENT SET jit = off AS $$
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off AS $$
 DECLARE
     trip pgeco._trip := pgeco._trip_of(network, 'hdd', 0, 'greenest', 'dynamic', '{}');
     hint text;

@@ -3,7 +3,7 @@
 CREATE OR REPLACE FUNCTION pgeco._view_trip(network text, truck text) RETURNS pgeco._trip
 LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
 BEGIN
-    RETURN pgeco._steady_trip(pgeco._network(network), pgeco._any_load(truck, NULL), 'dynamic', NULL);
+    RETURN pgeco._steady_trip(pgeco._network(network), pgeco._any_load(truck, pgeco._usual_payload_kg(pgeco._truck(truck))), 'dynamic', NULL);
 END $$;
 
 -- The paper's trucks each get a view, since they cannot be dropped. The trip is looked up as the view is read, so a

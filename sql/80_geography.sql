@@ -7,7 +7,7 @@ DECLARE
     original record;
     twin_sql CONSTANT text := $sql$
         CREATE OR REPLACE FUNCTION pgeco.%1$I(%2$s) RETURNS %3$s
-        LANGUAGE sql SET search_path FROM CURRENT AS %4$L;
+        LANGUAGE sql STABLE SET search_path FROM CURRENT AS %4$L;
         COMMENT ON FUNCTION pgeco.%1$I(%5$s) IS 'The same as the function for geometry, with its points as geography.' $sql$;
 BEGIN
     FOR original IN

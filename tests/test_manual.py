@@ -40,7 +40,8 @@ def manual_url(db, sql, tmp_path_factory):
     with pgeco.connect(url) as database:
         town = write_town(tmp_path_factory.mktemp("town"))
         database.import_network("demo", osm=town.osm, dem=town.dem).install_styles()
-    return url
+    yield url
+    sql.execute("DROP DATABASE manual WITH (FORCE)")
 
 
 def run_sql(url, statements):

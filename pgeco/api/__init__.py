@@ -52,13 +52,13 @@ class Database(Trucks, Studies, Plugin):
         Raises:
             UnknownNameError: The database has no such network.
         """
-        with self._store.transaction() as tx:
+        with self._store.snapshot() as tx:
             tx.run("SELECT pgeco._network(:name)", name=name)
         return Network(self._store, name)
 
     def networks(self) -> "geopandas.GeoDataFrame":
         """Return a row for each network, with its rules, size and outline, as in `pgeco.networks`."""
-        with self._store.transaction() as tx:
+        with self._store.snapshot() as tx:
             return tx.geoframe("SELECT * FROM pgeco.networks ORDER BY name")
 
     def import_network(

@@ -25,24 +25,24 @@ class Contents(NetworkTopic):
 
     def describe(self) -> dict[str, Any]:
         """Return its row in `pgeco.networks` as a dict: rules, size, sources, settings and the import's summary."""
-        with self._store.transaction() as tx:
+        with self._store.snapshot() as tx:
             return tx.value("SELECT to_jsonb(n) - 'geom' FROM pgeco._network(:name) n", name=self.name)
 
     def vertices(self) -> "geopandas.GeoDataFrame":
         """Return a GeoDataFrame with a row for each vertex: its `id`, `elevation_m`, `osm_node_id` and more."""
-        with self._store.transaction() as tx:
-            tx.run("SELECT pgeco._open_network(:name)", name=self.name)
+        with self._store.snapshot() as tx:
+            tx.run("SELECT pgeco._network(:name)", name=self.name)
             return tx.geoframe(f"SELECT * FROM pgeco_{self.name}.vertices ORDER BY id")
 
     def arcs(self) -> "geopandas.GeoDataFrame":
         """Return a GeoDataFrame with a row for each arc: its `id`, `source`, `target`, `grade`, limits and more."""
-        with self._store.transaction() as tx:
-            tx.run("SELECT pgeco._open_network(:name)", name=self.name)
+        with self._store.snapshot() as tx:
+            tx.run("SELECT pgeco._network(:name)", name=self.name)
             return tx.geoframe(f"SELECT * FROM pgeco_{self.name}.arcs ORDER BY id")
 
     def cost_columns(self) -> "pandas.DataFrame":
         """Return a row for each stored cost column, with the truck, payload and speed policy that it prices."""
-        with self._store.transaction() as tx:
+        with self._store.snapshot() as tx:
             return tx.frame("SELECT * FROM pgeco.cost_columns WHERE network = :name ORDER BY name", name=self.name)
 
     def prepare(self, truck: str, *, traffic: str | None = None) -> None:
@@ -95,7 +95,7 @@ class Contents(NetworkTopic):
         """
         from pgeco.network import prepare
 
-        with self._store.transaction() as tx:
+        with self._store.snapshot() as tx:
             return prepare.listing(tx, self.name)
 
     def add_costs(

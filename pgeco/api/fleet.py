@@ -1,7 +1,6 @@
 """A fleet's trucks, loads and rounds."""
 
 import dataclasses
-import logging
 import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -9,9 +8,7 @@ from typing import TYPE_CHECKING, Any
 from pgeco.api.base import DatabaseTopic, NetworkTopic
 from pgeco.api.keywords import takes_settings
 from pgeco.errors import InputError
-from pgeco.routes.request import request_values
 from pgeco.routes.setting_values import flag
-from pgeco.routes.settings import TripSettings
 from pgeco.units import Point
 
 if TYPE_CHECKING:
@@ -36,7 +33,7 @@ class Trucks(DatabaseTopic):
         """
         from pgeco.fleet.truck_files import OPTIONAL
 
-        with self._store.transaction() as tx:
+        with self._store.snapshot() as tx:
             trucks = tx.frame(
                 """SELECT *, pgeco.fuel_l(name, NULL, 100000, 0, 80) AS l_per_100km,
                           pgeco.energy_kwh(name, NULL, 100000, 0, 80) AS kwh_per_100km
@@ -60,7 +57,7 @@ class Trucks(DatabaseTopic):
         """
         from pgeco.fleet import trucks
 
-        with self._store.transaction() as tx:
+        with self._store.snapshot() as tx:
             return trucks.find(tx, name)
 
     def add_truck(self, source: str | os.PathLike[str] | Mapping[str, Any], *, replace: bool = False) -> dict[str, Any]:
@@ -216,13 +213,8 @@ class Fleet(NetworkTopic):
         """
         from pgeco.fleet.loads import find_loads
 
-        empty = TripSettings(payload="0%", **settings)
-        with self._store.transaction() as tx:
-            request = request_values(tx, self.name, empty)
-            origin, destination = Point.parse(origin), Point.parse(destination)
-            found = find_loads(tx, origin, destination, request, empty.traffic)
-        self._warn_of_default_truck(settings)
-        return found
+        empty = self._trip_settings(payload="0%", **settings)
+        return find_loads(self._store, self.name, Point.parse(origin), Point.parse(destination), empty)
 
     @takes_settings("tour")
     def tour(
@@ -306,13 +298,11 @@ class Fleet(NetworkTopic):
     ) -> "list[Round]":
         from pgeco.fleet.stops import read_rounds
 
-        at_start = TripSettings(payload="0%" if payload is None else payload, **settings)
-        with self._store.transaction() as tx:
+        at_start = self._trip_settings(payload="0%" if payload is None else payload, **settings)
+        with self._store.snapshot() as tx:
             rounds = read_rounds(
                 tx, self.name, stops, at_start, has_payload=payload is not None, service_min=service_min
             )
-        if not all(round_.has_own_truck for round_ in rounds):
-            self._warn_of_default_truck(settings)
         return rounds
 
     @takes_settings("route")
@@ -344,8 +334,4 @@ class Fleet(NetworkTopic):
         from pgeco.fleet.trips import route_trips
 
         table = Chosen(trips, sheet, columns)
-        routed = route_trips(self._store, self.name, table, TripSettings(**settings))
-        if routed.attrs["without_truck"]:
-            # This is no warning here, since the result shows each row's truck.
-            self._warn_of_default_truck(settings, logging.INFO)
-        return routed
+        return route_trips(self._store, self.name, table, self._trip_settings(**settings))

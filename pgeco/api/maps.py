@@ -33,8 +33,8 @@ class Maps(NetworkTopic):
         """
         from pgeco.maps.page import write_page
 
-        with self._store.transaction() as tx:
-            tx.run("SELECT pgeco._open_network(:name)", name=self.name)
+        with self._store.snapshot() as tx:
+            tx.run("SELECT pgeco._network(:name)", name=self.name)
             write_page(tx, self._own(route), _file(path, ".html"))
 
     def save_route(self, route: "Route", name: str, *, replace: bool = False) -> None:
@@ -65,7 +65,7 @@ class Maps(NetworkTopic):
         """
         from pgeco.maps import saved
 
-        with self._store.transaction() as tx:
+        with self._store.snapshot() as tx:
             return saved.listing(tx, self.name)
 
     def drop_route(self, name: str) -> None:
@@ -115,7 +115,7 @@ class Maps(NetworkTopic):
         from pgeco.maps.style_table import install_styles
 
         with self._store.transaction() as tx:
-            tx.run("SELECT pgeco._open_network(:name)", name=self.name)
+            tx.run("SELECT pgeco._network(:name)", name=self.name)
             return install_styles(tx, self.name)
 
     def export(self, path: str | Path) -> None:
@@ -130,7 +130,7 @@ class Maps(NetworkTopic):
         """
         from pgeco.maps.geopackage import export
 
-        with self._store.transaction() as tx:
+        with self._store.snapshot() as tx:
             export(tx, self.name, _file(path, ".gpkg"))
 
     def _own(self, route: "Route") -> "Route":

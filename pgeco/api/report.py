@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 from pgeco.api.base import NetworkTopic
 from pgeco.api.keywords import takes_settings
-from pgeco.routes.settings import TripSettings
 
 if TYPE_CHECKING:
     from pgeco.files.tables import TableSource
@@ -51,7 +50,7 @@ class Reports(NetworkTopic):
         from pgeco.files.tables import Chosen
         from pgeco.fleet.report.reading import read_report
 
-        defaults = TripSettings(payload="0%" if payload is None else payload, **settings)
+        defaults = self._trip_settings(payload="0%" if payload is None else payload, **settings)
         chosen = Chosen(table, sheet, columns)
         has_payload = payload is not None
         return read_report(

@@ -8,7 +8,6 @@ from pgeco.api.keywords import takes_settings
 from pgeco.routes.reach import Reach, find_reach
 from pgeco.routes.request import request_values
 from pgeco.routes.route import Route, find_route
-from pgeco.routes.settings import TripSettings
 from pgeco.units import Point
 
 if TYPE_CHECKING:
@@ -39,11 +38,9 @@ class Routes(NetworkTopic):
             InputError: A setting is not valid. `UnknownNameError` and `OverloadError` are kinds of it.
         """
         ends = Point.parse(origin), Point.parse(destination)
-        with self._store.transaction() as tx:
-            request = request_values(tx, self.name, TripSettings(**settings))
-            route = find_route(tx, *ends, request, baselines=baselines)
-        self._warn_of_default_truck(settings)
-        return route
+        trip = self._trip_settings(**settings)
+        with self._store.snapshot() as tx:
+            return find_route(tx, *ends, request_values(tx, self.name, trip), baselines=baselines)
 
     @takes_settings("tradeoff")
     def tradeoff(self, origin: Point | str, destination: Point | str, **settings: Any) -> "geopandas.GeoDataFrame":
@@ -60,15 +57,15 @@ class Routes(NetworkTopic):
         Raises:
             InputError, NoRouteError: As `route` does.
         """
-        with self._store.transaction() as tx:
+        trip = self._trip_settings(**settings)
+        with self._store.snapshot() as tx:
             curve = tx.geoframe(
                 """SELECT * FROM pgeco.tradeoff(:network, CAST(:origin AS geometry), CAST(:destination AS geometry),
                                                 :truck, :payload_kg, CAST(:options AS jsonb))""",
                 origin=Point.parse(origin).ewkt,
                 destination=Point.parse(destination).ewkt,
-                **request_values(tx, self.name, TripSettings(**settings)),
+                **request_values(tx, self.name, trip),
             )
-        self._warn_of_default_truck(settings)
         return curve.drop(columns="error")
 
     def matrix(self, origins: Any, destinations: Any = None, **trip: Any) -> "pandas.DataFrame":
@@ -125,9 +122,7 @@ class Routes(NetworkTopic):
         if destinations is None and to_sheet is not None:
             destinations = origins
         ends = None if destinations is None else read_points(Chosen(destinations, to_sheet, columns))
-        checked = TripSettings(**settings)
-        self._warn_of_default_truck(settings)
-        return batches(self._store, self.name, starts, ends, checked)
+        return batches(self._store, self.name, starts, ends, self._trip_settings(**settings))
 
     @takes_settings("reach")
     def reach(self, origin: Point | str, *, co2_kg: float, **settings: Any) -> Reach:
@@ -145,8 +140,6 @@ class Routes(NetworkTopic):
             OffNetworkError: The origin is over 1 km from any road that the truck may use.
             InputError: The budget or a setting is not valid.
         """
-        with self._store.transaction() as tx:
-            request = request_values(tx, self.name, TripSettings(**settings))
-            found = find_reach(tx, Point.parse(origin), co2_kg, request)
-        self._warn_of_default_truck(settings)
-        return found
+        trip = self._trip_settings(**settings)
+        with self._store.snapshot() as tx:
+            return find_reach(tx, Point.parse(origin), co2_kg, request_values(tx, self.name, trip))

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 from pgeco.api.base import NetworkTopic
 from pgeco.api.keywords import takes_settings
 from pgeco.errors import InputError
-from pgeco.routes.settings import TripSettings
 
 if TYPE_CHECKING:
     from pgeco.files.tables import TableSource
@@ -57,13 +56,12 @@ class Traces(NetworkTopic):
         if save is not None:
             with self._store.transaction() as tx:
                 saved.check_name(tx, self.name, save, replace=replace)
-        trip = TripSettings(**settings)
+        trip = self._trip_settings(**settings)
         fixes = Chosen(traces, sheet, columns)
         matches = pricing.match(self._store, self.name, fixes, trip, split_min=split_min, date_order=date_order)
         if save is not None and matches.matched_count:
             with self._store.transaction() as tx:
                 saved.save(tx, matches, save, replace=replace)
-        self._warn_of_default_truck(settings)
         return matches
 
     def drop_traces(self, name: str) -> None:
@@ -96,5 +94,5 @@ class Traces(NetworkTopic):
             raise InputError(f"Cannot write {path}. Give a name that ends in .html.")
         if matches.network != self.name:
             raise InputError(f"The traces are on {matches.network}, not {self.name}. Use that network's method.")
-        with self._store.transaction() as tx:
+        with self._store.snapshot() as tx:
             write_traces_page(tx, matches, Path(path))

@@ -188,7 +188,7 @@ class Traffic(NetworkTopic):
         """
         from pgeco.traffic.sets import list_sets
 
-        with self._store.transaction() as tx:
+        with self._store.snapshot() as tx:
             return list_sets(tx, self.name)
 
     def drop_traffic(self, name: str) -> None:

@@ -17,8 +17,11 @@ def _choice(*words: str) -> click.Choice:
 
 
 _OPTIONS: dict[str, dict[str, Any]] = {
-    "truck": {"metavar": "NAME", "help": "See `pgeco truck list`. For real litres use tractor40."},
-    "payload": {"metavar": "LOAD", "help": "60%, 15.6t or 15600kg."},
+    "truck": {"metavar": "NAME", "help": "See `pgeco truck list`. Default: tractor40; hdd under the paper's rules."},
+    "payload": {
+        "metavar": "LOAD",
+        "help": "60%, 15.6t or 15600kg. Default: priced at 60%, and checked against limits at full weight.",
+    },
     "path": {
         "type": _choice("greenest", "shortest", "fastest", "asymptotic", "cheapest"),
         "help": "What the path is to minimise.",

@@ -12,7 +12,9 @@ from pgeco.files.atomic import replacing
 from pgeco.progress import log
 from pgeco.routes import frames
 from pgeco.routes.preparing import prepare_for
-from pgeco.store.connection import Transaction
+from pgeco.routes.request import request_values
+from pgeco.routes.settings import TripSettings
+from pgeco.store.connection import Store, Transaction
 from pgeco.units import Point
 
 if TYPE_CHECKING:
@@ -103,12 +105,17 @@ class Loads:
         return f"<loads on {self.network} for {self.truck}: {self.ranges.path_id.nunique()} paths>"
 
 
-def find_loads(
-    tx: Transaction, origin: Point, destination: Point, request: dict[str, Any], traffic: str | None
-) -> Loads:
-    """Ask for the ranges, then price each path at every load. `request` comes from `request_values`."""
-    prepare_for(tx, request, 101)
+def find_loads(store: Store, network: str, origin: Point, destination: Point, settings: TripSettings) -> Loads:
+    """Ask for the ranges, then price each path at every load."""
+    with store.transaction() as tx:
+        request = request_values(tx, network, settings)
+        prepare_for(tx, request, 101)
     log.info("Routing the trip at 101 loads")
+    with store.snapshot() as tx:
+        return _loads(tx, origin, destination, request, settings.traffic)
+
+
+def _loads(tx: Transaction, origin: Point, destination: Point, request: dict[str, Any], traffic: str | None) -> Loads:
     ranges = tx.geoframe(
         """SELECT (span).*, steps::text
            FROM pgeco._load_ranges(:network, CAST(:origin AS geometry), CAST(:destination AS geometry),

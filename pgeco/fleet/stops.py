@@ -82,7 +82,7 @@ def read_rounds(
             network=network,
             settings=settings_of[name],
             has_own_truck=any(truck_cells[row] for row in rows),
-            payload_kg=units.payload_kg(defaults.payload, capacity_kg_of[rows[0]]),
+            payload_kg=units.payload_kg(defaults.payload or "0%", capacity_kg_of[rows[0]]),
             capacity_kg=capacity_kg_of[rows[0]],
             stops=tuple(stop(row, position) for position, row in enumerate(rows, 1)),
         )

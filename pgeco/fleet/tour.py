@@ -113,8 +113,7 @@ def find_tours(store: Store, rounds: list[Round], *, reorder: bool) -> list[Tour
     prepare_trucks(store, rounds, searches_per_leg)
     tours = []
     for round_ in rounds:
-        with store.transaction() as tx:
-            tx.run("SELECT pgeco._open_network(:network)", network=round_.network)
+        with store.snapshot() as tx:
             tours.append(_reordered(tx, round_) if reorder else _with_baselines(tx, round_))
     return tours
 

@@ -37,7 +37,7 @@ _SUMMARIES = f"""
     FROM unnest(CAST(:numbers AS integer[]), ARRAY[NULL, 'shortest', 'usual']) WITH ORDINALITY wanted (number, baseline)
     JOIN found USING (number)
     JOIN found route ON route.number = 1
-    CROSS JOIN (SELECT ARRAY[CAST(:payload_kg AS float8)] AS load_kg) loaded
+    CROSS JOIN (SELECT ARRAY[(pgeco._loaded(:truck, :payload_kg)).payload_kg] AS load_kg) loaded
     ORDER BY wanted.ordinality"""
 _SNAP = """SELECT distance_m FROM pgeco.snap(:network, CAST(:point AS geometry), :truck, :payload_kg,
                                              CAST(:options AS jsonb))"""
@@ -48,7 +48,7 @@ class TripRouter:
 
     def __init__(self, store: Store, network: str, defaults: TripSettings) -> None:
         self._store, self._network, self._defaults = store, network, defaults
-        with store.transaction() as tx:
+        with store.snapshot() as tx:
             self.capacities_kg: dict[str, float] = dict(tx.run("SELECT name, capacity_kg FROM pgeco.trucks").all())
 
     def figures(self, ends: Ends, own_settings: Row) -> Row:
@@ -62,13 +62,16 @@ class TripRouter:
                 route = shortest = usual = self._stay(ends, settings, request["payload_kg"])
         except (InputError, NoRouteError) as error:
             return {"error": str(error)}
-        used = {"used_truck": request["truck"], "used_payload_kg": request["payload_kg"]}
+        priced_kg = units.payload_kg(settings.payload or "60%", self.capacities_kg[settings.truck])
+        used = {"used_truck": request["truck"], "used_payload_kg": priced_kg}
         return used | _compared(route, shortest, usual) | _cost_and_arrival(settings, route)
 
-    def _payload_kg(self, settings: TripSettings) -> float:
+    def _payload_kg(self, settings: TripSettings) -> float | None:
+        if settings.payload is None:
+            return None
         if settings.truck in self.capacities_kg:
             return units.payload_kg(settings.payload, self.capacities_kg[settings.truck])
-        with self._store.transaction() as tx:  # The database raises the error for an unknown truck.
+        with self._store.snapshot() as tx:  # The database raises the error for an unknown truck.
             return trucks.payload_kg(tx, settings.truck, settings.payload)
 
     def _drive(self, ends: Ends, trip: Row) -> Sequence[Summary]:
@@ -85,14 +88,14 @@ class TripRouter:
             "options": [options for _, options in distinct],
             "numbers": [1 + distinct.index(request) for request in requests],
         }
-        with self._store.transaction() as tx:
+        with self._store.snapshot() as tx:
             return tx.rows(_SUMMARIES, **values)
 
-    def _stay(self, ends: Ends, settings: TripSettings, payload_kg: float) -> Summary:
+    def _stay(self, ends: Ends, settings: TripSettings, payload_kg: float | None) -> Summary:
         """The summary of a trip whose ends snap to one place."""
         request = values_at_load(self._network, replace(settings, via=()), payload_kg)
         summary: Row = dict.fromkeys((*TOTALS, *EASE, "energy_kwh", "co2e_wtw_kg"), 0.0)
-        with self._store.transaction() as tx:
+        with self._store.snapshot() as tx:
             for key, point in zip(SNAPS, ends, strict=True):
                 summary[key] = tx.value(_SNAP, point=point.ewkt, **request)
         summary["warnings"] = ["The origin and the destination snap to one place, so nothing is driven."]

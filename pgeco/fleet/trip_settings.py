@@ -30,7 +30,7 @@ def own_settings(table: Table, capacities_kg: Mapping[str, float], defaults: Tri
     table.announce()
     if "payload" not in table:
         PAYLOAD.check_absent(table)
-        log.info("%s has no payload column, so every trip carries %s.", table.name, defaults.payload)
+        log.info("%s has no payload column, so every trip carries %s.", table.name, defaults.payload or "60%")
     own: list[dict[str, Any]] = [{} for _ in range(len(table))]
     for key, cells in _read_cells(table).items():
         for row, cell in enumerate(cells):
@@ -64,7 +64,7 @@ def _warn_of_blanks(
         if row in table.errors or truck not in capacities_kg:
             continue
         if "payload" in table and "payload" not in settings:
-            load_t = units.payload_kg(defaults.payload, capacities_kg[truck]) / 1000
+            load_t = units.payload_kg(defaults.payload or "60%", capacities_kg[truck]) / 1000
             header = table.headers["payload"]
             warning = f"{header} is empty, so the trip carries {load_t:g} t. Write 0 for an empty truck."
             rows_by_warning.setdefault(warning, []).append(row)

@@ -42,8 +42,8 @@ _VERDICTS = [f"{prefix}verdict" for prefix in SAVING_PREFIXES.values()]
 def route_trips(store: Store, network: str, source: TableSource, defaults: TripSettings) -> geopandas.GeoDataFrame:
     """Return the table with each trip's figures. A bad row has no figures, and has its reason in `error`.
 
-    `attrs` counts the rows that `failed`, and those `without_truck`, which took the default. Its `totals` has
-    the saving of all the trips against each baseline, unless nothing was driven.
+    `attrs` counts the rows that `failed`. Its `totals` has the saving of all the trips against each baseline,
+    unless nothing was driven.
     """
     _check_defaults(store, network, defaults)
     columns = [*ENDS, *trip_settings.COLUMNS]
@@ -60,8 +60,7 @@ def route_trips(store: Store, network: str, source: TableSource, defaults: TripS
     joined = beside(table, results)
     trips = geopandas.GeoDataFrame(joined, geometry=joined.columns[-1])
     trips.attrs["failed"] = len(table.errors)
-    trips.attrs["without_truck"] = sum("truck" not in settings for settings in own_settings)
-    with store.transaction() as tx:
+    with store.snapshot() as tx:
         totals = {name: saving.result(tx, network) for name, saving in savings.items()}
     trips.attrs["totals"] = {name: total for name, total in totals.items() if total}
     return trips
@@ -71,7 +70,7 @@ def _check_defaults(store: Store, network: str, defaults: TripSettings) -> None:
     """Raise a mistake in the defaults now, since it would otherwise be reported for every row."""
     # The rows may still supply a missing price, or a path that suits the time limit.
     complete = replace(defaults, payload="0%", within=None, hourly_cost=1, fuel_price=1)
-    with store.transaction() as tx:
+    with store.snapshot() as tx:
         tx.run(
             "SELECT pgeco._trip_of(:network, :truck, 0, :path, :speed, CAST(:options AS jsonb))",
             **request_values(tx, network, complete),

@@ -41,7 +41,7 @@ class _Source(NamedTuple):
 
 def export(tx: Transaction, network: str, path: Path) -> None:
     """Write every layer that has rows, one for each traffic set, and the stored costs."""
-    tx.run("SELECT pgeco._open_network(:name)", name=network)
+    tx.run("SELECT pgeco._network(:name)", name=network)
     styles = network_styles.of_tables(tx, network, route_styles.saved_routes(tx, network))
     sources = {table: _relation(tx, f"pgeco_{network}.{table}") for table in (*styles, "costs")}
     for name in layers.traffic_sets(tx, network):

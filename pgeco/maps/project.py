@@ -26,7 +26,7 @@ _CORNERS = ("xmin", "ymin", "xmax", "ymax")
 def write_project(tx: Transaction, network: str, parameters: Mapping[str, Any], path: Path) -> None:
     """Write a .qgz or .qgs file. `parameters` are those that the user gave to connect."""
     box = tx.run(
-        "SELECT ST_XMin(geom), ST_YMin(geom), ST_XMax(geom), ST_YMax(geom) FROM pgeco._open_network(:name)",
+        "SELECT ST_XMin(geom), ST_YMin(geom), ST_XMax(geom), ST_YMax(geom) FROM pgeco._network(:name)",
         name=network,
     ).one()
     overlays = layers.overlays(tx, network)

@@ -78,7 +78,7 @@ def _insert(tx: Transaction, table: str, rows: list[dict[str, Any]]) -> None:
 
 def listing(tx: Transaction, network: str) -> "geopandas.GeoDataFrame":
     """The saved routes by name. `stale` marks those saved before the network's arcs changed."""
-    fingerprint = tx.value("SELECT (pgeco._open_network(:name)).fingerprint", name=network)
+    fingerprint = tx.value("SELECT (pgeco._network(:name)).fingerprint", name=network)
     routes = tx.geoframe(
         f"SELECT *, fingerprint <> :now AS stale FROM pgeco_{network}.saved_routes ORDER BY name", now=fingerprint
     )
@@ -122,9 +122,9 @@ def _check_name(name: str) -> None:
 
 
 def _lock(tx: Transaction, network: str) -> str:
-    """Keep out other savers and a drop of the network, and return its fingerprint."""
+    """Keep out other savers, and return the network's fingerprint."""
     tx.run("SELECT pg_advisory_xact_lock(hashtext('pgeco saved routes'), hashtext(:name))", name=network)
-    return str(tx.value("SELECT (pgeco._open_network(:name)).fingerprint", name=network))
+    return str(tx.value("SELECT (pgeco._network(:name)).fingerprint", name=network))
 
 
 def _names(tx: Transaction, network: str) -> list[str]:

@@ -82,7 +82,6 @@ def import_network(
         replaced, prepared = _store(tx, name, graph, record, replace)
         del extract, segments, terrain, graph  # Preparing needs the memory.
         prepare.prepare_usual(tx, name, also=prepared)
-        tx.run("SELECT pgeco._publish(:name)", name=name)
     if replaced:
         costs.vacuum(store, name, _TABLES)
 

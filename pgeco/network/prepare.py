@@ -7,6 +7,7 @@ import pandas as pd
 
 from pgeco.progress import log
 from pgeco.store.connection import Transaction
+from pgeco.units import USUAL_PAYLOAD_PCT
 
 if TYPE_CHECKING:
     from pgeco.network.search.layers import Layer
@@ -15,8 +16,6 @@ if TYPE_CHECKING:
 # A smaller network is searched whole in a few milliseconds, so an import prepares nothing for it.
 SMALL_ARC_COUNT = 4000
 TABLES = ("shortcuts", "shortcut_parts")
-RECOMMENDED_TRUCK = "tractor40"
-_DEFAULT_TRUCK, _DEFAULT_PCT = "hdd", 60
 
 # The payloads at which moves are priced, in percent. With fewer, some answers are over 0.2% from the optimum.
 _KNOTS_PCT = (0, 20, 40, 60, 80, 100)
@@ -64,16 +63,17 @@ def forget_network(tx: Transaction, network: str) -> list[Wish]:
 
 
 def prepare_usual(tx: Transaction, network: str, also: Iterable[Wish] = ()) -> None:
-    """Prepare the default truck, the recommended one, and each wish in `also` whose traffic set is not stale."""
+    """Prepare the default truck, and each wish in `also` whose traffic set is not stale."""
     record = tx.rows("SELECT * FROM pgeco._network(:network)", network=network)[0]
     fresh = tx.run("SELECT name FROM pgeco.traffic_sets WHERE network = :network AND NOT stale", network=network)
     usable = {None, *fresh.scalars()}
     wishes = [wish for wish in also if wish.traffic in usable]
     if record["arc_count"] >= SMALL_ARC_COUNT:
-        if record["rules"] == "road":
-            wishes.insert(0, Wish(RECOMMENDED_TRUCK))
-        if Wish(_DEFAULT_TRUCK) not in wishes:
-            wishes.append(Wish(_DEFAULT_TRUCK, only_pct=_DEFAULT_PCT))
+        default = Wish(tx.value("SELECT pgeco.default_truck(:network)", network=network))
+        # Steady driving takes no answer from between two knots, so the other loads would seldom be used.
+        if record["rules"] == "paper" and default not in wishes:
+            default = default._replace(only_pct=USUAL_PAYLOAD_PCT)
+        wishes.insert(0, default)
     if wishes:
         _build(tx, network, list(dict.fromkeys(wishes)))
 
@@ -119,10 +119,10 @@ def _layers(prices: "Prices", only_pct: int | None, is_paper: bool) -> "list[Lay
     layers = [
         Layer("greenest", payloads_kg(_KNOTS_PCT), [0.0]),
         Layer("fastest", [] if is_paper else payloads_kg(_KNOTS_PCT), [0.0]),
-        Layer("shortest", [] if is_paper or only_pct is None else payloads_kg(()), [0.0]),
+        Layer("shortest", [], [0.0]),
     ]
     # Steady driving takes no answer from between two knots, and its asymptotic path needs finer costs.
-    if only_pct is None and not is_paper:
+    if not is_paper:
         time_prices_l_per_s = [multiple * prices.flat_out_l_per_s for multiple in _TUNED_PRICES]
         layers.append(Layer("tuned", payloads_kg(_TUNED_KNOTS_PCT), time_prices_l_per_s))
         layers.append(Layer("asymptotic", [], [0.0]))

@@ -29,7 +29,7 @@ def batches(
                              :truck, :payload_kg, :path, :speed, CAST(:options AS jsonb))"""
     ).execution_options(yield_per=_BATCH_ROWS)
     try:
-        with store.transaction() as tx:
+        with store.snapshot() as tx:
             values = request_values(tx, network, settings)
             for key, points in (("origins", origins), ("destinations", destinations)):
                 values[key] = None if points is None else [point.ewkt for _, point in points]
@@ -58,7 +58,7 @@ def _refuse_by_label(
     for label, point in points:
         if (point.lat, point.lon) != (error.lat, error.lon):
             continue
-        with store.transaction() as tx:
+        with store.snapshot() as tx:
             tx.run(
                 """SELECT pgeco._snap(trip, CAST(:point AS geometry), :what)
                    FROM pgeco._trip_of(:network, :truck, :payload_kg, :path, :speed, CAST(:options AS jsonb)) trip""",

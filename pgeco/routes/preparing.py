@@ -12,10 +12,7 @@ MANY_SEARCHES = 60
 
 
 def prepare_for(tx: Transaction, request: dict[str, Any], search_count: int) -> bool:
-    """Prepare for this many trips like `request`, and tell whether they are enough and this role may do so.
-
-    Call it before the transaction reads the network. To ask for a writer's lock as a reader could deadlock.
-    """
+    """Prepare for this many trips like `request`, and tell whether they are enough and this role may do so."""
     if search_count < MANY_SEARCHES or not _would_gain(tx, request):
         return False
     network, truck = request["network"], request["truck"]
@@ -34,17 +31,14 @@ def prepare_for(tx: Transaction, request: dict[str, Any], search_count: int) -> 
 
 def _would_gain(tx: Transaction, request: dict[str, Any]) -> bool:
     """Whether the network is large, and prepared searches would answer such trips at any load."""
-    with tx.connection.begin_nested() as savepoint:
-        gains = tx.value(
-            """SELECT arc_count >= :small AND NOT is_exact AND is_real <> is_paper
-                      AND (path IN ('shortest', 'fastest') OR path = 'greenest' AND is_real AND speed = 'dynamic')
-               FROM pgeco._trip_of(:network, :truck, 0, :path, :speed, CAST(:options AS jsonb)) trip,
-                    pgeco._network(:network) network""",
-            **request,
-            small=prepare.SMALL_ARC_COUNT,
-        )
-        savepoint.rollback()  # This gives up the lock for reading.
-    return bool(gains)
+    return tx.value(
+        """SELECT arc_count >= :small AND NOT is_exact AND is_real <> is_paper
+                  AND (path IN ('shortest', 'fastest') OR path = 'greenest' AND is_real AND speed = 'dynamic')
+           FROM pgeco._trip_of(:network, :truck, 0, :path, :speed, CAST(:options AS jsonb)) trip,
+                pgeco._network(:network) network""",
+        **request,
+        small=prepare.SMALL_ARC_COUNT,
+    )
 
 
 def _is_prepared(tx: Transaction, network: str, truck: str, traffic: str | None) -> bool:

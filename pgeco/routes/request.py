@@ -10,15 +10,17 @@ from pgeco.store.connection import Transaction
 
 def request_values(tx: Transaction, network: str, settings: TripSettings) -> dict[str, Any]:
     """Values for the parameters :network, :truck, :payload_kg, :path, :speed and :options."""
+    if settings.payload is None:
+        return values_at_load(network, settings, None)
     return values_at_load(network, settings, trucks.payload_kg(tx, settings.truck, settings.payload))
 
 
-def values_at_load(network: str, settings: TripSettings, payload_kg: float) -> dict[str, Any]:
-    """The same, for a caller that knows the weight of the payload."""
+def values_at_load(network: str, settings: TripSettings, payload_kg: float | None) -> dict[str, Any]:
+    """The same, for a caller that knows the weight of the payload. None stands for a load that is not stated."""
     return {
         "network": network,
         "truck": settings.truck,
-        "payload_kg": float(payload_kg),
+        "payload_kg": None if payload_kg is None else float(payload_kg),
         "path": settings.path,
         "speed": settings.speed,
         "options": settings.options_json(),

@@ -274,8 +274,9 @@ def _drive(tx: Transaction, origin: Point, destination: Point, request: dict[str
         destination=destination.ewkt,
         **request,
     )[0]
-    settings = {key: value for key, value in request.items() if key != "options"}
+    settings = {key: request[key] for key in ("network", "truck", "path", "speed")}
     result: dict[str, Any] = dict(found, steps=read_steps(found["steps"]))
+    result["payload_kg"] = result.pop("priced_payload_kg")
     return Route(**settings, **option_fields(request), **result)
 
 

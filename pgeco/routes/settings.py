@@ -23,8 +23,16 @@ def _setting(default: Any, read: Callable[[str, Any], Any], meaning: str) -> Any
 class TripSettings:
     """What a user may say about a trip. Forms are checked here; the database checks names and combinations."""
 
-    truck: str = _setting("hdd", values.word, "A name from `Database.trucks`. For real litres use tractor40.")
-    payload: str = _setting("60%", values.payload, 'The load, as "60%" of capacity, "15.6t" or "15600kg".')
+    # A `Network` fills in its default truck.
+    truck: str = _setting(
+        None, values.word, "A name from `Database.trucks`. By default it is tractor40, or hdd under the paper's rules."
+    )
+    payload: str | None = _setting(
+        None,
+        values.payload,
+        'The load, as "60%" of capacity, "15.6t" or "15600kg". '
+        "By default it is priced at 60%, and checked against limits at full weight.",
+    )
     path: str = _setting(
         "greenest", values.word, "greenest, shortest, fastest, asymptotic, or cheapest, which needs both prices."
     )
@@ -87,7 +95,6 @@ def _as_text(value: Point | values.Area | datetime) -> str:
 
 
 FIELDS = {field.name: field for field in dataclasses.fields(TripSettings)}
-DEFAULTS = TripSettings()
 _ARGUMENTS = ("truck", "payload", "path", "speed")
 _CHOICE_OF_PATH = ("path", "within", "hourly_cost", "fuel_price")
 # Every question takes every setting, but for these. A tour's payload and a calibration's are arguments of their own.

@@ -1,14 +1,16 @@
 """Connections, and the translation of the database's errors into pgeco's."""
 
+import copy
 import json
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 from urllib.parse import quote, urlencode
 
 import psycopg
 import sqlalchemy
+from psycopg import sql
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from sqlalchemy import Connection, RowMapping
 
@@ -89,6 +91,7 @@ class Store:
 
     def __init__(self, url: str | None = None) -> None:
         url = url or os.environ.get("PGECO_DB")
+        self._snapshot_id: str | None = None
         self.cluster: Cluster | None = None
         if not url:
             from pgeco.store import cluster
@@ -114,7 +117,7 @@ class Store:
             pool_pre_ping=True,
             max_overflow=-1,
             hide_parameters=True,
-            isolation_level="READ COMMITTED",  # Routes rely on it: see pgeco._open_network.
+            isolation_level="READ COMMITTED",  # A writer must see what was committed while it waited for its lock.
         )
 
     @property
@@ -155,11 +158,31 @@ class Store:
 
     @contextmanager
     def transaction(self) -> Iterator[Transaction]:
-        """A transaction that commits if the block succeeds."""
+        """A transaction for changes, which commits if the block succeeds."""
         with _translated(), self.engine.begin() as connection:
             tx = Transaction(connection)
             tx.run(_SETTINGS, is_local=True)
             yield tx
+
+    @contextmanager
+    def snapshot(self) -> Iterator[Transaction]:
+        """A transaction for reading. All its statements see one state of the data, on a standby too."""
+        with _translated(), self.engine.begin() as connection:
+            tx = Transaction(connection)
+            tx.run("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+            if self._snapshot_id:
+                tx.driver.execute(sql.SQL("SET TRANSACTION SNAPSHOT {}").format(self._snapshot_id))
+            tx.run(_SETTINGS, is_local=True)
+            yield tx
+
+    @contextmanager
+    def frozen(self) -> Iterator[Self]:
+        """This database as it is now. Within the block, each `snapshot` of it sees that state, from any thread."""
+        with self.snapshot() as holder:
+            holder.run("SET LOCAL idle_in_transaction_session_timeout = 0")
+            frozen = copy.copy(self)
+            frozen._snapshot_id = holder.value("SELECT pg_export_snapshot()")
+            yield frozen
 
     @contextmanager
     def autocommit(self) -> Iterator[Transaction]:

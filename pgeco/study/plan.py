@@ -50,14 +50,14 @@ def make_plan(store: Store, settings: Settings, engine: str) -> Plan:
     record |= {"settings": settings.as_dict(), "trucks": {}, "networks": {}, "trips": None}
     record["scenarios"] = _scenarios(settings, areas)
     record["with_fastest"] = bool(settings.traffic or settings.trips or settings.scenarios)
-    with store.transaction() as tx:
+    with store.snapshot() as tx:
         for truck in settings.trucks:
             record["trucks"][truck] = queries.read_truck(tx, truck)
             _check_payloads(tx, truck, settings.payloads)
         for network in settings.networks:
             tx.run("SELECT pgeco._network(:name)", name=network)
     for network in settings.networks:
-        with store.transaction() as tx:
+        with store.snapshot() as tx:
             for scenario in record["scenarios"]:
                 scenario["networks"][network] = _scenario_on_network(tx, network, settings.trucks[0], scenario)
             _check_scenarios_differ(record["scenarios"], network)
@@ -152,7 +152,7 @@ def _add_network(tx: Transaction, plan: Plan, name: str, settings: Settings, tab
     """Record what a network is, choose its pairs, and decide how many payloads to search together."""
     record = plan.record
     query = """SELECT fingerprint, rules, vertex_count, arc_count, sources, settings, summary
-               FROM pgeco._open_network(:name)"""
+               FROM pgeco._network(:name)"""
     row = tx.rows(query, name=name)[0]
     facts = {str(key): value for key, value in row.items()}
     scenarios = [scenario["networks"][name] for scenario in record["scenarios"]]

@@ -51,7 +51,7 @@ def check_unchanged(tx: Transaction, record: dict[str, Any], batch: Batch) -> No
 
     The check holds to the end of the transaction, since opening a network makes its writers wait.
     """
-    fingerprint = tx.value("SELECT (pgeco._open_network(:name)).fingerprint", name=batch.network)
+    fingerprint = tx.value("SELECT (pgeco._network(:name)).fingerprint", name=batch.network)
     is_same_network = (
         fingerprint == record["networks"][batch.network]["fingerprint"]
         and traffic_fingerprint(tx, batch.network, batch.traffic) == batch.traffic_fingerprint
@@ -73,7 +73,7 @@ def schema_of(network: str) -> sql.Identifier:
 
 def read_roads(tx: Transaction, network: str) -> Roads:
     """The vertices, and the arcs that are not for access only."""
-    tx.run("SELECT pgeco._open_network(:name)", name=network)
+    tx.run("SELECT pgeco._network(:name)", name=network)
     all_vertices = sql.SQL("(SELECT *, zone_id IS NOT NULL AS in_zone FROM {}.vertices) v")
     through_arcs = sql.SQL("(SELECT *, coalesce(copy_of, id) AS original_id FROM {}.arcs WHERE NOT destination_only) a")
     of_vertices = {"place_id": "int4", "is_junction": "bool", "in_zone": "bool", "elevation_m": "float8"}
@@ -154,7 +154,7 @@ def read_costs(store: Store, record: dict[str, Any], batch: Batch, roads: Roads,
 
     def read(pricing: Pricing) -> ArcCosts:
         payload, speed, names, rows = pricing
-        with store.transaction() as tx:
+        with store.snapshot() as tx:
             priced = _columns(tx, rows, dict.fromkeys(names, "float8"))
             check_unchanged(tx, record, batch)
         is_in_graph = np.isin(priced["id"], roads.arc_ids)

@@ -35,7 +35,7 @@ class Searcher:
     def roads(self, batch: Batch) -> Roads:
         """The graph that a batch is searched on."""
         if batch.driving not in self._roads:
-            with self.store.transaction() as tx:
+            with self.store.snapshot() as tx:
                 roads = queries.read_roads(tx, self.network)
                 queries.check_unchanged(tx, self.record, batch)
                 roads = roads.with_pairs(self._listed)

@@ -65,7 +65,7 @@ def learn(
         TrafficSet(tx, network, name).check_writable(replace=replace, merge=merge)
     recording = read_traces(source, date_order=date_order)
     period.check_times(recording)
-    with store.transaction() as tx:
+    with store.snapshot() as tx:
         roads = Roads(tx, network)
 
     zone = None if period.is_always else _zone_of_hours(recording, roads, zone)

@@ -70,7 +70,7 @@ def match(
     date_order: str | None,
 ) -> Matches:
     """Read, match and price the traces."""
-    with store.transaction() as tx:
+    with store.snapshot() as tx:
         request = request_values(tx, network, settings)
         tx.run(
             "SELECT pgeco._trip_of(:network, :truck, :payload_kg, :path, :speed, CAST(:options AS jsonb))", **request
@@ -81,7 +81,7 @@ def match(
     loads_kg = payloads_kg(recording, traces, truck["capacity_kg"], request["payload_kg"])
     with store.transaction() as tx:
         prepare_for(tx, request, len(traces))
-    with store.transaction() as tx:
+    with store.snapshot() as tx:
         roads = Roads(tx, network, traces)
 
     pricer = _Pricer(store, roads, request)
@@ -142,7 +142,7 @@ class _Pricer:
     def __init__(self, store: Store, roads: Roads, trip: Row) -> None:
         self._store, self._roads, self._request = store, roads, trip
 
-    def figures(self, drive: Drive | str, payload_kg: float | str) -> Row:
+    def figures(self, drive: Drive | str, payload_kg: float | str | None) -> Row:
         """A row's results, or its `error`."""
         if isinstance(drive, str) or isinstance(payload_kg, str):
             return {"error": drive if isinstance(drive, str) else payload_kg}
@@ -152,7 +152,7 @@ class _Pricer:
         for end, (lon, lat) in {"origin": line[0], "destination": line[-1]}.items():
             values[end] = Point(lat=lat, lon=lon).ewkt
         try:
-            with self._store.transaction() as tx:
+            with self._store.snapshot() as tx:
                 priced = dict(tx.rows(_PRICED, **values)[0])
                 self._roads.check_unchanged(tx)
         except OverloadError as error:
@@ -160,11 +160,11 @@ class _Pricer:
 
         ids, timing = drive_json.arc_ids(self._roads, drive.path), drive.timing
         wrong_way_m = float(drive.path.length_m[ids == WRONG_WAY].sum())
+        priced["payload_kg"] = priced.pop("priced_payload_kg")
         row = priced | {
             "length_m": drive.length_m,
             "time_s": timing.time_s[-1] - timing.time_s[0],
             "priced_by": "speeds" if timing.is_dense else "path",
-            "payload_kg": payload_kg,
             "ignored_fixes": drive.ignored_fixes,
             "parked_s": timing.parked_s.sum(),
             "gap_m": drive.gap_m,

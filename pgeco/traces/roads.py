@@ -68,7 +68,7 @@ class Roads:
     def __init__(self, tx: Transaction, network: str, traces: Sequence[Trace] | None = None) -> None:
         """Without `traces`, all the network's arcs are read."""
         self.network = network
-        found = tx.rows("SELECT fingerprint, geom FROM pgeco._open_network(:network)", network=network)[0]
+        found = tx.rows("SELECT fingerprint, geom FROM pgeco._network(:network)", network=network)[0]
         self.fingerprint = found["fingerprint"]
         self.extent = shapely.from_wkb(found["geom"])
         lon, lat = self.extent.centroid.coords[0]

@@ -64,7 +64,7 @@ def _ewkb(lines: geopandas.GeoSeries) -> list[str | None]:
 def _lock(tx: Transaction, network: str) -> None:
     """Keep out other savers, and a drop of the network."""
     tx.run("SELECT pg_advisory_xact_lock(hashtext('pgeco saved traces'), hashtext(:network))", network=network)
-    tx.run("SELECT pgeco._open_network(:network)", network=network)
+    tx.run("SELECT pgeco._network(:network)", network=network)
 
 
 def _names(tx: Transaction, network: str) -> list[str]:

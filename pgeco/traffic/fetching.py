@@ -145,8 +145,8 @@ class Fetch:
 
     def _requests(self) -> tuple[list[_Request], FetchPlan]:
         """The requests that are left. Each has one origin, since Google bills every origin with every destination."""
-        with self._store.transaction() as tx:
-            tx.run("SELECT pgeco._open_network(:network)", network=self._network)
+        with self._store.snapshot() as tx:
+            tx.run("SELECT pgeco._network(:network)", network=self._network)
             stretches, answers = self._read(tx)
         elements = dict.fromkeys(stretch.ends for stretch in stretches)
         missing = defaultdict(list)

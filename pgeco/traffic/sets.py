@@ -108,7 +108,6 @@ class TrafficSet:
         if self._cost_columns():
             log.info("Pricing the stored columns again")
             self._tx.run("SELECT pgeco._refresh_costs(:network)", network=self.network)
-        self._tx.run("SELECT pgeco._publish(:network)", network=self.network)
         return TrafficSummary(self.name, source["rows"], source["matched_rows"], **figures)
 
     def drop(self) -> None:
@@ -119,7 +118,7 @@ class TrafficSet:
             self._tx.run("SELECT pgeco._traffic(:network, :name)", **self._key)  # Raises, naming the sets there are.
         columns = self._cost_columns()
         self._tx.run(
-            "SELECT pgeco._exclude_readers(ARRAY[:network], CAST(:tables AS text[])::regclass[])",
+            "SELECT pgeco._exclude_readers(:network, CAST(:tables AS text[])::regclass[])",
             network=self.network,
             tables=[f"{self._schema}.costs"] if columns else [],
         )

@@ -47,6 +47,7 @@ CALLS = {
     "area_around": f"public.ST_MakeLine({A}, {B})",
     "augmented_ascent_m": "'hdd', 100, 0.02",
     "co2_kg": "'hdd', 1000, 100, 0.02, 50",
+    "default_truck": "'demo'",
     "energy_kwh": "'electric40', 1000, 100, 0.02, 50",
     "fuel_l": "'hdd', 1000, 100, 0.02, 50",
     "loads": f"'demo', {A}, {B}",

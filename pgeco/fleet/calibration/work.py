@@ -97,7 +97,7 @@ class RoutedWork(Work):
         self.manner = f"taking the {path} path at {request['speed']} speed"
         self.path_depends_on_truck = path == "greenest"
         self._searches = Searches(tx, request, sum(map(len, jobs)))
-        tx.run("SELECT pgeco._open_network(:network)", network=request["network"])
+        tx.run("SELECT pgeco._network(:network)", network=request["network"])
         self._paths: dict[int, list[tuple[float, str]]] = {}  # The payload and the steps of each leg that is driven.
 
     def find_paths(self, truck: Truck, jobs: Sequence[int]) -> None:

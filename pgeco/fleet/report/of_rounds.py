@@ -28,7 +28,7 @@ def hauls_of_rounds(store: Store, rounds: list[Round], *, reorder: bool) -> list
     prepare_trucks(store, rounds, searches_per_leg)
     hauls = []
     for round_ in with_progress(rounds, "Routed", "round"):
-        with store.transaction() as tx:
+        with store.snapshot() as tx:
             # Raise a bad setting here, since it would otherwise be reported as every round's own mistake.
             tx.run(
                 "SELECT pgeco._trip_of(:network, :truck, 0, :path, :speed, CAST(:options AS jsonb))", **round_.request

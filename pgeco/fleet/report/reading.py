@@ -34,7 +34,7 @@ def read_report(
     reorder: bool,
 ) -> Report:
     """Route the table's trips or rounds, and account for them."""
-    with store.transaction() as tx:
+    with store.snapshot() as tx:
         trucks = {row["name"]: dict(row) for row in tx.rows("SELECT * FROM pgeco.trucks")}
         credit = credit_of(tx, network)
     own_factors = read_factors(factors, trucks)
@@ -42,7 +42,7 @@ def read_report(
         chosen = chosen._replace(source=pandas.DataFrame(chosen.source))
     trips = _as_trips(chosen)
     if trips is None:
-        with store.transaction() as tx:
+        with store.snapshot() as tx:
             rounds = read_rounds(tx, network, chosen, defaults, has_payload=has_payload, service_min=None)
         hauls = hauls_of_rounds(store, rounds, reorder=reorder)
     elif reorder:

@@ -25,7 +25,7 @@ _TRIP_PAGE = "pgeco.maps.page"
 def write_traces_page(tx: Transaction, matches: Matches, path: Path) -> None:
     """Write the totals, a map, and a row for each trace. The rows that could have saved most come first."""
     network = matches.network
-    extent = shapely.from_wkb(tx.value("SELECT (pgeco._open_network(:network)).geom", network=network))
+    extent = shapely.from_wkb(tx.value("SELECT (pgeco._network(:network)).geom", network=network))
     ranked = matches.traces.sort_values(["co2_saved_kg", "length_m"], ascending=False, kind="stable")
     shown = ranked[:MAX_TRACES]
     lines = [*shown.geometry, *matches.greenest[shown.index]]

@@ -12,6 +12,7 @@ from pgeco.network.search.prices import MoveGraph, Prices
 from pgeco.network.search.shortcuts import Shortcuts, best_paths
 from pgeco.store import binary
 from pgeco.store.connection import Transaction
+from pgeco.units import USUAL_PAYLOAD_PCT
 
 _Tables = dict[str, binary.Columns]
 
@@ -89,9 +90,12 @@ def _add_paths(shortcuts: Shortcuts, graph: MoveGraph, prices: Prices, layer: La
     """Keep the best paths at each load that matters, at one price of time."""
     heaviest = knots[-1]
     above_any_path = 1 + float(heaviest[np.isfinite(heaviest)].sum())
-    for payload_kg in _payloads_to_try_kg(graph, prices, layer):
-        cost = _interpolated(knots, layer.payloads_kg or [0], payload_kg)
-        is_closed = graph.maxweight_kg < prices.curb_weight_kg + payload_kg
+    loads_kg = [(payload_kg, payload_kg) for payload_kg in _payloads_to_try_kg(graph, prices, layer)]
+    # A trip that states no payload is priced at the usual one, and checked against limits as if it were full.
+    loads_kg.append((prices.payload_kg(USUAL_PAYLOAD_PCT), prices.capacity_kg))
+    for priced_kg, checked_kg in loads_kg:
+        cost = _interpolated(knots, layer.payloads_kg or [0], priced_kg)
+        is_closed = graph.maxweight_kg < prices.curb_weight_kg + checked_kg
         cost = np.where(is_closed, np.inf, cost + above_any_path * prices.penalties)
         shortcuts.add(best_paths(graph.hierarchy, cost))
 

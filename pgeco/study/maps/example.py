@@ -46,7 +46,7 @@ def _route(searcher: Searcher, batch: Batch, strategy: Strategy, ends: tuple[int
     path = _least_path(roads, cost, roads.departure[source], roads.arrival[target])
     is_driven = roads.is_driven[path]
     arc_ids = roads.original_ids[path][is_driven]
-    with searcher.store.transaction() as tx:
+    with searcher.store.snapshot() as tx:
         queries.check_unchanged(tx, searcher.record, batch)
         arcs = lines.read_arcs(tx, batch.network, arc_ids).loc[arc_ids]
 

@@ -30,5 +30,5 @@ def gather(searcher: Searcher, folder: Folder) -> None:
         files.write_shifts(network, roads)
         shown.append(shapely.get_coordinates(roads.geometry.to_numpy()))
     if len(around := np.vstack(shown)):
-        with searcher.store.transaction() as tx:
+        with searcher.store.snapshot() as tx:
             files.write_backdrop(network, lines.read_backdrop(tx, network, around))

@@ -43,7 +43,7 @@ def find(searcher: Searcher, folder: Folder) -> "geopandas.GeoDataFrame":
 
 def _by_road(searcher: Searcher, batch: Batch, co2: pd.DataFrame) -> pd.DataFrame:
     """Add up the figures of `co2`, which is indexed by arc id, over the two directions of each road."""
-    with searcher.store.transaction() as tx:
+    with searcher.store.snapshot() as tx:
         queries.check_unchanged(tx, searcher.record, batch)
         arcs = lines.read_arcs(tx, batch.network, co2.index.to_numpy())
     arcs = arcs.join(co2).reset_index(names="arc_id")
