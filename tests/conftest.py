@@ -97,9 +97,14 @@ def data():
 
 @pytest.fixture(scope="session")
 def load(db, tmp_path_factory):
-    """Import a `tests.support.maps.Map` under a new name, and return the `Network`."""
+    """Import a `tests.support.maps.Map` under a new name, and return the `Network`.
+
+    The maps lie in Italy, but have no country's speed limits unless `country` is given. None takes the map's own.
+    """
 
     def run(town, raster=None, **settings):
+        if settings.get("rules") != "paper":
+            settings.setdefault("country", "none")
         files = town.write(tmp_path_factory.mktemp("map"), **(raster or {}))
         return db.import_network(f"n{next(_serial)}", **files, **settings)
 

@@ -49,7 +49,7 @@ def _print_summary(record: dict[str, Any]) -> None:
 @click.option("--covered-only", is_flag=True, help="Leave out the roads that the rasters miss.")
 @click.option("--srtm-url", metavar="URL", help="Where to fetch SRTM tiles. Default: PGECO_SRTM_URL, or AWS.")
 @click.option("--replace", is_flag=True, help="Replace a network of this name. Views and grants on it stay.")
-@click.option("--country", metavar="CC", help="Whose truck speed limits hold: FR, US-CA, none. Default: from the map.")
+@click.option("--country", metavar="CC", help="Whose laws for trucks hold: FR, US-CA, none. Default: where it lies.")
 @click.option("--speed-limits", metavar="FILE", help="Rows that replace or add to the table of national speed limits.")
 @options.with_database
 def import_(database: "pgeco.Database", name: str, **settings: Any) -> None:

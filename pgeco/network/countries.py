@@ -12,6 +12,7 @@ import numpy as np
 from pgeco.errors import InputError
 from pgeco.files.synonyms import Column
 from pgeco.files.tables import read_table
+from pgeco.network import places
 from pgeco.network.extract import Extract, Tags
 from pgeco.progress import log
 from pgeco.resources import bundled
@@ -23,6 +24,8 @@ _ALIASES = {"UK": "GB", "EL": "GR"}
 ZONE_KEYS = ("maxspeed:type", "source:maxspeed", "zone:maxspeed", "zone:traffic")
 # Fewer mentions than this are slips, or a few streets across a border.
 _LEAST_SHARE = 0.1
+# A stray address in a city's map does not overrule the city's position.
+_LEAST_MENTIONS_PER_WAY = 0.01
 
 
 class NationalLimits(NamedTuple):
@@ -41,6 +44,7 @@ class Region:
     countries: tuple[str, ...] = ()  # Several for a map across a border; none if unknown.
     table: dict[str, NationalLimits] = field(default_factory=dict)
     is_southern: bool = False
+    main: str | None = None  # Where most of the map lies, such as US-TX, even if the table has no row for it.
 
     def countries_of(self, tags: Tags) -> tuple[str, ...]:
         """The rows of the table that hold on a way. Its own tags win, unless they only say less, as US for US-CA."""
@@ -62,37 +66,55 @@ def read_limits(override: str | Path | None) -> dict[str, NationalLimits]:
 
 
 def check_country(country: str | None, table: dict[str, NationalLimits]) -> str | None:
-    """The table's row for the user's `--country`."""
+    """The code of the user's `--country`, if the table has limits for it."""
     if country is None:
         return None
-    code = str(country).strip().upper()
-    row = code if code == NO_COUNTRY else _table_row(code, table)
-    if row is None:
+    code = unaliased(str(country).strip().upper())
+    if code != NO_COUNTRY and _table_row(code, table) is None:
         known = ", ".join(sorted(each for each in table if "-" not in each))
         raise InputError(
             f"There are no truck speed limits for the country {country!r}. "
             f"Use one of {known} or none, or add a row for it with --speed-limits FILE."
         )
-    if row != code and "-" in code:
-        log.warning("The table of speed limits has no row for %s, so that for %s is used.", code, row)
-    return row
+    return code
 
 
 def find_region(extract: Extract, country: str | None, table: dict[str, NationalLimits]) -> Region:
     """Where the map lies. `country` is the user's word on it, as from `check_country`."""
     is_southern = bool(np.median(extract.lat) < 0)
-    if country is not None:
-        return Region(() if country == NO_COUNTRY else (country,), table, is_southern)
-    named = _named_by_map(extract)
-    row_of = {code: _table_row(code, table) for code in named}
+    if country == NO_COUNTRY:
+        return Region((), table, is_southern)
+    stated = [country] if country else _named_by_map(extract)
+    codes = locate(extract.lat, extract.lon, stated, table, only_stated=country is not None)
+    row_of = {code: _table_row(code, table) for code in codes}
     rows = tuple(sorted({row for row in row_of.values() if row}))
-    if not named:
-        log.warning("The map does not name its country, so national truck speed limits are not applied. Add --country.")
-    elif lacking := [code for code in named if not row_of[code]]:
+    if lacking := [code for code in codes if not row_of[code]]:
         log.warning("There are no truck speed limits for %s. Add them with --speed-limits FILE.", " or ".join(lacking))
-    elif len({row[:2] for row in rows}) > 1:
-        log.warning("The map names %s. A road that names no country gets their lowest limits.", " and ".join(rows))
-    return Region(rows, table, is_southern)
+    elif len(rows) > 1:
+        log.warning("The map lies in %s. A road that names neither gets their lowest limits.", " and ".join(rows))
+    return Region(rows, table, is_southern, main=codes[0] if codes else None)
+
+
+def locate(
+    lat: np.ndarray, lon: np.ndarray, stated: list[str], table: dict[str, NationalLimits], *, only_stated: bool
+) -> list[str]:
+    """The countries or states of these positions, the main one first.
+
+    What is `stated` wins where it disagrees with the positions. Where it only says less, as US for US-OR, they add the
+    state, and unless `only_stated` also the countries across a border.
+    """
+    federal = {row[:2] for row in table if "-" in row}
+    found = _common(places.count_places(lat, lon, federal))
+    agreeing = [code for code in found if any(code.startswith(each) for each in stated)]
+    if stated and (only_stated or not agreeing):
+        found = agreeing
+    codes = list(dict.fromkeys([*found, *stated]))
+    return [code for code in codes if not any(other.startswith(f"{code}-") for other in codes)]
+
+
+def _common(counts: Counter[str]) -> list[str]:
+    """The codes with a fair share of the counts, the commonest first."""
+    return [code for code, count in counts.most_common() if count >= _LEAST_SHARE * counts.total()]
 
 
 def _named_by_map(extract: Extract) -> list[str]:
@@ -100,19 +122,21 @@ def _named_by_map(extract: Extract) -> list[str]:
     mentions: Counter[str] = Counter()
     way_counts = np.bincount(extract.way_tags)
     for tags, way_count in zip(extract.tag_sets, way_counts, strict=True):
-        mentions[_named_country(tags)] += int(way_count)
-    boundaries = set()
+        if code := _named_country(tags):
+            mentions[unaliased(code)] += int(way_count)
+    boundaries: Counter[str] = Counter()
     for (source, text), count in extract.countries.items():
-        code = text.strip().upper()
-        if source == "boundary":
-            boundaries.add(code)
-        else:
-            mentions[code] += count
-    codes = [code for code in mentions if re.fullmatch(_CODE, code)]
-    if not codes:
-        return [code for code in boundaries if re.fullmatch(_CODE, code) and len(boundaries) == 1]
-    least_count = _LEAST_SHARE * sum(mentions[code] for code in codes)
-    return sorted(code for code in codes if mentions[code] >= least_count)
+        code = unaliased(text.strip().upper())
+        if re.fullmatch(_CODE, code):
+            (boundaries if source == "boundary" else mentions)[code] += count
+    if not mentions and len(boundaries) == 1:
+        mentions = boundaries
+    return [code for code in _common(mentions) if mentions[code] >= _LEAST_MENTIONS_PER_WAY * way_counts.sum()]
+
+
+def unaliased(code: str) -> str:
+    """The ISO form of a code such as UK."""
+    return _ALIASES.get(code[:2], code[:2]) + code[2:]
 
 
 def _named_country(tags: Tags) -> str:
@@ -128,9 +152,8 @@ def _table_row(code: str, table: dict[str, NationalLimits]) -> str | None:
     """The table's key for a code, or None. A state or province without a row of its own has its country's."""
     if not re.fullmatch(_CODE, code):
         return None
-    country = _ALIASES.get(code[:2], code[:2])
-    with_state = country + code[2:]
-    return next((row for row in (with_state, country) if row in table), None)
+    code = unaliased(code)
+    return next((row for row in (code, code[:2]) if row in table), None)
 
 
 def _read_file(path: str | Path) -> dict[str, NationalLimits]:
@@ -140,7 +163,7 @@ def _read_file(path: str | Path) -> dict[str, NationalLimits]:
     limits_kmh = np.nan_to_num(np.column_stack(speeds_kmh), nan=math.inf)
     table: dict[str, NationalLimits] = {}
     for row, text in enumerate(rows.text("country")):
-        code = _ALIASES.get(text.upper(), text.upper())
+        code = unaliased(text.upper())
         if not re.fullmatch(_CODE, code):
             rows.reject(row, f"country is {text!r}. Give a code such as FR or US-CA.")
         if code in table:

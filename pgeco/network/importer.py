@@ -192,6 +192,7 @@ def _record(tx: Transaction, name: str, graph: Graph, fingerprint: str, record: 
         "fingerprint": fingerprint,
         "model": driving.MODEL,
         "reading": READING,
+        "country": graph.segments.region.main,
         "dem_kind": graph.dem_kind,
         "height_noise_m": noise_m.round(3),
     }

@@ -1,10 +1,11 @@
 """National speed limits and town streets."""
 
+import numpy as np
 import pytest
 
 import pgeco
 from pgeco.network import countries, rules
-from tests.support.maps import Map
+from tests.support.maps import Map, hilly_grid
 
 TABLE = countries.read_limits(None)
 
@@ -53,38 +54,66 @@ def highway():
     return Map(a=(0, 0), b=(200, 0), c=(400, 0), house=(0, 50)).way("ab", highway="primary", maxspeed=100)
 
 
-def test_the_country_comes_from_the_user_or_the_map_or_is_said_to_be_unknown(load, caplog):
-    unknown = load(highway())
-    assert top_speeds(unknown) == {1: 100}
-    assert caplog.text.count("--country") == 1
-    assert "ways_in_an_unknown_country_without_its_truck_speed_limits" in unknown.describe()["summary"]["assumed"]
+def test_the_country_comes_from_the_user_or_the_map_or_the_position(load, caplog):
+    def found(town, country=None):
+        network = load(town, country=country)
+        return network.describe()["country"], top_speeds(network)
 
-    caplog.clear()
-    by_address = highway().tag("house", addr__country="AT")
-    assert top_speeds(load(by_address)) == {1: 70}
-    assert top_speeds(load(by_address, country="uk")) == {1: 80.46}
-    assert top_speeds(load(by_address, country="none")) == {1: 100}
-    assert top_speeds(load(highway().way("bc", maxspeed="DE:urban"))) == {1: 60, 2: 50}
+    assert found(highway()) == ("IT", {1: 70})
+    by_address = highway().tag("house", addr__country="DE")
+    assert found(by_address) == ("DE", {1: 60})
+    assert found(by_address, "uk") == ("GB", {1: 80.46})
+    assert found(by_address, "none") == (None, {1: 100})
+    assert found(highway().way("bc", maxspeed="DE:urban")) == ("DE", {1: 60, 2: 50})
     assert "--country" not in caplog.text
+
+
+PORTLAND, LISBON, STRASBOURG, KEHL = (45.52, -122.68), (38.72, -9.14), (48.58, 7.75), (48.57, 7.83)
+
+
+@pytest.mark.parametrize(
+    ("positions", "stated", "codes"),
+    [
+        ([PORTLAND], [], ["US-OR"]),
+        ([PORTLAND], ["US"], ["US-OR"]),
+        ([PORTLAND], ["US-WA"], ["US-WA"]),
+        ([(30.27, -97.74)], [], ["US-TX"]),
+        ([(51.48, -3.18)], [], ["GB-WLS"]),
+        ([LISBON], [], ["PT"]),
+        ([(42.51, 1.52)], [], ["AD"]),
+        ([(47.14, 9.53)], [], ["LI"]),
+        ([(30.5, -40.5)], [], []),
+        ([KEHL, STRASBOURG, STRASBOURG], ["DE"], ["FR", "DE"]),
+        ([KEHL, *[STRASBOURG] * 20], [], ["FR"]),
+    ],
+)
+def test_positions_tell_their_country_and_state(positions, stated, codes):
+    lat, lon = np.array(positions).T
+    assert countries.locate(lat, lon, stated, TABLE, only_stated=False) == codes
+
+
+def test_a_stray_address_does_not_move_a_town(load):
+    town = hilly_grid(1, size=8, step_m=50).tag((0, 0), addr__country="DE")
+    assert load(town, country=None).describe()["country"] == "IT"
 
 
 @pytest.mark.parametrize(
     "naming",
     [
-        '<way id="9"><nd ref="4"/><nd ref="3"/><nd ref="4"/><tag k="addr:country" v="AT"/></way>',
+        '<way id="9"><nd ref="4"/><nd ref="3"/><nd ref="4"/><tag k="addr:country" v="DE"/></way>',
         '<relation id="9"><member type="way" ref="9" role="outer"/>'
-        '<tag k="admin_level" v="2"/><tag k="ISO3166-1" v="AT"/></relation>',
+        '<tag k="admin_level" v="2"/><tag k="ISO3166-1" v="DE"/></relation>',
     ],
 )
 def test_a_building_or_a_boundary_names_the_country(db, name, tmp_path, naming):
     files = highway().write(tmp_path)
     files["osm"].write_text(highway().xml().replace("</osm>", naming + "</osm>"))
-    assert top_speeds(db.import_network(name, **files)) == {1: 70}
+    assert top_speeds(db.import_network(name, **files)) == {1: 60}
 
 
 def test_a_map_across_a_border_gets_the_lower_limits(load, caplog):
     town = highway().tag("house", addr__country="DE").way("bc", highway="primary", maxspeed="FR:rural")
-    assert top_speeds(load(town)) == {1: 60, 2: 80}
+    assert top_speeds(load(town, country=None)) == {1: 60, 2: 80}
     assert "DE and FR" in caplog.text
 
 

@@ -125,6 +125,12 @@ networks = Table(
         "Mean noise of the heights, m; assumed for an earlier release's network",
         nullable=True,
     ),
+    column(
+        "country",
+        Text,
+        "Where most of the roads lie, such as PT or US-OR; NULL at sea, under the paper's rules, or if none was asked",
+        nullable=True,
+    ),
     comment="The imported road networks, with their provenance",
 )
 
