@@ -33,6 +33,7 @@ def _country(network: str, given: str | None, summary: str) -> str | None:
     else:
         stated = [countries.unaliased(given.strip().upper())]
     query = f"SELECT ST_Y(geom), ST_X(geom) FROM pgeco_{network}.vertices ORDER BY md5(id::text) LIMIT 200"
-    lat, lon = np.array(op.get_bind().execute(sa.text(query)).all()).reshape(-1, 2).T
+    positions = np.array(op.get_bind().execute(sa.text(query)).all(), dtype=float).reshape(-1, 2)
+    lat, lon = positions[:, 0], positions[:, 1]
     codes = countries.locate(lat, lon, stated, countries.read_limits(None), only_stated=given is not None)
     return codes[0] if codes else None
