@@ -82,22 +82,23 @@ class Maps(NetworkTopic):
         with self._store.transaction() as tx:
             saved.drop(tx, self.name, name)
 
-    def write_qgis(self, path: str | Path) -> None:
+    def write_qgis(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write a QGIS project whose layers read this database. It holds no password.
 
         If the database has no styles for QGIS's browser yet, they are installed too.
 
         Args:
             path: A name that ends in .qgz or .qgs.
+            overwrite: Whether to replace a project that pgeco did not write, or that has been changed since.
 
         Raises:
-            InputError: The name has another ending, or its folder does not exist.
+            InputError: The name has another ending, its folder does not exist, or the file may not be replaced.
         """
         from pgeco.maps import style_table
         from pgeco.maps.project import write_project
 
         with self._store.transaction() as tx:
-            write_project(tx, self.name, self._store.parameters, _file(path, ".qgz", ".qgs"))
+            write_project(tx, self.name, self._store.parameters, _file(path, ".qgz", ".qgs"), overwrite=overwrite)
             if not style_table.has_table(tx):
                 style_table.install_styles(tx, self.name)
 
@@ -118,20 +119,20 @@ class Maps(NetworkTopic):
             tx.run("SELECT pgeco._network(:name)", name=self.name)
             return install_styles(tx, self.name)
 
-    def export(self, path: str | Path) -> None:
+    def export(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write the network as a GeoPackage: its styled layers and traffic sets, and its stored costs.
 
         Args:
             path: A name that ends in .gpkg. An earlier export of that name is replaced.
+            overwrite: Whether to replace a GeoPackage that pgeco did not write, or that has been changed since.
 
         Raises:
-            InputError: The name has another ending, the file cannot be written, or it holds layers of yours, which
-                would be lost.
+            InputError: The name has another ending, or the file cannot be written or may not be replaced.
         """
         from pgeco.maps.geopackage import export
 
         with self._store.snapshot() as tx:
-            export(tx, self.name, _file(path, ".gpkg"))
+            export(tx, self.name, _file(path, ".gpkg"), overwrite=overwrite)
 
     def _own(self, route: "Route") -> "Route":
         if route.network != self.name:

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 import pgeco
+from pgeco.files import atomic, seals
 from pgeco.units import with_decimal_point
 
 Command = Callable[..., Any]
@@ -81,33 +82,44 @@ def point_option(flag: str, name: str, help: str, *, required: bool = True) -> C
 
 
 def output(*suffixes: str) -> Callable[[Command], Command]:
-    """-o, which may be repeated, as `outputs`. A name that cannot be written is refused before the work starts."""
+    """-o, which may be repeated, as `outputs`. A name that cannot be written is refused before the work starts.
+
+    Where a suffix needs it, this adds --overwrite, which reaches the writer without the command's help.
+    """
 
     def checked(ctx: click.Context, parameter: click.Parameter, paths: tuple[Path, ...]) -> list[Path]:
         for file in paths:
             if file.suffix.lower() not in suffixes:
                 raise click.BadParameter(f"{file} must end in {' or '.join(suffixes)}.")
-            if not file.parent.is_dir():
-                raise click.BadParameter(f"the folder {file.parent} does not exist. Create it first.")
         return list(paths)
 
     words = f"Write a file: {', '.join(suffixes)}."
     option = click.option("-o", "--output", "outputs", type=FILE, multiple=True, callback=checked, help=words)
-    return lambda command: option(_sparing_inputs(command))
+    sealed = " or ".join(suffix for suffix in suffixes if suffix in seals.KINDS)
+    overwrite = click.option("--overwrite", is_flag=True, help=f"Let -o replace a {sealed} file of your own.")
+
+    def decorated(command: Command) -> Command:
+        guarded = _guarded(command)
+        return option(overwrite(guarded) if sealed else guarded)
+
+    return decorated
 
 
-def _sparing_inputs(command: Command) -> Command:
-    """Refuse an output that is a file the command reads. A callback would not see the arguments that follow -o."""
+def _guarded(command: Command) -> Command:
+    """Check the outputs against the files that the command reads. A callback would not see those that follow -o."""
 
     @functools.wraps(command)
-    def spared(*first: Any, **arguments: Any) -> Any:
-        inputs = [value for value in arguments.values() if isinstance(value, Path) and value.exists()]
-        for file in arguments["outputs"]:
-            if file.exists() and any(map(file.samefile, inputs)):
-                raise click.UsageError(f"-o {file} would overwrite a file that this command reads. Give another name.")
-        return command(*first, **arguments)
+    def guarded(*first: Any, overwrite: bool = False, **arguments: Any) -> Any:
+        inputs = []
+        for value in arguments.values():
+            values = value if isinstance(value, tuple) else [value]  # A repeated option gives a tuple.
+            inputs += [file for file in values if isinstance(file, Path)]
+        with atomic.command_scope(inputs, overwrite=overwrite):
+            for file in arguments["outputs"]:
+                atomic.check_output(file)
+            return command(*first, **arguments)
 
-    return spared
+    return guarded
 
 
 def _named_columns(ctx: click.Context, parameter: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str] | None:

@@ -14,6 +14,7 @@ import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from pgeco.errors import InputError
+from pgeco.files.atomic import note_input
 from pgeco.files.layers import layer_kind
 from pgeco.files.text import as_utf8
 
@@ -109,6 +110,7 @@ def _as_series(source: Any) -> geopandas.GeoSeries:
 
 
 def _read_file(path: Path) -> geopandas.GeoSeries:
+    note_input(path)
     kind = layer_kind(path)
     is_text = kind in (None, "GeoJSON", "KML", "GPX")
     source = _text_of(path) if is_text else path.absolute()

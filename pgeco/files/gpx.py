@@ -10,6 +10,7 @@ from xml.parsers import expat
 import pandas
 
 from pgeco.errors import InputError
+from pgeco.files.atomic import note_input
 from pgeco.files.text import as_utf8
 from pgeco.progress import log
 
@@ -83,6 +84,7 @@ def read_gpx(path: Path, max_fixes: int) -> pandas.DataFrame:
 
     A track without a name is called after the file, and tracks that share a name are numbered.
     """
+    note_input(path)
     try:
         data = _read(path, MAX_BYTES + 1)
     except (EOFError, zlib.error, gzip.BadGzipFile):

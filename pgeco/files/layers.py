@@ -1,15 +1,16 @@
-"""Recognising a GIS file, reading its layer of points, and writing a GeoPackage without harm to other layers."""
+"""Recognising a GIS file, reading its layer of points, and writing a GeoPackage."""
 
 import re
-import sqlite3
+import shutil
+import tempfile
 import zipfile
-from collections.abc import Collection, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from pgeco.errors import InputError
-from pgeco.files.atomic import replacing
+from pgeco.files.atomic import note_input, writing
 
 _SQLITE = b"SQLite format 3\0"
 _XML = rb"(\xef\xbb\xbf)?\s*(<\?xml[^>]*>\s*)?(<!--[^<]*-->\s*)*"
@@ -49,6 +50,7 @@ def read_point_layer(path: Path, max_rows: int, chosen: str | None = None) -> An
     import pyogrio
     from pyogrio.errors import DataLayerError, DataSourceError
 
+    note_input(path)
     try:
         name = _point_layer_name(path, chosen)
         layer = pyogrio.read_dataframe(path.absolute(), layer=name, max_features=max_rows + 1)
@@ -91,42 +93,22 @@ def _point_layer_name(path: Path, chosen: str | None) -> str:
 
 
 @contextmanager
-def replacing_layers(path: str | Path) -> Iterator[Path]:
-    """`atomic.replacing` for a file that GDAL writes. GDAL reports a full disk in words of its own."""
+def writing_layers(path: str | Path, *, overwrite: bool = False) -> Iterator[Path]:
+    """`atomic.writing` for a file that GDAL writes. GDAL reports a full disk in words of its own."""
     from pyogrio.errors import DataLayerError, DataSourceError
 
     try:
-        with replacing(path) as draft:
-            yield draft
+        with (
+            writing(path, overwrite=overwrite) as draft,
+            tempfile.TemporaryDirectory(prefix=".part-", dir=draft.parent) as folder,
+        ):
+            # GDAL makes its files anew, open to all, so it works in a folder that is not.
+            made = Path(folder, "layers.gpkg")
+            yield made
+            if draft.exists():
+                shutil.copymode(draft, made)
+            made.replace(draft)
     except (DataLayerError, DataSourceError) as error:
         first_line = str(error).strip().splitlines()[0]
         reason = first_line.rstrip(".")[-200:]
         raise InputError(f"Cannot write {path}: {reason}. Check the disk's free space and your rights.") from None
-
-
-def refuse_other_layers(path: str | Path, own: Collection[str], credit: str) -> None:
-    """Refuse a GeoPackage that holds anything but the layers `own`, as pgeco wrote them: described with `credit`."""
-    target = Path(path)
-    if layer_kind(target) != "a GeoPackage":
-        return
-    try:
-        read_only = f"{target.absolute().as_uri()}?mode=ro"
-        with closing(sqlite3.connect(read_only, uri=True)) as file:
-            # Rasters and QGIS's projects count too, which a list of vector layers would miss.
-            tables = file.execute(
-                """SELECT name, coalesce(description, '')
-                   FROM sqlite_master LEFT JOIN gpkg_contents ON table_name = name
-                   WHERE type IN ('table', 'view') ORDER BY name"""
-            ).fetchall()
-    except sqlite3.Error as error:
-        raise InputError(f"Cannot tell what {target} holds: {error}. Give another name, or remove it.") from None
-    others = [
-        name
-        for name, description in tables
-        if not name.startswith(("gpkg_", "rtree_", "sqlite_"))
-        and not (name in own and (credit in description or name == "layer_styles"))
-    ]
-    if others:
-        raise InputError(
-            f"{target} holds other layers, which would be lost: {', '.join(map(repr, others))}. Give another file name."
-        )

@@ -20,6 +20,7 @@ import pyarrow
 import pyarrow.csv
 
 from pgeco.errors import InputError
+from pgeco.files.atomic import note_input
 from pgeco.files.layers import layer_kind
 from pgeco.files.text import as_utf8
 from pgeco.progress import log
@@ -258,6 +259,7 @@ def _sheets(data: bytes, name: str, title: str | None) -> list[Grid]:
 
 def open_grids(path: Path, sheet: str | None) -> list[Grid]:
     """Every way to read the file. Its content decides the format, since names often mislead."""
+    note_input(path)
     name = str(path)
     if kind := layer_kind(path):
         raise InputError(f"{name} is {kind}, which serves only for points and stops. Export its table as CSV.")

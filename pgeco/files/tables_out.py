@@ -42,16 +42,19 @@ def write_csv(frame: pandas.DataFrame, path: str | os.PathLike[str]) -> None:
         draft.write_bytes(csv_text(frame).encode())
 
 
-def write_table(frame: pandas.DataFrame, path: str | os.PathLike[str], *, totals: bool = True) -> None:
+def write_table(
+    frame: pandas.DataFrame, path: str | os.PathLike[str], *, totals: bool = True, overwrite: bool = False
+) -> None:
     """Write a frame of results as the commands do, without its index and its geometry.
 
     Args:
         frame: Such as the result of `route_trips` or `matrix`.
         path: A .csv file, which keeps every digit, or an .xlsx file, which is rounded by each column's unit.
         totals: Whether a workbook ends in a row of totals. Turn it off where the rows are alternatives.
+        overwrite: Whether to replace a workbook that pgeco did not write, or that has been changed since.
 
     Raises:
-        InputError: The suffix is another, the folder does not exist, or the rows are too many for a workbook.
+        InputError: The suffix is another, the file may not be replaced, or the rows are too many for a workbook.
     """
     suffix = Path(path).suffix.lower()
     if suffix not in SUFFIXES:
@@ -63,4 +66,4 @@ def write_table(frame: pandas.DataFrame, path: str | os.PathLike[str], *, totals
     else:
         from pgeco.files.workbook_out import write_xlsx
 
-        write_xlsx({"Results": table}, path, totals=["Results"] if totals else [])
+        write_xlsx({"Results": table}, path, totals=["Results"] if totals else [], overwrite=overwrite)

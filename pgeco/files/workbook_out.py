@@ -15,7 +15,7 @@ from openpyxl.styles import Alignment, Border, Font, Side
 from openpyxl.utils import get_column_letter
 
 from pgeco.errors import InputError
-from pgeco.files.atomic import replacing
+from pgeco.files.atomic import writing
 
 MAX_ROWS = 1_048_574  # Excel's limit, less the header and the totals.
 
@@ -54,13 +54,17 @@ _Cell = tuple[Any, str]  # A value and its number format.
 
 
 def write_xlsx(
-    sheets: Mapping[str, pandas.DataFrame], path: str | os.PathLike[str], *, totals: Collection[str] = ()
+    sheets: Mapping[str, pandas.DataFrame],
+    path: str | os.PathLike[str],
+    *,
+    totals: Collection[str] = (),
+    overwrite: bool = False,
 ) -> None:
     """Write each frame as a sheet of that title, whole or not at all. The sheets in `totals` end in a row of totals."""
     for frame in sheets.values():
         if len(frame) > MAX_ROWS:
             raise InputError(f"Cannot write {path}: a sheet holds {MAX_ROWS:,} rows, not {len(frame):,}. Use .csv.")
-    with replacing(path) as draft:
+    with writing(path, overwrite=overwrite) as draft:
         book = openpyxl.Workbook(write_only=True)
         for title, frame in sheets.items():
             _fill(book.create_sheet(title), frame, has_totals=title in totals)

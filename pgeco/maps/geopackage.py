@@ -1,6 +1,5 @@
 """A network as a GeoPackage: the same relations as in the database, with their styles."""
 
-from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,11 +7,11 @@ import pyarrow
 import pyogrio
 from psycopg import sql
 
-from pgeco.files.layers import refuse_other_layers, replacing_layers
+from pgeco.files.layers import writing_layers
 from pgeco.maps import layers, network_styles, route_styles
 from pgeco.maps.qml import Style
 from pgeco.progress import log
-from pgeco.routes.credits import CREDIT, credit_of
+from pgeco.routes.credits import credit_of
 from pgeco.store.connection import Transaction
 
 _BATCH_ROWS = 20_000
@@ -39,7 +38,7 @@ class _Source(NamedTuple):
     shape: str | None
 
 
-def export(tx: Transaction, network: str, path: Path) -> None:
+def export(tx: Transaction, network: str, path: Path, *, overwrite: bool) -> None:
     """Write every layer that has rows, one for each traffic set, and the stored costs."""
     tx.run("SELECT pgeco._network(:name)", name=network)
     styles = network_styles.of_tables(tx, network, route_styles.saved_routes(tx, network))
@@ -48,9 +47,8 @@ def export(tx: Transaction, network: str, path: Path) -> None:
         about = f"Speeds of the traffic set {name} and limits, km/h, and the first as a percentage of the second"
         sources[_TRAFFIC + name] = _Source(layers.traffic_speeds(network, name), about, "LineString")
         styles[_TRAFFIC + name] = [network_styles.traffic()]
-    refuse_other_layers(path, [*sources, *_traffic_layers(path), "layer_styles"], CREDIT)
     credit = credit_of(tx, network)
-    with replacing_layers(path) as draft:
+    with writing_layers(path, overwrite=overwrite) as draft:
         written = []
         for table, source in sources.items():
             if _copy(tx, source, table, draft, credit):
@@ -66,13 +64,6 @@ def _relation(tx: Transaction, name: str) -> _Source:
         name=name,
     ).one()
     return _Source(name, about, _SHAPES.get(shape))
-
-
-def _traffic_layers(path: Path) -> list[str]:
-    """An earlier export may hold the layer of a traffic set that has since been dropped."""
-    with suppress(pyogrio.errors.DataSourceError):
-        return [name for name, _ in pyogrio.list_layers(path) if name.startswith(_TRAFFIC)]
-    return []
 
 
 def _exported_columns(tx: Transaction, source: _Source) -> tuple[str, pyarrow.Schema]:

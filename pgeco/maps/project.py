@@ -8,7 +8,8 @@ from xml.etree.ElementTree import Element
 
 import pyproj
 
-from pgeco.files.atomic import replacing
+from pgeco.files.atomic import writing
+from pgeco.files.seals import sealed_text
 from pgeco.maps import layers, qml
 from pgeco.maps.layers import Layer
 from pgeco.maps.qml import node
@@ -23,7 +24,7 @@ _BASE_MAP_NAME = "OpenStreetMap (online)"
 _CORNERS = ("xmin", "ymin", "xmax", "ymax")
 
 
-def write_project(tx: Transaction, network: str, parameters: Mapping[str, Any], path: Path) -> None:
+def write_project(tx: Transaction, network: str, parameters: Mapping[str, Any], path: Path, *, overwrite: bool) -> None:
     """Write a .qgz or .qgs file. `parameters` are those that the user gave to connect."""
     box = tx.run(
         "SELECT ST_XMin(geom), ST_YMin(geom), ST_XMax(geom), ST_YMax(geom) FROM pgeco._network(:name)",
@@ -49,9 +50,9 @@ def write_project(tx: Transaction, network: str, parameters: Mapping[str, Any], 
         version=qml.VERSION,
     )
     document = f"<!DOCTYPE qgis>\n{qml.text(root)}\n"
-    with replacing(path) as draft:
+    with writing(path, overwrite=overwrite) as draft:
         if path.suffix.lower() == ".qgs":
-            draft.write_text(document, encoding="utf-8")
+            draft.write_text(sealed_text(document, "<!-- {} -->"), encoding="utf-8")
         else:
             with zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as archive:
                 archive.writestr(f"{network}.qgs", document)

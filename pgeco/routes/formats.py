@@ -32,7 +32,13 @@ def features(steps: Sequence[Step]) -> list[dict[str, Any]]:
 
 
 def write(
-    path: Path, steps: Sequence[Step], summary: dict[str, Any], directions: Sequence[dict[str, Any]], credit: str
+    path: Path,
+    steps: Sequence[Step],
+    summary: dict[str, Any],
+    directions: Sequence[dict[str, Any]],
+    credit: str,
+    *,
+    overwrite: bool = False,
 ) -> None:
     """Write the format that the suffix names."""
     suffix = path.suffix.lower()
@@ -41,7 +47,7 @@ def write(
     if suffix == ".geojson":
         write_geojson(path, features(steps), credit, summary=summary)
     elif suffix in (".csv", ".xlsx"):
-        _table(path, steps, summary.get("legs"))
+        _table(path, steps, summary.get("legs"), overwrite)
     else:
         with replacing(path) as draft:
             _gpx(steps, summary, directions, credit).write(draft, encoding="utf-8", xml_declaration=True)
@@ -54,7 +60,7 @@ def write_geojson(path: str | Path, features: list[dict[str, Any]], credit: str 
         draft.write_text(json.dumps(collection, default=str), encoding="utf-8")
 
 
-def _table(path: Path, steps: Sequence[Step], legs: list[dict[str, Any]] | None) -> None:
+def _table(path: Path, steps: Sequence[Step], legs: list[dict[str, Any]] | None, overwrite: bool) -> None:
     import pandas
 
     from pgeco.files.tables_out import write_csv
@@ -74,7 +80,7 @@ def _table(path: Path, steps: Sequence[Step], legs: list[dict[str, Any]] | None)
         from pgeco.files.workbook_out import write_xlsx
 
         sheets = {"Legs": pandas.DataFrame(legs), "Steps": frame} if legs else {"Steps": frame}
-        write_xlsx(sheets, path, totals=sheets)
+        write_xlsx(sheets, path, totals=sheets, overwrite=overwrite)
 
 
 def _add(parent: ElementTree.Element, tag: str, text: str | None = None, **attributes: str) -> ElementTree.Element:

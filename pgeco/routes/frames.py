@@ -30,10 +30,10 @@ def records(frame: pandas.DataFrame) -> list[dict[str, Any]]:
     return table.astype(object).where(table.notna(), None).to_dict("records")
 
 
-def write(frame: geopandas.GeoDataFrame, path: Path, *, totals: bool = True) -> None:
-    """Write a table if the suffix says so, or else GeoJSON. `totals` is as in `write_table`."""
+def write(frame: geopandas.GeoDataFrame, path: Path, *, totals: bool = True, overwrite: bool = False) -> None:
+    """Write a table if the suffix says so, or else GeoJSON. The keywords are as in `write_table`."""
     if path.suffix.lower() in SUFFIXES:
-        write_table(frame, path, totals=totals)
+        write_table(frame, path, totals=totals, overwrite=overwrite)
         return
     features = [
         {"type": "Feature", "geometry": None if line is None else line.__geo_interface__, "properties": properties}

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pgeco.errors import InputError
-from pgeco.files.layers import refuse_other_layers, replacing_layers
+from pgeco.files.layers import writing_layers
 from pgeco.routes.credits import CREDIT, credit_of
 from pgeco.routes.formats import write_geojson
 from pgeco.store.connection import Transaction
@@ -35,14 +35,15 @@ class Reach:
     origin_snap_m: float
     credit: str = CREDIT
 
-    def to_file(self, path: str | Path) -> None:
+    def to_file(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write the area and the roads to a file.
 
         Args:
             path: A .gpkg gets the layers `area` and `roads`. A .geojson has the area first.
+            overwrite: Whether to replace a GeoPackage that pgeco did not write, or that has been changed since.
 
         Raises:
-            InputError: The suffix is neither of these, or the GeoPackage holds layers that pgeco did not write.
+            InputError: The suffix is neither of these, or the file may not be replaced.
         """
         suffix = Path(path).suffix.lower()
         if suffix not in (".gpkg", ".geojson"):
@@ -53,8 +54,7 @@ class Reach:
             write_geojson(path, [*area, *roads], self.credit)
             return
         layers = {"area": self.area, "roads": self.roads}
-        refuse_other_layers(path, layers, CREDIT)
-        with replacing_layers(path) as draft:
+        with writing_layers(path, overwrite=overwrite) as draft:
             for name, frame in layers.items():
                 frame.to_file(draft, layer=name, driver="GPKG", layer_options={"DESCRIPTION": self.credit})
 

@@ -194,16 +194,17 @@ class Route:
 
         return geopandas.GeoDataFrame.from_features(formats.features(self.steps), crs=4326)
 
-    def to_file(self, path: str | Path) -> None:
+    def to_file(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write the route to a file. For a page, use `Network.write_page`.
 
         Args:
             path: A .geojson, .csv or .xlsx gets a row for each step. A .gpx gets the directions beside the track.
+            overwrite: Whether to replace a workbook that pgeco did not write, or that has been changed since.
 
         Raises:
-            InputError: The suffix is none of these.
+            InputError: The suffix is none of these, or the file may not be replaced.
         """
-        formats.write(Path(path), self.steps, self.to_dict(), self.directions, self.credit)
+        formats.write(Path(path), self.steps, self.to_dict(), self.directions, self.credit, overwrite=overwrite)
 
     def __repr__(self) -> str:
         totals = ", ".join(f"{key}={getattr(self, key):.6g}" for key in TOTALS)

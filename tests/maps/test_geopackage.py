@@ -36,7 +36,6 @@ def test_the_file_holds_what_the_database_does(cli, with_saved, route, sql, tmp_
 
 def test_layers_open_styled_in_qgis(qgis, town, tmp_path):
     path = tmp_path / "town.gpkg"
-    path.write_text("an older file")
     town.export(path)
     names = [name for name, shape in pyogrio.list_layers(path) if shape]
     assert sorted(names) == ["arcs", "emissions_hdd", "emissions_ldd", "emissions_mdd", "vertices"]
@@ -65,6 +64,6 @@ def test_only_pgecos_own_layers_are_replaced(town, route, tmp_path, layer):
         write(path)
         geopandas.GeoSeries.from_xy([1], [2], crs=4326).to_file(path, layer=layer)
         before = path.read_bytes()
-        with pytest.raises(InputError, match=f"would be lost: '{layer}'\\."):
+        with pytest.raises(InputError, match="would be lost"):
             write(path)
         assert path.read_bytes() == before
