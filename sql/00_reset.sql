@@ -16,9 +16,10 @@ BEGIN
         SELECT c.oid::regclass AS name,
                string_agg(format('NULL::%s AS %I', format_type(atttypid, atttypmod), attname), ', ' ORDER BY attnum) AS columns
         FROM pgeco.networks n
-        JOIN pgeco.trucks t ON t.origin = 'paper'
-        JOIN pg_class c ON c.oid = to_regclass(format('%I.%I', 'pgeco_' || n.name, 'emissions_' || t.name))
+        CROSS JOIN unnest('{hdd,mdd,ldd,tractor40}'::text[]) truck
+        JOIN pg_class c ON c.oid = to_regclass(format('%I.%I', 'pgeco_' || n.name, 'emissions_' || truck))
         JOIN pg_attribute ON attrelid = c.oid AND attnum > 0
+        WHERE truck <> 'tractor40' OR starts_with(obj_description(c.oid, 'pg_class'), 'Advised speed and CO2 on each direction')
         GROUP BY c.oid
     LOOP
         EXECUTE format('CREATE OR REPLACE VIEW %s AS SELECT %s', layer.name, layer.columns);

@@ -48,7 +48,7 @@ LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
 DECLARE
     schema oid := to_regnamespace(quote_ident('pgeco_' || network));
     own oid[] := ARRAY(SELECT oid FROM pg_class WHERE relnamespace = schema AND relname IN (
-        SELECT name FROM pgeco._templates() UNION ALL SELECT 'emissions_' || name FROM pgeco.trucks WHERE origin = 'paper'));
+        SELECT name FROM pgeco._templates() UNION ALL SELECT 'emissions_' || truck FROM pgeco._layers(network) truck));
     others text;
 BEGIN
     PERFORM pgeco._lock_for_writing(network);

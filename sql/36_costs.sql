@@ -31,7 +31,9 @@ BEGIN
     ELSIF FOUND OR length(wanted.name) > 63 THEN
         RAISE EXCEPTION 'The column name % is taken, or longer than 63 characters.', wanted.name
             USING ERRCODE = 'EC001', HINT = 'Give the truck or the traffic set a shorter name.';
-    ELSIF (SELECT count(*) FROM pgeco.cost_columns c WHERE c.network = wanted.network) >= 500 THEN
+    -- An import or an upgrade always has room for its own columns.
+    ELSIF (SELECT count(*) FROM pgeco.cost_columns c WHERE c.network = wanted.network) >= 500
+          AND current_setting('pgeco.rebuilding', true) IS DISTINCT FROM 'on' THEN
         RAISE EXCEPTION 'The column % would be past the limit of 500 for one network.', wanted.name
             USING ERRCODE = 'EC001', HINT = 'Routes need no stored column, and pgeco.arc_costs gives the same figures.';
     END IF;
@@ -89,6 +91,7 @@ BEGIN
               SELECT id, source, target %s
               FROM (SELECT id, source, target, length_m, grade %s FROM arcs %s OFFSET 0) driven $sql$,
         names, costs, speeds, joins);
+    PERFORM pgeco._find_cores(network);
 END $$;
 
 -- A trigger, so that a change made in plain SQL leaves no stale column either.

@@ -12,6 +12,7 @@ import pgeco
 from tests.support.maps import Map, point
 
 PAGE = (Path(__file__).parents[1] / "docs" / "cookbook.md").read_text(encoding="utf-8")
+SQL_PAGE = (Path(__file__).parents[1] / "docs" / "sql.md").read_text(encoding="utf-8")
 FULL, EMPTY = "25t", "0t"
 SITES = {
     "Depot": point(-500, 0),  # In a destination-only yard.
@@ -131,6 +132,68 @@ def test_depots_are_ranked_although_some_sites_are_missed(town):
     assert list(depots.index[:4]) == sorted(SERVED, key=expected_kg.get)
     assert depots.co2_kg[:4].to_dict() == pytest.approx(expected_kg)
     assert list(depots.missed[:4]) == [["Island", "Nowhere", "Sea"]] * 4
+
+
+def test_plain_pgrouting_answers_every_pair_that_the_matrix_does(db, load):
+    r"""The column cannot leave p, cannot reach s, and cuts off y, w and x. The turn from a over b to e is banned.
+
+    y...z---a------b------c===w---x      ... destination only    === bears 20 t
+            |      |     / \             c to p is one way, and the way on is too low
+            d------e    s   p             s to c is one way, and the way in is too low
+    """
+    roads = Map(y=(-2400, 0), z=(-200, 0), a=(0, 0), b=(500, 0), c=(1000, 0), w=(1200, 0), x=(1500, 0))
+    roads.nodes |= {"d": (0, -400), "e": (500, -400), "p": (1100, -300), "q": (1100, -500), "s": (650, -450)}
+    roads.way("ab").way("bc").way("be").way("ade").way("za").way("yz", access="destination")
+    roads.way("cw", maxweight=20).way("wx").way("cp", oneway="yes").way("pqe", oneway="yes", maxheight=3)
+    roads.way("es", oneway="yes", maxheight=3).way("sc", oneway="yes")
+    network = load(roads.restrict(1, "b", 3, restriction="no_right_turn"))
+    nearest = {"y": "z", "x": "c", "w": "c", "p": "c", "s": "e", "a": "a", "b": "b", "e": "e"}
+    sites = {node: roads.at(node) for node in nearest}
+    with psycopg.connect(db.url, autocommit=True) as connection:
+        found = Analyst(connection, network, sites).ask("plain pgRouting").set_index("goal", append=True)
+        assert len(found) == 8 * 7 and found.co2_kg.notna().all()
+        assert found.origin_m["y", "a"] == pytest.approx(2200, abs=2)
+
+        places = [{"name": node, **vars(roads.at(node))} for node in set(nearest.values())]
+        matrix = network.matrix(pandas.DataFrame(places), payload="60%", driving="steady")
+        expected_kg = matrix.set_index(["origin", "destination"]).co2_kg
+        for (origin, goal), co2_kg in found.co2_kg.items():
+            assert co2_kg == pytest.approx(expected_kg[nearest[origin], nearest[goal]]), (origin, goal)
+
+        (one_pair,) = re.findall(r"^WITH ends AS .*?;", SQL_PAGE, re.DOTALL | re.MULTILINE)
+        for origin, goal in ("yx", "xw", "ae"):
+            query = one_pair.replace("demo", network.name)
+            query = query.replace("-40.5214, 30.5021", f"{sites[origin].lon}, {sites[origin].lat}")
+            query = query.replace("-40.4786, 30.5014", f"{sites[goal].lon}, {sites[goal].lat}")
+            assert connection.execute(query).fetchall() == [(pytest.approx(found.co2_kg[origin, goal]),)]
+
+
+def test_vertices_near_follows_its_column_and_names_mistakes(load, sql):
+    roads = Map(a=(0, 0), b=(200, 0), c=(400, 0), d=(600, 0)).way("ab").way("bc").way("cd", maxweight=20)
+    network = load(roads)
+
+    def node(at, column):
+        query = f"""SELECT osm_node_id FROM pgeco_{network.name}.vertices
+                    WHERE id = ANY (pgeco.vertices_near(%s, %s::geometry, %s))"""
+        return "abcd"[sql.execute(query, [network.name, at and at.ewkt, column]).fetchone()[0] - 1]
+
+    def close(*ways):
+        network.load_traffic(pandas.DataFrame({"osm_way_id": ways, "speed_kmh": 0}), name="works", replace=True)
+
+    end = roads.at("d")
+    assert (node(end, "co2_tractor40_60_dynamic"), node(end, "CO2_ldd_60_static")) == ("c", "d")
+    close(2)
+    (column,) = network.add_costs(payloads="60%", speeds="dynamic", traffic="works")
+    assert node(end, column) == "b"
+    close(1, 2)
+    for at, wanted, words in [
+        (end, column, "connects no two places"),
+        (end, "co2", "no cost column named 'co2'"),
+        (None, "co2_hdd_60_dynamic", "NULL, not one point"),
+        (pgeco.Point(lat=end.lon, lon=end.lat), "co2_hdd_60_dynamic", "look swapped"),
+    ]:
+        with pytest.raises(psycopg.DatabaseError, match=words):
+            node(at, wanted)
 
 
 def test_a_site_is_within_the_budget_by_its_own_trip(town):

@@ -109,7 +109,7 @@ class Contents(NetworkTopic):
         """Store columns of CO2 under steady driving, for your own calls of pgRouting.
 
         Args:
-            trucks: One or more trucks. By default they are hdd, mdd and ldd.
+            trucks: One or more trucks. By default it is tractor40, or hdd under the paper's rules.
             payloads: One or more loads, such as "60%" or "18t". By default they are 30% to 80%, in steps of 10.
             speeds: One or more speed policies. By default they are static and dynamic.
             traffic: A traffic set whose speeds the truck does not exceed.
@@ -122,10 +122,10 @@ class Contents(NetworkTopic):
         """
         from pgeco.network import costs
 
-        trucks = several(trucks, costs.TRUCKS)
         payloads = several(payloads, costs.PAYLOADS)
         speeds = several(speeds, costs.SPEEDS)
         with self._store.transaction() as tx:
+            trucks = several(trucks, [tx.value("SELECT pgeco.default_truck(:name)", name=self.name)])
             names = costs.register(tx, self.name, trucks, payloads, speeds, traffic)
             log.info("Pricing the arcs")
             tx.run("SELECT pgeco._refresh_costs(:name)", name=self.name)

@@ -119,11 +119,12 @@ class Maps(NetworkTopic):
             tx.run("SELECT pgeco._network(:name)", name=self.name)
             return install_styles(tx, self.name)
 
-    def export(self, path: str | Path, *, overwrite: bool = False) -> None:
+    def export(self, path: str | Path, *, saved: bool = False, overwrite: bool = False) -> None:
         """Write the network as a GeoPackage: its styled layers and traffic sets, and its stored costs.
 
         Args:
             path: A name that ends in .gpkg. An earlier export of that name is replaced.
+            saved: Whether to include the saved routes, stops and traces, which may name customers and their loads.
             overwrite: Whether to replace a GeoPackage that pgeco did not write, or that has been changed since.
 
         Raises:
@@ -132,7 +133,7 @@ class Maps(NetworkTopic):
         from pgeco.maps.geopackage import export
 
         with self._store.snapshot() as tx:
-            export(tx, self.name, _file(path, ".gpkg"), overwrite=overwrite)
+            export(tx, self.name, _file(path, ".gpkg"), saved=saved, overwrite=overwrite)
 
     def _own(self, route: "Route") -> "Route":
         if route.network != self.name:

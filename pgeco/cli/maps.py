@@ -31,12 +31,13 @@ def qgis(network: "pgeco.Network", outputs: list[Path], styles: bool) -> None:
 @click.command()
 @options.with_network
 @options.output(".gpkg")
-def export(network: "pgeco.Network", outputs: list[Path]) -> None:
-    """Write a network, its costs and its saved routes as a styled GeoPackage."""
+@click.option("--saved", is_flag=True, help="Include saved routes, stops and traces, which may name customers.")
+def export(network: "pgeco.Network", outputs: list[Path], saved: bool) -> None:
+    """Write a network and its costs as a styled GeoPackage."""
     if not outputs:
         raise click.UsageError(f"Name the file, such as -o {network.name}.gpkg.")
     for output in outputs:
-        network.export(output)
+        network.export(output, saved=saved)
         log.info("Wrote %s", output)
 
 

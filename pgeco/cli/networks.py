@@ -102,7 +102,7 @@ def drop(database: "pgeco.Database", name: str) -> None:
 
 @click.command()
 @options.with_network
-@click.option("--truck", "trucks", multiple=True, metavar="NAME", help="May be repeated. Default: hdd, mdd and ldd.")
+@click.option("--truck", "trucks", multiple=True, metavar="NAME", help="May be repeated. Default: as for a route.")
 @click.option("--payload", "payloads", multiple=True, metavar="LOAD", help="May be repeated. Default: 30% to 80%.")
 @click.option("--speed", "speeds", multiple=True, metavar="POLICY", help="May be repeated. Default: static, dynamic.")
 @options.traffic

@@ -8,7 +8,7 @@ import pyogrio
 from psycopg import sql
 
 from pgeco.files.layers import writing_layers
-from pgeco.maps import layers, network_styles, route_styles
+from pgeco.maps import layers, network_styles, palette, route_styles
 from pgeco.maps.qml import Style
 from pgeco.progress import log
 from pgeco.routes.credits import credit_of
@@ -38,15 +38,21 @@ class _Source(NamedTuple):
     shape: str | None
 
 
-def export(tx: Transaction, network: str, path: Path, *, overwrite: bool) -> None:
-    """Write every layer that has rows, one for each traffic set, and the stored costs."""
+def export(tx: Transaction, network: str, path: Path, *, saved: bool, overwrite: bool) -> None:
+    """Write every layer that has rows, one for each traffic set, and the stored costs. `saved` adds saved work."""
     tx.run("SELECT pgeco._network(:name)", name=network)
     styles = network_styles.of_tables(tx, network, route_styles.saved_routes(tx, network))
+    if not saved:
+        styles = {table: choices for table, choices in styles.items() if not table.startswith("saved_")}
     sources = {table: _relation(tx, f"pgeco_{network}.{table}") for table in (*styles, "costs")}
     for name in layers.traffic_sets(tx, network):
         about = f"Speeds of the traffic set {name} and limits, km/h, and the first as a percentage of the second"
         sources[_TRAFFIC + name] = _Source(layers.traffic_speeds(network, name), about, "LineString")
         styles[_TRAFFIC + name] = [network_styles.traffic()]
+    if saved:
+        sources |= _traces(tx, network)
+        styles["saved_traces"] = [route_styles.plain_line("As driven", palette.INK)]
+        styles["saved_traces_greenest"] = [route_styles.plain_line("Greenest", palette.PATH_COLOURS["greenest"])]
     credit = credit_of(tx, network)
     with writing_layers(path, overwrite=overwrite) as draft:
         written = []
@@ -64,6 +70,21 @@ def _relation(tx: Transaction, name: str) -> _Source:
         name=name,
     ).one()
     return _Source(name, about, _SHAPES.get(shape))
+
+
+def _traces(tx: Transaction, network: str) -> dict[str, _Source]:
+    """A layer has one line for each row, so the greenest routes get a layer of their own."""
+    columns = tx.value(
+        """SELECT string_agg(quote_ident(attname), ', ' ORDER BY attnum) FROM pg_attribute
+           WHERE attrelid = CAST('pgeco.saved_traces' AS regclass)
+             AND attnum > 0 AND NOT attisdropped AND attname <> 'greenest_geom'"""
+    )
+    rows = f"FROM pgeco.saved_traces WHERE network = '{network}'"
+    greenest = f"(SELECT id, name, trip, leg, greenest_geom AS geom {rows})"
+    return {
+        "saved_traces": _Source(f"(SELECT {columns} {rows})", "GPS traces as matched to the roads", "LineString"),
+        "saved_traces_greenest": _Source(greenest, "The greenest route between the ends of each trace", "LineString"),
+    }
 
 
 def _exported_columns(tx: Transaction, source: _Source) -> tuple[str, pyarrow.Schema]:

@@ -39,12 +39,15 @@ def overlays(tx: Transaction, network: str) -> list[Layer]:
 
 def themes(tx: Transaction, network: str) -> list[Layer]:
     """The layers that colour every road by one figure. QGIS shows one of them at a time."""
-    trucks = tx.run("SELECT name, origin FROM pgeco.trucks ORDER BY origin, capacity_kg DESC, name").all()
+    query = """SELECT name FROM pgeco.trucks
+               ORDER BY name <> pgeco.default_truck(:network), origin, capacity_kg DESC, name"""
+    trucks = tx.run(query, network=network).scalars().all()
+    with_views = network_styles.trucks_with_views(tx, network)
     co2: list[Layer] = []
     speeds: list[Layer] = []
-    for truck, origin in trucks:
+    for truck in trucks:
         table, closed = f"emissions_{truck}", network_styles.CLOSED
-        if origin != "paper":
+        if truck not in with_views:
             table, closed = _priced(network, truck), _NO_THROUGH_ROAD
         who = f"{truck} at 60% load"
         co2_style = network_styles.co2(tx, truck, closed)
@@ -52,7 +55,7 @@ def themes(tx: Transaction, network: str) -> list[Layer]:
         co2.append(Layer(f"co2_{truck}", f"CO₂, kg/km: {who}", table, co2_style, is_shown=not co2))
         speeds.append(Layer(f"speed_{truck}", f"Advised speed, km/h: {who}", table, speed_style))
 
-    first_truck = trucks[0].name
+    first_truck = trucks[0]
     in_traffic = network_styles.co2(tx, first_truck, _NO_THROUGH_ROAD)
     traffic: list[Layer] = []
     for name in traffic_sets(tx, network):
@@ -103,10 +106,13 @@ def _priced(network: str, truck: str, traffic: str = "") -> str:
     """The columns of an emissions view, for a truck or traffic set that may change and so is priced when drawn."""
     options = f", options => jsonb_build_object('traffic', '{traffic}')" if traffic else ""
     usable = f" AND {_is_usable(network, traffic)}" if traffic else ""
+    # With no payload, limits would be checked at full weight, unlike in the views.
+    payload_kg = f"(SELECT 0.6 * capacity_kg FROM pgeco.trucks WHERE name = '{truck}')"
+    costs = f"pgeco.arc_costs('{network}', '{truck}', {payload_kg}{options})"
     return (
         "(SELECT a.id, a.name, a.highway, a.length_m, a.grade, c.speed_kmh, c.co2_kg, "
         "1000 * c.co2_kg / nullif(a.length_m, 0) AS co2_kg_per_km, a.geom "
-        f"FROM pgeco_{network}.arcs a LEFT JOIN pgeco.arc_costs('{network}', '{truck}'{options}) c ON c.id = a.id "
+        f"FROM pgeco_{network}.arcs a LEFT JOIN {costs} c ON c.id = a.id "
         f"WHERE a.copy_of IS NULL{usable})"
     )
 

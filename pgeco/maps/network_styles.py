@@ -23,12 +23,19 @@ def of_tables(tx: Transaction, network: str, saved: Sequence[tuple[str, str]] = 
     `saved` are the routes that get colours of their own.
     """
     styles = {"arcs": [grade(), restrictions()], "vertices": [heights(tx, network)]}
-    for truck in tx.run("SELECT name FROM pgeco.trucks WHERE origin = 'paper' ORDER BY capacity_kg DESC").scalars():
+    for truck in trucks_with_views(tx, network):
         styles[f"emissions_{truck}"] = [co2(tx, truck), speed()]
     styles["saved_route_arcs"] = [route_speed()]
     styles["saved_routes"] = [route_styles.routes(saved)]
     styles["saved_stops"] = [route_styles.stops()]
     return styles
+
+
+def trucks_with_views(tx: Transaction, network: str) -> list[str]:
+    """The trucks that have an emissions view, with the network's default truck first."""
+    query = """SELECT name FROM pgeco.trucks WHERE name IN (SELECT pgeco._layers(:network))
+               ORDER BY name <> pgeco.default_truck(:network), capacity_kg DESC"""
+    return list(tx.run(query, network=network).scalars())
 
 
 def _classes(value: str, breaks: Sequence[float], unit: str, colours: Sequence[str]) -> list[RoadClass]:

@@ -69,3 +69,8 @@ def stops() -> Style:
     dot = qml.symbol("marker", qml.marker(palette.INK, 3.4, rim=0.5))
     names = qml.labels('"name"', "above", colour=palette.INK, bold=True)
     return Style("Stops of tours", qml.single(dot), names, tips.STOP)
+
+
+def plain_line(title: str, colour: str) -> Style:
+    """Every line in one colour."""
+    return Style(title, qml.single(qml.symbol("line", qml.stroke(colour, 0.8))))

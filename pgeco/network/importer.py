@@ -160,7 +160,7 @@ def _store(
     _record(tx, name, graph, fingerprint, record)
     writer.write_graph(tx, schema, graph)
     log.info("Pricing the arcs")
-    costs.register(tx, name)
+    costs.register_usual(tx, name)
     tx.run("SELECT pgeco._refresh_costs(:name)", name=name)
     if not exists:
         log.info("Indexing")

@@ -7,7 +7,7 @@ import pandas as pd
 import shapely
 from psycopg import sql
 
-from pgeco.network import driving, prepare
+from pgeco.network import costs, driving, prepare
 from pgeco.network.driving.momentum import usual_driver
 from pgeco.network.driving.streets import ARC_COLUMNS, Streets
 from pgeco.progress import log
@@ -36,6 +36,7 @@ def rebuild_outdated(tx: Transaction) -> None:
         tx.run(f"ANALYZE pgeco_{name}.arcs, pgeco_{name}.moves")
         prepare.prepare_usual(tx, name, also=prepared)
         warn_of_old_reading(dict(network))
+    costs.complete_all(tx)
 
 
 def warn_of_old_reading(network: dict[str, Any]) -> None:

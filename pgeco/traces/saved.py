@@ -5,8 +5,8 @@ import shapely
 
 from pgeco.errors import InputError, UnknownNameError, suggest
 from pgeco.routes import frames
-from pgeco.store import bulk
 from pgeco.store.connection import Transaction
+from pgeco.store.shared_tables import insert_shared
 from pgeco.traces.drive_json import array_text
 from pgeco.traces.results import Matches
 
@@ -41,7 +41,7 @@ def save(tx: Transaction, matches: Matches, name: str, *, replace: bool) -> None
         geom=_ewkb(traces.geometry),
         greenest_geom=_ewkb(matches.greenest),
     )
-    bulk.copy_in(tx, "pgeco", "saved_traces", dict(rows.items()))
+    insert_shared(tx, "saved_traces", dict(rows.items()))
 
 
 def drop(tx: Transaction, network: str, name: str) -> None:

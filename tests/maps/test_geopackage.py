@@ -14,7 +14,7 @@ from tests.support.maps import Map
 def test_the_file_holds_what_the_database_does(cli, with_saved, route, sql, tmp_path, monkeypatch):
     monkeypatch.setattr(geopackage, "_BATCH_ROWS", 80)
     town, path = with_saved, tmp_path / "town.gpkg"
-    cli("export", town.name, "-o", path)
+    cli("export", town.name, "-o", path, "--saved")
     assert list(tmp_path.iterdir()) == [path]
 
     def read(layer):
@@ -34,11 +34,37 @@ def test_the_file_holds_what_the_database_does(cli, with_saved, route, sql, tmp_
     assert abs(saved.saved_at[HOSTILE] - town.saved_routes().saved_at[0]) < pandas.Timedelta("1s")
 
 
+def test_saved_work_leaves_only_on_request(with_saved, sql, tmp_path):
+    town, path = with_saved, tmp_path / "town.gpkg"
+    sql.execute(
+        """INSERT INTO pgeco.saved_traces (network, name, trip, leg, truck, fixes, fingerprint, geom, greenest_geom)
+           SELECT %s, 'monday', 'Secret', 1, 'hdd', 2, '', line, ST_Reverse(line)
+           FROM ST_GeomFromText('LINESTRING(7 45, 8 46)', 4326) line""",
+        [town.name],
+    )
+    town.export(path)
+    plain = path.read_bytes()
+    town.export(path, saved=True)
+    town.drop_traces("monday")
+    for word in (b"saved_", b"Secret", b"Mill"):
+        assert word not in plain and word in path.read_bytes()
+    assert len(geopandas.read_file(path, layer="saved_stops")) == 4
+    assert geopandas.read_file(path, layer="saved_traces").geometry[0].coords[0] == (7, 45)
+    assert geopandas.read_file(path, layer="saved_traces_greenest").geometry[0].coords[0] == (8, 46)
+
+
 def test_layers_open_styled_in_qgis(qgis, town, tmp_path):
     path = tmp_path / "town.gpkg"
     town.export(path)
     names = [name for name, shape in pyogrio.list_layers(path) if shape]
-    assert sorted(names) == ["arcs", "emissions_hdd", "emissions_ldd", "emissions_mdd", "vertices"]
+    assert sorted(names) == [
+        "arcs",
+        "emissions_hdd",
+        "emissions_ldd",
+        "emissions_mdd",
+        "emissions_tractor40",
+        "vertices",
+    ]
     for layer in qgis("open_file", path=path, names=names).values():
         assert layer["renderer"] == "RuleRenderer" and layer["has_tip"]
         assert sum(count > 0 for count in layer["drawn"].values()) > 3

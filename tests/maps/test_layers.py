@@ -1,8 +1,11 @@
 """The views of emissions, and the colours."""
 
 import itertools
+from xml.etree import ElementTree
 
 import numpy as np
+import psycopg
+import pyogrio
 import pytest
 
 import pgeco
@@ -15,19 +18,59 @@ def test_views_equal_the_costs_that_routes_use_under_either_rules(db, sql, load,
     for rules in ("road", "paper"):
         if rules == "paper":
             db.import_network(network.name, **grid.write(tmp_path), rules=rules, replace=True)
-        for truck in ("hdd", "mdd", "ldd"):
+        for truck in ("hdd", "mdd", "ldd", "tractor40"):
             rows = sql.execute(
                 f"""SELECT e.speed_kmh, e.co2_kg, e.co2_kg_per_km, c.speed_kmh, c.co2_kg, 1000 * c.co2_kg / c.length_m
                     FROM pgeco_{network.name}.arcs a
                     LEFT JOIN pgeco_{network.name}.emissions_{truck} e USING (id)
-                    LEFT JOIN pgeco.arc_costs(%s, %s) c USING (id)
+                    LEFT JOIN pgeco.arc_costs(%s, %s, %s) c USING (id)
                     WHERE a.copy_of IS NULL AND NOT a.destination_only""",
-                [network.name, truck],
+                [network.name, truck, 0.6 * db.truck(truck)["capacity_kg"]],
             ).fetchall()
             shown, priced = np.hsplit(np.array(rows, float), 2)
             np.testing.assert_allclose(shown, priced, rtol=1e-12)
             assert len(rows) > 20
             assert np.isnan(shown).any() == (rules == "road")
+
+
+@pytest.mark.parametrize(("rules", "truck", "count"), [("road", "tractor40", 48), ("paper", "hdd", 36)])
+def test_columns_and_maps_follow_the_default_truck(cli, load, tmp_path, rules, truck, count):
+    network = load(Map(a=(0, 0), b=(300, 0)).way("ab"), rules=rules)
+    assert len(network.cost_columns()) == count
+    added = cli("costs", network.name, "--payload", "100%", "--speed", "limit").stdout
+    assert added.split() == [f"co2_{truck}_100_limit"]
+    network.write_qgis(tmp_path / "map.qgs")
+    shown = ElementTree.parse(tmp_path / "map.qgs").findall(".//*[@name='Every road']/*[@checked='Qt::Checked']")
+    assert [layer.get("id") for layer in shown] == [f"pgeco_layer_co2_{truck}"]
+    network.export(tmp_path / "map.gpkg")
+    assert ("emissions_tractor40" in pyogrio.list_layers(tmp_path / "map.gpkg")) == (rules == "road")
+
+
+def test_an_upgrade_adds_the_default_truck_and_spares_a_users_view_and_truck(empty_database, tmp_path):
+    url, files = empty_database(), Map(a=(0, 0), b=(300, 0)).way("ab").write(tmp_path)
+    with pgeco.connect(url) as database:
+        for name in ("plain", "own"):
+            database.import_network(name, **files)
+    with psycopg.connect(url, autocommit=True) as sql:
+        sql.execute(
+            """DROP VIEW pgeco_plain.emissions_tractor40, pgeco_own.emissions_tractor40;
+               CREATE VIEW pgeco_own.emissions_tractor40 AS SELECT 7 AS mine;
+               GRANT SELECT ON pgeco_plain.emissions_hdd TO PUBLIC;
+               SET session_replication_role = replica;
+               UPDATE pgeco.trucks SET origin = 'user' WHERE name = 'tractor40';
+               RESET session_replication_role"""
+        )
+        with pgeco.connect(url) as database:
+            database.drop_truck("tractor40")
+        with pgeco.connect(url, upgrade=True) as database:
+            database.network("own").write_qgis(tmp_path / "own.qgs")
+            assert "emissions_tractor40" not in (tmp_path / "own.qgs").read_text()
+        stored = "SELECT sum(co2_tractor40_60_dynamic) FROM pgeco_plain.costs"
+        shown = "SELECT sum(co2_kg) FROM pgeco_plain.emissions_tractor40"
+        assert sql.execute(stored).fetchone()[0] == pytest.approx(sql.execute(shown).fetchone()[0])
+        is_granted = "SELECT has_table_privilege('public', 'pgeco_plain.emissions_tractor40', 'SELECT')"
+        assert sql.execute(is_granted).fetchone() == (True,)
+        assert sql.execute("TABLE pgeco_own.emissions_tractor40").fetchall() == [(7,)]
 
 
 def test_a_view_of_the_users_stops_a_drop(db, sql, load, name):

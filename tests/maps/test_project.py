@@ -18,7 +18,7 @@ def test_every_layer_opens_and_draws_each_arc_once(qgis, cli, with_saved, sql, t
     town = with_saved
     cli("qgis", town.name, "-o", tmp_path / "town.qgz")
     opened = qgis("open_project", path=tmp_path / "town.qgz")
-    assert opened == {"crs": "EPSG:3857", "shown": ["saved_stops", "saved_routes", "co2_hdd", "roads"]}
+    assert opened == {"crs": "EPSG:3857", "shown": ["saved_stops", "saved_routes", "co2_tractor40", "roads"]}
     layers = qgis("project_layers")
     assert layers.pop("base_map")["valid"]
     assert {(layer["valid"], layer["crs"], *layer["key"]) for layer in layers.values()} == {(True, "EPSG:4326", "id")}
@@ -93,10 +93,10 @@ def test_each_traffic_set_has_layers_that_empty_when_it_goes(qgis, db, load, tmp
     layers = drawn()
     assert layers["traffic_rush"] == {"closed": 2, "up to 25 % of the limit": 2}
     assert layers["traffic_night"] == {"over 75 % of the limit": 2}
-    assert layers["in_traffic_night"] == {"1 to 2.5 kg/km": 6}
+    assert layers["in_traffic_night"] == {"0.4 to 0.8 kg/km": 6}
     assert layers["in_traffic_rush"] == {
-        "1 to 2.5 kg/km": 2,
-        "2.5 to 4 kg/km": 2,
+        "0.4 to 0.8 kg/km": 2,
+        "1.5 to 2.5 kg/km": 2,
         "closed to this truck, or destination only": 2,
     }
     assert qgis("tips", layer="traffic_rush", where="speed_kmh = 5")[0][2].endswith("5 km/h, limit 50 km/h")

@@ -21,7 +21,7 @@ def test_a_route_reads_back_in_python_and_sql(town, sql):
     route = town.route(point(0, 0), point(750, 750), hourly_cost=30, fuel_price=1.5, driving="steady")
     town.save_route(route, HOSTILE)
     (row,) = town.saved_routes().itertuples()
-    assert (row.name, row.truck, row.path, row.hourly_cost, row.stale) == (HOSTILE, "hdd", "greenest", 30, False)
+    assert (row.name, row.truck, row.path, row.hourly_cost, row.stale) == (HOSTILE, "tractor40", "greenest", 30, False)
     assert (row.co2_kg, row.time_s, row.length_m) == (route.co2_kg, route.time_s, route.length_m)
     arcs = sql.execute(
         f"""SELECT s.arc_id, s.name, s.leg, s.payload_kg, s.co2_kg, ST_HausdorffDistance(s.geom, a.geom) < 1e-7

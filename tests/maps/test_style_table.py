@@ -24,6 +24,7 @@ def test_every_layer_arrives_typed_and_styled(qgis, with_saved, uri):
     layers = qgis("browse", uri=uri, schema=f"pgeco_{with_saved.name}")
     assert {name: (layer["shape"], next(iter(layer["drawn"]))) for name, layer in layers.items()} == {
         "arcs": ("LineString", "up to −8 %"),
+        "emissions_tractor40": ("LineString", "up to 0.4 kg/km"),
         "emissions_hdd": ("LineString", "up to 1 kg/km"),
         "emissions_mdd": ("LineString", "up to 0.6 kg/km"),
         "emissions_ldd": ("LineString", "up to 0.4 kg/km"),

@@ -157,7 +157,7 @@ def test_a_ring_with_no_junction_and_a_circle(load):
 def test_costs_adds_columns_that_agree_with_routes(cli, load, sql):
     town = short_cut().ground(lambda x, y: 100 + 0.04 * x)
     network = load(town)
-    assert len(network.cost_columns()) == 36
+    assert len(network.cost_columns()) == 48
     printed = cli(
         "costs", network.name, "--truck", "MDD", "--payload", "100%", "--payload", "1234kg", "--speed", "static"
     )
@@ -165,8 +165,8 @@ def test_costs_adds_columns_that_agree_with_routes(cli, load, sql):
     route = network.route(town.at("b"), town.at("a"), truck="mdd", payload="1234kg", speed="static", driving="steady")
     query = f"SELECT sum(co2_mdd_1234kg_static) FROM pgeco_{network.name}.costs WHERE id = ANY (%s)"
     assert sql.execute(query, [route.arcs]).fetchone()[0] == pytest.approx(route.co2_kg)
-    assert "overloads" in cli("costs", network.name, "--payload", "10%", "--payload", "5t", fails=True).stderr
-    assert len(network.cost_columns()) == 38
+    assert "overloads" in cli("costs", network.name, "--payload", "10%", "--payload", "50t", fails=True).stderr
+    assert len(network.cost_columns()) == 50
     assert json.loads(cli("networks", network.name, "--json").stdout)["sources"]["osm"]["name"] == "map.osm"
     assert network.name in cli("networks").stdout
     cli("drop", network.name)
@@ -175,7 +175,7 @@ def test_costs_adds_columns_that_agree_with_routes(cli, load, sql):
 
 def test_a_network_holds_500_cost_columns(load):
     network = load(Map(a=(0, 0), b=(100, 0)).way("ab"))
-    network.add_costs(trucks="hdd", payloads=[f"{kg}kg" for kg in range(1, 465)], speeds="static")
+    network.add_costs(trucks="hdd", payloads=[f"{kg}kg" for kg in range(1, 453)], speeds="static")
     assert len(network.cost_columns()) == 500
     with pytest.raises(pgeco.InputError, match="limit of 500"):
         network.add_costs(payloads="0%")

@@ -66,6 +66,7 @@ CALLS = {
     "tour": f"'demo', ARRAY[{A}, {B}, {A}], pickups_kg => '{{0, 900, 0}}'",
     "tour_summary": f"'demo', ARRAY[{A}, {B}]",
     "tradeoff": f"'demo', {A}, {B}",
+    "vertices_near": f"'demo', {A}, 'co2_tractor40_60_dynamic'",
 }
 
 

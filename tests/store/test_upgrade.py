@@ -173,6 +173,7 @@ def test_stored_data_columns_and_views_are_as_they_were(old, new):
     assert "co2_ours_80_limit" in columns["pgeco_town.costs"]
     after = contents(new, columns)
     after["pgeco.trucks"] = [row for row in after["pgeco.trucks"] if row[0] not in ("electric19", "electric40")]
+    after["pgeco.cost_columns"] = [row for row in after["pgeco.cost_columns"] if "tractor40" not in row]
     assert_same(after, before)
 
 

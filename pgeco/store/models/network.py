@@ -1,7 +1,7 @@
 """The tables of one network. Each is an empty template that an import copies into `pgeco_<network>`."""
 
 from sqlalchemy import BigInteger, Boolean, CheckConstraint, Column, Double, Index, Integer, Table, Text, false, text
-from sqlalchemy.dialects.postgresql import JSONB
+from sqlalchemy.dialects.postgresql import ARRAY, INT4MULTIRANGE, JSONB
 
 from pgeco.store.models.base import column, geometry, metadata
 
@@ -84,6 +84,15 @@ costs = Table(
     _id("Id of the arc"),
     *_ends(),
     comment="CO2 of each arc, kg, for pgr_dijkstra; -1 where that truck at that load may not drive through",
+)
+
+cores = Table(
+    "template_cores",
+    metadata,
+    column("pattern", BigInteger, "Hash of the open arcs and their ends"),
+    column("cost_columns", ARRAY(Text), "Names of the columns"),
+    column("vertex_ids", INT4MULTIRANGE, "Ids of the vertices of that part"),
+    comment="Internal: for each group of cost columns with the same open arcs, their largest strongly connected part",
 )
 
 segments = Table(
