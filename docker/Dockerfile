@@ -1,9 +1,11 @@
 # The pgeco command, for the database in compose.yaml. Untried: it has never been built.
-# Debian 13 has the client of PostgreSQL 17, as pg_dump needs for that server. On ARM, pip compiles pymetis with g++.
+# A backup needs a pg_dump as new as that server, which Debian 13 lacks. On ARM, pip compiles pymetis with g++.
 FROM python:3.13-slim-trixie
 
 RUN apt-get update \
-    && apt-get install -y --no-install-recommends g++ osm2pgsql postgresql-client \
+    && apt-get install -y --no-install-recommends ca-certificates g++ osm2pgsql postgresql-common \
+    && /usr/share/postgresql-common/pgdg/apt.postgresql.org.sh -y \
+    && apt-get install -y --no-install-recommends postgresql-client-18 \
     && rm -rf /var/lib/apt/lists/*
 COPY . /src
 RUN pip install --no-cache-dir /src

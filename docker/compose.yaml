@@ -1,7 +1,7 @@
 # Untried: it has never been run. docs/database.md shows its use.
 services:
   db:
-    image: pgrouting/pgrouting:17-3.5-3.8
+    image: pgrouting/pgrouting:18-3.6-4.0
     platform: linux/amd64 # its only one; other processors emulate it
     environment:
       POSTGRES_USER: gis
@@ -10,7 +10,7 @@ services:
     ports:
       - 127.0.0.1:5433:5432 # for QGIS and psql on this machine only
     volumes:
-      - database:/var/lib/postgresql/data # /var/lib/postgresql from PostgreSQL 18
+      - database18:/var/lib/postgresql # named for the major version, since another cannot open it
     shm_size: 1gb
     healthcheck:
       test: [CMD, pg_isready, --host=127.0.0.1, --username=gis]
@@ -32,4 +32,4 @@ services:
         condition: service_healthy
 
 volumes:
-  database:
+  database18:

@@ -18,6 +18,7 @@ from pgeco.units import Point
 
 if TYPE_CHECKING:
     from pgeco.api import Database, Network, connect, stop
+    from pgeco.api.backups import backup, restore
     from pgeco.api.plugin import write_plugin
     from pgeco.api.study import Study, open_study, write_paper_study
     from pgeco.files.tables_out import write_table
@@ -48,9 +49,11 @@ _LAZY = {
     "Study": "pgeco.api.study",
     "Tour": "pgeco.fleet.tour",
     "TrafficSummary": "pgeco.traffic.sets",
+    "backup": "pgeco.api.backups",
     "connect": "pgeco.api",
     "doctor": "pgeco.store.health",
     "open_study": "pgeco.api.study",
+    "restore": "pgeco.api.backups",
     "stop": "pgeco.api",
     "write_paper_study": "pgeco.api.study",
     "write_plugin": "pgeco.api.plugin",
@@ -81,9 +84,11 @@ __all__ = [
     "Tour",
     "TrafficSummary",
     "UnknownNameError",
+    "backup",
     "connect",
     "doctor",
     "open_study",
+    "restore",
     "stop",
     "write_paper_study",
     "write_plugin",

@@ -2,12 +2,13 @@
 
 import os
 import shutil
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 import pgeco
-from pgeco.cli.options import db_option, db_url, with_database
+from pgeco.cli.options import FILE, db_option, db_url, with_database
 from pgeco.errors import InputError, SetupError
 from pgeco.progress import log
 
@@ -24,7 +25,7 @@ def _store() -> "Store":
 @click.group()
 @db_option
 def db() -> None:
-    """Reach, start, stop or upgrade the database."""
+    """Reach, start, stop, upgrade, back up or restore the database."""
 
 
 @db.command()
@@ -56,6 +57,24 @@ def upgrade() -> None:
     """Bring pgeco's tables and functions up to this release. All or nothing."""
     pgeco.connect(db_url(), upgrade=True).close()
     log.info("The database is up to date.")
+
+
+@db.command()
+@click.argument("file", type=FILE)
+@db_option
+def backup(file: Path) -> None:
+    """Write the whole database to FILE, which only you can read."""
+    pgeco.backup(file, db_url())
+    log.info("Wrote %s (%.1f MB).", file, file.stat().st_size / 1e6)
+
+
+@db.command()
+@click.argument("file", type=FILE)
+@db_option
+def restore(file: Path) -> None:
+    """Restore a backup into a database that holds no work yet. All or nothing."""
+    networks = pgeco.restore(file, db_url())
+    log.info("Restored %s. Its networks: %s.", file, ", ".join(networks) or "none")
 
 
 @db.command(context_settings={"ignore_unknown_options": True})

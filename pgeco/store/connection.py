@@ -1,7 +1,6 @@
 """Connections, and the translation of the database's errors into pgeco's."""
 
 import copy
-import json
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -14,8 +13,9 @@ from psycopg import sql
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from sqlalchemy import Connection, RowMapping
 
-from pgeco.errors import BY_SQLSTATE, InputError, PgecoError, SetupError
+from pgeco.errors import InputError, SetupError
 from pgeco.progress import log
+from pgeco.store.failures import Circumstances, translated
 
 if TYPE_CHECKING:
     import geopandas
@@ -24,25 +24,42 @@ if TYPE_CHECKING:
     from pgeco.store.cluster import Cluster
 
 # Each transaction sets these for itself, since behind a pooler it may share a session with other programs.
+# The constants undo what a role or a database may have set to change how statements are read and values printed.
 # PostGIS may be in a schema that is not on the user's path.
 # Without the check on the client, the server would finish a killed command's statement while holding its locks.
 # A server on Windows has no such check.
 _SETTINGS = """
-    SELECT set_config('search_path', concat_ws(', ', own_path, schemas), :is_local),
-           set_config('extra_float_digits', '3', :is_local),
-           set_config('jit', 'off', :is_local),
-           set_config('client_connection_check_interval',
-                      CASE WHEN version() ~* 'windows|mingw|msvc|visual c' THEN '0' ELSE '1s' END, :is_local)
-    FROM (SELECT string_agg(extnamespace::regnamespace::text, ', ') AS schemas
-          FROM pg_extension WHERE extname IN ('postgis', 'pgrouting')) extensions,
-         nullif(current_setting('search_path'), '""') own_path"""
+    SELECT set_config(name, setting, :is_local) FROM (VALUES
+        ('array_nulls', 'on'),
+        ('bytea_output', 'hex'),
+        ('client_min_messages', 'notice'),
+        ('datestyle', 'ISO, MDY'),
+        ('default_transaction_isolation', 'read committed'),
+        ('exit_on_error', 'off'),
+        ('extra_float_digits', '3'),
+        ('intervalstyle', 'postgres'),
+        ('jit', 'off'),
+        ('quote_all_identifiers', 'off'),
+        ('row_security', 'on'),
+        ('standard_conforming_strings', 'on'),
+        ('transform_null_equals', 'off'),
+        ('xmloption', 'content'),
+        ('search_path', (SELECT concat_ws(', ', nullif(nullif(current_setting('search_path'), '""'), ''),
+                                          string_agg(extnamespace::regnamespace::text, ', '))
+                         FROM pg_extension WHERE extname IN ('postgis', 'pgrouting'))),
+        ('client_connection_check_interval',
+         CASE WHEN version() ~* 'windows|mingw|msvc|visual c' THEN '0' ELSE '1s' END)
+    ) settings (name, setting)"""
+# A transaction that only holds locks or a snapshot is idle while the work goes on in others.
+_MAY_IDLE = "SET LOCAL idle_in_transaction_session_timeout = 0"
 
 
 class Transaction:
     """One transaction. Statements name their parameters as `:name`."""
 
-    def __init__(self, connection: Connection) -> None:
+    def __init__(self, connection: Connection, circumstances: Circumstances) -> None:
         self.connection = connection
+        self._circumstances = circumstances
 
     @property
     def driver(self) -> psycopg.Connection[Any]:
@@ -55,6 +72,10 @@ class Transaction:
         """Run a statement, and return SQLAlchemy's result."""
         return self.connection.execute(sqlalchemy.text(statement), values)
 
+    def reset_settings(self) -> None:
+        """Give the rest of the transaction the settings that pgeco's statements assume."""
+        self.run(_SETTINGS, is_local=True)
+
     def value(self, statement: str, /, **values: Any) -> Any:
         """The first column of the first row, or None."""
         return self.run(statement, **values).scalar()
@@ -66,7 +87,7 @@ class Transaction:
     @contextmanager
     def attempt(self) -> Iterator[None]:
         """Statements whose failure raises pgeco's own error at once, and leaves the transaction usable."""
-        with _translated(), self.connection.begin_nested():
+        with translated(self._circumstances), self.connection.begin_nested():
             yield
 
     def frame(self, statement: str, /, **values: Any) -> "pandas.DataFrame":
@@ -92,6 +113,8 @@ class Store:
     def __init__(self, url: str | None = None) -> None:
         url = url or os.environ.get("PGECO_DB")
         self._snapshot_id: str | None = None
+        self._circumstances = Circumstances()
+        self._escapes_strings = False
         self.cluster: Cluster | None = None
         if not url:
             from pgeco.store import cluster
@@ -135,7 +158,11 @@ class Store:
     @property
     def conninfo(self) -> str:
         """A connection string for another program. It has no password: pass `environment` as well."""
-        return make_conninfo(**self.parameters)
+        parameters = self.parameters
+        if self._escapes_strings:  # osm2pgsql fails on that. A pooler may refuse options, so they come only then.
+            options = parameters.get("options", os.environ.get("PGOPTIONS", ""))
+            parameters["options"] = f"{options} -c standard_conforming_strings=on"
+        return make_conninfo(**parameters)
 
     @property
     def environment(self) -> dict[str, str]:
@@ -154,41 +181,50 @@ class Store:
             reason = str(error).strip().splitlines()[0]
             raise SetupError(f"Cannot connect to the database: {reason}. Check --db or PGECO_DB.") from None
         connection.add_notice_handler(_pass_on)
+        self._circumstances.note(connection)
+        self._escapes_strings = connection.info.parameter_status("standard_conforming_strings") == "off"
         return connection
+
+    @contextmanager
+    def _begin(self) -> Iterator[Transaction]:
+        with translated(self._circumstances), self.engine.begin() as connection:
+            yield Transaction(connection, self._circumstances)
 
     @contextmanager
     def transaction(self) -> Iterator[Transaction]:
         """A transaction for changes, which commits if the block succeeds."""
-        with _translated(), self.engine.begin() as connection:
-            tx = Transaction(connection)
-            tx.run(_SETTINGS, is_local=True)
+        with self._begin() as tx:
+            tx.reset_settings()
             yield tx
 
     @contextmanager
     def snapshot(self) -> Iterator[Transaction]:
         """A transaction for reading. All its statements see one state of the data, on a standby too."""
-        with _translated(), self.engine.begin() as connection:
-            tx = Transaction(connection)
+        with self._begin() as tx:
             tx.run("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
             if self._snapshot_id:
                 tx.driver.execute(sql.SQL("SET TRANSACTION SNAPSHOT {}").format(self._snapshot_id))
-            tx.run(_SETTINGS, is_local=True)
+            tx.reset_settings()
             yield tx
 
     @contextmanager
     def frozen(self) -> Iterator[Self]:
         """This database as it is now. Within the block, each `snapshot` of it sees that state, from any thread."""
         with self.snapshot() as holder:
-            holder.run("SET LOCAL idle_in_transaction_session_timeout = 0")
+            holder.run(_MAY_IDLE)
             frozen = copy.copy(self)
             frozen._snapshot_id = holder.value("SELECT pg_export_snapshot()")
-            yield frozen
+            try:
+                yield frozen
+            except psycopg.Error:
+                holder.run("SELECT")  # If the server has ended the holder, its snapshot is gone, and this tells why.
+                raise
 
     @contextmanager
     def autocommit(self) -> Iterator[Transaction]:
         """A connection on which each statement commits, as VACUUM needs."""
-        with _translated(), self.engine.connect() as connection:
-            tx = Transaction(connection.execution_options(isolation_level="AUTOCOMMIT"))
+        with translated(self._circumstances), self.engine.connect() as connection:
+            tx = Transaction(connection.execution_options(isolation_level="AUTOCOMMIT"), self._circumstances)
             try:
                 tx.run(_SETTINGS, is_local=False)
                 yield tx
@@ -199,7 +235,7 @@ class Store:
     def lock_holder(self) -> Iterator[Transaction]:
         """A transaction that only holds locks. Unlike a session's, they end with it also behind a pooler."""
         with self.transaction() as tx:
-            tx.run("SET LOCAL idle_in_transaction_session_timeout = 0")
+            tx.run(_MAY_IDLE)
             yield tx
 
     def close(self) -> None:
@@ -210,39 +246,3 @@ class Store:
 def _pass_on(notice: psycopg.errors.Diagnostic) -> None:
     if notice.sqlstate == "EC100":
         log.warning("%s", notice.message_primary)
-
-
-@contextmanager
-def _translated() -> Iterator[None]:
-    try:
-        yield
-    except (sqlalchemy.exc.DBAPIError, psycopg.Error) as error:
-        cause = error.orig if isinstance(error, sqlalchemy.exc.DBAPIError) else error
-        if isinstance(cause, psycopg.Error) and (known := _explain(cause)):
-            raise known from None
-        raise
-
-
-def _explain(error: psycopg.Error) -> PgecoError | None:
-    """The errors that a user can mend. Any other is a fault in pgeco, and keeps its traceback."""
-    message = error.diag.message_primary or str(error).strip().splitlines()[0]
-    if kind := BY_SQLSTATE.get(error.sqlstate or ""):
-        sentences = filter(None, [message, error.diag.message_hint])
-        facts = json.loads(error.diag.message_detail or "{}")
-        return kind(" ".join(sentences), **facts)
-    if isinstance(error, psycopg.errors.DependentObjectsStillExist):
-        return InputError(f"Other objects depend on it; drop or change them first:\n{error.diag.message_detail}")
-    if isinstance(error, psycopg.errors.InsufficientPrivilege | psycopg.errors.ReadOnlySqlTransaction):
-        return SetupError(f"The database refused: {message}. Connect as the role that owns pgeco's schemas.")
-    if isinstance(error, psycopg.errors.DeadlockDetected):
-        return SetupError(f"{message.rstrip('.')}. This command gave way and changed nothing. Run it again.")
-    if isinstance(error, psycopg.errors.QueryCanceled | psycopg.errors.LockNotAvailable):
-        return SetupError(
-            f"The database stopped the command: {message}. The unfinished step changed nothing. If a time limit "
-            "stopped it, lift that with PGOPTIONS='-c statement_timeout=0 -c lock_timeout=0'."
-        )
-    if isinstance(error, psycopg.errors.DiskFull):
-        return SetupError(f"The database's disk is full: {message}. The unfinished step changed nothing. Make room.")
-    if isinstance(error, psycopg.OperationalError):
-        return SetupError(f"The database broke off: {message}. The unfinished step changed nothing; run it again.")
-    return None

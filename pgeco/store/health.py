@@ -7,6 +7,30 @@ from pgeco.errors import PgecoError, SetupError
 from pgeco.store import programs, schema
 from pgeco.store.connection import Store
 
+# pg_restore goes on after an error, and skips a whole table if one of its rows is there already.
+_SIGNS_OF_HALF_A_RESTORE = """
+    WITH copies AS (
+        SELECT n.name AS network, format('pgeco_%s.%s', n.name, substr(t.relname, length('template_') + 1)) AS name,
+               t.oid AS template, c.oid AS copy
+        FROM pgeco.networks n
+        JOIN pg_class t ON t.relnamespace = 'pgeco'::regnamespace AND t.relkind = 'r' AND t.relname ~ '^template_'
+        LEFT JOIN pg_namespace s ON s.nspname = 'pgeco_' || n.name
+        LEFT JOIN pg_class c ON c.relnamespace = s.oid AND 'template_' || c.relname = t.relname)
+    SELECT format('the table %s is missing', name) FROM copies WHERE copy IS NULL
+    UNION ALL
+    SELECT format('%s lacks its primary key', name) FROM copies
+    WHERE EXISTS (SELECT FROM pg_index WHERE indrelid = template AND indisprimary)
+      AND NOT EXISTS (SELECT FROM pg_index WHERE indrelid = copy AND indisprimary)
+    UNION ALL
+    SELECT format('the schema %s has no row in pgeco.networks', nspname) FROM pg_namespace
+    WHERE obj_description(oid, 'pg_namespace') ~ '^The pgeco network '
+      AND nspname NOT IN (SELECT 'pgeco_' || name FROM pgeco.networks)
+    UNION ALL
+    SELECT format('%s.%s has no row in pgeco.cost_columns', name, attname)
+    FROM copies JOIN pg_attribute ON attrelid = copy
+    WHERE name ~ '[.]costs$' AND attname ~ '^co2_.+_(dynamic|static|limit)'
+      AND (network, attname::text) NOT IN (SELECT c.network, c.name FROM pgeco.cost_columns c)"""
+
 
 @dataclass(frozen=True)
 class Check:
@@ -77,4 +101,6 @@ def _installation(store: Store) -> str:
             return f"{schema.RELEASE}; the first command will install it in the database"
         if found[1] != schema.fingerprint() and not store.cluster:
             raise SetupError(f"The database was set up by another build of pgeco ({found[0]}). Run `pgeco db upgrade`.")
+        if sign := tx.value(_SIGNS_OF_HALF_A_RESTORE):
+            raise schema.half_restored(sign)
         return f"{schema.RELEASE}, with {tx.value('SELECT count(*) FROM pgeco.networks')} network(s)"

@@ -1,5 +1,6 @@
 """Finding the system's programs."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -44,11 +45,8 @@ def osm2pgsql() -> str:
 
 def server_folder(major: int | None = None) -> Path:
     """The programs of PostgreSQL `major`, or of the newest version that has pgRouting."""
-    folders = [folder for pattern in _SERVER_FOLDERS for folder in Path("/").glob(pattern)]
-    if on_path := shutil.which("initdb"):
-        folders.append(Path(on_path).resolve().parent)
-    folders = [folder for folder in folders if (folder / "postgres").exists()]
-    majors = {folder: version(folder / "postgres")[0] for folder in folders}
+    majors = _majors("pg_ctl")
+    folders = list(majors)
     if major:
         fitting = [folder for folder in folders if majors[folder] == major]
     else:
@@ -58,6 +56,34 @@ def server_folder(major: int | None = None) -> Path:
     if major:
         raise SetupError(f"The private database needs PostgreSQL {major}, which made it. Install that version again.")
     raise SetupError(f"PostgreSQL 15 or later is not installed. {install_remedy()} Or name a server with --db.")
+
+
+def pg_dump(server_major: int) -> Path:
+    """The oldest pg_dump that can read this server, since older programs cannot restore what a newer one writes."""
+    fitting = {folder: major for folder, major in _majors("pg_dump").items() if major >= server_major}
+    if not fitting:
+        raise SetupError(
+            f"The server is PostgreSQL {server_major}, and this machine has no pg_dump that new. "
+            f"Install it; on Debian and Ubuntu it is in postgresql-client-{server_major}."
+        )
+    return min(fitting, key=fitting.__getitem__) / "pg_dump"
+
+
+def pg_restore() -> Path:
+    """The newest pg_restore, which reads the dumps of every version before it."""
+    majors = _majors("pg_restore")
+    if not majors:
+        raise SetupError(f"pg_restore is not installed. {install_remedy()}")
+    return max(majors, key=majors.__getitem__) / "pg_restore"
+
+
+def _majors(program: str) -> dict[Path, int]:
+    """Each folder that has one of PostgreSQL's programs, with its major version."""
+    folders = [folder for pattern in _SERVER_FOLDERS for folder in Path("/").glob(pattern)]
+    for folder in os.get_exec_path():
+        if found := shutil.which(program, path=folder):
+            folders.append(Path(found).resolve().parent)
+    return {folder: version(folder / program)[0] for folder in dict.fromkeys(folders) if (folder / program).exists()}
 
 
 def _has_pgrouting(folder: Path) -> bool:

@@ -7,6 +7,8 @@ from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 
+import psycopg
+
 from pgeco.errors import SetupError
 from pgeco.progress import log
 from pgeco.resources import bundled
@@ -36,10 +38,21 @@ def installed(tx: Transaction) -> tuple[str, str] | None:
     """The release and the fingerprint in the database, or None if pgeco is not there yet."""
     if not tx.value("SELECT to_regclass('pgeco.installation') IS NOT NULL"):
         return None
-    release, found = tx.run("SELECT release, fingerprint FROM pgeco.installation").one()
+    rows = tx.run("SELECT release, fingerprint FROM pgeco.installation, pgeco.alembic_version").all()
+    if len(rows) != 1:
+        raise half_restored(f"it records {len(rows)} releases of pgeco in place of one")
+    release, found = rows[0]
     if version_numbers(release) > version_numbers(RELEASE):
         raise _newer(f"pgeco {release}")
     return release, found
+
+
+def half_restored(sign: str) -> SetupError:
+    """The error for a database into which only part of a dump went."""
+    return SetupError(
+        f"The database looks half restored: {sign}. "
+        "Restore its dump with `pgeco db restore FILE`, into a new PGECO_HOME or an empty database."
+    )
 
 
 def ensure_current(store: Store, rebuild: Rebuild) -> None:
@@ -50,37 +63,48 @@ def ensure_current(store: Store, rebuild: Rebuild) -> None:
         if found and found[1] == fingerprint():
             return
         if found and not store.cluster:
-            _refuse_unknown_revision(tx)
+            refuse_unknown_revision(tx)
             raise SetupError(f"The database was set up by another build of pgeco ({found[0]}). Run `pgeco db upgrade`.")
     upgrade(store, rebuild)
 
 
 def upgrade(store: Store, rebuild: Rebuild) -> None:
     """Bring the structure, the functions, the reference tables and the networks up to date, all or nothing."""
+    with store.transaction() as tx:
+        upgrade_within(tx, rebuild)
+
+
+def lock(tx: Transaction) -> None:
+    """Keep other installations, upgrades and restores out until the transaction ends."""
+    tx.run("SELECT pg_advisory_xact_lock(hashtext('pgeco upgrade'), 0)")
+
+
+def upgrade_within(tx: Transaction, rebuild: Rebuild) -> None:
+    """Upgrade as part of a larger change."""
     from alembic import command, config
 
-    with store.transaction() as tx:
-        tx.run("SELECT pg_advisory_xact_lock(hashtext('pgeco upgrade'), 0)")
-        if installed(tx):
-            _refuse_unknown_revision(tx)
-        else:
-            log.info("Installing pgeco's tables and functions in the database")
-            _prepare(tx)
-        # The functions take this path with them, so they work under any caller's search_path.
-        tx.run(
-            """SELECT set_config('search_path', format('pg_catalog, %s, pg_temp', string_agg(schema, ', ')), true)
-               FROM (SELECT DISTINCT extnamespace::regnamespace::text FROM pg_extension
-                     WHERE extname IN ('postgis', 'pgrouting')) extensions (schema)"""
-        )
-        settings = config.Config(attributes={"connection": tx.connection})
-        settings.set_main_option("script_location", str(bundled("migrations")).replace("%", "%%"))
-        command.upgrade(settings, "head")
-        for file in sorted(bundled("sql").glob("*.sql")):
-            tx.driver.execute(file.read_bytes())
-        _add_trucks(tx)
-        rebuild(tx)
-        tx.run("DELETE FROM pgeco.installation")
-        tx.run("INSERT INTO pgeco.installation VALUES (:release, :hash)", release=RELEASE, hash=fingerprint())
+    check_usable(tx)
+    lock(tx)
+    if installed(tx):
+        refuse_unknown_revision(tx)
+    else:
+        log.info("Installing pgeco's tables and functions in the database")
+        _prepare(tx)
+    # The functions take this path with them, so they work under any caller's search_path.
+    tx.run(
+        """SELECT set_config('search_path', format('pg_catalog, %s, pg_temp', string_agg(schema, ', ')), true)
+           FROM (SELECT DISTINCT extnamespace::regnamespace::text FROM pg_extension
+                 WHERE extname IN ('postgis', 'pgrouting')) extensions (schema)"""
+    )
+    settings = config.Config(attributes={"connection": tx.connection})
+    settings.set_main_option("script_location", str(bundled("migrations")).replace("%", "%%"))
+    command.upgrade(settings, "head")
+    for file in sorted(bundled("sql").glob("*.sql")):
+        tx.driver.execute(file.read_bytes())
+    _add_trucks(tx)
+    rebuild(tx)
+    tx.run("DELETE FROM pgeco.installation")
+    tx.run("INSERT INTO pgeco.installation VALUES (:release, :hash)", release=RELEASE, hash=fingerprint())
 
 
 def check_server(tx: Transaction) -> str:
@@ -92,7 +116,14 @@ def check_server(tx: Transaction) -> str:
 
 
 def check_usable(tx: Transaction) -> None:
-    """Refuse a role that may not use the schema of an extension."""
+    """Refuse a database that cannot hold every street's name, and a role that may not use an extension."""
+    encoding = tx.value("SHOW server_encoding")
+    if encoding != "UTF8":
+        raise SetupError(
+            f"The database's encoding is {encoding}, and pgeco needs UTF8. Make another with "
+            "`createdb --encoding=UTF8 --locale=C --template=template0 NAME`. "
+            "`pgeco db backup` and `pgeco db restore` move any work there."
+        )
     for name, schema, role in tx.run(
         """SELECT extname, extnamespace::regnamespace::text, quote_ident(current_user) FROM pg_extension
            WHERE extname IN ('postgis', 'pgrouting') AND NOT has_schema_privilege(extnamespace, 'USAGE')"""
@@ -129,9 +160,9 @@ def _prepare(tx: Transaction) -> None:
         if tx.value("SELECT count(*) FROM pg_extension WHERE extname = :name", name=name):
             continue
         try:
-            tx.run(f"CREATE EXTENSION {name} SCHEMA public")
-        except Exception as error:
-            reason = str(getattr(error, "orig", error)).splitlines()[0]
+            tx.driver.execute(f"CREATE EXTENSION {name} SCHEMA public")
+        except (psycopg.ProgrammingError, psycopg.NotSupportedError) as error:
+            reason = error.diag.message_primary
             raise SetupError(
                 f"Cannot create the {name} extension: {reason}. Have a superuser run, in this database: "
                 "CREATE EXTENSION pgrouting CASCADE;"
@@ -139,7 +170,8 @@ def _prepare(tx: Transaction) -> None:
     tx.run("CREATE SCHEMA IF NOT EXISTS pgeco")
 
 
-def _refuse_unknown_revision(tx: Transaction) -> None:
+def refuse_unknown_revision(tx: Transaction) -> None:
+    """Refuse a structure that a later release made."""
     revision = tx.value("SELECT version_num FROM pgeco.alembic_version")
     known = {file.name.split("_")[0] for file in _migrations()}
     if revision not in known:

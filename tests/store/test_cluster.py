@@ -8,6 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import psutil
 import psycopg
 import pytest
 
@@ -15,7 +16,7 @@ import pgeco
 from pgeco.store import programs
 from pgeco.store.cluster import Cluster
 from tests.support.maps import Map
-from tests.support.processes import finish, start
+from tests.support.processes import finish, start, wait_for
 
 
 def test_two_commands_start_one_private_database_under_an_awkward_home_and_again_after_a_reboot(tmp_path):
@@ -38,6 +39,74 @@ def test_two_commands_start_one_private_database_under_an_awkward_home_and_again
         assert "PROBLEM" not in finish(start("doctor", PGECO_HOME=cluster.home))
     finally:
         cluster.stop()
+
+
+@pytest.fixture(scope="module")
+def spare(tmp_path_factory):
+    """A cluster that no other test uses."""
+    cluster = Cluster(tmp_path_factory.mktemp("spare") / "home")
+    cluster.start()
+    yield cluster
+    cluster.stop()
+
+
+def server_id(cluster):
+    return int((cluster.data / "postmaster.pid").read_text().split()[0])
+
+
+def test_a_home_that_is_renamed_while_it_runs_is_refused_under_both_names_until_it_is_stopped(spare):
+    spare.start()
+    before = server_id(spare)
+    moved = Cluster(spare.home.rename(spare.home.with_name("moved")))
+    try:
+        with pytest.raises(pgeco.SetupError, match="started under another path"):
+            moved.start()
+        with pytest.raises(pgeco.SetupError, match="was moved"):
+            spare.start()
+        assert server_id(moved) == before
+        assert moved.stop()
+        moved.start()
+    finally:
+        moved.stop()
+        shutil.rmtree(spare.home, ignore_errors=True)
+        moved.home.rename(spare.home)
+
+
+def test_stopping_a_copied_home_leaves_the_original_running(spare, tmp_path):
+    spare.start()
+    copied = Cluster(tmp_path)
+    copied.data.mkdir()
+    shutil.chown(copied.data, spare.data.owner())
+    shutil.copy(spare.data / "postmaster.pid", copied.data)
+    assert not copied.stop()
+    assert spare.is_running()
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="needs two users")
+def test_root_leaves_a_users_home_alone(tmp_path):
+    cluster = Cluster(tmp_path)
+    cluster.data.mkdir()
+    (cluster.data / "postmaster.pid").write_text("1\n")
+    os.chown(cluster.data, 54321, 54321)
+    for action in (cluster.start, cluster.stop):
+        with pytest.raises(pgeco.SetupError, match="belongs to another user"):
+            action()
+    assert sorted(file.name for file in tmp_path.rglob("*")) == ["cluster", "postmaster.pid"]
+
+
+def test_a_query_that_outlives_its_killed_server_is_ended(spare, caplog):
+    spare.start()
+    with psycopg.connect(spare.url, autocommit=True) as watcher, psycopg.connect(spare.url) as busy:
+        busy.pgconn.send_query(b"DO $$ BEGIN FOR i IN 1..2000000000 LOOP PERFORM i; END LOOP; END $$")
+        running = "SELECT FROM pg_stat_activity WHERE pid = %s AND state = 'active'"
+        wait_for(lambda: watcher.execute(running, [busy.info.backend_pid]).rowcount)
+        busy.close()
+        watcher.close()
+        psutil.Process(server_id(spare)).kill()
+        wait_for(lambda: not spare.is_running())
+    spare.start()
+    assert "was killed" in caplog.text
+    psycopg.connect(spare.url).close()
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="the whole suite already runs as an ordinary user")

@@ -70,21 +70,6 @@ def test_a_database_from_a_newer_release_is_refused(empty_database, change):
             pgeco.connect(url, upgrade=upgrade)
 
 
-def test_a_dump_restored_under_another_name_gives_the_same_routes(empty_database, tmp_path):
-    first, second = empty_database(), empty_database()
-    with pgeco.connect(first) as database:
-        network = database.import_network("town", **TOWN.write(tmp_path))
-        network.load_traffic(
-            network.arcs().assign(arc_id=lambda a: a.id, speed_kmh=25)[["arc_id", "speed_kmh"]], name="jam"
-        )
-        routes = [network.route(*TRIP, traffic=traffic) for traffic in (None, "jam")]
-    restore = ["psql", "-Xq", "--set=ON_ERROR_STOP=1", second]
-    subprocess.run(restore, input=dump(first), text=True, check=True, stdout=subprocess.DEVNULL)
-    with pgeco.connect(second) as database:
-        assert [database.network("town").route(*TRIP, traffic=traffic) for traffic in (None, "jam")] == routes
-        assert database.network("town").add_costs(trucks="ldd", payloads="0%", speeds="limit") == ["co2_ldd_0_limit"]
-
-
 def test_views_and_grants_survive_everything_and_stop_a_drop(empty_database, name, tmp_path):
     url = empty_database()
     with pgeco.connect(url) as database, psycopg.connect(url, autocommit=True) as analyst:

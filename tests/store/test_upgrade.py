@@ -1,6 +1,7 @@
-"""A database that the first release really wrote, with networks and a user's work in it, through an upgrade."""
+"""Databases that earlier releases really wrote, with networks and a user's work in them, through an upgrade."""
 
 import contextlib
+import functools
 import io
 import itertools
 import json
@@ -22,7 +23,16 @@ from tests.store.test_schema import dump
 from tests.support.maps import hilly_grid
 from tests.support.processes import start, wait_for
 
-FIRST_RELEASE = "71f5844"
+FIRST_RELEASE, SECOND_RELEASE = "71f5844", "da89636"
+on_each_release = pytest.mark.parametrize("release", [FIRST_RELEASE, SECOND_RELEASE])
+# What the second release added to a truck.
+OWN_TRUCKS = {
+    FIRST_RELEASE: [],
+    SECOND_RELEASE: [
+        {"name": "weak", "base": "tractor40", "power_kw": 210, "sideways_m_per_s2": 1.1, "signal_wait_s": 35},
+        {"name": "volt", "base": "electric40", "battery_kwh": 410, "regen_share": 0.6},
+    ],
+}
 ADVICE = "Importing it again"
 READER = "first_reader"
 
@@ -46,7 +56,6 @@ USERS_WORK = f"""
     CREATE VIEW priced AS SELECT * FROM pgeco_town.costs;
     CREATE VIEW glow AS SELECT * FROM pgeco_town.emissions_hdd;
     CREATE VIEW rolling AS SELECT pgeco.terminal_speed_kmh('ours', 1000, -0.05) AS speed_kmh;
-    CREATE ROLE {READER} LOGIN;
     GRANT USAGE ON SCHEMA pgeco, pgeco_town TO {READER};
     GRANT SELECT ON ALL TABLES IN SCHEMA pgeco, pgeco_town TO {READER};
     GRANT SELECT ON public.layer_styles TO {READER}"""
@@ -69,7 +78,7 @@ def contents(url, columns):
     with psycopg.connect(url) as connection:
         return {
             relation: connection.execute(
-                f"SELECT {', '.join(names)} FROM {relation} ORDER BY {', '.join(f'{n}::text' for n in names[:3])}"
+                f"SELECT {', '.join(names)} FROM {relation} ORDER BY {', '.join(f'{n}::text' for n in names)}"
             ).fetchall()
             for relation, names in columns.items()
         }
@@ -111,33 +120,24 @@ def routes(url, **options):
     return found
 
 
-@pytest.fixture(scope="module")
-def folder(tmp_path_factory):
-    return tmp_path_factory.mktemp("first_release")
-
-
-@pytest.fixture(scope="module")
-def old(db, sql, folder):
-    """The URL of the first release's database. Tests change only copies of it."""
+def write_with(release, url, folder):
+    """Fill a database with that release's code."""
     try:
-        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=Path(__file__).parents[2])
+        archive = subprocess.check_output(["git", "archive", release], cwd=Path(__file__).parents[2])
     except (FileNotFoundError, subprocess.CalledProcessError):
-        pytest.skip(f"needs git, and a clone with the commit {FIRST_RELEASE}")
+        pytest.skip(f"needs git, and a clone with the commit {release}")
     code = folder / "code"
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extraction_filter = getattr(tarfile, "data_filter", None)
         files.extractall(code)
-    sql.execute("CREATE DATABASE first_release")
-    url = make_conninfo(db.url, dbname="first_release")
     TOWN.write(folder)
-    program = [sys.executable, Path(__file__).with_name("first_release.py"), url, folder, *map(str, TRIP)]
+    arguments = url, folder, *map(str, TRIP), json.dumps(OWN_TRUCKS[release])
+    program = [sys.executable, Path(__file__).with_name("earlier_release.py"), *arguments]
     subprocess.run(program, cwd=code, env=os.environ | {"PYTHONPATH": str(code)}, check=True)
     with psycopg.connect(url) as connection:
         connection.execute(USERS_WORK)
         kinds = "SELECT count(copy_of) > 0, bool_or(destination_only) FROM pgeco_town.arcs"
         assert connection.execute(kinds).fetchone() == (True, True)
-    yield url
-    sql.execute("DROP DATABASE first_release WITH (FORCE)")
 
 
 @pytest.fixture(scope="module")
@@ -146,25 +146,56 @@ def copy(sql):
     made = []
 
     def make(url):
-        made.append(f"first_release_{len(made)}")
+        made.append(f"earlier_release_{len(made)}")
         sql.execute(f"CREATE DATABASE {made[-1]} TEMPLATE {conninfo_to_dict(url)['dbname']}")
         return make_conninfo(url, dbname=made[-1])
 
+    sql.execute(f"CREATE ROLE {READER} LOGIN")
     yield make
     for database in made:
         sql.execute(f"DROP DATABASE {database} WITH (FORCE)")
+    sql.execute(f"DROP ROLE {READER}")
 
 
 @pytest.fixture(scope="module")
-def new(old, copy):
-    """The URL of the upgraded database, whose networks count as large enough to be prepared."""
-    url = copy(old)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(prepare, "SMALL_ARC_COUNT", 1)
-        pgeco.connect(url, upgrade=True).close()
-    return url
+def written_by(db, copy, tmp_path_factory):
+    """Give a release's database, its upgraded copy and its files. Tests change only copies of them."""
+
+    @functools.cache
+    def make(release):
+        folder = tmp_path_factory.mktemp(release)
+        old = copy(make_conninfo(db.url, dbname="template0"))
+        write_with(release, old, folder)
+        new = copy(old)
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(prepare, "SMALL_ARC_COUNT", 1)  # Its networks count as large enough to be prepared.
+            pgeco.connect(new, upgrade=True).close()
+        return {"old": old, "new": new, "folder": folder}
+
+    return make
 
 
+@pytest.fixture
+def release():
+    return FIRST_RELEASE
+
+
+@pytest.fixture
+def old(written_by, release):
+    return written_by(release)["old"]
+
+
+@pytest.fixture
+def new(written_by, release):
+    return written_by(release)["new"]
+
+
+@pytest.fixture
+def folder(written_by, release):
+    return written_by(release)["folder"]
+
+
+@on_each_release
 def test_stored_data_columns_and_views_are_as_they_were(old, new):
     columns = columns_of(old)
     before = contents(old, columns)
@@ -172,9 +203,25 @@ def test_stored_data_columns_and_views_are_as_they_were(old, new):
     assert filled > {"pgeco_town.traffic", "pgeco_town.saved_route_arcs", "pgeco_lab.emissions_ldd", "public.priced"}
     assert "co2_ours_80_limit" in columns["pgeco_town.costs"]
     after = contents(new, columns)
-    after["pgeco.trucks"] = [row for row in after["pgeco.trucks"] if row[0] not in ("electric19", "electric40")]
     after["pgeco.cost_columns"] = [row for row in after["pgeco.cost_columns"] if "tractor40" not in row]
+    known_trucks = {row[0] for row in before["pgeco.trucks"]}
+    added = {"electric19", "electric40"} - known_trucks
+    after["pgeco.trucks"] = [row for row in after["pgeco.trucks"] if row[0] not in added]
     assert_same(after, before)
+
+
+@pytest.mark.parametrize("release", [SECOND_RELEASE])
+def test_a_trucks_power_driver_and_battery_still_count(release, new):
+    with pgeco.connect(new) as database:
+        for given in OWN_TRUCKS[release]:
+            stored = database.truck(given["name"])
+            assert all(stored[key] == value for key, value in given.items() if key != "base")
+        town = database.network("town")
+        usual, weak, volt = (town.route(*TRIP, truck=truck) for truck in ("tractor40", "weak", "volt"))
+        assert town.route(*TRIP, truck="volt", exact=True).co2_kg == pytest.approx(volt.co2_kg)
+        assert {"weak", "volt"} <= set(town.prepared().query("not stale").truck)
+    assert weak.time_s > usual.time_s
+    assert volt.energy_kwh > 0
 
 
 def test_steady_routes_are_as_they_were(old, new):
@@ -196,7 +243,7 @@ def test_steady_routes_are_as_they_were(old, new):
 def test_real_routes_work_for_the_owner_the_users_views_and_the_old_reader(new):
     with pgeco.connect(new) as database:
         town = database.network("town")
-        assert set(town.prepared().truck) == {"hdd", "tractor40"}
+        assert set(town.prepared().truck) == {"tractor40"}
         real, steady = (town.route(*TRIP, truck="ours", driving=driving) for driving in (None, "steady"))
         prepared = town.route(*TRIP, truck="tractor40")
         assert prepared.co2_kg == pytest.approx(town.route(*TRIP, truck="tractor40", exact=True).co2_kg)
@@ -218,6 +265,7 @@ def test_real_routes_work_for_the_owner_the_users_views_and_the_old_reader(new):
         assert town.matrix([TRIP[0]], [TRIP[1]], truck="ours").co2_kg[0] == pytest.approx(real.co2_kg)
 
 
+@on_each_release
 def test_the_structure_and_the_shipped_trucks_equal_a_fresh_databases(new, empty_database, folder):
     fresh, files = empty_database(), {"osm": folder / "map.osm", "dem": folder / "map.tif"}
     with pgeco.connect(fresh) as database, pgeco.connect(new) as upgraded:
@@ -252,6 +300,7 @@ def test_a_killed_upgrade_loses_nothing_and_the_advice_comes_once(old, copy, cli
     assert ADVICE not in cli("--db", url, "networks", "lab").output
 
 
+@on_each_release
 def test_an_upgraded_network_can_be_replaced_and_dropped(new, copy, cli, folder):
     url = copy(new)
     cli("--db", url, "import", "town", "--osm", folder / "map.osm", "--dem", folder / "map.tif", "--replace")
@@ -269,25 +318,30 @@ def test_an_upgraded_network_can_be_replaced_and_dropped(new, copy, cli, folder)
         assert not connection.execute("SELECT FROM pgeco.prepared").rowcount
 
 
-def test_a_dump_of_the_upgraded_database_restores(new, empty_database):
+@on_each_release
+def test_a_backup_of_an_earlier_release_is_upgraded_as_it_is_restored(old, new, empty_database, tmp_path):
+    pgeco.backup(tmp_path / "old.dump", old)
     restored = empty_database()
-    restore = ["psql", "-Xq", "--set=ON_ERROR_STOP=1", restored]
-    subprocess.run(restore, input=dump(new), text=True, check=True, stdout=subprocess.DEVNULL)
-    columns = columns_of(new)
+    assert pgeco.restore(tmp_path / "old.dump", restored) == ["lab", "town"]
+    columns = columns_of(old)
+    columns["public.layer_styles"].remove("f_table_catalog")
     assert_same(contents(restored, columns), contents(new, columns))
-    with pgeco.connect(new) as first, pgeco.connect(restored) as second:
-        assert first.network("town").prepared().equals(second.network("town").prepared())
-        assert first.network("town").route(*TRIP) == second.network("town").route(*TRIP)
+    with pgeco.connect(new) as first, pgeco.connect(make_conninfo(restored, user=READER)) as second:
+        expected, found = (database.network("town").route(*TRIP, truck="ours") for database in (first, second))
+    assert found == expected
 
 
-def test_the_first_releases_study_resumes_and_its_figures_hold(new, copy, folder, tmp_path):
+@on_each_release
+def test_an_earlier_study_resumes_and_its_figures_hold(release, new, copy, folder, tmp_path, monkeypatch):
+    monkeypatch.setattr(pgeco.Study, "_write_report", lambda study: None)  # It takes most of the time.
     before = pgeco.open_study(folder / "study").results()
     unfinished = shutil.copytree(folder / "study", tmp_path / "old")
     for part in unfinished.glob("results/*-00001.parquet"):
         part.unlink()
     settings = {"networks": ["town", "lab"], "pairs": 40, "trucks": ["hdd"], "payloads": ["90%"]}
+    driving = {"driving": "steady"} if release == SECOND_RELEASE else {}
     with pgeco.connect(copy(new)) as database:
-        resumed = database.run_study(settings, unfinished, engine="pgrouting")
+        resumed = database.run_study(settings | driving, unfinished, engine="pgrouting")
         again = database.run_study(settings | {"driving": "steady"}, tmp_path / "new")
     for study in (resumed, again):
         pd.testing.assert_frame_equal(study.results(columns=list(before)), before, rtol=1e-9, atol=1e-7)
