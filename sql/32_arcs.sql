@@ -19,10 +19,12 @@ CREATE OR REPLACE FUNCTION pgeco._level(trip pgeco._trip, destination_only boole
 RETURNS integer LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN greatest(CASE WHEN private THEN 2 WHEN destination_only THEN 1 ELSE 0 END, trip.condition_levels[condition_id]);
 
+-- The paper gives its own trucks no top speed, so under its rules they keep up with any traffic.
 CREATE OR REPLACE FUNCTION pgeco._vmax_kmh(trip pgeco._trip, vmax_kmh float8, condition_id integer, traffic_kmh float8)
 RETURNS float8 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN CASE
-    WHEN trip.is_paper THEN coalesce(traffic_kmh, vmax_kmh)
+    WHEN trip.is_paper AND (trip.vehicle).truck IN ('hdd', 'mdd', 'ldd') THEN coalesce(traffic_kmh, vmax_kmh)
+    WHEN trip.is_paper THEN least(coalesce(traffic_kmh, vmax_kmh), (trip.vehicle).max_speed_kmh)
     ELSE least(traffic_kmh, vmax_kmh, (trip.vehicle).max_speed_kmh, trip.condition_kmh[condition_id])
 END;
 

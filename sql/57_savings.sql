@@ -111,6 +111,28 @@ BEGIN
     RETURN pgeco._with_range(saving, expected_kg, sqrt(doubts.spread_kg ^ 2 + of_size_kg ^ 2 + of_speeds_kg ^ 2));
 END $$;
 
+CREATE OR REPLACE FUNCTION pgeco.expected_saving(
+    network text, co2_kg float8, arcs integer[], baseline text, baseline_co2_kg float8, baseline_arcs integer[],
+    truck text DEFAULT NULL, payload_kg float8 DEFAULT NULL,
+    path text DEFAULT 'greenest', speed text DEFAULT 'dynamic', options jsonb DEFAULT '{}')
+RETURNS pgeco.saving LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off AS $$
+DECLARE
+    -- The paths are given, so the roads to avoid need not be looked up.
+    trip pgeco._trip := pgeco._trip_of(network, truck, payload_kg, path, speed, options - '{avoid,avoid_ways}'::text[]);
+    load_kg float8[] := ARRAY[(trip.vehicle).payload_kg];
+BEGIN
+    IF num_nulls(co2_kg, baseline_co2_kg) > 0 THEN
+        RETURN NULL;
+    END IF;
+    RETURN pgeco._saving(
+        network, (trip.vehicle).truck, trip.path, trip.speed, options, CASE WHEN trip.is_real THEN 'real' ELSE 'steady' END,
+        co2_kg, arcs, load_kg,
+        pgeco._choice('baseline', baseline, '{shortest,fastest,usual}'), baseline_co2_kg, baseline_arcs, load_kg);
+END $$;
+COMMENT ON FUNCTION pgeco.expected_saving IS
+    'A row of pgeco.savings with no search, from the co2_kg and arcs that pgeco.route_summary or pgeco.tour_summary gave '
+    'for a route and for its baseline. The last five arguments are the route''s.';
+
 CREATE OR REPLACE FUNCTION pgeco.savings(
     network text, origin geometry, destination geometry, truck text DEFAULT NULL, payload_kg float8 DEFAULT NULL,
     path text DEFAULT 'greenest', speed text DEFAULT 'dynamic', options jsonb DEFAULT '{}')

@@ -88,3 +88,43 @@ BEGIN
         RETURN NEXT;
     END LOOP;
 END $$;
+
+-- What all of a study's greenest trips save against one baseline, from their totals and the paths of a sample of them.
+-- gross_co2_kg adds up the baseline's CO2 without its sign. Where the sample is all the trips, this is pgeco.total_saving.
+CREATE OR REPLACE FUNCTION pgeco._study_saving(
+    network text, truck text, payload_kg float8, driving text, baseline text, sample json,
+    co2_kg float8, baseline_co2_kg float8, gross_co2_kg float8)
+RETURNS pgeco.saving LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off AS $$
+DECLARE
+    trip record;
+    saving pgeco.saving;
+    savings pgeco.saving[];
+    sample_co2_kg float8 := 0;
+    kg_per_pct float8;
+    correction_kg float8;
+    half_width_kg float8;
+BEGIN
+    FOR trip IN
+        SELECT * FROM json_to_recordset(sample)
+            t (weight float8, co2_kg float8, arcs integer[], baseline_co2_kg float8, baseline_arcs integer[])
+    LOOP
+        saving := pgeco._saving(
+            network, truck, 'greenest', 'dynamic', '{}', driving, trip.co2_kg, trip.arcs, ARRAY[payload_kg],
+            baseline, trip.baseline_co2_kg, trip.baseline_arcs, ARRAY[payload_kg]);
+        -- A trip counts as often as its weight says.
+        saving.co2_kg := trip.weight * saving.co2_kg;
+        saving.baseline_co2_kg := trip.weight * saving.baseline_co2_kg;
+        saving.spread_kg := trip.weight * saving.spread_kg;
+        saving.lifts_kg_per_m := ARRAY(SELECT trip.weight * lift FROM unnest(saving.lifts_kg_per_m) lift);
+        savings := savings || saving;
+        sample_co2_kg := sample_co2_kg + abs(saving.baseline_co2_kg);
+    END LOOP;
+    saving := pgeco.total_saving(network, savings);
+
+    kg_per_pct := abs(saving.baseline_co2_kg) / 100 * coalesce(gross_co2_kg / nullif(sample_co2_kg, 0), 0);
+    correction_kg := kg_per_pct * (saving.co2_saved_pct_expected - saving.co2_saved_pct);
+    half_width_kg := kg_per_pct * (saving.co2_saved_pct_expected - saving.co2_saved_pct_low);
+    saving.co2_kg := co2_kg;
+    saving.baseline_co2_kg := baseline_co2_kg;
+    RETURN pgeco._with_range(saving, baseline_co2_kg - co2_kg + correction_kg, coalesce(half_width_kg, 0));
+END $$;

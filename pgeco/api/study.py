@@ -60,12 +60,23 @@ class Study:
         return Settings.parse(self._record["settings"], self.folder).as_dict()
 
     @property
+    def savings(self) -> "pandas.DataFrame":
+        """What all the greenest trips together should save on real ground, beside what the model claims.
+
+        Returns:
+            A row for each network under road rules, truck, payload_pct and baseline, with co2_saved_pct_expected, its
+            range from co2_saved_pct_low to co2_saved_pct_high, the claimed co2_saved_pct, the verdict, co2_kg and
+            baseline_co2_kg. The correction comes from `sampled` of the `n` trips.
+        """
+        return self._analysis.savings.copy()
+
+    @property
     def summary(self) -> "pandas.DataFrame":
-        """The statistics of the paper's ratios, in percent.
+        """The shares of `savings`, and then the statistics of the paper's ratios, in percent.
 
         Returns:
             A row for each network, truck, payload_pct and ratio, with n, mean, std, the quartiles q1, median and q3,
-            and the mean's 95% interval from ci_low to ci_high.
+            and the mean's 95% interval from ci_low to ci_high. A share of `savings` has only n and mean.
         """
         return self._analysis.summary
 
@@ -212,15 +223,12 @@ class Study:
         Raises:
             InputError: Another run is writing to the folder, it cannot be written, or a file in it is damaged.
         """
-        with self._folder.locked():
-            return self._write_report()
-
-    def _write_report(self) -> Path:
         from pgeco.study.report import page
 
-        log.info("Writing the tables and the report")
-        self._analysis.write(self.folder)
-        return page.write(self._analysis, self._folder)
+        with self._folder.locked():
+            log.info("Writing the tables and the report")
+            self._analysis.write(self.folder)
+            return page.write(self._analysis, self._folder)
 
 
 def open_study(folder: str | os.PathLike[str]) -> Study:
@@ -283,23 +291,22 @@ class Studies(DatabaseTopic):
 
         Raises:
             InputError: The settings cannot run, or the folder is in use or holds another study. These are found before
-                any search. It is also raised if a network, a traffic set or a truck changes while the study runs.
+                any search. It is also raised if a network is dropped while the study runs.
             UnknownNameError: A network, a truck or a traffic set does not exist.
             OverloadError: A payload exceeds a truck's capacity.
             SetupError: The database or the Dask cluster cannot be reached.
         """
-        from pgeco.study import plan, run, stored
+        from pgeco.study import run, stored
         from pgeco.study.folder import Folder
         from pgeco.study.settings import Settings
 
         run.check_options(engine, workers, scheduler)
         wanted = Settings.parse(settings) if isinstance(settings, Mapping) else Settings.read(settings)
+        folder = Folder(output)
         with each_warning_once():
-            planned, folder = plan.make_plan(self._store, wanted, engine), Folder(output)
-            with folder.locked():
-                run.compute(self._store, folder, planned, threads=workers, scheduler=scheduler)
-                study = Study(output)
-                study._write_report()
+            run.run(self._store, wanted, folder, engine, threads=workers, scheduler=scheduler)
+            study = Study(output)
+            study.write_report()
         try:
             name = stored.save(self._store, folder, study._analysis)
             log.info(f"The tables are also in the database, as the study {name!r} of pgeco.studies")

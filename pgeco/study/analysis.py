@@ -23,6 +23,7 @@ from pgeco.study.settings import Settings
 SUMMARY_COLUMNS = [*LABELS, "ratio", "n", "mean", "std", "q1", "median", "q3", "ci_low", "ci_high"]
 AMOUNT_COLUMNS = [*LABELS, "measure", "n", "weight", "mean", "ci_low", "ci_high", "total"]
 SCENARIO_COLUMNS = ["scenario", *LABELS, *comparison.COLUMNS]
+SAVING_COLUMNS = [*LABELS, "baseline", *amounts.SAVING_COLUMNS, "n", "sampled"]
 _STATISTICS_COLUMNS = [*LABELS, "ratio", "n", "mean", "std", *QUANTILES, "ci_low", "ci_high"]
 _PAIR_COLUMNS = [*LABELS, "drawn", "routed", "unroutable", "mean_shortest_m"]
 _THREADS = 2  # Each thread may use the whole memory budget of `describe`.
@@ -45,11 +46,19 @@ class Analysis:
     fit: regression.Fit
     amounts: pd.DataFrame
     scenarios: pd.DataFrame
+    savings: pd.DataFrame
 
     @property
     def summary(self) -> pd.DataFrame:
-        """The rows of summary.csv."""
-        return self.statistics[SUMMARY_COLUMNS]
+        """The rows of summary.csv. The savings to expect come first, under the names that a table of trips has."""
+        ratios = self.statistics[SUMMARY_COLUMNS]
+        leading = []
+        for saving in self.savings.to_dict("records"):
+            prefix = "" if saving["baseline"] == "shortest" else f"{saving['baseline']}_"
+            leading += [saving | {"ratio": prefix + share, "mean": saving[share]} for share in amounts.SAVING_SHARES]
+        if not leading:
+            return ratios
+        return pd.concat([pd.DataFrame(leading, columns=SUMMARY_COLUMNS), ratios], ignore_index=True)
 
     @cached_property
     def usual(self) -> pd.DataFrame:
@@ -64,6 +73,8 @@ class Analysis:
             "anova": self.fit.anova,
             "regression": self.fit.coefficients,
         }
+        if len(self.savings):
+            tables["savings"] = self.savings
         if len(self.amounts):
             tables["amounts"] = self.amounts
         if len(self.scenarios):
@@ -126,6 +137,7 @@ def analyse(folder: Folder, record: dict[str, Any]) -> Analysis:
         compared = comparison.compare(base[labels], case_rows, ratio_names, share)
         scenario_rows += [heading | row for row in compared]
 
+    saving_rows = [row for batch in batches(record) for row in folder.read_savings(batch) or []]
     return Analysis(
         record=record,
         settings=Settings.parse(record["settings"]),
@@ -134,6 +146,7 @@ def analyse(folder: Folder, record: dict[str, Any]) -> Analysis:
         fit=regression.fit(cases, variables),
         amounts=pd.DataFrame(amount_rows, columns=AMOUNT_COLUMNS),
         scenarios=pd.DataFrame(scenario_rows, columns=SCENARIO_COLUMNS),
+        savings=pd.DataFrame(saving_rows, columns=SAVING_COLUMNS),
     )
 
 

@@ -18,12 +18,14 @@ FEATURES = ["shortest_m", "rise_m", "grade_std"]
 _ID_COLUMNS = ("source", "target", "pair")
 
 
-def sums_of(with_fastest: bool, with_amounts: bool) -> tuple[ratios.Sum, ...]:
+def sums_of(with_fastest: bool, with_amounts: bool, with_expected: bool) -> tuple[ratios.Sum, ...]:
     """The distinct sums that an engine must add up at each payload."""
     sums = ratios.sums_needed(with_fastest)
     if with_amounts:
         for strategy in amounts.strategies(with_fastest):
             sums += amounts.sums(strategy)
+    if with_expected:
+        sums += amounts.for_expecting(with_fastest).values()
     return tuple(dict.fromkeys(sums))
 
 
@@ -39,8 +41,6 @@ class Batch:
     l_per_co2_kg: float
     kwh_per_co2_kg: float
     options: str = field(repr=False)  # The scenario, as SQL takes it.
-    traffic: str | None
-    traffic_fingerprint: str | None
     driving: str
     over_moves: bool
     seed: int
@@ -49,6 +49,8 @@ class Batch:
     name: str
     with_fastest: bool
     with_amounts: bool  # False in a folder of an earlier format, which is finished as it was begun.
+    with_expected: bool  # Whether the rows have the columns that a saving to expect needs.
+    has_savings: bool  # Whether the batch has a file of savings to expect, as the base has under road rules.
     sums: tuple[ratios.Sum, ...]
 
     @property
@@ -72,8 +74,10 @@ class Engine(Protocol):
     def totals(self, departures: np.ndarray, arrivals: np.ndarray) -> np.ndarray:
         """The batch's sums, indexed by payload, sum and pair; NaN where the truck has no route."""
 
-    def carried(self, departures: np.ndarray, arrivals: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """For each arc of the graph, the weight of the pairs that drive it. The batch has one payload and one path."""
+    def carried(
+        self, departures: np.ndarray, arrivals: np.ndarray, weights: np.ndarray, payload: int, path: str
+    ) -> np.ndarray:
+        """For each arc of the graph, the weight of the pairs whose `path` drives it at the batch's nth payload."""
 
 
 @dataclass(frozen=True)
@@ -114,6 +118,8 @@ class Job:
         if batch.with_amounts:
             types |= dict.fromkeys(amounts.columns(batch.with_fastest), pa.float64())
             types["pair"] = pa.int64()
+        if batch.with_expected:
+            types |= dict.fromkeys(amounts.for_expecting(batch.with_fastest), pa.float64())
         if self.roads.has_own_trips:
             types["weight"] = pa.float64()
         if batch.scenario != BASE:
@@ -158,6 +164,8 @@ class Job:
             for strategy in amounts.strategies(batch.with_fastest):
                 columns += amounts.of_strategy(strategy, totals, batch.l_per_co2_kg, batch.kwh_per_co2_kg)
             columns.append(pairs.number)
+        if batch.with_expected:
+            columns += [totals[total] for total in amounts.for_expecting(batch.with_fastest).values()]
         if pairs.weights is not None:
             columns.append(pairs.weights)
         if batch.scenario != BASE:

@@ -100,7 +100,7 @@ class Problem:
     def prepare(self) -> Job:
         """Build the search structure."""
         router = Router(self.hierarchy, self.costs, self.roads.road)
-        engine = FastEngine(router, self.values, self.sums, len(self.batch.payloads_kg))
+        engine = FastEngine(router, self.values, self.sums, self.batch)
         return Job(self.batch, self.roads, engine)
 
 
@@ -111,15 +111,19 @@ class FastEngine:
     router: Router
     values: np.ndarray
     sums: list[tuple[int, int | None, int]]
-    payload_count: int
+    batch: Batch
 
     def totals(self, departures: np.ndarray, arrivals: np.ndarray) -> np.ndarray:
         """See `Engine`."""
         distinct = list(dict.fromkeys(self.sums))
         totals = self.router.totals(departures, arrivals, self.values, distinct)
         positions = [distinct.index(total) for total in self.sums]
-        return totals.T[positions].reshape(self.payload_count, -1, len(arrivals))
+        return totals.T[positions].reshape(len(self.batch.payloads_kg), -1, len(arrivals))
 
-    def carried(self, departures: np.ndarray, arrivals: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    def carried(
+        self, departures: np.ndarray, arrivals: np.ndarray, weights: np.ndarray, payload: int, path: str
+    ) -> np.ndarray:
         """See `Engine`."""
-        return self.router.carried(departures, arrivals, weights)
+        paths = [total.path for total in self.batch.sums]
+        lane, _, _ = self.sums[payload * len(paths) + paths.index(path)]
+        return self.router.carried(departures, arrivals, weights, lane)

@@ -17,12 +17,12 @@ from pgeco.progress import log
 from pgeco.study.batch import Batch
 from pgeco.study.conditions import BASE
 from pgeco.study.maps.files import MapFiles
-from pgeco.study.record import FORMAT, batches, changes, drivings, spell_out
+from pgeco.study.record import FORMAT, batches, changes, drivings, ignored_top_speeds, spell_out
 
 RECORD = "study.json"
 OUTPUTS = (
     *("results", "figures", "summary.csv", "pairs.csv", "anova.csv", "regression.csv", "report.html"),
-    *("amounts.csv", "scenarios.csv"),
+    *("amounts.csv", "scenarios.csv", "savings", "savings.csv"),
 )
 
 
@@ -36,6 +36,7 @@ class Folder:
         self.path = Path(path)
         self.results = self.path / "results"
         self.scenarios = self.path / "scenarios"
+        self.savings = self.path / "savings"
         self.maps = MapFiles(self.path)
 
     @contextmanager
@@ -74,13 +75,25 @@ class Folder:
         record = self.record()
         work = batches(record)
         missing_count = sum(len(self.missing(batch)) for batch in work)
+        missing_count += sum(self.read_savings(batch) is None for batch in work)
         if missing_count:
-            part_count = sum(len(batch.parts) for batch in work)
+            part_count = sum(len(batch.parts) + batch.has_savings for batch in work)
             raise InputError(
                 f"The study in {self.path} is not finished: {missing_count} of its {part_count} files "
                 "are missing or damaged. Repeat its `pgeco study run` command to resume it."
             )
         return record
+
+    def earlier_trucks(self) -> tuple[str, ...]:
+        """The trucks of a study here that was begun when the default ones were the paper's. Otherwise none."""
+        if not ((self.path / RECORD).exists() and any(self._parts())):
+            return ()
+        record = self.record()
+        if record["format"] >= 4:
+            return ()
+        trucks = tuple(record["settings"]["trucks"])
+        log.info(f"{self.path} keeps the trucks that it was begun with: {', '.join(trucks)}")
+        return trucks
 
     def start(self, record: dict[str, Any], copies: Mapping[str, bytes]) -> dict[str, Any]:
         """Begin the study, or check that the one already here is the same. Returns the record in force.
@@ -96,7 +109,8 @@ class Folder:
             if not started:
                 self._check_nothing_in_the_way(copies)
             # A study that was begun here but finished no part may have left these.
-            for path in (*self.maps.present(), self.path / "scenarios.csv"):
+            tables = self.path / "scenarios.csv", self.path / "savings.csv"
+            for path in (*self.maps.present(), *self.savings.glob("part-*"), *tables):
                 path.unlink(missing_ok=True)
             text = json.dumps(record, indent=2) + "\n"
             _write(self.path / RECORD, text.encode())
@@ -114,7 +128,7 @@ class Folder:
 
     def _remove_drafts(self) -> None:
         """Remove the half-written files of a run that was killed."""
-        for directory in (self.results, self.scenarios, self.maps.path):
+        for directory in (self.results, self.scenarios, self.savings, self.maps.path):
             for draft in directory.glob(".part-*"):
                 draft.unlink()
 
@@ -126,7 +140,10 @@ class Folder:
         differences = list(changes(started, record))
         # Another release may break ties otherwise, or hold a corrected model. Format 1 is searched as it was.
         is_other_release = started["pgeco"] != record["pgeco"] and started["format"] != 1
-        if is_other_release and any(map(self.missing, batches(started))):
+        is_unfinished = not all(map(self.is_finished, batches(started)))
+        if is_unfinished:
+            differences += ignored_top_speeds(started)
+        if is_other_release and is_unfinished:
             differences.append(f"it was begun by pgeco {started['pgeco']}, and this is {record['pgeco']}")
         if differences:
             raise InputError(
@@ -151,6 +168,23 @@ class Folder:
     def save(self, batch: Batch, part: int, content: bytes) -> None:
         """Keep a finished part."""
         _write(self.part(batch, part), content)
+
+    def is_finished(self, batch: Batch) -> bool:
+        """Whether a batch has all its parts and its savings."""
+        return not self.missing(batch) and self.read_savings(batch) is not None
+
+    def save_savings(self, batch: Batch, rows: list[dict[str, Any]]) -> None:
+        """Keep a batch's savings to expect."""
+        _write(self.savings / f"{batch.name}.json", json.dumps(rows, indent=2).encode())
+
+    def read_savings(self, batch: Batch) -> list[dict[str, Any]] | None:
+        """The rows of `save_savings`, or None if they are due but absent or damaged."""
+        if not batch.has_savings:
+            return []
+        try:
+            return json.loads((self.savings / f"{batch.name}.json").read_bytes())
+        except (OSError, ValueError):
+            return None
 
 
 @contextmanager

@@ -12,10 +12,11 @@ from pgeco.routes import setting_values
 from pgeco.store import trucks
 from pgeco.store.connection import Store, Transaction
 from pgeco.store.schema import RELEASE
-from pgeco.study import conditions, distance_band, own_trips, queries
+from pgeco.study import conditions, distance_band, own_trips, queries, state
 from pgeco.study.batch import sums_of
 from pgeco.study.fast_engine import payloads_per_batch
 from pgeco.study.pairs import Pairs
+from pgeco.study.paper import published
 from pgeco.study.record import FORMAT
 from pgeco.study.settings import Settings
 
@@ -47,6 +48,8 @@ def make_plan(store: Store, settings: Settings, engine: str) -> Plan:
     plan = Plan(record)
     table = None if settings.trips is None else own_trips.read(settings)
     settings, areas = _with_copies(settings, plan)
+    if not settings.trucks:
+        settings = replace(settings, trucks=_default_trucks(store, settings.networks))
     record |= {"settings": settings.as_dict(), "trucks": {}, "networks": {}, "trips": None}
     record["scenarios"] = _scenarios(settings, areas)
     record["with_fastest"] = bool(settings.traffic or settings.trips or settings.scenarios)
@@ -57,12 +60,20 @@ def make_plan(store: Store, settings: Settings, engine: str) -> Plan:
         for network in settings.networks:
             tx.run("SELECT pgeco._network(:name)", name=network)
     for network in settings.networks:
-        with store.snapshot() as tx:
+        with state.reading(store, network) as tx:
             for scenario in record["scenarios"]:
                 scenario["networks"][network] = _scenario_on_network(tx, network, settings.trucks[0], scenario)
             _check_scenarios_differ(record["scenarios"], network)
             _add_network(tx, plan, network, settings, table)
     return plan
+
+
+def _default_trucks(store: Store, networks: tuple[str, ...]) -> tuple[str, ...]:
+    """Each network's default truck, and with the paper's first truck its other two. All drive on every network."""
+    with store.snapshot() as tx:
+        defaults = {tx.value("SELECT pgeco.default_truck(:name)", name=name) for name in networks}
+    others = sorted(defaults.difference(published.TRUCKS))
+    return (*others, *published.TRUCKS) if defaults.intersection(published.TRUCKS) else tuple(others)
 
 
 def _with_copies(settings: Settings, plan: Plan) -> tuple[Settings, dict[str, str]]:
@@ -155,6 +166,7 @@ def _add_network(tx: Transaction, plan: Plan, name: str, settings: Settings, tab
                FROM pgeco._network(:name)"""
     row = tx.rows(query, name=name)[0]
     facts = {str(key): value for key, value in row.items()}
+    facts["rows_digest"] = state.rows_digest(tx, name)
     scenarios = [scenario["networks"][name] for scenario in record["scenarios"]]
     facts |= scenarios[0]
     roads = queries.read_roads(tx, name)
@@ -186,7 +198,7 @@ def _add_network(tx: Transaction, plan: Plan, name: str, settings: Settings, tab
     listed = plan.listed.get(name)
     facts["pair_count"] = settings.pairs[name] if listed is None else len(listed.number)
 
-    sums = sums_of(record["with_fastest"], with_amounts=True)
+    sums = sums_of(record["with_fastest"], with_amounts=True, with_expected=True)
     has_weight_limits = facts["rules"] == "road"
     sizes = []
     for driving, over_moves in {(each["driving"], each["over_moves"]) for each in scenarios}:

@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from psycopg import sql
 
-from pgeco.errors import InputError
 from pgeco.store.connection import Store, Transaction
-from pgeco.study import moves
+from pgeco.study import moves, state
 from pgeco.study.batch import Batch
 from pgeco.study.fast_engine import ArcCosts
 from pgeco.study.pairs import Roads
@@ -44,26 +43,6 @@ def traffic_fingerprint(tx: Transaction, network: str, traffic: str | None) -> s
            FROM {}.traffic WHERE traffic = %s"""
     )
     return _row(tx, speeds.format(schema_of(network)), [traffic])[0]
-
-
-def check_unchanged(tx: Transaction, record: dict[str, Any], batch: Batch) -> None:
-    """Raise InputError if the batch's network, traffic or truck has changed since the study began.
-
-    The check holds to the end of the transaction, since opening a network makes its writers wait.
-    """
-    fingerprint = tx.value("SELECT (pgeco._network(:name)).fingerprint", name=batch.network)
-    is_same_network = (
-        fingerprint == record["networks"][batch.network]["fingerprint"]
-        and traffic_fingerprint(tx, batch.network, batch.traffic) == batch.traffic_fingerprint
-    )
-    # A later release may add parameters, so only the recorded ones are compared.
-    recorded = record["trucks"][batch.truck].items()
-    if not (is_same_network and recorded <= read_truck(tx, batch.truck).items()):
-        what = f"truck {batch.truck!r}" if is_same_network else f"network {batch.network!r}, or its traffic,"
-        raise InputError(
-            f"The {what} was changed while the study ran. Restore it and run again to resume, "
-            "or run the study into another folder."
-        )
 
 
 def schema_of(network: str) -> sql.Identifier:
@@ -149,14 +128,13 @@ def _call(function: str, *arguments: str | bool | None) -> sql.Composable:
     return sql.SQL("{}({})").format(sql.Identifier("pgeco", function), listed)
 
 
-def read_costs(store: Store, record: dict[str, Any], batch: Batch, roads: Roads, threads: int) -> ArcCosts:
+def read_costs(store: Store, batch: Batch, roads: Roads, threads: int) -> ArcCosts:
     """Every column that a batch needs, over several connections."""
 
     def read(pricing: Pricing) -> ArcCosts:
         payload, speed, names, rows = pricing
-        with store.snapshot() as tx:
+        with state.reading(store, batch.network) as tx:
             priced = _columns(tx, rows, dict.fromkeys(names, "float8"))
-            check_unchanged(tx, record, batch)
         is_in_graph = np.isin(priced["id"], roads.arc_ids)
         open_arcs = np.searchsorted(roads.arc_ids, priced["id"][is_in_graph])
         columns = {}

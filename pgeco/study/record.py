@@ -7,11 +7,12 @@ from typing import Any
 from pgeco import units
 from pgeco.study.batch import Batch, sums_of
 from pgeco.study.conditions import BASE
-from pgeco.study.paper.published import PAYLOAD_PCT
+from pgeco.study.paper.published import PAYLOAD_PCT, TRUCKS
 from pgeco.study.settings import Settings
 
 # Raise this with any change to the record or the parts, and keep reading the earlier formats.
-FORMAT = 3
+FORMAT = 4
+_PAPER_LIMIT_KMH = 90
 _OF_A_SCENARIO = ("driving", "over_moves", "traffic_fingerprint", "traffic_details")
 
 
@@ -41,6 +42,11 @@ def spell_out(record: dict[str, Any]) -> None:
 def has_amounts(record: dict[str, Any]) -> bool:
     """Whether the rows have kilograms, litres and hours, and not only ratios."""
     return record["format"] >= 3
+
+
+def has_expected(record: dict[str, Any]) -> bool:
+    """Whether the study gives the saving to expect on real ground. The paper's rules keep to the paper's figures."""
+    return record["format"] >= 4 and any(network["rules"] == "road" for network in record["networks"].values())
 
 
 def drawn_share(record: dict[str, Any], network: str) -> float | None:
@@ -78,6 +84,7 @@ def _batches_of(
         loads_kg, loads_pct = [loads_kg[usual]], [loads_pct[usual]]
     # Parquet readers skip names that begin with "_", as a network's may.
     stem = f"part-{network}-s{scenario_number:02}" if scenario_number else f"part-{network}"
+    has_road_rules = record["networks"][network]["rules"] == "road"
     size = record["networks"][network]["payloads_per_batch"]
     for first in range(0, len(loads_kg), size):
         yield Batch(
@@ -90,8 +97,6 @@ def _batches_of(
             l_per_co2_kg=parameters.get("l_per_co2_kg", 0.0),
             kwh_per_co2_kg=parameters.get("kwh_per_co2_kg", 0.0),
             options=json.dumps(scenario["options"] | {"driving": on_network["driving"]}),
-            traffic=scenario["options"].get("traffic"),
-            traffic_fingerprint=on_network["traffic_fingerprint"],
             driving=on_network["driving"],
             over_moves=on_network["over_moves"],
             seed=settings.seed,
@@ -100,7 +105,9 @@ def _batches_of(
             name=f"{stem}-t{truck_number:02}-p{first:02}",
             with_fastest=record["with_fastest"],
             with_amounts=has_amounts(record),
-            sums=sums_of(record["with_fastest"], has_amounts(record)),
+            with_expected=has_expected(record),
+            has_savings=has_expected(record) and has_road_rules and scenario["name"] == BASE,
+            sums=sums_of(record["with_fastest"], has_amounts(record), has_expected(record)),
         )
 
 
@@ -118,6 +125,8 @@ def changes(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
         was, now = old["networks"][name], new["networks"][name]
         if was["fingerprint"] != now["fingerprint"]:
             yield f"the network {name!r} has changed"
+        elif old["pgeco"] == new["pgeco"] and was.get("rows_digest", now["rows_digest"]) != now["rows_digest"]:
+            yield f"the network {name!r} has changed, by an edit of its tables"
         else:
             speeds_were, speeds_are = _traffic_fingerprints(old, name), _traffic_fingerprints(new, name)
             for traffic in sorted(speeds_were.keys() & speeds_are.keys()):
@@ -133,6 +142,16 @@ def changes(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
     was, now = old["trips"], new["trips"]
     if was and now and was["fingerprint"] != now["fingerprint"]:
         yield "the trips or their weights have changed"
+
+
+def ignored_top_speeds(record: dict[str, Any]) -> Iterator[str]:
+    """Where the parts so far let a truck exceed its top speed, as the paper's rules did before format 4."""
+    if record["format"] >= 4 or all(network["rules"] == "road" for network in record["networks"].values()):
+        return
+    has_traffic = any("traffic" in scenario["options"] for scenario in record["scenarios"])
+    for name, truck in record["trucks"].items():
+        if name not in TRUCKS and (has_traffic or truck["max_speed_kmh"] < _PAPER_LIMIT_KMH):
+            yield f"it was begun when the paper's rules ignored the top speed of {name!r}"
 
 
 def _changed_settings(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:

@@ -1,17 +1,16 @@
 """The reference engine: pgr_dijkstra finds the paths, and SQL adds up along them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from psycopg import sql
 
+from pgeco.errors import InputError
 from pgeco.store.bulk import copy_in
 from pgeco.store.connection import Store, Transaction
-from pgeco.study import queries
 from pgeco.study.batch import Batch, Job
+from pgeco.study.fast_engine import ArcCosts
 from pgeco.study.pairs import Roads
 from pgeco.study.ratios import OF_HILLINESS, PATH_COSTS, Sum, paths_needed
 
@@ -25,17 +24,20 @@ _TABLES = {
 
 
 @contextmanager
-def job(store: Store, record: dict[str, Any], batch: Batch, roads: Roads) -> Iterator[Job]:
-    """Copy a batch's costs into temporary tables, so that the network is not kept locked while it is searched."""
+def job(store: Store, batch: Batch, roads: Roads, costs: ArcCosts) -> Iterator[Job]:
+    """Copy a batch's costs into temporary tables. The search reads nothing else, so it needs no snapshot."""
     with store.autocommit() as tx:
-        with tx.driver.transaction():
-            _copy_costs(tx, batch, roads)
-            queries.check_unchanged(tx, record, batch)
+        if tx.value("SELECT pg_is_in_recovery()"):
+            raise InputError(
+                "The pgrouting engine needs temporary tables, which a standby does not allow. "
+                "Use the fast engine, or connect to the primary."
+            )
+        _copy_costs(tx, roads, costs)
         engine = _Engine(tx, batch, _first_alike(tx, batch), len(roads.tails))
         yield Job(batch, roads, engine)
 
 
-def _copy_costs(tx: Transaction, batch: Batch, roads: Roads) -> None:
+def _copy_costs(tx: Transaction, roads: Roads, costs: ArcCosts) -> None:
     for name, columns in _TABLES.items():
         tx.run(f"CREATE TEMP TABLE {name} {columns}")
     ids = np.ma.masked_all(len(roads.tails), np.int64)
@@ -51,12 +53,11 @@ def _copy_costs(tx: Transaction, batch: Batch, roads: Roads) -> None:
     for name, column in roads.features.items():
         arcs[name] = np.pad(column, (0, free_count))
     copy_in(tx, "pg_temp", "study_arcs", arcs)
-    for payload, speed, names, rows in queries.pricings(batch, roads):
-        tx.driver.execute(sql.SQL("CREATE TEMP TABLE study_priced AS SELECT * FROM {}").format(rows))
-        for name in names:
-            tx.run(f"CREATE TEMP TABLE {_table(payload, speed, name)} AS SELECT id, {name} FROM study_priced")
-            tx.run(f"ANALYZE {_table(payload, speed, name)}")
-        tx.run("DROP TABLE study_priced")
+    for (payload, speed, name), column in costs.items():
+        table, is_open = _table(payload, speed, name), np.isfinite(column)
+        tx.run(f"CREATE TEMP TABLE {table} (id int, {name} float8)")
+        copy_in(tx, "pg_temp", table, {"id": roads.arc_ids[is_open], name: column[is_open]})
+        tx.run(f"ANALYZE {table}")
     tx.run("ANALYZE study_arcs")
 
 
@@ -91,30 +92,32 @@ class _Engine:
     arc_count: int
 
     def totals(self, departures: np.ndarray, arrivals: np.ndarray) -> np.ndarray:
-        self._search(departures, arrivals)
+        self._search(departures, arrivals, dict.fromkeys(self.first_alike.values()))
         by_payload = []
         for payload in range(len(self.batch.payloads_kg)):
             by_sum = [self._total(payload, total, len(arrivals)) for total in self.batch.sums]
             by_payload.append(by_sum)
         return np.array(by_payload)
 
-    def carried(self, departures: np.ndarray, arrivals: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    def carried(
+        self, departures: np.ndarray, arrivals: np.ndarray, weights: np.ndarray, payload: int, path: str
+    ) -> np.ndarray:
         carried, size = np.zeros(self.arc_count), self.batch.pairs_per_part
         for start in range(0, len(weights), size):
             part = slice(start, start + size)
-            self._search(departures[part], arrivals[part])
+            self._search(departures[part], arrivals[part], [(payload, path)])
             steps = self.tx.run("SELECT pair, arc FROM study_steps").all()
             pair, arc = np.array(steps, int).reshape(-1, 2).T
             np.add.at(carried, arc, weights[start + pair])
         return carried
 
-    def _search(self, departures: np.ndarray, arrivals: np.ndarray) -> None:
-        """Fill study_steps with the arcs of every distinct path of these pairs."""
+    def _search(self, departures: np.ndarray, arrivals: np.ndarray, paths: Iterable[tuple[int, str]]) -> None:
+        """Fill study_steps with the arcs of these pairs' paths, each given with its payload."""
         tx, count = self.tx, len(arrivals)
         tx.run("TRUNCATE study_pairs, study_steps")
         pairs = {"pair": np.arange(count), "source": departures, "target": arrivals}
         copy_in(tx, "pg_temp", "study_pairs", pairs)
-        for key in dict.fromkeys(self.first_alike.values()):
+        for key in paths:
             tx.run(
                 """INSERT INTO study_steps
                    SELECT :cost, pair, a.arc, a.id, a.road

@@ -12,14 +12,15 @@ from tqdm import tqdm
 from pgeco.errors import InputError, suggest
 from pgeco.progress import log
 from pgeco.store.connection import Store
-from pgeco.study import workers
+from pgeco.study import expected, workers
 from pgeco.study.batch import Batch
 from pgeco.study.conditions import BASE
 from pgeco.study.folder import Folder
 from pgeco.study.maps.gather import gather
-from pgeco.study.plan import PAIRS_PER_PART, Plan
+from pgeco.study.plan import PAIRS_PER_PART, Plan, make_plan
 from pgeco.study.record import batches
 from pgeco.study.searcher import Searcher
+from pgeco.study.settings import Settings
 
 _LINE_EVERY_S = 15
 
@@ -35,13 +36,29 @@ def check_options(engine: str, threads: int | None, scheduler: str | None) -> No
         raise InputError("A scheduler uses all of its own workers. Leave out the number of workers.")
 
 
-def compute(
-    store: Store, folder: Folder, plan: Plan, *, threads: int | None = None, scheduler: str | None = None
+def run(
+    store: Store,
+    settings: Settings,
+    folder: Folder,
+    engine: str,
+    *,
+    threads: int | None = None,
+    scheduler: str | None = None,
 ) -> None:
-    """Begin the study or resume it, and fill in the parts and the maps that the folder lacks."""
+    """Begin the study or resume it. All that it reads is one state of the data, whatever changes meanwhile."""
+    if not settings.trucks:
+        settings = replace(settings, trucks=folder.earlier_trucks())
+    with store.frozen() as frozen:
+        plan = make_plan(frozen, settings, engine)
+        with folder.locked():
+            _compute(frozen, folder, plan, threads, scheduler)
+
+
+def _compute(store: Store, folder: Folder, plan: Plan, threads: int | None, scheduler: str | None) -> None:
+    """Fill in the parts, the savings and the maps that the folder lacks."""
     plan = replace(plan, record=folder.start(plan.record, plan.copies))
     all_batches = batches(plan.record)
-    missing = {batch: parts for batch in all_batches if (parts := folder.missing(batch))}
+    missing = {batch: folder.missing(batch) for batch in all_batches if not folder.is_finished(batch)}
     total = sum(batch.pairs * len(batch.payloads_kg) for batch in all_batches)
     left = sum(batch.row_count(part) for batch in missing for part in missing[batch])
     if left < total:
@@ -54,11 +71,37 @@ def compute(
             if unfinished:
                 advance(network, 0)
             for batch in unfinished:
-                with closing(searcher.compute(batch, missing[batch], remote)) as finished:
-                    for part, content in finished:
-                        folder.save(batch, part, content)
-                        advance(_label(batch), batch.row_count(part))
+                _finish(searcher, folder, batch, missing[batch], remote, advance)
             gather(searcher, folder)
+
+
+def _finish(
+    searcher: Searcher,
+    folder: Folder,
+    batch: Batch,
+    parts: list[int],
+    remote: workers.Cluster | None,
+    advance: Callable[[str, int], None],
+) -> None:
+    """Compute these parts of a batch, and then its savings to expect."""
+
+    def save(finished: workers.Parts) -> None:
+        with closing(finished):
+            for part, content in finished:
+                folder.save(batch, part, content)
+                advance(_label(batch), batch.row_count(part))
+
+    costs = searcher.costs(batch)
+    if remote:
+        save(remote.compute(searcher.problem(batch, costs), parts))
+        if not batch.has_savings:
+            return
+    with searcher.job(batch, costs) as job:
+        del costs  # The engine has its own copy, and memory is short on a large network.
+        if not remote:
+            save(searcher.compute(job, parts))
+        if batch.has_savings:
+            folder.save_savings(batch, expected.find(searcher.store, job, folder, batch))
 
 
 def _label(batch: Batch) -> str:

@@ -1,11 +1,10 @@
 """Searching one network, with what its batches share read only once."""
 
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 
 from pgeco.store.connection import Store
-from pgeco.study import queries, reference_engine, workers
+from pgeco.study import queries, reference_engine, state, workers
 from pgeco.study.batch import Batch, Job
 from pgeco.study.engine import Hierarchy
 from pgeco.study.fast_engine import ArcCosts, Problem
@@ -35,54 +34,47 @@ class Searcher:
     def roads(self, batch: Batch) -> Roads:
         """The graph that a batch is searched on."""
         if batch.driving not in self._roads:
-            with self.store.snapshot() as tx:
+            with state.reading(self.store, self.network) as tx:
                 roads = queries.read_roads(tx, self.network)
-                queries.check_unchanged(tx, self.record, batch)
                 roads = roads.with_pairs(self._listed)
                 self._roads[batch.driving] = queries.searched_roads(
                     tx, self.network, roads, batch.driving, batch.over_moves
                 )
         return self._roads[batch.driving]
 
-    def compute(self, batch: Batch, parts: list[int], remote: workers.Cluster | None) -> workers.Parts:
+    def job(self, batch: Batch, costs: ArcCosts) -> AbstractContextManager[Job]:
+        """The study's engine for a batch, on this machine."""
+        if self.record["engine"] == "pgrouting":
+            return reference_engine.job(self.store, batch, self.roads(batch), costs)
+        return nullcontext(self.problem(batch, costs).prepare())
+
+    def compute(self, job: Job, parts: list[int]) -> workers.Parts:
         """Yield each part's number and file as it is finished."""
         if self.record["engine"] == "pgrouting":
-            with self._reference_job(batch) as job:
-                yield from ((part, job.parquet(part)) for part in parts)
-        elif remote:
-            yield from remote.compute(self._problem(batch, self._costs(batch)), parts)
+            yield from ((part, job.parquet(part)) for part in parts)
         else:
-            job = self._problem(batch, self._costs(batch)).prepare()
             yield from workers.on_threads(job, parts, self._threads)
 
     def shown_costs(self, batch: Batch) -> ArcCosts:
         """The costs of one of `shown`, as if the shown payload were its only one."""
         if batch not in self._shown_costs:
-            self._shown_costs[batch] = self._costs(self._narrowed(batch))
+            self._shown_costs[batch] = self.costs(self._narrowed(batch))
         return self._shown_costs[batch]
 
-    @contextmanager
-    def shown_job(self, batch: Batch, total: Sum) -> Iterator[Job]:
+    def shown_job(self, batch: Batch, total: Sum) -> AbstractContextManager[Job]:
         """An engine for the path of one sum, at the shown payload."""
         narrowed = replace(self._narrowed(batch), sums=(total,))
-        if self.record["engine"] == "pgrouting":
-            with self._reference_job(narrowed) as job:
-                yield job
-        else:
-            yield self._problem(narrowed, self.shown_costs(batch)).prepare()
-
-    def _reference_job(self, batch: Batch) -> AbstractContextManager[Job]:
-        return reference_engine.job(self.store, self.record, batch, self.roads(batch))
+        return self.job(narrowed, self.shown_costs(batch))
 
     def _narrowed(self, batch: Batch) -> Batch:
         """The batch with only the shown payload."""
         payload_kg = batch.payloads_kg[batch.payloads_pct.index(self.shown_pct)]
         return replace(batch, payloads_kg=(payload_kg,), payloads_pct=(self.shown_pct,))
 
-    def _costs(self, batch: Batch) -> ArcCosts:
+    def costs(self, batch: Batch) -> ArcCosts:
         """Read a batch's costs, and keep those that the maps will need."""
         roads = self.roads(batch)
-        costs = queries.read_costs(self.store, self.record, batch, roads, self._threads)
+        costs = queries.read_costs(self.store, batch, roads, self._threads)
         if batch in self.shown:
             shown = batch.payloads_pct.index(self.shown_pct)
             self._shown_costs[batch] = {
@@ -90,7 +82,8 @@ class Searcher:
             }
         return costs
 
-    def _problem(self, batch: Batch, costs: ArcCosts) -> Problem:
+    def problem(self, batch: Batch, costs: ArcCosts) -> Problem:
+        """A batch as the fast engine takes it, here or on a worker."""
         roads = self.roads(batch)
         if batch.driving not in self._hierarchies:
             self._hierarchies[batch.driving] = Hierarchy(roads.tails, roads.heads, roads.vertex_count)

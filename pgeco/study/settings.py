@@ -11,14 +11,14 @@ from typing import Any
 from pgeco import units
 from pgeco.errors import InputError
 from pgeco.files.toml import check_keys, read_toml
-from pgeco.network.costs import PAYLOADS, TRUCKS
+from pgeco.network.costs import PAYLOADS
 from pgeco.study import conditions
 
 _EXAMPLES = {
     "networks": '["porto"]',
     "pairs": "10000",
     "seed": "1",
-    "trucks": '["hdd", "ldd"]',
+    "trucks": '["tractor40", "rigid12"]',
     "payloads": '["30%", "15.6t"]',
     **conditions.EXAMPLES,
     "trips": '"deliveries.csv"',
@@ -35,6 +35,7 @@ class Settings:
     """What a study asks for: `trips`, or else `pairs`, which has a count for each network.
 
     `base` has the study's own conditions, and `scenarios` the changes that each makes to them.
+    `trucks` is empty until the plan has filled in the default ones.
     """
 
     networks: tuple[str, ...]
@@ -87,7 +88,7 @@ class Settings:
             networks=networks,
             pairs=_pairs(given["pairs"], networks) if "pairs" in given else {},
             seed=_whole("seed", given.get("seed", 1), least=0),
-            trucks=_words("trucks", given.get("trucks", TRUCKS), fold_case=True),
+            trucks=_words("trucks", given["trucks"], fold_case=True) if "trucks" in given else (),
             payloads=payloads,
             base={key: conditions.read_condition(key, given.get(key), folder) for key in conditions.EXAMPLES},
             trips=conditions.located(given.get("trips"), folder),
@@ -100,7 +101,7 @@ class Settings:
 
     def as_dict(self) -> dict[str, Any]:
         """The settings as JSON has them; `parse` reads this back."""
-        values = vars(self) | self.base | {"pairs": self.pairs or None}
+        values = vars(self) | self.base | {"pairs": self.pairs or None, "trucks": self.trucks or None}
         given = {key: values[key] for key in _EXAMPLES}
         return json.loads(json.dumps(given))  # This turns tuples into lists, and copies everything.
 

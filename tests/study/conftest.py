@@ -1,9 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from psycopg.types.json import Jsonb
 
 import pgeco
-from pgeco.study import plan, run
+from pgeco.study import run
 from pgeco.study.folder import Folder
 from pgeco.study.settings import Settings
 from tests.support.maps import hilly_grid
@@ -53,9 +54,23 @@ def search(db, tmp_path):
 
     def compute(settings, output="study", engine="fast", **options):
         folder = Folder(tmp_path / output)
-        planned = plan.make_plan(db._store, Settings.parse(settings), engine)
-        with folder.locked():
-            run.compute(db._store, folder, planned, **options)
+        run.run(db._store, Settings.parse(settings), folder, engine, **options)
         return pgeco.open_study(folder.path)
 
     return compute
+
+
+@pytest.fixture
+def own_truck(sql, name):
+    """Copy mdd under the test's name, with these changes."""
+
+    def add(**changes):
+        sql.execute(
+            """INSERT INTO pgeco.trucks SELECT own.* FROM pgeco.trucks t, jsonb_populate_record(t, %s) own
+               WHERE t.name = 'mdd'""",
+            [Jsonb({"name": name, "origin": "user", **changes})],
+        )
+        return name
+
+    yield add
+    sql.execute("DELETE FROM pgeco.trucks WHERE name = %s", [name])

@@ -104,7 +104,7 @@ def test_a_folder_of_the_first_format_resumes_as_steady(load, search, tmp_path, 
     first["networks"] = {network: {key: record["networks"][network][key] for key in first["networks"]["streets"]}}
     folder = shutil.copytree(whole.folder, tmp_path / "old")
     (folder / "study.json").write_text(json.dumps(first | {"pairs_per_part": 10}))
-    later = [*amounts.columns(with_fastest=False), "pair"]
+    later = [*amounts.columns(with_fastest=False), "pair", "shortest_dynamic_co2_kg"]
     for part in folder.glob("results/*"):
         pq.write_table(pq.read_table(part).drop_columns(later), part, row_group_size=10)
     max(folder.glob("results/*")).unlink()
@@ -113,6 +113,7 @@ def test_a_folder_of_the_first_format_resumes_as_steady(load, search, tmp_path, 
     monkeypatch.setattr(plan, "RELEASE", "99.0")
     with pytest.raises(pgeco.InputError, match="was steady and is now real"):
         search(settings | {"driving": "real"}, "old")
+    del settings["trucks"]  # It keeps its own, though the default is now another.
     resumed = search(settings, "old")
     pd.testing.assert_frame_equal(pd.read_parquet(folder / "results"), whole.results().drop(columns=later))
     assert resumed._folder.maps.read_example() == whole._folder.maps.read_example()

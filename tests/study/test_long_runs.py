@@ -14,7 +14,6 @@ import pgeco
 from pgeco.study import fast_engine, plan, run, workers
 from pgeco.study.folder import Folder
 from tests.support import processes
-from tests.support.maps import hilly_grid
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 KILLED_RUN = """
@@ -106,36 +105,6 @@ def test_another_engine_or_release_does_not_finish_a_study(search, settings, mon
     next(study.folder.glob("results/*")).unlink()
     with pytest.raises(pgeco.InputError, match=r"this is 99\.0"):
         search(settings)
-
-
-@pytest.mark.parametrize("what", ["network", "traffic", "truck"])
-def test_changed_inputs_are_not_mixed_in(db, sql, search, settings, add_traffic, name, tmp_path, monkeypatch, what):
-    db.import_network(name, **hilly_grid(1).write(tmp_path), rules="paper")
-    sql.execute(
-        """INSERT INTO pgeco.trucks SELECT own.* FROM pgeco.trucks t,
-           jsonb_populate_record(t, jsonb_build_object('name', %s::text, 'origin', 'user')) own WHERE t.name = 'mdd'""",
-        [name],
-    )
-    traffic = add_traffic(name) and "rush" if what == "traffic" else None
-    settings |= {"networks": [name], "trucks": ["hdd", name], "traffic": traffic}
-
-    def save_then_change(*arguments, save=Folder.save):
-        monkeypatch.setattr(Folder, "save", save)
-        save(*arguments)
-        if what == "network":
-            db.import_network(name, **hilly_grid(2).write(tmp_path), rules="paper", replace=True)
-        elif what == "traffic":
-            sql.execute(f"UPDATE pgeco_{name}.traffic SET speed_kmh = 5 WHERE arc_id = 1")
-        else:
-            sql.execute("UPDATE pgeco.trucks SET drag_coefficient = 0.5 WHERE name = %s", [name])
-
-    monkeypatch.setattr(Folder, "save", save_then_change)
-    with pytest.raises(pgeco.InputError, match=f"{what}.* was changed while the study ran"):
-        search(settings)
-    assert len(list(tmp_path.glob("study/results/*"))) == 8
-    with pytest.raises(pgeco.InputError, match=f"the {what} .* has changed"):
-        search(settings)
-    sql.execute("DELETE FROM pgeco.trucks WHERE name = %s", [name])
 
 
 def test_a_folder_in_other_use_is_left_alone(search, settings, tmp_path):

@@ -15,7 +15,7 @@ LEAST = {"networks": ["porto"], "pairs": 10}
 
 def test_the_defaults_are_the_papers():
     settings = Settings.parse(LEAST)
-    assert (settings.seed, settings.trucks, settings.traffic) == (1, ("hdd", "mdd", "ldd"), None)
+    assert (settings.seed, settings.trucks, settings.traffic) == (1, (), None)
     assert settings.payloads == ("30%", "40%", "50%", "60%", "70%", "80%")
 
 

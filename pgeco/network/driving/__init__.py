@@ -14,7 +14,7 @@ from pgeco.network.driving.moves import Moves
 from pgeco.network.driving.streets import Streets
 
 # Raise this with any change to what is derived, or to the formulas of stored costs. An upgrade then rebuilds them.
-MODEL = 2
+MODEL = 3
 
 
 @dataclass(frozen=True)

@@ -71,10 +71,10 @@ class Router:
         totals, _ = self._search(sources, targets, values, sums, None)
         return totals
 
-    def carried(self, sources: np.ndarray, targets: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """For each arc, the total weight of the pairs whose path in the first lane drives it."""
+    def carried(self, sources: np.ndarray, targets: np.ndarray, weights: np.ndarray, lane: int = 0) -> np.ndarray:
+        """For each arc, the total weight of the pairs whose path in this lane drives it."""
         no_values = np.zeros((self._arc_count, 1))
-        _, carried = self._search(sources, targets, no_values, [(0, None, 0)], weights)
+        _, carried = self._search(sources, targets, no_values, [(lane, None, 0)], weights)
         return carried
 
     def _search(

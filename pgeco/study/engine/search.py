@@ -158,7 +158,7 @@ def search(
     """Fill a row of `totals` for each pair, and `routed` with the bit mask of the lanes that have a path.
 
     A column of `sums` is (bit of its lane, bit of the lane to leave out, column of `values`). `road` may be empty.
-    So may `weights`; otherwise each pair's is added to `carried` on the arcs of the first lane's path.
+    So may `weights`; otherwise each pair's is added to `carried` on the arcs of the first sum's path.
     """
     lanes = up[2].shape[1]
     forward = np.empty((height, lanes), np.float64)
@@ -201,4 +201,4 @@ def search(
         _add_up(arcs, count, masks, values, sums, run, totals[pair])
         if len(weights):
             for index in range(count):
-                carried[arcs[index]] += weights[pair] * (masks[index, 0] & 1)
+                carried[arcs[index]] += weights[pair] * (masks[index, 0] & sums[0, 0] != 0)

@@ -8,7 +8,7 @@ import shapely
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from pgeco.study import amounts, queries, rows
+from pgeco.study import amounts, rows, state
 from pgeco.study.batch import Batch
 from pgeco.study.folder import Folder
 from pgeco.study.maps import lines
@@ -46,8 +46,7 @@ def _route(searcher: Searcher, batch: Batch, strategy: Strategy, ends: tuple[int
     path = _least_path(roads, cost, roads.departure[source], roads.arrival[target])
     is_driven = roads.is_driven[path]
     arc_ids = roads.original_ids[path][is_driven]
-    with searcher.store.snapshot() as tx:
-        queries.check_unchanged(tx, searcher.record, batch)
+    with state.reading(searcher.store, batch.network) as tx:
         arcs = lines.read_arcs(tx, batch.network, arc_ids).loc[arc_ids]
 
     # A folder without amounts reads no co2_kg. It has no electric truck either, so the two columns are equal.

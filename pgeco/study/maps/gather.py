@@ -4,6 +4,7 @@ import numpy as np
 import shapely
 
 from pgeco.progress import log
+from pgeco.study import state
 from pgeco.study.folder import Folder
 from pgeco.study.maps import example, lines, shifts
 from pgeco.study.searcher import Searcher
@@ -30,5 +31,5 @@ def gather(searcher: Searcher, folder: Folder) -> None:
         files.write_shifts(network, roads)
         shown.append(shapely.get_coordinates(roads.geometry.to_numpy()))
     if len(around := np.vstack(shown)):
-        with searcher.store.snapshot() as tx:
+        with state.reading(searcher.store, network) as tx:
             files.write_backdrop(network, lines.read_backdrop(tx, network, around))

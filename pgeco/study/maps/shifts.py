@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from pgeco.study import amounts, queries, rows
+from pgeco.study import amounts, rows, state
 from pgeco.study.batch import Batch
 from pgeco.study.folder import Folder
 from pgeco.study.maps import lines
@@ -43,8 +43,7 @@ def find(searcher: Searcher, folder: Folder) -> "geopandas.GeoDataFrame":
 
 def _by_road(searcher: Searcher, batch: Batch, co2: pd.DataFrame) -> pd.DataFrame:
     """Add up the figures of `co2`, which is indexed by arc id, over the two directions of each road."""
-    with searcher.store.snapshot() as tx:
-        queries.check_unchanged(tx, searcher.record, batch)
+    with state.reading(searcher.store, batch.network) as tx:
         arcs = lines.read_arcs(tx, batch.network, co2.index.to_numpy())
     arcs = arcs.join(co2).reset_index(names="arc_id")
     undirected_line = shapely.to_wkb(shapely.normalize(arcs.line.to_numpy()))
@@ -71,7 +70,7 @@ def _co2_by_arc(searcher: Searcher, batch: Batch, sets: list[np.ndarray]) -> lis
             pairs = all_pairs[np.isin(all_pairs.number, numbers)]
             weights = np.ones(len(pairs.number)) if pairs.weights is None else pairs.weights
             departures, arrivals = roads.departure[pairs.sources], roads.arrival[pairs.targets]
-            carried = job.engine.carried(departures, arrivals, weights)
+            carried = job.engine.carried(departures, arrivals, weights, 0, co2.path)
             used = np.flatnonzero(carried[: len(co2_kg)])
             emitted_kg = pd.Series(carried[used] * co2_kg[used])
             found.append(emitted_kg.groupby(roads.original_ids[used]).sum())

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pgeco.errors import InputError
 from pgeco.files.atomic import replacing
+from pgeco.study.paper.published import TRUCKS
 from pgeco.study.settings import Settings
 
 _CITIES = Path(__file__).with_name("cities.csv")
@@ -71,7 +72,7 @@ def write(folder: Path) -> list[Path]:
     table = _CITIES.read_text(encoding="utf-8")
     cities = list(csv.DictReader(table.splitlines()))
     pairs = {city["network"]: int(city["pairs"]) for city in cities}
-    settings = Settings.parse({"networks": list(pairs), "pairs": pairs})
+    settings = Settings.parse({"networks": list(pairs), "pairs": pairs, "trucks": TRUCKS})
     imports = "".join("city {network} {lat},{lon} {radius_km} {extracts}\n".format_map(city) for city in cities)
     files = {
         folder / "paper.toml": _STUDY + settings.as_toml(),

@@ -5,6 +5,7 @@ from typing import Any
 
 from pgeco.study.analysis import Analysis
 from pgeco.study.paper import published
+from pgeco.study.record import has_expected
 from pgeco.study.report import scenario_findings
 from pgeco.study.report.phrases import listed, number, trips, value_range
 
@@ -15,6 +16,11 @@ def cautions(analysis: Analysis) -> list[str]:
     """The sentences, a paragraph for each topic."""
     record = analysis.record
     found = [*_of_own_trips(record["trips"]), *_of_rules(record["networks"]), *_of_trucks(analysis)]
+    if not has_expected(record) and any(network["rules"] == "road" for network in record["networks"].values()):
+        found.append(
+            "This folder has only the savings that the model claims, which errors in the heights flatter. "
+            "Run the study into a new folder to get the saving to expect on real ground."
+        )
     base = record["scenarios"][0]
     if base["options"].keys() - {"traffic", "driving"}:
         found.append(f"The study's own conditions are {scenario_findings.conditions(base)}.")

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from pgeco.study import amounts
 from pgeco.study.analysis import Analysis, at_usual_payload
 from pgeco.study.report import scenario_findings
 from pgeco.study.report.phrases import amount, count, digits_for, listed, number, payload, trips, value_range
@@ -31,7 +32,9 @@ def findings(analysis: Analysis) -> list[str]:
     name, first = truck.upper(), usual[usual.truck == truck]
     by_truck = {each.upper(): rows for each, rows in usual.groupby("truck", sort=False)}
 
-    found = [_headline(usual, by_truck, in_traffic=bool(analysis.settings.traffic))]
+    found = _expected(analysis)
+    headline = _headline(usual, by_truck, in_traffic=bool(analysis.settings.traffic))
+    found.append(f"The figures from here on are as claimed, with no such correction. {headline}" if found else headline)
     found += _amounts(analysis, truck)
     found.append(
         f"For {name}, the path alone saves {_mean(first, PATH_ALONE)}, and dynamic speed a further "
@@ -55,6 +58,38 @@ def findings(analysis: Analysis) -> list[str]:
     return [*found, *_strongest_feature(analysis), *closing]
 
 
+def _expected(analysis: Analysis) -> list[str]:
+    """What each truck's trips save in all on real ground, beside what is claimed. A paragraph for each baseline."""
+    savings = at_usual_payload(analysis.savings)
+    found = []
+    for baseline, rows in savings.groupby("baseline", sort=False):
+        figures = listed(_expected_of(truck, some) for truck, some in rows.groupby("truck", sort=False))
+        against = amounts.BASELINES[baseline]
+        speed = "the limit" if against.speed == "limit" else f"{against.speed} speed"
+        found.append(f"Against the {against.path} paths at {speed}, expect the greenest to save {figures}.")
+    if found:
+        found[0] = (
+            f"{_where(savings)}, at {payload(savings)}, a{found[0][1:]} "
+            "That is of the CO₂ of all the trips together, on real ground."
+        )
+    if (savings.sampled < savings.n).any():
+        found[0] += f" The correction for the heights comes from a seeded sample of {trips(savings.sampled.max())}."
+    return found
+
+
+def _expected_of(truck: str, rows: pd.DataFrame) -> str:
+    likely = value_range([rows.co2_saved_pct_low.min(), rows.co2_saved_pct_high.max()])
+    return (
+        f"{value_range(rows.co2_saved_pct_expected)}% for {truck.upper()} "
+        f"({likely}% 8 times in 10; {value_range(rows.co2_saved_pct)}% is claimed)"
+    )
+
+
+def _where(rows: pd.DataFrame) -> str:
+    networks = rows.network.unique()
+    return f"On {listed(networks)}" if len(networks) <= 3 else f"On {len(networks)} networks"
+
+
 def _mean(rows: pd.DataFrame, ratio: str, sign: int = 1) -> str:
     """The range of a ratio's means, such as "3.1 to 4.2%"."""
     means_pct = rows[rows.ratio == ratio]["mean"]
@@ -63,8 +98,7 @@ def _mean(rows: pd.DataFrame, ratio: str, sign: int = 1) -> str:
 
 def _headline(usual: pd.DataFrame, by_truck: dict[str, pd.DataFrame], *, in_traffic: bool) -> str:
     """What path and speed save together, for each truck."""
-    networks = usual.network.unique()
-    where = f"On {listed(networks)}" if len(networks) <= 3 else f"On {len(networks)} networks"
+    where = _where(usual)
     if in_traffic:
         where += " in traffic"
     savings = listed(f"{_mean(rows, BOTH)} for {name}" for name, rows in by_truck.items())

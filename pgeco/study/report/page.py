@@ -10,7 +10,7 @@ import pandas as pd
 
 from pgeco.files.atomic import replacing
 from pgeco.routes.credits import credit_for
-from pgeco.study import regression
+from pgeco.study import amounts, regression
 from pgeco.study.analysis import Analysis, at_usual_payload
 from pgeco.study.folder import Folder
 from pgeco.study.paper import published
@@ -115,6 +115,8 @@ def write(analysis: Analysis, study: Folder) -> Path:
         pictures=pictures,
         comparisons=list(_beside_the_paper(analysis)),
         ratios=ratios(analysis.record["with_fastest"]),
+        savings=at_usual_payload(analysis.savings),
+        baselines=amounts.BASELINES,
         amounts=tables.of_amounts(analysis),
         quantities=tables.QUANTITIES,
         scenarios=scenarios,

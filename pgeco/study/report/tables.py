@@ -8,6 +8,7 @@ import pandas as pd
 from pgeco.store.models.catalog import ENGINE_KEYS
 from pgeco.study import amounts
 from pgeco.study.analysis import Analysis, at_usual_payload
+from pgeco.study.paper import published
 from pgeco.study.ratios import BY_NAME
 from pgeco.study.report import phrases
 
@@ -45,9 +46,9 @@ _TRUCK_PARAMETERS = {
     "gravity_m_per_s2": ("Gravity, m/s²", "g"),
     "rolling_resistance": ("Rolling resistance", "Cr"),
     "co2_kg_per_l": ("CO₂ from the fuel, kg/L", ""),
+    "max_speed_kmh": ("Top speed, km/h", ""),
 }
 _UNDER_ROAD_RULES = {
-    "max_speed_kmh": ("Top speed, km/h", ""),
     "height_m": ("Height, m", ""),
     "width_m": ("Width, m", ""),
     "length_m": ("Length, m", ""),
@@ -70,6 +71,8 @@ def of_trucks(record: dict[str, Any]) -> Iterator[tuple[str, str, list[str]]]:
     has_road_rules = any(network["rules"] == "road" for network in record["networks"].values())
     trucks = [record["trucks"][truck] for truck in record["settings"]["trucks"]]
     parameters = _TRUCK_PARAMETERS | (_UNDER_ROAD_RULES if has_road_rules else {}) | _OF_A_BATTERY
+    if not has_road_rules and set(record["trucks"]) <= set(published.TRUCKS):
+        del parameters["max_speed_kmh"]  # The paper gives its trucks none.
     for key, (words, symbol) in parameters.items():
         values = [None if "battery_kwh" in truck and key in ENGINE_KEYS else truck.get(key) for truck in trucks]
         if any(value is not None for value in values):
