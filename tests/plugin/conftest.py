@@ -1,3 +1,5 @@
+import copy
+
 import pandas
 import pytest
 
@@ -48,6 +50,15 @@ def bridge_map():
     town = Map(a=(0, 0), b=(300, 0), c=(900, 0), d=(1200, 0), e=(600, 700))
     town.way("ab").way("bc", maxweight="20").way("cd").way("bec")
     return town.ground(lambda x, y: 100 + 0.02 * x + 0.03 * y)
+
+
+@pytest.fixture(scope="session")
+def weak_bridge(load, bridge_map):
+    """`bridge_map` with a limit that tractor40 passes at 60% of its capacity, but not when full."""
+    town = copy.deepcopy(bridge_map)
+    _, tags = town.ways[1]
+    tags["maxweight"] = "32"
+    return load(town)
 
 
 @pytest.fixture(scope="session")

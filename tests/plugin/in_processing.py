@@ -55,7 +55,14 @@ def _cancel_on_sight(file, feedback):
     feedback.cancel()
 
 
-def run(algorithm, values, cancel_at_pct=None, cancel_when_exists=None):
+def _execute(statement):
+    from pgeco_qgis import connections
+
+    _, uri = connections.find(None)
+    connections.postgres().createConnection(uri, {}).executeSql(statement)
+
+
+def run(algorithm, values, cancel_at_pct=None, cancel_when_exists=None, sql_midway=None):
     """Run an algorithm, or a model's file. Results that are layers come back as rows."""
     runner = registry.createAlgorithmById(algorithm)
     if algorithm.endswith(".model3"):
@@ -64,6 +71,8 @@ def run(algorithm, values, cancel_at_pct=None, cancel_when_exists=None):
     context, feedback = core.QgsProcessingContext(), Feedback()
     if cancel_at_pct:
         feedback.progressChanged.connect(lambda pct: pct >= cancel_at_pct and feedback.cancel())
+    if sql_midway:
+        feedback.progressChanged.connect(lambda pct: pct == 50 and _execute(sql_midway))
     if cancel_when_exists:
         threading.Thread(target=_cancel_on_sight, args=(Path(cancel_when_exists), feedback), daemon=True).start()
     is_good, lack = runner.checkParameterValues(values, context)

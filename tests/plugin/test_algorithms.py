@@ -25,6 +25,11 @@ def on_map(town, node):
     return shapely.Point(town.at(node).lon, town.at(node).lat)
 
 
+def expectation(row, prefix=""):
+    keys = ("co2_saved_pct_expected", "co2_saved_pct_low", "co2_saved_pct_high", "verdict")
+    return {key: row[prefix + key] for key in keys}
+
+
 ENDS = {"ORIGIN": at(DEPOT), "DESTINATION": at(MARKET)}
 
 
@@ -58,6 +63,8 @@ def test_a_route_and_its_baselines_are_pgecos(run, demo, values, settings):
         assert row["ascent_m"] == approx(expected.ascent_m, abs=0.05)
         assert row["cost"] == approx(expected.cost)
         assert row["co2_saved_kg"] == (None if row is own else approx(expected.co2_kg - route.co2_kg))
+        if row is not own:
+            assert expectation(row) == approx(expectation(route.expected[row["route"]]))
         assert shapely.from_wkt(row["wkt"]).coords[0] == approx(DEPOT.coords[0], abs=1e-3)
 
 
@@ -117,9 +124,11 @@ def test_each_trip_keeps_its_row_and_a_bad_one_says_why(run, demo, tmp_path):
         (line(DEPOT, MARKET), {"load": "15,600t"}),
         (line(DEPOT, MARKET), {"load": "30t"}),
     )
-    result = run("routes_for_trips", INPUT=trips, TRUCK_FIELD="lorry", PAYLOAD_FIELD="load")
+    result = run("routes_for_trips", INPUT=trips, TRUCK_FIELD="lorry", PAYLOAD_FIELD="load", PAYLOAD="60%")
     first, second, nowhere, *bad = result["OUTPUT"]
-    route = demo.route(lat_lon(DEPOT), lat_lon(MARKET), **TRUCK)
+    route = demo.route(lat_lon(DEPOT), lat_lon(MARKET), payload="60%", **TRUCK)
+    assert expectation(first) == approx(expectation(route.expected["shortest"]))
+    assert expectation(first, "usual_") == approx(expectation(route.expected["usual"]))
     assert (first["order"], first["co2_kg"], first["error"]) == (HOSTILE, "mine", None)
     assert first["pgeco_co2_kg"] == approx(route.co2_kg)
     assert first["co2_saved_kg"] == approx(route.baselines["shortest"].co2_kg - route.co2_kg)
@@ -227,14 +236,65 @@ def test_rounds_are_driven_in_order_at_the_load_on_board(run, demo, tmp_path):
         "PICKUP_FIELD": "on",
     }
     assert "Choose UNIT" in run("round", fails=True, INPUT=stops, **fields)
-    *legs, bad = run("round", INPUT=stops, **fields, UNIT="t", RETURN=True)["OUTPUT"]
+    result = run("round", INPUT=stops, **fields, UNIT="t", RETURN=True)
+    *legs, bad = result["OUTPUT"]
     visits = [(DEPOT, "0t", "20t"), (MARKET, "12t", "0t"), (QUAY, "8t", "0t"), (DEPOT, "0t", "0t")]
     tour = demo.tour([{"lat": at.y, "lon": at.x, "drop": off, "pickup": on} for at, off, on in visits], **TRUCK)
     assert [leg["destination"] for leg in legs] == ["Market", HOSTILE, "Depot"]
     for column in ("payload_kg", "co2_kg", "shortest_co2_kg", "co2_saved_kg"):
         assert [leg[column] for leg in legs] == approx(tour.legs[column].tolist(), abs=1e-4)
+    expected_kg = sum(leg["co2_saved_pct_expected"] * leg["shortest_co2_kg"] for leg in legs)
+    expected_pct = expected_kg / sum(leg["shortest_co2_kg"] for leg in legs)
+    assert expected_pct == approx(tour.expected["shortest"]["co2_saved_pct_expected"], abs=0.1)
+    assert f"Round A: against the shortest paths, expect to save {expected_pct:.1f}%" in " ".join(result["info"])
     assert (bad["round"], bad["co2_kg"]) == ("B", None)
     assert "negative load" in bad["error"]
+
+
+def test_the_default_truck_is_the_networks(run, load, bridge, bridge_map):
+    ends = {"ORIGIN": at(on_map(bridge_map, "a")), "DESTINATION": at(on_map(bridge_map, "d"))}
+    for network, truck in [(bridge, "tractor40"), (load(bridge_map, rules="paper"), "hdd")]:
+        assert run("route", NETWORK=network.name, **ends)["OUTPUT"][0]["truck"] == truck
+
+
+@pytest.mark.parametrize("algorithm", ["route", "routes_for_trips", "routes_between_layers", "matrix", "round"])
+def test_with_no_stated_load_limits_are_checked_at_full_weight(run, weak_bridge, bridge_map, tmp_path, algorithm):
+    start, end = on_map(bridge_map, "a"), on_map(bridge_map, "d")
+    sides = {
+        "ORIGINS": write_layer(tmp_path / "a.gpkg", [start]),
+        "DESTINATIONS": write_layer(tmp_path / "d.gpkg", [end]),
+    }
+    values = {
+        "route": {"ORIGIN": at(start), "DESTINATION": at(end)},
+        "routes_for_trips": {"INPUT": write_layer(tmp_path / "trips.gpkg", [line(start, end)])},
+        "round": {"INPUT": write_layer(tmp_path / "stops.gpkg", [start, end])},
+    }.get(algorithm, sides)
+    unstated, stated = (
+        run(algorithm, NETWORK=weak_bridge.name, **values, PAYLOAD=load)["OUTPUT"][0] for load in (None, "60%")
+    )
+    assert stated["length_m"] < 1300 < unstated["length_m"]
+    assert unstated["co2_kg"] == approx(weak_bridge.route(bridge_map.at("a"), bridge_map.at("d")).co2_kg, rel=1e-3)
+
+
+def test_a_blank_weight_or_an_unknown_vehicle_is_refused(run, tmp_path):
+    trips = write_layer(
+        tmp_path / "trips.gpkg",
+        [line(DEPOT, QUAY)] * 3,
+        vehicle=["rigid12", "rigid12", "AB-12-CD"],
+        load=["2t", None, "2t"],
+    )
+    values = {"INPUT": trips, "PAYLOAD_FIELD": "load", "BASELINES": False}
+    good, blank, unknown = run("routes_for_trips", **values)["OUTPUT"]
+    assert (good["used_truck"], good["error"]) == ("rigid12", None)
+    assert "load is empty" in blank["error"]
+    assert "no truck named 'AB-12-CD'" in unknown["error"]
+    assert run("routes_for_trips", **values, TRUCK="tractor40", PAYLOAD="1t")["FAILED"] == 0
+
+    stops = write_layer(
+        tmp_path / "stops.gpkg", [DEPOT, QUAY, MARKET], name=["Depot", "Quay", "Market"], on=["2t", None, "0"]
+    )
+    (row,) = run("round", INPUT=stops, NAME_FIELD="name", PICKUP_FIELD="on")["OUTPUT"]
+    assert "Quay has no weight" in row["error"]
 
 
 def test_the_cost_layer_follows_the_truck_the_load_and_the_traffic(run, sql, bridge):

@@ -4,13 +4,17 @@ import random
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import geopandas
+import pandas
 import psycopg
 import pytest
+import shapely
 from psycopg.conninfo import conninfo_to_dict
 
 import pgeco
 from pgeco import units
 from tests.maps.hostile import HOSTILE
+from tests.plugin.layers import write_layer
 
 ENDS = {"ORIGIN": "-40.5214,30.5021", "DESTINATION": "-40.4786,30.5014"}
 
@@ -82,6 +86,37 @@ def test_a_failed_connection_does_not_show_its_password(run, db, connection):
     words = run("route", fails=True, **ENDS, CONNECTION=connection(db.url, dbname="missing", password="s3cret"))
     assert "Cannot connect" in words
     assert "s3cret" not in words
+
+
+@pytest.mark.parametrize(
+    ("change", "what"),
+    [
+        ("UPDATE pgeco.trucks SET drag_coefficient = 0.3 WHERE name = '{truck}'", "the truck {truck}"),
+        ("UPDATE pgeco_{network}.arcs SET vmax_kmh = 30", "the network {network}"),
+        ("UPDATE pgeco_{network}.traffic SET speed_kmh = 5", "the traffic set jam"),
+        ("UPDATE pgeco_{network}.traffic SET speed_kmh = 5 WHERE false; SELECT pg_current_xact_id()", None),
+    ],
+)
+def test_a_change_of_the_data_stops_a_run(qgis, sql, load, bridge_map, name, tmp_path, change, what):
+    network = load(bridge_map)
+    network.load_traffic(pandas.DataFrame({"osm_way_id": [4], "speed_kmh": [9]}), name="jam")
+    sql.execute(
+        """INSERT INTO pgeco.trucks SELECT own.* FROM pgeco.trucks t,
+           jsonb_populate_record(t, jsonb_build_object('name', %s::text, 'origin', 'user')) own WHERE t.name = 'mdd'""",
+        [name],
+    )
+    names = {"truck": name, "network": network.name}
+    trip = shapely.LineString([(bridge_map.at(node).lon, bridge_map.at(node).lat) for node in "ad"])
+    values = {"NETWORK": network.name, "TRAFFIC": "jam", "OUTPUT": str(tmp_path / "routes.gpkg")}
+    values["INPUT"] = write_layer(tmp_path / "trips.gpkg", [trip] * 2, truck=[name] * 2)
+    try:
+        result = qgis("run", algorithm="pgeco:routes_for_trips", values=values, sql_midway=change.format(**names))
+    finally:
+        sql.execute("DELETE FROM pgeco.trucks WHERE name = %s", [name])
+    assert result["is_good"] == (what is None), result["errors"]
+    assert len(geopandas.read_file(values["OUTPUT"])) == (1 if what else 2)
+    if what:
+        assert f"a change to {what.format(**names)} during" in " ".join(result["errors"])
 
 
 def test_cancelling_stops_the_query_on_the_server(qgis, db, sql, tmp_path):

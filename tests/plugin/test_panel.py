@@ -31,7 +31,7 @@ def window(started):
 
 
 def pgecos_route(window, network, **settings):
-    return network.route(*window("pins"), **{"truck": "tractor40"} | settings)
+    return network.route(*window("pins"), **{"truck": "tractor40", "payload": "60%"} | settings)
 
 
 def shown_co2_kg(seen):
@@ -39,7 +39,7 @@ def shown_co2_kg(seen):
     return float(seen["table"][seen["table"].index("■") + 3])
 
 
-def test_two_clicks_show_the_route_beside_its_baselines(window, demo, cli, tmp_path):
+def test_two_clicks_show_the_route_beside_its_baselines(window, demo, tmp_path):
     assert window("click", points=ACROSS[:1])["hint"] == "Now click the destination."
     seen = window("click", points=ACROSS[1:])
     route = pgecos_route(window, demo)
@@ -53,9 +53,10 @@ def test_two_clicks_show_the_route_beside_its_baselines(window, demo, cli, tmp_p
         assert totals(row) == approx(totals(expected))
         assert f"{row['route']} {row['speed']} {expected.co2_kg:.2f} {expected.fuel_l:.2f}" in " ".join(seen["table"])
 
-    origin, destination = window("pins")
-    printed = cli("route", "demo", "--from", origin, "--to", destination, "--truck", "tractor40").stdout
-    assert set(seen["savings"].replace("₂", "2").splitlines()) <= set(printed.splitlines())
+    for sentence, row in zip(seen["savings"].splitlines(), layer["rows"][1:], strict=False):
+        expected_pct = route.expected[row["route"]]["co2_saved_pct_expected"]
+        assert f"speed, expect to save {expected_pct:.1f}% of CO₂" in sentence
+        assert f"The claim is {row['co2_saved_pct']:.1f}%" in sentence
 
     along_m, heights_m = np.transpose(seen["profiles"]["greenest"])
     assert along_m[1:] == approx(np.cumsum([step["length_m"] for step in route.steps]), abs=1)
@@ -123,6 +124,18 @@ def test_traffic_and_a_time_limit_are_offered(window, bridge, bridge_map):
     window("enter", within="none", traffic="free flow")
     assert shown_co2_kg(seen) == round(route.co2_kg, 2)
     assert seen["layers"][0] == f"{ROUTE}, in the traffic jam, within 1%"
+
+
+def test_a_new_user_gets_the_networks_truck_and_no_stated_load(new_home, load, weak_bridge, bridge_map):
+    paper = load(bridge_map, rules="paper")
+    with running.in_window(new_home()) as window:
+        window("open_panel")
+        window("enter", network=paper.name)
+        seen = window("put_pins", points=[(bridge_map.at(node).lon, bridge_map.at(node).lat) for node in "ad"])
+        assert seen["layers"][0] == "hdd with no stated load"
+        seen = window("enter", network=weak_bridge.name)
+        assert "tractor40 with no stated load" in seen["layers"]
+        assert seen["profiles"]["greenest"][-1][0] > 1300
 
 
 def test_a_saved_password_stays_out_of_the_project(window, db):

@@ -9,14 +9,17 @@ from .errors import Problem, Refusal
 
 _STATE = """
     SELECT to_regnamespace('pgeco') IS NOT NULL AS is_installed,
-           EXISTS (SELECT FROM pg_proc WHERE pronamespace = to_regnamespace('pgeco') AND proname = 'reach_by')
+           EXISTS (SELECT FROM pg_proc WHERE pronamespace = to_regnamespace('pgeco') AND proname = 'expected_saving')
                AS is_current,
            has_schema_privilege(to_regnamespace('pgeco'), 'USAGE') AS is_readable"""
 _NETWORKS = """
-    SELECT name, ARRAY[ST_XMin(geom), ST_YMin(geom), ST_XMax(geom), ST_YMax(geom)] AS box,
+    SELECT name, pgeco.default_truck(name) AS default_truck,
+           ARRAY[ST_XMin(geom), ST_YMin(geom), ST_XMax(geom), ST_YMax(geom)] AS box,
            ARRAY(SELECT s.name FROM pgeco.traffic_sets s WHERE s.network = n.name ORDER BY 1) AS traffic_sets
     FROM pgeco.networks n WHERE has_schema_privilege(to_regnamespace('pgeco_' || name), 'USAGE') ORDER BY name"""
-_TRUCKS = "SELECT name, capacity_kg, description FROM pgeco.trucks ORDER BY origin = 'paper', capacity_kg DESC, name"
+_TRUCKS = """
+    SELECT name, capacity_kg, description, xmin::text AS version
+    FROM pgeco.trucks ORDER BY origin = 'paper', capacity_kg DESC, name"""
 
 
 class Catalog(NamedTuple):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from . import compat
+from . import compat, savings
 from .database import Database, Row
 from .trip import Trip
 
@@ -15,7 +15,9 @@ COLUMNS = {
     **dict.fromkeys(("route", "speed", "truck"), compat.TEXT),
     **dict.fromkeys(("payload_kg", *TOTALS, "ascent_m", "cost"), compat.REAL),
     "turns": compat.INTEGER,
-    **dict.fromkeys(("residential_m", "steepest_grade", "co2_saved_kg", "co2_saved_pct", *SNAPS), compat.REAL),
+    **dict.fromkeys(("residential_m", "steepest_grade"), compat.REAL),
+    **savings.COLUMNS,
+    **dict.fromkeys(SNAPS, compat.REAL),
     **dict.fromkeys(("traffic", "driving", "warnings"), compat.TEXT),
 }
 
@@ -36,12 +38,16 @@ _ARCS = """
 
 
 class Driven(NamedTuple):
-    """A route or a baseline, with the trip that it answers. `profile` pairs metres from the start with heights."""
+    """A route or a baseline, with the trip that it answers. `profile` pairs metres from the start with heights.
+
+    A baseline has the route's `saving` against it.
+    """
 
     name: str
     trip: Trip
     summary: Row
     profile: list[tuple[float, float]]
+    saving: Row
 
     @property
     def speed(self) -> str:
@@ -59,13 +65,6 @@ def summary(database: Database, trip: Trip, origin: Any, destination: Any) -> Ro
     return database.answer(_SUMMARY, origin=origin, destination=destination, **trip.values)[0]
 
 
-def saving(co2_kg: float, other_kg: float) -> Row:
-    """What a trip saves against another. Against one that emits nothing, the share is 0."""
-    saved_kg = other_kg - co2_kg
-    # An electric truck's trip downhill has a negative figure.
-    return {"co2_saved_kg": saved_kg, "co2_saved_pct": 100 * saved_kg / abs(other_kg) if other_kg else 0.0}
-
-
 def compare(database: Database, trip: Trip, origin: Any, destination: Any) -> list[Driven]:
     """The route, and then each baseline that repeats neither it nor another."""
     baselines: dict[str, Trip] = {}
@@ -73,8 +72,13 @@ def compare(database: Database, trip: Trip, origin: Any, destination: Any) -> li
         if trip.baseline(name) not in (trip, *baselines.values()):
             baselines[name] = trip.baseline(name)
     own_name = "this route" if trip.path in baselines else trip.path
-    trips = [(own_name, trip), *reversed(baselines.items())]
-    return [_drive(database, name, each, origin, destination) for name, each in trips]
+    route = _drive(database, own_name, trip, origin, destination)
+    compared = [route]
+    for name, each in reversed(baselines.items()):
+        other = _drive(database, name, each, origin, destination)
+        saving = savings.against(database, trip, route.summary, name, other.summary)
+        compared.append(other._replace(saving=saving))
+    return compared
 
 
 def _drive(database: Database, name: str, trip: Trip, origin: Any, destination: Any) -> Driven:
@@ -88,12 +92,11 @@ def _drive(database: Database, name: str, trip: Trip, origin: Any, destination: 
         along_m += arc["length_m"]
         profile.append((min(along_m, found["length_m"]), arc["elevation_m"]))
     profile.append((found["length_m"], ends["end_m"]))
-    return Driven(name, trip, found, profile)
+    return Driven(name, trip, found, profile, {})
 
 
 def rows(compared: list[Driven]) -> list[Row]:
     """The `COLUMNS` and the `wkb` of each. In a baseline's row, the saving is the route's against that baseline."""
-    route = compared[0]
     written = []
     for each in compared:
         trip = each.trip
@@ -103,42 +106,23 @@ def rows(compared: list[Driven]) -> list[Row]:
             "speed": each.speed,
             "ascent_m": each.ascent_m,
             "truck": trip.truck,
-            "payload_kg": trip.payload_kg,
+            "payload_kg": trip.priced_kg,
             "traffic": trip.options.get("traffic"),
             "cost": trip.cost(each.summary),
             "warnings": " ".join(each.summary["warnings"]) or None,
         }
-        if each is not route:
-            row.update(saving(route.summary["co2_kg"], each.summary["co2_kg"]))
+        row.update({key: each.saving.get(key) for key in savings.COLUMNS})
         written.append(row)
     return written
 
 
 def sentences(compared: list[Driven]) -> list[str]:
-    """What the path alone saves, what the speed saves, and what both do against the other baselines."""
-    route = compared[0]
-    others = {each.name: each for each in compared[1:]}
+    """What the route saves against each baseline, and what that costs in time."""
+    route, *baselines = compared
     said = []
-    if "usual" in others and "fastest" in others and not route.trip.is_tuned:
-        usual = others.pop("usual")
-        if route.summary["arcs"] == usual.summary["arcs"]:
-            said.append("The path saves nothing: it is the usual one, the fastest.")
-        else:
-            said.append(f"The path {_difference(route, usual)} than the usual one, the fastest at {usual.speed} speed.")
-        said.append(f"The speed {_difference(usual, others['fastest'])} than the limit does, on the fastest path.")
-    for other in others.values():
-        said.append(f"Against the {other.trip.path} path at {other.speed} speed, it {_difference(route, other)}.")
+    for other in baselines:
+        # This is the difference of the figures as shown, so that it adds up for the reader.
+        later_min = round(route.summary["time_s"] / 60, 1) - round(other.summary["time_s"] / 60, 1)
+        time = f"It takes {abs(later_min):.1f} min {'longer' if later_min >= 0 else 'less'}."
+        said.append(f"Against the {other.trip.path} path at {other.speed} speed, {savings.words(other.saving)} {time}")
     return said
-
-
-def _difference(one: Driven, other: Driven) -> str:
-    ours, theirs = one.summary, other.summary
-    # These are differences of the figures as shown, so that they add up for the reader.
-    saved_kg = round(theirs["co2_kg"], 2) - round(ours["co2_kg"], 2)
-    our_min = round(ours["time_s"] / 60, 1)
-    their_min = round(theirs["time_s"] / 60, 1)
-    later_min = our_min - their_min
-    saved_pct = saving(ours["co2_kg"], theirs["co2_kg"])["co2_saved_pct"]
-    amount = f"{abs(saved_kg):.2f} kg ({abs(saved_pct):.1f}%)"
-    co2 = f"saves {amount} of CO₂" if saved_kg >= 0 else f"emits {amount} more CO₂"
-    return f"{co2} and takes {abs(later_min):.1f} min {'longer' if later_min >= 0 else 'less'}"

@@ -55,6 +55,7 @@ class Database:
 
     def __init__(self, name: str, uri: str, feedback: Any) -> None:
         self.name = name
+        self.query_count = 0
         self._feedback = feedback
         self._uri = QgsDataSourceUri(uri)
         self._connection = connections.postgres().createConnection(uri, {})
@@ -62,6 +63,7 @@ class Database:
     def rows(self, query: str, **values: Any) -> list[Row]:
         """Every row of a query, in which `{name}` stands for a value. They travel as JSON, which keeps their types."""
         self._check_socket()
+        self.query_count += 1
         literals = {key: literal(value) for key, value in values.items()}
         filled = query.format(**literals)
         statement = f"{_SETTINGS} SELECT row_to_json(pgeco_row)::text FROM ({filled}) {_END}"

@@ -8,10 +8,9 @@ from typing import Any
 from .database import Database, Row, Schema
 from .errors import Problem
 
-DEFAULT_TRUCK = "tractor40"
-DEFAULT_PAYLOAD = "60%"
 PATHS = ("greenest", "shortest", "fastest", "asymptotic", "cheapest")
 SPEEDS = ("dynamic", "static", "limit")
+_USUAL_LOAD_PCT = 60  # Of the capacity. The database prices a trip at this if no load is stated.
 
 # Settings are checked before points. So with no points, good settings give the same error as the default ones do.
 _BAD_SETTING = """
@@ -27,9 +26,12 @@ _UNKNOWN_WAYS = """
 
 @dataclass(frozen=True)
 class Trip:
+    """With no `payload_kg`, a trip is priced at the usual load and checked against limits at full weight."""
+
     network: str
     truck: str
-    payload_kg: float
+    capacity_kg: float
+    payload_kg: float | None
     path: str = PATHS[0]
     speed: str = SPEEDS[0]
     options: dict[str, Any] = field(default_factory=dict)
@@ -42,6 +44,17 @@ class Trip:
         """
         options = {**self.options, "on_error": "row"}
         return {**vars(self), "schema": Schema(self.network), "options": options}
+
+    @property
+    def priced_kg(self) -> float:
+        """The load that the figures are for."""
+        return _USUAL_LOAD_PCT * self.capacity_kg / 100 if self.payload_kg is None else self.payload_kg
+
+    @property
+    def words(self) -> str:
+        """The truck and its load, such as: tractor40 with 15 t."""
+        load = "no stated load" if self.payload_kg is None else f"{self.payload_kg / 1000:g} t"
+        return f"{self.truck} with {load}"
 
     @property
     def is_tuned(self) -> bool:

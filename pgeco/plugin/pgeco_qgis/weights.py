@@ -14,6 +14,11 @@ _DECIMAL_COMMA = re.compile(r"^(\s*[-+]?\d+),(?!\d{3}(?!\d))(?=\d)")
 _REMEDY = "Write it as 60%, 15.6t or 15600kg."
 
 
+def stated_kg(text: str, capacity_kg: float, *, what: str = "payload") -> float | None:
+    """The load in a box or a parameter, or None if that is empty."""
+    return weight_kg(text, capacity_kg, what=what) if text.strip() else None
+
+
 def weight_kg(given: object, capacity_kg: float, *, what: str = "payload", bare_unit: str | None = None) -> float:
     """Read `60%`, `15.6t` or `15600kg`. A number with no unit is refused, unless it is 0 or `bare_unit` is given."""
     text = str(given)

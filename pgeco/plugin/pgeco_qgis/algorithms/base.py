@@ -13,6 +13,7 @@ from ..database import Database, Row
 from ..errors import Cancelled, Problem
 from ..features import Layout
 from ..places import wgs84
+from ..watch import Watch
 from . import settings
 from .parameters import Given
 
@@ -46,12 +47,13 @@ class _Styler(core.QgsProcessingLayerPostProcessorInterface):
 
 
 class Output:
-    """A layer that is being written."""
+    """A layer that is being written. It takes no row that was found after the data changed."""
 
-    def __init__(self, sink: Any, layout: Layout) -> None:
-        self._sink, self._layout = sink, layout
+    def __init__(self, sink: Any, layout: Layout, watch: Watch) -> None:
+        self._sink, self._layout, self._watch = sink, layout, watch
 
     def write(self, row: Row, own_values: Iterable[Any] = ()) -> None:
+        self._watch.check()
         feature = self._layout.feature(row, own_values)
         if not self._sink.addFeature(feature, core.QgsFeatureSink.Flag.FastInsert):
             raise Problem(f"A result could not be written. {self._sink.lastError()}")
@@ -65,10 +67,10 @@ class Run:
         self.catalog = read_catalog(database)
         self.trip = settings.read_trip(given, self.catalog)
         self._remarks: set[str] = set()
-        load = f"{self.trip.truck} with {self.trip.payload_kg / 1000:g} t"
-        feedback.pushInfo(f"{load} on {self.trip.network}, through the connection {database.name!r}")
+        feedback.pushInfo(f"{self.trip.words} on {self.trip.network}, through the connection {database.name!r}")
         for warning in trip.check(database, self.trip):
             feedback.pushWarning(warning)
+        self.watch = Watch(database, self.catalog, self.trip)
 
     def output(self, name: str, layout: Layout, shape: Any, style: Style | None) -> Output | None:
         """Open a result in WGS 84. None if it is optional and was not asked for."""
@@ -85,7 +87,7 @@ class Run:
         self.results[name] = destination
         if style and given.context.willLoadLayerOnCompletion(destination):
             given.context.layerToLoadOnCompletionDetails(destination).setPostProcessor(_Styler(style))
-        return Output(sink, layout)
+        return Output(sink, layout, self.watch)
 
     def main_output(self, layout: Layout, shape: Any, style: Style | None) -> Output:
         """Open the result that every algorithm has."""
@@ -132,7 +134,7 @@ class Algorithm(core.QgsProcessingAlgorithm):
     TAGS: ClassVar[str]
     HELP: ClassVar[str]
     SETTINGS_NOT_TAKEN: ClassVar[tuple[str, ...]] = ()
-    PAYLOAD: ClassVar[tuple[str, str]] = ("Load", trip.DEFAULT_PAYLOAD)
+    PAYLOAD_LABEL: ClassVar[str] = "Load, if known"
 
     def inputs(self) -> list[Any]:
         raise NotImplementedError
@@ -163,7 +165,9 @@ class Algorithm(core.QgsProcessingAlgorithm):
         return type(self)()
 
     def initAlgorithm(self, configuration: Any = None) -> None:
-        taken = [each for each in settings.definitions(*self.PAYLOAD) if each.name() not in self.SETTINGS_NOT_TAKEN]
+        taken = [
+            each for each in settings.definitions(self.PAYLOAD_LABEL) if each.name() not in self.SETTINGS_NOT_TAKEN
+        ]
         for parameter in self.inputs() + taken + self.outputs():
             self.addParameter(parameter)
         self.addOutput(core.QgsProcessingOutputNumber("FAILED", "Rows with an error"))

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from .. import compat, styles, weights
+from .. import compat, savings, styles, weights
 from ..comparison import SNAPS, TOTALS
 from ..database import Row
 from ..errors import Problem, Refusal
@@ -19,7 +20,7 @@ from .parameters import cell
 _FAR_M = 150
 _LEGS = """
     SELECT leg, payload_kg, length_m, time_s, fuel_l, co2_kg, origin_snap_m, destination_snap_m, error, energy_kwh,
-           encode(ST_AsBinary(geom), 'hex') AS wkb
+           arcs, encode(ST_AsBinary(geom), 'hex') AS wkb
     FROM pgeco.tour_summary({network}, {stops}, {drops_kg}, {pickups_kg}, {truck}, {payload_kg}, {path}, {speed},
                             {options}, {names}::text[])
     ORDER BY leg"""
@@ -28,8 +29,12 @@ _LEGS = """
 class _Stop(NamedTuple):
     name: str
     position: Any
-    drop_kg: float
-    pickup_kg: float
+    drop_kg: float | None
+    pickup_kg: float | None
+
+    @property
+    def is_weighed(self) -> bool:
+        return self.drop_kg is not None or self.pickup_kg is not None
 
 
 class Rounds(Algorithm):
@@ -40,11 +45,14 @@ class Rounds(Algorithm):
         Routes a round through its stops in the order that you give, each leg at the load then on board. At a stop
         the truck drops first, and then picks up. The stops are not reordered.
 
+        A round with drops or pickups starts empty unless you give its load. One that states no weight at all is
+        priced at 60% of capacity, and checked against limits at full weight.
+
         A field can divide the stops into several rounds. A round with a bad stop gets one row, with the reason in
         the field error, since its other legs would have the wrong loads.
 
         The result has a line for each leg."""
-    PAYLOAD = ("Load before the first stop", "0%")
+    PAYLOAD_LABEL = "Load before the first stop"
 
     def inputs(self) -> list[Any]:
         return [
@@ -75,16 +83,17 @@ class Rounds(Algorithm):
         style = partial(styles.routes, path=run.trip.path)
         output = run.main_output(Layout(_columns(run)), compat.LINE_STRING, style)
         for name, features in run.each(list(rounds.items())):
+            subject = "The round" if name is None else f"Round {name}"
             try:
                 if name is None and round_field is not None:
                     raise Refusal(
                         f"{len(features)} of the stops have an empty {round_field.name()}. Give each a round."
                     )
-                rows = _legs(run, reader.stops(features))
+                rows = _legs(run, subject, reader.stops(features))
             except Refusal as refusal:
                 rows = [{"error": str(refusal)}]
             for row in rows:
-                run.note("The round" if name is None else f"Round {name}", row)
+                run.note(subject, row)
                 output.write({**row, "round": name})
 
 
@@ -112,7 +121,7 @@ class _StopReader:
         self._drop = given.field("DROP_FIELD", source)
         self._pickup = given.field("PICKUP_FIELD", source)
         self._unit = given.weight_unit([self._drop, self._pickup])
-        self._capacity_kg = run.catalog.truck(run.trip.truck)["capacity_kg"]
+        self._capacity_kg = run.trip.capacity_kg
         self._returns = given.flag("RETURN")
 
     def stops(self, features: list[Any]) -> list[_Stop]:
@@ -120,7 +129,11 @@ class _StopReader:
         in_order = self._in_order(features)
         stops = [self._stop(feature, number) for number, feature in enumerate(in_order, 1)]
         if self._returns:
-            stops.append(stops[0]._replace(drop_kg=0, pickup_kg=0))
+            stops.append(stops[0]._replace(drop_kg=None, pickup_kg=None))
+        # A depot at either end needs no weight.
+        blank = [stop for stop in stops[1:-1] if not stop.is_weighed]
+        if blank and any(stop.is_weighed for stop in stops):
+            raise Refusal(f"The stop {blank[0].name} has no weight, though others have. Give it one, or 0 for none.")
         return stops
 
     def _in_order(self, features: list[Any]) -> list[Any]:
@@ -150,23 +163,28 @@ class _StopReader:
             raise Refusal(f"{label}: {refusal}") from None
         return _Stop(name, position, drop_kg, pickup_kg)
 
-    def _weight_kg(self, feature: Any, field: Any, what: str) -> float:
-        written = cell(feature, field) or 0
+    def _weight_kg(self, feature: Any, field: Any, what: str) -> float | None:
+        written = cell(feature, field)
+        if written is None:
+            return None
         return weights.weight_kg(written, self._capacity_kg, what=what, bare_unit=self._unit)
 
 
-def _legs(run: Run, stops: list[_Stop]) -> list[Row]:
+def _legs(run: Run, subject: str, stops: list[_Stop]) -> list[Row]:
+    is_weighed = any(stop.is_weighed for stop in stops)
+    asked = replace(run.trip, payload_kg=run.trip.payload_kg or 0) if is_weighed else run.trip
+
     def drive(trip: Trip) -> list[Row]:
         return run.database.answer(
             _LEGS,
             stops=[stop.position for stop in stops],
-            drops_kg=[stop.drop_kg for stop in stops],
-            pickups_kg=[stop.pickup_kg for stop in stops],
+            drops_kg=[stop.drop_kg or 0 for stop in stops] if is_weighed else None,
+            pickups_kg=[stop.pickup_kg or 0 for stop in stops] if is_weighed else None,
             names=[stop.name for stop in stops],
             **trip.values,
         )
 
-    legs = drive(run.trip)
+    legs = drive(asked)
     for leg, origin, destination in zip(legs, stops, stops[1:]):
         leg.update(origin=origin.name, destination=destination.name, cost=run.trip.cost(leg))
         ends = [(origin, leg["origin_snap_m"]), (destination, leg["destination_snap_m"])]
@@ -177,8 +195,13 @@ def _legs(run: Run, stops: list[_Stop]) -> list[Row]:
         ]
         leg["warnings"] = " ".join(far) or None
     if run.given.flag("BASELINES"):
-        shortest = drive(run.trip.baseline("shortest"))
-        usual = drive(run.trip.baseline("usual"))
-        for leg, *others in zip(legs, shortest, usual):
-            leg.update(trip_rows.against_baselines(leg, *others))
+        for name in trip_rows.BASELINES:
+            found = []
+            for leg, other in zip(legs, drive(asked.baseline(name))):
+                of_leg = replace(asked, payload_kg=leg["payload_kg"])
+                found.append(savings.against(run.database, of_leg, leg, name, other))
+                leg.update(trip_rows.against(name, other, found[-1]))
+            total = savings.total(run.database, asked.network, found)
+            run.watch.check()
+            run.feedback.pushInfo(f"{subject}: against the {name} paths, {savings.words(total)}")
     return legs

@@ -21,7 +21,8 @@ class Route(Algorithm):
         Finds the route on which a truck emits the least CO2, and sets it beside three baselines: the shortest path,
         the fastest path at the speed limit, and the usual one, which is the fastest path at the route's own speeds.
 
-        The result has a line for each. In a baseline's row, co2_saved_kg is what the route saves against it."""
+        The result has a line for each. In a baseline's row, co2_saved_pct_expected is what the route should save
+        against it on real ground, and co2_saved_pct is what the model claims."""
 
     def inputs(self) -> list[Any]:
         return [QgsProcessingParameterPoint("ORIGIN", "From"), QgsProcessingParameterPoint("DESTINATION", "To")]

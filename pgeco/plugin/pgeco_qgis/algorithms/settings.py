@@ -9,15 +9,15 @@ from qgis.core import QgsProcessingParameterProviderConnection, QgsSettings
 
 from .. import compat
 from ..catalog import Catalog
-from ..trip import DEFAULT_PAYLOAD, DEFAULT_TRUCK, PATHS, SPEEDS, Trip
-from ..weights import weight_kg
+from ..trip import PATHS, SPEEDS, Trip
+from ..weights import stated_kg
 from . import parameters
 from .parameters import Given, advanced
 
 CHOICE_OF_PATH = ("PATH", "WITHIN_PCT", "HOURLY_COST", "FUEL_PRICE")
 
 
-def definitions(payload_label: str, payload: str = DEFAULT_PAYLOAD) -> list[Any]:
+def definitions(payload_label: str) -> list[Any]:
     """The parameters, in the order of the dialog."""
     connection = QgsProcessingParameterProviderConnection(
         "CONNECTION", "Database connection, if not the one last installed or used in the panel", "postgres", None, True
@@ -27,8 +27,8 @@ def definitions(payload_label: str, payload: str = DEFAULT_PAYLOAD) -> list[Any]
     network.setGuiDefaultValueOverride(QgsSettings().value("pgeco/network"))
     return [
         network,
-        parameters.text("TRUCK", "Truck: such as tractor40, rigid12, electric40, hdd or one of yours", DEFAULT_TRUCK),
-        parameters.text("PAYLOAD", f"{payload_label}, such as 60%, 15.6t or 15600kg", payload),
+        parameters.text("TRUCK", "Truck, if not the network's default: such as rigid12, electric40 or one of yours"),
+        parameters.text("PAYLOAD", f"{payload_label}, such as 60%, 15.6t or 15600kg"),
         parameters.choice("PATH", "Path", PATHS),
         parameters.text("TRAFFIC", "Traffic set"),
         parameters.layer("AVOID", "Areas to avoid", compat.POLYGON_LAYER, optional=True),
@@ -54,11 +54,11 @@ def listed(text: str) -> list[str]:
 def read_trip(given: Given, catalog: Catalog) -> Trip:
     """The trip that the parameters describe. Their forms are checked here, and their combinations by the database."""
     network = catalog.network(given.text("NETWORK"))
-    truck = catalog.truck(given.text("TRUCK"))
-    payload_kg = weight_kg(given.text("PAYLOAD"), truck["capacity_kg"])
+    truck = catalog.truck(given.text("TRUCK") or catalog.networks[network]["default_truck"])
+    payload_kg = stated_kg(given.text("PAYLOAD"), truck["capacity_kg"])
     path = given.choice("PATH") or PATHS[0]
     speed = given.choice("SPEED") or SPEEDS[0]
-    return Trip(network, truck["name"], payload_kg, path, speed, _options(given))
+    return Trip(network, truck["name"], truck["capacity_kg"], payload_kg, path, speed, _options(given))
 
 
 def _options(given: Given) -> dict[str, Any]:

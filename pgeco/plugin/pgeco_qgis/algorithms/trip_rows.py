@@ -4,17 +4,19 @@ from __future__ import annotations
 
 from typing import Any
 
-from .. import compat
-from ..comparison import SNAPS, TOTALS, saving, summary
+from .. import compat, savings
+from ..comparison import SNAPS, TOTALS, summary
 from ..database import Database, Row
 from ..errors import Refusal
 from ..trip import Trip
 from . import parameters
 
-_SAVING = ("co2_saved_kg", "co2_saved_pct")
-_OF_SHORTEST = [f"shortest_{key}" for key in TOTALS]
-_OF_USUAL = [f"usual_{key}" for key in TOTALS + _SAVING]
-BASELINE_COLUMNS = dict.fromkeys([*_OF_SHORTEST, *_SAVING, *_OF_USUAL], compat.REAL)
+# Each baseline, and the prefix of the columns that hold the saving against it.
+BASELINES = {"shortest": "", "usual": "usual_"}
+BASELINE_COLUMNS = {
+    **{prefix + key: kind for prefix in BASELINES.values() for key, kind in savings.COLUMNS.items()},
+    **{f"{name}_{key}": compat.REAL for name in BASELINES for key in TOTALS},
+}
 
 _SNAPS = """
     SELECT o.distance_m AS origin_snap_m, d.distance_m AS destination_snap_m
@@ -44,26 +46,22 @@ def columns(trip: Trip, with_baselines: bool) -> dict[str, Any]:
     }
 
 
-def against_baselines(found: Row, shortest: Row, usual: Row) -> Row:
-    """The values of the `BASELINE_COLUMNS`. The saving without a prefix is the one against the shortest path."""
-    row = saving(found["co2_kg"], shortest["co2_kg"])
-    for key in TOTALS:
-        row[f"shortest_{key}"] = shortest[key]
-        row[f"usual_{key}"] = usual[key]
-    for key, value in saving(found["co2_kg"], usual["co2_kg"]).items():
-        row[f"usual_{key}"] = value
-    return row
+def against(baseline: str, totals: Row, saving: Row) -> Row:
+    """One baseline's part of the `BASELINE_COLUMNS`."""
+    row = {BASELINES[baseline] + key: saving[key] for key in savings.COLUMNS}
+    return {**row, **{f"{baseline}_{key}": totals[key] for key in TOTALS}}
 
 
 def routed(database: Database, trip: Trip, origin: Any, destination: Any, with_baselines: bool) -> Row:
     """One trip's `columns` and `wkb`. Raises `Refusal` if it has no route."""
     found = _summary(database, trip, origin, destination)
-    row = {**found, "used_truck": trip.truck, "used_payload_kg": trip.payload_kg, "cost": trip.cost(found)}
+    row = {**found, "used_truck": trip.truck, "used_payload_kg": trip.priced_kg, "cost": trip.cost(found)}
     row["warnings"] = " ".join(found["warnings"]) or None
     if with_baselines:
-        others = [trip.baseline("shortest"), trip.baseline("usual")]
+        others = [trip.baseline(name) for name in BASELINES]
         totals = [found if other == trip else _summary(database, other, origin, destination) for other in others]
-        row.update(against_baselines(found, *totals))
+        for name, other in zip(BASELINES, totals):
+            row.update(against(name, other, savings.against(database, trip, found, name, other)))
     return row
 
 
@@ -77,4 +75,4 @@ def _summary(database: Database, trip: Trip, origin: Any, destination: Any) -> R
             raise
     nothing = dict.fromkeys((*TOTALS, "turns", "residential_m", "steepest_grade"), 0)
     warning = "The origin and the destination snap to one place, so nothing is driven."
-    return {**nothing, **snaps[0], "warnings": [warning]}
+    return {**nothing, **snaps[0], "arcs": [], "warnings": [warning]}

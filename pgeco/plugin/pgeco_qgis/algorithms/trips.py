@@ -43,10 +43,11 @@ class RoutesForTrips(Algorithm):
         Routes each trip of a layer. A line is a trip from its first point to its last. For any other layer or a
         table, name the four fields that hold the coordinates.
 
-        Each trip may have its own truck and load. An empty cell leaves the general one.
+        Each trip may have its own truck and load. An empty cell takes the general one. If no general load is
+        given, an empty load is an error.
 
-        The result has your fields, and then the route's totals and what it saves. A trip that cannot be routed keeps
-        its row, with the reason in the field error."""
+        The result has your fields, and then the route's totals and the saving to expect. A trip that cannot be routed
+        keeps its row, with the reason in the field error."""
 
     def inputs(self) -> list[Any]:
         return [
@@ -116,9 +117,17 @@ def _ends_in_fields(feature: Any, names: list[str], places: Places) -> tuple[Any
     return places.point(origin, "The origin"), places.point(destination, "The destination")
 
 
+def _truck_field(run: Run, source: Any) -> Any:
+    """The chosen field. If the user names no truck at all, a field that names the trucks counts unasked."""
+    if run.given.text("TRUCK_FIELD") or run.given.text("TRUCK"):
+        return run.given.field("TRUCK_FIELD", source)
+    by_name = {field.name().lower(): field for field in source.fields()}
+    return by_name.get("truck", by_name.get("vehicle"))
+
+
 def _trip_reader(run: Run, source: Any) -> Callable[[Any], Trip]:
     """A feature's own truck and load replace the general ones. A share is of the capacity of the truck that is used."""
-    truck_field = run.given.field("TRUCK_FIELD", source)
+    truck_field = _truck_field(run, source)
     payload_field = run.given.field("PAYLOAD_FIELD", source)
     unit = run.given.weight_unit([payload_field])
     general_payload = run.given.text("PAYLOAD")
@@ -132,9 +141,15 @@ def _trip_reader(run: Run, source: Any) -> Callable[[Any], Trip]:
         own_truck = parameters.cell(feature, truck_field)
         own_payload = parameters.cell(feature, payload_field)
         truck = run.catalog.truck(run.trip.truck if own_truck is None else str(own_truck))
-        payload = general_payload if own_payload is None else own_payload
-        payload_kg = weights.weight_kg(payload, truck["capacity_kg"], bare_unit=unit)
-        return replace(run.trip, truck=truck["name"], payload_kg=payload_kg)
+        run.watch.add_truck(truck["name"])
+        capacity_kg = truck["capacity_kg"]
+        if own_payload is None:
+            payload_kg = weights.stated_kg(general_payload, capacity_kg)
+        else:
+            payload_kg = weights.weight_kg(own_payload, capacity_kg, bare_unit=unit)
+        if payload_kg is None and payload_field is not None:
+            raise Refusal(f"The load {payload_field.name()} is empty. Fill it in, or give PAYLOAD for such trips.")
+        return replace(run.trip, truck=truck["name"], capacity_kg=capacity_kg, payload_kg=payload_kg)
 
     return trip_of
 

@@ -14,6 +14,7 @@ from ..comparison import Driven
 from ..database import Database
 from ..errors import Problem
 from ..places import point_along
+from ..watch import Watch
 from . import layers
 from .background import Asker
 from .form import Form
@@ -169,8 +170,11 @@ class RoutePanel(QgsDockWidget):
         self._clear("Searching…")
 
         def search(database: Database) -> tuple[list[Driven], list[str]]:
+            watch = Watch(database, read_catalog(database), asked)
             warnings = trip.check(database, asked)
-            return comparison.compare(database, asked, origin, destination), warnings
+            compared = comparison.compare(database, asked, origin, destination)
+            watch.check()
+            return compared, warnings
 
         try:
             asked = self.form.trip()

@@ -12,8 +12,8 @@ from qgis.PyQt.QtWidgets import QComboBox, QFormLayout, QHBoxLayout, QLineEdit, 
 
 from .. import connections
 from ..catalog import Catalog
-from ..trip import DEFAULT_PAYLOAD, DEFAULT_TRUCK, Trip
-from ..weights import weight_kg
+from ..trip import Trip
+from ..weights import stated_kg
 from .avoid import AvoidBox
 from .layers import has_network
 
@@ -40,7 +40,7 @@ def _fill(box: Any, names: list[str], wanted: str) -> None:
 
 
 class Form(QWidget):
-    """`changed` is sent when the user changes the trip. The network, truck and load are kept for the next session."""
+    """`changed` is sent when the user changes the trip. The user's own choices are kept for the next session."""
 
     changed = pyqtSignal()
 
@@ -53,7 +53,9 @@ class Form(QWidget):
         self.network = QComboBox()
         self.show_network = _tool_button("mActionZoomToLayer.svg", "Show this network's roads")
         self.truck = QComboBox()
-        self.payload = QLineEdit(QgsSettings().value("pgeco/payload", DEFAULT_PAYLOAD))
+        self._chosen_truck = QgsSettings().value("pgeco/chosen_truck", "")
+        self.payload = QLineEdit(QgsSettings().value("pgeco/stated_load", ""))
+        self.payload.setPlaceholderText("priced at 60%, limits checked when full")
         self.payload.setToolTip("A share of the truck's capacity or a weight, such as 60%, 15.6t or 15600kg")
         self.traffic = QComboBox()
         self.within = QgsDoubleSpinBox()
@@ -76,12 +78,16 @@ class Form(QWidget):
         layout.addRow("Time limit", self.within)
         layout.addRow("Avoid", self.avoid)
 
-        self.network.activated.connect(self._list_traffic)
+        self.network.activated.connect(self._follow_network)
+        self.truck.activated.connect(self._truck_chosen)
         for box in (self.network, self.truck, self.traffic):
             box.activated.connect(self.changed)
         self.avoid.areas_changed.connect(self.changed)
         self.within.valueChanged.connect(self.changed)
         self.payload.editingFinished.connect(self._payload_entered)
+
+    def _truck_chosen(self) -> None:
+        self._chosen_truck = self.truck.currentText()
 
     def _payload_entered(self) -> None:
         if self.payload.isModified():
@@ -97,15 +103,17 @@ class Form(QWidget):
         last_network = settings.value("pgeco/network", "")
         network = in_project[0] if len(in_project) == 1 else last_network
         _fill(self.network, list(networks), network)
-        last_truck = settings.value("pgeco/truck", DEFAULT_TRUCK)
-        _fill(self.truck, list(trucks), last_truck if last_truck in trucks else DEFAULT_TRUCK)
+        _fill(self.truck, list(trucks), self._chosen_truck)
         for position, truck in enumerate(trucks.values()):
             tip = f"Carries {truck['capacity_kg'] / 1000:g} t. {truck['description'] or ''}"
             self.truck.setItemData(position, f"<p>{html.escape(tip)}</p>", Qt.ItemDataRole.ToolTipRole)
-        self._list_traffic()
+        self._follow_network()
 
-    def _list_traffic(self) -> None:
+    def _follow_network(self) -> None:
+        """List the network's traffic sets, and show its default truck unless the user has chosen one."""
         network = self.network.currentText()
+        if self.catalog and self._chosen_truck not in self.catalog.trucks:
+            self.truck.setCurrentText(self.catalog.networks[network]["default_truck"])
         sets = self.catalog.networks[network]["traffic_sets"] if self.catalog else []
         _fill(self.traffic, ["free flow", *sets], self.traffic.currentText())
         self.traffic.setEnabled(bool(sets))
@@ -118,8 +126,8 @@ class Form(QWidget):
     def remember(self) -> None:
         settings = QgsSettings()
         settings.setValue("pgeco/network", self.network.currentText())
-        settings.setValue("pgeco/truck", self.truck.currentText())
-        settings.setValue("pgeco/payload", self.payload.text())
+        settings.setValue("pgeco/chosen_truck", self._chosen_truck)
+        settings.setValue("pgeco/stated_load", self.payload.text())
 
     def trip(self) -> Trip:
         """The trip that the form describes, once a catalog was offered. Raises `Problem` for a bad load or area."""
@@ -132,5 +140,5 @@ class Form(QWidget):
             options["within_pct"] = self.within.value()
         if (areas := self.avoid.areas()) is not None:
             options["avoid"] = areas
-        payload_kg = weight_kg(self.payload.text(), truck["capacity_kg"], what="load")
-        return Trip(self.network.currentText(), truck["name"], payload_kg, options=options)
+        payload_kg = stated_kg(self.payload.text(), truck["capacity_kg"], what="load")
+        return Trip(self.network.currentText(), truck["name"], truck["capacity_kg"], payload_kg, options=options)

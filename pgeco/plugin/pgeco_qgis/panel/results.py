@@ -58,7 +58,7 @@ class Results(QWidget):
         self.savings = words_label()
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
-        for widget in (self.heading, self.warnings, self.table, self.profile, self.savings):
+        for widget in (self.heading, self.warnings, self.savings, self.table, self.profile):
             layout.addWidget(widget)
 
     def show_route(self, compared: list[Driven], warnings: list[str]) -> None:
@@ -80,7 +80,7 @@ class Results(QWidget):
 def title(route: Driven) -> str:
     """The trip in a few words, such as: tractor40 with 15 t, avoiding your area."""
     trip = route.trip
-    phrases = [f"{trip.truck} with {trip.payload_kg / 1000:g} t"]
+    phrases = [trip.words]
     if "traffic" in trip.options:
         phrases.append(f"in the traffic {trip.options['traffic']}")
     if "within_pct" in trip.options:
