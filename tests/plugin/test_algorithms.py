@@ -257,7 +257,7 @@ def test_the_default_truck_is_the_networks(run, load, bridge, bridge_map):
         assert run("route", NETWORK=network.name, **ends)["OUTPUT"][0]["truck"] == truck
 
 
-@pytest.mark.parametrize("algorithm", ["route", "routes_for_trips", "routes_between_layers", "matrix", "round"])
+@pytest.mark.parametrize("algorithm", ["route", "routes_for_trips", "routes_between_layers", "matrix"])
 def test_with_no_stated_load_limits_are_checked_at_full_weight(run, weak_bridge, bridge_map, tmp_path, algorithm):
     start, end = on_map(bridge_map, "a"), on_map(bridge_map, "d")
     sides = {

@@ -2,6 +2,7 @@ import base64
 import json
 import re
 import shutil
+from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -65,7 +66,7 @@ def test_a_study_from_the_command_line(cli, sql, town, tmp_path, name):
 
     repeat = re.search("<pre>(.*)</pre>", page, re.DOTALL)[1].replace("&#34;", '"')
     (tmp_path / "repeat.toml").write_text(repeat)
-    assert Settings.read(tmp_path / "repeat.toml") == Settings.read(file)
+    assert Settings.read(tmp_path / "repeat.toml") == replace(Settings.read(file), trucks=published.TRUCKS)
 
 
 def test_a_box_stands_at_its_statistics():

@@ -184,6 +184,7 @@ class Algorithm(core.QgsProcessingAlgorithm):
     def processAlgorithm(self, values: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
         results: dict[str, Any] = {"FAILED": 0}
         given = Given(self, values, context)
+        failure = None
         try:
             given.check_names()
             database = Database(*self._connection, feedback)
@@ -191,7 +192,9 @@ class Algorithm(core.QgsProcessingAlgorithm):
         except Cancelled:
             feedback.pushWarning("Cancelled. The result is not complete.")
         except Problem as problem:
-            raise core.QgsProcessingException(str(problem)) from None
+            failure = str(problem)
+        if failure:  # Raised above, its traceback would keep the result's file open and unfinished.
+            raise core.QgsProcessingException(failure)
         if results["FAILED"]:
             feedback.pushWarning(f"Rows with no answer: {results['FAILED']}. Their field `error` says why.")
         return results
