@@ -4,8 +4,8 @@ import json
 
 import shapely
 
-from pgeco.store.bulk import copy_in
 from pgeco.store.connection import Store, Transaction
+from pgeco.store.shared_tables import insert_shared
 from pgeco.study.analysis import Analysis
 from pgeco.study.folder import Folder
 from pgeco.study.maps.files import SHIFT_COLUMNS
@@ -39,7 +39,7 @@ def save(store: Store, folder: Folder, analysis: Analysis) -> str:
             settings=json.dumps(record["settings"]),
         )
         for table, rows in tables.items():
-            copy_in(tx, "pgeco", table, dict(rows.assign(study=name).items()))
+            insert_shared(tx, table, dict(rows.assign(study=name).items()))
     return name
 
 
