@@ -6,6 +6,7 @@ import click
 
 import pgeco
 from pgeco.cli import options, route_output
+from pgeco.files import atomic
 
 
 @click.command()
@@ -19,10 +20,14 @@ from pgeco.cli import options, route_output
     show_default=True,
     help="Where its files go.",
 )
+@click.option("--overwrite", is_flag=True, help="Replace a demo.qgz that you have changed.")
 @options.with_database
-def demo(database: "pgeco.Database", folder: Path) -> None:
+def demo(database: "pgeco.Database", folder: Path, overwrite: bool) -> None:
     """Make up a small hill town, import it, and compare three routes across it. Needs no internet."""
-    route = database.demo(folder)
+    with atomic.command_scope([], overwrite=overwrite):
+        if folder.is_dir():
+            atomic.check_output(folder / "demo.qgz")
+        route = database.demo(folder)
     start_lon, start_lat = route.steps[0]["coordinates"][0]
     end_lon, end_lat = route.steps[-1]["coordinates"][-1]
     click.echo("\nThis town is made up, roads and hills alike. It is now the network `demo`.\n")
