@@ -55,8 +55,8 @@ def test_two_clicks_show_the_route_beside_its_baselines(window, demo, tmp_path):
 
     for sentence, row in zip(seen["savings"].splitlines(), layer["rows"][1:], strict=False):
         expected_pct = route.expected[row["route"]]["co2_saved_pct_expected"]
-        assert f"speed, expect to save {expected_pct:.1f}% of CO₂" in sentence
-        assert f"The claim is {row['co2_saved_pct']:.1f}%" in sentence
+        assert f"{row['route']} trip, expect to save {expected_pct:.1f}% of CO₂" in sentence
+        assert f"{row['co2_saved_pct']:.1f}% is claimed" in sentence
 
     along_m, heights_m = np.transpose(seen["profiles"]["greenest"])
     assert along_m[1:] == approx(np.cumsum([step["length_m"] for step in route.steps]), abs=1)

@@ -1,11 +1,18 @@
 """A study sees one state of the data, or says what changed."""
 
+import subprocess
+
 import pandas as pd
+import psycopg
 import pytest
 
 import pgeco
-from pgeco.study import state
+from pgeco.store.cluster import Cluster
+from pgeco.study import run, state
+from pgeco.study.folder import Folder
+from pgeco.study.settings import Settings
 from tests.support.maps import hilly_grid
+from tests.support.processes import wait_for
 
 
 @pytest.fixture
@@ -72,3 +79,53 @@ def test_a_table_that_no_snapshot_can_read_stops_the_study(cli, sql, search, set
     meanwhile(2, lambda: cli("drop", name, *force) if is_dropped else sql.execute(f"TRUNCATE pgeco_{name}.traffic"))
     with pytest.raises(pgeco.InputError, match=f"'{name}' was dropped, or a table of it was emptied"):
         search(settings)
+
+
+@pytest.fixture
+def replicated(tmp_path):
+    """A primary, and a standby that streams from it."""
+    primary, standby = Cluster(tmp_path / "primary"), Cluster(tmp_path / "standby")
+    try:
+        primary.start()
+        with (primary.data / "postgresql.auto.conf").open("a") as file:
+            file.write("wal_level = replica\nmax_wal_senders = 2\nfsync = off\nhot_standby_feedback = on\n")
+            file.write(f"primary_conninfo = '{primary.url}'\n")
+        primary.stop()
+        primary.start()  # The copy must have run at the new wal_level.
+        primary.stop()
+        subprocess.run(["cp", "-a", primary.home, standby.home], check=True)
+        (standby.data / "standby.signal").touch()
+        primary.start()
+        standby.start()
+        yield primary.url, standby.url
+    finally:
+        standby.stop()
+        primary.stop()
+
+
+def test_a_standby_keeps_its_state_while_the_primary_changes(replicated, meanwhile, tmp_path):
+    primary_url, standby_url = replicated
+    with (
+        pgeco.connect(primary_url) as primary,
+        psycopg.connect(primary_url, autocommit=True) as to_primary,
+        psycopg.connect(standby_url, autocommit=True) as to_standby,
+    ):
+
+        def import_map(seed):
+            primary.import_network("town", **hilly_grid(seed, size=3).write(tmp_path), rules="paper", replace=True)
+            written = to_primary.execute("SELECT pg_current_wal_lsn()").fetchone()
+            wait_for(lambda: to_standby.execute("SELECT pg_last_wal_replay_lsn() >= %s", written).fetchone()[0])
+
+        def results(output, engine="fast"):
+            settings = Settings.parse({"networks": ["town"], "pairs": 12, "trucks": ["hdd"], "payloads": ["60%"]})
+            with pgeco.connect(standby_url) as standby:
+                run.run(standby._store, settings, Folder(tmp_path / output), engine)
+            return pgeco.open_study(tmp_path / output).results()
+
+        import_map(1)
+        before = results("before")
+        meanwhile(3, lambda: import_map(2))
+        pd.testing.assert_frame_equal(results("during"), before)
+        assert not results("after").equals(before)
+        with pytest.raises(pgeco.InputError, match="a standby does not allow"):
+            results("reference", "pgrouting")

@@ -124,5 +124,5 @@ def sentences(compared: list[Driven]) -> list[str]:
         # This is the difference of the figures as shown, so that it adds up for the reader.
         later_min = round(route.summary["time_s"] / 60, 1) - round(other.summary["time_s"] / 60, 1)
         time = f"It takes {abs(later_min):.1f} min {'longer' if later_min >= 0 else 'less'}."
-        said.append(f"Against the {other.trip.path} path at {other.speed} speed, {savings.words(other.saving)} {time}")
+        said.append(f"Against the {other.name} trip, {savings.words(other.saving)} {time}")
     return said

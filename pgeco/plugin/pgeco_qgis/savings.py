@@ -40,14 +40,11 @@ def total(database: Database, network: str, savings: list[Row]) -> Row:
 
 
 def words(saving: Row) -> str:
-    """Such as: expect to save 3.4% of CO₂ (8 times in 10, 1.0% to 5.8%). The claim is 5.8%, or 0.40 kg."""
+    """Such as: expect to save 3.4% of CO₂ (8 times in 10, 1.0% to 5.8%; 5.8% is claimed)."""
     if saving["verdict"] == "no difference":
         return "it saves nothing."
     expected, low, high, claimed = (
         f"{round(saving[f'co2_saved_pct{ending}'], 1) + 0:.1f}%" for ending in ("_expected", "_low", "_high", "")
     )
     doubt = ", which cannot be told from nothing" if saving["verdict"] == "cannot be told from nothing" else ""
-    return (
-        f"expect to save {expected} of CO₂ (8 times in 10, {low} to {high}){doubt}. "
-        f"The claim is {claimed}, or {saving['co2_saved_kg']:.2f} kg."
-    )
+    return f"expect to save {expected} of CO₂ (8 times in 10, {low} to {high}; {claimed} is claimed){doubt}."

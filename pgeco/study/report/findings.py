@@ -81,7 +81,7 @@ def _expected_of(truck: str, rows: pd.DataFrame) -> str:
     likely = value_range([rows.co2_saved_pct_low.min(), rows.co2_saved_pct_high.max()])
     return (
         f"{value_range(rows.co2_saved_pct_expected)}% for {truck.upper()} "
-        f"({likely}% 8 times in 10; {value_range(rows.co2_saved_pct)}% is claimed)"
+        f"(8 times in 10, {likely}%; {value_range(rows.co2_saved_pct)}% is claimed)"
     )
 
 
