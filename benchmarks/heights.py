@@ -111,7 +111,8 @@ def measure(database: "pgeco.Database", options: argparse.Namespace) -> pd.DataF
     with psycopg.connect(database.url, autocommit=True) as connection:
         for name, ground in GROUNDS.items():
             roads = {"osm": options.data / ground.osm, "covered_only": True, "country": "none", "replace": True}
-            planned = surveyed = database.import_network(f"{name}_survey", dem=options.data / ground.survey, **roads)
+            survey = {"dem": options.data / ground.survey, "dem_kind": "survey"}
+            planned = surveyed = database.import_network(f"{name}_survey", **survey, **roads)
             if not options.on_survey:
                 planned = database.import_network(name, dem=options.data / ground.radar, **roads)
             steady = SteadyRoutes(planned, options.truck, connection)

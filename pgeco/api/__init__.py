@@ -96,7 +96,7 @@ class Database(Trucks, Studies, Plugin):
             country: Whose speed limits for trucks hold, such as "FR", "US-CA" or "none". By default the map tells.
             speed_limits: A table whose rows replace or add to the built-in national limits.
             dem_kind: "radar" if the rasters show roofs and trees, or "survey" if they show bare ground. By default,
-                cells of 24 m or more are taken as radar.
+                they are radar unless their cells are fine and show detail of their own.
 
         Returns:
             The new `Network`. Its `describe` tells what was kept, dropped and assumed.

@@ -33,7 +33,7 @@ def _print_summary(record: dict[str, Any]) -> None:
 @click.option("--osm", required=True, metavar="FILE|URL", help="Roads: .osm.pbf, .osm, .osm.gz or .osm.bz2.")
 @click.option("--dem", multiple=True, metavar="FILE|DIR", help="Heights: GeoTIFF, VRT, .asc, .hgt. Default: SRTM.")
 @click.option("--dem-unit", metavar="m|ft|dm|cm", help="The unit of rasters that state none. Default: m.")
-@click.option("--dem-kind", metavar="radar|survey", help="Roofs and trees, or bare ground. Default: by cell size.")
+@click.option("--dem-kind", metavar="radar|survey", help="Roofs and trees, or bare ground. Default: measured.")
 @click.option(
     "--rules",
     type=click.Choice(["road", "paper"], case_sensitive=False),

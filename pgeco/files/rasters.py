@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +25,9 @@ _SUFFIXES = (".tif", ".tiff", ".asc", *srtm.SUFFIXES)
 _BLOCK = 1024
 # The cells read around a block, so that a filter gives the same heights wherever the blocks fall.
 _HALO = 32
+# Finer rasters are judged in cells of about the first size. If they are radar, they are filtered in the second.
+_JUDGED_CELL_M, _FILTERED_CELL_M = 10.0, 20.0
+_EXCERPT_CELLS = 600
 # A cell below this, and this steeply below one above sea level, is taken for a sea depth.
 SEA_M = -3.0
 SEA_PLUNGE = 0.15
@@ -49,6 +52,16 @@ class Samples:
     cell_m: np.ndarray
     padded: np.ndarray
     noise_m: np.ndarray
+    is_radar: np.ndarray
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    """A window of a raster, the height and width of its cells, and the rows and columns of the points in it."""
+
+    cells: np.ndarray
+    cell_m: tuple[float, float]
+    under_points: tuple[np.ndarray, np.ndarray]
 
 
 def find_rasters(sources: Iterable[str | Path]) -> list[Path]:
@@ -95,6 +108,19 @@ class _Grid:
     tiles: list[_Tile] = field(default_factory=list)
     # The blocks whose zeros `padding` has seen.
     searched: set[tuple[int, int]] = field(default_factory=set)
+    is_radar: bool = False
+    # A cell of the grid is the middle one of this many by this many of the tiles' own.
+    step: int = 1
+
+    def thinned(self, cell_m: float) -> "_Grid":
+        """The same rasters in cells of about this size, if their own are finer."""
+        step = max(1, int(cell_m / max(self.cell_m) + 0.3))
+        high_m, wide_m = (step * side_m for side_m in self.cell_m)
+        # The middle of an even number of cells lies half a cell off their centre.
+        shift = step // 2 + 0.5 - step / 2
+        transform = self.transform @ Affine.translation(shift, shift) @ Affine.scale(step)
+        padding = Padding((high_m, wide_m))
+        return replace(self, transform=transform, cell_m=(high_m, wide_m), padding=padding, searched=set(), step=step)
 
     def offset(self, crs: pyproj.CRS, transform: Affine, shape: tuple[int, int]) -> tuple[int, int] | None:
         """The row and column at which another raster starts on this grid, or None if its cells do not line up."""
@@ -153,10 +179,20 @@ class Terrain:
         cell_m = _cell_m(crs, transform, lon, lat)
         self._grids.append(_Grid(crs, transform, cell_m, Padding(cell_m), [tile]))
 
+    def find_radar(self, lon: np.ndarray, lat: np.ndarray, is_radar: Callable[[Excerpt], bool]) -> None:
+        """Judge each grid by its cells around the middle one of the points that it reaches."""
+        for grid in self._grids:
+            thinned = grid.thinned(_JUDGED_CELL_M)
+            row, column, inside = _locate(thinned, lon, lat)
+            grid.is_radar = is_radar(_excerpt(thinned, row[inside], column[inside]))
+
     def sample(
         self, lon: np.ndarray, lat: np.ndarray, *, nearest: bool = False, prepare: Filter | None = None
     ) -> Samples:
-        """Heights from the nearest cell, or else bilinear between the valid cells around. On a void, NaN."""
+        """Heights from the nearest cell, or else bilinear between the valid cells around. On a void, NaN.
+
+        `prepare` filters the rasters that are radar.
+        """
         count = len(lon)
         samples = Samples(
             height_m=np.full(count, np.nan),
@@ -165,14 +201,18 @@ class Terrain:
             cell_m=np.full(count, np.nan),
             padded=np.zeros(count, bool),
             noise_m=np.zeros(count),
+            is_radar=np.zeros(count, bool),
         )
         finest_first = sorted(self._grids, key=lambda grid: round(max(grid.cell_m), 2))
         for grid in finest_first:
+            if grid.is_radar and not nearest:
+                grid = grid.thinned(_FILTERED_CELL_M)
             todo = np.flatnonzero(np.isnan(samples.height_m))
             row, column, inside = _locate(grid, lon[todo], lat[todo])
             todo, row, column = todo[inside], row[inside], column[inside]
             samples.inside[todo] = True
             samples.cell_m[todo] = max(grid.cell_m)
+            samples.is_radar[todo] = grid.is_radar
             by_block = _by_block(row, column)
             blocks = set(by_block)
             for part in by_block.values():
@@ -199,13 +239,26 @@ def _locate(grid: _Grid, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, 
     to_crs = pyproj.Transformer.from_crs(4326, grid.crs, always_xy=True)
     with np.errstate(invalid="ignore"):
         column, row = ~grid.transform @ to_crs.transform(lon, lat)
+        own_row, own_column = ((at - 0.5) * grid.step + grid.step // 2 + 0.5 for at in (row, column))
     inside = np.zeros(len(lon), bool)
     for tile in grid.tiles:
         height, width = tile.shape
-        in_rows = (row >= tile.row) & (row <= tile.row + height)
-        in_columns = (column >= tile.column) & (column <= tile.column + width)
+        in_rows = (own_row >= tile.row) & (own_row <= tile.row + height)
+        in_columns = (own_column >= tile.column) & (own_column <= tile.column + width)
         inside |= in_rows & in_columns
     return row, column, inside
+
+
+def _excerpt(grid: _Grid, row: np.ndarray, column: np.ndarray) -> Excerpt:
+    """The cells around the point that is nearest to the middle of all, or else around the first tile's middle."""
+    if not len(row):
+        row, column = np.array(grid.tiles[0].shape).reshape(2, 1) / (2 * grid.step)
+    middle = np.argmin(np.hypot(row - np.median(row), column - np.median(column)))
+    top, left = (int(at[middle]) - _EXCERPT_CELLS // 2 for at in (row, column))
+    cells = _read(grid, top, left, (_EXCERPT_CELLS, _EXCERPT_CELLS))
+    under = np.array([row - top, column - left]).astype(int)
+    is_within = ((under >= 0) & (under < _EXCERPT_CELLS)).all(axis=0)
+    return Excerpt(cells, grid.cell_m, (under[0, is_within], under[1, is_within]))
 
 
 def _by_block(row: np.ndarray, column: np.ndarray) -> dict[tuple[int, int], np.ndarray]:
@@ -263,25 +316,28 @@ def _cell_m(crs: pyproj.CRS, transform: Affine, lon: float, lat: float) -> tuple
 def _read(grid: _Grid, top: int, left: int, shape: tuple[int, int]) -> np.ndarray:
     """A window of the grid in metres, with NaN for voids and where there is no tile."""
     cells = np.full(shape, np.nan)
+    own_rows = (top + np.arange(shape[0])) * grid.step + grid.step // 2
+    own_columns = (left + np.arange(shape[1])) * grid.step + grid.step // 2
     for tile in grid.tiles:
-        first_row, first_column = max(top, tile.row), max(left, tile.column)
-        end_row = min(top + shape[0], tile.row + tile.shape[0])
-        end_column = min(left + shape[1], tile.column + tile.shape[1])
-        if first_row >= end_row or first_column >= end_column:
+        rows = slice(*np.searchsorted(own_rows, [tile.row, tile.row + tile.shape[0]]))
+        columns = slice(*np.searchsorted(own_columns, [tile.column, tile.column + tile.shape[1]]))
+        target = cells[rows, columns]
+        if not target.size:
             continue
-        width, height = end_column - first_column, end_row - first_row
-        in_tile = Window(first_column - tile.column, first_row - tile.row, width, height)
-        found_m = _read_tile(tile, in_tile)
-        target = cells[first_row - top : end_row - top, first_column - left : end_column - left]
+        found_m = _read_tile(tile, own_rows[rows] - tile.row, own_columns[columns] - tile.column, grid.step)
         # One tile's padding may lie over the next one's ground.
         is_replaced = np.isnan(target) | ((target == 0) & ~np.isnan(found_m))
         np.copyto(target, found_m, where=is_replaced)
     return cells
 
 
-def _read_tile(tile: _Tile, window: Window) -> np.ndarray:
+def _read_tile(tile: _Tile, rows: np.ndarray, columns: np.ndarray, step: int) -> np.ndarray:
+    """The heights in these rows and columns, which are `step` apart."""
+    left, width = columns[0], columns[-1] + 1 - columns[0]
+    strips = [(rows[0], len(rows))] if step == 1 else [(row, 1) for row in rows]
     with opened(tile.source, tile.readable, tile.driver) as raster:
-        stored = raster.read(1, window=window, masked=True)
+        windows = (Window(left, top, width, height) for top, height in strips)
+        stored = np.ma.vstack([raster.read(1, window=window, masked=True)[:, ::step].copy() for window in windows])
         values = stored.astype(float).filled(np.nan)
         values[values <= -32767] = np.nan
         values = values * raster.scales[0] + raster.offsets[0]
@@ -313,7 +369,7 @@ def _sample_block(
         on_padding[on_zero], well_inside[on_zero] = grid.padding.holds(row[on_zero], column[on_zero])
         grid.padding.blank(cells, top, left)
     noise_m = np.zeros(len(row))
-    if prepare:
+    if prepare and grid.is_radar:
         cells, cell_noise_m = prepare(cells, grid.cell_m)
         noise_m = cell_noise_m[under_points]
     height_m, slope = _interpolate(grid, cells, row - top, column - left, nearest)

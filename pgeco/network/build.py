@@ -114,7 +114,7 @@ def _with_noise(graph: Graph, samples: Samples, settings: Settings) -> Graph:
     at_start_m = noise_m[graph.arcs.start]
     at_end_m = noise_m[graph.arcs.end]
     arcs = graph.arcs.assign(height_noise_m=(at_start_m + at_end_m) / 2)
-    return replace(graph, arcs=arcs, dem_kind=heights.dem_kind(samples, settings))
+    return replace(graph, arcs=arcs, dem_kind=heights.dem_kind(samples))
 
 
 def _with_conditions(graph: Graph, known_rules: list[rules.Rule], bans: turns.Bans) -> Graph:

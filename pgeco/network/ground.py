@@ -9,8 +9,6 @@ from scipy import ndimage
 
 from pgeco.files.rasters import SEA_M
 
-# Rasters this coarse are mostly radar. On a finer, surveyed one, the filter would remove real embankments.
-RADAR_CELL_M = 24.0
 # Finer cells are filtered as if they were this large, which keeps the filter within a block's halo.
 _FINEST_CELL_M = 15.0
 
@@ -33,11 +31,11 @@ _ROOF, _BUMP = 15.0, 8.0
 _COVER = 3.0
 
 
-def is_radar(cell_m: float | np.ndarray, kind: str | None) -> np.ndarray:
-    """Whether cells of this size show roofs and trees: as the user stated, or else by their size."""
-    if kind is None:
-        return np.asarray(cell_m) >= RADAR_CELL_M
-    return np.full(np.shape(cell_m), kind == "radar")
+def noise_m(cells: np.ndarray, cell_m: tuple[float, float]) -> np.ndarray:
+    """The noise around each cell of a window that is not all voids."""
+    is_valid = ~np.isnan(cells)
+    height_m = _extended(cells, is_valid)
+    return _NoiseGauge(height_m, is_valid, np.array(cell_m)).noise_m(height_m)
 
 
 def bare_ground(cells: np.ndarray, cell_m: tuple[float, float], strength: float) -> tuple[np.ndarray, np.ndarray]:

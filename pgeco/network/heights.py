@@ -6,7 +6,7 @@ import numpy as np
 
 from pgeco.files import srtm
 from pgeco.files.rasters import SEA_M, SEA_PLUNGE, Samples, Terrain
-from pgeco.network import ground, smoothing
+from pgeco.network import ground, raster_kind, smoothing
 from pgeco.network.extract import Tags
 from pgeco.network.settings import Settings
 from pgeco.network.stations import Stations
@@ -23,6 +23,7 @@ _APPROACH_M, _STEEPEST_APPROACH = 120.0, 0.2
 _DOUBTED = 1 / 2000**2
 _DOUBT_RADII_M = (20, 50, 120)
 _MIN_SMOOTHING_M = 0.1
+_FINEST_RADAR_M = 30.0  # SRTM and Copernicus have cells of one second of arc.
 _RADAR_SMOOTHING_M = 60.0  # The value of --smoothing-m that gives the whole radar filter.
 # The fit smooths radar over this length where the noise is 1 m, and over far more among tall buildings.
 _NOISY_SMOOTHING_M, _NOISE_POWER = 12.0, 2.6
@@ -54,13 +55,22 @@ def _filter_strength(settings: Settings) -> float:
     return 1.0 if settings.smoothing_m is None else min(1.0, settings.smoothing_m / _RADAR_SMOOTHING_M)
 
 
+def find_radar(terrain: Terrain, lon: np.ndarray, lat: np.ndarray, stated_kind: str | None) -> None:
+    """Mark the rasters that show roofs and trees: as the user stated, or else by their cells under the roads."""
+    terrain.find_radar(lon, lat, lambda cells: stated_kind == "radar" if stated_kind else raster_kind.is_radar(cells))
+
+
+def _resolved_m(samples: Samples) -> np.ndarray:
+    """The size of the smallest thing that each sample's raster shows. Resampling radar adds nothing to it."""
+    cell_m = np.nan_to_num(samples.cell_m)
+    return np.where(samples.is_radar, cell_m.clip(min=_FINEST_RADAR_M), cell_m)
+
+
 def sample(terrain: Terrain, stations: Stations, settings: Settings) -> Samples:
     """Heights along the roads: from the filtered rasters, or under the paper's rules from the nearest cell as it is."""
 
     def prepare(cells: np.ndarray, cell_m: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
-        if ground.is_radar(max(cell_m), settings.dem_kind):
-            return ground.bare_ground(cells, cell_m, _filter_strength(settings))
-        return cells, np.zeros_like(cells)
+        return ground.bare_ground(cells, cell_m, _filter_strength(settings))
 
     is_paper = settings.rules == "paper"
     return terrain.sample(stations.lon, stations.lat, nearest=is_paper, prepare=prepare)
@@ -68,19 +78,17 @@ def sample(terrain: Terrain, stations: Stations, settings: Settings) -> Samples:
 
 def noise_m(samples: Samples, settings: Settings) -> np.ndarray:
     """The noise that is left in the road's heights at each station. sql/57_savings.sql makes ranges of it."""
-    cell_m = np.nan_to_num(samples.cell_m)
-    unresolved_m = _UNRESOLVED_CELLS * cell_m
+    unresolved_m = _UNRESOLVED_CELLS * _resolved_m(samples)
     filtered_m = np.maximum(samples.noise_m, unresolved_m / 2)
     unfiltered_share = 1 - _filter_strength(settings)
     of_radar_m = filtered_m * (1 + _UNFILTERED * unfiltered_share)
-    is_radar = ground.is_radar(cell_m, settings.dem_kind)
-    return np.where(is_radar, of_radar_m, unresolved_m).round(3)
+    return np.where(samples.is_radar, of_radar_m, unresolved_m).round(3)
 
 
-def dem_kind(samples: Samples, settings: Settings) -> str:
+def dem_kind(samples: Samples) -> str:
     """What the roads' heights came from: radar, survey or mixed."""
     has_height = ~np.isnan(samples.height_m)
-    is_radar = ground.is_radar(samples.cell_m[has_height], settings.dem_kind)
+    is_radar = samples.is_radar[has_height]
     if is_radar.all():
         return "radar"
     return "mixed" if is_radar.any() else "survey"
@@ -135,8 +143,7 @@ def road_heights(
     stations: Stations, samples: Samples, roads: Roads, settings: Settings, summary: Summary
 ) -> np.ndarray:
     """Heights that follow the samples on the ground, and run straight over structures, voids and the sea."""
-    cell_m = np.nan_to_num(samples.cell_m)
-    is_radar = ground.is_radar(cell_m, settings.dem_kind)
+    cell_m, is_radar = _resolved_m(samples), samples.is_radar
     is_usable = _usable_samples(stations, samples.height_m, roads.on_structure, summary)
 
     asked_m = np.where(is_radar, _RADAR_SMOOTHING_M, cell_m / 2)

@@ -15,7 +15,7 @@ from pgeco import resources
 from pgeco.errors import InputError
 from pgeco.files import download, rasters, srtm, terrain_tiles
 from pgeco.files.scratch import scratch_folder
-from pgeco.network import costs, countries, driving, prepare, sections, writer
+from pgeco.network import costs, countries, driving, heights, prepare, sections, writer
 from pgeco.network.build import build_graph
 from pgeco.network.extract import DamagedExtractError, read_extract
 from pgeco.network.graph import Graph
@@ -66,6 +66,7 @@ def import_network(
         files = files or srtm.fetch_tiles(_needed_tiles(connected), srtm_url)
         log.info("Reading the heights and building the graph")
         terrain = rasters.Terrain(files, *connected.positions(), scratch, settings.dem_unit)
+        heights.find_radar(terrain, *connected.positions(), settings.dem_kind)
         if settings.dem_kind is None and settings.rules == "road":
             terrain_tiles.warn_of_surveys(file.name for file in terrain.files)
         del connected

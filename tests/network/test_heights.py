@@ -2,8 +2,12 @@
 
 import numpy as np
 import pytest
+import rasterio
+from scipy import ndimage
 
 import pgeco
+from pgeco.files.rasters import Terrain
+from pgeco.network import heights
 from tests.support.maps import LON, METRES_PER_LON, Map
 
 
@@ -59,14 +63,51 @@ def test_a_district_of_towers_is_levelled_and_a_smooth_hill_of_its_size_is_not(l
     assert load(hill, raster=raster).vertices().elevation_m.max() == pytest.approx(120, abs=1.5)
 
 
-@pytest.mark.parametrize(("cell_m", "kind"), [(30, "survey"), (15, "radar")])
-def test_a_stated_kind_of_raster_overrules_the_size_of_its_cells(load, cell_m, kind):
+@pytest.mark.parametrize("cell_m", [30, 15])
+def test_a_stated_kind_of_raster_overrules_the_measured_one(load, cell_m):
     town = street().ground(lambda x, y: 100 + 8 * (np.random.default_rng(1).random(x.shape) < 0.3))
-    guessed, stated = (load(town, raster={"cell_m": cell_m}, dem_kind=each) for each in (None, kind))
-    radar, survey = (stated, guessed) if kind == "radar" else (guessed, stated)
+    radar, survey = (load(town, raster={"cell_m": cell_m}, dem_kind=kind) for kind in (None, "survey"))
     ends = town.at("a"), town.at("b")
     assert radar.route(*ends).ascent_m < survey.route(*ends).ascent_m / 5
-    assert stated.describe()["settings"]["dem_kind"] == kind
+    assert survey.describe()["settings"]["dem_kind"] == "survey"
+
+
+def rough(cell_m, order):
+    """Ground with roofs in cells of `cell_m`, between which a spline of this order interpolates."""
+    roofs_m = np.random.default_rng(1).uniform(0, 8, (400, 400))
+    return lambda x, y: 100 + ndimage.map_coordinates(roofs_m, [(y + 1000) / cell_m, (x + 1000) / cell_m], order=order)
+
+
+@pytest.mark.parametrize(("cell_m", "order"), [(20, 1), (10, 0), (10, 3), (4, 1)])
+def test_resampled_radar_gives_the_heights_of_the_original(load, cell_m, order):
+    town = street().ground(rough(30, order))
+    original, resampled = (load(town, raster={"cell_m": each, "margin_m": 915}) for each in (30, cell_m))
+    was, now = original.describe(), resampled.describe()
+    assert now["dem_kind"] == "radar"
+    assert now["summary"]["assumed"]["smoothing_m"] == was["summary"]["assumed"]["smoothing_m"]
+    assert now["height_noise_m"] == pytest.approx(was["height_noise_m"], rel=0.25)
+    assert resampled.route(town.at("a"), town.at("b")).ascent_m < 5
+
+
+def test_fine_cells_with_detail_of_their_own_are_a_survey(load):
+    banks = rough(60, 1), rough(10, 0)
+    town = street().ground(lambda x, y: banks[0](x, y) + banks[1](x, y) / 5)
+    assert load(town, raster={"margin_m": 600}).describe()["dem_kind"] == "survey"
+
+
+def test_thinning_fine_radar_does_not_shift_the_ground(load):
+    town = street().ground(lambda x, y: 100 + 0.08 * x + 0.08 * y)
+    vertices = profile(load(town, raster={"cell_m": 5, "margin_m": 900}, dem_kind="radar", smoothing_m=0))
+    assert (vertices.elevation_m - 100 - 0.08 * vertices.x_m).abs().max() < 0.02
+
+
+def test_a_real_survey_is_known_as_such(data, tmp_path):
+    file = "portland/ned.tif"
+    with rasterio.open(data / file) as raster:
+        lon, lat = np.array([raster.lnglat()]).T
+    terrain = Terrain([data / file], lon, lat, tmp_path)
+    heights.find_radar(terrain, lon, lat, None)
+    assert not terrain.sample(lon, lat).is_radar.any()
 
 
 def test_a_road_along_a_cliff_does_not_fall_down_it(load):
