@@ -42,14 +42,33 @@ BEGIN
     END LOOP;
 END $$;
 
+-- What only the user can make again, in words; NULL if there is none.
+CREATE OR REPLACE FUNCTION pgeco._saved_work(network text) RETURNS text
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
+DECLARE
+    routes text[];
+BEGIN
+    EXECUTE format('SELECT array_agg(name) FROM %I.saved_routes', 'pgeco_' || network) INTO routes;
+    RETURN (
+        SELECT string_agg(kind || ' ' || names, '; ' ORDER BY kind)
+        FROM (SELECT kind, string_agg(quote_literal(name), ', ' ORDER BY name) AS names
+              FROM (SELECT 'saved routes', unnest(routes)
+                    UNION SELECT 'saved traces', t.name FROM pgeco.saved_traces t WHERE t.network = $1
+                    UNION SELECT 'traffic sets', s.name FROM pgeco.traffic_sets s WHERE s.network = $1
+                    UNION SELECT 'traffic sets', a.traffic FROM pgeco.traffic_answers a WHERE a.network = $1
+                   ) work (kind, name)
+              GROUP BY kind) kinds);
+END $$;
+
 -- Never CASCADE: a user's view or table must stop the drop. All are named at once, which DROP itself would not do.
-CREATE OR REPLACE FUNCTION pgeco._drop_network(network text) RETURNS void
+CREATE OR REPLACE FUNCTION pgeco._drop_network(network text, force boolean) RETURNS void
 LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
 DECLARE
     schema oid := to_regnamespace(quote_ident('pgeco_' || network));
     own oid[] := ARRAY(SELECT oid FROM pg_class WHERE relnamespace = schema AND relname IN (
         SELECT name FROM pgeco._templates() UNION ALL SELECT 'emissions_' || truck FROM pgeco._layers(network) truck));
     others text;
+    work text;
 BEGIN
     PERFORM pgeco._lock_for_writing(network);
     PERFORM pgeco._network(network);
@@ -65,6 +84,11 @@ BEGIN
     IF others IS NOT NULL THEN
         RAISE EXCEPTION 'These depend on the network %: %.', network, others
             USING ERRCODE = 'EC001', HINT = 'Drop or move them first. To change its roads and keep them, use `pgeco import --replace`.';
+    END IF;
+    work := CASE WHEN NOT force THEN pgeco._saved_work(network) END;
+    IF work IS NOT NULL THEN
+        RAISE EXCEPTION 'The network % holds work of yours: %.', network, work USING ERRCODE = 'EC001',
+            HINT = 'Add --force to remove that too. To change its roads and keep it, use `pgeco import --replace`.';
     END IF;
     PERFORM pgeco._exclude_readers(network, own::regclass[]);
     PERFORM pgeco._drop_layers(network);

@@ -67,17 +67,19 @@ class Database(Trucks, Studies, Plugin):
         *,
         osm: str | Path,
         dem: str | Path | Iterable[str | Path] | None = None,
-        rules: str = "road",
+        rules: str | None = None,
         around: Point | str | None = None,
         radius_km: float | None = None,
         smoothing_m: float | None = None,
-        covered_only: bool = False,
+        covered_only: bool | None = None,
         srtm_url: str | None = None,
         replace: bool = False,
         dem_unit: str | None = None,
         country: str | None = None,
         speed_limits: str | Path | None = None,
         dem_kind: str | None = None,
+        force: bool = False,
+        reset: str | Iterable[str] = (),
     ) -> Network:
         """Make a network from OpenStreetMap roads and heights. If it fails or is killed, nothing changes.
 
@@ -85,36 +87,58 @@ class Database(Trucks, Studies, Plugin):
             name: The network's name, in lower-case letters, digits and underscores.
             osm: An OSM file, or the URL of one.
             dem: One or more rasters of heights, or a folder of them. By default the heights are downloaded.
-            rules: "road" for what a real truck may do, or "paper" for the paper's test-bed.
+            rules: "road", the default, for what a real truck may do, or "paper" for the paper's test-bed.
             around: The centre of a circle to keep, as a `Point` or "LAT,LON".
             radius_km: That circle's radius.
             smoothing_m: The scale over which heights are smoothed. By default it follows from the raster's cells.
             covered_only: Whether to leave out the roads that the rasters miss.
             srtm_url: Where to download heights from. By default it is PGECO_SRTM_URL, or else AWS.
-            replace: Whether to replace a network of this name. Views and grants on it stay.
+            replace: Whether to update a network of this name. It keeps each setting that is not given again, its
+                traffic sets, its saved work, and the views and grants on it.
             dem_unit: The unit of the rasters that state none: "m", "ft", "dm" or "cm".
-            country: Whose speed limits for trucks hold, such as "FR", "US-CA" or "none". By default the map tells.
+            country: Whose speed limits for trucks hold, such as "FR", "US-CA" or "none". By default, the place's.
             speed_limits: A table whose rows replace or add to the built-in national limits.
             dem_kind: "radar" if the rasters show roofs and trees, or "survey" if they show bare ground. By default,
                 they are radar unless their cells are fine and show detail of their own.
+            force: Whether `replace` may take the map of another place.
+            reset: Settings that `replace` returns to their defaults, such as "around" or ["dem", "country"].
 
         Returns:
-            The new `Network`. Its `describe` tells what was kept, dropped and assumed.
+            The new `Network`. Its `describe` tells what was kept, dropped and assumed. After `replace`, its
+            summary also has the `changes`.
 
         Raises:
             CoverageError: The rasters miss some of the roads, and `covered_only` is not set.
-            InputError: The name is taken, or a file or a setting is not valid.
+            InputError: The name is taken, the map is of another place, or a file or a setting is not valid.
             SetupError: osm2pgsql is missing or fails, or the role may not write.
         """
         from pgeco.maps import style_table
         from pgeco.network.importer import import_network
-        from pgeco.network.settings import Settings
+        from pgeco.traffic.rematching import KeptTraffic
 
-        centre = None if around is None else Point.parse(around)
-        settings = Settings(
-            rules, centre, radius_km, smoothing_m, covered_only, dem_unit, country, speed_limits, dem_kind
+        options = {
+            "rules": rules,
+            "around": around,
+            "radius_km": radius_km,
+            "smoothing_m": smoothing_m,
+            "covered_only": covered_only,
+            "dem": several(dem),
+            "dem_unit": dem_unit,
+            "dem_kind": dem_kind,
+            "srtm_url": srtm_url,
+            "country": country,
+            "speed_limits": speed_limits,
+        }
+        import_network(
+            self._store,
+            name,
+            osm,
+            options,
+            replace=replace,
+            force=force,
+            reset=several(reset),
+            keep_traffic=KeptTraffic,
         )
-        import_network(self._store, name, osm, several(dem), settings, replace=replace, srtm_url=srtm_url)
         with self._store.transaction() as tx:
             # QGIS's table of styles is not pgeco's own, so an import does not add it to somebody else's server.
             if self._store.cluster or style_table.has_table(tx):
@@ -134,33 +158,37 @@ class Database(Trucks, Studies, Plugin):
             InputError: You have a network of your own named demo.
         """
         from pgeco.demo.town import write_town
+        from pgeco.network.settings import RESETS
 
         town = write_town(folder)
         with self._store.transaction() as tx:
             query = "SELECT NOT geom && CAST(:origin AS geometry) FROM pgeco.networks WHERE name = 'demo'"
             if tx.value(query, origin=town.origin.ewkt):
                 raise InputError("You have a network of your own named demo. Drop it, or set another PGECO_HOME.")
-        network = self.import_network("demo", osm=town.osm, dem=town.dem, replace=True, country="none")
+        network = self.import_network("demo", osm=town.osm, dem=town.dem, replace=True, reset=RESETS.keys() - {"dem"})
         route = network.route(town.origin, town.destination, truck="tractor40")
-        network.save_route(route, "greenest", replace=True)
+        if "greenest" not in network.saved_routes().name.tolist():
+            network.save_route(route, "greenest")
         network.write_page(route, Path(folder, "trip.html"))
         network.write_qgis(Path(folder, "demo.qgz"))
         return route
 
-    def drop_network(self, name: str) -> None:
-        """Remove a network, with its traffic sets and saved routes.
+    def drop_network(self, name: str, *, force: bool = False) -> None:
+        """Remove a network.
 
         Args:
             name: The network's name.
+            force: Whether to remove its saved routes, saved traces and traffic sets too.
 
         Raises:
             UnknownNameError: The database has no such network.
-            InputError: Objects of yours, such as views, depend on it. They are named, and nothing is removed.
+            InputError: It holds saved work and `force` is not set, or objects of yours, such as views, depend on it.
+                They are named, and nothing is removed.
         """
         from pgeco.maps.style_table import remove_styles
 
         with self._store.transaction() as tx:
-            tx.run("SELECT pgeco._drop_network(:name)", name=name)
+            tx.run("SELECT pgeco._drop_network(:name, :force)", name=name, force=bool(force))
             remove_styles(tx, name)
 
     def close(self) -> None:

@@ -180,8 +180,8 @@ class Traffic(NetworkTopic):
         """List the network's traffic sets.
 
         Returns:
-            A row for each set, with name, stale, loaded_at, arc_count, closed_arc_count, covered_pct and sources. A set
-            is stale, and covers nothing, from when its network is replaced until it is loaded again.
+            A row for each set, with name, stale, loaded_at, arc_count, closed_arc_count, covered_pct, unmatched_km and
+            sources. A set is stale if an earlier release emptied it in replacing its network.
 
         Raises:
             UnknownNameError: The network has been dropped.

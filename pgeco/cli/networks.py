@@ -1,5 +1,6 @@
 """`pgeco import`, `networks`, `drop`, `costs` and `prepare`."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import click
@@ -10,10 +11,21 @@ from pgeco.cli.text import print_json, print_table
 from pgeco.progress import log
 
 _KIND_WORDS = {"mixed": "radar and survey", None: "of an unknown kind"}
+_CHANGE_WORDS = {
+    "added": "roads added",
+    "removed": "roads removed",
+    "one_way_changed": "one-way changed",
+    "speed_limit_changed": "speed limits changed",
+    "weight_or_size_limit_changed": "weight or size limits changed",
+    "access_or_condition_changed": "access or conditions changed",
+}
+_SHOWN_WAYS = 3
 
 
 def _print_summary(record: dict[str, Any]) -> None:
     click.echo(f"{record['name']}: {record['rules']} rules, from {record['sources']['osm']['name']}")
+    if record["country"]:
+        click.echo(f"Country: {record['country']}")
     kind = _KIND_WORDS.get(record["dem_kind"], record["dem_kind"])
     click.echo(f"Heights: {kind}, with a noise of {record['height_noise_m']:.2f} m")
     for section in ("kept", "dropped", "assumed", "not_applied"):
@@ -26,6 +38,36 @@ def _print_summary(record: dict[str, Any]) -> None:
             else:
                 label, figure = key, f"{amount:,}"
             click.echo(f"  {label.replace('_pct', '%').replace('_', ' ')}: {figure}")
+    if "changes" in record["summary"]:
+        _print_changes(record)
+
+
+def _print_changes(record: dict[str, Any]) -> None:
+    changes = record["summary"]["changes"]
+    click.echo("Changed since the import before")
+    for key, was in changes["earlier"].items():
+        if was != record[key]:
+            click.echo(f"  {key.replace('dem_kind', 'heights')}: {record[key] or 'none'}, and was {was or 'none'}")
+    if changes["has_other_rasters"]:
+        click.echo("  heights: from other rasters")
+    for kind, words in _CHANGE_WORDS.items():
+        click.echo(f"  {words}: {_ways(**changes['roads'][kind])}")
+    for name, figures in sorted(changes["traffic"].items()):
+        click.echo(f"  traffic set {name}: matched again, and covers {figures['covered_pct']:.3g}% of the road length")
+        if figures["unmatched_way_count"]:
+            click.echo(
+                f"    no longer fits: {_ways(figures['unmatched_way_count'], figures['unmatched_km'])}, "
+                f"{figures['unmatched_closed_way_count']:,} with a closure; "
+                f"kept in pgeco_{record['name']}.unmatched_traffic"
+            )
+
+
+def _ways(way_count: int, length_km: float, osm_way_ids: Sequence[int] = ()) -> str:
+    if not way_count:
+        return "none"
+    text = f"{length_km:,.2f} km on {way_count:,} way{'s' * (way_count != 1)}"
+    ids = ", ".join(map(str, osm_way_ids[:_SHOWN_WAYS])) + ", …" * (way_count > _SHOWN_WAYS)
+    return f"{text} ({ids})" if osm_way_ids else text
 
 
 @click.command("import")
@@ -37,18 +79,18 @@ def _print_summary(record: dict[str, Any]) -> None:
 @click.option(
     "--rules",
     type=click.Choice(["road", "paper"], case_sensitive=False),
-    default="road",
-    show_default=True,
-    help="What a real truck may do, or the paper's test-bed.",
+    help="What a real truck may do, or the paper's test-bed. Default: road.",
 )
 @options.point_option("--around", "around", "Keep only a circle with this centre.", required=False)
 @click.option("--radius-km", type=options.NUMBER, metavar="KM", help="The circle's radius.")
 @click.option(
     "--smoothing-m", type=options.NUMBER, metavar="M", help="Scale of smoothing. Default: from the raster's cells."
 )
-@click.option("--covered-only", is_flag=True, help="Leave out the roads that the rasters miss.")
+@click.option("--covered-only", is_flag=True, default=None, help="Leave out the roads that the rasters miss.")
 @click.option("--srtm-url", metavar="URL", help="Where to fetch SRTM tiles. Default: PGECO_SRTM_URL, or AWS.")
-@click.option("--replace", is_flag=True, help="Replace a network of this name. Views and grants on it stay.")
+@click.option("--replace", is_flag=True, help="Update a network. Its settings, traffic and saved work stay.")
+@click.option("--reset", multiple=True, metavar="SETTING", help="With --replace, forget one, such as around or dem.")
+@click.option("--force", is_flag=True, help="With --replace, accept the map of another place.")
 @click.option("--country", metavar="CC", help="Whose laws for trucks hold: FR, US-CA, none. Default: where it lies.")
 @click.option("--speed-limits", metavar="FILE", help="Rows that replace or add to the table of national speed limits.")
 @options.with_database
@@ -93,10 +135,11 @@ def _network_row(record: dict[str, Any]) -> list[str]:
 
 @click.command()
 @click.argument("name", metavar="NETWORK")
+@click.option("--force", is_flag=True, help="Also remove its saved routes, saved traces and traffic sets.")
 @options.with_database
-def drop(database: "pgeco.Database", name: str) -> None:
-    """Remove a network. Refuses if your own objects depend on it."""
-    database.drop_network(name)
+def drop(database: "pgeco.Database", name: str, force: bool) -> None:
+    """Remove a network. Refuses if it holds saved work, or if your own objects depend on it."""
+    database.drop_network(name, force=force)
     log.info("Dropped %s.", name)
 
 

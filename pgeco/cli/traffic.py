@@ -151,13 +151,14 @@ def list_(database: "pgeco.Database", network: str | None, as_json: bool) -> Non
                 "stale" if each["stale"] else f"{each['covered_pct']:.3g}%",
                 f"{each['arc_count']:,}",
                 f"{each['closed_arc_count']:,}",
+                f"{each['unmatched_km']:,.2f}",
                 f"{each['loaded_at']:%Y-%m-%d %H:%M}",
                 ", ".join(each["sources"]),
             )
             for each in sets
         ]
-        headers = ("network", "name", "covered", "arcs", "closed", "loaded", "from")
-        print_table(headers, rows, left=(0, 1, 5, 6))
+        headers = ("network", "name", "covered", "arcs", "closed", "unmatched km", "loaded", "from")
+        print_table(headers, rows, left=(0, 1, 6, 7))
 
 
 @traffic.command()

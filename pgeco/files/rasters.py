@@ -337,8 +337,8 @@ def _read_tile(tile: _Tile, rows: np.ndarray, columns: np.ndarray, step: int) ->
     strips = [(rows[0], len(rows))] if step == 1 else [(row, 1) for row in rows]
     with opened(tile.source, tile.readable, tile.driver) as raster:
         windows = (Window(left, top, width, height) for top, height in strips)
-        stored = np.ma.vstack([raster.read(1, window=window, masked=True)[:, ::step].copy() for window in windows])
-        values = stored.astype(float).filled(np.nan)
+        stored = (raster.read(1, window=window, masked=True)[:, ::step] for window in windows)
+        values = np.vstack([strip.astype(float).filled(np.nan) for strip in stored])
         values[values <= -32767] = np.nan
         values = values * raster.scales[0] + raster.offsets[0]
     heights_m = values * tile.metres_per_unit

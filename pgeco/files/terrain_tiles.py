@@ -85,6 +85,11 @@ _SOURCES = [
 ]
 
 
+def is_tile(file_name: str) -> bool:
+    """Whether a file has the name of a downloaded tile."""
+    return bool(_TILE_NAME.fullmatch(file_name))
+
+
 def credit(file_names: Iterable[str]) -> str:
     """The credit for heights that were read from these files. It is empty if none of them is a Terrain Tile."""
     corners = _corners(file_names)

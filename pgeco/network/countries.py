@@ -27,6 +27,9 @@ _LEAST_SHARE = 0.1
 # A stray address in a city's map does not overrule the city's position.
 _LEAST_MENTIONS_PER_WAY = 0.01
 
+# For each country, the fields of `NationalLimits` that have a limit. JSON can hold this.
+Rows = dict[str, dict[str, float]]
+
 
 class NationalLimits(NamedTuple):
     """A row of db/speed_limits.csv. A limit is infinite where the law sets none for trucks."""
@@ -59,10 +62,10 @@ class Region:
         return NationalLimits(*map(min, zip(*rows, strict=True)))
 
 
-def read_limits(override: str | Path | None) -> dict[str, NationalLimits]:
-    """The built-in table, with the rows of the user's file in place of its own."""
-    table = _read_file(bundled("db") / "speed_limits.csv")
-    return table if override is None else table | _read_file(override)
+def read_limits(own: Rows | None) -> dict[str, NationalLimits]:
+    """The built-in table, with the user's rows in place of its own."""
+    rows = read_rows(bundled("db") / "speed_limits.csv") | (own or {})
+    return {code: NationalLimits(**limits_kmh) for code, limits_kmh in rows.items()}
 
 
 def check_country(country: str | None, table: dict[str, NationalLimits]) -> str | None:
@@ -156,17 +159,18 @@ def _table_row(code: str, table: dict[str, NationalLimits]) -> str | None:
     return next((row for row in (code, code[:2]) if row in table), None)
 
 
-def _read_file(path: str | Path) -> dict[str, NationalLimits]:
+def read_rows(path: str | Path) -> Rows:
+    """The rows of a file of speed limits."""
     columns = [Column(name) for name in ("country", *NationalLimits._fields)]
     rows = read_table(path, columns, announce=False)
     speeds_kmh = [rows.numbers(name, low=5, high=200, blanks=("", "none")) for name in NationalLimits._fields]
-    limits_kmh = np.nan_to_num(np.column_stack(speeds_kmh), nan=math.inf)
-    table: dict[str, NationalLimits] = {}
+    table: Rows = {}
     for row, text in enumerate(rows.text("country")):
         code = unaliased(text.upper())
         if not re.fullmatch(_CODE, code):
             rows.reject(row, f"country is {text!r}. Give a code such as FR or US-CA.")
         if code in table:
             rows.reject(row, f"{code} is there twice. Keep one row for it.")
-        table[code] = NationalLimits(*map(float, limits_kmh[row]))
+        cells = zip(NationalLimits._fields, speeds_kmh, strict=True)
+        table[code] = {name: float(column[row]) for name, column in cells if not np.isnan(column[row])}
     return table

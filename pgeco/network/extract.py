@@ -96,7 +96,10 @@ def _read(store: Store, path: Path, readable: Path, scratch: Path, box: tuple[fl
         _osm2pgsql(store, schema, path, readable, [], PGECO_BOX=corners)
         ways = tx.run(f"SELECT id, name, tags::text, nodes FROM {schema}.ways ORDER BY id").all()
         if not ways and box:
-            raise InputError(f"{path} has no roads there. Check --around, which is LAT,LON: are the two swapped?")
+            raise InputError(
+                f"{path} has no roads there. Check --around, which is LAT,LON: are the two swapped? "
+                "--replace keeps the network's circle, unless you add --reset around."
+            )
         if not ways:
             raise DamagedExtractError(f"{path} has no roads at all. Give an extract with highway ways.")
         way_id, way_name, tag_texts, node_lists = zip(*ways, strict=True)

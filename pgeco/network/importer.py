@@ -4,9 +4,9 @@ import hashlib
 import json
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Collection
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -15,12 +15,13 @@ from pgeco import resources
 from pgeco.errors import InputError
 from pgeco.files import download, rasters, srtm, terrain_tiles
 from pgeco.files.scratch import scratch_folder
-from pgeco.network import costs, countries, driving, heights, prepare, sections, writer
+from pgeco.network import changes, costs, countries, driving, heights, prepare, sections, writer
 from pgeco.network.build import build_graph
 from pgeco.network.extract import DamagedExtractError, read_extract
 from pgeco.network.graph import Graph
+from pgeco.network.node_pairs import NodePairs
 from pgeco.network.segments import Segments, drivable
-from pgeco.network.settings import Settings
+from pgeco.network.settings import Settings, as_flags, find_kept, parse_given
 from pgeco.network.summary import Summary
 from pgeco.network.upgrade import READING
 from pgeco.progress import log
@@ -31,23 +32,38 @@ _GRAPH_TABLES = ("vertices", "arcs", "segments", "controls", "clauses", "turn_ba
 _TABLES = (*_GRAPH_TABLES, "traffic", "costs", *prepare.TABLES)
 
 
+class KeptTraffic(Protocol):
+    """A network's traffic sets on their way to its new roads. They come from a higher layer of the package."""
+
+    def put_back(self, new: NodePairs, *, has_other_arcs: bool) -> dict[str, dict[str, Any]]: ...
+
+
+KeepTraffic = Callable[[Transaction, str, NodePairs], KeptTraffic]
+
+
 def import_network(
     store: Store,
     name: str,
     osm: str | Path,
-    dem: Sequence[str | Path],
-    settings: Settings,
+    options: dict[str, Any],
     *,
     replace: bool,
-    srtm_url: str | None,
+    force: bool,
+    reset: Collection[str],
+    keep_traffic: KeepTraffic,
 ) -> None:
-    """Build the graph in memory, then store it in one transaction."""
+    """Build the graph in memory, then store it in one transaction. An option that is None was not given."""
     _check_name(name)
     with store.transaction() as tx:
-        _check_replaceable(tx, name, replace)
-    speed_limits = countries.read_limits(settings.speed_limits)
+        earlier = _earlier(tx, name, replace)
+    given = parse_given(options)
+    kept = find_kept(earlier, given, reset)
+    settings = Settings(**kept, **given)
+    if kept:
+        log.info("Keeping from the last import: %s", as_flags(kept))
+    speed_limits = countries.read_limits(settings.speed_limit_rows)
     country = countries.check_country(settings.country, speed_limits)
-    files = rasters.find_rasters(dem)
+    files = rasters.find_rasters(settings.dem)
     extract_file = _local_extract(osm)
     summary = Summary()
     with scratch_folder() as scratch:
@@ -63,7 +79,9 @@ def import_network(
         region = countries.find_region(extract, country, speed_limits)
         segments = drivable(extract, settings.rules, settings.circle, region, summary)
         connected = segments.connected()
-        files = files or srtm.fetch_tiles(_needed_tiles(connected), srtm_url)
+        if earlier:
+            _check_place(store, name, connected, force, kept.get("country") if region.main else None)
+        files = files or srtm.fetch_tiles(_needed_tiles(connected), settings.srtm_url)
         log.info("Reading the heights and building the graph")
         terrain = rasters.Terrain(files, *connected.positions(), scratch, settings.dem_unit)
         heights.find_radar(terrain, *connected.positions(), settings.dem_kind)
@@ -74,13 +92,16 @@ def import_network(
     source = _provenance(extract_file)
     if download.is_url(osm):
         source["name"] = download.public_url(str(osm))
-    record = {
+    record: dict[str, Any] = {
         "sources": {"osm": source, "dem": [_provenance(file) for file in terrain.files]},
         "settings": settings.as_dict(),
         "summary": summary.as_dict(),
     }
+    stated = {key: value for key, value in kept.items() if key in ("dem_kind", "dem_unit")}
+    if earlier and stated and not _digests(earlier) & _digests(record):
+        log.warning("The rasters are new, but %s was kept. If it does not hold for them, --reset it.", as_flags(stated))
     with store.transaction() as tx:
-        replaced, prepared = _store(tx, name, graph, record, replace)
+        replaced, prepared = _store(tx, name, graph, record, replace, keep_traffic)
         del extract, segments, terrain, graph  # Preparing needs the memory.
         prepare.prepare_usual(tx, name, also=prepared)
     if replaced:
@@ -96,14 +117,38 @@ def _check_name(name: str) -> None:
     raise InputError(f"{name!r} cannot name a network. Use up to 50 of a-z, 0-9 and _, such as {example}.")
 
 
-def _check_replaceable(tx: Transaction, name: str, replace: bool) -> bool:
-    """Refuse a name that is taken, unless its network may be replaced. Return whether that network exists."""
-    exists = bool(tx.value("SELECT count(*) FROM pgeco.networks WHERE name = :name", name=name))
-    if exists and not replace:
+def _earlier(tx: Transaction, name: str, replace: bool) -> dict[str, Any] | None:
+    """The row of the network that has this name, if any. Refuse a name that is taken, unless it may be replaced."""
+    rows = tx.rows("SELECT * FROM pgeco.networks WHERE name = :name", name=name)
+    if rows and not replace:
         raise InputError(f"There is already a network named {name}. Add --replace, or choose another name.")
-    if not exists and tx.value("SELECT count(*) FROM pg_namespace WHERE nspname = :name", name=f"pgeco_{name}"):
+    if not rows and tx.value("SELECT count(*) FROM pg_namespace WHERE nspname = :name", name=f"pgeco_{name}"):
         raise InputError(f"The database has a schema pgeco_{name} that pgeco did not make. Choose another name.")
-    return exists
+    return dict(rows[0]) if rows else None
+
+
+def _check_place(store: Store, name: str, roads: Segments, force: bool, kept_country: str | None) -> None:
+    """Refuse the map of another place, unless it is forced and does not inherit the old place's laws."""
+    lon, lat = roads.positions()
+    with store.snapshot() as tx:
+        query = "SELECT ST_Y(middle), ST_X(middle) FROM pgeco._network(:name), ST_Centroid(geom) middle"
+        old_lat, old_lon = tx.run(query, name=name).one()
+        if changes.is_same_place(tx, name, lon, lat):
+            return
+    if not force:
+        raise InputError(
+            f"This map lies around {np.median(lat):.3f},{np.median(lon):.3f}, but {name} lies around "
+            f"{old_lat:.3f},{old_lon:.3f}. Check --osm, choose another name, or add --force to replace it all the same."
+        )
+    if kept_country:
+        raise InputError(
+            f"{name} was imported with --country {kept_country}, but this map is of another place. "
+            "Give --country, or --reset country to find it from the map."
+        )
+
+
+def _digests(record: dict[str, Any]) -> set[str]:
+    return {file["sha256"] for file in record["sources"]["dem"]}
 
 
 def _local_extract(osm: str | Path) -> Path:
@@ -137,7 +182,7 @@ def _provenance(path: Path) -> dict[str, Any]:
 
 
 def _store(
-    tx: Transaction, name: str, graph: Graph, record: dict[str, Any], replace: bool
+    tx: Transaction, name: str, graph: Graph, record: dict[str, Any], replace: bool, keep_traffic: KeepTraffic
 ) -> tuple[bool, list[prepare.Wish]]:
     """Store and price the graph. Return whether a network was replaced, and what had been prepared for it.
 
@@ -146,36 +191,43 @@ def _store(
     schema = f"pgeco_{name}"
     tx.run("SELECT pgeco._lock_for_writing(:name)", name=name)
     tx.run("SET LOCAL pgeco.rebuilding = on")
-    exists = _check_replaceable(tx, name, replace)
+    earlier = _earlier(tx, name, replace)
     log.info("Storing %s vertices and %s arcs", f"{len(graph.vertices):,}", f"{len(graph.arcs):,}")
     fingerprint = writer.fingerprint(graph)
     prepared = prepare.forget_network(tx, name)
-    if exists:
-        is_same = fingerprint == tx.value("SELECT (pgeco._network(:name)).fingerprint", name=name)
-        for table in _GRAPH_TABLES:
+    if earlier:
+        old = NodePairs.read(tx, name)
+        traffic = keep_traffic(tx, name, old)
+        for table in (*_GRAPH_TABLES, "traffic"):
             tx.run(f"DELETE FROM {schema}.{table}")
-        if not is_same:
-            _outdate_traffic(tx, name)
     else:
         tx.run("SELECT pgeco._create_tables(:name)", name=name)
     _record(tx, name, graph, fingerprint, record)
     writer.write_graph(tx, schema, graph)
+    if earlier:
+        log.info("Comparing the old roads with the new")
+        new = NodePairs.read(tx, name)
+        changed = {
+            "roads": changes.of_roads(old.pairs, new.pairs),
+            "traffic": traffic.put_back(new, has_other_arcs=fingerprint != earlier["fingerprint"]),
+            "has_other_rasters": _digests(earlier) != _digests(record),
+            "earlier": {key: earlier[key] for key in ("rules", "country", "dem_kind")},
+        }
+        tx.run(
+            "UPDATE pgeco.networks SET summary = summary || CAST(:more AS jsonb) WHERE name = :name",
+            more=json.dumps({"changes": changed}),
+            name=name,
+        )
     log.info("Pricing the arcs")
     costs.register_usual(tx, name)
     tx.run("SELECT pgeco._refresh_costs(:name)", name=name)
-    if not exists:
+    if not earlier:
         log.info("Indexing")
         tx.run("SELECT pgeco._index_tables(:name), pgeco._watch_tables(:name)", name=name)
     # A small sample plans as well as a large one, and takes a tenth of the time.
     tx.run("SET LOCAL default_statistics_target = 20")
     tx.run(f"ANALYZE {', '.join(f'{schema}.{table}' for table in _TABLES)}")
-    return exists, prepared
-
-
-def _outdate_traffic(tx: Transaction, name: str) -> None:
-    tx.run(f"DELETE FROM pgeco_{name}.traffic")
-    for row in tx.rows("UPDATE pgeco.traffic_sets SET stale = true WHERE network = :name RETURNING name", name=name):
-        log.warning("The traffic set %s was matched to the old arcs, and is stale. Load it again.", row["name"])
+    return bool(earlier), prepared
 
 
 def _record(tx: Transaction, name: str, graph: Graph, fingerprint: str, record: dict[str, Any]) -> None:

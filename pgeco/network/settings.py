@@ -1,28 +1,50 @@
-"""The settings of an import."""
+"""The settings of an import, and which of them a replaced network keeps."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pgeco.errors import InputError
+from pgeco.errors import InputError, suggest
+from pgeco.files import download, terrain_tiles
 from pgeco.files.raster_units import check_dem_unit
+from pgeco.network import countries
 from pgeco.units import Point
+
+# What `reset` may name, and the keys that each name returns to their defaults.
+RESETS = {
+    "rules": ("rules",),
+    "around": ("around", "radius_km"),
+    "country": ("country",),
+    "speed_limits": ("speed_limits", "speed_limit_rows"),
+    "dem": ("dem", "dem_kind", "dem_unit"),
+    "dem_kind": ("dem_kind",),
+    "dem_unit": ("dem_unit",),
+    "smoothing_m": ("smoothing_m",),
+    "covered_only": ("covered_only",),
+    "srtm_url": ("srtm_url",),
+}
+_ONLY_FOR_ROAD_RULES = ("smoothing_m", "country", "speed_limits", "speed_limit_rows")
 
 
 @dataclass(frozen=True)
 class Settings:
     """The options of `Database.import_network`, which describes them. They are checked as they are set."""
 
-    rules: str
-    around: Point | None
-    radius_km: float | None
-    smoothing_m: float | None
-    covered_only: bool
+    rules: str = "road"
+    around: Point | None = None
+    radius_km: float | None = None
+    smoothing_m: float | None = None
+    covered_only: bool = False
+    dem: list[str] = field(default_factory=list)
     dem_unit: str | None = None
-    country: str | None = None
-    speed_limits: str | Path | None = None
     dem_kind: str | None = None
+    srtm_url: str | None = None
+    country: str | None = None
+    # The name of the user's file, and its rows, which outlast it.
+    speed_limits: str | None = None
+    speed_limit_rows: countries.Rows = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         check_dem_unit(self.dem_unit)
@@ -41,8 +63,6 @@ class Settings:
             raise InputError(f"The smoothing is {self.smoothing_m} m. Give 0 to 1000; SRTM needs about 60.")
         if self.smoothing_m is not None and self.rules == "paper":
             raise InputError("The paper's rules take heights unsmoothed. Leave out --smoothing-m, or use road rules.")
-        if not isinstance(self.speed_limits, str | Path | None):
-            raise InputError(f"speed_limits is a {type(self.speed_limits).__name__}. Give the path of a file.")
         if self.rules == "paper" and (self.country is not None or self.speed_limits is not None):
             raise InputError(
                 "The paper's rules know no speed limits. Leave out --country and --speed-limits, or use road rules."
@@ -66,8 +86,76 @@ class Settings:
 
     def as_dict(self) -> dict[str, Any]:
         """The settings as they are stored in `pgeco.networks`."""
-        record = vars(self) | {"around": self.around and vars(self.around)}
-        record["speed_limits"] = self.speed_limits and Path(self.speed_limits).name
-        # Studies compare this record with one that they stored, which may lack these keys. So they appear only if set.
-        optional = ("country", "speed_limits", "dem_kind")
-        return {key: value for key, value in record.items() if value or key not in optional}
+        return asdict(self) | {"srtm_url": self.srtm_url and download.public_url(self.srtm_url)}
+
+
+def parse_given(options: dict[str, Any]) -> dict[str, Any]:
+    """The options that the user set, in the form that `Settings` takes."""
+    given = {key: value for key, value in options.items() if value is not None and value != []}
+    if "around" in given:
+        given["around"] = Point.parse(given["around"])
+    if "dem" in given:
+        given["dem"] = [str(Path(source).absolute()) for source in given["dem"]]
+    if "speed_limits" in given:
+        file = given["speed_limits"]
+        if not isinstance(file, str | Path):
+            raise InputError(f"speed_limits is a {type(file).__name__}. Give the path of a file.")
+        given |= {"speed_limits": Path(file).name, "speed_limit_rows": countries.read_rows(file)}
+    return given
+
+
+def find_kept(earlier: dict[str, Any] | None, given: dict[str, Any], reset: Collection[str]) -> dict[str, Any]:
+    """The settings that an import takes over from the `earlier` row of its network in `pgeco.networks`."""
+    left = set(given) | _reset_keys(reset, given)
+    if earlier is None:
+        return {}
+    if given.get("rules") == "paper":
+        left.update(_ONLY_FOR_ROAD_RULES)
+    defaults = Settings().as_dict()
+    stored = earlier["settings"]
+    kept = {key: stored[key] for key in defaults if key not in left and stored.get(key, defaults[key]) != defaults[key]}
+    if "around" in kept:
+        kept["around"] = Point(**kept["around"])
+    if "dem" not in left:
+        _check_rasters_remain(earlier)
+    if "speed_limits" in kept and "speed_limit_rows" not in stored:
+        raise InputError(
+            f"{earlier['name']} was imported with the speed limits in {kept['speed_limits']}, by a release that did "
+            "not store them. Give that file again with --speed-limits, or do without it by --reset speed-limits."
+        )
+    return kept
+
+
+def _reset_keys(reset: Collection[str], given: dict[str, Any]) -> set[str]:
+    keys: set[str] = set()
+    for spelt in reset:
+        name = str(spelt).lstrip("-").replace("-", "_").replace("radius_km", "around")
+        if name not in RESETS:
+            raise InputError(f"There is no setting {spelt!r} to reset. {suggest(name, RESETS)}")
+        if name in given:
+            raise InputError(f"The setting {spelt} is both given and reset. Leave out one of the two.")
+        keys.update(RESETS[name])
+    return keys
+
+
+def _check_rasters_remain(earlier: dict[str, Any]) -> None:
+    """Refuse to let downloaded heights stand in for the user's own."""
+    if "dem" in earlier["settings"]:
+        lost = [source for source in earlier["settings"]["dem"] if not Path(source).exists()]
+    else:  # Earlier releases stored only the files' names.
+        lost = [file["name"] for file in earlier["sources"]["dem"] if not terrain_tiles.is_tile(file["name"])]
+    if lost:
+        raise InputError(
+            f"The heights of {earlier['name']} came from {lost[0]}, which pgeco cannot find now. "
+            "Give the rasters with --dem, or change to downloaded heights with --reset dem."
+        )
+
+
+def as_flags(settings: dict[str, Any]) -> str:
+    """Settings as they would be typed."""
+    flags = []
+    for key, value in settings.items():
+        flag = f"--{key.replace('_', '-')}"
+        if key != "speed_limit_rows":
+            flags += [flag if each is True else f"{flag} {each}" for each in (value if key == "dem" else [value])]
+    return " ".join(flags)

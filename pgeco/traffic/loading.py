@@ -37,8 +37,8 @@ def load(
     with store.transaction() as tx:
         traffic = TrafficSet(tx, network, name)
         traffic.check_writable(replace=replace, merge=merge)
-        was_loaded_before = any(earlier.get("digest") == digest for earlier in traffic.sources)
-        if traffic.is_stale and table.by == "arc" and was_loaded_before:
+        earlier_loads = [earlier for earlier in traffic.sources if earlier.get("digest") == digest]
+        if table.by == "arc" and any(traffic.is_stale or earlier.get("had_other_arcs") for earlier in earlier_loads):
             raise InputError(
                 f"{table.name} holds the arc ids that {network} had before it was replaced, and they now mean other "
                 "roads. Make the table again from the new arcs, or give OSM node or way ids, which last."

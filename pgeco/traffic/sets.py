@@ -14,6 +14,8 @@ from pgeco.progress import log
 from pgeco.store import bulk
 from pgeco.store.connection import Transaction
 
+_THIS_SET = "(network, name) = (:network, :name)"
+
 
 @dataclass(frozen=True)
 class TrafficSummary:
@@ -46,7 +48,7 @@ class TrafficSet:
         self._key = {"network": network, "name": name}
         tx.run("SELECT pgeco._lock_for_writing(:network)", network=network)
         self._rules = tx.value("SELECT (pgeco._network(:network)).rules", network=network)
-        found = tx.rows("SELECT * FROM pgeco.traffic_sets WHERE (network, name) = (:network, :name)", **self._key)
+        found = tx.rows(f"SELECT * FROM pgeco.traffic_sets WHERE {_THIS_SET}", **self._key)
         self.exists = bool(found)
         self.is_stale = self.exists and found[0]["stale"]
         details = found[0]["details"] if found else {}
@@ -81,12 +83,34 @@ class TrafficSet:
     ) -> TrafficSummary:
         """Write a speed, or NaN, for each of the `segments`. `source` has at least name, rows and matched_rows."""
         if merge:
-            speeds_kmh = np.where(np.isnan(speeds_kmh), self._stored_speeds(segments), speeds_kmh)
+            speeds_kmh = np.where(np.isnan(speeds_kmh), self.stored_speeds(segments), speeds_kmh)
+        else:
+            self._delete_from("unmatched_traffic")
+        earlier = [other for other in self.sources if merge and other["name"] != source["name"]]
+        figures = self._write(segments, speeds_kmh, [*earlier, source])
+        self._tx.run(f"UPDATE pgeco.traffic_sets SET stale = false, loaded_at = now() WHERE {_THIS_SET}", **self._key)
+        if self._cost_columns():
+            log.info("Pricing the stored columns again")
+            self._tx.run("SELECT pgeco._refresh_costs(:network)", network=self.network)
+        coverage = figures["arc_count"], figures["closed_arc_count"], figures["covered_pct"]
+        return TrafficSummary(self.name, source["rows"], source["matched_rows"], *coverage)
+
+    def store_rematched(
+        self, segments: pandas.DataFrame, speeds_kmh: np.ndarray, *, has_other_arcs: bool
+    ) -> dict[str, Any]:
+        """Write the set's own speeds for the segments of a new import, and return its figures."""
+        mark = {"had_other_arcs": True} if has_other_arcs else {}
+        return self._write(segments, speeds_kmh, [source | mark for source in self.sources])
+
+    def _write(
+        self, segments: pandas.DataFrame, speeds_kmh: np.ndarray, sources: list[dict[str, Any]]
+    ) -> dict[str, Any]:
         segments = segments.assign(speed_kmh=speeds_kmh)
         arcs = _combine(segments, keep_to_limit=self._rules == "road")
-        self._delete_speeds()
+        self._delete_from("traffic")
         columns = {"traffic": [self.name] * len(arcs), "arc_id": arcs.index, **arcs}
         bulk.copy_in(self._tx, self._schema, "traffic", columns)
+        self._tx.driver.execute(sql.SQL("ANALYZE {}").format(self._table))
 
         roads = segments[segments.arc == segments.arc_id]
         originals = arcs[arcs.index.isin(roads.arc)]
@@ -96,19 +120,20 @@ class TrafficSet:
             "closed_arc_count": int((originals.speed_kmh == 0).sum()),
             "covered_pct": float(100 * (covered_m / roads.length_m.sum())),
         }
-        earlier = [other for other in self.sources if merge and other["name"] != source["name"]]
+        figures |= self._tx.rows(
+            f"""SELECT coalesce(sum(to_m - from_m), 0) / 1000 AS unmatched_km,
+                       count(DISTINCT osm_way_id) AS unmatched_way_count,
+                       count(DISTINCT osm_way_id) FILTER (WHERE speed_kmh = 0) AS unmatched_closed_way_count
+                FROM {self._schema}.unmatched_traffic WHERE traffic = :name""",
+            name=self.name,
+        )[0]
         self._tx.run(
             """INSERT INTO pgeco.traffic_sets (network, name, details) VALUES (:network, :name, CAST(:details AS jsonb))
-               ON CONFLICT (network, name) DO UPDATE
-               SET stale = false, loaded_at = now(), details = excluded.details""",
-            details=json.dumps(figures | {"sources": [*earlier, source]}),
+               ON CONFLICT (network, name) DO UPDATE SET details = excluded.details""",
+            details=json.dumps(figures | {"sources": sources}),
             **self._key,
         )
-        self._tx.driver.execute(sql.SQL("ANALYZE {}").format(self._table))
-        if self._cost_columns():
-            log.info("Pricing the stored columns again")
-            self._tx.run("SELECT pgeco._refresh_costs(:network)", network=self.network)
-        return TrafficSummary(self.name, source["rows"], source["matched_rows"], **figures)
+        return figures
 
     def drop(self) -> None:
         """Remove the set, its cost columns and Google's answers for it."""
@@ -127,18 +152,19 @@ class TrafficSet:
             statement = sql.SQL("ALTER TABLE {} DROP COLUMN {}").format(costs, sql.Identifier(column))
             self._tx.driver.execute(statement)
         self._tx.run(f"DELETE FROM pgeco.cost_columns WHERE {mine}", **self._key)
-        self._delete_speeds()
-        self._tx.run("DELETE FROM pgeco.traffic_sets WHERE (network, name) = (:network, :name)", **self._key)
+        self._delete_from("traffic")
+        self._delete_from("unmatched_traffic")
+        self._tx.run(f"DELETE FROM pgeco.traffic_sets WHERE {_THIS_SET}", **self._key)
 
     def _cost_columns(self) -> list[str]:
         query = "SELECT name FROM pgeco.cost_columns WHERE (network, traffic) = (:network, :name)"
         return list(self._tx.run(query, **self._key).scalars())
 
-    def _delete_speeds(self) -> None:
-        statement = sql.SQL("DELETE FROM {} WHERE traffic = %s").format(self._table)
+    def _delete_from(self, table: str) -> None:
+        statement = sql.SQL("DELETE FROM {} WHERE traffic = %s").format(sql.Identifier(self._schema, table))
         self._tx.driver.execute(statement, [self.name])
 
-    def _stored_speeds(self, segments: pandas.DataFrame) -> np.ndarray:
+    def stored_speeds(self, segments: pandas.DataFrame) -> np.ndarray:
         """The speed that the set now holds for each segment, or NaN."""
         query = sql.SQL("SELECT arc_id, speed_kmh, pair_speeds_kmh FROM {} WHERE traffic = %s").format(self._table)
         rows = self._tx.driver.execute(query, [self.name])
@@ -147,7 +173,11 @@ class TrafficSet:
         for arc_id, pair in zip(segments.arc_id, _pair_names(segments), strict=True):
             whole, pairs = stored.get(arc_id, (np.nan, None))
             speeds_kmh.append(whole if pairs is None else pairs.get(pair, np.nan))
-        return np.array(speeds_kmh)
+        # An arc's speed that was changed in SQL no longer follows from those of its pairs, and wins.
+        derived_kmh = _combine(segments.assign(speed_kmh=speeds_kmh), keep_to_limit=self._rules == "road").speed_kmh
+        whole_kmh = segments.arc_id.map({arc_id: whole for arc_id, (whole, _) in stored.items()}).astype(float)
+        is_edited = ~np.isclose(whole_kmh, segments.arc_id.map(derived_kmh))
+        return np.where(is_edited, whole_kmh, speeds_kmh)
 
 
 def _pair_names(segments: pandas.DataFrame) -> list[str]:
@@ -171,8 +201,8 @@ def _combine(segments: pandas.DataFrame, *, keep_to_limit: bool) -> pandas.DataF
     is_uniform = low_kmh == high_kmh
     speed_kmh = low_kmh.where(is_uniform | (low_kmh == 0), mean_kmh)
 
-    # An arc whose segments differ keeps their own speeds too, so that a later merge can change some of them.
-    is_mixed = ~is_uniform | by_arc.is_gap.any()
+    # An arc keeps its segments' own speeds where they differ from its own, for a later merge or a higher limit.
+    is_mixed = ~is_uniform | by_arc.is_gap.any() | (by_arc.speed_kmh.max() > high_kmh)
     mixed = segments[segments.arc_id.map(is_mixed) & ~is_gap]
     pairs: dict[int, dict[str, float]] = {}
     for arc_id, pair, pair_kmh in zip(mixed.arc_id, _pair_names(mixed), mixed.speed_kmh, strict=True):
@@ -190,15 +220,15 @@ def check_request(name: str, *, replace: bool, merge: bool) -> None:
 
 
 def list_sets(tx: Transaction, network: str) -> pandas.DataFrame:
-    """A row for each set. A stale one covers nothing."""
+    """A row for each set. One that an earlier release left stale covers nothing."""
     tx.run("SELECT pgeco._network(:network)", network=network)
     return tx.frame(
         """SELECT name, stale, loaded_at,
                   coalesce(d.arc_count, 0) AS arc_count, coalesce(d.closed_arc_count, 0) AS closed_arc_count,
-                  coalesce(d.covered_pct, 0) AS covered_pct,
+                  coalesce(d.covered_pct, 0) AS covered_pct, coalesce(d.unmatched_km, 0) AS unmatched_km,
                   jsonb_path_query_array(details, '$.sources.name') AS sources
            FROM pgeco.traffic_sets, jsonb_to_record(CASE WHEN stale THEN '{}' ELSE details END)
-                AS d (arc_count int, closed_arc_count int, covered_pct float8)
+                AS d (arc_count int, closed_arc_count int, covered_pct float8, unmatched_km float8)
            WHERE network = :network ORDER BY name""",
         network=network,
     )

@@ -78,7 +78,7 @@ def test_a_tip_tells_of_both_directions(qgis, load, sql, tmp_path):
     assert one_way.startswith("Heading north: closed to this truck")
 
 
-def test_each_traffic_set_has_layers_that_empty_when_it_goes(qgis, db, load, tmp_path, caplog):
+def test_each_traffic_set_has_layers_that_empty_when_it_goes(qgis, db, load, tmp_path, caplog, sql):
     line = Map(a=(0, 0), b=(200, 0), c=(400, 0), d=(600, 0))
     network = load(line.way("ab", maxspeed=50).way("bc", maxspeed=50).way("cd", maxspeed=50))
     network.load_traffic(pandas.DataFrame({"osm_way_id": [1, 2], "speed_kmh": [5, 0]}), name="rush")
@@ -103,6 +103,10 @@ def test_each_traffic_set_has_layers_that_empty_when_it_goes(qgis, db, load, tmp
 
     network.drop_traffic("night")
     db.import_network(network.name, **line.way("ad").write(tmp_path), replace=True)
+    updated = drawn()
+    assert updated["traffic_rush"] == layers["traffic_rush"]
+    assert updated["traffic_night"] == updated["in_traffic_night"] == {}
+    sql.execute("UPDATE pgeco.traffic_sets SET stale = true WHERE network = %s", [network.name])
     assert list(drawn().values()) == [{}] * 4
     network.write_qgis(tmp_path / "line.qgs")
     assert drawn() == {} and "rush is stale" in caplog.text

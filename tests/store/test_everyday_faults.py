@@ -37,7 +37,7 @@ def test_a_reader_of_the_costs_holds_up_a_drop_but_no_route(db, load, name, spee
     drops = {
         "traffic": lambda: network.drop_traffic("rush"),
         "truck": lambda: db.drop_truck(name),
-        "network": lambda: db.drop_network(network.name),
+        "network": lambda: db.drop_network(network.name, force=True),
     }
     with ThreadPoolExecutor(2) as pool, psycopg.connect(db.url) as idle:
         idle.execute(f"SELECT count(*) FROM pgeco_{network.name}.costs")

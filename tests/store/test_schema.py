@@ -85,15 +85,15 @@ def test_views_and_grants_survive_everything_and_stop_a_drop(empty_database, nam
                 CREATE ROLE {name}; GRANT SELECT ON pgeco_town.costs TO {name}"""
         )
         database.import_network("town", **TOWN.write(tmp_path), replace=True)
-        assert network.route(*TRIP, traffic="jam").time_s > 0  # The arcs are the same, so the set still fits.
+        assert network.route(*TRIP, traffic="jam").time_s > 0
         database.import_network("town", **hilly_grid(seed=2, size=5).write(tmp_path), replace=True)
         network.add_costs(payloads="0%")
         pgeco.connect(url, upgrade=True).close()
 
         counts = analyst.execute("SELECT count(co2_mdd_100_static), count(co2_hdd_60_static_jam) FROM mine").fetchone()
-        assert counts == (network.describe()["arc_count"], 0)
-        with pytest.raises(pgeco.InputError, match="stale"):
-            network.route(*TRIP, traffic="jam")
+        assert counts == (network.describe()["arc_count"],) * 2
+        assert network.route(*TRIP, traffic="jam").time_s > 0
+        assert network.traffic_sets().covered_pct[0] > 0
         assert analyst.execute("SELECT sum(co2_kg) FROM trip").fetchone()[0] == pytest.approx(
             network.route(*TRIP).co2_kg
         )
@@ -103,5 +103,5 @@ def test_views_and_grants_survive_everything_and_stop_a_drop(empty_database, nam
             database.drop_network("town")
         assert network.route(*TRIP).co2_kg > 0
         analyst.execute("DROP VIEW mine, glow; DROP TABLE pgeco_town.notes")
-        database.drop_network("town")
+        database.drop_network("town", force=True)
         assert database.networks().empty

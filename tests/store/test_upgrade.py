@@ -307,13 +307,15 @@ def test_an_upgraded_network_can_be_replaced_and_dropped(new, copy, cli, folder)
     assert ADVICE not in cli("--db", url, "networks", "town").output
     with psycopg.connect(url, autocommit=True) as connection:
         assert connection.execute("SELECT FROM pgeco_town.moves WHERE control = 'signals'").rowcount
+        assert connection.execute("SELECT FROM pgeco_town.traffic WHERE speed_kmh = 0").rowcount
+        assert connection.execute("SELECT country FROM pgeco.networks ORDER BY name").fetchall() == [(None,), ("IT",)]
         assert connection.execute("SELECT FROM glow, (SELECT FROM trip LIMIT 1) t, pgeco_town.saved_routes").rowcount
         with pgeco.connect(make_conninfo(url, options=f"-c role={READER}")) as database:
             assert database.network("town").route(*TRIP, truck="ours").co2_kg > 0
         assert "view glow" in cli("--db", url, "drop", "town", fails=True).output
         connection.execute("DROP VIEW glow, priced")
         for network in ("town", "lab"):
-            cli("--db", url, "drop", network)
+            cli("--db", url, "drop", network, "--force")
         assert not connection.execute("SELECT FROM pg_namespace WHERE nspname ~ '^pgeco_'").rowcount
         assert not connection.execute("SELECT FROM pgeco.prepared").rowcount
 

@@ -169,21 +169,21 @@ def test_routes_matrices_and_columns_obey_a_set(load, sql, save):
     network, ends = load(street()), (street().at("a"), street().at("d"))
     network.load_traffic(save("way,kmh\n1,25\n"), name="rush")
     (column,) = network.add_costs(trucks="hdd", payloads="60%", speeds="dynamic", traffic="rush")
-    direct = network.route(*ends).arcs[0]
+    direct = network.route(*ends, truck="hdd").arcs[0]
     stored = f"SELECT {column} FROM pgeco_{network.name}.costs WHERE id = {direct}"
-    slow = network.route(*ends, traffic="rush", driving="steady")
+    slow = network.route(*ends, truck="hdd", traffic="rush", driving="steady")
     assert slow.time_s == pytest.approx(200 / 25 * 3.6, rel=1e-3)
     assert sql.execute(stored).fetchone()[0] == pytest.approx(slow.co2_kg)
 
     network.load_traffic(save("2,3,0\n"), name="rush", merge=True)
-    detour = network.route(*ends, traffic="rush")
+    detour = network.route(*ends, truck="hdd", traffic="rush")
     assert detour.length_m > 400 and sql.execute(stored).fetchone()[0] == -1
-    assert network.matrix([ends[0]], [ends[1]], traffic="rush").co2_kg[0] == pytest.approx(detour.co2_kg)
+    assert network.matrix([ends[0]], [ends[1]], truck="hdd", traffic="rush").co2_kg[0] == pytest.approx(detour.co2_kg)
 
     sql.execute(f"CREATE VIEW public.{network.name} AS {stored}")
     with pytest.raises(InputError, match=f"view {network.name} depends"):
         network.drop_traffic("rush")
-    assert network.route(*ends, traffic="rush").arcs == detour.arcs
+    assert network.route(*ends, truck="hdd", traffic="rush").arcs == detour.arcs
     sql.execute(f"DROP VIEW public.{network.name}")
     network.drop_traffic("rush")
     assert network.traffic_sets().empty and column not in set(network.cost_columns().name)
@@ -210,29 +210,13 @@ def test_a_delay_that_a_traffic_speed_holds_is_not_counted_again(load, save):
     assert delay_s(15) == pytest.approx(0, abs=1e-6)
 
 
-def test_a_replaced_network_takes_its_sets_again(load, db, sql, save, speeds, tmp_path):
-    network, by_arc = load(street()), pandas.DataFrame({"arc_id": [1], "speed_kmh": [9]})
-    network.load_traffic(save("1,4,20\n"), name="rush")
-    network.load_traffic(by_arc, name="arcs")
-    (column,) = network.add_costs(trucks="hdd", payloads="60%", speeds="dynamic", traffic="rush")
-    db.import_network(network.name, **street().way("eg").write(tmp_path), replace=True)
-    assert network.traffic_sets()[["stale", "covered_pct"]].to_numpy().tolist() == [[True, 0]] * 2
-    with pytest.raises(InputError, match="now mean other roads"):
-        network.load_traffic(by_arc, name="arcs")
-    with pytest.raises(InputError, match="stale"):
-        network.load_traffic(save("1,4,20\n"), name="rush", merge=True)
-    network.load_traffic(save("osm_way_id,u,v,kmh\n1,1,4,20\n"), name="rush")
-    assert network.traffic_sets().stale.tolist() == [True, False] and speeds(network, "rush") == {(1, 4): 20}
-    assert sql.execute(f"SELECT bool_and({column} > 0) FROM pgeco_{network.name}.costs").fetchone()[0]
-
-
 def test_a_killed_load_changes_nothing(road, db, sql, save, speeds, name):
     road.load_traffic(save("6,1,5\n"), name=name)
     command = [sys.executable, "-m", "pgeco", "traffic", "load", road.name, save("1,6,7\n"), "--as", name, "--replace"]
-    waiting = "SELECT count(*) FROM pg_locks WHERE locktype = 'advisory' AND NOT granted"
+    waiting = "SELECT count(*) FROM pg_locks WHERE relation = 'pgeco.traffic_sets'::regclass AND NOT granted"
     with psycopg.connect(db.url) as reader:
-        # A reader keeps the load from committing, so it is killed with everything written.
-        reader.execute("SELECT pgeco._open_network(%s)", [road.name])
+        # This keeps the load from recording its set, so it is killed with its speeds written.
+        reader.execute("LOCK pgeco.traffic_sets IN SHARE MODE")
         with subprocess.Popen(command) as process:
             while not sql.execute(waiting).fetchone()[0]:
                 assert process.poll() is None

@@ -1,0 +1,70 @@
+"""What an `import --replace` changes."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from psycopg import sql
+from scipy.spatial import KDTree
+
+from pgeco.network.node_pairs import find_runs
+from pgeco.store import bulk
+from pgeco.store.connection import Transaction
+
+_SAME_PLACE_M = 1000.0
+_SAME_PLACE_SHARE = 0.5
+_METRES_PER_DEGREE = 111_000
+_LISTED_WAYS = 100
+_KINDS = {
+    "speed_limit_changed": ["vmax_kmh"],
+    "weight_or_size_limit_changed": ["maxweight_kg", "maxheight_m", "maxwidth_m", "maxlength_m"],
+    "access_or_condition_changed": ["access", "conditions"],
+}
+
+
+def is_same_place(tx: Transaction, network: str, lon: np.ndarray, lat: np.ndarray) -> bool:
+    """Whether most of these points lie on the network, or most of it among them. So a map may grow or shrink."""
+    query = sql.SQL("SELECT ST_X(geom) AS lon, ST_Y(geom) AS lat FROM {}")
+    table = sql.Identifier(f"pgeco_{network}", "vertices")
+    stored = bulk.copy_out(tx, query.format(table), {"lon": "float64", "lat": "float64"})
+    scale_m = _METRES_PER_DEGREE * np.array([np.cos(np.radians(lat.mean())), 1])
+    old_m = np.column_stack([stored["lon"], stored["lat"]]) * scale_m
+    new_m = np.column_stack([lon, lat]) * scale_m
+    return _share_near(new_m, old_m) >= _SAME_PLACE_SHARE or _share_near(old_m, new_m) >= _SAME_PLACE_SHARE
+
+
+def _share_near(points_m: np.ndarray, others_m: np.ndarray) -> float:
+    distance_m, _ = KDTree(others_m).query(points_m, distance_upper_bound=_SAME_PLACE_M)
+    return float(np.isfinite(distance_m).mean())
+
+
+def of_roads(old: pd.DataFrame, new: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    """For each kind of change between two tables of `NodePairs.pairs`: its ways, their length and their ids."""
+    old_kept, new_kept = find_runs(old, new)
+    added, opened = _split_by_way_back(new.drop(new_kept.index), new_kept)
+    removed, closed = _split_by_way_back(old.drop(old_kept.index), old_kept)
+    changed = {"added": added, "removed": removed, "one_way_changed": pd.concat([opened, closed])}
+    for kind, columns in _KINDS.items():
+        was, now = (kept.groupby("run")[columns].min().fillna(-1).round(2) for kept in (old_kept, new_kept))
+        differs = (was != now).any(axis=1)
+        changed[kind] = new_kept[new_kept.run.isin(differs.index[differs])]
+    return {kind: _figures(pairs) for kind, pairs in changed.items()}
+
+
+def _split_by_way_back(pairs: pd.DataFrame, kept: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The pairs whose road only one map has, and those whose other direction is in both."""
+    backward = pd.MultiIndex.from_frame(pairs[["to_node", "from_node"]])
+    has_way_back = backward.isin(pd.MultiIndex.from_frame(kept[["from_node", "to_node"]]))
+    return pairs[~has_way_back], pairs[has_way_back]
+
+
+def _figures(pairs: pd.DataFrame) -> dict[str, Any]:
+    """A two-way road counts once, and the longest ways are listed first."""
+    low, high = np.sort(pairs[["from_node", "to_node"]].to_numpy(), axis=1).T
+    once = pairs.assign(low=low, high=high).drop_duplicates(["way", "low", "high"])
+    by_way_m = once.groupby("way").length_m.sum().sort_values(ascending=False, kind="stable")
+    return {
+        "way_count": len(by_way_m),
+        "length_km": round(float(by_way_m.sum()) / 1000, 3),
+        "osm_way_ids": by_way_m.index[:_LISTED_WAYS].tolist(),
+    }

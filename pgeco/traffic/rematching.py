@@ -1,0 +1,115 @@
+"""Carrying the traffic sets of a network over to a new import of it, by the ids of OSM's nodes."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from psycopg import sql
+
+from pgeco.network.node_pairs import BOX, KEY, NodePairs, find_runs
+from pgeco.store import bulk
+from pgeco.store.connection import Transaction
+from pgeco.traffic.sets import TrafficSet
+
+# Arcs are cut at slightly different places in each import. An overlap shorter than this is only that.
+_SLIVER_M = 1.0
+_COLUMNS = {"way": "osm_way_id", "from_node": "from_node_id", "to_node": "to_node_id", "length_m": "pair_length_m"}
+_STORED = ["traffic", *KEY, "length_m", "from_m", "to_m", "speed_kmh"]
+
+
+class KeptTraffic:
+    """The speeds of every set, from before the network's tables are emptied until they are filled again.
+
+    Those that then fit no road go to the table `unmatched_traffic`.
+    """
+
+    def __init__(self, tx: Transaction, network: str, old: NodePairs) -> None:
+        self._tx, self._network, self._old = tx, network, old
+        self._schema = f"pgeco_{network}"
+        query = "SELECT name FROM pgeco.traffic_sets WHERE network = :network AND NOT stale ORDER BY name"
+        self._names = list(tx.run(query, network=network).scalars())
+        if self._names:
+            self._lines = tx.frame(
+                f"SELECT id AS arc, CAST(geom AS text) AS geom FROM {self._schema}.arcs WHERE copy_of IS NULL"
+            ).set_index("arc")
+            self._speeds = [self._read(name) for name in self._names]
+
+    def _read(self, name: str) -> pd.DataFrame:
+        """A row for each piece that has a speed in the set."""
+        traffic = TrafficSet(self._tx, self._network, name)
+        segments = traffic.segments()
+        segments["speed_kmh"] = traffic.stored_speeds(segments)
+        has_speed = (segments.arc == segments.arc_id) & segments.speed_kmh.notna()
+        speeds = segments.loc[has_speed, ["arc", *KEY, "speed_kmh"]].drop_duplicates(["arc", *KEY])
+        pieces = self._old.pieces.join(self._old.pairs[[*KEY, *BOX, "length_m"]], on="pair")
+        return pieces.merge(speeds).assign(traffic=name)
+
+    def put_back(self, new: NodePairs, *, has_other_arcs: bool) -> dict[str, dict[str, Any]]:
+        """Match the speeds to the new roads. Return for each set what it now covers, and what fits no road."""
+        if not self._names:
+            return {}
+        speeds = pd.concat([*self._speeds, self._take_unmatched()], ignore_index=True)
+        # The pairs without a speed are needed too, as parts of the paths between two nodes.
+        old = pd.concat([self._old.pairs, speeds[[*KEY, *BOX, "length_m"]]]).drop_duplicates(KEY, ignore_index=True)
+        speeds = speeds.drop(columns="pair").merge(old[KEY].reset_index(names="pair"))
+        old_runs, new_runs = find_runs(old, new.pairs)
+        fits = speeds.pair.isin(old_runs.index)
+        self._keep_unmatched(speeds[~fits])
+
+        given = _along_runs(speeds[fits], old_runs)
+        wanted = _along_runs(new.pieces.join(new.pairs[KEY], on="pair"), new_runs)
+        report = {}
+        for name in self._names:
+            traffic = TrafficSet(self._tx, self._network, name)
+            found = wanted.assign(speed_kmh=_transferred(given[given.traffic == name], wanted))
+            found = found[["arc", *KEY, "speed_kmh"]].drop_duplicates(["arc", *KEY])
+            segments = traffic.segments()
+            speeds_kmh = segments.merge(found, how="left").speed_kmh.to_numpy()
+            report[name] = traffic.store_rematched(segments, speeds_kmh, has_other_arcs=has_other_arcs)
+        return report
+
+    def _take_unmatched(self) -> pd.DataFrame:
+        """The speeds that fitted no road at an earlier import. Their roads may be back."""
+        columns = ", ".join(f"{_COLUMNS.get(name, name)} AS {name}" for name in _STORED)
+        query = sql.SQL(
+            f"""DELETE FROM {{}} RETURNING {columns}, CAST(geom AS text) AS geom,
+                ST_XMin(geom) AS west, ST_YMin(geom) AS south, ST_XMax(geom) AS east, ST_YMax(geom) AS north"""
+        ).format(sql.Identifier(self._schema, "unmatched_traffic"))
+        types = dict.fromkeys([*_STORED, *BOX], "float64") | dict.fromkeys(KEY, "int64")
+        return pd.DataFrame(bulk.copy_out(self._tx, query, types | {"traffic": "string", "geom": "string"}))
+
+    def _keep_unmatched(self, speeds: pd.DataFrame) -> None:
+        columns = {_COLUMNS.get(name, name): speeds[name] for name in _STORED}
+        lines = np.where(speeds.geom.isna(), speeds.arc.map(self._lines.geom), speeds.geom)
+        bulk.copy_in(self._tx, self._schema, "unmatched_traffic", columns | {"geom": lines})
+
+
+def _along_runs(pieces: pd.DataFrame, runs: pd.DataFrame) -> pd.DataFrame:
+    """The pieces that lie on a run, with its `run_m`, and their `start` and `end` as shares of that."""
+    by_run = runs.groupby("run").length_m
+    places = runs[["run"]].assign(before_m=by_run.cumsum() - runs.length_m, run_m=by_run.transform("sum"))
+    pieces = pieces.join(places, on="pair", how="inner").reset_index(drop=True)
+    return pieces.assign(
+        start=(pieces.before_m + pieces.from_m) / pieces.run_m,
+        end=(pieces.before_m + pieces.to_m) / pieces.run_m,
+    )
+
+
+def _transferred(given: pd.DataFrame, wanted: pd.DataFrame) -> pd.Series:
+    """The speed of each wanted piece that takes as long as the given ones under it. Gaps count at the limit."""
+    both = wanted[["run", "run_m", "start", "end", "vmax_kmh"]].reset_index(names="piece")
+    both = both.merge(given[["run", "start", "end", "speed_kmh"]], on="run", suffixes=("", "_given"))
+    both["length_m"] = (both.end - both.start) * both.run_m
+    given_m = (both.end_given - both.start_given) * both.run_m
+    both["shared_m"] = (np.minimum(both.end, both.end_given) - np.maximum(both.start, both.start_given)) * both.run_m
+    # A closure goes to the arcs that mostly cover it or lie in it, so that it does not creep along with each update.
+    half_m = 0.499 * np.minimum(both.length_m, given_m)
+    both = both[both.shared_m >= np.where(both.speed_kmh == 0, half_m, half_m.clip(upper=_SLIVER_M))]
+
+    by_piece = both.assign(time=both.shared_m / both.speed_kmh).groupby("piece")
+    low_kmh, high_kmh = by_piece.speed_kmh.min(), by_piece.speed_kmh.max()
+    shared_m = by_piece.shared_m.sum()
+    gap_m = by_piece.length_m.first() - shared_m
+    gap_m = gap_m.where(gap_m > 2 * _SLIVER_M, 0)
+    mean_kmh = (shared_m + gap_m) / (by_piece.time.sum() + gap_m / by_piece.vmax_kmh.first())
+    return low_kmh.where((low_kmh == high_kmh) & (gap_m == 0), mean_kmh)
