@@ -1,12 +1,20 @@
 -- Rounds: stops in a given order, with each leg routed at the load then on board.
 
--- The load on leaving each stop. The truck drops first, then picks up. `labels` name the stops in messages.
+-- What is on board before the first stop. It is nothing unless given, but NULL for a round that states no weight at all.
+CREATE OR REPLACE FUNCTION pgeco._start_load_kg(payload_kg float8, drops_kg float8[], pickups_kg float8[]) RETURNS float8
+LANGUAGE sql IMMUTABLE AS $$
+    SELECT coalesce(payload_kg, (SELECT 0 FROM unnest(drops_kg, pickups_kg) s (drop_kg, pickup_kg)
+                                 WHERE num_nonnulls(drop_kg, pickup_kg) > 0 LIMIT 1))
+$$;
+
+-- The load on leaving each stop, as it is priced. The truck drops first, then picks up.
+-- `labels` name the stops in messages.
 CREATE OR REPLACE FUNCTION pgeco._tour_loads(truck text, payload_kg float8, drops_kg float8[], pickups_kg float8[], labels text[])
 RETURNS float8[] LANGUAGE plpgsql STABLE AS $$
 DECLARE
     t pgeco.trucks := pgeco._truck(truck);
     slack_kg CONSTANT float8 := 1e-4;  -- Sums of decimal weights are not exact.
-    on_board float8 := (pgeco._loaded(truck, coalesce(payload_kg, 0))).payload_kg;
+    on_board float8 := (pgeco._loaded(truck, pgeco._start_load_kg(payload_kg, drops_kg, pickups_kg))).payload_kg;
     loads float8[];
     stop record;
 BEGIN
@@ -94,6 +102,9 @@ BEGIN
             USING ERRCODE = 'EC001', HINT = 'List the start, then each stop in driving order.';
     END IF;
     loads := (pgeco._tour_loads((trip.vehicle).truck, payload_kg, drops_kg, pickups_kg, labels))[:cardinality(stops) - 1];
+    IF pgeco._start_load_kg(payload_kg, drops_kg, pickups_kg) IS NULL THEN
+        loads := array_fill(NULL::float8, ARRAY[cardinality(loads)]);  -- So each leg is checked at full weight.
+    END IF;
     services_s := pgeco._services_s(options, cardinality(stops));
 
     -- Snapped for the heavier of its two legs, a stop is one place for both. Otherwise an emptied truck could
@@ -129,7 +140,7 @@ END $$;
 
 CREATE OR REPLACE FUNCTION pgeco.tour(
     network text, stops geometry[], drops_kg float8[] DEFAULT NULL, pickups_kg float8[] DEFAULT NULL,
-    truck text DEFAULT NULL, payload_kg float8 DEFAULT 0, path text DEFAULT 'greenest', speed text DEFAULT 'dynamic',
+    truck text DEFAULT NULL, payload_kg float8 DEFAULT NULL, path text DEFAULT 'greenest', speed text DEFAULT 'dynamic',
     options jsonb DEFAULT '{}', names text[] DEFAULT NULL)
 RETURNS SETOF pgeco.tour_arc LANGUAGE plpgsql STABLE ROWS 1000 SET search_path FROM CURRENT SET jit = off AS $$
 DECLARE
@@ -151,12 +162,13 @@ EXCEPTION WHEN SQLSTATE 'EC000' THEN
 END $$;
 COMMENT ON FUNCTION pgeco.tour(text, geometry[], float8[], float8[], text, float8, text, text, jsonb, text[]) IS
     'A row for each arc of a round, with its leg, load (kg), speed (km/h), time (s), fuel (L) and CO2 (kg). The arrays have an element '
-    'for each stop, in driving order. payload_kg is on board before the first stop. The other arguments are those of pgeco.route, '
+    'for each stop, in driving order. payload_kg is on board before the first stop. A round with no weight at all is '
+    'priced at 60% and checked against limits at full weight. The other arguments are those of pgeco.route, '
     'and options also takes service_s: the seconds at each stop, as one number or a list.';
 
 CREATE OR REPLACE FUNCTION pgeco.tour_summary(
     network text, stops geometry[], drops_kg float8[] DEFAULT NULL, pickups_kg float8[] DEFAULT NULL,
-    truck text DEFAULT NULL, payload_kg float8 DEFAULT 0, path text DEFAULT 'greenest', speed text DEFAULT 'dynamic',
+    truck text DEFAULT NULL, payload_kg float8 DEFAULT NULL, path text DEFAULT 'greenest', speed text DEFAULT 'dynamic',
     options jsonb DEFAULT '{}', names text[] DEFAULT NULL)
 RETURNS SETOF pgeco.tour_leg LANGUAGE plpgsql STABLE ROWS 10 SET search_path FROM CURRENT SET jit = off AS $$
 DECLARE

@@ -9,6 +9,7 @@ from pgeco.api.base import DatabaseTopic, NetworkTopic
 from pgeco.api.keywords import takes_settings
 from pgeco.errors import InputError
 from pgeco.routes.setting_values import flag
+from pgeco.routes.settings import TripSettings
 from pgeco.units import Point
 
 if TYPE_CHECKING:
@@ -31,17 +32,12 @@ class Trucks(DatabaseTopic):
         Returns:
             The table `pgeco.trucks`, with `l_per_100km` and `kwh_per_100km` at 60% payload and 80 km/h on the flat.
         """
-        from pgeco.fleet.truck_files import OPTIONAL
-
         with self._store.snapshot() as tx:
-            trucks = tx.frame(
+            return tx.frame(
                 """SELECT *, pgeco.fuel_l(name, NULL, 100000, 0, 80) AS l_per_100km,
                           pgeco.energy_kwh(name, NULL, 100000, 0, 80) AS kwh_per_100km
                    FROM pgeco.trucks ORDER BY origin, name"""
             )
-        # The first release's columns keep their positions.
-        later = [*OPTIONAL, "kwh_per_100km"]
-        return trucks[[*trucks.columns.drop(later), *later]]
 
     def truck(self, name: str) -> dict[str, Any]:
         """Look up one truck.
@@ -77,20 +73,21 @@ class Trucks(DatabaseTopic):
 
         return trucks.add(self._store, source, replace=replace)
 
-    def write_truck(self, name: str, path: str | os.PathLike[str]) -> None:
+    def write_truck(self, name: str, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write every parameter of a truck as a TOML file that `add_truck` reads.
 
         Args:
             name: The truck's name.
             path: The file to write.
+            overwrite: Whether to replace a file that pgeco did not write, or that has been changed since.
 
         Raises:
             UnknownNameError: No truck has this name.
-            InputError: The file's folder does not exist.
+            InputError: The file's folder does not exist, or the file is your own.
         """
         from pgeco.fleet import truck_files
 
-        truck_files.write(self.truck(name), path)
+        truck_files.write(self.truck(name), path, overwrite=overwrite)
 
     def drop_truck(self, name: str) -> list[str]:
         """Remove a truck of your own, with its stored cost columns.
@@ -185,10 +182,10 @@ class Trucks(DatabaseTopic):
             columns=columns,
             settings=settings,
         )
-        with self._store.transaction() as tx:
+        with self._store.snapshot() as tx:
             new_name = trucks.free_name(tx, name, replace=replace)
-            found = records.fit(tx, new_name, trucks.find(tx, base))
-        # Saving has its own transaction, since holding the fit's lock on the network could deadlock with an import.
+            base_truck = trucks.find(tx, base)
+        found = records.fit(self._store, new_name, base_truck)
         with self._store.transaction() as tx:
             return dataclasses.replace(found, truck=trucks.save(tx, found.truck, replace=replace))
 
@@ -233,6 +230,7 @@ class Fleet(NetworkTopic):
         Args:
             stops: A file, a frame or a list of dicts, with lat, lon, and optionally name, drop, pickup and service_min.
             payload: What is on board before the first stop, such as "15.6t". By default, nothing.
+                A round with no weight at all is priced at 60%, and checked against limits at full weight.
             reorder: Whether to put the stops between the first and the last in the order that emits least.
                 A round may have 2,000 stops, or 200 to be reordered.
             service_min: The minutes at each stop that has no time of its own. With `depart`, legs have arrival times.
@@ -274,7 +272,7 @@ class Fleet(NetworkTopic):
 
         Args:
             stops: As for `tour`, with a column round, and optionally truck and depart.
-            payload: What is on board before each round's first stop. By default, nothing.
+            payload: What is on board before each round's first stop, as for `tour`.
             reorder: Whether to put each round's stops in the order that emits least. No stop changes its round.
             service_min: The minutes at each stop that has no time of its own.
             sheet: The workbook's sheet, or the GIS file's layer.
@@ -297,13 +295,12 @@ class Fleet(NetworkTopic):
         self, stops: Any, payload: str | None, service_min: float | None, settings: dict[str, Any]
     ) -> "list[Round]":
         from pgeco.fleet.stops import read_rounds
+        from pgeco.fleet.truck_column import TruckChoice
 
-        at_start = self._trip_settings(payload="0%" if payload is None else payload, **settings)
+        defaults = TripSettings(payload=payload, **settings)
+        choice = TruckChoice(defaults.truck, self._trip_settings().truck)
         with self._store.snapshot() as tx:
-            rounds = read_rounds(
-                tx, self.name, stops, at_start, has_payload=payload is not None, service_min=service_min
-            )
-        return rounds
+            return read_rounds(tx, self.name, stops, defaults, choice, service_min)
 
     @takes_settings("route")
     def route_trips(
@@ -331,7 +328,11 @@ class Fleet(NetworkTopic):
             InputError: The table as a whole, or a keyword, is not valid.
         """
         from pgeco.files.tables import Chosen
-        from pgeco.fleet.trips import route_trips
+        from pgeco.fleet.trips import read_trips, route_trips
+        from pgeco.fleet.truck_column import TruckChoice
 
-        table = Chosen(trips, sheet, columns)
-        return route_trips(self._store, self.name, table, self._trip_settings(**settings))
+        defaults = TripSettings(**settings)
+        choice = TruckChoice(defaults.truck, self._trip_settings().truck)
+        with self._store.snapshot() as tx:
+            asked = read_trips(tx, self.name, Chosen(trips, sheet, columns), defaults, choice)
+        return route_trips(self._store, asked)

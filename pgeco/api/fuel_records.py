@@ -1,6 +1,7 @@
 """Choosing and running the kind of fit that the keywords of `calibrate_truck` ask for."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,13 +16,13 @@ from pgeco.fleet.calibration.logbook import Logbook, read_by_name, read_consumpt
 from pgeco.fleet.calibration.logged_work import read_logged_rounds, read_logged_trips
 from pgeco.fleet.calibration.odometer import OdometerLogbook
 from pgeco.fleet.calibration.powertrains import BATTERY, powertrain_of
-from pgeco.fleet.calibration.work import SteadyWork, Work
+from pgeco.fleet.calibration.work import SteadyWork, Work, routed_work
 from pgeco.fleet.columns import PAYLOAD
 from pgeco.fleet.trucks import Truck
-from pgeco.routes.request import request_values
+from pgeco.routes.request import values_at_load
 from pgeco.routes.settings import FIELDS, TripSettings
 from pgeco.store import trucks
-from pgeco.store.connection import Transaction
+from pgeco.store.connection import Store, Transaction
 
 _ROUTED = {"path", "speed", *FIELDS} - {"payload"}
 # For the keyword of each kind of driving: the keywords that it needs, and those that it may also have.
@@ -57,7 +58,7 @@ class FuelRecords:
     columns: Mapping[str, str] | None
     settings: Mapping[str, Any]
 
-    def fit(self, tx: Transaction, name: str, base: Truck) -> Calibration:
+    def fit(self, store: Store, name: str, base: Truck) -> Calibration:
         """Fit a truck to these records, without storing it."""
         self._check_keywords()
         if self.l_per_100km is not None and powertrain_of(base) is BATTERY:
@@ -65,15 +66,17 @@ class FuelRecords:
                 f"{base['name']} has a battery, so it burns no litres. In place of --l-per-100km, give --trips, "
                 "--rounds, --traces or --odometer with a column kwh."
             )
-        payload_kg = None
-        if self.payload is not None:
-            payload_kg = trucks.payload_kg(tx, base["name"], self.payload)
-        if self.speed_kmh is None or payload_kg is None:
-            return fit_to_logbook(name, self._logbook_on_network(tx, base, payload_kg))
-        steady = SteadyWork(tx, base, payload_kg, self.speed_kmh)
-        if self.l_per_100km is None:
-            return fit_to_logbook(name, self._logbook_of_odometer(steady))
-        return fit_to_figure(name, steady, self.l_per_100km)
+        if self.trips is not None or self.rounds is not None:
+            with self._routed_logbook(store, base) as logbook:
+                return fit_to_logbook(name, logbook)
+        with store.snapshot() as tx:
+            payload_kg = None if self.payload is None else trucks.payload_kg(tx, base["name"], self.payload)
+            if self.speed_kmh is None or payload_kg is None:
+                return fit_to_logbook(name, self._logbook_of_traces(tx, base, payload_kg))
+            steady = SteadyWork(tx, base, payload_kg, self.speed_kmh)
+            if self.l_per_100km is None:
+                return fit_to_logbook(name, self._logbook_of_odometer(steady))
+            return fit_to_figure(name, steady, self.l_per_100km)
 
     def _given_keywords(self) -> set[str]:
         given = {key for key, value in vars(self).items() if value is not None}
@@ -97,35 +100,38 @@ class FuelRecords:
         if unused := given - {kind} - needed - optional - for_tables:
             raise InputError(f"{_flag(min(unused))} does not go with {_flag(kind)}. {_USAGE}")
 
-    def _logbook_on_network(self, tx: Transaction, base: Truck, payload_kg: float | None) -> Logbook:
+    def _request(self, base: Truck) -> dict[str, Any]:
         manner = {"path": self.path or "fastest", "speed": self.speed or "limit", **self.settings}
-        driven = TripSettings(truck=base["name"], payload="0%", **manner)
-        request = request_values(tx, str(self.network), driven)
-        if self.trips is not None:
-            return self._logbook_of_trips(tx, self.trips, base, request)
-        if self.rounds is not None:
-            stops = self._table_of_jobs(self.rounds, base)
-            names, work = read_logged_rounds(tx, stops, base, request, self.payload)
-            return self._logbook_by_name(self.rounds, "round", names, work)
-        return self._logbook_of_traces(tx, base, request, payload_kg)
+        return values_at_load(str(self.network), TripSettings(truck=base["name"], **manner), 0)
 
-    def _logbook_of_trips(self, tx: Transaction, trips: TableSource, base: Truck, request: dict[str, Any]) -> Logbook:
-        if self.odometer is not None:
-            _, work = read_logged_trips(tx, trips, base, request, has_consumption=False)
-            return self._logbook_of_odometer(work)
-        table, work = read_logged_trips(tx, self._chosen(trips), base, request, has_consumption=True)
-        return Logbook(table, read_consumption(table, work), work, jobs=range(len(table)))
+    @contextmanager
+    def _routed_logbook(self, store: Store, base: Truck) -> Iterator[Logbook]:
+        """The logbook of trips or of rounds, which sees one state of the data within the block."""
+        has_consumption = self.odometer is None
+        with store.snapshot() as tx:
+            tx.run("SELECT pgeco._network(:network)", network=self.network)
+            if self.trips is None:
+                stops = self._table_of_jobs(self.rounds, base)
+                names, jobs = read_logged_rounds(tx, stops, base, str(self.network), self.payload)
+            else:
+                source = self._chosen(self.trips) if has_consumption else self.trips
+                table, jobs = read_logged_trips(tx, source, base, has_consumption=has_consumption)
+        with routed_work(store, base, self._request(base), jobs) as work:
+            if self.trips is None:
+                yield self._logbook_by_name(self.rounds, "round", names, work)
+            elif has_consumption:
+                yield Logbook(table, read_consumption(table, work), work, jobs=range(len(table)))
+            else:
+                yield self._logbook_of_odometer(work)
 
-    def _logbook_of_traces(
-        self, tx: Transaction, base: Truck, request: dict[str, Any], payload_kg: float | None
-    ) -> Logbook:
+    def _logbook_of_traces(self, tx: Transaction, base: Truck, payload_kg: float | None) -> Logbook:
         from pgeco.traces.work import TracedWork
 
         if _holds_gpx(self.traces) and self.litres is None and self.odometer is None:
             amounts = powertrain_of(base).units
             raise InputError(f"GPX holds no {amounts}. Give --litres, a table with the columns trip and {amounts}.")
         fixes = self._table_of_jobs(self.traces, base)
-        work = TracedWork(tx, fixes, base, request, payload_kg=payload_kg, date_order=self.date_order)
+        work = TracedWork(tx, fixes, base, self._request(base), payload_kg=payload_kg, date_order=self.date_order)
         logbook = self._logbook_by_name(self.traces, "trip", work.names, work)
         if self.litres is not None:
             # A payload in the logbook overrides that of the fixes.
@@ -142,9 +148,11 @@ class FuelRecords:
         if self.odometer is not None:
             return self._logbook_of_odometer(work)
         if self.litres is not None:
-            return read_by_name(self._chosen(self.litres), key, names, work, has_payloads=key == "trip")
-        columns = self._named_columns(key, "date", work.powertrain.column)
-        return read_by_name(Chosen(jobs, self.sheet, columns), key, names, work)
+            payloads = PAYLOAD.columns if key == "trip" else []
+            return read_by_name(self._chosen(self.litres), key, names, work, [column("distance"), *payloads])
+        distances = ["distance"] if key == "round" else []  # Beside a fix, a distance is the tracker's running count.
+        columns = self._named_columns(key, "date", work.powertrain.column, *distances)
+        return read_by_name(Chosen(jobs, self.sheet, columns), key, names, work, list(map(column, distances)))
 
     def _logbook_of_odometer(self, work: Work) -> Logbook:
         return OdometerLogbook(self._chosen(self.odometer), work)
@@ -158,7 +166,7 @@ class FuelRecords:
         if self.litres is not None or self.odometer is not None:
             return Chosen(source)
         columns = dict(self.columns or {})
-        for name in self._named_columns(powertrain_of(base).column):
+        for name in self._named_columns(powertrain_of(base).column, "distance"):
             del columns[name]
         return Chosen(source, self.sheet, columns)
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from pgeco.api.base import NetworkTopic
 from pgeco.api.keywords import takes_settings
+from pgeco.routes.settings import TripSettings
 
 if TYPE_CHECKING:
     from pgeco.files.tables import TableSource
@@ -15,12 +16,15 @@ if TYPE_CHECKING:
 class Reports(NetworkTopic):
     """Reporting a fleet's emissions."""
 
-    @takes_settings("tour")
+    @takes_settings("report")
     def report(
         self,
         table: "TableSource | list[dict[str, Any]]",
         *,
+        truck: str | None = None,
         payload: str | None = None,
+        path: str = "fastest",
+        speed: str = "limit",
         factors: "FactorSource | None" = None,
         title: str = "Transport emissions",
         sheet: str | None = None,
@@ -32,7 +36,10 @@ class Reports(NetworkTopic):
 
         Args:
             table: Trips as for `route_trips`, or the stops of rounds as for `tours`.
+            truck: The truck of each row that names none, or that has a number plate. There is no default.
             payload: The load of each trip that gives none, or what is on board before each round's first stop.
+            path: What was driven: fastest, as drivers ordinarily do, or else as for `route`.
+            speed: How it was driven: limit, as drivers ordinarily do, or else static or dynamic.
             factors: Your own emission factors with their `source`, as a TOML file or a dict with the same keys.
             title: The report's heading, such as the fleet and the period.
             sheet: The workbook's sheet, or the GIS file's layer.
@@ -46,13 +53,12 @@ class Reports(NetworkTopic):
 
         Raises:
             InputError: The table, the factors or a keyword is not valid, or nothing in the table can be routed.
+                Or a truck, a weight or an electric truck's grid factor is not known.
         """
         from pgeco.files.tables import Chosen
         from pgeco.fleet.report.reading import read_report
 
-        defaults = self._trip_settings(payload="0%" if payload is None else payload, **settings)
+        settings |= {"truck": truck, "payload": payload, "path": path, "speed": speed}
+        defaults = TripSettings(**settings)
         chosen = Chosen(table, sheet, columns)
-        has_payload = payload is not None
-        return read_report(
-            self._store, self.name, chosen, defaults, factors, str(title), has_payload=has_payload, reorder=reorder
-        )
+        return read_report(self._store, self.name, chosen, defaults, factors, str(title), reorder=reorder)

@@ -51,14 +51,16 @@ class Traces(NetworkTopic):
             InputError: The file as a whole, or a keyword, is not valid.
         """
         from pgeco.files.tables import Chosen
+        from pgeco.fleet.truck_column import TruckChoice
         from pgeco.traces import pricing, saved
 
         if save is not None:
             with self._store.transaction() as tx:
                 saved.check_name(tx, self.name, save, replace=replace)
         trip = self._trip_settings(**settings)
+        choice = TruckChoice(settings.get("truck") and trip.truck, trip.truck)
         fixes = Chosen(traces, sheet, columns)
-        matches = pricing.match(self._store, self.name, fixes, trip, split_min=split_min, date_order=date_order)
+        matches = pricing.match(self._store, self.name, fixes, trip, choice, split_min=split_min, date_order=date_order)
         if save is not None and matches.matched_count:
             with self._store.transaction() as tx:
                 saved.save(tx, matches, save, replace=replace)

@@ -28,11 +28,14 @@ _HEADERS = {
 @click.command()
 @options.with_network
 @click.argument("table", metavar="TRIPS|STOPS", type=options.FILE)
+@click.option("--truck", metavar="NAME", help="For rows that name none, or have a number plate. There is no default.")
+@click.option("--path", default="fastest", show_default=True, metavar="PATH", help="What was driven, as for a route.")
+@click.option("--speed", default="limit", show_default=True, metavar="POLICY", help="Or static or dynamic.")
 @click.option("--payload", metavar="LOAD", help="For trips that give none, or on board before each round's first stop.")
 @click.option("--factors", type=options.FILE, metavar="FILE.toml", help="Your own emission factors, with their source.")
 @click.option("--title", metavar="TEXT", help="The heading, such as the fleet and the period.")
 @click.option("--reorder", is_flag=True, help="Report each round in the order that `pgeco tour --reorder` finds.")
-@settings_of("tour")
+@settings_of("report")
 @options.table
 @options.as_json
 @options.output(".xlsx", ".html")
@@ -40,7 +43,7 @@ def report(network: "pgeco.Network", as_json: bool, outputs: list[Path], title: 
     """Report a period's CO2e and tonne-kilometres, by trip, truck and consignment.
 
     The table holds trips as for `pgeco route`, or rounds as for `pgeco tour`. The method follows ISO 14083, and is
-    not certified. If the drivers followed a navigator, add --path fastest --speed limit.
+    not certified. Unless you say otherwise, the trucks are taken to have driven the fastest path at the speed limit.
     """
     if title:
         asked["title"] = title

@@ -11,12 +11,14 @@ import pgeco
 from pgeco.cli import options, route_output
 from pgeco.cli.text import plain, print_json, print_table
 from pgeco.cli.trip_options import settings_of
+from pgeco.files.atomic import check_output
 from pgeco.progress import log
 
 if TYPE_CHECKING:
     from pgeco.fleet.tour import Tour
 
 _ORDERS = {"given": "yours", "shortest": "shortest order", "shortest_paths": "shortest order and paths"}
+_SAVED = ("expect to save", "claimed")
 _MOST_LETTERS = 60  # A file's name takes no more of a round's name than this.
 
 
@@ -51,6 +53,7 @@ def tour(
     Depot,41.1496,-8.6109,,12t
     Bakery,41.1621,-8.5830,4.5t,
 
+    A round with no weight at all is priced at 60%, and checked against limits at full weight.
     With the columns round and truck, one file holds several rounds. Each is then written and saved under its own name.
     With --depart and a column service_min, each leg has its time of arrival.
     """
@@ -58,10 +61,7 @@ def tour(
     endings = _endings(tours)
     files = [[file.with_stem(file.stem + ending) for file in outputs] for ending in endings]
     for file in (file for own in files for file in own):
-        if file.exists() and file.samefile(settings["stops"]):
-            raise click.UsageError(
-                f"A round would be written over {file}, which holds the stops. Give -o another name."
-            )
+        check_output(file)
     for found, ending, own_files in zip(tours, endings, files, strict=True):
         if save is not None:
             network.save_route(found, save + ending, replace=replace)
@@ -116,7 +116,7 @@ def _print_tour(found: "Tour") -> None:
 
 def _print_legs(found: "Tour") -> None:
     header = ["leg", "from", "to", "load t", *route_output.totals_header([found])]
-    header += ["shortest CO2 kg", "saved"]
+    header += ["shortest CO2 kg", *_SAVED]
     if found.depart:
         header += ["leave", "arrive"]
     if found.charge_pct is not None:
@@ -124,19 +124,20 @@ def _print_legs(found: "Tour") -> None:
     rows = []
     for leg in found.legs.itertuples():
         labels = [leg.leg, leg.origin, leg.destination, f"{leg.payload_kg / 1000:.2f}"]
-        rows.append(labels + _leg_cells(found, leg, leg.shortest_co2_kg))
+        rows.append(labels + _leg_cells(found, leg, leg.shortest_co2_kg, leg.co2_saved_pct_expected))
     shortest_kg = found.baselines["shortest"].co2_kg
-    rows.append(["total", "", "", "", *_leg_cells(found, found, shortest_kg)])
+    expected_pct = found.expected["shortest"]["co2_saved_pct_expected"]
+    rows.append(["total", "", "", "", *_leg_cells(found, found, shortest_kg, expected_pct)])
     print_table(header, rows, left=(0, 1, 2))
 
 
-def _leg_cells(found: "Tour", leg: Any, shortest_kg: float) -> list[str]:
+def _leg_cells(found: "Tour", leg: Any, shortest_kg: float, expected_pct: float) -> list[str]:
     """The figures of one leg of the round, or of the whole round if that is passed as `leg`."""
     from pgeco.routes.comparison import clock
     from pgeco.routes.route import co2_saved
 
     saved_pct = co2_saved(leg.co2_kg, shortest_kg)["co2_saved_pct"]
-    cells = [*route_output.totals(leg), f"{shortest_kg:z.2f}", f"{saved_pct:z.1f}%"]
+    cells = [*route_output.totals(leg), f"{shortest_kg:z.2f}", f"{expected_pct:z.1f}%", f"{saved_pct:z.1f}%"]
     if found.depart:
         cells += [clock(str(time), found.depart) for time in (leg.depart, leg.arrive)]
     if found.charge_pct is not None:
@@ -148,10 +149,10 @@ def _print_orders(found: "Tour") -> None:
     rows = [["this one", *route_output.totals(found), "", ""]]
     for name, other in found.orders.items():
         if other["error"] is None:
-            saved = [f"{other['co2_saved_kg']:z.2f}", f"{other['co2_saved_pct']:z.1f}%"]
+            saved = [f"{other[key]:z.1f}%" for key in ("co2_saved_pct_expected", "co2_saved_pct")]
             totals = route_output.totals(SimpleNamespace(**other))
             rows.append([_ORDERS[name], *totals, *saved])
-    print_table(["order", *route_output.totals_header([found]), "saved kg", "saved"], rows)
+    print_table(["order", *route_output.totals_header([found]), *_SAVED], rows)
     given = found.orders["given"]
     if given["error"]:
         click.echo(plain(f"Your own order cannot be driven. {given['error']}"))

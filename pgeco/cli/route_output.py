@@ -131,26 +131,6 @@ def _print_expectations(route: "pgeco.Route") -> None:
         click.echo()
 
 
-def report_totals(totals: dict[str, dict[str, Any]]) -> None:
-    """Tell what a table of trips saves in all against each baseline. Standard output is the table's."""
-    from pgeco.routes.savings import NO_DIFFERENCE, UNCLEAR, percent, range_words
-
-    for name, total in totals.items():
-        if total["verdict"] == NO_DIFFERENCE:
-            log.info("In all, the trips do not differ from the %s paths.", name)
-            continue
-        log.info(
-            "In all, against the %s paths: %s kg of CO2 (%s) is claimed as saved. On real ground expect %s; "
-            "8 times in 10 it is %s.%s",
-            name,
-            f"{total['co2_saved_kg']:z,.2f}",
-            percent(total["co2_saved_pct"]),
-            percent(total["co2_saved_pct_expected"]),
-            range_words(total),
-            f" That {UNCLEAR}." if total["verdict"] == UNCLEAR else "",
-        )
-
-
 def _difference(route: "pgeco.Route", other: "pgeco.Route") -> str:
     from pgeco.routes.route import co2_saved
 

@@ -86,7 +86,7 @@ def show(database: "pgeco.Database", name: str, as_json: bool, outputs: list[Pat
 @_replace
 @options.with_database
 def add(database: "pgeco.Database", file: Path, replace: bool) -> None:
-    """Add a truck from a file such as this. `pgeco truck show hdd` lists the other keys.
+    """Add a truck from a file such as this. `pgeco truck show tractor40` lists the other keys.
 
     \b
     name = "my_truck"

@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Collection
 
 import pandas
 
@@ -12,8 +11,7 @@ from pgeco.files.tables import Table, read_table
 from pgeco.files.times import read_times
 from pgeco.fleet.misnamed_columns import check_misnamed
 from pgeco.progress import log
-from pgeco.store.connection import Transaction
-from pgeco.units import Point
+from pgeco.units import USUAL_PAYLOAD_PCT, Point
 
 _UNITS = {"kg": "kgs?", "t": "t|tonnes?", "%": "%|pct|percent", "other": "lbs?|pounds|tons?|tonnage"}
 _WEIGHT = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(kg|t|%|)", re.IGNORECASE)
@@ -143,6 +141,11 @@ class Weight:
         return weights
 
 
+def blank_payload(table: Table) -> str:
+    """Why a row that lacks a payload is refused, where other rows have one."""
+    return f"{table.headers['payload']} is empty. Give it, as 0 for an empty truck, or give --payload for such rows."
+
+
 def _are_fractions(matches: list[re.Match[str] | None]) -> bool:
     """Whether the numbers without a unit of their own are all 1 or less, and not all zero."""
     bare_numbers = [float(match[1]) for match in matches if match and not match[2]]
@@ -160,7 +163,7 @@ def _holds_weights(header: str, cells: list[str]) -> bool:
 
 
 PAYLOAD = Weight("payload")
-TRUCK = column("truck")
+UNSTATED_LOAD = f"priced at {USUAL_PAYLOAD_PCT}% of capacity, and checked against limits at full weight"
 ENDS = [column(name) for name in ("from_lat", "from_lon", "to_lat", "to_lon", "from", "to")]
 
 
@@ -173,37 +176,6 @@ def ignore_false_settings(table: Table) -> None:
         if not any(re.match(form, cell.lower()) for cell in cells):
             log.warning("%s: no cell under %r is %s, so the column is ignored.", table.name, table.headers[name], what)
             table.leave(name)
-
-
-def truck_names(tx: Transaction) -> set[str]:
-    """The trucks that a cell may name."""
-    return set(tx.run("SELECT name FROM pgeco.trucks").scalars())
-
-
-def ignore_number_plates(table: Table, known: Collection[str], default: str) -> None:
-    """Ignore a truck column that names none of the `known` trucks.
-
-    Under the header `truck` itself, any single word counts as a name, so that a misspelt one is refused.
-    """
-    header = table.headers.get("truck", "")
-    cells = [cell.lower() for cell in table.text("truck") if cell]
-    may_hold_names = not cells or any(re.fullmatch(r"\w+", cell) for cell in cells)
-    is_meant = "truck" in table.wanted.named or (TRUCK.accepts(header) and may_hold_names)
-    if is_meant or not set(cells).isdisjoint(known):
-        return
-    check_misnamed_truck(table, known)
-    table.leave("truck")
-    if cells:
-        log.warning("%s: %r names no truck of `pgeco truck list`, so every row takes %s.", table.name, header, default)
-
-
-def check_misnamed_truck(table: Table, known: Collection[str]) -> None:
-    """Object to an unused column that names one of the `known` trucks, or whose header is like `truck`."""
-
-    def names_a_truck(_header: str, cells: list[str]) -> bool:
-        return any(cell.lower() in known for cell in cells)
-
-    check_misnamed(table, ["truck", "vehicle", "lorry"], names_a_truck)
 
 
 def read_ends(table: Table) -> list[tuple[Point, Point]]:

@@ -83,18 +83,19 @@ class Loads:
         title = f"The greenest path by load: {self.truck} on {self.network}, {self.speed} speed{traffic}"
         return draw(title, self.ranges, self.curves, self.asymptotic_from_pct)
 
-    def to_file(self, path: str | Path) -> None:
+    def to_file(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write the ranges or the figure.
 
         Args:
             path: A name that ends in .csv, .xlsx or .geojson for the ranges, or in .png, .svg or .pdf for the figure.
+            overwrite: Whether to replace a workbook that pgeco did not write, or that has been changed since.
 
         Raises:
-            InputError: The name has another ending, or its folder does not exist.
+            InputError: The name has another ending, its folder does not exist, or the file is an input or your own.
         """
         path = Path(path)
         if path.suffix.lower() in TABLES:
-            frames.write(self.ranges.drop(columns="arcs"), path, totals=False)
+            frames.write(self.ranges.drop(columns="arcs"), path, totals=False, overwrite=overwrite)
         elif path.suffix.lower() in PICTURES:
             with replacing(path) as draft:
                 self.to_figure().savefig(draft, dpi=150)

@@ -2,10 +2,13 @@
 
 import json
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
+from pgeco.errors import InputError
+from pgeco.fleet import trucks
 from pgeco.routes.preparing import prepare_for
 from pgeco.routes.request import values_at_load
 from pgeco.routes.settings import TripSettings
@@ -34,13 +37,15 @@ class Stop:
 
 @dataclass(frozen=True, kw_only=True)
 class Round:
-    """Stops in driving order. `payload_kg` is on board before the first. `name` is None if the table has none."""
+    """Stops in driving order. `name` is None if the table has none.
+
+    `payload_kg` is on board before the first stop. It is None for a round that states no weight at all.
+    """
 
     name: str | None
     network: str
     settings: TripSettings
-    has_own_truck: bool
-    payload_kg: float
+    payload_kg: float | None
     capacity_kg: float
     stops: tuple[Stop, ...]
 
@@ -52,10 +57,11 @@ class Round:
     @property
     def values(self) -> dict[str, Any]:
         """The round's stops as SQL parameters, for `ARGUMENTS`."""
+        has_weights = self.payload_kg is not None
         return {
             "stops": [stop.point.ewkt for stop in self.stops],
-            "drops": [stop.drop_kg for stop in self.stops],
-            "pickups": [stop.pickup_kg for stop in self.stops],
+            "drops": [stop.drop_kg for stop in self.stops] if has_weights else None,
+            "pickups": [stop.pickup_kg for stop in self.stops] if has_weights else None,
             "labels": [stop.label for stop in self.stops],
             "own_options": json.dumps({"service_s": [stop.service_s for stop in self.stops]}),
         }
@@ -80,8 +86,9 @@ class Round:
             return list(tx.run(statement, **self.request, **self.values).scalars())
 
 
-def prepare_trucks(store: Store, rounds: Sequence[Round], searches_per_leg: int) -> None:
-    """Prepare each truck whose rounds need many searches together."""
+@contextmanager
+def frozen_for_rounds(store: Store, rounds: Sequence[Round], searches_per_leg: int) -> Iterator[Store]:
+    """Prepare each truck whose rounds need many searches together, and then give one state of the data to route on."""
     leg_counts: Counter[str] = Counter()
     requests = {}
     for round_ in rounds:
@@ -90,3 +97,12 @@ def prepare_trucks(store: Store, rounds: Sequence[Round], searches_per_leg: int)
     for truck, request in requests.items():
         with store.transaction() as tx:
             prepare_for(tx, request, searches_per_leg * leg_counts[truck])
+    with store.frozen() as frozen:
+        with frozen.snapshot() as tx:
+            capacities_kg = trucks.capacities_kg(tx)
+        for round_ in rounds:  # Their percentages were turned into kilograms before.
+            if capacities_kg.get(round_.settings.truck) != round_.capacity_kg:
+                raise InputError(
+                    f"The truck {round_.settings.truck} changed while the stops were read. Run this again."
+                )
+        yield frozen

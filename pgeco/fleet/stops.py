@@ -1,26 +1,25 @@
 """Reading a table of stops into rounds."""
 
 import re
-from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
 from pgeco import units
-from pgeco.errors import InputError, UnknownNameError, suggest
+from pgeco.errors import InputError
 from pgeco.files.points import read_places
 from pgeco.files.synonyms import column
 from pgeco.files.tables import Table
 from pgeco.fleet import service_times, trucks
 from pgeco.fleet.columns import (
     Weight,
-    check_misnamed_truck,
     filled_down,
     ignore_false_settings,
     read_departures,
     read_names,
 )
 from pgeco.fleet.rounds import Round, Stop
+from pgeco.fleet.truck_column import TruckChoice
 from pgeco.progress import log
 from pgeco.routes.setting_values import local_time
 from pgeco.routes.settings import TripSettings
@@ -38,22 +37,27 @@ RowsByRound = dict[str | None, list[int]]  # A table that names no rounds has on
 
 
 def read_rounds(
-    tx: Transaction, network: str, source: Any, defaults: TripSettings, *, has_payload: bool, service_min: float | None
+    tx: Transaction,
+    network: str,
+    source: Any,
+    defaults: TripSettings,
+    choice: TruckChoice,
+    service_min: float | None = None,
 ) -> list[Round]:
     """The rounds of a table, in the order of their first rows. Their own trucks and departures beat `defaults`."""
-    defaults = replace(defaults, truck=trucks.find(tx, defaults.truck)["name"])
+    if choice.given:
+        trucks.find(tx, choice.given)
     table = read_places(source, _COLUMNS, max_rows=MAX_ROWS, announce=False)
     names, points = table.text("name"), table.points()
     ignore_false_settings(table)
     departures = read_departures(table)
-    pickup = _choose_pickup(table, has_payload=has_payload)
-    capacities_kg = dict(tx.run("SELECT name, capacity_kg FROM pgeco.trucks").all())
+    pickup = _choose_pickup(table)
+    capacities_kg = trucks.capacities_kg(tx)
     rows_of = _in_sequence(table, _rows_by_round(table))
-    truck_cells = _truck_cells(table, defaults.truck, capacities_kg)
+    own_trucks = choice.of_groups(table, capacities_kg, rows_of.values())
     settings_of = {}
     capacity_kg_of: dict[int, float] = {}
-    for name, rows in rows_of.items():
-        truck = _own_truck(table, rows, truck_cells, capacities_kg) or defaults.truck
+    for (name, rows), truck in zip(rows_of.items(), own_trucks, strict=True):
         depart = _own_departure(table, rows, departures) or defaults.depart
         settings_of[name] = replace(defaults, truck=truck, depart=depart)
         capacity_kg_of |= dict.fromkeys(rows, capacities_kg[truck])
@@ -61,6 +65,7 @@ def read_rounds(
     drops = _kilograms(table, DROP, capacity_kg_of)
     pickups = _kilograms(table, pickup, capacity_kg_of)
     changes = _kilograms(table, CHANGE, capacity_kg_of, signed=True)
+    weight_cells = [table.text(weight.name) for weight in (DROP, pickup, CHANGE)]
     is_timed = any(settings.depart for settings in settings_of.values())
     services_s = service_times.read(table, service_min, is_timed=is_timed)
     table.announce()
@@ -76,13 +81,18 @@ def read_rounds(
             label=f"{table.where(row)}, stop {repr(names[row]) if names[row] else position}",
         )
 
+    def payload_kg(rows: list[int]) -> float | None:
+        if defaults.payload is not None:
+            return units.payload_kg(defaults.payload, capacity_kg_of[rows[0]])
+        states_a_weight = any(cells[row] for cells in weight_cells for row in rows)
+        return 0.0 if states_a_weight else None
+
     return [
         Round(
             name=name,
             network=network,
             settings=settings_of[name],
-            has_own_truck=any(truck_cells[row] for row in rows),
-            payload_kg=units.payload_kg(defaults.payload or "0%", capacity_kg_of[rows[0]]),
+            payload_kg=payload_kg(rows),
             capacity_kg=capacity_kg_of[rows[0]],
             stops=tuple(stop(row, position) for position, row in enumerate(rows, 1)),
         )
@@ -159,19 +169,6 @@ def _sequence_number(cell: str) -> float | None:
     return float(cell.replace(",", ".")) if re.fullmatch(r"\d+([.,]\d*)?", cell) else None
 
 
-def _truck_cells(table: Table, default: str, known: Mapping[str, float]) -> list[str]:
-    """Each row's truck. A column that names none may hold number plates, and reads as empty."""
-    cells = [cell.lower() for cell in table.text("truck")]
-    if not any(cell in known for cell in cells):
-        check_misnamed_truck(table, known)
-    if not any(cells) or any(cell in known for cell in cells):
-        return cells
-    header = table.headers["truck"]
-    log.warning("%s: %r names no truck of `pgeco truck list`, so every round takes %s.", table.name, header, default)
-    table.leave("truck")
-    return [""] * len(table)
-
-
 def _own_departure(table: Table, rows: list[int], cells: list[str]) -> datetime | None:
     """The departure on the round's first row, if it gives one."""
     first, *others = rows
@@ -183,22 +180,6 @@ def _own_departure(table: Table, rows: list[int], cells: list[str]) -> datetime 
         return local_time("the departure", cells[first]) if cells[first] else None
     except InputError as error:
         raise InputError(f"{table.where(first)}: {error}") from None
-
-
-def _own_truck(table: Table, rows: list[int], cells: list[str], known: Mapping[str, float]) -> str | None:
-    """The truck that the round's rows name, if any does. They must all name the same one."""
-    named = [row for row in rows if cells[row]]
-    for row in named:
-        if cells[row] not in known:
-            message = f"{table.where(row)}: there is no truck {cells[row]!r}. {suggest(cells[row], known)}"
-            raise UnknownNameError(message, kind="truck", name=cells[row])
-        if cells[row] != cells[named[0]]:
-            table.reject(
-                row,
-                f"the truck is {cells[row]}, but this round began on {cells[named[0]]}. "
-                "Give each round one truck, and a name of its own in a column round.",
-            )
-    return cells[named[0]] if named else None
 
 
 def _kilograms(table: Table, weight: Weight, capacity_kg_of: dict[int, float], *, signed: bool = False) -> list[float]:
@@ -217,7 +198,7 @@ def _kilograms(table: Table, weight: Weight, capacity_kg_of: dict[int, float], *
     return amounts
 
 
-def _choose_pickup(table: Table, *, has_payload: bool) -> Weight:
+def _choose_pickup(table: Table) -> Weight:
     """Settle which columns change the load. Returns the weight that stands for pickups."""
     headers = table.headers
     has_no_pickup = "pickup" not in table and "pickup" not in table.wanted.named
@@ -237,11 +218,4 @@ def _choose_pickup(table: Table, *, has_payload: bool) -> Weight:
                 weight.check_absent(table)
     if pickup is PICKUP:
         table.leave("load")
-    if not any(weight.name in table for weight in (DROP, pickup, CHANGE)):
-        if not has_payload:
-            raise InputError(
-                f"{table.name} has no weights. Add the columns drop and pickup, with cells such as 4.5t, name yours "
-                "as in --column drop_kg=HEADER, or give a payload for the whole round."
-            )
-        log.warning("%s has no column drop or pickup, so the load stays the same.", table.name)
     return pickup

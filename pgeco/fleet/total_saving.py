@@ -10,7 +10,7 @@ import numpy as np
 from pgeco.routes.savings import EXPECTATION
 from pgeco.store.connection import Transaction
 
-_FIELDS = ("co2_kg", "baseline_co2_kg", "co2_saved_kg", "co2_saved_pct", *EXPECTATION)
+_FIELDS = ("co2_kg", "baseline_co2_kg", *EXPECTATION, "co2_saved_kg", "co2_saved_pct")
 _TOTAL = f"""
     SELECT {", ".join(_FIELDS)} FROM pgeco._total_saving(
         :network, jsonb_populate_record(NULL::pgeco.saving, CAST(:total AS jsonb)), :expected_kg, :half_width_kg)"""

@@ -3,28 +3,28 @@
 import math
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from typing import Any
+from typing import Any, cast
 
 import pandas
 
 from pgeco.errors import SamePlaceError
 from pgeco.fleet import ordering, trucks
-from pgeco.fleet.rounds import ARGUMENTS, Legs, Round, prepare_trucks
+from pgeco.fleet.columns import UNSTATED_LOAD
+from pgeco.fleet.rounds import ARGUMENTS, Legs, Round, frozen_for_rounds
 from pgeco.progress import log
 from pgeco.routes.route import (
     BASELINE_PATHS,
     TOTALS,
     Route,
-    against_shortest,
+    co2_saved,
     option_fields,
     read_steps,
     with_baselines,
 )
-from pgeco.routes.savings import with_expectations
+from pgeco.routes.savings import EXPECTATION, with_expectations
 from pgeco.store.connection import Store, Transaction
 
-# In JSON these follow the first release's fields.
-_LATER_FIELDS = ("round", "orders")
+_ORDER_TOTALS = (*TOTALS, "energy_kwh")
 
 Steps = list[dict[str, Any]]
 
@@ -41,12 +41,14 @@ class Tour(Route):
         round: The round's name in a table of several, or None.
         orders: After reordering, the orders that this one is compared with: `given`, `shortest`, and `shortest_paths`,
             which is the shortest order with each leg on its shortest path. Each is a dict with the `order` as numbers
-            of the given stops, the totals, the saving, and an `error` or None.
+            of the given stops, the totals, the saving to expect, the claimed one, and an `error` or None.
+        expected_by_leg: What each leg can be expected to save against its shortest path. `legs` has it too.
     """
 
     stops: list[dict[str, Any]] = field(repr=False)
     round: str | None = None
     orders: dict[str, dict[str, Any]] = field(default_factory=dict, repr=False)
+    expected_by_leg: list[dict[str, Any]] = field(default_factory=list, repr=False)
 
     @property
     def arrive(self) -> datetime | None:
@@ -70,7 +72,9 @@ class Tour(Route):
             leg["payload_kg"] = start["payload_kg"]
             leg |= _sums(steps, TOTALS)
             if shortest_steps:
-                leg |= against_shortest(leg["co2_kg"], _sums(shortest_steps[at], TOTALS))
+                leg |= {f"shortest_{key}": total for key, total in _sums(shortest_steps[at], TOTALS).items()}
+                leg |= self.expected_by_leg[at]
+                leg |= co2_saved(leg["co2_kg"], leg["shortest_co2_kg"])
             if self.depart:
                 leg |= {"depart": start["depart"], "arrive": end["arrive"]}
             leg |= _sums(steps, ("energy_kwh", "co2e_wtw_kg"))
@@ -83,7 +87,7 @@ class Tour(Route):
 
     @property
     def legs(self) -> pandas.DataFrame:
-        """A row for each leg: its load, its totals, those of the shortest path, and any times and charge."""
+        """A row for each leg: its load and totals, those of the shortest path, the saving, any times and charge."""
         return pandas.DataFrame(self._legs())
 
     def to_dict(self) -> dict[str, Any]:
@@ -92,9 +96,9 @@ class Tour(Route):
         Returns:
             A route's fields with `stops`, `legs`, `round` and `orders`, as `pgeco tour --json` prints them.
         """
-        first = self._first_fields()
-        last = {key: first.pop(key) for key in _LATER_FIELDS}
-        return first | {"legs": self._legs()} | self._later_fields() | last
+        fields = super().to_dict()
+        del fields["expected_by_leg"]
+        return fields | {"legs": self._legs()}
 
 
 def _sums(steps: Steps, keys: tuple[str, ...]) -> dict[str, float]:
@@ -103,19 +107,19 @@ def _sums(steps: Steps, keys: tuple[str, ...]) -> dict[str, float]:
 
 def find_tours(store: Store, rounds: list[Round], *, reorder: bool) -> list[Tour]:
     """Drive each round and its baselines. Mistakes that need no search are found before any is made."""
-    with store.transaction() as tx:
+    with store.snapshot() as tx:
         for round_ in rounds:
             if reorder:
                 ordering.check_size(round_)
             else:
                 round_.loads_kg(tx)
-    searches_per_leg = 1 + len(BASELINE_PATHS) + ordering.SEARCHES_PER_LEG * reorder
-    prepare_trucks(store, rounds, searches_per_leg)
-    tours = []
     for round_ in rounds:
-        with store.snapshot() as tx:
-            tours.append(_reordered(tx, round_) if reorder else _with_baselines(tx, round_))
-    return tours
+        if round_.payload_kg is None:
+            log.info("%s begins a round with no weights, so it is %s.", round_.stops[0].label, UNSTATED_LOAD)
+    searches_per_leg = 1 + len(BASELINE_PATHS) + ordering.SEARCHES_PER_LEG * reorder
+    drive = _reordered if reorder else _with_baselines
+    with frozen_for_rounds(store, rounds, searches_per_leg) as frozen, frozen.snapshot() as tx:
+        return [drive(tx, round_) for round_ in rounds]
 
 
 def _reordered(tx: Transaction, round_: Round) -> Tour:
@@ -124,13 +128,36 @@ def _reordered(tx: Transaction, round_: Round) -> Tour:
     tour = _with_baselines(tx, round_.in_order(found.order))
     stops_with_positions = zip(tour.stops, found.order, strict=True)
     stops = [stop | {"given_seq": position + 1} for stop, position in stops_with_positions]
-    return replace(tour, stops=stops, orders=found.others)
+    orders = {name: _against_order(tx, tour, rival) for name, rival in found.rivals.items()}
+    return replace(tour, stops=stops, orders=orders)
+
+
+def _against_order(tx: Transaction, tour: Tour, rival: ordering.Rival) -> dict[str, Any]:
+    """An entry of `Tour.orders`: another order's totals, and what the tour saves against it."""
+    numbers = {"order": [position + 1 for position in rival.order]}
+    if rival.error:
+        no_figures = dict.fromkeys([*_ORDER_TOTALS, *EXPECTATION, *co2_saved(0, 0)])
+        return numbers | no_figures | {"error": rival.error}
+    round_ = rival.round.in_order(rival.order)
+    other = _drive(tx, round_, round_.loads_kg(tx), round_.request)
+    totals = _sums(other.steps, _ORDER_TOTALS)
+    return numbers | totals | _expected(tx, tour, other) | co2_saved(tour.co2_kg, other.co2_kg) | {"error": None}
+
+
+def _expected(tx: Transaction, tour: Tour, other: Tour) -> dict[str, Any]:
+    """The saving to expect against other steps at the same speed policy."""
+    return with_expectations(tx, replace(tour, baselines={"other": other})).expected["other"]
 
 
 def _with_baselines(tx: Transaction, round_: Round) -> Tour:
     loads_kg = round_.loads_kg(tx)
     tour = with_baselines(tx, lambda request: _drive(tx, round_, loads_kg, request), round_.request)
-    return with_expectations(tx, tour)
+    shortest = cast(Tour, tour.baselines["shortest"])
+    expected_by_leg = [
+        _expected(tx, replace(tour, steps=own_steps), replace(shortest, steps=shortest_steps))
+        for own_steps, shortest_steps in zip(tour._steps_by_leg(), shortest._steps_by_leg(), strict=True)
+    ]
+    return with_expectations(tx, replace(tour, expected_by_leg=expected_by_leg))
 
 
 def _drive(tx: Transaction, round_: Round, loads_kg: list[float], request: dict[str, Any]) -> Tour:

@@ -6,11 +6,11 @@ from typing import Any
 
 from pgeco import units
 from pgeco.errors import InputError, NoRouteError, SamePlaceError
+from pgeco.fleet import trucks
 from pgeco.routes.request import baseline_values, values_at_load
 from pgeco.routes.route import EASE, ENERGY, TOTALS, against_shortest, arrival, co2_saved
 from pgeco.routes.savings import EXPECTATION, NO_DIFFERENCE, RANGE
 from pgeco.routes.settings import TripSettings
-from pgeco.store import trucks
 from pgeco.store.connection import Store
 from pgeco.units import Point
 
@@ -29,7 +29,7 @@ _SUMMARIES = f"""
              pgeco.route_summary(:network, CAST(:origin AS geometry), CAST(:destination AS geometry),
                                  :truck, :payload_kg, asked.path, :speed, asked.options) summary)
     SELECT {", ".join(f"found.{key}" for key in (*TOTALS, *SNAPS, *EASE, *ENERGY))},
-           found.driving, found.warnings,
+           found.driving, found.warnings, load_kg[1] AS used_payload_kg,
            CASE WHEN baseline IS NULL THEN found.geom END AS geom,
            CASE WHEN baseline IS NOT NULL THEN to_json(pgeco._saving(
                :network, :truck, :path, :speed, (CAST(:options AS jsonb[]))[1], route.driving,
@@ -49,7 +49,7 @@ class TripRouter:
     def __init__(self, store: Store, network: str, defaults: TripSettings) -> None:
         self._store, self._network, self._defaults = store, network, defaults
         with store.snapshot() as tx:
-            self.capacities_kg: dict[str, float] = dict(tx.run("SELECT name, capacity_kg FROM pgeco.trucks").all())
+            self._capacities_kg = trucks.capacities_kg(tx)
 
     def figures(self, ends: Ends, own_settings: Row) -> Row:
         """A row's results, or its `error`."""
@@ -62,17 +62,14 @@ class TripRouter:
                 route = shortest = usual = self._stay(ends, settings, request["payload_kg"])
         except (InputError, NoRouteError) as error:
             return {"error": str(error)}
-        priced_kg = units.payload_kg(settings.payload or "60%", self.capacities_kg[settings.truck])
-        used = {"used_truck": request["truck"], "used_payload_kg": priced_kg}
-        return used | _compared(route, shortest, usual) | _cost_and_arrival(settings, route)
+        return {"used_truck": request["truck"]} | _compared(route, shortest, usual) | _cost_and_arrival(settings, route)
 
     def _payload_kg(self, settings: TripSettings) -> float | None:
         if settings.payload is None:
             return None
-        if settings.truck in self.capacities_kg:
-            return units.payload_kg(settings.payload, self.capacities_kg[settings.truck])
-        with self._store.snapshot() as tx:  # The database raises the error for an unknown truck.
-            return trucks.payload_kg(tx, settings.truck, settings.payload)
+        if settings.truck not in self._capacities_kg:
+            raise InputError(f"The truck {settings.truck} was dropped while the table was read. Add it again.")
+        return units.payload_kg(settings.payload, self._capacities_kg[settings.truck])
 
     def _drive(self, ends: Ends, trip: Row) -> Sequence[Summary]:
         """Summarise the route and its two baselines in one statement, which searches for none of them twice."""
@@ -98,6 +95,7 @@ class TripRouter:
         with self._store.snapshot() as tx:
             for key, point in zip(SNAPS, ends, strict=True):
                 summary[key] = tx.value(_SNAP, point=point.ewkt, **request)
+            summary["used_payload_kg"] = tx.value("SELECT (pgeco._loaded(:truck, :payload_kg)).payload_kg", **request)
         summary["warnings"] = ["The origin and the destination snap to one place, so nothing is driven."]
         return summary
 

@@ -1,15 +1,14 @@
 """The settings that the rows of a table of trips give for themselves."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection
 from typing import Any
 
-from pgeco import units
 from pgeco.files.synonyms import column
 from pgeco.files.tables import EMPTY, Table
-from pgeco.fleet.columns import PAYLOAD, TRUCK, ignore_false_settings, ignore_number_plates, read_departures
+from pgeco.fleet.columns import PAYLOAD, blank_payload, ignore_false_settings, read_departures
 from pgeco.fleet.misnamed_columns import check_misnamed
-from pgeco.progress import log
+from pgeco.fleet.truck_column import TRUCK, TruckChoice, located
 from pgeco.routes.settings import TripSettings
 
 _WORDS = ("path", "speed", "traffic", "avoid_ways", "avoid_classes")
@@ -20,30 +19,53 @@ _PLAIN_COLUMNS = (*_WORDS, *_NUMBERS, *_EVERYDAY_WORDS, "within")
 COLUMNS = [*PAYLOAD.columns, TRUCK, *map(column, _PLAIN_COLUMNS)]
 
 
-def own_settings(table: Table, capacities_kg: Mapping[str, float], defaults: TripSettings) -> list[dict[str, Any]]:
-    """For each row, the settings whose cells are not empty. This settles the table's columns, and announces them."""
+def own_settings(
+    table: Table, known_trucks: Collection[str], defaults: TripSettings, choice: TruckChoice
+) -> list[dict[str, Any]]:
+    """For each row, its truck and the other settings whose cells are not empty. This announces the table's columns."""
     for key in (*_WORDS, *_NUMBERS, "within"):
         if key not in table:
             check_misnamed(table, [key])
     ignore_false_settings(table)
-    ignore_number_plates(table, capacities_kg, defaults.truck)
+    own: list[dict[str, Any]] = [{"truck": truck} for truck in _trucks(table, known_trucks, choice)]
     table.announce()
-    if "payload" not in table:
-        PAYLOAD.check_absent(table)
-        log.info("%s has no payload column, so every trip carries %s.", table.name, defaults.payload or "60%")
-    own: list[dict[str, Any]] = [{} for _ in range(len(table))]
     for key, cells in _read_cells(table).items():
         for row, cell in enumerate(cells):
             if cell != "":
                 own[row][key] = cell
-    _warn_of_blanks(table, own, capacities_kg, defaults)
+    _check_payloads(table, defaults)
     return own
+
+
+def _trucks(table: Table, known: Collection[str], choice: TruckChoice) -> list[str]:
+    """Each row's truck. A row with an unknown one is rejected, and has an empty string."""
+    trucks, errors = choice.named_in(table, known)
+    for row, error in errors.items():
+        if choice.usual is None:  # A report without these trips would be filed too low.
+            raise located(table, row, error)
+        table.reject(row, str(error))
+    if unnamed := [row for row, truck in enumerate(trucks) if not truck and row not in table.errors]:
+        other = choice.for_unnamed(table, unnamed)
+        for row in unnamed:
+            trucks[row] = other
+    return trucks
+
+
+def _check_payloads(table: Table, defaults: TripSettings) -> None:
+    """Reject a blank among given weights, since it may mean an empty truck as well as a full one."""
+    if "payload" not in table:
+        PAYLOAD.check_absent(table)
+    cells = table.text("payload")
+    if defaults.payload is None and any(cells):
+        for row, cell in enumerate(cells):
+            if not cell:
+                table.reject(row, blank_payload(table))
 
 
 def _read_cells(table: Table) -> dict[str, list[Any]]:
     """Each setting's value on every row, with an empty string for an empty cell."""
     cells: dict[str, list[Any]] = {}
-    for key in ("truck", *_WORDS, "driving"):
+    for key in (*_WORDS, "driving"):
         cells[key] = table.text(key)
     cells["depart"] = read_departures(table)
     cells["payload"] = PAYLOAD.read(table)
@@ -52,23 +74,3 @@ def _read_cells(table: Table) -> dict[str, list[Any]]:
         numbers = table.numbers(key, low=0, blanks=EMPTY)
         cells[key] = ["" if math.isnan(number) else number for number in numbers]
     return cells
-
-
-def _warn_of_blanks(
-    table: Table, own: list[dict[str, Any]], capacities_kg: Mapping[str, float], defaults: TripSettings
-) -> None:
-    """Say that an empty cell takes the default, since it may have been meant as no load, or as the truck above."""
-    rows_by_warning: dict[str, list[int]] = {}
-    for row, settings in enumerate(own):
-        truck = settings.get("truck", defaults.truck).lower()
-        if row in table.errors or truck not in capacities_kg:
-            continue
-        if "payload" in table and "payload" not in settings:
-            load_t = units.payload_kg(defaults.payload or "60%", capacities_kg[truck]) / 1000
-            header = table.headers["payload"]
-            warning = f"{header} is empty, so the trip carries {load_t:g} t. Write 0 for an empty truck."
-            rows_by_warning.setdefault(warning, []).append(row)
-        if "truck" in table and "truck" not in settings:
-            rows_by_warning.setdefault(f"{table.headers['truck']} is empty, so the trip takes {truck}.", []).append(row)
-    for warning, rows in rows_by_warning.items():
-        log.warning("%s: %s", table.where(*rows), warning)

@@ -2,90 +2,128 @@
 
 import itertools
 from collections import Counter
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from dataclasses import replace
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 
 import geopandas
 import pandas
 
 from pgeco.errors import InputError
+from pgeco.files.synonyms import Column
 from pgeco.files.tables import Table, TableSource, read_table
-from pgeco.fleet import trip_settings
-from pgeco.fleet.columns import ENDS, read_ends
+from pgeco.fleet import trip_settings, trucks
+from pgeco.fleet.columns import ENDS, UNSTATED_LOAD, read_ends
 from pgeco.fleet.progress import with_progress
 from pgeco.fleet.row_results import beside, report_errors, report_warnings
 from pgeco.fleet.total_saving import TotalSaving
 from pgeco.fleet.trip_router import SAVING_PREFIXES, SNAPS, Ends, Row, TripRouter
+from pgeco.fleet.truck_column import TruckChoice
+from pgeco.progress import log
 from pgeco.routes.preparing import prepare_for
-from pgeco.routes.request import request_values, values_at_load
+from pgeco.routes.request import values_at_load
 from pgeco.routes.route import EASE, ENERGY, TOTALS
-from pgeco.routes.savings import RANGE
+from pgeco.routes.savings import EXPECTATION
 from pgeco.routes.settings import TripSettings
-from pgeco.store.connection import Store
+from pgeco.store.connection import Store, Transaction
 
 MAX_TRIPS = 1_000_000
 _SEARCHES_PER_TRIP = 3
 _CONNECTIONS = 2
 _ROWS_AT_ONCE = 100
-_FIGURES = (*TOTALS, "cost", *(f"shortest_{key}" for key in TOTALS), "co2_saved_kg", "co2_saved_pct", *SNAPS)
-# These follow `error`, so that the first release's columns keep their positions.
-_LATER_FIGURES = (
-    *(f"usual_{key}" for key in (*TOTALS, "co2_saved_kg", "co2_saved_pct")),
+_SAVINGS = (*EXPECTATION, "co2_saved_kg", "co2_saved_pct")  # What to expect comes before what is claimed.
+_COLUMNS = (
+    *("used_truck", "used_payload_kg", *TOTALS, "cost", "error"),
+    *(f"shortest_{key}" for key in TOTALS),
+    *_SAVINGS,
+    *(f"usual_{key}" for key in (*TOTALS, *_SAVINGS)),
+    *SNAPS,
     *(prefix + key for prefix in ("", "shortest_", "usual_") for key in EASE),
-    *ENERGY,
-    *(prefix + key for prefix in ("", "usual_") for key in RANGE),
+    *(*ENERGY, "driving", "arrive"),
 )
-_VERDICTS = [f"{prefix}verdict" for prefix in SAVING_PREFIXES.values()]
+_WORDS = ("used_truck", "error", "verdict", "usual_verdict", "driving", "arrive")
 
 
-def route_trips(store: Store, network: str, source: TableSource, defaults: TripSettings) -> geopandas.GeoDataFrame:
+@dataclass(frozen=True)
+class Trips:
+    """A table of trips as it was asked for. Each row has its `ends`, and its `own_settings`, which name its truck."""
+
+    network: str
+    table: Table
+    defaults: TripSettings
+    ends: list[Ends]
+    own_settings: list[Row]
+
+    @property
+    def usable_settings(self) -> list[Row]:
+        """The settings of the rows that have not been rejected."""
+        return [own for row, own in enumerate(self.own_settings) if row not in self.table.errors]
+
+
+def read_trips(
+    tx: Transaction,
+    network: str,
+    source: TableSource,
+    defaults: TripSettings,
+    choice: TruckChoice,
+    more_columns: Sequence[Column] = (),
+) -> Trips:
+    """Read the table. A bad row is rejected in it."""
+    _check_defaults(tx, network, defaults)
+    columns = [*ENDS, *trip_settings.COLUMNS, *more_columns]
+    table = read_table(source, columns, keep_going=True, max_rows=MAX_TRIPS, announce=False)
+    ends = read_ends(table)
+    own_settings = trip_settings.own_settings(table, trucks.capacities_kg(tx), defaults, choice)
+    return Trips(network, table, defaults, ends, own_settings)
+
+
+def _check_defaults(tx: Transaction, network: str, defaults: TripSettings) -> None:
+    """Raise a mistake in the defaults now, since it would otherwise be reported for every row."""
+    # The rows may still supply a missing price, or a path that suits the time limit.
+    complete = replace(defaults, within=None, hourly_cost=1, fuel_price=1)
+    tx.run(
+        "SELECT pgeco._trip_of(:network, :truck, 0, :path, :speed, CAST(:options AS jsonb))",
+        **values_at_load(network, complete, 0),
+    )
+
+
+@contextmanager
+def frozen_for_trips(store: Store, trips: Trips) -> Iterator[Store]:
+    """Prepare each truck that many rows use in one traffic set, and then give one state of the data to route on."""
+    defaults = trips.defaults
+    row_counts = Counter((own["truck"], own.get("traffic", defaults.traffic)) for own in trips.usable_settings)
+    for (truck, traffic), row_count in row_counts.items():
+        with suppress(InputError), store.transaction() as tx:  # A bad name is left for its rows to report.
+            settings = replace(defaults, truck=truck, traffic=traffic)
+            prepare_for(tx, values_at_load(trips.network, settings, 0), _SEARCHES_PER_TRIP * row_count)
+    with store.frozen() as frozen:
+        yield frozen
+
+
+def route_trips(store: Store, trips: Trips) -> geopandas.GeoDataFrame:
     """Return the table with each trip's figures. A bad row has no figures, and has its reason in `error`.
 
     `attrs` counts the rows that `failed`. Its `totals` has the saving of all the trips against each baseline,
     unless nothing was driven.
     """
-    _check_defaults(store, network, defaults)
-    columns = [*ENDS, *trip_settings.COLUMNS]
-    table = read_table(source, columns, keep_going=True, max_rows=MAX_TRIPS, announce=False)
-    router = TripRouter(store, network, defaults)
-    ends = read_ends(table)
-    own_settings = trip_settings.own_settings(table, router.capacities_kg, defaults)
-    _prepare_trucks(store, network, defaults, own_settings)
-    rows, savings = _route_rows(router, table, ends, own_settings)
-
-    is_priced = defaults.fuel_price is not None or "fuel_price" in table
-    is_timed = defaults.depart is not None or any("depart" in settings for settings in own_settings)
-    results = _results(table, rows, is_priced=is_priced, is_timed=is_timed)
-    joined = beside(table, results)
-    trips = geopandas.GeoDataFrame(joined, geometry=joined.columns[-1])
-    trips.attrs["failed"] = len(table.errors)
-    with store.snapshot() as tx:
-        totals = {name: saving.result(tx, network) for name, saving in savings.items()}
-    trips.attrs["totals"] = {name: total for name, total in totals.items() if total}
-    return trips
+    if trips.defaults.payload is None and not any(trips.table.text("payload")):
+        log.info("%s gives no payloads, so each trip is %s.", trips.table.name, UNSTATED_LOAD)
+    with frozen_for_trips(store, trips) as frozen:
+        results, totals = route_each(frozen, trips)
+    joined = beside(trips.table, results)
+    routed = geopandas.GeoDataFrame(joined, geometry=joined.columns[-1])
+    routed.attrs = {"failed": len(trips.table.errors), "totals": totals}
+    return routed
 
 
-def _check_defaults(store: Store, network: str, defaults: TripSettings) -> None:
-    """Raise a mistake in the defaults now, since it would otherwise be reported for every row."""
-    # The rows may still supply a missing price, or a path that suits the time limit.
-    complete = replace(defaults, payload="0%", within=None, hourly_cost=1, fuel_price=1)
-    with store.snapshot() as tx:
-        tx.run(
-            "SELECT pgeco._trip_of(:network, :truck, 0, :path, :speed, CAST(:options AS jsonb))",
-            **request_values(tx, network, complete),
-        )
-
-
-def _prepare_trucks(store: Store, network: str, defaults: TripSettings, own_settings: list[Row]) -> None:
-    """Prepare each truck that many rows use in one traffic set. A bad name is left for its rows to report."""
-    trucks = [own.get("truck", defaults.truck) for own in own_settings]
-    traffic_sets = [own.get("traffic", defaults.traffic) for own in own_settings]
-    row_counts = Counter(zip(trucks, traffic_sets, strict=True))
-    for (truck, traffic), row_count in row_counts.items():
-        with suppress(InputError), store.transaction() as tx:
-            settings = replace(defaults, truck=truck, traffic=traffic)
-            prepare_for(tx, values_at_load(network, settings, 0), _SEARCHES_PER_TRIP * row_count)
+def route_each(frozen: Store, trips: Trips) -> tuple[pandas.DataFrame, dict[str, Row]]:
+    """The figures of each row, and the total saving against each baseline."""
+    router = TripRouter(frozen, trips.network, trips.defaults)
+    rows, savings = _route_rows(router, trips.table, trips.ends, trips.own_settings)
+    with frozen.snapshot() as tx:
+        totals = {name: saving.result(tx, trips.network) for name, saving in savings.items()}
+    return _results(trips, rows), {name: total for name, total in totals.items() if total}
 
 
 def _route_rows(
@@ -111,14 +149,15 @@ def _route_rows(
     return rows, savings
 
 
-def _results(table: Table, rows: list[Row], *, is_priced: bool, is_timed: bool) -> pandas.DataFrame:
+def _results(trips: Trips, rows: list[Row]) -> pandas.DataFrame:
     """The columns that pgeco adds to the table, with the geometry last. This also logs the errors and warnings."""
-    figures = ["used_payload_kg", *(key for key in _FIGURES if key != "cost" or is_priced)]
-    columns = ["used_truck", *figures, "error", *_LATER_FIGURES, *_VERDICTS, "driving"]
-    if is_timed:
-        columns.append("arrive")
-    numeric = (*figures, *_LATER_FIGURES)
-    types = {key: "Int64" if key.endswith("turns") else "float64" for key in numeric}
+    table, defaults = trips.table, trips.defaults
+    columns = list(_COLUMNS)
+    if defaults.fuel_price is None and "fuel_price" not in table:
+        columns.remove("cost")
+    if defaults.depart is None and not any("depart" in own for own in trips.own_settings):
+        columns.remove("arrive")
+    types = {key: "Int64" if key.endswith("turns") else "float64" for key in columns if key not in _WORDS}
     results = pandas.DataFrame(rows, columns=columns).astype(types)
     results.insert(0, "line", table.lines)
     results["error"] = report_errors(table)

@@ -10,7 +10,8 @@ from contextlib import suppress
 from typing import Any
 
 from pgeco.errors import InputError
-from pgeco.files.atomic import replacing
+from pgeco.files.atomic import writing
+from pgeco.files.seals import sealed_text
 from pgeco.files.tables_numbers import plain_number
 from pgeco.files.toml import check_keys
 from pgeco.store.models.catalog import BATTERY_KEYS, ENGINE_KEYS, trucks
@@ -55,7 +56,7 @@ UNITS: dict[str, Mapping[str, float]] = {
     "charging_efficiency": _RATIO,
     "grid_co2_kg_per_kwh": {"kg/kWh": 1, "g/kWh": 0.001},
 }
-# A file with no base may leave these out, as the first release's files do. The database has their defaults.
+# A file with no base may leave these out. The database has their defaults.
 OPTIONAL = (
     "power_kw",
     "sideways_m_per_s2",
@@ -147,7 +148,7 @@ def as_toml(truck: Mapping[str, Any]) -> str:
     for key in _keys_of(truck):
         setting = f"{key} = {float(truck[key])!r}".removesuffix(".0")
         lines.append(f"{setting:<40}  # {trucks.c[key].comment}")
-    return "\n".join(lines) + "\n"
+    return sealed_text("\n".join(lines) + "\n")
 
 
 def _quoted(text: str) -> str:
@@ -155,7 +156,7 @@ def _quoted(text: str) -> str:
     return re.sub("[\x7f-\x9f]", lambda found: f"\\u{ord(found[0]):04x}", json.dumps(text, ensure_ascii=False))
 
 
-def write(truck: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
+def write(truck: Mapping[str, Any], path: str | os.PathLike[str], *, overwrite: bool) -> None:
     """Write the truck's file."""
-    with replacing(path) as draft:
+    with writing(path, overwrite=overwrite) as draft:
         draft.write_text(as_toml(truck), encoding="utf-8")

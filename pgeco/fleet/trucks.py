@@ -20,6 +20,11 @@ def find(tx: Transaction, name: str) -> Truck:
     return dict(tx.rows("SELECT * FROM pgeco._truck(:name)", name=name)[0])
 
 
+def capacities_kg(tx: Transaction) -> dict[str, float]:
+    """Each truck's capacity, by its name."""
+    return dict(tx.run("SELECT name, capacity_kg FROM pgeco.trucks").all())
+
+
 def free_name(tx: Transaction, name: str, *, replace: bool) -> str:
     """The name in lower case, if a truck may be stored under it."""
     if not re.fullmatch(r"[A-Za-z0-9_]{1,20}", name):

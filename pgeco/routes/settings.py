@@ -105,6 +105,7 @@ _NOT_TAKEN = {
     "reach": (*_CHOICE_OF_PATH, "via", "start_charge_pct"),
     "loads": (*_CHOICE_OF_PATH, "payload", "start_charge_pct"),
     "tour": ("payload", "via"),
+    "report": (*_ARGUMENTS, "via"),
     "match": (*_CHOICE_OF_PATH, "via", "depart", "start_charge_pct"),
     "calibration": (*_CHOICE_OF_PATH, *_ARGUMENTS, "via", "start_charge_pct"),
 }

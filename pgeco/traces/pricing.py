@@ -1,8 +1,9 @@
 """`pgeco match`: each trace's CO2 as driven, beside that of the greenest route between its ends."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
@@ -11,13 +12,14 @@ import numpy as np
 import pandas
 import shapely
 
-from pgeco.errors import OverloadError
-from pgeco.files.tables import TableSource
+from pgeco.errors import InputError, OverloadError
+from pgeco.files.tables import Table, TableSource
 from pgeco.files.times import Times
 from pgeco.fleet import trucks
 from pgeco.fleet.columns import PAYLOAD
+from pgeco.fleet.truck_column import TRUCK, TruckChoice, located
 from pgeco.routes.preparing import prepare_for
-from pgeco.routes.request import request_values
+from pgeco.routes.request import request_values, values_at_load
 from pgeco.routes.route import co2_saved
 from pgeco.routes.savings import EXPECTATION, RANGE
 from pgeco.routes.settings import TripSettings
@@ -44,7 +46,9 @@ COLUMNS = {
     "start": "object",
     **dict.fromkeys(["length_m", "time_s", "fuel_l", "co2_kg"], "float64"),
     **dict.fromkeys(["greenest_length_m", "greenest_time_s", "greenest_fuel_l", "greenest_co2_kg"], "float64"),
-    **dict.fromkeys(["path_co2_kg", "co2_saved_kg", "co2_saved_pct"], "float64"),
+    **dict.fromkeys(["path_co2_kg", *RANGE], "float64"),
+    "verdict": "object",
+    **dict.fromkeys(["co2_saved_kg", "co2_saved_pct"], "float64"),
     "priced_by": "object",
     "truck": "object",
     "payload_kg": "float64",
@@ -53,8 +57,7 @@ COLUMNS = {
     **dict.fromkeys(["parked_s", "gap_m", "closed_m", "off_network_m"], "float64"),
     "warnings": "object",
     "error": "object",
-    **dict.fromkeys(["energy_kwh", "greenest_energy_kwh", *RANGE], "float64"),
-    "verdict": "object",
+    **dict.fromkeys(["energy_kwh", "greenest_energy_kwh"], "float64"),
 }
 _PRICED = """SELECT * FROM pgeco._priced_drive(:network, :truck, :payload_kg, :speed, CAST(:options AS jsonb),
                  CAST(:drive AS jsonb), CAST(:origin AS geometry), CAST(:destination AS geometry))"""
@@ -65,27 +68,31 @@ def match(
     network: str,
     source: TableSource,
     settings: TripSettings,
+    choice: TruckChoice,
     *,
     split_min: float | None,
     date_order: str | None,
 ) -> Matches:
-    """Read, match and price the traces."""
+    """Read the traces, and match and price them on one state of the data."""
     with store.snapshot() as tx:
-        request = request_values(tx, network, settings)
         tx.run(
-            "SELECT pgeco._trip_of(:network, :truck, :payload_kg, :path, :speed, CAST(:options AS jsonb))", **request
+            "SELECT pgeco._trip_of(:network, :truck, :payload_kg, :path, :speed, CAST(:options AS jsonb))",
+            **request_values(tx, network, settings),
         )
-        truck = trucks.find(tx, settings.truck)
-    recording = read_traces(source, PAYLOAD.columns, date_order=date_order)
+        known_trucks = trucks.capacities_kg(tx)
+    recording = read_traces(source, [*PAYLOAD.columns, TRUCK], date_order=date_order)
+    settings = replace(settings, truck=_one_truck(recording.table, known_trucks, choice))
     traces = split_at_stands(recording.traces, split_min)
-    loads_kg = payloads_kg(recording, traces, truck["capacity_kg"], request["payload_kg"])
     with store.transaction() as tx:
-        prepare_for(tx, request, len(traces))
-    with store.snapshot() as tx:
-        roads = Roads(tx, network, traces)
-
-    pricer = _Pricer(store, roads, request)
-    rows = list(_price_each(pricer, match_each(roads, traces), loads_kg))
+        prepare_for(tx, values_at_load(network, settings, 0), len(traces))
+    with store.frozen() as frozen:
+        with frozen.snapshot() as tx:
+            request = request_values(tx, network, settings)
+            truck = trucks.find(tx, settings.truck)
+            loads_kg = payloads_kg(recording, traces, truck["capacity_kg"], request["payload_kg"])
+            roads = Roads(tx, network, traces)
+        pricer = _Pricer(frozen, roads, request)
+        rows = list(_price_each(pricer, match_each(roads, traces), loads_kg))
     for trace, row in zip(traces, rows, strict=True):
         row |= {"trip": trace.trip, "leg": trace.leg, "truck": truck["name"]}
         row["start"] = _start(trace, recording.times)
@@ -105,6 +112,20 @@ def match(
         arcs=_all_pieces(rows),
         fingerprint=roads.fingerprint,
     )
+
+
+def _one_truck(table: Table, known: Collection[str], choice: TruckChoice) -> str:
+    """The truck that the fixes name, or else the chosen one."""
+    cells, errors = choice.named_in(table, known)
+    for row, error in errors.items():
+        raise located(table, row, error)
+    named = sorted(set(cells) - {""})
+    if len(named) > 1:
+        raise InputError(
+            f"{table.name}: {table.headers['truck']!r} names {named[0]} and {named[1]}, and a match is of one truck. "
+            "Give each truck's traces in a table of their own."
+        )
+    return named[0] if named else choice.for_unnamed(table, [0])
 
 
 def _as_frame(rows: list[Row]) -> geopandas.GeoDataFrame:
@@ -154,7 +175,6 @@ class _Pricer:
         try:
             with self._store.snapshot() as tx:
                 priced = dict(tx.rows(_PRICED, **values)[0])
-                self._roads.check_unchanged(tx)
         except OverloadError as error:
             return {"error": str(error)}
 

@@ -50,18 +50,19 @@ class Matches:
         """
         return frames.records(self.traces)
 
-    def to_file(self, path: str | Path) -> None:
+    def to_file(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write `traces`. For a page with a map, use `Network.write_traces_page`.
 
         Args:
             path: A name that ends in .csv, .xlsx or .geojson.
+            overwrite: Whether to replace a workbook that pgeco did not write, or that has been changed since.
 
         Raises:
-            InputError: The name has another ending, or its folder does not exist.
+            InputError: The name has another ending, its folder does not exist, or the file is an input or your own.
         """
         if Path(path).suffix.lower() not in TABLES:
             raise InputError(f"Cannot write the traces as {path}. Use .csv, .xlsx, .geojson or `write_traces_page`.")
-        frames.write(self.traces, Path(path))
+        frames.write(self.traces, Path(path), overwrite=overwrite)
 
     def __repr__(self) -> str:
         return f"<{self.matched_count} of {len(self.traces)} traces matched on {self.network}>"

@@ -108,7 +108,7 @@ class Roads:
         return np.column_stack(self._plane(x, y, inverse=True))
 
     def check_unchanged(self, tx: Transaction) -> None:
-        """Refuse to go on after `import --replace`, which voids the arc ids. Call this with the network locked."""
+        """Refuse to go on after `import --replace`, which voids the arc ids. Call this with the writer's lock."""
         if tx.value("SELECT (pgeco._network(:network)).fingerprint", network=self.network) != self.fingerprint:
             raise InputError(f"{self.network} was imported again while the traces were matched. Run this again.")
 

@@ -24,13 +24,11 @@ def run(cli, demo, tmp_path):
     return with_file
 
 
-def test_an_empty_payload_or_truck_names_its_lines_and_what_was_used(run):
-    trip = f"{DEPOT},{MARKET}"
-    text = f"{ENDS},payload_kg,truck\n{trip},0,rigid12\n{trip},,tractor40\n{trip},5,\n{trip},,tractor40"
-    rows, said = run(text, "route demo FILE")
-    assert [row["used_payload_kg"] for row in rows] == [0, 15000, 5, 15000]
-    assert "lines 3, 5: payload_kg is empty, so the trip carries 15 t" in said
-    assert "line 4: truck is empty, so the trip takes hdd" in said
+def test_a_blank_among_given_payloads_is_refused_unless_one_is_given(demo):
+    table = pandas.DataFrame({"from": DEPOT, "to": MARKET, "payload_kg": [0, None]})
+    trips = demo.route_trips(table)
+    assert trips.used_payload_kg[0] == 0 and "payload_kg is empty. Give it" in trips.error[1]
+    assert demo.route_trips(table, payload="2t").used_payload_kg.tolist() == [0, 2000]
 
 
 def test_the_fleets_own_columns_are_kept_though_they_have_a_settings_name(run):
@@ -64,23 +62,79 @@ def test_each_command_takes_a_sheet_and_a_column(cli, demo, tmp_path):
     assert "for a table" in cli("route", "demo", "--from", DEPOT, "--to", QUAY, "--sheet", "Tue", fails=True).stderr
 
 
-@pytest.mark.parametrize(
-    ("header", "factors", "words"),
-    [
-        ("distance_km", [2, 2, 2, 2], "is 2.00 times"),
-        ("Miles", [1 / 1.609344] * 3 + ["n/a"], None),
-        ("km", [1, 1.8, 1, 0.7], "line 3: the logged distance"),
-    ],
-)
-def test_a_logged_distance_is_set_against_the_routed_one(run, demo, name, header, factors, words):
-    lines = [f"{ENDS},payload_t,litres,{header}"]
-    for ends, factor in zip([(DEPOT, MARKET), (MARKET, QUAY), (QUAY, DEPOT), (MARKET, DEPOT)], factors, strict=True):
-        route = demo.route(*ends, truck="tractor40", payload="9t", path="fastest", speed="limit", baselines=False)
-        logged = factor if isinstance(factor, str) else round(factor * route.length_m / 1000, 4)
-        lines.append(f"{ends[0]},{ends[1]},9,{route.fuel_l:.4f},{logged}")
-    fit, said = run("\n".join(lines), f"truck calibrate {name} --base tractor40 --network demo --trips FILE")
-    assert fit["fitted_trips"] + fit["held_out_trips"] == 4
-    assert words in said if words else "Warning" not in said
+@pytest.fixture(scope="module")
+def driven(demo):
+    """Five trips with the litres and the kilometres of tractor40."""
+    rows = []
+    for origin, destination in [(DEPOT, MARKET), (MARKET, QUAY), (QUAY, DEPOT), (MARKET, DEPOT), (DEPOT, QUAY)]:
+        route = demo.route(origin, destination, payload="9t", path="fastest", speed="limit", baselines=False)
+        rows.append((origin, destination, 9, route.fuel_l, route.length_m / 1000))
+    return pandas.DataFrame(rows, columns=["from", "to", "payload_t", "litres", "km"])
+
+
+def as_rounds(trips):
+    """Each trip as a round of two stops, with its totals on the second."""
+    trips = trips.assign(round=[f"R{number}" for number in trips.index])
+    starts = trips[["round", "from", "payload_t"]].set_axis(["round", "coordinates", "pickup_t"], axis=1)
+    ends = trips.drop(columns=["from", "payload_t"]).rename(columns={"to": "coordinates"})
+    return pandas.concat([starts, ends], ignore_index=True)
+
+
+@pytest.mark.parametrize("kind", ["trips", "rounds"])
+def test_the_logged_distance_counts_or_nothing_is_stored(db, driven, name, kind):
+    def fit(log):
+        table = log if kind == "trips" else as_rounds(log)
+        return db.calibrate_truck(name, base="tractor40", network="demo", replace=True, **{kind: table})
+
+    for factor in (2, 1 / 1.609):
+        with pytest.raises(pgeco.InputError, match=f"is {factor:.2f} times the routed"):
+            fit(driven.assign(km=factor * driven.km))
+    assert name not in set(db.trucks().name)
+
+    longer = driven.assign(km=1.4 * driven.km, litres=1.4 * driven.litres)
+    in_miles = longer.assign(Miles=longer.km / 1.609344).drop(columns="km")
+    for log, left_out in [
+        (longer, []),
+        (in_miles, []),
+        (longer.assign(km=longer.km * [1, 2, 1, 1, 1]), [1]),
+        (longer.assign(km=longer.km.mask(longer.index == 2)), [2]),
+    ]:
+        found = fit(log)
+        l_per_100km = db.trucks().set_index("name").l_per_100km
+        assert l_per_100km[name] == pytest.approx(l_per_100km["tractor40"], rel=2e-3)
+        assert found.trips.error.notna().to_numpy().nonzero()[0].tolist() == left_out
+    db.drop_truck(name)
+
+
+def test_the_distances_of_legs_are_not_taken_for_their_rounds(db, driven, name):
+    stops = as_rounds(driven)
+    how = {"base": "tractor40", "network": "demo", "rounds": stops.assign(km=stops.km.fillna(0))}
+    with pytest.raises(pgeco.InputError, match="Give its total once"):
+        db.calibrate_truck(name, **how)
+    assert db.calibrate_truck(name, columns={"distance": ""}, **how).base_error_pct < 0.1
+    db.drop_truck(name)
+
+
+def test_a_users_own_file_is_replaced_only_on_request(cli, db, demo, driven, tmp_path):
+    week, accounts, mine = tmp_path / "w.xlsx", tmp_path / "accounts.xlsx", tmp_path / "mine.toml"
+    for book in (week, accounts):
+        driven[:1].to_excel(book, index=False)
+    mine.write_text('name = "mine"  # Our own notes\n')
+    before = [file.read_bytes() for file in (week, accounts, mine)]
+    report = demo.report(week, truck="tractor40")
+    with pytest.raises(pgeco.InputError, match="read as input"):
+        report.to_file(week, overwrite=True)
+    for write in (lambda: report.to_file(accounts), lambda: db.write_truck("tractor40", mine)):
+        with pytest.raises(pgeco.InputError, match="overwrite=True"):
+            write()
+    commands = [["report", "demo", week, "--truck", "hdd", "-o", accounts], ["truck", "show", "hdd", "-o", mine]]
+    assert all("--overwrite" in cli(*command, fails=True).stderr for command in commands)
+    assert [file.read_bytes() for file in (week, accounts, mine)] == before
+
+    report.to_file(accounts, overwrite=True)
+    db.write_truck("tractor40", mine, overwrite=True)
+    for command in commands:  # Both files are now pgeco's own.
+        cli(*command)
 
 
 def test_a_gross_weight_leaves_the_capacity(db, name):

@@ -9,6 +9,8 @@ import pytest
 import pgeco
 from tests.support.maps import Map
 
+DIESEL_TTW, DIESEL_WTW = 2.571, 2.571 + 0.611
+AS_DRIVEN = {"path": "fastest", "speed": "limit"}
 MARKUP = '=1+1<script>alert("x")</script>'
 
 
@@ -16,7 +18,7 @@ MARKUP = '=1+1<script>alert("x")</script>'
 def square(load):
     """Flat, with sides of 1 km."""
     town = Map(a=(0, 0), b=(1000, 0), c=(1000, 1000), d=(0, 1000))
-    return town, load(town.way("abcda"))
+    return town, load(town.way("abcda"), country="GB")
 
 
 def stops(town, nodes, **columns):
@@ -36,14 +38,15 @@ def near(expected):
 def test_a_round_is_shared_by_weight_and_shortest_distance(square):
     town, network = square
     table = stops(town, "abcda", drop_t=[0, 4, 6, 10, 0], pickup_t=[20, 0, 0, 0, 0])
-    report, tour = network.report(table, truck="tractor40"), network.tour(table, truck="tractor40")
+    report, tour = network.report(table, truck="tractor40"), network.tour(table, truck="tractor40", **AS_DRIVEN)
+    wtw_kg = DIESEL_WTW * tour.fuel_l
     total = report.total
-    assert (total["co2e_ttw_kg"], total["co2e_wtw_kg"]) == pytest.approx((tour.co2_kg, tour.co2e_wtw_kg))
+    assert (total["co2e_ttw_kg"], total["co2e_wtw_kg"]) == pytest.approx((DIESEL_TTW * tour.fuel_l, wtw_kg))
     # The last customer is 3 km along the round, but 1 km from the depot.
     assert list(report.consignments.freight_tkm) == near([4 * 1, 6 * 2, 10 * 1])
-    assert list(report.consignments.co2e_wtw_kg) == near([tour.co2e_wtw_kg * tkm / 26 for tkm in (4, 12, 10)])
+    assert list(report.consignments.co2e_wtw_kg) == near([wtw_kg * tkm / 26 for tkm in (4, 12, 10)])
     assert [total[key] for key in ("freight_t", "freight_tkm", "driven_tkm", "empty_pct")] == near([20, 26, 46, 25])
-    assert total["co2e_wtw_g_per_tkm"] == near(1000 * tour.co2e_wtw_kg / 26)
+    assert total["co2e_wtw_g_per_tkm"] == near(1000 * wtw_kg / 26)
 
 
 @pytest.mark.parametrize(
@@ -69,11 +72,12 @@ def test_the_shares_of_random_rounds_add_up(grid):
         changes_kg = np.diff(loads_kg, prepend=0)
         nodes = [divmod(int(at), 7) for at in random.integers(49, size=5)]
         rounds.append(stops(town, nodes, round=f"R{number}", truck=truck, change_kg=changes_kg))
-    report = network.report(pandas.concat(rounds))
+    as_routed = {"co2_kg_per_l": 2.67, "grid_co2_kg_per_kwh": 0.245, "source": "The trucks' own"}
+    report = network.report(pandas.concat(rounds), factors=as_routed)
     keys = ["freight_tkm", "co2e_ttw_kg", "co2e_wtt_kg", "co2e_wtw_kg"]
     assert report.consignments.groupby("trip")[keys].sum().to_numpy() == pytest.approx(report.trips[keys].to_numpy())
     assert list(report.trucks[keys].sum()) == pytest.approx([report.total[key] for key in keys])
-    tours = network.tours(pandas.concat(rounds))
+    tours = network.tours(pandas.concat(rounds), **AS_DRIVEN)
     assert list(report.trips.co2e_wtw_kg) == pytest.approx([tour.co2e_wtw_kg for tour in tours])
     assert list(report.trips.co2e_ttw_kg) == pytest.approx([0 if t.is_electric else t.co2_kg for t in tours])
 
@@ -93,7 +97,8 @@ def week(square):
 def test_empty_trips_raise_their_trucks_intensity(square, week):
     network = square[1]
     report = network.report(week)
-    routed_kg = network.route_trips(week).co2e_wtw_kg
+    routed = network.route_trips(week, **AS_DRIVEN)
+    routed_kg = routed.co2e_wtw_kg.mask(routed.pgeco_fuel_l > 0, DIESEL_WTW * routed.pgeco_fuel_l)
     assert list(report.trips.trip) == [MARKUP, "B", "line 3", "D"]
     assert list(report.trips.co2e_wtw_kg) == pytest.approx(list(routed_kg))
     assert np.isnan(report.trips.co2e_wtw_g_per_tkm[2])
@@ -147,6 +152,54 @@ def test_no_load_is_assumed(square, week):
     assert network.report(blank, payload="2t").total["freight_t"] == 17
     with pytest.raises(pgeco.InputError, match="no column payload"):
         network.report(week.drop(columns="payload"))
+    with pytest.raises(pgeco.InputError, match="row 3, stop 'a' begins a round with no weights"):
+        network.report(stops(square[0], "abab", round=list("xxyy"), pickup_t=[1, 0, None, None]), truck="rigid12")
+
+
+def test_no_truck_is_assumed(square, week):
+    town, network = square
+    for table, words in [
+        (week.drop(columns="truck"), "names no truck"),
+        (week.assign(truck=["rigid12", "", "rigid12", ""]), "rows 2, 4: truck is empty"),
+        (stops(town, "ab", pickup_t=[1, 0]), "names no truck"),
+    ]:
+        with pytest.raises(pgeco.InputError, match=f"{words}, and a report assumes none. Give --truck"):
+            network.report(table)
+
+
+def test_the_default_is_ordinary_driving(grid, cli, tmp_path):
+    town, network = grid
+    ends = [(0, 0), (6, 5)]
+    driven = network.route(*map(town.at, ends), payload="9t", **AS_DRIVEN)
+    for table in (trips(town, [ends]), stops(town, ends)):
+        table.to_csv(tmp_path / "t.csv", index=False)
+        flags = ["--truck", "tractor40", "--payload", "9t", "--json"]
+        printed = json.loads(cli("report", network.name, tmp_path / "t.csv", *flags).stdout)
+        assert printed["total"] == network.report(table, truck="tractor40", payload="9t").total
+        assert printed["total"]["fuel_l"] == pytest.approx(driven.fuel_l)
+        assert "fastest path" in printed["method"]["Data"] and "assume" not in " ".join(printed["cautions"])
+    planned = network.report(table, truck="tractor40", payload="9t", path="greenest", speed="dynamic")
+    assert planned.total["fuel_l"] < driven.fuel_l and "too low if the drivers" in " ".join(planned.cautions)
+
+
+def test_the_grid_is_that_of_the_country_or_the_users_own(db, sql, load, square, week, name):
+    network, electric = load(square[0]), week[3:]
+
+    def kg_per_kwh(country, table=electric, **given):
+        sql.execute("UPDATE pgeco.networks SET country = %s WHERE name = %s", [country, network.name])
+        total = network.report(table, **given).total
+        return round(total["co2e_wtw_kg"] / total["grid_kwh"], 3)
+
+    assert [kg_per_kwh(country) for country in ("GB", "PT", "US-OR")] == [0.245, 0.166, 0.386]
+    for country, words in (("AD", "no factor for the grid of AD"), (None, "country is not known")):
+        with pytest.raises(pgeco.InputError, match=f"{words}. Give --factors"):
+            kg_per_kwh(country)
+    assert kg_per_kwh("AD", factors={"grid_co2_kg_per_kwh": 0.1, "source": "Bill"}) == 0.1
+    db.add_truck({"name": name, "base": "electric19", "grid_co2_kg_per_kwh": 0.05})
+    assert kg_per_kwh("AD", electric.assign(truck=name)) == kg_per_kwh("PT", electric.assign(truck=name)) == 0.05
+    db.add_truck({"name": name, "base": "electric19"}, replace=True)
+    assert kg_per_kwh("PT", electric.assign(truck=name)) == 0.166
+    db.drop_truck(name)
 
 
 def test_columns_can_be_named_in_both_kinds_of_table(square, week):
@@ -155,19 +208,19 @@ def test_columns_can_be_named_in_both_kinds_of_table(square, week):
     named = {"from": "A", "to": "B", "payload": "Qty", "truck": "Kind", "reference": "Job"}
     assert network.report(own, columns=named).to_dict() == network.report(week).to_dict()
     with_hours = stops(town, "ab", Qty=[3, 0], **{"from": "08:00", "to": "12:00"})
-    assert network.report(with_hours, columns={"pickup_t": "Qty"}).total["freight_tkm"] == near(3)
+    assert network.report(with_hours, truck="rigid12", columns={"pickup_t": "Qty"}).total["freight_tkm"] == near(3)
 
 
 def test_a_bad_round_is_left_out_and_one_without_freight_is_pointed_out(square):
     town, network = square
     table = stops(town, "ababa", round=list("xxyyy"), pickup_t=[99, 0, 2, 0, 0])
-    report = network.report(table)
+    report = network.report(table, truck="hdd")
     assert (list(report.left_out.trip), list(report.trips.trip)) == (["x"], ["y"])
     assert report.total["co2e_wtw_g_per_tkm"] is None
     for words in ("leaves out 1 of 2", "research paper's truck", "No freight was moved by hdd", "no empty running"):
         assert words in " ".join(report.cautions)
     with pytest.raises(pgeco.InputError, match=r"Nothing could be routed.*overloads"):
-        network.report(table[:2])
+        network.report(table[:2], truck="hdd")
 
 
 class Page(HTMLParser):
@@ -208,9 +261,9 @@ def test_the_command_writes_both_files_and_fails_if_a_trip_is_left_out(square, w
 def test_a_reordered_round_is_reported_in_its_new_order(square, week, tmp_path):
     town, network = square
     table = stops(town, "acbda", pickup_t=[9, 0, 0, 0, 0], drop_t=[0, 3, 3, 3, 0])
-    tour = network.tour(table, truck="tractor40", reorder=True)
+    tour = network.tour(table, truck="tractor40", reorder=True, **AS_DRIVEN)
     report = network.report(table, truck="tractor40", reorder=True)
-    assert report.total["co2e_wtw_kg"] == near(tour.co2e_wtw_kg)
+    assert report.total["co2e_wtw_kg"] == near(DIESEL_WTW * tour.fuel_l)
     assert report.total["co2e_wtw_kg"] < 0.95 * network.report(table, truck="tractor40").total["co2e_wtw_kg"]
     assert "order that emits least" in report.method["Data"]
 

@@ -63,7 +63,7 @@ def test_each_round_has_its_own_truck(street, two):
 )
 def test_rows_fall_into_rounds(street, columns, expected):
     town, network = street
-    tours = network.tours(stops(town, "abcz", **columns), payload="1t")
+    tours = network.tours(stops(town, "abcz", **columns), truck="tractor40", payload="1t")
     assert {tour.round: "".join(stop["name"] for stop in tour.stops) for tour in tours} == expected
 
 
@@ -91,7 +91,6 @@ def test_the_command_writes_and_saves_each_round(street, two, cli, tmp_path):
     network = street[1]
     two.to_csv(tmp_path / "stops.csv", index=False)
     result = cli("tour", network.name, tmp_path / "stops.csv", "-o", tmp_path / "day.gpx", "--save", "day")
-    assert "No truck was named" not in result.stderr
     assert {file.name for file in tmp_path.glob("*.gpx")} == {"day-R1.gpx", "day-R-2.gpx"}
     saved = network.saved_routes()
     assert dict(zip(saved.name, saved.truck, strict=True)) == {"day-R1": "rigid12", "day-R-2": "tractor40"}
@@ -101,7 +100,7 @@ def test_the_command_writes_and_saves_each_round(street, two, cli, tmp_path):
 
     two.to_csv(tmp_path / "day-R1.csv", index=False)
     refused = cli("tour", network.name, tmp_path / "day-R1.csv", "-o", tmp_path / "day.csv", fails=True)
-    assert "holds the stops" in refused.stderr
+    assert "would overwrite" in refused.stderr
 
 
 @pytest.mark.parametrize(

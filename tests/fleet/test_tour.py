@@ -26,6 +26,7 @@ def table(grid):
 @pytest.mark.parametrize("how", [{}, {"speed": "static"}, {"within": "5%"}])
 def test_each_leg_is_the_route_at_its_load(grid, table, how):
     town, network = grid
+    how = how | {"truck": "hdd"}
     tour = network.tour(table, **how)
     assert [stop["payload_kg"] for stop in tour.stops] == [26000, 14000, 13500, 1500, 0]
     assert tour.legs.loc[1, ["length_m", "co2_kg", "co2_saved_pct"]].tolist() == [0, 0, 0]
@@ -45,21 +46,21 @@ def test_each_leg_is_the_route_at_its_load(grid, table, how):
 
 def test_every_way_of_giving_the_weights_agrees(grid, table):
     town, network = grid
-    expected = network.tour(table).arcs, [26000, 14000, 13500, 1500]
+    expected = network.tour(table, truck="hdd").arcs, [26000, 14000, 13500, 1500]
     signed = stops(town, ROUND, **{"Change (kg)": [0, -12000, -500, -12000, 0]})
     spatial = geopandas.GeoDataFrame(table, geometry=geopandas.points_from_xy(table.lon, table.lat), crs=4326)
     for tour in (
-        network.tour(signed, payload="100%"),
-        network.tour(table.to_dict("records")),
-        network.tour(spatial.to_crs(3857)),
+        network.tour(signed, truck="hdd", payload="100%"),
+        network.tour(table.to_dict("records"), truck="hdd"),
+        network.tour(spatial.to_crs(3857), truck="hdd"),
     ):
         assert (tour.arcs, tour.legs.payload_kg.tolist()) == expected
 
 
 def test_sql_gives_the_same_round(grid, table, sql):
     town, network = grid
-    tour = network.tour(table)
-    call = "(%s, %s::text[]::geometry[], '{NULL,12000,500,13000,1500}', '{26000,0,0,1000,0}', names => %s)"
+    tour = network.tour(table, truck="hdd")
+    call = "(%s, %s::text[]::geometry[], '{NULL,12000,500,13000,1500}', '{26000,0,0,1000,0}', 'hdd', names => %s)"
     values = [network.name, [town.at(node).ewkt for node in ROUND], NAMES]
     arcs = sql.execute(f"SELECT seq, leg, payload_kg, arc_id FROM pgeco.tour{call}", values).fetchall()
     assert arcs == [(s["seq"], s["leg"], s["payload_kg"], s["arc_id"]) for s in tour.steps]
@@ -73,8 +74,8 @@ def test_sql_gives_the_same_round(grid, table, sql):
 
 def test_the_command_prints_and_writes_like_a_route(grid, table, cli, tmp_path):
     network = grid[1]
-    table.to_csv(tmp_path / "stops.csv", index=False)
-    tour = network.tour(table)
+    table.assign(truck="hdd").to_csv(tmp_path / "stops.csv", index=False)
+    tour = network.tour(table, truck="hdd")
     files = [tmp_path / f"tour.{suffix}" for suffix in ("csv", "geojson", "gpx")]
     printed = cli("tour", network.name, tmp_path / "stops.csv", *(f"-o{file}" for file in files)).stdout
     [total] = [line.split() for line in printed.splitlines() if line.startswith("total")]
@@ -101,7 +102,6 @@ def test_the_command_prints_and_writes_like_a_route(grid, table, cli, tmp_path):
         ({"drop": [0, 0, 0], "Pickup amount (kg)": [9, 0, 0]}, pgeco.InputError, "amount .kg.' looks like"),
         ({"drop": [0, 0, 0], "load": ["5t", "", ""]}, pgeco.InputError, "'load' could be"),
         ({"drop": ["", "#N/A", ""]}, pgeco.InputError, "row 2: drop is '#N/A'"),
-        ({"boxes": [1, 2, 3]}, pgeco.InputError, "no weights"),
         ({"drop": [0, 0, 0], "lat": [45.5, 45.5, 10]}, pgeco.OffNetworkError, "row 3, stop 'C' at 10,"),
         ({"drop": [0, 0, 0], "lat": [45.5] * 3, "lon": [7.5] * 3}, pgeco.SamePlaceError, "nothing to drive"),
     ],
@@ -109,12 +109,12 @@ def test_the_command_prints_and_writes_like_a_route(grid, table, cli, tmp_path):
 def test_a_mistake_names_the_stop(grid, columns, error, words):
     town, network = grid
     with pytest.raises(error, match=words):
-        network.tour(stops(town, [(0, 0), (1, 1), (2, 2)], name=list("ABC"), **columns))
+        network.tour(stops(town, [(0, 0), (1, 1), (2, 2)], name=list("ABC"), **columns), truck="hdd")
 
 
 def test_a_round_goes_on_a_page_and_into_a_layer(grid, table, tmp_path):
     network = grid[1]
-    tour = network.tour(table)
+    tour = network.tour(table, truck="hdd")
     network.write_page(tour, tmp_path / "tour.html")
     assert all(name in (tmp_path / "tour.html").read_text(encoding="utf-8") for name in NAMES)
     network.save_route(tour, "monday")
@@ -124,7 +124,7 @@ def test_a_round_goes_on_a_page_and_into_a_layer(grid, table, tmp_path):
 def test_decimal_weights_empty_the_truck_exactly(grid):
     town, network = grid
     table = stops(town, [(0, n) for n in range(5)], drop_kg=[0, 0.1, 0.1, 0.1, 0], pickup_kg=[0.3, 0, 0, 0, 0])
-    assert network.tour(table).legs.payload_kg.tolist() == [0.3, 0.2, 0.1, 0]
+    assert network.tour(table, truck="hdd").legs.payload_kg.tolist() == [0.3, 0.2, 0.1, 0]
 
 
 def test_limits_apply_to_the_load_of_each_leg(bridges):
@@ -166,3 +166,44 @@ def test_the_command_saves_a_round_from_a_layer(bridges, cli, tmp_path):
     assert "--replace" in cli(*command, fails=True).stderr
     cli(*command, "--replace", "--payload", "1t")
     assert network.saved_routes().payload_kg.tolist() == [4000]
+
+
+@pytest.mark.parametrize("reorder", [False, True])
+@pytest.mark.parametrize("columns", [{"Qty": [9, 0, 0]}, {"drop_t": None}])
+def test_a_round_with_no_weights_is_priced_at_the_usual_load_and_checked_full(bridges, columns, reorder):
+    town, network = bridges
+    tour = network.tour(stops(town, "waw", **columns), reorder=reorder)
+    assert tour.legs.payload_kg.tolist() == [15000, 15000]
+    assert tour.co2_kg == pytest.approx(network.tour(stops(town, "waw"), payload="60%").co2_kg)
+    network.tour(stops(town, "wfw"), payload="60%", reorder=reorder)  # 30 t may take the High Bridge.
+    with pytest.raises(pgeco.NoRouteError, match="weight limit"):
+        network.tour(stops(town, "wfw", **columns), reorder=reorder)
+
+
+def test_sql_takes_a_round_for_empty_only_if_it_states_a_weight(bridges, sql):
+    town, network = bridges
+
+    def loads_kg(nodes, weights=""):
+        query = f"SELECT payload_kg FROM pgeco.tour_summary(%s, %s::text[]::geometry[] {weights})"
+        return [kg for (kg,) in sql.execute(query, [network.name, [town.at(node).ewkt for node in nodes]])]
+
+    assert loads_kg("wa") == [15000]
+    assert loads_kg("wf", ", '{NULL,0}'") == loads_kg("wf", ", payload_kg => 0") == [0]
+    for none in ("", ", '{NULL,NULL}', '{NULL,NULL}'"):
+        with pytest.raises(psycopg.Error, match="weight limit"):
+            loads_kg("wf", none)
+
+
+def test_each_saving_of_a_round_leads_with_what_to_expect(grid):
+    town, network = grid
+    found = network.tour(stops(town, [(0, 0), (6, 5), (1, 1), (5, 6)]), payload="20t", reorder=True).to_dict()
+    for saving in (*found["legs"], *found["orders"].values()):
+        keys = list(saving)
+        assert keys.index("co2_saved_pct_expected") < keys.index("co2_saved_kg")
+        assert saving["co2_saved_pct_low"] <= saving["co2_saved_pct_expected"] <= saving["co2_saved_pct_high"]
+    assert found["orders"]["given"]["verdict"] == "saves CO2"
+    ends = [f"{stop['lat']},{stop['lon']}" for stop in found["stops"]]
+    for leg, (origin, destination) in zip(found["legs"], itertools.pairwise(ends), strict=True):
+        expected = network.route(origin, destination, payload="20t").expected["shortest"]
+        assert {key: leg[key] for key in expected} == pytest.approx(expected)
+    assert any(leg["co2_saved_pct_expected"] != pytest.approx(leg["co2_saved_pct"]) for leg in found["legs"])

@@ -14,14 +14,14 @@ def day(grid, tmp_path):
     a, b = grid[0].at((0, 0)), grid[0].at((6, 5))
     (tmp_path / "day.csv").write_text(
         "Order,From Lat,From Lon,To Lat,To Lon,Payload,Truck,path,within,note\n"
-        f"007,{a},{b},,,,,=1+1\n"
+        f"007,{a},{b},10t,,,,=1+1\n"
         f"008,{b},{a},2.5t,RIGID12,fastest,,\n"
         "\n"
         f"009,{a},{b},40t,,,,heavy\n"
-        f"010,{a},10,10,,,,,\n"
+        f"010,{a},10,10,1t,,,,\n"
         f"011,north,7.5,{b},,,,,\n"
         f"012,{a},{b},12,,,,\n"
-        f"013,{a},{b},,bus,,,\n"
+        f"013,{a},{b},1t,rigid21,,,\n"
         f"014,{a},{a},0,,,,\n"
         f"015,{a},{b},100%,,,5%,\n"
     )
@@ -47,7 +47,7 @@ def test_each_row_is_its_own_route_and_bad_rows_stop_nothing(grid, day, caplog):
     bad = trips[trips.error.notna()]
     assert bad.line.tolist() == [5, 6, 7, 8, 9]
     assert bad.co2_kg.isna().all() and bad.geometry.isna().all()
-    for trip, words in zip(bad.itertuples(), ["overloads", "any road", "'north'", "a unit", "'bus'"], strict=True):
+    for trip, words in zip(bad.itertuples(), ["overloads", "any road", "'north'", "a unit", "'rigid21'"], strict=True):
         assert words in trip.error
         assert f"day.csv, line {trip.line}: {trip.error}" in caplog.text
 
@@ -104,22 +104,49 @@ def two_trips(day, **columns):
 @pytest.mark.parametrize("column", ["payload", "payload_kg", "truck", "path", "traffic", "within", "fuel_price"])
 def test_only_an_empty_cell_takes_the_default(grid, day, column):
     cells = ["#N/A", "-", "null", " "]
-    trips = grid[1].route_trips(pandas.DataFrame({"from": str(day[1]), "to": str(day[2]), column: cells}))
+    trips = grid[1].route_trips(pandas.DataFrame({"from": str(day[1]), "to": str(day[2]), column: cells}), payload="1t")
     assert trips.error.notna().tolist() == [True, True, True, False]
 
 
 @pytest.mark.parametrize("header", ["Vehicle", "Truck type"])
 def test_the_truck_has_other_headers(grid, day, header, caplog):
-    assert grid[1].route_trips(two_trips(day, **{header: ["Rigid12", ""]})).used_truck.tolist() == ["rigid12", "hdd"]
-    assert not grid[1].route_trips(two_trips(day, **{header: "AB-12-CD"})).error.any()
-    assert f"{header!r} names no truck" in caplog.text
+    assert grid[1].route_trips(two_trips(day, **{header: ["Rigid12", ""]})).used_truck.tolist() == [
+        "rigid12",
+        "tractor40",
+    ]
+    assert f"row 2: {header} is empty, so tractor40 is taken" in caplog.text
+
+
+def test_an_unknown_truck_is_refused_unless_one_is_given(grid, day):
+    network = grid[1]
+    plates, mixed = two_trips(day, vehicle="AB-12-CD"), two_trips(day, vehicle=["mdd", "AB-12-CD"])
+    with pytest.raises(pgeco.UnknownNameError, match=r"row 1: there is no truck 'AB-12-CD'.*--truck"):
+        network.route_trips(plates)
+    assert network.route_trips(mixed).error.notna().tolist() == [False, True]
+    assert network.route_trips(mixed, truck="rigid12").used_truck.tolist() == ["mdd", "rigid12"]
+    assert network.route_trips(plates, columns={"truck": ""}).used_truck.tolist() == ["tractor40"] * 2
+    stops = pandas.DataFrame({"coordinates": map(str, day[1:]), "vehicle": "AB-12-CD", "pickup_t": 1})
+    for refused in (lambda: network.tour(stops), lambda: network.report(mixed, payload="1t")):
+        with pytest.raises(pgeco.UnknownNameError, match="no truck 'AB-12-CD'"):
+            refused()
+    assert network.tour(stops, truck="rigid12").truck == "rigid12"
+
+
+@pytest.mark.parametrize("columns", [{}, {"Qty": 3}, {"payload": ""}])
+def test_a_trip_with_no_payload_is_priced_at_the_usual_load_and_checked_full(bridges, columns):
+    town, network = bridges
+    table = pandas.DataFrame({"from": str(town.at("w")), "to": [str(town.at(node)) for node in "awf"]} | columns)
+    trips = network.route_trips(table)
+    assert trips.used_payload_kg[:2].tolist() == [15000, 15000]
+    assert "weight limit" in trips.error[2]
+    assert not network.route_trips(table, payload="60%").error.any()
 
 
 @pytest.mark.parametrize(("header", "cell"), [("Camion", "rigid12"), ("Fracht", "2t"), ("trafic", "rush")])
 def test_a_column_that_may_be_a_setting_is_named(grid, day, header, cell, caplog):
     grid[1].route_trips(two_trips(day, note="fragile", co2_kg=3, **{header: cell}))
-    [warning] = [record.getMessage() for record in caplog.records if record.levelname == "WARNING"][:-1]
-    assert f"{header!r} is ignored" in warning
+    warning, clash = [record.getMessage() for record in caplog.records if record.levelname == "WARNING"]
+    assert f"{header!r} is ignored" in warning and "pgeco_co2_kg" in clash
 
 
 @pytest.mark.parametrize(
@@ -149,14 +176,13 @@ def test_an_everyday_column_is_not_taken_for_a_setting(grid, day, caplog):
     assert "no cell under 'driving'" in caplog.text and "no cell under 'depart'" in caplog.text
 
 
-def test_new_columns_follow_the_released_ones_and_warnings_name_their_row(cli, grid, day, tmp_path):
+def test_the_expected_saving_leads_and_warnings_name_their_row(cli, grid, day, tmp_path):
     two_trips(day, to=[str(day[2]), str(point(-500, 0))]).to_csv(tmp_path / "t.csv", index=False)
     result = cli("route", grid[1].name, tmp_path / "t.csv")
     written = pandas.read_csv(io.StringIO(result.stdout))
-    assert list(written.columns[15:19]) == ["origin_snap_m", "destination_snap_m", "error", "usual_length_m"]
+    assert next(name for name in written.columns if "saved" in name) == "co2_saved_pct_expected"
     assert written.warnings.isna().tolist() == [True, False]
     assert f"t.csv, line 3: {written.warnings[1]}" in result.stderr
-    assert result.stderr.count("No truck was named") == 1
 
 
 def test_kilograms_with_three_decimals_must_be_shown_to_be_thousands(grid, day, tmp_path):

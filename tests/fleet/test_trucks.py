@@ -52,7 +52,7 @@ def test_power_may_be_typed_in_horsepower(cli, db, name, typed, power_kw):
     assert truck["power_kw"] == pytest.approx(power_kw, abs=0.01)
     [line] = [line for line in cli("truck", "list").stdout.splitlines() if line.startswith(f"{name} ")]
     assert f" {power_kw:.0f} " in line
-    assert list(db.trucks().columns[23:]) == ["l_per_100km", *DEFAULTS, "kwh_per_100km"]
+    assert list(db.trucks().columns[23:]) == [*DEFAULTS, "l_per_100km", "kwh_per_100km"]
     db.drop_truck(name)
 
 

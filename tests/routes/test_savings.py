@@ -137,7 +137,7 @@ def test_a_tables_total_is_that_of_sql_and_leaves_out_bad_rows(cli, sql, radar, 
     assert routed.co2_saved_pct_low.isna().tolist() == [False] * 4 + [True]
     table[:3].to_csv(tmp_path / "trips.csv", index=False)
     said = cli("route", radar.name, tmp_path / "trips.csv", "--truck", TRUCK).stderr
-    assert f"On real ground expect {total['co2_saved_pct_expected']:.1f}%" in said
+    assert f"In all, expect to save {total['co2_saved_pct_expected']:.1f}%" in said
 
 
 def test_a_total_refuses_mixed_baselines_and_says_when_it_is_empty(sql, radar):

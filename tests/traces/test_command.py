@@ -81,3 +81,24 @@ def test_the_page_shows_the_chosen_trace(strip, fixes, tmp_path):
         assert browser.each("#chosen .line") == []
         assert browser.reported("Runtime.exceptionThrown") == browser.reported("Log.entryAdded") == []
         assert len(browser.reported("Network.requestWillBeSent")) <= 2  # The page, and its own picture of relief.
+
+
+def test_no_truck_or_load_is_guessed(strip):
+    town, network = strip
+    loaded, blank = (
+        drive_through(town, "ab", trip="loaded").assign(payload_t=3),
+        drive_through(town, "ab", trip="blank"),
+    )
+    fixes = pandas.concat([loaded, blank], ignore_index=True)
+    rows = network.match(fixes.assign(truck="Rigid12")).traces
+    assert (rows.truck[0], rows.payload_kg[0]) == ("rigid12", 3000)
+    assert "payload_t is empty" in rows.error[1]
+    assert next(name for name in rows.columns if "saved" in name) == "co2_saved_pct_expected"
+
+    by_plate = fixes.rename(columns={"trip": "vehicle"})
+    with pytest.raises(pgeco.UnknownNameError, match=r"no truck 'loaded'.*--truck"):
+        network.match(by_plate)
+    rows = network.match(by_plate, truck="rigid12", payload="1t").traces
+    assert dict(zip(rows.trip, rows.payload_kg, strict=True)) == {"loaded": 3000, "blank": 1000}
+    with pytest.raises(pgeco.InputError, match="a match is of one truck"):
+        network.match(pandas.concat([loaded.assign(truck="mdd"), blank.assign(truck="ldd")]))

@@ -5,7 +5,7 @@ import pandas
 import pytest
 
 import pgeco
-from pgeco.traces import matching, pricing
+from pgeco.traces import learning, matching
 from tests.support.maps import point
 from tests.support.traces import drive_through, originals, recovered_m, trace_of
 
@@ -134,7 +134,7 @@ def test_stray_fixes_and_a_gap_are_passed_over(strip):
 
 def test_a_vehicle_may_go_where_the_truck_may_not(strip):
     town, network = strip
-    over_bridge = only(network, drive_through(town, "abgh"))
+    over_bridge = only(network, drive_through(town, "abgh"), payload="60%")
     assert over_bridge.closed_m == pytest.approx(400, abs=1)
     assert "weight limit of 7.5 t (the truck has 30 t) on Weak Bridge" in over_bridge.warnings
     assert over_bridge.co2_kg == pytest.approx(only(network, drive_through(town, "deji")).co2_kg, rel=0.25)
@@ -212,7 +212,7 @@ def test_steady_driving_and_the_papers_rules(load, strip, rules):
     assert row.co2_kg == pytest.approx(row.greenest_co2_kg, rel=0.2)
 
 
-def test_a_network_that_changes_meanwhile_is_noticed(strip, sql, monkeypatch):
+def test_speeds_are_not_learnt_for_a_network_that_has_changed_meanwhile(strip, sql, monkeypatch):
     town, network = strip
     change = "UPDATE pgeco.networks SET fingerprint = reverse(fingerprint) WHERE name = %s"
 
@@ -220,7 +220,7 @@ def test_a_network_that_changes_meanwhile_is_noticed(strip, sql, monkeypatch):
         sql.execute(change, [network.name])
         return matching.match_each(roads, traces)
 
-    monkeypatch.setattr(pricing, "match_each", after_an_import)
+    monkeypatch.setattr(learning, "match_each", after_an_import)
     with pytest.raises(pgeco.InputError, match="imported again"):
-        network.match(drive_through(town, "ab"))
+        network.learn_traffic(drive_through(town, "ab"), name="late")
     sql.execute(change, [network.name])

@@ -1,46 +1,42 @@
-"""Checking a logbook's own distances against those of the paths that its trips are taken to have driven."""
+"""A logbook's own distances, which count in place of those of the paths that its jobs are taken to have driven."""
 
-import dataclasses
 from collections.abc import Mapping
 
 import numpy as np
 
+from pgeco.errors import InputError
 from pgeco.files.tables import Table
 from pgeco.fleet.columns import header_unit
-from pgeco.progress import log
 
 _METRES_IN = {"m": 1.0, "mi": 1609.344, "miles": 1609.344}  # Any other unit is the kilometre.
-# The factors by which the two distances may differ without a warning: in total, and for one trip.
-_MOST_FOR_ALL, _MOST_FOR_ONE = 1.1, 1.5
+# Within these multiples of a path's length, the path stands for the drive. Miles taken for kilometres lie outside
+# them, and so do the reverse and a return trip.
+_LEAST_RATIO, _MOST_RATIO = 0.7, 1.5
+_WAY_OUT = "or leave the distances unread with --column distance="
 
 
-def check_distances(table: Table, routed_m: Mapping[int, float]) -> None:
-    """Warn where a row's logged and routed distances differ, since the fit puts all consumption on the routed one."""
-    if "distance" not in table:
-        return
-    header = table.headers["distance"]
+def read_distances_m(table: Table) -> np.ndarray | None:
+    """Each row's logged distance, if the table gives any. A row that then lacks one is rejected."""
+    cells = table.text("distance")
+    if not any(cells):
+        return None
+    for row, cell in enumerate(cells):
+        if not cell:
+            table.reject(row, f"{table.headers['distance']} is empty. Give it, {_WAY_OUT}.")
     unit_m = _METRES_IN.get(header_unit(table, "distance"), 1000.0)
-    # A bad distance is no reason to lose the trip, so its error goes to a copy of the table.
-    copy = dataclasses.replace(table, errors={})
-    logged_m = unit_m * copy.numbers("distance", low=0)
-    rows = [row for row in routed_m if logged_m[row] > 0 and routed_m[row] > 0]
-    if not rows:
-        log.warning("%s: %r holds no plain numbers, so the distances are not checked.", table.name, header)
-        return
-    logged_km = logged_m[rows] / 1000
-    routed_km = np.array([routed_m[row] for row in rows]) / 1000
-    ratio = logged_km.sum() / routed_km.sum()
-    if max(ratio, 1 / ratio) > _MOST_FOR_ALL:
-        log.warning(
-            f"{table.name}: the logged distance under {header!r} is {logged_km.sum():,.1f} km in all, which is "
-            f"{ratio:.2f} times the {routed_km.sum():,.1f} km routed. The fit puts all consumption on the routed "
-            "distance, so it is off by about as much. Check the unit, and give each leg of a return trip its own row."
+    return unit_m * table.numbers("distance", low=0)
+
+
+def reject_other_drives(table: Table, logged_m: np.ndarray, routed_m: Mapping[int, float]) -> None:
+    """Reject each row whose path is too unlike its logged distance. Refuse a table in which that is the rule."""
+    header = table.headers["distance"]
+    ratios = {row: logged_m[row] / length_m for row, length_m in routed_m.items()}
+    unlike = {row: ratio for row, ratio in ratios.items() if not _LEAST_RATIO <= ratio <= _MOST_RATIO}
+    if len(unlike) > len(ratios) / 2:
+        raise InputError(
+            f"{table.name}: the logged distance under {header!r} is {np.median(list(unlike.values())):.2f} times the "
+            f"routed one on most rows, so they tell of other drives, and nothing is stored. Check the unit, give each "
+            f"leg of a return trip its own row, {_WAY_OUT}."
         )
-        return
-    ratios = logged_km / routed_km
-    is_odd = np.maximum(ratios, 1 / ratios) > _MOST_FOR_ONE
-    if odd_rows := np.compress(is_odd, rows).tolist():
-        log.warning(
-            f"{table.where(*odd_rows)}: the logged distance under {header!r} is off "
-            f"from the routed one by a factor of over {_MOST_FOR_ONE}. Check the trip's ends, or leave it out."
-        )
+    for row, ratio in unlike.items():
+        table.reject(row, f"the logged distance under {header!r} is {ratio:.2f} times the routed one. Check its ends.")

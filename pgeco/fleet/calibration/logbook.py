@@ -7,20 +7,25 @@ import numpy as np
 import pandas
 
 from pgeco.errors import InputError
-from pgeco.files.synonyms import column
+from pgeco.files.synonyms import Column, column
 from pgeco.files.tables import Table, TableSource, read_table
-from pgeco.fleet.calibration.distances import check_distances
+from pgeco.fleet.calibration.distances import read_distances_m, reject_other_drives
 from pgeco.fleet.calibration.work import Work
-from pgeco.fleet.columns import PAYLOAD, filled_down, read_names
+from pgeco.fleet.columns import filled_down, read_names
 from pgeco.fleet.row_results import beside
 from pgeco.fleet.trucks import Truck
 from pgeco.progress import log
 
 MAX_ROWS = 20_000
 
+Totals = dict[str, dict[str, int]]
+
 
 class Logbook:
-    """The logged consumption of each row of `table`, whose job in `work` is `jobs[row]`."""
+    """The logged consumption of each row of `table`, whose job in `work` is `jobs[row]`.
+
+    A row with a logged distance is taken to consume as much a kilometre as its job does.
+    """
 
     fewest_rows = 4
 
@@ -28,6 +33,7 @@ class Logbook:
         self.table, self.work, self.jobs = table, work, jobs
         self.noun = work.noun
         self._logged = logged
+        self._logged_m = read_distances_m(table)
 
     @property
     def rows(self) -> list[int]:
@@ -46,17 +52,21 @@ class Logbook:
         for row in self.rows:
             if reason := self.work.errors.get(self.jobs[row]):
                 self.table.reject(row, reason)
-        if truck == self.work.base:
+        if self._logged_m is not None and truck == self.work.base:
             routed_m = dict(zip(self.rows, self.lengths_m(), strict=True))
-            check_distances(self.table, routed_m)
+            reject_other_drives(self.table, self._logged_m, routed_m)
 
     def consumption(self, truck: Truck, is_chosen: np.ndarray | None = None) -> np.ndarray:
         """What this truck would consume on each of `rows`, or only on the chosen ones."""
-        rows = self.rows if is_chosen is None else itertools.compress(self.rows, is_chosen)
-        return self.work.consumption(truck, [self.jobs[row] for row in rows])
+        rows = self.rows if is_chosen is None else list(itertools.compress(self.rows, is_chosen))
+        jobs = [self.jobs[row] for row in rows]
+        on_paths = self.work.consumption(truck, jobs)
+        if self._logged_m is None:
+            return on_paths
+        return on_paths * self._logged_m[rows] / [self.work.lengths_m[job] for job in jobs]
 
     def lengths_m(self) -> list[float]:
-        """The distance of each of `rows`."""
+        """The routed distance of each of `rows`."""
         return [self.work.lengths_m[self.jobs[row]] for row in self.rows]
 
     def with_figures(self, figures: dict[str, np.ndarray], reasons: list[str | None]) -> pandas.DataFrame:
@@ -78,7 +88,7 @@ def read_consumption(table: Table, work: Work) -> np.ndarray:
 
 
 def read_by_name(
-    source: TableSource, key: str, names: Sequence[str], work: Work, *, has_payloads: bool = False
+    source: TableSource, key: str, names: Sequence[str], work: Work, more_columns: Sequence[Column] = ()
 ) -> Logbook:
     """Read the consumption of the jobs that have these `names`, from a table that names them in the column `key`.
 
@@ -86,9 +96,7 @@ def read_by_name(
     """
     noun, powertrain = work.noun, work.powertrain
     columns = [column(key, required=True), column("date"), column(powertrain.column, required=True)]
-    if has_payloads:
-        columns += PAYLOAD.columns
-    whole = read_table(source, columns, keep_going=True)
+    whole = read_table(source, [*columns, *more_columns], keep_going=True)
     job_named = {name: job for job, name in enumerate(names)}
     totals_of = _totals_by_name(whole, key, powertrain.column, job_named)
     if not 0 < len(totals_of) <= MAX_ROWS:
@@ -98,6 +106,7 @@ def read_by_name(
 
     first_rows = [min(totals.values()) for totals in totals_of.values()]
     table = whole.only(first_rows)
+    _check_distances_beside(table, totals_of, _totals_by_name(whole, key, "distance", job_named), noun)
     logged = read_consumption(table, work)
     for row, (name, totals) in enumerate(totals_of.items()):
         if name not in job_named:
@@ -114,11 +123,21 @@ def read_by_name(
     return Logbook(table, logged, work, jobs)
 
 
-def _totals_by_name(table: Table, key: str, total_column: str, known: Collection[str]) -> dict[str, dict[str, int]]:
+def _check_distances_beside(table: Table, names: Collection[str], distances_of: Totals, noun: str) -> None:
+    """Refuse distances that are not each job's total, on the row of `table` that has its consumption."""
+    for row, (name, cell) in enumerate(zip(names, table.text("distance"), strict=True)):
+        if distances_of.get(name, {}).keys() - {cell}:
+            raise InputError(
+                f"{table.where(row)}: the {noun} {name!r} has other distances under {table.headers['distance']!r} than "
+                "on this row. Give its total once, on this row, or leave the distances unread with --column distance=."
+            )
+
+
+def _totals_by_name(table: Table, key: str, total_column: str, known: Collection[str]) -> Totals:
     """For each name in the table, the distinct totals that it is given, each with the first row that gives it."""
     names = filled_down(read_names(table, key))
     dates = filled_down(read_names(table, "date"))
-    totals_of: dict[str, dict[str, int]] = {}
+    totals_of: Totals = {}
     for row, total in enumerate(table.text(total_column)):
         if total:
             # A round that is driven on several days has the date in its name.

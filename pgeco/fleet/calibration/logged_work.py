@@ -2,7 +2,6 @@
 
 import itertools
 from dataclasses import replace
-from typing import Any
 
 from pgeco import units
 from pgeco.errors import InputError
@@ -10,11 +9,12 @@ from pgeco.files.synonyms import column
 from pgeco.files.tables import Table, TableSource, read_table
 from pgeco.fleet.calibration.logbook import MAX_ROWS
 from pgeco.fleet.calibration.powertrains import powertrain_of
-from pgeco.fleet.calibration.work import Leg, RoutedWork
-from pgeco.fleet.columns import ENDS, PAYLOAD, TRUCK, read_ends, truck_names
+from pgeco.fleet.calibration.work import Jobs, Leg
+from pgeco.fleet.columns import ENDS, PAYLOAD, read_ends
 from pgeco.fleet.rounds import Round
 from pgeco.fleet.stops import read_rounds
-from pgeco.fleet.trucks import Truck
+from pgeco.fleet.truck_column import TRUCK, TruckChoice
+from pgeco.fleet.trucks import Truck, capacities_kg
 from pgeco.progress import log
 from pgeco.routes.settings import TripSettings
 from pgeco.store.connection import Transaction
@@ -33,14 +33,14 @@ def _check_one_truck(table: Table, known: set[str]) -> None:
 
 
 def read_logged_trips(
-    tx: Transaction, source: TableSource, base: Truck, request: dict[str, Any], *, has_consumption: bool
-) -> tuple[Table, RoutedWork]:
+    tx: Transaction, source: TableSource, base: Truck, *, has_consumption: bool
+) -> tuple[Table, Jobs]:
     """Read a table of trips, and make a job of each row."""
     columns = [*ENDS, *PAYLOAD.columns, TRUCK]
     if has_consumption:
         columns += [column(powertrain_of(base).column, required=True), column("distance")]
     table = read_table(source, columns, keep_going=True, max_rows=MAX_ROWS)
-    _check_one_truck(table, truck_names(tx))
+    _check_one_truck(table, set(capacities_kg(tx)))
     if PAYLOAD.unit_in(table) is None:
         raise InputError(f"{table.name} has no payloads. Add a column payload, with cells such as 15.6t.")
     jobs: list[list[Leg]] = [[] for _ in range(len(table))]
@@ -54,23 +54,22 @@ def read_logged_trips(
             jobs[row] = [Leg(*ends[row], units.payload_kg(payload, base["capacity_kg"]))]
         except InputError as error:
             table.reject(row, str(error))
-    work = RoutedWork(tx, base, request, jobs, "trip")
-    work.errors |= table.errors
-    return table, work
+    return table, Jobs("trip", jobs, dict(table.errors))
 
 
 def read_logged_rounds(
-    tx: Transaction, source: TableSource, base: Truck, request: dict[str, Any], payload: str | None
-) -> tuple[list[str], RoutedWork]:
+    tx: Transaction, source: TableSource, base: Truck, network: str, payload: str | None
+) -> tuple[list[str], Jobs]:
     """Read a table of stops, and return the rounds' names with a job for each. `payload` is on board at the start."""
-    defaults = TripSettings(truck=base["name"], payload=payload or "0%")
-    has_payload = payload is not None
-    rounds = read_rounds(tx, request["network"], source, defaults, has_payload=has_payload, service_min=None)
+    defaults = TripSettings(truck=base["name"], payload=payload)
+    rounds = read_rounds(tx, network, source, defaults, TruckChoice(base["name"]))
     if rounds[0].name is None:
         raise InputError("The stops are of one round, and a fit takes several. Name them in a column round.")
-    trucks = sorted({round_.settings.truck for round_ in rounds if round_.has_own_truck})
+    trucks = sorted({round_.settings.truck for round_ in rounds})
     if len(trucks) > 1:
         raise InputError(f"The rounds name {' and '.join(trucks)}, and a fit is of one truck. Give one truck's rounds.")
+    if all(round_.payload_kg is None for round_ in rounds):
+        raise InputError("The rounds have no weights. Add the columns drop and pickup, or give --payload.")
     jobs: list[list[Leg]] = [[] for _ in rounds]
     errors = {}
     for job, round_ in enumerate(rounds):
@@ -78,12 +77,12 @@ def read_logged_rounds(
             jobs[job] = _legs_of(tx, replace(round_, settings=defaults))
         except InputError as error:
             errors[job] = str(error)
-    work = RoutedWork(tx, base, request, jobs, "round")
-    work.errors |= errors
-    return [str(round_.name) for round_ in rounds], work
+    return [str(round_.name) for round_ in rounds], Jobs("round", jobs, errors)
 
 
 def _legs_of(tx: Transaction, round_: Round) -> list[Leg]:
+    if round_.payload_kg is None:
+        raise InputError("the round has no weights. Give its drops and pickups, with 0 for an empty run.")
     with tx.attempt():
         loads_kg = round_.loads_kg(tx)
     legs = zip(itertools.pairwise(round_.stops), loads_kg, strict=False)

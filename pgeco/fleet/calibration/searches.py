@@ -6,34 +6,46 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from pgeco.errors import SetupError
 from pgeco.fleet import trucks
 from pgeco.fleet.trucks import Truck
 from pgeco.network import prepare
 from pgeco.progress import log
-from pgeco.routes.preparing import prepare_for
-from pgeco.store.connection import Transaction
+from pgeco.store.connection import Store, Transaction
+
+_ROADS = """
+    SELECT (pgeco._network(:network)).fingerprint,
+           (SELECT to_jsonb(t) FROM pgeco.traffic_sets t WHERE (network, name) = (:network, :traffic))"""
 
 
-class Searches:
-    """Checks a logbook's settings, and prepares the base truck if that pays. Make it before the network is opened."""
+@contextmanager
+def prepared_candidate(
+    store: Store, snapshot: Transaction, request: dict[str, Any], candidate: Truck
+) -> Iterator[tuple[Transaction, Truck]]:
+    """Where to route a candidate, and under which name. It is stored and prepared there, and all is undone on exit.
 
-    def __init__(self, tx: Transaction, request: dict[str, Any], trip_count: int) -> None:
-        self._tx, self._network = tx, request["network"]
-        self._traffic = json.loads(request["options"]).get("traffic")
-        self._prepares = prepare_for(tx, request, trip_count)
-        if self._prepares:
-            # `for_candidate` needs this lock. Asking for it later, as a reader, could deadlock with an import.
-            tx.run("SELECT pgeco._lock_for_writing(:network)", network=self._network)
-
-    @contextmanager
-    def for_candidate(self, candidate: Truck) -> Iterator[Truck]:
-        """Store and prepare the candidate under a temporary name, if the base was prepared. All is undone on exit."""
-        if not self._prepares:
-            yield candidate
-            return
-        with self._tx.connection.begin_nested() as savepoint:
-            stored = trucks.save(self._tx, candidate | {"name": f"fit_{secrets.token_hex(6)}"}, replace=False)
-            log.info("Preparing %s for the fitted truck, to route the trips again", self._network)
-            prepare.prepare(self._tx, self._network, stored["name"], self._traffic)
-            yield stored
+    If the roads are no longer those of the fit's `snapshot`, it is routed in that, by plain searches.
+    """
+    network, traffic = request["network"], json.loads(request["options"]).get("traffic")
+    roads = {"network": network, "traffic": traffic}
+    snapshot.run("SET LOCAL idle_in_transaction_session_timeout = 0")
+    with store.transaction() as tx, tx.connection.begin_nested() as savepoint:
+        if _lock_if_free(tx, network) and tx.rows(_ROADS, **roads) == snapshot.rows(_ROADS, **roads):
+            stored = trucks.save(tx, candidate | {"name": f"fit_{secrets.token_hex(6)}"}, replace=False)
+            log.info("Preparing %s for the fitted truck, to route the trips again", network)
+            prepare.prepare(tx, network, stored["name"], traffic)
+            yield tx, stored
             savepoint.rollback()
+            return
+    yield snapshot, candidate
+
+
+def _lock_if_free(tx: Transaction, network: str) -> bool:
+    """Take the writer's lock, but do not wait long: its holder may be waiting for the fit's snapshot to end."""
+    try:
+        with tx.attempt():
+            tx.run("SET LOCAL lock_timeout = '5s'")
+            tx.run("SELECT pgeco._lock_for_writing(:network)", network=network)
+    except SetupError:
+        return False
+    return True

@@ -2,17 +2,20 @@
 
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pgeco.errors import InputError
 from pgeco.fleet.calibration.powertrains import BATTERY, powertrain_of
-from pgeco.fleet.calibration.searches import Searches
+from pgeco.fleet.calibration.searches import prepared_candidate
 from pgeco.fleet.progress import with_progress
 from pgeco.fleet.trucks import Truck
-from pgeco.store.connection import Transaction
+from pgeco.routes.preparing import prepare_for
+from pgeco.store.connection import Store, Transaction
 from pgeco.units import Point
 
 CANDIDATE = "jsonb_populate_record(NULL::pgeco.trucks, CAST(:candidate AS jsonb))"
@@ -84,37 +87,54 @@ class Leg(NamedTuple):
     label: str = ""
 
 
+@dataclass(frozen=True)
+class Jobs:
+    """Logged trips or rounds: what one is called, the legs of each, and why some have none."""
+
+    noun: str
+    legs: list[list[Leg]]
+    errors: dict[int, str]
+
+
+@contextmanager
+def routed_work(store: Store, base: Truck, request: dict[str, Any], jobs: Jobs) -> Iterator["RoutedWork"]:
+    """Prepare the base if that pays, and then give the jobs on one state of the data."""
+    if request["path"] not in ("fastest", "shortest", "greenest"):
+        raise InputError(f"Logged trips cannot take the path {request['path']!r}. Use fastest, shortest or greenest.")
+    with store.transaction() as tx:
+        is_prepared = prepare_for(tx, request, sum(map(len, jobs.legs)))
+    with store.snapshot() as tx:
+        yield RoutedWork(tx, base, request, jobs, store if is_prepared else None)
+
+
 class RoutedWork(Work):
     """Jobs whose paths are not known, so that each leg is taken to have driven the one that `request` asks for."""
 
-    def __init__(self, tx: Transaction, base: Truck, request: dict[str, Any], jobs: list[list[Leg]], noun: str) -> None:
-        path = request["path"]
-        if path not in ("fastest", "shortest", "greenest"):
-            raise InputError(f"Logged trips cannot take the path {path!r}. Use fastest, shortest or greenest.")
-        super().__init__(tx, base, len(jobs))
-        self._request, self._jobs = request, jobs
-        self.noun, self.place = noun, request["network"]
-        self.manner = f"taking the {path} path at {request['speed']} speed"
-        self.path_depends_on_truck = path == "greenest"
-        self._searches = Searches(tx, request, sum(map(len, jobs)))
-        tx.run("SELECT pgeco._network(:network)", network=request["network"])
+    def __init__(self, tx: Transaction, base: Truck, request: dict[str, Any], jobs: Jobs, store: Store | None) -> None:
+        """Candidates are prepared in the `store`, if one is given."""
+        super().__init__(tx, base, len(jobs.legs))
+        self._request, self._jobs, self._store = request, jobs.legs, store
+        self.errors |= jobs.errors
+        self.noun, self.place = jobs.noun, request["network"]
+        self.manner = f"taking the {request['path']} path at {request['speed']} speed"
+        self.path_depends_on_truck = request["path"] == "greenest"
         self._paths: dict[int, list[tuple[float, str]]] = {}  # The payload and the steps of each leg that is driven.
 
     def find_paths(self, truck: Truck, jobs: Sequence[int]) -> None:
-        if truck == self.base:
-            self._route_each(truck, jobs)
+        if truck == self.base or self._store is None:
+            self._route_each(self._tx, truck, jobs)
         else:
-            with self._searches.for_candidate(truck) as stored:
-                self._route_each(stored, jobs)
+            with prepared_candidate(self._store, self._tx, self._request, truck) as (tx, stored):
+                self._route_each(tx, stored, jobs)
 
-    def _route_each(self, truck: Truck, jobs: Sequence[int]) -> None:
+    def _route_each(self, tx: Transaction, truck: Truck, jobs: Sequence[int]) -> None:
         for job in with_progress(jobs, "Routed", self.noun):
-            self._route(truck, job)
+            self._route(tx, truck, job)
 
-    def _route(self, truck: Truck, job: int) -> None:
+    def _route(self, tx: Transaction, truck: Truck, job: int) -> None:
         paths, total_m = [], 0.0
         for leg in self._jobs[job]:
-            steps, length_m, refusal, stays = self._tx.run(
+            steps, length_m, refusal, stays = tx.run(
                 f"""SELECT * FROM pgeco._logged_trip(
                         :network, CAST(:origin AS geometry), CAST(:destination AS geometry), :truck,
                         {CANDIDATE}, :payload_kg, :path, :speed, CAST(:options AS jsonb))""",

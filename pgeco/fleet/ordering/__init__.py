@@ -18,7 +18,6 @@ from pgeco.fleet.ordering.estimates import NO_ROUTE, SLACK_KG, TOLERANCE, Estima
 from pgeco.fleet.ordering.matrices import Matrix, matrix
 from pgeco.fleet.rounds import Legs, Round
 from pgeco.progress import log
-from pgeco.routes.route import TOTALS, co2_saved
 from pgeco.store.connection import Transaction
 
 MAX_STOPS = 200
@@ -30,18 +29,26 @@ _SHORT_PENALTY = 1e8
 _LOADS_TO_CHOOSE_FROM = 257
 _MOST_PROPOSALS = 5000
 _METRES_PER_KG = 0.01  # Of equally short orders, such as a round and its reverse, the greener is taken.
-_TOTALS = (*TOTALS, "energy_kwh")
 
 Objective = Callable[[Any, Any], Any]  # The cost of a length in metres and CO2 in kilograms, or of arrays of them.
 Driven = Legs | PgecoError  # An order's legs, or the reason why it cannot be driven.
 
 
 @dataclass(frozen=True)
+class Rival:
+    """An order of a round to compare with, and why it cannot be driven, if so."""
+
+    round: Round
+    order: Order
+    error: str | None
+
+
+@dataclass(frozen=True)
 class Ordered:
-    """The positions of the stops in their best order, and the fields of `Tour.orders`."""
+    """The positions of the stops in their best order, and a rival for each key of `Tour.orders`."""
 
     order: Order
-    others: dict[str, dict[str, Any]]
+    rivals: dict[str, Rival]
 
 
 def check_size(round_: Round) -> None:
@@ -65,16 +72,12 @@ def best_order(tx: Transaction, round_: Round) -> Ordered:
         raise type(legs)(f"No order of the stops {verdict}. In yours: {legs}", **vars(legs))
     _warn_of_transfers(round_, search.loading)
 
-    co2_kg = math.fsum(leg["co2_kg"] for leg in legs)
     rivals = {
-        "given": (round_, given),
-        "shortest": (round_, shortest),
-        "shortest_paths": (round_.by_shortest_paths(), shortest),
+        "given": search.rival(round_, given),
+        "shortest": search.rival(round_, shortest),
+        "shortest_paths": search.rival(round_.by_shortest_paths(), shortest),
     }
-    others = {}
-    for name, (rival, order) in rivals.items():
-        others[name] = _compared(co2_kg, order, search.drive(rival, order))
-    return Ordered(greenest, others)
+    return Ordered(greenest, rivals)
 
 
 def _co2(length_m: Any, co2_kg: Any) -> Any:
@@ -116,6 +119,11 @@ class _Search:
             except (InputError, NoRouteError) as error:
                 self._driven[key] = error
         return self._driven[key]
+
+    def rival(self, round_: Round, order: Order) -> Rival:
+        """This order, as one to compare with."""
+        legs = self.drive(round_, order)
+        return Rival(round_, order, str(legs) if isinstance(legs, PgecoError) else None)
 
     def best(self, round_: Round, cost_of: Objective, rivals: list[Order]) -> Order:
         """The cheapest of the rivals and of the orders that the search proposes. The first wins a tie."""
@@ -188,16 +196,6 @@ def _snaps_m(legs: Legs) -> np.ndarray:
     """How far the truck stays from each stop."""
     later_m = [leg["destination_snap_m"] for leg in legs]
     return np.array([legs[0]["origin_snap_m"], *later_m])
-
-
-def _compared(co2_kg: float, order: Order, legs: Driven) -> dict[str, Any]:
-    """An entry of `Tour.orders`: this order's totals, and what a round that emits `co2_kg` saves against it."""
-    named: dict[str, Any] = {"order": [position + 1 for position in order]}
-    if isinstance(legs, PgecoError):
-        no_figures = dict.fromkeys([*_TOTALS, *co2_saved(0, 0)])
-        return named | no_figures | {"error": str(legs)}
-    totals = {key: math.fsum(leg[key] for leg in legs) for key in _TOTALS}
-    return named | totals | co2_saved(co2_kg, totals["co2_kg"]) | {"error": None}
 
 
 def _warn_of_transfers(round_: Round, loading: Loading) -> None:

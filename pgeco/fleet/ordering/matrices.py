@@ -32,7 +32,7 @@ class Matrix:
 def matrix(tx: Transaction, round_: Round, load_kg: float) -> Matrix:
     """The round's matrix at this load, and at the time of its departure. A matrix knows no time limit or charge."""
     settings = replace(round_.settings, within=None, start_charge_pct=None)
-    request = values_at_load(round_.network, settings, load_kg)
+    request = values_at_load(round_.network, settings, None if round_.payload_kg is None else load_kg)
     points = np.array([stop.point.ewkt for stop in round_.stops])
     snaps = tx.run(_SNAPS, points=points.tolist(), **request).scalars()
     snaps_m = np.array(snaps.all(), dtype=float)

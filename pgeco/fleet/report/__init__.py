@@ -9,7 +9,7 @@ import pandas
 
 from pgeco.errors import InputError
 from pgeco.fleet.report import accounts, wording
-from pgeco.fleet.report.factors import OwnFactors
+from pgeco.fleet.report.factors import Factor
 from pgeco.fleet.report.hauls import Haul
 from pgeco.fleet.trucks import Truck
 from pgeco.progress import log
@@ -55,14 +55,15 @@ class Report:
         tables = {key: accounts.records(getattr(self, key)) for key in _TABLES}
         return vars(self) | tables
 
-    def to_file(self, path: str | os.PathLike[str]) -> None:
+    def to_file(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the report.
 
         Args:
             path: A name that ends in .xlsx for a workbook, or in .html for a page that needs no other file.
+            overwrite: Whether to replace a workbook that pgeco did not write, or that has been changed since.
 
         Raises:
-            InputError: The name has another ending, or its folder does not exist.
+            InputError: The name has another ending, its folder does not exist, or the file is an input or your own.
         """
         from pgeco.fleet.report import page, workbook
 
@@ -70,7 +71,7 @@ class Report:
         if suffix not in SUFFIXES:
             raise InputError(f"Cannot write a report as {Path(path).name}. Use {' or '.join(SUFFIXES)}.")
         if suffix == ".xlsx":
-            workbook.write(self, path)
+            workbook.write(self, path, overwrite=overwrite)
         else:
             page.write(self, path)
 
@@ -81,18 +82,17 @@ class Report:
 def make_report(
     hauls: list[Haul],
     trucks: dict[str, Truck],
-    own: OwnFactors,
+    factors: dict[str, dict[str, Factor]],
     network: str,
     settings: TripSettings,
     title: str,
     method: dict[str, str],
 ) -> Report:
-    """Account for the hauls, and log the cautions. `trucks` has every truck's row, by its name."""
+    """Account for the hauls, and log the cautions. `trucks` and `factors` go by the truck's name."""
     driven = [haul for haul in hauls if haul.error is None]
     if not driven:
         raise InputError(f"Nothing could be routed, so there is no report. On line {hauls[0].line}: {hauls[0].error}")
     used_trucks = sorted({str(haul.truck) for haul in driven})
-    factors = {name: own.of(trucks[name]) for name in used_trucks}
     factor_rows = [asdict(factor) for name in used_trucks for factor in factors[name].values()]
     trips = accounts.by_trip(driven, trucks, factors)
     failures = [(haul.name, haul.line, haul.error) for haul in hauls if haul.error]

@@ -1,5 +1,6 @@
 """The factors that turn fuel and electricity into CO2e, each with its source."""
 
+import csv
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,12 +9,18 @@ from typing import Any, TypeAlias
 from pgeco.errors import InputError
 from pgeco.files.toml import check_keys, read_toml
 from pgeco.fleet.trucks import Truck
+from pgeco.resources import bundled
 
 FactorSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 
 Sourced = dict[str, tuple[float, str]]  # For the key of each factor, its value and its source.
 
 _UK = "UK government conversion factors for company reporting, 2025"
+_EMBER = (
+    "Ember, Yearly Electricity Data (CC BY 4.0), as CO2.js republishes it: generation in {country} in {year}, "
+    "over its life cycle, without imports or the grid's losses"
+)
+_EXHAUST, _UPSTREAM, _GRID = "co2_kg_per_l", "upstream_co2e_kg_per_l", "grid_co2_kg_per_kwh"
 
 
 @dataclass(frozen=True)
@@ -21,23 +28,27 @@ class _Kind:
     meaning: str
     unit: str
     highest: float
-    shipped: float
+    shipped: float  # What a truck has unless its owner says otherwise.
     shipped_source: str
 
 
 # The keys are those of a truck.
 _KINDS = {
-    "co2_kg_per_l": _Kind(
+    _EXHAUST: _Kind(
         "Burning the fuel",
         "kg CO2e/L",
         5,
         2.67,
         "Moradi, Arts and Velázquez-Martínez, arXiv 2306.01687: the CO2 of diesel, without other gases",
     ),
-    "upstream_co2e_kg_per_l": _Kind(
-        "Making and delivering the fuel", "kg CO2e/L", 5, 0.611, f"{_UK}: diesel, well to tank (quoted second-hand)"
+    _UPSTREAM: _Kind(
+        "Making and delivering the fuel",
+        "kg CO2e/L",
+        5,
+        0.611,
+        f"{_UK}: diesel with the average blend of biofuel, well to tank (quoted second-hand)",
     ),
-    "grid_co2_kg_per_kwh": _Kind(
+    _GRID: _Kind(
         "Making and delivering the electricity",
         "kg CO2e/kWh",
         2,
@@ -45,7 +56,9 @@ _KINDS = {
         f"{_UK}: the UK's grid, with losses and upstream (quoted second-hand)",
     ),
 }
-_OF_FUEL, _OF_BATTERY = ("co2_kg_per_l", "upstream_co2e_kg_per_l"), ("grid_co2_kg_per_kwh",)
+# The exhaust of the fuel whose upstream factor is shipped. A truck's 2.67 is that of mineral diesel.
+_BLEND_EXHAUST = (2.571, f"{_UK}: diesel with the average blend of biofuel, burnt (quoted second-hand)")
+_OF_FUEL, _OF_BATTERY = (_EXHAUST, _UPSTREAM), (_GRID,)
 
 
 @dataclass(frozen=True)
@@ -66,17 +79,38 @@ class OwnFactors:
 
     given: dict[str | None, Sourced]
 
-    def of(self, truck: Truck) -> dict[str, Factor]:
-        """The factors that hold for a truck, by their keys."""
-        name = truck["name"]
-        own = self.given.get(None, {}) | self.given.get(name, {})
+    def of(self, truck: Truck, country: str | None) -> dict[str, Factor]:
+        """The factors that hold for a truck in a country such as `PT` or `US-OR`, by their keys."""
+        name, keys = truck["name"], _keys_of(truck)
+        stored = {key: (truck[key], f"Your description of {name}") for key in keys if truck[key] != _KINDS[key].shipped}
+        own = stored | self.given.get(None, {}) | self.given.get(name, {})
+        found = {key: (_KINDS[key].shipped, _KINDS[key].shipped_source) for key in keys} | own
+        if own.keys().isdisjoint(keys):
+            if keys == _OF_BATTERY:
+                found[_GRID] = _grid_of(country, name)
+            elif truck["origin"] != "paper":
+                found[_EXHAUST] = _BLEND_EXHAUST
         factors = {}
-        for key in _keys_of(truck):
-            kind = _KINDS[key]
-            stored_source = kind.shipped_source if truck[key] == kind.shipped else f"Your description of {name}"
-            value, source = own.get(key, (truck[key], stored_source))
-            factors[key] = Factor(name, key, kind.meaning, value, kind.unit, source)
+        for key in keys:
+            value, source = found[key]
+            factors[key] = Factor(name, key, _KINDS[key].meaning, value, _KINDS[key].unit, source)
         return factors
+
+
+def _grid_of(region: str | None, truck: str) -> tuple[float, str]:
+    """The grid factor of a region's country, and its source."""
+    country = region and region.partition("-")[0]
+    if country == "GB":
+        return _KINDS[_GRID].shipped, _KINDS[_GRID].shipped_source
+    with (bundled("db") / "grid_factors.csv").open(encoding="utf-8") as file:
+        for row in csv.DictReader(file):
+            if row["country"] == country:
+                return round(float(row["co2e_g_per_kwh"]) / 1000, 5), _EMBER.format(**row)
+    lack = f"pgeco has no factor for the grid of {country}" if country else "the network's country is not known"
+    raise InputError(
+        f"{truck} is electric, and {lack}. Give --factors with a file of two lines such as {_GRID} = 0.12 and "
+        f'source = "Our supplier, 2026", or put {_GRID} in a truck of your own.'
+    )
 
 
 def _keys_of(truck: Truck) -> tuple[str, ...]:

@@ -8,7 +8,7 @@ from pgeco.fleet import ordering
 from pgeco.fleet.ordering.estimates import SLACK_KG
 from pgeco.fleet.progress import with_progress
 from pgeco.fleet.report.hauls import Consignment, Haul, Leg
-from pgeco.fleet.rounds import Round, Stop, prepare_trucks
+from pgeco.fleet.rounds import Round, Stop
 from pgeco.progress import log
 from pgeco.store.connection import Store, Transaction
 
@@ -18,17 +18,29 @@ _SHORTEST = """
                                              :truck, :payload_kg, :path, :speed, CAST(:options AS jsonb))"""
 
 
-def hauls_of_rounds(store: Store, rounds: list[Round], *, reorder: bool) -> list[Haul]:
-    """A haul for each round. One that cannot be driven does not stop the rest."""
-    searches_per_leg = _SEARCHES_PER_LEG
-    if reorder:
-        searches_per_leg += ordering.SEARCHES_PER_LEG
-        for round_ in rounds:
+def check_rounds(rounds: list[Round], *, reorder: bool) -> None:
+    """Refuse a round without weights, since an assumed load would be filed as freight, and one too long to reorder."""
+    for round_ in rounds:
+        if round_.payload_kg is None:
+            raise InputError(
+                f"{round_.stops[0].label} begins a round with no weights, so it has no tonne-kilometres. "
+                "Give its drops and pickups, with 0 for an empty run, name yours as in --column drop_kg=HEADER, "
+                "or give --payload."
+            )
+        if reorder:
             ordering.check_size(round_)
-    prepare_trucks(store, rounds, searches_per_leg)
+
+
+def searches_per_leg(*, reorder: bool) -> int:
+    """About how many searches the report of a round takes for each of its legs."""
+    return _SEARCHES_PER_LEG + ordering.SEARCHES_PER_LEG * reorder
+
+
+def hauls_of_rounds(frozen: Store, rounds: list[Round], *, reorder: bool) -> list[Haul]:
+    """A haul for each round. One that cannot be driven does not stop the rest."""
     hauls = []
     for round_ in with_progress(rounds, "Routed", "round"):
-        with store.snapshot() as tx:
+        with frozen.snapshot() as tx:
             # Raise a bad setting here, since it would otherwise be reported as every round's own mistake.
             tx.run(
                 "SELECT pgeco._trip_of(:network, :truck, 0, :path, :speed, CAST(:options AS jsonb))", **round_.request
@@ -42,7 +54,7 @@ def hauls_of_rounds(store: Store, rounds: list[Round], *, reorder: bool) -> list
 
 def _goods_carried(round_: Round) -> Iterator[tuple[int, int, float]]:
     """Each consignment's first and last stop, by position, and its weight. The first goods on are the first off."""
-    on_board = deque([(0, round_.payload_kg)])
+    on_board = deque([(0, round_.payload_kg or 0.0)])
     last = len(round_.stops) - 1
     for position, stop in enumerate(round_.stops):
         wanted_kg = sum(weight_kg for _, weight_kg in on_board) if position == last else stop.drop_kg

@@ -57,8 +57,8 @@ def method(network: str, settings: TripSettings, credit: str, *, reorder: bool) 
         ),
         "Data": (
             "Fuel, electricity and distances are modelled, not measured. Unless its own row says otherwise, each trip "
-            f"is taken to drive the {settings.path} path on the network {network}, at {_SPEEDS[settings.speed]}"
-            f"{within}, {traffic}. Weights are those of the table.{order}"
+            f"or round is taken to drive the {settings.path} path on the network {network}, "
+            f"at {_SPEEDS[settings.speed]}{within}, {traffic}. Weights are those of the table.{order}"
         ),
         "Emissions": (
             "Tank to wheel is what the truck emits, which is nothing for an electric one. Well to tank is what making "
@@ -98,10 +98,10 @@ def cautions(
             f"The figures for {' and '.join(papers)} are those of a research paper's truck, and far above a modern "
             "one's. Name a truck such as tractor40, or calibrate your own."
         )
-    if settings.path != "fastest" or settings.speed != "limit":
+    if (settings.path, settings.speed) != ("fastest", "limit"):
         found.append(
-            f"The figures assume the {settings.path} path at {_SPEEDS[settings.speed]}. If the drivers followed a "
-            "navigator, they are probably too low. For that, set the path to fastest and the speed to limit."
+            f"The figures assume the {settings.path} path at {_SPEEDS[settings.speed]}. They are too low if the "
+            "drivers took the fastest path at the speed limit, as they ordinarily do."
         )
     if not trips.empty_km.any():
         found.append("The table lists no empty running. If the trucks had any, add it, or the figures are too low.")

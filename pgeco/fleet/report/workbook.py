@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 _LETTERS_IN_A_LINE = 100
 
 
-def write(report: "Report", path: str | os.PathLike[str]) -> None:
+def write(report: "Report", path: str | os.PathLike[str], *, overwrite: bool) -> None:
     """A sheet for the totals, for each table, and for the method."""
     method = [
         (topic if number == 0 else None, line)
@@ -32,7 +32,7 @@ def write(report: "Report", path: str | os.PathLike[str]) -> None:
     }
     if len(report.left_out):
         sheets["Left out"] = report.left_out
-    write_xlsx(sheets, path, totals=["Trucks", "Trips", "Consignments"])
+    write_xlsx(sheets, path, totals=["Trucks", "Trips", "Consignments"], overwrite=overwrite)
 
 
 def _summary(report: "Report") -> pandas.DataFrame:
