@@ -1,8 +1,10 @@
 # Each target does all the set-up that it needs.
 PYTHON ?= python3
 BIN := .venv/bin
+SEARCH_TESTS := tests/routes tests/sql tests/test_defaults.py tests/fleet/test_tour.py tests/network/test_lawful_routes.py \
+	tests/store/test_snapshots.py tests/store/test_set_ups.py
 
-.PHONY: install demo test lint test-tools benchmark-tools
+.PHONY: install demo test test-newest lint test-tools benchmark-tools
 
 install: .venv/installed
 	@sh db/install.sh
@@ -12,6 +14,13 @@ demo: install
 
 test: test-tools .venv/installed-dev
 	$(BIN)/pytest -n auto --dist worksteal
+
+# Searches and routes on conda-forge's newest PostgreSQL, PostGIS and pgRouting. It needs micromamba.
+# The server is not kept in the clone, since root runs it as another account, which may not be able to get there.
+NEWEST ?= /var/tmp/pgeco-newest-$(shell id -u)
+test-newest: .venv/installed-dev
+	micromamba create --quiet --yes --prefix $(NEWEST) --override-channels --channel conda-forge postgresql postgis pgrouting
+	$(BIN)/pytest -n auto --dist worksteal --server $(NEWEST)/bin $(SEARCH_TESTS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

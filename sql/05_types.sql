@@ -16,6 +16,7 @@ CREATE TYPE pgeco._vehicle AS (
     co2_kg_per_l float8,
     max_speed_kmh float8,
     height_m float8,
+    is_as_high_as_allowed boolean,
     width_m float8,
     length_m float8,
     sideways_m_per_s2 float8,
@@ -38,7 +39,11 @@ CREATE TYPE pgeco._trip AS (
     within_pct float8,
     max_grade_pct float8,
     start_charge_pct float8,
+    legal_height_m float8,
     depart timestamp,
+    -- The last moment at which the truck is taken to be on its way. 31_conditions.sql explains this and strict_arcs.
+    until timestamp,
+    strict_arcs int4multirange,
     vehicle pgeco._vehicle,
     network text,
     path text,
@@ -47,6 +52,7 @@ CREATE TYPE pgeco._trip AS (
     -- Both are indexed by condition_id. A level is 0 for open, 1 for destination only, 2 for private and 3 for closed.
     condition_levels integer[],
     condition_kmh float8[],
+    avoided_area geometry,
     arcs_in_avoided_area int4multirange,
     arcs_on_avoided_ways int4multirange,
     avoid_classes text[],
@@ -91,7 +97,9 @@ CREATE TYPE pgeco._sum AS (
     time_s float8,
     fuel_l float8,
     penalty integer,
-    holds boolean);
+    holds boolean,
+    regained_l float8,  -- What a battery gains on the moves where it gains.
+    warning text);
 
 -- A prepared layer, with the rows of its costs that lie around a trip's load and price of time, and their weights.
 -- It `is_looser` if it was prepared without some of the trip's restrictions.
@@ -101,10 +109,13 @@ CREATE TYPE pgeco._layer AS (
     cost_rows integer[],
     weights float8[]);
 
+-- A trip with its places, and its path once that is found. An end that has its point may be snapped again.
 CREATE TYPE pgeco._plan AS (
     trip pgeco._trip,
     origin pgeco.snapped,
     destination pgeco.snapped,
     via pgeco.snapped[],
     steps pgeco._step[],
-    co2_lower_bound_kg float8);
+    co2_lower_bound_kg float8,
+    origin_point geometry,
+    destination_point geometry);

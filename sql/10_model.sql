@@ -125,6 +125,7 @@ BEGIN
     v.rolling_resistance := t.rolling_resistance;
     v.max_speed_kmh := t.max_speed_kmh;
     v.height_m := t.height_m;
+    v.is_as_high_as_allowed := t.origin <> 'user' AND t.height_m = pgeco._legal_height_m(NULL);
     v.width_m := t.width_m;
     v.length_m := t.length_m;
     v.sideways_m_per_s2 := t.sideways_m_per_s2;

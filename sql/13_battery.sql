@@ -7,6 +7,11 @@ CREATE OR REPLACE FUNCTION pgeco._tank_l(v pgeco._vehicle, fuel_l float8) RETURN
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN 0 + fuel_l * CASE WHEN v.battery_l > 0 THEN 0 ELSE 1 END;  -- Adding 0 turns -0 into 0.
 
+-- The charge of a trip that states none; NULL without a battery. It leaves room for what a town's descents give back.
+CREATE OR REPLACE FUNCTION pgeco._usual_charge_pct(v pgeco._vehicle) RETURNS float8
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN CASE WHEN v.battery_l > 0 THEN 90 END;
+
 CREATE OR REPLACE FUNCTION pgeco._kwh(v pgeco._vehicle, fuel_l float8) RETURNS float8
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN v.kwh_per_l * fuel_l;

@@ -101,7 +101,7 @@ BEGIN
     RETURN CASE WHEN cardinality(points) > 0 THEN points END;
 END $$;
 
-CREATE OR REPLACE FUNCTION pgeco._arcs_in_avoided_area(options jsonb) RETURNS int4multirange
+CREATE OR REPLACE FUNCTION pgeco._avoided_area(options jsonb) RETURNS geometry
 LANGUAGE plpgsql STABLE AS $$
 DECLARE
     areas geometry[] := ARRAY(
@@ -124,9 +124,13 @@ BEGIN
         RAISE WARNING 'The area to avoid touches no road of this network, so it changes nothing. Check that x is longitude and y latitude.'
             USING ERRCODE = 'EC100';
     END IF;
-    RETURN (SELECT range_agg(int4range(a.id, a.id + 1))
-            FROM unnest(areas) part, ST_MakeValid(part) valid JOIN arcs a ON ST_Intersects(valid, a.geom));
+    RETURN (SELECT ST_Collect(ST_MakeValid(part)) FROM unnest(areas) part);
 END $$;
+
+CREATE OR REPLACE FUNCTION pgeco._arcs_touching(area geometry) RETURNS int4multirange
+LANGUAGE sql STABLE AS $$
+    SELECT range_agg(int4range(a.id, a.id + 1)) FROM ST_Dump(area) part JOIN arcs a ON ST_Intersects(part.geom, a.geom)
+$$;
 
 CREATE OR REPLACE FUNCTION pgeco._arcs_on_avoided_ways(options jsonb, is_paper boolean) RETURNS int4multirange
 LANGUAGE plpgsql STABLE AS $$

@@ -13,37 +13,37 @@ BEGIN
     END IF;
 END $$;
 
--- The clauses that hold for this truck at this load and time.
-CREATE OR REPLACE FUNCTION pgeco._clauses_for(v pgeco._vehicle, depart timestamp)
-RETURNS TABLE (condition_id integer, level integer, speed_kmh float8, words text) LANGUAGE sql STABLE AS $$
-    SELECT c.condition_id, coalesce(array_position('{destination,private,closed}'::text[], c.effect), 0), c.speed_kmh, c.words
-    FROM clauses c,
-         -- A truck is taken to have an axle for each 8.5 t of its plated weight, and the heaviest to bear 1.4 times its share.
-         LATERAL (SELECT 1.4 * v.checked_kg / greatest(2, round(v.rating_kg / 8500)) AS axle_load_kg) truck
-    WHERE (c.weight_kg @> v.checked_kg::numeric) IS NOT FALSE
-      AND (c.rating_kg @> v.rating_kg::numeric) IS NOT FALSE
-      AND (c.axle_load_kg @> truck.axle_load_kg::numeric) IS NOT FALSE
-      AND (c.height_m @> v.height_m::numeric) IS NOT FALSE
-      AND (c.width_m @> v.width_m::numeric) IS NOT FALSE
-      AND (c.length_m @> v.length_m::numeric) IS NOT FALSE
-      AND (c.articulated = (v.length_m > 12)) IS NOT FALSE
-      AND (c.dates @> depart::date) IS NOT FALSE
-      AND (c.days @> to_char(depart, 'MMDD')::integer) IS NOT FALSE
-      AND (c.minutes @> floor(extract(epoch FROM depart - date_trunc('week', depart)) / 60)::integer) IS NOT FALSE
-      AND (c.by_default OR depart IS NOT NULL)
-$$;
+-- The usual height of a full-size trailer in a country such as 'US-OR'. The EU's 4 m holds where none is listed.
+-- GB and SI are from the ITF's tables of permissible dimensions, and US, CA and AU from carriers' guides. The rest are unchecked.
+CREATE OR REPLACE FUNCTION pgeco._legal_height_m(country text) RETURNS float8
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN CASE left(country, 2)
+    WHEN 'US' THEN 4.11  -- 13 ft 6 in. The western states allow more, but trailers are built for all.
+    WHEN 'CA' THEN 4.15
+    WHEN 'MX' THEN 4.25
+    WHEN 'BR' THEN 4.4
+    WHEN 'GB' THEN 4.2
+    WHEN 'IE' THEN 4.65
+    WHEN 'IS' THEN 4.2
+    WHEN 'NO' THEN 4.5
+    WHEN 'SE' THEN 4.5
+    WHEN 'FI' THEN 4.4
+    WHEN 'SI' THEN 4.2
+    WHEN 'AU' THEN 4.3
+    WHEN 'NZ' THEN 4.3
+    WHEN 'ZA' THEN 4.3
+    ELSE 4
+END;
 
 -- The trip with this vehicle. The only way to change one, since the conditions depend on it.
 CREATE OR REPLACE FUNCTION pgeco._with_vehicle(trip pgeco._trip, v pgeco._vehicle) RETURNS pgeco._trip
 LANGUAGE plpgsql STABLE AS $$
 BEGIN
+    IF v.is_as_high_as_allowed THEN
+        v.height_m := trip.legal_height_m;
+    END IF;
     trip.vehicle := v;
-    SELECT array_agg(coalesce(held.level, 0) ORDER BY id), array_agg(coalesce(held.speed_kmh, 'Infinity') ORDER BY id)
-    INTO trip.condition_levels, trip.condition_kmh
-    FROM generate_series(1, (SELECT max(condition_id) FROM clauses)) id
-    LEFT JOIN (SELECT condition_id, max(level) AS level, min(speed_kmh) AS speed_kmh
-               FROM pgeco._clauses_for(v, trip.depart) GROUP BY condition_id) held ON held.condition_id = id;
-    RETURN trip;
+    RETURN pgeco._with_conditions(trip);
 END $$;
 
 CREATE OR REPLACE FUNCTION pgeco._with_payload(trip pgeco._trip, payload_kg float8) RETURNS pgeco._trip
@@ -61,6 +61,7 @@ BEGIN
     PERFORM pgeco._enter(network.name);
     trip.network := network.name;
     trip.is_paper := network.rules = 'paper';
+    trip.legal_height_m := pgeco._legal_height_m(network.country);
     trip.is_real := false;
     trip.is_exact := false;
     trip.path := 'greenest';
@@ -109,7 +110,7 @@ BEGIN
     trip.within_pct := pgeco._number_option(options, 'within_pct', 'zero or more');
     trip.time_price_l_per_s := pgeco._time_price_l_per_s(trip.vehicle, trip.path, options);
     trip.max_grade_pct := pgeco._number_option(options, 'max_grade_pct', 'above zero');
-    trip.start_charge_pct := pgeco._number_option(options, 'start_charge_pct', 'zero or more');
+    trip.start_charge_pct := coalesce(pgeco._number_option(options, 'start_charge_pct', 'zero or more'), pgeco._usual_charge_pct(v));
     IF trip.start_charge_pct > 100 THEN
         PERFORM pgeco._refuse_option('start_charge_pct', options -> 'start_charge_pct', 'Give a percentage from 0 to 100.');
     END IF;
@@ -117,7 +118,8 @@ BEGIN
         trip.via := pgeco._via_option(options);
     END IF;
     IF options ? 'avoid' THEN
-        trip.arcs_in_avoided_area := pgeco._arcs_in_avoided_area(options);
+        trip.avoided_area := pgeco._avoided_area(options);
+        trip.arcs_in_avoided_area := pgeco._arcs_touching(trip.avoided_area);
     END IF;
     IF options ? 'avoid_ways' THEN
         trip.arcs_on_avoided_ways := pgeco._arcs_on_avoided_ways(options, trip.is_paper);
@@ -127,7 +129,7 @@ BEGIN
     END IF;
     IF options ? 'depart' THEN
         trip.depart := pgeco._depart_option(options);
-        trip := pgeco._with_vehicle(trip, trip.vehicle);
+        trip := pgeco._lasting(trip, 0);
     END IF;
 
     IF trip.is_real AND trip.is_paper THEN

@@ -67,7 +67,7 @@ RETURNS TABLE (
 LANGUAGE sql STABLE PARALLEL SAFE AS $$
     SELECT a.id, a.source, a.target, a.length_m, a.grade,
            coalesce(
-               pgeco._closure(trip, a.maxweight_kg, a.maxheight_m, a.maxwidth_m, a.maxlength_m, a.condition_id, t.speed_kmh),
+               pgeco._closure(trip, a.maxweight_kg, a.maxheight_m, a.maxwidth_m, a.maxlength_m, c.reading, t.speed_kmh),
                CASE WHEN a.id <@ trip.arcs_in_avoided_area THEN 'avoid'
                     WHEN a.id <@ trip.arcs_on_avoided_ways THEN 'avoid_ways'
                     WHEN 100 * abs(a.grade) > trip.max_grade_pct THEN 'max_grade_pct'
@@ -76,13 +76,14 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
                     WHEN a.structure = 'tunnel' AND 'tunnel' = ANY (trip.avoid_classes) THEN 'tunnel'
                     WHEN a.toll AND 'toll' = ANY (trip.avoid_classes) THEN 'toll'
                     WHEN a.unpaved AND 'unpaved' = ANY (trip.avoid_classes) THEN 'unpaved' END),
-           pgeco._level(trip, a.destination_only, a.private, a.condition_id),
+           pgeco._level(trip, a.destination_only, a.private, c.reading),
            pgeco._vmin_kmh(trip, a.vmin_kmh, t.speed_kmh),
-           pgeco._vmax_kmh(trip, coalesce((trip.driven_kmh ->> a.id::text)::float8, a.vmax_kmh), a.condition_id, t.speed_kmh),
-           pgeco._vmax_kmh(trip, a.vmax_kmh, a.condition_id, NULL),
+           pgeco._vmax_kmh(trip, coalesce((trip.driven_kmh ->> a.id::text)::float8, a.vmax_kmh), c.reading, t.speed_kmh),
+           pgeco._vmax_kmh(trip, a.vmax_kmh, c.reading, NULL),
            t.speed_kmh,
            a.bend_radius_m, a.attainable_kmh, a.fall_m, a.recent_grade, a.unpaved, a.zone_id, a.highway, a.structure, a.geom
     FROM arcs a
+    CROSS JOIN LATERAL (SELECT pgeco._reading(trip, a.condition_id, a.id) AS reading) c
     LEFT JOIN traffic t ON t.traffic = trip.traffic AND t.arc_id = a.id
 $$;
 
@@ -91,10 +92,9 @@ LANGUAGE sql IMMUTABLE
 RETURN format('a %1$s limit of %2$s %4$s (the truck has %3$s %4$s)',
               kind, trim_scale(round(limit_size::numeric, 2)), trim_scale(round(truck_size::numeric, 3)), unit);
 
-CREATE OR REPLACE FUNCTION pgeco._condition_words(trip pgeco._trip, condition integer) RETURNS text
-LANGUAGE sql STABLE AS $$
-    SELECT min(words) FROM pgeco._clauses_for(trip.vehicle, trip.depart) WHERE condition_id = condition AND level = 3
-$$;
+CREATE OR REPLACE FUNCTION pgeco._road_words(name text, osm_way_id bigint) RETURNS text
+LANGUAGE sql IMMUTABLE
+RETURN coalesce(name || ', ', '') || 'way ' || osm_way_id;
 
 -- What closes any of these arcs, in words; NULL if they are all open.
 CREATE OR REPLACE FUNCTION pgeco._obstacles(trip pgeco._trip, arc_ids integer[]) RETURNS text
@@ -106,14 +106,14 @@ LANGUAGE sql STABLE AS $$
                    WHEN 'height' THEN pgeco._limit_words('height', a.maxheight_m, (trip.vehicle).height_m, 'm')
                    WHEN 'width' THEN pgeco._limit_words('width', a.maxwidth_m, (trip.vehicle).width_m, 'm')
                    WHEN 'length' THEN pgeco._limit_words('length', a.maxlength_m, (trip.vehicle).length_m, 'm')
-                   WHEN 'condition' THEN pgeco._condition_words(trip, a.condition_id)
+                   WHEN 'condition' THEN pgeco._condition_words(trip, a.condition_id, a.id)
                    WHEN 'traffic' THEN 'a closure in the traffic set ' || trip.traffic
                    WHEN 'avoid' THEN 'the area to avoid'
                    WHEN 'avoid_ways' THEN 'your avoid_ways'
                    WHEN 'max_grade_pct' THEN format('a slope beyond your max_grade_pct of %s', trip.max_grade_pct)
                    ELSE format('your avoid_classes (%s)', seen.closure)
                END AS words,
-               min(concat(a.name || ', ', 'way ', a.osm_way_id)) AS road
+               min(pgeco._road_words(a.name, a.osm_way_id)) AS road
         FROM pgeco._arcs_for(trip) seen
         JOIN arcs a USING (id)
         WHERE id = ANY (arc_ids) AND seen.closure IS NOT NULL

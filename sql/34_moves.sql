@@ -138,7 +138,7 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
         JOIN driven b ON b.id = m.to_arc
         LEFT JOIN driven a ON a.id = m.from_arc
         WHERE (trip.is_real AND m.on_the_spot) IS NOT TRUE
-          AND (trip.condition_levels[m.condition_id] = 3) IS NOT TRUE
+          AND (trip.condition_levels[pgeco._reading(trip, m.condition_id, m.to_arc)] = 3) IS NOT TRUE
         OFFSET 0
     ), slowed AS (
         -- Energy goes by squared speeds. A short climb that slows the truck only stores its energy, so that is left out.

@@ -149,16 +149,36 @@ BEGIN
         END;
 END $$;
 
+-- The trip without the closures that a user laid over this point: ways to avoid, a traffic set, an area around it.
+CREATE OR REPLACE FUNCTION pgeco._without_closures(trip pgeco._trip, point geometry) RETURNS pgeco._trip
+LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    trip.arcs_on_avoided_ways := NULL;
+    trip.traffic := NULL;
+    IF EXISTS (SELECT FROM ST_Dump(trip.avoided_area) part WHERE ST_Intersects(part.geom, point)) THEN
+        trip.arcs_in_avoided_area := NULL;
+    END IF;
+    RETURN trip;
+END $$;
+
 -- `what` names the point in a message, as in "The origin" or "Stop 3 at".
 CREATE OR REPLACE FUNCTION pgeco._snap(trip pgeco._trip, point geometry, what text) RETURNS pgeco.snapped
 LANGUAGE plpgsql STABLE SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
     limit_m CONSTANT float8 := 1000;
     nearest record;
+    own record;
     place pgeco.snapped;
 BEGIN
     point := pgeco._wgs84_point(point, regexp_replace(what, ' at$', ''));
     nearest := pgeco._nearest_arc(trip, point, false);
+    -- A point on a road that the user has closed stays there, and has no route. To move it would make a closure seem to save CO2.
+    IF num_nonnulls(trip.arcs_in_avoided_area, trip.arcs_on_avoided_ways, trip.traffic) > 0 THEN
+        own := pgeco._nearest_arc(pgeco._without_closures(trip, point), point, false);
+        IF own.distance_m + pgeco._on_road_m() < nearest.distance_m THEN
+            nearest := own;
+        END IF;
+    END IF;
     IF nearest.distance_m > limit_m THEN
         PERFORM pgeco._refuse_point(trip, point, what, limit_m);
     END IF;

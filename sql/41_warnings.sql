@@ -8,7 +8,7 @@ LANGUAGE sql STABLE AS $$
             'a %s, where a truck cannot stop (%s)',
             coalesce(a.structure, CASE a.highway WHEN 'motorway' THEN 'motorway' ELSE 'slip road' END), road)
         WHEN NOT trip.is_real AND a.private THEN format('a private road, which only real driving enters (%s)', road) END)
-    FROM arcs a, concat(a.name || ', ', 'way ', a.osm_way_id) road
+    FROM arcs a, pgeco._road_words(a.name, a.osm_way_id) road
     WHERE a.id = arc_id
 $$;
 
@@ -17,7 +17,7 @@ LANGUAGE sql STABLE AS $$
     SELECT away_m, format('a road that %s (%s)', CASE reason
                WHEN 'cut_off' THEN 'no other road reaches, as on an island or at the edge of the map'
                WHEN 'closed' THEN 'is closed to trucks'
-               ELSE 'the rasters give no height for' END, concat(name || ', ', 'way ', osm_way_id))
+               ELSE 'the rasters give no height for' END, pgeco._road_words(name, osm_way_id))
     FROM (SELECT * FROM left_out ORDER BY ST_GeomFromWKB(line, 4326) <-> point LIMIT 8) near,
          ST_Distance(ST_GeomFromWKB(line, 4326)::geography, point::geography) away_m
     WHERE away_m < limit_m
@@ -57,40 +57,19 @@ BEGIN
     RETURN NULL;
 END $$;
 
--- Conditions are judged at the moment of departure, so a ban that begins on the way is only reported.
-CREATE OR REPLACE FUNCTION pgeco._later_ban_warning(trip pgeco._trip, steps pgeco._step[]) RETURNS text
-LANGUAGE plpgsql STABLE AS $$
-DECLARE
-    words text;
-BEGIN
-    IF trip.depart IS NULL THEN
-        RETURN NULL;
-    END IF;
-    WITH timed AS (
-        SELECT seq, arc_id, trip.depart + interval '1 s' * sum(time_s) OVER (ORDER BY seq) AS moment
-        FROM pgeco._priced_steps(trip, steps))
-    SELECT format('At about %s the truck meets %s on %s, which did not hold when it left. Try that time for depart.',
-                  to_char(moment, 'HH24:MI'), c.words, concat(a.name || ', ', 'way ', a.osm_way_id))
-    INTO words
-    FROM timed
-    JOIN arcs a ON a.id = timed.arc_id
-    LEFT JOIN moves m ON m.id = (steps[seq]).move_id
-    CROSS JOIN unnest(ARRAY[a.condition_id, m.condition_id]) met
-    JOIN LATERAL pgeco._clauses_for(trip.vehicle, moment) c ON c.condition_id = met
-    WHERE met IS NOT NULL AND c.level > trip.condition_levels[met]
-    ORDER BY seq LIMIT 1;
-    RETURN words;
-END $$;
+CREATE OR REPLACE FUNCTION pgeco._flat_warning(trip pgeco._trip, place text, missing_l float8) RETURNS text
+LANGUAGE sql STABLE
+RETURN format('From a charge of %s%%, the battery runs flat %s. The trip needs %s kWh more.',
+              round(trip.start_charge_pct), place, ceil(10 * pgeco._kwh(trip.vehicle, missing_l)) / 10);
 
--- Where the battery runs flat, or is too full to recover energy. With no start_charge_pct it is taken to have room.
+-- Where the battery runs flat, or is too full to recover energy.
 CREATE OR REPLACE FUNCTION pgeco._battery_warnings(trip pgeco._trip, steps pgeco._step[]) RETURNS text[]
 LANGUAGE plpgsql STABLE AS $$
 DECLARE
     v pgeco._vehicle := trip.vehicle;
-    is_given boolean := trip.start_charge_pct IS NOT NULL;
     step record;
     so_far_m float8 := 0;
-    before_pct float8 := coalesce(trip.start_charge_pct, 100);
+    before_pct float8 := trip.start_charge_pct;
     lowest_pct float8 := before_pct;
     share float8;
     flat_at text;
@@ -98,9 +77,8 @@ DECLARE
     spilt_kwh float8;
 BEGIN
     IF v.battery_l = 0 THEN
-        RETURN ARRAY[CASE WHEN is_given THEN format('start_charge_pct is not used, as %s has no battery.', v.truck) END];
+        RETURN ARRAY[CASE WHEN before_pct IS NOT NULL THEN format('start_charge_pct is not used, as %s has no battery.', v.truck) END];
     END IF;
-    trip.start_charge_pct := before_pct;
     FOR step IN SELECT * FROM pgeco._driven(trip, steps) LOOP
         IF step.charge_pct < 0 AND before_pct >= 0 AND flat_at IS NULL THEN
             share := before_pct / (before_pct - step.charge_pct);
@@ -114,25 +92,22 @@ BEGIN
     END LOOP;
     spilt_kwh := drawn_kwh - pgeco._kwh(v, (pgeco._spent(trip, steps)).fuel_l);
     RETURN ARRAY[
-        CASE WHEN flat_at IS NOT NULL THEN format(
-            '%s runs flat %s. The trip needs %s kWh more.', CASE WHEN is_given THEN 'The battery' ELSE 'Even a full battery' END,
-            flat_at, ceil(-10 * lowest_pct / 100 * pgeco._kwh(v, v.battery_l)) / 10) END,
-        CASE WHEN is_given AND spilt_kwh >= 0.05 THEN format(
-            'The battery is too full to take %s kWh from braking. The path was chosen as if it had room.',
-            round(spilt_kwh::numeric, 1)) END];
+        CASE WHEN flat_at IS NOT NULL THEN pgeco._flat_warning(trip, flat_at, -lowest_pct / 100 * v.battery_l) END,
+        CASE WHEN spilt_kwh >= 0.05 THEN format(
+            'From a charge of %s%%, the battery is too full to take %s kWh from braking. The path was chosen as if it had room.',
+            round(trip.start_charge_pct), round(spilt_kwh::numeric, 1)) END];
 END $$;
 
-CREATE OR REPLACE FUNCTION pgeco._warnings(plan pgeco._plan, origin geometry, destination geometry) RETURNS text[]
+CREATE OR REPLACE FUNCTION pgeco._warnings(plan pgeco._plan) RETURNS text[]
 LANGUAGE plpgsql STABLE AS $$
 DECLARE
     trip pgeco._trip := plan.trip;
-    warnings text[] := ARRAY[pgeco._far_end_warning(trip, origin, plan.origin, 'The origin')];
+    warnings text[] := ARRAY[pgeco._far_end_warning(trip, plan.origin_point, plan.origin, 'The origin')];
 BEGIN
     FOR n IN 1 .. coalesce(cardinality(plan.via), 0) LOOP
         warnings := warnings || pgeco._far_end_warning(trip, trip.via[n], plan.via[n], format('Point %s to pass', n));
     END LOOP;
-    RETURN array_remove(warnings || ARRAY[
-        pgeco._far_end_warning(trip, destination, plan.destination, 'The destination'),
-        pgeco._later_ban_warning(trip, plan.steps),
-        pgeco._stale_warning(trip)] || pgeco._battery_warnings(trip, plan.steps), NULL);
+    warnings := warnings || pgeco._far_end_warning(trip, plan.destination_point, plan.destination, 'The destination');
+    warnings := warnings || pgeco._restriction_warnings(plan) || pgeco._stale_warning(trip) || pgeco._battery_warnings(trip, plan.steps);
+    RETURN array_remove(warnings, NULL);
 END $$;

@@ -111,7 +111,7 @@ CREATE OR REPLACE FUNCTION pgeco._layer_prices(
 LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off AS $$
 DECLARE
     trip pgeco._trip := pgeco._trip_of(network, truck, lightest_kg, path, 'dynamic', jsonb_build_object('traffic', traffic));
-    v pgeco._vehicle := pgeco._loaded(truck, payload_kg);
+    v pgeco._vehicle := (pgeco._with_payload(trip, payload_kg)).vehicle;
 BEGIN
     v.checked_kg := (trip.vehicle).checked_kg;
     trip.vehicle := v;

@@ -23,14 +23,33 @@ BEGIN
         (trip.vehicle).checked_kg, pgeco._penalty_cost(trip), descending) || pgeco._links_sql(trip, links, descending);
 END $$;
 
+-- pgRouting's functions are volatile, so they would read a graph as it is now, and not as the caller's snapshot has it.
+-- This opens a cursor on the graph, which keeps that snapshot, and returns a query for pgRouting that empties the cursor.
+CREATE OR REPLACE FUNCTION pgeco._in_this_snapshot(graph_sql text) RETURNS text
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    edges refcursor := NULL;  -- The server then picks a name that is free.
+BEGIN
+    OPEN edges NO SCROLL FOR EXECUTE graph_sql;
+    RETURN format('SELECT * FROM pgeco._fetched_edges(%L)', edges);
+END $$;
+
+CREATE OR REPLACE FUNCTION pgeco._fetched_edges(edges refcursor) RETURNS TABLE (id integer, source integer, target integer, cost float8)
+LANGUAGE plpgsql AS $$
+BEGIN
+    RETURN QUERY EXECUTE format('FETCH ALL FROM %I', edges);
+    CLOSE edges;
+END $$;
+
 -- The edges of the best path from each origin to each destination that it can reach, in the order of `seq`.
 -- pgRouting's path_seq will not do: since 3.8 it starts again after an edge whose id is below zero.
 CREATE OR REPLACE FUNCTION pgeco._dijkstra(graph_sql text, origins pgeco._end[], destinations pgeco._end[])
 RETURNS TABLE (origin integer, destination integer, seq integer, edge integer, cost float8)
 LANGUAGE sql STABLE AS $$
     SELECT pgeco._ordinal(d.start_vid), pgeco._ordinal(d.end_vid), d.seq, d.edge::integer, d.cost
-    FROM pgr_dijkstra(graph_sql, ARRAY(SELECT DISTINCT pgeco._origin_vertex(ordinal) FROM unnest(origins)),
-                                 ARRAY(SELECT DISTINCT pgeco._destination_vertex(ordinal) FROM unnest(destinations))) d
+    FROM pgr_dijkstra(pgeco._in_this_snapshot(graph_sql),
+                      ARRAY(SELECT DISTINCT pgeco._origin_vertex(ordinal) FROM unnest(origins)),
+                      ARRAY(SELECT DISTINCT pgeco._destination_vertex(ordinal) FROM unnest(destinations))) d
     WHERE d.node <> d.end_vid AND d.edge <> 0
 $$;
 
@@ -82,12 +101,12 @@ BEGIN
     RETURN QUERY SELECT * FROM unnest(paths);
 END $$;
 
--- A trip may enter private roads once for each of its points that lies on one, and never just to get through.
-CREATE OR REPLACE FUNCTION pgeco._is_private(trip pgeco._trip, place pgeco.snapped) RETURNS boolean
+CREATE OR REPLACE FUNCTION pgeco._level_at(trip pgeco._trip, place pgeco.snapped) RETURNS integer
 LANGUAGE sql STABLE AS $$
-    SELECT level = 2 FROM pgeco._arcs_for(trip) WHERE id = place.arc_id
+    SELECT level FROM pgeco._arcs_for(trip) WHERE id = place.arc_id
 $$;
 
+-- A trip may enter private roads once for each of its points that lies on one, and never just to get through.
 CREATE OR REPLACE FUNCTION pgeco._trespasses(trip pgeco._trip, total float8, places pgeco.snapped[]) RETURNS boolean
 LANGUAGE plpgsql STABLE AS $$
 DECLARE
@@ -96,7 +115,7 @@ BEGIN
     IF entries = 0 THEN
         RETURN false;
     END IF;
-    RETURN entries > (SELECT count(*) FROM unnest(places) place WHERE pgeco._is_private(trip, place));
+    RETURN entries > (SELECT count(*) FROM unnest(places) place WHERE pgeco._level_at(trip, place) = 2);
 END $$;
 
 -- A path followed by the next leg, whose first step only carries on along the same arc.
@@ -123,6 +142,17 @@ BEGIN
         END IF;
     END LOOP;
     RETURN places || plan.destination;
+END $$;
+
+-- A path that does not join end to end would give plausible wrong figures, so it must never leave the database.
+CREATE OR REPLACE FUNCTION pgeco._check_joined(steps pgeco._step[]) RETURNS void
+LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    IF EXISTS (SELECT FROM (SELECT from_arc, lag(arc_id) OVER (ORDER BY ordinality) AS arc_before FROM unnest(steps) WITH ORDINALITY) step
+               WHERE from_arc IS DISTINCT FROM arc_before)
+    THEN
+        RAISE EXCEPTION 'The arcs of a route do not join end to end. This is a fault in pgeco with pgRouting %.', pgr_version();
+    END IF;
 END $$;
 
 -- The steps of this trip's best path through the plan's places. Raises if there is none.
@@ -156,5 +186,6 @@ BEGIN
         END IF;
         origins := ARRAY(SELECT e FROM unnest(destinations) e WHERE e.ordinal IN (SELECT destination FROM unnest(best)));
     END LOOP;
+    PERFORM pgeco._check_joined((best[1]).steps);
     RETURN (best[1]).steps;
 END $$;

@@ -5,7 +5,7 @@ CREATE OR REPLACE FUNCTION pgeco._moves_by_rules_broken(trip pgeco._trip)
 RETURNS TABLE (id integer, source integer, target integer, cost float8) LANGUAGE sql STABLE AS $$
     SELECT m.id, m.from_arc, m.to_arc, a.length_m + CASE
                WHEN a.level = 2 OR trip.is_real AND m.on_the_spot THEN 1e9
-               WHEN a.closure IS NOT NULL OR trip.condition_levels[m.condition_id] = 3 THEN 1e6
+               WHEN a.closure IS NOT NULL OR trip.condition_levels[pgeco._reading(trip, m.condition_id, m.to_arc)] = 3 THEN 1e6
                ELSE 0 END
     FROM moves m JOIN pgeco._arcs_for(trip) a ON a.id = m.to_arc
 $$;
@@ -18,12 +18,12 @@ DECLARE
 BEGIN
     SELECT concat_ws('; ',
                pgeco._obstacles(trip, array_agg(s.arc_id)),
-               min(pgeco._condition_words(trip, m.condition_id) || ' into ' || road),
+               min(pgeco._condition_words(trip, m.condition_id, m.to_arc) || ' into ' || road),
                min('a turn on the spot, for which there is no room, on ' || road) FILTER (WHERE trip.is_real AND m.on_the_spot))
     INTO words
     FROM unnest(steps) s
     JOIN arcs a ON a.id = s.arc_id
-    CROSS JOIN concat(a.name || ', ', 'way ', a.osm_way_id) road
+    CROSS JOIN pgeco._road_words(a.name, a.osm_way_id) road
     LEFT JOIN moves m ON m.id = s.move_id;
     RETURN coalesce(nullif(words, ''), 'a private road');
 END $$;
@@ -51,7 +51,7 @@ BEGIN
     WITH found AS (
         SELECT pgeco._ordinal(d.start_vid) AS o, pgeco._ordinal(d.end_vid) AS d, sum(d.cost) AS total,
                array_agg(d.edge::integer ORDER BY d.seq) FILTER (WHERE d.cost >= 1e6 OR d.edge > pgeco._link_ids()) AS suspects
-        FROM pgr_dijkstra(graph_sql, pairs_sql) d
+        FROM pgr_dijkstra(pgeco._in_this_snapshot(graph_sql), pairs_sql) d
         WHERE d.node <> d.end_vid
         GROUP BY 1, 2)
     SELECT o, d, found.total,
@@ -65,7 +65,8 @@ CREATE OR REPLACE FUNCTION pgeco._no_route_words(trip pgeco._trip, origin pgeco.
 RETURNS text LANGUAGE sql STABLE
 RETURN format('There is no route from %s to %s for %s with %s kg. In the way: %s.',
               pgeco._lat_lon(origin.geom), pgeco._lat_lon(destination.geom),
-              (trip.vehicle).truck, round((trip.vehicle).payload_kg + (trip.vehicle).checked_kg - (trip.vehicle).gross_kg), in_the_way);
+              (trip.vehicle).truck, round((trip.vehicle).payload_kg + (trip.vehicle).checked_kg - (trip.vehicle).gross_kg),
+              in_the_way);
 
 CREATE OR REPLACE FUNCTION pgeco._refuse_route(
     trip pgeco._trip, origin pgeco.snapped, destination pgeco.snapped, origins pgeco._end[], destinations pgeco._end[])

@@ -24,7 +24,7 @@ DECLARE
     charges_pct float8[];
     spilt_l float8[];
 BEGIN
-    IF trip.start_charge_pct IS NOT NULL AND v.battery_l > 0 THEN
+    IF v.battery_l > 0 THEN
         SELECT * INTO charges_pct, spilt_l
         FROM pgeco._charges(v, trip.start_charge_pct, ARRAY(SELECT p.fuel_l FROM pgeco._priced_steps(trip, steps) p ORDER BY p.seq));
     END IF;
@@ -35,7 +35,7 @@ BEGIN
            CASE WHEN p.rolls THEN 'roll' ELSE 'hold' END, m.turn, m.control, a.highway,
            coalesce(m.turn IN ('left', 'right', 'sharp left', 'sharp right', 'turn round', 'enter roundabout'), false),
            a.highway IN ('residential', 'living_street'),
-           pgeco._level(trip, a.destination_only, a.private, a.condition_id) > 0,
+           pgeco._level(trip, a.destination_only, a.private, pgeco._reading(trip, a.condition_id, a.id)) > 0,
            a.source, a.target, s.from_share, s.to_share,
            pgeco._kwh(v, drawn.fuel_l), v.co2e_wtw_kg_per_l * drawn.fuel_l, charges_pct[p.seq]
     FROM pgeco._priced_steps(trip, steps) p

@@ -47,14 +47,16 @@ BEGIN
     RETURN enough;
 END $$;
 
--- Takes the plan of the greenest trip, and returns the best one found within the limit.
-CREATE OR REPLACE FUNCTION pgeco._within_limit(plan pgeco._plan) RETURNS pgeco._plan
+-- Takes a plan with no path yet, and returns the best one found within the limit.
+CREATE OR REPLACE FUNCTION pgeco._within_limit(placed pgeco._plan) RETURNS pgeco._plan
 LANGUAGE plpgsql STABLE AS $$
 DECLARE
-    trip pgeco._trip := plan.trip;
-    spent record := pgeco._spent(trip, plan.steps);
-    candidate pgeco._step[] := pgeco._search(pgeco._flat_out(trip), plan);
-    limit_s float8 := (1 + trip.within_pct / 100) * (pgeco._spent(pgeco._flat_out(trip), candidate)).time_s;
+    trip pgeco._trip := placed.trip;
+    plan pgeco._plan := pgeco._found(placed, trip);
+    spent record := pgeco._spent(plan.trip, plan.steps);
+    candidate pgeco._plan := pgeco._found(placed, pgeco._flat_out(trip));
+    limit_s float8 := (1 + trip.within_pct / 100) * (pgeco._spent(candidate.trip, candidate.steps)).time_s;
+    tuned pgeco._trip;
     close_enough float8 := CASE WHEN trip.is_real AND NOT trip.is_exact THEN 5e-4 ELSE 1e-5 END;
     tried text[] := '{}';  -- Several prices find the same path.
     -- A prepared search is close to the best only at these prices, so they come first, and only they give a bound.
@@ -68,16 +70,21 @@ DECLARE
     enough float8 := 'Infinity';
 BEGIN
     IF spent.time_s > limit_s THEN
+        plan := candidate;
         FOR attempt IN 1 .. 14 LOOP
             -- Whatever price found the path, it is driven as slowly as the limit allows.
-            IF candidate::text <> ALL (tried) THEN
-                tried := tried || candidate::text;
-                price := pgeco._price_to_meet(trip, candidate, limit_s);
-                fuel_l := CASE WHEN price IS NOT NULL THEN (pgeco._spent(pgeco._at_price(trip, price), candidate)).fuel_l END;
-                IF fuel_l < best_l THEN
+            IF (candidate.steps)::text <> ALL (tried) THEN
+                tried := tried || (candidate.steps)::text;
+                tuned := candidate.trip;
+                tuned.path := trip.path;
+                tuned.speed := trip.speed;
+                price := pgeco._price_to_meet(tuned, candidate.steps, limit_s);
+                tuned.time_price_l_per_s := price;
+                fuel_l := CASE WHEN price IS NOT NULL THEN (pgeco._spent(tuned, candidate.steps)).fuel_l END;
+                IF fuel_l < best_l AND pgeco._is_lawful(tuned, candidate.steps) THEN
                     best_l := fuel_l;
-                    plan.trip := pgeco._at_price(trip, price);
-                    plan.steps := candidate;
+                    plan := candidate;
+                    plan.trip := tuned;
                 END IF;
             END IF;
             EXIT WHEN best_l <= bound_l + close_enough * abs(bound_l) OR too_low > 0.99 * enough OR attempt = 14;
@@ -88,8 +95,8 @@ BEGIN
                 WHEN price > too_low AND price < enough THEN price
                 WHEN enough < 'Infinity' THEN (too_low + enough) / 2
                 ELSE 4 * greatest(too_low, (trip.vehicle).friction_l_per_s) END;
-            candidate := pgeco._search(trip, plan);
-            spent := pgeco._spent(trip, candidate);
+            candidate := pgeco._found(placed, trip);
+            spent := pgeco._spent(candidate.trip, candidate.steps);
             IF knots IS NULL OR knot IS NOT NULL THEN
                 bound_l := greatest(bound_l, spent.fuel_l + trip.time_price_l_per_s * (spent.time_s - limit_s));
             END IF;

@@ -1,14 +1,16 @@
 -- Routes between two points.
 
--- The trip with its points snapped, and no path yet.
-CREATE OR REPLACE FUNCTION pgeco._placed(trip pgeco._trip, origin geometry, destination geometry) RETURNS pgeco._plan
+-- The plan with its points snapped, and no path yet.
+CREATE OR REPLACE FUNCTION pgeco._snapped(plan pgeco._plan) RETURNS pgeco._plan
 LANGUAGE plpgsql STABLE AS $$
 DECLARE
-    plan pgeco._plan;
+    trip pgeco._trip := plan.trip;
 BEGIN
-    plan.trip := trip;
-    plan.origin := pgeco._snap(trip, origin, 'The origin');
-    plan.destination := pgeco._snap(trip, destination, 'The destination');
+    IF plan.origin_point IS NOT NULL THEN
+        plan.origin := pgeco._snap(trip, plan.origin_point, 'The origin');
+    END IF;
+    plan.destination := pgeco._snap(trip, plan.destination_point, 'The destination');
+    plan.via := NULL;
     FOR n IN 1 .. coalesce(cardinality(trip.via), 0) LOOP
         plan.via := plan.via || pgeco._snap(trip, trip.via[n], format('Point %s to pass at', n));
     END LOOP;
@@ -20,15 +22,44 @@ BEGIN
     RETURN plan;
 END $$;
 
-CREATE OR REPLACE FUNCTION pgeco._routed(plan pgeco._plan) RETURNS pgeco._plan
+-- The length of the straight lines through some points in longitude and latitude.
+CREATE OR REPLACE FUNCTION pgeco._straight_m(points geometry[]) RETURNS float8
+LANGUAGE sql IMMUTABLE
+RETURN ST_Length(ST_MakeLine(points)::geography);
+
+CREATE OR REPLACE FUNCTION pgeco._placed(trip pgeco._trip, origin geometry, destination geometry) RETURNS pgeco._plan
 LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    plan pgeco._plan;
 BEGIN
-    plan.steps := pgeco._search(plan.trip, plan);
-    IF (plan.trip).within_pct IS NOT NULL THEN
-        RETURN pgeco._within_limit(plan);
-    END IF;
+    plan.origin_point := pgeco._wgs84_point(origin, 'The origin');
+    plan.destination_point := pgeco._wgs84_point(destination, 'The destination');
+    plan.trip := pgeco._lasting(trip, pgeco._straight_m(ARRAY[plan.origin_point] || trip.via || ARRAY[plan.destination_point]));
+    RETURN pgeco._snapped(plan);
+END $$;
+
+-- The plan with this trip's best path that meets no restriction in force. 31_conditions.sql explains the loop.
+CREATE OR REPLACE FUNCTION pgeco._found(plan pgeco._plan, trip pgeco._trip) RETURNS pgeco._plan
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    attempt integer := 1;
+BEGIN
+    plan.trip := trip;
+    LOOP
+        plan.steps := pgeco._search(plan.trip, plan);
+        trip := pgeco._tightened(plan.trip, plan.steps, (plan.origin).geom, attempt);
+        EXIT WHEN trip.network IS NULL;
+        plan.trip := trip;
+        plan := pgeco._snapped(plan);
+        attempt := attempt + 1;
+    END LOOP;
     RETURN plan;
 END $$;
+
+CREATE OR REPLACE FUNCTION pgeco._routed(plan pgeco._plan) RETURNS pgeco._plan
+LANGUAGE sql STABLE AS $$
+    SELECT CASE WHEN (plan.trip).within_pct IS NULL THEN pgeco._found(plan, plan.trip) ELSE pgeco._within_limit(plan) END
+$$;
 
 CREATE OR REPLACE FUNCTION pgeco._plan_of(
     network text, origin geometry, destination geometry, truck text, payload_kg float8, path text, speed text, options jsonb)
@@ -51,7 +82,7 @@ DECLARE
     facts text;
 BEGIN
     plan := pgeco._plan_of(network, origin, destination, truck, payload_kg, path, speed, options);
-    FOREACH warning IN ARRAY pgeco._warnings(plan, origin, destination) LOOP
+    FOREACH warning IN ARRAY pgeco._warnings(plan) LOOP
         RAISE WARNING '%', warning;
     END LOOP;
     RETURN QUERY
@@ -86,7 +117,7 @@ BEGIN
     total.origin_snap_m := (plan.origin).distance_m;
     total.destination_snap_m := (plan.destination).distance_m;
     total.co2_lower_bound_kg := plan.co2_lower_bound_kg;
-    total.warnings := pgeco._warnings(plan, origin, destination);
+    total.warnings := pgeco._warnings(plan);
     RETURN total;
 EXCEPTION WHEN SQLSTATE 'EC000' THEN
     GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT, facts = PG_EXCEPTION_DETAIL;
@@ -100,7 +131,7 @@ COMMENT ON FUNCTION pgeco.route_summary(text, geometry, geometry, text, float8, 
 CREATE OR REPLACE FUNCTION pgeco._route_steps(
     network text, origin geometry, destination geometry, truck text, payload_kg float8, path text, speed text, options jsonb,
     OUT priced_payload_kg float8, OUT steps json, OUT origin_snap_m float8, OUT destination_snap_m float8, OUT co2_lower_bound_kg float8,
-    OUT driving text, OUT warnings text[])
+    OUT driving text, OUT warnings text[], OUT start_charge_pct float8)
 LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off AS $$
 DECLARE
     plan pgeco._plan := pgeco._plan_of(network, origin, destination, truck, payload_kg, path, speed, options);
@@ -111,7 +142,8 @@ BEGIN
     destination_snap_m := (plan.destination).distance_m;
     co2_lower_bound_kg := plan.co2_lower_bound_kg;
     driving := CASE WHEN (plan.trip).is_real THEN 'real' ELSE 'steady' END;
-    warnings := pgeco._warnings(plan, origin, destination);
+    warnings := pgeco._warnings(plan);
+    start_charge_pct := CASE WHEN ((plan.trip).vehicle).battery_l > 0 THEN (plan.trip).start_charge_pct END;
 END $$;
 
 -- Each price of time gives a trip that is the best for its own duration.
@@ -131,6 +163,7 @@ BEGIN
     trip := pgeco._trip_of(network, truck, payload_kg, 'greenest', 'dynamic', options);
     PERFORM pgeco._refuse_unused(options, 'tradeoff', 'within_pct');
     plan := pgeco._placed(trip, origin, destination);
+    trip := plan.trip;
     trips := ARRAY[trip, pgeco._flat_out(trip)];
     free_kmh := pgeco._free_speed_kmh((trip.vehicle).friction_l_per_s, (trip.vehicle).drag_l_s2_per_m3);
     -- Speeds beyond every limit stand for prices that buy time with a detour.
@@ -140,7 +173,7 @@ BEGIN
     RETURN QUERY
     WITH tried AS (
         SELECT t.*, min(t.co2_kg) OVER (ORDER BY t.time_s, t.co2_kg ROWS UNBOUNDED PRECEDING EXCLUDE CURRENT ROW) AS quicker_co2_kg
-        FROM generate_subscripts(trips, 1) i, pgeco._totals(trips[i], pgeco._search(trips[i], plan)) t)
+        FROM generate_subscripts(trips, 1) i, pgeco._found(plan, trips[i]) f, pgeco._totals(f.trip, f.steps) t)
     SELECT row_number() OVER by_time::integer,
            100 * (time_s / first_value(time_s) OVER by_time - 1),
            100 * (first_value(co2_kg) OVER by_time - co2_kg) / abs(first_value(co2_kg) OVER by_time),

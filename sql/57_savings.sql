@@ -151,7 +151,7 @@ DECLARE
     facts text;
 BEGIN
     plan := pgeco._plan_of(network, origin, destination, truck, payload_kg, path, speed, options);
-    FOREACH warning IN ARRAY pgeco._warnings(plan, origin, destination) LOOP
+    FOREACH warning IN ARRAY pgeco._warnings(plan) LOOP
         RAISE WARNING '%', warning;
     END LOOP;
     route := pgeco._totals(plan.trip, plan.steps);

@@ -31,6 +31,12 @@ LANGUAGE sql STABLE AS $$
                  FROM unnest(points) WITH ORDINALITY p (point, ordinal) ORDER BY ordinal)
 $$;
 
+-- The distance across the box that holds these places.
+CREATE OR REPLACE FUNCTION pgeco._spread_m(places pgeco.snapped[]) RETURNS float8
+LANGUAGE sql STABLE AS $$
+    SELECT coalesce(ST_Length(ST_BoundingDiagonal(ST_Collect(geom))::geography), 0) FROM unnest(places)
+$$;
+
 -- The ends of the places from `first` to `last`, numbered by their positions.
 CREATE OR REPLACE FUNCTION pgeco._ends_of(places pgeco.snapped[], first integer, last integer, leaving boolean) RETURNS pgeco._end[]
 LANGUAGE sql STABLE AS $$
@@ -39,16 +45,17 @@ $$;
 
 -- The price of each of these moves and links that is open to the trip.
 CREATE OR REPLACE FUNCTION pgeco._priced_edges(trip pgeco._trip, edges integer[], links pgeco._links)
-RETURNS TABLE (edge integer, length_m float8, time_s float8, fuel_l float8, penalty integer)
+RETURNS TABLE (edge integer, from_arc integer, arc_id integer, length_m float8, time_s float8, fuel_l float8, penalty integer)
 LANGUAGE plpgsql STABLE ROWS 50000 AS $$
 BEGIN
     -- Looking a move up takes several times as long as pricing it among all the others.
     IF cardinality(edges) < (pgeco._network(trip.network)).arc_count / 2.5 THEN
-        RETURN QUERY SELECT edges[p.seq], p.length_m, p.time_s, p.fuel_l, p.penalty
+        RETURN QUERY SELECT edges[p.seq], p.from_arc, p.arc_id, p.length_m, p.time_s, p.fuel_l, p.penalty
         FROM pgeco._priced_steps(trip, pgeco._steps_of(edges, NULL, links)) p;
     ELSE
-        RETURN QUERY SELECT pgeco._link_ids() + p.seq, p.length_m, p.time_s, p.fuel_l, p.penalty FROM pgeco._priced_steps(trip, links.steps) p;
-        RETURN QUERY SELECT p.id, p.length_m, p.time_s, p.fuel_l, p.penalty FROM pgeco._priced_network(trip) p;
+        RETURN QUERY SELECT pgeco._link_ids() + p.seq, p.from_arc, p.arc_id, p.length_m, p.time_s, p.fuel_l, p.penalty
+        FROM pgeco._priced_steps(trip, links.steps) p;
+        RETURN QUERY SELECT p.id, p.from_arc, p.arc_id, p.length_m, p.time_s, p.fuel_l, p.penalty FROM pgeco._priced_network(trip) p;
     END IF;
 END $$;
 
@@ -66,6 +73,8 @@ BEGIN
     RETURN ARRAY(
         WITH RECURSIVE found AS MATERIALIZED (
             SELECT * FROM pgeco._dijkstra(graph_sql, origins, destinations)
+        ), noted AS MATERIALIZED (
+            SELECT from_arc, arc_id, min(warning) AS warning FROM pgeco._conditional_warnings(trip) GROUP BY from_arc, arc_id
         ), used AS MATERIALIZED (
             SELECT DISTINCT edge FROM found
         ), needed (edge, parts) AS (
@@ -79,46 +88,110 @@ BEGIN
             SELECT edge, edge FROM used
             UNION ALL
             SELECT nested.edge, listed.part FROM nested JOIN listed ON listed.edge = nested.inner_edge AND listed.part < 0
+        ), priced AS (
+            SELECT p.*, coalesce(on_arc.warning, on_turn.warning) AS warning
+            FROM pgeco._priced_edges(trip, ARRAY(SELECT DISTINCT part FROM listed WHERE part > 0), links) p
+            LEFT JOIN noted on_arc ON on_arc.arc_id = p.arc_id AND on_arc.from_arc IS NULL
+            LEFT JOIN noted on_turn ON on_turn.arc_id = p.arc_id AND on_turn.from_arc = p.from_arc
         ), of_own_moves AS (
             SELECT listed.edge, sum(length_m) AS length_m, sum(time_s) AS time_s, sum(fuel_l) AS fuel_l,
-                   sum(penalty)::integer AS penalty, count(*) = count(p.edge) AS is_open
-            FROM listed
-            LEFT JOIN pgeco._priced_edges(trip, ARRAY(SELECT DISTINCT part FROM listed WHERE part > 0), links) p ON p.edge = listed.part
+                   sum(penalty)::integer AS penalty, count(*) = count(p.edge) AS is_open,
+                   sum(greatest(0, -fuel_l)) AS regained_l, min(warning) AS warning
+            FROM listed LEFT JOIN priced p ON p.edge = listed.part
             WHERE part > 0 GROUP BY listed.edge
         ), of_edge AS (
             SELECT nested.edge, sum(length_m) AS length_m, sum(time_s) AS time_s, sum(fuel_l) AS fuel_l,
-                   sum(penalty)::integer AS penalty, bool_and(is_open) AS is_open
+                   sum(penalty)::integer AS penalty, bool_and(is_open) AS is_open, sum(regained_l) AS regained_l, min(warning) AS warning
             FROM nested JOIN of_own_moves own ON own.edge = nested.inner_edge GROUP BY nested.edge)
         SELECT ROW(origin, destination, sum(length_m), sum(time_s), sum(fuel_l), sum(penalty),
-                   bool_and(is_open) AND sum(penalty) = floor(sum(cost) / pgeco._penalty_cost(trip)))::pgeco._sum
+                   bool_and(is_open) AND sum(penalty) = floor(sum(cost) / pgeco._penalty_cost(trip)),
+                   sum(regained_l), min(warning))::pgeco._sum
         FROM found JOIN of_edge USING (edge) GROUP BY origin, destination);
 END $$;
 
+-- A sentence for each point that is far from its place, and NULL for the others.
+CREATE OR REPLACE FUNCTION pgeco._far_warnings(trip pgeco._trip, points geometry[], places pgeco.snapped[], what text) RETURNS text[]
+LANGUAGE sql STABLE AS $$
+    SELECT ARRAY(SELECT CASE WHEN (places[n]).error IS NULL THEN pgeco._far_end_warning(trip, point, places[n], what) END
+                 FROM unnest(points) WITH ORDINALITY p (point, n) ORDER BY n)
+$$;
+
 -- The cells of the origins from `first` to `last`, in order. One that has no route has no `error` yet.
 CREATE OR REPLACE FUNCTION pgeco._cells(
-    trip pgeco._trip, starts pgeco.snapped[], first integer, last integer, ends pgeco.snapped[], sums pgeco._sum[])
+    trip pgeco._trip, starts pgeco.snapped[], first integer, last integer, ends pgeco.snapped[], sums pgeco._sum[],
+    start_warnings text[], end_warnings text[])
 RETURNS pgeco.matrix_cell[] LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    v pgeco._vehicle := trip.vehicle;
+    charge_l float8 := nullif(v.battery_l, 0) * trip.start_charge_pct / 100;
 BEGIN
     RETURN ARRAY(
         WITH o AS MATERIALIZED (
-            SELECT n, starts[n] AS place, pgeco._is_private(trip, starts[n])::integer AS private_ends
+            SELECT n, starts[n] AS place, pgeco._level_at(trip, starts[n]) AS level
             FROM generate_series(first, least(last, cardinality(starts))) n
         ), d AS MATERIALIZED (
-            SELECT n, ends[n] AS place, pgeco._is_private(trip, ends[n])::integer AS private_ends FROM generate_subscripts(ends, 1) n
+            SELECT n, ends[n] AS place, pgeco._level_at(trip, ends[n]) AS level FROM generate_subscripts(ends, 1) n
         ), cell AS (
             SELECT o.n AS origin, d.n AS destination, (o.place).distance_m AS origin_snap_m, (d.place).distance_m AS destination_snap_m,
                    CASE WHEN pgeco._is_same_place(o.place, d.place) THEN 0::float8 END AS nothing,
-                   o.private_ends + d.private_ends AS private_ends,
+                   (o.level = 2)::integer + (d.level = 2)::integer AS private_ends,
+                   (o.level > 0)::integer + (d.level > 0)::integer AS restricted_ends,
                    coalesce((o.place).error, (d.place).error) AS error
             FROM o, d OFFSET 0)
         SELECT ROW(c.origin, c.destination, coalesce(nothing, s.length_m) IS NOT NULL,
-                   coalesce(nothing, s.length_m), coalesce(nothing, s.time_s), pgeco._tank_l(trip.vehicle, coalesce(nothing, s.fuel_l)),
-                   (trip.vehicle).co2_kg_per_l * coalesce(nothing, s.fuel_l), origin_snap_m, destination_snap_m, error,
-                   pgeco._kwh(trip.vehicle, coalesce(nothing, s.fuel_l)))::pgeco.matrix_cell
+                   coalesce(nothing, s.length_m), coalesce(nothing, s.time_s), pgeco._tank_l(v, coalesce(nothing, s.fuel_l)),
+                   v.co2_kg_per_l * coalesce(nothing, s.fuel_l), origin_snap_m, destination_snap_m, error,
+                   pgeco._kwh(v, coalesce(nothing, s.fuel_l)),
+                   array_remove(ARRAY[
+                       start_warnings[c.origin], end_warnings[c.destination], CASE WHEN nothing IS NULL THEN s.warning END,
+                       CASE WHEN nothing IS NULL AND s.penalty % pgeco._private_penalty() > restricted_ends
+                            THEN 'The route takes a road or a turn of last resort, such as a destination-only road, as there is no other way.' END,
+                       CASE WHEN s.fuel_l > charge_l THEN pgeco._flat_warning(trip, 'on the way', s.fuel_l - charge_l) END
+                   ], NULL))::pgeco.matrix_cell
         FROM cell c
         LEFT JOIN unnest(sums) s
             ON (s.origin, s.destination) = (c.origin, c.destination) AND s.penalty / pgeco._private_penalty() <= private_ends
         ORDER BY c.origin, c.destination);
+END $$;
+
+-- The pairs that sums over moves cannot answer, since the order of the moves matters. A battery may fill up on the way, or
+-- run flat before a descent. A timed restriction may begin or lapse before the truck gets there.
+CREATE OR REPLACE FUNCTION pgeco._pairs_to_route(trip pgeco._trip, origins pgeco._end[], destinations pgeco._end[], sums pgeco._sum[])
+RETURNS TABLE (origin integer, destination integer) LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    battery_l float8 := (trip.vehicle).battery_l;
+    charge_l float8 := battery_l * trip.start_charge_pct / 100;
+    latest timestamp := trip.depart + interval '1 s' * (SELECT max(time_s) FROM unnest(sums));
+    strict_sums pgeco._sum[];
+BEGIN
+    IF battery_l > 0 THEN
+        RETURN QUERY SELECT s.origin, s.destination FROM unnest(sums) s
+        WHERE s.regained_l > battery_l - charge_l OR charge_l BETWEEN s.fuel_l AND s.fuel_l + s.regained_l;
+    END IF;
+    IF pgeco._changing_conditions(trip, latest) IS NOT NULL THEN
+        strict_sums := pgeco._path_sums(pgeco._strict_on(trip, '{(,)}', latest), NULL, origins, destinations);
+        RETURN QUERY SELECT s.origin, s.destination
+        FROM unnest(sums) s LEFT JOIN unnest(strict_sums) t ON (t.origin, t.destination) = (s.origin, s.destination)
+        WHERE (t.penalty = s.penalty AND abs(t.time_s - s.time_s) + abs(t.length_m - s.length_m) < 1e-6) IS NOT TRUE;
+    END IF;
+END $$;
+
+-- The cell with the figures of its own route.
+CREATE OR REPLACE FUNCTION pgeco._routed_cell(trip pgeco._trip, cell pgeco.matrix_cell, origin geometry, destination geometry)
+RETURNS pgeco.matrix_cell LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    plan pgeco._plan;
+    t pgeco.route_total;
+    remedy text;
+BEGIN
+    plan := pgeco._routed(pgeco._placed(trip, origin, destination));
+    t := pgeco._totals(plan.trip, plan.steps);
+    RETURN ROW(cell.origin, cell.destination, true, t.length_m, t.time_s, t.fuel_l, t.co2_kg,
+               (plan.origin).distance_m, (plan.destination).distance_m, NULL::text, t.energy_kwh, pgeco._warnings(plan))::pgeco.matrix_cell;
+EXCEPTION WHEN SQLSTATE 'EC004' OR SQLSTATE 'EC005' OR SQLSTATE 'EC006' THEN
+    GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT;
+    RETURN ROW(cell.origin, cell.destination, false, NULL, NULL, NULL, NULL,
+               cell.origin_snap_m, cell.destination_snap_m, SQLERRM || ' ' || remedy, NULL, '{}')::pgeco.matrix_cell;
 END $$;
 
 -- pgRouting holds every edge of every path of a call in memory. This many paths over moves are safe.
@@ -154,7 +227,12 @@ DECLARE
     trip pgeco._trip;
     starts pgeco.snapped[];
     ends pgeco.snapped[];
+    start_warnings text[];
+    end_warnings text[];
+    leaving pgeco._end[];
     arriving pgeco._end[];
+    pair record;
+    position integer;
     layer pgeco._layer;
     first integer := 1;
     last integer;
@@ -165,23 +243,38 @@ DECLARE
     facts text;
 BEGIN
     trip := pgeco._trip_of(network, truck, payload_kg, path, speed, options);
-    PERFORM pgeco._refuse_unused(options, 'matrix', 'within_pct', 'via', 'start_charge_pct');
+    PERFORM pgeco._refuse_unused(options, 'matrix', 'within_pct', 'via');
+    origins := ARRAY(SELECT unnest(origins));
+    IF trip.depart IS NOT NULL THEN
+        trip := pgeco._lasting(trip, pgeco._spread_m(pgeco._snap_all(trip, origins || destinations, 'Point', '{"on_error": "row"}')));
+    END IF;
     starts := pgeco._snap_all(trip, origins, 'Point', options);
     ends := CASE WHEN destinations IS NULL THEN starts ELSE pgeco._snap_all(trip, destinations, 'Destination', options) END;
+    destinations := ARRAY(SELECT unnest(coalesce(destinations, origins)));
+    start_warnings := pgeco._far_warnings(trip, origins, starts, 'The origin');
+    end_warnings := pgeco._far_warnings(trip, destinations, ends, 'The destination');
     arriving := pgeco._ends_of(ends, 1, destination_count, false);
     layer := pgeco._layer_for(trip);
     WHILE first <= origin_count LOOP
-        -- A path has far fewer shortcuts than moves.
-        last := first - 1 + greatest(1, CASE WHEN layer.id IS NULL THEN 1 ELSE 25 END * pgeco._plain_paths_per_call() / destination_count);
-        sums := pgeco._path_sums(trip, layer, pgeco._ends_of(starts, first, last, true), arriving);
+        -- A path has far fewer shortcuts than moves. A timed restriction may call for a plain search all the same.
+        last := first - 1 + greatest(
+            1, CASE WHEN layer.id IS NULL OR trip.depart IS NOT NULL THEN 1 ELSE 25 END * pgeco._plain_paths_per_call() / destination_count);
+        leaving := pgeco._ends_of(starts, first, last, true);
+        sums := pgeco._path_sums(trip, layer, leaving, arriving);
         IF layer.is_looser AND EXISTS (SELECT FROM unnest(sums) s WHERE NOT s.holds) THEN
             layer := NULL;
             CONTINUE;
         END IF;
-        cells := pgeco._cells(trip, starts, first, last, ends, sums);
+        cells := pgeco._cells(trip, starts, first, last, ends, sums, start_warnings, end_warnings);
+        FOR pair IN SELECT DISTINCT * FROM pgeco._pairs_to_route(trip, leaving, arriving, sums) LOOP
+            position := (pair.origin - first) * destination_count + pair.destination;
+            IF (cells[position]).length_m > 0 THEN
+                cells[position] := pgeco._routed_cell(trip, cells[position], origins[pair.origin], destinations[pair.destination]);
+            END IF;
+        END LOOP;
         RETURN QUERY
         SELECT c.origin, c.destination, c.reachable, c.length_m, c.time_s, c.fuel_l, c.co2_kg, c.origin_snap_m, c.destination_snap_m,
-               CASE WHEN NOT c.reachable THEN coalesce(c.error, why.error, unexplained) END, c.energy_kwh
+               CASE WHEN NOT c.reachable THEN coalesce(c.error, why.error, unexplained) END, c.energy_kwh, c.warnings
         FROM unnest(cells) c
         LEFT JOIN pgeco._no_route_errors(trip, starts, ends, CASE WHEN pgeco._errors_are_rows(options) THEN cells END) why
             USING (origin, destination)

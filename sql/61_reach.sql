@@ -18,15 +18,20 @@ DECLARE
     penalty_cost float8 := pgeco._penalty_cost(trip);
     -- The search leaves out what a battery stores in height, which is added again at each arc's end.
     stored_l_per_rise_m float8 := v.recovered_share * v.lift_l_per_m;
-    starts_in_private integer := pgeco._is_private(trip, start)::integer;
+    starts_in_private integer := (pgeco._level_at(trip, start) = 2)::integer;
 BEGIN
+    IF pgeco._obstacles(trip, ARRAY[start.arc_id]) IS NOT NULL THEN
+        RAISE EXCEPTION 'There is no route from %. In the way: %.', pgeco._lat_lon(start.geom), pgeco._obstacles(trip, ARRAY[start.arc_id])
+            USING ERRCODE = 'EC006', HINT = pgeco._remedy_for_obstacles(trip),
+                  DETAIL = json_build_object('in_the_way', pgeco._obstacles(trip, ARRAY[start.arc_id]));
+    END IF;
     -- The search cannot stop at the budget, as a cheap road may lie behind a penalty.
     RETURN QUERY
     WITH driven AS MATERIALIZED (
         SELECT d.*, a.source, a.target, a.grade, coalesce(a.copy_of, a.id) AS original FROM pgeco._driven_arcs(trip) d JOIN arcs a USING (id)
     ), searched AS MATERIALIZED (
         SELECT node AS id, agg_cost AS total, coalesce((links.steps[edge - pgeco._link_ids()]).from_share, 0) AS from_share
-        FROM pgr_drivingDistance(graph_sql, pgeco._origin_vertex(1), 3 * pgeco._private_penalty() * penalty_cost)
+        FROM pgr_drivingDistance(pgeco._in_this_snapshot(graph_sql), pgeco._origin_vertex(1), 3 * pgeco._private_penalty() * penalty_cost)
     ), turned_round AS (
         -- Steady driving may turn round at any vertex. No route gains by that, so most such moves are not stored.
         SELECT back.id, s.total + pgeco._counted(trip, back.length_m, back_s, back_l), 0
@@ -54,6 +59,44 @@ BEGIN
     WHERE s.spent <= budget ORDER BY s.spent, a.id;
 END $$;
 
+-- The same, by paths that meet no timed restriction in force. 31_conditions.sql explains the loop.
+CREATE OR REPLACE FUNCTION pgeco._lawfully_reached(trip pgeco._trip, origin geometry, budget float8)
+RETURNS SETOF pgeco.reached_arc LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    v pgeco._vehicle := trip.vehicle;
+    level_kmh CONSTANT float8 := 50;
+    level_m float8 := budget / pgeco._counted(
+        trip, 1, pgeco._time_s(1, level_kmh), v.co2_kg_per_l * pgeco._steady_fuel_l(v, 1, 0, level_kmh));
+    reached pgeco.reached_arc[];
+    start pgeco.snapped;
+    changing integer[];
+    suspects pgeco._end[];
+    tightened pgeco._trip;
+    path pgeco._path;
+    attempt integer := 1;
+BEGIN
+    trip := pgeco._lasting(trip, least(level_m, 1e6));
+    LOOP
+        reached := ARRAY(SELECT r FROM pgeco._reached(trip, origin, budget) r);
+        changing := pgeco._changing_conditions(trip, trip.until + interval '1 hour');
+        EXIT WHEN changing IS NULL;
+        suspects := ARRAY(
+            SELECT ROW(row_number() OVER (), a.id, 1, false)::pgeco._end FROM arcs a
+            WHERE a.id IN (SELECT arc_id FROM pgeco._conditional() WHERE condition_id = ANY (changing))
+              AND coalesce(a.copy_of, a.id) IN (SELECT arc_id FROM unnest(reached)));
+        EXIT WHEN suspects = '{}';
+        start := pgeco._snap(trip, origin, 'The origin');
+        tightened := trip;
+        FOR path IN SELECT * FROM pgeco._best_paths(trip, pgeco._ends_at(start, 1, true), suspects) LOOP
+            tightened := coalesce(pgeco._tightened(tightened, path.steps, start.geom, attempt), tightened);
+        END LOOP;
+        EXIT WHEN (tightened.strict_arcs, tightened.until) IS NOT DISTINCT FROM (trip.strict_arcs, trip.until);
+        trip := tightened;
+        attempt := attempt + 1;
+    END LOOP;
+    RETURN QUERY SELECT * FROM unnest(reached);
+END $$;
+
 CREATE OR REPLACE FUNCTION pgeco.reach_by(
     network text, origin geometry, measure text, budget float8, truck text DEFAULT NULL, payload_kg float8 DEFAULT NULL,
     speed text DEFAULT 'dynamic', options jsonb DEFAULT '{}')
@@ -69,7 +112,7 @@ BEGIN
     trip := pgeco._trip_of(network, truck, payload_kg, paths ->> measure, speed, options);
     PERFORM pgeco._refuse_unused(options, 'reach', 'within_pct', 'via', 'start_charge_pct');
     budget := pgeco._finite(measure, coalesce(budget, 'NaN'), 'above zero');
-    RETURN QUERY SELECT * FROM pgeco._reached(trip, origin, budget);
+    RETURN QUERY SELECT * FROM pgeco._lawfully_reached(trip, origin, budget);
 EXCEPTION WHEN SQLSTATE 'EC000' THEN
     GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT, facts = PG_EXCEPTION_DETAIL;
     failed.error := pgeco._error_text(options, SQLSTATE, SQLERRM, remedy, facts);

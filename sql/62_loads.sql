@@ -20,6 +20,11 @@ LANGUAGE sql STABLE AS $$
     ORDER BY 1
 $$;
 
+CREATE OR REPLACE FUNCTION pgeco._path_at(plan pgeco._plan, pct integer) RETURNS pgeco._step[]
+LANGUAGE sql STABLE AS $$
+    SELECT steps FROM pgeco._found(plan, pgeco._at_pct(plan.trip, pct))
+$$;
+
 -- The greenest path at each percentage between two whose paths are known.
 -- A path's cost is nearly linear in the load. So under real driving, which may be 0.2% from the optimum, a path that is
 -- the greenest at two near loads is taken for those between. Otherwise every percentage is searched.
@@ -34,7 +39,7 @@ BEGIN
         RETURN QUERY SELECT between_pct, low FROM generate_series(low_pct + 1, high_pct - 1) between_pct;
         RETURN;
     END IF;
-    middle := pgeco._search(pgeco._at_pct(plan.trip, middle_pct), plan);
+    middle := pgeco._path_at(plan, middle_pct);
     RETURN QUERY SELECT * FROM pgeco._paths_between(plan, low_pct, low, middle_pct, middle);
     RETURN QUERY SELECT middle_pct, middle;
     RETURN QUERY SELECT * FROM pgeco._paths_between(plan, middle_pct, middle, high_pct, high);
@@ -43,12 +48,12 @@ END $$;
 CREATE OR REPLACE FUNCTION pgeco._paths_in_band(plan pgeco._plan, from_pct integer, to_pct integer)
 RETURNS TABLE (pct integer, steps pgeco._step[]) LANGUAGE plpgsql STABLE AS $$
 DECLARE
-    lightest pgeco._step[] := pgeco._search(pgeco._at_pct(plan.trip, from_pct), plan);
+    lightest pgeco._step[] := pgeco._path_at(plan, from_pct);
     heaviest pgeco._step[];
 BEGIN
     RETURN QUERY SELECT from_pct, lightest;
     IF to_pct > from_pct THEN
-        heaviest := pgeco._search(pgeco._at_pct(plan.trip, to_pct), plan);
+        heaviest := pgeco._path_at(plan, to_pct);
         RETURN QUERY SELECT * FROM pgeco._paths_between(plan, from_pct, lightest, to_pct, heaviest);
         RETURN QUERY SELECT to_pct, heaviest;
     END IF;
@@ -64,7 +69,7 @@ BEGIN
         RETURN true;
     END IF;
     best_l := (pgeco._spent(trip, steps)).fuel_l;
-    RETURN coalesce((pgeco._spent(trip, rival)).fuel_l <= best_l + 1e-10 * abs(best_l), false);
+    RETURN coalesce((pgeco._spent(trip, rival)).fuel_l <= best_l + 1e-10 * abs(best_l), false) AND pgeco._is_lawful(trip, rival);
 END $$;
 
 -- The path for each whole percentage, with its plan, or why there is none.
@@ -83,7 +88,7 @@ BEGIN
             plan := pgeco._placed(pgeco._at_pct(trip, band.from_pct), origin, destination);
             endless := plan.trip;
             endless.path := 'asymptotic';
-            asymptotic := pgeco._search(endless, plan);
+            asymptotic := (pgeco._found(plan, endless)).steps;
         EXCEPTION WHEN SQLSTATE 'EC004' OR SQLSTATE 'EC005' OR SQLSTATE 'EC006' THEN
             IF band.from_pct = 0 THEN
                 RAISE;
@@ -94,7 +99,7 @@ BEGIN
 
         found_before := NULL;
         FOR pct, found IN SELECT * FROM pgeco._paths_in_band(plan, band.from_pct, band.to_pct) LOOP
-            plan.trip := pgeco._at_pct(trip, pct);
+            plan.trip := pgeco._at_pct(plan.trip, pct);
             IF found IS DISTINCT FROM found_before OR plan.steps <> found THEN
                 plan.steps := CASE WHEN pgeco._is_as_good(plan.trip, asymptotic, found) THEN asymptotic
                                    WHEN pgeco._is_as_good(plan.trip, plan.steps, found) THEN plan.steps
@@ -125,8 +130,8 @@ BEGIN
             FROM pgeco._paths_by_load(trip, origin, destination) WINDOW by_load AS (ORDER BY pct))
         SELECT *, lead(pct, 1, 101) OVER (ORDER BY pct) - 1 AS last_pct FROM marked WHERE is_first ORDER BY pct
     LOOP
-        lightest := pgeco._at_pct(trip, run.pct);
-        heaviest := pgeco._at_pct(trip, run.last_pct);
+        lightest := coalesce((run.plan).trip, pgeco._at_pct(trip, run.pct));
+        heaviest := pgeco._at_pct(lightest, run.last_pct);
         steps := (run.plan).steps;
         total := CASE WHEN steps IS NOT NULL THEN pgeco._totals(lightest, steps) END;
         IF steps::text <> ALL (paths) THEN
@@ -179,6 +184,7 @@ DECLARE
     trip pgeco._trip := pgeco._trip_of(network, truck, 0, 'greenest', speed, options);
     distinct_steps pgeco._step[] := ARRAY(SELECT DISTINCT step FROM unnest(paths) path, unnest(path::pgeco._step[]) step);
 BEGIN
+    trip := pgeco._lasting(trip, (SELECT sum(length_m) FROM arcs WHERE id = ANY (ARRAY(SELECT arc_id FROM unnest(distinct_steps)))));
     RETURN QUERY
     WITH member AS MATERIALIZED (
         SELECT path.id::integer, array_position(distinct_steps, step) AS seq

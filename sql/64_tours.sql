@@ -92,7 +92,7 @@ DECLARE
     loads float8[];
     services_s float8[];
     point geometry;
-    places pgeco.snapped[] := '{}';
+    points geometry[] := '{}';
     remedy text;
     facts text;
 BEGIN
@@ -107,16 +107,22 @@ BEGIN
     END IF;
     services_s := pgeco._services_s(options, cardinality(stops));
 
-    -- Snapped for the heavier of its two legs, a stop is one place for both. Otherwise an emptied truck could
-    -- leave from a street that it was too heavy to enter.
     FOREACH point IN ARRAY stops LOOP
-        leg := cardinality(places) + 1;
-        places := places || pgeco._snap(pgeco._with_payload(trip, greatest(loads[leg - 1], loads[leg])), point, labels[leg] || ' at');
+        points := points || ARRAY[pgeco._wgs84_point(point, labels[cardinality(points) + 1])];
     END LOOP;
+    plan.destination := pgeco._snap(pgeco._with_payload(trip, loads[1]), points[1], labels[1] || ' at');
 
     FOR n IN 1 .. cardinality(loads) LOOP
         leg := n;
-        plan := ROW(pgeco._with_payload(trip, loads[n]), places[n], places[n + 1], NULL, '{}', NULL);
+        trip := pgeco._lasting(trip, pgeco._straight_m(points[n : n + 1]));
+        plan.trip := pgeco._with_payload(trip, loads[n]);
+        plan.steps := '{}';
+        plan.origin := plan.destination;
+        plan.destination_point := points[n + 1];
+        -- Snapped for the heavier of its two legs, a stop is one place for both. Otherwise a truck that loads there
+        -- could be too heavy to leave.
+        plan.destination := pgeco._snap(
+            pgeco._with_payload(trip, greatest(loads[n], loads[n + 1])), points[n + 1], labels[n + 1] || ' at');
         IF NOT pgeco._is_same_place(plan.origin, plan.destination) THEN
             BEGIN
                 plan := pgeco._routed(plan);
@@ -198,8 +204,8 @@ LANGUAGE sql STABLE AS $$
     SELECT array_remove(ARRAY[
         CASE WHEN leg = 1 THEN pgeco._far_end_warning(plan.trip, stops[1], plan.origin, labels[1]) END,
         pgeco._far_end_warning(plan.trip, stops[leg + 1], plan.destination, labels[leg + 1]),
-        pgeco._later_ban_warning(plan.trip, plan.steps),
         CASE WHEN leg = 1 THEN pgeco._stale_warning(plan.trip) END]
+        || pgeco._restriction_warnings(plan)
         || ARRAY(SELECT CASE WHEN ((plan.trip).vehicle).battery_l > 0 THEN labels[leg + 1] || ', on the way there: ' || words
                              WHEN leg = 1 THEN words END
                  FROM unnest(pgeco._battery_warnings(plan.trip, plan.steps)) words), NULL)
@@ -224,11 +230,12 @@ CREATE OR REPLACE FUNCTION pgeco._tour_steps(
     network text, stops geometry[], drops_kg float8[], pickups_kg float8[], truck text, payload_kg float8,
     path text, speed text, options jsonb, labels text[])
 RETURNS TABLE (leg integer, leg_payload_kg float8, steps json, origin_snap_m float8, destination_snap_m float8, driving text, warnings text[],
-               depart timestamp, arrive timestamp)
+               depart timestamp, arrive timestamp, start_charge_pct float8)
 LANGUAGE sql STABLE ROWS 10 SET search_path FROM CURRENT SET jit = off AS $$
     SELECT p.leg, ((trip).vehicle).payload_kg, pgeco._described(trip, (p.plan).steps),
            ((p.plan).origin).distance_m, ((p.plan).destination).distance_m, CASE WHEN (trip).is_real THEN 'real' ELSE 'steady' END,
-           pgeco._leg_warnings(p.leg, p.plan, $2, $10), times.depart, times.arrive
+           pgeco._leg_warnings(p.leg, p.plan, $2, $10), times.depart, times.arrive,
+           CASE WHEN ((trip).vehicle).battery_l > 0 THEN (trip).start_charge_pct END
     FROM pgeco._tour_plans($1, $2, $3, $4, $5, $6, $7, $8, $9, $10) p, LATERAL (SELECT (p.plan).trip) of_leg, pgeco._leg_times(p.plan) times
     ORDER BY 1
 $$;

@@ -102,14 +102,14 @@ BEGIN
 
     BEGIN
         plan := pgeco._routed(pgeco._placed(trip, origin, destination));
-        greenest := pgeco._totals(trip, plan.steps);
+        greenest := pgeco._totals(plan.trip, plan.steps);
         greenest_length_m := greenest.length_m;
         greenest_time_s := greenest.time_s;
         greenest_fuel_l := greenest.fuel_l;
         greenest_energy_kwh := greenest.energy_kwh;
         greenest_co2_kg := greenest.co2_kg;
         greenest_line := ST_AsBinary(greenest.geom);
-        warnings := pgeco._warnings(plan, origin, destination);
+        warnings := pgeco._warnings(plan);
     EXCEPTION WHEN SQLSTATE 'EC004' OR SQLSTATE 'EC005' OR SQLSTATE 'EC006' THEN
         warnings := ARRAY['There is no greenest route to compare. ' || SQLERRM];
     END;

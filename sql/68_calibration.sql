@@ -14,7 +14,7 @@ DECLARE
     hint text;
 BEGIN
     trip := pgeco._trip_of(network, base, payload_kg, path, speed, options);
-    IF pgeco._vehicle_of(candidate, payload_kg) IS DISTINCT FROM trip.vehicle THEN
+    IF pgeco._vehicle_of(candidate, payload_kg) IS DISTINCT FROM pgeco._loaded(base, payload_kg) THEN
         trip := pgeco._with_vehicle(trip, pgeco._vehicle_of(candidate, payload_kg));
         trip.is_exact := true;  -- The prepared layers hold the base's costs, not the candidate's.
     END IF;

@@ -12,6 +12,7 @@ from psycopg.conninfo import make_conninfo
 import pgeco
 from pgeco.cli import main
 from pgeco.demo.town import write_town
+from pgeco.store import programs
 from pgeco.store.cluster import Cluster
 
 _DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
@@ -20,16 +21,20 @@ _serial = itertools.count(1)
 
 def pytest_addoption(parser):
     parser.addoption("--routes", type=int, help="routes to inspect on each real extract, also the largest")
+    parser.addoption("--server", type=Path, help="the folder of the PostgreSQL programs to test on")
 
 
 @pytest.fixture(scope="session", autouse=True)
-def private_home(tmp_path_factory):
+def private_home(request, tmp_path_factory):
     """Keep the tests away from the user's own database, and from any outside host."""
     with pytest.MonkeyPatch.context() as patch:
         for name in [name for name in os.environ if name.startswith("PG")]:
             patch.delenv(name)
         patch.setenv("PGECO_HOME", str(tmp_path_factory.mktemp("home")))
         patch.setenv("PGECO_SRTM_URL", "http://127.0.0.1:9")
+        if server := request.config.getoption("server"):
+            patch.setenv("PATH", str(server), prepend=os.pathsep)
+            assert programs.server_folder() == server.resolve(), "a newer server than --server is installed"
         cluster = Cluster()
         yield cluster
         cluster.stop()

@@ -39,19 +39,24 @@ def matrix(network: "pgeco.Network", outputs: list[Path], **settings: Any) -> No
         for output in workbooks:
             write_table(whole, output, totals=False)
         batches = iter([whole])
-    unreachable = _write_csv(batches, csv_files, to_terminal=not outputs)
+    unreachable, marked = _write_csv(batches, csv_files, to_terminal=not outputs)
     for output in outputs:
         log.info("Wrote %s", output)
     if unreachable:
         log.warning("%d pairs have no route. `pgeco route` on one of them says what is in the way.", unreachable)
+    if marked:
+        log.warning("%d pairs have something to know before you act on them: see the column warnings.", marked)
 
 
-def _write_csv(batches: Iterable["pandas.DataFrame"], paths: list[Path], *, to_terminal: bool) -> int:
-    """Write each batch as it comes, so that the matrix need not fit in memory. Returns the pairs with no route."""
+def _write_csv(batches: Iterable["pandas.DataFrame"], paths: list[Path], *, to_terminal: bool) -> tuple[int, int]:
+    """Write each batch as it comes, so that the matrix need not fit in memory.
+
+    Returns how many pairs have no route, and how many have warnings.
+    """
     from pgeco.files.atomic import replacing
     from pgeco.files.tables_out import csv_text
 
-    unreachable = 0
+    unreachable = marked = 0
     with contextlib.ExitStack() as stack:
         files: list[Any] = [sys.stdout] if to_terminal else []
         for path in paths:
@@ -59,9 +64,10 @@ def _write_csv(batches: Iterable["pandas.DataFrame"], paths: list[Path], *, to_t
             files.append(stack.enter_context(draft.open("w", encoding="utf-8", newline="")))
         for number, frame in enumerate(batches):
             unreachable += (~frame.reachable).sum()
+            marked += frame.warnings.count()
             text = csv_text(frame)
             if number > 0:
                 text = text.partition("\n")[2]  # Only the first batch keeps its header.
             for file in files:
                 file.write(text)
-    return unreachable
+    return unreachable, marked

@@ -72,9 +72,8 @@ def print_comparison(route: "pgeco.Route") -> None:
     click.echo()
     _print_savings(route)
     _print_expectations(route)
-    if route.charge_pct is not None:
-        charges_pct = [route.options["start_charge_pct"]]
-        charges_pct += [step["charge_pct"] for step in route.steps]
+    if route.start_charge_pct is not None:
+        charges_pct = [route.start_charge_pct, *(step["charge_pct"] for step in route.steps)]
         click.echo(
             f"The battery goes from {charges_pct[0]:.0f}% to {charges_pct[-1]:z.1f}%, "
             f"and is at {min(charges_pct):z.1f}% at its lowest."
@@ -156,7 +155,5 @@ def print_route(route: "pgeco.Route") -> None:
             f"so this one is at most {gap_pct:.2f}% from the best."
         )
     if restricted_m := sum(step["length_m"] for step in route.steps if step["destination_only"]):
-        click.echo(
-            f"{restricted_m:.0f} m of it are on destination-only roads, to leave the origin or reach the destination."
-        )
+        click.echo(f"{restricted_m:.0f} m of it are on destination-only roads.")
     click.echo(f"It starts {route.origin_snap_m:.0f} m and ends {route.destination_snap_m:.0f} m from your points.")

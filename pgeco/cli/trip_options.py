@@ -53,7 +53,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "max_grade_pct": {"type": NUMBER, "metavar": "X", "help": "Take no steeper climb or descent."},
     "depart": {"metavar": "TIME", "help": "Local date and time, such as 2026-03-02T07:30, for timed restrictions."},
     "exact": {"is_flag": True, "help": "Search for the optimum even where a prepared answer is close enough."},
-    "start_charge_pct": {"metavar": "X", "help": "An electric truck's charge at the start, to follow it on the way."},
+    "start_charge_pct": {"metavar": "X", "help": "An electric truck's charge at the start. Default: 90."},
 }
 
 _JOINED = "|".join(name for name in FIELDS if "_" in name)

@@ -64,7 +64,7 @@ class Tour(Route):
     def _legs(self) -> list[dict[str, Any]]:
         shortest = self.baselines.get("shortest")
         shortest_steps = shortest._steps_by_leg() if isinstance(shortest, Tour) else None
-        charge_pct = self.options.get("start_charge_pct")
+        charge_pct = self.start_charge_pct
         legs = []
         for at, steps in enumerate(self._steps_by_leg()):
             start, end = self.stops[at : at + 2]
@@ -173,8 +173,10 @@ def _drive(tx: Transaction, round_: Round, loads_kg: list[float], request: dict[
         first = round_.stops[0].point
         raise SamePlaceError(message, lat=first.lat, lon=first.lon)
     stops = _visits(round_, loads_kg, legs)
-    warnings = [warning for leg in legs for warning in leg["warnings"]]
-    warnings += _battery_warnings(tx, round_, steps)
+    warnings = list(dict.fromkeys(warning for leg in legs for warning in leg["warnings"]))
+    start_charge_pct = legs[0]["start_charge_pct"]
+    if start_charge_pct is not None:
+        warnings += _battery_warnings(tx, round_, start_charge_pct, steps)
     return Tour(
         **{key: request[key] for key in ("network", "truck", "path", "speed")},
         **option_fields(request),
@@ -186,27 +188,19 @@ def _drive(tx: Transaction, round_: Round, loads_kg: list[float], request: dict[
         stops=stops,
         steps=[step | {"seq": seq} for seq, step in enumerate(steps, 1)],
         round=round_.name,
+        start_charge_pct=start_charge_pct,
     )
 
 
-def _battery_warnings(tx: Transaction, round_: Round, steps: Steps) -> list[str]:
+def _battery_warnings(tx: Transaction, round_: Round, start_pct: float, steps: Steps) -> list[str]:
     """Say how much charge the whole round lacks, which a leg's own warning cannot know."""
+    flat = [step for step in steps if step["charge_pct"] < 0]
+    if not flat:
+        return []
     battery_kwh = trucks.find(tx, round_.settings.truck)["battery_kwh"]
-    if battery_kwh is None:
-        return []
-    start_pct = round_.settings.start_charge_pct
-    left_kwh = battery_kwh if start_pct is None else battery_kwh * start_pct / 100
-    lacking_kwh, flat_leg = 0.0, None
-    for step in steps:
-        left_kwh = min(left_kwh - step["energy_kwh"], battery_kwh)
-        if left_kwh < 0:
-            lacking_kwh = max(lacking_kwh, -left_kwh)
-            flat_leg = flat_leg or step["leg"]
-    if flat_leg is None:
-        return []
-    charge = "a full battery" if start_pct is None else f"{start_pct:g}%"
+    lacking_kwh = -min(step["charge_pct"] for step in flat) / 100 * battery_kwh
     return [
-        f"{round_.stops[flat_leg].label} is out of reach on {charge}. "
+        f"{round_.stops[flat[0]['leg']].label} is out of reach on {start_pct:g}%. "
         f"The whole round needs {math.ceil(10 * lacking_kwh) / 10:g} kWh more."
     ]
 

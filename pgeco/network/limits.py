@@ -23,6 +23,8 @@ def _per_axle_kg(text: str) -> float | None:
     return bogie_kg and bogie_kg / 2
 
 
+# Stands for a limit that cannot be read. It is below every readable one, and every truck exceeds it.
+_UNKNOWN = 0.01
 _PLATED = _Limit("rating_kg", "a plated-weight limit of {}", tag_values.weight_kg)
 _AXLE = _Limit("axle_load_kg", "an axle-load limit of {}", tag_values.weight_kg)
 _WIDTH = _Limit("width_m", "a width of {}", tag_values.size_m)
@@ -55,12 +57,21 @@ def limit_clauses(tags: Tags, direction: str, notes: set[Note], things: str) -> 
         notes.add(("assumed", f"{things}_lower_than_the_legal_height_taken_as_{low_m:g}_metres_high"))
 
     clauses = []
-    unreadable = ("not_applied", f"{things}_with_an_unreadable_weight_or_size_limit")
+    unreadable = ("not_applied", f"{things}_with_an_unreadable_width")
     for key, limit in _LIMITS.items():
-        if stem(key) in stems:
-            cases = cases_for_trucks(tags, key, direction, limit.read, notes, unreadable)
-            clauses += resolve_access([each for case in cases for each in _as_access(case, limit)])
+        if stem(key) not in stems:
+            continue
+        read = _read_or_unknown(limit) if key.startswith("max") else limit.read
+        cases = cases_for_trucks(tags, key, direction, read, notes, unreadable)
+        if any(case.outcome == _UNKNOWN for case in cases):
+            notes.add(("assumed", f"{things}_with_an_unreadable_weight_or_size_limit_taken_as_a_last_resort"))
+        clauses += resolve_access([each for case in cases for each in _as_access(case, key, limit)])
     return clauses
+
+
+def _read_or_unknown(limit: _Limit) -> Callable[[str], float]:
+    """A reader for a signed limit. One that cannot be read is still there, so it must not count as none."""
+    return lambda text: limit.read(text) or _UNKNOWN
 
 
 def cases_for_trucks(
@@ -84,11 +95,15 @@ def _until_plain(cases: list[Case]) -> list[Case]:
     return cases
 
 
-def _as_access(case: Case, limit: _Limit) -> list[Case]:
+def _as_access(case: Case, key: str, limit: _Limit) -> list[Case]:
     """A limit closes the road to the trucks above it, and leaves it open to the rest."""
     open_to_rest = Case(Access.OPEN, case.condition)
     if case.outcome == math.inf:
         return [open_to_rest]
+    if case.outcome == _UNKNOWN:
+        # As a clause on the truck's size, it keeps its words, which a plain destination-only road has not.
+        may_exceed = case.condition.within(over(limit.quantity, _UNKNOWN))
+        return [Case(Access.DESTINATION, may_exceed, f"a {key} that cannot be read"), open_to_rest]
     amount = f"{case.outcome / 1000:.3g} t" if limit.quantity.endswith("_kg") else f"{case.outcome:.3g} m"
     exceeded = case.condition.within(over(limit.quantity, case.outcome))
     return [Case(Access.CLOSED, exceeded, limit.words.format(amount)), open_to_rest]

@@ -24,7 +24,7 @@ def batches(
     labels = {"origin": _labels(origins), "destination": _labels(origins if destinations is None else destinations)}
     statement = sqlalchemy.text(
         """SELECT origin, destination, reachable, length_m, time_s, fuel_l, co2_kg, origin_snap_m, destination_snap_m,
-                  energy_kwh
+                  energy_kwh, nullif(array_to_string(warnings, ' '), '') AS warnings
            FROM pgeco.matrix(:network, CAST(:origins AS text[])::geometry[], CAST(:destinations AS text[])::geometry[],
                              :truck, :payload_kg, :path, :speed, CAST(:options AS jsonb))"""
     ).execution_options(yield_per=_BATCH_ROWS)
@@ -35,7 +35,7 @@ def batches(
                 values[key] = None if points is None else [point.ewkt for _, point in points]
             result = tx.connection.execute(statement, values)
             columns = list(result.keys())
-            figures = dict.fromkeys(columns[3:], float)
+            figures = dict.fromkeys(columns[3:-1], float)
             for rows in result.partitions(_BATCH_ROWS):
                 frame = pd.DataFrame(rows, columns=columns).astype(figures)
                 for side in labels:

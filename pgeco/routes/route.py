@@ -62,6 +62,7 @@ class Route:
     options: dict[str, Any] = field(default_factory=dict, repr=False)
     expected: dict[str, dict[str, Any]] = field(default_factory=dict, repr=False)
     credit: str = field(default=CREDIT, repr=False)
+    start_charge_pct: float | None = None
 
     def _total(self, key: str) -> float:
         return math.fsum(step[key] for step in self.steps)
@@ -98,7 +99,7 @@ class Route:
 
     @property
     def charge_pct(self) -> float | None:
-        """The battery's charge on arrival, if `start_charge_pct` was given. Below 0, it has run flat."""
+        """The battery's charge on arrival, from `start_charge_pct`. Below 0, it has run flat."""
         return self.steps[-1].get("charge_pct") if self.steps else None
 
     @property
@@ -177,7 +178,7 @@ class Route:
         saved = co2_saved(self.co2_kg, other.co2_kg)
         later = other._fields(*_LATER_FIELDS, *EASE, *ENERGY)
         expected = self.expected.get(name, dict.fromkeys(EXPECTATION))
-        return first | saved | later | expected
+        return first | expected | saved | later
 
     def _later_fields(self) -> dict[str, Any]:
         fields = self._fields(*_LATER_FIELDS, *EASE, *ENERGY)

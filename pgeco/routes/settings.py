@@ -69,7 +69,7 @@ class TripSettings:
     )
     exact: bool = _setting(False, values.flag, "Search for the optimum even where a prepared answer is close enough.")
     start_charge_pct: float | None = _setting(
-        None, values.percentage, "An electric truck's charge at the start, in percent, to follow it along the route."
+        None, values.percentage, "An electric truck's charge at the start, in percent. By default it is 90."
     )
 
     def __post_init__(self) -> None:
@@ -101,7 +101,7 @@ _CHOICE_OF_PATH = ("path", "within", "hourly_cost", "fuel_price")
 _NOT_TAKEN = {
     "route": (),
     "tradeoff": (*_CHOICE_OF_PATH, "speed"),
-    "matrix": ("within", "via", "start_charge_pct"),
+    "matrix": ("within", "via"),
     "reach": (*_CHOICE_OF_PATH, "via", "start_charge_pct"),
     "loads": (*_CHOICE_OF_PATH, "payload", "start_charge_pct"),
     "tour": ("payload", "via"),

@@ -140,7 +140,7 @@ def test_a_leg_meets_the_bans_of_its_own_time(street, sql, service_min, is_open)
 def test_a_round_carries_its_charge_from_leg_to_leg(street, cli, tmp_path):
     town, network = street
     table = stops(town, "azbba", drop_t=[0, 1, 1, 1, 0])
-    tour = network.tour(table, truck="electric19", payload="3t", start_charge_pct=50)
+    tour = network.tour(table, truck="electric19", payload="3t", start_charge_pct=50, depart="2027-03-08T14:00")
     assert list(tour.legs.charge_pct) == pytest.approx(list(50 - 100 * tour.legs.energy_kwh.cumsum() / 254))
     assert tour.warnings == []
     table.to_csv(tmp_path / "stops.csv", index=False)
@@ -157,7 +157,7 @@ def test_a_round_says_where_it_runs_flat_though_each_leg_alone_would_do(db, stre
     assert tour.legs.energy_kwh.max() < 2.5 < tour.legs.energy_kwh[:2].sum()
     assert "row 3, stop 'a' is out of reach" in tour.warnings[-1]
     lacking_kwh = float(tour.warnings[-1].split()[-3])
-    assert lacking_kwh == pytest.approx(tour.energy_kwh - 2.5, abs=0.11)
+    assert lacking_kwh == pytest.approx(tour.energy_kwh - 2.5 * start.get("start_charge_pct", 90) / 100, abs=0.11)
     db.drop_truck(name)
 
 

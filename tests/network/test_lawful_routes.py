@@ -51,3 +51,65 @@ def test_a_timed_ban_via_a_way_binds_only_those_who_come_that_way_then(load):
     assert ways("a") == [1, 4, 3]
     assert ways("a", depart="2027-06-07T20:00") == [1, 2, 3]
     assert ways("middle") == [2, 3]
+
+
+@pytest.mark.parametrize("tags", [{"maxweight": 32}, {"maxaxleload": 10}, {"hgv:conditional": "no @ (weight>32)"}])
+def test_with_no_payload_limits_are_checked_at_full_weight(load, sql, tags):
+    town = short_cut(**tags)
+    network = load(town)
+    ends = town.at("a"), town.at("d")
+    unstated, stated = network.route(*ends), network.route(*ends, payload="60%")
+    assert (ways_of(network, unstated), ways_of(network, stated)) == ([1, 4, 3], [1, 2, 3])
+    assert (unstated.truck, unstated.payload_kg) == ("tractor40", 15000)
+    assert unstated.co2_kg == pytest.approx(network.route(*ends, payload="60%", avoid_ways=[2]).co2_kg)
+    assert network.matrix(ends).co2_kg[1] == pytest.approx(unstated.co2_kg)
+    in_sql = sql.execute(
+        "SELECT arcs FROM pgeco.route_summary(%s, %s, %s)", [network.name, *(end.ewkt for end in ends)]
+    )
+    assert in_sql.fetchone() == (unstated.arcs,)
+
+
+@pytest.mark.parametrize("key", ["maxheight", "maxweight", "maxwidth", "maxlength", "maxaxleload", "maxweight:hgv"])
+def test_a_limit_that_cannot_be_read_makes_its_road_a_last_resort(load, key):
+    town = short_cut(**{key: "see sign"})
+    network = load(town)
+    assert ways_of(network, network.route(town.at("a"), town.at("d"), truck="rigid12")) == [1, 4, 3]
+    why = f"way 2, which has a {key.partition(':')[0]} that cannot be read"
+    forced = network.route(town.at("a"), town.at("d"), avoid_ways=[4])
+    assert ways_of(network, forced) == [1, 2, 3]
+    assert [why in warning for warning in forced.warnings] == [True]
+    assert why in network.matrix([town.at("a"), town.at("middle")]).warnings[1]
+
+
+def test_a_destination_only_road_in_mid_route_is_named(load, cli):
+    town = short_cut(hgv="destination", name="Mill Lane")
+    network = load(town)
+    forced = network.route(town.at("a"), town.at("d"), avoid_ways=[4])
+    assert forced.to_dict()["warnings"] == [
+        "The route drives through 400 m of destination-only road, as there is no other way: Mill Lane, way 2."
+    ]
+    assert network.route(town.at("a"), town.at("middle")).warnings == []
+    assert network.route(town.at("a"), town.at("d"), via=[town.at("middle")]).warnings == []
+    cells = network.matrix([town.at("a")], [town.at("d"), town.at("middle")], avoid_ways=[4])
+    assert cells.warnings.fillna("").str.contains("destination-only").tolist() == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("country", "maxheight", "passes"),
+    [("US-NY", "13'3\"", False), ("US-NY", "13'6\"", True), ("DE", "13'3\"", True), ("GB", 4.1, False)],
+)
+def test_a_shipped_trailer_is_as_high_as_the_country_s(db, load, sql, name, country, maxheight, passes):
+    town = short_cut(maxheight=maxheight)
+    network = load(town, country=country)
+    network.prepare("tractor40")
+    db.add_truck({"name": name, "base": "tractor40", "height_m": 4})
+
+    def uses_it(**trip):
+        return 2 in ways_of(network, network.route(town.at("a"), town.at("d"), **trip))
+
+    assert uses_it() == uses_it(exact=True) == uses_it(truck="electric40") == passes
+    assert uses_it(truck="rigid12") and uses_it(truck=name)
+    stored = f"""SELECT bool_and(co2_tractor40_60_dynamic > 0)
+                 FROM pgeco_{network.name}.costs JOIN pgeco_{network.name}.arcs USING (id) WHERE osm_way_id = 2"""
+    assert sql.execute(stored).fetchone() == (passes,)
+    db.drop_truck(name)

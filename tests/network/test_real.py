@@ -25,7 +25,7 @@ PLACES = {
 }
 TRUCKS = ("hdd", "mdd", "ldd", "tractor40", "rigid12")
 _SIGNED = "hgv|max(weight|height|width|length|axle)|access|motor_vehicle|vehicle|bridge|tunnel"
-_ROWS = """SELECT a.osm_way_id, ST_AsGeoJSON(r.geom, 9)::json -> 'coordinates'
+_ROWS = """SELECT a.osm_way_id, ST_AsGeoJSON(r.geom, 9)::json -> 'coordinates', r.time_s
            FROM pgeco.route(%s, %s, %s, %s, %s, %s, options => %s) r JOIN pgeco_{}.arcs a ON a.id = r.arc_id
            ORDER BY r.seq"""
 
@@ -94,9 +94,15 @@ def test_random_routes_break_no_restriction(request, db, sql, data, name, tmp_pa
             assert len(refusals) <= 5 + wanted / 4, "\n".join(refusals)
             continue
         weights_kg = (truck["curb_weight_kg"] + load_kg for load_kg in (payload_kg, truck["capacity_kg"]))
-        loaded = signs.Truck(*weights_kg, truck["height_m"], truck["width_m"], truck["length_m"])
-        found = [f"{trip}: {fault}" for fault in inspector.faults(rows, loaded, ends, depart)]
-        faults += found
+        is_american_trailer = place in ("midtown", "portland") and truck["height_m"] == 4
+        height_m = 4.11 if is_american_trailer else truck["height_m"]
+        loaded = signs.Truck(*weights_kg, height_m, truck["width_m"], truck["length_m"])
+        lines = [row[:2] for row in rows]
+        found = set(inspector.faults(lines, loaded, ends, depart))
+        if depart:  # A ban may lapse on the way. tests/routes/test_timed.py checks the minutes around that.
+            arrive = depart + timedelta(seconds=sum(row[2] for row in rows))
+            found &= set(inspector.faults(lines, loaded, ends, arrive))
+        faults += [f"{trip}: {fault}" for fault in sorted(found)]
         checked += 1
         if found or checked % 100 == 0:  # With -s, a long run can be followed.
             print(f"{place}, route {checked}", *found, sep="\n", flush=True)

@@ -67,7 +67,7 @@ def test_arcs_vertices_and_segments_agree(oddities, sql):
 def test_a_bridge_is_open_empty_and_closed_full(load, sql):
     town = short_cut(maxweight="24.4")
     network = load(town)
-    routes = [network.route(town.at("a"), town.at("b"), payload=payload) for payload in ("40%", "41%")]
+    routes = [network.route(town.at("a"), town.at("b"), truck="hdd", payload=load) for load in ("40%", "41%")]
     assert [ways_of(network, route) for route in routes] == [[1], [2]]
     query = f"""SELECT min(co2_hdd_40_static) > 0, max(co2_hdd_50_static), min(co2_mdd_80_dynamic) > 0
                 FROM pgeco_{network.name}.costs JOIN pgeco_{network.name}.arcs USING (id) WHERE osm_way_id = 1"""

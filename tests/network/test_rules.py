@@ -159,10 +159,10 @@ def test_a_loose_surface_lowers_the_speed(tags, unpaved, vmax_kmh):
 
 
 def test_what_is_not_understood_is_counted():
-    (forward, _), notes = interpret("maxspeed=signals maxwidth=narrow hgv:conditional=maybe@(22:00-06:00)")
+    (forward, _), notes = interpret("maxspeed=signals width=narrow hgv:conditional=maybe@(22:00-06:00)")
     assert forward == rules.Rule(20, 50)
     assert {key for heading, key in notes if heading == "not_applied"} == {
         "ways_with_an_unreadable_maxspeed",
-        "ways_with_an_unreadable_weight_or_size_limit",
+        "ways_with_an_unreadable_width",
         "ways_with_an_unreadable_access",
     }

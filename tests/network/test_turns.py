@@ -40,7 +40,7 @@ def test_a_left_turn(load, sql, tags, to_way, binds):
     assert ways_of(network, network.route(town.at("v"), town.at("s"))) == [6, 2, 1]
     assert network.route(town.at("s"), town.at("x")).length_m == pytest.approx(400, abs=1)
     vertex = network.vertices().groupby("osm_node_id").id.min()
-    edges = f"SELECT id, source, target, co2_hdd_60_dynamic AS cost FROM pgeco_{network.name}.costs"
+    edges = f"SELECT id, source, target, co2_tractor40_60_dynamic AS cost FROM pgeco_{network.name}.costs"
     ends = [int(vertex[town.node_id(node)]) for node in "sv"]
     plain = sql.execute("SELECT max(agg_cost) FROM pgr_dijkstra(%s::text, %s::bigint, %s::bigint)", [edges, *ends])
     assert plain.fetchone()[0] == pytest.approx(route.co2_kg)

@@ -70,7 +70,7 @@ def test_a_point_on_an_island_snaps_to_the_connected_roads(hill, hill_network):
 
 
 def test_snapping_picks_a_road_that_this_truck_may_use(hill, hill_network):
-    empty, full = (hill_network.route(hill.at("a"), hill.at("c"), payload=load) for load in ("6t", "6001kg"))
+    empty, full = (hill_network.route(hill.at("a"), hill.at("c"), payload=load) for load in ("5t", "5001kg"))
     assert (empty.destination_snap_m, full.destination_snap_m) == pytest.approx((0, 600), abs=1)
 
 
@@ -89,7 +89,7 @@ def test_the_limit_of_snapping_is_one_kilometre(hill, hill_network):
         (["--from", "Turin"], "'Turin' is not a point"),
         (["--to", "45.5,7.5"], "same place"),
         (["--payload", "60"], "needs a number and a unit"),
-        (["--payload", "26001kg"], "at most 26000 kg"),
+        (["--payload", "26001kg"], "at most 25000 kg"),
         (["--payload", "15.600kg"], "could mark thousands"),
         (["--payload", "15,600kg"], "has a comma"),
         (["--from", "45.5,", "-7.5"], "with no space"),

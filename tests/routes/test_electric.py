@@ -152,8 +152,25 @@ def test_a_battery_that_is_too_small_is_reported_unasked(db, slope_network, slop
     db.add_truck({"name": name[-20:], "base": "electric40", "battery_kwh": 10})
     route = slope_network.route(slope.at("foot"), slope.at("top"), truck=name[-20:])
     db.drop_truck(name[-20:])
-    assert route.warnings[0].startswith("Even a full battery runs flat")
-    assert route.charge_pct is None
+    assert route.warnings[0].startswith("From a charge of 90%, the battery runs flat")
+    assert route.charge_pct == pytest.approx(90 - 100 * route.energy_kwh / 10)
+
+
+@pytest.mark.parametrize("start", [{}, {"start_charge_pct": 100}, {"start_charge_pct": 30}])
+def test_a_matrix_follows_the_battery_as_a_route_does(db, slope_network, slope, name, start):
+    db.add_truck({"name": name, "base": "electric40", "battery_kwh": 16})
+    points = {node: slope.at(node) for node in ("top", "foot", "end")}
+    cells = slope_network.matrix(points, truck=name, **start).query("origin != destination")
+    routes = [
+        slope_network.route(points[c.origin], points[c.destination], truck=name, **start) for c in cells.itertuples()
+    ]
+    db.drop_truck(name)
+    assert cells.energy_kwh.tolist() == pytest.approx([route.energy_kwh for route in routes])
+    room_kwh = 16 * (1 - routes[0].start_charge_pct / 100)
+    assert cells.energy_kwh.min() >= -room_kwh - 1e-9
+    runs_flat = ["runs flat" in " ".join(route.warnings) for route in routes]
+    assert cells.warnings.fillna("").str.contains("runs flat").tolist() == runs_flat
+    assert any(runs_flat)
 
 
 def test_a_round_carries_its_charge_from_leg_to_leg(sql, slope_network, slope):

@@ -178,11 +178,17 @@ def test_a_layer_that_is_out_of_date_is_reported_and_not_used(cli, db, sql, load
     assert "is not prepared for hdd" in cli("prepare", network.name, "--truck", "hdd", "--drop", fails=True).stderr
 
 
-def test_an_import_prepares_the_recommended_truck_and_the_default_trip(sql, load, monkeypatch):
+@pytest.mark.parametrize(("rules", "truck"), [("road", "tractor40"), ("paper", "hdd")])
+def test_an_import_prepares_the_default_trip(sql, load, monkeypatch, rules, truck):
     monkeypatch.setattr("pgeco.network.prepare.SMALL_ARC_COUNT", 0)
-    network = load(hilly_grid(seed=2, size=4))
+    network = load(hilly_grid(seed=2, size=4), rules=rules)
     for path in ("greenest", "shortest", "fastest"):
-        assert uses_a_layer(sql, network, path=path)
-        assert uses_a_layer(sql, network, "hdd", None, path)
-    network.drop_prepared("tractor40")
-    assert network.prepared().truck.tolist() == ["hdd"]
+        assert uses_a_layer(sql, network, None, None, path)
+    assert network.prepared().truck.tolist() == [truck]
+
+
+def test_with_no_payload_a_prepared_search_finds_the_plain_one_s_path(network):
+    ends = points(12, seed=8)
+    prepared, plain = (network.matrix(ends, exact=exact) for exact in (False, True))
+    assert prepared.co2_kg.tolist() == pytest.approx(plain.co2_kg.tolist(), rel=1e-6, nan_ok=True)
+    assert prepared.co2_kg.sum() != pytest.approx(network.matrix(ends, payload="0%").co2_kg.sum())

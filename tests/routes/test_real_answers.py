@@ -159,8 +159,7 @@ def test_each_warning_is_given_once(cli, fork, db, caplog):
     command = ["route", fork.name, "--from", point(-700, 0), "--to", END, "--avoid-ways", 99, "--json"]
     result = cli(*command)
     [far] = [warning for warning in json.loads(result.stdout)["warnings"] if "300 m" in warning]
-    assert [result.stderr.count(words) for words in (far, "--avoid-ways names 99", "tractor40")] == [1, 1, 1]
-    assert "tractor40" not in cli(*command, "--truck", "hdd").stderr
+    assert [result.stderr.count(words) for words in (far, "--avoid-ways names 99")] == [1, 1]
     caplog.clear()
     network = db.network(fork.name)
     for _ in range(2):

@@ -14,7 +14,7 @@ from tests.support import oracle
 from tests.support.maps import hilly_grid
 
 TRUCK = oracle.Truck()
-STEADY = {"driving": "steady"}
+STEADY = {"driving": "steady", "truck": "hdd", "payload": "60%"}
 
 
 @pytest.fixture(scope="module", params=[11, 12])

@@ -17,12 +17,11 @@ from tests.support.processes import finish, start, wait_for
 
 OLD, NEW = hilly_grid(seed=1, size=4), hilly_grid(seed=2, size=5)
 TRIP = OLD.at((0, 0)), OLD.at((3, 3))
-READING = "SELECT pg_advisory_xact_lock_shared(hashtext('pgeco read'), hashtext('{name}'))"
 COMMANDS = {
-    "import": ("import {name} --osm {osm} --dem {dem}", READING),
-    "replace": ("import town --osm {osm} --dem {dem} --replace", READING.format(name="town")),
+    "import": ("import {name} --osm {osm} --dem {dem}", "LOCK pgeco.cost_columns IN SHARE MODE"),
+    "replace": ("import town --osm {osm} --dem {dem} --replace", "LOCK pgeco_town.costs IN SHARE MODE"),
     "costs": ("costs town --payload {payload}", "LOCK pgeco_town.arcs"),
-    "traffic": ("traffic load town {speeds} --as {name}", READING.format(name="town")),
+    "traffic": ("traffic load town {speeds} --as {name}", "LOCK pgeco.traffic_sets IN SHARE MODE"),
     "upgrade": ("db upgrade", "LOCK pgeco.installation IN SHARE MODE"),
     "prepare": ("prepare town --truck rigid12", "LOCK pgeco_town.shortcut_parts IN SHARE MODE"),
 }
@@ -69,7 +68,7 @@ def test_a_killed_command_or_server_changes_nothing(cli, cluster, name, tmp_path
     before = state(cluster.url)
     for victim in ("pgeco", "server"):
         with contextlib.closing(psycopg.connect(cluster.url)) as blocker:
-            blocker.execute(COMMANDS[kind][1].format(name=name))
+            blocker.execute(COMMANDS[kind][1])
             process = start(*command, PGECO_HOME=cluster.home)
             waiting = "SELECT FROM pg_locks WHERE NOT granted"
             wait_for(lambda: process.poll() is not None or blocker.execute(waiting).rowcount)  # noqa: B023
@@ -140,14 +139,3 @@ def test_eight_clients_get_the_old_route_or_the_new_during_a_replace(db, name, t
             seen = [allowed.index(answer) for answer in answers]
             assert seen == sorted(seen)
             assert set(seen) == {0, 1}
-
-
-def test_an_idle_reader_holds_up_a_replace_but_no_other_reader(db, name, tmp_path, caplog):
-    network = db.import_network(name, **OLD.write(tmp_path))
-    old = network.route(*TRIP)
-    with ThreadPoolExecutor(1) as pool, psycopg.connect(db.url) as idle:
-        idle.execute("SELECT pgeco.snap(%s, %s::geometry)", [name, TRIP[0].ewkt])
-        replacing = pool.submit(db.import_network, name, **NEW.write(tmp_path), replace=True)
-        wait_for(lambda: f"server process {idle.info.backend_pid}" in caplog.text)
-        assert network.route(*TRIP) == old
-    assert replacing.result().route(*TRIP) != old

@@ -272,7 +272,7 @@ def drawing(shown: ShownRoute, plane: Plane) -> dict[str, Any]:
     """What the script draws. Each arc has its line, and each profile's values at its start and its end."""
     arcs = []
     km = co2_kg = 0.0
-    charge_pct = shown.route.options.get("start_charge_pct")
+    charge_pct = shown.route.start_charge_pct
     for step in shown.route.steps:
         end_km = km + step["length_m"] / 1000
         end_co2_kg = co2_kg + step["co2_kg"]

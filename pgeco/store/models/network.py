@@ -74,6 +74,7 @@ arcs = Table(
     ),
     Index("template_arcs_source", "source"),
     Index("template_arcs_zone", "zone_id", postgresql_where=text("zone_id IS NOT NULL")),
+    Index("template_arcs_condition", "condition_id", postgresql_where=text("condition_id IS NOT NULL")),
     Index("template_arcs_geom", "geom", postgresql_using="gist"),
     comment="One row for each direction of each stretch of road with one grade and one set of rules",
 )
