@@ -81,6 +81,37 @@ def test_all_work_survives_a_restore_into_a_new_home(cli, source, backup, tmp_pa
         Cluster().stop()
 
 
+def test_restored_work_survives_an_update_of_the_map(cli, source, backup, empty_database, tmp_path):
+    pgeco.restore(backup, url := empty_database())
+    changed = hilly_grid(seed=1, size=4)
+    changed.nodes[1, 1] = changed.nodes[1, 1][0] + 11, changed.nodes[1, 1][1]
+    changed.nodes["yard"] = (900, 900)
+    files = changed.way([(3, 3), "yard"]).write(tmp_path)
+
+    cli("--db", url, "import", "town", "--osm", files["osm"], "--dem", files["dem"], "--replace")
+
+    cli("--db", url, "doctor")
+    kept = [
+        "SELECT DISTINCT osm_way_id, speed_kmh FROM pgeco_town.traffic JOIN pgeco_town.arcs ON id = arc_id",
+        "SELECT name, co2_kg, geom FROM pgeco_town.saved_routes",
+        "SELECT * FROM pgeco.trucks",
+        "SELECT * FROM pgeco.cost_columns",
+        "SELECT truck FROM pgeco.prepared WHERE NOT stale",
+        "SELECT * FROM depots",
+        "SELECT id FROM layer_styles WHERE description = 'mine'",
+        "SELECT co2_kg > 0 FROM trip",
+    ]
+    with psycopg.connect(source) as before, psycopg.connect(url) as after:
+        for query in kept:
+            assert set(after.execute(query)) == set(before.execute(query)) != set(), query
+        unpriced = "SELECT count(*) FROM pgeco_town.costs WHERE co2_ours_50_limit_rush IS NULL"
+        assert after.execute(unpriced).fetchone() == (0,)
+    updated, earlier = route_in(url), route_in(source)
+    assert updated.time_s == pytest.approx(earlier.time_s, rel=0.05)
+    with pgeco.connect(url) as database:
+        assert database.network("town").route(TRIP[0], changed.at("yard"), truck="ours").length_m > earlier.length_m
+
+
 def test_a_plain_role_restores_where_a_superuser_has_made_the_extensions(source, backup, empty_database, name):
     url = empty_database()
     with psycopg.connect(url) as admin:

@@ -50,19 +50,21 @@ def test_a_reader_of_the_costs_holds_up_a_drop_but_no_route(db, load, name, spee
         db.drop_truck(name)
 
 
-def test_a_change_gives_way_to_a_reader_that_waits_for_it(db, load, name, speeds, caplog):
+def test_a_change_gives_way_to_a_reader_that_waits_for_it(db, load, name, caplog):
     network = load(TOWN)
     db.add_truck({"name": name, "base": "mdd"})
     with ThreadPoolExecutor(1) as pool, psycopg.connect(db.url) as reader:
         reader.execute("SET statement_timeout = '60s'")
-        reader.execute("SELECT pgeco.snap(%s, %s::geometry)", [network.name, TRIP[0].ewkt])
-        loading = pool.submit(network.load_traffic, speeds, name="rush")
+        reader.execute(f"SELECT count(*) FROM pgeco_{network.name}.costs")
+        adding = pool.submit(network.add_costs, trucks="ldd", payloads="15%", speeds="limit")
         wait_for(lambda: "Waiting for a transaction" in caplog.text)
         reader.execute("SET deadlock_timeout = '50s'")
         reader.execute("UPDATE pgeco.trucks SET height_m = 3 WHERE name = %s", [name])
         with pytest.raises(pgeco.SetupError, match="gave way and changed nothing"):
-            loading.result()
-    assert network.traffic_sets().empty
+            adding.result()
+        assert not reader.execute(
+            "SELECT FROM pgeco.cost_columns WHERE network = %s AND payload_pct = 15", [network.name]
+        ).rowcount
     db.drop_truck(name)
 
 

@@ -62,6 +62,7 @@ USERS_WORK = f"""
 # What an upgrade is meant to replace or remove, and the views whose routes become real.
 NOT_KEPT = {"alembic_version", "installation", "bounds", "template_bounds", "trip", "total", "spatial_ref_sys"}
 NOT_KEPT |= {"geometry_columns", "geography_columns"}
+DERIVED = {"moves", "prepared", "shortcuts", "shortcut_parts"}
 
 
 def columns_of(url):
@@ -71,6 +72,13 @@ def columns_of(url):
                GROUP BY 1"""
     with psycopg.connect(url) as connection:
         return dict(connection.execute(query, [list(NOT_KEPT)]))
+
+
+def kept_columns(url):
+    """Those columns, without what an upgrade derives again when the model has changed."""
+    columns = {name: found for name, found in columns_of(url).items() if name.partition(".")[2] not in DERIVED}
+    columns["pgeco.networks"] = [column for column in columns["pgeco.networks"] if column != "model"]
+    return columns
 
 
 def contents(url, columns):
@@ -197,7 +205,7 @@ def folder(written_by, release):
 
 @on_each_release
 def test_stored_data_columns_and_views_are_as_they_were(old, new):
-    columns = columns_of(old)
+    columns = kept_columns(old)
     before = contents(old, columns)
     filled = {relation for relation, rows in before.items() if rows}
     assert filled > {"pgeco_town.traffic", "pgeco_town.saved_route_arcs", "pgeco_lab.emissions_ldd", "public.priced"}
@@ -325,7 +333,7 @@ def test_a_backup_of_an_earlier_release_is_upgraded_as_it_is_restored(old, new, 
     pgeco.backup(tmp_path / "old.dump", old)
     restored = empty_database()
     assert pgeco.restore(tmp_path / "old.dump", restored) == ["lab", "town"]
-    columns = columns_of(old)
+    columns = kept_columns(old)
     columns["public.layer_styles"].remove("f_table_catalog")
     assert_same(contents(restored, columns), contents(new, columns))
     with pgeco.connect(new) as first, pgeco.connect(make_conninfo(restored, user=READER)) as second:
