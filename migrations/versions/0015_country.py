@@ -6,6 +6,8 @@ import numpy as np
 import sqlalchemy as sa
 from alembic import op
 
+from pgeco.progress import log
+
 revision = "0015"
 down_revision = "0014"
 
@@ -19,7 +21,10 @@ def upgrade() -> None:
     query = "SELECT name, settings ->> 'country', summary::text FROM pgeco.networks WHERE rules = 'road'"
     for name, given, summary in connection.execute(sa.text(query)).all():
         update = sa.text("UPDATE pgeco.networks SET country = :country WHERE name = :name")
-        connection.execute(update, {"name": name, "country": _country(name, given, summary)})
+        country = _country(name, given, summary)
+        connection.execute(update, {"name": name, "country": country})
+        if country and "ways_in_an_unknown_country" in summary:
+            log.warning("%s lies in %s. Import it with --replace to apply the truck speed limits there.", name, country)
 
 
 def _country(network: str, given: str | None, summary: str) -> str | None:

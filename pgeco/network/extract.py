@@ -98,7 +98,7 @@ def _read(store: Store, path: Path, readable: Path, scratch: Path, box: tuple[fl
         if not ways and box:
             raise InputError(
                 f"{path} has no roads there. Check --around, which is LAT,LON: are the two swapped? "
-                "--replace keeps the network's circle, unless you add --reset around."
+                "--replace keeps a network's circle; for a map of another place, add --reset around and --force."
             )
         if not ways:
             raise DamagedExtractError(f"{path} has no roads at all. Give an extract with highway ways.")

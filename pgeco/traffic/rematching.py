@@ -7,6 +7,7 @@ import pandas as pd
 from psycopg import sql
 
 from pgeco.network.node_pairs import BOX, KEY, NodePairs, find_runs
+from pgeco.progress import log
 from pgeco.store import bulk
 from pgeco.store.connection import Transaction
 from pgeco.traffic.sets import TrafficSet
@@ -66,6 +67,13 @@ class KeptTraffic:
             segments = traffic.segments()
             speeds_kmh = segments.merge(found, how="left").speed_kmh.to_numpy()
             report[name] = traffic.store_rematched(segments, speeds_kmh, has_other_arcs=has_other_arcs)
+        if lost := sorted(speeds.traffic[~fits & (speeds.speed_kmh == 0)].unique()):
+            log.warning(
+                "Closures of %s fit no road now. If their roads were only redrawn, close those again with --merge. "
+                "They are in %s.unmatched_traffic.",
+                " and ".join(lost),
+                self._schema,
+            )
         return report
 
     def _take_unmatched(self) -> pd.DataFrame:
