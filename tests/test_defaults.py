@@ -39,4 +39,4 @@ def test_a_route_a_matrix_and_a_report_on_porto(cli, db, data, name, tmp_path):
     trip = f"{PLACES['Ribeira']},{PLACES['Antas']},tractor40,15"
     (tmp_path / "trips.csv").write_text(f"from_lat,from_lon,to_lat,to_lon,truck,payload_t\n{trip}\n")
     ordinary = network.route(PLACES["Ribeira"], PLACES["Antas"], payload="15t", path="fastest", speed="limit")
-    assert network.report(tmp_path / "trips.csv").totals["fuel_l"] == pytest.approx(ordinary.fuel_l)
+    assert network.report(tmp_path / "trips.csv").total["fuel_l"] == pytest.approx(ordinary.fuel_l)

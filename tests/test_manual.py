@@ -13,7 +13,7 @@ from pgeco.cli import main
 from pgeco.demo.town import write_town
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 EXAMPLE = re.compile(r"^```(sql|python|console|csv|toml)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 COMMAND_AND_OUTPUT = re.compile(r"^\$ pgeco (.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
@@ -21,7 +21,7 @@ LOCAL_LINK = re.compile(r"\]\((?!http)([^)#]*)#?([^)]*)\)")
 HEADING = re.compile(r"^#+ (.*)", re.MULTILINE)
 OPTION = re.compile(r"(?<=[ `\[])--[a-z][a-z0-9-]*")
 # Options of docker, qgis_process and pytest, and the one that click adds by itself.
-OTHER_OPTIONS = {"--rm", "--noversioncheck", "--routes", "--help"}
+OTHER_OPTIONS = {"--rm", "--build", "--noversioncheck", "--routes", "--help"}
 
 
 def read(page):

@@ -145,11 +145,12 @@ class Database(Trucks, Studies, Plugin):
                 style_table.install_styles(tx, name)
         return Network(self._store, name)
 
-    def demo(self, folder: str | Path = "pgeco-demo") -> "Route":
+    def demo(self, folder: str | Path = "pgeco-demo", *, overwrite: bool = False) -> "Route":
         """Make up a hill town, and import it as the network `demo`.
 
         Args:
             folder: Where its map, its heights, the trip's page and a QGIS project go.
+            overwrite: Whether to replace a project there that has been changed.
 
         Returns:
             The greenest `Route` across the town for tractor40.
@@ -170,7 +171,7 @@ class Database(Trucks, Studies, Plugin):
         if "greenest" not in network.saved_routes().name.tolist():
             network.save_route(route, "greenest")
         network.write_page(route, Path(folder, "trip.html"))
-        network.write_qgis(Path(folder, "demo.qgz"))
+        network.write_qgis(Path(folder, "demo.qgz"), overwrite=overwrite)
         return route
 
     def drop_network(self, name: str, *, force: bool = False) -> None:

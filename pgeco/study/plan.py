@@ -162,7 +162,8 @@ def _check_scenarios_differ(scenarios: list[dict[str, Any]], network: str) -> No
 def _add_network(tx: Transaction, plan: Plan, name: str, settings: Settings, table: own_trips.Table | None) -> None:
     """Record what a network is, choose its pairs, and decide how many payloads to search together."""
     record = plan.record
-    query = """SELECT fingerprint, rules, vertex_count, arc_count, sources, settings, summary
+    # The rasters' paths stay out of a folder that may be handed on.
+    query = """SELECT fingerprint, rules, vertex_count, arc_count, sources, settings - 'dem' AS settings, summary
                FROM pgeco._network(:name)"""
     row = tx.rows(query, name=name)[0]
     facts = {str(key): value for key, value in row.items()}
