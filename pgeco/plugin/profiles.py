@@ -3,7 +3,6 @@
 import configparser
 import os
 import re
-import shutil
 import sys
 from pathlib import Path
 
@@ -66,9 +65,7 @@ def switch_on(profile: Path, plugin: str) -> None:
         file.parent.mkdir(parents=True, exist_ok=True)
         file.touch()
         lines = _with_plugin(file.read_bytes().splitlines(keepends=True), plugin.encode())
-        with replacing(file.resolve()) as draft:
-            draft.touch()
-            shutil.copymode(file, draft)  # The user may have locked it, as QGIS can keep passwords here.
+        with replacing(file) as draft:
             draft.write_bytes(b"".join(lines))
 
 
