@@ -8,6 +8,7 @@ from pytest import approx
 from tests.maps.hostile import HOSTILE
 from tests.plugin import running
 from tests.plugin.layers import AT_SEA, DEPOT, MARKET, QUAY, VALLEY, lat_lon, totals, write_geojson, write_layer
+from tests.support.maps import Map
 
 TRUCK = {"truck": "tractor40"}
 
@@ -257,7 +258,7 @@ def test_the_default_truck_is_the_networks(run, load, bridge, bridge_map):
         assert run("route", NETWORK=network.name, **ends)["OUTPUT"][0]["truck"] == truck
 
 
-@pytest.mark.parametrize("algorithm", ["route", "routes_for_trips", "routes_between_layers", "matrix"])
+@pytest.mark.parametrize("algorithm", ["route", "routes_for_trips", "routes_between_layers", "matrix", "round"])
 def test_with_no_stated_load_limits_are_checked_at_full_weight(run, weak_bridge, bridge_map, tmp_path, algorithm):
     start, end = on_map(bridge_map, "a"), on_map(bridge_map, "d")
     sides = {
@@ -274,6 +275,19 @@ def test_with_no_stated_load_limits_are_checked_at_full_weight(run, weak_bridge,
     )
     assert stated["length_m"] < 1300 < unstated["length_m"]
     assert unstated["co2_kg"] == approx(weak_bridge.route(bridge_map.at("a"), bridge_map.at("d")).co2_kg, rel=1e-3)
+
+
+def test_layers_name_the_ban_that_a_route_depends_on(run, load, tmp_path):
+    town = Map(a=(0, 0), b=(300, 0), c=(900, 0), d=(1200, 0))
+    town.way("ab").way("bc", name="Night Street", hgv__conditional="no @ (22:00-06:00)").way("cd")
+    network, start, end = load(town).name, on_map(town, "a"), on_map(town, "d")
+    sides = {
+        "ORIGINS": write_layer(tmp_path / "a.gpkg", [start]),
+        "DESTINATIONS": write_layer(tmp_path / "d.gpkg", [end]),
+    }
+    ends = {"ORIGIN": at(start), "DESTINATION": at(end)}
+    for algorithm, values in [("route", ends), ("routes_between_layers", sides), ("matrix", sides)]:
+        assert "22:00-06:00" in run(algorithm, NETWORK=network, **values)["OUTPUT"][0]["warnings"]
 
 
 def test_a_blank_weight_or_an_unknown_vehicle_is_refused(run, tmp_path):

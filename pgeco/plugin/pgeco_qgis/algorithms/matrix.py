@@ -20,7 +20,7 @@ from .parameters import Point
 _COLUMNS = {
     "reachable": compat.BOOLEAN,
     **dict.fromkeys(TOTALS + SNAPS, compat.REAL),
-    "error": compat.TEXT,
+    **dict.fromkeys(("warnings", "error"), compat.TEXT),
 }
 _MATRIX = """
     SELECT * FROM pgeco.matrix({network}, {origins}::geometry[], {destinations}::geometry[],
@@ -99,6 +99,7 @@ def _cells(run: Run, origins: list[Point], destinations: list[Point]) -> list[Ro
         origin = origins[cell["origin"] - 1]
         destination = destinations[cell["destination"] - 1]
         own_error = origin.error or destination.error
+        cell["warnings"] = " ".join(cell["warnings"] or ()) or None
         cell["error"] = own_error or _without_position(cell["error"])
     return cells
 
