@@ -1,6 +1,6 @@
 """Is the greenest path still the greenest when one driver drives all the paths in the traffic simulator SUMO?
 
-docs/benchmarks.md gives the method.
+docs/researcher/benchmarks.md gives the method.
 """
 
 import argparse

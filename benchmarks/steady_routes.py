@@ -11,8 +11,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 import pgeco
-from pgeco.routes.route import BASELINE_PATHS
-from pgeco.routes.savings import RANGE, with_expectations
+from pgeco.trip.route import BASELINE_PATHS
+from pgeco.trip.savings import RANGE, with_expectations
 
 _MOVES = """SELECT source, target, length_m, time_s, co2_kg, penalty
             FROM pgeco.move_costs(%s, %s, speed => %s, options => '{"driving": "steady"}')"""

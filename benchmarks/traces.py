@@ -1,6 +1,6 @@
 """How well GPS traces are matched and priced, and how well speeds learnt from some predict the times of others.
 
-docs/benchmarks.md gives the method.
+docs/researcher/benchmarks.md gives the method.
 """
 
 import argparse

@@ -26,13 +26,13 @@ if TYPE_CHECKING:
     from pgeco.fleet.loads import Loads
     from pgeco.fleet.report import Report
     from pgeco.fleet.tour import Tour
-    from pgeco.routes.reach import Reach
-    from pgeco.routes.route import Route
     from pgeco.store.health import doctor
     from pgeco.traces.learning import LearntTraffic
     from pgeco.traces.results import Matches
     from pgeco.traffic.fetching import FetchPlan
     from pgeco.traffic.sets import TrafficSummary
+    from pgeco.trip.reach import Reach
+    from pgeco.trip.route import Route
 
 # These load on first use, so that `pgeco --help` need not import the database driver.
 _LAZY = {
@@ -43,9 +43,9 @@ _LAZY = {
     "Loads": "pgeco.fleet.loads",
     "Matches": "pgeco.traces.results",
     "Network": "pgeco.api",
-    "Reach": "pgeco.routes.reach",
+    "Reach": "pgeco.trip.reach",
     "Report": "pgeco.fleet.report",
-    "Route": "pgeco.routes.route",
+    "Route": "pgeco.trip.route",
     "Study": "pgeco.api.study",
     "Tour": "pgeco.fleet.tour",
     "TrafficSummary": "pgeco.traffic.sets",

@@ -11,8 +11,8 @@ import pytest
 import pgeco
 from tests.support.maps import Map, point
 
-PAGE = (Path(__file__).parents[1] / "docs" / "cookbook.md").read_text(encoding="utf-8")
-SQL_PAGE = (Path(__file__).parents[1] / "docs" / "sql.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[1] / "docs" / "analyst" / "cookbook.md").read_text(encoding="utf-8")
+SQL_PAGE = (Path(__file__).parents[1] / "docs" / "analyst" / "sql.md").read_text(encoding="utf-8")
 FULL, EMPTY = "25t", "0t"
 SITES = {
     "Depot": point(-500, 0),  # In a destination-only yard.

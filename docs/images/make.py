@@ -8,9 +8,9 @@ from PIL import Image
 
 import pgeco
 from pgeco.demo.town import write_town
-from pgeco.maps.palette import INK
-from tests.maps.browser import Browser
-from tests.maps.qgis import Qgis
+from pgeco.display.palette import INK
+from tests.display.browser import Browser
+from tests.display.qgis import Qgis
 
 HERE = Path(__file__).parent
 STREETS = (-40.5055, 30.5012, -40.4915, 30.5032)  # West, south, east, north.

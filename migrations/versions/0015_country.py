@@ -29,7 +29,7 @@ def upgrade() -> None:
 
 def _country(network: str, given: str | None, summary: str) -> str | None:
     """What an import would find now. Only the summary remembers which countries the map named."""
-    from pgeco.network import countries
+    from pgeco.network.law import countries
 
     if given is None:
         stated = sorted(set(re.findall(r'truck_speed_limits_of_([A-Z0-9-]+)"', summary)))

@@ -22,7 +22,7 @@ from pgeco.units import Point
 if TYPE_CHECKING:
     import geopandas
 
-    from pgeco.routes.route import Route
+    from pgeco.trip.route import Route
 
 
 class Network(Contents, Routes, Traffic, Fleet, Reports, Maps, Traces):
@@ -112,7 +112,7 @@ class Database(Trucks, Studies, Plugin):
             InputError: The name is taken, the map is of another place, or a file or a setting is not valid.
             SetupError: osm2pgsql is missing or fails, or the role may not write.
         """
-        from pgeco.maps import style_table
+        from pgeco.display.qgis import style_table
         from pgeco.network.importer import import_network
         from pgeco.traffic.rematching import KeptTraffic
 
@@ -186,7 +186,7 @@ class Database(Trucks, Studies, Plugin):
             InputError: It holds saved work and `force` is not set, or objects of yours, such as views, depend on it.
                 They are named, and nothing is removed.
         """
-        from pgeco.maps.style_table import remove_styles
+        from pgeco.display.qgis.style_table import remove_styles
 
         with self._store.transaction() as tx:
             tx.run("SELECT pgeco._drop_network(:name, :force)", name=name, force=bool(force))

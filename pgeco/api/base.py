@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from pgeco.routes.settings import TripSettings
 from pgeco.store.connection import Store
+from pgeco.trip.settings import TripSettings
 
 
 class DatabaseTopic:

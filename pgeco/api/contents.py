@@ -58,7 +58,8 @@ class Contents(NetworkTopic):
             UnknownNameError: There is no such truck or traffic set.
             SetupError: The role may not write to the network.
         """
-        from pgeco.network import costs, prepare
+        from pgeco.network import costs
+        from pgeco.search import prepare
 
         with self._store.transaction() as tx:
             prepare.prepare(tx, self.name, truck, traffic)
@@ -74,7 +75,8 @@ class Contents(NetworkTopic):
         Raises:
             UnknownNameError: It was not prepared.
         """
-        from pgeco.network import costs, prepare
+        from pgeco.network import costs
+        from pgeco.search import prepare
 
         with self._store.transaction() as tx:
             if not prepare.drop(tx, self.name, truck, traffic):
@@ -93,7 +95,7 @@ class Contents(NetworkTopic):
             A row for each `truck` and `traffic` set, with the payloads `from_kg` and `to_kg`, and `size_bytes`.
             A row that is `stale` is not used until it is prepared again.
         """
-        from pgeco.network import prepare
+        from pgeco.search import prepare
 
         with self._store.snapshot() as tx:
             return prepare.listing(tx, self.name)

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 from pgeco.api.base import DatabaseTopic, NetworkTopic
 from pgeco.api.keywords import takes_settings
 from pgeco.errors import InputError
-from pgeco.routes.setting_values import flag
-from pgeco.routes.settings import TripSettings
+from pgeco.trip.setting_values import flag
+from pgeco.trip.settings import TripSettings
 from pgeco.units import Point
 
 if TYPE_CHECKING:

@@ -19,10 +19,10 @@ from pgeco.fleet.calibration.powertrains import BATTERY, powertrain_of
 from pgeco.fleet.calibration.work import SteadyWork, Work, routed_work
 from pgeco.fleet.columns import PAYLOAD
 from pgeco.fleet.trucks import Truck
-from pgeco.routes.request import values_at_load
-from pgeco.routes.settings import FIELDS, TripSettings
 from pgeco.store import trucks
 from pgeco.store.connection import Store, Transaction
+from pgeco.trip.request import values_at_load
+from pgeco.trip.settings import FIELDS, TripSettings
 
 _ROUTED = {"path", "speed", *FIELDS} - {"payload"}
 # For the keyword of each kind of driving: the keywords that it needs, and those that it may also have.

@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 
 from pgeco.errors import suggest
 from pgeco.progress import each_warning_once
-from pgeco.routes.settings import FIELDS, taken_by
+from pgeco.trip.settings import FIELDS, taken_by
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 

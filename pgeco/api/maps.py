@@ -9,7 +9,7 @@ from pgeco.errors import InputError
 if TYPE_CHECKING:
     import geopandas
 
-    from pgeco.routes.route import Route
+    from pgeco.trip.route import Route
 
 
 def _file(path: str | Path, *suffixes: str) -> Path:
@@ -31,7 +31,7 @@ class Maps(NetworkTopic):
         Raises:
             InputError: The route is on another network, the name has another ending, or its folder is missing.
         """
-        from pgeco.maps.page import write_page
+        from pgeco.display.page import write_page
 
         with self._store.snapshot() as tx:
             tx.run("SELECT pgeco._network(:name)", name=self.name)
@@ -48,7 +48,7 @@ class Maps(NetworkTopic):
         Raises:
             InputError: The name is taken or not valid, or the route is on another network.
         """
-        from pgeco.maps import saved
+        from pgeco.display import saved
 
         with self._store.transaction() as tx:
             saved.save(tx, self._own(route), name, replace=replace)
@@ -63,7 +63,7 @@ class Maps(NetworkTopic):
         Raises:
             UnknownNameError: The network has been dropped.
         """
-        from pgeco.maps import saved
+        from pgeco.display import saved
 
         with self._store.snapshot() as tx:
             return saved.listing(tx, self.name)
@@ -77,7 +77,7 @@ class Maps(NetworkTopic):
         Raises:
             UnknownNameError: No saved route has this name.
         """
-        from pgeco.maps import saved
+        from pgeco.display import saved
 
         with self._store.transaction() as tx:
             saved.drop(tx, self.name, name)
@@ -94,8 +94,8 @@ class Maps(NetworkTopic):
         Raises:
             InputError: The name has another ending, its folder does not exist, or the file may not be replaced.
         """
-        from pgeco.maps import style_table
-        from pgeco.maps.project import write_project
+        from pgeco.display.qgis import style_table
+        from pgeco.display.qgis.project import write_project
 
         with self._store.transaction() as tx:
             write_project(tx, self.name, self._store.parameters, _file(path, ".qgz", ".qgs"), overwrite=overwrite)
@@ -113,7 +113,7 @@ class Maps(NetworkTopic):
         Raises:
             UnknownNameError: The network has been dropped.
         """
-        from pgeco.maps.style_table import install_styles
+        from pgeco.display.qgis.style_table import install_styles
 
         with self._store.transaction() as tx:
             tx.run("SELECT pgeco._network(:name)", name=self.name)
@@ -130,7 +130,7 @@ class Maps(NetworkTopic):
         Raises:
             InputError: The name has another ending, or the file cannot be written or may not be replaced.
         """
-        from pgeco.maps.geopackage import export
+        from pgeco.display.qgis.geopackage import export
 
         with self._store.snapshot() as tx:
             export(tx, self.name, _file(path, ".gpkg"), saved=saved, overwrite=overwrite)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from pgeco.api.base import NetworkTopic
 from pgeco.api.keywords import takes_settings
-from pgeco.routes.settings import TripSettings
+from pgeco.trip.settings import TripSettings
 
 if TYPE_CHECKING:
     from pgeco.files.tables import TableSource

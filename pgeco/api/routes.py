@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 from pgeco.api.base import NetworkTopic
 from pgeco.api.keywords import takes_settings
-from pgeco.routes.reach import Reach, find_reach
-from pgeco.routes.request import request_values
-from pgeco.routes.route import Route, find_route
+from pgeco.trip.reach import Reach, find_reach
+from pgeco.trip.request import request_values
+from pgeco.trip.route import Route, find_route
 from pgeco.units import Point
 
 if TYPE_CHECKING:
@@ -116,7 +116,7 @@ class Routes(NetworkTopic):
         """
         from pgeco.files.points import read_points
         from pgeco.files.tables import Chosen
-        from pgeco.routes.matrix import batches
+        from pgeco.trip.matrix import batches
 
         starts = read_points(Chosen(origins, sheet, columns))
         if destinations is None and to_sheet is not None:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import geopandas
     import pandas
 
-    from pgeco.study.analysis import Analysis
+    from pgeco.study.statistics.analysis import Analysis
 
 
 class Study:
@@ -33,7 +33,7 @@ class Study:
     """
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
-        from pgeco.study.folder import Folder
+        from pgeco.study.run.folder import Folder
 
         self._folder = Folder(Path(folder).absolute())
         self._record = self._folder.finished_record()
@@ -44,7 +44,7 @@ class Study:
 
     @cached_property
     def _analysis(self) -> "Analysis":
-        from pgeco.study.analysis import analyse
+        from pgeco.study.statistics.analysis import analyse
 
         return analyse(self._folder, self._record)
 
@@ -55,7 +55,7 @@ class Study:
         Returns:
             The keys of a study's TOML file, as `run_study` takes them. Trips and areas are the folder's own copies.
         """
-        from pgeco.study.settings import Settings
+        from pgeco.study.design.settings import Settings
 
         return Settings.parse(self._record["settings"], self.folder).as_dict()
 
@@ -125,7 +125,7 @@ class Study:
         Raises:
             InputError: The study drew random pairs, or its copy of the table is missing or damaged.
         """
-        from pgeco.study import rows
+        from pgeco.study.statistics import rows
 
         return rows.read_own_trips(self._folder, self._record)
 
@@ -203,7 +203,7 @@ class Study:
         Raises:
             InputError: The study has no such column, network, truck, payload or scenario, or a file is damaged.
         """
-        from pgeco.study import rows
+        from pgeco.study.statistics import rows
 
         equal_to = {
             "scenario": "base" if scenario is None else scenario,
@@ -299,9 +299,9 @@ class Studies(DatabaseTopic):
             OverloadError: A payload exceeds a truck's capacity.
             SetupError: The database or the Dask cluster cannot be reached.
         """
-        from pgeco.study import run, stored
-        from pgeco.study.folder import Folder
-        from pgeco.study.settings import Settings
+        from pgeco.study.design.settings import Settings
+        from pgeco.study.run import run, stored
+        from pgeco.study.run.folder import Folder
 
         run.check_options(engine, workers, scheduler)
         wanted = Settings.parse(settings) if isinstance(settings, Mapping) else Settings.read(settings)

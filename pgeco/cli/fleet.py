@@ -85,7 +85,7 @@ def _snaps(load_range: dict[str, Any]) -> str:
 def route_trips(network: "pgeco.Network", file: Path, outputs: list[Path], as_json: bool, **defaults: Any) -> None:
     """Write a row for each trip of a table. If any row was bad, end with an error once all are written."""
     from pgeco.files.tables_out import csv_text
-    from pgeco.routes import frames
+    from pgeco.trip import frames
 
     for output in outputs:
         if output.suffix.lower() not in (".csv", ".xlsx", ".geojson"):
@@ -105,7 +105,7 @@ def route_trips(network: "pgeco.Network", file: Path, outputs: list[Path], as_js
 
 def _report_totals(totals: dict[str, dict[str, Any]]) -> None:
     """Tell what a table of trips saves in all against each baseline. Standard output is the table's."""
-    from pgeco.routes.savings import NO_DIFFERENCE, UNCLEAR, percent, range_words
+    from pgeco.trip.savings import NO_DIFFERENCE, UNCLEAR, percent, range_words
 
     for name, total in totals.items():
         if total["verdict"] == NO_DIFFERENCE:

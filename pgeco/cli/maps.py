@@ -51,7 +51,7 @@ def saved() -> None:
 @options.as_json
 def list_(network: "pgeco.Network", as_json: bool) -> None:
     """List a network's saved routes."""
-    from pgeco.routes import frames
+    from pgeco.trip import frames
 
     routes = network.saved_routes()
     if as_json:

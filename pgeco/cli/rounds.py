@@ -133,8 +133,8 @@ def _print_legs(found: "Tour") -> None:
 
 def _leg_cells(found: "Tour", leg: Any, shortest_kg: float, expected_pct: float) -> list[str]:
     """The figures of one leg of the round, or of the whole round if that is passed as `leg`."""
-    from pgeco.routes.comparison import clock
-    from pgeco.routes.route import co2_saved
+    from pgeco.trip.comparison import clock
+    from pgeco.trip.route import co2_saved
 
     saved_pct = co2_saved(leg.co2_kg, shortest_kg)["co2_saved_pct"]
     cells = [*route_output.totals(leg), f"{shortest_kg:z.2f}", f"{expected_pct:z.1f}%", f"{saved_pct:z.1f}%"]

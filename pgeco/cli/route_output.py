@@ -60,7 +60,7 @@ def _print_directions(route: "pgeco.Route") -> None:
 
 def print_heading(route: "pgeco.Route", words: str) -> None:
     """Print what was asked, with the kind of driving and the user's own conditions on a second line."""
-    from pgeco.routes.comparison import conditions
+    from pgeco.trip.comparison import conditions
 
     click.echo(words)
     click.echo(plain("; ".join([f"{route.driving.capitalize()} driving", *conditions(route)])) + "\n")
@@ -81,7 +81,7 @@ def print_comparison(route: "pgeco.Route") -> None:
 
 
 def _print_totals(route: "pgeco.Route") -> None:
-    from pgeco.routes.comparison import distinct_baselines, is_tuned
+    from pgeco.trip.comparison import distinct_baselines, is_tuned
 
     others = distinct_baselines(route)
     label = route.path if route.within_pct is None else f"greenest within {route.within_pct:g}%"
@@ -101,7 +101,7 @@ def _print_totals(route: "pgeco.Route") -> None:
 
 def _print_savings(route: "pgeco.Route") -> None:
     """Print what the path saves, what the speed saves, and what both do against the other baselines."""
-    from pgeco.routes.comparison import savings
+    from pgeco.trip.comparison import savings
 
     for cause, ours, _, other in savings(route):
         difference = _difference(ours, other)
@@ -117,8 +117,8 @@ def _print_savings(route: "pgeco.Route") -> None:
 
 def _print_expectations(route: "pgeco.Route") -> None:
     """Print how much of each saving is likely to be real."""
-    from pgeco.routes.comparison import expectations
-    from pgeco.routes.savings import percent, range_words
+    from pgeco.trip.comparison import expectations
+    from pgeco.trip.savings import percent, range_words
 
     rows = []
     for name, saving in expectations(route).items():
@@ -131,7 +131,7 @@ def _print_expectations(route: "pgeco.Route") -> None:
 
 
 def _difference(route: "pgeco.Route", other: "pgeco.Route") -> str:
-    from pgeco.routes.route import co2_saved
+    from pgeco.trip.route import co2_saved
 
     # Differences of the figures as shown, so that they add up for the reader.
     saved_kg = round(other.co2_kg, 2) - round(route.co2_kg, 2)

@@ -62,7 +62,7 @@ def route(
 @options.output(".csv", ".xlsx", ".geojson")
 def tradeoff(network: "pgeco.Network", as_json: bool, outputs: list[Path], **settings: Any) -> None:
     """Show how much CO2 each extra minute saves on one trip."""
-    from pgeco.routes import frames
+    from pgeco.trip import frames
 
     curve = network.tradeoff(**settings)
     for output in outputs:

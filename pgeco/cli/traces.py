@@ -44,7 +44,7 @@ def match(network: "pgeco.Network", as_json: bool, outputs: list[Path], **reques
     1,2026-03-02T07:30:15Z,41.1502,-8.6098
     """
     from pgeco.files.tables_out import csv_text
-    from pgeco.routes import frames
+    from pgeco.trip import frames
 
     matches = network.match(**request)
     for output in outputs:

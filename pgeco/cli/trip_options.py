@@ -9,7 +9,7 @@ import click
 from click.core import ParameterSource
 
 from pgeco.cli.options import FILE, NUMBER, Command
-from pgeco.routes.settings import FIELDS, taken_by
+from pgeco.trip.settings import FIELDS, taken_by
 
 
 def _choice(*words: str) -> click.Choice:

@@ -48,7 +48,7 @@ def _listed(truck: Any) -> list[str]:
 @options.with_database
 def list_(database: "pgeco.Database", as_json: bool) -> None:
     """List the trucks, and what each is good for."""
-    from pgeco.routes.frames import records
+    from pgeco.trip.frames import records
 
     trucks = database.trucks()
     if as_json:

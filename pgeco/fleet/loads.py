@@ -10,11 +10,11 @@ import pandas
 from pgeco.errors import InputError
 from pgeco.files.atomic import replacing
 from pgeco.progress import log
-from pgeco.routes import frames
-from pgeco.routes.preparing import prepare_for
-from pgeco.routes.request import request_values
-from pgeco.routes.settings import TripSettings
 from pgeco.store.connection import Store, Transaction
+from pgeco.trip import frames
+from pgeco.trip.preparing import prepare_for
+from pgeco.trip.request import request_values
+from pgeco.trip.settings import TripSettings
 from pgeco.units import Point
 
 if TYPE_CHECKING:

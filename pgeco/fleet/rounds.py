@@ -9,10 +9,10 @@ from typing import Any
 
 from pgeco.errors import InputError
 from pgeco.fleet import trucks
-from pgeco.routes.preparing import prepare_for
-from pgeco.routes.request import values_at_load
-from pgeco.routes.settings import TripSettings
 from pgeco.store.connection import Store, Transaction
+from pgeco.trip.preparing import prepare_for
+from pgeco.trip.request import values_at_load
+from pgeco.trip.settings import TripSettings
 from pgeco.units import Point
 
 # The arguments that SQL's functions for rounds share. `Round.request` and `Round.values` supply their values.

@@ -21,9 +21,9 @@ from pgeco.fleet.columns import (
 from pgeco.fleet.rounds import Round, Stop
 from pgeco.fleet.truck_column import TruckChoice
 from pgeco.progress import log
-from pgeco.routes.setting_values import local_time
-from pgeco.routes.settings import TripSettings
 from pgeco.store.connection import Transaction
+from pgeco.trip.setting_values import local_time
+from pgeco.trip.settings import TripSettings
 
 MAX_STOPS = 2000
 MAX_ROWS = 100_000

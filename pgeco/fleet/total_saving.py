@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pgeco.routes.savings import EXPECTATION
 from pgeco.store.connection import Transaction
+from pgeco.trip.savings import EXPECTATION
 
 _FIELDS = ("co2_kg", "baseline_co2_kg", *EXPECTATION, "co2_saved_kg", "co2_saved_pct")
 _TOTAL = f"""

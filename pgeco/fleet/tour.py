@@ -12,17 +12,9 @@ from pgeco.fleet import ordering, trucks
 from pgeco.fleet.columns import UNSTATED_LOAD
 from pgeco.fleet.rounds import ARGUMENTS, Legs, Round, frozen_for_rounds
 from pgeco.progress import log
-from pgeco.routes.route import (
-    BASELINE_PATHS,
-    TOTALS,
-    Route,
-    co2_saved,
-    option_fields,
-    read_steps,
-    with_baselines,
-)
-from pgeco.routes.savings import EXPECTATION, with_expectations
 from pgeco.store.connection import Store, Transaction
+from pgeco.trip.route import BASELINE_PATHS, TOTALS, Route, co2_saved, option_fields, read_steps, with_baselines
+from pgeco.trip.savings import EXPECTATION, with_expectations
 
 _ORDER_TOTALS = (*TOTALS, "energy_kwh")
 

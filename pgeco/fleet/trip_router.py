@@ -7,11 +7,11 @@ from typing import Any
 from pgeco import units
 from pgeco.errors import InputError, NoRouteError, SamePlaceError
 from pgeco.fleet import trucks
-from pgeco.routes.request import baseline_values, values_at_load
-from pgeco.routes.route import EASE, ENERGY, TOTALS, against_shortest, arrival, co2_saved
-from pgeco.routes.savings import EXPECTATION, NO_DIFFERENCE, RANGE
-from pgeco.routes.settings import TripSettings
 from pgeco.store.connection import Store
+from pgeco.trip.request import baseline_values, values_at_load
+from pgeco.trip.route import EASE, ENERGY, TOTALS, against_shortest, arrival, co2_saved
+from pgeco.trip.savings import EXPECTATION, NO_DIFFERENCE, RANGE
+from pgeco.trip.settings import TripSettings
 from pgeco.units import Point
 
 Ends = tuple[Point, Point]

@@ -9,7 +9,7 @@ from pgeco.files.tables import EMPTY, Table
 from pgeco.fleet.columns import PAYLOAD, blank_payload, ignore_false_settings, read_departures
 from pgeco.fleet.misnamed_columns import check_misnamed
 from pgeco.fleet.truck_column import TRUCK, TruckChoice, located
-from pgeco.routes.settings import TripSettings
+from pgeco.trip.settings import TripSettings
 
 _WORDS = ("path", "speed", "traffic", "avoid_ways", "avoid_classes")
 _NUMBERS = ("hourly_cost", "fuel_price", "max_grade_pct")

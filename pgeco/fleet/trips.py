@@ -21,12 +21,12 @@ from pgeco.fleet.total_saving import TotalSaving
 from pgeco.fleet.trip_router import SAVING_PREFIXES, SNAPS, Ends, Row, TripRouter
 from pgeco.fleet.truck_column import TruckChoice
 from pgeco.progress import log
-from pgeco.routes.preparing import prepare_for
-from pgeco.routes.request import values_at_load
-from pgeco.routes.route import EASE, ENERGY, TOTALS
-from pgeco.routes.savings import EXPECTATION
-from pgeco.routes.settings import TripSettings
 from pgeco.store.connection import Store, Transaction
+from pgeco.trip.preparing import prepare_for
+from pgeco.trip.request import values_at_load
+from pgeco.trip.route import EASE, ENERGY, TOTALS
+from pgeco.trip.savings import EXPECTATION
+from pgeco.trip.settings import TripSettings
 
 MAX_TRIPS = 1_000_000
 _SEARCHES_PER_TRIP = 3

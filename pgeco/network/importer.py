@@ -15,16 +15,20 @@ from pgeco import resources
 from pgeco.errors import InputError
 from pgeco.files import download, rasters, srtm, terrain_tiles
 from pgeco.files.scratch import scratch_folder
-from pgeco.network import changes, costs, countries, driving, heights, prepare, sections, writer
-from pgeco.network.build import build_graph
-from pgeco.network.extract import DamagedExtractError, read_extract
-from pgeco.network.graph import Graph
+from pgeco.network import changes, costs, junctions, writer
+from pgeco.network.graph import sections
+from pgeco.network.graph.build import build_graph
+from pgeco.network.graph.graph import Graph
+from pgeco.network.law import countries
 from pgeco.network.node_pairs import NodePairs
-from pgeco.network.segments import Segments, drivable
+from pgeco.network.osm.extract import DamagedExtractError, read_extract
+from pgeco.network.osm.segments import Segments, drivable
 from pgeco.network.settings import Settings, as_flags, find_kept, parse_given
 from pgeco.network.summary import Summary
+from pgeco.network.terrain import heights
 from pgeco.network.upgrade import READING
 from pgeco.progress import log
+from pgeco.search import prepare
 from pgeco.store.connection import Store, Transaction
 from pgeco.store.schema import RELEASE
 
@@ -243,7 +247,7 @@ def _record(tx: Transaction, name: str, graph: Graph, fingerprint: str, record: 
         "road_length_m": sections.road_length_m(graph.arcs),
         "release": RELEASE,
         "fingerprint": fingerprint,
-        "model": driving.MODEL,
+        "model": junctions.MODEL,
         "reading": READING,
         "country": graph.segments.region.main,
         "dem_kind": graph.dem_kind,

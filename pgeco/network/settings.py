@@ -9,7 +9,7 @@ from typing import Any
 from pgeco.errors import InputError, suggest
 from pgeco.files import download, terrain_tiles
 from pgeco.files.raster_units import check_dem_unit
-from pgeco.network import countries
+from pgeco.network.law import countries
 from pgeco.units import Point
 
 # What `reset` may name, and the keys that each name returns to their defaults.

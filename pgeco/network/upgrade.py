@@ -7,10 +7,11 @@ import pandas as pd
 import shapely
 from psycopg import sql
 
-from pgeco.network import costs, driving, prepare
-from pgeco.network.driving.momentum import usual_driver
-from pgeco.network.driving.streets import ARC_COLUMNS, Streets
+from pgeco.network import costs, junctions
+from pgeco.network.junctions.momentum import usual_driver
+from pgeco.network.junctions.streets import ARC_COLUMNS, Streets
 from pgeco.progress import log
+from pgeco.search import prepare
 from pgeco.store import bulk
 from pgeco.store.connection import Transaction
 
@@ -24,7 +25,7 @@ NEW_IN_READING = (
 
 def rebuild_outdated(tx: Transaction) -> None:
     """Bring each network up to this model, from its stored arcs alone."""
-    for network in tx.rows("SELECT * FROM pgeco.networks WHERE model <> :model ORDER BY name", model=driving.MODEL):
+    for network in tx.rows("SELECT * FROM pgeco.networks WHERE model <> :model ORDER BY name", model=junctions.MODEL):
         name = network["name"]
         log.info("Rebuilding the moves, costs and searches of %s", name)
         tx.run("SELECT pgeco._lock_for_writing(:name)", name=name)
@@ -32,7 +33,7 @@ def rebuild_outdated(tx: Transaction) -> None:
         prepared = prepare.forget_network(tx, name)
         _rebuild_moves(tx, name)
         tx.run("SELECT pgeco._refresh_costs(:name), pgeco._watch_tables(:name)", name=name)
-        tx.run("UPDATE pgeco.networks SET model = :model WHERE name = :name", model=driving.MODEL, name=name)
+        tx.run("UPDATE pgeco.networks SET model = :model WHERE name = :name", model=junctions.MODEL, name=name)
         tx.run(f"ANALYZE pgeco_{name}.arcs, pgeco_{name}.moves")
         prepare.prepare_usual(tx, name, also=prepared)
         warn_of_old_reading(dict(network))
@@ -52,7 +53,7 @@ def warn_of_old_reading(network: dict[str, Any]) -> None:
 
 def _rebuild_moves(tx: Transaction, network: str) -> None:
     schema = f"pgeco_{network}"
-    derived = driving.derive(_stored_streets(tx, schema), usual_driver(tx))
+    derived = junctions.derive(_stored_streets(tx, schema), usual_driver(tx))
     columns = list(derived.arcs)
     tx.run(f"CREATE TEMPORARY TABLE pgeco_derived AS SELECT id, {', '.join(columns)} FROM {schema}.arcs WITH NO DATA")
     arc_id = np.arange(1, len(derived.arcs) + 1)

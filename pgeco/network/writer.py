@@ -10,10 +10,12 @@ import pandas as pd
 import shapely
 
 from pgeco.files.osm_xml import restore_ids
-from pgeco.network import driving, rules, topology
-from pgeco.network.driving.momentum import usual_driver
-from pgeco.network.driving.streets import Streets
-from pgeco.network.graph import Graph
+from pgeco.network import junctions
+from pgeco.network.graph import topology
+from pgeco.network.graph.graph import Graph
+from pgeco.network.junctions.momentum import usual_driver
+from pgeco.network.junctions.streets import Streets
+from pgeco.network.law import rules
 from pgeco.store import bulk
 from pgeco.store.connection import Transaction
 
@@ -55,7 +57,7 @@ def write_graph(tx: Transaction, schema: str, graph: Graph) -> None:
     structure = np.array([rules.structure(tags) for tags in tag_sets], dtype=object)
     # The moves are worked out while the database stores the tables that do not need them.
     with ThreadPoolExecutor(1) as worker:
-        deriving = worker.submit(driving.derive, _streets(graph, highway), usual_driver(tx))
+        deriving = worker.submit(junctions.derive, _streets(graph, highway), usual_driver(tx))
         for vertices in _batches(graph.vertices):
             store("vertices", _vertex_columns(graph, vertices))
         for arcs in _batches(graph.arcs):

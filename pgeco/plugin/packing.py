@@ -5,8 +5,8 @@ import json
 import zipfile
 from pathlib import Path
 
+from pgeco.display import palette
 from pgeco.files.atomic import replacing
-from pgeco.maps import palette
 
 NAME = "pgeco_qgis"
 _SOURCE = Path(__file__).with_name(NAME)

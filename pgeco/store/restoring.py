@@ -11,7 +11,6 @@ import psycopg
 
 from pgeco.errors import InputError
 from pgeco.progress import log
-from pgeco.resources import bundled
 from pgeco.store import schema
 from pgeco.store.connection import Store, Transaction
 from pgeco.store.dumps import Dump, Entry
@@ -87,7 +86,7 @@ def _work(tx: Transaction) -> Iterator[str]:
     for table in metadata.tables:
         if table not in ("pgeco.installation", "pgeco.trucks") and _has_rows(tx, table):
             yield f"rows in {table}"
-    sources = "".join(file.read_text(encoding="utf-8") for file in bundled("sql").glob("*.sql"))
+    sources = "".join(file.read_text(encoding="utf-8") for file in schema.sql_files())
     own = {"pgeco.alembic_version", *metadata.tables, *re.findall(r"pgeco\.\w+", sources)}
     yield from sorted({f"pgeco.{name}" for name in tx.run(_OBJECTS_IN_SCHEMA).scalars()} - own)
     yield from tx.run(_DEPENDENTS).scalars()

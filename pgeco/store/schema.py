@@ -23,11 +23,16 @@ Rebuild = Callable[[Transaction], None]
 
 def fingerprint() -> str:
     """A hash of everything that an upgrade installs."""
-    files = [*_migrations(), *bundled("sql").glob("*.sql"), *bundled("db").glob("*.csv")]
+    files = [*_migrations(), *sql_files(), *bundled("db").glob("*.csv")]
     digest = hashlib.sha256()
     for file in sorted(files):
         digest.update(file.read_bytes())
     return digest.hexdigest()
+
+
+def sql_files() -> list[Path]:
+    """The files of functions and views, in the order of their numbers, in which they load."""
+    return sorted(bundled("sql").glob("*/*.sql"), key=lambda file: file.name)
 
 
 def _migrations() -> list[Path]:
@@ -99,7 +104,7 @@ def upgrade_within(tx: Transaction, rebuild: Rebuild) -> None:
     settings = config.Config(attributes={"connection": tx.connection})
     settings.set_main_option("script_location", str(bundled("migrations")).replace("%", "%%"))
     command.upgrade(settings, "head")
-    for file in sorted(bundled("sql").glob("*.sql")):
+    for file in sql_files():
         tx.driver.execute(file.read_bytes())
     _add_trucks(tx)
     rebuild(tx)

@@ -1,4 +1,4 @@
-"""A drive in the form that sql/67_traces.sql prices."""
+"""A drive in the form that sql/api/65_traces.sql prices."""
 
 import json
 from collections.abc import Iterable
@@ -20,7 +20,7 @@ def arc_ids(roads: Roads, path: Path) -> np.ndarray:
 
 
 def as_json(roads: Roads, drive: Drive) -> str:
-    """The drive's steps, speeds and moments, which 67_traces.sql describes."""
+    """The drive's steps, speeds and moments, which 65_traces.sql describes."""
     path, profile = drive.path, find_profile(drive)
     ids = arc_ids(roads, path)
     is_arc = (ids != NONE) & (ids != WRONG_WAY)

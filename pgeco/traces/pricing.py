@@ -18,11 +18,6 @@ from pgeco.files.times import Times
 from pgeco.fleet import trucks
 from pgeco.fleet.columns import PAYLOAD
 from pgeco.fleet.truck_column import TRUCK, TruckChoice, located
-from pgeco.routes.preparing import prepare_for
-from pgeco.routes.request import request_values, values_at_load
-from pgeco.routes.route import co2_saved
-from pgeco.routes.savings import EXPECTATION, RANGE
-from pgeco.routes.settings import TripSettings
 from pgeco.store.connection import Store
 from pgeco.traces import drive_json
 from pgeco.traces.geometry import end_to_end_m
@@ -32,6 +27,11 @@ from pgeco.traces.payloads import payloads_kg
 from pgeco.traces.reading import Trace, read_traces
 from pgeco.traces.results import Matches
 from pgeco.traces.roads import WRONG_WAY, Roads
+from pgeco.trip.preparing import prepare_for
+from pgeco.trip.request import request_values, values_at_load
+from pgeco.trip.route import co2_saved
+from pgeco.trip.savings import EXPECTATION, RANGE
+from pgeco.trip.settings import TripSettings
 from pgeco.units import Point
 
 _CONNECTIONS = 2

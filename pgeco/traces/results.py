@@ -8,7 +8,7 @@ import geopandas
 import pandas
 
 from pgeco.errors import InputError
-from pgeco.routes import frames
+from pgeco.trip import frames
 
 TABLES = (".csv", ".xlsx", ".geojson")
 

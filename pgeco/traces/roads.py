@@ -10,7 +10,7 @@ import shapely
 from psycopg import sql
 
 from pgeco.errors import InputError
-from pgeco.network.driving.moves import matching
+from pgeco.network.junctions.moves import matching
 from pgeco.store import bulk
 from pgeco.store.connection import Transaction
 from pgeco.traces.geometry import lengths_m

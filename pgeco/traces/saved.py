@@ -4,11 +4,11 @@ import geopandas
 import shapely
 
 from pgeco.errors import InputError, UnknownNameError, suggest
-from pgeco.routes import frames
 from pgeco.store.connection import Transaction
 from pgeco.store.shared_tables import insert_shared
 from pgeco.traces.drive_json import array_text
 from pgeco.traces.results import Matches
+from pgeco.trip import frames
 
 _MAX_NAME_LENGTH = 100
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pgeco.network.search.compiler import compiled
+from pgeco.search.compiler import compiled
 
 _STAND_RADIUS_M = 35.0
 _SHORTEST_STAND_S = 30.0

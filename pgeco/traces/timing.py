@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from pgeco.network.search.compiler import compiled
+from pgeco.search.compiler import compiled
 from pgeco.traces.paths import Path
 from pgeco.traces.sightings import Sightings
 from pgeco.traces.viterbi import REACH_M

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pgeco.network.search.compiler import compiled
+from pgeco.search.compiler import compiled
 from pgeco.traces.roads import NONE, U_TURN_M, Graph
 
 REACH_M = 60.0  # A fix that is farther from a road was not taken on it.

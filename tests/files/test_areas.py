@@ -1,4 +1,4 @@
-"""The limit on the size of an area to avoid. tests/routes/test_settings.py tries its formats."""
+"""The limit on the size of an area to avoid. tests/trip/test_settings.py tries its formats."""
 
 import geopandas
 import numpy as np

@@ -11,7 +11,7 @@ from rasterio.transform import from_origin
 from pgeco import InputError
 from pgeco.files import srtm
 from pgeco.files.rasters import Terrain, find_rasters
-from pgeco.network.ground import bare_ground
+from pgeco.network.terrain.ground import bare_ground
 from tests.support.maps import write_raster
 from tests.support.web import hgt, serving
 

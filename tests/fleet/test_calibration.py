@@ -10,7 +10,7 @@ import pgeco
 from pgeco.fleet.calibration import fitting
 from pgeco.fleet.calibration.logbook import Logbook
 from pgeco.fleet.calibration.powertrains import DRAG, ENGINE, ROLLING
-from pgeco.network import prepare
+from pgeco.search import prepare
 from tests.support.maps import hilly_grid
 
 FRICTION, PHYSICAL = ENGINE.idling, ENGINE.ranges
@@ -145,7 +145,7 @@ def large(load, monkeypatch):
     town = hilly_grid(3, size=4, step_m=400)
     network = load(town)
     monkeypatch.setattr(prepare, "SMALL_ARC_COUNT", 1)
-    monkeypatch.setattr("pgeco.routes.preparing.MANY_SEARCHES", 12)
+    monkeypatch.setattr("pgeco.trip.preparing.MANY_SEARCHES", 12)
     return town, network
 
 

@@ -8,7 +8,7 @@ import pytest
 import sqlalchemy
 
 import pgeco
-from pgeco.network import prepare
+from pgeco.search import prepare
 from tests.support.maps import Map
 from tests.support.traces import drive_through
 
@@ -97,7 +97,7 @@ def test_a_change_midway_is_not_seen(db, load, truck, tmp_path, monkeypatch, wor
     network = load(FLAT)
     if work is calibration:  # Its candidates are then prepared too.
         monkeypatch.setattr(prepare, "SMALL_ARC_COUNT", 1)
-        monkeypatch.setattr("pgeco.routes.preparing.MANY_SEARCHES", 1)
+        monkeypatch.setattr("pgeco.trip.preparing.MANY_SEARCHES", 1)
 
     def change():
         db.add_truck({"name": truck, "base": "tractor40", "capacity_kg": 20000, "co2_kg_per_l": 3}, replace=True)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pgeco
-from pgeco.network import countries, rules
+from pgeco.network.law import countries, rules
 from tests.support.maps import Map, hilly_grid
 
 TABLE = countries.read_limits(None)

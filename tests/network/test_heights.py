@@ -7,7 +7,7 @@ from scipy import ndimage
 
 import pgeco
 from pgeco.files.rasters import Terrain
-from pgeco.network import heights
+from pgeco.network.terrain import heights
 from tests.support.maps import LON, METRES_PER_LON, Map
 
 

@@ -99,7 +99,7 @@ def test_random_routes_break_no_restriction(request, db, sql, data, name, tmp_pa
         loaded = signs.Truck(*weights_kg, height_m, truck["width_m"], truck["length_m"])
         lines = [row[:2] for row in rows]
         found = set(inspector.faults(lines, loaded, ends, depart))
-        if depart:  # A ban may lapse on the way. tests/routes/test_timed.py checks the minutes around that.
+        if depart:  # A ban may lapse on the way. tests/trip/test_timed.py checks the minutes around that.
             arrive = depart + timedelta(seconds=sum(row[2] for row in rows))
             found &= set(inspector.faults(lines, loaded, ends, arrive))
         faults += [f"{trip}: {fault}" for fault in sorted(found)]

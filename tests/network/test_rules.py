@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from pgeco.network import rules, tag_values
+from pgeco.network.law import rules, tag_values
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import copy
 import pandas
 import pytest
 
-from tests.maps.qgis import IS_INSTALLED
+from tests.display.qgis import IS_INSTALLED
 from tests.plugin import running
 from tests.support.maps import Map
 

@@ -5,7 +5,7 @@ import pytest
 import shapely
 from pytest import approx
 
-from tests.maps.hostile import HOSTILE
+from tests.display.hostile import HOSTILE
 from tests.plugin import running
 from tests.plugin.layers import AT_SEA, DEPOT, MARKET, QUAY, VALLEY, lat_lon, totals, write_geojson, write_layer
 from tests.support.maps import Map

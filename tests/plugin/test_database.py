@@ -13,7 +13,7 @@ from psycopg.conninfo import conninfo_to_dict
 
 import pgeco
 from pgeco import units
-from tests.maps.hostile import HOSTILE
+from tests.display.hostile import HOSTILE
 from tests.plugin.layers import write_layer
 
 ENDS = {"ORIGIN": "-40.5214,30.5021", "DESTINATION": "-40.4786,30.5014"}

@@ -6,7 +6,7 @@ from PIL import Image, ImageColor
 from psycopg.conninfo import conninfo_to_dict
 from pytest import approx
 
-from pgeco.maps.palette import PATH_COLOURS
+from pgeco.display.palette import PATH_COLOURS
 from tests.plugin import running
 from tests.plugin.layers import AT_SEA, DEPOT, MARKET, QUAY, UTM, VALLEY, totals, write_layer
 

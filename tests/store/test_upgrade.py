@@ -18,7 +18,7 @@ import pytest
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 import pgeco
-from pgeco.network import prepare
+from pgeco.search import prepare
 from tests.store.test_schema import dump
 from tests.support.maps import hilly_grid
 from tests.support.processes import start, wait_for

@@ -4,9 +4,9 @@ import pytest
 from psycopg.types.json import Jsonb
 
 import pgeco
-from pgeco.study import run
-from pgeco.study.folder import Folder
-from pgeco.study.settings import Settings
+from pgeco.study.design.settings import Settings
+from pgeco.study.run import run
+from pgeco.study.run.folder import Folder
 from tests.support.maps import hilly_grid
 
 

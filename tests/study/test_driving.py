@@ -9,8 +9,9 @@ import pyarrow.parquet as pq
 import pytest
 
 import pgeco
-from pgeco.study import amounts, plan
-from pgeco.study.ratios import BY_NAME
+from pgeco.study.design import plan
+from pgeco.study.statistics import amounts
+from pgeco.study.statistics.ratios import BY_NAME
 from tests.study.test_report import FORMAT_1
 from tests.support.maps import Map, hilly_grid
 

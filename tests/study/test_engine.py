@@ -3,7 +3,7 @@ import pytest
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from pgeco.study.engine import MAX_LANES, Hierarchy, Router
+from pgeco.study.run.engine import MAX_LANES, Hierarchy, Router
 
 
 def plain_dijkstra(tails, heads, costs, count):

@@ -11,8 +11,9 @@ import pandas as pd
 import pytest
 
 import pgeco
-from pgeco.study import fast_engine, plan, run, workers
-from pgeco.study.folder import Folder
+from pgeco.study.design import plan
+from pgeco.study.run import fast_engine, run, workers
+from pgeco.study.run.folder import Folder
 from tests.support import processes
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}

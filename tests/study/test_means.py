@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pgeco.study import means
-from pgeco.study.describe import QUANTILES
-from pgeco.study.pairs import draw
+from pgeco.study.design.pairs import draw
+from pgeco.study.statistics import means
+from pgeco.study.statistics.describe import QUANTILES
 
 REPEATS = 600
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pgeco.study.pairs import draw
+from pgeco.study.design.pairs import draw
 
 
 @pytest.mark.parametrize("count", [2, 3, 17, 64])

@@ -8,7 +8,7 @@ from datetime import datetime
 import pytest
 
 import pgeco
-from pgeco.study.settings import Settings
+from pgeco.study.design.settings import Settings
 
 LEAST = {"networks": ["porto"], "pairs": 10}
 

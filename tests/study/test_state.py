@@ -8,9 +8,9 @@ import pytest
 
 import pgeco
 from pgeco.store.cluster import Cluster
-from pgeco.study import run, state
-from pgeco.study.folder import Folder
-from pgeco.study.settings import Settings
+from pgeco.study.design.settings import Settings
+from pgeco.study.run import run, state
+from pgeco.study.run.folder import Folder
 from tests.support.maps import hilly_grid
 from tests.support.processes import wait_for
 

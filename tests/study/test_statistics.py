@@ -4,8 +4,8 @@ import pytest
 from statsmodels.formula.api import ols
 from statsmodels.stats.anova import anova_lm
 
-from pgeco.study.describe import QUANTILES, Moments, describe
-from pgeco.study.regression import RESPONSES, Case, fit
+from pgeco.study.statistics.describe import QUANTILES, Moments, describe
+from pgeco.study.statistics.regression import RESPONSES, Case, fit
 
 MEASURED = ["grade_std", "rise_m", "shortest_m"]
 VARIABLES = [*RESPONSES, *MEASURED]

@@ -5,8 +5,8 @@ import pandas
 import pytest
 
 import pgeco
-from tests.maps.browser import CHROMIUM, Browser
-from tests.maps.hostile import HOSTILE
+from tests.display.browser import CHROMIUM, Browser
+from tests.display.hostile import HOSTILE
 from tests.support.traces import drive_through
 
 

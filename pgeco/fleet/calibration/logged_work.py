@@ -16,8 +16,8 @@ from pgeco.fleet.stops import read_rounds
 from pgeco.fleet.truck_column import TRUCK, TruckChoice
 from pgeco.fleet.trucks import Truck, capacities_kg
 from pgeco.progress import log
-from pgeco.routes.settings import TripSettings
 from pgeco.store.connection import Transaction
+from pgeco.trip.settings import TripSettings
 
 
 def _check_one_truck(table: Table, known: set[str]) -> None:

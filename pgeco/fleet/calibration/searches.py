@@ -9,8 +9,8 @@ from typing import Any
 from pgeco.errors import SetupError
 from pgeco.fleet import trucks
 from pgeco.fleet.trucks import Truck
-from pgeco.network import prepare
 from pgeco.progress import log
+from pgeco.search import prepare
 from pgeco.store.connection import Store, Transaction
 
 _ROADS = """

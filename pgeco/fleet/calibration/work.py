@@ -14,8 +14,8 @@ from pgeco.fleet.calibration.powertrains import BATTERY, powertrain_of
 from pgeco.fleet.calibration.searches import prepared_candidate
 from pgeco.fleet.progress import with_progress
 from pgeco.fleet.trucks import Truck
-from pgeco.routes.preparing import prepare_for
 from pgeco.store.connection import Store, Transaction
+from pgeco.trip.preparing import prepare_for
 from pgeco.units import Point
 
 CANDIDATE = "jsonb_populate_record(NULL::pgeco.trucks, CAST(:candidate AS jsonb))"

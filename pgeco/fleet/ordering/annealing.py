@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from pgeco.fleet.ordering.estimates import SLACK_KG, Estimates, Loading, Proposal, typical_leg
-from pgeco.network.search.compiler import compiled
+from pgeco.search.compiler import compiled
 
 _SEEDS = 8
 _TRIALS_PER_STOP = 12_000

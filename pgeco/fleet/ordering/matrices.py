@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pgeco.fleet.rounds import Round
-from pgeco.routes.request import values_at_load
 from pgeco.store.connection import Transaction
+from pgeco.trip.request import values_at_load
 
 _SNAPS = """
     SELECT (pgeco._try_snap(trip, point, 'The stop', '{"on_error": "row"}')).distance_m

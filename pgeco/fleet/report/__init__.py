@@ -13,7 +13,7 @@ from pgeco.fleet.report.factors import Factor
 from pgeco.fleet.report.hauls import Haul
 from pgeco.fleet.trucks import Truck
 from pgeco.progress import log
-from pgeco.routes.settings import TripSettings
+from pgeco.trip.settings import TripSettings
 
 SUFFIXES = (".xlsx", ".html")
 _TABLES = ("trucks", "trips", "consignments", "factors", "left_out")

@@ -24,9 +24,9 @@ from pgeco.fleet.stops import read_rounds
 from pgeco.fleet.trips import frozen_for_trips, read_trips
 from pgeco.fleet.truck_column import TruckChoice
 from pgeco.fleet.trucks import Truck, find
-from pgeco.routes.credits import credit_of
-from pgeco.routes.settings import TripSettings
 from pgeco.store.connection import Store, Transaction
+from pgeco.trip.credits import credit_of
+from pgeco.trip.settings import TripSettings
 
 _FIRST_LOOK = [*ENDS, column("lat")]
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pandas
 
 from pgeco.fleet.trucks import Truck
-from pgeco.routes.settings import TripSettings
+from pgeco.trip.settings import TripSettings
 
 
 class Figure(NamedTuple):

@@ -8,13 +8,14 @@ import shapely
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from pgeco.study import amounts, rows, state
-from pgeco.study.batch import Batch
-from pgeco.study.folder import Folder
+from pgeco.study.design.pairs import Roads
 from pgeco.study.maps import lines
-from pgeco.study.pairs import Roads
-from pgeco.study.ratios import PATH_COSTS, Strategy
-from pgeco.study.searcher import Searcher
+from pgeco.study.run import state
+from pgeco.study.run.batch import Batch
+from pgeco.study.run.folder import Folder
+from pgeco.study.run.searcher import Searcher
+from pgeco.study.statistics import amounts, rows
+from pgeco.study.statistics.ratios import PATH_COSTS, Strategy
 
 _SAVING = "co2_shortest_static_to_greenest_dynamic"
 _UNSHARED = "unshared_shortest_to_greenest_dynamic"

@@ -4,10 +4,10 @@ import numpy as np
 import shapely
 
 from pgeco.progress import log
-from pgeco.study import state
-from pgeco.study.folder import Folder
 from pgeco.study.maps import example, lines, shifts
-from pgeco.study.searcher import Searcher
+from pgeco.study.run import state
+from pgeco.study.run.folder import Folder
+from pgeco.study.run.searcher import Searcher
 
 
 def gather(searcher: Searcher, folder: Folder) -> None:

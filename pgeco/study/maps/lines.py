@@ -6,7 +6,7 @@ import shapely
 from psycopg import sql
 
 from pgeco.store.connection import Transaction
-from pgeco.study.queries import schema_of
+from pgeco.study.run.queries import schema_of
 
 
 def read_arcs(tx: Transaction, network: str, arc_ids: np.ndarray) -> pd.DataFrame:

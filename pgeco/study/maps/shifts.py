@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from pgeco.study import amounts, rows, state
-from pgeco.study.batch import Batch
-from pgeco.study.folder import Folder
 from pgeco.study.maps import lines
 from pgeco.study.maps.files import SHIFT_COLUMNS
-from pgeco.study.searcher import Searcher
+from pgeco.study.run import state
+from pgeco.study.run.batch import Batch
+from pgeco.study.run.folder import Folder
+from pgeco.study.run.searcher import Searcher
+from pgeco.study.statistics import amounts, rows
 
 if TYPE_CHECKING:
     import geopandas

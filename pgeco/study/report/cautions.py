@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from pgeco.study.analysis import Analysis
+from pgeco.study.design.record import has_expected
 from pgeco.study.paper import published
-from pgeco.study.record import has_expected
 from pgeco.study.report import scenario_findings
 from pgeco.study.report.phrases import listed, number, trips, value_range
+from pgeco.study.statistics.analysis import Analysis
 
 _STEEP, _CUT_OFF = "road_steeper_than_10_pct_km", "road_cut_off_from_the_rest_km"
 

@@ -9,13 +9,13 @@ import jinja2
 import pandas as pd
 
 from pgeco.files.atomic import replacing
-from pgeco.routes.credits import credit_for
-from pgeco.study import amounts, regression
-from pgeco.study.analysis import Analysis, at_usual_payload
-from pgeco.study.folder import Folder
 from pgeco.study.paper import published
-from pgeco.study.ratios import BY_NAME, ratios
 from pgeco.study.report import cautions, figures, findings, map_figures, phrases, scenario_findings, tables
+from pgeco.study.run.folder import Folder
+from pgeco.study.statistics import amounts, regression
+from pgeco.study.statistics.analysis import Analysis, at_usual_payload
+from pgeco.study.statistics.ratios import BY_NAME, ratios
+from pgeco.trip.credits import credit_for
 
 # Each list names the ratios of one figure, which has two panels to a row.
 _SAVINGS = [

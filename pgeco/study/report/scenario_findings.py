@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from pgeco.study.analysis import Analysis, at_usual_payload
 from pgeco.study.report.phrases import amount, count, listed, number, trips, value_range, with_margin
+from pgeco.study.statistics.analysis import Analysis, at_usual_payload
 
 CO2 = "greenest_dynamic_co2_kg"
 _TIME = "greenest_dynamic_time_h"

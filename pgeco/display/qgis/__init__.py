@@ -1,0 +1,1 @@
+"""Layers, styles, projects and GeoPackages for QGIS, written without it."""

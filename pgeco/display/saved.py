@@ -1,0 +1,141 @@
+"""Routes kept in the database, where SQL and QGIS can read them."""
+
+import json
+import unicodedata
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from pgeco.errors import InputError, UnknownNameError, suggest
+from pgeco.progress import log
+from pgeco.store.connection import Transaction
+from pgeco.trip.route import TOTALS, Route
+
+if TYPE_CHECKING:
+    import geopandas
+
+_MAX_NAME_LENGTH = 100
+_NOT_IN_A_NAME = {"Cc", "Cs"}  # Unicode's control characters and surrogates.
+_SETTINGS = ("truck", "payload_kg", "path", "speed", "traffic", "within_pct", "hourly_cost", "fuel_price")
+_ROUTE_COLUMNS = (*_SETTINGS, *TOTALS, "ascent_m", "driving", "energy_kwh")
+_ARC_COLUMNS = ("arc_id", "name", "grade", "speed_kmh", *TOTALS, "energy_kwh")
+
+
+def save(tx: Transaction, route: Route, name: str, *, replace: bool) -> None:
+    """Store the route, its arcs and, for a round, its stops."""
+    _check_name(name)
+    network = route.network
+    fingerprint = _lock(tx, network)
+    if name in _names(tx, network) and not replace:
+        raise InputError(
+            f"There is already a saved route named {name!r}. Add --replace (replace=True), or choose another name."
+        )
+    if not _is_on_the_arcs(tx, route):
+        log.warning("The roads of %s have changed since this route was found, so it is saved as stale.", network)
+        fingerprint = ""
+    _delete(tx, network, name)
+    _insert(tx, f"pgeco_{network}.saved_routes", [_route_row(route, name, fingerprint)])
+    _insert(tx, f"pgeco_{network}.saved_route_arcs", _arc_rows(route, name))
+    _insert(tx, f"pgeco_{network}.saved_stops", _stop_rows(route, name))
+
+
+def _route_row(route: Route, name: str, fingerprint: str) -> dict[str, Any]:
+    points = [route.steps[0]["coordinates"][0]]
+    for step in route.steps:
+        points += step["coordinates"][1:]
+    row = {key: getattr(route, key) for key in _ROUTE_COLUMNS}
+    return row | {"name": name, "fingerprint": fingerprint, "geom": _ewkt("LINESTRING", points)}
+
+
+def _arc_rows(route: Route, name: str) -> list[dict[str, Any]]:
+    rows = []
+    for seq, step in enumerate(route.steps, 1):
+        row = {key: step[key] for key in _ARC_COLUMNS}
+        row.update(route=name, seq=seq, leg=step.get("leg", 1))
+        row["payload_kg"] = step.get("payload_kg", route.payload_kg)
+        row["geom"] = _ewkt("LINESTRING", step["coordinates"])
+        rows.append(row)
+    return rows
+
+
+def _stop_rows(route: Route, name: str) -> list[dict[str, Any]]:
+    rows = []
+    for seq, stop in enumerate(getattr(route, "stops", []), 1):
+        point = _ewkt("POINT", [(stop["lon"], stop["lat"])])
+        rows.append({"route": name, "seq": seq, "name": stop["name"], "payload_kg": stop["payload_kg"], "geom": point})
+    return rows
+
+
+def _insert(tx: Transaction, table: str, rows: list[dict[str, Any]]) -> None:
+    if not rows:
+        return
+    columns = ", ".join(rows[0])
+    tx.run(
+        f"""INSERT INTO {table} ({columns})
+            SELECT {columns} FROM jsonb_populate_recordset(NULL::{table}, CAST(:rows AS jsonb))""",
+        rows=json.dumps(rows),
+    )
+
+
+def listing(tx: Transaction, network: str) -> "geopandas.GeoDataFrame":
+    """The saved routes by name. `stale` marks those saved before the network's arcs changed."""
+    fingerprint = tx.value("SELECT (pgeco._network(:name)).fingerprint", name=network)
+    routes = tx.geoframe(
+        f"SELECT *, fingerprint <> :now AS stale FROM pgeco_{network}.saved_routes ORDER BY name", now=fingerprint
+    )
+    for later in ("driving", "energy_kwh"):  # These follow all the columns of the first release.
+        routes[later] = routes.pop(later)
+    return routes.drop(columns=["id", "fingerprint"])
+
+
+def drop(tx: Transaction, network: str, name: str) -> None:
+    """Remove one saved route."""
+    _lock(tx, network)
+    names = _names(tx, network)
+    if name not in names:
+        remedy = suggest(name, names) if names else "Save one with `pgeco route --save NAME`."
+        raise UnknownNameError(
+            f"The network {network} has no saved route named {name!r}. {remedy}", kind="saved route", name=name
+        )
+    _delete(tx, network, name)
+
+
+def _is_on_the_arcs(tx: Transaction, route: Route) -> bool:
+    """Whether each step's id still names the arc that it drove."""
+    steps = [
+        {"id": step["arc_id"], "grade": step["grade"], "line": _ewkt("LINESTRING", step["coordinates"])}
+        for step in route.steps
+    ]
+    return len(steps) == tx.value(
+        f"""SELECT count(*) FROM jsonb_to_recordset(CAST(:steps AS jsonb)) step (id integer, grade float8, line text)
+            JOIN pgeco_{route.network}.arcs a USING (id)
+            WHERE abs(a.grade - step.grade) < 1e-9
+              AND ST_DWithin(a.geom, ST_StartPoint(step.line::geometry), 1e-5)
+              AND ST_DWithin(a.geom, ST_EndPoint(step.line::geometry), 1e-5)""",
+        steps=json.dumps(steps),
+    )
+
+
+def _check_name(name: str) -> None:
+    is_text = isinstance(name, str) and not _NOT_IN_A_NAME.intersection(map(unicodedata.category, name))
+    if not (is_text and name.strip() and len(name) <= _MAX_NAME_LENGTH):
+        raise InputError(f"{name!r} cannot name a route. Use one line of 1 to {_MAX_NAME_LENGTH} characters.")
+
+
+def _lock(tx: Transaction, network: str) -> str:
+    """Keep out other savers, and return the network's fingerprint."""
+    tx.run("SELECT pg_advisory_xact_lock(hashtext('pgeco saved routes'), hashtext(:name))", name=network)
+    return str(tx.value("SELECT (pgeco._network(:name)).fingerprint", name=network))
+
+
+def _names(tx: Transaction, network: str) -> list[str]:
+    return list(tx.run(f"SELECT name FROM pgeco_{network}.saved_routes").scalars())
+
+
+def _delete(tx: Transaction, network: str, name: str) -> None:
+    for table, key in (("saved_routes", "name"), ("saved_route_arcs", "route"), ("saved_stops", "route")):
+        tx.run(f"DELETE FROM pgeco_{network}.{table} WHERE {key} = :name", name=name)
+
+
+def _ewkt(kind: str, points: Sequence[Any]) -> str:
+    pairs = ", ".join(f"{lon:.7f} {lat:.7f}" for lon, lat in points)
+    return f"SRID=4326;{kind}({pairs})"

@@ -1,0 +1,1 @@
+"""From segments to vertices and arcs, with the turn restrictions built in."""

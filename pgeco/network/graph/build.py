@@ -1,0 +1,186 @@
+"""From drivable segments and terrain to a graph. Nothing here touches the database."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from pgeco.errors import CoverageError
+from pgeco.files.rasters import Samples, Terrain
+from pgeco.network.graph import sections, turns
+from pgeco.network.graph.graph import Graph, finish_graph
+from pgeco.network.graph.stations import Stations, lay_out
+from pgeco.network.law import rules
+from pgeco.network.law.clauses import ClauseTable
+from pgeco.network.law.restrictions import read_restrictions
+from pgeco.network.osm.controls import at_turning_place, find_controls
+from pgeco.network.osm.extract import Tags
+from pgeco.network.osm.left_out import find_left_out
+from pgeco.network.osm.segments import Segments, paper_vertices
+from pgeco.network.settings import Settings
+from pgeco.network.summary import Summary
+from pgeco.network.terrain import heights
+from pgeco.progress import log
+
+_PAPER_MAX_GRADE = 0.10
+_ROUNDING_KM = 0.002  # The summary rounds each length to a metre.
+
+
+def build_graph(segments: Segments, terrain: Terrain, settings: Settings, summary: Summary) -> Graph:
+    """Build the graph by the paper's rules or the road rules, and add its figures to the summary."""
+    build = _paper_graph if settings.rules == "paper" else _road_graph
+    graph = build(segments, terrain, settings, summary)
+    _summarise_heights(graph, summary)
+    _summarise_size(graph, segments, summary)
+    return graph
+
+
+def _summarise_size(graph: Graph, drivable: Segments, summary: Summary) -> None:
+    """Count what was kept. What is missing for no other reason was cut off from the rest."""
+    drivable_km = drivable.table.run_m.sum() / 1000
+    kept_km = sections.road_length_m(graph.arcs) / 1000
+    dropped = summary.as_dict()["dropped"]
+    dropped_km = sum(amount for key, amount in dropped.items() if key.endswith("_km"))
+    cut_off_km = drivable_km - kept_km - dropped_km
+    if cut_off_km > _ROUNDING_KM:
+        summary.add("dropped", "road_cut_off_from_the_rest_km", cut_off_km)
+    summary.add("kept", "road_km", kept_km)
+    summary.add("kept", "junctions_and_dead_ends", graph.vertices.is_junction.sum())
+    summary.add("kept", "arcs", len(graph.arcs))
+    if cut_off_km > kept_km / 2:
+        log.warning("%.1f km of road do not connect to the %.1f km that are kept.", cut_off_km, kept_km)
+
+
+def _summarise_heights(graph: Graph, summary: Summary) -> None:
+    """Note the extremes, and warn of those that suggest a wrong raster."""
+    lowest_m, highest_m = graph.vertices.elevation_m.agg(["min", "max"])
+    steepest_pct = 100 * graph.arcs.grade.abs().max()
+    summary.add("kept", "lowest_height_m", lowest_m)
+    summary.add("kept", "highest_height_m", highest_m)
+    summary.add("kept", "steepest_grade_pct", steepest_pct)
+    if highest_m - lowest_m < 0.01:
+        log.warning("Every road lies at %.0f m, so there are no hills. Check that the rasters hold heights.", lowest_m)
+    elif steepest_pct > 100:
+        log.warning("A road has a grade of %.0f%%. Check the rasters' unit, and that voids are declared.", steepest_pct)
+
+
+def _paper_graph(drivable: Segments, terrain: Terrain, settings: Settings, summary: Summary) -> Graph:
+    """Make each whole chain one section, with the raster's own heights at its ends."""
+    segments, stations, samples = _covered(drivable, terrain, settings, summary)
+    height_m = heights.paper_heights(stations, samples, summary)
+    rule_pairs, known_rules = sections.piece_rules(segments, stations)
+    arcs = sections.directed_arcs(stations, stations.is_end, rule_pairs, height_m)
+    arcs["source"] = stations.point[arcs.start]
+    arcs["target"] = stations.point[arcs.end]
+
+    is_steep = arcs.rise_m.abs() > _PAPER_MAX_GRADE * arcs.run_m
+    summary.add("dropped", "road_steeper_than_10_pct_km", sections.road_length_m(arcs[is_steep]) / 1000)
+    graph = finish_graph(arcs[~is_steep], known_rules, stations, segments, height_m)
+    return _with_noise(graph, samples, settings)
+
+
+def _road_graph(drivable: Segments, terrain: Terrain, settings: Settings, summary: Summary) -> Graph:
+    """Smooth the heights, cut the chains where grade or rules change, and build in the turn restrictions."""
+    segments, stations, samples = _covered(drivable, terrain, settings, summary)
+    roads = heights.Roads(
+        on_structure=_on_structure(segments, stations),
+        steepest=_by_station(segments, stations, rules.steepest_grade),
+        stiffness=_by_station(segments, stations, heights.stiffness),
+    )
+    height_m = heights.road_heights(stations, samples, roads, settings, summary)
+
+    restrictions = read_restrictions(segments, summary)
+    rule_pairs, known_rules = sections.piece_rules(segments, stations)
+    has_room = at_turning_place(stations, segments)
+    must_cut = has_room | turns.needed_cuts(stations, restrictions)
+    is_cut = sections.road_cuts(stations, rule_pairs, height_m, must_cut)
+    arcs = sections.directed_arcs(stations, is_cut, rule_pairs, height_m)
+    arcs, bans = turns.apply_restrictions(arcs, stations, segments.extract, restrictions, has_room)
+
+    graph = finish_graph(arcs, known_rules, stations, segments, height_m)
+    graph = _with_noise(graph, samples, settings)
+    private_arcs = graph.arcs[graph.arcs.private]
+    summary.add("kept", "private_road_km", sections.road_length_m(private_arcs) / 1000)
+    return replace(
+        _with_conditions(graph, known_rules, bans),
+        controls=find_controls(graph.arcs, stations, segments),
+        left_out=find_left_out(drivable, segments, stations, graph.arcs),
+    )
+
+
+def _with_noise(graph: Graph, samples: Samples, settings: Settings) -> Graph:
+    """Record how far the heights can be trusted."""
+    noise_m = heights.noise_m(samples, settings)
+    at_start_m = noise_m[graph.arcs.start]
+    at_end_m = noise_m[graph.arcs.end]
+    arcs = graph.arcs.assign(height_noise_m=(at_start_m + at_end_m) / 2)
+    return replace(graph, arcs=arcs, dem_kind=heights.dem_kind(samples))
+
+
+def _with_conditions(graph: Graph, known_rules: list[rules.Rule], bans: turns.Bans) -> Graph:
+    """Number the clauses of the arcs and of the turn bans."""
+    table = ClauseTable(graph.segments.region.countries, date.today())
+    by_rule = {}
+    for number in graph.arcs.rule.unique():
+        rule = known_rules[number]
+        by_rule[number] = table.condition_id(rule.passage.clauses, rule.speed_clauses)
+    condition_id = graph.arcs.rule.map(pd.Series(by_rule, dtype="Int32"))
+    arcs = graph.arcs.assign(condition_id=condition_id)
+    turn_bans = turns.ban_table(bans, arcs, table)
+    return replace(graph, arcs=arcs, turn_bans=turn_bans, clauses=table.frame())
+
+
+def _covered(
+    segments: Segments, terrain: Terrain, settings: Settings, summary: Summary
+) -> tuple[Segments, Stations, Samples]:
+    """Sample the heights of the connected roads. Roads that the rasters miss are dropped, or else refused."""
+    is_paper = settings.rules == "paper"
+    spacing_m = np.inf if is_paper else heights.SPACING_M
+    # OSMnx finds its vertices before anything is dropped.
+    must_end = paper_vertices(segments) if is_paper else np.zeros(len(segments.osm_node), bool)
+    while True:
+        segments = segments.connected()
+        stations = lay_out(segments, must_end, spacing_m)
+        samples = heights.sample(terrain, stations, settings)
+        needs_no_height = _on_structure(segments, stations) & (not is_paper)
+        missing = heights.uncovered(stations, samples, needs_no_height)
+        if not missing.any():
+            return segments, stations, samples
+
+        area = heights.describe_area(stations, missing)
+        is_lost = _segments_touching(stations, missing)
+        # A driveway that runs off the raster is no reason to refuse the town.
+        may_drop = settings.covered_only or not (is_paper or segments.in_public_core()[is_lost].any())
+        if missing.all() or not may_drop:
+            remedy = "" if missing.all() else ", or import the covered part with --covered-only"
+            cause = heights.describe_cause(samples, missing)
+            raise CoverageError(
+                f"The rasters give no height for {area}.{cause} Add rasters for that area with --dem{remedy}."
+            )
+        log.warning("The rasters miss %s. The segments that touch it are left out.", area)
+        lost = segments.table[is_lost]
+        summary.add("dropped", "road_without_heights_km", lost.run_m.sum() / 1000)
+        without_heights = np.concatenate([segments.without_heights, lost.member])
+        segments = replace(segments.where(~is_lost), without_heights=without_heights)
+
+
+def _segments_touching(stations: Stations, mask: np.ndarray) -> np.ndarray:
+    """Whether each row of `Segments.table` has one of these stations."""
+    chained = stations.segment[stations.pieces_touching(mask)]
+    row = stations.segments.row.to_numpy()
+    is_touching = np.zeros(len(row), bool)
+    is_touching[row[chained]] = True
+    return is_touching
+
+
+def _on_structure(segments: Segments, stations: Stations) -> np.ndarray:
+    """Whether each station is on a bridge or in a tunnel, its ends included."""
+    is_structure = _by_station(segments, stations, lambda tags: rules.structure(tags) is not None)
+    return stations.on_pieces(is_structure)
+
+
+def _by_station(segments: Segments, stations: Stations, read: Callable[[Tags], float]) -> np.ndarray:
+    """What `read` makes of the tags of each station's piece."""
+    return segments.extract.by_way(read)[stations.way]

@@ -1,0 +1,167 @@
+"""The finished graph: connected, numbered along a space-filling curve, and with its destination-only zones."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from pgeco.errors import InputError
+from pgeco.network.graph import topology, turns
+from pgeco.network.graph.stations import Stations
+from pgeco.network.law import clauses
+from pgeco.network.law.rules import Passage, Rule
+from pgeco.network.osm import controls, left_out
+from pgeco.network.osm.segments import NO_ROADS, Segments
+
+
+def _empty_table(columns: list[str]) -> Callable[[], pd.DataFrame]:
+    return lambda: pd.DataFrame(columns=columns)
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Vertices and arcs, each indexed by its id less one, with what they were made from."""
+
+    vertices: pd.DataFrame
+    arcs: pd.DataFrame
+    stations: Stations
+    segments: Segments
+    # The rows of the tables of these names. The paper's rules leave them empty.
+    controls: pd.DataFrame = field(default_factory=_empty_table(controls.COLUMNS))
+    clauses: pd.DataFrame = field(default_factory=_empty_table(clauses.COLUMNS))
+    turn_bans: pd.DataFrame = field(default_factory=_empty_table(turns.BAN_COLUMNS))
+    left_out: pd.DataFrame = field(default_factory=_empty_table(left_out.COLUMNS))
+    dem_kind: str | None = None
+
+
+def finish_graph(
+    arcs: pd.DataFrame, rules: list[Rule], stations: Stations, segments: Segments, height_m: np.ndarray
+) -> Graph:
+    """Keep the largest strongly connected public part of `arcs` with its private roads, and number it."""
+    if len(arcs):
+        arcs = _connected(arcs.join(_rule_table(rules), on="rule"))
+    if not len(arcs):
+        raise InputError(NO_ROADS)
+    arcs, point = _number_vertices(arcs, stations)
+    arcs = _number_arcs(arcs)
+
+    # The vertices of one place have neighbouring ids, and the first of them gives the place its id.
+    vertex_id = np.arange(1, len(point) + 1)
+    starts_place = np.diff(point, prepend=-1) != 0
+    place_id = vertex_id[starts_place][starts_place.cumsum() - 1]
+    arcs["zone_id"], vertex_zone = _zones(arcs, place_id)
+    vertices = pd.DataFrame(
+        {
+            "id": vertex_id,
+            "station": point,
+            "elevation_m": height_m[point],
+            "place_id": place_id,
+            "is_junction": starts_place & stations.is_end[point],
+            "zone_id": vertex_zone,
+        }
+    )
+    return Graph(vertices, arcs, stations, segments)
+
+
+def _number_vertices(arcs: pd.DataFrame, stations: Stations) -> tuple[pd.DataFrame, np.ndarray]:
+    """Turn `source` and `target` into ids from 1. Also return the station of each vertex, in the order of the ids.
+
+    Neighbours get neighbouring ids, so that a search can read a district as a few ranges of ids.
+    """
+    old_number, first_arc = np.unique(arcs.source, return_index=True)
+    point = stations.point[arcs.start.to_numpy()[first_arc]]
+    along_curve = _hilbert(stations.lon[point], stations.lat[point])
+    order = np.lexsort((old_number, point, along_curve))
+    vertex_id = np.argsort(order) + 1
+    source = vertex_id[np.searchsorted(old_number, arcs.source)]
+    target = vertex_id[np.searchsorted(old_number, arcs.target)]
+    return arcs.assign(source=source, target=target), point[order]
+
+
+def _number_arcs(arcs: pd.DataFrame) -> pd.DataFrame:
+    """Give the arcs ids in the order of their sources, and the other columns that follow from what they have."""
+    arcs = arcs.sort_values(["source", "start", "end"], ignore_index=True)
+    arc_id = pd.Series(np.arange(1, len(arcs) + 1))
+    original = arc_id.groupby([arcs.start, arcs.end]).transform("min")
+    return arcs.assign(
+        id=arc_id,
+        copy_of=original.astype("Int32").mask(original == arc_id),
+        length_m=np.hypot(arcs.run_m, arcs.rise_m),
+        grade=arcs.rise_m / arcs.run_m,
+        condition_id=pd.Series(index=arcs.index, dtype="Int32"),
+    )
+
+
+def _rule_table(rules: list[Rule]) -> pd.DataFrame:
+    """The columns of `arcs` that each rule gives."""
+    passages = [rule.passage for rule in rules]
+    of_roads = pd.DataFrame(rules, columns=Rule._fields)
+    of_passages = pd.DataFrame(passages, columns=Passage._fields)
+    table = of_roads.join(of_passages).drop(columns=["passage", "speed_clauses", "clauses"])
+    return table.replace(np.inf, np.nan)
+
+
+def _connected(arcs: pd.DataFrame) -> pd.DataFrame:
+    """Drop the arcs that are cut off, and make private those that only a private road leads to or from."""
+    _, ends = np.unique(arcs[["source", "target"]], return_inverse=True)
+    ends = ends.reshape(-1, 2)
+    source, target = ends.T
+    vertex_count = ends.max() + 1
+    is_public = ~arcs.private.to_numpy()
+    is_kept = topology.core_around(source, target, vertex_count, is_public)
+    if not is_public.all():
+        public_core = topology.core(source[is_public], target[is_public], vertex_count)
+        has_public_ends = public_core[ends].all(axis=1)
+        in_public_core = pd.Series(is_public & has_public_ends, index=arcs.index)
+        # A copy of a public arc stays public, even if only a driveway's turn restriction leads onto it.
+        private = ~in_public_core.groupby([arcs.start, arcs.end]).transform("any")
+        arcs = arcs.assign(private=private, destination_only=arcs.destination_only | private)
+    return arcs[is_kept[ends].all(axis=1)]
+
+
+def _zones(arcs: pd.DataFrame, place_id: np.ndarray) -> tuple[pd.Series, pd.Series]:
+    """The zone of each arc and of each vertex, or NA outside any zone.
+
+    A zone is a connected group of destination-only arcs, with the arcs that only they lead to or from.
+    """
+    source = arcs.source.to_numpy() - 1
+    target = arcs.target.to_numpy() - 1
+    is_through = ~arcs.destination_only.to_numpy()
+    core = topology.core(source[is_through], target[is_through], len(place_id))
+    in_zone = ~(is_through & core[source] & core[target])
+
+    place = place_id - 1
+    zone_source, zone_target = source[in_zone], target[in_zone]
+    group_of_place = topology.components(place[zone_source], place[zone_target], len(place))
+    group = group_of_place[place]
+    zone_groups = np.unique(group[zone_source])
+    zone_id = pd.Series(np.searchsorted(zone_groups, group) + 1, dtype="Int32")
+
+    arc_zone = zone_id.iloc[source].reset_index(drop=True)
+    on_through_road = np.isin(place, place[core])
+    return arc_zone.where(in_zone), zone_id.mask(on_through_road)
+
+
+def _hilbert(lon: np.ndarray, lat: np.ndarray, bits: int = 16) -> np.ndarray:
+    """Each point's position along a Hilbert curve over their bounding square."""
+    shrink = np.cos(np.radians(lat.mean()))
+    east = (lon - lon.min()) * shrink
+    north = lat - lat.min()
+    side = max(east.max(), north.max(), 1e-9)
+    scale = (2**bits - 1) / side
+    x = (east * scale).astype(np.int64)
+    y = (north * scale).astype(np.int64)
+
+    position = np.zeros(len(x), np.int64)
+    for bit in reversed(range(bits)):
+        right = x >> bit & 1
+        up = y >> bit & 1
+        quadrant = (3 * right) ^ up
+        position = position << 2 | quadrant
+        # The curve is turned in both lower quadrants, and in the lower right one it is mirrored too.
+        mirror = -(right & (1 - up))
+        turned_x, turned_y = y ^ mirror, x ^ mirror
+        x = np.where(up, x, turned_x)
+        y = np.where(up, y, turned_y)
+    return position

@@ -1,0 +1,61 @@
+"""What real driving needs to know of a network: its moves, and the bends, junctions and slopes that slow a truck.
+
+Everything here is derived from what the tables hold, so that an upgrade can derive it again without the OSM file.
+None of it depends on the truck. sql/trip/35_moves.sql turns it into speeds, time and fuel.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pgeco.network.junctions import bends, junctions, momentum, signs, slip_roads, turn_names
+from pgeco.network.junctions.moves import Moves
+from pgeco.network.junctions.streets import Streets
+
+# Raise this with any change to what is derived, or to the formulas of stored costs. An upgrade then rebuilds them.
+MODEL = 3
+
+
+@dataclass(frozen=True)
+class Driving:
+    """`arcs` has the derived columns of that table, and `moves` all the columns of its own."""
+
+    arcs: pd.DataFrame
+    moves: pd.DataFrame
+
+
+def derive(streets: Streets, driver: momentum.Driver) -> Driving:
+    """Work out the moves, and how the roads' shape limits the speed on each arc."""
+    moves = Moves(streets)
+    signed = signs.place_signs(streets, moves)
+    table = pd.DataFrame({"from_arc": moves.from_arc + 1, "to_arc": moves.to_arc + 1})
+    table["turn"] = turn_names.name_turns(moves)
+    table = table.join(junctions.what_trucks_meet(streets, moves, signed))
+    table = table.join(junctions.roads_met(streets, moves))
+    table["last_resort"] |= slip_roads.only_rejoins(streets, moves)
+    table["radius_m"] = bends.turn_radius_m(streets, moves)
+
+    bend_radius_m = bends.tightest_bend_m(streets, moves)
+    arcs = pd.DataFrame(
+        {
+            "bend_radius_m": bend_radius_m,
+            "attainable_kmh": momentum.attainable_kmh(streets, moves, table, bend_radius_m, driver),
+            "fall_m": momentum.fall_m(streets, moves, table),
+            "recent_grade": momentum.recent_grade(streets, moves),
+        }
+    )
+    # A trip may start on any copy of an arc, so all are driven like the one that the most moves lead onto.
+    moves_onto = pd.Series(np.bincount(moves.to_arc, minlength=streets.count))
+    busiest_copy = moves_onto.groupby(streets.original).transform("idxmax")
+    arcs = arcs.iloc[busiest_copy].reset_index(drop=True)
+    return Driving(arcs, _finish_moves(table, streets))
+
+
+def _finish_moves(table: pd.DataFrame, streets: Streets) -> pd.DataFrame:
+    """Add the conditional bans and the ids. Turning round on the spot is kept only if there is a ban to get round."""
+    bans = streets.turn_bans.astype({"from_arc": "int64", "to_arc": "int64", "condition_id": "Int32"})
+    if bans.empty and not streets.has_turn_restrictions:
+        table = table[~table.on_the_spot]
+    table = table.merge(bans, how="left", on=["from_arc", "to_arc"])
+    return table.assign(id=np.arange(1, len(table) + 1))

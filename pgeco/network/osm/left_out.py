@@ -1,0 +1,44 @@
+"""The roads that an import drops, kept as lines so that a route can say why it ends short of its point."""
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from pgeco.files.osm_xml import restore_ids
+from pgeco.network.graph import topology
+from pgeco.network.graph.stations import Stations
+from pgeco.network.osm.segments import Segments
+
+COLUMNS = ["reason", "osm_way_id", "name", "geom"]
+
+
+def find_left_out(drivable: Segments, covered: Segments, stations: Stations, arcs: pd.DataFrame) -> pd.DataFrame:
+    """A row for each run of dropped segments. `drivable` has them all, and `covered` those that have stations."""
+    sections = arcs.drop_duplicates("section")
+    start, end = sections.start.to_numpy(), sections.end.to_numpy()
+    piece_count = np.abs(end - start)
+    piece, _ = topology.ranges(np.minimum(start, end), piece_count)
+    kept = stations.segments.member.to_numpy()[stations.segment[piece]]
+    accounted_for = np.concatenate([kept, covered.without_heights])
+    members = {
+        "closed": drivable.closed,
+        "no_heights": covered.without_heights,
+        "cut_off": np.setdiff1d(drivable.table.member, accounted_for),
+    }
+    tables = [_runs(drivable, np.sort(member), reason) for reason, member in members.items()]
+    return pd.concat(tables, ignore_index=True)
+
+
+def _runs(segments: Segments, member: np.ndarray, reason: str) -> pd.DataFrame:
+    """Join up neighbouring segments. Each is given by the position of its first node in the ways' lists."""
+    extract = segments.extract
+    first = np.flatnonzero(np.diff(member, prepend=-2) != 1)
+    segment_count = np.diff(first, append=len(member))
+    position, run = topology.ranges(member[first], segment_count + 1)
+    node = extract.member_node[position]
+    way = extract.member_way[member[first]]
+    lines = np.array([], object)
+    if len(run):
+        lines = shapely.linestrings(extract.lon[node], extract.lat[node], indices=run)
+    way_id = restore_ids(extract.way_id[way])
+    return pd.DataFrame({"reason": reason, "osm_way_id": way_id, "name": extract.way_name[way], "geom": lines})

@@ -1,0 +1,1 @@
+"""From the rasters' samples to the height of each road."""

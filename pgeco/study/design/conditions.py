@@ -1,0 +1,93 @@
+"""The conditions that trips are driven under: the study's own, which are its base, and each scenario's changes."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from pgeco.errors import InputError
+from pgeco.files.toml import check_keys
+from pgeco.trip.settings import TripSettings
+
+BASE = "base"
+EXAMPLES = {
+    "traffic": '"rush"',
+    "driving": '"steady"',
+    "avoid": '"centre.geojson"',
+    "avoid_ways": "[4579143]",
+    "avoid_classes": '["toll", "tunnel"]',
+    "max_grade_pct": "8",
+    "depart": '"2026-03-02 07:30"',
+}
+_SCENARIO_EXAMPLE = '[scenarios.closed], and under it avoid = "centre.geojson"'
+_LONGEST_NAME = 40
+
+
+def read_condition(key: str, value: Any, folder: Path | None) -> Any:
+    """Check a condition and return its value as JSON would hold it, or None if it is not set.
+
+    An area's file is only located here. The plan reads it.
+    """
+    if value is None or value is False:
+        return None
+    if key == "avoid":
+        return located(value, folder)
+    if key == "traffic" and not (isinstance(value, str) and value):
+        raise _wrong(key, value, "the name of a traffic set")
+    if key == "driving" and value not in ("real", "steady"):
+        raise _wrong(key, value, '"real" or "steady"')
+    tidied = getattr(TripSettings(**{key: value}), key)
+    if key == "depart":
+        return tidied.isoformat(sep=" ")
+    return (list(tidied) or None) if isinstance(tidied, tuple) else tidied
+
+
+def located(source: Any, folder: Path | None) -> Any:
+    """Resolve a path against the folder of the study's file. A frame or a shape stays as it is."""
+    if not isinstance(source, str | os.PathLike):
+        return source
+    return os.fspath(source) if folder is None else str(folder / source)
+
+
+def read_scenarios(given: Any, folder: Path | None, study_keys: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """Each scenario's changes to the base. False takes a condition of the base away."""
+    is_tables = isinstance(given, Mapping) and all(isinstance(changes, Mapping) for changes in given.values())
+    if not is_tables:
+        raise InputError(f"scenarios is {given!r}. Give each scenario a table of its own, as in {_SCENARIO_EXAMPLE}.")
+    study_wide_keys = set(study_keys) - EXAMPLES.keys()
+    scenarios = {}
+    for name, changes in given.items():
+        _check_scenario_name(name)
+        if misplaced := changes.keys() & study_wide_keys:
+            raise InputError(
+                f"The scenario {name!r} sets {min(misplaced)}, which is the same for the whole study. "
+                "Move it above the first table."
+            )
+        check_keys(changes, EXAMPLES, f"The scenario {name!r}")
+        try:
+            read = {key: read_condition(key, value, folder) for key, value in changes.items()}
+        except InputError as error:
+            raise InputError(f"In the scenario {name!r}, {error}") from None
+        scenarios[name] = {key: False if value is None else value for key, value in read.items()}
+    return scenarios
+
+
+def _check_scenario_name(name: Any) -> None:
+    is_legible = isinstance(name, str) and name.strip() and name.isprintable()
+    if not is_legible or len(name) > _LONGEST_NAME:
+        raise InputError(f"A scenario is called {name!r}. Give it a name of up to {_LONGEST_NAME} characters.")
+    if name.lower() == BASE:
+        raise InputError(
+            f"A scenario is called {name!r}, which stands for the study's own conditions. "
+            "Set those above the first table, or give the scenario another name."
+        )
+
+
+def changed(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The conditions that are set, once a scenario's changes are made."""
+    merged = {**base, **changes}
+    return {key: value for key, value in merged.items() if value is not None and value is not False}
+
+
+def _wrong(key: str, value: object, wanted: str) -> InputError:
+    return InputError(f"{key} is {value!r}, but must be {wanted}, such as: {key} = {EXAMPLES[key]}")

@@ -1,0 +1,210 @@
+"""From a study's settings to its record, with every check that can be made before it starts."""
+
+import hashlib
+import json
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import shapely
+
+from pgeco.errors import InputError
+from pgeco.store import trucks
+from pgeco.store.connection import Store, Transaction
+from pgeco.store.schema import RELEASE
+from pgeco.study.design import conditions, distance_band, own_trips
+from pgeco.study.design.pairs import Pairs
+from pgeco.study.design.record import FORMAT
+from pgeco.study.design.settings import Settings
+from pgeco.study.paper import published
+from pgeco.study.run import queries, state
+from pgeco.study.run.batch import sums_of
+from pgeco.study.run.fast_engine import payloads_per_batch
+from pgeco.trip import setting_values
+
+# A part is what a killed run can lose, so it takes about a second in memory and a minute in the database.
+PAIRS_PER_PART = {"fast": 5000, "pgrouting": 200}
+FREE_FLOW = "free flow"
+
+
+@dataclass
+class Plan:
+    """A study that is ready to run.
+
+    `listed` has each network's pairs, unless they are a plain draw. `copies` are the inputs for the folder to keep.
+    """
+
+    record: dict[str, Any]
+    listed: dict[str, Pairs] = field(default_factory=dict)
+    copies: dict[str, bytes] = field(default_factory=dict)
+
+
+def make_plan(store: Store, settings: Settings, engine: str) -> Plan:
+    """Check that the whole study can run, and record what it will do."""
+    record: dict[str, Any] = {
+        "format": FORMAT,
+        "pgeco": RELEASE,
+        "engine": engine,
+        "pairs_per_part": PAIRS_PER_PART[engine],
+    }
+    plan = Plan(record)
+    table = None if settings.trips is None else own_trips.read(settings)
+    settings, areas = _with_copies(settings, plan)
+    if not settings.trucks:
+        settings = replace(settings, trucks=_default_trucks(store, settings.networks))
+    record |= {"settings": settings.as_dict(), "trucks": {}, "networks": {}, "trips": None}
+    record["scenarios"] = _scenarios(settings, areas)
+    record["with_fastest"] = bool(settings.traffic or settings.trips or settings.scenarios)
+    with store.snapshot() as tx:
+        for truck in settings.trucks:
+            record["trucks"][truck] = queries.read_truck(tx, truck)
+            _check_payloads(tx, truck, settings.payloads)
+        for network in settings.networks:
+            tx.run("SELECT pgeco._network(:name)", name=network)
+    for network in settings.networks:
+        with state.reading(store, network) as tx:
+            for scenario in record["scenarios"]:
+                scenario["networks"][network] = _scenario_on_network(tx, network, settings.trucks[0], scenario)
+            _check_scenarios_differ(record["scenarios"], network)
+            _add_network(tx, plan, network, settings, table)
+    return plan
+
+
+def _default_trucks(store: Store, networks: tuple[str, ...]) -> tuple[str, ...]:
+    """Each network's default truck, and with the paper's first truck its other two. All drive on every network."""
+    with store.snapshot() as tx:
+        defaults = {tx.value("SELECT pgeco.default_truck(:name)", name=name) for name in networks}
+    others = sorted(defaults.difference(published.TRUCKS))
+    return (*others, *published.TRUCKS) if defaults.intersection(published.TRUCKS) else tuple(others)
+
+
+def _with_copies(settings: Settings, plan: Plan) -> tuple[Settings, dict[str, str]]:
+    """The settings with the folder's own copies in place of the user's files, and each copied area as EWKT."""
+    areas = {}
+
+    def copied(given: dict[str, Any]) -> dict[str, Any]:
+        source = given.get("avoid")
+        if source is None or source is False:
+            return given
+        ewkt = setting_values.area("avoid", source).ewkt
+        _, _, wkt = ewkt.partition(";")
+        shape = shapely.normalize(shapely.from_wkt(wkt))
+        geojson = shapely.to_geojson(shape).encode()
+        # The name changes with the area, so a run that resumes notices.
+        name = f"inputs/avoid-{hashlib.sha256(geojson).hexdigest()[:12]}.geojson"
+        plan.copies[name], areas[name] = geojson, ewkt
+        return given | {"avoid": name}
+
+    scenarios = settings.scenarios and {name: copied(changes) for name, changes in settings.scenarios.items()}
+    trips = None if settings.trips is None else own_trips.COPY
+    settings = replace(settings, trips=trips, weight_column=None, sheet=None, columns=None)
+    return replace(settings, base=copied(settings.base), scenarios=scenarios), areas
+
+
+def _scenarios(settings: Settings, areas: dict[str, str]) -> list[dict[str, Any]]:
+    """The base, and then the other scenarios.
+
+    A study in traffic that names no scenario is compared with free flow, at the usual payload only.
+    """
+    changes = settings.scenarios
+    is_unasked = changes is None
+    if changes is None:
+        changes = {FREE_FLOW: {"traffic": False}} if settings.traffic else {}
+    found = []
+    for name, own in {conditions.BASE: {}, **changes}.items():
+        options = conditions.changed(settings.base, own)
+        if "avoid" in options:
+            options["avoid"] = areas[options["avoid"]]
+        all_payloads = name == conditions.BASE or not is_unasked
+        found.append({"name": name, "options": options, "all_payloads": all_payloads, "networks": {}})
+    return found
+
+
+def _check_payloads(tx: Transaction, truck: str, payloads: tuple[str, ...]) -> None:
+    first_of_load: dict[float, str] = {}
+    for payload in payloads:
+        load_kg = round(trucks.payload_kg(tx, truck, payload), 3)
+        same = first_of_load.setdefault(load_kg, payload)
+        if same != payload:
+            raise InputError(f"The payloads {same!r} and {payload!r} are one load for {truck}. Remove one.")
+
+
+def _scenario_on_network(tx: Transaction, network: str, truck: str, scenario: dict[str, Any]) -> dict[str, Any]:
+    """What a scenario comes to on a network. The database checks its options as it would a route's."""
+    traffic = scenario["options"].get("traffic")
+    is_real = tx.value(
+        "SELECT is_real FROM pgeco._trip_of(:network, :truck, 0, 'greenest', 'dynamic', CAST(:options AS jsonb))",
+        network=network,
+        truck=truck,
+        options=json.dumps(scenario["options"]),
+    )
+    query = "SELECT details FROM pgeco.traffic_sets WHERE network = :name AND name = :set"
+    return {
+        "driving": "real" if is_real else "steady",
+        # Under steady driving only a turn restriction with a condition makes an arc depend on the one before.
+        "over_moves": is_real or queries.has_turn_bans(tx, network),
+        "traffic_fingerprint": queries.traffic_fingerprint(tx, network, traffic),
+        "traffic_details": tx.value(query, name=network, set=traffic),
+    }
+
+
+def _check_scenarios_differ(scenarios: list[dict[str, Any]], network: str) -> None:
+    def in_force(scenario: dict[str, Any]) -> dict[str, Any]:
+        return scenario["options"] | {"driving": scenario["networks"][network]["driving"]}
+
+    base, *others = scenarios
+    for scenario in others:
+        if in_force(scenario) == in_force(base):
+            raise InputError(
+                f"On {network}, the scenario {scenario['name']!r} is the same as the base, which every study has. "
+                'Remove it, or give it a change such as traffic = "rush".'
+            )
+
+
+def _add_network(tx: Transaction, plan: Plan, name: str, settings: Settings, table: own_trips.Table | None) -> None:
+    """Record what a network is, choose its pairs, and decide how many payloads to search together."""
+    record = plan.record
+    # The rasters' paths stay out of a folder that may be handed on.
+    query = """SELECT fingerprint, rules, vertex_count, arc_count, sources, settings - 'dem' AS settings, summary
+               FROM pgeco._network(:name)"""
+    row = tx.rows(query, name=name)[0]
+    facts = {str(key): value for key, value in row.items()}
+    facts["rows_digest"] = state.rows_digest(tx, name)
+    scenarios = [scenario["networks"][name] for scenario in record["scenarios"]]
+    facts |= scenarios[0]
+    roads = queries.read_roads(tx, name)
+    end_count = len(roads.endpoints)
+    facts["junction_count"] = roads.junction_count
+    facts["endpoint_count"] = end_count
+    facts["possible_pairs"] = end_count * (end_count - 1)
+
+    if table is not None:
+        own = own_trips.place(tx, table, name, roads)
+        plan.listed[name] = own.pairs
+        plan.copies[own_trips.COPY] = own.copy
+        record["trips"] = own.facts
+        facts["possible_pairs"] = None
+    elif settings.distance_km:
+        lon, lat = queries.read_positions(tx, name)
+        ends, count = roads.endpoints, settings.pairs[name]
+        lon, lat = lon[ends], lat[ends]
+        try:
+            drawn = distance_band.draw_in_band(ends, lon, lat, settings.distance_km, settings.seed, count)
+        except InputError as error:
+            raise InputError(f"The network {name}: {error}") from None
+        plan.listed[name], facts["possible_pairs"] = drawn
+    elif settings.pairs[name] > facts["possible_pairs"]:
+        raise InputError(
+            f"The study asks for {settings.pairs[name]} pairs on {name}, whose {end_count} connected junctions and "
+            f"dead ends make only {facts['possible_pairs']}. Lower `pairs`, or import a larger area."
+        )
+    listed = plan.listed.get(name)
+    facts["pair_count"] = settings.pairs[name] if listed is None else len(listed.number)
+
+    sums = sums_of(record["with_fastest"], with_amounts=True, with_expected=True)
+    has_weight_limits = facts["rules"] == "road"
+    sizes = []
+    for driving, over_moves in {(each["driving"], each["over_moves"]) for each in scenarios}:
+        graph = queries.searched_roads(tx, name, roads.with_pairs(listed), driving, over_moves)
+        sizes.append(payloads_per_batch(graph, len(settings.payloads), sums, has_weight_limits))
+    facts["payloads_per_batch"] = min(sizes)
+    record["networks"][name] = facts

@@ -1,0 +1,173 @@
+"""A study's record, study.json: the work that it describes, and how it differs from another."""
+
+import json
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from pgeco import units
+from pgeco.study.design.conditions import BASE
+from pgeco.study.design.settings import Settings
+from pgeco.study.paper.published import PAYLOAD_PCT, TRUCKS
+from pgeco.study.run.batch import Batch, sums_of
+
+# Raise this with any change to the record or the parts, and keep reading the earlier formats.
+FORMAT = 4
+_PAPER_LIMIT_KMH = 90
+_OF_A_SCENARIO = ("driving", "over_moves", "traffic_fingerprint", "traffic_details")
+
+
+def spell_out(record: dict[str, Any]) -> None:
+    """Add to a record what its earlier format took for granted.
+
+    The format's number stays as it is, since the parts of that format have fewer columns.
+    """
+    settings, networks = record["settings"], record["networks"]
+    if record["format"] < 2:
+        settings["driving"] = "steady"
+        for network in networks.values():
+            network |= {"driving": "steady", "over_moves": False}
+    if record["format"] < 3:
+        on_networks = {}
+        for name, network in networks.items():
+            end_count = network["endpoint_count"]
+            network["summary"] = None
+            network["pair_count"] = settings["pairs"][name]
+            network["possible_pairs"] = end_count * (end_count - 1)
+            on_networks[name] = {key: network[key] for key in _OF_A_SCENARIO}
+        options = {key: settings[key] for key in ("traffic", "driving") if settings[key]}
+        base = {"name": BASE, "options": options, "all_payloads": True, "networks": on_networks}
+        record |= {"trips": None, "scenarios": [base], "with_fastest": settings["traffic"] is not None}
+
+
+def has_amounts(record: dict[str, Any]) -> bool:
+    """Whether the rows have kilograms, litres and hours, and not only ratios."""
+    return record["format"] >= 3
+
+
+def has_expected(record: dict[str, Any]) -> bool:
+    """Whether the study gives the saving to expect on real ground. The paper's rules keep to the paper's figures."""
+    return record["format"] >= 4 and any(network["rules"] == "road" for network in record["networks"].values())
+
+
+def drawn_share(record: dict[str, Any], network: str) -> float | None:
+    """What share of the possible pairs were drawn. The user's own trips have none."""
+    found = record["networks"][network]
+    return None if record["trips"] else found["pair_count"] / found["possible_pairs"]
+
+
+def usual_payload(payloads_pct: Sequence[float]) -> float:
+    """The payload that the report shows most of: the nearest to the paper's base case."""
+    return min(payloads_pct, key=lambda pct: abs(pct - PAYLOAD_PCT))
+
+
+def batches(record: dict[str, Any]) -> list[Batch]:
+    """The work that a record describes, in the order in which it is done."""
+    settings = Settings.parse(record["settings"])
+    return [
+        batch
+        for network in settings.networks
+        for scenario in range(len(record["scenarios"]))
+        for truck in range(len(settings.trucks))
+        for batch in _batches_of(record, settings, network, scenario, truck)
+    ]
+
+
+def _batches_of(
+    record: dict[str, Any], settings: Settings, network: str, scenario_number: int, truck_number: int
+) -> Iterator[Batch]:
+    scenario, truck = record["scenarios"][scenario_number], settings.trucks[truck_number]
+    on_network, parameters = scenario["networks"][network], record["trucks"][truck]
+    loads_kg = [units.payload_kg(payload, parameters["capacity_kg"]) for payload in settings.payloads]
+    loads_pct = [round(100 * kg / parameters["capacity_kg"], 9) for kg in loads_kg]
+    if not scenario["all_payloads"]:
+        usual = loads_pct.index(usual_payload(loads_pct))
+        loads_kg, loads_pct = [loads_kg[usual]], [loads_pct[usual]]
+    # Parquet readers skip names that begin with "_", as a network's may.
+    stem = f"part-{network}-s{scenario_number:02}" if scenario_number else f"part-{network}"
+    has_road_rules = record["networks"][network]["rules"] == "road"
+    size = record["networks"][network]["payloads_per_batch"]
+    for first in range(0, len(loads_kg), size):
+        yield Batch(
+            network=network,
+            scenario=scenario["name"],
+            truck=truck,
+            payloads_kg=tuple(loads_kg[first : first + size]),
+            payloads_pct=tuple(loads_pct[first : first + size]),
+            # A record of the first format has no amounts, and lacks these two.
+            l_per_co2_kg=parameters.get("l_per_co2_kg", 0.0),
+            kwh_per_co2_kg=parameters.get("kwh_per_co2_kg", 0.0),
+            options=json.dumps(scenario["options"] | {"driving": on_network["driving"]}),
+            driving=on_network["driving"],
+            over_moves=on_network["over_moves"],
+            seed=settings.seed,
+            pairs=record["networks"][network]["pair_count"],
+            pairs_per_part=record["pairs_per_part"],
+            name=f"{stem}-t{truck_number:02}-p{first:02}",
+            with_fastest=record["with_fastest"],
+            with_amounts=has_amounts(record),
+            with_expected=has_expected(record),
+            has_savings=has_expected(record) and has_road_rules and scenario["name"] == BASE,
+            sums=sums_of(record["with_fastest"], has_amounts(record), has_expected(record)),
+        )
+
+
+def drivings(record: dict[str, Any]) -> dict[str, str]:
+    """Each network's kind of driving in the base."""
+    return {name: network["driving"] for name, network in record["networks"].items()}
+
+
+def changes(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
+    """How a study differs from the one that was begun, in words."""
+    # The file that began a study of format 1 names no driving, and must still resume it.
+    may_change_driving = new["settings"]["driving"] is None and old["format"] == 1
+    yield from _changed_settings(old, new)
+    for name in sorted(old["networks"].keys() & new["networks"].keys()):
+        was, now = old["networks"][name], new["networks"][name]
+        if was["fingerprint"] != now["fingerprint"]:
+            yield f"the network {name!r} has changed"
+        elif old["pgeco"] == new["pgeco"] and was.get("rows_digest", now["rows_digest"]) != now["rows_digest"]:
+            yield f"the network {name!r} has changed, by an edit of its tables"
+        else:
+            speeds_were, speeds_are = _traffic_fingerprints(old, name), _traffic_fingerprints(new, name)
+            for traffic in sorted(speeds_were.keys() & speeds_are.keys()):
+                if speeds_were[traffic] != speeds_are[traffic]:
+                    yield f"the traffic set {traffic!r} of {name!r} has changed"
+        if was["driving"] != now["driving"] and not may_change_driving:
+            yield f"driving on {name!r} was {was['driving']} and is now {now['driving']}"
+    for name in sorted(old["trucks"].keys() & new["trucks"].keys()):
+        was, now = old["trucks"][name], new["trucks"][name]
+        # A later release may add parameters, so only the old ones are compared.
+        if any(now.get(key) != value for key, value in was.items()):
+            yield f"the truck {name!r} has changed"
+    was, now = old["trips"], new["trips"]
+    if was and now and was["fingerprint"] != now["fingerprint"]:
+        yield "the trips or their weights have changed"
+
+
+def ignored_top_speeds(record: dict[str, Any]) -> Iterator[str]:
+    """Where the parts so far let a truck exceed its top speed, as the paper's rules did before format 4."""
+    if record["format"] >= 4 or all(network["rules"] == "road" for network in record["networks"].values()):
+        return
+    has_traffic = any("traffic" in scenario["options"] for scenario in record["scenarios"])
+    for name, truck in record["trucks"].items():
+        if name not in TRUCKS and (has_traffic or truck["max_speed_kmh"] < _PAPER_LIMIT_KMH):
+            yield f"it was begun when the paper's rules ignored the top speed of {name!r}"
+
+
+def _changed_settings(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
+    before = {"the engine": old["engine"], **old["settings"]}
+    after = {"the engine": new["engine"], **new["settings"]}
+    del after["driving"]  # It is compared on each network, where its default is known.
+    if before["networks"] != after["networks"]:
+        del after["pairs"]  # They are counted by network, so they would only repeat that change.
+    for key, value in after.items():
+        if before.get(key) != value:
+            yield f"{key} was {json.dumps(before.get(key))} and is now {json.dumps(value)}"
+
+
+def _traffic_fingerprints(record: dict[str, Any], network: str) -> dict[str, str]:
+    return {
+        scenario["options"]["traffic"]: scenario["networks"][network]["traffic_fingerprint"]
+        for scenario in record["scenarios"]
+        if "traffic" in scenario["options"]
+    }

@@ -1,0 +1,116 @@
+"""A hierarchy with costs on it, ready to answer pairs from any number of threads."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pgeco.search.hierarchy import Hierarchy
+from pgeco.study.run.engine import customize
+from pgeco.study.run.engine.lanes import padded
+from pgeco.study.run.engine.search import search
+
+MAX_LANES = 56  # A set of lanes is a bit mask in a signed 64-bit integer.
+
+
+class Router:
+    """Finds least-cost paths under several costs at once, and adds up values along them.
+
+    `costs` has a row for each arc and a column for each lane, with infinity where the arc is closed. Arcs with the
+    same number in `road`, which is less than the number of arcs, count as one in comparing paths.
+    """
+
+    def __init__(self, hierarchy: Hierarchy, costs: np.ndarray, road: np.ndarray) -> None:
+        arc_count, lane_count = costs.shape
+        if lane_count > MAX_LANES or not (costs >= 0).all():
+            raise ValueError(f"The engine takes up to {MAX_LANES} costs, none of them negative or NaN.")
+        self._rank, self._parent, self._depth = hierarchy.rank, hierarchy.parent, hierarchy.depth
+        has_copies = len(np.unique(road)) < len(road)
+        self._road = np.array(road if has_copies else [], np.int64)
+        self._arc_count = arc_count
+        first, head = hierarchy.first, hierarchy.head
+
+        slot_count = 2 * len(head)
+        best = np.full((slot_count, padded(lane_count)), np.inf)
+        tags = np.zeros(best.shape, np.int64)
+        costs = np.ascontiguousarray(costs, float)
+        customize.price_shortcuts(first, head, hierarchy.arc_slot, costs, best, tags)
+
+        # The first call only counts the expansions, and the second lists them.
+        start = np.empty(slot_count, np.int64)
+        no_rows = np.empty((0, 2), np.int64)
+        count = customize.list_expansions(best, tags, start, no_rows)
+        self._expansions = np.empty((count, 2), np.int64)
+        customize.list_expansions(best, tags, start, self._expansions)
+        del tags  # This makes room for the copy of `best`.
+
+        needed = np.zeros(slot_count, bool)
+        customize.mark_needed(first, head, best, best.copy(), needed)
+
+        def side(direction: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+            """Each vertex's first needed shortcut, each shortcut's upper depth and first expansion, and its costs."""
+            edges = np.flatnonzero(needed[direction::2])
+            slots = 2 * edges + direction
+            upper_depth = self._depth[head[edges]]
+            shortcuts = np.column_stack([upper_depth, start[slots]]).astype(np.uint32)
+            return np.searchsorted(edges, first), shortcuts, best[slots]
+
+        self._up, self._down = side(0), side(1)
+
+    def totals(
+        self,
+        sources: np.ndarray,
+        targets: np.ndarray,
+        values: np.ndarray,
+        sums: Sequence[tuple[int, int | None, int]],
+    ) -> np.ndarray:
+        """A row for each pair and a column for each sum, with NaN where the sum's lane has no path.
+
+        The sum `(lane, other, column)` adds up that column of `values`, which are finite, over the arcs of the
+        lane's least-cost path. Unless `other` is None, it leaves out the arcs of that other lane's path.
+        """
+        totals, _ = self._search(sources, targets, values, sums, None)
+        return totals
+
+    def carried(self, sources: np.ndarray, targets: np.ndarray, weights: np.ndarray, lane: int = 0) -> np.ndarray:
+        """For each arc, the total weight of the pairs whose path in this lane drives it."""
+        no_values = np.zeros((self._arc_count, 1))
+        _, carried = self._search(sources, targets, no_values, [(lane, None, 0)], weights)
+        return carried
+
+    def _search(
+        self,
+        sources: np.ndarray,
+        targets: np.ndarray,
+        values: np.ndarray,
+        sums: Sequence[tuple[int, int | None, int]],
+        weights: np.ndarray | None,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        wanted = np.array([1 << lane for lane, _, _ in sums])
+        avoided = [0 if other is None else 1 << other for _, other, _ in sums]
+        columns = [column for _, _, column in sums]
+        table = np.array([wanted, avoided, columns], np.int64)
+
+        # Neighbouring sources climb through the same shortcuts, which then stay in the cache.
+        order = np.argsort(self._rank[sources], kind="stable")
+        totals = np.zeros((len(order), len(sums)))
+        routed = np.zeros(len(order), np.int64)
+        carried = np.zeros(0 if weights is None else self._arc_count)
+        search(
+            self._rank[sources[order]],
+            self._rank[targets[order]],
+            self._parent,
+            self._depth,
+            int(self._depth.max()) + 1,
+            self._up,
+            self._down,
+            self._expansions,
+            self._road,
+            np.ascontiguousarray(values, float),
+            table,
+            totals,
+            routed,
+            np.zeros(0) if weights is None else weights[order].astype(float),
+            carried,
+        )
+        totals[routed[:, None] & wanted == 0] = np.nan
+        return totals[np.argsort(order)], carried

@@ -1,0 +1,129 @@
+"""The default engine: a batch's arc costs, laid out as lanes of the in-memory search."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pgeco.study.design.pairs import Roads
+from pgeco.study.run.batch import Batch, Job
+from pgeco.study.run.engine import WIDTH, Hierarchy, Router, padded
+from pgeco.study.statistics.ratios import PATH_COSTS, Sum, paths_needed
+
+# A column of `queries.pricings`, by position of the payload, speed policy and name: a value for each real arc, with
+# infinity where the arc is closed.
+ArcCosts = Mapping[tuple[int, str, str], np.ndarray]
+
+# The search structure is kept within this, which leaves room under 2 GB for the libraries and the threads.
+_BUDGET_BYTES = 1_200_000_000
+_BYTES_PER_LANE = 40  # Measured at the peak, for each arc and for each edge of the hierarchy.
+_MOST_EDGES_PER_ARC = 5  # A full street grid has about 4, and Porto 1.5.
+_MOST_PAYLOADS = 6
+
+
+def payloads_per_batch(roads: Roads, payload_count: int, sums: Sequence[Sum], has_weight_limits: bool) -> int:
+    """How many payloads to search together. They share most of the work, but each takes memory."""
+    paths = paths_needed(sums)
+    varying_path_count = sum(has_weight_limits or path.startswith("greenest") for path in paths)
+    arc_count = len(roads.tails)
+
+    def fits(size: int, edge_count: int) -> bool:
+        lanes = padded(len(paths) + (size - 1) * varying_path_count)
+        return lanes == WIDTH or lanes * (edge_count + arc_count) * _BYTES_PER_LANE <= _BUDGET_BYTES
+
+    most = min(payload_count, _MOST_PAYLOADS)
+    edge_count = _MOST_EDGES_PER_ARC * arc_count
+    # Building the hierarchy takes time, so its edges are counted only where the estimate does not fit.
+    if not fits(most, edge_count):
+        edge_count = len(Hierarchy(roads.tails, roads.heads, roads.vertex_count).head)
+    largest = max(size for size in range(1, most + 1) if fits(size, edge_count))
+    batch_count = math.ceil(payload_count / largest)
+    return math.ceil(payload_count / batch_count)  # This evens out the batches.
+
+
+class _Columns:
+    """A list of distinct arrays. Most paths are the same at every payload, and then need only one lane."""
+
+    def __init__(self) -> None:
+        self.arrays: list[np.ndarray] = []
+
+    def add(self, array: np.ndarray) -> int:
+        """Return the array's position, and append it unless an equal one is there."""
+        for position, known in enumerate(self.arrays):
+            if known is array or np.array_equal(known, array):
+                return position
+        self.arrays.append(array)
+        return len(self.arrays) - 1
+
+    def matrix(self, rows: int) -> np.ndarray:
+        """The arrays side by side, with zeros for the free arcs that begin and end a trip."""
+        matrix = np.zeros((rows, len(self.arrays)))
+        matrix[: len(self.arrays[0])] = np.array(self.arrays).T
+        return matrix
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A batch as plain arrays, which is all that a worker on another machine is sent."""
+
+    batch: Batch
+    roads: Roads
+    hierarchy: Hierarchy
+    costs: np.ndarray
+    values: np.ndarray
+    sums: list[tuple[int, int | None, int]]
+
+    @classmethod
+    def build(cls, batch: Batch, roads: Roads, hierarchy: Hierarchy, arc_costs: ArcCosts) -> "Problem":
+        """Give each distinct path a lane, and each distinct quantity a column."""
+        lanes, columns = _Columns(), _Columns()
+        features = roads.features
+        quantities = dict.fromkeys((total.speed, total.column) for total in batch.sums)
+        sums = []
+        for payload in range(len(batch.payloads_kg)):
+            lane_of, column_of = {}, {}
+            for path in paths_needed(batch.sums):
+                lane_of[path] = lanes.add(arc_costs[payload, *PATH_COSTS[path]])
+            for speed, name in quantities:
+                per_arc = features[name] if name in features else arc_costs[payload, speed, name]
+                column_of[speed, name] = columns.add(per_arc)
+            for total in batch.sums:
+                without = lane_of[total.without] if total.without else None
+                column = column_of[total.speed, total.column]
+                sums.append((lane_of[total.path], without, column))
+        costs = lanes.matrix(len(roads.tails))
+        values = columns.matrix(len(roads.tails))
+        values[np.isinf(values)] = 0  # No path drives a closed arc, and the engine needs finite values.
+        return cls(batch, roads, hierarchy, costs, values, sums)
+
+    def prepare(self) -> Job:
+        """Build the search structure."""
+        router = Router(self.hierarchy, self.costs, self.roads.road)
+        engine = FastEngine(router, self.values, self.sums, self.batch)
+        return Job(self.batch, self.roads, engine)
+
+
+@dataclass(frozen=True)
+class FastEngine:
+    """Answers pairs from memory. It releases the GIL, so threads can share one."""
+
+    router: Router
+    values: np.ndarray
+    sums: list[tuple[int, int | None, int]]
+    batch: Batch
+
+    def totals(self, departures: np.ndarray, arrivals: np.ndarray) -> np.ndarray:
+        """See `Engine`."""
+        distinct = list(dict.fromkeys(self.sums))
+        totals = self.router.totals(departures, arrivals, self.values, distinct)
+        positions = [distinct.index(total) for total in self.sums]
+        return totals.T[positions].reshape(len(self.batch.payloads_kg), -1, len(arrivals))
+
+    def carried(
+        self, departures: np.ndarray, arrivals: np.ndarray, weights: np.ndarray, payload: int, path: str
+    ) -> np.ndarray:
+        """See `Engine`."""
+        paths = [total.path for total in self.batch.sums]
+        lane, _, _ = self.sums[payload * len(paths) + paths.index(path)]
+        return self.router.carried(departures, arrivals, weights, lane)

@@ -1,0 +1,57 @@
+"""A study's tables in the database, for SQL users."""
+
+import json
+
+import shapely
+
+from pgeco.store.connection import Store, Transaction
+from pgeco.store.shared_tables import insert_shared
+from pgeco.study.maps.files import SHIFT_COLUMNS
+from pgeco.study.run.folder import Folder
+from pgeco.study.statistics.analysis import Analysis
+
+
+def save(store: Store, folder: Folder, analysis: Analysis) -> str:
+    """Store the tables, in place of any earlier ones from this folder, and return the study's name.
+
+    That is the folder's name, with a number if a study from another folder has it.
+    """
+    path, record = folder.path.resolve(), analysis.record
+    path_text = _storable(str(path))
+    tables = {"study_summaries": analysis.summary, "study_amounts": analysis.amounts}
+    if len(record["scenarios"]) > 1:
+        shifts = folder.maps.read_shifts(record["settings"]["networks"])
+        lines = shapely.set_srid(shifts.geometry.to_numpy(), 4326)
+        ewkb = shapely.to_wkb(lines, hex=True, include_srid=True)
+        tables["study_scenarios"] = analysis.scenarios
+        tables["study_shifts"] = shifts[SHIFT_COLUMNS].assign(geom=ewkb)
+    with store.transaction() as tx:
+        tx.run("LOCK pgeco.studies IN EXCLUSIVE MODE")
+        name = tx.value("DELETE FROM pgeco.studies WHERE folder = :folder RETURNING name", folder=path_text)
+        name = name or _free_name(tx, _storable(path.name))
+        tx.run(
+            """INSERT INTO pgeco.studies (name, folder, release, engine, settings)
+               VALUES (:name, :folder, :release, :engine, CAST(:settings AS jsonb))""",
+            name=name,
+            folder=path_text,
+            release=record["pgeco"],
+            engine=record["engine"],
+            settings=json.dumps(record["settings"]),
+        )
+        for table, rows in tables.items():
+            insert_shared(tx, table, dict(rows.assign(study=name).items()))
+    return name
+
+
+def _free_name(tx: Transaction, stem: str) -> str:
+    taken = set(tx.run("SELECT name FROM pgeco.studies").scalars())
+    name, number = stem, 1
+    while name in taken:
+        number += 1
+        name = f"{stem}_{number}"
+    return name
+
+
+def _storable(path_text: str) -> str:
+    """Replace the bytes of a path that are not UTF-8, which PostgreSQL would refuse."""
+    return path_text.encode(errors="replace").decode()

@@ -1,0 +1,1 @@
+"""From a finished folder's rows to ratios, means and regressions."""

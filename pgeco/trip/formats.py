@@ -1,0 +1,144 @@
+"""A route as GeoJSON, GPX, CSV or a workbook."""
+
+import itertools
+import json
+import math
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+from pgeco.errors import InputError
+from pgeco.files.atomic import replacing
+from pgeco.trip.credits import CREDIT
+from pgeco.trip.directions import advice_words
+
+Step = dict[str, Any]
+SUFFIXES = (".geojson", ".gpx", ".csv", ".xlsx")
+NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+
+
+def features(steps: Sequence[Step]) -> list[dict[str, Any]]:
+    """A GeoJSON feature for each arc."""
+    return [
+        {
+            "type": "Feature",
+            "geometry": {"type": "LineString", "coordinates": step["coordinates"]},
+            "properties": {key: value for key, value in step.items() if key != "coordinates"},
+        }
+        for step in steps
+    ]
+
+
+def write(
+    path: Path,
+    steps: Sequence[Step],
+    summary: dict[str, Any],
+    directions: Sequence[dict[str, Any]],
+    credit: str,
+    *,
+    overwrite: bool = False,
+) -> None:
+    """Write the format that the suffix names."""
+    suffix = path.suffix.lower()
+    if suffix not in SUFFIXES:
+        raise InputError(f"Cannot write a route as {path.name}. Use {', '.join(SUFFIXES)}, or write_page for .html.")
+    if suffix == ".geojson":
+        write_geojson(path, features(steps), credit, summary=summary)
+    elif suffix in (".csv", ".xlsx"):
+        _table(path, steps, summary.get("legs"), overwrite)
+    else:
+        with replacing(path) as draft:
+            _gpx(steps, summary, directions, credit).write(draft, encoding="utf-8", xml_declaration=True)
+
+
+def write_geojson(path: str | Path, features: list[dict[str, Any]], credit: str = CREDIT, **members: Any) -> None:
+    """Write features, with their credit and any further members."""
+    collection = {"type": "FeatureCollection", "attribution": credit, **members, "features": features}
+    with replacing(path) as draft:
+        draft.write_text(json.dumps(collection, default=str), encoding="utf-8")
+
+
+def _table(path: Path, steps: Sequence[Step], legs: list[dict[str, Any]] | None, overwrite: bool) -> None:
+    import pandas
+
+    from pgeco.files.tables_out import write_csv
+
+    frame = pandas.DataFrame(steps)
+    # The ends take the place of the line, so that newer columns come after them.
+    position = frame.columns.get_loc("coordinates")
+    lines = frame.pop("coordinates")
+    start_lon, start_lat = zip(*(line[0] for line in lines), strict=True)
+    end_lon, end_lat = zip(*(line[-1] for line in lines), strict=True)
+    ends = {"start_lat": start_lat, "start_lon": start_lon, "end_lat": end_lat, "end_lon": end_lon}
+    for offset, (name, degrees) in enumerate(ends.items()):
+        frame.insert(position + offset, name, degrees)
+    if path.suffix.lower() == ".csv":
+        write_csv(frame, path)
+    else:
+        from pgeco.files.workbook_out import write_xlsx
+
+        sheets = {"Legs": pandas.DataFrame(legs), "Steps": frame} if legs else {"Steps": frame}
+        write_xlsx(sheets, path, totals=sheets, overwrite=overwrite)
+
+
+def _add(parent: ElementTree.Element, tag: str, text: str | None = None, **attributes: str) -> ElementTree.Element:
+    element = ElementTree.SubElement(parent, tag, attributes)
+    element.text = text and NOT_IN_XML.sub(" ", text)
+    return element
+
+
+def _add_point(parent: ElementTree.Element, tag: str, lat: float, lon: float) -> ElementTree.Element:
+    return _add(parent, tag, lat=f"{lat:.7f}", lon=f"{lon:.7f}")
+
+
+def _gpx(
+    steps: Sequence[Step], summary: dict[str, Any], directions: Sequence[dict[str, Any]], credit: str
+) -> ElementTree.ElementTree:
+    """A tour's stops as waypoints, the directions as a route, and the line as a track."""
+    root = ElementTree.Element("gpx", version="1.1", creator="pgeco", xmlns="http://www.topografix.com/GPX/1/1")
+    _add(_add(root, "metadata"), "desc", credit)
+    for stop in summary.get("stops", []):
+        waypoint = _add_point(root, "wpt", stop["lat"], stop["lon"])
+        _add(waypoint, "name", stop["name"])
+    route, track = _add(root, "rte"), _add(root, "trk")
+    used = f"{summary['fuel_l']:.2f} L" if summary["fuel_l"] else f"{summary['energy_kwh']:.1f} kWh"
+    totals = f"{summary['length_m'] / 1000:.1f} km, {used}, {summary['co2_kg']:.2f} kg CO2"
+    for element in (route, track):
+        _add(element, "name", f"{summary['path'].capitalize()} route on {summary['network']} for {summary['truck']}")
+        _add(element, "desc", totals)
+    for row in directions:
+        point = _add_point(route, "rtept", row["lat"], row["lon"])
+        _add(point, "name", row["instruction"] or row["advice"].capitalize())
+        if row["advice"]:
+            _add(point, "desc", f"For {row['length_m']:.0f} m: {row['advice']}")
+    _add_track_points(_add(track, "trkseg"), steps)
+    return ElementTree.ElementTree(root)
+
+
+def _add_track_points(segment: ElementTree.Element, steps: Sequence[Step]) -> None:
+    """The first point of each arc carries the road's name and the advice."""
+    for step in steps:
+        line = step["coordinates"]
+        heights_m = _heights_m(step)
+        own_points = line if step is steps[-1] else line[:-1]  # The next step starts where this one ends.
+        for at, (lon, lat) in enumerate(own_points):
+            point = _add_point(segment, "trkpt", lat, lon)
+            _add(point, "ele", f"{heights_m[at]:.1f}")
+            if at == 0:
+                advice = advice_words(step.get("advice"), step["speed_kmh"])
+                _add(point, "desc", f"{step['name']}, {advice}" if step["name"] else advice)
+
+
+def _heights_m(step: Step) -> list[float]:
+    """The height of each point of a step's line, which climbs evenly."""
+    line = step["coordinates"]
+    east_scale = math.cos(math.radians(line[0][1]))
+    along_deg = [0.0]
+    for (lon, lat), (next_lon, next_lat) in itertools.pairwise(line):
+        gap_deg = math.hypot((next_lon - lon) * east_scale, next_lat - lat)
+        along_deg.append(along_deg[-1] + gap_deg)
+    rise_m = step["end_elevation_m"] - step["start_elevation_m"]
+    whole_deg = along_deg[-1] or 1
+    return [step["start_elevation_m"] + rise_m * part_deg / whole_deg for part_deg in along_deg]

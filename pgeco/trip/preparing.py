@@ -1,0 +1,60 @@
+"""A command that will ask for many routes first prepares its truck, if that pays."""
+
+import json
+from typing import Any
+
+from pgeco.progress import log
+from pgeco.search import prepare
+from pgeco.store.connection import Transaction
+
+# Preparing takes about half as long as this many searches of the whole network.
+MANY_SEARCHES = 60
+
+
+def prepare_for(tx: Transaction, request: dict[str, Any], search_count: int) -> bool:
+    """Prepare for this many trips like `request`, and tell whether they are enough and this role may do so."""
+    if search_count < MANY_SEARCHES or not _would_gain(tx, request):
+        return False
+    network, truck = request["network"], request["truck"]
+    traffic = json.loads(request["options"]).get("traffic")
+    is_allowed = _may_prepare(tx, network)
+    if _is_prepared(tx, network, truck, traffic):
+        return is_allowed
+    if is_allowed:
+        log.info("Preparing %s for %s first, as there are %d routes to find.", network, truck, search_count)
+        prepare.prepare(tx, network, truck, traffic)
+    else:
+        command = f"pgeco prepare {network} --truck {truck}" + (f" --traffic {traffic}" if traffic else "")
+        log.warning("This role may not prepare %s, so each route is slow. Ask its owner to run: %s", network, command)
+    return is_allowed
+
+
+def _would_gain(tx: Transaction, request: dict[str, Any]) -> bool:
+    """Whether the network is large, and prepared searches would answer such trips at any load."""
+    return tx.value(
+        """SELECT arc_count >= :small AND NOT is_exact AND is_real <> is_paper
+                  AND (path IN ('shortest', 'fastest') OR path = 'greenest' AND is_real AND speed = 'dynamic')
+           FROM pgeco._trip_of(:network, :truck, 0, :path, :speed, CAST(:options AS jsonb)) trip,
+                pgeco._network(:network) network""",
+        **request,
+        small=prepare.SMALL_ARC_COUNT,
+    )
+
+
+def _is_prepared(tx: Transaction, network: str, truck: str, traffic: str | None) -> bool:
+    return tx.value(
+        """SELECT count(*) > 0 FROM pgeco.prepared
+           WHERE (network, truck) = (:network, (pgeco._truck(:truck)).name) AND cardinality(payloads_kg) > 1
+             AND traffic IS NOT DISTINCT FROM :traffic AND NOT stale""",
+        network=network,
+        truck=truck,
+        traffic=traffic,
+    )
+
+
+def _may_prepare(tx: Transaction, network: str) -> bool:
+    return tx.value(
+        """SELECT bool_and(has_table_privilege(name, action)) AND current_setting('transaction_read_only') = 'off'
+           FROM unnest(CAST(:tables AS text[])) name, unnest(ARRAY['INSERT', 'DELETE']) action""",
+        tables=["pgeco.prepared", *(f"pgeco_{network}.{table}" for table in prepare.TABLES)],
+    )

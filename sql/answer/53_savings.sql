@@ -1,0 +1,225 @@
+-- The saving to expect on real ground, and its range. docs/analyst/heights.md explains the model.
+--
+-- Two paths share the errors of the roads that they share, so only the other arcs count. Each has a *lift*: the CO2 of
+-- a metre's climb for the loaded truck, positive on the baseline and negative on the route.
+-- The constants were fitted on the grounds of benchmarks/heights.py.
+
+-- The arcs that the two paths do not drive alike. Where a list of payloads has one entry, it holds for the whole path.
+CREATE OR REPLACE FUNCTION pgeco._differing_arcs(
+    truck text, route_arcs integer[], route_payloads_kg float8[], baseline_arcs integer[], baseline_payloads_kg float8[],
+    OUT arcs integer[], OUT lifts_kg_per_m float8[])
+LANGUAGE plpgsql STABLE SET plan_cache_mode = force_generic_plan AS $$
+DECLARE
+    unladen pgeco._vehicle := pgeco._loaded(truck, 0);
+    -- A battery gets part of each climb back.
+    lift_per_kg float8 := (1 - unladen.recovered_share) * unladen.co2_kg_per_l * unladen.lift_l_per_m / unladen.gross_kg;
+BEGIN
+    WITH driven AS (
+        SELECT arc_id, -(unladen.gross_kg + coalesce(payload_kg, route_payloads_kg[1])) AS gross_kg
+        FROM unnest(route_arcs, route_payloads_kg) step (arc_id, payload_kg)
+        UNION ALL
+        SELECT arc_id, unladen.gross_kg + coalesce(payload_kg, baseline_payloads_kg[1])
+        FROM unnest(baseline_arcs, baseline_payloads_kg) step (arc_id, payload_kg)
+    ), differing AS (
+        SELECT arc_id, sum(gross_kg) AS gross_kg FROM driven GROUP BY arc_id HAVING abs(sum(gross_kg)) > 1e-3)
+    SELECT coalesce(array_agg(arc_id), '{}'), coalesce(array_agg(lift_per_kg * gross_kg), '{}')
+    INTO arcs, lifts_kg_per_m FROM differing;
+END $$;
+
+-- What the errors of the heights on these arcs do to a saving.
+CREATE OR REPLACE FUNCTION pgeco._doubts(
+    network pgeco.networks, arc_ids integer[], lifts_kg_per_m float8[],
+    OUT hidden_kg float8,   -- Every road has climbs that the surface lacks, so the longer path loses.
+    OUT luck_kg float8,     -- A search for the least CO2 prefers the roads whose errors flatter them.
+    OUT spread_kg float8,   -- Half the width of the range. Errors on different roads partly cancel.
+    OUT noise_m float8)
+LANGUAGE plpgsql STABLE SET plan_cache_mode = force_generic_plan AS $$
+BEGIN
+    WITH roads AS (
+        -- A road's two directions and its copies have one way and one length, and the same errors.
+        SELECT a.length_m, sum(listed.lift) AS lift, max(coalesce(a.height_noise_m, network.height_noise_m)) AS noise_m,
+               -- A gentle bump costs nothing, since the truck gets it back without braking.
+               a.length_m * (max(abs(a.grade)) + 0.005) AS relief_m
+        FROM unnest(arc_ids, lifts_kg_per_m) listed (arc_id, lift),
+             LATERAL (SELECT osm_way_id, length_m, grade, height_noise_m FROM arcs WHERE id = listed.arc_id OFFSET 0) a
+        GROUP BY a.osm_way_id, a.length_m)
+    SELECT 0.0027 * coalesce(sum(r.lift * r.noise_m * r.length_m), 0),
+           0.014 * coalesce(sum(abs(r.lift) * r.noise_m * r.relief_m), 0),
+           0.495 * sqrt(coalesce(sum((r.lift * r.noise_m) * (r.lift * r.noise_m) * r.relief_m), 0)),
+           coalesce(sum(r.noise_m * r.length_m) / nullif(sum(r.length_m), 0), network.height_noise_m)
+    INTO hidden_kg, luck_kg, spread_kg, noise_m FROM roads r;
+END $$;
+
+-- A saving with its shares and its verdict filled in, from the amount to expect and half the width of its range.
+CREATE OR REPLACE FUNCTION pgeco._with_range(saving pgeco.saving, expected_kg float8, half_width_kg float8)
+RETURNS pgeco.saving LANGUAGE plpgsql IMMUTABLE AS $$
+DECLARE
+    -- An electric truck that runs downhill may emit less than nothing.
+    pct_per_kg float8 := coalesce(100 / nullif(abs(saving.baseline_co2_kg), 0), 0);
+BEGIN
+    saving.co2_saved_kg := saving.baseline_co2_kg - saving.co2_kg;
+    saving.co2_saved_pct := pct_per_kg * saving.co2_saved_kg;
+    saving.co2_saved_pct_expected := pct_per_kg * expected_kg;
+    saving.co2_saved_pct_low := pct_per_kg * (expected_kg - half_width_kg);
+    saving.co2_saved_pct_high := pct_per_kg * (expected_kg + half_width_kg);
+    IF saving.co2_kg > 0 AND saving.co2_saved_pct_expected BETWEEN 0 AND 100 THEN
+        saving.co2_saved_pct_high := least(100, saving.co2_saved_pct_high);
+    END IF;
+    saving.verdict := CASE
+        -- Less than a tenth of a gram is only rounding.
+        WHEN half_width_kg < 1e-4 AND abs(expected_kg) < 1e-4 THEN 'no difference'
+        WHEN expected_kg > half_width_kg THEN 'saves CO2'
+        WHEN expected_kg < -half_width_kg THEN 'emits more CO2'
+        ELSE 'cannot be told from nothing' END;
+    RETURN saving;
+END $$;
+
+-- A route, by its request and its result, against a baseline of the same trip.
+CREATE OR REPLACE FUNCTION pgeco._saving(
+    network text, truck text, path text, speed text, options jsonb, driving text,
+    co2_kg float8, arcs integer[], payloads_kg float8[],
+    baseline text, baseline_co2_kg float8, baseline_arcs integer[], baseline_payloads_kg float8[])
+RETURNS pgeco.saving LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off AS $$
+DECLARE
+    opened pgeco.networks := pgeco._network(network);
+    is_tuned boolean := options ->> 'within_pct' IS NOT NULL OR (path = 'cheapest' AND speed <> 'limit');
+    speeds_differ boolean := is_tuned OR (baseline = 'fastest' AND speed <> 'limit');
+    saved_kg float8 := baseline_co2_kg - co2_kg;
+    saving pgeco.saving;
+    doubts record;
+    expected_kg float8;
+    of_size_kg float8;
+    of_speeds_kg float8 := 0;
+BEGIN
+    PERFORM pgeco._enter(network);
+    saving.baseline := baseline;
+    saving.co2_kg := co2_kg;
+    saving.baseline_co2_kg := baseline_co2_kg;
+    SELECT * INTO saving.arcs, saving.lifts_kg_per_m
+    FROM pgeco._differing_arcs(truck, arcs, payloads_kg, baseline_arcs, baseline_payloads_kg);
+    doubts := pgeco._doubts(opened, saving.arcs, saving.lifts_kg_per_m);
+    saving.spread_kg := doubts.spread_kg;
+
+    expected_kg := saved_kg + doubts.hidden_kg;
+    IF path NOT IN ('shortest', 'fastest') THEN
+        expected_kg := expected_kg - doubts.luck_kg;
+    END IF;
+    of_size_kg := 0.06 * doubts.noise_m * saved_kg;
+    IF speeds_differ THEN
+        of_speeds_kg := doubts.noise_m * baseline_co2_kg * CASE driving WHEN 'real' THEN 0.023 ELSE 0.005 END;
+    END IF;
+    RETURN pgeco._with_range(saving, expected_kg, sqrt(doubts.spread_kg ^ 2 + of_size_kg ^ 2 + of_speeds_kg ^ 2));
+END $$;
+
+CREATE OR REPLACE FUNCTION pgeco.expected_saving(
+    network text, co2_kg float8, arcs integer[], baseline text, baseline_co2_kg float8, baseline_arcs integer[],
+    truck text DEFAULT NULL, payload_kg float8 DEFAULT NULL,
+    path text DEFAULT 'greenest', speed text DEFAULT 'dynamic', options jsonb DEFAULT '{}')
+RETURNS pgeco.saving LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off AS $$
+DECLARE
+    -- The paths are given, so the roads to avoid need not be looked up.
+    trip pgeco._trip := pgeco._trip_of(network, truck, payload_kg, path, speed, options - '{avoid,avoid_ways}'::text[]);
+    load_kg float8[] := ARRAY[(trip.vehicle).payload_kg];
+BEGIN
+    IF num_nulls(co2_kg, baseline_co2_kg) > 0 THEN
+        RETURN NULL;
+    END IF;
+    RETURN pgeco._saving(
+        network, (trip.vehicle).truck, trip.path, trip.speed, options, CASE WHEN trip.is_real THEN 'real' ELSE 'steady' END,
+        co2_kg, arcs, load_kg,
+        pgeco._choice('baseline', baseline, '{shortest,fastest,usual}'), baseline_co2_kg, baseline_arcs, load_kg);
+END $$;
+COMMENT ON FUNCTION pgeco.expected_saving IS
+    'A row of pgeco.savings with no search, from the co2_kg and arcs that pgeco.route_summary or pgeco.tour_summary gave '
+    'for a route and for its baseline. The last five arguments are the route''s.';
+
+CREATE OR REPLACE FUNCTION pgeco.savings(
+    network text, origin geometry, destination geometry, truck text DEFAULT NULL, payload_kg float8 DEFAULT NULL,
+    path text DEFAULT 'greenest', speed text DEFAULT 'dynamic', options jsonb DEFAULT '{}')
+RETURNS SETOF pgeco.saving LANGUAGE plpgsql STABLE ROWS 3 SET search_path FROM CURRENT SET jit = off AS $$
+DECLARE
+    plan pgeco._plan;
+    other_plan pgeco._plan;
+    route pgeco.route_total;
+    other pgeco.route_total;
+    baseline text;
+    load_kg float8[];
+    found_savings pgeco.saving[];
+    warning text;
+    failed pgeco.saving;
+    remedy text;
+    facts text;
+BEGIN
+    plan := pgeco._plan_of(network, origin, destination, truck, payload_kg, path, speed, options);
+    FOREACH warning IN ARRAY pgeco._warnings(plan) LOOP
+        RAISE WARNING '%', warning;
+    END LOOP;
+    route := pgeco._totals(plan.trip, plan.steps);
+    load_kg := ARRAY[((plan.trip).vehicle).payload_kg];
+    FOREACH baseline IN ARRAY '{shortest,fastest,usual}'::text[] LOOP
+        other_plan := pgeco._plan_of(
+            network, origin, destination, truck, payload_kg, replace(baseline, 'usual', 'fastest'),
+            CASE baseline WHEN 'fastest' THEN 'limit' ELSE speed END, options - 'within_pct');
+        other := pgeco._totals(other_plan.trip, other_plan.steps);
+        found_savings := found_savings || pgeco._saving(
+            network, ((plan.trip).vehicle).truck, (plan.trip).path, (plan.trip).speed, options, route.driving,
+            route.co2_kg, route.arcs, load_kg, baseline, other.co2_kg, other.arcs, load_kg);
+    END LOOP;
+    RETURN QUERY SELECT * FROM unnest(found_savings);
+EXCEPTION WHEN SQLSTATE 'EC000' THEN
+    GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT, facts = PG_EXCEPTION_DETAIL;
+    failed.error := pgeco._error_text(options, SQLSTATE, SQLERRM, remedy, facts);
+    RETURN NEXT failed;
+END $$;
+COMMENT ON FUNCTION pgeco.savings(text, geometry, geometry, text, float8, text, text, jsonb) IS
+    'A row for each baseline of the route of pgeco.route: the CO2 saved (kg, %), the saving to expect on real ground (%), '
+    'and a range that holds 8 times in 10.';
+
+-- Many savings as one. `total` has their sums, and each arc's lifts added up. The others are the sums of their ranges.
+CREATE OR REPLACE FUNCTION pgeco._total_saving(network text, total pgeco.saving, expected_kg float8, half_width_kg float8)
+RETURNS pgeco.saving LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off AS $$
+DECLARE
+    -- The model's own error on this ground, which no number of trips averages out.
+    common_share CONSTANT float8 := 0.2;
+    opened pgeco.networks := pgeco._network(network);
+    spread_kg float8;
+    -- This is 1 where all trips differ from their baselines on the same roads, and near 0 where none do.
+    shared float8;
+BEGIN
+    PERFORM pgeco._enter(network);
+    spread_kg := (pgeco._doubts(opened, total.arcs, total.lifts_kg_per_m)).spread_kg;
+    shared := least(1, spread_kg / nullif(total.spread_kg, 0));
+    total.spread_kg := spread_kg;
+    RETURN pgeco._with_range(
+        total, expected_kg, half_width_kg * sqrt(common_share ^ 2 + (1 - common_share ^ 2) * shared ^ 2));
+END $$;
+
+CREATE OR REPLACE FUNCTION pgeco.total_saving(network text, savings pgeco.saving[]) RETURNS pgeco.saving
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off AS $$
+DECLARE
+    total pgeco.saving;
+    baselines text[];
+    expected_kg float8;
+    half_width_kg float8;
+BEGIN
+    SELECT array_agg(DISTINCT s.baseline), sum(s.co2_kg), sum(s.baseline_co2_kg), sum(s.spread_kg),
+           sum(abs(s.baseline_co2_kg) * s.co2_saved_pct_expected) / 100,
+           sum(abs(s.baseline_co2_kg) * (s.co2_saved_pct_expected - s.co2_saved_pct_low)) / 100
+    INTO baselines, total.co2_kg, total.baseline_co2_kg, total.spread_kg, expected_kg, half_width_kg
+    FROM unnest(savings) s WHERE s.baseline IS NOT NULL;
+    IF baselines IS NULL THEN
+        total.error := 'There is no saving to add up.';
+        RETURN total;
+    ELSIF cardinality(baselines) > 1 THEN
+        RAISE EXCEPTION 'Savings against different baselines (%) do not add up.', array_to_string(baselines, ', ')
+            USING ERRCODE = 'EC001', HINT = 'Group them by baseline.';
+    END IF;
+    total.baseline := baselines[1];
+    SELECT coalesce(array_agg(arc_id), '{}'), coalesce(array_agg(lift), '{}') INTO total.arcs, total.lifts_kg_per_m
+    FROM (SELECT arc_id, sum(lift) AS lift
+          FROM unnest(savings) s, unnest(s.arcs, s.lifts_kg_per_m) listed (arc_id, lift) GROUP BY arc_id) summed;
+    RETURN pgeco._total_saving(network, total, expected_kg, half_width_kg);
+END $$;
+COMMENT ON FUNCTION pgeco.total_saving(text, pgeco.saving[]) IS
+    'The rows of pgeco.savings for many trips and one baseline as a total, with its own range. Trips that differ from their '
+    'baselines on the same roads share their errors. Rows with an error are left out.';

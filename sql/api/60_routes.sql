@@ -1,0 +1,216 @@
+-- Routes between two points.
+
+-- The plan with its points snapped, and no path yet.
+CREATE OR REPLACE FUNCTION pgeco._snapped(plan pgeco._plan) RETURNS pgeco._plan
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    trip pgeco._trip := plan.trip;
+BEGIN
+    IF plan.origin_point IS NOT NULL THEN
+        plan.origin := pgeco._snap(trip, plan.origin_point, 'The origin');
+    END IF;
+    plan.destination := pgeco._snap(trip, plan.destination_point, 'The destination');
+    plan.via := NULL;
+    FOR n IN 1 .. coalesce(cardinality(trip.via), 0) LOOP
+        plan.via := plan.via || pgeco._snap(trip, trip.via[n], format('Point %s to pass at', n));
+    END LOOP;
+    IF pgeco._is_same_place(plan.origin, plan.destination) AND cardinality(pgeco._places_of(plan)) = 2 THEN
+        RAISE EXCEPTION 'The origin and the destination snap to the same place, %, so there is nothing to drive.',
+            pgeco._lat_lon((plan.origin).geom)
+            USING ERRCODE = 'EC005', HINT = 'Choose points that are farther apart.', DETAIL = pgeco._point_facts((plan.origin).geom);
+    END IF;
+    RETURN plan;
+END $$;
+
+-- The length of the straight lines through some points in longitude and latitude.
+CREATE OR REPLACE FUNCTION pgeco._straight_m(points geometry[]) RETURNS float8
+LANGUAGE sql IMMUTABLE
+RETURN ST_Length(ST_MakeLine(points)::geography);
+
+CREATE OR REPLACE FUNCTION pgeco._placed(trip pgeco._trip, origin geometry, destination geometry) RETURNS pgeco._plan
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    plan pgeco._plan;
+BEGIN
+    plan.origin_point := pgeco._wgs84_point(origin, 'The origin');
+    plan.destination_point := pgeco._wgs84_point(destination, 'The destination');
+    plan.trip := pgeco._lasting(trip, pgeco._straight_m(ARRAY[plan.origin_point] || trip.via || ARRAY[plan.destination_point]));
+    RETURN pgeco._snapped(plan);
+END $$;
+
+-- The plan with this trip's best path that meets no restriction in force. 33_conditions.sql explains the loop.
+CREATE OR REPLACE FUNCTION pgeco._found(plan pgeco._plan, trip pgeco._trip) RETURNS pgeco._plan
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    attempt integer := 1;
+BEGIN
+    plan.trip := trip;
+    LOOP
+        plan.steps := pgeco._search(plan.trip, plan);
+        trip := pgeco._tightened(plan.trip, plan.steps, (plan.origin).geom, attempt);
+        EXIT WHEN trip.network IS NULL;
+        plan.trip := trip;
+        plan := pgeco._snapped(plan);
+        attempt := attempt + 1;
+    END LOOP;
+    RETURN plan;
+END $$;
+
+CREATE OR REPLACE FUNCTION pgeco._routed(plan pgeco._plan) RETURNS pgeco._plan
+LANGUAGE sql STABLE AS $$
+    SELECT CASE WHEN (plan.trip).within_pct IS NULL THEN pgeco._found(plan, plan.trip) ELSE pgeco._within_limit(plan) END
+$$;
+
+CREATE OR REPLACE FUNCTION pgeco._plan_of(
+    network text, origin geometry, destination geometry, truck text, payload_kg float8, path text, speed text, options jsonb)
+RETURNS pgeco._plan LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    trip pgeco._trip := pgeco._trip_of(network, truck, payload_kg, path, speed, options);
+BEGIN
+    RETURN pgeco._routed(pgeco._placed(trip, origin, destination));
+END $$;
+
+CREATE OR REPLACE FUNCTION pgeco.route(
+    network text, origin geometry, destination geometry, truck text DEFAULT NULL, payload_kg float8 DEFAULT NULL,
+    path text DEFAULT 'greenest', speed text DEFAULT 'dynamic', options jsonb DEFAULT '{}')
+RETURNS SETOF pgeco.route_arc LANGUAGE plpgsql STABLE ROWS 200 SET search_path FROM CURRENT SET jit = off AS $$
+DECLARE
+    plan pgeco._plan;
+    warning text;
+    failed pgeco.route_arc;
+    remedy text;
+    facts text;
+BEGIN
+    plan := pgeco._plan_of(network, origin, destination, truck, payload_kg, path, speed, options);
+    FOREACH warning IN ARRAY pgeco._warnings(plan) LOOP
+        RAISE WARNING '%', warning;
+    END LOOP;
+    RETURN QUERY
+    SELECT d.seq, d.arc_id, d.name, d.length_m, d.grade, d.speed_kmh, d.time_s, d.fuel_l, d.co2_kg, d.geom::geometry(LineString, 4326),
+           d.advice, d.turn, d.control, NULL::text, d.energy_kwh, d.co2e_wtw_kg, d.charge_pct
+    FROM pgeco._driven(plan.trip, plan.steps) d;
+EXCEPTION WHEN SQLSTATE 'EC000' THEN
+    GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT, facts = PG_EXCEPTION_DETAIL;
+    failed.error := pgeco._error_text(options, SQLSTATE, SQLERRM, remedy, facts);
+    RETURN NEXT failed;
+END $$;
+COMMENT ON FUNCTION pgeco.route(text, geometry, geometry, text, float8, text, text, jsonb) IS
+    'A row for each arc of a route, with its advised speed (km/h), time (s), fuel (L) and CO2 (kg). '
+    'A NULL truck is pgeco.default_truck. A NULL payload is priced at 60% of capacity, and checked against limits at full weight. '
+    'path: greenest, shortest, fastest, asymptotic, cheapest. speed: dynamic, static, limit. '
+    'options: traffic, within_pct, hourly_cost, fuel_price (per litre or kWh), driving, via, avoid, avoid_ways, avoid_classes, '
+    'max_grade_pct, depart, exact, on_error, start_charge_pct.';
+
+CREATE OR REPLACE FUNCTION pgeco.route_summary(
+    network text, origin geometry, destination geometry, truck text DEFAULT NULL, payload_kg float8 DEFAULT NULL,
+    path text DEFAULT 'greenest', speed text DEFAULT 'dynamic', options jsonb DEFAULT '{}')
+RETURNS pgeco.route_total LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off AS $$
+DECLARE
+    plan pgeco._plan;
+    total pgeco.route_total;
+    failed pgeco.route_total;
+    remedy text;
+    facts text;
+BEGIN
+    plan := pgeco._plan_of(network, origin, destination, truck, payload_kg, path, speed, options);
+    total := pgeco._totals(plan.trip, plan.steps);
+    total.origin_snap_m := (plan.origin).distance_m;
+    total.destination_snap_m := (plan.destination).distance_m;
+    total.co2_lower_bound_kg := plan.co2_lower_bound_kg;
+    total.warnings := pgeco._warnings(plan);
+    RETURN total;
+EXCEPTION WHEN SQLSTATE 'EC000' THEN
+    GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT, facts = PG_EXCEPTION_DETAIL;
+    failed.error := pgeco._error_text(options, SQLSTATE, SQLERRM, remedy, facts);
+    RETURN failed;
+END $$;
+COMMENT ON FUNCTION pgeco.route_summary(text, geometry, geometry, text, float8, text, text, jsonb) IS
+    'The route of pgeco.route as one row: its totals (m, s, L, kg), the distances of snapping (m), its line and its warnings.';
+
+-- A route as Python wants it.
+CREATE OR REPLACE FUNCTION pgeco._route_steps(
+    network text, origin geometry, destination geometry, truck text, payload_kg float8, path text, speed text, options jsonb,
+    OUT priced_payload_kg float8, OUT steps json, OUT origin_snap_m float8, OUT destination_snap_m float8, OUT co2_lower_bound_kg float8,
+    OUT driving text, OUT warnings text[], OUT start_charge_pct float8)
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off AS $$
+DECLARE
+    plan pgeco._plan := pgeco._plan_of(network, origin, destination, truck, payload_kg, path, speed, options);
+BEGIN
+    priced_payload_kg := ((plan.trip).vehicle).payload_kg;
+    steps := pgeco._described(plan.trip, plan.steps);
+    origin_snap_m := (plan.origin).distance_m;
+    destination_snap_m := (plan.destination).distance_m;
+    co2_lower_bound_kg := plan.co2_lower_bound_kg;
+    driving := CASE WHEN (plan.trip).is_real THEN 'real' ELSE 'steady' END;
+    warnings := pgeco._warnings(plan);
+    start_charge_pct := CASE WHEN ((plan.trip).vehicle).battery_l > 0 THEN (plan.trip).start_charge_pct END;
+END $$;
+
+-- Each price of time gives a trip that is the best for its own duration.
+CREATE OR REPLACE FUNCTION pgeco.tradeoff(
+    network text, origin geometry, destination geometry, truck text DEFAULT NULL, payload_kg float8 DEFAULT NULL,
+    options jsonb DEFAULT '{}')
+RETURNS SETOF pgeco.tradeoff_point LANGUAGE plpgsql STABLE ROWS 15 SET search_path FROM CURRENT SET jit = off AS $$
+DECLARE
+    trip pgeco._trip;
+    plan pgeco._plan;
+    trips pgeco._trip[];
+    free_kmh float8;
+    failed pgeco.tradeoff_point;
+    remedy text;
+    facts text;
+BEGIN
+    trip := pgeco._trip_of(network, truck, payload_kg, 'greenest', 'dynamic', options);
+    PERFORM pgeco._refuse_unused(options, 'tradeoff', 'within_pct');
+    plan := pgeco._placed(trip, origin, destination);
+    trip := plan.trip;
+    trips := ARRAY[trip, pgeco._flat_out(trip)];
+    free_kmh := pgeco._free_speed_kmh((trip.vehicle).friction_l_per_s, (trip.vehicle).drag_l_s2_per_m3);
+    -- Speeds beyond every limit stand for prices that buy time with a detour.
+    FOR step IN 1 .. 16 LOOP
+        trips := trips || pgeco._at_price(trip, pgeco._price_of_speed(trip.vehicle, free_kmh * (1 + 0.05 * step + 0.015 * step ^ 2)));
+    END LOOP;
+    RETURN QUERY
+    WITH tried AS (
+        SELECT t.*, min(t.co2_kg) OVER (ORDER BY t.time_s, t.co2_kg ROWS UNBOUNDED PRECEDING EXCLUDE CURRENT ROW) AS quicker_co2_kg
+        FROM generate_subscripts(trips, 1) i, pgeco._found(plan, trips[i]) f, pgeco._totals(f.trip, f.steps) t)
+    SELECT row_number() OVER by_time::integer,
+           100 * (time_s / first_value(time_s) OVER by_time - 1),
+           100 * (first_value(co2_kg) OVER by_time - co2_kg) / abs(first_value(co2_kg) OVER by_time),
+           length_m, time_s, fuel_l, co2_kg, geom::geometry(LineString, 4326), NULL::text, energy_kwh
+    FROM tried WHERE quicker_co2_kg IS NULL OR co2_kg < quicker_co2_kg
+    WINDOW by_time AS (ORDER BY time_s) ORDER BY time_s;
+EXCEPTION WHEN SQLSTATE 'EC000' THEN
+    GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT, facts = PG_EXCEPTION_DETAIL;
+    failed.error := pgeco._error_text(options, SQLSTATE, SQLERRM, remedy, facts);
+    RETURN NEXT failed;
+END $$;
+COMMENT ON FUNCTION pgeco.tradeoff(text, geometry, geometry, text, float8, jsonb) IS
+    'Time (s) against CO2 (kg) for one trip, from the fastest to the greenest. The options are those of pgeco.route.';
+
+CREATE OR REPLACE FUNCTION pgeco.move_costs(
+    network text, truck text DEFAULT NULL, payload_kg float8 DEFAULT NULL, speed text DEFAULT 'dynamic', options jsonb DEFAULT '{}',
+    origin geometry DEFAULT NULL, destination geometry DEFAULT NULL)
+RETURNS SETOF pgeco.move_cost LANGUAGE plpgsql STABLE ROWS 100000 SET search_path FROM CURRENT SET jit = off SET work_mem = '128MB' SET enable_mergejoin = off SET max_parallel_workers_per_gather = 0 AS $$
+DECLARE
+    trip pgeco._trip := pgeco._trip_of(network, truck, payload_kg, 'greenest', speed, options);
+    v pgeco._vehicle := trip.vehicle;
+    links pgeco._links := pgeco._links_of(
+        CASE WHEN origin IS NOT NULL THEN pgeco._ends_at(pgeco._snap(trip, origin, 'The origin'), 1, true) END,
+        CASE WHEN destination IS NOT NULL THEN pgeco._ends_at(pgeco._snap(trip, destination, 'The destination'), 1, false) END);
+BEGIN
+    PERFORM pgeco._refuse_unused(options, 'move_costs', 'within_pct', 'via', 'on_error', 'start_charge_pct');
+    RETURN QUERY
+    SELECT 0, links.sources[p.seq], links.targets[p.seq], p.arc_id, p.length_m, p.speed_kmh, p.time_s, pgeco._tank_l(v, p.fuel_l),
+           v.co2_kg_per_l * p.fuel_l, p.penalty, pgeco._kwh(v, p.fuel_l), v.co2_kg_per_l * p.lost_l
+    FROM pgeco._priced_steps(trip, links.steps) p;
+    RETURN QUERY EXECUTE
+        $sql$ SELECT id, from_arc, arc_id, arc_id, length_m, speed_kmh, time_s, pgeco._tank_l($2, fuel_l),
+                     ($2).co2_kg_per_l * fuel_l, penalty, pgeco._kwh($2, fuel_l), ($2).co2_kg_per_l * lost_l
+              FROM pgeco._priced_moves($1) $sql$
+    USING trip, v;
+END $$;
+COMMENT ON FUNCTION pgeco.move_costs(text, text, float8, text, jsonb, geometry, geometry) IS
+    'The graph that pgeco.route searches: each move that this truck may make, with the time (s), fuel (L) and CO2 (kg) of making it and '
+    'driving the next arc. An origin adds the moves from vertex -1, and a destination those to vertex -2. '
+    'Give pgRouting search_cost, since a battery''s co2_kg is negative downhill.';

@@ -1,0 +1,161 @@
+-- The roads and the area within a budget of CO2, time or length.
+
+-- What the trip's path counts of a drive that takes this length, time and fuel.
+CREATE OR REPLACE FUNCTION pgeco._counted(trip pgeco._trip, length_m float8, time_s float8, fuel_l float8) RETURNS float8
+LANGUAGE sql IMMUTABLE
+RETURN CASE trip.path WHEN 'shortest' THEN length_m WHEN 'fastest' THEN time_s ELSE fuel_l END;
+
+-- The arcs that can be driven to their end, and stopped at, within the budget. It is in kg, s or m, by the trip's path.
+CREATE OR REPLACE FUNCTION pgeco._reached(trip pgeco._trip, origin geometry, budget float8)
+RETURNS SETOF pgeco.reached_arc LANGUAGE plpgsql STABLE
+SET work_mem = '128MB' SET enable_mergejoin = off SET plan_cache_mode = force_custom_plan AS $$
+DECLARE
+    v pgeco._vehicle := trip.vehicle;
+    spent_per_cost float8 := pgeco._counted(trip, 1, 1, v.co2_kg_per_l);
+    start pgeco.snapped := pgeco._snap(trip, origin, 'The origin');
+    links pgeco._links := pgeco._links_of(pgeco._ends_at(start, 1, true), NULL);
+    graph_sql text := pgeco._graph_sql(trip, NULL, links);
+    penalty_cost float8 := pgeco._penalty_cost(trip);
+    -- The search leaves out what a battery stores in height, which is added again at each arc's end.
+    stored_l_per_rise_m float8 := v.recovered_share * v.lift_l_per_m;
+    starts_in_private integer := (pgeco._level_at(trip, start) = 2)::integer;
+BEGIN
+    IF pgeco._obstacles(trip, ARRAY[start.arc_id]) IS NOT NULL THEN
+        RAISE EXCEPTION 'There is no route from %. In the way: %.', pgeco._lat_lon(start.geom), pgeco._obstacles(trip, ARRAY[start.arc_id])
+            USING ERRCODE = 'EC006', HINT = pgeco._remedy_for_obstacles(trip),
+                  DETAIL = json_build_object('in_the_way', pgeco._obstacles(trip, ARRAY[start.arc_id]));
+    END IF;
+    -- The search cannot stop at the budget, as a cheap road may lie behind a penalty.
+    RETURN QUERY
+    WITH driven AS MATERIALIZED (
+        SELECT d.*, a.source, a.target, a.grade, coalesce(a.copy_of, a.id) AS original FROM pgeco._driven_arcs(trip) d JOIN arcs a USING (id)
+    ), searched AS MATERIALIZED (
+        SELECT node AS id, agg_cost AS total, coalesce((links.steps[edge - pgeco._link_ids()]).from_share, 0) AS from_share
+        FROM pgr_drivingDistance(pgeco._in_this_snapshot(graph_sql), pgeco._origin_vertex(1), 3 * pgeco._private_penalty() * penalty_cost)
+    ), turned_round AS (
+        -- Steady driving may turn round at any vertex. No route gains by that, so most such moves are not stored.
+        SELECT back.id, s.total + pgeco._counted(trip, back.length_m, back_s, back_l), 0
+        FROM searched s
+        JOIN driven there USING (id)
+        JOIN driven back ON (back.source, back.target) = (there.target, there.source) AND back.level <= there.level
+        CROSS JOIN pgeco._time_s(back.length_m, back.speed_kmh) back_s
+        CROSS JOIN LATERAL (SELECT pgeco._steady_fuel_l(v, back.length_m, back.grade, back.speed_kmh)
+                                   - back.stored_l_per_m * back.length_m AS back_l) lost
+        WHERE NOT trip.is_real
+    ), reached AS (
+        SELECT DISTINCT ON (original) original, target, level, stop_s, from_share, total, floor(total / penalty_cost) AS penalty
+        FROM (TABLE searched UNION ALL TABLE turned_round) either JOIN driven USING (id)
+        ORDER BY original, total
+    ), stopped AS (
+        SELECT original, from_share,
+               spent_per_cost * (total - penalty * penalty_cost + pgeco._counted(
+                   trip, 0, stop_s, v.friction_l_per_s * stop_s + stored_l_per_rise_m * (t.elevation_m - start.elevation_m))) AS spent
+        FROM reached JOIN vertices t ON t.id = reached.target
+        WHERE floor(penalty / pgeco._private_penalty()) <= starts_in_private + (level = 2)::integer)
+    SELECT a.id, a.name, (1 - s.from_share) * a.length_m, s.spent,
+           CASE s.from_share WHEN 0 THEN a.geom ELSE pgeco._part_of(a.geom, s.from_share, 1)::geometry(LineString, 4326) END,
+           NULL::text
+    FROM stopped s JOIN arcs a ON a.id = s.original
+    WHERE s.spent <= budget ORDER BY s.spent, a.id;
+END $$;
+
+-- The same, by paths that meet no timed restriction in force. 33_conditions.sql explains the loop.
+CREATE OR REPLACE FUNCTION pgeco._lawfully_reached(trip pgeco._trip, origin geometry, budget float8)
+RETURNS SETOF pgeco.reached_arc LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    v pgeco._vehicle := trip.vehicle;
+    level_kmh CONSTANT float8 := 50;
+    level_m float8 := budget / pgeco._counted(
+        trip, 1, pgeco._time_s(1, level_kmh), v.co2_kg_per_l * pgeco._steady_fuel_l(v, 1, 0, level_kmh));
+    reached pgeco.reached_arc[];
+    start pgeco.snapped;
+    changing integer[];
+    suspects pgeco._end[];
+    tightened pgeco._trip;
+    path pgeco._path;
+    attempt integer := 1;
+BEGIN
+    trip := pgeco._lasting(trip, least(level_m, 1e6));
+    LOOP
+        reached := ARRAY(SELECT r FROM pgeco._reached(trip, origin, budget) r);
+        changing := pgeco._changing_conditions(trip, trip.until + interval '1 hour');
+        EXIT WHEN changing IS NULL;
+        suspects := ARRAY(
+            SELECT ROW(row_number() OVER (), a.id, 1, false)::pgeco._end FROM arcs a
+            WHERE a.id IN (SELECT arc_id FROM pgeco._conditional() WHERE condition_id = ANY (changing))
+              AND coalesce(a.copy_of, a.id) IN (SELECT arc_id FROM unnest(reached)));
+        EXIT WHEN suspects = '{}';
+        start := pgeco._snap(trip, origin, 'The origin');
+        tightened := trip;
+        FOR path IN SELECT * FROM pgeco._best_paths(trip, pgeco._ends_at(start, 1, true), suspects) LOOP
+            tightened := coalesce(pgeco._tightened(tightened, path.steps, start.geom, attempt), tightened);
+        END LOOP;
+        EXIT WHEN (tightened.strict_arcs, tightened.until) IS NOT DISTINCT FROM (trip.strict_arcs, trip.until);
+        trip := tightened;
+        attempt := attempt + 1;
+    END LOOP;
+    RETURN QUERY SELECT * FROM unnest(reached);
+END $$;
+
+CREATE OR REPLACE FUNCTION pgeco.reach_by(
+    network text, origin geometry, measure text, budget float8, truck text DEFAULT NULL, payload_kg float8 DEFAULT NULL,
+    speed text DEFAULT 'dynamic', options jsonb DEFAULT '{}')
+RETURNS SETOF pgeco.reached_arc LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off AS $$
+DECLARE
+    paths CONSTANT jsonb := '{"co2_kg": "greenest", "time_s": "fastest", "length_m": "shortest"}';
+    trip pgeco._trip;
+    failed pgeco.reached_arc;
+    remedy text;
+    facts text;
+BEGIN
+    measure := pgeco._choice('measure', measure, '{co2_kg,time_s,length_m}');
+    trip := pgeco._trip_of(network, truck, payload_kg, paths ->> measure, speed, options);
+    PERFORM pgeco._refuse_unused(options, 'reach', 'within_pct', 'via', 'start_charge_pct');
+    budget := pgeco._finite(measure, coalesce(budget, 'NaN'), 'above zero');
+    RETURN QUERY SELECT * FROM pgeco._lawfully_reached(trip, origin, budget);
+EXCEPTION WHEN SQLSTATE 'EC000' THEN
+    GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT, facts = PG_EXCEPTION_DETAIL;
+    failed.error := pgeco._error_text(options, SQLSTATE, SQLERRM, remedy, facts);
+    RETURN NEXT failed;
+END $$;
+COMMENT ON FUNCTION pgeco.reach_by(text, geometry, text, float8, text, float8, text, jsonb) IS
+    'The arcs that can be driven to their end from the origin within a budget, with the least that is spent on the way. '
+    'measure: co2_kg, time_s, length_m. The options are those of pgeco.route.';
+
+CREATE OR REPLACE FUNCTION pgeco.reach(
+    network text, origin geometry, co2_kg float8, truck text DEFAULT NULL, payload_kg float8 DEFAULT NULL,
+    speed text DEFAULT 'dynamic', options jsonb DEFAULT '{}')
+RETURNS SETOF pgeco.reach_arc LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
+    SELECT * FROM pgeco.reach_by(network, origin, 'co2_kg', co2_kg, truck, payload_kg, speed, options)
+$$;
+COMMENT ON FUNCTION pgeco.reach(text, geometry, float8, text, float8, text, jsonb) IS
+    'The arcs that can be driven to their end from the origin within co2_kg, with the CO2 (kg) spent on the way. '
+    'The options are those of pgeco.route.';
+
+-- Closes gaps of up to 500 m between the roads, which are city blocks, and leaves wider ones, such as a bay, out.
+CREATE OR REPLACE FUNCTION pgeco.area_around(roads geometry) RETURNS geometry
+LANGUAGE plpgsql STABLE STRICT SET search_path FROM CURRENT AS $$
+DECLARE
+    centre geometry := ST_Transform(ST_Centroid(ST_Envelope(roads)), 4326);
+    utm integer := CASE WHEN ST_Y(centre) < 0 THEN 32701 ELSE 32601 END + floor((ST_X(centre) + 180) / 6)::integer % 60;
+    -- The two directions of a road are one line once they are normalised.
+    lines geometry := (SELECT ST_Collect(DISTINCT ST_Normalize(geom)) FROM ST_Dump(roads));
+BEGIN
+    RETURN (
+        SELECT ST_ForcePolygonCCW(ST_Multi(ST_Transform(
+                   ST_Buffer(ST_Union(ST_Buffer(ST_Simplify(line.geom, 5, true), 250, 4)), -220, 4), 4326)))
+        FROM ST_Dump(ST_LineMerge(ST_Transform(lines, utm))) line);
+END $$;
+COMMENT ON FUNCTION pgeco.area_around IS
+    'The area of some lines as a multipolygon in EPSG:4326: the lines, 30 m beside them, and gaps under 500 m between them.';
+
+CREATE OR REPLACE FUNCTION pgeco.reach_area(
+    network text, origin geometry, co2_kg float8, truck text DEFAULT NULL, payload_kg float8 DEFAULT NULL,
+    speed text DEFAULT 'dynamic', options jsonb DEFAULT '{}')
+RETURNS geometry LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
+    -- A geometry has no column for an error.
+    SELECT pgeco._refuse_unused(options, 'reach_area', 'on_error');
+    SELECT pgeco.area_around(ST_Collect(r.geom)) FROM pgeco.reach($1, $2, $3, $4, $5, $6, $7) r
+$$;
+COMMENT ON FUNCTION pgeco.reach_area(text, geometry, float8, text, float8, text, jsonb) IS
+    'The area of pgeco.reach as a multipolygon in EPSG:4326: its roads, 30 m beside them, and gaps under 500 m between them.';

@@ -1,0 +1,52 @@
+-- Logged trips, as a truck that is not stored yet would drive them. pgeco/fleet/calibration/ fits that truck.
+-- For an electric truck, the litres here are the battery's energy, as 12_battery.sql counts it.
+
+-- Route one trip, and return its steps as text, or else the reason why it has none in `refusal`.
+-- `base` names a stored truck with the candidate's size and weight.
+-- `stays` is true if both ends snap to one place, which is allowed between two stops of a round.
+CREATE OR REPLACE FUNCTION pgeco._logged_trip(
+    network text, origin geometry, destination geometry, base text, candidate pgeco.trucks, payload_kg float8,
+    path text, speed text, options jsonb, OUT steps text, OUT length_m float8, OUT refusal text, OUT stays boolean)
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off SET extra_float_digits = 3 AS $$
+DECLARE
+    trip pgeco._trip;
+    plan pgeco._plan;
+    hint text;
+BEGIN
+    trip := pgeco._trip_of(network, base, payload_kg, path, speed, options);
+    IF pgeco._vehicle_of(candidate, payload_kg) IS DISTINCT FROM pgeco._loaded(base, payload_kg) THEN
+        trip := pgeco._with_vehicle(trip, pgeco._vehicle_of(candidate, payload_kg));
+        trip.is_exact := true;  -- The prepared layers hold the base's costs, not the candidate's.
+    END IF;
+    plan := pgeco._routed(pgeco._placed(trip, origin, destination));
+    steps := plan.steps;
+    length_m := (SELECT sum(p.length_m) FROM pgeco._priced_steps(trip, plan.steps) p);
+EXCEPTION WHEN SQLSTATE 'EC003' OR SQLSTATE 'EC004' OR SQLSTATE 'EC005' OR SQLSTATE 'EC006' THEN
+    GET STACKED DIAGNOSTICS hint = PG_EXCEPTION_HINT;
+    refusal := SQLERRM || ' ' || hint;
+    stays := SQLSTATE = 'EC005';
+END $$;
+
+-- The litres that the candidate burns on each of these paths with its payload.
+CREATE OR REPLACE FUNCTION pgeco._logged_litres(
+    network text, base text, candidate pgeco.trucks, speed text, options jsonb, payloads_kg float8[], paths text[])
+RETURNS float8[] LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off AS $$
+DECLARE
+    trip pgeco._trip := pgeco._trip_of(network, base, 0, 'greenest', speed, options);
+BEGIN
+    RETURN ARRAY(
+        SELECT (pgeco._spent(pgeco._with_vehicle(trip, pgeco._vehicle_of(candidate, payload_kg)), steps::pgeco._step[])).fuel_l
+        FROM unnest(payloads_kg, paths) logged (payload_kg, steps));
+END $$;
+
+-- The litres that the candidate burns on each of these matched traces. 65_traces.sql describes a drive's JSON.
+CREATE OR REPLACE FUNCTION pgeco._traced_litres(
+    network text, base text, candidate pgeco.trucks, options jsonb, payloads_kg float8[], drives jsonb[])
+RETURNS float8[] LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off SET plan_cache_mode = force_generic_plan AS $$
+DECLARE
+    trip pgeco._trip := pgeco._trip_of(network, base, 0, 'greenest', 'limit', options);
+BEGIN
+    RETURN ARRAY(
+        SELECT pgeco._driven_fuel_l(pgeco._with_vehicle(trip, pgeco._vehicle_of(candidate, payload_kg)), drive)
+        FROM unnest(payloads_kg, drives) traced (payload_kg, drive));
+END $$;

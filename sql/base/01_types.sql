@@ -1,0 +1,121 @@
+-- The internal types. docs/glossary.md explains their words.
+
+-- A truck at a load, with its driver. 10_model.sql explains the numbers.
+CREATE TYPE pgeco._vehicle AS (
+    payload_kg float8,
+    gross_kg float8,
+    -- The weight that limits are compared with: the gross weight, or the plated one if no payload was stated.
+    checked_kg float8,
+    rating_kg float8,
+    friction_l_per_s float8,
+    lift_l_per_m float8,
+    drag_l_s2_per_m3 float8,
+    inertia_l_s2_per_m2 float8,
+    power_l_per_s float8,
+    rolling_resistance float8,
+    co2_kg_per_l float8,
+    max_speed_kmh float8,
+    height_m float8,
+    is_as_high_as_allowed boolean,
+    width_m float8,
+    length_m float8,
+    sideways_m_per_s2 float8,
+    signal_stop_share float8,
+    signal_wait_s float8,
+    kwh_per_l float8,
+    co2e_wtw_kg_per_l float8,
+    -- These three are 0 for a truck that burns fuel.
+    battery_l float8,
+    recovered_share float8,
+    regen_l_per_s float8,
+    truck text);
+
+-- A trip without its ends, checked: everything that decides what a move costs, and whether it may be made.
+CREATE TYPE pgeco._trip AS (
+    is_paper boolean,
+    is_real boolean,
+    is_exact boolean,
+    time_price_l_per_s float8,
+    within_pct float8,
+    max_grade_pct float8,
+    start_charge_pct float8,
+    legal_height_m float8,
+    depart timestamp,
+    -- The last moment at which the truck is taken to be on its way. 33_conditions.sql explains this and strict_arcs.
+    until timestamp,
+    strict_arcs int4multirange,
+    vehicle pgeco._vehicle,
+    network text,
+    path text,
+    speed text,
+    traffic text,
+    -- Both are indexed by condition_id. A level is 0 for open, 1 for destination only, 2 for private and 3 for closed.
+    condition_levels integer[],
+    condition_kmh float8[],
+    avoided_area geometry,
+    arcs_in_avoided_area int4multirange,
+    arcs_on_avoided_ways int4multirange,
+    avoid_classes text[],
+    via geometry[],
+    -- The speeds that a trace shows, by arc id. They take the place of the limits.
+    driven_kmh jsonb);
+
+-- One arc of a path, or part of one, with the move onto it. A path's first step has no move and no from_arc.
+CREATE TYPE pgeco._step AS (
+    move_id integer,
+    from_arc integer,
+    arc_id integer,
+    from_share float8,
+    to_share float8,
+    stops boolean);
+
+-- One way to leave or reach the point numbered `ordinal`. The truck does not stop at a point that it only passes.
+CREATE TYPE pgeco._end AS (
+    ordinal integer,
+    arc_id integer,
+    share float8,
+    stops boolean);
+
+-- The edges that join a search's origins and destinations to the arcs, with the step that each stands for.
+CREATE TYPE pgeco._links AS (
+    steps pgeco._step[],
+    sources integer[],
+    targets integer[]);
+
+-- The best path between two points by their ordinals. `total` is its cost, with its penalties.
+CREATE TYPE pgeco._path AS (
+    origin integer,
+    destination integer,
+    total float8,
+    steps pgeco._step[]);
+
+-- The same as totals. It `holds` if the trip may drive it with no more penalties than the search knew of.
+CREATE TYPE pgeco._sum AS (
+    origin integer,
+    destination integer,
+    length_m float8,
+    time_s float8,
+    fuel_l float8,
+    penalty integer,
+    holds boolean,
+    regained_l float8,  -- What a battery gains on the moves where it gains.
+    warning text);
+
+-- A prepared layer, with the rows of its costs that lie around a trip's load and price of time, and their weights.
+-- It `is_looser` if it was prepared without some of the trip's restrictions.
+CREATE TYPE pgeco._layer AS (
+    id integer,
+    is_looser boolean,
+    cost_rows integer[],
+    weights float8[]);
+
+-- A trip with its places, and its path once that is found. An end that has its point may be snapped again.
+CREATE TYPE pgeco._plan AS (
+    trip pgeco._trip,
+    origin pgeco.snapped,
+    destination pgeco.snapped,
+    via pgeco.snapped[],
+    steps pgeco._step[],
+    co2_lower_bound_kg float8,
+    origin_point geometry,
+    destination_point geometry);

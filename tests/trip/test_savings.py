@@ -1,0 +1,177 @@
+"""The saving to expect on real ground, and its range."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pandas
+import psycopg
+import pytest
+from psycopg.rows import dict_row
+
+import pgeco
+from pgeco.trip.savings import RANGE, with_expectations
+from tests.support.maps import Map
+
+TRUCK = "tractor40"
+TOTAL = """SELECT total.* FROM pgeco.total_saving(%(network)s, ARRAY(
+               SELECT s FROM unnest(%(origins)s::text[], %(goals)s::text[]) trip (origin, goal),
+                   pgeco.savings(%(network)s, origin::geometry, goal::geometry, 'tractor40',
+                                 options => '{"on_error": "row"}') s
+               WHERE baseline = ANY (%(baselines)s) OR error IS NOT NULL)) total"""
+
+
+def hills(x, y):
+    return 100 + 40 * 2 ** -(((x % 2000 - 1000) / 300) ** 2 + (y / 200) ** 2)
+
+
+def with_roofs(tallest_m):
+    return lambda x, y: hills(x, y) + np.random.default_rng(1).uniform(0, tallest_m, x.shape)
+
+
+def make_town():
+    """From a to b and from b to c, straight over a hill or round it."""
+    town = Map(a=(0, 0), b=(2000, 0), c=(4000, 0), m=(1000, 600), n=(3000, 600), s=(-3000, 0))
+    return town.way("ab").way("amb").way("bc").way("bnc").way("sa")
+
+
+TOWN = make_town()
+A, B, C, S = map(TOWN.at, "abcs")
+
+
+@pytest.fixture(scope="module")
+def survey(load):
+    return load(make_town().ground(hills))
+
+
+@pytest.fixture(scope="module")
+def radar(load):
+    return load(make_town().ground(with_roofs(12)), raster={"cell_m": 30})
+
+
+def width_pct(expected):
+    return expected["co2_saved_pct_high"] - expected["co2_saved_pct_low"]
+
+
+def total_of(sql, network, trips, baselines=("shortest",)):
+    origins, goals = ([point.ewkt for point in points] for points in zip(*trips, strict=True))
+    values = {"network": network.name, "origins": origins, "goals": goals, "baselines": list(baselines)}
+    return sql.cursor(row_factory=dict_row).execute(TOTAL, values).fetchone()
+
+
+def test_the_range_follows_the_rasters_noise_and_holds_the_saving_on_the_true_ground(load, survey, radar):
+    rough = load(make_town().ground(with_roofs(30)), raster={"cell_m": 30})
+    networks = survey, radar, rough
+    assert [network.describe()["dem_kind"] for network in networks] == ["survey", "radar", "radar"]
+    sure, unsure, least_sure = (n.route(A, B, truck=TRUCK).to_dict()["baselines"]["shortest"] for n in networks)
+    assert 0 < 4 * width_pct(sure) < width_pct(unsure) < width_pct(least_sure) / 1.5
+    assert sure["co2_saved_pct_expected"] == pytest.approx(sure["co2_saved_pct"], abs=0.5)
+    assert unsure["co2_saved_pct_expected"] < unsure["co2_saved_pct"] - 1
+    assert unsure["co2_saved_pct_low"] < sure["co2_saved_pct"] < unsure["co2_saved_pct_high"]
+
+
+def test_each_road_has_the_noise_of_its_own_raster(db, name, tmp_path):
+    files = make_town().ground(with_roofs(12)).write(tmp_path, cell_m=30)
+    east = Map(a=(2000, 0), b=(4000, 600)).ground(hills).write_raster(tmp_path / "east.tif")
+    network = db.import_network(name, osm=files["osm"], dem=[files["dem"], east])
+    assert network.describe()["dem_kind"] == "mixed"
+    on_radar, on_survey = (network.route(*ends, truck=TRUCK).expected["shortest"] for ends in ((A, B), (B, C)))
+    assert width_pct(on_survey) < width_pct(on_radar) / 4
+
+
+def test_roads_that_both_paths_share_add_no_doubt(radar):
+    short, long = (radar.route(start, B, truck=TRUCK, driving="steady") for start in (A, S))
+    short_kg, long_kg = (width_pct(r.expected["shortest"]) * r.baselines["shortest"].co2_kg for r in (short, long))
+    assert long_kg == pytest.approx(short_kg)
+    same = radar.route(S, A, truck=TRUCK).expected
+    assert same["shortest"] == dict.fromkeys(RANGE, 0) | {"verdict": "no difference"}
+    assert width_pct(same["fastest"]) > 0, "what the speed saves depends on the slopes too"
+
+
+def test_only_a_search_for_the_least_co2_is_doubted_for_its_luck(radar):
+    greenest = radar.route(A, B, truck=TRUCK, avoid_ways=[1], baselines=False)
+    shortest = radar.route(A, B, truck=TRUCK, path="shortest", baselines=False)
+
+    def expected_pct(path):
+        route = replace(greenest, path=path, baselines={"shortest": shortest})
+        with radar._store.transaction() as tx:
+            return with_expectations(tx, route).expected["shortest"]["co2_saved_pct_expected"]
+
+    assert expected_pct("greenest") < expected_pct("fastest") - 1
+
+
+@pytest.mark.parametrize("options", [{}, {"driving": "steady"}, {"within_pct": 10}])
+def test_sql_python_and_a_table_agree(sql, radar, options):
+    keywords = {"within": "10%"} if "within_pct" in options else options
+    route = radar.route(A, C, truck=TRUCK, payload="20t", **keywords)
+    rows = sql.cursor(row_factory=dict_row).execute(
+        "SELECT * FROM pgeco.savings(%s, %s::geometry, %s::geometry, %s, 20000, options => %s)",
+        [radar.name, A.ewkt, C.ewkt, TRUCK, json.dumps(options)],
+    )
+    in_sql = {row["baseline"]: row for row in rows}
+    for name, baseline in route.to_dict()["baselines"].items():
+        for key in ("co2_saved_kg", "co2_saved_pct", *RANGE):
+            assert in_sql[name][key] == pytest.approx(baseline[key], abs=1e-6)
+    trips = pandas.DataFrame({"from": [str(A)], "to": [str(C)]})
+    row = radar.route_trips(trips, truck=TRUCK, payload="20t", **keywords).iloc[0]
+    for prefix, name in (("", "shortest"), ("usual_", "usual")):
+        assert {key: row[prefix + key] for key in route.expected[name]} == pytest.approx(route.expected[name])
+
+
+def test_a_total_is_surer_unless_its_trips_share_their_roads(sql, radar):
+    one = total_of(sql, radar, [(A, B)])
+    assert width_pct(one) == pytest.approx(width_pct(radar.route(A, B, truck=TRUCK).expected["shortest"]))
+    assert width_pct(total_of(sql, radar, [(A, B)] * 5)) == pytest.approx(width_pct(one))
+    assert width_pct(total_of(sql, radar, [(A, B), (B, A)])) == pytest.approx(width_pct(one), rel=0.05)
+    assert width_pct(total_of(sql, radar, [(A, B), (B, C)])) < 0.85 * width_pct(one)
+
+
+def test_a_tables_total_is_that_of_sql_and_leaves_out_bad_rows(cli, sql, radar, tmp_path):
+    trips = [(A, B), (C, A), (B, C), (A, A), (A, pgeco.Point(lat=10, lon=10))]
+    table = pandas.DataFrame([(str(origin), str(goal)) for origin, goal in trips], columns=["from", "to"])
+    routed = radar.route_trips(table, truck=TRUCK)
+    total, in_sql = routed.attrs["totals"]["shortest"], total_of(sql, radar, trips)
+    assert total == pytest.approx({key: in_sql[key] for key in total})
+    assert total["co2_saved_kg"] == pytest.approx(routed.co2_saved_kg.sum())
+    assert routed.verdict[3] == "no difference"
+    assert routed.co2_saved_pct_low.isna().tolist() == [False] * 4 + [True]
+    table[:3].to_csv(tmp_path / "trips.csv", index=False)
+    said = cli("route", radar.name, tmp_path / "trips.csv", "--truck", TRUCK).stderr
+    assert f"In all, expect to save {total['co2_saved_pct_expected']:.1f}%" in said
+
+
+def test_a_total_refuses_mixed_baselines_and_says_when_it_is_empty(sql, radar):
+    with pytest.raises(psycopg.Error, match=r"different baselines \(shortest, usual\)"):
+        total_of(sql, radar, [(A, B)], ("shortest", "usual"))
+    assert total_of(sql, radar, [(A, A)])["error"] == "There is no saving to add up."
+
+
+def test_a_round_is_weighed_at_each_legs_load(radar):
+    def doubt_kg(payload, drop):
+        stops = [{"lat": p.lat, "lon": p.lon, "drop": cell} for p, cell in ((A, ""), (B, drop), (C, ""))]
+        tour = radar.tour(stops, truck=TRUCK, payload=payload)
+        return width_pct(tour.expected["shortest"]) * tour.baselines["shortest"].co2_kg
+
+    assert doubt_kg("15t", "0t") < doubt_kg("25t", "10t") < doubt_kg("25t", "0t")
+
+
+def test_the_command_says_when_a_saving_cannot_be_told_from_nothing(cli, load):
+    town = Map(a=(0, 0), b=(2000, 0), m=(1000, 100)).way("ab", maxspeed=25).way("amb", maxspeed=30)
+    roofs = town.ground(lambda x, y: 100 + np.random.default_rng(1).uniform(0, 40, x.shape))
+    asked = "route", load(roofs, raster={"cell_m": 30}).name, "--from", town.at("a"), "--to", town.at("b")
+    baselines = json.loads(cli(*asked, "--json").stdout)["baselines"]
+    name = max(["shortest", "usual"], key=lambda each: width_pct(baselines[each]))
+    low, high = baselines[name]["co2_saved_pct_low"], baselines[name]["co2_saved_pct_high"]
+    assert low < 0 < high
+    assert f"{low:.1f}% to {high:.1f}%  cannot be told from nothing" in cli(*asked).stdout
+
+
+def test_a_range_is_in_order_where_an_electric_truck_emits_less_than_nothing(load):
+    town = make_town().ground(lambda x, y: with_roofs(12)(x, y) + 300 - 0.07 * x)
+    network = load(town, raster={"cell_m": 30})
+    baselines = network.route(S, C, truck="electric40").to_dict()["baselines"]
+    assert baselines["fastest"]["co2_kg"] < 0
+    for baseline in baselines.values():
+        assert baseline["co2_saved_pct_low"] <= baseline["co2_saved_pct_expected"] <= baseline["co2_saved_pct_high"]
+    fastest = baselines["fastest"]
+    assert fastest["co2_saved_pct_low"] < fastest["co2_saved_pct"] < fastest["co2_saved_pct_high"]
