@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import psycopg
 import shapely
+from pgeco.trip.savings import RANGE, with_expectations
 from scipy import sparse
 from scipy.sparse import csgraph
 
 import pgeco
 from pgeco.trip.route import BASELINE_PATHS
-from pgeco.trip.savings import RANGE, with_expectations
 
 _MOVES = """SELECT source, target, length_m, time_s, co2_kg, penalty
             FROM pgeco.move_costs(%s, %s, speed => %s, options => '{"driving": "steady"}')"""

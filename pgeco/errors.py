@@ -15,6 +15,18 @@ class PgecoError(Exception):
         super().__init__(*arguments)
         vars(self).update(facts)
 
+    def to_dict(self) -> dict[str, str | None]:
+        """Return its `code`, `message` and `hint`, as a failed command prints them with --json.
+
+        The code is the SQLSTATE that SQL has for this kind of error, or EC000 if it has none.
+        """
+        codes = {kind: code for code, kind in BY_SQLSTATE.items()}
+        code = next((codes[kind] for kind in type(self).__mro__ if kind in codes), "EC000")
+        if hint := vars(self).get("hint"):
+            return {"code": code, "message": str(self).removesuffix(f" {hint}"), "hint": hint}
+        message, stop, hint = str(self).partition(". ")  # What is wrong comes first, and the remedy follows.
+        return {"code": code, "message": message + stop.strip(), "hint": hint or None}
+
 
 class InputError(PgecoError, ValueError):
     """A value or a file is not valid."""

@@ -17,6 +17,7 @@ from pgeco.errors import InputError
 from pgeco.store import schema
 from pgeco.store.cluster import Cluster
 from pgeco.store.connection import Store, Transaction
+from pgeco.trip.settings import declared_json
 from pgeco.units import Point
 
 if TYPE_CHECKING:
@@ -204,6 +205,7 @@ class Database(Trucks, Studies, Plugin):
 
 
 def _rebuild_networks(tx: Transaction) -> None:
+    tx.run("SELECT pgeco._declare_settings(CAST(:settings AS jsonb))", settings=declared_json())
     if tx.value("SELECT count(*) FROM pgeco.networks"):
         from pgeco.network.upgrade import rebuild_outdated
 

@@ -22,9 +22,9 @@ from pgeco.fleet.trucks import Truck
 from pgeco.store import trucks
 from pgeco.store.connection import Store, Transaction
 from pgeco.trip.request import values_at_load
-from pgeco.trip.settings import FIELDS, TripSettings
+from pgeco.trip.settings import SETTINGS, TripSettings
 
-_ROUTED = {"path", "speed", *FIELDS} - {"payload"}
+_ROUTED = {"path", "speed", *SETTINGS} - {"payload"}
 # For the keyword of each kind of driving: the keywords that it needs, and those that it may also have.
 _KINDS = {
     "speed_kmh": ({"payload"}, {"l_per_100km"}),
@@ -81,7 +81,7 @@ class FuelRecords:
     def _given_keywords(self) -> set[str]:
         given = {key for key, value in vars(self).items() if value is not None}
         settings = TripSettings(**self.settings)
-        changed = {key for key in self.settings if getattr(settings, key) != FIELDS[key].default}
+        changed = {key for key in self.settings if getattr(settings, key) != SETTINGS[key].default}
         return (given - {"settings"}) | changed
 
     def _check_keywords(self) -> None:

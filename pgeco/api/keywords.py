@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 
 from pgeco.errors import suggest
 from pgeco.progress import each_warning_once
-from pgeco.trip.settings import FIELDS, taken_by
+from pgeco.trip.settings import SETTINGS, taken_by
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -24,7 +24,7 @@ def takes_settings(question: str) -> Callable[[Method], Method]:
         def checked(*arguments: Any, **keywords: Any) -> Any:
             for keyword in keywords:
                 if keyword not in signature.parameters:
-                    remedy = "It does not apply here." if keyword in FIELDS else suggest(keyword, names)
+                    remedy = "It does not apply here." if keyword in SETTINGS else suggest(keyword, names)
                     raise TypeError(f"{method.__name__}() takes no keyword {keyword!r}. {remedy}")
             with each_warning_once():
                 return method(*arguments, **keywords)
@@ -39,10 +39,10 @@ def takes_settings(question: str) -> Callable[[Method], Method]:
 def _with_keywords(signature: inspect.Signature, names: list[str]) -> inspect.Signature:
     own = [each for each in signature.parameters.values() if each.kind != each.VAR_KEYWORD]
     keyword_only = inspect.Parameter.KEYWORD_ONLY
-    added = [inspect.Parameter(name, keyword_only, default=FIELDS[name].default) for name in names]
+    added = [inspect.Parameter(name, keyword_only, default=SETTINGS[name].default) for name in names]
     return signature.replace(parameters=own + added)
 
 
 def _described(names: list[str]) -> str:
     wrapper = textwrap.TextWrapper(width=108, initial_indent=" " * 4, subsequent_indent=" " * 8)
-    return "\n".join(wrapper.fill(f"{name}: {FIELDS[name].metadata['meaning']}") for name in names)
+    return "\n".join(wrapper.fill(f"{name}: {SETTINGS[name].help}") for name in names)

@@ -40,7 +40,7 @@ class Routes(NetworkTopic):
         ends = Point.parse(origin), Point.parse(destination)
         trip = self._trip_settings(**settings)
         with self._store.snapshot() as tx:
-            return find_route(tx, *ends, request_values(tx, self.name, trip), baselines=baselines)
+            return find_route(tx, self.name, *ends, trip, baselines=baselines)
 
     @takes_settings("tradeoff")
     def tradeoff(self, origin: Point | str, destination: Point | str, **settings: Any) -> "geopandas.GeoDataFrame":

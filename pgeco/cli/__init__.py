@@ -26,18 +26,29 @@ from pgeco.cli import (
     trucks,
 )
 from pgeco.cli.options import db_option
-from pgeco.cli.text import plain
+from pgeco.cli.text import plain, print_json
 from pgeco.cli.trip_options import with_flags
-from pgeco.errors import PgecoError
+from pgeco.errors import InputError, PgecoError
 from pgeco.progress import log
 
 
 class _Group(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
+        wants_json = "--json" in ctx.args
+        try:
+            return self._run(ctx)
+        except PgecoError as error:
+            if wants_json:
+                print_json({"error": {key: words and with_flags(words) for key, words in error.to_dict().items()}})
+            raise click.ClickException(with_flags(str(error))) from None
+        except click.UsageError as error:
+            if wants_json:
+                print_json({"error": InputError(error.format_message()).to_dict()})
+            raise
+
+    def _run(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
-        except PgecoError as error:
-            raise click.ClickException(with_flags(str(error))) from None
         except click.NoSuchOption as error:
             if error.option_name[1:].isdigit():
                 raise click.UsageError("A negative number stands by itself. Write LAT,LON with no space.") from None
@@ -46,7 +57,7 @@ class _Group(click.Group):
             if isinstance(error, BrokenPipeError) or not error.strerror:
                 raise
             name = f"{os.fsdecode(error.filename)}: " if error.filename else ""
-            raise click.ClickException(f"{name}{error.strerror}. Check the path, its rights and the disk.") from None
+            raise InputError(f"{name}{error.strerror}. Check the path, its rights and the disk.") from None
 
 
 class _StandardError(logging.Handler):

@@ -98,26 +98,7 @@ def route_trips(network: "pgeco.Network", file: Path, outputs: list[Path], as_js
         print_json(frames.records(trips))
     elif not outputs:
         sys.stdout.write(csv_text(frames.attributes(trips)))
-    _report_totals(trips.attrs["totals"])
+    for total in trips.attrs["totals"].values():  # Standard output is the table's.
+        log.info("In all: %s", " ".join(total["summary"]))
     if failed := trips.attrs["failed"]:
         raise click.ClickException(f"{failed} of {len(trips)} trips were not routed. Their rows say why.")
-
-
-def _report_totals(totals: dict[str, dict[str, Any]]) -> None:
-    """Tell what a table of trips saves in all against each baseline. Standard output is the table's."""
-    from pgeco.trip.savings import NO_DIFFERENCE, UNCLEAR, percent, range_words
-
-    for name, total in totals.items():
-        if total["verdict"] == NO_DIFFERENCE:
-            log.info("In all, the trips do not differ from the %s paths.", name)
-            continue
-        log.info(
-            "In all, expect to save %s of the CO2 of the %s paths; 8 times in 10 it is %s.%s "
-            "On the map's heights it is %s kg (%s).",
-            percent(total["co2_saved_pct_expected"]),
-            name,
-            range_words(total),
-            f" That {UNCLEAR}." if total["verdict"] == UNCLEAR else "",
-            f"{total['co2_saved_kg']:z,.2f}",
-            percent(total["co2_saved_pct"]),
-        )

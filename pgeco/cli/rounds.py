@@ -37,6 +37,7 @@ _MOST_LETTERS = 60  # A file's name takes no more of a round's name than this.
 @options.save
 @options.replace_saved
 @options.directions
+@route_output.compare
 def tour(
     network: "pgeco.Network",
     as_json: bool,
@@ -44,6 +45,7 @@ def tour(
     save: str | None,
     replace: bool,
     directions: bool,
+    compare: bool,
     **settings: Any,
 ) -> None:
     """Route a round, each leg at the load then on board. STOPS.csv lists the stops in order:
@@ -69,21 +71,14 @@ def tour(
         route_output.write_files(network, found, own_files)
 
     if len(tours) == 1:
-        route_output.report(tours[0], _print_tour, as_json=as_json, directions=directions)
+        route_output.report(tours[0], _print_tour, as_json=as_json, directions=directions, compare=compare)
     elif as_json:
-        print_json({"rounds": [_as_dict(found, directions) for found in tours]})
+        print_json({"rounds": [route_output.as_dict(found, directions=directions) for found in tours]})
     else:
         for found in tours:
-            route_output.report(found, _print_tour, as_json=False, directions=directions)
+            route_output.report(found, _print_tour, as_json=False, directions=directions, compare=compare)
             click.echo()
         _print_all(tours)
-
-
-def _as_dict(found: "Tour", directions: bool) -> dict[str, Any]:
-    fields = found.to_dict()
-    if directions:
-        fields["directions"] = found.directions
-    return fields
 
 
 def _endings(tours: "list[Tour]") -> list[str]:
@@ -109,7 +104,7 @@ def _print_tour(found: "Tour") -> None:
     if found.orders:
         _print_orders(found)
         click.echo()
-    route_output.print_comparison(found)
+    route_output.print_saving(found)
     farthest = max(found.stops, key=lambda stop: stop["snap_m"])
     click.echo(plain(f"The truck stops at most {farthest['snap_m']:.0f} m from your points, at {farthest['name']}."))
 
@@ -124,20 +119,17 @@ def _print_legs(found: "Tour") -> None:
     rows = []
     for leg in found.legs.itertuples():
         labels = [leg.leg, leg.origin, leg.destination, f"{leg.payload_kg / 1000:.2f}"]
-        rows.append(labels + _leg_cells(found, leg, leg.shortest_co2_kg, leg.co2_saved_pct_expected))
-    shortest_kg = found.baselines["shortest"].co2_kg
-    expected_pct = found.expected["shortest"]["co2_saved_pct_expected"]
-    rows.append(["total", "", "", "", *_leg_cells(found, found, shortest_kg, expected_pct)])
+        rows.append(labels + _leg_cells(found, leg, leg.shortest_co2_kg, leg._asdict()))
+    shortest = found.baselines["shortest"]
+    rows.append(["total", "", "", "", *_leg_cells(found, found, shortest.co2_kg, shortest.answer)])
     print_table(header, rows, left=(0, 1, 2))
 
 
-def _leg_cells(found: "Tour", leg: Any, shortest_kg: float, expected_pct: float) -> list[str]:
+def _leg_cells(found: "Tour", leg: Any, shortest_kg: float, saving: dict[str, Any]) -> list[str]:
     """The figures of one leg of the round, or of the whole round if that is passed as `leg`."""
-    from pgeco.trip.comparison import clock
-    from pgeco.trip.route import co2_saved
+    from pgeco.trip.wording import clock
 
-    saved_pct = co2_saved(leg.co2_kg, shortest_kg)["co2_saved_pct"]
-    cells = [*route_output.totals(leg), f"{shortest_kg:z.2f}", f"{expected_pct:z.1f}%", f"{saved_pct:z.1f}%"]
+    cells = [*route_output.totals(leg), f"{shortest_kg:z.2f}", *_saved(saving)]
     if found.depart:
         cells += [clock(str(time), found.depart) for time in (leg.depart, leg.arrive)]
     if found.charge_pct is not None:
@@ -145,13 +137,16 @@ def _leg_cells(found: "Tour", leg: Any, shortest_kg: float, expected_pct: float)
     return cells
 
 
+def _saved(saving: dict[str, Any]) -> list[str]:
+    return [f"{saving[key]:z.1f}%" for key in ("co2_saved_pct_expected", "co2_saved_pct")]
+
+
 def _print_orders(found: "Tour") -> None:
     rows = [["this one", *route_output.totals(found), "", ""]]
     for name, other in found.orders.items():
         if other["error"] is None:
-            saved = [f"{other[key]:z.1f}%" for key in ("co2_saved_pct_expected", "co2_saved_pct")]
             totals = route_output.totals(SimpleNamespace(**other))
-            rows.append([_ORDERS[name], *totals, *saved])
+            rows.append([_ORDERS[name], *totals, *_saved(other)])
     print_table(["order", *route_output.totals_header([found]), *_SAVED], rows)
     given = found.orders["given"]
     if given["error"]:

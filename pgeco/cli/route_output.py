@@ -12,6 +12,8 @@ from pgeco.progress import log
 
 SUFFIXES = (".geojson", ".gpx", ".csv", ".xlsx", ".html")
 
+compare = click.option("--compare", is_flag=True, help="Set it beside the usual, the fastest and the shortest path.")
+
 
 def totals_header(trips: Iterable[Any]) -> list[str]:
     """The names of `totals` for these trips."""
@@ -39,14 +41,23 @@ def write_files(network: "pgeco.Network", route: "pgeco.Route", outputs: Iterabl
         log.info("Wrote %s", output)
 
 
-def report(route: "pgeco.Route", print_text: Callable[[Any], None], *, as_json: bool, directions: bool) -> None:
+def report(
+    route: "pgeco.Route", print_text: Callable[[Any], None], *, as_json: bool, directions: bool, compare: bool
+) -> None:
     """Print a route or a tour as JSON, or with `print_text`."""
     if as_json:
-        print_json(route.to_dict() | ({"directions": route.directions} if directions else {}))
+        print_json(as_dict(route, directions=directions))
         return
     print_text(route)
+    if compare:
+        _print_baselines(route)
     if directions:
         _print_directions(route)
+
+
+def as_dict(route: "pgeco.Route", *, directions: bool) -> dict[str, Any]:
+    """What --json prints."""
+    return route.to_dict() | ({"directions": route.directions} if directions else {})
 
 
 def _print_directions(route: "pgeco.Route") -> None:
@@ -60,100 +71,60 @@ def _print_directions(route: "pgeco.Route") -> None:
 
 def print_heading(route: "pgeco.Route", words: str) -> None:
     """Print what was asked, with the kind of driving and the user's own conditions on a second line."""
-    from pgeco.trip.comparison import conditions
+    from pgeco.trip.wording import conditions
 
     click.echo(words)
     click.echo(plain("; ".join([f"{route.driving.capitalize()} driving", *conditions(route)])) + "\n")
 
 
-def print_comparison(route: "pgeco.Route") -> None:
-    """Print a route or a tour beside its baselines, and then what it saves."""
-    _print_totals(route)
-    click.echo()
-    _print_savings(route)
-    _print_expectations(route)
+def print_saving(route: "pgeco.Route") -> None:
+    """Print what a route or a tour saves against an ordinary drive, and how its battery fares."""
+    ordinary = route.answer["baselines"]["fastest"]
+    if ordinary["same_as"] != "route":
+        click.echo("\n".join(ordinary["summary"]))
     if route.start_charge_pct is not None:
-        charges_pct = [route.start_charge_pct, *(step["charge_pct"] for step in route.steps)]
+        lowest_pct = min(route.start_charge_pct, *(step["charge_pct"] for step in route.steps))
         click.echo(
-            f"The battery goes from {charges_pct[0]:.0f}% to {charges_pct[-1]:z.1f}%, "
-            f"and is at {min(charges_pct):z.1f}% at its lowest."
+            f"The battery goes from {route.start_charge_pct:.0f}% to {route.charge_pct:z.1f}%, "
+            f"and is at {lowest_pct:z.1f}% at its lowest."
         )
 
 
-def _print_totals(route: "pgeco.Route") -> None:
-    from pgeco.trip.comparison import distinct_baselines, is_tuned
+def _print_baselines(route: "pgeco.Route") -> None:
+    """Print the route beside each baseline that is another trip, with what it saves against that."""
+    from pgeco.trip.answer import RANGE
+    from pgeco.trip.wording import distinct_baselines
 
     others = distinct_baselines(route)
-    label = route.path if route.within_pct is None else f"greenest within {route.within_pct:g}%"
-    if label in others:
-        label = "this route"
-    trips = [(label, "tuned" if is_tuned(route) else route.speed, route)]
-    trips += [(name, other.speed, other) for name, other in reversed(others.items())]
-    rows = []
-    for name, speed, trip in trips:
-        cost = [] if trip.cost is None else [f"{trip.cost:.2f}"]
-        ease = [trip.turns, f"{trip.residential_m / 1000:.2f}", f"{100 * trip.steepest_grade:.1f}%"]
-        rows.append([name, speed, *totals(trip), f"{trip.ascent_m:.0f}", *cost, *ease])
-    cost_header = [] if route.cost is None else ["cost"]
-    header = ["path", "speed", *totals_header([route]), "climb m", *cost_header, "turns", "residential km", "steepest"]
-    print_table(header, rows, left=(0, 1))
+    own = ["this route", "tuned" if route.is_tuned else route.speed, *_cells(route), "", "", ""]
+    rows = [own]
+    for name, other in reversed(others.items()):
+        expected, low, high, claimed = (f"{other.answer[key]:z.1f}%" for key in (*RANGE, "co2_saved_pct"))
+        rows.append([name, other.speed, *_cells(other), expected, f"{low} to {high}", claimed])
+    cost = [] if route.cost is None else ["cost"]
+    figures = [*totals_header([route]), "climb m", *cost, "turns", "residential km", "steepest"]
+    click.echo()
+    print_table(["path", "speed", *figures, "expect to save", "8 times in 10", "claimed"], rows, left=(0, 1))
 
 
-def _print_savings(route: "pgeco.Route") -> None:
-    """Print what the path saves, what the speed saves, and what both do against the other baselines."""
-    from pgeco.trip.comparison import savings
-
-    for cause, ours, _, other in savings(route):
-        difference = _difference(ours, other)
-        if cause == "path" and ours.arcs == other.arcs:
-            click.echo("The path saves nothing: it is the usual one, the fastest.")
-        elif cause == "path":
-            click.echo(f"The path {difference} than the usual one, the fastest at {other.speed} speed.")
-        elif cause == "speed":
-            click.echo(f"The speed {difference} than the limit does, on the fastest path.")
-        else:
-            click.echo(f"Against the {other.path} path at {other.speed} speed, it {difference}.")
-
-
-def _print_expectations(route: "pgeco.Route") -> None:
-    """Print how much of each saving is likely to be real."""
-    from pgeco.trip.comparison import expectations
-    from pgeco.trip.savings import percent, range_words
-
-    rows = []
-    for name, saving in expectations(route).items():
-        shares = [percent(saving["co2_saved_pct"]), percent(saving["co2_saved_pct_expected"])]
-        rows.append([name, *shares, range_words(saving), saving["verdict"]])
-    if rows:
-        click.echo()
-        print_table(["CO2 saved against", "claimed", "on real ground", "8 times in 10", ""], rows, left=(0, 4))
-        click.echo()
-
-
-def _difference(route: "pgeco.Route", other: "pgeco.Route") -> str:
-    from pgeco.trip.route import co2_saved
-
-    # Differences of the figures as shown, so that they add up for the reader.
-    saved_kg = round(other.co2_kg, 2) - round(route.co2_kg, 2)
-    later_min = round(route.time_s / 60, 1) - round(other.time_s / 60, 1)
-    saved_pct = co2_saved(route.co2_kg, other.co2_kg)["co2_saved_pct"]
-    amount = f"{abs(saved_kg):.2f} kg ({abs(saved_pct):.1f}%)"
-    co2 = f"saves {amount} of CO2" if saved_kg >= 0 else f"emits {amount} more CO2"
-    return f"{co2} and takes {abs(later_min):.1f} min {'longer' if later_min >= 0 else 'less'}"
+def _cells(route: "pgeco.Route") -> list[Any]:
+    cost = [] if route.cost is None else [f"{route.cost:.2f}"]
+    ease = [route.turns, f"{route.residential_m / 1000:.2f}", f"{100 * route.steepest_grade:.1f}%"]
+    return [*totals(route), f"{route.ascent_m:.0f}", *cost, *ease]
 
 
 def print_route(route: "pgeco.Route") -> None:
-    """Print the totals, and what is saved against each baseline."""
+    """Print the route, what it saves, the time that this costs, and how sure it is."""
     traffic = f" in the traffic {route.traffic}" if route.traffic else ""
     print_heading(route, f"{route.truck} with {route.payload_kg / 1000:g} t on {route.network}{traffic}")
-    print_comparison(route)
+    km, minutes, used, co2_kg = totals(route)
+    within = "" if route.within_pct is None else f" within {route.within_pct:g}%"
+    cost = "" if route.cost is None else f", costing {route.cost:.2f}"
+    unit = "kWh" if route.is_electric else "L"
+    click.echo(f"{route.path.capitalize()} route{within}: {km} km, {minutes} min, {used} {unit}, {co2_kg} kg CO2{cost}")
+    print_saving(route)
     if route.co2_lower_bound_kg is not None:
-        gap_kg = max(0, route.co2_kg - route.co2_lower_bound_kg)
-        gap_pct = 100 * gap_kg / abs(route.co2_lower_bound_kg)
-        click.echo(
-            f"No trip within the time limit emits under {route.co2_lower_bound_kg:.2f} kg, "
-            f"so this one is at most {gap_pct:.2f}% from the best."
-        )
-    if restricted_m := sum(step["length_m"] for step in route.steps if step["destination_only"]):
-        click.echo(f"{restricted_m:.0f} m of it are on destination-only roads.")
+        click.echo(f"No trip within the time limit emits under {route.co2_lower_bound_kg:.2f} kg.")
+    if route.destination_only_m:
+        click.echo(f"{route.destination_only_m:.0f} m of it are on destination-only roads.")
     click.echo(f"It starts {route.origin_snap_m:.0f} m and ends {route.destination_snap_m:.0f} m from your points.")

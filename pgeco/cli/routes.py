@@ -24,6 +24,7 @@ from pgeco.progress import log
 @options.save
 @options.replace_saved
 @options.directions
+@route_output.compare
 def route(
     network: "pgeco.Network",
     table: Path | None,
@@ -32,12 +33,13 @@ def route(
     save: str | None,
     replace: bool,
     directions: bool,
+    compare: bool,
     **settings: Any,
 ) -> None:
-    """Find a route, and compare it with the fastest and the shortest. With a table of trips, write a row for each."""
+    """Find a route, and what it saves against an ordinary drive. With a table of trips, write a row for each."""
     origin, destination = settings.pop("origin"), settings.pop("destination")
-    if table and (origin or destination or save is not None or directions):
-        raise click.UsageError(f"{table} gives the trips, so leave out --from, --to, --save and --directions.")
+    if table and (origin or destination or save is not None or directions or compare):
+        raise click.UsageError(f"{table} gives the trips, so drop --from, --to, --save, --directions and --compare.")
     if table:
         fleet.route_trips(network, table, outputs, as_json, **settings)
         return
@@ -50,7 +52,7 @@ def route(
         network.save_route(found, save, replace=replace)
         log.info("Saved the route as %s", save)
     route_output.write_files(network, found, outputs)
-    route_output.report(found, route_output.print_route, as_json=as_json, directions=directions)
+    route_output.report(found, route_output.print_route, as_json=as_json, directions=directions, compare=compare)
 
 
 @click.command()

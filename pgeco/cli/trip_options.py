@@ -1,4 +1,4 @@
-"""The options for a trip's settings. `TripSettings` has their defaults, and reads their values."""
+"""The options for a trip's settings, from their declarations."""
 
 import functools
 import re
@@ -9,54 +9,26 @@ import click
 from click.core import ParameterSource
 
 from pgeco.cli.options import FILE, NUMBER, Command
-from pgeco.trip.settings import FIELDS, taken_by
+from pgeco.trip.settings import SETTINGS, Setting, taken_by
 
-
-def _choice(*words: str) -> click.Choice:
-    return click.Choice(words, case_sensitive=False)
-
-
-_OPTIONS: dict[str, dict[str, Any]] = {
-    "truck": {"metavar": "NAME", "help": "See `pgeco truck list`. Default: tractor40; hdd under the paper's rules."},
-    "payload": {
-        "metavar": "LOAD",
-        "help": "60%, 15.6t or 15600kg. Default: priced at 60%, and checked against limits at full weight.",
-    },
-    "path": {
-        "type": _choice("greenest", "shortest", "fastest", "asymptotic", "cheapest"),
-        "help": "What the path is to minimise.",
-    },
-    "speed": {
-        "type": _choice("dynamic", "static", "limit"),
-        "help": "The best speed for each slope, one best speed, or the highest allowed.",
-    },
-    "traffic": {"metavar": "NAME", "help": "Drive no faster than this set of traffic speeds."},
-    "within": {
-        "metavar": "PERCENT",
-        "help": "Each trip or leg at most this much slower than its fastest, such as 10%.",
-    },
-    "hourly_cost": {"type": NUMBER, "metavar": "X", "help": "Cost of an hour, for --path cheapest."},
-    "fuel_price": {"type": NUMBER, "metavar": "Y", "help": "Cost of a litre or a battery's kWh, in that currency."},
-    "driving": {
-        "type": _choice("real", "steady"),
-        "help": "real counts bends, junctions, signals and engine power, and is the default under road rules. "
-        "steady is the paper's one speed on each arc.",
-    },
-    "via": {"metavar": "LAT,LON", "multiple": True, "help": "A point to pass. Repeat it for several, in order."},
-    "avoid": {"type": FILE, "metavar": "FILE", "help": "Keep out of the polygons of this GIS file."},
-    "avoid_ways": {"metavar": "ID,ID", "multiple": True, "help": "Keep off these OSM ways."},
-    "avoid_classes": {
-        "metavar": "CLASS,CLASS",
-        "multiple": True,
-        "help": "Keep off these values of highway, or toll, tunnel or unpaved.",
-    },
-    "max_grade_pct": {"type": NUMBER, "metavar": "X", "help": "Take no steeper climb or descent."},
-    "depart": {"metavar": "TIME", "help": "Local date and time, such as 2026-03-02T07:30, for timed restrictions."},
-    "exact": {"is_flag": True, "help": "Search for the optimum even where a prepared answer is close enough."},
-    "start_charge_pct": {"metavar": "X", "help": "An electric truck's charge at the start. Default: 90."},
+# How each kind of setting is typed.
+_KINDS: dict[str, dict[str, Any]] = {
+    "name": {"metavar": "NAME"},
+    "text": {"metavar": "NAME"},
+    "load": {"metavar": "LOAD"},
+    "percent": {"metavar": "PERCENT"},
+    "percentage": {"metavar": "X"},
+    "number": {"type": NUMBER, "metavar": "X"},
+    "price": {"type": NUMBER, "metavar": "X"},
+    "points": {"metavar": "LAT,LON", "multiple": True},
+    "area": {"type": FILE, "metavar": "FILE"},
+    "ids": {"metavar": "ID,ID", "multiple": True},
+    "words": {"metavar": "WORD,WORD", "multiple": True},
+    "time": {"metavar": "TIME"},
+    "flag": {"is_flag": True},
 }
 
-_JOINED = "|".join(name for name in FIELDS if "_" in name)
+_JOINED = "|".join(name for name in SETTINGS if "_" in name)
 _PLAIN = "|".join(("avoid", "depart", "driving", "via"))  # These count only where a message speaks of the setting.
 _KEYWORD = re.compile(
     rf"""(?<![\w'"/-]) (?<!column[ ]) (?<!\d:[ ])  # Not in a name, a path or a value, and not a table's column.
@@ -77,6 +49,13 @@ def with_flags(message: str) -> str:
     return _KEYWORD.sub(lambda found: _flag(found[0]), message)
 
 
+def _option(name: str, setting: Setting) -> Callable[[Command], Command]:
+    typed = {"type": click.Choice(setting.choices, case_sensitive=False)} if setting.choices else _KINDS[setting.kind]
+    shown: dict[str, Any] = {"default": setting.default, "show_default": True} if setting.default else {}
+    repeats = " It may be repeated." if typed.get("multiple") else ""
+    return click.option(_flag(name), help=setting.help + repeats, **shown, **typed)
+
+
 def settings_of(question: str) -> Callable[[Command], Command]:
     """Add the options that a question takes. The command gets only those that the user typed."""
     names = taken_by(question)
@@ -92,9 +71,7 @@ def settings_of(question: str) -> Callable[[Command], Command]:
 
         decorated: Command = typed_only
         for name in reversed(names):
-            default = FIELDS[name].default
-            shown: dict[str, Any] = {"default": default, "show_default": True} if default else {}
-            decorated = click.option(_flag(name), **shown, **_OPTIONS[name])(decorated)
+            decorated = _option(name, SETTINGS[name])(decorated)
         return decorated
 
     return decorate

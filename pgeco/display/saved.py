@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 from pgeco.errors import InputError, UnknownNameError, suggest
 from pgeco.progress import log
 from pgeco.store.connection import Transaction
-from pgeco.trip.route import TOTALS, Route
+from pgeco.trip.answer import TOTALS
+from pgeco.trip.route import Route
 
 if TYPE_CHECKING:
     import geopandas

@@ -1,6 +1,5 @@
 """A round as it was asked for, and what the database says of it."""
 
-import json
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -10,14 +9,14 @@ from typing import Any
 from pgeco.errors import InputError
 from pgeco.fleet import trucks
 from pgeco.store.connection import Store, Transaction
+from pgeco.trip.answer import Answer, tidied
 from pgeco.trip.preparing import prepare_for
-from pgeco.trip.request import values_at_load
+from pgeco.trip.request import ARGUMENTS, values_at_load, with_options
 from pgeco.trip.settings import TripSettings
 from pgeco.units import Point
 
-# The arguments that SQL's functions for rounds share. `Round.request` and `Round.values` supply their values.
-ARGUMENTS = """:network, CAST(:stops AS text[])::geometry[], :drops, :pickups, :truck, :payload_kg, :path, :speed,
-               CAST(:options AS jsonb) || CAST(:own_options AS jsonb), :labels"""
+_ANSWER = f"""SELECT pgeco.tour_answer(:network, CAST(:stops AS text[])::geometry[], :drops, :pickups, {ARGUMENTS},
+                                       CAST(:names AS text[]))"""
 
 Legs = Sequence[Mapping[Any, Any]]
 
@@ -56,14 +55,14 @@ class Round:
 
     @property
     def values(self) -> dict[str, Any]:
-        """The round's stops as SQL parameters, for `ARGUMENTS`."""
+        """The round's stops as SQL parameters."""
         has_weights = self.payload_kg is not None
         return {
             "stops": [stop.point.ewkt for stop in self.stops],
             "drops": [stop.drop_kg for stop in self.stops] if has_weights else None,
             "pickups": [stop.pickup_kg for stop in self.stops] if has_weights else None,
             "labels": [stop.label for stop in self.stops],
-            "own_options": json.dumps({"service_s": [stop.service_s for stop in self.stops]}),
+            "names": [stop.name for stop in self.stops],
         }
 
     def in_order(self, order: Sequence[int]) -> "Round":
@@ -79,11 +78,17 @@ class Round:
         statement = "SELECT pgeco._tour_loads(:truck, :payload_kg, :drops, :pickups, :labels)"
         return tx.value(statement, **self.request, **self.values)
 
-    def legs(self, tx: Transaction) -> Legs:
-        """Each leg's payload, totals, snaps and warnings. An error leaves the transaction usable."""
+    def answer(self, tx: Transaction, **own_options: Any) -> Answer:
+        """What `pgeco.tour_answer` gives, with its `baselines` and `parts`. An error leaves the transaction usable."""
+        values = self.values
+        services_s = [stop.service_s for stop in self.stops]
+        request = with_options(self.request, service_s=services_s, labels=values["labels"], **own_options)
         with tx.attempt():
-            statement = f"SELECT * FROM pgeco._tour_legs({ARGUMENTS})"
-            return list(tx.run(statement, **self.request, **self.values).scalars())
+            return tidied(tx.value(_ANSWER, **request, **values))
+
+    def legs(self, tx: Transaction) -> Legs:
+        """Each leg's payload, totals and snaps."""
+        return self.answer(tx, baselines=[], parts=[])["legs"]
 
 
 @contextmanager

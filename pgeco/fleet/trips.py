@@ -17,27 +17,24 @@ from pgeco.fleet import trip_settings, trucks
 from pgeco.fleet.columns import ENDS, UNSTATED_LOAD, read_ends
 from pgeco.fleet.progress import with_progress
 from pgeco.fleet.row_results import beside, report_errors, report_warnings
-from pgeco.fleet.total_saving import TotalSaving
-from pgeco.fleet.trip_router import SAVING_PREFIXES, SNAPS, Ends, Row, TripRouter
+from pgeco.fleet.trip_router import SAVING_PREFIXES, Ends, Row, TripRouter, added, total
 from pgeco.fleet.truck_column import TruckChoice
 from pgeco.progress import log
 from pgeco.store.connection import Store, Transaction
+from pgeco.trip.answer import EASE, ENERGY, SAVING, SNAPS, TOTALS
 from pgeco.trip.preparing import prepare_for
-from pgeco.trip.request import values_at_load
-from pgeco.trip.route import EASE, ENERGY, TOTALS
-from pgeco.trip.savings import EXPECTATION
+from pgeco.trip.request import check, values_at_load
 from pgeco.trip.settings import TripSettings
 
 MAX_TRIPS = 1_000_000
 _SEARCHES_PER_TRIP = 3
 _CONNECTIONS = 2
 _ROWS_AT_ONCE = 100
-_SAVINGS = (*EXPECTATION, "co2_saved_kg", "co2_saved_pct")  # What to expect comes before what is claimed.
 _COLUMNS = (
     *("used_truck", "used_payload_kg", *TOTALS, "cost", "error"),
     *(f"shortest_{key}" for key in TOTALS),
-    *_SAVINGS,
-    *(f"usual_{key}" for key in (*TOTALS, *_SAVINGS)),
+    *SAVING,
+    *(f"usual_{key}" for key in (*TOTALS, *SAVING)),
     *SNAPS,
     *(prefix + key for prefix in ("", "shortest_", "usual_") for key in EASE),
     *(*ENERGY, "driving", "arrive"),
@@ -82,10 +79,7 @@ def _check_defaults(tx: Transaction, network: str, defaults: TripSettings) -> No
     """Raise a mistake in the defaults now, since it would otherwise be reported for every row."""
     # The rows may still supply a missing price, or a path that suits the time limit.
     complete = replace(defaults, within=None, hourly_cost=1, fuel_price=1)
-    tx.run(
-        "SELECT pgeco._trip_of(:network, :truck, 0, :path, :speed, CAST(:options AS jsonb))",
-        **values_at_load(network, complete, 0),
-    )
+    check(tx, values_at_load(network, complete, 0))
 
 
 @contextmanager
@@ -118,24 +112,15 @@ def route_trips(store: Store, trips: Trips) -> geopandas.GeoDataFrame:
 
 
 def route_each(frozen: Store, trips: Trips) -> tuple[pandas.DataFrame, dict[str, Row]]:
-    """The figures of each row, and the total saving against each baseline."""
+    """The figures of each row, and the total saving against each baseline. A row that fails is rejected."""
     router = TripRouter(frozen, trips.network, trips.defaults)
-    rows, savings = _route_rows(router, trips.table, trips.ends, trips.own_settings)
-    with frozen.snapshot() as tx:
-        totals = {name: saving.result(tx, trips.network) for name, saving in savings.items()}
-    return _results(trips, rows), {name: total for name, total in totals.items() if total}
-
-
-def _route_rows(
-    router: TripRouter, table: Table, ends: list[Ends], own_settings: list[Row]
-) -> tuple[list[Row], dict[str, TotalSaving]]:
-    """Each row's figures, and the total saving against each baseline. A row that fails is rejected in the table."""
+    table = trips.table
 
     def route(row: int) -> Row:
-        return router.figures(ends[row], own_settings[row])
+        return router.figures(trips.ends[row], trips.own_settings[row])
 
-    savings = {name: TotalSaving() for name in SAVING_PREFIXES}
-    rows: list[Row] = [{} for _ in ends]
+    rows: list[Row] = [{} for _ in trips.ends]
+    savings: dict[str, list[Row]] = {name: [] for name in SAVING_PREFIXES}
     all_rows = with_progress(range(len(table)), "Routed", "trip")
     waiting = (row for row in all_rows if row not in table.errors)
     with ThreadPoolExecutor(_CONNECTIONS) as pool:
@@ -145,8 +130,12 @@ def _route_rows(
                 if "error" in figures:
                     table.reject(row, figures["error"])
                 for name, saving in figures.pop("savings", {}).items():
-                    savings[name].add(saving)
-    return rows, savings
+                    savings[name].append(saving)
+            with frozen.snapshot() as tx:
+                savings = {name: so_far and [added(tx, so_far)] for name, so_far in savings.items()}
+    with frozen.snapshot() as tx:
+        totals = {name: total(tx, trips.network, name, so_far) for name, so_far in savings.items() if so_far}
+    return _results(trips, rows), totals
 
 
 def _results(trips: Trips, rows: list[Row]) -> pandas.DataFrame:
@@ -164,5 +153,5 @@ def _results(trips: Trips, rows: list[Row]) -> pandas.DataFrame:
     warnings = [row.get("warnings") or () for row in rows]
     results["warnings"] = report_warnings(table, warnings)
     lines = [row.get("geom") for row in rows]
-    results["geometry"] = geopandas.GeoSeries.from_wkb(lines, crs=4326)
+    results["geometry"] = geopandas.GeoSeries(lines, crs=4326)
     return results

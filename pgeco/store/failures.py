@@ -51,7 +51,7 @@ def _explain(error: psycopg.Error, circumstances: Circumstances) -> PgecoError |
     if kind := BY_SQLSTATE.get(error.sqlstate or ""):
         sentences = filter(None, [message, error.diag.message_hint])
         facts = json.loads(error.diag.message_detail or "{}")
-        return kind(" ".join(sentences), **facts)
+        return kind(" ".join(sentences), hint=error.diag.message_hint, **facts)
     if isinstance(error, errors.DependentObjectsStillExist):
         return InputError(f"Other objects depend on it; drop or change them first:\n{error.diag.message_detail}")
     if circumstances.is_standby and (words := _on_standby(error, message)):

@@ -24,6 +24,7 @@ Rebuild = Callable[[Transaction], None]
 def fingerprint() -> str:
     """A hash of everything that an upgrade installs."""
     files = [*_migrations(), *sql_files(), *bundled("db").glob("*.csv")]
+    files.append(Path(__file__).parents[1] / "trip" / "settings.py")  # It becomes pgeco.settings().
     digest = hashlib.sha256()
     for file in sorted(files):
         digest.update(file.read_bytes())

@@ -27,10 +27,9 @@ from pgeco.traces.payloads import payloads_kg
 from pgeco.traces.reading import Trace, read_traces
 from pgeco.traces.results import Matches
 from pgeco.traces.roads import WRONG_WAY, Roads
+from pgeco.trip.answer import RANGE, SAVING
 from pgeco.trip.preparing import prepare_for
 from pgeco.trip.request import request_values, values_at_load
-from pgeco.trip.route import co2_saved
-from pgeco.trip.savings import EXPECTATION, RANGE
 from pgeco.trip.settings import TripSettings
 from pgeco.units import Point
 
@@ -194,10 +193,8 @@ class _Pricer:
             "pieces": _pieces(drive, ids),
         }
         is_round = (priced["greenest_length_m"] or 0) < _ROUND_SHARE * drive.length_m
-        if not is_round and priced["path_co2_kg"] is not None:
-            row |= co2_saved(priced["greenest_co2_kg"], priced["path_co2_kg"])
-        else:
-            row |= dict.fromkeys(EXPECTATION)
+        if is_round:
+            row |= dict.fromkeys(SAVING)
         return row | {"warnings": " ".join(_warnings(drive, priced, wrong_way_m, is_round)) or None}
 
 

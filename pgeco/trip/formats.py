@@ -6,13 +6,17 @@ import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from xml.etree import ElementTree
 
 from pgeco.errors import InputError
 from pgeco.files.atomic import replacing
 from pgeco.trip.credits import CREDIT
-from pgeco.trip.directions import advice_words
+
+if TYPE_CHECKING:
+    import pandas
+
+    from pgeco.trip.route import Route
 
 Step = dict[str, Any]
 SUFFIXES = (".geojson", ".gpx", ".csv", ".xlsx")
@@ -31,26 +35,27 @@ def features(steps: Sequence[Step]) -> list[dict[str, Any]]:
     ]
 
 
-def write(
-    path: Path,
-    steps: Sequence[Step],
-    summary: dict[str, Any],
-    directions: Sequence[dict[str, Any]],
-    credit: str,
-    *,
-    overwrite: bool = False,
-) -> None:
+def write(path: Path, route: "Route", *, overwrite: bool) -> None:
     """Write the format that the suffix names."""
     suffix = path.suffix.lower()
     if suffix not in SUFFIXES:
         raise InputError(f"Cannot write a route as {path.name}. Use {', '.join(SUFFIXES)}, or write_page for .html.")
     if suffix == ".geojson":
-        write_geojson(path, features(steps), credit, summary=summary)
+        write_geojson(path, features(route.steps), route.credit, summary=_summary(route))
     elif suffix in (".csv", ".xlsx"):
-        _table(path, steps, summary.get("legs"), overwrite)
+        _table(path, route.steps, getattr(route, "legs", None), overwrite)
     else:
         with replacing(path) as draft:
-            _gpx(steps, summary, directions, credit).write(draft, encoding="utf-8", xml_declaration=True)
+            _gpx(route).write(draft, encoding="utf-8", xml_declaration=True)
+
+
+def _summary(route: "Route") -> dict[str, Any]:
+    """The route's JSON without its lines, which the features already hold."""
+
+    def without_line(fields: dict[str, Any]) -> dict[str, Any]:
+        return {key: value for key, value in fields.items() if key != "geometry"}
+
+    return json.loads(json.dumps(route.to_dict()), object_hook=without_line)
 
 
 def write_geojson(path: str | Path, features: list[dict[str, Any]], credit: str = CREDIT, **members: Any) -> None:
@@ -60,26 +65,22 @@ def write_geojson(path: str | Path, features: list[dict[str, Any]], credit: str 
         draft.write_text(json.dumps(collection, default=str), encoding="utf-8")
 
 
-def _table(path: Path, steps: Sequence[Step], legs: list[dict[str, Any]] | None, overwrite: bool) -> None:
+def _table(path: Path, steps: Sequence[Step], legs: "pandas.DataFrame | None", overwrite: bool) -> None:
     import pandas
 
     from pgeco.files.tables_out import write_csv
 
     frame = pandas.DataFrame(steps)
-    # The ends take the place of the line, so that newer columns come after them.
-    position = frame.columns.get_loc("coordinates")
     lines = frame.pop("coordinates")
-    start_lon, start_lat = zip(*(line[0] for line in lines), strict=True)
-    end_lon, end_lat = zip(*(line[-1] for line in lines), strict=True)
-    ends = {"start_lat": start_lat, "start_lon": start_lon, "end_lat": end_lat, "end_lon": end_lon}
-    for offset, (name, degrees) in enumerate(ends.items()):
-        frame.insert(position + offset, name, degrees)
+    for end, position in (("start", 0), ("end", -1)):
+        frame[f"{end}_lat"] = [line[position][1] for line in lines]
+        frame[f"{end}_lon"] = [line[position][0] for line in lines]
     if path.suffix.lower() == ".csv":
         write_csv(frame, path)
     else:
         from pgeco.files.workbook_out import write_xlsx
 
-        sheets = {"Legs": pandas.DataFrame(legs), "Steps": frame} if legs else {"Steps": frame}
+        sheets = {"Steps": frame} if legs is None else {"Legs": legs, "Steps": frame}
         write_xlsx(sheets, path, totals=sheets, overwrite=overwrite)
 
 
@@ -93,27 +94,25 @@ def _add_point(parent: ElementTree.Element, tag: str, lat: float, lon: float) ->
     return _add(parent, tag, lat=f"{lat:.7f}", lon=f"{lon:.7f}")
 
 
-def _gpx(
-    steps: Sequence[Step], summary: dict[str, Any], directions: Sequence[dict[str, Any]], credit: str
-) -> ElementTree.ElementTree:
+def _gpx(trip: "Route") -> ElementTree.ElementTree:
     """A tour's stops as waypoints, the directions as a route, and the line as a track."""
     root = ElementTree.Element("gpx", version="1.1", creator="pgeco", xmlns="http://www.topografix.com/GPX/1/1")
-    _add(_add(root, "metadata"), "desc", credit)
-    for stop in summary.get("stops", []):
+    _add(_add(root, "metadata"), "desc", trip.credit)
+    for stop in getattr(trip, "stops", []):
         waypoint = _add_point(root, "wpt", stop["lat"], stop["lon"])
         _add(waypoint, "name", stop["name"])
     route, track = _add(root, "rte"), _add(root, "trk")
-    used = f"{summary['fuel_l']:.2f} L" if summary["fuel_l"] else f"{summary['energy_kwh']:.1f} kWh"
-    totals = f"{summary['length_m'] / 1000:.1f} km, {used}, {summary['co2_kg']:.2f} kg CO2"
+    used = f"{trip.energy_kwh:.1f} kWh" if trip.is_electric else f"{trip.fuel_l:.2f} L"
+    totals = f"{trip.length_m / 1000:.1f} km, {used}, {trip.co2_kg:.2f} kg CO2"
     for element in (route, track):
-        _add(element, "name", f"{summary['path'].capitalize()} route on {summary['network']} for {summary['truck']}")
+        _add(element, "name", f"{trip.path.capitalize()} route on {trip.network} for {trip.truck}")
         _add(element, "desc", totals)
-    for row in directions:
+    for row in trip.directions:
         point = _add_point(route, "rtept", row["lat"], row["lon"])
         _add(point, "name", row["instruction"] or row["advice"].capitalize())
         if row["advice"]:
             _add(point, "desc", f"For {row['length_m']:.0f} m: {row['advice']}")
-    _add_track_points(_add(track, "trkseg"), steps)
+    _add_track_points(_add(track, "trkseg"), trip.steps)
     return ElementTree.ElementTree(root)
 
 
@@ -127,7 +126,8 @@ def _add_track_points(segment: ElementTree.Element, steps: Sequence[Step]) -> No
             point = _add_point(segment, "trkpt", lat, lon)
             _add(point, "ele", f"{heights_m[at]:.1f}")
             if at == 0:
-                advice = advice_words(step.get("advice"), step["speed_kmh"])
+                whole_kmh = max(1, math.floor(step["speed_kmh"] + 1e-6))  # Never above a limit such as 25 mph.
+                advice = f"{'roll, up to' if step['advice'] == 'roll' else 'hold'} {whole_kmh} km/h"
                 _add(point, "desc", f"{step['name']}, {advice}" if step["name"] else advice)
 
 

@@ -7,6 +7,9 @@ from pgeco.store import trucks
 from pgeco.store.connection import Transaction
 from pgeco.trip.settings import TripSettings
 
+# How a statement passes on a request's values, after the network and any points.
+ARGUMENTS = ":truck, :payload_kg, :path, :speed, CAST(:options AS jsonb)"
+
 
 def request_values(tx: Transaction, network: str, settings: TripSettings) -> dict[str, Any]:
     """Values for the parameters :network, :truck, :payload_kg, :path, :speed and :options."""
@@ -23,11 +26,15 @@ def values_at_load(network: str, settings: TripSettings, payload_kg: float | Non
         "payload_kg": None if payload_kg is None else float(payload_kg),
         "path": settings.path,
         "speed": settings.speed,
-        "options": settings.options_json(),
+        "options": json.dumps(settings.options),
     }
 
 
-def baseline_values(request: dict[str, Any], path: str, speed: str) -> dict[str, Any]:
-    """The same trip by another path, with no time limit."""
-    options = {key: value for key, value in json.loads(request["options"]).items() if key != "within_pct"}
-    return request | {"path": path, "speed": speed, "options": json.dumps(options)}
+def with_options(request: dict[str, Any], **options: Any) -> dict[str, Any]:
+    """The request with options that only one SQL function takes."""
+    return request | {"options": json.dumps(json.loads(request["options"]) | options)}
+
+
+def check(tx: Transaction, request: dict[str, Any]) -> dict[str, Any]:
+    """Raise any mistake in the request, and return its settings with their defaults."""
+    return tx.value(f"SELECT pgeco.request(:network, {ARGUMENTS})", **request)

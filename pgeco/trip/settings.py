@@ -1,4 +1,8 @@
-"""A trip's settings. A new one is a field here, an option in `cli/trip_options.py`, and a key of SQL's `options`."""
+"""Each setting of a trip, declared once.
+
+The keyword, the flag, the key of SQL's `options`, the column of a table of trips, a study's key and the plugin's field
+all follow from this. docs/maintainer/architecture.md adds one step by step.
+"""
 
 # ruff: noqa: RUF009 (`_setting` makes a field, not a shared default)
 
@@ -7,6 +11,7 @@ import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
+from enum import StrEnum
 from typing import Any
 
 from pgeco import units
@@ -14,9 +19,62 @@ from pgeco.trip import setting_values as values
 from pgeco.units import Point
 
 
-def _setting(default: Any, read: Callable[[str, Any], Any], meaning: str) -> Any:
-    """`read` checks and tidies what a user gave, and must accept its own result. `help()` shows the meaning."""
-    return dataclasses.field(default=default, metadata={"read": read, "meaning": meaning})
+class Prepared(StrEnum):
+    """What a setting means for a prepared search. The tests route with each setting, prepared and plain."""
+
+    CHOOSES = "chooses the layer"  # pgeco._layer_for finds a layer that was made for it, or none.
+    CLOSES = "closes roads"  # A prepared path that keeps to it is still the best. Otherwise a plain search follows.
+    PLAIN = "needs a plain search"  # It changes what moves cost in a way that no layer knows. This is always safe.
+    NOTHING = "changes no search"
+
+
+# How each kind of value is checked and tidied. A reader must accept its own result.
+_READERS: dict[str, Callable[[str, Any], Any]] = {
+    "name": values.word,
+    "text": values.text,
+    "choice": values.word,
+    "load": values.payload,
+    "percent": values.percent,
+    "number": values.number,
+    "percentage": values.percentage,
+    "price": values.number,
+    "points": values.points,
+    "area": values.area,
+    "ids": values.ids,
+    "words": values.words,
+    "time": values.local_time,
+    "flag": values.flag,
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setting:
+    """What one setting is. The database checks its `choices`, `sign` and `most`."""
+
+    kind: str
+    help: str
+    prepared: Prepared
+    example: Any  # As a user would type it. Messages show it, and tests try it.
+    default: Any = None
+    unit: str | None = None
+    choices: tuple[str, ...] = ()
+    sign: str | None = None  # For a number: "above zero" or "zero or more".
+    most: float | None = None
+    sql_key: str | None = None  # If SQL calls it something else.
+    is_argument: bool = False  # Whether SQL takes it as an argument, and not in `options`.
+    not_for: tuple[str, ...] = ()  # The questions that do not take it, or that have an argument of their own for it.
+    per_row: bool = True  # Whether a row of a table of trips may give it.
+    in_study: bool = False  # Whether a study and its scenarios may give it.
+
+
+def _setting(kind: str, help: str, **facts: Any) -> Any:
+    setting = Setting(kind=kind, help=help, **facts)
+    return dataclasses.field(default=setting.default, metadata={"setting": setting})
+
+
+_OWN_TRIP = ("report", "calibration")  # These have their own truck, payload, path and speed.
+_OWN_PATH = ("tradeoff", "reach", "loads", "match", "calibration")
+_COSTS = ("arc_costs", "move_costs")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,92 +83,177 @@ class TripSettings:
 
     # A `Network` fills in its default truck.
     truck: str = _setting(
-        None, values.word, "A name from `Database.trucks`. By default it is tractor40, or hdd under the paper's rules."
+        "name",
+        "The truck's name. By default it is tractor40, or hdd under the paper's rules.",
+        prepared=Prepared.CHOOSES,
+        example="rigid12",
+        is_argument=True,
+        not_for=_OWN_TRIP,
     )
     payload: str | None = _setting(
-        None,
-        values.payload,
-        'The load, as "60%" of capacity, "15.6t" or "15600kg". '
-        "By default it is priced at 60%, and checked against limits at full weight.",
+        "load",
+        "The load, such as 60%, 15.6t or 15600kg. With none it is priced at 60%, and checked at full weight.",
+        prepared=Prepared.CHOOSES,
+        example="15.6t",
+        unit="kg",
+        sql_key="payload_kg",
+        is_argument=True,
+        not_for=(*_OWN_TRIP, "loads", "tour"),
     )
     path: str = _setting(
-        "greenest", values.word, "greenest, shortest, fastest, asymptotic, or cheapest, which needs both prices."
+        "choice",
+        "What the path is to minimise. cheapest needs both prices.",
+        prepared=Prepared.CHOOSES,
+        example="shortest",
+        default="greenest",
+        choices=("greenest", "shortest", "fastest", "asymptotic", "cheapest"),
+        is_argument=True,
+        not_for=(*_OWN_TRIP, *_OWN_PATH),
     )
     speed: str = _setting(
-        "dynamic", values.word, "dynamic (the best for each slope), static (one best speed) or limit (the highest)."
+        "choice",
+        "The speed policy: the best for each slope, one best speed, or the highest allowed.",
+        prepared=Prepared.CHOOSES,
+        example="limit",
+        default="dynamic",
+        choices=("dynamic", "static", "limit"),
+        is_argument=True,
+        not_for=(*_OWN_TRIP, "tradeoff"),
     )
-    traffic: str | None = _setting(None, values.text, "A set of traffic speeds, which the truck does not exceed.")
-    within: str | None = _setting(None, values.percent, 'How much slower than the fastest it may be, such as "10%".')
-    hourly_cost: float | None = _setting(None, values.number, "The cost of an hour.")
+    traffic: str | None = _setting(
+        "text",
+        "A set of traffic speeds, which the truck does not exceed.",
+        prepared=Prepared.CHOOSES,
+        example="rush",
+        in_study=True,
+    )
+    within: str | None = _setting(
+        "percent",
+        "How much slower than its fastest a trip or a leg may be, such as 10%.",
+        prepared=Prepared.CHOOSES,
+        example="10%",
+        unit="%",
+        sign="zero or more",
+        sql_key="within_pct",
+        not_for=(*_OWN_PATH, *_COSTS, "matrix"),
+    )
+    hourly_cost: float | None = _setting(
+        "price", "The cost of an hour.", prepared=Prepared.CHOOSES, example=35, sign="zero or more", not_for=_OWN_PATH
+    )
     fuel_price: float | None = _setting(
-        None, values.number, "The cost of a litre or of a battery's kWh, in that currency."
+        "price",
+        "The cost of a litre or of a battery's kWh, in the same currency.",
+        prepared=Prepared.CHOOSES,
+        example=1.6,
+        sign="above zero",
+        not_for=_OWN_PATH,
     )
     driving: str | None = _setting(
-        None,
-        values.word,
-        "real, where bends, junctions, signals and engine power count, or steady, the paper's one speed on each arc. "
-        "The default is real under road rules, and steady under the paper's.",
+        "choice",
+        "real counts bends, junctions, signals and engine power, and is the default under road rules. "
+        "steady is the paper's one speed on each arc.",
+        prepared=Prepared.CHOOSES,
+        example="steady",
+        choices=("real", "steady"),
+        in_study=True,
     )
-    via: tuple[Point, ...] = _setting((), values.points, "Points to pass, in order, at the trip's load.")
+    via: tuple[Point, ...] = _setting(
+        "points",
+        "Points to pass, in order.",
+        prepared=Prepared.NOTHING,
+        example="30.5058,-40.5024",
+        default=(),
+        not_for=(*_OWN_TRIP, *_COSTS, "matrix", "reach", "tour", "match"),
+        per_row=False,
+    )
     avoid: values.Area | None = _setting(
-        None,
-        values.area,
-        "Polygons to keep out of: a GIS file, a GeoDataFrame or GeoSeries, or shapely's in longitude and latitude.",
+        "area",
+        "Polygons to keep out of, from a GIS file.",
+        prepared=Prepared.CLOSES,
+        example="works.geojson",
+        per_row=False,
+        in_study=True,
     )
-    avoid_ways: tuple[int, ...] = _setting((), values.ids, "Ids of OSM ways to keep off.")
+    avoid_ways: tuple[int, ...] = _setting(
+        "ids", "Ids of OSM ways to keep off.", prepared=Prepared.CLOSES, example="12,13", default=(), in_study=True
+    )
     avoid_classes: tuple[str, ...] = _setting(
-        (), values.words, "Kinds of road to keep off: values of `highway`, and toll, tunnel and unpaved."
+        "words",
+        "Kinds of road to keep off: values of highway, and toll, tunnel or unpaved.",
+        prepared=Prepared.CLOSES,
+        example="primary,toll",
+        default=(),
+        in_study=True,
     )
-    max_grade_pct: float | None = _setting(None, values.number, "The steepest climb or descent allowed, in percent.")
+    max_grade_pct: float | None = _setting(
+        "number",
+        "The steepest climb or descent allowed, in percent.",
+        prepared=Prepared.CLOSES,
+        example=5,
+        unit="%",
+        sign="above zero",
+        in_study=True,
+    )
     depart: datetime | None = _setting(
-        None,
-        values.local_time,
-        'The local date and time, as a datetime or "2026-03-02 07:30", for timed restrictions and the arrival.',
+        "time",
+        "The local date and time, such as 2026-03-02T07:30, for timed restrictions and the arrival.",
+        prepared=Prepared.CHOOSES,
+        example="2026-03-02T23:30",
+        not_for=("match",),
+        in_study=True,
     )
-    exact: bool = _setting(False, values.flag, "Search for the optimum even where a prepared answer is close enough.")
+    exact: bool = _setting(
+        "flag",
+        "Search for the optimum, even where a prepared answer is close enough.",
+        prepared=Prepared.PLAIN,
+        example=True,
+        default=False,
+        per_row=False,
+    )
     start_charge_pct: float | None = _setting(
-        None, values.percentage, "An electric truck's charge at the start, in percent. By default it is 90."
+        "percentage",
+        "An electric truck's charge at the start, in percent. By default it is 90.",
+        prepared=Prepared.NOTHING,
+        example=80,
+        unit="%",
+        sign="zero or more",
+        most=100,
+        not_for=(*_COSTS, "reach", "loads", "match", "calibration"),
+        per_row=False,
     )
 
     def __post_init__(self) -> None:
-        for field in dataclasses.fields(self):
-            given = getattr(self, field.name)
-            is_unset = given is None and not field.default
-            tidied = field.default if is_unset else field.metadata["read"](field.name, given)
-            object.__setattr__(self, field.name, tidied)
+        for name, setting in SETTINGS.items():
+            given = getattr(self, name)
+            is_unset = given is None and not setting.default
+            object.__setattr__(self, name, setting.default if is_unset else _READERS[setting.kind](name, given))
 
-    def options_json(self) -> str:
+    @property
+    def options(self) -> dict[str, Any]:
         """SQL's `options`: each setting that was given, apart from those that are arguments of their own."""
         options = {}
-        for name, field in FIELDS.items():
-            if name not in _ARGUMENTS and getattr(self, name) != field.default:
-                options[name] = getattr(self, name)
-        if "within" in options:
-            options["within_pct"] = units.percent(options.pop("within"), "The time limit")
-        return json.dumps(options, default=_as_text)
+        for name, setting in SETTINGS.items():
+            given = getattr(self, name)
+            if not setting.is_argument and given != setting.default:
+                options[setting.sql_key or name] = units.percent(given, name) if setting.kind == "percent" else given
+        return json.loads(json.dumps(options, default=_as_text))
 
 
 def _as_text(value: Point | values.Area | datetime) -> str:
     return value.isoformat(timespec="seconds") if isinstance(value, datetime) else value.ewkt
 
 
-FIELDS = {field.name: field for field in dataclasses.fields(TripSettings)}
-_ARGUMENTS = ("truck", "payload", "path", "speed")
-_CHOICE_OF_PATH = ("path", "within", "hourly_cost", "fuel_price")
-# Every question takes every setting, but for these. A tour's payload and a calibration's are arguments of their own.
-_NOT_TAKEN = {
-    "route": (),
-    "tradeoff": (*_CHOICE_OF_PATH, "speed"),
-    "matrix": ("within", "via"),
-    "reach": (*_CHOICE_OF_PATH, "via", "start_charge_pct"),
-    "loads": (*_CHOICE_OF_PATH, "payload", "start_charge_pct"),
-    "tour": ("payload", "via"),
-    "report": (*_ARGUMENTS, "via"),
-    "match": (*_CHOICE_OF_PATH, "via", "depart", "start_charge_pct"),
-    "calibration": (*_CHOICE_OF_PATH, *_ARGUMENTS, "via", "start_charge_pct"),
-}
+SETTINGS: dict[str, Setting] = {field.name: field.metadata["setting"] for field in dataclasses.fields(TripSettings)}
 
 
 def taken_by(question: str) -> list[str]:
     """The names of the settings that a question, such as `matrix`, takes."""
-    return [name for name in FIELDS if name not in _NOT_TAKEN[question]]
+    return [name for name, setting in SETTINGS.items() if question not in setting.not_for]
+
+
+def declared_json() -> str:
+    """The declarations by their keys in SQL, for `pgeco.settings()` and the plugin. `position` is their order here."""
+    declared = {}
+    for position, (name, setting) in enumerate(SETTINGS.items()):
+        declared[setting.sql_key or name] = dataclasses.asdict(setting) | {"name": name, "position": position}
+    return json.dumps(declared)

@@ -13,12 +13,7 @@ BEGIN
 END $$;
 
 CREATE OR REPLACE FUNCTION pgeco._driven(trip pgeco._trip, steps pgeco._step[])
-RETURNS TABLE (
-    seq integer, arc_id integer, name text, length_m float8, grade float8, speed_kmh float8, time_s float8, fuel_l float8,
-    co2_kg float8, geom geometry(LineString, 4326), advice text, turn text, control text,
-    highway text, is_turn boolean, is_residential boolean, destination_only boolean,
-    source integer, target integer, from_share float8, to_share float8, energy_kwh float8, co2e_wtw_kg float8, charge_pct float8)
-LANGUAGE plpgsql STABLE ROWS 300 SET plan_cache_mode = force_generic_plan AS $$
+RETURNS SETOF pgeco._row LANGUAGE plpgsql STABLE ROWS 300 SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
     v pgeco._vehicle := trip.vehicle;
     charges_pct float8[];
@@ -37,7 +32,8 @@ BEGIN
            a.highway IN ('residential', 'living_street'),
            pgeco._level(trip, a.destination_only, a.private, pgeco._reading(trip, a.condition_id, a.id)) > 0,
            a.source, a.target, s.from_share, s.to_share,
-           pgeco._kwh(v, drawn.fuel_l), v.co2e_wtw_kg_per_l * drawn.fuel_l, charges_pct[p.seq]
+           pgeco._kwh(v, drawn.fuel_l), v.co2e_wtw_kg_per_l * drawn.fuel_l, charges_pct[p.seq],
+           NULL::integer, NULL::float8, NULL::float8, NULL::float8, NULL::jsonb
     FROM pgeco._priced_steps(trip, steps) p
     CROSS JOIN LATERAL (SELECT p.fuel_l + coalesce(spilt_l[p.seq], 0) AS fuel_l) drawn
     JOIN unnest(steps) WITH ORDINALITY s ON s.ordinality = p.seq
@@ -46,20 +42,29 @@ BEGIN
     ORDER BY p.seq;
 END $$;
 
--- The same with the heights at each row's ends, and its line as [lon, lat] pairs, for Python.
-CREATE OR REPLACE FUNCTION pgeco._described(trip pgeco._trip, steps pgeco._step[]) RETURNS json
-LANGUAGE plpgsql STABLE SET extra_float_digits = 3 AS $$
+-- The same for a leg, with its load, the heights at each row's ends, and each row's line as [lon, lat] pairs.
+CREATE OR REPLACE FUNCTION pgeco._described(plan pgeco._plan, leg integer) RETURNS pgeco._row[]
+LANGUAGE plpgsql STABLE SET plan_cache_mode = force_generic_plan AS $$
+DECLARE
+    described pgeco._row[] := '{}';
+    step record;
+    own pgeco._row;
 BEGIN
-    RETURN (
-        SELECT coalesce(json_agg(step ORDER BY step.seq), '[]')
-        FROM (SELECT d.seq, d.arc_id, d.name, d.length_m, d.grade, d.speed_kmh, d.time_s, d.fuel_l, d.co2_kg, d.destination_only,
-                     (1 - d.from_share) * s.elevation_m + d.from_share * t.elevation_m AS start_elevation_m,
-                     (1 - d.to_share) * s.elevation_m + d.to_share * t.elevation_m AS end_elevation_m,
-                     ST_AsGeoJSON(d.geom, 7)::json -> 'coordinates' AS coordinates,
-                     d.advice, d.turn, d.control, d.highway, d.is_turn, d.is_residential, d.energy_kwh, d.co2e_wtw_kg, d.charge_pct
-              FROM pgeco._driven(trip, steps) d,
-                   LATERAL (SELECT * FROM vertices WHERE id = d.source OFFSET 0) s,
-                   LATERAL (SELECT * FROM vertices WHERE id = d.target OFFSET 0) t) step);
+    FOR step IN
+        SELECT d, s.elevation_m AS source_m, t.elevation_m AS target_m
+        FROM pgeco._driven(plan.trip, plan.steps) d,
+             LATERAL (SELECT elevation_m FROM vertices WHERE id = d.source OFFSET 0) s,
+             LATERAL (SELECT elevation_m FROM vertices WHERE id = d.target OFFSET 0) t
+    LOOP
+        own := step.d;
+        own.leg := leg;
+        own.payload_kg := ((plan.trip).vehicle).payload_kg;
+        own.start_elevation_m := (1 - own.from_share) * step.source_m + own.from_share * step.target_m;
+        own.end_elevation_m := (1 - own.to_share) * step.source_m + own.to_share * step.target_m;
+        own.coordinates := ST_AsGeoJSON(own.geom, 7)::jsonb -> 'coordinates';
+        described[own.seq] := own;
+    END LOOP;
+    RETURN described;
 END $$;
 
 -- The time and the fuel of a path, or NULLs if part of it is closed to this trip.
@@ -70,20 +75,26 @@ BEGIN
     FROM pgeco._priced_steps(trip, steps) p HAVING count(*) = cardinality(steps);
 END $$;
 
--- The columns of route_total that the path alone decides.
-CREATE OR REPLACE FUNCTION pgeco._totals(trip pgeco._trip, steps pgeco._step[]) RETURNS pgeco.route_total
+-- The columns of route_total that a path's rows decide.
+CREATE OR REPLACE FUNCTION pgeco._total_of(trip pgeco._trip, driven pgeco._row[]) RETURNS pgeco.route_total
 LANGUAGE plpgsql STABLE AS $$
 DECLARE
     total pgeco.route_total;
 BEGIN
     SELECT coalesce(sum(d.length_m), 0), coalesce(sum(d.time_s), 0), coalesce(sum(d.fuel_l), 0), coalesce(sum(d.co2_kg), 0),
-           coalesce(array_agg(d.arc_id ORDER BY d.seq), '{}'), ST_MakeLine(d.geom ORDER BY d.seq),
+           coalesce(array_agg(d.arc_id), '{}'), ST_MakeLine(d.geom),
            count(*) FILTER (WHERE d.is_turn), coalesce(sum(d.length_m) FILTER (WHERE d.is_residential), 0), max(abs(d.grade)),
            coalesce(sum(d.energy_kwh), 0), coalesce(sum(d.co2e_wtw_kg), 0),
-           coalesce((array_agg(d.charge_pct ORDER BY d.seq DESC))[1], CASE WHEN (trip.vehicle).battery_l > 0 THEN trip.start_charge_pct END)
+           coalesce((driven[cardinality(driven)]).charge_pct, CASE WHEN (trip.vehicle).battery_l > 0 THEN trip.start_charge_pct END)
     INTO total.length_m, total.time_s, total.fuel_l, total.co2_kg, total.arcs, total.geom,
          total.turns, total.residential_m, total.steepest_grade, total.energy_kwh, total.co2e_wtw_kg, total.charge_pct
-    FROM pgeco._driven(trip, steps) d;
+    FROM unnest(driven) d;
     total.driving := CASE WHEN trip.is_real THEN 'real' ELSE 'steady' END;
     RETURN total;
+END $$;
+
+CREATE OR REPLACE FUNCTION pgeco._totals(trip pgeco._trip, steps pgeco._step[]) RETURNS pgeco.route_total
+LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    RETURN pgeco._total_of(trip, ARRAY(SELECT d FROM pgeco._driven(trip, steps) d));
 END $$;

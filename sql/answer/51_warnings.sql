@@ -108,6 +108,9 @@ BEGIN
         warnings := warnings || pgeco._far_end_warning(trip, trip.via[n], plan.via[n], format('Point %s to pass', n));
     END LOOP;
     warnings := warnings || pgeco._far_end_warning(trip, plan.destination_point, plan.destination, 'The destination');
+    IF plan.steps = '{}' THEN
+        warnings := warnings || 'The origin and the destination snap to one place, so nothing is driven.'::text;
+    END IF;
     warnings := warnings || pgeco._restriction_warnings(plan) || pgeco._stale_warning(trip) || pgeco._battery_warnings(trip, plan.steps);
     RETURN array_remove(warnings, NULL);
 END $$;

@@ -111,91 +111,9 @@ BEGIN
     RETURN pgeco._with_range(saving, expected_kg, sqrt(doubts.spread_kg ^ 2 + of_size_kg ^ 2 + of_speeds_kg ^ 2));
 END $$;
 
-CREATE OR REPLACE FUNCTION pgeco.expected_saving(
-    network text, co2_kg float8, arcs integer[], baseline text, baseline_co2_kg float8, baseline_arcs integer[],
-    truck text DEFAULT NULL, payload_kg float8 DEFAULT NULL,
-    path text DEFAULT 'greenest', speed text DEFAULT 'dynamic', options jsonb DEFAULT '{}')
-RETURNS pgeco.saving LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off AS $$
-DECLARE
-    -- The paths are given, so the roads to avoid need not be looked up.
-    trip pgeco._trip := pgeco._trip_of(network, truck, payload_kg, path, speed, options - '{avoid,avoid_ways}'::text[]);
-    load_kg float8[] := ARRAY[(trip.vehicle).payload_kg];
-BEGIN
-    IF num_nulls(co2_kg, baseline_co2_kg) > 0 THEN
-        RETURN NULL;
-    END IF;
-    RETURN pgeco._saving(
-        network, (trip.vehicle).truck, trip.path, trip.speed, options, CASE WHEN trip.is_real THEN 'real' ELSE 'steady' END,
-        co2_kg, arcs, load_kg,
-        pgeco._choice('baseline', baseline, '{shortest,fastest,usual}'), baseline_co2_kg, baseline_arcs, load_kg);
-END $$;
-COMMENT ON FUNCTION pgeco.expected_saving IS
-    'A row of pgeco.savings with no search, from the co2_kg and arcs that pgeco.route_summary or pgeco.tour_summary gave '
-    'for a route and for its baseline. The last five arguments are the route''s.';
-
-CREATE OR REPLACE FUNCTION pgeco.savings(
-    network text, origin geometry, destination geometry, truck text DEFAULT NULL, payload_kg float8 DEFAULT NULL,
-    path text DEFAULT 'greenest', speed text DEFAULT 'dynamic', options jsonb DEFAULT '{}')
-RETURNS SETOF pgeco.saving LANGUAGE plpgsql STABLE ROWS 3 SET search_path FROM CURRENT SET jit = off AS $$
-DECLARE
-    plan pgeco._plan;
-    other_plan pgeco._plan;
-    route pgeco.route_total;
-    other pgeco.route_total;
-    baseline text;
-    load_kg float8[];
-    found_savings pgeco.saving[];
-    warning text;
-    failed pgeco.saving;
-    remedy text;
-    facts text;
-BEGIN
-    plan := pgeco._plan_of(network, origin, destination, truck, payload_kg, path, speed, options);
-    FOREACH warning IN ARRAY pgeco._warnings(plan) LOOP
-        RAISE WARNING '%', warning;
-    END LOOP;
-    route := pgeco._totals(plan.trip, plan.steps);
-    load_kg := ARRAY[((plan.trip).vehicle).payload_kg];
-    FOREACH baseline IN ARRAY '{shortest,fastest,usual}'::text[] LOOP
-        other_plan := pgeco._plan_of(
-            network, origin, destination, truck, payload_kg, replace(baseline, 'usual', 'fastest'),
-            CASE baseline WHEN 'fastest' THEN 'limit' ELSE speed END, options - 'within_pct');
-        other := pgeco._totals(other_plan.trip, other_plan.steps);
-        found_savings := found_savings || pgeco._saving(
-            network, ((plan.trip).vehicle).truck, (plan.trip).path, (plan.trip).speed, options, route.driving,
-            route.co2_kg, route.arcs, load_kg, baseline, other.co2_kg, other.arcs, load_kg);
-    END LOOP;
-    RETURN QUERY SELECT * FROM unnest(found_savings);
-EXCEPTION WHEN SQLSTATE 'EC000' THEN
-    GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT, facts = PG_EXCEPTION_DETAIL;
-    failed.error := pgeco._error_text(options, SQLSTATE, SQLERRM, remedy, facts);
-    RETURN NEXT failed;
-END $$;
-COMMENT ON FUNCTION pgeco.savings(text, geometry, geometry, text, float8, text, text, jsonb) IS
-    'A row for each baseline of the route of pgeco.route: the CO2 saved (kg, %), the saving to expect on real ground (%), '
-    'and a range that holds 8 times in 10.';
-
--- Many savings as one. `total` has their sums, and each arc's lifts added up. The others are the sums of their ranges.
-CREATE OR REPLACE FUNCTION pgeco._total_saving(network text, total pgeco.saving, expected_kg float8, half_width_kg float8)
-RETURNS pgeco.saving LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off AS $$
-DECLARE
-    -- The model's own error on this ground, which no number of trips averages out.
-    common_share CONSTANT float8 := 0.2;
-    opened pgeco.networks := pgeco._network(network);
-    spread_kg float8;
-    -- This is 1 where all trips differ from their baselines on the same roads, and near 0 where none do.
-    shared float8;
-BEGIN
-    PERFORM pgeco._enter(network);
-    spread_kg := (pgeco._doubts(opened, total.arcs, total.lifts_kg_per_m)).spread_kg;
-    shared := least(1, spread_kg / nullif(total.spread_kg, 0));
-    total.spread_kg := spread_kg;
-    RETURN pgeco._with_range(
-        total, expected_kg, half_width_kg * sqrt(common_share ^ 2 + (1 - common_share ^ 2) * shared ^ 2));
-END $$;
-
-CREATE OR REPLACE FUNCTION pgeco.total_saving(network text, savings pgeco.saving[]) RETURNS pgeco.saving
-LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off AS $$
+-- Many savings against one baseline, added up as if their errors never cancelled. The result can be added to again.
+CREATE OR REPLACE FUNCTION pgeco._added_savings(savings pgeco.saving[]) RETURNS pgeco.saving
+LANGUAGE plpgsql STABLE AS $$
 DECLARE
     total pgeco.saving;
     baselines text[];
@@ -218,7 +136,31 @@ BEGIN
     SELECT coalesce(array_agg(arc_id), '{}'), coalesce(array_agg(lift), '{}') INTO total.arcs, total.lifts_kg_per_m
     FROM (SELECT arc_id, sum(lift) AS lift
           FROM unnest(savings) s, unnest(s.arcs, s.lifts_kg_per_m) listed (arc_id, lift) GROUP BY arc_id) summed;
-    RETURN pgeco._total_saving(network, total, expected_kg, half_width_kg);
+    RETURN pgeco._with_range(total, expected_kg, half_width_kg);
+END $$;
+
+CREATE OR REPLACE FUNCTION pgeco.total_saving(network text, savings pgeco.saving[]) RETURNS pgeco.saving
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off AS $$
+DECLARE
+    -- The model's own error on this ground, which no number of trips averages out.
+    common_share CONSTANT float8 := 0.2;
+    total pgeco.saving := pgeco._added_savings(savings);
+    kg_per_pct float8 := abs(total.baseline_co2_kg) / 100;
+    half_width_kg float8 := kg_per_pct * (total.co2_saved_pct_expected - total.co2_saved_pct_low);
+    opened pgeco.networks := pgeco._network(network);
+    spread_kg float8;
+    -- This is 1 where all trips differ from their baselines on the same roads, and near 0 where none do.
+    shared float8;
+BEGIN
+    IF total.error IS NOT NULL THEN
+        RETURN total;
+    END IF;
+    PERFORM pgeco._enter(network);
+    spread_kg := (pgeco._doubts(opened, total.arcs, total.lifts_kg_per_m)).spread_kg;
+    shared := least(1, spread_kg / nullif(total.spread_kg, 0));
+    total.spread_kg := spread_kg;
+    RETURN pgeco._with_range(
+        total, kg_per_pct * total.co2_saved_pct_expected, half_width_kg * sqrt(common_share ^ 2 + (1 - common_share ^ 2) * shared ^ 2));
 END $$;
 COMMENT ON FUNCTION pgeco.total_saving(text, pgeco.saving[]) IS
     'The rows of pgeco.savings for many trips and one baseline as a total, with its own range. Trips that differ from their '

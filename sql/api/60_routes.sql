@@ -1,75 +1,5 @@
 -- Routes between two points.
 
--- The plan with its points snapped, and no path yet.
-CREATE OR REPLACE FUNCTION pgeco._snapped(plan pgeco._plan) RETURNS pgeco._plan
-LANGUAGE plpgsql STABLE AS $$
-DECLARE
-    trip pgeco._trip := plan.trip;
-BEGIN
-    IF plan.origin_point IS NOT NULL THEN
-        plan.origin := pgeco._snap(trip, plan.origin_point, 'The origin');
-    END IF;
-    plan.destination := pgeco._snap(trip, plan.destination_point, 'The destination');
-    plan.via := NULL;
-    FOR n IN 1 .. coalesce(cardinality(trip.via), 0) LOOP
-        plan.via := plan.via || pgeco._snap(trip, trip.via[n], format('Point %s to pass at', n));
-    END LOOP;
-    IF pgeco._is_same_place(plan.origin, plan.destination) AND cardinality(pgeco._places_of(plan)) = 2 THEN
-        RAISE EXCEPTION 'The origin and the destination snap to the same place, %, so there is nothing to drive.',
-            pgeco._lat_lon((plan.origin).geom)
-            USING ERRCODE = 'EC005', HINT = 'Choose points that are farther apart.', DETAIL = pgeco._point_facts((plan.origin).geom);
-    END IF;
-    RETURN plan;
-END $$;
-
--- The length of the straight lines through some points in longitude and latitude.
-CREATE OR REPLACE FUNCTION pgeco._straight_m(points geometry[]) RETURNS float8
-LANGUAGE sql IMMUTABLE
-RETURN ST_Length(ST_MakeLine(points)::geography);
-
-CREATE OR REPLACE FUNCTION pgeco._placed(trip pgeco._trip, origin geometry, destination geometry) RETURNS pgeco._plan
-LANGUAGE plpgsql STABLE AS $$
-DECLARE
-    plan pgeco._plan;
-BEGIN
-    plan.origin_point := pgeco._wgs84_point(origin, 'The origin');
-    plan.destination_point := pgeco._wgs84_point(destination, 'The destination');
-    plan.trip := pgeco._lasting(trip, pgeco._straight_m(ARRAY[plan.origin_point] || trip.via || ARRAY[plan.destination_point]));
-    RETURN pgeco._snapped(plan);
-END $$;
-
--- The plan with this trip's best path that meets no restriction in force. 33_conditions.sql explains the loop.
-CREATE OR REPLACE FUNCTION pgeco._found(plan pgeco._plan, trip pgeco._trip) RETURNS pgeco._plan
-LANGUAGE plpgsql STABLE AS $$
-DECLARE
-    attempt integer := 1;
-BEGIN
-    plan.trip := trip;
-    LOOP
-        plan.steps := pgeco._search(plan.trip, plan);
-        trip := pgeco._tightened(plan.trip, plan.steps, (plan.origin).geom, attempt);
-        EXIT WHEN trip.network IS NULL;
-        plan.trip := trip;
-        plan := pgeco._snapped(plan);
-        attempt := attempt + 1;
-    END LOOP;
-    RETURN plan;
-END $$;
-
-CREATE OR REPLACE FUNCTION pgeco._routed(plan pgeco._plan) RETURNS pgeco._plan
-LANGUAGE sql STABLE AS $$
-    SELECT CASE WHEN (plan.trip).within_pct IS NULL THEN pgeco._found(plan, plan.trip) ELSE pgeco._within_limit(plan) END
-$$;
-
-CREATE OR REPLACE FUNCTION pgeco._plan_of(
-    network text, origin geometry, destination geometry, truck text, payload_kg float8, path text, speed text, options jsonb)
-RETURNS pgeco._plan LANGUAGE plpgsql STABLE AS $$
-DECLARE
-    trip pgeco._trip := pgeco._trip_of(network, truck, payload_kg, path, speed, options);
-BEGIN
-    RETURN pgeco._routed(pgeco._placed(trip, origin, destination));
-END $$;
-
 CREATE OR REPLACE FUNCTION pgeco.route(
     network text, origin geometry, destination geometry, truck text DEFAULT NULL, payload_kg float8 DEFAULT NULL,
     path text DEFAULT 'greenest', speed text DEFAULT 'dynamic', options jsonb DEFAULT '{}')
@@ -98,8 +28,7 @@ COMMENT ON FUNCTION pgeco.route(text, geometry, geometry, text, float8, text, te
     'A row for each arc of a route, with its advised speed (km/h), time (s), fuel (L) and CO2 (kg). '
     'A NULL truck is pgeco.default_truck. A NULL payload is priced at 60% of capacity, and checked against limits at full weight. '
     'path: greenest, shortest, fastest, asymptotic, cheapest. speed: dynamic, static, limit. '
-    'options: traffic, within_pct, hourly_cost, fuel_price (per litre or kWh), driving, via, avoid, avoid_ways, avoid_classes, '
-    'max_grade_pct, depart, exact, on_error, start_charge_pct.';
+    'options: on_error, and those that pgeco.settings() lists.';
 
 CREATE OR REPLACE FUNCTION pgeco.route_summary(
     network text, origin geometry, destination geometry, truck text DEFAULT NULL, payload_kg float8 DEFAULT NULL,
@@ -117,7 +46,7 @@ BEGIN
     total.origin_snap_m := (plan.origin).distance_m;
     total.destination_snap_m := (plan.destination).distance_m;
     total.co2_lower_bound_kg := plan.co2_lower_bound_kg;
-    total.warnings := pgeco._warnings(plan);
+    total.warnings := (plan.trip).warnings || pgeco._warnings(plan);
     RETURN total;
 EXCEPTION WHEN SQLSTATE 'EC000' THEN
     GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT, facts = PG_EXCEPTION_DETAIL;
@@ -126,25 +55,6 @@ EXCEPTION WHEN SQLSTATE 'EC000' THEN
 END $$;
 COMMENT ON FUNCTION pgeco.route_summary(text, geometry, geometry, text, float8, text, text, jsonb) IS
     'The route of pgeco.route as one row: its totals (m, s, L, kg), the distances of snapping (m), its line and its warnings.';
-
--- A route as Python wants it.
-CREATE OR REPLACE FUNCTION pgeco._route_steps(
-    network text, origin geometry, destination geometry, truck text, payload_kg float8, path text, speed text, options jsonb,
-    OUT priced_payload_kg float8, OUT steps json, OUT origin_snap_m float8, OUT destination_snap_m float8, OUT co2_lower_bound_kg float8,
-    OUT driving text, OUT warnings text[], OUT start_charge_pct float8)
-LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off AS $$
-DECLARE
-    plan pgeco._plan := pgeco._plan_of(network, origin, destination, truck, payload_kg, path, speed, options);
-BEGIN
-    priced_payload_kg := ((plan.trip).vehicle).payload_kg;
-    steps := pgeco._described(plan.trip, plan.steps);
-    origin_snap_m := (plan.origin).distance_m;
-    destination_snap_m := (plan.destination).distance_m;
-    co2_lower_bound_kg := plan.co2_lower_bound_kg;
-    driving := CASE WHEN (plan.trip).is_real THEN 'real' ELSE 'steady' END;
-    warnings := pgeco._warnings(plan);
-    start_charge_pct := CASE WHEN ((plan.trip).vehicle).battery_l > 0 THEN (plan.trip).start_charge_pct END;
-END $$;
 
 -- Each price of time gives a trip that is the best for its own duration.
 CREATE OR REPLACE FUNCTION pgeco.tradeoff(
@@ -160,8 +70,7 @@ DECLARE
     remedy text;
     facts text;
 BEGIN
-    trip := pgeco._trip_of(network, truck, payload_kg, 'greenest', 'dynamic', options);
-    PERFORM pgeco._refuse_unused(options, 'tradeoff', 'within_pct');
+    trip := pgeco._trip_of(network, truck, payload_kg, 'greenest', 'dynamic', options, 'tradeoff');
     plan := pgeco._placed(trip, origin, destination);
     trip := plan.trip;
     trips := ARRAY[trip, pgeco._flat_out(trip)];
@@ -193,13 +102,13 @@ CREATE OR REPLACE FUNCTION pgeco.move_costs(
     origin geometry DEFAULT NULL, destination geometry DEFAULT NULL)
 RETURNS SETOF pgeco.move_cost LANGUAGE plpgsql STABLE ROWS 100000 SET search_path FROM CURRENT SET jit = off SET work_mem = '128MB' SET enable_mergejoin = off SET max_parallel_workers_per_gather = 0 AS $$
 DECLARE
-    trip pgeco._trip := pgeco._trip_of(network, truck, payload_kg, 'greenest', speed, options);
+    trip pgeco._trip := pgeco._trip_of(network, truck, payload_kg, 'greenest', speed, options, 'move_costs');
     v pgeco._vehicle := trip.vehicle;
     links pgeco._links := pgeco._links_of(
         CASE WHEN origin IS NOT NULL THEN pgeco._ends_at(pgeco._snap(trip, origin, 'The origin'), 1, true) END,
         CASE WHEN destination IS NOT NULL THEN pgeco._ends_at(pgeco._snap(trip, destination, 'The destination'), 1, false) END);
 BEGIN
-    PERFORM pgeco._refuse_unused(options, 'move_costs', 'within_pct', 'via', 'on_error', 'start_charge_pct');
+    PERFORM pgeco._refuse_error_rows(options, 'move_costs');
     RETURN QUERY
     SELECT 0, links.sources[p.seq], links.targets[p.seq], p.arc_id, p.length_m, p.speed_kmh, p.time_s, pgeco._tank_l(v, p.fuel_l),
            v.co2_kg_per_l * p.fuel_l, p.penalty, pgeco._kwh(v, p.fuel_l), v.co2_kg_per_l * p.lost_l

@@ -242,8 +242,7 @@ DECLARE
     remedy text;
     facts text;
 BEGIN
-    trip := pgeco._trip_of(network, truck, payload_kg, path, speed, options);
-    PERFORM pgeco._refuse_unused(options, 'matrix', 'within_pct', 'via');
+    trip := pgeco._trip_of(network, truck, payload_kg, path, speed, options, 'matrix');
     origins := ARRAY(SELECT unnest(origins));
     IF trip.depart IS NOT NULL THEN
         trip := pgeco._lasting(trip, pgeco._spread_m(pgeco._snap_all(trip, origins || destinations, 'Point', '{"on_error": "row"}')));

@@ -109,8 +109,7 @@ DECLARE
     facts text;
 BEGIN
     measure := pgeco._choice('measure', measure, '{co2_kg,time_s,length_m}');
-    trip := pgeco._trip_of(network, truck, payload_kg, paths ->> measure, speed, options);
-    PERFORM pgeco._refuse_unused(options, 'reach', 'within_pct', 'via', 'start_charge_pct');
+    trip := pgeco._trip_of(network, truck, payload_kg, paths ->> measure, speed, options, 'reach');
     budget := pgeco._finite(measure, coalesce(budget, 'NaN'), 'above zero');
     RETURN QUERY SELECT * FROM pgeco._lawfully_reached(trip, origin, budget);
 EXCEPTION WHEN SQLSTATE 'EC000' THEN
@@ -154,7 +153,7 @@ CREATE OR REPLACE FUNCTION pgeco.reach_area(
     speed text DEFAULT 'dynamic', options jsonb DEFAULT '{}')
 RETURNS geometry LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
     -- A geometry has no column for an error.
-    SELECT pgeco._refuse_unused(options, 'reach_area', 'on_error');
+    SELECT pgeco._refuse_error_rows(options, 'reach_area');
     SELECT pgeco.area_around(ST_Collect(r.geom)) FROM pgeco.reach($1, $2, $3, $4, $5, $6, $7) r
 $$;
 COMMENT ON FUNCTION pgeco.reach_area(text, geometry, float8, text, float8, text, jsonb) IS

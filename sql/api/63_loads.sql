@@ -116,14 +116,13 @@ END $$;
 CREATE OR REPLACE FUNCTION pgeco._load_ranges(network text, origin geometry, destination geometry, truck text, speed text, options jsonb)
 RETURNS TABLE (span pgeco.load_range, steps pgeco._step[]) LANGUAGE plpgsql STABLE ROWS 4 SET search_path FROM CURRENT SET jit = off AS $$
 DECLARE
-    trip pgeco._trip := pgeco._trip_of(network, truck, 0, 'greenest', speed, options);
+    trip pgeco._trip := pgeco._trip_of(network, truck, 0, 'greenest', speed, options, 'loads');
     run record;
     lightest pgeco._trip;
     heaviest pgeco._trip;
     total pgeco.route_total;
     paths text[] := '{}';
 BEGIN
-    PERFORM pgeco._refuse_unused(options, 'loads', 'within_pct', 'start_charge_pct');
     FOR run IN
         WITH marked AS (
             SELECT *, pct = 0 OR ((plan).steps, is_asymptotic) IS DISTINCT FROM (lag((plan).steps) OVER by_load, lag(is_asymptotic) OVER by_load) AS is_first

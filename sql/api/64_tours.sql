@@ -87,8 +87,7 @@ CREATE OR REPLACE FUNCTION pgeco._tour_plans(
     path text, speed text, options jsonb, labels text[])
 RETURNS TABLE (leg integer, plan pgeco._plan) LANGUAGE plpgsql STABLE ROWS 10 AS $$
 DECLARE
-    trip pgeco._trip := pgeco._trip_of(
-        network, truck, 0, path, speed, CASE WHEN options ? 'service_s' THEN options - 'service_s' ELSE options END);
+    trip pgeco._trip := pgeco._trip_of(network, truck, 0, path, speed, pgeco._without(options, '{service_s}'), 'tour');
     loads float8[];
     services_s float8[];
     point geometry;
@@ -96,7 +95,6 @@ DECLARE
     remedy text;
     facts text;
 BEGIN
-    PERFORM pgeco._refuse_unused(options, 'tour', 'via');
     IF coalesce(cardinality(stops), 0) < 2 THEN
         RAISE EXCEPTION 'A round takes at least two stops, not %.', coalesce(cardinality(stops), 0)
             USING ERRCODE = 'EC001', HINT = 'List the start, then each stop in driving order.';
@@ -197,45 +195,3 @@ EXCEPTION WHEN SQLSTATE 'EC000' THEN
 END $$;
 COMMENT ON FUNCTION pgeco.tour_summary(text, geometry[], float8[], float8[], text, float8, text, text, jsonb, text[]) IS
     'The round of pgeco.tour as a row for each leg: its load (kg), its totals (m, s, L, kg), the distances of snapping (m), and its line.';
-
--- The warnings of one leg. Those of the whole round come with the first.
-CREATE OR REPLACE FUNCTION pgeco._leg_warnings(leg integer, plan pgeco._plan, stops geometry[], labels text[]) RETURNS text[]
-LANGUAGE sql STABLE AS $$
-    SELECT array_remove(ARRAY[
-        CASE WHEN leg = 1 THEN pgeco._far_end_warning(plan.trip, stops[1], plan.origin, labels[1]) END,
-        pgeco._far_end_warning(plan.trip, stops[leg + 1], plan.destination, labels[leg + 1]),
-        CASE WHEN leg = 1 THEN pgeco._stale_warning(plan.trip) END]
-        || pgeco._restriction_warnings(plan)
-        || ARRAY(SELECT CASE WHEN ((plan.trip).vehicle).battery_l > 0 THEN labels[leg + 1] || ', on the way there: ' || words
-                             WHEN leg = 1 THEN words END
-                 FROM unnest(pgeco._battery_warnings(plan.trip, plan.steps)) words), NULL)
-$$;
-
--- The figures of each leg, for Python to compare orders and to report.
-CREATE OR REPLACE FUNCTION pgeco._tour_legs(
-    network text, stops geometry[], drops_kg float8[], pickups_kg float8[], truck text, payload_kg float8,
-    path text, speed text, options jsonb, labels text[])
-RETURNS SETOF jsonb LANGUAGE sql STABLE ROWS 10 SET search_path FROM CURRENT SET jit = off SET extra_float_digits = 3 AS $$
-    SELECT to_jsonb(t) - 'geom' - 'arcs' || jsonb_build_object(
-               'payload_kg', (((p.plan).trip).vehicle).payload_kg,
-               'origin_snap_m', ((p.plan).origin).distance_m,
-               'destination_snap_m', ((p.plan).destination).distance_m,
-               'warnings', pgeco._leg_warnings(p.leg, p.plan, $2, $10))
-    FROM pgeco._tour_plans($1, $2, $3, $4, $5, $6, $7, $8, $9, $10) p, pgeco._totals((p.plan).trip, (p.plan).steps) t
-    ORDER BY p.leg
-$$;
-
--- A round as Python wants it: a row for each leg.
-CREATE OR REPLACE FUNCTION pgeco._tour_steps(
-    network text, stops geometry[], drops_kg float8[], pickups_kg float8[], truck text, payload_kg float8,
-    path text, speed text, options jsonb, labels text[])
-RETURNS TABLE (leg integer, leg_payload_kg float8, steps json, origin_snap_m float8, destination_snap_m float8, driving text, warnings text[],
-               depart timestamp, arrive timestamp, start_charge_pct float8)
-LANGUAGE sql STABLE ROWS 10 SET search_path FROM CURRENT SET jit = off AS $$
-    SELECT p.leg, ((trip).vehicle).payload_kg, pgeco._described(trip, (p.plan).steps),
-           ((p.plan).origin).distance_m, ((p.plan).destination).distance_m, CASE WHEN (trip).is_real THEN 'real' ELSE 'steady' END,
-           pgeco._leg_warnings(p.leg, p.plan, $2, $10), times.depart, times.arrive,
-           CASE WHEN ((trip).vehicle).battery_l > 0 THEN (trip).start_charge_pct END
-    FROM pgeco._tour_plans($1, $2, $3, $4, $5, $6, $7, $8, $9, $10) p, LATERAL (SELECT (p.plan).trip) of_leg, pgeco._leg_times(p.plan) times
-    ORDER BY 1
-$$;

@@ -19,7 +19,7 @@ BEGIN
     trip.arcs_in_avoided_area := NULL;
     trip.arcs_on_avoided_ways := NULL;
     trip.avoid_classes := NULL;
-    trip.max_grade_pct := NULL;
+    trip.options := trip.options - 'max_grade_pct';
     RETURN trip;
 END $$;
 
@@ -76,7 +76,7 @@ CREATE OR REPLACE FUNCTION pgeco._priced_drive(
     OUT greenest_length_m float8, OUT greenest_time_s float8, OUT greenest_fuel_l float8, OUT greenest_co2_kg float8,
     OUT greenest_line bytea, OUT warnings text[], OUT energy_kwh float8, OUT greenest_energy_kwh float8,
     OUT co2_saved_pct_expected float8, OUT co2_saved_pct_low float8, OUT co2_saved_pct_high float8, OUT verdict text,
-    OUT priced_payload_kg float8)
+    OUT co2_saved_kg float8, OUT co2_saved_pct float8, OUT priced_payload_kg float8)
 LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
     trip pgeco._trip := pgeco._trip_of(network, truck, payload_kg, 'greenest', speed, options);
@@ -115,8 +115,8 @@ BEGIN
     END;
 
     IF num_nulls(greenest_co2_kg, path_co2_kg) = 0 THEN
-        SELECT s.co2_saved_pct_expected, s.co2_saved_pct_low, s.co2_saved_pct_high, s.verdict
-        INTO co2_saved_pct_expected, co2_saved_pct_low, co2_saved_pct_high, verdict
+        SELECT s.co2_saved_pct_expected, s.co2_saved_pct_low, s.co2_saved_pct_high, s.verdict, s.co2_saved_kg, s.co2_saved_pct
+        INTO co2_saved_pct_expected, co2_saved_pct_low, co2_saved_pct_high, verdict, co2_saved_kg, co2_saved_pct
         FROM pgeco._saving(network, truck, 'greenest', speed, options, greenest.driving, greenest_co2_kg, greenest.arcs, ARRAY[(trip.vehicle).payload_kg],
                            'driven', path_co2_kg, ARRAY(SELECT arc_id FROM unnest(steps)), ARRAY[(trip.vehicle).payload_kg]) s;
     END IF;

@@ -35,9 +35,8 @@ CREATE TYPE pgeco._trip AS (
     is_paper boolean,
     is_real boolean,
     is_exact boolean,
+    may_stay boolean,  -- Whether both ends may snap to one place, which is no mistake in a table of trips.
     time_price_l_per_s float8,
-    within_pct float8,
-    max_grade_pct float8,
     start_charge_pct float8,
     legal_height_m float8,
     depart timestamp,
@@ -49,6 +48,9 @@ CREATE TYPE pgeco._trip AS (
     path text,
     speed text,
     traffic text,
+    -- The options that were given, checked. The fields hold what is worked out from them.
+    options jsonb,
+    warnings text[],
     -- Both are indexed by condition_id. A level is 0 for open, 1 for destination only, 2 for private and 3 for closed.
     condition_levels integer[],
     condition_kmh float8[],
@@ -119,3 +121,20 @@ CREATE TYPE pgeco._plan AS (
     co2_lower_bound_kg float8,
     origin_point geometry,
     destination_point geometry);
+
+-- A step as it is driven. Only pgeco._described fills in the last five fields.
+CREATE TYPE pgeco._row AS (
+    seq integer, arc_id integer, name text, length_m float8, grade float8, speed_kmh float8, time_s float8, fuel_l float8,
+    co2_kg float8, geom geometry(LineString, 4326), advice text, turn text, control text,
+    highway text, is_turn boolean, is_residential boolean, destination_only boolean,
+    source integer, target integer, from_share float8, to_share float8, energy_kwh float8, co2e_wtw_kg float8, charge_pct float8,
+    leg integer, payload_kg float8, start_elevation_m float8, end_elevation_m float8, coordinates jsonb);
+
+-- The rows from `first` to `last`, which share one piece of advice. Its speed is never above any of theirs.
+CREATE TYPE pgeco._pace AS (
+    first integer,
+    last integer,
+    speed_kmh float8,
+    rolled_m float8,
+    held_m float8,
+    own_time_s float8);  -- With each row at its own speed.

@@ -114,9 +114,9 @@ CREATE OR REPLACE FUNCTION pgeco.arc_costs(
     network text, truck text DEFAULT NULL, payload_kg float8 DEFAULT NULL, speed text DEFAULT 'dynamic', options jsonb DEFAULT '{}')
 RETURNS SETOF pgeco.arc_cost LANGUAGE plpgsql STABLE ROWS 100000 SET search_path FROM CURRENT SET jit = off AS $$
 DECLARE
-    trip pgeco._trip := pgeco._trip_of(network, truck, payload_kg, 'greenest', speed, options);
+    trip pgeco._trip := pgeco._trip_of(network, truck, payload_kg, 'greenest', speed, options, 'arc_costs');
 BEGIN
-    PERFORM pgeco._refuse_unused(options, 'arc_costs', 'within_pct', 'via', 'on_error', 'start_charge_pct');
+    PERFORM pgeco._refuse_error_rows(options, 'arc_costs');
     IF trip.is_real AND options ->> 'driving' IS NOT NULL THEN
         RAISE EXCEPTION 'pgeco.arc_costs prices steady driving. Under real driving an arc''s cost depends on the arc before.'
             USING ERRCODE = 'EC001', HINT = 'Leave out driving, or use pgeco.move_costs.';

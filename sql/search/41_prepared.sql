@@ -28,8 +28,11 @@ DECLARE
     row_length integer;
     layer pgeco._layer;
 BEGIN
+    IF trip.is_exact OR pgeco._has_setting_that(trip, 'needs a plain search') THEN
+        RETURN NULL;
+    END IF;
     -- Layers are made for the network's own kind of driving, at dynamic speed.
-    IF trip.is_exact OR trip.is_real = trip.is_paper OR trip.speed <> 'dynamic' AND wanted NOT IN ('shortest', 'fastest') THEN
+    IF trip.is_real = trip.is_paper OR trip.speed <> 'dynamic' AND wanted NOT IN ('shortest', 'fastest') THEN
         RETURN NULL;
     END IF;
     SELECT * INTO stored FROM pgeco.prepared p
@@ -54,8 +57,7 @@ BEGIN
                              (price.high - 1) * row_length + load.low, (price.high - 1) * row_length + load.high];
     layer.weights := ARRAY[(1 - price.weight) * (1 - load.weight), (1 - price.weight) * load.weight,
                            price.weight * (1 - load.weight), price.weight * load.weight];
-    layer.is_looser := stored.condition_levels <> coalesce(trip.condition_levels, '{}')
-        OR num_nonnulls(trip.arcs_in_avoided_area, trip.arcs_on_avoided_ways, trip.avoid_classes, trip.max_grade_pct) > 0;
+    layer.is_looser := stored.condition_levels <> coalesce(trip.condition_levels, '{}') OR pgeco._has_setting_that(trip, 'closes roads');
     RETURN layer;
 END $$;
 

@@ -55,7 +55,7 @@ DECLARE
     plan pgeco._plan := pgeco._found(placed, trip);
     spent record := pgeco._spent(plan.trip, plan.steps);
     candidate pgeco._plan := pgeco._found(placed, pgeco._flat_out(trip));
-    limit_s float8 := (1 + trip.within_pct / 100) * (pgeco._spent(candidate.trip, candidate.steps)).time_s;
+    limit_s float8 := (1 + pgeco._number(trip, 'within_pct') / 100) * (pgeco._spent(candidate.trip, candidate.steps)).time_s;
     tuned pgeco._trip;
     close_enough float8 := CASE WHEN trip.is_real AND NOT trip.is_exact THEN 5e-4 ELSE 1e-5 END;
     tried text[] := '{}';  -- Several prices find the same path.

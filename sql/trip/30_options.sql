@@ -1,33 +1,70 @@
 -- Reading a trip's `options`. Each reader returns NULL for an option that is not given.
 
-CREATE OR REPLACE FUNCTION pgeco._check_option_names(options jsonb) RETURNS void
-LANGUAGE plpgsql IMMUTABLE AS $$
+-- pgeco/trip/settings.py declares each setting once, and an upgrade brings that list here.
+CREATE OR REPLACE FUNCTION pgeco._declare_settings(settings jsonb) RETURNS void
+LANGUAGE plpgsql AS $$
+BEGIN
+    EXECUTE format('CREATE OR REPLACE FUNCTION pgeco.settings() RETURNS jsonb LANGUAGE sql IMMUTABLE RETURN %L::jsonb', settings);
+    COMMENT ON FUNCTION pgeco.settings IS 'Each setting of a trip by its key, with its kind, unit, default, choices and help.';
+END $$;
+
+-- The options that were given, each checked against its declaration. `question` is the public function that was called.
+CREATE OR REPLACE FUNCTION pgeco._checked_options(options jsonb, question text) RETURNS jsonb
+LANGUAGE plpgsql STABLE AS $$
 DECLARE
-    known CONSTANT text[] :=
-        '{traffic,within_pct,hourly_cost,fuel_price,driving,via,avoid,avoid_ways,avoid_classes,max_grade_pct,depart,exact,on_error,start_charge_pct}';
+    checked jsonb := '{}';
+    key text;
+    given jsonb;
+    setting jsonb;
 BEGIN
     IF jsonb_typeof(options) <> 'object' THEN
         RAISE EXCEPTION 'options is %.', options USING ERRCODE = 'EC001', HINT = 'Give a JSON object, such as {"traffic": "rush"}.';
-    ELSIF options - known <> '{}' THEN
-        RAISE EXCEPTION 'Unknown option in %.', left((options - known)::text, 200)
-            USING ERRCODE = 'EC001', HINT = format('The options are: %s.', array_to_string(known, ', '));
     END IF;
     PERFORM pgeco._errors_are_rows(options);
+    FOR key, given IN SELECT * FROM jsonb_each(options - 'on_error') LOOP
+        setting := pgeco.settings() -> key;
+        IF (setting -> 'is_argument')::boolean IS NOT FALSE THEN
+            RAISE EXCEPTION 'Unknown option in %.', left(jsonb_build_object(key, given)::text, 200) USING ERRCODE = 'EC001',
+                HINT = format('The options are: %s, on_error.', (
+                    SELECT string_agg(s.key, ', ' ORDER BY s.key) FROM jsonb_each(pgeco.settings()) s
+                    WHERE NOT (s.value -> 'is_argument')::boolean));
+        END IF;
+        CONTINUE WHEN given IN ('null', '[]');
+        -- To ignore a setting would give a plausible wrong answer. Prices change no answer that has no use for them.
+        IF setting -> 'not_for' ? question AND setting ->> 'kind' <> 'price' THEN
+            RAISE EXCEPTION 'pgeco.% takes no %.', question, key USING ERRCODE = 'EC001', HINT = 'Leave it out, or use pgeco.route.';
+        END IF;
+
+        IF setting ->> 'kind' = 'flag' AND jsonb_typeof(given) <> 'boolean' THEN
+            PERFORM pgeco._refuse_option(key, given, 'Give true or false, without quotes.');
+        ELSIF setting ->> 'kind' = 'choice' THEN
+            given := to_jsonb(pgeco._chosen(key, given #>> '{}'));
+        ELSIF setting ->> 'sign' IS NOT NULL THEN
+            IF pgeco._number_option(options, key, setting ->> 'sign') > (setting ->> 'most')::float8 THEN
+                PERFORM pgeco._refuse_option(key, given, format('Give at most %s.', setting ->> 'most'));
+            END IF;
+        END IF;
+        checked := checked || jsonb_build_object(key, given);
+    END LOOP;
+    RETURN checked;
 END $$;
 
--- Refuses the options that a function has no use for, since to ignore them would give a plausible wrong answer.
-CREATE OR REPLACE FUNCTION pgeco._refuse_unused(options jsonb, caller text, VARIADIC keys text[]) RETURNS void
+CREATE OR REPLACE FUNCTION pgeco._chosen(key text, given text) RETURNS text
 LANGUAGE plpgsql IMMUTABLE AS $$
-DECLARE
-    words CONSTANT jsonb := '{"within_pct": "time limit", "via": "points to pass", "on_error": "on_error", "start_charge_pct": "charge"}';
-    key text;
 BEGIN
-    FOREACH key IN ARRAY keys LOOP
-        IF options -> key NOT IN ('null', '[]', '"raise"') THEN
-            RAISE EXCEPTION 'pgeco.% takes no %.', caller, words ->> key
-                USING ERRCODE = 'EC001', HINT = format('Leave out %s%s.', key, CASE WHEN key <> 'on_error' THEN ', or use pgeco.route' END);
-        END IF;
-    END LOOP;
+    RETURN pgeco._choice(key, given, ARRAY(SELECT jsonb_array_elements_text(pgeco.settings() -> key -> 'choices')));
+END $$;
+
+-- A setting that is a number; NULL if it was not given.
+CREATE OR REPLACE FUNCTION pgeco._number(trip pgeco._trip, key text) RETURNS float8
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN (trip.options -> key)::float8;
+
+-- Whether any setting was given that affects a prepared search in this way.
+CREATE OR REPLACE FUNCTION pgeco._has_setting_that(trip pgeco._trip, effect text) RETURNS boolean
+LANGUAGE plpgsql IMMUTABLE AS $$
+BEGIN
+    RETURN EXISTS (SELECT FROM jsonb_each(trip.options) WHERE pgeco.settings() -> key ->> 'prepared' = effect AND value <> 'false');
 END $$;
 
 CREATE OR REPLACE FUNCTION pgeco._refuse_option(key text, given jsonb, remedy text) RETURNS void
@@ -36,21 +73,17 @@ BEGIN
     RAISE EXCEPTION '% is %.', key, left(given::text, 200) USING ERRCODE = 'EC001', HINT = remedy;
 END $$;
 
+-- The options less the keys that a function reads for itself. Anything but an object is left for the check to refuse.
+CREATE OR REPLACE FUNCTION pgeco._without(options jsonb, keys text[]) RETURNS jsonb
+LANGUAGE sql IMMUTABLE
+RETURN CASE jsonb_typeof(options) WHEN 'object' THEN options - keys ELSE options END;
+
 -- The members of a list. A single value counts as a list of one.
 CREATE OR REPLACE FUNCTION pgeco._listed(given jsonb) RETURNS SETOF jsonb
 LANGUAGE sql IMMUTABLE AS $$
     SELECT jsonb_array_elements(CASE jsonb_typeof(given) WHEN 'array' THEN given WHEN 'null' THEN '[]' ELSE jsonb_build_array(given) END)
     WHERE given IS NOT NULL
 $$;
-
-CREATE OR REPLACE FUNCTION pgeco._flag_option(options jsonb, key text) RETURNS boolean
-LANGUAGE plpgsql STABLE AS $$
-BEGIN
-    IF jsonb_typeof(options -> key) NOT IN ('boolean', 'null') THEN
-        PERFORM pgeco._refuse_option(key, options -> key, 'Give true or false, without quotes.');
-    END IF;
-    RETURN options ->> key;
-END $$;
 
 CREATE OR REPLACE FUNCTION pgeco._depart_option(options jsonb) RETURNS timestamp
 LANGUAGE plpgsql STABLE AS $$
@@ -108,9 +141,6 @@ DECLARE
         SELECT (ST_Dump(pgeco._geometry_option('avoid', area))).geom FROM pgeco._listed(options -> 'avoid') area);
     area geometry;
 BEGIN
-    IF options -> 'avoid' = 'null' THEN
-        RAISE WARNING 'avoid is NULL, so nothing is avoided. Check the query that should give the area, or leave it out.' USING ERRCODE = 'EC100';
-    END IF;
     FOREACH area IN ARRAY areas LOOP
         IF ST_Dimension(area) <> 2 THEN
             RAISE EXCEPTION 'avoid holds a %, which is no area.', lower(GeometryType(area))
@@ -120,10 +150,6 @@ BEGIN
                 USING ERRCODE = 'EC001', HINT = 'Check its SRID, and that x is longitude and y latitude.';
         END IF;
     END LOOP;
-    IF cardinality(areas) > 0 AND NOT EXISTS (SELECT FROM unnest(areas) part JOIN arcs a ON a.geom && part) THEN
-        RAISE WARNING 'The area to avoid touches no road of this network, so it changes nothing. Check that x is longitude and y latitude.'
-            USING ERRCODE = 'EC100';
-    END IF;
     RETURN (SELECT ST_Collect(ST_MakeValid(part)) FROM unnest(areas) part);
 END $$;
 
@@ -132,12 +158,10 @@ LANGUAGE sql STABLE AS $$
     SELECT range_agg(int4range(a.id, a.id + 1)) FROM ST_Dump(area) part JOIN arcs a ON ST_Intersects(part.geom, a.geom)
 $$;
 
-CREATE OR REPLACE FUNCTION pgeco._arcs_on_avoided_ways(options jsonb, is_paper boolean) RETURNS int4multirange
+CREATE OR REPLACE FUNCTION pgeco._avoided_ways(options jsonb, is_paper boolean, OUT closed int4multirange, OUT unknown text)
 LANGUAGE plpgsql STABLE AS $$
 DECLARE
     given text[] := ARRAY(SELECT coalesce(way #>> '{}', '') FROM pgeco._listed(options -> 'avoid_ways') way);
-    closed int4multirange;
-    unknown text;
 BEGIN
     IF EXISTS (SELECT FROM unnest(given) way WHERE way !~ '^-?\d{1,18}$') THEN
         PERFORM pgeco._refuse_option('avoid_ways', options -> 'avoid_ways', 'Give a list of OSM way ids, such as [4045243].');
@@ -149,11 +173,6 @@ BEGIN
                      (SELECT string_agg(way::text, ', ') FROM unnest($1) way WHERE way NOT IN (SELECT h.way FROM hits h)) $sql$,
         CASE WHEN is_paper THEN 'arc_id, osm_way_id FROM segments' ELSE 'id, osm_way_id FROM arcs' END)
     INTO closed, unknown USING given::bigint[];
-    IF unknown IS NOT NULL THEN
-        RAISE WARNING 'avoid_ways names %, which this network does not have. Check the ids against arcs.osm_way_id.', left(unknown, 200)
-            USING ERRCODE = 'EC100';
-    END IF;
-    RETURN closed;
 END $$;
 
 CREATE OR REPLACE FUNCTION pgeco._avoided_classes(options jsonb, network pgeco.networks) RETURNS text[]

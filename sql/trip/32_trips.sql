@@ -67,18 +67,20 @@ BEGIN
     trip.path := 'greenest';
     trip.speed := speed;
     trip.traffic := traffic;
+    trip.options := '{}';
     trip.time_price_l_per_s := 0;
     RETURN pgeco._with_vehicle(trip, v);
 END $$;
 
 -- The litres that a second is worth. Only the cheapest path goes by it, but any trip may be priced.
-CREATE OR REPLACE FUNCTION pgeco._time_price_l_per_s(v pgeco._vehicle, path text, options jsonb) RETURNS float8
+CREATE OR REPLACE FUNCTION pgeco._time_price_l_per_s(trip pgeco._trip) RETURNS float8
 LANGUAGE plpgsql IMMUTABLE AS $$
 DECLARE
-    hourly_cost float8 := pgeco._number_option(options, 'hourly_cost', 'zero or more');
-    fuel_price float8 := pgeco._number_option(options, 'fuel_price', 'above zero');
+    v pgeco._vehicle := trip.vehicle;
+    hourly_cost float8 := pgeco._number(trip, 'hourly_cost');
+    fuel_price float8 := pgeco._number(trip, 'fuel_price');
 BEGIN
-    IF num_nulls(hourly_cost, fuel_price) = 1 OR path = 'cheapest' AND hourly_cost IS NULL THEN
+    IF num_nulls(hourly_cost, fuel_price) = 1 OR trip.path = 'cheapest' AND hourly_cost IS NULL THEN
         RAISE EXCEPTION 'Pricing a trip takes both an hourly cost and a fuel price.'
             USING ERRCODE = 'EC001', HINT = 'Give hourly_cost and fuel_price (per litre, or per kWh for a battery) in one currency.';
     ELSIF hourly_cost > 1e5 * fuel_price THEN
@@ -88,54 +90,72 @@ BEGIN
     IF v.battery_l > 0 THEN
         fuel_price := fuel_price * v.kwh_per_l;
     END IF;
-    RETURN CASE path WHEN 'cheapest' THEN hourly_cost / 3600 / fuel_price ELSE 0 END;
+    RETURN CASE trip.path WHEN 'cheapest' THEN hourly_cost / 3600 / fuel_price ELSE 0 END;
 END $$;
 
--- Checks the arguments, and enters the network.
-CREATE OR REPLACE FUNCTION pgeco._trip_of(network text, truck text, payload_kg float8, path text, speed text, options jsonb)
-RETURNS pgeco._trip LANGUAGE plpgsql STABLE AS $$
+-- The trip with the roads closed that the user wants to avoid, and a warning for each wish that changes nothing.
+CREATE OR REPLACE FUNCTION pgeco._avoiding(trip pgeco._trip, options jsonb) RETURNS pgeco._trip
+LANGUAGE plpgsql STABLE AS $$
 DECLARE
-    opened pgeco.networks := pgeco._network(network);
-    usual_driving text := CASE opened.rules WHEN 'paper' THEN 'steady' ELSE 'real' END;
-    v pgeco._vehicle := pgeco._loaded(coalesce(truck, pgeco.default_truck(network)), payload_kg);
-    trip pgeco._trip := pgeco._steady_trip(opened, v, NULL, NULL);
+    unknown text;
 BEGIN
-    options := coalesce(options, '{}');
-    trip.path := pgeco._choice('path', path, '{greenest,shortest,fastest,asymptotic,cheapest}');
-    trip.speed := pgeco._choice('speed policy', speed, '{dynamic,static,limit}');
-    PERFORM pgeco._check_option_names(options);
-    trip.is_real := pgeco._choice('kind of driving', coalesce(options ->> 'driving', usual_driving), '{real,steady}') = 'real';
-    trip.is_exact := coalesce(pgeco._flag_option(options, 'exact'), false);
-    trip.traffic := pgeco._traffic(network, options ->> 'traffic');
-    trip.within_pct := pgeco._number_option(options, 'within_pct', 'zero or more');
-    trip.time_price_l_per_s := pgeco._time_price_l_per_s(trip.vehicle, trip.path, options);
-    trip.max_grade_pct := pgeco._number_option(options, 'max_grade_pct', 'above zero');
-    trip.start_charge_pct := coalesce(pgeco._number_option(options, 'start_charge_pct', 'zero or more'), pgeco._usual_charge_pct(v));
-    IF trip.start_charge_pct > 100 THEN
-        PERFORM pgeco._refuse_option('start_charge_pct', options -> 'start_charge_pct', 'Give a percentage from 0 to 100.');
-    END IF;
-    IF options ? 'via' THEN
-        trip.via := pgeco._via_option(options);
-    END IF;
     IF options ? 'avoid' THEN
         trip.avoided_area := pgeco._avoided_area(options);
         trip.arcs_in_avoided_area := pgeco._arcs_touching(trip.avoided_area);
+        IF trip.avoided_area IS NULL THEN
+            trip.warnings := trip.warnings || 'avoid is empty or NULL, so nothing is avoided. Check what should give the area.'::text;
+        ELSIF trip.arcs_in_avoided_area IS NULL THEN
+            trip.warnings := trip.warnings
+                || 'The area to avoid touches no road of this network, so it changes nothing. Check that x is longitude and y latitude.'::text;
+        END IF;
     END IF;
     IF options ? 'avoid_ways' THEN
-        trip.arcs_on_avoided_ways := pgeco._arcs_on_avoided_ways(options, trip.is_paper);
+        SELECT * INTO trip.arcs_on_avoided_ways, unknown FROM pgeco._avoided_ways(options, trip.is_paper);
+        IF unknown IS NOT NULL THEN
+            trip.warnings := trip.warnings || format(
+                'avoid_ways names %s, which this network does not have. Check the ids against arcs.osm_way_id.', left(unknown, 200));
+        END IF;
     END IF;
     IF options ? 'avoid_classes' THEN
-        trip.avoid_classes := pgeco._avoided_classes(options, opened);
+        trip.avoid_classes := pgeco._avoided_classes(options, pgeco._network(trip.network));
+    END IF;
+    RETURN trip;
+END $$;
+
+-- Checks the arguments of the public function `question`, and enters the network.
+CREATE OR REPLACE FUNCTION pgeco._trip_of(
+    network text, truck text, payload_kg float8, path text, speed text, options jsonb, question text DEFAULT 'route')
+RETURNS pgeco._trip LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    opened pgeco.networks := pgeco._network(network);
+    v pgeco._vehicle := pgeco._loaded(coalesce(truck, pgeco.default_truck(network)), payload_kg);
+    trip pgeco._trip := pgeco._steady_trip(opened, v, NULL, NULL);
+    warning text;
+BEGIN
+    trip.path := pgeco._chosen('path', path);
+    trip.speed := pgeco._chosen('speed', speed);
+    trip.options := pgeco._checked_options(coalesce(options, '{}'), question);
+    trip.is_real := coalesce(trip.options ->> 'driving' = 'real', NOT trip.is_paper);
+    trip.is_exact := coalesce(trip.options -> 'exact' = 'true', false);
+    trip.traffic := pgeco._traffic(network, options ->> 'traffic');
+    trip.time_price_l_per_s := pgeco._time_price_l_per_s(trip);
+    trip.start_charge_pct := coalesce(pgeco._number(trip, 'start_charge_pct'), pgeco._usual_charge_pct(v));
+    IF options ? 'via' THEN
+        trip.via := pgeco._via_option(options);
     END IF;
     IF options ? 'depart' THEN
         trip.depart := pgeco._depart_option(options);
         trip := pgeco._lasting(trip, 0);
     END IF;
+    trip := pgeco._avoiding(trip, options);
+    FOREACH warning IN ARRAY coalesce(trip.warnings, '{}') LOOP
+        RAISE WARNING '%', warning USING ERRCODE = 'EC100';
+    END LOOP;
 
     IF trip.is_real AND trip.is_paper THEN
         RAISE EXCEPTION 'The network % has the paper''s rules, which know only steady driving.', network
             USING ERRCODE = 'EC001', HINT = 'Leave out driving, or import the roads under road rules.';
-    ELSIF trip.within_pct IS NOT NULL AND (trip.path, trip.speed) <> ('greenest', 'dynamic') THEN
+    ELSIF trip.options ? 'within_pct' AND (trip.path, trip.speed) <> ('greenest', 'dynamic') THEN
         RAISE EXCEPTION 'A time limit chooses path and speeds itself, so it does not go with path % at % speed.', trip.path, trip.speed
             USING ERRCODE = 'EC001', HINT = 'Leave path and speed at their defaults.';
     END IF;

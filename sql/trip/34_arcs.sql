@@ -70,7 +70,7 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
                pgeco._closure(trip, a.maxweight_kg, a.maxheight_m, a.maxwidth_m, a.maxlength_m, c.reading, t.speed_kmh),
                CASE WHEN a.id <@ trip.arcs_in_avoided_area THEN 'avoid'
                     WHEN a.id <@ trip.arcs_on_avoided_ways THEN 'avoid_ways'
-                    WHEN 100 * abs(a.grade) > trip.max_grade_pct THEN 'max_grade_pct'
+                    WHEN 100 * abs(a.grade) > pgeco._number(trip, 'max_grade_pct') THEN 'max_grade_pct'
                     WHEN trip.avoid_classes IS NULL THEN NULL
                     WHEN a.highway = ANY (trip.avoid_classes) THEN a.highway
                     WHEN a.structure = 'tunnel' AND 'tunnel' = ANY (trip.avoid_classes) THEN 'tunnel'
@@ -110,7 +110,7 @@ LANGUAGE sql STABLE AS $$
                    WHEN 'traffic' THEN 'a closure in the traffic set ' || trip.traffic
                    WHEN 'avoid' THEN 'the area to avoid'
                    WHEN 'avoid_ways' THEN 'your avoid_ways'
-                   WHEN 'max_grade_pct' THEN format('a slope beyond your max_grade_pct of %s', trip.max_grade_pct)
+                   WHEN 'max_grade_pct' THEN format('a slope beyond your max_grade_pct of %s', trip.options -> 'max_grade_pct')
                    ELSE format('your avoid_classes (%s)', seen.closure)
                END AS words,
                min(pgeco._road_words(a.name, a.osm_way_id)) AS road
@@ -123,7 +123,7 @@ $$;
 CREATE OR REPLACE FUNCTION pgeco._remedy_for_obstacles(trip pgeco._trip) RETURNS text
 LANGUAGE sql IMMUTABLE
 RETURN CASE
-    WHEN num_nonnulls(trip.arcs_in_avoided_area, trip.arcs_on_avoided_ways, trip.avoid_classes, trip.max_grade_pct) > 0
+    WHEN pgeco._has_setting_that(trip, 'closes roads')
     THEN 'Try another point. Loosen a restriction that is your own; for a limit, try a smaller truck or load.'
     WHEN trip.traffic IS NOT NULL
     THEN 'Try another point. For a closure, try another traffic set; for a limit, a smaller truck or load.'

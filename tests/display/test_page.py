@@ -5,10 +5,10 @@ import re
 
 import pytest
 import shapely
+from pgeco.trip.savings import RANGE
 
 import pgeco
 from pgeco.display.page import backdrop, content
-from pgeco.trip.savings import RANGE
 from tests.display.browser import CHROMIUM, Browser
 from tests.display.hostile import HOSTILE
 from tests.support.maps import Map

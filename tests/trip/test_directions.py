@@ -3,7 +3,6 @@
 import random
 
 import pytest
-
 from pgeco.trip.directions import directions
 
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas
 import psycopg
 import pytest
+from pgeco.trip.savings import RANGE, with_expectations
 from psycopg.rows import dict_row
 
 import pgeco
-from pgeco.trip.savings import RANGE, with_expectations
 from tests.support.maps import Map
 
 TRUCK = "tractor40"

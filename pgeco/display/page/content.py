@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from pgeco.display.page.backdrop import Plane
-from pgeco.trip import comparison
-from pgeco.trip.route import Route, co2_saved
-from pgeco.trip.savings import RANGE, UNCLEAR
+from pgeco.trip import wording
+from pgeco.trip.answer import RANGE
+from pgeco.trip.route import Route
 
 _SPEEDS = {"dynamic": "best speed for each slope", "static": "one best speed", "limit": "highest speed allowed"}
 _DRIVING = {
@@ -71,9 +71,9 @@ _SHARE = _Quantity("", "", "%", 1, 1)
 
 def shown_routes(route: Route) -> list[ShownRoute]:
     """The route, then each baseline that is not the very same request."""
-    others = comparison.distinct_baselines(route)
+    others = wording.distinct_baselines(route)
     label = "This route" if route.path in others else route.path.capitalize()
-    pace = "speeds that value time" if comparison.is_tuned(route) else _SPEEDS[route.speed]
+    pace = "speeds that value time" if route.is_tuned else _SPEEDS[route.speed]
     shown = [ShownRoute("main", label, pace, route, "main")]
     for name, other in others.items():
         pace, line = _SPEEDS[other.speed], name
@@ -97,7 +97,7 @@ def stops(route: Route) -> list[dict[str, Any]]:
         mark = marks.setdefault((name, lat, lon), number)
         position = {"name": name, "lat": lat, "lon": lon}
         load_t = stop["payload_kg"] / 1000
-        arrive = comparison.clock(stop["arrive"], route.depart) if route.depart and stop.get("arrive") else ""
+        arrive = wording.clock(stop["arrive"], route.depart) if route.depart and stop.get("arrive") else ""
         visit = {"mark": str(mark), "load_t": load_t, "km": done_m / 1000, "arrive": arrive}
         found.append(position | visit)
         done_m += legs_m[number]
@@ -123,7 +123,7 @@ def words(shown: Sequence[ShownRoute], visits: Sequence[dict[str, Any]]) -> dict
     quantities = [quantity for quantity in quantities if getattr(route, quantity.attribute) is not None]
     noun = "tour" if visits else "route"
     limit = "" if route.within_pct is None else f" within {route.within_pct:g}% of the least time"
-    verdicts = [_verdict(saving, noun) for saving in comparison.savings(route)]
+    verdicts = [_verdict(name, other) for name, other in reversed(wording.distinct_baselines(route).items())]
     return {
         "title": _round_title(visits) if visits else _trip_title(route),
         "kind": f"{route.path.capitalize()} {noun}{limit}",
@@ -149,7 +149,7 @@ def _facts(route: Route, *, is_round: bool) -> list[str]:
         facts.insert(0, f"Round {name}")
     if route.traffic:
         facts.append(f"traffic {route.traffic}")
-    return facts + comparison.conditions(route)
+    return facts + wording.conditions(route)
 
 
 def _headline(quantity: _Quantity, route: Route) -> tuple[str, str, str]:
@@ -185,46 +185,14 @@ def _trip_title(route: Route) -> str:
     return f"{called(route.steps[0], 0)} to {called(route.steps[-1], -1)}"
 
 
-def _verdict(saving: comparison.Saving, noun: str) -> dict[str, str]:
-    """One saving as a sentence, in the parts that the page styles apart."""
-    cause, route, against, other = saving
-    saved_pct = round(co2_saved(route.co2_kg, other.co2_kg)["co2_saved_pct"], 1)
-    if saved_pct:
-        direction = "less" if saved_pct > 0 else "more"
-        strong, link = f"{abs(saved_pct):.1f}% {direction} CO₂", "than"
-    else:
-        strong, link = "The same CO₂", "as"
-    time = _time_words(_TIME.excess(route, other))
-    roads = ", on the same roads" if route.arcs == other.arcs and cause != "speed" else ""
-    return {
-        "key": "pace" if cause == "speed" else against,
-        "cause": f"The {cause}" if cause else "",
-        "strong": strong,
-        "rest": f"{link} {_baseline_words(saving, noun)}, and {time}{roads}",
-    }
-
-
-def _time_words(later_min: float) -> str:
-    if not later_min:
-        return "just as quick"
-    direction = "slower" if later_min > 0 else "quicker"
-    return f"{abs(later_min):.1f}\N{NO-BREAK SPACE}min {direction}"
-
-
-def _baseline_words(saving: comparison.Saving, noun: str) -> str:
-    cause, route, against, other = saving
-    if cause == "speed":
-        return "full speed on the fastest path"
-    if against == "usual":
-        return "the fastest path driven the same way" if cause else f"the fastest path at the {_SPEEDS[other.speed]}"
-    if other.speed == "limit" and route.speed != "limit":
-        return f"the {against} {noun} at full speed"
-    return f"the {against} {noun}"
+def _verdict(name: str, baseline: Route) -> dict[str, str]:
+    return {"key": name, "cause": "", "strong": "", "rest": baseline.answer["summary"][0]}
 
 
 def _expected(route: Route) -> list[dict[str, Any]]:
     """A row for each saving to expect. Its bar has positions in percent of its width, on one scale for all rows."""
-    savings = comparison.expectations(route)
+    others = reversed(wording.distinct_baselines(route).items())
+    savings = {name: other.answer for name, other in others if other.answer["verdict"] != "no difference"}
     ends_pct = [saving[key] for saving in savings.values() for key in RANGE]
     least_pct = min([0, *ends_pct])
     most_pct = max([0, *ends_pct])
@@ -243,7 +211,7 @@ def _expected(route: Route) -> list[dict[str, Any]]:
                 "expected": f"{_SHARE.text(expected_pct)}%",
                 "range": f"{_SHARE.text(low_pct)}% to {_SHARE.text(high_pct)}%",
                 "verdict": saving["verdict"].replace("CO2", "CO₂"),
-                "is_unclear": saving["verdict"] == UNCLEAR,
+                "is_unclear": saving["verdict"] == "cannot be told from nothing",
                 "bar": {mark: along_bar(mark_pct) for mark, mark_pct in marks_pct.items()},
             }
         )

@@ -9,9 +9,9 @@ from pgeco.store.connection import Transaction
 from pgeco.trip.request import values_at_load
 
 _SNAPS = """
-    SELECT (pgeco._try_snap(trip, point, 'The stop', '{"on_error": "row"}')).distance_m
-    FROM pgeco._trip_of(:network, :truck, :payload_kg, :path, :speed, CAST(:options AS jsonb)) trip,
-         unnest(CAST(:points AS text[])::geometry[]) WITH ORDINALITY p (point, position)
+    SELECT distance_m
+    FROM unnest(CAST(:points AS text[])::geometry[]) WITH ORDINALITY p (point, position),
+         pgeco.snap(:network, point, :truck, :payload_kg, CAST(:options AS jsonb) || '{"on_error": "row"}')
     ORDER BY position"""
 _CELLS = """
     SELECT origin, destination, length_m, co2_kg
@@ -30,7 +30,7 @@ class Matrix:
 
 
 def matrix(tx: Transaction, round_: Round, load_kg: float) -> Matrix:
-    """The round's matrix at this load, and at the time of its departure. A matrix knows no time limit or charge."""
+    """The round's matrix at this load, and at the time of its departure. It leaves out any time limit and charge."""
     settings = replace(round_.settings, within=None, start_charge_pct=None)
     request = values_at_load(round_.network, settings, None if round_.payload_kg is None else load_kg)
     points = np.array([stop.point.ewkt for stop in round_.stops])

@@ -11,6 +11,7 @@ from pgeco.fleet.report.hauls import Consignment, Haul, Leg
 from pgeco.fleet.rounds import Round, Stop
 from pgeco.progress import log
 from pgeco.store.connection import Store, Transaction
+from pgeco.trip.request import check
 
 _SEARCHES_PER_LEG = 2
 _SHORTEST = """
@@ -42,9 +43,7 @@ def hauls_of_rounds(frozen: Store, rounds: list[Round], *, reorder: bool) -> lis
     for round_ in with_progress(rounds, "Routed", "round"):
         with frozen.snapshot() as tx:
             # Raise a bad setting here, since it would otherwise be reported as every round's own mistake.
-            tx.run(
-                "SELECT pgeco._trip_of(:network, :truck, 0, :path, :speed, CAST(:options AS jsonb))", **round_.request
-            )
+            check(tx, round_.request)
             haul = _haul(tx, round_, reorder)
         for sentence in [haul.error] if haul.error else haul.warnings:
             log.warning("%s", sentence)
@@ -78,11 +77,11 @@ def _haul(tx: Transaction, round_: Round, reorder: bool) -> Haul:
         if reorder:
             with tx.attempt():
                 round_ = round_.in_order(ordering.best_order(tx, round_).order)
-        rows = round_.legs(tx)
+        answer = round_.answer(tx, baselines=[], parts=[])
     except (InputError, NoRouteError) as error:
         return Haul(name=name, line=line, error=str(error))
-    legs = [Leg.of(row, row["payload_kg"]) for row in rows]
-    warnings = [warning for row in rows for warning in row["warnings"]]
+    legs = [Leg.of(row, row["payload_kg"]) for row in answer["legs"]]
+    warnings = answer["warnings"]
     consignments = []
     for first, last, weight_kg in _goods_carried(round_):
         origin, destination = round_.stops[first], round_.stops[last]

@@ -1,0 +1,53 @@
+"""Reading the JSON that `pgeco.trip` and `pgeco.tour_answer` give. Nothing is worked out here."""
+
+from typing import Any
+
+from pgeco.store.connection import Transaction
+from pgeco.trip.request import ARGUMENTS, with_options
+from pgeco.units import Point
+
+Answer = dict[str, Any]
+
+TOTALS = ("length_m", "time_s", "fuel_l", "co2_kg")
+ENERGY = ("energy_kwh", "co2e_wtw_kg", "charge_pct")
+EASE = ("turns", "residential_m", "steepest_grade")  # What makes a route hard to drive.
+SNAPS = ("origin_snap_m", "destination_snap_m")
+RANGE = ("co2_saved_pct_expected", "co2_saved_pct_low", "co2_saved_pct_high")
+EXPECTATION = (*RANGE, "verdict")
+SAVING = (*EXPECTATION, "co2_saved_kg", "co2_saved_pct")  # What to expect comes before what is claimed.
+EVERY_PART = ["geometry", "directions", "steps"]
+
+# jsonb keeps no order of keys. Files and JSON show them in this one, and then any others.
+_ORDER = """network truck seq leg origin destination payload_kg path speed traffic within_pct hourly_cost fuel_price
+    arc_id instruction name lat lon from_m length_m grade speed_kmh time_s fuel_l co2_kg ascent_m cost rise_m
+    co2_saved_pct_expected co2_saved_pct_low co2_saved_pct_high verdict co2_saved_kg co2_saved_pct summary
+    destination_only start_elevation_m end_elevation_m coordinates advice turn control highway is_turn is_residential
+    energy_kwh co2e_wtw_kg charge_pct warnings"""
+_POSITION = {key: position for position, key in enumerate(_ORDER.split())}
+_BULKY = ("arcs", "geometry", "legs", "stops", "baselines")
+_POSITION |= {key: 1000 + position for position, key in enumerate(_BULKY)}
+# JSON writes a whole quantity without its point.
+_QUANTITIES = ("_m", "_s", "_l", "_kg", "_kwh", "_pct", "grade", "cost", "price", *RANGE)
+
+
+def ask(tx: Transaction, origin: Point, destination: Point, request: dict[str, Any], **own_options: Any) -> Answer:
+    """The answer for a route. `own_options` are `baselines`, `parts` and `may_stay`."""
+    statement = f"SELECT pgeco.trip(:network, CAST(:origin AS geometry), CAST(:destination AS geometry), {ARGUMENTS})"
+    ends = {"origin": origin.ewkt, "destination": destination.ewkt}
+    return tidied(tx.value(statement, **ends, **with_options(request, **own_options)))
+
+
+def tidied(answer: Answer) -> Answer:
+    """The answer, or a part of one, with its keys in order and its quantities as floats."""
+    result = {}
+    for key in sorted(answer, key=lambda key: _POSITION.get(key, len(_POSITION))):
+        value = answer[key]
+        if key in ("steps", "directions", "legs", "stops"):
+            value = [tidied(row) for row in value]
+        elif key == "baselines":
+            value = {name: tidied(value[name]) for name in ("shortest", "fastest", "usual") if name in value}
+        # The directions give whole speeds.
+        elif type(value) is int and (key.endswith(_QUANTITIES) or (key == "speed_kmh" and "arc_id" in answer)):
+            value = float(value)
+        result[key] = value
+    return result

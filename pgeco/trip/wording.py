@@ -1,0 +1,41 @@
+"""A route's conditions and times, in the words that the terminal and the page share."""
+
+from datetime import datetime
+
+from pgeco.trip.route import Route
+
+
+def distinct_baselines(route: Route) -> dict[str, Route]:
+    """The baselines that repeat neither the route's own request nor an earlier baseline's."""
+    return {name: other for name, other in route.baselines.items() if not other.answer["same_as"]}
+
+
+def conditions(route: Route) -> list[str]:
+    """The user's own restrictions and times, as phrases."""
+    options = route.options
+    phrases = []
+    if via := options.get("via"):
+        phrases.append(f"via {_count(len(via), 'point')}")
+    avoided = [f"{kind} roads" for kind in options.get("avoid_classes", ())]
+    if ways := options.get("avoid_ways"):
+        avoided.append(_count(len(ways), "way"))
+    if "avoid" in options:
+        avoided.append("your area")
+    if avoided:
+        phrases.append(f"avoiding {', '.join(avoided)}")
+    if "max_grade_pct" in options:
+        phrases.append(f"no steeper than {options['max_grade_pct']:g}%")
+    if route.depart and route.arrive:
+        day = "" if route.arrive.date() == route.depart.date() else f"{route.arrive:%Y-%m-%d} "
+        phrases.append(f"leaving {route.depart:%a %Y-%m-%d %H:%M} and arriving {day}{route.arrive:%H:%M}")
+    return phrases
+
+
+def clock(written: str, depart: datetime) -> str:
+    """A time in ISO form as it is shown, with its weekday if that is not the day of departure."""
+    time = datetime.fromisoformat(written)
+    return f"{time:%H:%M}" if time.date() == depart.date() else f"{time:%a %H:%M}"
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"

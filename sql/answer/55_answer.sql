@@ -1,0 +1,123 @@
+-- A trip's whole answer as JSON. The command, Python, the page, tables of trips and the plugin only display it.
+
+-- What was asked, with the defaults filled in.
+CREATE OR REPLACE FUNCTION pgeco._request(trip pgeco._trip) RETURNS jsonb
+LANGUAGE sql STABLE
+RETURN jsonb_build_object(
+    'network', trip.network, 'truck', (trip.vehicle).truck, 'payload_kg', (trip.vehicle).payload_kg,
+    'path', trip.path, 'speed', trip.speed, 'traffic', trip.traffic,
+    'within_pct', trip.options -> 'within_pct', 'hourly_cost', trip.options -> 'hourly_cost', 'fuel_price', trip.options -> 'fuel_price',
+    'driving', CASE WHEN trip.is_real THEN 'real' ELSE 'steady' END,
+    'depart', trip.depart::timestamp(0),
+    'is_electric', (trip.vehicle).battery_l > 0,
+    'start_charge_pct', CASE WHEN (trip.vehicle).battery_l > 0 THEN trip.start_charge_pct END,
+    -- Whether its speeds put a price on time, so that no baseline shares them.
+    'is_tuned', trip.options ? 'within_pct' OR trip.path = 'cheapest' AND trip.speed <> 'limit');
+
+-- The list of names under one of an answer's own options, or the default.
+CREATE OR REPLACE FUNCTION pgeco._wanted(options jsonb, key text, choices text[], usual text[]) RETURNS text[]
+LANGUAGE sql STABLE AS $$
+    SELECT CASE WHEN options -> key <> 'null'
+                THEN ARRAY(SELECT pgeco._choice(key, name #>> '{}', choices) FROM pgeco._listed(options -> key) name) ELSE usual END
+$$;
+
+CREATE OR REPLACE FUNCTION pgeco._wanted_parts(options jsonb) RETURNS text[]
+LANGUAGE sql STABLE
+RETURN pgeco._wanted(options, 'parts', '{geometry,directions,steps,saving}', '{geometry,directions}');
+
+-- In this order, an earlier baseline may stand for a later one.
+CREATE OR REPLACE FUNCTION pgeco._wanted_baselines(options jsonb) RETURNS text[]
+LANGUAGE sql STABLE AS $$
+    SELECT ARRAY(SELECT name FROM unnest('{shortest,fastest,usual}'::text[]) name
+                 WHERE name = ANY (pgeco._wanted(options, 'baselines', '{shortest,fastest,usual}', ARRAY[name])))
+$$;
+
+-- A baseline has directions only for a program that takes the steps too.
+CREATE OR REPLACE FUNCTION pgeco._baseline_parts(parts text[]) RETURNS text[]
+LANGUAGE sql IMMUTABLE
+RETURN CASE WHEN 'steps' = ANY (parts) THEN parts ELSE array_remove(parts, 'directions') END;
+
+-- The line of some rows, with heights. Each arc climbs evenly.
+CREATE OR REPLACE FUNCTION pgeco._line_of(driven pgeco._row[]) RETURNS jsonb
+LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    RETURN (SELECT ST_AsGeoJSON(ST_MakeLine(ST_Force3DZ(ST_SwapOrdinates(
+                       ST_Force4D(ST_AddMeasure(geom, round(start_elevation_m::numeric, 2), round(end_elevation_m::numeric, 2))), 'zm'))), 7)::jsonb
+            FROM unnest(driven));
+END $$;
+
+-- The figures of some rows that the trip drives: a route, a leg or a whole round.
+CREATE OR REPLACE FUNCTION pgeco._figures(trip pgeco._trip, driven pgeco._row[], parts text[], stop_names text[] DEFAULT NULL)
+RETURNS jsonb LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    total pgeco.route_total := pgeco._total_of(trip, driven);
+    -- An electric truck's price is that of a kWh.
+    bought float8 := CASE WHEN (trip.vehicle).battery_l > 0 THEN total.energy_kwh ELSE total.fuel_l END;
+    figures jsonb;
+BEGIN
+    figures := jsonb_build_object(
+        'length_m', total.length_m, 'time_s', total.time_s, 'fuel_l', total.fuel_l, 'co2_kg', total.co2_kg,
+        'energy_kwh', total.energy_kwh, 'co2e_wtw_kg', total.co2e_wtw_kg, 'charge_pct', total.charge_pct,
+        'cost', pgeco._number(trip, 'fuel_price') * bought + pgeco._number(trip, 'hourly_cost') * total.time_s / 3600,
+        'ascent_m', (SELECT coalesce(sum(greatest(0, end_elevation_m - start_elevation_m)), 0) FROM unnest(driven)),
+        'turns', total.turns, 'residential_m', total.residential_m, 'steepest_grade', coalesce(total.steepest_grade, 0),
+        'destination_only_m', (SELECT coalesce(sum(length_m), 0) FROM unnest(driven) WHERE destination_only),
+        'arcs', total.arcs);
+    IF 'geometry' = ANY (parts) THEN
+        figures := figures || jsonb_build_object('geometry', pgeco._line_of(driven));
+    END IF;
+    IF 'directions' = ANY (parts) THEN
+        figures := figures || jsonb_build_object('directions', pgeco._directions(driven, stop_names));
+    END IF;
+    IF 'steps' = ANY (parts) THEN
+        figures := figures || jsonb_build_object('steps', (
+            SELECT coalesce(json_agg(step), '[]')
+            FROM (SELECT ordinality AS seq, leg, payload_kg, arc_id, name, length_m, grade, speed_kmh, time_s, fuel_l, co2_kg,
+                         destination_only, start_elevation_m, end_elevation_m, coordinates, advice, turn, control, highway,
+                         is_turn, is_residential, energy_kwh, co2e_wtw_kg, charge_pct
+                  FROM unnest(driven) WITH ORDINALITY) step));
+    END IF;
+    RETURN figures;
+END $$;
+
+-- What a plan adds to the figures of its rows.
+CREATE OR REPLACE FUNCTION pgeco._plan_figures(plan pgeco._plan, driven pgeco._row[], parts text[]) RETURNS jsonb
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    figures jsonb := pgeco._figures(plan.trip, driven, parts);
+BEGIN
+    RETURN figures || jsonb_build_object(
+        'payload_kg', ((plan.trip).vehicle).payload_kg,
+        'origin_snap_m', (plan.origin).distance_m, 'destination_snap_m', (plan.destination).distance_m,
+        'depart', (plan.trip).depart::timestamp(0),
+        'arrive', ((plan.trip).depart + interval '1 s' * (figures -> 'time_s')::float8)::timestamp(0));
+END $$;
+
+-- The answer for one plan, with no baselines yet.
+CREATE OR REPLACE FUNCTION pgeco._answer_of(plan pgeco._plan, parts text[]) RETURNS jsonb
+LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    RETURN pgeco._request(plan.trip)
+        || jsonb_build_object('co2_lower_bound_kg', plan.co2_lower_bound_kg, 'warnings', (plan.trip).warnings || pgeco._warnings(plan))
+        || pgeco._plan_figures(plan, pgeco._described(plan, 1), parts);
+END $$;
+
+-- The same trip as one of its baselines. `usual` is the fastest path at the trip's own speed policy.
+CREATE OR REPLACE FUNCTION pgeco._as_baseline(trip pgeco._trip, baseline text) RETURNS pgeco._trip
+LANGUAGE plpgsql IMMUTABLE AS $$
+BEGIN
+    trip.path := CASE baseline WHEN 'shortest' THEN 'shortest' ELSE 'fastest' END;
+    trip.speed := CASE baseline WHEN 'fastest' THEN 'limit' ELSE trip.speed END;
+    trip.time_price_l_per_s := 0;
+    trip.options := trip.options - 'within_pct';
+    RETURN trip;
+END $$;
+
+-- An answer that is already known for this baseline's trip: the route's own, or an earlier baseline's. `same_as` says which.
+CREATE OR REPLACE FUNCTION pgeco._known_answer(answer jsonb, baselines jsonb, trip pgeco._trip) RETURNS jsonb
+LANGUAGE sql IMMUTABLE AS $$
+    SELECT known || jsonb_build_object('same_as', name)
+    FROM (SELECT 'route', answer UNION ALL SELECT * FROM jsonb_each(baselines)) candidate (name, known)
+    WHERE (known ->> 'path', known ->> 'speed') = (trip.path, trip.speed) AND known ->> 'within_pct' IS NULL
+    LIMIT 1
+$$;
