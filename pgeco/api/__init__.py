@@ -14,7 +14,7 @@ from pgeco.api.study import Studies
 from pgeco.api.traces import Traces
 from pgeco.api.traffic import Traffic
 from pgeco.errors import InputError
-from pgeco.store import schema
+from pgeco.store import networks, schema
 from pgeco.store.cluster import Cluster
 from pgeco.store.connection import Store, Transaction
 from pgeco.trip.settings import declared_json
@@ -54,7 +54,7 @@ class Database(Trucks, Studies, Plugin):
             UnknownNameError: The database has no such network.
         """
         with self._store.snapshot() as tx:
-            tx.run("SELECT pgeco._network(:name)", name=name)
+            networks.find(tx, name)
         return Network(self._store, name)
 
     def networks(self) -> "geopandas.GeoDataFrame":

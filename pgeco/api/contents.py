@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from pgeco.api.base import NetworkTopic
 from pgeco.errors import UnknownNameError
-from pgeco.progress import log
+from pgeco.store import networks
 
 if TYPE_CHECKING:
     import geopandas
@@ -26,18 +26,19 @@ class Contents(NetworkTopic):
     def describe(self) -> dict[str, Any]:
         """Return its row in `pgeco.networks` as a dict: rules, size, sources, settings and the import's summary."""
         with self._store.snapshot() as tx:
-            return tx.value("SELECT to_jsonb(n) - 'geom' FROM pgeco._network(:name) n", name=self.name)
+            networks.find(tx, self.name)
+            return tx.value("SELECT to_jsonb(n) - 'geom' FROM pgeco.networks n WHERE name = :name", name=self.name)
 
     def vertices(self) -> "geopandas.GeoDataFrame":
         """Return a GeoDataFrame with a row for each vertex: its `id`, `elevation_m`, `osm_node_id` and more."""
         with self._store.snapshot() as tx:
-            tx.run("SELECT pgeco._network(:name)", name=self.name)
+            networks.find(tx, self.name)
             return tx.geoframe(f"SELECT * FROM pgeco_{self.name}.vertices ORDER BY id")
 
     def arcs(self) -> "geopandas.GeoDataFrame":
         """Return a GeoDataFrame with a row for each arc: its `id`, `source`, `target`, `grade`, limits and more."""
         with self._store.snapshot() as tx:
-            tx.run("SELECT pgeco._network(:name)", name=self.name)
+            networks.find(tx, self.name)
             return tx.geoframe(f"SELECT * FROM pgeco_{self.name}.arcs ORDER BY id")
 
     def cost_columns(self) -> "pandas.DataFrame":
@@ -58,12 +59,11 @@ class Contents(NetworkTopic):
             UnknownNameError: There is no such truck or traffic set.
             SetupError: The role may not write to the network.
         """
-        from pgeco.network import costs
         from pgeco.search import prepare
 
         with self._store.transaction() as tx:
             prepare.prepare(tx, self.name, truck, traffic)
-        costs.vacuum(self._store, self.name, prepare.TABLES)
+        networks.vacuum(self._store, self.name, prepare.TABLES)
 
     def drop_prepared(self, truck: str, *, traffic: str | None = None) -> None:
         """Free the disk that `prepare` took. Routes for the truck still work, but are slower.
@@ -75,7 +75,6 @@ class Contents(NetworkTopic):
         Raises:
             UnknownNameError: It was not prepared.
         """
-        from pgeco.network import costs
         from pgeco.search import prepare
 
         with self._store.transaction() as tx:
@@ -86,7 +85,7 @@ class Contents(NetworkTopic):
                     kind="prepared truck",
                     name=truck,
                 )
-        costs.vacuum(self._store, self.name, prepare.TABLES)
+        networks.vacuum(self._store, self.name, prepare.TABLES)
 
     def prepared(self) -> "pandas.DataFrame":
         """List what is prepared.
@@ -128,8 +127,6 @@ class Contents(NetworkTopic):
         speeds = several(speeds, costs.SPEEDS)
         with self._store.transaction() as tx:
             trucks = several(trucks, [tx.value("SELECT pgeco.default_truck(:name)", name=self.name)])
-            names = costs.register(tx, self.name, trucks, payloads, speeds, traffic)
-            log.info("Pricing the arcs")
-            tx.run("SELECT pgeco._refresh_costs(:name)", name=self.name)
-        costs.vacuum(self._store, self.name, ["costs"])
+            names = costs.add(tx, self.name, trucks, payloads, speeds, traffic)
+        networks.vacuum(self._store, self.name, ["costs"])
         return names

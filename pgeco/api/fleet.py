@@ -85,9 +85,17 @@ class Trucks(DatabaseTopic):
             UnknownNameError: No truck has this name.
             InputError: The file's folder does not exist, or the file is your own.
         """
-        from pgeco.fleet import truck_files
+        from pgeco.files.atomic import writing
 
-        truck_files.write(self.truck(name), path, overwrite=overwrite)
+        with writing(path, overwrite=overwrite) as draft:
+            draft.write_text(self._truck_toml(name), encoding="utf-8")
+
+    def _truck_toml(self, name: str) -> str:
+        from pgeco.fleet import truck_files, trucks
+        from pgeco.store.trucks import meanings
+
+        with self._store.snapshot() as tx:
+            return truck_files.as_toml(trucks.find(tx, name), meanings(tx))
 
     def drop_truck(self, name: str) -> list[str]:
         """Remove a truck of your own, with its stored cost columns.

@@ -201,7 +201,5 @@ class Traffic(NetworkTopic):
             UnknownNameError: The network has no such set.
             InputError: A view of yours depends on one of the set's cost columns.
         """
-        from pgeco.traffic.sets import TrafficSet
-
         with self._store.transaction() as tx:
-            TrafficSet(tx, self.name, name).drop()
+            tx.run("SELECT pgeco._drop_traffic(:network, :name)", network=self.name, name=name)

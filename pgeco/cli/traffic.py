@@ -15,14 +15,6 @@ from pgeco.progress import log
 _as_name = click.option("--as", "name", required=True, metavar="NAME", help="The name of the set.")
 _replace = click.option("--replace", is_flag=True, help="Start a set that exists afresh.")
 _merge = click.option("--merge", is_flag=True, help="Change only these roads in a set that exists.")
-_FLAGGED = ("speed", "from_node", "to_node", "way", "direction", "arc", "hour")
-
-
-def _column_flags(command: options.Command) -> options.Command:
-    """Add the hidden flags of earlier releases, such as --speed-column HEADER for --column speed=HEADER."""
-    for name in _FLAGGED:
-        command = click.option(f"--{name.removesuffix('_node')}-column", f"{name}_column", hidden=True)(command)
-    return command
 
 
 @click.group()
@@ -49,19 +41,15 @@ def _report(summary: "pgeco.TrafficSummary", rows: str, as_json: bool) -> None:
 @click.option("--hour", type=click.IntRange(0, 24), metavar="H", help="The hour to take, where the file has several.")
 @click.option("--unit", type=click.Choice(["kmh", "mph"], case_sensitive=False), help="If the header names none.")
 @options.table
-@_column_flags
 @_replace
 @_merge
 @options.as_json
-def load(network: "pgeco.Network", file: Path, as_json: bool, columns: dict[str, str] | None, **settings: Any) -> None:
+def load(network: "pgeco.Network", file: Path, as_json: bool, **settings: Any) -> None:
     """Load speeds: OSRM's or Uber Movement's CSV, or a table by node pair, arc or way.
 
     --column names speed, from_node, to_node, way, direction, arc or hour. A speed of zero closes the road.
     """
-    flags = {name: settings.pop(f"{name}_column") for name in _FLAGGED}
-    flagged = {name: header for name, header in flags.items() if header is not None}
-    summary = network.load_traffic(file, columns=flagged | (columns or {}), **settings)
-    _report(summary, "rows", as_json)
+    _report(network.load_traffic(file, **settings), "rows", as_json)
 
 
 @traffic.command()

@@ -70,15 +70,13 @@ def list_(database: "pgeco.Database", as_json: bool) -> None:
 @options.with_database
 def show(database: "pgeco.Database", name: str, as_json: bool, outputs: list[Path]) -> None:
     """Print every parameter of a truck, as a file that `truck add` reads."""
-    from pgeco.fleet.truck_files import as_toml
-
     for output in outputs:
         database.write_truck(name, output)
         log.info("Wrote %s", output)
     if as_json:
         print_json(database.truck(name))
     elif not outputs:
-        click.echo(as_toml(database.truck(name)), nl=False)
+        click.echo(database._truck_toml(name), nl=False)
 
 
 @truck.command()

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from pgeco.errors import InputError, UnknownNameError, suggest
 from pgeco.progress import log
+from pgeco.store import networks
 from pgeco.store.connection import Transaction
 from pgeco.trip.answer import TOTALS
 from pgeco.trip.route import Route
@@ -79,12 +80,10 @@ def _insert(tx: Transaction, table: str, rows: list[dict[str, Any]]) -> None:
 
 def listing(tx: Transaction, network: str) -> "geopandas.GeoDataFrame":
     """The saved routes by name. `stale` marks those saved before the network's arcs changed."""
-    fingerprint = tx.value("SELECT (pgeco._network(:name)).fingerprint", name=network)
+    fingerprint = networks.find(tx, network)["fingerprint"]
     routes = tx.geoframe(
         f"SELECT *, fingerprint <> :now AS stale FROM pgeco_{network}.saved_routes ORDER BY name", now=fingerprint
     )
-    for later in ("driving", "energy_kwh"):  # These follow all the columns of the first release.
-        routes[later] = routes.pop(later)
     return routes.drop(columns=["id", "fingerprint"])
 
 
@@ -125,7 +124,7 @@ def _check_name(name: str) -> None:
 def _lock(tx: Transaction, network: str) -> str:
     """Keep out other savers, and return the network's fingerprint."""
     tx.run("SELECT pg_advisory_xact_lock(hashtext('pgeco saved routes'), hashtext(:name))", name=network)
-    return str(tx.value("SELECT (pgeco._network(:name)).fingerprint", name=network))
+    return str(networks.find(tx, network)["fingerprint"])
 
 
 def _names(tx: Transaction, network: str) -> list[str]:

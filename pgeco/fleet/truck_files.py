@@ -2,7 +2,6 @@
 
 import json
 import numbers
-import os
 import re
 import unicodedata
 from collections.abc import Mapping
@@ -10,11 +9,10 @@ from contextlib import suppress
 from typing import Any
 
 from pgeco.errors import InputError
-from pgeco.files.atomic import writing
 from pgeco.files.seals import sealed_text
 from pgeco.files.tables_numbers import plain_number
 from pgeco.files.toml import check_keys
-from pgeco.store.models.catalog import BATTERY_KEYS, ENGINE_KEYS, trucks
+from pgeco.store.trucks import BATTERY_KEYS, ENGINE_KEYS
 
 _WEIGHT = {"kg": 1, "t": 1000, "lb": 0.45359237}
 _LENGTH = {"m": 1, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
@@ -142,21 +140,15 @@ def _converted(text: str, units: Mapping[str, float]) -> float:
     return float(f"{value:.12g}")  # This drops the rounding noise of the conversion.
 
 
-def as_toml(truck: Mapping[str, Any]) -> str:
-    """A file that needs no base, and gives this truck exactly."""
+def as_toml(truck: Mapping[str, Any], meanings: Mapping[str, str]) -> str:
+    """A file that needs no base, and gives this truck exactly. Each key has its meaning beside it."""
     lines = [f"{key} = {_quoted(truck[key])}" for key in ("name", "description")] + [""]
     for key in _keys_of(truck):
         setting = f"{key} = {float(truck[key])!r}".removesuffix(".0")
-        lines.append(f"{setting:<40}  # {trucks.c[key].comment}")
+        lines.append(f"{setting:<40}  # {meanings[key]}")
     return sealed_text("\n".join(lines) + "\n")
 
 
 def _quoted(text: str) -> str:
     # JSON's escapes are also TOML's, but it leaves these control characters bare.
     return re.sub("[\x7f-\x9f]", lambda found: f"\\u{ord(found[0]):04x}", json.dumps(text, ensure_ascii=False))
-
-
-def write(truck: Mapping[str, Any], path: str | os.PathLike[str], *, overwrite: bool) -> None:
-    """Write the truck's file."""
-    with writing(path, overwrite=overwrite) as draft:
-        draft.write_text(as_toml(truck), encoding="utf-8")

@@ -9,7 +9,7 @@ from pgeco.errors import InputError
 from pgeco.files.toml import read_toml
 from pgeco.fleet import truck_files
 from pgeco.store.connection import Store, Transaction
-from pgeco.store.models.catalog import BATTERY_KEYS, ENGINE_KEYS
+from pgeco.store.trucks import BATTERY_KEYS, ENGINE_KEYS
 
 Truck = dict[str, Any]
 _COLUMNS = ["description", *truck_files.UNITS]

@@ -10,6 +10,7 @@ from typing import Any, Protocol
 from urllib.parse import urlsplit
 
 import numpy as np
+import shapely
 
 from pgeco import resources
 from pgeco.errors import InputError
@@ -29,11 +30,14 @@ from pgeco.network.terrain import heights
 from pgeco.network.upgrade import READING
 from pgeco.progress import log
 from pgeco.search import prepare
+from pgeco.store import networks
 from pgeco.store.connection import Store, Transaction
 from pgeco.store.schema import RELEASE
 
 _GRAPH_TABLES = ("vertices", "arcs", "segments", "controls", "clauses", "turn_bans", "left_out", "moves")
 _TABLES = (*_GRAPH_TABLES, "traffic", "costs", *prepare.TABLES)
+_IS_OTHERS_SCHEMA = """SELECT EXISTS (SELECT FROM pg_namespace WHERE nspname = 'pgeco_' || :name)
+                          AND NOT EXISTS (SELECT FROM pgeco.networks WHERE name = :name)"""
 
 
 class KeptTraffic(Protocol):
@@ -59,6 +63,8 @@ def import_network(
     """Build the graph in memory, then store it in one transaction. An option that is None was not given."""
     _check_name(name)
     with store.transaction() as tx:
+        if tx.value(_IS_OTHERS_SCHEMA, name=name):
+            raise InputError(f"The database has a schema pgeco_{name} that pgeco did not make. Choose another name.")
         earlier = _earlier(tx, name, replace)
     given = parse_given(options)
     kept = find_kept(earlier, given, reset)
@@ -109,7 +115,7 @@ def import_network(
         del extract, segments, terrain, graph  # Preparing needs the memory.
         prepare.prepare_usual(tx, name, also=prepared)
     if replaced:
-        costs.vacuum(store, name, _TABLES)
+        networks.vacuum(store, name, _TABLES)
 
 
 def _check_name(name: str) -> None:
@@ -126,8 +132,6 @@ def _earlier(tx: Transaction, name: str, replace: bool) -> dict[str, Any] | None
     rows = tx.rows("SELECT * FROM pgeco.networks WHERE name = :name", name=name)
     if rows and not replace:
         raise InputError(f"There is already a network named {name}. Add --replace, or choose another name.")
-    if not rows and tx.value("SELECT count(*) FROM pg_namespace WHERE nspname = :name", name=f"pgeco_{name}"):
-        raise InputError(f"The database has a schema pgeco_{name} that pgeco did not make. Choose another name.")
     return dict(rows[0]) if rows else None
 
 
@@ -135,14 +139,13 @@ def _check_place(store: Store, name: str, roads: Segments, force: bool, kept_cou
     """Refuse the map of another place, unless it is forced and does not inherit the old place's laws."""
     lon, lat = roads.positions()
     with store.snapshot() as tx:
-        query = "SELECT ST_Y(middle), ST_X(middle) FROM pgeco._network(:name), ST_Centroid(geom) middle"
-        old_lat, old_lon = tx.run(query, name=name).one()
+        old = shapely.from_wkb(networks.find(tx, name)["geom"]).centroid
         if changes.is_same_place(tx, name, lon, lat):
             return
     if not force:
         raise InputError(
             f"This map lies around {np.median(lat):.3f},{np.median(lon):.3f}, but {name} lies around "
-            f"{old_lat:.3f},{old_lon:.3f}. Check --osm, choose another name, or add --force to replace it all the same."
+            f"{old.y:.3f},{old.x:.3f}. Check --osm, choose another name, or add --force to replace it all the same."
         )
     if kept_country:
         raise InputError(
@@ -193,8 +196,7 @@ def _store(
     A replaced network keeps its tables and changes only their rows, so views, grants and readers carry on.
     """
     schema = f"pgeco_{name}"
-    tx.run("SELECT pgeco._lock_for_writing(:name)", name=name)
-    tx.run("SET LOCAL pgeco.rebuilding = on")
+    tx.run("SELECT pgeco._begin_rebuild(:name)", name=name)
     earlier = _earlier(tx, name, replace)
     log.info("Storing %s vertices and %s arcs", f"{len(graph.vertices):,}", f"{len(graph.arcs):,}")
     fingerprint = writer.fingerprint(graph)
@@ -204,8 +206,6 @@ def _store(
         traffic = keep_traffic(tx, name, old)
         for table in (*_GRAPH_TABLES, "traffic"):
             tx.run(f"DELETE FROM {schema}.{table}")
-    else:
-        tx.run("SELECT pgeco._create_tables(:name)", name=name)
     _record(tx, name, graph, fingerprint, record)
     writer.write_graph(tx, schema, graph)
     if earlier:
@@ -222,12 +222,8 @@ def _store(
             more=json.dumps({"changes": changed}),
             name=name,
         )
-    log.info("Pricing the arcs")
-    costs.register_usual(tx, name)
-    tx.run("SELECT pgeco._refresh_costs(:name)", name=name)
-    if not earlier:
-        log.info("Indexing")
-        tx.run("SELECT pgeco._index_tables(:name), pgeco._watch_tables(:name)", name=name)
+    costs.add_usual(tx, name)
+    tx.run("SELECT pgeco._finish_rebuild(:name)", name=name)
     # A small sample plans as well as a large one, and takes a tenth of the time.
     tx.run("SET LOCAL default_statistics_target = 20")
     tx.run(f"ANALYZE {', '.join(f'{schema}.{table}' for table in _TABLES)}")

@@ -28,16 +28,15 @@ def rebuild_outdated(tx: Transaction) -> None:
     for network in tx.rows("SELECT * FROM pgeco.networks WHERE model <> :model ORDER BY name", model=junctions.MODEL):
         name = network["name"]
         log.info("Rebuilding the moves, costs and searches of %s", name)
-        tx.run("SELECT pgeco._lock_for_writing(:name)", name=name)
-        tx.run("SET LOCAL pgeco.rebuilding = on")
+        tx.run("SELECT pgeco._begin_rebuild(:name)", name=name)
         prepared = prepare.forget_network(tx, name)
         _rebuild_moves(tx, name)
-        tx.run("SELECT pgeco._refresh_costs(:name), pgeco._watch_tables(:name)", name=name)
+        costs.add_usual(tx, name)
+        tx.run("SELECT pgeco._finish_rebuild(:name)", name=name)
         tx.run("UPDATE pgeco.networks SET model = :model WHERE name = :name", model=junctions.MODEL, name=name)
         tx.run(f"ANALYZE pgeco_{name}.arcs, pgeco_{name}.moves")
         prepare.prepare_usual(tx, name, also=prepared)
         warn_of_old_reading(dict(network))
-    costs.complete_all(tx)
 
 
 def warn_of_old_reading(network: dict[str, Any]) -> None:

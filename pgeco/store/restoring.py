@@ -14,13 +14,16 @@ from pgeco.progress import log
 from pgeco.store import schema
 from pgeco.store.connection import Store, Transaction
 from pgeco.store.dumps import Dump, Entry
-from pgeco.store.models import metadata
 
 _ELSEWHERE = "Restore into a new PGECO_HOME or an empty database."
 # The lines of a script's head that are for psql, or that an older server may not know.
 _NOT_FOR_THIS_SESSION = re.compile(rb"\\(un)?restrict \w+\n|SET transaction_timeout = 0;\n")
+_TABLES = "SELECT format('pgeco.%I', tablename) FROM pg_tables WHERE schemaname = 'pgeco' ORDER BY 1"
+_NEVER_EMPTY = ("pgeco.alembic_version", "pgeco.installation", "pgeco.trucks")
+# The templates, and the tables with pgeco's policy, are left out. The files in sql/ name all else that is pgeco's.
 _OBJECTS_IN_SCHEMA = """
     SELECT relname FROM pg_class WHERE relnamespace = 'pgeco'::regnamespace AND relkind IN ('r', 'p', 'v', 'm', 'f')
+      AND relname !~ '^template_' AND oid NOT IN (SELECT polrelid FROM pg_policy WHERE polname = 'granted_networks')
     UNION SELECT proname FROM pg_proc WHERE pronamespace = 'pgeco'::regnamespace"""
 _DEPENDENTS = """
     SELECT DISTINCT regexp_replace(own.identity, '^"_RETURN" on ', '') FROM pg_depend,
@@ -68,8 +71,9 @@ def _make_room(tx: Transaction, dump: Dump, rebuild: schema.Rebuild) -> None:
     _refuse(tx.run("SELECT 'the network ' || name FROM pgeco.networks ORDER BY name").scalars())
     if found[1] != schema.fingerprint():
         schema.upgrade_within(tx, rebuild)  # Then whatever this release does not know is the user's.
-    tx.run(f"LOCK {', '.join(metadata.tables)}")
-    _refuse(_work(tx))
+    tables = list(tx.run(_TABLES).scalars())
+    tx.run(f"LOCK {', '.join(tables)}")
+    _refuse(_work(tx, tables))
     tx.run("DROP SCHEMA pgeco CASCADE")
     if dump.find("TABLE public layer_styles ") and _has_styles(tx) and not _has_rows(tx, "public.layer_styles"):
         tx.run("DROP TABLE public.layer_styles")
@@ -80,14 +84,14 @@ def _refuse(work: Iterable[str]) -> None:
         raise InputError(f"The database already holds work, which a restore would replace: {names}. {_ELSEWHERE}")
 
 
-def _work(tx: Transaction) -> Iterator[str]:
+def _work(tx: Transaction, tables: list[str]) -> Iterator[str]:
     """All that would be lost with the schema pgeco."""
     yield from tx.run("SELECT 'the truck ' || name FROM pgeco.trucks WHERE origin = 'user' ORDER BY name").scalars()
-    for table in metadata.tables:
-        if table not in ("pgeco.installation", "pgeco.trucks") and _has_rows(tx, table):
+    for table in tables:
+        if table not in _NEVER_EMPTY and _has_rows(tx, table):
             yield f"rows in {table}"
     sources = "".join(file.read_text(encoding="utf-8") for file in schema.sql_files())
-    own = {"pgeco.alembic_version", *metadata.tables, *re.findall(r"pgeco\.\w+", sources)}
+    own = {*_NEVER_EMPTY, *re.findall(r"pgeco\.\w+", sources)}
     yield from sorted({f"pgeco.{name}" for name in tx.run(_OBJECTS_IN_SCHEMA).scalars()} - own)
     yield from tx.run(_DEPENDENTS).scalars()
 

@@ -124,10 +124,10 @@ def _count_passes(roads: Roads, traces: list[Trace], period: Period, zone: ZoneI
     """The passes in the period, and how many traces gave any."""
     passes, used_count = Passes(roads), 0
     reasons: list[str | None] = []
-    for drive in match_each(roads, traces):
-        reasons.append(drive if isinstance(drive, str) else None)
-        if not isinstance(drive, str):
-            middles_s = drive.timing.time_s[:-1] + drive.timing.interval_s / 2
-            used_count += passes.add(drive, period.holds(middles_s, zone))
+    for matched in match_each(roads, traces):
+        reasons.append(matched if isinstance(matched, str) else None)
+        if not isinstance(matched, str):
+            middles_s = matched.timing.time_s[:-1] + matched.timing.interval_s / 2
+            used_count += passes.add(matched, period.holds(middles_s, zone))
     report_unmatched(traces, reasons)
     return passes, used_count

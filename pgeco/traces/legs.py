@@ -6,7 +6,7 @@ import numpy as np
 
 from pgeco.errors import InputError
 from pgeco.traces.geometry import extent_m
-from pgeco.traces.matching import SHORTEST_DRIVE_M
+from pgeco.traces.matching import SHORTEST_TRACE_M
 from pgeco.traces.reading import Trace
 from pgeco.traces.sightings import find_sightings
 
@@ -34,7 +34,7 @@ def _legs(trace: Trace, stand_s: float) -> list[Trace]:
     legs: list[Trace] = []
     for first, last in changes.reshape(-1, 2).tolist():
         # Moving between two stands in one yard is not a leg.
-        if extent_m(points[first : last + 1]) > 1.5 * SHORTEST_DRIVE_M:
+        if extent_m(points[first : last + 1]) > 1.5 * SHORTEST_TRACE_M:
             legs.append(trace.part(first, last, leg=len(legs) + 1))
     return legs or [trace]
 

@@ -19,10 +19,10 @@ from pgeco.fleet import trucks
 from pgeco.fleet.columns import PAYLOAD
 from pgeco.fleet.truck_column import TRUCK, TruckChoice, located
 from pgeco.store.connection import Store
-from pgeco.traces import drive_json
+from pgeco.traces import trace_json
 from pgeco.traces.geometry import end_to_end_m
 from pgeco.traces.legs import split_at_stands
-from pgeco.traces.matching import Drive, match_each, report_unmatched
+from pgeco.traces.matching import MatchedTrace, match_each, report_unmatched
 from pgeco.traces.payloads import payloads_kg
 from pgeco.traces.reading import Trace, read_traces
 from pgeco.traces.results import Matches
@@ -36,15 +36,16 @@ from pgeco.units import Point
 _CONNECTIONS = 2
 _TRACES_AT_ONCE = 100
 _WORTH_A_WARNING_M = 50
-_ROUND_SHARE = 0.5  # If the greenest route is shorter than this share of the drive, the drive had stops on the way.
+_ROUND_SHARE = 0.5  # If the greenest route is shorter than this share of the trace, the trace had stops on the way.
 Row = dict[str, Any]
 # Each column of the results, with its type in pandas.
 COLUMNS = {
     "trip": "object",
     "leg": "int64",
     "start": "object",
-    **dict.fromkeys(["length_m", "time_s", "fuel_l", "co2_kg"], "float64"),
-    **dict.fromkeys(["greenest_length_m", "greenest_time_s", "greenest_fuel_l", "greenest_co2_kg"], "float64"),
+    **dict.fromkeys(["length_m", "time_s", "fuel_l", "energy_kwh", "co2_kg"], "float64"),
+    **dict.fromkeys(["greenest_length_m", "greenest_time_s"], "float64"),
+    **dict.fromkeys(["greenest_fuel_l", "greenest_energy_kwh", "greenest_co2_kg"], "float64"),
     **dict.fromkeys(["path_co2_kg", *RANGE], "float64"),
     "verdict": "object",
     **dict.fromkeys(["co2_saved_kg", "co2_saved_pct"], "float64"),
@@ -56,10 +57,9 @@ COLUMNS = {
     **dict.fromkeys(["parked_s", "gap_m", "closed_m", "off_network_m"], "float64"),
     "warnings": "object",
     "error": "object",
-    **dict.fromkeys(["energy_kwh", "greenest_energy_kwh"], "float64"),
 }
-_PRICED = """SELECT * FROM pgeco._priced_drive(:network, :truck, :payload_kg, :speed, CAST(:options AS jsonb),
-                 CAST(:drive AS jsonb), CAST(:origin AS geometry), CAST(:destination AS geometry))"""
+_PRICED = """SELECT * FROM pgeco._priced_trace(:network, :truck, :payload_kg, :speed, CAST(:options AS jsonb),
+                 CAST(:trace AS jsonb), CAST(:origin AS geometry), CAST(:destination AS geometry))"""
 
 
 def match(
@@ -148,27 +148,27 @@ def _start(trace: Trace, times: Times) -> str | None:
     return f"{moment:%Y-%m-%dT%H:%M:%S}{'Z' if times.is_utc else ''}"
 
 
-def _price_each(pricer: "_Pricer", drives: Iterator[Drive | str], loads_kg: list[Any]) -> Iterator[Row]:
-    """Yield each drive's row. The database prices one drive while the next ones are being matched."""
-    waiting = zip(drives, loads_kg, strict=True)
+def _price_each(pricer: "_Pricer", all_matched: Iterator[MatchedTrace | str], loads_kg: list[Any]) -> Iterator[Row]:
+    """Yield each trace's row. The database prices one trace while the next ones are being matched."""
+    waiting = zip(all_matched, loads_kg, strict=True)
     with ThreadPoolExecutor(_CONNECTIONS) as pool:
         while batch := [pool.submit(pricer.figures, *job) for job in itertools.islice(waiting, _TRACES_AT_ONCE)]:
             yield from (job.result() for job in batch)
 
 
 class _Pricer:
-    """Prices one drive at a time, from any thread."""
+    """Prices one trace at a time, from any thread."""
 
     def __init__(self, store: Store, roads: Roads, trip: Row) -> None:
         self._store, self._roads, self._request = store, roads, trip
 
-    def figures(self, drive: Drive | str, payload_kg: float | str | None) -> Row:
+    def figures(self, matched: MatchedTrace | str, payload_kg: float | str | None) -> Row:
         """A row's results, or its `error`."""
-        if isinstance(drive, str) or isinstance(payload_kg, str):
-            return {"error": drive if isinstance(drive, str) else payload_kg}
-        line = self._roads.to_degrees(drive.path.points).round(7)
+        if isinstance(matched, str) or isinstance(payload_kg, str):
+            return {"error": matched if isinstance(matched, str) else payload_kg}
+        line = self._roads.to_degrees(matched.path.points).round(7)
 
-        values = self._request | {"payload_kg": payload_kg, "drive": drive_json.as_json(self._roads, drive)}
+        values = self._request | {"payload_kg": payload_kg, "trace": trace_json.as_json(self._roads, matched)}
         for end, (lon, lat) in {"origin": line[0], "destination": line[-1]}.items():
             values[end] = Point(lat=lat, lon=lon).ewkt
         try:
@@ -177,56 +177,56 @@ class _Pricer:
         except OverloadError as error:
             return {"error": str(error)}
 
-        ids, timing = drive_json.arc_ids(self._roads, drive.path), drive.timing
-        wrong_way_m = float(drive.path.length_m[ids == WRONG_WAY].sum())
+        ids, timing = trace_json.arc_ids(self._roads, matched.path), matched.timing
+        wrong_way_m = float(matched.path.length_m[ids == WRONG_WAY].sum())
         priced["payload_kg"] = priced.pop("priced_payload_kg")
         row = priced | {
-            "length_m": drive.length_m,
+            "length_m": matched.length_m,
             "time_s": timing.time_s[-1] - timing.time_s[0],
             "priced_by": "speeds" if timing.is_dense else "path",
-            "ignored_fixes": drive.ignored_fixes,
+            "ignored_fixes": matched.ignored_fixes,
             "parked_s": timing.parked_s.sum(),
-            "gap_m": drive.gap_m,
+            "gap_m": matched.gap_m,
             "closed_m": priced["closed_m"] + wrong_way_m,
-            "off_network_m": drive.off_network_m,
+            "off_network_m": matched.off_network_m,
             "line": shapely.LineString(line),
-            "pieces": _pieces(drive, ids),
+            "pieces": _pieces(matched, ids),
         }
-        is_round = (priced["greenest_length_m"] or 0) < _ROUND_SHARE * drive.length_m
+        is_round = (priced["greenest_length_m"] or 0) < _ROUND_SHARE * matched.length_m
         if is_round:
             row |= dict.fromkeys(SAVING)
-        return row | {"warnings": " ".join(_warnings(drive, priced, wrong_way_m, is_round)) or None}
+        return row | {"warnings": " ".join(_warnings(matched, priced, wrong_way_m, is_round)) or None}
 
 
-def _warnings(drive: Drive, priced: Row, wrong_way_m: float, is_round: bool) -> Iterator[str]:
-    is_on_open_roads = not (priced["closed_m"] or wrong_way_m or drive.off_network_m)
+def _warnings(matched: MatchedTrace, priced: Row, wrong_way_m: float, is_round: bool) -> Iterator[str]:
+    is_on_open_roads = not (priced["closed_m"] or wrong_way_m or matched.off_network_m)
     path_kg, greenest_kg = priced["path_co2_kg"], priced["greenest_co2_kg"]
     is_short_cut = is_on_open_roads and path_kg and greenest_kg and path_kg < greenest_kg - 0.01 * abs(greenest_kg)
     yield from priced["warnings"]
-    if is_round and end_to_end_m(drive.path.points) < _ROUND_SHARE * drive.length_m:
+    if is_round and end_to_end_m(matched.path.points) < _ROUND_SHARE * matched.length_m:
         yield "The trace is a round, not a trip between its ends, so no saving is given. Split it at its stops."
     if priced["obstacles"]:
         yield f"The path meets {priced['obstacles']}."
     if wrong_way_m >= _WORTH_A_WARNING_M:
         yield f"{wrong_way_m:,.0f} m run against a one-way street."
-    if drive.off_network_m >= _WORTH_A_WARNING_M:
-        yield f"{drive.off_network_m:,.0f} m follow no road of the network, and are priced on straight lines."
+    if matched.off_network_m >= _WORTH_A_WARNING_M:
+        yield f"{matched.off_network_m:,.0f} m follow no road of the network, and are priced on straight lines."
     if is_short_cut:
         yield "The path beats the greenest route by turning, or by passing through, where a route may not."
-    if drive.gap_m:
-        yield f"{drive.gap_m:,.0f} m lie in gaps between the fixes, where the shortest likely way was taken."
-    if drive.timing.is_too_fast.any():
+    if matched.gap_m:
+        yield f"{matched.gap_m:,.0f} m lie in gaps between the fixes, where the shortest likely way was taken."
+    if matched.timing.is_too_fast.any():
         yield "Some fixes are too far apart for their times, so the tracker's clock may have lost time."
 
 
-def _pieces(drive: Drive, ids: np.ndarray) -> dict[str, np.ndarray]:
-    """The drive's own columns of `Matches.arcs`."""
-    timing = drive.timing
-    reached_s = np.interp(drive.path.ends_m, timing.along_m, timing.time_s)
+def _pieces(matched: MatchedTrace, ids: np.ndarray) -> dict[str, np.ndarray]:
+    """The trace's own columns of `Matches.arcs`."""
+    timing = matched.timing
+    reached_s = np.interp(matched.path.ends_m, timing.along_m, timing.time_s)
     reached_s[[0, -1]] = timing.time_s[[0, -1]]
-    elapsed_s = reached_s - drive.trace.time_s[0]
+    elapsed_s = reached_s - matched.trace.time_s[0]
     from_s, time_s = elapsed_s[:-1], np.diff(elapsed_s)
-    return {"arc_id": ids, "length_m": drive.path.length_m, "from_s": from_s, "time_s": time_s}
+    return {"arc_id": ids, "length_m": matched.path.length_m, "from_s": from_s, "time_s": time_s}
 
 
 def _all_pieces(rows: list[Row]) -> pandas.DataFrame:

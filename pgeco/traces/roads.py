@@ -11,7 +11,7 @@ from psycopg import sql
 
 from pgeco.errors import InputError
 from pgeco.network.junctions.moves import matching
-from pgeco.store import bulk
+from pgeco.store import bulk, networks
 from pgeco.store.connection import Transaction
 from pgeco.traces.geometry import lengths_m
 from pgeco.traces.reading import Trace
@@ -68,7 +68,7 @@ class Roads:
     def __init__(self, tx: Transaction, network: str, traces: Sequence[Trace] | None = None) -> None:
         """Without `traces`, all the network's arcs are read."""
         self.network = network
-        found = tx.rows("SELECT fingerprint, geom FROM pgeco._network(:network)", network=network)[0]
+        found = networks.find(tx, network)
         self.fingerprint = found["fingerprint"]
         self.extent = shapely.from_wkb(found["geom"])
         lon, lat = self.extent.centroid.coords[0]
@@ -109,7 +109,7 @@ class Roads:
 
     def check_unchanged(self, tx: Transaction) -> None:
         """Refuse to go on after `import --replace`, which voids the arc ids. Call this with the writer's lock."""
-        if tx.value("SELECT (pgeco._network(:network)).fingerprint", network=self.network) != self.fingerprint:
+        if networks.find(tx, self.network)["fingerprint"] != self.fingerprint:
             raise InputError(f"{self.network} was imported again while the traces were matched. Run this again.")
 
     def _lay_end_to_end(self) -> None:

@@ -4,10 +4,11 @@ import geopandas
 import shapely
 
 from pgeco.errors import InputError, UnknownNameError, suggest
+from pgeco.store import networks
 from pgeco.store.connection import Transaction
 from pgeco.store.shared_tables import insert_shared
-from pgeco.traces.drive_json import array_text
 from pgeco.traces.results import Matches
+from pgeco.traces.trace_json import array_text
 from pgeco.trip import frames
 
 _MAX_NAME_LENGTH = 100
@@ -64,7 +65,7 @@ def _ewkb(lines: geopandas.GeoSeries) -> list[str | None]:
 def _lock(tx: Transaction, network: str) -> None:
     """Keep out other savers, and a drop of the network."""
     tx.run("SELECT pg_advisory_xact_lock(hashtext('pgeco saved traces'), hashtext(:network))", network=network)
-    tx.run("SELECT pgeco._network(:network)", network=network)
+    networks.find(tx, network)
 
 
 def _names(tx: Transaction, network: str) -> list[str]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas
 from scipy import spatial
 
-from pgeco.traces.matching import Drive
+from pgeco.traces.matching import MatchedTrace
 from pgeco.traces.roads import NONE, Roads
 
 _LONGEST_WAIT_S = 180  # A longer stand is a delivery or a break, not traffic.
@@ -29,10 +29,10 @@ class Passes:
         self.taken_s = np.zeros(len(roads.id))
         self.at_limit_s = np.zeros(len(roads.id))
 
-    def add(self, drive: Drive, is_chosen: np.ndarray) -> bool:
-        """Count the chosen intervals between a drive's fixes, and tell whether any showed traffic."""
-        path, timing = drive.path, drive.timing
-        is_counted = is_chosen & _shows_traffic(drive)
+    def add(self, matched: MatchedTrace, is_chosen: np.ndarray) -> bool:
+        """Count the chosen intervals between a trace's fixes, and tell whether any showed traffic."""
+        path, timing = matched.path, matched.timing
+        is_counted = is_chosen & _shows_traffic(matched)
         if not is_counted.any():
             return False
         # Positions along the path are given as the time that it takes to reach them at the limits.
@@ -122,9 +122,9 @@ def _correction(taken_s: np.ndarray, expected_s: np.ndarray, trust_s: np.ndarray
     return (taken_s + trust_s) / (expected_s + trust_s)
 
 
-def _shows_traffic(drive: Drive) -> np.ndarray:
+def _shows_traffic(matched: MatchedTrace) -> np.ndarray:
     """Whether each interval's time is that of driving or of waiting in traffic."""
-    timing = drive.timing
+    timing = matched.timing
     first, last = timing.stands()
     stand_s = np.maximum(timing.time_s[last] - timing.time_s[first], timing.interval_s)
     return (stand_s <= _LONGEST_WAIT_S) & ~timing.is_gap & ~timing.is_too_fast

@@ -1,4 +1,4 @@
-"""The speeds that a drive's fixes show, with their noise smoothed away."""
+"""The speeds that a trace's fixes show, with their noise smoothed away."""
 
 import itertools
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, ndimage, optimize
 
-from pgeco.traces.matching import Drive
+from pgeco.traces.matching import MatchedTrace
 
 _DENSE_STEP_S, _SPARSE_STEP_S = 1, 5
 _LEAST_NOISE_M = 1.5
@@ -37,9 +37,9 @@ class Profile(NamedTuple):
         return np.maximum(3.6 * np.interp(middles_m, self.along_m, top_m_per_s), _LEAST_TOP_SPEED_KMH)
 
 
-def find_profile(drive: Drive) -> Profile:
+def find_profile(matched: MatchedTrace) -> Profile:
     """The likeliest smooth motion through the fixes."""
-    timing = drive.timing
+    timing = matched.timing
     running_s = timing.interval_s - timing.parked_s
     running_s = np.where(timing.is_too_fast, timing.interval_m / _UNKNOWN_SPEED_M_PER_S, running_s)
     clock_s = np.append(0, running_s.cumsum())
@@ -47,17 +47,17 @@ def find_profile(drive: Drive) -> Profile:
     step_count = max(3, round(clock_s[-1] / wanted_step_s))
     step_s = clock_s[-1] / step_count
 
-    noise_m = _noise_m(drive) if timing.is_dense else _SPARSE_NOISE_M
+    noise_m = _noise_m(matched) if timing.is_dense else _SPARSE_NOISE_M
     smooth_m = _smoothed(clock_s / step_s, timing.measured_m, noise_m, step_count, step_s)
     forwards_m = optimize.isotonic_regression(smooth_m).x
-    along_m = forwards_m.clip(0, drive.path.ends_m[-1])
+    along_m = forwards_m.clip(0, matched.path.ends_m[-1])
     return Profile(step_s, along_m, np.gradient(along_m, step_s))
 
 
-def _noise_m(drive: Drive) -> float:
+def _noise_m(matched: MatchedTrace) -> float:
     """The noise of the fixes, from their scatter across the road. Their scatter along it depends on the driving."""
-    is_moving = drive.timing.interval_m > 0
-    changes_m = np.abs(np.diff(drive.timing.aside_m))[is_moving]
+    is_moving = matched.timing.interval_m > 0
+    changes_m = np.abs(np.diff(matched.timing.aside_m))[is_moving]
     # 1.4826 turns a median deviation into a standard one, and each change holds the noise of two fixes.
     deviation_m = 1.4826 * np.median(changes_m) / np.sqrt(2) if len(changes_m) else 0
     return max(float(deviation_m), _LEAST_NOISE_M)

@@ -162,7 +162,7 @@ def _cheapest(kept: np.ndarray, costs: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 
 @compiled
-def _drive_costs(
+def _road_costs(
     graph: Graph,
     work: Workspace,
     candidates: Candidates,
@@ -204,19 +204,19 @@ def choose(
             straight_m = _distance_m(points[candidates.sighting[start]], point)
             time_s = arrive_s[sighting] - leave_s[candidates.sighting[start]]
             off_network = _off_network_cost(straight_m, time_s)
-            # A dearer drive would improve no candidate that stays within the beam.
+            # A dearer path would improve no candidate that stays within the beam.
             to_beat = np.minimum(costs, costs.min() + _BEAM)
             most = min(off_network, (to_beat - misses).max() - so_far)
             if most <= 0:
                 continue
-            drives = np.full(len(new), np.inf)
+            by_road_costs = np.full(len(new), np.inf)
             if straight_m <= LONGEST_GAP_M:
-                drives = _drive_costs(graph, work, candidates, start, new, point, straight_m, time_s, most)
+                by_road_costs = _road_costs(graph, work, candidates, start, new, point, straight_m, time_s, most)
             for target, end in enumerate(new):
-                cost = so_far + min(drives[target], off_network) + misses[target]
+                cost = so_far + min(by_road_costs[target], off_network) + misses[target]
                 if cost < costs[target]:
                     costs[target], previous[end] = cost, start
-                    by_road[end] = drives[target] <= off_network
+                    by_road[end] = by_road_costs[target] <= off_network
 
         # A path that begins in a one-way street, or jumps into one, has not paid for entering it.
         costs += candidates.is_wrong_way[new] * np.where(by_road[new], _WRONG_WAY_COST, 4 * _WRONG_WAY_COST)

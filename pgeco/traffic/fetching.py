@@ -15,6 +15,7 @@ from tqdm import tqdm
 
 from pgeco.errors import InputError, SetupError, suggest
 from pgeco.progress import log
+from pgeco.store import networks
 from pgeco.store.connection import Store, Transaction
 from pgeco.traffic import google
 from pgeco.traffic.sets import TrafficSet, TrafficSummary, check_request
@@ -146,7 +147,7 @@ class Fetch:
     def _requests(self) -> tuple[list[_Request], FetchPlan]:
         """The requests that are left. Each has one origin, since Google bills every origin with every destination."""
         with self._store.snapshot() as tx:
-            tx.run("SELECT pgeco._network(:network)", network=self._network)
+            networks.find(tx, self._network)
             stretches, answers = self._read(tx)
         elements = dict.fromkeys(stretch.ends for stretch in stretches)
         missing = defaultdict(list)

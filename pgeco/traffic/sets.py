@@ -1,4 +1,4 @@
-"""Storing, listing and dropping sets of speeds."""
+"""Storing and listing sets of speeds."""
 
 import json
 import re
@@ -11,7 +11,7 @@ from psycopg import sql
 
 from pgeco.errors import InputError
 from pgeco.progress import log
-from pgeco.store import bulk
+from pgeco.store import bulk, networks
 from pgeco.store.connection import Transaction
 
 _THIS_SET = "(network, name) = (:network, :name)"
@@ -46,8 +46,7 @@ class TrafficSet:
         self._schema = f"pgeco_{network}"
         self._table = sql.Identifier(self._schema, "traffic")
         self._key = {"network": network, "name": name}
-        tx.run("SELECT pgeco._lock_for_writing(:network)", network=network)
-        self._rules = tx.value("SELECT (pgeco._network(:network)).rules", network=network)
+        self._rules = networks.lock(tx, network)["rules"]
         found = tx.rows(f"SELECT * FROM pgeco.traffic_sets WHERE {_THIS_SET}", **self._key)
         self.exists = bool(found)
         self.is_stale = self.exists and found[0]["stale"]
@@ -89,7 +88,8 @@ class TrafficSet:
         earlier = [other for other in self.sources if merge and other["name"] != source["name"]]
         figures = self._write(segments, speeds_kmh, [*earlier, source])
         self._tx.run(f"UPDATE pgeco.traffic_sets SET stale = false, loaded_at = now() WHERE {_THIS_SET}", **self._key)
-        if self._cost_columns():
+        is_priced = "SELECT EXISTS (SELECT FROM pgeco.cost_columns WHERE (network, traffic) = (:network, :name))"
+        if self._tx.value(is_priced, **self._key):
             log.info("Pricing the stored columns again")
             self._tx.run("SELECT pgeco._refresh_costs(:network)", network=self.network)
         coverage = figures["arc_count"], figures["closed_arc_count"], figures["covered_pct"]
@@ -134,31 +134,6 @@ class TrafficSet:
             **self._key,
         )
         return figures
-
-    def drop(self) -> None:
-        """Remove the set, its cost columns and Google's answers for it."""
-        mine = "(network, traffic) = (:network, :name)"
-        had_answers = self._tx.run(f"DELETE FROM pgeco.traffic_answers WHERE {mine}", **self._key).rowcount
-        if not (self.exists or had_answers):
-            self._tx.run("SELECT pgeco._traffic(:network, :name)", **self._key)  # Raises, naming the sets there are.
-        columns = self._cost_columns()
-        self._tx.run(
-            "SELECT pgeco._exclude_readers(:network, CAST(:tables AS text[])::regclass[])",
-            network=self.network,
-            tables=[f"{self._schema}.costs"] if columns else [],
-        )
-        costs = sql.Identifier(self._schema, "costs")
-        for column in columns:
-            statement = sql.SQL("ALTER TABLE {} DROP COLUMN {}").format(costs, sql.Identifier(column))
-            self._tx.driver.execute(statement)
-        self._tx.run(f"DELETE FROM pgeco.cost_columns WHERE {mine}", **self._key)
-        self._delete_from("traffic")
-        self._delete_from("unmatched_traffic")
-        self._tx.run(f"DELETE FROM pgeco.traffic_sets WHERE {_THIS_SET}", **self._key)
-
-    def _cost_columns(self) -> list[str]:
-        query = "SELECT name FROM pgeco.cost_columns WHERE (network, traffic) = (:network, :name)"
-        return list(self._tx.run(query, **self._key).scalars())
 
     def _delete_from(self, table: str) -> None:
         statement = sql.SQL("DELETE FROM {} WHERE traffic = %s").format(sql.Identifier(self._schema, table))
@@ -221,7 +196,7 @@ def check_request(name: str, *, replace: bool, merge: bool) -> None:
 
 def list_sets(tx: Transaction, network: str) -> pandas.DataFrame:
     """A row for each set. One that an earlier release left stale covers nothing."""
-    tx.run("SELECT pgeco._network(:network)", network=network)
+    networks.find(tx, network)
     return tx.frame(
         """SELECT name, stale, loaded_at,
                   coalesce(d.arc_count, 0) AS arc_count, coalesce(d.closed_arc_count, 0) AS closed_arc_count,

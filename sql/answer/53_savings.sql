@@ -37,7 +37,7 @@ LANGUAGE plpgsql STABLE SET plan_cache_mode = force_generic_plan AS $$
 BEGIN
     WITH roads AS (
         -- A road's two directions and its copies have one way and one length, and the same errors.
-        SELECT a.length_m, sum(listed.lift) AS lift, max(coalesce(a.height_noise_m, network.height_noise_m)) AS noise_m,
+        SELECT a.length_m, sum(listed.lift) AS lift, max(a.height_noise_m) AS noise_m,
                -- A gentle bump costs nothing, since the truck gets it back without braking.
                a.length_m * (max(abs(a.grade)) + 0.005) AS relief_m
         FROM unnest(arc_ids, lifts_kg_per_m) listed (arc_id, lift),

@@ -1,7 +1,7 @@
 -- The fuel of a GPS trace that pgeco/traces/ has laid on a network.
 --
--- A drive comes as JSON. `steps` are its pieces on arcs, and `driven_kmh` is the top speed around each of those arcs.
--- `moments` cut the whole drive into short spans of time, and `off_arcs` are its pieces that follow no arc.
+-- A trace comes as JSON. `steps` are its pieces on arcs, and `driven_kmh` is the top speed around each of those arcs.
+-- `moments` cut the whole trace into short spans of time, and `off_arcs` are its pieces that follow no arc.
 
 -- The trip with nothing closed to it. A trace is what was really driven, lawful or not.
 CREATE OR REPLACE FUNCTION pgeco._unrestricted(trip pgeco._trip) RETURNS pgeco._trip
@@ -39,39 +39,39 @@ BEGIN
                          v.inertia_l_s2_per_m2 * gain_m2_per_s2 AS speeding_up_l) work;
 END $$;
 
--- The litres and seconds of the drive's path if it is driven as the trip says. NULL if traffic closes part of it.
-CREATE OR REPLACE FUNCTION pgeco._spent_on_path(trip pgeco._trip, drive jsonb, OUT time_s float8, OUT fuel_l float8)
+-- The litres and seconds of the trace's path if it is driven as the trip says. NULL if traffic closes part of it.
+CREATE OR REPLACE FUNCTION pgeco._spent_on_path(trip pgeco._trip, trace jsonb, OUT time_s float8, OUT fuel_l float8)
 LANGUAGE plpgsql STABLE AS $$
 BEGIN
     SELECT on_arcs.time_s + off_arcs.time_s, on_arcs.fuel_l + off_arcs.fuel_l INTO time_s, fuel_l
-    FROM pgeco._spent(pgeco._unrestricted(trip), (drive ->> 'steps')::pgeco._step[]) on_arcs,
-         pgeco._spent_at_speeds(trip.vehicle, drive -> 'off_arcs') off_arcs;
+    FROM pgeco._spent(pgeco._unrestricted(trip), (trace ->> 'steps')::pgeco._step[]) on_arcs,
+         pgeco._spent_at_speeds(trip.vehicle, trace -> 'off_arcs') off_arcs;
 END $$;
 
 -- The litres as driven. Dense fixes show every change of speed. Sparse ones hide most, so the moves supply them.
-CREATE OR REPLACE FUNCTION pgeco._driven_fuel_l(trip pgeco._trip, drive jsonb) RETURNS float8
+CREATE OR REPLACE FUNCTION pgeco._driven_fuel_l(trip pgeco._trip, trace jsonb) RETURNS float8
 LANGUAGE plpgsql STABLE AS $$
 DECLARE
     v pgeco._vehicle := trip.vehicle;
-    seen record := pgeco._spent_at_speeds(v, drive -> 'moments');
+    seen record := pgeco._spent_at_speeds(v, trace -> 'moments');
     modelled record;
 BEGIN
-    IF (drive ->> 'is_dense')::boolean THEN
+    IF (trace ->> 'is_dense')::boolean THEN
         RETURN seen.fuel_l;
     END IF;
     -- The trace's own speeds and clock hold whatever delayed it, so no traffic set applies.
     trip.traffic := NULL;
     trip.speed := 'limit';
     trip.condition_kmh := NULL;
-    trip.driven_kmh := drive -> 'driven_kmh';
-    modelled := pgeco._spent_on_path(trip, drive);
+    trip.driven_kmh := trace -> 'driven_kmh';
+    modelled := pgeco._spent_on_path(trip, trace);
     -- The engine ran for the recorded time, not the modelled one. And the speeds that were seen are a floor.
     RETURN greatest(seen.fuel_l, modelled.fuel_l + v.friction_l_per_s * (seen.time_s - modelled.time_s));
 END $$;
 
--- A drive's figures, beside those of the greenest route between its ends.
-CREATE OR REPLACE FUNCTION pgeco._priced_drive(
-    network text, truck text, payload_kg float8, speed text, options jsonb, drive jsonb, origin geometry, destination geometry,
+-- A trace's figures, beside those of the greenest route between its ends.
+CREATE OR REPLACE FUNCTION pgeco._priced_trace(
+    network text, truck text, payload_kg float8, speed text, options jsonb, trace jsonb, origin geometry, destination geometry,
     OUT fuel_l float8, OUT co2_kg float8, OUT path_co2_kg float8, OUT closed_m float8, OUT obstacles text,
     OUT greenest_length_m float8, OUT greenest_time_s float8, OUT greenest_fuel_l float8, OUT greenest_co2_kg float8,
     OUT greenest_line bytea, OUT warnings text[], OUT energy_kwh float8, OUT greenest_energy_kwh float8,
@@ -81,8 +81,8 @@ LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off SET plan_cach
 DECLARE
     trip pgeco._trip := pgeco._trip_of(network, truck, payload_kg, 'greenest', speed, options);
     co2_kg_per_l float8 := (trip.vehicle).co2_kg_per_l;
-    driven_l float8 := pgeco._driven_fuel_l(trip, drive);
-    steps pgeco._step[] := drive ->> 'steps';
+    driven_l float8 := pgeco._driven_fuel_l(trip, trace);
+    steps pgeco._step[] := trace ->> 'steps';
     closed_arcs integer[];
     plan pgeco._plan;
     greenest pgeco.route_total;
@@ -91,7 +91,7 @@ BEGIN
     fuel_l := pgeco._tank_l(trip.vehicle, driven_l);
     energy_kwh := pgeco._kwh(trip.vehicle, driven_l);
     co2_kg := co2_kg_per_l * driven_l;
-    path_co2_kg := co2_kg_per_l * (pgeco._spent_on_path(trip, drive)).fuel_l;
+    path_co2_kg := co2_kg_per_l * (pgeco._spent_on_path(trip, trace)).fuel_l;
 
     SELECT coalesce(sum(a.length_m * (s.to_share - s.from_share)), 0), array_agg(a.id) INTO closed_m, closed_arcs
     FROM unnest(steps) s, LATERAL (SELECT * FROM pgeco._arcs_for(trip) WHERE id = s.arc_id OFFSET 0) a

@@ -39,14 +39,14 @@ BEGIN
         FROM unnest(payloads_kg, paths) logged (payload_kg, steps));
 END $$;
 
--- The litres that the candidate burns on each of these matched traces. 65_traces.sql describes a drive's JSON.
+-- The litres that the candidate burns on each of these matched traces. 65_traces.sql describes a trace's JSON.
 CREATE OR REPLACE FUNCTION pgeco._traced_litres(
-    network text, base text, candidate pgeco.trucks, options jsonb, payloads_kg float8[], drives jsonb[])
+    network text, base text, candidate pgeco.trucks, options jsonb, payloads_kg float8[], traces jsonb[])
 RETURNS float8[] LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
     trip pgeco._trip := pgeco._trip_of(network, base, 0, 'greenest', 'limit', options);
 BEGIN
     RETURN ARRAY(
-        SELECT pgeco._driven_fuel_l(pgeco._with_vehicle(trip, pgeco._vehicle_of(candidate, payload_kg)), drive)
-        FROM unnest(payloads_kg, drives) traced (payload_kg, drive));
+        SELECT pgeco._driven_fuel_l(pgeco._with_vehicle(trip, pgeco._vehicle_of(candidate, payload_kg)), trace)
+        FROM unnest(payloads_kg, traces) traced (payload_kg, trace));
 END $$;

@@ -14,6 +14,10 @@ CREATE OR REPLACE FUNCTION pgeco._usual_sideways_m_per_s2() RETURNS float8
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN 1.5;
 
+CREATE OR REPLACE FUNCTION pgeco._usual_driver() RETURNS float8[]
+LANGUAGE sql IMMUTABLE
+RETURN ARRAY[pgeco._acceleration_m_per_s2(), pgeco._braking_m_per_s2(), pgeco._usual_sideways_m_per_s2()];
+
 CREATE OR REPLACE FUNCTION pgeco._unpaved_rolling_resistance() RETURNS float8
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN 0.01;

@@ -1,4 +1,4 @@
--- Making and dropping a network's tables.
+-- Making, rebuilding and dropping a network's tables.
 
 CREATE OR REPLACE FUNCTION pgeco._templates() RETURNS TABLE (template regclass, name text)
 LANGUAGE sql STABLE AS $$
@@ -40,6 +40,27 @@ BEGIN
     LOOP
         EXECUTE statement;
     END LOOP;
+END $$;
+
+-- An import or an upgrade fills the tables between these two calls. It derives everything itself, so the triggers rest.
+CREATE OR REPLACE FUNCTION pgeco._begin_rebuild(network text) RETURNS void
+LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM pgeco._lock_for_writing(network);
+    SET LOCAL pgeco.rebuilding = on;
+    IF NOT EXISTS (SELECT FROM pgeco.networks WHERE name = network) THEN
+        PERFORM pgeco._create_tables(network);
+    END IF;
+END $$;
+
+CREATE OR REPLACE FUNCTION pgeco._finish_rebuild(network text) RETURNS void
+LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM pgeco._add_default_layer(network);
+    IF NOT EXISTS (SELECT FROM pg_catalog.pg_index WHERE indrelid = pgeco._costs_table(network)) THEN
+        PERFORM pgeco._index_tables(network);
+        PERFORM pgeco._watch_tables(network);
+    END IF;
 END $$;
 
 -- What only the user can make again, in words; NULL if there is none.

@@ -94,6 +94,48 @@ BEGIN
     PERFORM pgeco._find_cores(network);
 END $$;
 
+-- Stores a column for each truck with its payload, at each speed, and returns their names.
+CREATE OR REPLACE FUNCTION pgeco._add_costs(network text, trucks text[], payloads_kg float8[], speeds text[], traffic text)
+RETURNS text[] LANGUAGE plpgsql AS $$
+DECLARE
+    names text[] := ARRAY(SELECT pgeco._add_cost_column(network, truck, payload_kg, speed, traffic)
+                          FROM (SELECT *, unnest(speeds) AS speed FROM unnest(trucks, payloads_kg) loads (truck, payload_kg)) wanted);
+BEGIN
+    PERFORM pgeco._refresh_costs(network);
+    RETURN names;
+END $$;
+
+-- Never CASCADE: a user's view on a column must stop the drop.
+CREATE OR REPLACE FUNCTION pgeco._drop_cost_columns(dropped pgeco.cost_columns[]) RETURNS SETOF text
+LANGUAGE plpgsql AS $$
+DECLARE
+    c pgeco.cost_columns;
+BEGIN
+    PERFORM pgeco._exclude_readers(string_agg(network, ', '), array_agg(pgeco._costs_table(network)))
+    FROM (SELECT DISTINCT network FROM unnest(dropped) ORDER BY 1) priced;
+    FOREACH c IN ARRAY dropped LOOP
+        DELETE FROM pgeco.cost_columns WHERE (network, name) = (c.network, c.name);
+        EXECUTE format('ALTER TABLE %I.costs DROP COLUMN IF EXISTS %I', 'pgeco_' || c.network, c.name);
+        RETURN NEXT format('pgeco_%s.costs.%s', c.network, c.name);
+    END LOOP;
+END $$;
+
+-- Its stored columns, and Google's answers for it, go with it. A fetch that was cut short has left only answers.
+CREATE OR REPLACE FUNCTION pgeco._drop_traffic(network text, traffic text) RETURNS void
+LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM pgeco._lock_for_writing(network);
+    PERFORM pgeco._network(network);
+    PERFORM pgeco._drop_cost_columns(ARRAY(SELECT c FROM pgeco.cost_columns c WHERE (c.network, c.traffic) = ($1, $2)));
+    DELETE FROM pgeco.traffic_answers a WHERE (a.network, a.traffic) = ($1, $2);
+    IF NOT FOUND AND NOT EXISTS (SELECT FROM pgeco.traffic_sets s WHERE (s.network, s.name) = ($1, $2)) THEN
+        PERFORM pgeco._traffic(network, traffic);  -- This raises, and names the sets that there are.
+    END IF;
+    EXECUTE format('DELETE FROM %I.traffic WHERE traffic = $1', 'pgeco_' || network) USING traffic;
+    EXECUTE format('DELETE FROM %I.unmatched_traffic WHERE traffic = $1', 'pgeco_' || network) USING traffic;
+    DELETE FROM pgeco.traffic_sets s WHERE (s.network, s.name) = ($1, $2);
+END $$;
+
 -- A trigger, so that a change made in plain SQL leaves no stale column either.
 -- Every network is locked, since a command that is adding this truck's first column has not committed it yet.
 CREATE OR REPLACE FUNCTION pgeco._reprice_truck() RETURNS trigger

@@ -22,7 +22,6 @@ BEGIN
     RETURN NULL;
 END $$;
 
--- An import and an upgrade set pgeco.rebuilding, since they derive everything again themselves.
 CREATE OR REPLACE FUNCTION pgeco._reprice_edited_arcs() RETURNS trigger
 LANGUAGE plpgsql AS $$
 DECLARE
@@ -61,6 +60,8 @@ BEGIN
         REFERENCING NEW TABLE AS speeds EXECUTE FUNCTION pgeco._outdate_traffic_layers();
     $sql$, 'pgeco_' || network);
 END $$;
+-- A migration drops the triggers that its own changes of rows must not fire.
+SELECT pgeco._watch_tables(name) FROM pgeco.networks;
 
 CREATE OR REPLACE FUNCTION pgeco._outdate_truck_layers() RETURNS trigger
 LANGUAGE plpgsql AS $$

@@ -89,19 +89,12 @@ END $$;
 CREATE OR REPLACE TRIGGER keep_truck_physical BEFORE INSERT OR UPDATE ON pgeco.trucks
 FOR EACH ROW EXECUTE FUNCTION pgeco._check_truck();
 
--- Its stored columns go with it. Never CASCADE: a user's view on one must stop the drop.
+-- Its stored columns go with it.
 CREATE OR REPLACE FUNCTION pgeco._drop_truck(truck text) RETURNS SETOF text
 LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
-DECLARE
-    c record;
 BEGIN
     PERFORM pgeco._lock_for_writing(name) FROM (SELECT name FROM pgeco.networks ORDER BY name) n;
     truck := (pgeco._truck(truck)).name;
-    PERFORM pgeco._exclude_readers(string_agg(network, ', '), array_agg(pgeco._costs_table(network)))
-    FROM (SELECT DISTINCT network FROM pgeco.cost_columns cc WHERE cc.truck = $1 ORDER BY 1) priced;
-    FOR c IN DELETE FROM pgeco.cost_columns cc WHERE cc.truck = $1 RETURNING cc.network, cc.name LOOP
-        EXECUTE format('ALTER TABLE %I.costs DROP COLUMN IF EXISTS %I', 'pgeco_' || c.network, c.name);
-        RETURN NEXT format('pgeco_%s.costs.%s', c.network, c.name);
-    END LOOP;
+    RETURN QUERY SELECT pgeco._drop_cost_columns(ARRAY(SELECT c FROM pgeco.cost_columns c WHERE c.truck = $1));
     DELETE FROM pgeco.trucks t WHERE t.name = truck;
 END $$;

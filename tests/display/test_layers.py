@@ -58,6 +58,7 @@ def test_an_upgrade_adds_the_default_truck_and_spares_a_users_view_and_truck(emp
                GRANT SELECT ON pgeco_plain.emissions_hdd TO PUBLIC;
                SET session_replication_role = replica;
                UPDATE pgeco.trucks SET origin = 'user' WHERE name = 'tractor40';
+               UPDATE pgeco.networks SET model = 2;
                RESET session_replication_role"""
         )
         with pgeco.connect(url) as database:

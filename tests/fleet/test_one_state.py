@@ -89,7 +89,7 @@ def calibration(db, network, truck):
         (rounds, "_tour_steps"),
         (report_of_trips, "route_summary"),
         (report_of_rounds, "_tour_legs"),
-        (traces, "_priced_drive"),
+        (traces, "_priced_trace"),
         (calibration, "_logged_trip"),
     ],
 )

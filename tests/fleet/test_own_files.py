@@ -157,7 +157,7 @@ def test_the_choice_among_speeds_is_stated_and_recorded(run, demo, sql, name):
     both_ways, said = run(text, load)
     assert "the speed is 'speed_kmh_mean', and not 'speed_kmh_median'" in said and "'direction=lane'" in said
     assert sql.execute(recorded, [name]).fetchone() == ("speed_kmh_mean",)
-    one_way, said = run(text, f"{load} --speed-column speed_kmh_median --column direction=lane")
+    one_way, said = run(text, f"{load} --column speed=speed_kmh_median --column direction=lane")
     assert "Warning" not in said and sql.execute(recorded, [name]).fetchone() == ("speed_kmh_median",)
     assert 2 * one_way["arc_count"] == both_ways["arc_count"]
     assert run("osm_way_id,dir,speed_kmh\n7,forward,0", load)[0]["closed_arc_count"] == one_way["arc_count"]

@@ -7,7 +7,7 @@ import pytest
 
 import pgeco
 from pgeco.fleet.truck_files import UNITS
-from pgeco.store.models.catalog import BATTERY_KEYS
+from pgeco.store.trucks import BATTERY_KEYS
 from tests.support.maps import Map
 
 KEPT = Path(__file__).parent / "format_1"

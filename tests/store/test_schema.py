@@ -4,16 +4,11 @@ import subprocess
 
 import psycopg
 import pytest
-import sqlalchemy
 from alembic import command
-from alembic.autogenerate import compare_metadata
-from alembic.migration import MigrationContext
 
 import pgeco
 from pgeco.resources import bundled
 from pgeco.store import programs
-from pgeco.store.connection import Store
-from pgeco.store.models import metadata
 from tests.support.maps import hilly_grid
 
 TOWN = hilly_grid(seed=1, size=4)
@@ -25,18 +20,14 @@ def dump(url, *options):
     return "\n".join(line for line in text.split("\n") if "restrict " not in line[:12])
 
 
-def test_the_migrations_build_what_the_models_describe(db):
-    def is_ours(name, kind, parents):
-        return name == "pgeco" if kind == "schema" else True
-
-    store = Store(db.url)
-    with store.transaction() as tx:
-        options = {"include_schemas": True, "include_name": is_ours, "version_table_schema": "pgeco"}
-        tx.run("SET LOCAL search_path = public")
-        tx.connection.dialect.default_schema_name = "public"
-        assert compare_metadata(MigrationContext.configure(tx.connection, opts=options), metadata) == []
-        assert set(sqlalchemy.inspect(tx.connection).get_table_names("pgeco")) > {"networks", "trucks"}
-    store.close()
+def test_a_networks_tables_equal_their_templates(sql, demo):
+    query = """SELECT replace(relname, 'template_', ''), attname, format_type(atttypid, atttypmod), attnotnull
+               FROM pg_class c JOIN pg_attribute ON attrelid = c.oid
+               WHERE relnamespace = %s::regnamespace AND relname ~ %s AND relkind = 'r'
+                 AND attnum > 0 AND NOT attisdropped AND NOT (relname = 'costs' AND attnum > 3)"""
+    templates = set(sql.execute(query, ["pgeco", "^template_"]))
+    assert ("arcs", "grade", "double precision", True) in templates
+    assert set(sql.execute(query, ["pgeco_demo", ""])) == templates
 
 
 def test_a_schema_migrated_from_the_first_revision_equals_a_fresh_one(empty_database, monkeypatch, tmp_path):

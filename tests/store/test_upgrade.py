@@ -257,6 +257,7 @@ def test_real_routes_work_for_the_owner_the_users_views_and_the_old_reader(new):
         assert prepared.co2_kg == pytest.approx(town.route(*TRIP, truck="tractor40", exact=True).co2_kg)
         town_in_traffic = town.route(*TRIP, truck="ours", traffic="rush")
         kinds = database.networks().set_index("name")
+        assert set(town.arcs().height_noise_m) == {kinds.height_noise_m["town"]}
     assert kinds.dem_kind["town"] == "survey"
     assert kinds.dem_kind.isna()["lab"]
     assert real.expected["fastest"]["co2_saved_pct_low"] < real.expected["fastest"]["co2_saved_pct_high"]

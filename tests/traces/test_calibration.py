@@ -36,7 +36,7 @@ def fit(db, name):
 
 @pytest.fixture(scope="module")
 def traces(hills, thirsty):
-    """Slow drives on the shortest paths, which no assumption about a trip would find, and what each burnt."""
+    """Slow traces on the shortest paths, which no assumption about a trip would find, and what each burnt."""
     town, network = hills
     routes = [network.route(town.at((0, n)), town.at((6, 6 - n)), path="shortest", baselines=False) for n in range(5)]
     fixes = pandas.concat(

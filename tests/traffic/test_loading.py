@@ -230,7 +230,7 @@ def test_a_killed_load_changes_nothing(road, db, sql, save, speeds, name):
 def test_commands(cli, load, save):
     network = load(street()).name
     path = save("p,q,h,v\n1,2,8,0\n8,9,8,30\n1,2,9,30\n")
-    columns = ["--from-column", "p", "--to-column", "q", "--hour-column", "h", "--speed-column", "v"]
+    columns = ["--column=from_node=p", "--column=to_node=q", "--column=hour=h", "--column=speed=v"]
     shown = cli("traffic", "load", network, path, "--as", "rush", "--hour", 8, "--unit", "MPH", *columns).stdout
     assert "1 of 2 rows" in shown and "2.95% of the road length" in shown
     (listed,) = json.loads(cli("traffic", "list", network, "--json").stdout)

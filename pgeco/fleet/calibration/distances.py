@@ -9,7 +9,7 @@ from pgeco.files.tables import Table
 from pgeco.fleet.columns import header_unit
 
 _METRES_IN = {"m": 1.0, "mi": 1609.344, "miles": 1609.344}  # Any other unit is the kilometre.
-# Within these multiples of a path's length, the path stands for the drive. Miles taken for kilometres lie outside
+# Within these multiples of a path's length, the path stands for the trip. Miles taken for kilometres lie outside
 # them, and so do the reverse and a return trip.
 _LEAST_RATIO, _MOST_RATIO = 0.7, 1.5
 _WAY_OUT = "or leave the distances unread with --column distance="
@@ -27,7 +27,7 @@ def read_distances_m(table: Table) -> np.ndarray | None:
     return unit_m * table.numbers("distance", low=0)
 
 
-def reject_other_drives(table: Table, logged_m: np.ndarray, routed_m: Mapping[int, float]) -> None:
+def reject_other_trips(table: Table, logged_m: np.ndarray, routed_m: Mapping[int, float]) -> None:
     """Reject each row whose path is too unlike its logged distance. Refuse a table in which that is the rule."""
     header = table.headers["distance"]
     ratios = {row: logged_m[row] / length_m for row, length_m in routed_m.items()}
@@ -35,7 +35,7 @@ def reject_other_drives(table: Table, logged_m: np.ndarray, routed_m: Mapping[in
     if len(unlike) > len(ratios) / 2:
         raise InputError(
             f"{table.name}: the logged distance under {header!r} is {np.median(list(unlike.values())):.2f} times the "
-            f"routed one on most rows, so they tell of other drives, and nothing is stored. Check the unit, give each "
+            f"routed one on most rows, so they tell of other trips, and nothing is stored. Check the unit, give each "
             f"leg of a return trip its own row, {_WAY_OUT}."
         )
     for row, ratio in unlike.items():

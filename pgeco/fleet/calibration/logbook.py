@@ -9,7 +9,7 @@ import pandas
 from pgeco.errors import InputError
 from pgeco.files.synonyms import Column, column
 from pgeco.files.tables import Table, TableSource, read_table
-from pgeco.fleet.calibration.distances import read_distances_m, reject_other_drives
+from pgeco.fleet.calibration.distances import read_distances_m, reject_other_trips
 from pgeco.fleet.calibration.work import Work
 from pgeco.fleet.columns import filled_down, read_names
 from pgeco.fleet.row_results import beside
@@ -54,7 +54,7 @@ class Logbook:
                 self.table.reject(row, reason)
         if self._logged_m is not None and truck == self.work.base:
             routed_m = dict(zip(self.rows, self.lengths_m(), strict=True))
-            reject_other_drives(self.table, self._logged_m, routed_m)
+            reject_other_trips(self.table, self._logged_m, routed_m)
 
     def consumption(self, truck: Truck, is_chosen: np.ndarray | None = None) -> np.ndarray:
         """What this truck would consume on each of `rows`, or only on the chosen ones."""

@@ -29,8 +29,7 @@ class Driver(NamedTuple):
 
 def usual_driver(tx: Transaction) -> Driver:
     """The figures of sql/model/11_driving.sql."""
-    query = "SELECT pgeco._acceleration_m_per_s2(), pgeco._braking_m_per_s2(), pgeco._usual_sideways_m_per_s2()"
-    return Driver(*tx.run(query).one())
+    return Driver(*tx.value("SELECT pgeco._usual_driver()"))
 
 
 def attainable_kmh(

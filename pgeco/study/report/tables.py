@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from pgeco.store.models.catalog import ENGINE_KEYS
+from pgeco.store.trucks import ENGINE_KEYS
 from pgeco.study.paper import published
 from pgeco.study.report import phrases
 from pgeco.study.statistics import amounts

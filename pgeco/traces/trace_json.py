@@ -1,4 +1,4 @@
-"""A drive in the form that sql/api/65_traces.sql prices."""
+"""A matched trace in the form that sql/api/65_traces.sql prices."""
 
 import json
 from collections.abc import Iterable
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pgeco.traces.matching import Drive
+from pgeco.traces.matching import MatchedTrace
 from pgeco.traces.paths import Path
 from pgeco.traces.roads import NONE, WRONG_WAY, Roads
 from pgeco.traces.speeds import Profile, find_profile
@@ -19,9 +19,9 @@ def arc_ids(roads: Roads, path: Path) -> np.ndarray:
     return np.where(path.arc == NONE, NONE, roads.id[path.arc])
 
 
-def as_json(roads: Roads, drive: Drive) -> str:
-    """The drive's steps, speeds and moments, which 65_traces.sql describes."""
-    path, profile = drive.path, find_profile(drive)
+def as_json(roads: Roads, matched: MatchedTrace) -> str:
+    """The trace's steps, speeds and moments, which 65_traces.sql describes."""
+    path, profile = matched.path, find_profile(matched)
     ids = arc_ids(roads, path)
     is_arc = (ids != NONE) & (ids != WRONG_WAY)
     top_kmh = profile.top_speeds_kmh(path.ends_m)
@@ -31,7 +31,7 @@ def as_json(roads: Roads, drive: Drive) -> str:
     driven_kmh = dict(zip(ids[by_speed].tolist(), speeds_kmh, strict=True))
     return json.dumps(
         {
-            "is_dense": drive.timing.is_dense or not is_arc.any(),
+            "is_dense": matched.timing.is_dense or not is_arc.any(),
             "steps": array_text(_steps(roads, path, ids, np.flatnonzero(is_arc))),
             "driven_kmh": driven_kmh,
             "moments": _moments(path, profile),
@@ -83,7 +83,7 @@ def _off_arcs(path: Path, is_arc: np.ndarray, top_kmh: np.ndarray) -> dict[str, 
 
 
 def _moments(path: Path, profile: Profile) -> dict[str, str]:
-    """The whole drive, cut into equal intervals of time."""
+    """The whole trace, cut into equal intervals of time."""
     run_m = np.diff(profile.along_m)
     rise_m = np.diff(np.interp(profile.along_m, path.ends_m, path.heights_m))
     time_s = np.full(len(run_m), profile.step_s)
@@ -91,7 +91,7 @@ def _moments(path: Path, profile: Profile) -> dict[str, str]:
 
 
 def _intervals(time_s: np.ndarray, run_m: np.ndarray, rise_m: np.ndarray, gain_m2_per_s2: np.ndarray) -> dict[str, str]:
-    """The arrays that pgeco._spent_at_speeds takes. `gain_m2_per_s2` is the gain in squared speed."""
+    """The arrays that describe spans of time in 65_traces.sql. `gain_m2_per_s2` is the gain in squared speed."""
     grade = (rise_m / run_m.clip(min=1e-6)).clip(-_STEEPEST_GRADE, _STEEPEST_GRADE)
     columns = {
         "time_s": time_s.clip(min=1e-4),
