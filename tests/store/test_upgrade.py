@@ -255,7 +255,7 @@ def test_real_routes_work_for_the_owner_the_users_views_and_the_old_reader(new):
         real, steady = (town.route(*TRIP, truck="ours", driving=driving) for driving in (None, "steady"))
         prepared = town.route(*TRIP, truck="tractor40")
         assert prepared.co2_kg == pytest.approx(town.route(*TRIP, truck="tractor40", exact=True).co2_kg)
-        town_in_traffic = town.route(*TRIP, truck="ours", traffic="rush")
+        town_in_traffic = town.route(*TRIP, truck="ours", payload="0%", traffic="rush")
         kinds = database.networks().set_index("name")
         assert set(town.arcs().height_noise_m) == {kinds.height_noise_m["town"]}
     assert kinds.dem_kind["town"] == "survey"
@@ -270,7 +270,7 @@ def test_real_routes_work_for_the_owner_the_users_views_and_the_old_reader(new):
         town = database.network("town")
         assert town.route(*TRIP, truck="ours") == real
         assert town.route(*TRIP, truck="tractor40") == prepared
-        assert town.route(*TRIP, truck="ours", traffic="rush") == town_in_traffic
+        assert town.route(*TRIP, truck="ours", payload="0%", traffic="rush") == town_in_traffic
         assert town.matrix([TRIP[0]], [TRIP[1]], truck="ours").co2_kg[0] == pytest.approx(real.co2_kg)
 
 
