@@ -7,7 +7,7 @@ import pandas as pd
 import psycopg
 
 from benchmarks.common import arguments, fresh_database
-from pgeco.study.paper import published
+from pgeco.study.design import published
 from pgeco.study.report.findings import BOTH, PATH_ALONE, SPEED_ALONE
 from pgeco.study.report.phrases import value_range
 

@@ -33,7 +33,7 @@ class Study:
     """
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
-        from pgeco.study.run.folder import Folder
+        from pgeco.study.folder.study_folder import Folder
 
         self._folder = Folder(Path(folder).absolute())
         self._record = self._folder.finished_record()
@@ -125,7 +125,7 @@ class Study:
         Raises:
             InputError: The study drew random pairs, or its copy of the table is missing or damaged.
         """
-        from pgeco.study.statistics import rows
+        from pgeco.study.folder import rows
 
         return rows.read_own_trips(self._folder, self._record)
 
@@ -203,7 +203,7 @@ class Study:
         Raises:
             InputError: The study has no such column, network, truck, payload or scenario, or a file is damaged.
         """
-        from pgeco.study.statistics import rows
+        from pgeco.study.folder import rows
 
         equal_to = {
             "scenario": "base" if scenario is None else scenario,
@@ -299,15 +299,16 @@ class Studies(DatabaseTopic):
             OverloadError: A payload exceeds a truck's capacity.
             SetupError: The database or the Dask cluster cannot be reached.
         """
+        from pgeco.study.compute import check_options, compute
         from pgeco.study.design.settings import Settings
-        from pgeco.study.run import run, stored
-        from pgeco.study.run.folder import Folder
+        from pgeco.study.folder.study_folder import Folder
+        from pgeco.study.statistics import stored
 
-        run.check_options(engine, workers, scheduler)
+        check_options(engine, workers, scheduler)
         wanted = Settings.parse(settings) if isinstance(settings, Mapping) else Settings.read(settings)
         folder = Folder(output)
         with each_warning_once():
-            run.run(self._store, wanted, folder, engine, threads=workers, scheduler=scheduler)
+            compute(self._store, wanted, folder, engine, threads=workers, scheduler=scheduler)
             study = Study(output)
             study.write_report()
         try:

@@ -44,7 +44,11 @@ def run(
       [scenarios.closed]
       avoid = "centre.geojson"
     """
-    finished = database.run_study(file, output, engine=engine, workers=workers, scheduler=scheduler)
+    try:
+        finished = database.run_study(file, output, engine=engine, workers=workers, scheduler=scheduler)
+    except pgeco.InputError as error:
+        # Other commands spell the settings in a message as flags. Here they are the file's keys.
+        raise click.ClickException(str(error)) from None
     _print_findings(finished, output)
 
 

@@ -22,6 +22,7 @@ _SLOT, _FIRST, _SECOND, _PREVIOUS = range(4)
 class BestPaths(NamedTuple):
     """For each slot under one cost: whether a search needs it, and the two slots that it is made of, or its move."""
 
+    cost: np.ndarray
     needed: np.ndarray
     first_half: np.ndarray  # It is NONE for a single move.
     second_half: np.ndarray  # For a single move, it is the move's position.
@@ -36,7 +37,7 @@ def best_paths(hierarchy: Hierarchy, move_costs: np.ndarray) -> BestPaths:
     first, head = hierarchy.first, hierarchy.head
     _price_slots(first, head, hierarchy.arc_slot, move_costs, cost, first_half, second_half)
     _mark_needed(first, head, cost, needed, first_half, second_half)
-    return BestPaths(needed, first_half, second_half)
+    return BestPaths(cost, needed, first_half, second_half)
 
 
 class Shortcuts:
@@ -54,7 +55,7 @@ class Shortcuts:
         """Keep the needed paths that are not here yet."""
         room = np.empty((np.count_nonzero(paths.needed), 4), np.int32)
         rows = np.concatenate([self._rows, room])
-        count = _add_new(*paths, self._latest, rows, len(self))
+        count = _add_new(paths.needed, paths.first_half, paths.second_half, self._latest, rows, len(self))
         self._rows = rows[:count].copy()
 
     @property

@@ -1,1 +1,4 @@
-"""The paper's experiment: random trips under every truck and payload, their ratios, and what explains them."""
+"""Studies: many trips, driven by several trucks at several payloads. A part imports only from those to its left:
+
+design → folder → run → maps → statistics → report → paper, compute
+"""

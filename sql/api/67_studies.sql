@@ -1,4 +1,63 @@
--- The graph that a study searches when a cost depends on the arc before. pgeco/study/moves.py lays it out.
+-- All that a study asks of the model. pgeco/study/run/ calls these functions, and otherwise only reads tables.
+
+-- Puts a network's tables on the search path. A study reads them through one snapshot, which cannot outlive DROP or TRUNCATE.
+CREATE OR REPLACE FUNCTION pgeco._study_enter(network text) RETURNS void
+LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    -- The catalog's rows are read through the snapshot, while pg_relation_filenode sees the present.
+    IF EXISTS (SELECT FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
+               WHERE n.nspname = 'pgeco_' || network
+                 AND c.relname IN ('vertices', 'arcs', 'moves', 'clauses', 'turn_bans', 'traffic')
+                 AND c.relfilenode IS DISTINCT FROM pg_relation_filenode(c.oid)) THEN
+        RAISE EXCEPTION 'The network % was dropped, or a table of it was emptied or rewritten, while the study ran.',
+            quote_literal(network) USING ERRCODE = 'EC001',
+            HINT = 'Restore it and run again to resume, or run the study into another folder.';
+    END IF;
+    PERFORM pgeco._enter(network);
+END $$;
+
+-- What a study records of a network. Unlike the fingerprint, rows_digest follows edits made in SQL.
+-- The rasters' paths stay out of a folder that may be handed on.
+CREATE OR REPLACE FUNCTION pgeco._study_network(network text) RETURNS json
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
+BEGIN
+    PERFORM pgeco._study_enter((pgeco._network(network)).name);
+    RETURN to_json(facts) FROM (
+        SELECT fingerprint, rules, vertex_count, arc_count, sources, settings - 'dem' AS settings, summary,
+               (SELECT lpad(to_hex(bit_xor(hashtextextended(line, 0))), 16, '0')
+                FROM (SELECT v::text FROM vertices v UNION ALL SELECT a::text FROM arcs a
+                      UNION ALL SELECT m::text FROM moves m UNION ALL SELECT c::text FROM clauses c
+                      UNION ALL SELECT b::text FROM turn_bans b) searched (line)) AS rows_digest
+        FROM pgeco._network(network)) facts;
+END $$;
+
+-- A truck's parameters, with the fuel and the energy that a kilogram of its CO2 stands for.
+CREATE OR REPLACE FUNCTION pgeco._study_truck(truck text) RETURNS jsonb
+LANGUAGE sql STABLE AS $$
+    SELECT jsonb_strip_nulls(to_jsonb(pgeco._truck(truck))) - '{name,origin,description}'::text[]
+           || jsonb_build_object('l_per_co2_kg', pgeco._tank_l(v, 1) / v.co2_kg_per_l,
+                                 'kwh_per_co2_kg', pgeco._kwh(v, 1) / v.co2_kg_per_l)
+    FROM pgeco._loaded(truck, 0) v
+$$;
+
+-- What a scenario comes to on a network. Its options are checked as a route's are.
+CREATE OR REPLACE FUNCTION pgeco._study_scenario(network text, truck text, options jsonb) RETURNS json
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
+DECLARE
+    trip pgeco._trip := pgeco._trip_of(network, truck, 0, 'greenest', 'dynamic', options);
+BEGIN
+    RETURN json_build_object(
+        'driving', CASE WHEN trip.is_real THEN 'real' ELSE 'steady' END,
+        -- Under steady driving only a turn restriction with a condition makes an arc depend on the one before.
+        'over_moves', trip.is_real OR EXISTS (SELECT FROM turn_bans),
+        'traffic_fingerprint', (
+            SELECT encode(sha256(string_agg(int4send(arc_id) || float8send(speed_kmh), '' ORDER BY arc_id)), 'hex')
+            FROM traffic t WHERE t.traffic = options ->> 'traffic'),
+        'traffic_details', (SELECT details FROM pgeco.traffic_sets s
+                            WHERE s.network = _study_scenario.network AND s.name = options ->> 'traffic'));
+END $$;
+
+-- The graph that a study searches when a cost depends on the arc before. pgeco/study/run/moves.py lays it out.
 --
 -- Its edges are the moves, a start from rest on each arc that leaves a place where trips end, and a stop at the end of each
 -- arc that arrives at one. A start has no from_arc, and a stop no to_arc.

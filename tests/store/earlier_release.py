@@ -42,10 +42,10 @@ with pgeco.connect(url) as database:
         pgeco.Study._write_report = lambda study: None
         database.run_study(settings | {"driving": "steady"}, folder / "study", engine="pgrouting")
     else:
-        from pgeco.study.folder import Folder
         from pgeco.study.settings import Settings
 
         from pgeco.study import inputs, run
+        from pgeco.study.folder import Folder
 
         inputs.PAIRS_PER_PART["pgrouting"] = 20
         study = Folder(folder / "study")

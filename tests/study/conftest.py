@@ -4,9 +4,9 @@ import pytest
 from psycopg.types.json import Jsonb
 
 import pgeco
+from pgeco.study.compute import compute
 from pgeco.study.design.settings import Settings
-from pgeco.study.run import run
-from pgeco.study.run.folder import Folder
+from pgeco.study.folder.study_folder import Folder
 from tests.support.maps import hilly_grid
 
 
@@ -52,12 +52,12 @@ def signed(load, sql, add_traffic):
 def search(db, tmp_path):
     """Run a study without its report, which takes longer than a small search."""
 
-    def compute(settings, output="study", engine="fast", **options):
+    def run(settings, output="study", engine="fast", **options):
         folder = Folder(tmp_path / output)
-        run.run(db._store, Settings.parse(settings), folder, engine, **options)
+        compute(db._store, Settings.parse(settings), folder, engine, **options)
         return pgeco.open_study(folder.path)
 
-    return compute
+    return run
 
 
 @pytest.fixture

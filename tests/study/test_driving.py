@@ -9,9 +9,9 @@ import pyarrow.parquet as pq
 import pytest
 
 import pgeco
-from pgeco.study.design import plan
-from pgeco.study.statistics import amounts
-from pgeco.study.statistics.ratios import BY_NAME
+from pgeco.study.design import amounts
+from pgeco.study.design.ratios import BY_NAME
+from pgeco.study.run import plan
 from tests.study.test_report import FORMAT_1
 from tests.support.maps import Map, hilly_grid
 

@@ -3,7 +3,8 @@ import pytest
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from pgeco.study.run.engine import MAX_LANES, Hierarchy, Router
+from pgeco.search.hierarchy import Hierarchy
+from pgeco.study.run.engine.router import MAX_LANES, Router
 
 
 def plain_dijkstra(tails, heads, costs, count):

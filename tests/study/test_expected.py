@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 
 import pgeco
-from pgeco.study.statistics import amounts, expected
+from pgeco.study.design import amounts
+from pgeco.study.run import expected
 from tests.study.test_own_trips import scattered
 from tests.support.maps import hilly_grid
 

@@ -11,15 +11,16 @@ import pandas as pd
 import pytest
 
 import pgeco
-from pgeco.study.design import plan
-from pgeco.study.run import fast_engine, run, workers
-from pgeco.study.run.folder import Folder
+from pgeco.study import compute
+from pgeco.study.folder import rows
+from pgeco.study.folder.study_folder import Folder
+from pgeco.study.run import plan, problem, workers
 from tests.support import processes
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 KILLED_RUN = """
 import json, os, pathlib, signal, sys, pgeco
-from pgeco.study import plan
+from pgeco.study.run import plan
 
 def replace(draft, target, replace=pathlib.Path.replace):
     if len(list(target.parent.glob("part-*"))) == 5:
@@ -48,10 +49,13 @@ def test_results_do_not_depend_on_the_workers_or_on_how_the_work_is_cut(search, 
     alone = search(settings, "alone", threads=1)
     assert contents(search(settings, "many", threads=5)) == contents(alone)
     monkeypatch.setitem(plan.PAIRS_PER_PART, "fast", 1000)
-    monkeypatch.setattr(fast_engine, "_BUDGET_BYTES", 0)
+    monkeypatch.setattr(problem, "_BUDGET_BYTES", 0)
+    expected = alone.summary, alone.amounts, alone.anova
+    monkeypatch.setattr(rows, "_BUDGET_BYTES", 0)
     recut = search(settings, "recut")
     assert len(contents(recut)) == 4
-    pd.testing.assert_frame_equal(recut.summary, alone.summary)
+    for table, whole in zip((recut.summary, recut.amounts, recut.anova), expected, strict=True):
+        pd.testing.assert_frame_equal(table, whole)
 
 
 def test_a_killed_run_resumes_without_losing_or_repeating_a_row(search, settings, tmp_path, cli, caplog):
@@ -71,7 +75,7 @@ def test_a_killed_run_resumes_without_losing_or_repeating_a_row(search, settings
 
 
 def test_progress_tells_the_time_left(search, settings, monkeypatch, caplog, capsys):
-    monkeypatch.setattr(run, "_LINE_EVERY_S", 0)
+    monkeypatch.setattr(compute, "_LINE_EVERY_S", 0)
     with caplog.at_level(logging.INFO, "pgeco"):
         search(settings, "logged")
         assert "ldd: 760 of 760 trips, 00:00 left" in caplog.text

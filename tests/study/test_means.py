@@ -5,17 +5,17 @@ import pytest
 from scipy import stats
 
 from pgeco.study.design.pairs import draw
-from pgeco.study.statistics import means
-from pgeco.study.statistics.describe import QUANTILES
+from pgeco.study.statistics.means import QUANTILES, Sample
 
 REPEATS = 600
 
 
 def test_unrelated_trips_of_one_weight_get_students_interval():
     values = np.random.default_rng(0).normal(size=(1, 12))
-    found = means.of_own(values, np.full(12, 3.0), np.arange(12), np.arange(12) + 100)
-    assert (found.low[0], found.high[0]) == pytest.approx(stats.ttest_1samp(values[0], 0).confidence_interval())
-    assert found.total[0] == pytest.approx(3 * values.sum())
+    found = Sample(np.full(12, 3.0), np.arange(12), np.arange(12) + 100).means(values)
+    expected = stats.ttest_1samp(values[0], 0).confidence_interval()
+    assert (found["ci_low"][0], found["ci_high"][0]) == pytest.approx(expected)
+    assert found["total"][0] == pytest.approx(3 * values.sum())
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -24,16 +24,17 @@ def test_a_weight_counts_as_that_many_rows_and_its_scale_does_not_matter(seed):
     values, weight = random.normal(size=(2, 40)), random.integers(1, 6, 40)
     source, target = random.integers(0, 8, 40), random.integers(8, 30, 40)
     repeated = [np.repeat(column, weight, axis=-1) for column in (values, np.ones(40), source, target)]
-    weighted, plain = means.of_own(values, weight / 7, source, target), means.of_own(*repeated)
-    np.testing.assert_allclose([weighted.mean, weighted.margin], [plain.mean, plain.margin])
-    expected = np.quantile(repeated[0], list(QUANTILES.values()), axis=1, method="averaged_inverted_cdf").T
-    np.testing.assert_allclose(means.weighted_spread(values, weight / 7)[1], expected)
+    sample = Sample(weight / 7, source, target)
+    weighted, plain = sample.means(values), Sample(*repeated[1:]).means(repeated[0])
+    np.testing.assert_allclose([weighted["mean"], weighted["ci_high"]], [plain["mean"], plain["ci_high"]])
+    expected = np.quantile(repeated[0], list(QUANTILES.values()), axis=1, method="averaged_inverted_cdf")
+    np.testing.assert_allclose([sample.spread(values)[name] for name in QUANTILES], expected)
 
 
 def test_one_trip_there_and_back_gives_no_interval():
-    found = means.of_own(np.array([[1.0, 3.0]]), np.ones(2), np.array([4, 5]), np.array([5, 4]))
-    assert found.mean[0] == 2
-    assert np.isnan(found.margin[0])
+    found = Sample(np.ones(2), np.array([4, 5]), np.array([5, 4])).means(np.array([[1.0, 3.0]]))
+    assert found["mean"][0] == 2
+    assert np.isnan(found["ci_high"][0])
 
 
 # Each gives the ends of 200 trips among 2,000 places. The first two places are the depots.
@@ -54,8 +55,8 @@ def test_the_interval_of_own_trips_holds_19_times_in_20(table, uneven):
         of_place = np.concatenate([[1, -1], random.normal(size=1998)])
         source, target = TABLES[table](random)
         values = of_place[source] + of_place[target] + random.normal(size=200) / 2
-        found = means.of_own(values[None], random.lognormal(0, uneven, 200), source, target)
-        held += abs(found.mean[0]) <= found.margin[0]
+        found = Sample(random.lognormal(0, uneven, 200), source, target).means(values[None])
+        held += found["ci_low"][0] <= 0 <= found["ci_high"][0]
     assert 0.92 <= held / REPEATS <= 0.99
 
 
@@ -65,6 +66,7 @@ def test_the_interval_of_drawn_pairs_holds_though_they_share_origins(count):
     values = 3 * of_origin[:, None] + of_destination
     truth, held = values[~np.eye(30, dtype=bool)].mean(), 0
     for seed in range(REPEATS):
-        found = means.estimate([values[draw(np.arange(30), seed, 0, count)][None]], 1, count / (30 * 29))
-        held += found.low[0] <= truth <= found.high[0]
+        ends = draw(np.arange(30), seed, 0, count)
+        found = Sample(np.ones(count), *ends, drawn_share=count / (30 * 29)).means(values[ends][None])
+        held += found["ci_low"][0] <= truth <= found["ci_high"][0]
     assert 0.93 <= held / REPEATS <= 0.97

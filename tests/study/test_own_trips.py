@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import pgeco
-from pgeco.study.design import plan
 from pgeco.study.design.settings import Settings
+from pgeco.study.run import plan
 from tests.support.maps import Map, hilly_grid, point
 
 SAVING = "co2_shortest_static_to_greenest_dynamic"

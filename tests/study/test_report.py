@@ -13,11 +13,11 @@ from scipy import stats
 
 import pgeco
 from pgeco import open_study
+from pgeco.study.design import published
+from pgeco.study.design.ratios import BY_NAME
 from pgeco.study.design.settings import Settings
-from pgeco.study.paper import published
 from pgeco.study.report import figures
-from pgeco.study.run import stored
-from pgeco.study.statistics.ratios import BY_NAME
+from pgeco.study.statistics import stored
 from tests.support.maps import Map, hilly_grid
 
 LABELS = ["network", "truck", "payload_pct", "ratio"]

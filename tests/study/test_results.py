@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import pgeco
-from pgeco.study.design import plan
+from pgeco.study.run import plan
 from tests.support.maps import Map, hilly_grid
 
 FIRST_TABLE = """

@@ -10,7 +10,7 @@ import pytest
 import shapely
 
 import pgeco
-from pgeco.study.design import plan
+from pgeco.study.run import plan
 from tests.study.test_own_trips import ONE_CASE, scattered, table
 from tests.support.maps import Map, point
 

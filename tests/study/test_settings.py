@@ -62,7 +62,7 @@ def test_written_settings_read_back(given):
         ({"trucks": ["hdd", "HDD"]}, "twice"),
         ({"payloads": [60]}, "amounts with units"),
         ({"payloads": ["60"]}, "needs a number and a unit"),
-        ({"traffic": True}, "name of a traffic set"),
+        ({"traffic": True}, "a name in quotes"),
         ({"driving": "gentle"}, '"real" or "steady"'),
         ({"trips": "a.csv"}, "both trips and pairs"),
         ({"trips": "a.csv", "pairs": None, "distance_km": [1, 2]}, "both trips and distance_km"),
@@ -137,3 +137,10 @@ def test_the_import_script_asks_for_osmium_before_it_begins(cli, tmp_path):
         result = subprocess.run(command, cwd=tmp_path, env={"PATH": str(tmp_path)}, capture_output=True, text=True)
         assert result.returncode == 1 and "needs osmium. Install the package osmium-tool" in result.stderr
     assert not (tmp_path / "osm").exists()
+
+
+def test_a_remedy_names_the_keys_of_the_file_and_no_flags(cli, tmp_path):
+    (tmp_path / "study.toml").write_text('networks = ["porto"]\npairs = 10\n[scenarios.a]\nclosed = ["toll"]')
+    printed = cli("study", "run", tmp_path / "study.toml", "-o", tmp_path / "out", fails=True).output
+    assert "avoid_classes" in printed
+    assert "--" not in printed.rpartition("unknown key")[2]

@@ -8,9 +8,10 @@ import pytest
 
 import pgeco
 from pgeco.store.cluster import Cluster
+from pgeco.study.compute import compute
 from pgeco.study.design.settings import Settings
-from pgeco.study.run import run, state
-from pgeco.study.run.folder import Folder
+from pgeco.study.folder.study_folder import Folder
+from pgeco.study.run import queries
 from tests.support.maps import hilly_grid
 from tests.support.processes import wait_for
 
@@ -35,12 +36,12 @@ def meanwhile(monkeypatch):
     def before_read(number, change):
         reads = iter(range(1, 1000))
 
-        def reading(store, network, reading=state.reading):
+        def reading(store, network, reading=queries.reading):
             if next(reads) == number:
                 change()
             return reading(store, network)
 
-        monkeypatch.setattr(state, "reading", reading)
+        monkeypatch.setattr(queries, "reading", reading)
 
     return before_read
 
@@ -119,7 +120,7 @@ def test_a_standby_keeps_its_state_while_the_primary_changes(replicated, meanwhi
         def results(output, engine="fast"):
             settings = Settings.parse({"networks": ["town"], "pairs": 12, "trucks": ["hdd"], "payloads": ["60%"]})
             with pgeco.connect(standby_url) as standby:
-                run.run(standby._store, settings, Folder(tmp_path / output), engine)
+                compute(standby._store, settings, Folder(tmp_path / output), engine)
             return pgeco.open_study(tmp_path / output).results()
 
         import_map(1)

@@ -4,23 +4,9 @@ import pytest
 from statsmodels.formula.api import ols
 from statsmodels.stats.anova import anova_lm
 
-from pgeco.study.statistics.describe import QUANTILES, Moments, describe
-from pgeco.study.statistics.regression import RESPONSES, Case, fit
+from pgeco.study.statistics.regression import RESPONSES, VARIABLES, Case, fit
 
 MEASURED = ["grade_std", "rise_m", "shortest_m"]
-VARIABLES = [*RESPONSES, *MEASURED]
-
-
-@pytest.mark.parametrize("budget_bytes", [0, 10**9])
-@pytest.mark.parametrize("count", [1, 2, 1001])
-def test_statistics_equal_numpys_whether_or_not_the_rows_fit_in_memory(count, budget_bytes):
-    random = np.random.default_rng(count)
-    data = np.array([random.normal(size=count), random.integers(-1, 2, count), 1e9 + random.random(count)])
-    blocks = np.array_split(data, min(count, 7), axis=1)
-    moments, quantiles = describe(lambda: blocks, 3, count, budget_bytes)
-    np.testing.assert_allclose(quantiles, np.quantile(data, list(QUANTILES.values()), axis=1).T, rtol=1e-14)
-    np.testing.assert_allclose(moments.mean, data.mean(axis=1))
-    np.testing.assert_allclose(moments.std, pd.DataFrame(data.T).std(), rtol=1e-6)
 
 
 def made_up_rows(networks, trucks, payloads):
@@ -29,7 +15,7 @@ def made_up_rows(networks, trucks, payloads):
         features = random.random((random.integers(20, 60), 3)) * [0.05, 200, 30_000] + [0, -100, 500 * number]
         noise = random.normal(size=(len(features), 7))
         responses = features @ (np.array([[60], [-0.02], [1e-4]]) * np.arange(-3, 4)) + number % 5 + noise
-        frame = pd.DataFrame(np.hstack([responses, features]), columns=VARIABLES)
+        frame = pd.DataFrame(np.hstack([responses, features]), columns=[*RESPONSES, *MEASURED])
         frames.append(frame.assign(**dict(zip(["network", "truck", "payload_pct"], labels, strict=True))))
     return pd.concat(frames, ignore_index=True)
 
@@ -37,9 +23,9 @@ def made_up_rows(networks, trucks, payloads):
 def fitted(rows):
     cases = []
     for labels, some in rows.groupby(["network", "truck", "payload_pct"], sort=False):
-        cases.append(Case(*labels, Moments.empty(len(VARIABLES))))
-        cases[-1].moments.add(some[VARIABLES].to_numpy().T)
-    return fit(cases, VARIABLES)
+        blocks = np.array_split(some[list(VARIABLES)].to_numpy().T, [1], axis=1)
+        cases += [Case(*labels, block) for block in blocks]
+    return fit(cases)
 
 
 @pytest.mark.parametrize(

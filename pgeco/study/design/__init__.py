@@ -1,1 +1,1 @@
-"""What a study is to do: its settings, its trips and its record."""
+"""What a study is to do and to measure. Nothing here needs the database or the folder."""

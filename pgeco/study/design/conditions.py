@@ -1,5 +1,6 @@
 """The conditions that trips are driven under: the study's own, which are its base, and each scenario's changes."""
 
+import json
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -7,18 +8,10 @@ from typing import Any
 
 from pgeco.errors import InputError
 from pgeco.files.toml import check_keys
-from pgeco.trip.settings import TripSettings
+from pgeco.trip.settings import SETTINGS, TripSettings
 
 BASE = "base"
-EXAMPLES = {
-    "traffic": '"rush"',
-    "driving": '"steady"',
-    "avoid": '"centre.geojson"',
-    "avoid_ways": "[4579143]",
-    "avoid_classes": '["toll", "tunnel"]',
-    "max_grade_pct": "8",
-    "depart": '"2026-03-02 07:30"',
-}
+EXAMPLES = {name: json.dumps(setting.example) for name, setting in SETTINGS.items() if setting.in_study}
 _SCENARIO_EXAMPLE = '[scenarios.closed], and under it avoid = "centre.geojson"'
 _LONGEST_NAME = 40
 
@@ -30,14 +23,15 @@ def read_condition(key: str, value: Any, folder: Path | None) -> Any:
     """
     if value is None or value is False:
         return None
-    if key == "avoid":
+    setting = SETTINGS[key]
+    if setting.kind == "area":
         return located(value, folder)
-    if key == "traffic" and not (isinstance(value, str) and value):
-        raise _wrong(key, value, "the name of a traffic set")
-    if key == "driving" and value not in ("real", "steady"):
-        raise _wrong(key, value, '"real" or "steady"')
+    if setting.kind == "text" and not (isinstance(value, str) and value):
+        raise wrong(key, value, "a name in quotes", EXAMPLES[key])
+    if setting.choices and value not in setting.choices:
+        raise wrong(key, value, " or ".join(map(json.dumps, setting.choices)), EXAMPLES[key])
     tidied = getattr(TripSettings(**{key: value}), key)
-    if key == "depart":
+    if setting.kind == "time":
         return tidied.isoformat(sep=" ")
     return (list(tidied) or None) if isinstance(tidied, tuple) else tidied
 
@@ -89,5 +83,6 @@ def changed(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
     return {key: value for key, value in merged.items() if value is not None and value is not False}
 
 
-def _wrong(key: str, value: object, wanted: str) -> InputError:
-    return InputError(f"{key} is {value!r}, but must be {wanted}, such as: {key} = {EXAMPLES[key]}")
+def wrong(key: str, value: object, wanted: str, example: str) -> InputError:
+    """The error for a value of a study's file."""
+    return InputError(f"{key} is {value!r}, but must be {wanted}, such as: {key} = {example}")

@@ -31,7 +31,7 @@ class Roads:
 
     A trip may start and end at any vertex of a junction that turn restrictions have split. Each such junction gets a
     departure and an arrival vertex, after the real ones, joined to them by free arcs, after the real arcs.
-    `pgeco.study.moves` lays the same roads out as a graph of moves.
+    `pgeco.study.run.moves` lays the same roads out as a graph of moves.
     """
 
     vertex_ids: np.ndarray

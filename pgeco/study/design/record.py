@@ -1,14 +1,11 @@
-"""A study's record, study.json: the work that it describes, and how it differs from another."""
+"""A study's record, study.json: what its formats hold, and how it differs from another."""
 
 import json
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from pgeco import units
 from pgeco.study.design.conditions import BASE
-from pgeco.study.design.settings import Settings
-from pgeco.study.paper.published import PAYLOAD_PCT, TRUCKS
-from pgeco.study.run.batch import Batch, sums_of
+from pgeco.study.design.published import PAYLOAD_PCT, TRUCKS
 
 # Raise this with any change to the record or the parts, and keep reading the earlier formats.
 FORMAT = 4
@@ -58,57 +55,6 @@ def drawn_share(record: dict[str, Any], network: str) -> float | None:
 def usual_payload(payloads_pct: Sequence[float]) -> float:
     """The payload that the report shows most of: the nearest to the paper's base case."""
     return min(payloads_pct, key=lambda pct: abs(pct - PAYLOAD_PCT))
-
-
-def batches(record: dict[str, Any]) -> list[Batch]:
-    """The work that a record describes, in the order in which it is done."""
-    settings = Settings.parse(record["settings"])
-    return [
-        batch
-        for network in settings.networks
-        for scenario in range(len(record["scenarios"]))
-        for truck in range(len(settings.trucks))
-        for batch in _batches_of(record, settings, network, scenario, truck)
-    ]
-
-
-def _batches_of(
-    record: dict[str, Any], settings: Settings, network: str, scenario_number: int, truck_number: int
-) -> Iterator[Batch]:
-    scenario, truck = record["scenarios"][scenario_number], settings.trucks[truck_number]
-    on_network, parameters = scenario["networks"][network], record["trucks"][truck]
-    loads_kg = [units.payload_kg(payload, parameters["capacity_kg"]) for payload in settings.payloads]
-    loads_pct = [round(100 * kg / parameters["capacity_kg"], 9) for kg in loads_kg]
-    if not scenario["all_payloads"]:
-        usual = loads_pct.index(usual_payload(loads_pct))
-        loads_kg, loads_pct = [loads_kg[usual]], [loads_pct[usual]]
-    # Parquet readers skip names that begin with "_", as a network's may.
-    stem = f"part-{network}-s{scenario_number:02}" if scenario_number else f"part-{network}"
-    has_road_rules = record["networks"][network]["rules"] == "road"
-    size = record["networks"][network]["payloads_per_batch"]
-    for first in range(0, len(loads_kg), size):
-        yield Batch(
-            network=network,
-            scenario=scenario["name"],
-            truck=truck,
-            payloads_kg=tuple(loads_kg[first : first + size]),
-            payloads_pct=tuple(loads_pct[first : first + size]),
-            # A record of the first format has no amounts, and lacks these two.
-            l_per_co2_kg=parameters.get("l_per_co2_kg", 0.0),
-            kwh_per_co2_kg=parameters.get("kwh_per_co2_kg", 0.0),
-            options=json.dumps(scenario["options"] | {"driving": on_network["driving"]}),
-            driving=on_network["driving"],
-            over_moves=on_network["over_moves"],
-            seed=settings.seed,
-            pairs=record["networks"][network]["pair_count"],
-            pairs_per_part=record["pairs_per_part"],
-            name=f"{stem}-t{truck_number:02}-p{first:02}",
-            with_fastest=record["with_fastest"],
-            with_amounts=has_amounts(record),
-            with_expected=has_expected(record),
-            has_savings=has_expected(record) and has_road_rules and scenario["name"] == BASE,
-            sums=sums_of(record["with_fastest"], has_amounts(record), has_expected(record)),
-        )
 
 
 def drivings(record: dict[str, Any]) -> dict[str, str]:

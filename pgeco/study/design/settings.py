@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import tomlkit
+
 from pgeco import units
 from pgeco.errors import InputError
 from pgeco.files.toml import check_keys, read_toml
@@ -108,33 +110,13 @@ class Settings:
     def as_toml(self) -> str:
         """A file that repeats the study, with the defaults spelled out."""
         given = {key: value for key, value in self.as_dict().items() if value is not None}
-        tables = {}
         if len(set(self.pairs.values())) == 1:
             given["pairs"] = self.pairs[self.networks[0]]
-        elif self.pairs:
-            tables["pairs"] = given.pop("pairs")
-        if "columns" in given:
-            tables["columns"] = given.pop("columns")
-        if self.scenarios:
-            for name, changes in given.pop("scenarios").items():
-                tables[f"scenarios.{_toml(name)}"] = changes
-        sections = [f"\n[{name}]\n{_lines(table)}" for name, table in tables.items()]
-        return _lines(given) + "".join(sections)
-
-
-def _lines(table: Mapping[str, Any]) -> str:
-    return "".join(f"{key} = {_toml(value)}\n" for key, value in table.items())
-
-
-def _toml(value: object) -> str:
-    line = json.dumps(value, ensure_ascii=False)
-    if isinstance(value, list) and len(line) > 80:
-        return "[\n" + "".join(f"    {_toml(word)},\n" for word in value) + "]"
-    return line
+        return tomlkit.dumps(given)
 
 
 def _wrong(key: str, value: object, wanted: str) -> InputError:
-    return InputError(f"{key} is {value!r}, but must be {wanted}, such as: {key} = {_EXAMPLES[key]}")
+    return conditions.wrong(key, value, wanted, _EXAMPLES[key])
 
 
 def _check_choice_of_pairs(given: Mapping[str, Any]) -> None:

@@ -1,21 +1,19 @@
 """One trip of the study, with its paths and their profiles."""
 
-import itertools
 from typing import Any
 
 import numpy as np
 import shapely
-from scipy import sparse
-from scipy.sparse import csgraph
 
-from pgeco.study.design.pairs import Roads
+from pgeco.store.connection import Transaction
+from pgeco.study.design import amounts
+from pgeco.study.design.ratios import Strategy, Sum
+from pgeco.study.folder import rows
+from pgeco.study.folder.study_folder import Folder
 from pgeco.study.maps import lines
-from pgeco.study.run import state
-from pgeco.study.run.batch import Batch
-from pgeco.study.run.folder import Folder
+from pgeco.study.run.job import Job
+from pgeco.study.run.queries import reading
 from pgeco.study.run.searcher import Searcher
-from pgeco.study.statistics import amounts, rows
-from pgeco.study.statistics.ratios import PATH_COSTS, Strategy
 
 _SAVING = "co2_shortest_static_to_greenest_dynamic"
 _UNSHARED = "unshared_shortest_to_greenest_dynamic"
@@ -29,34 +27,34 @@ def find(searcher: Searcher, folder: Folder) -> dict[str, Any] | None:
         return None
     greenest, *baselines = amounts.strategies(batch.with_fastest)
     strategies = (greenest, Strategy("greenest_static", "static"), *baselines)
-    return {
-        "network": batch.network,
-        "truck": batch.truck,
-        "payload_pct": searcher.shown_pct,
-        "source": ends[0],
-        "target": ends[1],
-        "trips": [_route(searcher, batch, strategy, ends) for strategy in strategies],
-    }
+    # A folder without amounts reads no co2_kg. It has no electric truck either, so the two columns are equal.
+    column = "co2_kg" if batch.with_amounts else "search_cost"
+    sums = [Sum(path, column, speed) for path, speed in strategies]
+    with searcher.shown_job(batch, sums) as job, reading(searcher.store, batch.network) as tx:
+        trips = [_route(tx, job, co2, *ends) for co2 in sums]
+    labels = {"network": batch.network, "truck": batch.truck, "payload_pct": searcher.shown_pct}
+    return labels | {"source": ends[0], "target": ends[1], "trips": trips}
 
 
-def _route(searcher: Searcher, batch: Batch, strategy: Strategy, ends: tuple[int, int]) -> dict[str, Any]:
-    """One strategy's line between two vertex ids, with the distance, the height and the CO2 after each arc."""
-    roads, costs = searcher.roads(batch), searcher.shown_costs(batch)
-    source, target = np.searchsorted(roads.vertex_ids, ends)
-    cost = costs[0, *PATH_COSTS[strategy.path]]
-    path = _least_path(roads, cost, roads.departure[source], roads.arrival[target])
+def _route(tx: Transaction, job: Job, co2: Sum, source_id: int, target_id: int) -> dict[str, Any]:
+    """The line of one sum's path, with the distance, the height and the CO2 after each arc."""
+    roads = job.problem.roads
+    used = np.flatnonzero(job.carried([source_id], [target_id], np.ones(1), 0, co2.path))
+    leaving = dict(zip(roads.tails[used], used, strict=True))
+    vertex, in_order = roads.departure[np.searchsorted(roads.vertex_ids, source_id)], []
+    while vertex in leaving:
+        in_order.append(leaving.pop(vertex))
+        vertex = roads.heads[in_order[-1]]
+    path = [arc for arc in in_order if arc < len(roads.arc_ids)]
     is_driven = roads.is_driven[path]
     arc_ids = roads.original_ids[path][is_driven]
-    with state.reading(searcher.store, batch.network) as tx:
-        arcs = lines.read_arcs(tx, batch.network, arc_ids).loc[arc_ids]
+    arcs = lines.read_arcs(tx, arc_ids).loc[arc_ids]
 
-    # A folder without amounts reads no co2_kg. It has no electric truck either, so the two columns are equal.
-    co2_column = "co2_kg" if batch.with_amounts else "search_cost"
-    emitted_kg = costs[0, strategy.speed, co2_column][path].cumsum()
+    emitted_kg = job.problem.summed(co2)[path].cumsum()
     emitted_kg[len(arc_ids) - 1] = emitted_kg[-1]  # Stopping counts with the last arc.
     return {
-        "path": strategy.path,
-        "speed": strategy.speed,
+        "path": co2.path,
+        "speed": co2.speed,
         "line": shapely.get_coordinates(arcs.line.to_numpy()).tolist(),
         "distance_m": [0, *arcs.length_m.cumsum()],
         "elevation_m": [arcs.from_m.iloc[0], *arcs.to_m],
@@ -66,8 +64,7 @@ def _route(searcher: Searcher, batch: Batch, strategy: Strategy, ends: tuple[int
 
 def _typical_pair(some: rows.Rows) -> tuple[int, int] | None:
     """A pair of middling length whose paths differ, and whose saving is near the mean. The best would mislead."""
-    blocks = some.blocks(["source", "target", "shortest_m", _SAVING, _UNSHARED])
-    block = next((block for block in blocks if block.size), None)
+    block = next(some.blocks(["source", "target", "shortest_m", _SAVING, _UNSHARED]), None)
     if block is None:
         return None
     source, target, length_m, saving, unshared = block
@@ -76,26 +73,3 @@ def _typical_pair(some: rows.Rows) -> tuple[int, int] | None:
     from_mean = np.abs(saving - saving.mean())
     best = np.lexsort([from_mean, is_extreme, unshared == 0])[0]  # The last key counts most.
     return int(source[best]), int(target[best])
-
-
-def _least_path(roads: Roads, cost: np.ndarray, start: int, end: int) -> np.ndarray:
-    """The real arcs of the least-cost path, in order. For one pair a plain search is the quickest."""
-    real_count, size = len(cost), roads.vertex_count
-    cost = np.pad(cost, (0, len(roads.tails) - real_count))
-    open_count = np.isfinite(cost).sum()
-    by_cost = np.argsort(cost, kind="stable")[:open_count]
-    # Of parallel arcs only the cheapest may stay, or the matrix would add them up.
-    key_of_arc = roads.tails * size + roads.heads
-    keys, first = np.unique(key_of_arc[by_cost], return_index=True)
-    arcs = by_cost[first]
-    tails = roads.tails[arcs].astype(np.int32)
-    heads = roads.heads[arcs].astype(np.int32)
-    graph = sparse.csr_array((cost[arcs], (tails, heads)), shape=(size, size))
-
-    _, before = csgraph.dijkstra(graph, indices=start, return_predecessors=True)
-    backwards = [int(end)]
-    while backwards[-1] != start:
-        backwards.append(int(before[backwards[-1]]))
-    path_keys = [tail * size + head for tail, head in itertools.pairwise(reversed(backwards))]
-    path = arcs[np.searchsorted(keys, path_keys)]
-    return path[path < real_count]

@@ -4,9 +4,9 @@ import numpy as np
 import shapely
 
 from pgeco.progress import log
+from pgeco.study.folder.study_folder import Folder
 from pgeco.study.maps import example, lines, shifts
-from pgeco.study.run import state
-from pgeco.study.run.folder import Folder
+from pgeco.study.run.queries import reading
 from pgeco.study.run.searcher import Searcher
 
 
@@ -31,5 +31,5 @@ def gather(searcher: Searcher, folder: Folder) -> None:
         files.write_shifts(network, roads)
         shown.append(shapely.get_coordinates(roads.geometry.to_numpy()))
     if len(around := np.vstack(shown)):
-        with state.reading(searcher.store, network) as tx:
-            files.write_backdrop(network, lines.read_backdrop(tx, network, around))
+        with reading(searcher.store, network) as tx:
+            files.write_backdrop(network, lines.read_backdrop(tx, around))

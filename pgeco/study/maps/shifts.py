@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from pgeco.study.design import amounts
+from pgeco.study.design.batch import Batch
+from pgeco.study.folder import rows
+from pgeco.study.folder.map_files import SHIFT_COLUMNS
+from pgeco.study.folder.study_folder import Folder
 from pgeco.study.maps import lines
-from pgeco.study.maps.files import SHIFT_COLUMNS
-from pgeco.study.run import state
-from pgeco.study.run.batch import Batch
-from pgeco.study.run.folder import Folder
+from pgeco.study.run.queries import reading
 from pgeco.study.run.searcher import Searcher
-from pgeco.study.statistics import amounts, rows
 
 if TYPE_CHECKING:
     import geopandas
@@ -27,11 +28,11 @@ def find(searcher: Searcher, folder: Folder) -> "geopandas.GeoDataFrame":
 
     base, *others = searcher.shown
     in_base = _routed(searcher, folder, base)
-    in_both = [np.intersect1d(in_base, _routed(searcher, folder, batch)) for batch in others]
+    in_both = [in_base[:, np.isin(in_base[0], _routed(searcher, folder, batch)[0])] for batch in others]
     base_co2_kg = _co2_by_arc(searcher, base, in_both)
     tables = []
-    for batch, numbers, before_kg in zip(others, in_both, base_co2_kg, strict=True):
-        (after_kg,) = _co2_by_arc(searcher, batch, [numbers])
+    for batch, trips, before_kg in zip(others, in_both, base_co2_kg, strict=True):
+        (after_kg,) = _co2_by_arc(searcher, batch, [trips])
         co2 = pd.DataFrame({"base_co2_kg": before_kg, "co2_kg": after_kg})
         tables.append(_by_road(searcher, batch, co2.fillna(0.0).sort_index()))
     roads = pd.concat(tables, ignore_index=True)
@@ -44,8 +45,8 @@ def find(searcher: Searcher, folder: Folder) -> "geopandas.GeoDataFrame":
 
 def _by_road(searcher: Searcher, batch: Batch, co2: pd.DataFrame) -> pd.DataFrame:
     """Add up the figures of `co2`, which is indexed by arc id, over the two directions of each road."""
-    with state.reading(searcher.store, batch.network) as tx:
-        arcs = lines.read_arcs(tx, batch.network, co2.index.to_numpy())
+    with reading(searcher.store, batch.network) as tx:
+        arcs = lines.read_arcs(tx, co2.index.to_numpy())
     arcs = arcs.join(co2).reset_index(names="arc_id")
     undirected_line = shapely.to_wkb(shapely.normalize(arcs.line.to_numpy()))
     aggregates = dict.fromkeys(arcs, "first") | dict.fromkeys(co2, "sum")
@@ -54,25 +55,19 @@ def _by_road(searcher: Searcher, batch: Batch, co2: pd.DataFrame) -> pd.DataFram
 
 
 def _routed(searcher: Searcher, folder: Folder, batch: Batch) -> np.ndarray:
-    """The numbers of the pairs that have a route."""
-    shown_rows = rows.by_payload(folder, batch)[searcher.shown_pct]
-    return np.hstack([numbers for (numbers,) in shown_rows.blocks(["pair"])])
+    """The number, source, target and weight of the pairs that have a route."""
+    return rows.by_payload(folder, batch)[searcher.shown_pct].read(["pair", "source", "target", "weight"])
 
 
 def _co2_by_arc(searcher: Searcher, batch: Batch, sets: list[np.ndarray]) -> list[pd.Series]:
-    """For each set of pairs' numbers, the weighted CO2 of their greenest trips, by the id of the arc."""
+    """For each set of `_routed` pairs, the weighted CO2 of their greenest trips, by the id of the arc."""
     co2, _, _ = amounts.sums(amounts.GREENEST)
-    co2_kg = searcher.shown_costs(batch)[0, co2.speed, co2.column]
-    roads = searcher.roads(batch)
-    all_pairs = roads.pairs(batch.seed, range(batch.pairs))
+    original_ids = searcher.roads(batch).original_ids
     found = []
-    with searcher.shown_job(batch, co2) as job:
-        for numbers in sets:
-            pairs = all_pairs[np.isin(all_pairs.number, numbers)]
-            weights = np.ones(len(pairs.number)) if pairs.weights is None else pairs.weights
-            departures, arrivals = roads.departure[pairs.sources], roads.arrival[pairs.targets]
-            carried = job.engine.carried(departures, arrivals, weights, 0, co2.path)
-            used = np.flatnonzero(carried[: len(co2_kg)])
-            emitted_kg = pd.Series(carried[used] * co2_kg[used])
-            found.append(emitted_kg.groupby(roads.original_ids[used]).sum())
+    with searcher.shown_job(batch, [co2]) as job:
+        for _, source_ids, target_ids, weights in sets:
+            carried = job.carried(source_ids, target_ids, weights, 0, co2.path)
+            used = np.flatnonzero(carried[: len(original_ids)])
+            emitted_kg = pd.Series(carried[used] * job.problem.summed(co2)[used])
+            found.append(emitted_kg.groupby(original_ids[used]).sum())
     return found

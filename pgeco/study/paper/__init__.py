@@ -5,8 +5,8 @@ from pathlib import Path
 
 from pgeco.errors import InputError
 from pgeco.files.atomic import replacing
+from pgeco.study.design.published import TRUCKS
 from pgeco.study.design.settings import Settings
-from pgeco.study.paper.published import TRUCKS
 
 _CITIES = Path(__file__).with_name("cities.csv")
 _STUDY = """\

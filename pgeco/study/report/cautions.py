@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from pgeco.study.design import published
 from pgeco.study.design.record import has_expected
-from pgeco.study.paper import published
 from pgeco.study.report import scenario_findings
 from pgeco.study.report.phrases import listed, number, trips, value_range
 from pgeco.study.statistics.analysis import Analysis

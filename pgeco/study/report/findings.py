@@ -2,9 +2,9 @@
 
 import pandas as pd
 
+from pgeco.study.design import amounts
 from pgeco.study.report import scenario_findings
 from pgeco.study.report.phrases import amount, count, digits_for, listed, number, payload, trips, value_range
-from pgeco.study.statistics import amounts
 from pgeco.study.statistics.analysis import Analysis, at_usual_payload
 
 BOTH = "co2_shortest_static_to_greenest_dynamic"

@@ -11,9 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from pgeco.study.design.ratios import Strategy
 from pgeco.study.maps.lines import broken_line
 from pgeco.study.report.figures import svg
-from pgeco.study.statistics.ratios import Strategy
 from pgeco.trip.credits import CREDIT
 
 if TYPE_CHECKING:

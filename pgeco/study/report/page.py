@@ -9,12 +9,12 @@ import jinja2
 import pandas as pd
 
 from pgeco.files.atomic import replacing
-from pgeco.study.paper import published
+from pgeco.study.design import amounts, published
+from pgeco.study.design.ratios import BY_NAME, ratios
+from pgeco.study.folder.study_folder import Folder
 from pgeco.study.report import cautions, figures, findings, map_figures, phrases, scenario_findings, tables
-from pgeco.study.run.folder import Folder
-from pgeco.study.statistics import amounts, regression
+from pgeco.study.statistics import regression
 from pgeco.study.statistics.analysis import Analysis, at_usual_payload
-from pgeco.study.statistics.ratios import BY_NAME, ratios
 from pgeco.trip.credits import credit_for
 
 # Each list names the ratios of one figure, which has two panels to a row.

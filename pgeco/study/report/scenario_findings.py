@@ -31,6 +31,7 @@ def conditions(scenario: Mapping[str, Any]) -> str:
     }
     traffic = f"the traffic set {options['traffic']!r}" if "traffic" in options else "free flow"
     others = [say(options[key]) for key, say in words.items() if key in options]
+    others += [f"{key} = {value}" for key, value in options.items() if key not in (*words, "traffic")]
     return listed([traffic, *others])
 
 

@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from pgeco.store.trucks import ENGINE_KEYS
-from pgeco.study.paper import published
+from pgeco.study.design import amounts, published
+from pgeco.study.design.ratios import BY_NAME
 from pgeco.study.report import phrases
-from pgeco.study.statistics import amounts
 from pgeco.study.statistics.analysis import Analysis, at_usual_payload
-from pgeco.study.statistics.ratios import BY_NAME
 
 
 class Quantity(NamedTuple):

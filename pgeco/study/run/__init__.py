@@ -1,1 +1,1 @@
-"""Driving a study's trips, a part at a time, into its folder."""
+"""Planning a study against the database, and driving its trips."""

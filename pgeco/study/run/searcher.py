@@ -1,17 +1,20 @@
 """Searching one network, with what its batches share read only once."""
 
+from collections.abc import Iterable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 
+from pgeco.search.hierarchy import Hierarchy
 from pgeco.store.connection import Store
+from pgeco.study.design.batch import Batch, batches
 from pgeco.study.design.pairs import Roads
-from pgeco.study.design.plan import Plan
-from pgeco.study.design.record import batches, usual_payload
-from pgeco.study.run import queries, reference_engine, state, workers
-from pgeco.study.run.batch import Batch, Job
-from pgeco.study.run.engine import Hierarchy
-from pgeco.study.run.fast_engine import ArcCosts, Problem
-from pgeco.study.statistics.ratios import Sum
+from pgeco.study.design.ratios import Sum
+from pgeco.study.design.record import usual_payload
+from pgeco.study.run import pgrouting, queries, workers
+from pgeco.study.run.engine.router import Router
+from pgeco.study.run.job import Job
+from pgeco.study.run.plan import Plan
+from pgeco.study.run.problem import ArcCosts, Problem
 
 
 class Searcher:
@@ -34,19 +37,36 @@ class Searcher:
     def roads(self, batch: Batch) -> Roads:
         """The graph that a batch is searched on."""
         if batch.driving not in self._roads:
-            with state.reading(self.store, self.network) as tx:
-                roads = queries.read_roads(tx, self.network)
-                roads = roads.with_pairs(self._listed)
-                self._roads[batch.driving] = queries.searched_roads(
-                    tx, self.network, roads, batch.driving, batch.over_moves
-                )
+            with queries.reading(self.store, self.network) as tx:
+                roads = queries.read_roads(tx).with_pairs(self._listed)
+                if batch.over_moves:
+                    roads = queries.read_moves(tx, self.network, roads, batch.driving)
+            self._roads[batch.driving] = roads
         return self._roads[batch.driving]
 
-    def job(self, batch: Batch, costs: ArcCosts) -> AbstractContextManager[Job]:
-        """The study's engine for a batch, on this machine."""
+    def hierarchy(self, batch: Batch) -> Hierarchy:
+        """The fast engine's ranking of that graph."""
+        if batch.driving not in self._hierarchies:
+            roads = self.roads(batch)
+            self._hierarchies[batch.driving] = Hierarchy(roads.tails, roads.heads, roads.vertex_count)
+        return self._hierarchies[batch.driving]
+
+    def problem(self, batch: Batch) -> Problem:
+        """Read a batch's costs, and keep those that the maps will need."""
+        costs = queries.read_costs(self.store, batch, self.roads(batch), self._threads)
+        if batch in self.shown:
+            shown = batch.payloads_pct.index(self.shown_pct)
+            self._shown_costs[batch] = {
+                (0, speed, name): column for (payload, speed, name), column in costs.items() if payload == shown
+            }
+        return Problem.build(batch, self.roads(batch), costs)
+
+    def job(self, problem: Problem) -> AbstractContextManager[Job]:
+        """The study's engine for a problem, on this machine."""
         if self.record["engine"] == "pgrouting":
-            return reference_engine.job(self.store, batch, self.roads(batch), costs)
-        return nullcontext(self.problem(batch, costs).prepare())
+            return pgrouting.job(self.store, problem)
+        router = Router(self.hierarchy(problem.batch), problem.costs, problem.roads.road)
+        return nullcontext(Job(problem, router))
 
     def compute(self, job: Job, parts: list[int]) -> workers.Parts:
         """Yield each part's number and file as it is finished."""
@@ -55,36 +75,10 @@ class Searcher:
         else:
             yield from workers.on_threads(job, parts, self._threads)
 
-    def shown_costs(self, batch: Batch) -> ArcCosts:
-        """The costs of one of `shown`, as if the shown payload were its only one."""
-        if batch not in self._shown_costs:
-            self._shown_costs[batch] = self.costs(self._narrowed(batch))
-        return self._shown_costs[batch]
-
-    def shown_job(self, batch: Batch, total: Sum) -> AbstractContextManager[Job]:
-        """An engine for the path of one sum, at the shown payload."""
-        narrowed = replace(self._narrowed(batch), sums=(total,))
-        return self.job(narrowed, self.shown_costs(batch))
-
-    def _narrowed(self, batch: Batch) -> Batch:
-        """The batch with only the shown payload."""
+    def shown_job(self, batch: Batch, sums: Iterable[Sum]) -> AbstractContextManager[Job]:
+        """An engine for these sums of one of `shown`, as if the shown payload were its only one."""
         payload_kg = batch.payloads_kg[batch.payloads_pct.index(self.shown_pct)]
-        return replace(batch, payloads_kg=(payload_kg,), payloads_pct=(self.shown_pct,))
-
-    def costs(self, batch: Batch) -> ArcCosts:
-        """Read a batch's costs, and keep those that the maps will need."""
+        narrowed = replace(batch, payloads_kg=(payload_kg,), payloads_pct=(self.shown_pct,), sums=tuple(sums))
         roads = self.roads(batch)
-        costs = queries.read_costs(self.store, batch, roads, self._threads)
-        if batch in self.shown:
-            shown = batch.payloads_pct.index(self.shown_pct)
-            self._shown_costs[batch] = {
-                (0, speed, name): column for (payload, speed, name), column in costs.items() if payload == shown
-            }
-        return costs
-
-    def problem(self, batch: Batch, costs: ArcCosts) -> Problem:
-        """A batch as the fast engine takes it, here or on a worker."""
-        roads = self.roads(batch)
-        if batch.driving not in self._hierarchies:
-            self._hierarchies[batch.driving] = Hierarchy(roads.tails, roads.heads, roads.vertex_count)
-        return Problem.build(batch, roads, self._hierarchies[batch.driving], costs)
+        costs = self._shown_costs.get(batch) or queries.read_costs(self.store, narrowed, roads, self._threads)
+        return self.job(Problem.build(narrowed, roads, costs))

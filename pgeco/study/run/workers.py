@@ -12,8 +12,10 @@ from typing import Any
 
 from pgeco.errors import InputError, SetupError
 from pgeco.progress import log
-from pgeco.study.run.batch import Job
-from pgeco.study.run.fast_engine import Problem
+from pgeco.search.hierarchy import Hierarchy
+from pgeco.study.run.engine.router import Router
+from pgeco.study.run.job import Job
+from pgeco.study.run.problem import Problem
 
 # Each thread holds about 30 MB, and beyond this many the disk and the database set the pace.
 _MOST_THREADS = 16
@@ -72,7 +74,7 @@ class Cluster:
         threads = sum(self._client.nthreads().values())
         return 2 * threads + 1
 
-    def compute(self, problem: Problem, parts: Iterable[int]) -> Parts:
+    def compute(self, problem: Problem, hierarchy: Hierarchy, parts: Iterable[int]) -> Parts:
         """Yield each part's number and file as it is finished."""
         import distributed
 
@@ -81,7 +83,7 @@ class Cluster:
             with warnings.catch_warnings():
                 # Scattered data dies with its worker. As a task's argument it stays on the scheduler, to be sent again.
                 warnings.filterwarnings("ignore", "Sending large graph")
-                job = client.submit(_prepare, problem, metadata.version("pgeco"), pure=False)
+                job = client.submit(_prepare, problem, hierarchy, metadata.version("pgeco"), pure=False)
             pool = client.get_executor(pure=False)
             yield from _in_turn(pool, job, parts, self._window)
         except Exception as error:
@@ -94,10 +96,10 @@ class Cluster:
             ) from None
 
 
-def _prepare(problem: Problem, version: str) -> Job:
+def _prepare(problem: Problem, hierarchy: Hierarchy, version: str) -> Job:
     if (here := metadata.version("pgeco")) != version:
         raise SetupError(f"A Dask worker has pgeco {here}, but the study runs {version}. Install that on every worker.")
-    return problem.prepare()
+    return Job(problem, Router(hierarchy, problem.costs, problem.roads.road))
 
 
 @contextmanager

@@ -1,1 +1,1 @@
-"""From a finished folder's rows to ratios, means and regressions."""
+"""From a finished folder's rows to means, intervals and regressions."""

@@ -1,24 +1,25 @@
 """From a finished folder's rows to its tables, one network, truck and payload at a time."""
 
-from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pgeco.files.tables_out import write_csv
+from pgeco.study.design import amounts
+from pgeco.study.design.batch import LABELS, batches
 from pgeco.study.design.conditions import BASE
-from pgeco.study.design.record import batches, drawn_share, has_amounts, usual_payload
+from pgeco.study.design.ratios import BY_NAME, ratios
+from pgeco.study.design.record import drawn_share, has_amounts, usual_payload
 from pgeco.study.design.settings import Settings
-from pgeco.study.run.batch import FEATURES, LABELS
-from pgeco.study.run.folder import Folder
-from pgeco.study.statistics import amounts, comparison, means, regression, rows
-from pgeco.study.statistics.describe import QUANTILES, Moments, describe
-from pgeco.study.statistics.ratios import ratios
+from pgeco.study.folder import rows
+from pgeco.study.folder.study_folder import Folder
+from pgeco.study.statistics import comparison, regression
+from pgeco.study.statistics.means import QUANTILES, TRIP_COLUMNS, Sample
 
 SUMMARY_COLUMNS = [*LABELS, "ratio", "n", "mean", "std", "q1", "median", "q3", "ci_low", "ci_high"]
 AMOUNT_COLUMNS = [*LABELS, "measure", "n", "weight", "mean", "ci_low", "ci_high", "total"]
@@ -26,10 +27,6 @@ SCENARIO_COLUMNS = ["scenario", *LABELS, *comparison.COLUMNS]
 SAVING_COLUMNS = [*LABELS, "baseline", *amounts.SAVING_COLUMNS, "n", "sampled"]
 _STATISTICS_COLUMNS = [*LABELS, "ratio", "n", "mean", "std", *QUANTILES, "ci_low", "ci_high"]
 _PAIR_COLUMNS = [*LABELS, "drawn", "routed", "unroutable", "mean_shortest_m"]
-_THREADS = 2  # Each thread may use the whole memory budget of `describe`.
-
-# A case is one network, truck and payload_pct.
-_CaseLabels = tuple[str, str, float]
 
 
 @dataclass(frozen=True)
@@ -73,12 +70,8 @@ class Analysis:
             "anova": self.fit.anova,
             "regression": self.fit.coefficients,
         }
-        if len(self.savings):
-            tables["savings"] = self.savings
-        if len(self.amounts):
-            tables["amounts"] = self.amounts
-        if len(self.scenarios):
-            tables["scenarios"] = self.scenarios
+        optional = {"savings": self.savings, "amounts": self.amounts, "scenarios": self.scenarios}
+        tables |= {name: table for name, table in optional.items() if len(table)}
         for name, table in tables.items():
             write_csv(table, folder / f"{name}.csv")
 
@@ -90,103 +83,51 @@ def at_usual_payload(table: pd.DataFrame) -> pd.DataFrame:
     return table[table.payload_pct == nearest]
 
 
-class _Described(NamedTuple):
-    """The statistics of one case. `moments` are unweighted, as the regression needs them."""
-
-    moments: Moments
-    means: means.Means
-    std: np.ndarray
-    quantiles: np.ndarray
-
-
 def analyse(folder: Folder, record: dict[str, Any]) -> Analysis:
-    """Summarise a finished study and fit its regression. For drawn pairs, memory does not grow with the rows."""
+    """Summarise a finished study and fit its regression."""
     ratio_names = [ratio.name for ratio in ratios(record["with_fastest"])]
     measures = amounts.measures(record["with_fastest"]) if has_amounts(record) else []
-    variables = [*ratio_names, *FEATURES, *measures]
-    by_scenario = _rows_by_case(folder, record)
-    base = {labels: case_rows for (scenario, labels), case_rows in by_scenario.items() if scenario == BASE}
+    base: dict[tuple[str, str, float], rows.Rows] = {}
+    described, compared, saving_rows = [], [], []
+    for batch in batches(record):
+        share = drawn_share(record, batch.network)
+        saving_rows += folder.read_savings(batch) or []
+        for payload_pct, some in rows.by_payload(folder, batch).items():
+            case = batch.network, batch.truck, payload_pct
+            labels = dict(zip(LABELS, case, strict=True), scenario=batch.scenario, drawn=batch.pairs)
+            if batch.scenario == BASE:
+                base[case] = some
+                tables = _describe(some, ratio_names, ["shortest_m", *measures], share)
+                described += [table.assign(**labels) for table in tables]
+            else:
+                tables = comparison.compare(base[case], some, ratio_names, share)
+                compared += [table.assign(**labels) for table in tables]
 
-    with ThreadPoolExecutor(_THREADS) as pool:
-        describe_case = partial(_describe, record, ratio_names, measures)
-        networks = [network for network, _, _ in base]
-        results = list(pool.map(describe_case, networks, base.values()))
-
-    statistic_rows, amount_rows, pair_rows, cases = [], [], [], []
-    for labels, described in zip(base, results, strict=True):
-        estimate = described.means
-        count = estimate.count
-        for i, name in enumerate(ratio_names):
-            figures = estimate.mean[i], described.std[i], *described.quantiles[i]
-            statistic_rows.append((*labels, name, count, *figures, *estimate.interval(i)))
-        for name in measures:
-            i = variables.index(name)
-            figures = estimate.mean[i], *estimate.interval(i), estimate.total[i]
-            amount_rows.append((*labels, name, count, estimate.weight, *figures))
-        drawn = record["networks"][labels[0]]["pair_count"]
-        mean_shortest_m = estimate.mean[variables.index("shortest_m")]
-        pair_rows.append((*labels, drawn, count, drawn - count, mean_shortest_m))
-        cases.append(regression.Case(*labels, described.moments))
-
-    scenario_rows = []
-    for (scenario, labels), case_rows in by_scenario.items():
-        if scenario == BASE:
-            continue
-        heading = {"scenario": scenario, **dict(zip(LABELS, labels, strict=True))}
-        share = drawn_share(record, labels[0])
-        compared = comparison.compare(base[labels], case_rows, ratio_names, share)
-        scenario_rows += [heading | row for row in compared]
-
-    saving_rows = [row for batch in batches(record) for row in folder.read_savings(batch) or []]
+    whole = pd.concat(described, ignore_index=True)
+    of_ratios = whole[whole.measure.isin(BY_NAME)].rename(columns={"measure": "ratio"})
+    pairs = whole[whole.measure == "shortest_m"].rename(columns={"n": "routed", "mean": "mean_shortest_m"})
+    pairs["unroutable"] = pairs.drawn - pairs.routed
+    scenarios = pd.concat(compared or [pd.DataFrame(columns=SCENARIO_COLUMNS)], ignore_index=True)
+    cases = [regression.Case(*case, block) for case in base for block in base[case].blocks(regression.VARIABLES)]
     return Analysis(
         record=record,
         settings=Settings.parse(record["settings"]),
-        statistics=pd.DataFrame(statistic_rows, columns=_STATISTICS_COLUMNS),
-        pairs=pd.DataFrame(pair_rows, columns=_PAIR_COLUMNS),
-        fit=regression.fit(cases, variables),
-        amounts=pd.DataFrame(amount_rows, columns=AMOUNT_COLUMNS),
-        scenarios=pd.DataFrame(scenario_rows, columns=SCENARIO_COLUMNS),
+        statistics=of_ratios[_STATISTICS_COLUMNS].reset_index(drop=True),
+        pairs=pairs[_PAIR_COLUMNS].reset_index(drop=True),
+        fit=regression.fit(cases),
+        amounts=whole.loc[whole.measure.isin(measures), AMOUNT_COLUMNS].reset_index(drop=True),
+        scenarios=scenarios[SCENARIO_COLUMNS],
         savings=pd.DataFrame(saving_rows, columns=SAVING_COLUMNS),
     )
 
 
-def _rows_by_case(folder: Folder, record: dict[str, Any]) -> dict[tuple[str, _CaseLabels], rows.Rows]:
-    """The stored rows of each scenario and case."""
-    return {
-        (batch.scenario, (batch.network, batch.truck, payload_pct)): case_rows
-        for batch in batches(record)
-        for payload_pct, case_rows in rows.by_payload(folder, batch).items()
-    }
-
-
-def _describe(
-    record: dict[str, Any], ratio_names: list[str], measures: list[str], network: str, case_rows: rows.Rows
-) -> _Described:
-    """The statistics of a case's ratios, features and measures, in that order."""
-    regressed = [*ratio_names, *FEATURES]
-    stored_amounts = amounts.columns(record["with_fastest"]) if measures else []
-    variable_count = len(regressed) + len(measures)
-
-    def blocks(extra_columns: Sequence[str] = ()) -> Iterator[np.ndarray]:
-        cuts = [len(regressed), len(regressed) + len(stored_amounts)]
-        for block in case_rows.blocks([*regressed, *stored_amounts, *extra_columns]):
-            if measures:
-                of_regressed, of_amounts, extra = np.split(block, cuts)
-                block = np.vstack([of_regressed, amounts.with_savings(of_amounts), extra])
-            yield block
-
-    share = drawn_share(record, network)
-    if share is not None:
-        moments, quantiles = describe(
-            blocks, variable_count, case_rows.count, ranked=len(ratio_names), related=len(regressed)
-        )
-        return _Described(moments, means.of_drawn(moments, share), moments.std, quantiles)
-
-    # The user's own trips are weighted, and few enough to hold in memory.
-    whole = np.hstack(list(blocks(means.OWN_COLUMNS)))
-    values = whole[:variable_count]
-    weight, source, target = whole[variable_count:]
-    moments = Moments.empty(variable_count, related=len(regressed))
-    moments.add(values)
-    std, quantiles = means.weighted_spread(values[: len(ratio_names)], weight)
-    return _Described(moments, means.of_own(values, weight, source, target), std, quantiles)
+def _describe(some: rows.Rows, ranked: list[str], others: list[str], share: float | None) -> Iterator[pd.DataFrame]:
+    """Tables with a row for each `measure`: its mean, and for those that are `ranked` also its spread."""
+    # Drawn pairs all count alike, which saves a pass over the files.
+    weight, source, target = some.read(TRIP_COLUMNS) if share is None else np.ones((3, some.count))
+    sample = Sample(weight, source, target, share)
+    for measures in some.few_at_a_time([*ranked, *others]):
+        values = some.read(measures)
+        table = pd.DataFrame(sample.means(values)).assign(measure=measures, n=some.count, weight=weight.sum())
+        ranked_count = len(set(measures).intersection(ranked))
+        yield table.join(pd.DataFrame(sample.spread(values[:ranked_count])))

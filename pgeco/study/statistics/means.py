@@ -1,99 +1,75 @@
 """Means, and their 95% confidence intervals."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse, special
 
-from pgeco.study.statistics.describe import QUANTILES, Moments
-
-# A block of the user's own trips has these rows after its variables.
-OWN_COLUMNS = ["weight", "source", "target"]
+QUANTILES = {"p05": 0.05, "q1": 0.25, "median": 0.5, "q3": 0.75, "p95": 0.95}
+TRIP_COLUMNS = ["weight", "source", "target"]
 # A place with more than this share of the connections is a depot.
 _DEPOT_SHARE = 0.2
 
 
 @dataclass(frozen=True)
-class Means:
-    """The means of several variables over `count` trips, whose weights add up to `weight`.
+class Sample:
+    """Trips with their TRIP_COLUMNS. They are a `drawn_share` of all pairs, or without one the user's own.
 
-    A confidence interval is `mean` plus or minus `margin`.
+    The methods take `values` with a row for each variable and a column for each trip, and give a table's columns.
     """
 
-    count: int
-    weight: float
-    mean: np.ndarray
-    margin: np.ndarray
+    weight: np.ndarray
+    source: np.ndarray
+    target: np.ndarray
+    drawn_share: float | None = None
 
-    @classmethod
-    def empty(cls, variables: int) -> "Means":
-        """The means of no trips."""
-        unknown = np.full(variables, np.nan)
-        return cls(count=0, weight=0.0, mean=unknown, margin=unknown)
+    def means(self, values: np.ndarray) -> dict[str, np.ndarray]:
+        """Each variable's weighted `total` and `mean`, and the mean's interval from `ci_low` to `ci_high`."""
+        total = np.einsum("ij,j->i", values, self.weight)  # A matrix product would keep every core spinning.
+        mean = total / (self.weight.sum() or np.nan)
+        margin = self._margin(values - mean[:, None]) if len(self.weight) > 1 else np.nan
+        return {"mean": mean, "ci_low": mean - margin, "ci_high": mean + margin, "total": total}
 
-    @property
-    def low(self) -> np.ndarray:
-        """Where each interval begins."""
-        return self.mean - self.margin
+    def spread(self, values: np.ndarray) -> dict[str, np.ndarray]:
+        """Each variable's `std` and QUANTILES."""
+        if not values.size:
+            return dict.fromkeys(["std", *QUANTILES], np.full(len(values), np.nan))
+        mean = np.average(values, axis=1, weights=self.weight)
+        quantiles = np.transpose([self._quantiles(row) for row in values])
+        return {"std": self._std(values - mean[:, None]), **dict(zip(QUANTILES, quantiles, strict=True))}
 
-    @property
-    def high(self) -> np.ndarray:
-        """Where each interval ends."""
-        return self.mean + self.margin
+    def _std(self, deviations: np.ndarray) -> np.ndarray:
+        share = self.weight / self.weight.sum()
+        bias_correction = (1 - (share**2).sum()) or np.nan  # One trip alone has no spread.
+        return np.sqrt(np.einsum("ij,ij,j->i", deviations, deviations, share) / bias_correction)
 
-    def interval(self, variable: int) -> tuple[float, float]:
-        """The two ends of one variable's interval."""
-        return self.low[variable], self.high[variable]
+    def _margin(self, deviations: np.ndarray) -> np.ndarray:
+        if self.drawn_share is None:
+            share = self.weight / self.weight.sum()
+            return _clustered_margin(deviations * share, share, self.source, self.target)
+        # Two drawn pairs may share an origin, but neither was drawn because of the other. So this is a simple random
+        # sample, and its error vanishes as it grows to the whole.
+        count = len(self.weight)
+        return self._std(deviations) * np.sqrt((1 - self.drawn_share) / count) * _t_value(count - 1)
 
-    @property
-    def total(self) -> np.ndarray:
-        """The weighted sums."""
-        return self.mean * self.weight if self.count else np.zeros_like(self.mean)
-
-
-def estimate(blocks: Iterable[np.ndarray], variables: int, drawn_share: float | None) -> Means:
-    """The means of drawn pairs, or without a `drawn_share` of the user's own trips."""
-    if drawn_share is None:
-        no_trips = np.empty((variables + len(OWN_COLUMNS), 0))
-        whole = np.hstack([no_trips, *blocks])
-        return of_own(whole[:variables], *whole[variables:])
-    moments = Moments.empty(variables, related=0)
-    for block in blocks:
-        moments.add(block)
-    return of_drawn(moments, drawn_share)
-
-
-def of_drawn(moments: Moments, drawn_share: float) -> Means:
-    """Estimate the means over all pairs, of which `drawn_share` were drawn.
-
-    Two drawn pairs may share an origin, but neither was drawn because of the other. So this is a simple random sample,
-    and its error vanishes as it grows to the whole.
-    """
-    count = moments.count
-    if not count:
-        return Means.empty(len(moments.mean))
-    error = moments.std * np.sqrt((1 - drawn_share) / count)
-    return Means(count, count, moments.mean, error * _t_value(count - 1))
+    def _quantiles(self, values: np.ndarray) -> np.ndarray:
+        wanted = np.array(list(QUANTILES.values()))
+        if self.drawn_share is not None:  # This is np.quantile, which takes several times as long.
+            return np.interp(wanted * (len(values) - 1), np.arange(len(values)), np.sort(values))
+        # A quantile that falls between two weighted trips is their middle.
+        order = np.argsort(values)
+        running_share = self.weight[order].cumsum() / self.weight.sum()
+        below = order[np.searchsorted(running_share, wanted - 1e-12)]
+        above = order[np.searchsorted(running_share, wanted + 1e-12)]
+        return (values[below] + values[above]) / 2
 
 
-def of_own(values: np.ndarray, weight: np.ndarray, source: np.ndarray, target: np.ndarray) -> Means:
-    """Estimate the weighted means of other trips like these. `values` has a row for each variable.
+def _clustered_margin(error: np.ndarray, share: np.ndarray, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """Half the width of each interval for other trips like these. `error` is each deviation times the trip's share.
 
     Trips that share a place, at either end, share its hills and roads, so they count as one cluster. A depot is taken
     as given, since a few depots are no sample of depots, and the trips from it are told apart by their other end.
     """
-    if not len(weight):
-        return Means.empty(len(values))
-    share = weight / weight.sum()
-    mean = values @ share
-    error = (values - mean[:, None]) * share
-    margin = _clustered_margin(error, share, source, target)
-    return Means(len(weight), weight.sum(), mean, margin)
-
-
-def _clustered_margin(error: np.ndarray, share: np.ndarray, source: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """Half the width of each variable's interval. `error` has each trip's deviation from the mean, times its share."""
     # A connection is a pair of places, in either direction and however many trips it has.
     unordered_ends = np.sort([source, target], axis=0)
     ends, connection_of_trip = np.unique(unordered_ends, axis=1, return_inverse=True)
@@ -124,28 +100,6 @@ def _clustered_margin(error: np.ndarray, share: np.ndarray, source: np.ndarray, 
     fourths = (place_share**4).sum() + correction @ connection_share**4
     equal_clusters = squares**2 / fourths
     return np.sqrt(variance) * _t_value(max(equal_clusters - 1, 1))
-
-
-def weighted_spread(values: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each variable's standard deviation and QUANTILES. Where a quantile falls between two trips it is their middle."""
-    if not len(weight):
-        unknown = np.full((len(values), len(QUANTILES)), np.nan)
-        return unknown[:, 0], unknown
-    share = weight / weight.sum()
-    deviations = values - (values @ share)[:, None]
-    squares = deviations**2 @ share
-    bias_correction = (1 - share @ share) or np.nan  # One trip alone has no spread.
-    std = np.sqrt(squares / bias_correction)
-
-    wanted = np.array(list(QUANTILES.values()))
-    quantiles = []
-    for row in values:
-        order = np.argsort(row)
-        running_share = share[order].cumsum()
-        below = order[np.searchsorted(running_share, wanted - 1e-12)]
-        above = order[np.searchsorted(running_share, wanted + 1e-12)]
-        quantiles.append((row[below] + row[above]) / 2)
-    return std, np.array(quantiles)
 
 
 def _adder(group: np.ndarray, member: np.ndarray, group_count: int, member_count: int) -> sparse.csr_array:

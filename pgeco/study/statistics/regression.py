@@ -1,6 +1,6 @@
 """The paper's linear regression and type III ANOVA.
 
-Least squares needs only the cross products of the columns. They are built from each case's moments, so the millions of
+Least squares needs only the cross products of the columns. They are built from each block's moments, so the millions of
 rows are never held in memory.
 """
 
@@ -11,8 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from scipy import special
-
-from pgeco.study.statistics.describe import Moments
 
 RESPONSES = (
     "co2_shortest_static_to_greenest_dynamic",
@@ -28,6 +26,7 @@ ANOVA_COLUMNS = ["response", "feature", "df", "sum_sq", "mean_sq", "f_value", "p
 COEFFICIENT_COLUMNS = ["response", "feature", "level", "coefficient", "std_error"]
 
 _MEASURED = TERMS[:3]
+VARIABLES = (*_MEASURED, *RESPONSES)
 # The levels that the paper's dummy coding leaves out. Without them, the study's first is left out.
 _PAPER_BASELINES = {"network": "canberra", "truck": "hdd"}
 # A column with less than this share of its sum of squares unexplained by the others repeats them.
@@ -37,14 +36,15 @@ _ALIASED = 1e-10
 _Column = tuple[str, str | None]
 
 
-@dataclass(frozen=True)
 class Case:
-    """The rows of one network, truck and payload."""
+    """The moments of a block of rows of one network, truck and payload. It has a row for each of VARIABLES."""
 
-    network: str
-    truck: str
-    payload_pct: float
-    moments: Moments
+    def __init__(self, network: str, truck: str, payload_pct: float, block: np.ndarray) -> None:
+        self.network, self.truck, self.payload_pct = network, truck, payload_pct
+        self.count, self.mean = block.shape[1], block.mean(axis=1)
+        self.least, self.most = block.min(axis=1), block.max(axis=1)
+        centred = block - self.mean[:, None]
+        self.scatter = centred @ centred.T
 
 
 @dataclass(frozen=True)
@@ -77,18 +77,14 @@ class _Model(NamedTuple):
         return 1 - self.residual_sum_sq / self.total_sum_sq if self.varies else np.nan
 
 
-def fit(cases: Sequence[Case], variables: Sequence[str]) -> Fit:
-    """Regress each response on the min-max scaled features and the dummy-coded network and truck.
-
-    `variables` names the rows of the moments.
-    """
-    cases = [case for case in cases if case.moments.count]
-    row_count = sum(case.moments.count for case in cases)
+def fit(cases: Sequence[Case]) -> Fit:
+    """Regress each response on the min-max scaled features and the dummy-coded network and truck."""
+    row_count = sum(case.count for case in cases)
     if not row_count:
         return _no_fit()
     design, baselines = _design_of_labels(cases)
     columns = [*design, *((name, None) for name in _MEASURED)]
-    products = _cross_products(cases, variables, design)
+    products = _cross_products(cases, design)
     kept = _independent_columns(products, len(columns))
     if row_count <= len(kept):
         return _no_fit()
@@ -212,12 +208,10 @@ def _design_of_labels(cases: Sequence[Case]) -> tuple[dict[_Column, np.ndarray],
     return design, baselines
 
 
-def _cross_products(cases: Sequence[Case], variables: Sequence[str], design: dict[_Column, np.ndarray]) -> np.ndarray:
+def _cross_products(cases: Sequence[Case], design: dict[_Column, np.ndarray]) -> np.ndarray:
     """ZᵀZ, where Z has the columns of `design`, then the scaled measured features, then the responses."""
-    moments = [case.moments for case in cases]
-    picked = [variables.index(name) for name in (*_MEASURED, *RESPONSES)]
-    least = np.min([each.least[picked] for each in moments], axis=0)
-    most = np.max([each.most[picked] for each in moments], axis=0)
+    least = np.min([case.least for case in cases], axis=0)
+    most = np.max([case.most for case in cases], axis=0)
     spread = most - least
     # Rounding leaves a constant grade with a deviation of about 1e-9, which scaling must not blow up.
     scale = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 1e-7)
@@ -225,11 +219,10 @@ def _cross_products(cases: Sequence[Case], variables: Sequence[str], design: dic
     least[responses], scale[responses] = 0, 1
 
     # A sum of products is that of the cases' means, plus that of the deviations within each case.
-    means = np.array([each.mean[picked] for each in moments])
+    means = np.array([case.mean for case in cases])
     case_rows = np.column_stack([*design.values(), (means - least) * scale])
-    counts = [each.count for each in moments]
+    counts = [case.count for case in cases]
     products = case_rows.T * counts @ case_rows
-    scatter = np.sum([each.scatter for each in moments], axis=0)
-    within_cases = scatter[np.ix_(picked, picked)] * np.outer(scale, scale)
-    products[len(design) :, len(design) :] += within_cases
+    scatter = np.sum([case.scatter for case in cases], axis=0)
+    products[len(design) :, len(design) :] += scatter * np.outer(scale, scale)
     return products

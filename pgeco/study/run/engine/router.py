@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pgeco.search.compiler import compiled
 from pgeco.search.hierarchy import Hierarchy
-from pgeco.study.run.engine import customize
+from pgeco.search.shortcuts import NONE, best_paths
 from pgeco.study.run.engine.lanes import padded
-from pgeco.study.run.engine.search import search
+from pgeco.study.run.engine.search import LOW_BITS, search
 
 MAX_LANES = 56  # A set of lanes is a bit mask in a signed 64-bit integer.
 
@@ -29,22 +30,17 @@ class Router:
         self._arc_count = arc_count
         first, head = hierarchy.first, hierarchy.head
 
-        slot_count = 2 * len(head)
-        best = np.full((slot_count, padded(lane_count)), np.inf)
+        best = np.full((2 * len(head), padded(lane_count)), np.inf)
         tags = np.zeros(best.shape, np.int64)
-        costs = np.ascontiguousarray(costs, float)
-        customize.price_shortcuts(first, head, hierarchy.arc_slot, costs, best, tags)
-
-        # The first call only counts the expansions, and the second lists them.
-        start = np.empty(slot_count, np.int64)
-        no_rows = np.empty((0, 2), np.int64)
-        count = customize.list_expansions(best, tags, start, no_rows)
-        self._expansions = np.empty((count, 2), np.int64)
-        customize.list_expansions(best, tags, start, self._expansions)
-        del tags  # This makes room for the copy of `best`.
-
-        needed = np.zeros(slot_count, bool)
-        customize.mark_needed(first, head, best, best.copy(), needed)
+        for lane in range(lane_count):
+            paths = best_paths(hierarchy, np.ascontiguousarray(costs[:, lane], float))
+            slots = np.flatnonzero(paths.needed)
+            one, other = paths.first_half[slots].astype(np.int64), paths.second_half[slots]
+            best[slots, lane] = paths.cost[slots]
+            tags[slots, lane] = np.where(one == NONE, -1 - other, one << 32 | other)
+        start, self._expansions = _list_expansions(best, tags)
+        del tags  # This makes room for the copies of `best`.
+        needed = np.isfinite(best).any(axis=1)
 
         def side(direction: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
             """Each vertex's first needed shortcut, each shortcut's upper depth and first expansion, and its costs."""
@@ -71,7 +67,7 @@ class Router:
         totals, _ = self._search(sources, targets, values, sums, None)
         return totals
 
-    def carried(self, sources: np.ndarray, targets: np.ndarray, weights: np.ndarray, lane: int = 0) -> np.ndarray:
+    def carried(self, sources: np.ndarray, targets: np.ndarray, weights: np.ndarray, lane: int) -> np.ndarray:
         """For each arc, the total weight of the pairs whose path in this lane drives it."""
         no_values = np.zeros((self._arc_count, 1))
         _, carried = self._search(sources, targets, no_values, [(lane, None, 0)], weights)
@@ -114,3 +110,31 @@ class Router:
         )
         totals[routed[:, None] & wanted == 0] = np.nan
         return totals[np.argsort(order)], carried
+
+
+@compiled
+def _list_expansions(best: np.ndarray, tags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each slot's first row in a list of its distinct tags, and that list, with rows of (bit mask of lanes, tag).
+
+    A *tag* says what a slot stands for in one lane: `-1 - arc`, or two slots in a row, as `first << 32 | second`.
+    The listed tags name rows of the list instead of slots.
+    """
+    start = np.empty(len(best), np.int64)
+    expansions = np.empty((np.isfinite(best).sum(), 2), np.int64)  # Only the rows that are written take memory.
+    count = 0
+    for slot in range(len(best)):
+        start[slot] = count
+        for lane in range(best.shape[1]):
+            if best[slot, lane] == np.inf:
+                continue
+            tag = tags[slot, lane]
+            if tag >= 0:
+                tag = start[tag >> 32] << 32 | start[tag & LOW_BITS]
+            row = start[slot]
+            while row < count and expansions[row, 1] != tag:
+                row += 1
+            if row == count:
+                expansions[row, 0], expansions[row, 1] = 0, tag
+                count += 1
+            expansions[row, 0] |= 1 << lane
+    return start, expansions[:count]

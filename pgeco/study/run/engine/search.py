@@ -3,8 +3,9 @@
 import numpy as np
 
 from pgeco.search.compiler import compiled
-from pgeco.study.run.engine.customize import LOW_BITS
 from pgeco.study.run.engine.lanes import prefetch, relax
+
+LOW_BITS = (1 << 32) - 1
 
 
 @compiled

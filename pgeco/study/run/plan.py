@@ -11,14 +11,13 @@ from pgeco.errors import InputError
 from pgeco.store import trucks
 from pgeco.store.connection import Store, Transaction
 from pgeco.store.schema import RELEASE
-from pgeco.study.design import conditions, distance_band, own_trips
+from pgeco.study.design import conditions, distance_band, published
+from pgeco.study.design.batch import sums_of
 from pgeco.study.design.pairs import Pairs
 from pgeco.study.design.record import FORMAT
 from pgeco.study.design.settings import Settings
-from pgeco.study.paper import published
-from pgeco.study.run import queries, state
-from pgeco.study.run.batch import sums_of
-from pgeco.study.run.fast_engine import payloads_per_batch
+from pgeco.study.run import own_trips, queries
+from pgeco.study.run.problem import payloads_per_batch
 from pgeco.trip import setting_values
 
 # A part is what a killed run can lose, so it takes about a second in memory and a minute in the database.
@@ -56,14 +55,19 @@ def make_plan(store: Store, settings: Settings, engine: str) -> Plan:
     record["with_fastest"] = bool(settings.traffic or settings.trips or settings.scenarios)
     with store.snapshot() as tx:
         for truck in settings.trucks:
-            record["trucks"][truck] = queries.read_truck(tx, truck)
+            record["trucks"][truck] = tx.value("SELECT pgeco._study_truck(:name)", name=truck)
             _check_payloads(tx, truck, settings.payloads)
         for network in settings.networks:
-            tx.run("SELECT pgeco._network(:name)", name=network)
+            record["networks"][network] = tx.value("SELECT pgeco._study_network(:name)", name=network)
     for network in settings.networks:
-        with state.reading(store, network) as tx:
+        with queries.reading(store, network) as tx:
             for scenario in record["scenarios"]:
-                scenario["networks"][network] = _scenario_on_network(tx, network, settings.trucks[0], scenario)
+                scenario["networks"][network] = tx.value(
+                    "SELECT pgeco._study_scenario(:network, :truck, CAST(:options AS jsonb))",
+                    network=network,
+                    truck=settings.trucks[0],
+                    options=json.dumps(scenario["options"]),
+                )
             _check_scenarios_differ(record["scenarios"], network)
             _add_network(tx, plan, network, settings, table)
     return plan
@@ -128,25 +132,6 @@ def _check_payloads(tx: Transaction, truck: str, payloads: tuple[str, ...]) -> N
             raise InputError(f"The payloads {same!r} and {payload!r} are one load for {truck}. Remove one.")
 
 
-def _scenario_on_network(tx: Transaction, network: str, truck: str, scenario: dict[str, Any]) -> dict[str, Any]:
-    """What a scenario comes to on a network. The database checks its options as it would a route's."""
-    traffic = scenario["options"].get("traffic")
-    is_real = tx.value(
-        "SELECT is_real FROM pgeco._trip_of(:network, :truck, 0, 'greenest', 'dynamic', CAST(:options AS jsonb))",
-        network=network,
-        truck=truck,
-        options=json.dumps(scenario["options"]),
-    )
-    query = "SELECT details FROM pgeco.traffic_sets WHERE network = :name AND name = :set"
-    return {
-        "driving": "real" if is_real else "steady",
-        # Under steady driving only a turn restriction with a condition makes an arc depend on the one before.
-        "over_moves": is_real or queries.has_turn_bans(tx, network),
-        "traffic_fingerprint": queries.traffic_fingerprint(tx, network, traffic),
-        "traffic_details": tx.value(query, name=network, set=traffic),
-    }
-
-
 def _check_scenarios_differ(scenarios: list[dict[str, Any]], network: str) -> None:
     def in_force(scenario: dict[str, Any]) -> dict[str, Any]:
         return scenario["options"] | {"driving": scenario["networks"][network]["driving"]}
@@ -163,15 +148,10 @@ def _check_scenarios_differ(scenarios: list[dict[str, Any]], network: str) -> No
 def _add_network(tx: Transaction, plan: Plan, name: str, settings: Settings, table: own_trips.Table | None) -> None:
     """Record what a network is, choose its pairs, and decide how many payloads to search together."""
     record = plan.record
-    # The rasters' paths stay out of a folder that may be handed on.
-    query = """SELECT fingerprint, rules, vertex_count, arc_count, sources, settings - 'dem' AS settings, summary
-               FROM pgeco._network(:name)"""
-    row = tx.rows(query, name=name)[0]
-    facts = {str(key): value for key, value in row.items()}
-    facts["rows_digest"] = state.rows_digest(tx, name)
+    facts = record["networks"][name]
     scenarios = [scenario["networks"][name] for scenario in record["scenarios"]]
     facts |= scenarios[0]
-    roads = queries.read_roads(tx, name)
+    roads = queries.read_roads(tx)
     end_count = len(roads.endpoints)
     facts["junction_count"] = roads.junction_count
     facts["endpoint_count"] = end_count
@@ -184,7 +164,7 @@ def _add_network(tx: Transaction, plan: Plan, name: str, settings: Settings, tab
         record["trips"] = own.facts
         facts["possible_pairs"] = None
     elif settings.distance_km:
-        lon, lat = queries.read_positions(tx, name)
+        lon, lat = queries.read_positions(tx)
         ends, count = roads.endpoints, settings.pairs[name]
         lon, lat = lon[ends], lat[ends]
         try:
@@ -204,7 +184,6 @@ def _add_network(tx: Transaction, plan: Plan, name: str, settings: Settings, tab
     has_weight_limits = facts["rules"] == "road"
     sizes = []
     for driving, over_moves in {(each["driving"], each["over_moves"]) for each in scenarios}:
-        graph = queries.searched_roads(tx, name, roads.with_pairs(listed), driving, over_moves)
+        graph = queries.read_moves(tx, name, roads.with_pairs(listed), driving) if over_moves else roads
         sizes.append(payloads_per_batch(graph, len(settings.payloads), sums, has_weight_limits))
     facts["payloads_per_batch"] = min(sizes)
-    record["networks"][name] = facts

@@ -1,4 +1,4 @@
-"""The default engine: a batch's arc costs, laid out as lanes of the in-memory search."""
+"""A batch's arc costs, laid out for a search: a lane for each distinct path, and a column for each quantity."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pgeco.search.hierarchy import Hierarchy
+from pgeco.study.design.batch import Batch
 from pgeco.study.design.pairs import Roads
-from pgeco.study.run.batch import Batch, Job
-from pgeco.study.run.engine import WIDTH, Hierarchy, Router, padded
-from pgeco.study.statistics.ratios import PATH_COSTS, Sum, paths_needed
+from pgeco.study.design.ratios import PATH_COSTS, Sum, paths_needed
+from pgeco.study.run.engine.lanes import WIDTH, padded
 
-# A column of `queries.pricings`, by position of the payload, speed policy and name: a value for each real arc, with
-# infinity where the arc is closed.
+# By position of the payload, speed policy and name: a value for each real arc, with infinity where it is closed.
 ArcCosts = Mapping[tuple[int, str, str], np.ndarray]
 
 # The search structure is kept within this, which leaves room under 2 GB for the libraries and the threads.
@@ -69,13 +69,12 @@ class Problem:
 
     batch: Batch
     roads: Roads
-    hierarchy: Hierarchy
     costs: np.ndarray
     values: np.ndarray
     sums: list[tuple[int, int | None, int]]
 
     @classmethod
-    def build(cls, batch: Batch, roads: Roads, hierarchy: Hierarchy, arc_costs: ArcCosts) -> "Problem":
+    def build(cls, batch: Batch, roads: Roads, arc_costs: ArcCosts) -> "Problem":
         """Give each distinct path a lane, and each distinct quantity a column."""
         lanes, columns = _Columns(), _Columns()
         features = roads.features
@@ -95,35 +94,9 @@ class Problem:
         costs = lanes.matrix(len(roads.tails))
         values = columns.matrix(len(roads.tails))
         values[np.isinf(values)] = 0  # No path drives a closed arc, and the engine needs finite values.
-        return cls(batch, roads, hierarchy, costs, values, sums)
+        return cls(batch, roads, costs, values, sums)
 
-    def prepare(self) -> Job:
-        """Build the search structure."""
-        router = Router(self.hierarchy, self.costs, self.roads.road)
-        engine = FastEngine(router, self.values, self.sums, self.batch)
-        return Job(self.batch, self.roads, engine)
-
-
-@dataclass(frozen=True)
-class FastEngine:
-    """Answers pairs from memory. It releases the GIL, so threads can share one."""
-
-    router: Router
-    values: np.ndarray
-    sums: list[tuple[int, int | None, int]]
-    batch: Batch
-
-    def totals(self, departures: np.ndarray, arrivals: np.ndarray) -> np.ndarray:
-        """See `Engine`."""
-        distinct = list(dict.fromkeys(self.sums))
-        totals = self.router.totals(departures, arrivals, self.values, distinct)
-        positions = [distinct.index(total) for total in self.sums]
-        return totals.T[positions].reshape(len(self.batch.payloads_kg), -1, len(arrivals))
-
-    def carried(
-        self, departures: np.ndarray, arrivals: np.ndarray, weights: np.ndarray, payload: int, path: str
-    ) -> np.ndarray:
-        """See `Engine`."""
-        paths = [total.path for total in self.batch.sums]
-        lane, _, _ = self.sums[payload * len(paths) + paths.index(path)]
-        return self.router.carried(departures, arrivals, weights, lane)
+    def summed(self, total: Sum) -> np.ndarray:
+        """What one of the batch's sums adds up on each arc, at the first payload."""
+        _, _, column = self.sums[self.batch.sums.index(total)]
+        return self.values[:, column]

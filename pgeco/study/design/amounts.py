@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pgeco.study.statistics.ratios import Strategy, Sum
+from pgeco.study.design.ratios import Strategy, Sum
 
 GREENEST = Strategy("greenest_dynamic", "dynamic")
 SHORTEST = Strategy("shortest", "static")
@@ -14,6 +14,12 @@ QUANTITIES = ("co2_kg", "fuel_l", "time_h", "length_km", "energy_kwh")
 BASELINES = {"shortest": Strategy("shortest", "dynamic"), "usual": Strategy("fastest", "dynamic"), "fastest": FASTEST}
 SAVING_SHARES = ("co2_saved_pct_expected", "co2_saved_pct_low", "co2_saved_pct_high", "co2_saved_pct")
 SAVING_COLUMNS = (*SAVING_SHARES, "verdict", "co2_kg", "baseline_co2_kg")
+# Each of these measures is one stored column less another.
+DIFFERENCES = {
+    f"saved_on_{baseline.name}_{quantity}": (f"{baseline.name}_{quantity}", f"{GREENEST.name}_{quantity}")
+    for baseline in (SHORTEST, FASTEST)
+    for quantity in QUANTITIES
+}
 
 
 def strategies(with_fastest: bool) -> tuple[Strategy, ...]:
@@ -45,14 +51,7 @@ def columns(with_fastest: bool) -> list[str]:
 def measures(with_fastest: bool) -> list[str]:
     """The stored columns, and then what the greenest strategy saves on each baseline."""
     stored = columns(with_fastest)
-    of_baselines = stored[len(QUANTITIES) :]
-    return stored + [f"saved_on_{name}" for name in of_baselines]
-
-
-def with_savings(block: np.ndarray) -> np.ndarray:
-    """Extend a block with a row for each of `columns` to one with a row for each of `measures`."""
-    greenest, *others = np.split(block, len(block) // len(QUANTITIES))
-    return np.vstack([block, *(baseline - greenest for baseline in others)])
+    return stored + [name for name, (baseline, _) in DIFFERENCES.items() if baseline in stored]
 
 
 def sums(strategy: Strategy) -> tuple[Sum, Sum, Sum]:
@@ -63,9 +62,10 @@ def sums(strategy: Strategy) -> tuple[Sum, Sum, Sum]:
 
 def of_strategy(
     strategy: Strategy, totals: Mapping[Sum, np.ndarray], l_per_co2_kg: float, kwh_per_co2_kg: float
-) -> list[np.ndarray]:
-    """Each pair's QUANTITIES under a strategy."""
+) -> dict[str, np.ndarray]:
+    """The columns of each pair's QUANTITIES under a strategy."""
     co2_kg, time_s, length_m = (totals[total] for total in sums(strategy))
     # A battery that charges downhill would burn -0.0 litres. Adding zero drops the sign.
     fuel_l = 0 + l_per_co2_kg * co2_kg
-    return [co2_kg, fuel_l, time_s / 3600, length_m / 1000, kwh_per_co2_kg * co2_kg]
+    figures = co2_kg, fuel_l, time_s / 3600, length_m / 1000, kwh_per_co2_kg * co2_kg
+    return {f"{strategy.name}_{quantity}": figure for quantity, figure in zip(QUANTITIES, figures, strict=True)}

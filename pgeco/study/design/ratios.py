@@ -185,11 +185,7 @@ def paths_needed(sums: Iterable[Sum]) -> list[str]:
     return list(dict.fromkeys(paths))
 
 
-def columns_needed(sums: Sequence[Sum]) -> dict[str, list[str]]:
-    """For each speed policy, the columns of pgeco.arc_costs that these sums and their paths read."""
-    read = {PATH_COSTS[path] for path in paths_needed(sums)}
-    read |= {(total.speed, total.column) for total in sums if total not in OF_HILLINESS}
-    by_speed: dict[str, list[str]] = {}
-    for speed, column in sorted(read):
-        by_speed.setdefault(speed, []).append(column)
-    return by_speed
+def columns_needed(sums: Sequence[Sum]) -> list[tuple[str, str]]:
+    """Each speed policy and column of pgeco.arc_costs that these sums and their paths read."""
+    of_paths = {PATH_COSTS[path] for path in paths_needed(sums)}
+    return sorted(of_paths | {(total.speed, total.column) for total in sums if total not in OF_HILLINESS})

@@ -53,7 +53,7 @@ def place(tx: Transaction, table: Table, network: str, roads: Roads) -> OwnTrips
     weight = _weights(table)
     log.info(f"Placing {len(table):,} trips on {network}")
     place_id = _snap(tx, table, network, lon, lat)
-    nearest_through = _nearest_through(tx, network, roads)
+    nearest_through = _nearest_through(tx, roads)
     vertex = np.where(place_id < 0, -1, nearest_through[place_id])
     _reject_undrivable(table, vertex)
 
@@ -66,7 +66,7 @@ def place(tx: Transaction, table: Table, network: str, roads: Roads) -> OwnTrips
     sources, targets = used_vertex
     pairs = Pairs(np.flatnonzero(is_used) + 1, sources, targets, weight[is_used])
     gap_m = np.full(vertex.shape, np.nan)
-    gap_m[:, is_used] = _gaps_m(tx, network, lon[:, is_used], lat[:, is_used], used_vertex)
+    gap_m[:, is_used] = _gaps_m(tx, lon[:, is_used], lat[:, is_used], used_vertex)
     vertex_ids = np.where(is_used, roads.vertex_ids[vertex], np.nan)
     copy = pd.DataFrame(
         {
@@ -129,9 +129,9 @@ def _report_left_out(table: Table, is_left_out: np.ndarray, is_used: np.ndarray)
         log.warning("%s", problem)
 
 
-def _gaps_m(tx: Transaction, network: str, lon: np.ndarray, lat: np.ndarray, vertex: np.ndarray) -> np.ndarray:
+def _gaps_m(tx: Transaction, lon: np.ndarray, lat: np.ndarray, vertex: np.ndarray) -> np.ndarray:
     """How far each point lies from the vertex that it was moved to."""
-    vertex_lon, vertex_lat = queries.read_positions(tx, network)
+    vertex_lon, vertex_lat = queries.read_positions(tx)
     earth = pyproj.Geod(ellps="WGS84")
     _, _, gap_m = earth.inv(lon, lat, vertex_lon[vertex], vertex_lat[vertex])
     return gap_m
@@ -181,9 +181,9 @@ def _snap(tx: Transaction, table: Table, network: str, lon: np.ndarray, lat: np.
     return place_id
 
 
-def _nearest_through(tx: Transaction, network: str, roads: Roads) -> np.ndarray:
+def _nearest_through(tx: Transaction, roads: Roads) -> np.ndarray:
     """For each vertex id, the position of the nearest place along the roads that through traffic can use, or -1."""
-    tails, heads, length_m = queries.read_connections(tx, network)
+    tails, heads, length_m = queries.read_connections(tx)
     size = roads.vertex_ids[-1] + 1
     length_m = length_m + 1e-9  # A sparse matrix may drop a road of no length.
     graph = sparse.csr_array((length_m, (tails, heads)), shape=(size, size))

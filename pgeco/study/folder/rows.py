@@ -1,6 +1,7 @@
 """A finished study's rows: as a frame, or a part at a time."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,50 +13,67 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from pgeco.errors import InputError, suggest
-from pgeco.study.design.record import batches
-from pgeco.study.run.batch import Batch
-from pgeco.study.run.folder import Folder, open_part
+from pgeco.study.design.amounts import DIFFERENCES
+from pgeco.study.design.batch import Batch, batches
+from pgeco.study.folder.study_folder import Folder
+
+_BUDGET_BYTES = 60_000_000  # For the columns that are held at once.
 
 
 @dataclass(frozen=True)
 class Rows:
-    """The rows of one network, scenario, truck and payload.
+    """The rows of one network, scenario, truck and payload: each part's file, and the number of their group in it."""
 
-    `groups` has each part's file, and the number of the payload's row group in it, or None if no pair had a route.
-    """
-
-    groups: list[tuple[Path, int | None]]
+    groups: list[tuple[Path, int]]
     count: int
 
     def blocks(self, columns: Sequence[str]) -> Iterator[np.ndarray]:
-        """A block for each part, with a row for each of these columns."""
+        """A block for each part, with a row for each of these columns or DIFFERENCES. A drawn pair's weight is 1."""
+        stored = {name for column in columns for name in DIFFERENCES.get(column, [column])}
         for path, number in self.groups:
-            if number is None:
-                yield np.empty((len(columns), 0))
-                continue
-            with open_part(path) as file:
-                table = file.read_row_group(number, columns=list(columns), use_threads=False)
-            yield np.array([table[name].to_numpy() for name in columns], float)
+            with _open_part(path) as file:
+                table = file.read_row_group(number, columns=list(stored), use_threads=False)
+            found = {name: table[name].to_numpy() for name in table.column_names}
+            found.setdefault("weight", np.ones(table.num_rows))
+            for name in DIFFERENCES.keys() & columns:
+                baseline, greenest = DIFFERENCES[name]
+                found[name] = found[baseline] - found[greenest]
+            yield np.array([found[name] for name in columns], float)
+
+    def read(self, columns: Sequence[str]) -> np.ndarray:
+        """All the blocks as one."""
+        return np.hstack([np.empty((len(columns), 0)), *self.blocks(columns)])
+
+    def few_at_a_time(self, columns: Sequence[str]) -> list[Sequence[str]]:
+        """Cut a list of columns into lists that are short enough to `read`."""
+        size = max(1, _BUDGET_BYTES // (8 * self.count or 1))
+        return [columns[first : first + size] for first in range(0, len(columns), size)]
 
 
 def by_payload(folder: Folder, batch: Batch) -> dict[float, Rows]:
     """Find a batch's rows at each payload. Only the files' footers are read."""
-    paths = [folder.part(batch, part) for part in batch.parts]
-    numbers: dict[tuple[float, Path], int] = {}
-    counts = dict.fromkeys(batch.payloads_pct, 0)
-    for path in paths:
+    groups: dict[float, list[tuple[Path, int]]] = {payload_pct: [] for payload_pct in batch.payloads_pct}
+    counts = dict.fromkeys(groups, 0)
+    for part in batch.parts:
+        path = folder.part(batch, part)
         footer = pq.read_metadata(path)
         column = footer.schema.names.index("payload_pct")
         for number in range(footer.num_row_groups):
             group = footer.row_group(number)
             payload_pct = group.column(column).statistics.min
-            numbers[payload_pct, path] = number
+            groups[payload_pct].append((path, number))
             counts[payload_pct] += group.num_rows
-    found = {}
-    for payload_pct, count in counts.items():
-        groups = [(path, numbers.get((payload_pct, path))) for path in paths]
-        found[payload_pct] = Rows(groups, count)
-    return found
+    return {payload_pct: Rows(groups[payload_pct], counts[payload_pct]) for payload_pct in groups}
+
+
+@contextmanager
+def _open_part(path: Path) -> Iterator[pq.ParquetFile]:
+    """Open a part, so that what is read from it is held to its checksums."""
+    try:
+        with pq.ParquetFile(path, page_checksum_verification=True) as file:
+            yield file
+    except (OSError, pa.ArrowInvalid):
+        raise InputError(f"{path} is damaged. Delete it and repeat `pgeco study run` to compute it again.") from None
 
 
 def read(
@@ -90,7 +108,7 @@ def _batches_with(record: dict[str, Any], wanted: Mapping[str, Any]) -> list[Bat
 
 
 def _read_part(path: Path, columns: Sequence[str] | None, payload_pct: float | None) -> pa.Table:
-    with open_part(path) as file:
+    with _open_part(path) as file:
         known = file.schema_arrow.names
         for name in columns or ():
             if name not in known:

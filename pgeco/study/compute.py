@@ -12,16 +12,14 @@ from tqdm import tqdm
 from pgeco.errors import InputError, suggest
 from pgeco.progress import log
 from pgeco.store.connection import Store
+from pgeco.study.design.batch import Batch, batches
 from pgeco.study.design.conditions import BASE
-from pgeco.study.design.plan import PAIRS_PER_PART, Plan, make_plan
-from pgeco.study.design.record import batches
 from pgeco.study.design.settings import Settings
+from pgeco.study.folder.study_folder import Folder
 from pgeco.study.maps.gather import gather
-from pgeco.study.run import workers
-from pgeco.study.run.batch import Batch
-from pgeco.study.run.folder import Folder
+from pgeco.study.run import expected, workers
+from pgeco.study.run.plan import PAIRS_PER_PART, Plan, make_plan
 from pgeco.study.run.searcher import Searcher
-from pgeco.study.statistics import expected
 
 _LINE_EVERY_S = 15
 
@@ -37,7 +35,7 @@ def check_options(engine: str, threads: int | None, scheduler: str | None) -> No
         raise InputError("A scheduler uses all of its own workers. Leave out the number of workers.")
 
 
-def run(
+def compute(
     store: Store,
     settings: Settings,
     folder: Folder,
@@ -52,10 +50,10 @@ def run(
     with store.frozen() as frozen:
         plan = make_plan(frozen, settings, engine)
         with folder.locked():
-            _compute(frozen, folder, plan, threads, scheduler)
+            _fill_in(frozen, folder, plan, threads, scheduler)
 
 
-def _compute(store: Store, folder: Folder, plan: Plan, threads: int | None, scheduler: str | None) -> None:
+def _fill_in(store: Store, folder: Folder, plan: Plan, threads: int | None, scheduler: str | None) -> None:
     """Fill in the parts, the savings and the maps that the folder lacks."""
     plan = replace(plan, record=folder.start(plan.record, plan.copies))
     all_batches = batches(plan.record)
@@ -92,17 +90,16 @@ def _finish(
                 folder.save(batch, part, content)
                 advance(_label(batch), batch.row_count(part))
 
-    costs = searcher.costs(batch)
+    problem = searcher.problem(batch)
     if remote:
-        save(remote.compute(searcher.problem(batch, costs), parts))
+        save(remote.compute(problem, searcher.hierarchy(batch), parts))
         if not batch.has_savings:
             return
-    with searcher.job(batch, costs) as job:
-        del costs  # The engine has its own copy, and memory is short on a large network.
+    with searcher.job(problem) as job:
         if not remote:
             save(searcher.compute(job, parts))
         if batch.has_savings:
-            folder.save_savings(batch, expected.find(searcher.store, job, folder, batch))
+            folder.save_savings(batch, list(expected.find(searcher.store, job, folder)))
 
 
 def _label(batch: Batch) -> str:

@@ -14,10 +14,10 @@ import pyarrow.parquet as pq
 from pgeco.errors import InputError
 from pgeco.files.atomic import replacing
 from pgeco.progress import log
+from pgeco.study.design.batch import Batch, batches
 from pgeco.study.design.conditions import BASE
-from pgeco.study.design.record import FORMAT, batches, changes, drivings, ignored_top_speeds, spell_out
-from pgeco.study.maps.files import MapFiles
-from pgeco.study.run.batch import Batch
+from pgeco.study.design.record import FORMAT, changes, drivings, ignored_top_speeds, spell_out
+from pgeco.study.folder.map_files import MapFiles
 
 RECORD = "study.json"
 OUTPUTS = (
@@ -185,16 +185,6 @@ class Folder:
             return json.loads((self.savings / f"{batch.name}.json").read_bytes())
         except (OSError, ValueError):
             return None
-
-
-@contextmanager
-def open_part(path: Path) -> Iterator[pq.ParquetFile]:
-    """Open a part, so that what is read from it is held to its checksums."""
-    try:
-        with pq.ParquetFile(path, page_checksum_verification=True) as file:
-            yield file
-    except (OSError, pa.ArrowInvalid):
-        raise InputError(f"{path} is damaged. Delete it and repeat `pgeco study run` to compute it again.") from None
 
 
 def _write(path: Path, content: bytes) -> None:

@@ -1,0 +1,116 @@
+"""The unit of work: one truck on one network, at a few payloads, for a range of the pairs."""
+
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from pgeco import units
+from pgeco.study.design import amounts, ratios
+from pgeco.study.design.conditions import BASE
+from pgeco.study.design.record import has_amounts, has_expected, usual_payload
+from pgeco.study.design.settings import Settings
+
+LABELS = ["network", "truck", "payload_pct"]
+
+
+def sums_of(with_fastest: bool, with_amounts: bool, with_expected: bool) -> tuple[ratios.Sum, ...]:
+    """The distinct sums that an engine must add up at each payload."""
+    sums = ratios.sums_needed(with_fastest)
+    if with_amounts:
+        for strategy in amounts.strategies(with_fastest):
+            sums += amounts.sums(strategy)
+    if with_expected:
+        sums += amounts.for_expecting(with_fastest).values()
+    return tuple(dict.fromkeys(sums))
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The payloads that are searched together. Its pairs are cut into parts, and each part is one file."""
+
+    network: str
+    scenario: str
+    truck: str
+    payloads_kg: tuple[float, ...]
+    payloads_pct: tuple[float, ...]
+    l_per_co2_kg: float
+    kwh_per_co2_kg: float
+    options: str = field(repr=False)  # The scenario, as SQL takes it.
+    driving: str
+    over_moves: bool
+    seed: int
+    pairs: int
+    pairs_per_part: int
+    name: str
+    with_fastest: bool
+    with_amounts: bool  # False in a folder of an earlier format, which is finished as it was begun.
+    with_expected: bool  # Whether the rows have the columns that a saving to expect needs.
+    has_savings: bool  # Whether the batch has a file of savings to expect, as the base has under road rules.
+    sums: tuple[ratios.Sum, ...]
+
+    @property
+    def parts(self) -> range:
+        """The numbers of the parts."""
+        return range(math.ceil(self.pairs / self.pairs_per_part))
+
+    def positions(self, part: int) -> range:
+        """The positions in the draw that a part covers."""
+        start = part * self.pairs_per_part
+        return range(start, min(start + self.pairs_per_part, self.pairs))
+
+    def row_count(self, part: int) -> int:
+        """How many rows a part has, if every pair has a route."""
+        return len(self.positions(part)) * len(self.payloads_kg)
+
+
+def batches(record: dict[str, Any]) -> list[Batch]:
+    """The work that a record describes, in the order in which it is done."""
+    settings = Settings.parse(record["settings"])
+    return [
+        batch
+        for network in settings.networks
+        for scenario in range(len(record["scenarios"]))
+        for truck in range(len(settings.trucks))
+        for batch in _batches_of(record, settings, network, scenario, truck)
+    ]
+
+
+def _batches_of(
+    record: dict[str, Any], settings: Settings, network: str, scenario_number: int, truck_number: int
+) -> Iterator[Batch]:
+    scenario, truck = record["scenarios"][scenario_number], settings.trucks[truck_number]
+    on_network, parameters = scenario["networks"][network], record["trucks"][truck]
+    loads_kg = [units.payload_kg(payload, parameters["capacity_kg"]) for payload in settings.payloads]
+    loads_pct = [round(100 * kg / parameters["capacity_kg"], 9) for kg in loads_kg]
+    if not scenario["all_payloads"]:
+        usual = loads_pct.index(usual_payload(loads_pct))
+        loads_kg, loads_pct = [loads_kg[usual]], [loads_pct[usual]]
+    # Parquet readers skip names that begin with "_", as a network's may.
+    stem = f"part-{network}-s{scenario_number:02}" if scenario_number else f"part-{network}"
+    has_road_rules = record["networks"][network]["rules"] == "road"
+    size = record["networks"][network]["payloads_per_batch"]
+    for first in range(0, len(loads_kg), size):
+        yield Batch(
+            network=network,
+            scenario=scenario["name"],
+            truck=truck,
+            payloads_kg=tuple(loads_kg[first : first + size]),
+            payloads_pct=tuple(loads_pct[first : first + size]),
+            # A record of the first format has no amounts, and lacks these two.
+            l_per_co2_kg=parameters.get("l_per_co2_kg", 0.0),
+            kwh_per_co2_kg=parameters.get("kwh_per_co2_kg", 0.0),
+            options=json.dumps(scenario["options"] | {"driving": on_network["driving"]}),
+            driving=on_network["driving"],
+            over_moves=on_network["over_moves"],
+            seed=settings.seed,
+            pairs=record["networks"][network]["pair_count"],
+            pairs_per_part=record["pairs_per_part"],
+            name=f"{stem}-t{truck_number:02}-p{first:02}",
+            with_fastest=record["with_fastest"],
+            with_amounts=has_amounts(record),
+            with_expected=has_expected(record),
+            has_savings=has_expected(record) and has_road_rules and scenario["name"] == BASE,
+            sums=sums_of(record["with_fastest"], has_amounts(record), has_expected(record)),
+        )

@@ -1,0 +1,1 @@
+"""The files of a study: writing them whole, and reading them back."""
