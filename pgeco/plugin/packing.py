@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pgeco.display import palette
 from pgeco.files.atomic import replacing
+from pgeco.trip.settings import declared_json
 
 NAME = "pgeco_qgis"
 _SOURCE = Path(__file__).with_name(NAME)
@@ -29,6 +30,7 @@ def plugin_files() -> dict[str, bytes]:
         "middle_roads": palette.MIDDLE_ROADS,
     }
     files["palette.json"] = json.dumps(shared).encode()
+    files["settings.json"] = declared_json().encode()
     return files
 
 

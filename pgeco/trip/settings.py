@@ -108,7 +108,7 @@ class TripSettings:
         default="greenest",
         choices=("greenest", "shortest", "fastest", "asymptotic", "cheapest"),
         is_argument=True,
-        not_for=(*_OWN_TRIP, *_OWN_PATH),
+        not_for=(*_OWN_TRIP, *_OWN_PATH, *_COSTS),
     )
     speed: str = _setting(
         "choice",
@@ -138,7 +138,12 @@ class TripSettings:
         not_for=(*_OWN_PATH, *_COSTS, "matrix"),
     )
     hourly_cost: float | None = _setting(
-        "price", "The cost of an hour.", prepared=Prepared.CHOOSES, example=35, sign="zero or more", not_for=_OWN_PATH
+        "price",
+        "The cost of an hour.",
+        prepared=Prepared.CHOOSES,
+        example=35,
+        sign="zero or more",
+        not_for=(*_OWN_PATH, *_COSTS),
     )
     fuel_price: float | None = _setting(
         "price",
@@ -146,7 +151,7 @@ class TripSettings:
         prepared=Prepared.CHOOSES,
         example=1.6,
         sign="above zero",
-        not_for=_OWN_PATH,
+        not_for=(*_OWN_PATH, *_COSTS),
     )
     driving: str | None = _setting(
         "choice",

@@ -38,12 +38,13 @@ def seen():
     labels = {
         "hint": panel().hint,
         "problem": panel().problem,
+        "heading": results.heading,
         "warnings": results.warnings,
         "savings": results.savings,
     }
     return {name: label.text() if label.isVisible() else None for name, label in labels.items()} | {
         "table": table.toPlainText().split() if results.isVisible() else None,
-        "profiles": {each.name: each.profile for each in results.profile.lines} if results.isVisible() else None,
+        "profiles": results.profile.lines if results.isVisible() else None,
         "layers": [layer.name() for layer in project.layerTreeRoot().layerOrder()],
         "crs": project.crs().authid(),
     }
@@ -235,10 +236,15 @@ def zoom(box):
     sys.modules["pgeco_qgis.panel.layers"].zoom_to(canvas, box)
 
 
-def screenshot(path, pointed_share=None):
-    if pointed_share:
-        profile = panel().results.profile
-        QTest.mouseMove(profile, QPoint(round(pointed_share * profile.width()), profile.height() // 2))
+def point_at_heights(share):
+    """Move the mouse over the chart, and return the longitude and latitude of the mark on the map."""
+    profile = panel().results.profile
+    QTest.mouseMove(profile, QPoint(round(share * profile.width()), profile.height() // 2))
+    pause(200)
+    return list(panel()._pointer.position)
+
+
+def screenshot(path):
     pause(400)
     while canvas.isDrawing():
         pause(200)

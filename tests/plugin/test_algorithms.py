@@ -1,10 +1,13 @@
 """The Processing provider in a real QGIS. Its figures are held to those of pgeco's Python interface."""
 
+import dataclasses
+
 import geopandas
 import pytest
 import shapely
 from pytest import approx
 
+from pgeco.trip.settings import SETTINGS
 from tests.display.hostile import HOSTILE
 from tests.plugin import running
 from tests.plugin.layers import AT_SEA, DEPOT, MARKET, QUAY, VALLEY, lat_lon, totals, write_geojson, write_layer
@@ -91,6 +94,32 @@ def test_a_route_and_its_baselines_are_pgecos(run, demo, values, settings):
 )
 def test_a_mistake_is_explained(run, values, words):
     assert words in run("route", fails=True, **ENDS | values)
+
+
+def test_each_algorithm_offers_the_settings_that_apply_to_it(qgis):
+    offered = {name.removeprefix("pgeco:"): set(names) for name, names in qgis("algorithms").items()}
+    everywhere = {"CONNECTION", "NETWORK", "TRUCK", "PAYLOAD", "SPEED", "TRAFFIC", "DEPART", "EXACT", "MAX_GRADE_PCT"}
+    assert set.intersection(*offered.values()) >= everywhere | {"AVOID", "AVOID_CLASSES", "AVOID_WAYS"}
+    of_paths = {"PATH", "WITHIN_PCT", "HOURLY_COST", "FUEL_PRICE"}
+    assert offered["round"] >= of_paths | {"DRIVING"}
+    assert of_paths - offered["matrix"] == {"WITHIN_PCT"}
+    assert not offered["reach"] & of_paths
+    assert not offered["costs"] & (of_paths | {"DRIVING"})
+
+
+def test_a_new_setting_is_offered_and_reaches_the_database(qgis, new_home, monkeypatch):
+    monkeypatch.setitem(SETTINGS, "headwind_kmh", dataclasses.replace(SETTINGS["max_grade_pct"], not_for=("matrix",)))
+    with running.without_screen(new_home()) as later:
+        offered = later("algorithms")
+        values = {"NETWORK": "demo", "OUTPUT": "TEMPORARY_OUTPUT", "HEADWIND_KMH": 12, **ENDS}
+        result = later("run", algorithm="pgeco:route", values=values)
+    assert [name for name in offered if "HEADWIND_KMH" not in offered[name]] == ["pgeco:matrix"]
+    assert 'Unknown option in {"headwind_kmh": 12' in result["errors"][0]  # This database has not been told of it.
+
+
+def test_a_route_passes_a_layer_of_points(run, demo, tmp_path):
+    route = run("route", **ENDS, VIA=write_layer(tmp_path / "via.gpkg", [QUAY]))["OUTPUT"][0]
+    assert totals(route) == approx(totals(demo.route(lat_lon(DEPOT), lat_lon(MARKET), via=[lat_lon(QUAY)], **TRUCK)))
 
 
 def test_a_bad_setting_ends_a_batch_before_it_starts(run, tmp_path):
@@ -247,7 +276,11 @@ def test_rounds_are_driven_in_order_at_the_load_on_board(run, demo, tmp_path):
     expected_kg = sum(leg["co2_saved_pct_expected"] * leg["shortest_co2_kg"] for leg in legs)
     expected_pct = expected_kg / sum(leg["shortest_co2_kg"] for leg in legs)
     assert expected_pct == approx(tour.expected["shortest"]["co2_saved_pct_expected"], abs=0.1)
-    assert f"Round A: against the shortest paths, expect to save {expected_pct:.1f}%" in " ".join(result["info"])
+    summaries = [" ".join(tour.answer["baselines"][name]["summary"]) for name in ("fastest", "usual", "shortest")]
+    assert result["info"][1:] == [f"Round A: {summary}" for summary in summaries]
+    usual_legs = tour.answer["baselines"]["usual"]["legs"]
+    for leg, usual in zip(legs, usual_legs, strict=True):
+        assert leg["usual_co2_saved_kg"] == approx(usual["co2_kg"] - leg["co2_kg"])
     assert (bad["round"], bad["co2_kg"]) == ("B", None)
     assert "negative load" in bad["error"]
 
@@ -286,7 +319,8 @@ def test_layers_name_the_ban_that_a_route_depends_on(run, load, tmp_path):
         "DESTINATIONS": write_layer(tmp_path / "d.gpkg", [end]),
     }
     ends = {"ORIGIN": at(start), "DESTINATION": at(end)}
-    for algorithm, values in [("route", ends), ("routes_between_layers", sides), ("matrix", sides)]:
+    stops = {"INPUT": write_layer(tmp_path / "stops.gpkg", [start, end])}
+    for algorithm, values in [("route", ends), ("routes_between_layers", sides), ("matrix", sides), ("round", stops)]:
         assert "22:00-06:00" in run(algorithm, NETWORK=network, **values)["OUTPUT"][0]["warnings"]
 
 
@@ -304,11 +338,11 @@ def test_a_blank_weight_or_an_unknown_vehicle_is_refused(run, tmp_path):
     assert "no truck named 'AB-12-CD'" in unknown["error"]
     assert run("routes_for_trips", **values, TRUCK="tractor40", PAYLOAD="1t")["FAILED"] == 0
 
-    stops = write_layer(
-        tmp_path / "stops.gpkg", [DEPOT, QUAY, MARKET], name=["Depot", "Quay", "Market"], on=["2t", None, "0"]
-    )
-    (row,) = run("round", INPUT=stops, NAME_FIELD="name", PICKUP_FIELD="on")["OUTPUT"]
-    assert "Quay has no weight" in row["error"]
+
+def test_a_stop_with_no_weight_among_weighed_ones_has_none(run, tmp_path):
+    stops = write_layer(tmp_path / "stops.gpkg", [DEPOT, QUAY, MARKET], on=["2t", None, "0"])
+    legs = run("round", INPUT=stops, PICKUP_FIELD="on", BASELINES=False)["OUTPUT"]
+    assert [(leg["payload_kg"], leg["error"]) for leg in legs] == [(2000, None)] * 2
 
 
 def test_the_cost_layer_follows_the_truck_the_load_and_the_traffic(run, sql, bridge):

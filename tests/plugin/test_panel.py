@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import shapely
 from PIL import Image, ImageColor
 from psycopg.conninfo import conninfo_to_dict
 from pytest import approx
@@ -35,8 +36,8 @@ def pgecos_route(window, network, **settings):
 
 
 def shown_co2_kg(seen):
-    """The first figure of the table."""
-    return float(seen["table"][seen["table"].index("■") + 3])
+    """From the first row of the table."""
+    return float(seen["table"][seen["table"].index("■") + 6])
 
 
 def test_two_clicks_show_the_route_beside_its_baselines(window, demo, tmp_path):
@@ -47,20 +48,25 @@ def test_two_clicks_show_the_route_beside_its_baselines(window, demo, tmp_path):
     assert (seen["layers"][0], seen["crs"], seen["problem"]) == (ROUTE, "EPSG:3857", None)
 
     layer = window("layer", name=ROUTE)
-    assert layer["legend"] == ["greenest", "usual", "fastest", "shortest"]
+    assert layer["legend"] == ["greenest", "fastest", "usual", "shortest"]
     for row in layer["rows"]:
         expected = route.baselines.get(row["route"], route)
         assert totals(row) == approx(totals(expected))
-        assert f"{row['route']} {row['speed']} {expected.co2_kg:.2f} {expected.fuel_l:.2f}" in " ".join(seen["table"])
+        figures = (
+            f"{expected.length_m / 1000:.2f} {expected.time_s / 60:.1f} {expected.fuel_l:.2f} {expected.co2_kg:.2f}"
+        )
+        assert f"{row['route']} {row['speed']} {figures}" in " ".join(seen["table"])
 
-    for sentence, row in zip(seen["savings"].splitlines(), layer["rows"][1:], strict=False):
-        expected_pct = route.expected[row["route"]]["co2_saved_pct_expected"]
-        assert f"{row['route']} trip, expect to save {expected_pct:.1f}% of CO₂" in sentence
-        assert f"{row['co2_saved_pct']:.1f}% is claimed" in sentence
+    assert seen["heading"].startswith(f"{ROUTE}\n{route.length_m / 1000:.2f} km, ")
+    assert seen["savings"].splitlines() == route.answer["baselines"]["fastest"]["summary"]
 
-    along_m, heights_m = np.transpose(seen["profiles"]["greenest"])
-    assert along_m[1:] == approx(np.cumsum([step["length_m"] for step in route.steps]), abs=1)
-    assert np.diff(heights_m) == approx([step["length_m"] * step["grade"] for step in route.steps], abs=0.05)
+    along_m, _, _, heights_m = np.transpose(seen["profiles"]["greenest"])
+    ends_m = np.cumsum([step["length_m"] for step in route.steps])
+    assert along_m[-1] == approx(ends_m[-1])
+    assert np.interp(ends_m, along_m, heights_m) == approx([step["end_elevation_m"] for step in route.steps], abs=0.3)
+    mark = shapely.Point(window("point_at_heights", share=0.5))
+    assert 0.4 < shapely.from_wkt(layer["rows"][0]["wkt"]).project(mark, normalized=True) < 0.7
+    assert shapely.from_wkt(layer["rows"][0]["wkt"]).dwithin(mark, 1e-7)
 
     window("screenshot", path=tmp_path / "window.png")
     pixels = np.asarray(Image.open(tmp_path / "window.png").convert("RGB"))
@@ -110,7 +116,7 @@ def test_the_route_follows_the_layer_to_avoid(window, tmp_path):
     assert closed_kg > free_kg + 1
     emptied = window("empty_layer", name="works")
     assert shown_co2_kg(emptied) == free_kg
-    assert "has no polygon" in emptied["warnings"]
+    assert "nothing is avoided" in emptied["warnings"]
     assert shown_co2_kg(window("undo_edits", name="works")) == closed_kg
     assert shown_co2_kg(window("remove_layer", name="works")) == free_kg
 

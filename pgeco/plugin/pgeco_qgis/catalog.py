@@ -9,7 +9,7 @@ from .errors import Problem, Refusal
 
 _STATE = """
     SELECT to_regnamespace('pgeco') IS NOT NULL AS is_installed,
-           EXISTS (SELECT FROM pg_proc WHERE pronamespace = to_regnamespace('pgeco') AND proname = 'expected_saving')
+           EXISTS (SELECT FROM pg_proc WHERE pronamespace = to_regnamespace('pgeco') AND proname = 'trip')
                AS is_current,
            has_schema_privilege(to_regnamespace('pgeco'), 'USAGE') AS is_readable"""
 _NETWORKS = """

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import re
 from pathlib import Path
 from typing import Any
 
@@ -79,13 +78,12 @@ class Database:
         """The first row."""
         return self.rows(query, **values)[0]
 
-    def answer(self, query: str, **values: Any) -> list[Row]:
-        """The rows of a query that has pgeco's column `error`. Raises `Refusal` if that is filled."""
-        rows = self.rows(query, **values)
-        for row in rows:
-            if row["error"]:
-                raise Refusal(row["error"])
-        return rows
+    def answer(self, call: str, **values: Any) -> Row:
+        """The JSON of a function such as `pgeco.trip`. Raises `Refusal` if that is an error."""
+        answer = self.row(f"SELECT {call} AS answer", **values)["answer"]
+        if error := answer.get("error"):
+            raise Refusal(f"{error['message']} {error['hint']}".strip())
+        return answer
 
     def _check_cancelled(self) -> None:
         if self._feedback.isCanceled():
@@ -107,18 +105,7 @@ class Database:
                 f"Cannot connect to {self.name!r}. Check that its server runs, and test the connection in the "
                 "Browser panel. The PostGIS tab of the Log Messages panel has the reason."
             )
-        after_statement = report.partition(_END)[2]
-        answer = after_statement.partition("[")[2].rpartition("]")[0]
-        return Problem(f"The database of {self.name!r} could not answer: {_sentences(answer)}")
-
-
-def _sentences(answer: str) -> str:
-    """The message and its hint, without their labels, such as ERROR, or the account of where it arose."""
-    kept: list[str] = []
-    for line in answer.splitlines():
-        if kept and re.search(r"PL/pgSQL|pgeco\.\w+\(|SQL |^\S+ \d+ ?: ", line):
-            break
-        sentence = re.sub(r"^\w+\s?:\s+", "", line).strip()
-        if not sentence.startswith("{"):  # An error's facts come as JSON, for programs.
-            kept.append(sentence)
-    return " ".join(kept)
+        # After the statement comes: [ERROR:  the message, and then lines on where it arose.
+        first_line = report.partition(_END)[2].partition("[")[2].partition("\n")[0]
+        message = first_line.split(":", 1)[-1].strip()
+        return Problem(f"The database of {self.name!r} could not answer: {message}")

@@ -7,7 +7,6 @@ from collections.abc import Iterable
 from typing import Any
 
 from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransform, QgsCsException, QgsGeometry, QgsPointXY
-from qgis.PyQt.QtGui import QTransform
 
 from .errors import Problem, Refusal
 
@@ -17,25 +16,6 @@ _PIECES_PER_SIDE = 100
 
 def wgs84() -> Any:
     return QgsCoordinateReferenceSystem("EPSG:4326")
-
-
-def from_hex(wkb: str | None) -> Any:
-    """A geometry that a query gave as `encode(ST_AsBinary(geom), 'hex')`."""
-    geometry = QgsGeometry()
-    if wkb:
-        geometry.fromWkb(bytes.fromhex(wkb))
-    return geometry
-
-
-def point_along(wkb: str, share: float) -> Any:
-    """The point at a share of a line's length. A degree of longitude is shorter than one of latitude."""
-    line = from_hex(wkb)
-    lat = line.boundingBox().center().y()
-    squeeze = math.cos(math.radians(lat))
-    line.transform(QTransform.fromScale(squeeze, 1))
-    distance = min(share, 1 - 1e-9) * line.length()
-    point = line.interpolate(distance).asPoint()
-    return QgsPointXY(point.x() / squeeze, point.y())
 
 
 class Places:

@@ -7,11 +7,11 @@ from typing import Any, ClassVar, TypeVar
 
 from qgis import core
 
-from .. import connections, styles, trip
+from .. import answers, connections, styles
 from ..catalog import read_catalog
 from ..database import Database, Row
 from ..errors import Cancelled, Problem
-from ..features import Layout
+from ..features import Layout, cell
 from ..places import wgs84
 from ..watch import Watch
 from . import settings
@@ -22,6 +22,7 @@ Style = Callable[[Any], None]  # It gives a layer its renderer.
 
 _MOST_REMARKS_LOGGED = 20
 _SEARCHES_WORTH_PREPARING = 50
+_REQUEST = "pgeco.request({network}, {truck}, {payload_kg}, {path}, {speed}, {options})"
 _IS_PREPARED = """
     SELECT EXISTS (SELECT FROM pgeco.prepared
                    WHERE (network, truck) = ({network}, {truck}) AND traffic IS NOT DISTINCT FROM {traffic}
@@ -66,21 +67,23 @@ class Run:
         self.given, self.database, self.feedback, self.results = given, database, feedback, results
         self.catalog = read_catalog(database)
         self.trip = settings.read_trip(given, self.catalog)
+        feedback.pushInfo(f"{self.trip.words}, on {self.trip.network} through the connection {database.name!r}")
         self._remarks: set[str] = set()
-        feedback.pushInfo(f"{self.trip.words} on {self.trip.network}, through the connection {database.name!r}")
-        for warning in trip.check(database, self.trip):
-            feedback.pushWarning(warning)
+        self.warn(database.answer(_REQUEST, **self.trip.values)["warnings"])
         self.watch = Watch(database, self.catalog, self.trip)
 
-    def output(self, name: str, layout: Layout, shape: Any, style: Style | None) -> Output | None:
-        """Open a result in WGS 84. None if it is optional and was not asked for."""
+    def output(
+        self, name: str, columns: Sequence[str], shape: Any, style: Style | None, own_fields: Any = ()
+    ) -> Output:
+        """Open a result in WGS 84."""
+        layout = Layout(columns, own_fields)
         given = self.given
         new_keys = core.QgsFeatureSink.SinkFlag.RegeneratePrimaryKey
         sink, destination = given.algorithm.parameterAsSink(
             given.values, name, given.context, layout.fields, shape, wgs84(), new_keys
         )
         if sink is None:
-            return None
+            raise Problem(given.algorithm.invalidSinkError(given.values, name))
         if layout.renamed:
             renamed = ", ".join(layout.renamed)
             self.feedback.pushWarning(f"Your layer has fields of the same names as the results, so see {renamed}.")
@@ -88,13 +91,6 @@ class Run:
         if style and given.context.willLoadLayerOnCompletion(destination):
             given.context.layerToLoadOnCompletionDetails(destination).setPostProcessor(_Styler(style))
         return Output(sink, layout, self.watch)
-
-    def main_output(self, layout: Layout, shape: Any, style: Style | None) -> Output:
-        """Open the result that every algorithm has."""
-        output = self.output("OUTPUT", layout, shape, style)
-        if output is None:
-            raise Problem(self.given.algorithm.invalidSinkError(self.given.values, "OUTPUT"))
-        return output
 
     def each(self, items: Iterable[Item], count: int | None = None) -> Iterator[Item]:
         """The items, with progress, until the user cancels. Give their `count` unless they are a sequence."""
@@ -105,10 +101,22 @@ class Run:
             yield item
             self.feedback.setProgress(100 * done / max(done, total or 0))
 
+    def warn(self, warnings: list[str]) -> None:
+        """Log those that are new."""
+        for warning in warnings:
+            if warning not in self._remarks:
+                self._remarks.add(warning)
+                self.feedback.pushWarning(warning)
+
+    def tell_savings(self, subject: str, answer: Row) -> None:
+        """Log what a route or a round saves against each baseline."""
+        for other in answers.distinct_baselines(answer).values():
+            self.feedback.pushInfo(f"{subject}: {' '.join(other['summary'])}")
+
     def note(self, subject: str, row: Row) -> None:
         """Count a row that has an `error`, and log the first few errors and warnings."""
         self.results["FAILED"] += bool(row.get("error"))
-        words = row.get("error") or row.get("warnings")
+        words = row.get("error") or cell(row, "warnings")
         if words and words not in self._remarks and len(self._remarks) <= _MOST_REMARKS_LOGGED:
             self._remarks.add(words)
             is_last = len(self._remarks) > _MOST_REMARKS_LOGGED
@@ -133,8 +141,7 @@ class Algorithm(core.QgsProcessingAlgorithm):
     TITLE: ClassVar[str]
     TAGS: ClassVar[str]
     HELP: ClassVar[str]
-    SETTINGS_NOT_TAKEN: ClassVar[tuple[str, ...]] = ()
-    PAYLOAD_LABEL: ClassVar[str] = "Load, if known"
+    QUESTION: ClassVar[str] = "route"  # It chooses the settings that are offered.
 
     def inputs(self) -> list[Any]:
         raise NotImplementedError
@@ -165,10 +172,7 @@ class Algorithm(core.QgsProcessingAlgorithm):
         return type(self)()
 
     def initAlgorithm(self, configuration: Any = None) -> None:
-        taken = [
-            each for each in settings.definitions(self.PAYLOAD_LABEL) if each.name() not in self.SETTINGS_NOT_TAKEN
-        ]
-        for parameter in self.inputs() + taken + self.outputs():
+        for parameter in self.inputs() + settings.definitions(self.QUESTION) + self.outputs():
             self.addParameter(parameter)
         self.addOutput(core.QgsProcessingOutputNumber("FAILED", "Rows with an error"))
 

@@ -7,23 +7,17 @@ from typing import Any
 from qgis.core import QgsProcessingParameterExtent
 
 from .. import compat, styles
-from ..comparison import TOTALS
+from ..answers import TOTALS
 from ..errors import Problem
-from ..features import Layout
 from ..places import wgs84
-from . import parameters, settings
+from . import parameters
 from .base import Algorithm, Run
 
-_COLUMNS = {
-    **dict.fromkeys(("arc_id", "osm_way_id"), compat.INTEGER),
-    **dict.fromkeys(("name", "highway"), compat.TEXT),
-    "is_open": compat.BOOLEAN,
-    **dict.fromkeys(("grade", "speed_kmh", *TOTALS, "co2_kg_per_km"), compat.REAL),
-}
+_COLUMNS = ("arc_id", "osm_way_id", "name", "highway", "is_open", "grade", "speed_kmh", *TOTALS, "co2_kg_per_km")
 _COSTS = """
     SELECT a.id AS arc_id, a.osm_way_id, a.name, a.highway, c.id IS NOT NULL AS is_open, a.grade, c.speed_kmh,
            a.length_m, c.time_s, c.fuel_l, c.co2_kg, 1000 * c.co2_kg / nullif(a.length_m, 0) AS co2_kg_per_km,
-           c.energy_kwh, encode(ST_AsBinary(a.geom), 'hex') AS wkb
+           c.energy_kwh, ST_AsText(a.geom) AS wkt
     FROM {schema}.arcs a LEFT JOIN pgeco.arc_costs({network}, {truck}, {payload_kg}, {speed}, {options}) c USING (id)
     WHERE a.copy_of IS NULL AND a.geom && ST_MakeEnvelope({west}, {south}, {east}, {north}, 4326)
     ORDER BY a.id"""
@@ -43,7 +37,11 @@ class Costs(Algorithm):
         is_open false and no figures.
 
         From afar the map shows the direction that emits more. Zoom in to see both."""
-    SETTINGS_NOT_TAKEN = (*settings.CHOICE_OF_PATH, "DRIVING")
+    QUESTION = "arc_costs"
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        super().initAlgorithm(configuration)
+        self.removeParameter("DRIVING")  # It is always steady.
 
     def inputs(self) -> list[Any]:
         return [QgsProcessingParameterExtent("EXTENT", "Extent, if not the whole network", optional=True)]
@@ -62,7 +60,6 @@ class Costs(Algorithm):
         if not rows:
             raise Problem(f"The extent holds no road of {run.trip.network}. Choose another, or leave it out.")
         level_kg_per_km = run.database.row(_ON_THE_LEVEL, **run.trip.values)["kg_per_km"]
-        layout = Layout(_COLUMNS)
-        output = run.main_output(layout, compat.LINE_STRING, lambda layer: styles.costs(layer, level_kg_per_km))
+        output = run.output("OUTPUT", _COLUMNS, compat.LINE_STRING, lambda layer: styles.costs(layer, level_kg_per_km))
         for row in run.each(rows):
             output.write(row)

@@ -7,21 +7,14 @@ import math
 import re
 from typing import Any
 
-from qgis.core import QgsGeometry
-
 from .. import compat
-from ..comparison import SNAPS, TOTALS
+from ..answers import SNAPS, TOTALS
 from ..database import Row
-from ..features import Layout
 from . import parameters
 from .base import Algorithm, Run
 from .parameters import Point
 
-_COLUMNS = {
-    "reachable": compat.BOOLEAN,
-    **dict.fromkeys(TOTALS + SNAPS, compat.REAL),
-    **dict.fromkeys(("warnings", "error"), compat.TEXT),
-}
+_COLUMNS = ("reachable", *TOTALS, *SNAPS, "warnings", "error")
 _MATRIX = """
     SELECT * FROM pgeco.matrix({network}, {origins}::geometry[], {destinations}::geometry[],
                                {truck}, {payload_kg}, {path}, {speed}, {options})"""
@@ -42,7 +35,7 @@ class Matrix(Algorithm):
 
         The result is a table with a row for each pair, or straight lines between the pairs. A pair with no route
         keeps its row, with the reason in the field error."""
-    SETTINGS_NOT_TAKEN = ("WITHIN_PCT",)
+    QUESTION = "matrix"
 
     def inputs(self) -> list[Any]:
         return parameters.origins_and_destinations(is_second_optional=True)
@@ -62,14 +55,13 @@ class Matrix(Algorithm):
         destination_id, destinations = given.points(*side, "destination_id", "The destination")
         with_lines = given.flag("LINES")
         shape = compat.LINE_STRING if with_lines else compat.NO_GEOMETRY
-        output = run.main_output(Layout(_COLUMNS, [origin_id, destination_id]), shape, None)
+        output = run.output("OUTPUT", _COLUMNS, shape, None, [origin_id, destination_id])
         run.suggest_preparing(len(origins))
         for some_origins, some_destinations in run.each(_blocks(origins, destinations)):
             cells = _cells(run, some_origins, some_destinations)
             for (origin, destination), cell in zip(itertools.product(some_origins, some_destinations), cells):
                 if with_lines and not (origin.error or destination.error):
-                    line = QgsGeometry.fromPolylineXY([origin.position, destination.position])
-                    cell["wkb"] = bytes(line.asWkb()).hex()
+                    cell["geometry"] = {"coordinates": [origin.position, destination.position]}
                 run.note(f"From {origin.id} to {destination.id}", cell)
                 output.write(cell, [origin.id, destination.id])
 
@@ -98,9 +90,7 @@ def _cells(run: Run, origins: list[Point], destinations: list[Point]) -> list[Ro
     for cell in cells:
         origin = origins[cell["origin"] - 1]
         destination = destinations[cell["destination"] - 1]
-        own_error = origin.error or destination.error
-        cell["warnings"] = " ".join(cell["warnings"] or ()) or None
-        cell["error"] = own_error or _without_position(cell["error"])
+        cell["error"] = origin.error or destination.error or _without_position(cell["error"])
     return cells
 
 

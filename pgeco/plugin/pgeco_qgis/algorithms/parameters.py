@@ -16,8 +16,9 @@ def text(name: str, label: str, default: str | None = None) -> Any:
     return core.QgsProcessingParameterString(name, label, default, optional=default is None)
 
 
-def number(name: str, label: str) -> Any:
-    return core.QgsProcessingParameterNumber(name, label, compat.DECIMAL, optional=True, minValue=0)
+def number(name: str, label: str, *, may_be_negative: bool) -> Any:
+    least = {} if may_be_negative else {"minValue": 0}
+    return core.QgsProcessingParameterNumber(name, label, compat.DECIMAL, optional=True, **least)
 
 
 def flag(name: str, label: str, default: bool = False) -> Any:
@@ -90,9 +91,7 @@ class Given:
                 raise Problem(f"{self.algorithm.id()} has no parameter {name}. It has: {', '.join(known)}.")
 
     def text(self, name: str) -> str:
-        """The value as text. It is empty if it was not given, or if the algorithm has no such parameter."""
-        if self.algorithm.parameterDefinition(name) is None:
-            return ""
+        """The value as text. It is empty if it was not given."""
         return self.algorithm.parameterAsString(self.values, name, self.context).strip()
 
     def number(self, name: str) -> float | None:

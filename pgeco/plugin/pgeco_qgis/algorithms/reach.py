@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 from .. import compat, styles
 from ..database import Row
-from ..errors import Problem, Refusal
-from ..features import Layout
+from ..errors import Problem
 from . import parameters, settings
 from .base import Algorithm, Run
 
@@ -26,19 +26,8 @@ _MEASURES = {
     "time_min": _Measure("time_s", 60, "min"),
     "length_km": _Measure("length_m", 1000, "km"),
 }
-_AREA_COLUMNS = {
-    "measure": compat.TEXT,
-    "budget": compat.REAL,
-    "road_length_m": compat.REAL,
-    "error": compat.TEXT,
-}
-_ROAD_COLUMNS = {
-    "measure": compat.TEXT,
-    **dict.fromkeys(("budget", "spent"), compat.REAL),
-    "arc_id": compat.INTEGER,
-    "name": compat.TEXT,
-    "length_m": compat.REAL,
-}
+_AREA_COLUMNS = ("measure", "budget", "road_length_m", "error")
+_ROAD_COLUMNS = ("measure", "budget", "spent", "arc_id", "name", "length_m")
 # One search, to the largest budget, serves all of them. Roads come back as rows with no budget.
 # The two directions of a road have one line, once it is normalised.
 _REACH = """
@@ -46,13 +35,13 @@ _REACH = """
         SELECT * FROM pgeco.reach_by({network}, {origin}, {measure}, {largest},
                                      {truck}, {payload_kg}, {speed}, {options}))
     SELECT budget, NULL AS spent, NULL AS arc_id, NULL AS name, coalesce(length_m, 0) AS length_m,
-           encode(ST_AsBinary(pgeco.area_around(roads)), 'hex') AS wkb, NULL AS error
+           ST_AsText(pgeco.area_around(roads)) AS wkt, NULL AS error
     FROM unnest({budgets}) budget,
          LATERAL (SELECT sum(length_m) AS length_m, ST_Collect(geom) AS roads
                   FROM (SELECT DISTINCT ON (ST_Normalize(geom)) length_m, ST_Normalize(geom) AS geom
                         FROM reached WHERE spent <= budget) each_road_once) within_budget
     UNION ALL
-    SELECT NULL, spent, arc_id, name, length_m, encode(ST_AsBinary(geom), 'hex'), error
+    SELECT NULL, spent, arc_id, name, length_m, ST_AsText(geom), error
     FROM reached WHERE {with_roads} OR error IS NOT NULL"""
 
 
@@ -69,7 +58,7 @@ class Reach(Algorithm):
         optional second result.
 
         A point that has no reach keeps its rows, with the reason in the field error."""
-    SETTINGS_NOT_TAKEN = settings.CHOICE_OF_PATH
+    QUESTION = "reach"
 
     def inputs(self) -> list[Any]:
         return [
@@ -91,17 +80,12 @@ class Reach(Algorithm):
         budgets = _budgets(run.given.text("BUDGETS"))
         run.feedback.pushInfo(f"Budgets: {' and '.join(f'{budget:g}' for budget in budgets)} {measure.unit}")
         origin_id, origins = run.given.points("INPUT", "ID_FIELD", "origin_id", "The origin")
-        areas = run.main_output(
-            Layout(_AREA_COLUMNS, [origin_id]),
-            compat.MULTI_POLYGON,
-            lambda layer: styles.reach_areas(layer, budgets, measure.unit),
-        )
-        roads = run.output(
-            "ROADS",
-            Layout(_ROAD_COLUMNS, [origin_id]),
-            compat.LINE_STRING,
-            lambda layer: styles.reach_roads(layer, budgets, measure.unit),
-        )
+        style = partial(styles.reach_areas, budgets=budgets, unit=measure.unit)
+        areas = run.output("OUTPUT", _AREA_COLUMNS, compat.MULTI_POLYGON, style, [origin_id])
+        roads = None
+        if not compat.is_empty(run.given.values.get("ROADS")):
+            style = partial(styles.reach_roads, budgets=budgets, unit=measure.unit)
+            roads = run.output("ROADS", _ROAD_COLUMNS, compat.LINE_STRING, style, [origin_id])
         for origin in run.each(origins):
             area_rows, road_rows = _reach(run, origin, measure, budgets, with_roads=roads is not None)
             for row in area_rows:
@@ -128,21 +112,10 @@ def _reach(
 ) -> tuple[list[Row], list[Row]]:
     """The rows of one point's areas, from the largest, and of its roads."""
     by_limit = {budget * measure.factor: budget for budget in budgets}
-    try:
-        if origin.error:
-            raise Refusal(origin.error)
-        found = run.database.answer(
-            _REACH,
-            origin=origin.position,
-            measure=measure.in_sql,
-            budgets=list(by_limit),
-            largest=max(by_limit),
-            with_roads=with_roads,
-            **run.trip.values,
-        )
-    except Refusal as refusal:
-        failed = [{"budget": budget, "error": str(refusal)} for budget in budgets]
-        return failed[::-1], []
+    limits = {"measure": measure.in_sql, "budgets": list(by_limit), "largest": max(by_limit), "with_roads": with_roads}
+    found = [] if origin.error else run.database.rows(_REACH, origin=origin.position, **limits, **run.trip.values)
+    if error := next((row["error"] for row in found if row["error"]), origin.error):
+        return [{"budget": budget, "error": error} for budget in reversed(budgets)], []
     areas, roads = [], []
     for row in found:
         if row["budget"] is None:

@@ -3,27 +3,17 @@
 from __future__ import annotations
 
 import contextlib
-from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
-from .. import compat, savings, styles, weights
-from ..comparison import SNAPS, TOTALS
+from .. import compat, weights
 from ..database import Row
 from ..errors import Problem, Refusal
-from ..features import Layout
-from ..trip import Trip
 from . import parameters, trip_rows
 from .base import Algorithm, Run
 from .parameters import cell
 
-_FAR_M = 150
-_LEGS = """
-    SELECT leg, payload_kg, length_m, time_s, fuel_l, co2_kg, origin_snap_m, destination_snap_m, error, energy_kwh,
-           arcs, encode(ST_AsBinary(geom), 'hex') AS wkb
-    FROM pgeco.tour_summary({network}, {stops}, {drops_kg}, {pickups_kg}, {truck}, {payload_kg}, {path}, {speed},
-                            {options}, {names}::text[])
-    ORDER BY leg"""
+_ROUND = """pgeco.tour_answer({network}, {stops}, {drops_kg}::float8[], {pickups_kg}::float8[], {truck}, {payload_kg},
+                              {path}, {speed}, {options} || {own}, {names})"""
 
 
 class _Stop(NamedTuple):
@@ -31,10 +21,6 @@ class _Stop(NamedTuple):
     position: Any
     drop_kg: float | None
     pickup_kg: float | None
-
-    @property
-    def is_weighed(self) -> bool:
-        return self.drop_kg is not None or self.pickup_kg is not None
 
 
 class Rounds(Algorithm):
@@ -45,14 +31,14 @@ class Rounds(Algorithm):
         Routes a round through its stops in the order that you give, each leg at the load then on board. At a stop
         the truck drops first, and then picks up. The stops are not reordered.
 
-        A round with drops or pickups starts empty unless you give its load. One that states no weight at all is
-        priced at 60% of capacity, and checked against limits at full weight.
+        A round with drops or pickups starts empty unless you give its load. An empty weight counts as none.
+        A round that states no weight at all is priced as a trip with no stated load.
 
         A field can divide the stops into several rounds. A round with a bad stop gets one row, with the reason in
         the field error, since its other legs would have the wrong loads.
 
         The result has a line for each leg."""
-    PAYLOAD_LABEL = "Load before the first stop"
+    QUESTION = "tour"
 
     def inputs(self) -> list[Any]:
         return [
@@ -64,6 +50,7 @@ class Rounds(Algorithm):
             parameters.choice("UNIT", "Unit of weights that are plain numbers", weights.UNITS, optional=True),
             parameters.field("ROUND_FIELD", "Round that each stop belongs to, if there are several", "INPUT"),
             parameters.flag("RETURN", "Return to the first stop"),
+            parameters.text("PAYLOAD", "Load before the first stop, such as 60%, 15.6t or 15600kg"),
         ]
 
     def outputs(self) -> list[Any]:
@@ -80,8 +67,7 @@ class Rounds(Algorithm):
             rounds.setdefault(key, []).append(feature)
         if not rounds:
             raise Problem(f"The layer {source.sourceName()} has no stops. Give at least two.")
-        style = partial(styles.routes, path=run.trip.path)
-        output = run.main_output(Layout(_columns(run)), compat.LINE_STRING, style)
+        output = trip_rows.open_lines(run, ("round", "leg", "origin", "destination", "payload_kg"))
         for name, features in run.each(list(rounds.items())):
             subject = "The round" if name is None else f"Round {name}"
             try:
@@ -97,19 +83,6 @@ class Rounds(Algorithm):
                 output.write({**row, "round": name})
 
 
-def _columns(run: Run) -> dict[str, Any]:
-    return {
-        "round": compat.TEXT,
-        "leg": compat.INTEGER,
-        **dict.fromkeys(("origin", "destination"), compat.TEXT),
-        **dict.fromkeys(("payload_kg", *TOTALS), compat.REAL),
-        **({"cost": compat.REAL} if "fuel_price" in run.trip.options else {}),
-        **(trip_rows.BASELINE_COLUMNS if run.given.flag("BASELINES") else {}),
-        **dict.fromkeys(SNAPS, compat.REAL),
-        **dict.fromkeys(("warnings", "error"), compat.TEXT),
-    }
-
-
 class _StopReader:
     """Reads stops from the features of a layer, with the fields that the user chose."""
 
@@ -121,7 +94,7 @@ class _StopReader:
         self._drop = given.field("DROP_FIELD", source)
         self._pickup = given.field("PICKUP_FIELD", source)
         self._unit = given.weight_unit([self._drop, self._pickup])
-        self._capacity_kg = run.trip.capacity_kg
+        self._capacity_kg = run.catalog.truck(run.trip.truck)["capacity_kg"]
         self._returns = given.flag("RETURN")
 
     def stops(self, features: list[Any]) -> list[_Stop]:
@@ -130,10 +103,6 @@ class _StopReader:
         stops = [self._stop(feature, number) for number, feature in enumerate(in_order, 1)]
         if self._returns:
             stops.append(stops[0]._replace(drop_kg=None, pickup_kg=None))
-        # A depot at either end needs no weight.
-        blank = [stop for stop in stops[1:-1] if not stop.is_weighed]
-        if blank and any(stop.is_weighed for stop in stops):
-            raise Refusal(f"The stop {blank[0].name} has no weight, though others have. Give it one, or 0 for none.")
         return stops
 
     def _in_order(self, features: list[Any]) -> list[Any]:
@@ -171,37 +140,26 @@ class _StopReader:
 
 
 def _legs(run: Run, subject: str, stops: list[_Stop]) -> list[Row]:
-    is_weighed = any(stop.is_weighed for stop in stops)
-    asked = replace(run.trip, payload_kg=run.trip.payload_kg or 0) if is_weighed else run.trip
-
-    def drive(trip: Trip) -> list[Row]:
-        return run.database.answer(
-            _LEGS,
-            stops=[stop.position for stop in stops],
-            drops_kg=[stop.drop_kg or 0 for stop in stops] if is_weighed else None,
-            pickups_kg=[stop.pickup_kg or 0 for stop in stops] if is_weighed else None,
-            names=[stop.name for stop in stops],
-            **trip.values,
-        )
-
-    legs = drive(asked)
-    for leg, origin, destination in zip(legs, stops, stops[1:]):
-        leg.update(origin=origin.name, destination=destination.name, cost=run.trip.cost(leg))
-        ends = [(origin, leg["origin_snap_m"]), (destination, leg["destination_snap_m"])]
-        far = [
-            f"{stop.name} is {away_m:.0f} m from where the truck can get to."
-            for stop, away_m in ends
-            if away_m > _FAR_M
-        ]
-        leg["warnings"] = " ".join(far) or None
-    if run.given.flag("BASELINES"):
-        for name in trip_rows.BASELINES:
-            found = []
-            for leg, other in zip(legs, drive(asked.baseline(name))):
-                of_leg = replace(asked, payload_kg=leg["payload_kg"])
-                found.append(savings.against(run.database, of_leg, leg, name, other))
-                leg.update(trip_rows.against(name, other, found[-1]))
-            total = savings.total(run.database, asked.network, found)
-            run.watch.check()
-            run.feedback.pushInfo(f"{subject}: against the {name} paths, {savings.words(total)}")
-    return legs
+    """A row for each leg. Each has the warnings of the whole round."""
+    with_baselines = run.given.flag("BASELINES")
+    answer = run.database.answer(
+        _ROUND,
+        stops=[stop.position for stop in stops],
+        drops_kg=[stop.drop_kg for stop in stops],
+        pickups_kg=[stop.pickup_kg for stop in stops],
+        names=[stop.name for stop in stops],
+        own={"parts": ["geometry"], "baselines": None if with_baselines else []},
+        **run.trip.values,
+    )
+    run.watch.check()
+    run.tell_savings(subject, answer)
+    baselines, legs = answer.pop("baselines"), answer.pop("legs")
+    rows = []
+    for position, leg in enumerate(legs):
+        row = answer | leg
+        for name in trip_rows.BASELINES if with_baselines else ():
+            other = baselines[name]["legs"][position]
+            saving = run.database.answer("pgeco.compare({leg}, {other}, {name})", leg=row, other=other, name=name)
+            row |= trip_rows.baseline_cells({name: other | saving})
+        rows.append(row)
+    return rows

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 from qgis.core import QgsProcessingParameterPoint
 
-from .. import comparison, compat, styles
-from ..features import Layout
+from .. import answers, compat, styles
 from ..places import Places, wgs84
 from . import parameters
 from .base import Algorithm, Run
@@ -33,16 +33,14 @@ class Route(Algorithm):
     def work(self, run: Run) -> None:
         origin = self._point(run, "ORIGIN", "The origin")
         destination = self._point(run, "DESTINATION", "The destination")
-        compared = comparison.compare(run.database, run.trip, origin, destination)
-        names = [each.name for each in compared]
-        layout = Layout(comparison.COLUMNS)
-        output = run.main_output(layout, compat.LINE_STRING, lambda layer: styles.comparison(layer, names))
-        for row in comparison.rows(compared):
+        answer = answers.ask(run.database, run.trip, origin, destination)
+        rows = answers.compared(answer)
+        style = partial(styles.comparison, names=[row["route"] for row in rows])
+        output = run.output("OUTPUT", answers.COMPARED_COLUMNS, compat.LINE_STRING, style)
+        for row in rows:
             output.write(row)
-        for sentence in comparison.sentences(compared):
-            run.feedback.pushInfo(sentence)
-        for warning in compared[0].summary["warnings"]:
-            run.feedback.pushWarning(warning)
+        run.tell_savings("The route", answer)
+        run.warn(answer["warnings"])
 
     def _point(self, run: Run, name: str, what: str) -> Any:
         """A point that names no coordinate system is in the project's, or with no project, in WGS 84."""

@@ -1,4 +1,4 @@
-"""A trip's settings as parameters. Each has the name of its command-line option, in capitals."""
+"""A trip's settings as parameters. They follow from pgeco's declaration, so a new setting needs no change here."""
 
 from __future__ import annotations
 
@@ -9,41 +9,46 @@ from qgis.core import QgsProcessingParameterProviderConnection, QgsSettings
 
 from .. import compat
 from ..catalog import Catalog
-from ..trip import PATHS, SPEEDS, Trip
+from ..database import Row
+from ..trip import SETTINGS, Trip
 from ..weights import stated_kg
 from . import parameters
-from .parameters import Given, advanced
+from .parameters import Given
 
-CHOICE_OF_PATH = ("PATH", "WITHIN_PCT", "HOURLY_COST", "FUEL_PRICE")
+_PROMINENT = ("truck", "payload", "path", "traffic", "avoid")  # The others are among the advanced parameters.
+_NUMBERS = ("number", "percent", "percentage", "price")
+_LAYERS = {"area": compat.POLYGON_LAYER, "points": compat.POINT_LAYER}
 
 
-def definitions(payload_label: str) -> list[Any]:
-    """The parameters, in the order of the dialog."""
+def definitions(question: str) -> list[Any]:
+    """The parameters of one of pgeco's questions, such as `matrix`."""
     connection = QgsProcessingParameterProviderConnection(
         "CONNECTION", "Database connection, if not the one last installed or used in the panel", "postgres", None, True
     )
     network = parameters.text("NETWORK", "Network, if the database has several")
     # A dialog starts with the panel's network. A script never depends on it.
     network.setGuiDefaultValueOverride(QgsSettings().value("pgeco/network"))
-    return [
-        network,
-        parameters.text("TRUCK", "Truck, if not the network's default: such as rigid12, electric40 or one of yours"),
-        parameters.text("PAYLOAD", f"{payload_label}, such as 60%, 15.6t or 15600kg"),
-        parameters.choice("PATH", "Path", PATHS),
-        parameters.text("TRAFFIC", "Traffic set"),
-        parameters.layer("AVOID", "Areas to avoid", compat.POLYGON_LAYER, optional=True),
-        advanced(connection),
-        advanced(parameters.choice("SPEED", "Speed policy", SPEEDS)),
-        advanced(parameters.choice("DRIVING", "Kind of driving", ("real", "steady"), optional=True)),
-        advanced(parameters.number("WITHIN_PCT", "At most this much slower than the fastest trip, %")),
-        advanced(parameters.number("HOURLY_COST", "Cost of an hour")),
-        advanced(parameters.number("FUEL_PRICE", "Price of a litre, or of an electric truck's kWh")),
-        advanced(parameters.text("AVOID_CLASSES", "Kinds of road to avoid, such as motorway, toll, tunnel, unpaved")),
-        advanced(parameters.text("AVOID_WAYS", "Ids of OSM ways to avoid")),
-        advanced(parameters.number("MAX_GRADE_PCT", "Steepest climb or descent, %")),
-        advanced(parameters.text("DEPART", "Local time of departure, such as 2027-03-08 07:30")),
-        advanced(parameters.flag("EXACT", "Search for the optimum, even where a prepared answer is close enough")),
-    ]
+    taken = [_definition(key, setting) for key, setting in SETTINGS.items() if question not in setting["not_for"]]
+    return [network, parameters.advanced(connection), *taken]
+
+
+def _definition(key: str, setting: Row) -> Any:
+    """A key has its unit in it, as in WITHIN_PCT. A load is written with its own."""
+    kind = setting["kind"]
+    name = "PAYLOAD" if key == "payload_kg" else key.upper()
+    label = key.removesuffix("_kg").replace("_pct", ", %").replace("_", " ").capitalize()
+    if kind == "choice":
+        parameter = parameters.choice(name, label, setting["choices"], optional=setting["default"] is None)
+    elif kind == "flag":
+        parameter = parameters.flag(name, label, setting["default"])
+    elif kind in _NUMBERS:
+        parameter = parameters.number(name, label, may_be_negative=setting["sign"] is None)
+    elif kind in _LAYERS:
+        parameter = parameters.layer(name, label, _LAYERS[kind], optional=True)
+    else:
+        parameter = parameters.text(name, f"{label}, such as {setting['example']}")
+    parameter.setHelp(setting["help"])
+    return parameter if setting["name"] in _PROMINENT else parameters.advanced(parameter)
 
 
 def listed(text: str) -> list[str]:
@@ -52,28 +57,37 @@ def listed(text: str) -> list[str]:
 
 
 def read_trip(given: Given, catalog: Catalog) -> Trip:
-    """The trip that the parameters describe. Their forms are checked here, and their combinations by the database."""
+    """The trip that the parameters describe. Their forms are checked here, and their values by the database."""
     network = catalog.network(given.text("NETWORK"))
     truck = catalog.truck(given.text("TRUCK") or catalog.networks[network]["default_truck"])
     payload_kg = stated_kg(given.text("PAYLOAD"), truck["capacity_kg"])
-    path = given.choice("PATH") or PATHS[0]
-    speed = given.choice("SPEED") or SPEEDS[0]
-    return Trip(network, truck["name"], truck["capacity_kg"], payload_kg, path, speed, _options(given))
+    arguments: dict[str, Any] = {}
+    options: dict[str, Any] = {}
+    for key, setting in SETTINGS.items():
+        if key != "truck" and given.algorithm.parameterDefinition(key.upper()):
+            value = _value(given, key.upper(), setting["kind"])
+            if value is not None:
+                (arguments if setting["is_argument"] else options)[key] = value
+    return Trip(network, truck["name"], payload_kg, options, **arguments)
 
 
-def _options(given: Given) -> dict[str, Any]:
-    options: dict[str, Any] = {
-        "traffic": given.text("TRAFFIC") or None,
-        "driving": given.choice("DRIVING") or None,
-        "depart": given.text("DEPART") or None,
-        "avoid_classes": listed(given.text("AVOID_CLASSES")) or None,
-        "avoid_ways": listed(given.text("AVOID_WAYS")) or None,
-        "exact": given.flag("EXACT") or None,
-    }
-    for name in ("WITHIN_PCT", "HOURLY_COST", "FUEL_PRICE", "MAX_GRADE_PCT"):
-        options[name.lower()] = given.number(name)
-    source = given.source("AVOID")
-    if source is not None:
-        shapes = [feature.geometry() for feature in parameters.features(source)]
-        options["avoid"] = given.places(source).areas(shapes)
-    return {key: value for key, value in options.items() if value is not None}
+def _value(given: Given, name: str, kind: str) -> Any:
+    """A parameter as SQL's `options` take it, or None if it was left out."""
+    if kind == "choice":
+        return given.choice(name) or None
+    if kind == "flag":
+        return given.flag(name)
+    if kind in _NUMBERS:
+        return given.number(name)
+    if kind in ("ids", "words"):
+        return listed(given.text(name)) or None
+    if kind not in _LAYERS:
+        return given.text(name) or None
+    source = given.source(name)
+    if source is None:
+        return None
+    places = given.places(source)
+    shapes = [feature.geometry() for feature in parameters.features(source)]
+    if kind == "area":
+        return places.areas(shapes)
+    return [f"SRID=4326;{places.only_point(shape, f'A feature of {name}').asWkt()}" for shape in shapes]

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from qgis.core import QgsPointXY, QgsProcessingParameterCrs, QgsWkbTypes
 
-from .. import compat, styles, weights
+from .. import answers, compat, weights
+from ..database import Row
 from ..errors import Problem, Refusal
-from ..features import Layout
 from ..places import Places
 from ..trip import Trip
 from . import parameters, trip_rows
@@ -30,9 +29,15 @@ Pair = tuple[Point, Point]
 
 
 def _open_routes(run: Run, own_fields: Any) -> Output:
-    columns = trip_rows.columns(run.trip, run.given.flag("BASELINES"))
-    style = partial(styles.routes, path=run.trip.path)
-    return run.main_output(Layout(columns, own_fields), compat.LINE_STRING, style)
+    return trip_rows.open_lines(run, ("used_truck", "used_payload_kg"), (*answers.EASE, "driving"), own_fields)
+
+
+def _routed(run: Run, trip: Trip, origin: Any, destination: Any) -> Row:
+    """One trip's row. Ends that snap to one place are no mistake among many trips."""
+    baselines = list(trip_rows.BASELINES) if run.given.flag("BASELINES") else []
+    answer = answers.ask(run.database, trip, origin, destination, baselines=baselines, may_stay=True)
+    used = {"used_truck": answer["truck"], "used_payload_kg": answer["payload_kg"]}
+    return answer | used | trip_rows.baseline_cells(answer["baselines"])
 
 
 class RoutesForTrips(Algorithm):
@@ -66,12 +71,11 @@ class RoutesForTrips(Algorithm):
         source = run.given.source("INPUT")
         ends_of = self._ends_reader(run.given, source)
         trip_of = _trip_reader(run, source)
-        with_baselines = run.given.flag("BASELINES")
         output = _open_routes(run, source.fields())
         run.suggest_preparing(source.featureCount())
         for feature in run.each(parameters.features(source), source.featureCount()):
             try:
-                row = trip_rows.routed(run.database, trip_of(feature), *ends_of(feature), with_baselines)
+                row = _routed(run, trip_of(feature), *ends_of(feature))
             except Refusal as refusal:
                 row = {"error": str(refusal)}
             run.note(f"Feature {feature.id()}", row)
@@ -149,7 +153,7 @@ def _trip_reader(run: Run, source: Any) -> Callable[[Any], Trip]:
             payload_kg = weights.weight_kg(own_payload, capacity_kg, bare_unit=unit)
         if payload_kg is None and payload_field is not None:
             raise Refusal(f"The load {payload_field.name()} is empty. Fill it in, or give PAYLOAD for such trips.")
-        return replace(run.trip, truck=truck["name"], capacity_kg=capacity_kg, payload_kg=payload_kg)
+        return run.trip._replace(truck=truck["name"], payload_kg=payload_kg)
 
     return trip_of
 
@@ -180,18 +184,14 @@ class RoutesBetweenLayers(Algorithm):
             "DESTINATIONS", "DESTINATION_ID_FIELD", "destination_id", "The destination"
         )
         pairs = _pairs(run.given, origins, destinations)
-        with_baselines = run.given.flag("BASELINES")
         output = _open_routes(run, [origin_id, destination_id])
         run.suggest_preparing(len(pairs))
         for origin, destination in run.each(pairs):
-            row: dict[str, Any] = {"error": origin.error or destination.error}
-            if not row["error"]:
-                try:
-                    row = trip_rows.routed(
-                        run.database, run.trip, origin.position, destination.position, with_baselines
-                    )
-                except Refusal as refusal:
-                    row = {"error": str(refusal)}
+            error = origin.error or destination.error
+            try:
+                row = {"error": error} if error else _routed(run, run.trip, origin.position, destination.position)
+            except Refusal as refusal:
+                row = {"error": str(refusal)}
             run.note(f"From {origin.id} to {destination.id}", row)
             output.write(row, [origin.id, destination.id])
 

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 from qgis.core import QgsCoordinateReferenceSystem, QgsCsException, QgsProject
 from qgis.gui import QgsDockWidget
 from qgis.PyQt.QtWidgets import QFrame, QHBoxLayout, QPushButton, QScrollArea, QVBoxLayout, QWidget
 
-from .. import comparison, connections, trip
+from .. import answers, connections
 from ..catalog import Catalog, read_catalog
-from ..comparison import Driven
-from ..database import Database
+from ..database import Row
 from ..errors import Problem
-from ..places import point_along
-from ..watch import Watch
+from ..trip import Trip
 from . import layers
 from .background import Asker
 from .form import Form
@@ -41,7 +40,6 @@ class RoutePanel(QgsDockWidget):
         self.keep = QPushButton("Keep layer", toolTip="Keep this route as a temporary layer when the next one is found")
         self._layer = layers.RouteLayer()
         self._pointer = Pin(self.canvas, "", radius_px=6)
-        self._shown: list[Driven] = []
         self._lay_out()
 
         self.form.connection.connectionChanged.connect(self._read_catalog)
@@ -56,7 +54,7 @@ class RoutePanel(QgsDockWidget):
         self.pick.clicked.connect(self._set_picking)
         self.swap.clicked.connect(self.picker.reverse)
         self.keep.clicked.connect(self._keep)
-        self.results.profile.pointed.connect(self._point_at)
+        self.results.profile.pointed.connect(self._pointer.put)
         self.closed.connect(self._leave_the_map)
         QgsProject.instance().cleared.connect(self._leave_the_map)
 
@@ -105,7 +103,6 @@ class RoutePanel(QgsDockWidget):
 
     def _clear(self, hint: str = "") -> None:
         self.asker.cancel()
-        self._shown = []
         self._layer.remove()
         self._pointer.put(None)
         self.results.hide()
@@ -168,36 +165,21 @@ class RoutePanel(QgsDockWidget):
             self._clear("Click the origin on the map." if origin is None else "Now click the destination.")
             return
         self._clear("Searching…")
-
-        def search(database: Database) -> tuple[list[Driven], list[str]]:
-            watch = Watch(database, read_catalog(database), asked)
-            warnings = trip.check(database, asked)
-            compared = comparison.compare(database, asked, origin, destination)
-            watch.check()
-            return compared, warnings
-
         try:
-            asked = self.form.trip()
-            connection = self.form.connection.currentConnection()
-            self.asker.ask(connection, search, lambda found: self._show_route(*found))
+            trip = self.form.trip()
+            search = partial(answers.ask, trip=trip, origin=origin, destination=destination)
+            self.asker.ask(self.form.connection.currentConnection(), search, partial(self._show_route, trip))
         except Problem as problem:
             self._show_problem(str(problem))
 
-    def _show_route(self, compared: list[Driven], warnings: list[str]) -> None:
+    def _show_route(self, trip: Trip, answer: Row) -> None:
         self._clear()
-        self._shown = compared
-        self._layer.show(compared)
-        self.results.show_route(compared, warnings)
+        rows = answers.compared(answer)
+        self._layer.show(trip.words, rows)
+        self.results.show_route(trip.words, rows)
         self.keep.setEnabled(True)
         self.form.remember()
 
     def _keep(self) -> None:
         self._layer.keep()
         self.keep.setEnabled(False)
-
-    def _point_at(self, share: float) -> None:
-        """Mark the point at a share of the route's length, or with a negative share, take the mark away."""
-        position = None
-        if self._shown and share >= 0:
-            position = point_along(self._shown[0].summary["wkb"], share)
-        self._pointer.put(position)

@@ -12,7 +12,7 @@ from qgis.PyQt.QtWidgets import QComboBox, QFormLayout, QHBoxLayout, QLineEdit, 
 
 from .. import connections
 from ..catalog import Catalog
-from ..trip import Trip
+from ..trip import SETTINGS, Trip
 from ..weights import stated_kg
 from .avoid import AvoidBox
 from .layers import has_network
@@ -55,8 +55,8 @@ class Form(QWidget):
         self.truck = QComboBox()
         self._chosen_truck = QgsSettings().value("pgeco/chosen_truck", "")
         self.payload = QLineEdit(QgsSettings().value("pgeco/stated_load", ""))
-        self.payload.setPlaceholderText("priced at 60%, limits checked when full")
-        self.payload.setToolTip("A share of the truck's capacity or a weight, such as 60%, 15.6t or 15600kg")
+        self.payload.setPlaceholderText("such as 60%, 15.6t or 15600kg")
+        self.payload.setToolTip(SETTINGS["payload_kg"]["help"])
         self.traffic = QComboBox()
         self.within = QgsDoubleSpinBox()
         self.within.setRange(-1, 1000)
@@ -141,4 +141,4 @@ class Form(QWidget):
         if (areas := self.avoid.areas()) is not None:
             options["avoid"] = areas
         payload_kg = stated_kg(self.payload.text(), truck["capacity_kg"], what="load")
-        return Trip(self.network.currentText(), truck["name"], truck["capacity_kg"], payload_kg, options=options)
+        return Trip(self.network.currentText(), truck["name"], payload_kg, options)

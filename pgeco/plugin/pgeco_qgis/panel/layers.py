@@ -6,12 +6,10 @@ from typing import Any
 
 from qgis import core
 
-from .. import comparison, compat, styles
-from ..comparison import Driven
-from ..database import Schema
+from .. import answers, compat, styles
+from ..database import Row, Schema
 from ..features import Layout
 from ..places import wgs84
-from .results import title
 
 _CREDIT = "© OpenStreetMap contributors"
 # QGIS does not ask about saving a temporary layer that has this property.
@@ -37,17 +35,14 @@ class RouteLayer:
         """None if the user has removed it."""
         return core.QgsProject.instance().mapLayer(self._id)
 
-    def show(self, compared: list[Driven]) -> None:
+    def show(self, title: str, rows: list[Row]) -> None:
         self.remove()
-        layout = Layout(comparison.COLUMNS)
-        layer = core.QgsMemoryProviderUtils.createMemoryLayer(
-            title(compared[0]), layout.fields, compat.LINE_STRING, wgs84()
-        )
-        features = [layout.feature(row) for row in comparison.rows(compared)]
-        layer.dataProvider().addFeatures(features)
+        layout = Layout(answers.COMPARED_COLUMNS)
+        layer = core.QgsMemoryProviderUtils.createMemoryLayer(title, layout.fields, compat.LINE_STRING, wgs84())
+        layer.dataProvider().addFeatures([layout.feature(row) for row in rows])
         layer.updateExtents()
         layer.setCustomProperty(_DISPOSABLE, 1)
-        styles.comparison(layer, [each.name for each in compared])
+        styles.comparison(layer, [row["route"] for row in rows])
         _add(layer)
         self._id = layer.id()
 

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import bisect
+import itertools
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
+from qgis.core import QgsPointXY
 from qgis.PyQt.QtCore import QPointF, QRectF, Qt, pyqtSignal
 from qgis.PyQt.QtGui import QColor, QPainter, QPen, QPolygonF
 from qgis.PyQt.QtWidgets import QSizePolicy, QWidget
 
-from ..comparison import Driven
+from ..database import Row
 from ..styles import path_colour
 
 _LEAST_RANGE_M = 20  # So that a flat road looks flat.
@@ -23,39 +25,56 @@ def _step(axis_length: float, most_steps: int) -> float:
     return next(step for step in steps if step * most_steps >= axis_length)
 
 
-def _height_m(profile: list[tuple[float, float]], along_m: float) -> float:
-    """The height at a distance along a profile."""
-    after = bisect.bisect(profile, (along_m, math.inf))
-    after = min(max(after, 1), len(profile) - 1)
-    (start_m, start_height_m), (end_m, end_height_m) = profile[after - 1], profile[after]
-    share = (along_m - start_m) / (end_m - start_m) if end_m > start_m else 0
-    return start_height_m + share * (end_height_m - start_height_m)
+class _Spot(NamedTuple):
+    along_m: float
+    lon: float
+    lat: float
+    height_m: float
+
+
+def _spots(row: Row) -> list[_Spot]:
+    """The points of an answer's line. A degree of longitude is shorter than one of latitude."""
+    points = row["geometry"]["coordinates"]
+    flat = [(lon * math.cos(math.radians(points[0][1])), lat) for lon, lat, _ in points]
+    along = [0, *itertools.accumulate(map(math.dist, flat, flat[1:]))]
+    m_per_degree = row["length_m"] / (along[-1] or 1)
+    return [_Spot(m_per_degree * degrees, *point) for degrees, point in zip(along, points)]
+
+
+def _spot_at(spots: list[_Spot], along_m: float) -> _Spot:
+    """The point at a distance along a line, or the nearer end."""
+    position = bisect.bisect(spots, (along_m, math.inf))
+    before, after = spots[max(position - 1, 0)], spots[min(position, len(spots) - 1)]
+    share = (along_m - before.along_m) / (after.along_m - before.along_m or 1)
+    return _Spot(*(start + share * (end - start) for start, end in zip(before, after)))
 
 
 class Profile(QWidget):
-    """`pointed` gives the share of the route's length under the mouse, or −1 when it leaves."""
+    """`pointed` gives the place on the route that is under the mouse, or None when it leaves."""
 
-    pointed = pyqtSignal(float)
+    pointed = pyqtSignal(object)
 
     def __init__(self) -> None:
         super().__init__()
-        self.lines: list[Driven] = []
-        self._pointed_m: float | None = None
+        self.lines: dict[str, list[_Spot]] = {}
+        self._route: list[_Spot] = []
+        self._pointed: _Spot | None = None
         self.setMouseTracking(True)
         self.setMinimumHeight(8 * self.fontMetrics().height())
         self.setMaximumHeight(14 * self.fontMetrics().height())
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
 
-    def show_heights(self, compared: list[Driven]) -> None:
+    def show_heights(self, rows: list[Row]) -> None:
         """The usual path is left out, as it has the fastest one's heights."""
-        self.lines = [each for each in compared if each.name != "usual"]
-        heights_m = [height_m for each in self.lines for _, height_m in each.profile]
+        self.lines = {row["route"]: _spots(row) for row in rows if row["route"] != "usual"}
+        self._route = self.lines[rows[0]["route"]]
+        heights_m = [spot.height_m for spots in self.lines.values() for spot in spots]
         self._height_step_m = _step(max(max(heights_m) - min(heights_m), _LEAST_RANGE_M), 5)
         self._low_m = self._height_step_m * math.floor(min(heights_m) / self._height_step_m)
         high_m = max(*heights_m, self._low_m + _LEAST_RANGE_M)
         self._high_m = self._height_step_m * math.ceil(high_m / self._height_step_m)
-        self._length_m = max(1, *(each.summary["length_m"] for each in self.lines))
-        self._pointed_m = None
+        self._length_m = max(1, *(row["length_m"] for row in rows))
+        self._pointed = None
         self.update()
 
     def _frame(self) -> Any:
@@ -72,16 +91,14 @@ class Profile(QWidget):
         return QPointF(x_px, y_px)
 
     def paintEvent(self, event: Any) -> None:
-        if not self.lines:
-            return
         with QPainter(self) as painter:
             painter.fillRect(self._frame(), self.palette().base())
             self._draw_axes(painter)
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-            for each in reversed(self.lines):
-                self._draw_line(painter, each, is_route=each is self.lines[0])
-            if self._pointed_m is not None:
-                self._draw_pointer(painter, self._pointed_m)
+            for name, spots in reversed(self.lines.items()):
+                self._draw_line(painter, QColor(path_colour(name)), spots)
+            if self._pointed is not None:
+                self._draw_pointer(painter, self._pointed)
 
     def _draw_axes(self, painter: Any) -> None:
         frame, line_px = self._frame(), self.fontMetrics().height()
@@ -108,40 +125,35 @@ class Profile(QWidget):
             painter.drawLine(foot, foot + QPointF(0, 3))
             painter.drawText(box, Qt.AlignmentFlag.AlignHCenter, words)
 
-    def _draw_line(self, painter: Any, driven: Driven, *, is_route: bool) -> None:
-        colour = QColor(path_colour(driven.name))
-        points = [self._at(*point) for point in driven.profile]
+    def _draw_line(self, painter: Any, colour: Any, spots: list[_Spot]) -> None:
+        points = [self._at(spot.along_m, spot.height_m) for spot in spots]
+        is_route = spots is self._route
         if is_route:
             shade = QColor(colour)
             shade.setAlpha(45)
-            end_m = driven.summary["length_m"]
-            feet = [self._at(along_m, self._low_m) for along_m in (end_m, 0)]
+            feet = [self._at(along_m, self._low_m) for along_m in (spots[-1].along_m, 0)]
             painter.setPen(Qt.PenStyle.NoPen)
             painter.setBrush(shade)
             painter.drawPolygon(QPolygonF(points + feet))
         painter.setPen(QPen(colour, 2.5 if is_route else 1.5))
         painter.drawPolyline(QPolygonF(points))
 
-    def _draw_pointer(self, painter: Any, along_m: float) -> None:
-        height_m = _height_m(self.lines[0].profile, along_m)
+    def _draw_pointer(self, painter: Any, spot: _Spot) -> None:
         painter.setPen(self.palette().text().color())
         painter.setBrush(self.palette().text())
-        painter.drawEllipse(self._at(along_m, height_m), 3.5, 3.5)
-        words = f"{height_m:.0f} m at {along_m / 1000:.2f} km"
+        painter.drawEllipse(self._at(spot.along_m, spot.height_m), 3.5, 3.5)
+        words = f"{spot.height_m:.0f} m at {spot.along_m / 1000:.2f} km"
         box = self._frame().adjusted(5, 2, 0, 0)
         painter.drawText(box, Qt.AlignmentFlag.AlignLeft, words)
 
     def mouseMoveEvent(self, event: Any) -> None:
-        if not self.lines:
-            return
-        frame, route_m = self._frame(), self.lines[0].summary["length_m"]
-        from_left_px = event.pos().x() - frame.left()
-        along_m = self._length_m * from_left_px / frame.width()
-        self._pointed_m = min(max(along_m, 0), route_m)
-        self.pointed.emit(self._pointed_m / route_m)
+        frame = self._frame()
+        share = (event.pos().x() - frame.left()) / frame.width()
+        self._pointed = _spot_at(self._route, share * self._length_m)
+        self.pointed.emit(QgsPointXY(self._pointed.lon, self._pointed.lat))
         self.update()
 
     def leaveEvent(self, event: Any) -> None:
-        self._pointed_m = None
-        self.pointed.emit(-1)
+        self._pointed = None
+        self.pointed.emit(None)
         self.update()

@@ -1,0 +1,46 @@
+"""Asking for a trip's whole answer, and setting it out as rows. Nothing is worked out here."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .database import Database, Row
+from .trip import Trip
+
+TOTALS = ("length_m", "time_s", "fuel_l", "co2_kg", "energy_kwh")
+SNAPS = ("origin_snap_m", "destination_snap_m")
+EASE = ("turns", "residential_m", "steepest_grade")
+SAVING = (
+    "co2_saved_pct_expected",
+    "co2_saved_pct_low",
+    "co2_saved_pct_high",
+    "verdict",
+    "co2_saved_kg",
+    "co2_saved_pct",
+)
+_REQUEST = ("route", "speed", "truck", "payload_kg")
+COMPARED_COLUMNS = (*_REQUEST, *TOTALS, "ascent_m", "cost", *EASE, *SAVING, *SNAPS, "traffic", "driving", "warnings")
+
+_TRIP = "pgeco.trip({network}, {origin}, {destination}, {truck}, {payload_kg}, {path}, {speed}, {options} || {own})"
+
+
+def ask(database: Database, trip: Trip, origin: Any, destination: Any, **own_options: Any) -> Row:
+    """The answer of `pgeco.trip`, with no directions. Raises `Refusal` if there is no route."""
+    own = {"parts": ["geometry"], **own_options}
+    return database.answer(_TRIP, origin=origin, destination=destination, own=own, **trip.values)
+
+
+def distinct_baselines(answer: Row) -> dict[str, Row]:
+    """The baselines that repeat neither the route nor each other. The ordinary drive comes first."""
+    found = answer["baselines"]
+    return {
+        name: found[name] for name in ("fastest", "usual", "shortest") if name in found and not found[name]["same_as"]
+    }
+
+
+def compared(answer: Row) -> list[Row]:
+    """A row for the route, and then for each baseline, with what the route saves against it."""
+    others = distinct_baselines(answer)
+    name = "this route" if answer["path"] in others else answer["path"]
+    own = {**answer, "route": name, "speed": "tuned" if answer["is_tuned"] else answer["speed"]}
+    return [own, *({**other, "route": name} for name, other in others.items())]
