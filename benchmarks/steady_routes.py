@@ -1,5 +1,6 @@
 """Steady routes by the thousand. pgeco prepares no search for them, so SciPy searches the moves that pgeco prices."""
 
+import json
 import math
 from dataclasses import replace
 
@@ -7,12 +8,11 @@ import numpy as np
 import pandas as pd
 import psycopg
 import shapely
-from pgeco.trip.savings import RANGE, with_expectations
 from scipy import sparse
 from scipy.sparse import csgraph
 
 import pgeco
-from pgeco.trip.route import BASELINE_PATHS
+from pgeco.trip.answer import EXPECTATION, RANGE
 
 _MOVES = """SELECT source, target, length_m, time_s, co2_kg, penalty
             FROM pgeco.move_costs(%s, %s, speed => %s, options => '{"driving": "steady"}')"""
@@ -25,6 +25,7 @@ class SteadyRoutes:
 
     def __init__(self, network: "pgeco.Network", truck: str, connection: psycopg.Connection) -> None:
         self._network, self._truck = network, truck
+        self._connection = connection
         self._asked = 0
         arcs = network.arcs().set_index("id")
         self._lines = {arc: shapely.get_coordinates(line) for arc, line in arcs.geometry.items()}
@@ -74,13 +75,24 @@ class SteadyRoutes:
         def driven(path: str, speed: str) -> "pgeco.Route":
             co2_kg = self._co2_kg[speed]
             steps = [{"arc_id": arc, "co2_kg": co2_kg[arc], "coordinates": self._lines[arc]} for arc in paths[path]]
-            return replace(self._real, path=path, speed=speed, steps=steps)
+            total_kg = math.fsum(step["co2_kg"] for step in steps)
+            return replace(self._real, path=path, speed=speed, steps=steps, arcs=paths[path], co2_kg=total_kg)
 
-        baselines = {name: driven(BASELINE_PATHS[name], other.speed) for name, other in self._real.baselines.items()}
-        with self._network._store.transaction() as tx:
-            route = with_expectations(tx, replace(driven("greenest", "dynamic"), baselines=baselines))
+        def as_json(route: "pgeco.Route") -> str:
+            own = {key: getattr(route, key) for key in ("path", "speed", "arcs", "co2_kg")}
+            return json.dumps(self._real.to_dict() | own | {"baselines": {}}, default=int)
+
+        def expected(name: str, other: "pgeco.Route") -> dict:
+            query = "SELECT pgeco.compare(%s, %s, %s)"
+            [saving] = self._connection.execute(query, [as_json(route), as_json(other), name]).fetchone()
+            return {key: saving[key] for key in EXPECTATION}
+
+        route = driven("greenest", "dynamic")
+        baselines = {name: driven(other.path, other.speed) for name, other in self._real.baselines.items()}
+        savings = {name: expected(name, other) for name, other in baselines.items()}
+        route = replace(route, baselines=baselines, expected=savings)
         if self._asked <= _CHECKED_TRIPS:
-            for name, expected in self._real.expected.items():
+            for name, real in self._real.expected.items():
                 for key in RANGE:
-                    assert math.isclose(route.expected[name][key], expected[key], abs_tol=1e-6), (ends, name, key)
+                    assert math.isclose(route.expected[name][key], real[key], abs_tol=1e-6), (ends, name, key)
         return route

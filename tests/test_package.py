@@ -54,5 +54,5 @@ def test_a_wheel_runs_the_demo_outside_the_checkout(empty_database, tmp_path):
     assert str(tmp_path / "site") in run("-c", "import pgeco.resources as r; print(r.bundled('sql'))")
     printed = run("-m", "pgeco", "demo", "-o", "my demo")
     assert "made up" in printed
-    assert printed.count("it saves") == 2
+    assert printed.count("Expect to save") == 1
     assert {file.name for file in (tmp_path / "my demo").iterdir()} == {"town.osm", "town.tif", "trip.html", "demo.qgz"}

@@ -39,7 +39,9 @@ def route(
     """Find a route, and what it saves against an ordinary drive. With a table of trips, write a row for each."""
     origin, destination = settings.pop("origin"), settings.pop("destination")
     if table and (origin or destination or save is not None or directions or compare):
-        raise click.UsageError(f"{table} gives the trips, so drop --from, --to, --save, --directions and --compare.")
+        raise click.UsageError(
+            f"{table} gives the trips, so leave out --from, --to, --save, --directions and --compare."
+        )
     if table:
         fleet.route_trips(network, table, outputs, as_json, **settings)
         return

@@ -182,7 +182,7 @@ def test_the_expected_saving_leads_and_warnings_name_their_row(cli, grid, day, t
     written = pandas.read_csv(io.StringIO(result.stdout))
     assert next(name for name in written.columns if "saved" in name) == "co2_saved_pct_expected"
     assert written.warnings.isna().tolist() == [True, False]
-    assert f"t.csv, line 3: {written.warnings[1]}" in result.stderr
+    assert f"t.csv, line 3: {written.warnings[1].partition('. ')[0]}" in result.stderr
 
 
 def test_kilograms_with_three_decimals_must_be_shown_to_be_thousands(grid, day, tmp_path):

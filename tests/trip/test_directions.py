@@ -1,9 +1,19 @@
 """Directions from steps. `test_real_answers.py` has them from real routes."""
 
+import json
 import random
 
 import pytest
-from pgeco.trip.directions import directions
+
+
+@pytest.fixture
+def directions(sql):
+    def of(steps, stop_names=()):
+        rows = "ARRAY(SELECT r FROM jsonb_populate_recordset(NULL::pgeco._row, %s::jsonb) r)"
+        query = f"SELECT pgeco._directions({rows}, %s::text[])"
+        return sql.execute(query, [json.dumps(steps), list(stop_names)]).fetchone()[0]
+
+    return of
 
 
 def steps(*changes):
@@ -11,17 +21,19 @@ def steps(*changes):
     plain = {"name": "A Road", "length_m": 300, "time_s": 20, "co2_kg": 0.5, "speed_kmh": 50, "advice": "hold"}
     heights = {"start_elevation_m": 10, "end_elevation_m": 10}
     return [
-        plain | heights | {"turn": None, "control": None, "coordinates": [[at, 45], [at + 1, 45]]} | change
+        plain | heights | {"leg": 1, "turn": None, "control": None, "coordinates": [[at, 45], [at + 1, 45]]} | change
         for at, change in enumerate(changes)
     ]
 
 
-def said(*changes):
-    return [row["instruction"] for row in directions(steps({}, *changes))][1:-1]
+@pytest.fixture
+def said(directions):
+    return lambda *changes: [row["instruction"] for row in directions(steps({}, *changes))][1:-1]
 
 
-def advised(*changes):
-    return [(row["advice"], row["length_m"]) for row in directions(steps(*changes))][:-1]
+@pytest.fixture
+def advised(directions):
+    return lambda *changes: [(row["advice"], row["length_m"]) for row in directions(steps(*changes))][:-1]
 
 
 @pytest.mark.parametrize(
@@ -39,22 +51,22 @@ def advised(*changes):
         ({"turn": "leave roundabout", "name": "B"}, ["Leave the roundabout onto B"]),
     ],
 )
-def test_what_is_said_on_entering_a_step(change, words):
+def test_what_is_said_on_entering_a_step(said, change, words):
     assert said(change) == words
 
 
 @pytest.mark.parametrize(("passed", "ordinal"), [(0, "1st"), (1, "2nd"), (2, "3rd"), (3, "4th"), (10, "11th")])
-def test_a_roundabout_is_one_instruction_with_its_exit(passed, ordinal):
+def test_a_roundabout_is_one_instruction_with_its_exit(said, passed, ordinal):
     ring = [{"turn": "enter roundabout", "name": "Ring"}, {"name": None}, *[{"turn": "pass exit"}] * passed]
     onward = [{"turn": "leave roundabout", "name": "B"}, {"turn": "enter roundabout"}, {"turn": "pass exit"}]
     assert said(*ring, *onward) == [f"At the roundabout, take the {ordinal} exit onto B", "Enter the roundabout"]
 
 
-def test_a_name_is_told_only_if_it_is_new_and_lasts():
+def test_a_name_is_told_only_if_it_is_new_and_lasts(said):
     assert said({"name": "Bridge", "length_m": 30}, {}, {"name": None}, {}, {"name": "B"}) == ["Continue onto B"]
 
 
-def test_each_leg_sets_off_and_arrives():
+def test_each_leg_sets_off_and_arrives(directions):
     south = {"leg": 3, "turn": "turn round", "coordinates": [[1, 45], [1, 45], [1, 44]]}
     rows = directions(steps({"leg": 1}, south), ["Depot", "2", "Next door", "Mill"])
     assert [(row["from_m"], row["instruction"]) for row in rows] == [
@@ -65,12 +77,12 @@ def test_each_leg_sets_off_and_arrives():
     ]
 
 
-def test_a_truck_that_leaves_a_stop_the_way_it_came_turns_round():
+def test_a_truck_that_leaves_a_stop_the_way_it_came_turns_round(directions):
     rows = directions(steps({"leg": 1}, {"leg": 2, "coordinates": [[1, 45], [0, 45]]}), "ABC")
     assert rows[2]["instruction"] == "Turn round, then head west on A Road"
 
 
-def test_advice_changes_only_where_a_driver_can_follow():
+def test_advice_changes_only_where_a_driver_can_follow(advised):
     assert advised({}, {"speed_kmh": 48.3}, {}) == [("hold 48 km/h", 900)]
     assert advised({}, {"speed_kmh": 70, "length_m": 100}, {}) == [("hold 50 km/h", 700)]
     after_a_bend = [{"speed_kmh": 12, "length_m": 20}, *({"speed_kmh": kmh, "length_m": 100} for kmh in (44, 50, 44))]
@@ -83,7 +95,7 @@ def test_advice_changes_only_where_a_driver_can_follow():
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_directions_cover_the_route_and_never_advise_more_than_a_step_allows(seed):
+def test_directions_cover_the_route_and_never_advise_more_than_a_step_allows(directions, seed):
     pick = random.Random(seed).choice
     turns = [None] * 12 + ["left", "enter roundabout", "pass exit", "leave roundabout"]
     kinds = {"turn": turns, "advice": ["roll", "hold"], "speed_kmh": [15.5, 40, 43, 47, 80], "length_m": [8, 90, 250]}

@@ -40,7 +40,9 @@ def street(load):
 def test_a_refusal_has_its_facts_also_in_another_process(street, destination, settings, kind, facts):
     with pytest.raises(kind) as caught:
         street.route(A, destination, **settings)
-    assert vars(pickle.loads(pickle.dumps(caught.value))) == facts
+    found = vars(pickle.loads(pickle.dumps(caught.value)))
+    assert str(caught.value).endswith(found.pop("hint"))
+    assert found == facts
 
 
 def test_a_route_and_a_round_say_what_is_in_the_way(street, tmp_path):
@@ -72,8 +74,8 @@ def test_a_tiny_reach_and_a_round_of_one_place_have_no_rows(sql, street):
 
 
 def test_the_fastest_path_is_not_listed_twice_under_one_name(cli, street):
-    output = cli("route", street.name, "--from", A, "--to", B, "--path", "fastest").stdout
-    totals = output.split("\n\n")[1].splitlines()
+    output = cli("route", street.name, "--from", A, "--to", B, "--path", "fastest", "--compare").stdout
+    totals = output.split("\n\n")[2].splitlines()
     assert [line.split("  ")[0] for line in totals] == ["path", "this route", "fastest", "shortest"]
 
 

@@ -5,9 +5,12 @@ import json
 import random
 
 import networkx
+import pandas
 import pytest
+import shapely
 
 import pgeco
+from pgeco.trip.settings import SETTINGS
 from tests.support.maps import hilly_grid, point
 
 PRICES = {"hourly_cost": 35, "fuel_price": 1.6}
@@ -192,3 +195,30 @@ def test_with_no_payload_a_prepared_search_finds_the_plain_one_s_path(network):
     prepared, plain = (network.matrix(ends, exact=exact) for exact in (False, True))
     assert prepared.co2_kg.tolist() == pytest.approx(plain.co2_kg.tolist(), rel=1e-6, nan_ok=True)
     assert prepared.co2_kg.sum() != pytest.approx(network.matrix(ends, payload="0%").co2_kg.sum())
+
+
+@pytest.mark.parametrize("name", SETTINGS)
+def test_no_setting_makes_a_prepared_search_wrong(network, name):
+    """A setting whose declaration misstates its effect gives another route than a plain search, or loses arcs."""
+    corner, opposite = point(700, 700), point(1200, 1300)
+    on_this_map = {
+        "via": point(1000, 300),
+        "avoid": shapely.box(corner.lon, corner.lat, opposite.lon, opposite.lat),
+        "avoid_ways": list(range(100, 112)),
+        "max_grade_pct": 4,
+    }
+    settings = PRICES | {name: on_this_map.get(name, SETTINGS[name].example), "baselines": False}
+    if name == "traffic":
+        speeds = pandas.DataFrame({"osm_way_id": range(1, 200, 3), "speed_kmh": 10})
+        network.load_traffic(speeds, name=settings[name], replace=True)
+
+    def co2_kg(ends, exact):
+        try:
+            return network.route(*ends, **settings | {"exact": exact}).co2_kg
+        except pgeco.NoRouteError:
+            return None
+
+    trips = list(itertools.pairwise(points(7, seed=2)))
+    plain = [co2_kg(ends, exact=True) for ends in trips]
+    assert any(plain)
+    assert [co2_kg(ends, exact=False) for ends in trips] == pytest.approx(plain, rel=0.01 if name == "within" else 2e-3)

@@ -41,28 +41,25 @@ def valley():
     return shapely.box(corners[0].lon, corners[0].lat, corners[1].lon, corners[1].lat)
 
 
-def test_the_saving_is_split_into_the_path_and_the_speed(cli, command):
+def test_the_baselines_tell_the_path_s_saving_from_the_speed_s(cli, command):
     answer = json.loads(cli(*command, "--json").stdout)
-    assert list(answer)[list(answer).index("baselines") + 1 :][:2] == ["driving", "warnings"]
     assert list(answer["baselines"]) == ["shortest", "fastest", "usual"]
     usual, fastest = answer["baselines"]["usual"], answer["baselines"]["fastest"]
     assert (answer["driving"], answer["warnings"], usual["speed"]) == ("real", [], "dynamic")
     assert usual["arcs"] == fastest["arcs"] != answer["arcs"]
     assert answer["co2_kg"] < usual["co2_kg"] < fastest["co2_kg"]
     assert answer["steepest_grade"] < 0.01 < 0.06 < usual["steepest_grade"]
-    result = cli(*command)
-    path, speed = result.stdout.split("\n\n")[2].splitlines()[:2]
-    assert path.startswith("The path saves") and f"({usual['co2_saved_pct']:.1f}%)" in path
-    assert speed.startswith("The speed saves") and f"({100 - 100 * usual['co2_kg'] / fastest['co2_kg']:.1f}%)" in speed
+    result = cli(*command, "--compare")
+    claimed = {line.split()[0]: line.split()[-1] for line in result.stdout.splitlines()[-3:]}
+    assert claimed == {name: f"{other['co2_saved_pct']:.1f}%" for name, other in answer["baselines"].items()}
     assert not result.stderr
 
 
 @pytest.mark.parametrize("more", ["--path fastest", "--speed limit", "--within 20%"])
-def test_no_saving_is_credited_to_a_path_that_it_does_not_come_from(cli, command, more):
-    _, table, words = cli(*command, *more.split()).stdout.split("\n\n", 2)
+def test_each_distinct_trip_is_compared_once(cli, command, more):
+    table = cli(*command, *more.split(), "--compare").stdout.split("\n\n")[2]
     labels = [line.split("  ")[0] for line in table.splitlines()]
     assert len(labels) == len(set(labels)) == (5 if "within" in more else 4)
-    assert "The path" not in words and "The speed" not in words
 
 
 @pytest.mark.parametrize(
@@ -164,7 +161,7 @@ def test_each_warning_is_given_once(cli, fork, db, caplog):
     network = db.network(fork.name)
     for _ in range(2):
         network.route(START, END, avoid_ways=99)
-    assert [caplog.text.count(words) for words in ("avoid_ways names 99", "tractor40")] == [2, 1]
+    assert caplog.text.count("avoid_ways names 99") == 2
 
 
 def test_the_departure_decides_a_timed_ban(load):
@@ -186,9 +183,9 @@ def test_files_hold_the_part_driven_and_the_directions(cli, command, fork, tmp_p
     assert (answer["length_m"], answer["origin_snap_m"]) == pytest.approx((2502, 0), abs=3)
     rows = list(csv.DictReader(files[1].read_text(encoding="utf-8-sig").splitlines()))
     assert list(rows[0])[12:] == [
-        *("start_lat", "start_lon", "end_lat", "end_lon"),
         *("advice", "turn", "control", "highway", "is_turn", "is_residential"),
         *("energy_kwh", "co2e_wtw_kg", "charge_pct"),
+        *("start_lat", "start_lon", "end_lat", "end_lon"),
     ]
     assert (float(rows[0]["start_lon"]), float(rows[-1]["end_lon"])) == pytest.approx((START.lon, END.lon), abs=2e-7)
     assert {row["advice"] for row in rows if float(row["grade"]) < -0.04} == {"roll"}

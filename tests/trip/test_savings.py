@@ -1,16 +1,15 @@
 """The saving to expect on real ground, and its range."""
 
 import json
-from dataclasses import replace
 
 import numpy as np
 import pandas
 import psycopg
 import pytest
-from pgeco.trip.savings import RANGE, with_expectations
 from psycopg.rows import dict_row
 
 import pgeco
+from pgeco.trip.answer import RANGE
 from tests.support.maps import Map
 
 TRUCK = "tractor40"
@@ -88,14 +87,13 @@ def test_roads_that_both_paths_share_add_no_doubt(radar):
     assert width_pct(same["fastest"]) > 0, "what the speed saves depends on the slopes too"
 
 
-def test_only_a_search_for_the_least_co2_is_doubted_for_its_luck(radar):
+def test_only_a_search_for_the_least_co2_is_doubted_for_its_luck(radar, sql):
     greenest = radar.route(A, B, truck=TRUCK, avoid_ways=[1], baselines=False)
     shortest = radar.route(A, B, truck=TRUCK, path="shortest", baselines=False)
 
     def expected_pct(path):
-        route = replace(greenest, path=path, baselines={"shortest": shortest})
-        with radar._store.transaction() as tx:
-            return with_expectations(tx, route).expected["shortest"]["co2_saved_pct_expected"]
+        answers = [json.dumps(greenest.to_dict() | {"path": path}), json.dumps(shortest.to_dict())]
+        return sql.execute("SELECT pgeco.compare(%s, %s)", answers).fetchone()[0]["co2_saved_pct_expected"]
 
     assert expected_pct("greenest") < expected_pct("fastest") - 1
 
@@ -131,13 +129,15 @@ def test_a_tables_total_is_that_of_sql_and_leaves_out_bad_rows(cli, sql, radar, 
     table = pandas.DataFrame([(str(origin), str(goal)) for origin, goal in trips], columns=["from", "to"])
     routed = radar.route_trips(table, truck=TRUCK)
     total, in_sql = routed.attrs["totals"]["shortest"], total_of(sql, radar, trips)
+    summary = total.pop("summary")
     assert total == pytest.approx({key: in_sql[key] for key in total})
     assert total["co2_saved_kg"] == pytest.approx(routed.co2_saved_kg.sum())
     assert routed.verdict[3] == "no difference"
     assert routed.co2_saved_pct_low.isna().tolist() == [False] * 4 + [True]
     table[:3].to_csv(tmp_path / "trips.csv", index=False)
     said = cli("route", radar.name, tmp_path / "trips.csv", "--truck", TRUCK).stderr
-    assert f"In all, expect to save {total['co2_saved_pct_expected']:.1f}%" in said
+    assert f"({total['co2_saved_pct_expected']:.1f}%) against the shortest paths" in summary[0]
+    assert f"In all: {summary[0]}" in said
 
 
 def test_a_total_refuses_mixed_baselines_and_says_when_it_is_empty(sql, radar):
@@ -160,10 +160,9 @@ def test_the_command_says_when_a_saving_cannot_be_told_from_nothing(cli, load):
     roofs = town.ground(lambda x, y: 100 + np.random.default_rng(1).uniform(0, 40, x.shape))
     asked = "route", load(roofs, raster={"cell_m": 30}).name, "--from", town.at("a"), "--to", town.at("b")
     baselines = json.loads(cli(*asked, "--json").stdout)["baselines"]
-    name = max(["shortest", "usual"], key=lambda each: width_pct(baselines[each]))
-    low, high = baselines[name]["co2_saved_pct_low"], baselines[name]["co2_saved_pct_high"]
+    low, high = baselines["fastest"]["co2_saved_pct_low"], baselines["fastest"]["co2_saved_pct_high"]
     assert low < 0 < high
-    assert f"{low:.1f}% to {high:.1f}%  cannot be told from nothing" in cli(*asked).stdout
+    assert f"{low:.1f}% to {high:.1f}%, which cannot be told from nothing" in cli(*asked).stdout
 
 
 def test_a_range_is_in_order_where_an_electric_truck_emits_less_than_nothing(load):

@@ -2,7 +2,6 @@
 
 import dataclasses
 import inspect
-import json
 from datetime import UTC, date, datetime
 
 import geopandas
@@ -14,7 +13,7 @@ import shapely
 import pgeco
 from pgeco.cli import main
 from pgeco.cli.trip_options import with_flags
-from pgeco.trip.settings import FIELDS, TripSettings, taken_by
+from pgeco.trip.settings import SETTINGS, TripSettings, taken_by
 
 BOX = shapely.box(7.5, 45.5, 7.6, 45.6)
 
@@ -22,7 +21,7 @@ BOX = shapely.box(7.5, 45.5, 7.6, 45.6)
 def options(**given):
     settings = TripSettings(**given)
     assert dataclasses.replace(settings) == settings
-    return json.loads(settings.options_json())
+    return settings.options
 
 
 def area(source):
@@ -142,7 +141,7 @@ def test_help_tells_every_parameter_and_the_command_has_every_setting(question, 
     assert [name for name in parameters if f"\n    {name}: " not in method.__doc__] == []
     assert "Returns:" in method.__doc__ and "Raises:" in method.__doc__
     assert set(taken_by(question)) <= set(parameters) & {option.name for option in command.params}
-    assert set(FIELDS) == set(taken_by("route"))
+    assert set(SETTINGS) == set(taken_by("route"))
 
 
 def test_a_keyword_that_does_not_belong_is_refused(hill, hill_network):
