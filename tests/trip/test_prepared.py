@@ -216,7 +216,7 @@ def test_no_setting_makes_a_prepared_search_wrong(network, name):
         try:
             return network.route(*ends, **settings | {"exact": exact}).co2_kg
         except pgeco.NoRouteError:
-            return None
+            return 0.0
 
     trips = list(itertools.pairwise(points(7, seed=2)))
     plain = [co2_kg(ends, exact=True) for ends in trips]
