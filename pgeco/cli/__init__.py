@@ -77,7 +77,9 @@ def main(ctx: click.Context) -> None:
     """Find the route and the speeds at which a truck emits the least CO2. Start with `pgeco demo`."""
     handler = _StandardError()
     log.addHandler(handler)
+    level = log.level
     log.setLevel(logging.INFO)
+    ctx.call_on_close(lambda: log.setLevel(level))
     # Unwinding stops osm2pgsql and removes half-written files.
     before = signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
     ctx.call_on_close(lambda: log.removeHandler(handler))

@@ -31,6 +31,7 @@ def test_every_layer_arrives_typed_and_styled(qgis, with_saved, uri):
         "saved_route_arcs": ("LineString", "up to 30 km/h"),
         "saved_routes": ("LineString", "greenest"),
         "saved_stops": ("Point", ""),
+        "unmatched_traffic": ("LineString", ""),
         "vertices": ("Point", next(label for label in layers["vertices"]["drawn"] if label.endswith(" m"))),
     }
     assert layers["saved_stops"]["labels"]

@@ -65,7 +65,7 @@ def test_ranges_agree_with_single_routes(load, seed, speed):
 
 def test_weight_limits_close_paths_one_by_one(bridges, cli, tmp_path):
     town, network = bridges
-    found = network.loads(town.at("w"), town.at("f"))
+    found = network.loads(town.at("w"), town.at("f"), truck="hdd")
     low, high, none = found.to_dict()["ranges"]
     # The truck weighs 14 t, and 1% is 260 kg.
     assert [(s["from_pct"], s["to_pct"], s["path_id"]) for s in (low, high, none)] == [
@@ -80,7 +80,7 @@ def test_weight_limits_close_paths_one_by_one(bridges, cli, tmp_path):
     assert found.curves.dropna().groupby("path_id").payload_pct.max().tolist() == [23, 61]
 
     files = [tmp_path / f"loads.{suffix}" for suffix in ("csv", "geojson", "svg")]
-    command = ["loads", network.name, "--from", town.at("w"), "--to", town.at("f")]
+    command = ["loads", network.name, "--from", town.at("w"), "--to", town.at("f"), "--truck", "hdd"]
     assert "At 24%, path 1 is closed by a weight limit of 20 t" in cli(*command, *(f"-o{f}" for f in files)).stdout
     assert pandas.read_csv(files[0]).to_pct.tolist() == [23, 61, 100]
     assert geopandas.read_file(files[1]).geometry.isna().tolist() == [False, False, True]
@@ -91,7 +91,7 @@ def test_weight_limits_close_paths_one_by_one(bridges, cli, tmp_path):
 def test_a_moved_end_is_reported(bridges, cli):
     town, network = bridges
     printed = cli("loads", network.name, "--from", town.at("a"), "--to", town.at("c")).stdout
-    assert "From 24%, the trip starts 0 m and ends 400 m from your points" in printed
+    assert "From 21%, the trip starts 0 m and ends 400 m from your points" in printed
 
 
 def test_a_trip_that_even_the_empty_truck_cannot_drive_is_an_error(bridges):

@@ -115,7 +115,9 @@ def routes(url, **options):
         ]
     )
     query = """SELECT seq, arc_id, length_m, speed_kmh, time_s, co2_kg
-               FROM pgeco.route(%s, %s::geometry, %s::geometry, %s, NULL, %s, %s, %s)"""
+               FROM (SELECT %s::text, %s::geometry, %s::geometry, %s::text) trip (network, origin, goal, truck),
+                    LATERAL (SELECT 60 * capacity_kg / 100 AS payload_kg FROM pgeco.trucks WHERE name = truck) stated,
+                    pgeco.route(network, origin, goal, truck, payload_kg, %s, %s, %s)"""
     found = {}
     with psycopg.connect(url, autocommit=True) as connection:
         for network, (origin, destination) in itertools.product(["town", "lab"], itertools.permutations(points, 2)):
@@ -241,10 +243,14 @@ def test_steady_routes_are_as_they_were(old, new):
     def restricted_count(rows):
         return sum(row[1] in restricted for row in rows if len(row) > 1)
 
-    # The one change: an end in the yard no longer opens the other destination-only streets that adjoin it.
+    # An end in the yard no longer opens the other destination-only streets that adjoin it.
     at_yard = [trip for trip in before if trip[0] == "town" and TRIP[1].ewkt in trip]
     changed = [trip for trip in at_yard if 0 < restricted_count(after[trip]) < restricted_count(before[trip])]
     assert 0 < len(changed) < len(at_yard)
+    # An end on a road that the traffic set closes is no longer moved to another.
+    in_traffic = [trip for trip in before if trip[3:] == ("ours", "greenest", "static")]
+    changed += [trip for trip in in_traffic if after[trip] == [("EC006",)]]
+    assert not set(in_traffic) <= set(changed)
     assert_same(after, {trip: rows for trip, rows in before.items() if trip not in changed})
 
 

@@ -172,9 +172,9 @@ def test_a_layer_that_is_out_of_date_is_reported_and_not_used(cli, db, sql, load
             assert uses_a_layer(sql, network, name, traffic=traffic) != is_stale
             assert ("is stale" in str(network.route(*ends, truck=name, traffic=traffic).warnings)) == is_stale
 
-    # Other roads are prepared again, but the traffic set no longer fits them.
+    # Other roads are prepared again, with the traffic set too.
     db.import_network(network.name, **hilly_grid(seed=3, size=6).write(tmp_path), replace=True)
-    assert network.prepared()[["truck", "stale"]].to_numpy().tolist() == [[name, False]]
+    assert network.prepared()[["truck", "stale"]].to_numpy().tolist() == [[name, False]] * 2
     assert network.route(*ends, truck=name).arcs == network.route(*ends, truck=name, exact=True).arcs
     db.drop_truck(name)
     assert sql.execute(f"SELECT count(*) FROM pgeco_{network.name}.shortcuts").fetchone() == (0,)
