@@ -1,7 +1,7 @@
 """The exceptions that pgeco raises. Each message names the offending value and the remedy."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 
@@ -92,3 +92,9 @@ def suggest(word: str, known: Iterable[str]) -> str:
     spelt = {choice.lower(): choice for choice in choices}
     nearest = difflib.get_close_matches(word.lower(), spelt, n=1)
     return f"Did you mean {spelt[nearest[0]]!r}?" if nearest else f"Use one of: {', '.join(choices)}."
+
+
+def listing(items: Sequence[object], most: int = 10) -> str:
+    """The first few items for a message, with commas between them, and a count of the rest."""
+    first = ", ".join(map(str, items[:most]))
+    return f"{first} and {len(items) - most:,} more" if len(items) > most else first

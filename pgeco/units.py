@@ -42,7 +42,8 @@ class Point:
         """Read a point as users type it.
 
         Args:
-            text: Latitude and longitude in degrees, such as "41.1496,-8.6109". A `Point` passes through.
+            text: Latitude and longitude in degrees, such as "41.1496,-8.6109", or a GeoDataFrame or GeoSeries of one
+                point. A `Point` passes through.
 
         Returns:
             The `Point`.
@@ -52,6 +53,12 @@ class Point:
         """
         if isinstance(text, Point):
             return text
+        if hasattr(text, "to_crs"):
+            from pgeco.files.points import read_points
+
+            if len(text) != 1:
+                raise InputError(f"The frame has {len(text)} rows, where one point is needed. Give one of them.")
+            return read_points(text)[0][1]
         if not isinstance(text, str):
             raise InputError(f"{text!r} does not say which is latitude. Use pgeco.Point(lat=..., lon=...).")
         parts = text.replace("−", "-").split(",")

@@ -161,7 +161,7 @@ class Trucks(DatabaseTopic):
             litres: A table of its own for those litres, by `round` or `trip`. For traces it may have payloads too.
             odometer: Odometer readings with the litres that were filled at each, in place of other litres. The trips,
                 rounds or traces then stand for the usual driving, or else `payload` and `speed_kmh` do.
-            date_order: "dmy" or "mdy", for dates of traces such as 03/04/2026 that do not show their order.
+            date_order: "dmy" or "mdy", for dates such as 03/04/2026 that do not show their order.
             {settings}
 
         Returns:
@@ -231,6 +231,7 @@ class Fleet(NetworkTopic):
         service_min: float | None = None,
         sheet: str | None = None,
         columns: Mapping[str, str] | None = None,
+        date_order: str | None = None,
         **settings: Any,
     ) -> "Tour":
         """Route a round, each leg at the load then on board.
@@ -244,6 +245,7 @@ class Fleet(NetworkTopic):
             service_min: The minutes at each stop that has no time of its own. With `depart`, legs have arrival times.
             sheet: The workbook's sheet, or the GIS file's layer.
             columns: Your own headers, as in {"drop_kg": "Qty"}. An empty header leaves that column unread.
+            date_order: "dmy" or "mdy", for dates such as 03/04/2026 that do not show their order.
             {settings}
 
         Returns:
@@ -256,7 +258,7 @@ class Fleet(NetworkTopic):
         from pgeco.files.tables import Chosen
         from pgeco.fleet.tour import find_tours
 
-        rounds = self._read_rounds(Chosen(stops, sheet, columns), payload, service_min, settings)
+        rounds = self._read_rounds(Chosen(stops, sheet, columns, date_order), payload, service_min, reorder, settings)
         if len(rounds) > 1:
             raise InputError(
                 f"The stops make {len(rounds)} rounds, beginning with {rounds[0].name!r} and {rounds[1].name!r}. "
@@ -274,6 +276,7 @@ class Fleet(NetworkTopic):
         service_min: float | None = None,
         sheet: str | None = None,
         columns: Mapping[str, str] | None = None,
+        date_order: str | None = None,
         **settings: Any,
     ) -> "list[Tour]":
         """Route each round of a table. A round's own truck and departure override the keywords of those names.
@@ -285,6 +288,7 @@ class Fleet(NetworkTopic):
             service_min: The minutes at each stop that has no time of its own.
             sheet: The workbook's sheet, or the GIS file's layer.
             columns: Your own headers, as in {"drop_kg": "Qty"}. An empty header leaves that column unread.
+            date_order: "dmy" or "mdy", for dates such as 03/04/2026 that do not show their order.
             {settings}
 
         Returns:
@@ -296,11 +300,11 @@ class Fleet(NetworkTopic):
         from pgeco.files.tables import Chosen
         from pgeco.fleet.tour import find_tours
 
-        rounds = self._read_rounds(Chosen(stops, sheet, columns), payload, service_min, settings)
+        rounds = self._read_rounds(Chosen(stops, sheet, columns, date_order), payload, service_min, reorder, settings)
         return find_tours(self._store, rounds, reorder=flag("reorder", reorder))
 
     def _read_rounds(
-        self, stops: Any, payload: str | None, service_min: float | None, settings: dict[str, Any]
+        self, stops: Any, payload: str | None, service_min: float | None, reorder: bool, settings: dict[str, Any]
     ) -> "list[Round]":
         from pgeco.fleet.stops import read_rounds
         from pgeco.fleet.truck_column import TruckChoice
@@ -308,7 +312,7 @@ class Fleet(NetworkTopic):
         defaults = TripSettings(payload=payload, **settings)
         choice = TruckChoice(defaults.truck, self._trip_settings().truck)
         with self._store.snapshot() as tx:
-            return read_rounds(tx, self.name, stops, defaults, choice, service_min)
+            return read_rounds(tx, self.name, stops, defaults, choice, service_min, reorder=reorder)
 
     @takes_settings("route")
     def route_trips(
@@ -317,6 +321,7 @@ class Fleet(NetworkTopic):
         *,
         sheet: str | None = None,
         columns: Mapping[str, str] | None = None,
+        date_order: str | None = None,
         **settings: Any,
     ) -> "geopandas.GeoDataFrame":
         """Route each row of a table. A row's own cell overrides the keyword of that name.
@@ -325,6 +330,7 @@ class Fleet(NetworkTopic):
             trips: A file or frame with from_lat, from_lon, to_lat and to_lon, or from and to as "LAT,LON".
             sheet: The sheet to read, if it is a workbook.
             columns: Your own headers, as in {"payload_t": "Qty"}. An empty header leaves that column unread.
+            date_order: "dmy" or "mdy", for dates such as 03/04/2026 that do not show their order.
             {settings}
 
         Returns:
@@ -342,5 +348,5 @@ class Fleet(NetworkTopic):
         defaults = TripSettings(**settings)
         choice = TruckChoice(defaults.truck, self._trip_settings().truck)
         with self._store.snapshot() as tx:
-            asked = read_trips(tx, self.name, Chosen(trips, sheet, columns), defaults, choice)
+            asked = read_trips(tx, self.name, Chosen(trips, sheet, columns, date_order), defaults, choice)
         return route_trips(self._store, asked)

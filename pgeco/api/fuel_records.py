@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pgeco import units
 from pgeco.errors import InputError
-from pgeco.files.gpx import is_gpx
-from pgeco.files.synonyms import column, header_key
+from pgeco.files.layers import layer_kind
+from pgeco.files.synonyms import column
 from pgeco.files.tables import Chosen, TableSource
 from pgeco.fleet.calibration import Calibration, fit_to_figure, fit_to_logbook
 from pgeco.fleet.calibration.logbook import Logbook, read_by_name, read_consumption
@@ -29,7 +28,7 @@ _ROUTED = {"path", "speed", *SETTINGS} - {"payload"}
 _KINDS = {
     "speed_kmh": ({"payload"}, {"l_per_100km"}),
     "trips": ({"network"}, _ROUTED),
-    "rounds": ({"network"}, {"litres", "payload", *_ROUTED}),
+    "rounds": ({"network"}, {"litres", "payload", "date_order", *_ROUTED}),
     "traces": ({"network"}, {"litres", "payload", "date_order", "driving"}),
 }
 _USAGE = (
@@ -135,12 +134,10 @@ class FuelRecords:
         logbook = self._logbook_by_name(self.traces, "trip", work.names, work)
         if self.litres is not None:
             # A payload in the logbook overrides that of the fixes.
-            for row, payload in enumerate(PAYLOAD.read(logbook.table)):
-                try:
-                    if payload and row not in logbook.table.errors:
-                        work.payloads_kg[logbook.jobs[row]] = units.payload_kg(payload, base["capacity_kg"])
-                except InputError as error:
-                    logbook.table.reject(row, str(error))
+            table = logbook.table
+            for row, own_kg in enumerate(PAYLOAD.kilograms(table, [base["capacity_kg"]] * len(table))):
+                if own_kg is not None and row not in table.errors:
+                    work.payloads_kg[logbook.jobs[row]] = own_kg
         return logbook
 
     def _logbook_by_name(self, jobs: Any, key: str, names: list[str], work: Work) -> Logbook:
@@ -151,30 +148,25 @@ class FuelRecords:
             payloads = PAYLOAD.columns if key == "trip" else []
             return read_by_name(self._chosen(self.litres), key, names, work, [column("distance"), *payloads])
         distances = ["distance"] if key == "round" else []  # Beside a fix, a distance is the tracker's running count.
-        columns = self._named_columns(key, "date", work.powertrain.column, *distances)
-        return read_by_name(Chosen(jobs, self.sheet, columns), key, names, work, list(map(column, distances)))
+        columns = self._chosen(jobs).named_for(key, "date", work.powertrain.column, *distances)
+        return read_by_name(
+            self._chosen(jobs)._replace(columns=columns), key, names, work, list(map(column, distances))
+        )
 
     def _logbook_of_odometer(self, work: Work) -> Logbook:
         return OdometerLogbook(self._chosen(self.odometer), work)
 
     def _chosen(self, source: Any) -> Chosen:
         """The table that has the consumption, to which the user's sheet and columns apply."""
-        return Chosen(source, self.sheet, self.columns)
+        return Chosen(source, self.sheet, self.columns, self.date_order)
 
     def _table_of_jobs(self, source: Any, base: Truck) -> Chosen:
         """The table of stops or fixes. The user's sheet and columns apply to it only if it has the consumption too."""
         if self.litres is not None or self.odometer is not None:
-            return Chosen(source)
-        columns = dict(self.columns or {})
-        for name in self._named_columns(powertrain_of(base).column, "distance"):
-            del columns[name]
-        return Chosen(source, self.sheet, columns)
-
-    def _named_columns(self, *keys: str) -> dict[str, str]:
-        """Those of the user's own headers that are for these columns, under any of their names."""
-        spellings = {spelling for key in keys for spelling in column(key).spellings}
-        named = self.columns or {}
-        return {name: named[name] for name in named if header_key(name) in spellings}
+            return Chosen(source, date_order=self.date_order)
+        chosen = self._chosen(source)
+        logged = chosen.named_for(powertrain_of(base).column, "distance")
+        return chosen._replace(columns={name: own for name, own in (self.columns or {}).items() if name not in logged})
 
 
 def _flag(keyword: str) -> str:
@@ -184,4 +176,4 @@ def _flag(keyword: str) -> str:
 def _holds_gpx(source: Any) -> bool:
     if not isinstance(source, str | Path):
         return False
-    return Path(source).is_dir() or is_gpx(Path(source))
+    return Path(source).is_dir() or layer_kind(Path(source)) == "GPX"

@@ -30,6 +30,7 @@ class Reports(NetworkTopic):
         sheet: str | None = None,
         columns: Mapping[str, str] | None = None,
         reorder: bool = False,
+        date_order: str | None = None,
         **settings: Any,
     ) -> "Report":
         """Account for the emissions and the tonne-kilometres of trips or rounds, after the method of ISO 14083.
@@ -45,6 +46,7 @@ class Reports(NetworkTopic):
             sheet: The workbook's sheet, or the GIS file's layer.
             columns: Your own headers, as in {"payload_t": "Tonnes"}. An empty header leaves that column unread.
             reorder: Whether each round is driven in the order that emits least, as `tours` finds it, and not in yours.
+            date_order: "dmy" or "mdy", for dates such as 03/04/2026 that do not show their order.
             {settings}
 
         Returns:
@@ -60,5 +62,5 @@ class Reports(NetworkTopic):
 
         settings |= {"truck": truck, "payload": payload, "path": path, "speed": speed}
         defaults = TripSettings(**settings)
-        chosen = Chosen(table, sheet, columns)
+        chosen = Chosen(table, sheet, columns, date_order)
         return read_report(self._store, self.name, chosen, defaults, factors, str(title), reorder=reorder)

@@ -25,7 +25,7 @@ from pgeco.cli import (
     traffic,
     trucks,
 )
-from pgeco.cli.options import db_option
+from pgeco.cli.options import db_option, refuse_repeats
 from pgeco.cli.text import plain, print_json
 from pgeco.cli.trip_options import with_flags
 from pgeco.errors import InputError, PgecoError
@@ -33,6 +33,10 @@ from pgeco.progress import log
 
 
 class _Group(click.Group):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta["pgeco.words"] = list(args)
+        return super().parse_args(ctx, args)
+
     def invoke(self, ctx: click.Context) -> Any:
         wants_json = "--json" in ctx.args
         try:
@@ -47,6 +51,7 @@ class _Group(click.Group):
             raise
 
     def _run(self, ctx: click.Context) -> Any:
+        refuse_repeats(ctx, self, ctx.meta["pgeco.words"])
         try:
             return super().invoke(ctx)
         except click.NoSuchOption as error:

@@ -156,14 +156,14 @@ def costs(network: "pgeco.Network", **wanted: Any) -> None:
 
 @click.command()
 @options.with_network
-@click.option("--truck", metavar="NAME", help="The truck to prepare for. Without it, list what is prepared.")
+@click.option("--truck", "trucks", multiple=True, metavar="NAME", help="Repeatable. Without it, list what is prepared.")
 @click.option("--traffic", metavar="NAME", help="Prepare for this traffic set, and not for free flow.")
 @click.option("--drop", is_flag=True, help="Remove what is prepared for the truck.")
-def prepare(network: "pgeco.Network", truck: str | None, traffic: str | None, drop: bool) -> None:
+def prepare(network: "pgeco.Network", trucks: tuple[str, ...], traffic: str | None, drop: bool) -> None:
     """Make routes and matrices fast for a truck, at every load."""
-    if truck is None and (drop or traffic):
+    if not trucks and (drop or traffic):
         raise click.UsageError("Name the truck with --truck, such as --truck tractor40.")
-    if truck is not None:
+    for truck in dict.fromkeys(trucks):
         (network.drop_prepared if drop else network.prepare)(truck, traffic=traffic)
     rows = [
         (

@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import functools
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,23 @@ class _Number(click.types.FloatParamType):
 
 NUMBER = _Number()  # It may have a decimal comma, as numbers in files may.
 FILE = click.Path(path_type=Path)
+
+
+def refuse_repeats(ctx: click.Context, command: click.Command | None, words: list[str]) -> None:
+    """Refuse an option that takes one value and is given twice, here or in a subcommand. Click would keep the last."""
+    flags: Counter[str] = Counter()
+    while command:
+        lenient = click.Context(command, parent=ctx, resilient_parsing=True)
+        _, words, given = command.make_parser(lenient).parse_args(list(words))
+        flags.update(each.opts[-1] for each in given if isinstance(each, click.Option) and _takes_one_value(each))
+        command = command.get_command(ctx, words.pop(0)) if isinstance(command, click.Group) and words else None
+    for flag, count in flags.items():
+        if count > 1:
+            raise click.UsageError(f"{flag} is given {count} times, and takes one value. Give it once.", ctx)
+
+
+def _takes_one_value(option: click.Option) -> bool:
+    return not (option.multiple or option.is_flag)
 
 
 def _remember_url(ctx: click.Context, parameter: click.Parameter, url: str | None) -> None:

@@ -8,6 +8,7 @@ import click
 import pgeco
 from pgeco.cli import options
 from pgeco.cli.text import print_json, print_table
+from pgeco.cli.traces import date_order
 from pgeco.cli.trip_options import settings_of
 from pgeco.progress import log
 
@@ -37,6 +38,7 @@ _HEADERS = {
 @click.option("--reorder", is_flag=True, help="Report each round in the order that `pgeco tour --reorder` finds.")
 @settings_of("report")
 @options.table
+@date_order
 @options.as_json
 @options.output(".xlsx", ".html")
 def report(network: "pgeco.Network", as_json: bool, outputs: list[Path], title: str | None, **asked: Any) -> None:

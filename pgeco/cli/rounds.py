@@ -10,6 +10,7 @@ import click
 import pgeco
 from pgeco.cli import options, route_output
 from pgeco.cli.text import plain, print_json, print_table
+from pgeco.cli.traces import date_order
 from pgeco.cli.trip_options import settings_of
 from pgeco.files.atomic import check_output
 from pgeco.progress import log
@@ -32,6 +33,7 @@ _MOST_LETTERS = 60  # A file's name takes no more of a round's name than this.
 )
 @settings_of("tour")
 @options.table
+@date_order
 @options.as_json
 @options.output(*route_output.SUFFIXES)
 @options.save

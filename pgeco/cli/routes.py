@@ -8,6 +8,7 @@ import click
 import pgeco
 from pgeco.cli import fleet, options, route_output
 from pgeco.cli.text import print_json, print_table
+from pgeco.cli.traces import date_order
 from pgeco.cli.trip_options import settings_of
 from pgeco.progress import log
 
@@ -19,6 +20,7 @@ from pgeco.progress import log
 @options.point_option("--to", "destination", "Where it ends.", required=False)
 @settings_of("route")
 @options.table
+@date_order
 @options.as_json
 @options.output(*route_output.SUFFIXES)
 @options.save
@@ -45,8 +47,8 @@ def route(
     if table:
         fleet.route_trips(network, table, outputs, as_json, **settings)
         return
-    if any([settings.pop("sheet"), settings.pop("columns")]):
-        raise click.UsageError("--sheet and --column are for a table of trips. Give one, or leave them out.")
+    if any([settings.pop("sheet"), settings.pop("columns"), settings.pop("date_order")]):
+        raise click.UsageError("--sheet, --column and --date-order are for a table of trips. Give one, or omit them.")
     if not (origin and destination):
         raise click.UsageError("Give --from LAT,LON and --to LAT,LON, or a table of trips.")
     found = network.route(origin, destination, **settings)

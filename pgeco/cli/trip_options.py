@@ -21,7 +21,7 @@ _KINDS: dict[str, dict[str, Any]] = {
     "number": {"type": NUMBER, "metavar": "X"},
     "price": {"type": NUMBER, "metavar": "X"},
     "points": {"metavar": "LAT,LON", "multiple": True},
-    "area": {"type": FILE, "metavar": "FILE"},
+    "area": {"type": FILE, "metavar": "FILE", "multiple": True},
     "ids": {"metavar": "ID,ID", "multiple": True},
     "words": {"metavar": "WORD,WORD", "multiple": True},
     "time": {"metavar": "TIME"},

@@ -1,29 +1,35 @@
-"""Recognising a GIS file, reading its layer of points, and writing a GeoPackage."""
+"""Recognising a GIS file, reading its layer of points or of polygons, and writing a GeoPackage."""
 
+import gzip
 import re
 import shutil
 import tempfile
+import warnings
 import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import pandas
+
 from pgeco.errors import InputError
 from pgeco.files.atomic import note_input, writing
+from pgeco.files.synonyms import LAT, LON
+from pgeco.files.text import GZIP, ZIP, decode, read_bytes
 
-_SQLITE = b"SQLite format 3\0"
-_XML = rb"(\xef\xbb\xbf)?\s*(<\?xml[^>]*>\s*)?(<!--[^<]*-->\s*)*"
-_SIGNS = {
-    "a GeoPackage": _SQLITE + rb".{52}GP",
-    "a shapefile": rb"\0\0\x27\x0a\0\0\0\0",
-    "GeoJSON": rb'(\xef\xbb\xbf)?\s*\{.*"type"\s*:\s*"Feature',
-    "KML": _XML + rb"<kml\b",
-    "GPX": _XML + rb"<gpx\b",
+MAX_TEXT_BYTES = 1_000_000_000
+_FORMATS = "Give GeoJSON, a GeoPackage, a shapefile, KML or KMZ."
+_BINARY = {"a GeoPackage": rb"(?s)SQLite format 3\0.{52}GP", "a shapefile": rb"\0\0\x27\x0a\0\0\0\0"}
+_ZIPPED = {".shp": "a zipped shapefile", ".kml": "KMZ"}
+_TEXT = {
+    "GeoJSON": rb'(?s)[^\w\[{]*\{.*"(type"\s*:\s*"(Feature|Geometry|Multi|Poly|Line|Point)|coordinates"\s*:)',
+    "KML": rb"(?s)[^\w<]*(<[?!].*)?<kml\b",
+    "GPX": rb"(?s)[^\w<]*(<[?!].*)?<gpx\b",
 }
-_ZIPPED = {".shp": "a zipped shapefile", ".kml": "KML"}
-# GDAL gives these to every layer of KML.
-_KML_FIELDS = ["timestamp", "begin", "end", "altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon"]
+# GDAL gives these to every layer of KML, and a waypoint's time is that of its making.
+_STOCK_FIELDS = "timestamp begin end altitudeMode tessellate extrude visibility drawOrder icon time"
 
 
 def layer_kind(path: Path) -> str | None:
@@ -32,64 +38,89 @@ def layer_kind(path: Path) -> str | None:
         if not path.is_file():  # A pipe can be read only once.
             return None
         with path.open("rb") as file:
-            head = file.read(4096)
-        if head.startswith(b"PK\x03\x04"):
+            head = (gzip.open(file) if file.peek().startswith(GZIP) else file).read(8192)  # noqa: SIM115
+        if head.startswith(ZIP):
             with zipfile.ZipFile(path) as archive:
                 suffixes = {name[-4:].lower() for name in archive.namelist()}
             return next((kind for suffix, kind in _ZIPPED.items() if suffix in suffixes), None)
-    except (OSError, zipfile.BadZipFile):
+    except (OSError, EOFError, zlib.error, zipfile.BadZipFile):
         return None
-    for kind, sign in _SIGNS.items():
-        if re.match(sign, head, re.DOTALL):
-            return kind
-    return None
+    return _kind_of(head, _BINARY) or _kind_of(head.replace(b"\0", b""), _TEXT)  # UTF-16 has a zero by each letter.
 
 
-def read_point_layer(path: Path, max_rows: int, chosen: str | None = None) -> Any:
-    """The layer `chosen`, or else the file's only layer of points, as a GeoDataFrame cut one row past the limit."""
-    import pyogrio
+def _kind_of(head: bytes, signs: dict[str, bytes]) -> str | None:
+    return next((kind for kind, sign in signs.items() if re.match(sign, head)), None)
+
+
+@contextmanager
+def gdal_source(path: Path, max_text_bytes: int) -> Iterator[Path | bytes]:
+    """A GIS file as pyogrio takes it. GDAL gets only these kinds, since others can name further files and hosts."""
     from pyogrio.errors import DataLayerError, DataSourceError
 
     note_input(path)
+    source: Path | bytes = path.absolute()
+    kind = layer_kind(path)
+    if kind is None or kind in _TEXT:
+        text = decode(read_bytes(path, max_text_bytes), path, _FORMATS)
+        source = re.sub(r"\A\s*<\?xml[^>]*>", "", text).strip().encode()  # It may declare an encoding that it has lost.
+        if not (kind := _kind_of(source[:8192], _TEXT)):
+            raise InputError(f"{path} is not a GIS file of a kind that is read here. {_FORMATS}")
     try:
-        name = _point_layer_name(path, chosen)
-        layer = pyogrio.read_dataframe(path.absolute(), layer=name, max_features=max_rows + 1)
+        with warnings.catch_warnings(action="ignore"):  # GDAL remarks on fields, and on the name of a file in memory.
+            yield source
     except (DataSourceError, DataLayerError):
-        raise InputError(
-            f"{path} is {layer_kind(path)}, but damaged or incomplete. Export it again. "
-            "A shapefile needs its .shx, .dbf and .prj beside it, at the top of a zip if it is in one."
-        ) from None
-    if layer.crs is None:
-        raise InputError(f"{path} names no coordinate system. Export it with one; a shapefile has it in its .prj.")
-    if layer_kind(path) in ("KML", "GPX"):
-        return layer.drop(columns=_KML_FIELDS, errors="ignore").dropna(axis=1, how="all")
+        parts = " It needs its .shx, .dbf and .prj beside it, at the top of a zip." if "shapefile" in kind else ""
+        raise InputError(f"{path} is {kind}, but damaged or incomplete. Export it again.{parts}") from None
+
+
+def read_layer(path: Path, shape: str, max_rows: int, chosen: str | None = None, max_text_bytes: int = 0) -> Any:
+    """The layer `chosen`, or the only one that has a Point or a Polygon, as a GeoDataFrame cut a row past the limit."""
+    import pyogrio
+
+    layers = {}
+    with gdal_source(path, max_text_bytes or MAX_TEXT_BYTES) as source:
+        declared = [(at, name, kind) for at, (name, kind) in enumerate(pyogrio.list_layers(source)) if kind]
+        for at, name, kind in declared:  # By position, since a layer in memory may be named anew each time.
+            may_fit = len(declared) == 1 or re.search(f"{shape}|Unknown|Collection", kind)
+            if name == chosen or (chosen is None and may_fit):
+                layers[name] = pyogrio.read_dataframe(source, layer=at, max_features=max_rows + 1, on_invalid="ignore")
+    if len(layers) > 1:
+        layers = {name: layer for name, layer in layers.items() if layer.explode().geom_type.eq(shape).any()}
+    if len(layers) != 1:
+        lack = f"{'several layers' if layers else 'no layer'} of {shape.lower()}s"
+        lack = lack if chosen is None else f"no layer {chosen!r} among"
+        listed = ", ".join(map(repr, layers or [name for _, name, _ in declared])) or "it is empty"
+        remedy = "Choose one with --sheet" if shape == "Point" else "Export the area to a file of its own"
+        raise InputError(f"{path} has {lack}: {listed}. {remedy}.")
+    [layer] = layers.values()
+    if layer_kind(path) in ("KML", "KMZ", "GPX"):
+        unused = [field for field in layer.columns if field != "geometry" and layer[field].isna().all()]
+        return layer.drop(columns=[*_STOCK_FIELDS.split(), *unused], errors="ignore")
     return layer
 
 
-def _point_layer_name(path: Path, chosen: str | None) -> str:
-    import pyogrio
+def check_crs(shapes: Any, title: str) -> None:
+    """Refuse a layer or a frame that does not say what its coordinates mean."""
+    if shapes.crs is None:
+        raise InputError(
+            f"{title} names no coordinate system. Give it one: a shapefile has it in its .prj, a frame from set_crs."
+        )
 
-    def starts_with_a_point(name: str) -> bool:
-        first = pyogrio.read_dataframe(path.absolute(), layer=name, max_features=1)
-        return bool((first.geom_type == "Point").any())
 
-    shapes = {name: shape for name, shape in pyogrio.list_layers(path.absolute()) if shape}
-    if not shapes:
-        raise InputError(f"{path} is {layer_kind(path)}, but no geometry can be read from it. Export it again.")
-    if chosen is not None and chosen in shapes:
-        return chosen
-    if layer_kind(path) in ("KML", "GPX"):  # Their layers may be empty, and need not declare a kind of shape.
-        of_points = list(filter(starts_with_a_point, shapes))
-    else:
-        of_points = [name for name, shape in shapes.items() if "Point" in shape or len(shapes) == 1]
-    if chosen is not None:
-        lack = f"no layer {chosen!r} among"
-    elif len(of_points) == 1:
-        return of_points[0]
-    else:
-        lack = "several layers of points" if of_points else "no layer of points"
-    listed = ", ".join(map(repr, of_points or shapes))
-    raise InputError(f"{path} has {lack}: {listed}. Choose a layer of points with --sheet, or export one.")
+def points_as_columns(points: Any, title: str) -> pandas.DataFrame:
+    """The fields of a GeoDataFrame or GeoSeries, with its points as the columns lat and lon."""
+    check_crs(points, title)
+    geometry = points.geometry.to_crs(4326)
+    for position, shape in enumerate(geometry, 1):
+        is_empty = shape is None or shape.is_empty
+        parts = [] if is_empty else getattr(shape, "geoms", [shape])  # One point is often stored as a MultiPoint.
+        if [part.geom_type for part in parts] != ["Point"]:
+            kind = "empty" if is_empty else f"a {shape.geom_type}"
+            raise InputError(f"{title}, row {position}: the geometry is {kind}. Give one point for each row.")
+    fields = pandas.DataFrame(points).drop(columns=points.geometry.name or 0)
+    stale = [header for header in fields.columns if LAT.accepts(str(header)) or LON.accepts(str(header))]
+    lon, lat = geometry.get_coordinates().to_numpy().T
+    return fields.drop(columns=stale).assign(lat=lat, lon=lon)
 
 
 @contextmanager

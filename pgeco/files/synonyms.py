@@ -41,7 +41,7 @@ class Column:
     @functools.cached_property
     def spellings(self) -> dict[str, tuple[int, str]]:
         """For the `header_key` of each header that will do, its rank and how it is written here. 0 is best."""
-        ranked = [(0, word) for word in (self.name, *self.synonyms)]
+        ranked = [(0, word) for word in (self.name, *self.synonyms) if word not in self.fallbacks]
         ranked += enumerate(self.fallbacks, 1)
         return {header_key(word): (rank, word) for rank, word in reversed(ranked)}
 
@@ -63,3 +63,7 @@ def _spelt_out(patterns: str) -> list[str]:
         choices = [part.split(",") for part in re.split("[{}]", pattern)]
         headers += ["".join(parts).strip("_") for parts in itertools.product(*choices)]
     return headers
+
+
+LAT, LON = column("lat", required=True), column("lon", required=True)
+POINT = list(map(column, POSITIONS[""]))  # A table that is read with these may also be a layer of points.

@@ -1,12 +1,13 @@
-"""The one reader for every table that users bring, from a file or a pandas frame.
+"""The one reader for every table that users bring, from a file, a layer of points or a pandas frame.
 
 `tables_grid` opens a file as cells of text, `tables_header` finds the wanted columns among them, and a `Table` turns
 their cells into values with `tables_numbers`:
 
-    table = read_table(source, [LAT, LON, column("payload")])
+    table = read_table(source, [*POINT, column("payload")])
     points, payloads = table.points(), table.quantities("payload")
 """
 
+import itertools
 import math
 import os
 import re
@@ -21,16 +22,16 @@ import pandas
 import pyarrow
 import pyarrow.compute as pc
 
-from pgeco.errors import InputError
-from pgeco.files.synonyms import PLACES, POSITIONS, Column, column
-from pgeco.files.tables_grid import listing, open_grids, too_long
-from pgeco.files.tables_header import Wanted, choose, lacking
+from pgeco.errors import InputError, listing
+from pgeco.files.layers import layer_kind, points_as_columns, read_layer
+from pgeco.files.synonyms import PLACES, POSITIONS, Column, column, header_key
+from pgeco.files.tables_grid import MAX_COLUMNS, open_grids
+from pgeco.files.tables_header import Header, Wanted, choose, lacking
 from pgeco.files.tables_numbers import NO_ADDRESSES, AmbiguousError, decimal_marks, degrees, plain_number, position
 from pgeco.progress import log
 from pgeco.units import Point
 
 MAX_ROWS = 20_000_000
-LAT, LON = column("lat", required=True), column("lon", required=True)
 
 # What may count as blank. Only an empty cell may take a default: the other gaps are often a look-up that failed.
 EMPTY = {""}
@@ -39,20 +40,27 @@ _QUANTITY = re.compile(r"([-+−]?[\d.,][\d.,\s'’]*?)(\s*[^\d.,\s]*)")
 _TOTAL = re.compile(r"\b((sub)?total(s|e|es)?|totaal|sum|summe|gesamt\w*|somme|soma|suma|razem)\b", re.IGNORECASE)
 _LETTER = re.compile(r"[^\W\d]")
 _SAMPLE_ROWS = 5000
+_BATCH_ROWS = 5000
 _TEXT = pandas.StringDtype("pyarrow")
 
 
 class Chosen(NamedTuple):
-    """A table with the user's --sheet and --column. It serves wherever a table's path does."""
+    """A table with the user's --sheet, --column and --date-order. It serves wherever a table's path does."""
 
     source: Any
     sheet: str | None = None
     columns: Mapping[str, str] | None = None
+    date_order: str | None = None
 
     @classmethod
     def of(cls, source: Any) -> "Chosen":
         """The source as a `Chosen`, which it may already be."""
         return source if isinstance(source, cls) else cls(source)
+
+    def named_for(self, *keys: str) -> dict[str, str]:
+        """Those of the user's own headers that are for these columns, under any of their names."""
+        spellings = {spelling for key in keys for spelling in column(key).spellings}
+        return {name: header for name, header in (self.columns or {}).items() if header_key(name) in spellings}
 
 
 TableSource: TypeAlias = str | os.PathLike[str] | pandas.DataFrame | Chosen
@@ -76,6 +84,7 @@ class Table:
     _delimiter: str | None = None
     _sheet: str | None = None
     has_header: bool = True
+    date_order: str | None = None
     _keep_going: bool = False
     errors: dict[int, str] = field(default_factory=dict)
 
@@ -101,11 +110,15 @@ class Table:
                 samples[str(header)] = list(filter(None, texts))
         return samples
 
+    def spelling(self, column: str) -> str:
+        """What a column's header was taken for, such as payload_t."""
+        return self.wanted.spelling(column, self.headers[column])
+
     def leave(self, *columns: str) -> None:
         """Stop using these columns, so that they count as the user's own."""
         self._positions = {name: at for name, at in self._positions.items() if name not in columns}
 
-    def only(self, rows: Sequence[int]) -> "Table":
+    def only(self, rows: Sequence[int] | np.ndarray) -> "Table":
         """These rows, as a table of their own."""
         rows = list(rows)
         errors = {at: self.errors[row] for at, row in enumerate(rows) if row in self.errors}
@@ -134,9 +147,10 @@ class Table:
             raise InputError(f"{self.where(row)}: {reason}")
         self.errors.setdefault(int(row), reason)
 
-    def text(self, column: str) -> list[str]:
-        """The cells, without the spaces around them."""
-        return self._trimmed(column).to_pylist()
+    def text(self, column: str, *, fill_down: bool = False) -> list[str]:
+        """The cells, without the spaces around them. Planners often write a value only on the first of its rows."""
+        cells = self._trimmed(column).to_pylist()
+        return list(itertools.accumulate(cells, lambda above, cell: cell or above)) if fill_down else cells
 
     def numbers(
         self, column: str, *, low: float = -math.inf, high: float = math.inf, blanks: Collection[str] = ()
@@ -292,11 +306,21 @@ def read_table(
     `headerless` names the first columns of a file without a header, if that is allowed. `keep_going` collects bad rows
     in `Table.errors`. `title` is what messages call a frame. A caller that may yet `leave` a column announces later.
     """
-    source, sheet, named = Chosen.of(source)
+    source, sheet, named, date_order = Chosen.of(source)
     wanted = Wanted(columns, named or {})
+    takes_points = "lat" in wanted.columns
+    if isinstance(source, str | os.PathLike) and (kind := layer_kind(Path(source))):
+        if not takes_points:
+            raise InputError(f"{source} is {kind}, which serves only for points and stops. Export its table as CSV.")
+        title, source, sheet = str(source), read_layer(Path(source), "Point", max_rows, sheet), None
+    if takes_points and hasattr(source, "to_crs"):
+        source = points_as_columns(source, title)
+    elif isinstance(source, list | tuple):
+        source = pandas.DataFrame(source)
     overlong: list[int] = []
     if isinstance(source, str | os.PathLike):
-        table, overlong = _from_file(Path(source), sheet, wanted, headerless, max_rows)
+        header = wanted.find_header(Path(source), open_grids(Path(source), sheet), headerless)
+        table, overlong = _under_header(str(source), header, wanted, max_rows)
     elif not isinstance(source, pandas.DataFrame):
         raise InputError(f"A {type(source).__name__} is not a table. Give a file's path or a pandas DataFrame.")
     elif sheet is not None:
@@ -307,10 +331,10 @@ def read_table(
         table = Table(title, kept + 1, wanted, source.iloc[kept], positions, title)
     table = _without_totals(table)
     if len(table) > max_rows:
-        raise too_long(table.name, max_rows)
+        raise InputError(f"{table.name} has more than {max_rows:,} rows, which is the limit. Split it.")
     if table.headers and not len(table):  # With no known column either, the caller says which it lacks.
         raise InputError(f"{table.name} has a header but no rows. Check that it is the right table.")
-    table._keep_going = keep_going
+    table._keep_going, table.date_order = keep_going, date_order
     for row in np.flatnonzero(np.isin(table.lines, overlong)).tolist():
         table.reject(row, "the row has more cells than the header. Put quotes around any cell that holds a separator.")
     if announce:
@@ -318,37 +342,33 @@ def read_table(
     return table
 
 
-def _from_file(
-    path: Path, sheet: str | None, wanted: Wanted, headerless: Sequence[str], max_rows: int
-) -> tuple[Table, list[int]]:
-    """The table, and its lines that are longer than the header."""
-    grid, line, first_line, headers = wanted.find_header(open_grids(path, sheet), headerless)
-    has_header = line < first_line
-    columns, lines, overlong = grid.cells(first_line, len(headers), max_rows)
-    overlong = overlong if has_header else []
+def _under_header(name: str, header: Header, wanted: Wanted, max_rows: int) -> tuple[Table, list[int]]:
+    """The table of the rows that hold anything, and the lines of those that are longer than the header."""
+    grid, width = header.grid, min(len(header.titles), MAX_COLUMNS)
+    rows = (row for row in grid.rows(True) if row[0] > header.line and "".join(row[1]).strip())
+    rows_read = itertools.islice(rows, 2 * max_rows + 1)  # Some may be totals, which do not count.
+    lines: list[int] = []
+    overlong: list[int] = []
+    batches = []
+    while batch := list(itertools.islice(rows_read, _BATCH_ROWS)):
+        lines += [line for line, _ in batch]
+        overlong += [line for line, cells in batch if len(cells) > width and "".join(cells[width:]).strip()]
+        batches.append(pyarrow.array([cells for _, cells in batch], pyarrow.list_(pyarrow.string())))
+    cells_by_row = pyarrow.chunked_array(batches, pyarrow.list_(pyarrow.string()))
+    padded = pc.list_slice(cells_by_row, 0, width, return_fixed_size_list=True)
+    columns = {at: pc.list_element(padded, at).fill_null("") for at in range(width)}
+    kept = [at for at, cells in columns.items() if header.titles[at] or pc.any(pc.not_equal(cells, "")).as_py()]
+    frame = pyarrow.table({str(at): columns[at] for at in kept}).to_pandas(types_mapper=lambda kind: _TEXT)
+    frame.columns = titles = [header.titles[at] or f"column_{at + 1}" for at in kept]
 
-    # Rows with no text are dropped, and so are columns with neither text nor a header.
-    is_filled = list(map(_is_filled, columns))
-    is_kept = np.logical_or.reduce([*is_filled, np.isin(lines, overlong)])
-    kept_columns, titles = {}, []
-    for at, (header, cells) in enumerate(zip(headers, columns, strict=True)):
-        if header or is_filled[at].any():
-            kept_columns[str(at)] = cells if is_kept.all() else cells.filter(is_kept)
-            titles.append(header or f"column_{at + 1}")
-    frame = pyarrow.table(kept_columns).to_pandas(types_mapper=lambda kind: _TEXT)
-    frame.columns = titles
-
+    if hidden := [line for line in lines if line in grid.hidden_lines]:
+        log.warning(f"{name}: hidden rows are read unless you delete them: row {listing(hidden)}.")
     word = "row" if grid.sheet else "line"
-    place = f"{path}, {word} {line}"
+    place = f"{name}, {word} {header.line + header.is_assumed}"
     positions = wanted.locate(titles, place)
-    table = Table(
-        str(path), lines[is_kept], wanted, frame, positions, place, word, grid.delimiter, grid.sheet, has_header
-    )
-    return table, overlong
-
-
-def _is_filled(cells: pyarrow.ChunkedArray) -> np.ndarray:
-    return pc.not_equal(pc.utf8_trim_whitespace(cells), "").to_numpy()
+    table = Table(name, np.array(lines, int), wanted, frame, positions, place, word, grid.delimiter, grid.sheet)
+    table.has_header = not header.is_assumed
+    return table, overlong if table.has_header else []
 
 
 def _without_totals(table: Table) -> Table:
@@ -370,10 +390,7 @@ def _without_totals(table: Table) -> Table:
         if (says_so and is_nowhere[row]) or (may_be_sums and _adds_up(table.frame)):
             log.warning(f"{table.where(row)} is taken for a row of totals, and skipped.")
             totals.append(row)
-    if not totals:
-        return table
-    kept = np.delete(np.arange(len(table)), totals)
-    return replace(table, lines=table.lines[kept], frame=table.frame.iloc[kept])
+    return table.only(np.delete(np.arange(len(table)), totals)) if totals else table
 
 
 def _adds_up(frame: pandas.DataFrame) -> bool:

@@ -1,22 +1,26 @@
 """Finding a table's header, and the columns in it."""
 
+import itertools
 import re
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 from pgeco.errors import InputError, suggest
 from pgeco.files.synonyms import PLACES, POSITIONS, Column, header_key
-from pgeco.files.tables_grid import MAX_COLUMNS, Grid, Row
+from pgeco.files.tables_grid import MAX_COLUMNS, Grid
 from pgeco.progress import log
+
+_HEAD_ROWS = 50
 
 
 class Header(NamedTuple):
-    """A table's header. The rows start on `first_line`, which equals `line` if the file has no header of its own."""
+    """A row that may be a table's header. The table's rows follow its `line`."""
 
     grid: Grid
     line: int
-    first_line: int
     titles: list[str]
+    is_assumed: bool = False
 
 
 class _Fit(NamedTuple):
@@ -85,47 +89,44 @@ class Wanted:
         _, spelling = self.columns[name].spellings[header_key(written)]
         return spelling
 
-    def find_header(self, grids: Sequence[Grid], headerless: Sequence[str]) -> Header:
+    def find_header(self, path: Path, grids: Sequence[Grid], headerless: Sequence[str]) -> Header:
         """The row, of any grid, that names the most columns. A file of bare numbers has the columns `headerless`."""
-        heads = {grid: grid.head() for grid in grids}
-        candidates = []
-        for grid, head in heads.items():
-            for at, (line, cells) in enumerate(head):
-                titles = [cell.strip() for cell in cells]
-                width = max(number for number, title in enumerate(titles, 1) if title)
-                if width > MAX_COLUMNS:
-                    raise InputError(f"{grid.name}, line {line}: over {MAX_COLUMNS:,} columns. Remove some.")
-                # A header's cell may hold a line break, so the rows start where the next one does.
-                line_after = line + 1 + "".join(cells).count("\n")
-                first_line = head[at + 1][0] if at + 1 < len(head) else line_after
-                header = Header(grid, line, first_line, titles[:MAX_COLUMNS])
-                candidates.append((self._fit(header.titles, width), header))
+        heads = list(map(_head, grids))
+        candidates = [(self._fit(header.titles), header) for head in heads for header in head]
         if not candidates:
-            raise InputError(f"{grids[0].name if grids else 'The workbook'} is empty. Check that it is the right file.")
+            raise InputError(f"{path} is empty. Check that it is the right file.")
         best, chosen = max(candidates, key=lambda candidate: candidate[0])
+        if any(chosen.titles[MAX_COLUMNS:]):
+            raise InputError(f"{path}, line {chosen.line}: over {MAX_COLUMNS:,} columns. Remove some.")
         rivals = [header for fit, header in candidates if fit.known_columns and fit.key_columns == best.key_columns]
         sheets = dict.fromkeys(header.grid.sheet for header in rivals)
         if len(sheets) > 1:
-            grid, listed = chosen.grid, ", ".join(map(repr, sheets))
-            log.warning(f"{grid.name} has the sheets {listed}; only {grid.sheet!r} was read. Choose with --sheet.")
+            listed = ", ".join(map(repr, sheets))
+            log.warning(f"{path} has the sheets {listed}; only {chosen.grid.sheet!r} was read. Choose with --sheet.")
         if best.known_columns or self.named or not headerless:
             return chosen
         return _assumed_header(heads, headerless) or chosen
 
-    def _fit(self, titles: Sequence[str], width: int) -> _Fit:
+    def _fit(self, titles: Sequence[str]) -> _Fit:
         found = [column for name, column in self.columns.items() if self._matches(name, titles)]
         keys = [column for column in found if column.required or PLACES.fullmatch(column.name)]
-        return _Fit(min(2, len(keys)), len(found), 0 if found else width)
+        return _Fit(min(2, len(keys)), len(found), 0 if found else sum(map(bool, titles)))
 
 
-def _assumed_header(heads: Mapping[Grid, list[Row]], titles: Sequence[str]) -> Header | None:
+def _head(grid: Grid) -> list[Header]:
+    """The first rows that hold anything. Quotes look wrong under the wrong delimiter, which is no fault of the file."""
+    rows = (Header(grid, line, list(map(str.strip, cells))) for line, cells in grid.rows(False))
+    return list(itertools.islice((row for row in rows if any(row.titles)), _HEAD_ROWS))
+
+
+def _assumed_header(heads: list[list[Header]], titles: Sequence[str]) -> Header | None:
     """These titles over the first row that starts with a number, if no header of unknown names comes before it."""
-    for grid, head in heads.items():
-        for line, cells in head:
-            if len(cells) > 1 and re.fullmatch(r"\s*-?\d[\d.,eE+\s]*", cells[0]):
+    for head in heads:
+        for grid, line, cells, _ in head:
+            if len(cells) > 1 and re.fullmatch(r"-?\d[\d.,eE+\s]*", cells[0]):
                 untitled = [""] * (len(cells) - len(titles))
-                return Header(grid, line, line, [*titles, *untitled])
-            if sum(bool(cell.strip()) for cell in cells) >= len(titles):
+                return Header(grid, line - 1, [*titles, *untitled], is_assumed=True)
+            if sum(map(bool, cells)) >= len(titles):
                 break
     return None
 

@@ -1,73 +1,78 @@
-"""Text in whatever encoding an editor or a spreadsheet saved it."""
+"""A user's file as bytes, and those as text."""
 
-import codecs
+import gzip
+import io
 import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import chardet
 
 from pgeco.errors import InputError
 from pgeco.progress import log
 
-# UTF-32's mark begins with UTF-16's, so it comes first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1259), 874, 932, 936, 949, 950)]
-# What other code pages look like when read as Western: words made of accents, or a symbol inside a word.
-_NOT_WESTERN = re.compile(r"[À-ÿ]{4}|[^\W\d][£¥¯³¹¼½¾¿][^\W\d]|[^\x00-\x7f]{6}")
-_CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19]")
+GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
+_UNICODE = ["ascii", "utf-8", "utf-8-sig", *(f"utf-{bits}{end}" for bits in (16, 32) for end in ("", "-le", "-be"))]
+_CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1259), 874, 932, 949)] + ["gb18030", "big5"]
 
 
-def as_utf8(data: bytes, name: str, remedy: str = "Save it again as UTF-8.") -> bytes:
-    """The bytes of the file `name` as UTF-8, without a byte-order mark. `remedy` is for a binary file."""
-    encoding = next((encoding for mark, encoding in _MARKS.items() if data.startswith(mark)), None)
-    is_marked = encoding is not None
-    binary = InputError(f"{name} is not text, but a binary file of a kind that is not read here. {remedy}")
-    if not encoding and b"\0" in data[:200]:
-        # UTF-16 without a mark has a zero beside each Latin letter: after it, or before it.
-        zeros_after = data[1:200:2].count(0)
-        zeros_before = data[:200:2].count(0)
-        encoding = "utf-16-le" if zeros_after > zeros_before else "utf-16-be"
-        if "\n".encode(encoding) not in data:
-            raise binary
-    if not encoding and len(_CONTROLS.findall(data[:1000])) > 3:
-        raise binary
+@contextmanager
+def unless_damaged(path: Path) -> Iterator[None]:
+    """Turn whatever the parsers of gzip, zipfile and openpyxl raise into one error."""
     try:
-        if encoding:
-            data = data.decode(encoding).encode()
-        elif not data.isascii():
-            data.decode()
-    except UnicodeDecodeError as error:
-        if is_marked:
-            raise InputError(f"{name} is cut short, or is not text. Save it again as UTF-8.") from None
-        if encoding:
-            raise binary from None
-        data = _from_code_page(data, error.start, name).encode()
-    if b"\0" in data:
-        raise binary
-    return data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(f"{path} is damaged or cut short. Save or download it again.") from error
 
 
-def _from_code_page(data: bytes, first_bad: int, name: str) -> str:
-    """Decode text in the likeliest code page. A wrong guess harms only names, since digits are the same in all."""
-    import charset_normalizer
+def check_size(path: Path, size: int, limit: int) -> None:
+    """Refuse a file that holds more bytes than this."""
+    if size > limit:
+        raise InputError(f"{path} holds more than {limit // 10**6:,} MB, which is the limit. Keep only what you need.")
 
-    line = data.count(b"\n", 0, first_bad) + 1
-    as_far_as_valid = data.decode(errors="ignore")
-    valid_bytes = len(as_far_as_valid.encode())
-    continuation_bytes = valid_bytes - len(as_far_as_valid)
-    if continuation_bytes > len(data) - valid_bytes:  # Most of the letters outside ASCII are good UTF-8.
-        raise InputError(f"{name}, line {line}: a character is not UTF-8, as the others are. Type it again.")
-    text, encoding = data.decode("cp1252", errors="replace"), "cp1252"
-    if "\ufffd" in text or _NOT_WESTERN.search(text):
-        best = charset_normalizer.from_bytes(data, cp_isolation=_CODE_PAGES).best()
-        if best is None:
-            raise InputError(f"{name}, line {line}: the text is in an unknown encoding. Save the file as UTF-8.")
-        text, encoding = str(best), best.encoding
-    sample = text.split("\n", line)[line - 1].strip()[:80]
-    log.warning(
-        f"{name} is not UTF-8, so it was read as {encoding}: line {line} is {sample!r}. "
-        "If that looks wrong, save the file as UTF-8."
-    )
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """What the file holds, unpacked if it is gzipped or alone in a zip. Its name does not count."""
+
+    def read(file: Any) -> bytes:
+        data = io.BytesIO()
+        while block := file.read(1 << 24):
+            data.write(block)
+            check_size(path, data.tell(), limit)
+        return data.getvalue()
+
+    try:
+        with path.open("rb") as file:
+            data = read(file)
+    except OSError as error:
+        raise InputError(f"Cannot read {str(path)[:200]}: {error.strerror}. Check the path.") from None
+    with unless_damaged(path):
+        if data.startswith(GZIP):
+            return read(gzip.open(io.BytesIO(data)))
+        if data.startswith(ZIP):
+            archive = zipfile.ZipFile(io.BytesIO(data))
+            parts = [name for name in archive.namelist() if not re.search("/$|__MACOSX", name)]
+            if len(parts) == 1:
+                return read(archive.open(parts[0]))
+    return data
+
+
+def decode(data: bytes, path: Path, remedy: str = "Save it again as UTF-8.") -> str:
+    """The text, in whatever encoding it was saved. `remedy` is for a binary file."""
+    data = data.removesuffix(b"\x1a")  # DOS ends a file with this.
+    encoding = chardet.detect(data, max_bytes=len(data) + 1, include_encodings=_UNICODE + _CODE_PAGES)["encoding"]
+    with unless_damaged(path):
+        text = data.decode(encoding) if encoding else "\0"
+    if "\0" in text:
+        raise InputError(f"{path} is not text, but a binary file of a kind that is not read here. {remedy}")
+    if str(encoding).lower() not in _UNICODE and (sample := re.search(r".{0,40}[^\0-\x7f].{0,40}", text)):
+        log.warning(
+            f"{path} is not UTF-8, so it was read as {encoding}, which gives {sample[0].strip()!r}. "
+            "If that looks wrong, save the file as UTF-8."
+        )
     return text

@@ -8,21 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from pgeco.errors import InputError, suggest
-from pgeco.files.text import as_utf8
+from pgeco.files.text import decode, read_bytes
 
 _MAX_BYTES = 1_000_000
 
 
 def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
     """Read a TOML file, whatever its encoding and line ends."""
-    try:
-        with Path(path).open("rb") as file:
-            data = file.read(_MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    if len(data) > _MAX_BYTES:
-        raise InputError(f"{path} is over 1 MB, too large for a file of settings. Check that it is the right file.")
-    text = re.sub(r"\r+\n?", "\n", as_utf8(data, str(path)).decode())
+    file = Path(path)
+    text = re.sub(r"\r+\n?", "\n", decode(read_bytes(file, _MAX_BYTES), file))
     try:
         return tomllib.loads(text)
     except RecursionError:

@@ -1,18 +1,19 @@
 """The columns that a fleet's tables share: names, weights, the truck, the departure and the two ends of a trip."""
 
+import difflib
 import re
 import unicodedata
+from collections.abc import Callable, Iterable, Sequence
 
 import pandas
 
 from pgeco.errors import InputError
-from pgeco.files.synonyms import column
-from pgeco.files.tables import Table, read_table
-from pgeco.files.times import read_times
-from pgeco.fleet.misnamed_columns import check_misnamed
+from pgeco.files.synonyms import column, header_key
+from pgeco.files.tables import Table
 from pgeco.progress import log
-from pgeco.units import USUAL_PAYLOAD_PCT, Point
+from pgeco.units import USUAL_PAYLOAD_PCT, Point, payload_kg
 
+_LEAST_LIKENESS = 0.75  # This lets a header of four letters have two of them swapped.
 _UNITS = {"kg": "kgs?", "t": "t|tonnes?", "%": "%|pct|percent", "other": "lbs?|pounds|tons?|tonnage"}
 _WEIGHT = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(kg|t|%|)", re.IGNORECASE)
 _LIKE_A_WEIGHT = re.compile(r"[-+]?\d[\d.,\s]*(kgs?|t|tonnes?|tons?|lbs?|%|)", re.IGNORECASE)
@@ -23,61 +24,63 @@ _FORMS = {
     "speed": (r"[a-z]{4,}$", "dynamic, static or limit"),
     "path": (r"[a-z]{4,}$", "a path such as greenest"),
     "driving": (r"real$|steady$", "real or steady"),
-    "depart": (r"\d{4}-\d\d-\d\d[t\s]+\d", "a date and time such as 2026-03-02 07:30"),
+    "depart": (r"\d|.*\d:\d\d", "a date or a time"),
+    "via": (r"[-+]?[\d.]+,", "a point such as 41.1496,-8.6109"),
 }
+CellTest = Callable[[str, list[str]], bool]  # It is given a column's header and its cells.
 
 
 def header_unit(table: Table, name: str) -> str:
     """The last word of the synonym that a column's header matched, such as `km` for `Distance (km)`."""
-    spelling = table.wanted.spelling(name, table.headers[name])
-    return spelling.rpartition("_")[2]
+    return table.spelling(name).rpartition("_")[2]
 
 
-def read_names(table: Table, name: str) -> list[str]:
+def read_names(table: Table, name: str, *, fill_down: bool = False) -> list[str]:
     """A column of names that group rows. Names that look alike are made equal, whatever their spaces and accents."""
-    cells = table.text(name)
-    tidied = {}
-    for cell in set(cells):
-        composed = unicodedata.normalize("NFC", cell)
-        tidied[cell] = " ".join(composed.split())
+    cells = table.text(name, fill_down=fill_down)
+    tidied = {cell: " ".join(unicodedata.normalize("NFC", cell).split()) for cell in set(cells)}
     return [tidied[cell] for cell in cells]
 
 
-def read_departures(table: Table) -> list[str]:
-    """The column depart, with the dates that a spreadsheet has rewritten, such as 14/03/2026, put back in ISO form.
+def split_names(names: list[str], *columns: list[str]) -> list[str]:
+    """Extend the names by each column, such as a date, that differs within one of them. A blank is like its group."""
+    joined = pandas.Series(names, dtype=object)
+    for cells in filter(any, columns):
+        values = pandas.Series(cells).mask(lambda cell: cell == "").groupby(joined).ffill().groupby(joined).bfill()
+        values = values.groupby(values.str.casefold()).transform("first")
+        if values.groupby(joined).nunique().max() > 1:
+            joined = (joined + " " + values.fillna("")).str.strip()
+    return joined.tolist()
 
-    A time of day takes its date from the column date, if the table has one.
-    The cells stay as they are if the day cannot be told from the month, or if they have a time zone.
+
+def refuse_columns(table: Table, names: Iterable[str], reason: str) -> None:
+    """Refuse columns that change what the table means, where they cannot be used."""
+    if given := [name for name in names if re.search(r"\d", "".join(table.text(name)))]:
+        flags = " ".join(f"--column {name}=" for name in given)
+        raise InputError(f"{table.name}: {table.headers[given[0]]!r} {reason}. To do without, give {flags}.")
+
+
+def check_misnamed(
+    table: Table, words: Sequence[str], has_right_cells: CellTest | None = None, *, is_strict: bool = False
+) -> None:
+    """Look among the unused columns for a missing one, whose name is `words[0]` and whose other names follow.
+
+    A column with both a similar header and the right kind of cells is refused. With only one of them it gets a warning,
+    unless the check `is_strict` about cells.
     """
-    dates = filled_down(table.text("date"))
-    cells = list(map(_with_date, table.text("depart"), dates))
-    timed = [cell for cell in dict.fromkeys(cells) if re.search(r"\d:\d\d", cell)]
-    rewritten = [cell for cell in timed if not re.match(r"\d{4}-", cell)]
-    if not rewritten:
-        return cells
-    frame = pandas.DataFrame({"time": rewritten})
-    try:
-        times = read_times(read_table(frame, [column("time")], keep_going=True, announce=False))
-    except InputError:
-        return cells
-    if times.is_utc or not times.has_dates:
-        return cells
-    moments = pandas.Series(pandas.to_datetime(times.seconds, unit="s"), index=rewritten)
-    in_iso_form = moments.dropna().dt.strftime("%Y-%m-%d %H:%M:%S").to_dict()
-    return [in_iso_form.get(cell, cell) for cell in cells]
-
-
-def _with_date(cell: str, date: str) -> str:
-    is_time_of_day = re.fullmatch(r"\d\d?:\d\d(:\d\d)?", cell)
-    return f"{date} {cell}" if is_time_of_day and date else cell
-
-
-def filled_down(cells: list[str]) -> list[str]:
-    """Give each empty cell the value above it, since planners often write a value only on the first of its rows."""
-    filled = cells[:1]
-    for cell in cells[1:]:
-        filled.append(cell or filled[-1])
-    return filled
+    name = words[0]
+    if name in table.wanted.named:
+        return
+    keys = [header_key(word) for word in words]
+    for header, cells in table.unused.items():
+        key = header_key(header)
+        is_similar = bool(cells and key != keys[0] and difflib.get_close_matches(key, keys, cutoff=_LEAST_LIKENESS))
+        is_of_kind = has_right_cells is not None and has_right_cells(header, cells)
+        remedy = f"Give --column {f'{name}={header}'!r} if it is that, or --column {name}= if not."
+        if is_of_kind and (is_strict or is_similar or name in key):
+            raise InputError(f"{table.name} has no column {name}, but {header!r} looks like one. {remedy}")
+        if is_of_kind or is_similar:
+            log.warning("%s has no column %s, and %r is ignored. %s", table.name, name, header, remedy)
 
 
 def _unit_of(header: str) -> str:
@@ -98,7 +101,7 @@ class Weight:
         """The unit in the table's header: empty if it is in the cells, None if there is no such column."""
         if (header := table.headers.get(self.name)) is None:
             return None
-        unit = _unit_of(table.wanted.spelling(self.name, header)) or _unit_of(header)
+        unit = _unit_of(table.spelling(self.name)) or _unit_of(header)
         if unit == "other":
             raise InputError(
                 f"{table.name}: {header!r} is not in a metric unit. "
@@ -140,6 +143,19 @@ class Weight:
                 )
         return weights
 
+    def kilograms(self, table: Table, capacities_kg: Sequence[float]) -> list[float | None]:
+        """Each row's weight, or None for a blank. A percentage is of that row's capacity. Only a change has a sign."""
+        amounts: list[float | None] = [None] * len(table)
+        for row, cell in enumerate(self.read(table)):
+            sign = -1 if cell.startswith("-") else 1
+            try:
+                amounts[row] = sign * payload_kg(cell.lstrip("-"), capacities_kg[row]) if cell else None
+            except InputError as error:
+                table.reject(row, str(error))
+            if sign < 0 and amounts[row] and self.name != "change":
+                table.reject(row, f"the {self.name} is {cell}. Give it without a sign, which only a change has.")
+        return amounts
+
 
 def blank_payload(table: Table) -> str:
     """Why a row that lacks a payload is refused, where other rows have one."""
@@ -170,7 +186,7 @@ ENDS = [column(name) for name in ("from_lat", "from_lon", "to_lat", "to_lon", "f
 def ignore_false_settings(table: Table) -> None:
     """Ignore each column that has a setting's name but holds something else."""
     for name, (form, what) in _FORMS.items():
-        cells = read_departures(table) if name == "depart" else table.text(name)
+        cells = set(table.text(name))
         if not any(cells) or name in table.wanted.named:
             continue
         if not any(re.match(form, cell.lower()) for cell in cells):

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from datetime import datetime
 from typing import Any
 
 from pgeco.errors import InputError
@@ -32,6 +33,8 @@ class Stop:
     service_s: float
     line: int
     label: str
+    window_from: datetime | None = None
+    window_to: datetime | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,14 +4,12 @@ import math
 import re
 
 from pgeco.errors import InputError
-from pgeco.files.synonyms import column
 from pgeco.files.tables import Table
-from pgeco.fleet.columns import header_unit
-from pgeco.fleet.misnamed_columns import check_misnamed
+from pgeco.fleet.columns import check_misnamed, header_unit
 from pgeco.progress import log
 
 MAX_SERVICE_S = 7 * 24 * 3600
-COLUMN = column("service_min")
+_NAME = "service_min"
 _SPELLINGS = {
     1: ("s", "sec", "secs", "seconds"),
     60: ("min", "mins", "minute", "minutes"),
@@ -25,21 +23,21 @@ _CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d)")
 def read(table: Table, default_min: float | None, *, is_timed: bool) -> list[float]:
     """The seconds at each row's stop. Without a departure they have no use, and the column is not read."""
     default_s = _default_s(default_min)
-    is_given = any(table.text(COLUMN.name))
+    is_given = any(table.text(_NAME))
     if not is_timed:
         if is_given or default_s:
             log.warning("Service times count only towards arrival times. Give a time for depart to get those.")
-        table.leave(COLUMN.name)
+        table.leave(_NAME)
         return [0.0] * len(table)
     if not is_given:
         if default_min is None:
-            check_misnamed(table, [COLUMN.name, "service", "service_time", "stop_time", "dwell", "duration"])
+            check_misnamed(table, [_NAME, "service", "service_time", "stop_time", "dwell", "duration"])
         return [default_s] * len(table)
 
-    header = table.headers[COLUMN.name]
-    unit_s = _SECONDS_IN.get(header_unit(table, COLUMN.name))
+    header = table.headers[_NAME]
+    unit_s = _SECONDS_IN.get(header_unit(table, _NAME))
     services_s = []
-    for row, cell in enumerate(table.quantities(COLUMN.name)):
+    for row, cell in enumerate(table.quantities(_NAME)):
         seconds = _seconds(cell.lower(), unit_s) if cell else default_s
         if not seconds <= MAX_SERVICE_S:
             table.reject(

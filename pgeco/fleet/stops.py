@@ -1,28 +1,23 @@
-"""Reading a table of stops into rounds."""
+"""Reading a table of stops: as rounds, or as the orders of a day."""
 
-import re
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
+import pandas
+
 from pgeco import units
 from pgeco.errors import InputError
-from pgeco.files.points import read_places
-from pgeco.files.synonyms import column
-from pgeco.files.tables import Table
+from pgeco.files.synonyms import POINT, column
+from pgeco.files.tables import Table, read_table
+from pgeco.files.times import read_days, read_departures, read_local_times
 from pgeco.fleet import service_times, trucks
-from pgeco.fleet.columns import (
-    Weight,
-    filled_down,
-    ignore_false_settings,
-    read_departures,
-    read_names,
-)
+from pgeco.fleet.columns import Weight, ignore_false_settings, read_names, refuse_columns, split_names
 from pgeco.fleet.rounds import Round, Stop
 from pgeco.fleet.truck_column import TruckChoice
 from pgeco.progress import log
 from pgeco.store.connection import Transaction
-from pgeco.trip.setting_values import local_time
 from pgeco.trip.settings import TripSettings
 
 MAX_STOPS = 2000
@@ -30,10 +25,11 @@ MAX_ROWS = 100_000
 DROP, PICKUP, CHANGE = Weight("drop"), Weight("pickup"), Weight("change")
 # `load` means a pickup only beside `unload`. Elsewhere it may as well be what is on board, or what is delivered.
 LOAD = Weight("load")
-_KEYS = ("name", "drop", "pickup", "load", "change", "round", "date", "seq", "truck", "depart of a round")
-_COLUMNS = [*map(column, _KEYS), service_times.COLUMN]
+_WINDOWS = ("window_from", "window_to", "window")
+_OF_A_STOP = [*POINT, *map(column, ("drop", "pickup", "load", "change", "service_min", "date", "count", *_WINDOWS))]
+_OF_A_ROUND = list(map(column, ("name", "round", "seq", "truck", "plate", "depart")))
 
-RowsByRound = dict[str | None, list[int]]  # A table that names no rounds has one, called None.
+RowsByRound = dict[str, list[int]]  # A table that names no rounds has one, with an empty name.
 
 
 def read_rounds(
@@ -43,103 +39,111 @@ def read_rounds(
     defaults: TripSettings,
     choice: TruckChoice,
     service_min: float | None = None,
+    *,
+    reorder: bool = False,
 ) -> list[Round]:
     """The rounds of a table, in the order of their first rows. Their own trucks and departures beat `defaults`."""
     if choice.given:
         trucks.find(tx, choice.given)
-    table = read_places(source, _COLUMNS, max_rows=MAX_ROWS, announce=False)
-    names, points = table.text("name"), table.points()
+    table = read_table(source, [*_OF_A_STOP, *_OF_A_ROUND], max_rows=MAX_ROWS, announce=False)
     ignore_false_settings(table)
-    departures = read_departures(table)
-    pickup = _choose_pickup(table)
     capacities_kg = trucks.capacities_kg(tx)
-    rows_of = _in_sequence(table, _rows_by_round(table))
-    own_trucks = choice.of_groups(table, capacities_kg, rows_of.values())
-    settings_of = {}
-    capacity_kg_of: dict[int, float] = {}
-    for (name, rows), truck in zip(rows_of.items(), own_trucks, strict=True):
-        depart = _own_departure(table, rows, departures) or defaults.depart
-        settings_of[name] = replace(defaults, truck=truck, depart=depart)
-        capacity_kg_of |= dict.fromkeys(rows, capacities_kg[truck])
-
-    drops = _kilograms(table, DROP, capacity_kg_of)
-    pickups = _kilograms(table, pickup, capacity_kg_of)
-    changes = _kilograms(table, CHANGE, capacity_kg_of, signed=True)
-    weight_cells = [table.text(weight.name) for weight in (DROP, pickup, CHANGE)]
-    is_timed = any(settings.depart for settings in settings_of.values())
+    names = _round_names(table)
+    truck_of_row = choice.of_rows(table, capacities_kg, groups=names)
+    rows_of = _in_sequence(table, _rows_by_round(table, names))
+    departures = read_departures(table, defaults.depart, [rows[0] for rows in rows_of.values()])
+    departure_of = {name: _departure(table, rows, departures) or defaults.depart for name, rows in rows_of.items()}
+    is_timed = any(departure_of.values())
+    if is_timed or reorder:  # Otherwise the windows can change nothing.
+        refuse_columns(table, _WINDOWS, "gives time windows, which a round does not keep to")
+    table.leave(*_WINDOWS)
     services_s = service_times.read(table, service_min, is_timed=is_timed)
-    table.announce()
+    stops = _stops(table, list(rows_of.values()), [capacities_kg[truck] for truck in truck_of_row], services_s)
+    is_weighed = list(map(any, zip(*map(table.text, ("drop", "pickup", "load", "change")), strict=True)))
 
-    def stop(row: int, position: int) -> Stop:
-        return Stop(
+    rounds = []
+    for name, rows in rows_of.items():
+        truck = truck_of_row[rows[0]]
+        payload_kg = 0.0 if any(is_weighed[row] for row in rows) else None
+        if defaults.payload is not None:
+            payload_kg = units.payload_kg(defaults.payload, capacities_kg[truck])
+        round_ = Round(
+            name=name or None,
+            network=network,
+            settings=replace(defaults, truck=truck, depart=departure_of[name]),
+            payload_kg=payload_kg,
+            capacity_kg=capacities_kg[truck],
+            stops=tuple(stops[row] for row in rows),
+        )
+        rounds.append(round_)
+    return rounds
+
+
+def read_orders(source: Any, day: datetime, capacity_kg: float, service_min: float | None = None) -> list[Stop]:
+    """Stops that are in no round yet, with their windows. A percentage is of `capacity_kg`."""
+    table = read_table(source, [*_OF_A_STOP, column("name of an order")], max_rows=MAX_ROWS, announce=False)
+    refuse_columns(table, ["window"], "has both ends of a window, which belong under window_from and window_to")
+    rows = range(len(table))
+    stops = _stops(table, [rows], [capacity_kg] * len(table), service_times.read(table, service_min, is_timed=True))
+    opens, closes = (read_local_times(table, name, day) for name in _WINDOWS[:2])
+    return [replace(stops[row], window_from=opens[row], window_to=closes[row]) for row in rows]
+
+
+def _stops(
+    table: Table, rounds: list[Sequence[int]], capacities_kg: list[float], services_s: list[float]
+) -> dict[int, Stop]:
+    """Each row's stop. One without a name is called by its position in its round. This announces the columns."""
+    refuse_columns(table, ["count"], "counts trips, but each stop is made once")
+    names, points = table.text("name"), table.points()
+    weights = (_choose_pickup(table), DROP, CHANGE)
+    pickups, drops, changes = ([kg or 0.0 for kg in each.kilograms(table, capacities_kg)] for each in weights)
+    table.announce()
+    return {
+        row: Stop(
             name=names[row] or str(position),
             point=points[row],
-            drop_kg=float(drops[row] + max(0, -changes[row])),
-            pickup_kg=float(pickups[row] + max(0, changes[row])),
+            drop_kg=drops[row] + max(0, -changes[row]),
+            pickup_kg=pickups[row] + max(0, changes[row]),
             service_s=services_s[row],
             line=int(table.lines[row]),
             label=f"{table.where(row)}, stop {repr(names[row]) if names[row] else position}",
         )
-
-    def payload_kg(rows: list[int]) -> float | None:
-        if defaults.payload is not None:
-            return units.payload_kg(defaults.payload, capacity_kg_of[rows[0]])
-        states_a_weight = any(cells[row] for cells in weight_cells for row in rows)
-        return 0.0 if states_a_weight else None
-
-    return [
-        Round(
-            name=name,
-            network=network,
-            settings=settings_of[name],
-            payload_kg=payload_kg(rows),
-            capacity_kg=capacity_kg_of[rows[0]],
-            stops=tuple(stop(row, position) for position, row in enumerate(rows, 1)),
-        )
-        for name, rows in rows_of.items()
-    ]
+        for rows in rounds
+        for position, row in enumerate(rows, 1)
+    }
 
 
-def _rows_by_round(table: Table) -> RowsByRound:
+def _round_names(table: Table) -> list[str]:
+    """Each row's round. Another date, vehicle or truck always starts another."""
+    cells = table.text("round")
+    if len(set(cells)) == len(cells) > 2:
+        log.warning("%s: no two stops share a value of %r, so it names no rounds.", table.name, table.headers["round"])
+        table.leave("round")
+    elif any(cells) and not cells[0]:
+        table.reject(0, f"{table.headers['round']} is empty. Name the round on its first row.")
+    names = read_names(table, "round", fill_down=True)
+    return split_names(names, read_days(table), read_names(table, "plate"), read_names(table, "truck"))
+
+
+def _rows_by_round(table: Table, names: list[str]) -> RowsByRound:
     """Group the rows into rounds, and refuse a round with too many stops or only one."""
-    names = _round_names(table)
     rows_of: RowsByRound = {}
     for row, name in enumerate(names):
         rows_of.setdefault(name, []).append(row)
     for name, rows in rows_of.items():
-        called = "the round" if name is None else f"the round {name!r}"
+        called = f"the round {name!r}" if name else "the round"
         if len(rows) > MAX_STOPS:
             raise InputError(
                 f"{table.name}: {called} has {len(rows):,} stops, and the limit is {MAX_STOPS:,}. "
                 "Split it, with a column round."
             )
-        if len(rows) == 1 and name is not None:
-            table.reject(rows[0], f"{called} has only this stop. Check its name, and list its start too.")
+        if len(rows) == 1 and name:
+            table.reject(
+                rows[0], f"{called} has only this stop. Check its name, date and truck, and list its start too."
+            )
     if len(rows_of) > 1:
-        log.info("%s has %d rounds, by %r.", table.name, len(rows_of), table.headers["round"])
+        log.info("%s has %d rounds, one for each name, date and vehicle.", table.name, len(rows_of))
     return rows_of
-
-
-def _round_names(table: Table) -> list[str] | list[None]:
-    cells = read_names(table, "round")
-    idle_date = [] if "depart" in table else ["date"]  # In a single round, a date serves only the departure.
-    if not any(cells):
-        table.leave(*idle_date)
-        return [None] * len(table)
-    header = table.headers["round"]
-    if len(set(cells)) == len(cells) > 2:
-        log.warning("%s: no two stops share a value of %r, so they are taken as one round.", table.name, header)
-        table.leave("round", *idle_date)
-        return [None] * len(table)
-    if not cells[0]:
-        table.reject(0, f"{header} is empty. Name the round on its first row.")
-    names = filled_down(cells)
-    dates = filled_down(read_names(table, "date"))
-    dated_names = list(zip(names, dates, strict=True))
-    if len(set(dated_names)) == len(set(names)):
-        return names
-    log.info("%s: a round with several dates under %r is a round for each.", table.name, table.headers["date"])
-    return [f"{name} {date}".strip() for name, date in dated_names]
 
 
 def _in_sequence(table: Table, rows_of: RowsByRound) -> RowsByRound:
@@ -148,14 +152,12 @@ def _in_sequence(table: Table, rows_of: RowsByRound) -> RowsByRound:
     if not any(cells):
         return rows_of
     header = table.headers["seq"]
-    numbers = [_sequence_number(cell) for cell in cells]
-    in_order = {}
+    numbers = pandas.to_numeric(pandas.Series(cells).str.replace(",", "."), errors="coerce")
+    in_order = dict(rows_of)
     for name, rows in rows_of.items():
-        row_at = {number: row for row in rows if (number := numbers[row]) is not None}
-        if len(row_at) == len(rows):
-            in_order[name] = [row_at[number] for number in sorted(row_at)]
+        if numbers[rows].nunique() == len(rows):
+            in_order[name] = numbers[rows].sort_values().index.tolist()
         else:
-            in_order[name] = rows
             log.warning(
                 f"{table.where(rows[0])}: {header!r} does not give each stop of this round a number of its own, "
                 "so the rows' order is taken."
@@ -165,37 +167,18 @@ def _in_sequence(table: Table, rows_of: RowsByRound) -> RowsByRound:
     return in_order
 
 
-def _sequence_number(cell: str) -> float | None:
-    return float(cell.replace(",", ".")) if re.fullmatch(r"\d+([.,]\d*)?", cell) else None
-
-
-def _own_departure(table: Table, rows: list[int], cells: list[str]) -> datetime | None:
-    """The departure on the round's first row, if it gives one."""
-    first, *others = rows
-    ignored = [row for row in others if cells[row] not in ("", cells[first])]
-    if ignored:
-        where = table.where(ignored[0])
-        log.warning("%s: only a round's first stop gives its departure, so this one is ignored.", where)
-    try:
-        return local_time("the departure", cells[first]) if cells[first] else None
-    except InputError as error:
-        raise InputError(f"{table.where(first)}: {error}") from None
-
-
-def _kilograms(table: Table, weight: Weight, capacity_kg_of: dict[int, float], *, signed: bool = False) -> list[float]:
-    """Each row's weight, with 0 for an empty cell. A percentage is of the capacity of that row's truck."""
-    amounts = []
-    for row, cell in enumerate(weight.read(table)):
-        try:
-            amount = units.payload_kg(cell.lstrip("-"), capacity_kg_of[row]) if cell else 0.0
-        except InputError as error:
-            raise InputError(f"{table.where(row)}: {error}") from None
-        if cell.startswith("-") and amount:
-            if not signed:
-                table.reject(row, f"the {weight.name} is {cell}. Give it without a sign, or call the column change.")
-            amount = -amount
-        amounts.append(amount)
-    return amounts
+def _departure(table: Table, rows: list[int], departures: list[datetime | None]) -> datetime | None:
+    """The departure on the round's first row. A later stop is left when it has been served, at no time of its own."""
+    first = departures[rows[0]]
+    for row in rows[1:]:
+        if departures[row] not in (None, first):
+            name = "depart" if "depart" in table else "date"
+            table.reject(
+                row,
+                f"{table.headers[name]} gives this round a second departure. Keep only that of its first stop, "
+                f"name each round in a column round, or leave the times unread with --column {name}=.",
+            )
+    return first
 
 
 def _choose_pickup(table: Table) -> Weight:

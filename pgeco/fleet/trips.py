@@ -8,16 +8,18 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 
 import geopandas
+import numpy as np
 import pandas
 
 from pgeco.errors import InputError
 from pgeco.files.synonyms import Column
-from pgeco.files.tables import Table, TableSource, read_table
-from pgeco.fleet import trip_settings, trucks
-from pgeco.fleet.columns import ENDS, UNSTATED_LOAD, read_ends
+from pgeco.files.tables import Table, TableSource
+from pgeco.fleet import trucks
+from pgeco.fleet.columns import UNSTATED_LOAD
 from pgeco.fleet.progress import with_progress
 from pgeco.fleet.row_results import beside, report_errors, report_warnings
 from pgeco.fleet.trip_router import SAVING_PREFIXES, Ends, Row, TripRouter, added, total
+from pgeco.fleet.trip_table import read_trip_table
 from pgeco.fleet.truck_column import TruckChoice
 from pgeco.progress import log
 from pgeco.store.connection import Store, Transaction
@@ -26,7 +28,6 @@ from pgeco.trip.preparing import prepare_for
 from pgeco.trip.request import check, values_at_load
 from pgeco.trip.settings import TripSettings
 
-MAX_TRIPS = 1_000_000
 _SEARCHES_PER_TRIP = 3
 _CONNECTIONS = 2
 _ROWS_AT_ONCE = 100
@@ -44,13 +45,14 @@ _WORDS = ("used_truck", "error", "verdict", "usual_verdict", "driving", "arrive"
 
 @dataclass(frozen=True)
 class Trips:
-    """A table of trips as it was asked for. Each row has its `ends`, and its `own_settings`, which name its truck."""
+    """A table of trips as it was asked for. The fields from `table` on are those of a `TripTable`."""
 
     network: str
-    table: Table
     defaults: TripSettings
+    table: Table
     ends: list[Ends]
     own_settings: list[Row]
+    counts: np.ndarray
 
     @property
     def usable_settings(self) -> list[Row]:
@@ -68,11 +70,9 @@ def read_trips(
 ) -> Trips:
     """Read the table. A bad row is rejected in it."""
     _check_defaults(tx, network, defaults)
-    columns = [*ENDS, *trip_settings.COLUMNS, *more_columns]
-    table = read_table(source, columns, keep_going=True, max_rows=MAX_TRIPS, announce=False)
-    ends = read_ends(table)
-    own_settings = trip_settings.own_settings(table, trucks.capacities_kg(tx), defaults, choice)
-    return Trips(network, table, defaults, ends, own_settings)
+    known = trucks.capacities_kg(tx)
+    rows = read_trip_table(source, known, defaults=defaults, choice=choice, more_columns=more_columns)
+    return Trips(network, defaults, *rows)
 
 
 def _check_defaults(tx: Transaction, network: str, defaults: TripSettings) -> None:
@@ -130,12 +130,18 @@ def route_each(frozen: Store, trips: Trips) -> tuple[pandas.DataFrame, dict[str,
                 if "error" in figures:
                     table.reject(row, figures["error"])
                 for name, saving in figures.pop("savings", {}).items():
-                    savings[name].append(saving)
+                    savings[name].append(_times(float(trips.counts[row]), saving))
             with frozen.snapshot() as tx:
                 savings = {name: so_far and [added(tx, so_far)] for name, so_far in savings.items()}
     with frozen.snapshot() as tx:
         totals = {name: total(tx, trips.network, name, so_far) for name, so_far in savings.items() if so_far}
     return _results(trips, rows), totals
+
+
+def _times(count: float, saving: Row) -> Row:
+    """The saving of a trip that is driven this many times. Errors in its heights repeat each time."""
+    amounts = {key: count * saving[key] for key in ("co2_kg", "baseline_co2_kg", "spread_kg")}
+    return saving | amounts | {"lifts_kg_per_m": [count * lift for lift in saving["lifts_kg_per_m"] or ()]}
 
 
 def _results(trips: Trips, rows: list[Row]) -> pandas.DataFrame:

@@ -7,16 +7,20 @@ from dataclasses import dataclass
 from pgeco.errors import InputError, UnknownNameError, suggest
 from pgeco.files.synonyms import column
 from pgeco.files.tables import Table
-from pgeco.fleet.misnamed_columns import check_misnamed
+from pgeco.fleet.columns import check_misnamed
 from pgeco.progress import log
 
 TRUCK = column("truck")
+_WORDS = ("truck", "vehicle", "lorry")
 _LEAST_LIKENESS = 0.8  # A name this like a truck's is a slip, and no number plate.
 
 
 @dataclass(frozen=True)
 class TruckChoice:
-    """The truck that was `given` for a whole table, and the `usual` one for want of it, which a report lacks."""
+    """The truck that was `given` for a whole table, and the `usual` one for want of it, which a report lacks.
+
+    An empty `usual` leaves a row without a truck.
+    """
 
     given: str | None
     usual: str | None = None
@@ -37,7 +41,7 @@ class TruckChoice:
             header = table.headers["truck"]
             log.info("%s: names such as %r under %r are taken for %s.", table.name, min(plates), header, self.given)
         if unknown == names:
-            _check_misnamed(table, known)
+            check_misnamed(table, _WORDS, lambda _, cells: any(cell.lower() in known for cell in cells))
             if errors and not slips and all(typed):
                 raise located(table, 0, errors[0])
             if not errors:
@@ -56,19 +60,23 @@ class TruckChoice:
             raise InputError(
                 f"{lack}, and a report assumes none. Give --truck, such as tractor40, or name each in a column truck."
             )
-        if is_blank:
+        if is_blank and self.usual:
             log.warning("%s, so %s is taken.", lack, self.usual)
         return self.usual
 
-    def of_groups(self, table: Table, known: Collection[str], groups: Collection[list[int]]) -> list[str]:
-        """The truck of each group of rows, such as a round. Its rows must not name two."""
-        cells, errors = self.named_in(table, known)
+    def of_rows(self, table: Table, known: Collection[str], groups: list[str] | None = None) -> list[str]:
+        """Each row's truck, which one row may name for all of its group. A row with an unknown one is rejected."""
+        trucks, errors = self.named_in(table, known)
         for row, error in errors.items():
-            raise located(table, row, error)
-        own = [_named_by(table, rows, cells) for rows in groups]
-        first_rows = [rows[0] for rows, truck in zip(groups, own, strict=True) if not truck]
-        other = self.for_unnamed(table, first_rows) if first_rows else ""
-        return [truck or other for truck in own]
+            if groups or self.usual is None:  # A report without these trips would be filed too low.
+                raise located(table, row, error)
+            table.reject(row, str(error))
+        if groups:
+            named = {group: truck for group, truck in zip(groups, trucks, strict=True) if truck}
+            trucks = [named.get(group, "") for group in groups]
+        unnamed = [row for row, truck in enumerate(trucks) if not truck and row not in table.errors]
+        other = self.for_unnamed(table, unnamed) if unnamed else ""
+        return [truck or other for truck in trucks]
 
 
 def located(table: Table, row: int, error: UnknownNameError) -> UnknownNameError:
@@ -82,24 +90,3 @@ def _unknown(table: Table, name: str, known: Collection[str]) -> UnknownNameErro
         "own, such as number plates, say what they are with --truck, or leave the column unread with --column truck=."
     )
     return UnknownNameError(message, kind="truck", name=name)
-
-
-def _named_by(table: Table, rows: list[int], cells: list[str]) -> str:
-    """The truck that these rows name, or an empty string."""
-    named = [row for row in rows if cells[row]]
-    for row in named:
-        if cells[row] != cells[named[0]]:
-            raise InputError(
-                f"{table.where(row)}: the truck is {cells[row]}, but this round began on {cells[named[0]]}. "
-                "Give each round one truck, and a name of its own in a column round."
-            )
-    return cells[named[0]] if named else ""
-
-
-def _check_misnamed(table: Table, known: Collection[str]) -> None:
-    """Object to an unused column that names one of the `known` trucks, or whose header is like `truck`."""
-
-    def names_a_truck(_header: str, cells: list[str]) -> bool:
-        return any(cell.lower() in known for cell in cells)
-
-    check_misnamed(table, ["truck", "vehicle", "lorry"], names_a_truck)

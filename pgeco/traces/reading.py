@@ -6,18 +6,17 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas
 
 from pgeco.errors import InputError
-from pgeco.files.gpx import is_gpx, read_gpx
-from pgeco.files.points import read_places
-from pgeco.files.synonyms import Column, column
-from pgeco.files.tables import Chosen, Table, TableSource
+from pgeco.files.gpx import read_gpx
+from pgeco.files.layers import layer_kind
+from pgeco.files.synonyms import POINT, Column, column
+from pgeco.files.tables import Chosen, Table, TableSource, read_table
 from pgeco.files.times import DAY_S, Times, read_times
-from pgeco.fleet.columns import read_names
+from pgeco.fleet.columns import read_names, split_names
 from pgeco.progress import log
 
 MAX_FIXES = 5_000_000
@@ -26,7 +25,7 @@ _MOST_ROWS_LOGGED = 5
 _ELSEWHERE_DEG = 0.002  # Two fixes of one moment that are farther apart than this are not of one vehicle.
 _DEGREES_AND_MINUTES = re.compile(r"[°º]|\d:\d|\d ?[NS]|[NS] ?\d")
 
-_COLUMNS = [column("trip"), column("time", required=True), column("date of a fix")]
+_COLUMNS = [*POINT, column("time", required=True), *map(column, ("trip", "vehicle", "date of a fix"))]
 
 
 @dataclass(frozen=True)
@@ -68,9 +67,9 @@ class Recording:
 
 def read_traces(source: TableSource, columns: Sequence[Column] = (), *, date_order: str | None = None) -> Recording:
     """Read the fixes, and any further `columns`. A bad row is left out with a warning."""
-    table = _read_fixes(source, [*_COLUMNS, *columns])
+    table = _read_fixes(Chosen.of(source)._replace(date_order=date_order), [*_COLUMNS, *columns])
     trips = _trip_names(table)
-    times = read_times(table, date_order)
+    times = read_times(table)
     lat, lon = _positions(table)
     for row in np.flatnonzero((lat == 0) & (lon == 0)).tolist():
         table.reject(row, "the position is 0,0, which a tracker writes when it has none.")
@@ -87,6 +86,7 @@ def read_traces(source: TableSource, columns: Sequence[Column] = (), *, date_ord
     traces = []
     for trip, all_rows in rows_by_trip.items():
         rows = all_rows[is_usable[all_rows]]
+        _check_clock(table, times, rows)
         trace = _trace_of_rows(str(trip), rows, times, lat, lon)
         traces.append(dataclasses.replace(trace, unread_fixes=len(all_rows) - len(rows)))
     return Recording(table, times, traces)
@@ -105,19 +105,18 @@ def _trace_of_rows(trip: str, rows: np.ndarray, times: Times, lat: np.ndarray, l
     return Trace(trip, time_s, lat[kept], lon[kept], kept, clashing_fixes=clashing_fixes)
 
 
-def _read_fixes(source: Any, columns: Sequence[Column]) -> Table:
-    source, sheet, named = Chosen.of(source)
-    title, lines = "The table", None
-    if isinstance(source, str | os.PathLike):
-        path = Path(source)
-        if path.is_dir():
-            title, source = str(path), _read_folder(path).drop(columns="line")
-        elif is_gpx(path):
-            title, source = str(path), read_gpx(path, MAX_FIXES)
-            lines = source.pop("line").to_numpy()
-    chosen = Chosen(source, sheet, named)
-    table = read_places(chosen, columns, keep_going=True, max_rows=MAX_FIXES, title=title)
-    return table if lines is None else dataclasses.replace(table, lines=lines, _line_word="line")
+def _read_fixes(chosen: Chosen, columns: Sequence[Column]) -> Table:
+    title = "The table"
+    if isinstance(chosen.source, str | os.PathLike):
+        path = Path(chosen.source)
+        title, kind = str(path), layer_kind(path)
+        if kind in ("KML", "KMZ"):  # GDAL reads a track as a line, without its times.
+            raise InputError(
+                f"{path} is {kind}, whose times are not read. Convert it: gpsbabel -i kml -f FILE -o gpx -F trace.gpx."
+            )
+        if kind == "GPX" or path.is_dir():
+            chosen = chosen._replace(source=read_gpx(path, MAX_FIXES) if kind else _read_folder(path))
+    return read_table(chosen, columns, keep_going=True, max_rows=MAX_FIXES, title=title)
 
 
 def _positions(table: Table) -> tuple[np.ndarray, np.ndarray]:
@@ -135,26 +134,44 @@ def _positions(table: Table) -> tuple[np.ndarray, np.ndarray]:
 
 def _read_folder(folder: Path) -> pandas.DataFrame:
     """The GPX files of a folder. Trackers give every file's track the same name, so the file's name comes first."""
-    files = [file for file in sorted(folder.iterdir()) if is_gpx(file)]
+    files = [file for file in sorted(folder.iterdir()) if layer_kind(file) == "GPX"]
     if not files:
         raise InputError(f"{folder} holds no GPX file. Give a folder of them, one of them, or a table of fixes.")
     frames, room = [], MAX_FIXES
     for file in files:
         fixes = read_gpx(file, room)
-        room -= len(fixes)
+        room = max(0, room - len(fixes))
         names = file.name if fixes.trip.nunique() == 1 else f"{file.name}: " + fixes.trip
         frames.append(fixes.assign(trip=names))
     return pandas.concat(frames, ignore_index=True)
 
 
 def _trip_names(table: Table) -> np.ndarray:
-    if "trip" not in table:
+    """Each fix's trace. Another vehicle always has another."""
+    if "trip" not in table and "vehicle" not in table:
         log.info("%s has no column trip, so all its fixes are one trace.", table.name)
         return np.full(len(table), "1", object)
-    trips = np.array(read_names(table, "trip"), object)
-    for row in np.flatnonzero(trips == "").tolist():
-        table.reject(row, f"{table.headers['trip']} is empty. Name the trip on every row.")
-    return trips
+    key = "trip" if "trip" in table else "vehicle"
+    names = read_names(table, key)
+    is_unnamed = np.array(names, object) == ""
+    for row in np.flatnonzero(is_unnamed).tolist():
+        table.reject(row, f"{table.headers[key]} is empty. Name the trip on every row.")
+    return np.where(is_unnamed, "", np.array(split_names(names, read_names(table, "vehicle")), object))
+
+
+def _check_clock(table: Table, times: Times, rows: np.ndarray) -> None:
+    """Refuse local times that run in order but for one step back of up to an hour at night, as summer time ends."""
+    time_s = times.seconds[rows]
+    steps_s = np.diff(time_s)
+    if times.is_utc or not times.has_hours or len(steps_s) < 2:
+        return
+    [contrary] = np.nonzero(steps_s * np.sign(np.median(steps_s)) < 0)  # A file may begin with its latest fix.
+    is_night = (time_s[contrary] + 3600) % DAY_S < 5 * 3600
+    if len(contrary) == 1 and is_night[0] and 1800 < abs(steps_s[contrary[0]]) < 3600:
+        raise InputError(
+            f"{table.where(rows[contrary[0] + 1])}: the clock goes back, as at the end of summer time, so the order of "
+            "the fixes is not known. Export the times in UTC, or with their offsets."
+        )
 
 
 def _report_bad_rows(table: Table) -> None:

@@ -47,7 +47,7 @@ class SpeedTable:
 def _unit(table: Table, unit: str | None) -> str:
     """The unit of the speeds, from the header or else from the user."""
     header = table.headers["speed"]
-    words = f"{header} {table.wanted.spelling('speed', header)}".lower()
+    words = f"{header} {table.spelling('speed')}".lower()
     stated = [name for name, pattern in _UNIT_WORDS.items() if re.search(pattern, words)]
     if unit is None:
         if len(stated) == 1 or not table.has_header:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import sqlalchemy
 
@@ -39,7 +38,7 @@ def batches(
             for rows in result.partitions(_BATCH_ROWS):
                 frame = pd.DataFrame(rows, columns=columns).astype(figures)
                 for side in labels:
-                    frame[side] = labels[side][frame[side] - 1]
+                    frame[side] = labels[side].take(frame[side].to_numpy() - 1)
                 yield frame
     except OffNetworkError as error:
         _refuse_by_label(store, network, settings, "Point", origins, error)
@@ -47,8 +46,8 @@ def batches(
         raise
 
 
-def _labels(points: Labelled) -> np.ndarray:
-    return np.array([label for label, _ in points])
+def _labels(points: Labelled) -> pd.Index:
+    return pd.Index([label for label, _ in points], tupleize_cols=False)
 
 
 def _refuse_by_label(

@@ -169,7 +169,6 @@ class TripSettings:
         example="30.5058,-40.5024",
         default=(),
         not_for=(*_OWN_TRIP, *_COSTS, "matrix", "reach", "tour", "match"),
-        per_row=False,
     )
     avoid: values.Area | None = _setting(
         "area",
@@ -224,7 +223,6 @@ class TripSettings:
         sign="zero or more",
         most=100,
         not_for=(*_COSTS, "reach", "loads", "match", "calibration"),
-        per_row=False,
     )
 
     def __post_init__(self) -> None:

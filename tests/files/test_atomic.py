@@ -15,7 +15,7 @@ import shapely
 from pgeco import InputError, write_table
 from pgeco.files.areas import read_area
 from pgeco.files.atomic import replacing, writing
-from pgeco.files.layers import read_point_layer, writing_layers
+from pgeco.files.layers import read_layer, writing_layers
 from pgeco.files.seals import sealed_text
 from pgeco.files.tables_grid import open_grids
 
@@ -50,7 +50,7 @@ def test_layers_and_areas_are_inputs_too(tmp_path):
     points, area = tmp_path / "points.geojson", tmp_path / "area.geojson"
     POINTS.to_file(points)
     POINTS.set_geometry([shapely.box(0, 0, 1, 1)], crs=4326).to_file(area)
-    read_point_layer(points, 10)
+    read_layer(points, "Point", 10)
     read_area(area)
     for file in (points, area):
         refused(replacing(file).__enter__, file, "read as input")

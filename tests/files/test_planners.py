@@ -11,7 +11,7 @@ import pytest
 
 from pgeco import InputError, Point
 from pgeco.files import synonyms
-from pgeco.files.points import read_places, read_points
+from pgeco.files.points import read_points
 from pgeco.files.synonyms import column
 from pgeco.files.tables import Chosen, read_table
 from pgeco.fleet.columns import ENDS, PAYLOAD, read_ends
@@ -122,7 +122,7 @@ def test_kml_kmz_and_gpx_hold_points(save):
     gpx = '<gpx version="1.1" creator="t"><wpt lat="30.5" lon="-40.26"><name>Depot</name></wpt></gpx>'
     for name, content in {"p.kmz": kmz.getvalue(), "p.gpx": gpx, "p.kml": kml.format(mark.format("Depot"))}.items():
         assert read_points(path := save(content, name)) == [("Depot", DEPOT)]
-    assert read_places(path, [column("drop")], max_rows=9).text("drop") == ["4"]
+    assert read_table(path, [*synonyms.POINT, column("drop")]).text("drop") == ["4"]
 
     days = "".join(f"<Folder><name>{day}</name>{mark.format(day)}</Folder>" for day in ("Mon", "Tue"))
     with pytest.raises(InputError, match=r"'Mon', 'Tue'.* --sheet"):

@@ -13,7 +13,8 @@ import pytest
 from pgeco import InputError, Point
 from pgeco.files import tables_grid
 from pgeco.files.points import read_points
-from pgeco.files.tables import LAT, LON, Chosen, Column, read_table
+from pgeco.files.synonyms import LAT, LON, Column
+from pgeco.files.tables import Chosen, read_table
 from pgeco.files.tables_out import csv_text, write_csv
 
 CLEAN = "name,lat,lon\nSão João,41.150,-8.6109\n007,41.235,-8.62\n"
@@ -81,7 +82,7 @@ def test_every_way_of_saving_gives_the_same_points(save, kind):
 @pytest.mark.parametrize(("code", "label"), [("cp1251", "Склад на Ленинском проспекте"), ("cp1252", "Größe Straße")])
 def test_a_code_page_is_read_and_named(save, caplog, code, label):
     assert read_points(save(f"name,lat,lon\n{label},1,2\n".encode(code)))[0][0] == label
-    assert code in caplog.text and "line 2" in caplog.text
+    assert code[2:] in caplog.text and label in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -98,15 +99,14 @@ def test_a_code_page_is_read_and_named(save, caplog, code, label):
         ("lat,lon\n41,15,-8,61\n", "line 2: the row has more cells"),
         ("lat,lon\n-122.4,37.7\n", "line 2: .* swapped"),
         ('name,lat,lon\n"a,1,2\nb,3,4\n', "line 2: a quotation mark"),
-        (CLEAN.encode() + b"caf\xe9,1,2", "line 4: a character is not UTF-8"),
         (b"\xd0\xcf\x11\xe0abc", "Save it as .xlsx"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\0\0", "not text"),
         (random.Random(1).randbytes(5000), "a binary file"),
         (b"II*\0\x08\0\0\0\n\0" * 50, "a binary file"),
         ('<?xml version="1.0"?><osm/>', "is XML"),
-        ('<?xml version="1.0"?><kml/>', "is KML, but no geometry"),
+        ('<?xml version="1.0"?><kml/>', "no layer of points: it is empty"),
         ('[{"lat": 1, "lon": 2}]', "is JSON"),
-        ('{"type": "FeatureCollection", "features": [{', "is GeoJSON, but no geometry"),
+        ('{"type": "FeatureCollection", "features": [{', "is GeoJSON, but damaged"),
         (SAVED["xlsx"][:900], "cut short"),
         (SAVED["gzip"][:-9], "cut short"),
         (zipped(a=CLEAN, b=CLEAN), "nor one zipped table"),
@@ -181,7 +181,7 @@ def test_columns_by_position_or_by_the_users_name(save):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_large_files_read_as_they_were_written(save, seed):
-    """Even seeds take Arrow's path; odd ones hold line breaks in cells, and take the plain one."""
+    """Odd seeds hold line breaks in cells."""
     rng = random.Random(seed)
     words = ["a", "b,c", 'd"e', "é;", *(["f\ng"] if seed % 2 else [])]
     text = io.StringIO()
@@ -238,7 +238,7 @@ def test_a_layer_of_points_is_read_and_any_other_is_named(tmp_path, name):
         assert labels == ("São João", "007")
         assert np.allclose([(point.lat, point.lon) for point in points], frame[["lat", "lon"]], rtol=0, atol=1e-7)
         with pytest.raises(InputError, match="only for points and stops"):
-            read_table(path, [LAT])
+            read_table(path, [Column("speed")])
         path.unlink()
     places.to_crs(3763).buffer(1).to_file(path, driver="ESRI Shapefile" if "shp" in name else None)
     with pytest.raises(InputError, match=f"{name}, row 1: the geometry is a Polygon"):

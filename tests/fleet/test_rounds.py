@@ -56,6 +56,9 @@ def test_each_round_has_its_own_truck(street, two):
         ({"Route ID": ["x", "", "y", ""]}, {"x": "ab", "y": "cz"}),
         ({"round": "x", "date": ["Mon", "Mon", "Tue", "Tue"]}, {"x Mon": "ab", "x Tue": "cz"}),
         ({"round": ["x", "x", "y", "y"], "seq": [2, 1, 9, 10]}, {"x": "ba", "y": "cz"}),
+        ({"date": ["2026-03-14", "14/03/2026", "2026-03-15", ""]}, {"2026-03-14": "ab", "2026-03-15": "cz"}),
+        ({"vehicle": ["AA", "BB", "aa", "BB"], "truck": "rigid12"}, {"AA": "ac", "BB": "bz"}),
+        ({"round": "x", "truck": ["rigid12", "", "hdd", ""]}, {"x rigid12": "ab", "x hdd": "cz"}),
         ({"seq": ["1", "10", "2", "3"]}, {None: "aczb"}),
         ({"seq": [2, 1, 1, 3]}, {None: "abcz"}),
         ({"route": ["A1", "A2", "B7", "M6"], "truck": "AB-12-CD", "service": "express"}, {None: "abcz"}),
@@ -70,11 +73,14 @@ def test_rows_fall_into_rounds(street, columns, expected):
 @pytest.mark.parametrize(
     ("columns", "words"),
     [
-        ({"truck": ["rigid12", "rigid12", "hdd"]}, "row 3: the truck is hdd, but this round began on rigid12"),
+        ({"truck": ["rigid12", "rigid12", "hdd"]}, "row 3: the round 'hdd' has only this stop"),
         ({"truck": ["rigid12", "rigid21", ""]}, "row 2: there is no truck 'rigid21'. Did you mean 'rigid12'"),
         ({"round": ["x", "x", "X"]}, "row 3: the round 'X' has only this stop"),
         ({"round": ["", "x", "x"]}, "row 1: round is empty"),
-        ({"depart": ["2026-02-30 07:00", "", ""]}, "row 1: the departure is '2026-02-30 07:00'"),
+        ({"depart": ["2026-02-30 07:00", "", ""]}, "row 1: depart is '2026-02-30 07:00'"),
+        ({"depart": ["07:00", "08:00", ""]}, "row 2: depart gives this round a second departure"),
+        ({"window_to": ["", "09:00", ""]}, "'window_to' gives time windows.* --column window_to="),
+        ({"count": 2}, "'count' counts trips"),
         ({"service": ["", "15", ""]}, "row 2: service is '15'. Give a time"),
         ({"service_min": ["", "1:30", ""]}, "row 2: service_min is '1:30'"),
         ({"service_min": ["", "-5", ""]}, "row 2: service_min is '-5'"),
@@ -176,11 +182,11 @@ def test_a_departure_is_read_as_a_spreadsheet_saves_it(street, written):
     assert network.tour(table, payload="1t").depart == datetime(2026, 3, 14, 7, 30)
 
 
-@pytest.mark.parametrize("written", ["03/04/2026 07:30", "14/03/2026 07:30 UTC", "late: 7:30"])
-def test_a_doubtful_departure_is_not_guessed(street, written, caplog):
+@pytest.mark.parametrize("written", ["03/04/2026 07:30", "14/03/2026 07:30 UTC", "late: 7:30", "07:30", "2026-03-14"])
+def test_a_doubtful_departure_is_not_guessed(street, written):
     town, network = street
-    assert network.tour(stops(town, "ab", depart=[written, ""]), payload="1t").depart is None
-    assert "no cell under 'depart'" in caplog.text
+    with pytest.raises(pgeco.InputError, match=written[:10]):
+        network.tour(stops(town, "ab", depart=[written, ""]), payload="1t")
 
 
 def test_an_unknown_truck_is_named_in_the_errors_fields(street):

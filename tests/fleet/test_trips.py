@@ -171,7 +171,7 @@ def test_a_row_may_have_its_own_driving_and_restrictions(grid, day):
 
 
 def test_an_everyday_column_is_not_taken_for_a_setting(grid, day, caplog):
-    trips = grid[1].route_trips(two_trips(day, driving="Ann", depart="07:30"))
+    trips = grid[1].route_trips(two_trips(day, driving="Ann", depart="Porto"))
     assert not trips.error.any() and "arrive" not in trips
     assert "no cell under 'driving'" in caplog.text and "no cell under 'depart'" in caplog.text
 

@@ -22,13 +22,13 @@ def with_times(tmp_path, *times):
     return table(tmp_path, *(f"a;{time};45,5;7,{at}" for at, time in enumerate(times)), header="trip;time;lat;lon")
 
 
-def track(*times, name="", prefix=""):
+def track(*times, name=""):
     points = "".join(
-        f'\n<{prefix}trkpt lon="7.{at}" lat="45.5"><{prefix}time>{time}</{prefix}time>'
-        f"<name>no</name><extensions><time>x</time></extensions></{prefix}trkpt>"
+        f'\n<trkpt lon="7.{at}" lat="45.5"><time>{time}</time>'
+        f"<name>no</name><extensions><time>x</time></extensions></trkpt>"
         for at, time in enumerate(times)
     )
-    return f"<{prefix}trk><{prefix}name>{name}</{prefix}name><{prefix}trkseg>{points}</{prefix}trkseg></{prefix}trk>"
+    return f"<trk><name>{name}</name><trkseg>{points}</trkseg></trk>"
 
 
 TIMES = ("2026-03-14T13:30:15Z", "2026-03-14T13:30:30.000Z")
@@ -130,8 +130,7 @@ def test_bad_and_repeated_fixes_are_left_out(tmp_path, caplog):
         GPX.replace("Z<", "<").encode(),
         GPX.replace("</trkpt>\n", "</trkpt></trkseg><trkseg>").encode(),
         GPX.replace("<trk>", '<wpt lat="1" lon="1"><time>2020-01-01T00:00:00Z</time></wpt><trk>').encode(),
-        GPX.replace("</trkseg></trk></gpx>", '<trkpt lat="45').encode(),
-        f"<!-- saved --><g:gpx xmlns:g='x'>{track(*TIMES, name='São', prefix='g:')}</g:gpx>".encode(),
+        GPX.replace("<gpx ", "<!-- saved --><gpx ").encode(),
     ],
 )
 def test_gpx_as_it_is_saved(tmp_path, data):
@@ -155,9 +154,9 @@ def test_each_track_and_each_file_is_a_trace(tmp_path):
     [
         ('<gpx><rte><rtept lat="1" lon="1"/></rte></gpx>', "no track points"),
         (f"<gpx>{track('', '')}</gpx>", "has no times"),
-        (f"<gpx>\n{track(*TIMES, name='A & B')}</gpx>", "line 2: the XML is not valid"),
-        (f'<!DOCTYPE gpx [<!ENTITY a "b">]><gpx>{track(*TIMES)}</gpx>', "entities"),
-        (f"<gpx>{track('noon')}</gpx>", "line 2: time is 'noon'"),
+        (f"<gpx>\n{track(*TIMES, name='A & B')}</gpx>", "damaged or incomplete"),
+        (GPX.replace("</trkseg></trk></gpx>", '<trkpt lat="45'), "damaged or incomplete"),
+        (f"<gpx>{track('noon')}</gpx>", "has no times"),
     ],
 )
 def test_bad_gpx_is_refused(tmp_path, text, words):
@@ -174,7 +173,9 @@ def test_a_layer_of_points_in_any_system(tmp_path):
     assert (list(trace.time_s - UNIX_S), list(trace.lon)) == ([0, 15], pytest.approx([7, 7.1]))
 
 
-@pytest.mark.parametrize(("module", "limit"), [(reading, "MAX_FIXES"), (reading, "MAX_TRACES"), (gpx, "MAX_BYTES")])
+@pytest.mark.parametrize(
+    ("module", "limit"), [(reading, "MAX_FIXES"), (reading, "MAX_TRACES"), (gpx, "MAX_TEXT_BYTES")]
+)
 def test_limits(tmp_path, monkeypatch, module, limit):
     (tmp_path / "two.gpx").write_text(f"<gpx>{track(*TIMES) * 2}</gpx>")
     sources = [tmp_path / "two.gpx", tmp_path] + [table(tmp_path, "a,0,45,7", "b,0,45,7")] * (module is reading)

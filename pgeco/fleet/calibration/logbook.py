@@ -9,9 +9,10 @@ import pandas
 from pgeco.errors import InputError
 from pgeco.files.synonyms import Column, column
 from pgeco.files.tables import Table, TableSource, read_table
+from pgeco.files.times import read_days
 from pgeco.fleet.calibration.distances import read_distances_m, reject_other_trips
 from pgeco.fleet.calibration.work import Work
-from pgeco.fleet.columns import filled_down, read_names
+from pgeco.fleet.columns import read_names
 from pgeco.fleet.row_results import beside
 from pgeco.fleet.trucks import Truck
 from pgeco.progress import log
@@ -95,7 +96,7 @@ def read_by_name(
     The table may be that of the jobs themselves, with a job's total on one of its rows or alike on all of them.
     """
     noun, powertrain = work.noun, work.powertrain
-    columns = [column(key, required=True), column("date"), column(powertrain.column, required=True)]
+    columns = [column(key, required=True), column("date"), column("vehicle"), column(powertrain.column, required=True)]
     whole = read_table(source, [*columns, *more_columns], keep_going=True)
     job_named = {name: job for job, name in enumerate(names)}
     totals_of = _totals_by_name(whole, key, powertrain.column, job_named)
@@ -135,13 +136,14 @@ def _check_distances_beside(table: Table, names: Collection[str], distances_of: 
 
 def _totals_by_name(table: Table, key: str, total_column: str, known: Collection[str]) -> Totals:
     """For each name in the table, the distinct totals that it is given, each with the first row that gives it."""
-    names = filled_down(read_names(table, key))
-    dates = filled_down(read_names(table, "date"))
+    names, days = read_names(table, key, fill_down=True), read_days(table)
+    vehicles = read_names(table, "vehicle", fill_down=True)
     totals_of: Totals = {}
     for row, total in enumerate(table.text(total_column)):
         if total:
-            # A round that is driven on several days has the date in its name.
-            dated_name = f"{names[row]} {dates[row]}"
-            name = dated_name if dated_name in known else names[row]
+            # What is driven on several days or by several vehicles has those in its name.
+            endings = (f"{days[row]} {vehicles[row]}", days[row], vehicles[row])
+            longer_names = (f"{names[row]} {ending}" for ending in endings)
+            name = next((name for name in longer_names if name in known), names[row])
             totals_of.setdefault(name, {}).setdefault(total, row)
     return totals_of

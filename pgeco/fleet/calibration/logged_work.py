@@ -3,14 +3,13 @@
 import itertools
 from dataclasses import replace
 
-from pgeco import units
 from pgeco.errors import InputError
 from pgeco.files.synonyms import column
 from pgeco.files.tables import Table, TableSource, read_table
 from pgeco.fleet.calibration.logbook import MAX_ROWS
 from pgeco.fleet.calibration.powertrains import powertrain_of
 from pgeco.fleet.calibration.work import Jobs, Leg
-from pgeco.fleet.columns import ENDS, PAYLOAD, read_ends
+from pgeco.fleet.columns import ENDS, PAYLOAD, read_ends, refuse_columns
 from pgeco.fleet.rounds import Round
 from pgeco.fleet.stops import read_rounds
 from pgeco.fleet.truck_column import TRUCK, TruckChoice
@@ -18,6 +17,28 @@ from pgeco.fleet.trucks import Truck, capacities_kg
 from pgeco.progress import log
 from pgeco.store.connection import Transaction
 from pgeco.trip.settings import TripSettings
+
+
+def read_logged_trips(
+    tx: Transaction, source: TableSource, base: Truck, *, has_consumption: bool
+) -> tuple[Table, Jobs]:
+    """Read a table of trips, and make a job of each row. Its ends and its payload count, and no other setting."""
+    columns = [*ENDS, *PAYLOAD.columns, TRUCK, column("count")]
+    if has_consumption:
+        columns += [column(powertrain_of(base).column, required=True), column("distance")]
+    table = read_table(source, columns, keep_going=True, max_rows=MAX_ROWS)
+    refuse_columns(table, ["count"], "counts trips, but a fit takes a row for each")
+    _check_one_truck(table, set(capacities_kg(tx)))
+    if PAYLOAD.unit_in(table) is None:
+        raise InputError(f"{table.name} has no payloads. Add a column payload, with cells such as 15.6t.")
+    jobs: list[list[Leg]] = [[] for _ in range(len(table))]
+    ends = read_ends(table)
+    for row, payload_kg in enumerate(PAYLOAD.kilograms(table, [base["capacity_kg"]] * len(table))):
+        if payload_kg is None:
+            table.reject(row, "the payload is empty. Give it, as 0t for an empty truck.")
+        elif row not in table.errors:
+            jobs[row] = [Leg(*ends[row], payload_kg)]
+    return table, Jobs("trip", jobs, dict(table.errors))
 
 
 def _check_one_truck(table: Table, known: set[str]) -> None:
@@ -30,31 +51,6 @@ def _check_one_truck(table: Table, known: set[str]) -> None:
             raise InputError(f"{mixed}, and a fit is of one. Give each truck's trips in a table of their own.")
         if header in truck_column and len(names) > 1:
             log.warning("%s. They are fitted as one, so split the table unless they are of one model.", mixed)
-
-
-def read_logged_trips(
-    tx: Transaction, source: TableSource, base: Truck, *, has_consumption: bool
-) -> tuple[Table, Jobs]:
-    """Read a table of trips, and make a job of each row."""
-    columns = [*ENDS, *PAYLOAD.columns, TRUCK]
-    if has_consumption:
-        columns += [column(powertrain_of(base).column, required=True), column("distance")]
-    table = read_table(source, columns, keep_going=True, max_rows=MAX_ROWS)
-    _check_one_truck(table, set(capacities_kg(tx)))
-    if PAYLOAD.unit_in(table) is None:
-        raise InputError(f"{table.name} has no payloads. Add a column payload, with cells such as 15.6t.")
-    jobs: list[list[Leg]] = [[] for _ in range(len(table))]
-    ends = read_ends(table)
-    for row, payload in enumerate(PAYLOAD.read(table)):
-        if not payload:
-            table.reject(row, "the payload is empty. Give it, as 0t for an empty truck.")
-        if row in table.errors:
-            continue
-        try:
-            jobs[row] = [Leg(*ends[row], units.payload_kg(payload, base["capacity_kg"]))]
-        except InputError as error:
-            table.reject(row, str(error))
-    return table, Jobs("trip", jobs, dict(table.errors))
 
 
 def read_logged_rounds(

@@ -3,16 +3,18 @@
 Readings say how far a truck went but not where, so some trips, rounds or traces stand for its usual driving.
 """
 
+import re
+
 import numpy as np
 import pandas
 
-from pgeco.errors import InputError
+from pgeco.errors import InputError, listing
 from pgeco.files.synonyms import column
 from pgeco.files.tables import EMPTY, Table, TableSource, read_table
 from pgeco.fleet.calibration.logbook import MAX_ROWS, Logbook
 from pgeco.fleet.calibration.powertrains import Powertrain
 from pgeco.fleet.calibration.work import Work
-from pgeco.fleet.columns import header_unit, read_names
+from pgeco.fleet.columns import check_misnamed, header_unit, read_names
 from pgeco.fleet.trucks import Truck
 from pgeco.progress import log
 
@@ -20,6 +22,8 @@ _METRES_IN = {"km": 1000, "kms": 1000, "mi": 1609.344, "miles": 1609.344}
 _YES = {"yes", "y", "true", "1", "x", "full"}
 _NO = {"no", "n", "false", "0", "partial", "part"}
 _MOST_ERRORS_LOGGED = 5
+_ADDITIVE = re.compile(r"(?i)\b(ad\W?blue|def|urea|arla|aus\W?32|diesel exhaust fluid)\b")
+_DIESEL = re.compile(r"(?i)diesel|derv|ga[sz]ol|gasóleo|hvo|\bb\d+\b")
 
 
 class OdometerLogbook(Logbook):
@@ -29,9 +33,9 @@ class OdometerLogbook(Logbook):
 
     def __init__(self, source: TableSource, work: Work) -> None:
         powertrain = work.powertrain
-        optional = (powertrain.column, powertrain.counter_column, "vehicle", "full")
+        optional = (powertrain.column, powertrain.counter_column, "vehicle", "full", "product")
         columns = [column("odometer", required=True), *map(column, optional)]
-        readings = read_table(source, columns, keep_going=True, max_rows=MAX_ROWS)
+        readings = _without_additives(read_table(source, columns, keep_going=True, max_rows=MAX_ROWS))
         intervals = _intervals(readings, powertrain)
         closing_readings = readings.only(intervals.row.tolist())
         super().__init__(closing_readings, intervals.consumed.to_numpy(), work, jobs=[])
@@ -59,6 +63,24 @@ class OdometerLogbook(Logbook):
 
     def lengths_m(self) -> list[float]:
         return self._distances_m.tolist()
+
+
+def _without_additives(table: Table) -> Table:
+    """A fuel card lists all that was bought. AdBlue is left out, and any other second product is refused."""
+    if "product" not in table:
+        check_misnamed(table, ["product"], lambda _, cells: any(map(_ADDITIVE.search, cells)), is_strict=True)
+        return table
+    products = table.text("product")
+    rows = [row for row, product in enumerate(products) if not _ADDITIVE.search(product)]
+    kinds = {"diesel" if _DIESEL.search(products[row]) else products[row].lower() for row in rows} - {""}
+    if len(kinds) > 1 or not rows:
+        raise InputError(
+            f"{table.name}: {table.headers['product']!r} names {listing(sorted(set(products)))}. Keep the rows of one "
+            "fuel, or give --column product= if all of them drive the truck."
+        )
+    if len(rows) < len(table):
+        log.info("%s: %d rows of AdBlue are no fuel, and are left out.", table.name, len(table) - len(rows))
+    return table.only(rows)
 
 
 def _intervals(table: Table, powertrain: Powertrain) -> pandas.DataFrame:

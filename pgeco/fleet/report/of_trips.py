@@ -2,9 +2,12 @@
 
 from typing import Any
 
+import numpy as np
+
 from pgeco.errors import InputError
 from pgeco.fleet.report.accounts import records
 from pgeco.fleet.report.hauls import Consignment, Haul, Leg
+from pgeco.fleet.trip_table import MAX_TRIPS
 from pgeco.fleet.trips import Trips, route_each
 from pgeco.store.connection import Store
 
@@ -22,10 +25,17 @@ def check_payloads(trips: Trips) -> None:
 
 
 def hauls_of_trips(frozen: Store, trips: Trips) -> list[Haul]:
-    """A haul for each row."""
+    """A haul for each time that a row is driven."""
+    table, counts = trips.table, np.nan_to_num(trips.counts, nan=1)
+    if (counts % 1).any() or counts.sum() > MAX_TRIPS:
+        raise InputError(
+            f"{table.name}: a report lists each trip. Give whole numbers under {table.headers['count']!r}, "
+            f"up to {MAX_TRIPS:,} in all."
+        )
     results, _ = route_each(frozen, trips)
     rows = records(results.drop(columns="geometry"))
-    return list(map(_haul, trips.table.text("reference"), rows))
+    hauls = map(_haul, table.text("reference"), rows)
+    return [haul for haul, count in zip(hauls, counts, strict=True) for _ in range(int(count))]
 
 
 def _haul(name: str, row: dict[Any, Any]) -> Haul:

@@ -15,7 +15,7 @@ from pgeco.errors import InputError
 from pgeco.files.synonyms import column
 from pgeco.files.tables import Chosen, Table, read_table
 from pgeco.files.tables_out import csv_text
-from pgeco.fleet import trip_settings
+from pgeco.fleet import trip_table
 from pgeco.fleet.columns import ENDS, read_ends
 from pgeco.progress import log
 from pgeco.store.connection import Transaction
@@ -155,7 +155,7 @@ def _settings_among(table: Table) -> list[str]:
     return [
         header
         for header, cells in table.unused.items()
-        if cells and any(column.accepts(header) for column in trip_settings.COLUMNS)
+        if cells and any(column.accepts(header) for column in trip_table.COLUMNS)
     ]
 
 
