@@ -41,8 +41,8 @@ class Column:
     @functools.cached_property
     def spellings(self) -> dict[str, tuple[int, str]]:
         """For the `header_key` of each header that will do, its rank and how it is written here. 0 is best."""
-        ranked = [(0, word) for word in (self.name, *self.synonyms) if word not in self.fallbacks]
-        ranked += enumerate(self.fallbacks, 1)
+        ranked = [(0, word) for word in (self.name, *self.synonyms) if f"={word}" not in self.fallbacks]
+        ranked += [(rank, word.lstrip("=")) for rank, word in enumerate(self.fallbacks, 1)]
         return {header_key(word): (rank, word) for rank, word in reversed(ranked)}
 
     def accepts(self, header: str) -> bool:

@@ -27,7 +27,15 @@ from pgeco.files.layers import layer_kind, points_as_columns, read_layer
 from pgeco.files.synonyms import PLACES, POSITIONS, Column, column, header_key
 from pgeco.files.tables_grid import MAX_COLUMNS, open_grids
 from pgeco.files.tables_header import Header, Wanted, choose, lacking
-from pgeco.files.tables_numbers import NO_ADDRESSES, AmbiguousError, decimal_marks, degrees, plain_number, position
+from pgeco.files.tables_numbers import (
+    NO_ADDRESSES,
+    AmbiguousError,
+    ambiguity,
+    decimal_marks,
+    degrees,
+    plain_number,
+    position,
+)
 from pgeco.progress import log
 from pgeco.units import Point
 
@@ -254,11 +262,7 @@ class Table:
 def _reason(header: str, text: str, error: ValueError) -> str:
     """Why a cell was refused, and the remedy."""
     if isinstance(error, AmbiguousError):
-        digits = re.sub("[.,]", "", text)
-        return (
-            f"{header} is {text!r}, where the mark may stand for thousands or for decimals. "
-            f"Write {digits}, or give it more or fewer than three decimals."
-        )
+        return f"{header} is {text!r}, {ambiguity(text)}"
     shown = repr(text[:40]) if text else "empty"
     remedy = str(error).strip() if isinstance(error, InputError) else "Give a plain number."
     return f"{header} is {shown}. {remedy}"

@@ -28,6 +28,15 @@ class AmbiguousError(ValueError):
     """The mark in a number such as 1,234 may be a decimal or a thousands mark."""
 
 
+def ambiguity(number: str) -> str:
+    """The end of a message about such a number."""
+    digits = re.sub("[.,]", "", number)
+    return (
+        "where the mark may stand for thousands or for decimals. "
+        f"Write {digits}, or give it more or fewer than three decimals."
+    )
+
+
 def plain_number(text: str, decimal_mark: str | None) -> str:
     """The number as Python writes it, or ValueError.
 

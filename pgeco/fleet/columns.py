@@ -1,6 +1,7 @@
 """The columns that a fleet's tables share: names, weights, the truck, the departure and the two ends of a trip."""
 
 import difflib
+import functools
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
@@ -10,6 +11,7 @@ import pandas
 from pgeco.errors import InputError
 from pgeco.files.synonyms import column, header_key
 from pgeco.files.tables import Table
+from pgeco.files.tables_numbers import ambiguity
 from pgeco.progress import log
 from pgeco.units import USUAL_PAYLOAD_PCT, Point, payload_kg
 
@@ -116,23 +118,19 @@ class Weight:
     def read(self, table: Table) -> list[str]:
         """Each cell as a number and a unit, such as `15.6t`. A blank is empty."""
         unit, header = self.unit_in(table), table.headers.get(self.name)
-        typed = table.text(self.name)
-        matches = [_WEIGHT.fullmatch(cell) for cell in table.quantities(self.name)]
-        if unit == "%" and _are_fractions(matches):
+        typed, cells = table.text(self.name), table.quantities(self.name)
+        matches = {cell: match for cell in set(cells) if (match := _WEIGHT.fullmatch(cell))}
+        bare_numbers = [abs(float(match[1])) for match in matches.values() if not match[2]]
+        if unit == "%" and 0 < max(bare_numbers, default=0) <= 1:
             raise InputError(
                 f"{table.name}: no number under {header!r} is above 1, so they look like fractions. "
                 "Write 60 for 60%, or put the sign in each cell, as in 0.6%, if that is meant."
             )
         weights = [""] * len(table)
-        for row, match in enumerate(matches):
-            number = match[1] if match else ""
-            own_unit = (match[2].lower() or unit) if match else ""
+        for row, match in enumerate(map(matches.get, cells)):
+            number, own_unit = (match[1], match[2].lower() or unit) if match else ("", "")
             if own_unit == "kg" and _GRAMS_OR_THOUSANDS.fullmatch(number):
-                table.reject(
-                    row,
-                    f"{header} is {typed[row]!r}, where the mark may stand for thousands or for decimals. "
-                    f"Write {number.replace('.', '')}, or give it more or fewer than three decimals.",
-                )
+                table.reject(row, f"{header} is {typed[row]!r}, {ambiguity(number)}")
             elif number and (own_unit or float(number) == 0):
                 weights[row] = number + (own_unit or "kg")
             elif typed[row]:
@@ -146,26 +144,21 @@ class Weight:
     def kilograms(self, table: Table, capacities_kg: Sequence[float]) -> list[float | None]:
         """Each row's weight, or None for a blank. A percentage is of that row's capacity. Only a change has a sign."""
         amounts: list[float | None] = [None] * len(table)
+        in_kg = functools.cache(payload_kg)  # A trace repeats its load on every fix.
         for row, cell in enumerate(self.read(table)):
             sign = -1 if cell.startswith("-") else 1
             try:
-                amounts[row] = sign * payload_kg(cell.lstrip("-"), capacities_kg[row]) if cell else None
+                amounts[row] = sign * in_kg(cell.lstrip("-"), capacities_kg[row]) if cell else None
             except InputError as error:
                 table.reject(row, str(error))
             if sign < 0 and amounts[row] and self.name != "change":
-                table.reject(row, f"the {self.name} is {cell}. Give it without a sign, which only a change has.")
+                table.reject(row, f"the {self.name} is {cell}. Give it without a sign, or call a stop's column change.")
         return amounts
 
 
 def blank_payload(table: Table) -> str:
     """Why a row that lacks a payload is refused, where other rows have one."""
     return f"{table.headers['payload']} is empty. Give it, as 0 for an empty truck, or give --payload for such rows."
-
-
-def _are_fractions(matches: list[re.Match[str] | None]) -> bool:
-    """Whether the numbers without a unit of their own are all 1 or less, and not all zero."""
-    bare_numbers = [float(match[1]) for match in matches if match and not match[2]]
-    return 0 < max(map(abs, bare_numbers), default=0) <= 1
 
 
 def _holds_weights(header: str, cells: list[str]) -> bool:

@@ -1,9 +1,9 @@
 """What the traces carried."""
 
+import statistics
+
 import numpy as np
 
-from pgeco import units
-from pgeco.errors import InputError
 from pgeco.fleet.columns import PAYLOAD, blank_payload
 from pgeco.traces.reading import Recording, Trace
 
@@ -19,21 +19,15 @@ def payloads_kg(
     if PAYLOAD.unit_in(table) is None:
         PAYLOAD.check_absent(table)
         return [default_kg] * len(traces)
-    cells = np.array(PAYLOAD.read(table), object)
+    weights_kg = np.array(PAYLOAD.kilograms(table, [capacity_kg] * len(table)), float)
     is_blank_wrong = default_kg is None and any(table.text("payload"))
     found: list[float | str | None] = []
     for trace in traces:
+        given_kg = weights_kg[trace.rows][np.isfinite(weights_kg[trace.rows])]
         if bad_rows := [row for row in trace.rows.tolist() if row in table.errors]:
             found.append(f"{table.where(bad_rows[0])}: {table.errors[bad_rows[0]]}")
-            continue
-        own_cells = cells[trace.rows]
-        given, counts = np.unique(own_cells[own_cells != ""], return_counts=True)
-        if is_blank_wrong and len(trace) and not len(given):
+        elif is_blank_wrong and len(trace) and not len(given_kg):
             found.append(f"{table.where(trace.rows[0])}: {blank_payload(table)}")
-            continue
-        try:
-            weights_kg = [units.payload_kg(cell, capacity_kg) for cell in given]
-            found.append(float(np.average(weights_kg, weights=counts)) if weights_kg else default_kg)
-        except InputError as error:
-            found.append(str(error))
+        else:
+            found.append(statistics.mean(given_kg.tolist()) if len(given_kg) else default_kg)
     return found

@@ -12,9 +12,6 @@ from pgeco import units
 from pgeco.errors import InputError
 from pgeco.units import Point
 
-_LOCAL_TIME = re.compile(r"(\d{4})-(\d\d)-(\d\d)(?:T|\s+)(\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)?", re.IGNORECASE)
-_TIME_ZONE = re.compile(r"\s*(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)", re.IGNORECASE)
-
 
 @dataclass(frozen=True)
 class Area:
@@ -109,20 +106,19 @@ def area(name: str, given: Any) -> Area:
 
 def local_time(name: str, given: Any) -> datetime:
     """A date and a time with no zone. Only the order year, month, day is read, since 03/04 has two meanings."""
-    written = str(given).strip()
-    match = _LOCAL_TIME.match(written)
-    rest = written[match.end() :] if match else ""
-    if _TIME_ZONE.fullmatch(rest):
+    import pandas
+
+    written = " ".join(str(given).upper().split())
+    moment = pandas.to_datetime(written.replace(" UTC", "Z"), format="ISO8601", errors="coerce")
+    if moment is pandas.NaT or not re.search(r"\d:\d\d", written):
+        raise InputError(
+            f"{name} is '{given}'. Give a local date and a 24-hour time as YYYY-MM-DD HH:MM, such as 2026-03-02 07:30."
+        )
+    if moment.tzinfo:
         raise InputError(
             f"{name} is {written!r}, which has a time zone. Give the time on the clocks along the road, without one."
         )
-    if match and not rest:
-        year, month, day, hour, minute, second = (int(part or 0) for part in match.groups())
-        with contextlib.suppress(ValueError):
-            return datetime(year, month, day, hour, minute, second)
-    raise InputError(
-        f"{name} is {written!r}. Give a local date and a 24-hour time as YYYY-MM-DD HH:MM, such as 2026-03-02 07:30."
-    )
+    return moment.floor("s").to_pydatetime()
 
 
 def _several(given: Any) -> list[Any]:

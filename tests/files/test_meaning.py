@@ -78,7 +78,7 @@ def test_a_count_is_as_good_as_so_many_rows(demo):
     counted = pandas.DataFrame({"from": DEPOT, "to": [MARKET, QUAY], "payload_t": 9, "count": [3, 1]})
     repeated = counted.loc[[0, 0, 0, 1]].drop(columns="count")
     one, other = (demo.route_trips(table).attrs["totals"]["shortest"] for table in (counted, repeated))
-    assert one == pytest.approx(other)
+    assert one.pop("summary") == other.pop("summary") and one == pytest.approx(other)
     one, other = (demo.report(table, truck="tractor40").to_dict()["totals"] for table in (counted, repeated))
     assert one == other
     with pytest.raises(InputError, match="whole numbers under 'count'"):
