@@ -57,6 +57,8 @@ def read_rounds(
     if is_timed or reorder:  # Otherwise the windows can change nothing.
         refuse_columns(table, _WINDOWS, "gives time windows, which a round does not keep to")
     table.leave(*_WINDOWS)
+    if len(rows_of) == 1 and not is_timed:
+        table.leave("date")
     services_s = service_times.read(table, service_min, is_timed=is_timed)
     stops = _stops(table, list(rows_of.values()), [capacities_kg[truck] for truck in truck_of_row], services_s)
     is_weighed = list(map(any, zip(*map(table.text, ("drop", "pickup", "load", "change")), strict=True)))

@@ -79,7 +79,7 @@ def test_a_count_is_as_good_as_so_many_rows(demo):
     repeated = counted.loc[[0, 0, 0, 1]].drop(columns="count")
     one, other = (demo.route_trips(table).attrs["totals"]["shortest"] for table in (counted, repeated))
     assert one.pop("summary") == other.pop("summary") and one == pytest.approx(other)
-    one, other = (demo.report(table, truck="tractor40").to_dict()["totals"] for table in (counted, repeated))
+    one, other = (demo.report(table, truck="tractor40").to_dict()["total"] for table in (counted, repeated))
     assert one == other
     with pytest.raises(InputError, match="whole numbers under 'count'"):
         demo.report(counted.assign(count=0.5), truck="tractor40")

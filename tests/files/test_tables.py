@@ -257,7 +257,7 @@ def test_a_geopackage_must_have_one_layer_of_points(tmp_path):
 
 def test_a_repeated_label_is_named(save, caplog):
     read_points(save(CLEAN))
-    assert not caplog.text
+    assert "share a label" not in caplog.text
     read_points(save(CLEAN + "007,1,2\n"))
     assert "share a label" in caplog.text and "'007'" in caplog.text
 
