@@ -1,4 +1,4 @@
--- The osm2pgsql flex style. It only decodes; pgeco/network/rules.py says what the tags mean.
+-- The osm2pgsql flex style. It only decodes; pgeco/network/law/rules.py says what the tags mean.
 --
 -- pgeco runs it twice. The first pass stores the roads as lists of node ids, and the turn restrictions. The second
 -- stores the nodes that are listed in the file PGECO_NODE_IDS. One pass would not do, because the line that osm2pgsql

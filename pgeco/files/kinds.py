@@ -13,6 +13,11 @@ _RASTERS = {
 _SIGNS = {
     "zip": ((rb"PK\x03\x04",), "a zip archive. Unzip it first"),
     "raster": (tuple(_RASTERS.values()), "a raster. Give it to --dem"),
+    "layers": (
+        (rb"SQLite format 3", rb"\0\0\x27\x0a", rb"fgb\x03", rb"\s*\{"),
+        "a GeoPackage, a shapefile, FlatGeobuf or JSON, and roads are read only from OSM's own PBF and XML. "
+        "Give the area's .osm.pbf or .osm extract, as Geofabrik or Overpass offers it",
+    ),
     "osm": ((rb"(?s).*(OSMHeader|<osm )",), "an OSM file. Give it to --osm"),
 }
 

@@ -6,6 +6,7 @@ import json
 import random
 import re
 
+import geopandas
 import osmium
 import pytest
 
@@ -38,6 +39,21 @@ def overpass(xml):
     head, root, *lines, end = xml.splitlines()
     bare = [re.sub("<tag.*/>", "", line) for line in lines[:4]]
     return "\n".join([head, root, "<note>ODbL</note>", *lines[4:], lines[2], *bare, end])
+
+
+def overpass_geom(xml):
+    """Only the tagged node, with the positions inside the ways, and with the other parts that `out geom` adds."""
+    head, _, *lines, end = xml.splitlines()
+    positions = dict(re.findall(r'<node id="(\d+)" (lat="[^"]*" lon="[^"]*")', xml))
+    text = "\n".join([head, "<osm>", *lines[4:], lines[2], end])
+    text = re.sub(r'<nd ref="(\d+)"', lambda found: f"{found[0]} {positions[found[1]]}", text)
+    text = text.replace('role="from"/>', 'role="from"><nd lat="1" lon="1"/></member>')
+    return text.replace("</way>", '<center lat="1" lon="1"/></way>')
+
+
+def gis_file(path):
+    geopandas.GeoSeries.from_wkt(["LINESTRING (7 45, 8 45)"], crs=4326).to_file(path)
+    return path.read_bytes()
 
 
 def history(xml, seed=None):
@@ -93,6 +109,7 @@ def arcs_of(network):
         ("josm.osm", lambda folder: josm(XML).encode("utf-8-sig")),
         ("unsorted.pbf", lambda folder: pbf(re.sub('<way id="9".*', "", josm(XML)), folder)),
         ("interpreter", lambda folder: overpass(XML).encode()),
+        ("geom.osm", lambda folder: overpass_geom(XML).encode()),
         ("history.osh", lambda folder: history(XML).encode()),
         ("shuffled.osm", lambda folder: history(XML, seed=1).encode()),
         ("history.osm.pbf", lambda folder: pbf(history(XML), folder, "osh.pbf")),
@@ -119,6 +136,10 @@ def test_every_way_of_saving_gives_the_same_network(db, name, tmp_path, expected
         (lambda folder: b'<osm><action type="delete"><old/></action></osm>', "lists changes"),
         (lambda folder: b"ncols 10\nnrows 10", "Give it to --dem"),
         (lambda folder: b"II*\0", "Give it to --dem"),
+        (lambda folder: gis_file(folder / "roads.gpkg"), "is a GeoPackage.*Give the area's .osm.pbf"),
+        (lambda folder: gis_file(folder / "roads.shp"), "a shapefile"),
+        (lambda folder: gis_file(folder / "roads.geojson"), "or JSON"),
+        (lambda folder: XML.replace('<nd ref="1"', '<nd ref="one"').encode(), "not OSM data.*'one'"),
         (lambda folder: b"<osm/>", "has no roads"),
         (lambda folder: re.sub("<node.*", "", XML).encode(), "none of their nodes"),
         (lambda folder: gzip.compress(b"<osm>" + b" " * 20_000_000), "expands past the limit"),

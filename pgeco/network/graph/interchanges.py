@@ -1,7 +1,7 @@
 """The slip roads on which the graph must remember where a truck came from.
 
-Leaving a motorway only to rejoin it is a last resort (driving/slip_roads.py). Where such a detour shares a collector
-road or a roundabout with other traffic, no single move gives it away:
+Leaving a motorway only to rejoin it is a last resort (junctions/slip_roads.py). Where such a detour shares a
+collector road or a roundabout with other traffic, no single move gives it away:
 
     motorway ══╤══════════════════════╤══►
                └─► a ─► shared ─► b ──┘

@@ -65,7 +65,7 @@ def stem(key: str) -> str:
 
 def read_extract(store: Store, path: Path, scratch: Path, box: tuple[float, ...] = ()) -> Extract:
     """Read the roads, or only those that touch `box` (west, south, east, north)."""
-    refuse_kinds(path, "zip", "raster")
+    refuse_kinds(path, "zip", "raster", "layers")
     with path.open("rb") as file:
         is_pbf = b"OSMHeader" in file.read(32)
     xml = path
@@ -83,10 +83,10 @@ def read_extract(store: Store, path: Path, scratch: Path, box: tuple[float, ...]
     try:
         if is_pbf:
             osm_xml.from_pbf(readable, xml, path)
-        osm_xml.rewrite(xml, scratch / "roads.osm", path)
+        osm_xml.rewrite(xml, scratch / "sorted.osm.pbf", path)
     except InputError as error:
         raise DamagedExtractError(str(error)) from None
-    return _read(store, path, scratch / "roads.osm", scratch, box)
+    return _read(store, path, scratch / "sorted.osm.pbf", scratch, box)
 
 
 def _read(store: Store, path: Path, readable: Path, scratch: Path, box: tuple[float, ...]) -> Extract:
