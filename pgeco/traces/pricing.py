@@ -29,7 +29,7 @@ from pgeco.traces.results import Matches
 from pgeco.traces.roads import WRONG_WAY, Roads
 from pgeco.trip.answer import RANGE, SAVING
 from pgeco.trip.preparing import prepare_for
-from pgeco.trip.request import request_values, values_at_load
+from pgeco.trip.request import check, request_values, values_at_load
 from pgeco.trip.settings import TripSettings
 from pgeco.units import Point
 
@@ -74,10 +74,7 @@ def match(
 ) -> Matches:
     """Read the traces, and match and price them on one state of the data."""
     with store.snapshot() as tx:
-        tx.run(
-            "SELECT pgeco._trip_of(:network, :truck, :payload_kg, :path, :speed, CAST(:options AS jsonb))",
-            **request_values(tx, network, settings),
-        )
+        check(tx, request_values(tx, network, settings))
         known_trucks = trucks.capacities_kg(tx)
     recording = read_traces(source, [*PAYLOAD.columns, TRUCK], date_order=date_order)
     settings = replace(settings, truck=_one_truck(recording.table, known_trucks, choice))
