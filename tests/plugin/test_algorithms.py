@@ -276,7 +276,7 @@ def test_rounds_are_driven_in_order_at_the_load_on_board(run, demo, tmp_path):
     expected_kg = sum(leg["co2_saved_pct_expected"] * leg["shortest_co2_kg"] for leg in legs)
     expected_pct = expected_kg / sum(leg["shortest_co2_kg"] for leg in legs)
     assert expected_pct == approx(tour.expected["shortest"]["co2_saved_pct_expected"], abs=0.1)
-    summaries = [" ".join(tour.answer["baselines"][name]["summary"]) for name in ("fastest", "usual", "shortest")]
+    summaries = [" ".join(tour.answer["baselines"][name]["summary"]) for name in ("fastest", "shortest", "usual")]
     assert result["info"][1:] == [f"Round A: {summary}" for summary in summaries]
     usual_legs = tour.answer["baselines"]["usual"]["legs"]
     for leg, usual in zip(legs, usual_legs, strict=True):

@@ -48,7 +48,7 @@ def test_two_clicks_show_the_route_beside_its_baselines(window, demo, tmp_path):
     assert (seen["layers"][0], seen["crs"], seen["problem"]) == (ROUTE, "EPSG:3857", None)
 
     layer = window("layer", name=ROUTE)
-    assert layer["legend"] == ["greenest", "fastest", "usual", "shortest"]
+    assert layer["legend"] == ["greenest", "usual", "fastest", "shortest"]
     for row in layer["rows"]:
         expected = route.baselines.get(row["route"], route)
         assert totals(row) == approx(totals(expected))

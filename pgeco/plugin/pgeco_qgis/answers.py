@@ -31,11 +31,10 @@ def ask(database: Database, trip: Trip, origin: Any, destination: Any, **own_opt
 
 
 def distinct_baselines(answer: Row) -> dict[str, Row]:
-    """The baselines that repeat neither the route nor each other. The ordinary drive comes first."""
+    """The baselines that repeat neither the route nor each other, in the order of the legend."""
     found = answer["baselines"]
-    return {
-        name: found[name] for name in ("fastest", "usual", "shortest") if name in found and not found[name]["same_as"]
-    }
+    wanted = [name for name in ("usual", "fastest", "shortest") if name in found]
+    return {name: found[name] for name in wanted if found[name]["same_as"] is None}
 
 
 def compared(answer: Row) -> list[Row]:

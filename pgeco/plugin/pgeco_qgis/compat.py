@@ -53,8 +53,10 @@ def is_empty(value: object) -> bool:
     return value is None or value == core.NULL or is_blank
 
 
-def as_text(value: object) -> str:
-    """A cell as its user would write it."""
+def as_text(value: object) -> str | None:
+    """A cell as its user would write it, or None if it is empty."""
+    if is_empty(value):
+        return None
     if isinstance(value, (QtCore.QDate, QtCore.QTime, QtCore.QDateTime)):
         return value.toString(QtCore.Qt.DateFormat.ISODate)
     is_whole = isinstance(value, float) and value.is_integer()

@@ -109,28 +109,20 @@ def _is_one_of(highways: Sequence[str]) -> str:
     return f'"highway" IN ({", ".join(map(core.QgsExpression.quotedString, highways))})'
 
 
-def _budget_colours(budgets: Sequence[float]) -> dict[float, Any]:
+def reach(layer: Any, budgets: Sequence[float], unit: str) -> None:
+    """Areas or roads, in the colour of the least budget that reaches them. The smallest is darkest, and on top."""
     ramp = core.QgsGradientColorRamp(QColor(GREEN), QColor("#e5d96b"))
-    last = max(1, len(budgets) - 1)
-    return {budget: ramp.color(position / last) for position, budget in enumerate(budgets)}
-
-
-def reach_areas(layer: Any, budgets: Sequence[float], unit: str) -> None:
-    """The smallest budget is darkest, and on top."""
+    has_roads = layer.geometryType() == compat.LINE_SHAPE
     symbols = {}
-    for budget, colour in _budget_colours(budgets).items():
-        fill = {"color": colour.name(), "outline_color": colour.darker(130).name()}
-        symbols[budget] = core.QgsFillSymbol.createSimple(fill)
+    for position, budget in enumerate(budgets):
+        colour = ramp.color(position / max(1, len(budgets) - 1))
+        if has_roads:
+            symbols[budget] = _line(_stroke(colour.darker(115).name(), 0.6))
+        else:
+            fill = {"color": colour.name(), "outline_color": colour.darker(130).name()}
+            symbols[budget] = core.QgsFillSymbol.createSimple(fill)
     _categories(layer, "budget", symbols, unit)
-    layer.setOpacity(0.5)
-
-
-def reach_roads(layer: Any, budgets: Sequence[float], unit: str) -> None:
-    """Each road in the colour of the least budget that reaches it."""
-    symbols = {}
-    for budget, colour in _budget_colours(budgets).items():
-        symbols[budget] = _line(_stroke(colour.darker(115).name(), 0.6))
-    _categories(layer, "budget", symbols, unit)
+    layer.setOpacity(1 if has_roads else 0.5)
 
 
 def _lane(colour: str, **more: Any) -> Any:

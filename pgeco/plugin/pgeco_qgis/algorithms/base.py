@@ -19,6 +19,7 @@ from .parameters import Given
 
 Item = TypeVar("Item")
 Style = Callable[[Any], None]  # It gives a layer its renderer.
+Write = Callable[..., None]  # It takes a row, and then the values of the user's own fields.
 
 _MOST_REMARKS_LOGGED = 20
 _SEARCHES_WORTH_PREPARING = 50
@@ -47,19 +48,6 @@ class _Styler(core.QgsProcessingLayerPostProcessorInterface):
         self.waiting.remove(self)
 
 
-class Output:
-    """A layer that is being written. It takes no row that was found after the data changed."""
-
-    def __init__(self, sink: Any, layout: Layout, watch: Watch) -> None:
-        self._sink, self._layout, self._watch = sink, layout, watch
-
-    def write(self, row: Row, own_values: Iterable[Any] = ()) -> None:
-        self._watch.check()
-        feature = self._layout.feature(row, own_values)
-        if not self._sink.addFeature(feature, core.QgsFeatureSink.Flag.FastInsert):
-            raise Problem(f"A result could not be written. {self._sink.lastError()}")
-
-
 class Run:
     """One run of an algorithm, with its settings checked."""
 
@@ -72,10 +60,8 @@ class Run:
         self.warn(database.answer(_REQUEST, **self.trip.values)["warnings"])
         self.watch = Watch(database, self.catalog, self.trip)
 
-    def output(
-        self, name: str, columns: Sequence[str], shape: Any, style: Style | None, own_fields: Any = ()
-    ) -> Output:
-        """Open a result in WGS 84."""
+    def output(self, name: str, columns: Sequence[str], shape: Any, style: Style | None, own_fields: Any = ()) -> Write:
+        """Open a result in WGS 84. It takes no row that was found after the data changed."""
         layout = Layout(columns, own_fields)
         given = self.given
         new_keys = core.QgsFeatureSink.SinkFlag.RegeneratePrimaryKey
@@ -90,7 +76,13 @@ class Run:
         self.results[name] = destination
         if style and given.context.willLoadLayerOnCompletion(destination):
             given.context.layerToLoadOnCompletionDetails(destination).setPostProcessor(_Styler(style))
-        return Output(sink, layout, self.watch)
+
+        def write(row: Row, *own_values: Any) -> None:
+            self.watch.check()
+            if not sink.addFeature(layout.feature(row, own_values), core.QgsFeatureSink.Flag.FastInsert):
+                raise Problem(f"A result could not be written. {sink.lastError()}")
+
+        return write
 
     def each(self, items: Iterable[Item], count: int | None = None) -> Iterator[Item]:
         """The items, with progress, until the user cancels. Give their `count` unless they are a sequence."""
@@ -109,8 +101,8 @@ class Run:
                 self.feedback.pushWarning(warning)
 
     def tell_savings(self, subject: str, answer: Row) -> None:
-        """Log what a route or a round saves against each baseline."""
-        for other in answers.distinct_baselines(answer).values():
+        """Log what a route or a round saves against each baseline, starting with the fastest."""
+        for _, other in sorted(answers.distinct_baselines(answer).items()):
             self.feedback.pushInfo(f"{subject}: {' '.join(other['summary'])}")
 
     def note(self, subject: str, row: Row) -> None:
@@ -135,7 +127,7 @@ class Run:
 
 
 class Algorithm(core.QgsProcessingAlgorithm):
-    """A subclass gives its `inputs` and `outputs`, and does its `work`."""
+    """A subclass gives its `own_parameters`, and does its `work`."""
 
     NAME: ClassVar[str]
     TITLE: ClassVar[str]
@@ -143,10 +135,7 @@ class Algorithm(core.QgsProcessingAlgorithm):
     HELP: ClassVar[str]
     QUESTION: ClassVar[str] = "route"  # It chooses the settings that are offered.
 
-    def inputs(self) -> list[Any]:
-        raise NotImplementedError
-
-    def outputs(self) -> list[Any]:
+    def own_parameters(self) -> list[Any]:
         raise NotImplementedError
 
     def work(self, run: Run) -> None:
@@ -172,7 +161,7 @@ class Algorithm(core.QgsProcessingAlgorithm):
         return type(self)()
 
     def initAlgorithm(self, configuration: Any = None) -> None:
-        for parameter in self.inputs() + settings.definitions(self.QUESTION) + self.outputs():
+        for parameter in self.own_parameters() + settings.definitions(self.QUESTION):
             self.addParameter(parameter)
         self.addOutput(core.QgsProcessingOutputNumber("FAILED", "Rows with an error"))
 

@@ -43,11 +43,11 @@ class Costs(Algorithm):
         super().initAlgorithm(configuration)
         self.removeParameter("DRIVING")  # It is always steady.
 
-    def inputs(self) -> list[Any]:
-        return [QgsProcessingParameterExtent("EXTENT", "Extent, if not the whole network", optional=True)]
-
-    def outputs(self) -> list[Any]:
-        return [parameters.sink("OUTPUT", "Cost of every road", compat.LINE_LAYER)]
+    def own_parameters(self) -> list[Any]:
+        return [
+            QgsProcessingParameterExtent("EXTENT", "Extent, if not the whole network", optional=True),
+            parameters.sink("OUTPUT", "Cost of every road", compat.LINE_LAYER),
+        ]
 
     def work(self, run: Run) -> None:
         box = {"west": -180, "south": -90, "east": 180, "north": 90}
@@ -60,6 +60,6 @@ class Costs(Algorithm):
         if not rows:
             raise Problem(f"The extent holds no road of {run.trip.network}. Choose another, or leave it out.")
         level_kg_per_km = run.database.row(_ON_THE_LEVEL, **run.trip.values)["kg_per_km"]
-        output = run.output("OUTPUT", _COLUMNS, compat.LINE_STRING, lambda layer: styles.costs(layer, level_kg_per_km))
+        write = run.output("OUTPUT", _COLUMNS, compat.LINE_STRING, lambda layer: styles.costs(layer, level_kg_per_km))
         for row in run.each(rows):
-            output.write(row)
+            write(row)

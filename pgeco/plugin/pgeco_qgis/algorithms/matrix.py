@@ -37,11 +37,9 @@ class Matrix(Algorithm):
         keeps its row, with the reason in the field error."""
     QUESTION = "matrix"
 
-    def inputs(self) -> list[Any]:
-        return parameters.origins_and_destinations(is_second_optional=True)
-
-    def outputs(self) -> list[Any]:
+    def own_parameters(self) -> list[Any]:
         return [
+            *parameters.origins_and_destinations(is_second_optional=True),
             parameters.flag("LINES", "Draw a straight line for each pair"),
             parameters.sink("OUTPUT", "Matrix", compat.ANY_TABLE),
         ]
@@ -55,7 +53,7 @@ class Matrix(Algorithm):
         destination_id, destinations = given.points(*side, "destination_id", "The destination")
         with_lines = given.flag("LINES")
         shape = compat.LINE_STRING if with_lines else compat.NO_GEOMETRY
-        output = run.output("OUTPUT", _COLUMNS, shape, None, [origin_id, destination_id])
+        write = run.output("OUTPUT", _COLUMNS, shape, None, [origin_id, destination_id])
         run.suggest_preparing(len(origins))
         for some_origins, some_destinations in run.each(_blocks(origins, destinations)):
             cells = _cells(run, some_origins, some_destinations)
@@ -63,7 +61,7 @@ class Matrix(Algorithm):
                 if with_lines and not (origin.error or destination.error):
                     cell["geometry"] = {"coordinates": [origin.position, destination.position]}
                 run.note(f"From {origin.id} to {destination.id}", cell)
-                output.write(cell, [origin.id, destination.id])
+                write(cell, origin.id, destination.id)
 
 
 def _blocks(origins: list[Point], destinations: list[Point]) -> list[tuple[list[Point], list[Point]]]:

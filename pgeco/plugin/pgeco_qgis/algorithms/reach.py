@@ -60,16 +60,12 @@ class Reach(Algorithm):
         A point that has no reach keeps its rows, with the reason in the field error."""
     QUESTION = "reach"
 
-    def inputs(self) -> list[Any]:
+    def own_parameters(self) -> list[Any]:
         return [
             parameters.layer("INPUT", "Points to start from", compat.POINT_LAYER),
             parameters.field("ID_FIELD", "Points' id", "INPUT"),
             parameters.choice("MEASURE", "Measure", list(_MEASURES)),
             parameters.text("BUDGETS", "Budgets in that measure, such as 2.5, 5, 10", "2, 5"),
-        ]
-
-    def outputs(self) -> list[Any]:
-        return [
             parameters.sink("OUTPUT", "Reach", compat.POLYGON_LAYER),
             parameters.sink("ROADS", "Roads within reach", compat.LINE_LAYER, optional=True),
         ]
@@ -80,20 +76,18 @@ class Reach(Algorithm):
         budgets = _budgets(run.given.text("BUDGETS"))
         run.feedback.pushInfo(f"Budgets: {' and '.join(f'{budget:g}' for budget in budgets)} {measure.unit}")
         origin_id, origins = run.given.points("INPUT", "ID_FIELD", "origin_id", "The origin")
-        style = partial(styles.reach_areas, budgets=budgets, unit=measure.unit)
-        areas = run.output("OUTPUT", _AREA_COLUMNS, compat.MULTI_POLYGON, style, [origin_id])
-        roads = None
-        if not compat.is_empty(run.given.values.get("ROADS")):
-            style = partial(styles.reach_roads, budgets=budgets, unit=measure.unit)
-            roads = run.output("ROADS", _ROAD_COLUMNS, compat.LINE_STRING, style, [origin_id])
+        style = partial(styles.reach, budgets=budgets, unit=measure.unit)
+        write_area = run.output("OUTPUT", _AREA_COLUMNS, compat.MULTI_POLYGON, style, [origin_id])
+        with_roads = not compat.is_empty(run.given.values.get("ROADS"))
+        if with_roads:
+            write_road = run.output("ROADS", _ROAD_COLUMNS, compat.LINE_STRING, style, [origin_id])
         for origin in run.each(origins):
-            area_rows, road_rows = _reach(run, origin, measure, budgets, with_roads=roads is not None)
-            for row in area_rows:
+            areas, roads = _reach(run, origin, measure, budgets, with_roads=with_roads)
+            for row in areas:
                 run.note(f"Point {origin.id}", row)
-                areas.write({**row, "measure": name}, [origin.id])
-            if roads is not None:
-                for row in road_rows:
-                    roads.write({**row, "measure": name}, [origin.id])
+                write_area({**row, "measure": name}, origin.id)
+            for row in roads:
+                write_road({**row, "measure": name}, origin.id)
 
 
 def _budgets(text: str) -> list[float]:

@@ -40,7 +40,7 @@ class Rounds(Algorithm):
         The result has a line for each leg."""
     QUESTION = "tour"
 
-    def inputs(self) -> list[Any]:
+    def own_parameters(self) -> list[Any]:
         return [
             parameters.layer("INPUT", "Stops", compat.POINT_LAYER),
             parameters.field("ORDER_FIELD", "Order of the stops, if not that of the layer", "INPUT"),
@@ -51,10 +51,8 @@ class Rounds(Algorithm):
             parameters.field("ROUND_FIELD", "Round that each stop belongs to, if there are several", "INPUT"),
             parameters.flag("RETURN", "Return to the first stop"),
             parameters.text("PAYLOAD", "Load before the first stop, such as 60%, 15.6t or 15600kg"),
+            *trip_rows.outputs("Legs"),
         ]
-
-    def outputs(self) -> list[Any]:
-        return trip_rows.outputs("Legs")
 
     def work(self, run: Run) -> None:
         source = run.given.source("INPUT")
@@ -62,12 +60,11 @@ class Rounds(Algorithm):
         round_field = run.given.field("ROUND_FIELD", source)
         rounds: dict[str | None, list[Any]] = {}
         for feature in parameters.features(source):
-            name = cell(feature, round_field)
-            key = None if name is None else compat.as_text(name)
-            rounds.setdefault(key, []).append(feature)
+            name = compat.as_text(cell(feature, round_field))
+            rounds.setdefault(name, []).append(feature)
         if not rounds:
             raise Problem(f"The layer {source.sourceName()} has no stops. Give at least two.")
-        output = trip_rows.open_lines(run, ("round", "leg", "origin", "destination", "payload_kg"))
+        write = trip_rows.open_lines(run, ("round", "leg", "origin", "destination", "payload_kg"))
         for name, features in run.each(list(rounds.items())):
             subject = "The round" if name is None else f"Round {name}"
             try:
@@ -80,7 +77,7 @@ class Rounds(Algorithm):
                 rows = [{"error": str(refusal)}]
             for row in rows:
                 run.note(subject, row)
-                output.write({**row, "round": name})
+                write({**row, "round": name})
 
 
 class _StopReader:
@@ -121,8 +118,7 @@ class _StopReader:
         return [feature for _, feature in ranked]
 
     def _stop(self, feature: Any, number: int) -> _Stop:
-        own_name = cell(feature, self._name)
-        name = f"feature {feature.id()}" if own_name is None else compat.as_text(own_name)
+        name = compat.as_text(cell(feature, self._name)) or f"feature {feature.id()}"
         label = f"Stop {number} ({name})"
         position = self._places.only_point(feature.geometry(), label)
         try:

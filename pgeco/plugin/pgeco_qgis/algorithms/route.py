@@ -24,11 +24,12 @@ class Route(Algorithm):
         The result has a line for each. In a baseline's row, co2_saved_pct_expected is what the route should save
         against it on real ground, and co2_saved_pct is what the model claims."""
 
-    def inputs(self) -> list[Any]:
-        return [QgsProcessingParameterPoint("ORIGIN", "From"), QgsProcessingParameterPoint("DESTINATION", "To")]
-
-    def outputs(self) -> list[Any]:
-        return [parameters.sink("OUTPUT", "Route and baselines", compat.LINE_LAYER)]
+    def own_parameters(self) -> list[Any]:
+        return [
+            QgsProcessingParameterPoint("ORIGIN", "From"),
+            QgsProcessingParameterPoint("DESTINATION", "To"),
+            parameters.sink("OUTPUT", "Route and baselines", compat.LINE_LAYER),
+        ]
 
     def work(self, run: Run) -> None:
         origin = self._point(run, "ORIGIN", "The origin")
@@ -36,9 +37,9 @@ class Route(Algorithm):
         answer = answers.ask(run.database, run.trip, origin, destination)
         rows = answers.compared(answer)
         style = partial(styles.comparison, names=[row["route"] for row in rows])
-        output = run.output("OUTPUT", answers.COMPARED_COLUMNS, compat.LINE_STRING, style)
+        write = run.output("OUTPUT", answers.COMPARED_COLUMNS, compat.LINE_STRING, style)
         for row in rows:
-            output.write(row)
+            write(row)
         run.tell_savings("The route", answer)
         run.warn(answer["warnings"])
 

@@ -39,6 +39,7 @@ def _definition(key: str, setting: Row) -> Any:
     label = key.removesuffix("_kg").replace("_pct", ", %").replace("_", " ").capitalize()
     if kind == "choice":
         parameter = parameters.choice(name, label, setting["choices"], optional=setting["default"] is None)
+        parameter.setDefaultValue(setting["default"])
     elif kind == "flag":
         parameter = parameters.flag(name, label, setting["default"])
     elif kind in _NUMBERS:

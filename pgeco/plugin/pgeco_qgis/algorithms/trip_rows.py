@@ -10,7 +10,7 @@ from .. import compat, styles
 from ..answers import SAVING, SNAPS, TOTALS
 from ..database import Row
 from . import parameters
-from .base import Output, Run
+from .base import Run, Write
 
 # Each baseline, and the prefix of the columns that hold the saving against it.
 BASELINES = {"shortest": "", "usual": "usual_"}
@@ -24,12 +24,12 @@ _BASELINE_COLUMNS = {
 def outputs(label: str) -> list[Any]:
     """The parameters that say what is written."""
     return [
-        parameters.flag("BASELINES", "Compare with the shortest and the usual path, in three times as long", True),
+        parameters.flag("BASELINES", "Compare with the shortest and the usual path, which takes longer", True),
         parameters.sink("OUTPUT", label, compat.LINE_LAYER),
     ]
 
 
-def open_lines(run: Run, first: Sequence[str], last: Sequence[str] = (), own_fields: Any = ()) -> Output:
+def open_lines(run: Run, first: Sequence[str], last: Sequence[str] = (), own_fields: Any = ()) -> Write:
     """Open the result. The figures that every trip has stand between the columns `first` and `last`."""
     cost = ["cost"] if "fuel_price" in run.trip.options else []
     against = _BASELINE_COLUMNS if run.given.flag("BASELINES") else {}

@@ -10,12 +10,13 @@ from typing import Any
 from qgis.core import QgsPointXY, QgsProcessingParameterCrs, QgsWkbTypes
 
 from .. import answers, compat, weights
+from ..compat import as_text
 from ..database import Row
 from ..errors import Problem, Refusal
 from ..places import Places
 from ..trip import Trip
 from . import parameters, trip_rows
-from .base import Algorithm, Output, Run
+from .base import Algorithm, Run, Write
 from .parameters import Given, Point
 
 _COORDINATES = {
@@ -28,7 +29,7 @@ Ends = Callable[[Any], tuple[Any, Any]]  # It gives a feature's origin and desti
 Pair = tuple[Point, Point]
 
 
-def _open_routes(run: Run, own_fields: Any) -> Output:
+def _open_routes(run: Run, own_fields: Any) -> Write:
     return trip_rows.open_lines(run, ("used_truck", "used_payload_kg"), (*answers.EASE, "driving"), own_fields)
 
 
@@ -54,7 +55,7 @@ class RoutesForTrips(Algorithm):
         The result has your fields, and then the route's totals and the saving to expect. A trip that cannot be routed
         keeps its row, with the reason in the field error."""
 
-    def inputs(self) -> list[Any]:
+    def own_parameters(self) -> list[Any]:
         return [
             parameters.layer("INPUT", "Trips: lines, or a table with coordinates", compat.ANY_TABLE),
             *(parameters.field(name, label, "INPUT") for name, label in _COORDINATES.items()),
@@ -62,16 +63,14 @@ class RoutesForTrips(Algorithm):
             parameters.field("TRUCK_FIELD", "Each trip's truck", "INPUT"),
             parameters.field("PAYLOAD_FIELD", "Each trip's load", "INPUT"),
             parameters.choice("UNIT", "Unit of loads that are plain numbers", weights.UNITS, optional=True),
+            *trip_rows.outputs("Routes"),
         ]
-
-    def outputs(self) -> list[Any]:
-        return trip_rows.outputs("Routes")
 
     def work(self, run: Run) -> None:
         source = run.given.source("INPUT")
         ends_of = self._ends_reader(run.given, source)
         trip_of = _trip_reader(run, source)
-        output = _open_routes(run, source.fields())
+        write = _open_routes(run, source.fields())
         run.suggest_preparing(source.featureCount())
         for feature in run.each(parameters.features(source), source.featureCount()):
             try:
@@ -79,7 +78,7 @@ class RoutesForTrips(Algorithm):
             except Refusal as refusal:
                 row = {"error": str(refusal)}
             run.note(f"Feature {feature.id()}", row)
-            output.write(row, feature.attributes())
+            write(row, *feature.attributes())
 
     def _ends_reader(self, given: Given, source: Any) -> Ends:
         fields = [given.field(name, source) for name in _COORDINATES]
@@ -169,14 +168,12 @@ class RoutesBetweenLayers(Algorithm):
         The result has each route's line, its totals and what it saves. A trip that cannot be routed keeps its row,
         with the reason in the field error. For totals alone, the matrix is much quicker."""
 
-    def inputs(self) -> list[Any]:
+    def own_parameters(self) -> list[Any]:
         return [
             *parameters.origins_and_destinations(is_second_optional=False),
             parameters.choice("PAIRS", "Pairs", ("all", "row_by_row", "same_id")),
+            *trip_rows.outputs("Routes"),
         ]
-
-    def outputs(self) -> list[Any]:
-        return trip_rows.outputs("Routes")
 
     def work(self, run: Run) -> None:
         origin_id, origins = run.given.points("ORIGINS", "ORIGIN_ID_FIELD", "origin_id", "The origin")
@@ -184,7 +181,7 @@ class RoutesBetweenLayers(Algorithm):
             "DESTINATIONS", "DESTINATION_ID_FIELD", "destination_id", "The destination"
         )
         pairs = _pairs(run.given, origins, destinations)
-        output = _open_routes(run, [origin_id, destination_id])
+        write = _open_routes(run, [origin_id, destination_id])
         run.suggest_preparing(len(pairs))
         for origin, destination in run.each(pairs):
             error = origin.error or destination.error
@@ -193,7 +190,7 @@ class RoutesBetweenLayers(Algorithm):
             except Refusal as refusal:
                 row = {"error": str(refusal)}
             run.note(f"From {origin.id} to {destination.id}", row)
-            output.write(row, [origin.id, destination.id])
+            write(row, origin.id, destination.id)
 
 
 def _pairs(given: Given, origins: list[Point], destinations: list[Point]) -> list[Pair]:
@@ -214,20 +211,16 @@ def _pairs(given: Given, origins: list[Point], destinations: list[Point]) -> lis
 
 def _pairs_of_same_id(origins: list[Point], destinations: list[Point]) -> list[Pair]:
     """Pair the points that share an id. One with no partner is paired with an error, so that it gets a row."""
+    # Ids are compared as text, since one layer may hold its ids as text and the other as numbers.
     by_id: dict[str | None, list[Point]] = {}
     for destination in destinations:
-        by_id.setdefault(_key(destination), []).append(destination)
+        by_id.setdefault(as_text(destination.id), []).append(destination)
     by_id.pop(None, None)
     no_destination = Point(None, None, "No destination has this origin's id. Check both id fields.")
     no_origin = Point(None, None, "No origin has this destination's id. Check both id fields.")
     pairs = []
     for origin in origins:
-        partners = by_id.get(_key(origin), [no_destination])
+        partners = by_id.get(as_text(origin.id), [no_destination])
         pairs += [(origin, partner) for partner in partners]
-    known = {_key(origin) for origin in origins} - {None}
-    return pairs + [(no_origin, destination) for destination in destinations if _key(destination) not in known]
-
-
-def _key(point: Point) -> str | None:
-    """A point's id as text, since one layer may hold its ids as text and the other as numbers."""
-    return None if compat.is_empty(point.id) else compat.as_text(point.id)
+    known = {as_text(origin.id) for origin in origins} - {None}
+    return pairs + [(no_origin, destination) for destination in destinations if as_text(destination.id) not in known]

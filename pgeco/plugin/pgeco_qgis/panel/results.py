@@ -59,9 +59,10 @@ class Results(QWidget):
         self.table.setTextFormat(Qt.TextFormat.RichText)
         self.profile = Profile()
         self.savings = words_label()
+        self.footnote = words_label()
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
-        for widget in (self.heading, self.warnings, self.savings, self.table, self.profile):
+        for widget in (self.heading, self.warnings, self.savings, self.table, self.profile, self.footnote):
             layout.addWidget(widget)
 
     def show_route(self, title: str, rows: list[Row]) -> None:
@@ -74,4 +75,8 @@ class Results(QWidget):
         self.savings.setText("\n".join(route["baselines"]["fastest"]["summary"]))
         self.table.setText(_table(rows))
         self.profile.show_heights(rows)
+        self.footnote.setText(
+            f"Priced at {route['payload_kg'] / 1000:g} t under {route['driving']} driving. It starts "
+            f"{route['origin_snap_m']:.0f} m and ends {route['destination_snap_m']:.0f} m from your points."
+        )
         self.show()
