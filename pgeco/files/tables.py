@@ -48,7 +48,7 @@ _QUANTITY = re.compile(r"([-+−]?[\d.,][\d.,\s'’]*?)(\s*[^\d.,\s]*)")
 _TOTAL = re.compile(r"\b((sub)?total(s|e|es)?|totaal|sum|summe|gesamt\w*|somme|soma|suma|razem)\b", re.IGNORECASE)
 _LETTER = re.compile(r"[^\W\d]")
 _SAMPLE_ROWS = 5000
-_BATCH_ROWS = 5000
+_BATCH_ROWS = 250  # Larger batches keep the garbage collector busy.
 _TEXT = pandas.StringDtype("pyarrow")
 
 

@@ -190,3 +190,9 @@ def test_a_frames_own_keys_and_rows_serve_in_python(demo):
     assert route.length_m == pytest.approx(demo.route(DEPOT, MARKET, baselines=False).length_m)
     with pytest.raises(InputError, match="2 rows, where one point"):
         demo.reach(sites, co2_kg=1)
+
+
+def test_a_logger_marks_its_hemispheres():
+    logged = pandas.DataFrame({"TIME": ["073000"], "LATITUDE N/S": "30.502100N", "LONGITUDE E/W": "040.521400W"})
+    [trace] = read_traces(logged).traces
+    assert (trace.lat[0], trace.lon[0]) == (30.5021, -40.5214)
