@@ -35,9 +35,9 @@ def save(tx: Transaction, route: Route, name: str, *, replace: bool) -> None:
         log.warning("The roads of %s have changed since this route was found, so it is saved as stale.", network)
         fingerprint = ""
     _delete(tx, network, name)
-    _insert(tx, f"pgeco_{network}.saved_routes", [_route_row(route, name, fingerprint)])
-    _insert(tx, f"pgeco_{network}.saved_route_arcs", _arc_rows(route, name))
-    _insert(tx, f"pgeco_{network}.saved_stops", _stop_rows(route, name))
+    tx.insert(f"pgeco_{network}.saved_routes", [_route_row(route, name, fingerprint)])
+    tx.insert(f"pgeco_{network}.saved_route_arcs", _arc_rows(route, name))
+    tx.insert(f"pgeco_{network}.saved_stops", _stop_rows(route, name))
 
 
 def _route_row(route: Route, name: str, fingerprint: str) -> dict[str, Any]:
@@ -65,17 +65,6 @@ def _stop_rows(route: Route, name: str) -> list[dict[str, Any]]:
         point = _ewkt("POINT", [(stop["lon"], stop["lat"])])
         rows.append({"route": name, "seq": seq, "name": stop["name"], "payload_kg": stop["payload_kg"], "geom": point})
     return rows
-
-
-def _insert(tx: Transaction, table: str, rows: list[dict[str, Any]]) -> None:
-    if not rows:
-        return
-    columns = ", ".join(rows[0])
-    tx.run(
-        f"""INSERT INTO {table} ({columns})
-            SELECT {columns} FROM jsonb_populate_recordset(NULL::{table}, CAST(:rows AS jsonb))""",
-        rows=json.dumps(rows),
-    )
 
 
 def listing(tx: Transaction, network: str) -> "geopandas.GeoDataFrame":

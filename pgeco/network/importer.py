@@ -30,7 +30,7 @@ from pgeco.network.terrain import heights
 from pgeco.network.upgrade import READING
 from pgeco.progress import log
 from pgeco.search import prepare
-from pgeco.store import networks
+from pgeco.store import bulk, networks
 from pgeco.store.connection import Store, Transaction
 from pgeco.store.schema import RELEASE
 
@@ -248,17 +248,7 @@ def _record(tx: Transaction, name: str, graph: Graph, fingerprint: str, record: 
         "country": graph.segments.region.main,
         "dem_kind": graph.dem_kind,
         "height_noise_m": noise_m.round(3),
+        "geom": bulk.ewkb([shapely.box(lon.min(), lat.min(), lon.max(), lat.max(), ccw=False)])[0],
     }
-    columns = ", ".join(row)
-    tx.run(
-        f"""INSERT INTO pgeco.networks ({columns}, geom)
-            SELECT {columns}, ST_MakeEnvelope(:west, :south, :east, :north, 4326)
-            FROM jsonb_populate_record(NULL::pgeco.networks, CAST(:row AS jsonb))
-            ON CONFLICT (name) DO UPDATE SET ({columns}, geom, imported_at)
-                = ({", ".join(f"excluded.{column}" for column in row)}, excluded.geom, now())""",
-        row=json.dumps(row),
-        west=float(lon.min()),
-        south=float(lat.min()),
-        east=float(lon.max()),
-        north=float(lat.max()),
-    )
+    renewed = ", ".join(f"{column} = excluded.{column}" for column in [*row, "imported_at"])
+    tx.insert("pgeco.networks", [row], f"ON CONFLICT (name) DO UPDATE SET {renewed}")

@@ -79,12 +79,6 @@ def _batches(table: pd.DataFrame) -> Iterator[pd.DataFrame]:
         yield table[first : first + _BATCH_ROWS]
 
 
-def _ewkb(geometries: np.ndarray) -> list[str]:
-    binaries = shapely.to_wkb(shapely.set_srid(geometries, 4326), include_srid=True)
-    # Python's own hex is many times faster than that of GEOS.
-    return [binary.hex() for binary in binaries]
-
-
 def _node_ids(graph: Graph, node: np.ndarray) -> np.ndarray:
     return restore_ids(graph.segments.extract.node_id[graph.segments.osm_node[node]])
 
@@ -94,7 +88,7 @@ def _vertex_columns(graph: Graph, vertices: pd.DataFrame) -> dict[str, Any]:
     node = stations.node[station]
     return dict(vertices[_VERTEX_COLUMNS].items()) | {
         "osm_node_id": np.ma.masked_array(_node_ids(graph, node), node < 0),
-        "geom": _ewkb(shapely.points(stations.lon[station], stations.lat[station])),
+        "geom": bulk.ewkb(shapely.points(stations.lon[station], stations.lat[station])),
     }
 
 
@@ -143,7 +137,7 @@ def _arc_columns(graph: Graph, arcs: pd.DataFrame, highway: np.ndarray, structur
         "name": extract.way_name[arcs.way],
         "highway": highway[tag_set],
         "structure": structure[tag_set],
-        "geom": _ewkb(shapely.linestrings(points.lon, points.lat, indices=points.arc)),
+        "geom": bulk.ewkb(shapely.linestrings(points.lon, points.lat, indices=points.arc)),
     }
 
 

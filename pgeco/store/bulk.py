@@ -6,6 +6,7 @@ from typing import Any
 
 import pyarrow
 import pyarrow.csv
+import shapely
 from psycopg import sql
 
 from pgeco.store.connection import Transaction
@@ -30,6 +31,22 @@ def copy_in(tx: Transaction, schema: str, table: str, columns: Mapping[str, Any]
             text = io.BytesIO()
             pyarrow.csv.write_csv(batch, text, pyarrow.csv.WriteOptions(include_header=False))
             copy.write(text.getbuffer())
+
+
+def insert_shared(tx: Transaction, table: str, columns: Mapping[str, Any]) -> None:
+    """`copy_in` for a table of the schema pgeco. Under a policy only the owner may COPY, so the rows make a stop."""
+    names = ", ".join(f'"{name}"' for name in columns)
+    tx.run(f"CREATE TEMPORARY TABLE pgeco_arriving AS SELECT {names} FROM pgeco.{table} WITH NO DATA")
+    copy_in(tx, "pg_temp", "pgeco_arriving", columns)
+    tx.run(f"INSERT INTO pgeco.{table} ({names}) TABLE pg_temp.pgeco_arriving")
+    tx.run("DROP TABLE pg_temp.pgeco_arriving")
+
+
+def ewkb(geometries: Any) -> list[str | None]:
+    """Geometries in WGS 84, as a column for `copy_in`."""
+    binaries = shapely.to_wkb(shapely.set_srid(geometries, 4326), include_srid=True)
+    # Python's own hex is many times faster than that of GEOS.
+    return [binary and binary.hex() for binary in binaries]
 
 
 def copy_out(tx: Transaction, query: sql.Composable, types: Mapping[str, str]) -> dict[str, Any]:

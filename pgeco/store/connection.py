@@ -1,8 +1,9 @@
 """Connections, and the translation of the database's errors into pgeco's."""
 
 import copy
+import json
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, Self
 from urllib.parse import quote, urlencode
@@ -83,6 +84,14 @@ class Transaction:
     def rows(self, statement: str, /, **values: Any) -> Sequence[RowMapping]:
         """Every row, as mappings."""
         return self.run(statement, **values).mappings().all()
+
+    def insert(self, table: str, rows: Sequence[Mapping[str, Any]], on_conflict: str = "") -> None:
+        """Add a few rows that have the same keys. The table's own types read their values."""
+        if rows:
+            columns = ", ".join(rows[0])
+            given = f"jsonb_populate_recordset(NULL::{table}, CAST(:rows AS jsonb))"
+            statement = f"INSERT INTO {table} ({columns}) SELECT {columns} FROM {given} {on_conflict}"
+            self.run(statement, rows=json.dumps(rows))
 
     @contextmanager
     def attempt(self) -> Iterator[None]:

@@ -2,7 +2,6 @@
 
 import csv
 import hashlib
-import json
 from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
@@ -192,10 +191,4 @@ def _add_trucks(tx: Transaction) -> None:
     """Add the shipped trucks that are missing. One that is there stays as it is, and so do its costs."""
     with (bundled("db") / "trucks.csv").open(encoding="utf-8") as file:
         trucks = [{key: value or None for key, value in row.items()} for row in csv.DictReader(file)]
-    columns = ", ".join(trucks[0])
-    tx.run(
-        f"""INSERT INTO pgeco.trucks ({columns})
-            SELECT {columns} FROM jsonb_populate_recordset(NULL::pgeco.trucks, CAST(:trucks AS jsonb))
-            ON CONFLICT (name) DO NOTHING""",
-        trucks=json.dumps(trucks),
-    )
+    tx.insert("pgeco.trucks", trucks, "ON CONFLICT (name) DO NOTHING")

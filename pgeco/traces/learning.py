@@ -10,11 +10,12 @@ import pandas
 
 from pgeco.errors import InputError
 from pgeco.files.tables import TableSource
+from pgeco.network.law.places import zone_at
 from pgeco.progress import log
 from pgeco.store.connection import Store
 from pgeco.traces.legs import split_at_stands
 from pgeco.traces.matching import match_each, report_unmatched
-from pgeco.traces.periods import Period, zone_at, zone_named
+from pgeco.traces.periods import Period, zone_named
 from pgeco.traces.reading import Recording, Trace, read_traces
 from pgeco.traces.roads import WRONG_WAY, Roads
 from pgeco.traces.slowness import Passes
@@ -107,8 +108,10 @@ def learn(
 def _zone_of_hours(recording: Recording, roads: Roads, given: ZoneInfo | None) -> ZoneInfo | None:
     """The zone to convert the fixes' times to, or None if they are local already."""
     if recording.times.is_utc:
-        centre = roads.extent.centroid
-        zone = given or zone_at(centre.y, centre.x)
+        lon, lat = roads.extent.centroid.coords[0]
+        zone = given or zone_at((lat, lon))
+        if zone is None:
+            raise InputError(f"The time zone at {lat:.2f},{lon:.2f} is unknown. Give --timezone, as Europe/Lisbon.")
         log.info("The traces' times are UTC, and the hours are those of %s.", zone.key)
         return zone
     if given is not None:

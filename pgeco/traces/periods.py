@@ -2,12 +2,10 @@
 
 import re
 from dataclasses import dataclass
-from datetime import datetime
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 import pandas
-from opening_hours import OpeningHours
 
 from pgeco.errors import InputError, suggest
 from pgeco.files.times import DAY_S
@@ -103,12 +101,3 @@ def zone_named(name: str) -> ZoneInfo:
         remedy = remedy if remedy.startswith("Did") else "Name one such as Europe/Lisbon."
         raise InputError(f"There is no time zone {name!r}. {remedy}")
     return ZoneInfo(known[name.lower()])
-
-
-def zone_at(lat: float, lon: float) -> ZoneInfo:
-    """The zone of a place. The library for opening hours carries the zones' borders, and answers in local time."""
-    any_hours = OpeningHours("10:00-11:00", coords=(lat, lon), auto_country=False)
-    opening = any_hours.next_change(datetime(2020, 1, 1))
-    if opening is None or not isinstance(opening.tzinfo, ZoneInfo):
-        raise InputError(f"The time zone at {lat:.2f},{lon:.2f} is not known. Give --timezone, such as Europe/Lisbon.")
-    return opening.tzinfo

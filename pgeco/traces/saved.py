@@ -1,12 +1,9 @@
 """Matched traces kept in the database, where SQL and QGIS can read them."""
 
-import geopandas
-import shapely
-
 from pgeco.errors import InputError, UnknownNameError, suggest
 from pgeco.store import networks
+from pgeco.store.bulk import ewkb, insert_shared
 from pgeco.store.connection import Transaction
-from pgeco.store.shared_tables import insert_shared
 from pgeco.traces.results import Matches
 from pgeco.traces.trace_json import array_text
 from pgeco.trip import frames
@@ -39,8 +36,8 @@ def save(tx: Transaction, matches: Matches, name: str, *, replace: bool) -> None
         name=name,
         arcs=[arcs_of.get(key) for key in keys],
         fingerprint=matches.fingerprint,
-        geom=_ewkb(traces.geometry),
-        greenest_geom=_ewkb(matches.greenest),
+        geom=ewkb(traces.geometry.to_numpy()),
+        greenest_geom=ewkb(matches.greenest.to_numpy()),
     )
     insert_shared(tx, "saved_traces", dict(rows.items()))
 
@@ -55,11 +52,6 @@ def drop(tx: Transaction, network: str, name: str) -> None:
             f"The network {network} has no saved traces named {name!r}. {remedy}", kind="saved traces", name=name
         )
     _delete(tx, network, name)
-
-
-def _ewkb(lines: geopandas.GeoSeries) -> list[str | None]:
-    with_srid = shapely.set_srid(lines.to_numpy(), 4326)
-    return shapely.to_wkb(with_srid, hex=True, include_srid=True).tolist()
 
 
 def _lock(tx: Transaction, network: str) -> None:

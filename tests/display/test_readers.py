@@ -7,7 +7,7 @@ import pytest
 from psycopg.conninfo import make_conninfo
 
 import pgeco
-from pgeco.store.shared_tables import insert_shared
+from pgeco.store.bulk import insert_shared
 from tests.support.maps import Map
 
 ROWS = """

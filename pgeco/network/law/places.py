@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Collection
 from datetime import datetime
 from importlib.resources import files
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from opening_hours import OpeningHours
@@ -20,16 +21,16 @@ def count_places(lat: np.ndarray, lon: np.ndarray, federal: Collection[str]) -> 
     step = max(1, len(lat) // _SAMPLE_SIZE)
     counts: Counter[str] = Counter()
     for position in zip(lat[::step].tolist(), lon[::step].tolist(), strict=True):
-        if country := _country_at(position):
+        if country := _country_of_zone().get(str(zone_at(position))):
             counts[_state_at(position, country) if country in federal else country] += 1
     return counts
 
 
-def _country_at(position: tuple[float, float]) -> str | None:
-    """The library for opening hours carries the borders of the time zones, and each zone belongs to one country."""
+def zone_at(position: tuple[float, float]) -> ZoneInfo | None:
+    """The time zone at a latitude and longitude. The library for opening hours carries the zones' borders."""
     any_hours = OpeningHours("10:00-11:00", coords=position, auto_country=False)
     opening = any_hours.next_change(datetime(2020, 1, 1))
-    return _country_of_zone().get(str(opening and opening.tzinfo))
+    return opening.tzinfo if opening and isinstance(opening.tzinfo, ZoneInfo) else None
 
 
 @functools.cache

@@ -4,8 +4,8 @@ import json
 
 import shapely
 
+from pgeco.store.bulk import insert_shared
 from pgeco.store.connection import Store, Transaction
-from pgeco.store.shared_tables import insert_shared
 from pgeco.study.folder.map_files import SHIFT_COLUMNS
 from pgeco.study.folder.study_folder import Folder
 from pgeco.study.statistics.analysis import Analysis
