@@ -27,16 +27,15 @@ _MATRIX = "SELECT * FROM pgeco.matrix(%s, %s::text[]::geometry[], NULL, %s, %s)"
 
 
 def seconds(job: Callable[[], object]) -> float:
-    """How long a job takes; NaN if the truck's limits leave it no route."""
+    """How long a job takes, even if the truck's limits leave it no route."""
     started = time.perf_counter()
     try:
         job()
     except (pgeco.NoRouteError, pgeco.SamePlaceError):
-        return np.nan
+        pass
     except psycopg.Error as error:
         if error.sqlstate not in ("EC005", "EC006"):
             raise
-        return np.nan
     return time.perf_counter() - started
 
 
@@ -46,7 +45,7 @@ def route(
     origin: pgeco.Point,
     destination: pgeco.Point,
     payload_kg: float | None,
-    truck: str = TRUCK,
+    truck: str | None = TRUCK,
     options: str = "{}",
 ) -> None:
     """Ask for a route in SQL, and fetch all its rows."""
@@ -85,7 +84,7 @@ class Bench:
                 query = _PLAIN.format(self.network.name)
                 plain_s.append(seconds(partial(self.connection.execute, query, [int(self.ids[a]), int(self.ids[b])])))
         plain_ms = 1000 * np.median(plain_s)
-        median_ms, high_ms = 1000 * np.nanpercentile(own_s, [50, 90])
+        median_ms, high_ms = 1000 * np.percentile(own_s, [50, 90])
         calls = median_ms / plain_ms
         ratio = f"{calls:.1f} plain calls" if calls > 0.5 else f"{1 / calls:.1f} times faster than plain"
         print(f"{label}: {median_ms:,.1f} ms, 90% under {high_ms:,.1f}; {ratio} ({plain_ms:.0f} ms)", flush=True)
@@ -93,11 +92,9 @@ class Bench:
 
 def time_default_trip(bench: Bench, trips: int) -> None:
     name = bench.network.name
-    for label, within_km in (("under 5 km", 5), ("random", np.inf)):
-        job = partial(route, bench.connection, name, payload_kg=None, truck="hdd")
-        bench.run(f"{name} rules, hdd at 60%, {label}", trips, job, within_km)
-    points = [point.ewkt for point in bench.some_points(200)]
-    bench.run(f"{name} rules, hdd at 60%, 200 by 200", 1, lambda *_: _matrix(bench, points, "hdd", None))
+    job = partial(route, bench.connection, name, payload_kg=None, truck=None)
+    bench.run(f"{name} rules, a route's rows with no settings", trips, job)
+    bench.run(f"{name} rules, its whole answer, as the command asks for it", trips, bench.network.route)
 
 
 def _matrix(bench: Bench, points: list[str], truck: str, payload_kg: float | None) -> None:
