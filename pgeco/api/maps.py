@@ -31,10 +31,9 @@ class Maps(NetworkTopic):
         Raises:
             InputError: The route is on another network, the name has another ending, or its folder is missing.
         """
-        from pgeco.display.page import write_page
+        from pgeco.display.page.trip import write_page
 
         with self._store.snapshot() as tx:
-            tx.run("SELECT pgeco._network(:name)", name=self.name)
             write_page(tx, self._own(route), _file(path, ".html"))
 
     def save_route(self, route: "Route", name: str, *, replace: bool = False) -> None:
@@ -116,7 +115,6 @@ class Maps(NetworkTopic):
         from pgeco.display.qgis.style_table import install_styles
 
         with self._store.transaction() as tx:
-            tx.run("SELECT pgeco._network(:name)", name=self.name)
             return install_styles(tx, self.name)
 
     def export(self, path: str | Path, *, saved: bool = False, overwrite: bool = False) -> None:

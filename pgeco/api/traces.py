@@ -90,7 +90,7 @@ class Traces(NetworkTopic):
         Raises:
             InputError: The traces are on another network, or the name has another ending.
         """
-        from pgeco.display.traces_page import write_traces_page
+        from pgeco.display.page.traces import write_traces_page
 
         if Path(path).suffix.lower() != ".html":
             raise InputError(f"Cannot write {path}. Give a name that ends in .html.")

@@ -6,7 +6,7 @@ PATH_COLOURS = {"greenest": "#00795c", "shortest": "#e08e0b", "fastest": "#5560d
 CATEGORIES = (*PATH_COLOURS.values(), "#222222", "#00a0e0", "#606000")
 OTHER_ROUTES = "#8e8e9a"
 
-USUAL_COLOUR = "#9aa3f0"  # The fastest path, driven gently.
+USUAL_COLOUR = "#b4bbf5"  # The fastest path, driven gently.
 
 # From low to high. CO2 keeps clear of the routes' colours, since routes are drawn over it.
 CO2 = ("#a0cdea", "#d2cec4", "#f7a488", "#e6466f", "#9a0f6f", "#4a0648")

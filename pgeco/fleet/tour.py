@@ -37,7 +37,8 @@ class Tour(Route):
         round: The round's name in a table of several, or None.
         orders: After reordering, the orders that this one is compared with: `given`, `shortest`, and `shortest_paths`,
             which is the shortest order with each leg on its shortest path. Each is a dict with the `order` as numbers
-            of the given stops, the totals, the saving to expect, the claimed one, and an `error` or None.
+            of the given stops, the totals, the saving to expect, the claimed one, their `summary` in sentences, and an
+            `error` or None.
     """
 
     stops: list[dict[str, Any]]
@@ -94,16 +95,17 @@ def _reordered(tx: Transaction, round_: Round) -> Tour:
     tour = _as_given(tx, round_.in_order(found.order))
     stops_with_positions = zip(tour.stops, found.order, strict=True)
     stops = [stop | {"given_seq": position + 1} for stop, position in stops_with_positions]
-    orders = {name: _against_order(tx, tour.to_dict(), rival) for name, rival in found.rivals.items()}
+    orders = {name: _against_order(tx, tour.to_dict(), name, rival) for name, rival in found.rivals.items()}
     return replace(tour, stops=stops, orders=orders)
 
 
-def _against_order(tx: Transaction, answer: Answer, rival: ordering.Rival) -> dict[str, Any]:
+def _against_order(tx: Transaction, answer: Answer, name: str, rival: ordering.Rival) -> dict[str, Any]:
     """An entry of `Tour.orders`: another order's totals, and what the round saves against it."""
     figures = {}
     if not rival.error:
         other = rival.round.in_order(rival.order).answer(tx, parts=[], baselines=[])
-        statement = "SELECT pgeco.compare(CAST(:answer AS jsonb), CAST(:other AS jsonb), 'that order')"
-        figures = other | tidied(tx.value(statement, answer=json.dumps(answer), other=json.dumps(other)))
-    shown = {key: figures.get(key) for key in (*_ORDER_TOTALS, *SAVING)}
+        statement = "SELECT pgeco.compare(CAST(:answer AS jsonb), CAST(:other AS jsonb), :words)"
+        words = "your own order of stops" if name == "given" else "that order"
+        figures = other | tidied(tx.value(statement, answer=json.dumps(answer), other=json.dumps(other), words=words))
+    shown = {key: figures.get(key) for key in (*_ORDER_TOTALS, *SAVING, "summary")}
     return {"order": [position + 1 for position in rival.order], **shown, "error": rival.error}

@@ -69,9 +69,13 @@ class Browser:
     def reported(self, method):
         return [event["params"] for event in self.events if event.get("method") == method]
 
-    def open(self, path, width=1280, height=900, scale=1):
+    def resize(self, width, height, scale=1):
         size = {"width": width, "height": height, "deviceScaleFactor": scale}
-        self.call("Emulation.setDeviceMetricsOverride", **size, mobile=width < 600)
+        self.call("Emulation.setDeviceMetricsOverride", **size, mobile=min(width, height) < 600)
+
+    def open(self, path, width=1280, height=900, scale=1):
+        self.call("Emulation.setTouchEmulationEnabled", enabled=width < 600, maxTouchPoints=2)
+        self.resize(width, height, scale)
         self.events.clear()
         self._server.page = Path(path).read_bytes()
         self.url = f"http://127.0.0.1:{self._server.server_port}/{next(self._ids)}.html"
@@ -97,6 +101,22 @@ class Browser:
 
     def mouse(self, kind, x, y, **params):
         self.call("Input.dispatchMouseEvent", type=f"mouse{kind}", x=x, y=y, **params)
+
+    def wait_for(self, condition):
+        """Wait until a script is true, as it is when an animation has ended."""
+        assert any(self.value(condition) for _ in range(600)), condition
+
+    def touch(self, *moments):
+        """Put fingers down, move them and lift them. Each moment is a list of their positions."""
+        for number, fingers in enumerate(moments):
+            points = [{"id": finger, "x": x, "y": y} for finger, (x, y) in enumerate(fingers)]
+            self.call("Input.dispatchTouchEvent", type="touchMove" if number else "touchStart", touchPoints=points)
+            self.value("0")
+        self.call("Input.dispatchTouchEvent", type="touchEnd", touchPoints=[])
+
+    def press(self, key, code):
+        for kind in ("rawKeyDown", "keyUp"):
+            self.call("Input.dispatchKeyEvent", type=kind, key=key, windowsVirtualKeyCode=code)
 
     def click(self, selector):
         box = self.box(selector)

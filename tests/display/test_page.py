@@ -1,14 +1,14 @@
-"""The page of a trip, in a real browser."""
+"""The page of a trip and of a round, in a real browser."""
 
 import dataclasses
 import re
 
 import pytest
 import shapely
-from pgeco.trip.savings import RANGE
 
 import pgeco
-from pgeco.display.page import backdrop, content
+from pgeco.display.page import backdrop
+from pgeco.trip.answer import RANGE
 from tests.display.browser import CHROMIUM, Browser
 from tests.display.hostile import HOSTILE
 from tests.support.maps import Map
@@ -43,42 +43,34 @@ def table(page, name):
     return {label: cells for label, *cells in rows}
 
 
+def middle(box):
+    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+
+def in_order(route):
+    return [route, *(route.baselines[name] for name in ("fastest", "shortest", "usual"))]
+
+
+def test_the_page_leads_with_the_answer_and_says_the_saving_once(show, route):
+    page = show(route)
+    ordinary = route.answer["baselines"]["fastest"]
+    assert page.each(".answer") == [" ".join(ordinary["summary"]).replace("CO2", "CO₂")]
+    assert page.each(".figures dd")[:2] == [f"{route.co2_kg:.2f} kg", f"{route.fuel_l:.2f} L"]
+    shortest = "{:.1f}% {:.1f} to {:.1f}%".format(*(route.expected["shortest"][key] for key in RANGE))
+    assert table(page, "totals")["Expect to save 8 times in 10"][:2] == ["at the top", shortest]
+
+
 def test_tables_hold_the_routes_figures(show, route):
     page = show(route)
-    trips = [route, *route.baselines.values()]
-    totals, differences = table(page, "totals"), table(page, "differences")
-    assert page.each(".legend button") == ["Greenest", "Shortest", "Fastest"]
+    trips, totals = in_order(route), table(page, "totals")
+    assert page.each(".legend label") == ["Greenest", "Fastest", "Shortest", "Usual"]
     assert totals["CO₂ kg"] == [f"{trip.co2_kg:.2f}" for trip in trips]
     assert totals["Driving min"] == [f"{trip.time_s / 60:.1f}" for trip in trips]
     assert totals["Distance km"] == [f"{trip.length_m / 1000:.2f}" for trip in trips]
     assert totals["Cost"] == [f"{trip.cost:.2f}" for trip in trips]
-    saved = route.to_dict()["baselines"]["fastest"]
-    shown_kg = round(route.baselines["fastest"].co2_kg, 2) - round(route.co2_kg, 2)
-    assert differences["CO₂ kg"][1] == f"-{shown_kg:.2f} -{saved['co2_saved_pct']:.1f}%"
-    assert page.each(".verdicts .fastest strong") == [f"{saved['co2_saved_pct']:.1f}% less CO₂"]
-
-
-def test_the_page_shows_the_saving_to_expect_with_its_range(show, route):
-    page = show(route)
-    expected, low, high = (f"{route.expected['fastest'][key]:.1f}%" for key in RANGE)
-    assert table(page, "expected")["against fastest"] == [expected, f"{low} to {high}", "", "saves CO₂"]
-    left, dot, right = (
-        page.each(f"#expected .fastest {part}", f"e.getBoundingClientRect().{side}")[0]
-        for part, side in (("i", "left"), ("b", "left + 4"), ("i", "right"))
-    )
-    assert dot == pytest.approx((left + right) / 2, abs=1)
-
-
-def test_the_page_leads_with_the_path_and_then_the_speed(show, route):
-    page = show(route)
-    usual, fastest = route.baselines["usual"], route.baselines["fastest"]
-    assert page.each(".verdicts .lead small") == ["The path", "The speed"]
-    shares = [100 - 100 * ours.co2_kg / other.co2_kg for ours, other in ((route, usual), (usual, fastest))]
-    assert page.each(".verdicts strong")[:2] == [f"{share:.1f}% less CO₂" for share in shares]
-    trips, totals = [route, *route.baselines.values()], table(page, "totals")
     assert totals["Turns"] == [str(trip.turns) for trip in trips]
     assert totals["Steepest %"] == [f"{100 * trip.steepest_grade:.1f}" for trip in trips]
-    assert page.each("#directions td:nth-child(2)") == [row["instruction"] or "" for row in route.directions]
+    assert page.each("#directions td.words") == [row["instruction"] or "" for row in route.directions]
     assert "real driving" in page.each("footer")[0]
 
 
@@ -89,47 +81,71 @@ def test_the_page_shows_the_users_conditions_and_the_warnings(show, town, grid):
     page = show(dataclasses.replace(route, warnings=[HOSTILE]))
     assert page.each(".warning") == [HOSTILE]
     assert page.each(".facts")[0].endswith("via 1 point · avoiding your area")
-    assert page.each("#places .pin text") == ["A", "B", "1"]
-    assert page.each("#avoided", "e.getBBox().height") == pytest.approx([111], abs=2)
+    assert page.each("#map .pin") == ["A", "B", "1"]
+    metres_per_pixel = page.value("map.containerPointToLatLng([0, 0]).distanceTo(map.containerPointToLatLng([0, 1]))")
+    assert page.each(".avoided", "e.getBBox().height")[0] * metres_per_pixel == pytest.approx(111, abs=4)
     assert "steady driving" in page.each("footer")[0]
 
 
-def test_a_route_that_emits_more_says_so(show, town, grid):
+def test_an_ordinary_drive_is_not_compared_with_itself(show, town, grid):
     page = show(town.route(grid.at((0, 0)), grid.at((3, 3)), path="fastest", speed="limit"))
-    assert page.each(".legend button") == ["Fastest", "Shortest"]
-    assert re.fullmatch(
-        r"[\d.]+% more CO₂ than the shortest route, and [\d.]+\smin quicker", *page.each(".verdicts li")
-    )
+    assert page.each(".legend label") == ["Fastest", "Shortest"]
+    assert page.each(".answer") == []
+    assert page.each(".saving")[0].startswith("−")
+
+
+def test_an_electric_trips_co2_is_the_grids(show, town, grid):
+    route = town.route(grid.at((0, 0)), grid.at((3, 3)), truck="electric19", baselines=False)
+    page = show(route)
+    assert page.each(".figures div")[:2] == [
+        f"CO₂ of the grid{route.co2_kg:.2f} kg",
+        f"Energy{route.energy_kwh:.1f} kWh",
+    ]
+    assert len(page.each("#charge_pct .line")) == 1
 
 
 def test_names_stay_text(show, route):
     page = show(route)
     assert page.each("h1") == [f"{HOSTILE} to {HOSTILE}"]
     assert table(page, "directions")["0.00"][0].endswith(f" on {HOSTILE}")
-    box = page.box("#height_m svg")
-    page.mouse("Moved", box["x"] + 60, box["y"] + 50)
+    assert page.each("#map .name") == [HOSTILE]
+    page.mouse("Moved", *middle(page.box("#height_m svg")))
     assert page.each("#readout")[0].endswith(HOSTILE)
     assert page.each("img") == []
     assert len(page.each("script")) == 2
 
 
-def test_profiles_end_at_the_totals(show, route):
+def test_profiles_are_read_by_pointer_and_by_keyboard(show, route):
     page = show(route)
-    box = page.box("#co2_kg svg")
-    page.mouse("Moved", box["right"] - 0.01, box["y"] + 50)
-    read = [float(text) for text in page.each("#co2_kg output")]
-    assert read == pytest.approx([trip.co2_kg for trip in (route, *route.baselines.values())], abs=0.03)
+    box = page.box("#height_m svg")
     page.mouse("Moved", box["x"] + 1, box["y"] + 50)
     assert page.each("#height_m output.main") == [f"{route.steps[0]['start_elevation_m']:.0f}"]
     assert page.each("#speed_kmh output.main") == [f"{route.steps[0]['speed_kmh']:.0f}"]
+    page.each("#along", "e.focus()")
+    page.press("End", 35)
+    read = [float(text) for text in page.each("#co2_kg output")]
+    assert read == pytest.approx([trip.co2_kg for trip in in_order(route)], abs=0.006)
+    assert middle(page.box("#map .dot.main")) == pytest.approx(middle(page.box("[title=End] .pin")), abs=1)
+
+
+def test_pointing_at_the_route_reads_it_there(show, route):
+    page = show(route)
+    pixel = page.value(
+        """{ const path = document.querySelector("#map .line.main");
+             const { x, y } = path.getPointAtLength(0.4 * path.getTotalLength()).matrixTransform(path.getScreenCTM());
+             return [x, y] }"""
+    )
+    page.mouse("Moved", *pixel)
+    assert page.value("slider.valueAsNumber") == pytest.approx(0.4 * route.length_m / 1000, abs=0.01)
 
 
 @pytest.mark.parametrize("width", [320, 390, 1280])
-def test_everything_fits_the_window(show, route, width):
-    page = show(route, width=width)
-    assert page.value("document.documentElement.scrollWidth") <= width
-    assert not any(page.each(".card", "e.scrollWidth > e.clientWidth"))
-    frame, line = page.box("#map"), page.box("#routes")
+def test_everything_fits_the_window(show, route, tour, width):
+    for shown in (tour, route):
+        page = show(shown, width=width)
+        assert page.value("document.documentElement.scrollWidth") <= width
+        assert not any(page.each("#cards .card", "e.scrollWidth > e.clientWidth"))
+    frame, line = page.box("#map"), page.box("#map .line.main")
     assert frame["left"] < line["left"] < line["right"] < frame["right"]
     assert frame["top"] < line["top"] < line["bottom"] < frame["bottom"]
     assert max(line["width"] / frame["width"], line["height"] / frame["height"]) > 0.55
@@ -137,50 +153,74 @@ def test_everything_fits_the_window(show, route, width):
 
 def test_routes_lie_on_the_roads_with_north_up(show, route):
     page = show(route)
-    start, end = page.each("#places .pin circle", "e.getBoundingClientRect().toJSON()")
+    start, end = page.each("#map .pin", "e.getBoundingClientRect().toJSON()")
     assert end["x"] > start["x"] and end["y"] < start["y"]
-    on_road = """data.routes.flatMap((route) => route.arcs.flatMap((arc) => arc.line)).every(([x, y]) => {
+    on_road = """data.routes.flatMap(lineOf).every((position) => {
         const road = document.querySelector(".road.middle");
-        road.style = "vector-effect: none; stroke-width: 4";
+        road.style = "vector-effect: none; stroke-width: 8";
+        const { x, y } = DOMPoint.fromPoint(map.latLngToLayerPoint(position))
+            .matrixTransform(ground.transform.baseVal.consolidate().matrix.inverse());
         return road.isPointInStroke(new DOMPoint(x, y)) && !road.isPointInStroke(new DOMPoint(x + 5000, y)) })"""
     assert page.value(on_road)
-    assert len(page.each(".band")) > 2
+    page.click("#directions tbody button")
+    assert page.value(on_road)
+    assert page.each(".contours", "e.getTotalLength()")[0] > 1000
 
 
-def test_the_map_zooms_pans_and_hides_routes(show, route):
+def test_the_map_zooms_by_keyboard_and_hides_routes(show, route):
     page = show(route)
-    whole = page.box("#routes")
-    page.click("#zoom-in")
-    near = page.box("#routes")
-    assert near["width"] == pytest.approx(2 * whole["width"], rel=0.05)
-    frame = page.box("#map")
-    for kind, x in (("Pressed", 200), ("Moved", 240), ("Released", 240)):
-        page.mouse(kind, frame["x"] + x, frame["y"] + 200, button="left", clickCount=1)
-    assert page.box("#routes")["x"] == pytest.approx(near["x"] + 40, abs=1)
-    page.click("#zoom-fit")
-    assert page.box("#routes") == whole
+    whole, zoom = page.box("#map .line.main"), page.value("map.getZoom()")
+    page.each("#map", "e.focus({ preventScroll: true })")
+    page.press("+", 187)
+    page.wait_for(f"map.getZoom() > {zoom} + 0.9 && !document.querySelector('.leaflet-zoom-anim')")
+    page.click("#fit")
+    assert page.box("#map .line.main") == pytest.approx(whole, abs=1.5)
     page.click(".legend .fastest")
-    assert page.each("#routes > g", "e.getAttribute('class')") == ["shortest", "main"]
-    assert page.each("figure .fastest") == []
+    assert page.each(".line", "e.getBoundingClientRect().width > 0") == page.each(".line", "!e.matches('.fastest')")
 
 
-def test_a_tour_shows_its_stops_and_load(show, tour):
-    page = show(tour)
+def test_on_a_phone_a_tapped_direction_stays_on_the_map_through_a_pinch_and_a_turn(show, route):
+    page = show(route, width=390, height=800)
+    assert page.box("#map")["top"] < page.box("#directions")["top"] < page.box("#profiles")["top"]
+    number, turn = [(number, row) for number, row in enumerate(route.directions, 1) if row["instruction"]][1]
+    row = f"#directions tbody tr:nth-child({number})"
+    page.each(row, "e.scrollIntoView()")
+    page.touch([middle(page.box(row))])
+    page.wait_for("document.querySelector('#map .dot')")
+    zoom = page.value("map.getZoom()")
+    x, y = middle(page.box("#map"))
+    assert 0 < y < 800
+    page.touch(*([(x - reach, y), (x + reach, y)] for reach in (30, 45, 60)))
+    page.wait_for(f"map.getZoom() > {zoom} + 0.5 && !document.querySelector('.leaflet-zoom-anim')")
+    page.resize(800, 390)
+    page.wait_for("map.getSize().y === byId('map').clientHeight")
+    assert page.value(f"map.getCenter().distanceTo([{turn['lat']}, {turn['lon']}])") < 5
+    assert middle(page.box("#map .dot")) == pytest.approx(middle(page.box("#map")), abs=8)
+
+
+def test_a_tour_shows_its_stops_and_legs(show, tour):
+    stops = [stop | {"snap_m": 113 if stop["name"] == "Mill" else 7} for stop in tour.stops]
+    page = show(dataclasses.replace(tour, stops=stops))
     assert page.each("h1") == ["From Depot and back, in 3 legs"]
-    assert sorted(page.each("#places .pin text")) == ["1", "2", "3"]
-    assert page.each("#load_t .pin title") == ["Depot", HOSTILE, "Mill", "Depot"]
-    first_leg_km = sum(step["length_m"] for step in tour.steps if step["leg"] == 1) / 1000
-    stops = table(page, "stops")
-    assert stops[f"2 {HOSTILE}"] == [f"{first_leg_km:.2f}", "4.00"]
-    assert stops["1 Depot"] == [f"{tour.length_m / 1000:.2f}", "0.00"]
+    assert page.each("#map .pin", "[e.textContent, e.parentNode.title]") == [
+        ["1", "Depot"],
+        ["2", HOSTILE],
+        ["3", "Mill"],
+    ]
+    assert page.each("#load_t .stop") == ["1", "2", "3", "1"]
+    rows, leg = table(page, "stops"), tour.legs.iloc[0]
+    figures = [f"{leg.length_m / 1000:.2f}", f"{leg.time_s / 60:.1f}", f"{leg.co2_kg:.2f}"]
+    assert rows[f"2 {HOSTILE}"] == ["9.00", "5.00", *figures]
+    assert list(rows) == ["1 Depot", f"2 {HOSTILE}", "3 Mill halt 113 m away"]
+    assert page.each("img") == []
 
 
 def test_one_flat_unnamed_road_without_baselines(show, load):
     lane = Map(a=(0, 0), b=(0, 40)).way("ab")
     network = load(lane)
     page = show(network.route(lane.at("a"), lane.at("b"), baselines=False), network)
-    assert page.each("h1") == ["45.5000, 7.5000 to 45.5004, 7.5000"]
-    assert page.each("#differences, .band") == []
+    assert page.each("h1") == ["From A to B"]
+    assert page.each(".answer, .saving, .contours") == []
     assert len(page.each("figure .line")) == 3
 
 
@@ -200,13 +240,3 @@ def test_mistakes_are_refused(town, route, tmp_path):
     with pytest.raises(pgeco.InputError, match="is on elsewhere"):
         town.write_page(dataclasses.replace(route, network="elsewhere"), tmp_path / "trip.html")
     assert list(tmp_path.iterdir()) == []
-
-
-def test_a_difference_is_that_of_the_figures_shown(route):
-    def lasting(minutes, **more):
-        return dataclasses.replace(route, steps=[route.steps[0] | {"time_s": 60 * minutes}], **more)
-
-    words = content.words(content.shown_routes(lasting(9.36, baselines={"shortest": lasting(8.34)})), [])
-    [row] = [row for row in words["rows"] if row["label"] == "Driving"]
-    assert (row["totals"], row["changes"][0][0]) == (["9.4", "8.3"], "+1.1")
-    assert "1.1\N{NO-BREAK SPACE}min slower" in words["verdicts"][0]["rest"]

@@ -216,5 +216,5 @@ def test_the_page_of_a_reordered_round_has_its_name_saving_and_arrivals(street, 
     network.write_page(tour, tmp_path / "round.html")
     page = (tmp_path / "round.html").read_text(encoding="utf-8")
     assert "Round R7" in page
-    assert f"<strong>{tour.orders['given']['co2_saved_pct']:.1f}% less CO₂</strong> than the stops in your" in page
+    assert f"({tour.orders['given']['co2_saved_pct_expected']:.1f}%) against your own order of stops" in page
     assert f"<td>{tour.arrive:%H:%M}</td>" in page

@@ -67,20 +67,25 @@ def test_the_page_shows_the_chosen_trace(strip, fixes, tmp_path):
     with Browser(tmp_path / "profile") as browser:
         browser.open(tmp_path / "traces.html")
         assert browser.each("#traces tbody th") == [detour.trip, "direct", "lost"]
-        assert browser.each("#traces td")[2:4] == [f"{detour.co2_kg:.2f}", f"{detour.greenest_co2_kg:.2f}"]
-        assert browser.each(".verdicts strong")[0] == f"{detour.co2_saved_kg:.1f} kg less CO₂"
-        assert (len(browser.each("#all path")), browser.each("#chosen path")) == (2, [])
+        driven_kg, path_kg, greenest_kg, gap_kg, expected = browser.each("#traces td")[1:6]
+        assert [driven_kg, greenest_kg] == [f"{detour.co2_kg:.2f}", f"{detour.greenest_co2_kg:.2f}"]
+        assert float(path_kg) - float(greenest_kg) == pytest.approx(float(gap_kg))
+        assert expected == f"{detour.co2_saved_pct_expected:.1f}%"
+        expected_kg = detour.co2_saved_pct_expected / 100 * detour.path_co2_kg
+        assert f"emit {expected_kg:.1f} kg less CO₂" in browser.each(".answer strong")[0]
+        assert browser.each("#map .line") == []
 
         browser.click("#traces button")
-        driven, greenest = browser.box("#chosen .driven .line"), browser.box("#chosen .greenest .line")
+        driven, greenest = browser.box("#map .driven.line"), browser.box("#map .greenest.line")
         assert driven["height"] / driven["width"] == pytest.approx(400 / 3000, abs=0.01)
         assert greenest["height"] < 10
-        browser.click("#zoom-in")
-        assert browser.box("#chosen .driven .line")["width"] == pytest.approx(2 * driven["width"], rel=0.02)
         browser.click("#traces tbody:last-of-type button")
-        assert browser.each("#chosen .line") == []
+        assert browser.each("#map .line", "e.classList[1]") == ["fixes"]
         assert browser.reported("Runtime.exceptionThrown") == browser.reported("Log.entryAdded") == []
         assert len(browser.reported("Network.requestWillBeSent")) <= 2  # The page, and its own picture of relief.
+
+        browser.open(tmp_path / "traces.html", width=360, height=800)
+        assert browser.each("#traces", "e.scrollWidth > e.clientWidth") == [False]
 
 
 def test_no_truck_or_load_is_guessed(strip):

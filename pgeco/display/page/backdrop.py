@@ -12,7 +12,7 @@ import shapely
 from PIL import Image
 from scipy import ndimage
 
-from pgeco.display.palette import LAND, MAJOR_ROADS, MIDDLE_ROADS
+from pgeco.display.palette import MAJOR_ROADS, MIDDLE_ROADS
 from pgeco.store.connection import Transaction
 
 # This keeps a page under about 2 MB. Main roads come first, then the side streets nearest to the routes.
@@ -32,15 +32,14 @@ _CONTOUR_STEPS_M = (5, 10, 20, 25, 50, 100, 200)
 class Plane:
     """Mercator's projection in metres at the trip's latitude, with y pointing south as in SVG."""
 
-    def __init__(self, points: Sequence[Sequence[float]]) -> None:
+    def __init__(self, points: np.ndarray) -> None:
         projected = self._mercator(points)
         low, high = projected.min(axis=0), projected.max(axis=0)
         self._centre = (low + high) / 2
         self._scale_m = _RADIUS_M / math.cosh(self._centre[1])
         size_m = (high - low) * self._scale_m
-        self.size = np.maximum(size_m, 300).round().tolist()
         # The backdrop reaches far enough from the middle to fill both a wide window and a tall one.
-        width_m, height_m = self.size
+        width_m, height_m = np.maximum(size_m, 300)
         across_m = max(0.7 * width_m, 1.2 * height_m)
         down_m = max(0.7 * height_m, 0.75 * width_m)
         self.reach_m = np.round([across_m, down_m])
@@ -55,18 +54,23 @@ class Plane:
         return ((self._mercator(points) - self._centre) * self._scale_m).round(1)
 
     @property
-    def box(self) -> str:
-        """The area that the page draws, as EWKT."""
+    def bounds(self) -> list[float]:
+        """The west, south, east and north of the area that the page draws."""
         corners = self._centre + np.outer([-1, 1], self.reach_m) / self._scale_m
         x, y = corners.T
         west, east = np.degrees(x)
         north, south = np.degrees(np.arctan(np.sinh(-y)))
-        return f"SRID=4326;{shapely.box(west, south, east, north).wkt}"
+        return [west, south, east, north]
+
+    @property
+    def box(self) -> str:
+        """That area as EWKT."""
+        return f"SRID=4326;{shapely.box(*self.bounds).wkt}"
 
 
-def roads(tx: Transaction, network: str, plane: Plane, lines: Sequence[Any]) -> dict[str, str]:
+def roads(tx: Transaction, network: str, plane: Plane, lines: Sequence[shapely.LineString]) -> dict[str, str]:
     """SVG path data for the minor, middle and major roads. A two-way road is drawn once."""
-    driven = shapely.MultiLineString(lines).simplify(max(plane.size) / 1e7, preserve_topology=False)
+    driven = shapely.MultiLineString(lines).simplify(plane.reach_m.max() / 1e7, preserve_topology=False)
     found = tx.rows(
         f"""SELECT rank, ST_AsBinary(geom) AS wkb
             FROM (SELECT DISTINCT ST_Normalize(geom) AS geom,
@@ -84,32 +88,9 @@ def roads(tx: Transaction, network: str, plane: Plane, lines: Sequence[Any]) -> 
     ranks = np.array([row["rank"] for row in found])
     paths = {}
     for rank, kind in enumerate(_ROAD_KINDS):
-        paths[kind] = _svg_path(_joined(pieces[ranks == rank]))
+        joined = shapely.line_merge(shapely.MultiLineString(list(pieces[ranks == rank])))
+        paths[kind] = _svg_path(shapely.get_parts(joined))
     return paths
-
-
-def via_points(options: dict[str, Any], plane: Plane) -> list[list[float]]:
-    """The points that the trip had to pass."""
-    points = [_shape(ewkt) for ewkt in options.get("via", ())]
-    return plane.project(shapely.get_coordinates(points)).tolist()
-
-
-def avoided_area(options: dict[str, Any], plane: Plane) -> str:
-    """SVG path data for the part of the avoided area that lies on the page."""
-    area = _shape(options.get("avoid", "POLYGON EMPTY"))
-    on_page = shapely.intersection(area, _shape(plane.box))
-    polygons = shapely.get_parts(shapely.transform(on_page, plane.project))
-    return _svg_path(shapely.get_rings(polygons))
-
-
-def _shape(ewkt: str) -> shapely.Geometry:
-    return shapely.from_wkt(ewkt.rpartition(";")[2])
-
-
-def _joined(pieces: np.ndarray) -> np.ndarray:
-    """The pieces, merged into as few lines as possible."""
-    together = shapely.multilinestrings(pieces) if len(pieces) else None
-    return shapely.get_parts(shapely.line_merge(together))
 
 
 def _svg_path(lines: Any, tolerance_m: float = 1) -> str:
@@ -153,63 +134,36 @@ def _surface(tx: Transaction, network: str, plane: Plane, cell_m: float) -> tupl
 
 
 def relief(tx: Transaction, network: str, plane: Plane) -> dict[str, Any] | None:
-    """Tinted contours of the roads' heights, veiled where no road is near. None if there is too little to draw."""
+    """Tints and contours of the roads' heights, which end where no road is near. None if there is too little."""
     cell_m = float(2 * plane.reach_m.max() / _CELLS)
     surface = _surface(tx, network, plane, cell_m)
-    if surface is None:
+    if surface is None or np.ptp(surface[0]) < 2 * _CONTOUR_STEPS_M[0]:
         return None
     heights_m, from_road_m = surface
-    levels_m = _contour_levels_m(heights_m)
-    if len(levels_m) < 3:
-        return None
+    clear_m = max(4 * cell_m, 450)
+    opacity = ndimage.gaussian_filter(np.clip(2 - from_road_m / clear_m, 0, 1), 2)
+    low_m, high_m = heights_m.min(), heights_m.max()
+    step_m = next((step for step in _CONTOUR_STEPS_M if (high_m - low_m) / step < 13), 500)
+    contours = contourpy.contour_generator(z=np.ma.masked_where(opacity < 0.5, heights_m), line_type="Separate")
+    lines: list[shapely.LineString] = []
+    for level_m in np.arange(low_m // step_m * step_m, high_m, step_m):
+        lines += (shapely.LineString(np.multiply(cells, cell_m) - plane.reach_m) for cells in contours.lines(level_m))
     left_m, top_m = -plane.reach_m - cell_m / 2
     height_m, width_m = np.multiply(heights_m.shape, cell_m)
     return {
-        "bands": _bands(heights_m, levels_m, plane, cell_m),
-        "veil": _veil(from_road_m, cell_m),
+        "contours": _svg_path(lines, cell_m / 30),
+        "picture": _tinted((heights_m - low_m) / (high_m - low_m), opacity),
         "box": {"x": left_m, "y": top_m, "width": width_m, "height": height_m},
-        "range_m": (round(heights_m.min()), round(heights_m.max())),
+        "range_m": (round(low_m), round(high_m)),
+        "tints": _TINTS,
     }
 
 
-def _contour_levels_m(heights_m: np.ndarray) -> np.ndarray:
-    """Round heights, about a dozen at most."""
-    range_m = np.ptp(heights_m)
-    step_m = next((step for step in _CONTOUR_STEPS_M if range_m / step < 13), 500)
-    lowest, highest = heights_m.min() // step_m, heights_m.max() // step_m
-    return np.arange(lowest, highest + 1).astype(int) * step_m
-
-
-def _bands(heights_m: np.ndarray, levels_m: np.ndarray, plane: Plane, cell_m: float) -> list[tuple[str, str]]:
-    """For each level, a colour and the SVG path data of the ground above it."""
-    contours = contourpy.contour_generator(z=heights_m, fill_type="OuterOffset")
-    shares = np.linspace(0, 1, len(levels_m))
-    bands = []
-    for level_m, share in zip(levels_m, shares, strict=True):
-        areas = contours.filled(level_m, heights_m.max() + 1)
-        outlines: list[shapely.LineString] = []
-        for points, ring_ends in zip(*areas, strict=True):
-            rings = np.split(points * cell_m - plane.reach_m, ring_ends[1:-1])
-            outlines += map(shapely.LineString, rings)
-        bands.append((_tint(share), _svg_path(outlines, cell_m / 30)))
-    return bands
-
-
-def _tint(share: float) -> str:
-    """The colour at a share of the way from the lowest ground to the highest."""
+def _tinted(shares: np.ndarray, opacity: np.ndarray) -> str:
+    """A PNG in base64, with each cell coloured by its share of the way from the lowest ground to the highest."""
     tint_shares = np.linspace(0, 1, len(_TINTS))
-    channels = [np.interp(share, tint_shares, channel) for channel in np.transpose(_TINTS)]
-    return "#" + bytes(round(channel) for channel in channels).hex()
-
-
-def _veil(from_road_m: np.ndarray, cell_m: float) -> str:
-    """A PNG in base64 that fades the relief out, away from the roads whose heights it was made from."""
-    clear_m = max(4 * cell_m, 450)
-    opacity = np.clip(from_road_m / clear_m - 1, 0, 1)
-    opacity = ndimage.gaussian_filter(opacity, 2)
-    alpha = Image.fromarray((255 * opacity).round().astype(np.uint8))
-    veil = Image.new("RGB", alpha.size, LAND)
-    veil.putalpha(alpha)
+    channels = [np.interp(shares, tint_shares, channel) for channel in np.transpose(_TINTS)]
+    pixels = np.dstack([*channels, 255 * opacity]).round().astype(np.uint8)
     png = io.BytesIO()
-    veil.reduce(2).save(png, "png")
+    Image.fromarray(pixels).save(png, "png")
     return base64.b64encode(png.getvalue()).decode()

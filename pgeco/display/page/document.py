@@ -1,34 +1,53 @@
-"""Filling a template to make one HTML file, with its style and its script inside."""
+"""What every page with a map has: layout.html, Leaflet, and the ground under its lines."""
 
-import base64
-import hashlib
-from importlib import resources
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import jinja2
+import numpy as np
+import shapely
+from xstatic.pkg import leaflet
 
-from pgeco.files.atomic import replacing
+from pgeco.display.page import backdrop
+from pgeco.display.palette import LAND, PATH_COLOURS, USUAL_COLOUR
+from pgeco.files.html_out import write_html
+from pgeco.store import networks
+from pgeco.store.connection import Transaction
+from pgeco.trip.credits import credit_of
 
-
-def asset(package: str, name: str) -> str:
-    """The text of a template, a style sheet or a script that is shipped in a package."""
-    return resources.files(package).joinpath(name).read_text(encoding="utf-8")
-
-
-def write_document(path: Path, template: str, script: str, **values: Any) -> None:
-    """Write the page. Its security policy holds the hash of `script`, so that a browser runs no other script."""
-    templates = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    templates.filters["figure"] = _figure
-    digest = hashlib.sha256(script.encode()).digest()
-    script_hash = base64.b64encode(digest).decode()
-    html = templates.from_string(template).render(script=script, script_hash=script_hash, **values)
-    with replacing(path) as draft:
-        draft.write_text(html, encoding="utf-8", newline="\n")
+_HERE = Path(__file__).parent
+_LEAFLET = Path(leaflet.BASE_DIR)
+_SCRIPTS = {"trip": ("map.js", "profiles.js", "trip.js"), "traces": ("map.js", "traces.js")}
+_LINES_TO_RANK_ROADS_BY = 10
+_COLOURS = PATH_COLOURS | {"main": PATH_COLOURS["greenest"], "usual": USUAL_COLOUR, "driven": PATH_COLOURS["fastest"]}
 
 
-def _figure(value: float | None, decimals: int, per_unit: float = 1) -> str:
-    if value is None:
-        return ""
-    return f"{value / per_unit:z,.{decimals}f}".replace("-", "−")
+def write_document(
+    tx: Transaction, network: str, path: Path, kind: str, lines: Sequence[shapely.LineString], **values: Any
+) -> None:
+    """Fill in the template of this `kind`, with its scripts. The ground is drawn around the `lines`."""
+    networks.find(tx, network)
+    plane = backdrop.Plane(shapely.get_coordinates(lines))
+    scripts = [_LEAFLET / "leaflet.js", *(_HERE / name for name in _SCRIPTS[kind])]
+    write_html(
+        path,
+        f"display/page/{kind}.html",
+        script=_joined(scripts).replace("//# sourceMappingURL=", "// "),  # Or a debugger would ask for that file.
+        style=_joined([_LEAFLET / "leaflet.css", _HERE / "page.css"]),
+        credit=credit_of(tx, network),
+        plane=plane,
+        roads=backdrop.roads(tx, network, plane, lines[:_LINES_TO_RANK_ROADS_BY]),
+        relief=backdrop.relief(tx, network, plane),
+        land=LAND,
+        colours=_COLOURS,
+        **values,
+    )
+
+
+def _joined(files: Sequence[Path]) -> str:
+    return "\n".join(file.read_text(encoding="utf-8") for file in files)
+
+
+def lat_lons(points: Any) -> list[list[float]]:
+    """[lon, lat] pairs in Leaflet's order, to a metre."""
+    return np.reshape(points, (-1, 2))[:, ::-1].round(5).tolist()

@@ -12,6 +12,7 @@ from pgeco.display.qgis import layers, network_styles, route_styles
 from pgeco.display.qgis.qml import Style
 from pgeco.files.layers import writing_layers
 from pgeco.progress import log
+from pgeco.store import networks
 from pgeco.store.connection import Transaction
 from pgeco.trip.credits import credit_of
 
@@ -41,7 +42,7 @@ class _Source(NamedTuple):
 
 def export(tx: Transaction, network: str, path: Path, *, saved: bool, overwrite: bool) -> None:
     """Write every layer that has rows, one for each traffic set, and the stored costs. `saved` adds saved work."""
-    tx.run("SELECT pgeco._network(:name)", name=network)
+    networks.find(tx, network)
     styles = network_styles.of_tables(tx, network, route_styles.saved_routes(tx, network))
     if not saved:
         styles = {table: choices for table, choices in styles.items() if not table.startswith("saved_")}

@@ -7,12 +7,14 @@ from typing import Any
 from xml.etree.ElementTree import Element
 
 import pyproj
+import shapely
 
 from pgeco.display.qgis import layers, qml
 from pgeco.display.qgis.layers import Layer
 from pgeco.display.qgis.qml import node
 from pgeco.files.atomic import writing
 from pgeco.files.seals import sealed_text
+from pgeco.store import networks
 from pgeco.store.connection import Transaction
 from pgeco.trip.credits import credit_of
 
@@ -26,10 +28,7 @@ _CORNERS = ("xmin", "ymin", "xmax", "ymax")
 
 def write_project(tx: Transaction, network: str, parameters: Mapping[str, Any], path: Path, *, overwrite: bool) -> None:
     """Write a .qgz or .qgs file. `parameters` are those that the user gave to connect."""
-    box = tx.run(
-        "SELECT ST_XMin(geom), ST_YMin(geom), ST_XMax(geom), ST_YMax(geom) FROM pgeco._network(:name)",
-        name=network,
-    ).one()
+    box = shapely.from_wkb(networks.find(tx, network)["geom"]).bounds
     overlays = layers.overlays(tx, network)
     themes = layers.themes(tx, network)
     background = layers.background(network)

@@ -10,6 +10,7 @@ import sqlalchemy
 
 from pgeco.display.qgis import network_styles
 from pgeco.progress import log
+from pgeco.store import networks
 from pgeco.store.connection import Transaction
 
 _MARK = "Installed by pgeco; save over it to make it yours. "
@@ -37,6 +38,7 @@ _INSERT = """
 
 def install_styles(tx: Transaction, network: str) -> bool:
     """Give the network's layers their styles, and tell whether that was allowed. A user's default stays the default."""
+    networks.find(tx, network)
     schemas = {
         f"pgeco_{network}": network_styles.of_tables(tx, network),
         "pgeco": {"networks": [network_styles.outlines()]},
