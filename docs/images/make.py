@@ -22,7 +22,7 @@ def draw(db: pgeco.Database, folder: Path) -> None:
     route = network.route(town.origin, town.destination, truck="tractor40")
     network.write_page(route, folder / "trip.html")
     with Browser(folder / "chromium") as browser:
-        height = round(browser.open(folder / "trip.html", width=1200).box("#totals")["bottom"]) + 12
+        height = round(browser.open(folder / "trip.html", width=1200).box("#profiles")["bottom"]) + 12
         browser.open(folder / "trip.html", width=1200, height=height, scale=1.5).screenshot(folder / "trip.png")
 
     network.save_route(route, "Greenest")

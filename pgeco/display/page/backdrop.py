@@ -147,7 +147,7 @@ def relief(tx: Transaction, network: str, plane: Plane) -> dict[str, Any] | None
     contours = contourpy.contour_generator(z=np.ma.masked_where(opacity < 0.5, heights_m), line_type="Separate")
     lines: list[shapely.LineString] = []
     for level_m in np.arange(low_m // step_m * step_m, high_m, step_m):
-        lines += (shapely.LineString(np.multiply(cells, cell_m) - plane.reach_m) for cells in contours.lines(level_m))
+        lines += (shapely.LineString(np.asarray(cells) * cell_m - plane.reach_m) for cells in contours.lines(level_m))
     left_m, top_m = -plane.reach_m - cell_m / 2
     height_m, width_m = np.multiply(heights_m.shape, cell_m)
     return {

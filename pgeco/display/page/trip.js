@@ -48,10 +48,11 @@ for (const route of mainLast) {
   const line = casedLine(lineOf(route), route.key).addTo(map);
   line.on("mousemove click", (event) => point(kmNearest(route, event.latlng), route));
 }
-// The arrows are letters written along the line, so the browser spaces and turns them.
+// The arrows are letters between wide spaces, written along the line, so the browser places and turns them.
 const mainPath = document.querySelector("#map .line.main");
 mainPath.id = "main-path";
-add(add(mainPath.parentNode, "text", { class: "arrows main" }), "textPath", { href: "#main-path" }, "›".repeat(300));
+const arrows = add(mainPath.parentNode, "text", { class: "arrows main", dy: "0.28em" });
+add(arrows, "textPath", { href: "#main-path" }, "\u2003\u2003\u2003\u2003›".repeat(200));
 
 for (const row of document.querySelectorAll("tr[data-km]")) {
   row.addEventListener("click", () => {

@@ -15,5 +15,6 @@ _MOST_ROWS = 2000  # A browser slows down on longer tables. The workbook has the
 
 def write(report: "Report", path: str | os.PathLike[str]) -> None:
     """Fill in page.html."""
-    values = {"figures": FIGURES, "shown": shown, "most_rows": _MOST_ROWS, "version": version("pgeco")}
-    write_html(path, "fleet/report/page.html", **report.to_dict(), **values)
+    values = report.to_dict()
+    values["version"] = version("pgeco")
+    write_html(path, "fleet/report/page.html", figures=FIGURES, shown=shown, most_rows=_MOST_ROWS, **values)
