@@ -87,6 +87,11 @@ def test_the_page_shows_the_chosen_trace(strip, fixes, tmp_path):
         browser.open(tmp_path / "traces.html", width=360, height=800)
         assert browser.each("#traces", "e.scrollWidth > e.clientWidth") == [False]
 
+        lost = pandas.DataFrame({"trip": "lost", "time": ["2026-03-02 09:00", "2026-03-02 09:01"], "lat": 90, "lon": 0})
+        network.write_traces_page(network.match(lost), tmp_path / "traces.html")
+        assert browser.open(tmp_path / "traces.html").each("h1") == ["0 of 1 trace matched"]
+        assert browser.reported("Runtime.exceptionThrown") == browser.reported("Log.entryAdded") == []
+
 
 def test_no_truck_or_load_is_guessed(strip):
     town, network = strip
