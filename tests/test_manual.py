@@ -20,8 +20,8 @@ COMMAND_AND_OUTPUT = re.compile(r"^\$ pgeco (.*)\n((?:(?!\$ ).*\n)*)", re.MULTIL
 LOCAL_LINK = re.compile(r"\]\((?!http)([^)#]*)#?([^)]*)\)")
 HEADING = re.compile(r"^#+ (.*)", re.MULTILINE)
 OPTION = re.compile(r"(?<=[ `\[])--[a-z][a-z0-9-]*")
-# Options of docker, qgis_process and pytest, and the one that click adds by itself.
-OTHER_OPTIONS = {"--rm", "--build", "--noversioncheck", "--routes", "--help"}
+# One that the changelog says is gone, those of docker, qgis_process and pytest, and the one that click adds by itself.
+OTHER_OPTIONS = {"--speed-column", "--rm", "--build", "--noversioncheck", "--routes", "--help"}
 
 
 def read(page):

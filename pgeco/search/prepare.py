@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import pandas as pd
 
 from pgeco.progress import log
+from pgeco.store import networks
 from pgeco.store.connection import Transaction
 from pgeco.units import USUAL_PAYLOAD_PCT
 
@@ -34,15 +35,13 @@ class Wish(NamedTuple):
 
 def prepare(tx: Transaction, network: str, truck: str, traffic: str | None) -> None:
     """Make this truck's layers anew. Routes go on using the old ones until the transaction commits."""
-    tx.run("SELECT pgeco._lock_for_writing(:network)", network=network)
-    tx.run("SELECT pgeco._network(:network), pgeco._traffic(:network, :traffic)", network=network, traffic=traffic)
     drop(tx, network, truck, traffic)
     _build(tx, network, [Wish(truck, traffic)])
 
 
 def drop(tx: Transaction, network: str, truck: str, traffic: str | None) -> bool:
     """Remove this truck's layers, and tell whether it had any."""
-    tx.run("SELECT pgeco._lock_for_writing(:network), pgeco._network(:network)", network=network)
+    networks.lock(tx, network)
     removed = tx.run(
         """DELETE FROM pgeco.prepared
            WHERE (network, truck) = (:network, (pgeco._truck(:truck)).name)
@@ -64,7 +63,7 @@ def forget_network(tx: Transaction, network: str) -> list[Wish]:
 
 def prepare_usual(tx: Transaction, network: str, also: Iterable[Wish] = ()) -> None:
     """Prepare the default truck, and each wish in `also` whose traffic set is not stale."""
-    record = tx.rows("SELECT * FROM pgeco._network(:network)", network=network)[0]
+    record = networks.find(tx, network)
     fresh = tx.run("SELECT name FROM pgeco.traffic_sets WHERE network = :network AND NOT stale", network=network)
     usable = {None, *fresh.scalars()}
     wishes = [wish for wish in also if wish.traffic in usable]
@@ -83,7 +82,7 @@ def listing(tx: Transaction, network: str) -> pd.DataFrame:
     return tx.frame(
         """SELECT truck, traffic, min(payloads_kg[1]) AS from_kg, max(payloads_kg[cardinality(payloads_kg)]) AS to_kg,
                   sum(size_bytes)::bigint AS size_bytes, bool_or(stale) AS stale
-           FROM pgeco.prepared WHERE network = (pgeco._network(:network)).name
+           FROM pgeco.prepared WHERE network = :network
            GROUP BY truck, traffic ORDER BY truck, traffic NULLS FIRST""",
         network=network,
     )
@@ -94,8 +93,8 @@ def _build(tx: Transaction, network: str, wishes: list[Wish]) -> None:
     from pgeco.search.prices import Prices, read_graph
 
     log.info("Preparing fast searches")
-    is_paper = tx.value("SELECT (pgeco._network(:network)).rules = 'paper'", network=network)
-    graph = read_graph(tx, network)
+    is_paper = networks.find(tx, network)["rules"] == "paper"
+    graph = read_graph(tx, network, is_paper=is_paper)
 
     def each_layer() -> "Iterator[tuple[Prices, Layer]]":
         for wish in wishes:

@@ -29,9 +29,8 @@ class MoveGraph:
         return Hierarchy(self.from_arc - 1, self.to_arc - 1, arc_count, imbalance=0.4)
 
 
-def read_graph(tx: Transaction, network: str) -> MoveGraph:
+def read_graph(tx: Transaction, network: str, *, is_paper: bool) -> MoveGraph:
     """Read the moves that a prepared search may use."""
-    is_paper = tx.value("SELECT (pgeco._network(:network)).rules = 'paper'", network=network)
     query = sql.SQL(
         """SELECT m.id, from_arc, to_arc, coalesce(maxweight_kg, 'Infinity') AS maxweight_kg
            FROM {0}.moves m JOIN {0}.arcs a ON a.id = to_arc WHERE NOT on_the_spot OR {1} ORDER BY m.id"""
@@ -47,12 +46,8 @@ class Prices:
     def __init__(
         self, tx: Transaction, graph: MoveGraph, network: str, truck: str, traffic: str | None, lightest_pct: int
     ) -> None:
-        found = tx.rows(
-            """SELECT t.name, t.curb_weight_kg, t.capacity_kg,
-                      greatest(pgeco._price_of_speed(v, t.max_speed_kmh), v.friction_l_per_s) AS flat_out_l_per_s
-               FROM pgeco._truck(:truck) t, pgeco._loaded(:truck, 0) v""",
-            truck=truck,
-        )[0]
+        query = "SELECT t.*, pgeco._flat_out_l_per_s(t) AS flat_out_l_per_s FROM pgeco._truck(:truck) t"
+        found = tx.rows(query, truck=truck)[0]
         self._tx, self._move_ids = tx, graph.ids
         self.network, self.truck, self.traffic = network, found["name"], traffic
         self.curb_weight_kg, self.capacity_kg = found["curb_weight_kg"], found["capacity_kg"]

@@ -5,7 +5,9 @@ from typing import Any
 
 from pgeco.progress import log
 from pgeco.search import prepare
+from pgeco.store import networks
 from pgeco.store.connection import Transaction
+from pgeco.trip.request import check
 
 # Preparing takes about half as long as this many searches of the whole network.
 MANY_SEARCHES = 60
@@ -13,10 +15,12 @@ MANY_SEARCHES = 60
 
 def prepare_for(tx: Transaction, request: dict[str, Any], search_count: int) -> bool:
     """Prepare for this many trips like `request`, and tell whether they are enough and this role may do so."""
-    if search_count < MANY_SEARCHES or not _would_gain(tx, request):
+    if search_count < MANY_SEARCHES:
         return False
-    network, truck = request["network"], request["truck"]
-    traffic = json.loads(request["options"]).get("traffic")
+    asked = check(tx, request | {"payload_kg": 0})
+    network, truck, traffic = asked["network"], asked["truck"], asked["traffic"]
+    if json.loads(request["options"]).get("exact") or not _would_gain(networks.find(tx, network), asked):
+        return False
     is_allowed = _may_prepare(tx, network)
     if _is_prepared(tx, network, truck, traffic):
         return is_allowed
@@ -29,22 +33,19 @@ def prepare_for(tx: Transaction, request: dict[str, Any], search_count: int) -> 
     return is_allowed
 
 
-def _would_gain(tx: Transaction, request: dict[str, Any]) -> bool:
+def _would_gain(network: dict[str, Any], asked: dict[str, Any]) -> bool:
     """Whether the network is large, and prepared searches would answer such trips at any load."""
-    return tx.value(
-        """SELECT arc_count >= :small AND NOT is_exact AND is_real <> is_paper
-                  AND (path IN ('shortest', 'fastest') OR path = 'greenest' AND is_real AND speed = 'dynamic')
-           FROM pgeco._trip_of(:network, :truck, 0, :path, :speed, CAST(:options AS jsonb)) trip,
-                pgeco._network(:network) network""",
-        **request,
-        small=prepare.SMALL_ARC_COUNT,
-    )
+    is_real = asked["driving"] == "real"
+    if network["arc_count"] < prepare.SMALL_ARC_COUNT or is_real != (network["rules"] == "road"):
+        return False
+    is_usual_greenest = is_real and (asked["path"], asked["speed"]) == ("greenest", "dynamic")
+    return is_usual_greenest or asked["path"] in ("shortest", "fastest")
 
 
 def _is_prepared(tx: Transaction, network: str, truck: str, traffic: str | None) -> bool:
     return tx.value(
         """SELECT count(*) > 0 FROM pgeco.prepared
-           WHERE (network, truck) = (:network, (pgeco._truck(:truck)).name) AND cardinality(payloads_kg) > 1
+           WHERE (network, truck) = (:network, :truck) AND cardinality(payloads_kg) > 1
              AND traffic IS NOT DISTINCT FROM :traffic AND NOT stale""",
         network=network,
         truck=truck,

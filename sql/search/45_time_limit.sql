@@ -6,6 +6,12 @@ CREATE OR REPLACE FUNCTION pgeco._price_of_speed(v pgeco._vehicle, speed_kmh flo
 LANGUAGE sql IMMUTABLE
 RETURN greatest(0, 2 * v.drag_l_s2_per_m3 * (speed_kmh / 3.6) ^ 3 - v.friction_l_per_s);
 
+-- The price from which the truck drives as fast as it can. The tuned layer's prices are shares of it.
+CREATE OR REPLACE FUNCTION pgeco._flat_out_l_per_s(t pgeco.trucks) RETURNS float8
+LANGUAGE sql IMMUTABLE AS $$
+    SELECT greatest(pgeco._price_of_speed(v, t.max_speed_kmh), v.friction_l_per_s) FROM pgeco._vehicle_of(t, 0) v
+$$;
+
 CREATE OR REPLACE FUNCTION pgeco._at_price(trip pgeco._trip, time_price_l_per_s float8) RETURNS pgeco._trip
 LANGUAGE plpgsql IMMUTABLE AS $$
 BEGIN

@@ -1,0 +1,67 @@
+-- The totals of many best paths at once, without their rows.
+
+-- The price of each of these moves and links that is open to the trip.
+CREATE OR REPLACE FUNCTION pgeco._priced_edges(trip pgeco._trip, edges integer[], links pgeco._links)
+RETURNS TABLE (edge integer, from_arc integer, arc_id integer, length_m float8, time_s float8, fuel_l float8, penalty integer)
+LANGUAGE plpgsql STABLE ROWS 50000 AS $$
+BEGIN
+    -- Looking a move up takes several times as long as pricing it among all the others.
+    IF cardinality(edges) < (pgeco._network(trip.network)).arc_count / 2.5 THEN
+        RETURN QUERY SELECT edges[p.seq], p.from_arc, p.arc_id, p.length_m, p.time_s, p.fuel_l, p.penalty
+        FROM pgeco._priced_steps(trip, pgeco._steps_of(edges, NULL, links)) p;
+    ELSE
+        RETURN QUERY SELECT pgeco._link_ids() + p.seq, p.from_arc, p.arc_id, p.length_m, p.time_s, p.fuel_l, p.penalty
+        FROM pgeco._priced_steps(trip, links.steps) p;
+        RETURN QUERY SELECT p.id, p.from_arc, p.arc_id, p.length_m, p.time_s, p.fuel_l, p.penalty FROM pgeco._priced_network(trip) p;
+    END IF;
+END $$;
+
+-- The totals of the best path from each origin to each destination that it can reach, priced for this very trip.
+-- Paths share most of their edges, and shortcuts their parts, so each is added up only once.
+CREATE OR REPLACE FUNCTION pgeco._path_sums(trip pgeco._trip, layer pgeco._layer, origins pgeco._end[], destinations pgeco._end[])
+RETURNS pgeco._sum[] LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    links pgeco._links := pgeco._links_of(origins, destinations);
+    graph_sql text := pgeco._graph_sql(pgeco._searched(trip), layer, links);
+BEGIN
+    IF origins = '{}' OR destinations = '{}' THEN
+        RETURN '{}';
+    END IF;
+    RETURN ARRAY(
+        WITH RECURSIVE found AS MATERIALIZED (
+            SELECT * FROM pgeco._dijkstra(graph_sql, origins, destinations)
+        ), noted AS MATERIALIZED (
+            SELECT from_arc, arc_id, min(warning) AS warning FROM pgeco._conditional_warnings(trip) GROUP BY from_arc, arc_id
+        ), used AS MATERIALIZED (
+            SELECT DISTINCT edge FROM found
+        ), needed (edge, parts) AS (
+            SELECT edge, CASE WHEN edge > 0 THEN ARRAY[edge] ELSE (SELECT parts FROM pgeco._parts_of(layer.id, edge)) END FROM used
+            UNION
+            SELECT part, (SELECT parts FROM pgeco._parts_of(layer.id, part))
+            FROM (SELECT DISTINCT part FROM (SELECT unnest(parts) AS part FROM needed) listed WHERE part < 0) shorter
+        ), listed AS MATERIALIZED (
+            SELECT edge, unnest(parts) AS part FROM needed
+        ), nested (edge, inner_edge) AS (
+            SELECT edge, edge FROM used
+            UNION ALL
+            SELECT nested.edge, listed.part FROM nested JOIN listed ON listed.edge = nested.inner_edge AND listed.part < 0
+        ), priced AS (
+            SELECT p.*, coalesce(on_arc.warning, on_turn.warning) AS warning
+            FROM pgeco._priced_edges(trip, ARRAY(SELECT DISTINCT part FROM listed WHERE part > 0), links) p
+            LEFT JOIN noted on_arc ON on_arc.arc_id = p.arc_id AND on_arc.from_arc IS NULL
+            LEFT JOIN noted on_turn ON on_turn.arc_id = p.arc_id AND on_turn.from_arc = p.from_arc
+        ), of_own_moves AS (
+            SELECT listed.edge, sum(length_m) AS length_m, sum(time_s) AS time_s, sum(fuel_l) AS fuel_l,
+                   sum(penalty)::integer AS penalty, count(*) = count(p.edge) AS is_open,
+                   sum(greatest(0, -fuel_l)) AS regained_l, min(warning) AS warning
+            FROM listed LEFT JOIN priced p ON p.edge = listed.part
+            WHERE part > 0 GROUP BY listed.edge
+        ), of_edge AS (
+            SELECT nested.edge, sum(length_m) AS length_m, sum(time_s) AS time_s, sum(fuel_l) AS fuel_l,
+                   sum(penalty)::integer AS penalty, bool_and(is_open) AS is_open, sum(regained_l) AS regained_l, min(warning) AS warning
+            FROM nested JOIN of_own_moves own ON own.edge = nested.inner_edge GROUP BY nested.edge)
+        SELECT ROW(origin, destination, sum(length_m), sum(time_s), sum(fuel_l), sum(penalty),
+                   bool_and(is_open) AND sum(penalty) = floor(sum(cost) / pgeco._penalty_cost(trip)),
+                   sum(regained_l), min(warning))::pgeco._sum
+        FROM found JOIN of_edge USING (edge) GROUP BY origin, destination);
+END $$;
