@@ -8,7 +8,7 @@ import psycopg
 
 from benchmarks.common import arguments, fresh_database
 from pgeco.study.design import published
-from pgeco.study.report.findings import BOTH, PATH_ALONE, SPEED_ALONE
+from pgeco.study.design.ratios import BOTH, PATH_ALONE, SPEED_ALONE
 from pgeco.study.report.phrases import value_range
 
 

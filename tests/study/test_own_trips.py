@@ -9,6 +9,7 @@ import pytest
 
 import pgeco
 from pgeco.study.design.settings import Settings
+from pgeco.study.report.phrases import amount, count
 from pgeco.study.run import plan
 from tests.support.maps import Map, hilly_grid, point
 
@@ -72,7 +73,7 @@ def test_ends_go_to_the_nearest_through_road_whatever_the_truck(load, search):
 
 
 def test_bad_rows_are_left_out_and_counted_and_the_folder_repeats_the_study(cli, db, sql, town, tmp_path, name):
-    trips = scattered(8).rename(columns={"weight": "Per week"}).astype(object).assign(id="=1+1", payload_t=5)
+    trips = scattered(8).rename(columns={"weight": "Per week"}).astype(object).assign(id="=1+1")
     trips["Per week"] = [1, 1, 1, 1, 2, 0, -1, 4]
     trips.loc[0, "to_lat"], trips.loc[1, "from_lon"] = 46, "here"
     trips.loc[2, ["to_lat", "to_lon"]] = trips.loc[2, ["from_lat", "from_lon"]].to_numpy()
@@ -85,7 +86,6 @@ def test_bad_rows_are_left_out_and_counted_and_the_folder_repeats_the_study(cli,
     printed = " ".join(cli("study", "run", file, "-o", tmp_path / name).output.split())
     assert "Of your 8 trips, 4 could not" in printed
     assert "That is 30.0% of the known weight." in printed
-    assert "ignores the table's 'payload_t'" in printed
 
     study = pgeco.open_study(tmp_path / name)
     assert study.results().pair.tolist() == [4, 5, 8]
@@ -102,6 +102,30 @@ def test_bad_rows_are_left_out_and_counted_and_the_folder_repeats_the_study(cli,
 
     again = plan.make_plan(db._store, Settings.parse(study.settings), "fast").record["trips"]
     assert again["fingerprint"] == study._record["trips"]["fingerprint"]
+
+
+def test_each_trip_counts_with_its_own_count_truck_and_payload(db, search, town, tmp_path):
+    plain = scattered(7).rename(columns={"weight": "count"})
+    trucks = ["ldd", "ldd", "ldd", "tractor40", "tractor40", "ldd", ""]
+    trips = plain.assign(truck=trucks, payload=["1t", "1000kg", "2t", "20t", "20t", "2t", "1t"])
+    settings = {"networks": [town], "scenarios": {"level": {"max_grade_pct": 9}}}
+    study = db.run_study(settings | {"trips": trips}, tmp_path / "own")
+    rows = study.results().sort_values("pair")
+    assert rows.truck.tolist() == trucks[:6]
+    assert rows.weight.tolist() == plain["count"][:6].tolist()
+    assert study.pairs[["drawn", "unroutable"]].to_numpy().tolist() == [[2, 0]] * 3
+    assert "truck is empty" in study.trips.error[6]
+
+    total_kg = 0
+    for truck, payload, which in [("ldd", "1t", [0, 1]), ("ldd", "2t", [2, 5]), ("tractor40", "20t", [3, 4])]:
+        alone = {"networks": [town], "trips": plain.loc[which], "trucks": [truck], "payloads": [payload]}
+        total_kg += search(alone, payload).amounts.set_index("measure").total.greenest_dynamic_co2_kg
+    assert rows.greenest_dynamic_co2_kg @ rows.weight == pytest.approx(total_kg)
+    assert f"all 6 trips count as {count(rows.weight.sum())} and take {amount(total_kg)} kg" in " ".join(study.findings)
+
+    pd.testing.assert_frame_equal(search(study.settings, "again").results(), study.results())
+    with pytest.raises(pgeco.InputError, match="trips or their weights have changed"):
+        search(settings | {"trips": trips.assign(payload=["1t", "2t", "1t", "20t", "20t", "2t", "1t"])}, "own")
 
 
 def test_other_trips_or_weights_are_not_mixed_in(search, town):
@@ -122,6 +146,11 @@ def test_other_trips_or_weights_are_not_mixed_in(search, town):
         ({"trips": scattered(2).assign(from_lat="")}, "None of the 2 trips.*from_lat is empty"),
         ({"trips": scattered(2).assign(to_lat=7.5, to_lon=45.5)}, "look swapped"),
         ({"trips": scattered(2), "weight_column": "wieght"}, "Did you mean 'weight'"),
+        ({"trips": scattered(2).assign(depart="2026-03-02 07:30")}, 'own depart.*columns = {depart = ""}'),
+        ({"trips": scattered(2).assign(truck="ldd")}, "sets trucks, but .* gives each trip its own: ldd"),
+        ({"trips": scattered(2).assign(vehicle="AB-12-CD")}, 'unread with columns = {truck = ""}'),
+        ({"trips": scattered(2).assign(payload_t=3)}, "sets payloads"),
+        ({"trips": scattered(41).assign(payload_kg=range(41))}, "41 different loads"),
         ({"trips": "nowhere.csv"}, "nowhere.csv"),
         ({"trips": 5}, "not a table"),
         ({"pairs": 5, "distance_km": [5, 9]}, "Only 0 of its 992 pairs are 5 to 9 km apart"),

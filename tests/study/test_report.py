@@ -66,7 +66,8 @@ def test_a_study_from_the_command_line(cli, sql, town, tmp_path, name):
 
     repeat = re.search("<pre>(.*)</pre>", page, re.DOTALL)[1].replace("&#34;", '"')
     (tmp_path / "repeat.toml").write_text(repeat)
-    assert Settings.read(tmp_path / "repeat.toml") == replace(Settings.read(file), trucks=published.TRUCKS)
+    defaults = {"trucks": published.TRUCKS, "payloads": ("30%", "40%", "50%", "60%", "70%", "80%")}
+    assert Settings.read(tmp_path / "repeat.toml") == replace(Settings.read(file), **defaults)
 
 
 def test_a_box_stands_at_its_statistics():

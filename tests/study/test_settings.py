@@ -13,10 +13,9 @@ from pgeco.study.design.settings import Settings
 LEAST = {"networks": ["porto"], "pairs": 10}
 
 
-def test_the_defaults_are_the_papers():
+def test_the_trucks_and_payloads_are_left_to_the_plan():
     settings = Settings.parse(LEAST)
-    assert (settings.seed, settings.trucks, settings.traffic) == (1, (), None)
-    assert settings.payloads == ("30%", "40%", "50%", "60%", "70%", "80%")
+    assert (settings.seed, settings.trucks, settings.payloads, settings.traffic) == (1, (), (), None)
 
 
 @pytest.mark.parametrize(

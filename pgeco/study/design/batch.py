@@ -9,7 +9,7 @@ from typing import Any
 from pgeco import units
 from pgeco.study.design import amounts, ratios
 from pgeco.study.design.conditions import BASE
-from pgeco.study.design.record import has_amounts, has_expected, usual_payload
+from pgeco.study.design.record import has_amounts, has_expected, pair_counts, usual_payload
 from pgeco.study.design.settings import Settings
 
 LABELS = ["network", "truck", "payload_pct"]
@@ -33,6 +33,7 @@ class Batch:
     network: str
     scenario: str
     truck: str
+    payloads: tuple[str, ...]  # As the user wrote them.
     payloads_kg: tuple[float, ...]
     payloads_pct: tuple[float, ...]
     l_per_co2_kg: float
@@ -82,11 +83,12 @@ def _batches_of(
 ) -> Iterator[Batch]:
     scenario, truck = record["scenarios"][scenario_number], settings.trucks[truck_number]
     on_network, parameters = scenario["networks"][network], record["trucks"][truck]
-    loads_kg = [units.payload_kg(payload, parameters["capacity_kg"]) for payload in settings.payloads]
+    payloads = list(pair_counts(record, network, truck))
+    loads_kg = [units.payload_kg(payload, parameters["capacity_kg"]) for payload in payloads]
     loads_pct = [round(100 * kg / parameters["capacity_kg"], 9) for kg in loads_kg]
     if not scenario["all_payloads"]:
         usual = loads_pct.index(usual_payload(loads_pct))
-        loads_kg, loads_pct = [loads_kg[usual]], [loads_pct[usual]]
+        payloads, loads_kg, loads_pct = [payloads[usual]], [loads_kg[usual]], [loads_pct[usual]]
     # Parquet readers skip names that begin with "_", as a network's may.
     stem = f"part-{network}-s{scenario_number:02}" if scenario_number else f"part-{network}"
     has_road_rules = record["networks"][network]["rules"] == "road"
@@ -96,6 +98,7 @@ def _batches_of(
             network=network,
             scenario=scenario["name"],
             truck=truck,
+            payloads=tuple(payloads[first : first + size]),
             payloads_kg=tuple(loads_kg[first : first + size]),
             payloads_pct=tuple(loads_pct[first : first + size]),
             # A record of the first format has no amounts, and lacks these two.

@@ -13,16 +13,28 @@ _FEISTEL_PASSES = 8
 
 @dataclass(frozen=True)
 class Pairs:
-    """Each pair's number from 1, and its ends as positions among the vertices. The user's own have weights."""
+    """Each pair's number from 1, and its ends as positions among the vertices.
+
+    The user's own have weights, and may each have a truck and a payload.
+    """
 
     number: np.ndarray
     sources: np.ndarray
     targets: np.ndarray
     weights: np.ndarray | None = None
+    truck: np.ndarray | None = None
+    payload: np.ndarray | None = None
 
     def __getitem__(self, which: slice | np.ndarray) -> "Pairs":
-        weights = None if self.weights is None else self.weights[which]
-        return Pairs(self.number[which], self.sources[which], self.targets[which], weights)
+        return replace(self, **{name: column[which] for name, column in vars(self).items() if column is not None})
+
+    def are_for(self, truck: str, payload: str) -> np.ndarray:
+        """Whether each is driven by this truck at this payload."""
+        is_for = np.ones(len(self.number), bool)
+        for own, wanted in ((self.truck, truck), (self.payload, payload)):
+            if own is not None:
+                is_for &= own == wanted
+        return is_for
 
 
 @dataclass(frozen=True)

@@ -160,6 +160,10 @@ TRAFFIC = (
     Ratio("time", _FAST_S, _GREEN_S),
 )
 BY_NAME = {ratio.name: ratio for ratio in BASIC + TRAFFIC}
+# What the path and the speed save together, and each alone.
+BOTH = "co2_shortest_static_to_greenest_dynamic"
+PATH_ALONE = "co2_shortest_static_to_greenest_static"
+SPEED_ALONE = "co2_greenest_static_to_greenest_dynamic"
 
 # The sums behind the regression's features.
 LENGTH, ARC_COUNT = Sum("shortest", "length_m"), Sum("shortest", "arc_count")

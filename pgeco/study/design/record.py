@@ -52,6 +52,13 @@ def drawn_share(record: dict[str, Any], network: str) -> float | None:
     return None if record["trips"] else found["pair_count"] / found["possible_pairs"]
 
 
+def pair_counts(record: dict[str, Any], network: str, truck: str) -> dict[str, int]:
+    """How many pairs a truck drives at each of its payloads: all, unless each of the user's trips has its own load."""
+    if "loads" in record:
+        return record["loads"][truck]
+    return dict.fromkeys(record["settings"]["payloads"], record["networks"][network]["pair_count"])
+
+
 def usual_payload(payloads_pct: Sequence[float]) -> float:
     """The payload that the report shows most of: the nearest to the paper's base case."""
     return min(payloads_pct, key=lambda pct: abs(pct - PAYLOAD_PCT))

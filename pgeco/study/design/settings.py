@@ -13,7 +13,6 @@ import tomlkit
 from pgeco import units
 from pgeco.errors import InputError
 from pgeco.files.toml import check_keys, read_toml
-from pgeco.network.costs import PAYLOADS
 from pgeco.study.design import conditions
 
 _EXAMPLES = {
@@ -37,7 +36,7 @@ class Settings:
     """What a study asks for: `trips`, or else `pairs`, which has a count for each network.
 
     `base` has the study's own conditions, and `scenarios` the changes that each makes to them.
-    `trucks` is empty until the plan has filled in the default ones.
+    `trucks` and `payloads` are empty until the plan has filled in the default ones.
     """
 
     networks: tuple[str, ...]
@@ -76,7 +75,7 @@ class Settings:
         networks = _words("networks", given["networks"])
         if "trips" in given and len(networks) > 1:
             raise InputError(f"The study has trips and {len(networks)} networks. Name the one that the trips are on.")
-        payloads = _words("payloads", given.get("payloads", PAYLOADS))
+        payloads = _words("payloads", given["payloads"]) if "payloads" in given else ()
         for payload in payloads:
             units.payload_kg(payload, 1)
         weight_column, scenarios = given.get("weight_column"), given.get("scenarios")
@@ -103,7 +102,7 @@ class Settings:
 
     def as_dict(self) -> dict[str, Any]:
         """The settings as JSON has them; `parse` reads this back."""
-        values = vars(self) | self.base | {"pairs": self.pairs or None, "trucks": self.trucks or None}
+        values = vars(self) | self.base | {key: vars(self)[key] or None for key in ("pairs", "trucks", "payloads")}
         given = {key: values[key] for key in _EXAMPLES}
         return json.loads(json.dumps(given))  # This turns tuples into lists, and copies everything.
 

@@ -7,7 +7,7 @@ import shapely
 
 from pgeco.store.connection import Transaction
 from pgeco.study.design import amounts
-from pgeco.study.design.ratios import Strategy, Sum
+from pgeco.study.design.ratios import BOTH, Strategy, Sum
 from pgeco.study.folder import rows
 from pgeco.study.folder.study_folder import Folder
 from pgeco.study.maps import lines
@@ -15,7 +15,6 @@ from pgeco.study.run.job import Job
 from pgeco.study.run.queries import reading
 from pgeco.study.run.searcher import Searcher
 
-_SAVING = "co2_shortest_static_to_greenest_dynamic"
 _UNSHARED = "unshared_shortest_to_greenest_dynamic"
 
 
@@ -64,7 +63,7 @@ def _route(tx: Transaction, job: Job, co2: Sum, source_id: int, target_id: int) 
 
 def _typical_pair(some: rows.Rows) -> tuple[int, int] | None:
     """A pair of middling length whose paths differ, and whose saving is near the mean. The best would mislead."""
-    block = next(some.blocks(["source", "target", "shortest_m", _SAVING, _UNSHARED]), None)
+    block = next(some.blocks(["source", "target", "shortest_m", BOTH, _UNSHARED]), None)
     if block is None:
         return None
     source, target, length_m, saving, unshared = block

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pgeco.errors import InputError
 from pgeco.files.atomic import replacing
+from pgeco.network.costs import PAYLOADS
 from pgeco.study.design.published import TRUCKS
 from pgeco.study.design.settings import Settings
 
@@ -72,7 +73,7 @@ def write(folder: Path) -> list[Path]:
     table = _CITIES.read_text(encoding="utf-8")
     cities = list(csv.DictReader(table.splitlines()))
     pairs = {city["network"]: int(city["pairs"]) for city in cities}
-    settings = Settings.parse({"networks": list(pairs), "pairs": pairs, "trucks": TRUCKS})
+    settings = Settings.parse({"networks": list(pairs), "pairs": pairs, "trucks": TRUCKS, "payloads": PAYLOADS})
     imports = "".join("city {network} {lat},{lon} {radius_km} {extracts}\n".format_map(city) for city in cities)
     files = {
         folder / "paper.toml": _STUDY + settings.as_toml(),

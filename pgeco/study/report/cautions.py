@@ -79,12 +79,9 @@ def _of_own_trips(facts: Mapping[str, Any] | None) -> Iterator[str]:
         "That last distance is in no figure."
     )
     if not facts["weight_column"]:
-        yield "The table has no column `weight`, so every trip counts once. `weight_column` names another."
-    if ignored := facts["ignored_columns"]:
-        yield (
-            f"A study drives every trip with its own trucks, payloads and conditions, so it ignores the table's "
-            f"{listed(map(repr, ignored))}. `pgeco route NETWORK FILE` drives each row as it is given."
-        )
+        yield "The table has no column `count` or `weight`, so every trip counts once. `weight_column` names another."
+    if ignored := facts.get("ignored_columns"):  # Only a folder of format 3 has any.
+        yield f"This folder ignores the table's {listed(map(repr, ignored))}. Run the study into a new one to use them."
 
 
 def _of_dropped_roads(networks: Mapping[str, Any]) -> str:

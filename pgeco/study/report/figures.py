@@ -14,8 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from pgeco.study.design.ratios import BY_NAME
-from pgeco.study.report.findings import PATH_ALONE, SPEED_ALONE
+from pgeco.study.design.ratios import BY_NAME, PATH_ALONE, SPEED_ALONE
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#999933", "#555555")

@@ -3,13 +3,11 @@
 import pandas as pd
 
 from pgeco.study.design import amounts
+from pgeco.study.design.ratios import BOTH, PATH_ALONE, SPEED_ALONE
 from pgeco.study.report import scenario_findings
 from pgeco.study.report.phrases import amount, count, digits_for, listed, number, payload, trips, value_range
 from pgeco.study.statistics.analysis import Analysis, at_usual_payload
 
-BOTH = "co2_shortest_static_to_greenest_dynamic"
-PATH_ALONE = "co2_shortest_static_to_greenest_static"
-SPEED_ALONE = "co2_greenest_static_to_greenest_dynamic"
 FEATURES = {
     "grade_std": "hilliness of the shortest path",
     "rise_m": "rise from source to target",
@@ -35,12 +33,13 @@ def findings(analysis: Analysis) -> list[str]:
     found = _expected(analysis)
     headline = _headline(usual, by_truck, in_traffic=bool(analysis.settings.traffic))
     found.append(f"The figures from here on are as claimed, with no such correction. {headline}" if found else headline)
-    found += _amounts(analysis, truck)
+    found += [*_whole_table(analysis), *_amounts(analysis, truck)]
     found.append(
         f"For {name}, the path alone saves {_mean(first, PATH_ALONE)}, and dynamic speed a further "
         f"{_mean(first, SPEED_ALONE)}. {_path_or_speed(by_truck)}".strip()
     )
-    found += _effect_of_payload(analysis.statistics, truck)
+    if "loads" not in analysis.record:  # Otherwise the payloads may be those of different trips.
+        found += _effect_of_payload(analysis.statistics, truck)
     found.append(
         f"{name}'s greenest path avoids {_mean(first, 'unshared_shortest_to_greenest_dynamic')} of the shortest "
         "path's length. The asymptotic path, which is the best for an endless load, emits "
@@ -171,6 +170,27 @@ def _amounts(analysis: Analysis, truck: str) -> list[str]:
             f"{saved_co2} kg and {saved_fuel} {unit}. That is {number(saved_pct)}% of the total, in which long trips "
             "count for more."
         )
+    return [text]
+
+
+def _whole_table(analysis: Analysis) -> list[str]:
+    """The totals of a table whose trips are each driven once, with their own trucks or payloads."""
+    record, pairs = analysis.record, analysis.pairs
+    trip_count = record["networks"][pairs.network[0]]["pair_count"]
+    if len(pairs) < 2 or "loads" not in record or pairs.drawn.sum() > trip_count:
+        return []
+    whole = analysis.amounts.groupby("measure")[["weight", "total"]].sum()
+    weight, co2_kg = whole.loc[scenario_findings.CO2]
+    saved_kg = whole.total.saved_on_shortest_static_co2_kg
+    text = (
+        f"With their own trucks and payloads, all {trips(pairs.routed.sum())} count as {count(weight)} and take "
+        f"{amount(co2_kg)} kg of CO₂. That is {amount(saved_kg)} kg less than on the shortest paths at static speed."
+    )
+    if analysis.settings.scenarios:
+        compared = analysis.scenarios[analysis.scenarios.measure == scenario_findings.CO2]
+        for name, rows in compared.groupby("scenario", sort=False):
+            lost = f", without the {trips(rows.lost.sum())} that it leaves no route" if rows.lost.any() else ""
+            text += f" The scenario {name!r} changes their CO₂ by {amount(rows.total_change.sum())} kg{lost}."
     return [text]
 
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import pandas as pd
 
+from pgeco.study.design.ratios import BOTH
 from pgeco.study.report.phrases import amount, count, listed, number, trips, value_range, with_margin
 from pgeco.study.statistics.analysis import Analysis, at_usual_payload
 
 CO2 = "greenest_dynamic_co2_kg"
 _TIME = "greenest_dynamic_time_h"
-_SAVING = "co2_shortest_static_to_greenest_dynamic"
 _MOST_NETWORKS = 3
 _NO_QUEUES = (
     "Traffic is driven as a smooth, lower speed, without the stopping and starting of a queue. So its CO₂ is too low, "
@@ -62,7 +62,7 @@ def findings(analysis: Analysis) -> Iterator[str]:
 
 
 def _change(where: str, rows: pd.DataFrame, is_own: bool) -> str:
-    co2, time, saving = (rows.loc[measure] for measure in (CO2, _TIME, _SAVING))
+    co2, time, saving = (rows.loc[measure] for measure in (CO2, _TIME, BOTH))
     truck = co2.truck.upper()
     if not co2.n:
         return f"{where}, {truck} has no trip with a route both there and in the base."

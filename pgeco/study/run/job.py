@@ -52,8 +52,8 @@ class Job:
         pairs = self.problem.roads.pairs(batch.seed, batch.positions(part))
         tables = []
         for payload, by_sum in enumerate(self._totals(pairs)):
-            has_row = ~np.isnan(by_sum).any(axis=0)
-            totals = dict(zip(batch.sums, by_sum[:, has_row], strict=True))
+            has_row = ~np.isnan(by_sum).any(axis=0) & pairs.are_for(batch.truck, batch.payloads[payload])
+            totals = dict(zip(batch.sums, by_sum.compress(has_row, axis=1), strict=True))
             tables.append(pa.table(self._columns(batch.payloads_pct[payload], pairs[has_row], totals)))
 
         schema, sink = tables[0].schema, pa.BufferOutputStream()

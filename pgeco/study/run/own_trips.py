@@ -1,4 +1,4 @@
-"""The user's own trips: read from a table, and placed on the through roads."""
+"""Placing the user's own trips on the through roads."""
 
 import hashlib
 from dataclasses import dataclass
@@ -12,21 +12,15 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from pgeco.errors import InputError
-from pgeco.files.synonyms import column
-from pgeco.files.tables import Chosen, Table, read_table
+from pgeco.files.tables import Table
 from pgeco.files.tables_out import csv_text
-from pgeco.fleet import trip_table
-from pgeco.fleet.columns import ENDS, read_ends
 from pgeco.progress import log
 from pgeco.store.connection import Transaction
 from pgeco.study.design.pairs import Pairs, Roads
-from pgeco.study.design.settings import Settings
 from pgeco.study.run import queries
+from pgeco.study.run.trips_table import FRAME, Trips
 
 COPY = "inputs/trips.csv"
-MAX_TRIPS = 500_000
-_COLUMNS = [*ENDS, column("weight"), column("name of a trip")]
-_FRAME = "The table of trips"
 _POINTS_AT_ONCE = 20_000
 _MOST_WARNINGS = 10
 
@@ -40,17 +34,10 @@ class OwnTrips:
     copy: bytes
 
 
-def read(settings: Settings) -> Table:
-    """The study's table of trips. Bad rows are noted in it, and stop nothing."""
-    named = {"weight": settings.weight_column} if settings.weight_column else {}
-    source = Chosen(settings.trips, settings.sheet, named | (settings.columns or {}))
-    return read_table(source, _COLUMNS, keep_going=True, max_rows=MAX_TRIPS, title=_FRAME)
-
-
-def place(tx: Transaction, table: Table, network: str, roads: Roads) -> OwnTrips:
+def place(tx: Transaction, trips: Trips, network: str, roads: Roads) -> OwnTrips:
     """Move each trip's ends to the through roads. They are the same for every truck and scenario."""
-    lon, lat = _coordinates(table)
-    weight = _weights(table)
+    table, _, weight, loads = trips
+    lon, lat = _coordinates(trips)
     log.info(f"Placing {len(table):,} trips on {network}")
     place_id = _snap(tx, table, network, lon, lat)
     nearest_through = _nearest_through(tx, roads)
@@ -64,7 +51,8 @@ def place(tx: Transaction, table: Table, network: str, roads: Roads) -> OwnTrips
 
     used_vertex = vertex[:, is_used]
     sources, targets = used_vertex
-    pairs = Pairs(np.flatnonzero(is_used) + 1, sources, targets, weight[is_used])
+    own_loads = {name: loads[name][is_used].to_numpy(str) for name in loads}
+    pairs = Pairs(np.flatnonzero(is_used) + 1, sources, targets, weight[is_used], **own_loads)
     gap_m = np.full(vertex.shape, np.nan)
     gap_m[:, is_used] = _gaps_m(tx, lon[:, is_used], lat[:, is_used], used_vertex)
     vertex_ids = np.where(is_used, roads.vertex_ids[vertex], np.nan)
@@ -78,6 +66,7 @@ def place(tx: Transaction, table: Table, network: str, roads: Roads) -> OwnTrips
             "to_lat": lat[1],
             "to_lon": lon[1],
             "weight": weight,
+            **loads,
             "source": vertex_ids[0],
             "target": vertex_ids[1],
             "origin_gap_m": gap_m[0].round(1),
@@ -86,24 +75,23 @@ def place(tx: Transaction, table: Table, network: str, roads: Roads) -> OwnTrips
         }
     ).astype({"source": "Int64", "target": "Int64"})
     facts = {
-        "file": None if table.name == _FRAME else Path(table.name).name,
+        "file": None if table.name == FRAME else Path(table.name).name,
         "fingerprint": _fingerprint(pairs),
-        "weight_column": table.headers.get("weight"),
+        "weight_column": table.headers.get("count"),
         "row_count": len(table),
         "weight": float(weight[is_used].sum()),
         "left_out": int(is_left_out.sum()),
         "left_out_weight": float(np.nansum(weight[is_left_out])),
         "median_gap_m": float(np.nanmedian(gap_m)),
         "greatest_gap_m": float(np.nanmax(gap_m)),
-        "ignored_columns": _settings_among(table),
     }
     return OwnTrips(pairs, facts, csv_text(copy).encode())
 
 
-def _coordinates(table: Table) -> tuple[np.ndarray, np.ndarray]:
+def _coordinates(trips: Trips) -> tuple[np.ndarray, np.ndarray]:
     """The longitudes and the latitudes, or NaN. Each array has a row of origins and a row of destinations."""
-    lon, lat = np.full((2, 2, len(table)), np.nan)
-    for row, ends in enumerate(read_ends(table)):
+    lon, lat = np.full((2, 2, len(trips.ends)), np.nan)
+    for row, ends in enumerate(trips.ends):
         for side, point in enumerate(ends):
             if point is not None:
                 lon[side, row], lat[side, row] = point.lon, point.lat
@@ -135,28 +123,6 @@ def _gaps_m(tx: Transaction, lon: np.ndarray, lat: np.ndarray, vertex: np.ndarra
     earth = pyproj.Geod(ellps="WGS84")
     _, _, gap_m = earth.inv(lon, lat, vertex_lon[vertex], vertex_lat[vertex])
     return gap_m
-
-
-def _weights(table: Table) -> np.ndarray:
-    if "weight" not in table:
-        return np.ones(len(table))
-    # In other tables of trips a weight is a payload.
-    for cell in table.text("weight"):
-        if cell[:1].isdigit() and cell.lower().endswith(("t", "kg", "%")):
-            raise InputError(
-                f"{table.name}: {table.headers['weight']} is {cell[:40]!r}, which looks like a load. In a study a "
-                "weight says how many times a trip counts. Rename the column, or name another with weight_column."
-            )
-    return table.numbers("weight", low=0)
-
-
-def _settings_among(table: Table) -> list[str]:
-    """The headers that `pgeco route` would take for a row's own settings."""
-    return [
-        header
-        for header, cells in table.unused.items()
-        if cells and any(column.accepts(header) for column in trip_table.COLUMNS)
-    ]
 
 
 def _snap(tx: Transaction, table: Table, network: str, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
@@ -196,4 +162,5 @@ def _nearest_through(tx: Transaction, roads: Roads) -> np.ndarray:
 
 def _fingerprint(pairs: Pairs) -> str:
     figures = np.array([pairs.number, pairs.sources, pairs.targets, pairs.weights], "<f8")
-    return hashlib.sha256(figures.tobytes()).hexdigest()
+    loads = [names.tobytes() for names in (pairs.truck, pairs.payload) if names is not None]
+    return hashlib.sha256(b"".join([figures.tobytes(), *loads])).hexdigest()

@@ -8,6 +8,7 @@ from typing import Any
 import shapely
 
 from pgeco.errors import InputError
+from pgeco.network.costs import PAYLOADS
 from pgeco.store import trucks
 from pgeco.store.connection import Store, Transaction
 from pgeco.store.schema import RELEASE
@@ -16,7 +17,7 @@ from pgeco.study.design.batch import sums_of
 from pgeco.study.design.pairs import Pairs
 from pgeco.study.design.record import FORMAT
 from pgeco.study.design.settings import Settings
-from pgeco.study.run import own_trips, queries
+from pgeco.study.run import own_trips, queries, trips_table
 from pgeco.study.run.problem import payloads_per_batch
 from pgeco.trip import setting_values
 
@@ -46,17 +47,20 @@ def make_plan(store: Store, settings: Settings, engine: str) -> Plan:
         "pairs_per_part": PAIRS_PER_PART[engine],
     }
     plan = Plan(record)
-    table = None if settings.trips is None else own_trips.read(settings)
+    with store.snapshot() as tx:
+        table = None if settings.trips is None else trips_table.read(tx, settings)
+        if table:
+            settings = trips_table.with_their_loads(settings, table)
+        study_trucks = settings.trucks or _default_trucks(tx, settings.networks)
+    settings = replace(settings, trucks=study_trucks, payloads=settings.payloads or tuple(PAYLOADS))
     settings, areas = _with_copies(settings, plan)
-    if not settings.trucks:
-        settings = replace(settings, trucks=_default_trucks(store, settings.networks))
     record |= {"settings": settings.as_dict(), "trucks": {}, "networks": {}, "trips": None}
     record["scenarios"] = _scenarios(settings, areas)
     record["with_fastest"] = bool(settings.traffic or settings.trips or settings.scenarios)
     with store.snapshot() as tx:
         for truck in settings.trucks:
             record["trucks"][truck] = tx.value("SELECT pgeco._study_truck(:name)", name=truck)
-            _check_payloads(tx, truck, settings.payloads)
+            _check_payloads(tx, truck, _payloads_of(truck, settings, table))
         for network in settings.networks:
             record["networks"][network] = tx.value("SELECT pgeco._study_network(:name)", name=network)
     for network in settings.networks:
@@ -73,10 +77,9 @@ def make_plan(store: Store, settings: Settings, engine: str) -> Plan:
     return plan
 
 
-def _default_trucks(store: Store, networks: tuple[str, ...]) -> tuple[str, ...]:
+def _default_trucks(tx: Transaction, networks: tuple[str, ...]) -> tuple[str, ...]:
     """Each network's default truck, and with the paper's first truck its other two. All drive on every network."""
-    with store.snapshot() as tx:
-        defaults = {tx.value("SELECT pgeco.default_truck(:name)", name=name) for name in networks}
+    defaults = {tx.value("SELECT pgeco.default_truck(:name)", name=name) for name in networks}
     others = sorted(defaults.difference(published.TRUCKS))
     return (*others, *published.TRUCKS) if defaults.intersection(published.TRUCKS) else tuple(others)
 
@@ -123,6 +126,14 @@ def _scenarios(settings: Settings, areas: dict[str, str]) -> list[dict[str, Any]
     return found
 
 
+def _payloads_of(truck: str, settings: Settings, table: trips_table.Trips | None) -> tuple[str, ...]:
+    """The study's payloads, or those that the table gives this truck."""
+    if table is None or not {"truck", "payload"} <= set(table.loads):
+        return settings.payloads
+    loads = table.distinct_loads
+    return tuple(loads.payload[loads.truck == truck])
+
+
 def _check_payloads(tx: Transaction, truck: str, payloads: tuple[str, ...]) -> None:
     first_of_load: dict[float, str] = {}
     for payload in payloads:
@@ -145,7 +156,7 @@ def _check_scenarios_differ(scenarios: list[dict[str, Any]], network: str) -> No
             )
 
 
-def _add_network(tx: Transaction, plan: Plan, name: str, settings: Settings, table: own_trips.Table | None) -> None:
+def _add_network(tx: Transaction, plan: Plan, name: str, settings: Settings, table: trips_table.Trips | None) -> None:
     """Record what a network is, choose its pairs, and decide how many payloads to search together."""
     record = plan.record
     facts = record["networks"][name]
@@ -163,6 +174,11 @@ def _add_network(tx: Transaction, plan: Plan, name: str, settings: Settings, tab
         plan.copies[own_trips.COPY] = own.copy
         record["trips"] = own.facts
         facts["possible_pairs"] = None
+        if len(table.loads.columns):
+            record["loads"] = {}
+            for truck in settings.trucks:
+                payloads = _payloads_of(truck, settings, table)
+                record["loads"][truck] = {each: int(own.pairs.are_for(truck, each).sum()) for each in payloads}
     elif settings.distance_km:
         lon, lat = queries.read_positions(tx)
         ends, count = roads.endpoints, settings.pairs[name]

@@ -14,7 +14,7 @@ from pgeco.study.design import amounts
 from pgeco.study.design.batch import LABELS, batches
 from pgeco.study.design.conditions import BASE
 from pgeco.study.design.ratios import BY_NAME, ratios
-from pgeco.study.design.record import drawn_share, has_amounts, usual_payload
+from pgeco.study.design.record import drawn_share, has_amounts, pair_counts, usual_payload
 from pgeco.study.design.settings import Settings
 from pgeco.study.folder import rows
 from pgeco.study.folder.study_folder import Folder
@@ -92,9 +92,10 @@ def analyse(folder: Folder, record: dict[str, Any]) -> Analysis:
     for batch in batches(record):
         share = drawn_share(record, batch.network)
         saving_rows += folder.read_savings(batch) or []
-        for payload_pct, some in rows.by_payload(folder, batch).items():
+        counts = pair_counts(record, batch.network, batch.truck)
+        for payload, (payload_pct, some) in zip(batch.payloads, rows.by_payload(folder, batch).items(), strict=True):
             case = batch.network, batch.truck, payload_pct
-            labels = dict(zip(LABELS, case, strict=True), scenario=batch.scenario, drawn=batch.pairs)
+            labels = dict(zip(LABELS, case, strict=True), scenario=batch.scenario, drawn=counts[payload])
             if batch.scenario == BASE:
                 base[case] = some
                 tables = _describe(some, ratio_names, ["shortest_m", *measures], share)
