@@ -64,11 +64,6 @@ def usual_payload(payloads_pct: Sequence[float]) -> float:
     return min(payloads_pct, key=lambda pct: abs(pct - PAYLOAD_PCT))
 
 
-def drivings(record: dict[str, Any]) -> dict[str, str]:
-    """Each network's kind of driving in the base."""
-    return {name: network["driving"] for name, network in record["networks"].items()}
-
-
 def changes(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
     """How a study differs from the one that was begun, in words."""
     # The file that began a study of format 1 names no driving, and must still resume it.

@@ -16,7 +16,7 @@ from pgeco.files.atomic import replacing
 from pgeco.progress import log
 from pgeco.study.design.batch import Batch, batches
 from pgeco.study.design.conditions import BASE
-from pgeco.study.design.record import FORMAT, changes, drivings, ignored_top_speeds, spell_out
+from pgeco.study.design.record import FORMAT, changes, ignored_top_speeds, spell_out
 from pgeco.study.folder.map_files import MapFiles
 
 RECORD = "study.json"
@@ -150,7 +150,7 @@ class Folder:
                 f"{self.path} holds a different study: {'; '.join(differences)}. "
                 "Results cannot be mixed, so choose another folder, or delete this one to start again."
             )
-        if drivings(started) != drivings(record):
+        if any(was["driving"] != record["networks"][name]["driving"] for name, was in started["networks"].items()):
             log.warning(
                 f"{self.path} was begun before pgeco knew real driving, so it stays a study of steady driving. "
                 "For real driving, run it into another folder."

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -13,19 +13,11 @@ from pgeco.study.design import amounts, ratios
 from pgeco.study.design.batch import LABELS
 from pgeco.study.design.conditions import BASE
 from pgeco.study.design.pairs import Pairs
+from pgeco.study.run.engine.router import Router
+from pgeco.study.run.pgrouting import PgRouter
 from pgeco.study.run.problem import Problem
 
 _ID_COLUMNS = ("source", "target", "pair")
-
-
-class Engine(Protocol):
-    """Finds the paths of a problem's lanes. `engine.router.Router` is one, and describes the two methods."""
-
-    def totals(self, sources: np.ndarray, targets: np.ndarray, values: np.ndarray, sums: Any) -> np.ndarray:
-        """A row for each pair, and a column for each sum."""
-
-    def carried(self, sources: np.ndarray, targets: np.ndarray, weights: np.ndarray, lane: int) -> np.ndarray:
-        """The weight on each arc."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +25,7 @@ class Job:
     """All that is needed to compute any part of a batch."""
 
     problem: Problem
-    engine: Engine
+    engine: Router | PgRouter
 
     def carried(
         self, source_ids: ArrayLike, target_ids: ArrayLike, weights: np.ndarray, payload: int, path: str

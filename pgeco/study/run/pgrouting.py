@@ -9,7 +9,6 @@ import numpy as np
 from pgeco.errors import InputError
 from pgeco.store.bulk import copy_in
 from pgeco.store.connection import Store, Transaction
-from pgeco.study.run.job import Job
 from pgeco.study.run.problem import Problem
 
 _STEPS = """
@@ -20,7 +19,7 @@ _STEPS = """
 
 
 @contextmanager
-def job(store: Store, problem: Problem) -> Iterator[Job]:
+def router(store: Store, problem: Problem) -> Iterator["PgRouter"]:
     """Copy each lane's costs into a temporary table. The search reads nothing else, so it needs no snapshot."""
     roads = problem.roads
     with store.autocommit() as tx:
@@ -35,11 +34,13 @@ def job(store: Store, problem: Problem) -> Iterator[Job]:
             edges = {"id": arcs, "source": roads.tails[arcs], "target": roads.heads[arcs], "cost": cost[arcs]}
             tx.run(f"CREATE TEMP TABLE study_lane_{lane} (id int, source int, target int, cost float8)")
             copy_in(tx, "pg_temp", f"study_lane_{lane}", edges)
-        yield Job(problem, _Engine(tx, roads.road, problem.batch.pairs_per_part))
+        yield PgRouter(tx, roads.road, problem.batch.pairs_per_part)
 
 
 @dataclass(frozen=True)
-class _Engine:
+class PgRouter:
+    """Answers as `engine.router.Router` does."""
+
     tx: Transaction
     road: np.ndarray
     pairs_at_once: int
@@ -47,6 +48,7 @@ class _Engine:
     def totals(
         self, sources: np.ndarray, targets: np.ndarray, values: np.ndarray, sums: Sequence[tuple[int, int | None, int]]
     ) -> np.ndarray:
+        """A row for each pair, and a column for each sum."""
         lanes = {lane for total in sums for lane in total[:2] if lane is not None}
         steps = {lane: self._steps(sources, targets, lane) for lane in lanes}
         pairs_on_roads = {lane: pair * len(self.road) + self.road[arc] for lane, (pair, arc) in steps.items()}
@@ -58,6 +60,7 @@ class _Engine:
         return totals
 
     def carried(self, sources: np.ndarray, targets: np.ndarray, weights: np.ndarray, lane: int) -> np.ndarray:
+        """The weight on each arc."""
         carried = np.zeros(len(self.road))
         for start in range(0, len(weights), self.pairs_at_once):
             part = slice(start, start + self.pairs_at_once)

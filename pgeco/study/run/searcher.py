@@ -1,7 +1,7 @@
 """Searching one network, with what its batches share read only once."""
 
-from collections.abc import Iterable
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 
 from pgeco.search.hierarchy import Hierarchy
@@ -61,12 +61,14 @@ class Searcher:
             }
         return Problem.build(batch, self.roads(batch), costs)
 
-    def job(self, problem: Problem) -> AbstractContextManager[Job]:
+    @contextmanager
+    def job(self, problem: Problem) -> Iterator[Job]:
         """The study's engine for a problem, on this machine."""
         if self.record["engine"] == "pgrouting":
-            return pgrouting.job(self.store, problem)
-        router = Router(self.hierarchy(problem.batch), problem.costs, problem.roads.road)
-        return nullcontext(Job(problem, router))
+            with pgrouting.router(self.store, problem) as router:
+                yield Job(problem, router)
+        else:
+            yield Job(problem, Router(self.hierarchy(problem.batch), problem.costs, problem.roads.road))
 
     def compute(self, job: Job, parts: list[int]) -> workers.Parts:
         """Yield each part's number and file as it is finished."""

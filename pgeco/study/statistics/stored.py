@@ -1,5 +1,6 @@
 """A study's tables in the database, for SQL users."""
 
+import itertools
 import json
 
 import shapely
@@ -45,11 +46,8 @@ def save(store: Store, folder: Folder, analysis: Analysis) -> str:
 
 def _free_name(tx: Transaction, stem: str) -> str:
     taken = set(tx.run("SELECT name FROM pgeco.studies").scalars())
-    name, number = stem, 1
-    while name in taken:
-        number += 1
-        name = f"{stem}_{number}"
-    return name
+    numbered = (f"{stem}_{number}" for number in itertools.count(2))
+    return next(name for name in itertools.chain([stem], numbered) if name not in taken)
 
 
 def _storable(path_text: str) -> str:
