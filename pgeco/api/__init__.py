@@ -8,7 +8,6 @@ from pgeco.api.contents import Contents, several
 from pgeco.api.fleet import Fleet, Trucks
 from pgeco.api.maps import Maps
 from pgeco.api.plugin import Plugin
-from pgeco.api.report import Reports
 from pgeco.api.routes import Routes
 from pgeco.api.study import Studies
 from pgeco.api.traces import Traces
@@ -26,7 +25,7 @@ if TYPE_CHECKING:
     from pgeco.trip.route import Route
 
 
-class Network(Contents, Routes, Traffic, Fleet, Reports, Maps, Traces):
+class Network(Contents, Routes, Traffic, Fleet, Maps, Traces):
     """One imported road network. Get it from `Database.network`."""
 
     def __repr__(self) -> str:

@@ -1,4 +1,4 @@
-"""A fleet's trucks, loads and rounds."""
+"""A fleet's trucks, loads, rounds and reports."""
 
 import dataclasses
 import os
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from pgeco.files.tables import TableSource
     from pgeco.fleet.calibration import Calibration
     from pgeco.fleet.loads import Loads
+    from pgeco.fleet.report import Report
+    from pgeco.fleet.report.factors import FactorSource
     from pgeco.fleet.rounds import Round
     from pgeco.fleet.tour import Tour
 
@@ -199,7 +201,7 @@ class Trucks(DatabaseTopic):
 
 
 class Fleet(NetworkTopic):
-    """Loads, rounds and a day's trips."""
+    """Loads, rounds, a day's trips and their report."""
 
     @takes_settings("loads")
     def loads(self, origin: Point | str, destination: Point | str, **settings: Any) -> "Loads":
@@ -221,7 +223,7 @@ class Fleet(NetworkTopic):
         empty = self._trip_settings(payload="0%", **settings)
         return find_loads(self._store, self.name, Point.parse(origin), Point.parse(destination), empty)
 
-    @takes_settings("tour")
+    @takes_settings("tour", table="stops")
     def tour(
         self,
         stops: "TableSource | list[dict[str, Any]]",
@@ -229,9 +231,6 @@ class Fleet(NetworkTopic):
         payload: str | None = None,
         reorder: bool = False,
         service_min: float | None = None,
-        sheet: str | None = None,
-        columns: Mapping[str, str] | None = None,
-        date_order: str | None = None,
         **settings: Any,
     ) -> "Tour":
         """Route a round, each leg at the load then on board.
@@ -243,9 +242,6 @@ class Fleet(NetworkTopic):
             reorder: Whether to put the stops between the first and the last in the order that emits least.
                 A round may have 2,000 stops, or 200 to be reordered.
             service_min: The minutes at each stop that has no time of its own. With `depart`, legs have arrival times.
-            sheet: The workbook's sheet, or the GIS file's layer.
-            columns: Your own headers, as in {"drop_kg": "Qty"}. An empty header leaves that column unread.
-            date_order: "dmy" or "mdy", for dates such as 03/04/2026 that do not show their order.
             {settings}
 
         Returns:
@@ -255,10 +251,9 @@ class Fleet(NetworkTopic):
             OverloadError: The load exceeds the truck's capacity after some stop. The message names it.
             InputError, NoRouteError: As `route` does, and for a table that is not valid or has several rounds.
         """
-        from pgeco.files.tables import Chosen
         from pgeco.fleet.tour import find_tours
 
-        rounds = self._read_rounds(Chosen(stops, sheet, columns, date_order), payload, service_min, reorder, settings)
+        rounds = self._read_rounds(stops, payload, service_min, reorder, settings)
         if len(rounds) > 1:
             raise InputError(
                 f"The stops make {len(rounds)} rounds, beginning with {rounds[0].name!r} and {rounds[1].name!r}. "
@@ -266,7 +261,7 @@ class Fleet(NetworkTopic):
             )
         return find_tours(self._store, rounds, reorder=flag("reorder", reorder))[0]
 
-    @takes_settings("tour")
+    @takes_settings("tour", table="stops")
     def tours(
         self,
         stops: "TableSource | list[dict[str, Any]]",
@@ -274,9 +269,6 @@ class Fleet(NetworkTopic):
         payload: str | None = None,
         reorder: bool = False,
         service_min: float | None = None,
-        sheet: str | None = None,
-        columns: Mapping[str, str] | None = None,
-        date_order: str | None = None,
         **settings: Any,
     ) -> "list[Tour]":
         """Route each round of a table. A round's own truck and departure override the keywords of those names.
@@ -286,9 +278,6 @@ class Fleet(NetworkTopic):
             payload: What is on board before each round's first stop, as for `tour`.
             reorder: Whether to put each round's stops in the order that emits least. No stop changes its round.
             service_min: The minutes at each stop that has no time of its own.
-            sheet: The workbook's sheet, or the GIS file's layer.
-            columns: Your own headers, as in {"drop_kg": "Qty"}. An empty header leaves that column unread.
-            date_order: "dmy" or "mdy", for dates such as 03/04/2026 that do not show their order.
             {settings}
 
         Returns:
@@ -297,10 +286,9 @@ class Fleet(NetworkTopic):
         Raises:
             InputError, NoRouteError: As `tour` does, for the first round that fails.
         """
-        from pgeco.files.tables import Chosen
         from pgeco.fleet.tour import find_tours
 
-        rounds = self._read_rounds(Chosen(stops, sheet, columns, date_order), payload, service_min, reorder, settings)
+        rounds = self._read_rounds(stops, payload, service_min, reorder, settings)
         return find_tours(self._store, rounds, reorder=flag("reorder", reorder))
 
     def _read_rounds(
@@ -314,23 +302,12 @@ class Fleet(NetworkTopic):
         with self._store.snapshot() as tx:
             return read_rounds(tx, self.name, stops, defaults, choice, service_min, reorder=reorder)
 
-    @takes_settings("route")
-    def route_trips(
-        self,
-        trips: "TableSource",
-        *,
-        sheet: str | None = None,
-        columns: Mapping[str, str] | None = None,
-        date_order: str | None = None,
-        **settings: Any,
-    ) -> "geopandas.GeoDataFrame":
+    @takes_settings("route", table="trips")
+    def route_trips(self, trips: "TableSource", **settings: Any) -> "geopandas.GeoDataFrame":
         """Route each row of a table. A row's own cell overrides the keyword of that name.
 
         Args:
             trips: A file or frame with from_lat, from_lon, to_lat and to_lon, or from and to as "LAT,LON".
-            sheet: The sheet to read, if it is a workbook.
-            columns: Your own headers, as in {"payload_t": "Qty"}. An empty header leaves that column unread.
-            date_order: "dmy" or "mdy", for dates such as 03/04/2026 that do not show their order.
             {settings}
 
         Returns:
@@ -341,12 +318,52 @@ class Fleet(NetworkTopic):
         Raises:
             InputError: The table as a whole, or a keyword, is not valid.
         """
-        from pgeco.files.tables import Chosen
         from pgeco.fleet.trips import read_trips, route_trips
         from pgeco.fleet.truck_column import TruckChoice
 
         defaults = TripSettings(**settings)
         choice = TruckChoice(defaults.truck, self._trip_settings().truck)
         with self._store.snapshot() as tx:
-            asked = read_trips(tx, self.name, Chosen(trips, sheet, columns, date_order), defaults, choice)
+            asked = read_trips(tx, self.name, trips, defaults, choice)
         return route_trips(self._store, asked)
+
+    @takes_settings("report", table="table")
+    def report(
+        self,
+        table: "TableSource | list[dict[str, Any]]",
+        *,
+        truck: str | None = None,
+        payload: str | None = None,
+        path: str = "fastest",
+        speed: str = "limit",
+        factors: "FactorSource | None" = None,
+        title: str = "Transport emissions",
+        reorder: bool = False,
+        **settings: Any,
+    ) -> "Report":
+        """Account for the emissions and the tonne-kilometres of trips or rounds, after the method of ISO 14083.
+
+        Args:
+            table: Trips as for `route_trips`, or the stops of rounds as for `tours`.
+            truck: The truck of each row that names none, or that has a number plate. There is no default.
+            payload: The load of each trip that gives none, or what is on board before each round's first stop.
+            path: What was driven: fastest, as drivers ordinarily do, or else as for `route`.
+            speed: How it was driven: limit, as drivers ordinarily do, or else static or dynamic.
+            factors: Your own emission factors with their `source`, as a TOML file or a dict with the same keys.
+            title: The report's heading, such as the fleet and the period.
+            reorder: Whether each round is driven in the order that emits least, as `tours` finds it, and not in yours.
+            {settings}
+
+        Returns:
+            A `Report`, which `to_file` writes as a workbook or a page. A trip or a round that cannot be routed does
+            not stop the rest: check `left_out`.
+
+        Raises:
+            InputError: The table, the factors or a keyword is not valid, or nothing in the table can be routed.
+                Or a truck, a weight or an electric truck's grid factor is not known.
+        """
+        from pgeco.fleet.report.reading import read_report
+
+        settings |= {"truck": truck, "payload": payload, "path": path, "speed": speed}
+        defaults = TripSettings(**settings)
+        return read_report(self._store, self.name, table, defaults, factors, str(title), reorder=reorder)

@@ -18,7 +18,7 @@ from pgeco.fleet.calibration.powertrains import BATTERY, powertrain_of
 from pgeco.fleet.calibration.work import SteadyWork, Work, routed_work
 from pgeco.fleet.columns import PAYLOAD
 from pgeco.fleet.trucks import Truck
-from pgeco.store import trucks
+from pgeco.store import networks, trucks
 from pgeco.store.connection import Store, Transaction
 from pgeco.trip.request import values_at_load
 from pgeco.trip.settings import SETTINGS, TripSettings
@@ -108,7 +108,7 @@ class FuelRecords:
         """The logbook of trips or of rounds, which sees one state of the data within the block."""
         has_consumption = self.odometer is None
         with store.snapshot() as tx:
-            tx.run("SELECT pgeco._network(:network)", network=self.network)
+            networks.find(tx, str(self.network))
             if self.trips is None:
                 stops = self._table_of_jobs(self.rounds, base)
                 names, jobs = read_logged_rounds(tx, stops, base, str(self.network), self.payload)

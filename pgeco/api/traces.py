@@ -1,6 +1,5 @@
 """GPS traces."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,17 +15,14 @@ if TYPE_CHECKING:
 class Traces(NetworkTopic):
     """Matching what was really driven."""
 
-    @takes_settings("match")
+    @takes_settings("match", table="traces")
     def match(
         self,
         traces: "TableSource",
         *,
         split_min: float | None = None,
-        date_order: str | None = None,
         save: str | None = None,
         replace: bool = False,
-        sheet: str | None = None,
-        columns: Mapping[str, str] | None = None,
         **settings: Any,
     ) -> "Matches":
         """Lay GPS traces on the network, and give each one's CO2 as driven beside that of the greenest route.
@@ -36,11 +32,8 @@ class Traces(NetworkTopic):
                 overrides the keyword. It may hold 5,000,000 fixes in 100,000 traces. A trace may have 200,000 fixes
                 over 7 days.
             split_min: Cut each trace into legs wherever it stands for this many minutes.
-            date_order: "dmy" or "mdy", for dates such as 03/04/2026 that do not show their order.
             save: Also keep the rows in `pgeco.saved_traces`, under this name.
             replace: Whether to replace saved traces of that name.
-            sheet: The workbook's sheet, or the GIS file's layer.
-            columns: Your own headers, as in {"trip": "Tour"}. An empty header leaves that column unread.
             {settings}
 
         Returns:
@@ -59,8 +52,10 @@ class Traces(NetworkTopic):
                 saved.check_name(tx, self.name, save, replace=replace)
         trip = self._trip_settings(**settings)
         choice = TruckChoice(settings.get("truck") and trip.truck, trip.truck)
-        fixes = Chosen(traces, sheet, columns)
-        matches = pricing.match(self._store, self.name, fixes, trip, choice, split_min=split_min, date_order=date_order)
+        fixes = Chosen.of(traces)
+        matches = pricing.match(
+            self._store, self.name, fixes, trip, choice, split_min=split_min, date_order=fixes.date_order
+        )
         if save is not None and matches.matched_count:
             with self._store.transaction() as tx:
                 saved.save(tx, matches, save, replace=replace)

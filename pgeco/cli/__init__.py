@@ -8,23 +8,7 @@ from typing import Any
 
 import click
 
-from pgeco.cli import (
-    demo,
-    fleet,
-    maps,
-    matrix,
-    networks,
-    plugin,
-    reach,
-    report,
-    rounds,
-    routes,
-    server,
-    study,
-    traces,
-    traffic,
-    trucks,
-)
+from pgeco.cli import demo, fleet, maps, networks, plugin, rounds, routes, server, study, traces, traffic, trucks
 from pgeco.cli.options import db_option, refuse_repeats
 from pgeco.cli.text import plain, print_json
 from pgeco.cli.trip_options import with_flags
@@ -100,8 +84,8 @@ for _command in (
     networks.prepare,
     routes.route,
     routes.tradeoff,
-    matrix.matrix,
-    reach.reach,
+    routes.matrix,
+    routes.reach,
     server.db,
     server.doctor,
     study.study,
@@ -110,7 +94,7 @@ for _command in (
     trucks.truck,
     fleet.loads,
     rounds.tour,
-    report.report,
+    fleet.report,
     maps.qgis,
     maps.export,
     maps.saved,

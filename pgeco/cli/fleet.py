@@ -1,9 +1,8 @@
-"""`pgeco loads`, and `pgeco route` for a table of trips."""
+"""`pgeco loads` and `pgeco report`."""
 
 import itertools
-import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -11,10 +10,16 @@ import pgeco
 from pgeco.cli import options
 from pgeco.cli.text import plain, print_json, print_table
 from pgeco.cli.trip_options import settings_of
-from pgeco.progress import log
 
-if TYPE_CHECKING:
-    from pgeco.fleet.loads import Loads
+_REPORT_HEADERS = {
+    "trips": "trips",
+    "distance_km": "km",
+    "empty_pct": "empty %",
+    "freight_tkm": "tonne-km",
+    "co2e_ttw_kg": "TTW kg",
+    "co2e_wtw_kg": "WTW kg",
+    "co2e_wtw_g_per_tkm": "WTW g/tonne-km",
+}
 
 
 @click.command()
@@ -27,16 +32,14 @@ if TYPE_CHECKING:
 def loads(network: "pgeco.Network", as_json: bool, outputs: list[Path], **settings: Any) -> None:
     """List the payloads over which each path is the greenest. -o FILE.png draws them."""
     found = network.loads(**settings)
-    for output in outputs:
-        found.to_file(output)
-        log.info("Wrote %s", output)
+    options.write_each(outputs, found.to_file)
     if as_json:
         print_json(found.to_dict())
     else:
         _print_loads(found)
 
 
-def _print_loads(found: "Loads") -> None:
+def _print_loads(found: "pgeco.Loads") -> None:
     ranges = found.to_dict()["ranges"]
     traffic = f" in the traffic {found.traffic}" if found.traffic else ""
     click.echo(f"{found.truck} on {found.network} at {found.speed} speed{traffic}\n")
@@ -82,23 +85,45 @@ def _snaps(load_range: dict[str, Any]) -> str:
     return f"starts {start_m:.0f} m and ends {end_m:.0f} m from your points"
 
 
-def route_trips(network: "pgeco.Network", file: Path, outputs: list[Path], as_json: bool, **defaults: Any) -> None:
-    """Write a row for each trip of a table. If any row was bad, end with an error once all are written."""
-    from pgeco.files.tables_out import csv_text
-    from pgeco.trip import frames
+@click.command()
+@options.with_network
+@click.argument("table", metavar="TRIPS|STOPS", type=options.FILE)
+@click.option("--truck", metavar="NAME", help="For rows that name none, or have a number plate. There is no default.")
+@click.option("--path", default="fastest", show_default=True, metavar="PATH", help="What was driven, as for a route.")
+@click.option("--speed", default="limit", show_default=True, metavar="POLICY", help="Or static or dynamic.")
+@click.option("--payload", metavar="LOAD", help="For trips that give none, or on board before each round's first stop.")
+@click.option("--factors", type=options.FILE, metavar="FILE.toml", help="Your own emission factors, with their source.")
+@click.option("--title", metavar="TEXT", help="The heading, such as the fleet and the period.")
+@click.option("--reorder", is_flag=True, help="Report each round in the order that `pgeco tour --reorder` finds.")
+@settings_of("report")
+@options.dated_table
+@options.as_json
+@options.output(".xlsx", ".html")
+def report(network: "pgeco.Network", as_json: bool, outputs: list[Path], title: str | None, **asked: Any) -> None:
+    """Report a period's CO2e and tonne-kilometres, by trip, truck and consignment.
 
-    for output in outputs:
-        if output.suffix.lower() not in (".csv", ".xlsx", ".geojson"):
-            raise click.UsageError(f"A table of trips cannot be written as {output}. Use .csv, .xlsx or .geojson.")
-    trips = network.route_trips(file, **defaults)
-    for output in outputs:
-        frames.write(trips, output)
-        log.info("Wrote %s", output)
+    The table holds trips as for `pgeco route`, or rounds as for `pgeco tour`. The method follows ISO 14083, and is
+    not certified. Unless you say otherwise, the trucks are taken to have driven the fastest path at the speed limit.
+    """
+    if title:
+        asked["title"] = title
+    found = network.report(**asked)
+    options.write_each(outputs, found.to_file)
     if as_json:
-        print_json(frames.records(trips))
-    elif not outputs:
-        sys.stdout.write(csv_text(frames.attributes(trips)))
-    for total in trips.attrs["totals"].values():  # Standard output is the table's.
-        log.info("In all: %s", " ".join(total["summary"]))
-    if failed := trips.attrs["failed"]:
-        raise click.ClickException(f"{failed} of {len(trips)} trips were not routed. Their rows say why.")
+        print_json(found.to_dict())
+    else:
+        _print_totals(found)
+    if failed := len(found.left_out):
+        raise click.ClickException(f"{failed} of {failed + len(found.trips)} trips or rounds are not in the report.")
+
+
+def _print_totals(found: "pgeco.Report") -> None:
+    from pgeco.fleet.report.wording import shown
+
+    total: dict[str, Any] = found.total | {"truck": "total"}
+    rows = []
+    for figures in [*found.to_dict()["trucks"], total]:
+        cells = [shown(figures[key], key) for key in _REPORT_HEADERS]
+        rows.append([figures["truck"], *cells])
+    print_table(["truck", *_REPORT_HEADERS.values()], rows)
+    click.echo("\nTTW is CO2e from tank to wheel, and WTW from well to wheel.")

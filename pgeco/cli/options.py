@@ -2,7 +2,7 @@
 
 import functools
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +10,11 @@ import click
 
 import pgeco
 from pgeco.files import atomic, seals
+from pgeco.progress import log
 from pgeco.units import with_decimal_point
 
 Command = Callable[..., Any]
+Writer = Callable[[Path], object]
 
 
 class _Number(click.types.FloatParamType):
@@ -123,6 +125,13 @@ def output(*suffixes: str) -> Callable[[Command], Command]:
     return decorated
 
 
+def write_each(outputs: Iterable[Path], write: Writer, **by_suffix: Writer) -> None:
+    """Write the files of -o, and say so. A keyword such as `html` gives that kind of file another writer."""
+    for file in outputs:
+        by_suffix.get(file.suffix.lower()[1:], write)(file)
+        log.info("Wrote %s", file)
+
+
 def _guarded(command: Command) -> Command:
     """Check the outputs against the files that the command reads. A callback would not see those that follow -o."""
 
@@ -160,10 +169,14 @@ def table(command: Command) -> Command:
     return sheet(column(command))
 
 
+def dated_table(command: Command) -> Command:
+    """Add the options of `table`, and --date-order."""
+    words = "For dates such as 03/04/2026, which do not show their order."
+    order = click.option("--date-order", type=click.Choice(["dmy", "mdy"], case_sensitive=False), help=words)
+    return table(order(command))
+
+
 origin = point_option("--from", "origin", "Where the trip starts.")
 destination = point_option("--to", "destination", "Where it ends.")
 traffic = click.option("--traffic", metavar="NAME", help="Drive no faster than this set of traffic speeds.")
-save = click.option("--save", metavar="NAME", help="Keep the route in the database, as a layer for SQL and QGIS.")
-replace_saved = click.option("--replace", is_flag=True, help="With --save, replace a saved route of that name.")
-directions = click.option("--directions", is_flag=True, help="Also print turn-by-turn directions with the advice.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")

@@ -1,22 +1,16 @@
 """`pgeco tour`."""
 
 import re
-from pathlib import Path
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 import pgeco
 from pgeco.cli import options, route_output
 from pgeco.cli.text import plain, print_json, print_table
-from pgeco.cli.traces import date_order
 from pgeco.cli.trip_options import settings_of
 from pgeco.files.atomic import check_output
-from pgeco.progress import log
-
-if TYPE_CHECKING:
-    from pgeco.fleet.tour import Tour
 
 _ORDERS = {"given": "yours", "shortest": "shortest order", "shortest_paths": "shortest order and paths"}
 _SAVED = ("expect to save", "claimed")
@@ -32,24 +26,9 @@ _MOST_LETTERS = 60  # A file's name takes no more of a round's name than this.
     "--service-min", type=options.NUMBER, metavar="X", help="Minutes at each stop that has no time of its own."
 )
 @settings_of("tour")
-@options.table
-@date_order
-@options.as_json
-@options.output(*route_output.SUFFIXES)
-@options.save
-@options.replace_saved
-@options.directions
-@route_output.compare
-def tour(
-    network: "pgeco.Network",
-    as_json: bool,
-    outputs: list[Path],
-    save: str | None,
-    replace: bool,
-    directions: bool,
-    compare: bool,
-    **settings: Any,
-) -> None:
+@options.dated_table
+@route_output.with_wanted
+def tour(network: "pgeco.Network", wanted: route_output.Wanted, **settings: Any) -> None:
     """Route a round, each leg at the load then on board. STOPS.csv lists the stops in order:
 
     \b
@@ -63,27 +42,24 @@ def tour(
     """
     tours = network.tours(**settings)
     endings = _endings(tours)
-    files = [[file.with_stem(file.stem + ending) for file in outputs] for ending in endings]
-    for file in (file for own in files for file in own):
-        check_output(file)
-    for found, ending, own_files in zip(tours, endings, files, strict=True):
-        if save is not None:
-            network.save_route(found, save + ending, replace=replace)
-            log.info("Saved the round as %s", save + ending)
-        route_output.write_files(network, found, own_files)
+    for ending in endings:
+        for file in wanted.files(ending):
+            check_output(file)
+    for found, ending in zip(tours, endings, strict=True):
+        wanted.keep(network, found, "round", ending)
 
     if len(tours) == 1:
-        route_output.report(tours[0], _print_tour, as_json=as_json, directions=directions, compare=compare)
-    elif as_json:
-        print_json({"rounds": [route_output.as_dict(found, directions=directions) for found in tours]})
+        wanted.show(tours[0], _print_tour)
+    elif wanted.as_json:
+        print_json({"rounds": [wanted.as_dict(found) for found in tours]})
     else:
         for found in tours:
-            route_output.report(found, _print_tour, as_json=False, directions=directions, compare=compare)
+            wanted.show(found, _print_tour)
             click.echo()
         _print_all(tours)
 
 
-def _endings(tours: "list[Tour]") -> list[str]:
+def _endings(tours: "list[pgeco.Tour]") -> list[str]:
     """An ending for the names of each round's files. The endings differ even on a file system that ignores case."""
     if len(tours) == 1:
         return [""]
@@ -94,7 +70,7 @@ def _endings(tours: "list[Tour]") -> list[str]:
     return [f"-{word}" for word in words]
 
 
-def _print_tour(found: "Tour") -> None:
+def _print_tour(found: "pgeco.Tour") -> None:
     name = "" if found.round is None else f"Round {found.round}: "
     traffic = f" in the traffic {found.traffic}" if found.traffic else ""
     within = "" if found.within_pct is None else f" within {found.within_pct:g}%"
@@ -111,7 +87,7 @@ def _print_tour(found: "Tour") -> None:
     click.echo(plain(f"The truck stops at most {farthest['snap_m']:.0f} m from your points, at {farthest['name']}."))
 
 
-def _print_legs(found: "Tour") -> None:
+def _print_legs(found: "pgeco.Tour") -> None:
     header = ["leg", "from", "to", "load t", *route_output.totals_header([found])]
     header += ["shortest CO2 kg", *_SAVED]
     if found.depart:
@@ -127,7 +103,7 @@ def _print_legs(found: "Tour") -> None:
     print_table(header, rows, left=(0, 1, 2))
 
 
-def _leg_cells(found: "Tour", leg: Any, shortest_kg: float, saving: dict[str, Any]) -> list[str]:
+def _leg_cells(found: "pgeco.Tour", leg: Any, shortest_kg: float, saving: dict[str, Any]) -> list[str]:
     """The figures of one leg of the round, or of the whole round if that is passed as `leg`."""
     from pgeco.trip.wording import clock
 
@@ -143,7 +119,7 @@ def _saved(saving: dict[str, Any]) -> list[str]:
     return [f"{saving[key]:z.1f}%" for key in ("co2_saved_pct_expected", "co2_saved_pct")]
 
 
-def _print_orders(found: "Tour") -> None:
+def _print_orders(found: "pgeco.Tour") -> None:
     rows = [["this one", *route_output.totals(found), "", ""]]
     for name, other in found.orders.items():
         if other["error"] is None:
@@ -157,7 +133,7 @@ def _print_orders(found: "Tour") -> None:
         click.echo("No order was found that emits less than yours.")
 
 
-def _print_all(tours: "list[Tour]") -> None:
+def _print_all(tours: "list[pgeco.Tour]") -> None:
     supplies = {"kWh" if found.is_electric else "fuel L" for found in tours}
     header = ["stops", "km", "minutes", *sorted(supplies), "CO2 kg"]
     rows = [[found.round, found.truck, *_sums([found], header)] for found in tours]
@@ -165,7 +141,7 @@ def _print_all(tours: "list[Tour]") -> None:
     print_table(["round", "truck", *header], rows, left=(0, 1))
 
 
-def _sums(tours: "list[Tour]", header: list[str]) -> list[str]:
+def _sums(tours: "list[pgeco.Tour]", header: list[str]) -> list[str]:
     """The totals of these rounds, for each column of the header."""
     cells = {
         "stops": str(sum(len(found.stops) for found in tours)),

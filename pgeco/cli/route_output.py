@@ -1,18 +1,78 @@
 """A route on the terminal, and in the files that were asked for."""
 
+import functools
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
 import click
 
 import pgeco
+from pgeco.cli import options
 from pgeco.cli.text import plain, print_json, print_table
 from pgeco.progress import log
 
-SUFFIXES = (".geojson", ".gpx", ".csv", ".xlsx", ".html")
+_OPTIONS = (
+    options.as_json,
+    options.output(".geojson", ".gpx", ".csv", ".xlsx", ".html"),
+    click.option("--save", metavar="NAME", help="Keep the route in the database, as a layer for SQL and QGIS."),
+    click.option("--replace", is_flag=True, help="With --save, replace a saved route of that name."),
+    click.option("--directions", is_flag=True, help="Also print turn-by-turn directions with the advice."),
+    click.option("--compare", is_flag=True, help="Set it beside the usual, the fastest and the shortest path."),
+)
 
-compare = click.option("--compare", is_flag=True, help="Set it beside the usual, the fastest and the shortest path.")
+
+@dataclass(frozen=True)
+class Wanted:
+    """What the user wants done with a route or a round."""
+
+    as_json: bool
+    outputs: list[Path]
+    save: str | None
+    replace: bool
+    directions: bool
+    compare: bool
+
+    def files(self, ending: str) -> list[Path]:
+        """The outputs, with this ending on their names."""
+        return [file.with_stem(file.stem + ending) for file in self.outputs]
+
+    def keep(self, network: "pgeco.Network", route: "pgeco.Route", noun: str, ending: str = "") -> None:
+        """Save the route, and write each file in the format that its suffix names."""
+        if self.save is not None:
+            network.save_route(route, self.save + ending, replace=self.replace)
+            log.info("Saved the %s as %s", noun, self.save + ending)
+        options.write_each(self.files(ending), route.to_file, html=functools.partial(network.write_page, route))
+
+    def as_dict(self, route: "pgeco.Route") -> dict[str, Any]:
+        """What --json prints."""
+        return route.to_dict() | ({"directions": route.directions} if self.directions else {})
+
+    def show(self, route: "pgeco.Route", print_text: Callable[[Any], None]) -> None:
+        """Print the route as JSON, or with `print_text`."""
+        if self.as_json:
+            print_json(self.as_dict(route))
+            return
+        print_text(route)
+        if self.compare:
+            _print_baselines(route)
+        if self.directions:
+            _print_directions(route)
+
+
+def with_wanted(command: options.Command) -> options.Command:
+    """Add the options of `Wanted`, and pass them as `wanted`."""
+
+    @functools.wraps(command)
+    def gathered(*first: Any, **arguments: Any) -> Any:
+        wanted = Wanted(*(arguments.pop(each.name) for each in fields(Wanted)))
+        return command(*first, wanted=wanted, **arguments)
+
+    decorated: options.Command = gathered
+    for option in reversed(_OPTIONS):
+        decorated = option(decorated)
+    return decorated
 
 
 def totals_header(trips: Iterable[Any]) -> list[str]:
@@ -29,35 +89,6 @@ def totals(trip: Any) -> list[str]:
 
 def _is_electric(trip: Any) -> bool:
     return bool(trip.length_m and not trip.fuel_l)
-
-
-def write_files(network: "pgeco.Network", route: "pgeco.Route", outputs: Iterable[Path]) -> None:
-    """Write each file in the format that its suffix names."""
-    for output in outputs:
-        if output.suffix.lower() == ".html":
-            network.write_page(route, output)
-        else:
-            route.to_file(output)
-        log.info("Wrote %s", output)
-
-
-def report(
-    route: "pgeco.Route", print_text: Callable[[Any], None], *, as_json: bool, directions: bool, compare: bool
-) -> None:
-    """Print a route or a tour as JSON, or with `print_text`."""
-    if as_json:
-        print_json(as_dict(route, directions=directions))
-        return
-    print_text(route)
-    if compare:
-        _print_baselines(route)
-    if directions:
-        _print_directions(route)
-
-
-def as_dict(route: "pgeco.Route", *, directions: bool) -> dict[str, Any]:
-    """What --json prints."""
-    return route.to_dict() | ({"directions": route.directions} if directions else {})
 
 
 def _print_directions(route: "pgeco.Route") -> None:

@@ -1,6 +1,7 @@
 """`pgeco match`."""
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,6 @@ from pgeco.cli.text import print_json
 from pgeco.cli.trip_options import settings_of
 from pgeco.progress import log
 
-date_order = click.option(
-    "--date-order",
-    type=click.Choice(["dmy", "mdy"], case_sensitive=False),
-    help="For the traces' dates, if they are like 03/04/2026 and do not show their order.",
-)
-
 
 @click.command()
 @options.with_network
@@ -26,8 +21,7 @@ date_order = click.option(
 @click.option(
     "--split-min", type=options.NUMBER, metavar="MINUTES", help="Cut a trace into legs wherever it stands this long."
 )
-@date_order
-@options.table
+@options.dated_table
 @options.as_json
 @options.output(".csv", ".xlsx", ".geojson", ".html")
 @click.option("--save", metavar="NAME", help="Keep the rows in the table pgeco.saved_traces, for SQL and QGIS.")
@@ -47,12 +41,7 @@ def match(network: "pgeco.Network", as_json: bool, outputs: list[Path], **reques
     from pgeco.trip import frames
 
     matches = network.match(**request)
-    for output in outputs:
-        if output.suffix.lower() == ".html":
-            network.write_traces_page(matches, output)
-        else:
-            matches.to_file(output)
-        log.info("Wrote %s", output)
+    options.write_each(outputs, matches.to_file, html=partial(network.write_traces_page, matches))
     if as_json:
         print_json(matches.to_records())
     elif not outputs:

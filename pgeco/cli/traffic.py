@@ -9,7 +9,6 @@ import click
 import pgeco
 from pgeco.cli import options
 from pgeco.cli.text import print_json, print_table
-from pgeco.cli.traces import date_order
 from pgeco.progress import log
 
 _as_name = click.option("--as", "name", required=True, metavar="NAME", help="The name of the set.")
@@ -59,8 +58,7 @@ def load(network: "pgeco.Network", file: Path, as_json: bool, **settings: Any) -
 @click.option("--hours", metavar="FROM-TO", help="Local hours, such as 7-19, 22-6 or 7-9,16:30-19. Default: all.")
 @click.option("--days", metavar="FROM-TO", help="Days, such as mon-fri or sat,sun. Default: all.")
 @click.option("--timezone", metavar="ZONE", help="Such as Europe/Lisbon. Default: where the network lies.")
-@date_order
-@options.table
+@options.dated_table
 @_replace
 @_merge
 @options.as_json

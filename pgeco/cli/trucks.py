@@ -1,19 +1,16 @@
 """`pgeco truck`."""
 
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 import pgeco
 from pgeco.cli import options
 from pgeco.cli.text import print_json, print_table
-from pgeco.cli.traces import date_order
 from pgeco.cli.trip_options import settings_of
 from pgeco.progress import log
-
-if TYPE_CHECKING:
-    from pgeco.fleet.calibration import Calibration
 
 _USES = {"paper": "reproducing the paper", "preset": "real litres", "user": "your own fleet"}
 _replace = click.option("--replace", is_flag=True, help="Change a truck of this name, and reprice its stored costs.")
@@ -70,9 +67,7 @@ def list_(database: "pgeco.Database", as_json: bool) -> None:
 @options.with_database
 def show(database: "pgeco.Database", name: str, as_json: bool, outputs: list[Path]) -> None:
     """Print every parameter of a truck, as a file that `truck add` reads."""
-    for output in outputs:
-        database.write_truck(name, output)
-        log.info("Wrote %s", output)
+    options.write_each(outputs, partial(database.write_truck, name))
     if as_json:
         print_json(database.truck(name))
     elif not outputs:
@@ -119,12 +114,11 @@ def drop(database: "pgeco.Database", name: str) -> None:
 @click.option("--traces", type=options.FILE, metavar="TRACES", help="Or GPS traces as for `pgeco match`, with litres.")
 @click.option("--litres", type=options.FILE, metavar="FILE", help="Those litres in a table apart, by round or trip.")
 @click.option("--odometer", type=options.FILE, metavar="FILE", help="Or litres between readings: odometer_km, litres.")
-@date_order
 @click.option("--network", metavar="NETWORK", help="Where the trips were driven.")
 @click.option("--path", metavar="PATH", help="What the trips drove: fastest (default), shortest or greenest.")
 @click.option("--speed", metavar="POLICY", help="How they drove: limit (default), static or dynamic.")
 @settings_of("calibration")
-@options.table
+@options.dated_table
 @_replace
 @options.as_json
 @options.output(".toml", ".csv", ".xlsx")
@@ -146,19 +140,14 @@ def calibrate(database: "pgeco.Database", name: str, as_json: bool, outputs: lis
             "A .csv or .xlsx output lists the trips, so it needs --trips or the like, not one figure."
         )
     found = database.calibrate_truck(name, **known)
-    for output in outputs:
-        if output.suffix.lower() != ".toml":
-            write_table(found.trips, output)
-        else:
-            database.write_truck(name, output)
-        log.info("Wrote %s", output)
+    options.write_each(outputs, partial(write_table, found.trips), toml=partial(database.write_truck, name))
     if as_json:
         print_json(found.to_dict())
     else:
         _print_calibration(found)
 
 
-def _print_calibration(found: "Calibration") -> None:
+def _print_calibration(found: "pgeco.Calibration") -> None:
     from pgeco.fleet.calibration.powertrains import powertrain_of
 
     truck, base = found.truck, found.base

@@ -10,7 +10,7 @@ import pandas
 from pgeco.errors import InputError
 from pgeco.files.atomic import replacing
 from pgeco.progress import log
-from pgeco.store.connection import Store, Transaction
+from pgeco.store.connection import Store
 from pgeco.trip import frames
 from pgeco.trip.preparing import prepare_for
 from pgeco.trip.request import request_values
@@ -22,6 +22,11 @@ if TYPE_CHECKING:
 
 TABLES = (".csv", ".xlsx", ".geojson")
 PICTURES = (".png", ".svg", ".pdf")
+_RANGES = """
+    SELECT (span).*, steps::text
+    FROM pgeco._load_ranges(:network, CAST(:origin AS geometry), CAST(:destination AS geometry),
+                            :truck, :speed, CAST(:options AS jsonb))"""
+_CURVES = "SELECT * FROM pgeco._load_curves(:network, :truck, :speed, CAST(:options AS jsonb), :paths)"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -113,25 +118,9 @@ def find_loads(store: Store, network: str, origin: Point, destination: Point, se
         prepare_for(tx, request, 101)
     log.info("Routing the trip at 101 loads")
     with store.snapshot() as tx:
-        return _loads(tx, origin, destination, request, settings.traffic)
-
-
-def _loads(tx: Transaction, origin: Point, destination: Point, request: dict[str, Any], traffic: str | None) -> Loads:
-    ranges = tx.geoframe(
-        """SELECT (span).*, steps::text
-           FROM pgeco._load_ranges(:network, CAST(:origin AS geometry), CAST(:destination AS geometry),
-                                   :truck, :speed, CAST(:options AS jsonb))""",
-        origin=origin.ewkt,
-        destination=destination.ewkt,
-        **request,
-    )
-    ranges = ranges.drop(columns="error").astype({"path_id": "Int64", "is_asymptotic": "boolean"})
-    paths = ranges.dropna(subset="path_id").drop_duplicates("path_id")
-    curves = tx.frame(
-        "SELECT * FROM pgeco._load_curves(:network, :truck, :speed, CAST(:options AS jsonb), :paths)",
-        paths=paths.steps.tolist(),
-        **request,
-    ).astype({"co2_kg": float})
-    settings = {key: request[key] for key in ("network", "truck", "speed")}
-    ranges = ranges.drop(columns="steps")
-    return Loads(**settings, traffic=traffic, ranges=ranges, curves=curves)
+        ranges = tx.geoframe(_RANGES, origin=origin.ewkt, destination=destination.ewkt, **request)
+        ranges = ranges.astype({"path_id": "Int64", "is_asymptotic": "boolean"})
+        paths = ranges.dropna(subset="path_id").drop_duplicates("path_id")
+        curves = tx.frame(_CURVES, paths=paths.steps.tolist(), **request).astype({"co2_kg": float})
+    used = {key: request[key] for key in ("network", "truck", "speed")}
+    return Loads(**used, traffic=settings.traffic, ranges=ranges.drop(columns=["error", "steps"]), curves=curves)

@@ -18,6 +18,7 @@ from pgeco.units import Point
 
 _ANSWER = f"""SELECT pgeco.tour_answer(:network, CAST(:stops AS text[])::geometry[], :drops, :pickups, {ARGUMENTS},
                                        CAST(:names AS text[]))"""
+_ORDERING_SEARCHES_PER_LEG = 6  # About what ordering adds to driving a round.
 
 Legs = Sequence[Mapping[Any, Any]]
 
@@ -95,8 +96,11 @@ class Round:
 
 
 @contextmanager
-def frozen_for_rounds(store: Store, rounds: Sequence[Round], searches_per_leg: int) -> Iterator[Store]:
+def frozen_for_rounds(
+    store: Store, rounds: Sequence[Round], searches_per_leg: int, *, reorder: bool
+) -> Iterator[Store]:
     """Prepare each truck whose rounds need many searches together, and then give one state of the data to route on."""
+    searches_per_leg += _ORDERING_SEARCHES_PER_LEG * reorder
     leg_counts: Counter[str] = Counter()
     requests = {}
     for round_ in rounds:

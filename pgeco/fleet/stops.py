@@ -12,7 +12,7 @@ from pgeco.errors import InputError
 from pgeco.files.synonyms import POINT, column
 from pgeco.files.tables import Table, read_table
 from pgeco.files.times import read_days, read_departures, read_local_times
-from pgeco.fleet import service_times, trucks
+from pgeco.fleet import ordering, service_times, trucks
 from pgeco.fleet.columns import Weight, ignore_false_settings, read_names, refuse_columns, split_names
 from pgeco.fleet.rounds import Round, Stop
 from pgeco.fleet.truck_column import TruckChoice
@@ -50,7 +50,7 @@ def read_rounds(
     capacities_kg = trucks.capacities_kg(tx)
     names = _round_names(table)
     truck_of_row = choice.of_rows(table, capacities_kg, groups=names)
-    rows_of = _in_sequence(table, _rows_by_round(table, names))
+    rows_of = _in_sequence(table, _rows_by_round(table, names, reorder))
     departures = read_departures(table, defaults.depart, [rows[0] for rows in rows_of.values()])
     departure_of = {name: _departure(table, rows, departures) or defaults.depart for name, rows in rows_of.items()}
     is_timed = any(departure_of.values())
@@ -127,16 +127,17 @@ def _round_names(table: Table) -> list[str]:
     return split_names(names, read_days(table), read_names(table, "plate"), read_names(table, "truck"))
 
 
-def _rows_by_round(table: Table, names: list[str]) -> RowsByRound:
+def _rows_by_round(table: Table, names: list[str], reorder: bool) -> RowsByRound:
     """Group the rows into rounds, and refuse a round with too many stops or only one."""
     rows_of: RowsByRound = {}
     for row, name in enumerate(names):
         rows_of.setdefault(name, []).append(row)
+    most, verb = (ordering.MAX_STOPS, "reordered") if reorder else (MAX_STOPS, "routed")
     for name, rows in rows_of.items():
         called = f"the round {name!r}" if name else "the round"
-        if len(rows) > MAX_STOPS:
+        if len(rows) > most:
             raise InputError(
-                f"{table.name}: {called} has {len(rows):,} stops, and the limit is {MAX_STOPS:,}. "
+                f"{table.name}: {called} has {len(rows):,} stops, and at most {most:,} can be {verb}. "
                 "Split it, with a column round."
             )
         if len(rows) == 1 and name:

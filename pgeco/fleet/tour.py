@@ -62,18 +62,15 @@ class Tour(Route):
 
 def find_tours(store: Store, rounds: list[Round], *, reorder: bool) -> list[Tour]:
     """Drive each round and its baselines. Mistakes that need no search are found before any is made."""
-    with store.snapshot() as tx:
-        for round_ in rounds:
-            if reorder:
-                ordering.check_size(round_)
-            else:
+    if not reorder:
+        with store.snapshot() as tx:
+            for round_ in rounds:
                 round_.loads_kg(tx)
     for round_ in rounds:
         if round_.payload_kg is None:
             log.info("%s begins a round with no weights, so it is %s.", round_.stops[0].label, UNSTATED_LOAD)
-    searches_per_leg = _SEARCHES_PER_LEG + ordering.SEARCHES_PER_LEG * reorder
     drive = _reordered if reorder else _as_given
-    with frozen_for_rounds(store, rounds, searches_per_leg) as frozen, frozen.snapshot() as tx:
+    with frozen_for_rounds(store, rounds, _SEARCHES_PER_LEG, reorder=reorder) as frozen, frozen.snapshot() as tx:
         return [drive(tx, round_) for round_ in rounds]
 
 

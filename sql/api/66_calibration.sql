@@ -1,6 +1,12 @@
 -- Logged trips, as a truck that is not stored yet would drive them. pgeco/fleet/calibration/ fits that truck.
 -- For an electric truck, the litres here are the battery's energy, as 12_battery.sql counts it.
 
+-- What the candidate uses at a steady speed on the flat, and the kWh that one of its litres stands for.
+CREATE OR REPLACE FUNCTION pgeco._steady_use(candidate pgeco.trucks, payload_kg float8, speed_kmh float8)
+RETURNS TABLE (l_per_100km float8, kwh_per_l float8) LANGUAGE sql STABLE AS $$
+    SELECT pgeco._steady_fuel_l(v, 100000, 0, speed_kmh), v.kwh_per_l FROM pgeco._vehicle_of(candidate, payload_kg) v
+$$;
+
 -- Route one trip, and return its steps as text, or else the reason why it has none in `refusal`.
 -- `base` names a stored truck with the candidate's size and weight.
 -- `stays` is true if both ends snap to one place, which is allowed between two stops of a round.

@@ -85,10 +85,10 @@ def calibration(db, network, truck):
 @pytest.mark.parametrize(
     ("work", "marker"),
     [
-        (trips, "route_summary"),
-        (rounds, "_tour_steps"),
-        (report_of_trips, "route_summary"),
-        (report_of_rounds, "_tour_legs"),
+        (trips, "pgeco.trip("),
+        (rounds, "tour_answer"),
+        (report_of_trips, "pgeco.trip("),
+        (report_of_rounds, "tour_answer"),
         (traces, "_priced_trace"),
         (calibration, "_logged_trip"),
     ],

@@ -11,11 +11,8 @@ from pgeco.fleet import trucks
 from pgeco.fleet.trucks import Truck
 from pgeco.progress import log
 from pgeco.search import prepare
+from pgeco.store import networks
 from pgeco.store.connection import Store, Transaction
-
-_ROADS = """
-    SELECT (pgeco._network(:network)).fingerprint,
-           (SELECT to_jsonb(t) FROM pgeco.traffic_sets t WHERE (network, name) = (:network, :traffic))"""
 
 
 @contextmanager
@@ -27,10 +24,9 @@ def prepared_candidate(
     If the roads are no longer those of the fit's `snapshot`, it is routed in that, by plain searches.
     """
     network, traffic = request["network"], json.loads(request["options"]).get("traffic")
-    roads = {"network": network, "traffic": traffic}
     snapshot.run("SET LOCAL idle_in_transaction_session_timeout = 0")
     with store.transaction() as tx, tx.connection.begin_nested() as savepoint:
-        if _lock_if_free(tx, network) and tx.rows(_ROADS, **roads) == snapshot.rows(_ROADS, **roads):
+        if _lock_if_free(tx, network) and _roads(tx, network, traffic) == _roads(snapshot, network, traffic):
             stored = trucks.save(tx, candidate | {"name": f"fit_{secrets.token_hex(6)}"}, replace=False)
             log.info("Preparing %s for the fitted truck, to route the trips again", network)
             prepare.prepare(tx, network, stored["name"], traffic)
@@ -40,12 +36,17 @@ def prepared_candidate(
     yield snapshot, candidate
 
 
+def _roads(tx: Transaction, network: str, traffic: str | None) -> tuple[Any, ...]:
+    query = "SELECT * FROM pgeco.traffic_sets WHERE (network, name) = (:network, :traffic)"
+    return networks.find(tx, network)["fingerprint"], tx.rows(query, network=network, traffic=traffic)
+
+
 def _lock_if_free(tx: Transaction, network: str) -> bool:
     """Take the writer's lock, but do not wait long: its holder may be waiting for the fit's snapshot to end."""
     try:
         with tx.attempt():
             tx.run("SET LOCAL lock_timeout = '5s'")
-            tx.run("SELECT pgeco._lock_for_writing(:network)", network=network)
+            networks.lock(tx, network)
     except SetupError:
         return False
     return True

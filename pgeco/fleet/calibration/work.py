@@ -38,7 +38,7 @@ class Work(ABC):
         self.lengths_m: dict[int, float] = {}
         self._logged_units_per_l = 1.0
         if self.powertrain is BATTERY:
-            query = f"SELECT pgeco._kwh(pgeco._vehicle_of({CANDIDATE}, 0), 1)"
+            query = f"SELECT kwh_per_l FROM pgeco._steady_use({CANDIDATE}, 0, 80)"
             self._logged_units_per_l = tx.value(query, candidate=json.dumps(base))
 
     def consumption(self, truck: Truck, jobs: Sequence[int]) -> np.ndarray:
@@ -73,7 +73,7 @@ class SteadyWork(Work):
         self.lengths_m[0] = 100_000
 
     def _litres(self, truck: Truck, jobs: Sequence[int]) -> np.ndarray:
-        query = f"SELECT pgeco._steady_fuel_l(pgeco._vehicle_of({CANDIDATE}, :payload_kg), 100000, 0, :speed_kmh)"
+        query = f"SELECT l_per_100km FROM pgeco._steady_use({CANDIDATE}, :payload_kg, :speed_kmh)"
         litres = self._tx.value(query, candidate=json.dumps(truck), **self._values)
         return np.full(len(jobs), litres)
 

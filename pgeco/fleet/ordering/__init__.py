@@ -21,7 +21,6 @@ from pgeco.progress import log
 from pgeco.store.connection import Transaction
 
 MAX_STOPS = 200
-SEARCHES_PER_LEG = 6  # About what ordering adds to driving a round.
 # A heavy truck stops short of a street that it may not enter, and that must not pass for a saving. So a stop that is
 # left this much farther from its point than in the user's order costs more than any driving.
 _SHORT_M = 25
@@ -49,15 +48,6 @@ class Ordered:
 
     order: Order
     rivals: dict[str, Rival]
-
-
-def check_size(round_: Round) -> None:
-    """Refuse a round with too many stops to reorder."""
-    if len(round_.stops) > MAX_STOPS:
-        raise InputError(
-            f"{round_.stops[0].label} begins a round of {len(round_.stops):,} stops, and at most {MAX_STOPS} can be "
-            "reordered. Split it, with a column round."
-        )
 
 
 def best_order(tx: Transaction, round_: Round) -> Ordered:

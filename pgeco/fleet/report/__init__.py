@@ -1,19 +1,14 @@
 """A period's emissions and transport activity, for a fleet to file."""
 
 import os
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas
 
 from pgeco.errors import InputError
-from pgeco.fleet.report import accounts, wording
-from pgeco.fleet.report.factors import Factor
-from pgeco.fleet.report.hauls import Haul
-from pgeco.fleet.trucks import Truck
-from pgeco.progress import log
-from pgeco.trip.settings import TripSettings
+from pgeco.trip.frames import records
 
 SUFFIXES = (".xlsx", ".html")
 _TABLES = ("trucks", "trips", "consignments", "factors", "left_out")
@@ -43,8 +38,8 @@ class Report:
     consignments: pandas.DataFrame
     factors: pandas.DataFrame
     left_out: pandas.DataFrame
-    cautions: list[str] = field(default_factory=list)
-    method: dict[str, str] = field(default_factory=dict)
+    cautions: list[str]
+    method: dict[str, str]
 
     def to_dict(self) -> dict[str, Any]:
         """Give the report as plain values.
@@ -52,7 +47,7 @@ class Report:
         Returns:
             Every attribute, with each table as a list of dicts, as `pgeco report --json` prints them.
         """
-        tables = {key: accounts.records(getattr(self, key)) for key in _TABLES}
+        tables = {key: records(getattr(self, key)) for key in _TABLES}
         return vars(self) | tables
 
     def to_file(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
@@ -77,38 +72,3 @@ class Report:
 
     def __repr__(self) -> str:
         return f"<report on {self.network}: trips={self.total['trips']}, co2e_wtw_kg={self.total['co2e_wtw_kg']:.6g}>"
-
-
-def make_report(
-    hauls: list[Haul],
-    trucks: dict[str, Truck],
-    factors: dict[str, dict[str, Factor]],
-    network: str,
-    settings: TripSettings,
-    title: str,
-    method: dict[str, str],
-) -> Report:
-    """Account for the hauls, and log the cautions. `trucks` and `factors` go by the truck's name."""
-    driven = [haul for haul in hauls if haul.error is None]
-    if not driven:
-        raise InputError(f"Nothing could be routed, so there is no report. On line {hauls[0].line}: {hauls[0].error}")
-    used_trucks = sorted({str(haul.truck) for haul in driven})
-    factor_rows = [asdict(factor) for name in used_trucks for factor in factors[name].values()]
-    trips = accounts.by_trip(driven, trucks, factors)
-    failures = [(haul.name, haul.line, haul.error) for haul in hauls if haul.error]
-    left_out = pandas.DataFrame(failures, columns=["trip", "line", "error"])
-    cautions = wording.cautions(trips, left_out, trucks, settings)
-    for caution in cautions:
-        log.warning("%s", caution)
-    return Report(
-        title=title,
-        network=network,
-        total=accounts.in_total(trips),
-        trucks=accounts.by_truck(trips),
-        trips=trips,
-        consignments=accounts.by_consignment(driven, trips),
-        factors=pandas.DataFrame(factor_rows),
-        left_out=left_out,
-        cautions=cautions,
-        method=method,
-    )

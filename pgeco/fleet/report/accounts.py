@@ -8,6 +8,7 @@ import pandas
 from pgeco.fleet.report.factors import Factor
 from pgeco.fleet.report.hauls import Haul
 from pgeco.fleet.trucks import Truck
+from pgeco.trip.frames import records
 
 EMISSIONS = ("co2e_ttw_kg", "co2e_wtt_kg", "co2e_wtw_kg")
 _ACTIVITY = ("distance_km", "empty_km", "freight_t", "freight_tkm", "driven_tkm")
@@ -72,24 +73,19 @@ def by_consignment(hauls: Sequence[Haul], trips: pandas.DataFrame) -> pandas.Dat
     return shares
 
 
-def records(frame: pandas.DataFrame) -> list[dict[Any, Any]]:
-    """The rows as plain values, with None for a gap."""
-    return frame.astype(object).where(frame.notna(), None).to_dict("records")
-
-
 def _activity(haul: Haul) -> dict[str, float]:
     return {
-        "distance_km": sum(leg.length_m for leg in haul.legs) / 1000,
-        "empty_km": sum(leg.length_m for leg in haul.legs if not leg.payload_kg) / 1000,
+        "distance_km": sum(leg["length_m"] for leg in haul.legs) / 1000,
+        "empty_km": sum(leg["length_m"] for leg in haul.legs if not leg["payload_kg"]) / 1000,
         "freight_t": sum(goods.weight_kg for goods in haul.consignments) / 1000,
         "freight_tkm": sum(goods.weight_kg * goods.shortest_m for goods in haul.consignments) / 1e6,
-        "driven_tkm": sum(leg.payload_kg * leg.length_m for leg in haul.legs) / 1e6,
+        "driven_tkm": sum(leg["payload_kg"] * leg["length_m"] for leg in haul.legs) / 1e6,
     }
 
 
 def _emissions(haul: Haul, truck: Truck, factors: Mapping[str, Factor]) -> dict[str, float]:
-    fuel_l = sum(leg.fuel_l for leg in haul.legs)
-    energy_kwh = sum(leg.energy_kwh for leg in haul.legs)
+    fuel_l = sum(leg["fuel_l"] for leg in haul.legs)
+    energy_kwh = sum(leg["energy_kwh"] for leg in haul.legs)
     if truck["battery_kwh"] is None:
         grid_kwh = 0.0
         ttw_kg = fuel_l * factors["co2_kg_per_l"].value

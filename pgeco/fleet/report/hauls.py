@@ -17,29 +17,13 @@ class Consignment:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Leg:
-    """Driving at one load. `energy_kwh` is from the tank or the battery."""
-
-    payload_kg: float
-    length_m: float
-    fuel_l: float
-    energy_kwh: float
-
-    @classmethod
-    def of(cls, row: Mapping[Any, Any], payload_kg: float) -> "Leg":
-        """The leg that has the totals of this routed row."""
-        totals = {key: row[key] for key in ("length_m", "fuel_l", "energy_kwh")}
-        return cls(payload_kg=payload_kg, **totals)
-
-
-@dataclass(frozen=True, kw_only=True)
 class Haul:
     """A trip or a round. `line` is its first line in the user's table. One with an `error` has no legs."""
 
     name: str
     line: int
     truck: str | None = None
-    legs: list[Leg] = field(default_factory=list)
+    legs: list[Mapping[str, Any]] = field(default_factory=list)  # Each has payload_kg, and a route's totals.
     consignments: list[Consignment] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     error: str | None = None

@@ -7,20 +7,20 @@ from pgeco.errors import InputError, NoRouteError, SamePlaceError
 from pgeco.fleet import ordering
 from pgeco.fleet.ordering.estimates import SLACK_KG
 from pgeco.fleet.progress import with_progress
-from pgeco.fleet.report.hauls import Consignment, Haul, Leg
+from pgeco.fleet.report.hauls import Consignment, Haul
 from pgeco.fleet.rounds import Round, Stop
 from pgeco.progress import log
 from pgeco.store.connection import Store, Transaction
 from pgeco.trip.request import check
 
-_SEARCHES_PER_LEG = 2
+SEARCHES_PER_LEG = 2
 _SHORTEST = """
     SELECT length_m FROM pgeco.route_summary(:network, CAST(:origin AS geometry), CAST(:destination AS geometry),
                                              :truck, :payload_kg, :path, :speed, CAST(:options AS jsonb))"""
 
 
-def check_rounds(rounds: list[Round], *, reorder: bool) -> None:
-    """Refuse a round without weights, since an assumed load would be filed as freight, and one too long to reorder."""
+def check_weights(rounds: list[Round]) -> None:
+    """Refuse a round without weights, since an assumed load would be filed as freight."""
     for round_ in rounds:
         if round_.payload_kg is None:
             raise InputError(
@@ -28,13 +28,6 @@ def check_rounds(rounds: list[Round], *, reorder: bool) -> None:
                 "Give its drops and pickups, with 0 for an empty run, name yours as in --column drop_kg=HEADER, "
                 "or give --payload."
             )
-        if reorder:
-            ordering.check_size(round_)
-
-
-def searches_per_leg(*, reorder: bool) -> int:
-    """About how many searches the report of a round takes for each of its legs."""
-    return _SEARCHES_PER_LEG + ordering.SEARCHES_PER_LEG * reorder
 
 
 def hauls_of_rounds(frozen: Store, rounds: list[Round], *, reorder: bool) -> list[Haul]:
@@ -80,8 +73,7 @@ def _haul(tx: Transaction, round_: Round, reorder: bool) -> Haul:
         answer = round_.answer(tx, baselines=[], parts=[])
     except (InputError, NoRouteError) as error:
         return Haul(name=name, line=line, error=str(error))
-    legs = [Leg.of(row, row["payload_kg"]) for row in answer["legs"]]
-    warnings = answer["warnings"]
+    legs, warnings = answer["legs"], answer["warnings"]
     consignments = []
     for first, last, weight_kg in _goods_carried(round_):
         origin, destination = round_.stops[first], round_.stops[last]
@@ -89,7 +81,7 @@ def _haul(tx: Transaction, round_: Round, reorder: bool) -> Haul:
             shortest_m = _shortest_m(tx, round_, origin, destination, weight_kg)
         except (InputError, NoRouteError):
             # The round may get there thanks to a stop on a private road, or to a ban that has ended by then.
-            shortest_m = sum(leg.length_m for leg in legs[first:last])
+            shortest_m = sum(leg["length_m"] for leg in legs[first:last])
             warnings.append(
                 f"{destination.label} has no direct route from {origin.name!r}, so its goods count the distance driven."
             )

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from pgeco.errors import InputError
-from pgeco.fleet.report.accounts import records
-from pgeco.fleet.report.hauls import Consignment, Haul, Leg
+from pgeco.fleet.report.hauls import Consignment, Haul
 from pgeco.fleet.trip_table import MAX_TRIPS
 from pgeco.fleet.trips import Trips, route_each
 from pgeco.store.connection import Store
+from pgeco.trip.frames import records
 
 
 def check_payloads(trips: Trips) -> None:
@@ -33,7 +33,7 @@ def hauls_of_trips(frozen: Store, trips: Trips) -> list[Haul]:
             f"up to {MAX_TRIPS:,} in all."
         )
     results, _ = route_each(frozen, trips)
-    rows = records(results.drop(columns="geometry"))
+    rows = records(results.drop(columns="geometry").rename(columns={"used_payload_kg": "payload_kg"}))
     hauls = map(_haul, table.text("reference"), rows)
     return [haul for haul, count in zip(hauls, counts, strict=True) for _ in range(int(count))]
 
@@ -42,7 +42,7 @@ def _haul(name: str, row: dict[Any, Any]) -> Haul:
     name, line = name or f"line {row['line']}", row["line"]
     if row["error"]:
         return Haul(name=name, line=line, error=row["error"])
-    load_kg = row["used_payload_kg"]
+    load_kg = row["payload_kg"]
     goods = Consignment(
         origin=None, destination=None, line=line, weight_kg=load_kg, shortest_m=row["shortest_length_m"]
     )
@@ -50,7 +50,7 @@ def _haul(name: str, row: dict[Any, Any]) -> Haul:
         name=name,
         line=line,
         truck=row["used_truck"],
-        legs=[Leg.of(row, load_kg)],
+        legs=[row],
         consignments=[goods] if load_kg else [],
         warnings=[row["warnings"]] if row["warnings"] else [],
     )

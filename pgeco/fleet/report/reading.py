@@ -1,6 +1,10 @@
 """Reading a table of trips or of stops, and making its report."""
 
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import asdict
 from functools import partial
+from typing import Any
 
 import pandas
 
@@ -8,15 +12,18 @@ from pgeco.errors import InputError
 from pgeco.files.synonyms import POINT, column
 from pgeco.files.tables import Chosen, read_table
 from pgeco.fleet.columns import ENDS
-from pgeco.fleet.report import Report, make_report, wording
+from pgeco.fleet.report import Report, accounts, wording
 from pgeco.fleet.report.factors import FactorSource, read_factors
-from pgeco.fleet.report.of_rounds import check_rounds, hauls_of_rounds, searches_per_leg
+from pgeco.fleet.report.hauls import Haul
+from pgeco.fleet.report.of_rounds import SEARCHES_PER_LEG, check_weights, hauls_of_rounds
 from pgeco.fleet.report.of_trips import check_payloads, hauls_of_trips
 from pgeco.fleet.rounds import frozen_for_rounds
 from pgeco.fleet.stops import read_rounds
 from pgeco.fleet.trips import frozen_for_trips, read_trips
 from pgeco.fleet.truck_column import TruckChoice
 from pgeco.fleet.trucks import find
+from pgeco.progress import log
+from pgeco.store import networks
 from pgeco.store.connection import Store
 from pgeco.trip.credits import credit_of
 from pgeco.trip.settings import TripSettings
@@ -27,39 +34,68 @@ _FIRST_LOOK = [*ENDS, POINT[0]]
 def read_report(
     store: Store,
     network: str,
-    chosen: Chosen,
+    source: Any,
     defaults: TripSettings,
     factors: FactorSource | None,
     title: str,
     *,
     reorder: bool,
 ) -> Report:
-    """Route the table's trips or rounds on one state of the data, and account for them."""
+    """Route the table's trips or rounds on one state of the data, account for them, and log the cautions."""
     if defaults.within and (defaults.path, defaults.speed) != ("greenest", "dynamic"):
         raise InputError("A time limit is for planned trips. Add --path greenest --speed dynamic, or leave it out.")
-    choice = TruckChoice(defaults.truck)
     with store.snapshot() as tx:
         own_factors = read_factors(factors, {row["name"]: dict(row) for row in tx.rows("SELECT * FROM pgeco.trucks")})
+    names, freezing, find_hauls = _read_work(store, network, Chosen.of(source), defaults, reorder=reorder)
+    with freezing as frozen:
+        with frozen.snapshot() as tx:
+            trucks = {name: find(tx, name) for name in sorted(names)}
+            country = networks.find(tx, network)["country"]
+            credit = credit_of(tx, network)
+        factors_by_truck = {name: own_factors.of(truck, country) for name, truck in trucks.items()}
+        hauls = find_hauls(frozen)
+
+    driven = [haul for haul in hauls if haul.error is None]
+    if not driven:
+        raise InputError(f"Nothing could be routed, so there is no report. On line {hauls[0].line}: {hauls[0].error}")
+    used_trucks = sorted({str(haul.truck) for haul in driven})
+    factor_rows = [asdict(factor) for name in used_trucks for factor in factors_by_truck[name].values()]
+    trips = accounts.by_trip(driven, trucks, factors_by_truck)
+    failures = [(haul.name, haul.line, haul.error) for haul in hauls if haul.error]
+    left_out = pandas.DataFrame(failures, columns=["trip", "line", "error"])
+    cautions = wording.cautions(trips, left_out, trucks, defaults)
+    for caution in cautions:
+        log.warning("%s", caution)
+    return Report(
+        title=title,
+        network=network,
+        total=accounts.in_total(trips),
+        trucks=accounts.by_truck(trips),
+        trips=trips,
+        consignments=accounts.by_consignment(driven, trips),
+        factors=pandas.DataFrame(factor_rows),
+        left_out=left_out,
+        cautions=cautions,
+        method=wording.method(network, defaults, credit, reorder=reorder),
+    )
+
+
+def _read_work(
+    store: Store, network: str, chosen: Chosen, defaults: TripSettings, *, reorder: bool
+) -> tuple[set[str], AbstractContextManager[Store], Callable[[Store], list[Haul]]]:
+    """The names of the table's trucks, the state of the data to route on, and what routes it there."""
+    choice = TruckChoice(defaults.truck)
+    with store.snapshot() as tx:
         if _holds_trips(chosen, reorder=reorder):
             trips = read_trips(tx, network, chosen, defaults, choice, [column("reference")])
             check_payloads(trips)
             names = {own["truck"] for own in trips.usable_settings}
-            freezing, find_hauls = frozen_for_trips(store, trips), partial(hauls_of_trips, trips=trips)
-        else:
-            rounds = read_rounds(tx, network, chosen, defaults, choice, reorder=reorder)
-            check_rounds(rounds, reorder=reorder)
-            names = {round_.settings.truck for round_ in rounds}
-            freezing = frozen_for_rounds(store, rounds, searches_per_leg(reorder=reorder))
-            find_hauls = partial(hauls_of_rounds, rounds=rounds, reorder=reorder)
-    with freezing as frozen:
-        with frozen.snapshot() as tx:
-            trucks = {name: find(tx, name) for name in sorted(names)}
-            country = tx.value("SELECT (pgeco._network(:network)).country", network=network)
-            credit = credit_of(tx, network)
-        factors_by_truck = {name: own_factors.of(truck, country) for name, truck in trucks.items()}
-        hauls = find_hauls(frozen)
-    method = wording.method(network, defaults, credit, reorder=reorder)
-    return make_report(hauls, trucks, factors_by_truck, network, defaults, title, method)
+            return names, frozen_for_trips(store, trips), partial(hauls_of_trips, trips=trips)
+        rounds = read_rounds(tx, network, chosen, defaults, choice, reorder=reorder)
+    check_weights(rounds)
+    names = {round_.settings.truck for round_ in rounds}
+    freezing = frozen_for_rounds(store, rounds, SEARCHES_PER_LEG, reorder=reorder)
+    return names, freezing, partial(hauls_of_rounds, rounds=rounds, reorder=reorder)
 
 
 def _holds_trips(chosen: Chosen, *, reorder: bool) -> bool:
