@@ -1,21 +1,29 @@
-"""The manual's examples run, its links lead somewhere, and the options that it names exist."""
+"""The manual's examples give what it shows, its links lead somewhere, and it names the options that exist."""
 
+import contextlib
+import io
 import itertools
 import re
 import shlex
 from pathlib import Path
 
+import pandas
 import psycopg
 import pytest
 
 import pgeco
 from pgeco.cli import main
 from pgeco.demo.town import write_town
+from pgeco.trip.settings import SETTINGS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
-EXAMPLE = re.compile(r"^```(sql|python|console|csv|toml)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+# An example, and the block of `output` that may follow it.
+EXAMPLE = re.compile(
+    r"^```(sql|python|console|csv|toml)\n(.*?)^```\n(?:\n```output\n(.*?)^```)?", re.DOTALL | re.MULTILINE
+)
+NUMBER = re.compile(r"(-?\d+(?:\.\d+)?)")
 COMMAND_AND_OUTPUT = re.compile(r"^\$ pgeco (.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
 LOCAL_LINK = re.compile(r"\]\((?!http)([^)#]*)#?([^)]*)\)")
 HEADING = re.compile(r"^#+ (.*)", re.MULTILINE)
@@ -45,9 +53,44 @@ def manual_url(db, sql, tmp_path_factory):
 
 
 def run_sql(url, statements):
+    """The rows of the first statement, as a table without its geometry."""
     with psycopg.connect(url, autocommit=True) as connection:
         cursor = connection.execute(statements)
-        assert not cursor.description or cursor.fetchall(), f"no rows from {statements}"
+        if not cursor.description:
+            return ""
+        rows = pandas.DataFrame(cursor.fetchall(), columns=[column.name for column in cursor.description])
+    assert not rows.empty, f"no rows from {statements}"
+    return rows.drop(columns="geom", errors="ignore").fillna("").to_string(index=False)
+
+
+def run_python(program, names):
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        exec(program, names)
+    return printed.getvalue()
+
+
+def agrees(shown, printed):
+    """Whether two lines are the same, apart from spacing and from digits that the manual has rounded away."""
+    shown_parts, printed_parts = NUMBER.split(shown), NUMBER.split(printed)
+    if [part.split() for part in shown_parts[::2]] != [part.split() for part in printed_parts[::2]]:
+        return False
+    for shown_number, printed_number in zip(shown_parts[1::2], printed_parts[1::2], strict=True):
+        last_digit = 10 ** -len(shown_number.partition(".")[2])
+        if abs(float(shown_number) - float(printed_number)) > 0.51 * last_digit:
+            return False
+    return True
+
+
+def lines_not_printed(shown, printed):
+    """An example must print every line that its page shows, and may print more."""
+    lines = [line for line in shown.splitlines() if line != "..."]
+    return [line for line in lines if not any(agrees(line, other) for other in printed.splitlines())]
+
+
+def test_a_wrong_figure_or_word_is_noticed():
+    printed = "Quay  5.2031 kg\nMarket 12 kg"
+    assert lines_not_printed("Quay 5.20 kg\n...", printed) == []
+    assert lines_not_printed("Quay 5.21 kg\nQuay 5.20 L\nMarket 12 kg", printed) == ["Quay 5.21 kg", "Quay 5.20 L"]
 
 
 def write_inputs(words, text_by_suffix):
@@ -59,29 +102,29 @@ def write_inputs(words, text_by_suffix):
 
 
 def run_console(cli, transcript, text_by_suffix):
-    """Run each pgeco command. It must print every line that the page shows, and may print more."""
     unwrapped = transcript.replace("\\\n", "")
     for command, shown in COMMAND_AND_OUTPUT.findall(unwrapped):
         words = shlex.split(command, comments=True)
         write_inputs(words, text_by_suffix)
-        printed = cli(*words).stdout.splitlines()
-        assert [line for line in shown.splitlines() if line not in printed] == []
+        printed = cli(*words).stdout
+        assert lines_not_printed(shown, printed) == [], printed
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if EXAMPLE.search(read(page))], ids=page_name)
-def test_the_examples_run(cli, manual_url, monkeypatch, tmp_path, page):
+def test_the_examples_give_what_they_show(cli, manual_url, monkeypatch, tmp_path, page):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PGECO_DB", manual_url)
     python_names, text_by_suffix = {}, {}
-    for language, text in EXAMPLE.findall(read(page)):
-        if language == "python":
-            exec(compile(text, page.name, "exec"), python_names)
-        elif language == "sql":
-            run_sql(manual_url, text)
-        elif language == "console":
+    for language, text, shown in EXAMPLE.findall(read(page)):
+        if language == "console":
             run_console(cli, text, text_by_suffix)
-        else:
+        elif language in ("csv", "toml"):
             text_by_suffix[f".{language}"] = text
+        else:
+            printed = run_sql(manual_url, text) if language == "sql" else run_python(text, python_names)
+            assert lines_not_printed(shown, printed) == [], printed
+            # test_cookbook.py checks the cookbook's results, on harder roads.
+            assert shown or not printed or page.name == "cookbook.md", f"the page does not show:\n{printed}"
 
 
 def anchor_of(heading):
@@ -111,3 +154,8 @@ def test_the_options_exist():
     named = {option for page in pages for option in OPTION.findall(read(page))}
     assert "--truck" in named
     assert named - set(options_of(main)) - OTHER_OPTIONS == set()
+
+
+@pytest.mark.parametrize("name", SETTINGS)
+def test_the_manual_names_each_setting(name):
+    assert f"`--{name.replace('_', '-')}`" in read(ROOT / "docs" / "commands.md")

@@ -100,6 +100,9 @@ def test_the_limit_of_snapping_is_one_kilometre(hill, hill_network):
     ],
 )
 def test_a_mistake_gets_its_own_sentence(cli, command, options, words):
+    if options[0] in command:
+        position = command.index(options[0])
+        del command[position : position + 2]
     result = cli(*command, *options, fails=True)
     assert words in result.stderr
     assert not result.stdout
