@@ -1,22 +1,19 @@
 """Routes kept in the database, where SQL and QGIS can read them."""
 
 import json
-import unicodedata
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from pgeco.errors import InputError, UnknownNameError, suggest
 from pgeco.progress import log
 from pgeco.store import networks
 from pgeco.store.connection import Transaction
+from pgeco.store.saved import SavedNames
 from pgeco.trip.answer import TOTALS
 from pgeco.trip.route import Route
 
 if TYPE_CHECKING:
     import geopandas
 
-_MAX_NAME_LENGTH = 100
-_NOT_IN_A_NAME = {"Cc", "Cs"}  # Unicode's control characters and surrogates.
 _SETTINGS = ("truck", "payload_kg", "path", "speed", "traffic", "within_pct", "hourly_cost", "fuel_price")
 _ROUTE_COLUMNS = (*_SETTINGS, *TOTALS, "ascent_m", "driving", "energy_kwh")
 _ARC_COLUMNS = ("arc_id", "name", "grade", "speed_kmh", *TOTALS, "energy_kwh")
@@ -24,13 +21,10 @@ _ARC_COLUMNS = ("arc_id", "name", "grade", "speed_kmh", *TOTALS, "energy_kwh")
 
 def save(tx: Transaction, route: Route, name: str, *, replace: bool) -> None:
     """Store the route, its arcs and, for a round, its stops."""
-    _check_name(name)
     network = route.network
-    fingerprint = _lock(tx, network)
-    if name in _names(tx, network) and not replace:
-        raise InputError(
-            f"There is already a saved route named {name!r}. Add --replace (replace=True), or choose another name."
-        )
+    names = _names(tx, network)
+    names.check_free(name, replace=replace)
+    fingerprint = names.fingerprint
     if not _is_on_the_arcs(tx, route):
         log.warning("The roads of %s have changed since this route was found, so it is saved as stale.", network)
         fingerprint = ""
@@ -78,13 +72,7 @@ def listing(tx: Transaction, network: str) -> "geopandas.GeoDataFrame":
 
 def drop(tx: Transaction, network: str, name: str) -> None:
     """Remove one saved route."""
-    _lock(tx, network)
-    names = _names(tx, network)
-    if name not in names:
-        remedy = suggest(name, names) if names else "Save one with `pgeco route --save NAME`."
-        raise UnknownNameError(
-            f"The network {network} has no saved route named {name!r}. {remedy}", kind="saved route", name=name
-        )
+    _names(tx, network).check_known(name, "route")
     _delete(tx, network, name)
 
 
@@ -104,20 +92,8 @@ def _is_on_the_arcs(tx: Transaction, route: Route) -> bool:
     )
 
 
-def _check_name(name: str) -> None:
-    is_text = isinstance(name, str) and not _NOT_IN_A_NAME.intersection(map(unicodedata.category, name))
-    if not (is_text and name.strip() and len(name) <= _MAX_NAME_LENGTH):
-        raise InputError(f"{name!r} cannot name a route. Use one line of 1 to {_MAX_NAME_LENGTH} characters.")
-
-
-def _lock(tx: Transaction, network: str) -> str:
-    """Keep out other savers, and return the network's fingerprint."""
-    tx.run("SELECT pg_advisory_xact_lock(hashtext('pgeco saved routes'), hashtext(:name))", name=network)
-    return str(networks.find(tx, network)["fingerprint"])
-
-
-def _names(tx: Transaction, network: str) -> list[str]:
-    return list(tx.run(f"SELECT name FROM pgeco_{network}.saved_routes").scalars())
+def _names(tx: Transaction, network: str) -> SavedNames:
+    return SavedNames(tx, network, "saved route", f"SELECT name FROM pgeco_{network}.saved_routes")
 
 
 def _delete(tx: Transaction, network: str, name: str) -> None:

@@ -1,17 +1,22 @@
-"""Opening a raster of a known format, and never one that points to another host."""
+"""Finding and opening rasters of the known formats, and never one that points to another host."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
 import rasterio
+from rasterio.windows import Window
 
 from pgeco.errors import InputError
 from pgeco.files import srtm
 from pgeco.files.kinds import raster_driver
 
+MAX_CELLS = 20_000_000_000
+_MAX_BLOCK_CELLS = 250_000_000
+_SUFFIXES = (".tif", ".tiff", ".asc", *srtm.SUFFIXES)
 _SOURCES = ("SimpleSource", "ComplexSource", "AveragedSource")
 # The parts of a VRT that place and scale the cells of other files, and the attributes that they may have.
 _VRT_PARTS = {"VRTDataset", "SRS", "GeoTransform", "VRTRasterBand", "NoDataValue", "UnitType", "Offset", "Scale"}
@@ -22,6 +27,28 @@ _VRT_ATTRIBUTES |= {"xOff", "yOff", "xSize", "ySize"}
 # These change no height.
 _VRT_REMARKS = {"Metadata", "Description", "ColorInterp", "Histograms", "SourceProperties", "Overview", "OverviewList"}
 _CONVERT = "Give the rasters that it is made of, or convert it to GeoTIFF with gdal_translate."
+
+
+def find_rasters(sources: Iterable[str | Path]) -> list[Path]:
+    """The files that were named, and the rasters in the folders that were."""
+    found: list[Path] = []
+    for source in map(Path, sources):
+        if not source.exists():
+            raise InputError(f"The raster {source} does not exist. Check the path, or leave --dem out to fetch SRTM.")
+        files = [source]
+        if source.is_dir():
+            files = sorted(filter(_is_raster, source.rglob("[!.]*")))
+        if not files:
+            raise InputError(f"The folder {source} holds no raster. Give files that end in {', '.join(_SUFFIXES)}.")
+        found += files
+    return list(dict.fromkeys(found))
+
+
+def _is_raster(path: Path) -> bool:
+    if not (path.is_file() and path.name.lower().endswith(_SUFFIXES)):
+        return False
+    # Signatures and other text end in .asc too.
+    return path.suffix.lower() != ".asc" or raster_driver(path) == "AAIGrid"
 
 
 @contextmanager
@@ -37,6 +64,27 @@ def opened(source: Path, readable: Path, driver: str) -> Iterator[rasterio.Datas
             f"{source} is cut short, damaged, or not a GeoTIFF, ASCII grid, VRT or SRTM tile. "
             "Get it again, or convert it to GeoTIFF."
         ) from None
+
+
+def check(source: Path, raster: rasterio.DatasetReader) -> None:
+    """Refuse a raster that is too large, is cut short, lies nowhere or is a picture."""
+    block_cells = np.prod(raster.block_shapes[0])
+    if raster.height * raster.width > MAX_CELLS or block_cells > _MAX_BLOCK_CELLS:
+        raise InputError(
+            f"{source} has {raster.width:,} × {raster.height:,} cells. The limit is {MAX_CELLS:,} in a file and "
+            f"{_MAX_BLOCK_CELLS:,} in a block. Cut it to the roads with gdal_translate -co TILED=YES."
+        )
+    last_cell = Window(raster.width - 1, raster.height - 1, 1, 1)
+    raster.read(1, window=last_cell)  # This fails if the file is cut short.
+    if not raster.crs and raster.driver == "AAIGrid":
+        raise InputError(
+            f"{source} does not say which CRS it is in. Put its {source.with_suffix('.prj').name} beside it, "
+            f"or make that file with gdalsrsinfo -o wkt_esri and the CRS's code, such as EPSG:25832."
+        )
+    if not raster.crs or raster.transform.is_identity:
+        raise InputError(f"{source} does not say where it lies. Give it a CRS and a position with gdal_translate.")
+    if raster.count > 2:
+        raise InputError(f"{source} has {raster.count} bands, like a picture. Give a raster with one band of heights.")
 
 
 def write_local_vrt(source: Path, target: Path) -> None:

@@ -2,26 +2,21 @@
 
 import itertools
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyproj
-import rasterio
-from affine import Affine
-from rasterio.windows import Window
 
 from pgeco.errors import InputError
 from pgeco.files import srtm
 from pgeco.files.kinds import raster_driver, refuse_kinds
-from pgeco.files.raster_formats import opened, write_local_vrt
-from pgeco.files.raster_padding import Padding
+from pgeco.files.raster_formats import check, opened, write_local_vrt
+from pgeco.files.raster_grids import Grid, Tile, cell_size_m
 from pgeco.files.raster_units import metres_per_unit
 from pgeco.progress import log
 
-MAX_CELLS = 20_000_000_000
-_MAX_BLOCK_CELLS = 250_000_000
-_SUFFIXES = (".tif", ".tiff", ".asc", *srtm.SUFFIXES)
 _BLOCK = 1024
 # The cells read around a block, so that a filter gives the same heights wherever the blocks fall.
 _HALO = 32
@@ -64,75 +59,6 @@ class Excerpt:
     under_points: tuple[np.ndarray, np.ndarray]
 
 
-def find_rasters(sources: Iterable[str | Path]) -> list[Path]:
-    """The files that were named, and the rasters in the folders that were."""
-    found: list[Path] = []
-    for source in map(Path, sources):
-        if not source.exists():
-            raise InputError(f"The raster {source} does not exist. Check the path, or leave --dem out to fetch SRTM.")
-        files = [source]
-        if source.is_dir():
-            files = sorted(filter(_is_raster, source.rglob("[!.]*")))
-        if not files:
-            raise InputError(f"The folder {source} holds no raster. Give files that end in {', '.join(_SUFFIXES)}.")
-        found += files
-    return list(dict.fromkeys(found))
-
-
-def _is_raster(path: Path) -> bool:
-    if not (path.is_file() and path.name.lower().endswith(_SUFFIXES)):
-        return False
-    # Signatures and other text end in .asc too.
-    return path.suffix.lower() != ".asc" or raster_driver(path) == "AAIGrid"
-
-
-@dataclass(frozen=True)
-class _Tile:
-    source: Path
-    readable: Path
-    driver: str
-    metres_per_unit: float
-    row: int
-    column: int
-    shape: tuple[int, int]
-
-
-@dataclass
-class _Grid:
-    """Rasters whose cells line up. They are read as one, so a seam between them changes nothing."""
-
-    crs: pyproj.CRS
-    transform: Affine
-    cell_m: tuple[float, float]
-    padding: Padding
-    tiles: list[_Tile] = field(default_factory=list)
-    # The blocks whose zeros `padding` has seen.
-    searched: set[tuple[int, int]] = field(default_factory=set)
-    is_radar: bool = False
-    # A cell of the grid is the middle one of this many by this many of the tiles' own.
-    step: int = 1
-
-    def thinned(self, cell_m: float) -> "_Grid":
-        """The same rasters in cells of about this size, if their own are finer."""
-        step = max(1, int(cell_m / max(self.cell_m) + 0.3))
-        high_m, wide_m = (step * side_m for side_m in self.cell_m)
-        # The middle of an even number of cells lies half a cell off their centre.
-        shift = step // 2 + 0.5 - step / 2
-        transform = self.transform @ Affine.translation(shift, shift) @ Affine.scale(step)
-        padding = Padding((high_m, wide_m))
-        return replace(self, transform=transform, cell_m=(high_m, wide_m), padding=padding, searched=set(), step=step)
-
-    def offset(self, crs: pyproj.CRS, transform: Affine, shape: tuple[int, int]) -> tuple[int, int] | None:
-        """The row and column at which another raster starts on this grid, or None if its cells do not line up."""
-        height, width = shape
-        corners = np.array([[0, width, 0], [0, 0, height]])
-        on_this_grid = np.array(~self.transform @ (transform @ tuple(corners)))
-        shift = on_this_grid - corners
-        column, row = shift[:, 0].round().astype(int)
-        misfit_cells = np.abs(shift - [[column], [row]]).max()
-        return (row, column) if crs == self.crs and misfit_cells < 0.01 else None
-
-
 class Terrain:
     """The rasters that matter near some points. Where several overlap, the finest one with a height wins."""
 
@@ -140,7 +66,7 @@ class Terrain:
         self, files: Iterable[Path], lon: np.ndarray, lat: np.ndarray, scratch: Path, dem_unit: str | None = None
     ) -> None:
         self._dem_unit = dem_unit
-        self._grids: list[_Grid] = []
+        self._grids: list[Grid] = []
         self.files: list[Path] = []
         # A long straight road may cross a tile in which it has no node.
         near = srtm.tile_names(*np.meshgrid(_whole_degrees(lon), _whole_degrees(lat)))
@@ -166,24 +92,24 @@ class Terrain:
 
     def _add(self, source: Path, readable: Path, driver: str, lon: float, lat: float) -> None:
         with opened(source, readable, driver) as raster:
-            _check(source, raster)
+            check(source, raster)
             crs, transform, shape = pyproj.CRS(raster.crs), raster.transform, raster.shape
             unit_m = 1.0 if driver == "SRTMHGT" else metres_per_unit(source, raster, self._dem_unit)
             if raster.dtypes[0] == "uint8" and raster.scales[0] == 1:
                 log.warning("%s holds only values from 0 to 255, like a hillshade. They are read as heights.", source)
         for grid in self._grids:
             if offset := grid.offset(crs, transform, shape):
-                grid.tiles.append(_Tile(source, readable, driver, unit_m, *offset, shape))
+                grid.tiles.append(Tile(source, readable, driver, unit_m, *offset, shape))
                 return
-        tile = _Tile(source, readable, driver, unit_m, 0, 0, shape)
-        cell_m = _cell_m(crs, transform, lon, lat)
-        self._grids.append(_Grid(crs, transform, cell_m, Padding(cell_m), [tile]))
+        tile = Tile(source, readable, driver, unit_m, 0, 0, shape)
+        cell_m = cell_size_m(crs, transform, lon, lat)
+        self._grids.append(Grid(crs, transform, cell_m, [tile]))
 
     def find_radar(self, lon: np.ndarray, lat: np.ndarray, is_radar: Callable[[Excerpt], bool]) -> None:
         """Judge each grid by its cells around the middle one of the points that it reaches."""
         for grid in self._grids:
             thinned = grid.thinned(_JUDGED_CELL_M)
-            row, column, inside = _locate(thinned, lon, lat)
+            row, column, inside = thinned.locate(lon, lat)
             grid.is_radar = is_radar(_excerpt(thinned, row[inside], column[inside]))
 
     def sample(
@@ -208,13 +134,13 @@ class Terrain:
             if grid.is_radar and not nearest:
                 grid = grid.thinned(_FILTERED_CELL_M)
             todo = np.flatnonzero(np.isnan(samples.height_m))
-            row, column, inside = _locate(grid, lon[todo], lat[todo])
+            row, column, inside = grid.locate(lon[todo], lat[todo])
             todo, row, column = todo[inside], row[inside], column[inside]
             samples.inside[todo] = True
             samples.cell_m[todo] = max(grid.cell_m)
             samples.is_radar[todo] = grid.is_radar
-            by_block = _by_block(row, column)
-            blocks = set(by_block)
+            by_block = pd.Series(todo).groupby([row // _BLOCK, column // _BLOCK]).indices
+            blocks = {(int(down), int(across)) for down, across in by_block}
             for part in by_block.values():
                 at = todo[part]
                 height_m, slope, noise_m, padded = _sample_block(
@@ -234,121 +160,24 @@ def _whole_degrees(degrees: np.ndarray) -> np.ndarray:
     return np.arange(first, degrees.max() + 0.01)
 
 
-def _locate(grid: _Grid, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Each point's row and column with their fractions, and whether one of the grid's tiles lies there."""
-    to_crs = pyproj.Transformer.from_crs(4326, grid.crs, always_xy=True)
-    with np.errstate(invalid="ignore"):
-        column, row = ~grid.transform @ to_crs.transform(lon, lat)
-        own_row, own_column = ((at - 0.5) * grid.step + grid.step // 2 + 0.5 for at in (row, column))
-    inside = np.zeros(len(lon), bool)
-    for tile in grid.tiles:
-        height, width = tile.shape
-        in_rows = (own_row >= tile.row) & (own_row <= tile.row + height)
-        in_columns = (own_column >= tile.column) & (own_column <= tile.column + width)
-        inside |= in_rows & in_columns
-    return row, column, inside
-
-
-def _excerpt(grid: _Grid, row: np.ndarray, column: np.ndarray) -> Excerpt:
+def _excerpt(grid: Grid, row: np.ndarray, column: np.ndarray) -> Excerpt:
     """The cells around the point that is nearest to the middle of all, or else around the first tile's middle."""
     if not len(row):
         row, column = np.array(grid.tiles[0].shape).reshape(2, 1) / (2 * grid.step)
     middle = np.argmin(np.hypot(row - np.median(row), column - np.median(column)))
     top, left = (int(at[middle]) - _EXCERPT_CELLS // 2 for at in (row, column))
-    cells = _read(grid, top, left, (_EXCERPT_CELLS, _EXCERPT_CELLS))
+    cells = grid.read(top, left, (_EXCERPT_CELLS, _EXCERPT_CELLS))
     under = np.array([row - top, column - left]).astype(int)
     is_within = ((under >= 0) & (under < _EXCERPT_CELLS)).all(axis=0)
     return Excerpt(cells, grid.cell_m, (under[0, is_within], under[1, is_within]))
 
 
-def _by_block(row: np.ndarray, column: np.ndarray) -> dict[tuple[int, int], np.ndarray]:
-    """For each block of cells that has points, their indices."""
-    if not len(row):
-        return {}
-    block_row, block_column = row // _BLOCK, column // _BLOCK
-    block = block_row * 1e7 + block_column
-    order = np.argsort(block, kind="stable")
-    starts = np.flatnonzero(np.diff(block[order])) + 1
-    by_block = {}
-    for part in np.split(order, starts):
-        first = part[0]
-        by_block[int(block_row[first]), int(block_column[first])] = part
-    return by_block
-
-
-def _is_srtm(grid: _Grid) -> bool:
+def _is_srtm(grid: Grid) -> bool:
     return all(tile.driver == "SRTMHGT" for tile in grid.tiles)
 
 
-def _check(source: Path, raster: rasterio.DatasetReader) -> None:
-    block_cells = np.prod(raster.block_shapes[0])
-    if raster.height * raster.width > MAX_CELLS or block_cells > _MAX_BLOCK_CELLS:
-        raise InputError(
-            f"{source} has {raster.width:,} × {raster.height:,} cells. The limit is {MAX_CELLS:,} in a file and "
-            f"{_MAX_BLOCK_CELLS:,} in a block. Cut it to the roads with gdal_translate -co TILED=YES."
-        )
-    last_cell = Window(raster.width - 1, raster.height - 1, 1, 1)
-    raster.read(1, window=last_cell)  # This fails if the file is cut short.
-    if not raster.crs and raster.driver == "AAIGrid":
-        raise InputError(
-            f"{source} does not say which CRS it is in. Put its {source.with_suffix('.prj').name} beside it, "
-            f"or make that file with gdalsrsinfo -o wkt_esri and the CRS's code, such as EPSG:25832."
-        )
-    if not raster.crs or raster.transform.is_identity:
-        raise InputError(f"{source} does not say where it lies. Give it a CRS and a position with gdal_translate.")
-    if raster.count > 2:
-        raise InputError(f"{source} has {raster.count} bands, like a picture. Give a raster with one band of heights.")
-
-
-def _cell_m(crs: pyproj.CRS, transform: Affine, lon: float, lat: float) -> tuple[float, float]:
-    """The height and width of a cell, on the ground."""
-    to_crs = pyproj.Transformer.from_crs(4326, crs, always_xy=True)
-    x, y = to_crs.transform(lon, lat)
-    # One step down the grid, and one step across it.
-    next_x = [x + transform.b, x + transform.a]
-    next_y = [y + transform.e, y + transform.d]
-    ends = to_crs.transform(next_x, next_y, direction="INVERSE")
-    earth = pyproj.Geod(ellps="WGS84")
-    high_m, wide_m = earth.inv([lon, lon], [lat, lat], *ends)[2]
-    return high_m, wide_m
-
-
-def _read(grid: _Grid, top: int, left: int, shape: tuple[int, int]) -> np.ndarray:
-    """A window of the grid in metres, with NaN for voids and where there is no tile."""
-    cells = np.full(shape, np.nan)
-    own_rows = (top + np.arange(shape[0])) * grid.step + grid.step // 2
-    own_columns = (left + np.arange(shape[1])) * grid.step + grid.step // 2
-    for tile in grid.tiles:
-        rows = slice(*np.searchsorted(own_rows, [tile.row, tile.row + tile.shape[0]]))
-        columns = slice(*np.searchsorted(own_columns, [tile.column, tile.column + tile.shape[1]]))
-        target = cells[rows, columns]
-        if not target.size:
-            continue
-        found_m = _read_tile(tile, own_rows[rows] - tile.row, own_columns[columns] - tile.column, grid.step)
-        # One tile's padding may lie over the next one's ground.
-        is_replaced = np.isnan(target) | ((target == 0) & ~np.isnan(found_m))
-        np.copyto(target, found_m, where=is_replaced)
-    return cells
-
-
-def _read_tile(tile: _Tile, rows: np.ndarray, columns: np.ndarray, step: int) -> np.ndarray:
-    """The heights in these rows and columns, which are `step` apart."""
-    left, width = columns[0], columns[-1] + 1 - columns[0]
-    strips = [(rows[0], len(rows))] if step == 1 else [(row, 1) for row in rows]
-    with opened(tile.source, tile.readable, tile.driver) as raster:
-        windows = (Window(left, top, width, height) for top, height in strips)
-        stored = (raster.read(1, window=window, masked=True)[:, ::step] for window in windows)
-        values = np.vstack([strip.astype(float).filled(np.nan) for strip in stored])
-        values[values <= -32767] = np.nan
-        values = values * raster.scales[0] + raster.offsets[0]
-    heights_m = values * tile.metres_per_unit
-    # No land is this low or this high, so these are undeclared voids or the deep sea.
-    heights_m[(heights_m < -450) | (heights_m > 9000)] = np.nan
-    return heights_m
-
-
 def _sample_block(
-    grid: _Grid,
+    grid: Grid,
     blocks: set[tuple[int, int]],
     row: np.ndarray,
     column: np.ndarray,
@@ -360,7 +189,7 @@ def _sample_block(
     bottom = int(row.max()) + 1 + _HALO
     left = int(column.min()) - _HALO
     right = int(column.max()) + 1 + _HALO
-    cells = _read(grid, top, left, (bottom - top, right - left))
+    cells = grid.read(top, left, (bottom - top, right - left))
     under_points = (row - top).astype(int), (column - left).astype(int)
     on_padding, well_inside = np.zeros((2, len(row)), bool)
     if (cells == 0).any() and not _is_srtm(grid):
@@ -376,18 +205,18 @@ def _sample_block(
     return np.where(on_padding, np.nan, height_m), slope, noise_m, well_inside
 
 
-def _find_borders_of_zeros(grid: _Grid, blocks: set[tuple[int, int]]) -> None:
+def _find_borders_of_zeros(grid: Grid, blocks: set[tuple[int, int]]) -> None:
     """Padding may be wider than a block, so its borders are looked for under all the roads."""
     for block in blocks - grid.searched:
         top, left = (_BLOCK * index - _HALO for index in block)
         side = _BLOCK + 2 * _HALO
-        cells = _read(grid, top, left, (side, side))
+        cells = grid.read(top, left, (side, side))
         grid.padding.add(cells, top, left)
     grid.searched |= blocks
 
 
 def _interpolate(
-    grid: _Grid, cells: np.ndarray, row: np.ndarray, column: np.ndarray, nearest: bool
+    grid: Grid, cells: np.ndarray, row: np.ndarray, column: np.ndarray, nearest: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """Heights and slopes at positions in a window."""
     under = cells[row.astype(int), column.astype(int)]

@@ -18,23 +18,11 @@ _WORLDWIDE_NOTICE = (
 )
 
 
-class _Box(NamedTuple):
-    """Whole degrees, so that a tile lies either inside or outside."""
-
-    west: int
-    south: int
-    east: int
-    north: int
-
-    def holds(self, lon: int, lat: int) -> bool:
-        return self.west <= lon < self.east and self.south <= lat < self.north
-
-
 class _Source(NamedTuple):
     """A regional source of heights. Its boxes are generous, so that its notice is never left out."""
 
     region: str
-    boxes: list[_Box]
+    boxes: list[tuple[int, int, int, int]]  # West, south, east and north. A tile lies either inside or outside.
     notice: str
     is_survey: bool = True
 
@@ -43,41 +31,41 @@ _SOURCES = [
     _Source(
         "the United States",
         [
-            _Box(-125, 24, -66, 50),
-            _Box(-180, 51, -129, 72),  # Alaska
-            _Box(-161, 18, -154, 23),  # Hawaii
-            _Box(-68, 17, -64, 19),  # Puerto Rico
+            (-125, 24, -66, 50),
+            (-180, 51, -129, 72),  # Alaska
+            (-161, 18, -154, 23),  # Hawaii
+            (-68, 17, -64, 19),  # Puerto Rico
         ],
         "",  # The worldwide notice names 3DEP.
     ),
     _Source(
         "Canada",
-        [_Box(-142, 48, -52, 84), _Box(-96, 41, -52, 48)],
+        [(-142, 48, -52, 84), (-96, 41, -52, 48)],
         "contains information licensed under the Open Government Licence – Canada",
     ),
-    _Source("Mexico", [_Box(-119, 14, -86, 33)], "INEGI, Continental relief, 2016"),
+    _Source("Mexico", [(-119, 14, -86, 33)], "INEGI, Continental relief, 2016"),
     _Source(
         "the United Kingdom",
-        [_Box(-7, 49, 2, 56)],
+        [(-7, 49, 2, 56)],
         "© Environment Agency copyright and/or database right 2015, all rights reserved",
     ),
-    _Source("Austria", [_Box(9, 46, 18, 50)], "© offene Daten Österreichs – Digitales Geländemodell (DGM) Österreich"),
-    _Source("Norway", [_Box(4, 57, 13, 65), _Box(10, 65, 32, 72)], "© Kartverket"),
-    _Source("Australia", [_Box(112, -44, 154, -10)], "© Commonwealth of Australia (Geoscience Australia) 2017"),
+    _Source("Austria", [(9, 46, 18, 50)], "© offene Daten Österreichs – Digitales Geländemodell (DGM) Österreich"),
+    _Source("Norway", [(4, 57, 13, 65), (10, 65, 32, 72)], "© Kartverket"),
+    _Source("Australia", [(112, -44, 154, -10)], "© Commonwealth of Australia (Geoscience Australia) 2017"),
     _Source(
         "New Zealand",
-        [_Box(166, -48, 179, -34)],
+        [(166, -48, 179, -34)],
         "Crown copyright 2011 © Land Information New Zealand and the New Zealand Government, all rights reserved",
     ),
     _Source(
         "Europe",
-        [_Box(-32, 27, 45, 72)],
+        [(-32, 27, 45, 72)],
         "produced using Copernicus data and information funded by the European Union - EU-DEM layers",
         is_survey=False,
     ),
     _Source(
         "the Arctic",
-        [_Box(-180, 60, 180, 90), _Box(-180, 51, -129, 60), _Box(155, 50, 180, 60)],
+        [(-180, 60, 180, 90), (-180, 51, -129, 60), (155, 50, 180, 60)],
         "ArcticDEM created from DigitalGlobe, Inc., imagery and funded under National Science Foundation awards "
         "1043681, 1559691, and 1542736",
         is_survey=False,
@@ -92,17 +80,16 @@ def is_tile(file_name: str) -> bool:
 
 def credit(file_names: Iterable[str]) -> str:
     """The credit for heights that were read from these files. It is empty if none of them is a Terrain Tile."""
-    corners = _corners(file_names)
-    if not corners:
+    tiles = list(filter(is_tile, file_names))
+    if not tiles:
         return ""
-    notices = [source.notice for source in _sources_at(corners) if source.notice]
+    notices = [source.notice for source in _sources_of(tiles) if source.notice]
     return "; ".join([_WORLDWIDE_NOTICE, *notices])
 
 
 def warn_of_surveys(file_names: Iterable[str]) -> None:
     """Warn if tiles that will be filtered as radar may hold a national survey. A tile does not say which it holds."""
-    sources = _sources_at(_corners(file_names))
-    regions = [source.region for source in sources if source.is_survey]
+    regions = [source.region for source in _sources_of(file_names) if source.is_survey]
     if regions:
         log.warning(
             "In %s, Terrain Tiles may hold a national survey of the bare ground. They are filtered as radar, which "
@@ -112,20 +99,16 @@ def warn_of_surveys(file_names: Iterable[str]) -> None:
         )
 
 
-def _corners(file_names: Iterable[str]) -> list[tuple[int, int]]:
-    """The longitude and latitude of the south-west corner of each file that is a Terrain Tile."""
+def _sources_of(file_names: Iterable[str]) -> list[_Source]:
+    """The regional sources that reach any of these files that is a Terrain Tile."""
     corners = []
-    for name in file_names:
-        if match := _TILE_NAME.fullmatch(name):
-            north_or_south, lat, east_or_west, lon = match.groups()
-            lat_sign = 1 if north_or_south == "N" else -1
-            lon_sign = 1 if east_or_west == "E" else -1
-            corners.append((lon_sign * int(lon), lat_sign * int(lat)))
-    return corners
+    for match in filter(None, map(_TILE_NAME.fullmatch, file_names)):
+        north_or_south, lat, east_or_west, lon = match.groups()
+        lat_sign = 1 if north_or_south == "N" else -1
+        lon_sign = 1 if east_or_west == "E" else -1
+        corners.append((lon_sign * int(lon), lat_sign * int(lat)))
 
+    def holds_a_tile(west: int, south: int, east: int, north: int) -> bool:
+        return any(west <= lon < east and south <= lat < north for lon, lat in corners)
 
-def _sources_at(corners: list[tuple[int, int]]) -> list[_Source]:
-    def reaches_a_tile(source: _Source) -> bool:
-        return any(box.holds(*corner) for box in source.boxes for corner in corners)
-
-    return list(filter(reaches_a_tile, _SOURCES))
+    return [source for source in _SOURCES if any(holds_a_tile(*box) for box in source.boxes)]

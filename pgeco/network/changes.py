@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from psycopg import sql
 from scipy.spatial import KDTree
 
 from pgeco.network.node_pairs import find_runs
@@ -24,11 +23,9 @@ _KINDS = {
 
 def is_same_place(tx: Transaction, network: str, lon: np.ndarray, lat: np.ndarray) -> bool:
     """Whether most of these points lie on the network, or most of it among them. So a map may grow or shrink."""
-    query = sql.SQL("SELECT ST_X(geom) AS lon, ST_Y(geom) AS lat FROM {}")
-    table = sql.Identifier(f"pgeco_{network}", "vertices")
-    stored = bulk.copy_out(tx, query.format(table), {"lon": "float64", "lat": "float64"})
+    stored = bulk.copy_out(tx, f"SELECT ST_X(geom) AS lon, ST_Y(geom) AS lat FROM pgeco_{network}.vertices")
     scale_m = _METRES_PER_DEGREE * np.array([np.cos(np.radians(lat.mean())), 1])
-    old_m = np.column_stack([stored["lon"], stored["lat"]]) * scale_m
+    old_m = stored.to_numpy() * scale_m
     new_m = np.column_stack([lon, lat]) * scale_m
     return _share_near(new_m, old_m) >= _SAME_PLACE_SHARE or _share_near(old_m, new_m) >= _SAME_PLACE_SHARE
 

@@ -5,6 +5,7 @@ import json
 import re
 import unicodedata
 from collections.abc import Callable, Collection
+from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
 from urllib.parse import urlsplit
@@ -14,7 +15,7 @@ import shapely
 
 from pgeco import resources
 from pgeco.errors import InputError
-from pgeco.files import download, rasters, srtm, terrain_tiles
+from pgeco.files import download, raster_formats, rasters, srtm, terrain_tiles
 from pgeco.files.scratch import scratch_folder
 from pgeco.network import changes, costs, junctions, writer
 from pgeco.network.graph import sections
@@ -26,7 +27,7 @@ from pgeco.network.osm.extract import DamagedExtractError, read_extract
 from pgeco.network.osm.segments import Segments, drivable
 from pgeco.network.settings import Settings, as_flags, find_kept, parse_given
 from pgeco.network.summary import Summary
-from pgeco.network.terrain import heights
+from pgeco.network.terrain import raster_kind
 from pgeco.network.upgrade import READING
 from pgeco.progress import log
 from pgeco.search import prepare
@@ -73,7 +74,7 @@ def import_network(
         log.info("Keeping from the last import: %s", as_flags(kept))
     speed_limits = countries.read_limits(settings.speed_limit_rows)
     country = countries.check_country(settings.country, speed_limits)
-    files = rasters.find_rasters(settings.dem)
+    files = raster_formats.find_rasters(settings.dem)
     extract_file = _local_extract(osm)
     summary = Summary()
     with scratch_folder() as scratch:
@@ -94,7 +95,7 @@ def import_network(
         files = files or srtm.fetch_tiles(_needed_tiles(connected), settings.srtm_url)
         log.info("Reading the heights and building the graph")
         terrain = rasters.Terrain(files, *connected.positions(), scratch, settings.dem_unit)
-        heights.find_radar(terrain, *connected.positions(), settings.dem_kind)
+        terrain.find_radar(*connected.positions(), partial(raster_kind.is_radar, settings.dem_kind))
         if settings.dem_kind is None and settings.rules == "road":
             terrain_tiles.warn_of_surveys(file.name for file in terrain.files)
         del connected

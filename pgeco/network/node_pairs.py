@@ -4,14 +4,13 @@ A *pair* is one direction of one way between two nodes. A *piece* is the part of
 A *run* is a stretch of road that two maps share: one pair in each, or several where nodes were added or removed.
 """
 
-import heapq
 from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from psycopg import sql
 
+from pgeco.network.graph.topology import Steps, nearest_first
 from pgeco.store import bulk
 from pgeco.store.connection import Transaction
 
@@ -24,8 +23,6 @@ _NEAR_DEG = 0.001
 _LONGEST_RUN_M = 5000.0
 # A redrawn road is the same road unless its length has changed by more than both of these.
 _SAME_LENGTH_RATIO, _SAME_LENGTH_M = 2.0, 50.0
-
-_Graph = dict[int, list[tuple[int, int, float]]]  # From each node: the next node, the pair, and its length.
 
 _PIECES = """
     SELECT arc_id AS arc, s.osm_way_id AS way, from_node_id AS from_node, to_node_id AS to_node,
@@ -56,10 +53,7 @@ class NodePairs:
     @classmethod
     def read(cls, tx: Transaction, network: str) -> "NodePairs":
         """The network as it is stored now."""
-        types = dict.fromkeys(["arc", *KEY, "source", "target"], "int64")
-        types |= dict.fromkeys(["length_m", *BOX, *LIMITS], "float64")
-        query = sql.SQL(_PIECES).format(sql.Identifier(f"pgeco_{network}"))
-        pieces = pd.DataFrame(bulk.copy_out(tx, query, types))
+        pieces = bulk.copy_out(tx, _PIECES.format(f"pgeco_{network}"))
         pieces["pair"] = pieces.groupby(KEY).ngroup()
         how = dict.fromkeys([*KEY, "west", "south", *LIMITS], "min")
         pairs = pieces.groupby("pair").agg(how | {"east": "max", "north": "max", "length_m": "sum"})
@@ -142,23 +136,14 @@ def _redrawn(old: pd.DataFrame, new: pd.DataFrame) -> list[tuple[list[int], list
     return runs
 
 
-def _graph(pairs: pd.DataFrame) -> _Graph:
-    graph: _Graph = defaultdict(list)
+def _graph(pairs: pd.DataFrame) -> Steps:
+    graph: Steps = defaultdict(list)
     for pair, start, end, length_m in pairs[[*_ENDS, "length_m"]].itertuples():
         graph[start].append((end, pair, length_m))
     return graph
 
 
-def _paths(graph: _Graph, start: int, stops: set[int], reach_m: float) -> dict[int, tuple[float, list[int]]]:
+def _paths(graph: Steps, start: int, stops: set[int], reach_m: float) -> dict[int, tuple[float, list[int]]]:
     """The length and the pairs of the shortest path to each node within reach. None goes on from one of `stops`."""
-    found: dict[int, tuple[float, list[int]]] = {}
-    queue: list[tuple[float, int, list[int]]] = [(0.0, start, [])]
-    while queue:
-        so_far_m, node, path = heapq.heappop(queue)
-        if node in found:
-            continue
-        found[node] = so_far_m, path
-        if node == start or (node not in stops and so_far_m < reach_m):
-            for onward, pair, length_m in graph[node]:
-                heapq.heappush(queue, (so_far_m + length_m, onward, [*path, pair]))
-    return found
+    found = nearest_first(graph, start, lambda node, so_far_m: node not in stops and so_far_m < reach_m)
+    return {node: (length_m, path) for node, length_m, path in found}

@@ -13,17 +13,11 @@ from pgeco.network.law import countries
 from pgeco.units import Point
 
 # What `reset` may name, and the keys that each name returns to their defaults.
-RESETS = {
-    "rules": ("rules",),
-    "around": ("around", "radius_km"),
-    "country": ("country",),
-    "speed_limits": ("speed_limits", "speed_limit_rows"),
-    "dem": ("dem", "dem_kind", "dem_unit"),
-    "dem_kind": ("dem_kind",),
-    "dem_unit": ("dem_unit",),
-    "smoothing_m": ("smoothing_m",),
-    "covered_only": ("covered_only",),
-    "srtm_url": ("srtm_url",),
+_ALONE = ("rules", "country", "dem_kind", "dem_unit", "smoothing_m", "covered_only", "srtm_url")
+RESETS = {name: [name] for name in _ALONE} | {
+    "around": ["around", "radius_km"],
+    "speed_limits": ["speed_limits", "speed_limit_rows"],
+    "dem": ["dem", "dem_kind", "dem_unit"],
 }
 _ONLY_FOR_ROAD_RULES = ("smoothing_m", "country", "speed_limits", "speed_limit_rows")
 

@@ -2,14 +2,12 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import shapely
-from psycopg import sql
 
 from pgeco.network import costs, junctions
 from pgeco.network.junctions.momentum import usual_driver
-from pgeco.network.junctions.streets import ARC_COLUMNS, Streets
+from pgeco.network.junctions.streets import Streets
 from pgeco.progress import log
 from pgeco.search import prepare
 from pgeco.store import bulk
@@ -52,27 +50,25 @@ def warn_of_old_reading(network: dict[str, Any]) -> None:
 
 def _rebuild_moves(tx: Transaction, network: str) -> None:
     schema = f"pgeco_{network}"
-    derived = junctions.derive(_stored_streets(tx, schema), usual_driver(tx))
-    columns = list(derived.arcs)
+    arcs, moves = junctions.derive(_stored_streets(tx, schema), usual_driver(tx))
+    columns = list(arcs)
     tx.run(f"CREATE TEMPORARY TABLE pgeco_derived AS SELECT id, {', '.join(columns)} FROM {schema}.arcs WITH NO DATA")
-    arc_id = np.arange(1, len(derived.arcs) + 1)
-    bulk.copy_in(tx, "pg_temp", "pgeco_derived", {"id": arc_id, **derived.arcs})
+    bulk.copy_in(tx, "pg_temp", "pgeco_derived", arcs.assign(id=arcs.index + 1))
     settings = ", ".join(f"{column} = d.{column}" for column in columns)
     tx.run(f"UPDATE {schema}.arcs a SET {settings} FROM pg_temp.pgeco_derived d WHERE d.id = a.id")
     tx.run("DROP TABLE pg_temp.pgeco_derived")
     tx.run(f"DELETE FROM {schema}.moves")
-    bulk.copy_in(tx, schema, "moves", dict(derived.moves.items()))
+    bulk.copy_in(tx, schema, "moves", moves)
 
 
 def _stored_streets(tx: Transaction, schema: str) -> Streets:
     """Read what the driving model needs from a network's tables."""
-    arcs = tx.frame(f"SELECT {', '.join(ARC_COLUMNS)}, ST_AsBinary(geom) AS line FROM {schema}.arcs ORDER BY id")
-    positions, arc = shapely.get_coordinates(shapely.from_wkb(arcs.pop("line")), return_index=True)
+    arcs = tx.frame(f"SELECT * FROM {schema}.arcs ORDER BY id")
+    positions, arc = shapely.get_coordinates(shapely.from_wkb(arcs.pop("geom")), return_index=True)
     lon, lat = positions.T
-    query = sql.SQL("SELECT place_id FROM {} ORDER BY id").format(sql.Identifier(schema, "vertices"))
     return Streets(
         arcs,
-        bulk.copy_out(tx, query, {"place_id": "int64"})["place_id"],
+        bulk.copy_out(tx, f"SELECT place_id FROM {schema}.vertices ORDER BY id").place_id.to_numpy(),
         pd.DataFrame({"arc": arc, "lon": lon, "lat": lat}),
         tx.frame(f"SELECT * FROM {schema}.controls"),
         tx.frame(f"SELECT * FROM {schema}.turn_bans"),

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ _VERTEX_COLUMNS = ["id", "elevation_m", "place_id", "is_junction", "zone_id"]
 _ARC_COLUMNS = ["id", "source", "target", "length_m", "grade", "vmin_kmh", "vmax_kmh", "zone_id", "copy_of"]
 _ARC_COLUMNS += ["destination_only", "maxweight_kg", "maxheight_m", "maxwidth_m", "maxlength_m"]
 _MORE_ARC_COLUMNS = ["private", "toll", "unpaved", "roundabout", "condition_id", "height_noise_m"]
+_MORE_ARC_COLUMNS += ["osm_way_id", "name", "highway", "structure"]
 
 
 def fingerprint(graph: Graph) -> str:
@@ -48,30 +50,26 @@ def fingerprint(graph: Graph) -> str:
 
 def write_graph(tx: Transaction, schema: str, graph: Graph) -> None:
     """Fill `vertices`, `arcs`, `segments` and the tables of what is on the arcs."""
-
-    def store(table: str, columns: dict[str, Any] | pd.DataFrame) -> None:
-        bulk.copy_in(tx, schema, table, dict(columns.items()))
-
-    tag_sets = graph.segments.extract.tag_sets
-    highway = np.array([tags["highway"] for tags in tag_sets], dtype=object)
-    structure = np.array([rules.structure(tags) for tags in tag_sets], dtype=object)
+    store = partial(bulk.copy_in, tx, schema)
+    arcs = _described_arcs(graph)
+    place_id = graph.vertices.place_id.to_numpy()
+    streets = Streets(arcs, place_id, _drawn_points(graph, arcs), graph.controls, graph.turn_bans)
     # The moves are worked out while the database stores the tables that do not need them.
     with ThreadPoolExecutor(1) as worker:
-        deriving = worker.submit(junctions.derive, _streets(graph, highway), usual_driver(tx))
-        for vertices in _batches(graph.vertices):
-            store("vertices", _vertex_columns(graph, vertices))
-        for arcs in _batches(graph.arcs):
-            store("segments", _segment_columns(graph, arcs))
-        derived = deriving.result()
-    store("moves", derived.moves)
-    for arcs in _batches(graph.arcs):
-        columns = _arc_columns(graph, arcs, highway, structure)
-        columns.update(derived.arcs.loc[arcs.index].items())
-        store("arcs", columns)
-    store("controls", graph.controls)
-    store("clauses", graph.clauses)
-    store("turn_bans", graph.turn_bans)
-    store("left_out", _left_out_columns(graph.left_out))
+        deriving = worker.submit(junctions.derive, streets, usual_driver(tx))
+        del streets  # Its memory is then free once the moves are known.
+        for batch in _batches(graph.vertices):
+            store("vertices", _vertex_columns(graph, batch))
+        for batch in _batches(graph.arcs):
+            store("segments", _segment_columns(graph, batch))
+        derived, moves = deriving.result()
+    store("moves", moves)
+    for batch in _batches(arcs):
+        points = _drawn_points(graph, batch)
+        lines = shapely.linestrings(points.lon, points.lat, indices=points.arc)
+        store("arcs", batch[_ARC_COLUMNS + _MORE_ARC_COLUMNS].join(derived).assign(geom=bulk.ewkb(lines)))
+    for table in ("controls", "clauses", "turn_bans", "left_out"):
+        store(table, getattr(graph, table))
 
 
 def _batches(table: pd.DataFrame) -> Iterator[pd.DataFrame]:
@@ -115,30 +113,15 @@ def _drawn_points(graph: Graph, arcs: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({"arc": arc, "lon": stations.lon[station], "lat": stations.lat[station]})
 
 
-def _streets(graph: Graph, highway: np.ndarray) -> Streets:
-    """What the driving model needs of the graph. `highway` has a value for each set of tags."""
+def _described_arcs(graph: Graph) -> pd.DataFrame:
+    """The arcs with what their ways say of them."""
     extract, way = graph.segments.extract, graph.arcs.way
-    arcs = graph.arcs.assign(
-        highway=highway[extract.way_tags[way]],
+    return graph.arcs.assign(
+        osm_way_id=restore_ids(extract.way_id[way]),
         name=extract.way_name[way],
-        osm_way_id=extract.way_id[way],
+        highway=extract.highway[way],
+        structure=extract.by_way(rules.structure)[way],
     )
-    points = _drawn_points(graph, graph.arcs)
-    place_id = graph.vertices.place_id.to_numpy()
-    return Streets(arcs, place_id, points, graph.controls, graph.turn_bans)
-
-
-def _arc_columns(graph: Graph, arcs: pd.DataFrame, highway: np.ndarray, structure: np.ndarray) -> dict[str, Any]:
-    extract = graph.segments.extract
-    points = _drawn_points(graph, arcs)
-    tag_set = extract.way_tags[arcs.way]
-    return dict(arcs[_ARC_COLUMNS + _MORE_ARC_COLUMNS].items()) | {
-        "osm_way_id": restore_ids(extract.way_id[arcs.way]),
-        "name": extract.way_name[arcs.way],
-        "highway": highway[tag_set],
-        "structure": structure[tag_set],
-        "geom": bulk.ewkb(shapely.linestrings(points.lon, points.lat, indices=points.arc)),
-    }
 
 
 def _segment_columns(graph: Graph, arcs: pd.DataFrame) -> dict[str, Any]:
@@ -165,9 +148,3 @@ def _segment_columns(graph: Graph, arcs: pd.DataFrame) -> dict[str, Any]:
         "along_way": is_forward == rows.along_way.to_numpy(),
         "length_m": run_m * length_per_run[arc],
     }
-
-
-def _left_out_columns(left_out: pd.DataFrame) -> dict[str, Any]:
-    binaries = shapely.to_wkb(left_out.geom.to_numpy())
-    columns = dict(left_out.drop(columns="geom").items())
-    return columns | {"line": [rf"\x{binary.hex()}" for binary in binaries]}

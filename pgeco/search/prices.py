@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from psycopg import sql
 
 from pgeco.search.hierarchy import Hierarchy
 from pgeco.store import bulk
@@ -31,13 +30,13 @@ class MoveGraph:
 
 def read_graph(tx: Transaction, network: str, *, is_paper: bool) -> MoveGraph:
     """Read the moves that a prepared search may use."""
-    query = sql.SQL(
-        """SELECT m.id, from_arc, to_arc, coalesce(maxweight_kg, 'Infinity') AS maxweight_kg
-           FROM {0}.moves m JOIN {0}.arcs a ON a.id = to_arc WHERE NOT on_the_spot OR {1} ORDER BY m.id"""
-    ).format(sql.Identifier(f"pgeco_{network}"), is_paper)
-    types = dict.fromkeys(("id", "from_arc", "to_arc"), "int64") | {"maxweight_kg": "float64"}
-    moves = bulk.copy_out(tx, query, types)
-    return MoveGraph(moves["id"], moves["maxweight_kg"], moves["from_arc"], moves["to_arc"])
+    moves = bulk.copy_out(
+        tx,
+        f"""SELECT m.id, coalesce(maxweight_kg, 'Infinity') AS maxweight_kg, from_arc, to_arc
+            FROM pgeco_{network}.moves m JOIN pgeco_{network}.arcs a ON a.id = to_arc
+            WHERE NOT on_the_spot OR {is_paper} ORDER BY m.id""",
+    )
+    return MoveGraph(*(moves[name].to_numpy() for name in moves))
 
 
 class Prices:

@@ -4,6 +4,7 @@ import io
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import pandas
 import pyarrow
 import pyarrow.csv
 import shapely
@@ -12,6 +13,8 @@ from psycopg import sql
 from pgeco.store.connection import Transaction
 
 _BATCH_ROWS = 20_000
+_ARROW_TYPES = {"int2": "int64", "int4": "int64", "int8": "int64", "float8": "float64", "float4": "float64"}
+_ARROW_TYPES |= {"bool": "bool", "text": "string"}
 
 
 def copy_statement(schema: str, table: str, columns: Iterable[str], file_format: str) -> sql.Composed:
@@ -21,7 +24,7 @@ def copy_statement(schema: str, table: str, columns: Iterable[str], file_format:
     return template.format(sql.Identifier(schema, table), names, sql.Identifier(file_format))
 
 
-def copy_in(tx: Transaction, schema: str, table: str, columns: Mapping[str, Any]) -> None:
+def copy_in(tx: Transaction, schema: str, table: str, columns: Mapping[str, Any] | pandas.DataFrame) -> None:
     """Append arrays to a table. NaN, None and masked values become NULL."""
     arrays = {name: pyarrow.array(values, from_pandas=True) for name, values in columns.items()}
     data = pyarrow.table(arrays)
@@ -33,7 +36,7 @@ def copy_in(tx: Transaction, schema: str, table: str, columns: Mapping[str, Any]
             copy.write(text.getbuffer())
 
 
-def insert_shared(tx: Transaction, table: str, columns: Mapping[str, Any]) -> None:
+def insert_shared(tx: Transaction, table: str, columns: Mapping[str, Any] | pandas.DataFrame) -> None:
     """`copy_in` for a table of the schema pgeco. Under a policy only the owner may COPY, so the rows make a stop."""
     names = ", ".join(f'"{name}"' for name in columns)
     tx.run(f"CREATE TEMPORARY TABLE pgeco_arriving AS SELECT {names} FROM pgeco.{table} WITH NO DATA")
@@ -49,15 +52,13 @@ def ewkb(geometries: Any) -> list[str | None]:
     return [binary and binary.hex() for binary in binaries]
 
 
-def copy_out(tx: Transaction, query: sql.Composable, types: Mapping[str, str]) -> dict[str, Any]:
-    """Read a query into NumPy arrays. `types` gives each column's Arrow type, such as int64 or float64."""
+def copy_out(tx: Transaction, query: str) -> pandas.DataFrame:
+    """Read a query of numbers, booleans and text, several times faster than `tx.frame` does."""
+    columns = tx.driver.execute(f"SELECT * FROM ({query}) q LIMIT 0").description or []
+    types = {column.name: _ARROW_TYPES[column.type_display] for column in columns}
     text = io.BytesIO()
-    statement = sql.SQL("COPY ({}) TO STDOUT (FORMAT csv, HEADER)").format(query)
-    with tx.driver.cursor().copy(statement) as copy:
+    with tx.driver.cursor().copy(f"COPY ({query}) TO STDOUT (FORMAT csv, HEADER)") as copy:
         for row in copy:
             text.write(row)
-    options = pyarrow.csv.ConvertOptions(
-        column_types={name: pyarrow.type_for_alias(kind) for name, kind in types.items()}
-    )
-    data = pyarrow.csv.read_csv(pyarrow.BufferReader(text.getbuffer()), convert_options=options)
-    return {name: data[name].to_numpy() for name in types}
+    options = pyarrow.csv.ConvertOptions(column_types=types, true_values=["t"], false_values=["f"])
+    return pyarrow.csv.read_csv(pyarrow.BufferReader(text.getbuffer()), convert_options=options).to_pandas()

@@ -5,7 +5,6 @@ import subprocess
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
@@ -18,14 +17,6 @@ from pgeco.store.connection import Store
 
 _SIGNATURE = b"PGDMP"
 _ENTRY = re.compile(r"^(\d+); \d+ \d+ (.*)", re.MULTILINE)
-
-
-@dataclass(frozen=True)
-class Entry:
-    """One object in a dump. Its `title` has its kind, schema, name and owner, as in "TABLE pgeco trucks me"."""
-
-    number: int
-    title: str
 
 
 class Dump:
@@ -43,20 +34,21 @@ class Dump:
         self._program = programs.pg_restore()
         with self._output("--list") as output:
             listing = output.read().decode(errors="replace")
-        self.entries = [Entry(int(number), title) for number, title in _ENTRY.findall(listing)]
+        # By its number, each object's kind, schema, name and owner, as in "TABLE pgeco trucks me".
+        self.titles = {int(number): title for number, title in _ENTRY.findall(listing)}
         if not self.find("TABLE DATA pgeco installation "):
             raise InputError(f"{file} is a dump, but not of a whole database with pgeco in it.")
         self.database_name = listing.partition("dbname: ")[2].partition("\n")[0]
 
-    def find(self, *beginnings: str) -> list[Entry]:
+    def find(self, *beginnings: str) -> list[int]:
         """The entries whose titles begin in one of these ways."""
-        return [entry for entry in self.entries if entry.title.startswith(beginnings)]
+        return [entry for entry, title in self.titles.items() if title.startswith(beginnings)]
 
     @contextmanager
-    def script(self, entries: Iterable[Entry], *options: str) -> Iterator[IO[bytes]]:
+    def script(self, entries: Iterable[int], *options: str) -> Iterator[IO[bytes]]:
         """The SQL that restores these entries, for whichever role runs it."""
         with tempfile.NamedTemporaryFile("w") as chosen:
-            chosen.writelines(f"{entry.number};\n" for entry in entries)
+            chosen.writelines(f"{entry};\n" for entry in entries)
             chosen.flush()
             flags = ["--file=-", "--no-owner", "--no-tablespaces", f"--use-list={chosen.name}"]
             with self._output(*flags, *options) as output:

@@ -46,11 +46,7 @@ def osm2pgsql() -> str:
 def server_folder(major: int | None = None) -> Path:
     """The programs of PostgreSQL `major`, or of the newest version that has pgRouting."""
     majors = _majors("pg_ctl")
-    folders = list(majors)
-    if major:
-        fitting = [folder for folder in folders if majors[folder] == major]
-    else:
-        fitting = [folder for folder in folders if majors[folder] >= 15]
+    fitting = [folder for folder, found in majors.items() if (found == major if major else found >= 15)]
     if fitting:
         return max(fitting, key=lambda folder: (_has_pgrouting(folder), majors[folder]))
     if major:

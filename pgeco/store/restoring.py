@@ -13,7 +13,7 @@ from pgeco.errors import InputError
 from pgeco.progress import log
 from pgeco.store import schema
 from pgeco.store.connection import Store, Transaction
-from pgeco.store.dumps import Dump, Entry
+from pgeco.store.dumps import Dump
 
 _ELSEWHERE = "Restore into a new PGECO_HOME or an empty database."
 # The lines of a script's head that are for psql, or that an older server may not know.
@@ -116,7 +116,7 @@ def _drop_unused_extensions(tx: Transaction) -> None:
 def _load(tx: Transaction, dump: Dump) -> None:
     grants = dump.find("ACL ", "DEFAULT ACL ")
     left_out = {*grants, *_needless(tx, dump)}
-    entries = [entry for entry in dump.entries if entry not in left_out]
+    entries = [entry for entry in dump.titles if entry not in left_out]
     with dump.script(entries, "--section=pre-data") as script:
         _run(tx, script)
     with dump.script(entries, "--section=data") as script:
@@ -128,13 +128,13 @@ def _load(tx: Transaction, dump: Dump) -> None:
             _grant(tx, script)
 
 
-def _needless(tx: Transaction, dump: Dump) -> list[Entry]:
+def _needless(tx: Transaction, dump: Dump) -> list[int]:
     """The entries for what an administrator has set up already, which a plain role may not touch."""
     entries = dump.find("COMMENT - EXTENSION ")
     for name, quoted in tx.run("SELECT nspname, quote_ident(nspname) FROM pg_namespace"):
         entries += dump.find(f"SCHEMA - {name} ", f"COMMENT - SCHEMA {quoted} ")
     for entry in dump.find("TABLE DATA "):
-        if " spatial_ref_sys " in entry.title:
+        if " spatial_ref_sys " in dump.titles[entry]:
             with dump.script([entry]) as script:
                 if b"FROM stdin;\n\\.\n" in script.read():
                     entries.append(entry)

@@ -97,8 +97,7 @@ def learn(
         traffic = TrafficSet(tx, network, name)
         traffic.check_writable(replace=replace, merge=merge)
         roads.check_unchanged(tx)
-        segments = traffic.segments()
-        summary = traffic.store(segments, segments.arc.map(speeds_kmh).to_numpy(), record, merge=merge)
+        summary = traffic.store(traffic.segments.arc.map(speeds_kmh).to_numpy(), record, merge=merge)
     learnt = LearntTraffic(**dataclasses.asdict(summary), **figures)
     if learnt.driven_pct < _FEW_DRIVEN_PCT and not merge:
         log.warning("The traces drove only %.2g%% of the roads, so most speeds are rough guesses.", learnt.driven_pct)

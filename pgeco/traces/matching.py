@@ -60,10 +60,10 @@ class MatchedTrace:
 
 def match_each(roads: Roads, traces: Sequence[Trace]) -> Iterator[MatchedTrace | str]:
     """Yield each trace as matched, or the reason why it was not."""
-    matcher = _Matcher(roads)
+    finder = PathFinder(roads)
     for trace in with_progress(traces, "Went through", "trace"):
         try:
-            yield matcher.match(trace)
+            yield _match(roads, finder, trace)
         except UnmatchedError as error:
             yield str(error)
 
@@ -95,80 +95,81 @@ def _check_size(trace: Trace) -> None:
         raise UnmatchedError(f"The trace lasts over {MAX_DAYS} days, which is the limit. Check its times, or split it.")
 
 
-class _Matcher:
-    def __init__(self, roads: Roads) -> None:
-        self._roads, self._finder = roads, PathFinder(roads)
+def _match(roads: Roads, finder: PathFinder, trace: Trace) -> MatchedTrace:
+    _check_size(trace)
+    points = roads.to_plane(trace.lon, trace.lat)
+    sightings = find_sightings(points, trace.time_s)
+    path = finder.find(sightings, trace.time_s)
+    if path is None:
+        raise UnmatchedError(_why_no_road(roads, trace))
+    if path.ends_m[-1] < SHORTEST_TRACE_M:
+        if extent_m(sightings.points) > 4 * SHORTEST_TRACE_M:
+            raise UnmatchedError("The fixes jump about, and no path joins them. Check their times and positions.")
+        raise UnmatchedError(f"The vehicle moves less than {SHORTEST_TRACE_M} m, so there is nothing to match.")
+    matched = MatchedTrace(trace, path, find_timing(path, sightings, points, trace.time_s))
+    _check_fixes(matched)
+    _check_speed(roads, matched)
+    _check_gaps(roads, matched)
+    _check_on_network(roads, matched)
+    return matched
 
-    def match(self, trace: Trace) -> MatchedTrace:
-        _check_size(trace)
-        points = self._roads.to_plane(trace.lon, trace.lat)
-        sightings = find_sightings(points, trace.time_s)
-        path = self._finder.find(sightings, trace.time_s)
-        if path is None:
-            raise UnmatchedError(self._why_no_road(trace))
-        if path.ends_m[-1] < SHORTEST_TRACE_M:
-            if extent_m(sightings.points) > 4 * SHORTEST_TRACE_M:
-                raise UnmatchedError("The fixes jump about, and no path joins them. Check their times and positions.")
-            raise UnmatchedError(f"The vehicle moves less than {SHORTEST_TRACE_M} m, so there is nothing to match.")
-        matched = MatchedTrace(trace, path, find_timing(path, sightings, points, trace.time_s))
-        self._check_fixes(matched)
-        self._check_speed(matched)
-        self._check_gaps(matched)
-        self._check_on_network(matched)
-        return matched
 
-    def _why_no_road(self, trace: Trace) -> str:
-        roads = self._roads
-        reason = f"No fix lies within {REACH_M:.0f} m of a road of {roads.network}."
-        if shapely.intersects_xy(roads.extent, trace.lat, trace.lon).any():
-            return f"{reason} Latitude and longitude look swapped."
-        return f"{reason} The first is at {trace.lat[0]:.5f},{trace.lon[0]:.5f}. Use a network that covers the trace."
+def _why_no_road(roads: Roads, trace: Trace) -> str:
+    reason = f"No fix lies within {REACH_M:.0f} m of a road of {roads.network}."
+    if shapely.intersects_xy(roads.extent, trace.lat, trace.lon).any():
+        return f"{reason} Latitude and longitude look swapped."
+    return f"{reason} The first is at {trace.lat[0]:.5f},{trace.lon[0]:.5f}. Use a network that covers the trace."
 
-    def _position_words(self, matched: MatchedTrace, along_m: float) -> str:
-        point = matched.path.point_at(along_m)
-        [[lon, lat]] = self._roads.to_degrees(point[None])
-        return f"{lat:.5f},{lon:.5f}"
 
-    def _check_fixes(self, matched: MatchedTrace) -> None:
-        count, kept = len(matched.trace), len(matched.timing.time_s)
-        if kept < 2 or count - kept > _MOST_IGNORED_SHARE * count:
-            raise UnmatchedError(
-                f"{count - kept} of the {count} fixes lie far from the likeliest path. "
-                "Check that they are of one vehicle, and that their times are right."
-            )
+def _position_words(roads: Roads, matched: MatchedTrace, along_m: float) -> str:
+    point = matched.path.point_at(along_m)
+    [[lon, lat]] = roads.to_degrees(point[None])
+    return f"{lat:.5f},{lon:.5f}"
 
-    def _check_speed(self, matched: MatchedTrace) -> None:
-        timing = matched.timing
-        excess_m = timing.interval_m - _FASTEST_KMH / 3.6 * (timing.interval_s + _CLOCK_SLACK_S)
-        at = excess_m.argmax()
-        if excess_m[at] > 0:
-            where = self._position_words(matched, timing.along_m[at])
-            raise UnmatchedError(
-                f"At {where} the trace jumps {_length_words(timing.interval_m[at])} "
-                f"in {timing.interval_s[at]:g} s. Check that it is of one vehicle, and that its times are right."
-            )
-        mean_kmh = 3.6 * matched.length_m / timing.interval_s.sum()
-        if mean_kmh > _FASTEST_KMH:
-            raise UnmatchedError(f"The trace's mean speed is {mean_kmh:,.0f} km/h. Check its times and their unit.")
 
-    def _check_gaps(self, matched: MatchedTrace) -> None:
-        timing = matched.timing
-        at = timing.interval_m.argmax()
-        is_mostly_gaps = matched.gap_m > _MOST_GAP_SHARE * matched.length_m
-        if is_mostly_gaps or timing.interval_m[at] > LONGEST_GAP_M:
-            raise UnmatchedError(
-                f"After {self._position_words(matched, timing.along_m[at])} there is no fix for "
-                f"{_length_words(timing.interval_m[at])} and {timing.interval_s[at] / 60:,.0f} min, so too much of the "
-                "path is unknown. Split the trace there, or record a fix at least every two minutes."
-            )
+def _check_fixes(matched: MatchedTrace) -> None:
+    count, kept = len(matched.trace), len(matched.timing.time_s)
+    if kept < 2 or count - kept > _MOST_IGNORED_SHARE * count:
+        raise UnmatchedError(
+            f"{count - kept} of the {count} fixes lie far from the likeliest path. "
+            "Check that they are of one vehicle, and that their times are right."
+        )
 
-    def _check_on_network(self, matched: MatchedTrace) -> None:
-        off_m = np.where(matched.path.arc == NONE, matched.path.run_m, 0)
-        at = off_m.argmax()
-        if off_m[at] > _LONGEST_OFF_NETWORK_M or matched.off_network_m > _MOST_OFF_NETWORK_SHARE * matched.length_m:
-            where = self._position_words(matched, matched.path.ends_m[at])
-            raise UnmatchedError(
-                f"{_length_words(matched.off_network_m)} of the trace's {_length_words(matched.length_m)} follow no "
-                f"road of {self._roads.network}, as from {where}. The map may end "
-                "there, or have the road as closed to trucks. Import a wider or newer one, or cut the trace."
-            )
+
+def _check_speed(roads: Roads, matched: MatchedTrace) -> None:
+    timing = matched.timing
+    excess_m = timing.interval_m - _FASTEST_KMH / 3.6 * (timing.interval_s + _CLOCK_SLACK_S)
+    at = excess_m.argmax()
+    if excess_m[at] > 0:
+        where = _position_words(roads, matched, timing.along_m[at])
+        raise UnmatchedError(
+            f"At {where} the trace jumps {_length_words(timing.interval_m[at])} "
+            f"in {timing.interval_s[at]:g} s. Check that it is of one vehicle, and that its times are right."
+        )
+    mean_kmh = 3.6 * matched.length_m / timing.interval_s.sum()
+    if mean_kmh > _FASTEST_KMH:
+        raise UnmatchedError(f"The trace's mean speed is {mean_kmh:,.0f} km/h. Check its times and their unit.")
+
+
+def _check_gaps(roads: Roads, matched: MatchedTrace) -> None:
+    timing = matched.timing
+    at = timing.interval_m.argmax()
+    is_mostly_gaps = matched.gap_m > _MOST_GAP_SHARE * matched.length_m
+    if is_mostly_gaps or timing.interval_m[at] > LONGEST_GAP_M:
+        raise UnmatchedError(
+            f"After {_position_words(roads, matched, timing.along_m[at])} there is no fix for "
+            f"{_length_words(timing.interval_m[at])} and {timing.interval_s[at] / 60:,.0f} min, so too much of the "
+            "path is unknown. Split the trace there, or record a fix at least every two minutes."
+        )
+
+
+def _check_on_network(roads: Roads, matched: MatchedTrace) -> None:
+    off_m = np.where(matched.path.arc == NONE, matched.path.run_m, 0)
+    at = off_m.argmax()
+    if off_m[at] > _LONGEST_OFF_NETWORK_M or matched.off_network_m > _MOST_OFF_NETWORK_SHARE * matched.length_m:
+        where = _position_words(roads, matched, matched.path.ends_m[at])
+        raise UnmatchedError(
+            f"{_length_words(matched.off_network_m)} of the trace's {_length_words(matched.length_m)} follow no "
+            f"road of {roads.network}, as from {where}. The map may end "
+            "there, or have the road as closed to trucks. Import a wider or newer one, or cut the trace."
+        )

@@ -70,7 +70,9 @@ class PathFinder:
 
     def __init__(self, roads: Roads) -> None:
         self._roads = roads
-        self._work = viterbi.Workspace.for_graph(roads.graph)
+        cost_m, time_s = np.zeros((2, len(roads.id)))
+        before, search = np.zeros((2, len(roads.id)), np.int64)
+        self._work = viterbi.Workspace(cost_m, time_s, before, search, search_count=np.zeros(1, np.int64))
 
     def find(self, sightings: Sightings, time_s: np.ndarray) -> Path | None:
         """The likeliest path, or None if no sighting is near a road."""
@@ -179,11 +181,7 @@ def _off_network(
         return None
     along_m = distances_along_m(line)
     # With a run on one side only, the piece is taken to be level.
-    known_heights_m = []
-    if before:
-        known_heights_m.append(before.heights_m[-1, 1])
-    if after:
-        known_heights_m.append(after.heights_m[0, 0])
+    known_heights_m = [part.heights_m.flat[at] for part, at in ((before, -1), (after, 0)) if part]
     return _Part(
         arc=np.array([NONE]),
         from_share=np.zeros(1),

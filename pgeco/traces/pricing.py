@@ -1,10 +1,11 @@
 """`pgeco match`: each trace's CO2 as driven, beside that of the greenest route between its ends."""
 
 import itertools
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import partial
 from typing import Any
 
 import geopandas
@@ -87,8 +88,8 @@ def match(
             truck = trucks.find(tx, settings.truck)
             loads_kg = payloads_kg(recording, traces, truck["capacity_kg"], request["payload_kg"])
             roads = Roads(tx, network, traces)
-        pricer = _Pricer(frozen, roads, request)
-        rows = list(_price_each(pricer, match_each(roads, traces), loads_kg))
+        price = partial(_price, frozen, roads, request)
+        rows = list(_price_each(price, match_each(roads, traces), loads_kg))
     for trace, row in zip(traces, rows, strict=True):
         row |= {"trip": trace.trip, "leg": trace.leg, "truck": truck["name"]}
         row["start"] = _start(trace, recording.times)
@@ -145,54 +146,52 @@ def _start(trace: Trace, times: Times) -> str | None:
     return f"{moment:%Y-%m-%dT%H:%M:%S}{'Z' if times.is_utc else ''}"
 
 
-def _price_each(pricer: "_Pricer", all_matched: Iterator[MatchedTrace | str], loads_kg: list[Any]) -> Iterator[Row]:
+def _price_each(
+    price: Callable[..., Row], all_matched: Iterator[MatchedTrace | str], loads_kg: list[Any]
+) -> Iterator[Row]:
     """Yield each trace's row. The database prices one trace while the next ones are being matched."""
     waiting = zip(all_matched, loads_kg, strict=True)
     with ThreadPoolExecutor(_CONNECTIONS) as pool:
-        while batch := [pool.submit(pricer.figures, *job) for job in itertools.islice(waiting, _TRACES_AT_ONCE)]:
+        while batch := [pool.submit(price, *job) for job in itertools.islice(waiting, _TRACES_AT_ONCE)]:
             yield from (job.result() for job in batch)
 
 
-class _Pricer:
-    """Prices one trace at a time, from any thread."""
+def _price(
+    store: Store, roads: Roads, request: Row, matched: MatchedTrace | str, payload_kg: float | str | None
+) -> Row:
+    """A row's results, or its `error`. Any thread may call this."""
+    if isinstance(matched, str) or isinstance(payload_kg, str):
+        return {"error": matched if isinstance(matched, str) else payload_kg}
+    line = roads.to_degrees(matched.path.points).round(7)
 
-    def __init__(self, store: Store, roads: Roads, trip: Row) -> None:
-        self._store, self._roads, self._request = store, roads, trip
+    values = request | {"payload_kg": payload_kg, "trace": trace_json.as_json(roads, matched)}
+    for end, (lon, lat) in {"origin": line[0], "destination": line[-1]}.items():
+        values[end] = Point(lat=lat, lon=lon).ewkt
+    try:
+        with store.snapshot() as tx:
+            priced = dict(tx.rows(_PRICED, **values)[0])
+    except OverloadError as error:
+        return {"error": str(error)}
 
-    def figures(self, matched: MatchedTrace | str, payload_kg: float | str | None) -> Row:
-        """A row's results, or its `error`."""
-        if isinstance(matched, str) or isinstance(payload_kg, str):
-            return {"error": matched if isinstance(matched, str) else payload_kg}
-        line = self._roads.to_degrees(matched.path.points).round(7)
-
-        values = self._request | {"payload_kg": payload_kg, "trace": trace_json.as_json(self._roads, matched)}
-        for end, (lon, lat) in {"origin": line[0], "destination": line[-1]}.items():
-            values[end] = Point(lat=lat, lon=lon).ewkt
-        try:
-            with self._store.snapshot() as tx:
-                priced = dict(tx.rows(_PRICED, **values)[0])
-        except OverloadError as error:
-            return {"error": str(error)}
-
-        ids, timing = trace_json.arc_ids(self._roads, matched.path), matched.timing
-        wrong_way_m = float(matched.path.length_m[ids == WRONG_WAY].sum())
-        priced["payload_kg"] = priced.pop("priced_payload_kg")
-        row = priced | {
-            "length_m": matched.length_m,
-            "time_s": timing.time_s[-1] - timing.time_s[0],
-            "priced_by": "speeds" if timing.is_dense else "path",
-            "ignored_fixes": matched.ignored_fixes,
-            "parked_s": timing.parked_s.sum(),
-            "gap_m": matched.gap_m,
-            "closed_m": priced["closed_m"] + wrong_way_m,
-            "off_network_m": matched.off_network_m,
-            "line": shapely.LineString(line),
-            "pieces": _pieces(matched, ids),
-        }
-        is_round = (priced["greenest_length_m"] or 0) < _ROUND_SHARE * matched.length_m
-        if is_round:
-            row |= dict.fromkeys(SAVING)
-        return row | {"warnings": " ".join(_warnings(matched, priced, wrong_way_m, is_round)) or None}
+    ids, timing = trace_json.arc_ids(roads, matched.path), matched.timing
+    wrong_way_m = float(matched.path.length_m[ids == WRONG_WAY].sum())
+    priced["payload_kg"] = priced.pop("priced_payload_kg")
+    row = priced | {
+        "length_m": matched.length_m,
+        "time_s": timing.time_s[-1] - timing.time_s[0],
+        "priced_by": "speeds" if timing.is_dense else "path",
+        "ignored_fixes": matched.ignored_fixes,
+        "parked_s": timing.parked_s.sum(),
+        "gap_m": matched.gap_m,
+        "closed_m": priced["closed_m"] + wrong_way_m,
+        "off_network_m": matched.off_network_m,
+        "line": shapely.LineString(line),
+        "pieces": _pieces(matched, ids),
+    }
+    is_round = (priced["greenest_length_m"] or 0) < _ROUND_SHARE * matched.length_m
+    if is_round:
+        row |= dict.fromkeys(SAVING)
+    return row | {"warnings": " ".join(_warnings(matched, priced, wrong_way_m, is_round)) or None}
 
 
 def _warnings(matched: MatchedTrace, priced: Row, wrong_way_m: float, is_round: bool) -> Iterator[str]:

@@ -7,10 +7,9 @@ import numpy as np
 import pandas
 import pyproj
 import shapely
-from psycopg import sql
 
 from pgeco.errors import InputError
-from pgeco.network.junctions.moves import matching
+from pgeco.network.graph.topology import matching
 from pgeco.store import bulk, networks
 from pgeco.store.connection import Transaction
 from pgeco.traces.geometry import lengths_m
@@ -31,7 +30,7 @@ _SLOWEST_LIMIT_KMH = 35  # Drivers take little notice of lower ones.
 
 _ARCS = """
     SELECT a.id, s.place_id AS source, t.place_id AS target, a.length_m, a.vmax_kmh, a.highway,
-           (a.roundabout OR a.highway ~ 'motorway|trunk|_link')::integer AS is_never_two_way,
+           a.roundabout OR a.highway ~ 'motorway|trunk|_link' AS is_never_two_way,
            s.elevation_m AS start_height_m, t.elevation_m AS end_height_m, encode(ST_AsBinary(a.geom), 'hex') AS line
     FROM {schema}.arcs a JOIN {schema}.vertices s ON s.id = a.source JOIN {schema}.vertices t ON t.id = a.target
     WHERE a.copy_of IS NULL AND a.geom && ST_MakeEnvelope({box}, 4326) ORDER BY a.id"""
@@ -41,12 +40,6 @@ _MOVES = """
            coalesce(m.turn = 'turn round', false)::integer AS turns_round
     FROM {schema}.moves m JOIN {schema}.arcs a ON a.id = m.from_arc JOIN {schema}.arcs b ON b.id = m.to_arc
     WHERE NOT m.on_the_spot AND a.geom && ST_MakeEnvelope({box}, 4326) ORDER BY 1, 2, m.id"""
-_ARC_TYPES = {
-    **dict.fromkeys(["id", "source", "target", "is_never_two_way"], "int64"),
-    **dict.fromkeys(["highway", "line"], "string"),
-    **dict.fromkeys(["length_m", "vmax_kmh", "start_height_m", "end_height_m"], "float64"),
-}
-_MOVE_TYPES = dict.fromkeys(["from_arc", "to_arc", "id", "is_turn", "turns_round"], "int64")
 
 
 class Graph(NamedTuple):
@@ -75,8 +68,9 @@ class Roads:
         self._plane = pyproj.Proj(proj="tmerc", lat_0=lat, lon_0=lon, ellps="WGS84")
 
         box = self.extent.bounds if traces is None else _box_around(traces, self.extent)
-        arcs = self._read(tx, _ARCS, _ARC_TYPES, box)
-        moves = self._read(tx, _MOVES, _MOVE_TYPES, box)
+        within = {"schema": f"pgeco_{network}", "box": ", ".join(map(str, box))}
+        arcs = bulk.copy_out(tx, _ARCS.format(**within))
+        moves = bulk.copy_out(tx, _MOVES.format(**within))
         wkb = np.array([bytes.fromhex(line) for line in arcs.line], object)
         in_degrees = shapely.from_wkb(wkb)
         arcs["line"] = shapely.transform(in_degrees, lambda points: self.to_plane(*points.T))
@@ -89,12 +83,6 @@ class Roads:
         self.heights_m = self.arcs[["start_height_m", "end_height_m"]].to_numpy()
         self._lay_end_to_end()
         self.graph = self._connect(moves)
-
-    def _read(self, tx: Transaction, query: str, types: dict[str, str], box: Sequence[float]) -> pandas.DataFrame:
-        schema = sql.Identifier(f"pgeco_{self.network}")
-        corners = sql.SQL(", ").join(map(sql.Literal, box))
-        statement = sql.SQL(query).format(schema=schema, box=corners)
-        return pandas.DataFrame(bulk.copy_out(tx, statement, types))
 
     def to_plane(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
         """Rows of x and y. A point on the far side of the earth, which has no place on the plane, lies far out."""
@@ -176,7 +164,7 @@ def _with_wrong_ways(arcs: pandas.DataFrame) -> pandas.DataFrame:
     reverse = np.full(len(arcs), NONE)
     reverse[arc[is_reverse]] = back[is_reverse]
 
-    one_way = np.flatnonzero((reverse == NONE) & (arcs.is_never_two_way == 0))
+    one_way = np.flatnonzero((reverse == NONE) & ~arcs.is_never_two_way)
     reverse[one_way] = len(arcs) + np.arange(len(one_way))
     swapped = {"source": "target", "start_height_m": "end_height_m"}
     swapped |= {new: old for old, new in swapped.items()}

@@ -50,17 +50,6 @@ class Workspace(NamedTuple):
     search: np.ndarray
     search_count: np.ndarray
 
-    @classmethod
-    def for_graph(cls, graph: Graph) -> "Workspace":
-        count = len(graph.run_m)
-        return cls(
-            cost_m=np.zeros(count),
-            time_s=np.zeros(count),
-            before=np.zeros(count, np.int64),
-            search=np.zeros(count, np.int64),
-            search_count=np.zeros(1, np.int64),
-        )
-
 
 @compiled
 def _distance_m(one: np.ndarray, other: np.ndarray) -> float:

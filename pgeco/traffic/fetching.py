@@ -79,7 +79,7 @@ class Fetch:
         self._departure = _departure(departure)
         self._highways = {highways} if isinstance(highways, str) else set(highways)
         self._circle = (None if around is None else Point.parse(around), radius_km)
-        self._key = {"network": network, "name": name, "departure": self._departure}
+        self._key = {"network": network, "traffic": name, "departure": self._departure.isoformat()}
         self._label = f"Google for {self._departure:%Y-%m-%d %H:%M:%S} UTC"
 
     def plan(self) -> FetchPlan:
@@ -97,11 +97,6 @@ class Fetch:
             requests, plan = self._requests()
             log.info(f"{plan.billable_elements:,} billable elements are needed; the cap is {max_elements:,}.")
             if requests and max_elements:
-                if self._departure <= datetime.now(UTC):
-                    raise InputError(
-                        f"The departure {self._departure:%Y-%m-%d %H:%M} UTC has passed, and Google only looks ahead. "
-                        "Give a later one, or --max-elements 0 to store the answers that you have."
-                    )
                 self._send(requests, google.Client(key, self._departure, max_elements))
             return self._finish(replace, merge)
 
@@ -136,13 +131,10 @@ class Fetch:
             raise InputError(f"{self._network} has no such road to ask about. Widen --radius-km or --highway.")
         rows = tx.run(
             """SELECT origin, destination, length_m, time_s FROM pgeco.traffic_answers
-               WHERE (network, traffic, departure) = (:network, :name, :departure)""",
+               WHERE (network, traffic, departure) = (:network, :traffic, CAST(:departure AS timestamptz))""",
             **self._key,
         )
-        answers = {}
-        for origin, destination, length_m, time_s in rows:
-            answers[origin, destination] = google.Answer(length_m, time_s)
-        return chosen, answers
+        return chosen, {(origin, destination): google.Answer(*answer) for origin, destination, *answer in rows}
 
     def _requests(self) -> tuple[list[_Request], FetchPlan]:
         """The requests that are left. Each has one origin, since Google bills every origin with every destination."""
@@ -163,14 +155,10 @@ class Fetch:
         return requests, FetchPlan(billable, len(requests), len(elements) - billable)
 
     def _keep(self, origin: str, answers: dict[str, google.Answer]) -> None:
+        key = self._key | {"origin": origin}
+        rows = [{**key, "destination": destination, **answer._asdict()} for destination, answer in answers.items()]
         with self._store.transaction() as tx:
-            for destination, answer in answers.items():
-                tx.run(
-                    """INSERT INTO pgeco.traffic_answers
-                           (network, traffic, departure, origin, destination, length_m, time_s)
-                       VALUES (:network, :name, :departure, :origin, :destination, :length_m, :time_s)""",
-                    **self._key | answer._asdict() | {"origin": origin, "destination": destination},
-                )
+            tx.insert("pgeco.traffic_answers", rows)
 
     def _send(self, requests: list[_Request], client: google.Client) -> None:
         pool = ThreadPoolExecutor(_THREADS)
@@ -212,10 +200,9 @@ class Fetch:
                     "Check that the map is up to date."
                 )
             by_arc = {arc: speed_kmh for stretch, speed_kmh in usable for arc in stretch.arcs}
-            segments = traffic.segments()
             source = {"name": self._label, "rows": len(answered), "matched_rows": len(usable)}
-            speeds_kmh = segments.arc.map(by_arc).to_numpy(float)
-            summary = traffic.store(segments, speeds_kmh, source, merge=merge)
+            speeds_kmh = traffic.segments.arc.map(by_arc).to_numpy(float)
+            summary = traffic.store(speeds_kmh, source, merge=merge)
         if missing := {stretch.ends for stretch in stretches} - answers.keys():
             log.warning(f"{len(missing):,} elements have no answer yet. The same command fetches only those.")
         return summary

@@ -121,7 +121,7 @@ class Client:
     def _check_departure(self) -> None:
         if self._departure_s <= time.time():
             raise InputError(
-                f"The departure {self._departure} has now passed, and Google only looks ahead. "
+                f"The departure {self._departure} has passed, and Google only looks ahead. "
                 "Give --max-elements 0 to store the answers that you have, or start again with a later departure."
             )
 

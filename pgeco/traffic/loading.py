@@ -43,8 +43,7 @@ def load(
                 f"{table.name} holds the arc ids that {network} had before it was replaced, and they now mean other "
                 "roads. Make the table again from the new arcs, or give OSM node or way ids, which last."
             )
-        segments = traffic.segments()
-        speeds_kmh, matched_rows = match(table, segments)
+        speeds_kmh, matched_rows = match(table, traffic.segments)
         if not matched_rows:
             id_columns = table.frame.filter(regex="node|arc|way")
             first = ", ".join(f"{key} {ids.iloc[0]}" for key, ids in id_columns.items())
@@ -61,7 +60,7 @@ def load(
             "rows": len(table.frame),
             "matched_rows": matched_rows,
         }
-        return traffic.store(segments, speeds_kmh, record, merge=merge)
+        return traffic.store(speeds_kmh, record, merge=merge)
 
 
 def _digest(frame: pandas.DataFrame) -> str:

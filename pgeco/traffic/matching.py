@@ -3,17 +3,16 @@
 A *key* is one distinct road as the table names it, such as a pair of nodes. Several rows may have the same key.
 """
 
-import heapq
 from collections import defaultdict
 
 import numpy as np
 import pandas
 
+from pgeco.network.graph.topology import Steps, nearest_first
 from pgeco.progress import log
 from pgeco.traffic.speed_table import SpeedTable
 
 _PAIR = ["from_node", "to_node"]
-_Way = dict[int, dict[int, float]]  # From a node to the next, and the metres between.
 
 
 def match(table: SpeedTable, segments: pandas.DataFrame) -> tuple[np.ndarray, int]:
@@ -84,33 +83,22 @@ def _along_ways(keys: pandas.DataFrame, segments: pandas.DataFrame) -> pandas.Da
     is_original = segments.arc_id == segments.arc
     needed = segments[segments.way.isin(candidates.way) & is_original]
     lengths_m = needed.groupby(["way", *_PAIR]).length_m.sum()
-    ways: dict[int, _Way] = defaultdict(lambda: defaultdict(dict))
+    ways: dict[int, Steps] = defaultdict(lambda: defaultdict(list))
     for (way, start, end), length_m in lengths_m.items():
-        ways[way][start][end] = length_m
+        ways[way][start].append((end, (start, end), length_m))
 
     found = [
         (key, way, *pair)
         for key, way, start, end in candidates[["key", "way", *_PAIR]].itertuples(index=False)
-        # Neighbours given against a roundabout's flow do not mean the rest of the circle.
-        if start not in ways[way].get(end, {})
         for pair in _between(ways[way], start, end)
     ]
     pairs = pandas.DataFrame(found, columns=["key", "way", *_PAIR], dtype="int64")
     return pairs.merge(segments)[["key", "segment"]]
 
 
-def _between(way: _Way, start: int, end: int) -> list[tuple[int, int]]:
+def _between(way: Steps, start: int, end: int) -> list[tuple[int, int]]:
     """The pairs of neighbouring nodes from start to end. A closed way offers two paths, and the shorter counts."""
-    before: dict[int, int] = {}
-    queue = [(0.0, start, start)]
-    while queue and end not in before:
-        so_far_m, node, last = heapq.heappop(queue)
-        if node not in before:
-            before[node] = last
-            for onward, length_m in way.get(node, {}).items():
-                heapq.heappush(queue, (so_far_m + length_m, onward, node))
-    pairs = []
-    while end in before and end != start:
-        pairs.append((before[end], end))
-        end = before[end]
-    return pairs
+    # Neighbours given against a roundabout's flow do not mean the rest of the circle.
+    if any(onward == start for onward, _, _ in way[end]):
+        return []
+    return next((pairs for node, _, pairs in nearest_first(way, start) if node == end), [])

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from psycopg import sql
 
 from pgeco.network.node_pairs import BOX, KEY, NodePairs, find_runs
 from pgeco.progress import log
@@ -38,8 +37,7 @@ class KeptTraffic:
     def _read(self, name: str) -> pd.DataFrame:
         """A row for each piece that has a speed in the set."""
         traffic = TrafficSet(self._tx, self._network, name)
-        segments = traffic.segments()
-        segments["speed_kmh"] = traffic.stored_speeds(segments)
+        segments = traffic.segments.assign(speed_kmh=traffic.stored_speeds())
         has_speed = (segments.arc == segments.arc_id) & segments.speed_kmh.notna()
         speeds = segments.loc[has_speed, ["arc", *KEY, "speed_kmh"]].drop_duplicates(["arc", *KEY])
         pieces = self._old.pieces.join(self._old.pairs[[*KEY, *BOX, "length_m"]], on="pair")
@@ -64,9 +62,8 @@ class KeptTraffic:
             traffic = TrafficSet(self._tx, self._network, name)
             found = wanted.assign(speed_kmh=_transferred(given[given.traffic == name], wanted))
             found = found[["arc", *KEY, "speed_kmh"]].drop_duplicates(["arc", *KEY])
-            segments = traffic.segments()
-            speeds_kmh = segments.merge(found, how="left").speed_kmh.to_numpy()
-            report[name] = traffic.store_rematched(segments, speeds_kmh, has_other_arcs=has_other_arcs)
+            speeds_kmh = traffic.segments.merge(found, how="left").speed_kmh.to_numpy()
+            report[name] = traffic.store_rematched(speeds_kmh, has_other_arcs=has_other_arcs)
         if lost := sorted(speeds.traffic[~fits & (speeds.speed_kmh == 0)].unique()):
             log.warning(
                 "Closures of %s fit no road now. If their roads were only redrawn, close those again with --merge. "
@@ -79,12 +76,14 @@ class KeptTraffic:
     def _take_unmatched(self) -> pd.DataFrame:
         """The speeds that fitted no road at an earlier import. Their roads may be back."""
         columns = ", ".join(f"{_COLUMNS.get(name, name)} AS {name}" for name in _STORED)
-        query = sql.SQL(
-            f"""DELETE FROM {{}} RETURNING {columns}, CAST(geom AS text) AS geom,
-                ST_XMin(geom) AS west, ST_YMin(geom) AS south, ST_XMax(geom) AS east, ST_YMax(geom) AS north"""
-        ).format(sql.Identifier(self._schema, "unmatched_traffic"))
-        types = dict.fromkeys([*_STORED, *BOX], "float64") | dict.fromkeys(KEY, "int64")
-        return pd.DataFrame(bulk.copy_out(self._tx, query, types | {"traffic": "string", "geom": "string"}))
+        speeds = bulk.copy_out(
+            self._tx,
+            f"""SELECT {columns}, CAST(geom AS text) AS geom,
+                       ST_XMin(geom) AS west, ST_YMin(geom) AS south, ST_XMax(geom) AS east, ST_YMax(geom) AS north
+                FROM {self._schema}.unmatched_traffic""",
+        )
+        self._tx.run(f"DELETE FROM {self._schema}.unmatched_traffic")
+        return speeds
 
     def _keep_unmatched(self, speeds: pd.DataFrame) -> None:
         columns = {_COLUMNS.get(name, name): speeds[name] for name in _STORED}

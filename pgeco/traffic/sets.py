@@ -3,11 +3,11 @@
 import json
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas
-from psycopg import sql
 
 from pgeco.errors import InputError
 from pgeco.progress import log
@@ -44,7 +44,6 @@ class TrafficSet:
     def __init__(self, tx: Transaction, network: str, name: str) -> None:
         self._tx, self.network, self.name = tx, network, name
         self._schema = f"pgeco_{network}"
-        self._table = sql.Identifier(self._schema, "traffic")
         self._key = {"network": network, "name": name}
         self._rules = networks.lock(tx, network)["rules"]
         found = tx.rows(f"SELECT * FROM pgeco.traffic_sets WHERE {_THIS_SET}", **self._key)
@@ -66,27 +65,24 @@ class TrafficSet:
                 "--merge to change only the roads given now, or another name."
             )
 
+    @cached_property
     def segments(self) -> pandas.DataFrame:
         """A row for each segment of each arc. `arc` is the arc's own id, or its original's if it is a copy."""
-        query = sql.SQL(
-            """SELECT arc_id, coalesce(copy_of, id) AS arc, s.osm_way_id AS way, from_node_id AS from_node,
-                      to_node_id AS to_node, s.length_m, vmax_kmh, CASE WHEN along_way THEN 1 ELSE -1 END AS direction
-               FROM {0}.segments s JOIN {0}.arcs a ON a.id = s.arc_id"""
-        ).format(sql.Identifier(self._schema))
-        types = dict.fromkeys(["arc_id", "arc", "way", "from_node", "to_node", "direction"], "int64")
-        types |= {"length_m": "float64", "vmax_kmh": "float64"}
-        return pandas.DataFrame(bulk.copy_out(self._tx, query, types))
+        return bulk.copy_out(
+            self._tx,
+            f"""SELECT arc_id, coalesce(copy_of, id) AS arc, s.osm_way_id AS way, from_node_id AS from_node,
+                       to_node_id AS to_node, s.length_m, vmax_kmh, CASE WHEN along_way THEN 1 ELSE -1 END AS direction
+                FROM {self._schema}.segments s JOIN {self._schema}.arcs a ON a.id = s.arc_id""",
+        )
 
-    def store(
-        self, segments: pandas.DataFrame, speeds_kmh: np.ndarray, source: dict[str, Any], *, merge: bool
-    ) -> TrafficSummary:
+    def store(self, speeds_kmh: np.ndarray, source: dict[str, Any], *, merge: bool) -> TrafficSummary:
         """Write a speed, or NaN, for each of the `segments`. `source` has at least name, rows and matched_rows."""
         if merge:
-            speeds_kmh = np.where(np.isnan(speeds_kmh), self.stored_speeds(segments), speeds_kmh)
+            speeds_kmh = np.where(np.isnan(speeds_kmh), self.stored_speeds(), speeds_kmh)
         else:
             self._delete_from("unmatched_traffic")
         earlier = [other for other in self.sources if merge and other["name"] != source["name"]]
-        figures = self._write(segments, speeds_kmh, [*earlier, source])
+        figures = self._write(speeds_kmh, [*earlier, source])
         self._tx.run(f"UPDATE pgeco.traffic_sets SET stale = false, loaded_at = now() WHERE {_THIS_SET}", **self._key)
         is_priced = "SELECT EXISTS (SELECT FROM pgeco.cost_columns WHERE (network, traffic) = (:network, :name))"
         if self._tx.value(is_priced, **self._key):
@@ -95,22 +91,17 @@ class TrafficSet:
         coverage = figures["arc_count"], figures["closed_arc_count"], figures["covered_pct"]
         return TrafficSummary(self.name, source["rows"], source["matched_rows"], *coverage)
 
-    def store_rematched(
-        self, segments: pandas.DataFrame, speeds_kmh: np.ndarray, *, has_other_arcs: bool
-    ) -> dict[str, Any]:
+    def store_rematched(self, speeds_kmh: np.ndarray, *, has_other_arcs: bool) -> dict[str, Any]:
         """Write the set's own speeds for the segments of a new import, and return its figures."""
         mark = {"had_other_arcs": True} if has_other_arcs else {}
-        return self._write(segments, speeds_kmh, [source | mark for source in self.sources])
+        return self._write(speeds_kmh, [source | mark for source in self.sources])
 
-    def _write(
-        self, segments: pandas.DataFrame, speeds_kmh: np.ndarray, sources: list[dict[str, Any]]
-    ) -> dict[str, Any]:
-        segments = segments.assign(speed_kmh=speeds_kmh)
+    def _write(self, speeds_kmh: np.ndarray, sources: list[dict[str, Any]]) -> dict[str, Any]:
+        segments = self.segments.assign(speed_kmh=speeds_kmh)
         arcs = _combine(segments, keep_to_limit=self._rules == "road")
         self._delete_from("traffic")
-        columns = {"traffic": [self.name] * len(arcs), "arc_id": arcs.index, **arcs}
-        bulk.copy_in(self._tx, self._schema, "traffic", columns)
-        self._tx.driver.execute(sql.SQL("ANALYZE {}").format(self._table))
+        bulk.copy_in(self._tx, self._schema, "traffic", arcs.assign(traffic=self.name, arc_id=arcs.index))
+        self._tx.run(f"ANALYZE {self._schema}.traffic")
 
         roads = segments[segments.arc == segments.arc_id]
         originals = arcs[arcs.index.isin(roads.arc)]
@@ -127,22 +118,19 @@ class TrafficSet:
                 FROM {self._schema}.unmatched_traffic WHERE traffic = :name""",
             name=self.name,
         )[0]
-        self._tx.run(
-            """INSERT INTO pgeco.traffic_sets (network, name, details) VALUES (:network, :name, CAST(:details AS jsonb))
-               ON CONFLICT (network, name) DO UPDATE SET details = excluded.details""",
-            details=json.dumps(figures | {"sources": sources}),
-            **self._key,
-        )
+        row = self._key | {"details": figures | {"sources": sources}}
+        renewed = "ON CONFLICT (network, name) DO UPDATE SET details = excluded.details"
+        self._tx.insert("pgeco.traffic_sets", [row], renewed)
         return figures
 
     def _delete_from(self, table: str) -> None:
-        statement = sql.SQL("DELETE FROM {} WHERE traffic = %s").format(sql.Identifier(self._schema, table))
-        self._tx.driver.execute(statement, [self.name])
+        self._tx.run(f"DELETE FROM {self._schema}.{table} WHERE traffic = :name", name=self.name)
 
-    def stored_speeds(self, segments: pandas.DataFrame) -> np.ndarray:
+    def stored_speeds(self) -> np.ndarray:
         """The speed that the set now holds for each segment, or NaN."""
-        query = sql.SQL("SELECT arc_id, speed_kmh, pair_speeds_kmh FROM {} WHERE traffic = %s").format(self._table)
-        rows = self._tx.driver.execute(query, [self.name])
+        segments = self.segments
+        query = f"SELECT arc_id, speed_kmh, pair_speeds_kmh FROM {self._schema}.traffic WHERE traffic = :name"
+        rows = self._tx.run(query, name=self.name)
         stored = {arc_id: speeds for arc_id, *speeds in rows}
         speeds_kmh = []
         for arc_id, pair in zip(segments.arc_id, _pair_names(segments), strict=True):

@@ -3,9 +3,6 @@
 from collections import defaultdict
 from typing import Any, NamedTuple
 
-from psycopg import sql
-from psycopg.rows import namedtuple_row
-
 from pgeco.store.connection import Transaction
 from pgeco.units import Point
 
@@ -61,19 +58,20 @@ def read_stretches(tx: Transaction, network: str, around: Point | None, radius_k
 
 
 def _read_arcs(tx: Transaction, network: str, around: Point | None, radius_km: float | None) -> list[Any]:
-    query = sql.SQL(
-        """WITH places AS (
-               SELECT v.id, p.is_junction, p.geom,
-                      round(ST_Y(p.geom)::numeric, 7) || ',' || round(ST_X(p.geom)::numeric, 7) AS place
-               FROM {0}.vertices v JOIN {0}.vertices p ON p.id = v.place_id)
-           SELECT a.id, s.place AS origin, t.place AS destination, t.is_junction AS ends_at_junction, a.length_m,
-                  a.vmax_kmh, a.highway, a.private,
-                  ST_DWithin(s.geom::geography, %s::geography, 1000 * %s::float8) IS NOT FALSE AS is_inside
-           FROM {0}.arcs a JOIN places s ON s.id = a.source JOIN places t ON t.id = a.target
-           WHERE a.copy_of IS NULL ORDER BY a.id"""
-    ).format(sql.Identifier(f"pgeco_{network}"))
-    with tx.driver.cursor(row_factory=namedtuple_row) as cursor:
-        return cursor.execute(query, [around and around.ewkt, radius_km]).fetchall()
+    return tx.run(
+        f"""WITH places AS (
+                SELECT v.id, p.is_junction, p.geom,
+                       round(ST_Y(p.geom)::numeric, 7) || ',' || round(ST_X(p.geom)::numeric, 7) AS place
+                FROM pgeco_{network}.vertices v JOIN pgeco_{network}.vertices p ON p.id = v.place_id)
+            SELECT a.id, s.place AS origin, t.place AS destination, t.is_junction AS ends_at_junction, a.length_m,
+                   a.vmax_kmh, a.highway, a.private,
+                   ST_DWithin(s.geom::geography, CAST(:around AS geography), 1000 * CAST(:radius_km AS float8))
+                       IS NOT FALSE AS is_inside
+            FROM pgeco_{network}.arcs a JOIN places s ON s.id = a.source JOIN places t ON t.id = a.target
+            WHERE a.copy_of IS NULL ORDER BY a.id""",
+        around=around and around.ewkt,
+        radius_km=radius_km,
+    ).all()
 
 
 def _following_arcs(arcs: list[Any], entrances: set[str]) -> dict[int, Any]:

@@ -61,7 +61,7 @@ def test_replacing_is_explicit_and_leaves_nothing_behind(town, route, tour, sql)
 
 @pytest.mark.parametrize("name", ["", "  ", "two\nlines", "nul\0", "x" * 101, "\udcff", None])
 def test_bad_names_are_refused(town, route, name):
-    with pytest.raises(pgeco.InputError, match="cannot name a route"):
+    with pytest.raises(pgeco.InputError, match="cannot name the saved route"):
         town.save_route(route, name)
 
 

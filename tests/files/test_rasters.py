@@ -10,7 +10,8 @@ from rasterio.transform import from_origin
 
 from pgeco import InputError
 from pgeco.files import srtm
-from pgeco.files.rasters import Terrain, find_rasters
+from pgeco.files.raster_formats import find_rasters
+from pgeco.files.rasters import Terrain
 from pgeco.network.terrain.ground import bare_ground
 from tests.support.maps import write_raster
 from tests.support.web import hgt, serving

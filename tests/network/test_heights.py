@@ -7,7 +7,7 @@ from scipy import ndimage
 
 import pgeco
 from pgeco.files.rasters import Terrain
-from pgeco.network.terrain import heights
+from pgeco.network.terrain import raster_kind
 from tests.support.maps import LON, METRES_PER_LON, Map
 
 
@@ -106,7 +106,7 @@ def test_a_real_survey_is_known_as_such(data, tmp_path):
     with rasterio.open(data / file) as raster:
         lon, lat = np.array([raster.lnglat()]).T
     terrain = Terrain([data / file], lon, lat, tmp_path)
-    heights.find_radar(terrain, lon, lat, None)
+    terrain.find_radar(lon, lat, lambda cells: raster_kind.is_radar(None, cells))
     assert not terrain.sample(lon, lat).is_radar.any()
 
 

@@ -169,7 +169,7 @@ def test_a_departure_that_passes_in_mid_run_is_named(fetch, server, monkeypatch,
     server.faults = [first_reply]
     clock = SimpleNamespace(monotonic=time.monotonic, time=lambda: 1e10 if server.seen else 0)
     monkeypatch.setattr(google, "time", clock)
-    with pytest.raises(InputError, match="has now passed"):
+    with pytest.raises(InputError, match="has passed"):
         fetch()
     assert len(server.seen) == 1
 

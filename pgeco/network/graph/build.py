@@ -30,11 +30,17 @@ _ROUNDING_KM = 0.002  # The summary rounds each length to a metre.
 
 def build_graph(segments: Segments, terrain: Terrain, settings: Settings, summary: Summary) -> Graph:
     """Build the graph by the paper's rules or the road rules, and add its figures to the summary."""
-    build = _paper_graph if settings.rules == "paper" else _road_graph
-    graph = build(segments, terrain, settings, summary)
+    covered, stations, samples = _covered(segments, terrain, settings, summary)
+    if settings.rules == "paper":
+        graph = _paper_graph(covered, stations, samples, summary)
+    else:
+        graph = _road_graph(covered, stations, samples, settings, summary)
+        graph = replace(graph, left_out=find_left_out(segments, covered, stations, graph.arcs))
+    noise_m = heights.noise_m(samples, settings)
+    graph.arcs["height_noise_m"] = (noise_m[graph.arcs.start] + noise_m[graph.arcs.end]) / 2
     _summarise_heights(graph, summary)
     _summarise_size(graph, segments, summary)
-    return graph
+    return replace(graph, dem_kind=heights.dem_kind(samples))
 
 
 def _summarise_size(graph: Graph, drivable: Segments, summary: Summary) -> None:
@@ -66,9 +72,8 @@ def _summarise_heights(graph: Graph, summary: Summary) -> None:
         log.warning("A road has a grade of %.0f%%. Check the rasters' unit, and that voids are declared.", steepest_pct)
 
 
-def _paper_graph(drivable: Segments, terrain: Terrain, settings: Settings, summary: Summary) -> Graph:
+def _paper_graph(segments: Segments, stations: Stations, samples: Samples, summary: Summary) -> Graph:
     """Make each whole chain one section, with the raster's own heights at its ends."""
-    segments, stations, samples = _covered(drivable, terrain, settings, summary)
     height_m = heights.paper_heights(stations, samples, summary)
     rule_pairs, known_rules = sections.piece_rules(segments, stations)
     arcs = sections.directed_arcs(stations, stations.is_end, rule_pairs, height_m)
@@ -77,13 +82,13 @@ def _paper_graph(drivable: Segments, terrain: Terrain, settings: Settings, summa
 
     is_steep = arcs.rise_m.abs() > _PAPER_MAX_GRADE * arcs.run_m
     summary.add("dropped", "road_steeper_than_10_pct_km", sections.road_length_m(arcs[is_steep]) / 1000)
-    graph = finish_graph(arcs[~is_steep], known_rules, stations, segments, height_m)
-    return _with_noise(graph, samples, settings)
+    return finish_graph(arcs[~is_steep], known_rules, stations, segments, height_m)
 
 
-def _road_graph(drivable: Segments, terrain: Terrain, settings: Settings, summary: Summary) -> Graph:
+def _road_graph(
+    segments: Segments, stations: Stations, samples: Samples, settings: Settings, summary: Summary
+) -> Graph:
     """Smooth the heights, cut the chains where grade or rules change, and build in the turn restrictions."""
-    segments, stations, samples = _covered(drivable, terrain, settings, summary)
     roads = heights.Roads(
         on_structure=_on_structure(segments, stations),
         steepest=_by_station(segments, stations, rules.steepest_grade),
@@ -100,23 +105,10 @@ def _road_graph(drivable: Segments, terrain: Terrain, settings: Settings, summar
     arcs, bans = turns.apply_restrictions(arcs, stations, segments.extract, restrictions, has_room)
 
     graph = finish_graph(arcs, known_rules, stations, segments, height_m)
-    graph = _with_noise(graph, samples, settings)
     private_arcs = graph.arcs[graph.arcs.private]
     summary.add("kept", "private_road_km", sections.road_length_m(private_arcs) / 1000)
-    return replace(
-        _with_conditions(graph, known_rules, bans),
-        controls=find_controls(graph.arcs, stations, segments),
-        left_out=find_left_out(drivable, segments, stations, graph.arcs),
-    )
-
-
-def _with_noise(graph: Graph, samples: Samples, settings: Settings) -> Graph:
-    """Record how far the heights can be trusted."""
-    noise_m = heights.noise_m(samples, settings)
-    at_start_m = noise_m[graph.arcs.start]
-    at_end_m = noise_m[graph.arcs.end]
-    arcs = graph.arcs.assign(height_noise_m=(at_start_m + at_end_m) / 2)
-    return replace(graph, arcs=arcs, dem_kind=heights.dem_kind(samples))
+    graph = _with_conditions(graph, known_rules, bans)
+    return replace(graph, controls=find_controls(graph.arcs, stations, segments))
 
 
 def _with_conditions(graph: Graph, known_rules: list[rules.Rule], bans: turns.Bans) -> Graph:
@@ -150,7 +142,8 @@ def _covered(
             return segments, stations, samples
 
         area = heights.describe_area(stations, missing)
-        is_lost = _segments_touching(stations, missing)
+        touching = stations.segments.iloc[stations.segment[stations.pieces_touching(missing)]]
+        is_lost = np.isin(segments.table.member, touching.member)
         # A driveway that runs off the raster is no reason to refuse the town.
         may_drop = settings.covered_only or not (is_paper or segments.in_public_core()[is_lost].any())
         if missing.all() or not may_drop:
@@ -164,15 +157,6 @@ def _covered(
         summary.add("dropped", "road_without_heights_km", lost.run_m.sum() / 1000)
         without_heights = np.concatenate([segments.without_heights, lost.member])
         segments = replace(segments.where(~is_lost), without_heights=without_heights)
-
-
-def _segments_touching(stations: Stations, mask: np.ndarray) -> np.ndarray:
-    """Whether each row of `Segments.table` has one of these stations."""
-    chained = stations.segment[stations.pieces_touching(mask)]
-    row = stations.segments.row.to_numpy()
-    is_touching = np.zeros(len(row), bool)
-    is_touching[row[chained]] = True
-    return is_touching
 
 
 def _on_structure(segments: Segments, stations: Stations) -> np.ndarray:

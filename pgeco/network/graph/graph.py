@@ -1,6 +1,5 @@
 """The finished graph: connected, numbered along a space-filling curve, and with its destination-only zones."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,10 +14,6 @@ from pgeco.network.osm import controls, left_out
 from pgeco.network.osm.segments import NO_ROADS, Segments
 
 
-def _empty_table(columns: list[str]) -> Callable[[], pd.DataFrame]:
-    return lambda: pd.DataFrame(columns=columns)
-
-
 @dataclass(frozen=True)
 class Graph:
     """Vertices and arcs, each indexed by its id less one, with what they were made from."""
@@ -28,10 +23,10 @@ class Graph:
     stations: Stations
     segments: Segments
     # The rows of the tables of these names. The paper's rules leave them empty.
-    controls: pd.DataFrame = field(default_factory=_empty_table(controls.COLUMNS))
-    clauses: pd.DataFrame = field(default_factory=_empty_table(clauses.COLUMNS))
-    turn_bans: pd.DataFrame = field(default_factory=_empty_table(turns.BAN_COLUMNS))
-    left_out: pd.DataFrame = field(default_factory=_empty_table(left_out.COLUMNS))
+    controls: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=controls.COLUMNS))
+    clauses: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=clauses.COLUMNS))
+    turn_bans: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=turns.BAN_COLUMNS))
+    left_out: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=left_out.COLUMNS))
     dem_kind: str | None = None
 
 

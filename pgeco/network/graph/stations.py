@@ -178,7 +178,7 @@ def _chained(segments: Segments, must_end: np.ndarray) -> tuple[pd.DataFrame, np
         backward=rule[opposite],
         along_way=half % 2 == 0,
     )
-    return chained.rename_axis("row").reset_index(), ends_chain
+    return chained.reset_index(drop=True), ends_chain
 
 
 def _positions_in_chains(tail: np.ndarray, ends_chain: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,8 +1,15 @@
-"""Which vertices are connected, in a graph that is given as the `source` and the `target` of each arc."""
+"""Connections and paths in a graph. Most functions take it as the `source` and the `target` of each arc."""
+
+import heapq
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
+
+# From each node: the next node, a label for the step there, and its length.
+Steps = dict[int, list[tuple[int, Any, float]]]
 
 
 def adjacency(source: np.ndarray, target: np.ndarray, count: int, cost: np.ndarray | None = None) -> sparse.csr_array:
@@ -48,3 +55,29 @@ def ranges(first: np.ndarray, size: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     laid_at = size.cumsum() - size
     shift = first - laid_at
     return np.arange(len(owner)) + shift[owner], owner
+
+
+def matching(left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Every pair of positions i and j with left[i] == right[j], in the order of i."""
+    order = np.argsort(right, kind="stable")
+    first = np.searchsorted(right[order], left)
+    count = np.searchsorted(right[order], left, side="right") - first
+    at, owner = ranges(first, count)
+    return owner, order[at]
+
+
+def nearest_first(
+    steps: Steps, start: int, goes_on: Callable[[int, float], bool] = lambda node, so_far_m: True
+) -> Iterator[tuple[int, float, list[Any]]]:
+    """Yield each node with the length and the labels of its shortest path. This suits a search of a few steps."""
+    found = set()
+    queue: list[tuple[float, int, list[Any]]] = [(0.0, start, [])]
+    while queue:
+        so_far_m, node, path = heapq.heappop(queue)
+        if node in found:
+            continue
+        found.add(node)
+        yield node, so_far_m, path
+        if node == start or goes_on(node, so_far_m):
+            for onward, label, length_m in steps[node]:
+                heapq.heappush(queue, (so_far_m + length_m, onward, [*path, label]))

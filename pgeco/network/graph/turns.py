@@ -51,8 +51,7 @@ def apply_restrictions(
     """
     on_restricted_chain = _on_restricted_chain(stations, extract.way_id, restrictions)
     arcs = _with_vertices(arcs, stations, on_restricted_chain & ~has_room)
-    highway = extract.by_way(lambda tags: tags["highway"])
-    detours = shared_detours(arcs, highway[arcs.way])
+    detours = shared_detours(arcs, extract.highway[arcs.way])
     detour_arcs = [arc for detour in detours for arc in detour]
     is_near = on_restricted_chain.copy()
     is_near[arcs.end.iloc[detour_arcs]] = True

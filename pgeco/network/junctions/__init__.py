@@ -4,8 +4,6 @@ Everything here is derived from what the tables hold, so that an upgrade can der
 None of it depends on the truck. sql/trip/35_moves.sql turns it into speeds, time and fuel.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 
@@ -17,16 +15,8 @@ from pgeco.network.junctions.streets import Streets
 MODEL = 3
 
 
-@dataclass(frozen=True)
-class Driving:
-    """`arcs` has the derived columns of that table, and `moves` all the columns of its own."""
-
-    arcs: pd.DataFrame
-    moves: pd.DataFrame
-
-
-def derive(streets: Streets, driver: momentum.Driver) -> Driving:
-    """Work out the moves, and how the roads' shape limits the speed on each arc."""
+def derive(streets: Streets, driver: momentum.Driver) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the columns of `arcs` that say how the roads' shape limits the speed, and the table `moves`."""
     moves = Moves(streets)
     signed = signs.place_signs(streets, moves)
     table = pd.DataFrame({"from_arc": moves.from_arc + 1, "to_arc": moves.to_arc + 1})
@@ -49,7 +39,7 @@ def derive(streets: Streets, driver: momentum.Driver) -> Driving:
     moves_onto = pd.Series(np.bincount(moves.to_arc, minlength=streets.count))
     busiest_copy = moves_onto.groupby(streets.original).transform("idxmax")
     arcs = arcs.iloc[busiest_copy].reset_index(drop=True)
-    return Driving(arcs, _finish_moves(table, streets))
+    return arcs, _finish_moves(table, streets)
 
 
 def _finish_moves(table: pd.DataFrame, streets: Streets) -> pd.DataFrame:

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from pgeco.network.junctions.moves import STRAIGHT_DEG, Moves, matching
+from pgeco.network.graph.topology import matching
+from pgeco.network.junctions.moves import STRAIGHT_DEG, Moves
 from pgeco.network.junctions.signs import Signs
 from pgeco.network.junctions.streets import MINOR_STREET, SERVICE, TRUNK, Streets
 

@@ -22,7 +22,7 @@ class Moves:
     def __init__(self, streets: Streets) -> None:
         self.streets = streets
         arcs = streets.arcs
-        from_arc, to_arc = matching(arcs.target.to_numpy(), arcs.source.to_numpy())
+        from_arc, to_arc = topology.matching(arcs.target.to_numpy(), arcs.source.to_numpy())
         is_same_road = streets.road[from_arc] == streets.road[to_arc]
         is_reversal = is_same_road & (streets.original[from_arc] != streets.original[to_arc])
 
@@ -84,12 +84,3 @@ class Moves:
         on_arc_m = at_m.clip(0, streets.run_m[arc])
         heading = np.where(at_m < 0, streets.start_heading[arc], streets.end_heading[arc])
         return streets.position(arc, on_arc_m) + heading * (at_m - on_arc_m) / streets.scale[arc]
-
-
-def matching(left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Every pair of positions i and j with left[i] == right[j], in the order of i."""
-    order = np.argsort(right, kind="stable")
-    first = np.searchsorted(right[order], left)
-    count = np.searchsorted(right[order], left, side="right") - first
-    at, owner = topology.ranges(first, count)
-    return owner, order[at]

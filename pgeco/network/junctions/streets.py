@@ -9,11 +9,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-# The columns of `arcs` that are needed here.
-ARC_COLUMNS = ["source", "target", "length_m", "grade", "vmax_kmh", "highway", "name", "osm_way_id", "copy_of"]
-ARC_COLUMNS += ["zone_id", "destination_only", "private", "roundabout", "condition_id"]
 _LIMITS = ["maxweight_kg", "maxheight_m", "maxwidth_m", "maxlength_m"]
-ARC_COLUMNS += _LIMITS
 
 # Who gives way to whom, where no sign says. A slip road ranks just under the road that it serves.
 _RANKS = {"motorway": 7, "trunk": 6, "primary": 5, "secondary": 4, "tertiary": 3}

@@ -44,7 +44,5 @@ def name_turns(moves: Moves) -> np.ndarray:
         (size_deg < _FULL_DEG, to_side("slight ", moves.angle_deg)),
         (size_deg < _SHARP_DEG, to_side("", moves.angle_deg)),
     ]
-    turn = to_side("sharp ", moves.angle_deg)
-    for applies, words in reversed(names):
-        turn = np.where(applies, np.asarray(words, object), turn)
-    return turn
+    applies, words = zip(*names, strict=True)
+    return np.select(applies, [np.asarray(each, object) for each in words], to_side("sharp ", moves.angle_deg))

@@ -1,10 +1,10 @@
 """Reading OSM's turn restrictions: which bind a truck, and when."""
 
-from collections import defaultdict
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from pgeco.network.law.conditions import Access, Case, Clause, read_cases, resolve, split_off_constant
 from pgeco.network.law.older_tags import modernised
@@ -78,10 +78,7 @@ def _nodes_of_members(extract: Extract) -> dict[int, set[int]]:
     is_wanted = is_wanted_way[extract.member_way] & (extract.member_node >= 0)
     way_ids = extract.way_id[extract.member_way[is_wanted]]
     nodes = extract.member_node[is_wanted]
-    nodes_of = defaultdict(set)
-    for way_id, node in zip(way_ids.tolist(), nodes.tolist(), strict=True):
-        nodes_of[way_id].add(node)
-    return dict(nodes_of)
+    return pd.Series(nodes).groupby(way_ids).agg(set).to_dict()
 
 
 def _ends_at_node(

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from psycopg import sql
 
 from pgeco.errors import InputError, SetupError
 from pgeco.files import osm_xml
@@ -56,6 +55,11 @@ class Extract:
         """What `read` makes of each way's tags. It is called once for each distinct set of tags."""
         by_tags = np.array([read(tags) for tags in self.tag_sets])
         return by_tags[self.way_tags]
+
+    @property
+    def highway(self) -> np.ndarray:
+        """Each way's class."""
+        return np.array([tags["highway"] for tags in self.tag_sets], object)[self.way_tags]
 
 
 def stem(key: str) -> str:
@@ -109,9 +113,8 @@ def _read(store: Store, path: Path, readable: Path, scratch: Path, box: tuple[fl
         id_file = scratch / "nodes.txt"
         id_file.write_text("\n".join(map(str, wanted_ids)))
         _osm2pgsql(store, schema, path, readable, ["-x"], PGECO_BOX=corners, PGECO_NODE_IDS=str(id_file))
-        query = sql.SQL("SELECT id, lon_e7, lat_e7 FROM {} ORDER BY id").format(sql.Identifier(schema, "nodes"))
-        nodes = bulk.copy_out(tx, query, {"id": "int64", "lon_e7": "int64", "lat_e7": "int64"})
-        node_id = nodes["id"]
+        nodes = bulk.copy_out(tx, f"SELECT id, lon_e7, lat_e7 FROM {schema}.nodes ORDER BY id")
+        node_id = nodes.id.to_numpy()
         if not len(node_id):
             raise InputError(f"{path} lists roads but none of their nodes. In Overpass, add (._;>;); before out.")
 
@@ -126,8 +129,8 @@ def _read(store: Store, path: Path, readable: Path, scratch: Path, box: tuple[fl
     tag_set_number = {text: number for number, text in enumerate(dict.fromkeys(tag_texts))}
     return Extract(
         node_id=node_id,
-        lon=nodes["lon_e7"] / 1e7,
-        lat=nodes["lat_e7"] / 1e7,
+        lon=nodes.lon_e7.to_numpy() / 1e7,
+        lat=nodes.lat_e7.to_numpy() / 1e7,
         node_tags={int(np.searchsorted(node_id, osm_id)): tags for osm_id, tags in tagged},
         way_id=np.array(way_id),
         way_name=np.array(way_name, dtype=object),

@@ -9,7 +9,7 @@ from pgeco.network.graph import topology
 from pgeco.network.graph.stations import Stations
 from pgeco.network.osm.segments import Segments
 
-COLUMNS = ["reason", "osm_way_id", "name", "geom"]
+COLUMNS = ["reason", "osm_way_id", "name", "line"]
 
 
 def find_left_out(drivable: Segments, covered: Segments, stations: Stations, arcs: pd.DataFrame) -> pd.DataFrame:
@@ -37,8 +37,7 @@ def _runs(segments: Segments, member: np.ndarray, reason: str) -> pd.DataFrame:
     position, run = topology.ranges(member[first], segment_count + 1)
     node = extract.member_node[position]
     way = extract.member_way[member[first]]
-    lines = np.array([], object)
-    if len(run):
-        lines = shapely.linestrings(extract.lon[node], extract.lat[node], indices=run)
+    lines = shapely.linestrings(extract.lon[node], extract.lat[node], indices=run) if len(run) else []
+    bytea = [rf"\x{binary.hex()}" for binary in shapely.to_wkb(lines)]
     way_id = restore_ids(extract.way_id[way])
-    return pd.DataFrame({"reason": reason, "osm_way_id": way_id, "name": extract.way_name[way], "geom": lines})
+    return pd.DataFrame({"reason": reason, "osm_way_id": way_id, "name": extract.way_name[way], "line": bytea})

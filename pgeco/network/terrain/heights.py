@@ -10,7 +10,7 @@ from pgeco.network.graph.stations import Stations
 from pgeco.network.osm.extract import Tags
 from pgeco.network.settings import Settings
 from pgeco.network.summary import Summary
-from pgeco.network.terrain import ground, raster_kind, smoothing
+from pgeco.network.terrain import ground, smoothing
 
 SPACING_M = 20.0  # The most that two stations lie apart.
 _VOID_REACH_M = 1000.0  # A void is bridged if no station in it is farther than this from a known height.
@@ -53,11 +53,6 @@ def _filter_strength(settings: Settings) -> float:
     if settings.rules == "paper":
         return 0.0
     return 1.0 if settings.smoothing_m is None else min(1.0, settings.smoothing_m / _RADAR_SMOOTHING_M)
-
-
-def find_radar(terrain: Terrain, lon: np.ndarray, lat: np.ndarray, stated_kind: str | None) -> None:
-    """Mark the rasters that show roofs and trees: as the user stated, or else by their cells under the roads."""
-    terrain.find_radar(lon, lat, lambda cells: stated_kind == "radar" if stated_kind else raster_kind.is_radar(cells))
 
 
 def _resolved_m(samples: Samples) -> np.ndarray:

@@ -23,8 +23,10 @@ _MOST_REPEATED_SHARE = 0.15
 _LEVEL_CELLS = 11  # A level patch this wide is water or padding, and not one enlarged cell.
 
 
-def is_radar(excerpt: Excerpt) -> bool:
-    """Whether a raster must be taken to show roofs and trees."""
+def is_radar(stated_kind: str | None, excerpt: Excerpt) -> bool:
+    """Whether a raster must be taken to show roofs and trees: as the user stated, or else by its cells."""
+    if stated_kind:
+        return stated_kind == "radar"
     if max(excerpt.cell_m) >= _RADAR_CELL_M:
         return True
     cells = np.where(excerpt.cells == 0, np.nan, excerpt.cells)
