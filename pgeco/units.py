@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from typing import Any
 
 from pgeco.errors import InputError
 
@@ -38,7 +39,7 @@ class Point:
             )
 
     @classmethod
-    def parse(cls, text: "str | Point") -> "Point":
+    def parse(cls, text: Any) -> "Point":
         """Read a point as users type it.
 
         Args:
@@ -54,11 +55,12 @@ class Point:
         if isinstance(text, Point):
             return text
         if hasattr(text, "to_crs"):
-            from pgeco.files.points import read_points
-
-            if len(text) != 1:
-                raise InputError(f"The frame has {len(text)} rows, where one point is needed. Give one of them.")
-            return read_points(text)[0][1]
+            shapes = text.geometry.explode()
+            if text.crs is None or shapes.geom_type.tolist() != ["Point"] or shapes.is_empty.any():
+                held = f"{len(text)} rows in {text.crs or 'no coordinate system'}"
+                raise InputError(f"The frame has {held}. Give one row with one point and its coordinate system.")
+            [point] = shapes.to_crs(4326)
+            return cls(lat=point.y, lon=point.x)
         if not isinstance(text, str):
             raise InputError(f"{text!r} does not say which is latitude. Use pgeco.Point(lat=..., lon=...).")
         parts = text.replace("−", "-").split(",")

@@ -37,7 +37,7 @@ def upgrade() -> None:
 def _create(schema: str, table: str) -> None:
     op.create_table(
         table,
-        sa.Column("id", sa.Integer, sa.Identity(), primary_key=True, comment="A key, which QGIS needs"),
+        sa.Column("id", sa.BigInteger, sa.Identity(), primary_key=True, comment="A key, which QGIS needs"),
         *(sa.Column(name, kind, nullable=False, comment=comment) for name, kind, comment in _COLUMNS),
         schema=schema,
         comment="Traffic speeds whose road an update of the map took away; each later update tries them again",

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from pgeco.api.base import DatabaseTopic, NetworkTopic
 from pgeco.api.keywords import takes_settings
 from pgeco.errors import InputError
+from pgeco.store.trucks import find, meanings
 from pgeco.trip.setting_values import flag
 from pgeco.trip.settings import TripSettings
 from pgeco.units import Point
@@ -53,10 +54,8 @@ class Trucks(DatabaseTopic):
         Raises:
             UnknownNameError: No truck has this name.
         """
-        from pgeco.fleet import trucks
-
         with self._store.snapshot() as tx:
-            return trucks.find(tx, name)
+            return find(tx, name)
 
     def add_truck(self, source: str | os.PathLike[str] | Mapping[str, Any], *, replace: bool = False) -> dict[str, Any]:
         """Store a truck of your own.
@@ -93,11 +92,10 @@ class Trucks(DatabaseTopic):
             draft.write_text(self._truck_toml(name), encoding="utf-8")
 
     def _truck_toml(self, name: str) -> str:
-        from pgeco.fleet import truck_files, trucks
-        from pgeco.store.trucks import meanings
+        from pgeco.fleet import truck_files
 
         with self._store.snapshot() as tx:
-            return truck_files.as_toml(trucks.find(tx, name), meanings(tx))
+            return truck_files.as_toml(find(tx, name), meanings(tx))
 
     def drop_truck(self, name: str) -> list[str]:
         """Remove a truck of your own, with its stored cost columns.
@@ -194,7 +192,7 @@ class Trucks(DatabaseTopic):
         )
         with self._store.snapshot() as tx:
             new_name = trucks.free_name(tx, name, replace=replace)
-            base_truck = trucks.find(tx, base)
+            base_truck = find(tx, base)
         found = records.fit(self._store, new_name, base_truck)
         with self._store.transaction() as tx:
             return dataclasses.replace(found, truck=trucks.save(tx, found.truck, replace=replace))

@@ -17,9 +17,9 @@ from pgeco.fleet.calibration.odometer import OdometerLogbook
 from pgeco.fleet.calibration.powertrains import BATTERY, powertrain_of
 from pgeco.fleet.calibration.work import SteadyWork, Work, routed_work
 from pgeco.fleet.columns import PAYLOAD
-from pgeco.fleet.trucks import Truck
 from pgeco.store import networks, trucks
 from pgeco.store.connection import Store, Transaction
+from pgeco.store.trucks import Truck
 from pgeco.trip.request import values_at_load
 from pgeco.trip.settings import SETTINGS, TripSettings
 
@@ -130,7 +130,7 @@ class FuelRecords:
             amounts = powertrain_of(base).units
             raise InputError(f"GPX holds no {amounts}. Give --litres, a table with the columns trip and {amounts}.")
         fixes = self._table_of_jobs(self.traces, base)
-        work = TracedWork(tx, fixes, base, self._request(base), payload_kg=payload_kg, date_order=self.date_order)
+        work = TracedWork(tx, fixes, base, self._request(base), payload_kg=payload_kg)
         logbook = self._logbook_by_name(self.traces, "trip", work.names, work)
         if self.litres is not None:
             # A payload in the logbook overrides that of the fixes.

@@ -5,17 +5,12 @@ from typing import TYPE_CHECKING
 
 from pgeco.api.base import NetworkTopic
 from pgeco.errors import InputError
+from pgeco.files.atomic import suffix_of
 
 if TYPE_CHECKING:
     import geopandas
 
     from pgeco.trip.route import Route
-
-
-def _file(path: str | Path, *suffixes: str) -> Path:
-    if Path(path).suffix.lower() not in suffixes:
-        raise InputError(f"Cannot write {path}. Give a name that ends in {' or '.join(suffixes)}.")
-    return Path(path)
 
 
 class Maps(NetworkTopic):
@@ -33,8 +28,9 @@ class Maps(NetworkTopic):
         """
         from pgeco.display.page.trip import write_page
 
+        suffix_of(path, ".html")
         with self._store.snapshot() as tx:
-            write_page(tx, self._own(route), _file(path, ".html"))
+            write_page(tx, self._own(route), Path(path))
 
     def save_route(self, route: "Route", name: str, *, replace: bool = False) -> None:
         """Keep a route or a round in the tables `saved_routes`, `saved_route_arcs` and `saved_stops`.
@@ -96,8 +92,9 @@ class Maps(NetworkTopic):
         from pgeco.display.qgis import style_table
         from pgeco.display.qgis.project import write_project
 
+        suffix_of(path, ".qgz", ".qgs")
         with self._store.transaction() as tx:
-            write_project(tx, self.name, self._store.parameters, _file(path, ".qgz", ".qgs"), overwrite=overwrite)
+            write_project(tx, self.name, self._store.parameters, Path(path), overwrite=overwrite)
             if not style_table.has_table(tx):
                 style_table.install_styles(tx, self.name)
 
@@ -130,8 +127,9 @@ class Maps(NetworkTopic):
         """
         from pgeco.display.qgis.geopackage import export
 
+        suffix_of(path, ".gpkg")
         with self._store.snapshot() as tx:
-            export(tx, self.name, _file(path, ".gpkg"), saved=saved, overwrite=overwrite)
+            export(tx, self.name, Path(path), saved=saved, overwrite=overwrite)
 
     def _own(self, route: "Route") -> "Route":
         if route.network != self.name:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from pgeco.api.base import DatabaseTopic
-from pgeco.errors import InputError
+from pgeco.files.atomic import suffix_of
 
 
 def write_plugin(path: str | Path) -> None:
@@ -19,8 +19,7 @@ def write_plugin(path: str | Path) -> None:
     """
     from pgeco.plugin.packing import write_zip
 
-    if Path(path).suffix.lower() != ".zip":
-        raise InputError(f"Cannot write {path}. Give a name that ends in .zip.")
+    suffix_of(path, ".zip")
     write_zip(Path(path))
 
 

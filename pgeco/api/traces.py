@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from pgeco.api.base import NetworkTopic
 from pgeco.api.keywords import takes_settings
 from pgeco.errors import InputError
+from pgeco.files.atomic import suffix_of
 
 if TYPE_CHECKING:
     from pgeco.files.tables import TableSource
@@ -43,7 +44,6 @@ class Traces(NetworkTopic):
         Raises:
             InputError: The file as a whole, or a keyword, is not valid.
         """
-        from pgeco.files.tables import Chosen
         from pgeco.fleet.truck_column import TruckChoice
         from pgeco.traces import pricing, saved
 
@@ -52,10 +52,7 @@ class Traces(NetworkTopic):
                 saved.check_name(tx, self.name, save, replace=replace)
         trip = self._trip_settings(**settings)
         choice = TruckChoice(settings.get("truck") and trip.truck, trip.truck)
-        fixes = Chosen.of(traces)
-        matches = pricing.match(
-            self._store, self.name, fixes, trip, choice, split_min=split_min, date_order=fixes.date_order
-        )
+        matches = pricing.match(self._store, self.name, traces, trip, choice, split_min=split_min)
         if save is not None and matches.matched_count:
             with self._store.transaction() as tx:
                 saved.save(tx, matches, save, replace=replace)
@@ -87,8 +84,7 @@ class Traces(NetworkTopic):
         """
         from pgeco.display.page.traces import write_traces_page
 
-        if Path(path).suffix.lower() != ".html":
-            raise InputError(f"Cannot write {path}. Give a name that ends in .html.")
+        suffix_of(path, ".html")
         if matches.network != self.name:
             raise InputError(f"The traces are on {matches.network}, not {self.name}. Use that network's method.")
         with self._store.snapshot() as tx:

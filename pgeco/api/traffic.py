@@ -93,18 +93,9 @@ class Traffic(NetworkTopic):
         from pgeco.files.tables import Chosen
         from pgeco.traces.learning import learn
 
-        return learn(
-            self._store,
-            self.name,
-            Chosen(traces, sheet, columns),
-            name,
-            hours=hours,
-            days=days,
-            timezone=timezone,
-            date_order=date_order,
-            replace=replace,
-            merge=merge,
-        )
+        fixes = Chosen(traces, sheet, columns, date_order)
+        period = {"hours": hours, "days": days, "timezone": timezone}
+        return learn(self._store, self.name, fixes, name, **period, replace=replace, merge=merge)
 
     def plan_traffic_fetch(
         self,

@@ -39,6 +39,14 @@ def note_input(path: Path) -> None:
     _scope.get().inputs.add(_real(path))
 
 
+def suffix_of(path: str | os.PathLike[str], *allowed: str) -> str:
+    """The suffix of a file to write, in lower case, if it is one of these."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in allowed:
+        raise InputError(f"Cannot write {path}. Give a name that ends in {' or '.join(allowed)}.")
+    return suffix
+
+
 def check_output(path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
     """Refuse what `writing` would refuse, so that no long work is done in vain."""
     target = _target(path)

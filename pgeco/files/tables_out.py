@@ -2,13 +2,11 @@
 
 import os
 import re
-from pathlib import Path
 from typing import Any
 
 import pandas
 
-from pgeco.errors import InputError
-from pgeco.files.atomic import replacing
+from pgeco.files.atomic import replacing, suffix_of
 
 SUFFIXES = (".csv", ".xlsx")
 _NUMBER = re.compile(r"\s*[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?\s*", re.IGNORECASE)
@@ -56,12 +54,9 @@ def write_table(
     Raises:
         InputError: The suffix is another, the file may not be replaced, or the rows are too many for a workbook.
     """
-    suffix = Path(path).suffix.lower()
-    if suffix not in SUFFIXES:
-        raise InputError(f"Cannot write a table as {Path(path).name}. Use {' or '.join(SUFFIXES)}.")
     is_kept = [dtype.name != "geometry" for dtype in frame.dtypes]
     table = pandas.DataFrame(frame).loc[:, is_kept]
-    if suffix == ".csv":
+    if suffix_of(path, *SUFFIXES) == ".csv":
         write_csv(table, path)
     else:
         from pgeco.files.workbook_out import write_xlsx

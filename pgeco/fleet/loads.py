@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any
 import geopandas
 import pandas
 
-from pgeco.errors import InputError
-from pgeco.files.atomic import replacing
+from pgeco.files.atomic import replacing, suffix_of
 from pgeco.progress import log
 from pgeco.store.connection import Store
 from pgeco.trip import frames
@@ -98,14 +97,11 @@ class Loads:
         Raises:
             InputError: The name has another ending, its folder does not exist, or the file is an input or your own.
         """
-        path = Path(path)
-        if path.suffix.lower() in TABLES:
-            frames.write(self.ranges.drop(columns="arcs"), path, totals=False, overwrite=overwrite)
-        elif path.suffix.lower() in PICTURES:
+        if suffix_of(path, *TABLES, *PICTURES) in TABLES:
+            frames.write(self.ranges.drop(columns="arcs"), Path(path), totals=False, overwrite=overwrite)
+        else:
             with replacing(path) as draft:
                 self.to_figure().savefig(draft, dpi=150)
-        else:
-            raise InputError(f"Cannot write the loads as {path.name}. Use {', '.join(TABLES + PICTURES)}.")
 
     def __repr__(self) -> str:
         return f"<loads on {self.network} for {self.truck}: {self.ranges.path_id.nunique()} paths>"

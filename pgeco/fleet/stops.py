@@ -18,6 +18,7 @@ from pgeco.fleet.rounds import Round, Stop
 from pgeco.fleet.truck_column import TruckChoice
 from pgeco.progress import log
 from pgeco.store.connection import Transaction
+from pgeco.store.trucks import find
 from pgeco.trip.settings import TripSettings
 
 MAX_STOPS = 2000
@@ -44,7 +45,7 @@ def read_rounds(
 ) -> list[Round]:
     """The rounds of a table, in the order of their first rows. Their own trucks and departures beat `defaults`."""
     if choice.given:
-        trucks.find(tx, choice.given)
+        find(tx, choice.given)
     table = read_table(source, [*_OF_A_STOP, *_OF_A_ROUND], max_rows=MAX_ROWS, announce=False)
     ignore_false_settings(table)
     capacities_kg = trucks.capacities_kg(tx)

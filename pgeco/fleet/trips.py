@@ -16,12 +16,11 @@ from pgeco.files.synonyms import Column
 from pgeco.files.tables import Table, TableSource
 from pgeco.fleet import trucks
 from pgeco.fleet.columns import UNSTATED_LOAD
-from pgeco.fleet.progress import with_progress
 from pgeco.fleet.row_results import beside, report_errors, report_warnings
 from pgeco.fleet.trip_router import SAVING_PREFIXES, Ends, Row, TripRouter, added, total
 from pgeco.fleet.trip_table import read_trip_table
 from pgeco.fleet.truck_column import TruckChoice
-from pgeco.progress import log
+from pgeco.progress import log, with_progress
 from pgeco.store.connection import Store, Transaction
 from pgeco.trip.answer import EASE, ENERGY, SAVING, SNAPS, TOTALS
 from pgeco.trip.preparing import prepare_for

@@ -12,48 +12,8 @@ from pgeco.errors import InputError
 from pgeco.files.seals import sealed_text
 from pgeco.files.tables_numbers import plain_number
 from pgeco.files.toml import check_keys
-from pgeco.store.trucks import BATTERY_KEYS, ENGINE_KEYS
+from pgeco.store.trucks import BATTERY_KEYS, PARAMETERS, WEIGHT, keys_of
 
-_WEIGHT = {"kg": 1, "t": 1000, "lb": 0.45359237}
-_LENGTH = {"m": 1, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
-_RATIO = {"%": 0.01}
-_POWER = {"kW": 1, "W": 0.001, "hp": 0.745699872, "bhp": 0.745699872, "PS": 0.73549875}
-
-# For each parameter, the units that it may be typed in, as multiples of the unit in its name.
-UNITS: dict[str, Mapping[str, float]] = {
-    "curb_weight_kg": _WEIGHT,
-    "capacity_kg": _WEIGHT,
-    "engine_friction_kj_per_rev_l": {"kJ/rev/L": 1},
-    "engine_speed_rps": {"rps": 1, "rev/s": 1, "rpm": 1 / 60},
-    "displacement_l": {"L": 1, "cc": 0.001, "cm3": 0.001},
-    "engine_efficiency": _RATIO,
-    "drivetrain_efficiency": _RATIO,
-    "fuel_air_ratio": _RATIO,
-    "heating_value_kj_per_g": {"kJ/g": 1, "MJ/kg": 1},
-    "fuel_density_g_per_l": {"g/L": 1, "kg/m3": 1, "kg/L": 1000},
-    "drag_coefficient": _RATIO,
-    "air_density_kg_per_m3": {"kg/m3": 1},
-    "frontal_area_m2": {"m2": 1, "ft2": 0.3048**2},
-    "gravity_m_per_s2": {"m/s2": 1},
-    "rolling_resistance": {"%": 0.01, "kg/t": 0.001, "N/kN": 0.001},
-    "co2_kg_per_l": {"kg/L": 1, "g/L": 0.001},
-    "max_speed_kmh": {"km/h": 1, "kmh": 1, "mph": 1.609344},
-    "height_m": _LENGTH,
-    "width_m": _LENGTH,
-    "length_m": _LENGTH,
-    "power_kw": _POWER,
-    "sideways_m_per_s2": {"m/s2": 1},
-    "signal_stop_share": _RATIO,
-    "signal_wait_s": {"s": 1, "min": 60},
-    "upstream_co2e_kg_per_l": {"kg/L": 1, "g/L": 0.001},
-    "battery_kwh": {"kWh": 1, "MWh": 1000},
-    "motor_efficiency": _RATIO,
-    "auxiliary_kw": _POWER,
-    "regen_share": _RATIO,
-    "regen_kw": _POWER,
-    "charging_efficiency": _RATIO,
-    "grid_co2_kg_per_kwh": {"kg/kWh": 1, "g/kWh": 0.001},
-}
 # A file with no base may leave these out. The database has their defaults.
 OPTIONAL = (
     "power_kw",
@@ -71,20 +31,20 @@ _LIKE_GROSS = re.compile(r"(?i)^(?!curb).*(weight|mass|gross|load|tare)|^(gvw|gc
 
 def checked(settings: Mapping[str, Any], where: str) -> dict[str, Any]:
     """The settings with each parameter as a number in its own unit. The database checks the ranges."""
-    for key in settings.keys() - {*UNITS, GROSS}:
+    for key in settings.keys() - {*PARAMETERS, GROSS}:
         if _LIKE_GROSS.search(str(key)):
             raise InputError(
                 f"{where} has the unknown key {key!r}. Use {GROSS} for the most that the loaded truck may weigh, "
                 "capacity_kg for the most that it may carry, or curb_weight_kg for its own weight."
             )
-    check_keys(settings, [*_WORDS, *UNITS, GROSS], where)
+    check_keys(settings, [*_WORDS, *PARAMETERS, GROSS], where)
     if "name" not in settings:
         raise InputError(f'{where} gives the truck no name. Add one, such as name = "my_truck".')
     given = {*settings, "capacity_kg"} if GROSS in settings else settings
     # The row of a truck with an engine has None for each key of a battery.
     unset = {key for key in BATTERY_KEYS if settings.get(key) is None}
     settings = {key: settings[key] for key in settings if key not in unset}
-    missing = [key for key in _keys_of(settings) if key not in given and key not in OPTIONAL]
+    missing = [key for key in keys_of(settings) if key not in given and key not in OPTIONAL]
     if missing and "base" not in settings:
         example = "electric40" if "battery_kwh" in settings else "tractor40"
         raise InputError(
@@ -110,14 +70,8 @@ def with_capacity(settings: Mapping[str, Any], base: Mapping[str, Any]) -> dict[
     return found
 
 
-def _keys_of(truck: Mapping[str, Any]) -> list[str]:
-    """The parameters that count for this kind of truck."""
-    unused = BATTERY_KEYS if truck.get("battery_kwh") is None else ENGINE_KEYS
-    return [key for key in UNITS if key not in unused]
-
-
 def _number(key: str, given: Any, where: str) -> float:
-    units = _WEIGHT if key == GROSS else UNITS[key]
+    units = WEIGHT if key == GROSS else PARAMETERS[key].units
     with suppress(ValueError, OverflowError):
         if isinstance(given, numbers.Real) and not isinstance(given, bool):
             return float(given)
@@ -143,7 +97,7 @@ def _converted(text: str, units: Mapping[str, float]) -> float:
 def as_toml(truck: Mapping[str, Any], meanings: Mapping[str, str]) -> str:
     """A file that needs no base, and gives this truck exactly. Each key has its meaning beside it."""
     lines = [f"{key} = {_quoted(truck[key])}" for key in ("name", "description")] + [""]
-    for key in _keys_of(truck):
+    for key in keys_of(truck):
         setting = f"{key} = {float(truck[key])!r}".removesuffix(".0")
         lines.append(f"{setting:<40}  # {meanings[key]}")
     return sealed_text("\n".join(lines) + "\n")

@@ -9,15 +9,9 @@ from pgeco.errors import InputError
 from pgeco.files.toml import read_toml
 from pgeco.fleet import truck_files
 from pgeco.store.connection import Store, Transaction
-from pgeco.store.trucks import BATTERY_KEYS, ENGINE_KEYS
+from pgeco.store.trucks import BATTERY_KEYS, ENGINE_KEYS, PARAMETERS, Truck, find
 
-Truck = dict[str, Any]
-_COLUMNS = ["description", *truck_files.UNITS]
-
-
-def find(tx: Transaction, name: str) -> Truck:
-    """The truck's row."""
-    return dict(tx.rows("SELECT * FROM pgeco._truck(:name)", name=name)[0])
+_COLUMNS = ["description", *PARAMETERS]
 
 
 def capacities_kg(tx: Transaction) -> dict[str, float]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import pandas as pd
 
 from pgeco.progress import log
-from pgeco.store import networks
+from pgeco.store import networks, trucks
 from pgeco.store.connection import Transaction
 from pgeco.units import USUAL_PAYLOAD_PCT
 
@@ -44,10 +44,9 @@ def drop(tx: Transaction, network: str, truck: str, traffic: str | None) -> bool
     networks.lock(tx, network)
     removed = tx.run(
         """DELETE FROM pgeco.prepared
-           WHERE (network, truck) = (:network, (pgeco._truck(:truck)).name)
-             AND traffic IS NOT DISTINCT FROM :traffic""",
+           WHERE (network, truck) = (:network, :truck) AND traffic IS NOT DISTINCT FROM :traffic""",
         network=network,
-        truck=truck,
+        truck=trucks.find(tx, truck)["name"],
         traffic=traffic,
     )
     return bool(removed.rowcount)

@@ -54,7 +54,6 @@ def learn(
     hours: str | None,
     days: str | None,
     timezone: str | None,
-    date_order: str | None,
     replace: bool,
     merge: bool,
 ) -> LearntTraffic:
@@ -64,7 +63,7 @@ def learn(
     zone = None if timezone is None else zone_named(timezone)
     with store.transaction() as tx:
         TrafficSet(tx, network, name).check_writable(replace=replace, merge=merge)
-    recording = read_traces(source, date_order=date_order)
+    recording = read_traces(source)
     period.check_times(recording)
     with store.snapshot() as tx:
         roads = Roads(tx, network)

@@ -7,8 +7,7 @@ import numpy as np
 import shapely
 
 from pgeco.errors import InputError
-from pgeco.fleet.progress import with_progress
-from pgeco.progress import log
+from pgeco.progress import log, with_progress
 from pgeco.traces.geometry import extent_m
 from pgeco.traces.paths import Path, PathFinder
 from pgeco.traces.reading import Trace

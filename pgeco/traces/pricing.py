@@ -16,9 +16,10 @@ import shapely
 from pgeco.errors import InputError, OverloadError
 from pgeco.files.tables import Table, TableSource
 from pgeco.files.times import Times
-from pgeco.fleet import trucks
 from pgeco.fleet.columns import PAYLOAD
 from pgeco.fleet.truck_column import TRUCK, TruckChoice, located
+from pgeco.fleet.trucks import capacities_kg
+from pgeco.store import trucks
 from pgeco.store.connection import Store
 from pgeco.traces import trace_json
 from pgeco.traces.geometry import end_to_end_m
@@ -71,13 +72,12 @@ def match(
     choice: TruckChoice,
     *,
     split_min: float | None,
-    date_order: str | None,
 ) -> Matches:
     """Read the traces, and match and price them on one state of the data."""
     with store.snapshot() as tx:
         check(tx, request_values(tx, network, settings))
-        known_trucks = trucks.capacities_kg(tx)
-    recording = read_traces(source, [*PAYLOAD.columns, TRUCK], date_order=date_order)
+        known_trucks = capacities_kg(tx)
+    recording = read_traces(source, [*PAYLOAD.columns, TRUCK])
     settings = replace(settings, truck=_one_truck(recording.table, known_trucks, choice))
     traces = split_at_stands(recording.traces, split_min)
     with store.transaction() as tx:

@@ -65,9 +65,9 @@ class Recording:
     traces: list[Trace]
 
 
-def read_traces(source: TableSource, columns: Sequence[Column] = (), *, date_order: str | None = None) -> Recording:
+def read_traces(source: TableSource, columns: Sequence[Column] = ()) -> Recording:
     """Read the fixes, and any further `columns`. A bad row is left out with a warning."""
-    table = _read_fixes(Chosen.of(source)._replace(date_order=date_order), [*_COLUMNS, *columns])
+    table = _read_fixes(Chosen.of(source), [*_COLUMNS, *columns])
     trips = _trip_names(table)
     times = read_times(table)
     lat, lon = _positions(table)

@@ -7,7 +7,7 @@ from typing import Any
 import geopandas
 import pandas
 
-from pgeco.errors import InputError
+from pgeco.files.atomic import suffix_of
 from pgeco.trip import frames
 
 TABLES = (".csv", ".xlsx", ".geojson")
@@ -60,8 +60,7 @@ class Matches:
         Raises:
             InputError: The name has another ending, its folder does not exist, or the file is an input or your own.
         """
-        if Path(path).suffix.lower() not in TABLES:
-            raise InputError(f"Cannot write the traces as {path}. Use .csv, .xlsx, .geojson or `write_traces_page`.")
+        suffix_of(path, *TABLES)
         frames.write(self.traces, Path(path), overwrite=overwrite)
 
     def __repr__(self) -> str:

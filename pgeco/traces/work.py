@@ -10,8 +10,8 @@ from pgeco.errors import InputError
 from pgeco.files.tables import TableSource
 from pgeco.fleet.calibration.work import CANDIDATE, Work
 from pgeco.fleet.columns import PAYLOAD
-from pgeco.fleet.trucks import Truck
 from pgeco.store.connection import Transaction
+from pgeco.store.trucks import Truck
 from pgeco.traces import trace_json
 from pgeco.traces.matching import match_each
 from pgeco.traces.payloads import payloads_kg
@@ -34,10 +34,9 @@ class TracedWork(Work):
         request: dict[str, Any],
         *,
         payload_kg: float | None,
-        date_order: str | None,
     ) -> None:
         """`payload_kg` is for the traces that do not give their own."""
-        recording = read_traces(source, PAYLOAD.columns, date_order=date_order)
+        recording = read_traces(source, PAYLOAD.columns)
         super().__init__(tx, base, len(recording.traces))
         self._request, self._traces = request, recording.traces
         self.place = request["network"]

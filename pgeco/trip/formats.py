@@ -9,8 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from xml.etree import ElementTree
 
-from pgeco.errors import InputError
-from pgeco.files.atomic import replacing
+from pgeco.files.atomic import replacing, suffix_of
 from pgeco.trip.credits import CREDIT
 
 if TYPE_CHECKING:
@@ -19,7 +18,6 @@ if TYPE_CHECKING:
     from pgeco.trip.route import Route
 
 Step = dict[str, Any]
-SUFFIXES = (".geojson", ".gpx", ".csv", ".xlsx")
 NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
@@ -37,9 +35,7 @@ def features(steps: Sequence[Step]) -> list[dict[str, Any]]:
 
 def write(path: Path, route: "Route", *, overwrite: bool) -> None:
     """Write the format that the suffix names."""
-    suffix = path.suffix.lower()
-    if suffix not in SUFFIXES:
-        raise InputError(f"Cannot write a route as {path.name}. Use {', '.join(SUFFIXES)}, or write_page for .html.")
+    suffix = suffix_of(path, ".geojson", ".gpx", ".csv", ".xlsx")
     if suffix == ".geojson":
         write_geojson(path, features(route.steps), route.credit, summary=_summary(route))
     elif suffix in (".csv", ".xlsx"):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pgeco.errors import InputError
+from pgeco.files.atomic import suffix_of
 from pgeco.files.layers import writing_layers
 from pgeco.store.connection import Transaction
 from pgeco.trip.credits import CREDIT, credit_of
@@ -45,10 +45,7 @@ class Reach:
         Raises:
             InputError: The suffix is neither of these, or the file may not be replaced.
         """
-        suffix = Path(path).suffix.lower()
-        if suffix not in (".gpkg", ".geojson"):
-            raise InputError(f"Cannot write a reach as {Path(path).name}. Use .gpkg or .geojson.")
-        if suffix == ".geojson":
+        if suffix_of(path, ".gpkg", ".geojson") == ".geojson":
             area = self.area.iterfeatures(drop_id=True)
             roads = self.roads.iterfeatures(drop_id=True)
             write_geojson(path, [*area, *roads], self.credit)

@@ -188,7 +188,7 @@ def test_a_frames_own_keys_and_rows_serve_in_python(demo):
         assert list(demo.matrix(indexed).origin.unique()) == list(indexed.index)
     route = demo.route(sites[:1], sites[1:].to_crs(3857), baselines=False)
     assert route.length_m == pytest.approx(demo.route(DEPOT, MARKET, baselines=False).length_m)
-    with pytest.raises(InputError, match="2 rows, where one point"):
+    with pytest.raises(InputError, match=r"2 rows .* Give one row with one point"):
         demo.reach(sites, co2_kg=1)
 
 

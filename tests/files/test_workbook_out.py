@@ -67,7 +67,7 @@ def test_the_users_text_stays_as_typed(tmp_path):
 
 def test_what_cannot_be_written_leaves_no_file(tmp_path, monkeypatch):
     monkeypatch.setattr(workbook_out, "MAX_ROWS", 1)
-    for name, words in {"t.xlsx": "holds 1 rows, not 2. Use .csv", "t.xls": "Use .csv or .xlsx"}.items():
+    for name, words in {"t.xlsx": "holds 1 rows, not 2. Use .csv", "t.xls": "ends in .csv or .xlsx"}.items():
         with pytest.raises(pgeco.InputError, match=words):
             pgeco.write_table(pandas.DataFrame({"a": [1, 2]}), tmp_path / name)
     assert not list(tmp_path.iterdir())

@@ -6,8 +6,7 @@ import psycopg
 import pytest
 
 import pgeco
-from pgeco.fleet.truck_files import UNITS
-from pgeco.store.trucks import BATTERY_KEYS
+from pgeco.store.trucks import BATTERY_KEYS, PARAMETERS
 from tests.support.maps import Map
 
 KEPT = Path(__file__).parent / "format_1"
@@ -58,7 +57,7 @@ def test_power_may_be_typed_in_horsepower(cli, db, name, typed, power_kw):
 
 def test_every_parameter_can_be_set_and_is_checked_on_both_sides(db, sql, name):
     ranges = sql.execute("SELECT parameter, low, high FROM pgeco._truck_ranges()").fetchall()
-    assert [key for key, *_ in ranges] == list(UNITS) == list(db.truck("hdd"))[3:]
+    assert [key for key, *_ in ranges] == list(PARAMETERS) == list(db.truck("hdd"))[3:]
     for key, low, high in ranges:
         base = "electric19" if key in BATTERY_KEYS else "mdd"
         for value in (low, high):

@@ -260,5 +260,5 @@ def test_figures_that_cannot_be_meant_are_refused(db, truck, words):
 
 
 def test_a_charge_is_a_percentage(slope_network, slope):
-    with pytest.raises(pgeco.InputError, match="from 0 to 100"):
+    with pytest.raises(pgeco.InputError, match="at most 100"):
         slope_network.route(slope.at("end"), slope.at("top"), start_charge_pct=450, **E40)

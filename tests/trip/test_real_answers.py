@@ -168,12 +168,12 @@ def test_the_departure_decides_a_timed_ban(load):
     town = Map(w=(-300, 0), a=(0, 0), b=(900, 0), m=(450, 500), e=(1200, 0)).way("wa").way("be").way("amb")
     network = load(town.way("ab", hgv__conditional="no @ (22:00-06:00)"))
     trips = pandas.DataFrame(
-        {"from": str(town.at("w")), "to": str(town.at("e")), "depart": ["2026-03-02 23:00", "", "3/2/26"]}
+        {"from": str(town.at("w")), "to": str(town.at("e")), "depart": ["2026-03-02 23:00", "", "2026-03-02"]}
     )
     routed = network.route_trips(trips, depart=datetime(2026, 3, 2, 12), **TRUCK)
     assert routed.length_m[:2].tolist() == pytest.approx([1945, 1500], abs=5)
     assert [text[:13] for text in routed.arrive[:2]] == ["2026-03-02T23", "2026-03-02T12"]
-    assert "YYYY-MM-DD" in routed.error[2]
+    assert "Give a date and a local time" in routed.error[2]
 
 
 def test_files_hold_the_part_driven_and_the_directions(cli, command, fork, tmp_path):

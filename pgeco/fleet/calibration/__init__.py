@@ -15,8 +15,8 @@ from pgeco.fleet.calibration.logbook import Logbook
 from pgeco.fleet.calibration.powertrains import powertrain_of
 from pgeco.fleet.calibration.work import SteadyWork
 from pgeco.fleet.row_results import report_errors
-from pgeco.fleet.trucks import Truck
 from pgeco.progress import log
+from pgeco.store.trucks import Truck
 
 _HELD_OUT_SHARE = 0.25
 _REROUTINGS = 2

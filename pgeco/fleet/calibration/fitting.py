@@ -12,8 +12,8 @@ import numpy as np
 from scipy import optimize
 
 from pgeco.fleet.calibration.powertrains import DRAG, DRIVETRAIN, ROLLING, powertrain_of
-from pgeco.fleet.trucks import Truck
 from pgeco.progress import log
+from pgeco.store.trucks import Truck
 
 Consumption = Callable[[Truck], np.ndarray]  # What a truck would consume on each trip.
 Factors = dict[str, float]

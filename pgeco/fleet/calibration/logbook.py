@@ -14,8 +14,8 @@ from pgeco.fleet.calibration.distances import read_distances_m, reject_other_tri
 from pgeco.fleet.calibration.work import Work
 from pgeco.fleet.columns import read_names
 from pgeco.fleet.row_results import beside
-from pgeco.fleet.trucks import Truck
 from pgeco.progress import log
+from pgeco.store.trucks import Truck
 
 MAX_ROWS = 20_000
 

@@ -13,9 +13,10 @@ from pgeco.fleet.columns import ENDS, PAYLOAD, read_ends, refuse_columns
 from pgeco.fleet.rounds import Round
 from pgeco.fleet.stops import read_rounds
 from pgeco.fleet.truck_column import TRUCK, TruckChoice
-from pgeco.fleet.trucks import Truck, capacities_kg
+from pgeco.fleet.trucks import capacities_kg
 from pgeco.progress import log
 from pgeco.store.connection import Transaction
+from pgeco.store.trucks import Truck
 from pgeco.trip.settings import TripSettings
 
 

@@ -15,8 +15,8 @@ from pgeco.fleet.calibration.logbook import MAX_ROWS, Logbook
 from pgeco.fleet.calibration.powertrains import Powertrain
 from pgeco.fleet.calibration.work import Work
 from pgeco.fleet.columns import check_misnamed, header_unit, read_names
-from pgeco.fleet.trucks import Truck
 from pgeco.progress import log
+from pgeco.store.trucks import Truck
 
 _METRES_IN = {"km": 1000, "kms": 1000, "mi": 1609.344, "miles": 1609.344}
 _YES = {"yes", "y", "true", "1", "x", "full"}

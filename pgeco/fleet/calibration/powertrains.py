@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from pgeco.fleet.trucks import Truck
+from pgeco.store.trucks import Truck
 
 DRAG, ROLLING, DRIVETRAIN = "drag_coefficient", "rolling_resistance", "drivetrain_efficiency"
 

@@ -8,11 +8,11 @@ from typing import Any
 
 from pgeco.errors import SetupError
 from pgeco.fleet import trucks
-from pgeco.fleet.trucks import Truck
 from pgeco.progress import log
 from pgeco.search import prepare
 from pgeco.store import networks
 from pgeco.store.connection import Store, Transaction
+from pgeco.store.trucks import Truck
 
 
 @contextmanager

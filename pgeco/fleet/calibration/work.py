@@ -12,9 +12,9 @@ import numpy as np
 from pgeco.errors import InputError
 from pgeco.fleet.calibration.powertrains import BATTERY, powertrain_of
 from pgeco.fleet.calibration.searches import prepared_candidate
-from pgeco.fleet.progress import with_progress
-from pgeco.fleet.trucks import Truck
+from pgeco.progress import with_progress
 from pgeco.store.connection import Store, Transaction
+from pgeco.store.trucks import Truck
 from pgeco.trip.preparing import prepare_for
 from pgeco.units import Point
 

@@ -2,15 +2,18 @@
 
 import os
 from dataclasses import dataclass
-from pathlib import Path
+from importlib.metadata import version
 from typing import Any
 
 import pandas
 
-from pgeco.errors import InputError
+from pgeco.files.atomic import suffix_of
+from pgeco.files.html_out import write_html
+from pgeco.fleet.report import workbook
+from pgeco.fleet.report.wording import FIGURES, shown
 from pgeco.trip.frames import records
 
-SUFFIXES = (".xlsx", ".html")
+_MOST_ROWS_ON_A_PAGE = 2000  # A browser slows down on longer tables. The workbook has them all.
 _TABLES = ("trucks", "trips", "consignments", "factors", "left_out")
 
 
@@ -60,15 +63,12 @@ class Report:
         Raises:
             InputError: The name has another ending, its folder does not exist, or the file is an input or your own.
         """
-        from pgeco.fleet.report import page, workbook
-
-        suffix = Path(path).suffix.lower()
-        if suffix not in SUFFIXES:
-            raise InputError(f"Cannot write a report as {Path(path).name}. Use {' or '.join(SUFFIXES)}.")
-        if suffix == ".xlsx":
+        if suffix_of(path, ".xlsx", ".html") == ".xlsx":
             workbook.write(self, path, overwrite=overwrite)
         else:
-            page.write(self, path)
+            values = self.to_dict()
+            values |= {"figures": FIGURES, "shown": shown, "most_rows": _MOST_ROWS_ON_A_PAGE}
+            write_html(path, "fleet/report/page.html", version=version("pgeco"), **values)
 
     def __repr__(self) -> str:
         return f"<report on {self.network}: trips={self.total['trips']}, co2e_wtw_kg={self.total['co2e_wtw_kg']:.6g}>"

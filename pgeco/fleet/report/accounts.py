@@ -7,7 +7,7 @@ import pandas
 
 from pgeco.fleet.report.factors import Factor
 from pgeco.fleet.report.hauls import Haul
-from pgeco.fleet.trucks import Truck
+from pgeco.store.trucks import Truck
 from pgeco.trip.frames import records
 
 EMISSIONS = ("co2e_ttw_kg", "co2e_wtt_kg", "co2e_wtw_kg")

@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 
 from pgeco.errors import InputError
 from pgeco.files.toml import check_keys, read_toml
-from pgeco.fleet.trucks import Truck
 from pgeco.resources import bundled
+from pgeco.store.trucks import Truck
 
 FactorSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 

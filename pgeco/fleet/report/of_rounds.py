@@ -6,10 +6,9 @@ from collections.abc import Iterator
 from pgeco.errors import InputError, NoRouteError, SamePlaceError
 from pgeco.fleet import ordering
 from pgeco.fleet.ordering.estimates import SLACK_KG
-from pgeco.fleet.progress import with_progress
 from pgeco.fleet.report.hauls import Consignment, Haul
 from pgeco.fleet.rounds import Round, Stop
-from pgeco.progress import log
+from pgeco.progress import log, with_progress
 from pgeco.store.connection import Store, Transaction
 from pgeco.trip.request import check
 

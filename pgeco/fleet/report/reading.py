@@ -21,10 +21,10 @@ from pgeco.fleet.rounds import frozen_for_rounds
 from pgeco.fleet.stops import read_rounds
 from pgeco.fleet.trips import frozen_for_trips, read_trips
 from pgeco.fleet.truck_column import TruckChoice
-from pgeco.fleet.trucks import find
 from pgeco.progress import log
 from pgeco.store import networks
 from pgeco.store.connection import Store
+from pgeco.store.trucks import find
 from pgeco.trip.credits import credit_of
 from pgeco.trip.settings import TripSettings
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas
 
-from pgeco.fleet.trucks import Truck
+from pgeco.store.trucks import Truck
 from pgeco.trip.settings import TripSettings
 
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import jinja2
 import pandas as pd
 
 from pgeco.files.atomic import replacing
+from pgeco.files.html_out import write_html
 from pgeco.study.design import amounts, published
 from pgeco.study.design.ratios import BY_NAME, ratios
 from pgeco.study.folder.study_folder import Folder
@@ -73,6 +73,10 @@ _IN_TRAFFIC = {
         "unshared_greenest_dynamic_to_asymptotic",
     ],
 }
+_FILTERS = (
+    *(phrases.number, phrases.amount, phrases.count, phrases.with_margin, phrases.value_range, phrases.listed),
+    *(phrases.trips, scenario_findings.conditions, cautions.road_km),
+)
 _SIGNS = {"positive": "+", "negative": "−", "mixed": "±"}
 
 
@@ -106,7 +110,10 @@ def write(analysis: Analysis, study: Folder) -> Path:
 
     networks = analysis.record["networks"].values()
     rasters = [raster for network in networks for raster in network["sources"]["dem"]]
-    html = _template().render(
+    write_html(
+        folder / "report.html",
+        "study/report/page.html",
+        filters=_FILTERS,
         credit=credit_for(rasters),
         analysis=analysis,
         findings=findings.findings(analysis),
@@ -129,23 +136,7 @@ def write(analysis: Analysis, study: Folder) -> Path:
         features=findings.FEATURES,
         pairs=dict(list(analysis.pairs.groupby("network"))),
     )
-    with replacing(folder / "report.html") as draft:
-        draft.write_bytes(html.encode())
     return folder / "report.html"
-
-
-def _template() -> jinja2.Template:
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    for phrase in ("number", "amount", "count", "with_margin", "value_range", "listed", "trips"):
-        environment.filters[phrase] = getattr(phrases, phrase)
-    environment.filters |= {"conditions": scenario_findings.conditions, "road_km": cautions.road_km}
-    return environment.get_template("page.html")
 
 
 def _example(study: Folder) -> Iterator[Picture]:

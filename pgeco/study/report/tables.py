@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from pgeco.store.trucks import ENGINE_KEYS
+from pgeco.store.trucks import PARAMETERS, keys_of
 from pgeco.study.design import amounts, published
 from pgeco.study.design.ratios import BY_NAME
 from pgeco.study.report import phrases
@@ -27,41 +27,6 @@ QUANTITIES = {
     "length_km": Quantity("Length, km", "km"),
     "energy_kwh": Quantity("Energy, kWh", "kWh"),
 }
-# Each parameter's words, and its symbol in the paper's table of trucks.
-_TRUCK_PARAMETERS = {
-    "curb_weight_kg": ("Curb weight, kg", "w"),
-    "capacity_kg": ("Capacity, kg", "L"),
-    "engine_friction_kj_per_rev_l": ("Engine friction, kJ per revolution and litre", "k"),
-    "engine_speed_rps": ("Engine speed, revolutions per second", "N"),
-    "displacement_l": ("Displacement, L", "D"),
-    "engine_efficiency": ("Engine efficiency", "η"),
-    "drivetrain_efficiency": ("Drivetrain efficiency", "ηtf"),
-    "fuel_air_ratio": ("Fuel-to-air ratio", "ξ"),
-    "heating_value_kj_per_g": ("Heating value of the fuel, kJ/g", "κ"),
-    "fuel_density_g_per_l": ("Density of the fuel, g/L", "φ"),
-    "drag_coefficient": ("Drag coefficient", "Cd"),
-    "air_density_kg_per_m3": ("Density of air, kg/m³", "ρ"),
-    "frontal_area_m2": ("Frontal area, m²", "A"),
-    "gravity_m_per_s2": ("Gravity, m/s²", "g"),
-    "rolling_resistance": ("Rolling resistance", "Cr"),
-    "co2_kg_per_l": ("CO₂ from the fuel, kg/L", ""),
-    "max_speed_kmh": ("Top speed, km/h", ""),
-}
-_UNDER_ROAD_RULES = {
-    "height_m": ("Height, m", ""),
-    "width_m": ("Width, m", ""),
-    "length_m": ("Length, m", ""),
-    "power_kw": ("Engine power, kW", ""),
-}
-_OF_A_BATTERY = {
-    "battery_kwh": ("Battery, kWh", ""),
-    "motor_efficiency": ("Motor efficiency", ""),
-    "auxiliary_kw": ("Auxiliary power, kW", ""),
-    "regen_share": ("Share of braking by the motor", ""),
-    "regen_kw": ("Greatest power recovered, kW", ""),
-    "charging_efficiency": ("Charging efficiency", ""),
-    "grid_co2_kg_per_kwh": ("CO₂e of the grid, kg/kWh", ""),
-}
 _ROADS_LISTED = 5
 
 
@@ -69,11 +34,13 @@ def of_trucks(record: dict[str, Any]) -> Iterator[tuple[str, str, list[str]]]:
     """Each parameter that the study's figures depend on: its words, its symbol, and each truck's value."""
     has_road_rules = any(network["rules"] == "road" for network in record["networks"].values())
     trucks = [record["trucks"][truck] for truck in record["settings"]["trucks"]]
-    parameters = _TRUCK_PARAMETERS | (_UNDER_ROAD_RULES if has_road_rules else {}) | _OF_A_BATTERY
+    unused = {"upstream_co2e_kg_per_l"}
     if not has_road_rules and set(record["trucks"]) <= set(published.TRUCKS):
-        del parameters["max_speed_kmh"]  # The paper gives its trucks none.
-    for key, (words, symbol) in parameters.items():
-        values = [None if "battery_kwh" in truck and key in ENGINE_KEYS else truck.get(key) for truck in trucks]
+        unused.add("max_speed_kmh")  # The paper gives its trucks none.
+    for key, (part, words, symbol, _) in PARAMETERS.items():
+        if key in unused or (part == "road" and not has_road_rules):
+            continue
+        values = [truck.get(key) if key in keys_of(truck) else None for truck in trucks]
         if any(value is not None for value in values):
             yield words, symbol, ["–" if value is None else f"{value:,.6g}" for value in values]
 
