@@ -2,6 +2,7 @@
 
 import ast
 import os
+import re
 import subprocess
 import sys
 import zipfile
@@ -41,6 +42,20 @@ def test_imports_run_one_way():
 def test_help_loads_no_heavy_library():
     script = "import sys, pgeco.cli; print(*{'numpy', 'pandas', 'psycopg', 'sqlalchemy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "\n"
+
+
+def test_a_route_loads_no_library_of_tables(db, demo):
+    route = ["--db", db.url, "route", demo.name, "--from", "30.5021,-40.5214", "--to", "30.5014,-40.4786"]
+    run = subprocess.run([sys.executable, "-X", "importtime", "-m", "pgeco", *route], capture_output=True, check=True)
+    assert b"psycopg" in run.stderr
+    assert b"numpy" not in run.stderr
+
+
+def test_python_enters_sql_only_where_the_guide_says():
+    guide = (ROOT / "docs" / "maintainer" / "architecture.md").read_text(encoding="utf-8")
+    table = guide.partition("| Task | Entry points")[2].partition("\n\n")[0]
+    code = "".join(file.read_text(encoding="utf-8") for file in (ROOT / "pgeco").rglob("*.py"))
+    assert set(re.findall(r"pgeco\.(_\w+)\(", code)) == set(re.findall(r"`(_\w+)`", table))
 
 
 def test_a_wheel_runs_the_demo_outside_the_checkout(empty_database, tmp_path):

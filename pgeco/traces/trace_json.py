@@ -1,4 +1,4 @@
-"""A matched trace in the form that sql/api/65_traces.sql prices."""
+"""A matched trace in the form that sql/api/67_traces.sql prices."""
 
 import json
 from collections.abc import Iterable
@@ -20,7 +20,7 @@ def arc_ids(roads: Roads, path: Path) -> np.ndarray:
 
 
 def as_json(roads: Roads, matched: MatchedTrace) -> str:
-    """The trace's steps, speeds and moments, which 65_traces.sql describes."""
+    """The trace's steps, speeds and moments, which 67_traces.sql describes."""
     path, profile = matched.path, find_profile(matched)
     ids = arc_ids(roads, path)
     is_arc = (ids != NONE) & (ids != WRONG_WAY)
@@ -91,7 +91,7 @@ def _moments(path: Path, profile: Profile) -> dict[str, str]:
 
 
 def _intervals(time_s: np.ndarray, run_m: np.ndarray, rise_m: np.ndarray, gain_m2_per_s2: np.ndarray) -> dict[str, str]:
-    """The arrays that describe spans of time in 65_traces.sql. `gain_m2_per_s2` is the gain in squared speed."""
+    """The arrays that describe spans of time in 67_traces.sql. `gain_m2_per_s2` is the gain in squared speed."""
     grade = (rise_m / run_m.clip(min=1e-6)).clip(-_STEEPEST_GRADE, _STEEPEST_GRADE)
     columns = {
         "time_s": time_s.clip(min=1e-4),

@@ -42,12 +42,22 @@ def tidied(answer: Answer) -> Answer:
     result = {}
     for key in sorted(answer, key=lambda key: _POSITION.get(key, len(_POSITION))):
         value = answer[key]
-        if key in ("steps", "directions", "legs", "stops"):
+        if key in ("directions", "legs", "stops"):
             value = [tidied(row) for row in value]
         elif key == "baselines":
             value = {name: tidied(value[name]) for name in ("shortest", "fastest", "usual") if name in value}
-        # The directions give whole speeds.
-        elif type(value) is int and (key.endswith(_QUANTITIES) or (key == "speed_kmh" and "arc_id" in answer)):
+        elif type(value) is int and key.endswith(_QUANTITIES):
             value = float(value)
         result[key] = value
     return result
+
+
+def steps_of(answer: Answer) -> list[dict[str, Any]]:
+    """A dict for each arc. Only a round's have a leg and a payload."""
+    columns = {"seq": range(1, len(answer["arcs"]) + 1)} | tidied(answer["steps"])
+    if "legs" not in answer:
+        del columns["leg"], columns["payload_kg"]
+    for key, values in columns.items():
+        if key.endswith((*_QUANTITIES, "speed_kmh")) and None not in values:
+            columns[key] = list(map(float, values))
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

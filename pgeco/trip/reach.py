@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pgeco.files.atomic import suffix_of
-from pgeco.files.layers import writing_layers
 from pgeco.store.connection import Transaction
 from pgeco.trip.credits import CREDIT, credit_of
 from pgeco.trip.formats import write_geojson
@@ -45,6 +44,8 @@ class Reach:
         Raises:
             InputError: The suffix is neither of these, or the file may not be replaced.
         """
+        from pgeco.files.layers import writing_layers
+
         if suffix_of(path, ".gpkg", ".geojson") == ".geojson":
             area = self.area.iterfeatures(drop_id=True)
             roads = self.roads.iterfeatures(drop_id=True)

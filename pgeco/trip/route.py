@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 from pgeco.progress import log
 from pgeco.store.connection import Transaction
 from pgeco.trip import formats
-from pgeco.trip.answer import EVERY_PART, EXPECTATION, TOTALS, Answer, ask
+from pgeco.trip.answer import EVERY_PART, EXPECTATION, TOTALS, Answer, ask, steps_of
 from pgeco.trip.credits import credit_of
 from pgeco.trip.request import request_values
 from pgeco.trip.settings import TripSettings
@@ -88,8 +88,7 @@ class Route:
         fields["expected"] = {name: {key: other[key] for key in EXPECTATION} for name, other in baselines.items()}
         for key in ("depart", "arrive"):
             fields[key] = answer[key] and datetime.fromisoformat(answer[key])
-        if "legs" not in answer:
-            fields["steps"] = [_without(step, "leg", "payload_kg") for step in answer["steps"]]
+        fields["steps"] = steps_of(answer)
         return cls(**fields, **own, answer=answer)
 
     def to_dict(self) -> dict[str, Any]:

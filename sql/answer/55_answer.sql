@@ -46,6 +46,22 @@ BEGIN
             FROM unnest(driven));
 END $$;
 
+-- A list for each column. An object for each row would take as long to write and read as all the searches.
+CREATE OR REPLACE FUNCTION pgeco._steps_by_column(driven pgeco._row[]) RETURNS jsonb
+LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    RETURN to_jsonb(lists) FROM (
+        SELECT array_agg(leg) AS leg, array_agg(payload_kg) AS payload_kg, array_agg(arc_id) AS arc_id, array_agg(name) AS name,
+               array_agg(length_m) AS length_m, array_agg(grade) AS grade, array_agg(speed_kmh) AS speed_kmh,
+               array_agg(time_s) AS time_s, array_agg(fuel_l) AS fuel_l, array_agg(co2_kg) AS co2_kg,
+               array_agg(start_elevation_m) AS start_elevation_m, array_agg(end_elevation_m) AS end_elevation_m,
+               array_agg(coordinates) AS coordinates, array_agg(advice) AS advice, array_agg(turn) AS turn,
+               array_agg(control) AS control, array_agg(highway) AS highway, array_agg(is_turn) AS is_turn,
+               array_agg(is_residential) AS is_residential, array_agg(destination_only) AS destination_only,
+               array_agg(energy_kwh) AS energy_kwh, array_agg(co2e_wtw_kg) AS co2e_wtw_kg, array_agg(charge_pct) AS charge_pct
+        FROM unnest(driven)) lists;
+END $$;
+
 -- The figures of some rows that the trip drives: a route, a leg or a whole round.
 CREATE OR REPLACE FUNCTION pgeco._figures(trip pgeco._trip, driven pgeco._row[], parts text[], stop_names text[] DEFAULT NULL)
 RETURNS jsonb LANGUAGE plpgsql STABLE AS $$
@@ -70,12 +86,7 @@ BEGIN
         figures := figures || jsonb_build_object('directions', pgeco._directions(driven, stop_names));
     END IF;
     IF 'steps' = ANY (parts) THEN
-        figures := figures || jsonb_build_object('steps', (
-            SELECT coalesce(json_agg(step), '[]')
-            FROM (SELECT ordinality AS seq, leg, payload_kg, arc_id, name, length_m, grade, speed_kmh, time_s, fuel_l, co2_kg,
-                         destination_only, start_elevation_m, end_elevation_m, coordinates, advice, turn, control, highway,
-                         is_turn, is_residential, energy_kwh, co2e_wtw_kg, charge_pct
-                  FROM unnest(driven) WITH ORDINALITY) step));
+        figures := figures || jsonb_build_object('steps', pgeco._steps_by_column(driven));
     END IF;
     RETURN figures;
 END $$;

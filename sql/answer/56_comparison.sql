@@ -71,11 +71,12 @@ END $$;
 CREATE OR REPLACE FUNCTION pgeco._baseline_entry(answer jsonb, other jsonb, baseline text, parts text[]) RETURNS jsonb
 LANGUAGE plpgsql STABLE AS $$
 BEGIN
-    other := '{"same_as": null}' || other;
     IF 'directions' <> ALL (pgeco._baseline_parts(parts)) THEN
         other := other - 'directions';
     END IF;
-    RETURN jsonb_build_object(baseline, other || pgeco._compared(answer, other, baseline, parts));
+    -- Each || copies both its sides, so the small ones are joined first.
+    RETURN jsonb_build_object(
+        baseline, other || (jsonb_build_object('same_as', other -> 'same_as') || pgeco._compared(answer, other, baseline, parts)));
 END $$;
 
 CREATE OR REPLACE FUNCTION pgeco.compare(answer jsonb, other jsonb, other_name text DEFAULT 'the other') RETURNS jsonb

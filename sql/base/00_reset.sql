@@ -11,7 +11,7 @@ DECLARE
     internal regprocedure;
     dropped boolean := true;
 BEGIN
-    -- The emissions views use internal types, so they stand empty until 68_layers.sql defines them again.
+    -- The emissions views use internal types, so they stand empty until 70_layers.sql defines them again.
     FOR layer IN
         SELECT c.oid::regclass AS name,
                string_agg(format('NULL::%s AS %I', format_type(atttypid, atttypmod), attname), ', ' ORDER BY attnum) AS columns

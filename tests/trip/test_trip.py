@@ -62,7 +62,7 @@ def test_a_program_can_ask_for_less_or_more(trip):
     bare = trip(baselines=["usual"], parts=[])
     assert list(bare["baselines"]) == ["usual"]
     assert not {"geometry", "directions", "steps"} & set(bare)
-    assert [step["arc_id"] for step in trip(baselines=[], parts=["steps"])["steps"]] == bare["arcs"]
+    assert trip(baselines=[], parts=["steps"])["steps"]["arc_id"] == bare["arcs"]
 
 
 def test_ends_at_one_place_give_zeros_only_on_request(trip, ends):

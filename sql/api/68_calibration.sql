@@ -45,7 +45,7 @@ BEGIN
         FROM unnest(payloads_kg, paths) logged (payload_kg, steps));
 END $$;
 
--- The litres that the candidate burns on each of these matched traces. 65_traces.sql describes a trace's JSON.
+-- The litres that the candidate burns on each of these matched traces. 67_traces.sql describes a trace's JSON.
 CREATE OR REPLACE FUNCTION pgeco._traced_litres(
     network text, base text, candidate pgeco.trucks, options jsonb, payloads_kg float8[], traces jsonb[])
 RETURNS float8[] LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off SET plan_cache_mode = force_generic_plan AS $$

@@ -1,0 +1,34 @@
+# The public names. __init__.py loads each on first use.
+
+from .api import Database as Database
+from .api import Network as Network
+from .api import connect as connect
+from .api import stop as stop
+from .api.backups import backup as backup
+from .api.backups import restore as restore
+from .api.plugin import write_plugin as write_plugin
+from .api.study import Study as Study
+from .api.study import open_study as open_study
+from .api.study import write_paper_study as write_paper_study
+from .errors import CoverageError as CoverageError
+from .errors import InputError as InputError
+from .errors import NoRouteError as NoRouteError
+from .errors import OffNetworkError as OffNetworkError
+from .errors import OverloadError as OverloadError
+from .errors import PgecoError as PgecoError
+from .errors import SamePlaceError as SamePlaceError
+from .errors import SetupError as SetupError
+from .errors import UnknownNameError as UnknownNameError
+from .files.tables_out import write_table as write_table
+from .fleet.calibration import Calibration as Calibration
+from .fleet.loads import Loads as Loads
+from .fleet.report import Report as Report
+from .fleet.tour import Tour as Tour
+from .store.health import doctor as doctor
+from .traces.learning import LearntTraffic as LearntTraffic
+from .traces.results import Matches as Matches
+from .traffic.fetching import FetchPlan as FetchPlan
+from .traffic.sets import TrafficSummary as TrafficSummary
+from .trip.reach import Reach as Reach
+from .trip.route import Route as Route
+from .units import Point as Point
