@@ -223,15 +223,12 @@ class Study:
         Raises:
             InputError: Another run is writing to the folder, it cannot be written, or a file in it is damaged.
         """
-        with self._folder.locked():
-            return self._write_report()
-
-    def _write_report(self) -> Path:
         from pgeco.study.report import page
 
-        log.info("Writing the tables and the report")
-        self._analysis.write(self.folder)
-        return page.write(self._analysis, self._folder)
+        with self._folder.locked():
+            log.info("Writing the tables and the report")
+            self._analysis.write(self.folder)
+            return page.write(self._analysis, self._folder)
 
 
 def open_study(folder: str | os.PathLike[str]) -> Study:

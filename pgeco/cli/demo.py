@@ -6,10 +6,11 @@ import click
 
 import pgeco
 from pgeco.cli import options, route_output
+from pgeco.cli.group import main
 from pgeco.files import atomic
 
 
-@click.command()
+@main.command()
 @click.option(
     "-o",
     "--output",

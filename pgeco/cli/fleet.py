@@ -8,6 +8,7 @@ import click
 
 import pgeco
 from pgeco.cli import options
+from pgeco.cli.group import main
 from pgeco.cli.text import plain, print_json, print_table
 from pgeco.cli.trip_options import settings_of
 
@@ -22,7 +23,7 @@ _REPORT_HEADERS = {
 }
 
 
-@click.command()
+@main.command()
 @options.with_network
 @options.origin
 @options.destination
@@ -85,7 +86,7 @@ def _snaps(load_range: dict[str, Any]) -> str:
     return f"starts {start_m:.0f} m and ends {end_m:.0f} m from your points"
 
 
-@click.command()
+@main.command()
 @options.with_network
 @click.argument("table", metavar="TRIPS|STOPS", type=options.FILE)
 @click.option("--truck", metavar="NAME", help="For rows that name none, or have a number plate. There is no default.")

@@ -7,11 +7,12 @@ import click
 
 import pgeco
 from pgeco.cli import options, route_output
+from pgeco.cli.group import main
 from pgeco.cli.text import print_json, print_table
 from pgeco.progress import log
 
 
-@click.command()
+@main.command()
 @options.with_network
 @options.output(".qgz", ".qgs")
 @click.option("--styles", is_flag=True, help="Install the browser's styles again, as after a restore.")
@@ -19,16 +20,14 @@ def qgis(network: "pgeco.Network", outputs: list[Path], styles: bool) -> None:
     """Write a QGIS project: CO2, speeds, grades, restrictions, heights and saved routes."""
     if not (outputs or styles):
         raise click.UsageError(f"Name the project, such as -o {network.name}.qgz.")
-    for output in outputs:
-        network.write_qgis(output)
-        log.info("Wrote %s", output)
+    options.write_each(outputs, network.write_qgis)
     if styles:
         if not network.install_styles():
             raise click.ClickException("No styles were installed. Connect as a role that may write that table.")
         log.info("Installed the styles of %s.", network.name)
 
 
-@click.command()
+@main.command()
 @options.with_network
 @options.output(".gpkg")
 @click.option("--saved", is_flag=True, help="Include saved routes, stops and traces, which may name customers.")
@@ -36,12 +35,10 @@ def export(network: "pgeco.Network", outputs: list[Path], saved: bool) -> None:
     """Write a network and its costs as a styled GeoPackage."""
     if not outputs:
         raise click.UsageError(f"Name the file, such as -o {network.name}.gpkg.")
-    for output in outputs:
-        network.export(output, saved=saved)
-        log.info("Wrote %s", output)
+    options.write_each(outputs, lambda file: network.export(file, saved=saved))
 
 
-@click.group()
+@main.group()
 def saved() -> None:
     """List and drop the routes kept by `pgeco route --save`."""
 

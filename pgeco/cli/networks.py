@@ -7,6 +7,7 @@ import click
 
 import pgeco
 from pgeco.cli import options
+from pgeco.cli.group import main
 from pgeco.cli.text import print_json, print_table
 from pgeco.progress import log
 
@@ -70,7 +71,7 @@ def _ways(way_count: int, length_km: float, osm_way_ids: Sequence[int] = ()) -> 
     return f"{text} ({ids})" if osm_way_ids else text
 
 
-@click.command("import")
+@main.command("import")
 @click.argument("name", metavar="NETWORK")
 @click.option("--osm", required=True, metavar="FILE|URL", help="Roads: .osm.pbf, .osm, .osm.gz or .osm.bz2.")
 @click.option("--dem", multiple=True, metavar="FILE|DIR", help="Heights: GeoTIFF, VRT, .asc, .hgt. Default: SRTM.")
@@ -99,7 +100,7 @@ def import_(database: "pgeco.Database", name: str, **settings: Any) -> None:
     _print_summary(database.import_network(name, **settings).describe())
 
 
-@click.command()
+@main.command()
 @click.argument("name", metavar="[NETWORK]", required=False)
 @options.as_json
 @options.with_database
@@ -133,7 +134,7 @@ def _network_row(record: dict[str, Any]) -> list[str]:
     ]
 
 
-@click.command()
+@main.command()
 @click.argument("name", metavar="NETWORK")
 @click.option("--force", is_flag=True, help="Also remove its saved routes, saved traces and traffic sets.")
 @options.with_database
@@ -143,7 +144,7 @@ def drop(database: "pgeco.Database", name: str, force: bool) -> None:
     log.info("Dropped %s.", name)
 
 
-@click.command()
+@main.command()
 @options.with_network
 @click.option("--truck", "trucks", multiple=True, metavar="NAME", help="May be repeated. Default: as for a route.")
 @click.option("--payload", "payloads", multiple=True, metavar="LOAD", help="May be repeated. Default: 30% to 80%.")
@@ -154,7 +155,7 @@ def costs(network: "pgeco.Network", **wanted: Any) -> None:
     click.echo("\n".join(network.add_costs(**wanted)))
 
 
-@click.command()
+@main.command()
 @options.with_network
 @click.option("--truck", "trucks", multiple=True, metavar="NAME", help="Repeatable. Without it, list what is prepared.")
 @click.option("--traffic", metavar="NAME", help="Prepare for this traffic set, and not for free flow.")

@@ -107,19 +107,13 @@ def output(*suffixes: str) -> Callable[[Command], Command]:
     Where a suffix needs it, this adds --overwrite, which reaches the writer without the command's help.
     """
 
-    def checked(ctx: click.Context, parameter: click.Parameter, paths: tuple[Path, ...]) -> list[Path]:
-        for file in paths:
-            if file.suffix.lower() not in suffixes:
-                raise click.BadParameter(f"{file} must end in {' or '.join(suffixes)}.")
-        return list(paths)
-
     words = f"Write a file: {', '.join(suffixes)}."
-    option = click.option("-o", "--output", "outputs", type=FILE, multiple=True, callback=checked, help=words)
+    option = click.option("-o", "--output", "outputs", type=FILE, multiple=True, help=words)
     sealed = " or ".join(suffix for suffix in suffixes if suffix in seals.KINDS)
     overwrite = click.option("--overwrite", is_flag=True, help=f"Let -o replace a {sealed} file of your own.")
 
     def decorated(command: Command) -> Command:
-        guarded = _guarded(command)
+        guarded = _guarded(command, suffixes)
         return option(overwrite(guarded) if sealed else guarded)
 
     return decorated
@@ -132,7 +126,7 @@ def write_each(outputs: Iterable[Path], write: Writer, **by_suffix: Writer) -> N
         log.info("Wrote %s", file)
 
 
-def _guarded(command: Command) -> Command:
+def _guarded(command: Command, suffixes: tuple[str, ...]) -> Command:
     """Check the outputs against the files that the command reads. A callback would not see those that follow -o."""
 
     @functools.wraps(command)
@@ -143,6 +137,7 @@ def _guarded(command: Command) -> Command:
             inputs += [file for file in values if isinstance(file, Path)]
         with atomic.command_scope(inputs, overwrite=overwrite):
             for file in arguments["outputs"]:
+                atomic.suffix_of(file, *suffixes)
                 atomic.check_output(file)
             return command(*first, **arguments)
 

@@ -6,10 +6,11 @@ import click
 
 import pgeco
 from pgeco.cli import options
+from pgeco.cli.group import main
 from pgeco.progress import log
 
 
-@click.command()
+@main.command()
 @options.output(".zip")
 @click.option("--install", is_flag=True, help="Install it in your QGIS, with a connection to this database.")
 @click.option(

@@ -8,6 +8,7 @@ import click
 
 import pgeco
 from pgeco.cli import options, route_output
+from pgeco.cli.group import main
 from pgeco.cli.text import plain, print_json, print_table
 from pgeco.cli.trip_options import settings_of
 from pgeco.files.atomic import check_output
@@ -17,7 +18,7 @@ _SAVED = ("expect to save", "claimed")
 _MOST_LETTERS = 60  # A file's name takes no more of a round's name than this.
 
 
-@click.command()
+@main.command()
 @options.with_network
 @click.argument("stops", metavar="STOPS.csv", type=options.FILE)
 @click.option("--payload", metavar="LOAD", help="On board before the first stop, such as 15.6t. Default: nothing.")

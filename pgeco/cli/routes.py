@@ -11,15 +11,17 @@ import click
 
 import pgeco
 from pgeco.cli import options, route_output
+from pgeco.cli.group import main
 from pgeco.cli.text import print_json, print_table
 from pgeco.cli.trip_options import settings_of
+from pgeco.files.atomic import replacing, suffix_of
 from pgeco.progress import log
 
 if TYPE_CHECKING:
     import pandas
 
 
-@click.command()
+@main.command()
 @options.with_network
 @click.argument("table", metavar="[TRIPS.csv]", type=options.FILE, required=False)
 @options.point_option("--from", "origin", "Where the trip starts.", required=False)
@@ -52,8 +54,7 @@ def _route_trips(network: "pgeco.Network", file: Path, outputs: list[Path], as_j
     from pgeco.trip import frames
 
     for output in outputs:
-        if output.suffix.lower() not in (".csv", ".xlsx", ".geojson"):
-            raise click.UsageError(f"A table of trips cannot be written as {output}. Use .csv, .xlsx or .geojson.")
+        suffix_of(output, *frames.SUFFIXES)
     trips = network.route_trips(file, **defaults)
     options.write_each(outputs, partial(frames.write, trips))
     if as_json:
@@ -66,7 +67,7 @@ def _route_trips(network: "pgeco.Network", file: Path, outputs: list[Path], as_j
         raise click.ClickException(f"{failed} of {len(trips)} trips were not routed. Their rows say why.")
 
 
-@click.command()
+@main.command()
 @options.with_network
 @options.origin
 @options.destination
@@ -88,7 +89,7 @@ def tradeoff(network: "pgeco.Network", as_json: bool, outputs: list[Path], **set
     print_table(header, rows, left=())
 
 
-@click.command()
+@main.command()
 @options.with_network
 @click.argument("origins", metavar="POINTS.csv", type=options.FILE)
 @click.option("--to", "destinations", metavar="POINTS.csv", type=options.FILE, help="Destinations, if they differ.")
@@ -123,7 +124,6 @@ def _write_csv(batches: Iterable["pandas.DataFrame"], paths: list[Path], *, to_t
 
     Returns how many pairs have no route, and how many have warnings.
     """
-    from pgeco.files.atomic import replacing
     from pgeco.files.tables_out import csv_text
 
     unreachable = marked = 0
@@ -143,7 +143,7 @@ def _write_csv(batches: Iterable["pandas.DataFrame"], paths: list[Path], *, to_t
     return unreachable, marked
 
 
-@click.command()
+@main.command()
 @options.with_network
 @options.point_option("--from", "origin", "Where the trips start.")
 @click.option("--co2-kg", type=options.NUMBER, required=True, metavar="X", help="The budget for one way.")

@@ -3,26 +3,17 @@
 import os
 import shutil
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 import pgeco
+from pgeco.cli.group import main
 from pgeco.cli.options import FILE, db_option, db_url, with_database
 from pgeco.errors import InputError, SetupError
 from pgeco.progress import log
 
-if TYPE_CHECKING:
-    from pgeco.store.connection import Store
 
-
-def _store() -> "Store":
-    from pgeco.store.connection import Store
-
-    return Store(db_url())
-
-
-@click.group()
+@main.group()
 @db_option
 def db() -> None:
     """Reach, start, stop, upgrade, back up or restore the database."""
@@ -46,7 +37,7 @@ def start(database: "pgeco.Database") -> None:
 @db_option
 def stop() -> None:
     """Stop the private database."""
-    if not _store().cluster:
+    if db_url() or os.environ.get("PGECO_DB"):
         raise InputError("--db or PGECO_DB names your own server, which pgeco does not stop. Leave both out.")
     log.info("Stopped the private database." if pgeco.stop() else "The private database was not running.")
 
@@ -83,16 +74,17 @@ def restore(file: Path) -> None:
 def psql(arguments: tuple[str, ...]) -> None:
     """Open psql on the database. Further arguments go to psql."""
     from pgeco.store import programs
+    from pgeco.store.connection import Store
 
     pgeco.connect(db_url()).close()
     program = shutil.which("psql") or programs.server_folder() / "psql"
     if not shutil.which(program):
         raise SetupError(f"psql is not installed. {programs.install_remedy()}")
-    store = _store()
+    store = Store(db_url())
     os.execve(program, ["psql", f"--dbname={store.conninfo}", *arguments], store.environment)
 
 
-@click.command()
+@main.command()
 @db_option
 def doctor() -> None:
     """Check the set-up, and name the remedy for what is missing."""

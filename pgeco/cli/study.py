@@ -6,10 +6,11 @@ from pathlib import Path
 import click
 
 import pgeco
+from pgeco.cli.group import main
 from pgeco.cli.options import FILE, db_option, with_database
 
 
-@click.group()
+@main.group()
 @db_option
 def study() -> None:
     """Run the paper's experiment on your networks and trips."""

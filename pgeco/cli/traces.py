@@ -9,12 +9,13 @@ import click
 
 import pgeco
 from pgeco.cli import options
+from pgeco.cli.group import main
 from pgeco.cli.text import print_json
 from pgeco.cli.trip_options import settings_of
 from pgeco.progress import log
 
 
-@click.command()
+@main.command()
 @options.with_network
 @click.argument("traces", metavar="TRACES", type=options.FILE)
 @settings_of("match")

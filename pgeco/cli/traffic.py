@@ -8,6 +8,7 @@ import click
 
 import pgeco
 from pgeco.cli import options
+from pgeco.cli.group import main
 from pgeco.cli.text import print_json, print_table
 from pgeco.progress import log
 
@@ -16,7 +17,7 @@ _replace = click.option("--replace", is_flag=True, help="Start a set that exists
 _merge = click.option("--merge", is_flag=True, help="Change only these roads in a set that exists.")
 
 
-@click.group()
+@main.group()
 @options.db_option
 def traffic() -> None:
     """Load, learn, fetch, list or drop sets of traffic speeds."""

@@ -8,6 +8,7 @@ import click
 
 import pgeco
 from pgeco.cli import options
+from pgeco.cli.group import main
 from pgeco.cli.text import print_json, print_table
 from pgeco.cli.trip_options import settings_of
 from pgeco.progress import log
@@ -16,7 +17,7 @@ _USES = {"paper": "reproducing the paper", "preset": "real litres", "user": "you
 _replace = click.option("--replace", is_flag=True, help="Change a truck of this name, and reprice its stored costs.")
 
 
-@click.group()
+@main.group()
 def truck() -> None:
     """List, add and calibrate trucks."""
 

@@ -35,9 +35,7 @@ def save(tx: Transaction, route: Route, name: str, *, replace: bool) -> None:
 
 
 def _route_row(route: Route, name: str, fingerprint: str) -> dict[str, Any]:
-    points = [route.steps[0]["coordinates"][0]]
-    for step in route.steps:
-        points += step["coordinates"][1:]
+    points = [(lon, lat) for lon, lat, _ in route.geometry["coordinates"]]
     row = {key: getattr(route, key) for key in _ROUTE_COLUMNS}
     return row | {"name": name, "fingerprint": fingerprint, "geom": _ewkt("LINESTRING", points)}
 

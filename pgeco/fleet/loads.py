@@ -19,8 +19,6 @@ from pgeco.units import Point
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-TABLES = (".csv", ".xlsx", ".geojson")
-PICTURES = (".png", ".svg", ".pdf")
 _RANGES = """
     SELECT (span).*, steps::text
     FROM pgeco._load_ranges(:network, CAST(:origin AS geometry), CAST(:destination AS geometry),
@@ -97,7 +95,7 @@ class Loads:
         Raises:
             InputError: The name has another ending, its folder does not exist, or the file is an input or your own.
         """
-        if suffix_of(path, *TABLES, *PICTURES) in TABLES:
+        if suffix_of(path, *frames.SUFFIXES, ".png", ".svg", ".pdf") in frames.SUFFIXES:
             frames.write(self.ranges.drop(columns="arcs"), Path(path), totals=False, overwrite=overwrite)
         else:
             with replacing(path) as draft:

@@ -6,31 +6,32 @@ import zipfile
 from pathlib import Path
 
 from pgeco.display import palette
+from pgeco.display.qgis import network_styles
 from pgeco.files.atomic import replacing
+from pgeco.trip import answer
 from pgeco.trip.settings import declared_json
 
 NAME = "pgeco_qgis"
 _SOURCE = Path(__file__).with_name(NAME)
+# Each number stands in the style for a break, which the plugin works out as this multiple of its truck's level CO2.
+_CO2_BREAKS = dict(enumerate(network_styles.CO2_BREAKS, 900_001))
 
 
 def plugin_files() -> dict[str, bytes]:
     """The content of each file, by its path in the plugin's folder."""
     sources = sorted(file for file in _SOURCE.rglob("*") if file.suffix in (".py", ".svg", ".txt"))
-    files = {}
-    for file in sources:
-        name = file.relative_to(_SOURCE).as_posix()
-        files[name] = file.read_bytes()
+    files = {file.relative_to(_SOURCE).as_posix(): file.read_bytes() for file in sources}
     files["metadata.txt"] += f"version={importlib.metadata.version('pgeco')}\n".encode()
     shared = {
+        "settings": json.loads(declared_json()),
+        **{"totals": answer.TOTALS, "snaps": answer.SNAPS, "ease": answer.EASE, "saving": answer.SAVING},
         "paths": palette.PATH_COLOURS | {"usual": palette.USUAL_COLOUR},
-        "co2": palette.CO2,
-        "closed": palette.CLOSED,
         "ink": palette.INK,
-        "major_roads": palette.MAJOR_ROADS,
-        "middle_roads": palette.MIDDLE_ROADS,
+        "roads": network_styles.roads()._replace(labels=None).qml,
+        "co2": network_styles.co2_between(list(_CO2_BREAKS), network_styles.NO_THROUGH_ROAD).qml,
+        "co2_breaks": _CO2_BREAKS,
     }
-    files["palette.json"] = json.dumps(shared).encode()
-    files["settings.json"] = declared_json().encode()
+    files["shared.json"] = json.dumps(shared).encode()
     return files
 
 

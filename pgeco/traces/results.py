@@ -7,10 +7,7 @@ from typing import Any
 import geopandas
 import pandas
 
-from pgeco.files.atomic import suffix_of
 from pgeco.trip import frames
-
-TABLES = (".csv", ".xlsx", ".geojson")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -60,7 +57,6 @@ class Matches:
         Raises:
             InputError: The name has another ending, its folder does not exist, or the file is an input or your own.
         """
-        suffix_of(path, *TABLES)
         frames.write(self.traces, Path(path), overwrite=overwrite)
 
     def __repr__(self) -> str:

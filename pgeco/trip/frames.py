@@ -6,8 +6,11 @@ from typing import Any
 import geopandas
 import pandas
 
-from pgeco.files.tables_out import SUFFIXES, write_table
+from pgeco.files.atomic import suffix_of
+from pgeco.files.tables_out import write_table
 from pgeco.trip.formats import write_geojson
+
+SUFFIXES = (".csv", ".xlsx", ".geojson")
 
 
 def attributes(frame: pandas.DataFrame) -> pandas.DataFrame:
@@ -31,8 +34,8 @@ def records(frame: pandas.DataFrame) -> list[dict[str, Any]]:
 
 
 def write(frame: geopandas.GeoDataFrame, path: Path, *, totals: bool = True, overwrite: bool = False) -> None:
-    """Write a table if the suffix says so, or else GeoJSON. The keywords are as in `write_table`."""
-    if path.suffix.lower() in SUFFIXES:
+    """Write the format that the suffix names. The keywords are as in `write_table`."""
+    if suffix_of(path, *SUFFIXES) != ".geojson":
         write_table(frame, path, totals=totals, overwrite=overwrite)
         return
     features = [

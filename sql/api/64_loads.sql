@@ -1,13 +1,10 @@
 -- Where the load changes the route.
 
-CREATE OR REPLACE FUNCTION pgeco._share_kg(truck text, pct integer) RETURNS float8
-LANGUAGE sql STABLE
-RETURN (SELECT CASE pct WHEN 100 THEN capacity_kg ELSE pct * capacity_kg / 100 END FROM pgeco._truck(truck));
-
 CREATE OR REPLACE FUNCTION pgeco._at_pct(trip pgeco._trip, pct integer) RETURNS pgeco._trip
 LANGUAGE plpgsql STABLE AS $$
 BEGIN
-    RETURN pgeco._with_payload(trip, pgeco._share_kg((trip.vehicle).truck, pct));
+    RETURN pgeco._with_payload(trip, CASE pct WHEN 100 THEN capacity_kg ELSE pct * capacity_kg / 100 END)
+    FROM pgeco._truck((trip.vehicle).truck);
 END $$;
 
 -- The runs of whole percentages within which the same roads are open.

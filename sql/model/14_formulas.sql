@@ -39,35 +39,26 @@ END $$;
 
 CREATE OR REPLACE FUNCTION pgeco.fuel_l(
     truck text, payload_kg float8, length_m float8, grade float8, speed_kmh float8, model text DEFAULT 'improved')
-RETURNS float8 LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
-DECLARE
-    v pgeco._vehicle := pgeco._any_load(truck, payload_kg);
-BEGIN
-    RETURN pgeco._tank_l(v, pgeco._checked_fuel_l(v, length_m, grade, speed_kmh, model));
-END $$;
+RETURNS float8 LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT pgeco._tank_l(v, pgeco._checked_fuel_l(v, $3, $4, $5, $6)) FROM pgeco._any_load($1, $2) v
+$$;
 COMMENT ON FUNCTION pgeco.fuel_l IS
     'Fuel, L, to drive length_m along a slope at a steady speed; 0 for a truck with a battery. '
     'The standard model goes negative downhill: never route on it.';
 
 CREATE OR REPLACE FUNCTION pgeco.energy_kwh(
     truck text, payload_kg float8, length_m float8, grade float8, speed_kmh float8, model text DEFAULT 'improved')
-RETURNS float8 LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
-DECLARE
-    v pgeco._vehicle := pgeco._any_load(truck, payload_kg);
-BEGIN
-    RETURN pgeco._kwh(v, pgeco._checked_fuel_l(v, length_m, grade, speed_kmh, model));
-END $$;
+RETURNS float8 LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT pgeco._kwh(v, pgeco._checked_fuel_l(v, $3, $4, $5, $6)) FROM pgeco._any_load($1, $2) v
+$$;
 COMMENT ON FUNCTION pgeco.energy_kwh IS
     'Energy from the tank or the battery, kWh, with the arguments of pgeco.fuel_l. It is negative where a battery gains.';
 
 CREATE OR REPLACE FUNCTION pgeco.co2_kg(
     truck text, payload_kg float8, length_m float8, grade float8, speed_kmh float8, model text DEFAULT 'improved')
-RETURNS float8 LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
-DECLARE
-    v pgeco._vehicle := pgeco._any_load(truck, payload_kg);
-BEGIN
-    RETURN v.co2_kg_per_l * pgeco._checked_fuel_l(v, length_m, grade, speed_kmh, model);
-END $$;
+RETURNS float8 LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT v.co2_kg_per_l * pgeco._checked_fuel_l(v, $3, $4, $5, $6) FROM pgeco._any_load($1, $2) v
+$$;
 COMMENT ON FUNCTION pgeco.co2_kg IS 'CO2, kg, from the fuel that pgeco.fuel_l gives, or from charging a battery with its energy.';
 
 CREATE OR REPLACE FUNCTION pgeco.terminal_speed_kmh(truck text, payload_kg float8, grade float8)

@@ -150,4 +150,4 @@ def test_porto_shows_every_class_of_co2(qgis, db, data, name, tmp_path):
 @pytest.mark.parametrize("command", ["qgis", "export"])
 def test_the_file_must_be_named_rightly(cli, town, command, tmp_path):
     assert f"-o {town.name}." in cli(command, town.name, fails=True).stderr
-    assert "must end in" in cli(command, town.name, "-o", tmp_path / "town.shp", fails=True).stderr
+    assert "a name that ends in" in cli(command, town.name, "-o", tmp_path / "town.shp", fails=True).stderr

@@ -31,7 +31,7 @@ def pause(milliseconds=30):
 def seen():
     """What the user sees once the panel has its answer."""
     pause()
-    while panel().asker.is_busy:
+    while panel().asker._current is not None:
         pause()
     results, table = panel().results, QTextDocument()
     table.setHtml(results.table.text())

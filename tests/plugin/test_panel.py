@@ -1,5 +1,7 @@
 """The click tool, in the window of the real QGIS program."""
 
+import re
+
 import numpy as np
 import pytest
 import shapely
@@ -169,7 +171,7 @@ def test_the_toolbox_styles_its_results(window, tmp_path):
     assert window("run_and_load", algorithm="pgeco:reach", values=values) == [["1 min", "2 min"]] * 2
     window("click", points=ACROSS)  # The dialog then starts with this network.
     (costs,) = window("run_in_dialog", algorithm="pgeco:costs")
-    assert costs[0].endswith("kg/km") and costs[-1].startswith("closed")
+    assert re.fullmatch(r"up to 0\.\d\d? kg/km", costs[0]) and costs[-1].startswith("closed")
     assert window("dialogs_with_good_defaults") == 7
 
 

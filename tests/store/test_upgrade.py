@@ -350,7 +350,7 @@ def test_a_backup_of_an_earlier_release_is_upgraded_as_it_is_restored(old, new, 
 
 @on_each_release
 def test_an_earlier_study_resumes_and_its_figures_hold(release, new, copy, folder, tmp_path, monkeypatch):
-    monkeypatch.setattr(pgeco.Study, "_write_report", lambda study: None)  # It takes most of the time.
+    monkeypatch.setattr(pgeco.Study, "write_report", lambda study: None)  # It takes most of the time.
     before = pgeco.open_study(folder / "study").results()
     unfinished = shutil.copytree(folder / "study", tmp_path / "old")
     for part in unfinished.glob("results/*-00001.parquet"):

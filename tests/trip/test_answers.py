@@ -95,7 +95,7 @@ def test_the_limit_of_snapping_is_one_kilometre(hill, hill_network):
         (["--payload", "-1t"], "not a weight"),
         (["--truck", "o'brien; --"], "no truck named 'o''brien; --'"),
         (["--traffic", "rush"], "no traffic set named 'rush'"),
-        (["-o", "route.kml"], "must end in .geojson"),
+        (["-o", "route.kml"], "ends in .geojson"),
         (["-o", "nowhere/route.gpx"], "nowhere does not exist"),
     ],
 )

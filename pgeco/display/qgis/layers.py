@@ -11,7 +11,6 @@ from pgeco.progress import log
 from pgeco.store.connection import Transaction
 
 _RESTRICTED = "destination_only OR num_nonnulls(maxweight_kg, maxheight_m, maxwidth_m, maxlength_m) > 0"
-_NO_THROUGH_ROAD = f"{network_styles.CLOSED}, or destination only"
 
 
 class Layer(NamedTuple):
@@ -48,7 +47,7 @@ def themes(tx: Transaction, network: str) -> list[Layer]:
     for truck in trucks:
         table, closed = f"emissions_{truck}", network_styles.CLOSED
         if truck not in with_views:
-            table, closed = _priced(network, truck), _NO_THROUGH_ROAD
+            table, closed = _priced(network, truck), network_styles.NO_THROUGH_ROAD
         who = f"{truck} at 60% load"
         co2_style = network_styles.co2(tx, truck, closed)
         speed_style = network_styles.speed(closed)
@@ -56,7 +55,7 @@ def themes(tx: Transaction, network: str) -> list[Layer]:
         speeds.append(Layer(f"speed_{truck}", f"Advised speed, km/h: {who}", table, speed_style))
 
     first_truck = trucks[0]
-    in_traffic = network_styles.co2(tx, first_truck, _NO_THROUGH_ROAD)
+    in_traffic = network_styles.co2(tx, first_truck, network_styles.NO_THROUGH_ROAD)
     traffic: list[Layer] = []
     for name in traffic_sets(tx, network):
         title = f"CO₂, kg/km: {first_truck} at 60% load in {name}"

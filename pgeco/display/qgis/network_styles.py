@@ -11,10 +11,11 @@ from pgeco.display.qgis.road_lines import STREET_MM, WIDTH_MM, RoadClass
 from pgeco.store.connection import Transaction
 
 CLOSED = "closed to this truck"
+NO_THROUGH_ROAD = f"{CLOSED}, or destination only"
 _IS_ORIGINAL = '"copy_of" IS NULL'
 _ROUND_NUMBERS = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
 # The breaks between classes of CO2, as multiples of the truck's CO2 on a level road.
-_CO2_BREAKS = (0.55, 1.35, 2.2, 3.5, 5.5)
+CO2_BREAKS = (0.55, 1.35, 2.2, 3.5, 5.5)
 _GRADE_BREAKS_PCT = (-8, -4, -1, 1, 4, 8)
 
 
@@ -69,7 +70,11 @@ def _rounded(amount: float) -> float:
 def co2(tx: Transaction, truck: str, closed: str = CLOSED) -> Style:
     """CO2 per kilometre. The classes follow the truck's CO2 on the level, so a colour means the same everywhere."""
     level = tx.value("SELECT pgeco.co2_kg(:truck, NULL, 1000, 0, pgeco.speed_kmh(:truck, NULL, 0))", truck=truck)
-    breaks = [_rounded(level * factor) for factor in _CO2_BREAKS]
+    return co2_between([_rounded(level * factor) for factor in CO2_BREAKS], closed)
+
+
+def co2_between(breaks: Sequence[float], closed: str) -> Style:
+    """CO2 per kilometre, with a class between each two breaks."""
     value = '"co2_kg_per_km"'
     classes = [*_classes(value, breaks, "kg/km", palette.CO2), _closed(closed, f"{value} IS NULL")]
     lines = road_lines.renderer(classes, on_top=value, from_afar="costlier")
@@ -138,17 +143,13 @@ def restrictions() -> Style:
         "Width or length limit, m": 'coalesce("maxwidth_m", "maxlength_m") IS NOT NULL',
         "Destination only": '"destination_only"',
     }
-    cases = " ".join(f"WHEN {test} THEN '{kind}'" for kind, test in kinds.items())
-    classes = []
-    for kind, colour, least_mm in zip(kinds, palette.LIMITS, (1.2, 1.2, 1.2, 0), strict=True):
+    rules, untaken = [], _IS_ORIGINAL
+    for (kind, test), colour, least_mm in zip(kinds.items(), palette.LIMITS, (1.2, 1.2, 1.2, 0), strict=True):
         line = qml.stroke(colour, 1.4, outlineWidth=f"{least_mm} + 2 * {STREET_MM}")
-        classes.append((kind, kind, qml.symbol("line", line)))
-    return Style(
-        "Truck restrictions",
-        qml.categorized(f'CASE WHEN "copy_of" IS NOT NULL THEN NULL {cases} END', classes),
-        qml.labels(tips.LIMITS, "above", colour=palette.INK, bold=True, up_to_scale=12_000),
-        tips.ARC,
-    )
+        rules.append(Rule(kind, f"{untaken} AND {test}", qml.symbol("line", line)))
+        untaken += f" AND NOT ({test})"
+    words = qml.labels(tips.LIMITS, "above", colour=palette.INK, bold=True, up_to_scale=12_000)
+    return Style("Truck restrictions", qml.by_rules(rules), words, tips.ARC)
 
 
 def roads() -> Style:

@@ -165,16 +165,6 @@ def single(only: Element) -> Element:
     return node("renderer-v2", _symbols([only]), type="singleSymbol")
 
 
-def categorized(expression: str, classes: Sequence[tuple[str, str, Element]]) -> Element:
-    """A renderer of (value, label, symbol). A feature with any other value is not drawn."""
-    categories = [
-        node("category", value=value, label=label, symbol=number, render="true")
-        for number, (value, label, _) in enumerate(classes)
-    ]
-    symbols = _symbols([each[-1] for each in classes])
-    return node("renderer-v2", node("categories", *categories), symbols, type="categorizedSymbol", attr=expression)
-
-
 def by_rules(rules: Sequence[Rule], *, order: Sequence[str] = ()) -> Element:
     """A renderer that draws a feature once for each rule that it passes, and fetches no feature that passes none.
 

@@ -97,5 +97,5 @@ def renderer(classes: Sequence[RoadClass], *, on_top: str, from_afar: str, where
         up_to_scale=STREETS_UP_TO,
         inner=rules(0.6),
     )
-    note = Rule(f"beyond 1:{SIDE_BY_SIDE_UP_TO:,}, the {from_afar} direction", '"id" IS NULL', None)
+    note = Rule(f"beyond 1:{SIDE_BY_SIDE_UP_TO:,}, the {from_afar} direction", '"length_m" IS NULL', None)
     return qml.by_rules([*through_roads, motorways, note, streets], order=[_RANK, on_top])

@@ -5,19 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from .database import Database, Row
-from .trip import Trip
+from .trip import SHARED, Trip
 
-TOTALS = ("length_m", "time_s", "fuel_l", "co2_kg", "energy_kwh")
-SNAPS = ("origin_snap_m", "destination_snap_m")
-EASE = ("turns", "residential_m", "steepest_grade")
-SAVING = (
-    "co2_saved_pct_expected",
-    "co2_saved_pct_low",
-    "co2_saved_pct_high",
-    "verdict",
-    "co2_saved_kg",
-    "co2_saved_pct",
-)
+TOTALS = (*SHARED["totals"], "energy_kwh")
+SNAPS, EASE, SAVING = SHARED["snaps"], SHARED["ease"], SHARED["saving"]
 _REQUEST = ("route", "speed", "truck", "payload_kg")
 COMPARED_COLUMNS = (*_REQUEST, *TOTALS, "ascent_m", "cost", *EASE, *SAVING, *SNAPS, "traffic", "driving", "warnings")
 

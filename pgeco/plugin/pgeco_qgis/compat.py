@@ -24,8 +24,6 @@ if Qgis.QGIS_VERSION_INT >= 33600:
     DECIMAL = Qgis.ProcessingNumberParameterType.Double
     UNCHECKED_GEOMETRY = Qgis.ProcessingFeatureSourceFlag.SkipGeometryValidityChecks
     ONLY_POLYGON_LAYERS = Qgis.LayerFilter.PolygonLayer
-    LINE_WIDTH = core.QgsSymbolLayer.Property.StrokeWidth
-    LINE_OFFSET = core.QgsSymbolLayer.Property.Offset
     LINE_SHAPE = Qgis.GeometryType.Line
     LINE_STRING = Qgis.WkbType.LineString
     MULTI_POLYGON = Qgis.WkbType.MultiPolygon
@@ -39,8 +37,6 @@ else:
     DECIMAL = core.QgsProcessingParameterNumber.Type.Double
     UNCHECKED_GEOMETRY = core.QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
     ONLY_POLYGON_LAYERS = core.QgsMapLayerProxyModel.Filter.PolygonLayer
-    LINE_WIDTH = core.QgsSymbolLayer.Property.PropertyStrokeWidth
-    LINE_OFFSET = core.QgsSymbolLayer.Property.PropertyOffset
     LINE_SHAPE = core.QgsWkbTypes.GeometryType.LineGeometry
     LINE_STRING = core.QgsWkbTypes.Type.LineString
     MULTI_POLYGON = core.QgsWkbTypes.Type.MultiPolygon

@@ -1,25 +1,22 @@
-"""What the plugin's layers look like. The colours are those of pgeco's own maps, and are added as it is packed."""
+"""What the plugin's layers look like. The colours, the roads and their CO2 are as on pgeco's own maps."""
 
 from __future__ import annotations
 
-import json
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from qgis import core
 from qgis.PyQt.QtGui import QColor, QIcon
+from qgis.PyQt.QtXml import QDomDocument
 
 from . import compat
+from .trip import SHARED
 
-PALETTE = json.loads(Path(__file__).with_name("palette.json").read_text(encoding="utf-8"))
-GREEN = PALETTE["paths"]["greenest"]
+GREEN = SHARED["paths"]["greenest"]
 
 # In millimetres. Baselines run beside the route, so that none hides another where they share a road.
 _BASELINE_OFFSETS = {"shortest": 1.55, "fastest": -1.55, "usual": -1.55}
-# A direction's width in millimetres, which grows as the map is zoomed in.
-_LANE = "clamp(0.2, 90 / sqrt(@map_scale + 1) - 0.1, 1.5)"
-_WIDEST_SCALE_OF_LANES = 30_000
 
 
 def icon() -> Any:
@@ -27,7 +24,7 @@ def icon() -> Any:
 
 
 def path_colour(name: str) -> str:
-    return PALETTE["paths"].get(name, GREEN)
+    return SHARED["paths"].get(name, GREEN)
 
 
 def _stroke(colour: str, width_mm: float, **more: Any) -> Any:
@@ -91,24 +88,6 @@ def routes(layer: Any, path: str) -> None:
     layer.setRenderer(core.QgsSingleSymbolRenderer(_route_line(path_colour(path), 1.2)))
 
 
-def roads(layer: Any) -> None:
-    """Plain roads, to click on. Lanes show only where the map has room for them."""
-    root = core.QgsRuleBasedRenderer.Rule(None)
-    for label, highways, colour, width_mm, widest_scale in (
-        ("main roads", PALETTE["major_roads"], "#a9aea7", 0.55, 0),
-        ("connecting roads", PALETTE["middle_roads"], "#b4b9b2", 0.3, 0),
-        ("other roads", None, "#c0c4bd", 0.18, 100_000),
-    ):
-        condition = _is_one_of(highways) if highways else "ELSE"
-        symbol = _line(_stroke(colour, width_mm))
-        root.appendChild(core.QgsRuleBasedRenderer.Rule(symbol, 0, widest_scale, condition, label))
-    layer.setRenderer(core.QgsRuleBasedRenderer(root))
-
-
-def _is_one_of(highways: Sequence[str]) -> str:
-    return f'"highway" IN ({", ".join(map(core.QgsExpression.quotedString, highways))})'
-
-
 def reach(layer: Any, budgets: Sequence[float], unit: str) -> None:
     """Areas or roads, in the colour of the least budget that reaches them. The smallest is darkest, and on top."""
     ramp = core.QgsGradientColorRamp(QColor(GREEN), QColor("#e5d96b"))
@@ -125,34 +104,20 @@ def reach(layer: Any, budgets: Sequence[float], unit: str) -> None:
     layer.setOpacity(1 if has_roads else 0.5)
 
 
-def _lane(colour: str, **more: Any) -> Any:
-    """A line to the right of the road, so that both directions show, where the map has room for them."""
-    width = f"{_LANE} * if({_is_one_of(PALETTE['major_roads'])}, 2.2, 1)"
-    offset = f"if(@map_scale < {_WIDEST_SCALE_OF_LANES}, 0.55 * {width}, 0)"
-    line = _stroke(colour, 0.6, **more)
-    line.setDataDefinedProperty(compat.LINE_WIDTH, core.QgsProperty.fromExpression(width))
-    line.setDataDefinedProperty(compat.LINE_OFFSET, core.QgsProperty.fromExpression(offset))
-    return _line(line)
+def _load(layer: Any, qml: str) -> None:
+    document = QDomDocument()
+    document.setContent(qml)
+    layer.importNamedStyle(document)
+
+
+def roads(layer: Any) -> None:
+    """Plain roads, to click on."""
+    _load(layer, SHARED["roads"])
 
 
 def costs(layer: Any, level_kg_per_km: float) -> None:
     """Classes follow the truck's CO2 on a level road, so a colour means the same for every truck and load."""
-    breaks = [float(f"{level_kg_per_km * factor:.2g}") for factor in (0.55, 1.35, 2.2, 3.5, 5.5)]
-    lowest, closed_value = -1e6, -1e9  # An electric truck's figure is negative downhill.
-    ranges = []
-    for low, high, colour in zip([lowest, *breaks], [*breaks, 1e9], PALETTE["co2"]):
-        if low == lowest:
-            words = f"under {high:g}"
-        elif high in breaks:
-            words = f"{low:g} to {high:g}"
-        else:
-            words = f"over {low:g}"
-        ranges.append(core.QgsRendererRange(low, high, _lane(colour), f"{words} kg/km"))
-    closed = _lane(PALETTE["closed"], line_style="dash")
-    ranges.append(core.QgsRendererRange(closed_value, closed_value, closed, "closed, or destination only"))
-    renderer = core.QgsGraduatedSymbolRenderer(f'coalesce("co2_kg_per_km", {closed_value})', ranges)
-    # From afar the two directions share a line, and the one that emits more is seen.
-    rising = core.QgsFeatureRequest.OrderByClause("co2_kg_per_km", True, True)  # Ascending, with NULL first.
-    renderer.setOrderBy(core.QgsFeatureRequest.OrderBy([rising]))
-    renderer.setOrderByEnabled(True)
-    layer.setRenderer(renderer)
+    qml = SHARED["co2"]
+    for stand_in, factor in SHARED["co2_breaks"].items():
+        qml = qml.replace(stand_in, f"{level_kg_per_km * factor:.2g}")
+    _load(layer, qml)

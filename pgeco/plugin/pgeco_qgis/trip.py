@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 from .database import Schema
 
-# pgeco's declaration of each setting, by its key in SQL. It is added as the plugin is packed.
-SETTINGS = json.loads(Path(__file__).with_name("settings.json").read_text(encoding="utf-8"))
+# What pgeco adds as it packs the plugin: its settings by their keys in SQL, the columns of an answer, and its styles.
+SHARED = json.loads(Path(__file__).with_name("shared.json").read_text(encoding="utf-8"))
+SETTINGS = SHARED["settings"]
 
 
 class Trip(NamedTuple):

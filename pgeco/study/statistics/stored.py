@@ -3,9 +3,7 @@
 import itertools
 import json
 
-import shapely
-
-from pgeco.store.bulk import insert_shared
+from pgeco.store.bulk import ewkb, insert_shared
 from pgeco.store.connection import Store, Transaction
 from pgeco.study.folder.map_files import SHIFT_COLUMNS
 from pgeco.study.folder.study_folder import Folder
@@ -22,10 +20,8 @@ def save(store: Store, folder: Folder, analysis: Analysis) -> str:
     tables = {"study_summaries": analysis.summary, "study_amounts": analysis.amounts}
     if len(record["scenarios"]) > 1:
         shifts = folder.maps.read_shifts(record["settings"]["networks"])
-        lines = shapely.set_srid(shifts.geometry.to_numpy(), 4326)
-        ewkb = shapely.to_wkb(lines, hex=True, include_srid=True)
         tables["study_scenarios"] = analysis.scenarios
-        tables["study_shifts"] = shifts[SHIFT_COLUMNS].assign(geom=ewkb)
+        tables["study_shifts"] = shifts[SHIFT_COLUMNS].assign(geom=ewkb(shifts.geometry.to_numpy()))
     with store.transaction() as tx:
         tx.run("LOCK pgeco.studies IN EXCLUSIVE MODE")
         name = tx.value("DELETE FROM pgeco.studies WHERE folder = :folder RETURNING name", folder=path_text)
@@ -40,7 +36,7 @@ def save(store: Store, folder: Folder, analysis: Analysis) -> str:
             settings=json.dumps(record["settings"]),
         )
         for table, rows in tables.items():
-            insert_shared(tx, table, dict(rows.assign(study=name).items()))
+            insert_shared(tx, table, rows.assign(study=name))
     return name
 
 

@@ -46,10 +46,6 @@ class Asker:
         self._current: _Question | None = None
         self._running: list[_Question] = []  # Python must keep a task until it ends.
 
-    @property
-    def is_busy(self) -> bool:
-        return self._current is not None
-
     def ask(self, connection: str, ask: Callable[[Database], Any], on_answer: Callable[[Any], None]) -> None:
         """Run `ask` in another thread, and `on_answer` in this one."""
         self.cancel()

@@ -11,7 +11,7 @@ from qgis.PyQt.QtGui import QColor, QPainter, QPen
 
 from ..errors import Problem
 from ..places import Places, wgs84
-from ..styles import PALETTE
+from ..trip import SHARED
 
 _GRAB_PX = 14
 
@@ -49,7 +49,7 @@ class Pin(QgsMapCanvasItem):
     def paint(self, painter: Any, option: Any = None, widget: Any = None) -> None:
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         painter.setPen(QPen(QColor("white"), 2))
-        painter.setBrush(QColor(PALETTE["ink"]))
+        painter.setBrush(QColor(SHARED["ink"]))
         painter.drawEllipse(QPointF(0, 0), self._radius_px, self._radius_px)
         font = painter.font()
         font.setBold(True)
