@@ -41,15 +41,22 @@ def page_name(page):
 
 
 @pytest.fixture(scope="module")
-def manual_url(db, sql, tmp_path_factory):
-    """A database of its own, since examples add trucks, tables and traffic."""
+def template(db, sql, tmp_path_factory):
+    """The name of a database that holds only the demo town."""
     sql.execute("CREATE DATABASE manual")
-    url = psycopg.conninfo.make_conninfo(db.url, dbname="manual")
-    with pgeco.connect(url) as database:
+    with pgeco.connect(psycopg.conninfo.make_conninfo(db.url, dbname="manual")) as database:
         town = write_town(tmp_path_factory.mktemp("town"))
         database.import_network("demo", osm=town.osm, dem=town.dem).install_styles()
-    yield url
+    yield "manual"
     sql.execute("DROP DATABASE manual WITH (FORCE)")
+
+
+@pytest.fixture
+def manual_url(db, sql, template):
+    """A database for one page, since examples add trucks, tables, traffic and studies."""
+    sql.execute(f"CREATE DATABASE page TEMPLATE {template}")
+    yield psycopg.conninfo.make_conninfo(db.url, dbname="page")
+    sql.execute("DROP DATABASE page WITH (FORCE)")
 
 
 def run_sql(url, statements):

@@ -130,16 +130,16 @@ def _guarded(command: Command, suffixes: tuple[str, ...]) -> Command:
     """Check the outputs against the files that the command reads. A callback would not see those that follow -o."""
 
     @functools.wraps(command)
-    def guarded(*first: Any, overwrite: bool = False, **arguments: Any) -> Any:
+    def guarded(*first: Any, outputs: tuple[Path, ...], overwrite: bool = False, **arguments: Any) -> Any:
         inputs = []
         for value in arguments.values():
             values = value if isinstance(value, tuple) else [value]  # A repeated option gives a tuple.
             inputs += [file for file in values if isinstance(file, Path)]
         with atomic.command_scope(inputs, overwrite=overwrite):
-            for file in arguments["outputs"]:
+            for file in outputs:
                 atomic.suffix_of(file, *suffixes)
                 atomic.check_output(file)
-            return command(*first, **arguments)
+            return command(*first, outputs=list(outputs), **arguments)
 
     return guarded
 

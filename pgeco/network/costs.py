@@ -6,7 +6,7 @@ from pgeco.progress import log
 from pgeco.store import trucks
 from pgeco.store.connection import Transaction
 
-# The paper's grid, which an import stores and a study runs by default.
+# The paper's grid, which an import stores.
 TRUCKS = ("hdd", "mdd", "ldd")
 PAYLOADS = ("30%", "40%", "50%", "60%", "70%", "80%")
 SPEEDS = ("static", "dynamic")
