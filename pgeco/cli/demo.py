@@ -24,7 +24,7 @@ from pgeco.files import atomic
 @click.option("--overwrite", is_flag=True, help="Replace a demo.qgz that you have changed.")
 @options.with_database
 def demo(database: "pgeco.Database", folder: Path, overwrite: bool) -> None:
-    """Make up a small hill town, import it, and compare three routes across it. Needs no internet."""
+    """Make up a small hill town, import it, and find the greenest route across it. Needs no internet."""
     with atomic.command_scope([], overwrite=overwrite):
         if folder.is_dir():
             atomic.check_output(folder / "demo.qgz")

@@ -79,9 +79,11 @@ def adds_up(header: str) -> bool:
 
 def _fill(sheet: Any, frame: pandas.DataFrame, *, has_totals: bool) -> None:
     headers = [str(header) for header in frame.columns]
+    counts = [frame[header] for header in headers if re.fullmatch("(pgeco_)*used_count", header)]
     columns, sums = [], []
     for at, header in enumerate(headers):
-        cells, total = _column(header, frame.iloc[:, at].infer_objects())
+        is_counted = counts and counts[-1].dtype.kind == "f" and not header.lower().endswith(("count", "trips"))
+        cells, total = _column(header, frame.iloc[:, at].infer_objects(), counts[-1].to_numpy() if is_counted else 1)
         columns.append(cells)
         sums.append(total)
         letter = get_column_letter(at + 1)
@@ -101,7 +103,7 @@ def _fill(sheet: Any, frame: pandas.DataFrame, *, has_totals: bool) -> None:
     if has_totals and any(is_summed):
         if not all(is_summed):  # The label goes in the first column that has no total.
             label = _total_label(frame.iloc[:, is_summed])
-            sums[is_summed.index(False)] = (label, "")
+            sums[is_summed.index(False)] = (f"{label}, by used_count" if counts else label, "")
         footing = {"font": bold, "border": Border(top=line)}
         sheet.append([_written(sheet, cell, **footing) for cell in sums])
 
@@ -119,8 +121,8 @@ def _total_label(summed: pandas.DataFrame) -> str:
     return "Total" if count == len(summed) else f"Total of {count:,} of {len(summed):,} rows"
 
 
-def _column(header: str, values: pandas.Series) -> tuple[list[_Cell], _Cell]:
-    """A column's cells, and its total or None."""
+def _column(header: str, values: pandas.Series, times: Any) -> tuple[list[_Cell], _Cell]:
+    """A column's cells, and its total or None. In that, each row counts so many `times`."""
     pairs = zip(values.tolist(), values.isna(), strict=True)
     cells = [None if is_gap else value for value, is_gap in pairs]
     if _are_typed_numbers(cells):
@@ -130,7 +132,7 @@ def _column(header: str, values: pandas.Series) -> tuple[list[_Cell], _Cell]:
         return [(cell, "") for cell in cells], (None, "")
     shown = "#,##0" + _places(decimals)
     has_total = adds_up(header) and values.notna().any()
-    total = math.fsum(values.dropna()) if has_total else None
+    total = math.fsum((values * times).dropna()) if has_total else None
     stored_decimals = decimals + _SPARE_DECIMALS
 
     def rounded(value: float | None) -> _Cell:

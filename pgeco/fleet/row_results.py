@@ -42,6 +42,6 @@ def report_warnings(table: Table, warnings_by_row: Sequence[Sequence[str]]) -> l
     for warning, row in list(first_rows.items())[:_MOST_WARNINGS_LOGGED]:
         log.warning("%s: %s", table.where(row), warning)
     texts = [" ".join(warnings) or None for warnings in warnings_by_row]
-    if len(first_rows) > _MOST_WARNINGS_LOGGED:
+    if sum(map(bool, texts)) > min(len(first_rows), _MOST_WARNINGS_LOGGED):
         log.warning("%d trips have warnings in all. Their rows give them.", sum(map(bool, texts)))
     return texts

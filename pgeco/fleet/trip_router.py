@@ -6,12 +6,10 @@ from typing import Any
 
 import shapely
 
-from pgeco import units
 from pgeco.errors import InputError, NoRouteError
-from pgeco.fleet import trucks
 from pgeco.store.connection import Store, Transaction
 from pgeco.trip.answer import EASE, SAVING, TOTALS, ask, tidied
-from pgeco.trip.request import values_at_load
+from pgeco.trip.request import request_values
 from pgeco.trip.settings import TripSettings
 from pgeco.units import Point
 
@@ -28,15 +26,13 @@ class TripRouter:
 
     def __init__(self, store: Store, network: str, defaults: TripSettings) -> None:
         self._store, self._network, self._defaults = store, network, defaults
-        with store.snapshot() as tx:
-            self._capacities_kg = trucks.capacities_kg(tx)
 
     def figures(self, ends: Ends, own_settings: Row) -> Row:
         """A row's results, or its `error`. `savings` holds each baseline's row of pgeco.savings."""
         try:
             settings = replace(self._defaults, **own_settings)
-            request = values_at_load(self._network, settings, self._payload_kg(settings))
             with self._store.snapshot() as tx:
+                request = request_values(tx, self._network, settings)
                 row = ask(
                     tx, *ends, request, baselines=list(SAVING_PREFIXES), parts=["geometry", "saving"], may_stay=True
                 )
@@ -49,13 +45,6 @@ class TripRouter:
             row |= {f"{name}_{key}": other[key] for key in (*TOTALS, *EASE)}
             row |= {SAVING_PREFIXES[name] + key: other[key] for key in SAVING}
         return row | {"used_truck": row["truck"], "used_payload_kg": row["payload_kg"]}
-
-    def _payload_kg(self, settings: TripSettings) -> float | None:
-        if settings.payload is None:
-            return None
-        if settings.truck not in self._capacities_kg:
-            raise InputError(f"The truck {settings.truck} was dropped while the table was read. Add it again.")
-        return units.payload_kg(settings.payload, self._capacities_kg[settings.truck])
 
 
 def added(tx: Transaction, savings: list[Row]) -> Row:

@@ -154,6 +154,8 @@ def _results(trips: Trips, rows: list[Row]) -> pandas.DataFrame:
     types = {key: "Int64" if key.endswith("turns") else "float64" for key in columns if key not in _WORDS}
     results = pandas.DataFrame(rows, columns=columns).astype(types)
     results.insert(0, "line", table.lines)
+    if "count" in table:
+        results.insert(1, "used_count", trips.counts)
     results["error"] = report_errors(table)
     warnings = [row.get("warnings") or () for row in rows]
     results["warnings"] = report_warnings(table, warnings)

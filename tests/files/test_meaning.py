@@ -11,6 +11,7 @@ import pandas
 import pytest
 import shapely
 
+import pgeco
 from pgeco import InputError, Point
 from pgeco.cli import main
 from pgeco.cli.options import refuse_repeats
@@ -83,6 +84,16 @@ def test_a_count_is_as_good_as_so_many_rows(demo):
     assert one == other
     with pytest.raises(InputError, match="whole numbers under 'count'"):
         demo.report(counted.assign(count=0.5), truck="tractor40")
+
+
+def test_a_workbooks_totals_count_each_trip(demo, tmp_path):
+    counted = pandas.DataFrame({"from": DEPOT, "to": [MARKET, QUAY], "payload_t": 9, "frequency": [3, 1]})
+    routed = demo.route_trips(counted)
+    pgeco.write_table(routed, tmp_path / "counted.xlsx")
+    total = pandas.read_excel(tmp_path / "counted.xlsx").iloc[-1]
+    assert total.co2_kg == pytest.approx(routed.attrs["totals"]["shortest"]["co2_kg"], abs=1e-3)
+    assert total.length_m == pytest.approx(routed.length_m @ [3, 1], abs=0.1)
+    assert (total["from"], total.used_count) == ("Total, by used_count", 4)
 
 
 def test_a_report_says_that_it_uses_the_order(demo, caplog):
