@@ -279,5 +279,5 @@ def test_the_answers_hold_in_porto(db, data, name):
             porto.set_sites({"Depot": depot, "Market": market})
             closed = porto.ask("closing a road")
             assert len(closed) >= 3 and (closed.error.isna() != closed.more_co2_kg.isna()).all()
-            plain = closed[(closed.ends_moved_m == 0) & (closed.destination_only_m == 0)]
+            plain = closed[closed.error.isna() & (closed.destination_only_m == 0)]
             assert (plain.more_co2_kg > 0).all()

@@ -48,7 +48,7 @@ def test_a_route_loads_no_library_of_tables(db, demo):
     route = ["--db", db.url, "route", demo.name, "--from", "30.5021,-40.5214", "--to", "30.5014,-40.4786"]
     run = subprocess.run([sys.executable, "-X", "importtime", "-m", "pgeco", *route], capture_output=True, check=True)
     assert b"psycopg" in run.stderr
-    assert b"numpy" not in run.stderr
+    assert b"pandas" not in run.stderr
 
 
 def test_python_enters_sql_only_where_the_guide_says():

@@ -38,6 +38,7 @@ def test_a_schema_migrated_from_the_first_revision_equals_a_fresh_one(empty_data
         patch.setattr(command, "upgrade", lambda config, _: upgrade(config, "0001"))
         patch.setattr("pgeco.store.schema.bundled", lambda name: tmp_path if name == "sql" else bundled(name))
         patch.setattr("pgeco.store.schema._add_trucks", lambda tx: None)
+        patch.setattr("pgeco.api._rebuild_networks", lambda tx: None)
         pgeco.connect(old).close()
     with pytest.raises(pgeco.SetupError, match="Run `pgeco db upgrade`"):
         pgeco.connect(old)

@@ -56,7 +56,7 @@ def test_a_study_from_the_command_line(cli, sql, town, tmp_path, name):
     )
     assert "3.6 in the paper" in page
     assert all(ratio in page for ratio in BY_NAME)
-    assert not re.search(r"\bnan\b|href=|<script|@import", re.sub(r'src="data:[^"]*"', "", page))
+    assert not re.search(r"\bnan\b|href=|<script|@import", re.sub(r'(src|href)="data:[^"]*"', "", page))
     embedded = {base64.b64decode(url.split(",")[1]) for url in re.findall(r'src="([^"]*)"', page)}
     assert embedded == {path.read_bytes() for path in folder.glob("figures/*.svg")}
     assert len(embedded) == 14

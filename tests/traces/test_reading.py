@@ -108,7 +108,7 @@ def test_doubtful_times_are_refused(tmp_path, times, words):
 
 def test_the_order_of_dates_can_be_given(tmp_path):
     file = with_times(tmp_path, "03/04/2026 00:00:00")
-    april, march = (read_traces(file, date_order=order).traces[0].time_s[0] for order in ("dmy", "mdy"))
+    april, march = (read_traces(Chosen(file, date_order=order)).traces[0].time_s[0] for order in ("dmy", "mdy"))
     assert april - march == 30 * 86_400
 
 
