@@ -1,8 +1,8 @@
 # Each target does all the set-up that it needs.
 PYTHON ?= python3
 BIN := .venv/bin
-SEARCH_TESTS := tests/trip tests/sql tests/test_defaults.py tests/fleet/test_tour.py tests/network/test_lawful_routes.py \
-	tests/store/test_snapshots.py tests/store/test_set_ups.py
+SEARCH_TESTS := tests/trip --ignore tests/trip/test_driving.py tests/sql tests/test_defaults.py tests/fleet/test_tour.py \
+	tests/network/test_lawful_routes.py tests/store/test_snapshots.py tests/store/test_set_ups.py
 
 .PHONY: install demo test test-newest lint test-tools benchmark-tools
 

@@ -27,7 +27,7 @@ def plugin_files() -> dict[str, bytes]:
         **{"totals": answer.TOTALS, "snaps": answer.SNAPS, "ease": answer.EASE, "saving": answer.SAVING},
         "paths": palette.PATH_COLOURS | {"usual": palette.USUAL_COLOUR},
         "ink": palette.INK,
-        "roads": network_styles.roads()._replace(labels=None).qml,
+        "roads": network_styles.roads(streets_up_to_scale=100_000)._replace(labels=None).qml,
         "co2": network_styles.co2_between(list(_CO2_BREAKS), network_styles.NO_THROUGH_ROAD).qml,
         "co2_breaks": _CO2_BREAKS,
     }

@@ -152,7 +152,7 @@ def restrictions() -> Style:
     return Style("Truck restrictions", qml.by_rules(rules), words, tips.ARC)
 
 
-def roads() -> Style:
+def roads(streets_up_to_scale: int = 40_000) -> Style:
     """Pale roads with their names, to lie under another layer."""
 
     def rule(label: str, test: str, colour: str, legend_mm: float, up_to_scale: int = 0) -> Rule:
@@ -165,7 +165,7 @@ def roads() -> Style:
     rules = [
         rule("Main roads", is_main, main, 0.6),
         rule("Connecting roads", is_connecting, connecting, 0.4, road_lines.STREETS_UP_TO),
-        rule("Streets", f"NOT ({is_main} OR {is_connecting})", street, 0.3, 40_000),
+        rule("Streets", f"NOT ({is_main} OR {is_connecting})", street, 0.3, streets_up_to_scale),
     ]
     names = qml.labels('"name"', "along", colour="#4a5550", up_to_scale=10_000)
     return Style("Roads and names", qml.by_rules(rules), names)

@@ -32,7 +32,7 @@ def findings(analysis: Analysis) -> list[str]:
 
     found = _expected(analysis)
     headline = _headline(usual, by_truck, in_traffic=bool(analysis.settings.traffic))
-    found.append(f"From here on, figures are means over the trips, and as claimed. {headline}" if found else headline)
+    found.append(f"The figures below are as claimed, and most are means of trips. {headline}" if found else headline)
     found += [*_whole_table(analysis), *_amounts(analysis, truck)]
     found.append(
         f"For {name}, the path alone saves {_mean(first, PATH_ALONE)}, and dynamic speed a further "
