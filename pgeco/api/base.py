@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from pgeco.store import networks
 from pgeco.store.connection import Store
 from pgeco.trip.settings import TripSettings
 
@@ -24,5 +25,5 @@ class NetworkTopic:
         """The settings that a caller gave, with this network's default truck if they name none."""
         if given.get("truck") is None:
             with self._store.snapshot() as tx:
-                given["truck"] = tx.value("SELECT pgeco.default_truck(:name)", name=self.name)
+                given["truck"] = networks.default_truck(tx, self.name)
         return TripSettings(**given)

@@ -126,7 +126,7 @@ class Contents(NetworkTopic):
         payloads = several(payloads, costs.PAYLOADS)
         speeds = several(speeds, costs.SPEEDS)
         with self._store.transaction() as tx:
-            trucks = several(trucks, [tx.value("SELECT pgeco.default_truck(:name)", name=self.name)])
+            trucks = several(trucks, [networks.default_truck(tx, self.name)])
             names = costs.add(tx, self.name, trucks, payloads, speeds, traffic)
         networks.vacuum(self._store, self.name, ["costs"])
         return names

@@ -67,7 +67,7 @@ def prepare_usual(tx: Transaction, network: str, also: Iterable[Wish] = ()) -> N
     usable = {None, *fresh.scalars()}
     wishes = [wish for wish in also if wish.traffic in usable]
     if record["arc_count"] >= SMALL_ARC_COUNT:
-        default = Wish(tx.value("SELECT pgeco.default_truck(:network)", network=network))
+        default = Wish(networks.default_truck(tx, network))
         # Steady driving takes no answer from between two knots, so the other loads would seldom be used.
         if record["rules"] == "paper" and default not in wishes:
             default = default._replace(only_pct=USUAL_PAYLOAD_PCT)

@@ -17,6 +17,11 @@ def lock(tx: Transaction, name: str) -> dict[str, Any]:
     return find(tx, name)
 
 
+def default_truck(tx: Transaction, name: str) -> str:
+    """The truck of a trip that names none."""
+    return tx.value("SELECT pgeco.default_truck(:name)", name=name)
+
+
 def vacuum(store: Store, name: str, tables: Iterable[str]) -> None:
     """Free the rows that a rewrite left behind, without blocking readers."""
     with store.autocommit() as tx:

@@ -11,6 +11,7 @@ from pgeco.errors import InputError
 from pgeco.network.costs import PAYLOADS
 from pgeco.store import trucks
 from pgeco.store.connection import Store, Transaction
+from pgeco.store.networks import default_truck
 from pgeco.store.schema import RELEASE
 from pgeco.study.design import conditions, distance_band, published
 from pgeco.study.design.batch import sums_of
@@ -79,7 +80,7 @@ def make_plan(store: Store, settings: Settings, engine: str) -> Plan:
 
 def _default_trucks(tx: Transaction, networks: tuple[str, ...]) -> tuple[str, ...]:
     """Each network's default truck, and with the paper's first truck its other two. All drive on every network."""
-    defaults = {tx.value("SELECT pgeco.default_truck(:name)", name=name) for name in networks}
+    defaults = {default_truck(tx, name) for name in networks}
     others = sorted(defaults.difference(published.TRUCKS))
     return (*others, *published.TRUCKS) if defaults.intersection(published.TRUCKS) else tuple(others)
 
