@@ -42,6 +42,7 @@ _LEVELS = {"pct": 1, "kmh": 1, "grade": 3, "lat": 6, "lon": 6}
 # Words that turn an amount into a rate, a position, a state or a statistic.
 _NO_SUM = {"per", "snap", "elevation", "from", "to", "payload", "capacity", "battery", "charge"}
 _NO_SUM |= {"max", "mean", "median", "low", "high"}
+_COUNT = re.compile("(pgeco_)*used_count")  # How many times a row of trips counts in the totals.
 _MOST_DECIMALS = 6
 _SPARE_DECIMALS = 2  # Stored but not shown, so that the user's own sums agree with the totals.
 
@@ -79,10 +80,11 @@ def adds_up(header: str) -> bool:
 
 def _fill(sheet: Any, frame: pandas.DataFrame, *, has_totals: bool) -> None:
     headers = [str(header) for header in frame.columns]
-    counts = [frame[header] for header in headers if re.fullmatch("(pgeco_)*used_count", header)]
+    # A user's own column of that name is text, so it is no count.
+    counts = [cells for header, cells in frame.select_dtypes(float).items() if _COUNT.fullmatch(str(header))]
     columns, sums = [], []
     for at, header in enumerate(headers):
-        is_counted = counts and counts[-1].dtype.kind == "f" and not header.lower().endswith(("count", "trips"))
+        is_counted = counts and not header.lower().endswith(("count", "trips"))
         cells, total = _column(header, frame.iloc[:, at].infer_objects(), counts[-1].to_numpy() if is_counted else 1)
         columns.append(cells)
         sums.append(total)

@@ -95,6 +95,10 @@ def test_a_workbooks_totals_count_each_trip(demo, tmp_path):
     assert total.length_m == pytest.approx(routed.length_m @ [3, 1], abs=0.1)
     assert (total["from"], total.used_count) == ("Total, by used_count", 4)
 
+    pgeco.write_table(routed.astype({"used_count": str}), tmp_path / "own.xlsx")
+    total = pandas.read_excel(tmp_path / "own.xlsx").iloc[-1]
+    assert (total["from"], total.co2_kg) == ("Total", pytest.approx(routed.co2_kg.sum(), abs=1e-3))
+
 
 def test_a_report_says_that_it_uses_the_order(demo, caplog):
     caplog.set_level("INFO", "pgeco")
