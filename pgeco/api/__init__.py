@@ -1,6 +1,7 @@
 """The Python interface. Each topic has a module, whose methods import the heavy work only when called."""
 
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
@@ -114,7 +115,7 @@ class Database(Trucks, Courses, Studies, Plugin):
             SetupError: osm2pgsql is missing or fails, or the role may not write.
         """
         from pgeco.display.qgis import style_table
-        from pgeco.network.importer import import_network
+        from pgeco.network.importer import import_network, read_osm
         from pgeco.traffic.rematching import KeptTraffic
 
         options = {
@@ -133,7 +134,7 @@ class Database(Trucks, Courses, Studies, Plugin):
         import_network(
             self._store,
             name,
-            osm,
+            partial(read_osm, osm),
             options,
             replace=replace,
             force=force,

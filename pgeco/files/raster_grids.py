@@ -33,6 +33,7 @@ class Grid:
     transform: Affine
     cell_m: tuple[float, float]
     tiles: list[Tile]
+    is_srtm: bool  # Such tiles always fit together, and have no padding.
     is_radar: bool = False
     # A cell of the grid is the middle one of this many by this many of the tiles' own.
     step: int = 1

@@ -17,7 +17,7 @@ _STEP_M, _STEP_SHARE, _LEAST_STEP_CELLS = 0.5, 0.9, 16
 def parted(grid: Grid, lon: np.ndarray, lat: np.ndarray) -> list[Grid]:
     """The grid itself; or, if two of its tiles around these points disagree, a grid for each group that agrees."""
     tiles = grid.tiles
-    if all(tile.driver == "SRTMHGT" for tile in tiles) or len(tiles) == 1:
+    if grid.is_srtm or len(tiles) == 1:
         return [grid]
     first = np.array([(tile.row, tile.column) for tile in tiles])
     end = first + [tile.shape for tile in tiles]

@@ -79,15 +79,18 @@ class Excerpt:
     under_points: tuple[np.ndarray, np.ndarray]
 
 
+@dataclass(frozen=True)
 class Terrain:
     """The rasters that matter near some points. Where several overlap, the finest one with a height wins."""
 
-    def __init__(
-        self, files: Iterable[Path], lon: np.ndarray, lat: np.ndarray, scratch: Path, dem_unit: str | None = None
-    ) -> None:
-        self._dem_unit = dem_unit
-        self._grids: list[Grid] = []
-        self.files: list[Path] = []
+    grids: list[Grid]
+
+    @classmethod
+    def open(
+        cls, files: Iterable[Path], lon: np.ndarray, lat: np.ndarray, scratch: Path, dem_unit: str | None = None
+    ) -> "Terrain":
+        """Check the files, and line them up."""
+        terrain = cls([])
         # A long straight road may cross a tile in which it has no node.
         near = srtm.tile_names(*np.meshgrid(_whole_degrees(lon), _whole_degrees(lat)))
         middle = float(lon.mean()), float(lat.mean())
@@ -105,30 +108,36 @@ class Terrain:
             if driver == "VRT":
                 readable = scratch / f"mosaic-{number}.vrt"
                 write_local_vrt(source, readable)
-            self._add(source, readable, driver, *middle)
-            self.files.append(source)
-        self._grids = [part for grid in self._grids for part in parted(grid, lon, lat)]
-        if dem_unit not in (None, "m") and all(_is_srtm(grid) for grid in self._grids):
+            terrain._add(source, readable, driver, dem_unit, *middle)
+        if dem_unit not in (None, "m") and all(grid.is_srtm for grid in terrain.grids):
             raise InputError(f"SRTM tiles are in metres, but --dem-unit is {dem_unit}. Leave it out.")
+        return cls([part for grid in terrain.grids for part in parted(grid, lon, lat)])
 
-    def _add(self, source: Path, readable: Path, driver: str, lon: float, lat: float) -> None:
+    @property
+    def files(self) -> list[Path]:
+        """The user's files that are used."""
+        return [tile.source for grid in self.grids for tile in grid.tiles]
+
+    def _add(self, source: Path, readable: Path, driver: str, dem_unit: str | None, lon: float, lat: float) -> None:
+        is_srtm = driver == "SRTMHGT"
         with opened(source, readable, driver) as raster:
             check(source, raster)
             crs, transform, shape = pyproj.CRS(raster.crs), raster.transform, raster.shape
-            unit_m = 1.0 if driver == "SRTMHGT" else metres_per_unit(source, raster, self._dem_unit)
+            unit_m = 1.0 if is_srtm else metres_per_unit(source, raster, dem_unit)
             if raster.dtypes[0] == "uint8" and raster.scales[0] == 1:
                 log.warning("%s holds only values from 0 to 255, like a hillshade. They are read as heights.", source)
-        for grid in self._grids:
+        for grid in self.grids:
             if offset := grid.offset(crs, transform, shape):
                 grid.tiles.append(Tile(source, readable, driver, unit_m, *offset, shape))
+                grid.is_srtm &= is_srtm
                 return
         tile = Tile(source, readable, driver, unit_m, 0, 0, shape)
         cell_m = cell_size_m(crs, transform, lon, lat)
-        self._grids.append(Grid(crs, transform, cell_m, [tile]))
+        self.grids.append(Grid(crs, transform, cell_m, [tile], is_srtm))
 
     def find_radar(self, lon: np.ndarray, lat: np.ndarray, is_radar: Callable[[Excerpt], bool]) -> None:
         """Judge each grid by its cells around the middle one of the points that it reaches."""
-        for grid in self._grids:
+        for grid in self.grids:
             thinned = grid.thinned(_JUDGED_CELL_M)
             row, column, tile_number = thinned.locate(lon, lat)
             inside = tile_number >= 0
@@ -148,7 +157,7 @@ class Terrain:
         `prepare` filters the rasters that are radar, and `level` fits each grid to the finer ones.
         """
         known = Samples.empty(len(lon))
-        finest_first = sorted(self._grids, key=lambda grid: round(max(grid.cell_m), 2))
+        finest_first = sorted(self.grids, key=lambda grid: round(max(grid.cell_m), 2))
         for grid in finest_first:
             if grid.is_radar and not nearest:
                 grid = grid.thinned(_FILTERED_CELL_M)
@@ -202,10 +211,6 @@ def _excerpt(grid: Grid, row: np.ndarray, column: np.ndarray) -> Excerpt:
     return Excerpt(cells, grid.cell_m, (under[0, is_within], under[1, is_within]))
 
 
-def _is_srtm(grid: Grid) -> bool:
-    return all(tile.driver == "SRTMHGT" for tile in grid.tiles)
-
-
 def _sample_block(
     grid: Grid,
     blocks: set[tuple[int, int]],
@@ -222,7 +227,7 @@ def _sample_block(
     cells = grid.read(top, left, (bottom - top, right - left))
     under_points = (row - top).astype(int), (column - left).astype(int)
     on_padding, well_inside = np.zeros((2, len(row)), bool)
-    if (cells == 0).any() and not _is_srtm(grid):
+    if (cells == 0).any() and not grid.is_srtm:
         _find_borders_of_zeros(grid, blocks)
         on_zero = cells[under_points] == 0
         on_padding[on_zero], well_inside[on_zero] = grid.padding.holds(row[on_zero], column[on_zero])

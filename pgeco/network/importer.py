@@ -5,6 +5,7 @@ import json
 import re
 import unicodedata
 from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
@@ -15,15 +16,15 @@ import shapely
 
 from pgeco import resources
 from pgeco.errors import InputError
-from pgeco.files import download, raster_credits, raster_folders, rasters, srtm, terrain_tiles
+from pgeco.files import download, raster_copies, raster_credits, raster_folders, rasters, srtm, terrain_tiles
 from pgeco.files.scratch import scratch_folder
-from pgeco.network import changes, costs, junctions, writer
+from pgeco.network import changes, costs, junctions, source, writer
 from pgeco.network.graph import sections
 from pgeco.network.graph.build import build_graph
 from pgeco.network.graph.graph import Graph
 from pgeco.network.law import countries
 from pgeco.network.node_pairs import NodePairs
-from pgeco.network.osm.extract import DamagedExtractError, read_extract
+from pgeco.network.osm.extract import DamagedExtractError, Extract, read_extract
 from pgeco.network.osm.segments import Segments, drivable
 from pgeco.network.settings import Settings, as_flags, find_kept, parse_given
 from pgeco.network.summary import Summary
@@ -36,7 +37,7 @@ from pgeco.store.connection import Store, Transaction
 from pgeco.store.schema import RELEASE
 
 _GRAPH_TABLES = ("vertices", "arcs", "segments", "controls", "clauses", "turn_bans", "left_out", "moves")
-_TABLES = (*_GRAPH_TABLES, "traffic", "costs", *prepare.TABLES)
+_TABLES = (*_GRAPH_TABLES, "source", "traffic", "costs", *prepare.TABLES)
 _IS_OTHERS_SCHEMA = """SELECT EXISTS (SELECT FROM pg_namespace WHERE nspname = 'pgeco_' || :name)
                           AND NOT EXISTS (SELECT FROM pgeco.networks WHERE name = :name)"""
 
@@ -48,76 +49,166 @@ class KeptTraffic(Protocol):
 
 
 KeepTraffic = Callable[[Transaction, str, NodePairs], KeptTraffic]
+# Takes the database, a scratch folder and `Settings.box`. Gives the roads, and their entry in `pgeco.networks.sources`.
+ReadRoads = Callable[[Store, Path, tuple[float, ...]], tuple[Extract, dict[str, Any]]]
+
+
+class Patch(Protocol):
+    """Changes to the roads, which are made each time that they are built. The stored source stays as it was read."""
+
+    def apply(self, extract: Extract, settings: Settings) -> Extract:
+        """The changed roads. If this raises, nothing is stored."""
+
+    def record(self, tx: Transaction, name: str, graph: Graph) -> None:
+        """Store what became of the changes, in the transaction that has just stored the graph."""
+
+
+@dataclass
+class _Build:
+    """One network on its way from a source to its tables."""
+
+    store: Store
+    name: str
+    settings: Settings
+    replace: bool
+    keep_traffic: KeepTraffic
+    patch: Patch | None
+    summary: Summary = field(default_factory=Summary)
+
+    def segments(self, extract: Extract) -> Segments:
+        """Patch the roads, and read their tags."""
+        settings = self.settings
+        if self.patch:
+            extract = self.patch.apply(extract, settings)
+        speed_limits = countries.read_limits(settings.speed_limit_rows)
+        country = countries.NO_COUNTRY if settings.rules == "paper" else settings.country
+        region = countries.find_region(extract, countries.check_country(country, speed_limits), speed_limits)
+        return drivable(extract, settings.rules, settings.circle, region, self.summary)
+
+    def finish(self, segments: Segments, folder: Path, record: dict[str, Any], made_from: Any = None) -> None:
+        """Build the graph on the heights in a source's `folder`, and store both in one transaction.
+
+        `made_from` is the row in `pgeco.networks` that came with the source, if that was fetched.
+        """
+        log.info("Reading the heights and building the graph")
+        graph = build_graph(segments, rasters.Terrain(raster_copies.read(folder)), self.settings, self.summary)
+        del segments
+        record = record | {"settings": self.settings.as_dict(), "summary": self.summary.as_dict()}
+        with self.store.transaction() as tx:
+            tx.run("SELECT pgeco._begin_rebuild(:name)", name=self.name)
+            earlier = _earlier(tx, self.name, self.replace)
+            is_own_source = made_from and made_from["name"] == self.name
+            if is_own_source and (not earlier or earlier["imported_at"] != made_from["imported_at"]):
+                raise InputError(f"Another command changed {self.name} meanwhile. Run this one again.")
+            if not is_own_source:
+                source.store(tx, self.name, folder)
+            prepared = _store(tx, self.name, graph, record, earlier, self.keep_traffic)
+            if self.patch:
+                self.patch.record(tx, self.name, graph)
+            del graph  # Preparing needs the memory.
+            prepare.prepare_usual(tx, self.name, also=prepared)
+        if earlier:
+            networks.vacuum(self.store, self.name, _TABLES)
 
 
 def import_network(
     store: Store,
     name: str,
-    osm: str | Path,
+    read_roads: ReadRoads,
     options: dict[str, Any],
     *,
     replace: bool,
     force: bool,
     reset: Collection[str],
     keep_traffic: KeepTraffic,
+    patch: Patch | None = None,
 ) -> None:
-    """Build the graph in memory, then store it in one transaction. An option that is None was not given."""
-    _check_name(name)
-    with store.transaction() as tx:
-        if tx.value(_IS_OTHERS_SCHEMA, name=name):
-            raise InputError(f"The database has a schema pgeco_{name} that pgeco did not make. Choose another name.")
-        earlier = _earlier(tx, name, replace)
+    """Make a source of the user's files, and build a network from it. An option that is None was not given."""
+    earlier = _check_free(store, name, replace)
     given = parse_given(options)
     kept = find_kept(earlier, given, reset)
     settings = Settings(**kept, **given)
     if kept:
         log.info("Keeping from the last import: %s", as_flags(kept))
-    speed_limits = countries.read_limits(settings.speed_limit_rows)
-    country = countries.check_country(settings.country, speed_limits)
+    countries.check_country(settings.country, countries.read_limits(settings.speed_limit_rows))
     files = raster_folders.find_rasters(settings.dem)
-    extract_file = _local_extract(osm)
-    summary = Summary()
+    build = _Build(store, name, settings, replace, keep_traffic, patch)
     with scratch_folder() as scratch:
-        log.info("Reading the roads with osm2pgsql")
-        try:
-            extract = read_extract(store, extract_file, scratch, settings.box)
-        except DamagedExtractError:
-            if download.is_url(osm):
-                extract_file.unlink(missing_ok=True)
-            raise
-        if settings.rules == "paper":
-            country = countries.NO_COUNTRY
-        region = countries.find_region(extract, country, speed_limits)
-        segments = drivable(extract, settings.rules, settings.circle, region, summary)
+        folder = scratch / "source"
+        folder.mkdir()
+        extract, roads_file = read_roads(store, scratch, settings.box)
+        source.write_roads(extract, folder)
+        segments = build.segments(source.rounded(extract))
+        del extract
         connected = segments.connected(settings.rules)
         if earlier:
-            _check_place(store, name, connected, force, kept.get("country") if region.main else None)
-        files = files or srtm.fetch_tiles(_needed_tiles(connected), settings.srtm_url)
-        log.info("Reading the heights and building the graph")
-        terrain = rasters.Terrain(files, *connected.positions(), scratch, settings.dem_unit)
-        terrain.find_radar(*connected.positions(), partial(raster_kind.is_radar, settings.dem_kind))
-        if settings.dem_kind is None and settings.rules == "road":
-            terrain_tiles.warn_of_surveys(file.name for file in terrain.files)
+            _check_place(store, name, connected, force, kept.get("country") if segments.region.main else None)
+        files = _copy_heights(files, connected, settings, scratch, folder)
         del connected
-        graph = build_graph(segments, terrain, settings, summary)
-    source = _provenance(extract_file)
-    if download.is_url(osm):
-        source["name"] = download.public_url(str(osm))
-    dem_credit = raster_credits.credit(file.name for file in terrain.files)  # For clients that have only SQL.
-    record: dict[str, Any] = {
-        "sources": {"osm": source, "dem": [_provenance(file) for file in terrain.files], "dem_credit": dem_credit},
-        "settings": settings.as_dict(),
-        "summary": summary.as_dict(),
-    }
-    stated = {key: value for key, value in kept.items() if key in ("dem_kind", "dem_unit")}
-    if earlier and stated and not _digests(earlier) & _digests(record):
-        log.warning("The rasters are new, but %s was kept. If it does not hold for them, --reset it.", as_flags(stated))
+        sources: dict[str, Any] = {"osm": roads_file, "dem": [provenance(file) for file in files]}
+        sources["dem_credit"] = raster_credits.credit(file.name for file in files)  # For clients that have only SQL.
+        record = {"sources": sources, "reading": READING}
+        stated = {key: value for key, value in kept.items() if key in ("dem_kind", "dem_unit")}
+        if earlier and stated and not _digests(earlier) & _digests(record):
+            flags = as_flags(stated)
+            log.warning("The rasters are new, but %s was kept. If it does not hold for them, --reset it.", flags)
+        build.finish(segments, folder, record)
+
+
+def rebuild_network(
+    store: Store,
+    network: str,
+    *,
+    into: str | None = None,
+    replace: bool = False,
+    keep_traffic: KeepTraffic,
+    patch: Patch | None = None,
+) -> None:
+    """Build a network again from its stored source and settings: in its own place, or `into` another network."""
+    if into is not None:
+        _check_free(store, into, replace)
+    with scratch_folder() as scratch:
+        with store.snapshot() as tx:
+            row = networks.find(tx, network)
+            folder = source.fetch(tx, network, scratch)
+        settings = Settings.from_dict(row["settings"])
+        build = _Build(store, into or network, settings, replace or into is None, keep_traffic, patch)
+        record = {"sources": row["sources"], "reading": row["reading"]}
+        build.finish(build.segments(source.read_roads(folder)), folder, record, made_from=row)
+
+
+def read_osm(osm: str | Path, store: Store, scratch: Path, box: tuple[float, ...]) -> tuple[Extract, dict[str, Any]]:
+    """With its first argument given, this is the `ReadRoads` of an OSM file or its URL."""
+    path = _local_extract(osm)
+    log.info("Reading the roads with osm2pgsql")
+    try:
+        extract = read_extract(store, path, scratch, box)
+    except DamagedExtractError:
+        if download.is_url(osm):
+            path.unlink(missing_ok=True)
+        raise
+    return extract, provenance(path) | {"name": download.public_url(str(osm)) if download.is_url(osm) else path.name}
+
+
+def _copy_heights(files: list[Path], roads: Segments, settings: Settings, scratch: Path, folder: Path) -> list[Path]:
+    """Put the heights around these roads into a source's folder. Return the rasters that were used."""
+    files = files or srtm.fetch_tiles(_needed_tiles(roads), settings.srtm_url)
+    lon, lat = roads.positions()
+    terrain = rasters.Terrain.open(files, lon, lat, scratch, settings.dem_unit)
+    terrain.find_radar(lon, lat, partial(raster_kind.is_radar, settings.dem_kind))
+    if settings.dem_kind is None and settings.rules == "road":
+        terrain_tiles.warn_of_surveys(file.name for file in terrain.files)
+    raster_copies.write(terrain.grids, lon, lat, folder)
+    return [file for file in files if file in terrain.files]
+
+
+def _check_free(store: Store, name: str, replace: bool) -> dict[str, Any] | None:
+    """Refuse a name that cannot be used. Return the row of the network that is to be replaced, if any."""
+    _check_name(name)
     with store.transaction() as tx:
-        replaced, prepared = _store(tx, name, graph, record, replace, keep_traffic)
-        del extract, segments, terrain, graph  # Preparing needs the memory.
-        prepare.prepare_usual(tx, name, also=prepared)
-    if replaced:
-        networks.vacuum(store, name, _TABLES)
+        if tx.value(_IS_OTHERS_SCHEMA, name=name):
+            raise InputError(f"The database has a schema pgeco_{name} that pgeco did not make. Choose another name.")
+        return _earlier(tx, name, replace)
 
 
 def _check_name(name: str) -> None:
@@ -184,22 +275,26 @@ def _needed_tiles(segments: Segments) -> list[str]:
     return srtm.tile_names(lon, lat)
 
 
-def _provenance(path: Path) -> dict[str, Any]:
+def provenance(path: Path) -> dict[str, Any]:
+    """What `pgeco.networks.sources` says of a file."""
     with path.open("rb") as file:
         digest = hashlib.file_digest(file, "sha256").hexdigest()
     return {"name": path.name, "size_bytes": path.stat().st_size, "sha256": digest}
 
 
 def _store(
-    tx: Transaction, name: str, graph: Graph, record: dict[str, Any], replace: bool, keep_traffic: KeepTraffic
-) -> tuple[bool, list[prepare.Wish]]:
-    """Store and price the graph. Return whether a network was replaced, and what had been prepared for it.
+    tx: Transaction,
+    name: str,
+    graph: Graph,
+    record: dict[str, Any],
+    earlier: dict[str, Any] | None,
+    keep_traffic: KeepTraffic,
+) -> list[prepare.Wish]:
+    """Store and price the graph. Return what had been prepared for the `earlier` network.
 
     A replaced network keeps its tables and changes only their rows, so views, grants and readers carry on.
     """
     schema = f"pgeco_{name}"
-    tx.run("SELECT pgeco._begin_rebuild(:name)", name=name)
-    earlier = _earlier(tx, name, replace)
     log.info("Storing %s vertices and %s arcs", f"{len(graph.vertices):,}", f"{len(graph.arcs):,}")
     fingerprint = writer.fingerprint(graph)
     prepared = prepare.forget_network(tx, name)
@@ -229,7 +324,7 @@ def _store(
     # A small sample plans as well as a large one, and takes a tenth of the time.
     tx.run("SET LOCAL default_statistics_target = 20")
     tx.run(f"ANALYZE {', '.join(f'{schema}.{table}' for table in _TABLES)}")
-    return bool(earlier), prepared
+    return prepared
 
 
 def _record(tx: Transaction, name: str, graph: Graph, fingerprint: str, record: dict[str, Any]) -> None:
@@ -246,7 +341,6 @@ def _record(tx: Transaction, name: str, graph: Graph, fingerprint: str, record: 
         "release": RELEASE,
         "fingerprint": fingerprint,
         "model": junctions.MODEL,
-        "reading": READING,
         "country": graph.segments.region.main,
         "dem_kind": graph.dem_kind,
         "height_noise_m": noise_m.round(3),

@@ -78,6 +78,12 @@ class Settings:
         lon_deg = lat_deg / max(shrink, 1e-6)
         return centre.lon - lon_deg, centre.lat - lat_deg, centre.lon + lon_deg, centre.lat + lat_deg
 
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Settings":
+        """The settings of a row in `pgeco.networks`."""
+        around: Any = stored["around"] and Point(**stored["around"])
+        return cls(**stored | {"around": around})
+
     def as_dict(self) -> dict[str, Any]:
         """The settings as they are stored in `pgeco.networks`."""
         return asdict(self) | {"srtm_url": self.srtm_url and download.public_url(self.srtm_url)}

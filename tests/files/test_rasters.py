@@ -22,7 +22,7 @@ RANDOM = np.random.default_rng(1)
 def sample(folder, lon, lat, dem_unit=None, **options):
     lon, lat = np.array(lon, float), np.array(lat, float)
     (scratch := folder.parent / f"scratch-{RANDOM.integers(1e9)}").mkdir()
-    return Terrain(find_rasters([folder]), lon, lat, scratch, dem_unit).sample(lon, lat, **options).height_m
+    return Terrain.open(find_rasters([folder]), lon, lat, scratch, dem_unit).sample(lon, lat, **options).height_m
 
 
 @pytest.mark.parametrize("options", [{}, {"nearest": True}, {"prepare": lambda *window: bare_ground(*window, 1)}])

@@ -105,7 +105,7 @@ def test_a_real_survey_is_known_as_such(data, tmp_path):
     file = "portland/ned.tif"
     with rasterio.open(data / file) as raster:
         lon, lat = np.array([raster.lnglat()]).T
-    terrain = Terrain([data / file], lon, lat, tmp_path)
+    terrain = Terrain.open([data / file], lon, lat, tmp_path)
     terrain.find_radar(lon, lat, lambda cells: raster_kind.is_radar(None, cells))
     assert not terrain.sample(lon, lat).is_radar.any()
 

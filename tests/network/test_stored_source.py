@@ -1,0 +1,70 @@
+"""A network keeps its source, and is built again from it when the user's files are gone."""
+
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from pgeco import InputError
+from pgeco.network.importer import rebuild_network
+from pgeco.traffic.rematching import KeptTraffic
+from tests.support.maps import hilly_grid
+
+
+def town():
+    drawn = hilly_grid(seed=3, size=4).tag((1, 1), highway="traffic_signals")
+    drawn.way([(0, 0), (3, 0), (3, 3), (0, 0)], highway="footway", name="Rua 'Ç'").zone([len(drawn.ways)], name="Z")
+    return drawn.restrict(1, (1, 0), 8, restriction="no_left_turn").way([(0, 1), "missing"], name="Rua 'Ç'")
+
+
+class SlowEverywhere:
+    def apply(self, extract, settings):
+        return replace(extract, tag_sets=[tags | {"maxspeed": "20"} for tags in extract.tag_sets])
+
+    def record(self, tx, name, graph):
+        self.stored_kmh = tx.value(f"SELECT max(vmax_kmh) FROM pgeco_{name}.arcs")
+
+
+def rebuild(db, network, **options):
+    rebuild_network(db._store, network.name, keep_traffic=KeptTraffic, **options)
+
+
+@pytest.mark.parametrize("settings", [{"around": town().at((1, 1)), "radius_km": 0.5}, {"rules": "paper"}])
+def test_a_network_is_built_again_without_its_files(db, name, tmp_path, settings):
+    network = db.import_network(name, **town().write(tmp_path, margin_m=3000), **settings)
+    shutil.rmtree(tmp_path)
+    rebuild(db, network, into=f"{name}_again")
+    first, again = network.describe(), db.network(f"{name}_again").describe()
+    for key in ("fingerprint", "summary", "sources", "settings", "country", "dem_kind"):
+        assert again[key] == first[key]
+    assert np.ptp(network.vertices().elevation_m) > 5
+
+
+def test_a_patch_changes_the_network_and_never_its_source(db, load):
+    network, patch = load(town()), SlowEverywhere()
+    fingerprint = network.describe()["fingerprint"]
+    rebuild(db, network, patch=patch)
+    assert patch.stored_kmh == network.arcs().vmax_kmh.max() == 20
+    rebuild(db, network)
+    assert network.describe()["fingerprint"] == fingerprint
+
+
+def test_a_rebuild_does_not_undo_an_import_that_overtook_it(db, load, tmp_path):
+    network = load(town())
+
+    class Overtaken(SlowEverywhere):
+        def apply(self, extract, settings):
+            db.import_network(network.name, **hilly_grid(seed=4, size=4).write(tmp_path), replace=True)
+            return super().apply(extract, settings)
+
+    with pytest.raises(InputError, match="meanwhile"):
+        rebuild(db, network, patch=Overtaken())
+    assert network.arcs().vmax_kmh.max() > 20
+
+
+def test_a_network_without_a_source_asks_for_a_new_import(db, sql, load):
+    network = load(town())
+    sql.execute(f"DELETE FROM pgeco_{network.name}.source")
+    with pytest.raises(InputError, match="Import it again"):
+        rebuild(db, network)
