@@ -103,6 +103,7 @@ def upgrade_within(tx: Transaction, rebuild: Rebuild) -> None:
     )
     settings = config.Config(attributes={"connection": tx.connection})
     settings.set_main_option("script_location", str(bundled("migrations")).replace("%", "%%"))
+    tx.run("SET LOCAL pgeco.rebuilding = on")  # Migrations may change the rows that users may not.
     command.upgrade(settings, "head")
     for file in sql_files():
         tx.driver.execute(file.read_bytes())

@@ -22,30 +22,40 @@ BEGIN
     RETURN NULL;
 END $$;
 
+-- 21_guards.sql lets only those updates through that can take effect.
 CREATE OR REPLACE FUNCTION pgeco._reprice_edited_arcs() RETURNS trigger
 LANGUAGE plpgsql AS $$
 DECLARE
     changed text := substr(TG_TABLE_SCHEMA, length('pgeco_') + 1);
+    missed integer;
 BEGIN
-    IF current_setting('pgeco.rebuilding', true) IS DISTINCT FROM 'on' THEN
-        PERFORM pgeco._refresh_costs(changed);
-        RAISE WARNING 'The arcs of % were edited. Its stored costs follow, but its moves, bends and heights do not.', changed
-            USING HINT = 'Run `pgeco prepare` again. An import undoes the edit; to close a road, prefer avoid_ways or a traffic set.';
+    IF current_setting('pgeco.rebuilding', true) = 'on' THEN
+        RETURN NULL;
     END IF;
+    EXECUTE format($sql$
+        SELECT min(a.id) FROM %1$I.arcs a JOIN %1$I.arcs c ON c.copy_of = a.id
+        WHERE (a.vmax_kmh, a.maxweight_kg, a.maxheight_m, a.maxwidth_m, a.maxlength_m, a.toll, a.unpaved) IS DISTINCT FROM
+              (c.vmax_kmh, c.maxweight_kg, c.maxheight_m, c.maxwidth_m, c.maxlength_m, c.toll, c.unpaved) $sql$, TG_TABLE_SCHEMA)
+    INTO missed;
+    IF missed IS NOT NULL THEN
+        RAISE EXCEPTION 'The arc % would differ from its copies, by which routes could get round the change.', missed
+            USING ERRCODE = 'EC001', HINT = 'Use `pgeco edit`, or choose the rows by osm_way_id.';
+    END IF;
+    PERFORM pgeco._refresh_costs(changed);
+    UPDATE pgeco.networks SET summary = summary || '{"changed_by_hand": true}' WHERE name = changed;
+    RAISE WARNING 'The arcs of % were edited. Routes and stored costs follow, until the next import or edit undoes it.', changed
+        USING HINT = 'Run `pgeco prepare` again. For a change that lasts, use `pgeco edit`.';
     RETURN NULL;
 END $$;
 
 CREATE OR REPLACE FUNCTION pgeco._watch_tables(network text) RETURNS void
 LANGUAGE plpgsql AS $$
 BEGIN
+    PERFORM pgeco._guard_tables(network);
     EXECUTE format($sql$
-        CREATE OR REPLACE TRIGGER reprice_when_edited AFTER INSERT OR UPDATE OR DELETE ON %1$I.arcs
+        CREATE OR REPLACE TRIGGER reprice_when_edited AFTER UPDATE ON %1$I.arcs
         EXECUTE FUNCTION pgeco._reprice_edited_arcs();
-        CREATE OR REPLACE TRIGGER outdate_layers_when_changed AFTER INSERT OR UPDATE OR DELETE OR TRUNCATE ON %1$I.arcs
-        EXECUTE FUNCTION pgeco._outdate_network_layers();
-        CREATE OR REPLACE TRIGGER outdate_layers_when_changed AFTER INSERT OR UPDATE OR DELETE OR TRUNCATE ON %1$I.moves
-        EXECUTE FUNCTION pgeco._outdate_network_layers();
-        CREATE OR REPLACE TRIGGER outdate_layers_when_changed AFTER INSERT OR UPDATE OR DELETE OR TRUNCATE ON %1$I.clauses
+        CREATE OR REPLACE TRIGGER outdate_layers_when_changed AFTER UPDATE ON %1$I.arcs
         EXECUTE FUNCTION pgeco._outdate_network_layers();
         CREATE OR REPLACE TRIGGER outdate_layers_when_emptied AFTER TRUNCATE ON %1$I.traffic
         EXECUTE FUNCTION pgeco._outdate_network_layers();
