@@ -64,6 +64,7 @@ class Traffic(NetworkTopic):
         hours: str | None = None,
         days: str | None = None,
         timezone: str | None = None,
+        by_hour: bool = False,
         date_order: str | None = None,
         replace: bool = False,
         merge: bool = False,
@@ -78,6 +79,7 @@ class Traffic(NetworkTopic):
             hours: The local hours to learn from, such as "7-19", "22-6" or "7-9,16:30-19". By default, all.
             days: The days to learn from, such as "mon-fri" or "sat,sun". By default, all.
             timezone: The zone of those hours, such as "Europe/Lisbon". By default, the zone in which the network lies.
+            by_hour: Whether to make a set for each hour too, such as day_07. A trip's `depart` then picks its own.
             date_order: "dmy" or "mdy", for dates such as 03/04/2026 that do not show their order.
             replace: Whether to start a set that exists afresh.
             merge: Whether to change only the roads that the traces drove, and keep the rest of the set.
@@ -95,7 +97,7 @@ class Traffic(NetworkTopic):
 
         fixes = Chosen(traces, sheet, columns, date_order)
         period = {"hours": hours, "days": days, "timezone": timezone}
-        return learn(self._store, self.name, fixes, name, **period, replace=replace, merge=merge)
+        return learn(self._store, self.name, fixes, name, **period, by_hour=by_hour, replace=replace, merge=merge)
 
     def plan_traffic_fetch(
         self,
@@ -183,7 +185,7 @@ class Traffic(NetworkTopic):
             return list_sets(tx, self.name)
 
     def drop_traffic(self, name: str) -> None:
-        """Remove a traffic set, with its stored cost columns and the answers fetched for it.
+        """Remove a traffic set, with its hours, its stored cost columns and the answers fetched for it.
 
         Args:
             name: The name of the set.
@@ -192,5 +194,7 @@ class Traffic(NetworkTopic):
             UnknownNameError: The network has no such set.
             InputError: A view of yours depends on one of the set's cost columns.
         """
+        from pgeco.traffic.sets import TrafficSet
+
         with self._store.transaction() as tx:
-            tx.run("SELECT pgeco._drop_traffic(:network, :name)", network=self.name, name=name)
+            TrafficSet(tx, self.name, name).drop()

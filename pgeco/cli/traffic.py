@@ -59,6 +59,7 @@ def load(network: "pgeco.Network", file: Path, as_json: bool, **settings: Any) -
 @click.option("--hours", metavar="FROM-TO", help="Local hours, such as 7-19, 22-6 or 7-9,16:30-19. Default: all.")
 @click.option("--days", metavar="FROM-TO", help="Days, such as mon-fri or sat,sun. Default: all.")
 @click.option("--timezone", metavar="ZONE", help="Such as Europe/Lisbon. Default: where the network lies.")
+@click.option("--by-hour", is_flag=True, help="Also a set for each hour, which a trip's --depart picks.")
 @options.dated_table
 @_replace
 @_merge
@@ -78,6 +79,13 @@ def learn(network: "pgeco.Network", as_json: bool, **request: Any) -> None:
         click.echo(f"The rest of {learnt.name} is as it was.")
     else:
         click.echo(f"The other {learnt.inferred_arc_count:,} arcs take the speeds of similar roads nearby.")
+    if learnt.hours:
+        rows = [
+            (f"{each['hour']:02}:00", f"{each['traces']:,}", f"{each['mean_speed_kmh']:.1f}", each["name"] or "too few")
+            for each in learnt.hours
+        ]
+        print_table(("hour", "traces", "km/h", "set"), rows, left=(0, 3))
+        click.echo(f"--traffic {learnt.name} with --depart takes the set of that hour, or else the mean of all.")
 
 
 @traffic.command()
@@ -152,6 +160,6 @@ def list_(database: "pgeco.Database", network: str | None, as_json: bool) -> Non
 @options.with_network
 @click.argument("name")
 def drop(network: "pgeco.Network", name: str) -> None:
-    """Remove a set, with its cost columns and the answers fetched for it."""
+    """Remove a set, with its hours, its cost columns and the answers fetched for it."""
     network.drop_traffic(name)
     log.info(f"Dropped the traffic set {name}.")

@@ -1,27 +1,31 @@
 """Making a traffic set from traces, for `pgeco traffic learn`."""
 
 import dataclasses
+from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import pandas
 
 from pgeco.errors import InputError
 from pgeco.files.tables import TableSource
 from pgeco.network.law.places import zone_at
-from pgeco.progress import log
+from pgeco.progress import log, with_progress
 from pgeco.store.connection import Store
 from pgeco.traces.legs import USUAL_SPLIT_MIN, split_at_stands
 from pgeco.traces.matching import match_each, report_unmatched
-from pgeco.traces.periods import Period, zone_named
+from pgeco.traces.periods import OUTSIDE, Period, zone_named
 from pgeco.traces.reading import Recording, Trace, read_traces
 from pgeco.traces.roads import WRONG_WAY, Roads
 from pgeco.traces.slowness import Passes
-from pgeco.traffic.sets import TrafficSet, TrafficSummary, check_request
+from pgeco.traffic.sets import TrafficSet, TrafficSummary, check_request, hour_name
 
 _FEW_DRIVEN_PCT = 5
+_FEWEST_TRACES_IN_AN_HOUR = 3  # One or two may as well show a driver's mood.
+_LEAST_IN_AN_HOUR_S = 30  # A trace that only just reaches into an hour may spend all that time at one red light.
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,8 @@ class LearntTraffic(TrafficSummary):
         driven_pct: The share of the road length that was driven, with each direction counted on its own.
         mean_speed_kmh: The traces' distance over their time, without long stands.
         timezone: The zone of the chosen hours. It is None if none were chosen, or the times were local already.
+        hours: With `by_hour`, a dict for each hour that has a trace, with `hour`, `traces`, `mean_speed_kmh`, and the
+            `name` of its set, which is None if the traces are too few.
     """
 
     driven_arc_count: int
@@ -42,6 +48,7 @@ class LearntTraffic(TrafficSummary):
     driven_pct: float
     mean_speed_kmh: float
     timezone: str | None
+    hours: list[dict[str, Any]]
 
 
 def learn(
@@ -53,34 +60,34 @@ def learn(
     hours: str | None,
     days: str | None,
     timezone: str | None,
+    by_hour: bool,
     replace: bool,
     merge: bool,
 ) -> LearntTraffic:
-    """Match the traces with no lock held, then store the set in one transaction."""
-    check_request(name, replace=replace, merge=merge)
+    """Match the traces with no lock held, then store the set, and those of its hours, in one transaction."""
+    check_request(name, replace=replace, merge=merge, by_hour=by_hour)
     period = Period.parse(hours, days)
     zone = None if timezone is None else zone_named(timezone)
     with store.transaction() as tx:
-        TrafficSet(tx, network, name).check_writable(replace=replace, merge=merge)
+        TrafficSet(tx, network, name).check_writable(replace=replace, merge=merge, by_hour=by_hour)
     recording = read_traces(source)
-    period.check_times(recording)
+    period.check_times(recording, by_hour=by_hour)
     with store.snapshot() as tx:
         roads = Roads(tx, network)
 
-    zone = None if period.is_always else _zone_of_hours(recording, roads, zone)
+    zone = _zone_of_hours(recording, roads, zone) if by_hour or not period.is_always else None
     # So a yard or a night without fixes spoils one leg at most, and not a vehicle's whole week.
     legs = split_at_stands(recording.traces, USUAL_SPLIT_MIN, roads)
-    traces = [leg for leg in legs if period.holds(leg.time_s, zone).any()]
+    traces = [leg for leg in legs if (period.hours_of(leg.time_s, zone) != OUTSIDE).any()]
     if not traces:
         raise InputError(f"No fix of {recording.table.name} is in the chosen hours and days. Choose others.")
-    passes, used_count = _count_passes(roads, traces, period, zone)
+    passes, passes_by_hour = _count_passes(roads, traces, period, zone, by_hour=by_hour)
 
     is_arc = (roads.id != WRONG_WAY) & ~roads.is_ferry
     is_driven = passes.is_driven & is_arc
     if not is_driven.any():
         raise InputError(f"No trace of {recording.table.name} gave a speed for a road of {network}. Nothing is stored.")
     is_stored = is_driven if merge else is_arc
-    speeds_kmh = pandas.Series(passes.speeds_kmh()[is_stored], roads.id[is_stored])
     driven_m, all_m = roads.length_m[is_driven].sum(), roads.length_m[is_arc].sum()
     figures: dict[str, Any] = {
         "driven_arc_count": int(is_driven.sum()),
@@ -89,18 +96,42 @@ def learn(
         "mean_speed_kmh": passes.mean_speed_kmh,
         "timezone": zone and zone.key,
     }
-    file_name = Path(recording.table.name).name
-    record: dict[str, Any] = {"name": file_name, "by": "traces", "hours": hours, "days": days}
-    record |= {"rows": len(traces), "matched_rows": used_count, **figures}
+    record = {
+        "name": Path(recording.table.name).name,
+        "by": "traces",
+        "hours": hours,
+        "days": days,
+        "rows": len(traces),
+    }
+    usual = passes.slowness()
+    hour_rows = [_hour_row(name, hour, passes_by_hour[hour]) for hour in sorted(passes_by_hour)]
     with store.transaction() as tx:
         traffic = TrafficSet(tx, network, name)
-        traffic.check_writable(replace=replace, merge=merge)
+        traffic.check_writable(replace=replace, merge=merge, by_hour=by_hour)
         roads.check_unchanged(tx)
-        summary = traffic.store(traffic.segments.arc.map(speeds_kmh).to_numpy(), record, merge=merge)
-    learnt = LearntTraffic(**dataclasses.asdict(summary), **figures)
+
+        def speeds_kmh(slowness: np.ndarray) -> np.ndarray:
+            by_arc = pandas.Series(3.6 / (slowness * roads.graph.pace_s_per_m), roads.id)[is_stored]
+            return traffic.segments.arc.map(by_arc).to_numpy()
+
+        whole = record | figures | {"matched_rows": passes.trace_count}
+        summary = traffic.store(speeds_kmh(usual), whole, merge=merge)
+        for row in with_progress([row for row in hour_rows if row["name"]], "Stored", "hour"):
+            own = record | {"hours": str(row["hour"]), "matched_rows": row["traces"]}
+            slowness = passes_by_hour[row["hour"]].slowness_from(usual)
+            traffic.sibling(row["name"]).store(speeds_kmh(slowness), own, merge=False)
+        if by_hour:
+            traffic.mark_as_hourly(weekdays=(np.flatnonzero(period.days) + 1).tolist())
+    learnt = LearntTraffic(**dataclasses.asdict(summary), **figures, hours=hour_rows)
     if learnt.driven_pct < _FEW_DRIVEN_PCT and not merge:
         log.warning("The traces drove only %.2g%% of the roads, so most speeds are rough guesses.", learnt.driven_pct)
     return learnt
+
+
+def _hour_row(name: str, hour: int, passes: Passes) -> dict[str, Any]:
+    """An entry of `LearntTraffic.hours`."""
+    own_name = hour_name(name, hour) if passes.trace_count >= _FEWEST_TRACES_IN_AN_HOUR else None
+    return {"hour": hour, "traces": passes.trace_count, "mean_speed_kmh": passes.mean_speed_kmh, "name": own_name}
 
 
 def _zone_of_hours(recording: Recording, roads: Roads, given: ZoneInfo | None) -> ZoneInfo | None:
@@ -121,14 +152,23 @@ def _zone_of_hours(recording: Recording, roads: Roads, given: ZoneInfo | None) -
     return None
 
 
-def _count_passes(roads: Roads, traces: list[Trace], period: Period, zone: ZoneInfo | None) -> tuple[Passes, int]:
-    """The passes in the period, and how many traces gave any."""
-    passes, used_count = Passes(roads), 0
+def _count_passes(
+    roads: Roads, traces: list[Trace], period: Period, zone: ZoneInfo | None, *, by_hour: bool
+) -> tuple[Passes, dict[int, Passes]]:
+    """The passes in the whole period, and if asked those of each hour in which the traces moved."""
+    passes = Passes(roads)
+    passes_by_hour: dict[int, Passes] = defaultdict(lambda: Passes(roads))
     reasons: list[str | None] = []
     for matched in match_each(roads, traces):
         reasons.append(matched if isinstance(matched, str) else None)
-        if not isinstance(matched, str):
-            middles_s = matched.timing.time_s[:-1] + matched.timing.interval_s / 2
-            used_count += passes.add(matched, period.holds(middles_s, zone))
+        if isinstance(matched, str):
+            continue
+        middles_s = matched.timing.time_s[:-1] + matched.timing.interval_s / 2
+        hours = period.hours_of(middles_s, zone)
+        passes.add(matched, hours != OUTSIDE)
+        if by_hour:
+            for hour in set(hours.tolist()) - {OUTSIDE}:
+                if matched.timing.interval_s[hours == hour].sum() >= _LEAST_IN_AN_HOUR_S:
+                    passes_by_hour[hour].add(matched, hours == hour)
     report_unmatched(traces, reasons)
-    return passes, used_count
+    return passes, {hour: own for hour, own in passes_by_hour.items() if own.is_driven.any()}

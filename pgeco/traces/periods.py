@@ -11,6 +11,7 @@ from pgeco.errors import InputError, suggest
 from pgeco.files.times import DAY_S
 from pgeco.traces.reading import Recording
 
+OUTSIDE = -1  # The hour of a time that is not in the period.
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _WEEKDAY_OF_1970 = 3
 _DAY_MINUTES = 24 * 60
@@ -39,22 +40,23 @@ class Period:
     def is_always(self) -> bool:
         return bool(self.minutes.all() and self.days.all())
 
-    def check_times(self, recording: Recording) -> None:
+    def check_times(self, recording: Recording, *, by_hour: bool) -> None:
         """Refuse traces whose times do not tell whether they are in the period."""
         name, times = recording.table.name, recording.times
-        if not times.has_hours and not self.is_always:
+        if not times.has_hours and (by_hour or not self.is_always):
             raise InputError(f"The times of {name} count seconds from a start, so hours and days cannot be chosen.")
         if not times.has_dates and not self.days.all():
             raise InputError(f"The times of {name} have no dates, so days cannot be chosen. Add a column date.")
 
-    def holds(self, time_s: np.ndarray, zone: ZoneInfo | None) -> np.ndarray:
-        """Whether each time is in the period. With a zone the times are UTC, and without one they are local."""
+    def hours_of(self, time_s: np.ndarray, zone: ZoneInfo | None) -> np.ndarray:
+        """Each time's hour of the day, or OUTSIDE. With a zone the times are UTC, and without one they are local."""
         if zone is not None:
             moments = pandas.to_datetime(time_s.astype(np.int64), unit="s", utc=True)
             local = moments.tz_convert(zone).tz_localize(None)
             time_s = local.as_unit("s").to_numpy()
         day, second = np.divmod(time_s.astype(np.int64), DAY_S)
-        return self.minutes[second // 60] & self.days[(day + _WEEKDAY_OF_1970) % 7]
+        is_inside = self.minutes[second // 60] & self.days[(day + _WEEKDAY_OF_1970) % 7]
+        return np.where(is_inside, second // 3600, OUTSIDE)
 
 
 def _parts(text: str | int | None) -> list[str]:

@@ -28,13 +28,14 @@ class Passes:
         self._roads = roads
         self.taken_s = np.zeros(len(roads.id))
         self.at_limit_s = np.zeros(len(roads.id))
+        self.trace_count = 0  # Those that showed any traffic.
 
-    def add(self, matched: MatchedTrace, is_chosen: np.ndarray) -> bool:
-        """Count the chosen intervals between a trace's fixes, and tell whether any showed traffic."""
+    def add(self, matched: MatchedTrace, is_chosen: np.ndarray) -> None:
+        """Count the chosen intervals between a trace's fixes."""
         path, timing = matched.path, matched.timing
         is_counted = is_chosen & _shows_traffic(matched)
         if not is_counted.any():
-            return False
+            return
         # Positions along the path are given as the time that it takes to reach them at the limits.
         pace_s_per_m = self._roads.graph.pace_s_per_m[path.arc]
         ends_s = np.append(0, (path.length_m * pace_s_per_m).cumsum())
@@ -51,7 +52,7 @@ class Passes:
         arcs = path.arc[is_on_arc]
         np.add.at(self.taken_s, arcs, shared_among_arcs_s(timing.interval_s))
         np.add.at(self.at_limit_s, arcs, shared_among_arcs_s(np.diff(fixes_s)))
-        return True
+        self.trace_count += 1
 
     @property
     def mean_speed_kmh(self) -> float:
@@ -69,8 +70,8 @@ class Passes:
         """Whether the traces cover half of each arc or more."""
         return self.at_limit_s >= self.one_pass_s / 2
 
-    def speeds_kmh(self) -> np.ndarray:
-        """A speed for every arc.
+    def slowness(self) -> np.ndarray:
+        """The slowness of every arc.
 
         The slowness of all roads is corrected in turn by that of the arc's class, of its class and limit, of the roads
         nearby, of the nearby roads of its class, of seldom used roads, and of the arc itself. Each counts as far as it
@@ -87,8 +88,15 @@ class Passes:
         for group in (np.arange(len(arcs)), *classes):
             slowness[group] *= self._nearby_correction(group, slowness)
         slowness *= self._seldom_used_correction(slowness)
-        slowness *= _correction(self.taken_s, self.at_limit_s * slowness, _TRUST_PASSES * self.one_pass_s * slowness)
-        return 3.6 / (slowness * self._roads.graph.pace_s_per_m)
+        return slowness * self._own_correction(slowness)
+
+    def slowness_from(self, usual: np.ndarray) -> np.ndarray:
+        """The slowness in one hour, from that of all the hours. An hour has too few passes to correct it by class."""
+        slowness = usual * self.taken_s.sum() / (self.at_limit_s * usual).sum()
+        return slowness * self._own_correction(slowness)
+
+    def _own_correction(self, slowness: np.ndarray) -> np.ndarray:
+        return _correction(self.taken_s, self.at_limit_s * slowness, _TRUST_PASSES * self.one_pass_s * slowness)
 
     def _seldom_used_correction(self, slowness: np.ndarray) -> np.ndarray:
         """Drivers prefer the quick roads. So an arc that nobody took is most like those that were taken only once."""

@@ -14,6 +14,7 @@ from pgeco.progress import log
 from pgeco.store import bulk, networks
 from pgeco.store.connection import Transaction
 
+_LONGEST_NAME = 20
 _THIS_SET = "(network, name) = (:network, :name)"
 
 
@@ -51,9 +52,46 @@ class TrafficSet:
         self.is_stale = self.exists and found[0]["stale"]
         details = found[0]["details"] if found else {}
         self.sources: list[dict[str, Any]] = details.get("sources", [])
+        self._is_hourly = "by_hour" in details
 
-    def check_writable(self, *, replace: bool, merge: bool) -> None:
+    def sibling(self, name: str) -> "TrafficSet":
+        """Another set of the network, which need not read the segments again."""
+        other = TrafficSet(self._tx, self.network, name)
+        other.segments = self.segments
+        return other
+
+    def mark_as_hourly(self, weekdays: list[int]) -> None:
+        """Let a departure pick the set of its hour: see sql/trip/33_hours.sql. Monday is weekday 1."""
+        self._tx.run(
+            f"UPDATE pgeco.traffic_sets SET details = details || CAST(:mark AS jsonb) WHERE {_THIS_SET}",
+            mark=json.dumps({"by_hour": {"weekdays": weekdays}}),
+            **self._key,
+        )
+
+    def _hour_names(self) -> list[str]:
+        """The sets that are named like this one's hours."""
+        query = "SELECT name FROM pgeco.traffic_sets WHERE network = :network AND name = ANY (:names) ORDER BY name"
+        names = [hour_name(self.name, hour) for hour in range(24)]
+        return list(self._tx.run(query, network=self.network, names=names).scalars())
+
+    def drop(self) -> None:
+        """Remove the set, with those of its hours."""
+        self._drop_hours()
+        self._tx.run("SELECT pgeco._drop_traffic(:network, :name)", **self._key)
+
+    def _drop_hours(self) -> None:
+        if self._is_hourly:
+            for name in self._hour_names():
+                TrafficSet(self._tx, self.network, name).drop()
+            self._tx.run(f"UPDATE pgeco.traffic_sets SET details = details - 'by_hour' WHERE {_THIS_SET}", **self._key)
+
+    def check_writable(self, *, replace: bool, merge: bool, by_hour: bool = False) -> None:
         """Refuse to change a set unless the user said how."""
+        if by_hour and not self._is_hourly and (taken := self._hour_names()):
+            raise InputError(
+                f"{self.network} already has a traffic set named {taken[0]}, which would be taken for an hour of "
+                f"{self.name}. Drop it, or give another name."
+            )
         if self.is_stale and merge:
             raise InputError(
                 f"The traffic set {self.name} is stale and holds no speeds to merge with. "
@@ -78,8 +116,11 @@ class TrafficSet:
     def store(self, speeds_kmh: np.ndarray, source: dict[str, Any], *, merge: bool) -> TrafficSummary:
         """Write a speed, or NaN, for each of the `segments`. `source` has at least name, rows and matched_rows."""
         if merge:
+            for name in self._hour_names() if self._is_hourly else ():  # A closure must hold in every hour.
+                self.sibling(name).store(speeds_kmh, source, merge=True)
             speeds_kmh = np.where(np.isnan(speeds_kmh), self.stored_speeds(), speeds_kmh)
         else:
+            self._drop_hours()
             self._delete_from("unmatched_traffic")
         earlier = [other for other in self.sources if merge and other["name"] != source["name"]]
         figures = self._write(speeds_kmh, [*earlier, source])
@@ -119,7 +160,7 @@ class TrafficSet:
             name=self.name,
         )[0]
         row = self._key | {"details": figures | {"sources": sources}}
-        renewed = "ON CONFLICT (network, name) DO UPDATE SET details = excluded.details"
+        renewed = "ON CONFLICT (network, name) DO UPDATE SET details = traffic_sets.details || excluded.details"
         self._tx.insert("pgeco.traffic_sets", [row], renewed)
         return figures
 
@@ -174,12 +215,18 @@ def _combine(segments: pandas.DataFrame, *, keep_to_limit: bool) -> pandas.DataF
     return pandas.DataFrame({"speed_kmh": speed_kmh, "pair_speeds_kmh": texts})
 
 
-def check_request(name: str, *, replace: bool, merge: bool) -> None:
+def hour_name(name: str, hour: int) -> str:
+    """What the set for one hour of a set is called."""
+    return f"{name}_{hour:02}"
+
+
+def check_request(name: str, *, replace: bool, merge: bool, by_hour: bool = False) -> None:
     """Refuse a bad name or clashing options before any work is done."""
-    if not (isinstance(name, str) and re.fullmatch(r"[a-z0-9_]{1,20}", name)):
-        raise InputError(f"{name!r} cannot name a traffic set. Use up to 20 lower-case letters, digits and _.")
-    if replace and merge:
-        raise InputError("--replace and --merge exclude each other. Give one.")
+    most = _LONGEST_NAME - len(hour_name("", 0)) if by_hour else _LONGEST_NAME
+    if not (isinstance(name, str) and re.fullmatch(r"[a-z0-9_]+", name) and len(name) <= most):
+        raise InputError(f"{name!r} cannot name a traffic set. Use up to {most} lower-case letters, digits and _.")
+    if merge and (replace or by_hour):
+        raise InputError(f"{'--replace' if replace else '--by-hour'} and --merge exclude each other. Give one.")
 
 
 def list_sets(tx: Transaction, network: str) -> pandas.DataFrame:

@@ -231,7 +231,7 @@ class TripSettings:
     )
     depart: datetime | None = _setting(
         "time",
-        "The local date and time, such as 2026-03-02T07:30, for timed restrictions and the arrival.",
+        "The local date and time, such as 2026-03-02T07:30, for timed restrictions, traffic by hour and the arrival.",
         prepared=Prepared.CHOOSES,
         example="2026-03-02T23:30",
         not_for=("match", *_NO_MAP),

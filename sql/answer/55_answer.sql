@@ -133,7 +133,7 @@ DECLARE
     figures jsonb := pgeco._figures(plan.trip, driven, parts);
 BEGIN
     RETURN figures || jsonb_build_object(
-        'payload_kg', ((plan.trip).vehicle).payload_kg,
+        'payload_kg', ((plan.trip).vehicle).payload_kg, 'traffic', (plan.trip).traffic,
         'origin_snap_m', (plan.origin).distance_m, 'destination_snap_m', (plan.destination).distance_m,
         'depart', (plan.trip).depart::timestamp(0),
         'arrive', ((plan.trip).depart + interval '1 s' * (figures -> 'time_s')::float8)::timestamp(0));

@@ -30,7 +30,7 @@ DECLARE
     driven pgeco._row[] := '{}';
     own pgeco._row[];
     legs jsonb[];
-    warnings text[] := trip.warnings;
+    warnings text[] := ((plans[cardinality(plans)]).trip).warnings;  -- Each leg adds to those before.
 BEGIN
     FOR leg IN 1 .. cardinality(plans) LOOP
         own := pgeco._described(plans[leg], leg);
@@ -46,6 +46,7 @@ BEGIN
         'destination_snap_m', legs[cardinality(legs)] -> 'destination_snap_m',
         'arrive', legs[cardinality(legs)] -> 'arrive',
         'co2_lower_bound_kg', NULL,
+        'traffic', trip.options -> 'traffic',  -- Each leg has that of its own hour.
         'follows', (SELECT min(follows) FROM unnest(plans) HAVING count(follows) = count(*) AND min(follows) = max(follows)),
         'notes', ARRAY(SELECT format('%s %s: %s', CASE count(*) WHEN 1 THEN 'Leg' ELSE 'Legs' END, string_agg(n::text, ', ' ORDER BY n), note)
                        FROM generate_subscripts(plans, 1) n, unnest((plans[n]).notes) note GROUP BY note ORDER BY min(n)),

@@ -53,9 +53,9 @@ BEGIN
         'over_moves', trip.is_real OR EXISTS (SELECT FROM turn_bans),
         'traffic_fingerprint', (
             SELECT encode(sha256(string_agg(int4send(arc_id) || float8send(speed_kmh), '' ORDER BY arc_id)), 'hex')
-            FROM traffic t WHERE t.traffic = options ->> 'traffic'),
+            FROM traffic t WHERE t.traffic = trip.traffic),
         'traffic_details', (SELECT details FROM pgeco.traffic_sets s
-                            WHERE s.network = _study_scenario.network AND s.name = options ->> 'traffic'));
+                            WHERE s.network = _study_scenario.network AND s.name = trip.traffic));
 END $$;
 
 -- The graph that a study searches when a cost depends on the arc before. pgeco/study/run/moves.py lays it out.

@@ -148,10 +148,6 @@ BEGIN
     IF options ? 'via' THEN
         trip.via := pgeco._via_option(options);
     END IF;
-    IF options ? 'depart' THEN
-        trip.depart := pgeco._depart_option(options);
-        trip := pgeco._lasting(trip, 0);
-    END IF;
     IF trip.is_real THEN
         trip.warnings := nullif(array_remove(ARRAY[pgeco._outdated_fit(pgeco._truck(v.truck))], NULL), '{}');
     END IF;
@@ -159,6 +155,10 @@ BEGIN
     FOREACH warning IN ARRAY coalesce(trip.warnings, '{}') LOOP
         RAISE WARNING '%', warning USING ERRCODE = 'EC100';
     END LOOP;
+    IF options ? 'depart' THEN
+        trip.depart := pgeco._depart_option(options);
+        trip := pgeco._lasting(trip, 0);
+    END IF;
 
     IF trip.is_real AND trip.is_paper THEN
         RAISE EXCEPTION 'The network % has the paper''s rules, which know only steady driving.', network

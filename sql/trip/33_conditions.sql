@@ -87,7 +87,7 @@ BEGIN
     END IF;
     trip.until := trip.depart + interval '1 s' * pgeco._time_s(straight_m, slow_kmh);
     trip.strict_arcs := NULL;
-    RETURN pgeco._with_conditions(trip);
+    RETURN pgeco._with_conditions(pgeco._in_its_hour(trip));
 END $$;
 
 -- The trip with these arcs read strictly too, up to this moment.

@@ -163,3 +163,72 @@ def test_a_road_that_nobody_took_leans_a_little_towards_those_taken_once(city, s
     network.learn_traffic(pandas.concat([*busy, passes(town, "aghb", 15, count=1)]), name=name)
     _, _, east_kmh, _, eastern_twin_kmh, _ = (speed for _, speed in sorted(speeds_kmh(sql, network, name).items()))
     assert 0.88 < eastern_twin_kmh / east_kmh < 0.97
+
+
+@pytest.fixture
+def hourly(city, name):
+    """Slow from 8, quick from 9, three traces from 11 and two from 14. Rome is an hour ahead of UTC."""
+    town, network = city
+    hours = [("07:10", 15, 12), ("08:10", 50, 12), ("10:10", 30, 3), ("13:10", 5, 2)]
+    traces = pandas.concat(passes(town, WEST, kmh, f"2026-03-02T{at}Z", count) for at, kmh, count in hours)
+    return traces, network.learn_traffic(traces, name=name, by_hour=True, days="mon-fri")
+
+
+def test_a_departure_picks_its_hour(city, name, hourly):
+    (town, network), (_, learnt) = city, hourly
+    assert [(each["hour"], each["traces"], each["name"]) for each in learnt.hours] == [
+        *((8, 12, f"{name}_08"), (9, 12, f"{name}_09"), (11, 3, f"{name}_11"), (14, 2, None))
+    ]
+    a, b = town.at("a"), town.at("b")
+    manner = {"path": "shortest", "speed": "limit"}
+    for depart, ending, words in [
+        ("2026-03-03T08:59", "_08", ""),
+        ("2026-03-03T09:00", "_09", ""),
+        ("2026-03-03T11:30", "_11", "only 3 traces from 11:00"),
+        ("2026-03-03T14:30", "", "too few traces from 14:00"),
+        ("2026-03-08T08:30", "_08", "not learnt for a Sunday"),
+        (None, "", ""),
+    ]:
+        route = network.route(a, b, traffic=name, depart=depart, baselines=False, **manner)
+        assert (route.traffic, len(route.warnings)) == (name + ending, bool(words))
+        assert words in " ".join(route.warnings)
+        assert route.time_s == network.route(a, b, traffic=name + ending, baselines=False, **manner).time_s
+
+    departures = ["2026-03-03 08:20", "2026-03-03 09:20"]
+    table = pandas.DataFrame({"from": str(a), "to": str(b), "depart": departures})
+    slow_s, quick_s = network.route_trips(table, traffic=name, **manner).time_s
+    assert (slow_s, quick_s) == (pytest.approx(3600 / 15, rel=0.1), pytest.approx(3600 / 50, rel=0.3))
+    for depart, time_s in zip(departures, (slow_s, quick_s), strict=True):
+        [estimate_s] = network.matrix([a], [b], traffic=name, depart=depart, **manner).time_s
+        assert estimate_s == pytest.approx(time_s, rel=0.15)
+
+
+def test_each_leg_of_a_round_has_its_own_hour(city, name, hourly, caplog):
+    town, network = city
+    stops = [{"lat": town.at(node).lat, "lon": town.at(node).lon} for node in "abab"]
+    tour = network.tour(stops, traffic=name, depart="2026-03-03T08:30", service_min=50, path="shortest")
+    assert [leg["traffic"] for leg in tour.answer["legs"]] == [f"{name}_08", f"{name}_09", name]
+    assert tour.traffic == name and "too few traces from 10:00" in " ".join(tour.warnings)
+    network.matrix([town.at("a")], [town.at("b")], traffic=name, depart="2026-03-03T03:00")
+    assert "too few traces from 03:00" in caplog.text
+
+
+def test_the_hours_follow_their_set(cli, city, name, hourly, tmp_path):
+    (town, network), (traces, _) = city, hourly
+    network.load_traffic(pandas.DataFrame({"osm_way_id": [2], "speed_kmh": 0}), name=name, merge=True)
+    with pytest.raises(pgeco.NoRouteError, match=f"closure in the traffic set {name}_08"):
+        network.route(town.at("a"), town.at("f"), traffic=name, depart="2026-03-03T08:30")
+
+    traces.to_csv(tmp_path / "fixes.csv", index=False)
+    command = ["traffic", "learn", network.name, tmp_path / "fixes.csv", "--as", name, "--by-hour"]
+    assert "exclude each other" in cli(*command, "--merge", fails=True).stderr
+    assert f"{name}_09" in cli(*command, "--replace", "--hours", "9-10").stdout
+    assert list(network.traffic_sets().name) == [name, f"{name}_09"]
+    network.learn_traffic(traces, name=name, replace=True)
+    network.load_traffic(pandas.DataFrame({"osm_way_id": [1], "speed_kmh": 9}), name=f"{name}_08")
+    assert network.route(town.at("a"), town.at("b"), traffic=name, depart="2026-03-03T08:30").traffic == name
+    assert f"already has a traffic set named {name}_08" in cli(*command, "--replace", fails=True).stderr
+    network.drop_traffic(f"{name}_08")
+    cli(*command, "--replace")
+    network.drop_traffic(name)
+    assert network.traffic_sets().empty
