@@ -65,6 +65,6 @@ def test_a_rebuild_does_not_undo_an_import_that_overtook_it(db, load, tmp_path):
 
 def test_a_network_without_a_source_asks_for_a_new_import(db, sql, load):
     network = load(town())
-    sql.execute(f"DELETE FROM pgeco_{network.name}.source")
+    sql.execute(f"SET LOCAL pgeco.rebuilding = on; DELETE FROM pgeco_{network.name}.source")
     with pytest.raises(InputError, match="Import it again"):
         rebuild(db, network)
