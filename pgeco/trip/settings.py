@@ -149,6 +149,28 @@ class TripSettings:
         most=130,
         in_study=True,
     )
+    min_speed_kmh: float | None = _setting(
+        "number",
+        "The lower bound on speed, in place of each road's own. Unlike min_cruise_kmh, it may lower that.",
+        prepared=Prepared.PLAIN,
+        example=25,
+        unit="km/h",
+        sign="above zero",
+        most=130,
+        not_for=("match", "calibration", *_NO_MAP),
+        in_study=True,
+    )
+    max_speed_kmh: float | None = _setting(
+        "number",
+        "The upper bound on speed. Legal limits still hold; under the paper's rules it takes the place of 90 km/h.",
+        prepared=Prepared.PLAIN,
+        example=45,
+        unit="km/h",
+        sign="above zero",
+        most=160,
+        not_for=("match", "calibration", *_NO_MAP),
+        in_study=True,
+    )
     hourly_cost: float | None = _setting(
         "price",
         "The cost of an hour.",

@@ -163,6 +163,9 @@ BEGIN
     IF trip.is_real AND trip.is_paper THEN
         RAISE EXCEPTION 'The network % has the paper''s rules, which know only steady driving.', network
             USING ERRCODE = 'EC001', HINT = 'Leave out driving, or import the roads under road rules.';
+    ELSIF pgeco._number(trip, 'min_speed_kmh') > pgeco._number(trip, 'max_speed_kmh') THEN
+        RAISE EXCEPTION 'min_speed_kmh is %, which is above the max_speed_kmh of %.', options -> 'min_speed_kmh', options -> 'max_speed_kmh'
+            USING ERRCODE = 'EC001', HINT = 'Lower the first, or raise the second.';
     ELSIF trip.options ? 'within_pct' AND (trip.path, trip.speed) <> ('greenest', 'dynamic') THEN
         RAISE EXCEPTION 'A time limit chooses path and speeds itself, so it does not go with path % at % speed.', trip.path, trip.speed
             USING ERRCODE = 'EC001', HINT = 'Leave path and speed at their defaults.';

@@ -30,16 +30,18 @@ RETURN (trip.vehicle).rolling_resistance + CASE WHEN trip.is_real AND unpaved TH
 -- The paper gives its own trucks no top speed, so under its rules they keep up with any traffic.
 CREATE OR REPLACE FUNCTION pgeco._vmax_kmh(trip pgeco._trip, vmax_kmh float8, condition_id integer, traffic_kmh float8)
 RETURNS float8 LANGUAGE sql IMMUTABLE PARALLEL SAFE
-RETURN CASE
-    WHEN trip.is_paper AND (trip.vehicle).truck IN ('hdd', 'mdd', 'ldd') THEN coalesce(traffic_kmh, vmax_kmh)
-    WHEN trip.is_paper THEN least(coalesce(traffic_kmh, vmax_kmh), (trip.vehicle).max_speed_kmh)
+RETURN least(pgeco._number(trip, 'max_speed_kmh'), CASE
+    WHEN trip.is_paper THEN least(coalesce(traffic_kmh, pgeco._number(trip, 'max_speed_kmh'), vmax_kmh),
+                                  CASE WHEN (trip.vehicle).truck NOT IN ('hdd', 'mdd', 'ldd') THEN (trip.vehicle).max_speed_kmh END)
     ELSE least(traffic_kmh, vmax_kmh, (trip.vehicle).max_speed_kmh, trip.condition_kmh[condition_id])
-END;
+END);
 
 -- Where the highest speed is below the lowest, the highest wins (see _speed_kmh).
 CREATE OR REPLACE FUNCTION pgeco._vmin_kmh(trip pgeco._trip, vmin_kmh float8, traffic_kmh float8)
 RETURNS float8 LANGUAGE sql IMMUTABLE PARALLEL SAFE
-RETURN greatest(CASE WHEN trip.is_paper AND traffic_kmh IS NOT NULL THEN 0 ELSE vmin_kmh END, pgeco._number(trip, 'min_cruise_kmh'));
+RETURN greatest(
+    coalesce(pgeco._number(trip, 'min_speed_kmh'), CASE WHEN trip.is_paper AND traffic_kmh IS NOT NULL THEN 0 ELSE vmin_kmh END),
+    pgeco._number(trip, 'min_cruise_kmh'));
 
 CREATE OR REPLACE FUNCTION pgeco._policy_speed_kmh(
     trip pgeco._trip, policy text, rolling float8, grade float8, vmin_kmh float8, vmax_kmh float8)

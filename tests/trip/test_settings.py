@@ -14,6 +14,7 @@ import pgeco
 from pgeco.cli import main
 from pgeco.cli.trip_options import with_flags
 from pgeco.trip.settings import SETTINGS, TripSettings, taken_by
+from tests.support.maps import Map
 
 BOX = shapely.box(7.5, 45.5, 7.6, 45.6)
 
@@ -156,3 +157,20 @@ def test_the_command_line_names_settings_by_their_flags():
     assert with_flags("depart is 'x'. Trucks avoid it.") == "--depart is 'x'. Trucks avoid it."
     for kept in ("'max_grade_pct' or a/fuel_price.csv", "t.csv, line 2: fuel_price is 'x'", "no column hourly_cost,"):
         assert with_flags(kept) == kept
+
+
+@pytest.mark.parametrize(("rules", "top_kmh"), [("paper", 110), ("road", 70)])
+def test_speed_bounds_take_the_place_of_the_papers_and_keep_to_the_law(load, rules, top_kmh):
+    road = Map(a=(0, 0), b=(2000, 0)).way("ab", highway="primary", maxspeed=70)
+    network = load(road, rules=rules)
+
+    def speeds(**settings):
+        route = network.route(road.at("a"), road.at("b"), driving="steady", baselines=False, **settings)
+        return {round(step["speed_kmh"], 6) for step in route.steps}
+
+    assert speeds(speed="limit", max_speed_kmh=110) == {top_kmh}
+    assert speeds(speed="limit", max_speed_kmh=45) == {45}
+    assert speeds(min_speed_kmh=60) == {60}
+    assert max(speeds(truck="electric19", min_speed_kmh=5)) <= min(speeds(truck="electric19"))
+    with pytest.raises(pgeco.InputError, match="min_speed_kmh is 60"):
+        speeds(min_speed_kmh=60, max_speed_kmh=45)

@@ -29,6 +29,8 @@ def conditions(scenario: Mapping[str, Any]) -> str:
         "avoid_classes": lambda classes: f"no {' or '.join(classes)} roads",
         "max_grade_pct": "no slope over {:g}%".format,
         "min_cruise_kmh": "no cruising below {:g} km/h".format,
+        "min_speed_kmh": "a least speed of {:g} km/h".format,
+        "max_speed_kmh": "a top speed of {:g} km/h".format,
         "depart": lambda time: f"leaving at {time[:16]}",
     }
     traffic = f"the traffic set {options['traffic']!r}" if "traffic" in options else "free flow"
