@@ -9,7 +9,7 @@ import pandas
 
 from pgeco import units
 from pgeco.errors import InputError
-from pgeco.files.synonyms import POINT, column
+from pgeco.files.synonyms import POINT, Column, column
 from pgeco.files.tables import Table, read_table
 from pgeco.files.times import read_days, read_departures, read_local_times
 from pgeco.fleet import ordering, service_times, trucks
@@ -33,6 +33,11 @@ _OF_A_ROUND = list(map(column, ("name", "round", "seq", "truck", "plate", "depar
 RowsByRound = dict[str, list[int]]  # A table that names no rounds has one, with an empty name.
 
 
+def read_stops(source: Any, more_columns: Sequence[Column] = ()) -> Table:
+    """The table for `read_rounds`, for a caller that has columns of its own in it."""
+    return read_table(source, [*_OF_A_STOP, *_OF_A_ROUND, *more_columns], max_rows=MAX_ROWS, announce=False)
+
+
 def read_rounds(
     tx: Transaction,
     network: str,
@@ -47,7 +52,7 @@ def read_rounds(
     """The rounds of a table, in the order of their first rows. Their own trucks and departures beat `defaults`."""
     if choice.given:
         find(tx, choice.given)
-    table = read_table(source, [*_OF_A_STOP, *_OF_A_ROUND], max_rows=MAX_ROWS, announce=False)
+    table = source if isinstance(source, Table) else read_stops(source)
     ignore_false_settings(table)
     capacities_kg = trucks.capacities_kg(tx)
     names = _round_names(table)

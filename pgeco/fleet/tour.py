@@ -83,7 +83,7 @@ def _as_given(tx: Transaction, round_: Round, gpx: GpxSource) -> Tour:
         first = round_.stops[0].point
         raise SamePlaceError(message, lat=first.lat, lon=first.lon)
     for warning in answer["warnings"]:
-        log.warning("%s", warning)
+        log.warning("%s%s", f"{round_.name}: " if round_.name else "", warning)
     credit = credit_of(tx, round_.network)
     return Tour._of(answer, round=round_.name, options=round_.settings.options, credit=credit, _gpx=gpx)
 

@@ -50,7 +50,7 @@ BEGIN
         RAISE EXCEPTION 'There are % stops, but % names.', cardinality(stops), cardinality(names)
             USING ERRCODE = 'EC001', HINT = 'Give one name for each stop, or none.';
     END IF;
-    RETURN ARRAY(SELECT concat('Stop ', n, ' (' || name || ')') FROM unnest(stops, names) WITH ORDINALITY s (point, name, n) ORDER BY n);
+    RETURN ARRAY(SELECT concat('Stop ', n, ' (' || nullif(name, n::text) || ')') FROM unnest(stops, names) WITH ORDINALITY s (point, name, n) ORDER BY n);
 END $$;
 
 -- The seconds at each stop, from the option service_s: one number for all the stops, or a list with one for each.

@@ -90,6 +90,7 @@ DECLARE
     settings jsonb := pgeco._without(options, '{parts,baselines,labels}');
     parts text[];
     labels text[];
+    plain_labels text[];  -- For warnings, which are handed on. A caller's own labels may name its files.
     loads_kg float8[];
     asked pgeco._trip;
     trip pgeco._trip;
@@ -103,8 +104,8 @@ DECLARE
     facts text;
 BEGIN
     parts := pgeco._wanted_parts(options);
-    labels := coalesce(nullif(ARRAY(SELECT label #>> '{}' FROM pgeco._listed(options -> 'labels') label), '{}'),
-                       pgeco._stop_labels(stops, names));
+    plain_labels := pgeco._stop_labels(stops, names);
+    labels := coalesce(nullif(ARRAY(SELECT label #>> '{}' FROM pgeco._listed(options -> 'labels') label), '{}'), plain_labels);
     names := ARRAY(SELECT coalesce(names[n], n::text) FROM generate_subscripts(stops, 1) n);
     asked := pgeco._trip_of(network, truck, 0, path, speed, pgeco._without(settings, '{service_s}'), 'tour');
 
@@ -116,7 +117,7 @@ BEGIN
             SELECT array_agg(p.plan), array_agg(p.baselines) INTO plans, known FROM pgeco._tour_plans(
                 network, stops, drops_kg, pickups_kg, truck, payload_kg, trip.path, trip.speed, settings, labels, known) p;
             other := pgeco._tour_answer_of(
-                plans, stops, names, labels, CASE WHEN baseline IS NULL THEN parts ELSE pgeco._baseline_parts(parts) END);
+                plans, stops, names, plain_labels, CASE WHEN baseline IS NULL THEN parts ELSE pgeco._baseline_parts(parts) END);
             loads_kg := pgeco._tour_loads((trip.vehicle).truck, payload_kg, drops_kg, pickups_kg, labels);
             other := other || jsonb_build_object('stops', pgeco._visits(
                 other -> 'legs', stops, names, drops_kg, pickups_kg, loads_kg, pgeco._services_s(settings, cardinality(stops))));
@@ -140,4 +141,4 @@ EXCEPTION WHEN SQLSTATE 'EC000' THEN
 END $$;
 COMMENT ON FUNCTION pgeco.tour_answer(text, geometry[], float8[], float8[], text, float8, text, text, jsonb, text[]) IS
     'The whole answer for the round of pgeco.tour, as pgeco.trip gives one for a route, with its stops and legs. '
-    'options also takes baselines, parts, and labels: what a message calls each stop.';
+    'options also takes baselines, parts, and labels: what an error calls each stop.';

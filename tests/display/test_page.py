@@ -189,7 +189,7 @@ def test_a_round_that_runs_flat_claims_no_saving_and_does_not_name_the_senders_f
     assert shown(page, ".answer h2, .figures") == ["The battery runs flat"]
     assert "left" not in shown(page, ".totals")[0]
     assert len(page.each("#stops .fails")) == (tour.legs.charge_pct < 0).sum() > 0
-    assert any(warning.startswith("Stop 'Mill' is out of reach") for warning in page.each(".warning"))
+    assert any(" (Mill) is out of reach" in warning for warning in page.each(".warning"))
     assert stops.name not in page.each("html", "e.innerHTML")[0]
 
 

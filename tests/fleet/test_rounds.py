@@ -161,7 +161,7 @@ def test_a_round_says_where_it_runs_flat_though_each_leg_alone_would_do(db, stre
     db.add_truck({"name": name, "base": "electric19", "battery_kwh": 2.5})
     tour = network.tour(stops(town, "azaza"), truck=name, payload="3t", **start)
     assert tour.legs.energy_kwh.max() < 2.5 < tour.legs.energy_kwh[:2].sum()
-    assert "row 3, stop 'a' is out of reach" in tour.warnings[-1]
+    assert "Stop 3 (a) is out of reach" in tour.warnings[-1]
     lacking_kwh = float(tour.warnings[-1].split()[-3])
     assert lacking_kwh == pytest.approx(tour.energy_kwh - 2.5 * start.get("start_charge_pct", 90) / 100, abs=0.11)
     db.drop_truck(name)

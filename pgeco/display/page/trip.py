@@ -1,6 +1,5 @@
 """The page of a route or a round. It shows the database's answer, and works out no figure of its own."""
 
-import re
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +16,6 @@ from pgeco.trip.route import Route
 
 _LABELS = {"main": "This route", "fastest": "Fastest", "shortest": "Shortest"}
 _NEAR_M = 500
-# A warning names a stop by the sender's file and line, which are no business of those who are handed the page.
-_STOPS_SOURCE = re.compile(r"^.+?, \w+ \d+, stop ")
 
 
 def write_page(tx: Transaction, route: Route, path: Path, *, choices: bool) -> None:
@@ -48,7 +45,7 @@ def _plan(route: Route, stops: list[dict[str, Any]]) -> dict[str, Any]:
         "route": route,
         "routes": {"main": route} | {key: others[key] for key in _LABELS if key in others},
         "title": _round_title(stops) if stops else _trip_title(route),
-        "warnings": [_STOPS_SOURCE.sub("Stop ", warning) for warning in route.warnings],
+        "warnings": route.warnings,
         "runs_flat": route.is_electric and any(step["charge_pct"] < 0 for step in route.steps),
     }
 
