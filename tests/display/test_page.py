@@ -184,7 +184,7 @@ def test_a_round_that_runs_flat_claims_no_saving_and_does_not_name_the_senders_f
     visits = [("Depot", grid.at((0, 0))), ("Mill", grid.at((4, 4))), ("Depot", grid.at((0, 0)))]
     stops.write_text("name,lat,lon\n" + "".join(f"{name},{at.lat},{at.lon}\n" for name, at in visits))
     tour = town.tour(stops, truck="electric19", start_charge_pct=0.1)
-    assert any(str(stops) in warning for warning in tour.warnings)
+    assert stops.name not in " ".join(tour.warnings)
     page = show(tour)
     assert shown(page, ".answer h2, .figures") == ["The battery runs flat"]
     assert "left" not in shown(page, ".totals")[0]
