@@ -13,25 +13,8 @@ local function set(words)
     return members
 end
 
--- A key is kept if it starts with "max", or if its part before any colon is one of these.
-local stems = set([[
-    highway service area junction oneway bridge tunnel barrier locked access vehicle motor_vehicle motorcar hgv
-    day_on day_off hour_on hour_off date_on date_off seasonal winter_road ice_road goods hgv_articulated
-    type restriction except traffic_signals traffic_calming crossing stop give_way direction toll
-    trailer articulated semi_trailer truck hazmat N2 N3 ford payment temporary
-]])
--- These are kept only as they stand, since their other forms are many and about something else.
-local whole_keys = set([[
-    duration interval ferry opening_hours
-    surface tracktype smoothness 4wd_only construction impassable status width est_width motorroad expressway
-    lanes lanes:forward lanes:backward covered location indoor
-    dual_carriageway source:maxspeed zone:maxspeed zone:traffic lit sidewalk sidewalk:both sidewalk:left sidewalk:right
-]])
--- What directions tell of: level crossings, and what signposts say.
-whole_keys.railway, whole_keys['junction:ref'], whole_keys['destination:lanes'] = true, true, true
-for _, key in ipairs({ 'destination', 'destination:ref', 'destination:street' }) do
-    for _, suffix in ipairs({ '', ':forward', ':backward' }) do whole_keys[key .. suffix] = true end
-end
+-- A key is kept if it starts with "max", if its part before any colon is a stem, or if it is one of the whole keys.
+local stems, whole_keys = set(os.getenv('PGECO_STEMS')), set(os.getenv('PGECO_WHOLE_KEYS'))
 local never_driven = set('footway path cycleway steps bridleway corridor elevator escalator platform')
 
 local function kept_tags(object)

@@ -1,12 +1,13 @@
 """The Python interface. Each topic has a module, whose methods import the heavy work only when called."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from pgeco.api.contents import Contents, several
 from pgeco.api.courses import Courses
+from pgeco.api.edits import Edits
 from pgeco.api.fleet import Fleet, Trucks
 from pgeco.api.maps import Maps
 from pgeco.api.plugin import Plugin
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
     from pgeco.trip.route import Route
 
 
-class Network(Contents, Routes, Traffic, Fleet, Maps, Traces):
+class Network(Contents, Edits, Routes, Traffic, Fleet, Maps, Traces):
     """One imported road network. Get it from `Database.network`."""
 
     def __repr__(self) -> str:
@@ -67,7 +68,10 @@ class Database(Trucks, Courses, Studies, Plugin):
         self,
         name: str,
         *,
-        osm: str | Path,
+        osm: str | Path | None = None,
+        roads: "str | Path | geopandas.GeoDataFrame | None" = None,
+        sheet: str | None = None,
+        columns: Mapping[str, str] | None = None,
         dem: str | Path | Iterable[str | Path] | None = None,
         rules: str | None = None,
         around: Point | str | None = None,
@@ -83,11 +87,14 @@ class Database(Trucks, Courses, Studies, Plugin):
         force: bool = False,
         reset: str | Iterable[str] = (),
     ) -> Network:
-        """Make a network from OpenStreetMap roads and heights. If it fails or is killed, nothing changes.
+        """Make a network from roads and heights. If it fails or is killed, nothing changes.
 
         Args:
             name: The network's name, in lower-case letters, digits and underscores.
             osm: An OSM file, or the URL of one.
+            roads: In place of `osm`, a layer of lines whose fields are OSM tags: a GIS file or a frame.
+            sheet: The layer of that file, if it has several of lines.
+            columns: The field to read as each tag, such as {"highway": "CLASS"}. An empty name leaves a tag unread.
             dem: One or more rasters of heights, or a folder of them. By default the heights are downloaded.
             rules: "road", the default, for what a real truck may do, or "paper" for the paper's test-bed.
             around: The centre of a circle to keep, as a `Point` or "LAT,LON".
@@ -96,7 +103,7 @@ class Database(Trucks, Courses, Studies, Plugin):
             covered_only: Whether to leave out the roads that the rasters miss.
             srtm_url: Where to download heights from. By default it is PGECO_SRTM_URL, or else AWS.
             replace: Whether to update a network of this name. It keeps each setting that is not given again, its
-                traffic sets, its saved work, and the views and grants on it.
+                edits, its traffic sets, its saved work, and the views and grants on it.
             dem_unit: The unit of the rasters that state none: "m", "ft", "dm" or "cm".
             country: Whose speed limits for trucks hold, such as "FR", "US-CA" or "none". By default, the place's.
             speed_limits: A table whose rows replace or add to the built-in national limits.
@@ -115,9 +122,16 @@ class Database(Trucks, Courses, Studies, Plugin):
             SetupError: osm2pgsql is missing or fails, or the role may not write.
         """
         from pgeco.display.qgis import style_table
+        from pgeco.network.edits.ledger import Ledger
         from pgeco.network.importer import import_network, read_osm
         from pgeco.traffic.rematching import KeptTraffic
 
+        if (osm is None) == (roads is None):
+            raise InputError("An import takes one source of roads. Give either --osm FILE or --roads LAYER.")
+        if osm is not None and (sheet or columns):
+            raise InputError("--sheet and --column are for a layer. Leave them out, or give --roads in place of --osm.")
+        with self._store.snapshot() as tx:
+            ledger = Ledger(tx, name)
         options = {
             "rules": rules,
             "around": around,
@@ -134,17 +148,15 @@ class Database(Trucks, Courses, Studies, Plugin):
         import_network(
             self._store,
             name,
-            partial(read_osm, osm),
+            partial(ledger.read_layer, roads, sheet, columns or {}) if osm is None else partial(read_osm, osm),
             options,
             replace=replace,
             force=force,
             reset=several(reset),
             keep_traffic=KeptTraffic,
+            patch=ledger,
         )
-        with self._store.transaction() as tx:
-            # QGIS's table of styles is not pgeco's own, so an import does not add it to somebody else's server.
-            if self._store.cluster or style_table.has_table(tx):
-                style_table.install_styles(tx, name)
+        style_table.offer_styles(self._store, name)
         return Network(self._store, name)
 
     def demo(self, folder: str | Path = "pgeco-demo", *, overwrite: bool = False) -> "Route":
@@ -181,7 +193,7 @@ class Database(Trucks, Courses, Studies, Plugin):
 
         Args:
             name: The network's name.
-            force: Whether to remove its saved routes, saved traces and traffic sets too.
+            force: Whether to remove its edits, saved routes, saved traces and traffic sets too.
 
         Raises:
             UnknownNameError: The database has no such network.

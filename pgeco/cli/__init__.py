@@ -4,6 +4,7 @@
 from pgeco.cli import (
     courses,
     demo,
+    edits,
     fleet,
     maps,
     networks,

@@ -20,6 +20,15 @@ _CHANGE_WORDS = {
     "weight_or_size_limit_changed": "weight or size limits changed",
     "access_or_condition_changed": "access or conditions changed",
 }
+_NOTE_WORDS = {
+    "edit": "features of edits",
+    "unfit": "features of edits that no longer fit",
+    "joined": "ends joined to a road",
+    "gap": "ends that stop short of a road",
+    "crosses": "crossings without a junction",
+    "overlaps": "lines on top of another",
+    "left_out": "stretches left out",
+}
 _SHOWN_WAYS = 3
 
 
@@ -39,12 +48,21 @@ def _print_summary(record: dict[str, Any]) -> None:
             else:
                 label, figure = key, f"{amount:,}"
             click.echo(f"  {label.replace('_pct', '%').replace('_', ' ')}: {figure}")
-    if "changes" in record["summary"]:
-        _print_changes(record)
+    print_notes(record)
+    print_changes(record)
 
 
-def _print_changes(record: dict[str, Any]) -> None:
-    changes = record["summary"]["changes"]
+def print_notes(record: dict[str, Any]) -> None:
+    """Count what became of a layer's roads and of edits."""
+    if counts := record["summary"].get("notes"):
+        click.echo(f"Notes, in pgeco_{record['name']}.road_notes and in the QGIS project")
+        click.echo("\n".join(f"  {words}: {counts[kind]:,}" for kind, words in _NOTE_WORDS.items() if kind in counts))
+
+
+def print_changes(record: dict[str, Any]) -> None:
+    """Say how a network differs from the one that it replaced, if any."""
+    if not (changes := record["summary"].get("changes")):
+        return
     click.echo("Changed since the import before")
     for key, was in changes["earlier"].items():
         if was != record[key]:
@@ -73,7 +91,9 @@ def _ways(way_count: int, length_km: float, osm_way_ids: Sequence[int] = ()) -> 
 
 @main.command("import")
 @click.argument("name", metavar="NETWORK")
-@click.option("--osm", required=True, metavar="FILE|URL", help="Roads: .osm.pbf, .osm, .osm.gz or .osm.bz2.")
+@click.option("--osm", metavar="FILE|URL", help="Roads: .osm.pbf, .osm, .osm.gz or .osm.bz2.")
+@click.option("--roads", metavar="LAYER", help="In place of --osm: lines whose fields are OSM tags, in any CRS.")
+@options.table
 @click.option("--dem", multiple=True, metavar="FILE|DIR", help="Heights: GeoTIFF, VRT, .asc, .hgt. Default: SRTM.")
 @click.option("--dem-unit", metavar="m|ft|dm|cm", help="The unit of rasters that state none. Default: m.")
 @click.option("--dem-kind", metavar="radar|survey", help="Roofs and trees, or bare ground. Default: measured.")
@@ -89,14 +109,14 @@ def _ways(way_count: int, length_km: float, osm_way_ids: Sequence[int] = ()) -> 
 )
 @click.option("--covered-only", is_flag=True, default=None, help="Leave out the roads that the rasters miss.")
 @click.option("--srtm-url", metavar="URL", help="Where to fetch SRTM tiles. Default: PGECO_SRTM_URL, or AWS.")
-@click.option("--replace", is_flag=True, help="Update a network. Its settings, traffic and saved work stay.")
+@click.option("--replace", is_flag=True, help="Update a network. Its settings, edits, traffic and saved work stay.")
 @click.option("--reset", multiple=True, metavar="SETTING", help="With --replace, forget one, such as around or dem.")
 @click.option("--force", is_flag=True, help="With --replace, accept the map of another place.")
 @click.option("--country", metavar="CC", help="Whose laws for trucks hold: FR, US-CA, none. Default: where it lies.")
 @click.option("--speed-limits", metavar="FILE", help="Rows that replace or add to the table of national speed limits.")
 @options.with_database
 def import_(database: "pgeco.Database", name: str, **settings: Any) -> None:
-    """Make a network from OSM roads and heights. All or nothing."""
+    """Make a network from roads and heights. All or nothing."""
     _print_summary(database.import_network(name, **settings).describe())
 
 
@@ -136,7 +156,7 @@ def _network_row(record: dict[str, Any]) -> list[str]:
 
 @main.command()
 @click.argument("name", metavar="NETWORK")
-@click.option("--force", is_flag=True, help="Also remove its saved routes, saved traces and traffic sets.")
+@click.option("--force", is_flag=True, help="Also remove its edits, saved routes, saved traces and traffic sets.")
 @options.with_database
 def drop(database: "pgeco.Database", name: str, force: bool) -> None:
     """Remove a network. Refuses if it holds saved work, or if your own objects depend on it."""

@@ -7,14 +7,14 @@ import tempfile
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import pandas
 
-from pgeco.errors import InputError
+from pgeco.errors import InputError, suggest
 from pgeco.files.atomic import note_input, writing
 from pgeco.files.synonyms import LAT, LON
 from pgeco.files.text import GZIP, ZIP, decode, read_bytes
@@ -30,6 +30,7 @@ _TEXT = {
 }
 # GDAL gives these to every layer of KML, and a waypoint's time is that of its making.
 _STOCK_FIELDS = "timestamp begin end altitudeMode tessellate extrude visibility drawOrder icon time"
+_OF_QGIS = ("layer_styles", "qgis_projects")  # What it saves beside the layers.
 
 
 def layer_kind(path: Path) -> str | None:
@@ -93,6 +94,27 @@ def read_layer(path: Path, shape: str, max_rows: int, chosen: str | None = None,
         remedy = "Choose one with --sheet" if shape == "Point" else "Export the area to a file of its own"
         raise InputError(f"{path} has {lack}: {listed}. {remedy}.")
     [layer] = layers.values()
+    return _without_stock_fields(layer, path)
+
+
+def read_layers(path: Path, max_rows: int, chosen: str | None, usual: Sequence[str] = ()) -> dict[str, Any]:
+    """The layer `chosen`; else the `usual` ones, if the first is there; else all. Feature ids are the index."""
+    import pyogrio
+
+    with gdal_source(path, MAX_TEXT_BYTES) as source:
+        names = [name for name, _ in pyogrio.list_layers(source)]
+        if chosen is not None and chosen not in names:
+            raise InputError(f"{path} has no layer {chosen!r}. {suggest(chosen, names)}")
+        wanted = usual if usual and usual[0] in names and chosen in (None, usual[0]) else [chosen] if chosen else names
+        how = {"max_features": max_rows + 1, "on_invalid": "ignore", "fid_as_index": True}
+        return {
+            name: _without_stock_fields(pyogrio.read_dataframe(source, layer=at, **how), path)
+            for at, name in enumerate(names)
+            if name in wanted and name not in _OF_QGIS
+        }
+
+
+def _without_stock_fields(layer: Any, path: Path) -> Any:
     if layer_kind(path) in ("KML", "KMZ", "GPX"):
         unused = [field for field in layer.columns if field != "geometry" and layer[field].isna().all()]
         return layer.drop(columns=[*_STOCK_FIELDS.split(), *unused], errors="ignore")

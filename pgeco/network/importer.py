@@ -56,10 +56,10 @@ ReadRoads = Callable[[Store, Path, tuple[float, ...]], tuple[Extract, dict[str, 
 class Patch(Protocol):
     """Changes to the roads, which are made each time that they are built. The stored source stays as it was read."""
 
-    def apply(self, extract: Extract, settings: Settings) -> Extract:
-        """The changed roads. If this raises, nothing is stored."""
+    def apply(self, unedited: Segments, terrain: rasters.Terrain, build: Callable[[], Graph] | None) -> Extract | None:
+        """The changed roads, or None for no change. `build` makes the graph whose heights they are to keep."""
 
-    def record(self, tx: Transaction, name: str, graph: Graph) -> None:
+    def record(self, tx: Transaction, name: str) -> None:
         """Store what became of the changes, in the transaction that has just stored the graph."""
 
 
@@ -76,14 +76,21 @@ class _Build:
     summary: Summary = field(default_factory=Summary)
 
     def segments(self, extract: Extract) -> Segments:
-        """Patch the roads, and read their tags."""
+        """Read the roads' tags."""
         settings = self.settings
-        if self.patch:
-            extract = self.patch.apply(extract, settings)
         speed_limits = countries.read_limits(settings.speed_limit_rows)
         country = countries.NO_COUNTRY if settings.rules == "paper" else settings.country
         region = countries.find_region(extract, countries.check_country(country, speed_limits), speed_limits)
         return drivable(extract, settings.rules, settings.circle, region, self.summary)
+
+    def _patched(self, segments: Segments, terrain: rasters.Terrain) -> Segments:
+        settings = self.settings
+        build = partial(build_graph, segments, terrain, settings, Summary()) if settings.rules == "road" else None
+        edited = self.patch.apply(segments, terrain, build) if self.patch else None
+        if edited is None:
+            return segments
+        self.summary = Summary()
+        return drivable(edited, settings.rules, settings.circle, segments.region, self.summary)
 
     def finish(self, segments: Segments, folder: Path, record: dict[str, Any], made_from: Any = None) -> None:
         """Build the graph on the heights in a source's `folder`, and store both in one transaction.
@@ -91,8 +98,10 @@ class _Build:
         `made_from` is the row in `pgeco.networks` that came with the source, if that was fetched.
         """
         log.info("Reading the heights and building the graph")
-        graph = build_graph(segments, rasters.Terrain(raster_copies.read(folder)), self.settings, self.summary)
-        del segments
+        terrain = rasters.Terrain(raster_copies.read(folder))
+        segments = self._patched(segments, terrain)
+        graph = build_graph(segments, terrain, self.settings, self.summary)
+        del segments, terrain
         record = record | {"settings": self.settings.as_dict(), "summary": self.summary.as_dict()}
         with self.store.transaction() as tx:
             tx.run("SELECT pgeco._begin_rebuild(:name)", name=self.name)
@@ -104,7 +113,7 @@ class _Build:
                 source.store(tx, self.name, folder)
             prepared = _store(tx, self.name, graph, record, earlier, self.keep_traffic)
             if self.patch:
-                self.patch.record(tx, self.name, graph)
+                self.patch.record(tx, self.name)
             del graph  # Preparing needs the memory.
             prepare.prepare_usual(tx, self.name, also=prepared)
         if earlier:
@@ -165,12 +174,13 @@ def rebuild_network(
     patch: Patch | None = None,
 ) -> None:
     """Build a network again from its stored source and settings: in its own place, or `into` another network."""
-    if into is not None:
-        _check_free(store, into, replace)
+    other = None if into is None else _check_free(store, into, replace)
     with scratch_folder() as scratch:
         with store.snapshot() as tx:
             row = networks.find(tx, network)
             folder = source.fetch(tx, network, scratch)
+        if other and not shapely.from_wkb(other["geom"]).intersects(shapely.from_wkb(row["geom"])):
+            raise InputError(f"{into} is a network of another place than {network}. Choose another name, or drop it.")
         settings = Settings.from_dict(row["settings"])
         build = _Build(store, into or network, settings, replace or into is None, keep_traffic, patch)
         record = {"sources": row["sources"], "reading": row["reading"]}
@@ -238,7 +248,7 @@ def _check_place(store: Store, name: str, roads: Segments, force: bool, kept_cou
     if not force:
         raise InputError(
             f"This map lies around {np.median(lat):.3f},{np.median(lon):.3f}, but {name} lies around "
-            f"{old.y:.3f},{old.x:.3f}. Check --osm, choose another name, or add --force to replace it all the same."
+            f"{old.y:.3f},{old.x:.3f}. Check the file, choose another name, or add --force to replace it all the same."
         )
     if kept_country:
         raise InputError(

@@ -149,8 +149,9 @@ BEGIN
         RAISE EXCEPTION 'No GPX can be made of %, which has no route''s line.', left(trip::text, 100)
             USING ERRCODE = 'EC001', HINT = 'Give an answer of pgeco.trip or pgeco.tour_answer, with the part "geometry".';
     END IF;
-    credit := concat_ws('. ', 'Roads © OpenStreetMap contributors (ODbL)',
-                        nullif((pgeco._network(trip ->> 'network')).sources ->> 'dem_credit', ''));
+    SELECT concat_ws('. ', coalesce(sources #>> '{osm,credit}', 'Roads © OpenStreetMap contributors (ODbL)'),
+                     nullif(sources ->> 'dem_credit', ''))
+    INTO credit FROM pgeco._network(trip ->> 'network');
     credit := coalesce(trip ->> 'credit', credit);  -- Python can credit the heights of an older import too.
     heading := pgeco._xml('name', format('%s route on %s for %s',
                                          initcap(trip ->> 'path'), trip ->> 'network', trip ->> 'truck'))

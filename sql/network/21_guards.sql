@@ -56,7 +56,7 @@ DECLARE
     free_in_arcs text := 'vmin_kmh, vmax_kmh, maxweight_kg, maxheight_m, maxwidth_m, maxlength_m, toll, unpaved, ford,
                           low_emission_zone, name, height_noise_m';
 BEGIN
-    FOREACH name IN ARRAY '{vertices,arcs,segments,controls,clauses,turn_bans,left_out,moves,source}'::text[] LOOP
+    FOREACH name IN ARRAY '{vertices,arcs,segments,controls,clauses,turn_bans,left_out,moves,source,edits,road_notes}'::text[] LOOP
         EXECUTE format($sql$
             CREATE OR REPLACE TRIGGER refuse_other_rows BEFORE INSERT OR DELETE OR TRUNCATE ON %1$I.%2$I
             WHEN (%3$s) EXECUTE FUNCTION pgeco._refuse_hand_change();

@@ -19,10 +19,11 @@ def town():
 
 
 class SlowEverywhere:
-    def apply(self, extract, settings):
+    def apply(self, unedited, terrain, build):
+        extract = unedited.extract
         return replace(extract, tag_sets=[tags | {"maxspeed": "20"} for tags in extract.tag_sets])
 
-    def record(self, tx, name, graph):
+    def record(self, tx, name):
         self.stored_kmh = tx.value(f"SELECT max(vmax_kmh) FROM pgeco_{name}.arcs")
 
 
@@ -54,9 +55,9 @@ def test_a_rebuild_does_not_undo_an_import_that_overtook_it(db, load, tmp_path):
     network = load(town())
 
     class Overtaken(SlowEverywhere):
-        def apply(self, extract, settings):
+        def apply(self, unedited, terrain, build):
             db.import_network(network.name, **hilly_grid(seed=4, size=4).write(tmp_path), replace=True)
-            return super().apply(extract, settings)
+            return super().apply(unedited, terrain, build)
 
     with pytest.raises(InputError, match="meanwhile"):
         rebuild(db, network, patch=Overtaken())

@@ -11,6 +11,8 @@ from pgeco.display import palette
 from pgeco.display.qgis import layers, network_styles, route_styles
 from pgeco.display.qgis.qml import Style
 from pgeco.files.layers import writing_layers
+from pgeco.network.edits import ledger, own_roads
+from pgeco.network.source import is_stored
 from pgeco.progress import log
 from pgeco.store import networks
 from pgeco.store.connection import Transaction
@@ -51,6 +53,10 @@ def export(tx: Transaction, network: str, path: Path, *, saved: bool, overwrite:
         about = f"Speeds of the traffic set {name} and limits, km/h, and the first as a percentage of the second"
         sources[_TRAFFIC + name] = _Source(layers.traffic_speeds(network, name), about, "LineString")
         styles[_TRAFFIC + name] = [network_styles.traffic()]
+    for layer in layers.road_notes(tx, network):
+        rows = f"(SELECT * FROM pgeco_{network}.road_notes WHERE ST_GeometryType(geom) = 'ST_{layer.shape}')"
+        sources[layer.id] = _Source(rows, layer.name, layer.shape)
+        styles[layer.id] = [layer.style]
     if saved:
         sources |= _traces(tx, network)
         styles["saved_traces"] = [route_styles.plain_line("As driven", palette.INK)]
@@ -61,6 +67,10 @@ def export(tx: Transaction, network: str, path: Path, *, saved: bool, overwrite:
         for table, source in sources.items():
             if _copy(tx, source, table, draft, credit):
                 written.append(table)
+        if is_stored(tx, network):
+            options = {"DESCRIPTION": f"With their tags, as `pgeco import --roads` reads them. {credit}"}
+            for table, frame in own_roads.as_layers(ledger.edited_roads(tx, network)).items():
+                pyogrio.write_dataframe(frame, draft, layer=table, layer_options=options, **_OPTIONS)
         _write_styles({table: styles[table] for table in written if table in styles}, draft)
 
 

@@ -32,7 +32,20 @@ def overlays(tx: Transaction, network: str) -> list[Layer]:
         Layer("saved_stops", "Stops of saved tours", "saved_stops", route_styles.stops(), is_shown=True, shape="Point"),
         Layer("saved_route_arcs", "Speed on saved routes, km/h", "saved_route_arcs", network_styles.route_speed()),
         Layer("saved_routes", "Saved routes", "saved_routes", routes, is_shown=True),
+        *road_notes(tx, network),
         Layer("restrictions", "Truck restrictions", "arcs", network_styles.restrictions(), where=_RESTRICTED),
+    ]
+
+
+def road_notes(tx: Transaction, network: str) -> list[Layer]:
+    """A layer for each shape of the notes on a layer's roads and on edits, if the network has any notes."""
+    if not tx.value(f"SELECT EXISTS (TABLE pgeco_{network}.road_notes)"):
+        return []
+    return [
+        Layer(
+            f"road_notes_{word}", f"Notes on roads: {word}", "road_notes", network_styles.road_notes(shape), True, shape
+        )
+        for shape, word in network_styles.NOTE_SHAPES.items()
     ]
 
 

@@ -17,6 +17,17 @@ _ROUND_NUMBERS = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
 # The breaks between classes of CO2, as multiples of the truck's CO2 on a level road.
 CO2_BREAKS = (0.55, 1.35, 2.2, 3.5, 5.5)
 _GRADE_BREAKS_PCT = (-8, -4, -1, 1, 4, 8)
+NOTE_SHAPES = {"Point": "points", "LineString": "lines", "Polygon": "areas"}
+# Each kind of note, with its words in a legend and the shapes that it may have.
+_NOTES = {
+    "edit": ("edit", [*NOTE_SHAPES]),
+    "unfit": ("edit that no longer fits", [*NOTE_SHAPES]),
+    "joined": ("joined", ["Point"]),
+    "gap": ("stops short of a road", ["Point"]),
+    "crosses": ("crosses without joining", ["Point"]),
+    "overlaps": ("on top of another line", ["Point"]),
+    "left_out": ("left out", ["LineString"]),
+}
 
 
 def of_tables(tx: Transaction, network: str, saved: Sequence[tuple[str, str]] = ()) -> dict[str, list[Style]]:
@@ -150,6 +161,20 @@ def restrictions() -> Style:
         untaken += f" AND NOT ({test})"
     words = qml.labels(tips.LIMITS, "above", colour=palette.INK, bold=True, up_to_scale=12_000)
     return Style("Truck restrictions", qml.by_rules(rules), words, tips.ARC)
+
+
+def road_notes(shape: str) -> Style:
+    """The notes of one shape, by their kind."""
+    rules = []
+    for (kind, (label, shapes)), colour in zip(_NOTES.items(), palette.NOTES, strict=True):
+        dot = qml.marker(colour, 3.2, shape="diamond" if kind == "crosses" else "circle", rim=0.4)
+        line = qml.stroke(colour, 0.6 if shape == "Polygon" else 1.1)
+        symbol = qml.symbol(
+            {"Point": "marker", "Polygon": "fill"}.get(shape, "line"), dot if shape == "Point" else line
+        )
+        if shape in shapes:
+            rules.append(Rule(label, f"\"kind\" = '{kind}'", symbol))
+    return Style("Notes on roads", qml.by_rules(rules), tip=tips.NOTE)
 
 
 def roads(streets_up_to_scale: int = 40_000) -> Style:

@@ -11,7 +11,7 @@ import sqlalchemy
 from pgeco.display.qgis import network_styles
 from pgeco.progress import log
 from pgeco.store import networks
-from pgeco.store.connection import Transaction
+from pgeco.store.connection import Store, Transaction
 
 _MARK = "Installed by pgeco; save over it to make it yours. "
 _DELETE = """
@@ -54,6 +54,13 @@ def install_styles(tx: Transaction, network: str) -> bool:
                     tx.run(_INSERT, **row, mark=_MARK, default=style is choices[0])
         return True
     return False
+
+
+def offer_styles(store: Store, network: str) -> None:
+    """Install a new network's styles. QGIS's table is not pgeco's own, so it is not added to somebody else's server."""
+    with store.transaction() as tx:
+        if store.cluster or has_table(tx):
+            install_styles(tx, network)
 
 
 def remove_styles(tx: Transaction, network: str) -> None:

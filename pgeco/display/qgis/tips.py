@@ -75,3 +75,4 @@ ROUTE = _tip(
 )
 ROUTE_ARC = _tip(_ROAD_NAME, _escaped('"route"'), _joined(_SPEED, _GRADE, _CO2))
 STOP = _tip('"name"', f"""'Stop ' || "seq" || ' of ' || {_escaped('"route"')}""", f"'Leaves with ' || {_LOAD}")
+NOTE = _tip("""coalesce("name", 'Way ' || "osm_way_id")""", _escaped('"words"'))

@@ -106,6 +106,9 @@ def _road_graph(
     has_room = at_turning_place(stations, segments)
     seen = landmarks.at_nodes(segments)
     must_cut = has_room | turns.needed_cuts(stations, restrictions) | np.isin(stations.node, seen.node)
+    if segments.extract.earlier:
+        height_m, was_cut = segments.extract.earlier.heights(stations, height_m, roads.on_structure)
+        must_cut |= was_cut
     is_cut = sections.road_cuts(stations, rule_pairs, height_m, must_cut)
     arcs = sections.directed_arcs(stations, is_cut, rule_pairs, height_m)
     arcs, bans = turns.apply_restrictions(arcs, stations, segments.extract, restrictions, has_room)

@@ -7,6 +7,7 @@ A key that starts with a class of vehicle has the subject `access`, so `hgv` and
 """
 
 import functools
+import json
 import re
 from typing import NamedTuple
 
@@ -67,6 +68,13 @@ _NOT_FOR_TRUCKS = re.compile(
     "|source|note|fixme|description|comment|reason|signed|sign|type|ref|.*date|.*network|.*_on|.*_off"
     "|toll|overtaking|parking|minspeed|(adr_)?tunnel_cat.*"
 )
+# This key is not OSM's. It lists the tags of each area that an edit has laid over a road, as JSON.
+AREAS = "pgeco_areas"
+
+
+def areas_of(tags: Tags) -> list[Tags]:
+    """The bans and limits that hold on top of a road's own."""
+    return json.loads(tags[AREAS]) if AREAS in tags else []
 
 
 class Key(NamedTuple):

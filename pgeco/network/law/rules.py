@@ -184,7 +184,7 @@ def _clauses(tags: Tags, direction: str, notes: set[Note], things: str) -> list[
         return of_its_kind(own, stated, notes) + limit_clauses(own, direction, stated, notes, things)
 
     whole, lanes = keys.by_lane(tags, direction)
-    of_road = of(whole)
+    of_road = of(whole) + [clause for area in keys.areas_of(tags) for clause in of(area | {"highway": "road"})]
     return of_road + in_any_lane([[clause for clause in of(lane) if clause not in of_road] for lane in lanes])
 
 

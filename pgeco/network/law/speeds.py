@@ -5,7 +5,7 @@ import re
 from functools import partial
 from typing import NamedTuple
 
-from pgeco.network.law import tag_values
+from pgeco.network.law import keys, tag_values
 from pgeco.network.law.conditions import Case, Clause, resolve, split_off_constant
 from pgeco.network.law.countries import ZONE_KEYS, NationalLimits, Region
 from pgeco.network.law.limits import cases_for_trucks
@@ -37,10 +37,10 @@ CLASS_SPEEDS_KMH = {
     "bus_guideway": (20, 50),
     "ferry": (15, 15),  # osm/ferries.py gives each its own.
 }
-_UNPAVED_KMH = dict.fromkeys(("compacted", "fine_gravel"), 40)
-_UNPAVED_KMH |= dict.fromkeys(("unpaved", "gravel", "pebblestone", "shells", "salt", "laterite"), 30)
-_UNPAVED_KMH |= dict.fromkeys(("ground", "dirt", "earth", "soil", "clay", "grass", "grass_paver", "rock"), 20)
-_UNPAVED_KMH |= dict.fromkeys(("sand", "mud", "woodchips", "snow", "ice"), 10)
+UNPAVED_KMH = dict.fromkeys(("compacted", "fine_gravel"), 40)
+UNPAVED_KMH |= dict.fromkeys(("unpaved", "gravel", "pebblestone", "shells", "salt", "laterite"), 30)
+UNPAVED_KMH |= dict.fromkeys(("ground", "dirt", "earth", "soil", "clay", "grass", "grass_paver", "rock"), 20)
+UNPAVED_KMH |= dict.fromkeys(("sand", "mud", "woodchips", "snow", "ice"), 10)
 _TRACKTYPE_KMH = {"grade2": 30, "grade3": 20, "grade4": 15, "grade5": 10}
 _VERY_BAD_KMH = 20
 _USUAL_TOWN_KMH = 50
@@ -78,19 +78,23 @@ def road_speeds(tags: Tags, direction: str, region: Region, among_houses: bool, 
         ceiling_kmh = min(ceiling_kmh, _VERY_BAD_KMH)
 
     cases = [case._replace(outcome=min(case.outcome, ceiling_kmh)) for case in cases]
-    worded = [case._replace(words=f"a speed limit of {case.outcome:.0f} km/h") for case in cases]
-    advised = cases_for_trucks(_advisory(tags), "maxspeed", direction, read, notes, unreadable)
-    advised = [case._replace(words=f"an advisory speed of {case.outcome:.0f} km/h") for case in advised]
-    vmax_kmh, clauses = split_off_constant(resolve(worded) + resolve(advised))
+    limits = _clauses(cases, "a speed limit")
+    for words, own in [("an advisory speed", _advisory(tags)), *(("a speed limit", a) for a in keys.areas_of(tags))]:
+        limits += _clauses(cases_for_trucks(own, "maxspeed", direction, read, notes, unreadable), words)
+    vmax_kmh, clauses = split_off_constant(limits)
     lowest_kmh, _ = CLASS_SPEEDS_KMH[tags["highway"]]
     return Speeds(min(lowest_kmh, vmax_kmh), vmax_kmh, clauses)
+
+
+def _clauses(cases: list[Case], words: str) -> list[Clause]:
+    return resolve([case._replace(words=f"{words} of {case.outcome:.0f} km/h") for case in cases])
 
 
 def unpaved_kmh(tags: Tags) -> float:
     """The top speed on a loose surface; infinite on a paved one."""
     if "surface" in tags:
         surfaces = re.split("[;/]", tags["surface"].lower())
-        return min(_UNPAVED_KMH.get(surface.strip(), math.inf) for surface in surfaces)
+        return min(UNPAVED_KMH.get(surface.strip(), math.inf) for surface in surfaces)
     return _TRACKTYPE_KMH.get(tags.get("tracktype", ""), math.inf)
 
 

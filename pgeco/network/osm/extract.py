@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,7 +19,26 @@ from pgeco.resources import bundled
 from pgeco.store import bulk, programs
 from pgeco.store.connection import Store, Transaction
 
+if TYPE_CHECKING:
+    from pgeco.network.edits.earlier import Earlier
+
 Tags = dict[str, str]
+# The rules read a key that starts with "max", or whose part before any colon is one of these.
+_STEMS = """
+    highway service area junction oneway bridge tunnel barrier locked access vehicle motor_vehicle motorcar hgv
+    day_on day_off hour_on hour_off date_on date_off seasonal winter_road ice_road goods hgv_articulated
+    type restriction except traffic_signals traffic_calming crossing stop give_way direction toll
+    trailer articulated semi_trailer truck hazmat N2 N3 ford payment temporary"""
+# They read these only as they stand, since their other forms are many and about something else.
+_WHOLE_KEYS = """
+    duration interval ferry opening_hours
+    surface tracktype smoothness 4wd_only construction impassable status width est_width motorroad expressway
+    lanes lanes:forward lanes:backward covered location indoor
+    dual_carriageway source:maxspeed zone:maxspeed zone:traffic lit sidewalk sidewalk:both sidewalk:left sidewalk:right
+    railway junction:ref destination:lanes destination destination:forward destination:backward
+    destination:ref destination:ref:forward destination:ref:backward
+    destination:street destination:street:forward destination:street:backward"""
+STEMS, WHOLE_KEYS = frozenset(_STEMS.split()), frozenset(_WHOLE_KEYS.split())
 _STAGING = "pgecoload_"  # No network's schema can begin like this.
 _WORDS_OF_DISORDER = ("not ordered", "Negative", "deleted objects")
 _WORDS_OF_DAMAGE = ("pbf", "uncompress", "end of buffer", "exception", "utf-8")
@@ -52,6 +71,7 @@ class Extract:
     countries: dict[tuple[str, str], int]  # How often an address or a boundary names each country.
     # The name and the area, as WKB, of each low-emission zone. There is no area if the file lacks part of its boundary.
     zones: tuple[tuple[str, bytes | None], ...] = ()
+    earlier: "Earlier | None" = None  # Of edited roads: what they keep of the network without its edits.
 
     def by_way(self, read: Callable[[Tags], Any]) -> np.ndarray:
         """What `read` makes of each way's tags. It is called once for each distinct set of tags."""
@@ -177,6 +197,7 @@ def _osm2pgsql(store: Store, schema: str, path: Path, readable: Path, flags: lis
     if programs.version(program) >= (1, 9):
         flags = [*flags, f"--schema={schema}"]  # Else its table of properties would land in public.
     style = bundled("db") / "roads.lua"
+    settings |= {"PGECO_STEMS": _STEMS, "PGECO_WHOLE_KEYS": _WHOLE_KEYS}
     done = subprocess.run(
         [program, "--output=flex", f"--style={style}", f"--database={store.conninfo}", *flags, readable],
         env={**store.environment, "PGECO_SCHEMA": schema, "PGCLIENTENCODING": "UTF8", **settings},

@@ -197,6 +197,8 @@ def _slow_in_towns(
     differs = (pairs != usual_pairs).any(axis=1)
     is_open = (pairs != CLOSED).any(axis=1)
     in_town = towns.among_houses(extract, table, differs & is_open)
+    if extract.earlier:
+        in_town = extract.earlier.in_town(table.member.to_numpy(), in_town) & differs & is_open
     table.loc[in_town, ["forward", "backward"]] = pairs[in_town]
     return in_town, notes
 

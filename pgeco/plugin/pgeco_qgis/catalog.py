@@ -15,7 +15,8 @@ _STATE = """
 _NETWORKS = """
     SELECT name, pgeco.default_truck(name) AS default_truck,
            ARRAY[ST_XMin(geom), ST_YMin(geom), ST_XMax(geom), ST_YMax(geom)] AS box,
-           concat_ws('. ', 'Roads © OpenStreetMap contributors (ODbL)', sources ->> 'dem_credit') AS credit,
+           concat_ws('. ', coalesce(sources -> 'osm' ->> 'credit', 'Roads © OpenStreetMap contributors (ODbL)'),
+                     sources ->> 'dem_credit') AS credit,
            ARRAY(SELECT s.name FROM pgeco.traffic_sets s WHERE s.network = n.name ORDER BY 1) AS traffic_sets
     FROM pgeco.networks n WHERE has_schema_privilege(to_regnamespace('pgeco_' || name), 'USAGE') ORDER BY name"""
 _TRUCKS = """

@@ -29,7 +29,7 @@ def gather(searcher: Searcher, folder: Folder) -> None:
     if has_shifts:
         log.info(f"Mapping where the CO2 moves on {network}")
         roads = shifts.find(searcher, folder)
-        files.write_shifts(network, roads, credit_for(searcher.record["networks"][network]["sources"]["dem"]))
+        files.write_shifts(network, roads, credit_for([searcher.record["networks"][network]["sources"]]))
         shown.append(shapely.get_coordinates(roads.geometry.to_numpy()))
     if len(around := np.vstack(shown)):
         with reading(searcher.store, network) as tx:

@@ -140,7 +140,7 @@ def write(analysis: Analysis, study: Folder) -> Path:
 
 
 def _credit(analysis: Analysis, *networks: str) -> str:
-    return credit_for(raster for name in networks for raster in analysis.record["networks"][name]["sources"]["dem"])
+    return credit_for([analysis.record["networks"][name]["sources"] for name in networks])
 
 
 def _example(analysis: Analysis, study: Folder) -> Iterator[Picture]:

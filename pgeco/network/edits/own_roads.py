@@ -1,0 +1,126 @@
+"""A line layer as the roads of a network, and a network's roads as such a layer."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import geopandas
+import numpy as np
+import pandas as pd
+import shapely
+
+from pgeco.errors import InputError, listing
+from pgeco.files.osm_xml import restore_ids
+from pgeco.network.edits import features, fields
+from pgeco.network.edits.draft import Draft
+from pgeco.network.edits.features import Feature
+from pgeco.network.edits.joins import Reach, join_lines
+from pgeco.network.law import rules
+from pgeco.network.osm.extract import Extract, Tags
+from pgeco.progress import log
+
+MAX_FEATURES = 2_000_000
+# The names of the two layers in an export.
+ROADS, NODES = "roads", "road_nodes"
+_REACH = Reach(loose_m=1.0, snap_m=0.05)
+_IDS = ("osm_way_id", "osm_id", "osm_node_id")
+_ROAD_FIELDS = ["highway", "oneway", "maxspeed", "maxweight", "maxheight", "hgv", "access", "bridge", "tunnel"]
+
+
+def read_roads(source: Any, sheet: str | None, columns: Mapping[str, str]) -> tuple[Extract, pd.DataFrame, bool]:
+    """Return the roads of a layer, the notes on their joins, and whether they come from OpenStreetMap."""
+    frames = features.open_layers(source, sheet, MAX_FEATURES, usual=(ROADS, NODES))
+    nodes = next((frames.pop(title) for title in list(frames) if title.endswith(f"layer {NODES}")), None)
+    title, frame = _only_lines(frames)
+    features.check_columns({title: frame}, columns)
+    is_packed = "other_tags" in frame
+    found = [_as_road(feature) for feature in features.read_features(frame, title, columns)]
+    # GDAL's layer of an OSM file has rivers and fences too.
+    roads = [each for each in found if not (is_packed and _osm_id(each) and not _is_drawn_road(each))]
+    if not roads:
+        raise InputError(f"{title} has no roads. Give a layer of lines, each with its class in the field highway.")
+    for road in roads:
+        features.check_line(road)
+        if not _osm_id(road):  # What comes from OSM is read as an import reads it, slips and all.
+            features.check_tags(road, on_node=False)
+
+    has_ids = any(map(_osm_id, roads))
+    ids = [_osm_id(road) or (-road.number if has_ids else road.number) for road in roads]
+    draft = Draft()
+    lines = draft.add_lines([road.shape for road in roads], ids, [_tags(road) for road in roads])
+    if np.isfinite(draft.z_m).any():
+        log.info("The layer's Z tells which lines pass over others. Heights come from the rasters.")
+    if is_packed:  # OSM's ways already share the nodes at which they meet.
+        lines = lines[~np.isin(restore_ids(draft.way_id), list(filter(None, map(_osm_id, roads))))]
+    notes = join_lines(draft, lines, _REACH)
+    if nodes is not None:
+        _tag_nodes(draft, features.read_features(nodes, f"The layer {NODES}", {}))
+    return draft.finish()[0], notes, has_ids
+
+
+def _only_lines(frames: dict[str, pd.DataFrame]) -> tuple[str, pd.DataFrame]:
+    with_lines = [
+        title
+        for title, frame in frames.items()
+        if isinstance(frame, geopandas.GeoDataFrame) and frame.geom_type.isin(["LineString", "MultiLineString"]).any()
+    ]
+    if not with_lines:
+        raise InputError(f"There are no lines in {listing(list(frames))}. Give a layer of roads' centre lines.")
+    if len(with_lines) > 1:
+        raise InputError(f"There are several layers of lines: {'; '.join(with_lines)}. Choose one with --sheet.")
+    return with_lines[0], frames[with_lines[0]]
+
+
+def _as_road(feature: Feature) -> Feature:
+    return feature._replace(tags=feature.tags | {"highway": "ferry"}) if _is_ferry(feature) else feature
+
+
+def _is_ferry(feature: Feature) -> bool:
+    return feature.tags.get("route") == "ferry"
+
+
+def _is_drawn_road(feature: Feature) -> bool:
+    has_length = feature.shape is not None and feature.shape.length > 0
+    return has_length and "highway" in feature.tags and rules.is_road(feature.tags)
+
+
+def _osm_id(feature: Feature) -> int | None:
+    return feature.osm_id("osm_way_id") or feature.osm_id("osm_id")
+
+
+def _tags(feature: Feature) -> Tags:
+    return {key: value for key, value in feature.tags.items() if key not in _IDS}
+
+
+def _tag_nodes(draft: Draft, points: list[Feature]) -> None:
+    """Give each point's tags to the node at its position."""
+    nodes = np.unique(draft.node)
+    tree = shapely.STRtree(shapely.points(draft.positions(nodes)))
+    for point, node in tree.query([each.shape for each in points], "dwithin", 5e-8).T:
+        draft.node_tags[int(nodes[node])] = _tags(points[point])
+
+
+def as_layers(extract: Extract) -> dict[str, geopandas.GeoDataFrame]:
+    """The roads with their tags, and the nodes that have tags, as layers that `read_roads` takes."""
+    draft = Draft(extract)
+    segment = draft.segments()
+    segment = segment[draft.by_tags(segment, rules.is_road)]
+    member = np.union1d(segment, segment + 1)
+    starts_run = ~np.isin(member - 1, segment)
+    lines = shapely.linestrings(draft.positions(draft.node[member]), indices=starts_run.cumsum() - 1)
+    way = draft.line[member[starts_run]]
+    roads = _as_fields(extract.tag_sets, _ROAD_FIELDS).iloc[extract.way_tags[way]].reset_index(drop=True)
+    roads.insert(0, "name", pd.array(extract.way_name[way], "string"))
+    roads.insert(0, "osm_way_id", restore_ids(extract.way_id[way]))
+
+    node = np.intersect1d(np.array(list(extract.node_tags), int), draft.node[member])
+    nodes = _as_fields([extract.node_tags[each] for each in node], ["highway", "barrier"])
+    nodes.insert(0, "osm_node_id", restore_ids(extract.node_id[node]))
+    return {
+        ROADS: geopandas.GeoDataFrame(roads, geometry=lines, crs=4326),
+        NODES: geopandas.GeoDataFrame(nodes, geometry=shapely.points(draft.positions(node)), crs=4326),
+    }
+
+
+def _as_fields(tag_sets: list[Tags], names: list[str]) -> pd.DataFrame:
+    rest = [fields.pack({key: value for key, value in tags.items() if key not in names}) for tags in tag_sets]
+    return pd.DataFrame(tag_sets, columns=names).assign(other_tags=rest).astype("string")
