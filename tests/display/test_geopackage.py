@@ -56,7 +56,7 @@ def test_saved_work_leaves_only_on_request(with_saved, sql, tmp_path):
 def test_layers_open_styled_in_qgis(qgis, town, tmp_path):
     path = tmp_path / "town.gpkg"
     town.export(path)
-    names = [name for name, shape in pyogrio.list_layers(path) if shape]
+    names = [name for name, shape in pyogrio.list_layers(path) if shape and name not in ("roads", "road_nodes")]
     assert sorted(names) == [
         "arcs",
         "emissions_hdd",

@@ -71,7 +71,7 @@ def varied(random):
 def test_a_30_zone_never_makes_a_fastest_trip_quicker(load, name, seed):
     random = np.random.default_rng(seed)
     network = load(hilly_grid(seed, size=5, relief_m=25, tags=varied), raster={"cell_m": 30}, country="IT")
-    zone = shapely.convex_hull(shapely.multipoints([dot(*random.uniform(100, 900, 2)) for _ in range(6)]))
+    zone = shapely.convex_hull(shapely.multipoints([dot(*random.uniform(0, 1000, 2)) for _ in range(12)]))
     zoned = network.edit(layer((zone, {"maxspeed": 30})), name=name)
 
     arcs = zoned.arcs()

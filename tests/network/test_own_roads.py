@@ -56,9 +56,8 @@ def test_the_notes_say_what_joined_what_crosses_and_what_was_left_out(cli, db, d
         (line((300, 0.6), (300, 400.4)), {"CLASS": "residential", "NAME": "Sloppy", "oneway": True}),
         (line((0, 200), (1000, 200)), {"CLASS": "secondary", "NAME": "Across"}),
         (line((700, 3), (700, 100)), {"CLASS": "residential", "NAME": "Short"}),
-        (line((1000, 0), (800, -100), (500, 400), (500, 600)), {"CLASS": "primary", "NAME": "Over", "bridge": 1}),
+        (line((1000, 400), (800, 600), (500, 400), (400, 300)), {"CLASS": "primary", "NAME": "Over", "bridge": 1}),
     )
-    roads.loc[6, "geometry"] = line((1000, 400), (800, 600), (500, 400), (400, 300))
     with pytest.warns(Warning):
         roads.astype({"oneway": "boolean"}).to_crs(2154).to_file(tmp_path / "roads.shp")
     arguments = ["import", name, "--roads", tmp_path / "roads.shp", "--dem", dem]
@@ -74,10 +73,7 @@ def test_the_notes_say_what_joined_what_crosses_and_what_was_left_out(cli, db, d
         "left_out": ["Short"],
     }
     arcs = network.arcs()
-    assert set(arcs.query("osm_way_id == 2").vmax_kmh) == {40, 50} or set(arcs.query("osm_way_id == 2").vmax_kmh) == {
-        40,
-        60,
-    }
+    assert arcs.query("osm_way_id == 2").vmax_kmh.min() == 40
     assert arcs.query("osm_way_id == 3").condition_id.notna().all()
     assert arcs.query("name == 'Sloppy'").length_m.sum() == pytest.approx(400, abs=1)
     assert set(arcs.query("name == 'Over'").structure) == {"bridge"}

@@ -139,7 +139,7 @@ def _meetings(draft: Draft, lines: np.ndarray) -> list[pd.DataFrame]:
         met = shapely.centroid(shapely.intersection(own_shapes[mine[pair]], near_shapes[theirs[pair]]))
         pair, where = pair[~shapely.is_empty(met)], shapely.get_coordinates(met)
         # A crossing at a vertex is found on two segments, and an overlap on many.
-        keys = np.column_stack([draft.line[a[pair]], draft.line[b[pair]], where.round(6) * (count == 0)])
+        keys = np.column_stack([draft.line[a[pair]], draft.line[b[pair]]]) if count else where.round(6)
         _, once = np.unique(keys, axis=0, return_index=True)
         notes.append(_notes(draft, kind, a[pair[once]], [words] * len(once), b[pair[once]], where[once]))
     return notes
