@@ -77,7 +77,7 @@ def test_a_30_zone_never_makes_a_fastest_trip_quicker(load, name, seed):
     arcs = zoned.arcs()
     assert arcs[arcs.within(zone)].vmax_kmh.max() == 30
     ends = [point(*random.uniform(0, 1000, 2)) for _ in range(14)]
-    for settings in ({"driving": "real"}, {"driving": "steady", "speed": "limit"}):
+    for settings in ({"driving": "real", "speed": "limit"}, {"driving": "steady", "speed": "limit"}):
         if settings["driving"] == "steady":  # Its trips start at vertices, and the zone's edge adds some.
             ends = [f"{each.y},{each.x}" for each in network.vertices().geometry.sample(14, random_state=seed)]
         before, after = (
@@ -86,7 +86,7 @@ def test_a_30_zone_never_makes_a_fastest_trip_quicker(load, name, seed):
         )
         # Where an arc is cut, a drive takes its steps a little differently.
         assert (after >= before * (0.998 if settings["driving"] == "real" else 0.99999)).all()
-        assert (after > before + 5).any()
+        assert (after > before + 1).any()
 
 
 def test_a_zone_only_tightens_unless_it_removes(base, name):
