@@ -21,6 +21,7 @@ _serial = itertools.count(1)
 
 def pytest_addoption(parser):
     parser.addoption("--server", type=Path, help="the folder of the PostgreSQL programs to test on")
+    parser.addoption("--greater-porto", action="store_true", help="also run the slow tests that import it")
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -348,19 +348,24 @@ class Fleet(NetworkTopic):
         speed: str = "limit",
         factors: "FactorSource | None" = None,
         title: str = "Transport emissions",
+        customer: str | None = None,
+        period: str | None = None,
         reorder: bool = False,
         **settings: Any,
     ) -> "Report":
         """Account for the emissions and the tonne-kilometres of trips or rounds, after the method of ISO 14083.
 
         Args:
-            table: Trips as for `route_trips`, or the stops of rounds as for `tours`.
+            table: Trips as for `route_trips`, or the stops of rounds as for `tours`. Logged `litres`, or a battery's
+                `kwh`, replace the modelled ones.
             truck: The truck of each row that names none, or that has a number plate. There is no default.
             payload: The load of each trip that gives none, or what is on board before each round's first stop.
             path: What was driven: fastest, as drivers ordinarily do, or else as for `route`.
             speed: How it was driven: limit, as drivers ordinarily do, or else static or dynamic.
             factors: Your own emission factors with their `source`, as a TOML file or a dict with the same keys.
             title: The report's heading, such as the fleet and the period.
+            customer: Report only this customer's shares, with nothing of the others. It needs a column customer.
+            period: Report only these days, as "2026-12", "2026-Q4", "2026" or "2026-12-01..2026-12-15".
             reorder: Whether each round is driven in the order that emits least, as `tours` finds it, and not in yours.
             {settings}
 
@@ -376,4 +381,14 @@ class Fleet(NetworkTopic):
 
         settings |= {"truck": truck, "payload": payload, "path": path, "speed": speed}
         defaults = TripSettings(**settings)
-        return read_report(self._store, self.name, table, defaults, factors, str(title), reorder=reorder)
+        return read_report(
+            self._store,
+            self.name,
+            table,
+            defaults,
+            factors,
+            str(title),
+            customer=customer,
+            period=period,
+            reorder=reorder,
+        )

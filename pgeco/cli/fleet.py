@@ -94,20 +94,21 @@ def _snaps(load_range: dict[str, Any]) -> str:
 @click.option("--speed", default="limit", show_default=True, metavar="POLICY", help="Or static or dynamic.")
 @click.option("--payload", metavar="LOAD", help="For trips that give none, or on board before each round's first stop.")
 @click.option("--factors", type=options.FILE, metavar="FILE.toml", help="Your own emission factors, with their source.")
-@click.option("--title", metavar="TEXT", help="The heading, such as the fleet and the period.")
+@click.option("--title", default="Transport emissions", metavar="TEXT", help="The heading, such as the fleet's name.")
+@click.option("--customer", metavar="NAME", help="Only this customer's shares, with nothing of the others.")
+@click.option("--period", metavar="DAYS", help="Such as 2026-12, 2026-Q4, 2026 or 2026-12-01..2026-12-15.")
 @click.option("--reorder", is_flag=True, help="Report each round in the order that `pgeco tour --reorder` finds.")
 @settings_of("report")
 @options.dated_table
 @options.as_json
 @options.output(".xlsx", ".html")
-def report(network: "pgeco.Network", as_json: bool, outputs: list[Path], title: str | None, **asked: Any) -> None:
-    """Report a period's CO2e and tonne-kilometres, by trip, truck and consignment.
+def report(network: "pgeco.Network", as_json: bool, outputs: list[Path], **asked: Any) -> None:
+    """Report a period's CO2e and tonne-kilometres, by trip, truck, customer and consignment.
 
     The table holds trips as for `pgeco route`, or rounds as for `pgeco tour`. The method follows ISO 14083, and is
     not certified. Unless you say otherwise, the trucks are taken to have driven the fastest path at the speed limit.
+    A column litres replaces the modelled fuel.
     """
-    if title:
-        asked["title"] = title
     found = network.report(**asked)
     options.write_each(outputs, found.to_file)
     if as_json:
@@ -121,10 +122,14 @@ def report(network: "pgeco.Network", as_json: bool, outputs: list[Path], title: 
 def _print_totals(found: "pgeco.Report") -> None:
     from pgeco.fleet.report.wording import shown
 
-    total: dict[str, Any] = found.total | {"truck": "total"}
-    rows = []
-    for figures in [*found.to_dict()["trucks"], total]:
-        cells = [shown(figures[key], key) for key in _REPORT_HEADERS]
-        rows.append([figures["truck"], *cells])
-    print_table(["truck", *_REPORT_HEADERS.values()], rows)
-    click.echo("\nTTW is CO2e from tank to wheel, and WTW from well to wheel.")
+    def print_by(name: str, rows: list[dict[str, Any]]) -> None:
+        keys = [key for key in _REPORT_HEADERS if key in rows[0]]
+        cells = [[plain(row[name] or "(none)"), *(shown(row[key], key) for key in keys), row["basis"]] for row in rows]
+        print_table([name, *(_REPORT_HEADERS[key] for key in keys), "basis"], cells, left=(0, len(keys) + 1))
+        click.echo()
+
+    values = found.to_dict()
+    print_by("truck", [*values["trucks"], found.total | {"truck": "total"}])
+    if values["customers"]:
+        print_by("customer", values["customers"])
+    click.echo("TTW is CO2e from tank to wheel, and WTW from well to wheel.")

@@ -91,7 +91,6 @@ def week(square):
         order=[MARKUP, "B", "", "D"],
         truck=["tractor40", "tractor40", "tractor40", "electric19"],
         payload=["10t", "15t", "0", "5t"],
-        fuel_l=999,
     )
 
 
@@ -99,15 +98,15 @@ def test_empty_trips_raise_their_trucks_intensity(square, week):
     network = square[1]
     report = network.report(week)
     routed = network.route_trips(week, **AS_DRIVEN)
-    routed_kg = routed.co2e_wtw_kg.mask(routed.pgeco_fuel_l > 0, DIESEL_WTW * routed.pgeco_fuel_l)
+    routed_kg = routed.co2e_wtw_kg.mask(routed.fuel_l > 0, DIESEL_WTW * routed.fuel_l)
     assert list(report.trips.trip) == [MARKUP, "B", "line 3", "D"]
     assert list(report.trips.co2e_wtw_kg) == pytest.approx(list(routed_kg))
     assert np.isnan(report.trips.co2e_wtw_g_per_tkm[2])
     diesel = report.trucks.set_index("truck").loc["tractor40"]
     assert [diesel.co2e_wtw_g_per_tkm, diesel.empty_pct] == near([1000 * routed_kg[:3].sum() / 40, 40])
     shares = report.consignments
-    assert list(shares.empty_trips_co2e_wtw_kg) == near([routed_kg[2] / 4, 3 * routed_kg[2] / 4, 0])
-    assert (shares.co2e_wtw_kg + shares.empty_trips_co2e_wtw_kg).sum() == pytest.approx(report.total["co2e_wtw_kg"])
+    assert list(shares.of_empty_trips_co2e_wtw_kg) == near([routed_kg[2] / 4, 3 * routed_kg[2] / 4, 0])
+    assert shares.co2e_wtw_kg.sum() == pytest.approx(report.total["co2e_wtw_kg"])
 
 
 def test_own_factors_are_used_and_named(square, week, tmp_path):

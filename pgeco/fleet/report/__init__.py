@@ -14,7 +14,7 @@ from pgeco.fleet.report.wording import FIGURES, facts, shown
 from pgeco.trip.frames import records
 
 _MOST_ROWS_ON_A_PAGE = 2000  # A browser slows down on longer tables. The workbook has them all.
-_TABLES = ("trucks", "trips", "consignments", "factors", "left_out")
+_TABLES = ("trucks", "customers", "trips", "consignments", "factors", "left_out")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -23,13 +23,16 @@ class Report:
 
     Attributes:
         title, network: The report's heading, and the network that was routed on.
+        customer: Whose report it is, or None. A customer's has no `source`, and no columns line and share_pct.
         source: The name of the table's file. It is None for a frame.
-        period: The first and the last date of the trips, in words. It is None if the table gives no dates.
+        period: The first and the last day in words, as chosen or else of the trips. None if they have no dates.
         made: The day on which the report was made, as in 2026-03-02.
-        total: The figures of all the trucks together.
+        total: The figures of all the trucks together. Here and in each table, `basis` says whether the fuel or the
+            electricity is logged, modelled or mixed.
         trucks: The same figures, with a row for each truck.
+        customers: The sums of each customer's consignments.
         trips: The same figures, with a row for each trip or round.
-        consignments: Each consignment's share of the emissions.
+        consignments: Each consignment's share of the emissions, with that of the empty runs. They add up to `total`.
         factors: The emission factors that were used, each with its source.
         left_out: The trips or rounds that could not be routed, each with its reason.
         cautions: Sentences to read before filing the report.
@@ -38,11 +41,13 @@ class Report:
 
     title: str
     network: str
+    customer: str | None
     source: str | None
     period: str | None
     made: str
     total: dict[str, Any]
     trucks: pandas.DataFrame
+    customers: pandas.DataFrame
     trips: pandas.DataFrame
     consignments: pandas.DataFrame
     factors: pandas.DataFrame
@@ -74,8 +79,13 @@ class Report:
         else:
             values = self.to_dict()
             values |= {"figures": FIGURES, "shown": shown, "most_rows": _MOST_ROWS_ON_A_PAGE, "facts": facts(self)}
-            values["consignment_total"] = self.consignments.sum(numeric_only=True).to_dict()
-            write_html(path, "fleet/report/page.html", version=version("pgeco"), **values)
+            values["consignment_total"] = self.consignments.sum(numeric_only=True).to_dict() | self.total
+            write_html(path, "fleet/report/page.html", version=version("pgeco"), filled=_filled, **values)
 
     def __repr__(self) -> str:
         return f"<report on {self.network}: trips={self.total['trips']}, co2e_wtw_kg={self.total['co2e_wtw_kg']:.6g}>"
+
+
+def _filled(rows: list[dict[str, Any]]) -> set[str]:
+    """The columns in which some row has something."""
+    return {key for row in rows for key, value in row.items() if value}

@@ -1,23 +1,41 @@
 """Rounds as hauls, with the consignments that their drops and pickups imply."""
 
-from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import NamedTuple
 
 from pgeco.errors import InputError, NoRouteError
+from pgeco.files.tables import Table
 from pgeco.fleet import ordering
 from pgeco.fleet.ordering.estimates import SLACK_KG
-from pgeco.fleet.report.hauls import Consignment, Haul, date_of, shortest_by_road_m
+from pgeco.fleet.report.entries import Entries
+from pgeco.fleet.report.hauls import Consignment, Haul, Outcome, shortest_by_road_m
 from pgeco.fleet.rounds import Round, Stop
-from pgeco.progress import log, with_progress
-from pgeco.store.connection import Store, Transaction
+from pgeco.store.connection import Transaction
+from pgeco.store.trucks import Truck
 from pgeco.trip.answer import ask
-from pgeco.trip.request import check
 
 SEARCHES_PER_LEG = 2
 
 
-def check_weights(rounds: list[Round]) -> None:
-    """Refuse a round without weights, since an assumed load would be filed as freight."""
+class _Typed(NamedTuple):
+    """A stop's own cells."""
+
+    customer: str
+    name: str
+
+    def name_for(self, customer: str, *, is_at_base: bool) -> str | None:
+        """Its name, if this customer may be told it."""
+        may_know = self.customer == customer or (is_at_base and not self.customer)
+        return self.name if may_know and self.name else None
+
+
+def hauls_of_rounds(table: Table, rounds: list[Round], trucks: Mapping[str, Truck], *, reorder: bool) -> list[Haul]:
+    """A haul for each round. One without weights is refused, since an assumed load would be filed as freight."""
+    entries = Entries(table, trucks)
+    row_on_line = {line: row for row, line in enumerate(table.lines.tolist())}
+    typed = dict(zip(row_on_line, map(_Typed, entries.customers, table.text("name")), strict=True))
+    hauls = []
     for round_ in rounds:
         if round_.payload_kg is None:
             raise InputError(
@@ -25,55 +43,23 @@ def check_weights(rounds: list[Round]) -> None:
                 "Give its drops and pickups, with 0 for an empty run, name yours as in --column drop_kg=HEADER, "
                 "or give --payload."
             )
-
-
-def hauls_of_rounds(frozen: Store, rounds: list[Round], *, reorder: bool) -> list[Haul]:
-    """A haul for each round. One that cannot be driven does not stop the rest."""
-    hauls = []
-    for round_ in with_progress(rounds, "Routed", "round"):
-        with frozen.snapshot() as tx:
-            # Raise a bad setting here, since it would otherwise be reported as every round's own mistake.
-            check(tx, round_.request)
-            haul = _haul(tx, round_, reorder)
-        for sentence in [haul.error] if haul.error else haul.warnings:
-            log.warning("%s", sentence)
-        hauls.append(haul)
+        rows = [row_on_line[stop.line] for stop in round_.stops]
+        recorded = entries.of(rows, round_.settings.truck, round_.settings.depart)
+        route = partial(_route, round_, typed, reorder)
+        hauls.append(Haul(name=round_.name or "the round", route=route, **recorded))
     return hauls
 
 
-def _goods_carried(round_: Round) -> Iterator[tuple[int, int, float]]:
-    """Each consignment's first and last stop, by position, and its weight. The first goods on are the first off."""
-    on_board = deque([(0, round_.payload_kg or 0.0)])
-    last = len(round_.stops) - 1
-    for position, stop in enumerate(round_.stops):
-        wanted_kg = sum(weight_kg for _, weight_kg in on_board) if position == last else stop.drop_kg
-        dropped_kg: dict[int, float] = {}
-        while on_board and wanted_kg > SLACK_KG:
-            origin, weight_kg = on_board.popleft()
-            taken_kg = min(weight_kg, wanted_kg)
-            dropped_kg[origin] = dropped_kg.get(origin, 0) + taken_kg
-            wanted_kg -= taken_kg
-            if weight_kg > taken_kg:
-                on_board.appendleft((origin, weight_kg - taken_kg))
-        for origin, weight_kg in dropped_kg.items():
-            if origin != position and weight_kg > SLACK_KG:
-                yield origin, position, round(weight_kg, 6)
-        on_board.append((position, stop.pickup_kg))
-
-
-def _haul(tx: Transaction, round_: Round, reorder: bool) -> Haul:
-    name, line = round_.name or "the round", round_.stops[0].line
-    try:
-        if reorder:
-            with tx.attempt():
-                round_ = round_.in_order(ordering.best_order(tx, round_).order)
-        answer = round_.answer(tx, baselines=[], parts=[])
-    except (InputError, NoRouteError) as error:
-        return Haul(name=name, line=line, error=str(error))
-    legs, warnings = answer["legs"], answer["warnings"]
+def _route(round_: Round, typed: Mapping[int, _Typed], reorder: bool, tx: Transaction) -> Outcome:
+    if reorder:
+        round_ = round_.in_order(ordering.best_order(tx, round_).order)
+    answer = round_.answer(tx, baselines=[], parts=[])
+    stops, legs, warnings = round_.stops, answer["legs"], answer["warnings"]
+    customers = [typed[stop.line].customer for stop in stops]
+    is_at_base = [stop.point == stops[0].point for stop in stops]
     consignments = []
-    for first, last, weight_kg in _goods_carried(round_):
-        origin, destination = round_.stops[first], round_.stops[last]
+    for first, last, weight_kg in _goods_carried(round_, customers, is_at_base):
+        origin, destination = stops[first], stops[last]
         sailed_m = sum(leg["ferry_m"] for leg in legs[first:last])
         try:
             shortest_m = _shortest_m(tx, round_, origin, destination, weight_kg, sailed_m)
@@ -81,19 +67,47 @@ def _haul(tx: Transaction, round_: Round, reorder: bool) -> Haul:
             # The round may get there thanks to a stop on a private road, or to a ban that has ended by then.
             shortest_m = sum(leg["length_m"] for leg in legs[first:last]) - sailed_m
             warnings.append(
-                f"{destination.label} has no direct route from {origin.name!r}, so its goods count the distance driven."
+                f"{destination.name!r} has no direct route from {origin.name!r}, so the distance driven counts."
             )
+        payers = (first, last) if is_at_base[last] else (last, first)
+        customer = customers[payers[0]] or customers[payers[1]]
+        own_origin, own_destination = (
+            typed[stops[at].line].name_for(customer, is_at_base=is_at_base[at]) for at in (first, last)
+        )
         consignments.append(
             Consignment(
-                origin=origin.name,
-                destination=destination.name,
+                customer=customer,
                 line=origin.line if first else destination.line,
                 weight_kg=weight_kg,
                 shortest_m=shortest_m,
+                ends=(origin.name, destination.name),
+                own_ends=(own_origin, own_destination),
             )
         )
-    truck, date = round_.settings.truck, date_of(round_.settings.depart, round_.day)
-    return Haul(name=name, line=line, truck=truck, date=date, legs=legs, consignments=consignments, warnings=warnings)
+    return Outcome(legs, consignments, warnings)
+
+
+def _goods_carried(round_: Round, customers: list[str], is_at_base: list[bool]) -> Iterator[tuple[int, int, float]]:
+    """Each consignment's first and last stop, by position, and its weight.
+
+    A customer gets its own goods before those of the base, and those before another's. Else the first on go first.
+    """
+    on_board_kg = {0: round_.payload_kg or 0.0}  # By the stop at which it was loaded.
+
+    def strangeness(origin: int, position: int) -> int:
+        if not customers[position] or customers[origin] == customers[position]:
+            return 0
+        return 1 if is_at_base[origin] or not customers[origin] else 2
+
+    for position, stop in enumerate(round_.stops):
+        wanted_kg = sum(on_board_kg.values()) if position == len(round_.stops) - 1 else stop.drop_kg
+        for origin in sorted(on_board_kg, key=partial(strangeness, position=position)):
+            taken_kg = min(on_board_kg[origin], wanted_kg)
+            on_board_kg[origin] -= taken_kg
+            wanted_kg -= taken_kg
+            if origin != position and taken_kg > SLACK_KG:
+                yield origin, position, round(taken_kg, 6)
+        on_board_kg[position] = on_board_kg.get(position, 0) + stop.pickup_kg
 
 
 def _shortest_m(
@@ -104,4 +118,4 @@ def _shortest_m(
     request = round_.by_shortest_paths().request | {"payload_kg": payload_kg}
     with tx.attempt():
         shortest = ask(tx, origin.point, destination.point, request, baselines=[], parts=[], may_stay=True)
-    return shortest_by_road_m(shortest["length_m"], shortest["ferry_m"], sailed_m)
+    return shortest_by_road_m(shortest, sailed_m)

@@ -1,19 +1,42 @@
 """A table of trips as hauls."""
 
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from pgeco.errors import InputError
-from pgeco.files.times import read_days
-from pgeco.fleet.report.hauls import Consignment, Haul, date_of, shortest_by_road_m
+from pgeco.fleet.report.entries import Entries
+from pgeco.fleet.report.hauls import Consignment, Haul, Outcome, shortest_by_road_m
 from pgeco.fleet.trip_table import MAX_TRIPS
-from pgeco.fleet.trips import Trips, route_each
-from pgeco.store.connection import Store
-from pgeco.trip.frames import records
+from pgeco.fleet.trips import Trips
+from pgeco.store.connection import Transaction
+from pgeco.store.trucks import Truck
+from pgeco.trip.answer import ask
+from pgeco.trip.request import request_values
 
 
-def check_payloads(trips: Trips) -> None:
+def hauls_of_trips(trips: Trips, trucks: Mapping[str, Truck]) -> list[Haul]:
+    """A haul for each row that is driven at all."""
+    _check_payloads(trips)
+    table, counts = trips.table, np.nan_to_num(trips.counts, nan=1)
+    if (counts % 1).any() or counts.sum() > MAX_TRIPS:
+        raise InputError(
+            f"{table.name}: a report lists each trip. Give whole numbers under {table.headers['count']!r}, "
+            f"up to {MAX_TRIPS:,} in all."
+        )
+    entries, names = Entries(table, trucks), table.text("reference")
+    hauls = []
+    for row in np.flatnonzero(counts).tolist():
+        own = trips.own_settings[row]
+        recorded = entries.of([row], own.get("truck", ""), own.get("depart", trips.defaults.depart))
+        route = partial(_route, trips, row, entries.customers[row])
+        hauls.append(Haul(name=names[row], count=int(counts[row]), route=route, **recorded))
+    return hauls
+
+
+def _check_payloads(trips: Trips) -> None:
     """Refuse a trip without a payload, since an assumed load would be filed as freight."""
     table = trips.table
     if trips.defaults.payload is not None:
@@ -25,34 +48,17 @@ def check_payloads(trips: Trips) -> None:
         raise InputError(f"{table.where(*blanks)}: {table.headers['payload']} is empty. {remedy}")
 
 
-def hauls_of_trips(frozen: Store, trips: Trips) -> list[Haul]:
-    """A haul for each time that a row is driven."""
-    table, counts = trips.table, np.nan_to_num(trips.counts, nan=1)
-    if (counts % 1).any() or counts.sum() > MAX_TRIPS:
-        raise InputError(
-            f"{table.name}: a report lists each trip. Give whole numbers under {table.headers['count']!r}, "
-            f"up to {MAX_TRIPS:,} in all."
+def _route(trips: Trips, row: int, customer: str, tx: Transaction) -> Outcome:
+    if reason := trips.table.errors.get(row):
+        raise InputError(reason)
+    request = request_values(tx, trips.network, replace(trips.defaults, **trips.own_settings[row]))
+    baselines = ["shortest"] if request["payload_kg"] else []
+    leg = ask(tx, *trips.ends[row], request, baselines=baselines, parts=[], may_stay=True)
+    consignments = []
+    if shortest := leg.pop("baselines").get("shortest"):
+        shortest_m, line = shortest_by_road_m(shortest, leg["ferry_m"]), int(trips.table.lines[row])
+        consignments.append(
+            Consignment(customer=customer, line=line, weight_kg=leg["payload_kg"], shortest_m=shortest_m)
         )
-    results, _ = route_each(frozen, trips)
-    rows = records(results.drop(columns="geometry").rename(columns={"used_payload_kg": "payload_kg"}))
-    departures = [own.get("depart", trips.defaults.depart) for own in trips.own_settings]
-    hauls = map(_haul, table.text("reference"), map(date_of, departures, read_days(table)), rows)
-    return [haul for haul, count in zip(hauls, counts, strict=True) for _ in range(int(count))]
-
-
-def _haul(name: str, date: str | None, row: dict[Any, Any]) -> Haul:
-    name, line = name or f"line {row['line']}", row["line"]
-    if row["error"]:
-        return Haul(name=name, line=line, error=row["error"])
-    load_kg = row["payload_kg"]
-    shortest_m = shortest_by_road_m(row["shortest_length_m"], row["shortest_ferry_m"], row["ferry_m"])
-    goods = Consignment(origin=None, destination=None, line=line, weight_kg=load_kg, shortest_m=shortest_m)
-    return Haul(
-        name=name,
-        line=line,
-        truck=row["used_truck"],
-        date=date,
-        legs=[row],
-        consignments=[goods] if load_kg else [],
-        warnings=[row["warnings"]] if row["warnings"] else [],
-    )
+    del leg["arcs"]  # A year's would fill the memory.
+    return Outcome([leg], consignments, leg["warnings"])

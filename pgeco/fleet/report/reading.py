@@ -1,37 +1,41 @@
 """Reading a table of trips or of stops, and making its report."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Collection, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from dataclasses import asdict
 from datetime import date
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas
 
-from pgeco.errors import InputError
+from pgeco.errors import InputError, NoRouteError
 from pgeco.files.synonyms import POINT, column
 from pgeco.files.tables import Chosen, read_table
 from pgeco.fleet.columns import ENDS
-from pgeco.fleet.report import Report, accounts, wording
+from pgeco.fleet.report import Report, entries, sharing, wording
+from pgeco.fleet.report.accounts import PART_OF_A_ROUND, Accounts
 from pgeco.fleet.report.factors import FactorSource, read_factors
-from pgeco.fleet.report.hauls import Haul
-from pgeco.fleet.report.of_rounds import SEARCHES_PER_LEG, check_weights, hauls_of_rounds
-from pgeco.fleet.report.of_trips import check_payloads, hauls_of_trips
+from pgeco.fleet.report.hauls import Haul, Outcome
+from pgeco.fleet.report.of_rounds import SEARCHES_PER_LEG, hauls_of_rounds
+from pgeco.fleet.report.of_trips import hauls_of_trips
+from pgeco.fleet.report.selection import Selection, read_period
 from pgeco.fleet.rounds import frozen_for_rounds
-from pgeco.fleet.stops import read_rounds
+from pgeco.fleet.stops import read_rounds, read_stops
 from pgeco.fleet.trips import frozen_for_trips, read_trips
 from pgeco.fleet.truck_column import TruckChoice
-from pgeco.progress import log
+from pgeco.progress import log, with_progress
 from pgeco.store import networks
 from pgeco.store.connection import Store, Transaction
-from pgeco.store.trucks import find
+from pgeco.store.trucks import Truck
 from pgeco.trip.credits import credit_of
+from pgeco.trip.request import check
 from pgeco.trip.settings import TripSettings
 
 _FIRST_LOOK = [*ENDS, POINT[0]]
+_MOST_WARNINGS_LOGGED = 10
 
 
 def read_report(
@@ -42,52 +46,101 @@ def read_report(
     factors: FactorSource | None,
     title: str,
     *,
+    customer: str | None,
+    period: str | int | None,
     reorder: bool,
 ) -> Report:
     """Route the table's trips or rounds on one state of the data, account for them, and log the cautions."""
     if defaults.within and (defaults.path, defaults.speed) != ("greenest", "dynamic"):
         raise InputError("A time limit is for planned trips. Add --path greenest --speed dynamic, or leave it out.")
+    days = None if period is None else read_period(period)
     with store.snapshot() as tx:
-        own_factors = read_factors(factors, {row["name"]: dict(row) for row in tx.rows("SELECT * FROM pgeco.trucks")})
-    chosen = Chosen.of(source)
-    names, freezing, find_hauls = _read_work(store, network, chosen, defaults, reorder=reorder)
+        own_factors = read_factors(factors, _trucks(tx))
+    hauls, freezing = _read_hauls(store, network, source, defaults, reorder=reorder)
+    selection = Selection.among(hauls, customer, days)
+    needed = selection.needed(hauls)
+    names = {haul.truck for haul in needed} - {""}
     with freezing as frozen:
         with frozen.snapshot() as tx:
-            trucks = {name: find(tx, name) for name in sorted(names)}
-            stored = networks.find(tx, network)
-            country = stored["country"]
+            trucks, stored, credit = _trucks(tx), networks.find(tx, network), credit_of(tx, network)
             if defaults.driving != "steady" and stored["rules"] != "paper":
                 _refuse_outdated_fits(tx, names)
-            credit = credit_of(tx, network)
-        factors_by_truck = {name: own_factors.of(truck, country) for name, truck in trucks.items()}
-        hauls = find_hauls(frozen)
+        factors_by_truck = {name: own_factors.of(trucks[name], stored["country"]) for name in sorted(names)}
+        outcomes, errors = _route_each(frozen, needed)
+        vehicles = sharing.vehicles_to_complete(list(outcomes.items()))
+        rest = [haul for haul in hauls if haul.vehicle in vehicles and haul not in outcomes and haul not in errors]
+        more_outcomes, more_errors = _route_each(frozen, rest)
+    outcomes, errors = outcomes | more_outcomes, errors | more_errors
 
-    driven = [haul for haul in hauls if haul.error is None]
-    if not driven:
-        raise InputError(f"Nothing could be routed, so there is no report. On line {hauls[0].line}: {hauls[0].error}")
-    used_trucks = sorted({str(haul.truck) for haul in driven})
-    factor_rows = [asdict(factor) for name in used_trucks for factor in factors_by_truck[name].values()]
-    trips = accounts.by_trip(driven, trucks, factors_by_truck)
-    failures = [(haul.name, haul.line, haul.error) for haul in hauls if haul.error]
-    left_out = pandas.DataFrame(failures, columns=["trip", "line", "error"])
-    cautions = wording.cautions(trips, left_out, trucks, defaults)
+    left_out = _left_out(errors, selection)
+    driven = [(haul, outcomes[haul]) for haul in hauls if haul in outcomes for _ in range(haul.count)]
+    accounts = Accounts(driven, selection, trucks, factors_by_truck) if any(map(selection.holds, outcomes)) else None
+    if accounts is None or accounts.trips.empty:
+        if len(left_out):
+            raise InputError(f"Nothing could be routed, so there is no report. {left_out.error[0]}")
+        raise InputError(f"The table has no trip or round {selection}. Check the choice and the table.")
+    trips = accounts.trips
+    for name, warnings in trips[["trip", "warnings"]].dropna().to_numpy()[:_MOST_WARNINGS_LOGGED]:
+        log.warning("%s: %s", name, warnings)
+    is_all_listed = len(left_out) == sum(haul.count for haul in errors)
+    cautions = wording.cautions(accounts, left_out, trucks, defaults, is_all_listed=is_all_listed)
     for caution in cautions:
         log.warning("%s", caution)
+    used_factors = [asdict(factor) for name in sorted(set(trips.truck)) for factor in factors_by_truck[name].values()]
     return Report(
         title=title,
         network=network,
-        source=_source_name(chosen),
-        period=wording.period(trips.date),
+        customer=selection.customer,
+        source=_source_name(source) if customer is None else None,
+        period=wording.period(pandas.Series(days) if days else accounts.dates),
         made=date.today().isoformat(),
-        total=accounts.in_total(trips),
-        trucks=accounts.by_truck(trips),
+        total=accounts.total,
+        trucks=accounts.trucks,
+        customers=accounts.customers,
         trips=trips,
-        consignments=accounts.by_consignment(driven, trips),
-        factors=pandas.DataFrame(factor_rows),
+        consignments=accounts.consignments,
+        factors=pandas.DataFrame(used_factors),
         left_out=left_out,
         cautions=cautions,
         method=wording.method(network, defaults, credit, reorder=reorder),
     )
+
+
+def _trucks(tx: Transaction) -> dict[str, Truck]:
+    rows = tx.rows("SELECT *, (pgeco._loaded(name, 0)).kwh_per_l FROM pgeco.trucks")
+    return {row["name"]: dict(row) for row in rows}
+
+
+def _route_each(frozen: Store, hauls: Sequence[Haul]) -> tuple[dict[Haul, Outcome], dict[Haul, str]]:
+    """What each haul gives, or why it cannot be driven, which does not stop the rest."""
+
+    def route(haul: Haul) -> Outcome | str:
+        try:
+            with frozen.snapshot() as tx:
+                return haul.route(tx)
+        except (InputError, NoRouteError) as error:
+            return str(error)
+
+    outcomes, errors = {}, {}
+    with ThreadPoolExecutor(2) as pool:
+        for haul, found in zip(with_progress(hauls, "Routed", "job"), pool.map(route, hauls), strict=True):
+            if isinstance(found, str):
+                errors[haul] = found
+                log.warning("%s: %s", haul.where, found)
+            else:
+                outcomes[haul] = found
+    return outcomes, errors
+
+
+def _left_out(errors: Mapping[Haul, str], selection: Selection) -> pandas.DataFrame:
+    """The selection's hauls that failed. A reason may name a file or another's stop, so a customer gets none."""
+    failed = [haul for haul in errors if selection.holds(haul) for _ in range(haul.count)]
+    if selection.customer is None:
+        rows = [(selection.name_of(haul), haul.line, errors[haul]) for haul in failed]
+        return pandas.DataFrame(rows, columns=["trip", "line", "error"])
+    own = [haul for haul in failed if selection.customer in haul.customers]
+    names = [selection.name_of(haul) if haul.customer else PART_OF_A_ROUND for haul in own]
+    return pandas.DataFrame({"trip": names, "error": "It could not be routed as the table gives it."})
 
 
 def _source_name(chosen: Chosen) -> str | None:
@@ -98,29 +151,27 @@ def _source_name(chosen: Chosen) -> str | None:
     return f"{name}, sheet {chosen.sheet}" if chosen.sheet else name
 
 
-def _refuse_outdated_fits(tx: Transaction, names: set[str]) -> None:
+def _refuse_outdated_fits(tx: Transaction, names: Collection[str]) -> None:
     """A route only warns of them, but a report's litres are filed."""
     for name in sorted(names):
         if request := tx.value("SELECT pgeco._outdated_fit(pgeco._truck(:name))", name=name):
             raise InputError(request)
 
 
-def _read_work(
+def _read_hauls(
     store: Store, network: str, chosen: Chosen, defaults: TripSettings, *, reorder: bool
-) -> tuple[set[str], AbstractContextManager[Store], Callable[[Store], list[Haul]]]:
-    """The names of the table's trucks, the state of the data to route on, and what routes it there."""
+) -> tuple[list[Haul], AbstractContextManager[Store]]:
+    """The table's hauls, and what gives the state of the data to route them on."""
     choice = TruckChoice(defaults.truck)
     with store.snapshot() as tx:
         if _holds_trips(chosen, reorder=reorder):
-            trips = read_trips(tx, network, chosen, defaults, choice, [column("reference"), column("date")])
-            check_payloads(trips)
-            names = {own["truck"] for own in trips.usable_settings}
-            return names, frozen_for_trips(store, trips), partial(hauls_of_trips, trips=trips)
-        rounds = read_rounds(tx, network, chosen, defaults, choice, reorder=reorder, uses_dates=True)
-    check_weights(rounds)
-    names = {round_.settings.truck for round_ in rounds}
-    freezing = frozen_for_rounds(store, rounds, SEARCHES_PER_LEG, reorder=reorder)
-    return names, freezing, partial(hauls_of_rounds, rounds=rounds, reorder=reorder)
+            trips = read_trips(tx, network, chosen, defaults, choice, [column("reference"), *entries.COLUMNS])
+            return hauls_of_trips(trips, _trucks(tx)), frozen_for_trips(store, trips)
+        table = read_stops(chosen, entries.COLUMNS)
+        rounds = read_rounds(tx, network, table, defaults, choice, reorder=reorder, uses_dates=True)
+        hauls = hauls_of_rounds(table, rounds, _trucks(tx), reorder=reorder)
+        check(tx, rounds[0].request)  # A bad setting would otherwise be reported as every round's own mistake.
+    return hauls, frozen_for_rounds(store, rounds, SEARCHES_PER_LEG, reorder=reorder)
 
 
 def _holds_trips(chosen: Chosen, *, reorder: bool) -> bool:

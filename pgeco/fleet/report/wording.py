@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import pandas
 
+from pgeco.fleet.report.accounts import OF_EMPTY_TRIPS, Accounts
 from pgeco.store.trucks import Truck
 from pgeco.trip.settings import TripSettings
 
@@ -40,7 +41,12 @@ FIGURES = {
     "ferry_co2e_kg": Figure("Plus, for ferries", "kg CO₂e", 2),
     "shortest_km": Figure("Shortest distance", "km", 2),
     "share_pct": Figure("Share", "%", 1),
-    "empty_trips_co2e_wtw_kg": Figure("Plus, for empty trips", "kg CO₂e", 2),
+    OF_EMPTY_TRIPS: Figure("Of it, for empty trips", "kg CO₂e", 2),
+}
+_BASES = {
+    "logged": "logged, on every trip or round",
+    "modelled": "modelled, not measured",
+    "mixed": "partly logged and partly modelled, as each row's basis says",
 }
 _SPEEDS = {"dynamic": "the planned speeds", "static": "one best speed", "limit": "the speed limit"}
 
@@ -61,9 +67,10 @@ def period(dates: pandas.Series) -> str | None:
 
 def facts(report: "Report") -> dict[str, str]:
     """What a reader needs to tell this report from another."""
-    return {
+    whose = {"Customer": report.customer} if report.customer else {"Input": report.source or "a table given in Python"}
+    return whose | {
         "Period": report.period or "not stated, as the table gives no dates",
-        "Input": report.source or "a table given in Python",
+        "Fuel and electricity": _BASES[report.total["basis"]],
         "Made on": report.made,
     }
 
@@ -79,7 +86,8 @@ def method(network: str, settings: TripSettings, credit: str, *, reorder: bool) 
             "Nobody has certified or verified this report, or the program that made it."
         ),
         "Data": (
-            "Fuel, electricity and distances are modelled, not measured. Unless its own row says otherwise, each trip "
+            "A row's basis says whether its fuel or electricity, and so its emissions, are logged, modelled or mixed. "
+            "Distances are always modelled. Unless its own row says otherwise, each trip "
             f"or round is taken to drive the {settings.path} path on the network {network}, "
             f"at {_SPEEDS[settings.speed]}{within}, {traffic}. Weights are those of the table.{order}"
         ),
@@ -95,13 +103,14 @@ def method(network: str, settings: TripSettings, credit: str, *, reorder: bool) 
         "Empty running": "It is the distance driven with no load. Only the empty runs in the table are counted.",
         "Shares": (
             "A trip's or a round's emissions, with those of its empty legs, are shared among its consignments by "
-            "their transport activity. In a round, the first goods loaded are taken to be the first unloaded, and "
-            "what is left is unloaded at the last stop. A truck's trips with no activity are shared among all its "
-            "consignments in the same way, in a column of their own."
+            "their transport activity. In a round, a customer gets its own goods first, and otherwise the first goods "
+            "loaded are the first unloaded. What is left is unloaded at the last stop. An empty trip is shared in the "
+            "same way among that month's loads of the same vehicle, and only among its customer's if it names one."
         ),
         "Ferries": (
-            "A crossing's distance and the ship's emissions stand apart: no other figure has them, and no consignment. "
-            "The emissions are for the loaded truck's weight, by the UK government's factor for an average Ro-Ro ferry."
+            "A crossing's distance and the ship's emissions stand apart: no other figure has them. They are shared as "
+            "the truck's are. The emissions are modelled for the loaded truck's weight, by the UK government's factor "
+            "for an average Ro-Ro ferry."
         ),
         "Not included": (
             "Depots and other hubs, idling and cooling at stops, leaks of refrigerant, making the trucks and the "
@@ -112,20 +121,27 @@ def method(network: str, settings: TripSettings, credit: str, *, reorder: bool) 
 
 
 def cautions(
-    trips: pandas.DataFrame, left_out: pandas.DataFrame, trucks: Mapping[str, Truck], settings: TripSettings
+    accounts: Accounts,
+    left_out: pandas.DataFrame,
+    trucks: Mapping[str, Truck],
+    settings: TripSettings,
+    *,
+    is_all_listed: bool,
 ) -> list[str]:
-    """Sentences to read before filing the report."""
-    found = []
+    """Sentences to read before filing the report. `is_all_listed` is whether `left_out` has all that failed."""
+    found, trips = [], accounts.trips
+    modelled = trips[trips.basis != "logged"]
     if len(left_out):
         count = len(trips) + len(left_out)
         found.append(f"The report is incomplete: it leaves out {len(left_out)} of {count} trips or rounds.")
-    used_trucks = sorted(set(trips.truck))
-    if papers := [name for name in used_trucks if trucks[name]["origin"] == "paper"]:
+    if not is_all_listed:
+        found.append("Other work of these vehicles could not be routed, so the shares of empty running may be wrong.")
+    if papers := [name for name in sorted(set(modelled.truck)) if trucks[name]["origin"] == "paper"]:
         found.append(
             f"The figures for {' and '.join(papers)} are those of a research paper's truck, and far above a modern "
             "one's. Name a truck such as tractor40, or calibrate your own."
         )
-    if (settings.path, settings.speed) != ("fastest", "limit"):
+    if len(modelled) and (settings.path, settings.speed) != ("fastest", "limit"):
         found.append(
             f"The figures assume the {settings.path} path at {_SPEEDS[settings.speed]}. They are too low if the "
             "drivers took the fastest path at the speed limit, as they ordinarily do."
@@ -137,9 +153,10 @@ def cautions(
         )
     if not trips.empty_km.any():
         found.append("The table lists no empty running. If the trucks had any, add it, or the figures are too low.")
-    activities_tkm = trips.groupby("truck").freight_tkm.sum()
-    if idle := list(activities_tkm.index[activities_tkm == 0]):
-        found.append(f"No freight was moved by {' or '.join(idle)}, so no consignment bears those emissions.")
+    if idle := accounts.idle_vehicles:
+        found.append(f"No freight was moved by {' or '.join(idle)}, so those emissions have a row of their own.")
+    if trips.vehicle.isna().any() and accounts.consignments[OF_EMPTY_TRIPS].any():
+        found.append("Trips with no number plate are taken as one vehicle for each truck, to share the empty runs.")
     if (trips.grid_kwh < 0).any():
         found.append("Some trips descend so far that the battery gains. They count as negative, against the others.")
     if count := trips.warnings.notna().sum():

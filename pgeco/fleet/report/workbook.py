@@ -25,14 +25,15 @@ def write(report: "Report", path: str | os.PathLike[str], *, overwrite: bool) ->
     sheets = {
         "Summary": _summary(report),
         "Trucks": report.trucks,
+        "Customers": report.customers,
         "Trips": report.trips,
         "Consignments": report.consignments,
         "Factors": report.factors,
         "Method": pandas.DataFrame(method, columns=["topic", "method"]),
+        "Left out": report.left_out,
     }
-    if len(report.left_out):
-        sheets["Left out"] = report.left_out
-    write_xlsx(sheets, path, totals=["Trucks", "Trips", "Consignments"], overwrite=overwrite)
+    filled = {title: rows for title, rows in sheets.items() if len(rows)}
+    write_xlsx(filled, path, totals=["Trucks", "Customers", "Trips", "Consignments"], overwrite=overwrite)
 
 
 def _summary(report: "Report") -> pandas.DataFrame:
