@@ -234,17 +234,20 @@ class Fleet(NetworkTopic):
         payload: str | None = None,
         reorder: bool = False,
         service_min: float | None = None,
+        breaks: bool = False,
         **settings: Any,
     ) -> "Tour":
         """Route a round, each leg at the load then on board.
 
         Args:
-            stops: A file, a frame or a list of dicts, with lat, lon, and optionally name, drop, pickup and service_min.
+            stops: A file, a frame or a list of dicts, with lat, lon, and optionally name, drop, pickup, service_min,
+                window_from, window_to and charge_kw.
             payload: What is on board before the first stop, such as "15.6t". By default, nothing.
                 A round with no weight at all is priced at 60%, and checked against limits at full weight.
             reorder: Whether to put the stops between the first and the last in the order that emits least.
                 A round may have 2,000 stops, or 200 to be reordered.
             service_min: The minutes at each stop that has no time of its own. With `depart`, legs have arrival times.
+            breaks: Whether the driver takes the EU's break of 45 minutes after 4.5 hours of driving.
             {settings}
 
         Returns:
@@ -256,7 +259,7 @@ class Fleet(NetworkTopic):
         """
         from pgeco.fleet.tour import find_tours
 
-        rounds = self._read_rounds(stops, payload, service_min, reorder, settings)
+        rounds = self._read_rounds(stops, payload, service_min, reorder, breaks, settings)
         if len(rounds) > 1:
             raise InputError(
                 f"The stops make {len(rounds)} rounds, beginning with {rounds[0].name!r} and {rounds[1].name!r}. "
@@ -272,6 +275,7 @@ class Fleet(NetworkTopic):
         payload: str | None = None,
         reorder: bool = False,
         service_min: float | None = None,
+        breaks: bool = False,
         **settings: Any,
     ) -> "list[Tour]":
         """Route each round of a table. A round's own truck and departure override the keywords of those names.
@@ -281,6 +285,7 @@ class Fleet(NetworkTopic):
             payload: What is on board before each round's first stop, as for `tour`.
             reorder: Whether to put each round's stops in the order that emits least. No stop changes its round.
             service_min: The minutes at each stop that has no time of its own.
+            breaks: Whether the drivers take the EU's breaks.
             {settings}
 
         Returns:
@@ -291,11 +296,17 @@ class Fleet(NetworkTopic):
         """
         from pgeco.fleet.tour import find_tours
 
-        rounds = self._read_rounds(stops, payload, service_min, reorder, settings)
+        rounds = self._read_rounds(stops, payload, service_min, reorder, breaks, settings)
         return find_tours(self._store, rounds, reorder=flag("reorder", reorder))
 
     def _read_rounds(
-        self, stops: Any, payload: str | None, service_min: float | None, reorder: bool, settings: dict[str, Any]
+        self,
+        stops: Any,
+        payload: str | None,
+        service_min: float | None,
+        reorder: bool,
+        breaks: bool,
+        settings: dict[str, Any],
     ) -> "list[Round]":
         from pgeco.fleet.stops import read_rounds
         from pgeco.fleet.truck_column import TruckChoice
@@ -303,7 +314,8 @@ class Fleet(NetworkTopic):
         defaults = TripSettings(payload=payload, **settings)
         choice = TruckChoice(defaults.truck, self._trip_settings().truck)
         with self._store.snapshot() as tx:
-            return read_rounds(tx, self.name, stops, defaults, choice, service_min, reorder=reorder)
+            rounds = read_rounds(tx, self.name, stops, defaults, choice, service_min, reorder=reorder)
+        return [dataclasses.replace(round_, has_breaks=flag("breaks", breaks)) for round_ in rounds]
 
     @takes_settings("route", table="trips")
     def route_trips(

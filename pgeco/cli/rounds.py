@@ -15,6 +15,9 @@ from pgeco.files.endings import ended, endings
 
 _ORDERS = {"given": "yours", "shortest": "shortest order", "shortest_paths": "shortest order and paths"}
 _SAVED = ("expect to save", "claimed")
+service_min = click.option(
+    "--service-min", type=options.NUMBER, metavar="X", help="Minutes at each stop that has no time of its own."
+)
 
 
 @main.command()
@@ -22,9 +25,8 @@ _SAVED = ("expect to save", "claimed")
 @click.argument("stops", metavar="STOPS.csv", type=options.FILE)
 @click.option("--payload", metavar="LOAD", help="On board before the first stop, such as 15.6t. Default: nothing.")
 @click.option("--reorder", is_flag=True, help="Find the order that emits least. The first and last stop stay.")
-@click.option(
-    "--service-min", type=options.NUMBER, metavar="X", help="Minutes at each stop that has no time of its own."
-)
+@service_min
+@click.option("--breaks", is_flag=True, help="Take the EU's break of 45 minutes after 4.5 hours of driving.")
 @settings_of("tour")
 @options.dated_table
 @route_output.with_wanted
@@ -38,7 +40,8 @@ def tour(network: "pgeco.Network", wanted: route_output.Wanted, **settings: Any)
 
     A round with no weight at all is priced at 60%, and checked against limits at full weight.
     With the columns round and truck, one file holds several rounds. Each is then written and saved under its own name.
-    With --depart and a column service_min, each leg has its time of arrival.
+    With --depart it has a timetable, which keeps to the columns service_min, window_from and window_to.
+    An electric truck charges at each stop that has charge_kw.
     """
     tours = network.tours(**settings)
     own_endings = endings((str(found.round) for found in tours), range(1, len(tours) + 1)) if tours[1:] else [""]
@@ -60,6 +63,8 @@ def tour(network: "pgeco.Network", wanted: route_output.Wanted, **settings: Any)
 
 
 def _print_tour(found: "pgeco.Tour") -> None:
+    from pgeco.trip import wording
+
     name = "" if found.round is None else f"Round {found.round}: "
     traffic = f" in the traffic {found.traffic}" if found.traffic else ""
     within = "" if found.within_pct is None else f" within {found.within_pct:g}%"
@@ -68,6 +73,11 @@ def _print_tour(found: "pgeco.Tour") -> None:
     route_output.print_heading(found, plain(heading))
     _print_legs(found)
     click.echo()
+    for stop in found.stops:
+        if doings := wording.doings(stop):
+            click.echo(plain(f"At {stop['name']}: {', '.join(doings)}."))
+    for sentence in wording.waiting(found.answer):
+        click.echo(sentence)
     if found.orders:
         _print_orders(found)
         click.echo()
@@ -117,7 +127,7 @@ def _print_orders(found: "pgeco.Tour") -> None:
     print_table(["order", *route_output.totals_header([found]), *_SAVED], rows)
     given = found.orders["given"]
     if given["error"]:
-        click.echo(plain(f"Your own order cannot be driven. {given['error']}"))
+        click.echo(plain(f"Your own order cannot be driven as asked. {given['error']}"))
     elif [stop["given_seq"] for stop in found.stops] == given["order"]:
         click.echo("No order was found that emits less than yours.")
 

@@ -116,10 +116,9 @@ def print_saving(route: "pgeco.Route") -> None:
     for note in route.notes:
         click.echo(note)
     if route.start_charge_pct is not None:
-        lowest_pct = min(route.start_charge_pct, *(step["charge_pct"] for step in route.steps))
         click.echo(
             f"The battery goes from {route.start_charge_pct:.0f}% to {route.charge_pct:z.1f}%, "
-            f"and is at {lowest_pct:z.1f}% at its lowest."
+            f"and is at {route.lowest_charge_pct:z.1f}% at its lowest."
         )
 
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _SETTINGS = ("truck", "payload_kg", "path", "speed", "traffic", "within_pct", "hourly_cost", "fuel_price")
 _ROUTE_COLUMNS = (*_SETTINGS, *TOTALS, "ascent_m", "driving", "energy_kwh")
+_STOP_COLUMNS = ("name", "payload_kg", "drop_kg", "pickup_kg", "window_from", "window_to", "arrive", "start", "leave")
 _ARC_COLUMNS = ("arc_id", "name", "grade", "speed_kmh", *TOTALS, "energy_kwh")
 
 
@@ -55,7 +56,7 @@ def _stop_rows(route: Route, name: str) -> list[dict[str, Any]]:
     rows = []
     for seq, stop in enumerate(getattr(route, "stops", []), 1):
         point = _ewkt("POINT", [(stop["lon"], stop["lat"])])
-        rows.append({"route": name, "seq": seq, "name": stop["name"], "payload_kg": stop["payload_kg"], "geom": point})
+        rows.append({key: stop.get(key) for key in _STOP_COLUMNS} | {"route": name, "seq": seq, "geom": point})
     return rows
 
 

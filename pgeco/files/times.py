@@ -129,13 +129,18 @@ def read_departures(table: Table, default: datetime | None, starts: Iterable[int
     return read_local_times(table, name if name in table else "date", default, cells)
 
 
+def is_clock(cell: str) -> bool:
+    """Whether a cell is a time of day with no date."""
+    return bool(re.match(_CLOCK_ALONE, _from_spreadsheet(cell).upper()))
+
+
 def read_local_times(table: Table, name: str, day: datetime | None, cells: list[str] | None = None) -> list[Any]:
     """A datetime for each cell of a column, or None. A time of day is on its row's date, or else on `day`."""
     texts = list(map(_from_spreadsheet, cells or table.text(name)))
     if not any(texts):
         return [None] * len(table)
     for row, date in enumerate(_written_dates(table)):
-        if re.match(_CLOCK_ALONE, texts[row].upper()):
+        if is_clock(texts[row]):
             date_alone = re.sub(r"[ T]\d\d?:\d\d.*", "", date) or (f"{day:%Y-%m-%d}" if day else "undated")
             texts[row] = f"{date_alone} {texts[row]}"
     written = _year_first(table, _array(texts))

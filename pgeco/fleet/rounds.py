@@ -1,7 +1,7 @@
 """A round as it was asked for, and what the database says of it."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -20,8 +20,6 @@ _ANSWER = f"""SELECT pgeco.tour_answer(:network, CAST(:stops AS text[])::geometr
                                        CAST(:names AS text[]))"""
 _ORDERING_SEARCHES_PER_LEG = 6  # About what ordering adds to driving a round.
 
-Legs = Sequence[Mapping[Any, Any]]
-
 
 @dataclass(frozen=True, kw_only=True)
 class Stop:
@@ -36,6 +34,7 @@ class Stop:
     label: str
     window_from: datetime | None = None
     window_to: datetime | None = None
+    charge_kw: float = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +50,7 @@ class Round:
     payload_kg: float | None
     capacity_kg: float
     stops: tuple[Stop, ...]
+    has_breaks: bool = False
     day: str = ""  # As `read_days` gives it.
 
     @property
@@ -86,14 +86,16 @@ class Round:
     def answer(self, tx: Transaction, **own_options: Any) -> Answer:
         """What `pgeco.tour_answer` gives, with its `baselines` and `parts`. An error leaves the transaction usable."""
         values = self.values
-        services_s = [stop.service_s for stop in self.stops]
-        request = with_options(self.request, service_s=services_s, labels=values["labels"], **own_options)
+        of_stops = {
+            "service_s": [stop.service_s for stop in self.stops],
+            "window_from": [stop.window_from and stop.window_from.isoformat() for stop in self.stops],
+            "window_to": [stop.window_to and stop.window_to.isoformat() for stop in self.stops],
+            "charge_kw": [stop.charge_kw for stop in self.stops],
+            "labels": values["labels"],
+        }
+        request = with_options(self.request, breaks=self.has_breaks, **of_stops, **own_options)
         with tx.attempt():
             return tidied(tx.value(_ANSWER, **request, **values))
-
-    def legs(self, tx: Transaction) -> Legs:
-        """Each leg's payload, totals and snaps."""
-        return self.answer(tx, baselines=[], parts=[])["legs"]
 
 
 @contextmanager

@@ -5,17 +5,19 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
+import numpy as np
 import pandas
 
 from pgeco import units
 from pgeco.errors import InputError
 from pgeco.files.synonyms import POINT, Column, column
-from pgeco.files.tables import Table, read_table
-from pgeco.files.times import read_days, read_departures, read_local_times
-from pgeco.fleet import ordering, service_times, trucks
+from pgeco.files.tables import EMPTY, Table, read_table
+from pgeco.files.times import read_days, read_departures
+from pgeco.fleet import ordering, service_times, trucks, windows
 from pgeco.fleet.columns import Weight, ignore_false_settings, read_names, refuse_columns, split_names
 from pgeco.fleet.rounds import Round, Stop
 from pgeco.fleet.truck_column import TruckChoice
+from pgeco.fleet.windows import Span
 from pgeco.progress import log
 from pgeco.store.connection import Transaction
 from pgeco.store.trucks import find
@@ -23,11 +25,14 @@ from pgeco.trip.settings import TripSettings
 
 MAX_STOPS = 2000
 MAX_ROWS = 100_000
+MAX_ORDERS = 1000
+_MOST_CHARGE_KW = 4000  # The megawatt charging system stops a little short of this.
 DROP, PICKUP, CHANGE = Weight("drop"), Weight("pickup"), Weight("change")
 # `load` means a pickup only beside `unload`. Elsewhere it may as well be what is on board, or what is delivered.
 LOAD = Weight("load")
+_WEIGHTS = ("drop", "pickup", "load", "change")
 _WINDOWS = ("window_from", "window_to", "window")
-_OF_A_STOP = [*POINT, *map(column, ("drop", "pickup", "load", "change", "service_min", "date", "count", *_WINDOWS))]
+_OF_A_STOP = [*POINT, *map(column, (*_WEIGHTS, *_WINDOWS, "service_min", "charge_kw", "date", "count"))]
 _OF_A_ROUND = list(map(column, ("name", "round", "seq", "truck", "plate", "depart")))
 
 RowsByRound = dict[str, list[int]]  # A table that names no rounds has one, with an empty name.
@@ -61,15 +66,13 @@ def read_rounds(
     departures = read_departures(table, defaults.depart, [rows[0] for rows in rows_of.values()])
     departure_of = {name: _departure(table, rows, departures) or defaults.depart for name, rows in rows_of.items()}
     is_timed = any(departure_of.values())
-    if is_timed or reorder:  # Otherwise the windows can change nothing.
-        refuse_columns(table, _WINDOWS, "gives time windows, which a round does not keep to")
-    table.leave(*_WINDOWS)
+    spans = _windows(table, [departure_of[name] for name in names], reorder=reorder)
     days = read_days(table)
     if len(rows_of) == 1 and not is_timed and not uses_dates:
         table.leave("date")
-    services_s = service_times.read(table, service_min, is_timed=is_timed)
-    stops = _stops(table, list(rows_of.values()), [capacities_kg[truck] for truck in truck_of_row], services_s)
-    is_weighed = list(map(any, zip(*map(table.text, ("drop", "pickup", "load", "change")), strict=True)))
+    services_s = service_times.read(table, service_min, is_timed=is_timed or any(table.text("charge_kw")))
+    stops = _stops(table, list(rows_of.values()), [capacities_kg[truck] for truck in truck_of_row], services_s, spans)
+    is_weighed = list(map(any, zip(*map(table.text, _WEIGHTS), strict=True)))
 
     rounds = []
     for name, rows in rows_of.items():
@@ -90,21 +93,53 @@ def read_rounds(
     return rounds
 
 
-def read_orders(source: Any, day: datetime, capacity_kg: float, service_min: float | None = None) -> list[Stop]:
-    """Stops that are in no round yet, with their windows. A percentage is of `capacity_kg`."""
-    table = read_table(source, [*_OF_A_STOP, column("name of an order")], max_rows=MAX_ROWS, announce=False)
-    refuse_columns(table, ["window"], "has both ends of a window, which belong under window_from and window_to")
-    rows = range(len(table))
-    stops = _stops(table, [rows], [capacity_kg] * len(table), service_times.read(table, service_min, is_timed=True))
-    opens, closes = (read_local_times(table, name, day) for name in _WINDOWS[:2])
-    return [replace(stops[row], window_from=opens[row], window_to=closes[row]) for row in rows]
+def read_orders(source: Any, start: datetime, end: datetime, service_min: float | None = None) -> list[Stop]:
+    """Stops that are in no round yet, for a fleet that works from `start` to `end`."""
+    table = read_table(source, [*_OF_A_STOP, column("name of an order")], max_rows=MAX_ORDERS, announce=False)
+    _check_weights_of_orders(table)
+    spans = windows.read_windows(table, [start] * len(table), end)
+    for row, day in enumerate(pandas.to_datetime(read_days(table), format="%Y-%m-%d", errors="coerce")):
+        if pandas.notna(day) and day.date() != start.date():  # Such an order is for that day, whatever its window.
+            opens, closes, _ = spans[row]
+            spans[row] = Span(opens or day.to_pydatetime(), closes or day.to_pydatetime() + windows.DAY)
+    services_s = service_times.read(table, service_min, is_timed=True)
+    stops = _stops(table, [range(len(table))], [0.0] * len(table), services_s, spans)
+    return list(stops.values())
+
+
+def _check_weights_of_orders(table: Table) -> None:
+    """Without weights, or with shares of a truck that is not yet chosen, no load could be checked."""
+    if not any(name in table for name in _WEIGHTS):
+        DROP.check_absent(table)
+        raise InputError(
+            f"{table.name} has no column drop or pickup. Give each order's weight, with 0 for none, "
+            "or name your column as in --column drop_kg=HEADER."
+        )
+    for weight in (DROP, _choose_pickup(table), CHANGE):
+        for row, cell in enumerate(weight.read(table)):
+            if cell.endswith("%"):
+                table.reject(row, f"the {weight.name} is {cell}, but its truck is not yet known. Give it in t or kg.")
+
+
+def _windows(table: Table, departures: list[datetime | None], *, reorder: bool) -> list[Span]:
+    """Each row's window. Without a departure none can be kept to."""
+    if not windows.has_windows(table):
+        return [Span(None, None)] * len(table)
+    if all(departures):
+        return windows.read_windows(table, list(filter(None, departures)))
+    if reorder or any(departures):
+        refuse_columns(table, _WINDOWS, "gives windows, so each round needs a time for depart")
+    log.warning("%s: the windows are not checked. Give a time for depart to keep to them.", table.name)
+    table.leave(*_WINDOWS)
+    return [Span(None, None)] * len(table)
 
 
 def _stops(
-    table: Table, rounds: list[Sequence[int]], capacities_kg: list[float], services_s: list[float]
+    table: Table, rounds: list[Sequence[int]], capacities_kg: list[float], services_s: list[float], spans: list[Span]
 ) -> dict[int, Stop]:
     """Each row's stop. One without a name is called by its position in its round. This announces the columns."""
     refuse_columns(table, ["count"], "counts trips, but each stop is made once")
+    chargers_kw = np.nan_to_num(table.numbers("charge_kw", low=0, high=_MOST_CHARGE_KW, blanks=EMPTY)).tolist()
     names, points = table.text("name"), table.points()
     weights = (_choose_pickup(table), DROP, CHANGE)
     pickups, drops, changes = ([kg or 0.0 for kg in each.kilograms(table, capacities_kg)] for each in weights)
@@ -116,6 +151,9 @@ def _stops(
             drop_kg=drops[row] + max(0, -changes[row]),
             pickup_kg=pickups[row] + max(0, changes[row]),
             service_s=services_s[row],
+            window_from=spans[row].opens,
+            window_to=spans[row].closes,
+            charge_kw=chargers_kw[row],
             line=int(table.lines[row]),
             label=f"{table.where(row)}, stop {repr(names[row]) if names[row] else position}",
         )

@@ -34,7 +34,8 @@ class Tour(Route):
 
     Attributes:
         stops: A dict for each stop, with name, lat, lon, drop_kg, pickup_kg, snap_m, and payload_kg, which is the load
-            on leaving it. With a departure it also has service_s, arrive and depart, and after reordering given_seq.
+            on leaving it. With a departure it also has its window, service_s, arrive, start, leave, wait_s, break_s and
+            late_s. An electric truck's has charge_pct on leaving, and charged_kwh. After reordering it has given_seq.
         round: The round's name in a table of several, or None.
         orders: After reordering, the orders that this one is compared with: `given`, `shortest`, and `shortest_paths`,
             which is the shortest order with each leg on its shortest path. Each is a dict with the `order` as numbers

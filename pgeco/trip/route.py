@@ -63,6 +63,7 @@ class Route:
     co2e_wtw_kg: float
     start_charge_pct: float | None
     charge_pct: float | None
+    lowest_charge_pct: float | None
     cost: float | None
     ascent_m: float
     turns: int

@@ -278,6 +278,16 @@ class TripSettings:
         most=100,
         not_for=(*_COSTS, "reach", "loads", "match", "calibration"),
     )
+    reserve_pct: float | None = _setting(
+        "percentage",
+        "The least charge that an electric truck is to keep, in percent. By default it is 10.",
+        prepared=Prepared.NOTHING,
+        example=20,
+        unit="%",
+        sign="zero or more",
+        most=100,
+        not_for=(*_COSTS, "reach", "loads", "match", "calibration"),
+    )
 
     def __post_init__(self) -> None:
         for name, setting in SETTINGS.items():

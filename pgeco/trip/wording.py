@@ -1,6 +1,8 @@
 """A route's conditions and times, in the words that the terminal and the page share."""
 
+import math
 from datetime import datetime
+from typing import Any
 
 from pgeco.trip.route import Route
 
@@ -41,6 +43,32 @@ def clock(written: str, depart: datetime) -> str:
     """A time in ISO form as it is shown, with its weekday if that is not the day of departure."""
     time = datetime.fromisoformat(written)
     return f"{time:%H:%M}" if time.date() == depart.date() else f"{time:%a %H:%M}"
+
+
+def doings(stop: dict[str, Any]) -> list[str]:
+    """What happens at a round's stop besides its service, as phrases."""
+    phrases = []
+    if stop.get("late_s"):
+        phrases.append(f"{math.ceil(stop['late_s'] / 60)} min late")
+    if stop.get("wait_s", 0) >= 30:
+        phrases.append(f"wait {stop['wait_s'] / 60:.0f} min")
+    if stop.get("break_s"):
+        is_waited = stop["wait_s"] >= stop["break_s"] - 0.5
+        phrases.append("which is the break" if is_waited else f"then a break of {stop['break_s'] / 60:.0f} min")
+    if stop.get("charged_kwh"):
+        charged = f"{stop['charged_kwh']:.0f} kWh in {stop['charging_s'] / 60:.0f} min"
+        phrases.append(f"charge {charged} to {stop['charge_pct']:z.0f}%")
+    return phrases
+
+
+def waiting(answer: dict[str, Any]) -> list[str]:
+    """What a round or a plan makes of waiting, as a sentence or none."""
+    if answer["waiting_saved_co2_kg"] < 0.005:
+        return []
+    return [
+        f"{answer['waiting_spent_s'] / 60:.1f} min that an ordinary driver would spend waiting go into gentler "
+        f"driving. That saves {answer['waiting_saved_co2_kg']:.2f} kg of CO2, and delays nothing."
+    ]
 
 
 def _count(number: int, noun: str) -> str:

@@ -63,9 +63,20 @@ LANGUAGE sql STABLE
 RETURN format('From a charge of %s%%, the battery runs flat %s. The trip needs %s kWh more.',
               round(trip.start_charge_pct), place, ceil(10 * pgeco._kwh(trip.vehicle, missing_l)) / 10);
 
--- Where the battery runs flat, or is too full to recover energy.
-CREATE OR REPLACE FUNCTION pgeco._battery_warnings(trip pgeco._trip, steps pgeco._step[]) RETURNS text[]
-LANGUAGE plpgsql STABLE AS $$
+CREATE OR REPLACE FUNCTION pgeco._reserve_pct(trip pgeco._trip) RETURNS float8
+LANGUAGE sql IMMUTABLE
+RETURN coalesce(pgeco._number(trip, 'reserve_pct'), 10);
+
+-- A sentence if the battery gets into its reserve. One that runs flat has a warning of its own.
+CREATE OR REPLACE FUNCTION pgeco._reserve_warning(trip pgeco._trip, lowest_pct float8) RETURNS text
+LANGUAGE sql STABLE
+RETURN CASE WHEN lowest_pct >= 0 AND lowest_pct < pgeco._reserve_pct(trip) THEN format(
+    'The battery falls to %s%%, below its reserve of %s%%. Keeping that takes %s kWh more.', floor(10 * lowest_pct) / 10, pgeco._reserve_pct(trip),
+    ceil(pgeco._kwh(trip.vehicle, (trip.vehicle).battery_l) * (pgeco._reserve_pct(trip) - lowest_pct) / 10) / 10) END;
+
+-- Where the battery runs flat or low, or is too full to recover energy. A round speaks of its reserve once, for all its legs.
+CREATE OR REPLACE FUNCTION pgeco._battery_warnings(trip pgeco._trip, steps pgeco._step[], with_reserve boolean DEFAULT true)
+RETURNS text[] LANGUAGE plpgsql STABLE AS $$
 DECLARE
     v pgeco._vehicle := trip.vehicle;
     step record;
@@ -94,6 +105,7 @@ BEGIN
     spilt_kwh := drawn_kwh - pgeco._kwh(v, (pgeco._spent(trip, steps)).fuel_l);
     RETURN ARRAY[
         CASE WHEN flat_at IS NOT NULL THEN pgeco._flat_warning(trip, flat_at, -lowest_pct / 100 * v.battery_l) END,
+        CASE WHEN with_reserve THEN pgeco._reserve_warning(trip, lowest_pct) END,
         CASE WHEN spilt_kwh >= 0.05 THEN format(
             'From a charge of %s%%, the battery is too full to take %s kWh from braking. The path was chosen as if it had room.',
             round(trip.start_charge_pct), round(spilt_kwh::numeric, 1)) END];

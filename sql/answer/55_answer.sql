@@ -11,6 +11,7 @@ RETURN jsonb_build_object(
     'depart', trip.depart::timestamp(0),
     'is_electric', (trip.vehicle).battery_l > 0,
     'start_charge_pct', CASE WHEN (trip.vehicle).battery_l > 0 THEN trip.start_charge_pct END,
+    'reserve_pct', CASE WHEN (trip.vehicle).battery_l > 0 THEN pgeco._reserve_pct(trip) END,
     -- Whether its speeds put a price on time, so that no baseline shares them.
     'is_tuned', trip.options ? 'within_pct' OR trip.path = 'cheapest' AND trip.speed <> 'limit');
 
@@ -105,6 +106,7 @@ BEGIN
     figures := jsonb_build_object(
         'length_m', total.length_m, 'time_s', total.time_s, 'fuel_l', total.fuel_l, 'co2_kg', total.co2_kg,
         'energy_kwh', total.energy_kwh, 'co2e_wtw_kg', total.co2e_wtw_kg, 'charge_pct', total.charge_pct,
+        'lowest_charge_pct', (SELECT least(min(charge_pct), trip.start_charge_pct) FROM unnest(driven) HAVING (trip.vehicle).battery_l > 0),
         'cost', pgeco._number(trip, 'fuel_price') * bought + pgeco._number(trip, 'hourly_cost') * total.time_s / 3600,
         'ascent_m', (SELECT coalesce(sum(greatest(0, end_elevation_m - start_elevation_m)), 0) FROM unnest(driven)),
         'turns', total.turns, 'residential_m', total.residential_m, 'steepest_grade', coalesce(total.steepest_grade, 0),

@@ -26,6 +26,8 @@ DECLARE
 BEGIN
     IF saving.verdict = 'no difference' THEN
         RETURN ARRAY[format('It emits the same CO2 as %s%s.', other, for_time)];
+    ELSIF saving.verdict = 'runs flat' THEN
+        RETURN ARRAY['The battery runs flat, so this cannot be driven as it stands.'];
     END IF;
     RETURN ARRAY[
         format(CASE WHEN expected_pct < 0 THEN 'Expect %s kg more CO2 (%s%%) than %s%s.'
@@ -51,6 +53,13 @@ DECLARE
     cost_saved float8 := (other ->> 'cost')::float8 - (answer ->> 'cost')::float8;
     summary text[];
 BEGIN
+    IF (answer ->> 'lowest_charge_pct')::float8 < 0 THEN
+        saving := pgeco._with_range(saving, 0, 0);
+        saving.co2_saved_kg := 0;
+        saving.co2_saved_pct := 0;
+        saving.verdict := 'runs flat';
+        cost_saved := NULL;
+    END IF;
     summary := pgeco.saving_words(saving, CASE baseline WHEN 'fastest' THEN 'an ordinary drive on the fastest path'
                                                         WHEN 'usual' THEN 'the fastest path at ' || (other ->> 'speed') || ' speed'
                                                         WHEN 'shortest' THEN 'the shortest path'
@@ -58,6 +67,9 @@ BEGIN
     IF abs((answer -> 'ferry_co2e_kg')::float8 - (other -> 'ferry_co2e_kg')::float8) > 0.01 THEN
         summary := summary || format('This leaves out ferries, which emit %s kg of CO2e for the route and %s kg for the other.',
                                      round((answer -> 'ferry_co2e_kg')::numeric, 1), round((other -> 'ferry_co2e_kg')::numeric, 1));
+    END IF;
+    IF (other -> 'late_s')::float8 > 0 AND answer -> 'late_s' = '0' THEN
+        summary := summary || 'The other misses a window.'::text;
     END IF;
     IF cost_saved IS NOT NULL THEN
         summary := summary || format('Fuel and time together cost %s %s.',
@@ -90,7 +102,7 @@ END $$;
 CREATE OR REPLACE FUNCTION pgeco._with_baselines(answer jsonb, baselines jsonb) RETURNS jsonb
 LANGUAGE plpgsql IMMUTABLE AS $$
 BEGIN
-    IF answer @> '{"path": "greenest", "driving": "real", "within_pct": null}'
+    IF answer @> '{"path": "greenest", "driving": "real", "is_tuned": false}'
        AND (baselines #> '{shortest,co2_saved_kg}')::float8 < -1e-3 AND baselines #> '{shortest,ferry_m}' = answer -> 'ferry_m' THEN
         answer := jsonb_insert(answer, '{notes,0}',
             '"The shortest path emits less, but it cuts through streets where people live, so a heavy truck is kept off it."');

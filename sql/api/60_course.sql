@@ -128,7 +128,7 @@ END $$;
 COMMENT ON FUNCTION pgeco.drive_course IS
     'The pieces of a drive from rest to rest along a course with no map. Each row of limit (km/h) and grade holds from its '
     'distance (m) to the next, and the truck stands at that distance for stop_s. A limit of 0 is a stop too. The last row marks the end. '
-    'options: within_pct, min_cruise_kmh, hourly_cost with fuel_price, and start_charge_pct.';
+    'options: within_pct, min_cruise_kmh, hourly_cost with fuel_price, start_charge_pct and reserve_pct.';
 
 -- The totals of a drive along a course, and its pieces as a list for each column.
 CREATE OR REPLACE FUNCTION pgeco._course_figures(trip pgeco._trip, pieces pgeco.drive_piece[]) RETURNS jsonb
@@ -145,6 +145,7 @@ LANGUAGE sql STABLE AS $$
             CASE WHEN min(charge_pct) < 0 THEN pgeco._flat_warning(
                 trip, format('after %s km', pgeco._rounded(min(from_m) FILTER (WHERE charge_pct < 0) / 1000, 1)),
                 -min(charge_pct) / 100 * (trip.vehicle).battery_l) END,
+            pgeco._reserve_warning(trip, min(charge_pct)),
             CASE WHEN (trip.vehicle).battery_l = 0 THEN (pgeco._battery_warnings(trip, NULL))[1] END], NULL),
         'drive', jsonb_build_object(
             'from_m', array_agg(from_m), 'to_m', array_agg(to_m), 'from_kmh', array_agg(from_kmh), 'to_kmh', array_agg(to_kmh),

@@ -81,7 +81,8 @@ BEGIN
                        start_warnings[c.origin], end_warnings[c.destination], CASE WHEN nothing IS NULL THEN s.warning END,
                        CASE WHEN nothing IS NULL AND s.penalty % pgeco._private_penalty() > restricted_ends
                             THEN 'The route takes a road or a turn of last resort, such as a destination-only road, as there is no other way.' END,
-                       CASE WHEN s.fuel_l > charge_l THEN pgeco._flat_warning(trip, 'on the way', s.fuel_l - charge_l) END
+                       CASE WHEN s.fuel_l > charge_l THEN pgeco._flat_warning(trip, 'on the way', s.fuel_l - charge_l) END,
+                       pgeco._reserve_warning(trip, 100 * (charge_l - s.fuel_l) / nullif(v.battery_l, 0))
                    ], NULL))::pgeco.matrix_cell
         FROM cell c
         LEFT JOIN unnest(sums) s

@@ -53,101 +53,95 @@ BEGIN
     RETURN ARRAY(SELECT concat('Stop ', n, ' (' || nullif(name, n::text) || ')') FROM unnest(stops, names) WITH ORDINALITY s (point, name, n) ORDER BY n);
 END $$;
 
--- The seconds at each stop, from the option service_s: one number for all the stops, or a list with one for each.
-CREATE OR REPLACE FUNCTION pgeco._services_s(options jsonb, stop_count integer) RETURNS float8[]
+-- An option of the stops: one value for them all, or a list with one for each. Each comes as options of its own.
+CREATE OR REPLACE FUNCTION pgeco._for_each_stop(options jsonb, key text, stop_count integer) RETURNS jsonb[]
 LANGUAGE plpgsql STABLE AS $$
 DECLARE
-    given jsonb := options -> 'service_s';
-    services_s float8[] := ARRAY(
-        SELECT coalesce(pgeco._number_option(jsonb_build_object('service_s', each), 'service_s', 'zero or more'), 0)
-        FROM pgeco._listed(given) each);
+    given jsonb := options -> key;
 BEGIN
     IF jsonb_typeof(given) IS DISTINCT FROM 'array' THEN
-        services_s := array_fill(coalesce(services_s[1], 0), ARRAY[stop_count]);
+        RETURN array_fill(jsonb_build_object(key, given), ARRAY[stop_count]);
+    ELSIF jsonb_array_length(given) <> stop_count THEN
+        PERFORM pgeco._refuse_option(key, given, format('Give one value, or a list of %s with null for none.', stop_count));
     END IF;
-    IF cardinality(services_s) <> stop_count OR 7 * 24 * 3600 < ANY (services_s) THEN
-        PERFORM pgeco._refuse_option('service_s', given, format('Give seconds, up to a week''s: one number, or a list of %s.', stop_count));
-    END IF;
-    RETURN services_s;
+    RETURN ARRAY(SELECT jsonb_build_object(key, each) FROM jsonb_array_elements(given) each);
 END $$;
 
--- When a leg leaves and arrives, to the second, or NULLs if the round has no departure.
-CREATE OR REPLACE FUNCTION pgeco._leg_times(plan pgeco._plan, OUT depart timestamp, OUT arrive timestamp)
-LANGUAGE plpgsql STABLE AS $$
-BEGIN
-    IF (plan.trip).depart IS NOT NULL THEN
-        depart := (plan.trip).depart::timestamp(0);
-        arrive := ((plan.trip).depart + interval '1 s' * coalesce((pgeco._spent(plan.trip, plan.steps)).time_s, 0))::timestamp(0);
-    END IF;
-END $$;
-
--- A plan for each leg. Between two stops that snap to one place it has no steps.
-CREATE OR REPLACE FUNCTION pgeco._tour_plans(
-    network text, stops geometry[], drops_kg float8[], pickups_kg float8[], truck text, payload_kg float8,
-    path text, speed text, options jsonb, labels text[], known pgeco._baselines[] DEFAULT NULL)
-RETURNS TABLE (leg integer, plan pgeco._plan, baselines pgeco._baselines) LANGUAGE plpgsql STABLE ROWS 10 AS $$
+-- The stops as they were asked for.
+CREATE OR REPLACE FUNCTION pgeco._asked_stops(trip pgeco._trip, points geometry[], labels text[], loads_kg float8[], options jsonb)
+RETURNS pgeco._stop[] LANGUAGE plpgsql STABLE AS $$
 DECLARE
-    trip pgeco._trip := pgeco._trip_of(network, truck, 0, path, speed, pgeco._without(options, '{service_s}'), 'tour');
-    loads float8[];
-    services_s float8[];
-    point geometry;
-    points geometry[] := '{}';
-    remedy text;
-    facts text;
+    stop_count integer := cardinality(points);
+    own record;
+    stop pgeco._stop;
+    stops pgeco._stop[];
 BEGIN
-    IF coalesce(cardinality(stops), 0) < 2 THEN
-        RAISE EXCEPTION 'A round takes at least two stops, not %.', coalesce(cardinality(stops), 0)
-            USING ERRCODE = 'EC001', HINT = 'List the start, then each stop in driving order.';
-    END IF;
-    loads := (pgeco._tour_loads((trip.vehicle).truck, payload_kg, drops_kg, pickups_kg, labels))[:cardinality(stops) - 1];
-    IF pgeco._start_load_kg(payload_kg, drops_kg, pickups_kg) IS NULL THEN
-        loads := array_fill(NULL::float8, ARRAY[cardinality(loads)]);  -- So each leg is checked at full weight.
-    END IF;
-    services_s := pgeco._services_s(options, cardinality(stops));
-
-    FOREACH point IN ARRAY stops LOOP
-        points := points || ARRAY[pgeco._wgs84_point(point, labels[cardinality(points) + 1])];
-    END LOOP;
-    plan.destination := pgeco._snap(pgeco._with_payload(trip, loads[1]), points[1], labels[1] || ' at');
-
-    FOR n IN 1 .. cardinality(loads) LOOP
-        leg := n;
-        trip := pgeco._lasting(trip, pgeco._straight_m(points[n : n + 1]));
-        plan.trip := pgeco._with_payload(trip, loads[n]);
-        plan.steps := '{}';
-        plan.follows := NULL;
-        plan.notes := NULL;
-        -- Another drive of the same round has the same baselines, unless the time of day matters.
-        baselines := CASE WHEN trip.depart IS NULL THEN known[n] END;
-        plan.origin := plan.destination;
-        plan.destination_point := points[n + 1];
-        -- Snapped for the heavier of its two legs, a stop is one place for both. Otherwise a truck that loads there
-        -- could be too heavy to leave.
-        plan.destination := pgeco._snap(
-            pgeco._with_payload(trip, greatest(loads[n], loads[n + 1])), points[n + 1], labels[n + 1] || ' at');
-        IF NOT pgeco._is_same_place(plan.origin, plan.destination) THEN
-            BEGIN
-                IF (baselines.fastest).steps IS NULL AND pgeco._has_candidates(plan) THEN
-                    baselines := pgeco._baselines_of(plan);
-                END IF;
-                plan := CASE WHEN (baselines.fastest).steps IS NULL THEN pgeco._routed(plan) ELSE pgeco._chosen_plan(plan, baselines) END;
-            EXCEPTION WHEN SQLSTATE 'EC006' THEN
-                GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT, facts = PG_EXCEPTION_DETAIL;
-                RAISE EXCEPTION '% cannot be reached from the stop before. %', labels[n + 1], SQLERRM
-                    USING ERRCODE = 'EC006', HINT = remedy, DETAIL = facts;
-            END;
-            -- The next leg meets the conditions of its own time.
-            IF trip.depart IS NOT NULL THEN
-                trip.depart := trip.depart + interval '1 s' * (pgeco._spent(plan.trip, plan.steps)).time_s;
-            END IF;
-            IF trip.start_charge_pct IS NOT NULL THEN
-                trip.start_charge_pct := (pgeco._totals(plan.trip, plan.steps)).charge_pct;
-            END IF;
+    FOR own IN
+        SELECT point, label, load_kg, service || opens || closes || charger AS options
+        FROM unnest(points, labels, loads_kg,
+                    pgeco._for_each_stop(options, 'service_s', stop_count), pgeco._for_each_stop(options, 'window_from', stop_count),
+                    pgeco._for_each_stop(options, 'window_to', stop_count), pgeco._for_each_stop(options, 'charge_kw', stop_count))
+             s (point, label, load_kg, service, opens, closes, charger)
+    LOOP
+        stop.point := pgeco._wgs84_point(own.point, own.label);
+        stop.label := own.label;
+        stop.load_kg := own.load_kg;
+        stop.service_s := coalesce(pgeco._number_option(own.options, 'service_s', 'zero or more'), 0);
+        stop.charge_kw := coalesce(pgeco._number_option(own.options, 'charge_kw', 'zero or more'), 0);
+        stop.opens_s := coalesce(extract(epoch FROM pgeco._time_option(own.options, 'window_from') - trip.depart), '-Infinity');
+        stop.closes_s := coalesce(extract(epoch FROM pgeco._time_option(own.options, 'window_to') - trip.depart), 'Infinity');
+        IF stop.service_s > 7 * 24 * 3600 THEN
+            PERFORM pgeco._refuse_option('service_s', own.options -> 'service_s', 'Give seconds, up to a week''s.');
+        ELSIF trip.depart IS NULL AND coalesce(own.options ->> 'window_from', own.options ->> 'window_to') IS NOT NULL THEN
+            RAISE EXCEPTION '% has a window, but the round has no departure.', own.label
+                USING ERRCODE = 'EC001', HINT = 'Give a time for depart.';
+        ELSIF stop.closes_s < stop.opens_s THEN
+            RAISE EXCEPTION '%: the window closes at %, before it opens.', own.label, own.options ->> 'window_to'
+                USING ERRCODE = 'EC001', HINT = 'Check its dates.';
         END IF;
-        trip.depart := trip.depart + interval '1 s' * services_s[n + 1];
-        RETURN NEXT;
+        stops := stops || stop;
     END LOOP;
+    RETURN stops;
 END $$;
+
+CREATE OR REPLACE FUNCTION pgeco._tour_trip(network text, truck text, path text, speed text, options jsonb) RETURNS pgeco._trip
+LANGUAGE sql STABLE
+RETURN pgeco._trip_of(network, truck, 0, path, speed, pgeco._without(options, '{service_s,window_from,window_to,charge_kw,breaks}'), 'tour');
+
+-- The round's stops, each but the first with its leg. Between two that snap to one place the leg has no steps.
+-- `known` is another drive of the same round.
+CREATE OR REPLACE FUNCTION pgeco._tour_stops(
+    trip pgeco._trip, points geometry[], drops_kg float8[], pickups_kg float8[], payload_kg float8, options jsonb, labels text[],
+    known pgeco._stop[] DEFAULT NULL)
+RETURNS pgeco._stop[] LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    loads_kg float8[];
+    stops pgeco._stop[];
+    stop pgeco._stop;
+BEGIN
+    IF coalesce(cardinality(points), 0) < 2 THEN
+        RAISE EXCEPTION 'A round takes at least two stops, not %.', coalesce(cardinality(points), 0)
+            USING ERRCODE = 'EC001', HINT = 'List the start, then each stop in driving order.';
+    ELSIF jsonb_typeof(options -> 'breaks') NOT IN ('boolean', 'null') THEN
+        PERFORM pgeco._refuse_option('breaks', options -> 'breaks', 'Give true or false, without quotes.');
+    END IF;
+    loads_kg := (pgeco._tour_loads((trip.vehicle).truck, payload_kg, drops_kg, pickups_kg, labels))[:cardinality(points) - 1];
+    IF pgeco._start_load_kg(payload_kg, drops_kg, pickups_kg) IS NULL THEN
+        loads_kg := NULL;  -- So each leg is checked at full weight.
+    END IF;
+    stops := pgeco._asked_stops(trip, points, labels, loads_kg, options);
+    FOR n IN 1 .. coalesce(cardinality(known), 0) LOOP
+        stop := stops[n];
+        stop.baselines := (known[n]).baselines;
+        stops[n] := stop;
+    END LOOP;
+    RETURN pgeco._timetabled(trip, stops, coalesce(options -> 'breaks' = 'true', false));
+END $$;
+
+-- The local time, to the second, this long after the round's departure. NULL if it has none.
+CREATE OR REPLACE FUNCTION pgeco._moment(trip pgeco._trip, after_s float8) RETURNS timestamp
+LANGUAGE sql IMMUTABLE
+RETURN CASE WHEN abs(after_s) < 'Infinity' THEN (trip.depart + interval '1 s' * after_s)::timestamp(0) END;
 
 CREATE OR REPLACE FUNCTION pgeco.tour(
     network text, stops geometry[], drops_kg float8[] DEFAULT NULL, pickups_kg float8[] DEFAULT NULL,
@@ -155,16 +149,19 @@ CREATE OR REPLACE FUNCTION pgeco.tour(
     options jsonb DEFAULT '{}', names text[] DEFAULT NULL)
 RETURNS SETOF pgeco.tour_arc LANGUAGE plpgsql STABLE ROWS 1000 SET search_path FROM CURRENT SET jit = off AS $$
 DECLARE
+    trip pgeco._trip;
     failed pgeco.tour_arc;
     remedy text;
     facts text;
 BEGIN
+    trip := pgeco._tour_trip(network, truck, path, speed, options);
     RETURN QUERY
-    SELECT row_number() OVER (ORDER BY p.leg, d.seq)::integer, p.leg, (((p.plan).trip).vehicle).payload_kg,
+    SELECT row_number() OVER (ORDER BY p.ordinality, d.seq)::integer, p.ordinality::integer - 1, (((p.plan).trip).vehicle).payload_kg,
            d.arc_id, d.name, d.length_m, d.grade, d.speed_kmh, d.time_s, d.fuel_l, d.co2_kg, d.geom::geometry(LineString, 4326),
            d.advice, d.turn, d.control, NULL::text, d.energy_kwh, d.co2e_wtw_kg, d.charge_pct
-    FROM pgeco._tour_plans($1, $2, $3, $4, $5, $6, $7, $8, $9, pgeco._stop_labels($2, $10)) p,
+    FROM unnest(pgeco._tour_stops(trip, $2, $3, $4, $6, $9, pgeco._stop_labels($2, $10))) WITH ORDINALITY p,
          pgeco._driven((p.plan).trip, (p.plan).steps) d
+    WHERE p.ordinality > 1
     ORDER BY 1;
 EXCEPTION WHEN SQLSTATE 'EC000' THEN
     GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT, facts = PG_EXCEPTION_DETAIL;
@@ -175,7 +172,7 @@ COMMENT ON FUNCTION pgeco.tour(text, geometry[], float8[], float8[], text, float
     'A row for each arc of a round, with its leg, load (kg), speed (km/h), time (s), fuel (L) and CO2 (kg). The arrays have an element '
     'for each stop, in driving order. payload_kg is on board before the first stop. A round with no weight at all is '
     'priced at 60% and checked against limits at full weight. The other arguments are those of pgeco.route, '
-    'and options also takes service_s: the seconds at each stop, as one number or a list.';
+    'and options also takes breaks, and for the stops service_s, window_from, window_to and charge_kw: each one value, or a list.';
 
 CREATE OR REPLACE FUNCTION pgeco.tour_summary(
     network text, stops geometry[], drops_kg float8[] DEFAULT NULL, pickups_kg float8[] DEFAULT NULL,
@@ -183,17 +180,21 @@ CREATE OR REPLACE FUNCTION pgeco.tour_summary(
     options jsonb DEFAULT '{}', names text[] DEFAULT NULL)
 RETURNS SETOF pgeco.tour_leg LANGUAGE plpgsql STABLE ROWS 10 SET search_path FROM CURRENT SET jit = off AS $$
 DECLARE
+    trip pgeco._trip;
     failed pgeco.tour_leg;
     remedy text;
     facts text;
 BEGIN
+    trip := pgeco._tour_trip(network, truck, path, speed, options);
     RETURN QUERY
-    SELECT p.leg, (((p.plan).trip).vehicle).payload_kg,
+    SELECT p.ordinality::integer - 1, (((p.plan).trip).vehicle).payload_kg,
            t.length_m, t.time_s, t.fuel_l, t.co2_kg,
            ((p.plan).origin).distance_m, ((p.plan).destination).distance_m, t.arcs, t.geom::geometry(LineString, 4326), NULL::text,
-           t.energy_kwh, t.co2e_wtw_kg, t.charge_pct, times.depart, times.arrive
-    FROM pgeco._tour_plans($1, $2, $3, $4, $5, $6, $7, $8, $9, pgeco._stop_labels($2, $10)) p,
-         pgeco._totals((p.plan).trip, (p.plan).steps) t, pgeco._leg_times(p.plan) times
+           t.energy_kwh, t.co2e_wtw_kg, t.charge_pct, ((p.plan).trip).depart::timestamp(0), pgeco._moment(trip, p.arrive_s),
+           pgeco._moment(trip, p.start_s), pgeco._moment(trip, p.leave_s), pgeco._late_s(p.arrive_s, p.closes_s)
+    FROM unnest(pgeco._tour_stops(trip, $2, $3, $4, $6, $9, pgeco._stop_labels($2, $10))) WITH ORDINALITY p,
+         pgeco._totals((p.plan).trip, (p.plan).steps) t
+    WHERE p.ordinality > 1
     ORDER BY 1;
 EXCEPTION WHEN SQLSTATE 'EC000' THEN
     GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT, facts = PG_EXCEPTION_DETAIL;

@@ -1,84 +1,127 @@
 -- A round's whole answer as JSON, in the form that pgeco.trip gives for a route.
 
--- The warnings of one leg. Those of the whole round come with the first.
-CREATE OR REPLACE FUNCTION pgeco._leg_warnings(leg integer, plan pgeco._plan, stops geometry[], labels text[]) RETURNS text[]
-LANGUAGE sql STABLE AS $$
-    SELECT array_remove(ARRAY[
-        CASE WHEN leg = 1 THEN pgeco._far_end_warning(plan.trip, stops[1], plan.origin, labels[1]) END,
-        pgeco._far_end_warning(plan.trip, stops[leg + 1], plan.destination, labels[leg + 1]),
-        CASE WHEN leg = 1 THEN pgeco._stale_warning(plan.trip) END]
-        || pgeco._restriction_warnings(plan)
-        || ARRAY(SELECT CASE WHEN ((plan.trip).vehicle).battery_l > 0 THEN labels[leg + 1] || ', on the way there: ' || words
-                             WHEN leg = 1 THEN words END
-                 FROM unnest(pgeco._battery_warnings(plan.trip, plan.steps)) words), NULL)
-$$;
+-- The warnings of a stop and of the leg to it.
+CREATE OR REPLACE FUNCTION pgeco._stop_warnings(trip pgeco._trip, stop pgeco._stop, label text) RETURNS text[]
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    plan pgeco._plan := stop.plan;
+    late_s float8 := pgeco._late_s(stop.arrive_s, stop.closes_s);
+    warnings text[] := ARRAY[
+        pgeco._far_end_warning(coalesce(plan.trip, pgeco._with_payload(trip, stop.load_kg)), stop.point, plan.destination, label),
+        CASE WHEN late_s > 0 THEN format('%s is reached %s min late: its window closes at %s.',
+                                         label, ceil(late_s / 60), to_char(pgeco._moment(trip, stop.closes_s), 'YYYY-MM-DD HH24:MI')) END,
+        CASE WHEN stop.road_break_s > 0 THEN format(
+            '%s is over 4.5 hours of driving from the stop before. Its arrival allows %s min for breaks on the way, but timed bans '
+            'are checked without them.', label, stop.road_break_s / 60) END];
+BEGIN
+    IF plan.steps IS NULL THEN
+        RETURN warnings || pgeco._stale_warning(trip) || CASE WHEN (trip.vehicle).battery_l = 0 THEN pgeco._battery_warnings(trip, NULL) END;
+    END IF;
+    RETURN warnings || pgeco._restriction_warnings(plan) || ARRAY(
+        SELECT label || ', on the way there: ' || words FROM unnest(pgeco._battery_warnings(plan.trip, plan.steps, false)) words
+        WHERE (trip.vehicle).battery_l > 0);
+END $$;
 
 -- How much charge the whole round lacks, which a leg's own warning cannot know. NULL if it lacks none.
-CREATE OR REPLACE FUNCTION pgeco._tour_battery_warning(trip pgeco._trip, driven pgeco._row[], labels text[]) RETURNS text
+CREATE OR REPLACE FUNCTION pgeco._tour_battery_warning(trip pgeco._trip, stops pgeco._stop[], labels text[]) RETURNS text
 LANGUAGE sql STABLE AS $$
-    SELECT format('%s is out of reach on %s%%. The whole round needs %s kWh more.', labels[min(leg) + 1], trip.start_charge_pct,
-                  ceil(-10 * min(charge_pct) / 100 * pgeco._kwh(trip.vehicle, (trip.vehicle).battery_l)) / 10)
-    FROM unnest(driven) WHERE charge_pct < 0 HAVING count(*) > 0
+    SELECT CASE WHEN min(lowest_pct) < 0
+        THEN format('%s is out of reach on %s%%. The whole round needs %s kWh more.',
+                    labels[min(ordinality) FILTER (WHERE lowest_pct < 0)], trip.start_charge_pct,
+                    ceil(-10 * min(lowest_pct) / 100 * pgeco._kwh(trip.vehicle, (trip.vehicle).battery_l)) / 10)
+        ELSE labels[min(ordinality)] || ', on the way there: ' || pgeco._reserve_warning(trip, min(lowest_pct)) END
+    FROM unnest(stops) WITH ORDINALITY WHERE lowest_pct < pgeco._reserve_pct(trip)
 $$;
 
--- The answer for the plans of a round's legs, with no stops or baselines yet.
-CREATE OR REPLACE FUNCTION pgeco._tour_answer_of(plans pgeco._plan[], stops geometry[], names text[], labels text[], parts text[])
+-- Each stop, with the load and the charge on leaving it. With a departure it also has its times.
+CREATE OR REPLACE FUNCTION pgeco._visits(
+    trip pgeco._trip, stops pgeco._stop[], names text[], drops_kg float8[], pickups_kg float8[], loads_kg float8[])
+RETURNS jsonb LANGUAGE sql STABLE AS $$
+    SELECT jsonb_agg(
+               jsonb_build_object(
+                   'name', names[n], 'lat', ST_Y(s.point), 'lon', ST_X(s.point),
+                   'drop_kg', coalesce(drops_kg[n], 0), 'pickup_kg', coalesce(pickups_kg[n], 0), 'payload_kg', loads_kg[n],
+                   'snap_m', ((s.plan).destination).distance_m)
+               || CASE WHEN (trip.vehicle).battery_l = 0 THEN '{}' ELSE jsonb_build_object(
+                   'charge_pct', s.charge_pct, 'charging_s', CASE WHEN s.charge_pct > s.arrival_pct THEN s.leave_s - s.start_s ELSE 0 END,
+                   'charged_kwh', pgeco._kwh(trip.vehicle, (trip.vehicle).battery_l) * (s.charge_pct - s.arrival_pct) / 100) END
+               || CASE WHEN trip.depart IS NULL THEN '{}' ELSE jsonb_build_object(
+                   'window_from', pgeco._moment(trip, s.opens_s), 'window_to', pgeco._moment(trip, s.closes_s), 'service_s', s.service_s,
+                   'arrive', CASE WHEN n > 1 THEN pgeco._moment(trip, s.arrive_s) END, 'start', pgeco._moment(trip, s.start_s),
+                   'leave', pgeco._moment(trip, s.leave_s), 'depart', CASE WHEN n < cardinality(stops) THEN pgeco._moment(trip, s.leave_s) END,
+                   'wait_s', s.start_s - s.arrive_s, 'break_s', coalesce(s.break_s, 0), 'late_s', pgeco._late_s(s.arrive_s, s.closes_s)) END
+               ORDER BY n)
+    FROM generate_subscripts(stops, 1) n, LATERAL (SELECT (stops[n]).* OFFSET 0) s
+$$;
+
+-- The answer for a round that has been driven, with no stops or baselines yet.
+CREATE OR REPLACE FUNCTION pgeco._tour_answer_of(asked pgeco._trip, stops pgeco._stop[], names text[], parts text[])
 RETURNS jsonb LANGUAGE plpgsql STABLE AS $$
 DECLARE
+    plans pgeco._plan[] := ARRAY(SELECT plan FROM unnest(stops[2:]));
     trip pgeco._trip := (plans[1]).trip;
+    -- Warnings are handed on, and a caller's own labels may name its files.
+    labels text[] := pgeco._stop_labels(ARRAY(SELECT point FROM unnest(stops)), names);
     leg_parts text[] := ARRAY(SELECT part FROM unnest(parts) part WHERE part = 'geometry');
+    stop pgeco._stop;
+    runs_flat boolean := EXISTS (SELECT FROM unnest(stops) WHERE lowest_pct < 0);
+    waiting record;
     driven pgeco._row[] := '{}';
     own pgeco._row[];
     legs jsonb[];
-    warnings text[] := ((plans[cardinality(plans)]).trip).warnings;  -- Each leg adds to those before.
+    -- Each leg's trip adds to the warnings of those before.
+    warnings text[] := ((plans[cardinality(plans)]).trip).warnings || pgeco._stop_warnings(asked, stops[1], labels[1]);
+    figures jsonb;
+    duration_s float8;
 BEGIN
     FOR leg IN 1 .. cardinality(plans) LOOP
-        own := pgeco._described(plans[leg], leg);
+        stop := stops[leg + 1];
+        own := pgeco._described(stop.plan, leg);
         driven := driven || own;
-        legs[leg] := jsonb_build_object('leg', leg, 'origin', names[leg], 'destination', names[leg + 1], 'follows', (plans[leg]).follows)
-                     || pgeco._plan_figures(plans[leg], own, leg_parts);
-        warnings := warnings || pgeco._leg_warnings(leg, plans[leg], stops, labels);
+        stop.free_s := CASE WHEN NOT runs_flat THEN stop.free_s END;  -- Such a round saves nothing.
+        waiting := pgeco._waiting_spent(stop);
+        legs[leg] := pgeco._plan_figures(stop.plan, own, leg_parts) || jsonb_build_object(
+            'leg', leg, 'origin', names[leg], 'destination', names[leg + 1], 'follows', (stop.plan).follows,
+            'arrive', pgeco._moment(asked, stop.arrive_s), 'break_s', stop.road_break_s, 'is_hurried', stop.limit_s IS NOT NULL,
+            'waiting_spent_s', waiting.time_s, 'waiting_saved_co2_kg', waiting.co2_kg);
+        warnings := warnings || pgeco._stop_warnings(asked, stop, labels[leg + 1]);
     END LOOP;
-    warnings := warnings || pgeco._tour_battery_warning(trip, driven, labels);
-    RETURN pgeco._request(trip) || pgeco._directions(plans, driven, parts, names) || pgeco._figures(trip, driven, parts)
-        || pgeco._ordinary_drive(plans, parts) || jsonb_build_object(
+    warnings := warnings || pgeco._tour_battery_warning(trip, stops, labels);
+    figures := pgeco._request(trip) || pgeco._figures(trip, driven, parts);
+    duration_s := stop.arrive_s - (stops[1]).leave_s;
+    RETURN figures || pgeco._directions(plans, driven, parts, names) || pgeco._ordinary_drive(plans, parts) || jsonb_build_object(
         'origin_snap_m', legs[1] -> 'origin_snap_m',
         'destination_snap_m', legs[cardinality(legs)] -> 'destination_snap_m',
         'arrive', legs[cardinality(legs)] -> 'arrive',
+        'duration_s', duration_s,
+        -- A driver is paid while he stands, too.
+        'cost', (figures ->> 'cost')::float8 + pgeco._number(trip, 'hourly_cost') * (duration_s - (figures -> 'time_s')::float8) / 3600,
+        'late_s', (SELECT sum(pgeco._late_s(arrive_s, closes_s)) FROM unnest(stops)),
+        'waiting_spent_s', (SELECT sum((leg -> 'waiting_spent_s')::float8) FROM unnest(legs) leg),
+        'waiting_saved_co2_kg', (SELECT sum((leg -> 'waiting_saved_co2_kg')::float8) FROM unnest(legs) leg),
+        'is_tuned', (figures -> 'is_tuned')::boolean OR EXISTS (SELECT FROM unnest(stops) WHERE limit_s IS NOT NULL),
         'co2_lower_bound_kg', NULL,
         'traffic', trip.options -> 'traffic',  -- Each leg has that of its own hour.
         'follows', (SELECT min(follows) FROM unnest(plans) HAVING count(follows) = count(*) AND min(follows) = max(follows)),
-        'notes', ARRAY(SELECT format('%s %s: %s', CASE count(*) WHEN 1 THEN 'Leg' ELSE 'Legs' END, string_agg(n::text, ', ' ORDER BY n), note)
-                       FROM generate_subscripts(plans, 1) n, unnest((plans[n]).notes) note GROUP BY note ORDER BY min(n)),
+        'notes', ARRAY(
+            SELECT format('%s %s: %s', CASE count(*) WHEN 1 THEN 'Leg' ELSE 'Legs' END, string_agg(n::text, ', ' ORDER BY n), note)
+            FROM generate_subscripts(plans, 1) n,
+                 unnest((plans[n]).notes || CASE WHEN (stops[n + 1]).limit_s IS NOT NULL THEN 'The truck drives faster, for a window.' END) note
+            WHERE note IS NOT NULL GROUP BY note ORDER BY min(n)),
         'warnings', ARRAY(SELECT words FROM unnest(warnings) WITH ORDINALITY w (words, n) WHERE words IS NOT NULL GROUP BY words ORDER BY min(n)),
         'legs', legs);
 END $$;
 
--- Each stop, with the load on leaving it. With a departure it also has its times.
-CREATE OR REPLACE FUNCTION pgeco._visits(
-    legs jsonb, stops geometry[], names text[], drops_kg float8[], pickups_kg float8[], loads_kg float8[], services_s float8[])
-RETURNS jsonb LANGUAGE sql STABLE AS $$
-    SELECT jsonb_agg(
-               jsonb_build_object(
-                   'name', names[n], 'lat', ST_Y(point), 'lon', ST_X(point),
-                   'drop_kg', coalesce(drops_kg[n], 0), 'pickup_kg', coalesce(pickups_kg[n], 0), 'payload_kg', loads_kg[n],
-                   'snap_m', coalesce(before -> 'destination_snap_m', after -> 'origin_snap_m'))
-               || CASE WHEN legs -> 0 ->> 'depart' IS NULL THEN '{}'
-                       ELSE jsonb_build_object('service_s', services_s[n], 'arrive', before -> 'arrive', 'depart', after -> 'depart') END
-               ORDER BY n)
-    FROM generate_subscripts(stops, 1) n, pgeco._wgs84_point(stops[n], 'A stop') point,
-         LATERAL (SELECT CASE WHEN n > 1 THEN legs -> (n - 2) END AS before, legs -> (n - 1) AS after) leg
-$$;
-
 -- The legs, each with the totals of its shortest path and what it saves against that.
-CREATE OR REPLACE FUNCTION pgeco._legs_against(request jsonb, legs jsonb, shortest_legs jsonb) RETURNS jsonb
+CREATE OR REPLACE FUNCTION pgeco._legs_against(request jsonb, answer jsonb, shortest_legs jsonb) RETURNS jsonb
 LANGUAGE sql STABLE AS $$
     SELECT jsonb_agg(
-               leg || (pgeco._compared(request || leg, shortest, 'shortest', '{}') - 'summary') || jsonb_build_object(
+               leg || (pgeco._compared(request || leg || of_round, shortest, 'shortest', '{}') - 'summary') || jsonb_build_object(
                    'shortest_length_m', shortest -> 'length_m', 'shortest_time_s', shortest -> 'time_s',
                    'shortest_fuel_l', shortest -> 'fuel_l', 'shortest_co2_kg', shortest -> 'co2_kg')
                ORDER BY n)
-    FROM ROWS FROM (jsonb_array_elements(legs), jsonb_array_elements(shortest_legs)) WITH ORDINALITY pair (leg, shortest, n)
+    FROM ROWS FROM (jsonb_array_elements(answer -> 'legs'), jsonb_array_elements(shortest_legs)) WITH ORDINALITY pair (leg, shortest, n),
+         jsonb_build_object('lowest_charge_pct', answer -> 'lowest_charge_pct') of_round
 $$;
 
 CREATE OR REPLACE FUNCTION pgeco.tour_answer(
@@ -90,12 +133,10 @@ DECLARE
     settings jsonb := pgeco._without(options, '{parts,baselines,labels}');
     parts text[];
     labels text[];
-    plain_labels text[];  -- For warnings, which are handed on. A caller's own labels may name its files.
     loads_kg float8[];
     asked pgeco._trip;
     trip pgeco._trip;
-    plans pgeco._plan[];
-    known pgeco._baselines[];
+    driven pgeco._stop[];
     answer jsonb;
     baselines jsonb := '{}';
     baseline text;
@@ -104,27 +145,23 @@ DECLARE
     facts text;
 BEGIN
     parts := pgeco._wanted_parts(options);
-    plain_labels := pgeco._stop_labels(stops, names);
-    labels := coalesce(nullif(ARRAY(SELECT label #>> '{}' FROM pgeco._listed(options -> 'labels') label), '{}'), plain_labels);
+    labels := coalesce(nullif(ARRAY(SELECT label #>> '{}' FROM pgeco._listed(options -> 'labels') label), '{}'),
+                       pgeco._stop_labels(stops, names));
     names := ARRAY(SELECT coalesce(names[n], n::text) FROM generate_subscripts(stops, 1) n);
-    asked := pgeco._trip_of(network, truck, 0, path, speed, pgeco._without(settings, '{service_s}'), 'tour');
+    asked := pgeco._tour_trip(network, truck, path, speed, settings);
 
     -- NULL stands for the round itself, which comes first.
     FOREACH baseline IN ARRAY ARRAY[NULL::text] || pgeco._wanted_baselines(options) LOOP
         trip := CASE WHEN baseline IS NULL THEN asked ELSE pgeco._as_baseline(asked, baseline) END;
         other := pgeco._known_answer(answer, baselines, trip);
         IF other IS NULL THEN
-            SELECT array_agg(p.plan), array_agg(p.baselines) INTO plans, known FROM pgeco._tour_plans(
-                network, stops, drops_kg, pickups_kg, truck, payload_kg, trip.path, trip.speed, settings, labels, known) p;
-            other := pgeco._tour_answer_of(
-                plans, stops, names, plain_labels, CASE WHEN baseline IS NULL THEN parts ELSE pgeco._baseline_parts(parts) END);
+            driven := pgeco._tour_stops(trip, stops, drops_kg, pickups_kg, payload_kg, settings, labels, driven);
             loads_kg := pgeco._tour_loads((trip.vehicle).truck, payload_kg, drops_kg, pickups_kg, labels);
-            other := other || jsonb_build_object('stops', pgeco._visits(
-                other -> 'legs', stops, names, drops_kg, pickups_kg, loads_kg, pgeco._services_s(settings, cardinality(stops))));
+            other := pgeco._tour_answer_of(trip, driven, names, CASE WHEN baseline IS NULL THEN parts ELSE pgeco._baseline_parts(parts) END)
+                     || jsonb_build_object('stops', pgeco._visits(trip, driven, names, drops_kg, pickups_kg, loads_kg));
         END IF;
         IF baseline IS NULL THEN
             answer := other;
-            settings := settings - 'within_pct';
         ELSE
             baselines := baselines || pgeco._baseline_entry(answer, other, baseline, parts);
         END IF;
@@ -132,7 +169,7 @@ BEGIN
 
     IF baselines ? 'shortest' THEN
         answer := answer || jsonb_build_object(
-            'legs', pgeco._legs_against(pgeco._request(asked), answer -> 'legs', baselines -> 'shortest' -> 'legs'));
+            'legs', pgeco._legs_against(pgeco._request(asked), answer, baselines -> 'shortest' -> 'legs'));
     END IF;
     RETURN pgeco._with_baselines(answer, baselines);
 EXCEPTION WHEN SQLSTATE 'EC000' THEN

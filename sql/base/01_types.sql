@@ -173,6 +173,36 @@ CREATE TYPE pgeco._candidate AS (
     time_s float8,
     fuel_l float8);
 
+-- A stop of a round, with the leg to it. Its moments are seconds from the round's departure. See 65_timetable.sql.
+CREATE TYPE pgeco._stop AS (
+    -- What was asked. A window's missing end is infinite.
+    point geometry,
+    label text,
+    load_kg float8,  -- On leaving.
+    service_s float8,
+    opens_s float8,
+    closes_s float8,
+    charge_kw float8,
+    -- What later stops have turned out to need.
+    limit_s float8,    -- The most time for its leg.
+    least_pct float8,  -- The least charge to leave with.
+    must_rest boolean,
+    -- The leg.
+    plan pgeco._plan,
+    baselines pgeco._baselines,
+    time_s float8,
+    free_s float8,  -- How long it may take and delay nothing.
+    road_break_s float8,
+    lowest_pct float8,
+    -- The visit.
+    arrive_s float8,
+    driven_s float8,  -- Since the last break, on arrival.
+    arrival_pct float8,
+    start_s float8,
+    break_s float8,
+    leave_s float8,
+    charge_pct float8);
+
 -- A step as it is driven. Only pgeco._described fills in the last five fields.
 CREATE TYPE pgeco._row AS (
     seq integer, arc_id integer, name text, length_m float8, grade float8, speed_kmh float8, time_s float8, fuel_l float8,

@@ -85,18 +85,18 @@ LANGUAGE sql IMMUTABLE AS $$
     WHERE given IS NOT NULL
 $$;
 
-CREATE OR REPLACE FUNCTION pgeco._depart_option(options jsonb) RETURNS timestamp
+CREATE OR REPLACE FUNCTION pgeco._time_option(options jsonb, key text) RETURNS timestamp
 LANGUAGE plpgsql STABLE AS $$
 DECLARE
     remedy CONSTANT text := 'Give a local date and time with no zone, such as "2027-03-08T07:30".';
 BEGIN
     -- The pattern keeps out what PostgreSQL would guess at or drop: 03/04, a date alone, and a time zone.
-    IF options ->> 'depart' !~ '^\d{4}-\d\d-\d\d[T ]\d\d?:\d\d(:\d\d(\.\d+)?)?$' THEN
-        PERFORM pgeco._refuse_option('depart', options -> 'depart', remedy);
+    IF options ->> key !~ '^\d{4}-\d\d-\d\d[T ]\d\d?:\d\d(:\d\d(\.\d+)?)?$' THEN
+        PERFORM pgeco._refuse_option(key, options -> key, remedy);
     END IF;
-    RETURN (options ->> 'depart')::timestamp;
+    RETURN (options ->> key)::timestamp;
 EXCEPTION WHEN datetime_field_overflow OR invalid_datetime_format THEN
-    PERFORM pgeco._refuse_option('depart', options -> 'depart', remedy);
+    PERFORM pgeco._refuse_option(key, options -> key, remedy);
 END $$;
 
 -- A geometry from EWKT, or from GeoJSON as an object or a string. Features give their geometries.

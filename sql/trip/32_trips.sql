@@ -156,7 +156,7 @@ BEGIN
         RAISE WARNING '%', warning USING ERRCODE = 'EC100';
     END LOOP;
     IF options ? 'depart' THEN
-        trip.depart := pgeco._depart_option(options);
+        trip.depart := pgeco._time_option(options, 'depart');
         trip := pgeco._lasting(trip, 0);
     END IF;
 

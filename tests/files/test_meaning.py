@@ -108,7 +108,7 @@ def test_a_report_says_that_it_uses_the_order(demo, caplog):
 
 def test_orders_have_demands_and_windows():
     table = {"order": ["A", "B"], "gps": DEPOT, "Demand (kg)": [0, 800], "window_from": ["7:30", ""], "latest": "9:00"}
-    first, second = read_orders(pandas.DataFrame(table), datetime(2026, 3, 2), 25_000)
+    first, second = read_orders(pandas.DataFrame(table), datetime(2026, 3, 2), datetime(2026, 3, 3))
     assert (first.name, first.window_from, first.window_to.hour) == ("A", MORNING, 9)
     assert (second.drop_kg, second.window_from) == (800, None)
 

@@ -124,7 +124,7 @@ def test_a_flat_battery_is_told_and_prices_are_for_its_energy(db, hill):
 
 
 def test_settings_that_need_a_map_are_refused(sql):
-    taken = "truck payload speed within min_cruise_kmh hourly_cost fuel_price start_charge_pct"
+    taken = "truck payload speed within min_cruise_kmh hourly_cost fuel_price start_charge_pct reserve_pct"
     assert taken_by("drive_course") == taken.split(), "a setting that a course has no use for needs not_for=_NO_MAP"
     for name in SETTINGS.keys() - {*taken.split(), "path"}:
         options = json.dumps({SETTINGS[name].sql_key or name: SETTINGS[name].example})

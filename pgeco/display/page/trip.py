@@ -46,7 +46,7 @@ def _plan(route: Route, stops: list[dict[str, Any]]) -> dict[str, Any]:
         "routes": {"main": route} | {key: others[key] for key in _LABELS if key in others},
         "title": _round_title(stops) if stops else _trip_title(route),
         "warnings": route.warnings,
-        "runs_flat": route.is_electric and any(step["charge_pct"] < 0 for step in route.steps),
+        "runs_flat": (route.lowest_charge_pct or 0) < 0,
     }
 
 
@@ -100,7 +100,7 @@ def _stops(tour: Tour) -> list[dict[str, Any]]:
     for number, stop, leg in zip(numbers, tour.stops, [None, *tour.answer["legs"]], strict=True):
         mark = marks.setdefault((stop["name"], stop["lat"], stop["lon"]), number)
         km += leg["length_m"] / 1000 if leg else 0
-        found.append(stop | {"mark": mark, "leg": leg, "km": km})
+        found.append(stop | {"mark": mark, "leg": leg, "km": km, "doings": wording.doings(stop)})
     return found
 
 

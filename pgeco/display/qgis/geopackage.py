@@ -25,6 +25,7 @@ _TYPES = {
     "int8": pyarrow.int64(),
     "float8": pyarrow.float64(),
     "text": pyarrow.string(),
+    "timestamp": pyarrow.timestamp("ms"),
     "timestamptz": pyarrow.timestamp("ms", "UTC"),
     "geometry": pyarrow.binary(),
 }

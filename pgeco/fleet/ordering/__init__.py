@@ -14,23 +14,34 @@ import numpy as np
 
 from pgeco.errors import InputError, NoRouteError, PgecoError
 from pgeco.fleet.ordering import every_order
-from pgeco.fleet.ordering.estimates import NO_ROUTE, SLACK_KG, TOLERANCE, Estimates, Loading, Order, Proposal, estimate
-from pgeco.fleet.ordering.matrices import Matrix, matrix
-from pgeco.fleet.rounds import Legs, Round
+from pgeco.fleet.ordering.estimates import (
+    FAULT_PCT,
+    FAULT_S,
+    FAULTY,
+    NO_ROUTE,
+    SLACK_KG,
+    TOLERANCE,
+    Estimates,
+    Loading,
+    Order,
+    Proposal,
+    Timing,
+    penalty,
+)
+from pgeco.fleet.ordering.matrices import SHORT_M, SHORT_PENALTY, Matrices
+from pgeco.fleet.rounds import Round
 from pgeco.progress import log
 from pgeco.store.connection import Transaction
+from pgeco.trip.answer import Answer
 
 MAX_STOPS = 200
-# A heavy truck stops short of a street that it may not enter, and that must not pass for a saving. So a stop that is
-# left this much farther from its point than in the user's order costs more than any driving.
-_SHORT_M = 25
-_SHORT_PENALTY = 1e8
+METRES_PER_KG = 0.01  # Of equally short orders, such as a round and its reverse, the greener is taken.
 _LOADS_TO_CHOOSE_FROM = 257
 _MOST_PROPOSALS = 5000
-_METRES_PER_KG = 0.01  # Of equally short orders, such as a round and its reverse, the greener is taken.
+_MOST_TIMED_PROPOSALS = 720  # Every order of eight stops.
 
 Objective = Callable[[Any, Any], Any]  # The cost of a length in metres and CO2 in kilograms, or of arrays of them.
-Driven = Legs | PgecoError  # An order's legs, or the reason why it cannot be driven.
+Driven = Answer | PgecoError  # An order's answer, or the reason why it cannot be driven.
 
 
 @dataclass(frozen=True)
@@ -56,10 +67,10 @@ def best_order(tx: Transaction, round_: Round) -> Ordered:
     given = tuple(range(len(round_.stops)))
     shortest = search.best(round_.by_shortest_paths(), _length, [given])
     greenest = search.best(round_, _co2, [given, shortest])
-    legs = search.drive(round_, greenest)
-    if isinstance(legs, PgecoError):
+    driven = search.drive(round_, greenest)
+    if isinstance(driven, PgecoError):
         verdict = "works" if search.is_small else "that works was found"
-        raise type(legs)(f"No order of the stops {verdict}. In yours: {legs}", **vars(legs))
+        raise type(driven)(f"No order of the stops {verdict}. In yours: {driven}", **vars(driven))
     _warn_of_transfers(round_, search.loading)
 
     rivals = {
@@ -70,12 +81,56 @@ def best_order(tx: Transaction, round_: Round) -> Ordered:
     return Ordered(greenest, rivals)
 
 
+def proposals(estimates: Estimates, loading: Loading, timing: Timing, **effort: int) -> Iterator[Proposal]:
+    """Orders of all the stops, cheapest first. Of those that differ only among stops at one place, one is given."""
+    count = len(loading.drops_kg)
+    if count <= every_order.MAX_STOPS and not timing.matters:
+        return _distinct(every_order.cheapest_first(estimates, loading), estimates)
+
+    # Loading the compiler takes a second.
+    from pgeco.fleet.ordering import annealing
+    from pgeco.fleet.ordering.timing import walked
+
+    if math.factorial(count - 2) > _MOST_TIMED_PROPOSALS:
+        return _distinct(annealing.cheapest_first(estimates, loading, timing, **effort), estimates)
+    orders = ((0, *between, count - 1) for between in itertools.permutations(range(1, count - 1)))
+    priced = sorted((walked(estimates, loading, timing, order).cost, order) for order in orders)
+    return _distinct((each for each in priced if math.isfinite(each[0])), estimates)
+
+
+def fault_of(answer: Answer) -> str | None:
+    """Why a round that has been driven will not do, if it misses a window or eats into its reserve."""
+    for stop in answer["stops"]:
+        if stop.get("late_s"):
+            return f"It reaches {stop['name']} {math.ceil(stop['late_s'] / 60)} min after its window has closed."
+    if _lacking_pct(answer):
+        return f"The battery falls to {answer['lowest_charge_pct']:z.1f}%, and is to keep {answer['reserve_pct']:g}%."
+    return None
+
+
+def _lacking_pct(answer: Answer) -> float:
+    return max(answer["reserve_pct"] - answer["lowest_charge_pct"], 0) if answer["is_electric"] else 0
+
+
+def _distinct(proposed: Iterator[Proposal], estimates: Estimates) -> Iterator[Proposal]:
+    is_together = (estimates.costs == 0).all(axis=0)
+    np.fill_diagonal(is_together, True)
+    place_of = (is_together & is_together.T).argmax(axis=1)
+    seen = set()
+    for estimated, order in itertools.islice(proposed, _MOST_PROPOSALS):
+        by_place = itertools.groupby(order, key=lambda stop: place_of[stop])
+        visits = tuple(frozenset(stops) for _, stops in by_place)
+        if visits not in seen:
+            seen.add(visits)
+            yield estimated, order
+
+
 def _co2(length_m: Any, co2_kg: Any) -> Any:
     return co2_kg
 
 
 def _length(length_m: Any, co2_kg: Any) -> Any:
-    return length_m + _METRES_PER_KG * co2_kg
+    return length_m + METRES_PER_KG * co2_kg
 
 
 class _Search:
@@ -87,78 +142,64 @@ class _Search:
         self._count = len(round_.stops)
         self.is_small = self._count <= every_order.MAX_STOPS
         self.loading = Loading(
-            start_kg=round_.in_order([0]).loads_kg(tx)[0],
-            drops_kg=np.array([stop.drop_kg for stop in round_.stops]),
-            pickups_kg=np.array([stop.pickup_kg for stop in round_.stops]),
+            start_kg=float(round_.in_order([0]).loads_kg(tx)[0]),
+            drops_kg=np.array([stop.drop_kg for stop in round_.stops], dtype=float),
+            pickups_kg=np.array([stop.pickup_kg for stop in round_.stops], dtype=float),
             capacity_kg=round_.capacity_kg,
         )
         given = self.drive(round_, tuple(range(self._count)))
         if isinstance(given, PgecoError):
             lightest_kg, _ = self.loading.range_kg()
-            snaps_m = matrix(tx, round_, lightest_kg).snaps_m
+            self._nearest_m = Matrices(tx, round_).at(lightest_kg).snaps_m
         else:
-            snaps_m = _snaps_m(given)
-        self._allowed_snaps_m = snaps_m + _SHORT_M
+            self._nearest_m = snaps_m(given)
 
     def drive(self, round_: Round, order: Order) -> Driven:
-        """The legs of this order, or why it cannot be driven."""
+        """The answer for this order, or why it cannot be driven."""
         key = (round_.settings, order)
         if key not in self._driven:
             try:
-                self._driven[key] = round_.in_order(order).legs(self._tx)
+                self._driven[key] = round_.in_order(order).answer(self._tx, baselines=[], parts=[])
             except (InputError, NoRouteError) as error:
                 self._driven[key] = error
         return self._driven[key]
 
     def rival(self, round_: Round, order: Order) -> Rival:
         """This order, as one to compare with."""
-        legs = self.drive(round_, order)
-        return Rival(round_, order, str(legs) if isinstance(legs, PgecoError) else None)
+        driven = self.drive(round_, order)
+        return Rival(round_, order, str(driven) if isinstance(driven, PgecoError) else fault_of(driven))
 
     def best(self, round_: Round, cost_of: Objective, rivals: list[Order]) -> Order:
         """The cheapest of the rivals and of the orders that the search proposes. The first wins a tie."""
+        matrices = Matrices(self._tx, round_)
+        estimates = matrices.estimates(
+            self._possible_loads_kg(), lambda legs: cost_of(legs.length_m, legs.co2_kg), self._nearest_m
+        )
+        proposed = proposals(estimates, self.loading, matrices.timing(round_, estimates))
         scores: dict[Order, float] = {}
         margin = 0.0
-        for estimated, order in self._proposals(round_, cost_of):
-            if estimated - margin > min(scores.values(), default=0.99 * NO_ROUTE):
+        for estimated, order in itertools.islice(proposed, 40):
+            least = min(scores.values(), default=0.99 * NO_ROUTE)
+            # A large round takes long to drive, so it stops at two unless they have faults.
+            if estimated - margin > least or (not self.is_small and len(scores) >= 2 and least < FAULTY):
                 break
             scores[order] = self._score(round_, order, cost_of)
-            legs = self.drive(round_, order)
-            if not isinstance(legs, PgecoError) and scores[order] < _SHORT_PENALTY:
+            driven = self.drive(round_, order)
+            if not isinstance(driven, PgecoError) and max(estimated, scores[order]) < FAULTY:
                 # The estimates may be off by their tolerance, and by more if they have just been seen to be.
-                size = sum(abs(cost_of(leg["length_m"], leg["co2_kg"])) for leg in legs)
+                size = sum(abs(cost_of(leg["length_m"], leg["co2_kg"])) for leg in driven["legs"])
                 margin = max(margin, TOLERANCE * size, 2 * (estimated - scores[order]))
         scores = {order: self._score(round_, order, cost_of) for order in rivals} | scores
         return min(scores, key=lambda order: round(scores[order], 9))
 
     def _score(self, round_: Round, order: Order, cost_of: Objective) -> float:
-        legs = self.drive(round_, order)
-        if isinstance(legs, PgecoError):
+        driven = self.drive(round_, order)
+        if isinstance(driven, PgecoError):
             return math.inf
-        stops_short = np.count_nonzero(_snaps_m(legs) > self._allowed_snaps_m[list(order)])
-        cost = math.fsum(cost_of(leg["length_m"], leg["co2_kg"]) for leg in legs)
-        return cost + _SHORT_PENALTY * stops_short
-
-    def _proposals(self, round_: Round, cost_of: Objective) -> Iterator[Proposal]:
-        """As many orders as are worth the time to drive, cheapest first."""
-        estimates = estimate(
-            lambda load_kg: self._costs(matrix(self._tx, round_, load_kg), cost_of),
-            self._possible_loads_kg(),
-            most_matrices=max(4, 300 // self._count),
-        )
-        if self.is_small:
-            proposed, most = every_order.cheapest_first(estimates, self.loading), 40
-        else:
-            from pgeco.fleet.ordering import annealing  # Loading the compiler takes a second.
-
-            proposed, most = annealing.cheapest_first(estimates, self.loading), 2
-        return itertools.islice(self._distinct(proposed, estimates), most)
-
-    def _costs(self, legs: Matrix, cost_of: Objective) -> np.ndarray:
-        is_short = legs.snaps_m > self._allowed_snaps_m
-        has_short_end = is_short[:, None] | is_short
-        costs = cost_of(legs.length_m, legs.co2_kg) + _SHORT_PENALTY * has_short_end
-        return np.nan_to_num(costs, nan=NO_ROUTE)
+        stops_short = np.count_nonzero(snaps_m(driven) > self._nearest_m[list(order)] + SHORT_M)
+        faults = driven["late_s"] / FAULT_S + _lacking_pct(driven) / FAULT_PCT
+        cost = math.fsum(cost_of(leg["length_m"], leg["co2_kg"]) for leg in driven["legs"])
+        return cost + SHORT_PENALTY * stops_short + penalty(faults)
 
     def _possible_loads_kg(self) -> np.ndarray:
         lightest_kg, heaviest_kg = self.loading.range_kg()
@@ -168,24 +209,10 @@ class _Search:
             loads_kg = np.linspace(lightest_kg, heaviest_kg, _LOADS_TO_CHOOSE_FROM)
         return np.unique(loads_kg.round(6).clip(lightest_kg, heaviest_kg))
 
-    def _distinct(self, proposed: Iterator[Proposal], estimates: Estimates) -> Iterator[Proposal]:
-        """Skip each order that differs from an earlier one only among stops at one place."""
-        is_together = (estimates.costs == 0).all(axis=0)
-        np.fill_diagonal(is_together, True)
-        place_of = (is_together & is_together.T).argmax(axis=1)
-        seen = set()
-        for estimated, order in itertools.islice(proposed, _MOST_PROPOSALS):
-            by_place = itertools.groupby(order, key=lambda stop: place_of[stop])
-            visits = tuple(frozenset(stops) for _, stops in by_place)
-            if visits not in seen:
-                seen.add(visits)
-                yield estimated, order
 
-
-def _snaps_m(legs: Legs) -> np.ndarray:
+def snaps_m(answer: Answer) -> np.ndarray:
     """How far the truck stays from each stop."""
-    later_m = [leg["destination_snap_m"] for leg in legs]
-    return np.array([legs[0]["origin_snap_m"], *later_m])
+    return np.array([stop["snap_m"] for stop in answer["stops"]])
 
 
 def _warn_of_transfers(round_: Round, loading: Loading) -> None:

@@ -1,7 +1,8 @@
 """Good orders of a large round, by simulated annealing from several seeds.
 
 Each trial brings a stop next to one of its neighbours, by reversing a block of consecutive stops or by exchanging two
-blocks that adjoin. The loads before and after those blocks stay as they were, so only the blocks are priced again.
+blocks that adjoin. The loads before and after those blocks stay as they were, so unless the clock or a battery
+matters, only the blocks are priced again.
 """
 
 import math
@@ -10,64 +11,48 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from pgeco.fleet.ordering.estimates import SLACK_KG, Estimates, Loading, Proposal, typical_leg
+from pgeco.fleet.ordering.estimates import UNTIMED, Estimates, Loading, Proposal, Timing, penalty, typical_leg
+from pgeco.fleet.ordering.timing import COST, EXCESS, FAULTS, first_states, time_cost, walk
 from pgeco.search.compiler import compiled
 
 _SEEDS = 8
 _TRIALS_PER_STOP = 12_000
+_MOST_TIMED_STEPS = 20_000_000  # A timed trial walks on to the last stop.
 _NEIGHBOURS = 10
 # Temperatures, as shares of the cost of a leg to a neighbour.
 _HOT, _COLD = 0.5, 0.005
-# What it costs to carry one typical drop too much on a leg, in the same unit, when hot and when cold.
+# What it costs to carry one typical drop too much on a leg, or to have one fault, in the same unit, when hot and cold.
 _LENIENT, _STRICT = 0.3, 300.0
+_penalty = compiled(penalty)
 
 
-def cheapest_first(estimates: Estimates, loading: Loading) -> Iterator[Proposal]:
+def cheapest_first(
+    estimates: Estimates, loading: Loading, timing: Timing = UNTIMED, trials_per_stop: int = _TRIALS_PER_STOP
+) -> Iterator[Proposal]:
     """The best lawful order from each seed, with its estimated cost. The same round always gives the same orders."""
     least_costs = estimates.costs.min(axis=0)
     there_and_back = least_costs + least_costs.T
     np.fill_diagonal(there_and_back, np.inf)
     nearest_first = np.argsort(there_and_back, axis=1, kind="stable")
-    neighbours = np.ascontiguousarray(nearest_first[:, :_NEIGHBOURS])
+    count = len(nearest_first)
+    # Windows may put a stop between any two others.
+    neighbours = np.ascontiguousarray(nearest_first[:, : count - 1 if timing.matters else min(count - 1, _NEIGHBOURS)])
     # Costs are counted in typical legs and weights in typical drops, so that one set of temperatures suits any round.
-    leg_cost = 2 * typical_leg(np.take_along_axis(there_and_back, neighbours, axis=1) / 2) or 1.0
+    leg_cost = 2 * typical_leg(np.take_along_axis(there_and_back, nearest_first[:, :_NEIGHBOURS], axis=1) / 2) or 1.0
     drop_kg = np.abs(loading.changes_kg).mean() or 1.0
-    problem = (
-        np.ascontiguousarray(estimates.costs.transpose(1, 2, 0)) / leg_cost,
-        estimates.loads_kg / drop_kg,
-        loading.drops_kg / drop_kg,
-        loading.pickups_kg / drop_kg,
-        loading.capacity_kg / drop_kg,
-        SLACK_KG / drop_kg,
-    )
-    trial_count = _TRIALS_PER_STOP * len(neighbours)
+    trial_count = trials_per_stop * count
+    if timing.matters:
+        trial_count = min(trial_count, _MOST_TIMED_STEPS // count)
 
     def run(seed: int) -> Proposal:
-        cost, order = _anneal(problem, loading.start_kg / drop_kg, neighbours, trial_count, seed)
-        return cost * leg_cost, tuple(order.tolist())
+        states = first_states(loading, timing, count)
+        cost, order = _anneal(estimates, loading, timing, states, neighbours, leg_cost, drop_kg, trial_count, seed)
+        return cost, tuple(order.tolist())
 
     with ThreadPoolExecutor(2) as pool:
         proposals = set(pool.map(run, range(_SEEDS)))
     lawful = [(cost, order) for cost, order in proposals if math.isfinite(cost)]
     return iter(sorted(lawful))
-
-
-@compiled
-def _leg(problem: tuple, origin: int, destination: int, load: float) -> tuple[float, float, float]:
-    """A leg's cost, the weight by which its destination breaks the rules, and the load on leaving that."""
-    costs, loads, drops, pickups, capacity, slack = problem
-    above = 1
-    while above < len(loads) - 1 and loads[above] < load:
-        above += 1
-    below = above - 1
-    share = (load - loads[below]) / (loads[above] - loads[below])
-    share = min(max(share, 0.0), 1.0)
-    cost = (1 - share) * costs[origin, destination, below] + share * costs[origin, destination, above]
-    left = load - drops[destination]
-    load = left + pickups[destination]
-    shortage = max(-left - slack, 0.0)
-    overload = max(load - capacity - slack, 0.0)
-    return cost, shortage + overload, load
 
 
 @compiled
@@ -103,54 +88,57 @@ def _propose(order: np.ndarray, positions: np.ndarray, neighbours: np.ndarray, t
     for offset in range(cut - start):
         source = cut - 1 - offset if reverses_first else start + offset
         trial[start + second_length + offset] = order[source]
-    trial[end + 1] = order[end + 1]
     return start, end
 
 
 @compiled
 def _anneal(
-    problem: tuple, start_load: float, neighbours: np.ndarray, trial_count: int, seed: int
+    estimates: Estimates,
+    loading: Loading,
+    timing: Timing,
+    states: np.ndarray,
+    neighbours: np.ndarray,
+    leg_cost: float,
+    drop_kg: float,
+    trial_count: int,
+    seed: int,
 ) -> tuple[float, np.ndarray]:
-    """The cheapest lawful order that one run meets. Its cost is infinite if it meets none."""
+    """The cheapest order with lawful loads that one run meets. Its cost is infinite if it meets none."""
     np.random.seed(seed)
-    count = len(neighbours)
-    order = np.arange(count)
+    last = len(neighbours) - 1
+    order = np.arange(last + 1)
     positions = order.copy()  # Where each stop is in the order.
     trial, best = order.copy(), order.copy()
-    # For each position: the cost of the leg to it, by how much its stop breaks the rules, and the load on leaving.
-    costs = np.zeros(count)
-    excesses = np.zeros(count)
-    loads = np.zeros(count)
-    loads[0] = start_load
+    tried = states.copy()
     best_cost = np.inf
-    temperature, penalty = _HOT, _LENIENT
+    temperature, strictness = _HOT * leg_cost, _LENIENT * leg_cost
     cooling = (_COLD / _HOT) ** (1 / trial_count)
     hardening = (_STRICT / _LENIENT) ** (1 / trial_count)
-    start, end, is_taken = 1, count - 2, True
+    start, end, is_taken = 1, last - 1, True
 
     for _ in range(trial_count):
+        for at in range(start, end + 1):
+            order[at] = trial[at] = trial[at] if is_taken else order[at]
+            positions[order[at]] = at
         if is_taken:
-            for at in range(start, end + 2):
-                order[at] = trial[at]
-                positions[order[at]] = at
-                leg = _leg(problem, order[at - 1], order[at], loads[at - 1])
-                costs[at], excesses[at], loads[at] = leg
-            cost, excess = 0.0, 0.0
-            for at in range(count):
-                cost += costs[at]
-                excess += excesses[at]
-            if excess == 0 and cost < best_cost:
+            walk(estimates, loading, timing, order, states, start, last)
+            cost = states[last, COST] + time_cost(timing.cost_per_s, states[last]) + _penalty(states[last, FAULTS])
+            if states[last, EXCESS] == 0 and cost < best_cost:
                 best_cost, best = cost, order.copy()
 
         temperature *= cooling
-        penalty *= hardening
+        strictness *= hardening
         start, end = _propose(order, positions, neighbours, trial)
         is_taken = False
         if start < end:
-            rise, origin, load = 0.0, order[start - 1], loads[start - 1]
-            for at in range(start, end + 2):
-                cost, excess, load = _leg(problem, origin, trial[at], load)
-                rise += cost - costs[at] + penalty * (excess - excesses[at])
-                origin = trial[at]
+            until = last if timing.matters else end + 1
+            for column in range(states.shape[1]):
+                tried[start - 1, column] = states[start - 1, column]
+            walk(estimates, loading, timing, trial, tried, start, until)
+            rise = tried[until, COST] - states[until, COST]
+            rise += strictness * (tried[until, EXCESS] - states[until, EXCESS]) / drop_kg
+            if timing.matters:
+                rise += strictness * (tried[until, FAULTS] - states[until, FAULTS])
+                rise += time_cost(timing.cost_per_s, tried[until]) - time_cost(timing.cost_per_s, states[until])
             is_taken = rise < -temperature * math.log(1 - np.random.random())
     return best_cost, best

@@ -2,7 +2,7 @@
 
 import heapq
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,13 +11,14 @@ NO_ROUTE = 1e12
 # The share of a typical leg by which a straight line between two matrices may miss a third.
 TOLERANCE = 0.005
 SLACK_KG = 1e-4  # Sums of decimal weights are not exact. pgeco._tour_loads allows the same.
+# An order that is late, or that eats into the reserve, costs more than any driving. One fault is this much of either.
+FAULTY, FAULT_S, FAULT_PCT = 1e7, 600, 2
 
 Order = tuple[int, ...]  # The stops' positions in the user's order, listed as they are visited.
 Proposal = tuple[float, Order]  # An order, after its estimated cost.
 
 
-@dataclass(frozen=True)
-class Loading:
+class Loading(NamedTuple):
     """What the stops do to the load. The first and the last stop keep their places."""
 
     start_kg: float  # On leaving the first stop.
@@ -44,8 +45,7 @@ class Loading:
         return max(lightest_kg, 0), min(heaviest_kg, self.capacity_kg)
 
 
-@dataclass(frozen=True)
-class Estimates:
+class Estimates(NamedTuple):
     """`costs[k, i, j]` is the cost from stop i to stop j at `loads_kg[k]`. There are at least two loads, ascending."""
 
     loads_kg: np.ndarray
@@ -59,6 +59,32 @@ class Estimates:
         share = (loads_kg - low_kg) / (high_kg - low_kg)
         share = share.clip(0, 1)[:, None, None]
         return (1 - share) * self.costs[above - 1] + share * self.costs[above]
+
+
+class Timing(NamedTuple):
+    """What the legs and the stops do to the clock and the battery. Moments are seconds from the departure."""
+
+    matters: bool = False  # Without windows and a battery, the rest is not read.
+    times_s: np.ndarray = np.zeros((0, 0, 0))  # Indexed as the costs are.
+    drains_pct: np.ndarray = np.zeros((0, 0, 0))
+    quickest_s: np.ndarray = np.zeros((0, 0))
+    services_s: np.ndarray = np.zeros(0)
+    opens_s: np.ndarray = np.zeros(0)
+    closes_s: np.ndarray = np.zeros(0)
+    pcts_per_s: np.ndarray = np.zeros(0)  # How fast each stop charges.
+    start_pct: float = 0.0
+    reserve_pct: float = 0.0
+    has_breaks: bool = False
+    hurry_cost_per_s: float = 0.0
+    cost_per_s: float = 0.0
+
+
+UNTIMED = Timing()
+
+
+def penalty(faults: float) -> float:
+    """What an order's faults add to its cost."""
+    return FAULTY * (1 + faults / 1000) if faults > 0 else 0.0
 
 
 def typical_leg(costs: np.ndarray) -> float:

@@ -1,0 +1,32 @@
+"""The timetable of a round, in its legs and in its saved stops."""
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "0025"
+down_revision = "0024"
+
+_OF_A_LEG = (
+    ("start", "timestamp", "Local time at which service starts, after any wait; NULL without the option depart"),
+    ("leave", "timestamp", "Local time of leaving the stop that the leg reaches; NULL without the option depart"),
+    ("late_s", "double precision", "How long after the end of its window the stop is reached, s"),
+)
+_OF_A_STOP = (
+    ("drop_kg", sa.Double, "Weight that is dropped, kg"),
+    ("pickup_kg", sa.Double, "Weight that is picked up, kg"),
+    ("window_from", sa.DateTime, "Local time from which service may start"),
+    ("window_to", sa.DateTime, "Local time by which service must start"),
+    ("arrive", sa.DateTime, "Local time of arrival"),
+    ("start", sa.DateTime, "Local time at which service starts"),
+    ("leave", sa.DateTime, "Local time of leaving"),
+)
+
+
+def upgrade() -> None:
+    for attribute, type_name, meaning in _OF_A_LEG:
+        op.execute(f"ALTER TYPE pgeco.tour_leg ADD ATTRIBUTE {attribute} {type_name}")
+        op.execute(f"COMMENT ON COLUMN pgeco.tour_leg.{attribute} IS $${meaning}$$")
+    names = op.get_bind().scalars(sa.text("SELECT name FROM pgeco.networks")).all()
+    for schema, table in [("pgeco", "template_saved_stops"), *((f"pgeco_{name}", "saved_stops") for name in names)]:
+        for column, kind, comment in _OF_A_STOP:
+            op.add_column(table, sa.Column(column, kind, comment=comment), schema=schema)

@@ -1,0 +1,88 @@
+"""Spans of time in a table: the windows of stops, and the shifts of vehicles."""
+
+import re
+from collections.abc import Sequence
+from datetime import datetime, time, timedelta
+from typing import NamedTuple
+
+from pgeco.files.tables import Table
+from pgeco.files.times import is_clock, read_local_times
+from pgeco.progress import log
+
+DAY = timedelta(days=1)
+_UNDATED = datetime(1970, 1, 2)
+_BOTH_ENDS = re.compile(r"(.*?\d:\d\d\D*?)\s*(?:[-–]|to)\s*(\d\d?:.*)")
+
+
+class Span(NamedTuple):
+    """An end that is not given is None. A span `may_move` to another day if it was given as times of day."""
+
+    opens: datetime | None
+    closes: datetime | None
+    may_move: bool = False
+
+
+def has_windows(table: Table) -> bool:
+    """Whether any stop has one."""
+    return any(any(table.text(name)) for name in ("window_from", "window_to", "window"))
+
+
+def read_windows(table: Table, starts: Sequence[datetime], end: datetime | None = None) -> list[Span]:
+    """Each row's window, for work that starts at that row's time. It ends at `end`, or after about twelve hours."""
+    spans = read_spans(table, "window", starts)
+    return [_on_its_day(span, start, end or start + DAY / 2) for span, start in zip(spans, starts, strict=True)]
+
+
+def read_spans(table: Table, name: str, days: Sequence[datetime]) -> list[Span]:
+    """The columns `name`_from and `name`_to, or both in one. A time of day is on its row's date, or else on its day."""
+    names, firsts, lasts = _ends(table, name)
+    lasts = [re.sub(r"^24:00(:00)?$|^1 day, 0:00:00$", "00:00", cell) for cell in lasts]
+    opening = read_local_times(table, names[0], _UNDATED, firsts)
+    closing = read_local_times(table, names[1], _UNDATED, lasts)
+    spans, overnight = [], []
+    for row, day in enumerate(days):
+        opens = _dated(opening[row], day)
+        closes = _dated(closing[row], opens or day)
+        if closes and is_clock(lasts[row]) and (closes.time() == time.min or (opens and closes < opens)):
+            overnight += [row] * (closes.time() != time.min)
+            closes += DAY
+        if opens and closes and closes < opens:
+            table.reject(row, f"the {name} ends at {lasts[row]}, before it begins at {firsts[row]}. Check its dates.")
+        is_on_day = (opens or closes or day).date() == day.date()
+        spans.append(Span(opens, closes, is_on_day and all(map(is_clock, filter(None, (firsts[row], lasts[row]))))))
+    if overnight:
+        log.info("%s: the %s is taken to run past midnight.", table.where(*overnight), name)
+    return spans
+
+
+def _ends(table: Table, name: str) -> tuple[list[str], list[str], list[str]]:
+    """The columns that hold the two ends, and the cells of each end."""
+    names = [f"{name}_from", f"{name}_to"]
+    if names[0] in table or names[1] in table:
+        table.leave(name)
+        return names, table.text(names[0]), table.text(names[1])
+    cells = table.text(name)
+    matches = list(map(_BOTH_ENDS.fullmatch, cells))
+    for row, cell in enumerate(cells):
+        if cell and not matches[row]:
+            remedy = f"Write it as 08:00-12:00, or leave the column unread with --column {name}=."
+            table.reject(row, f"{table.headers[name]} is {cell[:40]!r}. {remedy}")
+    firsts, lasts = ([match[end] if match else "" for match in matches] for end in (1, 2))
+    return [name, name], firsts, lasts
+
+
+def _dated(moment: datetime | None, day: datetime) -> datetime | None:
+    return datetime.combine(day.date(), moment.time()) if moment and moment.date() == _UNDATED.date() else moment
+
+
+def _on_its_day(span: Span, start: datetime, end: datetime) -> Span:
+    """The window that night work means: 01:00 is tomorrow's for a truck that leaves at 22:00."""
+    opens, closes, may_move = span
+    last = closes or opens
+    if not may_move or last is None:
+        return span
+    if last < start - DAY / 2 or (closes and closes < start and closes + DAY <= end):
+        return Span(opens and opens + DAY, closes and closes + DAY)
+    if opens and closes and opens >= end and closes - DAY > start:
+        return Span(opens - DAY, closes - DAY)
+    return span

@@ -1,0 +1,286 @@
+-- A round's timetable. Its legs are driven in turn, since each meets the bans and the traffic of its own time.
+-- Where a stop then turns out late, or the battery low, an earlier leg or stop is changed and the rest is driven again.
+
+-- Regulation (EC) 561/2006, article 7: a break of 45 minutes after 4.5 hours of driving.
+CREATE OR REPLACE FUNCTION pgeco._most_driving_s() RETURNS float8
+LANGUAGE sql IMMUTABLE
+RETURN 4.5 * 3600;
+
+CREATE OR REPLACE FUNCTION pgeco._break_s() RETURNS float8
+LANGUAGE sql IMMUTABLE
+RETURN 45 * 60;
+
+-- Whether the trip may take another path to gain or to spend time.
+CREATE OR REPLACE FUNCTION pgeco._chooses_path(trip pgeco._trip) RETURNS boolean
+LANGUAGE sql IMMUTABLE
+RETURN trip.path IN ('greenest', 'cheapest');
+
+-- The least time that the leg to this stop can be given. Only the speed policy `dynamic` changes its pace.
+CREATE OR REPLACE FUNCTION pgeco._quickest_s(stop pgeco._stop) RETURNS float8
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    plan pgeco._plan := stop.plan;
+BEGIN
+    IF plan.steps = '{}' OR (plan.trip).speed <> 'dynamic' THEN
+        RETURN stop.time_s;
+    ELSIF pgeco._chooses_path(plan.trip) THEN
+        plan := CASE WHEN (plan.trip).is_real THEN (stop.baselines).fastest ELSE pgeco._found(plan, pgeco._flat_out(plan.trip)) END;
+    END IF;
+    RETURN (pgeco._spent(pgeco._flat_out(plan.trip), plan.steps)).time_s;
+END $$;
+
+-- The plan's own path, driven as gently as this time allows, or else flat out.
+CREATE OR REPLACE FUNCTION pgeco._trip_within(plan pgeco._plan, limit_s float8) RETURNS pgeco._trip
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    flat_out float8 := pgeco._ordinary_price_l_per_s((plan.trip).vehicle);
+    candidate pgeco._candidate;
+    price float8;
+BEGIN
+    IF (plan.trip).is_real THEN
+        candidate.plan := plan;
+        candidate.course := pgeco._course_of(plan.trip, plan.steps);
+        price := (((pgeco._timed(pgeco._driven_ordinarily(candidate), limit_s)).plan).trip).time_price_l_per_s;
+    ELSE
+        price := pgeco._price_to_meet(plan.trip, plan.steps, limit_s);
+    END IF;
+    RETURN pgeco._at_price(plan.trip, coalesce(price, flat_out));
+END $$;
+
+-- The stop with the leg to it that emits least in this time, or else with the quickest.
+CREATE OR REPLACE FUNCTION pgeco._paced(stop pgeco._stop, limit_s float8) RETURNS pgeco._stop
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    plan pgeco._plan := stop.plan;
+    asked pgeco._trip := plan.trip;
+    trip pgeco._trip := pgeco._at_price(asked, 0);
+BEGIN
+    IF pgeco._chooses_path(asked) THEN
+        trip.path := 'greenest';
+        trip.options := trip.options || jsonb_build_object('within_pct', greatest(0, 100 * (limit_s / pgeco._quickest_s(stop) - 1)));
+        plan.trip := trip;
+        plan := CASE WHEN trip.is_real THEN pgeco._chosen_plan(plan, stop.baselines) ELSE pgeco._within_limit(plan) END;
+        plan := pgeco._driven_as(plan, pgeco._at_price(asked, (plan.trip).time_price_l_per_s));
+    ELSE
+        plan.trip := pgeco._trip_within(plan, limit_s);
+    END IF;
+    IF pgeco._is_lawful(plan.trip, plan.steps) THEN
+        stop.plan := plan;
+        stop.time_s := (pgeco._spent(plan.trip, plan.steps)).time_s;
+    END IF;
+    RETURN stop;
+END $$;
+
+-- The stop with the leg to it, as the trip asks for it.
+CREATE OR REPLACE FUNCTION pgeco._with_leg(trip pgeco._trip, before pgeco._stop, stop pgeco._stop) RETURNS pgeco._stop
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    plan pgeco._plan;
+    remedy text;
+    facts text;
+BEGIN
+    trip.depart := trip.depart + interval '1 s' * before.leave_s;
+    trip.start_charge_pct := before.charge_pct;
+    trip.warnings := coalesce(((before.plan).trip).warnings, trip.warnings);
+    trip := pgeco._lasting(trip, pgeco._straight_m(ARRAY[before.point, stop.point]));
+    plan.trip := pgeco._with_payload(trip, before.load_kg);
+    plan.steps := '{}';
+    plan.origin := (before.plan).destination;
+    plan.destination_point := stop.point;
+    -- Snapped for the heavier of its two legs, a stop is one place for both. Otherwise a truck that loads there
+    -- could be too heavy to leave.
+    plan.destination := pgeco._snap(pgeco._with_payload(trip, greatest(before.load_kg, stop.load_kg)), stop.point, stop.label || ' at');
+    stop.time_s := 0;
+    IF NOT pgeco._is_same_place(plan.origin, plan.destination) THEN
+        -- Another drive of the same round has the same baselines, unless the time of day matters.
+        IF trip.depart IS NOT NULL OR ((stop.baselines).fastest).steps IS NULL THEN
+            stop.baselines := CASE WHEN pgeco._has_candidates(plan) THEN pgeco._baselines_of(plan) END;
+        END IF;
+        plan := CASE WHEN ((stop.baselines).fastest).steps IS NULL THEN pgeco._routed(plan) ELSE pgeco._chosen_plan(plan, stop.baselines) END;
+        stop.time_s := (pgeco._spent(plan.trip, plan.steps)).time_s;
+    END IF;
+    stop.plan := plan;
+    RETURN stop;
+EXCEPTION WHEN SQLSTATE 'EC006' THEN
+    GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT, facts = PG_EXCEPTION_DETAIL;
+    RAISE EXCEPTION '% cannot be reached from the stop before. %', stop.label, SQLERRM USING ERRCODE = 'EC006', HINT = remedy, DETAIL = facts;
+END $$;
+
+-- The stop with its leg at the pace that the timetable needs, and with the arrival.
+CREATE OR REPLACE FUNCTION pgeco._reached(trip pgeco._trip, before pgeco._stop, stop pgeco._stop, has_breaks boolean)
+RETURNS pgeco._stop LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    driven_s float8 := CASE WHEN before.break_s > 0 THEN 0 ELSE before.driven_s END;
+    gentle pgeco._stop;
+    road_breaks integer := 0;
+BEGIN
+    stop := pgeco._with_leg(trip, before, stop);
+    stop.free_s := stop.opens_s - before.leave_s;
+    IF has_breaks THEN
+        -- A wait that serves as a break stays one, and gentle driving never makes a break fall due on the way.
+        stop.free_s := stop.free_s - CASE WHEN stop.free_s - stop.time_s >= pgeco._break_s() THEN pgeco._break_s() ELSE 0 END;
+        stop.free_s := least(stop.free_s, pgeco._most_driving_s() - driven_s);
+    END IF;
+    IF stop.time_s > stop.limit_s THEN
+        stop := pgeco._paced(stop, stop.limit_s);
+    ELSIF stop.time_s < stop.free_s AND ((stop.plan).trip).time_price_l_per_s > 0 AND trip.speed = 'dynamic' THEN
+        gentle := pgeco._paced(stop, stop.free_s);
+        IF (pgeco._spent((gentle.plan).trip, (gentle.plan).steps)).fuel_l < (pgeco._spent((stop.plan).trip, (stop.plan).steps)).fuel_l THEN
+            stop := gentle;
+        END IF;
+    END IF;
+
+    -- Only a leg that is too long by itself has its breaks on the road.
+    IF has_breaks AND stop.time_s > pgeco._most_driving_s() THEN
+        road_breaks := ceil((driven_s + stop.time_s) / pgeco._most_driving_s()) - 1;
+    END IF;
+    stop.road_break_s := road_breaks * pgeco._break_s();
+    stop.driven_s := driven_s + stop.time_s - road_breaks * pgeco._most_driving_s();
+    stop.arrive_s := before.leave_s + stop.time_s + stop.road_break_s;
+    stop.must_rest := false;
+    IF (trip.vehicle).battery_l > 0 THEN
+        SELECT least(min(charge_pct), before.charge_pct), coalesce((array_agg(charge_pct ORDER BY seq DESC))[1], before.charge_pct)
+        INTO stop.lowest_pct, stop.arrival_pct FROM pgeco._driven((stop.plan).trip, (stop.plan).steps);
+    END IF;
+    RETURN stop;
+END $$;
+
+-- The stop with all that follows the arrival: waiting, service, a break and charging.
+CREATE OR REPLACE FUNCTION pgeco._served(v pgeco._vehicle, stop pgeco._stop, has_breaks boolean) RETURNS pgeco._stop
+LANGUAGE plpgsql IMMUTABLE AS $$
+DECLARE
+    pct_per_s float8 := 100 * stop.charge_kw / 3600 / nullif(pgeco._kwh(v, v.battery_l), 0);
+    rested_s float8 := stop.arrive_s + pgeco._break_s();
+    after_s float8 := 0;
+BEGIN
+    stop.start_s := greatest(stop.arrive_s, stop.opens_s);
+    -- A break takes in the wait, if the window allows that. Service is work, and no break.
+    IF stop.must_rest AND stop.start_s < rested_s THEN
+        IF stop.arrive_s < stop.opens_s AND rested_s <= stop.closes_s THEN
+            stop.start_s := rested_s;
+        ELSE
+            after_s := pgeco._break_s();
+        END IF;
+    END IF;
+    IF pct_per_s > 0 THEN
+        after_s := greatest(after_s, (stop.least_pct - stop.arrival_pct) / pct_per_s - stop.service_s);
+    END IF;
+    stop.leave_s := stop.start_s + stop.service_s + after_s;
+    stop.break_s := CASE WHEN has_breaks AND (stop.start_s >= rested_s OR after_s >= pgeco._break_s()) THEN pgeco._break_s() ELSE 0 END;
+    stop.charge_pct := stop.arrival_pct + least(100 - stop.arrival_pct, pct_per_s * (stop.leave_s - stop.start_s));
+    RETURN stop;
+END $$;
+
+CREATE OR REPLACE FUNCTION pgeco._late_s(arrive_s float8, closes_s float8) RETURNS float8
+LANGUAGE sql IMMUTABLE
+RETURN greatest(0, round(arrive_s - closes_s));
+
+-- Takes the time by which stop `late` is late from the legs before it, each in proportion to what it can give.
+-- `first` is the first stop whose leg has changed, or NULL if none can be quicker.
+CREATE OR REPLACE FUNCTION pgeco._hurry(INOUT stops pgeco._stop[], late integer, OUT first integer)
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    most_legs CONSTANT integer := 8;  -- More would save little, and each is routed again.
+    legs integer[] := '{}';
+    spares_s float8[];
+    share float8;
+    stop pgeco._stop;
+BEGIN
+    FOR n IN REVERSE late .. 2 LOOP
+        stop := stops[n];
+        -- To reach a stop before it opens gains nothing.
+        EXIT WHEN n < late AND stop.start_s = stop.opens_s OR cardinality(legs) = most_legs;
+        spares_s[n] := least(stop.time_s, stop.limit_s) - pgeco._quickest_s(stop);
+        IF spares_s[n] > 0.1 THEN
+            legs := n || legs;
+        END IF;
+    END LOOP;
+    share := least(1, (pgeco._late_s((stops[late]).arrive_s, (stops[late]).closes_s) + 1) / (SELECT sum(spares_s[n]) FROM unnest(legs) n));
+    FOR leg IN 1 .. cardinality(legs) LOOP
+        stop := stops[legs[leg]];
+        stop.limit_s := least(stop.time_s, stop.limit_s) - share * spares_s[legs[leg]];
+        stops[legs[leg]] := stop;
+    END LOOP;
+    first := legs[1];
+END $$;
+
+-- Drives a round whose stops have only what was asked.
+CREATE OR REPLACE FUNCTION pgeco._timetabled(trip pgeco._trip, stops pgeco._stop[], has_breaks boolean) RETURNS pgeco._stop[]
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    v pgeco._vehicle := trip.vehicle;
+    plan pgeco._plan;
+    stop pgeco._stop := stops[1];
+    n integer := 2;
+    mends_left integer := 10 * cardinality(stops);  -- Hurrying and charging each call for more of the other.
+    mended record;
+    charger integer;
+    lacking_pct float8;
+BEGIN
+    plan.destination := pgeco._snap(pgeco._with_payload(trip, stop.load_kg), stop.point, stop.label || ' at');
+    stop.plan := plan;
+    stop.arrive_s := 0;
+    stop.driven_s := 0;
+    stop.arrival_pct := trip.start_charge_pct;
+    stop.charge_pct := trip.start_charge_pct;
+    stop.start_s := greatest(0, stop.opens_s);
+    stop.leave_s := stop.start_s;
+    stops[1] := stop;
+
+    WHILE n <= cardinality(stops) LOOP
+        stop := pgeco._reached(trip, stops[n - 1], stops[n], has_breaks);
+        IF has_breaks AND stop.driven_s > pgeco._most_driving_s() THEN
+            stop := stops[n - 1];
+            stop.must_rest := true;
+            stops[n - 1] := pgeco._served(v, stop, has_breaks);
+            CONTINUE;
+        END IF;
+        stops[n] := pgeco._served(v, stop, has_breaks);
+
+        IF pgeco._late_s(stop.arrive_s, stop.closes_s) > 0 AND mends_left > 0 THEN
+            mended := pgeco._hurry(stops, n);
+            IF mended.first IS NOT NULL THEN
+                stops := mended.stops;
+                n := mended.first;
+                mends_left := mends_left - 1;
+                CONTINUE;
+            END IF;
+        END IF;
+
+        -- The truck stays at a charger until it has enough to reach the next, or the end, with its reserve.
+        IF v.battery_l > 0 AND (stop.charge_kw > 0 OR n = cardinality(stops)) AND mends_left > 0 THEN
+            charger := (SELECT max(k) FROM generate_series(2, n - 1) k WHERE (stops[k]).charge_kw > 0);
+            lacking_pct := pgeco._reserve_pct(trip) - (SELECT min((stops[k]).lowest_pct) FROM generate_series(charger + 1, n) k);
+            stop := stops[charger];
+            IF lacking_pct > 0 AND stop.charge_pct < 99.99 THEN
+                stop.least_pct := least(100, stop.charge_pct + lacking_pct + 0.01);
+                stops[charger] := pgeco._served(v, stop, has_breaks);
+                n := charger;
+                mends_left := mends_left - 1;
+            END IF;
+        END IF;
+        n := n + 1;
+    END LOOP;
+    RETURN stops;
+END $$;
+
+-- What the leg to this stop makes of the time that an ordinary driver on its path would spend waiting.
+CREATE OR REPLACE FUNCTION pgeco._waiting_spent(stop pgeco._stop, OUT time_s float8, OUT co2_kg float8)
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    plan pgeco._plan := stop.plan;
+    ordinary pgeco.route_total;
+    gentle pgeco.route_total;
+BEGIN
+    time_s := 0;
+    co2_kg := 0;
+    IF stop.free_s > 0 AND stop.time_s > 0 AND (plan.trip).speed = 'dynamic' THEN
+        ordinary := pgeco._totals(pgeco._flat_out(plan.trip), plan.steps);
+        IF ordinary.time_s < stop.free_s THEN
+            -- A leg that takes longer still saves more, but not for nothing.
+            gentle := pgeco._totals(CASE WHEN stop.time_s > stop.free_s THEN pgeco._trip_within(plan, stop.free_s) ELSE plan.trip END, plan.steps);
+            time_s := gentle.time_s - ordinary.time_s;
+            co2_kg := ordinary.co2_kg - gentle.co2_kg;
+        END IF;
+    END IF;
+END $$;
