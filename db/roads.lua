@@ -18,6 +18,7 @@ local stems, whole_keys = set(os.getenv('PGECO_STEMS')), set(os.getenv('PGECO_WH
 local never_driven = set('footway path cycleway steps bridleway corridor elevator escalator platform')
 
 local function kept_tags(object)
+    if not next(object.tags) then return nil end
     local tags = {}
     for key, value in pairs(object.tags) do
         if whole_keys[key] or stems[key:match('^[^:]*')] or key:match('^max') then tags[key] = value end
@@ -60,19 +61,26 @@ end
 -- The second pass.
 if node_id_file then
     local nodes = define('nodes', 'node', {
-        { column = 'lon_e7', type = 'int8' },
-        { column = 'lat_e7', type = 'int8' },
+        { column = 'lon_e7', type = 'int4' },
+        { column = 'lat_e7', type = 'int4' },
+        { column = 'lump', type = 'int4' },
     })
-    local wanted = {}
-    for line in io.lines(node_id_file) do wanted[tonumber(line)] = true end
+    -- After its header the list is sorted, as the nodes are, so the two are read side by side.
+    local id_list = assert(io.open(node_id_file))
+    id_list:read('*l')
+    local wanted_id, count = -math.huge, 0
 
     function osm2pgsql.process_node(object)
         note_address(object)
-        if not wanted[object.id] then return end
+        local id = object.id
+        while wanted_id < id do wanted_id = tonumber(id_list:read('*l') or '') or math.huge end
+        if wanted_id ~= id then return end
         local lon, lat = object:get_bbox()
         if lon then
+            count = count + 1
             nodes:insert({
                 lon_e7 = math.floor(lon * 1e7 + 0.5), lat_e7 = math.floor(lat * 1e7 + 0.5), tags = kept_tags(object),
+                lump = math.floor(count / 50000),
             })
         end
     end

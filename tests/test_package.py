@@ -10,7 +10,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    "errors progress resources",
+    "batches errors progress resources",
     "units",
     "files",
     "store",

@@ -8,6 +8,7 @@ import pyproj
 from affine import Affine
 from rasterio.windows import Window
 
+from pgeco import batches
 from pgeco.files.raster_formats import opened
 from pgeco.files.raster_padding import Padding
 
@@ -64,15 +65,16 @@ class Grid:
     def locate(self, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, ...]:
         """Each point's row and column with their fractions, and the number of the first tile there, or -1."""
         to_crs = pyproj.Transformer.from_crs(4326, self.crs, always_xy=True)
-        with np.errstate(invalid="ignore"):
-            column, row = ~self.transform @ to_crs.transform(lon, lat)
-            own_row, own_column = ((at - 0.5) * self.step + self.step // 2 + 0.5 for at in (row, column))
-        tile_number = np.full(len(lon), -1)
-        for number, tile in reversed(list(enumerate(self.tiles))):
-            height, width = tile.shape
-            in_rows = (own_row >= tile.row) & (own_row <= tile.row + height)
-            in_columns = (own_column >= tile.column) & (own_column <= tile.column + width)
-            tile_number[in_rows & in_columns] = number
+        row, column, tile_number = np.empty(len(lon)), np.empty(len(lon)), np.full(len(lon), -1, np.int32)
+        for batch in batches.slices(len(lon)):
+            with np.errstate(invalid="ignore"):
+                column[batch], row[batch] = ~self.transform @ to_crs.transform(lon[batch], lat[batch])
+                own_row, own_column = ((at[batch] - 0.5) * self.step + self.step // 2 + 0.5 for at in (row, column))
+            for number, tile in reversed(list(enumerate(self.tiles))):
+                height, width = tile.shape
+                in_rows = (own_row >= tile.row) & (own_row <= tile.row + height)
+                in_columns = (own_column >= tile.column) & (own_column <= tile.column + width)
+                tile_number[batch][in_rows & in_columns] = number
         return row, column, tile_number
 
     def read(self, top: int, left: int, shape: tuple[int, int]) -> np.ndarray:

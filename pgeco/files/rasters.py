@@ -1,7 +1,8 @@
 """Heights at points, from any number of rasters in any CRS."""
 
 import itertools
-from collections.abc import Callable, Iterable
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pyproj
 
+from pgeco import batches
 from pgeco.errors import InputError
 from pgeco.files import srtm
 from pgeco.files.kinds import raster_driver, refuse_kinds
@@ -37,33 +39,50 @@ Filter = Callable[[np.ndarray, tuple[float, float]], tuple[np.ndarray, np.ndarra
 
 @dataclass(frozen=True)
 class Samples:
-    """For each point: its height or NaN, the ground's slope, whether any raster reaches it, and that raster's cell.
+    """For each point: its height or NaN, the ground's slope, and the raster that reaches it.
 
     `padded` marks the points that lie well inside zeros that only pad a raster. `noise_m` is what a filter measured.
     """
 
     height_m: np.ndarray
     slope: np.ndarray
-    inside: np.ndarray
-    cell_m: np.ndarray
-    padded: np.ndarray
     noise_m: np.ndarray
-    is_radar: np.ndarray
-    source: np.ndarray  # The user's file.
+    padded: np.ndarray
+    tile: np.ndarray  # A position in `tiles`, or -1 where there is none.
+    tiles: list[tuple[Grid, Tile]]
 
     @classmethod
-    def empty(cls, count: int) -> "Samples":
+    def empty(cls, count: int, tiles: list[tuple[Grid, Tile]]) -> "Samples":
         """Points that no raster reaches."""
-        return cls(
-            height_m=np.full(count, np.nan),
-            slope=np.zeros(count),
-            inside=np.zeros(count, bool),
-            cell_m=np.full(count, np.nan),
-            padded=np.zeros(count, bool),
-            noise_m=np.zeros(count),
-            is_radar=np.zeros(count, bool),
-            source=np.empty(count, object),
-        )
+        no_tile = np.full(count, -1, np.min_scalar_type(-1 - len(tiles)))
+        return cls(np.full(count, np.nan), np.zeros(count), np.zeros(count), np.zeros(count, bool), no_tile, tiles)
+
+    def __getitem__(self, batch: slice) -> "Samples":
+        return Samples(*(array[batch] for array in self.arrays), tiles=self.tiles)  # type: ignore[misc]
+
+    @property
+    def arrays(self) -> tuple[np.ndarray, ...]:
+        """The fields that have a value for each point."""
+        return self.height_m, self.slope, self.noise_m, self.padded, self.tile
+
+    @property
+    def inside(self) -> np.ndarray:
+        """Whether any raster reaches each point."""
+        return self.tile >= 0
+
+    @property
+    def cell_m(self) -> np.ndarray:
+        """The size of the cells at each point, or NaN."""
+        return np.array([*(max(grid.cell_m) for grid, _ in self.tiles), np.nan])[self.tile]
+
+    @property
+    def is_radar(self) -> np.ndarray:
+        """Whether each point's raster is radar."""
+        return np.array([*(grid.is_radar for grid, _ in self.tiles), False])[self.tile]
+
+    def source(self, point: int) -> Path:
+        """The user's file that reaches a point."""
+        return self.tiles[self.tile[point]][1].source
 
 
 # Takes the samples so far and those of the next grid. Gives what to add to the latter's heights.
@@ -143,6 +162,13 @@ class Terrain:
             inside = tile_number >= 0
             grid.is_radar = is_radar(_excerpt(thinned, row[inside], column[inside]))
 
+    def reaches(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+        """Whether each point lies on any of the rasters."""
+        is_reached = np.zeros(len(lon), bool)
+        for grid in self.grids:
+            is_reached |= grid.locate(lon, lat)[2] >= 0
+        return is_reached
+
     def sample(
         self,
         lon: np.ndarray,
@@ -156,40 +182,45 @@ class Terrain:
 
         `prepare` filters the rasters that are radar, and `level` fits each grid to the finer ones.
         """
-        known = Samples.empty(len(lon))
         finest_first = sorted(self.grids, key=lambda grid: round(max(grid.cell_m), 2))
-        for grid in finest_first:
-            if grid.is_radar and not nearest:
-                grid = grid.thinned(_FILTERED_CELL_M)
-            added = _sample_grid(grid, lon, lat, nearest, prepare)
+        grids = [grid.thinned(_FILTERED_CELL_M) if grid.is_radar and not nearest else grid for grid in finest_first]
+        tiles = [(grid, tile) for grid in grids for tile in grid.tiles]
+        known = Samples.empty(len(lon), tiles)
+        tiles_before = 0
+        for grid in grids:
+            added = Samples.empty(len(lon), tiles) if tiles_before else known
+            _sample_grid(grid, lon, lat, nearest, prepare, added)
+            added.tile[added.inside] += tiles_before
+            tiles_before += len(grid.tiles)
+            if added is known:
+                continue
             if level and known.inside.any() and added.inside.any():
                 added.height_m[:] += level(known, added)
             added.padded[:] |= known.padded
             is_new = np.isnan(known.height_m) & added.inside
-            for name, values in vars(added).items():
-                np.copyto(getattr(known, name), values, where=is_new)
+            for known_values, values in zip(known.arrays, added.arrays, strict=True):
+                np.copyto(known_values, values, where=is_new)
         known.padded[~np.isnan(known.height_m)] = False
         return known
 
 
-def _sample_grid(grid: Grid, lon: np.ndarray, lat: np.ndarray, nearest: bool, prepare: Filter | None) -> Samples:
-    samples = Samples.empty(len(lon))
-    row, column, tile_number = grid.locate(lon, lat)
-    inside = np.flatnonzero(tile_number >= 0)
-    samples.inside[inside] = True
-    samples.cell_m[inside] = max(grid.cell_m)
-    samples.is_radar[inside] = grid.is_radar
-    samples.source[inside] = np.array([tile.source for tile in grid.tiles], object)[tile_number[inside]]
-    by_block = pd.Series(inside).groupby([row[inside] // _BLOCK, column[inside] // _BLOCK]).indices
-    blocks = {(int(down), int(across)) for down, across in by_block}
-    for part in by_block.values():
-        at = inside[part]
-        height_m, slope, noise_m, padded = _sample_block(grid, blocks, row[at], column[at], nearest, prepare)
-        samples.height_m[at] = height_m
-        samples.slope[at] = slope
-        samples.noise_m[at] = noise_m
-        samples.padded[at] = padded
-    return samples
+def _sample_grid(
+    grid: Grid, lon: np.ndarray, lat: np.ndarray, nearest: bool, prepare: Filter | None, samples: Samples
+) -> None:
+    """Fill in the samples that this grid reaches, a block at a time. Their `tile` is a position in its own tiles."""
+    in_block: dict[tuple[int, int], list[np.ndarray]] = defaultdict(list)
+    for batch in batches.slices(len(lon)):
+        row, column, samples.tile[batch] = grid.locate(lon[batch], lat[batch])
+        inside = np.flatnonzero(samples.tile[batch] >= 0).astype(np.int32)
+        by_block = pd.Series(inside).groupby([row[inside] // _BLOCK, column[inside] // _BLOCK]).indices
+        for (down, across), part in by_block.items():
+            in_block[int(down), int(across)].append(batch.start + inside[part])
+    for parts in in_block.values():
+        at = np.concatenate(parts)
+        row, column, _ = grid.locate(lon[at], lat[at])
+        for batch, *found in _sample_block(grid, set(in_block), row, column, nearest, prepare):
+            for values, own in zip(samples.arrays[:4], found, strict=True):
+                values[at[batch]] = own
 
 
 def _whole_degrees(degrees: np.ndarray) -> np.ndarray:
@@ -218,14 +249,14 @@ def _sample_block(
     column: np.ndarray,
     nearest: bool,
     prepare: Filter | None,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Heights, slopes, noise and `Samples.padded` for points in one block. `blocks` are all those that have points."""
+) -> Iterator[tuple[slice, np.ndarray, np.ndarray, np.ndarray, np.ndarray]]:
+    """Batches of one block's points, with their heights, slopes, noise and `padded`. `blocks` are all that have any."""
     top = int(row.min()) - _HALO
     bottom = int(row.max()) + 1 + _HALO
     left = int(column.min()) - _HALO
     right = int(column.max()) + 1 + _HALO
     cells = grid.read(top, left, (bottom - top, right - left))
-    under_points = (row - top).astype(int), (column - left).astype(int)
+    under_points = (row - top).astype(np.int16), (column - left).astype(np.int16)
     on_padding, well_inside = np.zeros((2, len(row)), bool)
     if (cells == 0).any() and not grid.is_srtm:
         _find_borders_of_zeros(grid, blocks)
@@ -236,8 +267,9 @@ def _sample_block(
     if prepare and grid.is_radar:
         cells, cell_noise_m = prepare(cells, grid.cell_m)
         noise_m = cell_noise_m[under_points]
-    height_m, slope = _interpolate(grid, cells, row - top, column - left, nearest)
-    return np.where(on_padding, np.nan, height_m), slope, noise_m, well_inside
+    for batch in batches.slices(len(row)):
+        height_m, slope = _interpolate(grid, cells, row[batch] - top, column[batch] - left, nearest)
+        yield batch, np.where(on_padding[batch], np.nan, height_m), slope, noise_m[batch], well_inside[batch]
 
 
 def _find_borders_of_zeros(grid: Grid, blocks: set[tuple[int, int]]) -> None:

@@ -314,7 +314,7 @@ def _store(
         for table in (*_GRAPH_TABLES, "traffic"):
             tx.run(f"DELETE FROM {schema}.{table}")
     _record(tx, name, graph, fingerprint, record)
-    writer.write_graph(tx, schema, graph)
+    writer.write_graph(tx, schema, graph, lambda share: None)
     if earlier:
         log.info("Comparing the old roads with the new")
         new = NodePairs.read(tx, name)

@@ -2,11 +2,12 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import shapely
 
 from pgeco.network import costs, junctions
-from pgeco.network.junctions.streets import Streets
+from pgeco.network.junctions import tiles
 from pgeco.progress import log
 from pgeco.search import prepare
 from pgeco.store import bulk
@@ -50,26 +51,31 @@ def warn_of_old_reading(network: dict[str, Any]) -> None:
 
 def _rebuild_moves(tx: Transaction, network: str) -> None:
     schema = f"pgeco_{network}"
-    arcs, moves = junctions.derive(_stored_streets(tx, schema))
-    columns = list(arcs)
-    tx.run(f"CREATE TEMPORARY TABLE pgeco_derived AS SELECT id, {', '.join(columns)} FROM {schema}.arcs WITH NO DATA")
-    bulk.copy_in(tx, "pg_temp", "pgeco_derived", arcs.assign(id=arcs.index + 1))
-    settings = ", ".join(f"{column} = d.{column}" for column in columns)
-    tx.run(f"UPDATE {schema}.arcs a SET {settings} FROM pg_temp.pgeco_derived d WHERE d.id = a.id")
-    tx.run("DROP TABLE pg_temp.pgeco_derived")
     tx.run(f"DELETE FROM {schema}.moves")
-    bulk.copy_in(tx, schema, "moves", moves)
+    for _, arcs, moves in junctions.derive(_stored_roads(tx, schema)):
+        columns = ", ".join(arcs)
+        tx.run(f"CREATE TEMPORARY TABLE pgeco_derived AS SELECT id, {columns} FROM {schema}.arcs WITH NO DATA")
+        bulk.copy_in(tx, "pg_temp", "pgeco_derived", arcs.assign(id=arcs.index + 1))
+        settings = ", ".join(f"{column} = d.{column}" for column in arcs)
+        tx.run(f"UPDATE {schema}.arcs a SET {settings} FROM pg_temp.pgeco_derived d WHERE d.id = a.id")
+        tx.run("DROP TABLE pg_temp.pgeco_derived")
+        bulk.copy_in(tx, schema, "moves", moves)
 
 
-def _stored_streets(tx: Transaction, schema: str) -> Streets:
+def _stored_roads(tx: Transaction, schema: str) -> tiles.Roads:
     """Read what the driving model needs from a network's tables."""
-    arcs = tx.frame(f"SELECT * FROM {schema}.arcs ORDER BY id")
-    positions, arc = shapely.get_coordinates(shapely.from_wkb(arcs.pop("geom")), return_index=True)
-    lon, lat = positions.T
-    return Streets(
-        arcs,
+
+    def describe(rows: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame]:
+        arcs = tx.frame(f"SELECT * FROM {schema}.arcs WHERE id = ANY (:ids) ORDER BY id", ids=(rows + 1).tolist())
+        positions, arc = shapely.get_coordinates(shapely.from_wkb(arcs.pop("geom")), return_index=True)
+        lon, lat = positions.T
+        return arcs, pd.DataFrame({"arc": arc, "lon": lon, "lat": lat})
+
+    ends = f"SELECT source, target, length_m, highway IN {tiles.FAST_ROADS} AS is_fast FROM {schema}.arcs ORDER BY id"
+    return tiles.Roads(
+        bulk.copy_out(tx, ends),
         bulk.copy_out(tx, f"SELECT place_id FROM {schema}.vertices ORDER BY id").place_id.to_numpy(),
-        pd.DataFrame({"arc": arc, "lon": lon, "lat": lat}),
         tx.frame(f"SELECT * FROM {schema}.controls"),
         tx.frame(f"SELECT * FROM {schema}.turn_bans"),
+        describe,
     )

@@ -1,26 +1,24 @@
 """Copying a graph into a network's tables."""
 
 import hashlib
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import shapely
 
+from pgeco import batches
 from pgeco.files.osm_xml import restore_ids
 from pgeco.network import junctions
 from pgeco.network.graph import topology
 from pgeco.network.graph.graph import Graph
-from pgeco.network.junctions.streets import Streets
+from pgeco.network.junctions import tiles
 from pgeco.network.law import rules
 from pgeco.network.osm.landmarks import WORDS_ONLY
 from pgeco.store import bulk
 from pgeco.store.connection import Transaction
 
-_BATCH_ROWS = 50_000
 _BOUNDARY_DEG = 3e-5  # About 3 m.
 _VERTEX_COLUMNS = ["id", "elevation_m", "place_id", "is_junction", "zone_id"]
 # The fingerprint hashes these columns in this order, so a new column belongs in the list after them.
@@ -47,49 +45,57 @@ def fingerprint(graph: Graph) -> str:
     extras += [graph.arcs.id[graph.arcs.ford], pd.Series([area for _, area in graph.segments.extract.zones if area])]
     vertices, arcs = graph.vertices[_VERTEX_COLUMNS], graph.arcs[_ARC_COLUMNS]
     for table in (vertices, arcs, positions, ways, *extras):
-        row_hashes = pd.util.hash_pandas_object(table, index=False)
-        digest.update(row_hashes.to_numpy().tobytes())
+        for batch in batches.slices(len(table)):
+            digest.update(pd.util.hash_pandas_object(table.iloc[batch], index=False).to_numpy().tobytes())
     return digest.hexdigest()
 
 
-def write_graph(tx: Transaction, schema: str, graph: Graph) -> None:
-    """Fill `vertices`, `arcs`, `segments` and the tables of what is on the arcs."""
-    store = partial(bulk.copy_in, tx, schema)
-    arcs = _described_arcs(graph)
-    place_id = graph.vertices.place_id.to_numpy()
-    streets = Streets(arcs, place_id, _drawn_points(graph, arcs), graph.controls, graph.turn_bans)
-    # The moves are worked out while the database stores the tables that do not need them.
-    with ThreadPoolExecutor(1) as worker:
-        deriving = worker.submit(junctions.derive, streets)
-        del streets  # Its memory is then free once the moves are known.
-        for batch in _batches(graph.vertices):
-            store("vertices", _vertex_columns(graph, batch))
-        for batch in _batches(graph.arcs):
-            store("segments", _segment_columns(graph, batch))
-        derived, moves = deriving.result()
-    store("moves", moves)
-    for batch in _batches(arcs):
-        points = _drawn_points(graph, batch)
-        lines = shapely.linestrings(points.lon, points.lat, indices=points.arc)
-        drawn = {"geom": bulk.ewkb(lines), "low_emission_zone": _zone_names(graph, lines)}
-        store("arcs", batch[_ARC_COLUMNS + _MORE_ARC_COLUMNS].join(derived).assign(**drawn))
+def write_graph(tx: Transaction, schema: str, graph: Graph, report: Callable[[float], None]) -> None:
+    """Fill `vertices`, `arcs` and the tables of what is on the arcs. `report` gets the share that is done."""
+    # The next rows are worked out while the database stores these.
+    for table, columns in batches.made_ahead(_rows(graph), 3):
+        bulk.copy_in(tx, schema, table, columns)
+        if table == "arcs":
+            report(columns["id"].max() / len(graph.arcs))
+
+
+def _rows(graph: Graph) -> Iterator[tuple[str, Any]]:
+    """A table's name and a batch of its rows, until all are there."""
     for table in ("controls", "clauses", "turn_bans", "left_out"):
-        store(table, getattr(graph, table))
+        yield table, getattr(graph, table)
+    for batch in batches.slices(len(graph.vertices)):
+        yield "vertices", _vertex_columns(graph, graph.vertices[batch])
+
+    extract = graph.segments.extract
+    of_ways = {"osm_way_id": restore_ids(extract.way_id), "name": extract.way_name, "highway": extract.highway}
+    of_ways["structure"] = extract.by_way(rules.structure)
+
+    def describe(rows: np.ndarray | slice) -> tuple[pd.DataFrame, pd.DataFrame]:
+        arcs = graph.arcs.iloc[rows]
+        arcs = arcs.assign(**{name: values[arcs.way] for name, values in of_ways.items()})
+        return arcs, _drawn_points(graph, arcs)
+
+    is_fast = extract.by_way(lambda tags: tags["highway"] in tiles.FAST_ROADS)[graph.arcs.way]
+    ends = graph.arcs[["source", "target", "length_m"]].assign(is_fast=is_fast)
+    roads = tiles.Roads(ends, graph.vertices.place_id.to_numpy(), graph.controls, graph.turn_bans, describe)
+    zones = [(name, shapely.buffer(shapely.from_wkb(area), -_BOUNDARY_DEG)) for name, area in extract.zones if area]
+    for batch, bends, moves in junctions.derive(roads):
+        yield "moves", moves
+        arcs, points = describe(batch)
+        yield "segments", _segment_columns(graph, arcs)
+        columns = dict(arcs[_ARC_COLUMNS + _MORE_ARC_COLUMNS].join(bends).items())
+        columns["geom"] = bulk.ewkb_lines(points.lon, points.lat, points.arc)
+        yield "arcs", columns | ({"low_emission_zone": _zone_names(zones, points)} if zones else {})
 
 
-def _zone_names(graph: Graph, lines: np.ndarray) -> np.ndarray:
+def _zone_names(zones: list[tuple[str, shapely.Geometry]], points: pd.DataFrame) -> np.ndarray:
     """The name of the low-emission zone that each line enters, or None. A ring road on the boundary is outside."""
+    lines = shapely.linestrings(points.lon, points.lat, indices=points.arc)
     names = np.full(len(lines), None)
-    for name, area in graph.segments.extract.zones:
-        inside = shapely.buffer(shapely.from_wkb(area), -_BOUNDARY_DEG)
+    for name, inside in zones:
         shapely.prepare(inside)
         names[shapely.intersects(inside, lines)] = name
     return names
-
-
-def _batches(table: pd.DataFrame) -> Iterator[pd.DataFrame]:
-    for first in range(0, len(table), _BATCH_ROWS):
-        yield table[first : first + _BATCH_ROWS]
 
 
 def _node_ids(graph: Graph, node: np.ndarray) -> np.ndarray:
@@ -101,7 +107,7 @@ def _vertex_columns(graph: Graph, vertices: pd.DataFrame) -> dict[str, Any]:
     node = stations.node[station]
     return dict(vertices[_VERTEX_COLUMNS].items()) | {
         "osm_node_id": np.ma.masked_array(_node_ids(graph, node), node < 0),
-        "geom": bulk.ewkb(shapely.points(stations.lon[station], stations.lat[station])),
+        "geom": bulk.ewkb_points(stations.lon[station], stations.lat[station]),
     }
 
 
@@ -126,17 +132,6 @@ def _drawn_points(graph: Graph, arcs: pd.DataFrame) -> pd.DataFrame:
     is_drawn = (stations.node[station] >= 0) | starts_arc | ends_arc
     station, arc = station[is_drawn], arc[is_drawn]
     return pd.DataFrame({"arc": arc, "lon": stations.lon[station], "lat": stations.lat[station]})
-
-
-def _described_arcs(graph: Graph) -> pd.DataFrame:
-    """The arcs with what their ways say of them."""
-    extract, way = graph.segments.extract, graph.arcs.way
-    return graph.arcs.assign(
-        osm_way_id=restore_ids(extract.way_id[way]),
-        name=extract.way_name[way],
-        highway=extract.highway[way],
-        structure=extract.by_way(rules.structure)[way],
-    )
 
 
 def _segment_columns(graph: Graph, arcs: pd.DataFrame) -> dict[str, Any]:

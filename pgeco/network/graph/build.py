@@ -1,8 +1,8 @@
 """From drivable segments and terrain to a graph. Nothing here touches the database."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,6 @@ from pgeco.network.law.clauses import ClauseTable, names_holidays
 from pgeco.network.law.restrictions import read_restrictions
 from pgeco.network.osm import ferries, landmarks
 from pgeco.network.osm.controls import at_turning_place, find_controls
-from pgeco.network.osm.extract import Tags
 from pgeco.network.osm.left_out import find_left_out
 from pgeco.network.osm.segments import Segments, paper_vertices
 from pgeco.network.settings import Settings
@@ -29,19 +28,43 @@ _PAPER_MAX_GRADE = 0.10
 _ROUNDING_KM = 0.002  # The summary rounds each length to a metre.
 
 
+class Profile(NamedTuple):
+    """The roads that are connected and have heights, with the road's height and its noise at each station."""
+
+    segments: Segments
+    stations: Stations
+    height_m: np.ndarray
+    noise_m: np.ndarray
+    dem_kind: str
+
+
 def build_graph(segments: Segments, terrain: Terrain, settings: Settings, summary: Summary) -> Graph:
     """Build the graph by the paper's rules or the road rules, and add its figures to the summary."""
-    covered, stations, samples = _covered(segments, terrain, settings, summary)
+    covered, stations, height_m, noise_m, dem_kind = find_profile(segments, terrain, settings, summary)
     if settings.rules == "paper":
-        graph = _paper_graph(covered, stations, samples, summary)
+        graph = _paper_graph(covered, stations, height_m, summary)
     else:
-        graph = _road_graph(covered, stations, samples, settings, summary)
+        graph = _road_graph(covered, stations, height_m, summary)
         graph = replace(graph, left_out=find_left_out(segments, covered, stations, graph.arcs))
-    noise_m = heights.noise_m(samples, settings)
     graph.arcs["height_noise_m"] = (noise_m[graph.arcs.start] + noise_m[graph.arcs.end]) / 2
     _summarise_heights(graph, summary)
     _summarise_size(graph, segments, summary)
-    return replace(graph, dem_kind=heights.dem_kind(samples))
+    return replace(graph, dem_kind=dem_kind)
+
+
+def find_profile(segments: Segments, terrain: Terrain, settings: Settings, summary: Summary) -> Profile:
+    """Sample the rasters along the roads. Only the road rules then smooth the heights."""
+    covered, stations, samples = _covered(segments, terrain, settings, summary)
+    if settings.rules == "paper":
+        height_m = heights.paper_heights(stations, samples, summary)
+    else:
+        roads = heights.Roads(
+            on_structure=_on_structure(covered, stations),
+            steepest=covered.extract.by_way(rules.steepest_grade),
+            stiffness=covered.extract.by_way(heights.stiffness),
+        )
+        height_m = heights.road_heights(stations, samples, roads, settings, summary)
+    return Profile(covered, stations, height_m, heights.noise_m(samples, settings), heights.dem_kind(samples))
 
 
 def _summarise_size(graph: Graph, drivable: Segments, summary: Summary) -> None:
@@ -77,9 +100,8 @@ def _summarise_heights(graph: Graph, summary: Summary) -> None:
         log.warning("A road has a grade of %.0f%%. Check the rasters' unit, and that voids are declared.", steepest_pct)
 
 
-def _paper_graph(segments: Segments, stations: Stations, samples: Samples, summary: Summary) -> Graph:
-    """Make each whole chain one section, with the raster's own heights at its ends."""
-    height_m = heights.paper_heights(stations, samples, summary)
+def _paper_graph(segments: Segments, stations: Stations, height_m: np.ndarray, summary: Summary) -> Graph:
+    """Make each whole chain one section."""
     rule_pairs, known_rules = sections.piece_rules(segments, stations)
     arcs = sections.directed_arcs(stations, stations.is_end, rule_pairs, height_m)
     arcs["source"] = stations.point[arcs.start]
@@ -90,17 +112,8 @@ def _paper_graph(segments: Segments, stations: Stations, samples: Samples, summa
     return finish_graph(arcs[~is_steep], known_rules, stations, segments, height_m)
 
 
-def _road_graph(
-    segments: Segments, stations: Stations, samples: Samples, settings: Settings, summary: Summary
-) -> Graph:
-    """Smooth the heights, cut the chains where grade or rules change, and build in the turn restrictions."""
-    roads = heights.Roads(
-        on_structure=_on_structure(segments, stations),
-        steepest=_by_station(segments, stations, rules.steepest_grade),
-        stiffness=_by_station(segments, stations, heights.stiffness),
-    )
-    height_m = heights.road_heights(stations, samples, roads, settings, summary)
-
+def _road_graph(segments: Segments, stations: Stations, height_m: np.ndarray, summary: Summary) -> Graph:
+    """Cut the chains where grade or rules change, and build in the turn restrictions."""
     restrictions = read_restrictions(segments, summary)
     rule_pairs, known_rules = sections.piece_rules(segments, stations)
     has_room = at_turning_place(stations, segments)
@@ -111,10 +124,12 @@ def _road_graph(
         must_cut |= was_cut
     is_cut = sections.road_cuts(stations, rule_pairs, height_m, must_cut)
     arcs = sections.directed_arcs(stations, is_cut, rule_pairs, height_m)
+    del rule_pairs
     arcs, bans = turns.apply_restrictions(arcs, stations, segments.extract, restrictions, has_room)
 
     graph = finish_graph(arcs, known_rules, stations, segments, height_m)
-    private_arcs = graph.arcs[graph.arcs.private]
+    del arcs
+    private_arcs = graph.arcs.loc[graph.arcs.private, ["section", "run_m"]]
     summary.add("kept", "private_road_km", sections.road_length_m(private_arcs) / 1000)
     graph = _with_conditions(graph, known_rules, bans)
     controls = find_controls(graph.arcs, stations, segments), landmarks.on_arcs(seen, graph.arcs, stations, segments)
@@ -130,7 +145,7 @@ def _with_conditions(graph: Graph, known_rules: list[rules.Rule], bans: turns.Ba
         station = arcs.start[row]
         return table.place(graph.stations.lat[station], graph.stations.lon[station])
 
-    condition_id = pd.Series(index=arcs.index, dtype="Int32")
+    condition_id = arcs.condition_id.copy()
     has_clauses = np.array([bool(rule.passage.clauses or rule.speed_clauses) for rule in known_rules])
     for number, own in arcs[has_clauses[arcs.rule]].groupby("rule", sort=False):
         access, speeds = known_rules[number].passage.clauses, known_rules[number].speed_clauses
@@ -177,14 +192,10 @@ def _covered(
         summary.add("dropped", "road_without_heights_km", lost.run_m.sum() / 1000)
         without_heights = np.concatenate([segments.without_heights, lost.member])
         segments = replace(segments.where(~is_lost), without_heights=without_heights)
+        del stations, samples, touching, lost  # The next round needs their memory.
 
 
 def _on_structure(segments: Segments, stations: Stations) -> np.ndarray:
     """Whether each station is on a bridge, in a tunnel or under a roof, its ends included."""
-    is_structure = _by_station(segments, stations, lambda tags: bool(rules.structure(tags)) or roofs.is_covered(tags))
-    return stations.on_pieces(is_structure)
-
-
-def _by_station(segments: Segments, stations: Stations, read: Callable[[Tags], float]) -> np.ndarray:
-    """What `read` makes of the tags of each station's piece."""
-    return segments.extract.by_way(read)[stations.way]
+    is_structure = segments.extract.by_way(lambda tags: bool(rules.structure(tags)) or roofs.is_covered(tags))
+    return stations.on_pieces(is_structure[stations.way])

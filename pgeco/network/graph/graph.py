@@ -34,16 +34,18 @@ def finish_graph(
     arcs: pd.DataFrame, rules: list[Rule], stations: Stations, segments: Segments, height_m: np.ndarray
 ) -> Graph:
     """Keep the largest strongly connected public part of `arcs` with its private and edge roads, and number it."""
+    of_rules = _rule_table(rules)
+    access = ["destination_only", "private"]
     if len(arcs):
         at_edge = stations.segments.at_edge.to_numpy()[stations.segment[np.minimum(arcs.start, arcs.end)]]
-        arcs = _connected(arcs.join(_rule_table(rules), on="rule"), at_edge)
+        arcs = _connected(_with_columns(arcs, of_rules[access]), at_edge)
     if not len(arcs):
         raise InputError(NO_ROADS)
     arcs, point = _number_vertices(arcs, stations)
     arcs = _number_arcs(arcs)
 
     # The vertices of one place have neighbouring ids, and the first of them gives the place its id.
-    vertex_id = np.arange(1, len(point) + 1)
+    vertex_id = np.arange(1, len(point) + 1, dtype=np.int32)
     starts_place = np.diff(point, prepend=-1) != 0
     place_id = vertex_id[starts_place][starts_place.cumsum() - 1]
     arcs["zone_id"], vertex_zone = _zones(arcs, place_id)
@@ -57,7 +59,17 @@ def finish_graph(
             "zone_id": vertex_zone,
         }
     )
-    return Graph(vertices, arcs, stations, segments)
+    return Graph(vertices, _with_columns(arcs, of_rules.drop(columns=access)), stations, segments)
+
+
+def _with_columns(arcs: pd.DataFrame, of_rules: pd.DataFrame) -> pd.DataFrame:
+    """The arcs with these columns of their rules."""
+    return arcs.assign(**{name: values.to_numpy()[arcs.rule] for name, values in of_rules.items()})
+
+
+def _copied(arcs: pd.DataFrame) -> np.ndarray:
+    """A number that each arc shares with its copies alone."""
+    return 2 * arcs.section.to_numpy() + (arcs.start > arcs.end).to_numpy()
 
 
 def _number_vertices(arcs: pd.DataFrame, stations: Stations) -> tuple[pd.DataFrame, np.ndarray]:
@@ -65,27 +77,27 @@ def _number_vertices(arcs: pd.DataFrame, stations: Stations) -> tuple[pd.DataFra
 
     Neighbours get neighbouring ids, so that a search can read a district as a few ranges of ids.
     """
-    old_number, first_end = np.unique(np.append(arcs.source, arcs.target), return_index=True)
-    point = stations.point[np.append(arcs.start, arcs.end)[first_end]]
-    along_curve = _hilbert(stations.lon[point], stations.lat[point])
-    order = np.lexsort((old_number, point, along_curve))
-    vertex_id = np.argsort(order) + 1
-    source = vertex_id[np.searchsorted(old_number, arcs.source)]
-    target = vertex_id[np.searchsorted(old_number, arcs.target)]
+    old_numbers, ends = topology.renumbered(np.stack([arcs.source, arcs.target]))
+    point = np.empty(len(old_numbers), np.int32)
+    point[ends] = stations.point[np.stack([arcs.start, arcs.end])]
+    order = np.lexsort((point, _hilbert(stations.lon[point], stations.lat[point])))
+    source, target = (np.argsort(order).astype(np.int32) + 1)[ends]
     return arcs.assign(source=source, target=target), point[order]
 
 
 def _number_arcs(arcs: pd.DataFrame) -> pd.DataFrame:
     """Give the arcs ids in the order of their sources, and the other columns that follow from what they have."""
-    arcs = arcs.sort_values(["source", "start", "end"], ignore_index=True)
-    arc_id = pd.Series(np.arange(1, len(arcs) + 1))
-    original = arc_id.groupby([arcs.start, arcs.end]).transform("min")
+    arcs = arcs.take(np.lexsort((arcs.end, arcs.start, arcs.source))).reset_index(drop=True)
+    arc_id = np.arange(1, len(arcs) + 1, dtype=np.int32)
+    copied = _copied(arcs)
+    first_id = np.full(copied.max() + 1, len(arcs), np.int32)
+    np.minimum.at(first_id, copied, arc_id)
     return arcs.assign(
         id=arc_id,
-        copy_of=original.astype("Int32").mask(original == arc_id),
+        copy_of=pd.arrays.IntegerArray(first_id[copied], first_id[copied] == arc_id),
         length_m=np.hypot(arcs.run_m, arcs.rise_m),
         grade=arcs.rise_m / arcs.run_m,
-        condition_id=pd.Series(index=arcs.index, dtype="Int32"),
+        condition_id=pd.arrays.IntegerArray(np.zeros_like(arc_id), np.ones(len(arcs), bool)),
     )
 
 
@@ -100,8 +112,7 @@ def _rule_table(rules: list[Rule]) -> pd.DataFrame:
 
 def _connected(arcs: pd.DataFrame, at_edge: np.ndarray) -> pd.DataFrame:
     """Drop the arcs that are cut off, and make private those that only a private road leads to or from."""
-    _, ends = np.unique(arcs[["source", "target"]], return_inverse=True)
-    ends = ends.reshape(-1, 2)
+    _, ends = topology.renumbered(arcs[["source", "target"]].to_numpy())
     source, target = ends.T
     vertex_count = ends.max() + 1
     is_public = ~arcs.private.to_numpy()
@@ -109,16 +120,16 @@ def _connected(arcs: pd.DataFrame, at_edge: np.ndarray) -> pd.DataFrame:
     if at_edge.any():
         # The roads beyond the map would lead from each edge road back to the core. These links stand for them.
         outer = np.unique(ends[at_edge])
-        inner = np.full(len(outer), topology.core(source[is_public], target[is_public], vertex_count).argmax())
+        inner = np.full_like(outer, topology.core(source[is_public], target[is_public], vertex_count).argmax())
         source, target = np.concatenate([source, outer, inner]), np.concatenate([target, inner, outer])
         is_open = np.append(is_public, np.ones(2 * len(outer), bool))
     is_kept = topology.core_around(source, target, vertex_count, is_open)
     if not is_public.all():
         public_core = topology.core(source[is_open], target[is_open], vertex_count)
         has_public_ends = public_core[ends].all(axis=1)
-        in_public_core = pd.Series(is_public & has_public_ends, index=arcs.index)
         # A copy of a public arc stays public, even if only a driveway's turn restriction leads onto it.
-        private = ~in_public_core.groupby([arcs.start, arcs.end]).transform("any")
+        copied = _copied(arcs)
+        private = ~topology.marked(copied[is_public & has_public_ends], copied.max() + 1)[copied]
         arcs = arcs.assign(private=private, destination_only=arcs.destination_only | private)
     return arcs[is_kept[ends].all(axis=1)]
 
@@ -142,7 +153,7 @@ def _zones(arcs: pd.DataFrame, place_id: np.ndarray) -> tuple[pd.Series, pd.Seri
     zone_id = pd.Series(np.searchsorted(zone_groups, group) + 1, dtype="Int32")
 
     arc_zone = zone_id.iloc[source].reset_index(drop=True)
-    on_through_road = np.isin(place, place[core])
+    on_through_road = topology.marked(place[core], len(place))[place]
     return arc_zone.where(in_zone), zone_id.mask(on_through_road)
 
 

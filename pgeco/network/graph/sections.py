@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from pgeco.network.graph import topology
 from pgeco.network.graph.stations import Stations
 from pgeco.network.law.rules import Rule
 from pgeco.network.osm.segments import CLOSED, Segments
@@ -47,12 +48,17 @@ def road_cuts(stations: Stations, pairs: np.ndarray, height_m: np.ndarray, must_
     way_changes = way != np.roll(way, 1)
     rule_changes = pairs != np.roll(pairs, 1, axis=0)
     is_cut = stations.is_end | way_changes | rule_changes.any(axis=1) | must_cut
+    for batch, _ in stations.in_batches():
+        _add_cuts(is_cut[batch], stations.along_m[batch], height_m[batch])
+    return is_cut
 
+
+def _add_cuts(is_cut: np.ndarray, along_m: np.ndarray, height_m: np.ndarray) -> None:
     candidates = np.flatnonzero(~is_cut)
     while len(candidates):
         cuts = np.flatnonzero(is_cut)
         section = np.searchsorted(cuts, candidates)
-        need = _need_to_cut(stations.along_m, height_m, candidates, cuts[section - 1], cuts[section])
+        need = _need_to_cut(along_m, height_m, candidates, cuts[section - 1], cuts[section])
         greatest_need = np.zeros(len(cuts))
         np.maximum.at(greatest_need, section, need)
         needs_cut = greatest_need[section] > 0
@@ -61,7 +67,6 @@ def road_cuts(stations: Stations, pairs: np.ndarray, height_m: np.ndarray, must_
         _, first_of_ties = np.unique(section[worst], return_index=True)
         is_cut[candidates[worst[first_of_ties]]] = True
         candidates = candidates[needs_cut & ~is_cut[candidates]]
-    return is_cut
 
 
 def _need_to_cut(
@@ -82,20 +87,21 @@ def _need_to_cut(
 
 def directed_arcs(stations: Stations, is_cut: np.ndarray, pairs: np.ndarray, height_m: np.ndarray) -> pd.DataFrame:
     """An arc for each open direction of each section. `start` and `end` are stations, in driving order."""
-    cuts = np.flatnonzero(is_cut)
+    cuts = np.flatnonzero(is_cut).astype(np.int32)
     is_section = ~stations.is_last[cuts[:-1]]
     first = cuts[:-1][is_section]
     last = cuts[1:][is_section]
     run_m = np.add.reduceat(stations.run_m, first)
     arcs = pd.DataFrame(
         {
-            "section": np.tile(np.arange(len(first)), 2),
+            "section": np.tile(np.arange(len(first), dtype=np.int32), 2),
             "start": np.concatenate([first, last]),
             "end": np.concatenate([last, first]),
             "run_m": np.tile(run_m, 2),
             "way": np.tile(_longest_way(stations, first), 2),
             "rule": pairs[first].T.ravel(),
-        }
+        },
+        copy=False,
     )
     start_m = height_m[stations.point[arcs.start]]
     end_m = height_m[stations.point[arcs.end]]
@@ -105,15 +111,14 @@ def directed_arcs(stations: Stations, is_cut: np.ndarray, pairs: np.ndarray, hei
 
 def road_length_m(arcs: pd.DataFrame) -> float:
     """The length of road under these arcs, with both directions of a section counted once."""
-    return arcs.drop_duplicates("section").run_m.sum()
+    return arcs.run_m[~arcs.section.duplicated()].sum()
 
 
 def _longest_way(stations: Stations, first: np.ndarray) -> np.ndarray:
     """The way that makes up most of each section. `first` has the sections' first stations."""
     way = stations.way
-    way_starts = np.flatnonzero(np.diff(way)) + 1
     # A part is what one section has of one way.
-    part_starts = np.union1d(first, way_starts)
+    part_starts = np.flatnonzero(topology.marked(first, len(way)) | (way != np.roll(way, 1)))
     part_m = np.add.reduceat(stations.run_m, part_starts)
     section = np.searchsorted(first, part_starts, side="right") - 1
     longest_first = np.lexsort((-part_m, section))

@@ -9,13 +9,14 @@ All the chains are stored end to end, so a junction appears once for each chain 
     point     0     1     2     3      3     5     6
 """
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csgraph
 
+from pgeco import batches
 from pgeco.network.graph import topology
 from pgeco.network.osm.segments import Segments
 
@@ -36,6 +37,21 @@ class Stations:
     def __len__(self) -> int:
         return len(self.node)
 
+    def in_batches(self) -> Iterator[tuple[slice, "Stations"]]:
+        """Runs of whole chains: where each lies among these stations, and its own."""
+        last = np.flatnonzero(self.is_last)
+        stops = last[np.diff(last // batches.ROWS, append=-1) != 0] + 1
+        arrays = self.node, self.lon, self.lat, self.is_last, self.segment, self.run_m
+        for batch in map(slice, [0, *stops], stops):
+            yield batch, Stations(self.segments, *(array[batch] for array in arrays))
+
+    def computed(self, compute: Callable[[slice, "Stations"], np.ndarray], kind: type = float) -> np.ndarray:
+        """A value for each station. `compute` gives those of one of `in_batches`."""
+        values = np.empty(len(self), kind)
+        for batch, own in self.in_batches():
+            values[batch] = compute(batch, own)
+        return values
+
     @cached_property
     def is_first(self) -> np.ndarray:
         """Whether a chain starts here."""
@@ -51,7 +67,7 @@ class Stations:
         """The way of each piece, as a position in the extract."""
         return self.segments.way.to_numpy()[self.segment]
 
-    @cached_property
+    @property
     def chain(self) -> np.ndarray:
         """The number of each station's chain."""
         return self.is_first.cumsum(dtype=np.int32) - 1
@@ -70,7 +86,7 @@ class Stations:
         """The run from the very first station."""
         return self.run_m.cumsum() - self.run_m
 
-    @cached_property
+    @property
     def share_m(self) -> np.ndarray:
         """The length of road that each station stands for."""
         return (self.run_m + np.roll(self.run_m, 1)) / 2
@@ -94,8 +110,11 @@ class Stations:
 
     def across_junctions(self, mask: np.ndarray) -> np.ndarray:
         """Spread a mask from any station of a junction to all its others."""
-        marks_at_point = np.bincount(self.point[mask], minlength=len(self))
-        return marks_at_point[self.point] > 0
+        return topology.marked(self.point[mask], len(self))[self.point]
+
+    def along_chains(self, mask: np.ndarray) -> np.ndarray:
+        """Spread a mask from any station of a chain to all its others."""
+        return np.logical_or.reduceat(mask, np.flatnonzero(self.is_first))[self.chain]
 
     def on_pieces(self, is_chosen: np.ndarray) -> np.ndarray:
         """Whether each station lies at an end of one of the chosen pieces."""
@@ -104,19 +123,27 @@ class Stations:
 
     def length_km(self, mask: np.ndarray) -> float:
         """The length of road that these stations stand for."""
-        return self.share_m[mask].sum() / 1000
+        station = np.flatnonzero(mask)
+        return (self.run_m[station] + self.run_m[station - 1]).sum() / 2000
 
     def distance_m(self, is_source: np.ndarray, limit_m: float) -> np.ndarray:
         """The distance by road to the nearest source. It is infinite beyond the limit."""
-        a, b, run_m = self.piece_ends(~is_source)
-        ends = np.concatenate([a, b])
-        graph = topology.adjacency(a, b, len(self), run_m)
-        # Only the sources that border on other stations need a search.
-        border = np.unique(ends[is_source[ends]])
+        a, b, run_m = self.piece_ends(~is_source & self._on_chains_near(is_source, limit_m))
+        points, ends = topology.renumbered(np.stack([a, b]))
         distance_m = np.full(len(self), np.inf)
-        if len(border):
-            distance_m = csgraph.dijkstra(graph, directed=False, indices=border, min_only=True, limit=limit_m)
-        return np.where(is_source, 0, distance_m[self.point])
+        distance_m[points] = topology.distances(ends[0], ends[1], run_m, is_source[points], limit_m)
+        distance_m[self.is_end] = distance_m[self.point[self.is_end]]
+        distance_m[is_source] = 0
+        return distance_m
+
+    def _on_chains_near(self, is_source: np.ndarray, limit_m: float) -> np.ndarray:
+        """Whether each station's chain may come that near a source. Few do, so this spares the search most stations."""
+        first, last = self.chain_ends()
+        junctions, ends = topology.renumbered(self.point[np.stack([first, last])])
+        is_start = topology.marked(ends[:, np.logical_or.reduceat(is_source, first)], len(junctions))
+        chain_m = np.add.reduceat(self.run_m, first)
+        is_near = np.isfinite(topology.distances(ends[0], ends[1], chain_m, is_start, limit_m + 1))
+        return is_near[ends].any(axis=0)[self.chain]
 
     def patches(self, mask: np.ndarray) -> np.ndarray:
         """A label that the stations of each connected patch of `mask` share."""
@@ -134,25 +161,24 @@ def lay_out(segments: Segments, must_end: np.ndarray, spacing_m: float) -> Stati
     table, ends_chain = _chained(segments, must_end)
     a, b = table.a.to_numpy(), table.b.to_numpy()
     segment_m = table.run_m.to_numpy()
-    piece_count = np.ceil(segment_m / spacing_m).astype(np.int64)
-    piece_count = piece_count.clip(min=1)
-
+    piece_count = np.ceil(segment_m / spacing_m).astype(np.int32).clip(min=1)
     # A segment has a station at the start of each piece. The last segment of a chain has one more, at its end.
-    nth, segment = topology.ranges(np.zeros_like(piece_count), piece_count + ends_chain[b])
-    is_last = nth == piece_count[segment]
-    fraction = nth / piece_count[segment]
+    station_count = piece_count + ends_chain[b]
+    first_station = station_count.cumsum() - station_count
+    segment = np.repeat(np.arange(len(table), dtype=np.int32), station_count)
 
-    def interpolated(of_nodes: np.ndarray) -> np.ndarray:
-        at_a = of_nodes[segments.osm_node[a]]
-        at_b = of_nodes[segments.osm_node[b]]
-        return (1 - fraction) * at_a[segment] + fraction * at_b[segment]
-
-    lon = interpolated(segments.extract.lon)
-    lat = interpolated(segments.extract.lat)
-    node = np.where(nth == 0, a[segment], -1)
-    node = np.where(is_last, b[segment], node)
-    piece_m = segment_m / piece_count
-    run_m = np.where(is_last, 0, piece_m[segment])
+    node, is_last = np.empty_like(segment), np.empty(len(segment), bool)
+    lon, lat, run_m = (np.empty(len(segment)) for _ in range(3))
+    for batch in batches.slices(len(segment)):
+        own = segment[batch]
+        nth = np.arange(batch.start, batch.stop) - first_station[own]
+        fraction = nth / piece_count[own]
+        at_a, at_b = segments.osm_node[a[own]], segments.osm_node[b[own]]
+        for values, of_nodes in ((lon, segments.extract.lon), (lat, segments.extract.lat)):
+            values[batch] = (1 - fraction) * of_nodes[at_a] + fraction * of_nodes[at_b]
+        is_last[batch] = nth == piece_count[own]
+        node[batch] = np.select([is_last[batch], nth == 0], [b[own], a[own]], -1)
+        run_m[batch] = np.where(is_last[batch], 0, segment_m[own] / piece_count[own])
     return Stations(table, node, lon, lat, is_last, segment, run_m)
 
 
@@ -170,7 +196,7 @@ def _chained(segments: Segments, must_end: np.ndarray) -> tuple[pd.DataFrame, np
 
     # Every chain was found in both directions. Keep the one that begins with the lower half.
     is_turned = first[1::2] < first[::2]
-    half = np.arange(0, len(tail), 2) + is_turned
+    half = np.arange(0, len(tail), 2, dtype=np.int32) + is_turned
     half = half[np.lexsort((rank[half], first[half]))]
     opposite = half ^ 1
 
@@ -189,16 +215,17 @@ def _positions_in_chains(tail: np.ndarray, ends_chain: np.ndarray) -> tuple[np.n
     """For each half, the first half of its chain, and how many halves come before it."""
     is_inner = ~ends_chain[tail]
     # Exactly two halves leave an inner node, and each of them follows the opposite of the other.
-    inner = np.flatnonzero(is_inner)
+    inner = np.flatnonzero(is_inner).astype(np.int32)
     by_node = inner[np.argsort(tail[inner], kind="stable")]
     one, other = by_node.reshape(-1, 2).T
-    earlier = np.arange(len(tail))
+    earlier = np.arange(len(tail), dtype=np.int32)
     earlier[one] = other ^ 1
     earlier[other] = one ^ 1
 
     # Each pass doubles how far back `earlier` points, until it has reached the start of every chain.
     rank = is_inner.astype(np.int32)
-    while rank[earlier].any():
-        rank = rank + rank[earlier]
-        earlier = earlier[earlier]
+    for _ in range(len(tail).bit_length()):
+        inner = inner[is_inner[earlier[inner]]]
+        rank[inner] += rank[earlier[inner]]
+        earlier[inner] = earlier[earlier[inner]]
     return earlier, rank

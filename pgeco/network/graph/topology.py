@@ -12,21 +12,42 @@ from scipy.sparse import csgraph
 Steps = dict[int, list[tuple[int, Any, float]]]
 
 
-def adjacency(source: np.ndarray, target: np.ndarray, count: int, cost: np.ndarray | None = None) -> sparse.csr_array:
+def adjacency(source: np.ndarray, target: np.ndarray, count: int, cost: np.ndarray) -> sparse.csr_array:
     """A graph for SciPy. Parallel arcs stay apart, since adding them up would change the shortest paths."""
     order = np.argsort(source, kind="stable")
     starts = np.zeros(count + 1, np.int32)
     starts[1:] = np.bincount(source, minlength=count).cumsum()
-    weights = np.ones(len(source)) if cost is None else cost[order]
     columns = target[order].astype(np.int32)
-    return sparse.csr_array((weights, columns, starts), shape=(count, count))
+    return sparse.csr_array((cost[order], columns, starts), shape=(count, count))
 
 
 def components(source: np.ndarray, target: np.ndarray, count: int, connection: str = "weak") -> np.ndarray:
     """A label for each vertex, which it shares with those that it is connected to."""
-    graph = adjacency(source, target, count)
-    graph.sum_duplicates()  # SciPy's search for strong components loops on parallel arcs.
+    # This merges parallel arcs, on which SciPy's search for strong components would loop.
+    graph = sparse.csr_array((np.ones(len(source), bool), (source, target)), shape=(count, count))
     return csgraph.connected_components(graph, connection=connection)[1]
+
+
+def distances(a: np.ndarray, b: np.ndarray, length: np.ndarray, is_start: np.ndarray, limit: float) -> np.ndarray:
+    """How far each vertex is from the nearest start, by links that run both ways. It is infinite beyond the limit."""
+    if not is_start.any():
+        return np.full(len(is_start), np.inf)
+    graph = adjacency(a, b, len(is_start), length)
+    return csgraph.dijkstra(graph, directed=False, indices=np.flatnonzero(is_start), min_only=True, limit=limit)
+
+
+def marked(positions: np.ndarray, count: int) -> np.ndarray:
+    """A mask of this length that is true at these positions."""
+    mask = np.zeros(count, bool)
+    mask[positions] = True
+    return mask
+
+
+def renumbered(numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct numbers in order, and the position of each number among them. None may be negative."""
+    is_used = marked(numbers, numbers.max(initial=-1) + 1)
+    position = is_used.cumsum(dtype=np.int32)
+    return np.flatnonzero(is_used), position[numbers] - 1
 
 
 def core(source: np.ndarray, target: np.ndarray, count: int) -> np.ndarray:

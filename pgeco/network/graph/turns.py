@@ -70,7 +70,8 @@ def apply_restrictions(
 
 def ban_table(bans: Bans, arcs: pd.DataFrame, clauses: ClauseTable, place_of: Callable[[int], str]) -> pd.DataFrame:
     """The rows of `turn_bans`, for the finished arcs. `place_of` tells whose holidays hold at a row of `arcs`."""
-    arc_id = pd.Series(arcs.id.to_numpy(), index=arcs.position)
+    is_named = arcs.position.isin([position for move in bans for position in move])
+    arc_id = arcs.id[is_named].set_axis(arcs.position[is_named])
     rows = []
     for (leaves, enters), ban in bans.items():
         if leaves not in arc_id.index or enters not in arc_id.index:
@@ -114,7 +115,7 @@ def _on_restricted_chain(stations: Stations, way_id: np.ndarray, restrictions: l
     via_ways = [way for restriction in restrictions for way in restriction.via_ways]
     on_via_way = np.isin(way_id, via_ways)[stations.way]
     is_via = on_via_way | _at_via_nodes(stations, restrictions)
-    return np.isin(stations.chain, stations.chain[is_via])
+    return stations.along_chains(is_via)
 
 
 def _with_vertices(arcs: pd.DataFrame, stations: Stations, bars_turning: np.ndarray) -> pd.DataFrame:
@@ -128,7 +129,7 @@ def _with_vertices(arcs: pd.DataFrame, stations: Stations, bars_turning: np.ndar
 
     def vertex(station: np.ndarray) -> np.ndarray:
         offset = len(stations) * (is_split[station] & runs_back)
-        return (stations.point[station] + offset).astype(np.int64)
+        return (stations.point[station] + offset).astype(np.int32)
 
     return arcs.assign(source=vertex(start), target=vertex(end))
 
@@ -162,12 +163,12 @@ def _with_copies(
             driven = (*beginning, out)
             if always.isdisjoint(_endings(driven)):
                 copies.append((out, vertex, vertex_after(driven)))
-    copy_rows = np.array(copies, np.int64).reshape(-1, 3)
+    copy_rows = np.array(copies, np.int32).reshape(-1, 3)
     original, copy_source, copy_target = copy_rows.T
-    arcs = arcs.assign(target=target, original=np.arange(len(arcs)))
+    arcs = arcs.assign(target=target, original=np.arange(len(arcs), dtype=np.int32))
     copied = arcs.iloc[original].assign(source=copy_source, target=copy_target)
     arcs = pd.concat([arcs, copied], ignore_index=True)
-    return arcs.assign(position=np.arange(len(arcs)))
+    return arcs.assign(position=np.arange(len(arcs), dtype=np.int32))
 
 
 def _conditional_bans(

@@ -4,10 +4,12 @@ Everything here is derived from what the tables hold, so that an upgrade can der
 None of it depends on the truck. The drive (sql/drive/) turns it into speeds, time and fuel.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
-from pgeco.network.junctions import bends, junctions, signs, slip_roads, turn_names
+from pgeco.network.junctions import bends, junctions, signs, slip_roads, tiles, turn_names
 from pgeco.network.junctions.moves import Moves
 from pgeco.network.junctions.streets import Streets
 
@@ -15,11 +17,26 @@ from pgeco.network.junctions.streets import Streets
 MODEL = 4
 
 
-def derive(streets: Streets) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the columns of `arcs` that describe their bends, and the table `moves`."""
+def derive(roads: tiles.Roads) -> Iterator[tuple[slice, pd.DataFrame, pd.DataFrame]]:
+    """For each tile: its arcs, the columns that describe their bends, and the rows of `moves` that leave them."""
+    bans = roads.turn_bans.astype({"from_arc": "int64", "to_arc": "int64", "condition_id": "Int32"})
+    # Turning round on the spot is kept only if there is a ban to get round.
+    has_bans = not bans.empty or (roads.place_id != np.arange(1, len(roads.place_id) + 1)).any()
+    next_id = 1
+    for own, rows, streets in tiles.cut(roads):
+        arcs, moves = _derive_all(streets)
+        is_own = (rows >= own.start) & (rows < own.stop)
+        moves = moves[is_own[moves.from_arc] & (has_bans | ~moves.on_the_spot)]
+        moves = moves.assign(from_arc=rows[moves.from_arc] + 1, to_arc=rows[moves.to_arc] + 1)
+        moves = moves.merge(bans, how="left", on=["from_arc", "to_arc"])
+        yield own, arcs.set_axis(rows)[is_own], moves.assign(id=next_id + np.arange(len(moves)))
+        next_id += len(moves)
+
+
+def _derive_all(streets: Streets) -> tuple[pd.DataFrame, pd.DataFrame]:
     moves = Moves(streets)
     signed = signs.place_signs(streets, moves)
-    table = pd.DataFrame({"from_arc": moves.from_arc + 1, "to_arc": moves.to_arc + 1})
+    table = pd.DataFrame({"from_arc": moves.from_arc, "to_arc": moves.to_arc})
     table = table.join(turn_names.describe(moves))
     table = table.join(junctions.what_trucks_meet(streets, moves, signed))
     table = table.join(junctions.roads_met(streets, moves))
@@ -30,14 +47,4 @@ def derive(streets: Streets) -> tuple[pd.DataFrame, pd.DataFrame]:
     # A trip may start on any copy of an arc, so all are driven like the one that the most moves lead onto.
     moves_onto = pd.Series(np.bincount(moves.to_arc, minlength=streets.count))
     busiest_copy = moves_onto.groupby(streets.original).transform("idxmax")
-    arcs = arcs.iloc[busiest_copy].reset_index(drop=True)
-    return arcs, _finish_moves(table, streets)
-
-
-def _finish_moves(table: pd.DataFrame, streets: Streets) -> pd.DataFrame:
-    """Add the conditional bans and the ids. Turning round on the spot is kept only if there is a ban to get round."""
-    bans = streets.turn_bans.astype({"from_arc": "int64", "to_arc": "int64", "condition_id": "Int32"})
-    if bans.empty and not streets.has_turn_restrictions:
-        table = table[~table.on_the_spot]
-    table = table.merge(bans, how="left", on=["from_arc", "to_arc"])
-    return table.assign(id=np.arange(1, len(table) + 1))
+    return arcs.iloc[busiest_copy], table

@@ -36,26 +36,19 @@ class Streets:
     """Arcs and places are numbered from 0, as their ids less one. A position is a complex number: east + i north.
 
     `points` has `arc`, `lon` and `lat` for each point of each arc's line, in order. `place_id` is that column of the
-    vertices. `controls` and `turn_bans` are the rows of those tables.
+    vertices. `controls` has the rows of that table.
     """
 
-    def __init__(
-        self,
-        arcs: pd.DataFrame,
-        place_id: np.ndarray,
-        points: pd.DataFrame,
-        controls: pd.DataFrame,
-        turn_bans: pd.DataFrame,
-    ) -> None:
-        self.arcs, self.controls, self.turn_bans = arcs, controls, turn_bans
+    def __init__(self, arcs: pd.DataFrame, place_id: np.ndarray, points: pd.DataFrame, controls: pd.DataFrame) -> None:
+        self.arcs, self.controls = arcs, controls
         self.count, self.place_count = len(arcs), len(place_id)
-        self.has_turn_restrictions = len(np.unique(place_id)) < len(place_id)
         place = place_id - 1
         self.start_place = place[arcs.source.to_numpy() - 1]
         self.end_place = place[arcs.target.to_numpy() - 1]
         own_id = np.arange(1, self.count + 1)
         original_id = arcs.copy_of.astype(float).fillna(pd.Series(own_id, arcs.index))
         self.original = original_id.to_numpy(int) - 1
+        self.originals = np.flatnonzero(self.original == own_id - 1)
         self.rank = rank_of(arcs.highway).where(~arcs.private, SERVICE).to_numpy(float)
         self.is_roundabout = arcs.roundabout.to_numpy(bool)
 
@@ -131,7 +124,7 @@ class Streets:
     @cached_property
     def is_one_way(self) -> np.ndarray:
         """Whether no arc runs back along each arc."""
-        directions = np.bincount(self.road[np.unique(self.original)])
+        directions = np.bincount(self.road[self.originals])
         return directions[self.road] == 1
 
     @cached_property

@@ -60,7 +60,7 @@ def _is_same_road(streets: Streets, one: np.ndarray, other: np.ndarray) -> np.nd
 def _other_branches(moves: Moves) -> pd.DataFrame:
     """A row for each move and each other road that leads on from its place, whether or not a truck may take it."""
     streets = moves.streets
-    originals = np.unique(streets.original)
+    originals = streets.originals
     move, leaving = matching(moves.place, streets.start_place[originals])
     arc = originals[leaving]
     is_other = (streets.road[arc] != streets.road[moves.from_arc[move]]) & (arc != streets.original[moves.to_arc[move]])

@@ -3,6 +3,7 @@
 import json
 import secrets
 import subprocess
+from array import array
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -10,13 +11,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pyarrow
+import pyarrow.csv
 
+from pgeco import batches
 from pgeco.errors import InputError, SetupError
 from pgeco.files import osm_xml
 from pgeco.files.kinds import refuse_kinds
 from pgeco.progress import log
 from pgeco.resources import bundled
-from pgeco.store import bulk, programs
+from pgeco.store import programs
 from pgeco.store.connection import Store, Transaction
 
 if TYPE_CHECKING:
@@ -120,51 +124,80 @@ def _read(store: Store, path: Path, readable: Path, scratch: Path, box: tuple[fl
     corners = " ".join(map(str, box))
     with _staging(store) as (tx, schema):
         _osm2pgsql(store, schema, path, readable, [], PGECO_BOX=corners)
-        ways = tx.run(f"SELECT id, name, tags::text, nodes FROM {schema}.ways ORDER BY id").all()
-        if not ways and box:
+        way_id, way_name, way_tags, tag_sets, member_way, member_id = _read_ways(tx, schema)
+        if not len(way_id) and box:
             raise InputError(
                 f"{path} has no roads there. Check --around, which is LAT,LON: are the two swapped? "
                 "--replace keeps a network's circle; for a map of another place, add --reset around and --force."
             )
-        if not ways:
+        if not len(way_id):
             raise DamagedExtractError(f"{path} has no roads at all. Give an extract with highway ways.")
-        way_id, way_name, tag_texts, node_lists = zip(*ways, strict=True)
-        member_id = np.fromstring(" ".join(node_lists), dtype=np.int64, sep=" ")
 
-        wanted_ids = np.unique(member_id).tolist()
         id_file = scratch / "nodes.txt"
-        id_file.write_text("\n".join(map(str, wanted_ids)))
+        pyarrow.csv.write_csv(pyarrow.table({"id": np.sort(member_id)}), id_file)
         _osm2pgsql(store, schema, path, readable, ["-x"], PGECO_BOX=corners, PGECO_NODE_IDS=str(id_file))
-        nodes = bulk.copy_out(tx, f"SELECT id, lon_e7, lat_e7 FROM {schema}.nodes ORDER BY id")
-        node_id = nodes.id.to_numpy()
+        id_file.unlink()
+        node_id, lon, lat = _read_nodes(tx, schema)
         if not len(node_id):
             raise InputError(f"{path} lists roads but none of their nodes. In Overpass, add (._;>;); before out.")
 
-        tagged = tx.run(f"SELECT id, tags FROM {schema}.nodes WHERE tags IS NOT NULL ORDER BY id").all()
+        tagged = tx.run(f"SELECT id, tags::text FROM {schema}.nodes WHERE tags IS NOT NULL ORDER BY id").all()
         restrictions = tx.run(f"SELECT tags, members FROM {schema}.restrictions ORDER BY id").all()
         zones = tx.run(f"SELECT coalesce(name, ''), decode(area, 'hex') FROM {schema}.zones ORDER BY id").all()
         mentions = f"TABLE {schema}.node_countries UNION ALL TABLE {schema}.other_countries"
         countries = tx.run(f"SELECT source, code, count(*) FROM ({mentions}) m GROUP BY 1, 2").all()
 
-    position = np.searchsorted(node_id, member_id).clip(max=len(node_id) - 1)
-    is_in_file = node_id[position] == member_id
-    nodes_per_way = [text.count(" ") + 1 for text in node_lists]
-    tag_set_number = {text: number for number, text in enumerate(dict.fromkeys(tag_texts))}
+    def member_node(batch: slice) -> np.ndarray:
+        position = np.searchsorted(node_id, member_id[batch]).clip(max=len(node_id) - 1)
+        return np.where(node_id[position] == member_id[batch], position, -1)
+
+    tagged_nodes = np.searchsorted(node_id, [osm_id for osm_id, _ in tagged]).tolist()
     return Extract(
         node_id=node_id,
-        lon=nodes.lon_e7.to_numpy() / 1e7,
-        lat=nodes.lat_e7.to_numpy() / 1e7,
-        node_tags={int(np.searchsorted(node_id, osm_id)): tags for osm_id, tags in tagged},
-        way_id=np.array(way_id),
-        way_name=np.array(way_name, dtype=object),
-        way_tags=np.array([tag_set_number[text] for text in tag_texts]),
-        tag_sets=[json.loads(text) for text in tag_set_number],
-        member_way=np.repeat(np.arange(len(ways), dtype=np.int32), nodes_per_way),
-        member_node=np.where(is_in_file, position, -1).astype(np.int32),
+        lon=lon,
+        lat=lat,
+        node_tags={node: json.loads(text) for node, (_, text) in zip(tagged_nodes, tagged, strict=True)},
+        way_id=way_id,
+        way_name=way_name,
+        way_tags=way_tags,
+        tag_sets=tag_sets,
+        member_way=member_way,
+        member_node=batches.computed(len(member_id), member_node, np.int32),
         restrictions=[(tags, members) for tags, members in restrictions],
         countries={(source, code): count for source, code, count in countries},
         zones=tuple((name, area) for name, area in zones),
     )
+
+
+def _read_ways(tx: Transaction, schema: str) -> tuple[Any, ...]:
+    """The fields of `Extract` that describe ways, and the OSM id of each of their nodes."""
+    way_id, way_tags, node_counts, member_id = array("q"), array("i"), array("i"), array("q")
+    names: dict[str | None, str | None] = {}  # Many ways have one name, which is then in memory only once.
+    way_name: list[str | None] = []
+    tag_texts: dict[str, int] = {}
+    query = f"COPY (SELECT id, name, tags::text, nodes FROM {schema}.ways ORDER BY id) TO STDOUT"
+    with tx.driver.cursor().copy(query) as copy:
+        for osm_id, name, tags, nodes in copy.rows():
+            way_id.append(int(osm_id))
+            way_name.append(names.setdefault(name, name))
+            way_tags.append(tag_texts.setdefault(tags, len(tag_texts)))
+            node_counts.append(nodes.count(" ") + 1)
+            member_id.extend(map(int, nodes.split()))
+    member_way = np.repeat(np.arange(len(way_id), dtype=np.int32), node_counts)
+    tag_sets = [json.loads(text) for text in tag_texts]
+    return np.array(way_id), np.array(way_name, object), np.array(way_tags), tag_sets, member_way, np.asarray(member_id)
+
+
+def _read_nodes(tx: Transaction, schema: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The nodes' ids in order, and their longitudes and latitudes. They come in lumps, which is faster than in rows."""
+    query = f"""SELECT string_agg(int8send(id) || int4send(lon_e7) || int4send(lat_e7), '')
+                FROM {schema}.nodes GROUP BY lump ORDER BY lump"""
+    lumps = bytearray()
+    for (lump,) in tx.driver.cursor().stream(query, binary=True):
+        lumps += lump
+    nodes = np.frombuffer(lumps, [("id", ">i8"), ("lon_e7", ">i4"), ("lat_e7", ">i4")])
+    order = np.argsort(nodes["id"], kind="stable")
+    return nodes["id"][order].astype(np.int64), nodes["lon_e7"][order] / 1e7, nodes["lat_e7"][order] / 1e7
 
 
 @contextmanager

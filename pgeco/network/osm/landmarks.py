@@ -43,14 +43,17 @@ def at_nodes(segments: Segments) -> pd.DataFrame:
 
 def on_arcs(landmarks: pd.DataFrame, arcs: pd.DataFrame, stations: Stations, segments: Segments) -> pd.DataFrame:
     """The rows of `controls`: each landmark on the arcs that end at it, and each signpost at the start of its arcs."""
-    ends = pd.DataFrame({"arc_id": arcs.id, "node": stations.node[arcs.end], "to_end_m": 0.0})
-    at_ends = ends.merge(landmarks).drop(columns="node")
+    ends = pd.DataFrame({"arc_id": arcs.id, "node": stations.node[arcs.end]})
+    at_ends = ends[ends.node.isin(landmarks.node)].assign(to_end_m=0.0).merge(landmarks).drop(columns="node")
 
+    labels_of_way = segments.extract.by_way(_signposts)
+    number_of_way = segments.extract.by_way(lambda tags: np.array([tags.get("junction:ref")], object))[:, 0]
+    is_signed = pd.notna(labels_of_way).any(axis=1) | pd.notna(number_of_way)
+    arcs = arcs[is_signed[arcs.way]]
     start, end = arcs.start.to_numpy(), arcs.end.to_numpy()
     first_segment = stations.segment[np.minimum(start, end)]
     is_backward = stations.segments.along_way.to_numpy()[first_segment] != (start < end)
-    labels = segments.extract.by_way(_signposts)[arcs.way, is_backward.astype(int)]
-    numbers = segments.extract.by_way(lambda tags: np.array([tags.get("junction:ref")], object))[arcs.way, 0]
+    labels, numbers = labels_of_way[arcs.way, is_backward.astype(int)], number_of_way[arcs.way]
     at_starts = (
         pd.DataFrame({"arc_id": arcs.id, "kind": kind, "to_end_m": arcs.length_m, "label": label}).dropna()
         for kind, label in (("signpost", labels), ("exit_number", numbers))

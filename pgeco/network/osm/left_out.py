@@ -14,16 +14,17 @@ COLUMNS = ["reason", "osm_way_id", "name", "line"]
 
 def find_left_out(drivable: Segments, covered: Segments, stations: Stations, arcs: pd.DataFrame) -> pd.DataFrame:
     """A row for each run of dropped segments. `drivable` has them all, and `covered` those that have stations."""
-    sections = arcs.drop_duplicates("section")
-    start, end = sections.start.to_numpy(), sections.end.to_numpy()
-    piece_count = np.abs(end - start)
-    piece, _ = topology.ranges(np.minimum(start, end), piece_count)
-    kept = stations.segments.member.to_numpy()[stations.segment[piece]]
-    accounted_for = np.concatenate([kept, covered.without_heights])
+    # A piece is kept if more arcs begin before it than end before it.
+    arc_count = np.zeros(len(stations), np.int32)
+    np.add.at(arc_count, np.minimum(arcs.start, arcs.end), np.int32(1))
+    np.add.at(arc_count, np.maximum(arcs.start, arcs.end), np.int32(-1))
+    kept = stations.segments.member.to_numpy()[stations.segment[arc_count.cumsum(out=arc_count) > 0]]
+    is_cut_off = topology.marked(drivable.table.member.to_numpy(), len(drivable.extract.member_way))
+    is_cut_off[kept] = is_cut_off[covered.without_heights] = False
     members = {
         "closed": drivable.closed,
         "no_heights": covered.without_heights,
-        "cut_off": np.setdiff1d(drivable.table.member, accounted_for),
+        "cut_off": np.flatnonzero(is_cut_off),
     }
     tables = [_runs(drivable, np.sort(member), reason) for reason, member in members.items()]
     return pd.concat(tables, ignore_index=True)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pyproj
 
+from pgeco import batches
 from pgeco.errors import InputError
 from pgeco.network.graph import topology
 from pgeco.network.law import rules
@@ -50,8 +51,10 @@ class Segments:
 
     def degree(self) -> np.ndarray:
         """How many segments meet at each node."""
-        ends = self.table[["a", "b"]].to_numpy()
-        return np.bincount(ends.ravel(), minlength=len(self.osm_node))
+        degree = np.zeros(len(self.osm_node), np.int32)
+        for end in (self.table.a, self.table.b):
+            np.add.at(degree, end, np.int32(1))
+        return degree
 
     def directed(self) -> tuple[np.ndarray, np.ndarray]:
         """The start and end of each open direction."""
@@ -78,7 +81,7 @@ class Segments:
         is_main = self.extract.by_way(lambda tags: tags["highway"] in _THROUGH_ROADS)[self.table.way].astype(bool)
         is_outer = is_main & ~in_core & (rule_set != "paper")
         group = topology.components(a[is_outer], b[is_outer], len(core))
-        at_edge = is_outer & np.isin(group[a], group[core])
+        at_edge = is_outer & topology.marked(group[core], len(core))[group[a]]
         return replace(self, table=self.table.assign(at_edge=at_edge)).where(in_core | at_edge)
 
     def in_public_core(self) -> np.ndarray:
@@ -95,8 +98,9 @@ class Segments:
         by_ferry = np.tile(ferries.is_ferry(self.extract)[self.table.way], 2)
         is_private = (rule_is_private[rule] | by_ferry)[rule != CLOSED]
         gates = [node for node, passage in self.barriers.items() if passage.private]
+        is_gate = topology.marked(np.array(gates, int), len(self.osm_node))
         source, target = self.directed()
-        return ~(is_private | np.isin(source, gates) | np.isin(target, gates))
+        return ~(is_private | is_gate[source] | is_gate[target])
 
     def positions(self) -> tuple[np.ndarray, np.ndarray]:
         """Longitude and latitude of the nodes in use."""
@@ -117,18 +121,19 @@ def drivable(
     a = extract.member_node[:-1]
     b = extract.member_node[1:]
     is_segment = way == extract.member_way[1:]
-    forward, backward = rules_by_tags[extract.way_tags[way]].T
-    is_open = np.maximum(forward, backward) != CLOSED
+    forward, backward = rules_by_tags[extract.way_tags].T
+    is_open = (np.maximum(forward, backward) != CLOSED)[way]
     has_nodes = np.minimum(a, b) >= 0
     summary.add("dropped", "stretches_with_a_node_missing_from_the_file", (is_segment & is_open & ~has_nodes).sum())
     is_segment &= has_nodes & (a != b)
     if circle:
-        inside = _within(extract, *circle)
+        inside = batches.computed(len(extract.lon), partial(_within, extract, *circle), bool)
         is_segment &= inside[a] & inside[b]
 
-    table = pd.DataFrame({"a": a, "b": b, "way": way, "forward": forward, "backward": backward})
-    table = table[is_segment & is_open].rename_axis("member").reset_index()
-    table["run_m"] = _run_m(extract, table.a, table.b)
+    member = np.flatnonzero(is_segment & is_open).astype(np.int32)
+    table = pd.DataFrame({"member": member, "a": a[member], "b": b[member], "way": way[member]})
+    table = table.assign(forward=forward[table.way], backward=backward[table.way])
+    table["run_m"] = batches.computed(len(table), lambda batch: _run_m(extract, table.a[batch], table.b[batch]))
 
     notes_of_way = extract.way_tags.copy()  # Positions in `notes`.
     if region.countries:
@@ -142,16 +147,15 @@ def drivable(
 
     may_have_addresses = extract.by_way(_may_have_addresses)[way]
     closed = np.flatnonzero(is_segment & ~is_open & may_have_addresses)
-    osm_node = np.arange(len(extract.node_id))
+    osm_node = np.arange(len(extract.node_id), dtype=np.int32)
     segments = Segments(extract, table, list(known), osm_node, {}, region, closed)
     return segments if rule_set == "paper" else _with_barriers(segments, summary)
 
 
-def _within(extract: Extract, centre: Point, radius_m: float) -> np.ndarray:
-    """Whether each node lies in the circle."""
-    lon = np.full(len(extract.lon), centre.lon)
-    lat = np.full(len(extract.lat), centre.lat)
-    _, _, distance_m = GEOD.inv(lon, lat, extract.lon, extract.lat)
+def _within(extract: Extract, centre: Point, radius_m: float, nodes: slice) -> np.ndarray:
+    """Whether each of these nodes lies in the circle."""
+    lon, lat = extract.lon[nodes], extract.lat[nodes]
+    _, _, distance_m = GEOD.inv(np.full(len(lon), centre.lon), np.full(len(lat), centre.lat), lon, lat)
     return distance_m <= radius_m
 
 
@@ -192,7 +196,7 @@ def _slow_in_towns(
         return rules.road_rules(tags, notes, region, among_houses=True)
 
     by_tags, notes = _interpreted(extract.tag_sets, in_a_town, known)
-    pairs = by_tags[extract.way_tags[table.way]]
+    pairs = by_tags[extract.way_tags][table.way]
     usual_pairs = table[["forward", "backward"]].to_numpy()
     differs = (pairs != usual_pairs).any(axis=1)
     is_open = (pairs != CLOSED).any(axis=1)

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from pgeco import batches
+from pgeco.network.graph import topology
 from pgeco.network.osm.extract import Extract
 
 _REACH_M = 200.0
@@ -16,14 +18,15 @@ def among_houses(extract: Extract, table: pd.DataFrame, is_asked: np.ndarray) ->
     is_residential = extract.by_way(lambda tags: tags["highway"] in ("residential", "living_street"))
     ends = table[["a", "b"]].to_numpy()
     degree = np.bincount(ends.ravel(), minlength=len(extract.node_id))
-    on_residential = np.unique(ends[is_residential[table.way]])
-    junctions = KDTree(_in_space(extract, on_residential[degree[on_residential] > 2]))
+    on_residential = topology.marked(ends[is_residential[table.way]], len(degree))
+    junctions = KDTree(_in_space(extract, np.flatnonzero(on_residential & (degree > 2))))
 
-    a, b = ends[is_asked].T
-    middles = (_in_space(extract, a) + _in_space(extract, b)) / 2
-    junction_count = junctions.query_ball_point(middles, _REACH_M, return_length=True)
     found = np.zeros(len(table), bool)
-    found[is_asked] = junction_count >= _LEAST_JUNCTIONS
+    for batch in batches.slices(len(table)):
+        a, b = ends[batch][is_asked[batch]].T
+        middles = (_in_space(extract, a) + _in_space(extract, b)) / 2
+        junction_count = junctions.query_ball_point(middles, _REACH_M, return_length=True)
+        found[batch][is_asked[batch]] = junction_count >= _LEAST_JUNCTIONS
     return found
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pgeco import batches
 from pgeco.files import srtm
 from pgeco.files.rasters import SEA_M, SEA_PLUNGE, Samples, Terrain
 from pgeco.network.graph.stations import Stations
@@ -38,7 +39,7 @@ _STIFFNESS = {"motorway": 8, "trunk": 8, "primary": 3.5, "motorway_link": 3, "tr
 
 
 class Roads(NamedTuple):
-    """At each station: whether it is on a bridge or under a roof, the steepest believable grade, and `stiffness`."""
+    """Whether each station is on a bridge or under a roof; and each way's steepest believable grade and `stiffness`."""
 
     on_structure: np.ndarray
     steepest: np.ndarray
@@ -76,11 +77,15 @@ def sample(terrain: Terrain, stations: Stations, on_structure: np.ndarray, setti
 
 def noise_m(samples: Samples, settings: Settings) -> np.ndarray:
     """The noise that is left in the road's heights at each station. sql/answer/53_savings.sql makes ranges of it."""
-    unresolved_m = _UNRESOLVED_CELLS * _resolved_m(samples)
-    filtered_m = np.maximum(samples.noise_m, unresolved_m / 2)
     unfiltered_share = 1 - _filter_strength(settings)
-    of_radar_m = filtered_m * (1 + _UNFILTERED * unfiltered_share)
-    return np.where(samples.is_radar, of_radar_m, unresolved_m).round(3)
+
+    def of(some: Samples) -> np.ndarray:
+        unresolved_m = _UNRESOLVED_CELLS * _resolved_m(some)
+        filtered_m = np.maximum(some.noise_m, unresolved_m / 2)
+        of_radar_m = filtered_m * (1 + _UNFILTERED * unfiltered_share)
+        return np.where(some.is_radar, of_radar_m, unresolved_m).round(3)
+
+    return batches.computed(len(samples.tile), lambda batch: of(samples[batch]))
 
 
 def dem_kind(samples: Samples) -> str:
@@ -141,33 +146,65 @@ def road_heights(
     stations: Stations, samples: Samples, roads: Roads, settings: Settings, summary: Summary
 ) -> np.ndarray:
     """Heights that follow the samples on the ground, and run straight over structures, voids and the sea."""
-    cell_m, is_radar = _resolved_m(samples), samples.is_radar
     is_usable = _usable_samples(stations, samples.height_m, roads.on_structure, summary)
+    summary.add("assumed", "smoothing_m", np.median(_asked_m(samples, settings)[is_usable], overwrite_input=True))
+    is_doubted, is_approach = _doubted_samples(stations, samples, is_usable, roads.on_structure, summary)
+    trust = batches.computed(len(stations), lambda batch: _trust(samples[batch], is_usable[batch], settings))
+    stiffness = np.where(samples.is_radar, roads.stiffness.astype(np.float16)[stations.way], 1)
 
-    asked_m = np.where(is_radar, _RADAR_SMOOTHING_M, cell_m / 2)
-    if settings.smoothing_m is not None:
-        asked_m[:] = settings.smoothing_m
-    summary.add("assumed", "smoothing_m", np.median(asked_m[is_usable]))
-    smoothing_m = np.where(is_radar, _radar_smoothing_m(samples.noise_m, cell_m, asked_m, settings), asked_m)
+    def fit(is_doubted: np.ndarray) -> np.ndarray:
+        np.minimum(trust, _DOUBTED, out=trust, where=is_doubted)
+        return smoothing.fit(stations, samples.height_m, trust, stiffness)
 
-    # On a steep hillside, a small error in position is a large one in height.
-    trust = is_usable / (1 + (samples.slope / _STEEP_SLOPE) ** 2)
-    trust = trust / smoothing_m.clip(min=_MIN_SMOOTHING_M) ** 2
+    def is_too_steep(batch: slice, own: Stations) -> np.ndarray:
+        steepest = roads.steepest[own.way]
+        steepest = np.where(is_approach[batch], steepest.clip(max=_STEEPEST_APPROACH), steepest)
+        return np.abs(own.rises_m(fitted_m[batch])) > steepest * own.run_m
 
+    # Wherever no road could be so steep, doubt ever more of the samples around and fit again.
+    fitted_m = fit(is_doubted)
+    is_evened = np.zeros(len(stations), bool)
+    for radius_m in _DOUBT_RADII_M:
+        too_steep = stations.computed(is_too_steep, bool)
+        if not too_steep.any():
+            break
+        del fitted_m
+        is_evened |= np.isfinite(stations.distance_m(stations.on_pieces(too_steep), radius_m))
+        fitted_m = fit(is_evened)
+    summary.add("assumed", "road_evened_out_as_too_steep_to_be_true_km", stations.length_km(is_evened))
+    return fitted_m
+
+
+def _doubted_samples(
+    stations: Stations, samples: Samples, is_usable: np.ndarray, on_structure: np.ndarray, summary: Summary
+) -> tuple[np.ndarray, np.ndarray]:
+    """Whether each sample may show something else than the road, and whether it is on the approach to a structure."""
     # Beside a bridge's end the raster already mixes in the river bed, and at a portal the mountain.
-    abutment_m = _ABUTMENT_CELLS * cell_m
-    from_structure_m = stations.distance_m(roads.on_structure, max(_APPROACH_M, abutment_m.max()))
-    is_abutment = from_structure_m <= abutment_m
+    cell_m = batches.computed(len(stations), lambda batch: _resolved_m(samples[batch]))
+    from_structure_m = stations.distance_m(on_structure, max(_APPROACH_M, _ABUTMENT_CELLS * cell_m.max()))
+    is_abutment, is_approach = from_structure_m <= _ABUTMENT_CELLS * cell_m, from_structure_m <= _APPROACH_M
     shows_walls = is_usable & ~is_abutment & (cell_m <= _SHARP_CELL_M)
+    del cell_m, from_structure_m
     is_roofed = roofs.under_roofs(stations, np.where(shows_walls, samples.height_m, np.nan))
     summary.add("assumed", "road_under_unmapped_roofs_km", stations.length_km(is_roofed))
-    trust = _doubting(trust, is_abutment | is_roofed)
-    is_approach = from_structure_m <= _APPROACH_M
-    roads = roads._replace(
-        steepest=np.where(is_approach, roads.steepest.clip(max=_STEEPEST_APPROACH), roads.steepest),
-        stiffness=np.where(is_radar, roads.stiffness, 1),
-    )
-    return _fit_drivable(stations, samples.height_m, trust, roads, summary)
+    return is_abutment | is_roofed, is_approach
+
+
+def _asked_m(samples: Samples, settings: Settings) -> np.ndarray:
+    """The value of --smoothing-m that holds for each sample."""
+    if settings.smoothing_m is not None:
+        return np.full(len(samples.tile), float(settings.smoothing_m))
+    return np.where(samples.is_radar, _RADAR_SMOOTHING_M, samples.cell_m / 2)
+
+
+def _trust(samples: Samples, is_usable: np.ndarray, settings: Settings) -> np.ndarray:
+    """How closely the road follows each sample."""
+    asked_m = np.nan_to_num(_asked_m(samples, settings))
+    of_radar_m = _radar_smoothing_m(samples.noise_m, _resolved_m(samples), asked_m, settings)
+    smoothing_m = np.where(samples.is_radar, of_radar_m, asked_m)
+    # On a steep hillside, a small error in position is a large one in height.
+    trust = is_usable / (1 + (samples.slope / _STEEP_SLOPE) ** 2)
+    return trust / smoothing_m.clip(min=_MIN_SMOOTHING_M) ** 2
 
 
 def _usable_samples(stations: Stations, height_m: np.ndarray, on_structure: np.ndarray, summary: Summary) -> np.ndarray:
@@ -185,27 +222,6 @@ def _radar_smoothing_m(noise_m: np.ndarray, cell_m: np.ndarray, asked_m: np.ndar
     needed_m = np.hypot(_NOISY_SMOOTHING_M * noise_m**_NOISE_POWER, _RADAR_SMOOTHING_CELLS * cell_m)
     extra_m = (asked_m - _RADAR_SMOOTHING_M).clip(min=0)
     return _filter_strength(settings) * needed_m + extra_m
-
-
-def _doubting(trust: np.ndarray, is_doubted: np.ndarray) -> np.ndarray:
-    return np.where(is_doubted, trust.clip(max=_DOUBTED), trust)
-
-
-def _fit_drivable(
-    stations: Stations, height_m: np.ndarray, trust: np.ndarray, roads: Roads, summary: Summary
-) -> np.ndarray:
-    """Fit the heights. Wherever no road could be so steep, doubt ever more of the samples around and fit again."""
-    fitted_m = smoothing.fit(stations, height_m, trust, roads.stiffness)
-    is_doubted = np.zeros(len(stations), bool)
-    for radius_m in _DOUBT_RADII_M:
-        too_steep = np.abs(stations.rises_m(fitted_m)) > roads.steepest * stations.run_m
-        if not too_steep.any():
-            break
-        from_steep_m = stations.distance_m(stations.on_pieces(too_steep), radius_m)
-        is_doubted |= np.isfinite(from_steep_m)
-        fitted_m = smoothing.fit(stations, height_m, _doubting(trust, is_doubted), roads.stiffness)
-    summary.add("assumed", "road_evened_out_as_too_steep_to_be_true_km", stations.length_km(is_doubted))
-    return fitted_m
 
 
 def _at_sea(stations: Stations, height_m: np.ndarray) -> np.ndarray:

@@ -21,16 +21,21 @@ def is_covered(tags: Tags) -> bool:
 
 def under_roofs(stations: Stations, height_m: np.ndarray) -> np.ndarray:
     """The stations under a roof or a deck that the map lacks: every road out of their patch drops down a wall."""
-    grade = np.nan_to_num(stations.rises_m(height_m) / stations.run_m.clip(min=1))
-    step_m = (grade - ndimage.median_filter(grade, _PIECES_AROUND)) * stations.run_m.clip(min=1)
+    if np.isnan(height_m).all():
+        return np.zeros(len(stations), bool)
+    grade = stations.computed(lambda batch, own: np.nan_to_num(own.rises_m(height_m[batch]) / own.run_m.clip(min=1)))
+    step_m = grade - ndimage.median_filter(grade, _PIECES_AROUND)
+    step_m *= stations.run_m.clip(min=1)
     is_wall = (np.abs(step_m) >= _WALL_M) & (step_m * grade > 0)
     wall = np.flatnonzero(is_wall)
     if not len(wall):
         return is_wall
-    count = len(stations)
-    piece = np.flatnonzero(~stations.is_last & ~is_wall)
-    patch = topology.components(stations.point[piece], stations.point[piece + 1], count)[stations.point]
     is_up = step_m[wall] > 0
+    del grade, step_m
+    is_piece = (~stations.is_last & ~is_wall)[:-1]
+    point = stations.point
+    _, patch = topology.renumbered(topology.components(point[:-1][is_piece], point[1:][is_piece], len(point))[point])
+    count = patch.max() + 1
     top, foot = patch[wall + is_up], patch[wall + ~is_up]
     length_m = np.bincount(patch, stations.share_m, count)
     walls_up = np.bincount(foot, minlength=count)

@@ -68,7 +68,7 @@ def _refuse_misfits(known: Samples, added: Samples, apart_m: np.ndarray) -> None
         return
     worst = shared[np.abs(apart_m).argmax()]
     raise InputError(
-        f"{known.source[worst]} and {added.source[worst]} cover the same roads, but give {known.height_m[worst]:.0f} m "
+        f"{known.source(worst)} and {added.source(worst)} cover the same roads, but give {known.height_m[worst]:.0f} m "
         f"and {added.height_m[worst]:.0f} m at one place. {cause}. Give --dem only the one with the ground's heights."
     )
 

@@ -7,21 +7,14 @@ A station inside a chain has only two neighbours. So every chain is first solved
 ends, which is quick. That leaves a much smaller system of equations, with one for each junction.
 """
 
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
+from pgeco.network.graph import topology
 from pgeco.network.graph.stations import Stations
-
-
-class _Chains(NamedTuple):
-    """Each station's fitted height is `base_m`, plus a share of the height at each end of its chain."""
-
-    base_m: np.ndarray
-    share_of_first: np.ndarray
-    share_of_last: np.ndarray
 
 
 def fit(stations: Stations, height_m: np.ndarray, trust: np.ndarray, stiffness: np.ndarray | float = 1) -> np.ndarray:
@@ -29,64 +22,79 @@ def fit(stations: Stations, height_m: np.ndarray, trust: np.ndarray, stiffness: 
 
     A trust of 1/L² smooths over about L metres. Where the trust is zero, the road keeps a constant grade.
     """
-    pull = trust * stations.share_m
-    force = np.where(pull > 0, pull * height_m, 0)  # The height of a void is NaN.
-    spring = np.zeros(len(stations))
-    np.divide(stiffness, stations.run_m, out=spring, where=~stations.is_last)
+    stiffness_at = np.broadcast_to(stiffness, len(stations))
 
-    chains = _solve_chains(stations, pull, force, spring)
-    first_m, last_m = _solve_junctions(stations, pull, force, spring, chains)
-    fitted_m = chains.base_m + chains.share_of_first * first_m[stations.chain]
-    fitted_m += chains.share_of_last * last_m[stations.chain]
+    def solved_chains() -> Iterator[tuple[slice, _Chains]]:
+        # They are solved twice, since that takes little time, and keeping them all would take much memory.
+        for batch, own in stations.in_batches():
+            yield batch, _Chains(own, height_m[batch], trust[batch], stiffness_at[batch])
+
+    terms = np.concatenate([chains.end_terms() for _, chains in solved_chains()], axis=-1)
+    _, junction = topology.renumbered(stations.point[np.stack(stations.chain_ends())])
+    ends_m = _solve_junctions(junction, terms)[junction]
+
+    fitted_m = np.empty(len(stations))
+    chains_before = 0
+    for batch, chains in solved_chains():
+        chain = chains_before + chains.stations.chain
+        first_m, last_m = ends_m[:, chain]
+        fitted_m[batch] = chains.base_m + chains.share_of_first * first_m + chains.share_of_last * last_m
+        chains_before = chain[-1] + 1
     # Beside a hill, heights decay towards zero for ever, and PostgreSQL refuses to square so small a grade.
-    return fitted_m.round(6)
+    return fitted_m.round(6, out=fitted_m)
 
 
-def _solve_chains(stations: Stations, pull: np.ndarray, force: np.ndarray, spring: np.ndarray) -> _Chains:
-    """Balance the forces inside every chain while its ends are held still. This is one tridiagonal system."""
-    first, last = stations.chain_ends()
-    is_end = stations.is_end
+class _Chains:
+    """Each station's fitted height is `base_m`, plus a share of the height at each end of its chain."""
 
-    bands = np.empty((2, len(stations)))
-    diagonal, below_diagonal = bands
-    diagonal[:] = pull + spring + np.roll(spring, 1)
-    diagonal[is_end] = 1
-    below_diagonal[:] = -spring
-    below_diagonal[is_end | np.roll(is_end, -1)] = 0
+    def __init__(self, stations: Stations, height_m: np.ndarray, trust: np.ndarray, stiffness: np.ndarray) -> None:
+        self.stations = stations
+        self._pull = trust * stations.share_m
+        self._force = np.where(self._pull > 0, self._pull * height_m, 0)  # The height of a void is NaN.
+        self._spring = np.divide(stiffness, stations.run_m, out=np.zeros(len(stations)), where=~stations.is_last)
+        self.base_m, self.share_of_first, self.share_of_last = self._solved().T
 
-    # There is a column for each field of `_Chains`: the samples alone, the first end raised by 1, and the last.
-    forces = np.zeros((len(stations), 3), order="F")
-    forces[:, 0] = force
-    forces[first + 1, 1] = spring[first]
-    forces[last - 1, 2] = spring[last - 1]
-    forces[first] = (0, 1, 0)
-    forces[last] = (0, 0, 1)
-    solved = linalg.solveh_banded(bands, forces, lower=True, overwrite_ab=True, overwrite_b=True)
-    return _Chains(*solved.T)
+    def _solved(self) -> np.ndarray:
+        """Balance the forces inside every chain while its ends are held still. This is one tridiagonal system."""
+        first, last = self.stations.chain_ends()
+        is_end, spring = self.stations.is_end, self._spring
+
+        bands = np.empty((2, len(spring)))
+        diagonal, below_diagonal = bands
+        diagonal[:] = self._pull + spring + np.roll(spring, 1)
+        diagonal[is_end] = 1
+        below_diagonal[:] = -spring
+        below_diagonal[is_end | np.roll(is_end, -1)] = 0
+
+        # There are three cases: the samples alone, the first end raised by 1, and the last.
+        forces = np.zeros((len(spring), 3), order="F")
+        forces[:, 0] = self._force
+        forces[first + 1, 1] = spring[first]
+        forces[last - 1, 2] = spring[last - 1]
+        forces[first] = (0, 1, 0)
+        forces[last] = (0, 0, 1)
+        return linalg.solveh_banded(bands, forces, lower=True, overwrite_ab=True, overwrite_b=True)
+
+    def end_terms(self) -> np.ndarray:
+        """What the two ends of each chain add to the equations of their junctions.
+
+        Each adds a term for itself, through its neighbour a term for each end of its chain, and a force.
+        """
+        end = np.stack(self.stations.chain_ends())
+        neighbour = end + np.array([[1], [-1]])
+        spring = self._spring[np.minimum(end, neighbour)]
+        own_term = self._pull[end] + spring
+        first_term = -spring * self.share_of_first[neighbour]
+        last_term = -spring * self.share_of_last[neighbour]
+        return np.stack([own_term, first_term, last_term, self._force[end] + spring * self.base_m[neighbour]])
 
 
-def _solve_junctions(
-    stations: Stations, pull: np.ndarray, force: np.ndarray, spring: np.ndarray, chains: _Chains
-) -> tuple[np.ndarray, np.ndarray]:
-    """Balance the forces at every junction. Return the height of each chain's first station, and of its last."""
-    first, last = stations.chain_ends()
-    end = np.concatenate([first, last])
-    neighbour = np.concatenate([first + 1, last - 1])
-    end_spring = spring[np.minimum(end, neighbour)]
-    _, junction = np.unique(stations.point[end], return_inverse=True)
-    first_junction, last_junction = np.split(junction, 2)
-
-    # Each end adds three terms to its junction's equation: one for itself, and through its neighbour one for each
-    # end of its chain.
-    own_term = pull[end] + end_spring
-    first_term = -end_spring * chains.share_of_first[neighbour]
-    last_term = -end_spring * chains.share_of_last[neighbour]
-    terms = np.concatenate([own_term, first_term, last_term])
-    rows = np.tile(junction, 3)
-    columns = np.concatenate([junction, first_junction, first_junction, last_junction, last_junction])
-    system = sparse.csc_array((terms, (rows, columns)))
-
-    end_force = force[end] + end_spring * chains.base_m[neighbour]
-    solver = splu(system, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    junction_m = solver.solve(np.bincount(junction, end_force))
-    return junction_m[first_junction], junction_m[last_junction]
+def _solve_junctions(junction: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """The height of each junction at which its forces balance. `junction` has those at the two ends of each chain."""
+    first, last = junction
+    columns = np.concatenate([first, last, first, first, last, last])
+    system = sparse.csc_array((terms[:3].ravel(), (np.tile(junction.ravel(), 3), columns)))
+    # Wider panels only cost memory, since the factors of a road network are nearly as sparse as it is.
+    options = {"SymmetricMode": True}
+    solver = splu(system, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, panel_size=1, options=options)
+    return solver.solve(np.bincount(junction.ravel(), terms[3].ravel()))
