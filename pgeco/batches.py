@@ -18,7 +18,7 @@ def slices(count: int) -> list[slice]:
 
 def computed(count: int, compute: Callable[[slice], np.ndarray], kind: type = float) -> np.ndarray:
     """An array of this many values, of which `compute` gives a batch."""
-    values = np.empty(count, kind)
+    values: np.ndarray = np.empty(count, kind)
     for batch in slices(count):
         values[batch] = compute(batch)
     return values

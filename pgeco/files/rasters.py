@@ -58,7 +58,8 @@ class Samples:
         return cls(np.full(count, np.nan), np.zeros(count), np.zeros(count), np.zeros(count, bool), no_tile, tiles)
 
     def __getitem__(self, batch: slice) -> "Samples":
-        return Samples(*(array[batch] for array in self.arrays), tiles=self.tiles)  # type: ignore[misc]
+        height_m, slope, noise_m, padded, tile = (array[batch] for array in self.arrays)
+        return Samples(height_m, slope, noise_m, padded, tile, self.tiles)
 
     @property
     def arrays(self) -> tuple[np.ndarray, ...]:

@@ -47,7 +47,7 @@ class Stations:
 
     def computed(self, compute: Callable[[slice, "Stations"], np.ndarray], kind: type = float) -> np.ndarray:
         """A value for each station. `compute` gives those of one of `in_batches`."""
-        values = np.empty(len(self), kind)
+        values: np.ndarray = np.empty(len(self), kind)
         for batch, own in self.in_batches():
             values[batch] = compute(batch, own)
         return values
