@@ -24,6 +24,8 @@ from .fleet.calibration import Calibration as Calibration
 from .fleet.loads import Loads as Loads
 from .fleet.report import Report as Report
 from .fleet.tour import Tour as Tour
+from .flows.catchments import Catchments as Catchments
+from .flows.flows import Flows as Flows
 from .store.health import doctor as doctor
 from .traces.learning import LearntTraffic as LearntTraffic
 from .traces.results import Matches as Matches

@@ -20,7 +20,7 @@ LAYERS = [
     "traffic fleet",
     "study traces",
     "display",
-    "demo plugin",
+    "demo flows plugin",
     "api",
     "__init__",
     "cli",

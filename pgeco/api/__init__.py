@@ -9,6 +9,7 @@ from pgeco.api.contents import Contents, several
 from pgeco.api.courses import Courses
 from pgeco.api.edits import Edits
 from pgeco.api.fleet import Fleet, Trucks
+from pgeco.api.flows import Assignment
 from pgeco.api.maps import Maps
 from pgeco.api.plugin import Plugin
 from pgeco.api.routes import Routes
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
     from pgeco.trip.route import Route
 
 
-class Network(Contents, Edits, Routes, Traffic, Fleet, Maps, Traces):
+class Network(Contents, Edits, Routes, Traffic, Fleet, Maps, Traces, Assignment):
     """One imported road network. Get it from `Database.network`."""
 
     def __repr__(self) -> str:
@@ -193,7 +194,7 @@ class Database(Trucks, Courses, Studies, Plugin):
 
         Args:
             name: The network's name.
-            force: Whether to remove its edits, saved routes, saved traces and traffic sets too.
+            force: Whether to remove its edits, its traffic sets, and its saved routes, traces and flows too.
 
         Raises:
             UnknownNameError: The database has no such network.

@@ -120,7 +120,7 @@ class Maps(NetworkTopic):
 
         Args:
             path: A name that ends in .gpkg. An earlier export of that name is replaced.
-            saved: Whether to include the saved routes, stops and traces, which may name customers and their loads.
+            saved: Whether to include the saved routes, stops, traces and flows, which may name customers and loads.
             overwrite: Whether to replace a GeoPackage that pgeco did not write, or that has been changed since.
 
         Raises:

@@ -6,6 +6,7 @@ from pgeco.cli import (
     demo,
     edits,
     fleet,
+    flows,
     maps,
     networks,
     plugin,

@@ -30,7 +30,7 @@ def qgis(network: "pgeco.Network", outputs: list[Path], styles: bool) -> None:
 @main.command()
 @options.with_network
 @options.output(".gpkg")
-@click.option("--saved", is_flag=True, help="Include saved routes, stops and traces, which may name customers.")
+@click.option("--saved", is_flag=True, help="Include saved routes, stops, traces and flows, which may name customers.")
 def export(network: "pgeco.Network", outputs: list[Path], saved: bool) -> None:
     """Write a network and its costs as a styled GeoPackage."""
     if not outputs:
@@ -40,19 +40,23 @@ def export(network: "pgeco.Network", outputs: list[Path], saved: bool) -> None:
 
 @main.group()
 def saved() -> None:
-    """List and drop the routes kept by `pgeco route --save`."""
+    """List and drop the routes kept by `pgeco route --save`, and the flows kept by `pgeco flows --as`."""
 
 
 @saved.command("list")
 @options.with_network
+@click.option("--flows", is_flag=True, help="List its saved flows instead.")
 @options.as_json
-def list_(network: "pgeco.Network", as_json: bool) -> None:
+def list_(network: "pgeco.Network", flows: bool, as_json: bool) -> None:
     """List a network's saved routes."""
     from pgeco.trip import frames
 
-    routes = network.saved_routes()
+    routes = network.saved_flows() if flows else network.saved_routes()
     if as_json:
         print_json(frames.records(routes))
+    elif flows:
+        rows = [[row.name, f"{row.co2_kg:.1f}", row.against, "stale" * row.stale] for row in routes.itertuples()]
+        print_table(["flows", "CO2 kg", "against", ""], rows, left=(0, 2))
     elif routes.empty:
         log.info("%s has no saved routes. Keep one with `pgeco route --save NAME`.", network.name)
     else:
@@ -74,7 +78,9 @@ def _listed(route: Any) -> list[str]:
 @saved.command()
 @options.with_network
 @click.argument("name")
-def drop(network: "pgeco.Network", name: str) -> None:
+@click.option("--flows", is_flag=True, help="Remove the saved flows of that name instead.")
+def drop(network: "pgeco.Network", name: str, flows: bool) -> None:
     """Remove a saved route."""
-    network.drop_route(name)
+    remove = network.drop_flows if flows else network.drop_route
+    remove(name)
     log.info("Dropped %s.", name)

@@ -71,7 +71,7 @@ def listing(tx: Transaction, network: str) -> "geopandas.GeoDataFrame":
 
 def drop(tx: Transaction, network: str, name: str) -> None:
     """Remove one saved route."""
-    _names(tx, network).check_known(name, "route")
+    _names(tx, network).check_known(name, "route --save")
     _delete(tx, network, name)
 
 

@@ -1,4 +1,4 @@
-"""The polygons that a trip is to avoid, from a GIS file, a frame or shapely, as one area in WGS 84."""
+"""Polygons from a GIS file, a frame or shapely, in WGS 84: an area to avoid, or zones."""
 
 import os
 from collections.abc import Mapping
@@ -33,7 +33,7 @@ def read_area(source: Any) -> shapely.Geometry:
     _check_corners(shapes.to_numpy(), title)
     polygons = []
     for row, shape in enumerate(shapes, 1):
-        polygons += _polygons(shape, title, row)
+        polygons += _polygons(shape, title, row, ", or name the roads with avoid_ways")
     if not polygons:
         raise InputError(f"{title} has no polygons. Draw the area, or leave the setting out.")
     in_degrees = _in_degrees(geopandas.GeoSeries(polygons, crs=shapes.crs), title)
@@ -43,6 +43,21 @@ def read_area(source: Any) -> shapely.Geometry:
         raise InputError(f"{title} encloses no ground. Draw a polygon around the place.")
     _check_corners(area, title)  # Outlines that cross, and long edges that were cut up, have gained corners.
     return area
+
+
+def read_polygons(source: Any, title: str) -> geopandas.GeoDataFrame:
+    """A GIS file or a GeoDataFrame with its fields, and each row's polygons as one valid area in WGS 84."""
+    if isinstance(source, str | os.PathLike):
+        source = read_layer(Path(source), "Polygon", MAX_CORNERS, max_text_bytes=_MAX_TEXT_BYTES)
+    if not isinstance(source, geopandas.GeoDataFrame) or source.empty:
+        raise InputError(f"{title} holds no polygons. Give a GIS file or a GeoDataFrame that does.")
+    check_crs(source, title)
+    _check_corners(source.geometry.to_numpy(), title)
+    areas = [shapely.MultiPolygon(_polygons(shape, title, row, "")) for row, shape in enumerate(source.geometry, 1)]
+    mended = shapely.buffer(shapely.make_valid(_in_degrees(geopandas.GeoSeries(areas, crs=source.crs), title)), 0)
+    if (is_flat := shapely.is_empty(mended)).any():
+        raise InputError(f"{title}: shape {is_flat.argmax() + 1} encloses no ground. Draw it again.")
+    return geopandas.GeoDataFrame(source.drop(columns=source.geometry.name), geometry=mended, crs=4326)
 
 
 def _check_corners(shapes: Any, title: str) -> None:
@@ -55,15 +70,14 @@ def _check_corners(shapes: Any, title: str) -> None:
         )
 
 
-def _polygons(shape: shapely.Geometry | None, title: str, row: int) -> list[shapely.Polygon]:
+def _polygons(shape: shapely.Geometry | None, title: str, row: int, other_remedy: str) -> list[shapely.Polygon]:
     if shape is None or shape.is_empty:
         raise InputError(f"{title}: shape {row} is empty or damaged. Draw it again, or remove its row.")
     if hasattr(shape, "geoms"):
-        return [polygon for part in shape.geoms for polygon in _polygons(part, title, row)]
+        return [polygon for part in shape.geoms for polygon in _polygons(part, title, row, other_remedy)]
     if shape.geom_type != "Polygon":
         raise InputError(
-            f"{title}: shape {row} is a {shape.geom_type}, and only polygons can be avoided. "
-            "Buffer it, or name the roads with avoid_ways."
+            f"{title}: shape {row} is a {shape.geom_type}, and only polygons will do. Buffer it{other_remedy}."
         )
     return [shapely.force_2d(shape)]
 

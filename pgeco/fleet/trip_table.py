@@ -1,7 +1,7 @@
 """Reading a table of trips, for a route, a report, a calibration or a study."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,12 +38,13 @@ def read_trip_table(
     more_columns: Sequence[Column] = (),
     max_rows: int = MAX_TRIPS,
     title: str = "The table",
+    ends_of: Callable[[Table], list[tuple[Point, Point]]] = read_ends,
 ) -> TripTable:
     """Read the table. A bad row is rejected in it. With a `choice`, every row's settings name its truck."""
     defaults = defaults or TripSettings()
     columns = [*COLUMNS, *(each for each in more_columns if each not in COLUMNS)]
     table = read_table(source, columns, keep_going=True, max_rows=max_rows, title=title, announce=False)
-    ends = read_ends(table)
+    ends = ends_of(table)
     ignore_false_settings(table)
     trucks = (choice or TruckChoice(None, "")).of_rows(table, known_trucks)
     cells_of = {name: trucks if name == "truck" else _cells(table, name, defaults) for name in _SETTINGS}

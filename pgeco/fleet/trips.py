@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
 import geopandas
 import numpy as np
@@ -71,11 +72,12 @@ def read_trips(
     defaults: TripSettings,
     choice: TruckChoice,
     more_columns: Sequence[Column] = (),
+    **reading: Any,
 ) -> Trips:
-    """Read the table. A bad row is rejected in it."""
+    """Read the table with `read_trip_table`. A bad row is rejected in it."""
     _check_defaults(tx, network, defaults)
     known = trucks.capacities_kg(tx)
-    rows = read_trip_table(source, known, defaults=defaults, choice=choice, more_columns=more_columns)
+    rows = read_trip_table(source, known, defaults=defaults, choice=choice, more_columns=more_columns, **reading)
     return Trips(network, defaults, *rows)
 
 

@@ -33,6 +33,6 @@ class SavedNames:
     def check_known(self, name: str, command: str) -> None:
         """Refuse a name under which `command` has saved nothing."""
         if name not in self._names:
-            remedy = suggest(name, self._names) if self._names else f"Save with `pgeco {command} --save NAME`."
+            remedy = suggest(name, self._names) if self._names else f"Save with `pgeco {command} NAME`."
             message = f"The network {self._network} has no {self._kind} named {name!r}. {remedy}"
             raise UnknownNameError(message, kind=self._kind, name=name)

@@ -34,7 +34,7 @@ def save(tx: Transaction, matches: Matches, name: str, *, replace: bool) -> None
 
 def drop(tx: Transaction, network: str, name: str) -> None:
     """Remove the traces of this name."""
-    _names(tx, network).check_known(name, "match")
+    _names(tx, network).check_known(name, "match --save")
     _delete(tx, network, name)
 
 

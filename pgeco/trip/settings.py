@@ -73,7 +73,7 @@ def _setting(kind: str, help: str, **facts: Any) -> Any:
 
 
 _OWN_TRIP = ("report", "calibration")  # These have their own truck, payload, path and speed.
-_OWN_PATH = ("tradeoff", "reach", "loads", "match", "calibration")
+_OWN_PATH = ("tradeoff", "reach", "loads", "match", "calibration", "catchments")
 _COSTS = ("arc_costs", "move_costs")
 _NO_MAP = ("drive_course",)
 
@@ -203,7 +203,7 @@ class TripSettings:
         prepared=Prepared.NOTHING,
         example="30.5058,-40.5024",
         default=(),
-        not_for=(*_OWN_TRIP, *_COSTS, "matrix", "reach", "tour", "match", *_NO_MAP),
+        not_for=(*_OWN_TRIP, *_COSTS, "matrix", "reach", "catchments", "tour", "match", *_NO_MAP),
     )
     avoid: values.Area | None = _setting(
         "area",
@@ -256,7 +256,7 @@ class TripSettings:
         "The local date and time, such as 2026-03-02T07:30, for timed restrictions, traffic by hour and the arrival.",
         prepared=Prepared.CHOOSES,
         example="2026-03-02T23:30",
-        not_for=("match", *_NO_MAP),
+        not_for=("match", "catchments", *_NO_MAP),
         in_study=True,
     )
     exact: bool = _setting(
@@ -276,7 +276,7 @@ class TripSettings:
         unit="%",
         sign="zero or more",
         most=100,
-        not_for=(*_COSTS, "reach", "loads", "match", "calibration"),
+        not_for=(*_COSTS, "reach", "catchments", "loads", "match", "calibration"),
     )
     reserve_pct: float | None = _setting(
         "percentage",

@@ -68,16 +68,19 @@ CREATE OR REPLACE FUNCTION pgeco._saved_work(network text) RETURNS text
 LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
 DECLARE
     routes text[];
+    flows text[];
     edits text[];
 BEGIN
     EXECUTE format('SELECT array_agg(name) FROM %I.saved_routes', 'pgeco_' || network) INTO routes;
     EXECUTE format($sql$SELECT array_agg(DISTINCT regexp_replace(feature, ', feature .*', '')) FROM %I.edits$sql$, 'pgeco_' || network)
     INTO edits;
+    EXECUTE format('SELECT array_agg(DISTINCT name) FROM %I.flows', 'pgeco_' || network) INTO flows;
     RETURN (
         SELECT string_agg(kind || ' ' || names, '; ' ORDER BY kind)
         FROM (SELECT kind, string_agg(quote_literal(name), ', ' ORDER BY name) AS names
               FROM (SELECT 'saved routes', unnest(routes)
                     UNION SELECT 'edits from', unnest(edits)
+                    UNION SELECT 'saved flows', unnest(flows)
                     UNION SELECT 'saved traces', t.name FROM pgeco.saved_traces t WHERE t.network = $1
                     UNION SELECT 'traffic sets', s.name FROM pgeco.traffic_sets s WHERE s.network = $1
                     UNION SELECT 'traffic sets', a.traffic FROM pgeco.traffic_answers a WHERE a.network = $1

@@ -42,7 +42,17 @@ def reader(db, sql, demo):
 A, B = "public.ST_Point(-40.5214, 30.5021, 4326)", "public.ST_Point(-40.4786, 30.5014, 4326)"
 WISHES = """{"avoid": "SRID=4326;POLYGON((-40.51 30.5, -40.51 30.501, -40.509 30.5, -40.51 30.5))", "max_grade_pct": 14,
              "via": ["SRID=4326;POINT(-40.5 30.495)"], "avoid_ways": [200], "avoid_classes": ["trunk"]}"""
+TRIPS = f"jsonb_build_array(jsonb_build_object('origin', {A}, 'destination', {B}, 'count', 2))"
+TALLY = f"pgeco.tally_trips('demo', {TRIPS}, against => 'demo')"
+AREA = "public.ST_MakeEnvelope(-40.52, 30.49, -40.5, 30.51, 4326)"
 CALLS = {
+    "add_tallies": f"ARRAY[{TALLY}]",
+    "catchments": f"'demo', ARRAY[{A}, {B}]",
+    "flow_changes": TALLY,
+    "flow_totals": f"{TALLY}, ARRAY[{AREA}]",
+    "flows": TALLY,
+    "tally_trips": f"'demo', {TRIPS}",
+    "zone_point": f"'demo', {AREA}",
     "arc_costs": "'demo'",
     "area_around": f"public.ST_MakeLine({A}, {B})",
     "augmented_ascent_m": "'hdd', 100, 0.02",
@@ -91,7 +101,7 @@ def test_every_public_function_works_read_only_under_any_search_path(sql, reader
 
 
 @pytest.mark.parametrize(
-    "name", [name for name, arguments in CALLS.items() if "'demo'" in arguments and A in arguments]
+    "name", [name for name, arguments in CALLS.items() if "'demo'" in arguments and A in arguments.replace(TRIPS, "")]
 )
 def test_points_may_be_geography(reader, name):
     as_geography = CALLS[name].replace(A, f"{A}::public.geography").replace(B, f"{B}::public.geography")

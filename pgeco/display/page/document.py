@@ -9,7 +9,7 @@ import shapely
 from xstatic.pkg import leaflet
 
 from pgeco.display.page import backdrop
-from pgeco.display.palette import ACTION_COLOURS, LAND, PATH_COLOURS
+from pgeco.display.palette import ACTION_COLOURS, LAND, LESS, MORE, PATH_COLOURS
 from pgeco.files.html_out import write_html
 from pgeco.store import networks
 from pgeco.store.connection import Transaction
@@ -17,9 +17,10 @@ from pgeco.trip.credits import credit_of
 
 _HERE = Path(__file__).parent
 _LEAFLET = Path(leaflet.BASE_DIR)
-_SCRIPTS = {"trip": ("map.js", "profiles.js", "trip.js"), "traces": ("map.js", "traces.js")}
+_SCRIPTS = {"trip": ("map.js", "profiles.js", "trip.js")}  # Any other page has map.js and its own.
 _LINES_TO_RANK_ROADS_BY = 10
 _COLOURS = PATH_COLOURS | {"main": PATH_COLOURS["greenest"], "driven": PATH_COLOURS["fastest"]}
+_COLOURS |= {"more": MORE[3], "less": LESS[3]}
 
 
 def write_document(
@@ -28,7 +29,7 @@ def write_document(
     """Fill in the template of this `kind`, with its scripts. The ground is drawn around the `lines`."""
     networks.find(tx, network)
     plane = backdrop.Plane(shapely.get_coordinates(lines))
-    scripts = [_LEAFLET / "leaflet.js", *(_HERE / name for name in _SCRIPTS[kind])]
+    scripts = [_LEAFLET / "leaflet.js", *(_HERE / name for name in _SCRIPTS.get(kind, ("map.js", f"{kind}.js")))]
     write_html(
         path,
         f"display/page/{kind}.html",

@@ -1,7 +1,8 @@
 """A network as a GeoPackage: the same relations as in the database, with their styles."""
 
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pyarrow
 import pyogrio
@@ -62,6 +63,7 @@ def export(tx: Transaction, network: str, path: Path, *, saved: bool, overwrite:
         sources |= _traces(tx, network)
         styles["saved_traces"] = [route_styles.plain_line("As driven", palette.INK)]
         styles["saved_traces_greenest"] = [route_styles.plain_line("Greenest", palette.PATH_COLOURS["greenest"])]
+        sources |= {table: _relation(tx, f"pgeco_{network}.{table}") for table in ("flows", "flow_changes")}
     credit = credit_of(tx, network)
     with writing_layers(path, overwrite=overwrite) as draft:
         written = []
@@ -73,6 +75,22 @@ def export(tx: Transaction, network: str, path: Path, *, saved: bool, overwrite:
             for table, frame in own_roads.as_layers(ledger.edited_roads(tx, network)).items():
                 pyogrio.write_dataframe(frame, draft, layer=table, layer_options=options, **_OPTIONS)
         _write_styles({table: styles[table] for table in written if table in styles}, draft)
+
+
+def write_styled(
+    path: str | Path, layers: Mapping[str, tuple[Any, Callable[[Any], list[Style]]]], credit: str, *, overwrite: bool
+) -> None:
+    """Write GeoDataFrames, each with what makes its styles. Of those with no rows, only the first is written."""
+    given = {name: layer for name, layer in layers.items() if layer[0] is not None}
+    with writing_layers(path, overwrite=overwrite) as draft:
+        styles = {}
+        for name, (frame, styles_of) in given.items():
+            if len(frame) or not draft.exists():
+                frame.to_file(draft, layer=name, index=False, layer_options={"DESCRIPTION": credit}, **_OPTIONS)
+            if len(frame):
+                styles[name] = styles_of(frame)
+        if styles:
+            _write_styles(styles, draft)
 
 
 def _relation(tx: Transaction, name: str) -> _Source:

@@ -3,9 +3,10 @@
 A project outlives the release that wrote it, so its queries use only public names.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from pgeco.display.qgis import network_styles, route_styles
+from pgeco.display.qgis import flow_styles, network_styles, qml, route_styles
 from pgeco.display.qgis.qml import Style
 from pgeco.progress import log
 from pgeco.store.connection import Transaction
@@ -34,6 +35,7 @@ def overlays(tx: Transaction, network: str) -> list[Layer]:
         Layer("saved_routes", "Saved routes", "saved_routes", routes, is_shown=True),
         *road_notes(tx, network),
         Layer("restrictions", "Truck restrictions", "arcs", network_styles.restrictions(), where=_RESTRICTED),
+        *_flows(tx, network),
     ]
 
 
@@ -47,6 +49,24 @@ def road_notes(tx: Transaction, network: str) -> list[Layer]:
         )
         for shape, word in network_styles.NOTE_SHAPES.items()
     ]
+
+
+def _flows(tx: Transaction, network: str) -> Iterator[Layer]:
+    """A layer for each name of saved flows, with all trucks together, and one for its changes if it has any."""
+    sums = ", ".join(f"sum({key}) AS {key}" for key in ("trucks", "co2_kg", "fastest_trucks", "fastest_co2_kg"))
+    names = tx.run(f"SELECT DISTINCT name FROM pgeco_{network}.flows ORDER BY name").scalars().all()
+    for number, name in enumerate(names):
+        # In this form no name can end the query, or the layer's source around it.
+        named = f"WHERE name = convert_from(decode('{name.encode().hex()}', 'hex'), 'UTF8')"
+        flows = f"SELECT min(id) AS id, name, road, length_m, {sums}, geom FROM pgeco_{network}.flows {named}"
+        queries = {
+            "changes": (f"SELECT * FROM pgeco_{network}.flow_changes {named}", flow_styles.of_changes),
+            "flows": (f"{flows} GROUP BY arc_id, name, road, length_m, geom", flow_styles.of_flows),
+        }
+        for kind, (query, styles_of) in queries.items():
+            if len(rows := tx.frame(query)):
+                style = styles_of(rows)[0]
+                yield Layer(f"{kind}_{number}", qml.plain(f"{name}: {style.title}"), f"({query})", style)
 
 
 def themes(tx: Transaction, network: str) -> list[Layer]:

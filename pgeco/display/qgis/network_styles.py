@@ -1,7 +1,5 @@
 """The QGIS style of each layer of a network."""
 
-import itertools
-import math
 from collections.abc import Sequence
 
 from pgeco.display import palette
@@ -13,7 +11,6 @@ from pgeco.store.connection import Transaction
 CLOSED = "closed to this truck"
 NO_THROUGH_ROAD = f"{CLOSED}, or destination only"
 _IS_ORIGINAL = '"copy_of" IS NULL'
-_ROUND_NUMBERS = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
 # The breaks between classes of CO2, as multiples of the truck's CO2 on a level road.
 CO2_BREAKS = (0.55, 1.35, 2.2, 3.5, 5.5)
 _GRADE_BREAKS_PCT = (-8, -4, -1, 1, 4, 8)
@@ -51,49 +48,26 @@ def trucks_with_views(tx: Transaction, network: str) -> list[str]:
     return list(tx.run(query, network=network).scalars())
 
 
-def _classes(value: str, breaks: Sequence[float], unit: str, colours: Sequence[str]) -> list[RoadClass]:
-    """A class between each two breaks, and an open one at each end."""
-    labels = [f"up to {breaks[0]:g}"]
-    tests = [f"{value} <= {breaks[0]:g}"]
-    for low, high in itertools.pairwise(breaks):
-        labels.append(f"{low:g} to {high:g}")
-        tests.append(f"{value} > {low:g} AND {value} <= {high:g}")
-    labels.append(f"over {breaks[-1]:g}")
-    tests.append(f"{value} > {breaks[-1]:g}")
-    return [
-        RoadClass(f"{label} {unit}".replace("-", "−"), test, colour)
-        for label, test, colour in zip(labels, tests, colours, strict=True)
-    ]
-
-
 def _closed(label: str, test: str) -> RoadClass:
     return RoadClass(label, test, palette.CLOSED, is_dashed=True)
-
-
-def _rounded(amount: float) -> float:
-    """The nearest number that looks round in a legend, such as 0.25 or 40."""
-    power = 10 ** math.floor(math.log10(amount))
-    candidates = [number * power for number in _ROUND_NUMBERS]
-    nearest = min(candidates, key=lambda candidate: abs(candidate - amount))
-    return round(nearest, 9)
 
 
 def co2(tx: Transaction, truck: str, closed: str = CLOSED) -> Style:
     """CO2 per kilometre. The classes follow the truck's CO2 on the level, so a colour means the same everywhere."""
     level = tx.value("SELECT pgeco.co2_kg(:truck, NULL, 1000, 0, pgeco.speed_kmh(:truck, NULL, 0))", truck=truck)
-    return co2_between([_rounded(level * factor) for factor in CO2_BREAKS], closed)
+    return co2_between([road_lines.rounded(level * factor) for factor in CO2_BREAKS], closed)
 
 
 def co2_between(breaks: Sequence[float], closed: str) -> Style:
     """CO2 per kilometre, with a class between each two breaks."""
     value = '"co2_kg_per_km"'
-    classes = [*_classes(value, breaks, "kg/km", palette.CO2), _closed(closed, f"{value} IS NULL")]
+    classes = [*road_lines.classes(value, breaks, "kg/km", palette.CO2), _closed(closed, f"{value} IS NULL")]
     lines = road_lines.renderer(classes, on_top=value, from_afar="costlier")
     return Style("CO₂, kg/km", lines, tip=tips.emissions(closed))
 
 
 def _speed_classes() -> list[RoadClass]:
-    return _classes('"speed_kmh"', [30, 35, 45, 60, 75], "km/h", palette.SPEED)
+    return road_lines.classes('"speed_kmh"', [30, 35, 45, 60, 75], "km/h", palette.SPEED)
 
 
 def speed(closed: str = CLOSED) -> Style:
@@ -106,7 +80,7 @@ def speed(closed: str = CLOSED) -> Style:
 def traffic() -> Style:
     """A traffic set's speed as a share of the limit."""
     value = '"speed_pct"'
-    slowest, *faster = _classes(value, [25, 50, 75], "% of the limit", palette.TRAFFIC)
+    slowest, *faster = road_lines.classes(value, [25, 50, 75], "% of the limit", palette.TRAFFIC)
     closed = RoadClass("closed", f"{value} = 0", palette.INK, is_dashed=True)
     classes = [closed, slowest._replace(test=f"{value} > 0 AND {slowest.test}"), *faster]
     lines = road_lines.renderer(classes, on_top=f"-{value}", from_afar="slower")
@@ -125,7 +99,7 @@ def route_speed() -> Style:
 
 def grade() -> Style:
     """The grade in the direction of driving."""
-    classes = _classes('100 * "grade"', _GRADE_BREAKS_PCT, "%", palette.GRADE)
+    classes = road_lines.classes('100 * "grade"', _GRADE_BREAKS_PCT, "%", palette.GRADE)
     lines = road_lines.renderer(classes, on_top='"grade"', from_afar="uphill", where=_IS_ORIGINAL)
     return Style("Grade, %", lines, tip=tips.ARC)
 
@@ -135,11 +109,11 @@ def heights(tx: Transaction, network: str) -> Style:
     low_m, high_m = tx.value(
         f"SELECT percentile_disc(ARRAY[0.02, 0.98]) WITHIN GROUP (ORDER BY elevation_m) FROM pgeco_{network}.vertices"
     )
-    step_m = _rounded(max(1, (high_m - low_m) / len(palette.HEIGHT)))
+    step_m = road_lines.rounded(max(1, (high_m - low_m) / len(palette.HEIGHT)))
     lowest_step = round(low_m / step_m)
     breaks = [step_m * (lowest_step + at) for at in range(1, len(palette.HEIGHT))]
     rules = []
-    for each in _classes('"elevation_m"', breaks, "m", palette.HEIGHT):
+    for each in road_lines.classes('"elevation_m"', breaks, "m", palette.HEIGHT):
         dot = qml.marker(each.colour, 2.6, size=f"0.4 + 2.4 * {STREET_MM}")
         rules.append(Rule(each.label, f'{each.test} AND "id" = "place_id"', qml.symbol("marker", dot)))
     text = qml.labels("""round("elevation_m") || ' m'""", "above", colour=palette.INK, up_to_scale=2500)

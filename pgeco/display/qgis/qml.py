@@ -73,6 +73,11 @@ def literal(words: str) -> str:
     return "'" + words.replace("\\", "\\\\").replace("'", "''") + "'"
 
 
+def plain(label: str) -> str:
+    """Any text as a legend's label. A layout would run what lies between [% and %], so something parts the bracket."""
+    return label.replace("[%", "[\N{WORD JOINER}%")
+
+
 def node(tag: str, /, *content: Element | str, **attributes: Any) -> Element:
     """An element with children or text."""
     element = Element(tag, {key: str(value) for key, value in attributes.items()})

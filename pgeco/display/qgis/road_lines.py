@@ -1,5 +1,7 @@
 """How a figure on every road is drawn, so that it reads at the scale of a region, a city or a street."""
 
+import itertools
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
@@ -22,6 +24,7 @@ _RANKS = (
     (("tertiary", "secondary_link", "tertiary_link"), 1.5),
 )
 _RIM_MM = 0.22
+_ROUND_NUMBERS = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
 
 
 class RoadClass(NamedTuple):
@@ -31,6 +34,29 @@ class RoadClass(NamedTuple):
     test: str
     colour: str
     is_dashed: bool = False
+
+
+def classes(value: str, breaks: Sequence[float], unit: str, colours: Sequence[str]) -> list[RoadClass]:
+    """A class between each two breaks, and an open one at each end."""
+    labels = [f"up to {breaks[0]:g}"]
+    tests = [f"{value} <= {breaks[0]:g}"]
+    for low, high in itertools.pairwise(breaks):
+        labels.append(f"{low:g} to {high:g}")
+        tests.append(f"{value} > {low:g} AND {value} <= {high:g}")
+    labels.append(f"over {breaks[-1]:g}")
+    tests.append(f"{value} > {breaks[-1]:g}")
+    return [
+        RoadClass(f"{label} {unit}".replace("-", "−"), test, colour)
+        for label, test, colour in zip(labels, tests, colours, strict=True)
+    ]
+
+
+def rounded(amount: float) -> float:
+    """The nearest number that looks round in a legend, such as 0.25 or 40."""
+    power = 10 ** math.floor(math.log10(amount))
+    candidates = [number * power for number in _ROUND_NUMBERS]
+    nearest = min(candidates, key=lambda candidate: abs(candidate - amount))
+    return round(nearest, 9)
 
 
 def is_one_of(highways: Sequence[str]) -> str:

@@ -30,7 +30,7 @@ def routes(saved: Sequence[tuple[str, str]] = ()) -> Style:
     column, others = ('"name"', "saved later") if saved else ('"path"', "others")
     entries = []
     for key, colour in colours.items():
-        entries.append((_plain(key), f"{column} = {qml.literal(key)}", colour))
+        entries.append((qml.plain(key), f"{column} = {qml.literal(key)}", colour))
     listed = ", ".join(map(qml.literal, colours))
     entries.append((others, f"{column} NOT IN ({listed})", palette.OTHER_ROUTES))
     rules = []
@@ -58,11 +58,6 @@ def _own_colours(saved: Sequence[tuple[str, str]]) -> dict[str, str]:
     unused = [colour for colour in palette.CATEGORIES if colour not in own.values()]
     spare = itertools.cycle([*unused, *own.values()])
     return {name: own.get(name) or next(spare) for name, _ in saved}
-
-
-def _plain(label: str) -> str:
-    """A layout's legend would run what lies between [% and %], so an invisible character parts the bracket."""
-    return label.replace("[%", "[\N{WORD JOINER}%")
 
 
 def stops() -> Style:

@@ -76,3 +76,17 @@ ROUTE = _tip(
 ROUTE_ARC = _tip(_ROAD_NAME, _escaped('"route"'), _joined(_SPEED, _GRADE, _CO2))
 STOP = _tip('"name"', f"""'Stop ' || "seq" || ' of ' || {_escaped('"route"')}""", f"'Leaves with ' || {_LOAD}")
 NOTE = _tip("""coalesce("name", 'Way ' || "osm_way_id")""", _escaped('"words"'))
+
+
+def _flow(prefix: str) -> str:
+    """A line for each path. `prefix` chooses the figures or their changes."""
+    lines = []
+    for path, words in (("", "Planned"), ("fastest_", "Fastest")):
+        figures = _figure(f'"{prefix}{path}trucks"', 1, " trucks"), _figure(f'"{prefix}{path}co2_kg"', 2, " kg CO₂")
+        lines.append(f"'{words}{', change' if prefix else ''}: ' || {_joined(*figures)}")
+    return _tip(_ROAD, f"""{_TOWARDS} || ', ' || {_figure('"length_m"', 0, " m")}""", *lines)
+
+
+_ROAD = """coalesce("road", 'Unnamed road')"""
+FLOW, FLOW_CHANGE = _flow(""), _flow("change_")
+CATCHMENT = _tip(_ROAD, f"""'From ' || {_escaped('to_string("depot")')}""", f"'About ' || {_CO2} || ' out and back'")

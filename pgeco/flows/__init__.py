@@ -1,0 +1,1 @@
+"""Flows of many trips on each road, and the catchments of depots."""
