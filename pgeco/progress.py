@@ -2,13 +2,18 @@
 
 import logging
 import time
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
 
 log = logging.getLogger("pgeco")
 Item = TypeVar("Item")
+Result = TypeVar("Result")
 _QUIET_S = 10
+_MOST_ALIKE = 10
+_CONNECTIONS, _MOST_WAITING = 2, 8
 
 
 @contextmanager
@@ -38,3 +43,22 @@ def with_progress(items: Sequence[Item], verb: str, noun: str) -> Iterator[Item]
             log.info("%s %d of %d %ss", verb, done_count, len(items), noun)
             last_logged = time.monotonic()
         yield item
+
+
+def warn_of_each(sentences: Sequence[str]) -> None:
+    """Log the first few of some like warnings, and count the rest."""
+    for sentence in sentences[:_MOST_ALIKE]:
+        log.warning("%s", sentence)
+    if len(sentences) > _MOST_ALIKE:
+        log.warning("There are %d more such warnings.", len(sentences) - _MOST_ALIKE)
+
+
+def side_by_side(ask: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """The result for each item, in order. `ask` runs in a few threads, so that the database works on several."""
+    waiting: deque[Future[Result]] = deque()
+    with ThreadPoolExecutor(_CONNECTIONS) as pool:
+        for item in items:
+            waiting.append(pool.submit(ask, item))
+            if len(waiting) > _MOST_WAITING:
+                yield waiting.popleft().result()
+        yield from (each.result() for each in waiting)

@@ -30,11 +30,7 @@ class Trucks(DatabaseTopic):
     """Listing, adding and calibrating trucks."""
 
     def trucks(self) -> "pandas.DataFrame":
-        """List the trucks.
-
-        Returns:
-            The table `pgeco.trucks`, with `l_per_100km` and `kwh_per_100km` at 60% payload and 80 km/h on the flat.
-        """
+        """Return `pgeco.trucks`, with `l_per_100km` and `kwh_per_100km` at 60% payload and 80 km/h on the flat."""
         with self._store.snapshot() as tx:
             return tx.frame(
                 """SELECT *, pgeco.fuel_l(name, NULL, 100000, 0, 80) AS l_per_100km,

@@ -1,13 +1,14 @@
 """The demo town as an OSM file and a raster. It stands in the open Atlantic, so nobody can take it for a real one."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
-from xml.etree import ElementTree
 
 import numpy as np
+import osmium
 import rasterio
+from osmium.osm import mutable
 from rasterio.transform import Affine
 
 from pgeco.demo import terrain
@@ -54,60 +55,29 @@ def _split(ways: Iterable[Way], node: int) -> list[Way]:
     return parts
 
 
-def _add_element(
-    root: ElementTree.Element, kind: str, osm_id: int, child: str, members: Iterable[dict], tags: Mapping[str, str]
-) -> None:
-    """Add a way or a relation. Each of `members` has the attributes of one `child` element."""
-    element = ElementTree.SubElement(root, kind, id=str(osm_id), version="1")
-    for member in members:
-        attributes = {key: str(value) for key, value in member.items()}
-        ElementTree.SubElement(element, child, attributes)
-    _add_tags(element, tags)
-
-
-def _add_tags(element: ElementTree.Element, tags: Mapping[str, str]) -> None:
-    for key, value in tags.items():
-        ElementTree.SubElement(element, "tag", k=key, v=value)
-
-
-def _osm() -> ElementTree.ElementTree:
-    """The town's map. A node's id is its number plus one."""
+def _write_roads(path: Path) -> None:
+    """A node's id is its number plus one."""
     streets = Streets()
     cross = streets.node_at[CROSS]
     river_y_m = np.arange(terrain.HALF_HEIGHT_M, -terrain.HALF_HEIGHT_M - 1, -50)
     positions = np.append(streets.nodes, terrain.river_x_m(river_y_m) + 1j * river_y_m)
-    river_nodes = list(range(len(streets.nodes), len(positions)))
-    river = Way(river_nodes, {"waterway": "river", "name": "River Fable"})
-    ways = [*_split(streets.ways, cross), river]
+    river = Way(list(range(len(streets.nodes), len(positions))), {"waterway": "river", "name": "River Fable"})
+    ways = dict(enumerate([*_split(streets.ways, cross), river], 1))
+    arriving = {way.tags["name"]: way_id for way_id, way in ways.items() if way.nodes[-1] == cross}
+    banned_turn = [("w", arriving["High Street"], "from"), ("n", cross + 1, "via"), ("w", arriving["Mill Lane"], "to")]
 
-    # The ids mean other things in OpenStreetMap, so editors are told never to upload them.
-    root = ElementTree.Element("osm", version="0.6", generator="pgeco demo (a made-up town)", upload="never")
+    header = osmium.io.Header()
+    header.set("generator", "pgeco demo (a made-up town)")
+    header.set("xml_josm_upload", "false")  # The ids mean other things in OpenStreetMap.
     node_tags = streets.node_tags()
-    for node, position in enumerate(positions):
-        point = _point(position.real, position.imag)
-        attributes = {"id": str(node + 1), "version": "1", "lat": f"{point.lat:.7f}", "lon": f"{point.lon:.7f}"}
-        element = ElementTree.SubElement(root, "node", attributes)
-        _add_tags(element, node_tags.get(node, {}))
-    for way_id, way in enumerate(ways, 1):
-        members = [{"ref": node + 1} for node in way.nodes]
-        _add_element(root, "way", way_id, "nd", members, way.tags)
-    _add_restriction(root, ways, cross)
-    ElementTree.indent(root)
-    return ElementTree.ElementTree(root)
-
-
-def _add_restriction(root: ElementTree.Element, ways: list[Way], cross: int) -> None:
-    """Ban the left turn from High Street into Mill Lane."""
-    arriving = {}
-    for way_id, way in enumerate(ways, 1):
-        if way.nodes[-1] == cross:
-            arriving[way.tags["name"]] = way_id
-    members = [
-        {"type": "way", "ref": arriving["High Street"], "role": "from"},
-        {"type": "node", "ref": cross + 1, "role": "via"},
-        {"type": "way", "ref": arriving["Mill Lane"], "role": "to"},
-    ]
-    _add_element(root, "relation", 1, "member", members, {"type": "restriction", "restriction": "no_left_turn"})
+    with osmium.SimpleWriter(str(path), header=header, overwrite=True) as writer:
+        for node, position in enumerate(positions):
+            point, tags = _point(position.real, position.imag), node_tags.get(node, {})
+            writer.add_node(mutable.Node(id=node + 1, version=1, location=(point.lon, point.lat), tags=tags))
+        for way_id, way in ways.items():
+            writer.add_way(mutable.Way(id=way_id, version=1, nodes=[node + 1 for node in way.nodes], tags=way.tags))
+        tags = {"type": "restriction", "restriction": "no_left_turn"}
+        writer.add_relation(mutable.Relation(id=1, version=1, members=banned_turn, tags=tags))
 
 
 def _write_heights(path: Path) -> None:
@@ -133,7 +103,7 @@ def write_town(folder: str | os.PathLike[str]) -> Town:
         destination=_address(*MARKET),
     )
     with replacing(town.osm) as draft:
-        _osm().write(draft, encoding="UTF-8", xml_declaration=True)
+        _write_roads(draft)
     with replacing(town.dem) as draft:
         _write_heights(draft)
     return town

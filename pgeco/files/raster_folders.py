@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from pgeco.errors import InputError
+from pgeco.errors import InputError, listing
 from pgeco.files import srtm
 from pgeco.files.kinds import raster_driver
 from pgeco.files.raster_formats import opened
@@ -21,7 +21,6 @@ _OTHER_LAYERS = re.compile(
 )
 # A model of roofs and trees, and the model of the bare ground that comes with it, in several languages.
 _BARE_TWINS = {"dsm": "dtm", "dom": "dgm", "mns": "mnt", "mds": "mdt"}
-_NAMES_SHOWN = 3
 
 
 def find_rasters(sources: Iterable[str | Path]) -> list[Path]:
@@ -47,14 +46,11 @@ def _heights_in(folder: Path) -> list[Path]:
     heights = [path for path in rasters if not _has_other_layers_name(path) and not _bare_twins(paths[path]) & present]
     heights = [path for path in heights if not _is_picture(path)] or heights
 
-    left_out = [path.name for path in sorted(set(rasters) - set(heights))]
-    listed = ", ".join(left_out[:_NAMES_SHOWN])
-    if len(left_out) > _NAMES_SHOWN:
-        listed += f" and {len(left_out) - _NAMES_SHOWN} more"
+    listed = listing([path.name for path in sorted(set(rasters) - set(heights))], 3)
     remedy = "If one does hold the ground's heights, give it to --dem by its own name."
     if not heights:
         raise InputError(f"The folder {folder} holds only masks or other layers, by their names: {listed}. {remedy}")
-    if left_out:
+    if listed:
         log.info("Leaving out masks, pictures and other layers: %s. %s", listed, remedy)
     return heights
 

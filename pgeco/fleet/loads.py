@@ -65,11 +65,7 @@ class Loads:
         return self._asymptotic_from("from_kg")
 
     def to_dict(self) -> dict[str, Any]:
-        """Give the result as plain values.
-
-        Returns:
-            The settings, the asymptotic payload and the `ranges`, as `pgeco loads --json` prints them.
-        """
+        """Return the settings, the asymptotic payload and the `ranges`, as `pgeco loads --json` prints them."""
         keys = ("network", "truck", "speed", "traffic", "asymptotic_from_pct", "asymptotic_from_kg")
         fields = {key: getattr(self, key) for key in keys}
         return fields | {"ranges": frames.records(self.ranges)}

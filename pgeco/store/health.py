@@ -62,30 +62,19 @@ def doctor(url: str | None = None) -> list[Check]:
             checks.append(Check(name, False, str(error)))
         return checks[-1].ok
 
-    attempt("osm2pgsql", _osm2pgsql)
+    def asked(question: Callable[..., str], *arguments: str) -> str:
+        with store.transaction() as tx:
+            return question(tx, *arguments)
+
+    attempt("osm2pgsql", lambda: ".".join(map(str, programs.version(programs.osm2pgsql()))))
     store = Store(url)
-    if attempt("PostgreSQL", lambda: _server(store)):
-        attempt("PostGIS", lambda: _extension(store, "postgis"))
-        attempt("pgRouting", lambda: _extension(store, "pgrouting"))
+    place = f", private, in {store.cluster.home}" if store.cluster else f" at {store.url}"
+    if attempt("PostgreSQL", lambda: asked(schema.check_server) + place):
+        attempt("PostGIS", lambda: asked(schema.check_extension, "postgis"))
+        attempt("pgRouting", lambda: asked(schema.check_extension, "pgrouting"))
         attempt("pgeco", lambda: _installation(store))
     store.close()
     return checks
-
-
-def _osm2pgsql() -> str:
-    numbers = programs.version(programs.osm2pgsql())
-    return ".".join(map(str, numbers))
-
-
-def _server(store: Store) -> str:
-    with store.transaction() as tx:
-        found = schema.check_server(tx)
-    return f"{found}, private, in {store.cluster.home}" if store.cluster else f"{found} at {store.url}"
-
-
-def _extension(store: Store, name: str) -> str:
-    with store.transaction() as tx:
-        return schema.check_extension(tx, name)
 
 
 def _installation(store: Store) -> str:

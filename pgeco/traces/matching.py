@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from pgeco.errors import InputError
-from pgeco.progress import log, with_progress
+from pgeco.progress import warn_of_each, with_progress
 from pgeco.traces.geometry import extent_m
 from pgeco.traces.paths import Path, PathFinder
 from pgeco.traces.reading import Trace
@@ -25,7 +25,6 @@ _MOST_GAP_SHARE = 0.6
 _MOST_IGNORED_SHARE = 0.3
 _FASTEST_KMH = 160
 _CLOCK_SLACK_S = 30
-_MOST_REASONS_LOGGED = 5
 
 
 class UnmatchedError(InputError):
@@ -73,14 +72,9 @@ def match_each(roads: Roads, traces: Sequence[Trace]) -> Iterator[MatchedTrace |
 
 
 def report_unmatched(traces: Sequence[Trace], reasons: Sequence[str | None]) -> None:
-    """Log the first few reasons, and how many there are."""
-    failed = [at for at, reason in enumerate(reasons) if reason]
-    for at in failed[:_MOST_REASONS_LOGGED]:
-        trace = traces[at]
-        leg = f", leg {trace.leg}" if trace.leg > 1 else ""
-        log.warning("Trip %s%s: %s", trace.trip[:60], leg, reasons[at])
-    if len(failed) > _MOST_REASONS_LOGGED:
-        log.warning("%d of %d traces were not matched in all.", len(failed), len(traces))
+    """Warn of the traces that have a reason."""
+    names = (trace.trip[:60] + (f", leg {trace.leg}" if trace.leg > 1 else "") for trace in traces)
+    warn_of_each([f"Trip {name}: {reason}" for name, reason in zip(names, reasons, strict=True) if reason])
 
 
 def _length_words(length_m: float) -> str:

@@ -1,11 +1,8 @@
 """`pgeco match`: each trace's CO2 as driven, beside that of the greenest route between its ends."""
 
-import itertools
-from collections.abc import Callable, Collection, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from datetime import UTC, datetime
-from functools import partial
 from typing import Any
 
 import geopandas
@@ -18,6 +15,7 @@ from pgeco.files.tables import Table, TableSource
 from pgeco.files.times import Times
 from pgeco.fleet.truck_column import TRUCK, TruckChoice, located
 from pgeco.fleet.trucks import capacities_kg
+from pgeco.progress import side_by_side
 from pgeco.store import trucks
 from pgeco.store.connection import Store
 from pgeco.traces import trace_json
@@ -34,8 +32,7 @@ from pgeco.trip.request import check, request_values, values_at_load
 from pgeco.trip.settings import TripSettings
 from pgeco.units import Point
 
-_CONNECTIONS = 2
-_TRACES_AT_ONCE = 100
+_FIXES_IN_A_LEG = 50  # A guess, which only decides whether to prepare.
 _WORTH_A_WARNING_M = 50
 _ROUND_SHARE = 0.5  # If the greenest route is shorter than this share of the trace, the trace had stops on the way.
 _MOSTLY_SEEN = 0.2
@@ -60,6 +57,7 @@ COLUMNS = {
     "warnings": "object",
     "error": "object",
 }
+_OF_A_PIECE = ("trip", "leg", "arc_id", "length_m", "from_s", "time_s")
 _PRICED = """SELECT * FROM pgeco._priced_trace(:network, :truck, :payload_kg, :speed, CAST(:options AS jsonb),
                  CAST(:trace AS jsonb), CAST(:origin AS geometry), CAST(:destination AS geometry))"""
 
@@ -80,8 +78,8 @@ def match(
     recording = read_traces(source, [*WEIGHTS, TRUCK])
     settings = replace(settings, truck=_one_truck(recording.table, known_trucks, choice))
     split_min = minutes_to_split_at(recording, split_min)
-    leg_count = len(split_at_stands(recording.traces, split_min))
     with store.transaction() as tx:
+        leg_count = len(recording.traces) if split_min is None else len(recording.table) // _FIXES_IN_A_LEG
         prepare_for(tx, values_at_load(network, settings, 0), leg_count)
     with store.frozen() as frozen:
         with frozen.snapshot() as tx:
@@ -90,25 +88,26 @@ def match(
             roads = Roads(tx, network, recording.traces)
         traces = split_at_stands(recording.traces, split_min, roads)
         loads_kg = payloads_kg(recording, traces, truck, request["payload_kg"])
-        price = partial(_price, frozen, roads, request)
-        rows = list(_price_each(price, match_each(roads, traces), loads_kg))
+        jobs = zip(match_each(roads, traces), loads_kg, strict=True)  # Later ones are matched while one is priced.
+        rows = list(side_by_side(lambda job: _price(frozen, roads, request, *job), jobs))
     for trace, row in zip(traces, rows, strict=True):
         row |= {"trip": trace.trip, "leg": trace.leg, "truck": truck["name"]}
         row["start"] = _start(trace, recording.times)
         row["fixes"] = len(trace) + trace.unread_fixes
     report_unmatched(traces, [row.get("error") for row in rows])
 
-    greenest_lines = [row.get("greenest_line") for row in rows]
-    fixes = [_as_multipoint(trace) for trace in traces]
+    columns = {name: pandas.Series([row.get(name) for row in rows], dtype=kind) for name, kind in COLUMNS.items()}
+    fixes = [shapely.multipoints(np.column_stack([each.lon, each.lat])) if len(each) else None for each in traces]
+    pieces = [row["pieces"] for row in rows if "pieces" in row]
     return Matches(
         network=network,
         truck=truck["name"],
         speed=settings.speed,
         traffic=settings.traffic,
-        traces=_as_frame(rows),
-        greenest=geopandas.GeoSeries.from_wkb(greenest_lines, crs=4326),
+        traces=geopandas.GeoDataFrame(columns, geometry=[row.get("line") for row in rows], crs=4326),
+        greenest=geopandas.GeoSeries.from_wkb([row.get("greenest_line") for row in rows], crs=4326),
         fixes=geopandas.GeoSeries(fixes, crs=4326),
-        arcs=_all_pieces(rows),
+        arcs=pandas.concat(pieces, ignore_index=True) if pieces else pandas.DataFrame(columns=_OF_A_PIECE),
         fingerprint=roads.fingerprint,
     )
 
@@ -127,35 +126,11 @@ def _one_truck(table: Table, known: Collection[str], choice: TruckChoice) -> str
     return named[0] if named else choice.for_unnamed(table, [0])
 
 
-def _as_frame(rows: list[Row]) -> geopandas.GeoDataFrame:
-    columns = {}
-    for name, kind in COLUMNS.items():
-        columns[name] = pandas.Series([row.get(name) for row in rows], dtype=kind)
-    lines = geopandas.GeoSeries([row.get("line") for row in rows], crs=4326)
-    return geopandas.GeoDataFrame(columns, geometry=lines)
-
-
-def _as_multipoint(trace: Trace) -> shapely.MultiPoint | None:
-    if not len(trace):
-        return None
-    return shapely.multipoints(np.column_stack([trace.lon, trace.lat]))
-
-
 def _start(trace: Trace, times: Times) -> str | None:
     if not (len(trace) and times.has_dates):
         return None
     moment = datetime.fromtimestamp(trace.time_s[0], UTC)
     return f"{moment:%Y-%m-%dT%H:%M:%S}{'Z' if times.is_utc else ''}"
-
-
-def _price_each(
-    price: Callable[..., Row], all_matched: Iterator[MatchedTrace | str], loads_kg: list[Any]
-) -> Iterator[Row]:
-    """Yield each trace's row. The database prices one trace while the next ones are being matched."""
-    waiting = zip(all_matched, loads_kg, strict=True)
-    with ThreadPoolExecutor(_CONNECTIONS) as pool:
-        while batch := [pool.submit(price, *job) for job in itertools.islice(waiting, _TRACES_AT_ONCE)]:
-            yield from (job.result() for job in batch)
 
 
 def _price(
@@ -215,27 +190,18 @@ def _warnings(matched: MatchedTrace, priced: Row, wrong_way_m: float, is_round: 
         yield "Some fixes are too far apart for their times, so the tracker's clock may have lost time."
 
 
-def _pieces(matched: MatchedTrace, ids: np.ndarray) -> dict[str, np.ndarray]:
-    """The trace's own columns of `Matches.arcs`."""
-    timing = matched.timing
+def _pieces(matched: MatchedTrace, ids: np.ndarray) -> pandas.DataFrame:
+    """The trace's rows of `Matches.arcs`."""
+    trace, timing = matched.trace, matched.timing
     reached_s = np.interp(matched.path.ends_m, timing.along_m, timing.time_s)
     reached_s[[0, -1]] = timing.time_s[[0, -1]]
-    elapsed_s = reached_s - matched.trace.time_s[0]
-    from_s, time_s = elapsed_s[:-1], np.diff(elapsed_s)
-    return {"arc_id": ids, "length_m": matched.path.length_m, "from_s": from_s, "time_s": time_s}
-
-
-def _all_pieces(rows: list[Row]) -> pandas.DataFrame:
-    """The frame `Matches.arcs`."""
-    matched = [row for row in rows if "pieces" in row]
-    counts = [len(row["pieces"]["arc_id"]) for row in matched]
-    columns = {}
-    for key in ("trip", "leg"):
-        by_trace = np.array([row[key] for row in matched], COLUMNS[key])
-        columns[key] = np.repeat(by_trace, counts)
-    for key in ("arc_id", "length_m", "from_s", "time_s"):
-        arrays = [row["pieces"][key] for row in matched]
-        columns[key] = np.concatenate([[], *arrays])
-    pieces = pandas.DataFrame(columns)
-    arc_ids = pieces.arc_id.where(pieces.arc_id > WRONG_WAY)
-    return pieces.assign(arc_id=arc_ids.astype("Int64"))
+    arc_ids = pandas.arrays.IntegerArray(ids, mask=ids <= WRONG_WAY)
+    columns = (
+        trace.trip,
+        trace.leg,
+        arc_ids,
+        matched.path.length_m,
+        reached_s[:-1] - trace.time_s[0],
+        np.diff(reached_s),
+    )
+    return pandas.DataFrame(dict(zip(_OF_A_PIECE, columns, strict=True)))

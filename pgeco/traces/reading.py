@@ -18,11 +18,10 @@ from pgeco.files.tables import Chosen, Table, TableSource, read_table
 from pgeco.files.times import DAY_S, Times, read_times
 from pgeco.fleet.columns import read_names, split_names
 from pgeco.network.osm.segments import GEOD
-from pgeco.progress import log
+from pgeco.progress import warn_of_each
 
 MAX_FIXES = 5_000_000
 MAX_TRACES = 100_000
-_MOST_ROWS_LOGGED = 5
 _ELSEWHERE_DEG = 0.002  # Two fixes of one moment that are farther apart than this are not of one vehicle.
 _LEAP_M_PER_S = 35  # Nothing gets up to this speed straight from a stand.
 _DEGREES_AND_MINUTES = re.compile(r"[°º]|\d:\d|\d ?[NS]|[NS] ?\d")
@@ -80,7 +79,10 @@ def read_traces(source: TableSource, columns: Sequence[Column] = ()) -> Recordin
     lat, lon = _positions(table)
     for row in np.flatnonzero((lat == 0) & (lon == 0)).tolist():
         table.reject(row, "the position is 0,0, which a tracker writes when it has none.")
-    _report_bad_rows(table)
+    faults = [f"{table.where(row)}: {reason}" for row, reason in sorted(table.errors.items())]
+    if len(faults) == len(table):
+        raise InputError(f"No row can be read. {faults[0]}")
+    warn_of_each([f"{fault} The fix is left out." for fault in faults])
 
     is_usable = np.ones(len(table), bool)
     is_usable[list(table.errors)] = False
@@ -191,16 +193,6 @@ def _check_clock(table: Table, times: Times, rows: np.ndarray) -> None:
             f"{table.where(rows[contrary[0] + 1])}: the clock goes back, as at the end of summer time, so the order of "
             "the fixes is not known. Export the times in UTC, or with their offsets."
         )
-
-
-def _report_bad_rows(table: Table) -> None:
-    first_rows = sorted(table.errors)[:_MOST_ROWS_LOGGED]
-    if len(table.errors) == len(table):
-        raise InputError(f"No row can be read. {table.where(first_rows[0])}: {table.errors[first_rows[0]]}")
-    for row in first_rows:
-        log.warning("%s: %s The fix is left out.", table.where(row), table.errors[row])
-    if len(table.errors) > len(first_rows):
-        log.warning("%s: %d fixes are left out in all.", table.name, len(table.errors))
 
 
 def _check_seconds(table: Table, times: Times, trips: np.ndarray, is_usable: np.ndarray) -> None:

@@ -40,11 +40,7 @@ class Matches:
         return int(self.traces.error.isna().sum())
 
     def to_records(self) -> list[dict[str, Any]]:
-        """Give the figures as plain values.
-
-        Returns:
-            A dict for each row of `traces`, as `pgeco match --json` prints them.
-        """
+        """Return a dict for each row of `traces`, as `pgeco match --json` prints them."""
         return frames.records(self.traces)
 
     def to_file(self, path: str | Path, *, overwrite: bool = False) -> None:

@@ -1,16 +1,13 @@
 """Traces as the driving that a truck is fitted to."""
 
-import json
 from collections.abc import Sequence
 from typing import Any
-
-import numpy as np
 
 from pgeco.errors import InputError
 from pgeco.files.synonyms import column
 from pgeco.files.tables import TableSource
 from pgeco.fleet.calibration.powertrains import powertrain_of
-from pgeco.fleet.calibration.work import CANDIDATE, Work
+from pgeco.fleet.calibration.work import CANDIDATE, DrivenWork
 from pgeco.store.connection import Transaction
 from pgeco.store.trucks import Truck
 from pgeco.traces import trace_json
@@ -20,13 +17,13 @@ from pgeco.traces.payloads import WEIGHTS, payloads_kg
 from pgeco.traces.reading import read_traces
 from pgeco.traces.roads import Roads
 
-_TRACES_PER_CALL = 100
 
-
-class TracedWork(Work):
+class TracedWork(DrivenWork):
     """A job for each trace. Its path and its speeds are known, so nothing is assumed about them."""
 
     noun, manner = "trace", "as they were driven"
+    pricing = f"""SELECT pgeco._traced_litres(:network, :truck, {CANDIDATE}, CAST(:options AS jsonb),
+                                              CAST(:payloads_kg AS float8[]), CAST(:paths AS jsonb[]))"""
 
     def __init__(
         self,
@@ -52,11 +49,9 @@ class TracedWork(Work):
                 "shared among its legs."
             )
         self.traces = split_at_stands(self.recording.traces, split_min, self._roads)
-        super().__init__(tx, base, len(self.traces))
-        self._request, self.place = request, request["network"]
+        super().__init__(tx, base, len(self.traces), request)
         self.names = [trace.trip for trace in self.traces]
         self.payloads_kg = payloads_kg(self.recording, self.traces, base, payload_kg)
-        self._json: dict[int, str] = {}
 
     def find_paths(self, truck: Truck, jobs: Sequence[int]) -> None:
         if jobs and all(self.payloads_kg[job] is None for job in jobs):
@@ -71,19 +66,5 @@ class TracedWork(Work):
             elif payload_kg > truck["capacity_kg"]:
                 self.errors[job] = f"{payload_kg:g} kg overloads {truck['name']}. Check the payload, or the base."
             else:
-                self._json[job] = trace_json.as_json(self._roads, matched)
+                self._paths[job] = [(payload_kg, trace_json.as_json(self._roads, matched))]
                 self.lengths_m[job] = matched.length_m
-
-    def _litres(self, truck: Truck, jobs: Sequence[int]) -> np.ndarray:
-        litres = []
-        for first in range(0, len(jobs), _TRACES_PER_CALL):
-            some = jobs[first : first + _TRACES_PER_CALL]
-            litres += self._tx.value(
-                f"""SELECT pgeco._traced_litres(:network, :truck, {CANDIDATE}, CAST(:options AS jsonb),
-                                                CAST(:payloads_kg AS float8[]), CAST(:traces AS jsonb[]))""",
-                **self._request,
-                candidate=json.dumps(truck),
-                payloads_kg=[self.payloads_kg[job] for job in some],
-                traces=[self._json[job] for job in some],
-            )
-        return np.array(litres, float)

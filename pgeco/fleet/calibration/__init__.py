@@ -15,13 +15,12 @@ from pgeco.fleet.calibration.logbook import Logbook
 from pgeco.fleet.calibration.powertrains import powertrain_of
 from pgeco.fleet.calibration.work import SteadyWork
 from pgeco.fleet.row_results import report_errors
-from pgeco.progress import log
+from pgeco.progress import log, warn_of_each
 from pgeco.store.trucks import Truck
 
 _HELD_OUT_SHARE = 0.25
 _REROUTINGS = 2
 _OUTLIER_FACTOR = 1.5
-_MOST_OUTLIERS_LOGGED = 10
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -54,11 +53,7 @@ class Calibration:
     trips: pandas.DataFrame | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        """Give the calibration as plain values.
-
-        Returns:
-            Every attribute but `trips`, as `pgeco truck calibrate --json` prints them.
-        """
+        """Return every attribute but `trips`, as `pgeco truck calibrate --json` prints them."""
         return {key: value for key, value in vars(self).items() if key != "trips"}
 
     def __repr__(self) -> str:
@@ -169,11 +164,14 @@ def _warn_if_far_from_base(ratio: float, base: Truck) -> None:
 
 
 def _warn_of_outliers(logbook: Logbook, by_fit: np.ndarray) -> None:
-    logged, rows, symbol = logbook.logged, logbook.rows, logbook.work.powertrain.symbol
-    is_outlier = (by_fit > logged * _OUTLIER_FACTOR) | (by_fit < logged / _OUTLIER_FACTOR)
-    for at in np.flatnonzero(is_outlier)[:_MOST_OUTLIERS_LOGGED]:
-        where = logbook.table.where(rows[at])
-        log.warning("%s: %.3g %s were logged, but the fit gives %.3g. Check it.", where, logged[at], symbol, by_fit[at])
+    symbol = logbook.work.powertrain.symbol
+    warn_of_each(
+        [
+            f"{logbook.table.where(row)}: {logged:.3g} {symbol} were logged, but the fit gives {fitted:.3g}. Check it."
+            for row, logged, fitted in zip(logbook.rows, logbook.logged, by_fit, strict=True)
+            if not logged / _OUTLIER_FACTOR <= fitted <= logged * _OUTLIER_FACTOR
+        ]
+    )
 
 
 def _errors_pct(logged: np.ndarray, by_fit: np.ndarray, by_base: np.ndarray) -> dict[str, float]:

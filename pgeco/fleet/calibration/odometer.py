@@ -15,13 +15,12 @@ from pgeco.fleet.calibration.logbook import MAX_ROWS, Logbook
 from pgeco.fleet.calibration.powertrains import Powertrain
 from pgeco.fleet.calibration.work import Work
 from pgeco.fleet.columns import check_misnamed, header_unit, read_names
-from pgeco.progress import log
+from pgeco.progress import log, warn_of_each
 from pgeco.store.trucks import Truck
 
 _METRES_IN = {"km": 1000, "kms": 1000, "mi": 1609.344, "miles": 1609.344}
 _YES = {"yes", "y", "true", "1", "x", "full"}
 _NO = {"no", "n", "false", "0", "partial", "part"}
-_MOST_ERRORS_LOGGED = 5
 _SHORTEST_INTERVAL_M = 50_000
 _ADDITIVE = re.compile(r"(?i)\b(ad\W?blue|def|urea|arla|aus\W?32|diesel exhaust fluid)\b")
 _DIESEL = re.compile(r"(?i)diesel|derv|ga[sz]ol|gasóleo|hvo|\bb\d+\b")
@@ -50,8 +49,7 @@ class OdometerLogbook(Logbook):
     def route(self, truck: Truck) -> None:
         work = self.work
         work.find_paths(truck, self._usable_jobs)
-        for job, reason in sorted(work.errors.items())[:_MOST_ERRORS_LOGGED]:
-            log.warning("The %s numbered %d is left out: %s", work.noun, job + 1, reason)
+        warn_of_each([f"The {work.noun} numbered {job + 1} is left out: {why}" for job, why in work.errors.items()])
         if not self._usable_jobs:
             raise InputError(f"No {work.noun} is usable, so nothing stands for the driving between the readings.")
 

@@ -19,7 +19,7 @@ from pgeco.trip.preparing import prepare_for
 from pgeco.units import Point
 
 CANDIDATE = "jsonb_populate_record(NULL::pgeco.trucks, CAST(:candidate AS jsonb))"
-_LEGS_PER_CALL = 500
+_PATHS_PER_CALL = 200
 
 
 class Work(ABC):
@@ -52,6 +52,26 @@ class Work(ABC):
     @abstractmethod
     def _litres(self, truck: Truck, jobs: Sequence[int]) -> np.ndarray:
         """Each job's consumption as the database counts it, which is in litres for a battery too."""
+
+
+class DrivenWork(Work):
+    """Jobs on a network. `find_paths` gives each the payload and the path of its legs, which `pricing` takes."""
+
+    pricing: str
+
+    def __init__(self, tx: Transaction, base: Truck, job_count: int, request: dict[str, Any]) -> None:
+        super().__init__(tx, base, job_count)
+        self._request, self.place = request, request["network"]
+        self._paths: dict[int, list[tuple[float, str]]] = {}
+
+    def _litres(self, truck: Truck, jobs: Sequence[int]) -> np.ndarray:
+        legs = [(at, *leg) for at, job in enumerate(jobs) for leg in self._paths[job]]
+        litres = np.zeros(len(jobs))
+        for first in range(0, len(legs), _PATHS_PER_CALL):
+            positions, payloads_kg, paths = map(list, zip(*legs[first : first + _PATHS_PER_CALL], strict=True))
+            values = self._request | {"candidate": json.dumps(truck), "payloads_kg": payloads_kg, "paths": paths}
+            np.add.at(litres, positions, np.array(self._tx.value(self.pricing, **values), float))
+        return litres
 
 
 class SteadyWork(Work):
@@ -107,18 +127,19 @@ def routed_work(store: Store, base: Truck, request: dict[str, Any], jobs: Jobs) 
         yield RoutedWork(tx, base, request, jobs, store if is_prepared else None)
 
 
-class RoutedWork(Work):
+class RoutedWork(DrivenWork):
     """Jobs whose paths are not known, so that each leg is taken to have driven the one that `request` asks for."""
+
+    pricing = f"""SELECT pgeco._logged_litres(:network, :truck, {CANDIDATE}, :speed, CAST(:options AS jsonb),
+                                              CAST(:payloads_kg AS float8[]), CAST(:paths AS text[]))"""
 
     def __init__(self, tx: Transaction, base: Truck, request: dict[str, Any], jobs: Jobs, store: Store | None) -> None:
         """Candidates are prepared in the `store`, if one is given."""
-        super().__init__(tx, base, len(jobs.legs))
-        self._request, self._jobs, self._store = request, jobs.legs, store
+        super().__init__(tx, base, len(jobs.legs), request)
+        self.noun, self._jobs, self._store = jobs.noun, jobs.legs, store
         self.errors |= jobs.errors
-        self.noun, self.place = jobs.noun, request["network"]
         self.manner = f"taking the {request['path']} path at {request['speed']} speed"
         self.path_depends_on_truck = request["path"] == "greenest"
-        self._paths: dict[int, list[tuple[float, str]]] = {}  # The payload and the steps of each leg that is driven.
 
     def find_paths(self, truck: Truck, jobs: Sequence[int]) -> None:
         if truck == self.base or self._store is None:
@@ -153,20 +174,3 @@ class RoutedWork(Work):
             self._paths[job], self.lengths_m[job] = paths, total_m
         else:
             self.errors[job] = refusal
-
-    def _litres(self, truck: Truck, jobs: Sequence[int]) -> np.ndarray:
-        legs = [leg for job in jobs for leg in self._paths[job]]
-        litres = []
-        for first in range(0, len(legs), _LEGS_PER_CALL):
-            batch = legs[first : first + _LEGS_PER_CALL]
-            litres += self._tx.value(
-                f"""SELECT pgeco._logged_litres(:network, :truck, {CANDIDATE}, :speed, CAST(:options AS jsonb),
-                                                CAST(:payloads_kg AS float8[]), CAST(:paths AS text[]))""",
-                **self._request,
-                candidate=json.dumps(truck),
-                payloads_kg=[payload_kg for payload_kg, _ in batch],
-                paths=[steps for _, steps in batch],
-            )
-        leg_counts = [len(self._paths[job]) for job in jobs]
-        job_of_leg = np.repeat(np.arange(len(jobs)), leg_counts)
-        return np.bincount(job_of_leg, np.array(litres, float), len(jobs))

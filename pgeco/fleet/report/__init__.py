@@ -56,11 +56,7 @@ class Report:
     method: dict[str, str]
 
     def to_dict(self) -> dict[str, Any]:
-        """Give the report as plain values.
-
-        Returns:
-            Every attribute, with each table as a list of dicts, as `pgeco report --json` prints them.
-        """
+        """Return every attribute, with each table as a list of dicts, as `pgeco report --json` prints them."""
         tables = {key: records(getattr(self, key)) for key in _TABLES}
         return vars(self) | tables
 

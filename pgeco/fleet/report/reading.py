@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Collection, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from dataclasses import asdict
 from datetime import date
@@ -26,7 +25,7 @@ from pgeco.fleet.rounds import frozen_for_rounds
 from pgeco.fleet.stops import read_rounds, read_stops
 from pgeco.fleet.trips import frozen_for_trips, read_trips
 from pgeco.fleet.truck_column import TruckChoice
-from pgeco.progress import log, with_progress
+from pgeco.progress import log, side_by_side, warn_of_each, with_progress
 from pgeco.store import networks
 from pgeco.store.connection import Store, Transaction
 from pgeco.store.trucks import Truck
@@ -35,7 +34,6 @@ from pgeco.trip.request import check
 from pgeco.trip.settings import TripSettings
 
 _FIRST_LOOK = [*ENDS, POINT[0]]
-_MOST_WARNINGS_LOGGED = 10
 
 
 def read_report(
@@ -72,6 +70,7 @@ def read_report(
         more_outcomes, more_errors = _route_each(frozen, rest)
     outcomes, errors = outcomes | more_outcomes, errors | more_errors
 
+    warn_of_each([f"{haul.where}: {reason}" for haul, reason in errors.items()])
     left_out = _left_out(errors, selection)
     driven = [(haul, outcomes[haul]) for haul in hauls if haul in outcomes for _ in range(haul.count)]
     accounts = Accounts(driven, selection, trucks, factors_by_truck) if any(map(selection.holds, outcomes)) else None
@@ -80,8 +79,7 @@ def read_report(
             raise InputError(f"Nothing could be routed, so there is no report. {left_out.error[0]}")
         raise InputError(f"The table has no trip or round {selection}. Check the choice and the table.")
     trips = accounts.trips
-    for name, warnings in trips[["trip", "warnings"]].dropna().to_numpy()[:_MOST_WARNINGS_LOGGED]:
-        log.warning("%s: %s", name, warnings)
+    warn_of_each([f"{name}: {warnings}" for name, warnings in trips[["trip", "warnings"]].dropna().to_numpy()])
     is_all_listed = len(left_out) == sum(haul.count for haul in errors)
     cautions = wording.cautions(accounts, left_out, trucks, defaults, is_all_listed=is_all_listed)
     for caution in cautions:
@@ -121,14 +119,9 @@ def _route_each(frozen: Store, hauls: Sequence[Haul]) -> tuple[dict[Haul, Outcom
         except (InputError, NoRouteError) as error:
             return str(error)
 
-    outcomes, errors = {}, {}
-    with ThreadPoolExecutor(2) as pool:
-        for haul, found in zip(with_progress(hauls, "Routed", "job"), pool.map(route, hauls), strict=True):
-            if isinstance(found, str):
-                errors[haul] = found
-                log.warning("%s: %s", haul.where, found)
-            else:
-                outcomes[haul] = found
+    found = dict(zip(hauls, side_by_side(route, with_progress(hauls, "Routed", "job")), strict=True))
+    errors = {haul: each for haul, each in found.items() if isinstance(each, str)}
+    outcomes = {haul: each for haul, each in found.items() if not isinstance(each, str)}
     return outcomes, errors
 
 
