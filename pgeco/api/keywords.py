@@ -19,12 +19,13 @@ _OF_A_TABLE = {
 }
 
 
-def takes_settings(question: str, *, table: str | None = None, dated: bool = True) -> Callable[[Method], Method]:
+def takes_settings(question: str | None, *, table: str | None = None, dated: bool = True) -> Callable[[Method], Method]:
     """For a method with `**settings`, which gets only those that its caller gave. Its docstring has `{settings}`.
 
     If `table` names a parameter, the method also takes the keywords of a table, and gets that one as a `Chosen`.
+    With no `question` it takes only those.
     """
-    names = taken_by(question)
+    names = taken_by(question) if question else []
     helps = (_OF_A_TABLE if table else {}) | {name: SETTINGS[name].help for name in names}
     if not dated:
         del helps["date_order"]

@@ -1,10 +1,11 @@
 """Traffic sets."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import datetime
 from typing import TYPE_CHECKING
 
 from pgeco.api.base import NetworkTopic
+from pgeco.api.keywords import takes_settings
 from pgeco.units import Point
 
 if TYPE_CHECKING:
@@ -19,29 +20,28 @@ if TYPE_CHECKING:
 class Traffic(NetworkTopic):
     """Loading, learning, fetching, listing and dropping sets of speeds."""
 
+    @takes_settings(None, table="source", dated=False)
     def load_traffic(
         self,
         source: "TableSource",
         *,
         name: str,
-        columns: Mapping[str, str] | None = None,
         unit: str | None = None,
         hour: int | None = None,
         replace: bool = False,
         merge: bool = False,
-        sheet: str | None = None,
     ) -> "TrafficSummary":
         """Store a table's speeds as a traffic set. A speed of zero closes the road.
 
         Args:
             source: A file or a frame of speeds by OSM node pair, arc id or OSM way, such as OSRM's or Uber Movement's.
+                Its columns are from_node, to_node, arc, way, direction, speed and hour.
             name: What to call the set, in up to 20 lower-case letters, digits and underscores.
-            columns: Your own headers for from_node, to_node, arc, way, direction, speed or hour, as in {"speed": "v"}.
             unit: "kmh" or "mph", for a header that names neither.
             hour: The hour to take, where the table has several.
             replace: Whether to start a set that exists afresh.
             merge: Whether to change only the roads in the table, and keep the rest of the set.
-            sheet: The workbook's sheet, or the GIS file's layer.
+            {settings}
 
         Returns:
             `TrafficSummary`, which counts the rows that matched a road, and what the set now covers.
@@ -50,12 +50,11 @@ class Traffic(NetworkTopic):
             InputError: The table or a keyword is not valid, the name is taken, or no row matches a road. Nothing is
                 stored then.
         """
-        from pgeco.files.tables import Chosen
-        from pgeco.traffic.loading import load
+        from pgeco.traffic.loading import Change, load
 
-        table = Chosen(source, sheet, columns)
-        return load(self._store, self.name, table, name, unit=unit, hour=hour, replace=replace, merge=merge)
+        return load(self._store, source, Change(self.name, name, replace, merge), unit=unit, hour=hour)
 
+    @takes_settings(None, table="traces")
     def learn_traffic(
         self,
         traces: "TableSource",
@@ -65,11 +64,8 @@ class Traffic(NetworkTopic):
         days: str | None = None,
         timezone: str | None = None,
         by_hour: bool = False,
-        date_order: str | None = None,
         replace: bool = False,
         merge: bool = False,
-        sheet: str | None = None,
-        columns: Mapping[str, str] | None = None,
     ) -> "LearntTraffic":
         """Make a set of speeds from GPS traces. Roads that no trace drove take the speeds of similar roads nearby.
 
@@ -80,11 +76,9 @@ class Traffic(NetworkTopic):
             days: The days to learn from, such as "mon-fri" or "sat,sun". By default, all.
             timezone: The zone of those hours, such as "Europe/Lisbon". By default, the zone in which the network lies.
             by_hour: Whether to make a set for each hour too, such as day_07. A trip's `depart` then picks its own.
-            date_order: "dmy" or "mdy", for dates such as 03/04/2026 that do not show their order.
             replace: Whether to start a set that exists afresh.
             merge: Whether to change only the roads that the traces drove, and keep the rest of the set.
-            sheet: The workbook's sheet, or the GIS file's layer.
-            columns: Your own headers, as in {"trip": "Tour"}. An empty header leaves that column unread.
+            {settings}
 
         Returns:
             `LearntTraffic`, which counts the traces that were used, and the arcs that were driven and inferred.
@@ -92,12 +86,10 @@ class Traffic(NetworkTopic):
         Raises:
             InputError: The file or a keyword is not valid, the name is taken, or no trace gives a speed.
         """
-        from pgeco.files.tables import Chosen
-        from pgeco.traces.learning import learn
+        from pgeco.traces.learning import Change, learn
 
-        fixes = Chosen(traces, sheet, columns, date_order)
-        period = {"hours": hours, "days": days, "timezone": timezone}
-        return learn(self._store, self.name, fixes, name, **period, by_hour=by_hour, replace=replace, merge=merge)
+        change = Change(self.name, name, replace, merge, by_hour)
+        return learn(self._store, traces, change, hours=hours, days=days, timezone=timezone)
 
     def plan_traffic_fetch(
         self,
@@ -123,9 +115,9 @@ class Traffic(NetworkTopic):
         Raises:
             InputError: A keyword is not valid, or the classes and the circle leave no road.
         """
-        from pgeco.traffic.fetching import Fetch
+        from pgeco.traffic.fetching import Change, Fetch
 
-        return Fetch(self._store, self.name, name, departure, highways, around, radius_km).plan()
+        return Fetch(self._store, Change(self.name, name), departure, highways, around, radius_km).plan()
 
     def fetch_traffic(
         self,
@@ -164,10 +156,10 @@ class Traffic(NetworkTopic):
                 answer fits a road.
             SetupError: There is no key, or Google refuses, fails every element or does not answer.
         """
-        from pgeco.traffic.fetching import Fetch
+        from pgeco.traffic.fetching import Change, Fetch
 
-        fetch = Fetch(self._store, self.name, name, departure, highways, around, radius_km)
-        return fetch.run(max_elements=max_elements, key=key, replace=replace, merge=merge)
+        fetch = Fetch(self._store, Change(self.name, name, replace, merge), departure, highways, around, radius_km)
+        return fetch.run(max_elements=max_elements, key=key)
 
     def traffic_sets(self) -> "pandas.DataFrame":
         """List the network's traffic sets.

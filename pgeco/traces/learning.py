@@ -21,7 +21,7 @@ from pgeco.traces.periods import OUTSIDE, Period, zone_named
 from pgeco.traces.reading import Recording, Trace, read_traces
 from pgeco.traces.roads import WRONG_WAY, Roads
 from pgeco.traces.slowness import Passes
-from pgeco.traffic.sets import TrafficSet, TrafficSummary, check_request, hour_name
+from pgeco.traffic.sets import Change, TrafficSummary, hour_name
 
 _FEW_DRIVEN_PCT = 5
 _FEWEST_TRACES_IN_AN_HOUR = 3  # One or two may as well show a driver's mood.
@@ -52,24 +52,14 @@ class LearntTraffic(TrafficSummary):
 
 
 def learn(
-    store: Store,
-    network: str,
-    source: TableSource,
-    name: str,
-    *,
-    hours: str | None,
-    days: str | None,
-    timezone: str | None,
-    by_hour: bool,
-    replace: bool,
-    merge: bool,
+    store: Store, source: TableSource, change: Change, *, hours: str | None, days: str | None, timezone: str | None
 ) -> LearntTraffic:
     """Match the traces with no lock held, then store the set, and those of its hours, in one transaction."""
-    check_request(name, replace=replace, merge=merge, by_hour=by_hour)
+    network, by_hour, merge = change.network, change.by_hour, change.merge
     period = Period.parse(hours, days)
     zone = None if timezone is None else zone_named(timezone)
     with store.transaction() as tx:
-        TrafficSet(tx, network, name).check_writable(replace=replace, merge=merge, by_hour=by_hour)
+        change.open(tx)
     recording = read_traces(source)
     period.check_times(recording, by_hour=by_hour)
     with store.snapshot() as tx:
@@ -96,18 +86,12 @@ def learn(
         "mean_speed_kmh": passes.mean_speed_kmh,
         "timezone": zone and zone.key,
     }
-    record = {
-        "name": Path(recording.table.name).name,
-        "by": "traces",
-        "hours": hours,
-        "days": days,
-        "rows": len(traces),
-    }
+    file_name = Path(recording.table.name).name
+    record = {"name": file_name, "by": "traces", "hours": hours, "days": days, "rows": len(traces)}
     usual = passes.slowness()
-    hour_rows = [_hour_row(name, hour, passes_by_hour[hour]) for hour in sorted(passes_by_hour)]
+    hour_rows = [_hour_row(change.name, hour, passes_by_hour[hour]) for hour in sorted(passes_by_hour)]
     with store.transaction() as tx:
-        traffic = TrafficSet(tx, network, name)
-        traffic.check_writable(replace=replace, merge=merge, by_hour=by_hour)
+        traffic = change.open(tx)
         roads.check_unchanged(tx)
 
         def speeds_kmh(slowness: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
 from tqdm import tqdm
@@ -18,7 +18,7 @@ from pgeco.progress import log
 from pgeco.store import networks
 from pgeco.store.connection import Store, Transaction
 from pgeco.traffic import google
-from pgeco.traffic.sets import TrafficSet, TrafficSummary, check_request
+from pgeco.traffic.sets import Change, TrafficSet, TrafficSummary
 from pgeco.traffic.speed_table import MAX_SPEED
 from pgeco.traffic.stretches import Stretch, read_stretches
 from pgeco.units import Point
@@ -64,41 +64,38 @@ class Fetch:
     def __init__(
         self,
         store: Store,
-        network: str,
-        name: str,
+        change: Change,
         departure: str | datetime,
         highways: str | Sequence[str],
         around: Point | str | None,
         radius_km: float | None,
     ) -> None:
-        check_request(name, replace=False, merge=False)
         is_half_given = (around is None) != (radius_km is None)
         if is_half_given or not (radius_km is None or 0 < radius_km < math.inf):
             raise InputError("A circle takes both --around LAT,LON and a --radius-km above zero.")
-        self._store, self._network, self._name = store, network, name
+        self._store, self._change, self._network, self._name = store, change, change.network, change.name
         self._departure = _departure(departure)
         self._highways = {highways} if isinstance(highways, str) else set(highways)
         self._circle = (None if around is None else Point.parse(around), radius_km)
-        self._key = {"network": network, "traffic": name, "departure": self._departure.isoformat()}
+        self._key = {"network": change.network, "traffic": change.name, "departure": self._departure.isoformat()}
         self._label = f"Google for {self._departure:%Y-%m-%d %H:%M:%S} UTC"
 
     def plan(self) -> FetchPlan:
         """Count what is left to ask for, and send nothing."""
         return self._requests()[1]
 
-    def run(self, *, max_elements: int, key: str | None, replace: bool, merge: bool) -> TrafficSummary:
+    def run(self, *, max_elements: int, key: str | None) -> TrafficSummary:
         """Ask for what is missing, up to the cap, then store every answer so far."""
-        check_request(self._name, replace=replace, merge=merge)
         if isinstance(max_elements, bool) or not isinstance(max_elements, int) or max_elements < 0:
             raise InputError(f"The cap is {max_elements!r}. Give the most elements to pay for, as a whole number.")
         with self._alone():
             with self._store.transaction() as tx:
-                self._open(tx, replace, merge)
+                self._open(tx)
             requests, plan = self._requests()
             log.info(f"{plan.billable_elements:,} billable elements are needed; the cap is {max_elements:,}.")
             if requests and max_elements:
                 self._send(requests, google.Client(key, self._departure, max_elements))
-            return self._finish(replace, merge)
+            return self._finish()
 
     @contextmanager
     def _alone(self) -> Iterator[None]:
@@ -109,14 +106,14 @@ class Fetch:
                 raise InputError(f"Another command is fetching {self._name} for {self._network}. Wait for it to end.")
             yield
 
-    def _open(self, tx: Transaction, replace: bool, merge: bool) -> tuple[TrafficSet, bool]:
+    def _open(self, tx: Transaction) -> tuple[TrafficSet, bool]:
         """The set, and whether to merge into it. A fetch that resumes needs no leave to change its own set."""
         traffic = TrafficSet(tx, self._network, self._name)
         source_names = [source["name"] for source in traffic.sources]
         resumes = not traffic.is_stale and source_names == [self._label]
-        merge = merge or (resumes and not replace)
-        traffic.check_writable(replace=replace, merge=merge)
-        return traffic, merge
+        change = replace(self._change, merge=True) if resumes and not self._change.replace else self._change
+        traffic.check_writable(change)
+        return traffic, change.merge
 
     def _read(self, tx: Transaction) -> tuple[list[Stretch], _Answers]:
         """The stretches that the user chose, and the answers so far."""
@@ -179,16 +176,13 @@ class Fetch:
             pool.shutdown(cancel_futures=True)
             log.info(f"{client.sent_elements:,} elements were sent.")
 
-    def _finish(self, replace: bool, merge: bool) -> TrafficSummary:
+    def _finish(self) -> TrafficSummary:
         """Store the speeds of every usable answer so far as the set."""
         with self._store.transaction() as tx:
-            traffic, merge = self._open(tx, replace, merge)
+            traffic, merge = self._open(tx)
             stretches, answers = self._read(tx)
             answered = [stretch for stretch in stretches if stretch.ends in answers]
-            usable = []
-            for stretch in answered:
-                if speed_kmh := _speed_kmh(stretch, answers[stretch.ends]):
-                    usable.append((stretch, speed_kmh))
+            usable = [(each, kmh) for each in answered if (kmh := _speed_kmh(each, answers[each.ends]))]
             if not answered:
                 raise InputError(
                     f"There are no answers for {self._name} at this departure, so there is nothing to store. "

@@ -9,7 +9,7 @@ from pgeco.errors import InputError
 from pgeco.files.tables import TableSource
 from pgeco.store.connection import Store
 from pgeco.traffic.matching import match
-from pgeco.traffic.sets import TrafficSet, TrafficSummary, check_request
+from pgeco.traffic.sets import Change, TrafficSummary
 from pgeco.traffic.speed_table import read_speeds
 
 _REMEDIES = {
@@ -19,24 +19,13 @@ _REMEDIES = {
 }
 
 
-def load(
-    store: Store,
-    network: str,
-    source: TableSource,
-    name: str,
-    *,
-    unit: str | None,
-    hour: int | None,
-    replace: bool,
-    merge: bool,
-) -> TrafficSummary:
+def load(store: Store, source: TableSource, change: Change, *, unit: str | None, hour: int | None) -> TrafficSummary:
     """Read, match and store a table of speeds, all or nothing."""
-    check_request(name, replace=replace, merge=merge)
     table = read_speeds(source, unit, hour)
-    digest = _digest(table.frame)
+    row_hashes = pandas.util.hash_pandas_object(table.frame, index=False)
+    digest, network = hashlib.sha256(row_hashes.to_numpy().tobytes()).hexdigest(), change.network
     with store.transaction() as tx:
-        traffic = TrafficSet(tx, network, name)
-        traffic.check_writable(replace=replace, merge=merge)
+        traffic = change.open(tx)
         earlier_loads = [earlier for earlier in traffic.sources if earlier.get("digest") == digest]
         if table.by == "arc" and any(traffic.is_stale or earlier.get("had_other_arcs") for earlier in earlier_loads):
             raise InputError(
@@ -60,9 +49,4 @@ def load(
             "rows": len(table.frame),
             "matched_rows": matched_rows,
         }
-        return traffic.store(speeds_kmh, record, merge=merge)
-
-
-def _digest(frame: pandas.DataFrame) -> str:
-    row_hashes = pandas.util.hash_pandas_object(frame, index=False)
-    return hashlib.sha256(row_hashes.to_numpy().tobytes()).hexdigest()
+        return traffic.store(speeds_kmh, record, merge=change.merge)

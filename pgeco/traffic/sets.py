@@ -85,19 +85,19 @@ class TrafficSet:
                 TrafficSet(self._tx, self.network, name).drop()
             self._tx.run(f"UPDATE pgeco.traffic_sets SET details = details - 'by_hour' WHERE {_THIS_SET}", **self._key)
 
-    def check_writable(self, *, replace: bool, merge: bool, by_hour: bool = False) -> None:
+    def check_writable(self, change: "Change") -> None:
         """Refuse to change a set unless the user said how."""
-        if by_hour and not self._is_hourly and (taken := self._hour_names()):
+        if change.by_hour and not self._is_hourly and (taken := self._hour_names()):
             raise InputError(
                 f"{self.network} already has a traffic set named {taken[0]}, which would be taken for an hour of "
                 f"{self.name}. Drop it, or give another name."
             )
-        if self.is_stale and merge:
+        if self.is_stale and change.merge:
             raise InputError(
                 f"The traffic set {self.name} is stale and holds no speeds to merge with. "
                 "Load its first file again without --merge."
             )
-        if self.exists and not (self.is_stale or replace or merge):
+        if self.exists and not (self.is_stale or change.replace or change.merge):
             raise InputError(
                 f"{self.network} already has a traffic set named {self.name}. Give --replace to start it afresh, "
                 "--merge to change only the roads given now, or another name."
@@ -220,13 +220,30 @@ def hour_name(name: str, hour: int) -> str:
     return f"{name}_{hour:02}"
 
 
-def check_request(name: str, *, replace: bool, merge: bool, by_hour: bool = False) -> None:
-    """Refuse a bad name or clashing options before any work is done."""
-    most = _LONGEST_NAME - len(hour_name("", 0)) if by_hour else _LONGEST_NAME
-    if not (isinstance(name, str) and re.fullmatch(r"[a-z0-9_]+", name) and len(name) <= most):
-        raise InputError(f"{name!r} cannot name a traffic set. Use up to {most} lower-case letters, digits and _.")
-    if merge and (replace or by_hour):
-        raise InputError(f"{'--replace' if replace else '--by-hour'} and --merge exclude each other. Give one.")
+@dataclass(frozen=True)
+class Change:
+    """The set that a command is to write, and how. A bad name or clashing options are refused before any work."""
+
+    network: str
+    name: str
+    replace: bool = False
+    merge: bool = False
+    by_hour: bool = False
+
+    def __post_init__(self) -> None:
+        name, most = self.name, _LONGEST_NAME - len(hour_name("", 0)) if self.by_hour else _LONGEST_NAME
+        if not (isinstance(name, str) and re.fullmatch(r"[a-z0-9_]+", name) and len(name) <= most):
+            raise InputError(f"{name!r} cannot name a traffic set. Use up to {most} lower-case letters, digits and _.")
+        if self.merge and (self.replace or self.by_hour):
+            raise InputError(
+                f"{'--replace' if self.replace else '--by-hour'} and --merge exclude each other. Give one."
+            )
+
+    def open(self, tx: Transaction) -> TrafficSet:
+        """The set, if it may be changed in this way."""
+        traffic = TrafficSet(tx, self.network, self.name)
+        traffic.check_writable(self)
+        return traffic
 
 
 def list_sets(tx: Transaction, network: str) -> pandas.DataFrame:
