@@ -14,6 +14,7 @@ from pgeco.cli import main
 from pgeco.demo.town import write_town
 from pgeco.store import programs
 from pgeco.store.cluster import Cluster
+from tests.support.maps import hilly_grid
 
 _DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 _serial = itertools.count(1)
@@ -121,3 +122,15 @@ def demo(db, tmp_path_factory):
     """The demo town, as the network `demo`."""
     town = write_town(tmp_path_factory.mktemp("demo"))
     return db.import_network("demo", osm=town.osm, dem=town.dem, replace=True)
+
+
+@pytest.fixture(scope="session")
+def ruled_town(load):
+    """A hilly grid of 1,400 m with one-way streets, limits, banned turns, signals, and roads of last resort."""
+    kinds = [{}] * 8 + [{"highway": "residential"}] * 3 + [{"hgv": "destination"}] * 2
+    kinds += [{"oneway": "yes"}, {"access": "private"}, {"maxweight": 20}]
+    town = hilly_grid(4, size=8, step_m=200, tags=lambda random: kinds[random.integers(len(kinds))])
+    for number, (nodes, _) in list(enumerate(town.ways, 1))[2:-8:7]:
+        onward = next(way for way, (other, _) in enumerate(town.ways, 1) if other[0] == nodes[1])
+        town.restrict(number, nodes[1], onward, restriction="no_left_turn").tag(nodes[0], highway="traffic_signals")
+    return load(town, smoothing_m=0)

@@ -32,7 +32,7 @@ def draw(db: pgeco.Database, folder: Path) -> None:
     network.write_qgis(folder / "demo.qgz")
     with Qgis(folder) as qgis:
         qgis("open_project", path=folder / "demo.qgz")
-        layers = ["saved_routes", "co2_tractor40", "roads"]
+        layers = ["saved_routes", "real_co2_tractor40_60_dynamic", "roads"]
         qgis("render", path=folder / "town.png", layers=layers, size=(1800, 760), dpi=120, legend_px=385)
         qgis("render", path=folder / "streets.png", layers=layers, size=(1800, 420), dpi=120, box=STREETS)
     both = Image.new("RGB", (1800, 1183), INK)

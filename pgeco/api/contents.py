@@ -42,9 +42,10 @@ class Contents(NetworkTopic):
             return tx.geoframe(f"SELECT * FROM pgeco_{self.name}.arcs ORDER BY id")
 
     def cost_columns(self) -> "pandas.DataFrame":
-        """Return a row for each stored cost column, with the truck, payload and speed policy that it prices."""
+        """Return a row for each stored cost column, with the truck, payload, speed policy and driving that it prices."""
+        query = "SELECT * FROM pgeco.cost_columns WHERE network = :name ORDER BY name, driving DESC"
         with self._store.snapshot() as tx:
-            return tx.frame("SELECT * FROM pgeco.cost_columns WHERE network = :name ORDER BY name", name=self.name)
+            return tx.frame(query, name=self.name)
 
     def prepare(self, truck: str, *, traffic: str | None = None) -> None:
         """Make routes, matrices and rounds fast for a truck, at every load.
@@ -106,27 +107,47 @@ class Contents(NetworkTopic):
         payloads: str | Iterable[str] | None = None,
         speeds: str | Iterable[str] | None = None,
         traffic: str | None = None,
+        driving: str | None = None,
+        function: str | None = None,
     ) -> list[str]:
-        """Store columns of CO2 under steady driving, for your own calls of pgRouting.
+        """Store columns of costs, for your own calls of pgRouting. One that is there already is priced again.
 
         Args:
             trucks: One or more trucks. By default it is tractor40, or hdd under the paper's rules.
-            payloads: One or more loads, such as "60%" or "18t". By default they are 30% to 80%, in steps of 10.
-            speeds: One or more speed policies. By default they are static and dynamic.
+            payloads: One or more loads, such as "60%" or "18t". By default 60%, and for steady CO2 30% to 80% by tens.
+            speeds: One or more speed policies. By default dynamic, and for steady CO2 also static.
             traffic: A traffic set whose speeds the truck does not exceed.
+            driving: "steady", the default, for the table `costs`, or "real" for `real_costs`.
+            function: Your own SQL function of length_m, grade, speed_kmh and mass_kg, such as "public.nox", whose
+                results are stored in place of CO2.
 
         Returns:
             The name of the column for each combination.
 
         Raises:
-            InputError: A value is not valid. `UnknownNameError` and `OverloadError` are kinds of it.
+            InputError: A value is not valid, or the function is missing, fails or gives a cost that pgRouting cannot
+                take. Nothing is stored then. `UnknownNameError` and `OverloadError` are kinds of it.
         """
         from pgeco.network import costs
 
-        payloads = several(payloads, costs.PAYLOADS)
-        speeds = several(speeds, costs.SPEEDS)
         with self._store.transaction() as tx:
             trucks = several(trucks, [networks.default_truck(tx, self.name)])
-            names = costs.add(tx, self.name, trucks, payloads, speeds, traffic)
-        networks.vacuum(self._store, self.name, ["costs"])
+            wanted = (trucks, several(payloads), several(speeds))
+            names = costs.add(tx, self.name, *wanted, traffic=traffic, driving=driving or "steady", function=function)
+        networks.vacuum(self._store, self.name, costs.TABLES)
         return names
+
+    def drop_costs(self, columns: str | Iterable[str], *, driving: str | None = None) -> None:
+        """Remove stored columns. The next import adds pgeco's usual ones again.
+
+        Args:
+            columns: One or more names from `cost_columns`.
+            driving: "steady", the default, for the table `costs`, or "real" for `real_costs`.
+
+        Raises:
+            InputError: There is no such column, or a view of yours reads it.
+        """
+        from pgeco.network import costs
+
+        with self._store.transaction() as tx:
+            costs.drop(tx, self.name, several(columns), driving or "steady")

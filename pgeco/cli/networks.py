@@ -167,12 +167,23 @@ def drop(database: "pgeco.Database", name: str, force: bool) -> None:
 @main.command()
 @options.with_network
 @click.option("--truck", "trucks", multiple=True, metavar="NAME", help="May be repeated. Default: as for a route.")
-@click.option("--payload", "payloads", multiple=True, metavar="LOAD", help="May be repeated. Default: 30% to 80%.")
-@click.option("--speed", "speeds", multiple=True, metavar="POLICY", help="May be repeated. Default: static, dynamic.")
+@click.option("--payload", "payloads", multiple=True, metavar="LOAD", help="May be repeated.")
+@click.option("--speed", "speeds", multiple=True, metavar="POLICY", help="May be repeated.")
 @options.traffic
-def costs(network: "pgeco.Network", **wanted: Any) -> None:
-    """Store more cost columns for pgr_dijkstra, and print their names."""
-    click.echo("\n".join(network.add_costs(**wanted)))
+@click.option("--driving", metavar="steady|real", help="For the table costs, which is the default, or for real_costs.")
+@click.option("--function", metavar="SCHEMA.NAME", help="Your function of length_m, grade, speed_kmh and mass_kg.")
+@click.option("--drop", multiple=True, metavar="COLUMN", help="Remove this column instead. May be repeated.")
+def costs(network: "pgeco.Network", drop: tuple[str, ...], driving: str | None, **wanted: Any) -> None:
+    """Store more cost columns for pgr_dijkstra, and print their names.
+
+    The default is 60% at dynamic speed. For steady CO2 it is 30% to 80%, at static and at dynamic speed.
+    """
+    if not drop:
+        click.echo("\n".join(network.add_costs(driving=driving, **wanted)))
+    elif any(wanted.values()):
+        raise click.UsageError("--drop takes a column's name. Leave out the other options, except --driving.")
+    else:
+        network.drop_costs(drop, driving=driving)
 
 
 @main.command()

@@ -37,7 +37,7 @@ from pgeco.store.connection import Store, Transaction
 from pgeco.store.schema import RELEASE
 
 _GRAPH_TABLES = ("vertices", "arcs", "segments", "controls", "clauses", "turn_bans", "left_out", "moves")
-_TABLES = (*_GRAPH_TABLES, "source", "traffic", "costs", *prepare.TABLES)
+_TABLES = (*_GRAPH_TABLES, "source", "traffic", *costs.TABLES, *prepare.TABLES)
 _IS_OTHERS_SCHEMA = """SELECT EXISTS (SELECT FROM pg_namespace WHERE nspname = 'pgeco_' || :name)
                           AND NOT EXISTS (SELECT FROM pgeco.networks WHERE name = :name)"""
 

@@ -28,7 +28,7 @@ _SIGNS_OF_HALF_A_RESTORE = """
     UNION ALL
     SELECT format('%s.%s has no row in pgeco.cost_columns', name, attname)
     FROM copies JOIN pg_attribute ON attrelid = copy
-    WHERE name ~ '[.]costs$' AND attname ~ '^co2_.+_(dynamic|static|limit)'
+    WHERE name ~ '[.](real_)?costs$' AND attname ~ '^co2_.+_(dynamic|static|limit)'
       AND (network, attname::text) NOT IN (SELECT c.network, c.name FROM pgeco.cost_columns c)"""
 
 

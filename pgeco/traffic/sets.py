@@ -10,7 +10,6 @@ import numpy as np
 import pandas
 
 from pgeco.errors import InputError
-from pgeco.progress import log
 from pgeco.store import bulk, networks
 from pgeco.store.connection import Transaction
 
@@ -125,10 +124,11 @@ class TrafficSet:
         earlier = [other for other in self.sources if merge and other["name"] != source["name"]]
         figures = self._write(speeds_kmh, [*earlier, source])
         self._tx.run(f"UPDATE pgeco.traffic_sets SET stale = false, loaded_at = now() WHERE {_THIS_SET}", **self._key)
-        is_priced = "SELECT EXISTS (SELECT FROM pgeco.cost_columns WHERE (network, traffic) = (:network, :name))"
-        if self._tx.value(is_priced, **self._key):
-            log.info("Pricing the stored columns again")
-            self._tx.run("SELECT pgeco._refresh_costs(:network)", network=self.network)
+        self._tx.run(
+            """SELECT pgeco._refresh_costs(network, array_agg(c)) FROM pgeco.cost_columns c
+               WHERE (network, traffic) = (:network, :name) GROUP BY network""",
+            **self._key,
+        )
         coverage = figures["arc_count"], figures["closed_arc_count"], figures["covered_pct"]
         return TrafficSummary(self.name, source["rows"], source["matched_rows"], *coverage)
 

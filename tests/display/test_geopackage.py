@@ -27,7 +27,7 @@ def test_the_file_holds_what_the_database_does(cli, with_saved, route, sql, tmp_
         for column in stored.columns.drop("geometry"):
             assert written[column].dropna().to_dict() == stored[column].dropna().to_dict(), column
     assert len(read("arcs")) > 80
-    costs = sql.execute(f"SELECT id, co2_hdd_60_dynamic FROM pgeco_{town.name}.costs")
+    costs = sql.execute(f"SELECT id, co2_hdd_60_dynamic::float8 FROM pgeco_{town.name}.costs")
     assert read("costs").co2_hdd_60_dynamic.to_dict() == dict(costs.fetchall())
     saved = read("saved_routes").set_index("name")
     assert saved.co2_kg[HOSTILE] == route.co2_kg

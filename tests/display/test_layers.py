@@ -33,15 +33,16 @@ def test_views_equal_the_costs_that_routes_use_under_either_rules(db, sql, load,
             assert np.isnan(shown).any() == (rules == "road")
 
 
-@pytest.mark.parametrize(("rules", "truck", "count"), [("road", "tractor40", 48), ("paper", "hdd", 36)])
+@pytest.mark.parametrize(("rules", "truck", "count"), [("road", "tractor40", 49), ("paper", "hdd", 36)])
 def test_columns_and_maps_follow_the_default_truck(cli, load, tmp_path, rules, truck, count):
     network = load(Map(a=(0, 0), b=(300, 0)).way("ab"), rules=rules)
     assert len(network.cost_columns()) == count
     added = cli("costs", network.name, "--payload", "100%", "--speed", "limit").stdout
     assert added.split() == [f"co2_{truck}_100_limit"]
     network.write_qgis(tmp_path / "map.qgs")
+    first = "co2_hdd" if rules == "paper" else "real_co2_tractor40_60_dynamic"
     shown = ElementTree.parse(tmp_path / "map.qgs").findall(".//*[@name='Every road']/*[@checked='Qt::Checked']")
-    assert [layer.get("id") for layer in shown] == [f"pgeco_layer_co2_{truck}"]
+    assert [layer.get("id") for layer in shown] == [f"pgeco_layer_{first}"]
     network.export(tmp_path / "map.gpkg")
     assert ("emissions_tractor40" in pyogrio.list_layers(tmp_path / "map.gpkg")) == (rules == "road")
 
@@ -66,7 +67,7 @@ def test_an_upgrade_adds_the_default_truck_and_spares_a_users_view_and_truck(emp
         with pgeco.connect(url, upgrade=True) as database:
             database.network("own").write_qgis(tmp_path / "own.qgs")
             assert "emissions_tractor40" not in (tmp_path / "own.qgs").read_text()
-        stored = "SELECT sum(co2_tractor40_60_dynamic) FROM pgeco_plain.costs"
+        stored = "SELECT sum(co2_tractor40_60_dynamic::float8) FROM pgeco_plain.costs"
         shown = "SELECT sum(co2_kg) FROM pgeco_plain.emissions_tractor40"
         assert sql.execute(stored).fetchone()[0] == pytest.approx(sql.execute(shown).fetchone()[0])
         is_granted = "SELECT has_table_privilege('public', 'pgeco_plain.emissions_tractor40', 'SELECT')"

@@ -18,7 +18,10 @@ def test_every_layer_opens_and_draws_each_arc_once(qgis, cli, with_saved, sql, t
     town = with_saved
     cli("qgis", town.name, "-o", tmp_path / "town.qgz")
     opened = qgis("open_project", path=tmp_path / "town.qgz")
-    assert opened == {"crs": "EPSG:3857", "shown": ["saved_stops", "saved_routes", "co2_tractor40", "roads"]}
+    assert opened == {
+        "crs": "EPSG:3857",
+        "shown": ["saved_stops", "saved_routes", "real_co2_tractor40_60_dynamic", "roads"],
+    }
     layers = qgis("project_layers")
     assert layers.pop("base_map")["valid"]
     assert {(layer["valid"], layer["crs"], *layer["key"]) for layer in layers.values()} == {(True, "EPSG:4326", "id")}
@@ -29,6 +32,7 @@ def test_every_layer_opens_and_draws_each_arc_once(qgis, cli, with_saved, sql, t
     trucks = [name for (name,) in sql.execute("SELECT name FROM pgeco.trucks")]
     assert len(trucks) > 3
     units = {"grade": "%"} | {f"co2_{t}": "kg/km" for t in trucks} | {f"speed_{t}": "km/h" for t in trucks}
+    units["real_co2_tractor40_60_dynamic"] = "kg/km"
     for key, unit in units.items():
         assert sum(layers[key]["drawn"].values()) == len(roads), key
         assert all(label.endswith(unit) or label.startswith("closed") for label in layers[key]["drawn"])

@@ -158,7 +158,7 @@ def test_a_ring_with_no_junction_and_a_circle(load):
 def test_costs_adds_columns_that_agree_with_routes(cli, load, sql):
     town = short_cut().ground(lambda x, y: 100 + 0.04 * x)
     network = load(town)
-    assert len(network.cost_columns()) == 48
+    assert len(network.cost_columns()) == 49
     printed = cli(
         "costs", network.name, "--truck", "MDD", "--payload", "100%", "--payload", "1234kg", "--speed", "static"
     )
@@ -167,7 +167,7 @@ def test_costs_adds_columns_that_agree_with_routes(cli, load, sql):
     query = f"SELECT sum(co2_mdd_1234kg_static) FROM pgeco_{network.name}.costs WHERE id = ANY (%s)"
     assert sql.execute(query, [route.arcs]).fetchone()[0] == pytest.approx(route.co2_kg)
     assert "overloads" in cli("costs", network.name, "--payload", "10%", "--payload", "50t", fails=True).stderr
-    assert len(network.cost_columns()) == 50
+    assert len(network.cost_columns()) == 51
     assert json.loads(cli("networks", network.name, "--json").stdout)["sources"]["osm"]["name"] == "map.osm"
     assert network.name in cli("networks").stdout
     cli("drop", network.name)
@@ -176,7 +176,7 @@ def test_costs_adds_columns_that_agree_with_routes(cli, load, sql):
 
 def test_a_network_holds_500_cost_columns(load):
     network = load(Map(a=(0, 0), b=(100, 0)).way("ab"))
-    network.add_costs(trucks="hdd", payloads=[f"{kg}kg" for kg in range(1, 453)], speeds="static")
+    network.add_costs(trucks="hdd", payloads=[f"{kg}kg" for kg in range(1, 452)], speeds="static")
     assert len(network.cost_columns()) == 500
     with pytest.raises(pgeco.InputError, match="limit of 500"):
         network.add_costs(payloads="0%")

@@ -68,6 +68,7 @@ CALLS = {
     "default_truck": "'demo'",
     "drive": f"'demo', {A}, {B}",
     "drive_course": "'{0, 900, 2000}', '{50, 80, 80}'",
+    "end_moves": f"'demo', {A}, {B}, 'co2_tractor40_60_dynamic'",
     "energy_kwh": "'electric40', 1000, 100, 0.02, 50",
     "fuel_l": "'hdd', 1000, 100, 0.02, 50",
     "loads": f"'demo', {A}, {B}",

@@ -24,7 +24,7 @@ def test_a_networks_tables_equal_their_templates(sql, demo):
     query = """SELECT replace(relname, 'template_', ''), attname, format_type(atttypid, atttypmod), attnotnull
                FROM pg_class c JOIN pg_attribute ON attrelid = c.oid
                WHERE relnamespace = %s::regnamespace AND relname ~ %s AND relkind = 'r'
-                 AND attnum > 0 AND NOT attisdropped AND NOT (relname = 'costs' AND attnum > 3)"""
+                 AND attnum > 0 AND NOT attisdropped AND NOT (relname ~ 'costs$' AND attnum > 3)"""
     templates = set(sql.execute(query, ["pgeco", "^template_"]))
     assert ("arcs", "grade", "double precision", True) in templates
     assert set(sql.execute(query, ["pgeco_demo", ""])) == templates

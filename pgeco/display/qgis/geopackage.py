@@ -12,6 +12,7 @@ from pgeco.display import palette
 from pgeco.display.qgis import layers, network_styles, route_styles
 from pgeco.display.qgis.qml import Style
 from pgeco.files.layers import writing_layers
+from pgeco.network import costs
 from pgeco.network.edits import ledger, own_roads
 from pgeco.network.source import is_stored
 from pgeco.progress import log
@@ -24,6 +25,7 @@ _TYPES = {
     "bool": pyarrow.bool_(),
     "int4": pyarrow.int32(),
     "int8": pyarrow.int64(),
+    "float4": pyarrow.float32(),
     "float8": pyarrow.float64(),
     "text": pyarrow.string(),
     "timestamp": pyarrow.timestamp("ms"),
@@ -50,7 +52,7 @@ def export(tx: Transaction, network: str, path: Path, *, saved: bool, overwrite:
     styles = network_styles.of_tables(tx, network, route_styles.saved_routes(tx, network))
     if not saved:
         styles = {table: choices for table, choices in styles.items() if not table.startswith("saved_")}
-    sources = {table: _relation(tx, f"pgeco_{network}.{table}") for table in (*styles, "costs")}
+    sources = {table: _relation(tx, f"pgeco_{network}.{table}") for table in (*styles, *costs.TABLES)}
     for name in layers.traffic_sets(tx, network):
         about = f"Speeds of the traffic set {name} and limits, km/h, and the first as a percentage of the second"
         sources[_TRAFFIC + name] = _Source(layers.traffic_speeds(network, name), about, "LineString")

@@ -6,7 +6,7 @@ A project outlives the release that wrote it, so its queries use only public nam
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from pgeco.display.qgis import flow_styles, network_styles, qml, route_styles
+from pgeco.display.qgis import flow_styles, network_styles, qml, route_styles, tips
 from pgeco.display.qgis.qml import Style
 from pgeco.progress import log
 from pgeco.store.connection import Transaction
@@ -75,13 +75,13 @@ def themes(tx: Transaction, network: str) -> list[Layer]:
                ORDER BY name <> pgeco.default_truck(:network), origin, capacity_kg DESC, name"""
     trucks = tx.run(query, network=network).scalars().all()
     with_views = network_styles.trucks_with_views(tx, network)
-    co2: list[Layer] = []
+    co2 = _of_real_costs(tx, network)
     speeds: list[Layer] = []
     for truck in trucks:
         table, closed = f"emissions_{truck}", network_styles.CLOSED
         if truck not in with_views:
             table, closed = _priced(network, truck), network_styles.NO_THROUGH_ROAD
-        who = f"{truck} at 60% load"
+        who = f"{truck} at 60% load, steady"
         co2_style = network_styles.co2(tx, truck, closed)
         speed_style = network_styles.speed(closed)
         co2.append(Layer(f"co2_{truck}", f"CO₂, kg/km: {who}", table, co2_style, is_shown=not co2))
@@ -91,7 +91,7 @@ def themes(tx: Transaction, network: str) -> list[Layer]:
     in_traffic = network_styles.co2(tx, first_truck, network_styles.NO_THROUGH_ROAD)
     traffic: list[Layer] = []
     for name in traffic_sets(tx, network):
-        title = f"CO₂, kg/km: {first_truck} at 60% load in {name}"
+        title = f"CO₂, kg/km: {first_truck} at 60% load in {name}, steady"
         speeds_query = traffic_speeds(network, name)
         co2_query = _priced(network, first_truck, name)
         traffic.append(Layer(f"traffic_{name}", f"Traffic: {name}", speeds_query, network_styles.traffic()))
@@ -103,6 +103,30 @@ def themes(tx: Transaction, network: str) -> list[Layer]:
         Layer("grade", "Grade in the direction of driving, %", "arcs", network_styles.grade()),
         Layer("heights", "Height, m", "vertices", network_styles.heights(tx, network), shape="Point"),
     ]
+
+
+def _of_real_costs(tx: Transaction, network: str) -> list[Layer]:
+    """A layer for each stored column of real driving. The import's own comes first, and is shown."""
+    query = """SELECT *, coalesce(payload_pct || '% load', payload_kg || ' kg') AS load FROM pgeco.cost_columns
+               WHERE (network, driving) = (:network, 'real') AND (pgeco._network(network)).rules = 'road'
+               ORDER BY name <> format('co2_%s_60_dynamic', pgeco.default_truck(network)), name"""
+    found: list[Layer] = []
+    for column in tx.rows(query, network=network):
+        emitted = "emitted_" + column["name"].partition("_")[2]
+        # A turn restriction may leave an arc with no move onto it but those onto its copies.
+        table = (
+            f"(SELECT coalesce(copy_of, a.id) AS id, name, highway, length_m, grade, min({emitted}) AS co2_kg, "
+            f"1000 * min({emitted}) / nullif(length_m, 0) AS co2_kg_per_km, geom FROM pgeco_{network}.arcs a "
+            f"LEFT JOIN pgeco_{network}.real_costs c ON c.target = a.id "
+            "GROUP BY 1, name, highway, length_m, grade, geom)"
+        )
+        title = f"CO₂, kg/km: {column['truck']} at {column['load']}"
+        title += f", {column['speed']} speed" * (column["speed"] != "dynamic")
+        title += f" in {column['traffic']}" if column["traffic"] else ""
+        style = network_styles.co2(tx, column["truck"], network_styles.NO_WAY_IN)
+        style = style._replace(tip=tips.emissions(network_styles.NO_WAY_IN, has_speed=False))
+        found.append(Layer(f"real_{column['name']}", title, table, style, is_shown=not found))
+    return found
 
 
 def background(network: str) -> Layer:

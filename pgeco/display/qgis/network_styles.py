@@ -10,6 +10,7 @@ from pgeco.store.connection import Transaction
 
 CLOSED = "closed to this truck"
 NO_THROUGH_ROAD = f"{CLOSED}, or destination only"
+NO_WAY_IN = f"{CLOSED}, or no way in"
 _IS_ORIGINAL = '"copy_of" IS NULL'
 # The breaks between classes of CO2, as multiples of the truck's CO2 on a level road.
 CO2_BREAKS = (0.55, 1.35, 2.2, 3.5, 5.5)

@@ -52,10 +52,11 @@ LIMITS = _joined(
 )
 
 
-def emissions(closed: str) -> str:
+def emissions(closed: str, *, has_speed: bool = True) -> str:
     """For a layer with the columns of an emissions view. `closed` are the words for a road without figures."""
     per_km = _figure('"co2_kg_per_km"', 2, " kg CO₂/km")
-    return _road(_joined(f"coalesce({per_km} || ' at ' || {_SPEED}, '{closed}')", _GRADE))
+    figures = f"{per_km} || ' at ' || {_SPEED}" if has_speed else per_km
+    return _road(_joined(f"coalesce({figures}, '{closed}')", _GRADE))
 
 
 _LIMIT = f"""'limit ' || {_figure('"vmax_kmh"', 0, " km/h")}"""
