@@ -42,7 +42,7 @@ class Contents(NetworkTopic):
             return tx.geoframe(f"SELECT * FROM pgeco_{self.name}.arcs ORDER BY id")
 
     def cost_columns(self) -> "pandas.DataFrame":
-        """Return a row for each stored cost column, with the truck, payload, speed policy and driving that it prices."""
+        """Return a row for each stored cost column, with the truck, payload, speed and driving that it prices."""
         query = "SELECT * FROM pgeco.cost_columns WHERE network = :name ORDER BY name, driving DESC"
         with self._store.snapshot() as tx:
             return tx.frame(query, name=self.name)

@@ -134,8 +134,8 @@ def test_a_users_function_gives_a_column(cli, sql, town, name, arguments):
     column = f"{name}_tractor40_60_dynamic"
     assert cli("costs", town.name, "--function", f"Public.{name}").stdout.split() == [column]
     rows = sql.execute(
-        f"""SELECT {column}, coalesce(length_m * (1 + grade) * (curb_weight_kg + 15000) / speed_kmh, -1)
-            FROM pgeco_{town.name}.costs LEFT JOIN pgeco.arc_costs(%s, 'tractor40', 15000) USING (id), pgeco.trucks
+        f"""SELECT {column}, coalesce(a.length_m * (1 + grade) * (curb_weight_kg + 15000) / speed_kmh, -1)
+            FROM pgeco_{town.name}.costs LEFT JOIN pgeco.arc_costs(%s, 'tractor40', 15000) a USING (id), pgeco.trucks
             WHERE name = 'tractor40'""",
         [town.name],
     ).fetchall()

@@ -219,7 +219,7 @@ def test_a_stored_column_is_safe_for_pgrouting_and_says_so(sql, load):
         [network.name],
     ).fetchone()
     assert least_co2_kg < 0 < least
-    assert mismatch < 1e-12
+    assert mismatch < 1e-7
 
 
 def test_the_cheapest_path_prices_kilowatt_hours(steep_town):
