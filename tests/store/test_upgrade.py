@@ -6,6 +6,7 @@ import io
 import itertools
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -306,7 +307,9 @@ def test_the_structure_and_the_shipped_trucks_equal_a_fresh_databases(new, empty
         assert all(database.truck(name) == upgraded.truck(name) for name in database.trucks().name)
     for schema in ("pgeco", "pgeco_lab"):
         options = "--schema-only", "--no-privileges", f"--schema={schema}"
-        assert dump(new, *options).split("\n") == dump(fresh, *options).split("\n")
+        # Stored columns keep their type, since users' views may read them.
+        upgraded_text = re.sub(r"(co2_\w+_(static|dynamic)) double precision", r"\1 real", dump(new, *options))
+        assert upgraded_text.split("\n") == dump(fresh, *options).split("\n")
 
 
 def test_a_killed_upgrade_loses_nothing_and_the_advice_comes_once(old, copy, cli):

@@ -3,8 +3,8 @@
 import sqlalchemy as sa
 from alembic import op
 
-revision = "0024"
-down_revision = "0023"
+revision = "0026"
+down_revision = "0025"
 
 _GRANTS = """SELECT privilege_type, CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END
              FROM pg_class, aclexplode(coalesce(relacl, acldefault('r', relowner)))
@@ -26,6 +26,8 @@ def upgrade() -> None:
     for name in connection.scalars(sa.text("SELECT name FROM pgeco.networks")).all():
         schema = f"pgeco_{name}"
         _create(schema, "real_costs")
+        for guarded in ("moves", "clauses"):  # A change to these is now refused.
+            op.execute(f"DROP TRIGGER IF EXISTS outdate_layers_when_changed ON {schema}.{guarded}")
         for privilege, role in connection.execute(sa.text(_GRANTS), {"table": f"{schema}.costs"}).all():
             connection.exec_driver_sql(f"GRANT {privilege} ON {schema}.real_costs TO {role}".replace("%", "%%"))
 
