@@ -44,7 +44,8 @@ def edit(
     for number, rows in (edits[edits.edit == edits.edit.max()] if layer else edits).groupby("edit"):
         click.echo(f"Edit {number} of {network.name}, made {rows.made_at.iloc[0]:%Y-%m-%d %H:%M}")
         for row in rows.itertuples():
-            click.echo(plain(f"  {row.feature}: {'' if row.fits else 'DOES NOT FIT: '}{row.outcome}"))
+            outcome = plain(row.outcome).replace("; ", "\n    ")
+            click.echo(f"  {plain(row.feature)}: {'' if row.fits else 'DOES NOT FIT: '}{outcome}")
     if not only_list:
         record = network.describe()
         print_notes(record)

@@ -5,9 +5,11 @@ import json
 
 import numpy as np
 import pandas as pd
+import psycopg
 import pytest
 import shapely
 
+import pgeco
 from pgeco import InputError
 from tests.support.drawing import box, dot, layer, line, polygon
 from tests.support.maps import Map, hilly_grid, point, ways_of
@@ -39,7 +41,7 @@ def test_a_scheme_is_drawn_listed_and_undone(cli, db, base, name, tmp_path):
     layer((None, {"osm_way_id": 2, "remove": "maxweight"})).to_file(file, layer="limits")
     fingerprint = base.describe()["fingerprint"]
     printed = cli("edit", base.name, file, "--as", name).stdout
-    assert "was moved 12.0 m to join way 1 (South Road)" in printed
+    assert "joins, across 12.0 m, way 1 (South Road)" in printed
     assert base.describe()["fingerprint"] == fingerprint
     assert base.edits().empty
 
@@ -242,3 +244,28 @@ def test_the_papers_rules_take_a_new_road(load):
     network = load(ladder(), rules="paper")
     network.edit(layer((line((250, 0), (250, 400)), {"highway": "primary", "oneway": -1})))
     assert len(network.arcs().query("osm_way_id < 0")) == 1
+
+
+def test_edits_and_their_guard_outlive_a_backup(empty_database, tmp_path):
+    with pgeco.connect(empty_database()) as first:
+        network = first.import_network("town", **ladder().write(tmp_path))
+        fingerprint = network.describe()["fingerprint"]
+        network.edit(layer((line((250, 0, 102), (250, 400, 106)), {"highway": "primary"})))
+    url = empty_database()
+    pgeco.backup(tmp_path / "backup", url=first.url)
+    pgeco.restore(tmp_path / "backup", url=url)
+    with psycopg.connect(url) as analyst, pytest.raises(psycopg.Error, match="pgeco edit"):
+        analyst.execute("DELETE FROM pgeco_town.edits")
+    with pgeco.connect(url) as second:
+        network = second.network("town")
+        assert network.edits().geometry[0].has_z
+        network.undo_edit()
+        assert network.describe()["fingerprint"] == fingerprint
+
+
+def test_a_restriction_holds_on_a_way_that_is_cut(load):
+    town = ladder().restrict(1, "c", 5, restriction="no_left_turn")
+    network = load(town)
+    network.edit(layer((box(700, -50, 1100, 150), {"maxspeed": 20, "surface": "gravel"})))
+    assert ways_of(network, network.route(point(900, 0), point(1000, 100), path="shortest"))[:2] != [1, 5]
+    assert network.describe()["summary"]["kept"]["turn_restrictions"] == 1

@@ -78,6 +78,9 @@ def test_the_notes_say_what_joined_what_crosses_and_what_was_left_out(cli, db, d
     assert arcs.query("name == 'Sloppy'").length_m.sum() == pytest.approx(400, abs=1)
     assert set(arcs.query("name == 'Over'").structure) == {"bridge"}
 
+    fingerprint = network.describe()["fingerprint"]
+    assert "--column highway=CLASS" in cli(*arguments, "--replace").stderr
+    assert network.describe()["fingerprint"] == fingerprint
     network.edit(layer((line((700, 100), (700, 200)), {"highway": "service"})))
     assert "left_out" not in network.road_notes().kind.tolist()
     network.export(tmp_path / "out.gpkg")

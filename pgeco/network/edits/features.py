@@ -2,7 +2,7 @@
 
 import difflib
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -138,8 +138,12 @@ def check_line(feature: Feature) -> None:
         )
 
 
-def check_tags(feature: Feature, *, on_node: bool) -> None:
-    """Refuse a tag that the rules cannot read."""
+def check_tags(feature: Feature, *, on_node: bool, lenient: Collection[str] = ()) -> str | None:
+    """Refuse a tag that the rules cannot read. If its key is among the `lenient`, only return the words for that."""
+    passed = None
     for key, value in feature.tags.items():
         if words := fields.fault(key, value, on_node=on_node):
-            raise feature.refusal(words)
+            if key not in lenient:
+                raise feature.refusal(words)
+            passed = f"{feature.label}: {words.partition('. ')[0]}"
+    return passed

@@ -34,9 +34,10 @@ _NODE_KINDS = (
 )
 # The rules read any value of these keys, so that a slip would pass for something else.
 _VALUES = {
-    "highway": " ".join(speeds.CLASS_SPEEDS_KMH) + " footway path cycleway steps bridleway construction proposed no",
-    "bridge": "yes no viaduct aqueduct boardwalk cantilever covered low_water_crossing movable trestle",
-    "tunnel": "yes no building_passage avalanche_protector culvert",
+    "highway": " ".join(speeds.CLASS_SPEEDS_KMH) + " footway path cycleway steps bridleway corridor elevator platform "
+    "via_ferrata raceway rest_area services bus_stop construction proposed no",
+    "bridge": "yes no viaduct aqueduct boardwalk cantilever covered lift low_water_crossing movable trestle",
+    "tunnel": "yes no building_passage passage covered avalanche_protector culvert",
     "toll": "yes no",
     "ford": "yes no",
     "junction": "roundabout circular jughandle intersection yes no",
@@ -131,7 +132,7 @@ def fault(key: str, value: str, *, on_node: bool) -> str | None:
         return None
     if on_node and stem(key) not in _ON_NODES and not is_restriction(key, speeds_too=False):
         return f"{key} is a tag of roads, not of nodes. Give it with osm_way_id, or on a polygon"
-    if not on_node and stem(key) in _NOT_ON_WAYS:
+    if not on_node and key in _NOT_ON_WAYS:
         return f"{key} is a tag of nodes, not of roads. Give it on a point"
     known = (_NODE_KINDS if on_node and key == "highway" else _VALUES.get(key, value)).split()
     if key in _VALUES:
@@ -139,7 +140,7 @@ def fault(key: str, value: str, *, on_node: bool) -> str | None:
     if _NO_FIGURE.fullmatch(value) or _is_readable(key, value):
         return None
     example = "no @ (Mo-Fr 22:00-06:00)" if key.endswith(":conditional") else _EXAMPLES.get(stem(key))
-    return f"{key} has the value {value!r}, which cannot be read. Give {example or 'one that OSM has'}, or none"
+    return f"{key} has the value {value!r}, which cannot be read. Give {example or 'one that OSM has'}"
 
 
 def _is_readable(key: str, value: str) -> bool:

@@ -108,7 +108,7 @@ def _join(draft: Draft, lines: np.ndarray, reach: Reach, *, are_shared: bool) ->
     aside_m = np.minimum(share, 1 - share) * draft.length_m(segment)
     # Two ends that move towards each other must come to one node.
     is_new = aside_m > np.where(np.isin(target, node), reach_m, reach.snap_m)
-    words = [f"was moved {gap_m:.1f} m to join" if gap_m >= 0.05 else "joins" for gap_m in pairs.gap_m]
+    words = [f"joins, across {gap_m:.1f} m," if gap_m >= 0.05 else "joins" for gap_m in pairs.gap_m]
     notes = _notes(draft, "joined", pairs.member, words, segment, draft.positions(node))
     target[is_new] = draft.cut(segment[is_new], share[is_new])
 

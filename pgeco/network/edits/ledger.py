@@ -60,7 +60,7 @@ class Ledger:
         self.layer_notes = pd.DataFrame(columns=NOTE_COLUMNS)
         self._notes: list[pd.DataFrame] = []
         self._whole_ways = np.array([], int)
-        found = tx.rows("SELECT summary FROM pgeco.networks WHERE name = :name", name=network)
+        found = tx.rows("SELECT summary, sources FROM pgeco.networks WHERE name = :name", name=network)
         if found:
             self.edits = _read_edits(tx, network)
             notes = tx.frame(
@@ -68,6 +68,7 @@ class Ledger:
             )
             self.layer_notes = notes.assign(geom=shapely.from_wkb(notes.geom))
         self._is_changed_by_hand = bool(found and found[0]["summary"].get("changed_by_hand"))
+        self._columns = found[0]["sources"]["osm"].get("columns", {}) if found else {}
         self._version = _version(self.edits)
 
     def read_layer(
@@ -75,9 +76,9 @@ class Ledger:
     ) -> tuple[Extract, dict[str, Any]]:
         """With its first three arguments given, this is the importer's `ReadRoads` for a layer."""
         log.info("Reading the roads and joining their lines")
-        extract, self.layer_notes, is_from_osm = own_roads.read_roads(layer, sheet, columns)
-        record = {"name": "a frame"} if isinstance(layer, pd.DataFrame) else importer.provenance(Path(layer))
-        return extract, record | {"is_layer": True} | ({} if is_from_osm else {"credit": "Roads from the user's layer"})
+        extract, self.layer_notes, record = own_roads.read_roads(layer, sheet, columns, self._columns)
+        file = {"name": "a frame"} if isinstance(layer, pd.DataFrame) else importer.provenance(Path(layer))
+        return extract, file | record
 
     def add(self, layer: Any, sheet: str | None, columns: Mapping[str, str]) -> None:
         """Add the features of a file or a frame as one edit."""
@@ -165,7 +166,7 @@ class Ledger:
         tx.run(f"DELETE FROM {schema}.road_notes")
         now = tx.value("SELECT clock_timestamp()")
         tx.insert(f"{schema}.edits", [_row(edit, now) for edit in self.edits])
-        is_layer = tx.value("SELECT sources -> 'osm' ? 'is_layer' FROM pgeco.networks WHERE name = :name", name=name)
+        is_layer = tx.value("SELECT sources -> 'osm' ? 'columns' FROM pgeco.networks WHERE name = :name", name=name)
         for notes in [self.layer_notes] * is_layer + self._notes:
             more = {"geom": bulk.ewkb(notes.geom.to_numpy()), "of_layer": notes is self.layer_notes}
             bulk.copy_in(tx, schema, "road_notes", notes.assign(**more))

@@ -18,33 +18,40 @@ from pgeco.network.law import rules
 from pgeco.network.osm.extract import Extract, Tags
 from pgeco.progress import log
 
-MAX_FEATURES = 2_000_000
+MAX_FEATURES = 500_000
 # The names of the two layers in an export.
 ROADS, NODES = "roads", "road_nodes"
 _REACH = Reach(loose_m=1.0, snap_m=0.05)
 _IDS = ("osm_way_id", "osm_id", "osm_node_id")
+_DESCRIPTIONS = ("surface", "junction", "width", "est_width")
 _ROAD_FIELDS = ["highway", "oneway", "maxspeed", "maxweight", "maxheight", "hgv", "access", "bridge", "tunnel"]
 
 
-def read_roads(source: Any, sheet: str | None, columns: Mapping[str, str]) -> tuple[Extract, pd.DataFrame, bool]:
-    """Return the roads of a layer, the notes on their joins, and whether they come from OpenStreetMap."""
+def read_roads(
+    source: Any, sheet: str | None, columns: Mapping[str, str], kept: Mapping[str, str]
+) -> tuple[Extract, pd.DataFrame, dict[str, Any]]:
+    """Return the roads of a layer, the notes on their joins, and what the network's record says of them.
+
+    `kept` are the `columns` of the last import.
+    """
     frames = features.open_layers(source, sheet, MAX_FEATURES, usual=(ROADS, NODES))
     nodes = next((frames.pop(title) for title in list(frames) if title.endswith(f"layer {NODES}")), None)
     title, frame = _only_lines(frames)
     features.check_columns({title: frame}, columns)
+    names = {"", *(str(field).lower() for field in frame.columns)}
+    if kept := {key: field for key, field in kept.items() if key not in columns and field.lower() in names}:
+        log.info("Keeping from the last import: %s", " ".join(f"--column {key}={kept[key]}" for key in kept))
+    columns = {**kept, **columns}
     is_packed = "other_tags" in frame
     found = [_as_road(feature) for feature in features.read_features(frame, title, columns)]
     # GDAL's layer of an OSM file has rivers and fences too.
     roads = [each for each in found if not (is_packed and _osm_id(each) and not _is_drawn_road(each))]
     if not roads:
         raise InputError(f"{title} has no roads. Give a layer of lines, each with its class in the field highway.")
-    for road in roads:
-        features.check_line(road)
-        if not _osm_id(road):  # What comes from OSM is read as an import reads it, slips and all.
-            features.check_tags(road, on_node=False)
+    _check(roads)
 
-    has_ids = any(map(_osm_id, roads))
-    ids = [_osm_id(road) or (-road.number if has_ids else road.number) for road in roads]
+    is_from_osm = any(map(_osm_id, roads))
+    ids = [_osm_id(road) or (-road.number if is_from_osm else road.number) for road in roads]
     draft = Draft()
     lines = draft.add_lines([road.shape for road in roads], ids, [_tags(road) for road in roads])
     if np.isfinite(draft.z_m).any():
@@ -54,7 +61,18 @@ def read_roads(source: Any, sheet: str | None, columns: Mapping[str, str]) -> tu
     notes = join_lines(draft, lines, _REACH)
     if nodes is not None:
         _tag_nodes(draft, features.read_features(nodes, f"The layer {NODES}", {}))
-    return draft.finish()[0], notes, has_ids
+    credit = {} if is_from_osm else {"credit": "Roads from the user's own layer"}
+    return draft.finish()[0], notes, {"columns": columns} | credit
+
+
+def _check(roads: list[Feature]) -> None:
+    """OSM's roads are read as an import reads them, slips and all. In others, only a description may be odd."""
+    slips = []
+    for road in roads:
+        features.check_line(road)
+        slips.append(features.check_tags(road, on_node=False, lenient=road.tags if _osm_id(road) else _DESCRIPTIONS))
+    if told := list(filter(None, slips)):
+        log.warning("%s. That is so in %d features in all, which are read as OSM's own would be.", told[0], len(told))
 
 
 def _only_lines(frames: dict[str, pd.DataFrame]) -> tuple[str, pd.DataFrame]:
@@ -71,11 +89,8 @@ def _only_lines(frames: dict[str, pd.DataFrame]) -> tuple[str, pd.DataFrame]:
 
 
 def _as_road(feature: Feature) -> Feature:
-    return feature._replace(tags=feature.tags | {"highway": "ferry"}) if _is_ferry(feature) else feature
-
-
-def _is_ferry(feature: Feature) -> bool:
-    return feature.tags.get("route") == "ferry"
+    is_ferry = feature.tags.get("route") == "ferry"
+    return feature._replace(tags=feature.tags | {"highway": "ferry"}) if is_ferry else feature
 
 
 def _is_drawn_road(feature: Feature) -> bool:
