@@ -56,7 +56,7 @@ def _create(schema: str, prefix: str) -> None:
     for table, (columns, about) in _TABLES.items():
         op.create_table(
             prefix + table,
-            sa.Column("id", sa.Integer, sa.Identity(), primary_key=True, comment="A key, which QGIS needs"),
+            sa.Column("id", sa.BigInteger, sa.Identity(), primary_key=True, comment="A key, which QGIS needs"),
             *(sa.Column(name, kind, comment=comment) for name, kind, comment in columns),
             schema=schema,
             comment=about,

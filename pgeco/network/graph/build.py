@@ -120,7 +120,7 @@ def _road_graph(segments: Segments, stations: Stations, height_m: np.ndarray, su
     seen = landmarks.at_nodes(segments)
     must_cut = has_room | turns.needed_cuts(stations, restrictions) | np.isin(stations.node, seen.node)
     if segments.extract.earlier:
-        height_m, was_cut = segments.extract.earlier.heights(stations, height_m, roads.on_structure)
+        height_m, was_cut = segments.extract.earlier.heights(stations, height_m, _on_structure(segments, stations))
         must_cut |= was_cut
     is_cut = sections.road_cuts(stations, rule_pairs, height_m, must_cut)
     arcs = sections.directed_arcs(stations, is_cut, rule_pairs, height_m)
