@@ -6,15 +6,16 @@ import zipfile
 from pathlib import Path
 
 from pgeco.display import palette
-from pgeco.display.qgis import network_styles
+from pgeco.display.qgis import flow_styles, network_styles
 from pgeco.files.atomic import replacing
 from pgeco.trip import answer
 from pgeco.trip.settings import declared_json
 
 NAME = "pgeco_qgis"
 _SOURCE = Path(__file__).with_name(NAME)
-# Each number stands in the style for a break, which the plugin works out as this multiple of its truck's level CO2.
+# Each number stands in a style for a break, which the plugin works out as this multiple of an amount.
 _CO2_BREAKS = dict(enumerate(network_styles.CO2_BREAKS, 900_001))
+_FLOW_BREAKS = dict(enumerate(flow_styles.BREAKS, 900_001))
 
 
 def plugin_files() -> dict[str, bytes]:
@@ -22,14 +23,19 @@ def plugin_files() -> dict[str, bytes]:
     sources = sorted(file for file in _SOURCE.rglob("*") if file.suffix in (".py", ".svg", ".txt"))
     files = {file.relative_to(_SOURCE).as_posix(): file.read_bytes() for file in sources}
     files["metadata.txt"] += f"version={importlib.metadata.version('pgeco')}\n".encode()
+    breaks = list(_FLOW_BREAKS)
     shared = {
         "settings": json.loads(declared_json()),
         **{"totals": answer.TOTALS, "snaps": answer.SNAPS, "ease": answer.EASE, "saving": answer.SAVING},
         "paths": palette.PATH_COLOURS | {"usual": palette.USUAL_COLOUR},
         "ink": palette.INK,
         "roads": network_styles.roads(streets_up_to_scale=100_000)._replace(labels=None).qml,
-        "co2": network_styles.co2_between(list(_CO2_BREAKS), network_styles.NO_THROUGH_ROAD).qml,
-        "co2_breaks": _CO2_BREAKS,
+        "depots": flow_styles.depot_colours(200),
+        "scaled": {
+            "co2": (network_styles.co2_between(list(_CO2_BREAKS), network_styles.NO_THROUGH_ROAD).qml, _CO2_BREAKS),
+            "flows": (flow_styles.flow("", '"trucks"', breaks, "trucks", palette.GREENS).qml, _FLOW_BREAKS),
+            "changes": (flow_styles.change("", '"change_trucks"', breaks, "trucks").qml, _FLOW_BREAKS),
+        },
     }
     files["shared.json"] = json.dumps(shared).encode()
     return files

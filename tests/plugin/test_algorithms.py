@@ -109,8 +109,9 @@ def test_a_mistake_is_explained(run, values, words):
 
 def test_each_algorithm_offers_the_settings_that_apply_to_it(qgis):
     offered = {name.removeprefix("pgeco:"): set(names) for name, names in qgis("algorithms").items()}
-    everywhere = {"CONNECTION", "NETWORK", "TRUCK", "PAYLOAD", "SPEED", "TRAFFIC", "DEPART", "EXACT", "MAX_GRADE_PCT"}
+    everywhere = {"CONNECTION", "NETWORK", "TRUCK", "PAYLOAD", "SPEED", "TRAFFIC", "EXACT", "MAX_GRADE_PCT"}
     assert set.intersection(*offered.values()) >= everywhere | {"AVOID", "AVOID_CLASSES", "AVOID_WAYS"}
+    assert [name for name in offered if "DEPART" not in offered[name]] == ["catchments"]
     of_paths = {"PATH", "WITHIN_PCT", "HOURLY_COST", "FUEL_PRICE"}
     assert offered["round"] >= of_paths | {"DRIVING"}
     assert of_paths - offered["matrix"] == {"WITHIN_PCT"}

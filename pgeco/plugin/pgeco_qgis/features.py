@@ -10,13 +10,11 @@ from qgis.core import QgsFeature, QgsField, QgsFields, QgsGeometry, QgsPointXY
 from . import compat
 from .database import Row
 
-_WORDS = "route round origin destination truck speed traffic driving measure name highway verdict warnings error"
+_WORDS = """route round origin destination truck speed traffic driving measure name highway verdict warnings error road
+    used_truck usual_verdict fastest_verdict notes kind instruction advice zone outcome"""
 # Every other column holds a quantity.
 _TYPES = {
-    **dict.fromkeys(
-        (*_WORDS.split(), "used_truck", "usual_verdict", "fastest_verdict", "notes", "kind", "instruction", "advice"),
-        compat.TEXT,
-    ),
+    **dict.fromkeys(_WORDS.split(), compat.TEXT),
     **dict.fromkeys(("arc_id", "osm_way_id", "leg", "seq", "turns"), compat.INTEGER),
     **dict.fromkeys(("is_open", "reachable"), compat.BOOLEAN),
 }

@@ -63,6 +63,7 @@ class Places:
                 area.transform(self._transform)
             except QgsCsException:
                 raise Problem(f"{self._owner} is not within {self._crs}. Check its coordinate system.") from None
+            area.convertToMultiType()
             area.get().dropZValue()
             area.get().dropMValue()
             areas.append(f"SRID=4326;{area.asWkt(9)}")

@@ -115,12 +115,17 @@ def roads(layer: Any) -> None:
     _load(layer, SHARED["roads"])
 
 
-def costs(layer: Any, level_kg_per_km: float) -> None:
-    """Classes follow the truck's CO2 on a level road, so a colour means the same for every truck and load."""
-    qml = SHARED["co2"]
-    for stand_in, factor in SHARED["co2_breaks"].items():
-        qml = qml.replace(stand_in, f"{level_kg_per_km * factor:.2g}")
+def scaled(layer: Any, name: str, amount: float) -> None:
+    """A style whose classes are multiples of an amount: the truck's CO2 on a level road, or the greatest flow."""
+    qml, factors = SHARED["scaled"][name]
+    for stand_in, factor in factors.items():
+        qml = qml.replace(stand_in, f"{float(f'{amount * factor:.2g}'):g}")
     _load(layer, qml)
+
+
+def catchments(layer: Any, depots: Sequence[Any]) -> None:
+    """A colour for each depot."""
+    _categories(layer, "depot", {name: _line(_stroke(colour, 0.4)) for name, colour in zip(depots, SHARED["depots"])})
 
 
 def give_credit(layer: Any, credit: str) -> None:

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, TypeVar
 
 from qgis import core
 
-from .. import answers, connections, styles
+from .. import answers, compat, connections, styles
 from ..catalog import read_catalog
 from ..database import Database, Row
 from ..errors import Cancelled, Problem
@@ -61,8 +61,14 @@ class Run:
         self.warn(database.answer(_REQUEST, **self.trip.values)["warnings"])
         self.watch = Watch(database, self.catalog, self.trip)
 
+    def wants(self, name: str) -> bool:
+        """Whether the user has asked for an optional result."""
+        return not compat.is_empty(self.given.values.get(name))
+
     def output(self, name: str, columns: Sequence[str], shape: Any, style: Style | None, own_fields: Any = ()) -> Write:
-        """Open a result in WGS 84. It takes no row that was found after the data changed."""
+        """Open a result in WGS 84, unless it is not wanted. It takes no row that was found after the data changed."""
+        if name != "OUTPUT" and not self.wants(name):
+            return lambda *_: None
         layout = Layout(columns, own_fields)
         given = self.given
         new_keys = core.QgsFeatureSink.SinkFlag.RegeneratePrimaryKey

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import contextlib
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from qgis import core
 
 from .. import compat
-from ..errors import Problem
+from ..errors import Problem, Refusal
 from ..places import Places
 
 
@@ -62,6 +64,15 @@ def cell(feature: Any, field: Any) -> Any:
     """A feature's value, or None if it is empty or no field was chosen."""
     value = None if field is None else feature[field.name()]
     return None if compat.is_empty(value) else value
+
+
+def amount(feature: Any, name: str, least: float = -math.inf) -> float:
+    """The number in a feature's field. Raises `Refusal` for anything else."""
+    with contextlib.suppress(TypeError, ValueError):
+        if least <= float(feature[name]) < math.inf:
+            return float(feature[name])
+    held = "empty" if compat.is_empty(feature[name]) else repr(feature[name])
+    raise Refusal(f"The field {name} is {held}. Give a number, such as {'12' if least == 0 else '-8.6109'}.")
 
 
 def features(source: Any) -> Iterator[Any]:
@@ -124,9 +135,9 @@ class Given:
             raise Problem(self.algorithm.invalidSourceError(self.values, name))
         return source
 
-    def field(self, name: str, source: Any) -> Any:
-        """The field of `source` that a parameter names, or None."""
-        wanted = self.text(name)
+    def field(self, name: str, source: Any, usual: Sequence[str] = ()) -> Any:
+        """The field of `source` that a parameter names, or else the first of the `usual` ones that it has, or None."""
+        wanted = self.text(name) or next((each for each in usual if source.fields().lookupField(each) >= 0), None)
         if not wanted:
             return None
         position = source.fields().lookupField(wanted)

@@ -5,7 +5,9 @@ from typing import Any
 from qgis.core import QgsProcessingProvider
 
 from .. import styles
+from .catchments import Catchments
 from .costs import Costs
+from .flows import Flows
 from .matrix import Matrix
 from .reach import Reach
 from .rounds import Rounds
@@ -24,5 +26,5 @@ class Provider(QgsProcessingProvider):
         return styles.icon()
 
     def loadAlgorithms(self) -> None:
-        for algorithm in (Route, RoutesForTrips, RoutesBetweenLayers, Matrix, Reach, Rounds, Costs):
+        for algorithm in (Route, RoutesForTrips, RoutesBetweenLayers, Matrix, Reach, Rounds, Costs, Flows, Catchments):
             self.addAlgorithm(algorithm())

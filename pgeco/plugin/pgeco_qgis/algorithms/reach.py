@@ -78,11 +78,9 @@ class Reach(Algorithm):
         origin_id, origins = run.given.points("INPUT", "ID_FIELD", "origin_id", "The origin")
         style = partial(styles.reach, budgets=budgets, unit=measure.unit)
         write_area = run.output("OUTPUT", _AREA_COLUMNS, compat.MULTI_POLYGON, style, [origin_id])
-        with_roads = not compat.is_empty(run.given.values.get("ROADS"))
-        if with_roads:
-            write_road = run.output("ROADS", _ROAD_COLUMNS, compat.LINE_STRING, style, [origin_id])
+        write_road = run.output("ROADS", _ROAD_COLUMNS, compat.LINE_STRING, style, [origin_id])
         for origin in run.each(origins):
-            areas, roads = _reach(run, origin, measure, budgets, with_roads=with_roads)
+            areas, roads = _reach(run, origin, measure, budgets, with_roads=run.wants("ROADS"))
             for row in areas:
                 run.note(f"Point {origin.id}", row)
                 write_area({**row, "measure": name}, origin.id)

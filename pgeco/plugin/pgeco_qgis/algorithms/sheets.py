@@ -7,7 +7,7 @@ from typing import Any
 
 from .. import compat
 from . import parameters
-from .base import Run, Write
+from .base import Run
 
 _COLUMNS = ("seq", "kind", "instruction", "advice", "speed_kmh", "name", "from_m", "until_m", "length_m", "time_s")
 
@@ -20,14 +20,10 @@ class Sheet:
     """`parts` are those to ask an answer for. `first` names the columns that come before the directions' own."""
 
     def __init__(self, run: Run, first: Sequence[str] = ()) -> None:
-        self.parts = ["geometry"]
-        self._write: Write | None = None
-        if run.given.values.get("DIRECTIONS"):
-            self.parts.append("directions")
-            self._write = run.output("DIRECTIONS", (*first, *_COLUMNS), compat.POINT, None)
+        self.parts = ["geometry", "directions"] if run.wants("DIRECTIONS") else ["geometry"]
+        self._write = run.output("DIRECTIONS", (*first, *_COLUMNS), compat.POINT, None)
 
     def add(self, answer: dict[str, Any], **cells: Any) -> None:
         """Write an answer's directions, if they are wanted."""
-        if self._write is not None:
-            for seq, row in enumerate(answer["directions"], 1):
-                self._write({**row, **cells, "seq": seq, "wkt": f"POINT({row['lon']} {row['lat']})"})
+        for seq, row in enumerate(answer.get("directions", ()), 1):
+            self._write({**row, **cells, "seq": seq, "wkt": f"POINT({row['lon']} {row['lat']})"})

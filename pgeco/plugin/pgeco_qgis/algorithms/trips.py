@@ -25,8 +25,20 @@ _COORDINATES = {
     "DESTINATION_X_FIELD": "Destination's x or longitude",
     "DESTINATION_Y_FIELD": "Destination's y or latitude",
 }
-Ends = Callable[[Any], tuple[Any, Any]]  # It gives a feature's origin and destination.
+Ends = Callable[[Any], Any]  # It gives a feature's origin and destination.
 Pair = tuple[Point, Point]
+
+
+def layer_of_trips() -> list[Any]:
+    """The parameters that `ends_reader` and `trip_reader` read."""
+    return [
+        parameters.layer("INPUT", "Trips: lines, or a table with coordinates", compat.ANY_TABLE),
+        *(parameters.field(name, label, "INPUT") for name, label in _COORDINATES.items()),
+        QgsProcessingParameterCrs("FIELDS_CRS", "Coordinate system of those fields", "EPSG:4326", optional=True),
+        parameters.field("TRUCK_FIELD", "Each trip's truck", "INPUT"),
+        parameters.field("PAYLOAD_FIELD", "Each trip's load", "INPUT"),
+        parameters.choice("UNIT", "Unit of loads that are plain numbers", weights.UNITS, optional=True),
+    ]
 
 
 def _open_routes(run: Run, own_fields: Any) -> Write:
@@ -56,20 +68,12 @@ class RoutesForTrips(Algorithm):
         keeps its row, with the reason in the field error."""
 
     def own_parameters(self) -> list[Any]:
-        return [
-            parameters.layer("INPUT", "Trips: lines, or a table with coordinates", compat.ANY_TABLE),
-            *(parameters.field(name, label, "INPUT") for name, label in _COORDINATES.items()),
-            QgsProcessingParameterCrs("FIELDS_CRS", "Coordinate system of those fields", "EPSG:4326", optional=True),
-            parameters.field("TRUCK_FIELD", "Each trip's truck", "INPUT"),
-            parameters.field("PAYLOAD_FIELD", "Each trip's load", "INPUT"),
-            parameters.choice("UNIT", "Unit of loads that are plain numbers", weights.UNITS, optional=True),
-            *trip_rows.outputs("Routes"),
-        ]
+        return [*layer_of_trips(), *trip_rows.outputs("Routes")]
 
     def work(self, run: Run) -> None:
         source = run.given.source("INPUT")
-        ends_of = self._ends_reader(run.given, source)
-        trip_of = _trip_reader(run, source)
+        ends_of = ends_reader(run.given, source)
+        trip_of = trip_reader(run, source)
         write = _open_routes(run, source.fields())
         run.suggest_preparing(source.featureCount())
         for feature in run.each(parameters.features(source), source.featureCount()):
@@ -80,22 +84,24 @@ class RoutesForTrips(Algorithm):
             run.note(f"Feature {feature.id()}", row)
             write(row, *feature.attributes())
 
-    def _ends_reader(self, given: Given, source: Any) -> Ends:
-        fields = [given.field(name, source) for name in _COORDINATES]
-        missing = [name for name, field in zip(_COORDINATES, fields) if field is None]
-        if not missing:
-            crs = self.parameterAsCrs(given.values, "FIELDS_CRS", given.context)
-            places = Places(crs, given.context.transformContext(), "FIELDS_CRS")
-            names = [field.name() for field in fields]
-            return partial(_ends_in_fields, names=names, places=places)
-        has_lines = QgsWkbTypes.geometryType(source.wkbType()) == compat.LINE_SHAPE
-        if len(missing) < len(fields) or not has_lines:
-            raise Problem(
-                f"The trips of {source.sourceName()} need either lines, or all four fields of coordinates. "
-                f"Give {', '.join(missing)}."
-            )
-        places = given.places(source)
-        return lambda feature: _ends_of_line(feature.geometry(), places)
+
+def ends_reader(given: Given, source: Any) -> Ends:
+    """Four fields of coordinates, or else the ends of a line."""
+    fields = [given.field(name, source) for name in _COORDINATES]
+    missing = [name for name, field in zip(_COORDINATES, fields) if field is None]
+    if not missing:
+        crs = given.algorithm.parameterAsCrs(given.values, "FIELDS_CRS", given.context)
+        places = Places(crs, given.context.transformContext(), "FIELDS_CRS")
+        names = [field.name() for field in fields]
+        return partial(_ends_in_fields, names=names, places=places)
+    has_lines = QgsWkbTypes.geometryType(source.wkbType()) == compat.LINE_SHAPE
+    if len(missing) < len(fields) or not has_lines:
+        raise Problem(
+            f"The trips of {source.sourceName()} need either lines, or all four fields of coordinates. "
+            f"Give {', '.join(missing)}."
+        )
+    places = given.places(source)
+    return lambda feature: _ends_of_line(feature.geometry(), places)
 
 
 def _ends_of_line(line: Any, places: Places) -> tuple[Any, Any]:
@@ -109,28 +115,15 @@ def _ends_of_line(line: Any, places: Places) -> tuple[Any, Any]:
 
 
 def _ends_in_fields(feature: Any, names: list[str], places: Places) -> tuple[Any, Any]:
-    numbers = []
-    for name in names:
-        try:
-            numbers.append(float(feature[name]))
-        except (TypeError, ValueError):
-            held = "empty" if compat.is_empty(feature[name]) else repr(feature[name])
-            raise Refusal(f"The coordinate {name} is {held}. Give a number, such as -8.6109.") from None
+    numbers = [parameters.amount(feature, name) for name in names]
     origin, destination = QgsPointXY(*numbers[:2]), QgsPointXY(*numbers[2:])
     return places.point(origin, "The origin"), places.point(destination, "The destination")
 
 
-def _truck_field(run: Run, source: Any) -> Any:
-    """The chosen field. If the user names no truck at all, a field that names the trucks counts unasked."""
-    if run.given.text("TRUCK_FIELD") or run.given.text("TRUCK"):
-        return run.given.field("TRUCK_FIELD", source)
-    by_name = {field.name().lower(): field for field in source.fields()}
-    return by_name.get("truck", by_name.get("vehicle"))
-
-
-def _trip_reader(run: Run, source: Any) -> Callable[[Any], Trip]:
+def trip_reader(run: Run, source: Any) -> Callable[[Any], Trip]:
     """A feature's own truck and load replace the general ones. A share is of the capacity of the truck that is used."""
-    truck_field = _truck_field(run, source)
+    # If the user names no truck at all, a field that names the trucks counts unasked.
+    truck_field = run.given.field("TRUCK_FIELD", source, usual=[] if run.given.text("TRUCK") else ["truck", "vehicle"])
     payload_field = run.given.field("PAYLOAD_FIELD", source)
     unit = run.given.weight_unit([payload_field])
     general_payload = run.given.text("PAYLOAD")
