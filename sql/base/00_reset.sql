@@ -38,5 +38,5 @@ BEGIN
     END LOOP;
 END $$;
 
-DROP TYPE IF EXISTS pgeco._pace, pgeco._seen, pgeco._mark, pgeco._row, pgeco._candidate, pgeco._baselines, pgeco._piece, pgeco._course;
+DROP TYPE IF EXISTS pgeco._stop, pgeco._pace, pgeco._seen, pgeco._mark, pgeco._row, pgeco._candidate, pgeco._baselines, pgeco._piece, pgeco._course;
 DROP TYPE IF EXISTS pgeco._plan, pgeco._layer, pgeco._sum, pgeco._path, pgeco._links, pgeco._end, pgeco._step, pgeco._trip, pgeco._vehicle;
