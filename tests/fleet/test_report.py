@@ -298,5 +298,7 @@ def test_a_report_names_its_period_its_input_and_its_day(square, week, tmp_path,
 
 
 def test_a_printed_report_loses_no_column(square, week, tmp_path):
-    square[1].report(week.assign(order="ORDER_2026_" * 9, date="2026-03-05")).to_file(tmp_path / "r.html")
+    square[1].report(
+        week.assign(order="ORDER_2026_" * 9, date="2026-03-05", plate="AA-12-BC", customer="North Mill")
+    ).to_file(tmp_path / "r.html")
     assert lost_in_print(tmp_path / "r.html", tmp_path / "profile", LANDSCAPE_PX) == []
