@@ -5,9 +5,7 @@ from collections.abc import Sequence
 import pandas
 
 from pgeco.files.tables import Table
-from pgeco.progress import log
-
-_MOST_WARNINGS_LOGGED = 10
+from pgeco.progress import log, warn_of_each
 
 
 def beside(table: Table, results: pandas.DataFrame) -> pandas.DataFrame:
@@ -39,9 +37,8 @@ def report_warnings(table: Table, warnings_by_row: Sequence[Sequence[str]]) -> l
     for row, warnings in enumerate(warnings_by_row):
         for warning in warnings:
             first_rows.setdefault(warning, row)
-    for warning, row in list(first_rows.items())[:_MOST_WARNINGS_LOGGED]:
-        log.warning("%s: %s", table.where(row), warning)
+    warn_of_each([f"{table.where(row)}: {warning}" for warning, row in first_rows.items()])
     texts = [" ".join(warnings) or None for warnings in warnings_by_row]
-    if sum(map(bool, texts)) > min(len(first_rows), _MOST_WARNINGS_LOGGED):
-        log.warning("%d trips have warnings in all. Their rows give them.", sum(map(bool, texts)))
+    if (count := sum(map(bool, texts))) > len(first_rows):
+        log.warning("%d trips have warnings in all. Their rows give them.", count)
     return texts

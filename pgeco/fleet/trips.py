@@ -1,9 +1,7 @@
 """A table of trips, routed row by row."""
 
-import itertools
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -21,7 +19,7 @@ from pgeco.fleet.row_results import beside, report_errors, report_warnings
 from pgeco.fleet.trip_router import SAVING_PREFIXES, Ends, Row, TripRouter, added, total
 from pgeco.fleet.trip_table import read_trip_table
 from pgeco.fleet.truck_column import TruckChoice
-from pgeco.progress import log, with_progress
+from pgeco.progress import log, side_by_side, with_progress
 from pgeco.store.connection import Store, Transaction
 from pgeco.trip.answer import EASE, ENERGY, SAVING, SNAPS, TOTALS
 from pgeco.trip.credits import credit_of
@@ -31,8 +29,7 @@ from pgeco.trip.route import Route, find_route
 from pgeco.trip.settings import TripSettings
 
 _SEARCHES_PER_TRIP = 3
-_CONNECTIONS = 2
-_ROWS_AT_ONCE = 100
+_SAVINGS_KEPT = 100
 _COLUMNS = (
     *("used_truck", "used_payload_kg", *TOTALS, "cost", "error"),
     *(f"shortest_{key}" for key in TOTALS),
@@ -143,18 +140,16 @@ def route_each(frozen: Store, trips: Trips) -> tuple[pandas.DataFrame, dict[str,
 
     rows: list[Row] = [{} for _ in trips.ends]
     savings: dict[str, list[Row]] = {name: [] for name in SAVING_PREFIXES}
-    all_rows = with_progress(range(len(table)), "Routed", "trip")
-    waiting = (row for row in all_rows if row not in table.errors)
-    with ThreadPoolExecutor(_CONNECTIONS) as pool:
-        while batch := list(itertools.islice(waiting, _ROWS_AT_ONCE)):
-            for row, figures in zip(batch, pool.map(route, batch), strict=True):
-                rows[row] = figures
-                if "error" in figures:
-                    table.reject(row, figures["error"])
-                for name, saving in figures.pop("savings", {}).items():
-                    savings[name].append(_times(float(trips.counts[row]), saving))
-            with frozen.snapshot() as tx:
-                savings = {name: so_far and [added(tx, so_far)] for name, so_far in savings.items()}
+    usable = [row for row in range(len(table)) if row not in table.errors]
+    for row, figures in zip(usable, side_by_side(route, with_progress(usable, "Routed", "trip")), strict=True):
+        rows[row] = figures
+        if "error" in figures:
+            table.reject(row, figures["error"])
+        for name, saving in figures.pop("savings", {}).items():
+            savings[name].append(_times(float(trips.counts[row]), saving))
+            if len(savings[name]) == _SAVINGS_KEPT:
+                with frozen.snapshot() as tx:
+                    savings[name] = [added(tx, savings[name])]
     with frozen.snapshot() as tx:
         totals = {name: total(tx, trips.network, name, so_far) for name, so_far in savings.items() if so_far}
     return _results(trips, rows), totals

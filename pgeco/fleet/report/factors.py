@@ -4,7 +4,7 @@ import csv
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from pgeco.errors import InputError
 from pgeco.files.toml import check_keys, read_toml
@@ -23,38 +23,23 @@ _EMBER = (
 _EXHAUST, _UPSTREAM, _GRID = "co2_kg_per_l", "upstream_co2e_kg_per_l", "grid_co2_kg_per_kwh"
 
 
-@dataclass(frozen=True)
-class _Kind:
+class _Kind(NamedTuple):
     meaning: str
     unit: str
     highest: float
-    shipped: float  # What a truck has unless its owner says otherwise.
-    shipped_source: str
 
 
 # The keys are those of a truck.
 _KINDS = {
-    _EXHAUST: _Kind(
-        "Burning the fuel",
-        "kg CO2e/L",
-        5,
-        2.67,
-        "Moradi, Arts and Velázquez-Martínez, arXiv 2306.01687: the CO2 of diesel, without other gases",
-    ),
-    _UPSTREAM: _Kind(
-        "Making and delivering the fuel",
-        "kg CO2e/L",
-        5,
-        0.611,
-        f"{_UK}: diesel with the average blend of biofuel, well to tank (quoted second-hand)",
-    ),
-    _GRID: _Kind(
-        "Making and delivering the electricity",
-        "kg CO2e/kWh",
-        2,
-        0.245,
-        f"{_UK}: the UK's grid, with losses and upstream (quoted second-hand)",
-    ),
+    _EXHAUST: _Kind("Burning the fuel", "kg CO2e/L", 5),
+    _UPSTREAM: _Kind("Making and delivering the fuel", "kg CO2e/L", 5),
+    _GRID: _Kind("Making and delivering the electricity", "kg CO2e/kWh", 2),
+}
+# What a truck has unless its owner says otherwise.
+_SHIPPED: Sourced = {
+    _EXHAUST: (2.67, "Moradi, Arts and Velázquez-Martínez, arXiv 2306.01687: the CO2 of diesel, without other gases"),
+    _UPSTREAM: (0.611, f"{_UK}: diesel with the average blend of biofuel, well to tank (quoted second-hand)"),
+    _GRID: (0.245, f"{_UK}: the UK's grid, with losses and upstream (quoted second-hand)"),
 }
 # The exhaust of the fuel whose upstream factor is shipped. A truck's 2.67 is that of mineral diesel.
 _BLEND_EXHAUST = (2.571, f"{_UK}: diesel with the average blend of biofuel, burnt (quoted second-hand)")
@@ -82,9 +67,9 @@ class OwnFactors:
     def of(self, truck: Truck, country: str | None) -> dict[str, Factor]:
         """The factors that hold for a truck in a country such as `PT` or `US-OR`, by their keys."""
         name, keys = truck["name"], _keys_of(truck)
-        stored = {key: (truck[key], f"Your description of {name}") for key in keys if truck[key] != _KINDS[key].shipped}
+        stored = {key: (truck[key], f"Your description of {name}") for key in keys if truck[key] != _SHIPPED[key][0]}
         own = stored | self.given.get(None, {}) | self.given.get(name, {})
-        found = {key: (_KINDS[key].shipped, _KINDS[key].shipped_source) for key in keys} | own
+        found = _SHIPPED | own
         if own.keys().isdisjoint(keys):
             if keys == _OF_BATTERY:
                 found[_GRID] = _grid_of(country, name)
@@ -101,7 +86,7 @@ def _grid_of(region: str | None, truck: str) -> tuple[float, str]:
     """The grid factor of a region's country, and its source."""
     country = region and region.partition("-")[0]
     if country == "GB":
-        return _KINDS[_GRID].shipped, _KINDS[_GRID].shipped_source
+        return _SHIPPED[_GRID]
     with (bundled("db") / "grid_factors.csv").open(encoding="utf-8") as file:
         for row in csv.DictReader(file):
             if row["country"] == country:

@@ -80,6 +80,8 @@ def read_report(
         raise InputError(f"The table has no trip or round {selection}. Check the choice and the table.")
     trips = accounts.trips
     warn_of_each([f"{name}: {warnings}" for name, warnings in trips[["trip", "warnings"]].dropna().to_numpy()])
+    if customer is not None and not all(goods.customer for _, outcome in driven for goods in outcome.consignments):
+        log.warning("Some loads name no customer, so they are in nobody's report. Name one on each of their rows.")
     is_all_listed = len(left_out) == sum(haul.count for haul in errors)
     cautions = wording.cautions(accounts, left_out, trucks, defaults, is_all_listed=is_all_listed)
     for caution in cautions:
