@@ -89,12 +89,13 @@ def test_the_notes_say_what_joined_what_crosses_and_what_was_left_out(cli, db, d
 
 
 def test_z_keeps_an_overpass_apart(db, dem, name):
-    ring = line((0, 0, 100), (400, 0, 100), (400, 400, 100), (0, 400, 100), (0, 0, 100))
+    ring = line((0, 0, 100), (400, 0, 100), (400, 400, 100), (0, 400, 100), (0, 0.5, 100))
     halves = [line((0, 0, 100), (200, 200, 100)), line((200, 200, 100), (400, 400, 100))]
     halves += [line((400, 0, 100), (200, 200, 107)), line((200, 200, 107), (0, 400, 100))]
     roads = layer(*((shape, {"highway": "tertiary"}) for shape in (ring, *halves)))
     network = db.import_network(name, roads=roads, dem=dem)
     assert network.route(point(100, 100), point(300, 100), path="shortest").length_m > 500
+    assert network.route(point(0, 50), point(50, 0), path="shortest").length_m < 101
     assert network.road_notes().kind.tolist() == ["crosses"]
     assert np.ptp(network.vertices().elevation_m) == pytest.approx(8, abs=1)
 
@@ -110,6 +111,7 @@ def test_z_keeps_an_overpass_apart(db, dem, name):
         (shapely.LineString([(4e5, 5e6), (4e5, 6e6)]), {"highway": "road"}, {}, "feature 2: it lies at no position"),
         (line((0, 0), (0, 9)), {"highway": "road"}, {"columns": {"maxspeed": "kmh"}}, "no field 'kmh'"),
         (line((0, 0), (0, 9)), {"highway": "road"}, {"columns": {"maxsped": "highway"}}, "mean 'maxspeed'"),
+        (line((0, 0), (0, 9)), {"highway": "road", "copy_of": 1, "vmax_kmh": 30}, {}, "a network's arcs"),
         (line((0, 0), (0, 9)), {"highway": "road"}, {"osm": "map.osm"}, "one source"),
     ],
 )

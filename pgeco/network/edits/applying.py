@@ -159,8 +159,8 @@ def _add_roads(draft: Draft, edits: list[Edit]) -> pd.DataFrame:
         edit.doubts += own_notes.words[own_notes.kind.isin(["gap", "overlaps"])].tolist()
         if not is_own.any() or not is_joined[is_own].all():
             edit.fail(
-                f"it joins nothing: no road that trucks may use is within {_REACH.loose_m:g} m of its ends. "
-                "Draw it on to a road"
+                f"it joins nothing: no road that trucks may use is within {_REACH.loose_m:g} m of its ends, "
+                f"or within {_REACH.snap_m:g} m of one that it shares with another line. Draw it on to a road"
             )
             draft.tags[new[is_own]] = draft.number({"highway": "no"})
     return notes

@@ -15,6 +15,7 @@ NOTE_COLUMNS = ["kind", "osm_way_id", "name", "words", "geom"]
 # A bridge or a tunnel counts as this much farther from an end on another level than it is.
 _OTHER_LEVEL_M = 0.9
 _NEAR_MISS_REACHES = 5
+_RING_GAP_M = 1.0
 
 
 class Reach(NamedTuple):
@@ -26,12 +27,25 @@ class Reach(NamedTuple):
 
 def join_lines(draft: Draft, lines: np.ndarray, reach: Reach) -> pd.DataFrame:
     """Join the ends of these lines, which are the draft's last, to the nearest roads. Return the notes on them."""
+    _close_rings(draft, lines)
     notes = [_join(draft, lines, reach, are_shared=False), _join(draft, lines, reach, are_shared=True)]
     ends = _free_ends(draft, lines, are_shared=False)
     missed = _nearest(draft, ends, _NEAR_MISS_REACHES * reach.loose_m)
     words = [f"ends {gap_m:.1f} m short of" for gap_m in missed.gap_m]
     notes.append(_notes(draft, "gap", missed.member, words, missed.segment, draft.positions(missed.node)))
     return pd.concat([*notes, *_meetings(draft, lines)], ignore_index=True)
+
+
+def _close_rings(draft: Draft, lines: np.ndarray) -> None:
+    """Close the lines that come back to where they began, as a roundabout does that was drawn without snapping."""
+    ends = _free_ends(draft, lines, are_shared=False)
+    own = _own_segments(draft, lines)
+    line_m = np.bincount(draft.line[own], draft.length_m(own))[draft.line[ends.member]]
+    gap_m = _distance_m(draft.positions(ends.node.to_numpy()), draft.positions(ends.far.to_numpy()))
+    rings = ends[(gap_m <= _RING_GAP_M) & (line_m > 10 * _RING_GAP_M) & (ends.node > ends.far)]
+    merged = np.append(np.arange(len(draft.lon)), -1)
+    merged[rings.node] = rings.far
+    draft.node = merged[draft.node]
 
 
 def _own_segments(draft: Draft, lines: np.ndarray) -> np.ndarray:
@@ -53,7 +67,8 @@ def _free_ends(draft: Draft, lines: np.ndarray, *, are_shared: bool) -> pd.DataF
     degree = np.bincount(draft.ends(segment).ravel(), minlength=len(draft.lon))[ends.node]
     is_free = degree == ends.groupby("node").node.transform("size")
     is_own = ends.node >= len(draft.source.node_id)
-    return ends[is_free & is_own & ((degree > 1) == are_shared)].reset_index(drop=True)
+    is_shared = pd.Series(draft.line[member]).groupby(ends.node).transform("nunique") > 1
+    return ends[is_free & is_own & (is_shared == are_shared)].reset_index(drop=True)
 
 
 def _nearest(draft: Draft, ends: pd.DataFrame, reach_m: float) -> pd.DataFrame:

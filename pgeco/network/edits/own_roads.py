@@ -38,6 +38,11 @@ def read_roads(
     nodes = next((frames.pop(title) for title in list(frames) if title.endswith(f"layer {NODES}")), None)
     title, frame = _only_lines(frames)
     features.check_columns({title: frame}, columns)
+    if {"copy_of", "vmax_kmh"} <= set(frame.columns) and "oneway" not in (*frame.columns, *columns):
+        raise InputError(
+            f"{title} holds a network's arcs, which have a line for each direction and lack most tags. "
+            f"Give the layer {ROADS} of `pgeco export` instead."
+        )
     names = {"", *(str(field).lower() for field in frame.columns)}
     if kept := {key: field for key, field in kept.items() if key not in columns and field.lower() in names}:
         log.info("Keeping from the last import: %s", " ".join(f"--column {key}={kept[key]}" for key in kept))
