@@ -15,7 +15,8 @@ _SIGNS = {
     "raster": (tuple(_RASTERS.values()), "a raster. Give it to --dem"),
     "layers": (
         (rb"SQLite format 3", rb"\0\0\x27\x0a", rb"fgb\x03", rb"\s*\{"),
-        "a GeoPackage, a shapefile, FlatGeobuf or JSON. Give a layer of lines to --roads, or an .osm.pbf to --osm",
+        "a GeoPackage, a shapefile, FlatGeobuf or JSON. "
+        "Give the area's .osm.pbf or .osm extract, or give a layer of lines to --roads in place of --osm",
     ),
     "other osm": (
         (rb"\xff\xe0\x04o5[mc]2", rb"[nwr]-?\d+ [vdctiuTxNM]", rb"\xfd7zXZ"),

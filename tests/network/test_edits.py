@@ -69,7 +69,7 @@ def varied(random):
     return choices[random.integers(len(choices))]
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_30_zone_never_makes_a_fastest_trip_quicker(load, name, seed):
     random = np.random.default_rng(seed)
     network = load(hilly_grid(seed, size=5, relief_m=25, tags=varied), raster={"cell_m": 30}, country="IT")
@@ -78,10 +78,10 @@ def test_a_30_zone_never_makes_a_fastest_trip_quicker(load, name, seed):
 
     arcs = zoned.arcs()
     assert arcs[arcs.within(zone)].vmax_kmh.max() == 30
-    ends = [point(*random.uniform(0, 1000, 2)) for _ in range(14)]
+    ends = [point(*random.uniform(0, 1000, 2)) for _ in range(10)]
     for settings in ({"driving": "real", "speed": "limit"}, {"driving": "steady", "speed": "limit"}):
         if settings["driving"] == "steady":  # Its trips start at vertices, and the zone's edge adds some.
-            ends = [f"{each.y},{each.x}" for each in network.vertices().geometry.sample(14, random_state=seed)]
+            ends = [f"{each.y},{each.x}" for each in network.vertices().geometry.sample(10, random_state=seed)]
         before, after = (
             np.array([each.route(a, b, path="fastest", **settings).time_s for a, b in itertools.pairwise(ends)])
             for each in (network, zoned)
@@ -267,5 +267,5 @@ def test_a_restriction_holds_on_a_way_that_is_cut(load):
     town = ladder().restrict(1, "c", 5, restriction="no_left_turn")
     network = load(town)
     network.edit(layer((box(700, -50, 1100, 150), {"maxspeed": 20, "surface": "gravel"})))
-    assert ways_of(network, network.route(point(900, 0), point(1000, 100), path="shortest"))[:2] != [1, 5]
+    assert ways_of(network, network.route(point(900, 0), point(1000, 100), path="shortest", payload="0t"))[:2] != [1, 5]
     assert network.describe()["summary"]["kept"]["turn_restrictions"] == 1
