@@ -32,6 +32,7 @@ from .traces.results import Matches as Matches
 from .traffic.fetching import FetchPlan as FetchPlan
 from .traffic.sets import TrafficSummary as TrafficSummary
 from .trip.course import Drive as Drive
+from .trip.price import Price as Price
 from .trip.reach import Reach as Reach
 from .trip.route import Route as Route
 from .units import Point as Point

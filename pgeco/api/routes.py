@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     import geopandas
     import pandas
 
+    from pgeco.trip.price import Price
+
 
 class Routes(NetworkTopic):
     """Questions about trips. A point is a `Point` or "LAT,LON"; a payload is "60%", "15.6t" or "15600kg"."""
@@ -44,6 +46,32 @@ class Routes(NetworkTopic):
         for warning in route.warnings:
             log.warning("%s", warning)
         return route
+
+    @takes_settings("price")
+    def price(self, line: Any, **settings: Any) -> "Price":
+        """Find the totals of driving a given line, such as a route that was planned on another network.
+
+        Args:
+            line: A `Route`, a shapely or GeoJSON line in longitude and latitude, or a GeoDataFrame or a GIS file whose
+                rows are the line's parts in driving order.
+            {settings}
+
+        Returns:
+            A `Price`, with the totals, the roads that were priced, and warnings. The warnings are also logged.
+
+        Raises:
+            OffNetworkError: The line strays over 10 m from the roads, runs against a one-way or makes a banned turn.
+            NoRouteError: A limit, a closure or your own restriction is on it, or it cannot keep to `within`.
+            InputError: The line or a setting is not valid.
+        """
+        from pgeco.trip.price import find_price
+
+        trip = self._trip_settings(**settings)
+        with self._store.snapshot() as tx:
+            price = find_price(tx, line, request_values(tx, self.name, trip))
+        for warning in price.warnings:
+            log.warning("%s", warning)
+        return price
 
     @takes_settings("tradeoff")
     def tradeoff(self, origin: Point | str, destination: Point | str, **settings: Any) -> "geopandas.GeoDataFrame":

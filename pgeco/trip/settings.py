@@ -109,7 +109,7 @@ class TripSettings:
         default="greenest",
         choices=("greenest", "shortest", "fastest", "asymptotic", "cheapest"),
         is_argument=True,
-        not_for=(*_OWN_TRIP, *_OWN_PATH, *_COSTS, *_NO_MAP),
+        not_for=(*_OWN_TRIP, *_OWN_PATH, *_COSTS, *_NO_MAP, "price"),
     )
     speed: str = _setting(
         "choice",
@@ -177,7 +177,7 @@ class TripSettings:
         prepared=Prepared.CHOOSES,
         example=35,
         sign="zero or more",
-        not_for=(*_OWN_PATH, *_COSTS),
+        not_for=(*_OWN_PATH, *_COSTS, "price"),
     )
     fuel_price: float | None = _setting(
         "price",
@@ -185,7 +185,7 @@ class TripSettings:
         prepared=Prepared.CHOOSES,
         example=1.6,
         sign="above zero",
-        not_for=(*_OWN_PATH, *_COSTS),
+        not_for=(*_OWN_PATH, *_COSTS, "price"),
     )
     driving: str | None = _setting(
         "choice",

@@ -74,6 +74,7 @@ CALLS = {
     "loads": f"'demo', {A}, {B}",
     "matrix": f"'demo', ARRAY[{A}, {B}]",
     "move_costs": f"'demo', origin => {A}",
+    "price": f"'demo', (pgeco.route_summary('demo', {A}, {B})).geom",
     "reach": f"'demo', {A}, 2",
     "reach_area": f"'demo', {A}, 2",
     "reach_by": f"'demo', {A}, 'time_s', 120",
