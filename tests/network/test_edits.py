@@ -107,6 +107,8 @@ def test_a_zone_only_tightens_unless_it_removes(base, name):
 
 def test_roads_that_are_not_touched_keep_their_heights_and_prices(load, sql, name):
     town = hilly_grid(seed=5, size=4, relief_m=20)
+    town.nodes["post"] = tuple(np.mean([town.nodes[2, 0], town.nodes[3, 1]], axis=0))
+    town.way([(2, 0), "post", (3, 1)]).tag("post", barrier="bollard")
     network = load(town, raster={"cell_m": 30})
     across = (
         np.mean([town.nodes[0, 0], town.nodes[0, 1]], axis=0),

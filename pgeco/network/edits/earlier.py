@@ -49,14 +49,14 @@ class Profile:
 
         piece = np.unique(topology.ranges(np.minimum(start, end), np.abs(end - start))[0])
         member_count = len(extract.member_way)
-        at = _ends_at(stations, piece, np.arange(member_count)).ravel()
-        station = np.append(piece, piece + 1)
-        at, first = np.unique(at, return_index=True)
+        at = _ends_at(stations, piece, np.arange(member_count))
+        station = np.stack([piece, piece + 1])
+        inner_at, first = np.unique(_just_inside(at), return_index=True)
         is_built, is_in_town = np.zeros((2, member_count), bool)
         is_built[_members(stations, piece)] = True
         table = drivable.table.assign(a=drivable.osm_node[drivable.table.a], b=drivable.osm_node[drivable.table.b])
         is_in_town[table.member] = towns.among_houses(extract, table, np.ones(len(table), bool))
-        return cls(at, height_m[station[first]], at[np.isin(station[first], cuts)], is_built, is_in_town)
+        return cls(inner_at, height_m[station.flat[first]], np.unique(at[np.isin(station, cuts)]), is_built, is_in_town)
 
     def keep_cuts(self, draft: Draft) -> None:
         """Put a node where an arc ended within a segment that has since been cut, which has moved its stations."""
@@ -97,7 +97,8 @@ class Earlier:
         ends = np.stack([piece, piece + 1])
         is_kept = self.keeps_heights[_members(stations, piece)]
         at = _ends_at(stations, piece[is_kept], self.at)
-        kept_m = _at_points(stations, ends[:, is_kept], np.interp(at, self.profile.at, self.profile.height_m))
+        kept_m = np.interp(_just_inside(at), self.profile.at, self.profile.height_m)
+        kept_m = _at_points(stations, ends[:, is_kept], kept_m)
         was_cut = np.zeros(len(stations), bool)
         was_cut[ends[:, is_kept][_is_among(at, self.profile.cuts)]] = True
 
@@ -127,6 +128,11 @@ def _ends_at(stations: Stations, piece: np.ndarray, of_members: np.ndarray) -> n
     share = np.where(stations.segments.along_way.to_numpy()[segment], nth, piece_count - nth) / piece_count
     member = _members(stations, piece)
     return of_members[member] + share * (of_members[member + 1] - of_members[member])
+
+
+def _just_inside(at: np.ndarray) -> np.ndarray:
+    """The ends of pieces, moved in by a hair. A road that a bollard cuts has a height on each side of it."""
+    return at + _SAME_PLACE / 10 * np.sign(at[::-1] - at)
 
 
 def _at_points(stations: Stations, station: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -162,6 +162,8 @@ class Ledger:
         if name == self.network and _version(stored) != self._version:
             raise InputError(f"Another command changed {name} meanwhile. Run this one again.")
         self._check_roads(tx, schema)
+        if name != self.network and (lost := {old.feature for old in stored} - {new.feature for new in self.edits}):
+            log.warning("%s is replaced, and no longer has these edits: %s.", name, listing(sorted(lost)))
         tx.run(f"DELETE FROM {schema}.edits")
         tx.run(f"DELETE FROM {schema}.road_notes")
         now = tx.value("SELECT clock_timestamp()")
