@@ -91,7 +91,7 @@ class Flows:
             sums = {self.network: compared["before"], self.against: compared["after"], "the change": compared["change"]}
         rows = [
             {"paths": paths, "network": network, **{key: figures[key] for key in _SUMMED}}
-            for paths in ("planned", "fastest")
+            for paths in (self.totals["paths"], "fastest")
             for network, totals in sums.items()
             for figures in [totals["baselines"].get(paths, totals)]
         ]
@@ -141,7 +141,8 @@ class Flows:
 
 
 def _street_names(roads: pandas.DataFrame) -> pandas.Series:
-    return roads.road.fillna("Unnamed " + roads.highway.astype(str)).rename("street")
+    unnamed = "Unnamed " + roads.highway.astype(str) + ", way " + roads.osm_way_id.astype(str)
+    return roads.road.fillna(unnamed).rename("street")
 
 
 def find_flows(
@@ -176,6 +177,9 @@ def find_flows(
             changes = tx.geoframe(f"SELECT * FROM pgeco.flow_changes({_TALLY})", tally=tally) if against else None
             facts: dict[str, Any] = {"credit": credit_of(tx, network)}
             facts["fingerprint"] = networks.find(tx, network)["fingerprint"]
+    for layer in (roads, by_truck, changes):
+        if layer is not None:
+            layer.attrs["paths"] = totals["paths"]
     in_zones = totals.pop("zones")
     results = _results(trips, pandas.DataFrame(routed, index=counts.index).loc[texts], bool(against))
     return Flows(

@@ -79,8 +79,8 @@ def tally(frozen: Store, trips: Trips, counts: pandas.Series, against: str | Non
     try:
         batches = pool.map(routed, range(0, len(listed), size))
         tallies: list[str] = []
-        for done in with_progress(range(len(listed)), "Routed", "distinct trip"):
-            if done % size == 0:
+        for done in with_progress(range(1, len(listed) + 1), "Routed", "distinct trip"):
+            if done % size == 0 or done == len(listed):
                 tallies = [added(tallies)] if len(tallies) == _TALLIES_KEPT else tallies
                 tallies.append(next(batches))
         return added(tallies)

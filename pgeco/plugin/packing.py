@@ -33,7 +33,7 @@ def plugin_files() -> dict[str, bytes]:
         "depots": flow_styles.depot_colours(200),
         "scaled": {
             "co2": (network_styles.co2_between(list(_CO2_BREAKS), network_styles.NO_THROUGH_ROAD).qml, _CO2_BREAKS),
-            "flows": (flow_styles.flow("", '"trucks"', breaks, "trucks", palette.GREENS).qml, _FLOW_BREAKS),
+            "flows": (flow_styles.flow("", '"trucks"', '"trucks"', breaks, "trucks", palette.GREENS).qml, _FLOW_BREAKS),
             "changes": (flow_styles.change("", '"change_trucks"', breaks, "trucks").qml, _FLOW_BREAKS),
         },
     }

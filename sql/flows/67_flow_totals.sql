@@ -79,6 +79,7 @@ DECLARE
     -- Any trip that this network routes counts, whatever becomes of it in the other.
     totals jsonb := pgeco._flow_sum(ARRAY(SELECT trip FROM unnest(trips) trip WHERE trip ? 'co2_kg'), '{routed,lost,gained,no_route}');
     saving pgeco.saving := pgeco.total_saving(tally.network, ARRAY[tally.saving]);
+    paths text := CASE WHEN '{"path": "greenest"}' <@ ALL (trips) THEN 'greenest' ELSE 'planned' END;
     apart jsonb;
     summary text[] := '{}';
     warnings text[];
@@ -97,7 +98,7 @@ BEGIN
         change := pgeco._changes(before, after);
         summary := ARRAY[
             format('The change from %s to %s, simulated for the %s that both can route:', tally.network, tally.against, pgeco._trip_words(before)),
-            pgeco._change_words('the planned paths', before, change),
+            pgeco._change_words(format('the %s paths', paths), before, change),
             pgeco._change_words('the fastest paths, driven ordinarily', before #> '{baselines,fastest}', change #> '{baselines,fastest}')];
         totals := totals || jsonb_build_object(
             'against', jsonb_build_object('network', tally.against, 'before', before, 'after', after, 'change', change));
@@ -112,7 +113,7 @@ BEGIN
                  ('stays', 'Left out, for starting and ending in one place or zone: %1$s.')) kinds (outcome, words),
          pgeco._flow_sum(trips, ARRAY[outcome]) own;
     RETURN totals || jsonb_build_object(
-        'network', tally.network, 'apart', apart, 'summary', summary, 'warnings', coalesce(warnings, '{}'),
+        'network', tally.network, 'paths', paths, 'apart', apart, 'summary', summary, 'warnings', coalesce(warnings, '{}'),
         'zones', CASE WHEN zones IS NOT NULL THEN pgeco._zone_totals(tally, zones) END);
 END $$;
 COMMENT ON FUNCTION pgeco.flow_totals IS

@@ -8,6 +8,7 @@ import traceback
 from qgis import core
 from qgis.PyQt.QtCore import QSize, Qt
 from qgis.PyQt.QtGui import QColor, QImage, QPainter, QTextDocument
+from qgis.PyQt.QtXml import QDomDocument
 
 faulthandler.enable()
 application = core.QgsApplication([], False, sys.argv[1])
@@ -99,6 +100,20 @@ def browse(uri, schema):
 
 def open_file(path, names):
     return {name: describe(core.QgsVectorLayer(f"{path}|layername={name}", name, "ogr")) for name in names}
+
+
+def add_file(path, names, style=None):
+    """Make some layers of a GeoPackage the whole project. Each takes the style of this name, if it has one."""
+    project.clear()
+    project.setCrs(core.QgsCoordinateReferenceSystem("EPSG:3857"))
+    for name in reversed(names):
+        layer = core.QgsVectorLayer(f"{path}|layername={name}", name, "ogr")
+        own_count, ids, titles, *_ = layer.listStylesInDatabase()
+        if style in titles[:own_count]:
+            document = QDomDocument()
+            document.setContent(layer.getStyleFromDatabase(ids[titles.index(style)])[0])
+            assert layer.importNamedStyle(document)[0]
+        project.addMapLayer(layer)
 
 
 def save_style(uri, name, default):

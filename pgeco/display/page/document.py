@@ -20,7 +20,7 @@ _LEAFLET = Path(leaflet.BASE_DIR)
 _SCRIPTS = {"trip": ("map.js", "profiles.js", "trip.js")}  # Any other page has map.js and its own.
 _LINES_TO_RANK_ROADS_BY = 10
 _COLOURS = PATH_COLOURS | {"main": PATH_COLOURS["greenest"], "driven": PATH_COLOURS["fastest"]}
-_COLOURS |= {"more": MORE[3], "less": LESS[3]}
+_COLOURS |= {"rise": MORE[3], "fall": LESS[3]}
 
 
 def write_document(

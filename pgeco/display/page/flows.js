@@ -7,7 +7,7 @@ const bands = L.layerGroup().addTo(map);
 const chosen = L.layerGroup().addTo(map);
 const measure = byId("measure");
 const unit = () => (measure.value.endsWith("kg") ? "kg/km" : "trucks");
-const kindOf = (value) => (value < 0 ? "less" : data.isChange || unit() !== "trucks" ? "more" : measure.value === "trucks" ? "greenest" : "driven");
+const kindOf = (value) => (value < 0 ? "fall" : data.isChange || unit() !== "trucks" ? "rise" : measure.value === "trucks" ? "greenest" : "driven");
 
 // Both paths have one scale. A few short roads on which trucks pull away lie far above the rest in CO2, and do not set it.
 function greatest() {

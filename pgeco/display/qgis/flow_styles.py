@@ -13,7 +13,11 @@ from pgeco.display.qgis.road_lines import WIDTH_MM, classes, rounded
 # The breaks of a legend, as shares of the greatest flow.
 BREAKS = (0.04, 0.12, 0.3, 0.6, 1)
 _THINNEST_MM, _WIDEST_MM = 0.22, 2.6
-_PATHS = {"": "planned paths", "fastest_": "fastest paths"}
+
+
+def _paths(roads: pandas.DataFrame) -> dict[str, str]:
+    """The prefix of each path's columns, and its name."""
+    return {"": f"{roads.attrs.get('paths', 'planned')} paths", "fastest_": "fastest paths"}
 
 
 def _breaks(greatest: float) -> list[float]:
@@ -22,7 +26,7 @@ def _breaks(greatest: float) -> list[float]:
 
 def _bands(size: str, breaks: Sequence[float], unit: str, colours: Sequence[str], where: str) -> list[Rule]:
     """Lines as wide as `size`, on their right of the road, so that both directions show. The last break is widest."""
-    width = f"{_THINNEST_MM} + {_WIDEST_MM} * min(1.3, ({size}) / {breaks[-1]:g})"
+    width = f"{_THINNEST_MM} + {_WIDEST_MM} * clamp(0, ({size}) / {breaks[-1]:g}, 1.2)"
     rules = []
     for each, share in zip(classes(f"({size})", breaks[:-1], unit, colours), BREAKS, strict=True):
         legend_mm = _THINNEST_MM + 0.8 * _WIDEST_MM * share
@@ -31,18 +35,18 @@ def _bands(size: str, breaks: Sequence[float], unit: str, colours: Sequence[str]
     return rules[::-1]
 
 
-def flow(title: str, value: str, breaks: Sequence[float], unit: str, colours: Sequence[str]) -> Style:
-    """A figure that is as wide as it is large."""
+def flow(title: str, value: str, trucks: str, breaks: Sequence[float], unit: str, colours: Sequence[str]) -> Style:
+    """A figure that is as wide as it is large, on the roads that have `trucks`."""
     return Style(
-        title, qml.by_rules(_bands(value, breaks, unit, colours, f"{value} > 0"), order=[value]), tip=tips.FLOW
+        title, qml.by_rules(_bands(value, breaks, unit, colours, f"{trucks} > 0"), order=[value]), tip=tips.FLOW
     )
 
 
 def change(title: str, value: str, breaks: Sequence[float], unit: str) -> Style:
     """The same for a change, in red for more and in blue for less, over the other roads that are driven."""
     size, least = f"abs({value})", f"{breaks[-1]:g} / 500"
-    more = _bands(size, breaks, f"{unit} more", palette.MORE, f"{value} > {least}")
-    less = _bands(size, breaks, f"{unit} less", palette.LESS, f"-{value} > {least}")
+    more = _bands(size, breaks, f"more {unit}", palette.MORE, f"{value} > {least}")
+    less = _bands(size, breaks, f"fewer {unit}", palette.LESS, f"-{value} > {least}")
     same = Rule("little or no change", f"{size} <= {least}", qml.symbol("line", qml.stroke(palette.ROADS[0], 0.2)))
     return Style(title, qml.by_rules([*more, same, *less[::-1]], order=[size]), tip=tips.FLOW_CHANGE)
 
@@ -52,9 +56,10 @@ def of_flows(roads: pandas.DataFrame) -> list[Style]:
     most_trucks = _breaks(roads[["trucks", "fastest_trucks"]].to_numpy().max())
     most_kg = _breaks(_most_per_km(roads, ["co2_kg", "fastest_co2_kg"]))
     styles = []
-    for (path, words), colours in zip(_PATHS.items(), (palette.GREENS, palette.BLUES), strict=True):
-        styles.append(flow(f"Trucks, {words}", f'"{path}trucks"', most_trucks, "trucks", colours))
-        styles.append(flow(f"CO₂, {words}", _per_km(f"{path}co2_kg"), most_kg, "kg/km", palette.MORE))
+    for (path, words), colours in zip(_paths(roads).items(), (palette.GREENS, palette.BLUES), strict=True):
+        trucks = f'"{path}trucks"'
+        styles.append(flow(f"Trucks, {words}", trucks, trucks, most_trucks, "trucks", colours))
+        styles.append(flow(f"CO₂, {words}", _per_km(f"{path}co2_kg"), trucks, most_kg, "kg/km", palette.MORE))
     return styles
 
 
@@ -63,7 +68,7 @@ def of_changes(roads: pandas.DataFrame) -> list[Style]:
     most_trucks = roads[["change_trucks", "change_fastest_trucks"]].abs().to_numpy().max()
     most_kg = _breaks(_most_per_km(roads, ["change_co2_kg", "change_fastest_co2_kg"]))
     styles = []
-    for path, words in _PATHS.items():
+    for path, words in _paths(roads).items():
         trucks = change(f"Change in trucks, {words}", f'"change_{path}trucks"', _breaks(most_trucks), "trucks")
         co2 = change(f"Change in CO₂, {words}", _per_km(f"change_{path}co2_kg"), most_kg, "kg/km")
         styles += [trucks, co2] if roads[f"change_{path}trucks"].any() else [co2, trucks]
@@ -101,8 +106,8 @@ def of_trips_apart(_: pandas.DataFrame) -> list[Style]:
 
 def depot_colours(count: int) -> list[str]:
     """After the usual colours, hues a golden angle apart."""
-    hues = (colorsys.hls_to_rgb(0.382 * number % 1, 0.35 + 0.1 * (number % 3), 0.7) for number in range(count))
-    return [*palette.CATEGORIES, *("#" + bytes(int(255 * part) for part in rgb).hex() for rgb in hues)][:count]
+    hues = (colorsys.hls_to_rgb((0.9 + 0.382 * number) % 1, 0.35 + 0.1 * (number % 3), 0.7) for number in range(count))
+    return [*palette.PATH_COLOURS.values(), *palette.CATEGORIES[-2:], *("#" + bytes(int(255 * part) for part in rgb).hex() for rgb in hues)][:count]
 
 
 def of_catchments(roads: pandas.DataFrame) -> list[Style]:
