@@ -1,5 +1,6 @@
-"""Remake trip.png and qgis.png from the demo town. Run `python -m docs.images.make`; it needs Chromium and QGIS."""
+"""Remake trip.png, flows.png and qgis.png. Run `python -m docs.images.make`; it needs Chromium and QGIS."""
 
+import contextlib
 import os
 import tempfile
 from pathlib import Path
@@ -11,9 +12,23 @@ from pgeco.demo.town import write_town
 from pgeco.display.palette import INK
 from tests.display.browser import Browser
 from tests.display.qgis import Qgis
+from tests.test_manual import EXAMPLE
 
 HERE = Path(__file__).parent
 STREETS = (-40.5055, 30.5012, -40.4915, 30.5032)  # West, south, east, north.
+
+
+def draw_scheme(network: pgeco.Network, folder: Path) -> None:
+    """The page of the cookbook's scheme, from its own examples."""
+    examples = EXAMPLE.findall((HERE.parent / "analyst" / "cookbook.md").read_text(encoding="utf-8"))
+    first = {language: text for language, text, _ in reversed(examples)}
+    with contextlib.chdir(folder):
+        exec(first["python"], {})
+        Path("trips.csv").write_text(first["csv"])
+        network.edit("scheme.gpkg", name="scheme")
+        network.flows("trips.csv", against="scheme", zones="zones.gpkg").to_file("change.html")
+    with Browser(folder / "chromium") as browser:
+        browser.open(folder / "change.html", width=1200, height=700, scale=1.5).screenshot(folder / "flows.png")
 
 
 def draw(db: pgeco.Database, folder: Path) -> None:
@@ -40,7 +55,8 @@ def draw(db: pgeco.Database, folder: Path) -> None:
     both.paste(Image.open(folder / "streets.png"), (0, 763))
     both.save(folder / "qgis.png")
 
-    for name in ("trip.png", "qgis.png"):
+    draw_scheme(network, folder)
+    for name in ("trip.png", "flows.png", "qgis.png"):
         picture = Image.open(folder / name).convert("RGB")
         picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=8).save(HERE / name, optimize=True)
 

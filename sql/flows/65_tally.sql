@@ -123,7 +123,7 @@ END $$;
 CREATE OR REPLACE FUNCTION pgeco._shortfall(figures jsonb, other jsonb) RETURNS text
 LANGUAGE sql IMMUTABLE AS $$
     SELECT coalesce(figures ->> 'error', string_agg(
-        format('The truck gets within only %s m of the %s, and within %s m in the other network.', round(own_m), place, round(other_m)), ' '))
+        format('The truck gets within only %s m of the %s, against %s m in the other.', round(own_m), place, round(other_m)), ' '))
     FROM unnest('{origin,destination}'::text[]) place,
          CAST(figures ->> (place || '_snap_m') AS float8) own_m, CAST(other ->> (place || '_snap_m') AS float8) other_m
     WHERE own_m > other_m + 150
@@ -148,7 +148,8 @@ BEGIN
             HINT = 'Give a JSON list of objects that have an origin and a destination, as jsonb_agg makes from rows.';
     END IF;
     WITH judged AS MATERIALIZED (
-        SELECT seq, a.times, a.figures, b.figures AS other, a.sums, b.sums AS other_sums, a.saving, coalesce(before, after) AS error,
+        SELECT seq, a.times, a.figures, b.figures AS other, a.sums, b.sums AS other_sums, a.saving,
+               coalesce(CASE WHEN against IS NOT NULL THEN format('In %s: ', network) ELSE '' END || before, format('In %s: ', against) || after) AS error,
                CASE WHEN before IS NOT NULL AND (against IS NULL OR after IS NOT NULL) THEN 'no_route'
                     WHEN before IS NOT NULL THEN 'gained'
                     WHEN after IS NOT NULL THEN 'lost'

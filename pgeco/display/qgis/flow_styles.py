@@ -107,7 +107,11 @@ def of_trips_apart(_: pandas.DataFrame) -> list[Style]:
 def depot_colours(count: int) -> list[str]:
     """After the usual colours, hues a golden angle apart."""
     hues = (colorsys.hls_to_rgb((0.9 + 0.382 * number) % 1, 0.35 + 0.1 * (number % 3), 0.7) for number in range(count))
-    return [*palette.PATH_COLOURS.values(), *palette.CATEGORIES[-2:], *("#" + bytes(int(255 * part) for part in rgb).hex() for rgb in hues)][:count]
+    return [
+        *palette.PATH_COLOURS.values(),
+        *palette.CATEGORIES[-2:],
+        *("#" + bytes(int(255 * part) for part in rgb).hex() for rgb in hues),
+    ][:count]
 
 
 def of_catchments(roads: pandas.DataFrame) -> list[Style]:
