@@ -29,7 +29,7 @@ LOCAL_LINK = re.compile(r"\]\((?!http)([^)#]*)#?([^)]*)\)")
 HEADING = re.compile(r"^#+ (.*)", re.MULTILINE)
 OPTION = re.compile(r"(?<=[ `\[])--[a-z][a-z0-9-]*")
 # One that the changelog says is gone, those of docker, qgis_process and pytest, and the one that click adds by itself.
-OTHER_OPTIONS = {"--speed-column", "--rm", "--build", "--noversioncheck", "--help"}
+OTHER_OPTIONS = {"--speed-column", "--rm", "--build", "--noversioncheck", "--greater-porto", "--help"}
 
 
 def read(page):
