@@ -1,6 +1,7 @@
 """Progress and warnings. The command line sends them to standard error; a program configures `logging`."""
 
 import logging
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -62,3 +63,32 @@ def side_by_side(ask: Callable[[Item], Result], items: Iterable[Item]) -> Iterat
             if len(waiting) > _MOST_WAITING:
                 yield waiting.popleft().result()
         yield from (each.result() for each in waiting)
+
+
+class Countdown:
+    """Within this block, each line of progress also tells how long the work should still take."""
+
+    def __enter__(self) -> "Countdown":
+        self._started = self._last_logged = self._expected_end = time.monotonic()
+        self._thread = threading.get_ident()
+        log.addFilter(self._add_time_left)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        log.removeFilter(self._add_time_left)
+
+    def reach(self, done_share: float, news: str = "") -> None:
+        """Note that this share of the whole is done, and log the news if there has been none for a while."""
+        now = time.monotonic()
+        self._expected_end = self._started + (now - self._started) / done_share
+        if news and now > self._last_logged + _QUIET_S:
+            log.info("%s", news)
+
+    def _add_time_left(self, record: logging.LogRecord) -> bool:
+        if record.levelno == logging.INFO and record.thread == self._thread:
+            self._last_logged = time.monotonic()
+            left_s = self._expected_end - self._last_logged
+            if left_s >= _QUIET_S:
+                left = f"{left_s / 60:.0f} min" if left_s >= 90 else f"{round(left_s, -1):.0f} s"
+                record.msg = f"{record.msg} (about {left} left)"
+        return True

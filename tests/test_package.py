@@ -10,7 +10,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    "batches errors progress resources",
+    "batches errors machine progress resources",
     "units",
     "files",
     "store",

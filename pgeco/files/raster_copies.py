@@ -19,7 +19,7 @@ _INDEX = "heights.json"
 _LAYOUT = {"driver": "GTiff", "tiled": True, "compress": "deflate", "zlevel": 1, "predictor": 3, "bigtiff": "if_safer"}
 
 
-def windows(grid: Grid, lon: np.ndarray, lat: np.ndarray) -> list[tuple[Tile, Window]]:
+def _windows(grid: Grid, lon: np.ndarray, lat: np.ndarray) -> list[tuple[Tile, Window]]:
     """The tiles near the box of these points, each with its part that is."""
     outline = np.meshgrid(np.linspace(lon.min(), lon.max(), 20), np.linspace(lat.min(), lat.max(), 20))
     points = np.column_stack(grid.locate(*(each.ravel() for each in outline))[:2])
@@ -35,17 +35,22 @@ def windows(grid: Grid, lon: np.ndarray, lat: np.ndarray) -> list[tuple[Tile, Wi
     return found
 
 
+def cell_count(grids: list[Grid], lon: np.ndarray, lat: np.ndarray) -> int:
+    """How many cells `write` would copy."""
+    return sum(window.width * window.height for grid in grids for _, window in _windows(grid, lon, lat))
+
+
 def write(grids: list[Grid], lon: np.ndarray, lat: np.ndarray, folder: Path) -> None:
     """Copy the cells around these points into a folder, with all that was found out about their grids."""
     index = []
     for number, grid in enumerate(grids):
         tiles: list[dict[str, object]] = []
-        for tile, window in windows(grid, lon, lat):
+        for tile, window in _windows(grid, lon, lat):
             copy = folder / f"heights-{number}-{len(tiles)}.tif"
             _copy_cells(tile, window, copy)
             row, column = int(tile.row + window.row_off), int(tile.column + window.col_off)
             cut = replace(tile, row=row, column=column, shape=(window.height, window.width))
-            tiles.append(asdict(cut) | {"source": tile.source.name, "readable": copy.name, "driver": "GTiff"})
+            tiles.append(asdict(cut) | {"source": tile.source.name, "readable": copy.name})
         facts = {"crs": grid.crs.to_wkt(), "transform": grid.transform[:6], "cell_m": grid.cell_m}
         index.append(facts | {"tiles": tiles, "is_radar": grid.is_radar, "is_srtm": grid.is_srtm})
     (folder / _INDEX).write_text(json.dumps([grid for grid in index if grid["tiles"]]), encoding="utf-8")

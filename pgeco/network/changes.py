@@ -12,6 +12,7 @@ from pgeco.store.connection import Transaction
 
 _SAME_PLACE_M = 1000.0
 _SAME_PLACE_SHARE = 0.5
+_MOST_POINTS = 500_000  # Of each map. A sample of this size still has one in every village.
 _METRES_PER_DEGREE = 111_000
 _LISTED_WAYS = 100
 _KINDS = {
@@ -23,7 +24,13 @@ _KINDS = {
 
 def is_same_place(tx: Transaction, network: str, lon: np.ndarray, lat: np.ndarray) -> bool:
     """Whether most of these points lie on the network, or most of it among them. So a map may grow or shrink."""
-    stored = bulk.copy_out(tx, f"SELECT ST_X(geom) AS lon, ST_Y(geom) AS lat FROM pgeco_{network}.vertices")
+    step = len(lon) // _MOST_POINTS + 1
+    lon, lat = lon[::step], lat[::step]
+    stored = bulk.copy_out(
+        tx,
+        f"""SELECT ST_X(geom) AS lon, ST_Y(geom) AS lat FROM pgeco_{network}.vertices
+            WHERE id % (SELECT max(id) / {_MOST_POINTS} + 1 FROM pgeco_{network}.vertices) = 0""",
+    )
     scale_m = _METRES_PER_DEGREE * np.array([np.cos(np.radians(lat.mean())), 1])
     old_m = stored.to_numpy() * scale_m
     new_m = np.column_stack([lon, lat]) * scale_m

@@ -1,7 +1,6 @@
 """An import from start to end. It stores the whole network or nothing."""
 
 import hashlib
-import json
 import re
 import unicodedata
 from collections.abc import Callable, Collection
@@ -14,41 +13,31 @@ from urllib.parse import urlsplit
 import numpy as np
 import shapely
 
-from pgeco import resources
+from pgeco import batches, machine, resources
 from pgeco.errors import InputError
 from pgeco.files import download, raster_copies, raster_credits, raster_folders, rasters, srtm, terrain_tiles
 from pgeco.files.scratch import scratch_folder
-from pgeco.network import changes, costs, junctions, source, writer
-from pgeco.network.graph import sections
+from pgeco.network import changes, needs, source, storing, writer
 from pgeco.network.graph.build import build_graph
 from pgeco.network.graph.graph import Graph
 from pgeco.network.law import countries
-from pgeco.network.node_pairs import NodePairs
 from pgeco.network.osm.extract import DamagedExtractError, Extract, read_extract
 from pgeco.network.osm.segments import Segments, drivable
-from pgeco.network.settings import Settings, as_flags, find_kept, parse_given
+from pgeco.network.settings import Settings, as_flags, find_kept, lost_raster, parse_given, reset_keys
+from pgeco.network.storing import KeepTraffic
 from pgeco.network.summary import Summary
 from pgeco.network.terrain import raster_kind
 from pgeco.network.upgrade import READING
-from pgeco.progress import log
+from pgeco.progress import Countdown, log
 from pgeco.search import prepare
-from pgeco.store import bulk, networks
+from pgeco.store import networks
 from pgeco.store.connection import Store, Transaction
-from pgeco.store.schema import RELEASE
 
-_GRAPH_TABLES = ("vertices", "arcs", "segments", "controls", "clauses", "turn_bans", "left_out", "moves")
-_TABLES = (*_GRAPH_TABLES, "source", "traffic", *costs.TABLES, *prepare.TABLES)
+# The share of a build's time that has passed at the end of each step. The rest goes to preparing.
+_BUILT, _STORED, _PRICED = 0.13, 0.33, 0.7
 _IS_OTHERS_SCHEMA = """SELECT EXISTS (SELECT FROM pg_namespace WHERE nspname = 'pgeco_' || :name)
                           AND NOT EXISTS (SELECT FROM pgeco.networks WHERE name = :name)"""
 
-
-class KeptTraffic(Protocol):
-    """A network's traffic sets on their way to its new roads. They come from a higher layer of the package."""
-
-    def put_back(self, new: NodePairs, *, has_other_arcs: bool) -> dict[str, dict[str, Any]]: ...
-
-
-KeepTraffic = Callable[[Transaction, str, NodePairs], KeptTraffic]
 # Takes the database, a scratch folder and `Settings.box`. Gives the roads, and their entry in `pgeco.networks.sources`.
 ReadRoads = Callable[[Store, Path, tuple[float, ...]], tuple[Extract, dict[str, Any]]]
 
@@ -74,50 +63,73 @@ class _Build:
     keep_traffic: KeepTraffic
     patch: Patch | None
     summary: Summary = field(default_factory=Summary)
+    # Only this holds the roads, so that their memory is free as soon as they are stored.
+    segments: Segments = field(init=False)
 
-    def segments(self, extract: Extract) -> Segments:
+    def read(self, extract: Extract) -> None:
         """Read the roads' tags."""
         settings = self.settings
         speed_limits = countries.read_limits(settings.speed_limit_rows)
         country = countries.NO_COUNTRY if settings.rules == "paper" else settings.country
         region = countries.find_region(extract, countries.check_country(country, speed_limits), speed_limits)
-        return drivable(extract, settings.rules, settings.circle, region, self.summary)
+        self.segments = drivable(extract, settings.rules, settings.circle, region, self.summary)
 
-    def _patched(self, segments: Segments, terrain: rasters.Terrain) -> Segments:
-        settings = self.settings
-        build = partial(build_graph, segments, terrain, settings, Summary()) if settings.rules == "road" else None
-        edited = self.patch.apply(segments, terrain, build) if self.patch else None
-        if edited is None:
-            return segments
-        self.summary = Summary()
-        return drivable(edited, settings.rules, settings.circle, segments.region, self.summary)
-
-    def finish(self, segments: Segments, folder: Path, record: dict[str, Any], made_from: Any = None) -> None:
+    def finish(self, folder: Path, record: dict[str, Any], made_from: Any = None) -> None:
         """Build the graph on the heights in a source's `folder`, and store both in one transaction.
 
         `made_from` is the row in `pgeco.networks` that came with the source, if that was fetched.
         """
-        log.info("Reading the heights and building the graph")
         terrain = rasters.Terrain(raster_copies.read(folder))
-        segments = self._patched(segments, terrain)
-        graph = build_graph(segments, terrain, self.settings, self.summary)
-        del segments, terrain
-        record = record | {"settings": self.settings.as_dict(), "summary": self.summary.as_dict()}
-        with self.store.transaction() as tx:
-            tx.run("SELECT pgeco._begin_rebuild(:name)", name=self.name)
-            earlier = _earlier(tx, self.name, self.replace)
-            is_own_source = made_from and made_from["name"] == self.name
-            if is_own_source and (not earlier or earlier["imported_at"] != made_from["imported_at"]):
-                raise InputError(f"Another command changed {self.name} meanwhile. Run this one again.")
-            if not is_own_source:
-                source.store(tx, self.name, folder)
-            prepared = _store(tx, self.name, graph, record, earlier, self.keep_traffic)
-            if self.patch:
-                self.patch.record(tx, self.name)
-            del graph  # Preparing needs the memory.
-            prepare.prepare_usual(tx, self.name, also=prepared)
+        needs.check_building(self.store, self.name, self.segments, terrain, self.settings.rules, folder)
+        with Countdown() as countdown:
+            graph = self._graph(terrain)
+            countdown.reach(_BUILT)
+            with self.store.transaction() as tx:
+                earlier = self._begin(tx, folder, made_from)
+                prepared = prepare.forget_network(tx, self.name)
+                replaced = storing.Replaced(tx, earlier, self.keep_traffic) if earlier else None
+                self._write(tx, graph, record, countdown)
+                del graph
+                machine.release_memory()
+                if replaced:
+                    replaced.compare()
+                storing.price(tx, self.name)
+                if self.patch:
+                    self.patch.record(tx, self.name)
+                countdown.reach(_PRICED)
+                prepare.prepare_usual(tx, self.name, also=prepared)
         if earlier:
-            networks.vacuum(self.store, self.name, _TABLES)
+            networks.vacuum(self.store, self.name, storing.TABLES)
+
+    def _graph(self, terrain: rasters.Terrain) -> Graph:
+        log.info("Reading the heights and building the graph")
+        machine.release_memory()
+        settings, segments = self.settings, self.segments
+        del self.segments
+        build = partial(build_graph, segments, terrain, settings, Summary()) if settings.rules == "road" else None
+        if self.patch and (edited := self.patch.apply(segments, terrain, build)):
+            self.summary = Summary()
+            segments = drivable(edited, settings.rules, settings.circle, segments.region, self.summary)
+        del build
+        return build_graph(segments, terrain, settings, self.summary)
+
+    def _begin(self, tx: Transaction, folder: Path, made_from: Any) -> dict[str, Any] | None:
+        """Take the network's name, and store its source. Return the row of the network that is replaced, if any."""
+        tx.run("SELECT pgeco._begin_rebuild(:name)", name=self.name)
+        earlier = _earlier(tx, self.name, self.replace)
+        if not made_from or made_from["name"] != self.name:
+            source.store(tx, self.name, folder)
+        elif not earlier or earlier["imported_at"] != made_from["imported_at"]:
+            raise InputError(f"Another command changed {self.name} meanwhile. Run this one again.")
+        return earlier
+
+    def _write(self, tx: Transaction, graph: Graph, record: dict[str, Any], countdown: Countdown) -> None:
+        log.info("Storing %s vertices and %s arcs", f"{len(graph.vertices):,}", f"{len(graph.arcs):,}")
+        machine.release_memory()
+        record = record | {"settings": self.settings.as_dict(), "summary": self.summary.as_dict()}
+        storing.describe(tx, self.name, graph, record)
+        for share in writer.write_graph(tx, f"pgeco_{self.name}", graph):
+            countdown.reach(_BUILT + share * (_STORED - _BUILT), f"Stored {share:.0%} of the arcs")
 
 
 def import_network(
@@ -140,28 +152,32 @@ def import_network(
     if kept:
         log.info("Keeping from the last import: %s", as_flags(kept))
     countries.check_country(settings.country, countries.read_limits(settings.speed_limit_rows))
-    files = raster_folders.find_rasters(settings.dem)
+    lost = earlier and "dem" not in given and "dem" not in reset_keys(reset, given) and lost_raster(earlier)
+    if earlier and lost:
+        _check_heights_serve(store, earlier, lost, settings)
+    files = [] if lost else raster_folders.find_rasters(settings.dem)
     build = _Build(store, name, settings, replace, keep_traffic, patch)
     with scratch_folder() as scratch:
-        folder = scratch / "source"
-        folder.mkdir()
+        if lost:
+            with store.snapshot() as tx:
+                folder = source.fetch(tx, name, scratch)  # Its roads are written over.
+        else:
+            (folder := scratch / "source").mkdir()
         extract, roads_file = read_roads(store, scratch, settings.box)
         source.write_roads(extract, folder)
-        segments = build.segments(source.rounded(extract))
-        del extract
-        connected = segments.connected(settings.rules)
+        extract = source.rounded(extract)
+        build.read(extract)
+        connected = build.segments.connected(settings.rules)
         if earlier:
-            _check_place(store, name, connected, force, kept.get("country") if segments.region.main else None)
-        files = _copy_heights(files, connected, settings, scratch, folder)
-        del connected
-        sources: dict[str, Any] = {"osm": roads_file, "dem": [provenance(file) for file in files]}
-        sources["dem_credit"] = raster_credits.credit(file.name for file in files)  # For clients that have only SQL.
-        record = {"sources": sources, "reading": READING}
+            _check_place(store, name, connected, force, kept.get("country") if connected.region.main else None)
+        heights = earlier["sources"] if earlier and lost else _copy_heights(files, connected, settings, scratch, folder)
+        del extract, connected
+        record = {"sources": heights | {"osm": roads_file}, "reading": READING}
         stated = {key: value for key, value in kept.items() if key in ("dem_kind", "dem_unit")}
-        if earlier and stated and not _digests(earlier) & _digests(record):
+        if earlier and stated and not storing.digests(earlier) & storing.digests(record):
             flags = as_flags(stated)
             log.warning("The rasters are new, but %s was kept. If it does not hold for them, --reset it.", flags)
-        build.finish(segments, folder, record)
+        build.finish(folder, record)
 
 
 def rebuild_network(
@@ -183,13 +199,14 @@ def rebuild_network(
             raise InputError(f"{into} is a network of another place than {network}. Choose another name, or drop it.")
         settings = Settings.from_dict(row["settings"])
         build = _Build(store, into or network, settings, replace or into is None, keep_traffic, patch)
-        record = {"sources": row["sources"], "reading": row["reading"]}
-        build.finish(build.segments(source.read_roads(folder)), folder, record, made_from=row)
+        build.read(source.read_roads(folder))
+        build.finish(folder, {"sources": row["sources"], "reading": row["reading"]}, made_from=row)
 
 
 def read_osm(osm: str | Path, store: Store, scratch: Path, box: tuple[float, ...]) -> tuple[Extract, dict[str, Any]]:
     """With its first argument given, this is the `ReadRoads` of an OSM file or its URL."""
     path = _local_extract(osm)
+    needs.check_reading(path)
     log.info("Reading the roads with osm2pgsql")
     try:
         extract = read_extract(store, path, scratch, box)
@@ -200,16 +217,34 @@ def read_osm(osm: str | Path, store: Store, scratch: Path, box: tuple[float, ...
     return extract, provenance(path) | {"name": download.public_url(str(osm)) if download.is_url(osm) else path.name}
 
 
-def _copy_heights(files: list[Path], roads: Segments, settings: Settings, scratch: Path, folder: Path) -> list[Path]:
-    """Put the heights around these roads into a source's folder. Return the rasters that were used."""
+def _check_heights_serve(store: Store, earlier: dict[str, Any], lost: str, settings: Settings) -> None:
+    """Refuse to let downloaded heights stand in for a raster that is lost. Only the stored ones may, as they are."""
+    name, stored = earlier["name"], earlier["settings"]
+    is_read_alike = (settings.dem_kind, settings.dem_unit) == (stored.get("dem_kind"), stored.get("dem_unit"))
+    with store.snapshot() as tx:
+        if not (is_read_alike and source.is_stored(tx, name)):
+            raise InputError(
+                f"The heights of {name} came from {lost}, which pgeco cannot find now. "
+                "Give the rasters with --dem, or change to downloaded heights with --reset dem."
+            )
+    log.info("%s is gone, so the heights that are stored with %s are used", lost, name)
+
+
+def _copy_heights(
+    files: list[Path], roads: Segments, settings: Settings, scratch: Path, folder: Path
+) -> dict[str, Any]:
+    """Put the heights around these roads into a source's folder. Return their entries in `pgeco.networks.sources`."""
     files = files or srtm.fetch_tiles(_needed_tiles(roads), settings.srtm_url)
     lon, lat = roads.positions()
     terrain = rasters.Terrain.open(files, lon, lat, scratch, settings.dem_unit)
     terrain.find_radar(lon, lat, partial(raster_kind.is_radar, settings.dem_kind))
     if settings.dem_kind is None and settings.rules == "road":
         terrain_tiles.warn_of_surveys(file.name for file in terrain.files)
+    needs.check_copying(raster_copies.cell_count(terrain.grids, lon, lat))
     raster_copies.write(terrain.grids, lon, lat, folder)
-    return [file for file in files if file in terrain.files]
+    used = sorted(set(terrain.files), key=files.index)
+    credit = raster_credits.credit(file.name for file in used)  # For clients that have only SQL.
+    return {"dem": [provenance(file) for file in used], "dem_credit": credit}
 
 
 def _check_free(store: Store, name: str, replace: bool) -> dict[str, Any] | None:
@@ -257,10 +292,6 @@ def _check_place(store: Store, name: str, roads: Segments, force: bool, kept_cou
         )
 
 
-def _digests(record: dict[str, Any]) -> set[str]:
-    return {file["sha256"] for file in record["sources"]["dem"]}
-
-
 def _local_extract(osm: str | Path) -> Path:
     """The user's file, or the downloaded copy of their URL."""
     if download.is_url(osm):
@@ -278,11 +309,13 @@ def _local_extract(osm: str | Path) -> Path:
 
 def _needed_tiles(segments: Segments) -> list[str]:
     """The tiles at the corners of each segment's box, since a segment may cut the corner of a third tile."""
-    a = segments.osm_node[segments.table.a]
-    b = segments.osm_node[segments.table.b]
-    lon = segments.extract.lon[np.concatenate([a, a, b, b])]
-    lat = segments.extract.lat[np.concatenate([a, b, a, b])]
-    return srtm.tile_names(lon, lat)
+    names: set[str] = set()
+    for batch in batches.slices(len(segments.table)):
+        a, b = segments.osm_node[segments.table[["a", "b"]][batch].to_numpy().T]
+        lon = segments.extract.lon[np.concatenate([a, a, b, b])]
+        lat = segments.extract.lat[np.concatenate([a, b, a, b])]
+        names.update(srtm.tile_names(lon, lat))
+    return sorted(names)
 
 
 def provenance(path: Path) -> dict[str, Any]:
@@ -290,71 +323,3 @@ def provenance(path: Path) -> dict[str, Any]:
     with path.open("rb") as file:
         digest = hashlib.file_digest(file, "sha256").hexdigest()
     return {"name": path.name, "size_bytes": path.stat().st_size, "sha256": digest}
-
-
-def _store(
-    tx: Transaction,
-    name: str,
-    graph: Graph,
-    record: dict[str, Any],
-    earlier: dict[str, Any] | None,
-    keep_traffic: KeepTraffic,
-) -> list[prepare.Wish]:
-    """Store and price the graph. Return what had been prepared for the `earlier` network.
-
-    A replaced network keeps its tables and changes only their rows, so views, grants and readers carry on.
-    """
-    schema = f"pgeco_{name}"
-    log.info("Storing %s vertices and %s arcs", f"{len(graph.vertices):,}", f"{len(graph.arcs):,}")
-    fingerprint = writer.fingerprint(graph)
-    prepared = prepare.forget_network(tx, name)
-    if earlier:
-        old = NodePairs.read(tx, name)
-        traffic = keep_traffic(tx, name, old)
-        for table in (*_GRAPH_TABLES, "traffic"):
-            tx.run(f"DELETE FROM {schema}.{table}")
-    _record(tx, name, graph, fingerprint, record)
-    writer.write_graph(tx, schema, graph, lambda share: None)
-    if earlier:
-        log.info("Comparing the old roads with the new")
-        new = NodePairs.read(tx, name)
-        changed = {
-            "roads": changes.of_roads(old.pairs, new.pairs),
-            "traffic": traffic.put_back(new, has_other_arcs=fingerprint != earlier["fingerprint"]),
-            "has_other_rasters": _digests(earlier) != _digests(record),
-            "earlier": {key: earlier[key] for key in ("rules", "country", "dem_kind")},
-        }
-        tx.run(
-            "UPDATE pgeco.networks SET summary = summary || CAST(:more AS jsonb) WHERE name = :name",
-            more=json.dumps({"changes": changed}),
-            name=name,
-        )
-    costs.add_usual(tx, name)
-    tx.run("SELECT pgeco._finish_rebuild(:name)", name=name)
-    # A small sample plans as well as a large one, and takes a tenth of the time.
-    tx.run("SET LOCAL default_statistics_target = 20")
-    tx.run(f"ANALYZE {', '.join(f'{schema}.{table}' for table in _TABLES)}")
-    return prepared
-
-
-def _record(tx: Transaction, name: str, graph: Graph, fingerprint: str, record: dict[str, Any]) -> None:
-    """Write the network's row in `pgeco.networks`."""
-    lon = graph.stations.lon[graph.vertices.station]
-    lat = graph.stations.lat[graph.vertices.station]
-    noise_m = np.average(graph.arcs.height_noise_m, weights=graph.arcs.run_m)
-    row = record | {
-        "name": name,
-        "rules": record["settings"]["rules"],
-        "vertex_count": len(graph.vertices),
-        "arc_count": len(graph.arcs),
-        "road_length_m": sections.road_length_m(graph.arcs),
-        "release": RELEASE,
-        "fingerprint": fingerprint,
-        "model": junctions.MODEL,
-        "country": graph.segments.region.main,
-        "dem_kind": graph.dem_kind,
-        "height_noise_m": noise_m.round(3),
-        "geom": bulk.ewkb([shapely.box(lon.min(), lat.min(), lon.max(), lat.max(), ccw=False)])[0],
-    }
-    renewed = ", ".join(f"{column} = excluded.{column}" for column in [*row, "imported_at"])
-    tx.insert("pgeco.networks", [row], f"ON CONFLICT (name) DO UPDATE SET {renewed}")

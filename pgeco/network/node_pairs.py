@@ -37,6 +37,10 @@ _PIECES = """
     JOIN {0}.vertices target ON target.id = a.target
     LEFT JOIN (SELECT condition_id, sum(DISTINCT hashtext(concat(effect, speed_kmh, words))) AS hash
                FROM {0}.clauses GROUP BY 1) c USING (condition_id)"""
+# A hash of each way. One that is only cut into other arcs has another too, and is then found to be the same.
+_WAYS = f"""
+    SELECT way, sum(hash_record_extended(ROW({", ".join([*_ENDS, *BOX, *LIMITS])}), 0)) AS hash
+    FROM {{}} GROUP BY way"""
 
 
 @dataclass(frozen=True)
@@ -50,16 +54,32 @@ class NodePairs:
     pairs: pd.DataFrame
     pieces: pd.DataFrame
 
-    @classmethod
-    def read(cls, tx: Transaction, network: str) -> "NodePairs":
-        """The network as it is stored now."""
-        pieces = bulk.copy_out(tx, _PIECES.format(f"pgeco_{network}"))
+
+class SetAside:
+    """A copy of a network's pieces as they are stored now, in temporary tables that are named with `label`."""
+
+    def __init__(self, tx: Transaction, network: str, label: str) -> None:
+        self._tx = tx
+        self._pieces, self._ways = f"pg_temp.pgeco_{label}_pieces", f"pg_temp.pgeco_{label}_ways"
+        tx.run(f"CREATE TABLE {self._pieces} AS {_PIECES.format(f'pgeco_{network}')}")
+        tx.run(f"CREATE TABLE {self._ways} AS {_WAYS.format(self._pieces)}")
+
+    def read(self, unlike: "SetAside | None" = None) -> NodePairs:
+        """All the ways, or only those that another copy lacks or has otherwise. Most ways outlast an update."""
+        query = f"SELECT * FROM {self._pieces}"
+        if unlike:
+            query += f" WHERE way IN (SELECT way FROM (TABLE {self._ways} EXCEPT TABLE {unlike._ways}) changed)"
+        pieces = bulk.copy_out(self._tx, query)
         pieces["pair"] = pieces.groupby(KEY).ngroup()
         how = dict.fromkeys([*KEY, "west", "south", *LIMITS], "min")
         pairs = pieces.groupby("pair").agg(how | {"east": "max", "north": "max", "length_m": "sum"})
         pieces["from_m"] = _offsets_m(pieces)
         pieces["to_m"] = pieces.from_m + pieces.length_m
-        return cls(pairs, pieces[["arc", "vmax_kmh", "pair", "from_m", "to_m"]])
+        return NodePairs(pairs, pieces[["arc", "vmax_kmh", "pair", "from_m", "to_m"]])
+
+    def drop(self) -> None:
+        """Remove the copy."""
+        self._tx.run(f"DROP TABLE {self._pieces}, {self._ways}")
 
 
 def _offsets_m(pieces: pd.DataFrame) -> np.ndarray:
@@ -70,7 +90,7 @@ def _offsets_m(pieces: pd.DataFrame) -> np.ndarray:
     offset_m = np.zeros(len(pieces))
     piece = np.flatnonzero(previous >= 0)
     earlier = previous[piece]
-    for _ in range(pieces.pair.value_counts().max() - 1):
+    for _ in range(np.bincount(pieces.pair).max(initial=0) - 1):
         offset_m[piece] += length_m[earlier]
         has_earlier = previous[earlier] >= 0
         piece, earlier = piece[has_earlier], previous[earlier[has_earlier]]

@@ -106,7 +106,7 @@ def parse_given(options: dict[str, Any]) -> dict[str, Any]:
 
 def find_kept(earlier: dict[str, Any] | None, given: dict[str, Any], reset: Collection[str]) -> dict[str, Any]:
     """The settings that an import takes over from the `earlier` row of its network in `pgeco.networks`."""
-    left = set(given) | _reset_keys(reset, given)
+    left = set(given) | reset_keys(reset, given)
     if earlier is None:
         return {}
     if given.get("rules") == "paper":
@@ -116,8 +116,6 @@ def find_kept(earlier: dict[str, Any] | None, given: dict[str, Any], reset: Coll
     kept = {key: stored[key] for key in defaults if key not in left and stored.get(key, defaults[key]) != defaults[key]}
     if "around" in kept:
         kept["around"] = Point(**kept["around"])
-    if "dem" not in left:
-        _check_rasters_remain(earlier)
     if "speed_limits" in kept and "speed_limit_rows" not in stored:
         raise InputError(
             f"{earlier['name']} was imported with the speed limits in {kept['speed_limits']}, by a release that did "
@@ -126,7 +124,8 @@ def find_kept(earlier: dict[str, Any] | None, given: dict[str, Any], reset: Coll
     return kept
 
 
-def _reset_keys(reset: Collection[str], given: dict[str, Any]) -> set[str]:
+def reset_keys(reset: Collection[str], given: dict[str, Any]) -> set[str]:
+    """The keys that `reset` returns to their defaults."""
     keys: set[str] = set()
     for spelt in reset:
         name = str(spelt).lstrip("-").replace("-", "_").replace("radius_km", "around")
@@ -138,17 +137,13 @@ def _reset_keys(reset: Collection[str], given: dict[str, Any]) -> set[str]:
     return keys
 
 
-def _check_rasters_remain(earlier: dict[str, Any]) -> None:
-    """Refuse to let downloaded heights stand in for the user's own."""
+def lost_raster(earlier: dict[str, Any]) -> str | None:
+    """One of the user's own rasters of an earlier import that is no longer where it was, if any."""
     if "dem" in earlier["settings"]:
         lost = [source for source in earlier["settings"]["dem"] if not Path(source).exists()]
     else:  # Earlier releases stored only the files' names.
         lost = [file["name"] for file in earlier["sources"]["dem"] if not terrain_tiles.is_tile(file["name"])]
-    if lost:
-        raise InputError(
-            f"The heights of {earlier['name']} came from {lost[0]}, which pgeco cannot find now. "
-            "Give the rasters with --dem, or change to downloaded heights with --reset dem."
-        )
+    return next(iter(lost), None)
 
 
 def as_flags(settings: dict[str, Any]) -> str:

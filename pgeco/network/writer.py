@@ -1,7 +1,7 @@
 """Copying a graph into a network's tables."""
 
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -50,13 +50,13 @@ def fingerprint(graph: Graph) -> str:
     return digest.hexdigest()
 
 
-def write_graph(tx: Transaction, schema: str, graph: Graph, report: Callable[[float], None]) -> None:
-    """Fill `vertices`, `arcs` and the tables of what is on the arcs. `report` gets the share that is done."""
+def write_graph(tx: Transaction, schema: str, graph: Graph) -> Iterator[float]:
+    """Fill `vertices`, `arcs` and the tables of what is on the arcs. After each batch, yield the share that is done."""
     # The next rows are worked out while the database stores these.
     for table, columns in batches.made_ahead(_rows(graph), 3):
         bulk.copy_in(tx, schema, table, columns)
         if table == "arcs":
-            report(columns["id"].max() / len(graph.arcs))
+            yield columns["id"].max() / len(graph.arcs)
 
 
 def _rows(graph: Graph) -> Iterator[tuple[str, Any]]:
