@@ -3,7 +3,6 @@
 The rates were measured by benchmarks/scale.py.
 """
 
-import contextlib
 import math
 import os
 import shutil
@@ -11,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pgeco import machine, resources
+from pgeco import batches, machine, resources
 from pgeco.errors import InputError, SetupError
 from pgeco.files.rasters import Terrain
 from pgeco.network.osm.segments import CLOSED, Segments
@@ -19,7 +18,8 @@ from pgeco.progress import log
 from pgeco.store.connection import Store
 
 _GB = 1e9
-_LIBRARY_BYTES = 650e6  # With one batch of the work.
+_LIBRARY_BYTES = 450e6
+_BATCH_BYTES_PER_ARC = 4000
 _READING_BYTES_PER_FILE_BYTE = 1.5  # osm2pgsql keeps the position of every node in the file.
 _MEMORY_BYTES_PER_ARC, _MEMORY_BYTES_PER_NODE = 700, 40
 _UNCOVERED_SHARE = 0.7  # Roads beyond the rasters are dropped before the memory peaks.
@@ -29,7 +29,8 @@ _DISK_BYTES_PER_CELL = 2
 # Under road rules, hills and changes of the rules add this many arcs to a kilometre of each direction.
 _CUTS_PER_KM = 6
 _SERVER = """
-    SELECT (SELECT setting FROM pg_settings WHERE name = 'data_directory' AND inet_server_addr() IS NULL) AS folder,
+    SELECT (SELECT setting FROM pg_settings
+            WHERE name = 'data_directory' AND setting !~ '^/proc/' AND inet_server_addr() IS NULL) AS folder,
            current_setting('wal_level') = 'minimal' AS spares_log,
            pg_size_bytes(current_setting('max_wal_size')) AS log_bytes,
            EXISTS (SELECT FROM pgeco.networks WHERE name = :name) AS is_replaced,
@@ -39,7 +40,7 @@ _SMALLER = "import a smaller area, with --around and --radius-km"
 
 def check_reading(extract: Path) -> None:
     """Refuse an extract that osm2pgsql could not hold. Only then is it known how many roads there are."""
-    memory_bytes = _LIBRARY_BYTES / 2 + _READING_BYTES_PER_FILE_BYTE * extract.stat().st_size
+    memory_bytes = _LIBRARY_BYTES + _READING_BYTES_PER_FILE_BYTE * extract.stat().st_size
     _check_memory("Reading this extract", memory_bytes, "cut it down with osmium extract or osmium tags-filter")
 
 
@@ -58,7 +59,7 @@ def check_building(store: Store, name: str, roads: Segments, terrain: Terrain, r
     arc_count = arc_counts[is_covered].sum()
 
     built_bytes = _MEMORY_BYTES_PER_ARC * max(arc_count, _UNCOVERED_SHARE * arc_counts.sum())
-    built_bytes += _MEMORY_BYTES_PER_NODE * len(roads.osm_node)
+    built_bytes += _MEMORY_BYTES_PER_NODE * len(roads.osm_node) + _BATCH_BYTES_PER_ARC * min(arc_count, batches.ROWS)
     memory_bytes = _LIBRARY_BYTES + built_bytes + server["has_traffic"] * _REMATCHING_BYTES_PER_ARC * arc_count
     disk_bytes = _DISK_BYTES_PER_ARC * arc_count + _DISK_BYTES_PER_SEGMENT * is_covered.sum()
     disk_bytes += sum(file.stat().st_size for file in source.iterdir())
@@ -108,11 +109,11 @@ def _check_disk(what: str, needed_bytes: float, folder: Path | str | None, remed
 
 
 def _free_bytes(folder: Path | str | None) -> int | None:
-    """None if the folder is not known, or does not lie on a disk of this machine."""
-    with contextlib.suppress(OSError):
-        if folder and (usage := shutil.disk_usage(folder)).total:
-            return usage.free
-    return None
+    """None if the folder is not known, or is not on this machine."""
+    try:
+        return shutil.disk_usage(folder).free if folder else None
+    except OSError:
+        return None
 
 
 def _stated_bytes(variable: str) -> float | None:

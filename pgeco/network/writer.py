@@ -25,7 +25,7 @@ _VERTEX_COLUMNS = ["id", "elevation_m", "place_id", "is_junction", "zone_id"]
 _ARC_COLUMNS = ["id", "source", "target", "length_m", "grade", "vmin_kmh", "vmax_kmh", "zone_id", "copy_of"]
 _ARC_COLUMNS += ["destination_only", "maxweight_kg", "maxheight_m", "maxwidth_m", "maxlength_m"]
 _MORE_ARC_COLUMNS = ["private", "toll", "unpaved", "roundabout", "condition_id", "height_noise_m"]
-_MORE_ARC_COLUMNS += ["osm_way_id", "name", "highway", "structure", "ford"]
+_MORE_ARC_COLUMNS += ["osm_way_id", "name", "highway", "structure", "ford", "at_edge"]
 
 
 def fingerprint(graph: Graph) -> str:

@@ -7,7 +7,7 @@ LANGUAGE sql STABLE AS $$
         WHEN trip.is_real AND pgeco._is_no_place_to_stop(a.highway, a.structure) THEN format(
             'a %s, where a truck cannot stop (%s)',
             coalesce(a.structure, CASE a.highway WHEN 'motorway' THEN 'motorway' ELSE 'slip road' END), road)
-        WHEN pgeco._is_at_edge(a.highway, a.zone_id, a.destination_only::integer) THEN format('a road that runs one way at the edge of the map (%s)', road)
+        WHEN a.at_edge THEN format('a road that runs one way at the edge of the map (%s)', road)
         WHEN NOT trip.is_real AND a.private THEN format('a private road, which only real driving enters (%s)', road) END)
     FROM arcs a, pgeco._road_words(a.name, a.osm_way_id) road
     WHERE a.id = arc_id

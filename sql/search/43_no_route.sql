@@ -57,7 +57,7 @@ BEGIN
     SELECT o, d, found.total,
            CASE WHEN suspects IS NULL AND EXISTS (
                     SELECT FROM (SELECT arc_id FROM unnest(origins) WHERE ordinal = o UNION SELECT arc_id FROM unnest(destinations) WHERE ordinal = d) e
-                    JOIN arcs a ON a.id = e.arc_id WHERE pgeco._is_at_edge(a.highway, a.zone_id, a.destination_only::integer))
+                    JOIN arcs a ON a.id = e.arc_id WHERE a.at_edge)
                 THEN 'the edge of the map, where the road runs one way only'
                 WHEN suspects IS NULL THEN 'the lack of a place to turn round'
                 ELSE pgeco._in_the_way(trip, pgeco._steps_of(suspects, NULL, links)) END

@@ -49,11 +49,6 @@ CREATE OR REPLACE FUNCTION pgeco._is_no_place_to_stop(highway text, structure te
 LANGUAGE sql IMMUTABLE
 RETURN structure IS NOT NULL OR highway = 'motorway' OR right(highway, 5) = '_link';
 
--- A main road that runs one way off the map, or onto it. Like a zone, it does not both lead to the rest and come from it.
-CREATE OR REPLACE FUNCTION pgeco._is_at_edge(highway text, zone_id integer, level integer) RETURNS boolean
-LANGUAGE sql IMMUTABLE
-RETURN zone_id IS NOT NULL AND level = 0 AND highway IN ('motorway', 'motorway_link', 'trunk', 'trunk_link');
-
 -- Within this distance a point lies right on a road.
 CREATE OR REPLACE FUNCTION pgeco._on_road_m() RETURNS float8
 LANGUAGE sql IMMUTABLE
@@ -69,7 +64,7 @@ DECLARE
 BEGIN
     SELECT least(ST_Distance(a.geom, point), 0.1) + CASE a.structure WHEN 'tunnel' THEN 0.002 ELSE 1e-7 END INTO radius
     FROM pgeco._arcs_for(trip) a
-    WHERE any_arc OR a.closure IS NULL AND NOT pgeco._is_at_edge(a.highway, a.zone_id, a.level)
+    WHERE any_arc OR a.closure IS NULL AND NOT a.at_edge
           AND CASE WHEN trip.is_real THEN NOT pgeco._is_no_place_to_stop(a.highway, a.structure) ELSE a.level < 2 AND a.highway <> 'ferry' END
     ORDER BY a.geom <-> point LIMIT 1;
     radius := coalesce(radius, 1e-4);
@@ -78,7 +73,7 @@ BEGIN
     FROM pgeco._arcs_for(trip) a,
          ST_Distance(a.geom::geography, point::geography, false) away_m,
          LATERAL (SELECT trip.is_real AND pgeco._is_no_place_to_stop(a.highway, a.structure)
-                         OR pgeco._is_at_edge(a.highway, a.zone_id, a.level) AS is_unfit) kind
+                         OR a.at_edge AS is_unfit) kind
     WHERE a.geom && ST_Expand(point, radius / greatest(cosd(abs(ST_Y(point)) + radius), 0.01), radius)
       AND (any_arc OR a.closure IS NULL AND (trip.is_real OR a.level < 2 AND a.highway <> 'ferry') AND (NOT is_unfit OR away_m <= pgeco._on_road_m()))
     -- A street wins over the bridge above it, and of arcs that meet at a junction the least restricted wins.

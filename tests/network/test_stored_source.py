@@ -69,3 +69,13 @@ def test_a_network_without_a_source_asks_for_a_new_import(db, sql, load):
     sql.execute(f"SET LOCAL pgeco.rebuilding = on; DELETE FROM pgeco_{network.name}.source")
     with pytest.raises(InputError, match="Import it again"):
         rebuild(db, network)
+
+
+def test_an_update_uses_the_stored_heights_when_the_rasters_are_gone(db, name, tmp_path):
+    files = town().write(tmp_path)
+    before = db.import_network(name, **files).describe()
+    files["dem"].unlink()
+    after = db.import_network(name, osm=files["osm"], replace=True).describe()
+    assert (after["fingerprint"], after["sources"]) == (before["fingerprint"], before["sources"])
+    with pytest.raises(InputError, match=r"map\.tif, which pgeco cannot find"):
+        db.import_network(name, osm=files["osm"], replace=True, dem_unit="ft")

@@ -163,8 +163,6 @@ def test_settings_are_kept_until_they_are_reset(db, cli, name, tmp_path):
         "rules",
         "dem",
     }
-    files["dem"].unlink()
-    assert "map.tif, which pgeco cannot find" in cli(*command, fails=True).stderr
 
 
 def test_what_an_earlier_release_did_not_store_is_asked_for(load, db, sql, update, tmp_path):
@@ -174,10 +172,12 @@ def test_what_an_earlier_release_did_not_store_is_asked_for(load, db, sql, updat
         f"""UPDATE pgeco.networks SET settings = settings - 'dem' - 'speed_limit_rows' || '{{"speed_limits": "my.csv"}}'
             WHERE name = '{network.name}';
             UPDATE pgeco.traffic_sets SET stale = true WHERE network = '{network.name}';
-            DELETE FROM pgeco_{network.name}.traffic"""
+            DELETE FROM pgeco_{network.name}.traffic;
+            SET LOCAL pgeco.rebuilding = on;
+            DELETE FROM pgeco_{network.name}.source"""
     )
     with pytest.raises(InputError, match=r"came from map\.tif.*--reset dem"):
-        db.import_network(network.name, osm=town().write(tmp_path)["osm"], replace=True)
+        db.import_network(network.name, osm=town().write(tmp_path)["osm"], replace=True, reset="speed_limits")
     with pytest.raises(InputError, match=r"my\.csv.*--reset speed-limits"):
         update(network, town())
     update(network, town(), reset="speed_limits")

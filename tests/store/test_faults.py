@@ -42,6 +42,7 @@ def state(url):
             database.network("town").route(*TRIP),
             connection.execute("SELECT * FROM pgeco_town.costs ORDER BY id").fetchall(),
             connection.execute("SELECT * FROM pgeco.prepared ORDER BY network, id").fetchall(),
+            connection.execute("SELECT * FROM pgeco_town.source ORDER BY name, part").fetchall(),
             connection.execute("SELECT count(*) FROM pgeco_town.shortcuts").fetchall(),
             connection.execute("SELECT nspname FROM pg_namespace WHERE nspname ~ '^pgeco' ORDER BY 1").fetchall(),
             connection.execute(

@@ -131,6 +131,8 @@ def _road_graph(segments: Segments, stations: Stations, height_m: np.ndarray, su
     del arcs
     private_arcs = graph.arcs.loc[graph.arcs.private, ["section", "run_m"]]
     summary.add("kept", "private_road_km", sections.road_length_m(private_arcs) / 1000)
+    edge_arcs = graph.arcs.loc[graph.arcs.at_edge, ["section", "run_m"]]
+    summary.add("kept", "road_that_only_enters_or_leaves_the_map_km", sections.road_length_m(edge_arcs) / 1000)
     graph = _with_conditions(graph, known_rules, bans)
     controls = find_controls(graph.arcs, stations, segments), landmarks.on_arcs(seen, graph.arcs, stations, segments)
     return replace(graph, controls=pd.concat(controls, ignore_index=True))

@@ -111,13 +111,17 @@ def _rule_table(rules: list[Rule]) -> pd.DataFrame:
 
 
 def _connected(arcs: pd.DataFrame, at_edge: np.ndarray) -> pd.DataFrame:
-    """Drop the arcs that are cut off, and make private those that only a private road leads to or from."""
+    """Drop the arcs that are cut off, mark those at the edge, and make private those behind a private road."""
     _, ends = topology.renumbered(arcs[["source", "target"]].to_numpy())
     source, target = ends.T
     vertex_count = ends.max() + 1
     is_public = ~arcs.private.to_numpy()
     is_open = is_public
+    copied = _copied(arcs)
+    arcs = arcs.assign(at_edge=False)
     if at_edge.any():
+        is_inner = topology.core_around(source, target, vertex_count, is_public)[ends].all(axis=1)
+        arcs["at_edge"] = ~topology.marked(copied[is_inner], copied.max() + 1)[copied]
         # The roads beyond the map would lead from each edge road back to the core. These links stand for them.
         outer = np.unique(ends[at_edge])
         inner = np.full_like(outer, topology.core(source[is_public], target[is_public], vertex_count).argmax())
@@ -128,7 +132,6 @@ def _connected(arcs: pd.DataFrame, at_edge: np.ndarray) -> pd.DataFrame:
         public_core = topology.core(source[is_open], target[is_open], vertex_count)
         has_public_ends = public_core[ends].all(axis=1)
         # A copy of a public arc stays public, even if only a driveway's turn restriction leads onto it.
-        copied = _copied(arcs)
         private = ~topology.marked(copied[is_public & has_public_ends], copied.max() + 1)[copied]
         arcs = arcs.assign(private=private, destination_only=arcs.destination_only | private)
     return arcs[is_kept[ends].all(axis=1)]

@@ -26,7 +26,7 @@ MIN_RUN_M = 0.01
 CLOSED = -1
 # No addresses lie on these, so their being closed never explains why a route ends short of its destination.
 _NO_ADDRESSES = ("track", "busway", "bus_guideway", "ferry")
-_THROUGH_ROADS = ("motorway", "motorway_link", "trunk", "trunk_link")
+_THROUGH_ROADS = ("motorway", "trunk", "primary", "secondary")  # With their slip roads.
 NO_ROADS = "No roads are left on which a truck could drive there and back. Import a larger area."
 
 
@@ -78,8 +78,8 @@ class Segments:
         in_core[in_core] = ~ferries.lead_nowhere(self.extract, self.table[in_core])
         if not in_core.any():
             raise InputError(NO_ROADS)
-        is_main = self.extract.by_way(lambda tags: tags["highway"] in _THROUGH_ROADS)[self.table.way].astype(bool)
-        is_outer = is_main & ~in_core & (rule_set != "paper")
+        is_main = self.extract.by_way(lambda tags: tags["highway"].removesuffix("_link") in _THROUGH_ROADS)
+        is_outer = is_main[self.table.way] & ~in_core & (rule_set != "paper")
         group = topology.components(a[is_outer], b[is_outer], len(core))
         at_edge = is_outer & topology.marked(group[core], len(core))[group[a]]
         return replace(self, table=self.table.assign(at_edge=at_edge)).where(in_core | at_edge)
