@@ -108,8 +108,8 @@ class Study:
         """Where each scenario moves the CO2 of the first truck's greenest trips.
 
         Returns:
-            A row for each scenario and road, with its line, base_co2_kg, co2_kg and change_co2_kg. A study without
-            scenarios has no rows.
+            A row for each scenario and road, with its line, base_co2_kg, co2_kg and change_co2_kg. A road that
+            only the scenario's network has bears that network's name. A study without scenarios has no rows.
 
         Raises:
             InputError: A file in the folder `maps` is damaged.

@@ -58,7 +58,7 @@ def checked(settings: Mapping[str, Any], where: str) -> dict[str, Any]:
     model = settings.get(FITTED_MODEL, 1)
     if isinstance(model, bool) or model not in range(1, 100):
         raise InputError(f"{where}: {FITTED_MODEL} is {model!r}. Give a whole number, as `pgeco truck show` writes it.")
-    parameters = {key: _number(key, settings[key], where) for key in settings if key in PARAMETERS or key == GROSS}
+    parameters = {key: number(key, settings[key], where) for key in settings if key in PARAMETERS or key == GROSS}
     return settings | parameters
 
 
@@ -75,7 +75,8 @@ def with_capacity(settings: Mapping[str, Any], base: Mapping[str, Any]) -> dict[
     return found
 
 
-def _number(key: str, given: Any, where: str) -> float:
+def number(key: str, given: Any, where: str) -> float:
+    """A parameter in its own unit."""
     if key == "trailer":
         if not isinstance(given, bool):
             raise InputError(f"{where}: trailer is {given!r}. Give true or false, without quotes.")

@@ -99,7 +99,7 @@ def _finish(
         if not remote:
             save(searcher.compute(job, parts))
         if batch.has_savings:
-            folder.save_savings(batch, list(expected.find(searcher.store, job, folder)))
+            folder.save_savings(batch, list(expected.find(searcher, job, folder)))
 
 
 def _label(batch: Batch) -> str:

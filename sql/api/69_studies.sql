@@ -13,10 +13,11 @@ BEGIN
             quote_literal(network) USING ERRCODE = 'EC001',
             HINT = 'Restore it and run again to resume, or run the study into another folder.';
     END IF;
-    PERFORM pgeco._enter(network);
+    PERFORM pgeco._enter(network), set_config('jit', 'off', true);
 END $$;
 
--- What a study records of a network. Unlike the fingerprint, rows_digest follows edits made in SQL.
+-- What a study records of a network. The fingerprint is the import's. rows_digest covers what 21_guards.sql lets
+-- a user change by hand.
 -- The rasters' paths stay out of a folder that may be handed on.
 CREATE OR REPLACE FUNCTION pgeco._study_network(network text) RETURNS json
 LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
@@ -24,28 +25,64 @@ BEGIN
     PERFORM pgeco._study_enter((pgeco._network(network)).name);
     RETURN to_json(facts) FROM (
         SELECT fingerprint, rules, vertex_count, arc_count, sources, settings - 'dem' AS settings, summary,
-               (SELECT lpad(to_hex(bit_xor(hashtextextended(line, 0))), 16, '0')
-                FROM (SELECT v::text FROM vertices v UNION ALL SELECT a::text FROM arcs a
-                      UNION ALL SELECT m::text FROM moves m UNION ALL SELECT c::text FROM clauses c
-                      UNION ALL SELECT b::text FROM turn_bans b) searched (line)) AS rows_digest
+               (SELECT to_hex(bit_xor(hash_record_extended(
+                           ROW(id, vmin_kmh, vmax_kmh, maxweight_kg, maxheight_m, maxwidth_m, maxlength_m, toll, unpaved, ford,
+                               low_emission_zone, height_noise_m), 0))) FROM arcs) AS rows_digest,
+               (SELECT count(DISTINCT edit) FROM edits) AS edit_count
         FROM pgeco._network(network)) facts;
 END $$;
 
+-- A truck with a scenario's changes to its parameters.
+CREATE OR REPLACE FUNCTION pgeco._changed_truck(truck text, changes jsonb) RETURNS pgeco.trucks
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    t pgeco.trucks := jsonb_populate_record(pgeco._truck(truck), coalesce(changes, '{}'));
+BEGIN
+    IF changes IS NOT NULL THEN
+        PERFORM pgeco._check_ranges(t);
+    END IF;
+    IF changes ? 'height_m' THEN
+        t.origin := 'user';  -- A preset is as high as its country allows.
+    END IF;
+    RETURN t;
+END $$;
+
 -- A truck's parameters, with the fuel and the energy that a kilogram of its CO2 stands for.
-CREATE OR REPLACE FUNCTION pgeco._study_truck(truck text) RETURNS jsonb
+CREATE OR REPLACE FUNCTION pgeco._study_truck(truck text, changes jsonb DEFAULT NULL) RETURNS jsonb
 LANGUAGE sql STABLE AS $$
     SELECT jsonb_strip_nulls(to_jsonb(t) || jsonb_build_object('has_outdated_fit', nullif(pgeco._outdated_fit(t) IS NOT NULL, false)))
            - '{name,origin,description,fitted_model}'::text[]
            || jsonb_build_object('l_per_co2_kg', pgeco._tank_l(v, 1) / v.co2_kg_per_l,
                                  'kwh_per_co2_kg', pgeco._kwh(v, 1) / v.co2_kg_per_l)
-    FROM pgeco._truck(truck) t, pgeco._loaded(truck, 0) v
+    FROM pgeco._changed_truck(truck, changes) t, pgeco._vehicle_of(t, 0) v
 $$;
+
+-- A study's trip. Besides a route's options it takes `truck`, with changes to that. `hurry` is its price of time, as a share
+-- of the price from which it drives flat out. It reads timed restrictions only at its departure.
+CREATE OR REPLACE FUNCTION pgeco._study_trip(
+    network text, truck text, payload_kg float8, options jsonb, path text DEFAULT 'greenest', speed text DEFAULT 'dynamic', hurry float8 DEFAULT 0)
+RETURNS pgeco._trip LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    trip pgeco._trip := pgeco._trip_of(network, truck, 0, 'greenest', 'dynamic', options - 'truck');
+    t pgeco.trucks := pgeco._changed_truck(truck, options -> 'truck');
+    v pgeco._vehicle := pgeco._vehicle_of(t, payload_kg);
+BEGIN
+    IF trip.is_paper AND options -> 'truck' ? 'max_speed_kmh' THEN
+        v.truck := v.truck || ' changed';  -- The paper's own trucks have no top speed.
+    END IF;
+    trip := pgeco._with_vehicle(trip, v);
+    trip.depart := NULL;
+    trip.path := path;
+    trip.speed := speed;
+    trip.time_price_l_per_s := hurry * pgeco._flat_out_l_per_s(t);
+    RETURN trip;
+END $$;
 
 -- What a scenario comes to on a network. Its options are checked as a route's are.
 CREATE OR REPLACE FUNCTION pgeco._study_scenario(network text, truck text, options jsonb) RETURNS json
 LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
 DECLARE
-    trip pgeco._trip := pgeco._trip_of(network, truck, 0, 'greenest', 'dynamic', options);
+    trip pgeco._trip := pgeco._study_trip(network, truck, 0, options);
 BEGIN
     RETURN json_build_object(
         'driving', CASE WHEN trip.is_real THEN 'real' ELSE 'steady' END,
@@ -58,7 +95,7 @@ BEGIN
                             WHERE s.network = _study_scenario.network AND s.name = trip.traffic));
 END $$;
 
--- The graph that a study searches when a cost depends on the arc before. pgeco/study/run/moves.py lays it out.
+-- The graph that a study searches when a cost depends on the arc before. pgeco/study/run/graphs.py lays it out.
 --
 -- Its edges are the moves, a start from rest on each arc that leaves a place where trips end, and a stop at the end of each
 -- arc that arrives at one. A start has no from_arc, and a stop no to_arc.
@@ -99,16 +136,16 @@ END $$;
 -- What each edge takes on the trip that a search for the greenest or the asymptotic path minimises. Edges that are closed
 -- to the truck, or of last resort, have no row. It may list more starts and stops than the graph has.
 -- `net_co2_kg` lacks what a battery could regain from the height gained. The search's columns also hold what the truck shuns.
-CREATE OR REPLACE FUNCTION pgeco._study_costs(
-    network text, truck text, payload_kg float8, path text, speed text, options jsonb, places integer[])
+CREATE OR REPLACE FUNCTION pgeco._study_costs(trip pgeco._trip, places integer[])
 RETURNS TABLE (id integer, length_m float8, time_s float8, co2_kg float8, net_co2_kg float8, cost float8, search_cost float8, search_s float8)
 LANGUAGE plpgsql STABLE ROWS 100000 SET search_path FROM CURRENT SET jit = off SET work_mem = '64MB' AS $$
 DECLARE
-    trip pgeco._trip := pgeco._searched(pgeco._trip_of(network, truck, payload_kg, path, speed, options));
     co2_kg_per_l float8 := (trip.vehicle).co2_kg_per_l;
     starts pgeco._step[];
     trips pgeco._step[];
 BEGIN
+    PERFORM pgeco._enter(trip.network);
+    trip := pgeco._searched(trip);
     RETURN QUERY EXECUTE
         $sql$ SELECT p.id, p.length_m, time_s, $2 * fuel_l, $2 * (fuel_l - pgeco._stored_l(($1).vehicle, p.length_m, a.grade)),
                      cost, $2 * search_l, search_s
@@ -165,22 +202,60 @@ LANGUAGE sql STABLE AS $$
     LEFT JOIN LATERAL (SELECT * FROM moves WHERE moves.id = edge OFFSET 0) m ON true
 $$;
 
-CREATE OR REPLACE FUNCTION pgeco._study_drive(trip pgeco._trip, policy text, course pgeco._course, OUT time_s float8, OUT fuel_l float8)
+-- Where these places of a network lie on another: at the same node, or else at the nearer end of the arc that they lie on.
+-- One that lies on no road there has no row.
+CREATE OR REPLACE FUNCTION pgeco._study_counterparts(network text, other text, places integer[])
+RETURNS TABLE (id integer, place_id integer, moved_m float8)
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off AS $$
+BEGIN
+    PERFORM pgeco._enter((pgeco._network(other)).name);
+    RETURN QUERY EXECUTE format($sql$
+        WITH same_node AS MATERIALIZED (
+            SELECT DISTINCT ON (own.id) own.id, own.geom, v.place_id
+            FROM unnest($1) id JOIN %I.vertices own USING (id)
+            LEFT JOIN vertices v ON v.osm_node_id = own.osm_node_id AND ST_DistanceSphere(v.geom, own.geom) < 20
+            ORDER BY own.id, v.place_id)
+        SELECT own.id, v.id, ST_DistanceSphere(v.geom, own.geom)
+        FROM same_node own JOIN vertices v ON v.id = coalesce(own.place_id, (
+            SELECT e.place_id
+            FROM (SELECT source, target, geom FROM arcs ORDER BY geom <-> own.geom LIMIT 1) a
+            JOIN vertices e ON e.id IN (a.source, a.target)
+            WHERE ST_DistanceSphere(a.geom, own.geom) < pgeco._on_road_m()
+            ORDER BY ST_DistanceSphere(e.geom, own.geom) LIMIT 1)) $sql$, 'pgeco_' || network)
+    USING places;
+END $$;
+
+CREATE OR REPLACE FUNCTION pgeco._study_plan(trip pgeco._trip, steps pgeco._step[]) RETURNS pgeco._plan
+LANGUAGE plpgsql IMMUTABLE AS $$
+DECLARE
+    plan pgeco._plan;
+BEGIN
+    plan.trip := trip;
+    plan.steps := steps;
+    RETURN plan;
+END $$;
+
+CREATE OR REPLACE FUNCTION pgeco._study_drive(trip pgeco._trip, steps pgeco._step[], OUT time_s float8, OUT co2_kg float8)
 LANGUAGE sql STABLE AS $$
-    SELECT * FROM pgeco._sum_of(pgeco._within_battery(trip.vehicle, trip.start_charge_pct, pgeco._pieces(trip.vehicle, policy, 0, course)))
+    SELECT time_s, (trip.vehicle).co2_kg_per_l * fuel_l
+    FROM pgeco._sum_of(pgeco._within_battery(trip.vehicle, trip.start_charge_pct, pgeco._drive(trip, steps)))
 $$;
 
--- Drives a sample of a study's trips. `paths` has the edges of each one's greenest, shortest and fastest paths by the moves.
--- A route chooses among those three, as 47_choice.sql says, and so does this. Each trip gets a row for the greenest route
--- and for each baseline, with its position from 0 and the path that won. The greenest says which baseline it `follows`.
+-- Drives a sample of a study's trips. `paths` has the edges of each one's greenest, shortest and fastest paths by the moves,
+-- among which it chooses as a route does. Each trip gets a row for the greenest route and for each baseline, with its position
+-- from 0 and the path that won. The greenest says which baseline it `follows`. The last three columns are for _study_judged.
 CREATE OR REPLACE FUNCTION pgeco._study_drives(network text, truck text, payload_kg float8, options jsonb, paths json)
-RETURNS TABLE ("position" integer, strategy text, path text, follows text, time_s float8, co2_kg float8)
+RETURNS TABLE ("position" integer, strategy text, path text, follows text, time_s float8, co2_kg float8,
+               speed text, time_price_l_per_s float8, line geometry)
 LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off SET plan_cache_mode = force_generic_plan AS $$
 #variable_conflict use_column
 DECLARE
-    trip pgeco._trip := pgeco._trip_of(network, truck, payload_kg, 'greenest', 'dynamic', options);
+    trip pgeco._trip := pgeco._study_trip(network, truck, payload_kg, options);
     found record;
-    cuts_through boolean;
+    placed pgeco._plan;
+    baselines pgeco._baselines;
+    rivals pgeco._candidate[];
+    tried pgeco._candidate[];
 BEGIN
     FOR found IN
         SELECT ordinality::integer - 1 AS n, pgeco._study_steps(greenest) AS greenest,
@@ -188,40 +263,44 @@ BEGIN
         FROM ROWS FROM (json_to_recordset(paths) AS (greenest_dynamic integer[], shortest integer[], fastest integer[]))
              WITH ORDINALITY listed (greenest, shortest, fastest, ordinality)
     LOOP
-        cuts_through := pgeco._cuts_through(trip, found.shortest, found.fastest);
+        placed := pgeco._study_plan(trip, found.greenest);
+        baselines.shortest := pgeco._study_plan(pgeco._as_baseline(trip, 'shortest'), found.shortest);
+        baselines.fastest := pgeco._study_plan(pgeco._as_baseline(trip, 'fastest'), found.fastest);
+        baselines := pgeco._baselines_of(placed, baselines);
+        rivals := pgeco._rivals(placed, baselines, '{}', ARRAY[placed]);
+        IF trip.options ? 'within_pct' THEN
+            tried := pgeco._in_time(placed, baselines, pgeco._number(trip, 'within_pct'), rivals);
+        ELSE
+            tried := ARRAY(SELECT pgeco._tried(c, 0) FROM unnest(pgeco._candidate_of(baselines.fastest, trip, baselines) || rivals) c);
+        END IF;
         RETURN QUERY
-        WITH candidate AS MATERIALIZED (
-            SELECT DISTINCT ON (steps) * FROM (
-                VALUES (1, 'fastest', found.fastest), (2, 'shortest', found.shortest), (3, 'greenest_dynamic', found.greenest)
-            ) listed (rank, name, steps) ORDER BY steps, rank
-        ), driven AS MATERIALIZED (
-            SELECT candidate.*, planned.time_s, planned.fuel_l, course::pgeco._course AS course
-            FROM candidate, pgeco._course_of(trip, steps) course, pgeco._study_drive(trip, 'dynamic', course) planned
-        ), fastest AS MATERIALIZED (
-            SELECT name, steps, ordinary.* FROM driven, pgeco._study_drive(trip, 'limit', course) ordinary
-            WHERE rank = 1 OR rank = 2 AND NOT cuts_through ORDER BY ordinary.time_s, rank LIMIT 1
-        ), greenest AS (
-            SELECT driven.*, own.follows
-            FROM driven, fastest,
-                 LATERAL (SELECT CASE driven.steps WHEN fastest.steps THEN 'fastest' WHEN found.shortest THEN 'shortest' END) own (follows)
-            WHERE own.follows = 'fastest' OR own.follows = 'shortest' AND NOT cuts_through OR driven.steps = found.greenest
-            ORDER BY driven.fuel_l + pgeco._ferry_l(trip.vehicle, pgeco._ferry_m(driven.steps))
-                     + CASE WHEN own.follows IS NULL THEN pgeco._luck_l(trip, driven.steps, fastest.steps) ELSE 0 END, rank
-            LIMIT 1
-        ), chosen (strategy, name, follows, time_s, fuel_l) AS (
-            SELECT 'greenest', name, follows, time_s, fuel_l FROM greenest
-            UNION ALL SELECT 'shortest', name, NULL, time_s, fuel_l FROM driven WHERE steps = found.shortest
-            UNION ALL SELECT 'usual', name, NULL, time_s, fuel_l FROM driven WHERE name = (SELECT name FROM fastest)
-            UNION ALL SELECT 'fastest', name, NULL, time_s, fuel_l FROM fastest)
-        SELECT found.n, strategy, name, follows, time_s, (trip.vehicle).co2_kg_per_l * fuel_l FROM chosen;
+        SELECT found.n, strategy, CASE (plan).steps WHEN found.fastest THEN 'fastest' WHEN found.shortest THEN 'shortest' ELSE 'greenest_dynamic' END,
+               (plan).follows, driven.*, ((plan).trip).speed, ((plan).trip).time_price_l_per_s,
+               (SELECT ST_MakeLine((SELECT geom FROM arcs WHERE id = s.arc_id) ORDER BY ordinality) FROM unnest((plan).steps) WITH ORDINALITY s)
+        FROM (VALUES ('greenest', pgeco._winner(tried, 0)), ('shortest', baselines.shortest), ('fastest', baselines.fastest),
+                     ('usual', pgeco._driven_as(baselines.fastest, pgeco._as_baseline(trip, 'usual')))) chosen (strategy, plan),
+             pgeco._study_drive((plan).trip, (plan).steps) driven;
     END LOOP;
+END $$;
+
+-- One of those drives on the network that judges it, or NULLs if that has no such way.
+CREATE OR REPLACE FUNCTION pgeco._study_judged(
+    network text, truck text, payload_kg float8, options jsonb, speed text, time_price_l_per_s float8, line geometry,
+    OUT time_s float8, OUT co2_kg float8)
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off AS $$
+DECLARE
+    trip pgeco._trip := pgeco._at_price(pgeco._study_trip(network, truck, payload_kg, options, speed => speed), time_price_l_per_s);
+BEGIN
+    SELECT * INTO time_s, co2_kg FROM pgeco._study_drive(trip, (pgeco._steps_along(trip, pgeco._wgs84_line(line))).steps);
+EXCEPTION WHEN SQLSTATE 'EC000' THEN
+    RETURN;
 END $$;
 
 -- What all of a study's greenest trips save against one baseline, from their totals and the paths of a sample of them.
 -- The trips are `scale` times the sample, and sampling_kg is half the range that the totals' difference has from sampling.
 -- Where the sample is all the trips, this is pgeco.total_saving.
 CREATE OR REPLACE FUNCTION pgeco._study_saving(
-    network text, truck text, payload_kg float8, driving text, baseline text, sample json,
+    network text, truck text, payload_kg float8, driving text, within_pct float8, baseline text, sample json,
     co2_kg float8, baseline_co2_kg float8, scale float8, sampling_kg float8)
 RETURNS pgeco.saving LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off AS $$
 DECLARE
@@ -237,7 +316,7 @@ BEGIN
             t (weight float8, follows text, co2_kg float8, arcs integer[], baseline_co2_kg float8, baseline_arcs integer[])
     LOOP
         saving := pgeco._saving(
-            network, truck, 'greenest', 'dynamic', jsonb_build_object('follows', trip.follows), driving,
+            network, truck, 'greenest', 'dynamic', jsonb_build_object('follows', trip.follows, 'within_pct', within_pct), driving,
             trip.co2_kg, trip.arcs, ARRAY[payload_kg], baseline, trip.baseline_co2_kg, trip.baseline_arcs, ARRAY[payload_kg]);
         -- A trip counts as often as its weight says.
         saving.co2_kg := trip.weight * saving.co2_kg;

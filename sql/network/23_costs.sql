@@ -281,6 +281,22 @@ END $$;
 CREATE OR REPLACE TRIGGER reprice_truck AFTER UPDATE ON pgeco.trucks
 FOR EACH ROW WHEN (OLD.* IS DISTINCT FROM NEW.*) EXECUTE FUNCTION pgeco._reprice_truck();
 
+-- The planner inlines this, and works out only the columns that are read. The trip must be a constant.
+CREATE OR REPLACE FUNCTION pgeco._arc_costs(trip pgeco._trip) RETURNS SETOF pgeco.arc_cost
+LANGUAGE sql STABLE AS $$
+    WITH driven AS (
+        SELECT *, pgeco._policy_speed_kmh(trip, trip.speed, (trip.vehicle).rolling_resistance, grade, vmin_kmh, vmax_kmh) AS speed_kmh
+        FROM pgeco._arcs_for(trip) WHERE closure IS NULL AND level = 0 OFFSET 0
+    ), burnt AS (
+        SELECT *, pgeco._steady_arc_l(trip.vehicle, highway, length_m, grade, speed_kmh) AS search_l FROM driven OFFSET 0)
+    SELECT id, source, target, length_m, grade, speed_kmh, pgeco._time_s(length_m, speed_kmh),
+           pgeco._tank_l(trip.vehicle, fuel_l), (trip.vehicle).co2_kg_per_l * fuel_l,
+           pgeco._asymptotic_cost(trip.speed, (trip.vehicle).friction_l_per_s, (trip.vehicle).drag_l_s2_per_m3,
+                                  (trip.vehicle).rolling_resistance, (trip.vehicle).co2_kg_per_l, length_m, grade, vmin_kmh, vmax_kmh),
+           pgeco._kwh(trip.vehicle, fuel_l), (trip.vehicle).co2_kg_per_l * (search_l - pgeco._stored_l(trip.vehicle, length_m, grade))
+    FROM burnt, LATERAL (SELECT CASE highway WHEN 'ferry' THEN 0 ELSE search_l END AS fuel_l) own
+$$;
+
 CREATE OR REPLACE FUNCTION pgeco.arc_costs(
     network text, truck text DEFAULT NULL, payload_kg float8 DEFAULT NULL, speed text DEFAULT 'dynamic', options jsonb DEFAULT '{}')
 RETURNS SETOF pgeco.arc_cost LANGUAGE plpgsql STABLE ROWS 100000 SET search_path FROM CURRENT SET jit = off AS $$
@@ -292,19 +308,7 @@ BEGIN
         RAISE EXCEPTION 'pgeco.arc_costs prices steady driving. Under real driving an arc''s cost depends on the arc before.'
             USING ERRCODE = 'EC001', HINT = 'Leave out driving, or use pgeco.move_costs.';
     END IF;
-    RETURN QUERY EXECUTE
-        $sql$ WITH driven AS (
-                  SELECT *, pgeco._policy_speed_kmh($1, ($1).speed, ($2).rolling_resistance, grade, vmin_kmh, vmax_kmh) AS speed_kmh
-                  FROM pgeco._arcs_for($1) WHERE closure IS NULL AND level = 0 OFFSET 0
-              ), burnt AS (
-                  SELECT *, pgeco._steady_arc_l($2, highway, length_m, grade, speed_kmh) AS search_l FROM driven OFFSET 0)
-              SELECT id, source, target, length_m, grade, speed_kmh, pgeco._time_s(length_m, speed_kmh),
-                     pgeco._tank_l($2, fuel_l), ($2).co2_kg_per_l * fuel_l,
-                     pgeco._asymptotic_cost(($1).speed, ($2).friction_l_per_s, ($2).drag_l_s2_per_m3, ($2).rolling_resistance,
-                                            ($2).co2_kg_per_l, length_m, grade, vmin_kmh, vmax_kmh),
-                     pgeco._kwh($2, fuel_l), ($2).co2_kg_per_l * (search_l - pgeco._stored_l($2, length_m, grade))
-              FROM burnt, LATERAL (SELECT CASE highway WHEN 'ferry' THEN 0 ELSE search_l END AS fuel_l) own $sql$
-    USING trip, trip.vehicle;
+    RETURN QUERY EXECUTE 'SELECT * FROM pgeco._arc_costs($1)' USING trip;
 END $$;
 COMMENT ON FUNCTION pgeco.arc_costs IS
     'Steady speed (km/h), time (s), fuel (L) and CO2 (kg) of every arc that this truck at this load may drive through. '

@@ -68,10 +68,25 @@ END $$;
 CREATE OR REPLACE TRIGGER guard_shipped_trucks BEFORE UPDATE OR DELETE ON pgeco.trucks
 FOR EACH ROW WHEN (OLD.origin <> 'user' AND OLD.name = ANY (pgeco._shipped_trucks())) EXECUTE FUNCTION pgeco._guard_shipped_trucks();
 
-CREATE OR REPLACE FUNCTION pgeco._check_truck() RETURNS trigger
-LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION pgeco._check_ranges(t pgeco.trucks) RETURNS void
+LANGUAGE plpgsql STABLE AS $$
 DECLARE
     wrong record;
+BEGIN
+    SELECT r.*, given INTO wrong
+    FROM pgeco._truck_ranges() r, CAST(to_jsonb(t) ->> r.parameter AS float8) given
+    WHERE given NOT BETWEEN r.low AND r.high LIMIT 1;
+    IF FOUND THEN
+        RAISE EXCEPTION '% is %.', wrong.parameter, wrong.given USING ERRCODE = 'EC001', HINT = format(
+            'Give %s from %s to %s%s.', CASE WHEN wrong.unit IS NULL THEN 'a ratio' ELSE 'a value' END,
+            wrong.low, wrong.high, ' ' || wrong.unit);
+    ELSIF t.axles <> round(t.axles) THEN
+        RAISE EXCEPTION 'axles is %.', t.axles USING ERRCODE = 'EC001', HINT = 'Give a whole number.';
+    END IF;
+END $$;
+
+CREATE OR REPLACE FUNCTION pgeco._check_truck() RETURNS trigger
+LANGUAGE plpgsql AS $$
 BEGIN
     IF NEW.name <> ALL (pgeco._shipped_trucks()) THEN
         NEW.origin := 'user';  -- Also for a copy of a shipped truck's row.
@@ -94,16 +109,7 @@ BEGIN
         RAISE EXCEPTION 'The truck % has figures of an electric truck, but no battery_kwh.', NEW.name
             USING ERRCODE = 'EC001', HINT = 'Give battery_kwh, or start from base = "electric40".';
     END IF;
-    SELECT r.*, given INTO wrong
-    FROM pgeco._truck_ranges() r, CAST(to_jsonb(NEW) ->> r.parameter AS float8) given
-    WHERE given NOT BETWEEN r.low AND r.high LIMIT 1;
-    IF FOUND THEN
-        RAISE EXCEPTION '% is %.', wrong.parameter, wrong.given USING ERRCODE = 'EC001', HINT = format(
-            'Give %s from %s to %s%s.', CASE WHEN wrong.unit IS NULL THEN 'a ratio' ELSE 'a value' END,
-            wrong.low, wrong.high, ' ' || wrong.unit);
-    ELSIF NEW.axles <> round(NEW.axles) THEN
-        RAISE EXCEPTION 'axles is %.', NEW.axles USING ERRCODE = 'EC001', HINT = 'Give a whole number.';
-    END IF;
+    PERFORM pgeco._check_ranges(NEW);
     RETURN NEW;
 END $$;
 -- Triggers fire in the order of their names, and guard_shipped_trucks has the better message.

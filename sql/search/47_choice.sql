@@ -61,15 +61,18 @@ CREATE OR REPLACE FUNCTION pgeco._has_candidates(placed pgeco._plan) RETURNS boo
 LANGUAGE sql IMMUTABLE
 RETURN (placed.trip).is_real AND (placed.trip).path IN ('greenest', 'cheapest', 'fastest') AND NOT pgeco._stays(placed);
 
-CREATE OR REPLACE FUNCTION pgeco._baselines_of(placed pgeco._plan) RETURNS pgeco._baselines
+-- A study has `searched` for the two paths itself.
+CREATE OR REPLACE FUNCTION pgeco._baselines_of(placed pgeco._plan, searched pgeco._baselines DEFAULT NULL) RETURNS pgeco._baselines
 LANGUAGE plpgsql STABLE AS $$
 DECLARE
-    found pgeco._baselines;
+    found pgeco._baselines := searched;
     rival pgeco._plan;
     rival_s float8;
 BEGIN
-    found.fastest := pgeco._found(placed, pgeco._as_baseline(placed.trip, 'fastest'));
-    found.shortest := pgeco._found(placed, pgeco._as_baseline(placed.trip, 'shortest'));
+    IF searched IS NULL THEN
+        found.fastest := pgeco._found(placed, pgeco._as_baseline(placed.trip, 'fastest'));
+        found.shortest := pgeco._found(placed, pgeco._as_baseline(placed.trip, 'shortest'));
+    END IF;
     found.shortest_cuts_through := pgeco._cuts_through(placed.trip, (found.shortest).steps, (found.fastest).steps);
     IF (found.shortest).steps <> (found.fastest).steps AND NOT found.shortest_cuts_through THEN
         rival := pgeco._driven_as(found.shortest, (found.fastest).trip);
@@ -98,8 +101,9 @@ BEGIN
     RETURN candidate;
 END $$;
 
--- The other paths than the fastest: the shortest, and those that a search finds at these prices of time.
-CREATE OR REPLACE FUNCTION pgeco._rivals(placed pgeco._plan, baselines pgeco._baselines, prices_l_per_s float8[])
+-- The other paths than the fastest: the shortest, any that are `proposed`, and those that a search finds at these prices of time.
+CREATE OR REPLACE FUNCTION pgeco._rivals(
+    placed pgeco._plan, baselines pgeco._baselines, prices_l_per_s float8[], proposed pgeco._plan[] DEFAULT '{}')
 RETURNS pgeco._candidate[] LANGUAGE plpgsql STABLE AS $$
 DECLARE
     trip pgeco._trip := placed.trip;
@@ -116,7 +120,7 @@ BEGIN
     FOREACH price IN ARRAY prices_l_per_s LOOP
         plans := plans || pgeco._found(placed, pgeco._at_price(trip, price));
     END LOOP;
-    FOREACH plan IN ARRAY plans LOOP
+    FOREACH plan IN ARRAY plans || proposed LOOP
         CONTINUE WHEN plan.steps::text = ANY (known);
         known := known || plan.steps::text;
         rivals := rivals || pgeco._candidate_of(plan, trip, baselines);

@@ -1,15 +1,14 @@
 """The unit of work: one truck on one network, at a few payloads, for a range of the pairs."""
 
-import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from pgeco import units
-from pgeco.study.design import amounts, ratios
-from pgeco.study.design.conditions import BASE
-from pgeco.study.design.record import has_amounts, has_expected, pair_counts, usual_payload
+from pgeco.study.design import amounts, ratios, time_limit
+from pgeco.study.design.conditions import BASE, for_sql
+from pgeco.study.design.record import all_networks, has_amounts, has_expected, pair_counts, usual_payload
 from pgeco.study.design.settings import Settings
 
 LABELS = ["network", "truck", "payload_pct"]
@@ -32,6 +31,9 @@ class Batch:
 
     network: str
     scenario: str
+    searched: str  # The scenario's own network, or else `network`.
+    judge: str | None
+    within_pct: float | None
     truck: str
     payloads: tuple[str, ...]  # As the user wrote them.
     payloads_kg: tuple[float, ...]
@@ -50,6 +52,11 @@ class Batch:
     with_expected: bool  # Whether the rows have the columns that a saving to expect needs.
     has_savings: bool  # Whether the batch has a file of savings to expect, as the base has under road rules.
     sums: tuple[ratios.Sum, ...]
+
+    @property
+    def searched_sums(self) -> Sequence[ratios.Sum]:
+        """What an engine adds up, to give `sums`."""
+        return self.sums if self.within_pct is None else time_limit.sums_needed(self.sums)
 
     @property
     def parts(self) -> range:
@@ -91,20 +98,25 @@ def _batches_of(
         payloads, loads_kg, loads_pct = [payloads[usual]], [loads_kg[usual]], [loads_pct[usual]]
     # Parquet readers skip names that begin with "_", as a network's may.
     stem = f"part-{network}-s{scenario_number:02}" if scenario_number else f"part-{network}"
-    has_road_rules = record["networks"][network]["rules"] == "road"
+    options = scenario["options"]
+    has_road_rules = all_networks(record)[options.get("judge_on", network)]["rules"] == "road"
+    driven = scenario.get("trucks", record["trucks"])[truck]
     size = record["networks"][network]["payloads_per_batch"]
     for first in range(0, len(loads_kg), size):
         yield Batch(
             network=network,
             scenario=scenario["name"],
+            searched=options.get("network", network),
+            judge=options.get("judge_on"),
+            within_pct=options.get("within_pct"),
             truck=truck,
             payloads=tuple(payloads[first : first + size]),
             payloads_kg=tuple(loads_kg[first : first + size]),
             payloads_pct=tuple(loads_pct[first : first + size]),
             # A record of the first format has no amounts, and lacks these two.
-            l_per_co2_kg=parameters.get("l_per_co2_kg", 0.0),
-            kwh_per_co2_kg=parameters.get("kwh_per_co2_kg", 0.0),
-            options=json.dumps(scenario["options"] | {"driving": on_network["driving"]}),
+            l_per_co2_kg=driven.get("l_per_co2_kg", 0.0),
+            kwh_per_co2_kg=driven.get("kwh_per_co2_kg", 0.0),
+            options=for_sql(options | {"driving": on_network["driving"]}),
             driving=on_network["driving"],
             over_moves=on_network["over_moves"],
             seed=settings.seed,

@@ -43,7 +43,7 @@ class Roads:
 
     A trip may start and end at any vertex of a junction that turn restrictions have split. Each such junction gets a
     departure and an arrival vertex, after the real ones, joined to them by free arcs, after the real arcs.
-    `pgeco.study.run.moves` lays the same roads out as a graph of moves.
+    `pgeco.study.run.graphs` lays the same roads out as a graph of moves.
     """
 
     vertex_ids: np.ndarray
@@ -63,6 +63,8 @@ class Roads:
     through_places: np.ndarray  # The places that through traffic can drive between, in both directions.
     endpoints: np.ndarray  # The junctions and dead ends among them, or else the ends of the user's own trips.
     listed: Pairs | None = None  # The pairs, unless they are a plain draw.
+    end_ids: list[int] | None = None  # The ids of the endpoints, unless all are junctions.
+    from_ids: np.ndarray | None = None  # In a graph of moves, the arc before each of `original_ids`, or 0.
 
     @classmethod
     def build(cls, vertices: Mapping[str, np.ndarray], arcs: Mapping[str, np.ndarray]) -> "Roads":
@@ -118,12 +120,8 @@ class Roads:
         """The same roads, for these pairs."""
         if listed is None or listed.weights is None:
             return replace(self, listed=listed)
-        return replace(self, listed=listed, endpoints=np.union1d(listed.sources, listed.targets))
-
-    @property
-    def has_own_trips(self) -> bool:
-        """Whether the pairs are the user's. They have weights, and may end between junctions."""
-        return self.listed is not None and self.listed.weights is not None
+        endpoints = np.union1d(listed.sources, listed.targets)
+        return replace(self, listed=listed, endpoints=endpoints, end_ids=self.vertex_ids[endpoints].tolist())
 
     def in_order(self, arcs: np.ndarray, departure: int) -> np.ndarray:
         """The real ones among the arcs of a path from this vertex, in the order of driving."""

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+# Speed policies with a price on time, as a share of the price from which the truck drives flat out.
+HURRIED = {f"dynamic_{hurry}": hurry for hurry in (0.02, 0.05, 0.11, 0.25, 0.5, 1, 3)}
 # What each path minimises: a speed policy, and a column of pgeco._study_costs under it.
 PATH_COSTS = {
     "shortest": ("static", "length_m"),
@@ -15,6 +17,7 @@ PATH_COSTS = {
     "greenest_limit": ("limit", "search_cost"),
     "asymptotic_dynamic": ("dynamic", "asymptotic_cost"),
     "asymptotic_static": ("static", "asymptotic_cost"),
+    **{f"greenest_{speed}": (speed, "cost") for speed in HURRIED},
 }
 
 

@@ -8,7 +8,7 @@ from pgeco.study.design.conditions import BASE
 from pgeco.study.design.published import PAYLOAD_PCT, TRUCKS
 
 # Raise this with any change to the record or the parts, and keep reading the earlier formats.
-FORMAT = 5
+FORMAT = 6
 _PAPER_LIMIT_KMH = 90
 _OF_A_SCENARIO = ("driving", "over_moves", "traffic_fingerprint", "traffic_details")
 
@@ -36,6 +36,11 @@ def spell_out(record: dict[str, Any]) -> None:
         record |= {"trips": None, "scenarios": [base], "with_fastest": settings["traffic"] is not None}
 
 
+def all_networks(record: dict[str, Any]) -> dict[str, Any]:
+    """The study's own networks, and those that its scenarios are planned or judged on."""
+    return record["networks"] | record.get("other_networks", {})
+
+
 def has_amounts(record: dict[str, Any]) -> bool:
     """Whether the rows have kilograms, litres and hours, and not only ratios."""
     return record["format"] >= 3
@@ -43,7 +48,7 @@ def has_amounts(record: dict[str, Any]) -> bool:
 
 def has_expected(record: dict[str, Any]) -> bool:
     """Whether the study gives the saving to expect on real ground. The paper's rules keep to the paper's figures."""
-    return record["format"] >= 4 and any(network["rules"] == "road" for network in record["networks"].values())
+    return record["format"] >= 4 and any(network["rules"] == "road" for network in all_networks(record).values())
 
 
 def is_real(record: dict[str, Any]) -> bool:
@@ -79,17 +84,10 @@ def changes(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
     # The file that began a study of format 1 names no driving, and must still resume it.
     may_change_driving = new["settings"]["driving"] is None and old["format"] == 1
     yield from _changed_settings(old, new)
+    changed_networks = list(_changed_networks(old, new))
+    yield from changed_networks or dict.fromkeys(_changed_traffic(old, new))
     for name in sorted(old["networks"].keys() & new["networks"].keys()):
         was, now = old["networks"][name], new["networks"][name]
-        if was["fingerprint"] != now["fingerprint"]:
-            yield f"the network {name!r} has changed"
-        elif old["pgeco"] == new["pgeco"] and was.get("rows_digest", now["rows_digest"]) != now["rows_digest"]:
-            yield f"the network {name!r} has changed, by an edit of its tables"
-        else:
-            speeds_were, speeds_are = _traffic_fingerprints(old, name), _traffic_fingerprints(new, name)
-            for traffic in sorted(speeds_were.keys() & speeds_are.keys()):
-                if speeds_were[traffic] != speeds_are[traffic]:
-                    yield f"the traffic set {traffic!r} of {name!r} has changed"
         if was["driving"] != now["driving"] and not may_change_driving:
             yield f"driving on {name!r} was {was['driving']} and is now {now['driving']}"
     for name in sorted(old["trucks"].keys() & new["trucks"].keys()):
@@ -125,9 +123,20 @@ def _changed_settings(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]
             yield f"{key} was {json.dumps(before.get(key))} and is now {json.dumps(value)}"
 
 
-def _traffic_fingerprints(record: dict[str, Any], network: str) -> dict[str, str]:
-    return {
-        scenario["options"]["traffic"]: scenario["networks"][network]["traffic_fingerprint"]
-        for scenario in record["scenarios"]
-        if "traffic" in scenario["options"]
-    }
+def _changed_networks(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
+    before, after = all_networks(old), all_networks(new)
+    for name in sorted(before.keys() & after.keys()):
+        was, now = before[name], after[name]
+        if was["fingerprint"] != now["fingerprint"]:
+            yield f"the network {name!r} has changed"
+        elif old["format"] == new["format"] and was.get("rows_digest", now["rows_digest"]) != now["rows_digest"]:
+            yield f"the network {name!r} has changed, by an edit of its tables"
+
+
+def _changed_traffic(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
+    for was, now in zip(old["scenarios"], new["scenarios"], strict=False):
+        traffic = now["options"].get("traffic")
+        for name in was["networks"].keys() & now["networks"].keys() if was["options"].get("traffic") == traffic else ():
+            for key, own in (("traffic_fingerprint", "network"), ("judged_traffic_fingerprint", "judge_on")):
+                if was["networks"][name].get(key) != now["networks"][name].get(key):
+                    yield f"the traffic set {traffic!r} of {now['options'].get(own, name)!r} has changed"

@@ -38,12 +38,13 @@ def find(searcher: Searcher, folder: Folder) -> dict[str, Any] | None:
 def _route(tx: Transaction, job: Job, co2: Sum, source_id: int, target_id: int) -> dict[str, Any]:
     """The line of one sum's path, with the distance, the height and the CO2 after each arc."""
     roads = job.problem.roads
-    (path,) = job.paths(np.array([source_id]), np.array([target_id]), 0, co2.path)
+    ends = np.array([source_id]), np.array([target_id])
+    (path,) = job.paths(*ends, 0, co2.path)
     is_driven = roads.is_driven[path]
     arc_ids = roads.original_ids[path][is_driven]
     arcs = lines.read_arcs(tx, arc_ids).loc[arc_ids]
 
-    emitted_kg = job.problem.summed(co2)[path].cumsum()
+    emitted_kg = job.summed(*ends, np.ones(1), co2)[path].cumsum()
     emitted_kg[len(arc_ids) - 1] = emitted_kg[-1]  # Stopping counts with the last arc.
     return {
         "path": co2.path,

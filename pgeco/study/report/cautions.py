@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from pgeco.study.design import published
-from pgeco.study.design.record import has_estimates, has_expected, is_real
+from pgeco.study.design.record import all_networks, has_estimates, has_expected, is_real
 from pgeco.study.report import scenario_findings
 from pgeco.study.report.phrases import listed, number, trips, value_range
 from pgeco.study.statistics.analysis import Analysis
@@ -16,6 +16,7 @@ def cautions(analysis: Analysis) -> list[str]:
     """The sentences, a paragraph for each topic."""
     record = analysis.record
     found = [*_of_own_trips(record["trips"]), *_of_rules(record["networks"]), *_of_trucks(analysis)]
+    found += _of_changes(record)
     if not has_expected(record) and any(network["rules"] == "road" for network in record["networks"].values()):
         found.append(
             "This folder has only the savings that the model claims, which errors in the heights flatter. "
@@ -35,6 +36,33 @@ def cautions(analysis: Analysis) -> list[str]:
     if base["options"].keys() - {"traffic", "driving"}:
         found.append(f"The study's own conditions are {scenario_findings.conditions(base)}.")
     return [*found, *_of_traffic(record["scenarios"])]
+
+
+def _of_changes(record: dict[str, Any]) -> Iterator[str]:
+    """What was done to the networks, and what a second network or a time limit does to the figures."""
+    for name, network in all_networks(record).items():
+        if network.get("edit_count"):
+            yield f"The map of {name} was changed by `pgeco edit`. `pgeco edit {name} --list` shows how."
+        if (network["summary"] or {}).get("changed_by_hand"):
+            yield f"The arcs of {name} were changed by hand after its import, so its sources do not repeat this study."
+    for scenario in record["scenarios"]:
+        for on_network in scenario["networks"].values():
+            if on_network.get("moved_ends"):
+                yield (
+                    f"In the scenario {scenario['name']!r}, {on_network['moved_ends']:,} of the places where trips may "
+                    f"end have no vertex, and move along their road by up to {number(on_network['farthest_m'], 0)} m."
+                )
+    in_force = {key for scenario in record["scenarios"] for key in scenario["options"]}
+    if "judge_on" in in_force:
+        yield (
+            "Where paths are priced on a second network, its heights and speeds give every CO₂ and time. A trip is "
+            "left out, as having no route, if that network lacks or closes a road or a turn of any of its paths."
+        )
+    if "within_pct" in in_force:
+        yield (
+            "A time limit holds for the greenest path at dynamic speed, against the fastest path at the limit. The "
+            "other paths and speeds have none, so they may emit less."
+        )
 
 
 def _ferry_km(network: Mapping[str, Any]) -> float:

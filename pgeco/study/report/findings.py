@@ -60,6 +60,8 @@ def findings(analysis: Analysis) -> list[str]:
             f"speed, it saves {_mean(first, 'co2_fastest_dynamic_to_greenest_dynamic')} and adds "
             f"{_mean(first, 'time_fastest_dynamic_to_greenest_dynamic')}."
         )
+    if judge := analysis.settings.base["judge_on"]:
+        found.insert(0, f"The paths are planned on {usual.network.iloc[0]}, and priced on {judge}.")
     return [*found, *_strongest_feature(analysis), *closing]
 
 
@@ -257,6 +259,8 @@ def _unroutable(analysis: Analysis) -> list[str]:
     worst = pairs.loc[(pairs.unroutable / pairs.drawn).idxmax()]
     is_real = any(network["driving"] == "real" for network in analysis.record["networks"].values())
     causes = "Limits, closures or turns too tight for a truck" if is_real else "Limits or closures"
+    if judge := analysis.settings.base["judge_on"]:
+        causes += f", or roads that {judge} lacks,"
     return [
         f"{causes} left {pairs.unroutable.sum():,} of {pairs.drawn.sum():,} trips with no route, and these "
         f"are in no figure. The worst case is {worst.truck.upper()} at {worst.payload_pct:.4g}% payload on "

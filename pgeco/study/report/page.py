@@ -11,7 +11,7 @@ from pgeco.files.atomic import replacing
 from pgeco.files.html_out import write_html
 from pgeco.study.design import amounts, published
 from pgeco.study.design.ratios import BY_NAME, ratios
-from pgeco.study.design.record import has_estimates
+from pgeco.study.design.record import all_networks, has_estimates
 from pgeco.study.folder.study_folder import Folder
 from pgeco.study.report import cautions, figures, findings, map_figures, phrases, scenario_findings, tables
 from pgeco.study.statistics import regression
@@ -113,8 +113,9 @@ def write(analysis: Analysis, study: Folder) -> Path:
         folder / "report.html",
         "study/report/page.html",
         filters=_FILTERS,
-        credit=_credit(analysis, *analysis.record["networks"]),
+        credit=_credit(analysis, *all_networks(analysis.record)),
         analysis=analysis,
+        networks=all_networks(analysis.record),
         has_estimates=has_estimates(analysis.record),
         findings=findings.findings(analysis),
         cautions=cautions.cautions(analysis),
@@ -140,7 +141,7 @@ def write(analysis: Analysis, study: Folder) -> Path:
 
 
 def _credit(analysis: Analysis, *networks: str) -> str:
-    return credit_for([analysis.record["networks"][name]["sources"] for name in networks])
+    return credit_for([all_networks(analysis.record)[name]["sources"] for name in networks])
 
 
 def _example(analysis: Analysis, study: Folder) -> Iterator[Picture]:

@@ -23,6 +23,10 @@ def conditions(scenario: Mapping[str, Any]) -> str:
     """A scenario of the record in a few words, such as "free flow and an area closed"."""
     options = scenario["options"]
     words = {
+        "network": "the roads of {}".format,
+        "judge_on": "its paths priced on {}".format,
+        "truck": lambda changes: "a truck with " + ", ".join(f"{key} = {value:g}" for key, value in changes.items()),
+        "within_pct": "a limit of {:g}% more time than the fastest".format,
         "driving": "{} driving".format,
         "avoid": lambda _: "an area closed",
         "avoid_ways": lambda ways: f"way {ways[0]} closed" if len(ways) == 1 else f"{len(ways):,} ways closed",

@@ -11,26 +11,31 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pgeco.store.connection import Store, Transaction
+from pgeco.store.connection import Transaction
 from pgeco.study.design import amounts
 from pgeco.study.design.ratios import Strategy
 from pgeco.study.folder import rows
 from pgeco.study.folder.study_folder import Folder
 from pgeco.study.run.job import Job
+from pgeco.study.run.judge import Judge
 from pgeco.study.run.queries import reading
+from pgeco.study.run.searcher import Searcher
 
 SAMPLE_SIZES = {"steady": 500, "real": 200}  # A drive takes longer than a sum.
 _ERRORS_IN_8_OF_10 = 1.2816  # Standard errors on either side of a normal mean.
 _GREENEST_TIME = f"{amounts.GREENEST.name}_time_h"
 _DRIVES = """
     SELECT * FROM pgeco._study_drives(:network, :truck, :payload_kg, CAST(:options AS jsonb), CAST(:paths AS json))"""
+_JUDGED_DRIVES = f"""
+    SELECT position, strategy, path, judged.* FROM ({_DRIVES}) planned, pgeco._study_judged(
+        :judge, :truck, :payload_kg, CAST(:options AS jsonb), speed, time_price_l_per_s, line) judged"""
 _SAVING = """
     SELECT to_json(saving) FROM pgeco._study_saving(
-        :network, :truck, :payload_kg, :driving, :baseline, CAST(:sample AS json),
+        :network, :truck, :payload_kg, :driving, :within_pct, :baseline, CAST(:sample AS json),
         :co2_kg, :baseline_co2_kg, :scale, :sampling_kg) saving"""
 
 
-def find(store: Store, job: Job, folder: Folder) -> Iterator[dict[str, Any]]:
+def find(searcher: Searcher, job: Job, folder: Folder) -> Iterator[dict[str, Any]]:
     """A row for each of a finished batch's payloads that has trips, and each baseline."""
     batch = job.problem.batch
     baselines = amounts.baselines(batch.with_fastest)
@@ -45,14 +50,17 @@ def find(store: Store, job: Job, folder: Folder) -> Iterator[dict[str, Any]]:
         chosen = np.random.default_rng(batch.seed).choice(some.count, size, replace=False)
         sample = trips.iloc[np.sort(chosen)].reset_index(drop=True)
         labels = {"network": batch.network, "truck": batch.truck, "payload_pct": payload_pct}
-        with reading(store, batch.network) as tx:
+        request = labels | {"payload_kg": batch.payloads_kg[payload], "driving": batch.driving}
+        request |= {"network": batch.judge or batch.network, "within_pct": batch.within_pct}
+        with reading(searcher.store, batch.network) as tx:
             taken = _taken(tx, job, payload, sample, strategies)
-            for baseline in baselines:
-                request = labels | {"payload_kg": batch.payloads_kg[payload], "driving": batch.driving}
+            if batch.judge:
+                sample, taken = _as_judged(searcher.judge(batch.searched, batch.judge), sample, taken)
+            for baseline in baselines if len(sample) else ():
                 saving = _saving(tx, request, baseline, trips, sample, taken)
                 if batch.driving == "real":
                     saving |= _corrections(baseline, trips, sample, taken)
-                yield labels | {"baseline": baseline, "n": some.count, "sampled": size} | saving
+                yield labels | {"baseline": baseline, "n": some.count, "sampled": len(sample)} | saving
 
 
 def _taken(
@@ -72,7 +80,10 @@ def _taken(
         }
     edges = pd.DataFrame({path: [roads.arc_ids[each].tolist() for each in paths[path]] for path in paths})
     drives = tx.frame(
-        _DRIVES,
+        _JUDGED_DRIVES
+        if batch.judge
+        else f"SELECT position, strategy, path, follows, time_s, co2_kg FROM ({_DRIVES}) d",
+        judge=batch.judge,
         network=batch.network,
         truck=batch.truck,
         payload_kg=batch.payloads_kg[payload],
@@ -81,6 +92,16 @@ def _taken(
     )
     drives["arcs"] = [arcs[path][position] for path, position in zip(drives.path, drives.position, strict=True)]
     return {name: drives[drives.strategy == name].set_index("position").sort_index() for name in strategies}
+
+
+def _as_judged(
+    judge: Judge, sample: pd.DataFrame, taken: dict[str, pd.DataFrame]
+) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
+    """The trips that the judge could drive, with its arcs. Its heights chose no path, so they flatter none."""
+    is_kept = np.all([each.co2_kg.notna() for each in taken.values()], axis=0)
+    kept = {name: each[is_kept].astype({"co2_kg": float}) for name, each in taken.items()}
+    judged = {name: each.assign(arcs=each.arcs.map(judge.arcs_along), follows="plan") for name, each in kept.items()}
+    return sample[is_kept], judged
 
 
 def _saving(

@@ -15,16 +15,17 @@ from pgeco.store.networks import default_truck
 from pgeco.store.schema import RELEASE
 from pgeco.study.design import conditions, distance_band, published
 from pgeco.study.design.batch import sums_of
-from pgeco.study.design.pairs import Pairs
-from pgeco.study.design.record import FORMAT
+from pgeco.study.design.pairs import Pairs, Roads
+from pgeco.study.design.record import FORMAT, all_networks
 from pgeco.study.design.settings import Settings
-from pgeco.study.run import own_trips, queries, trips_table
+from pgeco.study.run import graphs, own_trips, queries, trips_table
 from pgeco.study.run.problem import payloads_per_batch
 from pgeco.trip import setting_values
 
 # A part is what a killed run can lose, so it takes about a second in memory and a minute in the database.
 PAIRS_PER_PART = {"fast": 5000, "pgrouting": 200}
-FREE_FLOW = "free flow"
+# A study that sets one of these conditions, and names no scenario, is also run without it.
+_UNASKED = {"traffic": "free flow", "judge_on": "as planned"}
 
 
 @dataclass
@@ -61,25 +62,67 @@ def make_plan(store: Store, settings: Settings, engine: str) -> Plan:
         for truck in settings.trucks:
             record["trucks"][truck] = tx.value("SELECT pgeco._study_truck(:name)", name=truck)
             _check_payloads(tx, truck, _payloads_of(truck, settings, table))
-        for network in settings.networks:
-            record["networks"][network] = tx.value("SELECT pgeco._study_network(:name)", name=network)
+        for key, names in (("networks", settings.networks), ("other_networks", _other_networks(record))):
+            record[key] = {name: tx.value("SELECT pgeco._study_network(:name)", name=name) for name in names}
+        for scenario in record["scenarios"]:
+            _add_trucks(tx, scenario, record, settings, table)
     # Under real driving a route may take the fastest path, so the sample that is driven needs it.
     is_real = settings.base["driving"] != "steady" and any(
         each["rules"] == "road" for each in record["networks"].values()
     )
-    record["with_fastest"] = bool(is_real or settings.traffic or settings.trips or settings.scenarios)
+    has_limit = settings.base["within_pct"] is not None
+    has_more = settings.traffic or settings.trips or settings.scenarios or settings.base["judge_on"]
+    record["with_fastest"] = bool(is_real or has_limit or has_more)
     for network in settings.networks:
         with queries.reading(store, network) as tx:
             for scenario in record["scenarios"]:
-                scenario["networks"][network] = tx.value(
-                    "SELECT pgeco._study_scenario(:network, :truck, CAST(:options AS jsonb))",
-                    network=network,
-                    truck=settings.trucks[0],
-                    options=json.dumps(scenario["options"]),
-                )
+                scenario["networks"][network] = _in_force(tx, scenario["options"], network, settings.trucks[0])
             _check_scenarios_differ(record["scenarios"], network)
-            _add_network(tx, plan, network, settings, table)
+            roads = _add_network(tx, plan, network, settings, table)
+        _add_graphs(store, record, network, roads)
     return plan
+
+
+def _other_networks(record: dict[str, Any]) -> list[str]:
+    """Those that the study is judged on, or that a scenario has."""
+    own = record["settings"]["networks"]
+    named = [(key, each["options"].get(key)) for each in record["scenarios"] for key in ("network", "judge_on")]
+    for key, name in named:
+        if name and len(own) > 1:
+            raise InputError(f"The study sets {key} = {name!r}, but has {len(own)} networks. Keep the one to compare.")
+    return list(dict.fromkeys(name for _, name in named if name and name not in own))
+
+
+def _add_trucks(
+    tx: Transaction,
+    scenario: dict[str, Any],
+    record: dict[str, Any],
+    settings: Settings,
+    table: trips_table.Trips | None,
+) -> None:
+    """Record the trucks as a scenario changes them. Each carries the same kilograms as in the base."""
+    changes = scenario["options"].get("truck")
+    for name, truck in record["trucks"].items() if changes else ():
+        where = f"The scenario {scenario['name']!r}"
+        if unused := changes.keys() - set(trucks.keys_of(truck)):
+            raise InputError(f"{where} changes {min(unused)}, which {name} does not have. Study that truck apart.")
+        query = "SELECT pgeco._study_truck(:name, CAST(:changes AS jsonb))"
+        changed = tx.value(query, name=name, changes=json.dumps(changes))
+        heaviest_kg = max(trucks.payload_kg(tx, name, payload) for payload in _payloads_of(name, settings, table))
+        if heaviest_kg > changed["capacity_kg"]:
+            raise InputError(f"{where} leaves {name} no room for the {heaviest_kg:g} kg of the base. Lower `payloads`.")
+        scenario.setdefault("trucks", {})[name] = changed
+
+
+def _in_force(tx: Transaction, options: dict[str, Any], network: str, truck: str) -> dict[str, Any]:
+    """What a scenario comes to. The network that judges it must take its conditions too."""
+    query = "SELECT pgeco._study_scenario(:network, :truck, CAST(:options AS jsonb))"
+    found = tx.value(query, network=options.get("network", network), truck=truck, options=conditions.for_sql(options))
+    if "judge_on" in options:
+        alike = conditions.for_sql(options | {"driving": found["driving"]})
+        judged = tx.value(query, network=options["judge_on"], truck=truck, options=alike)
+        found["judged_traffic_fingerprint"] = judged["traffic_fingerprint"]
+    return found
 
 
 def _default_trucks(tx: Transaction, networks: tuple[str, ...]) -> tuple[str, ...]:
@@ -113,14 +156,11 @@ def _with_copies(settings: Settings, plan: Plan) -> tuple[Settings, dict[str, st
 
 
 def _scenarios(settings: Settings, areas: dict[str, str]) -> list[dict[str, Any]]:
-    """The base, and then the other scenarios.
-
-    A study in traffic that names no scenario is compared with free flow, at the usual payload only.
-    """
+    """The base, and then the other scenarios. Those that nobody asked for have only the usual payload."""
     changes = settings.scenarios
     is_unasked = changes is None
     if changes is None:
-        changes = {FREE_FLOW: {"traffic": False}} if settings.traffic else {}
+        changes = {name: {key: False} for key, name in _UNASKED.items() if settings.base[key]}
     found = []
     for name, own in {conditions.BASE: {}, **changes}.items():
         options = conditions.changed(settings.base, own)
@@ -150,7 +190,7 @@ def _check_payloads(tx: Transaction, truck: str, payloads: tuple[str, ...]) -> N
 
 def _check_scenarios_differ(scenarios: list[dict[str, Any]], network: str) -> None:
     def in_force(scenario: dict[str, Any]) -> dict[str, Any]:
-        return scenario["options"] | {"driving": scenario["networks"][network]["driving"]}
+        return {"network": network} | scenario["options"] | {"driving": scenario["networks"][network]["driving"]}
 
     base, *others = scenarios
     for scenario in others:
@@ -161,12 +201,11 @@ def _check_scenarios_differ(scenarios: list[dict[str, Any]], network: str) -> No
             )
 
 
-def _add_network(tx: Transaction, plan: Plan, name: str, settings: Settings, table: trips_table.Trips | None) -> None:
-    """Record what a network is, choose its pairs, and decide how many payloads to search together."""
+def _add_network(tx: Transaction, plan: Plan, name: str, settings: Settings, table: trips_table.Trips | None) -> Roads:
+    """Record what a network is, and choose its pairs."""
     record = plan.record
     facts = record["networks"][name]
-    scenarios = [scenario["networks"][name] for scenario in record["scenarios"]]
-    facts |= scenarios[0]
+    facts |= record["scenarios"][0]["networks"][name]
     roads = queries.read_roads(tx)
     end_count = len(roads.endpoints)
     facts["junction_count"] = roads.junction_count
@@ -200,11 +239,25 @@ def _add_network(tx: Transaction, plan: Plan, name: str, settings: Settings, tab
         )
     listed = plan.listed.get(name)
     facts["pair_count"] = settings.pairs[name] if listed is None else len(listed.number)
+    return roads.with_pairs(listed)
 
-    sums = sums_of(record["with_fastest"], with_amounts=True, with_expected=True)
-    has_weight_limits = facts["rules"] == "road"
-    sizes = []
-    for driving, over_moves in {(each["driving"], each["over_moves"]) for each in scenarios}:
-        graph = queries.read_moves(tx, name, roads.with_pairs(listed), driving) if over_moves else roads
-        sizes.append(payloads_per_batch(graph, len(settings.payloads), sums, has_weight_limits))
-    facts["payloads_per_batch"] = min(sizes)
+
+def _add_graphs(store: Store, record: dict[str, Any], name: str, roads: Roads) -> None:
+    """Record how the trips' ends fare on other networks, and decide how many payloads to search together."""
+    kinds = set()
+    for scenario in record["scenarios"]:
+        own, searched = scenario["networks"][name], scenario["options"].get("network", name)
+        kinds.add((searched, own["driving"], own["over_moves"]))
+        if searched != name:
+            own |= graphs.counterparts(store, roads, name, searched)[2]
+    payload_count = len(record["settings"]["payloads"])
+    if payload_count == 1 or any("within_pct" in scenario["options"] for scenario in record["scenarios"]):
+        sizes = [1]  # A time limit takes many paths at each payload.
+    else:
+        sums = sums_of(record["with_fastest"], with_amounts=True, with_expected=True)
+        sizes = []
+        for searched, driving, over_moves in kinds:
+            graph = graphs.graph(store, roads, name, searched, driving, over_moves=over_moves)
+            has_weight_limits = all_networks(record)[searched]["rules"] == "road"
+            sizes.append(payloads_per_batch(graph, payload_count, sums, has_weight_limits))
+    record["networks"][name]["payloads_per_batch"] = min(sizes)

@@ -15,6 +15,7 @@ from pgeco.study.run.engine.lanes import WIDTH, padded
 # By position of the payload, speed policy and name: a value for each real arc, with infinity where it is closed.
 ArcCosts = Mapping[tuple[int, str, str], np.ndarray]
 
+UNPRICED = 1e30  # In a column that is added up, where the network that judges the paths has no way.
 # The search structure is kept within this, which leaves room under 2 GB for the libraries and the threads.
 _BUDGET_BYTES = 1_200_000_000
 _BYTES_PER_LANE = 40  # Measured at the peak, for each arc and for each edge of the hierarchy.
@@ -71,32 +72,27 @@ class Problem:
     roads: Roads
     costs: np.ndarray
     values: np.ndarray
-    sums: list[tuple[int, int | None, int]]
+    lane_of: dict[tuple[int, str], int]  # By position of the payload, and path.
+    column_of: dict[tuple[int, str, str], int]  # As in ArcCosts.
 
     @classmethod
     def build(cls, batch: Batch, roads: Roads, arc_costs: ArcCosts) -> "Problem":
         """Give each distinct path a lane, and each distinct quantity a column."""
         lanes, columns = _Columns(), _Columns()
-        features = roads.features
-        quantities = dict.fromkeys((total.speed, total.column) for total in batch.sums)
-        sums = []
+        features, sums = roads.features, batch.searched_sums
+        lane_of, column_of = {}, {}
         for payload in range(len(batch.payloads_kg)):
-            lane_of, column_of = {}, {}
-            for path in paths_needed(batch.sums):
-                lane_of[path] = lanes.add(arc_costs[payload, *PATH_COSTS[path]])
-            for speed, name in quantities:
+            for path in paths_needed(sums):
+                lane_of[payload, path] = lanes.add(arc_costs[payload, *PATH_COSTS[path]])
+            for speed, name in dict.fromkeys((total.speed, total.column) for total in sums):
                 per_arc = features[name] if name in features else arc_costs[payload, speed, name]
-                column_of[speed, name] = columns.add(per_arc)
-            for total in batch.sums:
-                without = lane_of[total.without] if total.without else None
-                column = column_of[total.speed, total.column]
-                sums.append((lane_of[total.path], without, column))
+                column_of[payload, speed, name] = columns.add(per_arc)
         costs = lanes.matrix(len(roads.tails))
         values = columns.matrix(len(roads.tails))
         values[np.isinf(values)] = 0  # No path drives a closed arc, and the engine needs finite values.
-        return cls(batch, roads, costs, values, sums)
+        return cls(batch, roads, costs, values, lane_of, column_of)
 
-    def summed(self, total: Sum) -> np.ndarray:
-        """What one of the batch's sums adds up on each arc, at the first payload."""
-        _, _, column = self.sums[self.batch.sums.index(total)]
-        return self.values[:, column]
+    def laid_out(self, payload: int, total: Sum) -> tuple[int, int | None, int]:
+        """A sum as an engine takes it: its lane, the lane to leave out, and its column."""
+        without = self.lane_of[payload, total.without] if total.without else None
+        return self.lane_of[payload, total.path], without, self.column_of[payload, total.speed, total.column]

@@ -6,22 +6,23 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pgeco.store.connection import Store, Transaction
 from pgeco.study.design.batch import Batch
 from pgeco.study.design.pairs import Roads
-from pgeco.study.design.ratios import columns_needed
-from pgeco.study.run import moves
+from pgeco.study.design.ratios import HURRIED, columns_needed
 from pgeco.study.run.problem import ArcCosts
 
 _MOST_CONNECTIONS = 4
 _WIRE_TYPES = {"int4": ">i4", "float8": ">f8", "bool": "?"}
+_TRIP = "SELECT pgeco._study_trip(%s, %s, %s, %s, %s, %s, %s)::text"
 _COSTS_OF_ARCS = """
-    SELECT *, search_cost AS net_co2_kg, time_s AS search_s
-    FROM pgeco.arc_costs(%(network)s, %(truck)s, %(payload_kg)s, %(speed)s, %(options)s)"""
+    SELECT *, search_cost AS net_co2_kg, time_s AS search_s, time_s AS planned_s,
+           search_cost + ((trip).vehicle).co2_kg_per_l * (trip).time_price_l_per_s * time_s AS cost
+    FROM pgeco._arc_costs(%(trip)s), (SELECT %(trip)s::pgeco._trip AS trip) own"""
 _COSTS_OF_MOVES = """
-    SELECT *, cost AS asymptotic_cost
-    FROM pgeco._study_costs(%(network)s, %(truck)s, %(payload_kg)s, %(path)s, %(speed)s, %(options)s, %(places)s)"""
+    SELECT *, cost AS asymptotic_cost, time_s AS planned_s FROM pgeco._study_costs(%(trip)s, %(places)s)"""
 
 
 @contextmanager
@@ -43,16 +44,17 @@ def read_roads(tx: Transaction) -> Roads:
     return Roads.build(_columns(tx, vertices, of_vertices), _columns(tx, arcs, of_arcs))
 
 
-def read_moves(tx: Transaction, network: str, roads: Roads, driving: str) -> Roads:
-    """The graph of the moves between the arcs of these roads."""
+def read_edges(tx: Transaction, network: str, driving: str, places: list[int] | None) -> dict[str, np.ndarray]:
+    """The moves, with the starts and the stops at these places."""
     query = "SELECT * FROM pgeco._study_edges(%s, %s, %s)"
-    edges = _columns(tx, query, {"from_arc": "int4", "to_arc": "int4"}, [network, driving == "real", _places(roads)])
-    return moves.over_moves(roads, edges)
+    return _columns(tx, query, {"from_arc": "int4", "to_arc": "int4"}, [network, driving == "real", places])
 
 
-def _places(roads: Roads) -> list[int] | None:
-    """Where the user's own trips end."""
-    return roads.vertex_ids[roads.endpoints].tolist() if roads.has_own_trips else None
+def read_arc_ends(tx: Transaction) -> pd.DataFrame:
+    """By its id, each arc's `original_id`, and the places of its `source` and its `target`."""
+    query = """SELECT a.id, coalesce(copy_of, a.id) AS original_id, s.place_id AS source, t.place_id AS target
+               FROM arcs a JOIN vertices s ON s.id = a.source JOIN vertices t ON t.id = a.target"""
+    return pd.DataFrame(_columns(tx, query, dict.fromkeys(["original_id", "source", "target"], "int4"))).set_index("id")
 
 
 def read_positions(tx: Transaction) -> tuple[np.ndarray, np.ndarray]:
@@ -71,32 +73,43 @@ def read_connections(tx: Transaction) -> tuple[np.ndarray, np.ndarray, np.ndarra
 
 
 def read_costs(store: Store, batch: Batch, roads: Roads, threads: int) -> ArcCosts:
-    """Every column that a batch needs, over several connections."""
-    query = _COSTS_OF_MOVES if batch.over_moves else _COSTS_OF_ARCS
-    given = {"network": batch.network, "truck": batch.truck, "options": batch.options, "places": _places(roads)}
+    """Every column that a batch needs, for the arcs of its graph."""
+    columns = columns_needed(batch.searched_sums)
+    wanted = [(payload, *column) for payload in range(len(batch.payloads_kg)) for column in columns]
+    priced = read_priced(store, batch.searched, batch, wanted, threads, roads.end_ids, over_moves=batch.over_moves)
+    return {key: column.reindex(roads.arc_ids, fill_value=np.inf).to_numpy() for key, column in priced.items()}
+
+
+def read_priced(
+    store: Store,
+    network: str,
+    batch: Batch,
+    wanted: Sequence[tuple[int, str, str]],
+    threads: int,
+    places: list[int] | None = None,
+    *,
+    over_moves: bool,
+) -> dict[tuple[int, str, str], pd.Series]:
+    """These columns of ArcCosts, by the ids of the open arcs or moves. They are read over several connections."""
     # One call prices the arcs for every path, but the moves for only one.
     calls: dict[tuple[int, str, str], list[str]] = {}
-    for payload in range(len(batch.payloads_kg)):
-        for speed, name in columns_needed(batch.sums):
-            path = "asymptotic" if batch.over_moves and name == "asymptotic_cost" else "greenest"
-            calls.setdefault((payload, speed, path), []).append(name)
+    for payload, speed, name in wanted:
+        path = "asymptotic" if over_moves and name == "asymptotic_cost" else "greenest"
+        calls.setdefault((payload, speed, path), []).append(name)
 
-    def read(call: tuple[int, str, str]) -> ArcCosts:
+    def read(call: tuple[int, str, str]) -> dict[tuple[int, str, str], pd.Series]:
         payload, speed, path = call
-        values = given | {"payload_kg": float(batch.payloads_kg[payload]), "speed": speed, "path": path}
-        with reading(store, batch.network) as tx:
-            priced = _columns(tx, query, dict.fromkeys(calls[call], "float8"), values)
-        is_in_graph = np.isin(priced["id"], roads.arc_ids)
-        open_arcs = np.searchsorted(roads.arc_ids, priced["id"][is_in_graph])
-        columns = {}
-        for name in calls[call]:
-            column = np.full(len(roads.arc_ids), np.inf)
-            column[open_arcs] = priced[name][is_in_graph]
-            columns[payload, speed, name] = column
-        return columns
+        load = [network, batch.truck, float(batch.payloads_kg[payload]), batch.options]
+        query = _COSTS_OF_MOVES if over_moves else _COSTS_OF_ARCS
+        with reading(store, network) as tx:
+            ((trip,),) = tx.driver.execute(_TRIP, [*load, path, speed.partition("_")[0], HURRIED.get(speed, 0)])
+            priced = _columns(tx, query, dict.fromkeys(calls[call], "float8"), {"trip": trip, "places": places})
+        ids = pd.Index(priced["id"])
+        return {(payload, speed, name): pd.Series(priced[name], ids, copy=False) for name in calls[call]}
 
     with ThreadPoolExecutor(min(threads, _MOST_CONNECTIONS)) as pool:
-        return {key: column for columns in pool.map(read, calls) for key, column in columns.items()}
+        found = {key: column for columns in pool.map(read, calls) for key, column in columns.items()}
+    return {key: found[key] for key in wanted}
 
 
 def _columns(
@@ -108,7 +121,7 @@ def _columns(
     """
     types = {"id": "int4", **types}
     aggregates = ", ".join(f"string_agg({kind}send({name}), '')" for name, kind in types.items())
-    (packed,) = tx.driver.execute(f"SELECT {aggregates} FROM ({query}) q", values, binary=True)
+    (packed,) = tx.driver.execute(f"SELECT {aggregates} FROM ({query}) q", values, binary=True, prepare=False)
     columns = {}
     for (name, kind), raw in zip(types.items(), packed, strict=True):
         big_endian = np.frombuffer(raw or b"", _WIRE_TYPES[kind])

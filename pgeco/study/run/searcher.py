@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
+from functools import cache, cached_property, partial
 
 from pgeco.search.hierarchy import Hierarchy
 from pgeco.store.connection import Store
@@ -10,9 +11,10 @@ from pgeco.study.design.batch import Batch, batches
 from pgeco.study.design.pairs import Roads
 from pgeco.study.design.ratios import Sum
 from pgeco.study.design.record import usual_payload
-from pgeco.study.run import pgrouting, queries, workers
+from pgeco.study.run import graphs, pgrouting, queries, workers
 from pgeco.study.run.engine.router import Router
 from pgeco.study.run.job import Job
+from pgeco.study.run.judge import Judge
 from pgeco.study.run.plan import Plan
 from pgeco.study.run.problem import ArcCosts, Problem
 
@@ -30,30 +32,37 @@ class Searcher:
         of_first_truck = [batch for batch in on_network if batch.truck == on_network[0].truck]
         self.shown_pct = usual_payload([pct for batch in of_first_truck for pct in batch.payloads_pct])
         self.shown = [batch for batch in of_first_truck if self.shown_pct in batch.payloads_pct]
-        self._roads: dict[str, Roads] = {}
-        self._hierarchies: dict[str, Hierarchy] = {}
+        self._graph = cache(lambda *how, **more: graphs.graph(store, self._base, network, *how, **more))
+        self._hierarchies: dict[tuple[str, str], Hierarchy] = {}
         self._shown_costs: dict[Batch, ArcCosts] = {}
+        self.judge = cache(partial(Judge, store))
+
+    @cached_property
+    def _base(self) -> Roads:
+        with queries.reading(self.store, self.network) as tx:
+            return queries.read_roads(tx).with_pairs(self._listed)
 
     def roads(self, batch: Batch) -> Roads:
         """The graph that a batch is searched on."""
-        if batch.driving not in self._roads:
-            with queries.reading(self.store, self.network) as tx:
-                roads = queries.read_roads(tx).with_pairs(self._listed)
-                if batch.over_moves:
-                    roads = queries.read_moves(tx, self.network, roads, batch.driving)
-            self._roads[batch.driving] = roads
-        return self._roads[batch.driving]
+        return self._graph(batch.searched, batch.driving, over_moves=batch.over_moves)
 
     def hierarchy(self, batch: Batch) -> Hierarchy:
         """The fast engine's ranking of that graph."""
-        if batch.driving not in self._hierarchies:
+        key = batch.searched, batch.driving
+        if key not in self._hierarchies:
             roads = self.roads(batch)
-            self._hierarchies[batch.driving] = Hierarchy(roads.tails, roads.heads, roads.vertex_count)
-        return self._hierarchies[batch.driving]
+            self._hierarchies[key] = Hierarchy(roads.tails, roads.heads, roads.vertex_count)
+        return self._hierarchies[key]
+
+    def _costs(self, batch: Batch) -> ArcCosts:
+        costs = dict(queries.read_costs(self.store, batch, self.roads(batch), self._threads))
+        if batch.judge:
+            costs |= self.judge(batch.searched, batch.judge).costs(batch, self.roads(batch), costs, self._threads)
+        return costs
 
     def problem(self, batch: Batch) -> Problem:
         """Read a batch's costs, and keep those that the maps will need."""
-        costs = queries.read_costs(self.store, batch, self.roads(batch), self._threads)
+        costs = self._costs(batch)
         if batch in self.shown:
             shown = batch.payloads_pct.index(self.shown_pct)
             self._shown_costs[batch] = {
@@ -81,6 +90,5 @@ class Searcher:
         """An engine for these sums of one of `shown`, as if the shown payload were its only one."""
         payload_kg = batch.payloads_kg[batch.payloads_pct.index(self.shown_pct)]
         narrowed = replace(batch, payloads_kg=(payload_kg,), payloads_pct=(self.shown_pct,), sums=tuple(sums))
-        roads = self.roads(batch)
-        costs = self._shown_costs.get(batch) or queries.read_costs(self.store, narrowed, roads, self._threads)
-        return self.job(Problem.build(narrowed, roads, costs))
+        costs = self._shown_costs.get(batch) or self._costs(narrowed)
+        return self.job(Problem.build(narrowed, self.roads(batch), costs))
