@@ -22,6 +22,7 @@ from .errors import UnknownNameError as UnknownNameError
 from .files.tables_out import write_table as write_table
 from .fleet.calibration import Calibration as Calibration
 from .fleet.loads import Loads as Loads
+from .fleet.planning.plan import Plan as Plan
 from .fleet.report import Report as Report
 from .fleet.tour import Tour as Tour
 from .flows.catchments import Catchments as Catchments

@@ -23,6 +23,7 @@ PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglo
 EXAMPLE = re.compile(
     r"^```(sql|python|console|csv|toml)\n(.*?)^```\n(?:\n```output\n(.*?)^```)?", re.DOTALL | re.MULTILINE
 )
+NAMED_TABLE = re.compile(r"^```csv (\S+)\n(.*?)^```", re.DOTALL | re.MULTILINE)  # For a command that reads two.
 NUMBER = re.compile(r"(-?\d+(?:\.\d+)?)")
 COMMAND_AND_OUTPUT = re.compile(r"^\$ pgeco (.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
 LOCAL_LINK = re.compile(r"\]\((?!http)([^)#]*)#?([^)]*)\)")
@@ -121,6 +122,8 @@ def run_console(cli, transcript, text_by_suffix):
 def test_the_examples_give_what_they_show(cli, manual_url, monkeypatch, tmp_path, page):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PGECO_DB", manual_url)
+    for file, text in NAMED_TABLE.findall(read(page)):
+        Path(file).write_text(text, encoding="utf-8")
     python_names, text_by_suffix = {}, {}
     for language, text, shown in EXAMPLE.findall(read(page)):
         if language == "console":

@@ -11,6 +11,7 @@ from pgeco.api.edits import Edits
 from pgeco.api.fleet import Fleet, Trucks
 from pgeco.api.flows import Assignment
 from pgeco.api.maps import Maps
+from pgeco.api.planning import Planning
 from pgeco.api.plugin import Plugin
 from pgeco.api.routes import Routes
 from pgeco.api.study import Studies
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
     from pgeco.trip.route import Route
 
 
-class Network(Contents, Edits, Routes, Traffic, Fleet, Maps, Traces, Assignment):
+class Network(Contents, Edits, Routes, Traffic, Fleet, Planning, Maps, Traces, Assignment):
     """One imported road network. Get it from `Database.network`."""
 
     def __repr__(self) -> str:

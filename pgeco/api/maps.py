@@ -1,7 +1,7 @@
 """Maps and layers."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from pgeco.api.base import NetworkTopic
 from pgeco.errors import InputError
@@ -10,28 +10,36 @@ from pgeco.files.atomic import suffix_of
 if TYPE_CHECKING:
     import geopandas
 
+    from pgeco.fleet.planning.plan import Plan
     from pgeco.trip.route import Route
+
+_Found = TypeVar("_Found", "Route", "Plan")
 
 
 class Maps(NetworkTopic):
     """QGIS projects, exports, saved routes and the page of a trip."""
 
-    def write_page(self, route: "Route", path: str | Path, *, choices: bool = True) -> None:
-        """Write a route or a round, with its baselines and directions, as one file that works offline.
+    def write_page(self, route: "Route | Plan", path: str | Path, *, choices: bool = True) -> None:
+        """Write a route, a round or a plan, with its baselines, as one file that works offline.
 
         Args:
-            route: What `route` or `tour` returned.
+            route: What `route`, `tour` or `plan` returned.
             path: A name that ends in .html.
             choices: Whether a route's reader may choose how much extra time to allow. That takes more searches.
 
         Raises:
             InputError: The route is on another network, the name has another ending, or its folder is missing.
         """
+        from pgeco.display.page.plan import write_plan_page
         from pgeco.display.page.trip import write_page
+        from pgeco.trip.route import Route
 
         suffix_of(path, ".html")
         with self._store.snapshot() as tx:
-            write_page(tx, self._own(route), Path(path), choices=choices)
+            if isinstance(route, Route):
+                write_page(tx, self._own(route), Path(path), choices=choices)
+            else:
+                write_plan_page(tx, self._own(route), Path(path))
 
     def save_route(self, route: "Route", name: str, *, replace: bool = False) -> None:
         """Keep a route or a round in the tables `saved_routes`, `saved_route_arcs` and `saved_stops`.
@@ -48,6 +56,25 @@ class Maps(NetworkTopic):
 
         with self._store.transaction() as tx:
             saved.save(tx, self._own(route), name, replace=replace)
+
+    def save_plan(self, plan: "Plan", name: str, *, replace: bool = False) -> list[str]:
+        """Keep each round of a plan as `save_route` does, or none if one fails.
+
+        Args:
+            plan: What `plan` returned.
+            name: Each round gets this with its vehicle's name after it, as in monday-T1.
+            replace: Whether to replace an earlier plan of this name, with the rounds of vehicles that are now idle.
+
+        Returns:
+            The names of the saved rounds.
+
+        Raises:
+            InputError: A name is taken or not valid, or the plan is on another network.
+        """
+        from pgeco.display import saved
+
+        with self._store.transaction() as tx:
+            return saved.save_plan(tx, self._own(plan), name, replace=replace)
 
     def saved_routes(self) -> "geopandas.GeoDataFrame":
         """List the routes that were saved on this network.
@@ -132,7 +159,7 @@ class Maps(NetworkTopic):
         with self._store.snapshot() as tx:
             export(tx, self.name, Path(path), saved=saved, overwrite=overwrite)
 
-    def _own(self, route: "Route") -> "Route":
+    def _own(self, route: _Found) -> _Found:
         if route.network != self.name:
             raise InputError(f"The route is on {route.network}, not {self.name}. Use db.network({route.network!r}).")
         return route

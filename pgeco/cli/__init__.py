@@ -9,6 +9,7 @@ from pgeco.cli import (
     flows,
     maps,
     networks,
+    planning,
     plugin,
     rounds,
     routes,

@@ -4,6 +4,19 @@ LAND = "#f5f6f3"
 INK = "#17231f"
 PATH_COLOURS = {"greenest": "#00795c", "shortest": "#e08e0b", "fastest": "#5560d8"}
 CATEGORIES = (*PATH_COLOURS.values(), "#222222", "#00a0e0", "#606000")
+# A plan has more rounds than colours can tell apart, so each is named too.
+ROUND_COLOURS = (
+    "#00795c",
+    "#5560d8",
+    "#d55e00",
+    "#b0479b",
+    "#00a0e0",
+    "#7a5a1e",
+    "#17508f",
+    "#8a9a00",
+    "#c2185b",
+    "#555555",
+)
 OTHER_ROUTES = "#8e8e9a"
 
 USUAL_COLOUR = "#b4bbf5"  # The fastest path, driven gently.

@@ -14,6 +14,8 @@ from pgeco.trip.route import Route
 if TYPE_CHECKING:
     import geopandas
 
+    from pgeco.fleet.planning.plan import Plan
+
 _SETTINGS = ("truck", "payload_kg", "path", "speed", "traffic", "within_pct", "hourly_cost", "fuel_price")
 _ROUTE_COLUMNS = (*_SETTINGS, *TOTALS, "ascent_m", "driving", "energy_kwh")
 _STOP_COLUMNS = ("name", "payload_kg", "drop_kg", "pickup_kg", "window_from", "window_to", "arrive", "start", "leave")
@@ -33,6 +35,20 @@ def save(tx: Transaction, route: Route, name: str, *, replace: bool) -> None:
     tx.insert(f"pgeco_{network}.saved_routes", [_route_row(route, name, fingerprint)])
     tx.insert(f"pgeco_{network}.saved_route_arcs", _arc_rows(route, name))
     tx.insert(f"pgeco_{network}.saved_stops", _stop_rows(route, name))
+
+
+def save_plan(tx: Transaction, plan: "Plan", name: str, *, replace: bool) -> list[str]:
+    """Store each round. What an earlier plan had for a vehicle that is now idle must not pass for part of this one."""
+    names = _names(tx, plan.network)
+    saved = []
+    for ending, tour in plan.by_ending().items():
+        if tour:
+            save(tx, tour, name + ending, replace=replace)
+            saved.append(name + ending)
+        else:
+            names.check_free(name + ending, replace=replace)
+            _delete(tx, plan.network, name + ending)
+    return saved
 
 
 def _route_row(route: Route, name: str, fingerprint: str) -> dict[str, Any]:

@@ -64,8 +64,8 @@ class Round:
         has_weights = self.payload_kg is not None
         return {
             "stops": [stop.point.ewkt for stop in self.stops],
-            "drops": [stop.drop_kg for stop in self.stops] if has_weights else None,
-            "pickups": [stop.pickup_kg for stop in self.stops] if has_weights else None,
+            "drops": [float(stop.drop_kg) for stop in self.stops] if has_weights else None,
+            "pickups": [float(stop.pickup_kg) for stop in self.stops] if has_weights else None,
             "labels": [stop.label for stop in self.stops],
             "names": [stop.name for stop in self.stops],
         }

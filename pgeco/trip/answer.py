@@ -55,7 +55,9 @@ def tidied(answer: Answer) -> Answer:
 
 def steps_of(answer: Answer) -> list[dict[str, Any]]:
     """A dict for each arc. Only a round's have a leg and a payload."""
-    columns = {"seq": range(1, len(answer["arcs"]) + 1)} | tidied(answer["steps"])
+    columns = {"seq": range(1, len(answer["arcs"]) + 1)} | {
+        key: values or [] for key, values in tidied(answer["steps"]).items()
+    }
     if "legs" not in answer:
         del columns["leg"], columns["payload_kg"]
     return _rows(columns)

@@ -99,7 +99,7 @@ class TripSettings:
         unit="kg",
         sql_key="payload_kg",
         is_argument=True,
-        not_for=(*_OWN_TRIP, "loads", "tour"),
+        not_for=(*_OWN_TRIP, "loads", "tour", "plan"),
     )
     path: str = _setting(
         "choice",
@@ -203,7 +203,7 @@ class TripSettings:
         prepared=Prepared.NOTHING,
         example="30.5058,-40.5024",
         default=(),
-        not_for=(*_OWN_TRIP, *_COSTS, "matrix", "reach", "catchments", "tour", "match", *_NO_MAP),
+        not_for=(*_OWN_TRIP, *_COSTS, "matrix", "reach", "catchments", "tour", "plan", "match", *_NO_MAP),
     )
     avoid: values.Area | None = _setting(
         "area",
@@ -256,7 +256,7 @@ class TripSettings:
         "The local date and time, such as 2026-03-02T07:30, for timed restrictions, traffic by hour and the arrival.",
         prepared=Prepared.CHOOSES,
         example="2026-03-02T23:30",
-        not_for=("match", "catchments", *_NO_MAP),
+        not_for=("plan", "match", "catchments", *_NO_MAP),
         in_study=True,
     )
     exact: bool = _setting(

@@ -6,6 +6,18 @@ from typing import Any
 
 from pgeco.trip.route import Route
 
+FAR_M = 50  # A stop is marked if the truck halts this far from it.
+# A plan's totals: a label, the answer's key, a unit, its size in the key's own unit, and the decimals.
+PLAN_TOTALS = (
+    ("distance", "length_m", "km", 1000, 1),
+    ("driving", "time_s", "h", 3600, 1),
+    ("in all", "duration_s", "h", 3600, 1),
+    ("fuel", "fuel_l", "L", 1, 1),
+    ("battery", "drawn_kwh", "kWh", 1, 1),
+    ("CO2", "co2_kg", "kg", 1, 1),
+    ("ferry CO2e", "ferry_co2e_kg", "kg", 1, 1),
+    ("cost", "cost", "", 1, 2),
+)
 _CLASS_WORDS = {"ferry": "ferries", "ford": "fords", "low_emission_zone": "low-emission zones"}
 
 
@@ -50,20 +62,29 @@ def doings(stop: dict[str, Any]) -> list[str]:
     phrases = []
     if stop.get("late_s"):
         phrases.append(f"{math.ceil(stop['late_s'] / 60)} min late")
-    if stop.get("wait_s", 0) >= 30:
+    if stop.get("wait_s", 0) >= 60:
         phrases.append(f"wait {stop['wait_s'] / 60:.0f} min")
     if stop.get("break_s"):
         is_waited = stop["wait_s"] >= stop["break_s"] - 0.5
         phrases.append("which is the break" if is_waited else f"then a break of {stop['break_s'] / 60:.0f} min")
+    elif not stop.get("charged_kwh") and stop.get("stay_s", 0) >= stop.get("service_s", 0) + 30:
+        phrases.append(f"stay {stop['stay_s'] / 60:.0f} min, until the road ahead opens")
     if stop.get("charged_kwh"):
         charged = f"{stop['charged_kwh']:.0f} kWh in {stop['charging_s'] / 60:.0f} min"
         phrases.append(f"charge {charged} to {stop['charge_pct']:z.0f}%")
     return phrases
 
 
+def notes_of_stop(stop: dict[str, Any]) -> list[str]:
+    """The same for a plan's stop, with what a driver must know of the way there."""
+    on_the_way = [f"{stop['road_break_s'] / 60:.0f} min of breaks on the way"] if stop["road_break_s"] else []
+    far = [f"halt {stop['snap_m']:.0f} m away"] if stop["snap_m"] >= FAR_M else []
+    return [*on_the_way, *far, *doings(stop)]
+
+
 def waiting(answer: dict[str, Any]) -> list[str]:
     """What a round or a plan makes of waiting, as a sentence or none."""
-    if answer["waiting_saved_co2_kg"] < 0.005:
+    if answer["waiting_saved_co2_kg"] < 0.005 or answer["waiting_spent_s"] < 6:
         return []
     return [
         f"{answer['waiting_spent_s'] / 60:.1f} min that an ordinary driver would spend waiting go into gentler "

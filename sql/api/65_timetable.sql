@@ -83,6 +83,9 @@ BEGIN
     trip.start_charge_pct := before.charge_pct;
     trip.warnings := coalesce(((before.plan).trip).warnings, trip.warnings);
     trip := pgeco._lasting(trip, pgeco._straight_m(ARRAY[before.point, stop.point]));
+    IF before.held_s IS NOT NULL THEN
+        trip.until := greatest(trip.until, trip.depart + interval '1 s' * (stop.opens_s - before.leave_s + 60));
+    END IF;
     plan.trip := pgeco._with_payload(trip, before.load_kg);
     plan.steps := '{}';
     plan.origin := (before.plan).destination;
@@ -138,6 +141,7 @@ BEGIN
     stop.driven_s := driven_s + stop.time_s - road_breaks * pgeco._most_driving_s();
     stop.arrive_s := before.leave_s + stop.time_s + stop.road_break_s;
     stop.must_rest := false;
+    stop.held_s := NULL;
     IF (trip.vehicle).battery_l > 0 THEN
         SELECT least(min(charge_pct), before.charge_pct), coalesce((array_agg(charge_pct ORDER BY seq DESC))[1], before.charge_pct)
         INTO stop.lowest_pct, stop.arrival_pct FROM pgeco._driven((stop.plan).trip, (stop.plan).steps);
@@ -165,10 +169,28 @@ BEGIN
     IF pct_per_s > 0 THEN
         after_s := greatest(after_s, (stop.least_pct - stop.arrival_pct) / pct_per_s - stop.service_s);
     END IF;
+    after_s := greatest(after_s, stop.held_s - stop.start_s - stop.service_s);
     stop.leave_s := stop.start_s + stop.service_s + after_s;
     stop.break_s := CASE WHEN has_breaks AND (stop.start_s >= rested_s OR after_s >= pgeco._break_s()) THEN pgeco._break_s() ELSE 0 END;
     stop.charge_pct := stop.arrival_pct + least(100 - stop.arrival_pct, pct_per_s * (stop.leave_s - stop.start_s));
     RETURN stop;
+END $$;
+
+-- When to leave the stop before, if the truck halts short of this one for a ban that is over when the window opens. Else NULL.
+CREATE OR REPLACE FUNCTION pgeco._held_s(trip pgeco._trip, before pgeco._stop, stop pgeco._stop) RETURNS float8
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    short_m CONSTANT float8 := 25;
+    away_m float8 := ((stop.plan).destination).distance_m;
+BEGIN
+    IF away_m > short_m THEN
+        trip.depart := trip.depart + interval '1 s' * stop.opens_s;
+        trip := pgeco._with_payload(pgeco._lasting(trip, 0), greatest(before.load_kg, stop.load_kg));
+        IF (pgeco._nearest_arc(trip, stop.point, false)).distance_m < away_m - short_m THEN
+            RETURN stop.opens_s - pgeco._quickest_s(stop) + 60;  -- Its leg ends where the street begins, and with a halt.
+        END IF;
+    END IF;
+    RETURN NULL;
 END $$;
 
 CREATE OR REPLACE FUNCTION pgeco._late_s(arrive_s float8, closes_s float8) RETURNS float8
@@ -189,7 +211,7 @@ BEGIN
     FOR n IN REVERSE late .. 2 LOOP
         stop := stops[n];
         -- To reach a stop before it opens gains nothing.
-        EXIT WHEN n < late AND stop.start_s = stop.opens_s OR cardinality(legs) = most_legs;
+        EXIT WHEN n < late AND (stop.start_s = stop.opens_s OR stop.held_s IS NOT NULL) OR cardinality(legs) = most_legs;
         spares_s[n] := least(stop.time_s, stop.limit_s) - pgeco._quickest_s(stop);
         IF spares_s[n] > 0.1 THEN
             legs := n || legs;
@@ -213,6 +235,8 @@ DECLARE
     stop pgeco._stop := stops[1];
     n integer := 2;
     mends_left integer := 10 * cardinality(stops);  -- Hurrying and charging each call for more of the other.
+    before pgeco._stop;
+    may_hold boolean;
     mended record;
     charger integer;
     lacking_pct float8;
@@ -222,17 +246,27 @@ BEGIN
     stop.arrive_s := 0;
     stop.driven_s := 0;
     stop.arrival_pct := trip.start_charge_pct;
-    stop.charge_pct := trip.start_charge_pct;
-    stop.start_s := greatest(0, stop.opens_s);
-    stop.leave_s := stop.start_s;
-    stops[1] := stop;
+    stop.service_s := 0;  -- The departure follows any service and charging at the first stop.
+    stop.charge_kw := 0;
+    stop.must_rest := false;
+    stops[1] := pgeco._served(v, stop, false);
 
     WHILE n <= cardinality(stops) LOOP
-        stop := pgeco._reached(trip, stops[n - 1], stops[n], has_breaks);
-        IF has_breaks AND stop.driven_s > pgeco._most_driving_s() THEN
-            stop := stops[n - 1];
-            stop.must_rest := true;
-            stops[n - 1] := pgeco._served(v, stop, has_breaks);
+        before := stops[n - 1];
+        may_hold := before.held_s IS NULL AND before.leave_s < (stops[n]).opens_s;
+        BEGIN
+            stop := pgeco._reached(trip, before, stops[n], has_breaks);
+            before.held_s := CASE WHEN may_hold THEN pgeco._held_s(trip, before, stop) ELSE before.held_s END;
+            before.must_rest := before.must_rest OR has_breaks AND stop.driven_s > pgeco._most_driving_s();
+        EXCEPTION WHEN SQLSTATE 'EC004' OR SQLSTATE 'EC006' THEN
+            IF NOT may_hold THEN
+                RAISE;
+            END IF;
+            -- No truck covers the straight line at over 25 m/s, and the ban may begin a kilometre before the stop.
+            before.held_s := (stops[n]).opens_s - greatest(0, pgeco._straight_m(ARRAY[before.point, (stops[n]).point]) - 1000) / 25;
+        END;
+        IF (before.held_s, before.must_rest) IS DISTINCT FROM ((stops[n - 1]).held_s, (stops[n - 1]).must_rest) THEN
+            stops[n - 1] := pgeco._served(v, before, has_breaks AND n > 2);
             CONTINUE;
         END IF;
         stops[n] := pgeco._served(v, stop, has_breaks);

@@ -186,6 +186,7 @@ CREATE TYPE pgeco._stop AS (
     -- What later stops have turned out to need.
     limit_s float8,    -- The most time for its leg.
     least_pct float8,  -- The least charge to leave with.
+    held_s float8,     -- The earliest moment to leave.
     must_rest boolean,
     -- The leg.
     plan pgeco._plan,

@@ -3,6 +3,8 @@
 import pandas
 import pytest
 
+from tests.support import plan_check
+
 PRICES = {"hourly_cost": 22, "fuel_price": 1.55}
 
 
@@ -48,3 +50,10 @@ def test_the_cheapest_route_is_never_beaten_by_its_own_rows(porto, cases):
         ends = f"{trip.from_lat},{trip.from_lon}", f"{trip.to_lat},{trip.to_lon}"
         route = porto.route(*ends, payload=f"{trip.payload_t}t", path="cheapest", **PRICES)
         assert route.cost <= min(other.cost for other in route.baselines.values()) + 1e-9
+
+
+def test_the_days_orders_are_planned_and_emit_less_than_by_distance(porto, cases):
+    files = cases / "orders.csv", cases / "vehicles.csv"
+    plan = porto.plan(*files, "2027-03-08")
+    assert (plan_check.faults(plan.to_dict(), *map(plan_check.read, files), "2027-03-08"), plan.unplanned) == ([], [])
+    assert plan.baselines["shortest"]["co2_saved_pct"] >= 6

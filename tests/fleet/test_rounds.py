@@ -146,6 +146,16 @@ def test_a_leg_meets_the_bans_of_its_own_time(street, sql, service_min, is_open)
         sql.execute(query, [*values, '{"service_s": [1, 2]}'])
 
 
+@pytest.mark.parametrize("depart", ["08:30", "09:52"])
+def test_an_early_truck_waits_at_the_stop_before_a_street_that_is_still_shut(street, depart):
+    town, network = street
+    table = stops(town, "abz", window_from=["", "", "10:00"], service_min=5)
+    table.loc[2, "lon"] = (town.at("b").lon + town.at("c").lon) / 2  # In School Street.
+    tour = network.tour(table, payload="1t", depart=f"2026-03-02T{depart}")
+    assert tour.stops[2]["snap_m"] < 25
+    assert "10:00" < tour.stops[2]["arrive"][11:] < "10:05"
+
+
 def test_a_round_carries_its_charge_from_leg_to_leg(street, cli, tmp_path):
     town, network = street
     table = stops(town, "azbba", drop_t=[0, 1, 1, 1, 0])

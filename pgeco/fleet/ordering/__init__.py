@@ -150,7 +150,7 @@ class _Search:
         given = self.drive(round_, tuple(range(self._count)))
         if isinstance(given, PgecoError):
             lightest_kg, _ = self.loading.range_kg()
-            self._nearest_m = Matrices(tx, round_).at(lightest_kg).snaps_m
+            self._nearest_m = Matrices(tx, round_).snaps_m(np.full(self._count, float(lightest_kg)))
         else:
             self._nearest_m = snaps_m(given)
 

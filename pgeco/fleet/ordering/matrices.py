@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from pgeco.fleet.rounds import Round
 from pgeco.store import trucks
 from pgeco.store.connection import Transaction
 from pgeco.trip.request import check, values_at_load
+from pgeco.trip.settings import TripSettings
 
 # A heavy truck stops short of a street that it may not enter, and that must not pass for a saving. So a stop that is
 # left this much farther from its point than it need be costs more than any driving.
@@ -21,9 +23,10 @@ _HURRY = 2  # A second that is gained by hurrying costs about as much as this ma
 
 _SNAPS = """
     SELECT distance_m
-    FROM unnest(CAST(:points AS text[])::geometry[]) WITH ORDINALITY p (point, position),
-         pgeco.snap(:network, point, :truck, :payload_kg, CAST(:options AS jsonb) || '{"on_error": "row"}')
-    ORDER BY position"""
+    FROM unnest(CAST(:points AS text[])::geometry[], CAST(:loads_kg AS float8[]))
+             WITH ORDINALITY p (point, load_kg, seq),
+         pgeco.snap(:network, point, :truck, load_kg, CAST(:options AS jsonb) || '{"on_error": "row"}')
+    ORDER BY seq"""
 _CELLS = """
     SELECT array_agg(length_m), array_agg(time_s), array_agg(fuel_l), array_agg(energy_kwh), array_agg(co2_kg)
     FROM pgeco.matrix(:network, CAST(:points AS text[])::geometry[], NULL, :truck, :payload_kg, :path, :speed,
@@ -48,21 +51,28 @@ class Matrices:
     def __init__(self, tx: Transaction, round_: Round) -> None:
         self._tx = tx
         self._round = round_
+        self._settings = replace(round_.settings, within=None, start_charge_pct=None, reserve_pct=0)
         self._points = np.array([stop.point.ewkt for stop in round_.stops])
         self._known: dict[tuple[float, str, str], Matrix] = {}
 
-    def at(self, load_kg: float, **changes: str) -> Matrix:
+    def at(self, load_kg: float, **changes: Any) -> Matrix:
         """The matrix at this load, and perhaps with another `path` or `speed`."""
-        settings = replace(self._round.settings, within=None, start_charge_pct=None, reserve_pct=0, **changes)  # type: ignore[arg-type]
+        settings = replace(self._settings, **changes)
         key = (load_kg, settings.path, settings.speed)
         if key not in self._known:
-            payload_kg = None if self._round.payload_kg is None else load_kg
-            self._known[key] = self._ask(values_at_load(self._round.network, settings, payload_kg))
+            self._known[key] = self._ask(settings, load_kg)
         return self._known[key]
 
-    def _ask(self, request: dict[str, object]) -> Matrix:
-        snaps = self._tx.run(_SNAPS, points=self._points.tolist(), **request).scalars()
-        snaps_m = np.array(snaps.all(), dtype=float)
+    def snaps_m(self, loads_kg: np.ndarray) -> np.ndarray:
+        """How near the truck gets to each stop with that stop's load. It is NaN where it is too far or too heavy."""
+        request = values_at_load(self._round.network, self._settings, None)
+        stated_kg = None if self._round.payload_kg is None else loads_kg.tolist()
+        snaps = self._tx.run(_SNAPS, points=self._points.tolist(), loads_kg=stated_kg, **request)
+        return np.array(snaps.scalars().all(), dtype=float)
+
+    def _ask(self, settings: TripSettings, load_kg: float) -> Matrix:
+        request = values_at_load(self._round.network, settings, None if self._round.payload_kg is None else load_kg)
+        snaps_m = self.snaps_m(np.full(len(self._points), float(load_kg)))
         cells = np.full((5, len(snaps_m), len(snaps_m)), np.nan)
         # One point off the network would fail the whole matrix, though the truck may get there at another load.
         near = np.flatnonzero(~np.isnan(snaps_m))

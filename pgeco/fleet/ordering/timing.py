@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pgeco.fleet.ordering.estimates import FAULT_PCT, FAULT_S, SLACK_KG, Estimates, Loading, Timing, penalty
+from pgeco.fleet.ordering.estimates import FAULT_PCT, FAULT_S, SLACK_KG, Estimates, Loading, Order, Timing, penalty
 from pgeco.search.compiler import compiled
 
 MOST_DRIVING_S, BREAK_S = 4.5 * 3600, 45 * 60
@@ -18,26 +18,29 @@ LOAD, COST, EXCESS, FAULTS, CLOCK, WAITED, SLACK, _SPARE, _DRIVEN, _RESTED, _CHA
 
 
 class Walked(NamedTuple):
-    """An order's estimated cost, which is infinite for a wrong load, and by how much its departure can be put off."""
+    """What an order is estimated to come to."""
 
-    cost: float
-    delay_s: float
+    cost: float  # It is infinite for a wrong load.
+    waited_s: float
+    slack_s: float  # How much later the truck could set out.
 
 
-def walked(estimates: Estimates, loading: Loading, timing: Timing, order: tuple[int, ...]) -> Walked:
-    """Estimate one order, which need not have every stop."""
+def walked(estimates: Estimates, loading: Loading, timing: Timing, order: Order, delay_s: float = 0) -> Walked:
+    """Estimate one order, which need not have every stop, for a truck that sets out after this delay."""
     states = first_states(loading, timing, len(order))
+    states[0, CLOCK] = delay_s
     walk(estimates, loading, timing, np.array(order), states, 1, len(order) - 1)
     last = states[-1]
-    cost = math.inf if last[EXCESS] else last[COST] + time_cost(timing.cost_per_s, last) + penalty(last[FAULTS])
-    return Walked(cost, min(last[WAITED], last[SLACK]))
+    is_overloaded = last[EXCESS] or loading.start_kg > loading.capacity_kg + SLACK_KG
+    cost = last[COST] + time_cost(timing.cost_per_s, last) + penalty(last[FAULTS])
+    return Walked(math.inf if is_overloaded else float(cost), float(last[WAITED]), float(last[SLACK]))
 
 
 def first_states(loading: Loading, timing: Timing, count: int) -> np.ndarray:
     """A row for each stop, of which the first is filled in."""
     states = np.zeros((count, _RATE + 1))
     first = states[0]
-    first[LOAD], first[CLOCK], first[SLACK], first[_CHARGE] = loading.start_kg, 0, np.inf, timing.start_pct
+    first[LOAD], first[SLACK], first[_CHARGE] = loading.start_kg, np.inf, timing.start_pct
     return states
 
 

@@ -1,0 +1,1 @@
+"""A day's plan. `planner` has the steps."""

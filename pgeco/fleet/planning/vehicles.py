@@ -1,0 +1,80 @@
+"""Reading a fleet's vehicles."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+from pgeco.files.synonyms import POINT, column
+from pgeco.files.tables import Table, read_table
+from pgeco.fleet import trucks
+from pgeco.fleet.columns import check_misnamed, read_names, refuse_columns
+from pgeco.fleet.truck_column import TruckChoice
+from pgeco.fleet.windows import DAY, read_spans
+from pgeco.store.connection import Transaction
+from pgeco.units import Point
+
+MAX_VEHICLES = 500
+COLUMNS = ("vehicle of a fleet", "truck", "shift_from", "shift_to", "shift", "start_charge_pct")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Vehicle:
+    """One truck with its driver. Two are equal if either could drive the other's round."""
+
+    name: str = field(compare=False)
+    label: str = field(compare=False)  # Its place in the user's file.
+    truck: str
+    capacity_kg: float
+    depot: Point
+    shift_from: datetime
+    shift_to: datetime
+    start_charge_pct: float | None
+
+
+def read_vehicles(tx: Transaction, source: Any, day: datetime, choice: TruckChoice) -> list[Vehicle]:
+    """The vehicles, with their shifts on this day. A shift with no start begins at midnight, and lasts up to a day."""
+    columns = [*POINT, *map(column, (*COLUMNS, "count", "capacity"))]
+    table = read_table(source, columns, max_rows=MAX_VEHICLES, announce=False, title="The vehicles")
+    refuse_columns(table, ["count"], "counts vehicles, but each needs a row of its own")
+    refuse_columns(table, ["capacity"], "gives capacities, but a truck has its own: see `pgeco truck add`")
+    names = [name or str(number) for number, name in enumerate(read_names(table, "vehicle"), 1)]
+    for row, name in enumerate(names):
+        if name in names[:row]:
+            table.reject(
+                row, f"{name!r} is listed twice. A vehicle drives one round, so name each of its shifts apart."
+            )
+    capacities_kg = trucks.capacities_kg(tx)
+    truck_of_row = choice.of_rows(table, capacities_kg, groups=names)
+    for name in ("shift_from", "shift_to"):
+        if name not in table and "shift" not in table:
+            check_misnamed(table, [name])
+    shifts = read_spans(table, "shift", [day] * len(table))
+    depots = table.points()
+    charges_pct = _charges_pct(table)
+    table.announce()
+
+    vehicles = []
+    for row, (starts, ends, _) in enumerate(shifts):
+        vehicle = Vehicle(
+            name=names[row],
+            label=table.where(row),
+            truck=truck_of_row[row],
+            capacity_kg=capacities_kg[truck_of_row[row]],
+            depot=depots[row],
+            shift_from=starts or day,
+            shift_to=ends or (starts or day) + DAY,
+            start_charge_pct=charges_pct[row],
+        )
+        if vehicle.shift_to <= max(vehicle.shift_from, day) or vehicle.shift_from >= day + 2 * DAY:
+            shift = f"from {vehicle.shift_from:%Y-%m-%d %H:%M} to {vehicle.shift_to:%Y-%m-%d %H:%M}"
+            table.reject(row, f"the shift {shift} leaves no time on {day:%Y-%m-%d}. Mend it, or remove the row.")
+        vehicles.append(vehicle)
+    return vehicles
+
+
+def _charges_pct(table: Table) -> list[float | None]:
+    cells = [cell.removesuffix("%").strip() for cell in table.quantities("start_charge_pct")]
+    for row, cell in enumerate(cells):
+        if cell and not (cell.replace(".", "", 1).isdecimal() and float(cell) <= 100):
+            table.reject(row, f"{table.headers['start_charge_pct']} is {cell[:40]!r}. Give a number from 0 to 100.")
+    return [float(cell) if cell else None for cell in cells]

@@ -1,0 +1,322 @@
+"""A day's plan. Each plan is held to tests/support/plan_check.py, which knows nothing of the planner."""
+
+import copy
+import functools
+import itertools
+import json
+
+import numpy as np
+import openpyxl
+import pandas
+import pytest
+
+import pgeco
+from tests.support import plan_check
+from tests.support.maps import Map
+
+DATE = "2026-03-02"
+
+
+def place(town, node):
+    return {"lat": town.at(node).lat, "lon": town.at(node).lon}
+
+
+def order(town, name, node, drop_kg=1000, window="-", **more):
+    opens, closes = window.split("-")
+    return {"order": name, **place(town, node), "drop_kg": drop_kg, "window_from": opens, "window_to": closes} | more
+
+
+def vehicle(town, name, node, truck="rigid12", shift="06:00-18:00", **more):
+    starts, ends = shift.split("-")
+    return {"vehicle": name, "truck": truck, **place(town, node), "shift_from": starts, "shift_to": ends} | more
+
+
+def checked(network, orders, vehicles, capacities_kg=(), **settings):
+    plan = network.plan(orders, vehicles, DATE, **settings)
+    capacities_kg = plan_check.CAPACITIES_KG | dict(capacities_kg)
+    assert plan_check.faults(plan.to_dict(), orders, vehicles, DATE, capacities_kg) == []
+    shortest = plan.baselines["shortest"] | {"unplanned": plan.unplanned}
+    assert plan_check.faults(shortest, orders, vehicles, DATE, capacities_kg) == []
+    return plan
+
+
+def visits(plan):
+    return {each["vehicle"]: [stop["order"] for stop in each["stops"][1:-1]] for each in plan.rounds}
+
+
+def reasons(plan):
+    return {each["order"]: each["reason"] for each in plan.unplanned}
+
+
+def random_day(town, seed):
+    """Two depots and three kinds of truck, with pickups and windows."""
+    random = np.random.default_rng(seed)
+    windows = ["-", "07:00-07:30", "07:00-09:00", "08:30-09:00", "-08:00", "09:00-"]
+    orders = [
+        order(
+            town,
+            f"A{number}",
+            divmod(int(at), 7),
+            int(random.choice([0, 500, 2000, 4000, 9000])),
+            str(random.choice(windows)),
+            pickup_kg=int(random.choice([0, 0, 3000])),
+            service_min=int(random.integers(5, 30)),
+        )
+        for number, at in enumerate(random.choice(49, 8))
+    ]
+    vehicles = [
+        vehicle(town, "T1", (0, 0), "tractor40"),
+        vehicle(town, "R1", (0, 0), shift="07:00-10:00"),
+        vehicle(town, "R2", (6, 6)),
+        vehicle(town, "E1", (6, 6), "electric19", "08:00-12:00"),
+    ]
+    return orders, vehicles
+
+
+@pytest.fixture(scope="module")
+def day(grid):
+    town, network = grid
+    orders, vehicles = random_day(town, 1)
+    return orders, vehicles, checked(network, orders, vehicles)
+
+
+@pytest.fixture(scope="module")
+def square(load):
+    """A flat square a b c d, with a lane of 10 t to the yard y, a street to s that opens at 10, and a ferry to i."""
+    town = Map(a=(0, 0), b=(1000, 0), c=(1000, 1000), d=(0, 1000), y=(1600, 0), s=(-500, 1000))
+    town.nodes |= {"q": (1000, 3000), "i": (1500, 3000)}
+    town.way("abcda").way("by", maxweight=10).way("ds", hgv__conditional="no @ (00:00-10:00)").way("qi")
+    town.ways.append((list("cq"), {"route": "ferry", "hgv": "yes", "duration": "00:20"}))
+    return town, load(town)
+
+
+def test_a_mixed_day_keeps_every_rule_and_is_what_its_rounds_drive(grid, day):
+    _, _, plan = day
+    assert plan.unplanned == []
+    assert plan.co2_kg <= plan.baselines["shortest"]["co2_kg"]
+    for each in plan.rounds:
+        stops = pandas.DataFrame(each["stops"])[["lat", "lon", "drop_kg", "pickup_kg", "service_s"]]
+        windows = {key: [stop[key] for stop in each["stops"]] for key in ("window_from", "window_to")}
+        tour = grid[1].tour(stops.assign(**windows), truck=each["truck"], depart=each["depart"])
+        assert (tour.co2_kg, tour.arrive.isoformat()) == (pytest.approx(each["co2_kg"]), each["arrive"])
+
+
+def test_the_same_seed_gives_the_same_plan(grid, day):
+    orders, vehicles, plan = day
+    assert grid[1].plan(orders, vehicles, DATE).to_dict() == plan.to_dict()
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda stops: stops[1].update(start=f"{DATE}T05:00:00"), "too little time"),
+        (lambda stops: stops[-1].update(arrive=f"{DATE}T23:00:00"), "outside its shift"),
+        (lambda stops: stops[-1].update(arrive=f"{DATE}T23:00:00"), "no break"),
+        (lambda stops: stops.pop(1), "listed 0 times"),
+        (lambda stops: stops[0].update(payload_kg=1), "another load"),
+    ],
+)
+def test_the_check_notices_a_broken_plan(day, change, words):
+    orders, vehicles, plan = day
+    broken = copy.deepcopy(plan.to_dict())
+    change(broken["rounds"][0]["stops"])
+    assert words in " ".join(plan_check.faults(broken, orders, vehicles, DATE))
+
+
+def test_the_check_notices_other_windows_and_weights(day):
+    orders, vehicles, plan = day
+    others = [row | {"window_from": "20:00", "window_to": "21:00", "drop_kg": 26_000} for row in orders]
+    found = " ".join(plan_check.faults(plan.to_dict(), others, vehicles, DATE))
+    assert ("outside its window" in found, "overloaded" in found) == (True, True)
+
+
+def test_a_small_day_is_the_best_of_all_its_plans(grid):
+    town, network = grid
+    nodes, weights_kg = [(1, 3), (3, 3), (3, 0)], [9000, 3000, 2000]
+    orders = [order(town, str(at), nodes[at], weights_kg[at]) for at in range(3)]
+    plan = checked(network, orders, [vehicle(town, truck, (0, 0), truck) for truck in ("tractor40", "rigid12")])
+
+    @functools.cache
+    def least_kg(truck, own):
+        depot = place(town, (0, 0))
+        load = {"pickup_kg": sum(weights_kg[at] for at in own)}
+        tables = ([depot | load, *(orders[at] for at in each), depot] for each in itertools.permutations(own))
+        return min(network.tour(table, truck=truck).co2_kg for table in tables) if own else 0
+
+    shares = [((0, 1, 2), ()), ((0, 1), (2,)), ((0, 2), (1,)), ((0,), (1, 2))]
+    assert plan.co2_kg == pytest.approx(
+        min(least_kg("tractor40", big) + least_kg("rigid12", small) for big, small in shares)
+    )
+
+
+def test_each_order_that_is_left_has_its_reason(square):
+    town, network = square
+    orders = [
+        order(town, "heavy", "b", 5501),
+        order(town, "night", "b", window="20:00-21:00"),
+        order(town, "dawn", "c", window="05:00-06:01"),
+        order(town, "far", "b") | {"lat": 46.0},
+        order(town, "yesterday", "b", date="2026-03-01"),
+        *(order(town, name, "c", 2500, date=DATE) for name in ("one", "two")),
+        order(town, "big", "d", 4000),
+    ]
+    plan = checked(network, orders, [vehicle(town, "R", "a")])
+    expected = {
+        "heavy": "weighs 5.501 t, which is too heavy for every truck",
+        "night": "from 2026-03-02 20:00 to 2026-03-02 21:00, lies outside the shift",
+        "dawn": "R could not serve it even alone. It reaches dawn 2 min after",
+        "far": "over 5 km from any road",
+        "yesterday": "outside the shift",
+        "big": "is full, or has no time",
+    }
+    assert {name: words for name, words in expected.items() if words in reasons(plan)[name]} == expected
+    assert sorted(visits(plan)["R"]) == ["one", "two"]
+
+
+def test_a_day_with_nothing_to_drive_is_still_written(square, cli, tmp_path):
+    town, network = square
+    pandas.DataFrame([vehicle(town, "R", "a")]).to_csv(tmp_path / "v.csv", index=False)
+    for row, count in ((order(town, "heavy", "b", 9000), 0), (order(town, "at the gate", "a"), 1)):
+        pandas.DataFrame([row]).to_csv(tmp_path / "o.csv", index=False)
+        outputs = [word for suffix in ("html", "xlsx", "gpx", "csv") for word in ("-o", tmp_path / f"day.{suffix}")]
+        result = cli(
+            "plan", network.name, tmp_path / "o.csv", "--vehicles", tmp_path / "v.csv", "--date", DATE, *outputs
+        )
+        assert result.stdout.startswith(f"{count} of 1 orders")
+
+
+def test_an_order_goes_to_the_truck_that_can_reach_it(square):
+    town, network = square
+    orders = [order(town, "yard", "y"), order(town, "corner", "b", 9000)]
+    vehicles = [vehicle(town, "T", "a", "tractor40"), vehicle(town, "R", "a")]
+    assert visits(checked(network, orders, vehicles)) == {"T": ["corner"], "R": ["yard"]}
+    alone = checked(network, orders, vehicles[:1])
+    assert "T: Stop" in alone.warnings[0]
+    assert "(yard) is 600 m from where the truck can get to" in alone.warnings[0]
+
+
+def test_a_round_takes_a_ferry_and_waits_for_a_street_to_open(square):
+    town, network = square
+    orders = [order(town, "shop", "s"), order(town, "island", "i", window="07:00-08:00")]
+    plan = checked(network, orders, [vehicle(town, "R", "a")])
+    [stop] = [stop for stop in plan.rounds[0]["stops"] if stop["order"] == "shop"]
+    assert (stop["arrive"] > f"{DATE}T10:00", stop["snap_m"] < 5, plan.unplanned) == (True, True, [])
+    assert plan.answer["ferry_m"] == pytest.approx(4000, rel=0.01)
+    early = checked(network, [order(town, "shop", "s", window="07:00-09:00")], [vehicle(town, "R", "a")])
+    assert "In the way: a ban on trucks (00:00-10:00)" in early.warnings[0]
+
+
+def test_a_night_shift_serves_windows_after_midnight(square):
+    town, network = square
+    orders = [order(town, "late", "b", window="23:30-00:30"), order(town, "small hours", "c", window="02:00-02:00")]
+    [round_] = checked(network, orders, [vehicle(town, "N", "a", shift="22:00-06:00")]).rounds
+    assert round_["stops"][2]["start"] == "2026-03-03T02:00:00"
+    assert round_["stops"][1]["wait_s"] < 60
+
+
+@pytest.fixture(scope="module")
+def slow_road(load):
+    """From the depot a, an hour and a quarter to b, and as long the other way to c."""
+    town = Map(c=(-12_500, 0), a=(0, 0), b=(12_500, 0))
+    return town, load(town.way("cab", maxspeed=10), raster={"cell_m": 200})
+
+
+def test_the_break_counts_against_the_shift(slow_road):
+    town, network = slow_road
+    orders = [order(town, "east", "b", service_min=50), order(town, "west", "c", service_min=50)]
+    [round_] = checked(network, orders, [vehicle(town, "R", "a", shift="06:00-14:00")]).rounds
+    assert [stop["break_s"] for stop in round_["stops"]] == [0, 0, 2700, 0]
+    assert len(checked(network, orders, [vehicle(town, "R", "a", shift="06:00-13:00")]).unplanned) == 1
+
+
+def test_an_electric_truck_takes_what_its_battery_allows(db, slow_road, name):
+    town, network = slow_road
+    db.add_truck({"name": name, "base": "electric19", "battery_kwh": 100, "grid_co2_kg_per_kwh": 0.05})
+    orders = [order(town, "east", "b"), order(town, "west", "c")]
+    [whole] = checked(network, orders, [vehicle(town, "E", "a", name), vehicle(town, "R", "a")], {name: 10_000}).rounds
+    low = vehicle(town, "E", "a", name, start_charge_pct=10 + 0.75 * whole["drawn_kwh"])
+    plan = checked(network, orders, [low, vehicle(town, "R", "a")], {name: 10_000})
+    assert (whole["vehicle"], list(map(len, visits(plan).values()))) == ("E", [1, 1])
+    orders[0] |= {"charge_kw": 50, "service_min": 1}
+    [charged] = checked(network, orders, [low, vehicle(town, "R", "a")], {name: 10_000}).rounds
+    assert (charged["vehicle"], charged["lowest_charge_pct"]) == ("E", pytest.approx(10, abs=0.1))
+    db.drop_truck(name)
+
+
+def test_prices_count_the_hours_that_a_driver_waits(square):
+    town, network = square
+    orders = [order(town, "first", "b", window="07:00-07:30"), order(town, "last", "c", window="15:00-16:00")]
+    vehicles = [vehicle(town, name, "a") for name in "PQ"]
+    green = checked(network, orders, vehicles)
+    cheap = checked(network, orders, vehicles, hourly_cost=22, fuel_price=1.55)
+    assert (len(green.rounds), len(cheap.rounds), green.cost) == (1, 2, None)
+    assert green.answer["waiting_saved_co2_kg"] > 0
+    assert cheap.cost == pytest.approx(22 * cheap.duration_s / 3600 + 1.55 * cheap.fuel_l)
+    assert cheap.baselines["shortest"]["cost_saved"] > 100
+
+
+@pytest.mark.parametrize(
+    ("of_order", "of_vehicle", "keywords", "words"),
+    [
+        ({"drop_kg": "20%"}, {}, {}, "row 1: the drop is 20%, but its truck is not yet known"),
+        ({}, {}, {"columns": {"drop": ""}}, "has no column drop or pickup"),
+        ({}, {"vehicle": "R"}, {}, "row 2: 'R' is listed twice"),
+        ({}, {"truck": "rigid21"}, {}, "row 2: there is no truck 'rigid21'"),
+        ({}, {"lat": 46}, {}, "row 2: S cannot start from its depot"),
+        ({}, {"shift_to": "06:00"}, {}, "row 2: the shift from .* leaves no time"),
+        ({}, {"capacity_kg": 3000}, {}, "'capacity_kg' gives capacities"),
+        ({}, {"start_charge_pct": 120}, {}, "row 2: start_charge_pct is '120'"),
+        ({}, {"truck": "electric19"}, {"hourly_cost": 22, "fuel_price": 1.5}, "both litres and kWh"),
+        ({}, {}, {"hourly_cost": 22}, "both an hourly cost and a fuel price"),
+        ({}, {}, {"date": "02/03/2026"}, "The date is '02/03/2026'"),
+        ({}, {}, {"seed": -1}, "The seed is -1"),
+    ],
+)
+def test_a_mistake_is_named(square, of_order, of_vehicle, keywords, words):
+    town, network = square
+    vehicles = [vehicle(town, "R", "a"), vehicle(town, "S", "a") | of_vehicle]
+    with pytest.raises(pgeco.InputError, match=words):
+        network.plan([order(town, "A", "b") | of_order], vehicles, **{"date": DATE} | keywords)
+
+
+def test_the_command_writes_each_driver_a_sheet_a_gpx_and_a_layer(square, cli, sql, tmp_path):
+    town, network = square
+    orders = [
+        order(town, "=1+1", "b", 5000, "08:00-09:00"),
+        order(town, "007", "c", 5000, "-12:00"),
+        order(town, "X", "d", 9000),
+    ]
+    vehicles = [
+        vehicle(town, "Plan", "a"),
+        vehicle(town, "A/B: <i>", "a"),
+        vehicle(town, "idle", "a", shift="20:00-21:00"),
+    ]
+    for name, rows in (("o", orders), ("v", vehicles)):
+        pandas.DataFrame(rows).to_csv(tmp_path / f"{name}.csv", index=False)
+    command = [
+        "plan",
+        network.name,
+        tmp_path / "o.csv",
+        "--vehicles",
+        tmp_path / "v.csv",
+        "--date",
+        DATE,
+        "--save",
+        "mon",
+    ]
+    network.save_route(network.route(town.at("a"), town.at("b")), "mon-idle")
+    assert "already" in cli(*command, fails=True).stderr
+    plan = json.loads(
+        cli(*command, "--replace", "--json", "-o", tmp_path / "day.xlsx", "-o", tmp_path / "day.gpx").stdout
+    )
+    assert plan_check.faults(plan, orders, vehicles, DATE) == []
+
+    assert sorted(file.name for file in tmp_path.glob("*.gpx")) == ["day-A-B-i.gpx", "day-Plan.gpx"]
+    book = openpyxl.load_workbook(tmp_path / "day.xlsx")
+    assert book.sheetnames == ["Plan", "Unplanned", "Least distance", "Notes", "1 Plan", "A-B- <i>"]
+    assert [book[title]["B3"].value for title in book.sheetnames[4:]] == ["007", "=1+1"]
+    assert book["Unplanned"]["A2"].value == "X"
+    assert list(network.saved_routes().name) == ["mon-A-B-i", "mon-Plan"]
+    [start] = sql.execute(f"SELECT start FROM pgeco_{network.name}.saved_stops WHERE name = '=1+1'").fetchone()
+    assert start.isoformat() == plan["rounds"][1]["stops"][1]["start"]
+    assert "would overwrite" in cli(*command[:-2], "-o", tmp_path / "v.csv", fails=True).stderr
