@@ -136,7 +136,8 @@ def is_clock(cell: str) -> bool:
 
 def read_local_times(table: Table, name: str, day: datetime | None, cells: list[str] | None = None) -> list[Any]:
     """A datetime for each cell of a column, or None. A time of day is on its row's date, or else on `day`."""
-    texts = list(map(_from_spreadsheet, cells or table.text(name)))
+    typed = cells or table.text(name)
+    texts = list(map(_from_spreadsheet, typed))
     if not any(texts):
         return [None] * len(table)
     for row, date in enumerate(_written_dates(table)):
@@ -149,8 +150,8 @@ def read_local_times(table: Table, name: str, day: datetime | None, cells: list[
     for row in np.flatnonzero(np.isnan(seconds) & _matches(_array(texts), ".")).tolist():
         table.reject(
             row,
-            f"{table.headers[name]} is {texts[row][:40]!r}. Give a date and a local time with no zone, such as "
-            f"2026-03-02 07:30, or leave the column unread with --column {name}=.",
+            f"{table.headers[name]} is {typed[row][:40]!r}. Give a date and a local time with no zone, such as "
+            f"2026-03-02 07:30{' or just 07:30' if day else ''}, or leave the column unread with --column {name}=.",
         )
     return [None if np.isnan(each) else _1970 + timedelta(seconds=round(each)) for each in seconds.tolist()]
 

@@ -98,8 +98,11 @@ def read_orders(source: Any, start: datetime, end: datetime, service_min: float 
     table = read_table(source, [*_OF_A_STOP, column("name of an order")], max_rows=MAX_ORDERS, announce=False)
     _check_weights_of_orders(table)
     spans = windows.read_windows(table, [start] * len(table), end)
-    for row, day in enumerate(pandas.to_datetime(read_days(table), format="%Y-%m-%d", errors="coerce")):
-        if pandas.notna(day) and day.date() != start.date():  # Such an order is for that day, whatever its window.
+    days = read_days(table)
+    for row, day in enumerate(pandas.to_datetime(days, format="%Y-%m-%d", errors="coerce")):
+        if days[row] and pandas.isna(day):
+            table.reject(row, f"the date {days[row]!r} names no one day. Write it as 2026-03-02, or give --date-order.")
+        elif days[row] and day.date() != start.date():  # Such an order is for that day, whatever its window.
             opens, closes, _ = spans[row]
             spans[row] = Span(opens or day.to_pydatetime(), closes or day.to_pydatetime() + windows.DAY)
     services_s = service_times.read(table, service_min, is_timed=True)
@@ -123,13 +126,12 @@ def _check_weights_of_orders(table: Table) -> None:
 
 def _windows(table: Table, departures: list[datetime | None], *, reorder: bool) -> list[Span]:
     """Each row's window. Without a departure none can be kept to."""
-    if not windows.has_windows(table):
-        return [Span(None, None)] * len(table)
     if all(departures):
         return windows.read_windows(table, list(filter(None, departures)))
     if reorder or any(departures):
         refuse_columns(table, _WINDOWS, "gives windows, so each round needs a time for depart")
-    log.warning("%s: the windows are not checked. Give a time for depart to keep to them.", table.name)
+    if any(any(table.text(name)) for name in _WINDOWS):
+        log.warning("%s: the windows are not checked. Give a time for depart to keep to them.", table.name)
     table.leave(*_WINDOWS)
     return [Span(None, None)] * len(table)
 

@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 from pgeco.files.tables import Table
 from pgeco.files.times import is_clock, read_local_times
+from pgeco.fleet.columns import check_misnamed
 from pgeco.progress import log
 
 DAY = timedelta(days=1)
 _UNDATED = datetime(1970, 1, 2)
+_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?")
 _BOTH_ENDS = re.compile(r"(.*?\d:\d\d\D*?)\s*(?:[-–]|to)\s*(\d\d?:.*)")
 
 
@@ -22,11 +24,6 @@ class Span(NamedTuple):
     may_move: bool = False
 
 
-def has_windows(table: Table) -> bool:
-    """Whether any stop has one."""
-    return any(any(table.text(name)) for name in ("window_from", "window_to", "window"))
-
-
 def read_windows(table: Table, starts: Sequence[datetime], end: datetime | None = None) -> list[Span]:
     """Each row's window, for work that starts at that row's time. It ends at `end`, or after about twelve hours."""
     spans = read_spans(table, "window", starts)
@@ -36,6 +33,8 @@ def read_windows(table: Table, starts: Sequence[datetime], end: datetime | None 
 def read_spans(table: Table, name: str, days: Sequence[datetime]) -> list[Span]:
     """The columns `name`_from and `name`_to, or both in one. A time of day is on its row's date, or else on its day."""
     names, firsts, lasts = _ends(table, name)
+    # A spreadsheet gives its midnight as a date alone.
+    firsts, lasts = ([re.sub(r"^\d{4}-\d\d-\d\d$", r"\g<0> 00:00", cell) for cell in end] for end in (firsts, lasts))
     lasts = [re.sub(r"^24:00(:00)?$|^1 day, 0:00:00$", "00:00", cell) for cell in lasts]
     opening = read_local_times(table, names[0], _UNDATED, firsts)
     closing = read_local_times(table, names[1], _UNDATED, lasts)
@@ -58,6 +57,9 @@ def read_spans(table: Table, name: str, days: Sequence[datetime]) -> list[Span]:
 def _ends(table: Table, name: str) -> tuple[list[str], list[str], list[str]]:
     """The columns that hold the two ends, and the cells of each end."""
     names = [f"{name}_from", f"{name}_to"]
+    for each in names:
+        if each not in table and name not in table:
+            check_misnamed(table, [each], lambda _, cells: bool(cells) and all(map(_CLOCK.fullmatch, cells)))
     if names[0] in table or names[1] in table:
         table.leave(name)
         return names, table.text(names[0]), table.text(names[1])

@@ -206,10 +206,11 @@ def test_a_round_takes_a_ferry_and_waits_for_a_street_to_open(square):
     assert "In the way: a ban on trucks (00:00-10:00)" in early.warnings[0]
 
 
-def test_a_night_shift_serves_windows_after_midnight(square):
+@pytest.mark.parametrize("how", [{}, {"driving": "steady"}, {"path": "fastest", "speed": "limit"}])
+def test_a_night_shift_serves_windows_after_midnight(square, how):
     town, network = square
     orders = [order(town, "late", "b", window="23:30-00:30"), order(town, "small hours", "c", window="02:00-02:00")]
-    [round_] = checked(network, orders, [vehicle(town, "N", "a", shift="22:00-06:00")]).rounds
+    [round_] = checked(network, orders, [vehicle(town, "N", "a", shift="22:00-06:00")], **how).rounds
     assert round_["stops"][2]["start"] == "2026-03-03T02:00:00"
     assert round_["stops"][1]["wait_s"] < 60
 
@@ -260,6 +261,8 @@ def test_prices_count_the_hours_that_a_driver_waits(square):
     [
         ({"drop_kg": "20%"}, {}, {}, "row 1: the drop is 20%, but its truck is not yet known"),
         ({}, {}, {"columns": {"drop": ""}}, "has no column drop or pickup"),
+        ({"date": "02/03/2026"}, {}, {}, "row 1: the date '02/03/2026' names no one day"),
+        ({"window_to": "25:00"}, {}, {}, "row 1: window_to is '25:00'"),
         ({}, {"vehicle": "R"}, {}, "row 2: 'R' is listed twice"),
         ({}, {"truck": "rigid21"}, {}, "row 2: there is no truck 'rigid21'"),
         ({}, {"lat": 46}, {}, "row 2: S cannot start from its depot"),
@@ -277,6 +280,13 @@ def test_a_mistake_is_named(square, of_order, of_vehicle, keywords, words):
     vehicles = [vehicle(town, "R", "a"), vehicle(town, "S", "a") | of_vehicle]
     with pytest.raises(pgeco.InputError, match=words):
         network.plan([order(town, "A", "b") | of_order], vehicles, **{"date": DATE} | keywords)
+
+
+def test_a_misspelt_window_is_not_ignored(square):
+    town, network = square
+    orders = [{"order": "A", **place(town, "b"), "drop_kg": 1, "windw_to": "09:00"}]
+    with pytest.raises(pgeco.InputError, match="no column window_to, but 'windw_to' looks like one"):
+        network.plan(orders, [vehicle(town, "R", "a")], DATE)
 
 
 def test_the_command_writes_each_driver_a_sheet_a_gpx_and_a_layer(square, cli, sql, tmp_path):

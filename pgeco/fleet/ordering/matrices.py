@@ -116,7 +116,7 @@ class Matrices:
         timing = Timing(
             matters=True,
             times_s=times_s,
-            quickest_s=self._quickest_s(times_s) if depart else times_s[0],
+            quickest_s=self._quickest_s(times_s, asked["driving"]) if depart else times_s[0],
             drains_pct=drains_pct,
             services_s=np.array([stop.service_s for stop in round_.stops]),
             opens_s=np.array([since_departure_s(stop.window_from, -np.inf) for stop in round_.stops]),
@@ -128,13 +128,13 @@ class Matrices:
         )
         return with_hurry_cost(timing, estimates)
 
-    def _quickest_s(self, times_s: np.ndarray) -> np.ndarray:
+    def _quickest_s(self, times_s: np.ndarray, driving: str) -> np.ndarray:
         settings = self._round.settings
         if settings.speed != "dynamic":
             return times_s.max(axis=0)
         path = "fastest" if settings.path in ("greenest", "cheapest") else settings.path
         heaviest_kg = max(load_kg for load_kg, _, _ in self._known)
-        share = 1 if settings.driving == "steady" else _QUICKEST_SHARE
+        share = 1 if driving == "steady" else _QUICKEST_SHARE
         return np.fmin(share * self.at(heaviest_kg, path=path, speed="limit").time_s, times_s.max(axis=0))
 
 

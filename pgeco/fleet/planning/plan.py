@@ -11,6 +11,7 @@ import pandas
 from pgeco.files.atomic import check_output, suffix_of
 from pgeco.files.endings import ended, endings
 from pgeco.files.tables_out import write_csv
+from pgeco.fleet.rounds import Stop
 from pgeco.fleet.tour import Tour
 from pgeco.progress import log, warn_of_each
 from pgeco.store.connection import Store, Transaction
@@ -172,10 +173,10 @@ def plan_of(
     vehicles: Sequence["Vehicle"],
     driven: Sequence["Driven"],
     baseline: Sequence["Driven"],
-    reasons: dict[int, str],
+    left: Sequence[tuple[Stop, str]],
     seed: int,
 ) -> Plan:
-    """Put a plan together from its rounds as they were driven. `reasons` are those of the orders that are left."""
+    """Put a plan together from its rounds as they were driven. Each order that is `left` has its reason."""
     everything = kinds[0].everything
     own = _by_vehicle(kinds, vehicles, driven)
     rounds = [_round(vehicle, each.answer) for vehicle, each in own]
@@ -183,7 +184,7 @@ def plan_of(
     totals = _totals(rounds)
     unplanned = [
         {"order": stop.name, "reason": reason, "line": stop.line, "lat": stop.point.lat, "lon": stop.point.lon}
-        for stop, reason in zip((everything.stops[order] for order in reasons), reasons.values(), strict=True)
+        for stop, reason in sorted(left, key=lambda pair: pair[0].line)
     ]
     warnings = [f"{each['vehicle']}: {warning}" for each in rounds for warning in each["warnings"]]
     answer = {

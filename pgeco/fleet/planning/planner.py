@@ -12,7 +12,7 @@ import numpy as np
 
 from pgeco.errors import InputError
 from pgeco.fleet.planning.choosing import Pool, insertions
-from pgeco.fleet.planning.driving import Driven, Driver
+from pgeco.fleet.planning.driving import Driver
 from pgeco.fleet.planning.kinds import Kind, Run, check_depots, estimate_kinds, every_place
 from pgeco.fleet.planning.plan import Plan, plan_of
 from pgeco.fleet.planning.proposing import propose
@@ -44,6 +44,8 @@ def make_plan(
     with store.snapshot() as tx:
         check_depots(tx, network, vehicles)
         own_settings = _for_each_truck(tx, network, vehicles, settings, kwh_price)
+    left = [(order, reason) for order in orders if (reason := _why_hopeless(order, vehicles))]
+    orders = [order for order in orders if not _why_hopeless(order, vehicles)]
     rounds = {truck: every_place(network, orders, vehicles, own) for truck, own in own_settings.items()}
     with frozen_for_rounds(store, list(rounds.values()), _SEARCHES_PER_ORDER, reorder=False) as frozen:
         with frozen.snapshot() as tx:
@@ -70,9 +72,9 @@ def make_plan(
 
         driven = list(side_by_side(lambda run: driver.finished(run, EVERY_PART), runs))
         baseline = list(side_by_side(lambda run: driver.finished(run, ["geometry"]), shortest))
-        reasons = {order: _reason(driver, kinds, order) for order in everyone if order not in served}
+        left += [(orders[order], _why_left(driver, kinds, order)) for order in everyone if order not in served]
         with frozen.snapshot() as tx:
-            return plan_of(tx, store, kinds, vehicles, driven, baseline, reasons, seed)
+            return plan_of(tx, store, kinds, vehicles, driven, baseline, left, seed)
 
 
 def _for_each_truck(
@@ -119,7 +121,12 @@ def _settled(
     runs = min(plans, key=lambda plan: (-len(_served(plan)), cost_of(plan)))
     for order in sorted(set(orders) - _served(runs)):
         # The estimates may wrong an order that a ban or a weight limit bears on, so an idle vehicle is always tried.
-        places = [(old, new) for cost, old, new in insertions(kinds, runs, order) if cost < np.inf or not old.orders]
+        stop = kinds[0].everything.stops[order]
+        places = [
+            (old, new)
+            for cost, old, new in insertions(kinds, runs, order)
+            if cost < np.inf or (not old.orders and _can_take(kinds[old.kind].vehicles[0], stop))
+        ]
         for old, new in places[:_INSERTIONS]:
             if not driver.drive(new).fault:
                 runs = [*(run for run in runs if run != old), new]
@@ -139,37 +146,36 @@ def _cost(driver: Driver, runs: Sequence[Run]) -> float:
     return sum(driver.drive(run).cost for run in runs)
 
 
-def _reason(driver: Driver, kinds: Sequence[Kind], order: int) -> str:
-    """Why no round has this order."""
-    stop = kinds[0].everything.stops[order]
+def _can_take(vehicle: Vehicle, stop: Stop) -> bool:
+    opens, closes = stop.window_from or vehicle.shift_from, stop.window_to or vehicle.shift_to
+    is_on_duty = opens <= vehicle.shift_to and closes >= vehicle.shift_from
+    return is_on_duty and max(stop.drop_kg, stop.pickup_kg) <= vehicle.capacity_kg
+
+
+def _why_hopeless(stop: Stop, vehicles: Sequence[Vehicle]) -> str | None:
+    """Why no vehicle can serve this order, if that is plain without any search."""
+    if any(_can_take(vehicle, stop) for vehicle in vehicles):
+        return None
     weight_kg = max(stop.drop_kg, stop.pickup_kg)
-    able = [number for number, kind in enumerate(kinds) if kind.loading.capacity_kg >= weight_kg]
-    if not able:
-        largest = max((kind.vehicles[0] for kind in kinds), key=lambda vehicle: vehicle.capacity_kg)
+    largest = max(vehicles, key=lambda vehicle: vehicle.capacity_kg)
+    if weight_kg > largest.capacity_kg:
         return (
             f"It weighs {weight_kg / 1000:g} t, which is too heavy for every truck: the largest, {largest.truck}, "
             f"has a capacity of {largest.capacity_kg / 1000:g} t. Split the order."
         )
-    on_duty = [number for number in able if _overlaps(stop, kinds[number].vehicles[0])]
-    if not on_duty:
-        ends = [
-            f"{word} {end:%Y-%m-%d %H:%M}" for word, end in (("from", stop.window_from), ("to", stop.window_to)) if end
-        ]
-        return f"Its window, {' '.join(ends)}, lies outside the shift of every vehicle that can carry it."
-
-    failures: list[Driven] = []
-    alone = sorted(
-        (Run(number, (order,)) for number in on_duty), key=lambda run: kinds[run.kind].walked(run.orders).cost
-    )
-    for run in alone[:_INSERTIONS]:
-        failures.append(driver.drive(run))
-        if not failures[-1].fault:
-            return (
-                "Every vehicle that could serve it is full, or has no time for it. Add a vehicle, or widen its window."
-            )
-    return f"{kinds[failures[0].run.kind].vehicles[0].name} could not serve it even alone. {failures[0].fault}"
+    ends = {"from": stop.window_from, "to": stop.window_to}
+    window = " ".join(f"{word} {end:%Y-%m-%d %H:%M}" for word, end in ends.items() if end)
+    return f"Its window, {window}, lies outside the shift of every vehicle that can carry it."
 
 
-def _overlaps(stop: Stop, vehicle: Vehicle) -> bool:
-    opens, closes = stop.window_from or vehicle.shift_from, stop.window_to or vehicle.shift_to
-    return opens <= vehicle.shift_to and closes >= vehicle.shift_from
+def _why_left(driver: Driver, kinds: Sequence[Kind], order: int) -> str:
+    """Why no round has this order. That is what stops the likeliest vehicle from serving it alone, if anything does."""
+    stop = kinds[0].everything.stops[order]
+
+    def promise(run: Run) -> tuple[bool, float]:
+        return not _can_take(kinds[run.kind].vehicles[0], stop), kinds[run.kind].walked(run.orders).cost
+
+    alone = sorted((Run(number, (order,)) for number in range(len(kinds))), key=promise)[:_INSERTIONS]
+    if any(not driver.drive(run).fault for run in alone):
+        return "Every vehicle that could serve it is full, or has no time for it. Add a vehicle, or widen its window."
+    return f"{kinds[alone[0].kind].vehicles[0].name} could not serve it even alone. {driver.drive(alone[0]).fault}"

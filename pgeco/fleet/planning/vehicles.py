@@ -7,7 +7,7 @@ from typing import Any
 from pgeco.files.synonyms import POINT, column
 from pgeco.files.tables import Table, read_table
 from pgeco.fleet import trucks
-from pgeco.fleet.columns import check_misnamed, read_names, refuse_columns
+from pgeco.fleet.columns import read_names, refuse_columns
 from pgeco.fleet.truck_column import TruckChoice
 from pgeco.fleet.windows import DAY, read_spans
 from pgeco.store.connection import Transaction
@@ -45,9 +45,6 @@ def read_vehicles(tx: Transaction, source: Any, day: datetime, choice: TruckChoi
             )
     capacities_kg = trucks.capacities_kg(tx)
     truck_of_row = choice.of_rows(table, capacities_kg, groups=names)
-    for name in ("shift_from", "shift_to"):
-        if name not in table and "shift" not in table:
-            check_misnamed(table, [name])
     shifts = read_spans(table, "shift", [day] * len(table))
     depots = table.points()
     charges_pct = _charges_pct(table)
