@@ -63,7 +63,7 @@ class Contents(NetworkTopic):
         from pgeco.search import prepare
 
         with self._store.transaction() as tx:
-            prepare.prepare(tx, self.name, truck, traffic)
+            prepare.prepare(tx, self.name, truck, traffic, has_asymptotic=True)
         networks.vacuum(self._store, self.name, prepare.TABLES)
 
     def drop_prepared(self, truck: str, *, traffic: str | None = None) -> None:

@@ -210,4 +210,4 @@ def prepare(network: "pgeco.Network", trucks: tuple[str, ...], traffic: str | No
     if rows:
         print_table(["truck", "traffic", "payload t", "disk MB", "state"], rows, left=(0, 1, 4))
     else:
-        log.info("Nothing is prepared for %s, so each route searches the whole network.", network.name)
+        log.info("Nothing is prepared for %s, so long routes are slow.", network.name)

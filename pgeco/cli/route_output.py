@@ -157,6 +157,8 @@ def print_route(route: "pgeco.Route") -> None:
     print_saving(route)
     if route.co2_lower_bound_kg is not None:
         click.echo(f"No trip within the time limit emits under {route.co2_lower_bound_kg:.2f} kg.")
+    if route.toll_cost is not None:
+        click.echo(f"Its tolls come to {route.toll_cost:.2f}.")
     if route.destination_only_m:
         click.echo(f"{route.destination_only_m:.0f} m of it are on destination-only roads.")
     click.echo(f"It starts {route.origin_snap_m:.0f} m and ends {route.destination_snap_m:.0f} m from your points.")

@@ -22,6 +22,7 @@ _KINDS: dict[str, dict[str, Any]] = {
     "price": {"type": NUMBER, "metavar": "X"},
     "points": {"metavar": "LAT,LON", "multiple": True},
     "area": {"type": FILE, "metavar": "FILE", "multiple": True},
+    "places": {"metavar": "WORD,WORD|FILE", "multiple": True},
     "ids": {"metavar": "ID,ID", "multiple": True},
     "words": {"metavar": "WORD,WORD", "multiple": True},
     "time": {"metavar": "TIME"},
@@ -29,7 +30,9 @@ _KINDS: dict[str, dict[str, Any]] = {
 }
 
 _JOINED = "|".join(name for name in SETTINGS if "_" in name)
-_PLAIN = "|".join(("avoid", "depart", "driving", "via"))  # These count only where a message speaks of the setting.
+_PLAIN = "|".join(
+    ("avoid", "depart", "driving", "spare", "via")
+)  # These count only where a message speaks of the setting.
 _KEYWORD = re.compile(
     rf"""(?<![\w'"/-]) (?<!column[ ]) (?<!\d:[ ])  # Not in a name, a path or a value, and not a table's column.
          ( {_JOINED} | ^co2_kg

@@ -1,4 +1,4 @@
-"""Polygons from a GIS file, a frame or shapely, in WGS 84: an area to avoid, or zones."""
+"""Polygons from a GIS file, a frame or shapely, in WGS 84: the area of a restriction, or zones."""
 
 import os
 from collections.abc import Mapping
@@ -22,18 +22,18 @@ _SHORTEST_PIECE = 100
 def read_area(source: Any) -> shapely.Geometry:
     """The union of the polygons. Any other shape is refused: it would close nothing, or less than was meant."""
     if isinstance(source, list | tuple) and source:
-        shapes, title = geopandas.GeoSeries(list(map(_part, source)), crs=4326), "The area to avoid"
+        shapes, title = geopandas.GeoSeries(list(map(_part, source)), crs=4326), "The area"
     elif isinstance(source, str | os.PathLike):
         # Every shape has a corner, so this many rows are enough to tell a file that is over the limit.
         layer = read_layer(Path(source), "Polygon", MAX_CORNERS, max_text_bytes=_MAX_TEXT_BYTES)
         shapes, title = layer.geometry, str(source)
     else:
-        shapes, title = _as_series(source), "The area to avoid"
+        shapes, title = _as_series(source), "The area"
     check_crs(shapes, title)
     _check_corners(shapes.to_numpy(), title)
     polygons = []
     for row, shape in enumerate(shapes, 1):
-        polygons += _polygons(shape, title, row, ", or name the roads with avoid_ways")
+        polygons += _polygons(shape, title, row, ", or to close single roads use avoid_ways")
     if not polygons:
         raise InputError(f"{title} has no polygons. Draw the area, or leave the setting out.")
     in_degrees = _in_degrees(geopandas.GeoSeries(polygons, crs=shapes.crs), title)
@@ -113,7 +113,7 @@ def _as_series(source: Any) -> geopandas.GeoSeries:
     if not isinstance(source, shapely.Geometry | list | tuple):
         remedy = " shapely.geometry.shape makes one from GeoJSON." if isinstance(source, Mapping) else ""
         raise InputError(
-            f"The area to avoid is a {type(source).__name__}. "
+            f"The area is a {type(source).__name__}. "
             f"Give a GIS file's path, a GeoDataFrame, a GeoSeries or a shapely polygon.{remedy}"
         )
     return geopandas.GeoSeries(source, crs=4326)

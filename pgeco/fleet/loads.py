@@ -106,7 +106,7 @@ def find_loads(store: Store, network: str, origin: Point, destination: Point, se
     """Ask for the ranges, then price each path at every load."""
     with store.transaction() as tx:
         request = request_values(tx, network, settings)
-        prepare_for(tx, request, 101)
+        prepare_for(tx, request | {"path": "asymptotic"}, 101)  # That prepares the other paths too.
     log.info("Routing the trip at 101 loads")
     with store.snapshot() as tx:
         ranges = tx.geoframe(_RANGES, origin=origin.ewkt, destination=destination.ewkt, **request)

@@ -31,7 +31,7 @@ from pgeco.trip.settings import TripSettings
 _SEARCHES_PER_TRIP = 3
 _SAVINGS_KEPT = 100
 _COLUMNS = (
-    *("used_truck", "used_payload_kg", *TOTALS, "cost", "error"),
+    *("used_truck", "used_payload_kg", *TOTALS, "cost", "toll_cost", "error"),
     *(f"shortest_{key}" for key in TOTALS),
     *SAVING,
     *(f"usual_{key}" for key in (*TOTALS, *SAVING)),
@@ -167,6 +167,8 @@ def _results(trips: Trips, rows: list[Row]) -> pandas.DataFrame:
     columns = list(_COLUMNS)
     if defaults.fuel_price is None and "fuel_price" not in table:
         columns.remove("cost")
+    if defaults.toll_per_km is None and "toll_per_km" not in table:
+        columns.remove("toll_cost")
     if defaults.depart is None and not any("depart" in own for own in trips.own_settings):
         columns.remove("arrive")
     types = {key: "Int64" if key.endswith("turns") else "float64" for key in columns if key not in _WORDS}

@@ -17,9 +17,19 @@ class Hierarchy:
     the vertex's parent in the elimination tree, and all the others are its ancestors.
     """
 
-    def __init__(self, tails: np.ndarray, heads: np.ndarray, vertex_count: int, imbalance: float = 0.2) -> None:
-        """`imbalance` is how unequal the two sides of a cut may be. More of it lets a cut follow a river."""
-        self.rank = _nested_dissection(_neighbours(tails, heads, vertex_count), imbalance)
+    def __init__(
+        self,
+        tails: np.ndarray,
+        heads: np.ndarray,
+        vertex_count: int,
+        imbalance: float = 0.2,
+        rank: np.ndarray | None = None,
+    ) -> None:
+        """`imbalance` is how unequal the two sides of a cut may be. More of it lets a cut follow a river.
+
+        With the `rank` of an earlier hierarchy of the same graph, this one is the same.
+        """
+        self.rank = _nested_dissection(_neighbours(tails, heads, vertex_count), imbalance) if rank is None else rank
         tails, heads = self.rank[tails], self.rank[heads]
         ranked = _neighbours(tails, heads, vertex_count)
         starts = ranked.indptr.astype(np.int64)

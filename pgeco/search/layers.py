@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pgeco.search import rows
-from pgeco.search.prices import MoveGraph, Prices
+from pgeco.search.graph import MoveGraph
+from pgeco.search.prices import Prices
 from pgeco.search.shortcuts import Shortcuts, best_paths
 from pgeco.store import binary
 from pgeco.store.connection import Transaction
-from pgeco.units import USUAL_PAYLOAD_PCT
 
 _Tables = dict[str, binary.Columns]
 
@@ -37,7 +37,6 @@ def build(tx: Transaction, graph: MoveGraph, layers: Iterable[tuple[Prices, Laye
     """
     worker = ThreadPoolExecutor(1)
     try:
-        worker.submit(lambda: graph.hierarchy)
         waiting = None
         for prices, layer in layers:
             finding = worker.submit(_tables, graph, prices, layer, _knot_costs(prices, layer))
@@ -53,7 +52,7 @@ def build(tx: Transaction, graph: MoveGraph, layers: Iterable[tuple[Prices, Laye
 
 def _knot_costs(prices: Prices, layer: Layer) -> list[list[np.ndarray]]:
     """For each price of time, the moves' costs at each payload."""
-    payloads_kg = layer.payloads_kg or [prices.lightest_kg]
+    payloads_kg = layer.payloads_kg or [prices.usual_kg]
     costs = []
     for time_price in layer.time_prices_l_per_s:
         costs.append([prices.cost(layer.path, kg, time_price) for kg in payloads_kg])
@@ -92,12 +91,13 @@ def _add_paths(shortcuts: Shortcuts, graph: MoveGraph, prices: Prices, layer: La
     above_any_path = 1 + float(heaviest[np.isfinite(heaviest)].sum())
     loads_kg = [(payload_kg, payload_kg) for payload_kg in _payloads_to_try_kg(graph, prices, layer)]
     # A trip that states no payload is priced at the usual one, and checked against limits as if it were full.
-    loads_kg.append((prices.payload_kg(USUAL_PAYLOAD_PCT), prices.capacity_kg))
+    loads_kg.append((prices.usual_kg, prices.capacity_kg))
+    is_climbed = graph.is_upper[np.argsort(graph.hierarchy.rank)]
     for priced_kg, checked_kg in loads_kg:
         cost = _interpolated(knots, layer.payloads_kg or [0], priced_kg)
         is_closed = graph.maxweight_kg < prices.curb_weight_kg + checked_kg
         cost = np.where(is_closed, np.inf, cost + above_any_path * prices.penalties)
-        shortcuts.add(best_paths(graph.hierarchy, cost))
+        shortcuts.add(best_paths(graph.hierarchy, cost, is_climbed))
 
 
 def _interpolated(knots: list[np.ndarray], knots_kg: list[float], payload_kg: float) -> np.ndarray:

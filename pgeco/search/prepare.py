@@ -16,27 +16,48 @@ if TYPE_CHECKING:
 
 # A smaller network is searched whole in a few milliseconds, so an import prepares nothing for it.
 SMALL_ARC_COUNT = 4000
-TABLES = ("shortcuts", "shortcut_parts")
+TABLES = ("ranking", "cells", "shortcuts", "shortcut_parts")
 
-# The payloads at which moves are priced, in percent. With these, answers are within 1% of the optimum.
-_KNOTS_PCT = (0, 20, 40, 60, 80, 100)
-# The tuned layer only proposes paths. Its prices of time are shares of the one at which the truck drives flat out.
-_TUNED_KNOTS_PCT = (0, 40, 100)
-_TUNED_PRICES = (0, 0.3, 1.01, 40)
+# The payloads at which moves are priced, in percent. docs/analyst/speed.md says how close to the optimum that comes.
+_KNOTS_PCT = (0, 20, 40, 60, 100)
+# Steady driving takes no answer from between two knots.
+_STEADY_KNOTS_PCT = (0, 20, 40, 60, 80, 100)
+# The tuned layer's prices of time, as shares of the one at which the truck drives flat out.
+_TUNED_PRICES = (0, 0.25, 1, 40)
 
 
 class Wish(NamedTuple):
-    """A truck to prepare for, in a traffic set or in free flow, at every load or only at one."""
+    """A truck to prepare for, in a traffic set or in free flow, at every load or only at one.
+
+    Few ask for the asymptotic path, so it is prepared only on request.
+    """
 
     truck: str
     traffic: str | None = None
     only_pct: int | None = None
+    has_asymptotic: bool = False
 
 
-def prepare(tx: Transaction, network: str, truck: str, traffic: str | None) -> None:
-    """Make this truck's layers anew. Routes go on using the old ones until the transaction commits."""
-    drop(tx, network, truck, traffic)
-    _build(tx, network, [Wish(truck, traffic)])
+def prepare(tx: Transaction, network: str, truck: str, traffic: str | None, *, has_asymptotic: bool = False) -> None:
+    """Make the layers that this truck lacks. Routes see them when the transaction commits."""
+    networks.lock(tx, network)
+    truck = trucks.find(tx, truck)["name"]
+    if "greenest" not in ready_paths(tx, network, truck, traffic):
+        drop(tx, network, truck, traffic)
+    _build(tx, network, [Wish(truck, traffic, has_asymptotic=has_asymptotic)])
+
+
+def ready_paths(tx: Transaction, network: str, truck: str, traffic: str | None) -> list[str]:
+    """The paths that are prepared at every load."""
+    paths = tx.run(
+        """SELECT path FROM pgeco.prepared
+           WHERE (network, truck) = (:network, :truck) AND cardinality(payloads_kg) <> 1
+             AND traffic IS NOT DISTINCT FROM :traffic AND NOT stale""",
+        network=network,
+        truck=truck,
+        traffic=traffic,
+    )
+    return list(paths.scalars())
 
 
 def drop(tx: Transaction, network: str, truck: str, traffic: str | None) -> bool:
@@ -55,9 +76,10 @@ def drop(tx: Transaction, network: str, truck: str, traffic: str | None) -> bool
 def forget_network(tx: Transaction, network: str) -> list[Wish]:
     """Remove all of a network's layers, and return what had been prepared for every load."""
     rows = tx.rows("DELETE FROM pgeco.prepared WHERE network = :network RETURNING *", network=network)
+    with_asymptotic = {(row["truck"], row["traffic"]) for row in rows if row["path"] == "asymptotic"}
     greenest = [row for row in rows if row["path"] == "greenest"]
-    at_every_load = [row for row in greenest if len(row["payloads_kg"]) > 1]
-    return [Wish(row["truck"], row["traffic"]) for row in at_every_load]
+    at_every_load = [(row["truck"], row["traffic"]) for row in greenest if len(row["payloads_kg"]) > 1]
+    return [Wish(*pair, has_asymptotic=pair in with_asymptotic) for pair in at_every_load]
 
 
 def prepare_usual(tx: Transaction, network: str, also: Iterable[Wish] = ()) -> None:
@@ -66,14 +88,12 @@ def prepare_usual(tx: Transaction, network: str, also: Iterable[Wish] = ()) -> N
     fresh = tx.run("SELECT name FROM pgeco.traffic_sets WHERE network = :network AND NOT stale", network=network)
     usable = {None, *fresh.scalars()}
     wishes = [wish for wish in also if wish.traffic in usable]
-    if record["arc_count"] >= SMALL_ARC_COUNT:
-        default = Wish(networks.default_truck(tx, network))
+    default = networks.default_truck(tx, network)
+    if record["arc_count"] >= SMALL_ARC_COUNT and (default, None) not in [wish[:2] for wish in wishes]:
         # Steady driving takes no answer from between two knots, so the other loads would seldom be used.
-        if record["rules"] == "paper" and default not in wishes:
-            default = default._replace(only_pct=USUAL_PAYLOAD_PCT)
-        wishes.insert(0, default)
+        wishes.insert(0, Wish(default, only_pct=USUAL_PAYLOAD_PCT if record["rules"] == "paper" else None))
     if wishes:
-        _build(tx, network, list(dict.fromkeys(wishes)))
+        _build(tx, network, wishes)
 
 
 def listing(tx: Transaction, network: str) -> pd.DataFrame:
@@ -88,17 +108,20 @@ def listing(tx: Transaction, network: str) -> pd.DataFrame:
 
 
 def _build(tx: Transaction, network: str, wishes: list[Wish]) -> None:
+    from pgeco.search.graph import read_graph
     from pgeco.search.layers import build
-    from pgeco.search.prices import Prices, read_graph
+    from pgeco.search.prices import Prices
 
     log.info("Preparing fast searches")
-    is_paper = networks.find(tx, network)["rules"] == "paper"
-    graph = read_graph(tx, network, is_paper=is_paper)
+    record = networks.find(tx, network)
+    is_paper = record["rules"] == "paper"
+    graph = read_graph(tx, network, record["arc_count"], is_paper=is_paper)
 
     def each_layer() -> "Iterator[tuple[Prices, Layer]]":
         for wish in wishes:
             prices = Prices(tx, graph, network, wish.truck, wish.traffic, wish.only_pct or 0)
-            layers = _layers(prices, wish.only_pct, is_paper)
+            ready = ready_paths(tx, network, wish.truck, wish.traffic)
+            layers = [layer for layer in _layers(prices, wish, is_paper) if layer.path not in ready]
             for number, layer in enumerate(layers, 1):
                 log.info("Preparing %s, %d of %d: the %s paths", prices.truck, number, len(layers), layer.path)
                 yield prices, layer
@@ -106,22 +129,21 @@ def _build(tx: Transaction, network: str, wishes: list[Wish]) -> None:
     build(tx, graph, each_layer())
 
 
-def _layers(prices: "Prices", only_pct: int | None, is_paper: bool) -> "list[Layer]":
-    """The layers that one truck needs, at every load or only at `only_pct` of its capacity."""
+def _layers(prices: "Prices", wish: Wish, is_paper: bool) -> "list[Layer]":
+    """The layers that one truck needs."""
     from pgeco.search.layers import Layer
 
-    def payloads_kg(knots_pct: tuple[int, ...]) -> list[float]:
-        return [prices.payload_kg(pct) for pct in (knots_pct if only_pct is None else [only_pct])]
-
+    knots_pct = _STEADY_KNOTS_PCT if is_paper else _KNOTS_PCT
+    payloads_kg = [prices.payload_kg(pct) for pct in (knots_pct if wish.only_pct is None else [wish.only_pct])]
     # Under the paper's rules no engine is too weak, so the load does not change the time.
     layers = [
-        Layer("greenest", payloads_kg(_KNOTS_PCT), [0.0]),
-        Layer("fastest", [] if is_paper else payloads_kg(_KNOTS_PCT), [0.0]),
+        Layer("greenest", payloads_kg, [0.0]),
+        Layer("fastest", [] if is_paper else payloads_kg, [0.0]),
         Layer("shortest", [], [0.0]),
     ]
     # Steady driving takes no answer from between two knots, and its asymptotic path needs finer costs.
     if not is_paper:
-        time_prices_l_per_s = [multiple * prices.flat_out_l_per_s for multiple in _TUNED_PRICES]
-        layers.append(Layer("tuned", payloads_kg(_TUNED_KNOTS_PCT), time_prices_l_per_s))
-        layers.append(Layer("asymptotic", [], [0.0]))
+        layers.append(Layer("tuned", payloads_kg, [share * prices.flat_out_l_per_s for share in _TUNED_PRICES]))
+        if wish.has_asymptotic:
+            layers.append(Layer("asymptotic", [], [0.0]))
     return layers

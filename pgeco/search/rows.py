@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pgeco.search.prices import MoveGraph
+from pgeco.search.graph import MoveGraph
 from pgeco.search.shortcuts import Shortcuts
 from pgeco.store import binary
 
@@ -12,47 +12,41 @@ _BLOCK = 64  # Shortcuts in a row of shortcut_parts; sql/search/41_prepared.sql 
 def tables(
     graph: MoveGraph, shortcuts: Shortcuts, costs: list[np.ndarray], penalties: np.ndarray
 ) -> dict[str, binary.Columns]:
-    """The columns of each table. `shortcuts` has a row for each arc, with the upward shortcuts first."""
-    if not len(shortcuts):
-        return {}
+    """The columns of each table. `shortcuts` has a row for each upper arc and direction."""
     hierarchy = graph.hierarchy
-    arc_at_rank = np.argsort(hierarchy.rank).astype(np.int32) + 1
-    low_arc = arc_at_rank[hierarchy.tail]  # Of each edge of the hierarchy.
-    high_arc = arc_at_rank[hierarchy.head]
+    vertex_at_rank = np.argsort(hierarchy.rank)
     edge, is_downward = np.divmod(shortcuts.slot, 2)
-    order = np.argsort(2 * low_arc[edge] + is_downward, kind="stable")
-    edge, is_downward = edge[order], is_downward[order]
-    first = np.flatnonzero(np.diff(low_arc[edge], prepend=0))
-    arc_ids = low_arc[edge[first]]
-    starts = np.append(first, len(order))
+    low = vertex_at_rank[np.searchsorted(hierarchy.first, edge, side="right") - 1]
+    row_key = 2 * low + is_downward
+    listed = np.flatnonzero(graph.is_upper[low])
+    if not len(listed):
+        return {}
+    listed = listed[np.argsort(row_key[listed], kind="stable")]
+    first = np.flatnonzero(np.diff(row_key[listed], prepend=-1))
+    starts = np.append(first, len(listed))
 
     def arrays_unless_unset(values: np.ndarray, is_set: np.ndarray) -> binary.Arrays:
-        """An array for each arc, which is NULL if none of its shortcuts has a value."""
+        """An array for each row, which is NULL if none of its shortcuts has a value."""
         return binary.Arrays(values, starts, np.logical_or.reduceat(is_set, first))
 
-    def next_heads(is_downward: bool) -> binary.Arrays:
-        edges = np.flatnonzero(shortcuts.next_heads(is_downward))
-        edges = edges[np.argsort(low_arc[edges], kind="stable")]
-        row_starts = np.append(np.searchsorted(low_arc[edges], arc_ids), len(edges))
-        return binary.Arrays(high_arc[edges], row_starts)
-
-    penalty = shortcuts.sums(penalties).astype(np.int32)[order]
-    maxweight_kg = shortcuts.minima(graph.maxweight_kg).astype(np.float32)[order]
-    cost = np.empty((len(costs), len(order)), np.float32)
+    penalty = shortcuts.sums(penalties)[listed].astype(np.int32)
+    maxweight_kg = shortcuts.minima(graph.maxweight_kg)[listed].astype(np.float32)
+    cost = np.empty((len(costs), len(listed)), np.float32)
     for row, of_moves in zip(cost, costs, strict=True):
-        row[:] = shortcuts.sums(of_moves).astype(np.float32)[order]
+        row[:] = shortcuts.sums(of_moves)[listed]
+    vertex = low[listed[first]]
     rows: binary.Columns = {
-        "arc_id": arc_ids,
+        "arc_id": vertex + 1,
+        "direction": 1 - 2 * is_downward[listed[first]],
         "first_id": first + 1,
-        "upward": np.add.reduceat(1 - is_downward, first),
-        "heads": binary.Arrays(high_arc[edge], starts),
+        "lon": graph.lon[vertex],
+        "lat": graph.lat[vertex],
+        "heads": binary.Arrays(vertex_at_rank[hierarchy.head[edge[listed]]] + 1, starts),
         "costs": binary.Arrays(cost, starts),
-        "next_up": next_heads(False),
-        "next_down": next_heads(True),
         "penalties": arrays_unless_unset(penalty, penalty > 0),
         "maxweights_kg": arrays_unless_unset(maxweight_kg, np.isfinite(maxweight_kg)),
     }
-    return {"shortcuts": rows, "shortcut_parts": _blocks(*shortcuts.parts(graph.ids, order))}
+    return {"shortcuts": rows, "shortcut_parts": _blocks(*shortcuts.parts(graph.ids, listed))}
 
 
 def _blocks(starts: np.ndarray, parts: np.ndarray) -> binary.Columns:

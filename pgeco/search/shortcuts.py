@@ -28,15 +28,20 @@ class BestPaths(NamedTuple):
     second_half: np.ndarray  # For a single move, it is the move's position.
 
 
-def best_paths(hierarchy: Hierarchy, move_costs: np.ndarray) -> BestPaths:
-    """Put one cost on the hierarchy. It is infinite for a closed move."""
+def best_paths(hierarchy: Hierarchy, move_costs: np.ndarray, is_climbed: np.ndarray | None = None) -> BestPaths:
+    """Put one cost on the hierarchy. It is infinite for a closed move.
+
+    `is_climbed` says, by rank, from which vertices searches take shortcuts. By default they do from all.
+    """
+    if is_climbed is None:
+        is_climbed = np.ones(len(hierarchy.rank), bool)
     slot_count = 2 * len(hierarchy.head)
     cost = np.full(slot_count, np.inf)
     needed = np.zeros(slot_count, bool)
     first_half, second_half = np.full((2, slot_count), NONE, np.int32)
     first, head = hierarchy.first, hierarchy.head
     _price_slots(first, head, hierarchy.arc_slot, move_costs, cost, first_half, second_half)
-    _mark_needed(first, head, cost, needed, first_half, second_half)
+    _mark_needed(first, head, is_climbed, cost, needed, first_half, second_half)
     return BestPaths(cost, needed, first_half, second_half)
 
 
@@ -63,14 +68,6 @@ class Shortcuts:
         """The slot of the hierarchy that each is a path for."""
         return self._rows[:, _SLOT]
 
-    def next_heads(self, is_downward: bool) -> np.ndarray:
-        """Whether a search must follow each edge of the hierarchy to find all the shortcuts above, in one direction.
-
-        It need not where a lower head has a shortcut to the same head, which is nearly always so.
-        """
-        has_shortcut = self._latest[int(is_downward) :: 2] != NONE
-        return _not_reached_otherwise(self.hierarchy.first, self.hierarchy.head, has_shortcut)
-
     def sums(self, of_moves: np.ndarray) -> np.ndarray:
         """The sum of a value over each one's moves."""
         return _fold(self._rows, of_moves.astype(float), False)
@@ -79,18 +76,20 @@ class Shortcuts:
         """The least of a value over each one's moves."""
         return _fold(self._rows, of_moves.astype(float), True)
 
-    def parts(self, move_ids: np.ndarray, order: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """What each is made of, in driving order: ids of moves, and minus the numbers of shorter shortcuts.
+    def parts(self, move_ids: np.ndarray, listed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What the `listed` ones are made of, in driving order: ids of moves, and minus the numbers of shortcuts.
 
-        They are numbered from 1 in this `order`. Those of order[i] are parts[starts[i]:starts[i + 1]].
+        They are numbered from 1, and the others that they name follow. Those of number i + 1 are
+        parts[starts[i]:starts[i + 1]].
         """
-        number = np.empty(len(self), np.int32)
-        number[order] = np.arange(1, len(self) + 1)
         sizes = _part_counts(self._rows)
-        starts = np.append(0, sizes[order].cumsum())
-        parts = np.empty(starts[-1], np.int32)
-        _list_parts(self._rows, sizes, number, starts, move_ids.astype(np.int32), parts)
-        return starts, parts
+        is_named = sizes > _MOST_INLINED
+        is_named[listed] = False
+        numbered = np.concatenate([listed, np.flatnonzero(is_named)])
+        number = np.zeros(len(self), np.int32)
+        number[numbered] = np.arange(1, len(numbered) + 1)
+        starts = np.append(0, sizes[numbered].cumsum())
+        return starts, _list_parts(self._rows, sizes, numbered, number, move_ids)
 
 
 @compiled
@@ -136,6 +135,7 @@ def _price_slots(
 def _mark_needed(
     first: np.ndarray,
     head: np.ndarray,
+    is_climbed: np.ndarray,
     cost: np.ndarray,
     needed: np.ndarray,
     first_half: np.ndarray,
@@ -144,6 +144,8 @@ def _mark_needed(
     """Mark the slots that no path through higher vertices beats, and the halves of those."""
     least = cost.copy()
     for low in range(len(first) - 2, -1, -1):
+        if not is_climbed[low]:
+            continue
         for near in range(first[low], first[low + 1]):
             top = first[head[near]]
             up, down = least[2 * near], least[2 * near + 1]
@@ -157,10 +159,10 @@ def _mark_needed(
                 up = min(up, least[far_up] + least[top_down])
                 down = min(down, least[top_up] + least[far_down])
             least[2 * near], least[2 * near + 1] = up, down
+        for slot in range(2 * first[low], 2 * first[low + 1]):
+            # The margin keeps a slot that only rounding makes look beaten.
+            needed[slot] = cost[slot] < np.inf and cost[slot] <= least[slot] * (1 + 1e-14)
     for slot in range(len(cost) - 1, -1, -1):
-        # The margin keeps a slot that only rounding makes look beaten.
-        if cost[slot] < np.inf and cost[slot] <= least[slot] * (1 + 1e-14):
-            needed[slot] = True
         if needed[slot] and first_half[slot] != NONE:
             needed[first_half[slot]] = needed[second_half[slot]] = True
 
@@ -197,22 +199,6 @@ def _add_new(
 
 
 @compiled
-def _not_reached_otherwise(first: np.ndarray, head: np.ndarray, has_shortcut: np.ndarray) -> np.ndarray:
-    """Whether each edge has a shortcut whose head no lower head of the same vertex has a shortcut to."""
-    must_follow = np.zeros(len(head), np.bool_)
-    reached_from = np.full(len(first), NONE)
-    for low in range(len(first) - 1):
-        for edge in range(first[low], first[low + 1]):
-            if not has_shortcut[edge]:
-                continue
-            must_follow[edge] = reached_from[head[edge]] != low
-            for above in range(first[head[edge]], first[head[edge] + 1]):
-                if has_shortcut[above]:
-                    reached_from[head[above]] = low
-    return must_follow
-
-
-@compiled
 def _fold(rows: np.ndarray, of_moves: np.ndarray, takes_least: bool) -> np.ndarray:
     """Add up a value over each shortcut's moves, or take the least. A shortcut's halves always come before it."""
     values = np.empty(len(rows))
@@ -240,18 +226,21 @@ def _part_counts(rows: np.ndarray) -> np.ndarray:
 
 @compiled
 def _list_parts(
-    rows: np.ndarray, sizes: np.ndarray, number: np.ndarray, starts: np.ndarray, move_ids: np.ndarray, parts: np.ndarray
-) -> None:
-    for shortcut in range(len(rows)):
-        at = starts[number[shortcut] - 1]  # Where its parts go.
-        if rows[shortcut, _FIRST] == NONE:
-            parts[at] = move_ids[rows[shortcut, _SECOND]]
-            continue
-        for half in (rows[shortcut, _FIRST], rows[shortcut, _SECOND]):
-            if sizes[half] > _MOST_INLINED:
-                parts[at] = -number[half]
-                at += 1
-                continue
-            for part in range(starts[number[half] - 1], starts[number[half]]):
-                parts[at] = parts[part]
-                at += 1
+    rows: np.ndarray, sizes: np.ndarray, numbered: np.ndarray, number: np.ndarray, move_ids: np.ndarray
+) -> np.ndarray:
+    parts = np.empty(sizes[numbered].sum(), np.int32)
+    count = 0
+    for whole in numbered:
+        waiting = [whole]
+        while waiting:
+            shortcut = waiting.pop()
+            if rows[shortcut, _FIRST] == NONE:
+                parts[count] = move_ids[rows[shortcut, _SECOND]]
+                count += 1
+            elif shortcut != whole and sizes[shortcut] > _MOST_INLINED:
+                parts[count] = -number[shortcut]
+                count += 1
+            else:
+                waiting.append(rows[shortcut, _SECOND])
+                waiting.append(rows[shortcut, _FIRST])
+    return parts

@@ -1,4 +1,4 @@
-"""Binary COPY for rows of integers and short arrays, which is several times faster than text for those."""
+"""Binary COPY for rows of integers, reals and short arrays, which is several times faster than text for those."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -64,10 +64,14 @@ def _rows(columns: list[np.ndarray | Arrays], rows: slice) -> np.ndarray:
         if isinstance(column, Arrays):
             _put_arrays(words, at + 1, column, rows)
         else:
-            words[at + 1] = column[rows]
+            words[at + 1] = _as_words(column[rows])
         at = at + width
     halves = words.astype(">i4").view(np.uint16)
     return np.delete(halves, 2 * row_start).view(np.uint8)
+
+
+def _as_words(values: np.ndarray) -> np.ndarray:
+    return values.astype(f"{values.dtype.kind}4").view(np.int32)
 
 
 def _lengths(column: Arrays, rows: slice) -> np.ndarray:
@@ -105,5 +109,5 @@ def _put_arrays(words: np.ndarray, at: np.ndarray, column: Arrays, rows: slice) 
     target = np.repeat(at, lengths) + len(header) + 2 * position
     for line in lines:
         words[target] = 4
-        words[target + 1] = line[source].astype(f"{lines.dtype.kind}4").view(np.int32)
+        words[target + 1] = _as_words(line[source])
         target += 2 * length

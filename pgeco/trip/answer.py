@@ -19,8 +19,9 @@ EVERY_PART = ["geometry", "directions", "steps", "drive", "ordinary_drive"]
 
 # jsonb keeps no order of keys. Files and JSON show them in this one, and then any others.
 _ORDER = """network truck seq leg origin destination payload_kg path speed traffic within_pct hourly_cost fuel_price
+    toll_per_km spare_factor
     arc_id kind topic instruction name lat lon from_m until_m to_m length_m grade speed_kmh from_kmh to_kmh action
-    time_s fuel_l co2_kg ascent_m cost rise_m
+    time_s fuel_l co2_kg ascent_m cost toll_cost rise_m
     co2_saved_pct_expected co2_saved_pct_low co2_saved_pct_high verdict co2_saved_kg co2_saved_pct summary
     destination_only start_elevation_m end_elevation_m coordinates advice turn control highway is_turn is_residential
     energy_kwh co2e_wtw_kg charge_pct warnings notes"""

@@ -22,11 +22,12 @@ def prepare_for(tx: Transaction, request: dict[str, Any], search_count: int) -> 
     if json.loads(request["options"]).get("exact") or not _would_gain(networks.find(tx, network), asked):
         return False
     is_allowed = _may_prepare(tx, network)
-    if _is_prepared(tx, network, truck, traffic):
+    is_asymptotic = asked["path"] == "asymptotic"
+    if ("asymptotic" if is_asymptotic else "greenest") in prepare.ready_paths(tx, network, truck, traffic):
         return is_allowed
     if is_allowed:
         log.info("Preparing %s for %s first, as there are %d routes to find.", network, truck, search_count)
-        prepare.prepare(tx, network, truck, traffic)
+        prepare.prepare(tx, network, truck, traffic, has_asymptotic=is_asymptotic)
     else:
         command = f"pgeco prepare {network} --truck {truck}" + (f" --traffic {traffic}" if traffic else "")
         log.warning("This role may not prepare %s, so each route is slow. Ask its owner to run: %s", network, command)
@@ -38,19 +39,7 @@ def _would_gain(network: dict[str, Any], asked: dict[str, Any]) -> bool:
     is_real = asked["driving"] == "real"
     if network["arc_count"] < prepare.SMALL_ARC_COUNT or is_real != (network["rules"] == "road"):
         return False
-    is_usual_greenest = is_real and (asked["path"], asked["speed"]) == ("greenest", "dynamic")
-    return is_usual_greenest or asked["path"] in ("shortest", "fastest")
-
-
-def _is_prepared(tx: Transaction, network: str, truck: str, traffic: str | None) -> bool:
-    return tx.value(
-        """SELECT count(*) > 0 FROM pgeco.prepared
-           WHERE (network, truck) = (:network, :truck) AND cardinality(payloads_kg) > 1
-             AND traffic IS NOT DISTINCT FROM :traffic AND NOT stale""",
-        network=network,
-        truck=truck,
-        traffic=traffic,
-    )
+    return (is_real and asked["speed"] == "dynamic") or asked["path"] in ("shortest", "fastest")
 
 
 def _may_prepare(tx: Transaction, network: str) -> bool:

@@ -65,6 +65,7 @@ class Route:
     charge_pct: float | None
     lowest_charge_pct: float | None
     cost: float | None
+    toll_cost: float | None
     ascent_m: float
     turns: int
     residential_m: float

@@ -104,6 +104,17 @@ def area(name: str, given: Any) -> Area:
     return Area(f"SRID=4326;{read_area(given).wkt}")
 
 
+def places(name: str, given: Any) -> tuple[str | Area, ...]:
+    """Classes of road and areas. Text with only words and commas in it names classes, and other text a file."""
+    found: list[str | Area] = []
+    for item in given if isinstance(given, list | tuple | set) else [given]:
+        if isinstance(item, str) and re.fullmatch(r"[\w\s,;]*", item):
+            found += words(name, item)
+        else:
+            found.append(area(name, item))
+    return tuple(found)
+
+
 def local_time(name: str, given: Any) -> datetime:
     """A date and a time with no zone. Only the order year, month, day is read, since 03/04 has two meanings."""
     import pandas

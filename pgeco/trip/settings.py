@@ -24,6 +24,7 @@ class Prepared(StrEnum):
 
     CHOOSES = "chooses the layer"  # pgeco._layer_for finds a layer that was made for it, or none.
     CLOSES = "closes roads"  # A prepared path that keeps to it is still the best. Otherwise a plain search follows.
+    ADDS = "adds to some costs"  # Likewise, a prepared path that keeps off those roads is still the best.
     PLAIN = "needs a plain search"  # It changes what moves cost in a way that no layer knows. This is always safe.
     NOTHING = "changes no search"
 
@@ -40,6 +41,7 @@ _READERS: dict[str, Callable[[str, Any], Any]] = {
     "price": values.number,
     "points": values.points,
     "area": values.area,
+    "places": values.places,
     "ids": values.ids,
     "words": values.words,
     "time": values.local_time,
@@ -187,6 +189,14 @@ class TripSettings:
         sign="above zero",
         not_for=(*_OWN_PATH, *_COSTS, "price"),
     )
+    toll_per_km: float | None = _setting(
+        "number",
+        "The cost of a kilometre of toll road, in the same currency.",
+        prepared=Prepared.ADDS,
+        example=0.25,
+        sign="zero or more",
+        not_for=(*_OWN_PATH, *_COSTS, *_NO_MAP),
+    )
     driving: str | None = _setting(
         "choice",
         "real counts bends, junctions, signals and engine power, and is the default under road rules. "
@@ -231,6 +241,33 @@ class TripSettings:
         default=(),
         in_study=True,
         not_for=_NO_MAP,
+    )
+    access_only: values.Area | None = _setting(
+        "area",
+        "Polygons that a trip enters only to reach an end inside, from a GIS file.",
+        prepared=Prepared.CLOSES,
+        example="centre.geojson",
+        per_row=False,
+        not_for=_NO_MAP,
+    )
+    spare: tuple[str | values.Area, ...] = _setting(
+        "places",
+        "Values of highway, or polygons from a GIS file, that a trip uses only where it gains much by them.",
+        prepared=Prepared.ADDS,
+        example="residential,tertiary",
+        default=(),
+        per_row=False,
+        not_for=("reach", "arc_costs", *_NO_MAP),
+    )
+    spare_factor: float | None = _setting(
+        "number",
+        "What the search multiplies the cost of those roads by. By default it is 2.",
+        prepared=Prepared.NOTHING,
+        example=3,
+        sign="above zero",
+        most=100,
+        per_row=False,
+        not_for=("reach", "arc_costs", *_NO_MAP),
     )
     hazmat: str | None = _setting(
         "choice",

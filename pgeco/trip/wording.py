@@ -39,6 +39,10 @@ def conditions(route: Route) -> list[str]:
         avoided.append("your area")
     if avoided:
         phrases.append(f"avoiding {', '.join(avoided)}")
+    if "access_only" in options:
+        phrases.append("entering your area only for access")
+    if spared := [f"{place} roads" if place.isidentifier() else "your area" for place in options.get("spare", ())]:
+        phrases.append(f"sparing {', '.join(dict.fromkeys(spared))}")
     if (hazmat := options.get("hazmat", "no")) != "no":
         phrases.append(
             f"with dangerous goods ({hazmat.upper() if len(hazmat) == 1 else hazmat})".removesuffix(" (yes)")

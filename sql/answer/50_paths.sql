@@ -43,7 +43,8 @@ BEGIN
            CASE WHEN p.rolls THEN 'roll' ELSE 'hold' END, m.turn, m.control, a.highway,
            coalesce(m.turn IN ('left', 'right', 'sharp left', 'sharp right', 'turn round', 'enter roundabout'), false),
            a.highway IN ('residential', 'living_street'),
-           pgeco._level(trip, a.destination_only, a.private, pgeco._reading(trip, a.condition_id, a.id)) > 0,
+           pgeco._level(trip, a.destination_only, a.private, pgeco._reading(trip, a.condition_id, a.id)) > 0
+               OR a.id <@ trip.access_only_arcs IS TRUE,
            a.source, a.target, s.from_share, s.to_share,
            pgeco._kwh(v, p.fuel_l), v.co2e_wtw_kg_per_l * p.fuel_l,
            CASE WHEN v.battery_l > 0 THEN least(100, trip.start_charge_pct - 100 * p.drawn_l / v.battery_l) END, p.own_pieces,

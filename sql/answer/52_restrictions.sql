@@ -27,7 +27,8 @@ BEGIN
                    -- The steps of one restricted stretch have the same number of open steps before them.
                    count(*) FILTER (WHERE NOT a.destination_only) OVER (ORDER BY s.ordinality) AS stretch
             FROM unnest(plan.steps) WITH ORDINALITY s,
-                 LATERAL (SELECT name, osm_way_id, destination_only, length_m, geom FROM arcs WHERE id = s.arc_id OFFSET 0) a)
+                 LATERAL (SELECT name, osm_way_id, length_m, geom, destination_only OR id <@ (plan.trip).access_only_arcs IS TRUE AS destination_only
+                          FROM arcs WHERE id = s.arc_id OFFSET 0) a)
         SELECT format('The route drives through %s m of destination-only road, as there is no other way: %s.',
                       round(sum(length_m)), (array_agg(pgeco._road_words(name, osm_way_id) ORDER BY seq))[1])
         FROM step WHERE destination_only
@@ -38,7 +39,7 @@ BEGIN
 END $$;
 
 -- With no departure, a daytime ban is taken to hold. This names it if the route would otherwise have gone that way.
--- A search of the whole network would take far longer than the route did, so it tries the streets around the nearest bans.
+-- A plain search could take far longer than the route did, so it tries only the streets around the nearest bans.
 CREATE OR REPLACE FUNCTION pgeco._detour_warning(plan pgeco._plan) RETURNS text
 LANGUAGE plpgsql STABLE AS $$
 DECLARE
@@ -77,12 +78,10 @@ BEGIN
     origins := pgeco._ends_at(plan.origin, 1, true);
     destinations := pgeco._ends_at(plan.destination, 1, false);
     links := pgeco._links_of(origins, destinations);
-    SELECT links.steps || array_agg(ROW(id, from_arc, to_arc, 0, 1, false)::pgeco._step),
-           links.sources || array_agg(from_arc), links.targets || array_agg(to_arc)
-    INTO links FROM moves WHERE to_arc = ANY (arc_ids || around);
-    SELECT pgeco._steps_of(array_agg(edge ORDER BY seq), NULL, links) INTO other
-    FROM pgeco._dijkstra(pgeco._links_sql(off_peak, links, 0), origins, destinations);
-    IF other = '{}' OR (pgeco._spent(trip, other)).time_s IS NOT NULL THEN
+    arc_ids := ARRAY(SELECT DISTINCT unnest(arc_ids || around));
+    SELECT pgeco._steps_of(edges, NULL, links) INTO other
+    FROM unnest(pgeco._dijkstra(pgeco._plain_graph(off_peak, links, arc_ids, NULL), origins, destinations));
+    IF other IS NULL OR (pgeco._spent(trip, other)).time_s IS NOT NULL THEN
         RETURN NULL;
     END IF;
     RETURN format('The route goes round %s. Give the time for depart, as the way may then be open.', pgeco._in_the_way(trip, other));

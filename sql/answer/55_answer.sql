@@ -7,6 +7,7 @@ RETURN jsonb_build_object(
     'network', trip.network, 'truck', (trip.vehicle).truck, 'payload_kg', (trip.vehicle).payload_kg,
     'path', trip.path, 'speed', trip.speed, 'traffic', trip.traffic,
     'within_pct', trip.options -> 'within_pct', 'hourly_cost', trip.options -> 'hourly_cost', 'fuel_price', trip.options -> 'fuel_price',
+    'toll_per_km', trip.options -> 'toll_per_km', 'spare_factor', CASE WHEN trip.options ? 'spare' THEN trip.options -> 'spare_factor' END,
     'driving', CASE WHEN trip.is_real THEN 'real' ELSE 'steady' END,
     'depart', trip.depart::timestamp(0),
     'is_electric', (trip.vehicle).battery_l > 0,
@@ -101,13 +102,19 @@ DECLARE
     total pgeco.route_total := pgeco._total_of(trip, driven);
     -- An electric truck's price is that of a kWh.
     bought float8 := CASE WHEN (trip.vehicle).battery_l > 0 THEN total.energy_kwh ELSE total.fuel_l END;
+    toll_cost float8;
     figures jsonb;
 BEGIN
+    IF trip.options ? 'toll_per_km' THEN
+        SELECT pgeco._number(trip, 'toll_per_km') * coalesce(sum(d.length_m), 0) / 1000 INTO toll_cost
+        FROM unnest(driven) d WHERE (SELECT toll FROM arcs WHERE id = d.arc_id);
+    END IF;
     figures := jsonb_build_object(
         'length_m', total.length_m, 'time_s', total.time_s, 'fuel_l', total.fuel_l, 'co2_kg', total.co2_kg,
         'energy_kwh', total.energy_kwh, 'co2e_wtw_kg', total.co2e_wtw_kg, 'charge_pct', total.charge_pct,
         'lowest_charge_pct', (SELECT least(min(charge_pct), trip.start_charge_pct) FROM unnest(driven) HAVING (trip.vehicle).battery_l > 0),
-        'cost', pgeco._number(trip, 'fuel_price') * bought + pgeco._number(trip, 'hourly_cost') * total.time_s / 3600,
+        'cost', pgeco._number(trip, 'fuel_price') * bought + pgeco._number(trip, 'hourly_cost') * total.time_s / 3600 + coalesce(toll_cost, 0),
+        'toll_cost', toll_cost,
         'ascent_m', (SELECT coalesce(sum(greatest(0, end_elevation_m - start_elevation_m)), 0) FROM unnest(driven)),
         'turns', total.turns, 'residential_m', total.residential_m, 'steepest_grade', coalesce(total.steepest_grade, 0),
         'destination_only_m', (SELECT coalesce(sum(length_m), 0) FROM unnest(driven) WHERE destination_only),

@@ -72,7 +72,7 @@ BEGIN
         summary := summary || 'The other misses a window.'::text;
     END IF;
     IF cost_saved IS NOT NULL THEN
-        summary := summary || format('Fuel and time together cost %s %s.',
+        summary := summary || format('%s together cost %s %s.', CASE WHEN answer -> 'toll_cost' <> 'null' THEN 'Fuel, time and tolls' ELSE 'Fuel and time' END,
                                      pgeco._rounded(abs(cost_saved), 2), CASE WHEN cost_saved < 0 THEN 'more' ELSE 'less' END);
     END IF;
     RETURN jsonb_build_object(
@@ -98,11 +98,11 @@ BEGIN
         baseline, other || (jsonb_build_object('same_as', other -> 'same_as') || pgeco._compared(answer, other, baseline, parts)));
 END $$;
 
--- The answer with its baselines. Only the rule against short cuts lets a greenest route emit more than the shortest one.
+-- The answer with its baselines. With nothing to spare, only the rule against short cuts lets a greenest route emit more than the shortest one.
 CREATE OR REPLACE FUNCTION pgeco._with_baselines(answer jsonb, baselines jsonb) RETURNS jsonb
 LANGUAGE plpgsql IMMUTABLE AS $$
 BEGIN
-    IF answer @> '{"path": "greenest", "driving": "real", "is_tuned": false}'
+    IF answer @> '{"path": "greenest", "driving": "real", "is_tuned": false, "spare_factor": null}'
        AND (baselines #> '{shortest,co2_saved_kg}')::float8 < -1e-3 AND baselines #> '{shortest,ferry_m}' = answer -> 'ferry_m' THEN
         answer := jsonb_insert(answer, '{notes,0}',
             '"The shortest path emits less, but it cuts through streets where people live, so a heavy truck is kept off it."');

@@ -29,7 +29,7 @@ BEGIN
     -- A timed restriction that is in force when the truck gets there closes its road, or slows it.
     FOR attempt IN 1 .. 100 LOOP
         SELECT sum(penalty) INTO penalties FROM pgeco._priced_steps(plan.trip, plan.steps) HAVING count(*) = cardinality(plan.steps);
-        IF NOT FOUND OR pgeco._trespasses(plan.trip, penalties * pgeco._penalty_cost(plan.trip), plan.origin || plan.via || plan.destination) THEN
+        IF NOT FOUND OR penalties * pgeco._penalty_cost(plan.trip) >= pgeco._trespassing_cost(plan.trip, plan.origin || plan.via || plan.destination) THEN
             RAISE EXCEPTION '% may not drive the line. In the way: %.', (trip.vehicle).truck, pgeco._in_the_way(plan.trip, plan.steps)
                 USING ERRCODE = 'EC006', HINT = replace(pgeco._remedy_for_obstacles(trip), 'another point', 'another line'),
                       DETAIL = json_build_object('in_the_way', pgeco._in_the_way(plan.trip, plan.steps));

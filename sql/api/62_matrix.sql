@@ -35,7 +35,7 @@ $$;
 -- The distance across the box that holds these places.
 CREATE OR REPLACE FUNCTION pgeco._spread_m(places pgeco.snapped[]) RETURNS float8
 LANGUAGE sql STABLE AS $$
-    SELECT coalesce(ST_Length(ST_BoundingDiagonal(ST_Collect(geom))::geography), 0) FROM unnest(places)
+    SELECT coalesce(pgeco._diagonal_m(ST_Collect(geom)), 0) FROM unnest(places)
 $$;
 
 -- The ends of the places from `first` to `last`, numbered by their positions.
@@ -70,7 +70,7 @@ BEGIN
             SELECT o.n AS origin, d.n AS destination, (o.place).distance_m AS origin_snap_m, (d.place).distance_m AS destination_snap_m,
                    CASE WHEN pgeco._is_same_place(o.place, d.place) THEN 0::float8 END AS nothing,
                    (o.level = 2)::integer + (d.level = 2)::integer AS private_ends,
-                   (o.level > 0)::integer + (d.level > 0)::integer AS restricted_ends,
+                   (o.level > 0)::integer + (d.level > 0)::integer + ((d.place).arc_id <@ trip.access_only_arcs IS TRUE)::integer AS restricted_ends,
                    coalesce((o.place).error, (d.place).error) AS error
             FROM o, d OFFSET 0)
         SELECT ROW(c.origin, c.destination, coalesce(nothing, s.length_m) IS NOT NULL,
@@ -138,7 +138,7 @@ CREATE OR REPLACE FUNCTION pgeco._plain_paths_per_call() RETURNS integer
 LANGUAGE sql IMMUTABLE
 RETURN 4000;
 
--- Why each of these cells has no route, where its points are not at fault. It takes a search of the whole network.
+-- Why each of these cells has no route, where its points are not at fault.
 CREATE OR REPLACE FUNCTION pgeco._no_route_errors(trip pgeco._trip, starts pgeco.snapped[], ends pgeco.snapped[], cells pgeco.matrix_cell[])
 RETURNS TABLE (origin integer, destination integer, error text) LANGUAGE sql STABLE AS $$
     WITH unexplained AS (

@@ -36,7 +36,8 @@ BEGIN
             END;
         END LOOP;
     END LOOP;
-END $$;
 
-DROP TYPE IF EXISTS pgeco._stop, pgeco._pace, pgeco._seen, pgeco._mark, pgeco._row, pgeco._candidate, pgeco._baselines, pgeco._piece, pgeco._course;
-DROP TYPE IF EXISTS pgeco._plan, pgeco._layer, pgeco._sum, pgeco._path, pgeco._links, pgeco._end, pgeco._step, pgeco._trip, pgeco._vehicle;
+    -- Named together, types that hold one another need no order. A new database has none.
+    EXECUTE (SELECT coalesce('DROP TYPE ' || string_agg(reltype::regtype::text, ', '), '')
+             FROM pg_class WHERE relnamespace = 'pgeco'::regnamespace AND relkind = 'c' AND relname ~ '^_');
+END $$;

@@ -64,6 +64,9 @@ CREATE TYPE pgeco._trip AS (
     arcs_in_avoided_area int4multirange,
     arcs_on_avoided_ways int4multirange,
     avoid_classes text[],
+    access_only_arcs int4multirange,
+    spared_arcs int4multirange,
+    spared_classes text[],
     via geometry[],
     -- The speeds that a trace shows, by arc id. They take the place of the limits.
     driven_kmh jsonb);
@@ -119,7 +122,25 @@ CREATE TYPE pgeco._links AS (
     sources integer[],
     targets integer[]);
 
--- The best path between two points by their ordinals. `total` is its cost, with its penalties.
+-- A move with what pgeco._priced_moves makes of it.
+CREATE TYPE pgeco._priced_move AS (
+    id integer, from_arc integer, arc_id integer, length_m float8, time_s float8, fuel_l float8,
+    penalty integer, cost float8, search_s float8, search_l float8);
+
+-- An edge of a search's graph, as pgRouting takes it.
+CREATE TYPE pgeco._edge AS (id integer, source integer, target integer, cost float8);
+
+-- The part of the map that a search reads: a box around its origins, and one around its destinations. NULL is all of it.
+CREATE TYPE pgeco._area AS (near_origins geometry, near_destinations geometry);
+
+-- The best path between two points by their ordinals, as the edges of a search. `total` is its cost, with its penalties.
+CREATE TYPE pgeco._trail AS (
+    origin integer,
+    destination integer,
+    total float8,
+    edges integer[]);
+
+-- The same as steps.
 CREATE TYPE pgeco._path AS (
     origin integer,
     destination integer,
@@ -170,6 +191,7 @@ CREATE TYPE pgeco._candidate AS (
     plan pgeco._plan,
     course pgeco._course,
     handicap_l float8,
+    surcharge_l float8,
     time_s float8,
     fuel_l float8);
 

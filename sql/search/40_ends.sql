@@ -66,17 +66,11 @@ BEGIN
     RETURN links;
 END $$;
 
--- The links as edges for pgRouting, which takes its graph as the text of a query.
--- `source_offset` is added to the id of an arc from which a link leads to a destination.
-CREATE OR REPLACE FUNCTION pgeco._links_sql(trip pgeco._trip, links pgeco._links, source_offset integer) RETURNS text
-LANGUAGE plpgsql STABLE SET extra_float_digits = 3 AS $$
-BEGIN
-    RETURN (
-        SELECT format('SELECT * FROM unnest(%L::integer[], %L::integer[], %L::integer[], %L::float8[])',
-                      array_agg(pgeco._link_ids() + p.seq),
-                      array_agg(CASE WHEN link.source > 0 THEN link.source + source_offset ELSE link.source END), array_agg(link.target),
-                      array_agg(CASE WHEN link.move_id = 0 THEN 0 ELSE p.cost + p.penalty * pgeco._penalty_cost(trip) END))
-        FROM pgeco._priced_steps(trip, links.steps) p
-        JOIN ROWS FROM (unnest(links.sources), unnest(links.targets), unnest(links.steps)) WITH ORDINALITY link (source, target)
-            ON link.ordinality = p.seq);
-END $$;
+CREATE OR REPLACE FUNCTION pgeco._link_edges(trip pgeco._trip, links pgeco._links) RETURNS SETOF pgeco._edge
+LANGUAGE sql STABLE AS $$
+    SELECT pgeco._link_ids() + p.seq, link.source, link.target,
+           CASE WHEN link.move_id = 0 THEN 0 ELSE p.cost + p.penalty * pgeco._penalty_cost(trip) END
+    FROM pgeco._priced_steps(trip, links.steps) p
+    JOIN ROWS FROM (unnest(links.sources), unnest(links.targets), unnest(links.steps)) WITH ORDINALITY link (source, target)
+        ON link.ordinality = p.seq
+$$;

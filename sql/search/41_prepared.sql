@@ -1,5 +1,5 @@
 -- Prepared searches. A layer is a contraction hierarchy over the moves, for one truck and path; pgeco/search/prepare.py
--- makes it. A search gives pgr_dijkstra only the shortcuts above its ends. docs/maintainer/architecture.md has a figure.
+-- makes it. It holds only the top of the hierarchy, above the cells. docs/maintainer/architecture.md has a figure.
 
 -- The two knots around a value, and the weight of the second. NULLs if it lies outside them. No knots fit any value.
 CREATE OR REPLACE FUNCTION pgeco._between_knots(knots float8[], value float8, OUT low integer, OUT high integer, OUT weight float8)
@@ -20,8 +20,8 @@ END $$;
 CREATE OR REPLACE FUNCTION pgeco._layer_for(trip pgeco._trip) RETURNS pgeco._layer
 LANGUAGE plpgsql STABLE AS $$
 DECLARE
-    -- The tuned layer only suggests paths to a time limit or a trade-off. It is too coarse for the cheapest path.
-    wanted text := CASE WHEN trip.path = 'greenest' AND trip.time_price_l_per_s > 0 THEN 'tuned' ELSE trip.path END;
+    wanted text := CASE WHEN trip.path NOT IN ('greenest', 'cheapest') THEN trip.path
+                        WHEN trip.time_price_l_per_s > 0 THEN 'tuned' ELSE 'greenest' END;
     stored pgeco.prepared;
     load record;
     price record;
@@ -57,45 +57,55 @@ BEGIN
                              (price.high - 1) * row_length + load.low, (price.high - 1) * row_length + load.high];
     layer.weights := ARRAY[(1 - price.weight) * (1 - load.weight), (1 - price.weight) * load.weight,
                            price.weight * (1 - load.weight), price.weight * load.weight];
-    layer.is_looser := stored.condition_levels <> coalesce(trip.condition_levels, '{}') OR pgeco._has_setting_that(trip, 'closes roads');
+    layer.is_looser := stored.condition_levels <> coalesce(trip.condition_levels, '{}')
+        OR pgeco._has_setting_that(trip, 'closes roads') OR pgeco._has_setting_that(trip, 'adds to some costs');
     RETURN layer;
 END $$;
 
--- The prices of time at which the trip's tuned layer was priced, or NULL if it has none.
-CREATE OR REPLACE FUNCTION pgeco._tuned_prices(trip pgeco._trip) RETURNS float8[]
-LANGUAGE sql STABLE AS $$
-    SELECT time_prices_l_per_s FROM pgeco.prepared
-    WHERE network = trip.network AND id = (pgeco._layer_for(pgeco._at_price(trip, 1e-6))).id
-$$;
+-- The members of the cells that these arcs lie in, and the upper ones among them. Ids below 1 are no arcs.
+CREATE OR REPLACE FUNCTION pgeco._cells_of(ids integer[], OUT arc_ids integer[], OUT upper_arcs integer[])
+LANGUAGE plpgsql STABLE SET plan_cache_mode = force_generic_plan AS $$
+BEGIN
+    WITH own AS MATERIALIZED (
+        SELECT c.*
+        FROM (SELECT DISTINCT (SELECT cells[(id - 1) % 128 + 1] FROM ranking WHERE block = (id - 1) / 128) AS cell_id
+              FROM unnest(ids) id WHERE id > 0) listed,
+             LATERAL (SELECT * FROM cells WHERE cells.id = cell_id OFFSET 0) c)
+    SELECT ARRAY(SELECT unnest(own.arc_ids) FROM own), ARRAY(SELECT unnest(own.upper_arcs) FROM own) INTO arc_ids, upper_arcs;
+END $$;
 
--- Every shortcut that can be reached by climbing from these arcs: forwards or backwards.
+-- Every shortcut that can be reached by climbing from these arcs: forwards (1) or backwards (-1).
 -- Each has the cost that its layer gives at the trip's load and price, and the truck is not too heavy for it.
+-- From an arc beyond the box there is only an edge to the outside.
 -- Backwards, each arc that is reached also has a row of id 0, as a path may begin its descent there.
 CREATE OR REPLACE FUNCTION pgeco._shortcuts_above(
-    layer pgeco._layer, arc_ids integer[], forwards boolean, checked_kg real, penalty_cost float8)
+    layer pgeco._layer, arc_ids integer[], direction integer, box geometry, checked_kg real, penalty_cost float8)
 RETURNS TABLE (id integer, low integer, high integer, cost float8) LANGUAGE sql STABLE AS $$
     WITH RECURSIVE own AS NOT MATERIALIZED (
-        SELECT *, CASE WHEN forwards THEN 1 ELSE upward + 1 END AS first, CASE WHEN forwards THEN upward ELSE cardinality(heads) END AS last
-        FROM shortcuts s WHERE s.layer = ($1).id
+        SELECT *, (ST_Point(lon, lat, 4326) @ box) IS NOT FALSE AS is_near FROM shortcuts s WHERE s.layer = ($1).id AND s.direction = $3
     ), reached (arc_id) AS (
         SELECT unnest(arc_ids)
         UNION
-        SELECT unnest(CASE WHEN forwards THEN s.next_up ELSE s.next_down END)
-        FROM reached, LATERAL (SELECT * FROM own WHERE own.arc_id = reached.arc_id OFFSET 0) s
+        SELECT unnest(heads) FROM reached, LATERAL (SELECT heads FROM own WHERE own.arc_id = reached.arc_id AND is_near OFFSET 0) s
+    ), found AS MATERIALIZED (
+        SELECT s.* FROM reached, LATERAL (SELECT * FROM own WHERE own.arc_id = reached.arc_id OFFSET 0) s
     ), listed AS (
-        SELECT generate_series(1 - first_id - first, 1 - first_id - last, -1) AS id, s.arc_id, unnest(heads[first:last]) AS head,
-               unnest(costs[($1).cost_rows[1]:($1).cost_rows[1]][first:last]) AS cost_1,
-               unnest(CASE WHEN ($1).weights[2] > 0 THEN costs[($1).cost_rows[2]:($1).cost_rows[2]][first:last] END) AS cost_2,
-               unnest(CASE WHEN ($1).weights[3] > 0 THEN costs[($1).cost_rows[3]:($1).cost_rows[3]][first:last] END) AS cost_3,
-               unnest(CASE WHEN ($1).weights[4] > 0 THEN costs[($1).cost_rows[4]:($1).cost_rows[4]][first:last] END) AS cost_4,
-               unnest(penalties[first:last]) AS penalty, unnest(maxweights_kg[first:last]) AS maxweight_kg
-        FROM reached, LATERAL (SELECT * FROM own WHERE own.arc_id = reached.arc_id OFFSET 0) s)
+        SELECT generate_series(-first_id, 1 - first_id - cardinality(heads), -1) AS id, arc_id, unnest(heads) AS head,
+               unnest(costs[($1).cost_rows[1]:($1).cost_rows[1]]) AS cost_1,
+               unnest(CASE WHEN ($1).weights[2] > 0 THEN costs[($1).cost_rows[2]:($1).cost_rows[2]] END) AS cost_2,
+               unnest(CASE WHEN ($1).weights[3] > 0 THEN costs[($1).cost_rows[3]:($1).cost_rows[3]] END) AS cost_3,
+               unnest(CASE WHEN ($1).weights[4] > 0 THEN costs[($1).cost_rows[4]:($1).cost_rows[4]] END) AS cost_4,
+               unnest(penalties) AS penalty, unnest(maxweights_kg) AS maxweight_kg
+        FROM found WHERE is_near)
+    -- Each subquery is read once, and not for each row.
     SELECT id, arc_id, head,
-           ($1).weights[1] * cost_1 + coalesce(($1).weights[2] * cost_2, 0) + coalesce(($1).weights[3] * cost_3, 0)
-               + coalesce(($1).weights[4] * cost_4, 0) + coalesce(penalty * penalty_cost, 0)
+           (SELECT ($1).weights[1]) * cost_1 + coalesce((SELECT ($1).weights[2]) * cost_2, 0) + coalesce((SELECT ($1).weights[3]) * cost_3, 0)
+               + coalesce((SELECT ($1).weights[4]) * cost_4, 0) + coalesce(penalty * penalty_cost, 0)
     FROM listed WHERE (maxweight_kg < checked_kg) IS NOT TRUE
     UNION ALL
-    SELECT 0, arc_id, arc_id, 0 FROM reached WHERE NOT forwards
+    SELECT pgeco._outside(), arc_id, pgeco._outside(), 0 FROM found WHERE NOT is_near
+    UNION ALL
+    SELECT 0, arc_id, arc_id, 0 FROM reached WHERE $3 < 0
 $$;
 
 -- What the shortcut with this id, which is below zero, is made of: moves and shorter shortcuts, in driving order.
@@ -105,11 +115,11 @@ LANGUAGE sql STABLE AS $$
     FROM shortcut_parts p WHERE p.layer = layer_id AND p.block = -shortcut / 64 OFFSET 0
 $$;
 
--- What a layer is made from: the open moves with their prices for one path, payload and price of time, as five binary arrays.
+-- What a layer is made from: the open moves onto a run of arcs, priced for one path, payload and price of time, as four binary arrays.
 -- Limits and conditions are those of the layer's lightest load, so that nothing is closed which some load may use.
 CREATE OR REPLACE FUNCTION pgeco._layer_prices(
     network text, truck text, traffic text, lightest_kg float8, path text, payload_kg float8, time_price_l_per_s float8,
-    OUT moves bytea, OUT condition_levels integer[], OUT condition_kmh float8[])
+    first_arc integer, last_arc integer, OUT moves bytea, OUT condition_levels integer[], OUT condition_kmh float8[])
 LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off AS $$
 DECLARE
     trip pgeco._trip := pgeco._trip_of(network, truck, lightest_kg, path, 'dynamic', jsonb_build_object('traffic', traffic));
@@ -119,9 +129,9 @@ BEGIN
     trip.vehicle := v;
     trip.time_price_l_per_s := time_price_l_per_s;
     trip := pgeco._searched(trip);
-    SELECT array_send(array_agg(id)) || array_send(array_agg(penalty)) || array_send(array_agg(length_m::real))
-           || array_send(array_agg(search_s::real)) || array_send(array_agg(search_l::real))
-    INTO moves FROM pgeco._priced_network(trip);
+    SELECT array_send(array_agg(id)) || array_send(array_agg(penalty))
+           || array_send(array_agg(length_m::real)) || array_send(array_agg(cost::real))
+    INTO moves FROM pgeco._priced_network(trip, first_arc, last_arc);
     condition_levels := coalesce(trip.condition_levels, '{}');
     condition_kmh := coalesce(trip.condition_kmh, '{}');
 END $$;

@@ -1,57 +1,4 @@
--- Finding paths with pgr_dijkstra: over a prepared layer if there is one, and otherwise over every move.
-
--- The graph of a search, as the text that pgRouting takes.
-CREATE OR REPLACE FUNCTION pgeco._graph_sql(trip pgeco._trip, layer pgeco._layer, links pgeco._links) RETURNS text
-LANGUAGE plpgsql STABLE SET extra_float_digits = 3 AS $$
-DECLARE
-    -- Added to an arc's id on the way down. A search then never climbs again, which matters when it has many destinations.
-    descending CONSTANT integer := 1000000000;
-BEGIN
-    IF layer.id IS NULL THEN
-        RETURN format(
-            'SELECT id, from_arc AS source, arc_id AS target, cost + penalty * %L::float8 AS cost
-             FROM pgeco._priced_network(%L) UNION ALL ',
-            pgeco._penalty_cost(trip), trip) || pgeco._links_sql(trip, links, 0);
-    END IF;
-    RETURN format(
-        'SELECT id, low AS source, high AS target, cost FROM pgeco._shortcuts_above(%1$L, %2$L, true, %4$L, %5$L) UNION ALL
-         SELECT id, CASE id WHEN 0 THEN high ELSE high + %6$s END, low + %6$s, cost
-         FROM pgeco._shortcuts_above(%1$L, %3$L, false, %4$L, %5$L) UNION ALL ',
-        layer,
-        ARRAY(SELECT arc_id FROM unnest(links.targets) arc_id WHERE arc_id > 0),
-        ARRAY(SELECT arc_id FROM unnest(links.sources) arc_id WHERE arc_id > 0),
-        (trip.vehicle).checked_kg, pgeco._penalty_cost(trip), descending) || pgeco._links_sql(trip, links, descending);
-END $$;
-
--- pgRouting's functions are volatile, so they would read a graph as it is now, and not as the caller's snapshot has it.
--- This opens a cursor on the graph, which keeps that snapshot, and returns a query for pgRouting that empties the cursor.
-CREATE OR REPLACE FUNCTION pgeco._in_this_snapshot(graph_sql text) RETURNS text
-LANGUAGE plpgsql STABLE AS $$
-DECLARE
-    edges refcursor := NULL;  -- The server then picks a name that is free.
-BEGIN
-    OPEN edges NO SCROLL FOR EXECUTE graph_sql;
-    RETURN format('SELECT * FROM pgeco._fetched_edges(%L)', edges);
-END $$;
-
-CREATE OR REPLACE FUNCTION pgeco._fetched_edges(edges refcursor) RETURNS TABLE (id integer, source integer, target integer, cost float8)
-LANGUAGE plpgsql AS $$
-BEGIN
-    RETURN QUERY EXECUTE format('FETCH ALL FROM %I', edges);
-    CLOSE edges;
-END $$;
-
--- The edges of the best path from each origin to each destination that it can reach, in the order of `seq`.
--- pgRouting's path_seq will not do: since 3.8 it starts again after an edge whose id is below zero.
-CREATE OR REPLACE FUNCTION pgeco._dijkstra(graph_sql text, origins pgeco._end[], destinations pgeco._end[])
-RETURNS TABLE (origin integer, destination integer, seq integer, edge integer, cost float8)
-LANGUAGE sql STABLE AS $$
-    SELECT pgeco._ordinal(d.start_vid), pgeco._ordinal(d.end_vid), d.seq, d.edge::integer, d.cost
-    FROM pgr_dijkstra(pgeco._in_this_snapshot(graph_sql),
-                      ARRAY(SELECT DISTINCT pgeco._origin_vertex(ordinal) FROM unnest(origins)),
-                      ARRAY(SELECT DISTINCT pgeco._destination_vertex(ordinal) FROM unnest(destinations))) d
-    WHERE d.node <> d.end_vid AND d.edge <> 0
-$$;
+-- A trip's best path as steps: over a prepared layer if there is one, and otherwise over single moves.
 
 -- The steps that these edges stand for, in order.
 CREATE OR REPLACE FUNCTION pgeco._steps_of(edges integer[], layer pgeco._layer, links pgeco._links) RETURNS pgeco._step[]
@@ -75,30 +22,28 @@ LANGUAGE plpgsql STABLE AS $$
 BEGIN
     RETURN (SELECT count(*) = cardinality(steps)
                    AND coalesce(sum(penalty) FILTER (WHERE (steps[seq]).move_id IS DISTINCT FROM 0), 0) = floor(total / pgeco._penalty_cost(trip))
-            FROM pgeco._priced_steps(trip, steps));
+            FROM pgeco._priced_steps(pgeco._off_surcharged_roads(trip), steps));
 END $$;
 
--- The best path from each origin to each destination that it can reach.
-CREATE OR REPLACE FUNCTION pgeco._best_paths(trip pgeco._trip, origins pgeco._end[], destinations pgeco._end[])
-RETURNS SETOF pgeco._path LANGUAGE plpgsql STABLE SET work_mem = '128MB' SET plan_cache_mode = force_generic_plan AS $$
+-- The best path from each origin to each destination that it can reach for less than `too_dear`.
+CREATE OR REPLACE FUNCTION pgeco._best_paths(
+    trip pgeco._trip, origins pgeco._end[], destinations pgeco._end[], too_dear float8 DEFAULT 'Infinity')
+RETURNS pgeco._path[] LANGUAGE plpgsql STABLE SET work_mem = '128MB' SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
     searched pgeco._trip := pgeco._searched(trip);
     layer pgeco._layer := pgeco._layer_for(trip);
     links pgeco._links := pgeco._links_of(origins, destinations);
-    graph_sql text;
     paths pgeco._path[];
 BEGIN
     LOOP
-        graph_sql := pgeco._graph_sql(searched, layer, links);
         paths := ARRAY(
-            SELECT ROW(d.origin, d.destination, sum(d.cost), pgeco._steps_of(array_agg(d.edge ORDER BY d.seq), layer, links))::pgeco._path
-            FROM pgeco._dijkstra(graph_sql, origins, destinations) d
-            GROUP BY d.origin, d.destination);
+            SELECT ROW(origin, destination, total, pgeco._steps_of(edges, layer, links))::pgeco._path
+            FROM unnest(pgeco._best_trails(searched, layer, origins, destinations, links, too_dear)));
         EXIT WHEN layer.is_looser IS NOT TRUE;
         EXIT WHEN NOT EXISTS (SELECT FROM unnest(paths) p WHERE NOT pgeco._holds(searched, p.steps, p.total));
         layer := NULL;
     END LOOP;
-    RETURN QUERY SELECT * FROM unnest(paths);
+    RETURN paths;
 END $$;
 
 CREATE OR REPLACE FUNCTION pgeco._level_at(trip pgeco._trip, place pgeco.snapped) RETURNS integer
@@ -107,15 +52,12 @@ LANGUAGE sql STABLE AS $$
 $$;
 
 -- A trip may enter private roads once for each of its points that lies on one, and never just to get through.
-CREATE OR REPLACE FUNCTION pgeco._trespasses(trip pgeco._trip, total float8, places pgeco.snapped[]) RETURNS boolean
-LANGUAGE plpgsql STABLE AS $$
-DECLARE
-    entries float8 := floor(total / pgeco._penalty_cost(trip) / pgeco._private_penalty());
+-- This is the least cost of a path that enters them more often.
+CREATE OR REPLACE FUNCTION pgeco._trespassing_cost(trip pgeco._trip, places pgeco.snapped[]) RETURNS float8
+LANGUAGE plpgsql STABLE SET plan_cache_mode = force_generic_plan AS $$
 BEGIN
-    IF entries = 0 THEN
-        RETURN false;
-    END IF;
-    RETURN entries > (SELECT count(*) FROM unnest(places) place WHERE pgeco._level_at(trip, place) = 2);
+    RETURN (1 + count(*)) * pgeco._private_penalty() * pgeco._penalty_cost(trip)
+    FROM unnest(places) place, LATERAL (SELECT level FROM pgeco._arcs_for(trip) WHERE id = place.arc_id OFFSET 0) a WHERE level = 2;
 END $$;
 
 -- A path followed by the next leg, whose first step only carries on along the same arc.
@@ -170,8 +112,7 @@ BEGIN
         destinations := CASE WHEN n < cardinality(places) THEN pgeco._passing_ends(places[n])
                              ELSE pgeco._ends_at(plan.destination, 1, false) END;
         -- A leg that only carries on from a point has not entered the road that the point is on.
-        legs := ARRAY(SELECT leg FROM pgeco._best_paths(trip, origins, destinations) leg
-                      WHERE NOT pgeco._trespasses(trip, leg.total, places[CASE n WHEN 2 THEN 1 ELSE n END : n]));
+        legs := pgeco._best_paths(trip, origins, destinations, pgeco._trespassing_cost(trip, places[CASE n WHEN 2 THEN 1 ELSE n END : n]));
         IF n = 2 THEN
             best := legs;
         ELSE

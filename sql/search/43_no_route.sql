@@ -1,13 +1,14 @@
 -- Saying why there is no route.
 
--- Every move, at a cost that counts how many rules it breaks. Trespassing counts for more than the rest.
-CREATE OR REPLACE FUNCTION pgeco._moves_by_rules_broken(trip pgeco._trip)
-RETURNS TABLE (id integer, source integer, target integer, cost float8) LANGUAGE sql STABLE AS $$
+-- The moves onto these arcs, or with NULL all, at a cost that counts how many rules each breaks. Trespassing counts for most.
+CREATE OR REPLACE FUNCTION pgeco._moves_by_rules_broken(trip pgeco._trip, arc_ids integer[])
+RETURNS SETOF pgeco._edge LANGUAGE sql STABLE AS $$
     SELECT m.id, m.from_arc, m.to_arc, a.length_m + CASE
                WHEN a.level = 2 OR trip.is_real AND m.on_the_spot THEN 1e9
                WHEN a.closure IS NOT NULL OR trip.condition_levels[pgeco._reading(trip, m.condition_id, m.to_arc)] = 3 THEN 1e6
                ELSE 0 END
     FROM moves m JOIN pgeco._arcs_for(trip) a ON a.id = m.to_arc
+    WHERE arc_ids IS NULL OR a.id = ANY (arc_ids)
 $$;
 
 -- What stands in the way of a path.
@@ -33,36 +34,50 @@ END $$;
 CREATE OR REPLACE FUNCTION pgeco._obstacles_between(
     trip pgeco._trip, origins pgeco._end[], destinations pgeco._end[], from_ordinals integer[], to_ordinals integer[])
 RETURNS TABLE (origin integer, destination integer, total float8, words text) LANGUAGE plpgsql STABLE
-SET extra_float_digits = 3 SET work_mem = '128MB' SET enable_mergejoin = off SET max_parallel_workers_per_gather = 0 AS $$
+SET plan_cache_mode = force_custom_plan SET work_mem = '128MB' SET enable_mergejoin = off SET max_parallel_workers_per_gather = 0 AS $$
 DECLARE
     links pgeco._links := pgeco._links_of(origins, destinations);
-    graph_sql text;
     pairs_sql text := format(
         'SELECT pgeco._origin_vertex(o) AS source, pgeco._destination_vertex(d) AS target FROM unnest(%L::integer[], %L::integer[]) pair (o, d)',
         from_ordinals, to_ordinals);
+    has_private_end boolean := EXISTS (
+        SELECT FROM unnest(origins || destinations) e, LATERAL (SELECT level FROM pgeco._arcs_for(trip) WHERE id = e.arc_id OFFSET 0) a WHERE level = 2);
+    area pgeco._area;
+    inside record;
+    edges refcursor;
+    trails pgeco._trail[];
 BEGIN
-    SELECT format('SELECT * FROM pgeco._moves_by_rules_broken(%L) UNION ALL SELECT * FROM unnest(%L::integer[], %L::integer[], %L::integer[], %L::float8[])',
-                  trip, array_agg(pgeco._link_ids() + n), array_agg(links.sources[n]), array_agg(links.targets[n]),
-                  array_agg(CASE WHEN a.closure IS NULL THEN 0 ELSE 1e6 END))
-    INTO graph_sql
-    FROM generate_subscripts(links.steps, 1) n,
-         LATERAL (SELECT closure FROM pgeco._arcs_for(trip) WHERE id = (links.steps[n]).arc_id OFFSET 0) a;
+    FOREACH area IN ARRAY pgeco._widening(trip, pgeco._area_of(origins, destinations), 1000, 3) LOOP
+        inside := pgeco._arcs_in(trip, area);
+        edges := NULL;
+        OPEN edges NO SCROLL FOR
+            SELECT * FROM pgeco._moves_by_rules_broken(trip, inside.arc_ids)
+            UNION ALL SELECT * FROM pgeco._border_edges(inside.border_ids)
+            UNION ALL
+            SELECT pgeco._link_ids() + n, links.sources[n], links.targets[n], CASE WHEN a.closure IS NULL THEN 0 ELSE 1e6 END
+            FROM generate_subscripts(links.steps, 1) n,
+                 LATERAL (SELECT closure FROM pgeco._arcs_for(trip) WHERE id = (links.steps[n]).arc_id OFFSET 0) a;
+        trails := ARRAY(
+            SELECT ROW(pgeco._ordinal(d.start_vid), pgeco._ordinal(d.end_vid), sum(d.cost),
+                       array_agg(d.edge::integer ORDER BY d.seq) FILTER (WHERE d.cost >= 1e6 OR d.edge >= pgeco._outside()))::pgeco._trail
+            FROM pgr_dijkstra(pgeco._graph_in(edges), pairs_sql) d
+            WHERE d.node <> d.end_vid
+            GROUP BY d.start_vid, d.end_vid);
+        -- A path that breaks a rule though it may take the outside has met what shuts an end in. The end's own private road does not.
+        EXIT WHEN NOT EXISTS (
+            SELECT FROM unnest(trails) t
+            WHERE pgeco._outside() = ANY (t.edges) AND t.total::numeric % 1e9 < 1e6 AND (t.total < 1e9 OR has_private_end));
+    END LOOP;
     RETURN QUERY
-    WITH found AS (
-        SELECT pgeco._ordinal(d.start_vid) AS o, pgeco._ordinal(d.end_vid) AS d, sum(d.cost) AS total,
-               array_agg(d.edge::integer ORDER BY d.seq) FILTER (WHERE d.cost >= 1e6 OR d.edge > pgeco._link_ids()) AS suspects
-        FROM pgr_dijkstra(pgeco._in_this_snapshot(graph_sql), pairs_sql) d
-        WHERE d.node <> d.end_vid
-        GROUP BY 1, 2)
     SELECT o, d, found.total,
            CASE WHEN suspects IS NULL AND EXISTS (
                     SELECT FROM (SELECT arc_id FROM unnest(origins) WHERE ordinal = o UNION SELECT arc_id FROM unnest(destinations) WHERE ordinal = d) e
                     JOIN arcs a ON a.id = e.arc_id WHERE a.at_edge)
                 THEN 'the edge of the map, where the road runs one way only'
                 WHEN suspects IS NULL THEN 'the lack of a place to turn round'
-                ELSE pgeco._in_the_way(trip, pgeco._steps_of(suspects, NULL, links)) END
+                ELSE pgeco._in_the_way(trip, pgeco._steps_of(array_remove(suspects, pgeco._outside()), NULL, links)) END
     FROM unnest(from_ordinals, to_ordinals) pair (o, d)
-    LEFT JOIN found USING (o, d);
+    LEFT JOIN unnest(trails) found (o, d, total, suspects) USING (o, d);
 END $$;
 
 CREATE OR REPLACE FUNCTION pgeco._no_route_words(trip pgeco._trip, origin pgeco.snapped, destination pgeco.snapped, in_the_way text)

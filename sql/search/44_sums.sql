@@ -22,14 +22,18 @@ CREATE OR REPLACE FUNCTION pgeco._path_sums(trip pgeco._trip, layer pgeco._layer
 RETURNS pgeco._sum[] LANGUAGE plpgsql STABLE AS $$
 DECLARE
     links pgeco._links := pgeco._links_of(origins, destinations);
-    graph_sql text := pgeco._graph_sql(pgeco._searched(trip), layer, links);
+    trails pgeco._trail[];
 BEGIN
     IF origins = '{}' OR destinations = '{}' THEN
         RETURN '{}';
     END IF;
+    trails := pgeco._best_trails(pgeco._searched(trip), layer, origins, destinations, links);
+    IF layer.is_looser THEN
+        trip := pgeco._off_surcharged_roads(trip);
+    END IF;
     RETURN ARRAY(
         WITH RECURSIVE found AS MATERIALIZED (
-            SELECT * FROM pgeco._dijkstra(graph_sql, origins, destinations)
+            SELECT origin, destination, total, unnest(edges) AS edge FROM unnest(trails)
         ), noted AS MATERIALIZED (
             SELECT from_arc, arc_id, min(warning) AS warning FROM (
                 SELECT from_arc, arc_id, warning FROM pgeco._conditional_warnings(trip)
@@ -66,7 +70,7 @@ BEGIN
                    sum(penalty)::integer AS penalty, bool_and(is_open) AS is_open, sum(regained_l) AS regained_l, min(warning) AS warning
             FROM nested JOIN of_own_moves own ON own.edge = nested.inner_edge GROUP BY nested.edge)
         SELECT ROW(origin, destination, sum(length_m), sum(time_s), sum(fuel_l), sum(penalty),
-                   bool_and(is_open) AND sum(penalty) = floor(sum(cost) / pgeco._penalty_cost(trip)),
+                   bool_and(is_open) AND sum(penalty) = floor(min(total) / pgeco._penalty_cost(trip)),
                    sum(regained_l), min(warning))::pgeco._sum
         FROM found JOIN of_edge USING (edge) GROUP BY origin, destination);
 END $$;

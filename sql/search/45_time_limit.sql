@@ -1,4 +1,4 @@
--- The least CO2 within a time limit. A price on time adds to the engine's friction term, so the search for any
+-- The least CO2 within a time limit, under steady driving. A price on time adds to the engine's friction term, so the search for any
 -- price is an ordinary one. Each price yields a path to try, and a lower bound (the Lagrangian dual).
 
 -- The price of time at which the truck would choose this speed on the flat.
@@ -63,11 +63,8 @@ DECLARE
     candidate pgeco._plan := pgeco._found(placed, pgeco._flat_out(trip));
     limit_s float8 := (1 + pgeco._number(trip, 'within_pct') / 100) * (pgeco._spent(candidate.trip, candidate.steps)).time_s;
     tuned pgeco._trip;
-    close_enough float8 := CASE WHEN trip.is_real AND NOT trip.is_exact THEN 5e-4 ELSE 1e-5 END;
+    close_enough CONSTANT float8 := 1e-5;
     tried text[] := '{}';  -- Several prices find the same path.
-    -- A prepared search is close to the best only at these prices, so they come first, and only they give a bound.
-    knots float8[] := pgeco._tuned_prices(trip);
-    knot float8;
     price float8;
     bound_l float8 := spent.fuel_l;
     best_l float8 := 'Infinity';
@@ -95,17 +92,13 @@ BEGIN
             END IF;
             EXIT WHEN best_l <= bound_l + close_enough * abs(bound_l) OR too_low > 0.99 * enough OR attempt = 14;
 
-            knot := (SELECT min(each) FROM unnest(knots) each WHERE each > too_low AND each < enough);
             trip.time_price_l_per_s := CASE
-                WHEN knot IS NOT NULL THEN knot
                 WHEN price > too_low AND price < enough THEN price
                 WHEN enough < 'Infinity' THEN (too_low + enough) / 2
                 ELSE 4 * greatest(too_low, (trip.vehicle).friction_l_per_s) END;
             candidate := pgeco._found(placed, trip);
             spent := pgeco._spent(candidate.trip, candidate.steps);
-            IF knots IS NULL OR knot IS NOT NULL THEN
-                bound_l := greatest(bound_l, spent.fuel_l + trip.time_price_l_per_s * (spent.time_s - limit_s));
-            END IF;
+            bound_l := greatest(bound_l, spent.fuel_l + trip.time_price_l_per_s * (spent.time_s - limit_s));
             IF spent.time_s > limit_s THEN
                 too_low := trip.time_price_l_per_s;
             ELSE

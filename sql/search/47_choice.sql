@@ -61,6 +61,17 @@ CREATE OR REPLACE FUNCTION pgeco._has_candidates(placed pgeco._plan) RETURNS boo
 LANGUAGE sql IMMUTABLE
 RETURN (placed.trip).is_real AND (placed.trip).path IN ('greenest', 'cheapest', 'fastest') AND NOT pgeco._stays(placed);
 
+-- What the roads to spare and the tolls add to a path's cost, in the unit of the trip's own search.
+CREATE OR REPLACE FUNCTION pgeco._surcharge(trip pgeco._trip, steps pgeco._step[]) RETURNS float8
+LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    IF NOT trip.options ?| '{spare,toll_per_km}' THEN
+        RETURN 0;
+    END IF;
+    RETURN (SELECT sum(cost) FROM pgeco._priced_steps(trip, steps))
+           - (SELECT sum(cost) FROM pgeco._priced_steps(pgeco._without_surcharges(trip), steps));
+END $$;
+
 -- A study has `searched` for the two paths itself.
 CREATE OR REPLACE FUNCTION pgeco._baselines_of(placed pgeco._plan, searched pgeco._baselines DEFAULT NULL) RETURNS pgeco._baselines
 LANGUAGE plpgsql STABLE AS $$
@@ -68,6 +79,7 @@ DECLARE
     found pgeco._baselines := searched;
     rival pgeco._plan;
     rival_s float8;
+    own_s float8;
 BEGIN
     IF searched IS NULL THEN
         found.fastest := pgeco._found(placed, pgeco._as_baseline(placed.trip, 'fastest'));
@@ -76,8 +88,9 @@ BEGIN
     found.shortest_cuts_through := pgeco._cuts_through(placed.trip, (found.shortest).steps, (found.fastest).steps);
     IF (found.shortest).steps <> (found.fastest).steps AND NOT found.shortest_cuts_through THEN
         rival := pgeco._driven_as(found.shortest, (found.fastest).trip);
-        rival_s := (pgeco._spent(rival.trip, rival.steps)).time_s;
-        IF rival_s < (pgeco._spent((found.fastest).trip, (found.fastest).steps)).time_s AND pgeco._is_lawful(rival.trip, rival.steps) THEN
+        rival_s := (pgeco._spent(rival.trip, rival.steps)).time_s + pgeco._surcharge(rival.trip, rival.steps);
+        own_s := (pgeco._spent((found.fastest).trip, (found.fastest).steps)).time_s + pgeco._surcharge((found.fastest).trip, (found.fastest).steps);
+        IF rival_s < own_s AND pgeco._is_lawful(rival.trip, rival.steps) THEN
             found.fastest := rival;
         END IF;
     END IF;
@@ -94,6 +107,7 @@ BEGIN
     plan.follows := CASE plan.steps WHEN (baselines.fastest).steps THEN 'fastest' WHEN (baselines.shortest).steps THEN 'shortest' END;
     candidate.plan := pgeco._driven_as(plan, trip);
     candidate.course := pgeco._course_of((candidate.plan).trip, plan.steps);
+    candidate.surcharge_l := pgeco._surcharge((candidate.plan).trip, plan.steps);
     candidate.handicap_l := 0;
     IF plan.follows IS NULL AND NOT trip.is_exact THEN
         candidate.handicap_l := pgeco._luck_l(trip, plan.steps, (baselines.fastest).steps);
@@ -128,7 +142,7 @@ BEGIN
     RETURN rivals;
 END $$;
 
--- The candidate at a price of time, with what its drive then takes. Its fuel includes a ferry's: see _ferry_l.
+-- The candidate at a price of time, with what its drive then takes. Its fuel includes its surcharge, and a ferry's.
 CREATE OR REPLACE FUNCTION pgeco._tried(candidate pgeco._candidate, price_l_per_s float8) RETURNS pgeco._candidate
 LANGUAGE plpgsql IMMUTABLE AS $$
 DECLARE
@@ -139,6 +153,7 @@ BEGIN
     plan.trip := trip;
     candidate.plan := plan;
     SELECT * INTO candidate.time_s, candidate.fuel_l FROM pgeco._sum_of(pgeco._within_battery(trip.vehicle, trip.start_charge_pct, pieces));
+    candidate.fuel_l := candidate.fuel_l + coalesce(candidate.surcharge_l, 0);
     IF (candidate.course).aboard IS NOT NULL THEN
         candidate.fuel_l := candidate.fuel_l + pgeco._ferry_l(
             trip.vehicle, (SELECT sum(to_m - from_m) FROM unnest(pieces) WHERE (candidate.course).aboard[stretch]));

@@ -134,71 +134,12 @@ BEGIN
     RETURN CASE WHEN cardinality(points) > 0 THEN points END;
 END $$;
 
-CREATE OR REPLACE FUNCTION pgeco._avoided_area(options jsonb) RETURNS geometry
-LANGUAGE plpgsql STABLE AS $$
-DECLARE
-    areas geometry[] := ARRAY(
-        SELECT (ST_Dump(pgeco._geometry_option('avoid', area))).geom FROM pgeco._listed(options -> 'avoid') area);
-    area geometry;
-BEGIN
-    FOREACH area IN ARRAY areas LOOP
-        IF ST_Dimension(area) <> 2 THEN
-            RAISE EXCEPTION 'avoid holds a %, which is no area.', lower(GeometryType(area))
-                USING ERRCODE = 'EC001', HINT = 'Give polygons. ST_Buffer makes one around a point or a line.';
-        ELSIF NOT area @ ST_MakeEnvelope(-180, -90, 180, 90, 4326) THEN
-            RAISE EXCEPTION 'avoid holds %, which is not in degrees.', left(ST_AsText(area), 60)
-                USING ERRCODE = 'EC001', HINT = 'Check its SRID, and that x is longitude and y latitude.';
-        END IF;
-    END LOOP;
-    RETURN (SELECT ST_Collect(ST_MakeValid(part)) FROM unnest(areas) part);
-END $$;
-
-CREATE OR REPLACE FUNCTION pgeco._arcs_touching(area geometry) RETURNS int4multirange
-LANGUAGE sql STABLE AS $$
-    SELECT range_agg(int4range(a.id, a.id + 1)) FROM ST_Dump(area) part JOIN arcs a ON ST_Intersects(part.geom, a.geom)
-$$;
-
-CREATE OR REPLACE FUNCTION pgeco._avoided_ways(options jsonb, is_paper boolean, OUT closed int4multirange, OUT unknown text)
-LANGUAGE plpgsql STABLE AS $$
-DECLARE
-    given text[] := ARRAY(SELECT coalesce(way #>> '{}', '') FROM pgeco._listed(options -> 'avoid_ways') way);
-BEGIN
-    IF EXISTS (SELECT FROM unnest(given) way WHERE way !~ '^-?\d{1,18}$') THEN
-        PERFORM pgeco._refuse_option('avoid_ways', options -> 'avoid_ways', 'Give a list of OSM way ids, such as [4045243].');
-    END IF;
-    -- Under the paper's rules an arc runs over several ways, and only `segments` lists them all.
-    EXECUTE format(
-        $sql$ WITH hits (arc_id, way) AS (SELECT %s WHERE osm_way_id = ANY ($1))
-              SELECT (SELECT range_agg(int4range(arc_id, arc_id + 1)) FROM hits),
-                     (SELECT string_agg(way::text, ', ') FROM unnest($1) way WHERE way NOT IN (SELECT h.way FROM hits h)) $sql$,
-        CASE WHEN is_paper THEN 'arc_id, osm_way_id FROM segments' ELSE 'id, osm_way_id FROM arcs' END)
-    INTO closed, unknown USING given::bigint[];
-END $$;
-
 -- Refuses a setting that needs something which the network's import did not read. See READING in pgeco/network/upgrade.py.
 CREATE OR REPLACE FUNCTION pgeco._needs_reading(network pgeco.networks, reading integer, what text, setting text) RETURNS void
 LANGUAGE plpgsql STABLE AS $$
 BEGIN
     IF network.reading < reading OR network.rules = 'paper' THEN
-        RAISE EXCEPTION 'The network % does not record %, so % cannot keep off them.', network.name, what, setting
+        RAISE EXCEPTION 'The network % does not record %, which % needs.', network.name, what, setting
             USING ERRCODE = 'EC001', HINT = 'Import it again under road rules, with `pgeco import --replace`.';
     END IF;
-END $$;
-
-CREATE OR REPLACE FUNCTION pgeco._avoided_classes(options jsonb, network pgeco.networks) RETURNS text[]
-LANGUAGE plpgsql STABLE AS $$
-DECLARE
-    known CONSTANT text[] := '{motorway,motorway_link,trunk,trunk_link,primary,primary_link,secondary,secondary_link,tertiary,'
-        'tertiary_link,unclassified,residential,road,living_street,service,track,pedestrian,busway,bus_guideway,toll,tunnel,unpaved,'
-        'ferry,ford,low_emission_zone}';
-    classes text[] := ARRAY(
-        SELECT pgeco._choice('class to avoid', class #>> '{}', known) FROM pgeco._listed(options -> 'avoid_classes') class);
-BEGIN
-    IF classes && '{toll,unpaved}' THEN
-        PERFORM pgeco._needs_reading(network, 2, 'tolls or surfaces', 'avoid_classes');
-    END IF;
-    IF classes && '{ford,low_emission_zone}' THEN
-        PERFORM pgeco._needs_reading(network, 3, 'fords or low-emission zones', 'avoid_classes');
-    END IF;
-    RETURN nullif(classes, '{}');
 END $$;

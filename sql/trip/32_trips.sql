@@ -77,7 +77,6 @@ END $$;
 CREATE OR REPLACE FUNCTION pgeco._time_price_l_per_s(trip pgeco._trip) RETURNS float8
 LANGUAGE plpgsql IMMUTABLE AS $$
 DECLARE
-    v pgeco._vehicle := trip.vehicle;
     hourly_cost float8 := pgeco._number(trip, 'hourly_cost');
     fuel_price float8 := pgeco._number(trip, 'fuel_price');
 BEGIN
@@ -87,40 +86,11 @@ BEGIN
     ELSIF hourly_cost > 1e5 * fuel_price THEN
         RAISE EXCEPTION 'At % an hour and % a litre, an hour is worth over 100,000 litres.', hourly_cost, fuel_price
             USING ERRCODE = 'EC001', HINT = 'Give both in one currency, or ask for the fastest path.';
+    ELSIF pgeco._number(trip, 'toll_per_km') > 100 * fuel_price THEN
+        RAISE EXCEPTION 'At % a kilometre and % a litre, a kilometre''s toll is worth over 100 litres.', trip.options -> 'toll_per_km', fuel_price
+            USING ERRCODE = 'EC001', HINT = 'Give both in one currency, or keep off toll roads with avoid_classes.';
     END IF;
-    IF v.battery_l > 0 THEN
-        fuel_price := fuel_price * v.kwh_per_l;
-    END IF;
-    RETURN CASE trip.path WHEN 'cheapest' THEN hourly_cost / 3600 / fuel_price ELSE 0 END;
-END $$;
-
--- The trip with the roads closed that the user wants to avoid, and a warning for each wish that changes nothing.
-CREATE OR REPLACE FUNCTION pgeco._avoiding(trip pgeco._trip, options jsonb) RETURNS pgeco._trip
-LANGUAGE plpgsql STABLE AS $$
-DECLARE
-    unknown text;
-BEGIN
-    IF options ? 'avoid' THEN
-        trip.avoided_area := pgeco._avoided_area(options);
-        trip.arcs_in_avoided_area := pgeco._arcs_touching(trip.avoided_area);
-        IF trip.avoided_area IS NULL THEN
-            trip.warnings := trip.warnings || 'avoid is empty or NULL, so nothing is avoided. Check what should give the area.'::text;
-        ELSIF trip.arcs_in_avoided_area IS NULL THEN
-            trip.warnings := trip.warnings
-                || 'The area to avoid touches no road of this network, so it changes nothing. Check that x is longitude and y latitude.'::text;
-        END IF;
-    END IF;
-    IF options ? 'avoid_ways' THEN
-        SELECT * INTO trip.arcs_on_avoided_ways, unknown FROM pgeco._avoided_ways(options, trip.is_paper);
-        IF unknown IS NOT NULL THEN
-            trip.warnings := trip.warnings || format(
-                'avoid_ways names %s, which this network does not have. Check the ids against arcs.osm_way_id.', left(unknown, 200));
-        END IF;
-    END IF;
-    IF options ? 'avoid_classes' THEN
-        trip.avoid_classes := pgeco._avoided_classes(options, pgeco._network(trip.network));
-    END IF;
-    RETURN trip;
+    RETURN CASE trip.path WHEN 'cheapest' THEN hourly_cost / 3600 / pgeco._litre_price(trip) ELSE 0 END;
 END $$;
 
 -- Checks the arguments of the public function `question`, and enters the network.
@@ -151,7 +121,10 @@ BEGIN
     IF trip.is_real THEN
         trip.warnings := nullif(array_remove(ARRAY[pgeco._outdated_fit(pgeco._truck(v.truck))], NULL), '{}');
     END IF;
-    trip := pgeco._avoiding(trip, options);
+    IF trip.options ? 'toll_per_km' THEN
+        PERFORM pgeco._needs_reading(opened, 2, 'tolls', 'toll_per_km');
+    END IF;
+    trip := pgeco._sparing(pgeco._avoiding(trip, options));
     FOREACH warning IN ARRAY coalesce(trip.warnings, '{}') LOOP
         RAISE WARNING '%', warning USING ERRCODE = 'EC100';
     END LOOP;

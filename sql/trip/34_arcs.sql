@@ -81,7 +81,7 @@ RETURNS TABLE (
     id integer, source integer, target integer, length_m float8, grade float8, closure text, level integer,
     vmin_kmh float8, vmax_kmh float8, road_kmh float8, traffic_kmh float8,
     bend_radius_m float8, bend_shares real[], bend_radii_m real[], height_noise_m float8, unpaved boolean,
-    zone_id integer, at_edge boolean, highway text, structure text, geom geometry)
+    zone_id integer, at_edge boolean, highway text, structure text, geom geometry, toll boolean)
 LANGUAGE sql STABLE PARALLEL SAFE AS $$
     SELECT a.id, a.source, a.target, a.length_m, a.grade,
            coalesce(
@@ -103,7 +103,7 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
            t.speed_kmh,
            a.bend_radius_m, a.bend_shares, a.bend_radii_m,
            CASE WHEN a.structure IS NULL AND abs(a.grade) > 1e-6 THEN a.height_noise_m ELSE 0 END,
-           a.unpaved, a.zone_id, a.at_edge, a.highway, a.structure, a.geom
+           a.unpaved, a.zone_id, a.at_edge, a.highway, a.structure, a.geom, a.toll
     FROM arcs a
     CROSS JOIN LATERAL (SELECT pgeco._reading(trip, a.condition_id, a.id) AS reading) c
     LEFT JOIN traffic t ON t.traffic = trip.traffic AND t.arc_id = a.id

@@ -10,6 +10,7 @@ CREATE OR REPLACE FUNCTION pgeco._driven_arcs(
 RETURNS TABLE (
     id integer, level integer, is_ferry boolean, shunning float8, length_m float8, speed_kmh float8, work_l_per_m float8,
     asymptotic_cost float8, stored_l_per_m float8,
+    spare_factor float8, toll_l_per_m float8,  -- What a search multiplies its cost by, and then adds.
     -- The rest are for real driving.
     held_kmh float8,           -- The speed at which the truck takes all of the arc.
     braking_kmh float8,        -- A truck that must slow down rolls until it is down to this.
@@ -27,7 +28,9 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
     ), allowed AS (
         SELECT id, level, pgeco._shunning(trip, highway) AS shunning, length_m, grade, vmin_kmh, vmax_kmh, road_kmh, traffic_kmh,
                highway = 'ferry' AS is_ferry, height_noise_m, pgeco._rolling_resistance(trip, unpaved) AS rolling,
-               pgeco._bend_speed_kmh((trip.vehicle).sideways_m_per_s2, bend_radius_m) AS bend_kmh
+               pgeco._bend_speed_kmh((trip.vehicle).sideways_m_per_s2, bend_radius_m) AS bend_kmh,
+               CASE WHEN id <@ trip.spared_arcs OR highway = ANY (trip.spared_classes) THEN pgeco._number(trip, 'spare_factor') ELSE 1 END AS spare_factor,
+               CASE WHEN toll THEN coalesce(pgeco._toll_l_per_m(trip), 0) ELSE 0 END AS toll_l_per_m
         FROM chosen
         -- Written so that the planner does not take open arcs to be rare.
         WHERE CASE WHEN closure IS NULL THEN true ELSE false END OFFSET 0
@@ -55,12 +58,13 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
            CASE WHEN trip.path = 'asymptotic' THEN pgeco._asymptotic_cost(
                trip.speed, (trip.vehicle).friction_l_per_s, (trip.vehicle).drag_l_s2_per_m3, rolling,
                (trip.vehicle).co2_kg_per_l, length_m, grade, vmin_kmh, vmax_kmh) END,
-           pgeco._stored_l(trip.vehicle, 1, grade), NULL::float8, NULL::float8, NULL::float8, NULL::float8, NULL::float8, NULL::float8, 0::float8
+           pgeco._stored_l(trip.vehicle, 1, grade), spare_factor, toll_l_per_m,
+           NULL::float8, NULL::float8, NULL::float8, NULL::float8, NULL::float8, NULL::float8, 0::float8
     FROM steady
     UNION ALL
     SELECT id, level, is_ferry, shunning, length_m, least(free_kmh, traffic_kmh),
            free_l_per_m + pgeco._wasted_l_per_m(trip.vehicle, pgeco._hidden_climbs_m_per_s2(height_noise_m)),
-           NULL, pgeco._stored_l(trip.vehicle, 1, grade),
+           NULL, pgeco._stored_l(trip.vehicle, 1, grade), spare_factor, toll_l_per_m,
            held_kmh, braking_kmh, rolling_m_per_s2, pgeco._pickup_m_per_s2(trip.vehicle, free_l_per_m, held_kmh),
            greatest(0, pgeco._time_s(1, traffic_kmh) - pgeco._time_s(1, free_kmh)),
            pgeco._wasted_l_per_m(trip.vehicle, pgeco._stop_and_go_m_per_s2(traffic_kmh, road_kmh))
@@ -87,13 +91,14 @@ END;
 -- What a unit of penalty adds to a search's cost: more than any whole path costs.
 CREATE OR REPLACE FUNCTION pgeco._penalty_cost(trip pgeco._trip) RETURNS float8
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
-RETURN CASE trip.path WHEN 'asymptotic' THEN 1e12 WHEN 'shortest' THEN 1e7 ELSE 1e6 * (1 + trip.time_price_l_per_s) END;
+RETURN coalesce(pgeco._number(trip, 'spare_factor'), 1)
+       * CASE trip.path WHEN 'asymptotic' THEN 1e12 WHEN 'shortest' THEN 1e7 ELSE 1e6 * (1 + trip.time_price_l_per_s) END;
 
 -- What it takes to make each move and then drive its arc. A move that the trip may not make has no row.
--- The moves are those onto the arcs from `first_arc` to `last_arc`, and `steps`, for which `id` is the position in that
--- array. `arc_ids` are the other arcs that these need. `stop_s` is what stopping at the arc's end adds, and `cost` what
--- the trip's path minimises. That is made of `search_s` and `search_l`: the time and the fuel with what the truck shuns,
--- and less what a battery could regain from the height gained (see _stored_l).
+-- The moves are those onto the arcs from `first_arc` to `last_arc`, or else `steps`, for which `id` is the position in that
+-- array. `arc_ids` are the other arcs that these need. With neither, the moves are those among `arc_ids`.
+-- `stop_s` is what stopping at the arc's end adds, and `cost` what the trip's path minimises. That is made of `search_s` and
+-- `search_l`: the time and the fuel with what the truck shuns, and less what a battery could regain from the height gained.
 CREATE OR REPLACE FUNCTION pgeco._priced_moves(
     trip pgeco._trip, first_arc integer DEFAULT 1, last_arc integer DEFAULT 2000000000,
     arc_ids integer[] DEFAULT NULL, steps pgeco._step[] DEFAULT NULL)
@@ -108,6 +113,11 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
                m.at_public_road, m.signal_weight, m.wait_s, m.pass_kmh, m.radius_m, m.condition_id
         FROM moves m WHERE first_arc <= last_arc AND m.to_arc BETWEEN first_arc AND last_arc
         UNION ALL
+        SELECT m.id, m.from_arc, m.to_arc, 1, false, m.on_the_spot, m.last_resort, m.at_through_road,
+               m.at_public_road, m.signal_weight, m.wait_s, m.pass_kmh, m.radius_m, m.condition_id
+        FROM driven, LATERAL (SELECT * FROM moves WHERE moves.to_arc = driven.id OFFSET 0) m
+        WHERE first_arc > last_arc AND steps IS NULL
+        UNION ALL
         SELECT s.ordinality::integer, s.from_arc, s.arc_id, s.to_share - s.from_share, s.stops, m.on_the_spot, m.last_resort, m.at_through_road,
                m.at_public_road, coalesce(m.signal_weight, 0), coalesce(m.wait_s, 0), m.pass_kmh, m.radius_m, m.condition_id
         FROM unnest(steps) WITH ORDINALITY s
@@ -117,17 +127,20 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
         -- `a` is the arc that the truck leaves, and `b` the one that it drives. A trip's first step starts from rest.
         SELECT m.id, m.from_arc, m.to_arc, m.share, m.stops, m.wait_s, m.share * b.length_m AS length_m, m.pass_kmh IS NOT NULL AS is_at_sign,
                b.speed_kmh, b.work_l_per_m, b.held_kmh, b.pickup_m_per_s2, b.traffic_s_per_m, b.traffic_l_per_m, b.stop_s,
-               b.asymptotic_cost, b.stored_l_per_m, b.is_ferry, b.shunning, coalesce(a.shunning, b.shunning) AS shunning_before,
+               b.asymptotic_cost, b.stored_l_per_m, b.spare_factor, b.toll_l_per_m,
+               b.is_ferry, b.shunning, coalesce(a.shunning, b.shunning) AS shunning_before,
                a.held_kmh AS held_before_kmh, coalesce(a.braking_kmh, b.braking_kmh) AS braking_kmh, a.rolling_m_per_s2, a.traffic_s_per_m * a.length_m AS traffic_before_s,
                least(coalesce(a.held_kmh, 0), b.held_kmh, m.pass_kmh,
                      pgeco._bend_speed_kmh((trip.vehicle).sideways_m_per_s2, m.radius_m)) AS entry_kmh,
                m.signal_weight * (trip.vehicle).signal_stop_share AS stop_chance,
                pgeco._entry_penalty(coalesce(a.level, 0), b.level, m.at_through_road, m.at_public_road)
+                   + CASE WHEN m.to_arc <@ trip.access_only_arcs AND NOT m.from_arc <@ trip.access_only_arcs THEN 1 ELSE 0 END
                    + CASE WHEN trip.is_real AND m.last_resort THEN 1 ELSE 0 END AS penalty
         FROM chosen m
         JOIN driven b ON b.id = m.to_arc
         LEFT JOIN driven a ON a.id = m.from_arc
         WHERE pgeco._may_move(trip, m.on_the_spot, m.condition_id, m.to_arc)
+          AND (a.id IS NOT NULL OR first_arc <= last_arc OR steps IS NOT NULL)
         OFFSET 0
     ), changed AS (
         -- What the change of speed at the move adds under real driving, with a red light by its chance.
@@ -166,17 +179,18 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
                pgeco._shunned_s(shunning_before, shunning, time_s) AS shunned_s
         FROM spent OFFSET 0
     ), searched AS (
-        SELECT *, time_s + shunned_s AS search_s,
-               fuel_l - stored_l_per_m * length_m + pgeco._shunned_l_per_s(trip.vehicle) * shunned_s
-               + CASE WHEN is_ferry THEN pgeco._ferry_l(trip.vehicle, length_m) ELSE 0 END
-               -- A diesel burns nothing down a hill, and there the quicker way wins.
-               + CASE WHEN trip.is_real THEN 1e-3 * (trip.vehicle).friction_l_per_s * time_s ELSE 0 END AS search_l
+        SELECT *, spare_factor * (time_s + shunned_s) AS search_s,
+               toll_l_per_m * length_m + spare_factor * (
+                   fuel_l - stored_l_per_m * length_m + pgeco._shunned_l_per_s(trip.vehicle) * shunned_s
+                   + CASE WHEN is_ferry THEN pgeco._ferry_l(trip.vehicle, length_m) ELSE 0 END
+                   -- A diesel burns nothing down a hill, and there the quicker way wins.
+                   + CASE WHEN trip.is_real THEN 1e-3 * (trip.vehicle).friction_l_per_s * time_s ELSE 0 END) AS search_l
         FROM drawn)
     SELECT id, from_arc, to_arc, length_m, speed_kmh, time_s, fuel_l, work_l < 1e-9, stop_s, penalty,
            CASE trip.path
-               WHEN 'shortest' THEN length_m
+               WHEN 'shortest' THEN spare_factor * length_m
                WHEN 'fastest' THEN search_s
-               ELSE coalesce(share * asymptotic_cost, search_l + trip.time_price_l_per_s * search_s)
+               ELSE coalesce(spare_factor * share * asymptotic_cost, search_l + trip.time_price_l_per_s * search_s)
            END,
            search_s, search_l
     FROM searched
@@ -194,16 +208,11 @@ BEGIN
     RETURN QUERY SELECT * FROM pgeco._priced_moves(trip, 1, 0, arc_ids, steps);
 END $$;
 
--- The same for one of three parts of the network. Neighbouring arcs have neighbouring ids, so few moves come from outside.
-CREATE OR REPLACE FUNCTION pgeco._priced_third(trip pgeco._trip, third integer)
-RETURNS TABLE (
-    id integer, from_arc integer, arc_id integer, length_m float8, time_s float8, fuel_l float8, penalty integer, cost float8, search_s float8, search_l float8)
+-- The price of each move onto a run of arcs. Neighbouring arcs have neighbouring ids, so few moves come from outside it.
+CREATE OR REPLACE FUNCTION pgeco._priced_run(trip pgeco._trip, first_arc integer, last_arc integer) RETURNS SETOF pgeco._priced_move
 LANGUAGE plpgsql STABLE PARALLEL SAFE COST 1e8 ROWS 100000
 SET jit = off SET work_mem = '128MB' SET enable_mergejoin = off SET max_parallel_workers_per_gather = 0 AS $$
 DECLARE
-    arc_count bigint := (SELECT max(a.id) FROM arcs a);
-    first_arc integer := arc_count * (third - 1) / 3 + 1;
-    last_arc integer := arc_count * third / 3;
     outside integer[] := ARRAY(
         SELECT DISTINCT m.from_arc FROM moves m
         WHERE m.to_arc BETWEEN first_arc AND last_arc AND m.from_arc NOT BETWEEN first_arc AND last_arc);
@@ -212,19 +221,39 @@ BEGIN
     USING trip, first_arc, last_arc, outside;
 END $$;
 
--- The same for the whole network. A server with cores to spare prices the thirds of a large one at the same time.
-CREATE OR REPLACE FUNCTION pgeco._priced_network(trip pgeco._trip)
-RETURNS TABLE (
-    id integer, from_arc integer, arc_id integer, length_m float8, time_s float8, fuel_l float8, penalty integer, cost float8, search_s float8, search_l float8)
-LANGUAGE plpgsql STABLE ROWS 300000 SET parallel_tuple_cost = 0 SET work_mem = '128MB' AS $$
+-- The same, by default for the whole network. A server with cores to spare prices the thirds of a long run at the same time.
+CREATE OR REPLACE FUNCTION pgeco._priced_network(trip pgeco._trip, first_arc integer DEFAULT 1, last_arc integer DEFAULT NULL)
+RETURNS SETOF pgeco._priced_move LANGUAGE plpgsql STABLE ROWS 300000 SET parallel_tuple_cost = 0 SET work_mem = '128MB' AS $$
+DECLARE
+    third integer;
 BEGIN
-    IF (pgeco._network(trip.network)).arc_count < 20000 THEN
-        RETURN QUERY EXECUTE 'SELECT id, from_arc, arc_id, length_m, time_s, fuel_l, penalty, cost, search_s, search_l FROM pgeco._priced_moves($1)' USING trip;
+    last_arc := coalesce(last_arc, (pgeco._network(trip.network)).arc_count);
+    third := (last_arc - first_arc) / 3;
+    IF last_arc - first_arc < 20000 THEN
+        RETURN QUERY SELECT * FROM pgeco._priced_run(trip, first_arc, last_arc);
     ELSE
         RETURN QUERY
-        SELECT * FROM pgeco._priced_third(trip, 1)
-        UNION ALL SELECT * FROM pgeco._priced_third(trip, 2)
-        UNION ALL SELECT * FROM pgeco._priced_third(trip, 3);
+        SELECT * FROM pgeco._priced_run(trip, first_arc, first_arc + third)
+        UNION ALL SELECT * FROM pgeco._priced_run(trip, first_arc + third + 1, first_arc + 2 * third)
+        UNION ALL SELECT * FROM pgeco._priced_run(trip, first_arc + 2 * third + 1, last_arc);
+    END IF;
+END $$;
+
+-- The moves among some arcs, or with NULL among all, as the edges of a search.
+CREATE OR REPLACE FUNCTION pgeco._edges_among(trip pgeco._trip, arc_ids integer[]) RETURNS SETOF pgeco._edge
+LANGUAGE plpgsql STABLE
+SET plan_cache_mode = force_generic_plan SET enable_nestloop = off SET enable_mergejoin = off SET work_mem = '128MB' AS $$
+DECLARE
+    penalty_cost float8 := pgeco._penalty_cost(trip);
+BEGIN
+    IF arc_ids IS NULL THEN
+        RETURN QUERY SELECT id, from_arc, arc_id, cost + penalty * penalty_cost FROM pgeco._priced_network(trip);
+    ELSIF cardinality(arc_ids) > 2000 THEN
+        -- A plan for this very trip takes longer to make, and less for each arc.
+        RETURN QUERY EXECUTE 'SELECT id, from_arc, arc_id, cost + penalty * $3 FROM pgeco._priced_moves($1, 1, 0, $2)'
+        USING trip, arc_ids, penalty_cost;
+    ELSE
+        RETURN QUERY SELECT id, from_arc, arc_id, cost + penalty * penalty_cost FROM pgeco._priced_moves(trip, 1, 0, arc_ids, NULL);
     END IF;
 END $$;
 

@@ -79,7 +79,8 @@ def columns_of(url):
 
 def kept_columns(url):
     """Those columns, without what an upgrade derives again when the model has changed."""
-    columns = {name: found for name, found in columns_of(url).items() if name.partition(".")[2] not in DERIVED}
+    columns = columns_of(url)
+    columns = {name: columns[name] for name in columns if name.split(".")[1].removeprefix("template_") not in DERIVED}
     columns["pgeco.networks"] = [column for column in columns["pgeco.networks"] if column != "model"]
     for arcs in ("pgeco.template_arcs", "pgeco_lab.arcs"):
         columns[arcs] = [column for column in columns[arcs] if column not in BEFORE_THE_DRIVE]

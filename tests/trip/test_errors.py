@@ -85,4 +85,4 @@ def test_a_null_area_to_avoid_brings_a_warning(db, street):
         analyst.add_notice_handler(lambda notice: warnings.append(notice.message_primary))
         query = "SELECT pgeco.route_summary(%s, %s::geometry, %s::geometry, options => %s::jsonb)"
         analyst.execute(query, [street.name, A.ewkt, B.ewkt, '{"avoid": null}'])
-    assert "nothing is avoided" in warnings[0]
+    assert "so it changes nothing" in warnings[0]

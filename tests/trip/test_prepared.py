@@ -146,6 +146,29 @@ def test_loads_and_a_time_limit_agree_with_exact_searches(network):
     assert fast.co2_kg == pytest.approx(exact.co2_kg, rel=2e-3)
 
 
+@pytest.mark.parametrize("hourly_cost", [0, 4, 22, 60, 900])
+def test_the_cheapest_path_is_prepared_and_within_its_margin(sql, unshunned, hourly_cost):
+    prices = {"path": "cheapest", "hourly_cost": hourly_cost, "fuel_price": 1.55}
+    for payload_kg in (0, 9500, 21_000):
+        assert uses_a_layer(sql, unshunned, payload_kg=payload_kg, **prices)
+        trip = {"payload": f"{payload_kg}kg", **prices}
+        cells = (unshunned.matrix(points(10, seed=payload_kg), exact=flag, **trip) for flag in (False, True))
+        fast, exact = (1.55 * each.fuel_l + hourly_cost * each.time_s / 3600 for each in cells)
+        assert (fast / exact).dropna().between(1 - 1e-3, 1.01).all()
+
+
+def test_trucks_share_one_ranking_and_a_layer_holds_only_its_top(sql, network, plain):
+    schema = f"pgeco_{network.name}"
+    ranking = f"SELECT xmin::text, ranks FROM {schema}.ranking ORDER BY block"
+    before = sql.execute(ranking).fetchall()
+    network.prepare("rigid12")
+    assert sql.execute(ranking).fetchall() == before
+    fast, exact = (each.matrix(points(10, seed=5), truck="rigid12").co2_kg for each in (network, plain))
+    assert fast.tolist() == pytest.approx(exact.tolist(), rel=1e-6, nan_ok=True)
+    upper_count = sql.execute(f"SELECT count(DISTINCT arc_id) FROM {schema}.shortcuts").fetchone()[0]
+    assert 0 < upper_count < len(network.arcs()) / 5
+
+
 def test_the_prepared_asymptotic_path_is_the_exact_one(sql, network):
     assert uses_a_layer(sql, network, path="asymptotic")
     trip = {"truck": "tractor40", "payload": "10t", "path": "asymptotic"}
@@ -155,8 +178,8 @@ def test_the_prepared_asymptotic_path_is_the_exact_one(sql, network):
 
 def test_what_a_layer_cannot_answer_gets_a_plain_search(sql, network):
     assert uses_a_layer(sql, network, depart="2027-03-08T12:00")
-    others = [{"exact": True}, {"driving": "steady"}, {"speed": "static"}, {"truck": "rigid12", "payload_kg": 0}]
-    for trip in (*others, {"depart": "2027-03-08T23:00"}, {"path": "cheapest", **PRICES}):
+    others = [{"exact": True}, {"driving": "steady"}, {"speed": "static"}, {"truck": "hdd", "payload_kg": 0}]
+    for trip in (*others, {"depart": "2027-03-08T23:00"}):
         assert not uses_a_layer(sql, network, **trip), trip
 
 
@@ -209,6 +232,9 @@ def test_an_import_prepares_the_default_trip(sql, load, monkeypatch, rules, truc
     for path in ("greenest", "shortest", "fastest"):
         assert uses_a_layer(sql, network, None, None, path)
     assert network.prepared().truck.tolist() == [truck]
+    assert not uses_a_layer(sql, network, None, None, "asymptotic")
+    network.loads(point(0, 0), point(700, 700))
+    assert uses_a_layer(sql, network, None, None, "asymptotic") == (rules == "road")
 
 
 def test_with_no_payload_a_prepared_search_finds_the_plain_one_s_path(network):
@@ -225,6 +251,7 @@ def test_no_setting_makes_a_prepared_search_wrong(network, plain, name):
     on_this_map = {
         "via": point(1000, 300),
         "avoid": shapely.box(corner.lon, corner.lat, opposite.lon, opposite.lat),
+        "access_only": shapely.box(corner.lon, corner.lat, opposite.lon, opposite.lat),
         "avoid_ways": list(range(100, 112)),
         "max_grade_pct": 4,
     }

@@ -63,7 +63,9 @@ def _drawing(plans: list[dict[str, Any]], stops: list[dict[str, Any]], options: 
         own = tracks.tracks_of(route) | (_own_tracks(route) if key == "main" else {})
         return {"key": key, "label": _LABELS[key], "tracks": {name: number_of(track) for name, track in own.items()}}
 
-    avoided = shapely.get_rings(shapely.get_parts(_shape(options.get("avoid", "POLYGON EMPTY"))))
+    areas = [options.get("avoid"), options.get("access_only"), *options.get("spare", ())]
+    polygons = [_shape(area) for area in areas if area and not area.isidentifier()]
+    avoided = shapely.get_rings(shapely.get_parts(polygons)) if polygons else []
     return {
         "plans": [[numbered(key, route) for key, route in plan["routes"].items()] for plan in plans],
         "tracks": known,

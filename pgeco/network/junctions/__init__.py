@@ -14,7 +14,7 @@ from pgeco.network.junctions.moves import Moves
 from pgeco.network.junctions.streets import Streets
 
 # Raise this with any change to what is derived, or to the formulas of stored costs. An upgrade then rebuilds them.
-MODEL = 5
+MODEL = 6
 
 
 def derive(roads: tiles.Roads) -> Iterator[tuple[slice, pd.DataFrame, pd.DataFrame]]:

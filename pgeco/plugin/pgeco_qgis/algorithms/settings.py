@@ -28,11 +28,14 @@ def definitions(question: str) -> list[Any]:
     network = parameters.text("NETWORK", "Network, if the database has several")
     # A dialog starts with the panel's network. A script never depends on it.
     network.setGuiDefaultValueOverride(QgsSettings().value("pgeco/network"))
-    taken = [_definition(key, setting) for key, setting in SETTINGS.items() if question not in setting["not_for"]]
-    return [network, parameters.advanced(connection), *taken]
+    taken = [network, parameters.advanced(connection)]
+    for key, setting in SETTINGS.items():
+        if question not in setting["not_for"]:
+            taken += _definitions(key, setting)
+    return taken
 
 
-def _definition(key: str, setting: Row) -> Any:
+def _definitions(key: str, setting: Row) -> list[Any]:
     """A key has its unit in it, as in WITHIN_PCT. A load is written with its own."""
     kind = setting["kind"]
     name = "PAYLOAD" if key == "payload_kg" else key.upper()
@@ -44,12 +47,19 @@ def _definition(key: str, setting: Row) -> Any:
         parameter = parameters.flag(name, label, setting["default"])
     elif kind in _NUMBERS:
         parameter = parameters.number(name, label, may_be_negative=setting["sign"] is None)
+    elif kind == "places":
+        return [
+            parameters.advanced(parameters.text(name, f"{label}, such as {setting['example']}")),
+            parameters.advanced(
+                parameters.layer(f"{name}_AREAS", f"{label} these areas", _LAYERS["area"], optional=True)
+            ),
+        ]
     elif kind in _LAYERS:
         parameter = parameters.layer(name, label, _LAYERS[kind], optional=True)
     else:
         parameter = parameters.text(name, f"{label}, such as {setting['example']}")
     parameter.setHelp(setting["help"])
-    return parameter if setting["name"] in _PROMINENT else parameters.advanced(parameter)
+    return [parameter if setting["name"] in _PROMINENT else parameters.advanced(parameter)]
 
 
 def listed(text: str) -> list[str]:
@@ -82,6 +92,8 @@ def _value(given: Given, name: str, kind: str) -> Any:
         return given.number(name)
     if kind in ("ids", "words"):
         return listed(given.text(name)) or None
+    if kind == "places":
+        return [*listed(given.text(name)), *(_value(given, f"{name}_AREAS", "area") or [])] or None
     if kind not in _LAYERS:
         return given.text(name) or None
     source = given.source(name)

@@ -31,7 +31,7 @@ def outputs(label: str) -> list[Any]:
 
 def open_lines(run: Run, first: Sequence[str], last: Sequence[str] = (), own_fields: Any = ()) -> Write:
     """Open the result. The figures that every trip has stand between the columns `first` and `last`."""
-    cost = ["cost"] if "fuel_price" in run.trip.options else []
+    cost = [name for name, key in (("cost", "fuel_price"), ("toll_cost", "toll_per_km")) if key in run.trip.options]
     against = _BASELINE_COLUMNS if run.given.flag("BASELINES") else {}
     columns = [*first, *TOTALS, *cost, *against, *SNAPS, *last, "warnings", "notes", "error"]
     return run.output("OUTPUT", columns, compat.LINE_STRING, partial(styles.routes, path=run.trip.path), own_fields)

@@ -1,0 +1,108 @@
+-- The graphs that pgRouting searches, and the one loop that finds best paths in them.
+
+-- pgRouting's functions are volatile, so they would read a graph as it is now, and not as the caller's snapshot has it.
+-- A cursor on the graph keeps that snapshot. This is the query for pgRouting that empties it.
+CREATE OR REPLACE FUNCTION pgeco._graph_in(edges refcursor) RETURNS text
+LANGUAGE sql STABLE
+RETURN format('SELECT * FROM pgeco._fetched_edges(%L)', edges);
+
+CREATE OR REPLACE FUNCTION pgeco._fetched_edges(edges refcursor) RETURNS SETOF pgeco._edge
+LANGUAGE plpgsql AS $$
+BEGIN
+    RETURN QUERY EXECUTE format('FETCH ALL FROM %I', edges);
+    CLOSE edges;
+END $$;
+
+CREATE OR REPLACE FUNCTION pgeco._in_this_snapshot(graph_sql text) RETURNS text
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    edges refcursor := NULL;  -- The server then picks a name that is free.
+BEGIN
+    OPEN edges NO SCROLL FOR EXECUTE graph_sql;
+    RETURN pgeco._graph_in(edges);
+END $$;
+
+-- The graph of a plain search: the moves among these arcs, or with NULL all moves.
+CREATE OR REPLACE FUNCTION pgeco._plain_graph(trip pgeco._trip, links pgeco._links, arc_ids integer[], border_ids integer[]) RETURNS text
+LANGUAGE plpgsql STABLE SET plan_cache_mode = force_generic_plan AS $$
+DECLARE
+    edges refcursor := NULL;
+BEGIN
+    OPEN edges NO SCROLL FOR
+        SELECT * FROM pgeco._edges_among(trip, arc_ids)
+        UNION ALL SELECT * FROM pgeco._border_edges(border_ids)
+        UNION ALL SELECT * FROM pgeco._link_edges(trip, links);
+    RETURN pgeco._graph_in(edges);
+END $$;
+
+-- The graph of a prepared search: the moves in the cells of its ends, and the shortcuts above those.
+-- It has each arc twice, on the way up and on the way down. A search then never climbs again, which matters when it has
+-- many destinations. Edges of id 0 lead from the first half to the second.
+CREATE OR REPLACE FUNCTION pgeco._prepared_graph(trip pgeco._trip, links pgeco._links, layer pgeco._layer, area pgeco._area) RETURNS text
+LANGUAGE plpgsql STABLE SET plan_cache_mode = force_generic_plan AS $$
+DECLARE
+    down CONSTANT integer := 1000000000;  -- Added to an arc's id on the way down.
+    outside CONSTANT integer := pgeco._outside();
+    checked_kg real := (trip.vehicle).checked_kg;
+    penalty_cost float8 := pgeco._penalty_cost(trip);
+    starts record := pgeco._cells_of(links.targets);
+    ends record := pgeco._cells_of(links.sources);
+    arc_ids integer[] := ARRAY(SELECT DISTINCT unnest(starts.arc_ids || ends.arc_ids) ORDER BY 1);
+    first_arcs integer[] := starts.upper_arcs;
+    last_arcs integer[] := ends.upper_arcs;
+    edges refcursor := NULL;
+BEGIN
+    OPEN edges NO SCROLL FOR
+        SELECT id, source + half, target + half, cost FROM pgeco._edges_among(trip, arc_ids), (VALUES (0), (down)) halves (half)
+        UNION ALL
+        SELECT id, low, high, cost FROM pgeco._shortcuts_above(layer, first_arcs, 1, area.near_origins, checked_kg, penalty_cost)
+        UNION ALL
+        SELECT id, CASE id WHEN 0 THEN low WHEN outside THEN outside + 1 ELSE high + down END, low + down, cost
+        FROM pgeco._shortcuts_above(layer, last_arcs, -1, area.near_destinations, checked_kg, penalty_cost)
+        UNION ALL
+        SELECT 0, arc_id, arc_id + down, 0 FROM unnest(links.sources) arc_id WHERE arc_id > 0
+        -- A climb that leaves its box is taken to arrive at once, and a descent from beyond its box to have cost nothing so far.
+        UNION ALL SELECT outside, outside, unnest(last_arcs) + down, 0
+        UNION ALL SELECT outside, unnest(first_arcs), outside + 1, 0
+        UNION ALL
+        SELECT id, CASE WHEN source > 0 THEN source + down ELSE source END, target, cost FROM pgeco._link_edges(trip, links);
+    RETURN pgeco._graph_in(edges);
+END $$;
+
+-- The best path from each origin to each destination that it can reach.
+-- pgRouting's path_seq will not do for the order: since 3.8 it starts again after an edge whose id is below zero.
+CREATE OR REPLACE FUNCTION pgeco._dijkstra(graph_sql text, origins pgeco._end[], destinations pgeco._end[])
+RETURNS pgeco._trail[] LANGUAGE plpgsql STABLE SET plan_cache_mode = force_generic_plan AS $$
+BEGIN
+    RETURN ARRAY(
+        SELECT ROW(pgeco._ordinal(d.start_vid), pgeco._ordinal(d.end_vid), sum(d.cost), array_agg(d.edge::integer ORDER BY d.seq))::pgeco._trail
+        FROM pgr_dijkstra(graph_sql,
+                          ARRAY(SELECT DISTINCT pgeco._origin_vertex(ordinal) FROM unnest(origins)),
+                          ARRAY(SELECT DISTINCT pgeco._destination_vertex(ordinal) FROM unnest(destinations))) d
+        WHERE d.node <> d.end_vid AND d.edge <> 0
+        GROUP BY d.start_vid, d.end_vid);
+END $$;
+
+-- The same on the whole network, by the least area that proves it. A path that costs `too_dear` or more counts as none.
+CREATE OR REPLACE FUNCTION pgeco._best_trails(
+    trip pgeco._trip, layer pgeco._layer, origins pgeco._end[], destinations pgeco._end[], links pgeco._links,
+    too_dear float8 DEFAULT 'Infinity')
+RETURNS pgeco._trail[] LANGUAGE plpgsql STABLE SET plan_cache_mode = force_generic_plan AS $$
+DECLARE
+    area pgeco._area;
+    inside record;
+    graph_sql text;
+    trails pgeco._trail[];
+BEGIN
+    FOREACH area IN ARRAY pgeco._areas_to_try(trip, layer, pgeco._area_of(origins, destinations)) LOOP
+        IF layer.id IS NULL THEN
+            inside := pgeco._arcs_in(trip, area);
+            graph_sql := pgeco._plain_graph(trip, links, inside.arc_ids, inside.border_ids);
+        ELSE
+            graph_sql := pgeco._prepared_graph(trip, links, layer, area);
+        END IF;
+        trails := ARRAY(SELECT trail FROM unnest(pgeco._dijkstra(graph_sql, origins, destinations)) trail WHERE total < too_dear);
+        EXIT WHEN NOT EXISTS (SELECT FROM unnest(trails) WHERE pgeco._outside() = ANY (edges));
+    END LOOP;
+    RETURN trails;
+END $$;
