@@ -134,7 +134,8 @@ class Flows:
             filled = {
                 title: frames.attributes(rows) for title, rows in sheets.items() if rows is not None and len(rows)
             }
-            write_xlsx(filled, path, totals=lists, overwrite=overwrite)
+            # Sums of all the trips on each of two networks would count the lost ones in their difference.
+            write_xlsx(filled, path, totals=lists.keys() - {self.against and "Trips"}, overwrite=overwrite)
         else:
             with self._store.snapshot() as tx:
                 write_flows_page(tx, self, self._mapped.assign(street=_street_names), Path(path))
@@ -211,6 +212,9 @@ def _results(trips: Trips, routed: pandas.DataFrame, is_compared: bool) -> panda
     results = routed.reindex(columns=["outcome", "truck", "payload_kg", *figures, *words]).reset_index(drop=True)
     results = results.astype(dict.fromkeys(["payload_kg", *figures], float))
     results = results.rename(columns={"truck": "used_truck", "payload_kg": "used_payload_kg"})
+    for key in ("co2_kg", "time_s", "fastest_co2_kg", "fastest_time_s") if is_compared else ():
+        change = (results[f"against_{key}"] - results[key]).where(results.outcome == "routed")
+        results.insert(len(results.columns) - len(words), f"change_{key}", change)
     results.insert(0, "line", trips.table.lines)
     results.insert(1, "used_count", trips.counts)
     for row, error in results.error.dropna()[:_MOST_ERRORS_LOGGED].items():

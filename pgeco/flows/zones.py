@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import Counter
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
@@ -58,7 +59,7 @@ class Zones:
             self.names = [str(number) for number in range(1, len(self._layer) + 1)]
             return
         self.names = self._cells(field)
-        if unfit := sorted({repr(name) for name in self.names if not name or self.names.count(name) > 1}):
+        if unfit := [repr(name) for name, count in Counter(self.names).items() if not name or count > 1]:
             raise InputError(
                 f"{self._title}: {field} is empty or repeats, as in {listing(unfit, 5)}. "
                 "Give each zone one feature and a name of its own, or choose another field with --zone-field."
@@ -100,9 +101,11 @@ def _points(table: Table, end: str, names: list[str], places: dict[str, Point]) 
     points = [places.get(name) for name in names]
     for row, name in enumerate(names):
         if name and name not in places:
-            table.reject(row, f"there is no zone {name!r}. The zones are {listing(list(places))}; see --zone-field.")
+            remedy = f"The zones are {listing(list(places))}. If another field names them, give it as --zone-field."
+            table.reject(row, f"there is no zone {name!r}. {remedy}")
     rows = [row for row, name in enumerate(names) if not name]
-    if any(names) and not any(cell for name in POSITIONS[end] for cell in table.only(rows).text(name)):
+    has_zones = any(names) or f"{end}_zone" in table
+    if has_zones and not any(cell for name in POSITIONS[end] for cell in table.only(rows).text(name)):
         for row in rows:
             table.reject(row, f"the zone {'of origin' if end == 'from' else 'to go to'} is empty. Name one.")
     elif rows:

@@ -229,10 +229,11 @@ def test_the_workbook_and_the_layers_have_the_totals(cli, valley, scheme, zones,
     book = openpyxl.load_workbook(tmp_path / "flows.xlsx")
     assert book.sheetnames == ["Totals", "Notes", "Zones", "Streets", "Roads", "Trips", "Trips apart"]
     change_kg = flows.totals["against"]["change"]["co2_kg"]
-    for title in ("Zones", "Streets", "Roads", "Trips"):
+    for title in ("Zones", "Streets", "Roads"):
         headers, *_, totals = book[title].values
-        key, expected = ("co2_kg", flows.co2_kg) if title == "Trips" else ("change_co2_kg", change_kg)
-        assert totals[headers.index(key)] == approx(expected, abs=1e-3)
+        assert totals[headers.index("change_co2_kg")] == approx(change_kg, abs=1e-3)
+    trips = pandas.read_excel(tmp_path / "flows.xlsx", "Trips")
+    assert (trips.change_co2_kg * trips["count"]).sum() == approx(change_kg, abs=1e-2)
     for layer in ("changes", "zones"):
         assert geopandas.read_file(tmp_path / "flows.gpkg", layer=layer).change_co2_kg.sum() == approx(change_kg)
 
