@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import subprocess
 import tempfile
 import time
@@ -12,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 import psutil
+import psycopg
 
 import pgeco
 
@@ -94,13 +96,18 @@ def fresh_database() -> Iterator["pgeco.Database"]:
             pgeco.stop()
 
 
-def measure(command: list, *, watch_memory: bool = True) -> tuple[float, float]:
-    """Seconds, and the peak in GB of the command, its children and the private database together.
+class Measured(NamedTuple):
+    """A command's time, and its peaks of memory."""
 
-    Watching the memory takes processor time, which slows a command that uses every core. Without it the peak is 0.
-    """
+    seconds: float
+    peak_gb: float  # Of the command, its children and the private database together.
+    own_peak_gb: float
+
+
+def measure(command: list, *, watch_memory: bool = True) -> Measured:
+    """Run a command. Watching all the memory slows one that uses every core; without it `peak_gb` is 0."""
     server = _server()
-    started, peak = time.perf_counter(), 0
+    started, peak, own_peak = time.perf_counter(), 0, 0
     with tempfile.TemporaryFile("w+") as output:
         process = psutil.Popen(list(map(str, command)), stdout=output, stderr=subprocess.STDOUT)
         while True:
@@ -108,12 +115,27 @@ def measure(command: list, *, watch_memory: bool = True) -> tuple[float, float]:
                 status = process.wait(0.25)
                 break
             except psutil.TimeoutExpired:
+                own_peak = max(own_peak, _highest_resident(process))
                 if watch_memory:
                     peak = max(peak, _memory(process) + _memory(server))
         if status:
             output.seek(0)
             raise SystemExit(output.read())
-    return time.perf_counter() - started, peak / 1e9
+    return Measured(time.perf_counter() - started, peak / 1e9, own_peak / 1e9)
+
+
+def _highest_resident(process: psutil.Process) -> int:
+    """The most that a process has held so far, as Linux records it."""
+    found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())
+    return 1024 * int(found[1]) if found else 0
+
+
+def disk_bytes(database: "pgeco.Database", network: str) -> int:
+    """The size of a network's tables with their indexes."""
+    query = """SELECT sum(pg_total_relation_size(oid))::bigint FROM pg_class
+               WHERE relnamespace = %s::regnamespace AND relkind = 'r'"""
+    with psycopg.connect(database.url) as connection:
+        return connection.execute(query, [f"pgeco_{network}"]).fetchall()[0][0]
 
 
 def cpu_s() -> float:

@@ -23,7 +23,7 @@ def time_flows(network: pgeco.Network, url: str, trip_count: int) -> None:
         table, layers = Path(folder, "trips.csv"), Path(folder, "flows.gpkg")
         pd.DataFrame(ends, columns=["from", "to"]).assign(payload_kg=loads_kg, count=counts).to_csv(table, index=False)
         command = [sys.executable, "-m", "pgeco", "--db", url, "flows", network.name, table, "-o", layers]
-        seconds, _ = measure(command, watch_memory=False)
+        seconds = measure(command, watch_memory=False).seconds
     print(f"{trip_count:,} trips: {seconds:.0f} s, {1000 * seconds / trip_count:.1f} ms a trip", flush=True)
 
 

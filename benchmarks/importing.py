@@ -1,15 +1,15 @@
 """The import of Porto, with heights, cost columns and preparing, against osm2pgrouting's import of the bare roads."""
 
-import statistics
 import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import osmium
 import psycopg
 from psycopg.conninfo import conninfo_to_dict
 
-from benchmarks.common import arguments, fresh_database, measure
+from benchmarks.common import Measured, arguments, disk_bytes, fresh_database, measure
 
 _PEER_CONFIG = "/usr/share/osm2pgrouting/mapconfig_for_cars.xml"
 
@@ -45,18 +45,25 @@ def main() -> None:
             **{rules: import_command(rules, osm, dem, rules) for rules in ("road", "paper")},
         }
 
-        def run_each(watch_memory: bool) -> dict[str, tuple[float, float]]:
+        bytes_per_arc = {}
+
+        def run_each(watch_memory: bool) -> dict[str, Measured]:
             figures = {name: measure(command, watch_memory=watch_memory) for name, command in commands.items()}
             for name in ("road", "paper"):
+                bytes_per_arc[name] = disk_bytes(database, name) / database.network(name).describe()["arc_count"]
                 database.drop_network(name)
             return figures
 
         watched = run_each(watch_memory=True)
         timed = [run_each(watch_memory=False) for _ in range(options.repeats)]
-    seconds = {name: statistics.median(run[name][0] for run in timed) for name in commands}
-    for name, (_, peak_gb) in watched.items():
-        ratio = seconds[name] / seconds["osm2pgrouting"]
-        print(f"{name}: {seconds[name]:.1f} s, {ratio:.2f} times osm2pgrouting, {peak_gb:.2f} GB with the database")
+    seconds = {name: np.percentile([run[name].seconds for run in timed], [50, 90]) for name in commands}
+    for name, memory in watched.items():
+        median_s, high_s = seconds[name]
+        disk = f", {bytes_per_arc[name]:,.0f} bytes an arc on disk" if name in bytes_per_arc else ""
+        print(
+            f"{name}: {median_s:.1f} s (90% under {high_s:.1f}), {median_s / seconds['osm2pgrouting'][0]:.2f} times "
+            f"osm2pgrouting, {memory.own_peak_gb:.2f} GB in the command, {memory.peak_gb:.2f} with the database{disk}"
+        )
 
 
 if __name__ == "__main__":

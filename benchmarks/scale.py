@@ -1,113 +1,90 @@
-"""Ten joined copies of Porto against one: the import's time and memory, and the time of a random route."""
+"""Provence against Greater Porto: the import's time, memory and disk, and the time of short and of long trips.
 
-import itertools
+With --copies, joined copies of Porto take the place of Provence. 47 of them have 10 million arcs.
+"""
+
+import json
 import tempfile
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-import osmium
+import pandas as pd
 import psycopg
-import rasterio
-from rasterio.windows import from_bounds
 
-from benchmarks.common import arguments, cpu_s, fresh_database, junctions, measure
+import pgeco
+from benchmarks import tiling
+from benchmarks.common import arguments, cpu_s, disk_bytes, fresh_database, measure
 from benchmarks.importing import import_command
-from benchmarks.routes import CAPACITY_KG, pairs, route, seconds
-from pgeco import Point
+from benchmarks.routes import seconds
 
-COPIES = list(itertools.product(range(5), range(2)))
-_ID_STEP = 10**10
-_LINKS_PER_SIDE = 8
-
-
-def write_copies(folder: Path, porto: Path, gates: list[tuple[int, Point]]) -> tuple[float, float]:
-    """Write ten.osm.pbf and its rasters, and return the degrees from one copy to the next, east and north."""
-    nodes, ways = [], []
-    for thing in osmium.FileProcessor(porto / "porto.osm.pbf"):
-        if thing.is_node():
-            nodes.append((thing.id, thing.lon, thing.lat, dict(thing.tags)))
-        elif thing.is_way():
-            ways.append((thing.id, [node.ref for node in thing.nodes], dict(thing.tags)))
-    lon, lat = np.array([node[1:3] for node in nodes]).T
-    with rasterio.open(porto / "srtm.tif") as raster:
-        box = lon.min() - 0.002, lat.min() - 0.002, lon.max() + 0.002, lat.max() + 0.002
-        window = from_bounds(*box, raster.transform).round_offsets().round_lengths()
-        cells = raster.read(1, window=window, boundless=True, fill_value=0)
-        cells[cells == 0] = 1  # Beside the next copy's hills, the sea's zeros would be taken for padding.
-        east, north = window.width * raster.res[0], window.height * raster.res[1]
-        corner = raster.window_transform(window) @ rasterio.Affine.translation(0, -window.height)
-        shape = {"height": 2 * window.height, "width": 5 * window.width, "count": 1, "dtype": cells.dtype}
-        with rasterio.open(
-            folder / "ten.tif", "w", crs=raster.crs, transform=corner, nodata=raster.nodata, **shape
-        ) as ten:
-            ten.write(np.tile(cells, (2, 5)), 1)
-
-    with osmium.SimpleWriter(folder / "ten.osm.pbf") as writer:
-        for copy, (column, row) in enumerate(COPIES):
-            for node, x, y, tags in nodes:
-                location = (x + column * east, y + row * north)
-                writer.add_node(osmium.osm.mutable.Node(id=copy * _ID_STEP + node, location=location, tags=tags))
-        for copy in range(len(COPIES)):
-            for way, members, tags in ways:
-                shifted = [copy * _ID_STEP + node for node in members]
-                writer.add_way(osmium.osm.mutable.Way(id=copy * _ID_STEP + way, nodes=shifted, tags=tags))
-        for number, ends in enumerate(_links(gates)):
-            link = osmium.osm.mutable.Way(id=len(COPIES) * _ID_STEP + number, nodes=ends, tags={"highway": "primary"})
-            writer.add_way(link)
-    return east, north
+_SHORT_M = 3000
+_PRICES = {"hourly_cost": 40, "fuel_price": 1.6}
+# Each kind of trip: whether it is short, its truck, its path and its options.
+_KINDS = {
+    "3 km, tractor40": (True, "tractor40", "greenest", {}),
+    "3 km, rigid12": (True, "rigid12", "greenest", {}),
+    "3 km, cheapest": (True, "tractor40", "cheapest", _PRICES),
+    "random, tractor40": (False, "tractor40", "greenest", {}),
+}
+_ROUTE = "SELECT * FROM pgeco.route(%s, %s::geometry, %s::geometry, %s, path => %s, options => %s::jsonb)"
+# Random junctions, each with the junction that is nearest to a point 3 km from it.
+_ENDS = f"""
+    SELECT start.geom::text, near.geom::text
+    FROM (SELECT id, geom FROM pgeco_{{0}}.vertices WHERE is_junction AND zone_id IS NULL
+          ORDER BY md5(id::text) LIMIT %s) start,
+         ST_Project(start.geom::geography, {_SHORT_M}, radians(start.id %% 360)) aim,
+         LATERAL (SELECT geom FROM pgeco_{{0}}.vertices WHERE is_junction AND zone_id IS NULL
+                  ORDER BY geom <-> aim::geometry LIMIT 1) near
+    WHERE ST_DWithin(near.geom::geography, aim, {_SHORT_M / 6})"""
+_GATES = """
+    SELECT DISTINCT osm_node_id AS node, ST_X(v.geom) AS lon, ST_Y(v.geom) AS lat, highway
+    FROM pgeco_porto.vertices v JOIN pgeco_porto.arcs a ON a.source = v.id
+    WHERE osm_node_id IS NOT NULL AND a.zone_id IS NULL ORDER BY 1, 4"""
 
 
-def _links(gates: list[tuple[int, Point]]) -> list[list[int]]:
-    """Roads between the facing edges of neighbouring copies."""
-    links = []
-    for step, along, across in (((1, 0), "lon", "lat"), ((0, 1), "lat", "lon")):
-        ordered = sorted(gates, key=lambda gate: getattr(gate[1], across))
-        for band in np.array_split(np.arange(len(ordered)), _LINKS_PER_SIDE):
-            first, *_, last = sorted((ordered[at] for at in band), key=lambda gate: getattr(gate[1], along))
-            for copy, (column, row) in enumerate(COPIES):
-                if (neighbour := (column + step[0], row + step[1])) in COPIES:
-                    links.append([copy * _ID_STEP + last[0], COPIES.index(neighbour) * _ID_STEP + first[0]])
-    return links
-
-
-def timed_import(name: str, osm: Path, dem: Path) -> tuple[float, float, float]:
-    """Seconds on the clock, seconds of the processor, and the peak in GB."""
+def time_import(database: "pgeco.Database", name: str, osm: Path, dem: Path) -> None:
     before_s = cpu_s()
-    clock_s, peak_gb = measure(import_command(name, osm, dem))
-    return clock_s, cpu_s() - before_s, peak_gb
+    run = measure([*import_command(name, osm, dem), "--covered-only"], watch_memory=False)
+    processor_s = cpu_s() - before_s
+    arc_count, size_bytes = database.network(name).describe()["arc_count"], disk_bytes(database, name)
+    print(
+        f"{name}: {arc_count:,} arcs in {run.seconds:,.0f} s. For each arc {1e6 * run.seconds / arc_count:.0f} µs, "
+        f"{1e6 * processor_s / arc_count:.0f} µs of the processor and {size_bytes / arc_count:,.0f} bytes. "
+        f"{run.own_peak_gb:.2f} GB in the command, {size_bytes / 1e9:.2f} GB on disk",
+        flush=True,
+    )
+
+
+def time_trips(connection: psycopg.Connection, networks: list[str], count: int) -> None:
+    """The networks take turns, so that both meet the machine in the same state. Trips with no route count."""
+    ends = {name: connection.execute(_ENDS.format(name), [4 * count]).fetchall() for name in networks}
+    for label, (is_short, truck, path, options) in _KINDS.items():
+        times_s: dict[str, list[float]] = {name: [] for name in networks}
+        for trip in range(count):
+            for name in networks:
+                origin, near = ends[name][trip]
+                values = [name, origin, near if is_short else ends[name][trip + 1][0], truck, path, json.dumps(options)]
+                times_s[name].append(seconds(partial(connection.execute, _ROUTE, values)))
+        figures_ms = {name: 1000 * np.percentile(each, [50, 90]) for name, each in times_s.items()}
+        told = [f"{name} {median:,.1f} ms (90% under {high:,.1f})" for name, (median, high) in figures_ms.items()]
+        print(f"{label}: {', '.join(told)}", flush=True)
 
 
 def main() -> None:
-    options = arguments(__doc__, trips=200)
-    porto = options.data / "porto"
-    with fresh_database() as database, tempfile.TemporaryDirectory() as name:
-        one_s, one_cpu_s, one_gb = timed_import("one", porto / "porto.osm.pbf", porto / "srtm.tif")
-        print(f"one: {one_s:.0f} s, {one_gb:.2f} GB", flush=True)
-        ids, points = junctions(database.network("one"))
-        node_ids = database.network("one").vertices().set_index("id").osm_node_id[ids].astype(int)
-        east, north = write_copies(Path(name), porto, list(zip(node_ids, points, strict=True)))
-        ten_s, ten_cpu_s, ten_gb = timed_import("ten", Path(name, "ten.osm.pbf"), Path(name, "ten.tif"))
-        arcs = database.networks().set_index("name").arc_count
-        print(f"ten: {arcs['ten']:,} arcs, {ten_s:.0f} s ({ten_s / one_s:.1f} times as long), {ten_gb:.2f} GB")
-        print(f"processor time: {one_cpu_s:.0f} s and {ten_cpu_s:.0f} s ({ten_cpu_s / one_cpu_s:.1f} times as much)")
-
-        random = np.random.default_rng(1)
-
-        def in_any_copy(point: Point) -> Point:
-            column, row = COPIES[random.integers(len(COPIES))]
-            return Point(lat=point.lat + row * north, lon=point.lon + column * east)
-
-        times_s = []
-        with psycopg.connect(database.url, autocommit=True) as connection:
-            for a, b in itertools.islice(pairs(points), options.trips):
-                payload_kg = float(random.integers(CAPACITY_KG))
-                both = {"one": (points[a], points[b]), "ten": (in_any_copy(points[a]), in_any_copy(points[b]))}
-                times_s.append([seconds(partial(route, connection, n, *ends, payload_kg)) for n, ends in both.items()])
-        print(f"ten: {database.network('ten').prepared().to_string(index=False)}")
-    (one_ms, ten_ms), high_ms = 1000 * np.nanpercentile(times_s, [50, 90], axis=0)
-    print(f"a random route: {one_ms:.1f} ms on one, {ten_ms:.1f} ms on ten ({ten_ms / one_ms:.2f} times as long)")
-    print(f"90% under {high_ms[0]:.1f} ms and {high_ms[1]:.1f} ms")
+    options = arguments(__doc__, trips=100, copies=0)
+    porto, provence = options.data / "porto", options.data / "provence"
+    with fresh_database() as database, psycopg.connect(database.url, autocommit=True) as connection:
+        time_import(database, "porto", porto / "porto.osm.pbf", porto / "srtm.tif")
+        if options.copies:
+            gates = pd.DataFrame(connection.execute(_GATES).fetchall(), columns=["node", "lon", "lat", "highway"])
+            with tempfile.TemporaryDirectory() as folder:
+                time_import(database, "tiled", **tiling.write_copies(Path(folder), porto, gates, options.copies))
+        else:
+            time_import(database, "provence", provence / "provence.osm.pbf", provence / "srtm")
+            roads = tiling.crossings(connection, "provence", line_km=40).round(1).to_dict()
+            print(f"roads that cross 100 km of a line in Provence: {roads}")
+        time_trips(connection, ["porto", "tiled" if options.copies else "provence"], options.trips)
 
 
 if __name__ == "__main__":

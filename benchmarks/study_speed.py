@@ -35,7 +35,7 @@ def run_study(folder, pairs, cores):
     file = folder.with_suffix(".toml")
     file.write_text(f'networks = ["{NETWORK}"]\npairs = {pairs}')
     held = ["taskset", "--cpu-list", ",".join(map(str, cores))]
-    return measure([*held, sys.executable, "-m", "pgeco", "study", "run", file, "-o", folder])
+    return measure([*held, sys.executable, "-m", "pgeco", "study", "run", file, "-o", folder])[:2]
 
 
 def read_costs(sql):

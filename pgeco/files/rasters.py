@@ -166,8 +166,8 @@ class Terrain:
     def reaches(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
         """Whether each point lies on any of the rasters."""
         is_reached = np.zeros(len(lon), bool)
-        for grid in self.grids:
-            is_reached |= grid.locate(lon, lat)[2] >= 0
+        for grid, batch in itertools.product(self.grids, batches.slices(len(lon))):
+            is_reached[batch] |= grid.locate(lon[batch], lat[batch])[2] >= 0
         return is_reached
 
     def sample(

@@ -171,10 +171,12 @@ def _covered(
         segments = segments.connected(settings.rules)
         stations = lay_out(segments, must_end, spacing_m)
         on_structure = _on_structure(segments, stations)
-        samples = heights.sample(terrain, stations, on_structure, settings)
+        is_on_land = ~ferries.is_ferry(segments.extract)[stations.way]
+        # If a road runs off the rasters, this round only finds what to drop.
+        missing = is_on_land & ~terrain.reaches(stations.lon, stations.lat)
+        samples = heights.sample(terrain, stations, on_structure, settings, is_filtered=not missing.any())
         needs_no_height = on_structure & (not is_paper)
-        missing = heights.uncovered(stations, samples, needs_no_height)
-        missing &= ~ferries.is_ferry(segments.extract)[stations.way]
+        missing |= heights.uncovered(stations, samples, needs_no_height) & is_on_land
         if not missing.any():
             return segments, stations, samples
 

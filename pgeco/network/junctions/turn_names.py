@@ -48,7 +48,7 @@ def _labels(streets: Streets, kind: str, arcs: np.ndarray) -> pd.Series:
     rows = streets.controls[streets.controls.kind == kind].dropna(subset="label")
     labels = np.full(streets.count, None)
     labels[rows.arc_id.to_numpy(int) - 1] = rows.label.to_numpy(object)
-    return pd.Series(labels[arcs], dtype="str")
+    return pd.Series(labels, dtype="str").take(arcs).reset_index(drop=True)
 
 
 def _is_same_road(streets: Streets, one: np.ndarray, other: np.ndarray) -> np.ndarray:

@@ -64,7 +64,9 @@ def _resolved_m(samples: Samples) -> np.ndarray:
     return np.where(samples.is_radar, cell_m.clip(min=_FINEST_RADAR_M), cell_m)
 
 
-def sample(terrain: Terrain, stations: Stations, on_structure: np.ndarray, settings: Settings) -> Samples:
+def sample(
+    terrain: Terrain, stations: Stations, on_structure: np.ndarray, settings: Settings, *, is_filtered: bool
+) -> Samples:
     """Heights along the roads: from the filtered rasters, or under the paper's rules from the nearest cell as it is."""
 
     def prepare(cells: np.ndarray, cell_m: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
@@ -72,7 +74,9 @@ def sample(terrain: Terrain, stations: Stations, on_structure: np.ndarray, setti
 
     is_paper = settings.rules == "paper"
     level = partial(seams.levelling_m, stations, on_structure)
-    return terrain.sample(stations.lon, stations.lat, nearest=is_paper, prepare=prepare, level=level)
+    return terrain.sample(
+        stations.lon, stations.lat, nearest=is_paper, prepare=prepare if is_filtered else None, level=level
+    )
 
 
 def noise_m(samples: Samples, settings: Settings) -> np.ndarray:
