@@ -1,6 +1,6 @@
 """Provence against Greater Porto: the import's time, memory and disk, and the time of short and of long trips.
 
-With --copies, joined copies of Porto take the place of Provence. 47 of them have 10 million arcs.
+With --copies, joined copies of Porto take the place of Provence. 46 of them have 10 million arcs.
 """
 
 import json
@@ -58,7 +58,7 @@ def time_import(database: "pgeco.Database", name: str, osm: Path, dem: Path) -> 
 
 def time_trips(connection: psycopg.Connection, networks: list[str], count: int) -> None:
     """The networks take turns, so that both meet the machine in the same state. Trips with no route count."""
-    ends = {name: connection.execute(_ENDS.format(name), [4 * count]).fetchall() for name in networks}
+    ends = {name: connection.execute(_ENDS.format(name), [20 * count]).fetchall() for name in networks}
     for label, (is_short, truck, path, options) in _KINDS.items():
         times_s: dict[str, list[float]] = {name: [] for name in networks}
         for trip in range(count):

@@ -45,6 +45,8 @@ ReadRoads = Callable[[Store, Path, tuple[float, ...]], tuple[Extract, dict[str, 
 class Patch(Protocol):
     """Changes to the roads, which are made each time that they are built. The stored source stays as it was read."""
 
+    edits: list[Any]  # With any, the graph is built twice.
+
     def apply(self, unedited: Segments, terrain: rasters.Terrain, build: Callable[[], Graph] | None) -> Extract | None:
         """The changed roads, or None for no change. `build` makes the graph whose heights they are to keep."""
 
@@ -80,7 +82,8 @@ class _Build:
         `made_from` is the row in `pgeco.networks` that came with the source, if that was fetched.
         """
         terrain = rasters.Terrain(raster_copies.read(folder))
-        needs.check_building(self.store, self.name, self.segments, terrain, self.settings.rules, folder)
+        is_edited = bool(self.patch and self.patch.edits)
+        needs.check_building(self.store, self.name, self.segments, terrain, self.settings.rules, folder, is_edited)
         with Countdown() as countdown:
             graph = self._graph(terrain)
             countdown.reach(_BUILT)
@@ -93,6 +96,7 @@ class _Build:
                 machine.release_memory()
                 if replaced:
                     replaced.compare()
+                    machine.release_memory()
                 storing.price(tx, self.name)
                 if self.patch:
                     self.patch.record(tx, self.name)

@@ -1,6 +1,6 @@
 """The memory and the disk that an import will need, and the refusal if they are not there.
 
-The rates were measured by benchmarks/scale.py.
+The rates were measured on Greater Porto and Provence. benchmarks/scale.py shows whether they still hold.
 """
 
 import math
@@ -23,7 +23,7 @@ _BATCH_BYTES_PER_ARC = 4000
 _READING_BYTES_PER_FILE_BYTE = 1.5  # osm2pgsql keeps the position of every node in the file.
 _MEMORY_BYTES_PER_ARC, _MEMORY_BYTES_PER_NODE = 700, 40
 _UNCOVERED_SHARE = 0.7  # Roads beyond the rasters are dropped before the memory peaks.
-_REMATCHING_BYTES_PER_ARC = 3000
+_EDITING_BYTES_PER_ARC, _REMATCHING_BYTES_PER_ARC = 600, 3000
 _DISK_BYTES_PER_ARC, _DISK_BYTES_PER_SEGMENT = 1500, 150
 _DISK_BYTES_PER_CELL = 2
 # Under road rules, hills and changes of the rules add this many arcs to a kilometre of each direction.
@@ -49,7 +49,9 @@ def check_copying(cell_count: int) -> None:
     _check_disk("Keeping the heights", _DISK_BYTES_PER_CELL * cell_count, resources.home(), "give coarser rasters")
 
 
-def check_building(store: Store, name: str, roads: Segments, terrain: Terrain, rules: str, source: Path) -> None:
+def check_building(
+    store: Store, name: str, roads: Segments, terrain: Terrain, rules: str, source: Path, is_edited: bool
+) -> None:
     """Say what a network of these roads needs, and refuse it if that is not there. `source` is its source's folder."""
     with store.snapshot() as tx:
         server = tx.rows(_SERVER, name=name)[0]
@@ -60,7 +62,8 @@ def check_building(store: Store, name: str, roads: Segments, terrain: Terrain, r
 
     built_bytes = _MEMORY_BYTES_PER_ARC * max(arc_count, _UNCOVERED_SHARE * arc_counts.sum())
     built_bytes += _MEMORY_BYTES_PER_NODE * len(roads.osm_node) + _BATCH_BYTES_PER_ARC * min(arc_count, batches.ROWS)
-    memory_bytes = _LIBRARY_BYTES + built_bytes + server["has_traffic"] * _REMATCHING_BYTES_PER_ARC * arc_count
+    more_per_arc = max(is_edited * _EDITING_BYTES_PER_ARC, server["has_traffic"] * _REMATCHING_BYTES_PER_ARC)
+    memory_bytes = _LIBRARY_BYTES + built_bytes + more_per_arc * arc_count
     disk_bytes = _DISK_BYTES_PER_ARC * arc_count + _DISK_BYTES_PER_SEGMENT * is_covered.sum()
     disk_bytes += sum(file.stat().st_size for file in source.iterdir())
     if server["is_replaced"] or not server["spares_log"]:

@@ -19,6 +19,8 @@ def town():
 
 
 class SlowEverywhere:
+    edits = ("slow",)
+
     def apply(self, unedited, terrain, build):
         extract = unedited.extract
         return replace(extract, tag_sets=[tags | {"maxspeed": "20"} for tags in extract.tag_sets])

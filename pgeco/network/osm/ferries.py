@@ -34,11 +34,11 @@ def set_speeds(extract: Extract, table: pd.DataFrame, known: dict[Rule, int], su
     crossing = topology.components(a, b, len(extract.node_id))[a]
     crossing_m = ferries.run_m.groupby(crossing).transform("sum")
     # Where a way runs from road to road, it is a crossing of its own.
-    on_land = table.drop(ferries.index)[["a", "b"]].to_numpy()
+    on_land = _on_land(extract, table)
     for way, own in ferries.groupby("way"):
         tags = extract.tag_sets[extract.way_tags[way]]
         length_m = own.run_m.sum()
-        is_whole = np.isin([own.a.iloc[0], own.b.iloc[-1]], on_land).all()
+        is_whole = on_land[own.a.iloc[0]] and on_land[own.b.iloc[-1]]
         wait_share = 1 if is_whole else length_m / crossing_m[own.index[0]]
         time_s = _sailing_s(tags, length_m, summary) + wait_share * _wait_s(tags)
         speed_kmh = 3.6 * length_m / time_s
@@ -51,17 +51,21 @@ def set_speeds(extract: Extract, table: pd.DataFrame, known: dict[Rule, int], su
 
 def lead_nowhere(extract: Extract, table: pd.DataFrame) -> np.ndarray:
     """Whether each segment is part of a ferry that meets no other way at its far end, as at the map's edge."""
-    is_left_out = np.zeros(len(table), bool)
-    by_ferry = is_ferry(extract)[table.way]
-    ends = table[["a", "b"]].to_numpy()
-    while by_ferry.any():
-        degree = np.bincount(ends[~is_left_out].ravel(), minlength=ends.max() + 1)
-        kept = np.flatnonzero(by_ferry & ~is_left_out)
-        is_loose = (degree[ends[kept]] == 1).any(axis=1)
-        if not is_loose.any():
-            break
-        is_left_out[kept[is_loose]] = True
+    is_left_out = is_ferry(extract)[table.way]
+    kept = np.flatnonzero(is_left_out)
+    if len(kept):
+        nodes, ends = topology.renumbered(table[["a", "b"]].iloc[kept].to_numpy())
+        at_sea = ~_on_land(extract, table)[nodes]
+        while (is_loose := (at_sea & (np.bincount(ends.ravel(), minlength=len(nodes)) == 1))[ends].any(axis=1)).any():
+            kept, ends = kept[~is_loose], ends[~is_loose]
+        is_left_out[kept] = False
     return is_left_out
+
+
+def _on_land(extract: Extract, table: pd.DataFrame) -> np.ndarray:
+    """Whether a segment that is no ferry meets each node."""
+    ends = table[["a", "b"]].to_numpy()
+    return topology.marked(ends[~is_ferry(extract)[table.way]], ends.max() + 1)
 
 
 def _sailing_s(tags: Tags, length_m: float, summary: Summary) -> float:
