@@ -60,12 +60,12 @@ def read(folder: Path) -> list[Grid]:
     """The grids that `write` copied."""
     grids = []
     for grid in json.loads((folder / _INDEX).read_text(encoding="utf-8")):
-        tiles = [
-            Tile(**tile | {"source": Path(tile["source"]), "readable": folder / Path(tile["readable"]).name})
-            for tile in grid["tiles"]
-        ]
+        tiles = []
+        for tile in grid["tiles"]:
+            # Whatever the index says, nothing is opened but a GeoTIFF in this folder.
+            files = {"source": Path(tile["source"]), "readable": folder / Path(tile["readable"]).name}
+            tiles.append(Tile(**tile | files | {"driver": "GTiff"}))
         crs, transform = pyproj.CRS(grid["crs"]), Affine(*grid["transform"])
-        tiles = [replace(tile, driver="GTiff") for tile in tiles]  # Whatever the index says, no other format is opened.
         grids.append(Grid(crs, transform, tuple(grid["cell_m"]), tiles, grid["is_srtm"], grid["is_radar"]))
     return grids
 

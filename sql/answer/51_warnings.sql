@@ -25,18 +25,26 @@ LANGUAGE sql STABLE AS $$
     ORDER BY away_m LIMIT 1
 $$;
 
--- A sentence if the trip ends over 150 m from its point, and otherwise NULL.
+-- A sentence if the trip ends over 150 m from its point, or on a street though its point lies by a road at the map's edge.
 CREATE OR REPLACE FUNCTION pgeco._far_end_warning(trip pgeco._trip, point geometry, place pgeco.snapped, what text) RETURNS text
 LANGUAGE plpgsql STABLE AS $$
 DECLARE
     nearest record;
     reason text;
 BEGIN
-    IF place.distance_m <= 150 THEN
+    IF place.distance_m <= 20 THEN
         RETURN NULL;
     END IF;
     point := pgeco._wgs84_point(point, what);
     nearest := pgeco._nearest_arc(trip, point, true);
+    IF nearest.distance_m < place.distance_m - pgeco._on_road_m()
+       AND ARRAY(SELECT id FROM arcs WHERE id IN (nearest.arc_id, place.arc_id) AND at_edge) = ARRAY[nearest.arc_id]
+    THEN
+        RETURN format('%s is %s m from where the truck can get to. In the way: %s. To cross the edge of the map on it, put the point right on it.',
+                      what, round(place.distance_m), pgeco._why_not_on(trip, nearest.arc_id));
+    ELSIF place.distance_m <= 150 THEN
+        RETURN NULL;
+    END IF;
     reason := coalesce(
         (pgeco._nearest_left_out(point, nearest.distance_m - 1)).words,
         pgeco._why_not_on(trip, nearest.arc_id));

@@ -20,8 +20,10 @@ def test_a_trip_enters_crosses_and_leaves_by_a_divided_main_road(load, driving):
     for ends, ways in {"an": [1, 3], "sf": [3, 2], "ac": [1], "af": [1, 3, 2]}.items():
         assert ways_of(network, network.route(*map(town.at, ends), driving=driving)) == ways
 
-    town.nodes |= {"beside": (1500, -40), "outbound": (1500, 0)}
-    assert ways_of(network, network.route(town.at("beside"), town.at("n"), driving=driving)) == [3]
+    town.nodes |= {"beside": (1100, -20), "outbound": (1500, 0)}
+    missed = network.route(town.at("beside"), town.at("n"), driving=driving)
+    assert ways_of(network, missed) == [3]
+    assert any("put the point right on it" in warning for warning in missed.warnings)
     with pytest.raises(pgeco.NoRouteError, match="the edge of the map"):
         network.route(town.at("outbound"), town.at("n"), driving=driving)
 
