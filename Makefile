@@ -2,7 +2,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 SEARCH_TESTS := tests/trip --ignore tests/trip/test_driving.py tests/sql tests/test_defaults.py tests/fleet/test_tour.py \
-	tests/network/test_lawful_routes.py tests/store/test_snapshots.py tests/store/test_set_ups.py
+	tests/network/test_lawful_routes.py tests/store/test_snapshots.py tests/store/test_set_ups.py \
+	tests/flows/test_catchments.py::test_limits_and_private_roads_hold \
+	tests/flows/test_flows.py::test_a_road_that_is_cut_at_new_places_shows_no_change
 
 .PHONY: install demo test test-newest lint test-tools benchmark-tools
 

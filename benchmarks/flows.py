@@ -58,7 +58,7 @@ def judge_catchments(network: pgeco.Network, depot_count: int, road_count: int) 
 
 def main() -> None:
     parser = database_arguments(__doc__)
-    for name, default in {"trips": 10_000, "depots": 5, "roads": 100}.items():
+    for name, default in {"trips": 10_000, "depots": 4, "roads": 50}.items():
         parser.add_argument(f"--{name}", type=int, default=default)
     given = parser.parse_args()
     with opened_database(given) as database:
