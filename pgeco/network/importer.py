@@ -34,7 +34,7 @@ from pgeco.store import networks
 from pgeco.store.connection import Store, Transaction
 
 # The share of a build's time that has passed at the end of each step. The rest goes to preparing.
-_BUILT, _STORED, _PRICED = 0.13, 0.33, 0.7
+_BUILT, _STORED, _PRICED = 0.1, 0.22, 0.45
 _IS_OTHERS_SCHEMA = """SELECT EXISTS (SELECT FROM pg_namespace WHERE nspname = 'pgeco_' || :name)
                           AND NOT EXISTS (SELECT FROM pgeco.networks WHERE name = :name)"""
 
