@@ -8,8 +8,8 @@ from pgeco.search.compiler import compiled
 from pgeco.search.hierarchy import Hierarchy
 
 # Larger cells save disk, and give each search more moves to price.
-MOST_BELOW = 128
-_FEWEST_IN_CELL = 64
+MOST_BELOW = 64
+_FEWEST_IN_CELL = 32
 
 
 class Cells(NamedTuple):

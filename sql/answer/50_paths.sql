@@ -24,11 +24,13 @@ LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN CASE WHEN abs(speed_kmh - round(speed_kmh)) < 1e-9 THEN round(speed_kmh) ELSE speed_kmh END;
 
 -- The rows of a path. A row's speed is the one to aim for on it, and its advice is to roll if the engine mostly rests there.
-CREATE OR REPLACE FUNCTION pgeco._driven(trip pgeco._trip, steps pgeco._step[])
+CREATE OR REPLACE FUNCTION pgeco._driven(plan pgeco._plan)
 RETURNS SETOF pgeco._row LANGUAGE plpgsql STABLE ROWS 300 SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
+    trip pgeco._trip := plan.trip;
+    steps pgeco._step[] := plan.steps;
     v pgeco._vehicle := trip.vehicle;
-    pieces pgeco._piece[] := pgeco._within_battery(v, trip.start_charge_pct, pgeco._drive(trip, steps));
+    pieces pgeco._piece[] := pgeco._within_battery(v, trip.start_charge_pct, pgeco._drive_of(plan));
 BEGIN
     RETURN QUERY
     WITH summed AS (
@@ -66,7 +68,7 @@ DECLARE
 BEGIN
     FOR step IN
         SELECT d, s.elevation_m AS source_m, t.elevation_m AS target_m
-        FROM pgeco._driven(plan.trip, plan.steps) d,
+        FROM pgeco._driven(plan) d,
              LATERAL (SELECT elevation_m FROM vertices WHERE id = d.source OFFSET 0) s,
              LATERAL (SELECT elevation_m FROM vertices WHERE id = d.target OFFSET 0) t
     LOOP
@@ -101,8 +103,12 @@ END $$;
 
 CREATE OR REPLACE FUNCTION pgeco._totals(trip pgeco._trip, steps pgeco._step[]) RETURNS pgeco.route_total
 LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    plan pgeco._plan;
 BEGIN
-    RETURN pgeco._total_of(trip, ARRAY(SELECT d FROM pgeco._driven(trip, steps) d));
+    plan.trip := trip;
+    plan.steps := steps;
+    RETURN pgeco._total_of(trip, ARRAY(SELECT d FROM pgeco._driven(plan) d));
 END $$;
 
 -- The pieces of some rows, with their distances counted from the first row's start. A round's legs each count their own.

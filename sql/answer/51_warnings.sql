@@ -82,10 +82,16 @@ RETURN CASE WHEN lowest_pct >= 0 AND lowest_pct < pgeco._reserve_pct(trip) THEN 
     'The battery falls to %s%%, below its reserve of %s%%. Keeping that takes %s kWh more.', floor(10 * lowest_pct) / 10, pgeco._reserve_pct(trip),
     ceil(pgeco._kwh(trip.vehicle, (trip.vehicle).battery_l) * (pgeco._reserve_pct(trip) - lowest_pct) / 10) / 10) END;
 
+CREATE OR REPLACE FUNCTION pgeco._idle_charge_warning(trip pgeco._trip) RETURNS text
+LANGUAGE sql STABLE
+RETURN CASE WHEN (trip.vehicle).battery_l = 0 AND trip.start_charge_pct IS NOT NULL
+            THEN format('start_charge_pct is not used, as %s has no battery.', (trip.vehicle).truck) END;
+
 -- Where the battery runs flat or low, or is too full to recover energy. A round speaks of its reserve once, for all its legs.
-CREATE OR REPLACE FUNCTION pgeco._battery_warnings(trip pgeco._trip, steps pgeco._step[], with_reserve boolean DEFAULT true)
+CREATE OR REPLACE FUNCTION pgeco._battery_warnings(plan pgeco._plan, with_reserve boolean DEFAULT true)
 RETURNS text[] LANGUAGE plpgsql STABLE AS $$
 DECLARE
+    trip pgeco._trip := plan.trip;
     v pgeco._vehicle := trip.vehicle;
     step record;
     so_far_m float8 := 0;
@@ -97,9 +103,9 @@ DECLARE
     spilt_kwh float8;
 BEGIN
     IF v.battery_l = 0 THEN
-        RETURN ARRAY[CASE WHEN before_pct IS NOT NULL THEN format('start_charge_pct is not used, as %s has no battery.', v.truck) END];
+        RETURN NULL;
     END IF;
-    FOR step IN SELECT * FROM pgeco._driven(trip, steps) LOOP
+    FOR step IN SELECT * FROM pgeco._driven(plan) LOOP
         IF step.charge_pct < 0 AND before_pct >= 0 AND flat_at IS NULL THEN
             share := before_pct / (before_pct - step.charge_pct);
             flat_at := format('after %s km, at %s%s', round(((so_far_m + share * step.length_m) / 1000)::numeric, 1),
@@ -110,7 +116,7 @@ BEGIN
         before_pct := step.charge_pct;
         lowest_pct := least(lowest_pct, step.charge_pct);
     END LOOP;
-    spilt_kwh := drawn_kwh - pgeco._kwh(v, (pgeco._spent(trip, steps)).fuel_l);
+    spilt_kwh := drawn_kwh - pgeco._kwh(v, (pgeco._sum_of(pgeco._drive_of(plan))).fuel_l);
     RETURN ARRAY[
         CASE WHEN flat_at IS NOT NULL THEN pgeco._flat_warning(trip, flat_at, -lowest_pct / 100 * v.battery_l) END,
         CASE WHEN with_reserve THEN pgeco._reserve_warning(trip, lowest_pct) END,
@@ -132,7 +138,7 @@ BEGIN
     IF plan.steps = '{}' THEN
         warnings := warnings || 'The origin and the destination snap to one place, so nothing is driven.'::text;
     END IF;
-    warnings := warnings || pgeco._restriction_warnings(plan) || pgeco._stale_warning(trip) || pgeco._battery_warnings(trip, plan.steps);
+    warnings := warnings || pgeco._restriction_warnings(plan) || pgeco._stale_warning(trip) || pgeco._idle_charge_warning(trip) || pgeco._battery_warnings(plan);
     RETURN array_remove(warnings, NULL);
 END $$;
 

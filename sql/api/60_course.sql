@@ -146,7 +146,7 @@ LANGUAGE sql STABLE AS $$
                 trip, format('after %s km', pgeco._rounded(min(from_m) FILTER (WHERE charge_pct < 0) / 1000, 1)),
                 -min(charge_pct) / 100 * (trip.vehicle).battery_l) END,
             pgeco._reserve_warning(trip, min(charge_pct)),
-            CASE WHEN (trip.vehicle).battery_l = 0 THEN (pgeco._battery_warnings(trip, NULL))[1] END], NULL),
+            pgeco._idle_charge_warning(trip)], NULL),
         'drive', jsonb_build_object(
             'from_m', array_agg(from_m), 'to_m', array_agg(to_m), 'from_kmh', array_agg(from_kmh), 'to_kmh', array_agg(to_kmh),
             'action', array_agg(action), 'time_s', array_agg(time_s), 'fuel_l', array_agg(fuel_l), 'co2_kg', array_agg(co2_kg),

@@ -13,7 +13,7 @@ DECLARE
 BEGIN
     plan := pgeco._plan_of(network, origin, destination, truck, payload_kg, path, speed, options);
     PERFORM pgeco._tell(plan);
-    driven := ARRAY(SELECT d FROM pgeco._driven(plan.trip, plan.steps) d);
+    driven := ARRAY(SELECT d FROM pgeco._driven(plan) d);
     RETURN QUERY
     WITH line AS (
         SELECT seq, sum(length_m) OVER (ORDER BY seq) AS end_m, length_m, geom FROM unnest(driven)

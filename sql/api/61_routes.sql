@@ -15,7 +15,7 @@ BEGIN
     RETURN QUERY
     SELECT d.seq, d.arc_id, d.name, d.length_m, d.grade, d.speed_kmh, d.time_s, d.fuel_l, d.co2_kg, d.geom::geometry(LineString, 4326),
            d.advice, d.turn, d.control, NULL::text, d.energy_kwh, d.co2e_wtw_kg, d.charge_pct
-    FROM pgeco._driven(plan.trip, plan.steps) d;
+    FROM pgeco._driven(plan) d;
 EXCEPTION WHEN SQLSTATE 'EC000' THEN
     GET STACKED DIAGNOSTICS remedy = PG_EXCEPTION_HINT, facts = PG_EXCEPTION_DETAIL;
     failed.error := pgeco._error_text(options, SQLSTATE, SQLERRM, remedy, facts);
@@ -39,7 +39,7 @@ DECLARE
     facts text;
 BEGIN
     plan := pgeco._plan_of(network, origin, destination, truck, payload_kg, path, speed, options);
-    total := pgeco._totals(plan.trip, plan.steps);
+    total := pgeco._total_of(plan.trip, ARRAY(SELECT d FROM pgeco._driven(plan) d));
     total.origin_snap_m := (plan.origin).distance_m;
     total.destination_snap_m := (plan.destination).distance_m;
     total.co2_lower_bound_kg := plan.co2_lower_bound_kg;

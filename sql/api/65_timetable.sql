@@ -144,7 +144,7 @@ BEGIN
     stop.held_s := NULL;
     IF (trip.vehicle).battery_l > 0 THEN
         SELECT least(min(charge_pct), before.charge_pct), coalesce((array_agg(charge_pct ORDER BY seq DESC))[1], before.charge_pct)
-        INTO stop.lowest_pct, stop.arrival_pct FROM pgeco._driven((stop.plan).trip, (stop.plan).steps);
+        INTO stop.lowest_pct, stop.arrival_pct FROM pgeco._driven(stop.plan);
     END IF;
     RETURN stop;
 END $$;

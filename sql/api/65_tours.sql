@@ -160,7 +160,7 @@ BEGIN
            d.arc_id, d.name, d.length_m, d.grade, d.speed_kmh, d.time_s, d.fuel_l, d.co2_kg, d.geom::geometry(LineString, 4326),
            d.advice, d.turn, d.control, NULL::text, d.energy_kwh, d.co2e_wtw_kg, d.charge_pct
     FROM unnest(pgeco._tour_stops(trip, $2, $3, $4, $6, $9, pgeco._stop_labels($2, $10))) WITH ORDINALITY p,
-         pgeco._driven((p.plan).trip, (p.plan).steps) d
+         pgeco._driven(p.plan) d
     WHERE p.ordinality > 1
     ORDER BY 1;
 EXCEPTION WHEN SQLSTATE 'EC000' THEN

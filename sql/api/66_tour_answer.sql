@@ -15,11 +15,10 @@ DECLARE
             'are checked without them.', label, stop.road_break_s / 60) END];
 BEGIN
     IF plan.steps IS NULL THEN
-        RETURN warnings || pgeco._stale_warning(trip) || CASE WHEN (trip.vehicle).battery_l = 0 THEN pgeco._battery_warnings(trip, NULL) END;
+        RETURN warnings || pgeco._stale_warning(trip) || pgeco._idle_charge_warning(trip);
     END IF;
     RETURN warnings || pgeco._restriction_warnings(plan) || ARRAY(
-        SELECT label || ', on the way there: ' || words FROM unnest(pgeco._battery_warnings(plan.trip, plan.steps, false)) words
-        WHERE (trip.vehicle).battery_l > 0);
+        SELECT label || ', on the way there: ' || words FROM unnest(pgeco._battery_warnings(plan, false)) words);
 END $$;
 
 -- How much charge the whole round lacks, which a leg's own warning cannot know. NULL if it lacks none.

@@ -167,6 +167,12 @@ CREATE TYPE pgeco._layer AS (
     cost_rows integer[],
     weights float8[]);
 
+-- A drive with what it was made from.
+CREATE TYPE pgeco._known_drive AS (
+    trip pgeco._trip,
+    steps pgeco._step[],
+    pieces pgeco._piece[]);
+
 -- A trip with its places, and its path once that is found. An end that has its point may be snapped again.
 CREATE TYPE pgeco._plan AS (
     trip pgeco._trip,
@@ -177,6 +183,7 @@ CREATE TYPE pgeco._plan AS (
     co2_lower_bound_kg float8,
     origin_point geometry,
     destination_point geometry,
+    last_drive pgeco._known_drive,  -- Read it only through pgeco._drive_of.
     follows text,  -- The baseline whose path it takes, if any.
     notes text[]);
 

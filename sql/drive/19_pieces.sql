@@ -17,18 +17,24 @@ RETURN drop_kmh * drop_kmh / (2 * 3.6 * rate_m_per_s2 * high_kmh);
 -- engine was doing, and `beyond_l_per_m` is what the road takes after the light.
 CREATE OR REPLACE FUNCTION pgeco._at_red_light(v pgeco._vehicle, speed_kmh float8, before_l_per_m float8, beyond_l_per_m float8)
 RETURNS TABLE (time_s float8, fuel_l float8) LANGUAGE sql IMMUTABLE PARALLEL SAFE AS $$
-    WITH change AS (
-        SELECT pgeco._firm_braking_m_per_s2() AS braking, pgeco._pickup_m_per_s2(v, beyond_l_per_m, speed_kmh) AS pickup,
-               v.inertia_l_s2_per_m2 * pgeco._sq(speed_kmh) AS kinetic_l
+    WITH climbing AS (
+        -- Up a steep hill the truck would have lost some of its speed anyway. It does not regain that, but must climb without it.
+        SELECT pgeco._usable_power_share() * v.power_l_per_s AS power,
+               least(speed_kmh, CASE WHEN beyond_l_per_m > 0 THEN 3.6 * pgeco._usable_power_share() * v.power_l_per_s / beyond_l_per_m END) AS regained_kmh
+    ), change AS (
+        SELECT regained_kmh, pgeco._firm_braking_m_per_s2() AS braking, pgeco._pickup_m_per_s2(v, beyond_l_per_m, regained_kmh) AS pickup,
+               v.inertia_l_s2_per_m2 * pgeco._sq(speed_kmh) AS kinetic_l,
+               v.inertia_l_s2_per_m2 * (pgeco._sq(speed_kmh) - pgeco._sq(regained_kmh)) / power AS climbing_s
+        FROM climbing
     ), lost AS (
-        SELECT speed_kmh / 3.6 / braking AS braking_s, speed_kmh / 3.6 / pickup AS pickup_s,
+        SELECT speed_kmh / 3.6 / braking AS braking_s, regained_kmh / 3.6 / pickup AS pickup_s, climbing_s,
                greatest(0, speed_kmh - pgeco._declutched_kmh()) / 3.6 / braking AS overrun_s,
                -- The engine rests while the truck brakes, and a descent helps it away again.
                greatest(0, kinetic_l - greatest(0, before_l_per_m) * pgeco._sq(speed_kmh) / (2 * braking)
                                      - greatest(0, -beyond_l_per_m) * pgeco._sq(speed_kmh) / (2 * pickup)) AS braked_l
         FROM change)
     SELECT added_s, v.friction_l_per_s * (added_s - sign(v.overrun_share) * overrun_s) + braked_l - pgeco._recovered_l(v, braking_s, -braked_l)
-    FROM lost, LATERAL (SELECT v.signal_wait_s + (braking_s + pickup_s) / 2 AS added_s) added
+    FROM lost, LATERAL (SELECT v.signal_wait_s + (braking_s + pickup_s) / 2 + climbing_s AS added_s) added
 $$;
 
 -- The work for a length of road on which the squared speed runs straight.

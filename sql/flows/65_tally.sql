@@ -6,7 +6,7 @@ LANGUAGE plpgsql STABLE SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
     trip pgeco._trip := plan.trip;
     v pgeco._vehicle := trip.vehicle;
-    pieces pgeco._piece[] := pgeco._within_battery(v, trip.start_charge_pct, pgeco._drive(trip, plan.steps));
+    pieces pgeco._piece[] := pgeco._within_battery(v, trip.start_charge_pct, pgeco._drive_of(plan));
     litres float8;
 BEGIN
     SELECT array_agg(ROW(NULL, NULL, is_fastest, s.arc_id, v.truck, s.from_share, s.to_share, 1, v.co2_kg_per_l * p.fuel_l, p.time_s)::pgeco.tallied),

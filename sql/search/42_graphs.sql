@@ -53,7 +53,9 @@ DECLARE
     edges refcursor := NULL;
 BEGIN
     OPEN edges NO SCROLL FOR
+        -- The way up leaves a cell, and the way down enters one.
         SELECT id, source + half, target + half, cost FROM pgeco._edges_among(trip, arc_ids), (VALUES (0), (down)) halves (half)
+        WHERE CASE half WHEN 0 THEN source ELSE target END NOT IN (SELECT unnest(first_arcs || last_arcs))
         UNION ALL
         SELECT id, low, high, cost FROM pgeco._shortcuts_above(layer, first_arcs, 1, area.near_origins, checked_kg, penalty_cost)
         UNION ALL

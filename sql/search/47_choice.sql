@@ -72,14 +72,17 @@ BEGIN
            - (SELECT sum(cost) FROM pgeco._priced_steps(pgeco._without_surcharges(trip), steps));
 END $$;
 
+-- What the plan of a fastest path is judged by.
+CREATE OR REPLACE FUNCTION pgeco._counted_s(plan pgeco._plan) RETURNS float8
+LANGUAGE sql STABLE
+RETURN (pgeco._sum_of(pgeco._drive_of(plan))).time_s + pgeco._surcharge(plan.trip, plan.steps);
+
 -- A study has `searched` for the two paths itself.
 CREATE OR REPLACE FUNCTION pgeco._baselines_of(placed pgeco._plan, searched pgeco._baselines DEFAULT NULL) RETURNS pgeco._baselines
 LANGUAGE plpgsql STABLE AS $$
 DECLARE
     found pgeco._baselines := searched;
     rival pgeco._plan;
-    rival_s float8;
-    own_s float8;
 BEGIN
     IF searched IS NULL THEN
         found.fastest := pgeco._found(placed, pgeco._as_baseline(placed.trip, 'fastest'));
@@ -87,10 +90,9 @@ BEGIN
     END IF;
     found.shortest_cuts_through := pgeco._cuts_through(placed.trip, (found.shortest).steps, (found.fastest).steps);
     IF (found.shortest).steps <> (found.fastest).steps AND NOT found.shortest_cuts_through THEN
-        rival := pgeco._driven_as(found.shortest, (found.fastest).trip);
-        rival_s := (pgeco._spent(rival.trip, rival.steps)).time_s + pgeco._surcharge(rival.trip, rival.steps);
-        own_s := (pgeco._spent((found.fastest).trip, (found.fastest).steps)).time_s + pgeco._surcharge((found.fastest).trip, (found.fastest).steps);
-        IF rival_s < own_s AND pgeco._is_lawful(rival.trip, rival.steps) THEN
+        found.fastest := pgeco._with_drive(found.fastest);
+        rival := pgeco._with_drive(pgeco._driven_as(found.shortest, (found.fastest).trip));
+        IF pgeco._counted_s(rival) < pgeco._counted_s(found.fastest) AND pgeco._is_lawful(rival.trip, rival.steps) THEN
             found.fastest := rival;
         END IF;
     END IF;
@@ -151,6 +153,7 @@ DECLARE
     pieces pgeco._piece[] := pgeco._pieces(trip.vehicle, trip.speed, price_l_per_s, candidate.course);
 BEGIN
     plan.trip := trip;
+    plan.last_drive := (trip, plan.steps, pieces)::pgeco._known_drive;
     candidate.plan := plan;
     SELECT * INTO candidate.time_s, candidate.fuel_l FROM pgeco._sum_of(pgeco._within_battery(trip.vehicle, trip.start_charge_pct, pieces));
     candidate.fuel_l := candidate.fuel_l + coalesce(candidate.surcharge_l, 0);
@@ -209,9 +212,6 @@ BEGIN
         tried := pgeco._in_time(placed, baselines, pgeco._number(trip, 'within_pct'));
     ELSE
         candidates := pgeco._candidate_of(baselines.fastest, trip, baselines) || pgeco._rivals(placed, baselines, ARRAY[price]);
-        IF cardinality(candidates) = 1 AND price = 0 AND trip.depart IS NULL THEN
-            RETURN (candidates[1]).plan;
-        END IF;
         tried := ARRAY(SELECT pgeco._tried(candidate, price) FROM unnest(candidates) candidate);
         IF price > 0 AND trip.speed = 'dynamic' THEN
             -- A plan is only close to the best, so the drives of the baselines themselves compete too.

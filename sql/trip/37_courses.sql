@@ -87,6 +87,25 @@ BEGIN
     RETURN CASE WHEN course.steps IS NOT NULL THEN pgeco._pieces(trip.vehicle, trip.speed, trip.time_price_l_per_s, course) END;
 END $$;
 
+-- The same for a plan. Its last drive serves only if neither its trip nor its path has changed since.
+CREATE OR REPLACE FUNCTION pgeco._drive_of(plan pgeco._plan) RETURNS pgeco._piece[]
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    known pgeco._known_drive := plan.last_drive;
+BEGIN
+    IF known.trip *= plan.trip AND known.steps = plan.steps THEN
+        RETURN known.pieces;
+    END IF;
+    RETURN pgeco._drive(plan.trip, plan.steps);
+END $$;
+
+CREATE OR REPLACE FUNCTION pgeco._with_drive(plan pgeco._plan) RETURNS pgeco._plan
+LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    plan.last_drive := (plan.trip, plan.steps, pgeco._drive_of(plan))::pgeco._known_drive;
+    RETURN plan;
+END $$;
+
 CREATE OR REPLACE FUNCTION pgeco._sum_of(pieces pgeco._piece[], OUT time_s float8, OUT fuel_l float8)
 LANGUAGE plpgsql IMMUTABLE AS $$
 BEGIN

@@ -62,6 +62,17 @@ def test_a_junctions_signals_count_once_however_they_are_mapped(db, load, clear,
     assert route.fuel_l - clear.fuel_l == pytest.approx(chance * STOP_WORK_L + IDLE_L_PER_S * lost_s, rel=0.05)
 
 
+def test_a_red_light_at_the_foot_of_a_steep_hill_costs_no_speed_that_the_hill_would_take(load):
+    town = crossroads().tag("x", highway="traffic_signals").ground(lambda x, y: 100 + 0.16 * np.clip(x, 0, 400))
+    network, ends = load(town, smoothing_m=0), (town.at("w"), town.at("e"))
+    trip = TRUCK | {"payload": "25t"}
+    routes = [network.route(*ends, max_speed_kmh=top_kmh, **trip) for top_kmh in (30, 40, 50)]
+    green = load(crossroads().ground(town.height_m), smoothing_m=0)
+    for route, top_kmh in zip(routes, (30, 40, 50), strict=True):
+        # Half the lights are red. The wait, the braking and the lost momentum take under a minute.
+        assert 0 < route.time_s - green.route(*ends, max_speed_kmh=top_kmh, **trip).time_s < 30
+
+
 def test_crossing_a_dual_carriageway_meets_its_signals_once(load):
     town = Map(w=(-500, 0), x=(0, 0), y=(20, 0), e=(500, 0), s=(10, -300), n=(10, 300))
     town.way("wxye").way("nxs", oneway="yes").way("syn", oneway="yes")
