@@ -8,8 +8,8 @@ from pgeco.search.compiler import compiled
 from pgeco.search.hierarchy import Hierarchy
 
 # Larger cells save disk, and give each search more moves to price.
-MOST_BELOW = 64
-_FEWEST_IN_CELL = 32
+MOST_BELOW = 80
+_FEWEST_IN_CELL = 40
 
 
 class Cells(NamedTuple):

@@ -54,7 +54,7 @@ DECLARE
 BEGIN
     IF layer.id IS NOT NULL THEN
         -- Leaving either box must cost as much as the whole trip, since a climb may meet the other anywhere.
-        RETURN pgeco._widening(trip, ends, 1500 + 3 * span_m, 4);
+        RETURN pgeco._widening(trip, ends, 500 + 2 * span_m, 4);
     END IF;
     -- Small boxes come first on a long trip. They cost little beside it, and show at once if an end is shut in.
     areas := ARRAY(SELECT area FROM unnest(pgeco._widening(trip, ends, 500, 4)) area

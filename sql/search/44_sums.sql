@@ -1,18 +1,24 @@
 -- The totals of many best paths at once, without their rows.
 
--- The price of each of these moves and links that is open to the trip.
-CREATE OR REPLACE FUNCTION pgeco._priced_edges(trip pgeco._trip, edges integer[], links pgeco._links)
-RETURNS TABLE (edge integer, from_arc integer, arc_id integer, length_m float8, time_s float8, fuel_l float8, penalty integer)
-LANGUAGE plpgsql STABLE ROWS 50000 AS $$
+-- The price of each of these moves and links that is open to the trip. Its `id` is the edge's.
+CREATE OR REPLACE FUNCTION pgeco._priced_edges(trip pgeco._trip, edges integer[], links pgeco._links) RETURNS SETOF pgeco._priced_move
+LANGUAGE plpgsql STABLE PARALLEL SAFE COST 1e8 ROWS 20000 AS $$
 BEGIN
-    -- Looking a move up takes several times as long as pricing it among all the others.
-    IF cardinality(edges) < (pgeco._network(trip.network)).arc_count / 2.5 THEN
-        RETURN QUERY SELECT edges[p.seq], p.from_arc, p.arc_id, p.length_m, p.time_s, p.fuel_l, p.penalty
-        FROM pgeco._priced_steps(trip, pgeco._steps_of(edges, NULL, links)) p;
+    RETURN QUERY SELECT edges[seq], from_arc, arc_id, length_m, time_s, fuel_l, penalty, cost, search_s, search_l
+    FROM pgeco._priced_steps(trip, pgeco._steps_of(edges, NULL, links));
+END $$;
+
+-- The same for many. A server with cores to spare prices their halves at the same time.
+CREATE OR REPLACE FUNCTION pgeco._many_priced_edges(trip pgeco._trip, edges integer[], links pgeco._links) RETURNS SETOF pgeco._priced_move
+LANGUAGE plpgsql STABLE ROWS 50000 SET parallel_tuple_cost = 0 AS $$
+DECLARE
+    half integer := cardinality(edges) / 2;
+BEGIN
+    IF half < 5000 THEN
+        RETURN QUERY SELECT * FROM pgeco._priced_edges(trip, edges, links);
     ELSE
-        RETURN QUERY SELECT pgeco._link_ids() + p.seq, p.from_arc, p.arc_id, p.length_m, p.time_s, p.fuel_l, p.penalty
-        FROM pgeco._priced_steps(trip, links.steps) p;
-        RETURN QUERY SELECT p.id, p.from_arc, p.arc_id, p.length_m, p.time_s, p.fuel_l, p.penalty FROM pgeco._priced_network(trip) p;
+        RETURN QUERY SELECT * FROM pgeco._priced_edges(trip, edges[:half], links)
+        UNION ALL SELECT * FROM pgeco._priced_edges(trip, edges[half + 1:], links);
     END IF;
 END $$;
 
@@ -56,14 +62,14 @@ BEGIN
             SELECT nested.edge, listed.part FROM nested JOIN listed ON listed.edge = nested.inner_edge AND listed.part < 0
         ), priced AS (
             SELECT p.*, coalesce(on_arc.warning, on_turn.warning) AS warning
-            FROM pgeco._priced_edges(trip, ARRAY(SELECT DISTINCT part FROM listed WHERE part > 0), links) p
+            FROM pgeco._many_priced_edges(trip, ARRAY(SELECT DISTINCT part FROM listed WHERE part > 0 ORDER BY part), links) p
             LEFT JOIN noted on_arc ON on_arc.arc_id = p.arc_id AND on_arc.from_arc IS NULL
             LEFT JOIN noted on_turn ON on_turn.arc_id = p.arc_id AND on_turn.from_arc = p.from_arc
         ), of_own_moves AS (
             SELECT listed.edge, sum(length_m) AS length_m, sum(time_s) AS time_s, sum(fuel_l) AS fuel_l,
-                   sum(penalty)::integer AS penalty, count(*) = count(p.edge) AS is_open,
+                   sum(penalty)::integer AS penalty, count(*) = count(p.id) AS is_open,
                    sum(greatest(0, -fuel_l)) AS regained_l, min(warning) AS warning
-            FROM listed LEFT JOIN priced p ON p.edge = listed.part
+            FROM listed LEFT JOIN priced p ON p.id = listed.part
             WHERE part > 0 GROUP BY listed.edge
         ), of_edge AS (
             SELECT nested.edge, sum(length_m) AS length_m, sum(time_s) AS time_s, sum(fuel_l) AS fuel_l,
