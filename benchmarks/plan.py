@@ -113,6 +113,7 @@ def main() -> None:
     with opened_database(options) as database:
         network = city_network(database, "porto", options.data)
         for count in options.orders:
+            # The first day's time includes preparing rigid12, as a new user's would.
             is_shared = count == len(day[0])
             tables = day if is_shared else larger_day(network, *day, count)
             figures = run(network, options.db, *tables, ["shortest", "greenest"] if is_shared else ["shortest"])

@@ -91,7 +91,7 @@ class Kind:
             if leg["is_hurried"] or (answer["is_tuned"] and leg["waiting_spent_s"]):
                 continue  # Its pace was that of this timetable alone.
             bought = leg["energy_kwh"] if answer["is_electric"] else leg["fuel_l"]
-            cost = leg["co2_kg"] if fuel_price is None else fuel_price * bought
+            cost = leg["co2_kg"] if fuel_price is None else fuel_price * bought + (leg.get("toll_cost") or 0)
             for estimates, true in ((self.estimates.costs, cost), (self.timing.times_s, leg["time_s"])):
                 at_each_load = estimates[:, origin, stop]
                 guess = np.interp(leg["payload_kg"], self.estimates.loads_kg, at_each_load)

@@ -26,15 +26,18 @@ class _View(NamedTuple):
 
 
 _VIEWS = (_View(0.5, 0), _View(0.2, 0), _View(0.8, 0), _View(0.4, 1), _View(1, 0, has_breaks=True))
-_ITERATIONS_PER_ORDER, _LEAST_ITERATIONS = 15, 300
-_RUNS_PER_SEARCH = 4000  # The last that it meets.
+_ITERATIONS_PER_ORDER, _LEAST_ITERATIONS, _MOST_ITERATIONS = 15, 300, 5000
+# Only the last iterations of a search are watched, and only the last rounds kept. The later searches start from the
+# plan of the first, and need no more iterations than are watched.
+_WATCHED_ITERATIONS, _RUNS_PER_SEARCH = 1500, 4000
 _TYPICAL_LEG = 10_000  # PyVRP counts in whole numbers.
 _NEVER_S = 10**7
 
 
 class _Collector(pyvrp.IteratedLocalSearchCallbacks):
-    def __init__(self, orders: Sequence[int]) -> None:
+    def __init__(self, orders: Sequence[int], unwatched: int) -> None:
         self._orders = orders
+        self._unwatched = unwatched
         self.runs: dict[Run, None] = {}
 
     def runs_of(self, solution: pyvrp.Solution) -> list[Run]:
@@ -45,7 +48,9 @@ class _Collector(pyvrp.IteratedLocalSearchCallbacks):
         ]
 
     def on_iteration(self, current: pyvrp.Solution, candidate: pyvrp.Solution, *_: object) -> None:
-        self.runs |= dict.fromkeys(self.runs_of(candidate))
+        self._unwatched -= 1
+        if self._unwatched < 0:
+            self.runs |= dict.fromkeys(self.runs_of(candidate))
 
 
 def propose(kinds: Sequence[Kind], orders: Sequence[int], seed: int) -> tuple[list[Run], list[Run]]:
@@ -55,7 +60,9 @@ def propose(kinds: Sequence[Kind], orders: Sequence[int], seed: int) -> tuple[li
     routes: list[pyvrp.Route] = []
     for number, view in enumerate(_VIEWS if orders else ()):
         data = _problem(kinds, orders, view)
-        collector = _Collector(orders)
+        iterations = _LEAST_ITERATIONS + _ITERATIONS_PER_ORDER * len(orders)
+        iterations = min(iterations, _WATCHED_ITERATIONS if number else _MOST_ITERATIONS)
+        collector = _Collector(orders, iterations - _WATCHED_ITERATIONS)
         # The penalties start high enough to outweigh a prize, and must come down quickly.
         penalties = pyvrp.PenaltyParams(25, penalty_decrease=0.7, max_penalty=float(data.client(0).prize))
         start = [
@@ -66,7 +73,7 @@ def propose(kinds: Sequence[Kind], orders: Sequence[int], seed: int) -> tuple[li
             warnings.simplefilter("ignore", PenaltyBoundWarning)
             best = pyvrp.solve(
                 data,
-                MaxIterations(_LEAST_ITERATIONS + _ITERATIONS_PER_ORDER * len(orders)),
+                MaxIterations(iterations),
                 seed=(seed * len(_VIEWS) + number) % 2**32,
                 collect_stats=False,
                 params=pyvrp.SolveParams(pyvrp.IteratedLocalSearchParams(callbacks=collector), penalties),
