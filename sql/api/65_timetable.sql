@@ -186,7 +186,7 @@ BEGIN
     IF away_m > short_m THEN
         trip.depart := trip.depart + interval '1 s' * stop.opens_s;
         trip := pgeco._with_payload(pgeco._lasting(trip, 0), greatest(before.load_kg, stop.load_kg));
-        IF (pgeco._nearest_arc(trip, stop.point, false)).distance_m < away_m - short_m THEN
+        IF (pgeco._snap(trip, stop.point, stop.label || ' at')).distance_m < away_m - short_m THEN
             RETURN stop.opens_s - pgeco._quickest_s(stop) + 60;  -- Its leg ends where the street begins, and with a halt.
         END IF;
     END IF;

@@ -76,7 +76,7 @@ def random_day(town, seed):
 @pytest.fixture(scope="module")
 def day(grid):
     town, network = grid
-    orders, vehicles = random_day(town, 1)
+    orders, vehicles = random_day(town, 3)
     return orders, vehicles, checked(network, orders, vehicles)
 
 
