@@ -285,7 +285,8 @@ FOR EACH ROW WHEN (OLD.* IS DISTINCT FROM NEW.*) EXECUTE FUNCTION pgeco._reprice
 CREATE OR REPLACE FUNCTION pgeco._arc_costs(trip pgeco._trip) RETURNS SETOF pgeco.arc_cost
 LANGUAGE sql STABLE AS $$
     WITH driven AS (
-        SELECT *, pgeco._policy_speed_kmh(trip, trip.speed, (trip.vehicle).rolling_resistance, grade, vmin_kmh, vmax_kmh) AS speed_kmh
+        SELECT id, source, target, highway, length_m, grade, vmin_kmh, vmax_kmh,
+               pgeco._policy_speed_kmh(trip, trip.speed, (trip.vehicle).rolling_resistance, grade, vmin_kmh, vmax_kmh) AS speed_kmh
         FROM pgeco._arcs_for(trip) WHERE closure IS NULL AND level = 0 OFFSET 0
     ), burnt AS (
         SELECT *, pgeco._steady_arc_l(trip.vehicle, highway, length_m, grade, speed_kmh) AS search_l FROM driven OFFSET 0)

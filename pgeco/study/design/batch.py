@@ -32,6 +32,7 @@ class Batch:
     network: str
     scenario: str
     searched: str  # The scenario's own network, or else `network`.
+    has_paper_rules: bool  # That one.
     judge: str | None
     within_pct: float | None
     truck: str
@@ -107,6 +108,7 @@ def _batches_of(
             network=network,
             scenario=scenario["name"],
             searched=options.get("network", network),
+            has_paper_rules=all_networks(record)[options.get("network", network)]["rules"] == "paper",
             judge=options.get("judge_on"),
             within_pct=options.get("within_pct"),
             truck=truck,

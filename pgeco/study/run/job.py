@@ -89,9 +89,9 @@ class Job:
             if batch.within_pct is not None:
                 plans = time_limit.Plans.choose(found, batch.within_pct)
                 found = {total: plans.total(total, found) for total in batch.sums}
-            by_sum = np.array([found[total] for total in batch.sums])
-            has_row = ~np.isnan(by_sum).any(axis=0) & goes & pairs.are_for(batch.truck, batch.payloads[payload])
-            totals = dict(zip(batch.sums, by_sum.compress(has_row, axis=1), strict=True))
+            has_row = goes & pairs.are_for(batch.truck, batch.payloads[payload])
+            has_row &= ~np.isnan(sum(found[total] for total in batch.sums))
+            totals = found if has_row.all() else {total: found[total][has_row] for total in batch.sums}
             tables.append(pa.table(self._columns(batch.payloads_pct[payload], pairs[has_row], totals)))
 
         schema, sink = tables[0].schema, pa.BufferOutputStream()
@@ -119,7 +119,8 @@ class Job:
         ]
         distinct = list(dict.fromkeys(each for of_payload in laid_out for each in of_payload.values()))
         totals = self.engine.totals(roads.departure[sources], roads.arrival[targets], problem.values, distinct)
-        totals[totals > UNPRICED / 2] = np.nan
+        if problem.batch.judge:
+            totals[totals > UNPRICED / 2] = np.nan
         found = dict(zip(distinct, np.ascontiguousarray(totals.T), strict=True))
         return [{total: found[each] for total, each in of_payload.items()} for of_payload in laid_out]
 

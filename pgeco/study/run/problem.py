@@ -10,7 +10,7 @@ from pgeco.search.hierarchy import Hierarchy
 from pgeco.study.design.batch import Batch
 from pgeco.study.design.pairs import Roads
 from pgeco.study.design.ratios import PATH_COSTS, Sum, paths_needed
-from pgeco.study.run.engine.lanes import WIDTH, padded
+from pgeco.study.run.engine.lanes import WIDTH, aligned, padded
 
 # By position of the payload, speed policy and name: a value for each real arc, with infinity where it is closed.
 ArcCosts = Mapping[tuple[int, str, str], np.ndarray]
@@ -57,10 +57,10 @@ class _Columns:
         self.arrays.append(array)
         return len(self.arrays) - 1
 
-    def matrix(self, rows: int) -> np.ndarray:
+    def matrix(self, rows: int, width: int) -> np.ndarray:
         """The arrays side by side, with zeros for the free arcs that begin and end a trip."""
-        matrix = np.zeros((rows, len(self.arrays)))
-        matrix[: len(self.arrays[0])] = np.array(self.arrays).T
+        matrix = aligned(rows, width)
+        matrix[: len(self.arrays[0]), : len(self.arrays)] = np.array(self.arrays).T
         return matrix
 
 
@@ -87,8 +87,8 @@ class Problem:
             for speed, name in dict.fromkeys((total.speed, total.column) for total in sums):
                 per_arc = features[name] if name in features else arc_costs[payload, speed, name]
                 column_of[payload, speed, name] = columns.add(per_arc)
-        costs = lanes.matrix(len(roads.tails))
-        values = columns.matrix(len(roads.tails))
+        costs = lanes.matrix(len(roads.tails), len(lanes.arrays))
+        values = columns.matrix(len(roads.tails), padded(len(columns.arrays)))
         values[np.isinf(values)] = 0  # No path drives a closed arc, and the engine needs finite values.
         return cls(batch, roads, costs, values, lane_of, column_of)
 

@@ -75,9 +75,17 @@ def read_connections(tx: Transaction) -> tuple[np.ndarray, np.ndarray, np.ndarra
 def read_costs(store: Store, batch: Batch, roads: Roads, threads: int) -> ArcCosts:
     """Every column that a batch needs, for the arcs of its graph."""
     columns = columns_needed(batch.searched_sums)
-    wanted = [(payload, *column) for payload in range(len(batch.payloads_kg)) for column in columns]
+    sources = {}
+    for payload in range(len(batch.payloads_kg)):
+        for speed, name in columns:
+            is_time = name.endswith("_s") and speed in ("static", "limit")
+            # The paper's rules have no weight limits, so these are the same at every load.
+            is_alike = batch.has_paper_rules and (is_time or name in ("length_m", "asymptotic_cost"))
+            sources[payload, speed, name] = (0 if is_alike else payload, speed, name)
+    wanted = list(dict.fromkeys(sources.values()))
     priced = read_priced(store, batch.searched, batch, wanted, threads, roads.end_ids, over_moves=batch.over_moves)
-    return {key: column.reindex(roads.arc_ids, fill_value=np.inf).to_numpy() for key, column in priced.items()}
+    on_arcs = {key: column.reindex(roads.arc_ids, fill_value=np.inf).to_numpy() for key, column in priced.items()}
+    return {key: on_arcs[source] for key, source in sources.items()}
 
 
 def read_priced(

@@ -77,7 +77,7 @@ class Searcher:
             with pgrouting.router(self.store, problem) as router:
                 yield Job(problem, router)
         else:
-            yield Job(problem, Router(self.hierarchy(problem.batch), problem.costs, problem.roads.road))
+            yield Job(problem, Router(self.hierarchy(problem.batch), problem.costs, problem.roads.road, self._threads))
 
     def compute(self, job: Job, parts: list[int]) -> workers.Parts:
         """Yield each part's number and file as it is finished."""

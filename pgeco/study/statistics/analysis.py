@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from pgeco.files.tables_out import write_csv
+from pgeco.progress import side_by_side
 from pgeco.study.design import amounts
-from pgeco.study.design.batch import LABELS, batches
+from pgeco.study.design.batch import LABELS, Batch, batches
 from pgeco.study.design.conditions import BASE
 from pgeco.study.design.ratios import BY_NAME, ratios
 from pgeco.study.design.record import drawn_share, has_amounts, pair_counts, usual_payload
@@ -87,29 +88,36 @@ def analyse(folder: Folder, record: dict[str, Any]) -> Analysis:
     """Summarise a finished study and fit its regression."""
     ratio_names = [ratio.name for ratio in ratios(record["with_fastest"])]
     measures = amounts.measures(record["with_fastest"]) if has_amounts(record) else []
-    base: dict[tuple[str, str, float], rows.Rows] = {}
-    described, compared, saving_rows = [], [], []
-    for batch in batches(record):
-        share = drawn_share(record, batch.network)
-        saving_rows += folder.read_savings(batch) or []
-        counts = pair_counts(record, batch.network, batch.truck)
-        for payload, (payload_pct, some) in zip(batch.payloads, rows.by_payload(folder, batch).items(), strict=True):
+    work = batches(record)
+    found = {batch: rows.by_payload(folder, batch) for batch in work}
+    base = {(b.network, b.truck, pct): some for b in work if b.scenario == BASE for pct, some in found[b].items()}
+
+    def table_of(batch: Batch) -> pd.DataFrame:
+        share, counts = drawn_share(record, batch.network), pair_counts(record, batch.network, batch.truck)
+        parts = []
+        for payload, (payload_pct, some) in zip(batch.payloads, found[batch].items(), strict=True):
             case = batch.network, batch.truck, payload_pct
             labels = dict(zip(LABELS, case, strict=True), scenario=batch.scenario, drawn=counts[payload])
             if batch.scenario == BASE:
-                base[case] = some
                 tables = _describe(some, ratio_names, ["shortest_m", *measures], share)
-                described += [table.assign(**labels) for table in tables]
             else:
                 tables = comparison.compare(base[case], some, ratio_names, share)
-                compared += [table.assign(**labels) for table in tables]
+            parts += [table.assign(**labels) for table in tables]
+        return pd.concat(parts)
+
+    def moments_of(case: tuple[str, str, float]) -> list[regression.Case]:
+        return [regression.Case(*case, block) for block in base[case].blocks(regression.VARIABLES)]
+
+    described = list(side_by_side(table_of, [batch for batch in work if batch.scenario == BASE]))
+    compared = list(side_by_side(table_of, [batch for batch in work if batch.scenario != BASE]))
+    saving_rows = [row for batch in work for row in folder.read_savings(batch) or []]
 
     whole = pd.concat(described, ignore_index=True)
     of_ratios = whole[whole.measure.isin(BY_NAME)].rename(columns={"measure": "ratio"})
     pairs = whole[whole.measure == "shortest_m"].rename(columns={"n": "routed", "mean": "mean_shortest_m"})
     pairs["unroutable"] = pairs.drawn - pairs.routed
     scenarios = pd.concat(compared or [pd.DataFrame(columns=SCENARIO_COLUMNS)], ignore_index=True)
-    cases = [regression.Case(*case, block) for case in base for block in base[case].blocks(regression.VARIABLES)]
+    cases = [case for some in side_by_side(moments_of, base) for case in some]
     return Analysis(
         record=record,
         settings=Settings.parse(record["settings"]),

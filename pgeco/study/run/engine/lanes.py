@@ -7,6 +7,7 @@ would fall back to one lane at a time. LLVM splits the vectors to suit the proce
 import math
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -20,6 +21,14 @@ _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
 def padded(lane_count: int) -> int:
     """The length of a row that holds this many lanes."""
     return math.ceil(lane_count / WIDTH) * WIDTH
+
+
+def aligned(*shape: int, dtype: type = np.float64) -> np.ndarray:
+    """Zeros that begin on a line of the processor's cache, so that no vector straddles two."""
+    size = math.prod(shape)
+    room = np.zeros(size + WIDTH, dtype)
+    start = -room.ctypes.data // room.itemsize % WIDTH
+    return room[start : start + size].reshape(shape)
 
 
 def _relax(_: Any, best: Any, tags: Any, row: Any, a: Any, a_row: Any, b: Any, b_row: Any, tag: Any) -> Any:

@@ -1,16 +1,18 @@
 """A hierarchy with costs on it, ready to answer pairs from any number of threads."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from pgeco.search.compiler import compiled
 from pgeco.search.hierarchy import Hierarchy
 from pgeco.search.shortcuts import NONE, best_paths
-from pgeco.study.run.engine.lanes import padded
+from pgeco.study.run.engine.lanes import aligned, padded
 from pgeco.study.run.engine.search import LOW_BITS, search
 
 MAX_LANES = 56  # A set of lanes is a bit mask in a signed 64-bit integer.
+_MOST_THREADS = 4  # Each holds a lane's paths.
 
 
 class Router:
@@ -20,7 +22,7 @@ class Router:
     same number in `road`, which is less than the number of arcs, count as one in comparing paths.
     """
 
-    def __init__(self, hierarchy: Hierarchy, costs: np.ndarray, road: np.ndarray) -> None:
+    def __init__(self, hierarchy: Hierarchy, costs: np.ndarray, road: np.ndarray, threads: int = 1) -> None:
         arc_count, lane_count = costs.shape
         if lane_count > MAX_LANES or not (costs >= 0).all():
             raise ValueError(f"The engine takes up to {MAX_LANES} costs, none of them negative or NaN.")
@@ -32,14 +34,18 @@ class Router:
 
         best = np.full((2 * len(head), padded(lane_count)), np.inf)
         tags = np.zeros(best.shape, np.int64)
-        for lane in range(lane_count):
+
+        def fill(lane: int) -> None:
             paths = best_paths(hierarchy, np.ascontiguousarray(costs[:, lane], float))
             slots = np.flatnonzero(paths.needed)
             one, other = paths.first_half[slots].astype(np.int64), paths.second_half[slots]
             best[slots, lane] = paths.cost[slots]
             tags[slots, lane] = np.where(one == NONE, -1 - other, one << 32 | other)
+
+        with ThreadPoolExecutor(min(threads, _MOST_THREADS)) as pool:
+            list(pool.map(fill, range(lane_count)))
         start, self._expansions = _list_expansions(best, tags)
-        del tags  # This makes room for the copies of `best`.
+        tags = np.empty(0, np.int64)  # This makes room for the copies of `best`.
         needed = np.isfinite(best).any(axis=1)
 
         def side(direction: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -48,7 +54,11 @@ class Router:
             slots = 2 * edges + direction
             upper_depth = self._depth[head[edges]]
             shortcuts = np.column_stack([upper_depth, start[slots]]).astype(np.uint32)
-            return np.searchsorted(edges, first), shortcuts, best[slots]
+            return (
+                np.searchsorted(edges, first),
+                shortcuts,
+                best.take(slots, 0, aligned(len(slots), best.shape[1]), "clip"),
+            )
 
         self._up, self._down = side(0), side(1)
 
@@ -91,12 +101,14 @@ class Router:
         totals = np.zeros((len(order), len(sums)))
         routed = np.zeros(len(order), np.int64)
         carried = np.zeros(0 if weights is None else self._arc_count)
+        room = 2, int(self._depth.max()) + 1, self._up[2].shape[1]
         search(
             self._rank[sources[order]],
             self._rank[targets[order]],
             self._parent,
             self._depth,
-            int(self._depth.max()) + 1,
+            aligned(*room),
+            aligned(*room, dtype=np.int64),
             self._up,
             self._down,
             self._expansions,
@@ -108,7 +120,8 @@ class Router:
             np.zeros(0) if weights is None else weights[order].astype(float),
             carried,
         )
-        totals[routed[:, None] & wanted == 0] = np.nan
+        lacking = np.flatnonzero(~routed & np.bitwise_or.reduce(wanted))
+        totals[lacking] = np.where(routed[lacking, None] & wanted, totals[lacking], np.nan)
         return totals[np.argsort(order)], carried
 
 

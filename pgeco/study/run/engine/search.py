@@ -144,7 +144,8 @@ def search(
     targets: np.ndarray,
     parent: np.ndarray,
     depth: np.ndarray,
-    height: int,
+    labels: np.ndarray,
+    tags: np.ndarray,
     up: tuple[np.ndarray, np.ndarray, np.ndarray],
     down: tuple[np.ndarray, np.ndarray, np.ndarray],
     expansions: np.ndarray,
@@ -160,12 +161,10 @@ def search(
 
     A column of `sums` is (bit of its lane, bit of the lane to leave out, column of `values`). `road` may be empty.
     So may `weights`; otherwise each pair's is added to `carried` on the arcs of the first sum's path.
+    `labels` and `tags` are room for each climb, level and lane.
     """
-    lanes = up[2].shape[1]
-    forward = np.empty((height, lanes), np.float64)
-    backward = np.empty((height, lanes), np.float64)
-    forward_by = np.empty((height, lanes), np.int64)
-    backward_by = np.empty((height, lanes), np.int64)
+    _, height, lanes = labels.shape
+    forward, backward, forward_by, backward_by = labels[0], labels[1], tags[0], tags[1]
     least = np.empty((1, lanes), np.float64)
     meeting = np.empty((1, lanes), np.int64)
     # Each lane stacks at most a shortcut for each level on either side, and one more for each level that it unpacks.
