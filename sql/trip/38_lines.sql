@@ -31,7 +31,7 @@ BEGIN
         RAISE EXCEPTION 'Part % of the line starts % m from the end of the part before.', gap.part, round(gap.m)
             USING ERRCODE = 'EC001', HINT = 'Put the parts in driving order and direction, as ST_MakeLine(geom ORDER BY seq) does.';
     END IF;
-    RETURN ST_RemoveRepeatedPoints((SELECT ST_MakeLine(geom ORDER BY path) FROM ST_Dump(line)));
+    RETURN ST_RemoveRepeatedPoints((SELECT ST_MakeLine(geom ORDER BY path) FROM ST_Dump(line)), 1e-10);
 END $$;
 
 -- The stretch of a line between two distances along it. Only the points around it are read.
@@ -66,11 +66,11 @@ BEGIN
         high_m := least(to_m, to_m - road_m + slack_m);
         CONTINUE WHEN high_m < low_m + 1e-3;
         around := pgeco._stretch_of(points, along_m, low_m, high_m);
-        start_m := low_m + (high_m - low_m) * ST_LineLocatePoint(around, ST_StartPoint(road));
+        start_m := least(high_m - 1e-4, low_m + (high_m - low_m) * ST_LineLocatePoint(around, ST_StartPoint(road)));
         EXIT WHEN ST_DWithin(around, ST_StartPoint(road), 0.1);
     END LOOP;
     gap_m := ST_HausdorffDistance(road, pgeco._stretch_of(points, along_m, start_m, to_m));
-    IF gap_m > pgeco._off_line_m() OR abs(to_m - start_m - road_m) > widest_m + 1e-6 THEN
+    IF (gap_m <= pgeco._off_line_m() AND abs(to_m - start_m - road_m) <= widest_m + 1e-3) IS NOT TRUE THEN
         gap_m := NULL;
         RETURN;
     END IF;

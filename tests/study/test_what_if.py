@@ -111,11 +111,13 @@ def test_scenarios_on_other_networks_drive_the_same_trips(db, sql, planned, surv
         db.run_study(study.settings, study.folder)
 
 
-def test_a_changed_truck_is_a_truck_with_those_parameters(search, town, own_truck):
+@pytest.mark.parametrize("network", ["town", "signed"])
+def test_a_changed_truck_is_a_truck_with_those_parameters(search, request, network, own_truck):
+    network = request.getfixturevalue(network)
     changes = {"drag_coefficient": 0.4, "co2_kg_per_l": 1.5, "max_speed_kmh": 40}
     scenarios = {"sleek": {"truck": changes | {"drag_coefficient": "40%"}}}
-    changed = search(one_case(town, trucks=["mdd"], scenarios=scenarios)).results(scenario="sleek")
-    own = search(one_case(town, trucks=[own_truck(**changes)], scenarios={"x": {"max_speed_kmh": 30}}), "own").results()
+    changed = search(one_case(network, trucks=["mdd"], scenarios=scenarios)).results(scenario="sleek")
+    own = search(one_case(network, trucks=[own_truck(**changes)]), "own").results()
     for column in own.select_dtypes("number"):
         assert changed[column].tolist() == pytest.approx(own[column].tolist()), column
 

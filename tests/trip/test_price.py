@@ -5,6 +5,7 @@ import json
 import random
 
 import geopandas
+import numpy as np
 import psycopg
 import pytest
 import shapely
@@ -121,3 +122,13 @@ def test_a_line_from_one_network_is_priced_on_anothers_heights(load, roads, netw
     assert uphill.co2_kg > 1.5 * flat.co2_kg
     assert failed.co2_kg is None
     assert "cannot be followed" in failed.error
+
+
+def test_a_roughly_drawn_line_costs_about_what_its_roads_do(demo):
+    draw = np.random.default_rng(1)
+    for _ in range(6):
+        ends = [pgeco.Point(lat=draw.uniform(30.497, 30.505), lon=draw.uniform(-40.52, -40.48)) for _ in range(2)]
+        route = demo.route(*ends, baselines=False)
+        corners = np.array(route.geometry["coordinates"])[:, :2]
+        rough = shapely.LineString(corners + draw.normal(0, 1e-5, corners.shape))
+        assert demo.price(rough).co2_kg == pytest.approx(route.co2_kg, rel=0.02, abs=0.01)

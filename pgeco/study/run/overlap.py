@@ -65,8 +65,13 @@ def _shared(own: pd.DataFrame, others: pd.DataFrame, tree: shapely.STRtree) -> p
     from_m, to_m = np.maximum(begin.real, 0), np.minimum(end.real, a.length_m)
     slope = (end - begin).imag / np.maximum((end - begin).real, 1e-9)
     apart_m = np.maximum(*(np.abs(begin.imag + slope * (at_m - begin.real)) for at_m in (from_m, to_m)))
-    found = pd.DataFrame({"segment": a["index"], "from_m": from_m.round(1), "is_other_way": a.way_id != b.way_id})
-    found = found.assign(arc_id=a.arc_id, other_id=b.arc_id, length_m=to_m - from_m)
+    found = pd.DataFrame(
+        {"segment": a["index"], "from_m": from_m.round(1), "length_m": to_m - from_m, "of_m": a.length_m}
+    )
+    found = found.assign(arc_id=a.arc_id, other_id=b.arc_id, is_same=(a.way_id == b.way_id) & (apart_m < _APART_M / 3))
     found = found[(found.length_m > _APART_M) & (apart_m < _APART_M)]
-    # A road may be mapped twice.
-    return found.sort_values(["segment", "from_m", "is_other_way"]).drop_duplicates(["segment", "from_m"])
+    # A road may be mapped twice, or fork very gently. Another way counts only where the same one is missing.
+    same_m = (found.length_m * found.is_same).groupby(found.segment).transform("sum")
+    found = found[found.is_same | (same_m < found.of_m - 3 * _APART_M)]
+    ordered = found.sort_values(["segment", "from_m", "is_same"], ascending=[True, True, False])
+    return ordered.drop_duplicates(["segment", "from_m"])

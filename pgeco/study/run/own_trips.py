@@ -14,7 +14,7 @@ from scipy.sparse import csgraph
 from pgeco.errors import InputError
 from pgeco.files.tables import Table
 from pgeco.files.tables_out import csv_text
-from pgeco.progress import log
+from pgeco.progress import log, warn_of_each
 from pgeco.store.connection import Transaction
 from pgeco.study.design.pairs import Pairs, Roads
 from pgeco.study.run import queries
@@ -22,7 +22,6 @@ from pgeco.study.run.trips_table import FRAME, Trips
 
 COPY = "inputs/trips.csv"
 _POINTS_AT_ONCE = 20_000
-_MOST_WARNINGS = 10
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,11 @@ def place(tx: Transaction, trips: Trips, network: str, roads: Roads) -> OwnTrips
     is_bad = np.isin(np.arange(len(table)), list(table.errors))
     is_left_out = is_bad & (weight != 0)
     is_used = ~is_bad & (weight > 0)
-    _report_left_out(table, is_left_out, is_used)
+    problems = [f"{table.where(row)}: {table.errors[row]}" for row in np.flatnonzero(is_left_out)]
+    if not is_used.any():
+        reason = problems[0] if problems else "Every weight is 0. Give some trips a weight above that."
+        raise InputError(f"None of the {len(table):,} trips can be studied. {reason}")
+    warn_of_each(problems)
 
     used_vertex = vertex[:, is_used]
     sources, targets = used_vertex
@@ -104,17 +107,6 @@ def _reject_undrivable(table: Table, vertex: np.ndarray) -> None:
         table.reject(row, "No through road can be reached from one of its ends.")
     for row in np.flatnonzero(sources == targets).tolist():
         table.reject(row, "Both ends come to one place on the through roads, so nothing is driven.")
-
-
-def _report_left_out(table: Table, is_left_out: np.ndarray, is_used: np.ndarray) -> None:
-    """Warn of the first few trips that are left out, or raise InputError if no trip remains."""
-    first_rows = np.flatnonzero(is_left_out)[:_MOST_WARNINGS]
-    problems = [f"{table.where(row)}: {table.errors[row]}" for row in first_rows]
-    if not is_used.any():
-        reason = problems[0] if problems else "Every weight is 0. Give some trips a weight above that."
-        raise InputError(f"None of the {len(table):,} trips can be studied. {reason}")
-    for problem in problems:
-        log.warning("%s", problem)
 
 
 def _gaps_m(tx: Transaction, lon: np.ndarray, lat: np.ndarray, vertex: np.ndarray) -> np.ndarray:

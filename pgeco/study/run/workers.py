@@ -2,13 +2,14 @@
 
 import itertools
 import logging
-import os
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent import futures
 from contextlib import contextmanager
 from importlib import metadata
 from typing import Any
+
+import numba
 
 from pgeco.errors import InputError, SetupError
 from pgeco.progress import log
@@ -27,16 +28,10 @@ Parts = Generator[tuple[int, bytes], None, None]
 def thread_count(workers: int | None) -> int:
     """The number asked for, or else one for each core that this process may use."""
     if workers is None:
-        return min(_core_count(), _MOST_THREADS)
+        return min(numba.config.NUMBA_DEFAULT_NUM_THREADS, _MOST_THREADS)
     if isinstance(workers, bool) or not isinstance(workers, int) or workers < 1:
         raise InputError(f"The number of workers is {workers!r}. Give 1 or more, or leave it out to use every core.")
     return workers
-
-
-def _core_count() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def on_threads(job: Job, parts: Iterable[int], threads: int) -> Parts:
