@@ -122,6 +122,21 @@ def test_a_changed_truck_is_a_truck_with_those_parameters(search, request, netwo
         assert changed[column].tolist() == pytest.approx(own[column].tolist()), column
 
 
+def test_a_scenario_drives_the_bases_sample_as_routes_are(search, sql, planned):
+    study = search(one_case(planned, scenarios={"slow": {"max_speed_kmh": 30}}))
+    query = f"""SELECT co2_kg FROM {ENDS.format(planned)}, pgeco.route_summary(
+                    '{planned}', s.geom, t.geom, payload_kg => 15000, options => %(options)s) {BETWEEN}"""
+    means_kg = [
+        np.mean(
+            [sql.execute(query, row | {"options": options}).fetchone() for row in study.results().to_dict("records")]
+        )
+        for options in ("{}", '{"max_speed_kmh": 30}')
+    ]
+    driven = study.scenarios.set_index("measure").loc["driven_co2_kg"]
+    assert [driven.base_mean, driven["mean"]] == pytest.approx(means_kg, rel=1e-3)
+    assert "Driven as routes are, 12 trips emit" in " ".join(study.findings)
+
+
 def test_the_bounds_on_speed_hold(search, town):
     scenarios = {"slow": {"min_speed_kmh": False, "max_speed_kmh": 25}}
     study = search(one_case(town, trucks=["hdd"], min_speed_kmh=60, max_speed_kmh=110, scenarios=scenarios))

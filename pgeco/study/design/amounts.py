@@ -19,6 +19,8 @@ DRIVE_COLUMNS = (
     *("time_added_pct", "co2_saved_pct_estimated"),
     *("co2_correction_pct", "baseline_co2_correction_pct", "time_correction_pct"),
 )
+# The measures of a scenario that come from driving the sample, since estimates can miss a small change.
+DRIVEN = ("driven_co2_kg", "driven_time_h")
 # Each of these measures is one stored column less another.
 DIFFERENCES = {
     f"saved_on_{baseline.name}_{quantity}": (f"{baseline.name}_{quantity}", f"{GREENEST.name}_{quantity}")

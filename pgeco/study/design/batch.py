@@ -51,7 +51,7 @@ class Batch:
     with_fastest: bool
     with_amounts: bool  # False in a folder of an earlier format, which is finished as it was begun.
     with_expected: bool  # Whether the rows have the columns that a saving to expect needs.
-    has_savings: bool  # Whether the batch has a file of savings to expect, as the base has under road rules.
+    has_savings: bool  # Whether it has a file of savings to expect, or for a scenario of the sample's drives.
     sums: tuple[ratios.Sum, ...]
 
     @property
@@ -101,6 +101,8 @@ def _batches_of(
     stem = f"part-{network}-s{scenario_number:02}" if scenario_number else f"part-{network}"
     options = scenario["options"]
     has_road_rules = all_networks(record)[options.get("judge_on", network)]["rules"] == "road"
+    drivings = {on_network["driving"], record["scenarios"][0]["networks"][network]["driving"]}
+    is_driven_too = record["format"] >= 6 and drivings == {"real"}
     driven = scenario.get("trucks", record["trucks"])[truck]
     size = record["networks"][network]["payloads_per_batch"]
     for first in range(0, len(loads_kg), size):
@@ -128,6 +130,6 @@ def _batches_of(
             with_fastest=record["with_fastest"],
             with_amounts=has_amounts(record),
             with_expected=has_expected(record),
-            has_savings=has_expected(record) and has_road_rules and scenario["name"] == BASE,
+            has_savings=has_expected(record) and has_road_rules and (scenario["name"] == BASE or is_driven_too),
             sums=sums_of(record["with_fastest"], has_amounts(record), has_expected(record)),
         )

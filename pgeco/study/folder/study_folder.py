@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import filelock
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -185,6 +186,15 @@ class Folder:
             return json.loads((self.savings / f"{batch.name}.json").read_bytes())
         except (OSError, ValueError):
             return None
+
+    def read_drives(
+        self, record: dict[str, Any], like: Batch, payload_pct: float, scenario: str = BASE
+    ) -> pd.DataFrame:
+        """The driven sample of a scenario, on the network and with the truck of `like`. It may have no rows."""
+        wanted = like.network, like.truck, scenario
+        alike = [batch for batch in batches(record) if (batch.network, batch.truck, batch.scenario) == wanted]
+        rows = [row for batch in alike for row in self.read_savings(batch) or [] if row["payload_pct"] == payload_pct]
+        return pd.DataFrame(next((row["drives"] for row in rows if "drives" in row), {"pair": []}))
 
 
 def _write(path: Path, content: bytes) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from pgeco.study.design.amounts import DRIVEN
 from pgeco.study.design.ratios import BOTH
 from pgeco.study.design.record import has_estimates
 from pgeco.study.report.phrases import amount, count, listed, number, trips, value_range, with_margin
@@ -85,12 +86,17 @@ def _change(where: str, rows: pd.DataFrame, is_own: bool) -> str:
     )
     if is_own:
         sentence += f" In all that is {amount(abs(co2.total_change))} kg {'more' if co2.change > 0 else 'less'}."
+    for driven in rows[rows.index == DRIVEN[0]].itertuples():
+        sentence += (
+            f" That is by the estimates. Driven as routes are, {trips(driven.n)} emit {_signed_pct(driven)} "
+            f"({with_margin(driven.change, driven.change_ci_high, sign=True)} kg a trip)."
+        )
     before, after = number(saving.base_mean), number(saving["mean"])
     change = f"the mean saving on the shortest path goes from {before}% to {after}%"
     return f"{sentence} Over the trips that have a route in both, {change}."
 
 
-def _signed_pct(row: pd.Series) -> str:
+def _signed_pct(row: Any) -> str:
     pct = 100 * row.change / row.base_mean if row.base_mean else float("nan")
     return f"{number(abs(pct))}% {'more' if pct >= 0 else 'less'}"
 

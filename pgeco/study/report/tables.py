@@ -67,13 +67,18 @@ def of_amounts(analysis: Analysis) -> dict[str, list[dict[str, Any]]]:
 
 
 def of_scenario(rows: pd.DataFrame) -> dict[str, list[dict[str, Any]]]:
-    """One scenario, network and truck, as rows of `amounts` and of `ratios`."""
+    """One scenario, network and truck, as rows of `amounts`, of the `driven` sample and of `ratios`."""
     by_measure = {row.measure: row for row in rows.itertuples()}
     return {
         "amounts": [
             _compared(f"{quantity.words}: {strategy.words}", by_measure[f"{strategy.name}_{name}"], quantity, None)
             for strategy in amounts.strategies(with_fastest=True)
             for name, quantity in QUANTITIES.items()
+        ],
+        "driven": [
+            _compared(f"{quantity.words}: greenest, {phrases.trips(row.n)} as driven", row, quantity, None)
+            for name, quantity in QUANTITIES.items()
+            if (row := by_measure.get(f"driven_{name}"))
         ],
         "ratios": [
             _compared(f"{ratio.measure}: {ratio.change}", by_measure[name], Quantity(ratio.measure, "%"), 2)
@@ -90,7 +95,7 @@ def _compared(words: str, row: Any, quantity: Quantity, digits: int | None) -> d
         "scenario": phrases.with_margin(scale * row.mean, scale * row.ci_high, digits),
         "change": phrases.with_margin(scale * row.change, scale * row.change_ci_high, digits, sign=True),
         "change_pct": 100 * row.change / abs(row.base_mean) if row.base_mean else float("nan"),
-        "total": f"{phrases.amount(row.total_change)} {quantity.unit}",
+        "total": "–" if pd.isna(row.total_change) else f"{phrases.amount(row.total_change)} {quantity.unit}",
     }
 
 

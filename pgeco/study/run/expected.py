@@ -13,6 +13,7 @@ import pandas as pd
 
 from pgeco.store.connection import Transaction
 from pgeco.study.design import amounts
+from pgeco.study.design.conditions import BASE
 from pgeco.study.design.ratios import Strategy
 from pgeco.study.folder import rows
 from pgeco.study.folder.study_folder import Folder
@@ -36,18 +37,25 @@ _SAVING = """
 
 
 def find(searcher: Searcher, job: Job, folder: Folder) -> Iterator[dict[str, Any]]:
-    """A row for each of a finished batch's payloads that has trips, and each baseline."""
+    """A row for each of a finished batch's payloads that has trips, and each baseline.
+
+    Under real driving a further row has the sample's `drives`. A scenario has only that, for the base's own sample.
+    """
     batch = job.problem.batch
     baselines = amounts.baselines(batch.with_fastest)
     strategies = {"greenest": amounts.GREENEST, **baselines}
     co2_columns = {amounts.co2_column(strategy): name for name, strategy in strategies.items()}
-    columns = ["source", "target", "weight", _GREENEST_TIME, *co2_columns]
+    columns = ["pair", "source", "target", "weight", _GREENEST_TIME, *co2_columns]
     for payload, (payload_pct, some) in enumerate(rows.by_payload(folder, batch).items()):
         if not some.count:
             continue
         trips = pd.DataFrame(some.read(columns).T, columns=columns).rename(columns=co2_columns)
         size = min(some.count, SAMPLE_SIZES[batch.driving])
         chosen = np.random.default_rng(batch.seed).choice(some.count, size, replace=False)
+        if batch.scenario != BASE:
+            chosen = np.flatnonzero(trips.pair.isin(folder.read_drives(searcher.record, batch, payload_pct).pair))
+        if not len(chosen):
+            continue
         sample = trips.iloc[np.sort(chosen)].reset_index(drop=True)
         labels = {"network": batch.network, "truck": batch.truck, "payload_pct": payload_pct}
         request = labels | {"payload_kg": batch.payloads_kg[payload], "driving": batch.driving}
@@ -56,7 +64,12 @@ def find(searcher: Searcher, job: Job, folder: Folder) -> Iterator[dict[str, Any
             taken = _taken(tx, job, payload, sample, strategies)
             if batch.judge:
                 sample, taken = _as_judged(searcher.judge(batch.searched, batch.judge), sample, taken)
-            for baseline in baselines if len(sample) else ():
+            if batch.driving == "real":
+                drives = sample[["pair", "source", "target", "weight"]].assign(
+                    driven_co2_kg=taken["greenest"].co2_kg, driven_time_h=taken["greenest"].time_s / 3600
+                )
+                yield labels | {"drives": drives.to_dict("list")}
+            for baseline in baselines if len(sample) and batch.scenario == BASE else ():
                 saving = _saving(tx, request, baseline, trips, sample, taken)
                 if batch.driving == "real":
                     saving |= _corrections(baseline, trips, sample, taken)

@@ -101,7 +101,8 @@ def analyse(folder: Folder, record: dict[str, Any]) -> Analysis:
             if batch.scenario == BASE:
                 tables = _describe(some, ratio_names, ["shortest_m", *measures], share)
             else:
-                tables = comparison.compare(base[case], some, ratio_names, share)
+                drives = [folder.read_drives(record, batch, payload_pct, name) for name in (BASE, batch.scenario)]
+                tables = comparison.compare(base[case], some, drives, ratio_names, share)
             parts += [table.assign(**labels) for table in tables]
         return pd.concat(parts)
 
@@ -110,7 +111,7 @@ def analyse(folder: Folder, record: dict[str, Any]) -> Analysis:
 
     described = list(side_by_side(table_of, [batch for batch in work if batch.scenario == BASE]))
     compared = list(side_by_side(table_of, [batch for batch in work if batch.scenario != BASE]))
-    saving_rows = [row for batch in work for row in folder.read_savings(batch) or []]
+    saving_rows = [row for batch in work for row in folder.read_savings(batch) or [] if "baseline" in row]
 
     whole = pd.concat(described, ignore_index=True)
     of_ratios = whole[whole.measure.isin(BY_NAME)].rename(columns={"measure": "ratio"})

@@ -16,8 +16,10 @@ COLUMNS = [
 ]
 
 
-def compare(base: Rows, scenario: Rows, ratios: Sequence[str], drawn_share: float | None) -> Iterator[pd.DataFrame]:
-    """Yield tables that together have a row of COLUMNS for each amount and ratio.
+def compare(
+    base: Rows, scenario: Rows, drives: Sequence[pd.DataFrame], ratios: Sequence[str], drawn_share: float | None
+) -> Iterator[pd.DataFrame]:
+    """Yield tables that together have a row of COLUMNS for each amount and ratio, and for the two samples' `drives`.
 
     A closure would seem to save the whole CO2 of each trip that it makes impossible. So those trips are counted as
     `lost`, and are in no mean. Nor are the trips that only the scenario makes possible, which are `gained`.
@@ -29,12 +31,7 @@ def compare(base: Rows, scenario: Rows, ratios: Sequence[str], drawn_share: floa
     for measures in base.few_at_a_time([*amounts.measures(with_fastest=True), *ratios]):
         in_base, in_scenario = base.read(measures), scenario.read(measures)
         before, after = in_base[:, ~is_lost], in_scenario[:, ~is_gained]
-        table = pd.DataFrame(sample.means(after)).assign(
-            **pd.DataFrame(sample.means(before)).add_prefix("base_"),
-            **pd.DataFrame(sample.means(after - before)).add_prefix("change_"),
-            measure=measures,
-            n=len(sample.weight),
-            weight=sample.weight.sum(),
+        table = _paired(sample, before, after, measures).assign(
             lost=is_lost.sum(),
             lost_weight=weight[is_lost].sum(),
             lost_total=in_base[:, is_lost] @ weight[is_lost],
@@ -42,7 +39,25 @@ def compare(base: Rows, scenario: Rows, ratios: Sequence[str], drawn_share: floa
             gained_weight=scenario_weight[is_gained].sum(),
             gained_total=in_scenario[:, is_gained] @ scenario_weight[is_gained],
         )
-        table = table.rename(columns={"change_mean": "change", "change_total": "total_change"})
         # Percentages have no total.
         table.loc[table.measure.isin(ratios), ["total_change", "lost_total", "gained_total"]] = np.nan
         yield table
+
+    both = pd.merge(*drives, on="pair", suffixes=("", "_after"))
+    if len(both):
+        share = drawn_share and drawn_share * len(both) / len(sample.weight)
+        before, after = (both[[name + suffix for name in amounts.DRIVEN]].to_numpy().T for suffix in ("", "_after"))
+        driven = _paired(Sample(*both[TRIP_COLUMNS].to_numpy().T, share), before, after, amounts.DRIVEN)
+        apart = {name: table[name][0] for name in ("lost", "lost_weight", "gained", "gained_weight")}
+        yield driven.assign(total_change=np.nan, **apart)
+
+
+def _paired(sample: Sample, before: np.ndarray, after: np.ndarray, measures: Sequence[str]) -> pd.DataFrame:
+    table = pd.DataFrame(sample.means(after)).assign(
+        **pd.DataFrame(sample.means(before)).add_prefix("base_"),
+        **pd.DataFrame(sample.means(after - before)).add_prefix("change_"),
+        measure=measures,
+        n=len(sample.weight),
+        weight=sample.weight.sum(),
+    )
+    return table.rename(columns={"change_mean": "change", "change_total": "total_change"})
