@@ -30,12 +30,13 @@ NETWORK = "benchmark_study"
 PGROUTING_ORIGINS = 500
 
 
-def run_study(folder, pairs, cores):
-    """Seconds and peak GB of the command, held to these cores."""
+def run_study(folder, pairs, cores, watch_memory=True):
+    """Seconds and peak GB of the command, held to these cores. Watching the memory slows it."""
     file = folder.with_suffix(".toml")
     file.write_text(f'networks = ["{NETWORK}"]\npairs = {pairs}')
     held = ["taskset", "--cpu-list", ",".join(map(str, cores))]
-    return measure([*held, sys.executable, "-m", "pgeco", "study", "run", file, "-o", folder])[:2]
+    command = [*held, sys.executable, "-m", "pgeco", "study", "run", file, "-o", folder]
+    return measure(command, watch_memory=watch_memory)[:2]
 
 
 def read_costs(sql):
@@ -152,7 +153,8 @@ def compare(sql, scratch, pairs):
     run_study(scratch / "compile", 10, cores)
     runs = {}
     for count in (len(cores), 1):
-        runs[count] = run_study(scratch / f"on_{count}", pairs, cores[:count])
+        seconds, _ = run_study(scratch / f"on_{count}", pairs, cores[:count], watch_memory=False)
+        runs[count] = seconds, run_study(scratch / f"watched_{count}", pairs, cores[:count])[1]
     trips = pgeco.open_study(scratch / "on_1").results(
         columns=["source", "target", "shortest_m"], truck="hdd", payload_pct=60
     )

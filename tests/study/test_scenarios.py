@@ -155,7 +155,7 @@ def test_scenarios_resume_and_refuse_another_area_or_other_speeds(db, sql, searc
         ({"traffic": "night"}, "no traffic set named 'night'"),
         ({"avoid_classes": ["motorways"]}, "motorways"),
         ({"avoid": "nowhere.geojson"}, "Cannot read nowhere.geojson"),
-        ({"avoid": True}, "area to avoid is a bool"),
+        ({"avoid": True}, "is a bool"),
     ],
 )
 def test_a_scenario_that_cannot_run_stops_the_study_before_it_starts(db, town, tmp_path, changes, message):

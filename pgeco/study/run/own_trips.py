@@ -46,7 +46,7 @@ def place(tx: Transaction, trips: Trips, network: str, roads: Roads) -> OwnTrips
     is_bad = np.isin(np.arange(len(table)), list(table.errors))
     is_left_out = is_bad & (weight != 0)
     is_used = ~is_bad & (weight > 0)
-    problems = [f"{table.where(row)}: {table.errors[row]}" for row in np.flatnonzero(is_left_out)]
+    problems = [f"{table.where(row)}: {table.errors[row]}" for row in np.flatnonzero(is_left_out).tolist()]
     if not is_used.any():
         reason = problems[0] if problems else "Every weight is 0. Give some trips a weight above that."
         raise InputError(f"None of the {len(table):,} trips can be studied. {reason}")

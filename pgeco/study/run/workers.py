@@ -2,14 +2,13 @@
 
 import itertools
 import logging
+import os
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent import futures
 from contextlib import contextmanager
 from importlib import metadata
 from typing import Any
-
-import numba
 
 from pgeco.errors import InputError, SetupError
 from pgeco.progress import log
@@ -28,7 +27,8 @@ Parts = Generator[tuple[int, bytes], None, None]
 def thread_count(workers: int | None) -> int:
     """The number asked for, or else one for each core that this process may use."""
     if workers is None:
-        return min(numba.config.NUMBA_DEFAULT_NUM_THREADS, _MOST_THREADS)
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        return min(cores or 1, _MOST_THREADS)
     if isinstance(workers, bool) or not isinstance(workers, int) or workers < 1:
         raise InputError(f"The number of workers is {workers!r}. Give 1 or more, or leave it out to use every core.")
     return workers
