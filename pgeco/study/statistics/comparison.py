@@ -47,7 +47,8 @@ def compare(
     if len(both):
         share = drawn_share and drawn_share * len(both) / len(sample.weight)
         before, after = (both[[name + suffix for name in amounts.DRIVEN]].to_numpy().T for suffix in ("", "_after"))
-        driven = _paired(Sample(*both[TRIP_COLUMNS].to_numpy().T, share), before, after, amounts.DRIVEN)
+        weight, source, target = both[TRIP_COLUMNS].to_numpy().T
+        driven = _paired(Sample(weight, source, target, share), before, after, amounts.DRIVEN)
         apart = {name: table[name][0] for name in ("lost", "lost_weight", "gained", "gained_weight")}
         yield driven.assign(total_change=np.nan, **apart)
 

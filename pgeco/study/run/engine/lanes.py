@@ -26,7 +26,7 @@ def padded(lane_count: int) -> int:
 def aligned(*shape: int, dtype: type = np.float64) -> np.ndarray:
     """Zeros that begin on a line of the processor's cache, so that no vector straddles two."""
     size = math.prod(shape)
-    room = np.zeros(size + WIDTH, dtype)
+    room: np.ndarray = np.zeros(size + WIDTH, dtype)
     start = -room.ctypes.data // room.itemsize % WIDTH
     return room[start : start + size].reshape(shape)
 

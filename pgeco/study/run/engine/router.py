@@ -45,7 +45,7 @@ class Router:
         with ThreadPoolExecutor(min(threads, _MOST_THREADS)) as pool:
             list(pool.map(fill, range(lane_count)))
         start, self._expansions = _list_expansions(best, tags)
-        tags = np.empty(0, np.int64)  # This makes room for the copies of `best`.
+        tags = np.empty((0, 0), np.int64)  # This makes room for the copies of `best`.
         needed = np.isfinite(best).any(axis=1)
 
         def side(direction: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
