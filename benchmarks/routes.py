@@ -22,7 +22,8 @@ _PLAIN = """SELECT count(*) FROM pgr_dijkstra(
                 'SELECT id, source, target, co2_hdd_60_dynamic AS cost FROM pgeco_{0}.costs', %s::int, %s::int)"""
 _PLAIN_MATRIX = """SELECT * FROM pgr_dijkstraCostMatrix(
                        'SELECT id, source, target, co2_hdd_60_dynamic AS cost FROM pgeco_{0}.costs', %s::int[])"""
-_ROUTE = "SELECT * FROM pgeco.route(%s, %s::geometry, %s::geometry, %s, %s, options => %s::jsonb)"
+_ROUTE = "SELECT * FROM pgeco.route(%s, %s::geometry, %s::geometry, %s, %s, %s, options => %s::jsonb)"
+_REACH = "SELECT * FROM pgeco.reach(%s, %s::geometry, 2)"
 _MATRIX = "SELECT * FROM pgeco.matrix(%s, %s::text[]::geometry[], NULL, %s, %s)"
 
 
@@ -47,9 +48,10 @@ def route(
     payload_kg: float | None,
     truck: str | None = TRUCK,
     options: str = "{}",
+    path: str = "greenest",
 ) -> None:
     """Ask for a route in SQL, and fetch all its rows."""
-    connection.execute(_ROUTE, [network, origin.ewkt, destination.ewkt, truck, payload_kg, options]).fetchall()
+    connection.execute(_ROUTE, [network, origin.ewkt, destination.ewkt, truck, payload_kg, path, options]).fetchall()
 
 
 def pairs(points: list[pgeco.Point], within_km: float = np.inf, seed: int = 1) -> Iterator[tuple[int, int]]:
@@ -104,9 +106,12 @@ def _matrix(bench: Bench, points: list[str], truck: str, payload_kg: float | Non
 def time_any_load(bench: Bench, trips: int, folder: Path) -> None:
     network = bench.network
 
-    def sql_route(origin: pgeco.Point, destination: pgeco.Point, truck: str = TRUCK, options: str = "{}") -> None:
+    def sql_route(origin: pgeco.Point, destination: pgeco.Point, truck: str = TRUCK, **settings: str) -> None:
         payload_kg = bench.load_kg() if truck == TRUCK else None
-        route(bench.connection, network.name, origin, destination, payload_kg, truck, options)
+        route(bench.connection, network.name, origin, destination, payload_kg, truck, **settings)
+
+    def reach(origin: pgeco.Point, _: pgeco.Point) -> None:
+        bench.connection.execute(_REACH, [network.name, origin.ewkt]).fetchall()
 
     def within(origin: pgeco.Point, destination: pgeco.Point) -> None:
         network.route(origin, destination, truck=TRUCK, payload=f"{bench.load_kg()}kg", within="5%")
@@ -126,13 +131,18 @@ def time_any_load(bench: Bench, trips: int, folder: Path) -> None:
     pd.DataFrame(rows, columns=["from_lat", "from_lon", "to_lat", "to_lon", "payload_kg"]).to_csv(folder / "trips.csv")
 
     bench.run("a random route", trips, sql_route)
+    bench.run("up to 2 km", trips, sql_route, within_km=2)
+    bench.run("up to 2 km, for a truck that is not prepared", trips // 2, partial(sql_route, truck="rigid12"), 2)
+    prices = '{"hourly_cost": 22, "fuel_price": 1.55}'
+    bench.run("the cheapest route", trips // 2, partial(sql_route, path="cheapest", options=prices))
+    bench.run("the reach of 2 kg of CO2", 20, reach)
     bench.run("100 by 100", 10, matrix)
     bench.run("pgr_dijkstraCostMatrix, 100 by 100", 5, plain_matrix)
     bench.run("1,000 trips from a file", 1, lambda *_: network.route_trips(folder / "trips.csv", truck=TRUCK))
     bench.run("loads", 20, partial(network.loads, truck=TRUCK))
     bench.run("a route within 5%, with its baselines", 20, within)
     bench.run("tradeoff", 20, tradeoff)
-    bench.run("a truck that is not prepared", 10, partial(sql_route, truck="rigid12"))
+    bench.run("a random route for a truck that is not prepared", 10, partial(sql_route, truck="rigid12"))
     bench.run("no motorways", 10, partial(sql_route, options='{"avoid_classes": ["motorway"]}'))
 
 

@@ -34,7 +34,7 @@ from pgeco.store import networks
 from pgeco.store.connection import Store, Transaction
 
 # The share of a build's time that has passed at the end of each step. The rest goes to preparing.
-_BUILT, _STORED, _PRICED = 0.1, 0.22, 0.45
+_BUILT, _STORED, _PRICED = 0.12, 0.24, 0.36
 _IS_OTHERS_SCHEMA = """SELECT EXISTS (SELECT FROM pg_namespace WHERE nspname = 'pgeco_' || :name)
                           AND NOT EXISTS (SELECT FROM pgeco.networks WHERE name = :name)"""
 
@@ -101,7 +101,9 @@ class _Build:
                 if self.patch:
                     self.patch.record(tx, self.name)
                 countdown.reach(_PRICED)
-                prepare.prepare_usual(tx, self.name, also=prepared)
+                prepare.prepare_usual(
+                    tx, self.name, prepared, lambda share: countdown.reach(_PRICED + share * (1 - _PRICED))
+                )
         if earlier:
             networks.vacuum(self.store, self.name, storing.TABLES)
 

@@ -1,6 +1,6 @@
 """Preparing a network for a truck: which layers it gets, and when. `layers` makes them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
@@ -24,6 +24,8 @@ _KNOTS_PCT = (0, 20, 40, 60, 100)
 _STEADY_KNOTS_PCT = (0, 20, 40, 60, 80, 100)
 # The tuned layer's prices of time, as shares of the one at which the truck drives flat out.
 _TUNED_PRICES = (0, 0.25, 1, 40)
+
+Tell = Callable[[float], None]  # It is told what share of the work is done.
 
 
 class Wish(NamedTuple):
@@ -82,7 +84,7 @@ def forget_network(tx: Transaction, network: str) -> list[Wish]:
     return [Wish(*pair, has_asymptotic=pair in with_asymptotic) for pair in at_every_load]
 
 
-def prepare_usual(tx: Transaction, network: str, also: Iterable[Wish] = ()) -> None:
+def prepare_usual(tx: Transaction, network: str, also: Iterable[Wish] = (), tell: Tell | None = None) -> None:
     """Prepare the default truck, and each wish in `also` whose traffic set is not stale."""
     record = networks.find(tx, network)
     fresh = tx.run("SELECT name FROM pgeco.traffic_sets WHERE network = :network AND NOT stale", network=network)
@@ -93,7 +95,7 @@ def prepare_usual(tx: Transaction, network: str, also: Iterable[Wish] = ()) -> N
         # Steady driving takes no answer from between two knots, so the other loads would seldom be used.
         wishes.insert(0, Wish(default, only_pct=USUAL_PAYLOAD_PCT if record["rules"] == "paper" else None))
     if wishes:
-        _build(tx, network, wishes)
+        _build(tx, network, wishes, tell)
 
 
 def listing(tx: Transaction, network: str) -> pd.DataFrame:
@@ -107,7 +109,7 @@ def listing(tx: Transaction, network: str) -> pd.DataFrame:
     )
 
 
-def _build(tx: Transaction, network: str, wishes: list[Wish]) -> None:
+def _build(tx: Transaction, network: str, wishes: list[Wish], tell: Tell | None = None) -> None:
     from pgeco.search.graph import read_graph
     from pgeco.search.layers import build
     from pgeco.search.prices import Prices
@@ -118,11 +120,13 @@ def _build(tx: Transaction, network: str, wishes: list[Wish]) -> None:
     graph = read_graph(tx, network, record["arc_count"], is_paper=is_paper)
 
     def each_layer() -> "Iterator[tuple[Prices, Layer]]":
-        for wish in wishes:
+        for done_count, wish in enumerate(wishes):
             prices = Prices(tx, graph, network, wish.truck, wish.traffic, wish.only_pct or 0)
             ready = ready_paths(tx, network, wish.truck, wish.traffic)
             layers = [layer for layer in _layers(prices, wish, is_paper) if layer.path not in ready]
             for number, layer in enumerate(layers, 1):
+                if tell:
+                    tell((done_count + number / (len(layers) + 2)) / len(wishes))
                 log.info("Preparing %s, %d of %d: the %s paths", prices.truck, number, len(layers), layer.path)
                 yield prices, layer
 
