@@ -64,13 +64,19 @@ def judge_routes(network: "pgeco.Network", trips: int) -> None:
 
 def judge_margin(network: "pgeco.Network", loads: int) -> None:
     points, random = junctions(network)[1], np.random.default_rng(1)
-    for path in ("greenest", "fastest"):
+    # Each path's settings, and what it counts for a litre and for a second.
+    paths = {
+        "greenest": ({}, 1, 0),
+        "fastest": ({"speed": "limit"}, 0, 1),
+        "cheapest": ({"fuel_price": 1.55, "hourly_cost": 22}, 1.55, 22 / 3600),
+    }
+    for path, (settings, per_l, per_s) in paths.items():
         excess_pct = []
         for _ in range(loads):
             chosen = [points[at] for at in random.choice(len(points), 25, replace=False)]
-            cost, speed = ("time_s", "limit") if path == "fastest" else ("co2_kg", "dynamic")
-            trip = {"truck": TRUCK, "payload": f"{random.integers(CAPACITY_KG)}kg", "path": path, "speed": speed}
-            prepared, exact = (network.matrix(chosen, exact=is_exact, **trip)[cost] for is_exact in (False, True))
+            trip = {"truck": TRUCK, "payload": f"{random.integers(CAPACITY_KG)}kg", "path": path, **settings}
+            matrices = (network.matrix(chosen, exact=is_exact, **trip) for is_exact in (False, True))
+            prepared, exact = (per_l * cells.fuel_l + per_s * cells.time_s for cells in matrices)
             excess_pct.append(100 * (prepared / exact - 1))
         excess = pd.concat(excess_pct).dropna()
         exact = (excess.abs() < 1e-6).mean()

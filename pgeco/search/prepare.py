@@ -23,7 +23,7 @@ _KNOTS_PCT = (0, 20, 40, 60, 100)
 # Steady driving takes no answer from between two knots.
 _STEADY_KNOTS_PCT = (0, 20, 40, 60, 80, 100)
 # The tuned layer's prices of time, as shares of the one at which the truck drives flat out.
-_TUNED_PRICES = (0, 0.25, 1, 40)
+_TUNED_PRICES = (0, 0.35, 1, 40)
 
 Tell = Callable[[float], None]  # It is told what share of the work is done.
 
