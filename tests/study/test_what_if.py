@@ -122,15 +122,15 @@ def test_a_changed_truck_is_a_truck_with_those_parameters(search, request, netwo
         assert changed[column].tolist() == pytest.approx(own[column].tolist()), column
 
 
-def test_a_scenario_drives_the_bases_sample_as_routes_are(search, sql, planned):
-    study = search(one_case(planned, scenarios={"slow": {"max_speed_kmh": 30}}))
+def test_a_scenario_drives_the_bases_sample_as_routes_are(search, sql, load, planned):
+    level = load(grid().ground(lambda x, y: 100 + 0 * x)).name
+    study = search(one_case(planned, scenarios={"it": {"network": level, "max_speed_kmh": 30}}))
     query = f"""SELECT co2_kg FROM {ENDS.format(planned)}, pgeco.route_summary(
-                    '{planned}', s.geom, t.geom, payload_kg => 15000, options => %(options)s) {BETWEEN}"""
+                    %(on)s, s.geom, t.geom, payload_kg => 15000, options => %(options)s) {BETWEEN}"""
+    rows = study.results().to_dict("records")
     means_kg = [
-        np.mean(
-            [sql.execute(query, row | {"options": options}).fetchone() for row in study.results().to_dict("records")]
-        )
-        for options in ("{}", '{"max_speed_kmh": 30}')
+        np.mean([sql.execute(query, row | {"on": network, "options": options}).fetchone() for row in rows])
+        for network, options in ((planned, "{}"), (level, '{"max_speed_kmh": 30}'))
     ]
     driven = study.scenarios.set_index("measure").loc["driven_co2_kg"]
     assert [driven.base_mean, driven["mean"]] == pytest.approx(means_kg, rel=1e-3)

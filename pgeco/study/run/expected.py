@@ -60,7 +60,7 @@ def find(searcher: Searcher, job: Job, folder: Folder) -> Iterator[dict[str, Any
         labels = {"network": batch.network, "truck": batch.truck, "payload_pct": payload_pct}
         request = labels | {"payload_kg": batch.payloads_kg[payload], "driving": batch.driving}
         request |= {"network": batch.judge or batch.network, "within_pct": batch.within_pct}
-        with reading(searcher.store, batch.network) as tx:
+        with reading(searcher.store, batch.searched) as tx:
             taken = _taken(tx, job, payload, sample, strategies)
             if batch.judge:
                 sample, taken = _as_judged(searcher.judge(batch.searched, batch.judge), sample, taken)
@@ -97,7 +97,7 @@ def _taken(
         if batch.judge
         else f"SELECT position, strategy, path, follows, time_s, co2_kg FROM ({_DRIVES}) d",
         judge=batch.judge,
-        network=batch.network,
+        network=batch.searched,
         truck=batch.truck,
         payload_kg=batch.payloads_kg[payload],
         options=batch.options,
