@@ -92,7 +92,7 @@ def run(network: pgeco.Network, db: str | None, orders: pd.DataFrame, vehicles: 
         vehicles.to_csv(vehicles_file, index=False)
         command = [sys.executable, "-m", "pgeco", "plan", network.name, orders_file, "--vehicles", vehicles_file]
         command += ["--date", DATE, "--json", *(["--db", db] if db else [])]
-        took_s, peak_gb, *_ = measure(["sh", "-c", f"{shlex.join(map(str, command))} > {shlex.quote(str(printed))}"])
+        took_s, peak_gb, _ = measure(["sh", "-c", f"{shlex.join(map(str, command))} > {shlex.quote(str(printed))}"])
         plan = json.loads(printed.read_text(encoding="utf-8"))
         faults = plan_check.faults(plan, plan_check.read(orders_file), plan_check.read(vehicles_file), DATE)
     figures = {"orders": len(orders), "seconds": took_s, "peak GB": peak_gb, "faults": faults}
