@@ -18,12 +18,13 @@ RETURNS TABLE (from_arc integer, arc_id integer, condition_id integer, warning t
 $$;
 
 -- The destination-only roads that a path drives through, between open roads and with no point to pass on them.
+-- A stretch that enters the area for access only counts wherever it lies, unless it leads to a point inside.
 CREATE OR REPLACE FUNCTION pgeco._through_warnings(plan pgeco._plan) RETURNS text[]
 LANGUAGE plpgsql STABLE SET plan_cache_mode = force_generic_plan AS $$
 BEGIN
     RETURN ARRAY(
         WITH step AS (
-            SELECT s.ordinality AS seq, a.*,
+            SELECT s.ordinality AS seq, a.*, pgeco._enters_area(plan.trip, s.arc_id, s.from_share, s.to_share) AS enters,
                    -- The steps of one restricted stretch have the same number of open steps before them.
                    count(*) FILTER (WHERE NOT a.destination_only) OVER (ORDER BY s.ordinality) AS stretch
             FROM unnest(plan.steps) WITH ORDINALITY s,
@@ -35,6 +36,9 @@ BEGIN
         GROUP BY stretch
         HAVING min(seq) > 1 AND max(seq) < cardinality(plan.steps)
            AND NOT bool_or(EXISTS (SELECT FROM unnest(plan.via) via WHERE ST_DWithin(via.geom, step.geom, 1e-6)))
+            OR bool_or(enters) AND NOT bool_or(EXISTS (
+                   SELECT FROM unnest(plan.via || plan.destination) place
+                   WHERE ST_DWithin(place.geom, step.geom, 1e-6) AND pgeco._touches((plan.trip).access_only_area, place.geom)))
         ORDER BY stretch);
 END $$;
 

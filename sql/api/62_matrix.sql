@@ -65,12 +65,13 @@ BEGIN
             SELECT n, starts[n] AS place, pgeco._level_at(trip, starts[n]) AS level
             FROM generate_series(first, least(last, cardinality(starts))) n
         ), d AS MATERIALIZED (
-            SELECT n, ends[n] AS place, pgeco._level_at(trip, ends[n]) AS level FROM generate_subscripts(ends, 1) n
+            SELECT n, ends[n] AS place, pgeco._level_at(trip, ends[n]) AS level, pgeco._touches(trip.access_only_area, (ends[n]).geom) AS is_in_area
+            FROM generate_subscripts(ends, 1) n
         ), cell AS (
             SELECT o.n AS origin, d.n AS destination, (o.place).distance_m AS origin_snap_m, (d.place).distance_m AS destination_snap_m,
                    CASE WHEN pgeco._is_same_place(o.place, d.place) THEN 0::float8 END AS nothing,
                    (o.level = 2)::integer + (d.level = 2)::integer AS private_ends,
-                   (o.level > 0)::integer + (d.level > 0)::integer + ((d.place).arc_id <@ trip.access_only_arcs IS TRUE)::integer AS restricted_ends,
+                   (o.level > 0)::integer + (d.level > 0)::integer + d.is_in_area::integer AS restricted_ends,
                    coalesce((o.place).error, (d.place).error) AS error
             FROM o, d OFFSET 0)
         SELECT ROW(c.origin, c.destination, coalesce(nothing, s.length_m) IS NOT NULL,

@@ -64,7 +64,10 @@ CREATE TYPE pgeco._trip AS (
     arcs_in_avoided_area int4multirange,
     arcs_on_avoided_ways int4multirange,
     avoid_classes text[],
+    -- The arcs that touch the area for access only, and those of them that start outside it.
+    access_only_area geometry,
     access_only_arcs int4multirange,
+    entering_arcs int4multirange,
     spared_arcs int4multirange,
     spared_classes text[],
     via geometry[],

@@ -33,6 +33,32 @@ LANGUAGE sql STABLE AS $$
     SELECT range_agg(int4range(a.id, a.id + 1)) FROM ST_Dump(area) part JOIN arcs a ON ST_Intersects(part.geom, a.geom)
 $$;
 
+CREATE OR REPLACE FUNCTION pgeco._arcs_starting_in(area geometry) RETURNS int4multirange
+LANGUAGE sql STABLE AS $$
+    SELECT coalesce(range_agg(int4range(a.id, a.id + 1)), '{}')
+    FROM ST_Dump(area) part JOIN arcs a ON a.geom && part.geom AND ST_Intersects(part.geom, ST_StartPoint(a.geom))
+$$;
+
+-- An area's parts may overlap, so each is asked in turn.
+CREATE OR REPLACE FUNCTION pgeco._touches(area geometry, shape geometry) RETURNS boolean
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN EXISTS (SELECT FROM ST_Dump(area) part WHERE ST_Intersects(part.geom, shape));
+
+CREATE OR REPLACE FUNCTION pgeco._part_enters(area geometry, arc_id integer, from_share float8, to_share float8) RETURNS boolean
+LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
+DECLARE
+    driven geometry := (SELECT pgeco._part_of(geom, from_share, to_share) FROM arcs WHERE id = arc_id);
+BEGIN
+    RETURN pgeco._touches(area, driven) AND NOT pgeco._touches(area, ST_StartPoint(driven));
+END $$;
+
+-- Whether a step leads into the area for access only. An end outside gives no right to enter, though its road may touch the area.
+CREATE OR REPLACE FUNCTION pgeco._enters_area(trip pgeco._trip, arc_id integer, from_share float8, to_share float8) RETURNS boolean
+LANGUAGE sql STABLE PARALLEL SAFE
+RETURN CASE WHEN arc_id <@ trip.access_only_arcs IS NOT TRUE THEN false
+            WHEN to_share - from_share = 1 THEN arc_id <@ trip.entering_arcs
+            ELSE pgeco._part_enters(trip.access_only_area, arc_id, from_share, to_share) END;
+
 CREATE OR REPLACE FUNCTION pgeco._avoided_ways(options jsonb, is_paper boolean, OUT closed int4multirange, OUT unknown text)
 LANGUAGE plpgsql STABLE AS $$
 DECLARE
@@ -85,7 +111,9 @@ BEGIN
     END IF;
     IF options ? 'access_only' THEN
         area := pgeco._area_option('access_only', options -> 'access_only');
+        trip.access_only_area := area;
         trip.access_only_arcs := pgeco._arcs_touching(area);
+        trip.entering_arcs := trip.access_only_arcs - pgeco._arcs_starting_in(area);
         trip.warnings := trip.warnings || pgeco._idle_area_warning('access_only', area, trip.access_only_arcs);
     END IF;
     IF options ? 'avoid_ways' THEN

@@ -109,23 +109,24 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
     WITH driven AS MATERIALIZED (
         SELECT * FROM pgeco._driven_arcs(trip, first_arc, last_arc, arc_ids)
     ), chosen AS (
-        SELECT m.id, m.from_arc, m.to_arc, 1::float8 AS share, false AS stops, m.on_the_spot, m.last_resort, m.at_through_road,
+        SELECT m.id, m.from_arc, m.to_arc, 0::float8 AS from_share, 1::float8 AS to_share, false AS stops, m.on_the_spot, m.last_resort, m.at_through_road,
                m.at_public_road, m.signal_weight, m.wait_s, m.pass_kmh, m.radius_m, m.condition_id
         FROM moves m WHERE first_arc <= last_arc AND m.to_arc BETWEEN first_arc AND last_arc
         UNION ALL
-        SELECT m.id, m.from_arc, m.to_arc, 1, false, m.on_the_spot, m.last_resort, m.at_through_road,
+        SELECT m.id, m.from_arc, m.to_arc, 0, 1, false, m.on_the_spot, m.last_resort, m.at_through_road,
                m.at_public_road, m.signal_weight, m.wait_s, m.pass_kmh, m.radius_m, m.condition_id
         FROM driven, LATERAL (SELECT * FROM moves WHERE moves.to_arc = driven.id OFFSET 0) m
         WHERE first_arc > last_arc AND steps IS NULL
         UNION ALL
-        SELECT s.ordinality::integer, s.from_arc, s.arc_id, s.to_share - s.from_share, s.stops, m.on_the_spot, m.last_resort, m.at_through_road,
+        SELECT s.ordinality::integer, s.from_arc, s.arc_id, s.from_share, s.to_share, s.stops, m.on_the_spot, m.last_resort, m.at_through_road,
                m.at_public_road, coalesce(m.signal_weight, 0), coalesce(m.wait_s, 0), m.pass_kmh, m.radius_m, m.condition_id
         FROM unnest(steps) WITH ORDINALITY s
         LEFT JOIN LATERAL (SELECT * FROM moves WHERE moves.id = s.move_id OFFSET 0) m ON true
         WHERE steps IS NOT NULL
     ), entered AS (
         -- `a` is the arc that the truck leaves, and `b` the one that it drives. A trip's first step starts from rest.
-        SELECT m.id, m.from_arc, m.to_arc, m.share, m.stops, m.wait_s, m.share * b.length_m AS length_m, m.pass_kmh IS NOT NULL AS is_at_sign,
+        SELECT m.id, m.from_arc, m.to_arc, m.to_share - m.from_share AS share, m.stops, m.wait_s,
+               (m.to_share - m.from_share) * b.length_m AS length_m, m.pass_kmh IS NOT NULL AS is_at_sign,
                b.speed_kmh, b.work_l_per_m, b.held_kmh, b.pickup_m_per_s2, b.traffic_s_per_m, b.traffic_l_per_m, b.stop_s,
                b.asymptotic_cost, b.stored_l_per_m, b.spare_factor, b.toll_l_per_m,
                b.is_ferry, b.shunning, coalesce(a.shunning, b.shunning) AS shunning_before,
@@ -134,7 +135,7 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
                      pgeco._bend_speed_kmh((trip.vehicle).sideways_m_per_s2, m.radius_m)) AS entry_kmh,
                m.signal_weight * (trip.vehicle).signal_stop_share AS stop_chance,
                pgeco._entry_penalty(coalesce(a.level, 0), b.level, m.at_through_road, m.at_public_road)
-                   + CASE WHEN m.to_arc <@ trip.access_only_arcs AND NOT m.from_arc <@ trip.access_only_arcs THEN 1 ELSE 0 END
+                   + pgeco._enters_area(trip, m.to_arc, m.from_share, m.to_share)::integer
                    + CASE WHEN trip.is_real AND m.last_resort THEN 1 ELSE 0 END AS penalty
         FROM chosen m
         JOIN driven b ON b.id = m.to_arc

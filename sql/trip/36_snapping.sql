@@ -156,7 +156,7 @@ LANGUAGE plpgsql STABLE AS $$
 BEGIN
     trip.arcs_on_avoided_ways := NULL;
     trip.traffic := NULL;
-    IF EXISTS (SELECT FROM ST_Dump(trip.avoided_area) part WHERE ST_Intersects(part.geom, point)) THEN
+    IF pgeco._touches(trip.avoided_area, point) THEN
         trip.arcs_in_avoided_area := NULL;
     END IF;
     RETURN trip;
