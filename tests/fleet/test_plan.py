@@ -330,3 +330,14 @@ def test_the_command_writes_each_driver_a_sheet_a_gpx_and_a_layer(square, cli, s
     [start] = sql.execute(f"SELECT start FROM pgeco_{network.name}.saved_stops WHERE name = '=1+1'").fetchone()
     assert start.isoformat() == plan["rounds"][1]["stops"][1]["start"]
     assert "would overwrite" in cli(*command[:-2], "-o", tmp_path / "v.csv", fails=True).stderr
+
+
+def test_a_plan_for_the_least_cost_counts_tolls(load):
+    """The nearer depot lies behind a toll."""
+    town = Map(a=(0, 0), b=(1000, 0), c=(2500, 0)).way("ab", toll="yes").way("bc")
+    network = load(town)
+    day = [order(town, "A", "b")], [vehicle(town, "near", "a"), vehicle(town, "far", "c")]
+    for toll_per_km, used, toll_cost in ((0.01, "near", 0.02), (5, "far", 0)):
+        plan = checked(network, *day, hourly_cost=30, fuel_price=1.5, toll_per_km=toll_per_km)
+        assert list(visits(plan)) == [used]
+        assert plan.to_dict()["toll_cost"] == pytest.approx(toll_cost, abs=1e-3)

@@ -26,7 +26,7 @@ if TYPE_CHECKING:  # These load the solvers.
     from pgeco.fleet.planning.vehicles import Vehicle
 
 _SUMS = (
-    *(*TOTALS, "duration_s", "energy_kwh", "drawn_kwh", "co2e_wtw_kg", "cost", "ferry_m", "ferry_co2e_kg"),
+    *(*TOTALS, "duration_s", "energy_kwh", "drawn_kwh", "co2e_wtw_kg", "cost", "toll_cost", "ferry_m", "ferry_co2e_kg"),
     *("waiting_spent_s", "waiting_saved_co2_kg"),
 )
 _OF_A_ROUND = ("truck", "payload_kg", "depart", "arrive", "start_charge_pct", "charge_pct", "lowest_charge_pct")
@@ -253,8 +253,9 @@ def _round(vehicle: "Vehicle", answer: Answer) -> dict[str, Any]:
 
 def _totals(rounds: list[dict[str, Any]]) -> dict[str, Any]:
     totals: dict[str, Any] = {key: sum((each[key] or 0.0 for each in rounds), 0.0) for key in _SUMS}
-    if all(each["cost"] is None for each in rounds):
-        totals["cost"] = None
+    for key in ("cost", "toll_cost"):
+        if all(each[key] is None for each in rounds):
+            totals[key] = None
     return totals | {"rounds": rounds}
 
 
@@ -268,7 +269,6 @@ def _saving(own: dict[str, Any], other: dict[str, Any]) -> dict[str, Any]:
         "with both driven in the same way. This is simulated."
     ]
     if cost_saved is not None:
-        summary.append(
-            f"Fuel and time together cost {abs(cost_saved):.2f} {'more' if cost_saved < -0.005 else 'less'}."
-        )
+        paid_for = "Fuel and time" if own["toll_cost"] is None else "Fuel, time and tolls"
+        summary.append(f"{paid_for} together cost {abs(cost_saved):.2f} {'more' if cost_saved < -0.005 else 'less'}.")
     return {"co2_saved_kg": saved_kg, "co2_saved_pct": saved_pct, "cost_saved": cost_saved, "summary": summary}
