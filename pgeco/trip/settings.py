@@ -195,7 +195,7 @@ class TripSettings:
         prepared=Prepared.ADDS,
         example=0.25,
         sign="zero or more",
-        not_for=(*_OWN_PATH, *_COSTS, *_NO_MAP),
+        not_for=(*_OWN_PATH, *_COSTS, *_NO_MAP, "price"),
     )
     driving: str | None = _setting(
         "choice",

@@ -91,9 +91,11 @@ CREATE OR REPLACE FUNCTION pgeco._is_open_to_routes(plan pgeco._plan, trace json
 LANGUAGE sql STABLE AS $$
     SELECT trace -> 'off_arcs' ->> 'time_s' = '{}'
            AND (pgeco._spent(plan.trip, (trace ->> 'steps')::pgeco._step[])).fuel_l IS NOT NULL
-           AND bool_and((s.ordinality = 1 OR s.move_id IS NOT NULL) AND (a.level = 0 OR s.arc_id IN (SELECT arc_id FROM unnest(plan.steps))))
+           AND bool_and((s.ordinality = 1 OR s.move_id IS NOT NULL) AND (a.is_free OR s.arc_id IN (SELECT arc_id FROM unnest(plan.steps))))
     FROM unnest((trace ->> 'steps')::pgeco._step[]) WITH ORDINALITY s,
-         LATERAL (SELECT level FROM pgeco._arcs_for(plan.trip) WHERE id = s.arc_id OFFSET 0) a
+         pgeco._off_surcharged_roads(plan.trip) sparing,
+         LATERAL (SELECT level = 0 AND closure IS NULL AND id <@ sparing.access_only_arcs IS NOT TRUE AS is_free
+                  FROM pgeco._arcs_for(sparing) WHERE id = s.arc_id OFFSET 0) a
 $$;
 
 -- A trace's figures, beside those of the greenest route between its ends.

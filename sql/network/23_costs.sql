@@ -287,7 +287,7 @@ LANGUAGE sql STABLE AS $$
     WITH driven AS (
         SELECT id, source, target, highway, length_m, grade, vmin_kmh, vmax_kmh,
                pgeco._policy_speed_kmh(trip, trip.speed, (trip.vehicle).rolling_resistance, grade, vmin_kmh, vmax_kmh) AS speed_kmh
-        FROM pgeco._arcs_for(trip) WHERE closure IS NULL AND level = 0 OFFSET 0
+        FROM pgeco._arcs_for(trip) WHERE closure IS NULL AND level = 0 AND id <@ trip.access_only_arcs IS NOT TRUE OFFSET 0
     ), burnt AS (
         SELECT *, pgeco._steady_arc_l(trip.vehicle, highway, length_m, grade, speed_kmh) AS search_l FROM driven OFFSET 0)
     SELECT id, source, target, length_m, grade, speed_kmh, pgeco._time_s(length_m, speed_kmh),

@@ -106,6 +106,9 @@ BEGIN
             END IF;
         END LOOP;
     END IF;
-    plan.co2_lower_bound_kg := least(bound_l, best_l) * (trip.vehicle).co2_kg_per_l;
+    -- A search that spares some roads does not find the least fuel, and so proves no bound.
+    IF NOT trip.options ? 'spare' THEN
+        plan.co2_lower_bound_kg := least(bound_l, best_l) * (trip.vehicle).co2_kg_per_l;
+    END IF;
     RETURN plan;
 END $$;

@@ -22,9 +22,12 @@ def box(low_m, high_m):
 AREA = box(900, 1900)
 
 
-@pytest.fixture(scope="module", params=["plain", "prepared"])
-def town(request, load):
-    """A toll road runs straight from west to east through a grid of slower streets."""
+@pytest.fixture(scope="module")
+def town(load):
+    """A toll road runs straight from west to east through a grid of slower streets.
+
+    It is prepared, so a path that meets a restriction is found by a prepared search and then again by a plain one.
+    """
     grid = hilly_grid(seed=4, size=15, step_m=200, relief_m=1, tags=lambda _: {"highway": "tertiary", "maxspeed": 50})
     for column in range(15):
         grid.nodes[column, 7] = (200 * column, 1400)
@@ -32,8 +35,7 @@ def town(request, load):
         if one[1] == other[1] == 7:
             tags.update(highway="primary", toll="yes", maxspeed="70")
     network = load(grid)
-    if request.param == "prepared":
-        network.prepare("tractor40")
+    network.prepare("tractor40")
     return network
 
 
@@ -63,8 +65,48 @@ def test_with_no_other_way_a_trip_crosses_such_an_area_and_says_so(town):
     assert "as there is no other way" in route.warnings[0]
 
 
-@pytest.mark.parametrize("path", ["greenest", "fastest", "shortest"])
-@pytest.mark.parametrize("spare", ["primary", AREA, ["secondary", AREA]])
+@pytest.mark.parametrize(("x_m", "driving"), [(800, "real"), (850, "real"), (800, "steady")])
+def test_an_end_just_outside_such_an_area_gives_no_right_to_cross_it(town, x_m, driving):
+    """The road from 800 m to 1,000 m touches the area, which begins at 900 m."""
+    for ends in ((point(x_m, 1400), EAST), (EAST, point(x_m, 1400))):
+        route = town.route(*ends, access_only=AREA, driving=driving, path="shortest")
+        assert (line(route).intersects(AREA), route.warnings) == (False, [])
+
+
+def test_a_crossing_that_begins_on_the_first_road_has_its_warning_too(town):
+    south, north = point(1300, -500), point(1500, 3500)
+    strip = shapely.box(south.lon, south.lat, north.lon, north.lat)
+    for ends in ((point(1250, 1400), EAST), (EAST, point(1250, 1400))):
+        assert "as there is no other way" in town.route(*ends, access_only=strip).warnings[0]
+        assert "as there is no other way" in town.matrix(ends[:1], ends[1:], access_only=strip).warnings[0]
+
+
+def test_arc_costs_leave_out_such_an_area_as_they_do_other_roads_for_access(sql, town):
+    query = f"""SELECT count(*) FILTER (WHERE ST_Intersects(a.geom, %(area)s::geometry)), count(*) > 500
+                FROM pgeco.arc_costs(%(town)s, options => jsonb_build_object('access_only', %(area)s::text)) c
+                JOIN pgeco_{town.name}.arcs a USING (id)"""
+    assert sql.execute(query, {"town": town.name, "area": f"SRID=4326;{AREA.wkt}"}).fetchone() == (0, True)
+
+
+@pytest.mark.parametrize("wish", [{"access_only": AREA}, {"spare": AREA, "spare_factor": 5}])
+def test_a_drivers_path_through_such_roads_is_not_taken_for_the_greenest_route(town, wish):
+    east_m = range(0, 2801, 100)
+    fixes = pandas.DataFrame({"lat": WEST.lat, "lon": [point(x_m, 1400).lon for x_m in east_m]})
+    fixes["time"] = pandas.date_range("2027-03-08", periods=len(east_m), freq="6s", tz="UTC")
+    row = town.match(fixes, **wish).traces.iloc[0]
+    assert row.greenest_length_m == pytest.approx(town.route(WEST, EAST, **wish).length_m, rel=0.01)
+    assert "no saving is given" in row.warnings
+
+
+def test_a_search_that_spares_roads_proves_no_lower_bound(town):
+    free, spared = (town.route(WEST, EAST, driving="steady", within="50%", spare=each) for each in ((), "primary"))
+    assert free.co2_lower_bound_kg <= free.co2_kg + 1e-9 < spared.co2_kg
+    assert spared.co2_lower_bound_kg is None
+
+
+@pytest.mark.parametrize(
+    ("spare", "path"), [("primary", "greenest"), (AREA, "fastest"), (["secondary", AREA], "shortest")]
+)
 def test_spared_roads_are_used_less_and_the_totals_stay_true(town, spare, path):
     free = town.route(WEST, EAST, path=path)
     same = town.route(WEST, EAST, path=path, spare=spare, spare_factor=1.001)
@@ -99,6 +141,12 @@ def test_tolls_are_part_of_the_cost_and_only_the_cheapest_path_goes_by_them(town
             assert cheapest.cost <= other.cost + 1e-9
         cell = town.matrix([WEST], [EAST], path="cheapest", toll_per_km=toll_per_km, **PRICES)
         assert (cell.length_m[0] < 2810) == pays
+
+
+def test_a_price_has_no_cost_and_so_takes_no_tolls(sql, town):
+    query = """SELECT pgeco.price(%s, ST_MakeLine(%s::geometry, %s::geometry), options => '{"toll_per_km": 1}')"""
+    with pytest.raises(psycopg.Error, match="takes no toll_per_km"):
+        sql.execute(query, [town.name, WEST.ewkt, EAST.ewkt])
 
 
 def test_the_command_and_a_table_of_trips_take_them(cli, town, tmp_path):

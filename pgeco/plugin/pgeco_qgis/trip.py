@@ -48,4 +48,8 @@ class Trip(NamedTuple):
         avoided = ["your area"] * bool(self.options.get("avoid")) + self.options.get("avoid_classes", [])
         if avoided:
             phrases.append(f"avoiding {' and '.join(avoided)}")
+        if "access_only" in self.options:
+            phrases.append("entering your area only for access")
+        if "spare" in self.options:
+            phrases.append("sparing some roads")
         return ", ".join(phrases)
