@@ -69,12 +69,12 @@ BEGIN
                                    - back.stored_l_per_m * back.length_m AS back_l) lost
         WHERE NOT trip.is_real
     ), reached AS (
-        SELECT DISTINCT ON (original) original, id, target, level, stop_s, first_step, total, floor(total / penalty_cost) AS penalty
+        SELECT DISTINCT ON (original) original, target, level, stop_s, first_step, total, floor(total / penalty_cost) AS penalty
         FROM (TABLE searched UNION ALL TABLE turned_round) either JOIN driven USING (id)
         ORDER BY original, total
     ), stopped AS (
         -- A move takes the truck to be up to speed, which it may never be on a trip of one step. So that is driven.
-        SELECT original, reached.id, total, coalesce((first_step).from_share, 0) AS from_share,
+        SELECT original, total, coalesce((first_step).from_share, 0) AS from_share,
                spent_per_cost * coalesce(
                    CASE WHEN (first_step).arc_id IS NOT NULL AND trip.path <> 'shortest' THEN pgeco._counted_drive(trip, first_step) END,
                    total - penalty * penalty_cost + pgeco._counted(
@@ -87,10 +87,11 @@ BEGIN
         SELECT ROW(a.id, a.name, (1 - w.from_share) * a.length_m, w.spent,
                    CASE w.from_share WHEN 0 THEN a.geom ELSE pgeco._part_of(a.geom, w.from_share, 1) END, NULL)::pgeco.reached_arc
         FROM within w JOIN arcs a ON a.id = w.original ORDER BY w.spent, a.id)
-    -- The budget must not last to the border. And no road may have a better way round, as one behind a penalty could.
+    -- The budget must not last to the border. And no road may have a better way round to any of its copies, as one behind a penalty could.
     WHERE NOT EXISTS (SELECT FROM searched WHERE id = ANY (inside.border_ids)
                       AND spent_per_cost * (total - floor(total / penalty_cost) * penalty_cost - most_regained) <= budget)
-      AND NOT EXISTS (SELECT FROM within w JOIN searched way_round ON way_round.id = -w.id WHERE way_round.total < w.total));
+      AND NOT EXISTS (SELECT FROM within w JOIN driven copy USING (original) JOIN searched way_round ON way_round.id = -copy.id
+                      WHERE way_round.total < w.total));
 END $$;
 
 -- The same on the whole network. `level_m` is about how far the budget lasts.
