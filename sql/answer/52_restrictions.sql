@@ -134,6 +134,7 @@ CREATE OR REPLACE FUNCTION pgeco._restriction_warnings(plan pgeco._plan) RETURNS
 LANGUAGE plpgsql STABLE AS $$
 DECLARE
     warnings text[] := pgeco._through_warnings(plan) || pgeco._passage_warnings(plan) || pgeco._national_warnings(plan);
+    arc_ids integer[] := ARRAY(SELECT arc_id FROM unnest(plan.steps));
 BEGIN
     IF (plan.trip).condition_levels IS NULL THEN
         RETURN warnings;
@@ -142,5 +143,6 @@ BEGIN
         SELECT (array_agg(w.warning ORDER BY s.ordinality, w.warning))[1]
         FROM unnest(plan.steps) WITH ORDINALITY s
         JOIN pgeco._conditional_warnings(plan.trip) w ON w.arc_id = s.arc_id AND (w.from_arc IS NULL OR w.from_arc = s.from_arc)
+        WHERE w.arc_id = ANY (arc_ids)  -- So that the network's other conditional roads are not read.
         GROUP BY w.condition_id ORDER BY min(s.ordinality));
 END $$;
