@@ -196,3 +196,9 @@ def test_a_choice_that_the_table_cannot_answer_is_refused(grid, dates, choice, w
     table = trips(town, [((0, 0), (1, 1))] * 2, payload_t=5, date=dates, customer=["A", "B"])
     with pytest.raises(pgeco.InputError, match=words):
         network.report(table, truck="tractor40", **choice)
+
+
+def test_dates_that_cannot_be_read_are_not_dropped_in_silence(grid, caplog):
+    town, network = grid
+    network.report(trips(town, [((0, 0), (1, 1))], payload_t=5, date=["01/12/2026"]), truck="tractor40")
+    assert "'01/12/2026' counts as no date" in caplog.text

@@ -11,6 +11,7 @@ from pgeco.files.synonyms import column
 from pgeco.files.tables import EMPTY, Table
 from pgeco.files.times import read_days
 from pgeco.fleet.columns import read_names
+from pgeco.progress import log
 from pgeco.store.trucks import Truck
 
 COLUMNS = [column(key) for key in ("customer", "plate or truck", "date", "fuel_l", "energy_kwh")]
@@ -24,7 +25,11 @@ class Entries:
         spellings: dict[str, str] = {}
         self.customers = [spellings.setdefault(name.casefold(), name) for name in read_names(table, "customer")]
         self._plates = ["" if name.lower() in trucks else name for name in read_names(table, "plate")]
-        self._days = [day if re.fullmatch(r"\d{4}-\d\d-\d\d", day) else "" for day in read_days(table)]
+        days = read_days(table)
+        self._days = [day if re.fullmatch(r"\d{4}-\d\d-\d\d", day) else "" for day in days]
+        if unread := [row for row, day in enumerate(days) if day != self._days[row]]:
+            remedy = "Write it as 2026-12-01, or give --date-order"
+            log.warning("%s: %r counts as no date. %s.", table.where(*unread), days[unread[0]], remedy)
         table.leave(*filter(self._is_own_result, ("fuel_l", "energy_kwh")))
         self._logged = {name: table.numbers(name, low=0, blanks=EMPTY) for name in ("fuel_l", "energy_kwh")}
 
