@@ -35,6 +35,7 @@ class Stop:
     window_from: datetime | None = None
     window_to: datetime | None = None
     charge_kw: float = 0
+    customer: str = ""  # Only an order's.
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -95,8 +95,12 @@ def read_rounds(
 
 def read_orders(source: Any, start: datetime, end: datetime, service_min: float | None = None) -> list[Stop]:
     """Stops that are in no round yet, for a fleet that works from `start` to `end`."""
-    table = read_table(source, [*_OF_A_STOP, column("name of an order")], max_rows=MAX_ORDERS, announce=False)
+    columns = [*_OF_A_STOP, column("name of an order"), column("customer")]
+    table = read_table(source, columns, max_rows=MAX_ORDERS, announce=False)
     _check_weights_of_orders(table)
+    names = pandas.Series(table.text("name"))
+    if repeated := names.index[names.duplicated(keep=False) & (names != "")].tolist():
+        log.warning("%s: orders share a name, such as %r. Each is served.", table.where(*repeated), names[repeated[0]])
     spans = windows.read_windows(table, [start] * len(table), end)
     days = read_days(table)
     for row, day in enumerate(pandas.to_datetime(days, format="%Y-%m-%d", errors="coerce")):
@@ -107,7 +111,7 @@ def read_orders(source: Any, start: datetime, end: datetime, service_min: float 
             spans[row] = Span(opens or day.to_pydatetime(), closes or day.to_pydatetime() + windows.DAY)
     services_s = service_times.read(table, service_min, is_timed=True)
     stops = _stops(table, [range(len(table))], [0.0] * len(table), services_s, spans)
-    return list(stops.values())
+    return [replace(stops[row], customer=name) for row, name in enumerate(read_names(table, "customer"))]
 
 
 def _check_weights_of_orders(table: Table) -> None:
@@ -122,6 +126,8 @@ def _check_weights_of_orders(table: Table) -> None:
         for row, cell in enumerate(weight.read(table)):
             if cell.endswith("%"):
                 table.reject(row, f"the {weight.name} is {cell}, but its truck is not yet known. Give it in t or kg.")
+    if blanks := [row for row, cells in enumerate(zip(*map(table.text, _WEIGHTS), strict=True)) if not any(cells)]:
+        log.warning("%s: an order with no weight takes no room on its truck. Give it one, or 0.", table.where(*blanks))
 
 
 def _windows(table: Table, departures: list[datetime | None], *, reorder: bool) -> list[Span]:

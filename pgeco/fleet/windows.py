@@ -13,6 +13,7 @@ from pgeco.progress import log
 DAY = timedelta(days=1)
 _UNDATED = datetime(1970, 1, 2)
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?")
+_END_OF_THE_DAY = re.compile(r"^(24:00|(1 days?,?|1900-01-01) 0?0:00)(:00)?$")  # As typed, and as Excel keeps it.
 _BOTH_ENDS = re.compile(r"(.*?\d:\d\d\D*?)\s*(?:[-–]|to)\s*(\d\d?:.*)")
 
 
@@ -33,9 +34,8 @@ def read_windows(table: Table, starts: Sequence[datetime], end: datetime | None 
 def read_spans(table: Table, name: str, days: Sequence[datetime]) -> list[Span]:
     """The columns `name`_from and `name`_to, or both in one. A time of day is on its row's date, or else on its day."""
     names, firsts, lasts = _ends(table, name)
-    # A spreadsheet gives its midnight as a date alone.
-    firsts, lasts = ([re.sub(r"^\d{4}-\d\d-\d\d$", r"\g<0> 00:00", cell) for cell in end] for end in (firsts, lasts))
-    lasts = [re.sub(r"^24:00(:00)?$|^1 day, 0:00:00$", "00:00", cell) for cell in lasts]
+    firsts, lasts = (list(map(_respelt, end)) for end in (firsts, lasts))
+    lasts = [_END_OF_THE_DAY.sub("00:00", cell) for cell in lasts]
     opening = read_local_times(table, names[0], _UNDATED, firsts)
     closing = read_local_times(table, names[1], _UNDATED, lasts)
     spans, overnight = [], []
@@ -52,6 +52,12 @@ def read_spans(table: Table, name: str, days: Sequence[datetime]) -> list[Span]:
     if overnight:
         log.info("%s: the %s is taken to run past midnight.", table.where(*overnight), name)
     return spans
+
+
+def _respelt(cell: str) -> str:
+    """A spreadsheet gives its midnight as a date alone, and may put its day zero before a time of day."""
+    cell = re.sub(r"^\d{4}-\d\d-\d\d$", r"\g<0> 00:00", cell)
+    return re.sub(r"^(1899-12-3[01]|0 days)[ T]", "", cell)
 
 
 def _ends(table: Table, name: str) -> tuple[list[str], list[str], list[str]]:

@@ -341,3 +341,11 @@ def test_a_plan_for_the_least_cost_counts_tolls(load):
         plan = checked(network, *day, hourly_cost=30, fuel_price=1.5, toll_per_km=toll_per_km)
         assert list(visits(plan)) == [used]
         assert plan.to_dict()["toll_cost"] == pytest.approx(toll_cost, abs=1e-3)
+
+
+def test_orders_with_one_name_or_no_weight_get_a_warning(square, caplog):
+    town, network = square
+    orders = [order(town, "A", "b"), order(town, "B", "c", None), order(town, "A", "d")]
+    assert not network.plan(orders, [vehicle(town, "R", "a")], DATE).unplanned
+    assert "row 2: an order with no weight" in caplog.text
+    assert "rows 1, 3: orders share a name, such as 'A'" in caplog.text

@@ -120,6 +120,8 @@ def test_a_window_that_cannot_be_met_is_named(road, cli, tmp_path):
         ("09:00", {"window_from": "9:30", "window_to": "9:30"}, ("02T09:30", "02T09:30")),
         ("09:00", {"window_from": "10:00", "window_to": "2026-03-03"}, ("02T10:00", "03T00:00")),
         ("09:00", {"window_to": "24:00"}, (None, "03T00:00")),
+        ("09:00", {"window_from": "1899-12-30 10:00:00", "window_to": "1900-01-01"}, ("02T10:00", "03T00:00")),
+        ("09:00", {"time_from": pandas.Timedelta("10h"), "time_to": pandas.Timedelta("24h")}, ("02T10:00", "03T00:00")),
         ("22:00", {"window_from": "2026-03-02 01:00", "window_to": "03:00"}, ("02T01:00", "02T03:00")),
     ],
 )
@@ -127,6 +129,12 @@ def test_a_window_falls_on_the_day_that_is_meant(road, depart, columns, expected
     cells = {name: ["", cell] for name, cell in columns.items()}
     stop = drive(road, "ab", {"depart": f"2026-03-02T{depart}"}, **cells).stops[1]
     assert tuple(stop[key] and stop[key][8:16] for key in ("window_from", "window_to")) == expected
+
+
+def test_a_column_order_names_the_stops(road):
+    town, network = road
+    stops = [{"order": f"A{at}", "customer": "Mill", "lat": town.at(at).lat, "lon": town.at(at).lon} for at in "ab"]
+    assert [stop["name"] for stop in network.tour(stops).stops] == ["Aa", "Ab"]
 
 
 @pytest.mark.parametrize("count", [6, 10])

@@ -102,7 +102,7 @@ def fault_of(answer: Answer) -> str | None:
     """Why a round that has been driven will not do, if it misses a window or eats into its reserve."""
     for stop in answer["stops"]:
         if stop.get("late_s"):
-            return f"It reaches {stop['name']} {math.ceil(stop['late_s'] / 60)} min after its window has closed."
+            return f"It arrives at {stop['name']}, {math.ceil(stop['late_s'] / 60)} min after its window has closed."
     if _lacking_pct(answer):
         return f"The battery falls to {answer['lowest_charge_pct']:z.1f}%, and is to keep {answer['reserve_pct']:g}%."
     return None
