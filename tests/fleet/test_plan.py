@@ -164,7 +164,7 @@ def test_each_order_that_is_left_has_its_reason(square):
     expected = {
         "heavy": "weighs 5.501 t, which is too heavy for every truck",
         "night": "from 2026-03-02 20:00 to 2026-03-02 21:00, lies outside the shift",
-        "dawn": "R could not serve it even alone. It reaches dawn 2 min after",
+        "dawn": "R could not serve it even alone. It arrives at dawn, 2 min after",
         "far": "over 5 km from any road",
         "yesterday": "outside the shift",
         "big": "is full, or has no time",
