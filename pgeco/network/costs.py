@@ -55,6 +55,19 @@ def add_usual(tx: Transaction, network: str) -> None:
     tx.run("SELECT pgeco._refresh_costs(:name)", name=network)
 
 
+def copy(tx: Transaction, network: str, into: str) -> None:
+    """In the rebuild of a network's copy, add the columns that it lacks. Those of a stale traffic set stay behind."""
+    tx.run(
+        """SELECT pgeco._register_cost_column(jsonb_populate_record(c, jsonb_build_object('network', new.name)))
+           FROM pgeco.cost_columns c, pgeco.networks new
+           WHERE c.network = :network AND new.name = :into
+             AND (c.name, c.driving) NOT IN (SELECT name, driving FROM pgeco.cost_columns WHERE network = :into)
+             AND (c.traffic IS NULL OR c.traffic IN (SELECT name FROM pgeco.traffic_sets WHERE network = :into))""",
+        network=network,
+        into=into,
+    )
+
+
 def drop(tx: Transaction, network: str, names: Iterable[str], driving: str) -> None:
     """Remove these columns."""
     networks.lock(tx, network)

@@ -83,7 +83,9 @@ class _Build:
         """
         terrain = rasters.Terrain(raster_copies.read(folder))
         is_edited = bool(self.patch and self.patch.edits)
-        needs.check_building(self.store, self.name, self.segments, terrain, self.settings.rules, folder, is_edited)
+        original = made_from["name"] if made_from else self.name
+        names = (self.name, original)
+        needs.check_building(self.store, names, self.segments, terrain, self.settings.rules, folder, is_edited)
         with Countdown() as countdown:
             graph = self._graph(terrain)
             countdown.reach(_BUILT)
@@ -97,6 +99,8 @@ class _Build:
                 if replaced:
                     replaced.compare()
                     machine.release_memory()
+                if original != self.name:
+                    storing.inherit(tx, original, self.name, self.keep_traffic)
                 storing.price(tx, self.name)
                 if self.patch:
                     self.patch.record(tx, self.name)
@@ -206,7 +210,8 @@ def rebuild_network(
         settings = Settings.from_dict(row["settings"])
         build = _Build(store, into or network, settings, replace or into is None, keep_traffic, patch)
         build.read(source.read_roads(folder))
-        build.finish(folder, {"sources": row["sources"], "reading": row["reading"]}, made_from=row)
+        original = {"copied_from": {"name": network, "fingerprint": row["fingerprint"]}} if into else {}
+        build.finish(folder, {"sources": row["sources"] | original, "reading": row["reading"]}, made_from=row)
 
 
 def read_osm(osm: str | Path, store: Store, scratch: Path, box: tuple[float, ...]) -> tuple[Extract, dict[str, Any]]:

@@ -34,7 +34,7 @@ _SERVER = """
            current_setting('wal_level') = 'minimal' AS spares_log,
            pg_size_bytes(current_setting('max_wal_size')) AS log_bytes,
            EXISTS (SELECT FROM pgeco.networks WHERE name = :name) AS is_replaced,
-           EXISTS (SELECT FROM pgeco.traffic_sets WHERE network = :name) AS has_traffic"""
+           EXISTS (SELECT FROM pgeco.traffic_sets WHERE network IN (:name, :original)) AS has_traffic"""
 _SMALLER = "import a smaller area, with --around and --radius-km"
 
 
@@ -50,11 +50,14 @@ def check_copying(cell_count: int) -> None:
 
 
 def check_building(
-    store: Store, name: str, roads: Segments, terrain: Terrain, rules: str, source: Path, is_edited: bool
+    store: Store, names: tuple[str, str], roads: Segments, terrain: Terrain, rules: str, source: Path, is_edited: bool
 ) -> None:
-    """Say what a network of these roads needs, and refuse it if that is not there. `source` is its source's folder."""
+    """Say what a network of these roads needs, and refuse it if that is not there.
+
+    `names` are its own and that of the network which it is built from. `source` is its source's folder.
+    """
     with store.snapshot() as tx:
-        server = tx.rows(_SERVER, name=name)[0]
+        server = tx.rows(_SERVER, name=names[0], original=names[1])[0]
     arc_counts = _arc_counts(roads, rules)
     node = roads.osm_node[roads.table.a]
     is_covered = terrain.reaches(roads.extract.lon[node], roads.extract.lat[node])

@@ -29,6 +29,8 @@ class KeptTraffic(Protocol):
 
     def put_back(self, new: NodePairs, *, has_other_arcs: bool) -> dict[str, dict[str, Any]]: ...
 
+    def copy_to(self, network: str, new: NodePairs) -> None: ...
+
 
 KeepTraffic = Callable[[Transaction, str, NodePairs], KeptTraffic]
 
@@ -41,7 +43,7 @@ class Replaced:
         name = earlier["name"]
         self._old = SetAside(tx, name, "old")
         self._traffic = None
-        if tx.value("SELECT EXISTS (SELECT FROM pgeco.traffic_sets WHERE network = :name AND NOT stale)", name=name):
+        if _has_traffic(tx, name):
             self._traffic = keep_traffic(tx, name, self._old.read())
         for table in (*_GRAPH_TABLES, "traffic"):
             tx.run(f"DELETE FROM pgeco_{name}.{table}")
@@ -67,6 +69,20 @@ class Replaced:
             more=json.dumps({"changes": changed}),
             name=now["name"],
         )
+
+
+def inherit(tx: Transaction, original: str, name: str, keep_traffic: KeepTraffic) -> None:
+    """Give the copy of a network its traffic sets and cost columns, so that both can be asked the same."""
+    if _has_traffic(tx, original):
+        old, new = SetAside(tx, original, "old"), SetAside(tx, name, "new")
+        keep_traffic(tx, original, old.read()).copy_to(name, new.read())
+        old.drop()
+        new.drop()
+    costs.copy(tx, original, name)
+
+
+def _has_traffic(tx: Transaction, name: str) -> bool:
+    return tx.value("SELECT EXISTS (SELECT FROM pgeco.traffic_sets WHERE network = :name AND NOT stale)", name=name)
 
 
 def digests(record: dict[str, Any]) -> set[str]:

@@ -43,6 +43,22 @@ class KeptTraffic:
         pieces = self._old.pieces.join(self._old.pairs[[*KEY, *BOX, "length_m"]], on="pair")
         return pieces.merge(speeds).assign(traffic=name)
 
+    def copy_to(self, network: str, new: NodePairs) -> None:
+        """Put the sets on the roads of another network. A set that was loaded into that one stays as it is."""
+        copied = self._tx.run(
+            """INSERT INTO pgeco.traffic_sets AS there (network, name, loaded_at, details)
+               SELECT :into, name, loaded_at, details || jsonb_build_object('copied_from', network)
+               FROM pgeco.traffic_sets WHERE network = :network AND NOT stale
+               ON CONFLICT (network, name) DO UPDATE SET loaded_at = excluded.loaded_at, details = excluded.details
+               WHERE there.details ? 'copied_from' RETURNING name""",
+            into=network,
+            network=self._network,
+        )
+        self._network, self._schema, self._names = network, f"pgeco_{network}", list(copied.scalars())
+        self._speeds = [speeds[speeds.traffic.isin(self._names)] for speeds in self._speeds]
+        self._tx.run(f"DELETE FROM {self._schema}.unmatched_traffic WHERE traffic = ANY (:names)", names=self._names)
+        self.put_back(new, has_other_arcs=True)
+
     def put_back(self, new: NodePairs, *, has_other_arcs: bool) -> dict[str, dict[str, Any]]:
         """Match the speeds to the new roads. Return for each set what it now covers, and what fits no road."""
         if not self._names:
@@ -76,13 +92,14 @@ class KeptTraffic:
     def _take_unmatched(self) -> pd.DataFrame:
         """The speeds that fitted no road at an earlier import. Their roads may be back."""
         columns = ", ".join(f"{_COLUMNS.get(name, name)} AS {name}" for name in _STORED)
+        rows = f"{self._schema}.unmatched_traffic WHERE traffic = ANY ('{{{','.join(self._names)}}}')"
         speeds = bulk.copy_out(
             self._tx,
             f"""SELECT {columns}, CAST(geom AS text) AS geom,
                        ST_XMin(geom) AS west, ST_YMin(geom) AS south, ST_XMax(geom) AS east, ST_YMax(geom) AS north
-                FROM {self._schema}.unmatched_traffic""",
+                FROM {rows}""",
         )
-        self._tx.run(f"DELETE FROM {self._schema}.unmatched_traffic")
+        self._tx.run(f"DELETE FROM {rows}")
         return speeds
 
     def _keep_unmatched(self, speeds: pd.DataFrame) -> None:

@@ -123,7 +123,8 @@ class TrafficSet:
             self._delete_from("unmatched_traffic")
         earlier = [other for other in self.sources if merge and other["name"] != source["name"]]
         figures = self._write(speeds_kmh, [*earlier, source])
-        self._tx.run(f"UPDATE pgeco.traffic_sets SET stale = false, loaded_at = now() WHERE {_THIS_SET}", **self._key)
+        renewed = "stale = false, loaded_at = now(), details = details - 'copied_from'"
+        self._tx.run(f"UPDATE pgeco.traffic_sets SET {renewed} WHERE {_THIS_SET}", **self._key)
         self._tx.run(
             """SELECT pgeco._refresh_costs(network, array_agg(c)) FROM pgeco.cost_columns c
                WHERE (network, traffic) = (:network, :name) GROUP BY network""",

@@ -113,7 +113,8 @@ BEGIN
             sums := NULL;
             saving := NULL;
         END;
-        figures := figures || jsonb_build_object('truck', (trip.vehicle).truck, 'payload_kg', (trip.vehicle).payload_kg, 'path', trip.path);
+        figures := figures || jsonb_build_object(
+            'truck', (trip.vehicle).truck, 'payload_kg', (trip.vehicle).payload_kg, 'path', trip.path, 'traffic', trip.traffic);
         RETURN NEXT;
     END LOOP;
 END $$;
@@ -164,7 +165,7 @@ BEGIN
         FROM judged, LATERAL (VALUES (false, sums), (true, other_sums)) side (is_against, listed),
              LATERAL (SELECT is_fastest, arc_id, t.truck, from_share, to_share, co2_kg, time_s FROM unnest(listed) t) s
         WHERE times > 0 GROUP BY 1, 2, 3, 4, 5, 6, 7)
-    SELECT array_agg(figures || pgeco._prefixed('against_', other - '{error,truck,payload_kg,path}'::text[])
+    SELECT array_agg(figures || pgeco._prefixed('against_', other - '{error,truck,payload_kg,path,traffic}'::text[])
                      || jsonb_build_object('outcome', outcome, 'count', times, 'error', error) ORDER BY seq),
            ARRAY(SELECT ROW(summed.*)::pgeco.tallied FROM summed), array_agg(saving), count(error)
     INTO tally.trips, tally.sums, savings, unrouted FROM judged;

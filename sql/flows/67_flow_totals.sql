@@ -112,8 +112,9 @@ BEGIN
                  ('no_route', 'Left out, for having no route: %1$s.'),
                  ('stays', 'Left out, for starting and ending in one place or zone: %1$s.')) kinds (outcome, words),
          pgeco._flow_sum(trips, ARRAY[outcome]) own;
+    warnings := pgeco._outdated_copy(tally.network, tally.against, ARRAY(SELECT DISTINCT trip ->> 'traffic' FROM unnest(trips) trip)) || warnings;
     RETURN totals || jsonb_build_object(
-        'network', tally.network, 'paths', paths, 'apart', apart, 'summary', summary, 'warnings', coalesce(warnings, '{}'),
+        'network', tally.network, 'paths', paths, 'apart', apart, 'summary', summary, 'warnings', array_remove(warnings, NULL),
         'zones', CASE WHEN zones IS NOT NULL THEN pgeco._zone_totals(tally, zones) END);
 END $$;
 COMMENT ON FUNCTION pgeco.flow_totals IS

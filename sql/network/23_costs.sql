@@ -35,7 +35,21 @@ LANGUAGE sql STABLE AS $$
     FROM said WHERE c.driving = 'steady'
 $$;
 
--- Registers a column. It stays NULL until _refresh_costs.
+-- Makes room for a column. It stays NULL until _refresh_costs.
+CREATE OR REPLACE FUNCTION pgeco._register_cost_column(c pgeco.cost_columns) RETURNS void
+LANGUAGE plpgsql AS $$
+DECLARE
+    field record;
+BEGIN
+    PERFORM pgeco._exclude_readers(pgeco._table_of(c)::text, ARRAY[pgeco._table_of(c)]);
+    INSERT INTO pgeco.cost_columns SELECT (c).*;
+    FOR field IN SELECT * FROM pgeco._fields_of(c) LOOP
+        EXECUTE format('ALTER TABLE %s ADD COLUMN %I %s', pgeco._table_of(c), field.name, field.kind);
+        EXECUTE format('COMMENT ON COLUMN %s.%I IS %L', pgeco._table_of(c), field.name, field.words);
+    END LOOP;
+END $$;
+
+-- Checks and names a column, and registers it unless it is there.
 CREATE OR REPLACE FUNCTION pgeco._add_cost_column(
     network text, truck text, payload_kg float8, speed text, traffic text, driving text, function_name text)
 RETURNS pgeco.cost_columns LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
@@ -44,7 +58,6 @@ DECLARE
     share_pct float8 := 100 * v.payload_kg / (pgeco._truck(truck)).capacity_kg;
     wanted pgeco.cost_columns;
     stored pgeco.cost_columns;
-    field record;
 BEGIN
     PERFORM pgeco._lock_for_writing(network);
     wanted.network := (pgeco._network(network)).name;
@@ -84,12 +97,7 @@ BEGIN
         RAISE EXCEPTION 'The column % would be past the limit of 500 for one network.', wanted.name
             USING ERRCODE = 'EC001', HINT = 'Routes need no stored column, and pgeco.arc_costs gives the same figures.';
     END IF;
-    PERFORM pgeco._exclude_readers(pgeco._table_of(wanted)::text, ARRAY[pgeco._table_of(wanted)]);
-    INSERT INTO pgeco.cost_columns SELECT (wanted).*;
-    FOR field IN SELECT * FROM pgeco._fields_of(wanted) LOOP
-        EXECUTE format('ALTER TABLE %s ADD COLUMN %I %s', pgeco._table_of(wanted), field.name, field.kind);
-        EXECUTE format('COMMENT ON COLUMN %s.%I IS %L', pgeco._table_of(wanted), field.name, field.words);
-    END LOOP;
+    PERFORM pgeco._register_cost_column(wanted);
     RETURN wanted;
 END $$;
 

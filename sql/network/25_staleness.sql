@@ -110,3 +110,18 @@ BEGIN
 END $$;
 CREATE OR REPLACE TRIGGER drop_shortcuts AFTER DELETE ON pgeco.prepared
 FOR EACH ROW EXECUTE FUNCTION pgeco._drop_shortcuts();
+
+-- A warning if what `pgeco edit --as` copied to one of two networks has changed since. Comparing them would count that too.
+CREATE OR REPLACE FUNCTION pgeco._outdated_copy(one text, other text, used_sets text[]) RETURNS text
+LANGUAGE sql STABLE AS $$
+    WITH state (original, what, version) AS (
+        SELECT state ->> 'name', 'The network ' || (state ->> 'name'), state ->> 'fingerprint'
+        FROM pgeco.networks n, unnest(ARRAY[to_jsonb(n), sources -> 'copied_from']) state WHERE name IN (one, other)
+        UNION
+        SELECT original, format('The traffic set %s of %s', name, original), loaded_at::text
+        FROM pgeco.traffic_sets, coalesce(details ->> 'copied_from', network) original
+        WHERE network IN (one, other) AND name = ANY (used_sets))
+    SELECT format('%s has changed since it was copied, so %s and %s differ by more than a scheme. '
+                  'Make the copy again, with `pgeco edit %s EDITS --as NEW --replace`.', what, one, other, original)
+    FROM state GROUP BY original, what HAVING count(*) > 1 ORDER BY what LIMIT 1
+$$;

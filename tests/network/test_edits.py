@@ -63,6 +63,36 @@ def test_a_scheme_is_drawn_listed_and_undone(cli, db, base, name, tmp_path):
     cli("drop", name)
 
 
+def test_a_copy_has_the_traffic_and_the_columns_and_says_when_it_is_out_of_date(load, sql, name):
+    def speeds(way, kmh):
+        return pd.DataFrame({"osm_way_id": [way], "speed_kmh": [kmh]})
+
+    def compared(**settings):
+        totals = town.flows(trip, against=name, **settings).totals
+        return totals["against"]["change"]["time_s"], " ".join(totals["warnings"])
+
+    town = load(ladder(), raster={"margin_m": 400})
+    trip = pd.DataFrame({"from": [str(point(20, 0))], "to": [str(point(980, 0))]})
+    town.load_traffic(speeds(1, 30), name="rush")
+    columns = town.add_costs(trucks=["rigid12"], payloads=["4t"], traffic="rush", driving="real")
+    spur = layer((line((210, 0), (210, 150)), {"highway": "service"}))
+    scheme = town.edit(spur, name=name)
+    assert compared(traffic="rush") == (pytest.approx(0, abs=0.5), "")
+    assert sql.execute(f"SELECT max({columns[0]}) FROM pgeco_{name}.real_costs").fetchone()[0] > 0
+
+    town.load_traffic(speeds(1, 25), name="rush", replace=True)
+    assert f"The traffic set rush of {town.name} has changed" in compared(traffic="rush")[1]
+    assert not compared()[1]
+    town.edit(layer((None, {"osm_way_id": 1, "maxspeed": 40})))
+    assert f"The network {town.name} has changed" in compared()[1]
+
+    town.load_traffic(speeds(1, 30), name="modelled")
+    scheme.load_traffic(speeds(1, 20), name="modelled")
+    town.edit(spur, name=name, replace=True)
+    assert compared(traffic="rush") == (pytest.approx(0, abs=0.5), "")
+    assert compared(traffic="modelled")[0] > 30
+
+
 def varied(random):
     choices = [{}, {"maxspeed": 20}, {"maxspeed:hgv": 60}, {"maxspeed:forward": 70}, {"maxspeed": "none"}]
     choices += [{"maxspeed:hgv:conditional": "80 @ (00:00-24:00)"}, {"highway": "living_street", "maxspeed": ""}]

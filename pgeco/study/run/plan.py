@@ -9,6 +9,7 @@ import shapely
 
 from pgeco.errors import InputError
 from pgeco.network.costs import PAYLOADS
+from pgeco.progress import log
 from pgeco.store import trucks
 from pgeco.store.connection import Store, Transaction
 from pgeco.store.networks import default_truck
@@ -118,6 +119,9 @@ def _in_force(tx: Transaction, options: dict[str, Any], network: str, truck: str
     """What a scenario comes to. The network that judges it must take its conditions too."""
     query = "SELECT pgeco._study_scenario(:network, :truck, CAST(:options AS jsonb))"
     found = tx.value(query, network=options.get("network", network), truck=truck, options=conditions.for_sql(options))
+    compared = {"network": network, "other": options.get("network"), "traffic": options.get("traffic")}
+    if warning := tx.value("SELECT pgeco._outdated_copy(:network, :other, ARRAY[CAST(:traffic AS text)])", **compared):
+        log.warning("%s", warning)
     if "judge_on" in options:
         alike = conditions.for_sql(options | {"driving": found["driving"]})
         judged = tx.value(query, network=options["judge_on"], truck=truck, options=alike)
