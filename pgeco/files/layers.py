@@ -1,6 +1,7 @@
 """Recognising a GIS file, reading its layer of points or of polygons, and writing a GeoPackage."""
 
 import gzip
+import json
 import re
 import shutil
 import tempfile
@@ -66,12 +67,26 @@ def gdal_source(path: Path, max_text_bytes: int) -> Iterator[Path | bytes]:
         source = re.sub(r"\A\s*<\?xml[^>]*>", "", text).strip().encode()  # It may declare an encoding that it has lost.
         if not (kind := _kind_of(source[:8192], _TEXT)):
             raise InputError(f"{path} is not a GIS file of a kind that is read here. {_FORMATS}")
+        if kind == "GeoJSON":
+            _check_types(source, path)
     try:
         with warnings.catch_warnings(action="ignore"):  # GDAL remarks on fields, and on the name of a file in memory.
             yield source
     except (DataSourceError, DataLayerError):
         parts = " It needs its .shx, .dbf and .prj beside it, at the top of a zip." if "shapefile" in kind else ""
         raise InputError(f"{path} is {kind}, but damaged or incomplete. Export it again.{parts}") from None
+
+
+def _check_types(geojson: bytes, path: Path) -> None:
+    """GDAL skips a feature whose type is not spelt exactly, with no word."""
+    try:
+        whole = json.loads(geojson, object_hook=lambda found: found.get("features", found.get("type")), strict=False)
+    except (ValueError, RecursionError):  # GDAL reads some such files, and refuses the rest.
+        return
+    for number, kind in enumerate(whole if isinstance(whole, list) else [], 1):
+        if kind != "Feature":
+            has = f"the type {str(kind)[:40]!r}" if kind else "no type"
+            raise InputError(f'{path}: feature {number} has {has}. Give it "type": "Feature".')
 
 
 def read_layer(path: Path, shape: str, max_rows: int, chosen: str | None = None, max_text_bytes: int = 0) -> Any:

@@ -93,6 +93,14 @@ def test_a_copy_has_the_traffic_and_the_columns_and_says_when_it_is_out_of_date(
     assert compared(traffic="modelled")[0] > 30
 
 
+@pytest.mark.parametrize("kind", ['"type": "Featrue",', '"type": "feature",', ""])
+def test_a_feature_that_gdal_would_skip_is_refused(base, tmp_path, kind):
+    text = layer(*[(box(x, -50, x + 99, 50), {"maxspeed": 30}) for x in (100, 700)]).to_json()
+    (file := tmp_path / "zones.geojson").write_text(kind.join(text.rsplit('"type": "Feature",', 1)))
+    with pytest.raises(InputError, match=r"feature 2 has .*type"):
+        base.edit(file)
+
+
 def varied(random):
     choices = [{}, {"maxspeed": 20}, {"maxspeed:hgv": 60}, {"maxspeed:forward": 70}, {"maxspeed": "none"}]
     choices += [{"maxspeed:hgv:conditional": "80 @ (00:00-24:00)"}, {"highway": "living_street", "maxspeed": ""}]
