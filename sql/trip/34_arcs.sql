@@ -144,7 +144,8 @@ $$;
 
 CREATE OR REPLACE FUNCTION pgeco._remedy_for_obstacles(trip pgeco._trip, in_the_way text DEFAULT NULL) RETURNS text
 LANGUAGE sql IMMUTABLE
-RETURN CASE WHEN in_the_way LIKE 'the edge of the map%' THEN 'Move the point off that road, or import a larger map.' ELSE CASE
+RETURN CASE WHEN in_the_way LIKE 'the edge of the map%'
+THEN 'Start on the carriageway that comes in, and end on one that leaves. Or move the point off that road.' ELSE CASE
     WHEN pgeco._has_setting_that(trip, 'closes roads')
     THEN 'Try another point. Loosen a restriction that is your own; for a limit, try a smaller truck or load.'
     WHEN trip.traffic IS NOT NULL

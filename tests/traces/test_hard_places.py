@@ -141,7 +141,7 @@ def test_a_trip_ends_on_an_edge_road_only_if_its_point_lies_right_on_it(intercha
     town.nodes |= {"beside": (3000, -40), "outbound": (3000, 0)}
     assert ways_of(network, network.route(town.at("a"), town.at("s"), driving=driving)) == [1, 3, 5]
     assert ways_of(network, network.route(town.at("beside"), town.at("n"), driving=driving)) == [5]
-    with pytest.raises(pgeco.NoRouteError, match=r"the edge of the map.*Move the point off"):
+    with pytest.raises(pgeco.NoRouteError, match=r"the edge of the map.*carriageway that comes in"):
         network.route(town.at("outbound"), town.at("n"), driving=driving)
 
 
