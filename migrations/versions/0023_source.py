@@ -3,22 +3,16 @@
 import sqlalchemy as sa
 from alembic import op
 
+from pgeco.store.migrating import copies_of, copy_grants
+
 revision = "0023"
 down_revision = "0022"
 
-_GRANTS = """SELECT privilege_type, CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END
-             FROM pg_class, aclexplode(coalesce(relacl, acldefault('r', relowner)))
-             WHERE oid = CAST(:table AS regclass)"""
-
 
 def upgrade() -> None:
-    connection = op.get_bind()
-    _create("pgeco", "template_source")
-    for name in connection.scalars(sa.text("SELECT name FROM pgeco.networks")).all():
-        schema = f"pgeco_{name}"
-        _create(schema, "source")
-        for privilege, role in connection.execute(sa.text(_GRANTS), {"table": f"{schema}.arcs"}).all():
-            connection.exec_driver_sql(f"GRANT {privilege} ON {schema}.source TO {role}".replace("%", "%%"))
+    for schema, table in copies_of("source"):
+        _create(schema, table)
+    copy_grants("source", like="arcs")
 
 
 def _create(schema: str, table: str) -> None:

@@ -5,6 +5,8 @@ from alembic import op
 from geoalchemy2 import Geometry
 from sqlalchemy.dialects.postgresql import JSONB
 
+from pgeco.store.migrating import copies_of, copy_grants
+
 revision = "0024"
 down_revision = "0023"
 
@@ -36,28 +38,16 @@ _TABLES = {
     "edits": (_OF_EDITS, "A row for each feature of each `pgeco edit`; every import makes them again"),
     "road_notes": (_OF_NOTES, "What became of a layer's roads and of edits: joins, crossings, and roads left out"),
 }
-_GRANTS = """SELECT privilege_type, CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END
-             FROM pg_class, aclexplode(coalesce(relacl, acldefault('r', relowner)))
-             WHERE oid = CAST(:table AS regclass)"""
 
 
 def upgrade() -> None:
-    connection = op.get_bind()
-    _create("pgeco", "template_")
-    for name in connection.scalars(sa.text("SELECT name FROM pgeco.networks")).all():
-        schema = f"pgeco_{name}"
-        _create(schema, "")
-        for privilege, role in connection.execute(sa.text(_GRANTS), {"table": f"{schema}.arcs"}).all():
-            grant = f"GRANT {privilege} ON {schema}.edits, {schema}.road_notes TO {role}"
-            connection.exec_driver_sql(grant.replace("%", "%%"))
-
-
-def _create(schema: str, prefix: str) -> None:
-    for table, (columns, about) in _TABLES.items():
-        op.create_table(
-            prefix + table,
-            sa.Column("id", sa.BigInteger, sa.Identity(), primary_key=True, comment="A key, which QGIS needs"),
-            *(sa.Column(name, kind, comment=comment) for name, kind, comment in columns),
-            schema=schema,
-            comment=about,
-        )
+    for new_table, (columns, about) in _TABLES.items():
+        for schema, table in copies_of(new_table):
+            op.create_table(
+                table,
+                sa.Column("id", sa.BigInteger, sa.Identity(), primary_key=True, comment="A key, which QGIS needs"),
+                *(sa.Column(name, kind, comment=comment) for name, kind, comment in columns),
+                schema=schema,
+                comment=about,
+            )
+    copy_grants(*_TABLES, like="arcs")

@@ -3,6 +3,8 @@
 import sqlalchemy as sa
 from alembic import op
 
+from pgeco.store.migrating import copies_of
+
 revision = "0025"
 down_revision = "0024"
 
@@ -26,7 +28,6 @@ def upgrade() -> None:
     for attribute, type_name, meaning in _OF_A_LEG:
         op.execute(f"ALTER TYPE pgeco.tour_leg ADD ATTRIBUTE {attribute} {type_name}")
         op.execute(f"COMMENT ON COLUMN pgeco.tour_leg.{attribute} IS $${meaning}$$")
-    names = op.get_bind().scalars(sa.text("SELECT name FROM pgeco.networks")).all()
-    for schema, table in [("pgeco", "template_saved_stops"), *((f"pgeco_{name}", "saved_stops") for name in names)]:
+    for schema, table in copies_of("saved_stops"):
         for column, kind, comment in _OF_A_STOP:
             op.add_column(table, sa.Column(column, kind, comment=comment), schema=schema)

@@ -1,15 +1,13 @@
 """Flows and catchments: their public types, and each network's tables of saved flows."""
 
-import sqlalchemy as sa
 from alembic import op
+
+from pgeco.store.migrating import copies_of, copy_grants
 
 revision = "0026"
 down_revision = "0025"
 
 _Columns = dict[str, tuple[str, str]]  # Each column's type and comment.
-_GRANTS = """SELECT privilege_type, CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END
-             FROM pg_class, aclexplode(coalesce(relacl, acldefault('r', relowner)))
-             WHERE oid = CAST(:table AS regclass)"""
 
 
 def _prefixed(prefix: str, columns: _Columns, words: str) -> _Columns:
@@ -88,16 +86,12 @@ _TABLES = {
 
 
 def upgrade() -> None:
-    connection = op.get_bind()
     for name, (about, columns) in _TYPES.items():
         _create("TYPE", f"pgeco.{name}", about, columns)
-    for table, (about, columns) in _TABLES.items():
-        _create("TABLE", f"pgeco.template_{table}", about, columns)
-        for network in connection.scalars(sa.text("SELECT name FROM pgeco.networks")).all():
-            schema = f"pgeco_{network}"
+    for name, (about, columns) in _TABLES.items():
+        for schema, table in copies_of(name):
             _create("TABLE", f"{schema}.{table}", about, columns)
-            for privilege, role in connection.execute(sa.text(_GRANTS), {"table": f"{schema}.saved_routes"}).all():
-                connection.exec_driver_sql(f"GRANT {privilege} ON {schema}.{table} TO {role}".replace("%", "%%"))
+    copy_grants(*_TABLES, like="saved_routes")
 
 
 def _create(kind: str, name: str, about: str, columns: _Columns) -> None:

@@ -3,17 +3,15 @@
 import sqlalchemy as sa
 from alembic import op
 
+from pgeco.store.migrating import copies_of, copy_grants, network_schemas
+
 revision = "0027"
 down_revision = "0026"
 
-_GRANTS = """SELECT privilege_type, CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END
-             FROM pg_class, aclexplode(coalesce(relacl, acldefault('r', relowner)))
-             WHERE oid = CAST(:table AS regclass)"""
-
 
 def upgrade() -> None:
-    table = "The column is in the table costs if this is steady, and in real_costs if it is real"
-    driving = sa.Column("driving", sa.Text, nullable=False, server_default="steady", comment=table)
+    meaning = "The column is in the table costs if this is steady, and in real_costs if it is real"
+    driving = sa.Column("driving", sa.Text, nullable=False, server_default="steady", comment=meaning)
     function = sa.Column("function_name", sa.Text, comment="The user's function that gives it, or NULL for CO2")
     op.add_column("cost_columns", driving, schema="pgeco")
     op.add_column("cost_columns", function, schema="pgeco")
@@ -21,15 +19,12 @@ def upgrade() -> None:
     op.drop_constraint("cost_columns_pkey", "cost_columns", schema="pgeco")
     op.create_primary_key("cost_columns_pkey", "cost_columns", ["network", "name", "driving"], schema="pgeco")
 
-    connection = op.get_bind()
-    _create("pgeco", "template_real_costs")
-    for name in connection.scalars(sa.text("SELECT name FROM pgeco.networks")).all():
-        schema = f"pgeco_{name}"
-        _create(schema, "real_costs")
+    for schema, table in copies_of("real_costs"):
+        _create(schema, table)
+    copy_grants("real_costs", like="costs")
+    for schema in network_schemas():
         for guarded in ("moves", "clauses"):  # A change to these is now refused.
             op.execute(f"DROP TRIGGER IF EXISTS outdate_layers_when_changed ON {schema}.{guarded}")
-        for privilege, role in connection.execute(sa.text(_GRANTS), {"table": f"{schema}.costs"}).all():
-            connection.exec_driver_sql(f"GRANT {privilege} ON {schema}.real_costs TO {role}".replace("%", "%%"))
 
 
 def _create(schema: str, table: str) -> None:

@@ -3,6 +3,8 @@
 import sqlalchemy as sa
 from alembic import op
 
+from pgeco.store.migrating import copies_of
+
 revision = "0028"
 down_revision = "0027"
 
@@ -12,8 +14,7 @@ _OLD_TEST = """zone_id IS NOT NULL AND NOT destination_only
 
 
 def upgrade() -> None:
-    names = op.get_bind().scalars(sa.text("SELECT name FROM pgeco.networks")).all()
-    for schema, table in [("pgeco", "template_arcs"), *((f"pgeco_{name}", "arcs") for name in names)]:
+    for schema, table in copies_of("arcs"):
         column = sa.Column("at_edge", sa.Boolean, comment=_COMMENT, nullable=False, server_default="false")
         op.add_column(table, column, schema=schema)
         if op.get_bind().scalar(sa.text(f"SELECT EXISTS (SELECT FROM {schema}.{table} WHERE {_OLD_TEST})")):

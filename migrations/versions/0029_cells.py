@@ -7,24 +7,19 @@ import sqlalchemy as sa
 from alembic import op
 from sqlalchemy.dialects import postgresql as pg
 
+from pgeco.store.migrating import copy_grants, network_schemas
+
 revision = "0029"
 down_revision = "0028"
 
-_GRANTS = """SELECT privilege_type, CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END
-             FROM pg_class, aclexplode(coalesce(relacl, acldefault('r', relowner)))
-             WHERE oid = CAST(:table AS regclass)"""
 _IDS = pg.ARRAY(sa.Integer)
 
 
 def upgrade() -> None:
-    connection = op.get_bind()
     _change("pgeco", "template_")
-    for name in connection.scalars(sa.text("SELECT name FROM pgeco.networks")).all():
-        schema = f"pgeco_{name}"
+    for schema in network_schemas():
         _change(schema, "")
-        for privilege, role in connection.execute(sa.text(_GRANTS), {"table": f"{schema}.shortcut_parts"}).all():
-            tables = f"{schema}.shortcuts, {schema}.ranking, {schema}.cells"
-            connection.exec_driver_sql(f"GRANT {privilege} ON {tables} TO {role}".replace("%", "%%"))
+    copy_grants("shortcuts", "ranking", "cells", like="shortcut_parts")
     op.execute("UPDATE pgeco.prepared SET stale = true")
 
 
