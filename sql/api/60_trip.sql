@@ -40,12 +40,8 @@ BEGIN
     trip.may_stay := options -> 'may_stay' = 'true';
     placed := pgeco._placed(trip, origin, destination);
     asked := placed.trip;
-    IF pgeco._has_candidates(placed) THEN
-        known := pgeco._baselines_of(placed);
-        plan := pgeco._chosen_plan(placed, known);
-    ELSE
-        plan := pgeco._routed(placed);
-    END IF;
+    known := pgeco._baselines_of(placed);
+    plan := pgeco._routed(placed, known);
     answer := pgeco._answer_of(plan, parts);
 
     FOREACH baseline IN ARRAY pgeco._wanted_baselines(options) LOOP
@@ -53,14 +49,12 @@ BEGIN
         other := pgeco._known_answer(answer, baselines, trip);
         IF other IS NULL THEN
             placed.trip := trip;
-            IF (known.fastest).steps IS NOT NULL THEN
-                plan := pgeco._chosen_plan(placed, known);
             -- The speed policy does not change the fastest path, unless it changes when the truck meets a timed ban.
-            ELSIF trip.path = 'fastest' AND (plan.trip).path = 'fastest' AND trip.depart IS NULL THEN
+            IF (known.fastest).steps IS NULL AND trip.path = 'fastest' AND (plan.trip).path = 'fastest' AND trip.depart IS NULL THEN
                 plan.trip := trip;
                 plan.co2_lower_bound_kg := NULL;
             ELSE
-                plan := pgeco._routed(placed);
+                plan := pgeco._routed(placed, known);
             END IF;
             other := pgeco._answer_of(plan, pgeco._baseline_parts(parts));
         END IF;

@@ -97,9 +97,9 @@ BEGIN
     IF NOT pgeco._is_same_place(plan.origin, plan.destination) THEN
         -- Another drive of the same round has the same baselines, unless the time of day matters.
         IF trip.depart IS NOT NULL OR ((stop.baselines).fastest).steps IS NULL THEN
-            stop.baselines := CASE WHEN pgeco._has_candidates(plan) THEN pgeco._baselines_of(plan) END;
+            stop.baselines := pgeco._baselines_of(plan);
         END IF;
-        plan := CASE WHEN ((stop.baselines).fastest).steps IS NULL THEN pgeco._routed(plan) ELSE pgeco._chosen_plan(plan, stop.baselines) END;
+        plan := pgeco._routed(plan, stop.baselines);
         stop.time_s := (pgeco._spent(plan.trip, plan.steps)).time_s;
     END IF;
     stop.plan := plan;

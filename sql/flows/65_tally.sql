@@ -33,20 +33,13 @@ DECLARE
     trip pgeco._trip := placed.trip;
     v pgeco._vehicle := trip.vehicle;
     ordinary pgeco._plan := placed;
-    known pgeco._baselines;
-    plan pgeco._plan;
+    known pgeco._baselines := pgeco._baselines_of(placed);
+    plan pgeco._plan := pgeco._routed(placed, known);
     own record;
     fastest record;
 BEGIN
     ordinary.trip := pgeco._as_baseline(trip, 'fastest');
-    IF pgeco._has_candidates(placed) THEN
-        known := pgeco._baselines_of(placed);
-        plan := pgeco._chosen_plan(placed, known);
-        ordinary := pgeco._chosen_plan(ordinary, known);
-    ELSE
-        plan := pgeco._routed(placed);
-        ordinary := pgeco._routed(ordinary);
-    END IF;
+    ordinary := pgeco._routed(ordinary, known);
     own := pgeco._tallied(plan, false);
     fastest := pgeco._tallied(ordinary, true);
     sums := own.sums || fastest.sums;

@@ -77,7 +77,7 @@ CREATE OR REPLACE FUNCTION pgeco._counted_s(plan pgeco._plan) RETURNS float8
 LANGUAGE sql STABLE
 RETURN (pgeco._sum_of(pgeco._drive_of(plan))).time_s + pgeco._surcharge(plan.trip, plan.steps);
 
--- A study has `searched` for the two paths itself.
+-- NULL if the trip has no candidates. A study has `searched` for the two paths itself.
 CREATE OR REPLACE FUNCTION pgeco._baselines_of(placed pgeco._plan, searched pgeco._baselines DEFAULT NULL) RETURNS pgeco._baselines
 LANGUAGE plpgsql STABLE AS $$
 DECLARE
@@ -85,6 +85,9 @@ DECLARE
     rival pgeco._plan;
 BEGIN
     IF searched IS NULL THEN
+        IF NOT pgeco._has_candidates(placed) THEN
+            RETURN NULL;
+        END IF;
         found.fastest := pgeco._found(placed, pgeco._as_baseline(placed.trip, 'fastest'));
         found.shortest := pgeco._found(placed, pgeco._as_baseline(placed.trip, 'shortest'));
     END IF;
@@ -223,11 +226,15 @@ BEGIN
     RETURN CASE WHEN plan.steps IS NULL THEN pgeco._found(placed, trip) ELSE plan END;
 END $$;
 
-CREATE OR REPLACE FUNCTION pgeco._routed(placed pgeco._plan) RETURNS pgeco._plan
+-- The plan with its path and speeds. Trips between the same places may share their `baselines`, if those are known.
+CREATE OR REPLACE FUNCTION pgeco._routed(placed pgeco._plan, baselines pgeco._baselines DEFAULT NULL) RETURNS pgeco._plan
 LANGUAGE plpgsql STABLE AS $$
 BEGIN
-    IF pgeco._has_candidates(placed) THEN
-        RETURN pgeco._chosen_plan(placed, pgeco._baselines_of(placed));
+    IF (baselines.fastest).steps IS NULL THEN
+        baselines := pgeco._baselines_of(placed);
+    END IF;
+    IF (baselines.fastest).steps IS NOT NULL THEN
+        RETURN pgeco._chosen_plan(placed, baselines);
     ELSIF (placed.trip).options ? 'within_pct' AND NOT pgeco._stays(placed) THEN
         RETURN pgeco._within_limit(placed);
     END IF;
