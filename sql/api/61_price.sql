@@ -48,7 +48,6 @@ DECLARE
     trip pgeco._trip := plan.trip;
     placed pgeco._plan := pgeco._placed(trip, (plan.origin).geom, (plan.destination).geom);
     fastest pgeco._plan;
-    candidate pgeco._candidate;
     limit_s float8;
     price float8;
 BEGIN
@@ -57,13 +56,8 @@ BEGIN
     limit_s := (1 + pgeco._number(trip, 'within_pct') / 100) * (pgeco._spent(fastest.trip, fastest.steps)).time_s;
     IF (pgeco._spent(trip, plan.steps)).time_s IS NULL THEN
         RETURN 0;  -- It is closed, which the caller explains.
-    ELSIF trip.is_real THEN
-        candidate.plan := plan;
-        candidate.course := pgeco._course_of(trip, plan.steps);
-        price := (((pgeco._timed(pgeco._driven_ordinarily(candidate), limit_s * (1 + 1e-9))).plan).trip).time_price_l_per_s;
-    ELSE
-        price := pgeco._price_to_meet(trip, plan.steps, limit_s * (1 + 1e-9));
     END IF;
+    price := pgeco._price_within(plan, limit_s * (1 + 1e-9));
     IF price IS NULL THEN
         RAISE EXCEPTION 'No drive along the line is within % of the fastest route between its ends.', pgeco._number(trip, 'within_pct') || '%'
             USING ERRCODE = 'EC006', HINT = 'Allow more time, or leave out the limit.';

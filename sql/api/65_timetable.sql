@@ -31,21 +31,9 @@ END $$;
 
 -- The plan's own path, driven as gently as this time allows, or else flat out.
 CREATE OR REPLACE FUNCTION pgeco._trip_within(plan pgeco._plan, limit_s float8) RETURNS pgeco._trip
-LANGUAGE plpgsql STABLE AS $$
-DECLARE
-    flat_out float8 := pgeco._ordinary_price_l_per_s((plan.trip).vehicle);
-    candidate pgeco._candidate;
-    price float8;
-BEGIN
-    IF (plan.trip).is_real THEN
-        candidate.plan := plan;
-        candidate.course := pgeco._course_of(plan.trip, plan.steps);
-        price := (((pgeco._timed(pgeco._driven_ordinarily(candidate), limit_s)).plan).trip).time_price_l_per_s;
-    ELSE
-        price := pgeco._price_to_meet(plan.trip, plan.steps, limit_s);
-    END IF;
-    RETURN pgeco._at_price(plan.trip, coalesce(price, flat_out));
-END $$;
+LANGUAGE sql STABLE AS $$
+    SELECT pgeco._at_price(plan.trip, coalesce(pgeco._price_within(plan, limit_s), pgeco._ordinary_price_l_per_s((plan.trip).vehicle)))
+$$;
 
 -- The stop with the leg to it that emits least in this time, or else with the quickest.
 CREATE OR REPLACE FUNCTION pgeco._paced(stop pgeco._stop, limit_s float8) RETURNS pgeco._stop

@@ -52,6 +52,21 @@ BEGIN
     RETURN in_time;
 END $$;
 
+-- The lowest price of time at which the plan's own path takes no longer than `limit_s`, or NULL if there is none.
+CREATE OR REPLACE FUNCTION pgeco._price_within(plan pgeco._plan, limit_s float8) RETURNS float8
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    candidate pgeco._candidate;
+BEGIN
+    IF NOT (plan.trip).is_real THEN
+        RETURN pgeco._price_to_meet(plan.trip, plan.steps, limit_s);
+    END IF;
+    candidate.plan := plan;
+    candidate.course := pgeco._course_of(plan.trip, plan.steps);
+    candidate := pgeco._timed(pgeco._driven_ordinarily(candidate), limit_s);
+    RETURN ((candidate.plan).trip).time_price_l_per_s;
+END $$;
+
 -- The prices of time at which searches propose paths to a time limit or a trade-off. They do not depend on the limit,
 -- so that more time never means worse paths to choose from. With fewer, plans save up to a point less.
 CREATE OR REPLACE FUNCTION pgeco._proposing_prices(trip pgeco._trip) RETURNS float8[]
