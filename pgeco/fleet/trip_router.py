@@ -18,7 +18,10 @@ Row = dict[str, Any]
 
 # For each baseline, the prefix of the columns that hold the saving against it.
 SAVING_PREFIXES = {"fastest": "fastest_", "shortest": "", "usual": "usual_"}
-_SAVINGS = "ARRAY(SELECT s FROM jsonb_populate_recordset(NULL::pgeco.saving, CAST(:savings AS jsonb)) s)"
+# A list of savings in JSON, each of which may say how many `times` its trip is driven.
+_SAVINGS = """ARRAY(
+    SELECT pgeco._repeated(jsonb_populate_record(NULL::pgeco.saving, saving), coalesce((saving ->> 'times')::float8, 1))
+    FROM jsonb_array_elements(CAST(:savings AS jsonb)) saving)"""
 
 
 class TripRouter:

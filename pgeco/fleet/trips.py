@@ -146,19 +146,13 @@ def route_each(frozen: Store, trips: Trips) -> tuple[pandas.DataFrame, dict[str,
         if "error" in figures:
             table.reject(row, figures["error"])
         for name, saving in figures.pop("savings", {}).items():
-            savings[name].append(_times(float(trips.counts[row]), saving))
+            savings[name].append(saving | {"times": float(trips.counts[row])})
             if len(savings[name]) == _SAVINGS_KEPT:
                 with frozen.snapshot() as tx:
                     savings[name] = [added(tx, savings[name])]
     with frozen.snapshot() as tx:
         totals = {name: total(tx, trips.network, name, so_far) for name, so_far in savings.items() if so_far}
     return _results(trips, rows), totals
-
-
-def _times(count: float, saving: Row) -> Row:
-    """The saving of a trip that is driven this many times. Errors in its heights repeat each time."""
-    amounts = {key: count * saving[key] for key in ("co2_kg", "baseline_co2_kg", "spread_kg")}
-    return saving | amounts | {"lifts_kg_per_m": [count * lift for lift in saving["lifts_kg_per_m"] or ()]}
 
 
 def _results(trips: Trips, rows: list[Row]) -> pandas.DataFrame:

@@ -137,6 +137,17 @@ BEGIN
     RETURN pgeco._with_range(saving, expected_kg, sqrt(of_roads_kg ^ 2 + of_size_kg ^ 2 + of_speeds_kg ^ 2));
 END $$;
 
+-- The saving of a trip that is driven this many times. The errors of its heights repeat each time.
+CREATE OR REPLACE FUNCTION pgeco._repeated(saving pgeco.saving, times float8) RETURNS pgeco.saving
+LANGUAGE plpgsql IMMUTABLE AS $$
+BEGIN
+    saving.co2_kg := times * saving.co2_kg;
+    saving.baseline_co2_kg := times * saving.baseline_co2_kg;
+    saving.spread_kg := times * saving.spread_kg;
+    saving.lifts_kg_per_m := ARRAY(SELECT times * lift FROM unnest(saving.lifts_kg_per_m) lift);
+    RETURN saving;
+END $$;
+
 -- Many savings against one baseline, added up as if their errors never cancelled. The result can be added to again.
 CREATE OR REPLACE FUNCTION pgeco._added_savings(savings pgeco.saving[]) RETURNS pgeco.saving
 LANGUAGE plpgsql STABLE AS $$

@@ -318,12 +318,7 @@ BEGIN
         saving := pgeco._saving(
             network, truck, 'greenest', 'dynamic', jsonb_build_object('follows', trip.follows, 'within_pct', within_pct), driving,
             trip.co2_kg, trip.arcs, ARRAY[payload_kg], baseline, trip.baseline_co2_kg, trip.baseline_arcs, ARRAY[payload_kg]);
-        -- A trip counts as often as its weight says.
-        saving.co2_kg := trip.weight * saving.co2_kg;
-        saving.baseline_co2_kg := trip.weight * saving.baseline_co2_kg;
-        saving.spread_kg := trip.weight * saving.spread_kg;
-        saving.lifts_kg_per_m := ARRAY(SELECT trip.weight * lift FROM unnest(saving.lifts_kg_per_m) lift);
-        savings := savings || saving;
+        savings := savings || pgeco._repeated(saving, trip.weight);
     END LOOP;
     saving := pgeco.total_saving(network, savings);
 

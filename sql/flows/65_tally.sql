@@ -25,7 +25,7 @@ BEGIN
     RETURN coalesce((SELECT jsonb_object_agg(prefix || key, value) FROM jsonb_each(figures)), '{}');
 END $$;
 
--- A trip that is driven `times` times, on its own path and on the fastest. The errors of its heights repeat each time.
+-- A trip that is driven `times` times, on its own path and on the fastest.
 CREATE OR REPLACE FUNCTION pgeco._trip_tally(
     placed pgeco._plan, times float8, with_saving boolean, OUT figures jsonb, OUT sums pgeco.tallied[], OUT saving pgeco.saving)
 LANGUAGE plpgsql STABLE AS $$
@@ -52,10 +52,7 @@ BEGIN
             jsonb_build_object('within_pct', trip.options -> 'within_pct', 'follows', plan.follows), pgeco._request(trip) ->> 'driving',
             (own.totals -> 'co2_kg')::float8, ARRAY(SELECT arc_id FROM unnest(plan.steps)), ARRAY[v.payload_kg],
             'fastest', (fastest.totals -> 'co2_kg')::float8, ARRAY(SELECT arc_id FROM unnest(ordinary.steps)), ARRAY[v.payload_kg]);
-        saving.co2_kg := times * saving.co2_kg;
-        saving.baseline_co2_kg := times * saving.baseline_co2_kg;
-        saving.spread_kg := times * saving.spread_kg;
-        saving.lifts_kg_per_m := ARRAY(SELECT times * lift FROM unnest(saving.lifts_kg_per_m) lift);
+        saving := pgeco._repeated(saving, times);
     END IF;
 END $$;
 
