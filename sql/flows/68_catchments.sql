@@ -71,7 +71,7 @@ BEGIN
         OPEN edges NO SCROLL FOR SELECT id::integer, source, target, e.cost FROM unnest(sources, targets, costs) WITH ORDINALITY e (source, target, cost, id);
         FOR reached IN
             SELECT node::integer AS arc, edge::integer, agg_cost
-            FROM pgr_drivingDistance(format('SELECT * FROM pgeco._fetched_edges(%L)', edges), size + n, 3 * private_cost)
+            FROM pgr_drivingDistance(pgeco._graph_in(edges), size + n, 3 * private_cost)
             WHERE node <= size ORDER BY agg_cost
         LOOP
             tree_l[reached.arc] := tree_l[sources[reached.edge]] + edges_l[reached.edge];
