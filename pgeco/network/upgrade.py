@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from pgeco.network import costs, junctions
+from pgeco.network import junctions, storing
 from pgeco.network.junctions import tiles
 from pgeco.progress import log
 from pgeco.search import prepare
@@ -30,10 +30,8 @@ def rebuild_outdated(tx: Transaction) -> None:
         tx.run("SELECT pgeco._begin_rebuild(:name)", name=name)
         prepared = prepare.forget_network(tx, name)
         _rebuild_moves(tx, name)
-        costs.add_usual(tx, name)
-        tx.run("SELECT pgeco._finish_rebuild(:name)", name=name)
+        storing.price(tx, name)
         tx.run("UPDATE pgeco.networks SET model = :model WHERE name = :name", model=junctions.MODEL, name=name)
-        tx.run(f"ANALYZE pgeco_{name}.arcs, pgeco_{name}.moves")
         prepare.prepare_usual(tx, name, also=prepared)
         warn_of_old_reading(dict(network))
 
