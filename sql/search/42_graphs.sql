@@ -13,15 +13,6 @@ BEGIN
     CLOSE edges;
 END $$;
 
-CREATE OR REPLACE FUNCTION pgeco._in_this_snapshot(graph_sql text) RETURNS text
-LANGUAGE plpgsql STABLE AS $$
-DECLARE
-    edges refcursor := NULL;  -- The server then picks a name that is free.
-BEGIN
-    OPEN edges NO SCROLL FOR EXECUTE graph_sql;
-    RETURN pgeco._graph_in(edges);
-END $$;
-
 -- The graph of a plain search: the moves among these arcs, or with NULL all moves.
 CREATE OR REPLACE FUNCTION pgeco._plain_graph(trip pgeco._trip, links pgeco._links, arc_ids integer[], border_ids integer[]) RETURNS text
 LANGUAGE plpgsql STABLE SET plan_cache_mode = force_generic_plan AS $$
