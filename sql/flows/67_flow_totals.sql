@@ -100,6 +100,9 @@ BEGIN
             format('The change from %s to %s, simulated for the %s that both can route:', tally.network, tally.against, pgeco._trip_words(before)),
             pgeco._change_words(format('the %s paths', paths), before, change),
             pgeco._change_words('the fastest paths, driven ordinarily', before #> '{baselines,fastest}', change #> '{baselines,fastest}')];
+        IF before -> 'trips' = '0' THEN
+            summary := ARRAY[format('No trip is routed in both %s and %s, so nothing is compared.', tally.network, tally.against)];
+        END IF;
         totals := totals || jsonb_build_object(
             'against', jsonb_build_object('network', tally.against, 'before', before, 'after', after, 'change', change));
     END IF;
@@ -112,7 +115,7 @@ BEGIN
                  ('no_route', 'Left out, for having no route: %1$s.'),
                  ('stays', 'Left out, for starting and ending in one place or zone: %1$s.')) kinds (outcome, words),
          pgeco._flow_sum(trips, ARRAY[outcome]) own;
-    warnings := pgeco._outdated_copy(tally.network, tally.against, ARRAY(SELECT DISTINCT trip ->> 'traffic' FROM unnest(trips) trip)) || warnings;
+    warnings := pgeco._unlike_networks(tally.network, tally.against, ARRAY(SELECT DISTINCT trip ->> 'traffic' FROM unnest(trips) trip)) || warnings;
     RETURN totals || jsonb_build_object(
         'network', tally.network, 'paths', paths, 'apart', apart, 'summary', summary, 'warnings', array_remove(warnings, NULL),
         'zones', CASE WHEN zones IS NOT NULL THEN pgeco._zone_totals(tally, zones) END);

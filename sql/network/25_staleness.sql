@@ -111,8 +111,9 @@ END $$;
 CREATE OR REPLACE TRIGGER drop_shortcuts AFTER DELETE ON pgeco.prepared
 FOR EACH ROW EXECUTE FUNCTION pgeco._drop_shortcuts();
 
--- A warning if what `pgeco edit --as` copied to one of two networks has changed since. Comparing them would count that too.
-CREATE OR REPLACE FUNCTION pgeco._outdated_copy(one text, other text, used_sets text[]) RETURNS text
+-- A warning if comparing two networks would show more than a scheme: if their rules differ, or if what `pgeco edit --as`
+-- copied to one of them has changed since.
+CREATE OR REPLACE FUNCTION pgeco._unlike_networks(one text, other text, used_sets text[]) RETURNS text
 LANGUAGE sql STABLE AS $$
     WITH state (original, what, version) AS (
         SELECT state ->> 'name', 'The network ' || (state ->> 'name'), state ->> 'fingerprint'
@@ -123,5 +124,9 @@ LANGUAGE sql STABLE AS $$
         WHERE network IN (one, other) AND name = ANY (used_sets))
     SELECT format('%s has changed since it was copied, so %s and %s differ by more than a scheme. '
                   'Make the copy again, with `pgeco edit %s EDITS --as NEW --replace`.', what, one, other, original)
-    FROM state GROUP BY original, what HAVING count(*) > 1 ORDER BY what LIMIT 1
+    FROM state GROUP BY original, what HAVING count(*) > 1
+    UNION ALL
+    SELECT format('Of %s and %s, only one has the paper''s rules. Much of the change comes from that, and not from their roads.', one, other)
+    FROM pgeco.networks WHERE name IN (one, other) HAVING count(DISTINCT rules) > 1
+    ORDER BY 1 LIMIT 1
 $$;

@@ -183,6 +183,12 @@ def test_a_setting_that_the_second_network_lacks_loses_no_trips(load, valley_map
         town.flows(trips_between(THROUGH), against=scheme, traffic="jam")
 
 
+def test_a_comparison_that_means_little_says_so(load, valley_map, valley, scheme):
+    assert "nothing is compared" in valley.flows(trips_between(QUARRY), against=scheme).totals["summary"][0]
+    compared = valley.flows(trips_between(THROUGH), against=load(valley_map, rules="paper"))
+    assert "only one has the paper's rules" in compared.totals["warnings"][0]
+
+
 def test_sql_takes_the_rows_of_a_table(sql, valley):
     query = """SELECT sum(co2_kg) FROM pgeco.flows(pgeco.tally_trips(%s, (
                    SELECT jsonb_agg(t) FROM (SELECT ST_Transform(%s::geometry, 3857) AS origin,

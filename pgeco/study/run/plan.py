@@ -120,7 +120,7 @@ def _in_force(tx: Transaction, options: dict[str, Any], network: str, truck: str
     query = "SELECT pgeco._study_scenario(:network, :truck, CAST(:options AS jsonb))"
     found = tx.value(query, network=options.get("network", network), truck=truck, options=conditions.for_sql(options))
     compared = {"network": network, "other": options.get("network"), "traffic": options.get("traffic")}
-    if warning := tx.value("SELECT pgeco._outdated_copy(:network, :other, ARRAY[CAST(:traffic AS text)])", **compared):
+    if warning := tx.value("SELECT pgeco._unlike_networks(:network, :other, ARRAY[:traffic])", **compared):
         log.warning("%s", warning)
     if "judge_on" in options:
         alike = conditions.for_sql(options | {"driving": found["driving"]})
