@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from pgeco.api.base import NetworkTopic
-from pgeco.errors import InputError
+from pgeco.errors import InputError, listing
 from pgeco.progress import log
 from pgeco.store import networks
 
@@ -56,7 +56,7 @@ class Edits(NetworkTopic):
         ledger.add(edits, sheet, columns or {})
         edited = self._rebuilt(ledger, name, replace)
         if dropped:
-            log.info("They take the place of %d earlier features of edits.", len(dropped))
+            log.warning("They take the place of these edits: %s.", listing([edit.feature for edit in dropped]))
         return edited
 
     def undo_edit(self, number: int | None = None) -> int:

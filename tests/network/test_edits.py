@@ -282,8 +282,9 @@ def test_a_closure_tells_what_it_cuts_off(load, caplog):
 
 def test_the_papers_rules_take_a_new_road(load):
     network = load(ladder(), rules="paper")
-    network.edit(layer((line((250, 0), (250, 400)), {"highway": "primary", "oneway": -1})))
+    network.edit(layer((line((250, 0), (250, 400)), {"highway": "primary", "oneway": -1, "maxspeed": 30})))
     assert len(network.arcs().query("osm_way_id < 0")) == 1
+    assert "under the paper's rules, maxspeed has no effect" in network.edits().outcome[0]
 
 
 def test_edits_and_their_guard_outlive_a_backup(empty_database, tmp_path):

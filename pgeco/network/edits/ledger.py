@@ -14,13 +14,14 @@ from pgeco.files.osm_xml import restore_ids
 from pgeco.files.rasters import Terrain
 from pgeco.files.scratch import scratch_folder
 from pgeco.network import importer, source
-from pgeco.network.edits import features, own_roads
+from pgeco.network.edits import features, fields, own_roads
 from pgeco.network.edits.applying import Edit, apply_edits
 from pgeco.network.edits.draft import Draft
 from pgeco.network.edits.earlier import Earlier, Profile
 from pgeco.network.edits.joins import NOTE_COLUMNS
 from pgeco.network.graph.graph import Graph
 from pgeco.network.law.countries import Region
+from pgeco.network.law.rules import PAPER_KEYS
 from pgeco.network.osm.extract import Extract
 from pgeco.network.osm.segments import Segments
 from pgeco.progress import log
@@ -102,8 +103,8 @@ class Ledger:
         """Take out the edit of this number, or else the last. Return its number."""
         numbers = sorted({edit.edit for edit in self.edits})
         if not numbers or number not in (*numbers, None):
-            remedy = f"It has {listing(numbers)}." if numbers else "It has none."
-            message = f"The network {self.network} has no edit {number or 'to undo'}. {remedy}"
+            lack = f"no edit {number}. It has {listing(numbers)}" if numbers else "no edits to undo"
+            message = f"The network {self.network} has {lack}."
             raise UnknownNameError(message, kind="edit", name=str(number))
         number = number or numbers[-1]
         self.edits = [edit for edit in self.edits if edit.edit != number]
@@ -118,6 +119,9 @@ class Ledger:
         self._notes = apply_edits(draft, self.edits, unedited.region)
         self._refuse_unfit()
         if build is None:
+            for edit in self.edits:
+                if unread := set(filter(fields.is_tag, [*edit.tags, *edit.remove])) - PAPER_KEYS:
+                    edit.doubts.append(f"under the paper's rules, {listing(sorted(unread))} has no effect")
             return draft.finish()[0]
         profile = Profile.of(build(), unedited)
         profile.keep_cuts(draft)

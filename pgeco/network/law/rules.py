@@ -67,6 +67,7 @@ _PAPER_EXCLUDES = {
     "motorcar": "no",
     "service": "alley driveway emergency_access parking parking_aisle private",
 }
+PAPER_KEYS = {*_PAPER_EXCLUDES, "oneway", "junction"}
 
 
 def paper_rules(tags: Tags, notes: set[Note]) -> tuple[Rule | None, ...]:
