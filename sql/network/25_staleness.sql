@@ -116,7 +116,7 @@ FOR EACH ROW EXECUTE FUNCTION pgeco._drop_shortcuts();
 CREATE OR REPLACE FUNCTION pgeco._unlike_networks(one text, other text, used_sets text[]) RETURNS text
 LANGUAGE sql STABLE AS $$
     WITH state (original, what, version) AS (
-        SELECT state ->> 'name', 'The network ' || (state ->> 'name'), state ->> 'fingerprint'
+        SELECT state ->> 'name', 'The network ' || (state ->> 'name'), concat(state ->> 'fingerprint', state #>> '{summary,changed_by_hand}')
         FROM pgeco.networks n, unnest(ARRAY[to_jsonb(n), sources -> 'copied_from']) state WHERE name IN (one, other)
         UNION
         SELECT original, format('The traffic set %s of %s', name, original), loaded_at::text

@@ -83,6 +83,8 @@ def test_a_copy_has_the_traffic_and_the_columns_and_says_when_it_is_out_of_date(
     town.load_traffic(speeds(1, 25), name="rush", replace=True)
     assert f"The traffic set rush of {town.name} has changed" in compared(traffic="rush")[1]
     assert not compared()[1]
+    sql.execute(f"UPDATE pgeco_{town.name}.arcs SET vmax_kmh = 45 WHERE osm_way_id = 1")
+    assert f"The network {town.name} has changed" in compared()[1]
     town.edit(layer((None, {"osm_way_id": 1, "maxspeed": 40})))
     assert f"The network {town.name} has changed" in compared()[1]
 
