@@ -37,6 +37,13 @@ _LEFT_OUT = """
                WHEN 'closed' THEN 'is closed to trucks' WHEN 'no_heights' THEN 'lies beyond the rasters'
                ELSE 'cannot be reached from the other roads, or cannot be left for them' END, ST_GeomFromWKB(line, 4326)
     FROM {0}.left_out WHERE :is_layer OR (reason <> 'closed' AND osm_way_id = ANY (CAST(:ways AS bigint[])))"""
+# A main road that runs one way to nowhere is built too, since it is taken to leave the map.
+_BUILT = """
+    SELECT osm_way_id FROM {0}.segments WHERE osm_way_id = ANY (:ids)
+    EXCEPT
+    SELECT osm_way_id FROM {0}.arcs a WHERE osm_way_id = ANY (:ids) AND at_edge AND NOT (
+        EXISTS (SELECT FROM {0}.arcs WHERE target = a.source) AND EXISTS (SELECT FROM {0}.arcs WHERE source = a.target))
+    """
 _OF_EDITS = """
     INSERT INTO {0}.road_notes (kind, name, words, geom)
     SELECT CASE WHEN fits THEN 'edit' ELSE 'unfit' END, feature, outcome, (ST_Dump(ST_Force2D(geom))).geom
@@ -183,7 +190,7 @@ class Ledger:
 
     def _check_roads(self, tx: Transaction, schema: str) -> None:
         roads = [edit for edit in self.edits if edit.kind == "road" and edit.fits]
-        query = f"SELECT osm_way_id FROM {schema}.segments WHERE osm_way_id = ANY (:ids)"
+        query = _BUILT.format(schema)
         built = set(tx.run(query, ids=[edit.way_id for edit in roads]).scalars()) if roads else set()
         built |= {edit.osm_id for edit in self.edits if edit.kind == "way"}  # A later edit may have closed it.
         for edit in roads:
