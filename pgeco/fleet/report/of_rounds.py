@@ -91,10 +91,17 @@ def _goods_carried(round_: Round, customers: list[str], is_at_base: list[bool]) 
     """Each consignment's first and last stop, by position, and its weight.
 
     A customer gets its own goods before those of the base, and those before another's. Else the first on go first.
+    But where the base loads just what the others drop, and the truck comes back, every drop is from the base.
     """
     on_board_kg = {0: round_.payload_kg or 0.0}  # By the stop at which it was loaded.
+    surplus_kg = on_board_kg[0] + sum(
+        stop.pickup_kg if is_base else -stop.drop_kg for stop, is_base in zip(round_.stops, is_at_base, strict=True)
+    )
+    serves_from_base = is_at_base[-1] and abs(surplus_kg) <= SLACK_KG
 
     def strangeness(origin: int, position: int) -> int:
+        if serves_from_base and not is_at_base[position]:
+            return 0 if is_at_base[origin] else 1
         if not customers[position] or customers[origin] == customers[position]:
             return 0
         return 1 if is_at_base[origin] or not customers[origin] else 2

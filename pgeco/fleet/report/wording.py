@@ -103,9 +103,10 @@ def method(network: str, settings: TripSettings, credit: str, *, reorder: bool) 
         "Empty running": "It is the distance driven with no load. Only the empty runs in the table are counted.",
         "Shares": (
             "A trip's or a round's emissions, with those of its empty legs, are shared among its consignments by "
-            "their transport activity. In a round, a customer gets its own goods first, and otherwise the first goods "
-            "loaded are the first unloaded. What is left is unloaded at the last stop. An empty trip is shared in the "
-            "same way among that month's loads of the same vehicle, and only among its customer's if it names one."
+            "their transport activity. A round that loads at its depot just what it drops serves each stop from "
+            "there. In any other, a customer gets its own goods first, and otherwise the first goods loaded are the "
+            "first unloaded. What is left is unloaded at the last stop. An empty trip is shared in the same way among "
+            "that month's loads of the same vehicle, and only among its customer's if it names one."
         ),
         "Ferries": (
             "A crossing's distance and the ship's emissions stand apart: no other figure has them. They are shared as "
