@@ -349,3 +349,22 @@ def test_orders_with_one_name_or_no_weight_get_a_warning(square, caplog):
     assert not network.plan(orders, [vehicle(town, "R", "a")], DATE).unplanned
     assert "row 2: an order with no weight" in caplog.text
     assert "rows 1, 3: orders share a name, such as 'A'" in caplog.text
+
+
+def test_a_plans_table_gives_each_customer_its_report(square, tmp_path):
+    """Mill's pickup comes before its drop, and is not taken for the same goods."""
+    town, network = square
+    orders = [
+        order(town, "A", "b", 0, "-08:00", pickup_kg=1000, customer="Mill"),
+        order(town, "B", "c", 1000, "09:00-", customer="Mill"),
+        order(town, "C", "d", 2000, customer="Dairy"),
+    ]
+    depot = {f"depot_{key}": value for key, value in place(town, "a").items()}
+    plan = network.plan(orders, [{"vehicle": "R", "truck": "rigid12", **depot}], DATE)
+    plan.to_file(tmp_path / "day.csv")
+    for table in (plan.stops, tmp_path / "day.csv"):
+        goods = network.report(table, customer="Mill", period=DATE).consignments
+        assert goods[["truck", "origin", "destination", "freight_t"]].to_numpy().tolist() == [
+            ["rigid12", "Depot", "B", 1],
+            ["rigid12", "A", "Depot", 1],
+        ]

@@ -67,8 +67,12 @@ class Plan:
 
     @property
     def stops(self) -> pandas.DataFrame:
-        """A row for each stop of each round, with its times, its weights and the leg to it."""
-        rows = [{"vehicle": each["vehicle"]} | row for each in self.rounds for row in _stop_rows(each)]
+        """A row for each stop, with its times, its weights and the leg to it. `Network.report` reads it."""
+        rows = [
+            {key: each[key] for key in ("vehicle", "truck", "depart")} | row
+            for each in self.rounds
+            for row in _stop_rows(each)
+        ]
         return pandas.DataFrame(rows, columns=None if rows else ["vehicle", "order"])
 
     def to_dict(self) -> dict[str, Any]:
@@ -157,9 +161,10 @@ def _round_row(round_: dict[str, Any]) -> dict[str, Any]:
 def _stop_rows(round_: dict[str, Any]) -> list[dict[str, Any]]:
     rows = []
     for seq, stop in enumerate(round_["stops"], 1):
-        row = {"seq": seq, "order": stop["order"], "place": "order" if stop["order"] else "depot"}
+        row = {"seq": seq, "order": stop["order"] or "Depot", "customer": stop["customer"]}
         row |= {key: stop[key] and pandas.Timestamp(stop[key]) for key in _TIMES}
         row |= {key: stop[key] for key in ("drop_kg", "pickup_kg", "payload_kg")}
+        row |= {"service_min": stop["service_s"] / 60}
         row |= {"leg_km": stop["length_m"] / 1000, "leg_min": stop["time_s"] / 60, "co2_kg": stop["co2_kg"]}
         row |= {key: stop.get(key) for key in ("charge_pct", "lat", "lon")}
         rows.append(row | {"note": ", ".join(wording.notes_of_stop(stop)) or None})
@@ -179,8 +184,9 @@ def plan_of(
     """Put a plan together from its rounds as they were driven. Each order that is `left` has its reason."""
     everything = kinds[0].everything
     own = _by_vehicle(kinds, vehicles, driven)
-    rounds = [_round(vehicle, each.answer) for vehicle, each in own]
-    shortest = _totals([_round(vehicle, each.answer) for vehicle, each in _by_vehicle(kinds, vehicles, baseline)])
+    rounds = [_round(vehicle, each, everything.stops) for vehicle, each in own]
+    others = _by_vehicle(kinds, vehicles, baseline)
+    shortest = _totals([_round(vehicle, each, everything.stops) for vehicle, each in others])
     totals = _totals(rounds)
     unplanned = [
         {"order": stop.name, "reason": reason, "line": stop.line, "lat": stop.point.lat, "lon": stop.point.lon}
@@ -222,13 +228,14 @@ def _by_vehicle(
     return [(vehicle, by_name[vehicle.name]) for vehicle in vehicles if vehicle.name in by_name]
 
 
-def _round(vehicle: "Vehicle", answer: Answer) -> dict[str, Any]:
-    legs = answer["legs"]
+def _round(vehicle: "Vehicle", driven: "Driven", orders: Sequence[Stop]) -> dict[str, Any]:
+    answer, legs = driven.answer, driven.answer["legs"]
+    customers = [None, *(orders[order].customer or None for order in driven.run.orders), None]
     stops = []
-    for stop, leg in zip(answer["stops"], [dict.fromkeys(legs[0], 0.0), *legs], strict=True):
+    for stop, leg, customer in zip(answer["stops"], [dict.fromkeys(legs[0], 0.0), *legs], customers, strict=True):
         visit = {key: value for key, value in stop.items() if key not in ("name", "depart", "late_s")}
         of_leg = {key: leg[key] for key in TOTALS} | {"road_break_s": leg["break_s"]}
-        stops.append({"order": stop["name"]} | tidied(visit | of_leg))
+        stops.append({"order": stop["name"], "customer": customer} | tidied(visit | of_leg))
     stops[0] |= {"order": None, "arrive": stops[0]["leave"]}
     stops[-1] |= {"order": None, "window_to": None}
     drawn = {"drawn_kwh": answer["energy_kwh"] if answer["is_electric"] else 0.0}

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
-from pgeco.files.synonyms import POINT, column
+from pgeco.files.synonyms import column
 from pgeco.files.tables import Table, read_table
 from pgeco.fleet import trucks
 from pgeco.fleet.columns import read_names, refuse_columns
@@ -33,7 +33,7 @@ class Vehicle:
 
 def read_vehicles(tx: Transaction, source: Any, day: datetime, choice: TruckChoice) -> list[Vehicle]:
     """The vehicles, with their shifts on this day. A shift with no start begins at midnight, and lasts up to a day."""
-    columns = [*POINT, *map(column, (*COLUMNS, "count", "capacity"))]
+    columns = list(map(column, ("lat of a depot", "lon of a depot", "coordinates", *COLUMNS, "count", "capacity")))
     table = read_table(source, columns, max_rows=MAX_VEHICLES, announce=False, title="The vehicles")
     refuse_columns(table, ["count"], "counts vehicles, but each needs a row of its own")
     refuse_columns(table, ["capacity"], "gives capacities, but a truck has its own: see `pgeco truck add`")
