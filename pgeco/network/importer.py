@@ -67,6 +67,7 @@ class _Build:
     summary: Summary = field(default_factory=Summary)
     # Only this holds the roads, so that their memory is free as soon as they are stored.
     segments: Segments = field(init=False)
+    is_large: bool = field(init=False)
 
     def read(self, extract: Extract) -> None:
         """Read the roads' tags."""
@@ -75,6 +76,12 @@ class _Build:
         country = countries.NO_COUNTRY if settings.rules == "paper" else settings.country
         region = countries.find_region(extract, countries.check_country(country, speed_limits), speed_limits)
         self.segments = drivable(extract, settings.rules, settings.circle, region, self.summary)
+        self.is_large = len(self.segments.table) > batches.ROWS
+
+    def _release_memory(self) -> None:
+        """That takes longer than building a small network does."""
+        if self.is_large:
+            machine.release_memory()
 
     def finish(self, folder: Path, record: dict[str, Any], made_from: Any = None) -> None:
         """Build the graph on the heights in a source's `folder`, and store both in one transaction.
@@ -95,10 +102,10 @@ class _Build:
                 replaced = storing.Replaced(tx, earlier, self.keep_traffic) if earlier else None
                 self._write(tx, graph, record, countdown)
                 del graph
-                machine.release_memory()
+                self._release_memory()
                 if replaced:
                     replaced.compare()
-                    machine.release_memory()
+                    self._release_memory()
                 if original != self.name:
                     storing.inherit(tx, original, self.name, self.keep_traffic)
                 storing.price(tx, self.name)
@@ -113,7 +120,7 @@ class _Build:
 
     def _graph(self, terrain: rasters.Terrain) -> Graph:
         log.info("Reading the heights and building the graph")
-        machine.release_memory()
+        self._release_memory()
         settings, segments = self.settings, self.segments
         del self.segments
         build = partial(build_graph, segments, terrain, settings, Summary()) if settings.rules == "road" else None
@@ -135,7 +142,7 @@ class _Build:
 
     def _write(self, tx: Transaction, graph: Graph, record: dict[str, Any], countdown: Countdown) -> None:
         log.info("Storing %s vertices and %s arcs", f"{len(graph.vertices):,}", f"{len(graph.arcs):,}")
-        machine.release_memory()
+        self._release_memory()
         record = record | {"settings": self.settings.as_dict(), "summary": self.summary.as_dict()}
         storing.describe(tx, self.name, graph, record)
         for share in writer.write_graph(tx, f"pgeco_{self.name}", graph):

@@ -88,7 +88,8 @@ def browse(uri, schema):
     connection = core.QgsProviderRegistry.instance().providerMetadata("postgres").createConnection(uri, {})
     found = {}
     for table in connection.tables(schema):
-        if table.geometryColumn():
+        # An empty table of mixed shapes, such as `edits`, has no layer.
+        if table.geometryColumn() and table.geometryColumnTypes():
             (kind,) = table.geometryColumnTypes()
             source = core.QgsDataSourceUri(uri)
             source.setDataSource(schema, table.tableName(), table.geometryColumn(), "", table.primaryKeyColumns()[0])

@@ -127,7 +127,7 @@ def test_the_route_follows_the_layer_to_avoid(window, tmp_path):
     assert closed_kg > free_kg + 1
     emptied = window("empty_layer", name="works")
     assert shown_co2_kg(emptied) == free_kg
-    assert "nothing is avoided" in emptied["warnings"]
+    assert "so it changes nothing" in emptied["warnings"]
     assert shown_co2_kg(window("undo_edits", name="works")) == closed_kg
     assert shown_co2_kg(window("remove_layer", name="works")) == free_kg
 
@@ -203,7 +203,7 @@ def test_the_toolbox_styles_its_results(window, tmp_path):
     window("click", points=ACROSS)  # The dialog then starts with this network.
     (costs,) = window("run_in_dialog", algorithm="pgeco:costs")
     assert re.fullmatch(r"up to 0\.\d\d? kg/km", costs[0]) and costs[-1].startswith("closed")
-    assert window("dialogs_with_good_defaults") == 7
+    assert window("dialogs_with_good_defaults") == 9
 
 
 def test_reloading_leaves_nothing_behind(window):
