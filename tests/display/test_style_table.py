@@ -28,6 +28,8 @@ def test_every_layer_arrives_typed_and_styled(qgis, with_saved, uri):
         "emissions_hdd": ("LineString", "up to 1 kg/km"),
         "emissions_mdd": ("LineString", "up to 0.6 kg/km"),
         "emissions_ldd": ("LineString", "up to 0.4 kg/km"),
+        "flows": ("LineString", ""),
+        "flow_changes": ("LineString", ""),
         "saved_route_arcs": ("LineString", "up to 30 km/h"),
         "saved_routes": ("LineString", "greenest"),
         "saved_stops": ("Point", ""),
@@ -35,7 +37,8 @@ def test_every_layer_arrives_typed_and_styled(qgis, with_saved, uri):
         "vertices": ("Point", next(label for label in layers["vertices"]["drawn"] if label.endswith(" m"))),
     }
     assert layers["saved_stops"]["labels"]
-    del layers["unmatched_traffic"]  # It has no rows here, and no style of its own.
+    for name in ("unmatched_traffic", "flows", "flow_changes"):
+        del layers[name]  # It has no rows here, and no style of its own.
     for layer in layers.values():
         assert (layer["crs"], layer["key"]) == ("EPSG:4326", ["id"])
         assert any(layer["drawn"].values()) and layer["has_tip"]
