@@ -39,6 +39,7 @@ def test_a_network_is_built_again_without_its_files(db, name, tmp_path, settings
     shutil.rmtree(tmp_path)
     rebuild(db, network, into=f"{name}_again")
     first, again = network.describe(), db.network(f"{name}_again").describe()
+    assert again["sources"].pop("copied_from")["name"] == name
     for key in ("fingerprint", "summary", "sources", "settings", "country", "dem_kind"):
         assert again[key] == first[key]
     assert np.ptp(network.vertices().elevation_m) > 5
