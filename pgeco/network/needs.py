@@ -1,6 +1,7 @@
 """The memory and the disk that an import will need, and the refusal if they are not there.
 
-The rates were measured on Greater Porto and Provence. benchmarks/scale.py shows whether they still hold.
+The rates were measured on Greater Porto, Provence and a tiling of 10 million arcs.
+benchmarks/scale.py shows whether they still hold.
 """
 
 import math
@@ -22,9 +23,10 @@ _LIBRARY_BYTES = 450e6
 _BATCH_BYTES_PER_ARC = 4000
 _READING_BYTES_PER_FILE_BYTE = 1.5  # osm2pgsql keeps the position of every node in the file.
 _MEMORY_BYTES_PER_ARC, _MEMORY_BYTES_PER_NODE = 700, 40
+_PREPARING_BYTES_PER_ARC = 1200
 _UNCOVERED_SHARE = 0.7  # Roads beyond the rasters are dropped before the memory peaks.
 _EDITING_BYTES_PER_ARC, _REMATCHING_BYTES_PER_ARC = 600, 3000
-_DISK_BYTES_PER_ARC, _DISK_BYTES_PER_SEGMENT = 1500, 150
+_DISK_BYTES_PER_ARC, _DISK_BYTES_PER_SEGMENT = 1950, 150
 _DISK_BYTES_PER_CELL = 2
 # Under road rules, hills and changes of the rules add this many arcs to a kilometre of each direction.
 _CUTS_PER_KM = 6
@@ -66,7 +68,7 @@ def check_building(
     built_bytes = _MEMORY_BYTES_PER_ARC * max(arc_count, _UNCOVERED_SHARE * arc_counts.sum())
     built_bytes += _MEMORY_BYTES_PER_NODE * len(roads.osm_node) + _BATCH_BYTES_PER_ARC * min(arc_count, batches.ROWS)
     more_per_arc = max(is_edited * _EDITING_BYTES_PER_ARC, server["has_traffic"] * _REMATCHING_BYTES_PER_ARC)
-    memory_bytes = _LIBRARY_BYTES + built_bytes + more_per_arc * arc_count
+    memory_bytes = _LIBRARY_BYTES + max(built_bytes + more_per_arc * arc_count, _PREPARING_BYTES_PER_ARC * arc_count)
     disk_bytes = _DISK_BYTES_PER_ARC * arc_count + _DISK_BYTES_PER_SEGMENT * is_covered.sum()
     disk_bytes += sum(file.stat().st_size for file in source.iterdir())
     if server["is_replaced"] or not server["spares_log"]:
