@@ -7,7 +7,7 @@ RETURNS SETOF pgeco._edge LANGUAGE sql STABLE AS $$
                WHEN a.level = 2 OR trip.is_real AND m.on_the_spot THEN 1e9
                WHEN a.closure IS NOT NULL OR trip.condition_levels[pgeco._reading(trip, m.condition_id, m.to_arc)] = 3 THEN 1e6
                ELSE 0 END
-    FROM moves m JOIN pgeco._arcs_for(trip) a ON a.id = m.to_arc
+    FROM pgeco._arcs_for(trip) a, LATERAL (SELECT * FROM moves WHERE to_arc = a.id OFFSET 0) m
     WHERE arc_ids IS NULL OR a.id = ANY (arc_ids)
 $$;
 
