@@ -103,12 +103,8 @@ END $$;
 
 CREATE OR REPLACE FUNCTION pgeco._totals(trip pgeco._trip, steps pgeco._step[]) RETURNS pgeco.route_total
 LANGUAGE plpgsql STABLE AS $$
-DECLARE
-    plan pgeco._plan;
 BEGIN
-    plan.trip := trip;
-    plan.steps := steps;
-    RETURN pgeco._total_of(trip, ARRAY(SELECT d FROM pgeco._driven(plan) d));
+    RETURN pgeco._total_of(trip, ARRAY(SELECT d FROM pgeco._driven(pgeco._plan_of_path(trip, steps)) d));
 END $$;
 
 -- The pieces of some rows, with their distances counted from the first row's start. A round's legs each count their own.

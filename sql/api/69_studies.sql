@@ -225,16 +225,6 @@ BEGIN
     USING places;
 END $$;
 
-CREATE OR REPLACE FUNCTION pgeco._study_plan(trip pgeco._trip, steps pgeco._step[]) RETURNS pgeco._plan
-LANGUAGE plpgsql IMMUTABLE AS $$
-DECLARE
-    plan pgeco._plan;
-BEGIN
-    plan.trip := trip;
-    plan.steps := steps;
-    RETURN plan;
-END $$;
-
 CREATE OR REPLACE FUNCTION pgeco._study_drive(trip pgeco._trip, steps pgeco._step[], OUT time_s float8, OUT co2_kg float8)
 LANGUAGE sql STABLE AS $$
     SELECT time_s, (trip.vehicle).co2_kg_per_l * fuel_l
@@ -263,9 +253,9 @@ BEGIN
         FROM ROWS FROM (json_to_recordset(paths) AS (greenest_dynamic integer[], shortest integer[], fastest integer[]))
              WITH ORDINALITY listed (greenest, shortest, fastest, ordinality)
     LOOP
-        placed := pgeco._study_plan(trip, found.greenest);
-        baselines.shortest := pgeco._study_plan(pgeco._as_baseline(trip, 'shortest'), found.shortest);
-        baselines.fastest := pgeco._study_plan(pgeco._as_baseline(trip, 'fastest'), found.fastest);
+        placed := pgeco._plan_of_path(trip, found.greenest);
+        baselines.shortest := pgeco._plan_of_path(pgeco._as_baseline(trip, 'shortest'), found.shortest);
+        baselines.fastest := pgeco._plan_of_path(pgeco._as_baseline(trip, 'fastest'), found.fastest);
         baselines := pgeco._baselines_of(placed, baselines);
         rivals := pgeco._rivals(placed, baselines, '{}', ARRAY[placed]);
         IF trip.options ? 'within_pct' THEN

@@ -45,7 +45,7 @@ BEGIN
     RETURN areas || (NULL, NULL)::pgeco._area;
 END $$;
 
--- The areas for a search to try. The margins affect only its speed: with them, the first nearly always proves the path.
+-- The areas for a search to try. The margins affect only its speed: with them, the first proves most paths.
 CREATE OR REPLACE FUNCTION pgeco._areas_to_try(trip pgeco._trip, layer pgeco._layer, ends pgeco._area)
 RETURNS pgeco._area[] LANGUAGE plpgsql STABLE AS $$
 DECLARE

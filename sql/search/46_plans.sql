@@ -4,6 +4,17 @@ CREATE OR REPLACE FUNCTION pgeco._stays(plan pgeco._plan) RETURNS boolean
 LANGUAGE sql IMMUTABLE
 RETURN pgeco._is_same_place(plan.origin, plan.destination) AND cardinality(pgeco._places_of(plan)) = 2;
 
+-- A plan that has a path, and no places.
+CREATE OR REPLACE FUNCTION pgeco._plan_of_path(trip pgeco._trip, steps pgeco._step[]) RETURNS pgeco._plan
+LANGUAGE plpgsql IMMUTABLE AS $$
+DECLARE
+    plan pgeco._plan;
+BEGIN
+    plan.trip := trip;
+    plan.steps := steps;
+    RETURN plan;
+END $$;
+
 -- The plan with its points snapped, and no path yet.
 CREATE OR REPLACE FUNCTION pgeco._snapped(plan pgeco._plan) RETURNS pgeco._plan
 LANGUAGE plpgsql STABLE AS $$
