@@ -10,14 +10,14 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    "batches errors machine progress resources",
+    "batches errors machine progress resources topology",
     "units",
     "files",
     "store",
-    "search",
+    "search traffic",
     "network",
     "trip",
-    "traffic fleet",
+    "fleet",
     "study traces",
     "display",
     "demo flows plugin",

@@ -1,7 +1,6 @@
 """The Python interface. Each topic has a module, whose methods import the heavy work only when called."""
 
 from collections.abc import Iterable, Mapping
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
@@ -124,16 +123,13 @@ class Database(Trucks, Courses, Studies, Plugin):
             SetupError: osm2pgsql is missing or fails, or the role may not write.
         """
         from pgeco.display.qgis import style_table
-        from pgeco.network.edits.ledger import Ledger
-        from pgeco.network.importer import import_network, read_osm
-        from pgeco.traffic.rematching import KeptTraffic
+        from pgeco.files.tables import Chosen
+        from pgeco.network.importer import import_network
 
         if (osm is None) == (roads is None):
             raise InputError("An import takes one source of roads. Give either --osm FILE or --roads LAYER.")
         if osm is not None and (sheet or columns):
             raise InputError("--sheet and --column are for a layer. Leave them out, or give --roads in place of --osm.")
-        with self._store.snapshot() as tx:
-            ledger = Ledger(tx, name)
         options = {
             "rules": rules,
             "around": around,
@@ -147,17 +143,8 @@ class Database(Trucks, Courses, Studies, Plugin):
             "country": country,
             "speed_limits": speed_limits,
         }
-        import_network(
-            self._store,
-            name,
-            partial(ledger.read_layer, roads, sheet, columns or {}) if osm is None else partial(read_osm, osm),
-            options,
-            replace=replace,
-            force=force,
-            reset=several(reset),
-            keep_traffic=KeptTraffic,
-            patch=ledger,
-        )
+        source = Chosen(roads, sheet, columns) if osm is None else osm
+        import_network(self._store, name, source, options, replace=replace, force=force, reset=several(reset))
         style_table.offer_styles(self._store, name)
         return Network(self._store, name)
 

@@ -99,8 +99,7 @@ class Edits(NetworkTopic):
     def _rebuilt(self, ledger: "Ledger", name: str | None, replace: bool) -> Self:
         from pgeco.display.qgis.style_table import offer_styles
         from pgeco.network.importer import rebuild_network
-        from pgeco.traffic.rematching import KeptTraffic
 
-        rebuild_network(self._store, self.name, into=name, replace=replace, keep_traffic=KeptTraffic, patch=ledger)
+        rebuild_network(self._store, ledger, into=name, replace=replace)
         offer_styles(self._store, name or self.name)
         return type(self)(self._store, name or self.name)

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from pgeco.network.node_pairs import find_runs
 from pgeco.store import bulk
 from pgeco.store.connection import Transaction
+from pgeco.store.node_pairs import BOX, KEY, LIMITS, PIECES, find_runs, read_pairs
 
 _SAME_PLACE_M = 1000.0
 _SAME_PLACE_SHARE = 0.5
@@ -20,6 +20,11 @@ _KINDS = {
     "weight_or_size_limit_changed": ["maxweight_kg", "maxheight_m", "maxwidth_m", "maxlength_m"],
     "access_or_condition_changed": ["access", "conditions"],
 }
+# A hash of each way. One that is only cut into other arcs has another too, and is then found to be the same.
+_WAYS = f"SELECT way, sum(hash_record_extended(ROW({', '.join([*KEY, *BOX, *LIMITS])}), 0)) FROM {{}} GROUP BY way"
+_CHANGED_PIECES = """
+    SELECT * FROM pg_temp.pgeco_{0}_pieces
+    WHERE way IN (SELECT way FROM (TABLE pg_temp.pgeco_{0}_ways EXCEPT TABLE pg_temp.pgeco_{1}_ways) changed)"""
 
 
 def is_same_place(tx: Transaction, network: str, lon: np.ndarray, lat: np.ndarray) -> bool:
@@ -42,8 +47,19 @@ def _share_near(points_m: np.ndarray, others_m: np.ndarray) -> float:
     return float(np.isfinite(distance_m).mean())
 
 
-def of_roads(old: pd.DataFrame, new: pd.DataFrame) -> dict[str, dict[str, Any]]:
-    """For each kind of change between two tables of `NodePairs.pairs`: its ways, their length and their ids."""
+def set_aside(tx: Transaction, network: str, state: str = "old") -> None:
+    """Copy the network's roads as they are now into temporary tables, for `of_roads`."""
+    pieces = f"pg_temp.pgeco_{state}_pieces"
+    tx.run(f"CREATE TEMPORARY TABLE {pieces} ON COMMIT DROP AS {PIECES.format(f'pgeco_{network}')}")
+    tx.run(f"CREATE TEMPORARY TABLE pg_temp.pgeco_{state}_ways ON COMMIT DROP AS {_WAYS.format(pieces)}")
+
+
+def of_roads(tx: Transaction, network: str) -> dict[str, dict[str, Any]]:
+    """For each kind of change since the roads were set aside: its ways, their length and their ids."""
+    set_aside(tx, network, "new")
+    # Most ways outlast an update, and are not read.
+    old, _ = read_pairs(tx, _CHANGED_PIECES.format("old", "new"))
+    new, _ = read_pairs(tx, _CHANGED_PIECES.format("new", "old"))
     old_kept, new_kept = find_runs(old, new)
     added, opened = _split_by_way_back(new.drop(new_kept.index), new_kept)
     removed, closed = _split_by_way_back(old.drop(old_kept.index), old_kept)

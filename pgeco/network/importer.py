@@ -3,11 +3,11 @@
 import hashlib
 import re
 import unicodedata
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -17,14 +17,16 @@ from pgeco import batches, machine, resources
 from pgeco.errors import InputError
 from pgeco.files import download, raster_copies, raster_credits, raster_folders, rasters, srtm, terrain_tiles
 from pgeco.files.scratch import scratch_folder
-from pgeco.network import changes, needs, source, storing, writer
+from pgeco.files.tables import Chosen
+from pgeco.network import changes, costs, needs, source, storing, writer
+from pgeco.network.edits import own_roads
+from pgeco.network.edits.ledger import Ledger
 from pgeco.network.graph.build import build_graph
 from pgeco.network.graph.graph import Graph
 from pgeco.network.law import countries
 from pgeco.network.osm.extract import DamagedExtractError, Extract, read_extract
 from pgeco.network.osm.segments import Segments, drivable
 from pgeco.network.settings import Settings, as_flags, find_kept, lost_raster, parse_given, reset_keys
-from pgeco.network.storing import KeepTraffic
 from pgeco.network.summary import Summary
 from pgeco.network.terrain import raster_kind
 from pgeco.network.upgrade import READING
@@ -32,26 +34,12 @@ from pgeco.progress import Countdown, log
 from pgeco.search import prepare
 from pgeco.store import networks
 from pgeco.store.connection import Store, Transaction
+from pgeco.traffic.rematching import KeptTraffic
 
 # The share of a build's time that has passed at the end of each step. The rest goes to preparing.
 _BUILT, _STORED, _PRICED = 0.12, 0.24, 0.36
 _IS_OTHERS_SCHEMA = """SELECT EXISTS (SELECT FROM pg_namespace WHERE nspname = 'pgeco_' || :name)
                           AND NOT EXISTS (SELECT FROM pgeco.networks WHERE name = :name)"""
-
-# Takes the database, a scratch folder and `Settings.box`. Gives the roads, and their entry in `pgeco.networks.sources`.
-ReadRoads = Callable[[Store, Path, tuple[float, ...]], tuple[Extract, dict[str, Any]]]
-
-
-class Patch(Protocol):
-    """Changes to the roads, which are made each time that they are built. The stored source stays as it was read."""
-
-    edits: list[Any]  # With any, the graph is built twice.
-
-    def apply(self, unedited: Segments, terrain: rasters.Terrain, build: Callable[[], Graph] | None) -> Extract | None:
-        """The changed roads, or None for no change. `build` makes the graph whose heights they are to keep."""
-
-    def record(self, tx: Transaction, name: str) -> None:
-        """Store what became of the changes, in the transaction that has just stored the graph."""
 
 
 @dataclass
@@ -62,8 +50,7 @@ class _Build:
     name: str
     settings: Settings
     replace: bool
-    keep_traffic: KeepTraffic
-    patch: Patch | None
+    ledger: Ledger
     summary: Summary = field(default_factory=Summary)
     # Only this holds the roads, so that their memory is free as soon as they are stored.
     segments: Segments = field(init=False)
@@ -72,10 +59,7 @@ class _Build:
     def read(self, extract: Extract) -> None:
         """Read the roads' tags."""
         settings = self.settings
-        speed_limits = countries.read_limits(settings.speed_limit_rows)
-        country = countries.NO_COUNTRY if settings.rules == "paper" else settings.country
-        region = countries.find_region(extract, countries.check_country(country, speed_limits), speed_limits)
-        self.segments = drivable(extract, settings.rules, settings.circle, region, self.summary)
+        self.segments = drivable(extract, settings.rules, settings.circle, settings.region(extract), self.summary)
         self.is_large = len(self.segments.table) > batches.ROWS
 
     def _release_memory(self) -> None:
@@ -89,7 +73,7 @@ class _Build:
         `made_from` is the row in `pgeco.networks` that came with the source, if that was fetched.
         """
         terrain = rasters.Terrain(raster_copies.read(folder))
-        is_edited = bool(self.patch and self.patch.edits)
+        is_edited = bool(self.ledger.edits)
         original = made_from["name"] if made_from else self.name
         names = (self.name, original)
         needs.check_building(self.store, names, self.segments, terrain, self.settings.rules, folder, is_edited)
@@ -99,18 +83,18 @@ class _Build:
             with self.store.transaction() as tx:
                 earlier = self._begin(tx, folder, made_from)
                 prepared = prepare.forget_network(tx, self.name)
-                replaced = storing.Replaced(tx, earlier, self.keep_traffic) if earlier else None
+                replaced = storing.Replaced(tx, earlier) if earlier else None
                 self._write(tx, graph, record, countdown)
                 del graph
                 self._release_memory()
                 if replaced:
                     replaced.compare()
                     self._release_memory()
-                if original != self.name:
-                    storing.inherit(tx, original, self.name, self.keep_traffic)
+                if original != self.name:  # A copy can be asked all that its original can.
+                    KeptTraffic(tx, original).copy_to(self.name)
+                    costs.copy(tx, original, self.name)
                 storing.price(tx, self.name)
-                if self.patch:
-                    self.patch.record(tx, self.name)
+                self.ledger.record(tx, self.name)
                 countdown.reach(_PRICED)
                 prepare.prepare_usual(
                     tx, self.name, prepared, lambda share: countdown.reach(_PRICED + share * (1 - _PRICED))
@@ -123,11 +107,9 @@ class _Build:
         self._release_memory()
         settings, segments = self.settings, self.segments
         del self.segments
-        build = partial(build_graph, segments, terrain, settings, Summary()) if settings.rules == "road" else None
-        if self.patch and (edited := self.patch.apply(segments, terrain, build)):
-            self.summary = Summary()
+        if self.ledger.edits:
+            edited, self.summary = self.ledger.apply(segments, terrain, settings), Summary()
             segments = drivable(edited, settings.rules, settings.circle, segments.region, self.summary)
-        del build
         return build_graph(segments, terrain, settings, self.summary)
 
     def _begin(self, tx: Transaction, folder: Path, made_from: Any) -> dict[str, Any] | None:
@@ -152,17 +134,20 @@ class _Build:
 def import_network(
     store: Store,
     name: str,
-    read_roads: ReadRoads,
+    roads: str | Path | Chosen,
     options: dict[str, Any],
     *,
     replace: bool,
     force: bool,
     reset: Collection[str],
-    keep_traffic: KeepTraffic,
-    patch: Patch | None = None,
 ) -> None:
-    """Make a source of the user's files, and build a network from it. An option that is None was not given."""
+    """Make a source of the user's files, and build a network from it.
+
+    `roads` is an OSM file or its URL, or else a `Chosen` layer. An option that is None was not given.
+    """
     earlier = _check_free(store, name, replace)
+    with store.snapshot() as tx:
+        ledger = Ledger(tx, name)
     given = parse_given(options)
     kept = find_kept(earlier, given, reset)
     settings = Settings(**kept, **given)
@@ -173,14 +158,18 @@ def import_network(
     if earlier and lost:
         _check_heights_serve(store, earlier, lost, settings)
     files = [] if lost else raster_folders.find_rasters(settings.dem)
-    build = _Build(store, name, settings, replace, keep_traffic, patch)
+    build = _Build(store, name, settings, replace, ledger)
     with scratch_folder() as scratch:
         if lost:
             with store.snapshot() as tx:
                 folder = source.fetch(tx, name, scratch)  # Its roads are written over.
         else:
             (folder := scratch / "source").mkdir()
-        extract, roads_file = read_roads(store, scratch, settings.box)
+        if isinstance(roads, Chosen):
+            kept_columns = earlier["sources"]["osm"].get("columns", {}) if earlier else {}
+            extract, ledger.layer_notes, roads_file = own_roads.read_roads(roads, kept_columns)
+        else:
+            extract, roads_file = _read_osm(roads, store, scratch, settings.box)
         source.write_roads(extract, folder)
         extract = source.rounded(extract)
         build.read(extract)
@@ -197,16 +186,9 @@ def import_network(
         build.finish(folder, record)
 
 
-def rebuild_network(
-    store: Store,
-    network: str,
-    *,
-    into: str | None = None,
-    replace: bool = False,
-    keep_traffic: KeepTraffic,
-    patch: Patch | None = None,
-) -> None:
-    """Build a network again from its stored source and settings: in its own place, or `into` another network."""
+def rebuild_network(store: Store, ledger: Ledger, *, into: str | None = None, replace: bool = False) -> None:
+    """Build a ledger's network again from its stored source and settings: in its own place, or `into` another."""
+    network = ledger.network
     other = None if into is None else _check_free(store, into, replace)
     with scratch_folder() as scratch:
         with store.snapshot() as tx:
@@ -215,14 +197,14 @@ def rebuild_network(
         if other and not shapely.from_wkb(other["geom"]).intersects(shapely.from_wkb(row["geom"])):
             raise InputError(f"{into} is a network of another place than {network}. Choose another name, or drop it.")
         settings = Settings.from_dict(row["settings"])
-        build = _Build(store, into or network, settings, replace or into is None, keep_traffic, patch)
+        build = _Build(store, into or network, settings, replace or into is None, ledger)
         build.read(source.read_roads(folder))
         original = {"copied_from": {"name": network, "fingerprint": row["fingerprint"]}} if into else {}
         build.finish(folder, {"sources": row["sources"] | original, "reading": row["reading"]}, made_from=row)
 
 
-def read_osm(osm: str | Path, store: Store, scratch: Path, box: tuple[float, ...]) -> tuple[Extract, dict[str, Any]]:
-    """With its first argument given, this is the `ReadRoads` of an OSM file or its URL."""
+def _read_osm(osm: str | Path, store: Store, scratch: Path, box: tuple[float, ...]) -> tuple[Extract, dict[str, Any]]:
+    """The roads of an OSM file or its URL, and their entry in `pgeco.networks.sources`."""
     path = _local_extract(osm)
     needs.check_reading(path)
     log.info("Reading the roads with osm2pgsql")
@@ -232,7 +214,8 @@ def read_osm(osm: str | Path, store: Store, scratch: Path, box: tuple[float, ...
         if download.is_url(osm):
             path.unlink(missing_ok=True)
         raise
-    return extract, provenance(path) | {"name": download.public_url(str(osm)) if download.is_url(osm) else path.name}
+    shown = download.public_url(str(osm)) if download.is_url(osm) else path.name
+    return extract, source.provenance(path) | {"name": shown}
 
 
 def _check_heights_serve(store: Store, earlier: dict[str, Any], lost: str, settings: Settings) -> None:
@@ -262,7 +245,7 @@ def _copy_heights(
     raster_copies.write(terrain.grids, lon, lat, folder)
     used = sorted(set(terrain.files), key=files.index)
     credit = raster_credits.credit(file.name for file in used)  # For clients that have only SQL.
-    return {"dem": [provenance(file) for file in used], "dem_credit": credit}
+    return {"dem": [source.provenance(file) for file in used], "dem_credit": credit}
 
 
 def _check_free(store: Store, name: str, replace: bool) -> dict[str, Any] | None:
@@ -334,10 +317,3 @@ def _needed_tiles(segments: Segments) -> list[str]:
         lat = segments.extract.lat[np.concatenate([a, b, a, b])]
         names.update(srtm.tile_names(lon, lat))
     return sorted(names)
-
-
-def provenance(path: Path) -> dict[str, Any]:
-    """What `pgeco.networks.sources` says of a file."""
-    with path.open("rb") as file:
-        digest = hashlib.file_digest(file, "sha256").hexdigest()
-    return {"name": path.name, "size_bytes": path.stat().st_size, "sha256": digest}

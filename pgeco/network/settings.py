@@ -10,6 +10,7 @@ from pgeco.errors import InputError, suggest
 from pgeco.files import download, terrain_tiles
 from pgeco.files.raster_units import check_dem_unit
 from pgeco.network.law import countries
+from pgeco.network.osm.extract import Extract
 from pgeco.units import Point
 
 # What `reset` may name, and the keys that each name returns to their defaults.
@@ -77,6 +78,12 @@ class Settings:
         shrink = math.cos(math.radians(abs(centre.lat) + lat_deg))
         lon_deg = lat_deg / max(shrink, 1e-6)
         return centre.lon - lon_deg, centre.lat - lat_deg, centre.lon + lon_deg, centre.lat + lat_deg
+
+    def region(self, extract: Extract) -> countries.Region:
+        """Where these roads lie, and whose speed limits hold on them."""
+        limits = countries.read_limits(self.speed_limit_rows)
+        country = countries.NO_COUNTRY if self.rules == "paper" else countries.check_country(self.country, limits)
+        return countries.find_region(extract, country, limits)
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Settings":

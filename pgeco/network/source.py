@@ -3,6 +3,7 @@
 The roads are there as they were read, before any edit, with the rasters' cells around them.
 """
 
+import hashlib
 import json
 from dataclasses import replace
 from functools import partial
@@ -109,3 +110,10 @@ def fetch(tx: Transaction, network: str, scratch: Path) -> Path:
         with (folder / Path(name).name).open("ab") as file:
             file.write(content)
     return folder
+
+
+def provenance(path: Path) -> dict[str, Any]:
+    """What `pgeco.networks.sources` says of a file."""
+    with path.open("rb") as file:
+        digest = hashlib.file_digest(file, "sha256").hexdigest()
+    return {"name": path.name, "size_bytes": path.stat().st_size, "sha256": digest}

@@ -4,8 +4,7 @@ A replaced network keeps its tables and changes only their rows, so views, grant
 """
 
 import json
-from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import shapely
@@ -13,38 +12,25 @@ import shapely
 from pgeco.network import changes, costs, junctions, writer
 from pgeco.network.graph import sections
 from pgeco.network.graph.graph import Graph
-from pgeco.network.node_pairs import NodePairs, SetAside
 from pgeco.progress import log
 from pgeco.search import prepare
 from pgeco.store import bulk, networks
 from pgeco.store.connection import Transaction
 from pgeco.store.schema import RELEASE
+from pgeco.traffic.rematching import KeptTraffic
 
 _GRAPH_TABLES = ("vertices", "arcs", "segments", "controls", "clauses", "turn_bans", "left_out", "moves")
 TABLES = (*_GRAPH_TABLES, "source", "traffic", *costs.TABLES, *prepare.TABLES)
 
 
-class KeptTraffic(Protocol):
-    """A network's traffic sets on their way to its new roads. They come from a higher layer of the package."""
-
-    def put_back(self, new: NodePairs, *, has_other_arcs: bool) -> dict[str, dict[str, Any]]: ...
-
-    def copy_to(self, network: str, new: NodePairs) -> None: ...
-
-
-KeepTraffic = Callable[[Transaction, str, NodePairs], KeptTraffic]
-
-
 class Replaced:
     """A network whose rows are taken out, with what must be known of them once the new ones are in."""
 
-    def __init__(self, tx: Transaction, earlier: dict[str, Any], keep_traffic: KeepTraffic) -> None:
+    def __init__(self, tx: Transaction, earlier: dict[str, Any]) -> None:
         self._tx, self._earlier = tx, earlier
         name = earlier["name"]
-        self._old = SetAside(tx, name, "old")
-        self._traffic = None
-        if _has_traffic(tx, name):
-            self._traffic = keep_traffic(tx, name, self._old.read())
+        changes.set_aside(tx, name)
+        self._traffic = KeptTraffic(tx, name)
         for table in (*_GRAPH_TABLES, "traffic"):
             tx.run(f"DELETE FROM pgeco_{name}.{table}")
 
@@ -53,36 +39,18 @@ class Replaced:
         log.info("Comparing the old roads with the new")
         tx, earlier = self._tx, self._earlier
         now = networks.find(tx, earlier["name"])
-        old, new = self._old, SetAside(tx, now["name"], "new")
-        has_other_arcs = now["fingerprint"] != earlier["fingerprint"]
         changed = {
-            "roads": changes.of_roads(old.read(unlike=new).pairs, new.read(unlike=old).pairs),
-            "traffic": self._traffic.put_back(new.read(), has_other_arcs=has_other_arcs) if self._traffic else {},
+            "roads": changes.of_roads(tx, now["name"]),
+            "traffic": self._traffic.put_back(has_other_arcs=now["fingerprint"] != earlier["fingerprint"]),
             "has_other_rasters": digests(earlier) != digests(now),
             "earlier": {key: earlier[key] for key in ("rules", "country", "dem_kind")},
         }
-        old.drop()
-        new.drop()
-        self._traffic = None
+        del self._traffic  # Pricing needs its memory.
         tx.run(
             "UPDATE pgeco.networks SET summary = summary || CAST(:more AS jsonb) WHERE name = :name",
             more=json.dumps({"changes": changed}),
             name=now["name"],
         )
-
-
-def inherit(tx: Transaction, original: str, name: str, keep_traffic: KeepTraffic) -> None:
-    """Give the copy of a network its traffic sets and cost columns, so that both can be asked the same."""
-    if _has_traffic(tx, original):
-        old, new = SetAside(tx, original, "old"), SetAside(tx, name, "new")
-        keep_traffic(tx, original, old.read()).copy_to(name, new.read())
-        old.drop()
-        new.drop()
-    costs.copy(tx, original, name)
-
-
-def _has_traffic(tx: Transaction, name: str) -> bool:
-    return tx.value("SELECT EXISTS (SELECT FROM pgeco.traffic_sets WHERE network = :name AND NOT stale)", name=name)
 
 
 def digests(record: dict[str, Any]) -> set[str]:

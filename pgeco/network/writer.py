@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from pgeco import batches
+from pgeco import batches, topology
 from pgeco.files.osm_xml import restore_ids
 from pgeco.network import junctions
-from pgeco.network.graph import topology
 from pgeco.network.graph.graph import Graph
 from pgeco.network.junctions import tiles
 from pgeco.network.law import rules

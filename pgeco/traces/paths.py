@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from pgeco.network.graph import topology
+from pgeco import topology
 from pgeco.traces import viterbi
 from pgeco.traces.geometry import distances_along_m, end_to_end_m, gaps_m, lengths_m
 from pgeco.traces.roads import NONE, WRONG_WAY, Roads

@@ -9,9 +9,9 @@ import pyproj
 import shapely
 
 from pgeco.errors import InputError
-from pgeco.network.graph.topology import matching
 from pgeco.store import bulk, networks
 from pgeco.store.connection import Transaction
+from pgeco.topology import matching
 from pgeco.traces.geometry import lengths_m
 from pgeco.traces.reading import Trace
 

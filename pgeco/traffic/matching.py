@@ -8,8 +8,8 @@ from collections import defaultdict
 import numpy as np
 import pandas
 
-from pgeco.network.graph.topology import Steps, nearest_first
 from pgeco.progress import log
+from pgeco.topology import Steps, nearest_first
 from pgeco.traffic.speed_table import SpeedTable
 
 _PAIR = ["from_node", "to_node"]

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pgeco.network.node_pairs import BOX, KEY, NodePairs, find_runs
 from pgeco.progress import log
 from pgeco.store import bulk
 from pgeco.store.connection import Transaction
+from pgeco.store.node_pairs import BOX, KEY, PIECES, find_runs, read_pairs
 from pgeco.traffic.sets import TrafficSet
 
 # Arcs are cut at slightly different places in each import. An overlap shorter than this is only that.
@@ -23,28 +23,30 @@ class KeptTraffic:
     Those that then fit no road go to the table `unmatched_traffic`.
     """
 
-    def __init__(self, tx: Transaction, network: str, old: NodePairs) -> None:
-        self._tx, self._network, self._old = tx, network, old
-        self._schema = f"pgeco_{network}"
+    def __init__(self, tx: Transaction, network: str) -> None:
+        self._tx, self._network, self._schema = tx, network, f"pgeco_{network}"
         query = "SELECT name FROM pgeco.traffic_sets WHERE network = :network AND NOT stale ORDER BY name"
         self._names = list(tx.run(query, network=network).scalars())
         if self._names:
             self._lines = tx.frame(
                 f"SELECT id AS arc, CAST(geom AS text) AS geom FROM {self._schema}.arcs WHERE copy_of IS NULL"
             ).set_index("arc")
-            self._speeds = [self._read(name) for name in self._names]
+            self._pairs, pieces = read_pairs(tx, PIECES.format(self._schema))
+            pieces = pieces.join(self._pairs[[*BOX, "length_m"]], on="pair")
+            self._speeds = [self._read(name, pieces) for name in self._names]
 
-    def _read(self, name: str) -> pd.DataFrame:
+    def _read(self, name: str, pieces: pd.DataFrame) -> pd.DataFrame:
         """A row for each piece that has a speed in the set."""
         traffic = TrafficSet(self._tx, self._network, name)
         segments = traffic.segments.assign(speed_kmh=traffic.stored_speeds())
         has_speed = (segments.arc == segments.arc_id) & segments.speed_kmh.notna()
         speeds = segments.loc[has_speed, ["arc", *KEY, "speed_kmh"]].drop_duplicates(["arc", *KEY])
-        pieces = self._old.pieces.join(self._old.pairs[[*KEY, *BOX, "length_m"]], on="pair")
         return pieces.merge(speeds).assign(traffic=name)
 
-    def copy_to(self, network: str, new: NodePairs) -> None:
+    def copy_to(self, network: str) -> None:
         """Put the sets on the roads of another network. A set that was loaded into that one stays as it is."""
+        if not self._names:
+            return
         copied = self._tx.run(
             """INSERT INTO pgeco.traffic_sets AS there (network, name, loaded_at, details)
                SELECT :into, name, loaded_at, details || jsonb_build_object('copied_from', network)
@@ -57,22 +59,23 @@ class KeptTraffic:
         self._network, self._schema, self._names = network, f"pgeco_{network}", list(copied.scalars())
         self._speeds = [speeds[speeds.traffic.isin(self._names)] for speeds in self._speeds]
         self._tx.run(f"DELETE FROM {self._schema}.unmatched_traffic WHERE traffic = ANY (:names)", names=self._names)
-        self.put_back(new, has_other_arcs=True)
+        self.put_back(has_other_arcs=True)
 
-    def put_back(self, new: NodePairs, *, has_other_arcs: bool) -> dict[str, dict[str, Any]]:
+    def put_back(self, *, has_other_arcs: bool) -> dict[str, dict[str, Any]]:
         """Match the speeds to the new roads. Return for each set what it now covers, and what fits no road."""
         if not self._names:
             return {}
         speeds = pd.concat([*self._speeds, self._take_unmatched()], ignore_index=True)
         # The pairs without a speed are needed too, as parts of the paths between two nodes.
-        old = pd.concat([self._old.pairs, speeds[[*KEY, *BOX, "length_m"]]]).drop_duplicates(KEY, ignore_index=True)
+        old = pd.concat([self._pairs, speeds[[*KEY, *BOX, "length_m"]]]).drop_duplicates(KEY, ignore_index=True)
         speeds = speeds.drop(columns="pair").merge(old[KEY].reset_index(names="pair"))
-        old_runs, new_runs = find_runs(old, new.pairs)
+        new, new_pieces = read_pairs(self._tx, PIECES.format(self._schema))
+        old_runs, new_runs = find_runs(old, new)
         fits = speeds.pair.isin(old_runs.index)
         self._keep_unmatched(speeds[~fits])
 
         given = _along_runs(speeds[fits], old_runs)
-        wanted = _along_runs(new.pieces.join(new.pairs[KEY], on="pair"), new_runs)
+        wanted = _along_runs(new_pieces, new_runs)
         report = {}
         for name in self._names:
             traffic = TrafficSet(self._tx, self._network, name)

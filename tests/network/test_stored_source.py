@@ -1,15 +1,17 @@
 """A network keeps its source, and is built again from it when the user's files are gone."""
 
 import shutil
-from dataclasses import replace
 
 import numpy as np
+import pandas
 import pytest
 
 from pgeco import InputError
+from pgeco.network.edits.ledger import Ledger
 from pgeco.network.importer import rebuild_network
-from pgeco.traffic.rematching import KeptTraffic
 from tests.support.maps import hilly_grid
+
+SLOW = pandas.DataFrame({"osm_way_id": [1], "maxspeed": [20]})
 
 
 def town():
@@ -18,19 +20,8 @@ def town():
     return drawn.restrict(1, (1, 0), 8, restriction="no_left_turn").way([(0, 1), "missing"], name="Rua 'Ç'")
 
 
-class SlowEverywhere:
-    edits = ("slow",)
-
-    def apply(self, unedited, terrain, build):
-        extract = unedited.extract
-        return replace(extract, tag_sets=[tags | {"maxspeed": "20"} for tags in extract.tag_sets])
-
-    def record(self, tx, name):
-        self.stored_kmh = tx.value(f"SELECT max(vmax_kmh) FROM pgeco_{name}.arcs")
-
-
 def rebuild(db, network, **options):
-    rebuild_network(db._store, network.name, keep_traffic=KeptTraffic, **options)
+    rebuild_network(db._store, network._ledger(), **options)
 
 
 @pytest.mark.parametrize("settings", [{"around": town().at((1, 1)), "radius_km": 0.5}, {"rules": "paper"}])
@@ -45,26 +36,25 @@ def test_a_network_is_built_again_without_its_files(db, name, tmp_path, settings
     assert np.ptp(network.vertices().elevation_m) > 5
 
 
-def test_a_patch_changes_the_network_and_never_its_source(db, load):
-    network, patch = load(town()), SlowEverywhere()
+def test_an_edit_changes_the_network_and_never_its_source(load):
+    network = load(town())
     fingerprint = network.describe()["fingerprint"]
-    rebuild(db, network, patch=patch)
-    assert patch.stored_kmh == network.arcs().vmax_kmh.max() == 20
-    rebuild(db, network)
+    assert network.edit(SLOW).arcs().query("osm_way_id == 1").vmax_kmh.max() == 20
+    network.undo_edit()
     assert network.describe()["fingerprint"] == fingerprint
 
 
-def test_a_rebuild_does_not_undo_an_import_that_overtook_it(db, load, tmp_path):
-    network = load(town())
+def test_an_edit_does_not_undo_an_import_that_overtook_it(db, load, tmp_path, monkeypatch):
+    network, apply = load(town()), Ledger.apply
 
-    class Overtaken(SlowEverywhere):
-        def apply(self, unedited, terrain, build):
-            db.import_network(network.name, **hilly_grid(seed=4, size=4).write(tmp_path), replace=True)
-            return super().apply(unedited, terrain, build)
+    def overtaken(*arguments):
+        db.import_network(network.name, **hilly_grid(seed=4, size=4).write(tmp_path), replace=True)
+        return apply(*arguments)
 
+    monkeypatch.setattr(Ledger, "apply", overtaken)
     with pytest.raises(InputError, match="meanwhile"):
-        rebuild(db, network, patch=Overtaken())
-    assert network.arcs().vmax_kmh.max() > 20
+        network.edit(SLOW)
+    assert network.arcs().query("osm_way_id == 1").vmax_kmh.max() > 20
 
 
 def test_a_network_without_a_source_asks_for_a_new_import(db, sql, load):

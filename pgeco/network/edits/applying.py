@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from pgeco import topology
 from pgeco.network.edits import features, fields
 from pgeco.network.edits.draft import METRES_PER_DEGREE, Draft, stored_id
 from pgeco.network.edits.features import Feature
 from pgeco.network.edits.joins import Reach, join_lines
-from pgeco.network.graph import topology
 from pgeco.network.law import keys, rules
 from pgeco.network.law.countries import Region
 from pgeco.network.law.older_tags import modernised

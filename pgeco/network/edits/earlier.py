@@ -10,8 +10,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from pgeco import topology
 from pgeco.network.edits.draft import Draft
-from pgeco.network.graph import topology
 from pgeco.network.graph.graph import Graph
 from pgeco.network.graph.stations import Stations
 from pgeco.network.law import rules

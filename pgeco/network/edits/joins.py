@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from pgeco import topology
 from pgeco.files.osm_xml import restore_ids
 from pgeco.network.edits.draft import METRES_PER_DEGREE, STOREY_M, Draft, level
-from pgeco.network.graph import topology
 from pgeco.network.osm.segments import GEOD
 
 NOTE_COLUMNS = ["kind", "osm_way_id", "name", "words", "geom"]

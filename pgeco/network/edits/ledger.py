@@ -1,8 +1,7 @@
 """A network's edits and notes: read from their tables, made on each build, and stored with what became of them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,20 +12,22 @@ from pgeco.errors import InputError, UnknownNameError, listing
 from pgeco.files.osm_xml import restore_ids
 from pgeco.files.rasters import Terrain
 from pgeco.files.scratch import scratch_folder
-from pgeco.network import importer, source
-from pgeco.network.edits import features, fields, own_roads
+from pgeco.network import source
+from pgeco.network.edits import features, fields
 from pgeco.network.edits.applying import Edit, apply_edits
 from pgeco.network.edits.draft import Draft
 from pgeco.network.edits.earlier import Earlier, Profile
 from pgeco.network.edits.joins import NOTE_COLUMNS
-from pgeco.network.graph.graph import Graph
+from pgeco.network.graph.build import build_graph
 from pgeco.network.law.countries import Region
 from pgeco.network.law.rules import PAPER_KEYS
 from pgeco.network.osm.extract import Extract
 from pgeco.network.osm.segments import Segments
+from pgeco.network.settings import Settings
+from pgeco.network.summary import Summary
 from pgeco.progress import log
 from pgeco.store import bulk
-from pgeco.store.connection import Store, Transaction
+from pgeco.store.connection import Transaction
 
 MAX_FEATURES = 5_000
 _STORED = ["id", "edit", "feature", "kind", "osm_id", "tags", "remove", "geom", "made_at"]
@@ -57,9 +58,10 @@ _SUMMARY = """
 
 
 class Ledger:
-    """The importer's `Patch`. It starts with what a network holds, or empty if there is none of that name.
+    """The edits that a build makes. The stored source stays as it was read.
 
-    `layer_notes` are the notes on the joins of a layer's roads, which only an import of that layer makes.
+    It starts with what a network holds, or empty if there is none of that name. `layer_notes` are the notes on the
+    joins of a layer's roads, which only an import of that layer makes.
     """
 
     def __init__(self, tx: Transaction, network: str) -> None:
@@ -68,7 +70,7 @@ class Ledger:
         self.layer_notes = pd.DataFrame(columns=NOTE_COLUMNS)
         self._notes: list[pd.DataFrame] = []
         self._whole_ways = np.array([], int)
-        found = tx.rows("SELECT summary, sources FROM pgeco.networks WHERE name = :name", name=network)
+        found = tx.rows("SELECT summary FROM pgeco.networks WHERE name = :name", name=network)
         if found:
             self.edits = _read_edits(tx, network)
             notes = tx.frame(
@@ -76,17 +78,7 @@ class Ledger:
             )
             self.layer_notes = notes.assign(geom=shapely.from_wkb(notes.geom))
         self._is_changed_by_hand = bool(found and found[0]["summary"].get("changed_by_hand"))
-        self._columns = found[0]["sources"]["osm"].get("columns", {}) if found else {}
         self._version = _version(self.edits)
-
-    def read_layer(
-        self, layer: Any, sheet: str | None, columns: Mapping[str, str], store: Store, scratch: Path, box: Any
-    ) -> tuple[Extract, dict[str, Any]]:
-        """With its first three arguments given, this is the importer's `ReadRoads` for a layer."""
-        log.info("Reading the roads and joining their lines")
-        extract, self.layer_notes, record = own_roads.read_roads(layer, sheet, columns, self._columns)
-        file = {"name": "a frame"} if isinstance(layer, pd.DataFrame) else importer.provenance(Path(layer))
-        return extract, file | record
 
     def add(self, layer: Any, sheet: str | None, columns: Mapping[str, str]) -> None:
         """Add the features of a file or a frame as one edit."""
@@ -117,20 +109,18 @@ class Ledger:
         self.edits = [edit for edit in self.edits if edit.edit != number]
         return number
 
-    def apply(self, unedited: Segments, terrain: Terrain, build: Callable[[], Graph] | None) -> Extract | None:
-        """The edited roads, or None if there are no edits. `build` makes the graph whose heights they are to keep."""
-        if not self.edits:
-            return None
+    def apply(self, unedited: Segments, terrain: Terrain, settings: Settings) -> Extract:
+        """The edited roads. Under road rules the unedited ones are built first, so that they keep their heights."""
         self._check_cover(terrain)
         draft = Draft(unedited.extract)
         self._notes = apply_edits(draft, self.edits, unedited.region)
         self._refuse_unfit()
-        if build is None:
+        if settings.rules == "paper":
             for edit in self.edits:
                 if unread := set(filter(fields.is_tag, [*edit.tags, *edit.remove])) - PAPER_KEYS:
                     edit.doubts.append(f"under the paper's rules, {listing(sorted(unread))} has no effect")
             return draft.finish()[0]
-        profile = Profile.of(build(), unedited)
+        profile = Profile.of(build_graph(unedited, terrain, settings, Summary()), unedited)
         profile.keep_cuts(draft)
         self._check_heights(draft, profile)
         way_id, table = restore_ids(unedited.extract.way_id), unedited.table

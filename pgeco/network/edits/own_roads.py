@@ -1,6 +1,7 @@
 """A line layer as the roads of a network, and a network's roads as such a layer."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import geopandas
@@ -10,12 +11,14 @@ import shapely
 
 from pgeco.errors import InputError, listing
 from pgeco.files.osm_xml import restore_ids
+from pgeco.files.tables import Chosen
 from pgeco.network.edits import features, fields
 from pgeco.network.edits.draft import Draft
 from pgeco.network.edits.features import Feature
 from pgeco.network.edits.joins import Reach, join_lines
 from pgeco.network.law import rules
 from pgeco.network.osm.extract import Extract, Tags
+from pgeco.network.source import provenance
 from pgeco.progress import log
 
 MAX_FEATURES = 500_000
@@ -27,13 +30,13 @@ _DESCRIPTIONS = ("surface", "junction", "width", "est_width")
 _ROAD_FIELDS = ["highway", "oneway", "maxspeed", "maxweight", "maxheight", "hgv", "access", "bridge", "tunnel"]
 
 
-def read_roads(
-    source: Any, sheet: str | None, columns: Mapping[str, str], kept: Mapping[str, str]
-) -> tuple[Extract, pd.DataFrame, dict[str, Any]]:
-    """Return the roads of a layer, the notes on their joins, and what the network's record says of them.
+def read_roads(layer: Chosen, kept: Mapping[str, str]) -> tuple[Extract, pd.DataFrame, dict[str, Any]]:
+    """Return the roads of a layer, the notes on their joins, and their entry in `pgeco.networks.sources`.
 
     `kept` are the `columns` of the last import.
     """
+    log.info("Reading the roads and joining their lines")
+    source, sheet, columns = layer.source, layer.sheet, layer.columns or {}
     frames = features.open_layers(source, sheet, MAX_FEATURES, usual=(ROADS, NODES))
     nodes = next((frames.pop(title) for title in list(frames) if title.endswith(f"layer {NODES}")), None)
     title, frame = _only_lines(frames)
@@ -67,7 +70,8 @@ def read_roads(
     if nodes is not None:
         _tag_nodes(draft, features.read_features(nodes, f"The layer {NODES}", {}))
     credit = {} if is_from_osm else {"credit": "Roads from the user's own layer"}
-    return draft.finish()[0], notes, {"columns": columns} | credit
+    file = {"name": "a frame"} if isinstance(source, pd.DataFrame) else provenance(Path(source))
+    return draft.finish()[0], notes, file | {"columns": columns} | credit
 
 
 def _check(roads: list[Feature]) -> None:

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from pgeco import topology
 from pgeco.errors import InputError
-from pgeco.network.graph import topology, turns
+from pgeco.network.graph import turns
 from pgeco.network.graph.stations import Stations
 from pgeco.network.law import clauses
 from pgeco.network.law.rules import Passage, Rule

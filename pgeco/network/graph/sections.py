@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pgeco.network.graph import topology
+from pgeco import topology
 from pgeco.network.graph.stations import Stations
 from pgeco.network.law.rules import Rule
 from pgeco.network.osm.segments import CLOSED, Segments

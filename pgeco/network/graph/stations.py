@@ -16,8 +16,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from pgeco import batches
-from pgeco.network.graph import topology
+from pgeco import batches, topology
 from pgeco.network.osm.segments import Segments
 
 

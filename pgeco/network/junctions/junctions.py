@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from pgeco.network.graph.topology import matching
 from pgeco.network.junctions.moves import STRAIGHT_DEG, Moves
 from pgeco.network.junctions.signs import Signs
 from pgeco.network.junctions.streets import MINOR_STREET, SERVICE, TRUNK, Streets
+from pgeco.topology import matching
 
 # The speed to which each thing slows a truck in km/h, and how long it then waits in seconds.
 _SLOWING = {"stop": (0, 3), "give_way": (12, 1), "unmarked": (18, 0), "calming": (20, 0)}

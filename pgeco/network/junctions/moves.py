@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pgeco.network.graph import topology
+from pgeco import topology
 from pgeco.network.junctions.streets import Streets, turn_deg
 
 NONE = -1

@@ -11,8 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csgraph
 
-from pgeco import batches
-from pgeco.network.graph import topology
+from pgeco import batches, topology
 from pgeco.network.junctions.streets import Streets
 
 FAST_ROADS = ("motorway", "motorway_link")

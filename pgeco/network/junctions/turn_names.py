@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from pgeco.network.graph.topology import matching
 from pgeco.network.junctions.moves import STRAIGHT_DEG, Moves
 from pgeco.network.junctions.streets import MOTORWAY, SERVICE, Streets, rank_of, turn_deg
+from pgeco.topology import matching
 
 _SLIGHT_DEG, _FULL_DEG, _SHARP_DEG = 25, 45, 135
 _PLAINLY_STRAIGHTER_DEG = 20  # A branch that bends this much more than another is not mistaken for it.

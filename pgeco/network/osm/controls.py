@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from pgeco.network.graph import topology
+from pgeco import topology
 from pgeco.network.graph.stations import Stations
 from pgeco.network.osm.extract import Tags
 from pgeco.network.osm.segments import Segments

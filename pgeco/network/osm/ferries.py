@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from pgeco.network.graph import topology
+from pgeco import topology
 from pgeco.network.law.rules import Rule
 from pgeco.network.osm.extract import Extract, Tags
 from pgeco.network.summary import Summary

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from pgeco import topology
 from pgeco.files.osm_xml import restore_ids
-from pgeco.network.graph import topology
 from pgeco.network.graph.stations import Stations
 from pgeco.network.osm.segments import Segments
 

@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 import pyproj
 
-from pgeco import batches
+from pgeco import batches, topology
 from pgeco.errors import InputError
-from pgeco.network.graph import topology
 from pgeco.network.law import rules
 from pgeco.network.law.countries import Region
 from pgeco.network.law.rules import Passage, Rule

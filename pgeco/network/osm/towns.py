@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from pgeco import batches
-from pgeco.network.graph import topology
+from pgeco import batches, topology
 from pgeco.network.osm.extract import Extract
 
 _REACH_M = 200.0

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from pgeco.network.graph import topology
+from pgeco import topology
 from pgeco.network.graph.stations import Stations
 from pgeco.network.osm.extract import Tags
 

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
-from pgeco.network.graph import topology
+from pgeco import topology
 from pgeco.network.graph.stations import Stations
 
 

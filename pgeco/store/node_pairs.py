@@ -5,14 +5,13 @@ A *run* is a stretch of road that two maps share: one pair in each, or several w
 """
 
 from collections import defaultdict
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from pgeco.network.graph.topology import Steps, nearest_first
 from pgeco.store import bulk
 from pgeco.store.connection import Transaction
+from pgeco.topology import Steps, nearest_first
 
 KEY = ["way", "from_node", "to_node"]
 BOX = ["west", "south", "east", "north"]
@@ -24,7 +23,8 @@ _LONGEST_RUN_M = 5000.0
 # A redrawn road is the same road unless its length has changed by more than both of these.
 _SAME_LENGTH_RATIO, _SAME_LENGTH_M = 2.0, 50.0
 
-_PIECES = """
+# A row for each piece of the network whose schema is filled in.
+PIECES = """
     SELECT arc_id AS arc, s.osm_way_id AS way, from_node_id AS from_node, to_node_id AS to_node,
            greatest(s.length_m, 1e-6) AS length_m,
            CASE WHEN source.osm_node_id IS NULL THEN source.place_id ELSE 0 END AS source, target.place_id AS target,
@@ -37,49 +37,21 @@ _PIECES = """
     JOIN {0}.vertices target ON target.id = a.target
     LEFT JOIN (SELECT condition_id, sum(DISTINCT hashtext(concat(effect, speed_kmh, words))) AS hash
                FROM {0}.clauses GROUP BY 1) c USING (condition_id)"""
-# A hash of each way. One that is only cut into other arcs has another too, and is then found to be the same.
-_WAYS = f"""
-    SELECT way, sum(hash_record_extended(ROW({", ".join([*_ENDS, *BOX, *LIMITS])}), 0)) AS hash
-    FROM {{}} GROUP BY way"""
 
 
-@dataclass(frozen=True)
-class NodePairs:
-    """One state of a network.
+def read_pairs(tx: Transaction, query: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The pairs and the pieces in some rows of `PIECES`.
 
-    `pairs` has `KEY`, length_m, the `BOX` of its arcs and the lowest of their `LIMITS`. `pieces` has arc, vmax_kmh,
-    `pair`, which is a row of `pairs`, and from_m and to_m along that.
+    A pair has `KEY`, length_m, the `BOX` of its arcs and the lowest of their `LIMITS`. A piece has `KEY`, arc,
+    vmax_kmh, `pair`, which is a row of the pairs, and from_m and to_m along that.
     """
-
-    pairs: pd.DataFrame
-    pieces: pd.DataFrame
-
-
-class SetAside:
-    """A copy of a network's pieces as they are stored now, in temporary tables that are named with `label`."""
-
-    def __init__(self, tx: Transaction, network: str, label: str) -> None:
-        self._tx = tx
-        self._pieces, self._ways = f"pg_temp.pgeco_{label}_pieces", f"pg_temp.pgeco_{label}_ways"
-        tx.run(f"CREATE TABLE {self._pieces} AS {_PIECES.format(f'pgeco_{network}')}")
-        tx.run(f"CREATE TABLE {self._ways} AS {_WAYS.format(self._pieces)}")
-
-    def read(self, unlike: "SetAside | None" = None) -> NodePairs:
-        """All the ways, or only those that another copy lacks or has otherwise. Most ways outlast an update."""
-        query = f"SELECT * FROM {self._pieces}"
-        if unlike:
-            query += f" WHERE way IN (SELECT way FROM (TABLE {self._ways} EXCEPT TABLE {unlike._ways}) changed)"
-        pieces = bulk.copy_out(self._tx, query)
-        pieces["pair"] = pieces.groupby(KEY).ngroup()
-        how = dict.fromkeys([*KEY, "west", "south", *LIMITS], "min")
-        pairs = pieces.groupby("pair").agg(how | {"east": "max", "north": "max", "length_m": "sum"})
-        pieces["from_m"] = _offsets_m(pieces)
-        pieces["to_m"] = pieces.from_m + pieces.length_m
-        return NodePairs(pairs, pieces[["arc", "vmax_kmh", "pair", "from_m", "to_m"]])
-
-    def drop(self) -> None:
-        """Remove the copy."""
-        self._tx.run(f"DROP TABLE {self._pieces}, {self._ways}")
+    pieces = bulk.copy_out(tx, query)
+    pieces["pair"] = pieces.groupby(KEY).ngroup()
+    how = dict.fromkeys([*KEY, "west", "south", *LIMITS], "min")
+    pairs = pieces.groupby("pair").agg(how | {"east": "max", "north": "max", "length_m": "sum"})
+    pieces["from_m"] = _offsets_m(pieces)
+    pieces["to_m"] = pieces.from_m + pieces.length_m
+    return pairs, pieces[[*KEY, "arc", "vmax_kmh", "pair", "from_m", "to_m"]]
 
 
 def _offsets_m(pieces: pd.DataFrame) -> np.ndarray:
