@@ -1,7 +1,7 @@
 """A program that fills a database as a user of an earlier release would. It runs on that release's code.
 
-Arguments: the database's URL; a folder that holds map.osm and map.tif and takes the studies; the two ends of a trip;
-and, as JSON, the trucks that need real driving, which the first release lacks.
+Arguments: the database's URL; a folder that holds map.osm and map.tif and takes the studies and truck files; the two
+ends of a trip; and, as JSON, the trucks that need real driving, which the first release lacks, as it does traces.
 """
 
 import json
@@ -35,6 +35,14 @@ with pgeco.connect(url) as database:
     town.add_costs(trucks="hdd", payloads="60%", traffic="rush")
     town.install_styles()
     town.save_route(town.route(*sys.argv[3:5], truck="ours"), "monday")
+    stops = [{"name": end, **vars(pgeco.Point.parse(end))} for end in sys.argv[3:5]]
+    town.save_route(town.tour(stops, truck="ours", payload="9t"), "round")
+    for name in ("ours", "fitted", *(truck["name"] for truck in real_trucks)):
+        database.write_truck(name, folder / f"{name}.toml")
+    if real_trucks:
+        steps = town.route(*sys.argv[3:5]).steps
+        fixes = pandas.DataFrame([step["coordinates"][0] for step in steps], columns=["lon", "lat"])
+        town.match(fixes.assign(trip="one", time=20 * fixes.index), truck="ours", save="monday")
 
     # Without its report, and by the engine that needs no compiling.
     settings = {"networks": ["town", "lab"], "pairs": 40, "trucks": ["hdd"], "payloads": ["90%"]}

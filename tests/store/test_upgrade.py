@@ -13,6 +13,7 @@ import sys
 import tarfile
 from pathlib import Path
 
+import geopandas
 import pandas as pd
 import psycopg
 import pytest
@@ -21,6 +22,7 @@ from psycopg.conninfo import conninfo_to_dict, make_conninfo
 import pgeco
 from pgeco.search import prepare
 from tests.store.test_schema import dump
+from tests.support.drawing import box
 from tests.support.maps import hilly_grid
 from tests.support.processes import start, wait_for
 
@@ -151,7 +153,8 @@ def write_with(release, url, folder):
     TOWN.write(folder)
     arguments = url, folder, *map(str, TRIP), json.dumps(OWN_TRUCKS[release])
     program = [sys.executable, Path(__file__).with_name("earlier_release.py"), *arguments]
-    subprocess.run(program, cwd=code, env=os.environ | {"PYTHONPATH": str(code)}, check=True)
+    # So small a town is done sooner than Numba would compile.
+    subprocess.run(program, cwd=code, env=os.environ | {"PYTHONPATH": str(code), "NUMBA_DISABLE_JIT": "1"}, check=True)
     with psycopg.connect(url) as connection:
         connection.execute(USERS_WORK)
         kinds = "SELECT count(copy_of) > 0, bool_or(destination_only) FROM pgeco_town.arcs"
@@ -214,11 +217,13 @@ def folder(written_by, release):
 
 
 @on_each_release
-def test_stored_data_columns_and_views_are_as_they_were(old, new):
+def test_stored_data_columns_and_views_are_as_they_were(release, old, new):
     columns = kept_columns(old)
     before = contents(old, columns)
     filled = {relation for relation, rows in before.items() if rows}
     assert filled > {"pgeco_town.traffic", "pgeco_town.saved_route_arcs", "pgeco_lab.emissions_ldd", "public.priced"}
+    assert "pgeco_town.saved_stops" in filled
+    assert release == FIRST_RELEASE or "pgeco.saved_traces" in filled
     assert "co2_ours_80_limit" in columns["pgeco_town.costs"]
     after = contents(new, columns)
     after["pgeco.cost_columns"] = [row for row in after["pgeco.cost_columns"] if "tractor40" not in row]
@@ -248,6 +253,30 @@ def test_a_trucks_power_driver_and_battery_still_count(release, new):
         assert {"weak", "volt"} <= set(town.prepared().query("not stale").truck)
     assert weak.time_s > usual.time_s
     assert volt.energy_kwh > 0
+
+
+@on_each_release
+def test_truck_files_give_the_trucks_that_the_upgrade_did(new, copy, folder):
+    with pgeco.connect(copy(new)) as database:
+        for file in {folder / "ours.toml", *folder.glob("*.toml")}:
+            upgraded = database.truck(file.stem)
+            database.add_truck(file, replace=True)
+            assert database.truck(file.stem) == upgraded
+
+
+@on_each_release
+def test_flows_catchments_and_plans_need_no_new_import(new, copy):
+    depot, yard = TRIP
+    with pgeco.connect(copy(new)) as database:
+        town = database.network("town")
+        flows = town.flows(pd.DataFrame({"from": [str(depot)], "to": [str(yard)], "count": [3]}), name="day")
+        assert flows.co2_kg == pytest.approx(3 * town.route(*TRIP).co2_kg)
+        assert town.saved_flows().name.tolist() == ["day"]
+        assert set(town.catchments({"depot": depot, "hill": TOWN.at((4, 4))}).roads.depot) == {"depot", "hill"}
+        orders = [{"order": "yard", **vars(yard), "drop": "2t"}]
+        plan = town.plan(orders, [{"vehicle": "one", "truck": "ours", **vars(depot)}], "2026-03-02")
+        assert town.save_plan(plan, "plan") == ["plan-one"]
+        assert town.saved_routes().set_index("name").options.isna()[["monday", "plan-one"]].tolist() == [True, False]
 
 
 def test_steady_routes_are_as_they_were(old, new):
@@ -338,10 +367,15 @@ def test_a_killed_upgrade_loses_nothing_and_the_advice_comes_once(old, copy, cli
 
 
 @on_each_release
-def test_an_upgraded_network_can_be_replaced_and_dropped(new, copy, cli, folder):
+def test_an_upgraded_network_can_be_replaced_and_then_edited_and_dropped(new, copy, cli, folder):
     url = copy(new)
+    zone = geopandas.GeoDataFrame({"maxspeed": [30]}, geometry=[box(100, 100, 600, 600)], crs=4326)
+    zone.to_file(folder / "zone.gpkg")
+    edit = "--db", url, "edit", "town", folder / "zone.gpkg"
+    assert "Import it again with `pgeco import town --replace" in cli(*edit, fails=True).output
     cli("--db", url, "import", "town", "--osm", folder / "map.osm", "--dem", folder / "map.tif", "--replace")
     assert ADVICE not in cli("--db", url, "networks", "town").output
+    assert "sets maxspeed=30" in cli(*edit).output
     with psycopg.connect(url, autocommit=True) as connection:
         assert connection.execute("SELECT FROM pgeco_town.moves WHERE control = 'signals'").rowcount
         assert connection.execute("SELECT FROM pgeco_town.traffic WHERE speed_kmh = 0").rowcount
