@@ -49,6 +49,7 @@ class Assignment(NetworkTopic):
         Raises:
             InputError: A row, a zone or a keyword is not valid, or the name is taken. Nothing is routed then.
         """
+        from pgeco.display.qgis.style_table import offer_styles
         from pgeco.fleet.truck_column import TruckChoice
         from pgeco.flows import saved
         from pgeco.flows.flows import find_flows
@@ -73,6 +74,7 @@ class Assignment(NetworkTopic):
         elif name is not None:
             with self._store.transaction() as tx:
                 saved.save(tx, flows, name, replace=replace)
+            offer_styles(self._store, self.name)
         return flows
 
     def saved_flows(self) -> "pandas.DataFrame":

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from pgeco.fleet.planning.plan import Plan
 
 _SETTINGS = ("truck", "payload_kg", "path", "speed", "traffic", "within_pct", "hourly_cost", "fuel_price")
-_ROUTE_COLUMNS = (*_SETTINGS, *TOTALS, "ascent_m", "driving", "energy_kwh")
+_ROUTE_COLUMNS = (*_SETTINGS, *TOTALS, "ascent_m", "driving", "energy_kwh", "options")
 _STOP_COLUMNS = ("name", "payload_kg", "drop_kg", "pickup_kg", "window_from", "window_to", "arrive", "start", "leave")
 _ARC_COLUMNS = ("arc_id", "name", "grade", "speed_kmh", *TOTALS, "energy_kwh")
 

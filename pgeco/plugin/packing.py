@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pgeco.display import palette
 from pgeco.display.qgis import flow_styles, network_styles
+from pgeco.display.qgis.qml import Style
 from pgeco.files.atomic import replacing
 from pgeco.trip import answer
 from pgeco.trip.settings import declared_json
@@ -23,22 +24,32 @@ def plugin_files() -> dict[str, bytes]:
     sources = sorted(file for file in _SOURCE.rglob("*") if file.suffix in (".py", ".svg", ".txt"))
     files = {file.relative_to(_SOURCE).as_posix(): file.read_bytes() for file in sources}
     files["metadata.txt"] += f"version={importlib.metadata.version('pgeco')}\n".encode()
-    breaks = list(_FLOW_BREAKS)
     shared = {
         "settings": json.loads(declared_json()),
         **{"totals": answer.TOTALS, "snaps": answer.SNAPS, "ease": answer.EASE, "saving": answer.SAVING},
         "paths": palette.PATH_COLOURS | {"usual": palette.USUAL_COLOUR},
         "ink": palette.INK,
-        "roads": network_styles.roads(streets_up_to_scale=100_000)._replace(labels=None).qml,
         "depots": flow_styles.depot_colours(200),
-        "scaled": {
-            "co2": (network_styles.co2_between(list(_CO2_BREAKS), network_styles.NO_THROUGH_ROAD).qml, _CO2_BREAKS),
-            "flows": (flow_styles.flow("", '"trucks"', '"trucks"', breaks, "trucks", palette.GREENS).qml, _FLOW_BREAKS),
-            "changes": (flow_styles.change("", '"change_trucks"', breaks, "trucks").qml, _FLOW_BREAKS),
-        },
+        "styles": {name: (style.qml, breaks) for name, (style, breaks) in _styles().items()},
     }
     files["shared.json"] = json.dumps(shared).encode()
     return files
+
+
+def _styles() -> dict[str, tuple[Style, dict[int, float]]]:
+    """The styles that the plugin takes from pgeco's own maps, each with its breaks."""
+    breaks = list(_FLOW_BREAKS)
+    change_kg_per_km = flow_styles.per_km("change_co2_kg")
+    return {
+        "roads": (network_styles.roads(streets_up_to_scale=100_000)._replace(labels=None), {}),
+        "co2": (network_styles.co2_between(list(_CO2_BREAKS), network_styles.NO_THROUGH_ROAD), _CO2_BREAKS),
+        "trucks": (flow_styles.flow("", '"trucks"', '"trucks"', breaks, "trucks", palette.GREENS), _FLOW_BREAKS),
+        "change_trucks": (flow_styles.change("", '"change_trucks"', breaks, "trucks"), _FLOW_BREAKS),
+        "change_co2": (flow_styles.change("", change_kg_per_km, breaks, "kg/km"), _FLOW_BREAKS),
+        "zones": (flow_styles.of_zones(())[0], {}),
+        "change_zones": (flow_styles.of_zones(["change_co2_kg", "change_fastest_co2_kg"])[0], {}),
+        "trips_apart": (flow_styles.of_trips_apart(None)[0], {}),
+    }
 
 
 def write_zip(path: Path) -> None:

@@ -45,6 +45,11 @@ def qgis(tmp_path_factory):
 
 
 @pytest.fixture
+def uri(db, sql):
+    return f"dbname=pgeco host={sql.info.host} port={sql.info.port} user=pgeco"
+
+
+@pytest.fixture
 def with_saved(town, route, tour):
     """`town` with a route and a tour saved."""
     town.save_route(route, HOSTILE)

@@ -26,7 +26,8 @@ def test_lines_are_as_wide_as_their_trucks(qgis, flows, tmp_path):
     flows.to_file(path := tmp_path / "flows.gpkg")
     layers = qgis("open_file", path=path, names=["flows", "zones", "trips_apart"])
     assert sum(layers["flows"]["drawn"].values()) == (flows.roads.trucks > 0).sum()
-    assert layers["zones"]["labels"] == [f"{HOSTILE.strip()}\n{flows.co2_kg:.0f} kg CO₂"]
+    fastest_kg = flows.totals["baselines"]["fastest"]["co2_kg"]
+    assert layers["zones"]["labels"] == [f"{HOSTILE.strip()}\n{flows.co2_kg:.0f} kg CO₂\nfastest: {fastest_kg:.0f}"]
     assert layers["trips_apart"]["drawn"]["no_route"] == 1
     qgis("add_file", path=path, names=["flows"])
     qgis("render", path=tmp_path / "map.png", box=WHOLE.bounds)
@@ -39,6 +40,15 @@ def test_saved_flows_are_in_the_project(qgis, town, flows, tmp_path):
     qgis("open_project", path=tmp_path / "town.qgz")
     assert sum(qgis("project_layers")["flows_0"]["drawn"].values()) == (flows.roads.trucks > 0).sum()
     assert any("Planned: 100.0 trucks" in line for tip in qgis("tips", layer="flows_0", most=99) for line in tip)
+
+
+def test_saved_flows_arrive_styled_and_are_exported_only_on_request(qgis, town, flows, uri, tmp_path):
+    in_browser = qgis("browse", uri=uri, schema=f"pgeco_{town.name}")["flows"]
+    assert sum(in_browser["drawn"].values()) == (flows.by_truck.trucks > 0).sum()
+    town.export(path := tmp_path / "town.gpkg", saved=True)
+    assert qgis("open_file", path=path, names=["flows"])["flows"]["drawn"] == in_browser["drawn"]
+    town.export(path)
+    assert "flows" not in set(geopandas.list_layers(path).name)
 
 
 def test_each_depot_has_a_colour(qgis, town, tmp_path):

@@ -7,6 +7,7 @@ import pytest
 
 import pgeco
 from tests.display.hostile import HOSTILE
+from tests.support.drawing import box
 from tests.support.maps import Map, point
 
 
@@ -30,6 +31,20 @@ def test_a_route_reads_back_in_python_and_sql(town, sql):
     assert arcs == [(s["arc_id"], HOSTILE, 1, route.payload_kg, s["co2_kg"], True) for s in route.steps]
     assert list(row.geometry.coords[0]) == route.steps[0]["coordinates"][0]
     assert row.geometry.length == pytest.approx(sum(line.length for line in route.to_geodataframe().geometry))
+
+
+def test_the_saved_settings_give_the_route_again(town, sql):
+    ends, area = (point(0, 0), point(750, 750)), box(200, 200, 550, 550)
+    route = town.route(*ends, access_only=area, spare=["primary", box(-50, 300, 50, 800)], toll_per_km=0.2)
+    town.save_route(route, "restricted")
+    options, co2_kg = sql.execute(
+        f"""SELECT options, again.co2_kg FROM pgeco_{town.name}.saved_routes s,
+                 pgeco.route_summary(%s, %s::geometry, %s::geometry, truck, NULL, path, speed, options) again""",
+        [town.name, *(end.ewkt for end in ends)],
+    ).fetchone()
+    assert options.keys() == {"access_only", "spare", "toll_per_km"}
+    assert co2_kg == pytest.approx(route.co2_kg)
+    assert co2_kg != pytest.approx(town.route(*ends).co2_kg)
 
 
 def test_a_tour_keeps_its_legs_loads_and_stops(town, tour, sql):

@@ -1,17 +1,10 @@
 """Layers as they arrive from QGIS's browser."""
 
-import pytest
-
 import pgeco
 from pgeco.display.qgis.style_table import remove_styles
 from tests.support.maps import Map
 
 LANE = Map(a=(0, 0), b=(300, 0)).way("ab")
-
-
-@pytest.fixture
-def uri(db, sql):
-    return f"dbname=pgeco host={sql.info.host} port={sql.info.port} user=pgeco"
 
 
 def styles(sql, network):

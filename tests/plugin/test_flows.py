@@ -47,6 +47,7 @@ def test_flows_between_zones_against_a_second_network(run, bridge, closures, tmp
         ({"count": [-1]}, {}, "Feature 1: The field count is -1"),
         ({"truck": ["lorry"]}, {}, "Feature 1: There is no truck"),
         ({}, {"AGAINST": "nowhere"}, "no network named 'nowhere'"),
+        ({}, {"AGAINST": "demo"}, "against itself"),
         ({"a": [1]}, {"ORIGIN_ZONE_FIELD": "a"}, "Give them all"),
     ],
 )

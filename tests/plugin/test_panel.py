@@ -206,6 +206,16 @@ def test_the_toolbox_styles_its_results(window, tmp_path):
     assert window("dialogs_with_good_defaults") == 9
 
 
+def test_a_scheme_that_moves_no_truck_is_mapped_by_its_co2(window, bridge, closures, bridge_map, tmp_path):
+    ends = [(bridge_map.at(node).lon, bridge_map.at(node).lat) for node in "ad"]
+    values = {"INPUT": write_layer(tmp_path / "trips.gpkg", [shapely.LineString(ends)]), "OUTPUT": "TEMPORARY_OUTPUT"}
+    values |= {"NETWORK": bridge.name, "AGAINST": closures.name}
+    # An empty truck takes the bridge in both networks, and a full one only in the second.
+    for payload, unit in (("25t", "more trucks"), ("0", "more kg/km")):
+        (legend,) = window("run_and_load", algorithm="pgeco:flows", values=values | {"PAYLOAD": payload})
+        assert legend[0].endswith(unit)
+
+
 def test_reloading_leaves_nothing_behind(window):
     window("click", points=ACROSS)
     assert window("reload_plugin") == {"panels": 0, "routes": 0}

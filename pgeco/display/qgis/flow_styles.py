@@ -1,7 +1,7 @@
 """The QGIS styles of flows and catchments. Each `of_` function gives a layer's styles, with the default first."""
 
 import colorsys
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 import pandas
 
@@ -12,6 +12,7 @@ from pgeco.display.qgis.road_lines import WIDTH_MM, classes, rounded
 
 # The breaks of a legend, as shares of the greatest flow.
 BREAKS = (0.04, 0.12, 0.3, 0.6, 1)
+FIGURES = ("trucks", "co2_kg", "fastest_trucks", "fastest_co2_kg")
 _THINNEST_MM, _WIDEST_MM = 0.22, 2.6
 
 
@@ -59,7 +60,7 @@ def of_flows(roads: pandas.DataFrame) -> list[Style]:
     for (path, words), colours in zip(_paths(roads).items(), (palette.GREENS, palette.BLUES), strict=True):
         trucks = f'"{path}trucks"'
         styles.append(flow(f"Trucks, {words}", trucks, trucks, most_trucks, "trucks", colours))
-        styles.append(flow(f"CO₂, {words}", _per_km(f"{path}co2_kg"), trucks, most_kg, "kg/km", palette.MORE))
+        styles.append(flow(f"CO₂, {words}", per_km(f"{path}co2_kg"), trucks, most_kg, "kg/km", palette.MORE))
     return styles
 
 
@@ -70,31 +71,36 @@ def of_changes(roads: pandas.DataFrame) -> list[Style]:
     styles = []
     for path, words in _paths(roads).items():
         trucks = change(f"Change in trucks, {words}", f'"change_{path}trucks"', _breaks(most_trucks), "trucks")
-        co2 = change(f"Change in CO₂, {words}", _per_km(f"change_{path}co2_kg"), most_kg, "kg/km")
+        co2 = change(f"Change in CO₂, {words}", per_km(f"change_{path}co2_kg"), most_kg, "kg/km")
         styles += [trucks, co2] if roads[f"change_{path}trucks"].any() else [co2, trucks]
     return styles
 
 
-def _per_km(column: str) -> str:
+def per_km(column: str) -> str:
+    """An expression for a column's amount on each kilometre."""
     return f'1000 * "{column}" / max(1, "length_m")'
 
 
 def _most_per_km(roads: pandas.DataFrame, columns: list[str]) -> float:
     """A few short arcs on which trucks pull away lie far above the rest, so they do not set the scale."""
-    per_km = roads[columns].abs().max(axis=1) * 1000 / roads.length_m.clip(lower=1)
-    return per_km[per_km > per_km.max() / 1000].quantile(0.99)
+    amounts = roads[columns].abs().max(axis=1) * 1000 / roads.length_m.clip(lower=1)
+    return amounts[amounts > amounts.max() / 1000].quantile(0.99)
 
 
-def of_zones(zones: pandas.DataFrame) -> list[Style]:
-    """Outlines, with each zone's name and its CO2 or the change in that."""
-    amount = """format_number("co2_kg", 0)"""
-    if "change_co2_kg" in zones:
-        amount = """if("change_co2_kg" > 0, '+', '') || format_number("change_co2_kg", 1)"""
-    labels = qml.labels(f""""zone" || '\\n' || {amount} || ' kg CO₂'""", "above", colour=palette.INK, bold=True)
+def of_zones(columns: Container[str]) -> list[Style]:
+    """Outlines, with each zone's name, and its CO2 or the change in that on both paths."""
+
+    def amount(column: str) -> str:
+        if f"change_{column}" in columns:
+            return f"""if("change_{column}" > 0, '+', '') || format_number("change_{column}", 1)"""
+        return f'format_number("{column}", 0)'
+
+    words = f""""zone" || '\\n' || {amount("co2_kg")} || ' kg CO₂\\nfastest: ' || {amount("fastest_co2_kg")}"""
+    labels = qml.labels(words, "above", colour=palette.INK, bold=True)
     return [Style("Zones", qml.single(qml.symbol("fill", qml.stroke(palette.INK, 0.3, dashed=True))), labels)]
 
 
-def of_trips_apart(_: pandas.DataFrame) -> list[Style]:
+def of_trips_apart(_: object) -> list[Style]:
     """Straight lines, by why the trip is apart."""
     colours = {"lost": palette.MORE[-1], "gained": palette.LESS[-1], "no_route": palette.CLOSED, "stays": palette.INK}
     rules = [

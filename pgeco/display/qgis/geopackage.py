@@ -49,9 +49,9 @@ class _Source(NamedTuple):
 def export(tx: Transaction, network: str, path: Path, *, saved: bool, overwrite: bool) -> None:
     """Write every layer that has rows, one for each traffic set, and the stored costs. `saved` adds saved work."""
     networks.find(tx, network)
-    styles = network_styles.of_tables(tx, network, route_styles.saved_routes(tx, network))
-    if not saved:
-        styles = {table: choices for table, choices in styles.items() if not table.startswith("saved_")}
+    styles = network_styles.of_tables(tx, network)
+    if saved:
+        styles |= network_styles.of_saved_work(tx, network, route_styles.saved_routes(tx, network))
     sources = {table: _relation(tx, f"pgeco_{network}.{table}") for table in (*styles, *costs.TABLES)}
     for name in layers.traffic_sets(tx, network):
         about = f"Speeds of the traffic set {name} and limits, km/h, and the first as a percentage of the second"
@@ -65,7 +65,6 @@ def export(tx: Transaction, network: str, path: Path, *, saved: bool, overwrite:
         sources |= _traces(tx, network)
         styles["saved_traces"] = [route_styles.plain_line("As driven", palette.INK)]
         styles["saved_traces_greenest"] = [route_styles.plain_line("Greenest", palette.PATH_COLOURS["greenest"])]
-        sources |= {table: _relation(tx, f"pgeco_{network}.{table}") for table in ("flows", "flow_changes")}
     credit = credit_of(tx, network)
     with writing_layers(path, overwrite=overwrite) as draft:
         written = []

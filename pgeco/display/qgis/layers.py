@@ -30,7 +30,7 @@ def overlays(tx: Transaction, network: str) -> list[Layer]:
     """The layers that lie over the roads, from the top down."""
     routes = route_styles.routes(route_styles.saved_routes(tx, network))
     return [
-        Layer("saved_stops", "Stops of saved tours", "saved_stops", route_styles.stops(), is_shown=True, shape="Point"),
+        Layer("saved_stops", "Stops of rounds", "saved_stops", route_styles.stops(), is_shown=True, shape="Point"),
         Layer("saved_route_arcs", "Speed on saved routes, km/h", "saved_route_arcs", network_styles.route_speed()),
         Layer("saved_routes", "Saved routes", "saved_routes", routes, is_shown=True),
         *road_notes(tx, network),
@@ -53,7 +53,7 @@ def road_notes(tx: Transaction, network: str) -> list[Layer]:
 
 def _flows(tx: Transaction, network: str) -> Iterator[Layer]:
     """A layer for each name of saved flows, with all trucks together, and one for its changes if it has any."""
-    sums = ", ".join(f"sum({key}) AS {key}" for key in ("trucks", "co2_kg", "fastest_trucks", "fastest_co2_kg"))
+    sums = ", ".join(f"sum({key}) AS {key}" for key in flow_styles.FIGURES)
     names = tx.run(f"SELECT DISTINCT name FROM pgeco_{network}.flows ORDER BY name").scalars().all()
     for number, name in enumerate(names):
         # In this form no name can end the query, or the layer's source around it.

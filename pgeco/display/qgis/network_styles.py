@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from pgeco.display import palette
-from pgeco.display.qgis import qml, road_lines, route_styles, tips
+from pgeco.display.qgis import flow_styles, qml, road_lines, route_styles, tips
 from pgeco.display.qgis.qml import Rule, Style
 from pgeco.display.qgis.road_lines import STREET_MM, WIDTH_MM, RoadClass
 from pgeco.store.connection import Transaction
@@ -28,17 +28,28 @@ _NOTES = {
 }
 
 
-def of_tables(tx: Transaction, network: str, saved: Sequence[tuple[str, str]] = ()) -> dict[str, list[Style]]:
-    """The styles of each of a network's relations with a geometry. The first is the default.
-
-    `saved` are the routes that get colours of their own.
-    """
+def of_tables(tx: Transaction, network: str) -> dict[str, list[Style]]:
+    """The styles of the relations that an import fills. The first is the default."""
     styles = {"arcs": [grade(), restrictions()], "vertices": [heights(tx, network)]}
     for truck in trucks_with_views(tx, network):
         styles[f"emissions_{truck}"] = [co2(tx, truck), speed()]
-    styles["saved_route_arcs"] = [route_speed()]
-    styles["saved_routes"] = [route_styles.routes(saved)]
-    styles["saved_stops"] = [route_styles.stops()]
+    return styles
+
+
+def of_saved_work(tx: Transaction, network: str, routes: Sequence[tuple[str, str]] = ()) -> dict[str, list[Style]]:
+    """The same for saved work. `routes` get colours of their own. Flows set their own scale, so they need rows."""
+    styles = {
+        "saved_route_arcs": [route_speed()],
+        "saved_routes": [route_styles.routes(routes)],
+        "saved_stops": [route_styles.stops()],
+    }
+    for table, prefix, styles_of in (
+        ("flows", "", flow_styles.of_flows),
+        ("flow_changes", "change_", flow_styles.of_changes),
+    ):
+        figures = ", ".join(prefix + figure for figure in flow_styles.FIGURES)
+        if len(rows := tx.frame(f"SELECT length_m, {figures} FROM pgeco_{network}.{table}")):
+            styles[table] = styles_of(rows)
     return styles
 
 

@@ -40,7 +40,7 @@ def install_styles(tx: Transaction, network: str) -> bool:
     """Give the network's layers their styles, and tell whether that was allowed. A user's default stays the default."""
     networks.find(tx, network)
     schemas = {
-        f"pgeco_{network}": network_styles.of_tables(tx, network),
+        f"pgeco_{network}": network_styles.of_tables(tx, network) | network_styles.of_saved_work(tx, network),
         "pgeco": {"networks": [network_styles.outlines()]},
     }
     with _or_warning(tx, "Layers from QGIS's browser will have no style, but `pgeco qgis` writes a styled project."):
@@ -57,7 +57,7 @@ def install_styles(tx: Transaction, network: str) -> bool:
 
 
 def offer_styles(store: Store, network: str) -> None:
-    """Install a new network's styles. QGIS's table is not pgeco's own, so it is not added to somebody else's server."""
+    """Install the styles after a change. QGIS's table is not pgeco's own, so it is not added to another's server."""
     with store.transaction() as tx:
         if store.cluster or has_table(tx):
             install_styles(tx, network)

@@ -104,23 +104,14 @@ def reach(layer: Any, budgets: Sequence[float], unit: str) -> None:
     layer.setOpacity(1 if has_roads else 0.5)
 
 
-def _load(layer: Any, qml: str) -> None:
+def shared(layer: Any, name: str, amount: float = 1) -> None:
+    """One of pgeco's own styles. Its classes are multiples of `amount`: CO2 on a level road, or the greatest flow."""
+    qml, factors = SHARED["styles"][name]
+    for stand_in, factor in factors.items():
+        qml = qml.replace(stand_in, f"{float(f'{amount * factor:.2g}'):g}")
     document = QDomDocument()
     document.setContent(qml)
     layer.importNamedStyle(document)
-
-
-def roads(layer: Any) -> None:
-    """Plain roads, to click on."""
-    _load(layer, SHARED["roads"])
-
-
-def scaled(layer: Any, name: str, amount: float) -> None:
-    """A style whose classes are multiples of an amount: the truck's CO2 on a level road, or the greatest flow."""
-    qml, factors = SHARED["scaled"][name]
-    for stand_in, factor in factors.items():
-        qml = qml.replace(stand_in, f"{float(f'{amount * factor:.2g}'):g}")
-    _load(layer, qml)
 
 
 def catchments(layer: Any, depots: Sequence[Any]) -> None:

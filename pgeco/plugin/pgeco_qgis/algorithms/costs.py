@@ -61,7 +61,7 @@ class Costs(Algorithm):
         if not rows:
             raise Problem(f"The extent holds no road of {run.trip.network}. Choose another, or leave it out.")
         level_kg_per_km = run.database.row(_ON_THE_LEVEL, **run.trip.values)["kg_per_km"]
-        style = partial(styles.scaled, name="co2", amount=level_kg_per_km)
+        style = partial(styles.shared, name="co2", amount=level_kg_per_km)
         write = run.output("OUTPUT", _COLUMNS, compat.LINE_STRING, style)
         for row in run.each(rows):
             write(row)

@@ -14,7 +14,7 @@ from ..database import Row
 from ..errors import Problem, Refusal
 from ..watch import Watch
 from . import parameters, trips
-from .base import Algorithm, Run
+from .base import Algorithm, Run, Style
 
 _TRIPS_A_CALL = 100
 _TALLIES_KEPT = 16
@@ -59,9 +59,12 @@ class Flows(Algorithm):
 
     def work(self, run: Run) -> None:
         against = run.given.text("AGAINST") and run.catalog.network(run.given.text("AGAINST"))
+        if against == run.trip.network:
+            raise Problem(f"{against} cannot be set against itself. Make a second network with `pgeco edit --as`.")
         other = Watch(run.database, run.catalog, run.trip._replace(network=against or run.trip.network))
         source, zones = run.given.source("INPUT"), _zones(run)
         features, counts = _distinct_trips(run, source, zones)
+        run.suggest_preparing(len(counts))
         tally = _tally(run, counts, against or None)
         answer = run.database.row(_TOTALS, tally=tally, zones=list(zones.values()) or None)
         roads = run.database.rows(_CHANGES if against else _FLOWS, tally=tally)
@@ -73,21 +76,32 @@ class Flows(Algorithm):
         figures = [side + path for side in sides for path in ("", "fastest_")]
         columns = ["arc_id", "osm_way_id", "road", "highway", "length_m"]
         columns += [prefix + key for prefix in figures for key in ("trucks", "co2_kg", "time_s")]
-        most = max((abs(road[figures[-2] + "trucks"]) for road in roads), default=0)
-        style = partial(styles.scaled, name="changes" if against else "flows", amount=most or 1)
-        write = run.output("OUTPUT", columns, compat.LINE_STRING, style)
+        write = run.output("OUTPUT", columns, compat.LINE_STRING, _style(roads, sides[-1]))
         for road in roads:
             write(road)
         columns = ["zone", *(prefix + key for prefix in figures for key in ("length_m", "co2_kg", "time_s"))]
-        write = run.output("ZONE_TOTALS", columns, compat.MULTI_POLYGON, None)
+        style = partial(styles.shared, name=sides[-1] + "zones")
+        write = run.output("ZONE_TOTALS", columns, compat.MULTI_POLYGON, style)
         for (name, area), totals in zip(zones.items(), answer["totals"]["zones"] or ()):
             write({**totals, "zone": name, "wkt": area.partition(";")[2]})
-        write = run.output("APART", ("outcome", "error"), compat.LINE_STRING, None, source.fields())
+        style = partial(styles.shared, name="trips_apart")
+        write = run.output("APART", ("outcome", "error"), compat.LINE_STRING, style, source.fields())
         results = dict(zip(counts, answer["trips"]))
         for feature, trip in features:
             run.note(f"Feature {feature.id()}", results[trip])
             if results[trip]["outcome"] != "routed":
                 write({**results[trip], "geometry": {"coordinates": trip[:2]}}, *feature.attributes())
+
+
+def _style(roads: list[Row], prefix: str) -> Style:
+    """The trucks or their change. A scheme that moves no truck is shown by its change in CO2."""
+    most_trucks = max((abs(road[prefix + "trucks"]) for road in roads), default=0)
+    if most_trucks or not prefix:
+        return partial(styles.shared, name=prefix + "trucks", amount=most_trucks or 1)
+    kg_per_km = sorted(1000 * abs(road["change_co2_kg"]) / max(1, road["length_m"]) for road in roads)
+    changed = [amount for amount in kg_per_km if amount > kg_per_km[-1] / 1000] or [1]
+    # A few short arcs on which trucks pull away lie far above the rest, so they do not set the scale.
+    return partial(styles.shared, name="change_co2", amount=changed[int(0.99 * (len(changed) - 1))])
 
 
 def _zones(run: Run) -> dict[str, str]:

@@ -130,7 +130,9 @@ def trip_reader(run: Run, source: Any) -> Callable[[Any], Trip]:
     field_names = source.fields().names()
     for word, chosen in (("truck", truck_field), ("payload", payload_field)):
         unused = [name for name in field_names if name.lower().startswith(word)]
-        if unused and chosen is None:
+        if chosen is not None:
+            run.feedback.pushInfo(f"Each trip's own {word} is read from the field {chosen.name()}.")
+        elif unused:
             run.feedback.pushWarning(f"The field {unused[0]} is not used. To use it, give it as {word.upper()}_FIELD.")
 
     def trip_of(feature: Any) -> Trip:

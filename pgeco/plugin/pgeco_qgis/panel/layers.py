@@ -73,7 +73,7 @@ def add_roads(connection_uri: str, network: str, credit: str) -> None:
     uri.setWkbType(compat.LINE_STRING)
     layer = core.QgsVectorLayer(uri.uri(False), f"Roads of {network}", "postgres")
     layer.setReadOnly(True)
-    styles.roads(layer)
+    styles.shared(layer, "roads")
     _add(layer, credit)
 
 
