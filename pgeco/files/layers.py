@@ -1,4 +1,4 @@
-"""Recognising a GIS file, reading its layer of points or of polygons, and writing a GeoPackage."""
+"""Recognising a GIS file, reading its layers, bringing their shapes to WGS 84, and writing a GeoPackage."""
 
 import gzip
 import json
@@ -8,12 +8,15 @@ import tempfile
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas
+import pyproj
+import shapely
 
 from pgeco.errors import InputError, suggest
 from pgeco.files.atomic import note_input, writing
@@ -32,6 +35,9 @@ _TEXT = {
 # GDAL gives these to every layer of KML, and a waypoint's time is that of its making.
 _STOCK_FIELDS = "timestamp begin end altitudeMode tessellate extrude visibility drawOrder icon time"
 _OF_QGIS = ("layer_styles", "qgis_projects")  # What it saves beside the layers.
+# An edge of this length, in metres or feet, is straight to a centimetre in any usual projection.
+_STRAIGHT_EDGE = 500
+_MOST_ADDED_CORNERS = 100_000
 
 
 def layer_kind(path: Path) -> str | None:
@@ -89,44 +95,61 @@ def _check_types(geojson: bytes, path: Path) -> None:
             raise InputError(f'{path}: feature {number} has {has}. Give it "type": "Feature".')
 
 
-def read_layer(path: Path, shape: str, max_rows: int, chosen: str | None = None, max_text_bytes: int = 0) -> Any:
-    """The layer `chosen`, or the only one that has a Point or a Polygon, as a GeoDataFrame cut a row past the limit."""
+def read_layers(
+    path: Path,
+    max_rows: int,
+    chosen: str | None = None,
+    shape: str = "",
+    usual: Sequence[str] = (),
+    max_text_bytes: int = MAX_TEXT_BYTES,
+) -> dict[str, Any]:
+    """The layer `chosen`; else the `usual` ones, if the first is there; else all that may hold a `shape`.
+
+    Each is cut a row past the limit, and has its feature ids as the index.
+    """
     import pyogrio
 
-    layers = {}
-    with gdal_source(path, max_text_bytes or MAX_TEXT_BYTES) as source:
-        declared = [(at, name, kind) for at, (name, kind) in enumerate(pyogrio.list_layers(source)) if kind]
-        for at, name, kind in declared:  # By position, since a layer in memory may be named anew each time.
-            may_fit = len(declared) == 1 or re.search(f"{shape}|Unknown|Collection", kind)
-            if name == chosen or (chosen is None and may_fit):
-                layers[name] = pyogrio.read_dataframe(source, layer=at, max_features=max_rows + 1, on_invalid="ignore")
-    if len(layers) > 1:
-        layers = {name: layer for name, layer in layers.items() if layer.explode().geom_type.eq(shape).any()}
-    if len(layers) != 1:
-        lack = f"{'several layers' if layers else 'no layer'} of {shape.lower()}s"
-        lack = lack if chosen is None else f"no layer {chosen!r} among"
-        listed = ", ".join(map(repr, layers or [name for _, name, _ in declared])) or "it is empty"
-        remedy = "Choose one with --sheet" if shape == "Point" else "Export the area to a file of its own"
-        raise InputError(f"{path} has {lack}: {listed}. {remedy}.")
-    [layer] = layers.values()
-    return _without_stock_fields(layer, path)
-
-
-def read_layers(path: Path, max_rows: int, chosen: str | None, usual: Sequence[str] = ()) -> dict[str, Any]:
-    """The layer `chosen`; else the `usual` ones, if the first is there; else all. Feature ids are the index."""
-    import pyogrio
-
-    with gdal_source(path, MAX_TEXT_BYTES) as source:
-        names = [name for name, _ in pyogrio.list_layers(source)]
+    with gdal_source(path, max_text_bytes) as source:
+        declared = pyogrio.list_layers(source)
+        names = declared[:, 0].tolist()
         if chosen is not None and chosen not in names:
             raise InputError(f"{path} has no layer {chosen!r}. {suggest(chosen, names)}")
-        wanted = usual if usual and usual[0] in names and chosen in (None, usual[0]) else [chosen] if chosen else names
+        if usual and usual[0] in names and chosen in (None, usual[0]):
+            wanted = usual
+        elif chosen is not None:
+            wanted = [chosen]
+        elif shape:
+            # A lone layer of other shapes is read too, so that its caller can name the row that does not fit.
+            may_fit = f"{shape}|Unknown|Collection" if len(names) > 1 else "."
+            wanted = [name for name, kind in declared if re.search(may_fit, kind or "")]
+        else:
+            wanted = [name for name in names if name not in _OF_QGIS]
         how = {"max_features": max_rows + 1, "on_invalid": "ignore", "fid_as_index": True}
         return {
             name: _without_stock_fields(pyogrio.read_dataframe(source, layer=at, **how), path)
-            for at, name in enumerate(names)
-            if name in wanted and name not in _OF_QGIS
+            for at, name in enumerate(names)  # By position, since a layer in memory may be named anew each time.
+            if name in wanted
         }
+
+
+def read_layer(
+    path: Path, shape: str, max_rows: int, chosen: str | None = None, max_text_bytes: int = MAX_TEXT_BYTES
+) -> Any:
+    """The layer `chosen`, or the only one that has a Point, a LineString or a Polygon, with its rows numbered."""
+    found = read_layers(path, max_rows, chosen, shape, max_text_bytes=max_text_bytes)
+    remedy = "Choose one with --sheet" if shape == "Point" else "Export one to a file of its own"
+    return found[only_layer(found, shape, path, remedy)].reset_index(drop=True)
+
+
+def only_layer(layers: dict[str, Any], shape: str, source: object, remedy: str) -> str:
+    """The name of the one layer that has this shape. `remedy` says what to do about several."""
+    fitting = [name for name, layer in layers.items() if len(layers) == 1 or layer.explode().geom_type.eq(shape).any()]
+    shapes = f"{shape.removesuffix('String').lower()}s"
+    if not fitting:
+        raise InputError(f"{source} has no layer of {shapes}. Check that it is the right file.")
+    if len(fitting) > 1:
+        raise InputError(f"{source} has several layers of {shapes}: {', '.join(map(repr, fitting))}. {remedy}.")
+    return fitting[0]
 
 
 def _without_stock_fields(layer: Any, path: Path) -> Any:
@@ -136,18 +159,43 @@ def _without_stock_fields(layer: Any, path: Path) -> Any:
     return layer
 
 
-def check_crs(shapes: Any, title: str) -> None:
-    """Refuse a layer or a frame that does not say what its coordinates mean."""
-    if shapes.crs is None:
+def in_degrees(layer: Any, title: str, name_of: Callable[[int], str] | None = None) -> np.ndarray:
+    """The shapes of a GeoDataFrame or GeoSeries in WGS 84. Z stays as it is. `name_of` names a row in messages."""
+    crs = layer.crs
+    if crs is None:
         raise InputError(
             f"{title} names no coordinate system. Give it one: a shapefile has it in its .prj, a frame from set_crs."
         )
+    try:
+        transformer = pyproj.Transformer.from_crs(crs.to_2d(), 4326, always_xy=True)
+    except pyproj.exceptions.ProjError:
+        raise InputError(f"{title} is in a coordinate system with no place on Earth. Export it in WGS 84.") from None
+
+    def moved(xyz: np.ndarray) -> np.ndarray:
+        return np.column_stack([*transformer.transform(xyz[:, 0], xyz[:, 1]), xyz[:, 2]])
+
+    drawn = layer.geometry.to_numpy().copy()
+    if crs.is_projected:
+        # A straight edge in one projection is a curve in another. GEOS would drop part of an outline that is not valid.
+        is_area = shapely.get_dimensions(drawn) == 2
+        is_area[is_area] = shapely.is_valid(drawn[is_area])
+        longest_edge = max(_STRAIGHT_EDGE, shapely.length(drawn[is_area]).sum() / _MOST_ADDED_CORNERS)
+        drawn[is_area] = shapely.segmentize(drawn[is_area], longest_edge)
+    shapes = shapely.transform(drawn, moved, include_z=True)
+    positions, row = shapely.get_coordinates(shapes, return_index=True)
+    for corner in np.flatnonzero(~(np.abs(positions) <= (180, 90)).all(axis=1)):
+        x, y = shapely.get_coordinates(drawn)[corner]
+        name = name_of(row[corner]) if name_of else f"{title}, row {row[corner] + 1}"
+        raise InputError(
+            f"{name}: it lies at x={x:.10g}, y={y:.10g}, which is no position in {crs.name}. "
+            "Give longitude and latitude, in that order, or give the layer its true coordinate system."
+        )
+    return shapes
 
 
 def points_as_columns(points: Any, title: str) -> pandas.DataFrame:
     """The fields of a GeoDataFrame or GeoSeries, with its points as the columns lat and lon."""
-    check_crs(points, title)
-    geometry = points.geometry.to_crs(4326)
+    geometry = in_degrees(points, title)
     for position, shape in enumerate(geometry, 1):
         is_empty = shape is None or shape.is_empty
         parts = [] if is_empty else getattr(shape, "geoms", [shape])  # One point is often stored as a MultiPoint.
@@ -156,7 +204,7 @@ def points_as_columns(points: Any, title: str) -> pandas.DataFrame:
             raise InputError(f"{title}, row {position}: the geometry is {kind}. Give one point for each row.")
     fields = pandas.DataFrame(points).drop(columns=points.geometry.name or 0)
     stale = [header for header in fields.columns if LAT.accepts(str(header)) or LON.accepts(str(header))]
-    lon, lat = geometry.get_coordinates().to_numpy().T
+    lon, lat = shapely.get_coordinates(geometry).T
     return fields.drop(columns=stale).assign(lat=lat, lon=lon)
 
 

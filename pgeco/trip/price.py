@@ -11,7 +11,7 @@ import geopandas
 import shapely
 
 from pgeco.errors import InputError
-from pgeco.files.layers import check_crs, read_layer
+from pgeco.files.layers import in_degrees, read_layer
 from pgeco.store.connection import Transaction
 from pgeco.trip.answer import tidied
 
@@ -64,8 +64,7 @@ def _shape(line: Any) -> shapely.Geometry:
     if isinstance(line, str | os.PathLike):
         line = read_layer(Path(line), "LineString", _MOST_ROWS)
     if isinstance(line, geopandas.GeoDataFrame | geopandas.GeoSeries):
-        check_crs(line, "The line")
-        return shapely.GeometryCollection(list(line.geometry.to_crs(4326)))
+        return shapely.GeometryCollection(list(in_degrees(line, "The line")))
     line = getattr(line, "geometry", line)
     try:
         return shapely.geometry.shape(line.get("geometry", line) if isinstance(line, Mapping) else line)

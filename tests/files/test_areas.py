@@ -1,4 +1,4 @@
-"""The limit on the size of an area to avoid. tests/trip/test_settings.py tries its formats."""
+"""The ground that an area covers, and the limit on its size. tests/trip/test_settings.py tries its formats."""
 
 import geopandas
 import numpy as np
@@ -34,3 +34,20 @@ def test_the_corners_of_all_the_polygons_of_a_file_count(tmp_path, monkeypatch, 
     sites.to_file(tmp_path / name)
     with pytest.raises(InputError, match=f"{name} has .* corners or more, and the limit is 50"):
         areas.read_area(tmp_path / name)
+
+
+@pytest.mark.parametrize("crs", [4326, 32632])
+@pytest.mark.parametrize(
+    ("shape", "square_km"),
+    [
+        (shapely.Polygon([(0, 0), (2, 2), (2, 0), (0, 2)]), 2),
+        (shapely.Polygon([(0, 0), (4, 0), (4, 3), (1, 3), (1, 1), (3, 1), (3, 4), (0, 4)]), 15),
+        (shapely.MultiPolygon([shapely.box(0, 0, 2, 2), shapely.box(1, 1, 3, 3)]), 7),
+        (shapely.box(0, 0, 3, 3) - shapely.box(1, 1, 2, 2), 8),
+    ],
+    ids=["a bow tie", "a loop", "parts that overlap", "a hole"],
+)
+def test_an_outline_keeps_all_that_it_encloses(shape, square_km, crs):
+    drawn = geopandas.GeoSeries([shape], crs=32632).affine_transform([1000, 0, 0, 1000, 5e5, 5e6]).to_crs(crs)
+    for area in (areas.read_area(drawn), areas.read_polygons(drawn.to_frame("geometry"), "Zones").geometry[0]):
+        assert geopandas.GeoSeries([area], crs=4326).to_crs(32632).area[0] == pytest.approx(1e6 * square_km, rel=1e-3)

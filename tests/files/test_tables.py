@@ -224,6 +224,8 @@ def test_points_from_python():
         assert np.allclose([(point.lat, point.lon) for _, point in read], frame[["lat", "lon"]], rtol=0, atol=1e-8)
     with pytest.raises(InputError, match="Polygon"):
         read_points(places.buffer(1))
+    with pytest.raises(InputError, match="no place on Earth"):
+        read_points(places.set_crs('LOCAL_CS["Site",UNIT["metre",1]]', allow_override=True))
     with pytest.raises(InputError, match="which is latitude"):
         read_points([(1, 2)])
 

@@ -240,6 +240,12 @@ def test_a_bad_feature_is_named_and_nothing_changes(base, shape, fields, words):
     with pytest.raises(InputError, match=rf"feature 2 \('Bad'\): .*{words}"):
         base.edit(layer((None, {"osm_way_id": 3, "toll": "yes"}), (shape, fields | {"name": "Bad"})))
     assert base.describe() == before
+
+
+def test_a_polygon_that_crosses_itself_is_refused_in_any_projection(base):
+    bow_tie = layer((polygon((0, 0), (900, 400), (900, 0), (0, 400)), {"maxspeed": 30}))
+    with pytest.raises(InputError, match="not valid"):
+        base.edit(bow_tie.to_crs(32632))
     assert base.edits().empty
 
 

@@ -108,7 +108,7 @@ def test_z_keeps_an_overpass_apart(db, dem, name):
         (line((0, 0), (0, 9)), {"highway": "A road"}, {}, "feature 2: highway has the unknown value 'a road'"),
         (line((0, 0), (0, 9)), {"highway": "road", "maxweight": 7500}, {}, "feature 2: maxweight .*7500 kg"),
         (line((0, 0), (0, 9)), {"highway": "road", "maxweight_": 7}, {}, "may be maxweight:"),
-        (shapely.LineString([(4e5, 5e6), (4e5, 6e6)]), {"highway": "road"}, {}, "feature 2: it lies at no position"),
+        (shapely.LineString([(4e5, 5e6), (4e5, 6e6)]), {"highway": "road"}, {}, "feature 2: it lies at .* no position"),
         (line((0, 0), (0, 9)), {"highway": "road"}, {"columns": {"maxspeed": "kmh"}}, "no field 'kmh'"),
         (line((0, 0), (0, 9)), {"highway": "road"}, {"columns": {"maxsped": "highway"}}, "mean 'maxspeed'"),
         (line((0, 0), (0, 9)), {"highway": "road", "copy_of": 1, "vmax_kmh": 30}, {}, "a network's arcs"),

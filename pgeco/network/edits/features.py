@@ -2,13 +2,12 @@
 
 import difflib
 import os
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import pyproj
 import shapely
 
 from pgeco.errors import InputError, listing, suggest
@@ -17,8 +16,6 @@ from pgeco.network.edits import fields
 from pgeco.network.osm.extract import Tags
 from pgeco.progress import log
 
-# An edge of this length, in metres or feet, is straight to a millimetre in any projection.
-_STRAIGHT_EDGE = 100
 _COMMON_KEYS = ("highway", "oneway", "maxspeed", "maxweight", "maxheight", "osm_way_id", "osm_node_id", "remove")
 
 
@@ -48,12 +45,12 @@ class Feature(NamedTuple):
         return int(text) if text else None
 
 
-def open_layers(source: Any, sheet: str | None, max_rows: int, usual: Sequence[str] = ()) -> dict[str, pd.DataFrame]:
-    """A frame, or the layers that `layers.read_layers` picks, each under the title that messages give it."""
+def open_layers(source: Any, sheet: str | None, max_rows: int, **which: Any) -> dict[str, pd.DataFrame]:
+    """A frame, or the layers `which` `layers.read_layers` picks, each under the title that messages give it."""
     if isinstance(source, pd.DataFrame):
         frames = {"The frame": source}
     elif isinstance(source, str | os.PathLike):
-        found = layers.read_layers(Path(source), max_rows, sheet, usual)
+        found = layers.read_layers(Path(source), max_rows, sheet, **which)
         file = Path(source).name
         frames = {file if len(found) == 1 else f"{file}, layer {name}": frame for name, frame in found.items()}
     else:
@@ -80,17 +77,13 @@ def read_features(frame: pd.DataFrame, title: str, columns: Mapping[str, str]) -
     _tell_of_unread([field for field in table if field not in key_of and field.lower() != "fid"], title)
     has_own_ids = pd.api.types.is_integer_dtype(frame.index) and frame.index.is_unique and (frame.index > 0).all()
     numbers = frame.index.tolist() if has_own_ids else range(1, len(frame) + 1)
-    shapes = _in_degrees(frame, title) if shape_field else np.full(len(frame), None)
     rows = table[list(key_of)].itertuples(name=None)
-    tags = (fields.tags_of(dict(zip(key_of.values(), row[1:], strict=True))) for row in rows)
-    features = [Feature(title, *each) for each in zip(numbers, shapes, tags, strict=True)]
-
-    positions, row = shapely.get_coordinates(shapes, return_index=True)
-    for off_earth in row[~(np.abs(positions) <= (180, 90)).all(axis=1)]:
-        raise features[off_earth].refusal(
-            f"it lies at no position in {frame.crs.name}. Give the layer its true coordinate system, and save it again"
-        )
-    return features
+    tags = [fields.tags_of(dict(zip(key_of.values(), row[1:], strict=True))) for row in rows]
+    shapes = np.full(len(frame), None)
+    if shape_field and shapely.get_num_coordinates(frame.geometry.to_numpy()).any():
+        shapes = layers.in_degrees(frame, title, lambda row: Feature(title, numbers[row], None, tags[row]).label)
+        shapes[shapely.is_empty(shapes)] = None
+    return [Feature(title, *each) for each in zip(numbers, shapes, tags, strict=True)]
 
 
 def _tell_of_unread(unread: list[str], title: str) -> None:
@@ -99,27 +92,6 @@ def _tell_of_unread(unread: list[str], title: str) -> None:
     for field in unread:
         for key in difflib.get_close_matches(field.lower(), _COMMON_KEYS, n=1, cutoff=0.8):
             log.warning("The field %r is not read. If it means %s, give --column %s=%s.", field, key, key, field)
-
-
-def _in_degrees(frame: Any, title: str) -> np.ndarray:
-    """The shapes in longitude and latitude. Z stays as it is."""
-    shapes = frame.geometry.to_numpy().copy()
-    shapes[shapely.is_empty(shapes)] = None
-    if shapely.is_missing(shapes).all():
-        return shapes
-    layers.check_crs(frame, title)
-    if frame.crs.is_projected:  # A straight edge in one projection is a curve in another.
-        is_area = (shapely.get_dimensions(shapes) == 2) & (shapely.length(shapes) < 1e5 * _STRAIGHT_EDGE)
-        shapes[is_area] = shapely.segmentize(shapes[is_area], _STRAIGHT_EDGE)
-    try:
-        transformer = pyproj.Transformer.from_crs(frame.crs.to_2d(), 4326, always_xy=True)
-    except pyproj.exceptions.ProjError:
-        raise InputError(f"{title} is in a coordinate system with no place on Earth. Export it in WGS 84.") from None
-
-    def moved(xyz: np.ndarray) -> np.ndarray:
-        return np.column_stack([*transformer.transform(xyz[:, 0], xyz[:, 1]), xyz[:, 2]])
-
-    return shapely.transform(shapes, moved, include_z=True)
 
 
 def check_line(feature: Feature) -> None:

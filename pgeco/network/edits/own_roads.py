@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from pgeco.errors import InputError, listing
+from pgeco.errors import InputError
+from pgeco.files.layers import only_layer
 from pgeco.files.osm_xml import restore_ids
 from pgeco.files.tables import Chosen
 from pgeco.network.edits import features, fields
@@ -37,9 +38,10 @@ def read_roads(layer: Chosen, kept: Mapping[str, str]) -> tuple[Extract, pd.Data
     """
     log.info("Reading the roads and joining their lines")
     source, sheet, columns = layer.source, layer.sheet, layer.columns or {}
-    frames = features.open_layers(source, sheet, MAX_FEATURES, usual=(ROADS, NODES))
+    frames = features.open_layers(source, sheet, MAX_FEATURES, shape="LineString", usual=(ROADS, NODES))
     nodes = next((frames.pop(title) for title in list(frames) if title.endswith(f"layer {NODES}")), None)
-    title, frame = _only_lines(frames)
+    title = only_layer(frames, "LineString", source, "Choose one with --sheet")
+    frame = frames[title]
     features.check_columns({title: frame}, columns)
     if {"copy_of", "vmax_kmh"} <= set(frame.columns) and "oneway" not in (*frame.columns, *columns):
         raise InputError(
@@ -82,19 +84,6 @@ def _check(roads: list[Feature]) -> None:
         slips.append(features.check_tags(road, on_node=False, lenient=road.tags if _osm_id(road) else _DESCRIPTIONS))
     if told := list(filter(None, slips)):
         log.warning("%s. That is so in %d features in all, which are read as OSM's own would be.", told[0], len(told))
-
-
-def _only_lines(frames: dict[str, pd.DataFrame]) -> tuple[str, pd.DataFrame]:
-    with_lines = [
-        title
-        for title, frame in frames.items()
-        if isinstance(frame, geopandas.GeoDataFrame) and frame.geom_type.isin(["LineString", "MultiLineString"]).any()
-    ]
-    if not with_lines:
-        raise InputError(f"There are no lines in {listing(list(frames))}. Give a layer of roads' centre lines.")
-    if len(with_lines) > 1:
-        raise InputError(f"There are several layers of lines: {'; '.join(with_lines)}. Choose one with --sheet.")
-    return with_lines[0], frames[with_lines[0]]
 
 
 def _as_road(feature: Feature) -> Feature:
