@@ -10,6 +10,7 @@ import pandas
 
 from pgeco.progress import log
 from pgeco.topology import Steps, nearest_first
+from pgeco.traffic.sets import by_travel_time
 from pgeco.traffic.speed_table import SpeedTable
 
 _PAIR = ["from_node", "to_node"]
@@ -20,36 +21,24 @@ def match(table: SpeedTable, segments: pandas.DataFrame) -> tuple[np.ndarray, in
     keys = _keys(table, segments)
     numbered = segments.assign(segment=np.arange(len(segments)))
     hits = _hits(keys, table.by, numbered)
-    by_segment = hits.merge(keys).groupby("segment")
-    found = by_segment.agg({"hours_per_km": "sum", "rows": "sum", "low": "min", "high": "max"})
-    agree = found.low == found.high
-    if not agree.all():
+    parts = hits.merge(keys)
+    found = by_travel_time(parts.speed_kmh, parts.length, parts.segment)
+    if not (found.agree.all() and parts.agree.all()):
         log.warning(
             f"{table.name} gives some roads several speeds. They were averaged by travel time; a zero closes the road."
         )
-    mean_kmh = found.rows / found.hours_per_km
-    speeds_kmh = np.full(len(segments), np.nan)
-    speeds_kmh[found.index] = found.low.where(agree | (found.low == 0), mean_kmh)
-    return speeds_kmh, int(keys.rows[hits.key.unique()].sum())
+    return found.speed_kmh.reindex(range(len(segments))).to_numpy(), int(keys.length[hits.key.unique()].sum())
 
 
 def _keys(table: SpeedTable, segments: pandas.DataFrame) -> pandas.DataFrame:
-    """A row for each key, with the number of its rows, the sum of their paces, and their least and greatest speed."""
+    """A row for each key, with the mean of its rows. Each row counts as a `length` of one."""
     frame = table.frame
-    key_columns = list(frame.columns.drop("speed_kmh"))
     if table.by == "arc":
         # An arc and its copies for turn restrictions are one road.
         original_of_arc = segments.drop_duplicates("arc_id").set_index("arc_id").arc
         originals = frame.arc.map(original_of_arc).fillna(0)
         frame = frame.assign(arc=originals.astype("int64"))
-    with np.errstate(divide="ignore"):
-        frame = frame.assign(hours_per_km=1 / frame.speed_kmh.abs())
-    keys = frame.groupby(key_columns).agg(
-        hours_per_km=("hours_per_km", "sum"),
-        rows=("speed_kmh", "size"),
-        low=("speed_kmh", "min"),
-        high=("speed_kmh", "max"),
-    )
+    keys = by_travel_time(frame.speed_kmh, 1, [frame[name] for name in frame.columns.drop("speed_kmh")])
     return keys.reset_index().assign(key=np.arange(len(keys)))
 
 

@@ -9,7 +9,7 @@ from pgeco.progress import log
 from pgeco.store import bulk
 from pgeco.store.connection import Transaction
 from pgeco.store.node_pairs import BOX, KEY, PIECES, find_runs, read_pairs
-from pgeco.traffic.sets import TrafficSet
+from pgeco.traffic.sets import TrafficSet, by_travel_time
 
 # Arcs are cut at slightly different places in each import. An overlap shorter than this is only that.
 _SLIVER_M = 1.0
@@ -123,7 +123,7 @@ def _along_runs(pieces: pd.DataFrame, runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def _transferred(given: pd.DataFrame, wanted: pd.DataFrame) -> pd.Series:
-    """The speed of each wanted piece that takes as long as the given ones under it. Gaps count at the limit."""
+    """The speed of each wanted piece that takes as long as the given ones under it."""
     both = wanted[["run", "run_m", "start", "end", "vmax_kmh"]].reset_index(names="piece")
     both = both.merge(given[["run", "start", "end", "speed_kmh"]], on="run", suffixes=("", "_given"))
     both["length_m"] = (both.end - both.start) * both.run_m
@@ -133,10 +133,8 @@ def _transferred(given: pd.DataFrame, wanted: pd.DataFrame) -> pd.Series:
     half_m = 0.499 * np.minimum(both.length_m, given_m)
     both = both[both.shared_m >= np.where(both.speed_kmh == 0, half_m, half_m.clip(upper=_SLIVER_M))]
 
-    by_piece = both.assign(time=both.shared_m / both.speed_kmh).groupby("piece")
-    low_kmh, high_kmh = by_piece.speed_kmh.min(), by_piece.speed_kmh.max()
-    shared_m = by_piece.shared_m.sum()
-    gap_m = by_piece.length_m.first() - shared_m
-    gap_m = gap_m.where(gap_m > 2 * _SLIVER_M, 0)
-    mean_kmh = (shared_m + gap_m) / (by_piece.time.sum() + gap_m / by_piece.vmax_kmh.first())
-    return low_kmh.where((low_kmh == high_kmh) & (gap_m == 0), mean_kmh)
+    # What no given piece covers counts at the limit, unless it is a sliver at each end.
+    gap_m = both.length_m - both.groupby("piece").shared_m.transform("sum")
+    gaps = both.assign(shared_m=gap_m, speed_kmh=both.vmax_kmh)[gap_m > 2 * _SLIVER_M].drop_duplicates("piece")
+    parts = pd.concat([both, gaps], ignore_index=True)
+    return by_travel_time(parts.speed_kmh, parts.shared_m, parts.piece).speed_kmh

@@ -189,6 +189,19 @@ def _pair_names(segments: pandas.DataFrame) -> list[str]:
     return [f"{start},{end}" for start, end in zip(segments.from_node, segments.to_node, strict=True)]
 
 
+def by_travel_time(speed_kmh: pandas.Series, length: Any, whole: Any) -> pandas.DataFrame:
+    """For each `whole`: the `speed_kmh` that takes as long as its parts, their `length`, and whether they `agree`.
+
+    A zero in any part closes the whole. Parts that agree keep their speed to the last digit.
+    """
+    parts = pandas.DataFrame({"speed_kmh": speed_kmh, "length": length, "time": length / speed_kmh.abs()})
+    grouped = parts.groupby(whole)
+    low_kmh, sums = grouped.speed_kmh.min(), grouped[["length", "time"]].sum()
+    agree = low_kmh == grouped.speed_kmh.max()
+    mean_kmh = low_kmh.where(agree, sums.length / sums.time)
+    return pandas.DataFrame({"speed_kmh": mean_kmh, "length": sums.length, "agree": agree})
+
+
 def _combine(segments: pandas.DataFrame, *, keep_to_limit: bool) -> pandas.DataFrame:
     """The speed that gives each arc the travel time of its segments. A segment without a speed keeps the limit."""
     arcs_with_speed = segments.arc_id[segments.speed_kmh.notna()]
@@ -197,18 +210,11 @@ def _combine(segments: pandas.DataFrame, *, keep_to_limit: bool) -> pandas.DataF
     if keep_to_limit:
         # Otherwise speeding on one segment would make up for a queue on another.
         driven_kmh = driven_kmh.clip(upper=segments.vmax_kmh)
-    length_m = segments.length_m.clip(lower=1e-6)
-    is_gap = segments.speed_kmh.isna()
-    segments = segments.assign(driven_kmh=driven_kmh, length_m=length_m, time=length_m / driven_kmh, is_gap=is_gap)
-    by_arc = segments.groupby("arc_id")
-    low_kmh, high_kmh = by_arc.driven_kmh.min(), by_arc.driven_kmh.max()
-    mean_kmh = by_arc.length_m.sum() / by_arc.time.sum()
-    is_uniform = low_kmh == high_kmh
-    speed_kmh = low_kmh.where(is_uniform | (low_kmh == 0), mean_kmh)
+    speed_kmh = by_travel_time(driven_kmh, segments.length_m.clip(lower=1e-6), segments.arc_id).speed_kmh
 
     # An arc keeps its segments' own speeds where they differ from its own, for a later merge or a higher limit.
-    is_mixed = ~is_uniform | by_arc.is_gap.any() | (by_arc.speed_kmh.max() > high_kmh)
-    mixed = segments[segments.arc_id.map(is_mixed) & ~is_gap]
+    differs = segments.speed_kmh != segments.arc_id.map(speed_kmh)
+    mixed = segments[segments.arc_id.isin(segments.arc_id[differs]) & segments.speed_kmh.notna()]
     pairs: dict[int, dict[str, float]] = {}
     for arc_id, pair, pair_kmh in zip(mixed.arc_id, _pair_names(mixed), mixed.speed_kmh, strict=True):
         pairs.setdefault(arc_id, {})[pair] = pair_kmh
