@@ -18,7 +18,7 @@ from pgeco.network.edits.joins import Reach, join_lines
 from pgeco.network.law import keys, rules
 from pgeco.network.law.countries import Region
 from pgeco.network.law.older_tags import modernised
-from pgeco.network.osm.extract import Tags, stem
+from pgeco.network.osm.extract import Tags, starts_segment, stem
 from pgeco.network.osm.segments import GEOD
 
 _FIRST_WAY_ID = -900_000_000
@@ -206,8 +206,7 @@ def _overrides(key: str, stated: Tags, remove: list[str]) -> bool:
 def _tag_way(draft: Draft, edit: Edit) -> None:
     lines = np.flatnonzero(draft.way_id == stored_id(edit.osm_id or 0))
     member = np.flatnonzero(np.isin(draft.line, lines))
-    a, b = member[:-1], member[1:]
-    segment = a[(draft.line[a] == draft.line[b]) & (np.minimum(draft.node[a], draft.node[b]) >= 0)]
+    segment = member[:-1][starts_segment(draft.line[member], draft.node[member])]
     if not len(segment):
         edit.fail(f"the map has no road with the osm_way_id {edit.osm_id}. Look it up in the layer arcs")
     elif _is_still_there(edit, draft.shape(segment)):

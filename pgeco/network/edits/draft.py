@@ -10,7 +10,7 @@ import shapely
 
 from pgeco.files.osm_xml import DRAFT_BASE
 from pgeco.network.law import rules
-from pgeco.network.osm.extract import Extract, Tags
+from pgeco.network.osm.extract import Extract, Tags, starts_segment
 from pgeco.network.osm.segments import GEOD
 
 METRES_PER_DEGREE = 111_000.0
@@ -61,7 +61,7 @@ class Draft:
     def segments(self, box: Sequence[float] = (-180, -90, 180, 90), margin_m: float = 0) -> np.ndarray:
         """The segments that may touch a box with a margin around it."""
         a, b = self.node[:-1], self.node[1:]
-        is_chosen = (self.line[:-1] == self.line[1:]) & (np.minimum(a, b) >= 0) & (a != b)
+        is_chosen = starts_segment(self.line, self.node)
         margins = margin_m / METRES_PER_DEGREE / np.array([np.cos(np.radians(box[1])), 1])
         for degrees, low, high, margin in zip((self.lon, self.lat), box[:2], box[2:], margins, strict=True):
             is_below, is_above = degrees < low - margin, degrees > high + margin

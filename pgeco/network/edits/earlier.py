@@ -14,9 +14,8 @@ from pgeco import topology
 from pgeco.network.edits.draft import Draft
 from pgeco.network.graph.graph import Graph
 from pgeco.network.graph.stations import Stations
-from pgeco.network.law import rules
 from pgeco.network.osm import towns
-from pgeco.network.osm.extract import Extract, Tags
+from pgeco.network.osm.extract import Extract
 from pgeco.network.osm.segments import Segments
 from pgeco.network.terrain import roofs, smoothing
 
@@ -81,8 +80,8 @@ class Earlier:
         """`extract` and `member` are what the draft's `finish` returned."""
         at = draft.at[member]
         was = np.nan_to_num(at).astype(int)
-        was_off_ground = draft.source.by_way(_is_off_ground)[draft.source.member_way[was]]
-        is_as_it_was = extract.by_way(_is_off_ground)[extract.member_way] == was_off_ground
+        was_off_ground = draft.source.by_way(roofs.is_off_ground)[draft.source.member_way[was]]
+        is_as_it_was = extract.by_way(roofs.is_off_ground)[extract.member_way] == was_off_ground
         z_m = np.where(np.isnan(at), draft.z_m[draft.node[member]], np.nan)
         return cls(profile, at, z_m, ~np.isnan(at) & profile.is_built[was] & is_as_it_was)
 
@@ -109,10 +108,6 @@ class Earlier:
         trust = np.where(is_pinned, _PINNED_TRUST, (~is_off | ~np.isnan(drawn_m)) / _BLEND_M**2)
         shift_m = smoothing.fit(stations, np.nan_to_num(kept_m - wanted_m), trust.clip(min=1e-12))
         return np.where(is_pinned, kept_m, wanted_m + shift_m).round(6), was_cut
-
-
-def _is_off_ground(tags: Tags) -> bool:
-    return bool(rules.structure(tags)) or roofs.is_covered(tags)
 
 
 def _members(stations: Stations, piece: np.ndarray) -> np.ndarray:

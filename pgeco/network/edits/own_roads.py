@@ -18,7 +18,7 @@ from pgeco.network.edits.draft import Draft
 from pgeco.network.edits.features import Feature
 from pgeco.network.edits.joins import Reach, join_lines
 from pgeco.network.law import rules
-from pgeco.network.osm.extract import Extract, Tags
+from pgeco.network.osm.extract import Extract, Tags, starts_segment
 from pgeco.network.source import provenance
 from pgeco.progress import log
 
@@ -114,23 +114,19 @@ def _tag_nodes(draft: Draft, points: list[Feature]) -> None:
 
 def as_layers(extract: Extract) -> dict[str, geopandas.GeoDataFrame]:
     """The roads with their tags, and the nodes that have tags, as layers that `read_roads` takes."""
-    draft = Draft(extract)
-    segment = draft.segments()
-    segment = segment[draft.by_tags(segment, rules.is_road)]
-    member = np.union1d(segment, segment + 1)
-    starts_run = ~np.isin(member - 1, segment)
-    lines = shapely.linestrings(draft.positions(draft.node[member]), indices=starts_run.cumsum() - 1)
-    way = draft.line[member[starts_run]]
+    is_road = extract.by_way(rules.is_road)[extract.member_way[:-1]]
+    segment = np.flatnonzero(starts_segment(extract.member_way, extract.member_node) & is_road)
+    lines, way = extract.lines(segment)
     roads = _as_fields(extract.tag_sets, _ROAD_FIELDS).iloc[extract.way_tags[way]].reset_index(drop=True)
     roads.insert(0, "name", pd.array(extract.way_name[way], "string"))
     roads.insert(0, "osm_way_id", restore_ids(extract.way_id[way]))
 
-    node = np.intersect1d(np.array(list(extract.node_tags), int), draft.node[member])
+    node = np.intersect1d(np.array(list(extract.node_tags), int), extract.member_node[[segment, segment + 1]])
     nodes = _as_fields([extract.node_tags[each] for each in node], ["highway", "barrier"])
     nodes.insert(0, "osm_node_id", restore_ids(extract.node_id[node]))
     return {
         ROADS: geopandas.GeoDataFrame(roads, geometry=lines, crs=4326),
-        NODES: geopandas.GeoDataFrame(nodes, geometry=shapely.points(draft.positions(node)), crs=4326),
+        NODES: geopandas.GeoDataFrame(nodes, geometry=shapely.points(extract.lon[node], extract.lat[node]), crs=4326),
     }
 
 

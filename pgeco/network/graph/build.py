@@ -201,5 +201,5 @@ def _covered(
 
 def _on_structure(segments: Segments, stations: Stations) -> np.ndarray:
     """Whether each station is on a bridge, in a tunnel or under a roof, its ends included."""
-    is_structure = segments.extract.by_way(lambda tags: bool(rules.structure(tags)) or roofs.is_covered(tags))
+    is_structure = segments.extract.by_way(roofs.is_off_ground)
     return stations.on_pieces(is_structure[stations.way])

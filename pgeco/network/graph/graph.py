@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass, field
 
+import geopandas
 import numpy as np
 import pandas as pd
 
-from pgeco import topology
+from pgeco import batches, topology
 from pgeco.errors import InputError
 from pgeco.network.graph import turns
 from pgeco.network.graph.stations import Stations
@@ -161,25 +162,13 @@ def _zones(arcs: pd.DataFrame, place_id: np.ndarray) -> tuple[pd.Series, pd.Seri
     return arc_zone.where(in_zone), zone_id.mask(on_through_road)
 
 
-def _hilbert(lon: np.ndarray, lat: np.ndarray, bits: int = 16) -> np.ndarray:
+def _hilbert(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
     """Each point's position along a Hilbert curve over their bounding square."""
-    shrink = np.cos(np.radians(lat.mean()))
-    east = (lon - lon.min()) * shrink
+    east = (lon - lon.min()) * np.cos(np.radians(lat.mean()))
     north = lat - lat.min()
     side = max(east.max(), north.max(), 1e-9)
-    scale = (2**bits - 1) / side
-    x = (east * scale).astype(np.int64)
-    y = (north * scale).astype(np.int64)
 
-    position = np.zeros(len(x), np.int64)
-    for bit in reversed(range(bits)):
-        right = x >> bit & 1
-        up = y >> bit & 1
-        quadrant = (3 * right) ^ up
-        position = position << 2 | quadrant
-        # The curve is turned in both lower quadrants, and in the lower right one it is mirrored too.
-        mirror = -(right & (1 - up))
-        turned_x, turned_y = y ^ mirror, x ^ mirror
-        x = np.where(up, x, turned_x)
-        y = np.where(up, y, turned_y)
-    return position
+    def positions(batch: slice) -> np.ndarray:
+        return geopandas.GeoSeries.from_xy(east[batch], north[batch]).hilbert_distance((0, 0, side, side))
+
+    return batches.computed(len(lon), positions, np.int64)

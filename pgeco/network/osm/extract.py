@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow
 import pyarrow.csv
+import shapely
 
-from pgeco import batches
+from pgeco import batches, topology
 from pgeco.errors import InputError, SetupError
 from pgeco.files import osm_xml
 from pgeco.files.kinds import refuse_kinds
@@ -86,6 +87,20 @@ class Extract:
     def highway(self) -> np.ndarray:
         """Each way's class."""
         return np.array([tags["highway"] for tags in self.tag_sets], object)[self.way_tags]
+
+    def lines(self, segment: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Join up these segments, which are in order. Return a line for each run of them, and its way."""
+        first = np.flatnonzero(np.diff(segment, prepend=-2) != 1)
+        member, run = topology.ranges(segment[first], np.diff(first, append=len(segment)) + 1)
+        node = self.member_node[member]
+        lines = shapely.linestrings(self.lon[node], self.lat[node], indices=run) if len(run) else np.array([], object)
+        return lines, self.member_way[segment[first]]
+
+
+def starts_segment(way: np.ndarray, node: np.ndarray) -> np.ndarray:
+    """Whether each member but the last makes a segment with the next: two nodes of one way that the file has."""
+    a, b = node[:-1], node[1:]
+    return (way[:-1] == way[1:]) & (np.minimum(a, b) >= 0) & (a != b)
 
 
 def stem(key: str) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pgeco.network.graph.stations import Stations
-from pgeco.network.osm.extract import Tags
+from pgeco.network.osm.extract import Tags, starts_segment
 from pgeco.network.osm.segments import CLOSED, GEOD, Segments
 
 _KINDS = {
@@ -79,12 +79,10 @@ def _seen_directions(tags: Tags) -> tuple[bool, bool]:
 def _closed_branches(segments: Segments) -> pd.DataFrame:
     """A row for each road that leaves these segments and is not among them, being closed to trucks or cut off."""
     extract, kept = segments.extract, segments.table
-    is_kept_node = np.zeros(len(extract.node_id), bool)
-    is_kept_node[kept.a[kept.a < len(is_kept_node)]] = True  # Closed barriers have numbers beyond the extract's.
-    is_kept_node[kept.b[kept.b < len(is_kept_node)]] = True
+    is_kept_node = segments.degree() > 0
 
     way, a, b = extract.member_way[:-1], extract.member_node[:-1], extract.member_node[1:]
-    is_segment = (way == extract.member_way[1:]) & (np.minimum(a, b) >= 0) & (a != b)
+    is_segment = starts_segment(extract.member_way, extract.member_node)
     is_unused = extract.by_way(_seen_directions)[way] & is_segment[:, None]
     is_unused[kept.member] &= kept[["forward", "backward"]].to_numpy() == CLOSED
     member, is_backward = np.nonzero(is_unused & is_kept_node[np.column_stack([a, b])])

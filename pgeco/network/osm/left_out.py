@@ -26,19 +26,10 @@ def find_left_out(drivable: Segments, covered: Segments, stations: Stations, arc
         "no_heights": covered.without_heights,
         "cut_off": np.flatnonzero(is_cut_off),
     }
-    tables = [_runs(drivable, np.sort(member), reason) for reason, member in members.items()]
+    extract, tables = drivable.extract, []
+    for reason, member in members.items():
+        lines, way = extract.lines(np.sort(member))
+        bytea = [rf"\x{binary.hex()}" for binary in shapely.to_wkb(lines)]
+        values = reason, restore_ids(extract.way_id[way]), extract.way_name[way], bytea
+        tables.append(pd.DataFrame(dict(zip(COLUMNS, values, strict=True))))
     return pd.concat(tables, ignore_index=True)
-
-
-def _runs(segments: Segments, member: np.ndarray, reason: str) -> pd.DataFrame:
-    """Join up neighbouring segments. Each is given by the position of its first node in the ways' lists."""
-    extract = segments.extract
-    first = np.flatnonzero(np.diff(member, prepend=-2) != 1)
-    segment_count = np.diff(first, append=len(member))
-    position, run = topology.ranges(member[first], segment_count + 1)
-    node = extract.member_node[position]
-    way = extract.member_way[member[first]]
-    lines = shapely.linestrings(extract.lon[node], extract.lat[node], indices=run) if len(run) else []
-    bytea = [rf"\x{binary.hex()}" for binary in shapely.to_wkb(lines)]
-    way_id = restore_ids(extract.way_id[way])
-    return pd.DataFrame({"reason": reason, "osm_way_id": way_id, "name": extract.way_name[way], "line": bytea})

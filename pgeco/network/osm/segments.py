@@ -15,7 +15,7 @@ from pgeco.network.law import rules
 from pgeco.network.law.countries import Region
 from pgeco.network.law.rules import Passage, Rule
 from pgeco.network.osm import ferries, towns
-from pgeco.network.osm.extract import Extract, Tags
+from pgeco.network.osm.extract import Extract, Tags, starts_segment
 from pgeco.network.summary import Note, Summary
 from pgeco.units import Point
 
@@ -115,16 +115,12 @@ def drivable(
     interpret = rules.paper_rules if rule_set == "paper" else partial(rules.road_rules, region=region)
     rules_by_tags, notes = _interpreted(extract.tag_sets, interpret, known)
 
-    # Pair each entry in the ways' lists of nodes with the next entry. The two make a segment if they share a way.
-    way = extract.member_way[:-1]
-    a = extract.member_node[:-1]
-    b = extract.member_node[1:]
-    is_segment = way == extract.member_way[1:]
+    way, a, b = extract.member_way[:-1], extract.member_node[:-1], extract.member_node[1:]
     forward, backward = rules_by_tags[extract.way_tags].T
     is_open = (np.maximum(forward, backward) != CLOSED)[way]
-    has_nodes = np.minimum(a, b) >= 0
-    summary.add("dropped", "stretches_with_a_node_missing_from_the_file", (is_segment & is_open & ~has_nodes).sum())
-    is_segment &= has_nodes & (a != b)
+    lacks_node = (way == extract.member_way[1:]) & (np.minimum(a, b) < 0)
+    summary.add("dropped", "stretches_with_a_node_missing_from_the_file", (is_open & lacks_node).sum())
+    is_segment = starts_segment(extract.member_way, extract.member_node)
     if circle:
         inside = batches.computed(len(extract.lon), partial(_within, extract, *circle), bool)
         is_segment &= inside[a] & inside[b]

@@ -5,6 +5,7 @@ from scipy import ndimage
 
 from pgeco import topology
 from pgeco.network.graph.stations import Stations
+from pgeco.network.law import rules
 from pgeco.network.osm.extract import Tags
 
 _WALL_M = 2.5  # No road rises this much more in one piece than in those around it, and no roof is lower.
@@ -13,10 +14,10 @@ _LONGEST_ROOF_M = 500.0
 _LONGEST_PIT_M = 80.0
 
 
-def is_covered(tags: Tags) -> bool:
-    """Whether the map says that a way runs under a roof or the ground, though it may be no tunnel."""
+def is_off_ground(tags: Tags) -> bool:
+    """Whether the map says that a way is a bridge, a tunnel or a ferry, or runs under a roof or the ground."""
     is_inside = tags.get("location") in ("underground", "indoor") or tags.get("indoor", "no") != "no"
-    return is_inside or tags.get("covered", "no") != "no"
+    return bool(rules.structure(tags)) or is_inside or tags.get("covered", "no") != "no"
 
 
 def under_roofs(stations: Stations, height_m: np.ndarray) -> np.ndarray:
