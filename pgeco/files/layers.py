@@ -121,7 +121,7 @@ def read_layers(
         elif shape:
             # A lone layer of other shapes is read too, so that its caller can name the row that does not fit.
             may_fit = f"{shape}|Unknown|Collection" if len(names) > 1 else "."
-            wanted = [name for name, kind in declared if re.search(may_fit, kind or "")]
+            wanted = [name for name, kind in declared if re.search(may_fit, kind or "") or name in usual]
         else:
             wanted = [name for name in names if name not in _OF_QGIS]
         how = {"max_features": max_rows + 1, "on_invalid": "ignore", "fid_as_index": True}
@@ -146,7 +146,7 @@ def only_layer(layers: dict[str, Any], shape: str, source: object, remedy: str) 
     fitting = [name for name, layer in layers.items() if len(layers) == 1 or layer.explode().geom_type.eq(shape).any()]
     shapes = f"{shape.removesuffix('String').lower()}s"
     if not fitting:
-        raise InputError(f"{source} has no layer of {shapes}. Check that it is the right file.")
+        raise InputError(f"{source} has no layer of {shapes}: it is empty, or has other shapes. Check the file.")
     if len(fitting) > 1:
         raise InputError(f"{source} has several layers of {shapes}: {', '.join(map(repr, fitting))}. {remedy}.")
     return fitting[0]
