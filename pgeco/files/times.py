@@ -182,12 +182,16 @@ def _year_first(table: Table, cells: pyarrow.Array) -> pyarrow.Array:
     if table.date_order not in (None, *DATE_ORDERS):
         raise InputError(f"The order of dates is {table.date_order!r}. Use dmy for 31/12/2026, or mdy for 12/31/2026.")
     cells = pc.utf8_upper(cells)
+    if not table.date_order and (is_short := _matches(cells, r"^\d\d-\d\d-\d\d\b")).any():
+        short = cells[is_short.argmax()].as_py()[:8]
+        log.warning(f"{table.name}: {short} is taken to be in 20{short[6:]}. If not, write the year in four digits.")
     for pattern, respelt in _RESPELT.items():
         cells = pc.replace_substring_regex(cells, pattern, respelt)
+    if not table.date_order:  # No country that writes points puts the month first.
+        cells = pc.replace_substring_regex(cells, r"^(\d\d?)\. ?(\d\d?)[-/. ] ?(\d{4})\.?", r"\3-\2-\1")
     found = pc.extract_regex(cells, _NUMERIC_DATE).drop_null()
     dates = pyarrow.Table.from_struct_array(found).to_pandas().drop_duplicates().astype({"first": int, "second": int})
-    # No country that writes points puts the month first.
-    dates = dates[(dates["mark"] != ".") & (dates["first"] != dates["second"])]
+    dates = dates[dates["first"] != dates["second"]]
     is_day_first, is_month_first = (dates["first"] > 12).any(), (dates["second"] > 12).any()
     if len(dates) and is_day_first == is_month_first and not table.date_order:
         first, mark, second, year = dates.iloc[0]

@@ -62,6 +62,16 @@ def test_an_ambiguous_date_is_refused_until_its_order_is_given(cli, demo, tmp_pa
     assert read_trip_table(Chosen(file, date_order="mdy"), []).own_settings[0]["depart"].month == 3
 
 
+def test_a_date_with_points_has_the_day_first_beside_any_other():
+    rows = pandas.concat([trips(depart="02.03.2026 07:30"), trips(depart="3/14/2026 07:30")])
+    assert [own["depart"].month for own in read_trip_table(rows, []).own_settings] == [3, 3]
+
+
+def test_a_year_that_may_come_first_or_last_is_named(caplog):
+    read_trip_table(trips(depart="26-03-02 07:30"), [])
+    assert "26-03-02 is taken to be in 2002" in caplog.text
+
+
 @pytest.mark.parametrize("name", [name for name, setting in SETTINGS.items() if setting.per_row])
 def test_each_declared_setting_is_a_column(name):
     example = SETTINGS[name].example
