@@ -6,6 +6,7 @@ import json
 import numpy as np
 import pandas as pd
 import psycopg
+import pyogrio
 import pytest
 import shapely
 
@@ -240,13 +241,13 @@ def test_a_bad_feature_is_named_and_nothing_changes(base, shape, fields, words):
     with pytest.raises(InputError, match=rf"feature 2 \('Bad'\): .*{words}"):
         base.edit(layer((None, {"osm_way_id": 3, "toll": "yes"}), (shape, fields | {"name": "Bad"})))
     assert base.describe() == before
+    assert base.edits().empty
 
 
 def test_a_polygon_that_crosses_itself_is_refused_in_any_projection(base):
     bow_tie = layer((polygon((0, 0), (900, 400), (900, 0), (0, 400)), {"maxspeed": 30}))
     with pytest.raises(InputError, match="not valid"):
         base.edit(bow_tie.to_crs(32632))
-    assert base.edits().empty
 
 
 def test_edits_outlive_a_new_import_and_one_that_no_longer_fits_waits(cli, db, sql, name, tmp_path):
@@ -277,6 +278,19 @@ def test_edits_outlive_a_new_import_and_one_that_no_longer_fits_waits(cli, db, s
     assert network.describe()["fingerprint"] == fingerprint
     network.edit(layer((None, {"osm_way_id": 3, "toll": True})), replace=True)
     assert network.edits().tags.tolist() == [{"toll": "yes"}]
+
+
+def test_an_export_has_the_edits_as_the_network_has_them(load, sql, tmp_path):
+    south_m = -8_900_000
+    town = Map(a=(0, south_m), b=(500, south_m), c=(500, south_m + 300)).way("ab").way("bc")
+    network = load(town, raster={"margin_m": 100})
+    closure = box(-50, south_m - 50, 200, south_m + 50), {"hgv:conditional": "no @ winter"}
+    network.edit(layer(closure, (line((0, south_m), (500, south_m + 300)), {"highway": "primary"})))
+    sql.execute(f"SET LOCAL pgeco.rebuilding = on; UPDATE pgeco_{network.name}.edits SET fits = kind <> 'road'")
+    network.export(tmp_path / "out.gpkg")
+    roads = pyogrio.read_dataframe(tmp_path / "out.gpkg", layer="roads")
+    assert roads.osm_way_id.min() > 0
+    assert "no @ May-Oct" in roads.other_tags[0]
 
 
 def test_a_closure_tells_what_it_cuts_off(load, caplog):

@@ -19,14 +19,13 @@ from pgeco.network.edits.draft import Draft
 from pgeco.network.edits.earlier import Earlier, Profile
 from pgeco.network.edits.joins import NOTE_COLUMNS
 from pgeco.network.graph.build import build_graph
-from pgeco.network.law.countries import Region
 from pgeco.network.law.rules import PAPER_KEYS
 from pgeco.network.osm.extract import Extract
 from pgeco.network.osm.segments import Segments
 from pgeco.network.settings import Settings
 from pgeco.network.summary import Summary
 from pgeco.progress import log
-from pgeco.store import bulk
+from pgeco.store import bulk, networks
 from pgeco.store.connection import Transaction
 
 MAX_FEATURES = 5_000
@@ -207,8 +206,8 @@ class Ledger:
             )
 
 
-def _read_edits(tx: Transaction, network: str) -> list[Edit]:
-    rows = tx.rows(f"SELECT {', '.join(_STORED)} FROM pgeco_{network}.edits ORDER BY id")
+def _read_edits(tx: Transaction, network: str, condition: str = "true") -> list[Edit]:
+    rows = tx.rows(f"SELECT {', '.join(_STORED)} FROM pgeco_{network}.edits WHERE {condition} ORDER BY id")
     return [Edit(**{**row, "geom": shapely.from_wkb(row["geom"])}) for row in rows]
 
 
@@ -226,8 +225,10 @@ def _row(edit: Edit, now: Any) -> dict[str, Any]:
 
 
 def edited_roads(tx: Transaction, network: str) -> Extract:
-    """A network's source with its edits made."""
+    """A network's source with the edits that fit it made."""
     with scratch_folder() as scratch:
         draft = Draft(source.read_roads(source.fetch(tx, network, scratch)))
-    apply_edits(draft, _read_edits(tx, network), Region())
+    if edits := _read_edits(tx, network, "fits"):
+        settings = Settings.from_dict(networks.find(tx, network)["settings"])
+        apply_edits(draft, edits, settings.region(draft.source))
     return draft.finish()[0]
