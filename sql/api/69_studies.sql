@@ -170,6 +170,16 @@ BEGIN
     END LOOP;
 END $$;
 
+-- The same for each arc, where no cost depends on the arc before. One call serves the asymptotic path too.
+CREATE OR REPLACE FUNCTION pgeco._study_arc_costs(trip pgeco._trip)
+RETURNS TABLE (id integer, length_m float8, time_s float8, co2_kg float8, net_co2_kg float8, cost float8, search_cost float8, search_s float8,
+               asymptotic_cost float8)
+LANGUAGE sql STABLE AS $$
+    SELECT id, length_m, time_s, co2_kg, co2_kg - (trip.vehicle).co2_kg_per_l * pgeco._stored_l(trip.vehicle, length_m, grade),
+           search_cost + (trip.vehicle).co2_kg_per_l * trip.time_price_l_per_s * time_s, search_cost, time_s, asymptotic_cost
+    FROM pgeco._arc_costs(trip)
+$$;
+
 -- The place that each point of a user's own trips snaps to, or why there is none. Every truck and scenario must get the
 -- same trips, so this snaps for a vehicle that no limit shuts out, and as the network's own kind of driving does.
 CREATE OR REPLACE FUNCTION pgeco._study_places(network text, lons float8[], lats float8[])

@@ -12,6 +12,8 @@ import pgeco
 from pgeco.study.design import amounts
 from pgeco.study.design.ratios import BY_NAME
 from pgeco.study.run import plan
+from tests.network.test_ferries import strait
+from tests.study.test_own_trips import table
 from tests.study.test_report import FORMAT_1
 from tests.support.maps import Map, hilly_grid
 
@@ -96,6 +98,17 @@ def test_an_electric_trucks_amounts_are_those_of_a_matrix(sql, load, search, dri
     for row in rows.to_dict("records"):
         cell = sql.execute(CELL.format(network), [*how, row["source"], row["target"]]).fetchone()
         assert [row[f"greenest_dynamic_{key}"] for key in CELL_COLUMNS] == pytest.approx(cell)
+
+
+@pytest.mark.parametrize("driving", ["real", "steady"])
+def test_a_ferrys_ship_is_in_no_percentage(load, search, driving):
+    town = strait()
+    trips = table((town.at("a"), town.at("d")))
+    study = search({"networks": [load(town).name], "trips": trips, "payloads": ["60%"], "driving": driving})
+    (row,) = study.results().itertuples()
+    saved_pct = 100 * (1 - row.greenest_dynamic_co2_kg / row.fastest_limit_co2_kg)
+    assert row.co2_fastest_limit_to_greenest_dynamic == pytest.approx(saved_pct)
+    assert saved_pct > 0.1
 
 
 def test_a_street_for_a_heavy_trucks_destination_only_is_no_short_cut(load, search):

@@ -113,6 +113,16 @@ def test_a_scenario_may_open_roads_close_them_all_or_change_nothing(db, bypassed
     assert [path.name for path in tmp_path.glob("figures/shifts-*")] == [f"shifts-{network}-1.svg"]
 
 
+def test_a_battery_that_regains_less_is_said_to_emit_more(load, search):
+    town = Map(top=(0, 0), foot=(2000, 0)).way(["top", "foot"]).ground(lambda x, y: 300 - 0.07 * x)
+    settings = {"networks": [load(town).name], "trips": table((town.at("top"), town.at("foot"))), "driving": "steady"}
+    scenarios = {"soft tyres": {"truck": {"rolling_resistance": 0.015}}}
+    study = search(settings | {"trucks": ["electric40"], "payloads": ["60%"], "scenarios": scenarios})
+    co2 = study.scenarios.set_index("measure").loc[CO2]
+    assert co2.base_mean < 0 < co2.change
+    assert "% more CO₂ than in the base" in study.findings[-1]
+
+
 def test_a_study_in_traffic_gets_free_flow_at_the_usual_payload_unless_it_says_otherwise(search, town):
     settings = {"networks": [town], "pairs": 30, "trucks": ["hdd"], "payloads": ["30%", "70%"]}
     in_traffic, free = search(settings | {"traffic": "rush"}), search(settings, "free")

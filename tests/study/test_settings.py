@@ -92,6 +92,11 @@ def test_a_file_saved_on_windows_is_read_and_named_in_errors(tmp_path):
         Settings.read(path)
 
 
+def test_each_file_of_an_area_lies_beside_the_study(tmp_path):
+    settings = Settings.parse(LEAST | {"avoid": ["a.kml", "b.kml"]}, tmp_path)
+    assert settings.base["avoid"] == [str(tmp_path / "a.kml"), str(tmp_path / "b.kml")]
+
+
 def test_the_shipped_study_is_the_size_of_the_papers(cli, tmp_path):
     cli("study", "paper", "-o", tmp_path)
     settings = Settings.read(tmp_path / "paper.toml")

@@ -57,7 +57,9 @@ def _truck_changes(given: Any) -> dict[str, Any] | None:
 
 
 def located(source: Any, folder: Path | None) -> Any:
-    """Resolve a path against the folder of the study's file. A frame or a shape stays as it is."""
+    """Resolve paths against the folder of the study's file. A frame or a shape stays as it is."""
+    if isinstance(source, list | tuple):
+        return [located(each, folder) for each in source]
     if not isinstance(source, str | os.PathLike):
         return source
     return os.fspath(source) if folder is None else str(folder / source)

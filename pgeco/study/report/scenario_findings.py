@@ -96,8 +96,13 @@ def _change(where: str, rows: pd.DataFrame, is_own: bool) -> str:
     return f"{sentence} Over the trips that have a route in both, {change}."
 
 
+def change_pct(row: Any) -> float:
+    """A scenario's change, in percent of the base. A battery's CO2 may be below zero, and a rise is still a rise."""
+    return 100 * row.change / abs(row.base_mean) if row.base_mean else float("nan")
+
+
 def _signed_pct(row: Any) -> str:
-    pct = 100 * row.change / row.base_mean if row.base_mean else float("nan")
+    pct = change_pct(row)
     return f"{number(abs(pct))}% {'more' if pct >= 0 else 'less'}"
 
 
@@ -115,7 +120,7 @@ def _lost_and_gained(co2: pd.Series) -> Iterator[str]:
 def _over_networks(scenario: str, co2: pd.DataFrame) -> str:
     sentence = (
         f"In the scenario {scenario!r}, the CO₂ of {co2.truck.iloc[0].upper()}'s greenest trip changes by "
-        f"{value_range(100 * co2.change / co2.base_mean)}%."
+        f"{value_range(map(change_pct, co2.itertuples()))}%."
     )
     if alone := int(co2.lost.sum() + co2.gained.sum()):
         sentence += f" That leaves out {trips(alone)} with a route only there or only in the base."

@@ -17,10 +17,7 @@ from pgeco.study.run.problem import ArcCosts
 _MOST_CONNECTIONS = 4
 _WIRE_TYPES = {"int4": ">i4", "float8": ">f8", "bool": "?"}
 _TRIP = "SELECT pgeco._study_trip(%s, %s, %s, %s, %s, %s, %s)::text"
-_COSTS_OF_ARCS = """
-    SELECT *, search_cost AS net_co2_kg, time_s AS search_s, time_s AS planned_s,
-           search_cost + ((trip).vehicle).co2_kg_per_l * (trip).time_price_l_per_s * time_s AS cost
-    FROM pgeco._arc_costs(%(trip)s), (SELECT %(trip)s::pgeco._trip AS trip) own"""
+_COSTS_OF_ARCS = "SELECT *, time_s AS planned_s FROM pgeco._study_arc_costs(%(trip)s)"
 _COSTS_OF_MOVES = """
     SELECT *, cost AS asymptotic_cost, time_s AS planned_s FROM pgeco._study_costs(%(trip)s, %(places)s)"""
 
