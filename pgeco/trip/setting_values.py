@@ -105,14 +105,19 @@ def area(name: str, given: Any) -> Area:
 
 
 def places(name: str, given: Any) -> tuple[str | Area, ...]:
-    """Classes of road and areas. Text with only words and commas in it names classes, and other text a file."""
+    """Classes of road and areas."""
     found: list[str | Area] = []
     for item in given if isinstance(given, list | tuple | set) else [given]:
-        if isinstance(item, str) and re.fullmatch(r"[\w\s,;]*", item):
+        if names_classes(item):
             found += words(name, item)
         else:
             found.append(area(name, item))
     return tuple(found)
+
+
+def names_classes(place: Any) -> bool:
+    """Text with only words and commas in it names classes of road, and other text a file."""
+    return isinstance(place, str) and bool(re.fullmatch(r"[\w\s,;]*", place))
 
 
 def local_time(name: str, given: Any) -> datetime:

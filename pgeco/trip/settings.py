@@ -248,6 +248,7 @@ class TripSettings:
         prepared=Prepared.CLOSES,
         example="centre.geojson",
         per_row=False,
+        in_study=True,
         not_for=_NO_MAP,
     )
     spare: tuple[str | values.Area, ...] = _setting(
@@ -257,6 +258,7 @@ class TripSettings:
         example="residential,tertiary",
         default=(),
         per_row=False,
+        in_study=True,
         not_for=("reach", "arc_costs", *_NO_MAP),
     )
     spare_factor: float | None = _setting(
@@ -267,6 +269,7 @@ class TripSettings:
         sign="above zero",
         most=100,
         per_row=False,
+        in_study=True,
         not_for=("reach", "arc_costs", *_NO_MAP),
     )
     hazmat: str | None = _setting(

@@ -86,8 +86,8 @@ DECLARE
 BEGIN
     RETURN json_build_object(
         'driving', CASE WHEN trip.is_real THEN 'real' ELSE 'steady' END,
-        -- Under steady driving only a turn restriction with a condition makes an arc depend on the one before.
-        'over_moves', trip.is_real OR EXISTS (SELECT FROM turn_bans),
+        -- Steady driving needs the moves only for a turn restriction with a condition, or for what only their prices know.
+        'over_moves', trip.is_real OR EXISTS (SELECT FROM turn_bans) OR options ?| '{access_only,spare}',
         'traffic_fingerprint', (
             SELECT encode(sha256(string_agg(int4send(arc_id) || float8send(speed_kmh), '' ORDER BY arc_id)), 'hex')
             FROM traffic t WHERE t.traffic = trip.traffic),
@@ -133,14 +133,16 @@ BEGIN
     SELECT pgeco._stop_edge(arc_id), arc_id, 0 FROM ends WHERE arrives;
 END $$;
 
--- What each edge takes on the trip that a search for the greenest or the asymptotic path minimises. Edges that are closed
+-- What each edge takes on the trip that a search for its path minimises. Edges that are closed
 -- to the truck, or of last resort, have no row. It may list more starts and stops than the graph has.
--- `net_co2_kg` lacks what a battery could regain from the height gained. The search's columns also hold what the truck shuns.
+-- `net_co2_kg` lacks what a battery could regain from the height gained. The search's columns also hold what the truck shuns
+-- or spares, and the penalty for entering an area of access only, which a trip that ends inside must pay.
 CREATE OR REPLACE FUNCTION pgeco._study_costs(trip pgeco._trip, places integer[])
 RETURNS TABLE (id integer, length_m float8, time_s float8, co2_kg float8, net_co2_kg float8, cost float8, search_cost float8, search_s float8)
 LANGUAGE plpgsql STABLE ROWS 100000 SET search_path FROM CURRENT SET jit = off SET work_mem = '64MB' AS $$
 DECLARE
     co2_kg_per_l float8 := (trip.vehicle).co2_kg_per_l;
+    entry_cost float8 := pgeco._penalty_cost(trip);
     starts pgeco._step[];
     trips pgeco._step[];
 BEGIN
@@ -148,9 +150,10 @@ BEGIN
     trip := pgeco._searched(trip);
     RETURN QUERY EXECUTE
         $sql$ SELECT p.id, p.length_m, time_s, $2 * fuel_l, $2 * (fuel_l - pgeco._stored_l(($1).vehicle, p.length_m, a.grade)),
-                     cost, $2 * search_l, search_s
-              FROM pgeco._priced_moves($1) p LEFT JOIN arcs a ON a.id = p.arc_id WHERE penalty = 0 $sql$
-    USING trip, co2_kg_per_l;
+                     cost + $3 * penalty, $2 * search_l + $3 * penalty, search_s + $3 * penalty
+              FROM pgeco._priced_moves($1) p LEFT JOIN arcs a ON a.id = p.arc_id
+              WHERE penalty = pgeco._enters_area($1, p.arc_id, 0, 1)::integer $sql$
+    USING trip, co2_kg_per_l, entry_cost;
 
     -- A few at a time, to bound the server's memory. A stop takes what it adds to a start on the same arc.
     FOR starts, trips IN
@@ -163,10 +166,10 @@ BEGIN
              LATERAL (SELECT p.fuel_l - pgeco._stored_l(trip.vehicle, p.length_m, a.grade) AS fuel_l FROM arcs a WHERE a.id = p.arc_id) net,
              LATERAL (SELECT co2_kg_per_l * (whole.fuel_l - p.fuel_l) AS co2_kg) idling,
              LATERAL (VALUES (pgeco._start_edge(p.arc_id), p.length_m, p.time_s, co2_kg_per_l * p.fuel_l, co2_kg_per_l * net.fuel_l,
-                              p.cost, co2_kg_per_l * p.search_l, p.search_s),
+                              p.cost + entry_cost * p.penalty, co2_kg_per_l * p.search_l + entry_cost * p.penalty, p.search_s + entry_cost * p.penalty),
                              (pgeco._stop_edge(p.arc_id), 0, p.stop_s, idling.co2_kg, idling.co2_kg,
                               whole.cost - p.cost, co2_kg_per_l * (whole.search_l - p.search_l), whole.search_s - p.search_s)) edge
-        WHERE p.penalty = 0;
+        WHERE p.penalty = pgeco._enters_area(trip, p.arc_id, 0, 1)::integer;
     END LOOP;
 END $$;
 

@@ -188,3 +188,30 @@ def test_the_example_is_a_trip_of_the_study(search, signed, driving):
         assert trip["distance_m"][-1] == pytest.approx(1000 * row[f"{name}_length_km"])
         assert trip["elevation_m"][-1] - trip["elevation_m"][0] == pytest.approx(row.rise_m)
         assert len(trip["co2_kg"]) == len(trip["distance_m"]) == len(trip["elevation_m"])
+
+
+@pytest.mark.parametrize(("network", "driving"), [("signed", "real"), ("town", "steady")])
+def test_roads_to_spare_and_an_area_of_access_only_steer_a_study_as_a_matrix(db, search, request, network, driving):
+    network = db.network(request.getfixturevalue(network))
+    centre = square(500, 500, 140)
+    scenarios = {"access": {"access_only": centre}, "spared": {"spare": ["residential", centre], "spare_factor": 3}}
+    settings = {"networks": [network.name], "trucks": ["ldd"], "payloads": ["60%"], "driving": driving}
+    trips = table((point(0, 500), point(1000, 500)), (point(0, 0), point(500, 500)), (point(500, 500), point(0, 1000)))
+    study = search(settings | {"trips": trips, "scenarios": scenarios})
+    base, ends = study.results(), network.vertices().set_index("id").geometry
+    for name, conditions in scenarios.items():
+        rows = study.results(scenario=name)
+        assert len(rows) == 3
+        assert rows.shortest_m[0] > base.shortest_m[0] + 100
+        origins, destinations = ([f"{ends[id].y},{ends[id].x}" for id in rows[end]] for end in ("source", "target"))
+        for path, speed in (("greenest", "dynamic"), ("shortest", "static"), ("fastest", "limit")):
+            how = {"truck": "ldd", "payload": "60%", "path": path, "speed": speed, "driving": driving, "exact": True}
+            cells = network.matrix(origins, destinations, **how, **conditions)
+            assert rows[f"{path}_{speed}_co2_kg"].tolist() == pytest.approx(cells.co2_kg[::4].tolist()), (name, path)
+    assert search(study.settings).scenarios.equals(study.scenarios)
+
+
+def test_a_judge_prices_a_trip_into_an_area_of_access_only(search, town):
+    settings = {"networks": [town], "trips": table((point(0, 0), point(500, 500))), "judge_on": town, **ONE_CASE}
+    study = search(settings | {"access_only": square(500, 500, 140), "within_pct": 10})
+    assert study.results()[CO2].tolist() == pytest.approx([study.results(scenario="as planned")[CO2][0]])

@@ -7,7 +7,7 @@ from typing import Any
 
 from pgeco import units
 from pgeco.study.design import amounts, ratios, time_limit
-from pgeco.study.design.conditions import BASE, for_sql
+from pgeco.study.design.conditions import BASE
 from pgeco.study.design.record import all_networks, has_amounts, has_expected, pair_counts, usual_payload
 from pgeco.study.design.settings import Settings
 
@@ -41,7 +41,7 @@ class Batch:
     payloads_pct: tuple[float, ...]
     l_per_co2_kg: float
     kwh_per_co2_kg: float
-    options: str = field(repr=False)  # The scenario, as SQL takes it.
+    conditions: dict[str, Any] = field(repr=False, compare=False)
     driving: str
     over_moves: bool
     seed: int
@@ -120,7 +120,7 @@ def _batches_of(
             # A record of the first format has no amounts, and lacks these two.
             l_per_co2_kg=driven.get("l_per_co2_kg", 0.0),
             kwh_per_co2_kg=driven.get("kwh_per_co2_kg", 0.0),
-            options=for_sql(options | {"driving": on_network["driving"]}),
+            conditions=options | {"driving": on_network["driving"]},
             driving=on_network["driving"],
             over_moves=on_network["over_moves"],
             seed=settings.seed,

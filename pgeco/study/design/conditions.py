@@ -10,6 +10,7 @@ from pgeco.errors import InputError
 from pgeco.files.toml import check_keys
 from pgeco.fleet import truck_files
 from pgeco.store.trucks import PARAMETERS
+from pgeco.trip.setting_values import names_classes
 from pgeco.trip.settings import SETTINGS, TripSettings
 
 BASE = "base"
@@ -36,6 +37,9 @@ def read_condition(key: str, value: Any, folder: Path | None) -> Any:
     setting = SETTINGS.get(key, SETTINGS["traffic"])  # The rest are networks, which are named as a traffic set is.
     if setting.kind == "area":
         return located(value, folder)
+    if setting.kind == "places":
+        places = value if isinstance(value, list | tuple) else [value]
+        return [each if names_classes(each) else located(each, folder) for each in places] or None
     if setting.kind == "text" and not (isinstance(value, str) and value):
         raise wrong(key, value, "a name in quotes", _OF_A_SCENARIO[key])
     if setting.choices and value not in setting.choices:

@@ -10,7 +10,7 @@ import numpy as np
 HURRIED = {f"dynamic_{hurry}": hurry for hurry in (0.02, 0.05, 0.11, 0.25, 0.5, 1, 3)}
 # What each path minimises: a speed policy, and a column of pgeco._study_costs under it.
 PATH_COSTS = {
-    "shortest": ("static", "length_m"),
+    "shortest": ("static", "search_m"),
     "fastest": ("limit", "search_s"),
     "greenest_dynamic": ("dynamic", "search_cost"),
     "greenest_static": ("static", "search_cost"),

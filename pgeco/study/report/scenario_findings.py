@@ -32,6 +32,10 @@ def conditions(scenario: Mapping[str, Any]) -> str:
         "avoid": lambda _: "an area closed",
         "avoid_ways": lambda ways: f"way {ways[0]} closed" if len(ways) == 1 else f"{len(ways):,} ways closed",
         "avoid_classes": lambda classes: f"no {' or '.join(classes)} roads",
+        "access_only": lambda _: "an area for access only",
+        "spare": lambda places: (
+            listed(f"{each} roads" if each.isidentifier() else "an area" for each in places) + " spared"
+        ),
         "max_grade_pct": "no slope over {:g}%".format,
         "min_cruise_kmh": "no cruising below {:g} km/h".format,
         "min_speed_kmh": "a least speed of {:g} km/h".format,

@@ -13,7 +13,7 @@ import pandas as pd
 
 from pgeco.store.connection import Transaction
 from pgeco.study.design import amounts
-from pgeco.study.design.conditions import BASE
+from pgeco.study.design.conditions import BASE, for_sql
 from pgeco.study.design.ratios import Strategy
 from pgeco.study.folder import rows
 from pgeco.study.folder.study_folder import Folder
@@ -100,7 +100,7 @@ def _taken(
         network=batch.searched,
         truck=batch.truck,
         payload_kg=batch.payloads_kg[payload],
-        options=batch.options,
+        options=for_sql(batch.conditions),
         paths=edges.to_json(orient="records"),
     )
     drives["arcs"] = [arcs[path][position] for path, position in zip(drives.path, drives.position, strict=True)]

@@ -4,11 +4,14 @@ Each arc of the study's graph takes the cost of the judge's arcs along it. Under
 into that of its arc, by the easiest way in, and what its junction adds. So a sum along a path is the judge's own.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from pgeco.store.connection import Store
 from pgeco.study.design.batch import Batch
+from pgeco.study.design.conditions import changed
 from pgeco.study.design.pairs import Roads
 from pgeco.study.run import overlap, queries
 from pgeco.study.run.problem import UNPRICED, ArcCosts
@@ -37,7 +40,9 @@ class Judge:
         first, last = (each.reindex(roads.original_ids).to_numpy() for each in (by_arc.first(), by_arc.last()))
         wanted = [key for key in planned if key[2] in _JUDGED]
         if batch.driving == "steady":
-            of_arcs = queries.read_priced(self._store, self._name, batch, wanted, threads, over_moves=False)
+            # The costs of arcs are those of through traffic, but a path may end in an area of access only.
+            priced = replace(batch, conditions=changed(batch.conditions, {"access_only": False}))
+            of_arcs = queries.read_priced(self._store, self._name, priced, wanted, threads, over_moves=False)
             judged = self._along(pd.DataFrame(of_arcs), roads) * roads.is_driven[:, None]
         else:
             assert roads.from_ids is not None

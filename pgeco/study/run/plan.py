@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -21,12 +22,14 @@ from pgeco.study.design.record import FORMAT, all_networks
 from pgeco.study.design.settings import Settings
 from pgeco.study.run import graphs, own_trips, queries, trips_table
 from pgeco.study.run.problem import payloads_per_batch
-from pgeco.trip import setting_values
+from pgeco.trip.setting_values import Area
+from pgeco.trip.settings import TripSettings
 
 # A part is what a killed run can lose, so it takes about a second in memory and a minute in the database.
 PAIRS_PER_PART = {"fast": 5000, "pgrouting": 200}
 # A study that sets one of these conditions, and names no scenario, is also run without it.
 _UNASKED = {"traffic": "free flow", "judge_on": "as planned"}
+_WITH_AREAS = ("avoid", "access_only", "spare")
 
 
 @dataclass
@@ -140,23 +143,34 @@ def _with_copies(settings: Settings, plan: Plan) -> tuple[Settings, dict[str, st
     """The settings with the folder's own copies in place of the user's files, and each copied area as EWKT."""
     areas = {}
 
-    def copied(given: dict[str, Any]) -> dict[str, Any]:
-        source = given.get("avoid")
-        if source is None or source is False:
-            return given
-        ewkt = setting_values.area("avoid", source).ewkt
-        _, _, wkt = ewkt.partition(";")
-        shape = shapely.normalize(shapely.from_wkt(wkt))
-        geojson = shapely.to_geojson(shape).encode()
+    def kept(key: str, place: str | Area) -> str:
+        if isinstance(place, str):  # A class of road.
+            return place
+        _, _, wkt = place.ewkt.partition(";")
+        geojson = shapely.to_geojson(shapely.normalize(shapely.from_wkt(wkt))).encode()
         # The name changes with the area, so a run that resumes notices.
-        name = f"inputs/avoid-{hashlib.sha256(geojson).hexdigest()[:12]}.geojson"
-        plan.copies[name], areas[name] = geojson, ewkt
-        return given | {"avoid": name}
+        name = f"inputs/{key}-{hashlib.sha256(geojson).hexdigest()[:12]}.geojson"
+        plan.copies[name], areas[name] = geojson, place.ewkt
+        return name
+
+    def copied(given: dict[str, Any]) -> dict[str, Any]:
+        in_force = conditions.changed({}, given)
+        read = TripSettings(**{key: in_force[key] for key in _WITH_AREAS if key in in_force})
+        return given | _with_each_place(vars(read), kept)
 
     scenarios = settings.scenarios and {name: copied(changes) for name, changes in settings.scenarios.items()}
     trips = None if settings.trips is None else own_trips.COPY
     settings = replace(settings, trips=trips, weight_column=None, sheet=None, columns=None)
     return replace(settings, base=copied(settings.base), scenarios=scenarios), areas
+
+
+def _with_each_place(given: dict[str, Any], change: Callable[[str, Any], str]) -> dict[str, Any]:
+    """The conditions among these that have areas, with `change` applied to each key and place."""
+    places = {key: given[key] for key in _WITH_AREAS if given.get(key)}
+    return {
+        key: [change(key, each) for each in place] if key == "spare" else change(key, place)
+        for key, place in places.items()
+    }
 
 
 def _scenarios(settings: Settings, areas: dict[str, str]) -> list[dict[str, Any]]:
@@ -168,8 +182,7 @@ def _scenarios(settings: Settings, areas: dict[str, str]) -> list[dict[str, Any]
     found = []
     for name, own in {conditions.BASE: {}, **changes}.items():
         options = conditions.changed(settings.base, own)
-        if "avoid" in options:
-            options["avoid"] = areas[options["avoid"]]
+        options |= _with_each_place(options, lambda _, place: areas.get(place, place))
         all_payloads = name == conditions.BASE or not is_unasked
         found.append({"name": name, "options": options, "all_payloads": all_payloads, "networks": {}})
     return found

@@ -10,6 +10,7 @@ import pandas as pd
 
 from pgeco.store.connection import Store, Transaction
 from pgeco.study.design.batch import Batch
+from pgeco.study.design.conditions import for_sql
 from pgeco.study.design.pairs import Roads
 from pgeco.study.design.ratios import HURRIED, columns_needed
 from pgeco.study.run.problem import ArcCosts
@@ -17,9 +18,12 @@ from pgeco.study.run.problem import ArcCosts
 _MOST_CONNECTIONS = 4
 _WIRE_TYPES = {"int4": ">i4", "float8": ">f8", "bool": "?"}
 _TRIP = "SELECT pgeco._study_trip(%s, %s, %s, %s, %s, %s, %s)::text"
+# One call prices the arcs for every path, but the moves for only one. These columns are the `cost` of another.
+_PATH_OF_COLUMN = {"asymptotic_cost": "asymptotic", "search_m": "shortest"}
 _COSTS_OF_ARCS = "SELECT *, time_s AS planned_s FROM pgeco._study_arc_costs(%(trip)s)"
 _COSTS_OF_MOVES = """
-    SELECT *, cost AS asymptotic_cost, time_s AS planned_s FROM pgeco._study_costs(%(trip)s, %(places)s)"""
+    SELECT *, cost AS asymptotic_cost, cost AS search_m, time_s AS planned_s
+    FROM pgeco._study_costs(%(trip)s, %(places)s)"""
 
 
 @contextmanager
@@ -72,13 +76,15 @@ def read_connections(tx: Transaction) -> tuple[np.ndarray, np.ndarray, np.ndarra
 def read_costs(store: Store, batch: Batch, roads: Roads, threads: int) -> ArcCosts:
     """Every column that a batch needs, for the arcs of its graph."""
     columns = columns_needed(batch.searched_sums)
+    is_shortest_plain = not batch.conditions.keys() & {"access_only", "spare"}
     sources = {}
     for payload in range(len(batch.payloads_kg)):
         for speed, name in columns:
+            source = "length_m" if name == "search_m" and is_shortest_plain else name
             is_time = name.endswith("_s") and speed in ("static", "limit")
             # The paper's rules have no weight limits, so these are the same at every load.
-            is_alike = batch.has_paper_rules and (is_time or name in ("length_m", "asymptotic_cost"))
-            sources[payload, speed, name] = (0 if is_alike else payload, speed, name)
+            is_alike = batch.has_paper_rules and (is_time or name in ("length_m", *_PATH_OF_COLUMN))
+            sources[payload, speed, name] = (0 if is_alike else payload, speed, source)
     wanted = list(dict.fromkeys(sources.values()))
     priced = read_priced(store, batch.searched, batch, wanted, threads, roads.end_ids, over_moves=batch.over_moves)
     on_arcs = {key: column.reindex(roads.arc_ids, fill_value=np.inf).to_numpy() for key, column in priced.items()}
@@ -96,15 +102,14 @@ def read_priced(
     over_moves: bool,
 ) -> dict[tuple[int, str, str], pd.Series]:
     """These columns of ArcCosts, by the ids of the open arcs or moves. They are read over several connections."""
-    # One call prices the arcs for every path, but the moves for only one.
     calls: dict[tuple[int, str, str], list[str]] = {}
     for payload, speed, name in wanted:
-        path = "asymptotic" if over_moves and name == "asymptotic_cost" else "greenest"
+        path = _PATH_OF_COLUMN.get(name, "greenest") if over_moves else "greenest"
         calls.setdefault((payload, speed, path), []).append(name)
 
     def read(call: tuple[int, str, str]) -> dict[tuple[int, str, str], pd.Series]:
         payload, speed, path = call
-        load = [network, batch.truck, float(batch.payloads_kg[payload]), batch.options]
+        load = [network, batch.truck, float(batch.payloads_kg[payload]), for_sql(batch.conditions)]
         query = _COSTS_OF_MOVES if over_moves else _COSTS_OF_ARCS
         with reading(store, network) as tx:
             ((trip,),) = tx.driver.execute(_TRIP, [*load, path, speed.partition("_")[0], HURRIED.get(speed, 0)])

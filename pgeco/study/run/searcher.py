@@ -33,7 +33,7 @@ class Searcher:
         self.shown_pct = usual_payload([pct for batch in of_first_truck for pct in batch.payloads_pct])
         self.shown = [batch for batch in of_first_truck if self.shown_pct in batch.payloads_pct]
         self._graph = cache(lambda *how, **more: graphs.graph(store, self._base, network, *how, **more))
-        self._hierarchies: dict[tuple[str, str], Hierarchy] = {}
+        self._hierarchies: dict[tuple[str, str, bool], Hierarchy] = {}
         self._shown_costs: dict[Batch, ArcCosts] = {}
         self.judge = cache(partial(Judge, store))
 
@@ -48,7 +48,7 @@ class Searcher:
 
     def hierarchy(self, batch: Batch) -> Hierarchy:
         """The fast engine's ranking of that graph."""
-        key = batch.searched, batch.driving
+        key = batch.searched, batch.driving, batch.over_moves
         if key not in self._hierarchies:
             roads = self.roads(batch)
             self._hierarchies[key] = Hierarchy(roads.tails, roads.heads, roads.vertex_count)
