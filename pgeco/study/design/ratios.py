@@ -84,6 +84,11 @@ class Ratio:
         return f"unshared_{baseline}_to_{alternative}"
 
     @property
+    def topic(self) -> str:
+        """The figure of the report that shows it: `asymptotic`, or else its kind."""
+        return "asymptotic" if self.alternative.path.startswith("asymptotic") else self.kind
+
+    @property
     def measure(self) -> str:
         """What is measured, in words."""
         return {"co2": "CO₂ saved", "time": "Time added", "unshared": "Length not shared"}[self.kind]
@@ -161,6 +166,14 @@ TRAFFIC = (
     Ratio("time", _FAST_D, _GREEN_D),
     Ratio("time", _FAST_F, _GREEN_S),
     Ratio("time", _FAST_S, _GREEN_S),
+)
+# The paper's section 5 shows four of the basic ones too.
+IN_TRAFFIC = (
+    *TRAFFIC,
+    Ratio("co2", _GREEN_S, _GREEN_D),
+    Ratio("co2", _GREEN_D, _ASYMP_D),
+    Ratio("unshared", _GREEN_D, _GREEN_S),
+    Ratio("unshared", _GREEN_D, _ASYMP_D),
 )
 BY_NAME = {ratio.name: ratio for ratio in BASIC + TRAFFIC}
 # What the path and the speed save together, and each alone.

@@ -1,7 +1,7 @@
 """report.html: one page that needs no other file."""
 
 import base64
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,35 +9,36 @@ import pandas as pd
 
 from pgeco.files.atomic import replacing
 from pgeco.files.html_out import write_html
+from pgeco.store.trucks import PARAMETERS, keys_of
 from pgeco.study.design import amounts, published
-from pgeco.study.design.ratios import BY_NAME, ratios
+from pgeco.study.design.ratios import BASIC, BY_NAME, IN_TRAFFIC, Ratio, ratios
 from pgeco.study.design.record import all_networks, has_estimates
 from pgeco.study.folder.study_folder import Folder
-from pgeco.study.report import cautions, figures, findings, map_figures, phrases, scenario_findings, tables
+from pgeco.study.report import cautions, figures, findings, map_figures, phrases, scenario_findings
 from pgeco.study.statistics import regression
-from pgeco.study.statistics.analysis import Analysis, at_usual_payload
+from pgeco.study.statistics.analysis import Analysis, at_usual_payload, by_measure
 from pgeco.trip.credits import credit_for
 
-# Each list names the ratios of one figure, which has two panels to a row.
-_SAVINGS = [
-    "co2_shortest_static_to_greenest_dynamic",
-    "co2_shortest_static_to_greenest_static",
-    "co2_shortest_dynamic_to_greenest_dynamic",
-    "co2_greenest_static_to_greenest_dynamic",
-]
-_PATHS = [
-    "unshared_shortest_to_greenest_dynamic",
-    "unshared_shortest_to_greenest_static",
-    "unshared_greenest_dynamic_to_greenest_static",
-]
-_ASYMPTOTIC = [
-    "co2_shortest_dynamic_to_asymptotic_dynamic",
-    "co2_shortest_static_to_asymptotic_static",
-    "co2_greenest_dynamic_to_asymptotic_dynamic",
-    "co2_greenest_static_to_asymptotic_static",
-    "unshared_greenest_dynamic_to_asymptotic",
-    "unshared_greenest_static_to_asymptotic",
-]
+# For each topic of the ratios: its figures' name, and the captions of the one by network and the one by payload.
+_BASIC_FIGURES = {
+    "co2": ("savings", "CO₂ saved", "The effect of payload on the mean saving."),
+    "unshared": (
+        "paths",
+        "The share of one path's length that the other avoids,",
+        "The effect of payload on the paths.",
+    ),
+    "asymptotic": (
+        "asymptotic",
+        "The asymptotic path against the shortest and the greenest,",
+        "Convergence of the greenest path to the asymptotic path as the payload grows.",
+    ),
+}
+_TRAFFIC_FIGURES = {
+    "co2": ("co2", "CO₂ saved"),
+    "time": ("time", "Time added"),
+    "unshared": ("paths", "How the paths differ"),
+    "asymptotic": ("asymptotic", "The asymptotic path"),
+}
 _IN_SCENARIOS = [
     "co2_shortest_static_to_greenest_dynamic",
     "co2_greenest_static_to_greenest_dynamic",
@@ -46,38 +47,20 @@ _IN_SCENARIOS = [
     "time_fastest_limit_to_greenest_dynamic",
     "unshared_fastest_to_greenest_dynamic",
 ]
-# These are the figures of the paper's section 5, by topic and title.
-_IN_TRAFFIC = {
-    ("co2", "CO₂ saved"): [
-        "co2_fastest_limit_to_greenest_dynamic",
-        "co2_fastest_limit_to_greenest_static",
-        "co2_fastest_dynamic_to_greenest_dynamic",
-        "co2_fastest_static_to_greenest_static",
-        "co2_fastest_dynamic_to_greenest_limit_dynamic",
-        "co2_greenest_limit_dynamic_to_greenest_dynamic",
-        "co2_greenest_static_to_greenest_dynamic",
-    ],
-    ("time", "Time added"): [
-        "time_fastest_limit_to_greenest_dynamic",
-        "time_fastest_dynamic_to_greenest_dynamic",
-        "time_fastest_limit_to_greenest_static",
-        "time_fastest_static_to_greenest_static",
-    ],
-    ("paths", "How the paths differ"): [
-        "unshared_fastest_to_greenest_dynamic",
-        "unshared_fastest_to_greenest_static",
-        "unshared_greenest_dynamic_to_greenest_static",
-    ],
-    ("asymptotic", "The asymptotic path"): [
-        "co2_fastest_dynamic_to_asymptotic_dynamic",
-        "co2_greenest_dynamic_to_asymptotic_dynamic",
-        "unshared_greenest_dynamic_to_asymptotic",
-    ],
+# Each amount's heading, the unit of its total, and a factor for its mean. One trip's time reads better in minutes.
+_QUANTITIES = {
+    "co2_kg": ("CO₂, kg", "kg", 1),
+    "fuel_l": ("Fuel, L", "L", 1),
+    "time_h": ("Time, minutes", "h", 60),
+    "length_km": ("Length, km", "km", 1),
+    "energy_kwh": ("Energy, kWh", "kWh", 1),
 }
 _FILTERS = (
-    *(phrases.number, phrases.amount, phrases.count, phrases.with_margin, phrases.value_range, phrases.listed),
-    *(phrases.trips, scenario_findings.conditions, cautions.road_km),
+    *(phrases.number, phrases.amount, phrases.with_margin, phrases.value_range, phrases.listed, phrases.trips),
+    *(scenario_findings.conditions, scenario_findings.change_pct, scenario_findings.lost_and_gained),
+    *(scenario_findings.traffic_caution, cautions.road_km, at_usual_payload, by_measure),
 )
+_ROADS_LISTED = 5
 _SIGNS = {"positive": "+", "negative": "−", "mixed": "±"}
 
 
@@ -97,11 +80,10 @@ class Picture(NamedTuple):
 
 def write(analysis: Analysis, study: Folder) -> Path:
     """Write the figures and the page, and return the page's path."""
-    folder = study.path
+    folder, record, anova = study.path, analysis.record, analysis.fit.anova
     with figures.style():
-        pictures = list(_example(analysis, study))
+        pictures = [*_example(analysis, study), *_scenario_pictures(analysis)]
         scenarios = list(_scenarios(analysis, study))
-        pictures += _scenario_pictures(analysis)
         pictures += [each["map"] for each in scenarios if each["map"]]
         pictures += _pictures(analysis) if analysis.pairs.routed.any() else []
     (folder / "figures").mkdir(exist_ok=True)
@@ -109,31 +91,31 @@ def write(analysis: Analysis, study: Folder) -> Path:
         with replacing(folder / "figures" / f"{picture.name}.svg") as draft:
             draft.write_bytes(picture.svg)
 
+    ranked = anova.dropna(subset="rank").itertuples()
     write_html(
         folder / "report.html",
         "study/report/page.html",
         filters=_FILTERS,
-        credit=_credit(analysis, *all_networks(analysis.record)),
+        credit=_credit(analysis, *all_networks(record)),
         analysis=analysis,
-        networks=all_networks(analysis.record),
-        has_estimates=has_estimates(analysis.record),
+        networks=all_networks(record),
+        has_estimates=has_estimates(record),
         findings=findings.findings(analysis),
         cautions=cautions.cautions(analysis),
         usual_payload=phrases.payload(analysis.usual),
         pictures=pictures,
         comparisons=list(_beside_the_paper(analysis)),
-        ratios=ratios(analysis.record["with_fastest"]),
-        savings=at_usual_payload(analysis.savings),
+        ratios=ratios(record["with_fastest"]),
+        strategies=amounts.strategies(record["with_fastest"]),
         baselines=amounts.BASELINES,
-        amounts=tables.of_amounts(analysis),
-        quantities=tables.QUANTITIES,
+        quantities=_QUANTITIES,
         scenarios=scenarios,
-        truck_parameters=list(tables.of_trucks(analysis.record)),
+        truck_parameters=list(_truck_parameters(record)),
         published=published,
         means=dict(list(analysis.usual.groupby(["ratio", "truck"]))),
         responses=[BY_NAME[name] for name in regression.RESPONSES],
-        tests={name: list(rows.itertuples()) for name, rows in analysis.fit.anova.groupby("response")},
-        ranks=_ranks(analysis),
+        tests={name: list(rows.itertuples()) for name, rows in anova.groupby("response")},
+        ranks={(test.feature, test.response): f"{test.rank}{_SIGNS[test.sign]}" for test in ranked},
         features=findings.FEATURES,
         pairs=dict(list(analysis.pairs.groupby("network"))),
     )
@@ -167,115 +149,79 @@ def _scenario_pictures(analysis: Analysis) -> Iterator[Picture]:
 
 
 def _scenarios(analysis: Analysis, study: Folder) -> Iterator[dict[str, Any]]:
-    """The tables and the map of each scenario on each network, for the first truck."""
-    compared = at_usual_payload(analysis.scenarios)
-    compared = compared[compared.truck == analysis.settings.trucks[0]]
+    """The figures and the map of each scenario on each network, for the first truck."""
     _, *scenarios = analysis.record["scenarios"]
-    for network, on_network in compared.groupby("network", sort=False):
-        shifts = study.maps.read_shifts([network])
-        backdrop = study.maps.read_backdrop(network)
+    for network, on_network in scenario_findings.of_first_truck(analysis).groupby("network", sort=False):
+        shifts, backdrop = study.maps.read_shifts([network]), study.maps.read_backdrop(network)
         for number, scenario in enumerate(scenarios, 1):
             name, section = scenario["name"], f"shifts-{network}-{number}"
-            rows = on_network[on_network.scenario == name]
-            roads = shifts[shifts.scenario == name]
-            co2 = next(rows[rows.measure == scenario_findings.CO2].itertuples())
-            picture = None
+            rows, roads = by_measure(on_network[on_network.scenario == name]), shifts[shifts.scenario == name]
+            found = {"scenario": scenario, "network": network, "rows": rows, "map": None}
             if (roads.change_co2_kg[roads.length_m > 0] != 0).any():
+                co2 = rows[scenario_findings.CO2]
                 weighted = ", each times its weight" if co2.weight != co2.n else ""
                 caption = (
                     f"Where the CO₂ moves in {name!r}: the greenest paths of {phrases.trips(co2.n)}{weighted}, with "
                     f"both directions of a road together. The figures are in maps/{study.maps.shifts(network).name}."
                 )
-                drawn = map_figures.shift_map(
-                    roads, backdrop, scenario["options"].get("avoid"), _credit(analysis, network)
-                )
-                picture = Picture(section, section, caption, drawn)
-            yield {
-                "name": name,
-                "network": network,
-                "section": section,
-                "conditions": scenario_findings.conditions(scenario),
-                "caution": scenario_findings.traffic_caution(scenario, analysis.record),
-                "co2": co2,
-                "map": picture,
-                "roads": tables.of_roads(roads) if picture else [],
-                **tables.of_scenario(rows),
-            }
+                closed = scenario["options"].get("avoid")
+                drawn = map_figures.shift_map(roads, backdrop, closed, _credit(analysis, network))
+                found |= {"map": Picture(section, section, caption, drawn), "roads": _most_changed(roads)}
+            yield found
 
 
-def _traffic_pictures(statistics: pd.DataFrame) -> Iterator[Picture]:
-    for network, rows in statistics.groupby("network", sort=False):
-        for (topic, title), names in _IN_TRAFFIC.items():
-            caption = f"{title} in traffic on {network}, by payload and truck."
-            yield Picture("traffic", f"traffic-{topic}-{network}", caption, figures.boxes_by_payload(rows, names))
+def _most_changed(shifts: pd.DataFrame) -> list[Any]:
+    """The roads that gain most CO2, and those that lose most. One without a name stands alone, as its OSM way."""
+    unnamed = "unnamed " + shifts.highway + " road, way " + shifts.osm_way_id.astype(str)
+    by_name = shifts[["base_co2_kg", "co2_kg", "change_co2_kg"]].groupby(shifts["name"].fillna(unnamed))
+    roads = by_name.sum().sort_values("change_co2_kg", ascending=False)
+    gaining = roads[roads.change_co2_kg > 1e-9].head(_ROADS_LISTED)
+    losing = roads[roads.change_co2_kg < -1e-9].tail(_ROADS_LISTED)
+    return [*gaining.itertuples(), *losing.itertuples()]
 
 
 def _pictures(analysis: Analysis) -> Iterator[Picture]:
     usual, statistics = analysis.usual, analysis.statistics
-    if analysis.settings.traffic:
-        yield from _traffic_pictures(statistics)
+    for network, rows in statistics.groupby("network", sort=False) if analysis.settings.traffic else ():
+        for topic, (name, title) in _TRAFFIC_FIGURES.items():
+            drawn = figures.boxes_by_payload(rows, [ratio.name for ratio in IN_TRAFFIC if ratio.topic == topic])
+            caption = f"{title} in traffic on {network}, by payload and truck."
+            yield Picture("traffic", f"traffic-{name}-{network}", caption, drawn)
     at_usual = f"by network and truck, at {phrases.payload(usual)}."
     band = " Bands are the means' 95% intervals."
     if usual.network.nunique() > 1:
         band = " Lines average the networks; bands run from the least to the greatest."
-    topics = {
-        "savings": (_SAVINGS, "CO₂ saved", "The effect of payload on the mean saving."),
-        "paths": (
-            _PATHS,
-            "The share of one path's length that the other avoids,",
-            "The effect of payload on the paths.",
-        ),
-        "asymptotic": (
-            _ASYMPTOTIC,
-            "The asymptotic path against the shortest and the greenest,",
-            "Convergence of the greenest path to the asymptotic path as the payload grows.",
-        ),
-    }
-    for topic, (names, boxes, lines) in topics.items():
-        yield Picture(topic, topic, f"{boxes} {at_usual}", figures.by_network(usual, names))
-        if topic == "savings":
+    for topic, (name, boxes, lines) in _BASIC_FIGURES.items():
+        shown = [ratio.name for ratio in BASIC if ratio.topic == topic]
+        yield Picture(name, name, f"{boxes} {at_usual}", figures.by_network(usual, shown))
+        if topic == "co2":
             caption = f"Path against speed: the mean savings, {at_usual} The dashed line marks equal savings."
-            yield Picture(topic, "path-against-speed", caption, figures.path_against_speed(usual))
+            yield Picture(name, "path-against-speed", caption, figures.path_against_speed(usual))
         if len(analysis.settings.payloads) > 1:
-            yield Picture(topic, f"{topic}-by-payload", lines + band, figures.means_by_payload(statistics, names))
+            yield Picture(name, f"{name}-by-payload", lines + band, figures.means_by_payload(statistics, shown))
 
 
-def _beside_the_paper(analysis: Analysis) -> Iterator[dict[str, object]]:
-    """Each published range that this study has rows for, with the range of those rows."""
+def _beside_the_paper(analysis: Analysis) -> Iterator[tuple[Ratio, published.Range, pd.Series]]:
+    """Each published range that this study has rows for, with the figures of those rows."""
     in_traffic = analysis.settings.traffic is not None
     rows = analysis.statistics if in_traffic else analysis.usual
     for known in published.NEW_YORK if in_traffic else published.CITIES:
-        trucks: Sequence[str] = [known.truck] if known.truck else published.TRUCKS
-        is_comparable = (rows.ratio == known.ratio) & rows.truck.isin(trucks)
-        some = rows[is_comparable & (rows.n > 0)]
+        is_of_truck = rows.truck.isin([known.truck] if known.truck else published.TRUCKS)
+        some = rows[is_of_truck & (rows.ratio == known.ratio) & (rows.n > 0)]
         if len(some):
-            yield {
-                "ratio": BY_NAME[known.ratio],
-                "truck": (known.truck or "").upper() or "all",
-                "statistic": known.statistic,
-                "paper": _published_words(known),
-                "note": known.note,
-                "here": phrases.value_range(some[known.statistic], 2),
-            }
+            yield BY_NAME[known.ratio], known, some[known.statistic]
 
 
-def _published_words(known: published.Range) -> str:
-    if known.low is None:
-        return f"up to {known.high:.2f}"
-    return phrases.value_range([known.low, known.high], 2)
-
-
-def _ranks(analysis: Analysis) -> dict[str, list[tuple[str, str]]]:
-    """For each feature, and each response in turn: the rank and sign here, and in the paper."""
-    here = {
-        (test.feature, test.response): f"{test.rank}{_SIGNS[test.sign]}"
-        for test in analysis.fit.anova.itertuples()
-        if pd.notna(test.rank)
-    }
-    return {
-        feature: [
-            (here.get((feature, response), "–"), paper)
-            for response, paper in zip(regression.RESPONSES, cells.split(), strict=True)
-        ]
-        for feature, cells in published.RANKS.items()
-    }
+def _truck_parameters(record: dict[str, Any]) -> Iterator[tuple[str, str, list[str]]]:
+    """Each parameter that the study's figures depend on: its words, its symbol, and each truck's value."""
+    has_road_rules = any(network["rules"] == "road" for network in record["networks"].values())
+    trucks = [record["trucks"][truck] for truck in record["settings"]["trucks"]]
+    unused = {"upstream_co2e_kg_per_l"}
+    if not has_road_rules and set(record["trucks"]) <= set(published.TRUCKS):
+        unused.add("max_speed_kmh")  # The paper gives its trucks none.
+    for key, (part, words, symbol, _) in PARAMETERS.items():
+        if key in unused or (part == "road" and not has_road_rules):
+            continue
+        values = [truck.get(key) if key in keys_of(truck) else None for truck in trucks]
+        if any(value is not None for value in values):
+            yield words, symbol, ["–" if value is None else f"{value:,.6g}" for value in values]

@@ -9,7 +9,7 @@ from pgeco.study.design.amounts import DRIVEN
 from pgeco.study.design.ratios import BOTH
 from pgeco.study.design.record import has_estimates
 from pgeco.study.report.phrases import amount, count, listed, number, trips, value_range, with_margin
-from pgeco.study.statistics.analysis import Analysis, at_usual_payload
+from pgeco.study.statistics.analysis import Analysis, at_usual_payload, by_measure
 
 CO2 = "greenest_dynamic_co2_kg"
 _TIME = "greenest_dynamic_time_h"
@@ -57,11 +57,15 @@ def traffic_caution(scenario: Mapping[str, Any], record: dict[str, Any]) -> str 
     return _NO_QUEUES if is_other_traffic and not has_queues else None
 
 
+def of_first_truck(analysis: Analysis) -> pd.DataFrame:
+    """The rows of the scenarios that the report tells of."""
+    rows = at_usual_payload(analysis.scenarios)
+    return rows[rows.truck == analysis.settings.trucks[0]]
+
+
 def findings(analysis: Analysis) -> Iterator[str]:
     """What each scenario does to the first truck at its usual payload."""
-    is_own = bool(analysis.record["trips"])
-    rows = at_usual_payload(analysis.scenarios)
-    rows = rows[rows.truck == analysis.settings.trucks[0]]
+    is_own, rows = bool(analysis.record["trips"]), of_first_truck(analysis)
     for scenario, some in rows.groupby("scenario", sort=False):
         if some.network.nunique() > _MOST_NETWORKS:
             yield _over_networks(scenario, some[some.measure == CO2])
@@ -70,15 +74,14 @@ def findings(analysis: Analysis) -> Iterator[str]:
             where = f"In the scenario {scenario!r}"
             if some.network.nunique() > 1:
                 where += f" on {network}"
-            by_measure = own.set_index("measure")
-            change = _change(where, by_measure, is_own)
-            yield " ".join([change, *_lost_and_gained(by_measure.loc[CO2])])
+            measures = by_measure(own)
+            yield " ".join([_change(where, measures, is_own), *lost_and_gained(measures[CO2])])
     if any(traffic_caution(scenario, analysis.record) for scenario in analysis.record["scenarios"]):
         yield _NO_QUEUES
 
 
-def _change(where: str, rows: pd.DataFrame, is_own: bool) -> str:
-    co2, time, saving = (rows.loc[measure] for measure in (CO2, _TIME, BOTH))
+def _change(where: str, rows: Mapping[str, Any], is_own: bool) -> str:
+    co2, time, saving = rows[CO2], rows[_TIME], rows[BOTH]
     truck = co2.truck.upper()
     if not co2.n:
         return f"{where}, {truck} has no trip with a route both there and in the base."
@@ -90,12 +93,12 @@ def _change(where: str, rows: pd.DataFrame, is_own: bool) -> str:
     )
     if is_own:
         sentence += f" In all that is {amount(abs(co2.total_change))} kg {'more' if co2.change > 0 else 'less'}."
-    for driven in rows[rows.index == DRIVEN[0]].itertuples():
+    if driven := rows.get(DRIVEN[0]):
         sentence += (
             f" That is by the estimates. Driven as routes are, {trips(driven.n)} emit {_signed_pct(driven)} "
             f"({with_margin(driven.change, driven.change_ci_high, sign=True)} kg a trip)."
         )
-    before, after = number(saving.base_mean), number(saving["mean"])
+    before, after = number(saving.base_mean), number(saving.mean)
     change = f"the mean saving on the shortest path goes from {before}% to {after}%"
     return f"{sentence} Over the trips that have a route in both, {change}."
 
@@ -110,7 +113,8 @@ def _signed_pct(row: Any) -> str:
     return f"{number(abs(pct))}% {'more' if pct >= 0 else 'less'}"
 
 
-def _lost_and_gained(co2: pd.Series) -> Iterator[str]:
+def lost_and_gained(co2: Any) -> Iterator[str]:
+    """The trips that have a route only in the base, or only in the scenario."""
     if co2.lost:
         weight = f" with a weight of {count(co2.lost_weight)}" if co2.lost_weight != co2.lost else ""
         yield (

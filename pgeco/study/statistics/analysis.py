@@ -84,6 +84,11 @@ def at_usual_payload(table: pd.DataFrame) -> pd.DataFrame:
     return table[table.payload_pct == nearest]
 
 
+def by_measure(table: pd.DataFrame) -> dict[str, Any]:
+    """The rows of one case, by their `measure`."""
+    return {row.measure: row for row in table.itertuples()}
+
+
 def analyse(folder: Folder, record: dict[str, Any]) -> Analysis:
     """Summarise a finished study and fit its regression."""
     ratio_names = [ratio.name for ratio in ratios(record["with_fastest"])]
