@@ -6,7 +6,6 @@ rows are never held in memory.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -58,25 +57,6 @@ class Fit:
     left_out: list[str]
 
 
-class _Model(NamedTuple):
-    """The least-squares fit of one response."""
-
-    response: str
-    weights: np.ndarray
-    residual_sum_sq: float
-    residual_df: int
-    total_sum_sq: float
-    varies: bool
-
-    @property
-    def variance(self) -> float:
-        return self.residual_sum_sq / self.residual_df
-
-    @property
-    def r_squared(self) -> float:
-        return 1 - self.residual_sum_sq / self.total_sum_sq if self.varies else np.nan
-
-
 def fit(cases: Sequence[Case]) -> Fit:
     """Regress each response on the min-max scaled features and the dummy-coded network and truck."""
     row_count = sum(case.count for case in cases)
@@ -86,30 +66,56 @@ def fit(cases: Sequence[Case]) -> Fit:
     columns = [*design, *((name, None) for name in _MEASURED)]
     products = _cross_products(cases, design)
     kept = _independent_columns(products, len(columns))
-    if row_count <= len(kept):
+    residual_df = row_count - len(kept)
+    if residual_df <= 0:
         return _no_fit()
 
+    # The responses share one design, so they are fitted together. Each has a place on the last axis.
     inverse = np.linalg.inv(products[np.ix_(kept, kept)])
-    kept_columns = [columns[position] for position in kept]
-    positions_of_term: dict[str, list[int]] = {term: [] for term in TERMS}
-    for position, (term, _) in enumerate(kept_columns):
-        positions_of_term[term].append(position)
+    with_design, sum_sq = products[kept, len(columns) :], products.diagonal()[len(columns) :]
+    weights = inverse @ with_design
+    residual_sum_sq = (sum_sq - (weights * with_design).sum(axis=0)).clip(min=0)
+    total_sum_sq = sum_sq - with_design[0] ** 2 / row_count  # The first column is the intercept's ones.
+    # On flat ground every saving is zero but for rounding, and there is nothing to explain.
+    varies = total_sum_sq > 1e-18 * row_count + _ALIASED * sum_sq
+    residuals = pd.DataFrame({"response": RESPONSES, "feature": "residual", "df": residual_df})
+    residuals = residuals.assign(sum_sq=residual_sum_sq, mean_sq=residual_sum_sq / residual_df)
 
-    anova, coefficients, r_squared = [], [], {}
-    for position, response in enumerate(RESPONSES, start=len(columns)):
-        model = _solve(response, products[:, position], position, kept, inverse, row_count)
-        r_squared[response] = model.r_squared
-        anova += _anova_rows(model, inverse, positions_of_term)
-        std_errors = np.sqrt(np.diag(inverse) * model.variance)
-        for column, weight, std_error in zip(kept_columns, model.weights, std_errors, strict=True):
-            coefficients.append([response, *column, weight, std_error])
+    terms = np.array([columns[position][0] for position in kept])
+    std_errors = np.sqrt(np.outer(inverse.diagonal(), residuals.mean_sq))
+    coefficients = [
+        [response, *columns[position], weights[row, number], std_errors[row, number]]
+        for number, response in enumerate(RESPONSES)
+        for row, position in enumerate(kept)
+    ]
+    unexplained = residual_sum_sq / np.where(varies, total_sum_sq, np.nan)
     return Fit(
-        anova=pd.DataFrame(anova, columns=ANOVA_COLUMNS).astype({"rank": "Int64"}),
+        anova=_anova(terms, weights, inverse, residuals, varies),
         coefficients=pd.DataFrame(coefficients, columns=COEFFICIENT_COLUMNS),
-        r_squared=r_squared,
+        r_squared=dict(zip(RESPONSES, 1 - unexplained, strict=True)),
         baselines=baselines,
-        left_out=[term for term in TERMS if not positions_of_term[term]],
+        left_out=[term for term in TERMS if term not in terms],
     )
+
+
+def _anova(
+    terms: np.ndarray, weights: np.ndarray, inverse: np.ndarray, residuals: pd.DataFrame, varies: np.ndarray
+) -> pd.DataFrame:
+    """For each response, the F test of each term with its rank by mean square, and then the residual."""
+    variance = residuals.mean_sq.where(varies & (residuals.mean_sq > 0))
+    tests = []
+    for term in (term for term in TERMS if term in terms):
+        is_own = terms == term
+        own, df = weights[is_own], is_own.sum()
+        # This is the rise in the residual sum of squares if this term alone were left out.
+        sum_sq = (own * np.linalg.solve(inverse[np.ix_(is_own, is_own)], own)).sum(axis=0)
+        f_value = sum_sq / df / variance
+        sign = np.select([own.min(axis=0) > 0, own.max(axis=0) < 0], ["positive", "negative"], "mixed")
+        test = residuals.assign(feature=term, df=df, sum_sq=sum_sq, mean_sq=sum_sq / df, f_value=f_value)
+        tests.append(test.assign(p_value=special.fdtrc(df, residuals.df, f_value), sign=pd.Series(sign).where(varies)))
+    anova = pd.concat([*tests, residuals]).sort_index(kind="stable").reset_index(drop=True)
+    ranks = anova.mean_sq.where(anova.sign.notna()).groupby(anova.response).rank(method="first", ascending=False)
+    return anova.assign(rank=ranks.astype("Int64"))[ANOVA_COLUMNS]
 
 
 def _no_fit() -> Fit:
@@ -123,73 +129,11 @@ def _independent_columns(products: np.ndarray, column_count: int) -> list[int]:
     """The columns of the design that the earlier ones do not explain."""
     kept: list[int] = []
     for column in range(column_count):
-        sum_sq = products[column, column]
-        explained = 0
-        if kept:
-            shared = products[kept, column]
-            explained = shared @ np.linalg.solve(products[np.ix_(kept, kept)], shared)
+        sum_sq, shared = products[column, column], products[kept, column]
+        explained = shared @ np.linalg.solve(products[np.ix_(kept, kept)], shared)
         if sum_sq - explained > _ALIASED * sum_sq:
             kept.append(column)
     return kept
-
-
-def _solve(
-    response: str, products: np.ndarray, position: int, kept: list[int], inverse: np.ndarray, row_count: int
-) -> _Model:
-    """Fit one response. `products` has its product with every column, and with itself at `position`."""
-    sum_sq = products[position]
-    plain_sum = products[0]  # The first column is the intercept's ones.
-    weights = inverse @ products[kept]
-    residual_sum_sq = max(sum_sq - weights @ products[kept], 0)
-    total_sum_sq = sum_sq - plain_sum**2 / row_count
-    # On flat ground every saving is zero but for rounding, and there is nothing to explain.
-    varies = total_sum_sq > 1e-18 * row_count + _ALIASED * sum_sq
-    return _Model(response, weights, residual_sum_sq, row_count - len(kept), total_sum_sq, varies)
-
-
-def _anova_rows(model: _Model, inverse: np.ndarray, positions_of_term: dict[str, list[int]]) -> list[dict[str, Any]]:
-    """A row for each term, ranked by its mean square, and a last one for the residual."""
-    tests = [_test_term(model, inverse, term, own) for term, own in positions_of_term.items() if own]
-    if model.varies:
-        strongest_first = sorted(tests, key=lambda test: -test["mean_sq"])
-        for rank, test in enumerate(strongest_first, start=1):
-            test["rank"] = rank
-    residual = {
-        "response": model.response,
-        "feature": "residual",
-        "df": model.residual_df,
-        "sum_sq": model.residual_sum_sq,
-        "mean_sq": model.variance,
-        "rank": None,
-        "sign": None,
-    }
-    return [*tests, residual]
-
-
-def _test_term(model: _Model, inverse: np.ndarray, term: str, own: list[int]) -> dict[str, Any]:
-    """The F test of one term, whose columns are at the positions `own`."""
-    weights, df = model.weights[own], len(own)
-    # This is the rise in the residual sum of squares if this term alone were left out.
-    sum_sq = weights @ np.linalg.solve(inverse[np.ix_(own, own)], weights)
-    mean_sq = sum_sq / df
-    f_value = mean_sq / model.variance if model.varies and model.variance else np.nan
-    return {
-        "response": model.response,
-        "feature": term,
-        "df": df,
-        "sum_sq": sum_sq,
-        "mean_sq": mean_sq,
-        "f_value": f_value,
-        "p_value": special.fdtrc(df, model.residual_df, f_value),
-        "rank": None,
-        "sign": _sign(weights) if model.varies else None,
-    }
-
-
-def _sign(weights: np.ndarray) -> str:
-    if weights.min() > 0:
-        return "positive"
-    return "negative" if weights.max() < 0 else "mixed"
 
 
 def _design_of_labels(cases: Sequence[Case]) -> tuple[dict[_Column, np.ndarray], dict[str, str]]:
