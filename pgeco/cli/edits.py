@@ -11,8 +11,6 @@ from pgeco.cli.networks import print_changes, print_notes
 from pgeco.cli.text import plain, print_json
 from pgeco.progress import log
 
-_LAST = 0
-
 
 @main.command()
 @options.with_network
@@ -20,11 +18,11 @@ _LAST = 0
 @click.option("--as", "name", metavar="NEW", help="Make a second network, and leave this one as it is.")
 @click.option("--replace", is_flag=True, help="Replace NEW; without --as, replace all the earlier edits.")
 @click.option("--list", "only_list", is_flag=True, help="List the edits, and whether each fits the map.")
-@click.option("--undo", type=int, is_flag=False, flag_value=_LAST, metavar="[N]", help="Undo edit N, or the last.")
+@click.option("--undo", is_flag=False, flag_value="last", metavar="[N]", help="Undo edit N, or the last.")
 @options.table
 @options.as_json
 def edit(
-    network: "pgeco.Network", layer: str | None, only_list: bool, undo: int | None, as_json: bool, **how: Any
+    network: "pgeco.Network", layer: str | None, only_list: bool, undo: str | None, as_json: bool, **how: Any
 ) -> None:
     """Correct tags, add roads or set tags in an area, from a layer whose fields are OSM tags."""
     if [layer is not None, only_list, undo is not None].count(True) != 1:
@@ -34,7 +32,8 @@ def edit(
     if layer is not None:
         network = network.edit(layer, **how)
     elif undo is not None:
-        log.info("Undid edit %d of %s.", network.undo_edit(undo or None), network.name)
+        number = None if undo == "last" else click.INT(undo)
+        log.info("Undid edit %d of %s.", network.undo_edit(number), network.name)
     edits = network.edits().drop(columns="geometry")
     if as_json:
         print_json(edits.astype({"osm_id": "Int64"}).to_dict("records"))

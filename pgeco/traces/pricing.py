@@ -73,7 +73,8 @@ def match(
 ) -> Matches:
     """Read the traces, and match and price them on one state of the data."""
     with store.snapshot() as tx:
-        check(tx, request_values(tx, network, settings))
+        # The table may yet name a truck that can carry the load.
+        check(tx, request_values(tx, network, settings if choice.given else replace(settings, payload=None)))
         known_trucks = capacities_kg(tx)
     recording = read_traces(source, [*WEIGHTS, TRUCK])
     settings = replace(settings, truck=_one_truck(recording.table, known_trucks, choice))

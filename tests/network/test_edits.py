@@ -59,6 +59,7 @@ def test_a_scheme_is_drawn_listed_and_undone(cli, db, base, name, tmp_path):
     assert "already a network" in cli("edit", base.name, file, "--as", name, fails=True).stderr
     assert "edits from 'scheme.gpkg" in cli("drop", name, fails=True).stderr
     assert "no edit 7" in cli("edit", name, "--undo", 7, fails=True).stderr
+    assert "no edit 0" in cli("edit", name, "--undo", 0, fails=True).stderr
     cli("edit", name, "--undo")
     assert scheme.describe()["fingerprint"] == fingerprint
     cli("drop", name)

@@ -97,6 +97,10 @@ def test_each_file_of_an_area_lies_beside_the_study(tmp_path):
     assert settings.base["avoid"] == [str(tmp_path / "a.kml"), str(tmp_path / "b.kml")]
 
 
+def test_a_tunnel_code_is_written_as_for_a_route():
+    assert Settings.parse(LEAST | {"hazmat": "D"}).base["hazmat"] == "d"
+
+
 def test_the_shipped_study_is_the_size_of_the_papers(cli, tmp_path):
     cli("study", "paper", "-o", tmp_path)
     settings = Settings.read(tmp_path / "paper.toml")

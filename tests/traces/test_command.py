@@ -129,3 +129,13 @@ def test_no_truck_or_load_is_guessed(strip):
     assert dict(zip(rows.trip, rows.payload_kg, strict=True)) == {"loaded": 3000, "blank": 1000}
     with pytest.raises(pgeco.InputError, match="a match is of one truck"):
         network.match(pandas.concat([loaded.assign(truck="mdd"), blank.assign(truck="ldd")]))
+
+
+def test_the_load_must_fit_the_truck_that_the_fixes_name(db, strip, name):
+    town, network = strip
+    db.add_truck({"name": name, "base": "tractor40", "capacity_kg": 29_000})
+    fixes = drive_through(town, "ab")
+    assert network.match(fixes.assign(truck=name), payload="28t").traces.payload_kg.tolist() == [28_000]
+    db.drop_truck(name)
+    with pytest.raises(pgeco.OverloadError):
+        network.match(fixes, payload="28t")

@@ -42,7 +42,7 @@ def read_condition(key: str, value: Any, folder: Path | None) -> Any:
         return [each if names_classes(each) else located(each, folder) for each in places] or None
     if setting.kind == "text" and not (isinstance(value, str) and value):
         raise wrong(key, value, "a name in quotes", _OF_A_SCENARIO[key])
-    if setting.choices and value not in setting.choices:
+    if setting.choices and str(value).lower() not in setting.choices:
         raise wrong(key, value, " or ".join(map(json.dumps, setting.choices)), EXAMPLES[key])
     if key not in SETTINGS:
         return value
