@@ -36,6 +36,7 @@ def conditions(scenario: Mapping[str, Any]) -> str:
         "spare": lambda places: (
             listed(f"{each} roads" if each.isidentifier() else "an area" for each in places) + " spared"
         ),
+        "spare_factor": "a factor of {:g} on spared roads".format,
         "max_grade_pct": "no slope over {:g}%".format,
         "min_cruise_kmh": "no cruising below {:g} km/h".format,
         "min_speed_kmh": "a least speed of {:g} km/h".format,
