@@ -5,6 +5,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
+from pgeco.display.qgis.project import address
 from pgeco.plugin import profiles
 from pgeco.plugin.packing import NAME, plugin_files
 from pgeco.store.connection import Store
@@ -12,7 +13,7 @@ from pgeco.store.connection import Store
 
 def install(store: Store, profile: Path) -> Path:
     """Install the plugin in place of any earlier one, switch it on, and return its folder."""
-    files = plugin_files() | {"database.json": json.dumps(_address(store)).encode()}
+    files = plugin_files() | {"database.json": json.dumps(_connection(store)).encode()}
     folder = profile / "python" / "plugins" / NAME
     folder.parent.mkdir(parents=True, exist_ok=True)
     # The work is done outside `plugins`, where QGIS would take a half-made folder for a plugin.
@@ -28,23 +29,16 @@ def install(store: Store, profile: Path) -> Path:
     return folder
 
 
-def _address(store: Store) -> dict[str, str]:
-    """What QGIS needs to reach the database, with a name for the connection. It has no password."""
-    given = store.parameters
+def _connection(store: Store) -> dict[str, str]:
+    """The database's address, with a name for the connection."""
     with store.transaction() as tx:
-        info = tx.driver.info
-        # Any of these may have come from an environment variable, which QGIS will not have.
-        used = {"host": info.host, "port": info.port, "dbname": info.dbname, "user": info.user}
-        sslmode = info.get_parameters().get("sslmode", "prefer")
+        found, database = address(tx, store.parameters), tx.driver.info.dbname
     if store.cluster:
         name = "pgeco private"
-    elif "service" in given:
-        name = f"pgeco {used['dbname']} in {given['service']}"
-        used = {key: given[key] for key in ("service", *used) if key in given}
+    elif "service" in found:
+        name = f"pgeco {database} in {found['service']}"
     else:
-        host = "this machine" if str(used["host"]).startswith("/") else used["host"]
-        name = f"pgeco {used['dbname']} on {host}"
+        host = "this machine" if found["host"].startswith("/") else found["host"]
+        name = f"pgeco {database} on {host}"
     # To QGIS's settings, a slash in a name means a folder.
-    name = name.replace("/", " ").replace("\\", " ")
-    address = {key: str(value) for key, value in used.items()}
-    return {"name": name, "sslmode": sslmode, **address}
+    return {"name": name.replace("/", " ").replace("\\", " "), **found}

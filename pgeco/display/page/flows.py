@@ -8,6 +8,7 @@ import pandas
 import shapely
 
 from pgeco.display.page.document import lat_lons, write_document
+from pgeco.display.qgis.flow_styles import FIGURES
 from pgeco.store import networks
 from pgeco.store.connection import Transaction
 from pgeco.trip import frames
@@ -15,7 +16,6 @@ from pgeco.trip import frames
 # These keep a page to a few megabytes. The totals are always of everything.
 _MOST_ROADS = 30_000
 _MOST_ROWS = 100
-_MEASURES = ("trucks", "fastest_trucks", "co2_kg", "fastest_co2_kg")
 
 
 def write_flows_page(tx: Transaction, flows: Any, roads: geopandas.GeoDataFrame, path: Path) -> None:
@@ -29,7 +29,7 @@ def write_flows_page(tx: Transaction, flows: Any, roads: geopandas.GeoDataFrame,
         "points": lat_lons(shapely.get_coordinates(drawn.geometry)),
         "pointCounts": shapely.get_num_coordinates(drawn.geometry).tolist(),
         "names": drawn.street.tolist(),
-        "values": {key: drawn[key].round(2).tolist() for key in _MEASURES},
+        "values": {key: drawn[key].round(2).tolist() for key in FIGURES},
         "streets": streets.street.tolist(),
         "zones": [[lat_lons(ring.coords) for ring in shapely.get_parts(zone)] for zone in zones],
         "apart": [lat_lons(line.coords) for line in apart.geometry],
@@ -43,9 +43,9 @@ def write_flows_page(tx: Transaction, flows: Any, roads: geopandas.GeoDataFrame,
 def _both_ways(roads: geopandas.GeoDataFrame, prefix: str) -> geopandas.GeoDataFrame:
     """The two directions of each road together, with its CO2 for each kilometre. The largest come first."""
     lines = roads.geometry.normalize()
-    figures = {key: roads[prefix + key].astype(float) for key in _MEASURES}
+    figures = {key: roads[prefix + key].astype(float) for key in FIGURES}
     each = pandas.DataFrame(figures | {"street": roads.street, "length_m": roads.length_m, "geometry": lines})
-    how = dict.fromkeys(each.columns, "first") | dict.fromkeys(_MEASURES, "sum")
+    how = dict.fromkeys(each.columns, "first") | dict.fromkeys(FIGURES, "sum")
     summed = each.groupby(lines.to_wkb().to_numpy()).agg(how)
     summed = summed.loc[summed.filter(like="co2").abs().sum(axis=1).sort_values(ascending=False).index[:_MOST_ROADS]]
     for key in ("co2_kg", "fastest_co2_kg"):

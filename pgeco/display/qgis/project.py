@@ -32,7 +32,7 @@ def write_project(tx: Transaction, network: str, parameters: Mapping[str, Any], 
     overlays = layers.overlays(tx, network)
     themes = layers.themes(tx, network)
     background = layers.background(network)
-    connection = _connection(tx, parameters)
+    connection = " ".join(f"{key}={_quoted(value)}" for key, value in address(tx, parameters).items())
     credit = credit_of(tx, network)
     sources = [_map_layer(layer, network, connection, credit) for layer in (*overlays, *themes, background)]
     view = _view(box)
@@ -66,16 +66,15 @@ def _layer_tree(overlays: Sequence[Layer], themes: Sequence[Layer], background: 
     return node("layer-tree-group", *map(_entry, overlays), theme_group, _entry(background), base_map)
 
 
-def _connection(tx: Transaction, parameters: Mapping[str, Any]) -> str:
-    """The part of a source that names the database. QGIS finds the password in a file of its own, or asks for it."""
+def address(tx: Transaction, parameters: Mapping[str, Any]) -> dict[str, str]:
+    """What QGIS needs to reach the database. It finds the password in a file of its own, or asks for it."""
     info = tx.driver.info
     named = {key: parameters[key] for key in ("service", "dbname", "host", "port", "user") if key in parameters}
     if "service" not in named:
         # These may have come from environment variables, which QGIS will not have.
         named = {"dbname": info.dbname, "host": info.host, "port": info.port, "user": info.user}
-    parts = [f"{key}={_quoted(str(value))}" for key, value in named.items()]
-    sslmode = info.get_parameters().get("sslmode", "prefer")
-    return " ".join([*parts, f"sslmode={sslmode}"])
+    named["sslmode"] = info.get_parameters().get("sslmode", "prefer")
+    return {key: str(value) for key, value in named.items()}
 
 
 def _quoted(value: str) -> str:

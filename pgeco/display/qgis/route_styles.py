@@ -64,7 +64,7 @@ def stops() -> Style:
     """The stops of rounds, by name."""
     dot = qml.symbol("marker", qml.marker(palette.INK, 3.4, rim=0.5))
     names = qml.labels('"name"', "above", colour=palette.INK, bold=True)
-    return Style("Stops of tours", qml.single(dot), names, tips.STOP)
+    return Style("Stops of rounds", qml.single(dot), names, tips.STOP)
 
 
 def plain_line(title: str, colour: str) -> Style:
