@@ -163,7 +163,7 @@ def find_flows(
         texts = routing.distinct_trips(tx, trips, names)
     if defaults.payload is None and not any(trips.table.text("payload")):
         log.info("%s gives no payloads, so each trip is %s.", trips.table.name, UNSTATED_LOAD)
-    counts = pandas.Series(trips.counts).groupby(texts).sum()
+    counts = routing.in_sharing_order(pandas.Series(trips.counts).groupby(texts).sum())
     with frozen_for_trips(store, replace(trips, network=names[-1])), frozen_for_trips(store, trips) as frozen:
         tally = routing.tally(frozen, trips, counts, against)
         with frozen.snapshot() as tx:

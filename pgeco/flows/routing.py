@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
+import geopandas
 import pandas
 
 from pgeco import units
@@ -21,7 +22,8 @@ MAX_TRIPS = 100_000
 _MOST_CONNECTIONS = 8
 _SHARED_SERVER_CONNECTIONS = 2
 # A connection plans its queries anew for each network, so a batch should not be small. Stopping waits for one.
-_FEWEST_IN_A_BATCH, _MOST_IN_A_BATCH = 50, 250
+_FEWEST_IN_A_BATCH, _MOST_IN_A_BATCH = 64, 256
+_ORIGINS_IN_A_GROUP = 32  # As in pgeco._trip_groups.
 _TALLIES_KEPT = 16
 
 
@@ -55,6 +57,17 @@ def distinct_trips(tx: Transaction, trips: Trips, networks: list[str]) -> pandas
         more = f" Also mend {table.where(*others).removeprefix(table.name + ', ')}." if others else ""
         raise InputError(f"{table.where(first)}: {table.errors[first]}{more}")
     return pandas.Series(texts)
+
+
+def in_sharing_order(counts: pandas.Series) -> pandas.Series:
+    """Counts by the JSON of their trips, in an order that gives each batch trips that can share their searches."""
+    trips = pandas.DataFrame(map(json.loads, counts.index), index=counts.index)
+    keys = pandas.DataFrame({"settings": trips.drop(columns=["origin", "destination"]).map(str).agg(" ".join, axis=1)})
+    for end in ("origin", "destination"):
+        points = geopandas.GeoSeries.from_wkt(trips[end].str.removeprefix("SRID=4326;"))
+        keys[end] = points.hilbert_distance(total_bounds=(-180, -90, 180, 90))
+    keys["origin"] = (keys.groupby("settings").origin.rank(method="dense") - 1) // _ORIGINS_IN_A_GROUP
+    return counts[keys.sort_values(list(keys), kind="stable").index]
 
 
 def tally(frozen: Store, trips: Trips, counts: pandas.Series, against: str | None) -> str:

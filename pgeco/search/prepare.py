@@ -44,8 +44,11 @@ def prepare(tx: Transaction, network: str, truck: str, traffic: str | None, *, h
     """Make the layers that this truck lacks. Routes see them when the transaction commits."""
     networks.lock(tx, network)
     truck = trucks.find(tx, truck)["name"]
-    if "greenest" not in ready_paths(tx, network, truck, traffic):
+    ready = ready_paths(tx, network, truck, traffic)
+    if "greenest" not in ready:
         drop(tx, network, truck, traffic)
+    elif "asymptotic" in ready or not has_asymptotic:
+        return
     _build(tx, network, [Wish(truck, traffic, has_asymptotic=has_asymptotic)])
 
 

@@ -84,7 +84,7 @@ BEGIN
     links := pgeco._links_of(origins, destinations);
     arc_ids := ARRAY(SELECT DISTINCT unnest(arc_ids || around));
     SELECT pgeco._steps_of(edges, NULL, links) INTO other
-    FROM unnest(pgeco._dijkstra(pgeco._plain_graph(off_peak, links, arc_ids, NULL), origins, destinations));
+    FROM unnest(pgeco._dijkstra(pgeco._plain_graph(off_peak, links, arc_ids, NULL), pgeco._all_pairs(origins, destinations)));
     IF other IS NULL OR (pgeco._spent(trip, other)).time_s IS NOT NULL THEN
         RETURN NULL;
     END IF;

@@ -257,8 +257,6 @@ DECLARE
     found record;
     placed pgeco._plan;
     baselines pgeco._baselines;
-    rivals pgeco._candidate[];
-    tried pgeco._candidate[];
 BEGIN
     FOR found IN
         SELECT ordinality::integer - 1 AS n, pgeco._study_steps(greenest) AS greenest,
@@ -266,21 +264,16 @@ BEGIN
         FROM ROWS FROM (json_to_recordset(paths) AS (greenest_dynamic integer[], shortest integer[], fastest integer[]))
              WITH ORDINALITY listed (greenest, shortest, fastest, ordinality)
     LOOP
-        placed := pgeco._plan_of_path(trip, found.greenest);
-        baselines.shortest := pgeco._plan_of_path(pgeco._as_baseline(trip, 'shortest'), found.shortest);
-        baselines.fastest := pgeco._plan_of_path(pgeco._as_baseline(trip, 'fastest'), found.fastest);
-        baselines := pgeco._baselines_of(placed, baselines);
-        rivals := pgeco._rivals(placed, baselines, '{}', ARRAY[placed]);
-        IF trip.options ? 'within_pct' THEN
-            tried := pgeco._in_time(placed, baselines, pgeco._number(trip, 'within_pct'), rivals);
-        ELSE
-            tried := ARRAY(SELECT pgeco._tried(c, 0) FROM unnest(pgeco._candidate_of(baselines.fastest, trip, baselines) || rivals) c);
-        END IF;
+        placed.trip := trip;
+        placed.known_paths := ARRAY(
+            SELECT (search, CASE search.path WHEN 'fastest' THEN found.fastest WHEN 'shortest' THEN found.shortest ELSE found.greenest END)::pgeco._known_path
+            FROM unnest(pgeco._searches_for(trip)) search);
+        baselines := pgeco._baselines_of(placed);
         RETURN QUERY
         SELECT found.n, strategy, CASE (plan).steps WHEN found.fastest THEN 'fastest' WHEN found.shortest THEN 'shortest' ELSE 'greenest_dynamic' END,
                (plan).follows, driven.*, ((plan).trip).speed, ((plan).trip).time_price_l_per_s,
                (SELECT ST_MakeLine((SELECT geom FROM arcs WHERE id = s.arc_id) ORDER BY ordinality) FROM unnest((plan).steps) WITH ORDINALITY s)
-        FROM (VALUES ('greenest', pgeco._winner(tried, 0)), ('shortest', baselines.shortest), ('fastest', baselines.fastest),
+        FROM (VALUES ('greenest', pgeco._chosen_plan(placed, baselines)), ('shortest', baselines.shortest), ('fastest', baselines.fastest),
                      ('usual', pgeco._driven_as(baselines.fastest, pgeco._as_baseline(trip, 'usual')))) chosen (strategy, plan),
              pgeco._study_drive((plan).trip, (plan).steps) driven;
     END LOOP;

@@ -136,7 +136,10 @@ CREATE TYPE pgeco._edge AS (id integer, source integer, target integer, cost flo
 -- The part of the map that a search reads: a box around its origins, and one around its destinations. NULL is all of it.
 CREATE TYPE pgeco._area AS (near_origins geometry, near_destinations geometry);
 
--- The best path between two points by their ordinals, as the edges of a search. `total` is its cost, with its penalties.
+-- Two points by their ordinals.
+CREATE TYPE pgeco._pair AS (origin integer, destination integer);
+
+-- The best path between two such points, as the edges of a search. `total` is its cost, with its penalties.
 CREATE TYPE pgeco._trail AS (
     origin integer,
     destination integer,
@@ -170,11 +173,17 @@ CREATE TYPE pgeco._layer AS (
     cost_rows integer[],
     weights float8[]);
 
--- A drive with what it was made from.
+-- A drive with what it was made from. It may have only its course so far.
 CREATE TYPE pgeco._known_drive AS (
     trip pgeco._trip,
     steps pgeco._step[],
+    course pgeco._course,
     pieces pgeco._piece[]);
+
+-- What a search between a plan's places has found, and for which trip.
+CREATE TYPE pgeco._known_path AS (
+    trip pgeco._trip,
+    steps pgeco._step[]);
 
 -- A trip with its places, and its path once that is found. An end that has its point may be snapped again.
 CREATE TYPE pgeco._plan AS (
@@ -186,7 +195,8 @@ CREATE TYPE pgeco._plan AS (
     co2_lower_bound_kg float8,
     origin_point geometry,
     destination_point geometry,
-    last_drive pgeco._known_drive,  -- Read it only through pgeco._drive_of.
+    known_paths pgeco._known_path[],
+    last_drive pgeco._known_drive,  -- Read it only through pgeco._drive_of and _course_for.
     follows text,  -- The baseline whose path it takes, if any.
     notes text[]);
 

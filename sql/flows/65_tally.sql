@@ -56,44 +56,26 @@ BEGIN
     END IF;
 END $$;
 
--- Each of some trips on one network. One that has no route has only an `error` among its figures.
--- `usual` holds the settings of a trip that has none of its own.
-CREATE OR REPLACE FUNCTION pgeco._trip_tallies(network text, trips jsonb, usual jsonb, with_saving boolean)
-RETURNS TABLE (seq bigint, times float8, figures jsonb, sums pgeco.tallied[], saving pgeco.saving)
-LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
+-- The same for some trips of the same settings. One that has no route has only an `error` among its figures.
+CREATE OR REPLACE FUNCTION pgeco._alike_tallies(trip pgeco._trip, origins geometry[], destinations geometry[], counts float8[], with_saving boolean)
+RETURNS TABLE (figures jsonb, sums pgeco.tallied[], saving pgeco.saving) LANGUAGE plpgsql STABLE AS $$
 DECLARE
-    given jsonb;
-    own jsonb;
-    checked jsonb;
-    asked jsonb;
-    trip pgeco._trip;
+    plans pgeco._plan[] := array_fill(NULL::pgeco._plan, ARRAY[cardinality(counts)]);
     tally record;
     remedy text;
 BEGIN
-    -- Trips of the same settings come together, so that those are checked once.
-    FOR seq, given, own IN
-        SELECT ordinality, value, jsonb_strip_nulls(value - '{origin,destination,count}'::text[])
-        FROM jsonb_array_elements(trips) WITH ORDINALITY ORDER BY 3, 1
-    LOOP
-        IF own IS DISTINCT FROM checked THEN
-            IF own - ARRAY(SELECT jsonb_object_keys(usual)) <> '{}' THEN
-                RAISE EXCEPTION 'Trip % has an unknown key in %.', seq, left(own::text, 200) USING ERRCODE = 'EC001',
-                    HINT = 'The keys are: origin, destination, count, truck, payload_kg, path, speed, options.';
-            END IF;
-            asked := usual || own;
-            trip := pgeco._trip_of(network, asked ->> 'truck', pgeco._number_option(asked, 'payload_kg', 'zero or more'), asked ->> 'path',
-                                   asked ->> 'speed', (usual -> 'options') || coalesce(own -> 'options', '{}'));
-            trip.may_stay := true;
-            checked := own;
-        END IF;
-        times := pgeco._number_option('{"count": 1}' || given, 'count', 'zero or more');
-        IF times IS NULL THEN
-            RAISE EXCEPTION 'The count of trip % is NULL.', seq USING ERRCODE = 'EC001', HINT = 'Give how many times it is driven.';
-        END IF;
+    FOR n IN 1 .. cardinality(counts) LOOP
         BEGIN
-            tally := pgeco._trip_tally(
-                pgeco._placed(trip, pgeco._geometry_option('origin', given -> 'origin'), pgeco._geometry_option('destination', given -> 'destination')),
-                times, with_saving);
+            plans[n] := pgeco._placed(trip, origins[n], destinations[n]);
+        EXCEPTION WHEN SQLSTATE 'EC004' OR SQLSTATE 'EC006' THEN
+            CONTINUE;  -- It fails again below, and is reported there.
+        END;
+    END LOOP;
+    plans := pgeco._sharing_searches(plans);
+
+    FOR n IN 1 .. cardinality(counts) LOOP
+        BEGIN
+            tally := pgeco._trip_tally(coalesce(plans[n], pgeco._placed(trip, origins[n], destinations[n])), counts[n], with_saving);
             figures := tally.figures;
             sums := tally.sums;
             saving := tally.saving;
@@ -106,6 +88,52 @@ BEGIN
         figures := figures || jsonb_build_object(
             'truck', (trip.vehicle).truck, 'payload_kg', (trip.vehicle).payload_kg, 'path', trip.path, 'traffic', trip.traffic);
         RETURN NEXT;
+    END LOOP;
+END $$;
+
+-- A list of trips in groups that can share their searches: of the same `own` settings, and from a few neighbouring origins.
+-- A search from each origin covers the graph of the whole group, so larger groups would be slower.
+CREATE OR REPLACE FUNCTION pgeco._trip_groups(trips jsonb)
+RETURNS TABLE (own jsonb, seqs bigint[], origins geometry[], destinations geometry[], counts float8[]) LANGUAGE sql STABLE AS $$
+    WITH listed AS MATERIALIZED (
+        SELECT ordinality AS seq, jsonb_strip_nulls(value - '{origin,destination,count}'::text[]) AS own,
+               pgeco._geometry_option('origin', value -> 'origin') AS origin,
+               pgeco._geometry_option('destination', value -> 'destination') AS destination,
+               pgeco._number_option('{"count": 1}' || value, 'count', 'zero or more') AS times
+        FROM jsonb_array_elements(trips) WITH ORDINALITY
+    ), by_origin AS (
+        -- PostGIS sorts points along a curve that keeps neighbours together.
+        SELECT *, (dense_rank() OVER (PARTITION BY own ORDER BY origin) - 1) / 32 AS origin_group FROM listed
+    ), by_destination AS (
+        SELECT *, (row_number() OVER (PARTITION BY own, origin_group ORDER BY destination, seq) - 1) / 256 AS destination_group FROM by_origin)
+    SELECT own, array_agg(seq), array_agg(origin), array_agg(destination), array_agg(times)
+    FROM by_destination GROUP BY own, origin_group, destination_group
+$$;
+
+-- Each of some trips on one network. `usual` holds the settings of a trip that has none of its own.
+CREATE OR REPLACE FUNCTION pgeco._trip_tallies(network text, trips jsonb, usual jsonb, with_saving boolean)
+RETURNS TABLE (seq bigint, times float8, figures jsonb, sums pgeco.tallied[], saving pgeco.saving)
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
+DECLARE
+    alike record;
+    asked jsonb;
+    trip pgeco._trip;
+BEGIN
+    FOR alike IN SELECT * FROM pgeco._trip_groups(trips) LOOP
+        IF alike.own - ARRAY(SELECT jsonb_object_keys(usual)) <> '{}' THEN
+            RAISE EXCEPTION 'Trip % has an unknown key in %.', alike.seqs[1], left(alike.own::text, 200) USING ERRCODE = 'EC001',
+                HINT = 'The keys are: origin, destination, count, truck, payload_kg, path, speed, options.';
+        ELSIF array_position(alike.counts, NULL) > 0 THEN
+            RAISE EXCEPTION 'The count of trip % is NULL.', alike.seqs[array_position(alike.counts, NULL)]
+                USING ERRCODE = 'EC001', HINT = 'Give how many times it is driven.';
+        END IF;
+        asked := usual || alike.own;
+        trip := pgeco._trip_of(network, asked ->> 'truck', pgeco._number_option(asked, 'payload_kg', 'zero or more'), asked ->> 'path',
+                               asked ->> 'speed', (usual -> 'options') || coalesce(alike.own -> 'options', '{}'));
+        trip.may_stay := true;
+        RETURN QUERY
+        SELECT alike.seqs[t.ordinality], alike.counts[t.ordinality], t.figures, t.sums, t.saving
+        FROM pgeco._alike_tallies(trip, alike.origins, alike.destinations, alike.counts, with_saving) WITH ORDINALITY t;
     END LOOP;
 END $$;
 

@@ -62,16 +62,26 @@ BEGIN
     RETURN pgeco._graph_in(edges);
 END $$;
 
--- The best path from each origin to each destination that it can reach.
+CREATE OR REPLACE FUNCTION pgeco._all_pairs(origins pgeco._end[], destinations pgeco._end[]) RETURNS pgeco._pair[]
+LANGUAGE plpgsql IMMUTABLE SET plan_cache_mode = force_generic_plan AS $$
+BEGIN
+    RETURN ARRAY(SELECT (o.ordinal, d.ordinal)::pgeco._pair
+                 FROM (SELECT DISTINCT ordinal FROM unnest(origins)) o, (SELECT DISTINCT ordinal FROM unnest(destinations)) d);
+END $$;
+
+-- The best path of each pair that has one.
 -- pgRouting's path_seq will not do for the order: since 3.8 it starts again after an edge whose id is below zero.
-CREATE OR REPLACE FUNCTION pgeco._dijkstra(graph_sql text, origins pgeco._end[], destinations pgeco._end[])
+CREATE OR REPLACE FUNCTION pgeco._dijkstra(graph_sql text, pairs pgeco._pair[])
 RETURNS pgeco._trail[] LANGUAGE plpgsql STABLE SET plan_cache_mode = force_generic_plan AS $$
+DECLARE
+    pairs_sql text := (
+        SELECT format('SELECT unnest(%L::integer[]) AS source, unnest(%L::integer[]) AS target',
+                      array_agg(pgeco._origin_vertex(origin)), array_agg(pgeco._destination_vertex(destination)))
+        FROM unnest(pairs));
 BEGIN
     RETURN ARRAY(
         SELECT ROW(pgeco._ordinal(d.start_vid), pgeco._ordinal(d.end_vid), sum(d.cost), array_agg(d.edge::integer ORDER BY d.seq))::pgeco._trail
-        FROM pgr_dijkstra(graph_sql,
-                          ARRAY(SELECT DISTINCT pgeco._origin_vertex(ordinal) FROM unnest(origins)),
-                          ARRAY(SELECT DISTINCT pgeco._destination_vertex(ordinal) FROM unnest(destinations))) d
+        FROM pgr_dijkstra(graph_sql, pairs_sql) d
         WHERE d.node <> d.end_vid AND d.edge <> 0
         GROUP BY d.start_vid, d.end_vid);
 END $$;
@@ -79,7 +89,7 @@ END $$;
 -- The same on the whole network, by the least area that proves it. A path that costs `too_dear` or more counts as none.
 CREATE OR REPLACE FUNCTION pgeco._best_trails(
     trip pgeco._trip, layer pgeco._layer, origins pgeco._end[], destinations pgeco._end[], links pgeco._links,
-    too_dear float8 DEFAULT 'Infinity')
+    pairs pgeco._pair[], too_dear float8 DEFAULT 'Infinity')
 RETURNS pgeco._trail[] LANGUAGE plpgsql STABLE SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
     area pgeco._area;
@@ -94,7 +104,7 @@ BEGIN
         ELSE
             graph_sql := pgeco._prepared_graph(trip, links, layer, area);
         END IF;
-        trails := ARRAY(SELECT trail FROM unnest(pgeco._dijkstra(graph_sql, origins, destinations)) trail WHERE total < too_dear);
+        trails := ARRAY(SELECT trail FROM unnest(pgeco._dijkstra(graph_sql, pairs)) trail WHERE total < too_dear);
         EXIT WHEN NOT EXISTS (SELECT FROM unnest(trails) WHERE pgeco._outside() = ANY (edges));
     END LOOP;
     RETURN trails;

@@ -25,9 +25,9 @@ BEGIN
             FROM pgeco._priced_steps(pgeco._off_surcharged_roads(trip), steps));
 END $$;
 
--- The best path from each origin to each destination that it can reach for less than `too_dear`.
+-- The best path of each pair that has one for less than `too_dear`. By default the pairs are all that the ends make.
 CREATE OR REPLACE FUNCTION pgeco._best_paths(
-    trip pgeco._trip, origins pgeco._end[], destinations pgeco._end[], too_dear float8 DEFAULT 'Infinity')
+    trip pgeco._trip, origins pgeco._end[], destinations pgeco._end[], too_dear float8 DEFAULT 'Infinity', pairs pgeco._pair[] DEFAULT NULL)
 RETURNS pgeco._path[] LANGUAGE plpgsql STABLE SET work_mem = '128MB' SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
     searched pgeco._trip := pgeco._searched(trip);
@@ -35,15 +35,24 @@ DECLARE
     links pgeco._links := pgeco._links_of(origins, destinations);
     paths pgeco._path[];
 BEGIN
-    LOOP
-        paths := ARRAY(
-            SELECT ROW(origin, destination, total, pgeco._steps_of(edges, layer, links))::pgeco._path
-            FROM unnest(pgeco._best_trails(searched, layer, origins, destinations, links, too_dear)));
-        EXIT WHEN layer.is_looser IS NOT TRUE;
-        EXIT WHEN NOT EXISTS (SELECT FROM unnest(paths) p WHERE NOT pgeco._holds(searched, p.steps, p.total));
-        layer := NULL;
-    END LOOP;
-    RETURN paths;
+    pairs := coalesce(pairs, pgeco._all_pairs(origins, destinations));
+    paths := ARRAY(
+        SELECT ROW(origin, destination, total, pgeco._steps_of(edges, layer, links))::pgeco._path
+        FROM unnest(pgeco._best_trails(searched, layer, origins, destinations, links, pairs, too_dear)));
+    IF layer.is_looser IS NOT TRUE THEN
+        RETURN paths;
+    END IF;
+
+    -- A path that does not hold is sought again, without the layer.
+    pairs := ARRAY(SELECT (origin, destination)::pgeco._pair FROM unnest(paths) WHERE NOT pgeco._holds(searched, steps, total));
+    IF pairs = '{}' THEN
+        RETURN paths;
+    END IF;
+    trip.is_exact := true;
+    origins := ARRAY(SELECT e FROM unnest(origins) e WHERE ordinal IN (SELECT origin FROM unnest(pairs)));
+    destinations := ARRAY(SELECT e FROM unnest(destinations) e WHERE ordinal IN (SELECT destination FROM unnest(pairs)));
+    RETURN ARRAY(SELECT p FROM unnest(paths) p WHERE (origin, destination)::pgeco._pair <> ALL (pairs))
+           || pgeco._best_paths(trip, origins, destinations, too_dear, pairs);
 END $$;
 
 CREATE OR REPLACE FUNCTION pgeco._level_at(trip pgeco._trip, place pgeco.snapped) RETURNS integer
@@ -97,17 +106,35 @@ BEGIN
     END IF;
 END $$;
 
+-- Trips for which this is the same have the same best paths. How long one lasts has already gone into its conditions.
+CREATE OR REPLACE FUNCTION pgeco._search_key(trip pgeco._trip) RETURNS pgeco._trip
+LANGUAGE plpgsql IMMUTABLE AS $$
+BEGIN
+    trip.until := NULL;
+    RETURN trip;
+END $$;
+
 -- The steps of this trip's best path through the plan's places. Raises if there is none.
 CREATE OR REPLACE FUNCTION pgeco._search(trip pgeco._trip, plan pgeco._plan) RETURNS pgeco._step[]
 LANGUAGE plpgsql STABLE AS $$
 DECLARE
-    places pgeco.snapped[] := pgeco._places_of(plan);
-    origins pgeco._end[] := pgeco._ends_at(plan.origin, 1, true);
+    known pgeco._known_path;
+    places pgeco.snapped[];
+    origins pgeco._end[];
     destinations pgeco._end[];
     legs pgeco._path[];
     -- The best path so far to each way of passing the latest place.
     best pgeco._path[];
 BEGIN
+    FOREACH known IN ARRAY coalesce(plan.known_paths, '{}') LOOP
+        IF pgeco._search_key(known.trip) *= pgeco._search_key(trip) THEN
+            PERFORM pgeco._check_joined(known.steps);
+            RETURN known.steps;
+        END IF;
+    END LOOP;
+
+    places := pgeco._places_of(plan);
+    origins := pgeco._ends_at(plan.origin, 1, true);
     FOR n IN 2 .. cardinality(places) LOOP
         destinations := CASE WHEN n < cardinality(places) THEN pgeco._passing_ends(places[n])
                              ELSE pgeco._ends_at(plan.destination, 1, false) END;

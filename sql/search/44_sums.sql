@@ -33,7 +33,7 @@ BEGIN
     IF origins = '{}' OR destinations = '{}' THEN
         RETURN '{}';
     END IF;
-    trails := pgeco._best_trails(pgeco._searched(trip), layer, origins, destinations, links);
+    trails := pgeco._best_trails(pgeco._searched(trip), layer, origins, destinations, links, pgeco._all_pairs(origins, destinations));
     IF layer.is_looser THEN
         trip := pgeco._off_surcharged_roads(trip);
     END IF;

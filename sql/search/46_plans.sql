@@ -25,6 +25,7 @@ BEGIN
         plan.origin := pgeco._snap(trip, plan.origin_point, 'The origin');
     END IF;
     plan.destination := pgeco._snap(trip, plan.destination_point, 'The destination');
+    plan.known_paths := NULL;
     plan.via := NULL;
     FOR n IN 1 .. coalesce(cardinality(trip.via), 0) LOOP
         plan.via := plan.via || pgeco._snap(trip, trip.via[n], format('Point %s to pass at', n));

@@ -59,7 +59,7 @@ END $$;
 -- Whether the trip's path is chosen among candidates.
 CREATE OR REPLACE FUNCTION pgeco._has_candidates(placed pgeco._plan) RETURNS boolean
 LANGUAGE sql IMMUTABLE
-RETURN (placed.trip).is_real AND (placed.trip).path IN ('greenest', 'cheapest', 'fastest') AND NOT pgeco._stays(placed);
+RETURN (placed.trip).is_real AND (placed.trip).path IN ('greenest', 'cheapest', 'fastest') AND pgeco._stays(placed) IS NOT TRUE;
 
 -- What the roads to spare and the tolls add to a path's cost, in the unit of the trip's own search.
 CREATE OR REPLACE FUNCTION pgeco._surcharge(trip pgeco._trip, steps pgeco._step[]) RETURNS float8
@@ -77,20 +77,18 @@ CREATE OR REPLACE FUNCTION pgeco._counted_s(plan pgeco._plan) RETURNS float8
 LANGUAGE sql STABLE
 RETURN (pgeco._sum_of(pgeco._drive_of(plan))).time_s + pgeco._surcharge(plan.trip, plan.steps);
 
--- NULL if the trip has no candidates. A study has `searched` for the two paths itself.
-CREATE OR REPLACE FUNCTION pgeco._baselines_of(placed pgeco._plan, searched pgeco._baselines DEFAULT NULL) RETURNS pgeco._baselines
+-- NULL if the trip has no candidates.
+CREATE OR REPLACE FUNCTION pgeco._baselines_of(placed pgeco._plan) RETURNS pgeco._baselines
 LANGUAGE plpgsql STABLE AS $$
 DECLARE
-    found pgeco._baselines := searched;
+    found pgeco._baselines;
     rival pgeco._plan;
 BEGIN
-    IF searched IS NULL THEN
-        IF NOT pgeco._has_candidates(placed) THEN
-            RETURN NULL;
-        END IF;
-        found.fastest := pgeco._found(placed, pgeco._as_baseline(placed.trip, 'fastest'));
-        found.shortest := pgeco._found(placed, pgeco._as_baseline(placed.trip, 'shortest'));
+    IF NOT pgeco._has_candidates(placed) THEN
+        RETURN NULL;
     END IF;
+    found.fastest := pgeco._with_course(pgeco._found(placed, pgeco._as_baseline(placed.trip, 'fastest')));
+    found.shortest := pgeco._found(placed, pgeco._as_baseline(placed.trip, 'shortest'));
     found.shortest_cuts_through := pgeco._cuts_through(placed.trip, (found.shortest).steps, (found.fastest).steps);
     IF (found.shortest).steps <> (found.fastest).steps AND NOT found.shortest_cuts_through THEN
         found.fastest := pgeco._with_drive(found.fastest);
@@ -111,7 +109,7 @@ DECLARE
 BEGIN
     plan.follows := CASE plan.steps WHEN (baselines.fastest).steps THEN 'fastest' WHEN (baselines.shortest).steps THEN 'shortest' END;
     candidate.plan := pgeco._driven_as(plan, trip);
-    candidate.course := pgeco._course_of((candidate.plan).trip, plan.steps);
+    candidate.course := pgeco._course_for(candidate.plan);
     candidate.surcharge_l := pgeco._surcharge((candidate.plan).trip, plan.steps);
     candidate.handicap_l := 0;
     IF plan.follows IS NULL AND NOT trip.is_exact THEN
@@ -120,9 +118,8 @@ BEGIN
     RETURN candidate;
 END $$;
 
--- The other paths than the fastest: the shortest, any that are `proposed`, and those that a search finds at these prices of time.
-CREATE OR REPLACE FUNCTION pgeco._rivals(
-    placed pgeco._plan, baselines pgeco._baselines, prices_l_per_s float8[], proposed pgeco._plan[] DEFAULT '{}')
+-- The other paths than the fastest: the shortest, and those that a search finds at these prices of time.
+CREATE OR REPLACE FUNCTION pgeco._rivals(placed pgeco._plan, baselines pgeco._baselines, prices_l_per_s float8[])
 RETURNS pgeco._candidate[] LANGUAGE plpgsql STABLE AS $$
 DECLARE
     trip pgeco._trip := placed.trip;
@@ -139,7 +136,7 @@ BEGIN
     FOREACH price IN ARRAY prices_l_per_s LOOP
         plans := plans || pgeco._found(placed, pgeco._at_price(trip, price));
     END LOOP;
-    FOREACH plan IN ARRAY plans || proposed LOOP
+    FOREACH plan IN ARRAY plans LOOP
         CONTINUE WHEN plan.steps::text = ANY (known);
         known := known || plan.steps::text;
         rivals := rivals || pgeco._candidate_of(plan, trip, baselines);
@@ -156,7 +153,7 @@ DECLARE
     pieces pgeco._piece[] := pgeco._pieces(trip.vehicle, trip.speed, price_l_per_s, candidate.course);
 BEGIN
     plan.trip := trip;
-    plan.last_drive := (trip, plan.steps, pieces)::pgeco._known_drive;
+    plan.last_drive := (trip, plan.steps, candidate.course, pieces)::pgeco._known_drive;
     candidate.plan := plan;
     SELECT * INTO candidate.time_s, candidate.fuel_l FROM pgeco._sum_of(pgeco._within_battery(trip.vehicle, trip.start_charge_pct, pieces));
     candidate.fuel_l := candidate.fuel_l + coalesce(candidate.surcharge_l, 0);

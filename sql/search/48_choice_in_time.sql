@@ -62,7 +62,7 @@ BEGIN
         RETURN pgeco._price_to_meet(plan.trip, plan.steps, limit_s);
     END IF;
     candidate.plan := plan;
-    candidate.course := pgeco._course_of(plan.trip, plan.steps);
+    candidate.course := pgeco._course_for(plan);
     candidate := pgeco._timed(pgeco._driven_ordinarily(candidate), limit_s);
     RETURN ((candidate.plan).trip).time_price_l_per_s;
 END $$;

@@ -74,35 +74,53 @@ BEGIN
     HAVING count(*) = cardinality(steps);
 END $$;
 
--- The pieces of a path as the trip drives it, or NULL if part of it is closed.
-CREATE OR REPLACE FUNCTION pgeco._drive(trip pgeco._trip, steps pgeco._step[]) RETURNS pgeco._piece[]
-LANGUAGE plpgsql STABLE AS $$
-DECLARE
-    course pgeco._course;
-BEGIN
-    IF NOT trip.is_real THEN
-        RETURN pgeco._moves_as_pieces(trip, steps);
-    END IF;
-    course := pgeco._course_of(trip, steps);
-    RETURN CASE WHEN course.steps IS NOT NULL THEN pgeco._pieces(trip.vehicle, trip.speed, trip.time_price_l_per_s, course) END;
-END $$;
-
--- The same for a plan. Its last drive serves only if neither its trip nor its path has changed since.
-CREATE OR REPLACE FUNCTION pgeco._drive_of(plan pgeco._plan) RETURNS pgeco._piece[]
+-- The course of a plan's path. That of its last drive serves if nothing has changed since but how the path is driven.
+CREATE OR REPLACE FUNCTION pgeco._course_for(plan pgeco._plan) RETURNS pgeco._course
 LANGUAGE plpgsql STABLE AS $$
 DECLARE
     known pgeco._known_drive := plan.last_drive;
 BEGIN
-    IF known.trip *= plan.trip AND known.steps = plan.steps THEN
-        RETURN known.pieces;
+    IF known.steps = plan.steps AND pgeco._as_baseline(known.trip, 'fastest') *= pgeco._as_baseline(plan.trip, 'fastest') THEN
+        RETURN known.course;
     END IF;
-    RETURN pgeco._drive(plan.trip, plan.steps);
+    RETURN pgeco._course_of(plan.trip, plan.steps);
+END $$;
+
+-- The pieces of a plan's path as its trip drives it, or NULL if part of it is closed.
+CREATE OR REPLACE FUNCTION pgeco._drive_of(plan pgeco._plan) RETURNS pgeco._piece[]
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    trip pgeco._trip := plan.trip;
+    known pgeco._known_drive := plan.last_drive;
+    course pgeco._course;
+BEGIN
+    IF known.pieces IS NOT NULL AND known.trip *= trip AND known.steps = plan.steps THEN
+        RETURN known.pieces;
+    ELSIF NOT trip.is_real THEN
+        RETURN pgeco._moves_as_pieces(trip, plan.steps);
+    END IF;
+    course := pgeco._course_for(plan);
+    RETURN CASE WHEN course.steps IS NOT NULL THEN pgeco._pieces(trip.vehicle, trip.speed, trip.time_price_l_per_s, course) END;
+END $$;
+
+CREATE OR REPLACE FUNCTION pgeco._drive(trip pgeco._trip, steps pgeco._step[]) RETURNS pgeco._piece[]
+LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    RETURN pgeco._drive_of(pgeco._plan_of_path(trip, steps));
+END $$;
+
+CREATE OR REPLACE FUNCTION pgeco._with_course(plan pgeco._plan) RETURNS pgeco._plan
+LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    plan.last_drive := (plan.trip, plan.steps, pgeco._course_for(plan), NULL)::pgeco._known_drive;
+    RETURN plan;
 END $$;
 
 CREATE OR REPLACE FUNCTION pgeco._with_drive(plan pgeco._plan) RETURNS pgeco._plan
 LANGUAGE plpgsql STABLE AS $$
 BEGIN
-    plan.last_drive := (plan.trip, plan.steps, pgeco._drive_of(plan))::pgeco._known_drive;
+    plan := pgeco._with_course(plan);
+    plan.last_drive := (plan.trip, plan.steps, (plan.last_drive).course, pgeco._drive_of(plan))::pgeco._known_drive;
     RETURN plan;
 END $$;
 

@@ -170,6 +170,15 @@ def test_a_short_trip_reads_few_moves_whatever_its_settings(sql, county, truck, 
     assert share < 0.3
 
 
+def test_short_trips_far_apart_do_not_read_the_way_between(sql, county):
+    ends = [(point(x, y).ewkt, point(x + 300, y + 200).ewkt) for x, y in ((1000, 1000), (10_000, 10_000))]
+    trips = json.dumps([{"origin": origin, "destination": destination} for origin, destination in ends])
+    query = "SELECT trip ->> 'outcome' FROM unnest((pgeco.tally_trips('county', %s::jsonb, 'rigid12')).trips) trip"
+    answer, share = rows_read(sql, "moves", query, trips)
+    assert answer == [("routed",)] * 2
+    assert share < 0.5
+
+
 def test_a_small_reach_reads_few_moves(sql, county):
     query = "SELECT count(*) > 5 FROM pgeco.reach('county', %s::geometry, 0.8)"
     answer, share = rows_read(sql, "moves", query, point(9000, 6000).ewkt)
