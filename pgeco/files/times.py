@@ -182,9 +182,7 @@ def _year_first(table: Table, cells: pyarrow.Array) -> pyarrow.Array:
     if table.date_order not in (None, *DATE_ORDERS):
         raise InputError(f"The order of dates is {table.date_order!r}. Use dmy for 31/12/2026, or mdy for 12/31/2026.")
     cells = pc.utf8_upper(cells)
-    if not table.date_order and (is_short := _matches(cells, r"^\d\d-\d\d-\d\d\b")).any():
-        short = cells[is_short.argmax()].as_py()[:8]
-        log.warning(f"{table.name}: {short} is taken to be in 20{short[6:]}. If not, write the year in four digits.")
+    _refuse_short_years(table, cells)
     for pattern, respelt in _RESPELT.items():
         cells = pc.replace_substring_regex(cells, pattern, respelt)
     if not table.date_order:  # No country that writes points puts the month first.
@@ -201,6 +199,16 @@ def _year_first(table: Table, cells: pyarrow.Array) -> pyarrow.Array:
         )
     order = table.date_order or ("mdy" if is_month_first else "dmy")
     return pc.replace_substring_regex(cells, _NUMERIC_DATE, r"\4-\1-\3" if order == "mdy" else r"\4-\3-\1")
+
+
+def _refuse_short_years(table: Table, cells: pyarrow.Array) -> None:
+    """26-03-14 may have its year at either end. A date that starts with 12 or less shows that it comes last."""
+    short = cells.filter(_matches(cells, r"^\d\d-\d\d-\d\d\b")).to_pylist()
+    if short and not table.date_order and min(int(cell[:2]) for cell in short) > 12:
+        raise InputError(
+            f"{table.name}: in the date {short[0][:8]} the day or the year may come first. "
+            "If it is the day, give --date-order dmy (date_order= in Python). Or write dates as 2026-03-02."
+        )
 
 
 def _seconds(cells: pyarrow.Array) -> np.ndarray:

@@ -67,9 +67,12 @@ def test_a_date_with_points_has_the_day_first_beside_any_other():
     assert [own["depart"].month for own in read_trip_table(rows, []).own_settings] == [3, 3]
 
 
-def test_a_year_that_may_come_first_or_last_is_named(caplog):
-    read_trip_table(trips(depart="26-03-02 07:30"), [])
-    assert "26-03-02 is taken to be in 2002" in caplog.text
+def test_a_year_that_may_come_first_or_last_is_refused():
+    doubtful = trips(depart="26-03-27 07:30")
+    with pytest.raises(InputError, match="26-03-27 the day or the year may come first"):
+        read_trip_table(doubtful, [])
+    settled = pandas.concat([doubtful, trips(depart="02-04-27 07:30")])
+    assert [own["depart"].year for own in read_trip_table(settled, []).own_settings] == [2027, 2027]
 
 
 @pytest.mark.parametrize("name", [name for name, setting in SETTINGS.items() if setting.per_row])
