@@ -182,7 +182,7 @@ def find_flows(
         if layer is not None:
             layer.attrs["paths"] = totals["paths"]
     in_zones = totals.pop("zones")
-    results = _results(trips, pandas.DataFrame(routed, index=counts.index).loc[texts], bool(against))
+    results = _results(trips, pandas.DataFrame(routed, index=counts.index).loc[texts], against)
     return Flows(
         network=network,
         against=against,
@@ -203,8 +203,9 @@ def _in_order(figures: dict[str, float]) -> dict[str, float]:
     return {key: float(figures[key]) for key in keys if key in figures}
 
 
-def _results(trips: Trips, routed: pandas.DataFrame, is_compared: bool) -> pandas.DataFrame:
+def _results(trips: Trips, routed: pandas.DataFrame, against: str | None) -> pandas.DataFrame:
     """The columns that pgeco adds to the table. This also logs the first few errors and warnings."""
+    is_compared = against is not None
     sides = _SIDES[: 1 + is_compared]
     figures = [side + path + key for side in sides for path in _PATHS for key in (*TOTALS, "energy_kwh")]
     figures += [side + key for side in sides for key in SNAPS]
@@ -219,7 +220,11 @@ def _results(trips: Trips, routed: pandas.DataFrame, is_compared: bool) -> panda
     results.insert(1, "used_count", trips.counts)
     for row, error in results.error.dropna()[:_MOST_ERRORS_LOGGED].items():
         log.warning("%s: %s", trips.table.where(row), error)
-    warnings = results[words[1:]].to_numpy(object)
+    warnings = results[words[1:]].astype(object)
+    if is_compared:
+        is_new = warnings.against_warnings.notna() & (warnings.against_warnings != warnings.warnings)
+        warnings["against_warnings"] = f"In {against}: " + warnings.against_warnings[is_new]
+    warnings = warnings.where(results.error.isna(), axis=0).to_numpy()  # The error says more.
     report_warnings(trips.table, [[each for each in row if isinstance(each, str)] for row in warnings])
     return results
 

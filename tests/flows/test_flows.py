@@ -89,6 +89,13 @@ def test_flows_are_the_sum_of_their_routes(sql, grid, monkeypatch, settings, opt
         assert fastest[key] == approx(expected[key])
 
 
+def test_a_warning_names_the_network_that_it_is_about_and_repeats_no_error(valley, scheme, caplog):
+    just_past_the_limit = ((20, 0), (2600, -100), 1)
+    valley.flows(trips_between(just_past_the_limit, QUARRY, payload="20t"), against=scheme)
+    assert f"row 1: In {scheme.name}: The destination is 100 m from" in caplog.text
+    assert caplog.text.count("row 2") == 1
+
+
 def test_a_scheme_changes_only_the_roads_whose_traffic_it_moves(valley, scheme, zones):
     trips = trips_between(THROUGH, BACK, LOCAL, QUARRY, ((20, 0), (9000, 0), 7), payload="20t")
     flows = valley.flows(trips, against=scheme, zones=zones)
