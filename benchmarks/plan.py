@@ -1,5 +1,6 @@
 """A day's plan on Greater Porto: the command's time and memory, and its CO2 beside PyVRP's plan of least distance."""
 
+import itertools
 import json
 import math
 import shlex
@@ -7,18 +8,29 @@ import sys
 import tempfile
 from datetime import datetime, timedelta
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyvrp
+import sqlalchemy
 from pyvrp.stop import MaxIterations
+from scipy.optimize import linear_sum_assignment
 
 import pgeco
 from benchmarks.common import city_network, database_arguments, junctions, measure, opened_database
+from pgeco.fleet.ordering import NEAR_TIE
+from pgeco.progress import side_by_side
 from tests.support import plan_check
 
 DATE = "2027-03-08"
-PEER_ITERATIONS, PEER_SEEDS = 20_000, 2
+PEER_ITERATIONS, PEER_SEEDS = 20_000, (0, 1)
+
+
+class Round(NamedTuple):
+    truck: str
+    orders: tuple[int, ...]
+    start_s: int
 
 
 def larger_day(network: pgeco.Network, orders: pd.DataFrame, vehicles: pd.DataFrame, count: int) -> list[pd.DataFrame]:
@@ -41,8 +53,11 @@ def seconds(clock: str) -> int:
     return 3600 * int(clock[:2]) + 60 * int(clock[3:])
 
 
-def peer_plan(network: pgeco.Network, orders: pd.DataFrame, vehicles: pd.DataFrame, path: str) -> pyvrp.Solution:
-    """PyVRP's best plan by the lengths of these paths. Its times are those of the paths that will be driven."""
+def peer_plan(network: pgeco.Network, orders: pd.DataFrame, vehicles: pd.DataFrame, path: str) -> list[list[Round]]:
+    """PyVRP's best plan by the lengths of these paths. Its times are those of the paths that will be driven.
+
+    Each round is given as its ties: either direction on any truck, if that is on time and about as short.
+    """
     places = pd.concat([vehicles[:1], orders], ignore_index=True)[["lat", "lon"]]
 
     def matrix(truck: str, path: str, key: str) -> np.ndarray:
@@ -50,6 +65,8 @@ def peer_plan(network: pgeco.Network, orders: pd.DataFrame, vehicles: pd.DataFra
         return cells.fillna(1e7).round().astype(int).to_numpy().reshape(len(places), -1)
 
     counts = vehicles.groupby("truck").size()
+    lengths_m = list(side_by_side(lambda truck: matrix(truck, path, "length_m"), counts.index))
+    times_s = list(side_by_side(lambda truck: matrix(truck, "greenest", "time_s"), counts.index))
     shift = {"tw_early": seconds(vehicles.shift_from.iloc[0]), "tw_late": seconds(vehicles.shift_to.iloc[0])}
     data = pyvrp.ProblemData(
         [pyvrp.Location(place.lon, place.lat) for place in places.itertuples()],
@@ -62,30 +79,56 @@ def peer_plan(network: pgeco.Network, orders: pd.DataFrame, vehicles: pd.DataFra
             pyvrp.VehicleType(count, [plan_check.CAPACITIES_KG[truck]], profile=at, **shift)
             for at, (truck, count) in enumerate(counts.items())
         ],
-        [matrix(truck, path, "length_m") for truck in counts.index],
-        [matrix(truck, "greenest", "time_s") for truck in counts.index],
+        lengths_m,
+        times_s,
     )
-    results = [pyvrp.solve(data, MaxIterations(PEER_ITERATIONS), seed, False) for seed in range(PEER_SEEDS)]
+    results = side_by_side(lambda seed: pyvrp.solve(data, MaxIterations(PEER_ITERATIONS), seed, False), PEER_SEEDS)
     best = min(results, key=pyvrp.Result.cost).best
     assert best.is_feasible()
-    return best
+
+    def ties(route: pyvrp.Route) -> list[Round]:
+        visits = [visit.idx for visit in route if visit.is_client()]
+        found = []
+        for kind, each in itertools.product(range(len(counts)), {tuple(visits), tuple(visits[::-1])}):
+            other = pyvrp.Route(data, list(each), kind)
+            if other.is_feasible() and other.distance() <= NEAR_TIE * route.distance():
+                found.append(Round(counts.index[kind], each, other.start_time()))
+        return found
+
+    return list(map(ties, best.routes()))
 
 
-def peer_co2_kg(network: pgeco.Network, orders: pd.DataFrame, vehicles: pd.DataFrame, path: str) -> float:
-    """That plan driven as pgeco's own is: on the greenest paths at dynamic speed."""
-    trucks = sorted(set(vehicles.truck))
-    depot = vehicles[["lat", "lon"]][:1]
-    total_kg = 0.0
-    for route in peer_plan(network, orders, vehicles, path).routes():
-        own = orders.iloc[[visit.idx for visit in route if visit.is_client()]].drop(columns="customer")
-        how = {"truck": trucks[route.vehicle_type()], "payload": f"{own.drop_kg.sum()}kg", "breaks": True}
-        depart = datetime.fromisoformat(DATE) + timedelta(seconds=route.start_time())
-        total_kg += network.tour(pd.concat([depot, own, depot]), depart=depart, **how).co2_kg
-    return total_kg
+def peer_co2_kg(
+    engine: sqlalchemy.Engine, network: pgeco.Network, orders: pd.DataFrame, vehicles: pd.DataFrame, path: str
+) -> float:
+    """That plan driven as pgeco's own is, on the greenest paths at dynamic speed, with each tie to its advantage."""
+    depot = pgeco.Point(lat=vehicles.lat.iloc[0], lon=vehicles.lon.iloc[0]).ewkt
+
+    def co2_kg(round_: Round) -> float:
+        own = orders.iloc[list(round_.orders)]
+        points = [depot, *(pgeco.Point(lat=row.lat, lon=row.lon).ewkt for row in own.itertuples()), depot]
+        options = {
+            "depart": (datetime.fromisoformat(DATE) + timedelta(seconds=round_.start_s)).isoformat(),
+            "breaks": True,
+            "service_s": [0, *(60 * own.service_min), 0],
+            **{key: [None, *(f"{DATE}T" + own[key]), None] for key in ("window_from", "window_to")},
+        }
+        query = """SELECT sum(co2_kg)
+                   FROM pgeco.tour_summary(%s, %s::text[]::geometry[], %s, NULL, %s, %s, options => %s)"""
+        values = [network.name, points, [0.0, *map(float, own.drop_kg), 0.0], round_.truck, float(own.drop_kg.sum())]
+        with engine.connect() as connection:
+            return connection.exec_driver_sql(query, (*values, json.dumps(options))).scalar_one()
+
+    def on_each_vehicle(ties: list[Round]) -> pd.Series:
+        least_kg = pd.Series(map(co2_kg, ties)).groupby([each.truck for each in ties]).min()
+        return vehicles.truck.map(least_kg).fillna(np.inf)
+
+    costs_kg = np.array(list(side_by_side(on_each_vehicle, peer_plan(network, orders, vehicles, path))))
+    return costs_kg[linear_sum_assignment(costs_kg)].sum()
 
 
-def run(network: pgeco.Network, db: str | None, orders: pd.DataFrame, vehicles: pd.DataFrame, paths: list[str]) -> dict:
-    """The figures of one day."""
+def run(network: pgeco.Network, db: str | None, orders: pd.DataFrame, vehicles: pd.DataFrame) -> dict:
+    """The figures of the command on one day."""
     with tempfile.TemporaryDirectory() as folder:
         orders_file, vehicles_file, printed = (Path(folder) / name for name in ("o.csv", "v.csv", "plan.json"))
         orders.to_csv(orders_file, index=False)
@@ -98,10 +141,7 @@ def run(network: pgeco.Network, db: str | None, orders: pd.DataFrame, vehicles: 
     figures = {"orders": len(orders), "seconds": took_s, "peak GB": peak_gb, "faults": faults}
     figures |= {"unplanned": len(plan["unplanned"]), "rounds": len(plan["rounds"]), "CO2 kg": plan["co2_kg"]}
     figures["% saved on its own plan of least distance"] = plan["baselines"]["shortest"]["co2_saved_pct"]
-    for path in paths:
-        other_kg = peer_co2_kg(network, orders, vehicles, path)
-        figures[f"% saved on PyVRP's, by the lengths of the {path} paths"] = 100 * (1 - plan["co2_kg"] / other_kg)
-    return figures | {"kg saved by spending waits": plan["waiting_saved_co2_kg"]}
+    return figures
 
 
 def main() -> None:
@@ -112,13 +152,17 @@ def main() -> None:
     day = [pd.read_csv(options.data.parent / "cases" / "fleet" / f"{name}.csv") for name in ("orders", "vehicles")]
     with opened_database(options) as database:
         network = city_network(database, "porto", options.data)
+        engine = sqlalchemy.create_engine(database.url.replace("postgresql:", "postgresql+psycopg:"))
         for count in options.orders:
             # The first day's time includes preparing rigid12, as a new user's would.
             is_shared = count == len(day[0])
             tables = day if is_shared else larger_day(network, *day, count)
-            figures = run(network, options.db, *tables, ["shortest", "greenest"] if is_shared else ["shortest"])
+            figures = run(network, options.db, *tables)
             for name, value in figures.items():
                 print(f"{name}: {value:.2f}" if isinstance(value, float) else f"{name}: {value}", flush=True)
+            for path in ("shortest", "greenest") if is_shared else ("shortest",):
+                saved_pct = 100 * (1 - figures["CO2 kg"] / peer_co2_kg(engine, network, *tables, path))
+                print(f"% saved on PyVRP's, by the lengths of the {path} paths: {saved_pct:.2f}", flush=True)
             print()
 
 

@@ -36,6 +36,20 @@ def each_warning_once() -> Iterator[None]:
         log.removeFilter(is_news)
 
 
+@contextmanager
+def without_database_warnings() -> Iterator[None]:
+    """For work that passes on the warnings of its answers itself, and not those of what it only tries."""
+
+    def is_own(record: logging.LogRecord) -> bool:
+        return not hasattr(record, "is_from_database")
+
+    log.addFilter(is_own)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_own)
+
+
 def with_progress(items: Sequence[Item], verb: str, noun: str) -> Iterator[Item]:
     """Yield the items, and log a line such as "Routed 40 of 90 trips" every ten seconds."""
     last_logged = time.monotonic()

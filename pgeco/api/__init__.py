@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Self
 from pgeco.api.contents import Contents, several
 from pgeco.api.courses import Courses
 from pgeco.api.edits import Edits
-from pgeco.api.fleet import Fleet, Trucks
+from pgeco.api.fleet import Fleet
 from pgeco.api.flows import Assignment
 from pgeco.api.maps import Maps
 from pgeco.api.planning import Planning
@@ -16,6 +16,7 @@ from pgeco.api.routes import Routes
 from pgeco.api.study import Studies
 from pgeco.api.traces import Traces
 from pgeco.api.traffic import Traffic
+from pgeco.api.trucks import Trucks
 from pgeco.errors import InputError
 from pgeco.store import networks, schema
 from pgeco.store.cluster import Cluster

@@ -116,7 +116,8 @@ def report(network: "pgeco.Network", as_json: bool, outputs: list[Path], **asked
     else:
         _print_totals(found)
     if failed := len(found.left_out):
-        raise click.ClickException(f"{failed} of {failed + len(found.trips)} trips or rounds are not in the report.")
+        count = failed + found.total["trips"]
+        raise click.ClickException(f"{failed} of {count} trips or rounds are not in the report.")
 
 
 def _print_totals(found: "pgeco.Report") -> None:

@@ -10,7 +10,7 @@ from pgeco.errors import SamePlaceError
 from pgeco.fleet import ordering
 from pgeco.fleet.columns import UNSTATED_LOAD
 from pgeco.fleet.rounds import Round, frozen_for_rounds
-from pgeco.progress import log
+from pgeco.progress import log, without_database_warnings
 from pgeco.store.connection import Store, Transaction
 from pgeco.trip.answer import EVERY_PART, SAVING, TOTALS, Answer, tidied
 from pgeco.trip.credits import credit_of
@@ -62,6 +62,7 @@ class Tour(Route):
         return super().to_dict() | {"stops": self.stops, "round": self.round, "orders": self.orders}
 
 
+@without_database_warnings()
 def find_tours(store: Store, rounds: list[Round], *, reorder: bool) -> list[Tour]:
     """Drive each round and its baselines. Mistakes that need no search are found before any is made."""
     if not reorder:

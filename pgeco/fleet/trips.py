@@ -1,33 +1,44 @@
 """A table of trips, routed row by row."""
 
+import json
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import geopandas
 import numpy as np
 import pandas
+import shapely
 
-from pgeco.errors import InputError
+from pgeco.errors import InputError, NoRouteError
 from pgeco.files.synonyms import Column
 from pgeco.files.tables import Table, TableSource
 from pgeco.fleet import trucks
 from pgeco.fleet.columns import UNSTATED_LOAD
 from pgeco.fleet.row_results import beside, report_errors, report_warnings
-from pgeco.fleet.trip_router import SAVING_PREFIXES, Ends, Row, TripRouter, added, total
 from pgeco.fleet.trip_table import read_trip_table
 from pgeco.fleet.truck_column import TruckChoice
 from pgeco.progress import log, side_by_side, with_progress
 from pgeco.store.connection import Store, Transaction
-from pgeco.trip.answer import EASE, ENERGY, SAVING, SNAPS, TOTALS
+from pgeco.trip.answer import EASE, ENERGY, SAVING, SNAPS, TOTALS, Answer, ask, tidied
 from pgeco.trip.credits import credit_of
 from pgeco.trip.preparing import prepare_for
-from pgeco.trip.request import check, values_at_load
+from pgeco.trip.request import check, request_values, values_at_load
 from pgeco.trip.route import Route, find_route
 from pgeco.trip.settings import TripSettings
+from pgeco.units import Point
 
+Row = dict[str, Any]
+
+# For each baseline, the prefix of the columns that hold the saving against it.
+_SAVING_PREFIXES = {"fastest": "fastest_", "shortest": "", "usual": "usual_"}
+# A list of savings in JSON, each of which may say how many `times` its trip is driven.
+_SAVINGS = """ARRAY(
+    SELECT pgeco._repeated(jsonb_populate_record(NULL::pgeco.saving, saving), coalesce((saving ->> 'times')::float8, 1))
+    FROM jsonb_array_elements(CAST(:savings AS jsonb)) saving)"""
 _SEARCHES_PER_TRIP = 3
 _SAVINGS_KEPT = 100
 _COLUMNS = (
@@ -52,14 +63,23 @@ class Trips:
     network: str
     defaults: TripSettings
     table: Table
-    ends: list[Ends]
+    ends: list[tuple[Point, Point]]
     own_settings: list[Row]
     counts: np.ndarray
 
     @property
-    def usable_settings(self) -> list[Row]:
-        """The settings of the rows that have not been rejected."""
-        return [own for row, own in enumerate(self.own_settings) if row not in self.table.errors]
+    def usable_rows(self) -> list[int]:
+        """The rows that have not been rejected."""
+        return [row for row in range(len(self.table)) if row not in self.table.errors]
+
+    def settings(self, row: int) -> TripSettings:
+        """A row's own settings, over the defaults."""
+        return replace(self.defaults, **self.own_settings[row])
+
+    def answer(self, tx: Transaction, row: int, baselines: Sequence[str], parts: Sequence[str] = ()) -> Answer:
+        """What `pgeco.trip` gives for a row, whose ends may be one place."""
+        request = request_values(tx, self.network, self.settings(row))
+        return ask(tx, *self.ends[row], request, baselines=list(baselines), parts=list(parts), may_stay=True)
 
 
 def read_trips(
@@ -89,7 +109,8 @@ def _check_defaults(tx: Transaction, network: str, defaults: TripSettings) -> No
 def frozen_for_trips(store: Store, trips: Trips) -> Iterator[Store]:
     """Prepare each truck that many rows use in one traffic set, and then give one state of the data to route on."""
     defaults = trips.defaults
-    row_counts = Counter((own["truck"], own.get("traffic", defaults.traffic)) for own in trips.usable_settings)
+    usable = (trips.own_settings[row] for row in trips.usable_rows)
+    row_counts = Counter((own["truck"], own.get("traffic", defaults.traffic)) for own in usable)
     for (truck, traffic), row_count in row_counts.items():
         with suppress(InputError), store.transaction() as tx:  # A bad name is left for its rows to report.
             settings = replace(defaults, truck=truck, traffic=traffic)
@@ -107,7 +128,7 @@ def route_trips(store: Store, trips: Trips, write_files: FileWriter | None = Non
     if trips.defaults.payload is None and not any(trips.table.text("payload")):
         log.info("%s gives no payloads, so each trip is %s.", trips.table.name, UNSTATED_LOAD)
     with frozen_for_trips(store, trips) as frozen:
-        results, totals = route_each(frozen, trips)
+        results, totals = _route_each(frozen, trips)
         if write_files:
             results.insert(len(results.columns) - 1, "files", _written(frozen, trips, results, write_files))
         with frozen.snapshot() as tx:
@@ -123,36 +144,59 @@ def _written(frozen: Store, trips: Trips, results: pandas.DataFrame, write_files
     names: list[str | None] = [None] * len(results)
     driven = np.flatnonzero(results.length_m > 0)
     for row in with_progress(driven.tolist(), "Wrote the files of", "trip"):
-        settings = replace(trips.defaults, **trips.own_settings[row])
-        route = find_route(frozen, trips.network, *trips.ends[row], settings, baselines=True)
+        route = find_route(frozen, trips.network, *trips.ends[row], trips.settings(row), baselines=True)
         names[row] = write_files(frozen, row, route)
     log.info("Wrote the files of %d of %d trips. The column `files` names them.", len(driven), len(names))
     return names
 
 
-def route_each(frozen: Store, trips: Trips) -> tuple[pandas.DataFrame, dict[str, Row]]:
+def _route_each(frozen: Store, trips: Trips) -> tuple[pandas.DataFrame, dict[str, Row]]:
     """The figures of each row, and the total saving against each baseline. A row that fails is rejected."""
-    router = TripRouter(frozen, trips.network, trips.defaults)
-    table = trips.table
-
-    def route(row: int) -> Row:
-        return router.figures(trips.ends[row], trips.own_settings[row])
-
     rows: list[Row] = [{} for _ in trips.ends]
-    savings: dict[str, list[Row]] = {name: [] for name in SAVING_PREFIXES}
-    usable = [row for row in range(len(table)) if row not in table.errors]
-    for row, figures in zip(usable, side_by_side(route, with_progress(usable, "Routed", "trip")), strict=True):
+    savings: dict[str, list[Row]] = {name: [] for name in _SAVING_PREFIXES}
+    usable = trips.usable_rows
+    routed = side_by_side(partial(_figures, frozen, trips), with_progress(usable, "Routed", "trip"))
+    for row, figures in zip(usable, routed, strict=True):
         rows[row] = figures
         if "error" in figures:
-            table.reject(row, figures["error"])
+            trips.table.reject(row, figures["error"])
         for name, saving in figures.pop("savings", {}).items():
             savings[name].append(saving | {"times": float(trips.counts[row])})
-            if len(savings[name]) == _SAVINGS_KEPT:
+            if len(savings[name]) == _SAVINGS_KEPT:  # They become one, so that each trip's arcs need not be kept.
                 with frozen.snapshot() as tx:
-                    savings[name] = [added(tx, savings[name])]
+                    query = f"SELECT to_json(pgeco._added_savings({_SAVINGS}))"
+                    savings[name] = [tx.value(query, savings=json.dumps(savings[name]))]
     with frozen.snapshot() as tx:
-        totals = {name: total(tx, trips.network, name, so_far) for name, so_far in savings.items() if so_far}
+        totals = {name: _total(tx, trips.network, name, so_far) for name, so_far in savings.items() if so_far}
     return _results(trips, rows), totals
+
+
+def _figures(frozen: Store, trips: Trips, row: int) -> Row:
+    """A row's results, or its `error`. `savings` holds each baseline's row of pgeco.savings."""
+    try:
+        with frozen.snapshot() as tx:
+            found = trips.answer(tx, row, list(_SAVING_PREFIXES), ["geometry", "saving"])
+    except (InputError, NoRouteError) as error:
+        return {"error": str(error)}
+    baselines, line = found.pop("baselines"), found.pop("geometry")
+    found["geom"] = line and shapely.force_2d(shapely.geometry.shape(line))
+    found["savings"] = {name: other["saving"] for name, other in baselines.items()} if found.pop("arcs") else {}
+    for name, other in baselines.items():
+        found |= {f"{name}_{key}": other[key] for key in (*TOTALS, *EASE, "ferry_m")}
+        found |= {_SAVING_PREFIXES[name] + key: other[key] for key in SAVING}
+    return found | {"used_truck": found["truck"], "used_payload_kg": found["payload_kg"]}
+
+
+def _total(tx: Transaction, network: str, baseline: str, savings: list[Row]) -> Row:
+    """The CO2 of the routes and of their baselines, the saving with its own range, and a `summary` in words."""
+    found = tx.value(
+        f"""SELECT to_jsonb(total) || jsonb_build_object('summary', pgeco.saving_words(total, :other))
+            FROM pgeco.total_saving(:network, {_SAVINGS}) total""",
+        network=network,
+        savings=json.dumps(savings),
+        other="ordinary drives on the fastest paths" if baseline == "fastest" else f"the {baseline} paths",
+    )
+    return tidied({key: found[key] for key in ("co2_kg", "baseline_co2_kg", *SAVING, "summary")})
 
 
 def _results(trips: Trips, rows: list[Row]) -> pandas.DataFrame:

@@ -254,4 +254,4 @@ class Store:
 
 def _pass_on(notice: psycopg.errors.Diagnostic) -> None:
     if notice.sqlstate == "EC100":
-        log.warning("%s", notice.message_primary)
+        log.warning("%s", notice.message_primary, extra={"is_from_database": True})

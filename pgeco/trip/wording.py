@@ -91,8 +91,8 @@ def waiting(answer: dict[str, Any]) -> list[str]:
     if answer["waiting_saved_co2_kg"] < 0.005 or answer["waiting_spent_s"] < 6:
         return []
     return [
-        f"{answer['waiting_spent_s'] / 60:.1f} min that an ordinary driver would spend waiting go into gentler "
-        f"driving. That saves {answer['waiting_saved_co2_kg']:.2f} kg of CO2, and delays nothing."
+        f"{answer['waiting_spent_s'] / 60:.1f} min of waiting go into gentler driving. "
+        f"That saves {answer['waiting_saved_co2_kg']:.2f} kg of CO2, and delays nothing."
     ]
 
 

@@ -15,6 +15,12 @@ CREATE OR REPLACE FUNCTION pgeco._chooses_path(trip pgeco._trip) RETURNS boolean
 LANGUAGE sql IMMUTABLE
 RETURN trip.path IN ('greenest', 'cheapest');
 
+-- The time and the fuel of a leg.
+CREATE OR REPLACE FUNCTION pgeco._leg_spent(plan pgeco._plan, OUT time_s float8, OUT fuel_l float8)
+LANGUAGE sql STABLE AS $$
+    SELECT * FROM pgeco._sum_of(pgeco._within_battery((plan.trip).vehicle, (plan.trip).start_charge_pct, pgeco._drive_of(plan)))
+$$;
+
 -- The least time that the leg to this stop can be given. Only the speed policy `dynamic` changes its pace.
 CREATE OR REPLACE FUNCTION pgeco._quickest_s(stop pgeco._stop) RETURNS float8
 LANGUAGE plpgsql STABLE AS $$
@@ -28,12 +34,6 @@ BEGIN
     END IF;
     RETURN (pgeco._spent(pgeco._flat_out(plan.trip), plan.steps)).time_s;
 END $$;
-
--- The plan's own path, driven as gently as this time allows, or else flat out.
-CREATE OR REPLACE FUNCTION pgeco._trip_within(plan pgeco._plan, limit_s float8) RETURNS pgeco._trip
-LANGUAGE sql STABLE AS $$
-    SELECT pgeco._at_price(plan.trip, coalesce(pgeco._price_within(plan, limit_s), pgeco._ordinary_price_l_per_s((plan.trip).vehicle)))
-$$;
 
 -- The stop with the leg to it that emits least in this time, or else with the quickest.
 CREATE OR REPLACE FUNCTION pgeco._paced(stop pgeco._stop, limit_s float8) RETURNS pgeco._stop
@@ -50,11 +50,11 @@ BEGIN
         plan := CASE WHEN trip.is_real THEN pgeco._chosen_plan(plan, stop.baselines) ELSE pgeco._within_limit(plan) END;
         plan := pgeco._driven_as(plan, pgeco._at_price(asked, (plan.trip).time_price_l_per_s));
     ELSE
-        plan.trip := pgeco._trip_within(plan, limit_s);
+        plan.trip := pgeco._at_price(asked, coalesce(pgeco._price_within(plan, limit_s), pgeco._ordinary_price_l_per_s(asked.vehicle)));
     END IF;
     IF pgeco._is_lawful(plan.trip, plan.steps) THEN
         stop.plan := plan;
-        stop.time_s := (pgeco._spent(plan.trip, plan.steps)).time_s;
+        stop.time_s := (pgeco._leg_spent(plan)).time_s;
     END IF;
     RETURN stop;
 END $$;
@@ -88,7 +88,7 @@ BEGIN
             stop.baselines := pgeco._baselines_of(plan);
         END IF;
         plan := pgeco._routed(plan, stop.baselines);
-        stop.time_s := (pgeco._spent(plan.trip, plan.steps)).time_s;
+        stop.time_s := (pgeco._leg_spent(plan)).time_s;
     END IF;
     stop.plan := plan;
     RETURN stop;
@@ -102,21 +102,26 @@ CREATE OR REPLACE FUNCTION pgeco._reached(trip pgeco._trip, before pgeco._stop, 
 RETURNS pgeco._stop LANGUAGE plpgsql STABLE AS $$
 DECLARE
     driven_s float8 := CASE WHEN before.break_s > 0 THEN 0 ELSE before.driven_s END;
+    free_s float8 := stop.opens_s - before.leave_s;  -- How long the leg may take and delay nothing.
     gentle pgeco._stop;
     road_breaks integer := 0;
 BEGIN
     stop := pgeco._with_leg(trip, before, stop);
-    stop.free_s := stop.opens_s - before.leave_s;
+    stop.spent_s := 0;
+    stop.saved_l := 0;
     IF has_breaks THEN
         -- A wait that serves as a break stays one, and gentle driving never makes a break fall due on the way.
-        stop.free_s := stop.free_s - CASE WHEN stop.free_s - stop.time_s >= pgeco._break_s() THEN pgeco._break_s() ELSE 0 END;
-        stop.free_s := least(stop.free_s, pgeco._most_driving_s() - driven_s);
+        free_s := free_s - CASE WHEN free_s - stop.time_s >= pgeco._break_s() THEN pgeco._break_s() ELSE 0 END;
+        free_s := least(free_s, pgeco._most_driving_s() - driven_s);
     END IF;
     IF stop.time_s > stop.limit_s THEN
         stop := pgeco._paced(stop, stop.limit_s);
-    ELSIF stop.time_s < stop.free_s AND ((stop.plan).trip).time_price_l_per_s > 0 AND trip.speed = 'dynamic' THEN
-        gentle := pgeco._paced(stop, stop.free_s);
-        IF (pgeco._spent((gentle.plan).trip, (gentle.plan).steps)).fuel_l < (pgeco._spent((stop.plan).trip, (stop.plan).steps)).fuel_l THEN
+    ELSIF stop.time_s < free_s AND ((stop.plan).trip).time_price_l_per_s > 0 AND trip.speed = 'dynamic' THEN
+        -- Only a leg with a price on its time can be gentler. Any other is at its least CO2 already.
+        gentle := pgeco._paced(stop, free_s);
+        gentle.spent_s := gentle.time_s - stop.time_s;
+        gentle.saved_l := (pgeco._leg_spent(stop.plan)).fuel_l - (pgeco._leg_spent(gentle.plan)).fuel_l;
+        IF gentle.saved_l > 0 THEN
             stop := gentle;
         END IF;
     END IF;
@@ -284,25 +289,4 @@ BEGIN
         n := n + 1;
     END LOOP;
     RETURN stops;
-END $$;
-
--- What the leg to this stop makes of the time that an ordinary driver on its path would spend waiting.
-CREATE OR REPLACE FUNCTION pgeco._waiting_spent(stop pgeco._stop, OUT time_s float8, OUT co2_kg float8)
-LANGUAGE plpgsql STABLE AS $$
-DECLARE
-    plan pgeco._plan := stop.plan;
-    ordinary pgeco.route_total;
-    gentle pgeco.route_total;
-BEGIN
-    time_s := 0;
-    co2_kg := 0;
-    IF stop.free_s > 0 AND stop.time_s > 0 AND (plan.trip).speed = 'dynamic' THEN
-        ordinary := pgeco._totals(pgeco._flat_out(plan.trip), plan.steps);
-        IF ordinary.time_s < stop.free_s THEN
-            -- A leg that takes longer still saves more, but not for nothing.
-            gentle := pgeco._totals(CASE WHEN stop.time_s > stop.free_s THEN pgeco._trip_within(plan, stop.free_s) ELSE plan.trip END, plan.steps);
-            time_s := gentle.time_s - ordinary.time_s;
-            co2_kg := ordinary.co2_kg - gentle.co2_kg;
-        END IF;
-    END IF;
 END $$;

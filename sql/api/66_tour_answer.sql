@@ -64,7 +64,6 @@ DECLARE
     leg_parts text[] := ARRAY(SELECT part FROM unnest(parts) part WHERE part = 'geometry');
     stop pgeco._stop;
     runs_flat boolean := EXISTS (SELECT FROM unnest(stops) WHERE lowest_pct < 0);
-    waiting record;
     driven pgeco._row[] := '{}';
     own pgeco._row[];
     legs jsonb[];
@@ -77,12 +76,11 @@ BEGIN
         stop := stops[leg + 1];
         own := pgeco._described(stop.plan, leg);
         driven := driven || own;
-        stop.free_s := CASE WHEN NOT runs_flat THEN stop.free_s END;  -- Such a round saves nothing.
-        waiting := pgeco._waiting_spent(stop);
         legs[leg] := pgeco._plan_figures(stop.plan, own, leg_parts) || jsonb_build_object(
             'leg', leg, 'origin', names[leg], 'destination', names[leg + 1], 'follows', (stop.plan).follows,
             'arrive', pgeco._moment(asked, stop.arrive_s), 'break_s', stop.road_break_s, 'is_hurried', stop.limit_s IS NOT NULL,
-            'waiting_spent_s', waiting.time_s, 'waiting_saved_co2_kg', waiting.co2_kg);
+            'waiting_spent_s', stop.spent_s,
+            'waiting_saved_co2_kg', CASE WHEN runs_flat THEN 0 ELSE (trip.vehicle).co2_kg_per_l * stop.saved_l END);
         warnings := warnings || pgeco._stop_warnings(asked, stop, labels[leg + 1]);
     END LOOP;
     warnings := warnings || pgeco._tour_battery_warning(trip, stops, labels);

@@ -234,7 +234,8 @@ CREATE TYPE pgeco._stop AS (
     plan pgeco._plan,
     baselines pgeco._baselines,
     time_s float8,
-    free_s float8,  -- How long it may take and delay nothing.
+    spent_s float8,  -- Of a wait, on gentler driving than the trip asks for.
+    saved_l float8,  -- By that.
     road_break_s float8,
     lowest_pct float8,
     -- The visit.

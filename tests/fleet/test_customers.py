@@ -137,6 +137,7 @@ def test_a_customers_files_show_nothing_of_the_others(grid, cli, tmp_path, kind)
     assert [row["trip"] for row in printed["trips"]] == (
         ["trip", "share of empty runs"] if kind == "trips" else ["part of a round"]
     )
+    assert printed["total"]["trips"] == printed["trucks"][0]["trips"] == 1
     assert [row["freight_t"] for row in printed["consignments"]] == [5]
     assert "shares of empty running may be wrong" in " ".join(printed["cautions"])
     assert "secret" not in cli(*command, "--customer", "mien", fails=True).stdout.lower()

@@ -251,7 +251,6 @@ def test_prices_count_the_hours_that_a_driver_waits(square):
     green = checked(network, orders, vehicles)
     cheap = checked(network, orders, vehicles, hourly_cost=22, fuel_price=1.55)
     assert (len(green.rounds), len(cheap.rounds), green.cost) == (1, 2, None)
-    assert green.answer["waiting_saved_co2_kg"] > 0
     assert cheap.cost == pytest.approx(22 * cheap.duration_s / 3600 + 1.55 * cheap.fuel_l)
     assert cheap.baselines["shortest"]["cost_saved"] > 100
 
@@ -265,6 +264,7 @@ def test_prices_count_the_hours_that_a_driver_waits(square):
         ({"window_to": "25:00"}, {}, {}, "row 1: window_to is '25:00'"),
         ({}, {"vehicle": "R"}, {}, "row 2: 'R' is listed twice"),
         ({}, {"truck": "rigid21"}, {}, "row 2: there is no truck 'rigid21'"),
+        ({}, {"truck": ""}, {}, "row 2: truck is empty"),
         ({}, {"lat": 46}, {}, "row 2: S cannot start from its depot"),
         ({}, {"shift_to": "06:00"}, {}, "row 2: the shift from .* leaves no time"),
         ({}, {"capacity_kg": 3000}, {}, "'capacity_kg' gives capacities"),
@@ -368,3 +368,47 @@ def test_a_plans_table_gives_each_customer_its_report(square, tmp_path):
             ["rigid12", "Depot", "B", 1],
             ["rigid12", "A", "Depot", 1],
         ]
+
+
+@pytest.fixture(scope="module")
+def loop(load):
+    """Flat. Its sides are a b c d, and from c the way back to b is a few metres longer than the way there."""
+    town = Map(a=(0, 0), b=(1000, 0), c=(1000, 1000), d=(0, 1000), e=(1060, 500))
+    return town, load(town.way("cdab").way("bc", oneway="yes").way("ceb", oneway="yes"))
+
+
+@pytest.mark.parametrize(("heavy", "expected"), [("b", "bcd"), ("d", "dcb")])
+def test_the_least_distance_takes_the_greener_direction_and_truck(loop, heavy, expected):
+    town, network = loop
+    orders = [order(town, node, node, 4500 if node == heavy else 100) for node in "bcd"]
+    plan = checked(network, orders, [vehicle(town, "T", "a", "tractor40"), vehicle(town, "R", "a")])
+    [shortest] = plan.baselines["shortest"]["rounds"]
+    assert (shortest["vehicle"], "".join(stop["order"] for stop in shortest["stops"][1:-1])) == ("R", expected)
+
+    depot = place(town, "a")
+    tour = network.tour([depot, *orders, depot], truck="rigid12", payload="4.7t", reorder=True)
+    for name in ("shortest", "shortest_paths"):
+        assert "".join("abcda"[seq - 1] for seq in tour.orders[name]["order"][1:-1]) == expected
+
+
+def test_a_round_of_least_distance_is_turned_round_beside_a_greener_plan(loop):
+    """The plan gives the far orders to the electric truck. By distance the tractor takes all, the heaviest first."""
+    town, network = loop
+    orders = [order(town, node, node, drop_kg) for node, drop_kg in {"b": 100, "c": 5000, "d": 15_000}.items()]
+    vehicles = [vehicle(town, "T", "a", "tractor40"), vehicle(town, "E", "a", "electric19")]
+    plan = checked(network, orders, vehicles)
+    [shortest] = plan.baselines["shortest"]["rounds"]
+    assert (len(plan.rounds), [stop["order"] for stop in shortest["stops"][1:-1]]) == (2, list("dcb"))
+
+
+def test_only_a_plan_that_hurries_has_waits_to_spend(loop):
+    town, network = loop
+    orders = [order(town, "first", "b", window="07:00-07:00"), order(town, "last", "c", window="07:10-07:20")]
+    day = orders, [vehicle(town, "R", "a")]
+    assert checked(network, *day).answer["waiting_saved_co2_kg"] == 0
+    prices = {"hourly_cost": 60, "fuel_price": 1.5}
+    cheap = checked(network, *day, **prices)
+    brisk = network.route(town.at("b"), town.at("c"), truck="rigid12", payload="1t", path="cheapest", **prices)
+    saved_kg = brisk.co2_kg - cheap.rounds[0]["stops"][2]["co2_kg"]
+    assert cheap.answer["waiting_saved_co2_kg"] == pytest.approx(saved_kg, rel=0.01)
+    assert saved_kg > 0.005

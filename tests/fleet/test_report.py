@@ -7,6 +7,7 @@ import pandas
 import pytest
 
 import pgeco
+from tests.display.browser import Browser
 from tests.support.maps import Map
 from tests.support.printing import LANDSCAPE_PX, lost_in_print
 
@@ -297,8 +298,10 @@ def test_a_report_names_its_period_its_input_and_its_day(square, week, tmp_path,
     assert network.report(round_, truck="rigid12").period is None
 
 
-def test_a_printed_report_loses_no_column(square, week, tmp_path):
+def test_a_report_loses_no_column_on_paper_or_a_small_screen(square, week, tmp_path):
     square[1].report(
         week.assign(order="ORDER_2026_" * 9, date="2026-03-05", plate="AA-12-BC", customer="North Mill")
     ).to_file(tmp_path / "r.html")
     assert lost_in_print(tmp_path / "r.html", tmp_path / "profile", LANDSCAPE_PX) == []
+    with Browser(tmp_path / "screen") as browser:
+        assert not any(browser.open(tmp_path / "r.html", width=1100).each(".wide", "e.scrollWidth > e.clientWidth"))

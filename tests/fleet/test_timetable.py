@@ -70,18 +70,15 @@ def test_waiting_is_spent_on_gentler_driving(road, how):
     assert gentlest.co2_kg < partly.co2_kg < brisk.co2_kg
     assert drive(road, "ab", how, window_from=["", "09:00"]).co2_kg == pytest.approx(gentlest.co2_kg)
     ordinary = partly.baselines["fastest"]
-    assert partly.answer["waiting_saved_co2_kg"] == pytest.approx(ordinary.co2_kg - partly.co2_kg)
+    assert partly.answer["waiting_saved_co2_kg"] == pytest.approx(brisk.co2_kg - partly.co2_kg)
+    assert partly.answer["waiting_spent_s"] == pytest.approx(partly.time_s - brisk.time_s)
     assert ordinary.answer["waiting_saved_co2_kg"] == brisk.answer["waiting_saved_co2_kg"] == 0
 
 
-def test_only_the_time_that_would_be_waited_counts_as_spent(road):
-    free = drive(road, "ab")
-    ordinary = free.baselines["fastest"]
-    opens_s = round((ordinary.time_s + free.time_s) / 2)
-    tour = drive(road, "ab", window_from=["", after(opens_s)])
-    assert tour.co2_kg == pytest.approx(free.co2_kg)
-    assert tour.answer["waiting_spent_s"] == pytest.approx(opens_s - ordinary.time_s, abs=1)
-    assert 0 < tour.answer["waiting_saved_co2_kg"] < ordinary.co2_kg - free.co2_kg
+def test_a_wait_gets_no_credit_for_what_the_greenest_drive_does_anyway(road):
+    tour = drive(road, "ab", window_from=["", "09:00"])
+    assert tour.co2_kg == pytest.approx(drive(road, "ab").co2_kg)
+    assert (tour.answer["waiting_spent_s"], tour.answer["waiting_saved_co2_kg"]) == (0, 0)
 
 
 @pytest.mark.parametrize("how", [{}, {"driving": "steady"}, {"path": "shortest"}])

@@ -213,6 +213,16 @@ def test_each_leg_of_a_round_has_its_own_hour(city, name, hourly, caplog):
     assert "too few traces from 03:00" in caplog.text
 
 
+def test_a_plan_warns_once_of_each_hour_that_it_drives_in(city, name, hourly, caplog):
+    town, network = city
+    depot, customer = ({"lat": town.at(node).lat, "lon": town.at(node).lon} for node in "ab")
+    vehicles = [depot | {"vehicle": each, "truck": "rigid12", "shift_from": "11:00"} for each in "PQ"]
+    caplog.clear()
+    plan = network.plan([customer | {"drop_kg": 5000}] * 2, vehicles, "2026-03-03", traffic=name)
+    [warning] = [message for message in caplog.messages if "traces from" in message]
+    assert (warning.startswith("P, Q: The traffic set"), plan.warnings) == (True, [warning])
+
+
 def test_the_hours_follow_their_set(cli, city, name, hourly, tmp_path):
     (town, network), (traces, _) = city, hourly
     network.load_traffic(pandas.DataFrame({"osm_way_id": [2], "speed_kmh": 0}), name=name, merge=True)

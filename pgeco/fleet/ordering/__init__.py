@@ -35,7 +35,9 @@ from pgeco.store.connection import Transaction
 from pgeco.trip.answer import Answer
 
 MAX_STOPS = 200
-METRES_PER_KG = 0.01  # Of equally short orders, such as a round and its reverse, the greener is taken.
+# Chance must not make the shortest order a poor rival. So of equally short orders the greener is taken, and so is
+# the greener of a loop's two directions, though roundabouts and one-way streets make it a little longer.
+METRES_PER_KG, NEAR_TIE = 0.01, 1.01
 _LOADS_TO_CHOOSE_FROM = 257
 _MOST_PROPOSALS = 5000
 _MOST_TIMED_PROPOSALS = 720  # Every order of eight stops.
@@ -66,7 +68,8 @@ def best_order(tx: Transaction, round_: Round) -> Ordered:
     search = _Search(tx, round_)
     given = tuple(range(len(round_.stops)))
     shortest = search.best(round_.by_shortest_paths(), _length, [given])
-    greenest = search.best(round_, _co2, [given, shortest])
+    directions = search.directions(round_.by_shortest_paths(), shortest)
+    greenest = search.best(round_, _co2, [given, *directions])
     driven = search.drive(round_, greenest)
     if isinstance(driven, PgecoError):
         verdict = "works" if search.is_small else "that works was found"
@@ -74,9 +77,9 @@ def best_order(tx: Transaction, round_: Round) -> Ordered:
     _warn_of_transfers(round_, search.loading)
 
     rivals = {
-        "given": search.rival(round_, given),
-        "shortest": search.rival(round_, shortest),
-        "shortest_paths": search.rival(round_.by_shortest_paths(), shortest),
+        "given": search.rival(round_, [given]),
+        "shortest": search.rival(round_, directions),
+        "shortest_paths": search.rival(round_.by_shortest_paths(), directions),
     }
     return Ordered(greenest, rivals)
 
@@ -152,7 +155,7 @@ class _Search:
             lightest_kg, _ = self.loading.range_kg()
             self._nearest_m = Matrices(tx, round_).snaps_m(np.full(self._count, float(lightest_kg)))
         else:
-            self._nearest_m = snaps_m(given)
+            self._nearest_m = _snaps_m(given)
 
     def drive(self, round_: Round, order: Order) -> Driven:
         """The answer for this order, or why it cannot be driven."""
@@ -164,8 +167,15 @@ class _Search:
                 self._driven[key] = error
         return self._driven[key]
 
-    def rival(self, round_: Round, order: Order) -> Rival:
-        """This order, as one to compare with."""
+    def directions(self, round_: Round, order: Order) -> list[Order]:
+        """This order, and its reverse if that has no fault and is about as short."""
+        reverse = (order[0], *order[-2:0:-1], order[-1])
+        longest_m = min(NEAR_TIE * self._score(round_, order, _length), FAULTY)
+        return [order, reverse] if self._score(round_, reverse, _length) <= longest_m else [order]
+
+    def rival(self, round_: Round, orders: list[Order]) -> Rival:
+        """The greenest of these orders, as one to compare with."""
+        order = min(orders, key=lambda order: self._score(round_, order, _co2))
         driven = self.drive(round_, order)
         return Rival(round_, order, str(driven) if isinstance(driven, PgecoError) else fault_of(driven))
 
@@ -196,7 +206,7 @@ class _Search:
         driven = self.drive(round_, order)
         if isinstance(driven, PgecoError):
             return math.inf
-        stops_short = np.count_nonzero(snaps_m(driven) > self._nearest_m[list(order)] + SHORT_M)
+        stops_short = np.count_nonzero(_snaps_m(driven) > self._nearest_m[list(order)] + SHORT_M)
         faults = driven["late_s"] / FAULT_S + _lacking_pct(driven) / FAULT_PCT
         cost = math.fsum(cost_of(leg["length_m"], leg["co2_kg"]) for leg in driven["legs"])
         return cost + SHORT_PENALTY * stops_short + penalty(faults)
@@ -210,7 +220,7 @@ class _Search:
         return np.unique(loads_kg.round(6).clip(lightest_kg, heaviest_kg))
 
 
-def snaps_m(answer: Answer) -> np.ndarray:
+def _snaps_m(answer: Answer) -> np.ndarray:
     """How far the truck stays from each stop."""
     return np.array([stop["snap_m"] for stop in answer["stops"]])
 

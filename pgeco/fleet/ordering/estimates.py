@@ -93,7 +93,9 @@ def typical_leg(costs: np.ndarray) -> float:
     return float(np.quantile(sizes, 0.25)) if sizes.size else 0.0
 
 
-def estimate(matrix_at: Callable[[float], np.ndarray], loads_kg: np.ndarray, most_matrices: int) -> Estimates:
+def estimate(
+    matrix_at: Callable[[float], np.ndarray], loads_kg: np.ndarray, most_matrices: int, least_miss: float = 0
+) -> Estimates:
     """Ask for matrices at some of these ascending loads, until straight lines between them are close enough.
 
     Costs bend gently with the load, but jump where a weight limit closes a road. So a range of loads is halved for as
@@ -104,7 +106,7 @@ def estimate(matrix_at: Callable[[float], np.ndarray], loads_kg: np.ndarray, mos
     if last == 0:
         two_loads_kg = loads_kg[0] + np.arange(2.0)
         return Estimates(two_loads_kg, np.array([matrices[0], matrices[0]]))
-    tolerance = TOLERANCE * typical_leg(matrices[0])
+    tolerance = max(least_miss, TOLERANCE * typical_leg(matrices[0]))
     whole_change = np.abs(matrices[last] - matrices[0]).max()
     ranges = [(-whole_change, 0, last)]  # The misses are negated, since a heap gives its least entry first.
     while ranges and len(matrices) < most_matrices:

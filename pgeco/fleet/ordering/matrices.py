@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pgeco.fleet.ordering.estimates import NO_ROUTE, UNTIMED, Estimates, Timing, estimate
+from pgeco.fleet.ordering.estimates import FAULTY, NO_ROUTE, UNTIMED, Estimates, Timing, estimate
 from pgeco.fleet.rounds import Round
 from pgeco.store import trucks
 from pgeco.store.connection import Transaction
@@ -19,6 +19,8 @@ from pgeco.trip.settings import TripSettings
 SHORT_M = 25
 SHORT_PENALTY = 1e8
 _QUICKEST_SHARE = 0.9  # An ordinary drive takes about this much of the time that a matrix gives it.
+# A matrix of more stops takes long. Only the lightest and the heaviest load get one, unless a leg closes between.
+_MANY_STOPS = 250
 _HURRY = 2  # A second that is gained by hurrying costs about as much as this many of driving.
 
 _SNAPS = """
@@ -92,7 +94,8 @@ class Matrices:
             has_short_end = is_short[:, None] | is_short
             return np.nan_to_num(cost_of(legs) + SHORT_PENALTY * has_short_end, nan=NO_ROUTE)
 
-        return estimate(costs_at, loads_kg, most_matrices=max(4, 300 // len(self._points)))
+        count = len(self._points)
+        return estimate(costs_at, loads_kg, max(4, 300 // count), least_miss=FAULTY if count > _MANY_STOPS else 0)
 
     def timing(self, round_: Round, estimates: Estimates) -> Timing:
         """The clock and the battery of a round through these stops, at the loads of the estimates."""
@@ -132,6 +135,8 @@ class Matrices:
         settings = self._round.settings
         if settings.speed != "dynamic":
             return times_s.max(axis=0)
+        if len(self._points) > _MANY_STOPS:
+            return _QUICKEST_SHARE * times_s.max(axis=0)
         path = "fastest" if settings.path in ("greenest", "cheapest") else settings.path
         heaviest_kg = max(load_kg for load_kg, _, _ in self._known)
         share = 1 if driving == "steady" else _QUICKEST_SHARE

@@ -20,6 +20,7 @@ _MARGIN_S = 600  # A round does not put off its departure until it is this close
 _LATER_DEPARTURES = 6
 _RIVAL_ORDERS, _RIVAL_SHARE = 2, 0.03  # Estimates err by about this much between orders of the same stops.
 _TRIALS_PER_STOP = 1000
+_LINE = ("geometry",)  # Every drive has it, so that the plan of least distance is not driven again to be shown.
 
 
 @dataclass(frozen=True)
@@ -47,11 +48,11 @@ class Driver:
     def __init__(self, frozen: Store, kinds: Sequence[Kind]) -> None:
         self._frozen = frozen
         self._kinds = kinds
-        self.known: dict[Run, Driven] = {}
+        self._known: dict[Run, Driven] = {}
 
     def drive(self, run: Run) -> Driven:
         """The round from the first departure that works, or else with the fault of the first."""
-        if run not in self.known:
+        if run not in self._known:
             tried: list[Driven] = []
             for delay_s in self._delays_s(run):
                 # To leave later still only helps against a ban.
@@ -60,13 +61,13 @@ class Driver:
                 tried.append(self._from(run, delay_s))
                 if not tried[-1].fault:
                     break
-            self.known[run] = tried[0] if tried[-1].fault else tried[-1]
-        return self.known[run]
+            self._known[run] = tried[0] if tried[-1].fault else tried[-1]
+        return self._known[run]
 
-    def improved(self, run: Run, rival_count: int = _RIVAL_ORDERS) -> Driven:
+    def improved(self, run: Run) -> Driven:
         """The best of the round and of the few orders of its stops that the estimates rank first."""
         kind = self._kinds[run.kind]
-        best = self.drive(run)
+        best, rival_count = self.drive(run), _RIVAL_ORDERS
         worth_a_try = kind.cost(run.orders) + _RIVAL_SHARE * abs(kind.cost(run.orders))
         for cost, orders in kind.reordered(run.orders, trials_per_stop=_TRIALS_PER_STOP):
             if not rival_count or (cost > worth_a_try and not best.fault):
@@ -85,7 +86,7 @@ class Driver:
             run = Run(run.kind, without[blame])
         return run
 
-    def finished(self, run: Run, parts: Sequence[str]) -> Driven:
+    def finished(self, run: Run, parts: Sequence[str] = _LINE) -> Driven:
         """The round with these parts of its answer. It leaves later if it would only wait at its first stop."""
         driven = self.drive(run)
         first = driven.answer["stops"][1]
@@ -94,7 +95,7 @@ class Driver:
         later_s = min(first["wait_s"], in_hand_s) // 60 * 60
         if later_s > 0 and not (later := self._from(run, driven.delay_s + later_s, parts)).fault:
             return later
-        return self._from(run, driven.delay_s, parts)
+        return driven if parts == _LINE else self._from(run, driven.delay_s, parts)
 
     def _delays_s(self, run: Run) -> Iterable[float]:
         """When to set out, best first. A truck waits at the depot rather than on the way, but for its break."""
@@ -107,7 +108,7 @@ class Driver:
         hopeful_s = [each for each in delays_s if kind.walked(run.orders, each).cost < FAULTY]
         return hopeful_s or [each for each in delays_s if each != for_a_break_s or each in (0, best_s)]
 
-    def _from(self, run: Run, delay_s: float, parts: Sequence[str] = ()) -> Driven:
+    def _from(self, run: Run, delay_s: float, parts: Sequence[str] = _LINE) -> Driven:
         kind = self._kinds[run.kind]
         round_ = kind.round(run.orders, delay_s)
         try:

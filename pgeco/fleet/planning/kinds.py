@@ -19,8 +19,8 @@ from pgeco.fleet.ordering.timing import Walked, walked
 from pgeco.fleet.planning.access import when_open
 from pgeco.fleet.planning.vehicles import Vehicle
 from pgeco.fleet.rounds import Round, Stop
-from pgeco.progress import log
-from pgeco.store.connection import Transaction
+from pgeco.progress import log, side_by_side
+from pgeco.store.connection import Store, Transaction
 from pgeco.trip.answer import Answer
 from pgeco.trip.settings import TripSettings
 
@@ -88,7 +88,7 @@ class Kind:
         places = (self.depot, *orders, self.depot)
         fuel_price = self.everything.settings.fuel_price
         for (origin, stop), leg in zip(itertools.pairwise(places), answer["legs"], strict=True):
-            if leg["is_hurried"] or (answer["is_tuned"] and leg["waiting_spent_s"]):
+            if leg["is_hurried"] or leg["waiting_spent_s"]:
                 continue  # Its pace was that of this timetable alone.
             bought = leg["energy_kwh"] if answer["is_electric"] else leg["fuel_l"]
             cost = leg["co2_kg"] if fuel_price is None else fuel_price * bought + (leg.get("toll_cost") or 0)
@@ -128,41 +128,46 @@ def check_depots(tx: Transaction, network: str, vehicles: Sequence[Vehicle]) -> 
 
 
 def estimate_kinds(
-    tx: Transaction, rounds: dict[str, Round], vehicles: Sequence[Vehicle]
+    frozen: Store, rounds: dict[str, Round], vehicles: Sequence[Vehicle]
 ) -> tuple[list[Kind], list[Kind]]:
     """The kinds with their CO2 or their money as the cost, and the same kinds with their distance.
 
     `rounds` has `every_place` for each truck. It has no departure, so the roads are those of an ordinary working day.
     """
-    matrices = {truck: Matrices(tx, round_) for truck, round_ in rounds.items()}
     order_count = len(next(iter(rounds.values())).stops) - len({vehicle.depot for vehicle in vehicles})
     start, end = min(each.shift_from for each in vehicles), max(each.shift_to for each in vehicles)
-    stops, when_open_m = when_open(tx, list(rounds.values()), order_count, start, end)
-    drops_kg = np.array([stop.drop_kg for stop in stops], dtype=float)
-    pickups_kg = np.array([stop.pickup_kg for stop in stops], dtype=float)
-    weights_kg = np.maximum(drops_kg, pickups_kg)
+    with frozen.snapshot() as tx:
+        stops, when_open_m = when_open(tx, list(rounds.values()), order_count, start, end)
+        drops_kg = np.array([stop.drop_kg for stop in stops], dtype=float)
+        pickups_kg = np.array([stop.pickup_kg for stop in stops], dtype=float)
+        snaps_m = {
+            truck: Matrices(tx, each).snaps_m(np.maximum(drops_kg, pickups_kg)) for truck, each in rounds.items()
+        }
     # An order goes to a truck that gets as near as any that can carry it.
-    snaps_m = {truck: each.snaps_m(weights_kg) for truck, each in matrices.items()}
     nearest_m = np.fmin.reduce(list(snaps_m.values()))
 
-    best: list[Kind] = []
-    shortest: list[Kind] = []
-    for truck, everything in rounds.items():
+    def kinds_of(truck: str) -> list[tuple[Kind, Kind]]:
         log.info("Estimating the legs of %s", truck)
+        everything = rounds[truck]
         own_m = np.concatenate([nearest_m[:order_count], snaps_m[truck][order_count:]])
         heaviest_kg = min(everything.capacity_kg, drops_kg.sum() + pickups_kg.sum())
-        costs, lengths = _estimates(matrices[truck], everything.settings, heaviest_kg, own_m)
         loading = Loading(0.0, drops_kg, pickups_kg, everything.capacity_kg)
-        for vehicle in dict.fromkeys(each for each in vehicles if each.truck == truck):
-            on_shift = _on_shift(replace(everything, stops=tuple(stops)), vehicle, order_count)
-            depot = [stop.point for stop in stops].index(vehicle.depot, order_count)
-            timing = matrices[truck].timing(on_shift, costs)
-            paid = timing._replace(cost_per_s=(everything.settings.hourly_cost or 0) / 3600)
-            alike = [each for each in vehicles if each == vehicle]
-            kind = Kind(alike, on_shift, depot, np.fmin(own_m, when_open_m), costs, loading, paid)
-            best.append(kind)
-            shortest.append(replace(kind, estimates=lengths, timing=with_hurry_cost(timing, lengths)))
-    return best, shortest
+        pairs = []
+        with frozen.snapshot() as tx:
+            matrices = Matrices(tx, everything)
+            costs, lengths = _estimates(matrices, everything.settings, heaviest_kg, own_m)
+            for vehicle in dict.fromkeys(each for each in vehicles if each.truck == truck):
+                on_shift = _on_shift(replace(everything, stops=tuple(stops)), vehicle, order_count)
+                depot = [stop.point for stop in stops].index(vehicle.depot, order_count)
+                timing = matrices.timing(on_shift, costs)
+                paid = timing._replace(cost_per_s=(everything.settings.hourly_cost or 0) / 3600)
+                alike = [each for each in vehicles if each == vehicle]
+                kind = Kind(alike, on_shift, depot, np.fmin(own_m, when_open_m), costs, loading, paid)
+                pairs.append((kind, replace(kind, estimates=lengths, timing=with_hurry_cost(timing, lengths))))
+        return pairs
+
+    best, shortest = zip(*itertools.chain(*side_by_side(kinds_of, rounds)), strict=True)
+    return list(best), list(shortest)
 
 
 def _estimates(

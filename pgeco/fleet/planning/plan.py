@@ -1,6 +1,7 @@
 """A day's plan, as users get it."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas
 
+from pgeco.errors import listing
 from pgeco.files.atomic import check_output, suffix_of
 from pgeco.files.endings import ended, endings
 from pgeco.files.tables_out import write_csv
@@ -192,7 +194,11 @@ def plan_of(
         {"order": stop.name, "reason": reason, "line": stop.line, "lat": stop.point.lat, "lon": stop.point.lon}
         for stop, reason in sorted(left, key=lambda pair: pair[0].line)
     ]
-    warnings = [f"{each['vehicle']}: {warning}" for each in rounds for warning in each["warnings"]]
+    warned = defaultdict(list)
+    for each in rounds:
+        for warning in each["warnings"]:
+            warned[warning].append(each["vehicle"])
+    warnings = [f"{listing(names)}: {warning}" for warning, names in warned.items()]
     answer = {
         "network": everything.network,
         "date": min(vehicle.shift_from for vehicle in vehicles).date().isoformat(),
@@ -240,7 +246,7 @@ def _round(vehicle: "Vehicle", driven: "Driven", orders: Sequence[Stop]) -> dict
     stops[-1] |= {"order": None, "window_to": None}
     drawn = {"drawn_kwh": answer["energy_kwh"] if answer["is_electric"] else 0.0}
     figures = {key: (answer | drawn)[key] for key in (*_OF_A_ROUND, *_SUMS)}
-    # An ordinary driver would not wait at his first stop, but set out later.
+    # A wait at the first stop is no time to spend, as the truck could set out later.
     figures |= {key: sum(leg[key] for leg in legs[1:]) for key in ("waiting_spent_s", "waiting_saved_co2_kg")}
     warnings = list(answer["warnings"])
     if answer["time_s"] - answer["ferry_s"] > _MOST_DRIVING_S:

@@ -4,13 +4,17 @@ PyVRP proposes rounds on estimated costs (`proposing`). Each is priced at its tr
 chosen (`choosing`). The database then drives them. Those that fail are mended, and each is reordered (`driving`).
 """
 
+import itertools
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import scipy.optimize
 
 from pgeco.errors import InputError
+from pgeco.fleet.ordering import NEAR_TIE
+from pgeco.fleet.ordering.estimates import FAULTY
 from pgeco.fleet.planning.choosing import Pool, insertions
 from pgeco.fleet.planning.driving import Driver
 from pgeco.fleet.planning.kinds import Kind, Run, check_depots, estimate_kinds, every_place
@@ -18,7 +22,7 @@ from pgeco.fleet.planning.plan import Plan, plan_of
 from pgeco.fleet.planning.proposing import propose
 from pgeco.fleet.planning.vehicles import Vehicle
 from pgeco.fleet.rounds import Stop, frozen_for_rounds
-from pgeco.progress import log, side_by_side
+from pgeco.progress import log, side_by_side, without_database_warnings
 from pgeco.store import trucks
 from pgeco.store.connection import Store, Transaction
 from pgeco.trip.answer import EVERY_PART
@@ -27,10 +31,11 @@ from pgeco.trip.settings import TripSettings
 
 _SEARCHES_PER_ORDER = 12
 # How often the rounds are chosen, driven and learnt from. Each time takes longer for a larger day.
-_MOST_CHOICES, _LEAST_CHOICES, _ORDERS_TO_CHOOSE = 6, 3, 1000
+_MOST_CHOICES, _ORDERS_TO_CHOOSE = 6, 200
 _INSERTIONS = 4  # How many places are tried for an order that is left over.
 
 
+@without_database_warnings()
 def make_plan(
     store: Store,
     network: str,
@@ -48,30 +53,29 @@ def make_plan(
     orders = [order for order in orders if not _why_hopeless(order, vehicles)]
     rounds = {truck: every_place(network, orders, vehicles, own) for truck, own in own_settings.items()}
     with frozen_for_rounds(store, list(rounds.values()), _SEARCHES_PER_ORDER, reorder=False) as frozen:
-        with frozen.snapshot() as tx:
-            kinds, by_distance = estimate_kinds(tx, rounds, vehicles)
+        kinds, by_distance = estimate_kinds(frozen, rounds, vehicles)
         driver = Driver(frozen, kinds)
         everyone = range(len(orders))
         hopeful = [order for order in everyone if any(kind.cost((order,)) < np.inf for kind in kinds)]
 
         log.info("Sharing %d orders among %d vehicles", len(orders), len(vehicles))
-        bests, others = propose(kinds, hopeful, seed)
-        short_bests, short_others = propose(by_distance, hopeful, seed)
-        bests, others = bests + short_bests, others + short_others
+        bests, others = propose([kinds, by_distance], hopeful, seed)
         log.info("Driving the rounds, and improving them")
         runs = _settled(driver, kinds, everyone, bests, others, learns=True)
         runs = [each.run for each in side_by_side(driver.improved, runs)]
 
         log.info("Planning the same orders for the least distance")
         served = sorted(_served(runs))
-        shortest = _settled(driver, by_distance, served, bests + runs, others, learns=False)
-        if _served(shortest) != _served(runs) or _length(by_distance, runs) < _length(by_distance, shortest):
+        shortest = _settled(driver, by_distance, served, [*bests, runs], others, learns=False)
+        is_tie = _length(by_distance, runs) <= NEAR_TIE * _length(by_distance, shortest)
+        if is_tie or _served(shortest) != _served(runs):
             shortest = runs
+        shortest = _best_of_ties(driver, kinds, by_distance, shortest)
         if _cost(driver, shortest) < _cost(driver, runs):
             runs = shortest
 
         driven = list(side_by_side(lambda run: driver.finished(run, EVERY_PART), runs))
-        baseline = list(side_by_side(lambda run: driver.finished(run, ["geometry"]), shortest))
+        baseline = list(side_by_side(driver.finished, shortest))
         left += [(orders[order], _why_left(driver, kinds, order)) for order in everyone if order not in served]
         with frozen.snapshot() as tx:
             return plan_of(tx, store, kinds, vehicles, driven, baseline, left, seed)
@@ -94,19 +98,24 @@ def _for_each_truck(
 
 
 def _settled(
-    driver: Driver, kinds: Sequence[Kind], orders: Collection[int], bests: list[Run], others: list[Run], *, learns: bool
+    driver: Driver,
+    kinds: Sequence[Kind],
+    orders: Collection[int],
+    bests: list[list[Run]],
+    others: list[Run],
+    *,
+    learns: bool,
 ) -> list[Run]:
     """Rounds that work when they are driven, for as many of the orders as can be.
 
     Where the kinds' costs are those of driving, it `learns` them from each plan that it drives, and chooses again.
     """
     pool = Pool(kinds, orders)
-    pool.add(bests, are_favourites=True)
     pool.add(others)
     pool.add(Run(number, (order,)) for order in orders for number in range(len(kinds)))
     plans: list[list[Run]] = []
-    for _ in range(min(_MOST_CHOICES, max(_LEAST_CHOICES, _ORDERS_TO_CHOOSE // (len(orders) + 1)))):
-        chosen = pool.best()
+    for _ in range(min(_MOST_CHOICES, max(1, _ORDERS_TO_CHOOSE // (len(orders) + 1)))):
+        chosen = pool.best([*bests, *plans])
         mended = [run for run in side_by_side(driver.trimmed, chosen) if run.orders]
         is_settled = mended == chosen and (chosen in plans or not learns)
         plans.append(mended)
@@ -114,7 +123,6 @@ def _settled(
             break
         for run in mended if learns else ():
             kinds[run.kind].learn(run.orders, driver.drive(run).answer)
-        pool.add(mended, are_favourites=True)
         pool.reprice(failed=set(chosen) - set(mended))
 
     cost_of = partial(_cost, driver) if learns else partial(_length, kinds)
@@ -127,11 +135,36 @@ def _settled(
             for cost, old, new in insertions(kinds, runs, order)
             if cost < np.inf or (not old.orders and _can_take(kinds[old.kind].vehicles[0], stop))
         ]
-        for old, new in places[:_INSERTIONS]:
+        for old, new in [*places[:_INSERTIONS], *[place for place in places if not place[0].orders][:_INSERTIONS]]:
             if not driver.drive(new).fault:
                 runs = [*(run for run in runs if run != old), new]
                 break
     return sorted(runs)
+
+
+def _best_of_ties(driver: Driver, kinds: Sequence[Kind], by_distance: Sequence[Kind], runs: list[Run]) -> list[Run]:
+    """The rounds, each in its best direction and on its best vehicle, where those hardly change its length."""
+    if not runs:
+        return runs
+    ties: list[list[list[Run]]] = []  # For each round and each kind.
+    costs = np.full((len(runs), len(kinds)), np.inf)
+    for at, run in enumerate(runs):
+        longest = min(NEAR_TIE * by_distance[run.kind].cost(run.orders), FAULTY)
+        ties.append([[] for _ in kinds])
+        for number, orders in itertools.product(range(len(kinds)), dict.fromkeys([run.orders, run.orders[::-1]])):
+            if (number, orders) == run or by_distance[number].cost(orders) <= longest:
+                ties[at][number].append(Run(number, orders))
+                costs[at, number] = min(costs[at, number], kinds[number].cost(orders), FAULTY)
+    kind_of_vehicle = np.repeat(range(len(kinds)), [len(kind.vehicles) for kind in kinds])
+    _, vehicles = scipy.optimize.linear_sum_assignment(costs[:, kind_of_vehicle])
+
+    def best(same_kind: list[Run]) -> Run:
+        return min(same_kind, key=lambda run: driver.drive(run).cost)
+
+    # Only a drive shows whether another vehicle will do.
+    choices = [run.kind for run in runs], kind_of_vehicle[vehicles]
+    plans = [sorted(side_by_side(best, map(list.__getitem__, ties, numbers))) for numbers in choices]
+    return min(plans, key=partial(_cost, driver))
 
 
 def _served(runs: Sequence[Run]) -> set[int]:

@@ -15,6 +15,9 @@ from pyvrp.stop import MaxIterations
 from pgeco.fleet.ordering.estimates import FAULTY, Estimates
 from pgeco.fleet.ordering.timing import BREAK_S, MOST_DRIVING_S
 from pgeco.fleet.planning.kinds import Kind, Run
+from pgeco.progress import side_by_side
+
+Proposed = tuple[list[list[Run]], list[Run]]  # Each search's best plan, and other rounds.
 
 
 class _View(NamedTuple):
@@ -30,59 +33,68 @@ _ITERATIONS_PER_ORDER, _LEAST_ITERATIONS, _MOST_ITERATIONS = 15, 300, 5000
 # Only the last iterations of a search are watched, and only the last rounds kept. The later searches start from the
 # plan of the first, and need no more iterations than are watched.
 _WATCHED_ITERATIONS, _RUNS_PER_SEARCH = 1500, 4000
+_HISTORY = 20  # PyVRP's own length suits far longer searches: in these, 500 orders would end 4% dearer.
 _TYPICAL_LEG = 10_000  # PyVRP counts in whole numbers.
 _NEVER_S = 10**7
 
 
 class _Collector(pyvrp.IteratedLocalSearchCallbacks):
-    def __init__(self, orders: Sequence[int], unwatched: int) -> None:
-        self._orders = orders
-        self._unwatched = unwatched
-        self.runs: dict[Run, None] = {}
+    """The lawful routes of a search's later iterations."""
 
-    def runs_of(self, solution: pyvrp.Solution) -> list[Run]:
-        return [
-            Run(route.vehicle_type(), tuple(self._orders[visit.idx] for visit in route if visit.is_client()))
-            for route in solution.routes()
-            if route.is_feasible()
-        ]
+    def __init__(self, unwatched: int) -> None:
+        self._unwatched = unwatched
+        self.visits: dict[tuple[int, int, int], list[int]] = {}  # By the kind, the distance and the duration.
 
     def on_iteration(self, current: pyvrp.Solution, candidate: pyvrp.Solution, *_: object) -> None:
         self._unwatched -= 1
         if self._unwatched < 0:
-            self.runs |= dict.fromkeys(self.runs_of(candidate))
+            # Most routes are known, and reading their visits would take longer than the search.
+            for route in candidate.routes():
+                key = (route.vehicle_type(), route.distance(), route.duration())
+                if key not in self.visits and route.is_feasible():
+                    self.visits[key] = _clients(route)
 
 
-def propose(kinds: Sequence[Kind], orders: Sequence[int], seed: int) -> tuple[list[Run], list[Run]]:
-    """Rounds for these orders: those of each search's best plan, and others."""
-    bests: list[Run] = []
+def propose(fleets: Sequence[Sequence[Kind]], orders: Sequence[int], seed: int) -> Proposed:
+    """Plans and rounds for these orders. `fleets` has the kinds with each cost."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PenaltyBoundWarning)
+        found = list(side_by_side(lambda kinds: _searched(kinds, orders, seed), fleets if orders else ()))
+    return [plan for bests, _ in found for plan in bests], [run for _, others in found for run in others]
+
+
+def _searched(kinds: Sequence[Kind], orders: Sequence[int], seed: int) -> Proposed:
+    def run_of(kind: int, clients: list[int]) -> Run:
+        return Run(kind, tuple(orders[client] for client in clients))
+
+    bests: list[list[Run]] = []
     others: list[Run] = []
-    routes: list[pyvrp.Route] = []
-    for number, view in enumerate(_VIEWS if orders else ()):
+    first: list[pyvrp.Route] = []
+    for number, view in enumerate(_VIEWS):
         data = _problem(kinds, orders, view)
         iterations = _LEAST_ITERATIONS + _ITERATIONS_PER_ORDER * len(orders)
         iterations = min(iterations, _WATCHED_ITERATIONS if number else _MOST_ITERATIONS)
-        collector = _Collector(orders, iterations - _WATCHED_ITERATIONS)
+        collector = _Collector(iterations - _WATCHED_ITERATIONS)
         # The penalties start high enough to outweigh a prize, and must come down quickly.
         penalties = pyvrp.PenaltyParams(25, penalty_decrease=0.7, max_penalty=float(data.client(0).prize))
-        start = [
-            pyvrp.Route(data, [visit.idx for visit in route if visit.is_client()], route.vehicle_type())
-            for route in routes
-        ]
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", PenaltyBoundWarning)
-            best = pyvrp.solve(
-                data,
-                MaxIterations(iterations),
-                seed=(seed * len(_VIEWS) + number) % 2**32,
-                collect_stats=False,
-                params=pyvrp.SolveParams(pyvrp.IteratedLocalSearchParams(callbacks=collector), penalties),
-                initial_solution=pyvrp.Solution(data, start) if start else None,
-            ).best
-        routes = routes or best.routes()
-        bests += collector.runs_of(best)
-        others += list(collector.runs)[-_RUNS_PER_SEARCH:]
+        search = pyvrp.IteratedLocalSearchParams(history_length=_HISTORY, callbacks=collector)
+        start = [pyvrp.Route(data, _clients(route), route.vehicle_type()) for route in first]
+        best = pyvrp.solve(
+            data,
+            MaxIterations(iterations),
+            seed=(seed * len(_VIEWS) + number) % 2**32,
+            collect_stats=False,
+            params=pyvrp.SolveParams(search, penalties),
+            initial_solution=pyvrp.Solution(data, start) if start else None,
+        ).best
+        first = first or best.routes()
+        bests.append([run_of(route.vehicle_type(), _clients(route)) for route in best.routes() if route.is_feasible()])
+        others += [run_of(key[0], clients) for key, clients in list(collector.visits.items())[-_RUNS_PER_SEARCH:]]
     return bests, others
+
+
+def _clients(route: pyvrp.Route) -> list[int]:
+    return [visit.idx for visit in route if visit.is_client()]
 
 
 def _problem(kinds: Sequence[Kind], orders: Sequence[int], view: _View) -> pyvrp.ProblemData:

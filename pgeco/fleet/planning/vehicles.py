@@ -10,6 +10,7 @@ from pgeco.fleet import trucks
 from pgeco.fleet.columns import read_names, refuse_columns
 from pgeco.fleet.truck_column import TruckChoice
 from pgeco.fleet.windows import DAY, read_spans
+from pgeco.progress import log
 from pgeco.store.connection import Transaction
 from pgeco.units import Point
 
@@ -44,6 +45,11 @@ def read_vehicles(tx: Transaction, source: Any, day: datetime, choice: TruckChoi
                 row, f"{name!r} is listed twice. A vehicle drives one round, so name each of its shifts apart."
             )
     capacities_kg = trucks.capacities_kg(tx)
+    if not choice.given and any(table.text("truck")) and "" in table.text("truck"):
+        reason = f"{table.headers['truck']} is empty. Name the vehicle's truck, or give --truck for such rows."
+        table.reject(table.text("truck").index(""), reason)
+    if not choice.given and not any(table.text("truck")):
+        log.warning("%s names no truck, so %s is taken. Give a column truck, or --truck.", table.name, choice.usual)
     truck_of_row = choice.of_rows(table, capacities_kg, groups=names)
     shifts = read_spans(table, "shift", [day] * len(table))
     depots = table.points()

@@ -54,7 +54,7 @@ class Accounts:
         self.dates = hauls.date if selection.customer is None else hauls.date[hauls.is_own | (hauls.freight_t > 0)]
         self.idle_vehicles = sorted(set(hauls.vehicle.fillna(hauls.truck)[~hauls.is_borne]))
         self._goods = _with_shares(goods, hauls, shares)
-        self._hauls = (hauls if selection.customer is None else _without_others(hauls)).assign(trips=1)
+        self._hauls = hauls.assign(trips=1) if selection.customer is None else _without_others(hauls)
 
         # A line's number, or a share of a whole, would tell a customer how much else there is.
         hidden = [] if selection.customer is None else ["line", "share_pct"]
@@ -156,7 +156,7 @@ def _without_others(parts: pandas.DataFrame) -> pandas.DataFrame:
         trip=parts.trip.where(parts.is_own, PART_OF_A_ROUND), warnings=parts.warnings.where(parts.is_own)
     )
     is_listed = parts.is_own | (parts.freight_t > 0)
-    return pandas.concat([parts[is_listed], _merged(parts[~is_listed], _AMOUNTS)])
+    return pandas.concat([parts[is_listed].assign(trips=1), _merged(parts[~is_listed], _AMOUNTS).assign(trips=0)])
 
 
 def _with_shares(goods: pandas.DataFrame, hauls: pandas.DataFrame, shares: pandas.DataFrame) -> pandas.DataFrame:

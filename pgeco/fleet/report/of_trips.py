@@ -1,7 +1,6 @@
 """A table of trips as hauls."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,8 +12,7 @@ from pgeco.fleet.trip_table import MAX_TRIPS
 from pgeco.fleet.trips import Trips
 from pgeco.store.connection import Transaction
 from pgeco.store.trucks import Truck
-from pgeco.trip.answer import ask
-from pgeco.trip.request import request_values
+from pgeco.units import payload_kg
 
 
 def hauls_of_trips(trips: Trips, trucks: Mapping[str, Truck]) -> list[Haul]:
@@ -51,9 +49,8 @@ def _check_payloads(trips: Trips) -> None:
 def _route(trips: Trips, row: int, customer: str, tx: Transaction) -> Outcome:
     if reason := trips.table.errors.get(row):
         raise InputError(reason)
-    request = request_values(tx, trips.network, replace(trips.defaults, **trips.own_settings[row]))
-    baselines = ["shortest"] if request["payload_kg"] else []
-    leg = ask(tx, *trips.ends[row], request, baselines=baselines, parts=[], may_stay=True)
+    payload = trips.settings(row).payload
+    leg = trips.answer(tx, row, baselines=["shortest"] if payload_kg(str(payload), 1) else [])
     consignments = []
     if shortest := leg.pop("baselines").get("shortest"):
         shortest_m, line = shortest_by_road_m(shortest, leg["ferry_m"]), int(trips.table.lines[row])

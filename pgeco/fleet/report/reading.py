@@ -25,7 +25,7 @@ from pgeco.fleet.rounds import frozen_for_rounds
 from pgeco.fleet.stops import read_rounds, read_stops
 from pgeco.fleet.trips import frozen_for_trips, read_trips
 from pgeco.fleet.truck_column import TruckChoice
-from pgeco.progress import log, side_by_side, warn_of_each, with_progress
+from pgeco.progress import log, side_by_side, warn_of_each, with_progress, without_database_warnings
 from pgeco.store import networks
 from pgeco.store.connection import Store, Transaction
 from pgeco.store.trucks import Truck
@@ -36,6 +36,7 @@ from pgeco.trip.settings import TripSettings
 _FIRST_LOOK = [*ENDS, POINT[0]]
 
 
+@without_database_warnings()
 def read_report(
     store: Store,
     network: str,

@@ -133,7 +133,7 @@ def cautions(
     found, trips = [], accounts.trips
     modelled = trips[trips.basis != "logged"]
     if len(left_out):
-        count = len(trips) + len(left_out)
+        count = accounts.total["trips"] + len(left_out)
         found.append(f"The report is incomplete: it leaves out {len(left_out)} of {count} trips or rounds.")
     if not is_all_listed:
         found.append("Other work of these vehicles could not be routed, so the shares of empty running may be wrong.")
