@@ -4,6 +4,7 @@ import copy
 import functools
 import itertools
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import openpyxl
@@ -11,6 +12,8 @@ import pandas
 import pytest
 
 import pgeco
+from pgeco.fleet.planning import choosing
+from pgeco.fleet.planning.kinds import Run
 from tests.support import plan_check
 from tests.support.maps import Map
 
@@ -412,3 +415,17 @@ def test_only_a_plan_that_hurries_has_waits_to_spend(loop):
     saved_kg = brisk.co2_kg - cheap.rounds[0]["stops"][2]["co2_kg"]
     assert cheap.answer["waiting_saved_co2_kg"] == pytest.approx(saved_kg, rel=0.01)
     assert saved_kg > 0.005
+
+
+def test_a_large_day_is_improved_a_few_rounds_at_a_time(monkeypatch):
+    """Each four orders have a better pairing than the plan's, but the cheap kind has vehicles for only two fours."""
+    monkeypatch.setattr(choosing, "_MOST_ORDERS", 4)
+    kinds = [
+        SimpleNamespace(vehicles=range(count), cost=lambda orders, each=each: each) for count, each in ((10, 2), (4, 1))
+    ]
+    plan = [Run(0, (order, order + 1)) for order in range(0, 20, 2)]
+    pool = choosing.Pool(kinds, range(20))
+    pool.add(Run(1, (first + at, first + at + 2)) for first in range(0, 20, 4) for at in (0, 1))
+    best = pool.best([plan])
+    assert sorted(order for run in best for order in run.orders) == list(range(20))
+    assert [run.kind for run in best] == [0] * 6 + [1] * 4

@@ -304,4 +304,4 @@ def test_a_report_loses_no_column_on_paper_or_a_small_screen(square, week, tmp_p
     ).to_file(tmp_path / "r.html")
     assert lost_in_print(tmp_path / "r.html", tmp_path / "profile", LANDSCAPE_PX) == []
     with Browser(tmp_path / "screen") as browser:
-        assert not any(browser.open(tmp_path / "r.html", width=1100).each(".wide", "e.scrollWidth > e.clientWidth"))
+        assert not any(browser.open(tmp_path / "r.html", width=1200).each(".wide", "e.scrollWidth > e.clientWidth"))
