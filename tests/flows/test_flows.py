@@ -90,9 +90,9 @@ def test_flows_are_the_sum_of_their_routes(sql, grid, monkeypatch, settings, opt
 
 
 def test_a_warning_names_the_network_that_it_is_about_and_repeats_no_error(valley, scheme, caplog):
-    just_past_the_limit = ((20, 0), (2600, -100), 1)
-    valley.flows(trips_between(just_past_the_limit, QUARRY, payload="20t"), against=scheme)
-    assert f"row 1: In {scheme.name}: The destination is 100 m from" in caplog.text
+    near_the_lane = ((230, 170), (2950, 0), 1)
+    scheme.flows(trips_between(near_the_lane, QUARRY, payload="20t"), against=valley)
+    assert f"row 1: In {valley.name}: The origin is 170 m from" in caplog.text
     assert caplog.text.count("row 2") == 1
 
 
