@@ -42,6 +42,7 @@ _LEVELS = {"pct": 1, "kmh": 1, "grade": 3, "lat": 6, "lon": 6}
 # Words that turn an amount into a rate, a position, a state or a statistic.
 _NO_SUM = {"per", "snap", "elevation", "from", "to", "payload", "capacity", "battery", "charge"}
 _NO_SUM |= {"max", "mean", "median", "low", "high"}
+_NO_SUM_OF = {"shortest_km"}  # Consignments that share a truck would count its road several times.
 _COUNT = re.compile("(pgeco_)*used_count")  # How many times a row of trips counts in the totals.
 _MOST_DECIMALS = 6
 _SPARE_DECIMALS = 2  # Stored but not shown, so that the user's own sums agree with the totals.
@@ -75,7 +76,7 @@ def write_xlsx(
 def adds_up(header: str) -> bool:
     """Whether the sum of a column of this name means anything."""
     *words, unit = header.lower().split("_")
-    return unit in _AMOUNTS and not _NO_SUM.intersection(words)
+    return unit in _AMOUNTS and not _NO_SUM.intersection(words) and header not in _NO_SUM_OF
 
 
 def _fill(sheet: Any, frame: pandas.DataFrame, *, has_totals: bool) -> None:

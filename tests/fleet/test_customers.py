@@ -44,7 +44,7 @@ def test_an_empty_run_goes_to_its_own_vehicles_loads(grid):
     report = network.report(table, truck="tractor40")
     litres = wtw_litres(report)
     assert [litres[name] for name in ("Ann", "Bob", "Cy", "Di")] == pytest.approx([6, 3.5, 6.5, 4])
-    assert "No freight was moved by CC-3" in " ".join(report.cautions)
+    assert "Some empty runs of CC-3 belong to no load" in " ".join(report.cautions)
     assert report.consignments.fuel_l.sum() == pytest.approx(21)
 
     december = network.report(table, truck="tractor40", period="2026-12", customer="ANN")
@@ -54,6 +54,30 @@ def test_an_empty_run_goes_to_its_own_vehicles_loads(grid):
     assert under_truck.customers.equals(report.customers)
     without_plates = network.report(table.drop(columns="vehicle"), truck="tractor40")
     assert wtw_litres(without_plates)["Di"] > 4 and "no number plate" in " ".join(without_plates.cautions)
+
+
+def test_the_return_of_a_load_that_has_no_route_falls_on_nobody_else(grid):
+    town, network = grid
+    columns = {"customer": ["Ann", "Ann", "Bob"], "plate": "AA-1", "payload_t": [20, 0, 10], "litres": [5, 2, 3]}
+    table = trips(town, [((0, 0), (3, 3))] * 3, **columns)
+    table.loc[0, "to"] = "1,1"
+    assert wtw_litres(network.report(table, truck="tractor40")) == pytest.approx({"Ann": 2, "Bob": 3})
+    assert network.report(table, truck="tractor40", customer="Bob").total["fuel_l"] == 3
+
+
+def test_goods_left_on_board_are_not_the_last_customers(grid):
+    town, network = grid
+    weights = {"pickup_t": [5, 0, 0], "drop_t": [0, 3, 1]}
+    table = stops(town, [(0, 0), (3, 3), (5, 1)], customer=["", "Ann", "Bob"], **weights)
+    report = network.report(table, truck="tractor40")
+    assert dict(zip(report.customers.customer.fillna(""), report.customers.freight_t, strict=True)) == {
+        "Ann": 3,
+        "Bob": 1,
+        "": 1,
+    }
+    assert "still on board at the end, and count for no customer" in report.trips.warnings[0]
+    unstated = network.report(table.assign(drop_t=[0, 3, 0]), truck="tractor40")
+    assert unstated.customers.freight_t.tolist() == [3, 2]
 
 
 @pytest.mark.parametrize("kind", ["trips", "rounds"])

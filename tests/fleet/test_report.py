@@ -218,7 +218,7 @@ def test_a_bad_round_is_left_out_and_one_without_freight_is_pointed_out(square):
     report = network.report(table, truck="hdd")
     assert (list(report.left_out.trip), list(report.trips.trip)) == (["x"], ["y"])
     assert report.total["co2e_wtw_g_per_tkm"] is None
-    for words in ("leaves out 1 of 2", "research paper's truck", "No freight was moved by hdd", "no empty running"):
+    for words in ("leaves out 1 of 2", "research paper's truck", "runs of hdd belong to no load", "no empty running"):
         assert words in " ".join(report.cautions)
     with pytest.raises(pgeco.InputError, match=r"Nothing could be routed.*overloads"):
         network.report(table[:2], truck="hdd")

@@ -1,6 +1,6 @@
 """The report's tables: by trip and by consignment, and their sums."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -34,11 +34,12 @@ class Accounts:
     def __init__(
         self,
         driven: Sequence[Driven],
+        failed: Iterable[Haul],
         selection: Selection,
         trucks: Mapping[str, Truck],
         factors: Mapping[str, Mapping[str, Factor]],
     ) -> None:
-        pools, shares = sharing.share(driven)
+        pools, shares = sharing.share(driven, failed)
         rows = {
             position: _labels(haul, selection) | _figures(haul, outcome, trucks[haul.truck], factors[haul.truck])
             for position, (haul, outcome) in enumerate(driven)

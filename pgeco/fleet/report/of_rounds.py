@@ -1,5 +1,6 @@
 """Rounds as hauls, with the consignments that their drops and pickups imply."""
 
+import math
 from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import NamedTuple
@@ -58,7 +59,7 @@ def _route(round_: Round, typed: Mapping[int, _Typed], reorder: bool, tx: Transa
     customers = [typed[stop.line].customer for stop in stops]
     is_at_base = [stop.point == stops[0].point for stop in stops]
     consignments = []
-    for first, last, weight_kg in _goods_carried(round_, customers, is_at_base):
+    for first, last, weight_kg, is_left_over in _goods_carried(round_, customers, is_at_base):
         origin, destination = stops[first], stops[last]
         sailed_m = sum(leg["ferry_m"] for leg in legs[first:last])
         try:
@@ -70,7 +71,10 @@ def _route(round_: Round, typed: Mapping[int, _Typed], reorder: bool, tx: Transa
                 f"{destination.name!r} has no direct route from {origin.name!r}, so the distance driven counts."
             )
         payers = (first, last) if is_at_base[last] else (last, first)
-        customer = customers[payers[0]] or customers[payers[1]]
+        customer = customers[first] if is_left_over else customers[payers[0]] or customers[payers[1]]
+        if is_left_over:
+            left_over = f"{weight_kg / 1000:g} t from {origin.name!r} are still on board at the end"
+            warnings.append(f"{left_over}, and count for {customer or 'no customer'}. Add the stop where they go.")
         own_origin, own_destination = (
             typed[stops[at].line].name_for(customer, is_at_base=is_at_base[at]) for at in (first, last)
         )
@@ -87,8 +91,17 @@ def _route(round_: Round, typed: Mapping[int, _Typed], reorder: bool, tx: Transa
     return Outcome(legs, consignments, warnings)
 
 
-def _goods_carried(round_: Round, customers: list[str], is_at_base: list[bool]) -> Iterator[tuple[int, int, float]]:
-    """Each consignment's first and last stop, by position, and its weight.
+class _Lot(NamedTuple):
+    """Goods between two stops, by position. They are left over if the last stop takes less, and is not the base."""
+
+    first: int
+    last: int
+    weight_kg: float
+    is_left_over: bool
+
+
+def _goods_carried(round_: Round, customers: list[str], is_at_base: list[bool]) -> Iterator[_Lot]:
+    """The consignments that a round's drops and pickups imply.
 
     A customer gets its own goods before those of the base, and those before another's. Else the first on go first.
     But where the base loads just what the others drop, and the truck comes back, every drop is from the base.
@@ -106,15 +119,21 @@ def _goods_carried(round_: Round, customers: list[str], is_at_base: list[bool]) 
             return 0
         return 1 if is_at_base[origin] or not customers[origin] else 2
 
-    for position, stop in enumerate(round_.stops):
-        wanted_kg = sum(on_board_kg.values()) if position == len(round_.stops) - 1 else stop.drop_kg
+    def unloaded(position: int, wanted_kg: float, *, is_left_over: bool = False) -> Iterator[_Lot]:
         for origin in sorted(on_board_kg, key=partial(strangeness, position=position)):
             taken_kg = min(on_board_kg[origin], wanted_kg)
             on_board_kg[origin] -= taken_kg
             wanted_kg -= taken_kg
             if origin != position and taken_kg > SLACK_KG:
-                yield origin, position, round(taken_kg, 6)
+                yield _Lot(origin, position, round(taken_kg, 6), is_left_over)
+
+    *on_the_way, end = round_.stops
+    for position, stop in enumerate(on_the_way):
+        yield from unloaded(position, stop.drop_kg)
         on_board_kg[position] = on_board_kg.get(position, 0) + stop.pickup_kg
+    takes_all = is_at_base[-1] or not (end.drop_kg or end.pickup_kg)
+    yield from unloaded(len(on_the_way), math.inf if takes_all else end.drop_kg)
+    yield from unloaded(len(on_the_way), math.inf, is_left_over=True)
 
 
 def _shortest_m(

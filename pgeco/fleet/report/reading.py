@@ -74,7 +74,8 @@ def read_report(
     warn_of_each([f"{haul.where}: {reason}" for haul, reason in errors.items()])
     left_out = _left_out(errors, selection)
     driven = [(haul, outcomes[haul]) for haul in hauls if haul in outcomes for _ in range(haul.count)]
-    accounts = Accounts(driven, selection, trucks, factors_by_truck) if any(map(selection.holds, outcomes)) else None
+    is_any_routed = any(map(selection.holds, outcomes))
+    accounts = Accounts(driven, errors, selection, trucks, factors_by_truck) if is_any_routed else None
     if accounts is None or accounts.trips.empty:
         if len(left_out):
             raise InputError(f"Nothing could be routed, so there is no report. {left_out.error[0]}")

@@ -6,7 +6,7 @@ or of several periods, add up to that of all.
 """
 
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 
 import pandas
 
@@ -34,10 +34,11 @@ def vehicles_to_complete(driven: Sequence[Driven]) -> set[str]:
     return {haul.vehicle for haul in empty if _pools_of(haul, haul.customer)[0] not in filled}
 
 
-def share(driven: Sequence[Driven]) -> tuple[list[int], pandas.DataFrame]:
+def share(driven: Sequence[Driven], failed: Iterable[Haul]) -> tuple[list[int], pandas.DataFrame]:
     """The number of each haul's pool, and a row of `pool`, `goods` and `share` for each consignment in such a pool.
 
     `goods` counts the consignments of all the hauls in order. A haul that no load bears has a pool with no rows.
+    So has one whose closest loads all `failed` to be routed, since it would otherwise fall on another customer.
     """
     members: dict[Hashable, dict[int, float]] = defaultdict(dict)
     all_goods = ((at, haul, goods) for at, (haul, outcome) in enumerate(driven) for goods in outcome.consignments)
@@ -46,11 +47,13 @@ def share(driven: Sequence[Driven]) -> tuple[list[int], pandas.DataFrame]:
             for pool in (at, *_pools_of(haul, goods.customer)):
                 members[pool][number] = goods.freight_tkm
 
+    of_failed = {pool for haul in failed for customer in haul.customers or [""] for pool in _pools_of(haul, customer)}
     numbers: dict[Hashable, int] = {}
     pool_of_haul = []
     for at, (haul, _) in enumerate(driven):
-        pool = next((pool for pool in (at, *_pools_of(haul, haul.customer)) if pool in members), at)
-        pool_of_haul.append(numbers.setdefault(pool, len(numbers)))
+        with_loads = (pool for pool in (at, *_pools_of(haul, haul.customer)) if pool in members or pool in of_failed)
+        closest = next(with_loads, at)
+        pool_of_haul.append(numbers.setdefault(closest if closest in members else at, len(numbers)))
     rows = [(number, *member) for pool, number in numbers.items() for member in members[pool].items()]
     tkm = pandas.DataFrame(rows, columns=["pool", "goods", "tkm"]).astype({"pool": int, "goods": int, "tkm": float})
     return pool_of_haul, tkm.assign(share=tkm.tkm / tkm.groupby("pool").tkm.transform("sum"))

@@ -155,7 +155,9 @@ def cautions(
     if not trips.empty_km.any():
         found.append("The table lists no empty running. If the trucks had any, add it, or the figures are too low.")
     if idle := accounts.idle_vehicles:
-        found.append(f"No freight was moved by {' or '.join(idle)}, so those emissions have a row of their own.")
+        found.append(
+            f"Some empty runs of {' and '.join(idle)} belong to no load here, so they have a row of their own."
+        )
     if trips.vehicle.isna().any() and accounts.consignments[OF_EMPTY_TRIPS].any():
         found.append("Trips with no number plate are taken as one vehicle for each truck, to share the empty runs.")
     if (trips.grid_kwh < 0).any():
