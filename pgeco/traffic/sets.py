@@ -141,6 +141,7 @@ class TrafficSet:
     def _write(self, speeds_kmh: np.ndarray, sources: list[dict[str, Any]]) -> dict[str, Any]:
         segments = self.segments.assign(speed_kmh=speeds_kmh)
         arcs = _combine(segments, keep_to_limit=self._rules == "road")
+        self._tx.run("SET LOCAL pgeco.loading_traffic = on")  # Else each statement would price the stored costs.
         self._delete_from("traffic")
         bulk.copy_in(self._tx, self._schema, "traffic", arcs.assign(traffic=self.name, arc_id=arcs.index))
         self._tx.run(f"ANALYZE {self._schema}.traffic")

@@ -13,10 +13,11 @@ BEGIN
 END $$;
 
 CREATE OR REPLACE FUNCTION pgeco._ferry_m(steps pgeco._step[]) RETURNS float8
-LANGUAGE sql STABLE AS $$
-    SELECT coalesce(sum(a.length_m * (s.to_share - s.from_share)), 0)
-    FROM unnest(steps) s, LATERAL (SELECT length_m FROM arcs WHERE id = s.arc_id AND highway = 'ferry' OFFSET 0) a
-$$;
+LANGUAGE plpgsql STABLE SET plan_cache_mode = force_generic_plan AS $$
+BEGIN
+    RETURN coalesce(sum(a.length_m * (s.to_share - s.from_share)), 0)
+    FROM unnest(steps) s JOIN arcs a ON a.id = s.arc_id WHERE a.highway = 'ferry';
+END $$;
 
 -- A speed that went through its square shows as 50, not as 49.99999999999999.
 CREATE OR REPLACE FUNCTION pgeco._shown_kmh(speed_kmh float8) RETURNS float8

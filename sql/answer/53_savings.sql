@@ -64,13 +64,14 @@ BEGIN
 END $$;
 
 -- A saving with its shares and its verdict filled in, from the amount to expect and half the width of its range.
+-- One whose verdict is already that its battery runs flat saves nothing.
 CREATE OR REPLACE FUNCTION pgeco._with_range(saving pgeco.saving, expected_kg float8, half_width_kg float8)
 RETURNS pgeco.saving LANGUAGE plpgsql IMMUTABLE AS $$
 DECLARE
     -- An electric truck that runs downhill may emit less than nothing.
     pct_per_kg float8 := coalesce(100 / nullif(abs(saving.baseline_co2_kg), 0), 0);
 BEGIN
-    saving.co2_saved_kg := saving.baseline_co2_kg - saving.co2_kg;
+    saving.co2_saved_kg := CASE saving.verdict WHEN 'runs flat' THEN 0 ELSE saving.baseline_co2_kg - saving.co2_kg END;
     saving.co2_saved_pct := pct_per_kg * saving.co2_saved_kg;
     saving.co2_saved_pct_expected := pct_per_kg * expected_kg;
     saving.co2_saved_pct_low := pct_per_kg * (expected_kg - half_width_kg);
@@ -79,12 +80,20 @@ BEGIN
         saving.co2_saved_pct_high := least(100, saving.co2_saved_pct_high);
     END IF;
     saving.verdict := CASE
+        WHEN saving.verdict = 'runs flat' THEN saving.verdict
         -- Less than a tenth of a gram is only rounding.
         WHEN half_width_kg < 1e-4 AND abs(expected_kg) < 1e-4 THEN 'no difference'
         WHEN expected_kg > half_width_kg THEN 'saves CO2'
         WHEN expected_kg < -half_width_kg THEN 'emits more CO2'
         ELSE 'cannot be told from nothing' END;
     RETURN saving;
+END $$;
+
+CREATE OR REPLACE FUNCTION pgeco._run_flat(saving pgeco.saving) RETURNS pgeco.saving
+LANGUAGE plpgsql IMMUTABLE AS $$
+BEGIN
+    saving.verdict := 'runs flat';
+    RETURN pgeco._with_range(saving, 0, 0);
 END $$;
 
 -- A route, by its request and its result, against a baseline of the same trip. `options` may say which baseline's path it `follows`.
@@ -159,8 +168,9 @@ DECLARE
 BEGIN
     SELECT array_agg(DISTINCT s.baseline), sum(s.co2_kg), sum(s.baseline_co2_kg), sum(s.spread_kg),
            sum(abs(s.baseline_co2_kg) * s.co2_saved_pct_expected) / 100,
-           sum(abs(s.baseline_co2_kg) * (s.co2_saved_pct_expected - s.co2_saved_pct_low)) / 100
-    INTO baselines, total.co2_kg, total.baseline_co2_kg, total.spread_kg, expected_kg, half_width_kg
+           sum(abs(s.baseline_co2_kg) * (s.co2_saved_pct_expected - s.co2_saved_pct_low)) / 100,
+           CASE WHEN bool_and(s.verdict = 'runs flat') THEN 'runs flat' END
+    INTO baselines, total.co2_kg, total.baseline_co2_kg, total.spread_kg, expected_kg, half_width_kg, total.verdict
     FROM unnest(savings) s WHERE s.baseline IS NOT NULL;
     IF baselines IS NULL THEN
         total.error := 'There is no saving to add up.';

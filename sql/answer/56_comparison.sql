@@ -54,10 +54,7 @@ DECLARE
     summary text[];
 BEGIN
     IF (answer ->> 'lowest_charge_pct')::float8 < 0 THEN
-        saving := pgeco._with_range(saving, 0, 0);
-        saving.co2_saved_kg := 0;
-        saving.co2_saved_pct := 0;
-        saving.verdict := 'runs flat';
+        saving := pgeco._run_flat(saving);
         cost_saved := NULL;
     END IF;
     summary := pgeco.saving_words(saving, CASE baseline WHEN 'fastest' THEN 'an ordinary drive on the fastest path'

@@ -22,6 +22,9 @@ BEGIN
     IF followed.gap_m > 1 THEN
         plan.notes := ARRAY[format('The line lies up to %s m from the roads that were priced. Check them in geom.', round(followed.gap_m))];
     END IF;
+    IF trip.options ? 'hourly_cost' AND trip.speed <> 'limit' THEN
+        plan.notes := plan.notes || text 'hourly_cost and fuel_price are not used, so the line is driven more gently than a cheapest route is.';
+    END IF;
     IF trip.options ? 'within_pct' THEN
         plan.trip := pgeco._at_price(plan.trip, pgeco._price_within_limit(plan));
     END IF;

@@ -1,7 +1,7 @@
 -- Routing many trips, and adding them up on each arc. Tallies add up too, so several connections can share the trips.
 
 -- What one truck adds to each arc of a plan's path. These are the figures of pgeco.route.
-CREATE OR REPLACE FUNCTION pgeco._tallied(plan pgeco._plan, is_fastest boolean, OUT sums pgeco.tallied[], OUT totals jsonb)
+CREATE OR REPLACE FUNCTION pgeco._tallied(plan pgeco._plan, is_fastest boolean, OUT sums pgeco.tallied[], OUT totals jsonb, OUT runs_flat boolean)
 LANGUAGE plpgsql STABLE SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
     trip pgeco._trip := plan.trip;
@@ -10,13 +10,16 @@ DECLARE
     litres float8;
 BEGIN
     SELECT array_agg(ROW(NULL, NULL, is_fastest, s.arc_id, v.truck, s.from_share, s.to_share, 1, v.co2_kg_per_l * p.fuel_l, p.time_s)::pgeco.tallied),
-           jsonb_build_object('length_m', coalesce(max(p.to_m), 0), 'time_s', coalesce(sum(p.time_s), 0)), coalesce(sum(p.fuel_l), 0)
-    INTO sums, totals, litres
-    FROM (SELECT step, max(to_m) AS to_m, sum(time_s) AS time_s, sum(fuel_l) AS fuel_l FROM unnest(pieces) GROUP BY step) p
+           jsonb_build_object('length_m', coalesce(max(p.to_m), 0), 'time_s', coalesce(sum(p.time_s), 0)), coalesce(sum(p.fuel_l), 0),
+           v.battery_l > 0 AND max(p.drawn_l) > v.battery_l * trip.start_charge_pct / 100
+    INTO sums, totals, litres, runs_flat
+    FROM (SELECT step, max(to_m) AS to_m, sum(time_s) AS time_s, sum(fuel_l) AS fuel_l, sum(sum(fuel_l)) OVER (ORDER BY step) AS drawn_l
+          FROM unnest(pieces) GROUP BY step) p
     JOIN unnest(plan.steps) WITH ORDINALITY s ON s.ordinality = p.step;
     totals := totals || jsonb_build_object(
         'fuel_l', pgeco._tank_l(v, litres), 'co2_kg', v.co2_kg_per_l * litres,
-        'energy_kwh', pgeco._kwh(v, litres), 'co2e_wtw_kg', v.co2e_wtw_kg_per_l * litres);
+        'energy_kwh', pgeco._kwh(v, litres), 'co2e_wtw_kg', v.co2e_wtw_kg_per_l * litres,
+        'ferry_co2e_kg', pgeco._ferry_co2e_kg(v.gross_kg, pgeco._ferry_m(plan.steps)));
 END $$;
 
 CREATE OR REPLACE FUNCTION pgeco._prefixed(prefix text, figures jsonb) RETURNS jsonb
@@ -52,7 +55,7 @@ BEGIN
             jsonb_build_object('within_pct', trip.options -> 'within_pct', 'follows', plan.follows), pgeco._request(trip) ->> 'driving',
             (own.totals -> 'co2_kg')::float8, ARRAY(SELECT arc_id FROM unnest(plan.steps)), ARRAY[v.payload_kg],
             'fastest', (fastest.totals -> 'co2_kg')::float8, ARRAY(SELECT arc_id FROM unnest(ordinary.steps)), ARRAY[v.payload_kg]);
-        saving := pgeco._repeated(saving, times);
+        saving := pgeco._repeated(CASE WHEN own.runs_flat THEN pgeco._run_flat(saving) ELSE saving END, times);
     END IF;
 END $$;
 
@@ -219,19 +222,23 @@ COMMENT ON FUNCTION pgeco.add_tallies IS 'Several results of pgeco.tally_trips a
 
 CREATE OR REPLACE FUNCTION pgeco.zone_point(network text, zone geometry) RETURNS geometry
 LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
+DECLARE
+    core int4multirange;
 BEGIN
     PERFORM pgeco._enter((pgeco._network(network)).name);
     zone := ST_Transform(zone, 4326);
+    -- A road with no limit of its own may still lie behind one. The heaviest column that an import stores knows which do not.
+    SELECT vertex_ids + '{}' INTO core FROM cores WHERE format('co2_%s_80_dynamic', pgeco.default_truck(network)) = ANY (cost_columns);
     RETURN coalesce((
         WITH inside AS (
             SELECT a.*, middle FROM arcs a, pgeco._point_along(a.geom, 0.5) middle
             WHERE a.geom && zone AND a.copy_of IS NULL AND ST_Intersects(zone, middle))
         SELECT middle FROM inside, (SELECT ST_Centroid(ST_Collect(geom))::geography AS centre FROM inside) roads
-        ORDER BY pgeco._is_no_place_to_stop(highway, structure),
+        ORDER BY pgeco._is_no_place_to_stop(highway, structure), NOT (source <@ core AND target <@ core),
                  zone_id IS NOT NULL OR destination_only OR num_nonnulls(maxweight_kg, maxheight_m, maxwidth_m, maxlength_m, condition_id) > 0,
                  highway NOT IN ('trunk', 'primary', 'secondary', 'tertiary'),
                  ST_Distance(middle::geography, centre), id
         LIMIT 1), ST_PointOnSurface(zone));
 END $$;
 COMMENT ON FUNCTION pgeco.zone_point(text, geometry) IS
-    'Where the trips of a polygon start and end: on the main road nearest the middle of its roads that has no limit, if it has one.';
+    'Where the trips of a polygon start and end: on the main road nearest the middle of its roads that no limit shuts off, if it has one.';

@@ -5,7 +5,7 @@ CREATE OR REPLACE FUNCTION pgeco._weighted(trips jsonb[], outcomes text[], prefi
 LANGUAGE sql IMMUTABLE AS $$
     SELECT jsonb_object_agg(key, (SELECT coalesce(sum((trip -> 'count')::float8 * (trip -> (prefix || key))::float8), 0)
                                   FROM unnest(trips) trip WHERE trip ->> 'outcome' = ANY (outcomes)))
-    FROM unnest('{length_m,time_s,fuel_l,co2_kg,energy_kwh,co2e_wtw_kg}'::text[]) key
+    FROM unnest('{length_m,time_s,fuel_l,co2_kg,energy_kwh,co2e_wtw_kg,ferry_co2e_kg}'::text[]) key
 $$;
 
 -- The same on both paths, and how many trips and trucks those are.
@@ -72,6 +72,24 @@ LANGUAGE sql IMMUTABLE
 RETURN format('%s %s (count %s)', totals -> 'trips', CASE totals -> 'trips' WHEN '1' THEN 'trip' ELSE 'trips' END,
               trim_scale(round((totals -> 'count')::numeric, 2)));
 
+-- A sentence if these totals leave out any ferries, and otherwise NULL.
+CREATE OR REPLACE FUNCTION pgeco._ferry_words(network text, paths text, totals jsonb) RETURNS text
+LANGUAGE sql IMMUTABLE AS $$
+    SELECT format('The CO2 leaves out ferries. In %s they emit about %s kg of CO2e on the %s paths, and %s kg on the fastest.',
+                  network, round(own_kg, 1), paths, round(fastest_kg, 1))
+    FROM CAST(totals -> 'ferry_co2e_kg' AS numeric) own_kg, CAST(totals #> '{baselines,fastest,ferry_co2e_kg}' AS numeric) fastest_kg
+    WHERE own_kg + fastest_kg > 0
+$$;
+
+-- A sentence if any of the routed trips has a warning, with that of the one that is driven most. Otherwise NULL.
+CREATE OR REPLACE FUNCTION pgeco._warned_words(tally pgeco.tally) RETURNS text
+LANGUAGE sql STABLE AS $$
+    SELECT format('There are warnings for %s, such as this. %s', pgeco._trip_words(pgeco._flow_sum(array_agg(trip), '{routed}')),
+                  (array_agg(warning ORDER BY trip -> 'count' DESC, warning))[1])
+    FROM unnest(tally.trips) trip, coalesce(trip ->> 'warnings', format('In %s: ', tally.against) || (trip ->> 'against_warnings')) warning
+    WHERE trip ->> 'outcome' = 'routed' AND warning IS NOT NULL HAVING count(*) > 0
+$$;
+
 CREATE OR REPLACE FUNCTION pgeco.flow_totals(tally pgeco.tally, zones geometry[] DEFAULT NULL) RETURNS jsonb
 LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off SET extra_float_digits = 3 SET work_mem = '128MB' AS $$
 DECLARE
@@ -115,7 +133,9 @@ BEGIN
                  ('no_route', 'Left out, for having no route: %1$s.'),
                  ('stays', 'Left out, for starting and ending in one place or zone: %1$s.')) kinds (outcome, words),
          pgeco._flow_sum(trips, ARRAY[outcome]) own;
-    warnings := pgeco._unlike_networks(tally.network, tally.against, ARRAY(SELECT DISTINCT trip ->> 'traffic' FROM unnest(trips) trip)) || warnings;
+    warnings := pgeco._unlike_networks(tally.network, tally.against, ARRAY(SELECT DISTINCT trip ->> 'traffic' FROM unnest(trips) trip)) || warnings
+        || pgeco._ferry_words(tally.network, paths, coalesce(before, totals)) || pgeco._ferry_words(tally.against, paths, after)
+        || pgeco._warned_words(tally);
     RETURN totals || jsonb_build_object(
         'network', tally.network, 'paths', paths, 'apart', apart, 'summary', summary, 'warnings', array_remove(warnings, NULL),
         'zones', CASE WHEN zones IS NOT NULL THEN pgeco._zone_totals(tally, zones) END);

@@ -1,5 +1,6 @@
 -- Each road's greenest depot. The way out and the way back must be one depot's, so each depot has a search of its own
 -- in each direction. Like a matrix's, the figures are sums over moves, which under real driving are estimates.
+-- Unlike a matrix's they count a ferry's emissions, or a depot across the water would seem the greenest.
 
 -- For each depot, the litres from it to the middle of each road if `is_out`, and otherwise from there to it.
 -- `roads` has the id of each arc's road, by which the litres are indexed. They are Infinity where there is no route.
@@ -30,7 +31,9 @@ DECLARE
     cost float8;
 BEGIN
     WITH edge (one, other, cost, fuel_l) AS (
-        SELECT from_arc, arc_id, m.cost + penalty * pgeco._penalty_cost(trip), fuel_l FROM pgeco._priced_network(trip) m
+        SELECT from_arc, arc_id, m.cost + penalty * pgeco._penalty_cost(trip),
+               CASE WHEN arc_id IN (SELECT id FROM arcs WHERE highway = 'ferry') THEN pgeco._ferry_l(trip.vehicle, length_m) ELSE fuel_l END
+        FROM pgeco._priced_network(trip) m
         UNION ALL
         SELECT links.sources[seq], links.targets[seq], s.cost + penalty * pgeco._penalty_cost(trip), fuel_l
         FROM pgeco._priced_steps(trip, links.steps) s
@@ -118,8 +121,8 @@ BEGIN
     SELECT a.id, won[2]::integer, v.co2_kg_per_l * won[1], v.co2_kg_per_l * won[3], v.co2_kg_per_l * won[4],
            a.osm_way_id, a.name, a.highway, a.length_m, a.geom
     FROM arcs a LEFT JOIN best USING (id), (SELECT (laden.vehicle).co2_kg_per_l) v
-    WHERE roads[a.id] = a.id ORDER BY a.id;
+    WHERE roads[a.id] = a.id AND a.highway <> 'ferry' ORDER BY a.id;
 END $$;
 COMMENT ON FUNCTION pgeco.catchments(text, geometry[], text, float8, float8, text, jsonb) IS
     'Each road with the depot from which a trip to its middle, out with payload_kg and back with back_payload_kg, emits the least '
-    'CO2 (kg). Under real driving the figures are estimates, as those of pgeco.matrix are. options also takes depot_labels, for messages.';
+    'CO2 (kg), a ferry''s included. Under real driving the figures are estimates, as those of pgeco.matrix are. options also takes depot_labels, for messages.';

@@ -48,13 +48,15 @@ BEGIN
             'Draw the change as a layer, and run `pgeco edit %s LAYER`.', substr(TG_TABLE_SCHEMA, length('pgeco_') + 1));
 END $$;
 
+-- The columns of `arcs` that may be updated, since every search reads them from there.
+CREATE OR REPLACE FUNCTION pgeco._free_in_arcs() RETURNS text
+LANGUAGE sql IMMUTABLE
+RETURN 'vmin_kmh, vmax_kmh, maxweight_kg, maxheight_m, maxwidth_m, maxlength_m, toll, unpaved, ford, low_emission_zone, name, height_noise_m';
+
 CREATE OR REPLACE FUNCTION pgeco._guard_tables(network text) RETURNS void
 LANGUAGE plpgsql AS $$
 DECLARE
     name text;
-    -- Every search reads these from the arcs themselves.
-    free_in_arcs text := 'vmin_kmh, vmax_kmh, maxweight_kg, maxheight_m, maxwidth_m, maxlength_m, toll, unpaved, ford,
-                          low_emission_zone, name, height_noise_m';
 BEGIN
     FOREACH name IN ARRAY '{vertices,arcs,segments,controls,clauses,turn_bans,left_out,moves,source,edits,road_notes}'::text[] LOOP
         EXECUTE format($sql$
@@ -63,6 +65,6 @@ BEGIN
             CREATE OR REPLACE TRIGGER refuse_other_values BEFORE UPDATE ON %1$I.%2$I
             FOR EACH ROW WHEN (%3$s) EXECUTE FUNCTION pgeco._refuse_hand_change(%4$s);
         $sql$, 'pgeco_' || network, name, $sql$current_setting('pgeco.rebuilding', true) IS DISTINCT FROM 'on'$sql$,
-            CASE name WHEN 'arcs' THEN free_in_arcs END);
+            CASE name WHEN 'arcs' THEN pgeco._free_in_arcs() END);
     END LOOP;
 END $$;

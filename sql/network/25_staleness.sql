@@ -1,4 +1,4 @@
--- Whatever changes what a layer was made from marks it stale, also when that is done in plain SQL.
+-- Whatever changes what a layer was made from marks it stale, also when that is done in plain SQL. Stored costs follow too.
 
 CREATE OR REPLACE FUNCTION pgeco._outdate_network_layers() RETURNS trigger
 LANGUAGE plpgsql AS $$
@@ -10,15 +10,24 @@ BEGIN
     RETURN NULL;
 END $$;
 
--- `speeds` are the rows of the table `traffic` that the statement changed.
+-- `speeds` are the rows of the table `traffic` that the statement changed. A command that loads a set prices it once, at its end.
 CREATE OR REPLACE FUNCTION pgeco._outdate_traffic_layers() RETURNS trigger
 LANGUAGE plpgsql AS $$
 DECLARE
     changed text := substr(TG_TABLE_SCHEMA, length('pgeco_') + 1);
+    sets text[];
 BEGIN
     PERFORM pgeco._lock_for_writing(changed);
-    UPDATE pgeco.prepared p SET stale = true
-    WHERE network = changed AND NOT stale AND EXISTS (SELECT FROM speeds WHERE speeds.traffic = p.traffic);
+    IF TG_OP = 'TRUNCATE' THEN
+        sets := ARRAY(SELECT name FROM pgeco.traffic_sets WHERE network = changed);
+    ELSE
+        sets := ARRAY(SELECT DISTINCT traffic FROM speeds);
+    END IF;
+    UPDATE pgeco.prepared SET stale = true WHERE network = changed AND traffic = ANY (sets) AND NOT stale;
+    IF ('on' IN (current_setting('pgeco.rebuilding', true), current_setting('pgeco.loading_traffic', true))) IS NOT TRUE THEN
+        PERFORM pgeco._refresh_costs(changed, array_agg(c)) FROM pgeco.cost_columns c
+        WHERE network = changed AND traffic = ANY (sets) GROUP BY network;
+    END IF;
     RETURN NULL;
 END $$;
 
@@ -34,8 +43,9 @@ BEGIN
     END IF;
     EXECUTE format($sql$
         SELECT min(a.id) FROM %1$I.arcs a JOIN %1$I.arcs c ON c.copy_of = a.id
-        WHERE (a.vmax_kmh, a.maxweight_kg, a.maxheight_m, a.maxwidth_m, a.maxlength_m, a.toll, a.unpaved) IS DISTINCT FROM
-              (c.vmax_kmh, c.maxweight_kg, c.maxheight_m, c.maxwidth_m, c.maxlength_m, c.toll, c.unpaved) $sql$, TG_TABLE_SCHEMA)
+        WHERE (a.vmin_kmh, a.vmax_kmh, a.maxweight_kg, a.maxheight_m, a.maxwidth_m, a.maxlength_m, a.toll, a.unpaved, a.ford, a.low_emission_zone)
+           IS DISTINCT FROM
+              (c.vmin_kmh, c.vmax_kmh, c.maxweight_kg, c.maxheight_m, c.maxwidth_m, c.maxlength_m, c.toll, c.unpaved, c.ford, c.low_emission_zone) $sql$, TG_TABLE_SCHEMA)
     INTO missed;
     IF missed IS NOT NULL THEN
         RAISE EXCEPTION 'The arc % would differ from its copies, by which routes could get round the change.', missed
@@ -53,13 +63,13 @@ LANGUAGE plpgsql AS $$
 BEGIN
     PERFORM pgeco._guard_tables(network);
     EXECUTE format($sql$
-        CREATE OR REPLACE TRIGGER reprice_when_edited AFTER UPDATE ON %1$I.arcs
+        CREATE OR REPLACE TRIGGER reprice_when_edited AFTER UPDATE OF %2$s ON %1$I.arcs
         EXECUTE FUNCTION pgeco._reprice_edited_arcs();
-        CREATE OR REPLACE TRIGGER outdate_layers_when_changed AFTER UPDATE ON %1$I.arcs
-        EXECUTE FUNCTION pgeco._outdate_network_layers();
-        CREATE OR REPLACE TRIGGER outdate_layers_when_emptied AFTER TRUNCATE ON %1$I.traffic
+        CREATE OR REPLACE TRIGGER outdate_layers_when_changed AFTER UPDATE OF %2$s ON %1$I.arcs
         EXECUTE FUNCTION pgeco._outdate_network_layers();
 
+        CREATE OR REPLACE TRIGGER outdate_layers_when_emptied AFTER TRUNCATE ON %1$I.traffic
+        EXECUTE FUNCTION pgeco._outdate_traffic_layers();
         CREATE OR REPLACE TRIGGER outdate_layers_when_added AFTER INSERT ON %1$I.traffic
         REFERENCING NEW TABLE AS speeds EXECUTE FUNCTION pgeco._outdate_traffic_layers();
         CREATE OR REPLACE TRIGGER outdate_layers_when_removed AFTER DELETE ON %1$I.traffic
@@ -68,7 +78,7 @@ BEGIN
         REFERENCING OLD TABLE AS speeds EXECUTE FUNCTION pgeco._outdate_traffic_layers();
         CREATE OR REPLACE TRIGGER outdate_layers_when_changed_to AFTER UPDATE ON %1$I.traffic
         REFERENCING NEW TABLE AS speeds EXECUTE FUNCTION pgeco._outdate_traffic_layers();
-    $sql$, 'pgeco_' || network);
+    $sql$, 'pgeco_' || network, pgeco._free_in_arcs());
 END $$;
 -- A migration drops the triggers that its own changes of rows must not fire.
 SELECT pgeco._watch_tables(name) FROM pgeco.networks;

@@ -42,3 +42,11 @@ def scheme(load, valley_map):
     town.ways[2][0][:] = "cyde"
     town.ways[3][1]["maxweight"] = "18"
     return load(town.way("xmy", name="Bypass").way("kl"))
+
+
+@pytest.fixture(scope="session")
+def island(load):
+    """A ferry of 12 km from b to c, and 3.5 km of road beyond it."""
+    town = Map(a=(0, 0), b=(500, 0), c=(12_500, 0), d=(16_000, 0)).way("ab", name="Shore").way("cd", name="Isle")
+    town.ways.append((list("bc"), {"route": "ferry", "hgv": "yes", "duration": "00:40"}))
+    return load(town, raster={"cell_m": 50})

@@ -80,6 +80,15 @@ def test_limits_and_private_roads_hold(cli, load, tmp_path):
     assert "estimate" in cli("catchments", network.name, tmp_path / "depots.csv").stdout
 
 
+def test_a_ferry_is_no_free_way_to_a_road(island):
+    roads = island.catchments({"Mainland": point(100, 0), "Island": point(15_900, 0)}).roads
+    assert set(zip(roads.road, roads.depot, strict=True)) == {("Shore", "Mainland"), ("Isle", "Island")}
+
+    [shore] = island.catchments([point(15_900, 0)], payload="20t").roads.query("road == 'Shore'")[:1].itertuples()
+    route = island.route(point(15_900, 0), point(250, 0), payload="20t")
+    assert shore.out_co2_kg == approx(route.co2_kg + route.ferry_co2e_kg, rel=0.05)
+
+
 @pytest.mark.parametrize(
     ("depots", "keywords", "words"),
     [

@@ -16,7 +16,7 @@ from pytest import approx
 import pgeco
 from pgeco.flows import routing
 from tests.flows.conftest import trips_between
-from tests.support.maps import hilly_grid, point
+from tests.support.maps import Map, hilly_grid, point
 
 THROUGH = ((20, 0), (2950, 0), 10)
 BACK = ((2950, 0), (20, 0), 4)
@@ -155,6 +155,33 @@ def test_trips_between_zones(cli, valley, zones, tmp_path):
     assert flows.zones.zone.tolist() == ["1", "2", "3"]
     assert (flows.zones.co2_kg > 0).all()
     assert flows.trips.destination_snap_m.max() < 0.1
+
+
+def test_a_zones_trips_do_not_end_behind_a_limit(load):
+    town = Map(a=(0, 0), b=(1000, 0), c=(2000, 0), d=(1000, 100), e=(1000, 500))
+    network = load(town.way("abc", highway="residential").way("bd", maxheight=3).way("de"))
+    zone = geopandas.GeoDataFrame({"zone": ["Mill"]}, geometry=[box(900, -50, 2100, 600)], crs=4326)
+    trips = pandas.DataFrame({"from_lat": [point(0, 0).lat], "from_lon": point(0, 0).lon, "to_zone": "Mill"})
+    assert network.flows(trips, zones=zone).trips.outcome.tolist() == ["routed"]
+
+
+def test_the_totals_say_what_ferries_emit(island):
+    route = island.route(point(100, 0), point(15_000, 0))
+    totals = island.flows(trips_between(((100, 0), (15_000, 0), 10), ((100, 0), (400, 0), 3))).totals
+    assert totals["ferry_co2e_kg"] == approx(10 * route.ferry_co2e_kg)
+    assert f"about {10 * route.ferry_co2e_kg:.1f} kg of CO2e" in totals["warnings"][0]
+    assert totals["warnings"][1] == f"There are warnings for 1 trip (count 10), such as this. {route.warnings[0]}"
+
+
+def test_a_trip_whose_battery_runs_flat_saves_nothing(valley):
+    settings = {"truck": "electric40", "start_charge_pct": 0.5}
+    for rows, is_flat in (([THROUGH], True), ([THROUGH, ((20, 0), (700, 0), 5)], False)):
+        flows, routed = (ask(trips_between(*rows), **settings) for ask in (valley.flows, valley.route_trips))
+        saving, expected = flows.totals["baselines"]["fastest"], routed.attrs["totals"]["fastest"]
+        assert saving["co2_saved_pct_expected"] == approx(expected["co2_saved_pct_expected"])
+        for total in (saving, expected):
+            assert (total["verdict"] == "runs flat") == (total["co2_saved_kg"] == 0) == is_flat
+        assert "runs flat" in flows.totals["warnings"][0]
 
 
 def test_zones_that_touch_share_the_road_on_their_border(valley):

@@ -99,6 +99,14 @@ def test_a_doubtful_line_gets_a_warning(network):
     assert rough.co2_kg == pytest.approx(exact.co2_kg, rel=0.01)
 
 
+def test_prices_do_not_change_a_lines_drive_and_say_so(network, sql):
+    query = "SELECT co2_kg, warnings FROM pgeco.price(%s, %s::geometry, options => %s)"
+    values = [network.name, f"SRID=4326;{line((100, 0), (800, 0)).wkt}", '{"hourly_cost": 35, "fuel_price": 1.6}']
+    co2_kg, [warning] = sql.execute(query, values).fetchone()
+    assert co2_kg == pytest.approx(network.price(line((100, 0), (800, 0))).co2_kg)
+    assert "not used" in warning
+
+
 def test_a_line_may_repeat_its_roads_and_come_in_any_form(network, tmp_path):
     lap = [(300, 0), (600, 0), (450, -500), (300, 0)]
     twice = line((100, 0), *lap, *lap[1:], (500, 0))
