@@ -121,7 +121,7 @@ BEGIN
         gentle := pgeco._paced(stop, free_s);
         gentle.spent_s := gentle.time_s - stop.time_s;
         gentle.saved_l := (pgeco._leg_spent(stop.plan)).fuel_l - (pgeco._leg_spent(gentle.plan)).fuel_l;
-        IF gentle.saved_l > 0 THEN
+        IF gentle.saved_l > 0 AND gentle.spent_s > 0 THEN
             stop := gentle;
         END IF;
     END IF;

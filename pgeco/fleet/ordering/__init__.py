@@ -38,7 +38,7 @@ MAX_STOPS = 200
 # Chance must not make the shortest order a poor rival. So of equally short orders the greener is taken, and so is
 # the greener of a loop's two directions, though roundabouts and one-way streets make it a little longer.
 METRES_PER_KG, NEAR_TIE = 0.01, 1.01
-_LOADS_TO_CHOOSE_FROM = 257
+LOADS_TO_CHOOSE_FROM = 257
 _MOST_PROPOSALS = 5000
 _MOST_TIMED_PROPOSALS = 720  # Every order of eight stops.
 
@@ -216,7 +216,7 @@ class _Search:
         if self.is_small:
             loads_kg = self.loading.after_each_set_kg()
         else:
-            loads_kg = np.linspace(lightest_kg, heaviest_kg, _LOADS_TO_CHOOSE_FROM)
+            loads_kg = np.linspace(lightest_kg, heaviest_kg, LOADS_TO_CHOOSE_FROM)
         return np.unique(loads_kg.round(6).clip(lightest_kg, heaviest_kg))
 
 

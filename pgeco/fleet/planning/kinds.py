@@ -24,7 +24,6 @@ from pgeco.store.connection import Store, Transaction
 from pgeco.trip.answer import Answer
 from pgeco.trip.settings import TripSettings
 
-_LOADS_TO_CHOOSE_FROM = 257
 _SNAP = 'SELECT error FROM pgeco.snap(:network, CAST(:point AS geometry), :truck, 0, \'{"on_error": "row"}\')'
 
 
@@ -180,7 +179,7 @@ def _estimates(
             return legs.co2_kg
         return settings.fuel_price * (legs.fuel_l if np.nansum(legs.fuel_l) else legs.energy_kwh)
 
-    loads_kg = np.unique(np.linspace(0, heaviest_kg, _LOADS_TO_CHOOSE_FROM))
+    loads_kg = np.unique(np.linspace(0, heaviest_kg, ordering.LOADS_TO_CHOOSE_FROM))
     costs = matrices.estimates(loads_kg, cost_of, nearest_m)
     shortest_m = matrices.at(heaviest_kg / 2, path="shortest").length_m
     shortest_m = np.where(np.isnan(shortest_m), matrices.at(0).length_m, shortest_m)
