@@ -43,7 +43,9 @@ DECLARE
     asked pgeco._trip := plan.trip;
     trip pgeco._trip := pgeco._at_price(asked, 0);
 BEGIN
-    IF pgeco._chooses_path(asked) THEN
+    IF stop.time_s = 0 THEN  -- Two stops at one place.
+        RETURN stop;
+    ELSIF pgeco._chooses_path(asked) THEN
         trip.path := 'greenest';
         trip.options := trip.options || jsonb_build_object('within_pct', greatest(0, 100 * (limit_s / pgeco._quickest_s(stop) - 1)));
         plan.trip := trip;

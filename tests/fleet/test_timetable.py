@@ -75,6 +75,20 @@ def test_waiting_is_spent_on_gentler_driving(road, how):
     assert ordinary.answer["waiting_saved_co2_kg"] == brisk.answer["waiting_saved_co2_kg"] == 0
 
 
+@pytest.mark.parametrize(
+    "how", [PRICED, {"within": "1%", "driving": "steady"}, PRICED | {"truck": "electric19", "reorder": True}]
+)
+def test_a_leg_of_no_length_may_end_early_or_late(road, how, tmp_path):
+    windows = ["", "07:10-07:20", "", "09:00-09:30", "07:00-07:01", ""]
+    tour = drive(road, "aabbbb", how | {"breaks": True}, window=windows, service_min=5)
+    assert tour.legs.time_s.min() == 0
+    assert max(stop["start"] for stop in tour.stops) >= after(7200)
+    assert tour.answer["late_s"] > 0
+    road[1].write_page(tour, tmp_path / "round.html")
+    for suffix in ("gpx", "xlsx", "geojson"):
+        tour.to_file(tmp_path / f"round.{suffix}")
+
+
 def test_a_wait_gets_no_credit_for_what_the_greenest_drive_does_anyway(road):
     tour = drive(road, "ab", window_from=["", "09:00"])
     assert tour.co2_kg == pytest.approx(drive(road, "ab").co2_kg)
