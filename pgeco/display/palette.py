@@ -4,11 +4,10 @@ LAND = "#f5f6f3"
 INK = "#17231f"
 PATH_COLOURS = {"greenest": "#00795c", "shortest": "#e08e0b", "fastest": "#5560d8"}
 CATEGORIES = (*PATH_COLOURS.values(), "#222222", "#00a0e0", "#606000")
-# A plan has more rounds than colours can tell apart, so each is named too.
+# A plan has more rounds than colours can tell apart, so each is named too. Orange is the plan of least distance.
 ROUND_COLOURS = (
     "#00795c",
     "#5560d8",
-    "#d55e00",
     "#b0479b",
     "#00a0e0",
     "#7a5a1e",

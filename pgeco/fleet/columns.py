@@ -29,6 +29,15 @@ _FORMS = {
     "depart": (r"\d|.*\d:\d\d", "a date or a time"),
     "via": (r"[-+]?[\d.]+,", "a point such as 41.1496,-8.6109"),
 }
+# What gives away the header of a column that has the right kind of cells.
+_HINTS = {
+    "window": "window|slot|deliver|open|hours",
+    "window_from": "from|after|earl|open|ready",
+    "window_to": "by$|before|due|late|until|clos|deadline|appoint|deliver(?!ed)",
+    "shift_from": "from|start|begin|earl|leave|depart|on$",
+    "shift_to": "to$|end|until|late|back|finish|return|off|out$",
+    "service_min": "load|servic|stop|dwell|handl|site|stay",
+}
 CellTest = Callable[[str, list[str]], bool]  # It is given a column's header and its cells.
 
 
@@ -68,7 +77,7 @@ def check_misnamed(
     """Look among the unused columns for a missing one, whose name is `words[0]` and whose other names follow.
 
     A column with both a similar header and the right kind of cells is refused. With only one of them it gets a warning,
-    unless the check `is_strict` about cells.
+    unless the check `is_strict` about cells. A header is similar if it is nearly a name, or has a hint of it.
     """
     name = words[0]
     if name in table.wanted.named:
@@ -79,10 +88,20 @@ def check_misnamed(
         is_similar = bool(cells and key != keys[0] and difflib.get_close_matches(key, keys, cutoff=_LEAST_LIKENESS))
         is_of_kind = has_right_cells is not None and has_right_cells(header, cells)
         remedy = f"Give --column {f'{name}={header}'!r} if it is that, or --column {name}= if not."
-        if is_of_kind and (is_strict or is_similar or name in key):
+        if is_of_kind and (is_strict or is_similar or re.search(_HINTS.get(name, name), key)):
             raise InputError(f"{table.name} has no column {name}, but {header!r} looks like one. {remedy}")
         if is_of_kind or is_similar:
             log.warning("%s has no column %s, and %r is ignored. %s", table.name, name, header, remedy)
+
+
+def cells_like(form: str, header_form: str = "") -> CellTest:
+    """The test that some cell has this form, under a header in which the other is found."""
+
+    def test(header: str, cells: list[str]) -> bool:
+        is_headed = re.search(header_form, header.replace("_", " "), re.IGNORECASE)
+        return bool(is_headed) and any(re.fullmatch(form, cell[:50], re.IGNORECASE) for cell in cells)
+
+    return test
 
 
 def _unit_of(header: str) -> str:

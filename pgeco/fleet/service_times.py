@@ -5,7 +5,7 @@ import re
 
 from pgeco.errors import InputError
 from pgeco.files.tables import Table
-from pgeco.fleet.columns import check_misnamed, header_unit
+from pgeco.fleet.columns import cells_like, check_misnamed, header_unit
 from pgeco.progress import log
 
 MAX_SERVICE_S = 7 * 24 * 3600
@@ -18,9 +18,13 @@ _SPELLINGS = {
 _SECONDS_IN = {spelling: seconds for seconds, spellings in _SPELLINGS.items() for spelling in spellings}
 _QUANTITY = re.compile(r"(\d+\.?\d*|\.\d+)\s*([a-z]*)")
 _CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d)")
+_TESTS = (
+    cells_like(r"[\d.,]+ ?(min\w*|h|hrs?|hours?)|0?0:\d\d:\d\d"),
+    cells_like(r"[\d.,]+", r"time|duration|minut|mins?\W*$|\b(h|hrs?|hours|secs?|seconds)\W*$"),
+)
 
 
-def read(table: Table, default_min: float | None, *, is_timed: bool) -> list[float]:
+def read(table: Table, default_min: float | None, *, is_timed: bool, is_planned: bool = False) -> list[float]:
     """The seconds at each row's stop. Without a departure they have no use, and the column is not read."""
     default_s = _default_s(default_min)
     is_given = any(table.text(_NAME))
@@ -30,8 +34,10 @@ def read(table: Table, default_min: float | None, *, is_timed: bool) -> list[flo
         table.leave(_NAME)
         return [0.0] * len(table)
     if not is_given:
-        if default_min is None:
-            check_misnamed(table, [_NAME, "service", "service_time", "stop_time", "dwell", "duration"])
+        words = [_NAME, "service", "service_time", "stop_time", "dwell", "duration"]
+        check_misnamed(table, words, lambda *column: any(test(*column) for test in _TESTS), is_strict=is_planned)
+        if is_planned and default_min is None:
+            log.warning("%s has no service times, so a stop takes none. Give --service-min.", table.name)
         return [default_s] * len(table)
 
     header = table.headers[_NAME]

@@ -14,7 +14,15 @@ from pgeco.files.synonyms import POINT, Column, column
 from pgeco.files.tables import EMPTY, Table, read_table
 from pgeco.files.times import read_days, read_departures
 from pgeco.fleet import ordering, service_times, trucks, windows
-from pgeco.fleet.columns import Weight, ignore_false_settings, read_names, refuse_columns, split_names
+from pgeco.fleet.columns import (
+    Weight,
+    cells_like,
+    check_misnamed,
+    ignore_false_settings,
+    read_names,
+    refuse_columns,
+    split_names,
+)
 from pgeco.fleet.rounds import Round, Stop
 from pgeco.fleet.truck_column import TruckChoice
 from pgeco.fleet.windows import Span
@@ -101,6 +109,7 @@ def read_orders(source: Any, start: datetime, end: datetime, service_min: float 
     names = pandas.Series(table.text("name"))
     if repeated := names.index[names.duplicated(keep=False) & (names != "")].tolist():
         log.warning("%s: orders share a name, such as %r. Each is served.", table.where(*repeated), names[repeated[0]])
+    services_s = service_times.read(table, service_min, is_timed=True, is_planned=True)
     spans = windows.read_windows(table, [start] * len(table), end)
     days = read_days(table)
     for row, day in enumerate(pandas.to_datetime(days, format="%Y-%m-%d", errors="coerce")):
@@ -109,7 +118,6 @@ def read_orders(source: Any, start: datetime, end: datetime, service_min: float 
         elif days[row] and day.date() != start.date():  # Such an order is for that day, whatever its window.
             opens, closes, _ = spans[row]
             spans[row] = Span(opens or day.to_pydatetime(), closes or day.to_pydatetime() + windows.DAY)
-    services_s = service_times.read(table, service_min, is_timed=True)
     stops = _stops(table, [range(len(table))], [0.0] * len(table), services_s, spans)
     return [replace(stops[row], customer=name) for row, name in enumerate(read_names(table, "customer"))]
 
@@ -147,6 +155,10 @@ def _stops(
 ) -> dict[int, Stop]:
     """Each row's stop. One without a name is called by its position in its round. This announces the columns."""
     refuse_columns(table, ["count"], "counts trips, but each stop is made once")
+    if "charge_kw" not in table:
+        check_misnamed(
+            table, ["charge_kw"], cells_like(r"[\d.,]+ ?(kw)?", r"charger|charg.*(power|kw\b)|^kw$"), is_strict=True
+        )
     chargers_kw = np.nan_to_num(table.numbers("charge_kw", low=0, high=_MOST_CHARGE_KW, blanks=EMPTY)).tolist()
     names, points = table.text("name"), table.points()
     weights = (_choose_pickup(table), DROP, CHANGE)

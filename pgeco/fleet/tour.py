@@ -12,6 +12,7 @@ from pgeco.fleet.columns import UNSTATED_LOAD
 from pgeco.fleet.rounds import Round, frozen_for_rounds
 from pgeco.progress import log, without_database_warnings
 from pgeco.store.connection import Store, Transaction
+from pgeco.trip import wording
 from pgeco.trip.answer import EVERY_PART, SAVING, TOTALS, Answer, tidied
 from pgeco.trip.credits import credit_of
 from pgeco.trip.formats import GpxSource
@@ -19,6 +20,8 @@ from pgeco.trip.route import Route
 
 _SEARCHES_PER_LEG = 4  # The round's own, and one for each baseline.
 _ORDER_TOTALS = (*TOTALS, "energy_kwh")
+_TIMES = ("window_from", "window_to", "arrive", "start", "leave")
+_DURATIONS = ("service", "wait", "late", "break", "charging")
 _LEG_COLUMNS = (
     *("leg", "origin", "destination", "payload_kg", *TOTALS),
     *(f"shortest_{key}" for key in TOTALS),
@@ -60,6 +63,23 @@ class Tour(Route):
             A route's fields with `stops`, `legs`, `round` and `orders`, as `pgeco tour --json` prints them.
         """
         return super().to_dict() | {"stops": self.stops, "round": self.round, "orders": self.orders}
+
+    def _sheets(self, steps: Any) -> dict[str, Any]:
+        road_breaks_s = [0, *(leg["break_s"] for leg in self.answer["legs"])]
+        rows = [
+            {"seq": seq, "name": stop["name"]} | stop_row(stop | {"road_break_s": road_break_s})
+            for seq, (stop, road_break_s) in enumerate(zip(self.stops, road_breaks_s, strict=True), 1)
+        ]
+        return {"Legs": self.legs, "Steps": steps, "Stops": pandas.DataFrame(rows).dropna(axis="columns", how="all")}
+
+
+def stop_row(stop: dict[str, Any], **of_leg: float) -> dict[str, Any]:
+    """A stop's times, weights and charge, as a driver's sheet has them. What it lacks is None."""
+    row = {key: stop.get(key) and pandas.Timestamp(stop[key]) for key in _TIMES}
+    row |= {key: stop[key] for key in ("drop_kg", "pickup_kg", "payload_kg")}
+    row |= {f"{key}_min": stop[f"{key}_s"] / 60 for key in _DURATIONS if f"{key}_s" in stop}
+    row |= of_leg | {key: stop.get(key) for key in ("charge_pct", "lat", "lon")}
+    return row | {"note": ", ".join(wording.notes_of_stop(stop)) or None}
 
 
 @without_database_warnings()

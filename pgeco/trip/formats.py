@@ -9,8 +9,6 @@ from pgeco.files.atomic import replacing, suffix_of
 from pgeco.store.connection import Store
 
 if TYPE_CHECKING:
-    import pandas
-
     from pgeco.trip.route import Route
 
 Step = dict[str, Any]
@@ -29,8 +27,9 @@ class GpxSource:
     def text(self, route: "Route") -> str:
         """What `pgeco.gpx` makes of the route."""
         trip = {key: value for key, value in route.answer.items() if key not in ("steps", "baselines")}
+        trip |= {"credit": route.credit, "round": getattr(route, "round", None)}
         with self._store.snapshot() as tx:
-            return tx.value("SELECT pgeco.gpx(CAST(:trip AS jsonb))", trip=json.dumps(trip | {"credit": route.credit}))
+            return tx.value("SELECT pgeco.gpx(CAST(:trip AS jsonb))", trip=json.dumps(trip))
 
 
 def features(steps: Sequence[Step]) -> list[dict[str, Any]]:
@@ -51,7 +50,7 @@ def write(path: Path, route: "Route", *, overwrite: bool) -> None:
     if suffix == ".geojson":
         write_geojson(path, features(route.steps), route.credit, summary=_summary(route))
     elif suffix in (".csv", ".xlsx"):
-        _table(path, route.steps, getattr(route, "legs", None), overwrite)
+        _table(path, route, overwrite)
     else:
         with replacing(path) as draft:
             draft.write_text(route._gpx.text(route), encoding="utf-8")
@@ -73,12 +72,12 @@ def write_geojson(path: str | Path, features: list[dict[str, Any]], credit: str,
         draft.write_text(json.dumps(collection, default=str), encoding="utf-8")
 
 
-def _table(path: Path, steps: Sequence[Step], legs: "pandas.DataFrame | None", overwrite: bool) -> None:
+def _table(path: Path, route: "Route", overwrite: bool) -> None:
     import pandas
 
     from pgeco.files.tables_out import write_csv
 
-    frame = pandas.DataFrame(steps)
+    frame = pandas.DataFrame(route.steps)
     lines = frame.pop("coordinates")
     for end, position in (("start", 0), ("end", -1)):
         frame[f"{end}_lat"] = [line[position][1] for line in lines]
@@ -88,5 +87,7 @@ def _table(path: Path, steps: Sequence[Step], legs: "pandas.DataFrame | None", o
     else:
         from pgeco.files.workbook_out import write_xlsx
 
-        sheets = {"Steps": frame} if legs is None else {"Legs": legs, "Steps": frame}
+        sheets = route._sheets(frame)
+        if notes := [*route.warnings, *route.notes]:
+            sheets["Notes"] = pandas.DataFrame({"note": notes})
         write_xlsx(sheets, path, totals=sheets, overwrite=overwrite)

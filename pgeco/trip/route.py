@@ -128,6 +128,10 @@ class Route:
         """
         formats.write(Path(path), self, overwrite=overwrite)
 
+    def _sheets(self, steps: Any) -> dict[str, Any]:
+        """The frames of a workbook, by title."""
+        return {"Steps": steps}
+
     def __repr__(self) -> str:
         totals = ", ".join(f"{key}={getattr(self, key):.6g}" for key in TOTALS)
         return f"<{self.path} route on {self.network} for {self.truck}: {totals}>"

@@ -70,7 +70,7 @@ def doings(stop: dict[str, Any]) -> list[str]:
         phrases.append(f"wait {stop['wait_s'] / 60:.0f} min")
     if stop.get("break_s"):
         is_waited = stop["wait_s"] >= stop["break_s"] - 0.5
-        phrases.append("which is the break" if is_waited else f"then a break of {stop['break_s'] / 60:.0f} min")
+        phrases.append("which counts as the break" if is_waited else f"then a break of {stop['break_s'] / 60:.0f} min")
     elif not stop.get("charged_kwh") and stop.get("stay_s", 0) >= stop.get("service_s", 0) + 30:
         phrases.append(f"stay {stop['stay_s'] / 60:.0f} min, until the road ahead opens")
     if stop.get("charged_kwh"):

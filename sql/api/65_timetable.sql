@@ -114,8 +114,9 @@ BEGIN
     IF has_breaks THEN
         -- A wait that serves as a break stays one, and gentle driving never makes a break fall due on the way.
         free_s := free_s - CASE WHEN free_s - stop.time_s >= pgeco._break_s() THEN pgeco._break_s() ELSE 0 END;
-        free_s := least(free_s, pgeco._most_driving_s() - driven_s);
     END IF;
+    free_s := greatest(free_s, stop.unhurried_s - before.leave_s);
+    free_s := least(free_s, CASE WHEN has_breaks THEN pgeco._most_driving_s() - driven_s END);
     IF stop.time_s > stop.limit_s THEN
         stop := pgeco._paced(stop, stop.limit_s);
     ELSIF stop.time_s < free_s AND ((stop.plan).trip).time_price_l_per_s > 0 AND trip.speed = 'dynamic' THEN
@@ -221,6 +222,28 @@ BEGIN
     first := legs[1];
 END $$;
 
+-- Hands the wait at stop `waiting`, whose leg has no length, to the last leg that is driven, as far as the windows between allow.
+-- `first` is that leg's stop, or NULL if it has no use for the time.
+CREATE OR REPLACE FUNCTION pgeco._ease(INOUT stops pgeco._stop[], waiting integer, OUT first integer)
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    stop pgeco._stop := stops[waiting];
+    spare_s float8 := stop.opens_s - stop.arrive_s - stop.break_s - 0.5;  -- Rounding must not cut a break short.
+BEGIN
+    FOR n IN REVERSE waiting - 1 .. 2 LOOP
+        stop := stops[n];
+        EXIT WHEN stop.break_s > 0 OR stop.charge_pct > stop.arrival_pct;  -- A charge may yet need the time.
+        spare_s := least(spare_s, stop.closes_s - stop.start_s) + stop.start_s - stop.arrive_s;
+        CONTINUE WHEN stop.time_s = 0;
+        IF ((stop.plan).trip).time_price_l_per_s > 0 AND stop.arrive_s + spare_s > greatest(stop.start_s, stop.unhurried_s) + 1 THEN
+            stop.unhurried_s := stop.arrive_s + spare_s;
+            stops[n] := stop;
+            first := n;
+        END IF;
+        EXIT;
+    END LOOP;
+END $$;
+
 -- Drives a round whose stops have only what was asked.
 CREATE OR REPLACE FUNCTION pgeco._timetabled(trip pgeco._trip, stops pgeco._stop[], has_breaks boolean) RETURNS pgeco._stop[]
 LANGUAGE plpgsql STABLE AS $$
@@ -266,8 +289,8 @@ BEGIN
         END IF;
         stops[n] := pgeco._served(v, stop, has_breaks);
 
-        IF pgeco._late_s(stop.arrive_s, stop.closes_s) > 0 AND mends_left > 0 THEN
-            mended := pgeco._hurry(stops, n);
+        IF mends_left > 0 AND (pgeco._late_s(stop.arrive_s, stop.closes_s) > 0 OR stop.time_s = 0 AND stop.arrive_s < stop.opens_s) THEN
+            mended := CASE WHEN stop.arrive_s < stop.opens_s THEN pgeco._ease(stops, n) ELSE pgeco._hurry(stops, n) END;
             IF mended.first IS NOT NULL THEN
                 stops := mended.stops;
                 n := mended.first;

@@ -48,7 +48,9 @@ RETURNS jsonb LANGUAGE sql STABLE AS $$
                    'window_from', pgeco._moment(trip, s.opens_s), 'window_to', pgeco._moment(trip, s.closes_s), 'service_s', s.service_s,
                    'arrive', CASE WHEN n > 1 THEN pgeco._moment(trip, s.arrive_s) END, 'start', pgeco._moment(trip, s.start_s),
                    'leave', pgeco._moment(trip, s.leave_s), 'depart', CASE WHEN n < cardinality(stops) THEN pgeco._moment(trip, s.leave_s) END,
-                   'stay_s', s.leave_s - s.start_s, 'wait_s', s.start_s - s.arrive_s, 'break_s', coalesce(s.break_s, 0), 'late_s', pgeco._late_s(s.arrive_s, s.closes_s)) END
+                   'stay_s', s.leave_s - s.start_s, 'wait_s', s.start_s - s.arrive_s, 'late_s', pgeco._late_s(s.arrive_s, s.closes_s),
+                   -- On a round that needs no break, a long wait is only a wait.
+                   'break_s', CASE WHEN (SELECT sum(time_s) FROM unnest(stops)) > pgeco._most_driving_s() THEN coalesce(s.break_s, 0) ELSE 0 END) END
                ORDER BY n)
     FROM generate_subscripts(stops, 1) n, LATERAL (SELECT (stops[n]).* OFFSET 0) s
 $$;

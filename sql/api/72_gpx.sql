@@ -153,15 +153,20 @@ BEGIN
                      nullif(sources ->> 'dem_credit', ''))
     INTO credit FROM pgeco._network(trip ->> 'network');
     credit := coalesce(trip ->> 'credit', credit);  -- Python can credit the heights of an older import too.
-    heading := pgeco._xml('name', format('%s route on %s for %s',
+    heading := pgeco._xml('name', format('%s%s route on %s for %s',
+                                         nullif(concat_ws(' ', trip ->> 'round', left(trip #>> '{stops,0,leave}', 10)), '') || ': ',
                                          initcap(trip ->> 'path'), trip ->> 'network', trip ->> 'truck'))
         || pgeco._xml('desc', format(
                '%s km, %s, %s kg CO2', round((trip -> 'length_m')::numeric / 1000, 1),
                CASE WHEN trip -> 'is_electric' = 'true' THEN round((trip -> 'energy_kwh')::numeric, 1) || ' kWh'
                     ELSE round((trip -> 'fuel_l')::numeric, 2) || ' L' END,
                round((trip -> 'co2_kg')::numeric, 2)));
-    SELECT string_agg(pgeco._gpx_point('wpt', ST_Point(lon, lat), name), '') INTO stops
-    FROM jsonb_to_recordset(trip -> 'stops') stop (name text, lat float8, lon float8);
+    -- GPX's own times are in UTC, and these are local.
+    SELECT string_agg(pgeco._gpx_point('wpt', ST_Point(lon, lat), name, nullif(concat_ws(', ',
+               'arrive ' || to_char(arrive, 'HH24:MI'), 'window from ' || to_char(window_from, 'HH24:MI'),
+               'due by ' || to_char(window_to, 'HH24:MI'), 'leave ' || to_char(depart, 'HH24:MI')), '')), '') INTO stops
+    FROM jsonb_to_recordset(trip -> 'stops')
+         stop (name text, lat float8, lon float8, arrive timestamp, window_from timestamp, window_to timestamp, depart timestamp);
     RETURN concat(
         E'<?xml version="1.0" encoding="UTF-8"?>\n',
         E'<gpx version="1.1" creator="pgeco" xmlns="http://www.topografix.com/GPX/1/1">\n',

@@ -230,6 +230,7 @@ CREATE TYPE pgeco._stop AS (
     least_pct float8,  -- The least charge to leave with.
     held_s float8,     -- The earliest moment to leave.
     must_rest boolean,
+    unhurried_s float8,  -- An arrival that is soon enough, as the truck then waits for another stop at this place.
     -- The leg.
     plan pgeco._plan,
     baselines pgeco._baselines,

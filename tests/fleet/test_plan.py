@@ -4,6 +4,7 @@ import copy
 import functools
 import itertools
 import json
+import re
 from types import SimpleNamespace
 
 import numpy as np
@@ -169,7 +170,7 @@ def test_each_order_that_is_left_has_its_reason(square):
         "night": "from 2026-03-02 20:00 to 2026-03-02 21:00, lies outside the shift",
         "dawn": "R could not serve it even alone. It arrives at dawn, 2 min after",
         "far": "over 5 km from any road",
-        "yesterday": "outside the shift",
+        "yesterday": "It is for another day, 2026-03-01.",
         "big": "is full, or has no time",
     }
     assert {name: words for name, words in expected.items() if words in reasons(plan)[name]} == expected
@@ -272,6 +273,7 @@ def test_prices_count_the_hours_that_a_driver_waits(square):
         ({}, {"shift_to": "06:00"}, {}, "row 2: the shift from .* leaves no time"),
         ({}, {"capacity_kg": 3000}, {}, "'capacity_kg' gives capacities"),
         ({}, {"start_charge_pct": 120}, {}, "row 2: start_charge_pct is '120'"),
+        ({}, {"start_charge_pct": 0.8}, {}, "row 2: start_charge_pct is '0.8'"),
         ({}, {"truck": "electric19"}, {"hourly_cost": 22, "fuel_price": 1.5}, "both litres and kWh"),
         ({}, {}, {"hourly_cost": 22}, "both an hourly cost and a fuel price"),
         ({}, {}, {"date": "02/03/2026"}, "The date is '02/03/2026'"),
@@ -285,11 +287,50 @@ def test_a_mistake_is_named(square, of_order, of_vehicle, keywords, words):
         network.plan([order(town, "A", "b") | of_order], vehicles, **{"date": DATE} | keywords)
 
 
-def test_a_misspelt_window_is_not_ignored(square):
+@pytest.mark.parametrize(
+    ("header", "cell", "name"),
+    [
+        ("windw_to", "09:00", "window_to"),
+        ("Ready at", "9 am", "window_from"),
+        ("Termin", "2026-03-02 09:00", "window_to"),
+        ("When", "8-9:30", "window"),
+        ("Unloading time", "20", "service_min"),
+        ("Entladen (Min.)", "20", "service_min"),
+        ("Tipping", "20 min", "service_min"),
+        ("Charger", "50 kW", "charge_kw"),
+        ("On duty", "06:00-09:30", "shift"),
+        ("Clock on", "06:00", "shift_from"),
+        ("Back", "09:30", "shift_to"),
+        ("SoC", "11", "start_charge_pct"),
+    ],
+)
+def test_a_column_that_looks_like_a_missing_one_is_refused(square, header, cell, name):
     town, network = square
-    orders = [{"order": "A", **place(town, "b"), "drop_kg": 1, "windw_to": "09:00"}]
-    with pytest.raises(pgeco.InputError, match="no column window_to, but 'windw_to' looks like one"):
-        network.plan(orders, [vehicle(town, "R", "a")], DATE)
+    orders = [{"order": "A", **place(town, "b"), "drop_kg": 1}]
+    vehicles = [{"truck": "electric19", **place(town, "a")}]
+    (vehicles if name.startswith(("shift", "start")) else orders)[0][header] = cell
+    with pytest.raises(pgeco.InputError, match=re.escape(f"no column {name}, but {header!r} looks like one")):
+        network.plan(orders, vehicles, DATE)
+
+
+def test_a_planners_own_headers_are_read(square, tmp_path):
+    town, network = square
+    own = {"drop_kg": 1, "Unloading time (min)": 20, "Delivery charge": 12, "Min temp": 4}
+    orders = [
+        {"order": "A", **place(town, "b"), **own, "Deliver by": "07:00"},
+        {"order": "B", **place(town, "c"), **own, "Slot": "08:00-09:00"},
+    ]
+    vehicles = [{"vehicle": "E", "truck": "electric19", **place(town, "a"), "Hours": "06:00-09:30", "Charge %": 41}]
+    plan = network.plan(orders, vehicles, DATE)
+    [round_] = plan.rounds
+    assert (round_["shift_to"], round_["start_charge_pct"]) == (f"{DATE}T09:30:00", 41)
+    visited = [(stop["window_to"][11:16], stop["service_s"]) for stop in round_["stops"][1:-1]]
+    assert visited == [("07:00", 1200), ("09:00", 1200)]
+    assert plan.baselines["shortest"]["summary"][0].startswith("It emits as much CO2 as the plan")
+    [gpx] = plan.to_file(tmp_path / "day.gpx")
+    assert f"<name>E {DATE}: Greenest route" in gpx.read_text(encoding="utf-8")
+    with pytest.raises(pgeco.InputError, match="with no end in another column"):
+        network.plan([orders[0] | orders[1]], vehicles, DATE)
 
 
 def test_the_command_writes_each_driver_a_sheet_a_gpx_and_a_layer(square, cli, sql, tmp_path):
@@ -346,11 +387,12 @@ def test_a_plan_for_the_least_cost_counts_tolls(load):
         assert plan.to_dict()["toll_cost"] == pytest.approx(toll_cost, abs=1e-3)
 
 
-def test_orders_with_one_name_or_no_weight_get_a_warning(square, caplog):
+def test_orders_with_one_name_or_no_weight_or_service_get_a_warning(square, caplog):
     town, network = square
     orders = [order(town, "A", "b"), order(town, "B", "c", None), order(town, "A", "d")]
     assert not network.plan(orders, [vehicle(town, "R", "a")], DATE).unplanned
     assert "row 2: an order with no weight" in caplog.text
+    assert "has no service times" in caplog.text
     assert "rows 1, 3: orders share a name, such as 'A'" in caplog.text
 
 

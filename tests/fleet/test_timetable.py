@@ -89,6 +89,41 @@ def test_a_leg_of_no_length_may_end_early_or_late(road, how, tmp_path):
         tour.to_file(tmp_path / f"round.{suffix}")
 
 
+@pytest.mark.parametrize("how", [PRICED, {"within": "1%"}])
+def test_a_wait_behind_legs_of_no_length_is_spent_on_the_last_that_is_driven(road, how):
+    brisk, gentlest = drive(road, "ab", how), drive(road, "ab")
+    half_s = round((brisk.time_s + gentlest.time_s) / 2)
+
+    def driven(opens_s, closes="", **more):
+        windows = {"window_from": ["", "", "", after(opens_s)], "window_to": ["", "", closes, ""]}
+        tour = drive(road, "abbb", how | more, service_min=10, **windows)
+        assert (tour.stops[3]["start"], tour.answer["late_s"]) == (after(opens_s), 0)
+        return tour
+
+    assert driven(7200).answer["waiting_saved_co2_kg"] == pytest.approx(brisk.co2_kg - gentlest.co2_kg)
+    assert driven(1200 + half_s).time_s == pytest.approx(half_s, abs=2)
+    assert driven(7200, after(600 + half_s)).time_s == pytest.approx(half_s, abs=2)
+    assert driven(1200 + half_s + 2700, breaks=True).stops[3]["wait_s"] == pytest.approx(2701, abs=1)
+
+
+def test_a_workbook_and_a_gpx_have_the_timetable(road, small_battery, tmp_path):
+    how = {"truck": small_battery, "start_charge_pct": 60, "breaks": True}
+    tour = drive(road, "abcd", how, window=["", "08:00-09:00", "07:00-08:00", ""], charge_kw=[0, 8, 0, 0])
+    tour.to_file(tmp_path / "round.xlsx")
+    sheets = pandas.read_excel(tmp_path / "round.xlsx", sheet_name=None)
+    early, late = sheets["Stops"].iloc[1], sheets["Stops"].iloc[2]
+    assert (early.window_from.isoformat(), early.break_min) == (after(3600), 0)
+    shown = [early.wait_min, early.charging_min, late.late_min]
+    expected_s = [tour.stops[1]["wait_s"], tour.stops[1]["charging_s"], tour.answer["late_s"]]
+    assert shown == pytest.approx(np.divide(expected_s, 60), abs=0.01)
+    assert min(shown) > 5
+    assert "charge" in early.note
+    assert "break" not in early.note
+    assert "min late" in sheets["Notes"].note[0]
+    tour.to_file(tmp_path / "round.gpx")
+    assert "window from 08:00, due by 09:00, leave 08:" in (tmp_path / "round.gpx").read_text(encoding="utf-8")
+
+
 def test_a_wait_gets_no_credit_for_what_the_greenest_drive_does_anyway(road):
     tour = drive(road, "ab", window_from=["", "09:00"])
     assert tour.co2_kg == pytest.approx(drive(road, "ab").co2_kg)

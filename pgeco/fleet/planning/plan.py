@@ -14,7 +14,7 @@ from pgeco.files.atomic import check_output, suffix_of
 from pgeco.files.endings import ended, endings
 from pgeco.files.tables_out import write_csv
 from pgeco.fleet.rounds import Stop
-from pgeco.fleet.tour import Tour
+from pgeco.fleet.tour import Tour, stop_row
 from pgeco.progress import log, warn_of_each
 from pgeco.store.connection import Store, Transaction
 from pgeco.trip import wording
@@ -32,7 +32,6 @@ _SUMS = (
     *("waiting_spent_s", "waiting_saved_co2_kg"),
 )
 _OF_A_ROUND = ("truck", "payload_kg", "depart", "arrive", "start_charge_pct", "charge_pct", "lowest_charge_pct")
-_TIMES = ("window_from", "window_to", "arrive", "start", "leave")
 _MOST_DRIVING_S = 9 * 3600  # Regulation (EC) 561/2006, article 6.
 _NOT_IN_A_TITLE = re.compile(r"[\\/*?:\[\]\x00-\x1f]|^'|'$")
 
@@ -164,12 +163,9 @@ def _stop_rows(round_: dict[str, Any]) -> list[dict[str, Any]]:
     rows = []
     for seq, stop in enumerate(round_["stops"], 1):
         row = {"seq": seq, "order": stop["order"] or "Depot", "customer": stop["customer"]}
-        row |= {key: stop[key] and pandas.Timestamp(stop[key]) for key in _TIMES}
-        row |= {key: stop[key] for key in ("drop_kg", "pickup_kg", "payload_kg")}
-        row |= {"service_min": stop["service_s"] / 60}
-        row |= {"leg_km": stop["length_m"] / 1000, "leg_min": stop["time_s"] / 60, "co2_kg": stop["co2_kg"]}
-        row |= {key: stop.get(key) for key in ("charge_pct", "lat", "lon")}
-        rows.append(row | {"note": ", ".join(wording.notes_of_stop(stop)) or None})
+        rows.append(
+            row | stop_row(stop, leg_km=stop["length_m"] / 1000, leg_min=stop["time_s"] / 60, co2_kg=stop["co2_kg"])
+        )
     return rows
 
 
@@ -276,12 +272,12 @@ def _saving(own: dict[str, Any], other: dict[str, Any]) -> dict[str, Any]:
     saved_kg = other["co2_kg"] - own["co2_kg"]
     saved_pct = 100 * saved_kg / abs(other["co2_kg"]) if other["co2_kg"] else 0.0
     cost_saved = None if own["cost"] is None else other["cost"] - own["cost"]
-    less = "more" if saved_kg < -0.05 else "less"
-    summary = [
-        f"It emits {abs(saved_kg):.1f} kg {less} CO2 ({abs(saved_pct):.1f}%) than the plan of least distance, "
-        "with both driven in the same way. This is simulated."
-    ]
+    emitted = f"{abs(saved_kg):.1f} kg {'more' if saved_kg < 0 else 'less'} CO2 ({abs(saved_pct):.1f}%) than"
+    if abs(saved_kg) < 0.05:
+        emitted = "as much CO2 as"
+    summary = [f"It emits {emitted} the plan of least distance, with both driven in the same way. This is simulated."]
     if cost_saved is not None:
         paid_for = "Fuel and time" if own["toll_cost"] is None else "Fuel, time and tolls"
-        summary.append(f"{paid_for} together cost {abs(cost_saved):.2f} {'more' if cost_saved < -0.005 else 'less'}.")
+        paid = f"{abs(cost_saved):.2f} {'more' if cost_saved < 0 else 'less'}"
+        summary.append(f"{paid_for} together cost {paid if abs(cost_saved) >= 0.005 else 'the same'}.")
     return {"co2_saved_kg": saved_kg, "co2_saved_pct": saved_pct, "cost_saved": cost_saved, "summary": summary}

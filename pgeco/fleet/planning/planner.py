@@ -181,7 +181,7 @@ def _cost(driver: Driver, runs: Sequence[Run]) -> float:
 
 def _can_take(vehicle: Vehicle, stop: Stop) -> bool:
     opens, closes = stop.window_from or vehicle.shift_from, stop.window_to or vehicle.shift_to
-    is_on_duty = opens <= vehicle.shift_to and closes >= vehicle.shift_from
+    is_on_duty = opens < vehicle.shift_to and closes > vehicle.shift_from
     return is_on_duty and max(stop.drop_kg, stop.pickup_kg) <= vehicle.capacity_kg
 
 
@@ -196,6 +196,10 @@ def _why_hopeless(stop: Stop, vehicles: Sequence[Vehicle]) -> str | None:
             f"It weighs {weight_kg / 1000:g} t, which is too heavy for every truck: the largest, {largest.truck}, "
             f"has a capacity of {largest.capacity_kg / 1000:g} t. Split the order."
         )
+    first, last = min(each.shift_from for each in vehicles), max(each.shift_to for each in vehicles)
+    opens, closes = stop.window_from or stop.window_to or first, stop.window_to or last
+    if opens.date() != first.date() and (opens >= last or closes <= first.replace(hour=0, minute=0, second=0)):
+        return f"It is for another day, {opens:%Y-%m-%d}."
     ends = {"from": stop.window_from, "to": stop.window_to}
     window = " ".join(f"{word} {end:%Y-%m-%d %H:%M}" for word, end in ends.items() if end)
     return f"Its window, {window}, lies outside the shift of every vehicle that can carry it."

@@ -7,15 +7,16 @@ from typing import Any
 from pgeco.files.synonyms import column
 from pgeco.files.tables import Table, read_table
 from pgeco.fleet import trucks
-from pgeco.fleet.columns import read_names, refuse_columns
+from pgeco.fleet.columns import cells_like, check_misnamed, read_names, refuse_columns
 from pgeco.fleet.truck_column import TruckChoice
 from pgeco.fleet.windows import DAY, read_spans
 from pgeco.progress import log
 from pgeco.store.connection import Transaction
+from pgeco.store.trucks import find
 from pgeco.units import Point
 
 MAX_VEHICLES = 500
-COLUMNS = ("vehicle of a fleet", "truck", "shift_from", "shift_to", "shift", "start_charge_pct")
+COLUMNS = ("vehicle of a fleet", "truck", "shift_from", "shift_to", "shift", "start_charge_pct of a vehicle")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,8 +52,10 @@ def read_vehicles(tx: Transaction, source: Any, day: datetime, choice: TruckChoi
     if not choice.given and not any(table.text("truck")):
         log.warning("%s names no truck, so %s is taken. Give a column truck, or --truck.", table.name, choice.usual)
     truck_of_row = choice.of_rows(table, capacities_kg, groups=names)
-    shifts = read_spans(table, "shift", [day] * len(table))
+    shifts = read_spans(table, "shift", [day] * len(table), is_planned=True)
     depots = table.points()
+    if "start_charge_pct" not in table and any(find(tx, truck)["battery_kwh"] for truck in set(truck_of_row)):
+        check_misnamed(table, ["start_charge_pct"], cells_like(r"[\d.,]+ ?%?", r"charg|batter|\bsoc\b"), is_strict=True)
     charges_pct = _charges_pct(table)
     table.announce()
 
@@ -78,6 +81,7 @@ def read_vehicles(tx: Transaction, source: Any, day: datetime, choice: TruckChoi
 def _charges_pct(table: Table) -> list[float | None]:
     cells = [cell.removesuffix("%").strip() for cell in table.quantities("start_charge_pct")]
     for row, cell in enumerate(cells):
-        if cell and not (cell.replace(".", "", 1).isdecimal() and float(cell) <= 100):
-            table.reject(row, f"{table.headers['start_charge_pct']} is {cell[:40]!r}. Give a number from 0 to 100.")
+        if cell and not (cell.replace(".", "", 1).isdecimal() and (float(cell) == 0 or 1 < float(cell) <= 100)):
+            remedy = "Give a percentage up to 100, such as 80, and no fraction."
+            table.reject(row, f"{table.headers['start_charge_pct']} is {cell[:40]!r}. {remedy}")
     return [float(cell) if cell else None for cell in cells]
