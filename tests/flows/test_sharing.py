@@ -51,4 +51,6 @@ def test_trips_get_the_routes_that_they_get_alone_with_fewer_searches(sql, town,
 
     assert together == [figures[0] for figures, _ in alone]
     assert {"routed", "stays", "no_route"} == {figures["outcome"] for figures in together}
-    assert 0 < shared_count < sum(count for _, count in alone) * (1 if "depart" in options else 0.5)
+    # A trip that meets a timed ban, or has no route, searches again by itself.
+    most_share = 1 if options.keys() & {"depart", "avoid_ways"} else 0.5
+    assert 0 < shared_count < most_share * sum(count for _, count in alone)
