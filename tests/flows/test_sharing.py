@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from tests.support.maps import point
+from tests.support.maps import Map, point
 from tests.trip.test_prepared import PRICES, make_town, points
 
 _TALLY = "SELECT to_jsonb((pgeco.tally_trips(%s, %s::jsonb, 'tractor40', 12000, %s, options => %s::jsonb)).trips)"
@@ -54,3 +54,11 @@ def test_trips_get_the_routes_that_they_get_alone_with_fewer_searches(sql, town,
     # A trip that meets a timed ban, or has no route, searches again by itself.
     most_share = 1 if options.keys() & {"depart", "avoid_ways"} else 0.5
     assert 0 < shared_count < most_share * sum(count for _, count in alone)
+
+
+def test_a_trip_gets_no_way_through_a_private_road_from_one_that_ends_on_it(sql, load):
+    yard = Map(a=(0, 0), b=(500, 0), p=(750, 0), c=(1000, 0), d=(1500, 0), m=(750, 400))
+    network = load(yard.way("ab").way("cd").way("bpc", access="private").way("bmc", maxweight=7.5))
+    trips = [{"origin": yard.at("a").ewkt, "destination": yard.at(end).ewkt} for end in "dpp"]
+    figures, _ = tallied(sql, network, trips, "greenest", {})
+    assert [each["outcome"] for each in figures] == ["no_route", "routed", "routed"]
