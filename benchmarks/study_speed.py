@@ -187,7 +187,7 @@ def compare(sql, scratch, pairs):
 
 def time_real_driving(db, porto, scratch, pairs):
     """The same study under road rules. No peer is timed, since each would need pgeco's graph of moves."""
-    db.import_network(NETWORK, osm=porto / "porto.osm.pbf", dem=porto / "srtm.tif", replace=True)
+    db.import_network(NETWORK, osm=porto / "porto.osm.pbf", dem=porto / "srtm.tif", rules="road", replace=True)
     cores = sorted(os.sched_getaffinity(0))
     seconds, peak_gb = run_study(scratch / "real", pairs, cores)
     print(f"pgeco under real driving, {len(cores)} core(s): {seconds:,.1f} s, peak {peak_gb:.2f} GB with the database")
