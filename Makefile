@@ -1,8 +1,9 @@
 # Each target does all the set-up that it needs.
 PYTHON ?= python3
 BIN := .venv/bin
-SEARCH_TESTS := tests/trip --ignore tests/trip/test_driving.py tests/sql tests/test_defaults.py tests/fleet/test_tour.py \
-	tests/network/test_lawful_routes.py tests/store/test_snapshots.py tests/store/test_set_ups.py \
+# What depends on the server's version: pgRouting's answers, the planner's choices, snapshots and every public function.
+SEARCH_TESTS := tests/trip/test_search.py tests/trip/test_prepared.py tests/trip/test_areas.py tests/trip/test_answers.py \
+	tests/sql/test_catalog.py tests/store/test_snapshots.py tests/store/test_set_ups.py tests/flows/test_sharing.py \
 	tests/flows/test_catchments.py::test_limits_and_private_roads_hold \
 	tests/flows/test_flows.py::test_a_road_that_is_cut_at_new_places_shows_no_change
 
