@@ -218,6 +218,7 @@ DECLARE
         SELECT DISTINCT m.from_arc FROM moves m
         WHERE m.to_arc BETWEEN first_arc AND last_arc AND m.from_arc NOT BETWEEN first_arc AND last_arc);
 BEGIN
+    trip.avoided_area := NULL;  -- Its arcs are known, and the planner would copy a long outline into every formula.
     RETURN QUERY EXECUTE 'SELECT id, from_arc, arc_id, length_m, time_s, fuel_l, penalty, cost, search_s, search_l FROM pgeco._priced_moves($1, $2, $3, $4)'
     USING trip, first_arc, last_arc, outside;
 END $$;
@@ -251,6 +252,7 @@ BEGIN
         RETURN QUERY SELECT id, from_arc, arc_id, cost + penalty * penalty_cost FROM pgeco._priced_network(trip);
     ELSIF cardinality(arc_ids) > 2000 THEN
         -- A plan for this very trip takes longer to make, and less for each arc.
+        trip.avoided_area := NULL;  -- As in _priced_run.
         RETURN QUERY EXECUTE 'SELECT id, from_arc, arc_id, cost + penalty * $3 FROM pgeco._priced_moves($1, 1, 0, $2)'
         USING trip, arc_ids, penalty_cost;
     ELSE
